@@ -1,0 +1,1 @@
+"""The built-in front ends, installed as hmmkit.configs."""

@@ -1,0 +1,238 @@
+"""Diagonal Gaussian mixtures scored as N(f; mean, variance + c), and their training sums."""
+
+from libc.math cimport INFINITY, M_PI, exp, log
+
+import numpy as np
+
+
+cdef extern from "simd.h" nogil:
+    enum:
+        BLOCK_FRAMES
+        METHOD_1
+        METHOD_2
+        METHOD_EM
+        SUM_COUNT
+
+    ctypedef struct Term:
+        pass
+
+    ctypedef struct Block:
+        int frames, dimensions, certain
+        int *order
+        char *rescale
+        float *values
+        float *variances
+
+    ctypedef struct Simd:
+        const char *name
+        void (*score_mixture)(
+            const Block *, const Term *, const float *, int, float *, float *
+        ) noexcept nogil
+        void (*add_frame)(
+            int, int, double, const float *, const float *, const double *, const double *, double *
+        ) noexcept nogil
+
+    const Simd *usable_simd(int rank)
+
+
+# The common denominator may use this much of a float's range; the rest is the numerator's.
+cdef double DENOMINATOR_ROOM = 1e16
+# Smaller shares of a frame are left out of the sums.
+cdef double LEAST_OCCUPANCY = 1e-6
+cdef double LOG_LEAST_OCCUPANCY = log(LEAST_OCCUPANCY)
+
+METHODS = {"1": METHOD_1, "2": METHOD_2, "em": METHOD_EM}
+SUMS = SUM_COUNT
+
+
+def instruction_sets():
+    """Names of the instruction sets that this processor runs, fastest first."""
+    names = []
+    while usable_simd(len(names)) != NULL:
+        names.append(usable_simd(len(names)).name.decode())
+    return names
+
+
+cdef class Workspace:
+    """One call's scratch memory, so that threads can share a GaussianBank."""
+
+    cdef Block block
+    cdef int rows[BLOCK_FRAMES]
+    cdef float total[BLOCK_FRAMES]
+    cdef float correction[BLOCK_FRAMES]
+    cdef float[:, ::1] values, variances, components
+    cdef int[::1] order
+    cdef char[::1] rescale
+
+    def __init__(self, int dimensions, int largest_mixture):
+        rows = 2 * dimensions + largest_mixture
+        memory = np.zeros(rows * BLOCK_FRAMES + 16, np.float32)
+        start = -memory.ctypes.data % 64 // 4  # vectors must not straddle cache lines
+        table = memory[start:start + rows * BLOCK_FRAMES].reshape(rows, BLOCK_FRAMES)
+        self.values = table[:dimensions]
+        self.variances = table[dimensions:2 * dimensions]
+        self.components = table[2 * dimensions:]
+        self.order = np.arange(dimensions, dtype=np.intc)
+        self.rescale = np.zeros(dimensions, np.byte)
+        self.block = Block(
+            0, dimensions, dimensions,
+            &self.order[0], &self.rescale[0], &self.values[0, 0], &self.variances[0, 0],
+        )
+
+
+cdef class GaussianBank:
+    """The mixtures of all states, laid out for the vector loops."""
+
+    cdef const Simd *simd
+    cdef int dimensions, largest_mixture
+    cdef const int[::1] offsets
+    cdef const double[:, ::1] means, variances
+    cdef const float[:, :, ::1] terms
+    cdef const float[::1] constants, no_variances
+    cdef const double[::1] least_variance, centre, missing_variance, greatest_variance
+
+    def __init__(self, offsets, weights, means, variances, instruction_set=None):
+        rank = instruction_sets().index(instruction_set) if instruction_set else 0
+        self.simd = usable_simd(rank)
+        self.dimensions = means.shape[1]
+        self.largest_mixture = np.diff(offsets).max()
+        self.offsets, self.means, self.variances = offsets, means, variances
+        scale = variances ** -0.5
+        self.terms = np.stack([scale, -means * scale, 1 / variances], axis=2).astype(np.float32)
+        log_weights = np.log(np.maximum(weights, 1e-300))
+        constants = log_weights - np.log(2 * M_PI * variances).sum(axis=1) / 2
+        self.constants = constants.astype(np.float32)
+        self.no_variances = np.zeros(self.dimensions, np.float32)
+
+        least = variances.min(axis=0)
+        self.least_variance = least
+        self.centre = means.mean(axis=0)
+        greatest = np.minimum(1e30 * least, 1e37)
+        self.greatest_variance = greatest
+        spread = variances.max(axis=0) + np.ptp(means, axis=0) ** 2
+        self.missing_variance = np.minimum(1e7 * spread, greatest)
+
+    def score(
+        self,
+        const float[:, ::1] values,
+        const float[:, ::1] variances,
+        const int[::1] states,
+        float[:, ::1] scores,
+    ):
+        """Fills scores[frame, i] with the log density under states[i]. variances may be None."""
+        cdef Workspace work = Workspace(self.dimensions, self.largest_mixture)
+        cdef bint uncertain = variances is not None
+        cdef Py_ssize_t first = 0, column, i
+        cdef int count
+        with nogil:
+            while first < values.shape[0]:
+                count = min(<Py_ssize_t>BLOCK_FRAMES, values.shape[0] - first)
+                for i in range(count):
+                    work.rows[i] = first + i
+                self.load(work, count, values, variances, uncertain)
+                for column in range(states.shape[0]):
+                    self.score_state(work, states[column])
+                    for i in range(count):
+                        scores[first + i, column] = work.total[i] + work.correction[i]
+                first += count
+
+    def accumulate(
+        self,
+        const float[:, ::1] values,
+        const float[:, ::1] variances,
+        const int[::1] states,
+        const float[:, ::1] occupancy,
+        int method,
+        double[::1] counts,
+        double[:, :, ::1] sums,
+    ):
+        """Shares occupancy[frame, i] among the Gaussians of states[i] and adds it to their sums."""
+        cdef Workspace work = Workspace(self.dimensions, self.largest_mixture)
+        cdef bint uncertain = variances is not None
+        cdef Py_ssize_t column, frame, first, size, g, i, row
+        cdef int count
+        cdef double share, log_share
+        with nogil:
+            for column in range(states.shape[0]):
+                first = self.offsets[states[column]]
+                size = self.offsets[states[column] + 1] - first
+                frame = 0
+                while frame < values.shape[0]:
+                    count = 0
+                    while frame < values.shape[0] and count < BLOCK_FRAMES:
+                        work.rows[count] = frame
+                        count += occupancy[frame, column] > LEAST_OCCUPANCY
+                        frame += 1
+                    if size > 1 and count:
+                        self.load(work, count, values, variances, uncertain)
+                        self.score_state(work, states[column])
+                    for g in range(size):
+                        for i in range(count):
+                            row = work.rows[i]
+                            share = occupancy[row, column]
+                            if size > 1:
+                                log_share = work.components[g, i] - work.total[i]
+                                if log_share < LOG_LEAST_OCCUPANCY:
+                                    continue
+                                share *= exp(log_share)
+                                if share < LEAST_OCCUPANCY:
+                                    continue
+                            counts[first + g] += share
+                            self.simd.add_frame(
+                                method, self.dimensions, share, &values[row, 0],
+                                &variances[row, 0] if uncertain else &self.no_variances[0],
+                                &self.means[first + g, 0], &self.variances[first + g, 0],
+                                &sums[first + g, 0, 0],
+                            )
+
+    cdef void score_state(self, Workspace work, int state) noexcept nogil:
+        cdef int first = self.offsets[state]
+        self.simd.score_mixture(
+            &work.block, <const Term *>&self.terms[first, 0, 0], &self.constants[first],
+            self.offsets[state + 1] - first, &work.components[0, 0], work.total,
+        )
+
+    cdef void load(
+        self,
+        Workspace work,
+        int count,
+        const float[:, ::1] values,
+        const float[:, ::1] variances,
+        bint uncertain,
+    ) noexcept nogil:
+        """Transposes work.rows into the block, and sorts dimensions into certain and not."""
+        cdef Py_ssize_t d, i, place = self.dimensions
+        cdef double c, largest, factor, product = 1
+        work.block.frames = count
+        for i in range(count):
+            work.correction[i] = 0
+            for d in range(self.dimensions):
+                work.values[d, i] = values[work.rows[i], d]
+        if not uncertain:
+            return
+        work.block.certain = 0
+        for d in range(self.dimensions):
+            largest = 0
+            for i in range(count):
+                c = variances[work.rows[i], d]
+                if c == INFINITY:
+                    # So wide a variance gives all Gaussians one density, which is divided out.
+                    c = self.missing_variance[d]
+                    work.values[d, i] = self.centre[d]
+                    work.correction[i] += log(2 * M_PI * c) / 2
+                c = min(c, self.greatest_variance[d])
+                work.variances[d, i] = c
+                largest = max(largest, c)
+            if largest == 0:
+                work.order[work.block.certain] = d
+                work.block.certain += 1
+                continue
+            # Uncertain dimensions fill the order from its end, so the loops meet them in reverse.
+            place -= 1
+            work.order[place] = d
+            work.rescale[place] = False
+            factor = 1 + largest / self.least_variance[d]
+            product *= factor
+            if product > DENOMINATOR_ROOM and place + 1 < self.dimensions:
+                work.rescale[place + 1] = True
+                product = factor

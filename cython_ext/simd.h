@@ -1,0 +1,41 @@
+/* The vector loops behind gaussians.pyx, compiled once for each instruction set. */
+#ifndef HMMKIT_SIMD_H
+#define HMMKIT_SIMD_H
+
+#define BLOCK_FRAMES 64
+
+enum { METHOD_1, METHOD_2, METHOD_EM };
+
+/* Sums kept per Gaussian and dimension; docs/training.md gives their meaning. */
+enum { MEAN_WEIGHT, MEAN_SUM, SPREAD_WEIGHT, SPREAD_SUM, SPREAD_SQUARES, SUM_COUNT };
+
+/* One dimension of one Gaussian: (f - mean) / sd = f * scale + shift. */
+typedef struct {
+    float scale, shift, precision;
+} Term;
+
+/* Up to BLOCK_FRAMES frames, transposed so that a vector holds one dimension of many frames. */
+typedef struct {
+    int frames, dimensions;
+    int certain;      /* order[:certain] have no variance in any of these frames */
+    int *order;
+    char *rescale;    /* by place in order: rescale the fraction before this term */
+    float *values;    /* [dimensions][BLOCK_FRAMES] */
+    float *variances; /* likewise */
+} Block;
+
+typedef struct {
+    const char *name;
+    /* Log densities of `count` Gaussians, components[count][BLOCK_FRAMES], and of their sum. */
+    void (*score_mixture)(const Block *block, const Term *terms, const float *constants,
+                          int count, float *components, float *total);
+    /* Adds one frame to sums[SUM_COUNT][dimensions]. */
+    void (*add_frame)(int method, int dimensions, double occupancy, const float *values,
+                      const float *variances, const double *mean, const double *variance,
+                      double *sums);
+} Simd;
+
+/* The instruction sets that this processor runs, fastest first, then NULL. */
+const Simd *usable_simd(int rank);
+
+#endif

@@ -1,0 +1,28 @@
+"""A speech toolkit in the style of HTK, whose features can say how far to trust them.
+
+The names in `__all__` are the public interface. Subpackages are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from hmmkit.errors import HmmkitError
+
+if TYPE_CHECKING:
+    from hmmkit.commands.hcopy import hcopy
+    from hmmkit.commands.hinit import hinit
+    from hmmkit.commands.hlist import hlist
+    from hmmkit.commands.hrest_unc import hrest_unc
+    from hmmkit.commands.hresults import hresults
+    from hmmkit.commands.hvite_unc import hvite_unc
+else:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that printing help does not import NumPy.
+        if name not in __all__:
+            raise AttributeError(f"module 'hmmkit' has no attribute {name!r}")
+        return getattr(import_module(f"hmmkit.commands.{name}"), name)
+
+
+__version__ = "0.1.0"
+__all__ = ["HmmkitError", "hcopy", "hinit", "hlist", "hrest_unc", "hresults", "hvite_unc"]

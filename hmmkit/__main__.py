@@ -1,0 +1,3 @@
+from hmmkit.cli import main
+
+main()

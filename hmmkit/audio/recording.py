@@ -1,0 +1,44 @@
+"""One channel of sound, on the scale of 16-bit samples whatever the file's encoding."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.arrays import Floats
+from hmmkit.errors import UtteranceError
+
+FULL_SCALE = 32768
+
+
+@dataclass(frozen=True)
+class Recording:
+    samples: Floats
+    sample_rate: int
+
+    def resampled(self, sample_rate: int) -> "Recording":
+        if sample_rate == self.sample_rate:
+            return self
+        import soxr
+
+        return Recording(soxr.resample(self.samples, self.sample_rate, sample_rate), sample_rate)
+
+
+def read_recording(path: Path) -> Recording:
+    """Reads any format that libsndfile knows, and averages its channels."""
+    import soundfile  # only commands that are given audio pay for loading libsndfile
+
+    try:
+        samples, sample_rate = soundfile.read(path, dtype="float32")
+    except (soundfile.SoundFileError, TypeError, ValueError) as error:
+        cause = str(getattr(error, "error_string", error)).rstrip(".")
+        raise UtteranceError(
+            f"{path} cannot be read as audio or features ({cause}). "
+            "Check that it is whole, or convert it to WAV or FLAC."
+        ) from None
+    if not np.isfinite(samples).all():
+        raise UtteranceError(f"{path} holds samples that are NaN or infinite. Export it again.")
+    if samples.ndim > 1:
+        samples = samples.mean(axis=1)
+    samples *= FULL_SCALE
+    return Recording(samples, sample_rate)

@@ -1,0 +1,109 @@
+"""Runs work over utterances on several cores, and keeps count of what could not be done."""
+
+import logging
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol, TypeVar
+
+from hmmkit.errors import HmmkitError, UtteranceError, require
+
+log = logging.getLogger(__name__)
+
+
+class Named(Protocol):
+    @property
+    def id(self) -> str: ...
+
+
+Item = TypeVar("Item")
+NamedItem = TypeVar("NamedItem", bound=Named)
+Result = TypeVar("Result")
+
+
+def _all_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Batch:
+    """One command's run over `total` utterances."""
+
+    def __init__(self, total: int, jobs: int | None, skip_bad: bool) -> None:
+        require(jobs is None or jobs >= 1, "--jobs must be at least 1.")
+        self.total = total
+        self.jobs = jobs or _all_cores()
+        self.skip_bad = skip_bad
+        self.skipped: dict[str, str] = {}
+
+    def skip(self, utterance_id: str, reason: object) -> None:
+        self.skipped[utterance_id] = str(reason)
+        _show_progress("")
+        log.warning("%s: %s", utterance_id, reason)
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Results in the order of the items, with only a few computed ahead."""
+        try:
+            for done, result in enumerate(self._ordered(work, items), 1):
+                yield result
+                _show_progress(f"{100 * done // len(items)}%")
+        finally:
+            _show_progress("")
+
+    def each(
+        self, work: Callable[[NamedItem], Result], items: Sequence[NamedItem]
+    ) -> Iterator[tuple[NamedItem, Result]]:
+        """Like `map`, but names and leaves out the utterances that cannot be done."""
+
+        def attempt(item: NamedItem) -> tuple[NamedItem, Result | UtteranceError]:
+            try:
+                return item, work(item)
+            except UtteranceError as error:
+                return item, error
+
+        for item, result in self.map(attempt, items):
+            if isinstance(result, UtteranceError):
+                self.skip(item.id, result)
+            else:
+                yield item, result
+
+    def check(self) -> None:
+        """Stops the command, before it saves anything, if it may not go on."""
+        if len(self.skipped) == self.total:
+            raise HmmkitError(f"No utterance could be done.\n{self._counts()}")
+        if self.skipped and not self.skip_bad:
+            raise HmmkitError(
+                "Mend the utterances named above, or give --skip-bad "
+                f"to go on without them.\n{self._counts()}"
+            )
+
+    def report(self) -> None:
+        log.info(self._counts())
+
+    def _counts(self) -> str:
+        return f"{self.total - len(self.skipped)} done, {len(self.skipped)} skipped"
+
+    def _ordered(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        if self.jobs == 1:
+            yield from map(work, items)
+            return
+        pool = ThreadPoolExecutor(self.jobs)
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > 2 * self.jobs:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _show_progress(text: str) -> None:
+    if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
+        sys.stderr.write(f"{text:<4}\r")
+        sys.stderr.flush()

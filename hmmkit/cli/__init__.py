@@ -1,0 +1,43 @@
+"""The `hmmkit` program: turns errors into messages and exit codes."""
+
+import logging
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from hmmkit.cli.commands import program
+from hmmkit.errors import HmmkitError, UsageError
+
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+
+
+def main() -> NoReturn:
+    for name in _BLAS_THREADS:  # --jobs owns the cores
+        os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so as to clean up
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.getLogger("hmmkit").addHandler(handler)
+    logging.getLogger("hmmkit").setLevel(logging.INFO)
+    try:
+        program(prog_name="hmmkit")
+    except HmmkitError as error:
+        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        _fail(f"{error.filename or 'standard output'}: {error.strerror or error}.")
+    except MemoryError:
+        _fail("Out of memory. Give a beam with -t, fewer --jobs, or shorter recordings.")
+    sys.exit(0)
+
+
+def _fail(message: str, code: int = 1) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(code)

@@ -1,0 +1,175 @@
+"""The commands' options and help. Each command is one call to the function of its name."""
+
+from typing import Any
+
+import click
+
+import hmmkit
+from hmmkit import defaults
+from hmmkit.cli import options
+from hmmkit.cli.options import FILE
+from hmmkit.errors import require
+
+
+@click.group(context_settings={"help_option_names": ["--help"], "show_default": True})
+@click.version_option(hmmkit.__version__)
+def program() -> None:
+    """A speech toolkit in the style of HTK, whose features can say how far to trust them.
+
+    \b
+    Example:
+      hmmkit demo
+    """
+
+
+@program.command()
+@options.out("Feature archive to write.")
+@options.inputs
+def hcopy(**arguments: Any) -> None:
+    """Make features from audio, or import your own.
+
+    INPUTS are recordings, .npy or .npz arrays, HTK parameter files or archives, each as PATH or
+    ID=PATH. Without --out, give SOURCE TARGET to write an HTK parameter file.
+
+    \b
+    Example:
+      hmmkit hcopy -C mfcc39 -S train.scp --out train.h5
+    """
+    hmmkit.hcopy(**arguments)
+
+
+@program.command()
+@options.labels("Master label file of the training utterances.")
+@options.dictionary
+@options.out("Model to write.", required=True)
+@click.option("--states", default=defaults.STATES, help="Emitting states in each model.")
+@click.option(
+    "--start",
+    type=click.Choice(["flat", "kmeans"]),
+    help="Flat start or segmental k-means.  [default: kmeans if all labels have times]",
+)
+@click.option("--iterations", default=defaults.KMEANS_ITERATIONS, help="Passes of k-means.")
+@click.option(
+    "--variance-floor",
+    default=defaults.VARIANCE_FLOOR,
+    help="Least variance, as a fraction of the data's. The model keeps it.",
+)
+@options.uncertainty
+@options.inputs
+def hinit(**arguments: Any) -> None:
+    """Make first models of phones or words.
+
+    \b
+    Example:
+      hmmkit hinit -I words.mlf --dict dict --out m0.h5 train.h5
+    """
+    hmmkit.hinit(**arguments)
+
+
+@program.command("hrest-unc")
+@options.model
+@options.labels("Master label file of the training utterances.")
+@options.dictionary
+@options.out("Model to write.", required=True)
+@click.option("--mixtures", type=int, help="Grow each state to this many Gaussians.")
+@click.option("--iterations", default=defaults.ITERATIONS, help="Passes at each mixture size.")
+@click.option(
+    "--method",
+    type=click.Choice(["1", "2", "em"]),
+    default=defaults.METHOD,
+    help="Update for features with variances.",
+)
+@options.beam(defaults.TRAINING_BEAM)
+@options.uncertainty
+@options.inputs
+def hrest_unc(**arguments: Any) -> None:
+    """Train models by embedded Baum-Welch.
+
+    \b
+    Example:
+      hmmkit hrest-unc -H m0.h5 -I words.mlf --dict dict --mixtures 16 --out m1.h5 train.h5
+    """
+    hmmkit.hrest_unc(**arguments)
+
+
+@program.command("hvite-unc")
+@options.model
+@options.dictionary
+@options.out("Master label file to write.  [default: standard output]")
+@click.option("-w", "--network", type=FILE, help="Word network (SLF) to search.")
+@click.option("--grammar", type=FILE, help="Grammar to search, in HParse's notation.")
+@click.option("-a", "--align", is_flag=True, help="Align with the transcripts of -I.")
+@options.labels("Master label file to align with.", required=False)
+@click.option("-b", "--boundary", help="Word to put before and after each utterance.")
+@click.option("-m", "--phones", is_flag=True, help="Give the times and scores of phones.")
+@click.option("-p", "--penalty", default=0.0, help="Log probability added for each word.")
+@click.option("-s", "--lm-scale", default=1.0, help="Factor on the network's log probabilities.")
+@options.beam(0.0)
+@options.uncertainty
+@options.inputs
+def hvite_unc(**arguments: Any) -> None:
+    """Recognise speech, or align it with its transcripts.
+
+    Without -w, --grammar or -a, it searches a free loop of the dictionary's words.
+
+    \b
+    Examples:
+      hmmkit hvite-unc -H m1.h5 --dict dict -p -40 --out rec.mlf test.h5
+      hmmkit hvite-unc -H m1.h5 --dict dict -a -m -I words.mlf --out aligned.mlf test.h5
+    """
+    hmmkit.hvite_unc(**arguments)
+
+
+@program.command()
+@click.argument("results", nargs=-1, required=True, type=FILE)
+@options.labels("Master label file of what was said.")
+@click.option(
+    "-e",
+    "--equivalent",
+    "equivalences",
+    nargs=2,
+    multiple=True,
+    metavar="A B",
+    help="Count label B as A; with A as '???', ignore B.",
+)
+@click.option("--json", is_flag=True, help="Print the counts as JSON.")
+@click.option("--tsv", is_flag=True, help="Print a tab-separated table.")
+@options.out("File to write.  [default: standard output]")
+def hresults(json: bool, tsv: bool, **arguments: Any) -> None:
+    """Score results against the reference. Several files give one table.
+
+    \b
+    Example:
+      hmmkit hresults -I words.mlf rec.mlf
+    """
+    require(not (json and tsv), "Give --json or --tsv, not both.")
+    hmmkit.hresults(style="json" if json else "tsv" if tsv else "report", **arguments)
+
+
+@program.command()
+@click.option("--csv", is_flag=True, help="Print the features, a row for each frame.")
+@options.out("File to write.  [default: standard output]")
+@options.inputs
+def hlist(**arguments: Any) -> None:
+    """Describe archives, models, labels and recordings, or print features.
+
+    \b
+    Examples:
+      hmmkit hlist train.h5
+      hmmkit hlist --csv test.h5
+    """
+    hmmkit.hlist(**arguments)
+
+
+@program.command()
+@click.option("--work", type=FILE, help="New folder in which to keep the files.")
+def demo(work: str | None) -> None:
+    """Run a whole experiment on synthetic digits, showing each command.
+
+    \b
+    Example:
+      hmmkit demo --work hmmkit-demo
+    """
+    from hmmkit.commands.demo import demo as run_demo
+
+    run_demo(work)

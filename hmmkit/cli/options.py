@@ -1,0 +1,67 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+FILE = click.Path(readable=False)  # for completion; the commands give the better errors
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    return lambda command: reduce(lambda done, add: add(done), reversed(decorators), command)
+
+
+def _switch_off(name: str, text: str) -> Decorator:
+    return click.option(f"--no-{name}", name, flag_value=False, default=True, help=text)
+
+
+def out(text: str, required: bool = False) -> Decorator:
+    return click.option("--out", type=FILE, required=required, help=text)
+
+
+def labels(text: str, required: bool = True) -> Decorator:
+    return click.option("-I", "--labels", type=FILE, required=required, help=text)
+
+
+def beam(default: float) -> Decorator:
+    text = "Drop paths this far below the best; widened where no path is left. 0 drops none."
+    return click.option("-t", "--beam", default=default, help=text)
+
+
+inputs = _together(
+    click.argument("inputs", nargs=-1, type=FILE),
+    click.option(
+        "-S", "--script", type=FILE, help="File of input paths, one a line; - for standard input."
+    ),
+    click.option(
+        "-C", "--config", type=FILE, help="Front end for audio: a config file or a built-in name."
+    ),
+    click.option("--jobs", type=int, help="Cores to use.  [default: all]"),
+    click.option("--skip-bad", is_flag=True, help="Name bad utterances and go on without them."),
+)
+model = _together(
+    click.option(
+        "-H",
+        "--model",
+        type=FILE,
+        multiple=True,
+        required=True,
+        help="An hmmkit model, or an HTK text model file (repeat for several).",
+    ),
+    click.option("--hmm-list", type=FILE, help="HTK's list of models, for a tied model file."),
+)
+dictionary = _together(
+    click.option(
+        "--dict", "dictionary", type=FILE, help="Dictionary. Without one, each label is a model."
+    ),
+    _switch_off("silence", "Add no silence beyond what labels and dictionary spell out."),
+)
+uncertainty = _together(
+    _switch_off("confidence", "Ignore the features' variances."),
+    _switch_off("alternatives", "Use only the features' first choice."),
+)

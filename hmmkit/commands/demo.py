@@ -1,0 +1,83 @@
+"""A whole experiment on synthetic speech, run through the real command line."""
+
+import shlex
+import subprocess
+import sys
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from hmmkit.errors import HmmkitError
+from hmmkit.formats import mlf
+from hmmkit.formats.text import PathLike
+from hmmkit.labels.labels import Label
+from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
+
+_SAMPLE_RATE = 8000
+_VOICES = {"train": 20, "test": 8}
+_STRINGS_PER_VOICE = 8
+_STEPS = """
+hcopy -C mfcc39 -S train.scp --out train.h5
+hcopy -C mfcc39 -S test.scp --out test.h5
+hlist train.h5
+hinit -I words.mlf --dict dict --out flat.h5 train.h5
+hrest-unc -H flat.h5 -I words.mlf --dict dict --mixtures 2 --out model.h5 train.h5
+hvite-unc -H model.h5 --dict dict -p -40 --out mfcc.mlf test.h5
+hresults -I words.mlf mfcc.mlf
+"""
+
+
+def demo(work: PathLike | None = None) -> None:
+    """Runs in `work`, which must be new or empty, or else in a folder that is then removed."""
+    place = tempfile.TemporaryDirectory(prefix="hmmkit-") if work is None else nullcontext(work)
+    with place as name:
+        folder = Path(name)
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise HmmkitError(f"{folder}: is not empty. Name a new folder.")
+        print(
+            f"Making synthetic connected digits: {_VOICES['train']} voices to train on and "
+            f"{_VOICES['test']} others to test, in noise.",
+            flush=True,
+        )
+        _make_corpus(folder)
+        for step in _STEPS.strip().splitlines():
+            print(f"\n$ hmmkit {step}", flush=True)
+            command = [sys.executable, "-m", "hmmkit", *shlex.split(step)]
+            if subprocess.run(command, cwd=folder, check=False).returncode:
+                raise HmmkitError("The demo stopped at the command above.")
+    kept = f"The files are in {work}." if work else "To keep the files, give --work FOLDER."
+    print(f"\nThis speech is synthetic, so its scores say little about real speech. {kept}")
+
+
+def _make_corpus(folder: Path) -> None:
+    rng = np.random.default_rng(1998)
+    (folder / "audio").mkdir()
+    (folder / "true-formants").mkdir()
+    transcripts = [mlf.HEADER + "\n"]
+    for part, voices in _VOICES.items():
+        paths = []
+        for speaker in range(voices):
+            voice = random_voice(rng)
+            for take in range(_STRINGS_PER_VOICE):
+                name = f"{part}{speaker:02}-{take}"
+                words = rng.choice(list(DIGIT_PRONUNCIATIONS), rng.integers(1, 8)).tolist()
+                speech = speak(words, voice, rng, _SAMPLE_RATE, snr_db=rng.uniform(10, 30))
+                paths.append(f"audio/{name}.wav")
+                soundfile.write(folder / paths[-1], speech.samples, _SAMPLE_RATE)
+                np.savetxt(
+                    folder / "true-formants" / f"{name}.csv",
+                    np.column_stack([speech.times, speech.formants]),
+                    fmt="%g",
+                    delimiter=",",
+                    header="time,f1,f2,f3",
+                    comments="",
+                )
+                transcripts.append(mlf.format_utterance(name, map(Label, words), "lab"))
+        (folder / f"{part}.scp").write_text("\n".join(paths) + "\n")
+    (folder / "words.mlf").write_text("".join(transcripts))
+    entries = (f"{word} {' '.join(phones)}\n" for word, phones in DIGIT_PRONUNCIATIONS.items())
+    (folder / "dict").write_text("".join(entries))

@@ -1,0 +1,78 @@
+from hmmkit import defaults
+from hmmkit.batch import Batch
+from hmmkit.errors import HmmkitError, require
+from hmmkit.features.corpus import open_corpus
+from hmmkit.formats.dictionary import read_dictionary
+from hmmkit.formats.mlf import read_mlf
+from hmmkit.formats.model_file import save_model
+from hmmkit.formats.output import check_output
+from hmmkit.formats.script import Inputs, gather_paths
+from hmmkit.formats.text import PathLike
+from hmmkit.graph.cross_check import transcribed
+from hmmkit.graph.lexicon import Lexicon
+from hmmkit.model.topology import SILENCE
+from hmmkit.training.flat_start import flat_model
+from hmmkit.training.segmental import has_times, segmental_kmeans
+
+
+def hinit(
+    inputs: Inputs = (),
+    *,
+    labels: PathLike,
+    out: PathLike,
+    dictionary: PathLike | None = None,
+    states: int = defaults.STATES,
+    start: str | None = None,
+    iterations: int = defaults.KMEANS_ITERATIONS,
+    variance_floor: float = defaults.VARIANCE_FLOOR,
+    silence: bool = True,
+    confidence: bool = True,
+    alternatives: bool = True,
+    config: PathLike | None = None,
+    script: PathLike | None = None,
+    jobs: int | None = None,
+    skip_bad: bool = False,
+) -> dict[str, str]:
+    """Makes a first model for each phone of `dictionary` or, without one, for each label.
+
+    `start` is "flat" or "kmeans"; by default, k-means if all labels have times.
+    Returns the reason for each utterance that was skipped, by id.
+    """
+    require(1 <= states <= 1000, "--states must be from 1 to 1000.")
+    require(start in (None, "flat", "kmeans"), "--start must be flat or kmeans.")
+    require(iterations >= 0, "--iterations must not be negative.")
+    require(1e-9 <= variance_floor <= 1, "--variance-floor must be from 1e-9 to 1.")
+    paths = gather_paths(inputs, script)
+    check_output(out, [labels, dictionary, config, script, *(named.path for named in paths)])
+    transcripts = read_mlf(labels)
+    with open_corpus(paths, config, None, confidence, alternatives) as corpus:
+        if dictionary is None:
+            found = (transcripts.find(utterance.id) or [] for utterance in corpus.utterances)
+            lexicon = Lexicon.of_models(label.name for own in found for label in own)
+        else:
+            lexicon = read_dictionary(dictionary)
+        names = lexicon.phones(lexicon.words)
+        if dictionary is not None and silence:
+            names.add(SILENCE)
+        batch = Batch(len(corpus.utterances), jobs, skip_bad)
+        pairs = transcribed(corpus.utterances, transcripts, lexicon, names, batch)
+        if not names:
+            raise HmmkitError(f"{labels}: has no labels for these utterances. Add them.")
+        utterances = [utterance for utterance, _ in pairs]
+        model = flat_model(corpus.front_end, names, states, utterances, variance_floor, batch)
+        start = start or ("kmeans" if all(has_times(own) for _, own in pairs) else "flat")
+        if start == "kmeans":
+            model = segmental_kmeans(model, lexicon, silence, pairs, iterations, batch)
+    settings = {
+        "command": "hinit",
+        "states": states,
+        "start": start,
+        "iterations": iterations,
+        "variance_floor": variance_floor,
+        "silence": silence,
+        "confidence": confidence,
+        "alternatives": alternatives,
+    }
+    save_model(out, model, settings)
+    batch.report()
+    return batch.skipped

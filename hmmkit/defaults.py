@@ -1,0 +1,8 @@
+"""Defaults that the Python functions and the command line share."""
+
+STATES = 3
+VARIANCE_FLOOR = 0.01
+KMEANS_ITERATIONS = 8
+ITERATIONS = 6
+METHOD = "2"
+TRAINING_BEAM = 1000.0

@@ -1,0 +1,33 @@
+"""Errors that a user can act on: each says where, why, and what to do next."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HmmkitError(Exception):
+    """Input that cannot be used. The message gives the cause and the next step."""
+
+
+class UsageError(HmmkitError):
+    """Options that are out of range or do not go together."""
+
+
+class UtteranceError(HmmkitError):
+    """One utterance cannot be done; the others still can."""
+
+
+def listing(items: Iterable[str], most: int = 50) -> str:
+    names = list(items)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or nothing."""
+    matches = get_close_matches(name, list(known), n=1)
+    return f" Did you mean {matches[0]}?" if matches else ""
+
+
+def require(condition: bool, message: str) -> None:
+    if not condition:
+        raise UsageError(message)

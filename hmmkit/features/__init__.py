@@ -1,0 +1,1 @@
+"""Features with their variances and alternatives, and where they come from."""

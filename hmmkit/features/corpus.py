@@ -1,0 +1,121 @@
+"""The utterances of a command's inputs, whether archives, recordings or feature files."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.features.extract import Extractor
+from hmmkit.features.features import Features
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.formats.archive import Archive
+from hmmkit.formats.config_file import read_config
+from hmmkit.formats.hdf5 import is_hdf5
+from hmmkit.formats.script import NamedPath
+from hmmkit.formats.text import PathLike
+
+
+@dataclass(frozen=True)
+class Utterance:
+    id: str
+    path: Path
+    load: Callable[[], Features]
+
+
+@dataclass(frozen=True)
+class Corpus:
+    front_end: FrontEnd
+    utterances: list[Utterance]
+
+
+@contextmanager
+def open_corpus(
+    paths: Sequence[NamedPath],
+    config: PathLike | None = None,
+    model_front_end: FrontEnd | None = None,
+    confidence: bool = True,
+    alternatives: bool = True,
+) -> Iterator[Corpus]:
+    """Checks that all inputs have one front end, the model's. Features are loaded on demand."""
+    extractor = Extractor(None if config is None else read_config(config), model_front_end)
+    with ExitStack() as stack:
+        archives = {named.path: Archive(named.path) for named in paths if is_hdf5(named.path)}
+        for archive in archives.values():
+            stack.callback(archive.close)
+        files = [named for named in paths if named.path not in archives]
+        if config is not None and not files:
+            raise HmmkitError(
+                f"{paths[0].path}: holds finished features, so -C would do nothing. "
+                "Leave it out, or start from the audio."
+            )
+        found = {path: archive.front_end for path, archive in archives.items()}
+        found |= _first_front_end(extractor, files, needed=not found)
+        first, front_end = next(iter(found.items()))
+        for path, other in found.items():
+            if model_front_end is not None:
+                _require_same(path, other, "the model", model_front_end, HmmkitError)
+            _require_same(path, other, first, front_end, HmmkitError)
+
+        def from_archive(archive: Archive, index: int) -> Features:
+            return archive.read(index).checked().restricted(confidence, alternatives)
+
+        def from_file(path: Path) -> Features:
+            features, own = extractor.extract(path)
+            _require_same(path, own, first, front_end, UtteranceError)
+            return features.restricted(confidence, alternatives)
+
+        utterances = []
+        for named in paths:
+            if named.path in archives:
+                archive = archives[named.path]
+                for index, name in enumerate(archive.ids):
+                    load = partial(from_archive, archive, index)
+                    utterances.append(Utterance(name, named.path, load))
+            else:
+                utterances.append(Utterance(named.id, named.path, partial(from_file, named.path)))
+        _require_distinct(utterances)
+        yield Corpus(front_end, utterances)
+
+
+def _first_front_end(
+    extractor: Extractor, files: Sequence[NamedPath], needed: bool
+) -> dict[Path, FrontEnd]:
+    reasons = []
+    for named in files:
+        try:
+            return {named.path: extractor.extract(named.path)[1]}
+        except UtteranceError as error:
+            reasons.append(f"{named.id}: {error}")
+    if needed:
+        counts = f"0 done, {len(files)} skipped"
+        raise HmmkitError("\n".join(["No input could be read.", *reasons, counts]))
+    return {}
+
+
+def _require_same(
+    path: Path, found: FrontEnd, owner: object, wanted: FrontEnd, error: type[HmmkitError]
+) -> None:
+    if differences := found.differences(wanted):
+        advice = "Make them with the same config"
+        if differences[0].startswith("SAMPLERATE"):
+            advice = f"To resample, put SAMPLERATE = {wanted.config.samplerate} in the config"
+        raise error(
+            f"{path}: its features differ from those of {owner}: {'; '.join(differences)}. "
+            f"{advice}."
+        )
+
+
+def _require_distinct(utterances: Sequence[Utterance]) -> None:
+    seen: dict[str, Path] = {}
+    clashes = []
+    for utterance in utterances:
+        if utterance.id in seen:
+            clashes.append(f"{utterance.id} ({seen[utterance.id]} and {utterance.path})")
+        seen[utterance.id] = utterance.path
+    if clashes:
+        raise HmmkitError(
+            f"Inputs share an utterance id: {listing(clashes, 5)}. An id is a file's stem; "
+            "to give your own, write ID=PATH in place of PATH, also in a -S file."
+        )

@@ -1,0 +1,118 @@
+"""Makes one file's features: analyses a recording, or imports what a user computed."""
+
+import logging
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.audio.recording import read_recording
+from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.features.features import Features
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.formats.htk_features import is_htk_features, read_htk_features
+from hmmkit.formats.numpy_features import read_numpy_features
+from hmmkit.frontend.analysis import Analyser
+from hmmkit.frontend.config import TICKS_PER_SECOND, Config
+from hmmkit.frontend.dynamics import difference_variances, differences
+
+log = logging.getLogger(__name__)
+_analyser = lru_cache(maxsize=8)(Analyser)
+
+
+class Extractor:
+    """Applies a config, which is the user's, or the one that a model remembers, or none."""
+
+    def __init__(self, config: Config | None, remembered: FrontEnd | None = None) -> None:
+        self.config = config or (remembered.config if remembered else None)
+        remembers_audio = remembered is not None and remembered.origin is Origin.AUDIO
+        self.audio_config = self.config if config or remembers_audio else None
+        self.warned_of_upsampling = False
+
+    def extract(self, path: Path) -> tuple[Features, FrontEnd]:
+        try:
+            if path.suffix.lower() in (".npy", ".npz"):
+                return self._from_numpy(path)
+            return self._from_htk(path) if is_htk_features(path) else self._from_audio(path)
+        except OSError as error:
+            raise UtteranceError(f"{path}: {error.strerror}. Check the path.") from None
+
+    def _from_audio(self, path: Path) -> tuple[Features, FrontEnd]:
+        recording, config = read_recording(path), self.audio_config
+        if config is None:
+            raise HmmkitError(
+                f"{path}: is audio, and no front end is known for it. "
+                "Give -C with a config file or a built-in name such as mfcc39."
+            )
+        rate = recording.sample_rate
+        if config.sourcerate and abs(config.sourcerate - TICKS_PER_SECOND / rate) >= 1:
+            raise UtteranceError(
+                f"{path} has {rate} samples a second, which is not what SOURCERATE says. "
+                "Remove SOURCERATE; to resample, set SAMPLERATE in Hz."
+            )
+        if rate < config.samplerate and not self.warned_of_upsampling:
+            self.warned_of_upsampling = True
+            log.warning(
+                "%s: raised from %d to %d Hz, so its top band is empty.",
+                path,
+                rate,
+                config.samplerate,
+            )
+        config = replace(config, samplerate=config.samplerate or rate)
+        statics = _analyser(config).analyse(recording.resampled(config.samplerate).samples)
+        names = config.targetkind.static_names(statics.shape[1])
+        return _complete(Features(statics[None].astype(np.float32)), names, config, Origin.AUDIO)
+
+    def _from_numpy(self, path: Path) -> tuple[Features, FrontEnd]:
+        config = self.config or Config()
+        if config.targetkind.static != Config().targetkind:
+            raise UtteranceError(
+                f"{path} holds features of your own, which cannot become {config.targetkind}. "
+                "Use TARGETKIND = USER, with _D, _A or _Z if you want them."
+            )
+        statics, names = read_numpy_features(path)
+        names = names or config.targetkind.static_names(statics.values.shape[2])
+        return _complete(statics, names, config, Origin.IMPORTED)
+
+    def _from_htk(self, path: Path) -> tuple[Features, FrontEnd]:
+        stored = read_htk_features(path)
+        if not len(stored.values):
+            raise UtteranceError(f"{path} holds no frames. Check its recording.")
+        config = replace(self.config or Config(targetkind=stored.kind), targetrate=stored.period)
+        kind, features = config.targetkind, Features(stored.values[None])
+        names = stored.kind.names(stored.values.shape[1])
+        if stored.kind == kind:
+            return features.checked(), FrontEnd(config, names, Origin.IMPORTED)
+        if (
+            stored.kind.static != kind.static
+            or stored.kind.orders
+            or stored.kind.has("Z") > kind.has("Z")
+        ):
+            raise UtteranceError(
+                f"{path} holds {stored.kind}, which cannot become {kind}. Start from the audio."
+            )
+        return _complete(features, names, config, Origin.IMPORTED)
+
+
+def _complete(
+    statics: Features, names: tuple[str, ...], config: Config, origin: Origin
+) -> tuple[Features, FrontEnd]:
+    """Applies the qualifiers _Z, _D, _A, _T and _N."""
+    kind, statics = config.targetkind, statics.checked()
+    energy = np.array([kind.has("E") and name == "energy" for name in names])
+    kept = ~(energy & kind.has("N"))
+    values = statics.values.astype(np.float64)
+    if kind.has("Z"):
+        present = np.ones(values.shape[1:], bool)
+        if statics.variances is not None:
+            present = np.isfinite(statics.variances[0])
+        values -= ~energy * values[0].sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+    all_values = np.concatenate([values[..., kept], *differences(values, config)], axis=2)
+    features = Features(np.ascontiguousarray(all_values, np.float32))
+    if statics.variances is not None:
+        variances = statics.variances.astype(np.float64)
+        parts = [variances[..., kept], *difference_variances(variances, config)]
+        all_variances = np.ascontiguousarray(np.concatenate(parts, axis=2), np.float32)
+        features = Features(features.values, all_variances).checked()
+    return features, FrontEnd(config, kind.all_names(names), origin)

@@ -1,0 +1,96 @@
+"""One utterance's features."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hmmkit.arrays import Floats
+from hmmkit.errors import UtteranceError
+
+ARRAY_NAMES = ("values", "variances", "alternatives", "alternative_variances")
+
+
+@dataclass(frozen=True)
+class Features:
+    """Arrays of shape (choices, frames, dimensions).
+
+    Choice 0 is the first choice; the others repeat it in frames that have no alternative.
+    A variance of 0 means certain, and an infinite one missing.
+    """
+
+    values: Floats
+    variances: Floats | None = None
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Features":
+        """From arrays named and shaped as files keep them, frames first."""
+
+        def stacked(first: str, others: str) -> Floats:
+            choices = arrays[first][None]
+            if others in arrays:
+                choices = np.concatenate([choices, arrays[others].swapaxes(0, 1)])
+            return np.ascontiguousarray(choices, np.float32)
+
+        values = stacked("values", "alternatives")
+        if "variances" not in arrays:
+            return cls(values)
+        variances = stacked("variances", "alternative_variances")
+        if variances.shape != values.shape:
+            raise ValueError("its variances do not fit its values")
+        return cls(values, variances)
+
+    def arrays(self) -> dict[str, Floats]:
+        arrays = {"values": self.values[0]}
+        if self.variances is not None:
+            arrays["variances"] = self.variances[0]
+        if self.choices > 1:
+            arrays["alternatives"] = self.values[1:].swapaxes(0, 1)
+            if self.variances is not None:
+                arrays["alternative_variances"] = self.variances[1:].swapaxes(0, 1)
+        return arrays
+
+    @property
+    def choices(self) -> int:
+        return len(self.values)
+
+    @property
+    def frames(self) -> int:
+        return int(self.values.shape[1])
+
+    def choice(self, index: int, frames: Any = slice(None)) -> tuple[Floats, Floats | None]:
+        variances = None if self.variances is None else self.variances[index, frames]
+        return self.values[index, frames], variances
+
+    def part(self, frames: slice) -> "Features":
+        variances = None if self.variances is None else self.variances[:, frames]
+        return Features(self.values[:, frames], variances)
+
+    def restricted(self, confidence: bool, alternatives: bool) -> "Features":
+        """Without confidence every value is certain, but what is missing stays missing."""
+        kept = slice(None if alternatives else 1)
+        variances = None if self.variances is None else self.variances[kept]
+        if variances is not None and not confidence:
+            missing = np.isinf(variances)
+            variances = np.where(missing, variances, 0) if missing.any() else None
+        return Features(self.values[kept], variances)
+
+    def checked(self) -> "Features":
+        """Refuses what cannot be scored, and sets missing values to 0."""
+        values = self.values
+        if self.variances is not None:
+            _refuse(~(self.variances >= 0), "a negative or NaN variance", "Give 0 or more.")
+            values = np.where(np.isinf(self.variances), 0, values)
+        _refuse(
+            ~(np.abs(values) < 1e15),
+            "a value that is NaN or beyond 1e15",
+            "To mark a value as missing, give it an infinite variance.",
+        )
+        return Features(values, self.variances)
+
+
+def _refuse(wrong: Any, what: str, advice: str) -> None:
+    if wrong.any():
+        _, frame, dimension = np.argwhere(wrong)[0]
+        raise UtteranceError(f"has {what} at frame {frame}, column {dimension}. {advice}")

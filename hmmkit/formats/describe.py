@@ -1,0 +1,93 @@
+"""What hlist says about each kind of file."""
+
+import re
+import textwrap
+from pathlib import Path
+
+from hmmkit.audio.recording import read_recording
+from hmmkit.features.extract import Extractor
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.formats import hdf5, mlf
+from hmmkit.formats.archive import Archive
+from hmmkit.formats.config_file import read_config
+from hmmkit.formats.htk_features import is_htk_features
+from hmmkit.formats.model_file import load_model
+from hmmkit.formats.text import PathLike
+
+Facts = dict[str, object]
+
+
+def describe(path: Path, config: PathLike | None) -> str:
+    lines = [str(path)]
+    for name, value in _facts(path, config).items():
+        lead = f"  {name + ':':<16}"
+        lines += textwrap.wrap(str(value), 100, initial_indent=lead, subsequent_indent=" " * 18)
+    return "\n".join(lines)
+
+
+def _facts(path: Path, config: PathLike | None) -> Facts:
+    if hdf5.is_hdf5(path):
+        with hdf5.open_checked(path) as file, hdf5.reporting_damage(path):
+            kind, settings = file.attrs["kind"], hdf5.read_settings(file)
+            facts: Facts = {"kind": f"{kind}, format version {file.attrs['format_version']}"}
+        if kind == "features":
+            return facts | _archive(path)
+        return facts | _model(path) | {"made with": _pairs(settings)}
+    with path.open("rb") as stream:
+        start = stream.read(64).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start.startswith(mlf.HEADER.encode()):
+        return _labels(path)
+    if re.match(rb"(?i)~[a-z][\s<\"]|<BEGINHMM>", start):
+        return {"kind": "HTK model"} | _model(path)
+    if config is None and path.suffix not in (".npy", ".npz") and not is_htk_features(path):
+        recording = read_recording(path)
+        seconds = len(recording.samples) / recording.sample_rate
+        return {"kind": "recording", "length": f"{seconds:.3f} s at {recording.sample_rate} Hz"}
+    features, front_end = Extractor(None if config is None else read_config(config)).extract(path)
+    facts = {"kind": "features", "frames": features.frames, "arrays": " ".join(features.arrays())}
+    return facts | _front_end(front_end)
+
+
+def _pairs(settings: dict[str, str]) -> str:
+    return " ".join(f"{key}={value}" for key, value in settings.items())
+
+
+def _front_end(front_end: FrontEnd) -> Facts:
+    facts: Facts = {"dimensions": f"{len(front_end.names)}: {' '.join(front_end.names)}"}
+    if front_end.origin is not Origin.UNKNOWN:
+        facts["frame period"] = f"{1000 * front_end.frame_period:g} ms"
+    return facts | {"front end": _pairs(front_end.settings)}
+
+
+def _archive(path: Path) -> Facts:
+    archive = Archive(path)
+    archive.close()
+    frames, more = archive.offsets[-1], " ..." * (len(archive.ids) > 5)
+    facts: Facts = {
+        "utterances": f"{len(archive.ids)}: {' '.join(archive.ids[:5])}{more}",
+        "frames": f"{frames} ({frames * archive.front_end.frame_period:.1f} s)",
+        "arrays": " ".join(archive.arrays),
+    }
+    return facts | _front_end(archive.front_end)
+
+
+def _model(path: Path) -> Facts:
+    model = load_model(path)
+    mixtures = model.mixtures
+    facts: Facts = {
+        "models": f"{len(model.hmms)}: {' '.join(model.hmms)}",
+        "states": len(model.state_names),
+        "Gaussians": f"{len(mixtures.weights)}, up to {mixtures.largest} in a state",
+        "likelihoods": " ".join(f"{done.log_likelihood:.4f}" for done in model.history),
+    }
+    return facts | _front_end(model.front_end)
+
+
+def _labels(path: Path) -> Facts:
+    transcripts = mlf.read_mlf(path).labels
+    names = [label.name for labels in transcripts.values() for label in labels]
+    return {
+        "kind": "master label file",
+        "utterances": len(transcripts),
+        "labels": f"{len(names)}, of {len(set(names))} kinds",
+    }

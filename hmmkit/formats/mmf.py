@@ -1,0 +1,193 @@
+"""HTK's model files (MMF) and model lists."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from hmmkit import defaults
+from hmmkit.arrays import Doubles
+from hmmkit.errors import HmmkitError
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.formats.mmf_tokens import MmfTokens
+from hmmkit.formats.text import PathLike, line_error, read_lines, split_words
+from hmmkit.frontend.kind import Kind
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.model.model import Hmm, Model, Transitions
+
+Part = TypeVar("Part")
+Gaussian = tuple[Doubles, Doubles]
+
+
+def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> Model:
+    reader = _Reader()
+    for path in paths:
+        reader.read(path)
+    if not reader.hmms or reader.kind is None:
+        raise HmmkitError(
+            f"{paths[-1]}: needs both a ~o line with the parameter kind and ~h models. "
+            "If they are in separate files, give -H for each."
+        )
+    weights, means, variances = (np.array(each) for each in zip(*reader.gaussians, strict=True))
+    floor = reader.macros.get(("~v", "varFloor1"))
+    if floor is None:
+        floor = np.minimum(defaults.VARIANCE_FLOOR * variances.mean(axis=0), variances.min(axis=0))
+    model = Model(
+        front_end=FrontEnd.of_htk_model(reader.kind, means.shape[1]),
+        mixtures=Mixtures(np.array(reader.offsets, np.int32), weights, means, variances),
+        state_names=reader.state_names,
+        transitions=Transitions.of(reader.matrices),
+        hmms=reader.hmms if hmm_list is None else _read_list(hmm_list, reader.hmms),
+        variance_floor=floor,
+    )
+    if fault := model.fault():
+        raise HmmkitError(f"{paths[-1]}: {fault}. Correct it or train it again.")
+    return model
+
+
+def _read_list(path: PathLike, physical: dict[str, Hmm]) -> dict[str, Hmm]:
+    hmms = {}
+    for number, line in read_lines(path):
+        names = split_words(line)
+        if len(names) > 2 or names[-1] not in physical:
+            raise line_error(
+                path,
+                number,
+                f"'{line[:60]}' is not a model of -H, nor a new name followed by one. "
+                "Give the list that was made with this model file.",
+            )
+        hmms[names[0]] = physical[names[-1]]
+    return hmms
+
+
+class _Reader:
+    """Shared states and matrices stay shared; shared vectors and Gaussians are copied."""
+
+    tokens: MmfTokens
+
+    def __init__(self) -> None:
+        self.kind: Kind | None = None
+        self.dimensions: int | None = None
+        self.macros: dict[tuple[str, str], Any] = {}
+        self.gaussians: list[tuple[float, Doubles, Doubles]] = []
+        self.offsets = [0]
+        self.state_names: list[str] = []
+        self.matrices: list[Doubles] = []
+        self.hmms: dict[str, Hmm] = {}
+
+    def read(self, path: PathLike) -> None:
+        self.tokens = tokens = MmfTokens(path)
+        definitions: dict[str, Callable[[str], object]] = {
+            "~h": self.hmm,
+            "~s": self.state,
+            "~m": lambda _: self.gaussian(),
+            "~u": lambda _: self.mean(),
+            "~v": lambda _: self.variance(),
+            "~t": lambda _: self.matrix(),
+        }
+        while macro := tokens.peek():
+            if tokens.accept("~o"):
+                self.options()
+            elif macro == "<BEGINHMM>":
+                self.hmm(Path(path).name)
+            elif macro in definitions:
+                tokens.take()
+                name = tokens.name()
+                if (macro, name) in self.macros:
+                    raise tokens.error(f'{macro} "{name}" is defined twice. Keep one.', True)
+                self.macros[macro, name] = definitions[macro](name)
+            else:
+                raise tokens.unexpected("a macro such as ~o or ~h")
+
+    def shared(self, macro: str, read: Callable[[], Part]) -> Part:
+        if not self.tokens.accept(macro):
+            return read()
+        name = self.tokens.name()
+        if (macro, name) not in self.macros:
+            raise self.tokens.error(
+                f'{macro} "{name}" is not defined. Give the file that defines it first, with -H.',
+                True,
+            )
+        return cast(Part, self.macros[macro, name])
+
+    def options(self) -> None:
+        tokens = self.tokens
+        while True:
+            if tokens.accept("<STREAMINFO>"):
+                tokens.expect("1")
+                self.size()
+            elif tokens.accept("<VECSIZE>"):
+                self.size()
+            elif tokens.accept("<HMMSETID>"):
+                tokens.name()
+            elif tokens.peek().startswith("<") and (kind := Kind.parse(tokens.peek()[1:-1])):
+                tokens.take()
+                self.kind = kind
+            elif not (tokens.accept("<NULLD>") or tokens.accept("<DIAGC>")):
+                return
+
+    def size(self) -> int:
+        size = self.tokens.count()
+        if self.dimensions not in (None, size):
+            raise self.tokens.error(
+                f"this vector has {size} dimensions, the others {self.dimensions}. Correct it.",
+                True,
+            )
+        self.dimensions = size
+        return size
+
+    def hmm(self, name: str) -> None:
+        tokens = self.tokens
+        tokens.expect("<BEGINHMM>")
+        self.options()
+        tokens.expect("<NUMSTATES>")
+        size = tokens.count()
+        self.options()
+        states = [self.numbered_state(name, number) for number in range(2, max(size, 3))]
+        matrix = self.shared("~t", self.matrix)
+        tokens.expect("<ENDHMM>")
+        self.hmms[name] = Hmm(tuple(states), matrix)
+
+    def numbered_state(self, hmm_name: str, number: int) -> int:
+        self.tokens.expect("<STATE>")
+        self.tokens.expect(str(number))
+        return self.shared("~s", lambda: self.state(f"{hmm_name}[{number}]"))
+
+    def state(self, name: str) -> int:
+        tokens = self.tokens
+        if tokens.accept("<NUMMIXES>"):
+            tokens.count()  # HTK leaves out dead Gaussians, so fewer may follow
+        if tokens.accept("<STREAM>"):
+            tokens.expect("1")
+        if tokens.peek() != "<MIXTURE>":
+            self.gaussians.append((1.0, *self.shared("~m", self.gaussian)))
+        while tokens.accept("<MIXTURE>"):
+            tokens.count()
+            self.gaussians.append((tokens.numbers(1)[0], *self.shared("~m", self.gaussian)))
+        self.offsets.append(len(self.gaussians))
+        self.state_names.append(name)
+        return len(self.state_names) - 1
+
+    def gaussian(self) -> Gaussian:
+        gaussian = self.shared("~u", self.mean), self.shared("~v", self.variance)
+        if self.tokens.accept("<GCONST>"):
+            self.tokens.numbers(1)
+        return gaussian
+
+    def mean(self) -> Doubles:
+        self.tokens.expect("<MEAN>")
+        return self.tokens.numbers(self.size())
+
+    def variance(self) -> Doubles:
+        self.tokens.expect("<VARIANCE>")
+        variance = self.tokens.numbers(self.size())
+        if (variance <= 0).any():
+            raise self.tokens.error("a variance is not above 0. Train with a floor.", True)
+        return variance
+
+    def matrix(self) -> int:
+        self.tokens.expect("<TRANSP>")
+        size = self.tokens.count()
+        self.matrices.append(self.tokens.numbers(size * size).reshape(size, size))
+        return len(self.matrices) - 1

@@ -1,0 +1,87 @@
+"""The HDF5 model file; docs/formats.md gives the layout."""
+
+from collections.abc import Mapping
+
+import h5py
+import numpy as np
+
+from hmmkit.errors import HmmkitError, require
+from hmmkit.formats import hdf5
+from hmmkit.formats.archive import read_front_end, write_front_end
+from hmmkit.formats.mmf import read_mmf
+from hmmkit.formats.script import Inputs, as_paths
+from hmmkit.formats.text import PathLike
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.model.model import Hmm, Model, TrainingPass, Transitions
+
+
+def load_model(paths: Inputs, hmm_list: PathLike | None = None) -> Model:
+    """Reads one of the project's models, or one from HTK's text files."""
+    files = as_paths(paths)
+    require(bool(files), "No model. Give one with -H.")
+    if not any(map(hdf5.is_hdf5, files)):
+        return read_mmf(files, hmm_list)
+    require(
+        len(files) == 1 and hmm_list is None,
+        "An hmmkit model is complete in one file. Give -H once, and no --hmm-list.",
+    )
+    with hdf5.open_checked(files[0], "model") as file, hdf5.reporting_damage(files[0]):
+        model = _read(file)
+        if fault := model.fault():
+            raise ValueError(fault)
+    return model
+
+
+def _read(file: h5py.File) -> Model:
+    states = np.split(file["hmms/states"][:], file["hmms/state_offsets"][1:-1])
+    hmms = zip(hdf5.read_strings(file, "hmms/names"), states, file["hmms/matrix"][:], strict=True)
+    return Model(
+        front_end=read_front_end(file),
+        mixtures=Mixtures(
+            file["states/offsets"][:].astype(np.int32),
+            *(file[f"gaussians/{name}"][:] for name in ("weights", "means", "variances")),
+        ),
+        state_names=hdf5.read_strings(file, "states/names"),
+        transitions=Transitions(
+            file["transitions/sizes"][:].tolist(), file["transitions/probabilities"][:]
+        ),
+        hmms={name: Hmm(tuple(own.tolist()), int(matrix)) for name, own, matrix in hmms},
+        variance_floor=file["variance_floor"][:],
+        history=[
+            TrainingPass(int(size), float(likelihood))
+            for size, likelihood in zip(
+                file["history/mixtures"][:], file["history/log_likelihood"][:], strict=True
+            )
+        ],
+    )
+
+
+def save_model(path: PathLike, model: Model, settings: Mapping[str, object]) -> None:
+    if fault := model.fault():
+        raise HmmkitError(
+            f"{path}: not saved, because {fault}. Look for extreme values with hlist --csv."
+        )
+    hmms, mixtures = model.hmms.values(), model.mixtures
+    integers = {
+        "hmms/state_offsets": np.cumsum([0, *(len(hmm.states) for hmm in hmms)]),
+        "hmms/states": [state for hmm in hmms for state in hmm.states],
+        "hmms/matrix": [hmm.matrix for hmm in hmms],
+        "states/offsets": mixtures.offsets,
+        "transitions/sizes": model.transitions.sizes,
+        "history/mixtures": [done.mixtures for done in model.history],
+    }
+    reals = {
+        "gaussians/weights": mixtures.weights,
+        "gaussians/means": mixtures.means,
+        "gaussians/variances": mixtures.variances,
+        "transitions/probabilities": model.transitions.probabilities,
+        "variance_floor": model.variance_floor,
+        "history/log_likelihood": [done.log_likelihood for done in model.history],
+    }
+    with hdf5.creating(path, "model", settings) as file:
+        write_front_end(file, model.front_end)
+        hdf5.write_strings(file, "hmms/names", model.hmms)
+        hdf5.write_strings(file, "states/names", model.state_names)
+        for arrays, dtype in (integers, np.int32), (reals, np.float64):
+            for name, data in arrays.items():
+                hdf5.write_array(file, name, data, dtype)

@@ -1,0 +1,59 @@
+"""Input files named on the command line or in a script file, and their utterance ids."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from hmmkit.errors import HmmkitError, require
+from hmmkit.formats.text import PathLike, composed, line_error, read_lines
+
+Inputs = PathLike | Iterable[PathLike]
+
+
+@dataclass(frozen=True)
+class NamedPath:
+    id: str
+    path: Path
+
+
+def as_paths(inputs: Inputs) -> list[PathLike]:
+    return (
+        list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    )
+
+
+def named_path(entry: PathLike) -> NamedPath:
+    """Reads PATH, whose stem is the id, or ID=PATH."""
+    path = Path(entry)
+    given, equals, rest = str(entry).partition("=")
+    if equals and given and "/" not in given and not path.exists():
+        return NamedPath(composed(given.strip()), Path(rest.strip()))
+    return NamedPath(composed(path.stem), path)
+
+
+def gather_paths(inputs: Inputs, script: PathLike | None) -> list[NamedPath]:
+    entries = as_paths(inputs)
+    require(bool(entries) or script is not None, "No input. Name files, or list them with -S.")
+    require("-" not in entries, "Audio and features are read from files; -S - reads their names.")
+    if script is not None:
+        entries += [line.strip('"') for _, line in read_lines(script, compose=False)]
+    if not entries:
+        raise HmmkitError(f"{script}: lists no files. Put one path on each line.")
+    return [named_path(entry) for entry in entries]
+
+
+def read_pairs(script: PathLike) -> list[tuple[str, str]]:
+    """The source and target on each line of an HCopy script."""
+    pairs = []
+    for number, line in read_lines(script, compose=False):
+        paths = [path.strip('"') for path in re.findall(r'"[^"]+"|\S+', line)]
+        if len(paths) != 2:
+            raise line_error(
+                script,
+                number,
+                "expected a source and a target. Give --out to gather the files in one archive, "
+                "and put paths that hold spaces in double quotes.",
+            )
+        pairs.append((paths[0], paths[1]))
+    return pairs

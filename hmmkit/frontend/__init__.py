@@ -1,0 +1,1 @@
+"""Signal processing: from samples to arrays of coefficients."""

@@ -1,0 +1,78 @@
+"""HTK's parameter kinds, such as MFCC_0_D_A_Z."""
+
+from dataclasses import dataclass
+
+_BASES = {
+    "LPC": 1,
+    "LPREFC": 2,
+    "LPCEPSTRA": 3,
+    "LPDELCEP": 4,
+    "MFCC": 6,
+    "FBANK": 7,
+    "MELSPEC": 8,
+    "USER": 9,
+    "PLP": 11,
+}
+_QUALIFIERS = {
+    "0": 0o20000,
+    "E": 0o100,
+    "D": 0o400,
+    "A": 0o1000,
+    "T": 0o100000,
+    "N": 0o200,
+    "Z": 0o4000,
+}
+_STORAGE_QUALIFIERS = {"C", "K"}
+_PREFIXES = {"MFCC": "c", "LPCEPSTRA": "c", "PLP": "c", "FBANK": "m", "MELSPEC": "m"}
+
+
+@dataclass(frozen=True)
+class Kind:
+    base: str
+    qualifiers: frozenset[str] = frozenset()
+
+    @classmethod
+    def parse(cls, text: str) -> "Kind | None":
+        base, *qualifiers = text.upper().split("_")
+        kept = frozenset(qualifiers) - _STORAGE_QUALIFIERS
+        return cls(base, kept) if base in _BASES and kept <= _QUALIFIERS.keys() else None
+
+    @classmethod
+    def from_code(cls, code: int) -> "Kind | None":
+        qualifiers = frozenset(name for name, bit in _QUALIFIERS.items() if code & bit)
+        kinds = (cls(base, qualifiers) for base in _BASES)
+        return next((kind for kind in kinds if kind.code == code), None)
+
+    @property
+    def code(self) -> int:
+        return _BASES[self.base] + sum(_QUALIFIERS[name] for name in self.qualifiers)
+
+    def __str__(self) -> str:
+        return "_".join([self.base, *(name for name in _QUALIFIERS if name in self.qualifiers)])
+
+    def has(self, qualifier: str) -> bool:
+        return qualifier in self.qualifiers
+
+    @property
+    def orders(self) -> int:
+        """How many orders of differences follow the static coefficients."""
+        return len(self.qualifiers & set("DAT"))
+
+    @property
+    def static(self) -> "Kind":
+        return Kind(self.base, self.qualifiers & set("0E"))
+
+    def static_names(self, count: int) -> tuple[str, ...]:
+        extras = ["c0"] * self.has("0") + ["energy"] * self.has("E")
+        prefix = _PREFIXES.get(self.base, "x")
+        return (*(f"{prefix}{n + 1}" for n in range(count - len(extras))), *extras)
+
+    def all_names(self, static_names: tuple[str, ...]) -> tuple[str, ...]:
+        prefixes = ["d_", "dd_", "ddd_"][: self.orders]
+        kept = [name for name in static_names if not (self.has("N") and name == "energy")]
+        return (*kept, *(prefix + name for prefix in prefixes for name in static_names))
+
+    def names(self, dimensions: int) -> tuple[str, ...]:
+        """The usual names for a whole vector of this kind, or numbers if it cannot be one."""
+        names = self.all_names(self.static_names((dimensions + self.has("N")) // (self.orders + 1)))
+        return names if len(names) == dimensions else Kind("USER").static_names(dimensions)

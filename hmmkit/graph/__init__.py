@@ -1,0 +1,1 @@
+"""From transcripts, grammars and dictionaries to the one graph type that is searched."""

@@ -1,0 +1,75 @@
+"""Finds, before long work, all that labels, dictionary and model lack of one another."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+
+from hmmkit.batch import Batch
+from hmmkit.errors import HmmkitError, listing
+from hmmkit.features.corpus import Utterance
+from hmmkit.graph.lexicon import Lexicon
+from hmmkit.labels.labels import Label, Transcripts
+
+
+def vocabulary_faults(words: Iterable[str], lexicon: Lexicon, models: Collection[str]) -> list[str]:
+    counts = Counter(words)
+    unknown = [(word, n) for word, n in counts.most_common() if word not in lexicon.words]
+    faults = []
+    if unknown:
+        named = listing((f"{word} ({n})" for word, n in unknown), 1000)
+        known = {word.casefold() for word in lexicon.words}
+        advice = "Add them." if lexicon.source else "If they are words, give --dict."
+        if any(word.casefold() in known for word, _ in unknown):
+            advice = "Some differ only in letter case: make the case the same."
+        faults.append(f"Not in {lexicon.source or 'the model'}, with counts: {named}. {advice}")
+    if absent := lexicon.phones(counts.keys() & lexicon.words.keys()) - set(models):
+        faults.append(
+            f"{lexicon.source} uses phones that the model lacks: {listing(sorted(absent), 1000)}. "
+            "Give the dictionary that the model was trained with, and --hmm-list if it is tied."
+        )
+    return faults
+
+
+def check_vocabulary(words: Iterable[str], lexicon: Lexicon, models: Collection[str]) -> None:
+    if faults := vocabulary_faults(words, lexicon, models):
+        raise HmmkitError("\n".join(faults))
+
+
+def transcribed(
+    utterances: Sequence[Utterance],
+    transcripts: Transcripts,
+    lexicon: Lexicon,
+    models: Collection[str],
+    batch: Batch,
+) -> list[tuple[Utterance, list[Label]]]:
+    """Pairs utterances with their labels. With --skip-bad, those that cannot be are skipped."""
+    found = [(utterance, transcripts.find(utterance.id)) for utterance in utterances]
+    words = [label.name for _, labels in found for label in labels or []]
+    faults = vocabulary_faults(words, lexicon, models)
+    if absent := [utterance.id for utterance, labels in found if labels is None]:
+        faults.append(
+            f"{transcripts.source} has no labels for {listing(absent)}. "
+            f'Add an entry such as "*/{absent[0]}.lab" for each.'
+        )
+    usable = {
+        w for w in lexicon.words.keys() & words if all(p in models for p in lexicon.phones([w]))
+    }
+    pairs, reasons = [], {}
+    for utterance, labels in found:
+        if labels is None:
+            reasons[utterance.id] = f"has no labels in {transcripts.source}."
+        elif unusable := sorted({label.name for label in labels} - usable):
+            place = (
+                f"{transcripts.source}:{transcripts.lines[transcripts.entry(utterance.id) or '']}"
+            )
+            reasons[utterance.id] = f"{place}: no pronunciation or model for {listing(unusable)}."
+        else:
+            pairs.append((utterance, labels))
+    if faults and not (batch.skip_bad and pairs):
+        first = next(iter(reasons))
+        faults.append(f"The first utterance concerned is {first}: {reasons[first]}")
+        if pairs:
+            faults.append(f"--skip-bad goes on without the {len(reasons)} concerned.")
+        raise HmmkitError("\n".join([*faults, f"0 done, {len(utterances)} skipped"]))
+    for utterance_id, reason in reasons.items():
+        batch.skip(utterance_id, reason)
+    return pairs

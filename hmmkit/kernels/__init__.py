@@ -1,0 +1,1 @@
+"""Compiled loops. Their sources are in cython_ext/; callers check shapes and indices."""

@@ -1,0 +1,29 @@
+from hmmkit.arrays import Doubles, Floats, Ints
+
+METHODS: dict[str, int]
+SUMS: int
+
+def instruction_sets() -> list[str]: ...
+
+class GaussianBank:
+    def __init__(
+        self,
+        offsets: Ints,
+        weights: Doubles,
+        means: Doubles,
+        variances: Doubles,
+        instruction_set: str | None = None,
+    ) -> None: ...
+    def score(
+        self, values: Floats, variances: Floats | None, states: Ints, scores: Floats
+    ) -> None: ...
+    def accumulate(
+        self,
+        values: Floats,
+        variances: Floats | None,
+        states: Ints,
+        occupancy: Floats,
+        method: int,
+        counts: Doubles,
+        sums: Doubles,
+    ) -> None: ...

@@ -1,0 +1,1 @@
+"""Labels: what was said, and when."""

@@ -1,0 +1,1 @@
+"""Sets of hidden Markov models with Gaussian-mixture states."""

@@ -1,0 +1,1 @@
+"""From features and a model to a score for each frame and state."""

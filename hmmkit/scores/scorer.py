@@ -1,0 +1,63 @@
+"""Scores frames as N(f; mu, Sigma + C_t). This is the only place that meets uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmkit.arrays import Doubles, Floats, Ints
+from hmmkit.features.features import Features
+from hmmkit.kernels.gaussians import METHODS, GaussianBank
+from hmmkit.model.mixtures import Mixtures
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Arrays of shape (frames, states asked for)."""
+
+    log_densities: Floats
+    choices: Ints | None  # which alternative each state took; None if there are none
+
+
+class Scorer:
+    def __init__(self, mixtures: Mixtures, instruction_set: str | None = None) -> None:
+        self._bank = GaussianBank(
+            mixtures.offsets, mixtures.weights, mixtures.means, mixtures.variances, instruction_set
+        )
+
+    def score(self, features: Features, states: Ints) -> Scores:
+        """At each frame, each state takes the alternative that it scores highest."""
+        best = self._log_densities(*features.choice(0), states)
+        if features.choices == 1:
+            return Scores(best, None)
+        choices = np.zeros(best.shape, np.int32)
+        for index in range(1, features.choices):
+            differs = features.values[index] != features.values[0]
+            if features.variances is not None:
+                differs |= features.variances[index] != features.variances[0]
+            frames = np.flatnonzero(differs.any(axis=1))
+            other = self._log_densities(*features.choice(index, frames), states)
+            choices[frames] = np.where(other > best[frames], index, choices[frames])
+            best[frames] = np.maximum(other, best[frames])
+        return Scores(best, choices)
+
+    def accumulate(
+        self,
+        features: Features,
+        states: Ints,
+        occupancy: Floats,
+        choices: Ints | None,
+        method: str,
+        counts: Doubles,
+        sums: Doubles,
+    ) -> None:
+        """Adds each state's share of each frame, in the alternative it took, to its Gaussians."""
+        for index in range(1 if choices is None else features.choices):
+            share = occupancy if choices is None else occupancy * (choices == index)
+            self._bank.accumulate(
+                *features.choice(index), states, share, METHODS[method], counts, sums
+            )
+
+    def _log_densities(self, values: Floats, variances: Floats | None, states: Ints) -> Floats:
+        scores = np.empty((len(values), len(states)), np.float32)
+        self._bank.score(values, variances, states, scores)
+        return scores

@@ -1,0 +1,1 @@
+"""Compares recognised labels with the reference."""

@@ -1,0 +1,1 @@
+"""Searches over a graph. They see scores, never features."""

@@ -1,0 +1,29 @@
+"""How much of each frame belongs to each state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmkit.arrays import Doubles, Floats
+from hmmkit.graph.graph import Graph
+from hmmkit.kernels.forward_backward import add_occupancies
+from hmmkit.search.beam import widening_beams
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    log_likelihood: float
+    states: Floats  # shaped like the scores
+    arcs: Doubles
+
+
+def forward_backward(
+    graph: Graph, arc_weights: Doubles, scores: Floats, beam: float, best_only: bool = False
+) -> Occupancy:
+    states, arcs = np.zeros_like(scores), np.zeros_like(arc_weights)
+    beams = widening_beams(beam, graph, len(scores))
+    total = -math.inf
+    while total == -math.inf:
+        total = add_occupancies(graph, arc_weights, scores, next(beams), best_only, states, arcs)
+    return Occupancy(total, states, arcs)

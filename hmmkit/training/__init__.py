@@ -1,0 +1,1 @@
+"""Training in three steps: accumulate, sum, update."""

@@ -1,0 +1,83 @@
+"""Gathers statistics from the training examples."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from hmmkit.arrays import Floats, Ints
+from hmmkit.batch import Batch, Named
+from hmmkit.errors import UtteranceError
+from hmmkit.features.features import Features
+from hmmkit.graph.graph import Graph
+from hmmkit.model.model import Model
+from hmmkit.scores.scorer import Scorer
+from hmmkit.search.occupancy import forward_backward
+from hmmkit.training.statistics import Statistics
+
+# Sums are formed in groups of a fixed size, so that they do not depend on the number of cores.
+_GROUP = 32
+
+Example = TypeVar("Example", bound=Named)
+
+
+class Accumulator:
+    """Adds to one set of statistics; each thread has its own."""
+
+    def __init__(self, model: Model, scorer: Scorer, method: str) -> None:
+        self.model, self.scorer, self.method = model, scorer, method
+        self.statistics = Statistics.empty(model)
+
+    def add_paths(self, features: Features, graph: Graph, beam: float, best_only: bool) -> None:
+        """Shares the frames among the paths through the graph, or gives them to the best."""
+        scores = self.scorer.score(features, graph.states)
+        weights = graph.arc_weights(self.model.transitions)
+        occupancy = forward_backward(graph, weights, scores.log_densities, beam, best_only)
+        self._add(features, graph.states, occupancy.states, scores.choices)
+        np.add.at(self.statistics.transitions, graph.arc_transitions, occupancy.arcs)
+        self.statistics.log_likelihood += occupancy.log_likelihood
+
+    def add_evenly(self, features: Features, sequence: Sequence[int]) -> None:
+        """Gives each state of the sequence an equal stretch of the first-choice frames."""
+        states, columns = np.unique(np.array(sequence, np.int32), return_inverse=True)
+        frames = np.arange(features.frames)
+        occupancy = np.zeros((len(frames), len(states)), np.float32)
+        occupancy[frames, columns[frames * len(sequence) // len(frames)]] = 1
+        self._add(features, states, occupancy, None)
+
+    def _add(
+        self, features: Features, states: Ints, occupancy: Floats, choices: Ints | None
+    ) -> None:
+        counts, sums = self.statistics.counts, self.statistics.sums
+        self.scorer.accumulate(features, states, occupancy, choices, self.method, counts, sums)
+        self.statistics.frames += features.frames
+
+
+def accumulate(
+    model: Model,
+    examples: Sequence[Example],
+    add: Callable[[Accumulator, Example], None],
+    method: str,
+    batch: Batch,
+) -> Statistics:
+    """One pass. An example that fails is named, and left out of this pass and later ones."""
+    scorer = Scorer(model.mixtures)
+
+    def gather(group: Sequence[Example]) -> tuple[Statistics, dict[str, UtteranceError]]:
+        accumulator, failures = Accumulator(model, scorer, method), {}
+        for example in group:
+            try:
+                add(accumulator, example)
+            except UtteranceError as error:
+                failures[example.id] = error
+        return accumulator.statistics, failures
+
+    usable = [example for example in examples if example.id not in batch.skipped]
+    groups = [usable[first : first + _GROUP] for first in range(0, len(usable), _GROUP)]
+    total = Statistics.empty(model)
+    for statistics, failures in batch.map(gather, groups):
+        total.add(statistics)
+        for utterance_id, error in failures.items():
+            batch.skip(utterance_id, error)
+    batch.check()
+    return total

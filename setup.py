@@ -1,0 +1,44 @@
+"""Builds the kernels. Everything static is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+CHECKED = os.environ.get("HMMKIT_BOUNDS_CHECKS") == "1"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+}
+# No -ffast-math: infinite variances and log(0) carry meaning.
+FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"]
+SOURCES = Path("cython_ext")
+
+
+def kernel(source: Path) -> Extension:
+    vector_code = sorted(SOURCES.glob("simd*.c")) if source.stem == "gaussians" else []
+    return Extension(
+        f"hmmkit.kernels.{source.stem}",
+        [str(path) for path in (source, *vector_code)],
+        depends=[str(path) for path in sorted(SOURCES.glob("*.h"))],
+        include_dirs=[str(SOURCES)],
+        extra_compile_args=FLAGS,
+    )
+
+
+setup(
+    packages=[*find_packages(include=["hmmkit", "hmmkit.*"]), "hmmkit.configs"],
+    package_dir={"hmmkit": "hmmkit", "hmmkit.configs": "configs"},
+    package_data={"": ["*.cfg", "*.pyi", "*.npz", "*.h5", "py.typed"]},
+    ext_modules=cythonize(
+        [kernel(source) for source in sorted(SOURCES.glob("*.pyx"))],
+        build_dir="build/checked" if CHECKED else "build/fast",
+        include_path=[str(SOURCES)],
+        compiler_directives=DIRECTIVES,
+    ),
+    options={"build_ext": {"force": True}},
+)
