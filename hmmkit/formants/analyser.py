@@ -1,0 +1,138 @@
+"""From samples to formant tracks, a block of frames at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import soxr
+from numpy.typing import ArrayLike, NDArray
+
+from hmmkit.errors import UtteranceError
+from hmmkit.formants.choices import choose
+from hmmkit.formants.network import CONTEXT_FRAMES, Weights, predict, shipped_weights
+from hmmkit.formants.poles import refine
+from hmmkit.formants.spectrum import (
+    FRAME_SECONDS,
+    WINDOW_SECONDS,
+    Floats,
+    amplitude_spectra,
+    emphasised_power,
+    network_inputs,
+)
+
+LOWEST_SAMPLE_RATE = 8000
+_BLOCK_FRAMES = 3000
+# At these rates the analyser's frequency grid is that of a fast transform; others are resampled.
+_NATIVE_RATES = (8000, 12000, 16000)
+_RESAMPLED_RATE = 12000
+
+
+@dataclass(frozen=True)
+class FormantTracks:
+    """F1-F3 in every frame."""
+
+    #: (frames, 2, 3) in Hz: the first choice, then the second, which is an exact copy of the
+    #: first wherever the labelling is not in doubt.
+    frequencies: Floats
+    #: (frames, 2, 3): the standard deviation of each frequency, in Hz.
+    deviations: Floats
+    #: (frames,): how high this speaker's formants lie, whatever the vowel, judged from the
+    #: surrounding two seconds. About 1 for a man, 1.2 for a woman and 1.3 for a child.
+    speaker_scale: Floats
+
+
+def analyse_formants(
+    samples: NDArray[Any], sample_rate: float, times: ArrayLike, weights: Weights | None = None
+) -> FormantTracks:
+    """Estimate the formants of one channel of audio at the given times.
+
+    The samples may have any scale. Times are frame centres in seconds, in rising order. The
+    analysis runs every 10 ms from the first of them, and times in between are interpolated.
+    `weights` replaces the network that comes with the package.
+    """
+    seconds = np.asarray(times, np.float64)
+    _check(samples, sample_rate, seconds)
+    frequencies = np.empty((len(seconds), 2, 3), np.float32)
+    deviations = np.empty_like(frequencies)
+    speaker_scale = np.empty(len(seconds), np.float32)
+    positions = np.round((seconds - seconds[:1]) / FRAME_SECONDS, 3)
+    done = 0
+    while done < len(seconds):
+        block = slice(done, int(np.searchsorted(positions, positions[done] + _BLOCK_FRAMES)))
+        grid = _grid(positions[block], seconds[0], len(samples) / sample_rate)
+        power = _power_spectra(samples, sample_rate, seconds[0] + FRAME_SECONDS * grid)
+        tracks = _analyse_frames(power, weights or shipped_weights())
+        rows = positions[block] - grid[0]
+        frequencies[block] = _interpolate(tracks.frequencies, rows)
+        deviations[block] = _interpolate(tracks.deviations, rows)
+        speaker_scale[block] = _interpolate(tracks.speaker_scale, rows)
+        done = block.stop
+    return FormantTracks(frequencies, deviations, speaker_scale)
+
+
+def _check(samples: NDArray[Any], sample_rate: float, seconds: NDArray[np.float64]) -> None:
+    if samples.ndim != 1:
+        raise UtteranceError(f"formant analysis needs one channel, not shape {samples.shape}")
+    if sample_rate < LOWEST_SAMPLE_RATE:
+        raise UtteranceError(
+            f"formant analysis needs a sample rate of at least {LOWEST_SAMPLE_RATE} Hz,"
+            f" not {sample_rate:g} Hz"
+        )
+    if seconds.ndim != 1 or not np.isfinite(seconds).all() or (seconds[1:] < seconds[:-1]).any():
+        raise ValueError("frame times must be a list of finite numbers in rising order")
+
+
+def _grid(positions: NDArray[np.float64], origin: float, duration: float) -> NDArray[np.intp]:
+    """Number the frames that cover the positions, with as much context as the recording has."""
+    first, last = int(positions[0]), int(np.ceil(positions[-1]))
+    earliest = int((WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
+    latest = int((duration - WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
+    start = min(first, max(first - CONTEXT_FRAMES, earliest))
+    stop = max(last, min(last + CONTEXT_FRAMES, latest))
+    return np.arange(start, stop + 1)
+
+
+def _power_spectra(samples: NDArray[Any], rate: float, seconds: NDArray[np.float64]) -> Floats:
+    start = max(0, int((seconds[0] - WINDOW_SECONDS) * rate))
+    piece = samples[start : max(0, int((seconds[-1] + WINDOW_SECONDS) * rate))].astype(np.float64)
+    if not np.isfinite(piece).all():
+        raise UtteranceError("the samples include NaN or infinity")
+    if len(piece):
+        piece -= piece.mean()
+        piece /= max(piece.max(), -piece.min()) or 1
+    signal = piece.astype(np.float32)
+    seconds = seconds - start / rate
+    if rate not in _NATIVE_RATES:
+        signal, rate = soxr.resample(signal, rate, _RESAMPLED_RATE), _RESAMPLED_RATE
+    centres = np.rint(seconds * rate).astype(np.intp)
+    return emphasised_power(amplitude_spectra(signal, int(rate), centres))
+
+
+def _analyse_frames(power: Floats, weights: Weights) -> FormantTracks:
+    belief = predict(network_inputs(power), weights)
+    log_frequencies, relative_deviations = choose(belief)
+    frequencies = np.exp(log_frequencies)
+    deviations = frequencies * relative_deviations
+    # Most second choices are copies, which are refined once and copied again.
+    ambiguous = np.flatnonzero((frequencies[:, 0] != frequencies[:, 1]).any(axis=1))
+    frames = len(power)
+    refined = refine(
+        np.concatenate([power, power[ambiguous]]),
+        np.concatenate([frequencies[:, 0], frequencies[ambiguous, 1]]),
+        np.concatenate([deviations[:, 0], deviations[ambiguous, 1]]),
+    )
+    for target, values in zip((frequencies, deviations), refined, strict=True):
+        target[:] = values[:frames, None]
+        target[ambiguous, 1] = values[frames:]
+    # Two formants drawn to one pole must not pass each other.
+    frequencies.sort(axis=-1)
+    return FormantTracks(frequencies, deviations, np.exp(belief.log_scale))
+
+
+def _interpolate(values: Floats, rows: NDArray[np.float64]) -> Floats:
+    below = rows.astype(np.intp)
+    blend = (rows - below).astype(np.float32).reshape(-1, *[1] * (values.ndim - 1))
+    if not blend.any():
+        return values[below]
+    above = values.take(below + 1, axis=0, mode="clip")
+    return np.asarray(values[below] * (1 - blend) + above * blend)

@@ -1,0 +1,86 @@
+"""The network that turns spectra into a belief about the formants, run with NumPy alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.formants.spectrum import SURROUNDINGS, Floats, surrounding_sum
+
+Weights = Mapping[str, Floats]
+
+#: How many frames to each side each block looks. Zero stands for a mean over the surroundings.
+REACHES = (1, 2, 0, 4, 8, 1)
+#: Frames on each side that can change a frame's result: its level, the mean and the blocks.
+CONTEXT_FRAMES = 2 * SURROUNDINGS + sum(REACHES)
+#: Outputs are offsets from these logs of F1-F3 in Hz, in units of OUTPUT_UNIT.
+LOG_NEUTRAL_HZ = np.log(np.array([500, 1600, 2750], np.float32))
+OUTPUT_UNIT = 0.2
+#: Added to the outputs that give log standard deviations.
+LOG_DEVIATION_OFFSET = -2.5
+
+
+@dataclass(frozen=True)
+class Belief:
+    """For each frame, a mixture of two Laplace distributions over the logs of F1-F3."""
+
+    means: Floats  # (frames, 2, 3)
+    deviations: Floats  # (frames, 2, 3)
+    shares: Floats  # (frames, 2)
+    #: The log of the speaker's formant scale, zero for an average man.
+    log_scale: Floats  # (frames,)
+
+
+def load_weights(path: Path) -> Weights:
+    """Read weights, which are stored in half precision."""
+    with np.load(path) as arrays:
+        return {name: arrays[name].astype(np.float32) for name in arrays.files}
+
+
+@cache
+def shipped_weights() -> Weights:
+    """Return the weights that come with the package."""
+    return load_weights(Path(__file__).with_name("weights.npz"))
+
+
+def predict(inputs: Floats, weights: Weights) -> Belief:
+    """Run the network over consecutive frames of `network_inputs`."""
+
+    def linear(name: str, values: Floats) -> Floats:
+        result = values @ weights[f"{name}.weight"]
+        result += weights[f"{name}.bias"]
+        return result
+
+    def two_layers(name: str, values: Floats) -> Floats:
+        hidden = linear(f"{name}.0", values)
+        return linear(f"{name}.2", np.maximum(hidden, 0, out=hidden))
+
+    state = two_layers("front", inputs)
+    frames, width = state.shape
+    half = width // 2
+    for number, reach in enumerate(REACHES):
+        view = np.zeros((frames, 2 * width), np.float32)
+        view[:, :width] = state
+        if reach:
+            view[reach:, width : width + half] = state[:-reach, :half]
+            view[:-reach, width + half :] = state[reach:, :half]
+        else:
+            loudness = _sigmoid(2 * inputs[:, -1:])
+            mean = surrounding_sum(loudness * state[:, half:]) / surrounding_sum(loudness)
+            view = view[:, : width + half]
+            view[:, width:] = mean
+        state += two_layers(f"blocks.{number}", view)
+    outputs = linear("head", state)
+    first_share = _sigmoid(outputs[:, 12])
+    return Belief(
+        means=LOG_NEUTRAL_HZ + OUTPUT_UNIT * outputs[:, :6].reshape(-1, 2, 3),
+        deviations=np.exp(np.minimum(outputs[:, 6:12] + LOG_DEVIATION_OFFSET, 0)).reshape(-1, 2, 3),
+        shares=np.column_stack([first_share, 1 - first_share]),
+        log_scale=OUTPUT_UNIT * outputs[:, 13],
+    )
+
+
+def _sigmoid(values: Floats) -> Floats:
+    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * values), np.float32)
