@@ -40,8 +40,8 @@ def hrest_unc(
 ) -> dict[str, str]:
     """Trains a model by embedded Baum-Welch, with each frame's variances added to the states'.
 
-    It makes `iterations` passes, and as many again each time it doubles the Gaussians on the
-    way to `mixtures`. `method` is "1", "2" or "em".
+    It makes `iterations` passes or, to grow to `mixtures`, as many after each doubling of the
+    Gaussians (and before the first, if the model is flat). `method` is "1", "2" or "em".
     Returns the reason for each utterance that was skipped, by id.
     """
     method = str(method)
@@ -54,7 +54,7 @@ def hrest_unc(
     check_output(out, [*others, *(named.path for named in paths)])
     hmms = load_model(model_paths, hmm_list)
     require(
-        mixtures is None or mixtures >= hmms.mixtures.sizes.min(),
+        mixtures is None or mixtures >= hmms.mixtures.smallest,
         f"--mixtures {mixtures} is fewer than the model has. Start from a smaller model.",
     )
     lexicon = Lexicon.of_models(hmms.hmms) if dictionary is None else read_dictionary(dictionary)

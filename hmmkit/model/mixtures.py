@@ -32,6 +32,14 @@ class Mixtures:
     def largest(self) -> int:
         return int(self.sizes.max())
 
+    @property
+    def smallest(self) -> int:
+        return int(self.sizes.min())
+
+    @property
+    def is_flat(self) -> bool:
+        return bool((self.means == self.means[0]).all())
+
     def state_totals(self, per_gaussian: Doubles) -> Doubles:
         return np.add.reduceat(per_gaussian, self.offsets[:-1])
 

@@ -35,17 +35,17 @@ def baum_welch(
     method: str,
     beam: float,
 ) -> Model:
-    """Makes `iterations` passes, then doubles the Gaussians and repeats, up to `mixtures`."""
+    """Doubles the Gaussians up to `mixtures`, with `iterations` passes at each size."""
 
     def add(accumulator: Accumulator, example: Transcribed) -> None:
         accumulator.add_paths(example.utterance.load(), example.graph, beam, best_only=False)
 
-    while True:
+    if model.mixtures.is_flat or model.mixtures.smallest >= mixtures:
         model = reestimate(model, examples, add, batch, iterations, method)
-        smallest = int(model.mixtures.sizes.min())
-        if smallest >= mixtures:
-            return model
-        model = replace(model, mixtures=model.mixtures.split(min(2 * smallest, mixtures)))
+    while model.mixtures.smallest < mixtures:
+        grown = model.mixtures.split(min(2 * model.mixtures.smallest, mixtures))
+        model = reestimate(replace(model, mixtures=grown), examples, add, batch, iterations, method)
+    return model
 
 
 def reestimate(

@@ -1,0 +1,37 @@
+# Each target sets up .venv first. It needs Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard cython_ext/*)
+
+.PHONY: install demo test lint check-install clean
+
+install: .venv/installed
+
+demo: .venv/installed
+	$(BIN)/hmmkit demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -ra
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint cython_ext
+	$(BIN)/mypy
+
+check-install:
+	PYTHON=$(PYTHON) tests/check_install.sh
+
+clean:
+	rm -rf .venv build *.egg-info hmmkit/kernels/*.so
+
+.venv/installed: $(BUILD_INPUTS)
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.$(EXTRAS)'
+	touch $@
+
+# One build serves both stamps.
+.venv/installed-dev: $(BUILD_INPUTS)
+	rm -f .venv/installed
+	$(MAKE) .venv/installed EXTRAS='[dev]'
+	touch $@

@@ -1,0 +1,88 @@
+"""Slow, plain versions of what the kernels compute."""
+
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+
+def component_scores(mixtures, values, variances):
+    """(frames, gaussians), weights included."""
+    values, variances = values.astype(float)[:, None], variances.astype(float)[:, None]
+    present = np.isfinite(variances)
+    spread = np.sqrt(mixtures.variances + np.where(present, variances, 0))
+    terms = norm.logpdf(values, mixtures.means, spread)
+    return np.log(mixtures.weights) + np.where(present, terms, 0).sum(axis=2)
+
+
+def state_scores(mixtures, values, variances):
+    components = component_scores(mixtures, values, variances)
+    return np.column_stack(
+        [logsumexp(components[:, a:b], axis=1) for a, b in pairwise(mixtures.offsets)]
+    )
+
+
+def updated_gaussian(method, g, f, c, m, s):
+    """The new mean and variance of one dimension of one Gaussian."""
+    g, f, c = (each[np.isfinite(c)].astype(float) for each in (g, f, c))
+    r = s / (s + c)
+    if method == "em":
+        y = m + r * (f - m)
+        mean = (g * y).sum() / g.sum()
+        return mean, (g * ((y - mean) ** 2 + r * c)).sum() / g.sum()
+    mean = (g * f / (s + c)).sum() / (g / (s + c)).sum()
+    if method == "2":
+        return mean, (g * r**2 * (f - mean) ** 2).sum() / (g * r).sum()
+    kept = (f - m) ** 2 >= c
+    return mean, (g * ((f - mean) ** 2 - c))[kept].sum() / g[kept].sum()
+
+
+def hmm_paths(model, phones, frames):
+    """Every (log probability, states) of the phones in sequence, straight from the matrices."""
+    if not phones:
+        if not frames:
+            yield 0.0, ()
+        return
+    hmm = model.hmms[phones[0]]
+    matrix = model.transitions.matrix(hmm.matrix)
+
+    def onward(row, left):
+        for column in np.flatnonzero(matrix[row]):
+            step = np.log(matrix[row, column])
+            if column == len(matrix) - 1:
+                for weight, states in hmm_paths(model, phones[1:], left):
+                    yield step + weight, states
+            elif left:
+                for weight, states in onward(column, left - 1):
+                    yield step + weight, (hmm.states[column - 1], *states)
+
+    yield from onward(0, frames)
+
+
+def dense_forward(graph, weights, scores, combine=np.logaddexp):
+    """The whole graph's likelihood, or with np.maximum its best score, with no pruning."""
+    nulls, nodes = len(graph.marks), len(graph.arc_offsets) - 1
+    matrix = np.full((nodes, nodes), -np.inf)
+    sources = np.repeat(np.arange(nodes), np.diff(graph.arc_offsets))
+    combine.at(matrix, (sources, graph.arc_targets), weights)
+    arriving = np.where(np.arange(nodes) == graph.start, 0, -np.inf)
+    for frame in range(len(scores) + 1):
+        for node in range(nulls):
+            arriving = combine(arriving, arriving[node] + matrix[node])
+        if frame < len(scores):
+            emitted = arriving[nulls:] + scores[frame, graph.columns]
+            arriving = combine.reduce(emitted[:, None] + matrix[nulls:], axis=0)
+    return arriving[graph.final]
+
+
+def least_edit_cost(reference, hypothesis):
+    @cache
+    def cost(i, j):
+        if i == len(reference) or j == len(hypothesis):
+            return 7 * (len(reference) - i + len(hypothesis) - j)
+        matched = cost(i + 1, j + 1) + 10 * (reference[i] != hypothesis[j])
+        return min(matched, 7 + cost(i + 1, j), 7 + cost(i, j + 1))
+
+    return cost(0, 0)
