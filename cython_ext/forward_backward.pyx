@@ -1,136 +1,247 @@
-"""Occupancies of a graph's states and arcs (see hmmkit.graph.Graph)."""
+"""Occupancies of a graph's states and arcs (see hmmkit.graph.Graph).
 
-from libc.math cimport INFINITY, exp, log
-from libc.stdint cimport uint64_t
+The nodes of a transcript's graph lie in the order of its words, so those within the beam form a
+band. Step t holds the band of emitting nodes that used frame t - 1, then that of the null nodes.
+"""
+
+from libc.math cimport INFINITY, exp, log1p
 from libc.stdlib cimport free
+from libc.string cimport memcpy
 
-from active cimport activate, reserve, take_next
+from memory cimport reserve
 
 import numpy as np
 
-# exp of less than this vanishes beside 1.
-cdef double NEGLIGIBLE_LOG = -25
-cdef double NEGLIGIBLE = exp(NEGLIGIBLE_LOG)
+
+cdef enum:
+    NEGLIGIBLE_LOG = 25  # exp of minus this vanishes beside 1
+    STEPS_PER_UNIT = 64
 
 
-cdef struct Visit:
-    double arriving  # log probability before the node's own frame is scored
-    int node, frame
+cdef double NEGLIGIBLE = 1e-10
+# Taylor coefficients of log(1 + exp(-gap)) at the middle of each step; good to 1e-11.
+cdef double SOFTPLUS[NEGLIGIBLE_LOG * STEPS_PER_UNIT + 1][4]
 
 
-cdef struct Successor:
-    double arriving, occupancy, frame
+cdef void fill_softplus() noexcept:
+    cdef int step
+    cdef double ratio, p, h = 1.0 / STEPS_PER_UNIT
+    for step in range(NEGLIGIBLE_LOG * STEPS_PER_UNIT):
+        ratio = exp(-(step + 0.5) * h)
+        p = ratio / (1 + ratio)
+        SOFTPLUS[step][0] = log1p(ratio)
+        SOFTPLUS[step][1] = -p * h
+        SOFTPLUS[step][2] = p * (1 - p) * h**2 / 2
+        SOFTPLUS[step][3] = -p * (1 - p) * (1 - 2 * p) * h**3 / 6
+
+
+fill_softplus()
+
+
+cdef inline double log_add(double a, double b) noexcept nogil:
+    cdef double gap = abs(a - b) * STEPS_PER_UNIT, limit = NEGLIGIBLE_LOG * STEPS_PER_UNIT
+    gap = gap if gap < limit else limit  # also where both are -inf, and the gap is NaN
+    cdef Py_ssize_t step = <Py_ssize_t>gap
+    cdef double x = gap - step - 0.5
+    cdef const double *terms = SOFTPLUS[step]
+    return max(a, b) + (terms[0] + x * (terms[1] + x * (terms[2] + x * terms[3])))
+
+
+cdef struct Band:
+    Py_ssize_t low, high, stored
+
+
+cdef struct Incoming:
+    double weight
+    int source, arc
+
+
+cdef inline void widen(Band *band, Py_ssize_t node) noexcept nogil:
+    band.low, band.high = min(band.low, node), max(band.high, node + 1)
 
 
 cdef class Trellis:
-    """The (node, frame) pairs that survive the forward beam, each before all that it leads to."""
-
-    cdef const int[::1] columns, arc_offsets, arc_targets
-    cdef const double[::1] arc_weights
+    cdef const int[::1] columns
     cdef const float[:, ::1] scores
     cdef Py_ssize_t nulls, nodes, start, final
     cdef bint best_only
-    cdef double[::1] arriving
-    cdef uint64_t[::1] active
-    cdef Visit *visits
-    cdef Py_ssize_t visited, capacity
+    cdef int[::1] first_incoming
+    cdef Incoming *incoming
+    # [node, kind], kind 1 for emitting: the lowest target of this node or a later one of its own
+    # kind, and one past the highest target of this node or an earlier one.
+    cdef int[:, ::1] lowest, highest
+    cdef Band *bands  # [2 * step + kind]
+    cdef double *stored
+    cdef Py_ssize_t capacity
+    cdef object memory
 
-    def __init__(self, graph, arc_weights, scores, best_only):
+    def __init__(self, graph, const double[::1] weights, scores, best_only):
+        cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
+        cdef Py_ssize_t node, arc, target, kind
         self.columns, self.start, self.final = graph.columns, graph.start, graph.final
-        self.arc_offsets, self.arc_targets = graph.arc_offsets, graph.arc_targets
-        self.arc_weights, self.scores, self.best_only = arc_weights, scores, best_only
-        self.nulls = len(graph.marks)
-        self.nodes = self.nulls + len(graph.columns)
-        self.arriving = np.full(self.nodes, -INFINITY)
-        self.active = np.zeros(self.nodes // 64 + 1, np.uint64)
+        self.scores, self.best_only = scores, best_only
+        self.nulls, self.nodes = len(graph.marks), offsets.shape[0] - 1
+        cdef double[::1] memory = np.empty(2 * targets.shape[0] + 6 * (len(scores) + 1))
+        self.memory = memory
+        self.incoming, self.bands = <Incoming *>&memory[0], <Band *>&memory[2 * targets.shape[0]]
+        self.first_incoming = np.zeros(self.nodes + 2, np.intc)
+        self.lowest, self.highest = np.empty((2, self.nodes, 2), np.intc)
+        for arc in range(targets.shape[0]):
+            self.first_incoming[targets[arc] + 2] += 1
+        for node in range(self.nodes):
+            self.first_incoming[node + 2] += self.first_incoming[node + 1]
+        for node in range(self.nodes):
+            for kind in range(2):
+                self.lowest[node, kind] = self.nodes
+                self.highest[node, kind] = (
+                    0 if node == 0 or node == self.nulls else self.highest[node - 1, kind]
+                )
+            for arc in range(offsets[node], offsets[node + 1]):
+                target, kind = targets[arc], targets[arc] >= self.nulls
+                self.incoming[self.first_incoming[target + 1]] = Incoming(weights[arc], node, arc)
+                self.first_incoming[target + 1] += 1
+                self.lowest[node, kind] = min(self.lowest[node, kind], target)
+                self.highest[node, kind] = max(self.highest[node, kind], target + 1)
+        for node in range(self.nodes - 2, -1, -1):
+            for kind in range(2 * (node + 1 != self.nulls)):
+                self.lowest[node, kind] = min(self.lowest[node, kind], self.lowest[node + 1, kind])
 
     def __dealloc__(self):
-        free(self.visits)
+        free(self.stored)
 
-    cdef inline double leaving(self, Visit visit) noexcept nogil:
-        if visit.node < self.nulls:
-            return visit.arriving
-        return visit.arriving + self.scores[visit.frame, self.columns[visit.node - self.nulls]]
+    cdef inline double arriving(self, Py_ssize_t node, const double *values) noexcept nogil:
+        cdef const Incoming *arc = self.incoming + self.first_incoming[node]
+        cdef const Incoming *end = self.incoming + self.first_incoming[node + 1]
+        if arc == end:
+            return -INFINITY
+        cdef double total = values[arc.source] + arc.weight, offered
+        while arc + 1 < end:
+            arc += 1
+            offered = values[arc.source] + arc.weight
+            total = max(total, offered) if self.best_only else log_add(total, offered)
+        return total
 
-    cdef inline Visit collect(self, Py_ssize_t node, Py_ssize_t frame) noexcept nogil:
-        cdef Visit visit = Visit(self.arriving[node], node, frame)
-        self.arriving[node] = -INFINITY
-        return visit
+    cdef inline void reach(self, Band *band, Band sources, int kind) noexcept nogil:
+        if sources.low < sources.high:
+            band.low = min(band.low, self.lowest[sources.low, kind])
+            band.high = max(band.high, self.highest[sources.high - 1, kind])
 
-    cdef inline void keep_if_above(self, Visit visit, double threshold) noexcept nogil:
-        cdef double score = self.leaving(visit), offered, high, low
-        cdef Py_ssize_t arc, target
-        if not score > threshold:
-            return
-        self.visits[self.visited] = visit
-        self.visited += 1
-        for arc in range(self.arc_offsets[visit.node], self.arc_offsets[visit.node + 1]):
-            target = self.arc_targets[arc]
-            offered = score + self.arc_weights[arc]
-            high, low = max(offered, self.arriving[target]), min(offered, self.arriving[target])
-            if not self.best_only and low - high > NEGLIGIBLE_LOG:
-                high += log(1 + exp(low - high))
-            self.arriving[target] = high
-            activate(&self.active[0], target)
+    cdef inline int keep(
+        self, Py_ssize_t index, Band band, double *values, double threshold
+    ) except -1 nogil:
+        """Trims the ends of the band to the beam, and stores the rest."""
+        while band.low < band.high and not values[band.low] > threshold:
+            values[band.low] = -INFINITY
+            band.low += 1
+        while band.low < band.high and not values[band.high - 1] > threshold:
+            band.high -= 1
+            values[band.high] = -INFINITY
+        band.high = max(band.low, band.high)
+        cdef Py_ssize_t size = band.high - band.low
+        reserve(<void **>&self.stored, &self.capacity, band.stored + size + 1, sizeof(double))
+        memcpy(self.stored + band.stored, values + band.low, size * sizeof(double))
+        self.bands[index] = band
+        return size
 
-    cdef int forward(self, double beam) except -1 nogil:
-        cdef uint64_t *active = &self.active[0]
-        cdef Py_ssize_t frames = self.scores.shape[0], frame, node, end, i
+    cdef int forward(self, double beam, double *values, double *earlier) except -1 nogil:
+        """`values` and `earlier` hold a step each, and are -inf outside its bands."""
+        cdef Py_ssize_t step, node, index, stored = 0
         cdef double best, threshold = -INFINITY
-        self.arriving[self.start] = 0
-        activate(active, self.start)
-        for frame in range(frames + 1):
-            reserve(<void **>&self.visits, &self.capacity, self.visited + self.nodes, sizeof(Visit))
-            node = take_next(active, 0, self.nulls)
-            while node < self.nulls:
-                self.keep_if_above(self.collect(node, frame), threshold)
-                node = take_next(active, node, self.nulls)
-            if frame == frames:
-                break
-            best, end = -INFINITY, self.visited
-            node = take_next(active, self.nulls, self.nodes)
-            while node < self.nodes:
-                self.visits[end] = self.collect(node, frame)
-                best = max(best, self.leaving(self.visits[end]))
-                end += 1
-                node = take_next(active, node, self.nodes)
-            threshold = best - beam
-            for i in range(self.visited, end):
-                self.keep_if_above(self.visits[i], threshold)
+        cdef Band band
+        cdef const float *scores
+        for step in range(self.scores.shape[0] + 1):
+            band = Band(self.nodes, 0, stored)
+            if step:
+                self.reach(&band, self.bands[2 * step - 2], 1)
+                self.reach(&band, self.bands[2 * step - 1], 1)
+                best, scores = -INFINITY, &self.scores[step - 1, 0]
+                for node in range(band.low, band.high):
+                    values[node] = self.arriving(node, earlier) + scores[self.columns[node - self.nulls]]
+                    best = max(best, values[node])
+                threshold = best - beam
+            stored += self.keep(2 * step + 1, band, values, threshold)
+
+            band = Band(self.nodes, 0, stored) if step else Band(self.start, self.start + 1, stored)
+            self.reach(&band, self.bands[2 * step + 1], 0)
+            node = band.low
+            while node < band.high:
+                values[node] = self.arriving(node, values) if step or node != self.start else 0
+                if values[node] > threshold:
+                    band.high = max(band.high, self.highest[node, 0])
+                node += 1
+            stored += self.keep(2 * step, band, values, threshold)
+
+            for index in range(max(2 * step - 2, 0), 2 * step):
+                for node in range(self.bands[index].low, self.bands[index].high):
+                    earlier[node] = -INFINITY
+            values, earlier = earlier, values
         return 0
 
-    cdef double backward(
-        self, Successor *later, float[:, ::1] occupancy, double[::1] arc_counts
+    cdef inline double value(self, Py_ssize_t step, Py_ssize_t node) noexcept nogil:
+        cdef const Band *band = &self.bands[2 * step + (node >= self.nulls)]
+        if band.low <= node < band.high:
+            return self.stored[band.stored + node - band.low]
+        return -INFINITY
+
+    cdef inline void hand_back(
+        self,
+        Py_ssize_t node,
+        double occupancy,
+        double arrived,
+        Py_ssize_t step,
+        double *held,
+        Band *live,
+        double *arc_counts,
     ) noexcept nogil:
-        """Hands each visit's occupancy back along its arcs, in proportion to what they brought."""
-        cdef Py_ssize_t i, arc, frame
-        cdef double total = -INFINITY, score, held, share
-        cdef Visit visit
-        cdef Successor *successor
-        for i in range(self.visited - 1, -1, -1):
-            visit = self.visits[i]
-            score, held = self.leaving(visit), 0
-            if visit.node == self.final and visit.frame == self.scores.shape[0]:
-                total, held = score, 1
-            frame = visit.frame + (visit.node >= self.nulls)
-            for arc in range(self.arc_offsets[visit.node], self.arc_offsets[visit.node + 1]):
-                successor = &later[2 * self.arc_targets[arc] + (frame & 1)]
-                if successor.frame != frame:
+        """Shares a node's occupancy among its sources at `step`, by what each brought."""
+        cdef Py_ssize_t i, first = self.first_incoming[node], end = self.first_incoming[node + 1]
+        cdef double share, best = -INFINITY
+        cdef Incoming arc
+        if self.best_only:
+            for i in range(first, end):
+                share = self.value(step, self.incoming[i].source) + self.incoming[i].weight
+                if share > best:
+                    best, first = share, i
+            end = min(end, first + 1)
+        for i in range(first, end):
+            arc, share = self.incoming[i], occupancy
+            if end - first > 1:
+                share = self.value(step, arc.source) + arc.weight - arrived
+                if not share > -NEGLIGIBLE_LOG:
                     continue
-                share = score + self.arc_weights[arc] - successor.arriving
-                if self.best_only:
-                    share = successor.occupancy if share == 0 else 0
-                    successor.occupancy -= share  # of tied arcs, only the first is followed
-                else:
-                    share = successor.occupancy * exp(share) if share > NEGLIGIBLE_LOG else 0
-                arc_counts[arc] += share
-                held += share
-            if held > NEGLIGIBLE:
-                successor = &later[2 * visit.node + (visit.frame & 1)]
-                successor[0] = Successor(visit.arriving, held, visit.frame)
-                if visit.node >= self.nulls:
-                    occupancy[visit.frame, self.columns[visit.node - self.nulls]] += held
-        return total
+                share = occupancy * exp(min(share, 0.0))
+            if share > NEGLIGIBLE:
+                arc_counts[arc.arc] += share
+                held[arc.source] += share
+                widen(&live[arc.source >= self.nulls], arc.source)
+
+    cdef void backward(
+        self, double *held, double *earlier, float[:, ::1] occupancy, double *arc_counts
+    ) noexcept nogil:
+        """Follows only the few nodes that hold any occupancy. `held` and `earlier` start at 0."""
+        cdef Py_ssize_t step, node, column
+        cdef Band live[2]
+        cdef Band emitting, empty = Band(self.nodes, 0, 0)
+        cdef double arrived
+        live[0], live[1] = Band(self.final, self.final + 1, 0), empty
+        held[self.final] = 1
+        for step in range(self.scores.shape[0], -1, -1):
+            node = live[0].high - 1
+            while node >= live[0].low:
+                if held[node]:
+                    arrived = self.value(step, node)
+                    self.hand_back(node, held[node], arrived, step, held, live, arc_counts)
+                    held[node] = 0
+                node -= 1
+            emitting, live[0], live[1] = live[1], empty, empty
+            for node in range(emitting.low, emitting.high):
+                if held[node]:
+                    column = self.columns[node - self.nulls]
+                    occupancy[step - 1, column] += held[node]
+                    arrived = self.value(step, node) - self.scores[step - 1, column]
+                    self.hand_back(node, held[node], arrived, step - 1, earlier, live, arc_counts)
+                    held[node] = 0
+            held, earlier = earlier, held
 
 
 def add_occupancies(
@@ -147,9 +258,12 @@ def add_occupancies(
     With best_only, all of it goes to the best path. Without a path, adds nothing and gives -inf.
     """
     cdef Trellis trellis = Trellis(graph, arc_weights, scores, best_only)
-    cdef double[:, ::1] later = np.full((2 * trellis.nodes, 3), -1.0)
+    cdef double[:, ::1] steps = np.full((2, trellis.nodes + 1), -INFINITY)
     cdef double total
     with nogil:
-        trellis.forward(beam)
-        total = trellis.backward(<Successor *>&later[0, 0], occupancy, arc_counts)
+        trellis.forward(beam, &steps[0, 0], &steps[1, 0])
+        total = trellis.value(occupancy.shape[0], trellis.final)
+        if total > -INFINITY:
+            steps[:, :] = 0
+            trellis.backward(&steps[0, 0], &steps[1, 0], occupancy, &arc_counts[0])
     return total

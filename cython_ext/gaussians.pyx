@@ -1,6 +1,7 @@
 """Diagonal Gaussian mixtures scored as N(f; mean, variance + c), and their training sums."""
 
-from libc.math cimport INFINITY, M_PI, exp, log
+from libc.math cimport INFINITY, M_PI, log
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -12,6 +13,9 @@ cdef extern from "simd.h" nogil:
         METHOD_2
         METHOD_EM
         SUM_COUNT
+        WIDEST_VECTOR
+
+    const float LEAST_OCCUPANCY
 
     ctypedef struct Term:
         pass
@@ -23,13 +27,19 @@ cdef extern from "simd.h" nogil:
         float *values
         float *variances
 
+    ctypedef struct Rows:
+        int frames, dimensions, stride
+        float *values
+        float *variances
+
     ctypedef struct Simd:
         const char *name
         void (*score_mixture)(
             const Block *, const Term *, const float *, int, float *, float *
         ) noexcept nogil
-        void (*add_frame)(
-            int, int, double, const float *, const float *, const double *, const double *, double *
+        void (*share_out)(int, int, const float *, const float *, float *) noexcept nogil
+        double (*add_frames)(
+            int, const Rows *, const float *, const float *, const float *, double *
         ) noexcept nogil
 
     const Simd *usable_simd(int rank)
@@ -37,12 +47,18 @@ cdef extern from "simd.h" nogil:
 
 # The common denominator may use this much of a float's range; the rest is the numerator's.
 cdef double DENOMINATOR_ROOM = 1e16
-# Smaller shares of a frame are left out of the sums.
-cdef double LEAST_OCCUPANCY = 1e-6
-cdef double LOG_LEAST_OCCUPANCY = log(LEAST_OCCUPANCY)
 
 METHODS = {"1": METHOD_1, "2": METHOD_2, "em": METHOD_EM}
-SUMS = SUM_COUNT
+
+
+def padded(dimensions):
+    """The length of a row that the vector loops may read and write whole."""
+    return (dimensions + WIDEST_VECTOR - 1) // WIDEST_VECTOR * WIDEST_VECTOR
+
+
+def sums_shape(gaussians, dimensions):
+    """The shape of the sums that `accumulate` fills. Columns past `dimensions` mean nothing."""
+    return gaussians, SUM_COUNT, padded(dimensions)
 
 
 def instruction_sets():
@@ -57,27 +73,44 @@ cdef class Workspace:
     """One call's scratch memory, so that threads can share a GaussianBank."""
 
     cdef Block block
-    cdef int rows[BLOCK_FRAMES]
+    cdef Rows rows
+    cdef int frames[BLOCK_FRAMES]
+    cdef float occupancy[BLOCK_FRAMES]
     cdef float total[BLOCK_FRAMES]
     cdef float correction[BLOCK_FRAMES]
     cdef float[:, ::1] values, variances, components
+    cdef float[:, :, ::1] row_memory
     cdef int[::1] order
     cdef char[::1] rescale
 
     def __init__(self, int dimensions, int largest_mixture):
-        rows = 2 * dimensions + largest_mixture
+        stride = padded(dimensions)
+        rows = 2 * dimensions + largest_mixture + 2 * stride
         memory = np.zeros(rows * BLOCK_FRAMES + 16, np.float32)
         start = -memory.ctypes.data % 64 // 4  # vectors must not straddle cache lines
         table = memory[start:start + rows * BLOCK_FRAMES].reshape(rows, BLOCK_FRAMES)
         self.values = table[:dimensions]
         self.variances = table[dimensions:2 * dimensions]
         self.components = table[2 * dimensions:]
+        self.row_memory = table[rows - 2 * stride:].reshape(2, BLOCK_FRAMES, stride)
+        self.rows = Rows(0, dimensions, stride, &self.row_memory[0, 0, 0], NULL)
         self.order = np.arange(dimensions, dtype=np.intc)
         self.rescale = np.zeros(dimensions, np.byte)
         self.block = Block(
             0, dimensions, dimensions,
             &self.order[0], &self.rescale[0], &self.values[0, 0], &self.variances[0, 0],
         )
+
+    cdef void copy_rows(
+        self, int count, const float[:, ::1] values, const float[:, ::1] variances, bint uncertain
+    ) noexcept nogil:
+        cdef Py_ssize_t i, size = values.shape[1] * sizeof(float)
+        self.rows.frames = count
+        self.rows.variances = &self.row_memory[1, 0, 0] if uncertain else NULL
+        for i in range(count):
+            memcpy(&self.row_memory[0, i, 0], &values[self.frames[i], 0], size)
+            if uncertain:
+                memcpy(&self.row_memory[1, i, 0], &variances[self.frames[i], 0], size)
 
 
 cdef class GaussianBank:
@@ -86,9 +119,9 @@ cdef class GaussianBank:
     cdef const Simd *simd
     cdef int dimensions, largest_mixture
     cdef const int[::1] offsets
-    cdef const double[:, ::1] means, variances
+    cdef const float[:, ::1] means, variances
     cdef const float[:, :, ::1] terms
-    cdef const float[::1] constants, no_variances
+    cdef const float[::1] constants
     cdef const double[::1] least_variance, centre, missing_variance, greatest_variance
 
     def __init__(self, offsets, weights, means, variances, instruction_set=None):
@@ -96,13 +129,15 @@ cdef class GaussianBank:
         self.simd = usable_simd(rank)
         self.dimensions = means.shape[1]
         self.largest_mixture = np.diff(offsets).max()
-        self.offsets, self.means, self.variances = offsets, means, variances
+        self.offsets = offsets
+        rows = np.ones((2, len(means), padded(self.dimensions)), np.float32)
+        rows[:, :, :self.dimensions] = means, variances
+        self.means, self.variances = rows
         scale = variances ** -0.5
         self.terms = np.stack([scale, -means * scale, 1 / variances], axis=2).astype(np.float32)
         log_weights = np.log(np.maximum(weights, 1e-300))
         constants = log_weights - np.log(2 * M_PI * variances).sum(axis=1) / 2
         self.constants = constants.astype(np.float32)
-        self.no_variances = np.zeros(self.dimensions, np.float32)
 
         least = variances.min(axis=0)
         self.least_variance = least
@@ -128,7 +163,7 @@ cdef class GaussianBank:
             while first < values.shape[0]:
                 count = min(<Py_ssize_t>BLOCK_FRAMES, values.shape[0] - first)
                 for i in range(count):
-                    work.rows[i] = first + i
+                    work.frames[i] = first + i
                 self.load(work, count, values, variances, uncertain)
                 for column in range(states.shape[0]):
                     self.score_state(work, states[column])
@@ -149,9 +184,8 @@ cdef class GaussianBank:
         """Shares occupancy[frame, i] among the Gaussians of states[i] and adds it to their sums."""
         cdef Workspace work = Workspace(self.dimensions, self.largest_mixture)
         cdef bint uncertain = variances is not None
-        cdef Py_ssize_t column, frame, first, size, g, i, row
+        cdef Py_ssize_t column, frame, first, size, g
         cdef int count
-        cdef double share, log_share
         with nogil:
             for column in range(states.shape[0]):
                 first = self.offsets[states[column]]
@@ -160,30 +194,24 @@ cdef class GaussianBank:
                 while frame < values.shape[0]:
                     count = 0
                     while frame < values.shape[0] and count < BLOCK_FRAMES:
-                        work.rows[count] = frame
+                        work.frames[count] = frame
+                        work.occupancy[count] = occupancy[frame, column]
                         count += occupancy[frame, column] > LEAST_OCCUPANCY
                         frame += 1
                     if size > 1 and count:
                         self.load(work, count, values, variances, uncertain)
                         self.score_state(work, states[column])
+                        self.simd.share_out(
+                            count, size, work.occupancy, work.total, &work.components[0, 0]
+                        )
+                    work.copy_rows(count, values, variances, uncertain)
                     for g in range(size):
-                        for i in range(count):
-                            row = work.rows[i]
-                            share = occupancy[row, column]
-                            if size > 1:
-                                log_share = work.components[g, i] - work.total[i]
-                                if log_share < LOG_LEAST_OCCUPANCY:
-                                    continue
-                                share *= exp(log_share)
-                                if share < LEAST_OCCUPANCY:
-                                    continue
-                            counts[first + g] += share
-                            self.simd.add_frame(
-                                method, self.dimensions, share, &values[row, 0],
-                                &variances[row, 0] if uncertain else &self.no_variances[0],
-                                &self.means[first + g, 0], &self.variances[first + g, 0],
-                                &sums[first + g, 0, 0],
-                            )
+                        counts[first + g] += self.simd.add_frames(
+                            method, &work.rows,
+                            &work.components[g, 0] if size > 1 else work.occupancy,
+                            &self.means[first + g, 0], &self.variances[first + g, 0],
+                            &sums[first + g, 0, 0],
+                        )
 
     cdef void score_state(self, Workspace work, int state) noexcept nogil:
         cdef int first = self.offsets[state]
@@ -200,21 +228,21 @@ cdef class GaussianBank:
         const float[:, ::1] variances,
         bint uncertain,
     ) noexcept nogil:
-        """Transposes work.rows into the block, and sorts dimensions into certain and not."""
+        """Transposes work.frames into the block, and sorts dimensions into certain and not."""
         cdef Py_ssize_t d, i, place = self.dimensions
         cdef double c, largest, factor, product = 1
         work.block.frames = count
         for i in range(count):
             work.correction[i] = 0
             for d in range(self.dimensions):
-                work.values[d, i] = values[work.rows[i], d]
+                work.values[d, i] = values[work.frames[i], d]
         if not uncertain:
             return
         work.block.certain = 0
         for d in range(self.dimensions):
             largest = 0
             for i in range(count):
-                c = variances[work.rows[i], d]
+                c = variances[work.frames[i], d]
                 if c == INFINITY:
                     # So wide a variance gives all Gaussians one density, which is divided out.
                     c = self.missing_variance[d]

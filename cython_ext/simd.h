@@ -3,6 +3,8 @@
 #define HMMKIT_SIMD_H
 
 #define BLOCK_FRAMES 64
+#define WIDEST_VECTOR 16
+#define LEAST_OCCUPANCY 1e-6f /* smaller shares of a frame are left out of the sums */
 
 enum { METHOD_1, METHOD_2, METHOD_EM };
 
@@ -24,15 +26,24 @@ typedef struct {
     float *variances; /* likewise */
 } Block;
 
+/* The same frames untransposed. Rows, means and variances are padded to whole vectors. */
+typedef struct {
+    int frames, dimensions, stride;
+    float *values;
+    float *variances; /* NULL if there are none */
+} Rows;
+
 typedef struct {
     const char *name;
     /* Log densities of `count` Gaussians, components[count][BLOCK_FRAMES], and of their sum. */
     void (*score_mixture)(const Block *block, const Term *terms, const float *constants,
                           int count, float *components, float *total);
-    /* Adds one frame to sums[SUM_COUNT][dimensions]. */
-    void (*add_frame)(int method, int dimensions, double occupancy, const float *values,
-                      const float *variances, const double *mean, const double *variance,
-                      double *sums);
+    /* Turns components, in place, into each Gaussian's share of each frame's occupancy. */
+    void (*share_out)(int frames, int count, const float *occupancy, const float *total,
+                      float *components);
+    /* Adds frames to one Gaussian's sums[SUM_COUNT][stride], and returns their occupancy. */
+    double (*add_frames)(int method, const Rows *rows, const float *shares, const float *mean,
+                         const float *variance, double *sums);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

@@ -13,6 +13,7 @@
 #define LOWEST_SCORE -1e30f
 
 typedef float Floats __attribute__((vector_size(4 * LANES)));
+typedef double Doubles __attribute__((vector_size(8 * LANES)));
 typedef int Ints __attribute__((vector_size(4 * LANES)));
 
 INLINE Floats load(const float *source) {
@@ -124,43 +125,77 @@ TARGET static void score_mixture(const Block *block, const Term *terms, const fl
     }
 }
 
-INLINE void add_by_method(int method, int dimensions, double g, const float *values,
-                          const float *variances, const double *mean, const double *variance,
-                          double *restrict sums) {
-    for (long d = 0; d < dimensions; d++) {
-        double x = values[d] - mean[d], s = variance[d], c = variances[d], r = s / (s + c);
-        double mean_weight = g * r, weight, sum, squares;
-        if (method == METHOD_1) {
-            int kept = x * x >= c;
-            weight = kept ? g : 0;
-            sum = weight * x;
-            squares = kept ? g * (x * x - c) : 0;
-        } else if (method == METHOD_2) {
-            weight = g * r * r;
-            sum = weight * x;
-            squares = sum * x;
-        } else {
-            mean_weight = weight = c < INFINITY ? g : 0;
-            sum = g * r * x;
-            squares = sum * r * x + weight * s * (1 - r);
+TARGET static void share_out(int frames, int count, const float *occupancy, const float *total,
+                             float *components) {
+    for (long g = 0; g < count; g++, components += BLOCK_FRAMES)
+        for (int i = 0; i < frames; i += LANES) {
+            Floats posterior = exp_nonpositive(load(components + i) - load(total + i));
+            store(components + i, load(occupancy + i) * posterior);
         }
-        sums[MEAN_WEIGHT * dimensions + d] += mean_weight;
-        sums[MEAN_SUM * dimensions + d] += g * r * x;
-        sums[SPREAD_WEIGHT * dimensions + d] += weight;
-        sums[SPREAD_SUM * dimensions + d] += sum;
-        sums[SPREAD_SQUARES * dimensions + d] += squares;
+}
+
+INLINE Floats where(Ints mask, Floats x) { return (Floats)(mask & (Ints)x); }
+
+/* With x = f - mean and r = s / (s + c), adds one frame of occupancy g to the sums. */
+INLINE void add_uncertain_frame(int method, Floats g, Floats x, Floats s, Floats c, Floats *sums) {
+    Floats r = s / (s + c), mean_weight = g * r, weight, sum, squares;
+    if (method == METHOD_1) {
+        Ints kept = x * x >= c;
+        weight = where(kept, g);
+        sum = weight * x;
+        squares = where(kept, g * (x * x - c));
+    } else if (method == METHOD_2) {
+        weight = g * r * r;
+        sum = weight * x;
+        squares = sum * x;
+    } else {
+        mean_weight = weight = where(c < INFINITY, g);
+        sum = g * r * x;
+        squares = sum * r * x + weight * s * (1 - r);
     }
+    sums[MEAN_WEIGHT] += mean_weight;
+    sums[MEAN_SUM] += g * r * x;
+    sums[SPREAD_WEIGHT] += weight;
+    sums[SPREAD_SUM] += sum;
+    sums[SPREAD_SQUARES] += squares;
 }
 
-TARGET static void add_frame(int method, int dimensions, double g, const float *values,
-                             const float *variances, const double *mean, const double *variance,
-                             double *sums) {
-    if (method == METHOD_1)
-        add_by_method(METHOD_1, dimensions, g, values, variances, mean, variance, sums);
-    else if (method == METHOD_2)
-        add_by_method(METHOD_2, dimensions, g, values, variances, mean, variance, sums);
-    else
-        add_by_method(METHOD_EM, dimensions, g, values, variances, mean, variance, sums);
+TARGET static double add_frames(int method, const Rows *rows, const float *shares,
+                                const float *mean, const float *variance, double *sums) {
+    int kept[BLOCK_FRAMES], count = 0;
+    for (int i = 0; i < rows->frames; i++) {
+        kept[count] = i;
+        count += shares[i] > LEAST_OCCUPANCY;
+    }
+    float occupancy = 0;
+    for (int k = 0; k < count; k++) occupancy += shares[kept[k]];
+    /* Single precision suffices within a block, because x is taken about the mean. */
+    for (int d = 0; count && d < rows->dimensions; d += LANES) {
+        Floats m = load(mean + d), s = load(variance + d), block[SUM_COUNT] = {{0}};
+        if (rows->variances) {
+            for (int k = 0; k < count; k++) {
+                long at = (long)kept[k] * rows->stride + d;
+                add_uncertain_frame(method, splat(shares[kept[k]]), load(rows->values + at) - m, s,
+                                    load(rows->variances + at), block);
+            }
+        } else {
+            for (int k = 0; k < count; k++) {
+                Floats x = load(rows->values + (long)kept[k] * rows->stride + d) - m;
+                block[MEAN_SUM] += shares[kept[k]] * x;
+                block[SPREAD_SQUARES] += shares[kept[k]] * x * x;
+            }
+            block[MEAN_WEIGHT] = block[SPREAD_WEIGHT] = splat(occupancy);
+            block[SPREAD_SUM] = block[MEAN_SUM];
+        }
+        for (int kind = 0; kind < SUM_COUNT; kind++) {
+            Doubles total;
+            double *target = sums + kind * rows->stride + d;
+            memcpy(&total, target, sizeof total);
+            total += __builtin_convertvector(block[kind], Doubles);
+            memcpy(target, &total, sizeof total);
+        }
+    }
+    return occupancy;
 }
 
-const Simd SIMD = {SIMD_NAME, score_mixture, add_frame};
+const Simd SIMD = {SIMD_NAME, score_mixture, share_out, add_frames};

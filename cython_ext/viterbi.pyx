@@ -2,11 +2,14 @@
 
 from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
-from libc.stdlib cimport free
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy
 
-from active cimport activate, reserve, take_next
+from memory cimport reserve
 
-import numpy as np
+
+cdef enum:
+    GROUP = 8  # nodes that share one flag; a whole group is searched if any of it is alive
 
 
 cdef struct Token:
@@ -14,99 +17,181 @@ cdef struct Token:
     Py_ssize_t history
 
 
+cdef struct Node:
+    Token arriving
+    double stay
+    int column_or_mark, first_arc
+
+
+cdef struct Arc:
+    double weight
+    Py_ssize_t target
+
+
+cdef struct Leaving:
+    Token token
+    int first_arc, end_arc
+
+
 cdef struct Crossing:
     double score
     Py_ssize_t previous
-    int node, frame
+    int mark, frame
 
 
-cdef struct Search:
-    const int *arc_offsets
-    const int *arc_targets
-    const double *arc_weights
-    Token *arriving
-    uint64_t *active
-
-
-cdef inline void pass_on(Search *search, Py_ssize_t node, Token token) noexcept nogil:
-    cdef Py_ssize_t arc, target, better
+cdef inline void pass_on(
+    Node *nodes, char *alive, const Arc *arc, const Arc *end, Token token
+) noexcept nogil:
+    cdef Py_ssize_t better
     cdef double score
     cdef Token *held
-    for arc in range(search.arc_offsets[node], search.arc_offsets[node + 1]):
-        target = search.arc_targets[arc]
-        score = token.score + search.arc_weights[arc]
-        held = &search.arriving[target]
+    while arc < end:
+        score, held = token.score + arc.weight, &nodes[arc.target].arriving
         # A mask in place of a branch, which would be mispredicted half of the time.
         better = -<Py_ssize_t>(score > held.score)
         held.history ^= (held.history ^ token.history) & better
         held.score = max(score, held.score)
-        activate(search.active, target)
+        alive[<size_t>arc.target // GROUP] = True
+        arc += 1
 
 
-def best_path(graph, const double[::1] arc_weights, const float[:, ::1] scores, double beam):
-    """(node, frame, score so far) at each marked node of the best path, or None without a path."""
-    cdef const int[::1] columns = graph.columns
-    cdef const int[::1] marks = graph.marks
-    cdef const int[::1] arc_offsets = graph.arc_offsets
-    cdef const int[::1] arc_targets = graph.arc_targets
-    cdef Py_ssize_t nulls = marks.shape[0], nodes = nulls + columns.shape[0], final = graph.final
-    cdef double[:, ::1] token_memory = np.full((2 * nodes, 2), -INFINITY)
-    cdef uint64_t[::1] active = np.zeros(nodes // 64 + 1, np.uint64)
-    cdef int[::1] emitted_nodes = np.empty(nodes, np.intc)
-    cdef Token *arriving = <Token *>&token_memory[0, 0]
-    cdef Token *emitted = arriving + nodes
-    cdef Search search = Search(
-        &arc_offsets[0], &arc_targets[0], &arc_weights[0], arriving, &active[0]
-    )
-    cdef Crossing *crossings = NULL
-    cdef Py_ssize_t crossed = 0, capacity = 0, frames = scores.shape[0], frame, node, count, i
-    cdef double best, threshold = -INFINITY
-    cdef Token token, result = Token(-INFINITY, -1)
+cdef inline Py_ssize_t next_alive(const char *alive, Py_ssize_t group) noexcept nogil:
+    """The first flag that is set from `group` on. One past the last group always is."""
+    cdef uint64_t eight
+    while not alive[group]:
+        memcpy(&eight, alive + group, 8)
+        group += 1 if eight else 8
+    return group
 
-    arriving[<Py_ssize_t>graph.start] = Token(0, -1)
-    activate(search.active, graph.start)
-    try:
-        with nogil:
-            for frame in range(frames + 1):
-                reserve(<void **>&crossings, &capacity, crossed + nulls, sizeof(Crossing))
-                node = take_next(search.active, 0, nulls)
-                while node < nulls:
-                    token = arriving[node]
-                    arriving[node].score = -INFINITY
-                    if token.score > threshold:
-                        if marks[node] >= 0:
-                            crossings[crossed] = Crossing(token.score, token.history, node, frame)
-                            token.history = crossed
-                            crossed += 1
-                        if node == final and frame == frames:
-                            result = token
-                        pass_on(&search, node, token)
-                    node = take_next(search.active, node, nulls)
-                if frame == frames:
-                    break
 
-                best, count = -INFINITY, 0
-                node = take_next(search.active, nulls, nodes)
-                while node < nodes:
-                    token = arriving[node]
-                    arriving[node].score = -INFINITY
-                    token.score += scores[frame, columns[node - nulls]]
-                    best = max(best, token.score)
-                    emitted[count], emitted_nodes[count] = token, node
-                    count += 1
-                    node = take_next(search.active, node, nodes)
-                threshold = best - beam
-                for i in range(count):
-                    if emitted[i].score > threshold:
-                        pass_on(&search, emitted_nodes[i], emitted[i])
+cdef class Search:
+    """The graph laid out for speed: self-loops kept in their nodes, idle null nodes bypassed."""
 
-        if result.score == -INFINITY:
-            return None
-        path = []
-        i = result.history
-        while i >= 0:
-            path.append((crossings[i].node, crossings[i].frame, crossings[i].score))
-            i = crossings[i].previous
-        return path[::-1]
-    finally:
-        free(crossings)
+    cdef Node *nodes
+    cdef Arc *arcs
+    cdef Leaving *leaving
+    cdef char *alive
+    cdef Crossing *crossings
+    cdef Py_ssize_t null_groups, groups, final, crossed, capacity
+
+    def __init__(self, graph, const double[::1] weights):
+        cdef const int[::1] columns = graph.columns, marks = graph.marks
+        cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
+        cdef Py_ssize_t nulls = marks.shape[0], place, node, arc, target, kept = 0
+        cdef double weight
+        self.null_groups = nulls // GROUP + 1
+        self.groups = self.null_groups + columns.shape[0] // GROUP + 1
+        cdef Py_ssize_t padding = self.null_groups * GROUP - nulls
+        self.nodes = <Node *>calloc(self.groups * GROUP + 1, sizeof(Node))
+        self.leaving = <Leaving *>calloc(self.groups * GROUP, sizeof(Leaving))
+        self.arcs = <Arc *>calloc(targets.shape[0] + 1, sizeof(Arc))
+        self.alive = <char *>calloc(self.groups + 8, 1)
+        if not (self.nodes and self.leaving and self.arcs and self.alive):
+            raise MemoryError
+        self.final = graph.final
+        for place in range(self.groups * GROUP + 1):
+            self.nodes[place] = Node(Token(-INFINITY, -1), -INFINITY, 0, kept)
+            node = place if place < nulls else place - padding
+            if nulls <= place < nulls + padding or node >= nulls + columns.shape[0]:
+                continue
+            self.nodes[place].column_or_mark = marks[node] if node < nulls else columns[node - nulls]
+            for arc in range(offsets[node], offsets[node + 1]):
+                target, weight = targets[arc], weights[arc]
+                if target == node:
+                    self.nodes[place].stay = weight
+                    continue
+                while (
+                    target < nulls and marks[target] < 0 and target != self.final
+                    and offsets[target + 1] - offsets[target] == 1
+                ):
+                    weight += weights[offsets[target]]
+                    target = targets[offsets[target]]
+                self.arcs[kept] = Arc(weight, target if target < nulls else target + padding)
+                kept += 1
+        self.nodes[<Py_ssize_t>graph.start].arriving.score = 0
+        self.alive[graph.start // GROUP] = self.alive[self.groups] = True
+
+    def __dealloc__(self):
+        free(self.nodes)
+        free(self.leaving)
+        free(self.arcs)
+        free(self.alive)
+        free(self.crossings)
+
+    cdef Token cross_nulls(self, int frame, double threshold) noexcept nogil:
+        """Moves tokens through the nodes that take no time. Returns the one at the final node."""
+        cdef Node *nodes = self.nodes
+        cdef Arc *arcs = self.arcs
+        cdef char *alive = self.alive
+        cdef Py_ssize_t group = next_alive(alive, 0), n
+        cdef Token token, at_final = Token(-INFINITY, -1)
+        while group < self.null_groups:
+            for n in range(group * GROUP, group * GROUP + GROUP):
+                token = nodes[n].arriving
+                nodes[n].arriving.score = -INFINITY
+                if not token.score > threshold:
+                    continue
+                if nodes[n].column_or_mark >= 0:
+                    self.crossings[self.crossed] = Crossing(
+                        token.score, token.history, nodes[n].column_or_mark, frame
+                    )
+                    token.history = self.crossed
+                    self.crossed += 1
+                if n == self.final:
+                    at_final = token
+                pass_on(nodes, alive, arcs + nodes[n].first_arc, arcs + nodes[n + 1].first_arc, token)
+            alive[group] = False
+            group = next_alive(alive, group + 1)
+        return at_final
+
+    cdef double emit(self, const float *scores, double threshold) noexcept nogil:
+        """Scores one frame with the tokens above the threshold. Returns the best score."""
+        cdef Node *nodes = self.nodes
+        cdef Arc *arcs = self.arcs
+        cdef char *alive = self.alive
+        cdef Leaving *leaving = self.leaving
+        cdef Leaving *before
+        cdef Leaving *each = self.leaving
+        cdef Py_ssize_t group = next_alive(alive, self.null_groups), n
+        cdef double best = -INFINITY, score
+        cdef double dropped[2]
+        cdef bint kept
+        dropped[0], dropped[1] = -INFINITY, 0
+        while group < self.groups:
+            before = leaving
+            for n in range(group * GROUP, group * GROUP + GROUP):
+                kept = nodes[n].arriving.score > threshold
+                score = nodes[n].arriving.score + scores[nodes[n].column_or_mark] + dropped[kept]
+                nodes[n].arriving.score = score + nodes[n].stay
+                best = max(best, score)
+                leaving.token.score, leaving.token.history = score, nodes[n].arriving.history
+                leaving.first_arc, leaving.end_arc = nodes[n].first_arc, nodes[n + 1].first_arc
+                leaving += kept
+            alive[group] = leaving != before
+            group = next_alive(alive, group + 1)
+        while each < leaving:
+            pass_on(nodes, alive, arcs + each.first_arc, arcs + each.end_arc, each.token)
+            each += 1
+        return best
+
+
+def best_path(graph, arc_weights, const float[:, ::1] scores, double beam):
+    """(mark, frame, score so far) at each marked node of the best path, or None without a path."""
+    cdef Search search = Search(graph, arc_weights)
+    cdef Py_ssize_t frame, needed, i
+    cdef double threshold = -INFINITY
+    cdef Token result
+    with nogil:
+        for frame in range(scores.shape[0] + 1):
+            needed = search.crossed + search.null_groups * GROUP
+            reserve(<void **>&search.crossings, &search.capacity, needed, sizeof(Crossing))
+            result = search.cross_nulls(frame, threshold)
+            if frame < scores.shape[0]:
+                threshold = search.emit(&scores[frame, 0], threshold) - beam
+    if result.score == -INFINITY:
+        return None
+    path, i = [], result.history
+    while i >= 0:
+        path.append((search.crossings[i].mark, search.crossings[i].frame, search.crossings[i].score))
+        i = search.crossings[i].previous
+    return path[::-1]

@@ -143,7 +143,9 @@ def test_without_noise_every_method_is_baum_welch(tmp_path):
     for method in METHODS:
         model = train(tmp_path, method=method, mixtures=2, iterations=2)
         for part in "weights", "means", "variances":
-            assert_allclose(getattr(model.mixtures, part), getattr(plain.mixtures, part), 1e-9)
+            assert_allclose(
+                getattr(model.mixtures, part), getattr(plain.mixtures, part), 1e-5, 1e-6
+            )
 
 
 def test_missing_values_drop_out(tmp_path):

@@ -1,8 +1,8 @@
 from hmmkit.arrays import Doubles, Floats, Ints
 
 METHODS: dict[str, int]
-SUMS: int
 
+def sums_shape(gaussians: int, dimensions: int) -> tuple[int, int, int]: ...
 def instruction_sets() -> list[str]: ...
 
 class GaussianBank:

@@ -20,8 +20,8 @@ def decode(
     while (path := best_path(graph, arc_weights, scores, next(beams))) is None:
         pass
     return _labels(
-        (graph.mark_table[graph.marks[node]], round(frame * frame_period * TICKS_PER_SECOND), score)
-        for node, frame, score in path
+        (graph.mark_table[mark], round(frame * frame_period * TICKS_PER_SECOND), score)
+        for mark, frame, score in path
     )
 
 

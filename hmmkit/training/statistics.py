@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmkit.arrays import Doubles
-from hmmkit.kernels.gaussians import SUMS
+from hmmkit.kernels.gaussians import sums_shape
 from hmmkit.model.model import Model
 
 
 @dataclass
 class Statistics:
     counts: Doubles  # (gaussians,)
-    sums: Doubles  # (gaussians, SUMS, dimensions), taken about the model's means
+    sums: Doubles  # see sums_shape; taken about the model's means
     transitions: Doubles  # like the model's, and one more for arcs that use none
     log_likelihood: float = 0.0
     frames: int = 0
@@ -22,7 +22,7 @@ class Statistics:
         gaussians, dimensions = model.mixtures.means.shape
         return cls(
             np.zeros(gaussians),
-            np.zeros((gaussians, SUMS, dimensions)),
+            np.zeros(sums_shape(gaussians, dimensions)),
             np.zeros_like(model.transitions.logs),
         )
 

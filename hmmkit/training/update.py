@@ -34,7 +34,8 @@ def _updated_mixtures(model: Model, statistics: Statistics, method: str) -> Mixt
     weights = np.maximum(_ratio(counts, state_frames, fed, old.weights), _LEAST_PROBABILITY)
     weights /= np.repeat(old.state_totals(weights), old.sizes)
 
-    mean_weight, mean_sum, weight, first, second = statistics.sums.swapaxes(0, 1)
+    sums = statistics.sums[:, :, : old.means.shape[1]]
+    mean_weight, mean_sum, weight, first, second = sums.swapaxes(0, 1)
     divisor = weight if method == "1" else mean_weight
     moves = fed[:, None] & (mean_weight > _LEAST_GAUSSIAN_FRAMES)
     shift = _ratio(mean_sum, mean_weight, moves, np.zeros_like(old.means))
