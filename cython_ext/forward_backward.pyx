@@ -156,7 +156,8 @@ cdef class Trellis:
                 self.reach(&band, self.bands[2 * step - 1], 1)
                 best, scores = -INFINITY, &self.scores[step - 1, 0]
                 for node in range(band.low, band.high):
-                    values[node] = self.arriving(node, earlier) + scores[self.columns[node - self.nulls]]
+                    values[node] = self.arriving(node, earlier)
+                    values[node] += scores[self.columns[node - self.nulls]]
                     best = max(best, values[node])
                 threshold = best - beam
             stored += self.keep(2 * step + 1, band, values, threshold)

@@ -94,7 +94,9 @@ cdef class Search:
             node = place if place < nulls else place - padding
             if nulls <= place < nulls + padding or node >= nulls + columns.shape[0]:
                 continue
-            self.nodes[place].column_or_mark = marks[node] if node < nulls else columns[node - nulls]
+            self.nodes[place].column_or_mark = (
+                marks[node] if node < nulls else columns[node - nulls]
+            )
             for arc in range(offsets[node], offsets[node + 1]):
                 target, weight = targets[arc], weights[arc]
                 if target == node:
@@ -139,7 +141,9 @@ cdef class Search:
                     self.crossed += 1
                 if n == self.final:
                     at_final = token
-                pass_on(nodes, alive, arcs + nodes[n].first_arc, arcs + nodes[n + 1].first_arc, token)
+                pass_on(
+                    nodes, alive, arcs + nodes[n].first_arc, arcs + nodes[n + 1].first_arc, token
+                )
             alive[group] = False
             group = next_alive(alive, group + 1)
         return at_final
@@ -181,6 +185,7 @@ def best_path(graph, arc_weights, const float[:, ::1] scores, double beam):
     cdef Py_ssize_t frame, needed, i
     cdef double threshold = -INFINITY
     cdef Token result
+    cdef Crossing crossing
     with nogil:
         for frame in range(scores.shape[0] + 1):
             needed = search.crossed + search.null_groups * GROUP
@@ -192,6 +197,7 @@ def best_path(graph, arc_weights, const float[:, ::1] scores, double beam):
         return None
     path, i = [], result.history
     while i >= 0:
-        path.append((search.crossings[i].mark, search.crossings[i].frame, search.crossings[i].score))
-        i = search.crossings[i].previous
+        crossing = search.crossings[i]
+        path.append((crossing.mark, crossing.frame, crossing.score))
+        i = crossing.previous
     return path[::-1]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hmmkit.commands.hcopy import hcopy
     from hmmkit.commands.hinit import hinit
     from hmmkit.commands.hlist import hlist
+    from hmmkit.commands.hplot import hplot
     from hmmkit.commands.hrest_unc import hrest_unc
     from hmmkit.commands.hresults import hresults
     from hmmkit.commands.hvite_unc import hvite_unc
@@ -25,4 +26,4 @@ else:
 
 
 __version__ = "0.1.0"
-__all__ = ["HmmkitError", "hcopy", "hinit", "hlist", "hrest_unc", "hresults", "hvite_unc"]
+__all__ = ["HmmkitError", "hcopy", "hinit", "hlist", "hplot", "hrest_unc", "hresults", "hvite_unc"]

@@ -28,6 +28,8 @@ def read_recording(path: Path) -> Recording:
     """Reads any format that libsndfile knows, and averages its channels."""
     import soundfile  # only commands that are given audio pay for loading libsndfile
 
+    if not path.exists():
+        raise UtteranceError(f"{path}: No such file or directory. Check the path.")
     try:
         samples, sample_rate = soundfile.read(path, dtype="float32")
     except (soundfile.SoundFileError, TypeError, ValueError) as error:

@@ -79,6 +79,11 @@ def hinit(**arguments: Any) -> None:
     default=defaults.METHOD,
     help="Update for features with variances.",
 )
+@click.option(
+    "--covariance",
+    type=click.Choice(["diagonal", "full"]),
+    help="Convert the model's Gaussians first.  [default: as they are]",
+)
 @options.beam(defaults.TRAINING_BEAM)
 @options.uncertainty
 @options.inputs
@@ -132,6 +137,11 @@ def hvite_unc(**arguments: Any) -> None:
     metavar="A B",
     help="Count label B as A; with A as '???', ignore B.",
 )
+@click.option("--compare", is_flag=True, help="Give intervals for each difference from the first.")
+@click.option("-k", "--speaker-mask", help="Pattern of ids, with % for the speaker's characters.")
+@click.option(
+    "--speakers", type=FILE, help="File with an utterance id and its speaker on each line."
+)
 @click.option("--json", is_flag=True, help="Print the counts as JSON.")
 @click.option("--tsv", is_flag=True, help="Print a tab-separated table.")
 @options.out("File to write.  [default: standard output]")
@@ -139,8 +149,9 @@ def hresults(json: bool, tsv: bool, **arguments: Any) -> None:
     """Score results against the reference. Several files give one table.
 
     \b
-    Example:
+    Examples:
       hmmkit hresults -I words.mlf rec.mlf
+      hmmkit hresults -I words.mlf --compare --speakers utt2spk old.mlf new.mlf
     """
     require(not (json and tsv), "Give --json or --tsv, not both.")
     hmmkit.hresults(style="json" if json else "tsv" if tsv else "report", **arguments)
@@ -159,6 +170,25 @@ def hlist(**arguments: Any) -> None:
       hmmkit hlist --csv test.h5
     """
     hmmkit.hlist(**arguments)
+
+
+@program.command()
+@click.argument("inputs", nargs=-1, required=True, type=FILE)
+@options.out("Picture to write: .png, .svg or .pdf.", required=True)
+@options.labels("Master label file with times, to draw below the spectrogram.", required=False)
+@click.option("--start", default=0.0, help="Time to begin at, in seconds.")
+@click.option("--end", type=float, help="Time to stop at.  [default: the recording's end]")
+@click.option("--window", default=defaults.PLOT_WINDOW, help="Spectrogram window, in seconds.")
+@options.switch_off("formants", "Draw no formant tracks.")
+def hplot(**arguments: Any) -> None:
+    """Draw a recording with its formants, or models' training likelihood.
+
+    \b
+    Examples:
+      hmmkit hplot -I aligned.mlf --out speech.png speech.wav
+      hmmkit hplot --out passes.png m1.h5
+    """
+    hmmkit.hplot(**arguments)
 
 
 @program.command()

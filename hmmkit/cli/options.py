@@ -16,7 +16,7 @@ def _together(*decorators: Decorator) -> Decorator:
     return lambda command: reduce(lambda done, add: add(done), reversed(decorators), command)
 
 
-def _switch_off(name: str, text: str) -> Decorator:
+def switch_off(name: str, text: str) -> Decorator:
     return click.option(f"--no-{name}", name, flag_value=False, default=True, help=text)
 
 
@@ -39,7 +39,11 @@ inputs = _together(
         "-S", "--script", type=FILE, help="File of input paths, one a line; - for standard input."
     ),
     click.option(
-        "-C", "--config", type=FILE, help="Front end for audio: a config file or a built-in name."
+        "-C",
+        "--config",
+        type=FILE,
+        multiple=True,
+        help="Front end for audio: a config file or a built-in name. Later ones override.",
     ),
     click.option("--jobs", type=int, help="Cores to use.  [default: all]"),
     click.option("--skip-bad", is_flag=True, help="Name bad utterances and go on without them."),
@@ -59,9 +63,9 @@ dictionary = _together(
     click.option(
         "--dict", "dictionary", type=FILE, help="Dictionary. Without one, each label is a model."
     ),
-    _switch_off("silence", "Add no silence beyond what labels and dictionary spell out."),
+    switch_off("silence", "Add no silence beyond what labels and dictionary spell out."),
 )
 uncertainty = _together(
-    _switch_off("confidence", "Ignore the features' variances."),
-    _switch_off("alternatives", "Use only the features' first choice."),
+    switch_off("confidence", "Ignore the features' variances."),
+    switch_off("alternatives", "Use only the features' first choice."),
 )

@@ -18,7 +18,7 @@ def hcopy(
     inputs: Inputs = (),
     *,
     out: PathLike | None = None,
-    config: PathLike | None = None,
+    config: Inputs | None = None,
     script: PathLike | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
@@ -41,7 +41,7 @@ def hcopy(
             return _to_htk_files(pairs, config, jobs, skip_bad)
         out = inputs.pop()
     paths = gather_paths(inputs, script)
-    check_output(out, [config, script, *(named.path for named in paths)])
+    check_output(out, [*as_paths(config), script, *(named.path for named in paths)])
     with open_corpus(paths, config) as corpus, writing_archive(out, corpus.front_end) as archive:
         batch = Batch(len(corpus.utterances), jobs, skip_bad)
         for utterance, features in batch.each(lambda each: each.load(), corpus.utterances):
@@ -55,12 +55,12 @@ def hcopy(
 
 
 def _to_htk_files(
-    pairs: Sequence[tuple[str, str]], config: PathLike | None, jobs: int | None, skip_bad: bool
+    pairs: Sequence[tuple[str, str]], config: Inputs | None, jobs: int | None, skip_bad: bool
 ) -> dict[str, str]:
-    extractor = Extractor(None if config is None else read_config(config))
+    extractor = Extractor(read_config(config))
     sources = {Path(source).resolve() for source, _ in pairs}
     for source, target in pairs:
-        check_output(target, [config, source])
+        check_output(target, [*as_paths(config), source])
         if Path(target).resolve() in sources:
             raise HmmkitError(f"{target}: is named twice. Give each target a name of its own.")
         sources.add(Path(target).resolve())

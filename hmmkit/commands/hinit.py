@@ -6,13 +6,14 @@ from hmmkit.formats.dictionary import read_dictionary
 from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import save_model
 from hmmkit.formats.output import check_output
-from hmmkit.formats.script import Inputs, gather_paths
+from hmmkit.formats.script import Inputs, as_paths, gather_paths
 from hmmkit.formats.text import PathLike
 from hmmkit.graph.cross_check import transcribed
 from hmmkit.graph.lexicon import Lexicon
+from hmmkit.labels.labels import has_times
 from hmmkit.model.topology import SILENCE
 from hmmkit.training.flat_start import flat_model
-from hmmkit.training.segmental import has_times, segmental_kmeans
+from hmmkit.training.segmental import segmental_kmeans
 
 
 def hinit(
@@ -28,7 +29,7 @@ def hinit(
     silence: bool = True,
     confidence: bool = True,
     alternatives: bool = True,
-    config: PathLike | None = None,
+    config: Inputs | None = None,
     script: PathLike | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
@@ -43,7 +44,9 @@ def hinit(
     require(iterations >= 0, "--iterations must not be negative.")
     require(1e-9 <= variance_floor <= 1, "--variance-floor must be from 1e-9 to 1.")
     paths = gather_paths(inputs, script)
-    check_output(out, [labels, dictionary, config, script, *(named.path for named in paths)])
+    check_output(
+        out, [labels, dictionary, *as_paths(config), script, *(named.path for named in paths)]
+    )
     transcripts = read_mlf(labels)
     with open_corpus(paths, config, None, confidence, alternatives) as corpus:
         if dictionary is None:

@@ -29,11 +29,12 @@ def hrest_unc(
     mixtures: int | None = None,
     iterations: int = defaults.ITERATIONS,
     method: str = defaults.METHOD,
+    covariance: str | None = None,
     beam: float = defaults.TRAINING_BEAM,
     silence: bool = True,
     confidence: bool = True,
     alternatives: bool = True,
-    config: PathLike | None = None,
+    config: Inputs | None = None,
     script: PathLike | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
@@ -42,21 +43,25 @@ def hrest_unc(
 
     It makes `iterations` passes or, to grow to `mixtures`, as many after each doubling of the
     Gaussians (and before the first, if the model is flat). `method` is "1", "2" or "em".
+    `covariance`, "diagonal" or "full", converts the model first.
     Returns the reason for each utterance that was skipped, by id.
     """
     method = str(method)
     require(method in METHODS, "--method must be 1, 2 or em.")
+    require(covariance in (None, "diagonal", "full"), "--covariance must be diagonal or full.")
     require(iterations >= 1, "--iterations must be at least 1.")
     require(mixtures is None or 1 <= mixtures <= 4096, "--mixtures must be from 1 to 4096.")
     require(beam >= 0, "--beam must not be negative.")
     paths, model_paths = gather_paths(inputs, script), as_paths(model)
-    others = [*model_paths, labels, dictionary, hmm_list, config, script]
+    others = [*model_paths, labels, dictionary, hmm_list, *as_paths(config), script]
     check_output(out, [*others, *(named.path for named in paths)])
     hmms = load_model(model_paths, hmm_list)
     require(
         mixtures is None or mixtures >= hmms.mixtures.smallest,
         f"--mixtures {mixtures} is fewer than the model has. Start from a smaller model.",
     )
+    if covariance is not None:
+        hmms = replace(hmms, mixtures=hmms.mixtures.with_covariance(full=covariance == "full"))
     lexicon = Lexicon.of_models(hmms.hmms) if dictionary is None else read_dictionary(dictionary)
     compiler = GraphCompiler(hmms, lexicon, silence=silence)
     transcripts = read_mlf(labels)

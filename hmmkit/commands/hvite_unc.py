@@ -43,7 +43,7 @@ def hvite_unc(
     silence: bool = True,
     confidence: bool = True,
     alternatives: bool = True,
-    config: PathLike | None = None,
+    config: Inputs | None = None,
     script: PathLike | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
@@ -62,7 +62,16 @@ def hvite_unc(
     require(beam >= 0, "--beam must not be negative.")
     require(math.isfinite(penalty + lm_scale), "--penalty and --lm-scale must be finite.")
     paths, model_paths = gather_paths(inputs, script), as_paths(model)
-    others = [*model_paths, dictionary, hmm_list, network, grammar, labels, config, script]
+    others = [
+        *model_paths,
+        dictionary,
+        hmm_list,
+        network,
+        grammar,
+        labels,
+        *as_paths(config),
+        script,
+    ]
     check_output(out, [*others, *(named.path for named in paths)])
     hmms = load_model(model_paths, hmm_list)
     lexicon = Lexicon.of_models(hmms.hmms) if dictionary is None else read_dictionary(dictionary)

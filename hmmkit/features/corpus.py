@@ -13,8 +13,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.formats.archive import Archive
 from hmmkit.formats.config_file import read_config
 from hmmkit.formats.hdf5 import is_hdf5
-from hmmkit.formats.script import NamedPath
-from hmmkit.formats.text import PathLike
+from hmmkit.formats.script import Inputs, NamedPath
 
 
 @dataclass(frozen=True)
@@ -33,19 +32,19 @@ class Corpus:
 @contextmanager
 def open_corpus(
     paths: Sequence[NamedPath],
-    config: PathLike | None = None,
+    config: Inputs | None = None,
     model_front_end: FrontEnd | None = None,
     confidence: bool = True,
     alternatives: bool = True,
 ) -> Iterator[Corpus]:
     """Checks that all inputs have one front end, the model's. Features are loaded on demand."""
-    extractor = Extractor(None if config is None else read_config(config), model_front_end)
+    extractor = Extractor(read_config(config), model_front_end)
     with ExitStack() as stack:
         archives = {named.path: Archive(named.path) for named in paths if is_hdf5(named.path)}
         for archive in archives.values():
             stack.callback(archive.close)
         files = [named for named in paths if named.path not in archives]
-        if config is not None and not files:
+        if config and not files:
             raise HmmkitError(
                 f"{paths[0].path}: holds finished features, so -C would do nothing. "
                 "Leave it out, or start from the audio."

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +9,14 @@ import numpy as np
 from hmmkit.audio.recording import read_recording
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.features.features import Features
+from hmmkit.features.from_audio import static_features
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.formats.htk_features import is_htk_features, read_htk_features
 from hmmkit.formats.numpy_features import read_numpy_features
-from hmmkit.frontend.analysis import Analyser
-from hmmkit.frontend.config import TICKS_PER_SECOND, Config
+from hmmkit.frontend.config import TICKS_PER_SECOND, Config, Formants
 from hmmkit.frontend.dynamics import difference_variances, differences
 
 log = logging.getLogger(__name__)
-_analyser = lru_cache(maxsize=8)(Analyser)
 
 
 class Extractor:
@@ -60,16 +58,16 @@ class Extractor:
                 config.samplerate,
             )
         config = replace(config, samplerate=config.samplerate or rate)
-        statics = _analyser(config).analyse(recording.resampled(config.samplerate).samples)
-        names = config.targetkind.static_names(statics.shape[1])
-        return _complete(Features(statics[None].astype(np.float32)), names, config, Origin.AUDIO)
+        samples = recording.resampled(config.samplerate).samples
+        statics, names, formants = static_features(samples, config)
+        return _complete(statics, names, config, Origin.AUDIO, formants)
 
     def _from_numpy(self, path: Path) -> tuple[Features, FrontEnd]:
         config = self.config or Config()
-        if config.targetkind.static != Config().targetkind:
+        if config.targetkind.static != Config().targetkind or config.formants is not Formants.NONE:
             raise UtteranceError(
-                f"{path} holds features of your own, which cannot become {config.targetkind}. "
-                "Use TARGETKIND = USER, with _D, _A or _Z if you want them."
+                f"{path} holds features of your own, but the front end needs audio. "
+                "Use TARGETKIND = USER, with _D, _A or _Z if you want them, and no FORMANTS."
             )
         statics, names = read_numpy_features(path)
         names = names or config.targetkind.static_names(statics.values.shape[2])
@@ -82,6 +80,8 @@ class Extractor:
         config = replace(self.config or Config(targetkind=stored.kind), targetrate=stored.period)
         kind, features = config.targetkind, Features(stored.values[None])
         names = stored.kind.names(stored.values.shape[1])
+        if config.formants is not Formants.NONE:
+            raise UtteranceError(f"{path} holds features, and formants need the audio. Give that.")
         if stored.kind == kind:
             return features.checked(), FrontEnd(config, names, Origin.IMPORTED)
         if (
@@ -96,9 +96,9 @@ class Extractor:
 
 
 def _complete(
-    statics: Features, names: tuple[str, ...], config: Config, origin: Origin
+    statics: Features, names: tuple[str, ...], config: Config, origin: Origin, formants: int = 0
 ) -> tuple[Features, FrontEnd]:
-    """Applies the qualifiers _Z, _D, _A, _T and _N."""
+    """Applies _Z, _D, _A, _T and _N. Energy and the final `formants` keep their means."""
     kind, statics = config.targetkind, statics.checked()
     energy = np.array([kind.has("E") and name == "energy" for name in names])
     kept = ~(energy & kind.has("N"))
@@ -107,7 +107,8 @@ def _complete(
         present = np.ones(values.shape[1:], bool)
         if statics.variances is not None:
             present = np.isfinite(statics.variances[0])
-        values -= ~energy * values[0].sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+        centred = ~energy & (np.arange(len(names)) < len(names) - formants)
+        values -= centred * values[0].sum(axis=0) / np.maximum(present.sum(axis=0), 1)
     all_values = np.concatenate([values[..., kept], *differences(values, config)], axis=2)
     features = Features(np.ascontiguousarray(all_values, np.float32))
     if statics.variances is not None:

@@ -6,6 +6,7 @@ from importlib import resources
 from pathlib import Path
 
 from hmmkit.errors import HmmkitError, listing, suggestion
+from hmmkit.formats.script import Inputs, as_paths
 from hmmkit.formats.text import PathLike, as_number, line_error, read_lines
 from hmmkit.frontend.config import KEYS, Config, parse_value
 
@@ -15,12 +16,11 @@ _ENTRY = re.compile(r"(?:\w+\s*:\s*)?(\w+)\s*=\s*(\S.*)")
 _WITHOUT_EFFECT = (
     *("TRACE", "MAXTRYOPEN", "ABORTONERR", "NONUMESCAPES", "NATURALREADORDER", "AUDIOSIG"),
     *("MEASURESIL", "OUTSILWARN", "SPEAKEROUT", "LINEOUT", "PHONESOUT", "LINEIN", "MICIN"),
-    *("WARPLCUTOFF", "WARPUCUTOFF", "LPCORDER", "COMPRESSFACT"),
+    *("LPCORDER", "COMPRESSFACT"),
 )
 # HTK's keys for things that are not implemented, with the value that turns each off.
 _ONLY_VALUE = {
     "ADDDITHER": 0.0,
-    "WARPFREQ": 1.0,
     "V1COMPAT": "F",
     "USESILDET": "F",
     "HIGHDIFF": "F",
@@ -35,8 +35,17 @@ def built_in_configs() -> dict[str, Path]:
     return {file.stem: file for file in files if file.suffix == ".cfg"}
 
 
-def read_config(name: PathLike) -> Config:
-    """Reads a file or, if there is none of that name, a built-in config."""
+def read_config(names: Inputs | None) -> Config | None:
+    """Reads files, or built-in configs where no file has the name. Later ones override."""
+    paths = as_paths(names)
+    settings = {key: value for name in paths for key, value in _read_settings(name).items()}
+    try:
+        return Config.from_settings(settings) if paths else None
+    except ValueError as error:
+        raise HmmkitError(f"{paths[-1]}: {error}") from None
+
+
+def _read_settings(name: PathLike) -> dict[str, str]:
     path = name
     if name != "-" and (Path(name).is_dir() or not Path(name).exists()):
         built_in = built_in_configs()
@@ -46,7 +55,8 @@ def read_config(name: PathLike) -> Config:
                 + suggestion(str(name), built_in)
             )
         path = built_in[str(name)]
-    settings, faults = {}, []
+    settings: dict[str, str] = {}
+    faults = []
     for number, line in read_lines(path):
         if not (entry := line.partition("#")[0].strip()):
             continue
@@ -56,10 +66,7 @@ def read_config(name: PathLike) -> Config:
             faults.append(str(line_error(path, number, str(error))))
     if faults:
         raise HmmkitError("\n".join(faults[:20]))
-    try:
-        return Config.from_settings(settings)
-    except ValueError as error:
-        raise HmmkitError(f"{path}: {error}") from None
+    return settings
 
 
 def _read_entry(entry: str, place: str) -> dict[str, str]:

@@ -12,12 +12,12 @@ from hmmkit.formats.archive import Archive
 from hmmkit.formats.config_file import read_config
 from hmmkit.formats.htk_features import is_htk_features
 from hmmkit.formats.model_file import load_model
-from hmmkit.formats.text import PathLike
+from hmmkit.formats.script import Inputs
 
 Facts = dict[str, object]
 
 
-def describe(path: Path, config: PathLike | None) -> str:
+def describe(path: Path, config: Inputs | None) -> str:
     lines = [str(path)]
     for name, value in _facts(path, config).items():
         lead = f"  {name + ':':<16}"
@@ -25,7 +25,7 @@ def describe(path: Path, config: PathLike | None) -> str:
     return "\n".join(lines)
 
 
-def _facts(path: Path, config: PathLike | None) -> Facts:
+def _facts(path: Path, config: Inputs | None) -> Facts:
     if hdf5.is_hdf5(path):
         with hdf5.open_checked(path) as file, hdf5.reporting_damage(path):
             kind, settings = file.attrs["kind"], hdf5.read_settings(file)
@@ -39,11 +39,11 @@ def _facts(path: Path, config: PathLike | None) -> Facts:
         return _labels(path)
     if re.match(rb"(?i)~[a-z][\s<\"]|<BEGINHMM>", start):
         return {"kind": "HTK model"} | _model(path)
-    if config is None and path.suffix not in (".npy", ".npz") and not is_htk_features(path):
+    if not config and path.suffix not in (".npy", ".npz") and not is_htk_features(path):
         recording = read_recording(path)
         seconds = len(recording.samples) / recording.sample_rate
         return {"kind": "recording", "length": f"{seconds:.3f} s at {recording.sample_rate} Hz"}
-    features, front_end = Extractor(None if config is None else read_config(config)).extract(path)
+    features, front_end = Extractor(read_config(config)).extract(path)
     facts = {"kind": "features", "frames": features.frames, "arrays": " ".join(features.arrays())}
     return facts | _front_end(front_end)
 
@@ -78,6 +78,7 @@ def _model(path: Path) -> Facts:
         "models": f"{len(model.hmms)}: {' '.join(model.hmms)}",
         "states": len(model.state_names),
         "Gaussians": f"{len(mixtures.weights)}, up to {mixtures.largest} in a state",
+        "covariances": "full" if mixtures.is_full else "diagonal",
         "likelihoods": " ".join(f"{done.log_likelihood:.4f}" for done in model.history),
     }
     return facts | _front_end(model.front_end)

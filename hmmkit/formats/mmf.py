@@ -29,13 +29,18 @@ def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> Model:
             f"{paths[-1]}: needs both a ~o line with the parameter kind and ~h models. "
             "If they are in separate files, give -H for each."
         )
-    weights, means, variances = (np.array(each) for each in zip(*reader.gaussians, strict=True))
+    gaussians = reader.gaussians
+    if any(variance.ndim == 2 for *_, variance in gaussians):
+        gaussians = [(w, m, v if v.ndim == 2 else np.diag(v)) for w, m, v in gaussians]
+    weights, means, variances = (np.array(each) for each in zip(*gaussians, strict=True))
+    mixtures = Mixtures(np.array(reader.offsets, np.int32), weights, means, variances)
     floor = reader.macros.get(("~v", "varFloor1"))
     if floor is None:
-        floor = np.minimum(defaults.VARIANCE_FLOOR * variances.mean(axis=0), variances.min(axis=0))
+        own = mixtures.diagonals
+        floor = np.minimum(defaults.VARIANCE_FLOOR * own.mean(axis=0), own.min(axis=0))
     model = Model(
         front_end=FrontEnd.of_htk_model(reader.kind, means.shape[1]),
-        mixtures=Mixtures(np.array(reader.offsets, np.int32), weights, means, variances),
+        mixtures=mixtures,
         state_names=reader.state_names,
         transitions=Transitions.of(reader.matrices),
         hmms=reader.hmms if hmm_list is None else _read_list(hmm_list, reader.hmms),
@@ -84,6 +89,7 @@ class _Reader:
             "~m": lambda _: self.gaussian(),
             "~u": lambda _: self.mean(),
             "~v": lambda _: self.variance(),
+            "~i": lambda _: self.covariance(),
             "~t": lambda _: self.matrix(),
         }
         while macro := tokens.peek():
@@ -124,7 +130,7 @@ class _Reader:
             elif tokens.peek().startswith("<") and (kind := Kind.parse(tokens.peek()[1:-1])):
                 tokens.take()
                 self.kind = kind
-            elif not (tokens.accept("<NULLD>") or tokens.accept("<DIAGC>")):
+            elif not any(map(tokens.accept, ("<NULLD>", "<DIAGC>", "<FULLC>"))):
                 return
 
     def size(self) -> int:
@@ -170,7 +176,11 @@ class _Reader:
         return len(self.state_names) - 1
 
     def gaussian(self) -> Gaussian:
-        gaussian = self.shared("~u", self.mean), self.shared("~v", self.variance)
+        mean = self.shared("~u", self.mean)
+        if self.tokens.peek() in ("~i", "<INVCOVAR>"):
+            gaussian = mean, self.shared("~i", self.covariance)
+        else:
+            gaussian = mean, self.shared("~v", self.variance)
         if self.tokens.accept("<GCONST>"):
             self.tokens.numbers(1)
         return gaussian
@@ -185,6 +195,16 @@ class _Reader:
         if (variance <= 0).any():
             raise self.tokens.error("a variance is not above 0. Train with a floor.", True)
         return variance
+
+    def covariance(self) -> Doubles:
+        self.tokens.expect("<INVCOVAR>")
+        size = self.size()
+        triangle = self.tokens.numbers(size * (size + 1) // 2)
+        inverse = np.zeros((size, size))
+        inverse[np.triu_indices(size)] = inverse.T[np.triu_indices(size)] = triangle
+        if np.linalg.eigvalsh(inverse).min() <= 0:
+            raise self.tokens.error("a covariance is not positive definite. Train again.", True)
+        return np.linalg.inv(inverse).astype(np.float64)
 
     def matrix(self) -> int:
         self.tokens.expect("<TRANSP>")

@@ -69,7 +69,7 @@ class MmfTokens:
         found = self.peek()[:40] or "the end of the file"
         return self.error(
             f"expected {wanted}, found {found}. hmmkit reads HTK text models with one stream of "
-            "diagonal Gaussians, and no transforms or durations."
+            "diagonal or full Gaussians, and no transforms or durations."
         )
 
     def error(self, message: str, behind: bool = False) -> HmmkitError:

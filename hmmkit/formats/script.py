@@ -1,5 +1,6 @@
 """Input files named on the command line or in a script file, and their utterance ids."""
 
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,10 +18,10 @@ class NamedPath:
     path: Path
 
 
-def as_paths(inputs: Inputs) -> list[PathLike]:
-    return (
-        list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
-    )
+def as_paths(inputs: Inputs | None) -> list[PathLike]:
+    if inputs is None:
+        return []
+    return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
 
 
 def named_path(entry: PathLike) -> NamedPath:

@@ -5,8 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hmmkit.arrays import Doubles, Floats
 from hmmkit.errors import HmmkitError, UtteranceError
-from hmmkit.frontend.config import Config
+from hmmkit.frontend.config import Config, Formants
 from hmmkit.frontend.filterbank import cepstral_basis, mel_filters
+from hmmkit.frontend.kind import Kind
 
 _BLOCK_FRAMES = 128  # keeps the work in cache, and memory flat on long recordings
 
@@ -19,18 +20,26 @@ class Analyser:
         self.fft_size = (1 << (length - 1).bit_length()) * (2 if config.doublefft else 1)
         self.window = np.hamming(length) if config.usehamming else np.ones(length)
         self.filters = mel_filters(config, self.fft_size)
+        if config.targetkind.base == "USER":  # only energy is wanted
+            self.filters = self.filters[:, :0]
         self.basis = cepstral_basis(config) if config.targetkind.base == "MFCC" else None
 
-    def analyse(self, samples: Floats) -> Doubles:
-        """Shape (frames, coefficients): the base kind's, then c0, then energy."""
+    def count_frames(self, samples: Floats) -> int:
         config = self.config
         if len(samples) < config.frame_length:
             raise UtteranceError(
                 f"is too short: {len(samples)} samples, and one frame takes "
                 f"{config.frame_length}. Check the recording."
             )
+        return (len(samples) - config.frame_length) // config.frame_shift + 1
+
+    def analyse(self, samples: Floats) -> Doubles:
+        """Shape (frames, coefficients): the base kind's, then c0, then energy."""
+        config, count = self.config, self.count_frames(samples)
+        if config.targetkind.static == Kind("USER"):
+            return np.empty((count, 0))
         frames = sliding_window_view(samples, config.frame_length)[:: config.frame_shift]
-        starts = range(0, len(frames), _BLOCK_FRAMES)
+        starts = range(0, count, _BLOCK_FRAMES)
         statics = np.concatenate([self._block(frames[at : at + _BLOCK_FRAMES]) for at in starts])
         if config.targetkind.has("E") and config.enormalise:
             below_peak = statics[:, -1].max() - statics[:, -1]
@@ -63,7 +72,8 @@ class Analyser:
 
 def _check(config: Config) -> None:
     kind = config.targetkind
-    if kind.base not in ("MFCC", "FBANK", "MELSPEC"):
+    only_formants = kind.base == "USER" and config.formants is not Formants.NONE
+    if kind.base not in ("MFCC", "FBANK", "MELSPEC") and not only_formants:
         raise HmmkitError(
             f"{kind} features cannot be made from audio. Give -C a config whose TARGETKIND is "
             "MFCC, FBANK or MELSPEC, such as -C mfcc39."

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from enum import Enum
 from typing import Any
 
 from hmmkit.formats.text import as_number
@@ -16,6 +17,7 @@ _RANGES = {
     "SAMPLERATE": (0, 768_000),
     "PREEMCOEF": (0, 1),
     "NUMCHANS": (2, 1000),
+    "WARPFREQ": (0.5, 2),
     "NUMCEPS": (1, 1000),
     "CEPLIFTER": (0, 1000),
     "SILFLOOR": (0, 1000),
@@ -24,6 +26,13 @@ _RANGES = {
     "THIRDWINDOW": (1, 100),
 }
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
+
+
+class Formants(Enum):
+    NONE = "NONE"
+    HZ = "HZ"
+    LOG = "LOG"
+    NORMALISED = "NORMALISED"  # the logarithm, less that of the speaker's scale
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,11 @@ class Config:
     numchans: int = 20
     lofreq: float = -1.0
     hifreq: float = -1.0
+    warpfreq: float = 1.0
+    warplcutoff: float = 0.0
+    warpucutoff: float = 0.0
+    speakerwarp: bool = False
+    formants: Formants = Formants.NONE
     numceps: int = 12
     ceplifter: int = 22
     cepscale: float = 1.0
@@ -67,18 +81,20 @@ class Config:
             raise ValueError("HIFREQ must be above LOFREQ.")
         if kind.base == "MFCC" and config.numceps > config.numchans:
             raise ValueError("NUMCEPS must not exceed NUMCHANS.")
+        if config.speakerwarp and config.warpfreq != 1:
+            raise ValueError("SPEAKERWARP chooses the warp itself. Remove WARPFREQ.")
         return config
 
     def settings(self, from_audio: bool) -> dict[str, str]:
         """The settings that bear on the features, as a config file would spell them."""
         kind = self.targetkind
-        spectral = (
-            "samplerate windowsize zmeansource preemcoef usehamming doublefft usepower "
-            "numchans lofreq hifreq"
-        )
+        filtered = from_audio and kind.base != "USER"
         groups = {
             "targetkind targetrate": True,
-            spectral: from_audio,
+            "samplerate windowsize formants": from_audio,
+            "zmeansource preemcoef usehamming": filtered or (from_audio and kind.has("E")),
+            "doublefft usepower numchans lofreq hifreq warpfreq speakerwarp": filtered,
+            "warplcutoff warpucutoff": filtered and (self.warpfreq != 1 or self.speakerwarp),
             "numceps ceplifter cepscale": from_audio and kind.base == "MFCC",
             "rawenergy enormalise": from_audio and kind.has("E"),
             "escale silfloor": from_audio and kind.has("E") and self.enormalise,
@@ -112,6 +128,10 @@ def parse_value(key: str, text: str) -> Any:
             f"{text} is not a parameter kind. Write MFCC, FBANK, MELSPEC or USER, "
             "then any of _0 _E _D _A _T _N _Z."
         )
+    if KEYS[key] is Formants:
+        if text.upper() not in Formants.__members__:
+            raise ValueError(f"{key} must be HZ, LOG, NORMALISED or NONE, not {text}.")
+        return Formants(text.upper())
     if KEYS[key] is bool:
         if text.upper() not in _TRUTH:
             raise ValueError(f"{key} must be T or F, not {text}.")
@@ -130,4 +150,4 @@ def parse_value(key: str, text: str) -> Any:
 def _spell(value: object) -> str:
     if isinstance(value, bool):
         return "T" if value else "F"
-    return str(value).removesuffix(".0")
+    return str(getattr(value, "value", value)).removesuffix(".0")

@@ -4,7 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmmkit.arrays import Doubles
+from hmmkit.errors import HmmkitError
 from hmmkit.frontend.config import TICKS_PER_SECOND, Config
+
+_UPPER_CUTOFF = 0.85
 
 
 def mel(hertz: ArrayLike) -> Doubles:
@@ -19,12 +22,30 @@ def mel_filters(config: Config, fft_size: int) -> Doubles:
     low = max(config.lofreq, 0)
     high = config.hifreq if config.hifreq >= 0 else top * bin_width
     corners = np.linspace(mel(low), mel(high), config.numchans + 2)
+    if config.warpfreq != 1:
+        corners = mel(_warped(700 * np.expm1(corners / 1127), config))
     bins = np.arange(top + 1)
-    distance = np.abs(mel(bins * bin_width)[:, None] - corners[1:-1]) / (corners[1] - corners[0])
+    place = np.interp(mel(bins * bin_width), corners, np.arange(len(corners)))
+    distance = np.abs(place[:, None] - np.arange(1, config.numchans + 1))
     # The bins nearest to the band's edges are left out.
     inside = (bins > int(low / bin_width + 0.5)) & (bins < min(int(high / bin_width + 0.5), top))
     weights: Doubles = np.maximum(1 - distance, 0) * inside[:, None]
     return weights
+
+
+def _warped(corners: Doubles, config: Config) -> Doubles:
+    """Divides frequencies by WARPFREQ between the cut-offs, and keeps the band's edges."""
+    low, high, scale = corners[0], corners[-1], 1 / config.warpfreq
+    upper = config.warpucutoff or _UPPER_CUTOFF * high
+    knees = np.array([config.warplcutoff or 2 * low, upper]) * 2 / (1 + scale)
+    before, after = [low, *knees, high], [low, *(knees * scale), high]
+    if (np.diff(before) < 0).any() or (np.diff(after) < 0).any():
+        raise HmmkitError(
+            f"A warp of {config.warpfreq} moves the cut-offs out of the band. "
+            "Set WARPLCUTOFF and WARPUCUTOFF further inside it."
+        )
+    warped: Doubles = np.interp(corners, before, after)
+    return warped
 
 
 def cepstral_basis(config: Config) -> Doubles:

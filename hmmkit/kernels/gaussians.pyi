@@ -5,15 +5,7 @@ METHODS: dict[str, int]
 def sums_shape(gaussians: int, dimensions: int) -> tuple[int, int, int]: ...
 def instruction_sets() -> list[str]: ...
 
-class GaussianBank:
-    def __init__(
-        self,
-        offsets: Ints,
-        weights: Doubles,
-        means: Doubles,
-        variances: Doubles,
-        instruction_set: str | None = None,
-    ) -> None: ...
+class _Bank:
     def score(
         self, values: Floats, variances: Floats | None, states: Ints, scores: Floats
     ) -> None: ...
@@ -26,4 +18,14 @@ class GaussianBank:
         method: int,
         counts: Doubles,
         sums: Doubles,
+    ) -> None: ...
+
+class GaussianBank(_Bank):
+    def __init__(
+        self,
+        offsets: Ints,
+        weights: Doubles,
+        means: Doubles,
+        variances: Doubles,
+        instruction_set: str | None = None,
     ) -> None: ...

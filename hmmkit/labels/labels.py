@@ -1,5 +1,6 @@
 """Labels, and the transcripts of many utterances."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -13,6 +14,10 @@ class Label(NamedTuple):
     score: float | None = None
     word: str | None = None  # on the first phone of a word
     word_score: float | None = None  # what the word adds to its phones' scores
+
+
+def has_times(labels: Sequence[Label]) -> bool:
+    return bool(labels) and all(label.start is not None for label in labels)
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """The Gaussians of all states, in flat arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +15,7 @@ class Mixtures:
     offsets: Ints  # state i owns Gaussians offsets[i]:offsets[i + 1]
     weights: Doubles  # (gaussians,)
     means: Doubles  # (gaussians, dimensions)
-    variances: Doubles  # (gaussians, dimensions)
+    variances: Doubles  # (gaussians, dimensions), or with one more axis full covariances
 
     @classmethod
     def alike(cls, states: int, mean: Doubles, variance: Doubles) -> "Mixtures":
@@ -40,6 +40,24 @@ class Mixtures:
     def is_flat(self) -> bool:
         return bool((self.means == self.means[0]).all())
 
+    @property
+    def is_full(self) -> bool:
+        return self.variances.ndim == 3
+
+    @property
+    def diagonals(self) -> Doubles:
+        return (
+            np.diagonal(self.variances, axis1=1, axis2=2).copy() if self.is_full else self.variances
+        )
+
+    def with_covariance(self, full: bool) -> "Mixtures":
+        if full == self.is_full:
+            return self
+        identity = np.eye(self.means.shape[1])
+        return replace(
+            self, variances=self.diagonals[:, None] * identity if full else self.diagonals
+        )
+
     def state_totals(self, per_gaussian: Doubles) -> Doubles:
         return np.add.reduceat(per_gaussian, self.offsets[:-1])
 
@@ -57,25 +75,31 @@ class Mixtures:
                 directions += moves
             offsets.append(len(parents))
         sign = np.array(directions)
-        variances = self.variances[parents]
         return Mixtures(
             np.array(offsets, np.int32),
             self.weights[parents] / (1 + np.abs(sign)),
-            self.means[parents] + _SPLIT_DEVIATIONS * sign[:, None] * np.sqrt(variances),
-            variances,
+            self.means[parents]
+            + _SPLIT_DEVIATIONS * sign[:, None] * np.sqrt(self.diagonals[parents]),
+            self.variances[parents],
         )
 
     def fault(self, dimensions: int) -> str | None:
         count = len(self.weights)
         if self.offsets[0] != 0 or self.offsets[-1] != count or (self.sizes < 1).any():
             return "a state has no Gaussians"
-        if not self.means.shape == self.variances.shape == (count, dimensions):
+        shape = (count, dimensions)
+        if self.means.shape != shape or self.variances.shape not in (shape, (*shape, dimensions)):
             return "the Gaussians do not fit the front end"
         # Bounds within which single precision can score them.
-        if not ((self.variances > 1e-30) & (self.variances < 1e30)).all():
+        if not ((self.diagonals > 1e-30) & (self.diagonals < 1e30)).all():
             return "a variance is not between 1e-30 and 1e30"
         if not (np.abs(self.means) < 1e15).all():
             return "a mean is NaN or beyond 1e15"
         if not ((self.weights >= 0) & (self.weights < 1.001)).all():
             return "a mixture weight is not between 0 and 1"
+        if self.is_full:
+            deviations = np.sqrt(self.diagonals)
+            correlations = self.variances / deviations[:, None] / deviations[:, :, None]
+            if not np.isfinite(correlations).all() or np.linalg.eigvalsh(correlations).min() <= 0:
+                return "a covariance is not positive definite"
         return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmkit.arrays import Doubles, Floats, Ints
 from hmmkit.features.features import Features
+from hmmkit.kernels.full_gaussians import FullGaussianBank
 from hmmkit.kernels.gaussians import METHODS, GaussianBank
 from hmmkit.model.mixtures import Mixtures
 
@@ -20,8 +21,11 @@ class Scores:
 
 class Scorer:
     def __init__(self, mixtures: Mixtures, instruction_set: str | None = None) -> None:
-        self._bank = GaussianBank(
-            mixtures.offsets, mixtures.weights, mixtures.means, mixtures.variances, instruction_set
+        arrays = mixtures.offsets, mixtures.weights, mixtures.means, mixtures.variances
+        self._bank = (
+            FullGaussianBank(*arrays)
+            if mixtures.is_full
+            else GaussianBank(*arrays, instruction_set)
         )
 
     def score(self, features: Features, states: Ints) -> Scores:

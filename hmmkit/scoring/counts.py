@@ -9,6 +9,7 @@ from hmmkit.arrays import Ints
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.kernels.edit_distance import count_errors
 from hmmkit.labels.labels import Label, Transcripts
+from hmmkit.scoring.bootstrap import Comparison
 
 IGNORED = "???"
 _COSTS = {"substitution_cost": 10, "deletion_cost": 7, "insertion_cost": 7}
@@ -25,6 +26,7 @@ class Score:
     insertions: int
     strings: int
     wrong_strings: int
+    comparison: Comparison | None = None
 
     @property
     def hits(self) -> int:

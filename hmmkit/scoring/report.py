@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Sequence
+from dataclasses import asdict
 
 from hmmkit.scoring.counts import Score
 
@@ -43,14 +44,38 @@ def aligned_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
+def _row(score: Score) -> list[str]:
+    return [score.system, str(score.n), *_percentages(score)]
+
+
 def table(scores: Sequence[Score]) -> str:
-    rows = [[s.system, str(s.n), *_percentages(s), f"{s.string_err:.2f}"] for s in scores]
-    return aligned_table([["system", "N", "%Sub", "%Del", "%Ins", "%Err", "%StringErr"], *rows])
+    header = ["system", "N", "%Sub", "%Del", "%Ins", "%Err", "%StringErr"]
+    rows = [[*_row(score), f"{score.string_err:.2f}"] for score in scores]
+    first = scores[0].comparison
+    if first is None:
+        return aligned_table([header, *rows])
+    for row, score in zip(rows, scores, strict=True):
+        if found := score.comparison:
+            row.append("[{:.2f}, {:.2f}]".format(*found.err_interval))
+            interval = "[{:+.2f}, {:+.2f}]".format(*found.difference_interval)
+            change = [f"{found.difference:+.2f}", interval, f"{found.p_value:.4f}"]
+            row += ["-"] * 3 if found is first else change
+    header += ["%Err interval", "difference", "interval", "p"]
+    return (
+        f"{aligned_table([header, *rows])}\n95% intervals and differences in %Err from "
+        f"{first.baseline}, by a paired bootstrap over {first.speakers} speakers."
+    )
 
 
 def tsv(scores: Sequence[Score]) -> str:
-    rows = [[score.system, str(score.n), *_percentages(score)] for score in scores]
-    return "\n".join("\t".join(row) for row in [["system", "n", "sub", "del", "ins", "err"], *rows])
+    rows = [["system", "n", "sub", "del", "ins", "err"], *map(_row, scores)]
+    if scores[0].comparison:
+        rows[0] += ["err_low", "err_high", "difference", "low", "high", "p"]
+    for row, score in zip(rows[1:], scores, strict=True):
+        if found := score.comparison:
+            points = (*found.err_interval, found.difference, *found.difference_interval)
+            row += [*(f"{value:.2f}" for value in points), f"{found.p_value:.4f}"]
+    return "\n".join("\t".join(row) for row in rows)
 
 
 def as_json(scores: Sequence[Score]) -> str:
@@ -66,6 +91,7 @@ def as_json(scores: Sequence[Score]) -> str:
             "strings": score.strings,
             "string_err": score.string_err,
         }
+        | ({"comparison": asdict(score.comparison)} if score.comparison else {})
         for score in scores
     ]
     return json.dumps(objects[0] if len(objects) == 1 else objects)

@@ -14,7 +14,7 @@ from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.graph.graph import Graph
 from hmmkit.graph.lexicon import Lexicon
-from hmmkit.labels.labels import Label
+from hmmkit.labels.labels import Label, has_times
 from hmmkit.model.model import Model
 from hmmkit.model.topology import SILENCE
 from hmmkit.training.accumulate import Accumulator, accumulate
@@ -40,10 +40,6 @@ class _Example:
     utterance: Utterance
     segments: list[_Segment]
     labelled_frames: int = 0
-
-
-def has_times(labels: Sequence[Label]) -> bool:
-    return bool(labels) and all(label.start is not None for label in labels)
 
 
 def segmental_kmeans(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmkit.arrays import Doubles
-from hmmkit.kernels.gaussians import sums_shape
+from hmmkit.kernels import full_gaussians, gaussians
 from hmmkit.model.model import Model
 
 
@@ -19,10 +19,11 @@ class Statistics:
 
     @classmethod
     def empty(cls, model: Model) -> "Statistics":
-        gaussians, dimensions = model.mixtures.means.shape
+        count, dimensions = model.mixtures.means.shape
+        kernel = full_gaussians if model.mixtures.is_full else gaussians
         return cls(
-            np.zeros(gaussians),
-            np.zeros(sums_shape(gaussians, dimensions)),
+            np.zeros(count),
+            np.zeros(kernel.sums_shape(count, dimensions)),
             np.zeros_like(model.transitions.logs),
         )
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.arrays import Doubles
+from hmmkit.arrays import Doubles, Flags
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.model import Model, Transitions
+from hmmkit.training.full_update import updated_full_gaussian
 from hmmkit.training.statistics import Statistics
 
 LEAST_STATE_FRAMES = 3.0
@@ -34,6 +35,20 @@ def _updated_mixtures(model: Model, statistics: Statistics, method: str) -> Mixt
     weights = np.maximum(_ratio(counts, state_frames, fed, old.weights), _LEAST_PROBABILITY)
     weights /= np.repeat(old.state_totals(weights), old.sizes)
 
+    if not old.is_full:
+        return Mixtures(old.offsets, weights, *_updated_diagonals(model, statistics, fed, method))
+    means, covariances = old.means.copy(), old.variances.copy()
+    for g in np.flatnonzero(fed & (counts > _LEAST_GAUSSIAN_FRAMES)):
+        means[g], covariances[g] = updated_full_gaussian(
+            counts[g], statistics.sums[g], means[g], covariances[g], model.variance_floor, method
+        )
+    return Mixtures(old.offsets, weights, means, covariances)
+
+
+def _updated_diagonals(
+    model: Model, statistics: Statistics, fed: Flags, method: str
+) -> tuple[Doubles, Doubles]:
+    old = model.mixtures
     sums = statistics.sums[:, :, : old.means.shape[1]]
     mean_weight, mean_sum, weight, first, second = sums.swapaxes(0, 1)
     divisor = weight if method == "1" else mean_weight
@@ -41,9 +56,7 @@ def _updated_mixtures(model: Model, statistics: Statistics, method: str) -> Mixt
     shift = _ratio(mean_sum, mean_weight, moves, np.zeros_like(old.means))
     spread = second - 2 * shift * first + shift**2 * weight  # now about the new mean
     variances = _ratio(spread, divisor, moves & (divisor > _LEAST_GAUSSIAN_FRAMES), old.variances)
-    return Mixtures(
-        old.offsets, weights, old.means + shift, np.maximum(variances, model.variance_floor)
-    )
+    return old.means + shift, np.maximum(variances, model.variance_floor)
 
 
 def _updated_transitions(old: Transitions, counts: Doubles) -> Transitions:
@@ -58,7 +71,5 @@ def _updated_transitions(old: Transitions, counts: Doubles) -> Transitions:
     return Transitions(old.sizes, _ratio(shares, row_totals(shares), shares > 0, shares))
 
 
-def _ratio(
-    above: Doubles, below: Doubles, where: np.typing.NDArray[np.bool_], otherwise: Doubles
-) -> Doubles:
+def _ratio(above: Doubles, below: Doubles, where: Flags, otherwise: Doubles) -> Doubles:
     return np.divide(above, below, out=otherwise.copy(), where=where)

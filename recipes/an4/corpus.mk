@@ -1,9 +1,8 @@
-# From CMU AN4 to train.scp, test.scp, words.mlf and dict.
+# From CMU AN4 to train.scp, test.scp, words.mlf, dict and utt2spk.
 AN4_URL ?= https://github.com/cmusphinx/an4.git
 AN4_COMMIT := b567d132f43304e70a2b2eca6077f22255311812
 
-.DELETE_ON_ERROR:
-.SECONDARY:
+include $(RECIPES)/common.mk
 
 # A commit's hash covers every file, so checking it out checks the download.
 corpus:
@@ -12,6 +11,5 @@ corpus:
 	git -C $@.partial checkout --quiet $(AN4_COMMIT)
 	mv $@.partial $@
 
-train.scp test.scp words.mlf dict: | corpus
-	sh "$(RECIPES)/an4/prepare.sh" $@ > $@.partial
-	mv $@.partial $@
+train.scp test.scp words.mlf dict utt2spk: | corpus
+	sh "$(RECIPES)/an4/prepare.sh" $@ $(SAVE)

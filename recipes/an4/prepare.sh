@@ -20,6 +20,9 @@ words.mlf)
               for (i = 1; i < NF; i++) print $i
               print "." }' corpus/etc/an4_train.transcription corpus/etc/an4_test.transcription
     ;;
+utt2spk)
+    awk -F/ 'NF { print $3, $2 }' corpus/etc/an4_train.fileids corpus/etc/an4_test.fileids
+    ;;
 dict)
     awk 'NF { word = $1; $1 = ""; print word tolower($0) }' corpus/etc/an4.dic
     ;;

@@ -36,10 +36,9 @@ tune: $(PENALTIES:%=minus%.mlf)
 
 fit.scp held-out.scp: train.scp
 	awk -F/ '!($$4 in seen) { seen[$$4] = n++ } \
-	    (seen[$$4] % 4 == 0) == ("$@" == "held-out.scp")' $< > $@.partial
-	mv $@.partial $@
+	    (seen[$$4] % 4 == 0) == ("$@" == "held-out.scp")' $< $(SAVE)
 
 minus%.mlf: fit-mono16.h5 dict held-out.h5
 	$(HMMKIT) hvite-unc -H $< --dict dict -p -$* --out $@ held-out.h5
 
-.PHONY: always tune
+.PHONY: tune

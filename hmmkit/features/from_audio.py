@@ -1,0 +1,42 @@
+"""The static features of a recording."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from hmmkit.arrays import Floats
+from hmmkit.features.features import Features
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.frontend.analysis import Analyser
+from hmmkit.frontend.config import Config, Formants
+
+_analyser = lru_cache(maxsize=64)(Analyser)
+
+
+def static_features(samples: Floats, config: Config) -> tuple[Features, tuple[str, ...], int]:
+    """The features, their names, and how many of them, at the end, are formants."""
+    analyser, kind = _analyser(config), config.targetkind
+    if config.formants is Formants.NONE and not config.speakerwarp:
+        spectral = analyser.analyse(samples).astype(np.float32)
+        return Features(spectral[None]), kind.static_names(spectral.shape[1]), 0
+
+    from hmmkit.formants import analyse_formants  # loaded only where it is used
+    from hmmkit.frontend import formant_features
+
+    times = FrontEnd(config, (), Origin.AUDIO).frame_centres(analyser.count_frames(samples))
+    tracks = analyse_formants(samples, config.samplerate, times)
+    scale = formant_features.speaker_scale(tracks, samples, config)
+    if config.speakerwarp:
+        analyser = _analyser(replace(config, warpfreq=formant_features.speaker_warp(scale)))
+    spectral = analyser.analyse(samples).astype(np.float32)
+    names = kind.static_names(spectral.shape[1]) + formant_features.formant_names(config)
+    if config.formants is Formants.NONE:
+        return Features(spectral[None]), names, 0
+    formants, variances = formant_features.formant_columns(tracks, scale, config)
+    certain = np.broadcast_to(spectral, (len(formants), *spectral.shape))
+    features = Features(
+        np.concatenate([certain, formants], axis=2, dtype=np.float32),
+        np.concatenate([np.zeros_like(certain), variances], axis=2, dtype=np.float32),
+    )
+    return features, names, formants.shape[2]

@@ -1,0 +1,28 @@
+"""Training likelihood by pass."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+
+from hmmkit.formats.text import PathLike
+from hmmkit.model.model import TrainingPass
+from hmmkit.plots.figure import drawing
+
+
+def plot_likelihoods(histories: Mapping[str, Sequence[TrainingPass]], out: PathLike) -> None:
+    with drawing(out, 7, 4) as figure:
+        axes = figure.add_subplot(xlabel="Pass", ylabel="Log likelihood per frame")
+        for (name, history), marker in zip(histories.items(), cycle("os^vD"), strict=False):
+            values = [done.log_likelihood for done in history]
+            axes.plot(range(1, len(values) + 1), values, marker=marker, markersize=4, label=name)
+            for place, done in enumerate(history[1:], 1):
+                if done.mixtures != history[place - 1].mixtures:
+                    axes.annotate(
+                        f"{done.mixtures} Gaussians",
+                        (place + 1, done.log_likelihood),
+                        (4, -10),
+                        textcoords="offset points",
+                        fontsize=8,
+                    )
+        axes.locator_params(axis="x", integer=True)
+        axes.grid(alpha=0.3)
+        axes.legend(loc="lower right")

@@ -1,0 +1,8 @@
+# What every recipe's steps share.
+MAKEFLAGS += --no-builtin-rules
+.DELETE_ON_ERROR:
+.SECONDARY:
+.PHONY: always
+
+# Ends a command whose output is the target, so that an interruption leaves no half of it.
+SAVE = > $@.partial && mv $@.partial $@
