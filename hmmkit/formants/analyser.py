@@ -22,6 +22,8 @@ from hmmkit.formants.spectrum import (
 
 LOWEST_SAMPLE_RATE = 8000
 _BLOCK_FRAMES = 3000
+# Refinement looks one frame further than the network does.
+_MARGIN_FRAMES = CONTEXT_FRAMES + 1
 # At these rates the analyser's frequency grid is that of a fast transform; others are resampled.
 _NATIVE_RATES = (8000, 12000, 16000)
 _RESAMPLED_RATE = 12000
@@ -87,8 +89,8 @@ def _grid(positions: NDArray[np.float64], origin: float, duration: float) -> NDA
     first, last = int(positions[0]), int(np.ceil(positions[-1]))
     earliest = int((WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
     latest = int((duration - WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
-    start = min(first, max(first - CONTEXT_FRAMES, earliest))
-    stop = max(last, min(last + CONTEXT_FRAMES, latest))
+    start = min(first, max(first - _MARGIN_FRAMES, earliest))
+    stop = max(last, min(last + _MARGIN_FRAMES, latest))
     return np.arange(start, stop + 1)
 
 
@@ -113,17 +115,11 @@ def _analyse_frames(power: Floats, weights: Weights) -> FormantTracks:
     log_frequencies, relative_deviations = choose(belief)
     frequencies = np.exp(log_frequencies)
     deviations = frequencies * relative_deviations
-    # Most second choices are copies, which are refined once and copied again.
-    ambiguous = np.flatnonzero((frequencies[:, 0] != frequencies[:, 1]).any(axis=1))
-    frames = len(power)
-    refined = refine(
-        np.concatenate([power, power[ambiguous]]),
-        np.concatenate([frequencies[:, 0], frequencies[ambiguous, 1]]),
-        np.concatenate([deviations[:, 0], deviations[ambiguous, 1]]),
-    )
-    for target, values in zip((frequencies, deviations), refined, strict=True):
-        target[:] = values[:frames, None]
-        target[ambiguous, 1] = values[frames:]
+    is_copy = (frequencies[:, 0] == frequencies[:, 1]).all(axis=1)
+    # A second choice seldom has clear poles of its own, so it stays as the network gave it.
+    frequencies[:, 0], deviations[:, 0] = refine(power, frequencies[:, 0], deviations[:, 0])
+    for values in (frequencies, deviations):
+        np.copyto(values[:, 1], values[:, 0], where=is_copy[:, None])
     # Two formants drawn to one pole must not pass each other.
     frequencies.sort(axis=-1)
     return FormantTracks(frequencies, deviations, np.exp(belief.log_scale))

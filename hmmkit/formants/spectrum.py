@@ -1,4 +1,4 @@
-"""Short-time spectra on one frequency grid for every sample rate, and the network's view of them."""
+"""Short-time spectra on one frequency grid at every sample rate, and the network's view of them."""
 
 from functools import cache
 
@@ -29,14 +29,16 @@ def amplitude_spectra(samples: Floats, sample_rate: int, centres: NDArray[np.int
     The rate must be a multiple of 500 Hz. Bins above half of it are zero, as is the signal outside
     the recording.
     """
-    window = _hann(round(WINDOW_SECONDS * sample_rate))
+    length = round(WINDOW_SECONDS * sample_rate)
     size = round(sample_rate / BIN_HZ)
     margin = np.zeros(size, np.float32)
-    padded = np.concatenate([margin, samples, margin])
-    starts = np.clip(centres + (size - len(window) // 2), 0, len(padded) - size)
-    frames = np.lib.stride_tricks.sliding_window_view(padded, size)[starts]
-    frames[:, : len(window)] *= window
-    frames[:, len(window) :] = 0
+    padded = np.concatenate([margin, samples, margin], dtype=np.float32)
+    last = len(padded) - size
+    every_frame: Floats = np.ndarray(
+        (last + 1, size), np.float32, padded, strides=2 * padded.strides
+    )
+    frames = every_frame[(centres + (size - length // 2)).clip(0, last)]
+    frames *= _padded_hann(length, size)
     # With any scaling but the default, NumPy keeps to single precision and is twice as fast.
     spectra = np.fft.rfft(frames, norm="forward")[:, :BINS]
     amplitudes = np.zeros((len(centres), BINS), np.float32)
@@ -62,6 +64,9 @@ def network_inputs(power: Floats) -> Floats:
 def surrounding_sum(values: Floats) -> Floats:
     """Sum (..., frames, columns) values over the frames within SURROUNDINGS of each frame."""
     frames = values.shape[-2]
+    if frames <= SURROUNDINGS + 1:
+        # Every frame has the same sum, which is left to broadcast.
+        return np.asarray(values.sum(axis=-2, keepdims=True))
     totals = np.zeros((*values.shape[:-2], frames + 1, values.shape[-1]))
     np.cumsum(values, axis=-2, dtype=np.float64, out=totals[..., 1:, :])
     index = np.arange(frames)
@@ -70,5 +75,6 @@ def surrounding_sum(values: Floats) -> Floats:
 
 
 @cache
-def _hann(length: int) -> Floats:
-    return (np.sin(np.pi * np.arange(length) / length) ** 2).astype(np.float32)
+def _padded_hann(length: int, size: int) -> Floats:
+    window = np.sin(np.pi * np.arange(length) / length) ** 2
+    return np.pad(window, (0, size - length)).astype(np.float32)

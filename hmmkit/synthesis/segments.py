@@ -15,7 +15,7 @@ _FINAL_LENGTHENING = 1.3
 # F3 varies less from token to token than F1 and F2 do.
 _RELATIVE_SPREAD = np.array([1.0, 1.0, 0.55])
 # Nothing holds the tract in place during a pause.
-_RESTING_SPREAD = np.array([0.35, 0.3, 0.13])
+RESTING_SPREAD = np.array([0.35, 0.3, 0.13])
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def plan_utterance(
 
 
 def _pause(seconds: float, rng: np.random.Generator) -> Segment:
-    targets = np.log(SILENCE.formants) + rng.normal(0, _RESTING_SPREAD, (2, 3))
+    targets = np.log(SILENCE.formants) + rng.normal(0, RESTING_SPREAD, (2, 3))
     return Segment(seconds, targets, SILENCE.cavity_hz)
 
 

@@ -12,6 +12,8 @@ from hmmkit.formants.spectrum import (
     emphasised_power,
     network_inputs,
 )
+from hmmkit.synthesis.phones import SILENCE
+from hmmkit.synthesis.segments import RESTING_SPREAD
 
 FRAMES = 100
 NEPERS_PER_DB = np.log(10) / 20
@@ -37,7 +39,8 @@ class Excerpts:
 
     def _draw_one(self) -> tuple[Floats, Floats]:
         rng = self._rng
-        rows = self._rows(int(rng.choice(self._starts)))
+        start = int(self._starts[rng.integers(len(self._starts))])
+        rows = slice(start, start + FRAMES)
         amplitudes = self._shard.amplitudes[rows].astype(np.float32)
         errors = rng.laplace(0, np.sqrt(0.5), (FRAMES, 4)).astype(np.float32)
         targets = self._shard.targets[rows] + self._shard.doubts[rows] * errors
@@ -46,12 +49,20 @@ class Excerpts:
             amplitudes = _warp(amplitudes, np.exp(log_warp))
             targets += np.float32(log_warp)
         amplitudes *= self._colouring(ripple_db=rng.uniform(1, 5), slope_db=rng.normal(0.7, 2))
-        amplitudes = self._add_noise(amplitudes)
-        amplitudes *= self._band_limits()
+        noise = self._background(amplitudes)
+        if rng.random() < 0.1:
+            # Real recordings have longer silences than the shards do, and some are exactly zero.
+            muted = (np.arange(FRAMES) < rng.integers(-20, FRAMES + 20)) ^ (rng.random() < 0.5)
+            amplitudes[muted] = 0
+            noise[muted] *= rng.random() < 0.7
+            resting = np.log(SILENCE.formants) + RESTING_SPREAD * errors[muted, :3]
+            targets[muted, :3] = resting + targets[muted, 3:]
+        cross = 2 * amplitudes * self._phase_cosines[self._noise_rows()]
+        amplitudes = np.sqrt(np.abs(amplitudes**2 + noise * (noise + cross))) * self._band_limits()
         return network_inputs(emphasised_power(amplitudes)), targets
 
-    @staticmethod
-    def _rows(start: int) -> slice:
+    def _noise_rows(self) -> slice:
+        start = int(self._rng.integers(len(self._noise) - FRAMES))
         return slice(start, start + FRAMES)
 
     def _curve(self, positions: NDArray[np.floating], knots: int) -> NDArray[np.float64]:
@@ -65,25 +76,23 @@ class Excerpts:
         decibels = slope_db * _OCTAVES + ripple_db * (coarse + 0.45 * fine)
         return np.asarray(np.exp(NEPERS_PER_DB * decibels), np.float32)
 
-    def _add_noise(self, amplitudes: Floats) -> Floats:
+    def _background(self, amplitudes: Floats) -> Floats:
         rng = self._rng
-        rows = self._rows(int(rng.integers(len(self._noise) - FRAMES)))
         colour = self._colouring(ripple_db=rng.uniform(1, 6), slope_db=rng.uniform(-8, 1))
         # Mostly steady, but sometimes with swells like those of breath, knocks and clicks.
         swells = self._curve(np.arange(FRAMES, dtype=np.float32), rng.integers(3, 40).item())
         envelope = np.exp(NEPERS_PER_DB * 12 * rng.random() ** 3 * np.maximum(swells, 0))
-        noise = self._noise[rows] * colour * envelope[:, None].astype(np.float32)
+        noise = self._noise[self._noise_rows()] * colour * envelope[:, None].astype(np.float32)
         if rng.random() < 0.2:
             hum = np.exp(rng.normal(0, 0.9, BINS) * (BIN_CENTRES_HZ < 1200)).astype(np.float32)
             noise += 0.5 * colour * hum
         snr_db = rng.triangular(3, 35, 60)
         noise *= np.linalg.norm(amplitudes) / np.linalg.norm(noise) * 10 ** (-snr_db / 20)
-        cross = 2 * amplitudes * self._phase_cosines[rows]
-        return np.sqrt(np.abs(amplitudes**2 + noise * (noise + cross)))
+        return np.asarray(noise, np.float32)
 
     def _band_limits(self) -> Floats:
         rng = self._rng
-        low = rng.uniform(150, 350) if rng.random() < 0.2 else rng.uniform(20, 130)
+        low = rng.uniform(130, 350) if rng.random() < 0.3 else rng.uniform(20, 130)
         high = rng.choice(
             [rng.uniform(3800, 4020), rng.uniform(3300, 5600), 7000], p=(0.5, 0.12, 0.38)
         )

@@ -20,6 +20,8 @@ SAMPLE_RATE = 12000
 TEACHER_SPEEDS = (0.88, 0.94, 1.0, 1.06, 1.13)
 # Faster playback gives the pupil shorter tracts and higher voices than the corpus has.
 PUPIL_SPEEDS = (0.92, 1.0, 1.14)
+# All views of a recording share some error, which their spread cannot show.
+SHARED_DOUBT = 0.012
 SCALE_DOUBT = 0.02
 
 
@@ -31,7 +33,7 @@ def pooled_labels(samples: Floats, rate: int, weights: Weights) -> tuple[Floats,
     means = np.log([view.frequencies[:, 0] for view in views]) - log_speeds[:, None, None]
     deviations = np.array([view.deviations[:, 0] / view.frequencies[:, 0] for view in views])
     centre = np.median(means, axis=0)
-    doubt = np.median(np.hypot(deviations, means - centre), axis=0)
+    doubt = np.hypot(np.median(np.hypot(deviations, means - centre), axis=0), SHARED_DOUBT)
     # One speaker has one scale, which the whole recording tells better than any part of it.
     scale = np.median(np.log([view.speaker_scale for view in views]) - log_speeds[:, None])
     targets = np.column_stack([centre, np.full(len(times), scale)])

@@ -16,8 +16,10 @@ from hmmkit.synthesis.phones import Manner
 SAMPLE_RATE = 12000
 VOWELS = [name for name, phone in PHONES.items() if phone.manner is Manner.VOWEL]
 # Sonorants are listed again: they are common in speech, and the hardest sounds to label.
-ONSETS = [name for name in PHONES if name not in (*VOWELS, "ng")] + "w r l n m y hh w r".split()
-CODAS = [name for name in ONSETS if name not in ("w", "y", "hh")] + "ng n n r l".split()
+ONSETS = [name for name in PHONES if name not in (*VOWELS, "ng")]
+ONSETS += ["w", "r", "l", "n", "m", "y", "hh", "w", "r"]
+CODAS = [name for name in ONSETS if name not in ("w", "y", "hh")]
+CODAS += ["ng", "n", "n", "r", "l"]
 
 
 def random_word(rng: np.random.Generator) -> list[str]:

@@ -1,0 +1,67 @@
+# Rebuild the formant analyser's weights, and measure them. See docs/formant-analyser.md.
+#
+#   make -C recipes/formant-analyser CORPUS=dir WORK=dir [weights | evaluate | install]
+#
+# CORPUS holds librispeech/train/ (audio to learn from, no transcripts needed) and hillenbrand/
+# (for measurement only). PYTHON needs hmmkit and the packages in requirements.txt.
+
+WORK ?= work
+PYTHON ?= python3
+SPEECH ?= $(CORPUS)/librispeech/train
+VOWELS ?= $(CORPUS)/hillenbrand
+
+UTTERANCES ?= 1000
+STEPS_1 ?= 5000
+STEPS_2 ?= 1500
+STEPS_3 ?= 5500
+
+ifeq ($(CORPUS),)
+$(error give CORPUS=dir, a folder that holds librispeech/train/ and hillenbrand/)
+endif
+
+# One thread for each job keeps the results the same on any number of cores.
+export OMP_NUM_THREADS = 1
+export OPENBLAS_NUM_THREADS = 1
+
+FIRST_SHARDS := $(foreach seed,1 2 3 4,$(WORK)/synthetic-$(seed).npz)
+SHARDS := $(FIRST_SHARDS) $(foreach seed,5 6,$(WORK)/synthetic-$(seed).npz)
+
+.PHONY: all weights evaluate install
+all: $(WORK)/evaluation.txt
+weights: $(WORK)/weights.npz
+
+$(WORK):
+	mkdir -p $@
+
+# The scripts write under a temporary name and rename, so an interruption leaves no partial target.
+$(WORK)/synthetic-%.npz: | $(WORK)
+	$(PYTHON) synthesise.py --seed $* --utterances $(UTTERANCES) --out $@
+
+# The first network knows synthetic speech only. Each later one also learns from real speech, as
+# labelled by the one before it.
+$(WORK)/network-1.npz: $(FIRST_SHARDS)
+	$(PYTHON) train.py --synthetic $^ --steps $(STEPS_1) --seed 1 --out $@
+
+$(WORK)/real-1.npz $(WORK)/real-2.npz: $(WORK)/real-%.npz: $(WORK)/network-%.npz
+	$(PYTHON) label.py --audio $(SPEECH) --weights $< --out $@
+
+ADAPT = $(PYTHON) train.py --start $< --real $(word 2,$^) --synthetic $(SHARDS) --rate 0.008
+
+$(WORK)/network-2.npz: $(WORK)/network-1.npz $(WORK)/real-1.npz $(SHARDS)
+	$(ADAPT) --steps $(STEPS_2) --seed 2 --out $@
+
+$(WORK)/weights.npz: $(WORK)/network-2.npz $(WORK)/real-2.npz $(SHARDS)
+	$(ADAPT) --steps $(STEPS_3) --seed 3 --out $@
+
+$(WORK)/evaluation.txt: $(WORK)/weights.npz
+	$(PYTHON) evaluate.py $(VOWELS) --weights $< > $@.partial
+	mv $@.partial $@
+	cat $@
+
+# Measures the weights in the package, and trains nothing.
+evaluate:
+	$(PYTHON) evaluate.py $(VOWELS)
+
+install: $(WORK)/weights.npz
+	cp $< ../../hmmkit/formants/weights.partial
+	mv ../../hmmkit/formants/weights.partial ../../hmmkit/formants/weights.npz
