@@ -17,16 +17,23 @@ from hmmkit.labels.labels import Label
 from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
 
 _SAMPLE_RATE = 8000
-_VOICES = {"train": 20, "test": 8}
-_STRINGS_PER_VOICE = 8
-_STEPS = """
-hcopy -C mfcc39 -S train.scp --out train.h5
-hcopy -C mfcc39 -S test.scp --out test.h5
-hlist train.h5
-hinit -I words.mlf --dict dict --out flat.h5 train.h5
-hrest-unc -H flat.h5 -I words.mlf --dict dict --mixtures 2 --out model.h5 train.h5
-hvite-unc -H model.h5 --dict dict -p -40 --out mfcc.mlf test.h5
-hresults -I words.mlf mfcc.mlf
+_VOICES = {"train": 50, "test": 20}
+_STRINGS_PER_VOICE = 3
+_PLAIN = "--no-confidence --no-alternatives"
+_STEPS = f"""
+hcopy -C cepstra8 -S train.scp --out cepstra.h5
+hinit -I words.mlf --dict dict --out flat-c.h5 cepstra.h5
+hrest-unc -H flat-c.h5 -I words.mlf --dict dict --out model-c.h5 cepstra.h5
+hvite-unc -H model-c.h5 --dict dict -p -20 -S test.scp --out cepstra.mlf
+hresults -I words.mlf cepstra.mlf
+hcopy -C cepstra5-formants -S train.scp --out formants.h5
+hlist formants.h5
+hinit -I words.mlf --dict dict --out flat-f.h5 formants.h5
+hrest-unc -H flat-f.h5 -I words.mlf --dict dict {_PLAIN} --out model-p.h5 formants.h5
+hvite-unc -H model-p.h5 --dict dict -p -20 {_PLAIN} -S test.scp --out plain-formants.mlf
+hrest-unc -H flat-f.h5 -I words.mlf --dict dict --out model-f.h5 formants.h5
+hvite-unc -H model-f.h5 --dict dict -p -20 -S test.scp --out with-confidences.mlf
+hresults -I words.mlf cepstra.mlf plain-formants.mlf with-confidences.mlf
 """
 
 
@@ -50,7 +57,10 @@ def demo(work: PathLike | None = None) -> None:
             if subprocess.run(command, cwd=folder, check=False).returncode:
                 raise HmmkitError("The demo stopped at the command above.")
     kept = f"The files are in {work}." if work else "To keep the files, give --work FOLDER."
-    print(f"\nThis speech is synthetic, so its scores say little about real speech. {kept}")
+    print(
+        "\nThis speech is synthetic, and the formant analyser learnt from the same synthesiser,\n"
+        f"so these scores say little about real speech. {kept}"
+    )
 
 
 def _make_corpus(folder: Path) -> None:
@@ -65,7 +75,7 @@ def _make_corpus(folder: Path) -> None:
             for take in range(_STRINGS_PER_VOICE):
                 name = f"{part}{speaker:02}-{take}"
                 words = rng.choice(list(DIGIT_PRONUNCIATIONS), rng.integers(1, 8)).tolist()
-                speech = speak(words, voice, rng, _SAMPLE_RATE, snr_db=rng.uniform(10, 30))
+                speech = speak(words, voice, rng, _SAMPLE_RATE, snr_db=rng.uniform(20, 35))
                 paths.append(f"audio/{name}.wav")
                 soundfile.write(folder / paths[-1], speech.samples, _SAMPLE_RATE)
                 np.savetxt(

@@ -78,6 +78,8 @@ def _global_gaussian(
     if statistics.frames < LEAST_STATE_FRAMES:
         raise HmmkitError(f"{statistics.frames} frames are too few to train on. Give more data.")
     model = update(model, statistics, "2")
+    # Again, because sums are precise only when they are taken near the mean.
+    model = update(model, accumulate(model, utterances, add_plainly, "2", batch), "2")
     model = replace(model, variance_floor=np.maximum(1e-12 * model.mixtures.variances[0], _TINY))
     for _ in range(_UNCERTAIN_PASSES if uncertain else 0):
         model = update(model, accumulate(model, utterances, add, "2", batch), "2")

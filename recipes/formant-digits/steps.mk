@@ -63,7 +63,7 @@ folds/$1-$4.mlf: digits.dict $(foreach n,$(NORMALISATIONS),$n/$2-$4.h5 \
 	    '$(PENALTIES)' @/$2-$4.h5 '$(call archives,@,$(features.$2),$(call tuning,$4))' \
 	    $(call archives,@,$(features.$2),$(call testing,$4)) --dict digits.dict $(SEARCH) $3 $$(SAVE)
 endef
-row = $(foreach k,$(FOLDS),$(eval $(call one_row,$1,$2,$3,$k)))
+row = $(foreach k,$(or $(TESTED_FOLDS),$(FOLDS)),$(eval $(call one_row,$1,$2,$3,$k)))
 system = $(call model,$1,$2,$3 $4)$(call row,$1,$1,$4)
 
 $(addsuffix .mlf,$(ROWS) $(STRONG_ROWS) $(FULL_ROWS)):

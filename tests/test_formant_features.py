@@ -1,0 +1,96 @@
+"""Formants as features, and their pictures, on synthetic speech whose true tracks are known."""
+
+import csv
+import io
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+from builders import read_archive, write_mlf
+from numpy.testing import assert_allclose, assert_array_equal
+
+from hmmkit.synthesis import random_voice, speak
+
+
+@pytest.fixture
+def speech(tmp_path):
+    rng = np.random.default_rng(3)
+    spoken = speak(["NINE", "FIVE", "ONE"], random_voice(rng), rng, 8000, 30.0)
+    soundfile.write(tmp_path / "a.wav", spoken.samples, 8000)
+    return spoken
+
+
+def features(run, tmp_path, built_in, changes=""):
+    (tmp_path / "changes").write_text(changes)
+    assert run(f"hcopy -C {built_in} -C changes --out a.h5 a.wav").code == 0
+    return read_archive("a.h5")["a"]
+
+
+def test_csv_gives_hertz_near_the_truth(run, speech):
+    rows = list(csv.DictReader(io.StringIO(run("hlist --csv -C formants a.wav").out)))
+    columns = {name: np.array([float(row[name]) for row in rows]) for name in list(rows[0])[1:]}
+    for index, name in enumerate(["f1", "f2", "f3"]):
+        true = np.interp(columns["time"], speech.times, speech.formants[:, index])
+        deviations = columns[f"{name}_sd"]
+        sure = deviations < np.percentile(deviations, 30)
+        assert np.median(np.abs(columns[name] / true - 1)[sure]) < 0.04
+        assert deviations[:5].mean() > 2 * deviations[sure].mean()  # it begins with silence
+
+
+def test_formants_are_appended_and_their_variances_follow(run, tmp_path, speech):
+    hertz = features(run, tmp_path, "formants")
+    plain = features(run, tmp_path, "mfcc39")
+    both = features(run, tmp_path, "mfcc39", "FORMANTS = LOG")
+    values, variances = (each.reshape(2, -1, 3, 16) for each in (both.values, both.variances))
+    assert_array_equal(values[0, :, :, :13].reshape(-1, 39), plain.values[0])
+    assert not variances[..., :13].any()
+    assert_allclose(np.exp(values[:, :, 0, 13:]), hertz.values, rtol=1e-5)
+    static = hertz.variances / hertz.values**2
+    assert_allclose(variances[:, :, 0, 13:], static, rtol=1e-5)
+    delta = np.einsum("t,ctd->cd", np.array([4, 1, 0, 1, 4]) / 100, static[:, 48:53])
+    assert_allclose(variances[:, 50, 1, 13:], delta, rtol=1e-5)
+
+
+def test_normalisation_undoes_a_change_of_size(run, tmp_path, speech):
+    """Played faster, a voice has higher formants."""
+
+    def mean_shape(rate, built_in, changes):
+        soundfile.write(tmp_path / "a.wav", speech.samples, rate)
+        found = features(run, tmp_path, built_in, f"SAMPLERATE = 8000\n{changes}").values[0]
+        start, end = (int(100 * time * 8000 / rate) for time in speech.words[0][1:])
+        return found[start + 3 : end - 3].mean(axis=0)
+
+    def change(built_in, changes):
+        return np.linalg.norm(
+            mean_shape(8000, built_in, changes) - mean_shape(9000, built_in, changes)
+        )
+
+    assert change("formants", "FORMANTS = NORMALISED") < change("formants", "FORMANTS = LOG") / 2
+    assert change("mfcc13", "SPEAKERWARP = T") < change("mfcc13", "") * 0.7
+
+
+def test_an_htk_file_cannot_take_variances(run, speech):
+    assert "cannot hold" in run("hcopy -C formants a.wav a.htk").err
+
+
+def test_a_spectrogram_shows_tracks_words_and_phones(run, tmp_path, speech):
+    phones = [("n", 0, 10**6, 0.0, "$NINE$"), ("ay", 10**6, 4 * 10**6)]
+    write_mlf(tmp_path / "a.mlf", {"a": phones})
+    assert run("hplot -I a.mlf --out a.svg a.wav").code == 0
+    picture = (tmp_path / "a.svg").read_text()
+    assert [
+        text for text in ("F3", "second choice", "ay", "$NINE$") if f"!-- {text} " not in picture
+    ] == []
+    write_mlf(tmp_path / "a.mlf", {"a": ["NINE"]})
+    assert "hvite-unc -a" in run("hplot -I a.mlf --out a.svg a.wav").err
+
+
+def test_likelihoods_are_drawn_for_models(run, tmp_path, toy):
+    assert run("hplot --out a.svg model.h5").code == 0
+    assert "Log likelihood per frame" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_missing_extra_is_named(run, toy, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert "[plot]" in run("hplot --out a.png model.h5").err
