@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard cython_ext/*)
 
-.PHONY: install demo test lint check-install clean
+.PHONY: install demo test lint benchmark check-install clean
 
 install: .venv/installed
 
@@ -19,6 +19,11 @@ lint: .venv/installed-dev
 	$(BIN)/cython-lint cython_ext
 	$(BIN)/mypy
 
+# One or more sections may be named, as in: make benchmark SECTIONS="htk scale"
+benchmark: .venv/installed
+	$(BIN)/pip install --quiet hmmlearn jiwer kaldi-native-fbank praat-parselmouth
+	$(BIN)/python -m benchmarks $(SECTIONS)
+
 check-install:
 	PYTHON=$(PYTHON) tests/check_install.sh
 
@@ -28,6 +33,7 @@ clean:
 .venv/installed: $(BUILD_INPUTS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.$(EXTRAS)'
+	$(BIN)/python -m compileall -q hmmkit
 	touch $@
 
 # One build serves both stamps.

@@ -20,7 +20,9 @@ SOURCES = Path("cython_ext")
 
 
 def kernel(source: Path) -> Extension:
-    vector_code = sorted(SOURCES.glob("simd*.c")) if source.stem == "gaussians" else []
+    vector_code = (
+        sorted(SOURCES.glob("simd*.c")) if "from simd cimport" in source.read_text() else []
+    )
     return Extension(
         f"hmmkit.kernels.{source.stem}",
         [str(path) for path in (source, *vector_code)],

@@ -2,14 +2,9 @@
 
 from libc.math cimport INFINITY, M_PI, exp, log
 
+from simd cimport LEAST_OCCUPANCY, METHOD_1
+
 import numpy as np
-
-
-cdef extern from "simd.h":
-    enum:
-        METHOD_1
-
-    const float LEAST_OCCUPANCY
 
 
 def sums_shape(gaussians, dimensions):

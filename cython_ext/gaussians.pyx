@@ -1,49 +1,15 @@
 """Diagonal Gaussian mixtures scored as N(f; mean, variance + c), and their training sums."""
 
 from libc.math cimport INFINITY, M_PI, log
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+from simd cimport (
+    BLOCK_FRAMES, LEAST_OCCUPANCY, METHOD_1, METHOD_2, METHOD_EM, SUM_COUNT, WIDEST_VECTOR,
+    Block, Rows, Simd, Term, aligned, choose_simd, usable_simd,
+)
+
 import numpy as np
-
-
-cdef extern from "simd.h" nogil:
-    enum:
-        BLOCK_FRAMES
-        METHOD_1
-        METHOD_2
-        METHOD_EM
-        SUM_COUNT
-        WIDEST_VECTOR
-
-    const float LEAST_OCCUPANCY
-
-    ctypedef struct Term:
-        pass
-
-    ctypedef struct Block:
-        int frames, dimensions, certain
-        int *order
-        char *rescale
-        float *values
-        float *variances
-
-    ctypedef struct Rows:
-        int frames, dimensions, stride
-        float *values
-        float *variances
-
-    ctypedef struct Simd:
-        const char *name
-        void (*score_mixture)(
-            const Block *, const Term *, const float *, int, float *, float *
-        ) noexcept nogil
-        void (*share_out)(int, int, const float *, const float *, float *) noexcept nogil
-        double (*add_frames)(
-            int, const Rows *, const float *, const float *, const float *, double *
-        ) noexcept nogil
-
-    const Simd *usable_simd(int rank)
-
 
 # The common denominator may use this much of a float's range; the rest is the numerator's.
 cdef double DENOMINATOR_ROOM = 1e16
@@ -51,7 +17,7 @@ cdef double DENOMINATOR_ROOM = 1e16
 METHODS = {"1": METHOD_1, "2": METHOD_2, "em": METHOD_EM}
 
 
-def padded(dimensions):
+cdef int padded(int dimensions) noexcept:
     """The length of a row that the vector loops may read and write whole."""
     return (dimensions + WIDEST_VECTOR - 1) // WIDEST_VECTOR * WIDEST_VECTOR
 
@@ -78,39 +44,41 @@ cdef class Workspace:
     cdef float occupancy[BLOCK_FRAMES]
     cdef float total[BLOCK_FRAMES]
     cdef float correction[BLOCK_FRAMES]
-    cdef float[:, ::1] values, variances, components
-    cdef float[:, :, ::1] row_memory
-    cdef int[::1] order
-    cdef char[::1] rescale
+    cdef float *components
+    cdef float *row_variances
+    cdef void *memory
 
     def __init__(self, int dimensions, int largest_mixture):
-        stride = padded(dimensions)
-        rows = 2 * dimensions + largest_mixture + 2 * stride
-        memory = np.zeros(rows * BLOCK_FRAMES + 16, np.float32)
-        start = -memory.ctypes.data % 64 // 4  # vectors must not straddle cache lines
-        table = memory[start:start + rows * BLOCK_FRAMES].reshape(rows, BLOCK_FRAMES)
-        self.values = table[:dimensions]
-        self.variances = table[dimensions:2 * dimensions]
-        self.components = table[2 * dimensions:]
-        self.row_memory = table[rows - 2 * stride:].reshape(2, BLOCK_FRAMES, stride)
-        self.rows = Rows(0, dimensions, stride, &self.row_memory[0, 0, 0], NULL)
-        self.order = np.arange(dimensions, dtype=np.intc)
-        self.rescale = np.zeros(dimensions, np.byte)
-        self.block = Block(
-            0, dimensions, dimensions,
-            &self.order[0], &self.rescale[0], &self.values[0, 0], &self.variances[0, 0],
-        )
+        cdef int stride = padded(dimensions), d
+        cdef size_t rows = 2 * dimensions + 2 * stride + largest_mixture
+        self.memory = calloc(rows * BLOCK_FRAMES + 2 * dimensions + WIDEST_VECTOR, sizeof(float))
+        if self.memory == NULL:
+            raise MemoryError
+        self.block.dimensions = self.block.certain = dimensions
+        self.block.values = aligned(<float *>self.memory)
+        self.block.variances = self.block.values + dimensions * BLOCK_FRAMES
+        self.components = self.block.variances + dimensions * BLOCK_FRAMES
+        self.rows.dimensions, self.rows.stride = dimensions, stride
+        self.rows.values = self.components + largest_mixture * BLOCK_FRAMES
+        self.row_variances = self.rows.values + stride * BLOCK_FRAMES
+        self.block.order = <int *>(self.row_variances + stride * BLOCK_FRAMES)
+        self.block.rescale = <char *>(self.block.order + dimensions)
+        for d in range(dimensions):
+            self.block.order[d] = d
+
+    def __dealloc__(self):
+        free(self.memory)
 
     cdef void copy_rows(
         self, int count, const float[:, ::1] values, const float[:, ::1] variances, bint uncertain
     ) noexcept nogil:
-        cdef Py_ssize_t i, size = values.shape[1] * sizeof(float)
+        cdef Py_ssize_t i, size = values.shape[1] * sizeof(float), stride = self.rows.stride
         self.rows.frames = count
-        self.rows.variances = &self.row_memory[1, 0, 0] if uncertain else NULL
+        self.rows.variances = self.row_variances if uncertain else NULL
         for i in range(count):
-            memcpy(&self.row_memory[0, i, 0], &values[self.frames[i], 0], size)
+            memcpy(self.rows.values + i * stride, &values[self.frames[i], 0], size)
             if uncertain:
-                memcpy(&self.row_memory[1, i, 0], &variances[self.frames[i], 0], size)
+                memcpy(self.row_variances + i * stride, &variances[self.frames[i], 0], size)
 
 
 cdef class GaussianBank:
@@ -125,8 +93,7 @@ cdef class GaussianBank:
     cdef const double[::1] least_variance, centre, missing_variance, greatest_variance
 
     def __init__(self, offsets, weights, means, variances, instruction_set=None):
-        rank = instruction_sets().index(instruction_set) if instruction_set else 0
-        self.simd = usable_simd(rank)
+        self.simd = choose_simd(instruction_set)
         self.dimensions = means.shape[1]
         self.largest_mixture = np.diff(offsets).max()
         self.offsets = offsets
@@ -202,13 +169,13 @@ cdef class GaussianBank:
                         self.load(work, count, values, variances, uncertain)
                         self.score_state(work, states[column])
                         self.simd.share_out(
-                            count, size, work.occupancy, work.total, &work.components[0, 0]
+                            count, size, work.occupancy, work.total, work.components
                         )
                     work.copy_rows(count, values, variances, uncertain)
                     for g in range(size):
                         counts[first + g] += self.simd.add_frames(
                             method, &work.rows,
-                            &work.components[g, 0] if size > 1 else work.occupancy,
+                            work.components + g * BLOCK_FRAMES if size > 1 else work.occupancy,
                             &self.means[first + g, 0], &self.variances[first + g, 0],
                             &sums[first + g, 0, 0],
                         )
@@ -217,7 +184,7 @@ cdef class GaussianBank:
         cdef int first = self.offsets[state]
         self.simd.score_mixture(
             &work.block, <const Term *>&self.terms[first, 0, 0], &self.constants[first],
-            self.offsets[state + 1] - first, &work.components[0, 0], work.total,
+            self.offsets[state + 1] - first, work.components, work.total,
         )
 
     cdef void load(
@@ -235,7 +202,7 @@ cdef class GaussianBank:
         for i in range(count):
             work.correction[i] = 0
             for d in range(self.dimensions):
-                work.values[d, i] = values[work.frames[i], d]
+                work.block.values[d * BLOCK_FRAMES + i] = values[work.frames[i], d]
         if not uncertain:
             return
         work.block.certain = 0
@@ -246,21 +213,21 @@ cdef class GaussianBank:
                 if c == INFINITY:
                     # So wide a variance gives all Gaussians one density, which is divided out.
                     c = self.missing_variance[d]
-                    work.values[d, i] = self.centre[d]
+                    work.block.values[d * BLOCK_FRAMES + i] = self.centre[d]
                     work.correction[i] += log(2 * M_PI * c) / 2
                 c = min(c, self.greatest_variance[d])
-                work.variances[d, i] = c
+                work.block.variances[d * BLOCK_FRAMES + i] = c
                 largest = max(largest, c)
             if largest == 0:
-                work.order[work.block.certain] = d
+                work.block.order[work.block.certain] = d
                 work.block.certain += 1
                 continue
             # Uncertain dimensions fill the order from its end, so the loops meet them in reverse.
             place -= 1
-            work.order[place] = d
-            work.rescale[place] = False
+            work.block.order[place] = d
+            work.block.rescale[place] = False
             factor = 1 + largest / self.least_variance[d]
             product *= factor
             if product > DENOMINATOR_ROOM and place + 1 < self.dimensions:
-                work.rescale[place + 1] = True
+                work.block.rescale[place + 1] = True
                 product = factor

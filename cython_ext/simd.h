@@ -1,4 +1,4 @@
-/* The vector loops behind gaussians.pyx, compiled once for each instruction set. */
+/* The vector loops behind gaussians.pyx and spectrum.pyx, compiled once for each instruction set. */
 #ifndef HMMKIT_SIMD_H
 #define HMMKIT_SIMD_H
 
@@ -33,6 +33,19 @@ typedef struct {
     float *variances; /* NULL if there are none */
 } Rows;
 
+/* How frames of samples become the outputs of a bank of filters. */
+typedef struct {
+    int length, shift, zero_mean, power, raw_energy;
+    float pre_emphasis;
+    const float *window;          /* [length] */
+    int half;                     /* of the transform's size, a power of two */
+    const int *reversed;          /* [half]: indices with their bits reversed */
+    const float *cosines, *sines; /* [half + 1], of -pi k / half */
+    int channels;
+    const int *bands;     /* [channels][2]: the first bin that counts, and one past the last */
+    const float *filters; /* [channels][half + 1] */
+} Spectral;
+
 typedef struct {
     const char *name;
     /* Log densities of `count` Gaussians, components[count][BLOCK_FRAMES], and of their sum. */
@@ -44,6 +57,10 @@ typedef struct {
     /* Adds frames to one Gaussian's sums[SUM_COUNT][stride], and returns their occupancy. */
     double (*add_frames)(int method, const Rows *rows, const float *shares, const float *mean,
                          const float *variance, double *sums);
+    /* Fills out[frames][channels + 1], the last column with each frame's energy. The scratch
+       memory holds 4 * half + 1 of the widest vectors, and is aligned to one. */
+    void (*filter_frames)(const Spectral *plan, const float *samples, long frames, float *scratch,
+                          float *out);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

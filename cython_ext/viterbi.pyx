@@ -75,9 +75,10 @@ cdef class Search:
     cdef Py_ssize_t null_groups, groups, final, crossed, capacity
 
     def __init__(self, graph, const double[::1] weights):
-        cdef const int[::1] columns = graph.columns, marks = graph.marks
+        cdef const int[::1] columns = graph.columns
+        cdef list marks = graph.marks
         cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
-        cdef Py_ssize_t nulls = marks.shape[0], place, node, arc, target, kept = 0
+        cdef Py_ssize_t nulls = len(marks), place, node, arc, target, kept = 0
         cdef double weight
         self.null_groups = nulls // GROUP + 1
         self.groups = self.null_groups + columns.shape[0] // GROUP + 1
@@ -95,7 +96,7 @@ cdef class Search:
             if nulls <= place < nulls + padding or node >= nulls + columns.shape[0]:
                 continue
             self.nodes[place].column_or_mark = (
-                marks[node] if node < nulls else columns[node - nulls]
+                columns[node - nulls] if node >= nulls else -1 if marks[node] is None else node
             )
             for arc in range(offsets[node], offsets[node + 1]):
                 target, weight = targets[arc], weights[arc]
@@ -103,7 +104,7 @@ cdef class Search:
                     self.nodes[place].stay = weight
                     continue
                 while (
-                    target < nulls and marks[target] < 0 and target != self.final
+                    target < nulls and marks[target] is None and target != self.final
                     and offsets[target + 1] - offsets[target] == 1
                 ):
                     weight += weights[offsets[target]]
@@ -198,6 +199,6 @@ def best_path(graph, arc_weights, const float[:, ::1] scores, double beam):
     path, i = [], result.history
     while i >= 0:
         crossing = search.crossings[i]
-        path.append((crossing.mark, crossing.frame, crossing.score))
+        path.append((graph.marks[crossing.mark], crossing.frame, crossing.score))
         i = crossing.previous
     return path[::-1]

@@ -6,11 +6,14 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol, TypeVar
+from typing import Protocol, Self, TypeVar
 
+from hmmkit.cluster import Cluster
 from hmmkit.errors import HmmkitError, UtteranceError, require
 
 log = logging.getLogger(__name__)
+
+_UTTERANCES_PER_TASK = 16  # on a cluster, where each task has a price
 
 
 class Named(Protocol):
@@ -30,41 +33,71 @@ def _all_cores() -> int:
 
 
 class Batch:
-    """One command's run over `total` utterances."""
+    """One command's run over `total` utterances, which are the `whole` corpus or a shard of it.
 
-    def __init__(self, total: int, jobs: int | None, skip_bad: bool) -> None:
+    As a context manager, it ends by giving the counts.
+    """
+
+    def __init__(
+        self,
+        total: int,
+        jobs: int | None,
+        skip_bad: bool,
+        scheduler: str | None = None,
+        whole: bool = True,
+    ) -> None:
         require(jobs is None or jobs >= 1, "--jobs must be at least 1.")
-        self.total = total
+        self.total, self.whole = total, whole
         self.jobs = jobs or _all_cores()
         self.skip_bad = skip_bad
         self.skipped: dict[str, str] = {}
+        self._cluster = None if scheduler is None else Cluster(scheduler)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if self._cluster is not None:
+            self._cluster.close()
+        if error_type is None:
+            log.info(self._counts())
 
     def skip(self, utterance_id: str, reason: object) -> None:
         self.skipped[utterance_id] = str(reason)
         _show_progress("")
         log.warning("%s: %s", utterance_id, reason)
 
-    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], per_task: int = 1
+    ) -> Iterator[Result]:
         """Results in the order of the items, with only a few computed ahead."""
+        cluster = self._cluster
+        results = cluster.map(work, items, per_task) if cluster else self._threaded(work, items)
         try:
-            for done, result in enumerate(self._ordered(work, items), 1):
+            for done, result in enumerate(results, 1):
                 yield result
                 _show_progress(f"{100 * done // len(items)}%")
         finally:
             _show_progress("")
+
+    def usable(self, items: Sequence[NamedItem]) -> list[NamedItem]:
+        return [item for item in items if item.id not in self.skipped]
 
     def each(
         self, work: Callable[[NamedItem], Result], items: Sequence[NamedItem]
     ) -> Iterator[tuple[NamedItem, Result]]:
         """Like `map`, but names and leaves out the utterances that cannot be done."""
 
-        def attempt(item: NamedItem) -> tuple[NamedItem, Result | UtteranceError]:
+        def attempt(item: NamedItem) -> Result | UtteranceError:
             try:
-                return item, work(item)
+                return work(item)
             except UtteranceError as error:
-                return item, error
+                return error
 
-        for item, result in self.map(attempt, items):
+        usable = self.usable(items)
+        for item, result in zip(
+            usable, self.map(attempt, usable, _UTTERANCES_PER_TASK), strict=True
+        ):
             if isinstance(result, UtteranceError):
                 self.skip(item.id, result)
             else:
@@ -72,7 +105,7 @@ class Batch:
 
     def check(self) -> None:
         """Stops the command, before it saves anything, if it may not go on."""
-        if len(self.skipped) == self.total:
+        if self.whole and len(self.skipped) == self.total:
             raise HmmkitError(f"No utterance could be done.\n{self._counts()}")
         if self.skipped and not self.skip_bad:
             raise HmmkitError(
@@ -80,13 +113,10 @@ class Batch:
                 f"to go on without them.\n{self._counts()}"
             )
 
-    def report(self) -> None:
-        log.info(self._counts())
-
     def _counts(self) -> str:
         return f"{self.total - len(self.skipped)} done, {len(self.skipped)} skipped"
 
-    def _ordered(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    def _threaded(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         if self.jobs == 1:
             yield from map(work, items)
             return

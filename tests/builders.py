@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from hmmkit.features.corpus import gather_corpus
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.formats import mlf
-from hmmkit.formats.archive import Archive
+from hmmkit.formats.script import named_path
 from hmmkit.frontend.kind import Kind
 from hmmkit.labels.labels import Label
 from hmmkit.model.mixtures import Mixtures
@@ -26,11 +27,7 @@ def read_words(path):
 
 
 def read_archive(path):
-    archive = Archive(path)
-    try:
-        return {name: archive.read(index) for index, name in enumerate(archive.ids)}
-    finally:
-        archive.close()
+    return {each.id: each.load() for each in gather_corpus([named_path(path)]).utterances}
 
 
 def random_mixtures(rng, sizes, dimensions):

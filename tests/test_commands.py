@@ -151,7 +151,7 @@ def test_a_recording_is_never_overwritten(run, tmp_path, line):
 @pytest.mark.parametrize(
     ("line", "code", "message"),
     [
-        ("hvite-unc -H toy.h5 model.h5", 1, "is a features file, where a model file"),
+        ("hvite-unc -H toy.h5 model.h5", 1, "holds features, where a model file"),
         ("hvite-unc -H nothing toy.h5", 1, "nothing: No such file"),
         (f"{DECODE} --out dict toy.h5", 1, "is also an input"),
         (f"{DECODE} --out no/rec.mlf toy.h5", 1, "there is no folder no"),

@@ -16,6 +16,8 @@ from hmmkit.formats.htk_features import HtkFeatures, read_htk_features, write_ht
 from hmmkit.frontend.config import Config
 from hmmkit.frontend.dynamics import difference_variances, differences
 from hmmkit.frontend.kind import Kind
+from hmmkit.kernels.gaussians import instruction_sets
+from hmmkit.kernels.spectrum import FilterBank
 
 ALL_ORDERS = Config(targetkind=Kind.parse("USER_D_A_T"))
 
@@ -141,3 +143,28 @@ def test_qualifiers_are_added_to_stored_statics(run):
     run("hcopy -C mfcc39 stored.mfc one.h5")
     run("hcopy -C mfcc39 a.wav other.h5")
     assert_allclose(read_archive("one.h5")["stored"].values, read_archive("other.h5")["a"].values)
+
+
+@pytest.mark.parametrize("instruction_set", instruction_sets())
+@given(
+    length=st.integers(2, 600),
+    shift=st.integers(1, 200),
+    frames=st.integers(1, 40),
+    switches=st.tuples(*[st.booleans()] * 3),
+)
+def test_the_spectrum_kernel_equals_numpy(instruction_set, length, shift, frames, switches):
+    zero_mean, power, raw_energy = switches
+    rng = np.random.default_rng(length)
+    samples = rng.normal(1, 5, length + shift * frames - 1).astype(np.float32)
+    size, window = 1 << (length - 1).bit_length(), rng.random(length)
+    filters = rng.random((size // 2 + 1, 5)) * (rng.random((size // 2 + 1, 5)) < 0.5)
+    raw = np.lib.stride_tricks.sliding_window_view(samples.astype(float), length)[::shift]
+    raw = raw - zero_mean * raw.mean(axis=1, keepdims=True)
+    shaped = (raw - 0.9 * np.column_stack([raw[:, 0], raw[:, :-1]])) * window
+    outputs = np.abs(np.fft.rfft(shaped, size)) ** (1 + power) @ filters
+    expected = np.column_stack([outputs, ((raw if raw_energy else shaped) ** 2).sum(axis=1)])
+    options = {"zero_mean": zero_mean, "power": power, "raw_energy": raw_energy}
+    bank = FilterBank(
+        window, shift, filters, pre_emphasis=0.9, instruction_set=instruction_set, **options
+    )
+    assert_allclose(bank.apply(samples), expected, rtol=1e-4, atol=1e-4)

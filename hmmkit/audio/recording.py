@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from hmmkit.arrays import Floats
 from hmmkit.errors import UtteranceError
 
 FULL_SCALE = 32768
+_LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,10 @@ def read_recording(path: Path) -> Recording:
             f"{path} cannot be read as audio or features ({cause}). "
             "Check that it is whole, or convert it to WAV or FLAC."
         ) from None
-    if not np.isfinite(samples).all():
-        raise UtteranceError(f"{path} holds samples that are NaN or infinite. Export it again.")
+    if samples.size and not -_LOUDEST < samples.min() <= samples.max() < _LOUDEST:
+        raise UtteranceError(
+            f"{path} holds NaN, or samples far beyond full scale. Export it again."
+        )
     if samples.ndim > 1:
         samples = samples.mean(axis=1)
     samples *= FULL_SCALE

@@ -25,6 +25,7 @@ def program() -> None:
 @program.command()
 @options.out("Feature archive to write.")
 @options.inputs
+@options.scale
 def hcopy(**arguments: Any) -> None:
     """Make features from audio, or import your own.
 
@@ -68,16 +69,17 @@ def hinit(**arguments: Any) -> None:
 
 @program.command("hrest-unc")
 @options.model
-@options.labels("Master label file of the training utterances.")
+@options.labels("Master label file of the training utterances.", required=False)
 @options.dictionary
-@options.out("Model to write.", required=True)
+@options.out("Model to write; with --shard, accumulators.", required=True)
 @click.option("--mixtures", type=int, help="Grow each state to this many Gaussians.")
-@click.option("--iterations", default=defaults.ITERATIONS, help="Passes at each mixture size.")
+@click.option(
+    "--iterations", type=int, help=f"Passes at each mixture size.  [default: {defaults.ITERATIONS}]"
+)
 @click.option(
     "--method",
     type=click.Choice(["1", "2", "em"]),
-    default=defaults.METHOD,
-    help="Update for features with variances.",
+    help=f"Update for features with variances.  [default: {defaults.METHOD}]",
 )
 @click.option(
     "--covariance",
@@ -87,8 +89,12 @@ def hinit(**arguments: Any) -> None:
 @options.beam(defaults.TRAINING_BEAM)
 @options.uncertainty
 @options.inputs
+@options.scale
 def hrest_unc(**arguments: Any) -> None:
     """Train models by embedded Baum-Welch.
+
+    A killed run goes on from its last pass when it is run again. With --shard it gathers
+    accumulators for one pass; give all of them as INPUTS to get the updated model.
 
     \b
     Example:
@@ -109,9 +115,10 @@ def hrest_unc(**arguments: Any) -> None:
 @click.option("-m", "--phones", is_flag=True, help="Give the times and scores of phones.")
 @click.option("-p", "--penalty", default=0.0, help="Log probability added for each word.")
 @click.option("-s", "--lm-scale", default=1.0, help="Factor on the network's log probabilities.")
-@options.beam(0.0)
+@options.beam(None, f"  [default: 0, or {defaults.LONG_UTTERANCE_BEAM:g} for long searches]")
 @options.uncertainty
 @options.inputs
+@options.scale
 def hvite_unc(**arguments: Any) -> None:
     """Recognise speech, or align it with its transcripts.
 

@@ -28,9 +28,9 @@ def labels(text: str, required: bool = True) -> Decorator:
     return click.option("-I", "--labels", type=FILE, required=required, help=text)
 
 
-def beam(default: float) -> Decorator:
+def beam(default: float | None, note: str = "") -> Decorator:
     text = "Drop paths this far below the best; widened where no path is left. 0 drops none."
-    return click.option("-t", "--beam", default=default, help=text)
+    return click.option("-t", "--beam", type=float, default=default, help=text + note)
 
 
 inputs = _together(
@@ -47,6 +47,10 @@ inputs = _together(
     ),
     click.option("--jobs", type=int, help="Cores to use.  [default: all]"),
     click.option("--skip-bad", is_flag=True, help="Name bad utterances and go on without them."),
+)
+scale = _together(
+    click.option("--shard", metavar="K/N", help="Do only part K of N of the inputs."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 )
 model = _together(
     click.option(

@@ -1,7 +1,7 @@
 from hmmkit import defaults
 from hmmkit.batch import Batch
 from hmmkit.errors import HmmkitError, require
-from hmmkit.features.corpus import open_corpus
+from hmmkit.features.corpus import gather_corpus
 from hmmkit.formats.dictionary import read_dictionary
 from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import save_model
@@ -48,34 +48,33 @@ def hinit(
         out, [labels, dictionary, *as_paths(config), script, *(named.path for named in paths)]
     )
     transcripts = read_mlf(labels)
-    with open_corpus(paths, config, None, confidence, alternatives) as corpus:
-        if dictionary is None:
-            found = (transcripts.find(utterance.id) or [] for utterance in corpus.utterances)
-            lexicon = Lexicon.of_models(label.name for own in found for label in own)
-        else:
-            lexicon = read_dictionary(dictionary)
-        names = lexicon.phones(lexicon.words)
-        if dictionary is not None and silence:
-            names.add(SILENCE)
-        batch = Batch(len(corpus.utterances), jobs, skip_bad)
-        pairs = transcribed(corpus.utterances, transcripts, lexicon, names, batch)
+    corpus = gather_corpus(paths, config, None, confidence, alternatives)
+    if dictionary is None:
+        found = (transcripts.find(utterance.id) or [] for utterance in corpus.utterances)
+        lexicon = Lexicon.of_models(label.name for own in found for label in own)
+    else:
+        lexicon = read_dictionary(dictionary)
+    names = lexicon.phones(lexicon.words)
+    if dictionary is not None and silence:
+        names.add(SILENCE)
+    with Batch(len(corpus.utterances), jobs, skip_bad) as batch:
+        examples = transcribed(corpus.utterances, transcripts, lexicon, names, batch)
         if not names:
             raise HmmkitError(f"{labels}: has no labels for these utterances. Add them.")
-        utterances = [utterance for utterance, _ in pairs]
+        utterances = [example.utterance for example in examples]
         model = flat_model(corpus.front_end, names, states, utterances, variance_floor, batch)
-        start = start or ("kmeans" if all(has_times(own) for _, own in pairs) else "flat")
+        start = start or ("kmeans" if all(has_times(each.labels) for each in examples) else "flat")
         if start == "kmeans":
-            model = segmental_kmeans(model, lexicon, silence, pairs, iterations, batch)
-    settings = {
-        "command": "hinit",
-        "states": states,
-        "start": start,
-        "iterations": iterations,
-        "variance_floor": variance_floor,
-        "silence": silence,
-        "confidence": confidence,
-        "alternatives": alternatives,
-    }
-    save_model(out, model, settings)
-    batch.report()
+            model = segmental_kmeans(model, lexicon, silence, examples, iterations, batch)
+        settings = {
+            "command": "hinit",
+            "states": states,
+            "start": start,
+            "iterations": iterations,
+            "variance_floor": variance_floor,
+            "silence": silence,
+            "confidence": confidence,
+            "alternatives": alternatives,
+        }
+        save_model(out, model, settings)
     return batch.skipped

@@ -1,5 +1,5 @@
 from hmmkit.batch import Batch
-from hmmkit.features.corpus import open_corpus
+from hmmkit.features.corpus import gather_corpus
 from hmmkit.formats.describe import describe
 from hmmkit.formats.feature_csv import FeatureCsv
 from hmmkit.formats.output import check_output, text_output
@@ -27,15 +27,14 @@ def hlist(
         with text_output(out) as stream:
             print("\n\n".join(describe(named.path, config) for named in paths), file=stream)
         return {}
-    with open_corpus(paths, config) as corpus, text_output(out) as stream:
-        batch = Batch(len(corpus.utterances), jobs, skip_bad)
+    corpus = gather_corpus(paths, config)
+    with Batch(len(corpus.utterances), jobs, skip_bad) as batch, text_output(out) as stream:
         table = FeatureCsv(corpus.front_end)
         # The header depends on all the utterances, so they are read twice.
         for _, features in batch.each(lambda each: each.load(), corpus.utterances):
             table.notice(features)
         batch.check()
         stream.write(table.header())
-        usable = [each for each in corpus.utterances if each.id not in batch.skipped]
+        usable = batch.usable(corpus.utterances)
         stream.writelines(batch.map(lambda each: table.rows(each.id, each.load()), usable))
-    batch.report()
     return batch.skipped

@@ -1,10 +1,14 @@
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from hmmkit import defaults
 from hmmkit.batch import Batch
-from hmmkit.errors import require
-from hmmkit.features.corpus import open_corpus
-from hmmkit.features.front_end import Origin
+from hmmkit.errors import UsageError, require
+from hmmkit.features.corpus import gather_corpus
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.formats import hdf5
 from hmmkit.formats.dictionary import read_dictionary
 from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import load_model, save_model
@@ -15,20 +19,25 @@ from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.graph.cross_check import check_vocabulary, transcribed
 from hmmkit.graph.lexicon import Lexicon
 from hmmkit.kernels.gaussians import METHODS
-from hmmkit.training.reestimate import Transcribed, baum_welch
+from hmmkit.model.model import Model
+from hmmkit.shard import Shard
+from hmmkit.training import accumulator_file
+from hmmkit.training.checkpoint import Checkpoint
+from hmmkit.training.fingerprint import data_fingerprint, model_fingerprint
+from hmmkit.training.reestimate import Updater, baum_welch_statistics, grown, pass_sizes
 
 
 def hrest_unc(
     inputs: Inputs = (),
     *,
     model: Inputs,
-    labels: PathLike,
     out: PathLike,
+    labels: PathLike | None = None,
     dictionary: PathLike | None = None,
     hmm_list: PathLike | None = None,
     mixtures: int | None = None,
-    iterations: int = defaults.ITERATIONS,
-    method: str = defaults.METHOD,
+    iterations: int | None = None,
+    method: str | None = None,
     covariance: str | None = None,
     beam: float = defaults.TRAINING_BEAM,
     silence: bool = True,
@@ -36,6 +45,8 @@ def hrest_unc(
     alternatives: bool = True,
     config: Inputs | None = None,
     script: PathLike | None = None,
+    shard: str | None = None,
+    scheduler: str | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
 ) -> dict[str, str]:
@@ -43,57 +54,101 @@ def hrest_unc(
 
     It makes `iterations` passes or, to grow to `mixtures`, as many after each doubling of the
     Gaussians (and before the first, if the model is flat). `method` is "1", "2" or "em".
-    `covariance`, "diagonal" or "full", converts the model first.
+    `covariance`, "diagonal" or "full", converts the model first. With `shard`, "K/N", `out` gets
+    that part's accumulators for one pass; given all N as `inputs`, it gets the updated model.
     Returns the reason for each utterance that was skipped, by id.
     """
-    method = str(method)
-    require(method in METHODS, "--method must be 1, 2 or em.")
+    require(method is None or str(method) in METHODS, "--method must be 1, 2 or em.")
     require(covariance in (None, "diagonal", "full"), "--covariance must be diagonal or full.")
-    require(iterations >= 1, "--iterations must be at least 1.")
+    require(iterations is None or iterations >= 1, "--iterations must be at least 1.")
     require(mixtures is None or 1 <= mixtures <= 4096, "--mixtures must be from 1 to 4096.")
     require(beam >= 0, "--beam must not be negative.")
-    paths, model_paths = gather_paths(inputs, script), as_paths(model)
+    part = Shard.parse(shard)
+    paths, model_paths = gather_paths(inputs, script, scheduler is not None), as_paths(model)
     others = [*model_paths, labels, dictionary, hmm_list, *as_paths(config), script]
     check_output(out, [*others, *(named.path for named in paths)])
-    hmms = load_model(model_paths, hmm_list)
+    start = load_model(model_paths, hmm_list)
+    if hdf5.kind_of(paths[0].path) == accumulator_file.KIND:
+        require(shard is None and iterations in (None, 1), "Merging makes one pass, unsharded.")
+        asked = {"mixtures": mixtures, "method": method, "covariance": covariance}
+        return _merge([named.path for named in paths], start, asked, out)
+    if labels is None:
+        raise UsageError("Give the transcripts with -I.")
     require(
-        mixtures is None or mixtures >= hmms.mixtures.smallest,
+        mixtures is None or mixtures >= start.mixtures.smallest,
         f"--mixtures {mixtures} is fewer than the model has. Start from a smaller model.",
     )
-    if covariance is not None:
-        hmms = replace(hmms, mixtures=hmms.mixtures.with_covariance(full=covariance == "full"))
-    lexicon = Lexicon.of_models(hmms.hmms) if dictionary is None else read_dictionary(dictionary)
-    compiler = GraphCompiler(hmms, lexicon, silence=silence)
+    method, iterations = (
+        str(method or defaults.METHOD),
+        iterations or (1 if shard else defaults.ITERATIONS),
+    )
+    sizes = pass_sizes(start.mixtures, mixtures or 1, iterations)
+    require(
+        shard is None or len(sizes) == 1,
+        "A shard makes one pass, so --mixtures can at most double those of a trained model.",
+    )
+    lexicon = Lexicon.of_models(start.hmms) if dictionary is None else read_dictionary(dictionary)
     transcripts = read_mlf(labels)
-    with open_corpus(paths, config, hmms.front_end, confidence, alternatives) as corpus:
-        if hmms.front_end.origin is Origin.UNKNOWN:
-            hmms = replace(hmms, front_end=corpus.front_end)
-        batch = Batch(len(corpus.utterances), jobs, skip_bad)
-        pairs = transcribed(corpus.utterances, transcripts, lexicon, hmms.hmms, batch)
-        check_vocabulary(compiler.bounded([]), lexicon, hmms.hmms)
-        examples = [
-            Transcribed(utterance, compiler.transcript([label.name for label in own]))
-            for utterance, own in pairs
-        ]
-        trained = baum_welch(
-            hmms,
-            examples,
-            batch,
-            mixtures=mixtures or 1,
-            iterations=iterations,
-            method=method,
-            beam=beam,
-        )
-    settings = {
+    corpus = gather_corpus(paths, config, start.front_end, confidence, alternatives)
+    run = {
         "command": "hrest-unc",
-        "mixtures": trained.mixtures.largest,
+        "mixtures": sizes[-1],
         "iterations": iterations,
         "method": method,
-        "beam": beam if beam < float("inf") else 0,
+        "covariance": covariance or ("full" if start.mixtures.is_full else "diagonal"),
+        "beam": float(beam) if beam < float("inf") else 0.0,
         "silence": silence,
         "confidence": confidence,
         "alternatives": alternatives,
+        "model": model_fingerprint(start),
+        "data": data_fingerprint(corpus, transcripts, lexicon),
     }
-    save_model(out, trained, settings)
-    batch.report()
+    current = _prepared(start, corpus.front_end, run)
+    compiler = GraphCompiler(current, lexicon, silence=silence)
+    utterances = part.pick(corpus.utterances)
+    with Batch(len(utterances), jobs, skip_bad, scheduler, whole=shard is None) as batch:
+        examples = transcribed(utterances, transcripts, lexicon, current.hmms, batch)
+        check_vocabulary(compiler.bounded([]), lexicon, current.hmms)
+        if shard is not None:
+            current = grown(current, sizes[0])
+            statistics = baum_welch_statistics(current, compiler, examples, method, beam, batch)
+            accumulator_file.write_accumulators(out, current, statistics, run, part, batch)
+            return batch.skipped
+        checkpoint, updater = Checkpoint(out, run), Updater(method)
+        current = checkpoint.resume(current, batch)
+        while remaining := sizes[len(current.history) - len(start.history) :]:
+            current = grown(current, remaining[0])
+            statistics = baum_welch_statistics(current, compiler, examples, method, beam, batch)
+            current = updater.finish_pass(current, statistics)
+            if len(remaining) > 1:
+                checkpoint.save(current, batch)
+        save_model(out, current, run)
+        checkpoint.remove()
+    return batch.skipped
+
+
+def _prepared(model: Model, front_end: FrontEnd, run: Mapping[str, Any]) -> Model:
+    """With the run's kind of covariance and, if it came from HTK, the features' front end."""
+    return replace(
+        model,
+        mixtures=model.mixtures.with_covariance(full=run["covariance"] == "full"),
+        front_end=front_end if model.front_end.origin is Origin.UNKNOWN else model.front_end,
+    )
+
+
+def _merge(
+    paths: Sequence[Path], start: Model, asked: Mapping[str, object], out: PathLike
+) -> dict[str, str]:
+    shards = accumulator_file.AccumulatorSet.checked(paths, model_fingerprint(start))
+    for name, value in asked.items():
+        require(
+            value is None or str(value) == str(shards.run[name]),
+            f"The shards were run with --{name} {shards.run[name]}. Leave it out when merging.",
+        )
+    model = grown(_prepared(start, shards.front_end, shards.run), shards.run["mixtures"])
+    with Batch(shards.utterances, jobs=1, skip_bad=True) as batch:
+        for utterance_id, reason in shards.skipped.items():
+            batch.skip(utterance_id, reason)
+        model = Updater(shards.run["method"]).finish_pass(model, shards.total(model))
+        save_model(out, model, shards.run)
     return batch.skipped

@@ -1,10 +1,8 @@
 import math
-from collections.abc import Callable, Sequence
 
-from hmmkit.arrays import Doubles
 from hmmkit.batch import Batch
 from hmmkit.errors import HmmkitError, require
-from hmmkit.features.corpus import Utterance, open_corpus
+from hmmkit.features.corpus import gather_corpus
 from hmmkit.formats import mlf
 from hmmkit.formats.dictionary import read_dictionary
 from hmmkit.formats.grammar import read_grammar
@@ -14,14 +12,12 @@ from hmmkit.formats.script import Inputs, as_paths, gather_paths
 from hmmkit.formats.slf import read_slf
 from hmmkit.formats.text import PathLike
 from hmmkit.graph.compiler import GraphCompiler
-from hmmkit.graph.cross_check import check_vocabulary, transcribed
+from hmmkit.graph.cross_check import Transcribed, check_vocabulary, transcribed
 from hmmkit.graph.graph import Graph
 from hmmkit.graph.lexicon import Lexicon
-from hmmkit.labels.labels import Label
 from hmmkit.scores.scorer import Scorer
 from hmmkit.search.decode import decode
-
-GraphSource = Callable[[Utterance], tuple[Graph, Doubles]]
+from hmmkit.shard import Shard
 
 
 def hvite_unc(
@@ -39,18 +35,22 @@ def hvite_unc(
     phones: bool = False,
     penalty: float = 0.0,
     lm_scale: float = 1.0,
-    beam: float = 0.0,
+    beam: float | None = None,
     silence: bool = True,
     confidence: bool = True,
     alternatives: bool = True,
     config: Inputs | None = None,
     script: PathLike | None = None,
+    shard: str | None = None,
+    scheduler: str | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
 ) -> dict[str, str]:
     """Recognises speech, or aligns it with `labels`, and writes a master label file.
 
     It searches `network` (SLF) or `grammar`, or else a free loop of the dictionary's words.
+    Without `beam` it prunes only utterances that are too long not to; 0 never prunes.
+    `shard`, "K/N", does one of N parts; `scheduler` is the address of a Dask cluster.
     Without `out` it prints. Returns the reason for each utterance that was skipped, by id.
     """
     given = (network is not None) + (grammar is not None)
@@ -59,9 +59,9 @@ def hvite_unc(
         align == (labels is not None), "-a and -I go together: -a aligns with the labels of -I."
     )
     require(boundary is None or not given, "-b cannot be used with a network. Put the word in it.")
-    require(beam >= 0, "--beam must not be negative.")
+    require(beam is None or beam >= 0, "--beam must not be negative.")
     require(math.isfinite(penalty + lm_scale), "--penalty and --lm-scale must be finite.")
-    paths, model_paths = gather_paths(inputs, script), as_paths(model)
+    paths, model_paths = gather_paths(inputs, script, scheduler is not None), as_paths(model)
     others = [
         *model_paths,
         dictionary,
@@ -85,55 +85,40 @@ def hvite_unc(
         mark_phones=phones,
     )
     scorer = Scorer(hmms.mixtures)
-    with open_corpus(paths, config, hmms.front_end, confidence, alternatives) as corpus:
-        batch = Batch(len(corpus.utterances), jobs, skip_bad)
+    corpus = gather_corpus(paths, config, hmms.front_end, confidence, alternatives)
+    utterances, period = Shard.parse(shard).pick(corpus.utterances), corpus.front_end.frame_period
+    shared = None if align else _recognition_graph(compiler, network, grammar)
+
+    def recognise(item: Transcribed) -> str:
+        graph = shared or compiler.transcript(item.words)
+        scores = scorer.score(item.utterance.load(), graph.states).log_densities
+        found = decode(graph, graph.arc_weights(compiler.model.transitions), scores, beam, period)
+        return mlf.format_utterance(item.id, found)
+
+    with Batch(len(utterances), jobs, skip_bad, scheduler, whole=shard is None) as batch:
         if labels is None:
-            graph_for = _one_graph(compiler, network, grammar)
+            items = [Transcribed(utterance, []) for utterance in utterances]
         else:
-            graph_for = _transcript_graphs(compiler, labels, corpus.utterances, batch)
-
-        def recognise(utterance: Utterance) -> list[Label]:
-            graph, weights = graph_for(utterance)
-            scores = scorer.score(utterance.load(), graph.states).log_densities
-            return decode(graph, weights, scores, beam, corpus.front_end.frame_period)
-
-        usable = [each for each in corpus.utterances if each.id not in batch.skipped]
+            items = transcribed(utterances, mlf.read_mlf(labels), lexicon, hmms.hmms, batch)
+            check_vocabulary(set(compiler.bounded([])), lexicon, hmms.hmms)
         with text_output(out) as stream:
             print(mlf.HEADER, file=stream)
-            for utterance, found in batch.each(recognise, usable):
-                stream.write(mlf.format_utterance(utterance.id, found))
+            stream.writelines(text for _, text in batch.each(recognise, items))
             batch.check()
-    batch.report()
     return batch.skipped
 
 
-def _one_graph(
+def _recognition_graph(
     compiler: GraphCompiler, network: PathLike | None, grammar: PathLike | None
-) -> GraphSource:
-    lexicon, model = compiler.lexicon, compiler.model
-    if source := network or grammar:
-        words = read_slf(source) if network else read_grammar(source)
-        check_vocabulary(words.vocabulary, lexicon, model.hmms)
-        graph = compiler.network(words)
-        if not len(graph.states) or graph.fewest_frames() == math.inf:
-            raise HmmkitError(f"{source}: no words lead from its start to its end. Add them.")
-    else:
-        check_vocabulary({*lexicon.words, *compiler.bounded([])}, lexicon, model.hmms)
-        graph = compiler.loop()
-    weights = graph.arc_weights(model.transitions)
-    return lambda _: (graph, weights)
-
-
-def _transcript_graphs(
-    compiler: GraphCompiler, labels: PathLike, utterances: Sequence[Utterance], batch: Batch
-) -> GraphSource:
-    lexicon, model = compiler.lexicon, compiler.model
-    pairs = transcribed(utterances, mlf.read_mlf(labels), lexicon, model.hmms, batch)
-    check_vocabulary(set(compiler.bounded([])), lexicon, model.hmms)
-    labels_of = {utterance.id: own for utterance, own in pairs}
-
-    def graph_for(utterance: Utterance) -> tuple[Graph, Doubles]:
-        graph = compiler.transcript([label.name for label in labels_of[utterance.id]])
-        return graph, graph.arc_weights(model.transitions)
-
-    return graph_for
+) -> Graph:
+    lexicon, models = compiler.lexicon, compiler.model.hmms
+    source = network or grammar
+    if source is None:
+        check_vocabulary({*lexicon.words, *compiler.bounded([])}, lexicon, models)
+        return compiler.loop()
+    words = read_slf(source) if network else read_grammar(source)
+    check_vocabulary(words.vocabulary, lexicon, models)
+    graph = compiler.network(words)
+    if not len(graph.states) or graph.fewest_frames() == math.inf:
+        raise HmmkitError(f"{source}: no words lead from its start to its end. Add them.")
+    return graph

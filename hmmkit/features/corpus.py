@@ -1,7 +1,6 @@
 """The utterances of a command's inputs, whether archives, recordings or feature files."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,13 +9,13 @@ from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import Features
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.formats.archive import Archive
+from hmmkit.formats.archive import Window, read_archive
 from hmmkit.formats.config_file import read_config
 from hmmkit.formats.hdf5 import is_hdf5
 from hmmkit.formats.script import Inputs, NamedPath
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Utterance:
     id: str
     path: Path
@@ -27,55 +26,65 @@ class Utterance:
 class Corpus:
     front_end: FrontEnd
     utterances: list[Utterance]
+    archive_digests: dict[Path, str]
+
+    def stamps(self) -> list[object]:
+        """What changes when an input does: an archive's digest, another file's size and time."""
+
+        def stamp(path: Path) -> object:
+            if path in self.archive_digests or not path.exists():
+                return self.archive_digests.get(path)
+            return path.stat().st_size, path.stat().st_mtime_ns
+
+        return list(map(stamp, dict.fromkeys(utterance.path for utterance in self.utterances)))
 
 
-@contextmanager
-def open_corpus(
+def gather_corpus(
     paths: Sequence[NamedPath],
     config: Inputs | None = None,
     model_front_end: FrontEnd | None = None,
     confidence: bool = True,
     alternatives: bool = True,
-) -> Iterator[Corpus]:
+) -> Corpus:
     """Checks that all inputs have one front end, the model's. Features are loaded on demand."""
     extractor = Extractor(read_config(config), model_front_end)
-    with ExitStack() as stack:
-        archives = {named.path: Archive(named.path) for named in paths if is_hdf5(named.path)}
-        for archive in archives.values():
-            stack.callback(archive.close)
-        files = [named for named in paths if named.path not in archives]
-        if config and not files:
-            raise HmmkitError(
-                f"{paths[0].path}: holds finished features, so -C would do nothing. "
-                "Leave it out, or start from the audio."
-            )
-        found = {path: archive.front_end for path, archive in archives.items()}
-        found |= _first_front_end(extractor, files, needed=not found)
-        first, front_end = next(iter(found.items()))
-        for path, other in found.items():
-            if model_front_end is not None:
-                _require_same(path, other, "the model", model_front_end, HmmkitError)
-            _require_same(path, other, first, front_end, HmmkitError)
+    archives = {named.path: read_archive(named.path) for named in paths if is_hdf5(named.path)}
+    files = [named for named in paths if named.path not in archives]
+    if config and not files:
+        raise HmmkitError(
+            f"{paths[0].path}: holds finished features, so -C would do nothing. "
+            "Leave it out, or start from the audio."
+        )
+    found = {path: archive.front_end for path, archive in archives.items()}
+    found |= _first_front_end(extractor, files, needed=not found)
+    first, front_end = next(iter(found.items()))
+    for path, other in found.items():
+        if model_front_end is not None:
+            _require_same(path, other, "the model", model_front_end, HmmkitError)
+        _require_same(path, other, first, front_end, HmmkitError)
 
-        def from_archive(archive: Archive, index: int) -> Features:
-            return archive.read(index).checked().restricted(confidence, alternatives)
+    def from_archive(window: Window, first_row: int, end_row: int) -> Features:
+        return window.read(first_row, end_row).checked().restricted(confidence, alternatives)
 
-        def from_file(path: Path) -> Features:
-            features, own = extractor.extract(path)
-            _require_same(path, own, first, front_end, UtteranceError)
-            return features.restricted(confidence, alternatives)
+    def from_file(path: Path) -> Features:
+        features, own = extractor.extract(path)
+        _require_same(path, own, first, front_end, UtteranceError)
+        return features.restricted(confidence, alternatives)
 
-        utterances = []
-        for named in paths:
-            if named.path in archives:
-                archive = archives[named.path]
-                for index, name in enumerate(archive.ids):
-                    load = partial(from_archive, archive, index)
-                    utterances.append(Utterance(name, named.path, load))
-            else:
-                utterances.append(Utterance(named.id, named.path, partial(from_file, named.path)))
-        _require_distinct(utterances)
-        yield Corpus(front_end, utterances)
+    utterances = []
+    for named in paths:
+        if named.path in archives:
+            for name, window, first_row, end_row in archives[named.path].places():
+                load = partial(from_archive, window, first_row, end_row)
+                utterances.append(Utterance(name, named.path, load))
+        else:
+            utterances.append(Utterance(named.id, named.path, partial(from_file, named.path)))
+    if not utterances:
+        raise HmmkitError(
+            f"{paths[0].path}: holds no utterances. See the log of the hcopy that made it."
+        )
+    _require_distinct(utterances)
+    return Corpus(front_end, utterances, {path: each.digest for path, each in archives.items()})
 
 
 def _first_front_end(

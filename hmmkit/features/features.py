@@ -10,6 +10,7 @@ from hmmkit.arrays import Floats
 from hmmkit.errors import UtteranceError
 
 ARRAY_NAMES = ("values", "variances", "alternatives", "alternative_variances")
+_LARGEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,13 @@ class Features:
     def checked(self) -> "Features":
         """Refuses what cannot be scored, and sets missing values to 0."""
         values = self.values
+        if self.variances is None and -_LARGEST < values.min() <= values.max() < _LARGEST:
+            return self
         if self.variances is not None:
             _refuse(~(self.variances >= 0), "a negative or NaN variance", "Give 0 or more.")
             values = np.where(np.isinf(self.variances), 0, values)
         _refuse(
-            ~(np.abs(values) < 1e15),
+            ~(np.abs(values) < _LARGEST),
             "a value that is NaN or beyond 1e15",
             "To mark a value as missing, give it an infinite variance.",
         )

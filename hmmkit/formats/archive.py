@@ -1,12 +1,19 @@
 """The HDF5 feature archive; docs/formats.md gives the layout."""
 
+import threading
+import zlib
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from weakref import WeakValueDictionary
 
 import h5py
 import numpy as np
 
-from hmmkit.errors import UtteranceError, listing
+from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.features import ARRAY_NAMES, Features
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.formats import hdf5
@@ -14,7 +21,7 @@ from hmmkit.formats.text import PathLike
 from hmmkit.frontend.config import Config
 
 _CHUNK_FRAMES = 512
-_BUFFERED_FRAMES = 16 * _CHUNK_FRAMES
+_WINDOW_FRAMES = 16 * _CHUNK_FRAMES
 
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
@@ -31,32 +38,71 @@ def read_front_end(file: h5py.File) -> FrontEnd:
     )
 
 
+@dataclass(frozen=True)
+class Window:
+    """The rows of a few neighbouring utterances, which are read from the file together."""
+
+    path: Path
+    digest: str
+    first_row: int
+    end_row: int
+
+    def read(self, first_row: int, end_row: int) -> Features:
+        with _reading:
+            rows = _windows_in_use.get(self)
+            if rows is None:
+                rows = _windows_in_use[self] = self._load()
+        _current.rows = rows
+        return rows.part(slice(first_row - self.first_row, end_row - self.first_row))
+
+    def _load(self) -> Features:
+        rows = slice(self.first_row, self.end_row)
+        with hdf5.open_checked(self.path, "features") as file, hdf5.reporting_damage(self.path):
+            if file.attrs["digest"] != self.digest:
+                raise HmmkitError(f"{self.path}: changed while it was in use. Run this again.")
+            return Features.from_arrays(
+                {name: file[name][rows] for name in ARRAY_NAMES if name in file}
+            )
+
+
+# A window stays in memory while it is some thread's current one, and other threads share it.
+_windows_in_use: WeakValueDictionary[Window, Features] = WeakValueDictionary()
+_current = threading.local()
+_reading = threading.Lock()
+
+
+@dataclass(frozen=True)
 class Archive:
-    """An open archive. Only its index is held in memory."""
+    """An archive's index."""
 
-    def __init__(self, path: PathLike) -> None:
-        self.path = path
-        self._file = hdf5.open_checked(path, "features")
-        with hdf5.reporting_damage(path):
-            self.front_end = read_front_end(self._file)
-            self.ids = hdf5.read_strings(self._file, "ids")
-            self.offsets: list[int] = self._file["offsets"][:].tolist()
-            self.arrays = {name: self._file[name] for name in ARRAY_NAMES if name in self._file}
-            if len(self.offsets) != len(self.ids) + 1 or (np.diff(self.offsets) <= 0).any():
-                raise ValueError("its index is out of order")
-            size = (self.offsets[-1], len(self.front_end.names))
-            if "values" not in self.arrays or any(
-                (array.shape[0], array.shape[-1]) != size for array in self.arrays.values()
-            ):
-                raise ValueError("its arrays do not fit its index")
+    path: Path
+    digest: str
+    front_end: FrontEnd
+    ids: list[str]
+    offsets: list[int]
+    array_names: list[str]
 
-    def read(self, index: int) -> Features:
-        rows = slice(self.offsets[index], self.offsets[index + 1])
-        with hdf5.reporting_damage(self.path):
-            return Features.from_arrays({name: data[rows] for name, data in self.arrays.items()})
+    def places(self) -> Iterator[tuple[str, Window, int, int]]:
+        """Each utterance's id, window, first row and end row."""
+        window = Window(self.path, self.digest, 0, 0)
+        for name, (first, end) in zip(self.ids, pairwise(self.offsets), strict=True):
+            if end > window.end_row:
+                last = self.offsets[bisect_right(self.offsets, first + _WINDOW_FRAMES) - 1]
+                window = Window(self.path, self.digest, first, max(last, end))
+            yield name, window, first, end
 
-    def close(self) -> None:
-        self._file.close()
+
+def read_archive(path: Path) -> Archive:
+    with hdf5.open_checked(path, "features") as file, hdf5.reporting_damage(path):
+        front_end, ids = read_front_end(file), hdf5.read_strings(file, "ids")
+        offsets: list[int] = file["offsets"][:].tolist()
+        if len(offsets) != len(ids) + 1 or offsets[0] or (np.diff(offsets) <= 0).any():
+            raise ValueError("its index is out of order")
+        shapes = {name: file[name].shape for name in ARRAY_NAMES if name in file}
+        sizes = {(shape[0], shape[-1]) for shape in shapes.values()}
+        if ids and ("values" not in shapes or sizes != {(offsets[-1], len(front_end.names))}):
+            raise ValueError("its arrays do not fit its index")
+        return Archive(path, str(file.attrs["digest"]), front_end, ids, offsets, list(shapes))
 
 
 class ArchiveWriter:
@@ -67,6 +113,7 @@ class ArchiveWriter:
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._waiting: list[Features] = []
         self._written = 0
+        self._checksum = 0
 
     def add(self, utterance_id: str, features: Features) -> None:
         shapes = {name: array.shape[1:] for name, array in features.arrays().items()}
@@ -79,11 +126,12 @@ class ArchiveWriter:
         self._ids.append(utterance_id)
         self._offsets.append(self._offsets[-1] + features.frames)
         self._waiting.append(features)
-        if self._offsets[-1] - self._written >= _BUFFERED_FRAMES:
+        if self._offsets[-1] - self._written >= _WINDOW_FRAMES:
             self._flush()
 
     def finish(self) -> None:
         self._flush()
+        self._file.attrs["digest"] = f"{self._checksum:08x}"
         hdf5.write_strings(self._file, "ids", self._ids)
         hdf5.write_array(self._file, "offsets", self._offsets, np.int64)
 
@@ -100,7 +148,9 @@ class ArchiveWriter:
                     fletcher32=True,
                 )
             self._file[name].resize(self._offsets[-1], axis=0)
-            self._file[name][self._written :] = np.concatenate([each[name] for each in waiting])
+            rows = np.ascontiguousarray(np.concatenate([each[name] for each in waiting]))
+            self._file[name][self._written :] = rows
+            self._checksum = zlib.crc32(rows.data, self._checksum)
         self._waiting, self._written = [], self._offsets[-1]
 
 

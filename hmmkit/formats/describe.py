@@ -8,7 +8,7 @@ from hmmkit.audio.recording import read_recording
 from hmmkit.features.extract import Extractor
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.formats import hdf5, mlf
-from hmmkit.formats.archive import Archive
+from hmmkit.formats.archive import read_archive
 from hmmkit.formats.config_file import read_config
 from hmmkit.formats.htk_features import is_htk_features
 from hmmkit.formats.model_file import load_model
@@ -30,6 +30,10 @@ def _facts(path: Path, config: Inputs | None) -> Facts:
         with hdf5.open_checked(path) as file, hdf5.reporting_damage(path):
             kind, settings = file.attrs["kind"], hdf5.read_settings(file)
             facts: Facts = {"kind": f"{kind}, format version {file.attrs['format_version']}"}
+            if kind == "accumulators":
+                facts["shard"] = f"{file.attrs['shard']}/{file.attrs['shards']}"
+                facts |= {name: file.attrs[name] for name in ("utterances", "frames")}
+                return facts | {"made with": _pairs(settings)}
         if kind == "features":
             return facts | _archive(path)
         return facts | _model(path) | {"made with": _pairs(settings)}
@@ -60,13 +64,12 @@ def _front_end(front_end: FrontEnd) -> Facts:
 
 
 def _archive(path: Path) -> Facts:
-    archive = Archive(path)
-    archive.close()
+    archive = read_archive(path)
     frames, more = archive.offsets[-1], " ..." * (len(archive.ids) > 5)
     facts: Facts = {
         "utterances": f"{len(archive.ids)}: {' '.join(archive.ids[:5])}{more}",
         "frames": f"{frames} ({frames * archive.front_end.frame_period:.1f} s)",
-        "arrays": " ".join(archive.arrays),
+        "arrays": " ".join(archive.array_names),
     }
     return facts | _front_end(archive.front_end)
 

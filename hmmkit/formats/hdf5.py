@@ -16,7 +16,7 @@ from hmmkit.formats.text import PathLike
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_MADE_BY = {"features": "hcopy", "model": "hinit or hrest-unc"}
+_MADE_BY = {"features": "hcopy", "model": "hinit or hrest-unc", "accumulators": "hrest-unc --shard"}
 
 
 def is_hdf5(path: PathLike) -> bool:
@@ -49,8 +49,10 @@ def reporting_damage(path: PathLike) -> Iterator[None]:
 
 def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
     """Opens one of the project's files, of the given kind or any."""
+    if not Path(path).exists():
+        raise HmmkitError(f"{path}: No such file. On a cluster, keep it on shared storage.")
     with reporting_damage(path):
-        file = h5py.File(path, "r", locking=False)
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
         found, version = file.attrs.get("kind"), file.attrs.get("format_version")
         if found is None or version is None:
             raise HmmkitError(
@@ -64,10 +66,17 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
             )
         if kind not in (None, found):
             raise HmmkitError(
-                f"{path}: is a {found} file, where a {kind} file (made by {_MADE_BY[kind]}) "
+                f"{path}: holds {found}, where a {kind} file (made by {_MADE_BY[kind]}) "
                 "was expected. Check the order of the arguments."
             )
     return file
+
+
+def kind_of(path: PathLike) -> str | None:
+    if not is_hdf5(path):
+        return None
+    with open_checked(path) as file:
+        return str(file.attrs["kind"])
 
 
 def read_settings(file: h5py.File) -> dict[str, Any]:

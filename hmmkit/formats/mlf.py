@@ -29,6 +29,7 @@ def read_mlf(path: PathLike) -> Transcripts:
             "a label on each line, and a full stop.",
         )
     transcripts = Transcripts(str(path))
+    untimed: dict[str, Label] = {}  # shared, which keeps large transcripts small
     for start, line in lines:
         if line == HEADER:  # files joined with cat
             continue
@@ -38,11 +39,12 @@ def read_mlf(path: PathLike) -> Transcripts:
         for number, line in lines:
             if line == ".":
                 break
-            if re.fullmatch(r'".*\.(lab|rec)"', line):
+            if line[0] == '"' and line.endswith(('.lab"', '.rec"')):
                 raise line_error(path, number, f"{utterance_id} has not ended. Add a line '.'.")
             first_alternative &= line != "///"
             if first_alternative:
-                labels.append(_label(path, number, line))
+                label = untimed.get(line) or _label(path, number, line)
+                labels.append(untimed.setdefault(line, label) if label.start is None else label)
         else:
             raise line_error(
                 path,

@@ -12,7 +12,7 @@ from hmmkit.formats.text import PathLike, composed, line_error, read_lines
 Inputs = PathLike | Iterable[PathLike]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class NamedPath:
     id: str
     path: Path
@@ -33,7 +33,10 @@ def named_path(entry: PathLike) -> NamedPath:
     return NamedPath(composed(path.stem), path)
 
 
-def gather_paths(inputs: Inputs, script: PathLike | None) -> list[NamedPath]:
+def gather_paths(
+    inputs: Inputs, script: PathLike | None, absolute: bool = False
+) -> list[NamedPath]:
+    """`absolute` paths serve workers that run in another folder."""
     entries = as_paths(inputs)
     require(bool(entries) or script is not None, "No input. Name files, or list them with -S.")
     require("-" not in entries, "Audio and features are read from files; -S - reads their names.")
@@ -41,7 +44,8 @@ def gather_paths(inputs: Inputs, script: PathLike | None) -> list[NamedPath]:
         entries += [line.strip('"') for _, line in read_lines(script, compose=False)]
     if not entries:
         raise HmmkitError(f"{script}: lists no files. Put one path on each line.")
-    return [named_path(entry) for entry in entries]
+    paths = [named_path(entry) for entry in entries]
+    return [NamedPath(each.id, each.path.absolute()) for each in paths] if absolute else paths
 
 
 def read_pairs(script: PathLike) -> list[tuple[str, str]]:

@@ -7,6 +7,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from hmmkit.errors import HmmkitError
@@ -89,6 +90,7 @@ def unquote(word: str) -> str:
         return data.decode("latin-1")
 
 
+@lru_cache(maxsize=4096)
 def quote(word: str) -> str:
     """The word in a form that `split_words` and HTK read back."""
     return re.sub(r"""^["']|[\\\s]""", _escaped, word)

@@ -117,7 +117,7 @@ class GraphCompiler:
 
     def _phone(self, graph: PhoneGraph, source: int, phone: str) -> int:
         target = graph.add(Mark(Event.PHONE_END, phone) if self.mark_phones else None)
-        graph.hmm_arcs.append((source, target, phone))
+        graph.hmm_arcs.append((source, target, self._expander.hmm_numbers[phone]))
         return target
 
     def _pause(self, graph: PhoneGraph, before: int) -> int:

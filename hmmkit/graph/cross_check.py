@@ -2,12 +2,27 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 
 from hmmkit.batch import Batch
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.corpus import Utterance
 from hmmkit.graph.lexicon import Lexicon
 from hmmkit.labels.labels import Label, Transcripts
+
+
+@dataclass(frozen=True, slots=True)
+class Transcribed:
+    utterance: Utterance
+    labels: list[Label]
+
+    @property
+    def id(self) -> str:
+        return self.utterance.id
+
+    @property
+    def words(self) -> list[str]:
+        return [label.name for label in self.labels]
 
 
 def vocabulary_faults(words: Iterable[str], lexicon: Lexicon, models: Collection[str]) -> list[str]:
@@ -40,10 +55,10 @@ def transcribed(
     lexicon: Lexicon,
     models: Collection[str],
     batch: Batch,
-) -> list[tuple[Utterance, list[Label]]]:
+) -> list[Transcribed]:
     """Pairs utterances with their labels. With --skip-bad, those that cannot be are skipped."""
     found = [(utterance, transcripts.find(utterance.id)) for utterance in utterances]
-    words = [label.name for _, labels in found for label in labels or []]
+    words = Counter(label.name for _, labels in found for label in labels or [])
     faults = vocabulary_faults(words, lexicon, models)
     if absent := [utterance.id for utterance, labels in found if labels is None]:
         faults.append(
@@ -63,8 +78,8 @@ def transcribed(
             )
             reasons[utterance.id] = f"{place}: no pronunciation or model for {listing(unusable)}."
         else:
-            pairs.append((utterance, labels))
-    if faults and not (batch.skip_bad and pairs):
+            pairs.append(Transcribed(utterance, labels))
+    if faults and not (batch.skip_bad and (pairs or not batch.whole)):
         first = next(iter(reasons))
         faults.append(f"The first utterance concerned is {first}: {reasons[first]}")
         if pairs:

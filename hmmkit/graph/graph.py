@@ -27,8 +27,7 @@ class Mark(NamedTuple):
 class Graph:
     """Null nodes come first, each before those it leads to; then the nodes that use a frame."""
 
-    marks: Ints  # per null node: its place in mark_table, or -1
-    mark_table: list[Mark]
+    marks: list[Mark | None]  # per null node: what a path that crosses it records
     columns: Ints  # per emitting node: its place in states, and so its column of scores
     states: Ints  # the model's states that the graph uses
     arc_offsets: Ints  # node i has the arcs arc_offsets[i]:arc_offsets[i + 1]

@@ -1,8 +1,8 @@
-from hmmkit.arrays import Ints
+from array import array
 
 def count_errors(
-    reference: Ints,
-    hypothesis: Ints,
+    reference: array[int],
+    hypothesis: array[int],
     substitution_cost: int,
     deletion_cost: int,
     insertion_cost: int,

@@ -1,6 +1,6 @@
 from hmmkit.arrays import Doubles, Floats
-from hmmkit.graph.graph import Graph
+from hmmkit.graph.graph import Graph, Mark
 
 def best_path(
     graph: Graph, arc_weights: Doubles, scores: Floats, beam: float
-) -> list[tuple[int, int, float]] | None: ...
+) -> list[tuple[Mark, int, float]] | None: ...

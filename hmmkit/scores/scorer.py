@@ -21,12 +21,17 @@ class Scores:
 
 class Scorer:
     def __init__(self, mixtures: Mixtures, instruction_set: str | None = None) -> None:
+        self._mixtures = mixtures
         arrays = mixtures.offsets, mixtures.weights, mixtures.means, mixtures.variances
         self._bank = (
             FullGaussianBank(*arrays)
             if mixtures.is_full
             else GaussianBank(*arrays, instruction_set)
         )
+
+    def __reduce__(self) -> tuple[type["Scorer"], tuple[Mixtures]]:
+        """Another machine builds its own bank, for its own processor."""
+        return Scorer, (self._mixtures,)
 
     def score(self, features: Features, states: Ints) -> Scores:
         """At each frame, each state takes the alternative that it scores highest."""

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from hmmkit.errors import HmmkitError
 
 _RESAMPLES = 10_000
@@ -32,6 +30,8 @@ def compare(
     speakers: Mapping[str, str],
 ) -> Comparison:
     """Draws speakers with replacement, the same for both systems, and the same in every run."""
+    import numpy as np  # here, because plain scoring is over sooner than NumPy loads
+
     names, owners = np.unique([speakers[utterance] for utterance in baseline], return_inverse=True)
     if len(names) < 2:
         raise HmmkitError("A comparison needs at least two speakers. Check -k or --speakers.")

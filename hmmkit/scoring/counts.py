@@ -1,11 +1,9 @@
 """Counts substitutions, deletions and insertions as HResults does."""
 
+from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from hmmkit.arrays import Ints
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.kernels.edit_distance import count_errors
 from hmmkit.labels.labels import Label, Transcripts
@@ -54,10 +52,10 @@ def utterance_errors(
     classes = {label: name for name, label in equivalences}
     numbers: dict[str, int] = {}
 
-    def encode(labels: Sequence[Label]) -> Ints:
+    def encode(labels: Sequence[Label]) -> "array[int]":
         names = (classes.get(label.name, label.name) for label in labels)
         kept = [numbers.setdefault(name, len(numbers)) for name in names if name != IGNORED]
-        return np.array(kept, np.int32)
+        return array("i", kept)
 
     counts = {}
     for name, labels in result.labels.items():

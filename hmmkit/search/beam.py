@@ -10,6 +10,10 @@ _WIDEST = 4000.0
 _MOST_UNPRUNED_CELLS = 50_000_000  # frames times nodes: under a gigabyte
 
 
+def fits_unpruned(graph: Graph, frames: int) -> bool:
+    return frames * len(graph.arc_offsets) < _MOST_UNPRUNED_CELLS
+
+
 def widening_beams(beam: float, graph: Graph, frames: int) -> Iterator[float]:
     """Yields beams to try, 0 meaning no pruning, and raises when the last has failed."""
     beam = beam or math.inf
@@ -26,7 +30,7 @@ def widening_beams(beam: float, graph: Graph, frames: int) -> Iterator[float]:
     while beam < _WIDEST:
         beam *= 2
         yield beam
-    if beam < math.inf and frames * len(graph.arc_offsets) < _MOST_UNPRUNED_CELLS:
+    if beam < math.inf and fits_unpruned(graph, frames):
         beam = math.inf
         yield beam
     tried = "no pruning" if beam == math.inf else f"a beam of {beam:g}"

@@ -2,26 +2,28 @@
 
 from collections.abc import Iterable
 
+from hmmkit import defaults
 from hmmkit.arrays import Doubles, Floats
 from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.kernels.viterbi import best_path
 from hmmkit.labels.labels import Label
-from hmmkit.search.beam import widening_beams
+from hmmkit.search.beam import fits_unpruned, widening_beams
 
 Crossing = tuple[Mark, int, float]  # with the time and the score so far
 
 
 def decode(
-    graph: Graph, arc_weights: Doubles, scores: Floats, beam: float, frame_period: float
+    graph: Graph, arc_weights: Doubles, scores: Floats, beam: float | None, frame_period: float
 ) -> list[Label]:
-    """Phones if the graph marks them, and otherwise words."""
+    """Phones if the graph marks them, and otherwise words. No beam: prune only if need be."""
+    if beam is None:
+        beam = 0 if fits_unpruned(graph, len(scores)) else defaults.LONG_UTTERANCE_BEAM
     beams = widening_beams(beam, graph, len(scores))
     while (path := best_path(graph, arc_weights, scores, next(beams))) is None:
         pass
     return _labels(
-        (graph.mark_table[mark], round(frame * frame_period * TICKS_PER_SECOND), score)
-        for mark, frame, score in path
+        (mark, round(frame * frame_period * TICKS_PER_SECOND), score) for mark, frame, score in path
     )
 
 

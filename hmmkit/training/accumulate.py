@@ -72,7 +72,7 @@ def accumulate(
                 failures[example.id] = error
         return accumulator.statistics, failures
 
-    usable = [example for example in examples if example.id not in batch.skipped]
+    usable = batch.usable(examples)
     groups = [usable[first : first + _GROUP] for first in range(0, len(usable), _GROUP)]
     total = Statistics.empty(model)
     for statistics, failures in batch.map(gather, groups):

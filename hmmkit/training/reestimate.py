@@ -1,64 +1,62 @@
 """Passes of re-estimation, and the growth of mixtures between them."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 from hmmkit.batch import Batch
 from hmmkit.errors import listing
-from hmmkit.features.corpus import Utterance
-from hmmkit.graph.graph import Graph
+from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.graph.cross_check import Transcribed
+from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.model import Model, TrainingPass
-from hmmkit.training.accumulate import Accumulator, Example, accumulate
+from hmmkit.training.accumulate import Accumulator, accumulate
+from hmmkit.training.statistics import Statistics
 from hmmkit.training.update import LEAST_STATE_FRAMES, starved_states, update
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Transcribed:
-    utterance: Utterance
-    graph: Graph
+def pass_sizes(start: Mixtures, mixtures: int, iterations: int) -> list[int]:
+    """The Gaussians per state in each pass: they double, with `iterations` passes at each size."""
+    size = start.smallest
+    sizes = [size] if start.is_flat or size >= mixtures else []
+    while size < mixtures:
+        size = min(2 * size, mixtures)
+        sizes.append(size)
+    return [size for size in sizes for _ in range(iterations)]
 
-    @property
-    def id(self) -> str:
-        return self.utterance.id
+
+def grown(model: Model, size: int) -> Model:
+    if model.mixtures.smallest >= size:
+        return model
+    return replace(model, mixtures=model.mixtures.split(size))
 
 
-def baum_welch(
+def baum_welch_statistics(
     model: Model,
+    compiler: GraphCompiler,
     examples: Sequence[Transcribed],
-    batch: Batch,
-    *,
-    mixtures: int,
-    iterations: int,
     method: str,
     beam: float,
-) -> Model:
-    """Doubles the Gaussians up to `mixtures`, with `iterations` passes at each size."""
-
-    def add(accumulator: Accumulator, example: Transcribed) -> None:
-        accumulator.add_paths(example.utterance.load(), example.graph, beam, best_only=False)
-
-    if model.mixtures.is_flat or model.mixtures.smallest >= mixtures:
-        model = reestimate(model, examples, add, batch, iterations, method)
-    while model.mixtures.smallest < mixtures:
-        grown = model.mixtures.split(min(2 * model.mixtures.smallest, mixtures))
-        model = reestimate(replace(model, mixtures=grown), examples, add, batch, iterations, method)
-    return model
-
-
-def reestimate(
-    model: Model,
-    examples: Sequence[Example],
-    add: Callable[[Accumulator, Example], None],
     batch: Batch,
-    iterations: int,
-    method: str,
-) -> Model:
-    starved: dict[str, None] = {}
-    for _ in range(iterations):
-        statistics = accumulate(model, examples, add, method, batch)
+) -> Statistics:
+    def add(accumulator: Accumulator, example: Transcribed) -> None:
+        # Compiled again in each pass: that is cheap, and memory does not grow with the corpus.
+        graph = compiler.transcript(example.words)
+        accumulator.add_paths(example.utterance.load(), graph, beam, best_only=False)
+
+    return accumulate(model, examples, add, method, batch)
+
+
+class Updater:
+    """Ends each pass: logs its likelihood, names starved states once, and updates the model."""
+
+    def __init__(self, method: str) -> None:
+        self._method = method
+        self._named: set[str] = set()
+
+    def finish_pass(self, model: Model, statistics: Statistics) -> Model:
         done = TrainingPass(model.mixtures.largest, statistics.log_likelihood / statistics.frames)
         log.info(
             "pass %d, mixtures %d: log likelihood %.5f per frame, %d frames",
@@ -66,13 +64,14 @@ def reestimate(
             *done,
             statistics.frames,
         )
-        starved |= dict.fromkeys(starved_states(model, statistics))
-        model = replace(update(model, statistics, method), history=[*model.history, done])
-    if starved:
-        log.warning(
-            "These states had under %g frames and kept their old values: %s. "
-            "Add examples, or remove their words from the dictionary.",
-            LEAST_STATE_FRAMES,
-            listing(starved, 200),
-        )
-    return model
+        if starved := [
+            name for name in starved_states(model, statistics) if name not in self._named
+        ]:
+            self._named.update(starved)
+            log.warning(
+                "These states had under %g frames and kept their old values: %s. "
+                "Add examples, or remove their words from the dictionary.",
+                LEAST_STATE_FRAMES,
+                listing(starved, 200),
+            )
+        return replace(update(model, statistics, self._method), history=[*model.history, done])

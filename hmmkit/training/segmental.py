@@ -8,17 +8,17 @@ from functools import cache
 from hmmkit import defaults
 from hmmkit.batch import Batch
 from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.features.corpus import Utterance
 from hmmkit.features.features import Features
 from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.graph.cross_check import Transcribed
 from hmmkit.graph.graph import Graph
 from hmmkit.graph.lexicon import Lexicon
 from hmmkit.labels.labels import Label, has_times
 from hmmkit.model.model import Model
 from hmmkit.model.topology import SILENCE
 from hmmkit.training.accumulate import Accumulator, accumulate
-from hmmkit.training.reestimate import reestimate
+from hmmkit.training.reestimate import Updater
 from hmmkit.training.update import update
 
 log = logging.getLogger(__name__)
@@ -34,48 +34,39 @@ class _Segment:
     label: str | None = None  # None for a whole utterance, or a gap between labels
 
 
-@dataclass(frozen=True)
-class _Example:
-    id: str
-    utterance: Utterance
-    segments: list[_Segment]
-    labelled_frames: int = 0
-
-
 def segmental_kmeans(
     model: Model,
     lexicon: Lexicon,
     silence: bool,
-    pairs: Sequence[tuple[Utterance, list[Label]]],
+    examples: Sequence[Transcribed],
     iterations: int,
     batch: Batch,
 ) -> Model:
     """Labels with times keep to their own frames. Others share their utterance."""
     cutter = _Cutter(model, lexicon, silence)
-    examples = [cutter.cut(utterance, labels) for utterance, labels in pairs]
     overrun = _OVERRUN_SECONDS / model.front_end.frame_period
     too_short: set[str] = set()
 
-    def parts(example: _Example) -> Iterator[tuple[_Segment, Features]]:
-        features = example.utterance.load()
-        if example.labelled_frames > features.frames + overrun:
+    def parts(example: Transcribed) -> Iterator[tuple[_Segment, Features]]:
+        features, (segments, labelled_frames) = example.utterance.load(), cutter.cut(example.labels)
+        if labelled_frames > features.frames + overrun:
             raise UtteranceError(
                 f"has {features.frames} frames, but its labels run to frame "
-                f"{example.labelled_frames}. Check their times, which count in 100 ns."
+                f"{labelled_frames}. Check their times, which count in 100 ns."
             )
-        for segment in example.segments:
+        for segment in segments:
             part = features.part(segment.frames)
             if segment.frames == slice(None) or part.frames >= max(len(segment.states), 1):
                 yield segment, part
             elif segment.label is not None:
                 too_short.add(f"{segment.label} at frame {segment.frames.start} of {example.id}")
 
-    def add_evenly(accumulator: Accumulator, example: _Example) -> None:
+    def add_evenly(accumulator: Accumulator, example: Transcribed) -> None:
         for segment, part in parts(example):
             if segment.states:
                 accumulator.add_evenly(part, segment.states)
 
-    def add_best_path(accumulator: Accumulator, example: _Example) -> None:
+    def add_best_path(accumulator: Accumulator, example: Transcribed) -> None:
         for segment, part in parts(example):
             accumulator.add_paths(part, segment.graph, defaults.TRAINING_BEAM, best_only=True)
 
@@ -89,7 +80,11 @@ def segmental_kmeans(
     if not statistics.frames:
         raise HmmkitError("No label is long enough. Check their times, which count in 100 ns.")
     model = update(model, statistics, defaults.METHOD)
-    return reestimate(model, examples, add_best_path, batch, iterations, defaults.METHOD)
+    updater = Updater(defaults.METHOD)
+    for _ in range(iterations):
+        statistics = accumulate(model, examples, add_best_path, defaults.METHOD, batch)
+        model = updater.finish_pass(model, statistics)
+    return model
 
 
 class _Cutter:
@@ -105,13 +100,14 @@ class _Cutter:
                 [SILENCE]
             )
 
-    def cut(self, utterance: Utterance, labels: list[Label]) -> _Example:
+    def cut(self, labels: list[Label]) -> tuple[list[_Segment], int]:
+        """The segments, and the frame at which the last timed label ends."""
         if not has_times(labels):
             words = [label.name for label in labels]
             spoken = [word for word in words if word not in self.lexicon.silence_words]
             states = [*self.pause, *self.states(spoken if self.pause else words), *self.pause]
             whole = _Segment(slice(None), self.whole.transcript(words), states)
-            return _Example(utterance.id, utterance, [whole])
+            return [whole], 0
         segments, gaps, covered = [], [], 0
         for label in labels:
             frames = slice(self.frame(label.start), self.frame(label.end))
@@ -123,7 +119,7 @@ class _Cutter:
         if self.pause:
             gaps.append(slice(covered, None))
             segments += [_Segment(gap, self.pause_graph, self.pause) for gap in gaps]
-        return _Example(utterance.id, utterance, segments, covered)
+        return segments, covered
 
     def frame(self, time: int | None) -> int:
         return max(round((time or 0) / TICKS_PER_SECOND / self.model.front_end.frame_period), 0)

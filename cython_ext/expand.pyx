@@ -1,0 +1,128 @@
+"""Replaces each HMM arc of a graph by the HMM's states (see hmmkit.graph.expand)."""
+
+import numpy as np
+
+
+cdef enum:
+    OUTSIDE = -1
+
+
+cdef class HmmTable:
+    """Every HMM's states, and its arcs as rows of (from, to, transition); -1 is outside it."""
+
+    cdef const int[::1] state_offsets, states, arc_offsets
+    cdef const int[:, ::1] arcs
+    cdef int state_count
+
+    def __init__(self, states, arcs):
+        self.state_offsets = np.cumsum([0, *map(len, states)], dtype=np.intc)
+        self.arc_offsets = np.cumsum([0, *map(len, arcs)], dtype=np.intc)
+        self.states = np.concatenate(states, dtype=np.intc)
+        self.arcs = np.ascontiguousarray(np.concatenate(arcs), np.intc)
+        self.state_count = np.max(self.states) + 1
+
+    def expand(self, int nulls, list hmm_arcs, list null_arcs):
+        """Takes (source, target, HMM) and (source, target, weight) between null nodes.
+
+        Gives the null nodes in their new order and the graph's arrays, or None for a graph in
+        which a loop takes no time.
+        """
+        cdef int source, target, hmm, node = nulls, arc = 0, i, end
+        cdef int nodes = nulls, count = len(null_arcs)
+        for _, _, hmm in hmm_arcs:
+            nodes += self.state_offsets[hmm + 1] - self.state_offsets[hmm]
+            count += self.arc_offsets[hmm + 1] - self.arc_offsets[hmm]
+        columns_array = np.empty(nodes - nulls, np.intc)
+        cdef int[::1] columns = columns_array
+        cdef int[:, ::1] arcs = np.empty((count, 3), np.intc)
+        cdef double[::1] weights = np.zeros(count)
+        for source, target, hmm in hmm_arcs:
+            for i in range(self.arc_offsets[hmm], self.arc_offsets[hmm + 1]):
+                arcs[arc, 0] = source if self.arcs[i, 0] == OUTSIDE else node + self.arcs[i, 0]
+                arcs[arc, 1] = target if self.arcs[i, 1] == OUTSIDE else node + self.arcs[i, 1]
+                arcs[arc, 2] = self.arcs[i, 2]
+                arc += 1
+            for i in range(self.state_offsets[hmm], self.state_offsets[hmm + 1]):
+                columns[node - nulls] = self.states[i]
+                node += 1
+        for source, target, weight in null_arcs:
+            arcs[arc, 0], arcs[arc, 1], arcs[arc, 2], weights[arc] = source, target, -1, weight
+            arc += 1
+
+        cdef int[:, ::1] scratch = np.zeros((2, max(nodes, count) + 2), np.intc)
+        cdef int *first_arc = &scratch[0, 0]
+        cdef int *by_source = &scratch[1, 0]
+        for arc in range(count):
+            first_arc[arcs[arc, 0] + 2] += 1
+        for node in range(nodes):
+            first_arc[node + 2] += first_arc[node + 1]
+        for arc in range(count):
+            by_source[first_arc[arcs[arc, 0] + 1]] = arc
+            first_arc[arcs[arc, 0] + 1] += 1
+
+        cdef int[:, ::1] ranks = np.zeros((3, nulls), np.intc)
+        if not order_nulls(nulls, arcs, first_arc, by_source, ranks):
+            return None
+        arrays = (
+            np.zeros(nodes + 1, np.intc),
+            np.empty(count, np.intc),
+            np.empty(count),
+            np.empty(count, np.intc),
+        )
+        cdef int[::1] offsets = arrays[0], targets = arrays[1], transitions = arrays[3]
+        cdef double[::1] constants = arrays[2]
+        end = 0
+        for node in range(nodes):
+            source = ranks[0, node] if node < nulls else node
+            for i in range(first_arc[source], first_arc[source + 1]):
+                arc, target = by_source[i], arcs[by_source[i], 1]
+                targets[end] = ranks[1, target] if target < nulls else target
+                constants[end], transitions[end] = weights[arc], arcs[arc, 2]
+                end += 1
+            offsets[node + 1] = end
+        states = self.number_states(columns)
+        return [ranks[0, node] for node in range(nulls)], columns_array, states, *arrays
+
+    cdef number_states(self, int[::1] columns):
+        """Turns states into columns, in place, and returns the state of each column."""
+        cdef int[::1] column_of = np.zeros(self.state_count, np.intc)
+        cdef int i
+        states = []
+        for i in range(columns.shape[0]):
+            if not column_of[columns[i]]:
+                states.append(columns[i])
+                column_of[columns[i]] = len(states)
+            columns[i] = column_of[columns[i]] - 1
+        return np.array(states, np.intc)
+
+
+cdef bint order_nulls(
+    int nulls, int[:, ::1] arcs, const int *first_arc, const int *by_source, int[:, ::1] ranks
+) noexcept:
+    """Orders null nodes so that arcs between them lead forward, earlier arcs first.
+
+    ranks[0] gets the nodes in order, and ranks[1] each node's place; ranks[2] is a stack.
+    """
+    cdef int *waiting = &ranks[1, 0]  # a node's count of arcs is spent before it gets its place
+    cdef int *ready = &ranks[2, 0]
+    cdef int depth = 0, placed = 0, node, target, i
+    for i in range(first_arc[nulls]):
+        if arcs[by_source[i], 1] < nulls:
+            waiting[arcs[by_source[i], 1]] += 1
+    for node in range(nulls - 1, -1, -1):
+        if not waiting[node]:
+            ready[depth] = node
+            depth += 1
+    while depth:
+        depth -= 1
+        node = ready[depth]
+        ranks[0, placed], ranks[1, node] = node, placed
+        placed += 1
+        for i in range(first_arc[node + 1] - 1, first_arc[node] - 1, -1):
+            target = arcs[by_source[i], 1]
+            if target < nulls:
+                waiting[target] -= 1
+                if not waiting[target]:
+                    ready[depth] = target
+                    depth += 1
+    return placed == nulls

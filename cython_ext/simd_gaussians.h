@@ -1,0 +1,152 @@
+/* Scores and training sums of diagonal Gaussians. */
+#define TILE 4 /* vectors in flight: enough to hide the latency of a multiply-add */
+#define EACH_VECTOR _Pragma("GCC unroll 4") for (int v = 0; v < vectors; v++)
+#define ONE_BITS 0x3f800000
+#define EXPONENT_BITS 0x7f800000
+#define LOWEST_SCORE -1e30f
+
+/* Adds sum(z^2 / w + log w) to distance, where w = 1 + c / s. The fractions go over a common
+   denominator, so a Gaussian pays one division and one logarithm. */
+INLINE void add_uncertain(const Block *block, const Term *terms, int first, int vectors,
+                          Floats *distance) {
+    Floats denominator[TILE];
+    Ints exponent[TILE];
+    EACH_VECTOR denominator[v] = splat(1), exponent[v] = (Ints){0};
+    for (int place = block->certain; place < block->dimensions; place++) {
+        if (block->rescale[place]) {
+            EACH_VECTOR {
+                Ints bits = (Ints)denominator[v] & EXPONENT_BITS;
+                Floats power_of_two = (Floats)(2 * ONE_BITS - bits);
+                distance[v] *= power_of_two;
+                denominator[v] *= power_of_two;
+                exponent[v] += (bits - ONE_BITS) >> 23;
+            }
+        }
+        long d = block->order[place], at = d * BLOCK_FRAMES + first;
+        EACH_VECTOR {
+            Floats z = load(block->values + at + v * LANES) * terms[d].scale + terms[d].shift;
+            Floats w = load(block->variances + at + v * LANES) * terms[d].precision + 1;
+            distance[v] = distance[v] * w + z * z * denominator[v];
+            denominator[v] *= w;
+        }
+    }
+    EACH_VECTOR distance[v] = distance[v] / denominator[v] + log_at_least_one(denominator[v]) +
+                              __builtin_convertvector(exponent[v], Floats) * LN2;
+}
+
+INLINE void score_tile(const Block *block, const Term *terms, const float *constants, int count,
+                       float *components, float *total, int first, int vectors) {
+    const int certain = block->certain, dimensions = block->dimensions;
+    Floats best[TILE], sum[TILE];
+    EACH_VECTOR best[v] = splat(LOWEST_SCORE), sum[v] = splat(0);
+    for (long g = 0; g < count; g++, terms += dimensions) {
+        Floats distance[TILE];
+        EACH_VECTOR distance[v] = splat(0);
+        for (int place = 0; place < certain; place++) {
+            long d = block->order[place];
+            const float *values = block->values + d * BLOCK_FRAMES + first;
+            EACH_VECTOR {
+                Floats z = load(values + v * LANES) * terms[d].scale + terms[d].shift;
+                distance[v] += z * z;
+            }
+        }
+        if (certain < dimensions) add_uncertain(block, terms, first, vectors, distance);
+        EACH_VECTOR {
+            Floats score = larger(constants[g] - 0.5f * distance[v], splat(LOWEST_SCORE));
+            store(components + g * BLOCK_FRAMES + first + v * LANES, score);
+            best[v] = larger(score, best[v]);
+        }
+    }
+    if (count > 1) {
+        for (long g = 0; g < count; g++) {
+            const float *scores = components + g * BLOCK_FRAMES + first;
+            EACH_VECTOR sum[v] += exp_nonpositive(load(scores + v * LANES) - best[v]);
+        }
+        EACH_VECTOR best[v] += log_at_least_one(sum[v]);
+    }
+    EACH_VECTOR store(total + first + v * LANES, best[v]);
+}
+
+TARGET static void score_mixture(const Block *block, const Term *terms, const float *constants,
+                                 int count, float *components, float *total) {
+    /* A constant vector count lets each call keep its tile in registers. */
+    for (int first = 0; first < block->frames; first += TILE * LANES) {
+        switch ((block->frames - first + LANES - 1) / LANES) {
+        case 1: score_tile(block, terms, constants, count, components, total, first, 1); break;
+        case 2: score_tile(block, terms, constants, count, components, total, first, 2); break;
+        case 3: score_tile(block, terms, constants, count, components, total, first, 3); break;
+        default: score_tile(block, terms, constants, count, components, total, first, TILE);
+        }
+    }
+}
+
+TARGET static void share_out(int frames, int count, const float *occupancy, const float *total,
+                             float *components) {
+    for (long g = 0; g < count; g++, components += BLOCK_FRAMES)
+        for (int i = 0; i < frames; i += LANES) {
+            Floats posterior = exp_nonpositive(load(components + i) - load(total + i));
+            store(components + i, load(occupancy + i) * posterior);
+        }
+}
+
+/* With x = f - mean and r = s / (s + c), adds one frame of occupancy g to the sums. */
+INLINE void add_uncertain_frame(int method, Floats g, Floats x, Floats s, Floats c, Floats *sums) {
+    Floats r = s / (s + c), mean_weight = g * r, weight, sum, squares;
+    if (method == METHOD_1) {
+        Ints kept = x * x >= c;
+        weight = where(kept, g);
+        sum = weight * x;
+        squares = where(kept, g * (x * x - c));
+    } else if (method == METHOD_2) {
+        weight = g * r * r;
+        sum = weight * x;
+        squares = sum * x;
+    } else {
+        mean_weight = weight = where(c < INFINITY, g);
+        sum = g * r * x;
+        squares = sum * r * x + weight * s * (1 - r);
+    }
+    sums[MEAN_WEIGHT] += mean_weight;
+    sums[MEAN_SUM] += g * r * x;
+    sums[SPREAD_WEIGHT] += weight;
+    sums[SPREAD_SUM] += sum;
+    sums[SPREAD_SQUARES] += squares;
+}
+
+TARGET static double add_frames(int method, const Rows *rows, const float *shares,
+                                const float *mean, const float *variance, double *sums) {
+    int kept[BLOCK_FRAMES], count = 0;
+    for (int i = 0; i < rows->frames; i++) {
+        kept[count] = i;
+        count += shares[i] > LEAST_OCCUPANCY;
+    }
+    float occupancy = 0;
+    for (int k = 0; k < count; k++) occupancy += shares[kept[k]];
+    /* Single precision suffices within a block, because x is taken about the mean. */
+    for (int d = 0; count && d < rows->dimensions; d += LANES) {
+        Floats m = load(mean + d), s = load(variance + d), block[SUM_COUNT] = {{0}};
+        if (rows->variances) {
+            for (int k = 0; k < count; k++) {
+                long at = (long)kept[k] * rows->stride + d;
+                add_uncertain_frame(method, splat(shares[kept[k]]), load(rows->values + at) - m, s,
+                                    load(rows->variances + at), block);
+            }
+        } else {
+            for (int k = 0; k < count; k++) {
+                Floats x = load(rows->values + (long)kept[k] * rows->stride + d) - m;
+                block[MEAN_SUM] += shares[kept[k]] * x;
+                block[SPREAD_SQUARES] += shares[kept[k]] * x * x;
+            }
+            block[MEAN_WEIGHT] = block[SPREAD_WEIGHT] = splat(occupancy);
+            block[SPREAD_SUM] = block[MEAN_SUM];
+        }
+        for (int kind = 0; kind < SUM_COUNT; kind++) {
+            Doubles total;
+            double *target = sums + kind * rows->stride + d;
+            memcpy(&total, target, sizeof total);
+            total += __builtin_convertvector(block[kind], Doubles);
+            memcpy(target, &total, sizeof total);
+        }
+    }
+    return occupancy;
+}

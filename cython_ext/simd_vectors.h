@@ -1,0 +1,48 @@
+/* Vectors of LANES floats, and their arithmetic. */
+#include <math.h>
+#include <string.h>
+
+#include "simd.h"
+
+#define INLINE TARGET static inline __attribute__((always_inline))
+#define LN2 0.69314718f
+
+typedef float Floats __attribute__((vector_size(4 * LANES)));
+typedef double Doubles __attribute__((vector_size(8 * LANES)));
+typedef int Ints __attribute__((vector_size(4 * LANES)));
+
+INLINE Floats load(const float *source) {
+    Floats x;
+    memcpy(&x, source, sizeof x);
+    return x;
+}
+
+INLINE void store(float *target, Floats x) { memcpy(target, &x, sizeof x); }
+
+INLINE Floats splat(float x) { return x - (Floats){0}; }
+
+/* Gives b where a is NaN. */
+INLINE Floats larger(Floats a, Floats b) {
+    Ints first = a > b;
+    return (Floats)((first & (Ints)a) | (~first & (Ints)b));
+}
+
+INLINE Floats exp_nonpositive(Floats x) {
+    const float rounder = 12582912.0f; /* 1.5 * 2^23: adding it leaves the integer in the bits */
+    x = larger(x, splat(-80.0f));
+    Floats shifted = x * (1 / LN2) + rounder;
+    Floats r = x - (shifted - rounder) * LN2;
+    Floats series = ((((r * (1.0f / 120) + 1.0f / 24) * r + 1.0f / 6) * r + 0.5f) * r + 1) * r + 1;
+    return (Floats)((Ints)series + ((Ints)shifted << 23));
+}
+
+INLINE Floats log_at_least_one(Floats x) {
+    const int root_half_bits = 0x3f3504f3;
+    Ints exponent = ((Ints)x - root_half_bits) >> 23;
+    Floats mantissa = (Floats)((Ints)x - (exponent << 23));
+    Floats s = (mantissa - 1) / (mantissa + 1), s2 = s * s;
+    Floats series = ((s2 * (2.0f / 7) + 2.0f / 5) * s2 + 2.0f / 3) * s2 + 2;
+    return series * s + __builtin_convertvector(exponent, Floats) * LN2;
+}
+
+INLINE Floats where(Ints mask, Floats x) { return (Floats)(mask & (Ints)x); }

@@ -1,0 +1,96 @@
+"""One shard's statistics as an HDF5 file, and the merging of a complete set."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit.batch import Batch
+from hmmkit.errors import HmmkitError, listing
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.formats import hdf5
+from hmmkit.formats.archive import read_front_end, write_front_end
+from hmmkit.formats.text import PathLike
+from hmmkit.model.model import Model
+from hmmkit.shard import Shard
+from hmmkit.training.statistics import Statistics
+
+KIND = "accumulators"
+
+
+def write_accumulators(
+    path: PathLike,
+    model: Model,
+    statistics: Statistics,
+    run: Mapping[str, object],
+    shard: Shard,
+    batch: Batch,
+) -> None:
+    with hdf5.creating(path, KIND, run) as file:
+        write_front_end(file, model.front_end)
+        file.attrs.update(shard=shard.number, shards=shard.total, utterances=batch.total)
+        file.attrs.update(frames=statistics.frames, log_likelihood=statistics.log_likelihood)
+        hdf5.write_strings(file, "skipped/ids", batch.skipped)
+        hdf5.write_strings(file, "skipped/reasons", batch.skipped.values())
+        dimensions = len(model.front_end.names)
+        hdf5.write_array(file, "counts", statistics.counts, np.float64)
+        hdf5.write_array(file, "sums", statistics.sums[:, :, :dimensions], np.float64)
+        hdf5.write_array(file, "transitions", statistics.transitions[:-1], np.float64)
+
+
+@dataclass(frozen=True)
+class AccumulatorSet:
+    """The files of all the shards of one pass, in order."""
+
+    paths: list[Path]
+    run: dict[str, Any]
+    front_end: FrontEnd
+    utterances: int
+    skipped: dict[str, str]
+
+    @classmethod
+    def checked(cls, paths: Sequence[Path], model_fingerprint: str) -> "AccumulatorSet":
+        by_number: dict[int, list[Path]] = defaultdict(list)
+        skipped: dict[str, str] = {}
+        runs, faults, utterances = {}, [], 0
+        for path in paths:
+            with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
+                runs[path] = hdf5.read_settings(file) | {"shards": int(file.attrs["shards"])}
+                by_number[int(file.attrs["shard"])].append(path)
+                utterances += int(file.attrs["utterances"])
+                texts = (hdf5.read_strings(file, f"skipped/{name}") for name in ("ids", "reasons"))
+                skipped |= dict(zip(*texts, strict=True))
+                front_end = read_front_end(file)
+        ours = [path for path, run in runs.items() if run.get("model") == model_fingerprint]
+        first = (ours or paths)[0]
+        for path, run in runs.items():
+            if path not in ours:
+                faults.append(f"{path}: was gathered with another model than that of -H.")
+            elif differing := [key for key in run if run[key] != runs[first].get(key)]:
+                faults.append(f"{path}: differs from {first} in its {listing(differing)}.")
+        total = runs[first].pop("shards")
+        for number, same in sorted(by_number.items()):
+            if len(same) > 1:
+                faults.append(f"Shard {number} is repeated: {listing(map(str, same))}.")
+        if absent := [f"{n}/{total}" for n in range(1, total + 1) if n not in by_number]:
+            faults.append(f"Shards are missing: {listing(absent)}.")
+        if faults:
+            raise HmmkitError("\n".join([*faults, "Give each shard of one pass exactly once."]))
+        ordered = [by_number[number][0] for number in sorted(by_number)]
+        return cls(ordered, runs[first], front_end, utterances, skipped)
+
+    def total(self, model: Model) -> Statistics:
+        total = Statistics.empty(model)
+        for path in self.paths:
+            with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
+                total.counts += file["counts"][:]
+                total.sums[:, :, : len(model.front_end.names)] += file["sums"][:]
+                total.transitions[:-1] += file["transitions"][:]
+                total.log_likelihood += float(file.attrs["log_likelihood"])
+                total.frames += int(file.attrs["frames"])
+        if not total.frames:
+            raise HmmkitError("Every utterance of every shard was skipped. See the shards' logs.")
+        return total

@@ -1,0 +1,33 @@
+"""Digests that tell whether two pieces of work belong to the same training run."""
+
+import hashlib
+from collections.abc import Iterable
+
+from hmmkit.features.corpus import Corpus
+from hmmkit.graph.lexicon import Lexicon
+from hmmkit.labels.labels import Transcripts
+from hmmkit.model.model import Model
+
+
+def _digest(parts: Iterable[object]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part if isinstance(part, bytes) else ascii(part).encode())
+    return digest.hexdigest()
+
+
+def model_fingerprint(model: Model) -> str:
+    mixtures = model.mixtures
+    arrays = [mixtures.weights, mixtures.means, mixtures.variances]
+    arrays += [model.transitions.probabilities, model.variance_floor]
+    return _digest([model.hmms, mixtures.offsets.tolist(), *(array.tobytes() for array in arrays)])
+
+
+def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon) -> str:
+    def parts() -> Iterable[object]:
+        yield from (corpus.front_end.settings, corpus.stamps(), lexicon.source is None)
+        yield from lexicon.words.items()
+        for utterance in corpus.utterances:
+            yield utterance.id, [label.name for label in transcripts.find(utterance.id) or []]
+
+    return _digest(parts())
