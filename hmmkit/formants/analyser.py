@@ -21,6 +21,8 @@ from hmmkit.formants.spectrum import (
 )
 
 LOWEST_SAMPLE_RATE = 8000
+#: The name, among the weights, of the factor that calibration puts on all deviations.
+DEVIATION_FACTOR = "deviation_factor"
 _BLOCK_FRAMES = 3000
 # Refinement looks one frame further than the network does.
 _MARGIN_FRAMES = CONTEXT_FRAMES + 1
@@ -63,7 +65,7 @@ def analyse_formants(
         block = slice(done, int(np.searchsorted(positions, positions[done] + _BLOCK_FRAMES)))
         grid = _grid(positions[block], seconds[0], len(samples) / sample_rate)
         power = _power_spectra(samples, sample_rate, seconds[0] + FRAME_SECONDS * grid)
-        tracks = _analyse_frames(power, weights or shipped_weights())
+        tracks = analyse_spectra(power, weights or shipped_weights())
         rows = positions[block] - grid[0]
         frequencies[block] = _interpolate(tracks.frequencies, rows)
         deviations[block] = _interpolate(tracks.deviations, rows)
@@ -110,7 +112,8 @@ def _power_spectra(samples: NDArray[Any], rate: float, seconds: NDArray[np.float
     return emphasised_power(amplitude_spectra(signal, int(rate), centres))
 
 
-def _analyse_frames(power: Floats, weights: Weights) -> FormantTracks:
+def analyse_spectra(power: Floats, weights: Weights) -> FormantTracks:
+    """Estimate the formants of consecutive frames of `emphasised_power`."""
     belief = predict(network_inputs(power), weights)
     log_frequencies, relative_deviations = choose(belief)
     frequencies = np.exp(log_frequencies)
@@ -120,6 +123,7 @@ def _analyse_frames(power: Floats, weights: Weights) -> FormantTracks:
     frequencies[:, 0], deviations[:, 0] = refine(power, frequencies[:, 0], deviations[:, 0])
     for values in (frequencies, deviations):
         np.copyto(values[:, 1], values[:, 0], where=is_copy[:, None])
+    deviations *= weights.get(DEVIATION_FACTOR, 1)
     # Two formants drawn to one pole must not pass each other.
     frequencies.sort(axis=-1)
     return FormantTracks(frequencies, deviations, np.exp(belief.log_scale))

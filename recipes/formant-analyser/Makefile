@@ -13,7 +13,7 @@ VOWELS ?= $(CORPUS)/hillenbrand
 UTTERANCES ?= 1000
 STEPS_1 ?= 5000
 STEPS_2 ?= 1500
-STEPS_3 ?= 5500
+STEPS_3 ?= 4500
 
 ifeq ($(CORPUS),)
 $(error give CORPUS=dir, a folder that holds librispeech/train/ and hillenbrand/)
@@ -50,8 +50,11 @@ ADAPT = $(PYTHON) train.py --start $< --real $(word 2,$^) --synthetic $(SHARDS) 
 $(WORK)/network-2.npz: $(WORK)/network-1.npz $(WORK)/real-1.npz $(SHARDS)
 	$(ADAPT) --steps $(STEPS_2) --seed 2 --out $@
 
-$(WORK)/weights.npz: $(WORK)/network-2.npz $(WORK)/real-2.npz $(SHARDS)
+$(WORK)/network-3.npz: $(WORK)/network-2.npz $(WORK)/real-2.npz $(SHARDS)
 	$(ADAPT) --steps $(STEPS_3) --seed 3 --out $@
+
+$(WORK)/weights.npz: $(WORK)/network-3.npz $(WORK)/synthetic-7.npz
+	$(PYTHON) calibrate.py --weights $< --synthetic $(word 2,$^) --seed 4 --out $@
 
 $(WORK)/evaluation.txt: $(WORK)/weights.npz
 	$(PYTHON) evaluate.py $(VOWELS) --weights $< > $@.partial

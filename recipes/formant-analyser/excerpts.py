@@ -34,10 +34,11 @@ class Excerpts:
 
     def draw(self, count: int) -> tuple[Floats, Floats]:
         """Return network inputs and targets, both (count, FRAMES, columns)."""
-        inputs, targets = zip(*(self._draw_one() for _ in range(count)), strict=True)
-        return np.stack(inputs), np.stack(targets)
+        powers, targets = zip(*(self.draw_spectra() for _ in range(count)), strict=True)
+        return np.stack([network_inputs(power) for power in powers]), np.stack(targets)
 
-    def _draw_one(self) -> tuple[Floats, Floats]:
+    def draw_spectra(self) -> tuple[Floats, Floats]:
+        """Return the power spectra and targets of one excerpt."""
         rng = self._rng
         start = int(self._starts[rng.integers(len(self._starts))])
         rows = slice(start, start + FRAMES)
@@ -59,7 +60,7 @@ class Excerpts:
             targets[muted, :3] = resting + targets[muted, 3:]
         cross = 2 * amplitudes * self._phase_cosines[self._noise_rows()]
         amplitudes = np.sqrt(np.abs(amplitudes**2 + noise * (noise + cross))) * self._band_limits()
-        return network_inputs(emphasised_power(amplitudes)), targets
+        return emphasised_power(amplitudes), targets
 
     def _noise_rows(self) -> slice:
         start = int(self._rng.integers(len(self._noise) - FRAMES))

@@ -65,8 +65,9 @@ class Network(nn.Module):
 
 def frame_losses(outputs: Tensor, targets: Tensor) -> Tensor:
     """Return each frame's negative log likelihood, up to a constant."""
-    means = torch.from_numpy(LOG_NEUTRAL_HZ) + OUTPUT_UNIT * outputs[..., :6].unflatten(-1, (2, 3))
-    fits = _laplace(targets[..., None, :3] - means, outputs[..., 6:12].unflatten(-1, (2, 3)))
+    offsets, deviations = torch.unflatten(outputs[..., :12], -1, (2, 2, 3)).unbind(-3)
+    means = torch.from_numpy(LOG_NEUTRAL_HZ) + OUTPUT_UNIT * offsets
+    fits = _laplace(targets[..., None, :3] - means, deviations)
     log_shares = nn.functional.logsigmoid(outputs[..., 12:13] * torch.tensor([1.0, -1.0]))
     scale_fit = _laplace(targets[..., 3] - OUTPUT_UNIT * outputs[..., 13], outputs[..., 14])
     return -torch.logsumexp(log_shares + fits.sum(-1), dim=-1) - SCALE_LOSS_WEIGHT * scale_fit

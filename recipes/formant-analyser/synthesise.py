@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import shards
-from scipy.signal import fftconvolve
+from scipy.signal import fftconvolve  # type: ignore[import-untyped]
 
 from hmmkit.formants.spectrum import Floats, amplitude_spectra
 from hmmkit.synthesis import PHONES, Speech, Voice, random_voice, speak
