@@ -1,7 +1,7 @@
 # Each target sets up .venv first. It needs Python 3.11 or later and a C compiler.
 PYTHON ?= python3
 BIN := .venv/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard cython_ext/*)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard cython_ext/* hmmkit/kernels/*.pxd)
 
 .PHONY: install demo test lint benchmark check-install clean
 
@@ -16,7 +16,7 @@ test: .venv/installed-dev
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint cython_ext
+	$(BIN)/cython-lint cython_ext hmmkit/kernels
 	$(BIN)/mypy
 
 # One or more sections may be named, as in: make benchmark SECTIONS="htk scale"

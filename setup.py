@@ -39,7 +39,7 @@ setup(
     ext_modules=cythonize(
         [kernel(source) for source in sorted(SOURCES.glob("*.pyx"))],
         build_dir="build/checked" if CHECKED else "build/fast",
-        include_path=[str(SOURCES)],
+        include_path=[str(SOURCES), "."],
         compiler_directives=DIRECTIVES,
     ),
     options={"build_ext": {"force": True}},

@@ -109,12 +109,14 @@ def _hmmlearn(bench: Bench) -> None:
 
     model, states, size = load_model("ref/mono16.mmf"), 30, 16
     whole, kept = model.mixtures, slice(states * size)
+    shares = whole.weights[kept].reshape(states, size)
+    shares = shares / shares.sum(axis=1, keepdims=True)  # hmmlearn wants exactly 1
     mixtures = Mixtures(
-        whole.offsets[: states + 1], whole.weights[kept], whole.means[kept], whole.variances[kept]
+        whole.offsets[: states + 1], shares.ravel(), whole.means[kept], whole.variances[kept]
     )
     peer = GMMHMM(states, size, covariance_type="diag")
     peer.startprob_, peer.transmat_ = np.full(states, 1 / states), 0.7 * np.eye(states) + 0.01
-    peer.weights_ = mixtures.weights.reshape(states, size)
+    peer.weights_ = shares
     peer.means_, peer.covars_ = (
         a.reshape(states, size, -1) for a in (mixtures.means, mixtures.variances)
     )
@@ -129,7 +131,7 @@ def _hmmlearn(bench: Bench) -> None:
     totals = {}
 
     def ours() -> None:
-        scores = (scorer.score(each, graph.states).log_densities for each in utterances)
+        scores = (scorer.score(each, graph.states).table for each in utterances)
         totals["ours"] = sum(forward_backward(graph, weights, s, 0).log_likelihood for s in scores)
 
     def theirs() -> None:

@@ -5,12 +5,11 @@ band. Step t holds the band of emitting nodes that used frame t - 1, then that o
 """
 
 from libc.math cimport INFINITY, exp, log1p
-from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
 
+from hmmkit.kernels.score_table cimport ScoreTable, need
 from memory cimport reserve
-
-import numpy as np
 
 
 cdef enum:
@@ -51,6 +50,9 @@ cdef struct Band:
     Py_ssize_t low, high, stored
 
 
+ctypedef int ByKind[2]
+
+
 cdef struct Incoming:
     double weight
     int source, arc
@@ -62,18 +64,19 @@ cdef inline void widen(Band *band, Py_ssize_t node) noexcept nogil:
 
 cdef class Trellis:
     cdef const int[::1] columns
-    cdef const float[:, ::1] scores
+    cdef ScoreTable scores
     cdef Py_ssize_t nulls, nodes, start, final
     cdef bint best_only
-    cdef int[::1] first_incoming
+    cdef int *first_incoming
     cdef Incoming *incoming
-    # [node, kind], kind 1 for emitting: the lowest target of this node or a later one of its own
+    # [node][kind], kind 1 for emitting: the lowest target of this node or a later one of its own
     # kind, and one past the highest target of this node or an earlier one.
-    cdef int[:, ::1] lowest, highest
+    cdef ByKind *lowest
+    cdef ByKind *highest
     cdef Band *bands  # [2 * step + kind]
     cdef double *stored
     cdef Py_ssize_t capacity
-    cdef object memory
+    cdef double *steps  # two steps, with a place for every node
 
     def __init__(self, graph, const double[::1] weights, scores, best_only):
         cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
@@ -81,33 +84,40 @@ cdef class Trellis:
         self.columns, self.start, self.final = graph.columns, graph.start, graph.final
         self.scores, self.best_only = scores, best_only
         self.nulls, self.nodes = len(graph.marks), offsets.shape[0] - 1
-        cdef double[::1] memory = np.empty(2 * targets.shape[0] + 6 * (len(scores) + 1))
-        self.memory = memory
-        self.incoming, self.bands = <Incoming *>&memory[0], <Band *>&memory[2 * targets.shape[0]]
-        self.first_incoming = np.zeros(self.nodes + 2, np.intc)
-        self.lowest, self.highest = np.empty((2, self.nodes, 2), np.intc)
+        self.incoming = <Incoming *>calloc(targets.shape[0] + 1, sizeof(Incoming))
+        self.bands = <Band *>calloc(2 * self.scores.frames + 2, sizeof(Band))
+        self.steps = <double *>calloc(2 * self.nodes, sizeof(double))
+        self.first_incoming = <int *>calloc(5 * self.nodes + 2, sizeof(int))
+        if not (self.incoming and self.bands and self.first_incoming and self.steps):
+            raise MemoryError
+        self.lowest = <ByKind *>(self.first_incoming + self.nodes + 2)
+        self.highest = self.lowest + self.nodes
         for arc in range(targets.shape[0]):
             self.first_incoming[targets[arc] + 2] += 1
         for node in range(self.nodes):
             self.first_incoming[node + 2] += self.first_incoming[node + 1]
         for node in range(self.nodes):
             for kind in range(2):
-                self.lowest[node, kind] = self.nodes
-                self.highest[node, kind] = (
-                    0 if node == 0 or node == self.nulls else self.highest[node - 1, kind]
+                self.lowest[node][kind] = self.nodes
+                self.highest[node][kind] = (
+                    0 if node == 0 or node == self.nulls else self.highest[node - 1][kind]
                 )
             for arc in range(offsets[node], offsets[node + 1]):
                 target, kind = targets[arc], targets[arc] >= self.nulls
                 self.incoming[self.first_incoming[target + 1]] = Incoming(weights[arc], node, arc)
                 self.first_incoming[target + 1] += 1
-                self.lowest[node, kind] = min(self.lowest[node, kind], target)
-                self.highest[node, kind] = max(self.highest[node, kind], target + 1)
+                self.lowest[node][kind] = min(self.lowest[node][kind], target)
+                self.highest[node][kind] = max(self.highest[node][kind], target + 1)
         for node in range(self.nodes - 2, -1, -1):
             for kind in range(2 * (node + 1 != self.nulls)):
-                self.lowest[node, kind] = min(self.lowest[node, kind], self.lowest[node + 1, kind])
+                self.lowest[node][kind] = min(self.lowest[node][kind], self.lowest[node + 1][kind])
 
     def __dealloc__(self):
         free(self.stored)
+        free(self.incoming)
+        free(self.bands)
+        free(self.first_incoming)
+        free(self.steps)
 
     cdef inline double arriving(self, Py_ssize_t node, const double *values) noexcept nogil:
         cdef const Incoming *arc = self.incoming + self.first_incoming[node]
@@ -123,8 +133,8 @@ cdef class Trellis:
 
     cdef inline void reach(self, Band *band, Band sources, int kind) noexcept nogil:
         if sources.low < sources.high:
-            band.low = min(band.low, self.lowest[sources.low, kind])
-            band.high = max(band.high, self.highest[sources.high - 1, kind])
+            band.low = min(band.low, self.lowest[sources.low][kind])
+            band.high = max(band.high, self.highest[sources.high - 1][kind])
 
     cdef inline int keep(
         self, Py_ssize_t index, Band band, double *values, double threshold
@@ -143,21 +153,29 @@ cdef class Trellis:
         self.bands[index] = band
         return size
 
-    cdef int forward(self, double beam, double *values, double *earlier) except -1 nogil:
+    cdef int forward(self, double beam) except -1 nogil:
         """`values` and `earlier` hold a step each, and are -inf outside its bands."""
-        cdef Py_ssize_t step, node, index, stored = 0
+        cdef double *values = self.steps
+        cdef double *earlier = self.steps + self.nodes
+        cdef Py_ssize_t step, node, column, index, stored = 0
         cdef double best, threshold = -INFINITY
         cdef Band band
         cdef const float *scores
-        for step in range(self.scores.shape[0] + 1):
+        for node in range(2 * self.nodes):
+            self.steps[node] = -INFINITY
+        self.scores.rewind()
+        for step in range(self.scores.frames + 1):
             band = Band(self.nodes, 0, stored)
             if step:
                 self.reach(&band, self.bands[2 * step - 2], 1)
                 self.reach(&band, self.bands[2 * step - 1], 1)
-                best, scores = -INFINITY, &self.scores[step - 1, 0]
+                best, scores = -INFINITY, self.scores.cells + (step - 1) * self.scores.columns
                 for node in range(band.low, band.high):
                     values[node] = self.arriving(node, earlier)
-                    values[node] += scores[self.columns[node - self.nulls]]
+                    column = self.columns[node - self.nulls]
+                    if self.scores.ready and values[node] > -INFINITY:
+                        need(self.scores, step - 1, column)
+                    values[node] += scores[column]
                     best = max(best, values[node])
                 threshold = best - beam
             stored += self.keep(2 * step + 1, band, values, threshold)
@@ -168,7 +186,7 @@ cdef class Trellis:
             while node < band.high:
                 values[node] = self.arriving(node, values) if step or node != self.start else 0
                 if values[node] > threshold:
-                    band.high = max(band.high, self.highest[node, 0])
+                    band.high = max(band.high, self.highest[node][0])
                 node += 1
             stored += self.keep(2 * step, band, values, threshold)
 
@@ -216,17 +234,18 @@ cdef class Trellis:
                 held[arc.source] += share
                 widen(&live[arc.source >= self.nulls], arc.source)
 
-    cdef void backward(
-        self, double *held, double *earlier, float[:, ::1] occupancy, double *arc_counts
-    ) noexcept nogil:
-        """Follows only the few nodes that hold any occupancy. `held` and `earlier` start at 0."""
+    cdef void backward(self, float[:, ::1] occupancy, double *arc_counts) noexcept nogil:
+        """Follows only the few nodes that hold any occupancy."""
+        cdef double *held = self.steps
+        cdef double *earlier = self.steps + self.nodes
         cdef Py_ssize_t step, node, column
         cdef Band live[2]
         cdef Band emitting, empty = Band(self.nodes, 0, 0)
         cdef double arrived
         live[0], live[1] = Band(self.final, self.final + 1, 0), empty
+        memset(self.steps, 0, 2 * self.nodes * sizeof(double))
         held[self.final] = 1
-        for step in range(self.scores.shape[0], -1, -1):
+        for step in range(self.scores.frames, -1, -1):
             node = live[0].high - 1
             while node >= live[0].low:
                 if held[node]:
@@ -239,7 +258,8 @@ cdef class Trellis:
                 if held[node]:
                     column = self.columns[node - self.nulls]
                     occupancy[step - 1, column] += held[node]
-                    arrived = self.value(step, node) - self.scores[step - 1, column]
+                    arrived = self.value(step, node)
+                    arrived -= self.scores.cells[(step - 1) * self.scores.columns + column]
                     self.hand_back(node, held[node], arrived, step - 1, earlier, live, arc_counts)
                     held[node] = 0
             held, earlier = earlier, held
@@ -259,12 +279,10 @@ def add_occupancies(
     With best_only, all of it goes to the best path. Without a path, adds nothing and gives -inf.
     """
     cdef Trellis trellis = Trellis(graph, arc_weights, scores, best_only)
-    cdef double[:, ::1] steps = np.full((2, trellis.nodes + 1), -INFINITY)
     cdef double total
     with nogil:
-        trellis.forward(beam, &steps[0, 0], &steps[1, 0])
+        trellis.forward(beam)
         total = trellis.value(occupancy.shape[0], trellis.final)
         if total > -INFINITY:
-            steps[:, :] = 0
-            trellis.backward(&steps[0, 0], &steps[1, 0], occupancy, &arc_counts[0])
+            trellis.backward(occupancy, &arc_counts[0])
     return total

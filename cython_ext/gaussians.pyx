@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, M_PI, log
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+from hmmkit.kernels.score_table cimport ScoreTable
 from simd cimport (
     BLOCK_FRAMES, LEAST_OCCUPANCY, METHOD_1, METHOD_2, METHOD_EM, SUM_COUNT, WIDEST_VECTOR,
     Block, Rows, Simd, Term, aligned, choose_simd, usable_simd,
@@ -13,6 +14,8 @@ import numpy as np
 
 # The common denominator may use this much of a float's range; the rest is the numerator's.
 cdef double DENOMINATOR_ROOM = 1e16
+# Shorter stretches waste less on states that soon leave the beam, and fill fewer vectors.
+cdef int STRETCH = 32
 
 METHODS = {"1": METHOD_1, "2": METHOD_2, "em": METHOD_EM}
 
@@ -124,19 +127,13 @@ cdef class GaussianBank:
         """Fills scores[frame, i] with the log density under states[i]. variances may be None."""
         cdef Workspace work = Workspace(self.dimensions, self.largest_mixture)
         cdef bint uncertain = variances is not None
-        cdef Py_ssize_t first = 0, column, i
-        cdef int count
+        cdef Py_ssize_t first = 0, column
         with nogil:
             while first < values.shape[0]:
-                count = min(<Py_ssize_t>BLOCK_FRAMES, values.shape[0] - first)
-                for i in range(count):
-                    work.frames[i] = first + i
-                self.load(work, count, values, variances, uncertain)
+                self.load_from(work, first, BLOCK_FRAMES, values, variances, uncertain)
                 for column in range(states.shape[0]):
-                    self.score_state(work, states[column])
-                    for i in range(count):
-                        scores[first + i, column] = work.total[i] + work.correction[i]
-                first += count
+                    self.write_scores(work, states[column], &scores[first, column], scores.shape[1])
+                first += BLOCK_FRAMES
 
     def accumulate(
         self,
@@ -187,6 +184,28 @@ cdef class GaussianBank:
             self.offsets[state + 1] - first, work.components, work.total,
         )
 
+    cdef void write_scores(
+        self, Workspace work, int state, float *first, Py_ssize_t stride
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        self.score_state(work, state)
+        for i in range(work.block.frames):
+            first[i * stride] = work.total[i] + work.correction[i]
+
+    cdef void load_from(
+        self,
+        Workspace work,
+        Py_ssize_t first,
+        Py_ssize_t most,
+        const float[:, ::1] values,
+        const float[:, ::1] variances,
+        bint uncertain,
+    ) noexcept nogil:
+        cdef Py_ssize_t i, count = min(most, values.shape[0] - first)
+        for i in range(count):
+            work.frames[i] = first + i
+        self.load(work, count, values, variances, uncertain)
+
     cdef void load(
         self,
         Workspace work,
@@ -196,13 +215,16 @@ cdef class GaussianBank:
         bint uncertain,
     ) noexcept nogil:
         """Transposes work.frames into the block, and sorts dimensions into certain and not."""
-        cdef Py_ssize_t d, i, place = self.dimensions
+        cdef Py_ssize_t d, i, dimensions = self.dimensions, place = dimensions
+        cdef const float *row
+        cdef float *transposed = work.block.values
         cdef double c, largest, factor, product = 1
         work.block.frames = count
         for i in range(count):
             work.correction[i] = 0
-            for d in range(self.dimensions):
-                work.block.values[d * BLOCK_FRAMES + i] = values[work.frames[i], d]
+            row = &values[work.frames[i], 0]
+            for d in range(dimensions):
+                transposed[d * BLOCK_FRAMES + i] = row[d]
         if not uncertain:
             return
         work.block.certain = 0
@@ -231,3 +253,38 @@ cdef class GaussianBank:
             if product > DENOMINATOR_ROOM and place + 1 < self.dimensions:
                 work.block.rescale[place + 1] = True
                 product = factor
+
+
+cdef class ScoresOnDemand(ScoreTable):
+    """Scores a state, a stretch of frames at a time, only where a search has it in its beam."""
+
+    cdef GaussianBank bank
+    cdef Workspace work
+    cdef const float[:, ::1] values, variances
+    cdef const int[::1] states
+    cdef bint uncertain
+    cdef Py_ssize_t loaded
+
+    def __init__(self, GaussianBank bank, values, variances, states):
+        super().__init__(np.zeros((len(values), len(states)), np.float32))
+        self.bank, self.work = bank, Workspace(bank.dimensions, bank.largest_mixture)
+        self.values, self.variances, self.states = values, variances, states
+        self.uncertain, self.loaded = variances is not None, -1
+        self.ready = <int *>calloc(self.columns + 1, sizeof(int))
+        if self.ready == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        free(self.ready)
+
+    cdef void fill(self, Py_ssize_t frame, Py_ssize_t column) noexcept nogil:
+        cdef Py_ssize_t first = frame - frame % STRETCH
+        if first != self.loaded:
+            self.bank.load_from(
+                self.work, first, STRETCH, self.values, self.variances, self.uncertain
+            )
+            self.loaded = first
+        self.bank.write_scores(
+            self.work, self.states[column], self.cells + first * self.columns + column, self.columns
+        )
+        self.ready[column] = first + STRETCH

@@ -8,8 +8,9 @@
 
 enum { METHOD_1, METHOD_2, METHOD_EM };
 
-/* Sums kept per Gaussian and dimension; docs/training.md gives their meaning. */
-enum { MEAN_WEIGHT, MEAN_SUM, SPREAD_WEIGHT, SPREAD_SUM, SPREAD_SQUARES, SUM_COUNT };
+/* Sums kept per Gaussian and dimension; docs/formats.md gives their meaning. The last three are
+   stored less their values for certain frames, which therefore never touch them. */
+enum { MEAN_SUM, SPREAD_SQUARES, MEAN_WEIGHT, SPREAD_WEIGHT, SPREAD_SUM, SUM_COUNT };
 
 /* One dimension of one Gaussian: (f - mean) / sd = f * scale + shift. */
 typedef struct {

@@ -137,14 +137,14 @@ TARGET static double add_frames(int method, const Rows *rows, const float *share
                 block[MEAN_SUM] += shares[kept[k]] * x;
                 block[SPREAD_SQUARES] += shares[kept[k]] * x * x;
             }
-            block[MEAN_WEIGHT] = block[SPREAD_WEIGHT] = splat(occupancy);
-            block[SPREAD_SUM] = block[MEAN_SUM];
         }
-        for (int kind = 0; kind < SUM_COUNT; kind++) {
+        for (int kind = 0; kind < (rows->variances ? SUM_COUNT : MEAN_WEIGHT); kind++) {
             Doubles total;
             double *target = sums + kind * rows->stride + d;
             memcpy(&total, target, sizeof total);
             total += __builtin_convertvector(block[kind], Doubles);
+            if (kind == SPREAD_SUM) total -= __builtin_convertvector(block[MEAN_SUM], Doubles);
+            else if (kind >= MEAN_WEIGHT) total -= (double)occupancy;
             memcpy(target, &total, sizeof total);
         }
     }

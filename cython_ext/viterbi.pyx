@@ -5,6 +5,7 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+from hmmkit.kernels.score_table cimport ScoreTable, need
 from memory cimport reserve
 
 
@@ -149,6 +150,14 @@ cdef class Search:
             group = next_alive(alive, group + 1)
         return at_final
 
+    cdef void ask_for_scores(self, ScoreTable scores, int frame, double threshold) noexcept nogil:
+        cdef Py_ssize_t group = next_alive(self.alive, self.null_groups), n
+        while group < self.groups:
+            for n in range(group * GROUP, group * GROUP + GROUP):
+                if self.nodes[n].arriving.score > threshold:
+                    need(scores, frame, self.nodes[n].column_or_mark)
+            group = next_alive(self.alive, group + 1)
+
     cdef double emit(self, const float *scores, double threshold) noexcept nogil:
         """Scores one frame with the tokens above the threshold. Returns the best score."""
         cdef Node *nodes = self.nodes
@@ -180,7 +189,7 @@ cdef class Search:
         return best
 
 
-def best_path(graph, arc_weights, const float[:, ::1] scores, double beam):
+def best_path(graph, arc_weights, ScoreTable scores not None, double beam):
     """(mark, frame, score so far) at each marked node of the best path, or None without a path."""
     cdef Search search = Search(graph, arc_weights)
     cdef Py_ssize_t frame, needed, i
@@ -188,12 +197,16 @@ def best_path(graph, arc_weights, const float[:, ::1] scores, double beam):
     cdef Token result
     cdef Crossing crossing
     with nogil:
-        for frame in range(scores.shape[0] + 1):
+        scores.rewind()
+        for frame in range(scores.frames + 1):
             needed = search.crossed + search.null_groups * GROUP
             reserve(<void **>&search.crossings, &search.capacity, needed, sizeof(Crossing))
             result = search.cross_nulls(frame, threshold)
-            if frame < scores.shape[0]:
-                threshold = search.emit(&scores[frame, 0], threshold) - beam
+            if frame == scores.frames:
+                break
+            if scores.ready:
+                search.ask_for_scores(scores, frame, threshold)
+            threshold = search.emit(scores.cells + frame * scores.columns, threshold) - beam
     if result.score == -INFINITY:
         return None
     path, i = [], result.history

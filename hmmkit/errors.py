@@ -1,7 +1,6 @@
 """Errors that a user can act on: each says where, why, and what to do next."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class HmmkitError(Exception):
@@ -24,6 +23,8 @@ def listing(items: Iterable[str], most: int = 50) -> str:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or nothing."""
+    from difflib import get_close_matches
+
     matches = get_close_matches(name, list(known), n=1)
     return f" Did you mean {matches[0]}?" if matches else ""
 

@@ -72,7 +72,7 @@ def dense_forward(graph, weights, scores, combine=np.logaddexp):
         for node in range(nulls):
             arriving = combine(arriving, arriving[node] + matrix[node])
         if frame < len(scores):
-            emitted = arriving[nulls:] + scores[frame, graph.columns]
+            emitted = arriving[nulls:] + scores.array[frame, graph.columns]
             arriving = combine.reduce(emitted[:, None] + matrix[nulls:], axis=0)
     return arriving[graph.final]
 

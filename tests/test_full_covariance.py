@@ -47,7 +47,7 @@ def test_scores_equal_scipy(seed, dimensions, gaussians):
     variances = rng.choice([0, 0.5, 1e6, np.inf], values.shape).astype(np.float32)
     variances[:, rng.random(dimensions) < 0.5] = 0
     got = Scorer(mixtures).score(Features(values[None], variances[None]), FIRST_STATE)
-    for f, c, score in zip(values, variances, got.log_densities[:, 0], strict=True):
+    for f, c, score in zip(values, variances, got.table.array[:, 0], strict=True):
         seen = np.isfinite(c)
         each = [
             multivariate_normal.logpdf(f[seen], m[seen], s[seen][:, seen] + np.diag(c[seen]))

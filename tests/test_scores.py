@@ -18,7 +18,7 @@ seeds = st.integers(0, 2**32 - 1)
 def score(mixtures, values, variances, instruction_set=None):
     features = Features(values[None], None if variances is None else variances[None])
     states = np.arange(len(mixtures.sizes), dtype=np.int32)
-    return Scorer(mixtures, instruction_set).score(features, states).log_densities
+    return Scorer(mixtures, instruction_set).score(features, states).table.array
 
 
 @each_instruction_set
@@ -76,5 +76,5 @@ def test_each_state_takes_its_best_alternative(seed, choices):
         [oracles.state_scores(mixtures, *two) for two in zip(values, variances, strict=True)]
     )
     got = Scorer(mixtures).score(Features(values, variances), np.int32([2, 0]))
-    assert_allclose(got.log_densities, each.max(axis=0)[:, [2, 0]], atol=1e-4)
+    assert_allclose(got.table.array, each.max(axis=0)[:, [2, 0]], atol=1e-4)
     assert (got.choices == each.argmax(axis=0)[:, [2, 0]]).all()

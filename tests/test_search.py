@@ -10,9 +10,12 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 from hmmkit.errors import UtteranceError
-from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.features.features import Features
+from hmmkit.graph.compiler import Detail, GraphCompiler
 from hmmkit.graph.lexicon import Lexicon, Pronunciation
 from hmmkit.graph.network import Network
+from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.scores.scorer import Scorer
 from hmmkit.search.decode import decode
 from hmmkit.search.occupancy import forward_backward
 
@@ -36,7 +39,7 @@ def searched(graph, scores):
     return (
         graph,
         graph.arc_weights(MODEL.transitions),
-        np.ascontiguousarray(scores[:, graph.states]),
+        ScoreTable(np.ascontiguousarray(scores[:, graph.states])),
     )
 
 
@@ -90,7 +93,9 @@ def test_loop_finds_the_best_word_string(seed, frames, penalty):
         for words in product(PLAIN, repeat=length)
         for weight, _ in scored_paths([WITH_PAUSES[word] for word in words], scores)
     ]
-    graph = GraphCompiler(MODEL, lexicon(WITH_PAUSES), silence=False, penalty=penalty).loop()
+    graph = GraphCompiler(
+        MODEL, lexicon(WITH_PAUSES), silence=False, penalty=penalty, detail=Detail.WORDS
+    ).loop()
     labels = decode(*searched(graph, scores), 0, 0.01)
     best = max(candidates)[0]
     assert sum(label.score for label in labels) == pytest.approx(best, abs=1e-6)
@@ -101,7 +106,7 @@ def test_loop_finds_the_best_word_string(seed, frames, penalty):
 @given(seed=seeds, frames=st.integers(30, 80))
 def test_long_graphs_equal_the_dense_search(seed, frames):
     words = np.random.default_rng(seed).choice(list(PLAIN), 14).tolist()
-    graph = GraphCompiler(MODEL, lexicon(PLAIN), mark_phones=True).transcript(words)
+    graph = GraphCompiler(MODEL, lexicon(PLAIN), detail=Detail.PHONES).transcript(words)
     search = searched(graph, random_scores(seed, frames))
     labels = decode(*search, 0, 0.01)
     best = oracles.dense_forward(*search, np.maximum)
@@ -113,7 +118,9 @@ def test_long_graphs_equal_the_dense_search(seed, frames):
 
 
 def test_a_beam_that_loses_every_path_is_widened():
-    graph = GraphCompiler(MODEL, lexicon(PLAIN), silence=False).transcript(["Y", "Z"])
+    graph = GraphCompiler(MODEL, lexicon(PLAIN), silence=False, detail=Detail.WORDS).transcript(
+        ["Y", "Z"]
+    )
     scores = np.zeros((6, len(MODEL.state_names)), np.float32)
     scores[:, MODEL.hmms["a"].states[0]] = -9000
     search = searched(graph, scores)
@@ -141,6 +148,28 @@ def test_language_scores_go_to_the_word_and_not_to_the_pause_before_it():
     network.link(0, 1, -2.0)
     scores = np.full((5, len(MODEL.state_names)), -50, np.float32)
     scores[:4, list(MODEL.hmms["sil"].states)] = scores[4, MODEL.hmms["c"].states[0]] = 0
-    graph = GraphCompiler(MODEL, lexicon(PLAIN), penalty=-1, lm_scale=3).network(network)
+    graph = GraphCompiler(
+        MODEL, lexicon(PLAIN), detail=Detail.WORDS, penalty=-1, lm_scale=3
+    ).network(network)
     (label,) = decode(*searched(graph, scores), 0, 0.01)
     assert label[:4] == ("Y", 400_000, 500_000, pytest.approx(3 * -2 - 1 + np.log(0.4)))
+
+
+@given(
+    seed=seeds, frames=st.integers(8, 100), beam=st.sampled_from([0, 0.5, 10]), noisy=st.booleans()
+)
+def test_scoring_on_demand_changes_nothing(seed, frames, beam, noisy):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(0, 2, (1, frames, 2)).astype(np.float32)
+    features = Features(
+        values, rng.choice(np.float32([0, 2, np.inf]), values.shape) if noisy else None
+    )
+    graph = GraphCompiler(MODEL, lexicon(PLAIN), detail=Detail.PHONES).transcript(list("XYZX"))
+    weights = graph.arc_weights(MODEL.transitions)
+    lazy, whole = (
+        Scorer(MODEL.mixtures).score(features, graph.states, on).table for on in (True, False)
+    )
+    found, expected = (decode(graph, weights, table, beam, 0.01) for table in (lazy, whole))
+    assert_allclose([x[1:4] for x in found], [x[1:4] for x in expected], atol=1e-4)
+    found, expected = (forward_backward(graph, weights, table, beam) for table in (lazy, whole))
+    assert_allclose(found.states, expected.states, atol=1e-4)

@@ -7,6 +7,7 @@ from hmmkit.arrays import Floats
 from hmmkit.errors import UtteranceError
 
 FULL_SCALE = 32768
+AUDIO_SUFFIXES = (".wav", ".flac")  # not worth opening to see whether they are something else
 _LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
 
 
@@ -27,21 +28,24 @@ def read_recording(path: Path) -> Recording:
     """Reads any format that libsndfile knows, and averages its channels."""
     import soundfile  # only commands that are given audio pay for loading libsndfile
 
-    if not path.exists():
-        raise UtteranceError(f"{path}: No such file or directory. Check the path.")
     try:
-        samples, sample_rate = soundfile.read(path, dtype="float32")
+        with soundfile.SoundFile(path) as file:
+            whole_numbers, sample_rate = file.subtype == "PCM_16", file.samplerate
+            samples = file.read(dtype="int16" if whole_numbers else "float32")
     except (soundfile.SoundFileError, TypeError, ValueError) as error:
+        if not path.exists():
+            raise UtteranceError(f"{path}: No such file or directory. Check the path.") from None
         cause = str(getattr(error, "error_string", error)).rstrip(".")
         raise UtteranceError(
             f"{path} cannot be read as audio or features ({cause}). "
             "Check that it is whole, or convert it to WAV or FLAC."
         ) from None
-    if samples.size and not -_LOUDEST < samples.min() <= samples.max() < _LOUDEST:
+    if whole_numbers:  # NumPy converts them several times faster than libsndfile does
+        samples = samples.astype("float32")
+    elif samples.size and not -_LOUDEST < samples.min() <= samples.max() < _LOUDEST:
         raise UtteranceError(
             f"{path} holds NaN, or samples far beyond full scale. Export it again."
         )
-    if samples.ndim > 1:
-        samples = samples.mean(axis=1)
-    samples *= FULL_SCALE
-    return Recording(samples, sample_rate)
+    else:
+        samples *= FULL_SCALE
+    return Recording(samples.mean(axis=1) if samples.ndim > 1 else samples, sample_rate)

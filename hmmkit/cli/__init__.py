@@ -1,5 +1,6 @@
 """The `hmmkit` program: turns errors into messages and exit codes."""
 
+import gc
 import logging
 import os
 import signal
@@ -27,6 +28,7 @@ def main() -> NoReturn:
     handler.setFormatter(_Formatter())
     logging.getLogger("hmmkit").addHandler(handler)
     logging.getLogger("hmmkit").setLevel(logging.INFO)
+    gc.set_threshold(100_000)  # hardly anything here forms a cycle
     try:
         program(prog_name="hmmkit")
     except HmmkitError as error:
@@ -35,6 +37,8 @@ def main() -> NoReturn:
         _fail(f"{error.filename or 'standard output'}: {error.strerror or error}.")
     except MemoryError:
         _fail("Out of memory. Give a beam with -t, fewer --jobs, or shorter recordings.")
+    finally:
+        gc.freeze()  # spares the collections at exit
     sys.exit(0)
 
 

@@ -11,7 +11,7 @@ from hmmkit.formats.output import check_output, text_output
 from hmmkit.formats.script import Inputs, as_paths, gather_paths
 from hmmkit.formats.slf import read_slf
 from hmmkit.formats.text import PathLike
-from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.graph.compiler import Detail, GraphCompiler
 from hmmkit.graph.cross_check import Transcribed, check_vocabulary, transcribed
 from hmmkit.graph.graph import Graph
 from hmmkit.graph.lexicon import Lexicon
@@ -82,7 +82,7 @@ def hvite_unc(
         boundary=boundary,
         penalty=penalty,
         lm_scale=lm_scale,
-        mark_phones=phones,
+        detail=Detail.PHONES if phones else Detail.WORDS,
     )
     scorer = Scorer(hmms.mixtures)
     corpus = gather_corpus(paths, config, hmms.front_end, confidence, alternatives)
@@ -91,7 +91,7 @@ def hvite_unc(
 
     def recognise(item: Transcribed) -> str:
         graph = shared or compiler.transcript(item.words)
-        scores = scorer.score(item.utterance.load(), graph.states).log_densities
+        scores = scorer.score(item.utterance.load(), graph.states, on_demand=align).table
         found = decode(graph, graph.arc_weights(compiler.model.transitions), scores, beam, period)
         return mlf.format_utterance(item.id, found)
 

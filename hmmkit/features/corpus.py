@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from hmmkit.audio.recording import AUDIO_SUFFIXES
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import Features
@@ -48,7 +49,11 @@ def gather_corpus(
 ) -> Corpus:
     """Checks that all inputs have one front end, the model's. Features are loaded on demand."""
     extractor = Extractor(read_config(config), model_front_end)
-    archives = {named.path: read_archive(named.path) for named in paths if is_hdf5(named.path)}
+    archives = {
+        named.path: read_archive(named.path)
+        for named in paths
+        if named.path.suffix not in AUDIO_SUFFIXES and is_hdf5(named.path)
+    }
     files = [named for named in paths if named.path not in archives]
     if config and not files:
         raise HmmkitError(

@@ -2,11 +2,13 @@
 
 import logging
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from hmmkit.audio.recording import read_recording
+from hmmkit.arrays import Doubles, Floats
+from hmmkit.audio.recording import AUDIO_SUFFIXES, read_recording
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.features.features import Features
 from hmmkit.features.from_audio import static_features
@@ -17,6 +19,11 @@ from hmmkit.frontend.config import TICKS_PER_SECOND, Config, Formants
 from hmmkit.frontend.dynamics import difference_variances, differences
 
 log = logging.getLogger(__name__)
+
+
+@lru_cache(maxsize=8)
+def _at_rate(config: Config, sample_rate: int) -> Config:
+    return replace(config, samplerate=sample_rate)
 
 
 class Extractor:
@@ -30,9 +37,12 @@ class Extractor:
 
     def extract(self, path: Path) -> tuple[Features, FrontEnd]:
         try:
-            if path.suffix.lower() in (".npy", ".npz"):
+            suffix = path.suffix.lower()
+            if suffix in (".npy", ".npz"):
                 return self._from_numpy(path)
-            return self._from_htk(path) if is_htk_features(path) else self._from_audio(path)
+            if suffix not in AUDIO_SUFFIXES and is_htk_features(path):
+                return self._from_htk(path)
+            return self._from_audio(path)
         except OSError as error:
             raise UtteranceError(f"{path}: {error.strerror}. Check the path.") from None
 
@@ -57,7 +67,7 @@ class Extractor:
                 rate,
                 config.samplerate,
             )
-        config = replace(config, samplerate=config.samplerate or rate)
+        config = _at_rate(config, config.samplerate or rate)
         samples = recording.resampled(config.samplerate).samples
         statics, names, formants = static_features(samples, config)
         return _complete(statics, names, config, Origin.AUDIO, formants)
@@ -100,20 +110,25 @@ def _complete(
 ) -> tuple[Features, FrontEnd]:
     """Applies _Z, _D, _A, _T and _N. Energy and the final `formants` keep their means."""
     kind, statics = config.targetkind, statics.checked()
-    energy = np.array([kind.has("E") and name == "energy" for name in names])
-    kept = ~(energy & kind.has("N"))
+    energy = names.index("energy") if kind.has("E") and "energy" in names else None
     values = statics.values.astype(np.float64)
     if kind.has("Z"):
-        present = np.ones(values.shape[1:], bool)
-        if statics.variances is not None:
-            present = np.isfinite(statics.variances[0])
-        centred = ~energy & (np.arange(len(names)) < len(names) - formants)
-        values -= centred * values[0].sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    all_values = np.concatenate([values[..., kept], *differences(values, config)], axis=2)
-    features = Features(np.ascontiguousarray(all_values, np.float32))
+        present = (
+            statics.frames
+            if statics.variances is None
+            else np.isfinite(statics.variances[0]).sum(axis=0)
+        )
+        means = values[0].sum(axis=0) / np.maximum(present, 1)
+        means[len(names) - formants if energy is None else energy :] = 0
+        values -= means
+
+    def joined(static: Doubles, dynamic: list[Doubles]) -> Floats:
+        kept = np.delete(static, energy, axis=2) if kind.has("N") and energy is not None else static
+        return np.ascontiguousarray(np.concatenate([kept, *dynamic], axis=2, dtype=np.float32))
+
+    features = Features(joined(values, differences(values, config)))
     if statics.variances is not None:
         variances = statics.variances.astype(np.float64)
-        parts = [variances[..., kept], *difference_variances(variances, config)]
-        all_variances = np.ascontiguousarray(np.concatenate(parts, axis=2), np.float32)
+        all_variances = joined(variances, difference_variances(variances, config))
         features = Features(features.values, all_variances).checked()
     return features, FrontEnd(config, kind.all_names(names), origin)

@@ -18,7 +18,7 @@ def static_features(samples: Floats, config: Config) -> tuple[Features, tuple[st
     """The features, their names, and how many of them, at the end, are formants."""
     analyser, kind = _analyser(config), config.targetkind
     if config.formants is Formants.NONE and not config.speakerwarp:
-        spectral = analyser.analyse(samples).astype(np.float32)
+        spectral = analyser.analyse(samples)
         return Features(spectral[None]), kind.static_names(spectral.shape[1]), 0
 
     from hmmkit.formants import analyse_formants  # loaded only where it is used
@@ -29,7 +29,7 @@ def static_features(samples: Floats, config: Config) -> tuple[Features, tuple[st
     scale = formant_features.speaker_scale(tracks, samples, config)
     if config.speakerwarp:
         analyser = _analyser(replace(config, warpfreq=formant_features.speaker_warp(scale)))
-    spectral = analyser.analyse(samples).astype(np.float32)
+    spectral = analyser.analyse(samples)
     names = kind.static_names(spectral.shape[1]) + formant_features.formant_names(config)
     if config.formants is Formants.NONE:
         return Features(spectral[None]), names, 0

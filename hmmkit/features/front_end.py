@@ -50,6 +50,8 @@ class FrontEnd:
 
     def differences(self, other: "FrontEnd") -> list[str]:
         """Each thing known of both that is not the same, as 'this, not the other'."""
+        if self == other:
+            return []
         theirs = other.settings
         found = [
             f"{key} = {value}, not {theirs[key]}"

@@ -21,7 +21,7 @@ from hmmkit.formats.text import PathLike
 from hmmkit.frontend.config import Config
 
 _CHUNK_FRAMES = 512
-_WINDOW_FRAMES = 16 * _CHUNK_FRAMES
+_WINDOW_FRAMES = 24 * _CHUNK_FRAMES
 
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:

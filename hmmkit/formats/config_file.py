@@ -2,7 +2,7 @@
 
 import logging
 import re
-from importlib import resources
+from importlib import import_module
 from pathlib import Path
 
 from hmmkit.errors import HmmkitError, listing, suggestion
@@ -31,7 +31,7 @@ _SOURCE_KEYS = ("SOURCEFORMAT", "SOURCEKIND")  # every file's header says what i
 
 
 def built_in_configs() -> dict[str, Path]:
-    files = sorted(Path(str(entry)) for entry in resources.files("hmmkit.configs").iterdir())
+    files = sorted(Path(import_module("hmmkit.configs").__path__[0]).iterdir())
     return {file.stem: file for file in files if file.suffix == ".cfg"}
 
 

@@ -101,12 +101,10 @@ def format_utterance(utterance_id: str, labels: Iterable[Label], extension: str 
 
 
 def _format_label(label: Label) -> str:
-    fields = [] if label.start is None else [str(label.start), str(label.end)]
-    fields.append(quote(label.name))
-    if label.score is not None:
-        fields.append(f"{label.score:.6f}")
-    if label.word is not None:
-        fields.append(quote(label.word))
-    if label.word_score:
-        fields.append(f"{label.word_score:.6f}")
-    return " ".join(fields)
+    name, start, end, score, word, word_score = label
+    line = quote(name) if start is None else f"{start} {end} {quote(name)}"
+    if score is not None:
+        line = f"{line} {score:.6f}"
+    if word is not None:
+        line = f"{line} {quote(word)} {word_score:.6f}" if word_score else f"{line} {quote(word)}"
+    return line

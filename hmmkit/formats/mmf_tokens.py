@@ -9,32 +9,32 @@ from hmmkit.errors import HmmkitError
 from hmmkit.formats.text import PathLike, line_error, read_text, unquote
 
 _TOKEN = re.compile(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
-_NUMBERS = re.compile(r"[^<~]*")
+_COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
 
 
 class MmfTokens:
     def __init__(self, path: PathLike) -> None:
         self._path = path
         self._text = read_text(path)
-        self._position = 0
+        self._move_to(0)
 
-    def _next(self) -> re.Match[str]:
-        match = _TOKEN.match(self._text, self._position)
+    def _move_to(self, position: int) -> None:
+        match = _TOKEN.match(self._text, position)
         assert match is not None  # the pattern matches anything
-        return match
+        self._position, self._next = position, match
+        self._peeked = match[1].upper() if match[1].startswith("<") else match[1]
 
     def peek(self) -> str:
         """The next token, keywords in capitals; empty at the end."""
-        token = self._next()[1]
-        return token.upper() if token.startswith("<") else token
+        return self._peeked
 
     def take(self) -> str:
-        match = self._next()
-        self._position = match.end()
-        return match[1]
+        token = self._next[1]
+        self._move_to(self._next.end())
+        return token
 
     def accept(self, token: str) -> bool:
-        found = self.peek() == token
+        found = self._peeked == token
         if found:
             self.take()
         return found
@@ -49,20 +49,20 @@ class MmfTokens:
         return unquote(self.take())
 
     def count(self) -> int:
-        if not re.fullmatch(r"0*[1-9][0-9]{0,6}", self.peek()):
+        if not _COUNT.fullmatch(self.peek()):
             raise self.unexpected("a whole number above 0")
         return int(self.take())
 
     def numbers(self, count: int) -> Doubles:
-        match = _NUMBERS.match(self._text, self._position)
-        assert match is not None
+        end = self._text.find("<", self._position)
+        text = self._text[self._position : end if end >= 0 else None].partition("~")[0]
         try:
-            numbers = np.array(match[0].split(), np.float64)
+            numbers = np.array(text.split(), np.float64)
         except ValueError:
             numbers = np.empty(0)
         if len(numbers) != count or not np.isfinite(numbers).all():
             raise self.error(f"expected {count} finite numbers here. Check that the file is whole.")
-        self._position += len(match[0].rstrip())
+        self._move_to(self._position + len(text.rstrip()))
         return numbers
 
     def unexpected(self, wanted: str) -> HmmkitError:
@@ -74,5 +74,5 @@ class MmfTokens:
 
     def error(self, message: str, behind: bool = False) -> HmmkitError:
         """An error at the next token, or at the one just read."""
-        position = self._position if behind else self._next().start(1)
+        position = self._position if behind else self._next.start(1)
         return line_error(self._path, self._text.count("\n", 0, position) + 1, message)

@@ -1,6 +1,5 @@
 """Features that users made themselves, in .npy and .npz files."""
 
-import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
@@ -34,13 +33,15 @@ def read_numpy_features(path: Path) -> tuple[Features, tuple[str, ...]]:
 
 
 def _load(path: Path) -> dict[str, Any]:
+    from zipfile import BadZipFile
+
     try:
         with path.open("rb") as stream:
             loaded = np.load(stream, allow_pickle=False)
             if isinstance(loaded, np.ndarray):
                 return {"values": loaded}
             return {name: np.asarray(array) for name, array in loaded.items()}
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error):
+    except (ValueError, EOFError, BadZipFile, zlib.error):
         raise UtteranceError(
             f"{path} is damaged or holds pickled objects. "
             "Save plain arrays with numpy.save or numpy.savez."

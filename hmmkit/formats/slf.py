@@ -90,8 +90,8 @@ def read_slf(path: PathLike) -> Network:
             between = network.add(line.word())
             network.link(source, between, weight)
             network.link(between, target)
-    network.start = _only_node(path, network, {link.target for link in network.links}, "into")
-    network.end = _only_node(path, network, {link.source for link in network.links}, "out of")
+    network.start = _only_node(path, network, {link[1] for link in network.links}, "into")
+    network.end = _only_node(path, network, {link[0] for link in network.links}, "out of")
     return network
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.arrays import Floats
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.frontend.config import Config, Formants
 from hmmkit.frontend.filterbank import cepstral_basis, mel_filters
@@ -25,7 +25,9 @@ class Analyser:
             power=config.usepower,
             raw_energy=config.rawenergy,
         )
-        self.basis = cepstral_basis(config) if config.targetkind.base == "MFCC" else None
+        self.basis = (
+            cepstral_basis(config).astype(np.float32) if config.targetkind.base == "MFCC" else None
+        )
 
     def count_frames(self, samples: Floats) -> int:
         config = self.config
@@ -36,11 +38,11 @@ class Analyser:
             )
         return (len(samples) - config.frame_length) // config.frame_shift + 1
 
-    def analyse(self, samples: Floats) -> Doubles:
+    def analyse(self, samples: Floats) -> Floats:
         """Shape (frames, coefficients): the base kind's, then c0, then energy."""
         config = self.config
         self.count_frames(samples)
-        outputs = self.bank.apply(samples).astype(np.float64)
+        outputs = self.bank.apply(samples)
         coefficients, energy = outputs[:, :-1], outputs[:, -1]
         if config.targetkind.base != "MELSPEC":
             coefficients = np.log(np.maximum(coefficients, 1))

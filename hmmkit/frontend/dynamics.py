@@ -20,10 +20,13 @@ def differences(values: Doubles, config: Config) -> list[Doubles]:
     orders = []
     for window in _windows(config):
         lags = [window] if config.simplediffs else range(1, window + 1)
-        slope = np.zeros_like(values)
+        frames = values.shape[-2]
+        padded = values.take(np.arange(-window, frames + window), axis=-2, mode="clip")
+        scale = 1 / (2 * sum(lag * lag for lag in lags))
+        values = np.zeros(values.shape)
         for lag in lags:
-            slope += lag * (_shifted(values, lag) - _shifted(values, -lag))
-        values = slope / (2 * sum(lag * lag for lag in lags))
+            later, earlier = (padded[..., window + s : window + s + frames, :] for s in (lag, -lag))
+            values += (later - earlier) * (lag * scale)
         orders.append(values)
     return orders
 

@@ -1,6 +1,7 @@
 """HTK's parameter kinds, such as MFCC_0_D_A_Z."""
 
 from dataclasses import dataclass
+from functools import cache
 
 _BASES = {
     "LPC": 1,
@@ -62,11 +63,13 @@ class Kind:
     def static(self) -> "Kind":
         return Kind(self.base, self.qualifiers & set("0E"))
 
+    @cache  # noqa: B019 (there are few kinds)
     def static_names(self, count: int) -> tuple[str, ...]:
         extras = ["c0"] * self.has("0") + ["energy"] * self.has("E")
         prefix = _PREFIXES.get(self.base, "x")
         return (*(f"{prefix}{n + 1}" for n in range(count - len(extras))), *extras)
 
+    @cache  # noqa: B019
     def all_names(self, static_names: tuple[str, ...]) -> tuple[str, ...]:
         prefixes = ["d_", "dd_", "ddd_"][: self.orders]
         kept = [name for name in static_names if not (self.has("N") and name == "energy")]

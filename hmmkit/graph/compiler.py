@@ -1,6 +1,7 @@
 """Compiles transcripts and word networks, through the dictionary, into graphs."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 
 from hmmkit.errors import HmmkitError
 from hmmkit.graph.expand import Expander, PhoneGraph
@@ -12,8 +13,18 @@ from hmmkit.model.model import Model
 from hmmkit.model.topology import SILENCE
 
 PAUSE_WORD = "!SIL"
+_WORD_START = Mark(Event.WORD_START)
+_PAUSE_END = Mark(Event.PAUSE_END, PAUSE_WORD)
 
 Arrivals = tuple[tuple[int, float], ...]
+
+
+class Detail(Enum):
+    """What the best path through a graph will tell."""
+
+    NONE = auto()
+    WORDS = auto()
+    PHONES = auto()
 
 
 class GraphCompiler:
@@ -28,13 +39,17 @@ class GraphCompiler:
         boundary: str | None = None,
         penalty: float = 0.0,
         lm_scale: float = 1.0,
-        mark_phones: bool = False,
+        detail: Detail = Detail.NONE,
     ) -> None:
         self.model, self.lexicon = model, lexicon
         self.silence, self.boundary = silence, boundary
-        self.penalty, self.lm_scale, self.mark_phones = penalty, lm_scale, mark_phones
+        self.penalty, self.lm_scale = penalty, lm_scale
         self._provides = silence and SILENCE in model.hmms and lexicon.source is not None
         self._expander = Expander(model)
+        self._marks_words = detail is not Detail.NONE
+        marked = model.hmms if detail is Detail.PHONES else ()
+        self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
+        self._word_marks: dict[str, list[Mark | None]] = {}
 
     def bounded(self, words: Sequence[str]) -> list[str]:
         """A transcript's words, with those that go before and after every utterance."""
@@ -69,8 +84,8 @@ class GraphCompiler:
         return self._compile(network, between, at_ends=self._provides and not self.bounded([]))
 
     def _compile(self, network: Network, between: bool, at_ends: bool) -> Graph:
-        graph = PhoneGraph()
-        ends = [graph.add() for _ in network.words]
+        graph = PhoneGraph([None] * (1 + len(network.words)))
+        ends = range(1, len(graph.marks))
         arrivals: list[list[tuple[int, float]]] = [[] for _ in network.words]
         arrivals[network.start].append((self._pause(graph, 0) if at_ends > between else 0, 0.0))
         for source, target, log_probability in network.links:
@@ -79,15 +94,17 @@ class GraphCompiler:
         roots: dict[Arrivals, int] = {}
         branches: dict[tuple[int, str], int] = {}
         # Of words that sound the same, the one that is linked to first wins, as in HVite.
-        for node in dict.fromkeys([network.start, *(link.target for link in network.links)]):
+        for node in dict.fromkeys([network.start, *[link[1] for link in network.links]]):
             word, end, arriving = network.words[node], ends[node], arrivals[node]
             if word is None:
                 graph.null_arcs += [(source, end, weight) for source, weight in arriving]
                 continue
             key = tuple(sorted(arriving))
             if key not in roots:
-                entry = graph.add(Mark(Event.WORD_START))
-                graph.null_arcs += [(source, entry, weight) for source, weight in arriving]
+                entry, weight = key[0]
+                if weight or len(key) > 1:
+                    entry = graph.add(_WORD_START)
+                    graph.null_arcs += [(source, entry, weight) for source, weight in arriving]
                 roots[key] = self._pause(graph, entry) if between else entry
             self._add_word(graph, word, roots[key], end, branches)
         final = self._pause(graph, ends[network.end]) if at_ends else ends[network.end]
@@ -101,28 +118,39 @@ class GraphCompiler:
         end: int,
         branches: dict[tuple[int, str], int],
     ) -> None:
-        pronunciations = self.lexicon.words[word]
-        one_output = len({each.output for each in pronunciations}) == 1
-        for phones, output, log_probability in pronunciations:
-            node = root
-            for phone in phones:
+        pronunciations, marks = self.lexicon.words[word], self._marks_of(word)
+        for (phones, _, log_probability), mark in zip(pronunciations, marks, strict=True):
+            node, weight = root, log_probability + self.penalty
+            joins_directly = phones and not weight and mark is None
+            for phone in phones[:-1] if joins_directly else phones:
                 if (node, phone) not in branches:
                     branches[node, phone] = self._phone(graph, node, phone)
                 node = branches[node, phone]
-            marked = end if one_output else graph.add()
-            graph.marks[marked] = Mark(Event.WORD_END, word, output)
-            graph.null_arcs.append((node, marked, log_probability + self.penalty))
-            if marked != end:
-                graph.null_arcs.append((marked, end, 0.0))
+            if joins_directly:
+                graph.hmm_arcs.append((node, end, self._expander.hmm_numbers[phones[-1]]))
+            elif marks.count(mark) == len(marks):
+                graph.marks[end] = mark
+                graph.null_arcs.append((node, end, weight))
+            else:  # the pronunciations print different things
+                marked = graph.add(mark)
+                graph.null_arcs += [(node, marked, weight), (marked, end, 0.0)]
+
+    def _marks_of(self, word: str) -> list[Mark | None]:
+        if word not in self._word_marks:
+            self._word_marks[word] = [
+                Mark(Event.WORD_END, word, each.output) if self._marks_words else None
+                for each in self.lexicon.words[word]
+            ]
+        return self._word_marks[word]
 
     def _phone(self, graph: PhoneGraph, source: int, phone: str) -> int:
-        target = graph.add(Mark(Event.PHONE_END, phone) if self.mark_phones else None)
+        target = graph.add(self._phone_marks.get(phone))
         graph.hmm_arcs.append((source, target, self._expander.hmm_numbers[phone]))
         return target
 
     def _pause(self, graph: PhoneGraph, before: int) -> int:
         """Adds optional silence, and returns the node after it."""
-        paused, after = graph.add(Mark(Event.PAUSE_END, PAUSE_WORD)), graph.add()
+        paused, after = graph.add(_PAUSE_END), graph.add()
         heard = self._phone(graph, before, SILENCE)
         graph.null_arcs += [(before, after, 0.0), (heard, paused, 0.0), (paused, after, 0.0)]
         return after

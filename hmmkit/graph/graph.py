@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -23,8 +22,7 @@ class Mark(NamedTuple):
     output: str = ""
 
 
-@dataclass(frozen=True)
-class Graph:
+class Graph(NamedTuple):
     """Null nodes come first, each before those it leads to; then the nodes that use a frame."""
 
     marks: list[Mark | None]  # per null node: what a path that crosses it records
@@ -38,7 +36,7 @@ class Graph:
     final: int
 
     def arc_weights(self, transitions: Transitions) -> Doubles:
-        return self.arc_constants + transitions.logs[self.arc_transitions]
+        return self.arc_constants + transitions.logs.take(self.arc_transitions)
 
     def fewest_frames(self) -> float:
         """The length of the shortest path; infinite if there is none."""

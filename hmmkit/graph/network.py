@@ -2,13 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-
-class Link(NamedTuple):
-    source: int
-    target: int
-    log_probability: float
+Link = tuple[int, int, float]  # source, target, log probability
 
 
 @dataclass
@@ -20,18 +15,15 @@ class Network:
 
     @classmethod
     def chain(cls, words: Iterable[str]) -> "Network":
-        network = cls([None])
-        for word in words:
-            previous, network.end = network.end, network.add(word)
-            network.link(previous, network.end)
-        return network
+        nodes = [None, *words]
+        return cls(nodes, [(n, n + 1, 0.0) for n in range(len(nodes) - 1)], 0, len(nodes) - 1)
 
     def add(self, word: str | None = None) -> int:
         self.words.append(word)
         return len(self.words) - 1
 
     def link(self, source: int, target: int, log_probability: float = 0.0) -> None:
-        self.links.append(Link(source, target, log_probability))
+        self.links.append((source, target, log_probability))
 
     @property
     def vocabulary(self) -> list[str]:

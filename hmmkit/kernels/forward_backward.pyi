@@ -1,10 +1,11 @@
 from hmmkit.arrays import Doubles, Floats
 from hmmkit.graph.graph import Graph
+from hmmkit.kernels.score_table import ScoreTable
 
 def add_occupancies(
     graph: Graph,
     arc_weights: Doubles,
-    scores: Floats,
+    scores: ScoreTable,
     beam: float,
     best_only: bool,
     occupancy: Floats,

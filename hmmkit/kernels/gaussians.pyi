@@ -1,4 +1,5 @@
 from hmmkit.arrays import Doubles, Floats, Ints
+from hmmkit.kernels.score_table import ScoreTable
 
 METHODS: dict[str, int]
 
@@ -28,4 +29,9 @@ class GaussianBank(_Bank):
         means: Doubles,
         variances: Doubles,
         instruction_set: str | None = None,
+    ) -> None: ...
+
+class ScoresOnDemand(ScoreTable):
+    def __init__(
+        self, bank: GaussianBank, values: Floats, variances: Floats | None, states: Ints
     ) -> None: ...

@@ -1,6 +1,7 @@
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.arrays import Doubles
 from hmmkit.graph.graph import Graph, Mark
+from hmmkit.kernels.score_table import ScoreTable
 
 def best_path(
-    graph: Graph, arc_weights: Doubles, scores: Floats, beam: float
+    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float
 ) -> list[tuple[Mark, int, float]] | None: ...

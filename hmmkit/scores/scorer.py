@@ -1,21 +1,21 @@
 """Scores frames as N(f; mu, Sigma + C_t). This is the only place that meets uncertainty."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.arrays import Doubles, Floats, Ints
 from hmmkit.features.features import Features
 from hmmkit.kernels.full_gaussians import FullGaussianBank
-from hmmkit.kernels.gaussians import METHODS, GaussianBank
+from hmmkit.kernels.gaussians import METHODS, GaussianBank, ScoresOnDemand
+from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.model.mixtures import Mixtures
 
 
-@dataclass(frozen=True)
-class Scores:
+class Scores(NamedTuple):
     """Arrays of shape (frames, states asked for)."""
 
-    log_densities: Floats
+    table: ScoreTable
     choices: Ints | None  # which alternative each state took; None if there are none
 
 
@@ -33,11 +33,17 @@ class Scorer:
         """Another machine builds its own bank, for its own processor."""
         return Scorer, (self._mixtures,)
 
-    def score(self, features: Features, states: Ints) -> Scores:
-        """At each frame, each state takes the alternative that it scores highest."""
+    def score(self, features: Features, states: Ints, on_demand: bool = False) -> Scores:
+        """At each frame, each state takes the alternative that it scores highest.
+
+        With `on_demand`, the table may be left for a search to fill. That pays where the beam
+        holds few of the states, as along a transcript.
+        """
+        if on_demand and features.choices == 1 and isinstance(self._bank, GaussianBank):
+            return Scores(ScoresOnDemand(self._bank, *features.choice(0), states), None)
         best = self._log_densities(*features.choice(0), states)
         if features.choices == 1:
-            return Scores(best, None)
+            return Scores(ScoreTable(best), None)
         choices = np.zeros(best.shape, np.int32)
         for index in range(1, features.choices):
             differs = features.values[index] != features.values[0]
@@ -47,7 +53,7 @@ class Scorer:
             other = self._log_densities(*features.choice(index, frames), states)
             choices[frames] = np.where(other > best[frames], index, choices[frames])
             best[frames] = np.maximum(other, best[frames])
-        return Scores(best, choices)
+        return Scores(ScoreTable(best), choices)
 
     def accumulate(
         self,

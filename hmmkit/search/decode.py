@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 
 from hmmkit import defaults
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.arrays import Doubles
 from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.graph.graph import Event, Graph, Mark
+from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.kernels.viterbi import best_path
 from hmmkit.labels.labels import Label
 from hmmkit.search.beam import fits_unpruned, widening_beams
 
-Crossing = tuple[Mark, int, float]  # with the time and the score so far
+_PHONE_END, _WORD_START, _WORD_END = Event.PHONE_END, Event.WORD_START, Event.WORD_END
 
 
 def decode(
-    graph: Graph, arc_weights: Doubles, scores: Floats, beam: float | None, frame_period: float
+    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float | None, frame_period: float
 ) -> list[Label]:
     """Phones if the graph marks them, and otherwise words. No beam: prune only if need be."""
     if beam is None:
@@ -22,29 +23,26 @@ def decode(
     beams = widening_beams(beam, graph, len(scores))
     while (path := best_path(graph, arc_weights, scores, next(beams))) is None:
         pass
-    return _labels(
-        (mark, round(frame * frame_period * TICKS_PER_SECOND), score) for mark, frame, score in path
-    )
+    return _labels(path, frame_period * TICKS_PER_SECOND)
 
 
-def _labels(crossings: Iterable[Crossing]) -> list[Label]:
+def _labels(path: Iterable[tuple[Mark, int, float]], frame_ticks: float) -> list[Label]:
     """As in HVite, a word's score includes its language score and penalty; a phone's does not."""
     labels: list[Label] = []
-    phones: list[Label] = []
-    start, previous, language = 0, 0.0, 0.0
-    for mark, time, total in crossings:
-        gained = total - previous
-        if mark.event is Event.WORD_START:
+    word_first, start, previous, language = 0, 0, 0.0, 0.0
+    for (event, name, output), frame, total in path:
+        time, gained = round(frame * frame_ticks), total - previous
+        if event is _PHONE_END:
+            labels.append(Label(name, start, time, gained))
+        elif event is _WORD_START:
             language = gained
-        elif mark.event is Event.PHONE_END:
-            phones.append(Label(mark.name, start, time, gained))
         else:
-            if mark.event is Event.WORD_END:
-                gained += language
-            if phones:
-                labels += [phones[0]._replace(word=mark.name, word_score=gained), *phones[1:]]
-            elif mark.output:
-                labels.append(Label(mark.output, start, time, gained))
-            phones = []
+            if event is _WORD_END:
+                gained, language = gained + language, 0.0
+            if word_first < len(labels):
+                labels[word_first] = Label(*labels[word_first][:4], name, gained)
+            elif output:
+                labels.append(Label(output, start, time, gained))
+            word_first = len(labels)
         start, previous = time, total
     return labels

@@ -16,7 +16,7 @@ from hmmkit.search.occupancy import forward_backward
 from hmmkit.training.statistics import Statistics
 
 # Sums are formed in groups of a fixed size, so that they do not depend on the number of cores.
-_GROUP = 32
+_GROUP = 48
 
 Example = TypeVar("Example", bound=Named)
 
@@ -30,9 +30,9 @@ class Accumulator:
 
     def add_paths(self, features: Features, graph: Graph, beam: float, best_only: bool) -> None:
         """Shares the frames among the paths through the graph, or gives them to the best."""
-        scores = self.scorer.score(features, graph.states)
+        scores = self.scorer.score(features, graph.states, on_demand=True)
         weights = graph.arc_weights(self.model.transitions)
-        occupancy = forward_backward(graph, weights, scores.log_densities, beam, best_only)
+        occupancy = forward_backward(graph, weights, scores.table, beam, best_only)
         self._add(features, graph.states, occupancy.states, scores.choices)
         np.add.at(self.statistics.transitions, graph.arc_transitions, occupancy.arcs)
         self.statistics.log_likelihood += occupancy.log_likelihood

@@ -50,7 +50,9 @@ def _updated_diagonals(
 ) -> tuple[Doubles, Doubles]:
     old = model.mixtures
     sums = statistics.sums[:, :, : old.means.shape[1]]
-    mean_weight, mean_sum, weight, first, second = sums.swapaxes(0, 1)
+    mean_sum, second, *excess = sums.swapaxes(0, 1)  # in the order of simd.h
+    counts = statistics.counts[:, None]
+    mean_weight, weight, first = excess[0] + counts, excess[1] + counts, excess[2] + mean_sum
     divisor = weight if method == "1" else mean_weight
     moves = fed[:, None] & (mean_weight > _LEAST_GAUSSIAN_FRAMES)
     shift = _ratio(mean_sum, mean_weight, moves, np.zeros_like(old.means))

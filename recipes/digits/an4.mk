@@ -6,7 +6,9 @@ FOLDS := 0 1 2 3
 training = $(addprefix all,$(filter-out $1,$(FOLDS)))
 tuning = $(addprefix digits,$(filter-out $1,$(FOLDS)))
 testing = digits$1
-PENALTIES ?= 0 -10 -20 -30 -45 -60 -80
+PENALTIES ?= -5 -10 -15 -20 -30
+# Scores grow with the number of dimensions, and penalties with them.
+LARGE_PENALTIES ?= -20 -40 -60 -90
 SEARCH :=
 DIGIT := ZERO|OH|ONE|TWO|THREE|FOUR|FIVE|SIX|SEVEN|EIGHT|NINE
 

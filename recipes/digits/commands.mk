@@ -9,6 +9,7 @@ training = train
 tuning = train
 testing = test
 PENALTIES := 0
+LARGE_PENALTIES := 0
 SEARCH := --grammar $(RECIPES)/digits/one-digit.grammar
 
 corpus:

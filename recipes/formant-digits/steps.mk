@@ -60,7 +60,8 @@ folds/$1-$4.mlf: digits.dict $(foreach n,$(NORMALISATIONS),$n/$2-$4.h5 \
         $(call archives,$n,$(features.$2),$(call tuning,$4) $(call testing,$4)))
 	@mkdir -p folds
 	HMMKIT=$(HMMKIT) sh $(RECIPES)/digits/choose.sh folds/$1-$4.tsv '$(NORMALISATIONS)' \
-	    '$(PENALTIES)' @/$2-$4.h5 '$(call archives,@,$(features.$2),$(call tuning,$4))' \
+	    '$(if $(filter strong%,$1),$(LARGE_PENALTIES),$(PENALTIES))' \
+	    @/$2-$4.h5 '$(call archives,@,$(features.$2),$(call tuning,$4))' \
 	    $(call archives,@,$(features.$2),$(call testing,$4)) --dict digits.dict $(SEARCH) $3 $$(SAVE)
 endef
 row = $(foreach k,$(or $(TESTED_FOLDS),$(FOLDS)),$(eval $(call one_row,$1,$2,$3,$k)))

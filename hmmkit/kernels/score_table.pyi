@@ -1,0 +1,6 @@
+from hmmkit.arrays import Floats
+
+class ScoreTable:
+    array: Floats
+    def __init__(self, array: Floats) -> None: ...
+    def __len__(self) -> int: ...
