@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import parselmouth  # type: ignore[import-not-found]
+import parselmouth  # type: ignore[import-not-found, unused-ignore]
 import soxr
 from hillenbrand import Vowel, read_vowels
 from numpy.typing import NDArray
