@@ -5,6 +5,13 @@
 #define EXPONENT_BITS 0x7f800000
 #define LOWEST_SCORE -1e30f
 
+INLINE void add_certain(const float *values, Term term, int vectors, Floats *distance) {
+    EACH_VECTOR {
+        Floats z = load(values + v * LANES) * term.scale + term.shift;
+        distance[v] += z * z;
+    }
+}
+
 /* Adds sum(z^2 / w + log w) to distance, where w = 1 + c / s. The fractions go over a common
    denominator, so a Gaussian pays one division and one logarithm. */
 INLINE void add_uncertain(const Block *block, const Term *terms, int first, int vectors,
@@ -37,20 +44,22 @@ INLINE void add_uncertain(const Block *block, const Term *terms, int first, int 
 INLINE void score_tile(const Block *block, const Term *terms, const float *constants, int count,
                        float *components, float *total, int first, int vectors) {
     const int certain = block->certain, dimensions = block->dimensions;
+    const float *values = block->values + first;
     Floats best[TILE], sum[TILE];
     EACH_VECTOR best[v] = splat(LOWEST_SCORE), sum[v] = splat(0);
     for (long g = 0; g < count; g++, terms += dimensions) {
         Floats distance[TILE];
         EACH_VECTOR distance[v] = splat(0);
-        for (int place = 0; place < certain; place++) {
-            long d = block->order[place];
-            const float *values = block->values + d * BLOCK_FRAMES + first;
-            EACH_VECTOR {
-                Floats z = load(values + v * LANES) * terms[d].scale + terms[d].shift;
-                distance[v] += z * z;
+        if (certain == dimensions) {
+            _Pragma("GCC unroll 4") for (long d = 0; d < dimensions; d++)
+                add_certain(values + d * BLOCK_FRAMES, terms[d], vectors, distance);
+        } else {
+            for (int place = 0; place < certain; place++) {
+                long d = block->order[place];
+                add_certain(values + d * BLOCK_FRAMES, terms[d], vectors, distance);
             }
+            add_uncertain(block, terms, first, vectors, distance);
         }
-        if (certain < dimensions) add_uncertain(block, terms, first, vectors, distance);
         EACH_VECTOR {
             Floats score = larger(constants[g] - 0.5f * distance[v], splat(LOWEST_SCORE));
             store(components + g * BLOCK_FRAMES + first + v * LANES, score);

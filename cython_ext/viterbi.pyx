@@ -20,7 +20,7 @@ cdef struct Token:
 
 cdef struct Node:
     Token arriving
-    double stay
+    double stay, step  # weights of the self-loop, and of the arc to the next node of the group
     int column_or_mark, first_arc
 
 
@@ -66,7 +66,7 @@ cdef inline Py_ssize_t next_alive(const char *alive, Py_ssize_t group) noexcept 
 
 
 cdef class Search:
-    """The graph laid out for speed: self-loops kept in their nodes, idle null nodes bypassed."""
+    """The graph laid out for speed: the commonest arcs inside nodes, idle null nodes bypassed."""
 
     cdef Node *nodes
     cdef Arc *arcs
@@ -92,7 +92,7 @@ cdef class Search:
             raise MemoryError
         self.final = graph.final
         for place in range(self.groups * GROUP + 1):
-            self.nodes[place] = Node(Token(-INFINITY, -1), -INFINITY, 0, kept)
+            self.nodes[place] = Node(Token(-INFINITY, -1), -INFINITY, -INFINITY, 0, kept)
             node = place if place < nulls else place - padding
             if nulls <= place < nulls + padding or node >= nulls + columns.shape[0]:
                 continue
@@ -110,6 +110,9 @@ cdef class Search:
                 ):
                     weight += weights[offsets[target]]
                     target = targets[offsets[target]]
+                if node >= nulls and target == node + 1 and (place + 1) % GROUP:
+                    self.nodes[place].step = max(weight, self.nodes[place].step)
+                    continue
                 self.arcs[kept] = Arc(weight, target if target < nulls else target + padding)
                 kept += 1
         self.nodes[<Py_ssize_t>graph.start].arriving.score = 0
@@ -164,24 +167,29 @@ cdef class Search:
         cdef Arc *arcs = self.arcs
         cdef char *alive = self.alive
         cdef Leaving *leaving = self.leaving
-        cdef Leaving *before
+        cdef Node *node
+        cdef Token stepping
         cdef Leaving *each = self.leaving
-        cdef Py_ssize_t group = next_alive(alive, self.null_groups), n
-        cdef double best = -INFINITY, score
+        cdef Py_ssize_t group = next_alive(alive, self.null_groups), n, history, better
+        cdef double best = -INFINITY, group_best, score
         cdef double dropped[2]
         cdef bint kept
         dropped[0], dropped[1] = -INFINITY, 0
         while group < self.groups:
-            before = leaving
-            for n in range(group * GROUP, group * GROUP + GROUP):
-                kept = nodes[n].arriving.score > threshold
-                score = nodes[n].arriving.score + scores[nodes[n].column_or_mark] + dropped[kept]
-                nodes[n].arriving.score = score + nodes[n].stay
-                best = max(best, score)
-                leaving.token.score, leaving.token.history = score, nodes[n].arriving.history
-                leaving.first_arc, leaving.end_arc = nodes[n].first_arc, nodes[n + 1].first_arc
-                leaving += kept
-            alive[group] = leaving != before
+            group_best, stepping = -INFINITY, Token(-INFINITY, -1)
+            for n in range(GROUP):
+                node = nodes + group * GROUP + n
+                kept, history = node.arriving.score > threshold, node.arriving.history
+                score = node.arriving.score + scores[node.column_or_mark] + dropped[kept]
+                group_best = max(group_best, score)
+                better = -<Py_ssize_t>(stepping.score > score + node.stay)
+                node.arriving.score = max(stepping.score, score + node.stay)
+                node.arriving.history = history ^ (history ^ stepping.history) & better
+                stepping.score, stepping.history = score + node.step, history
+                leaving.token.score, leaving.token.history = score, history
+                leaving.first_arc, leaving.end_arc = node.first_arc, node[1].first_arc
+                leaving += kept & (node.first_arc != node[1].first_arc)
+            best, alive[group] = max(best, group_best), group_best > -INFINITY
             group = next_alive(alive, group + 1)
         while each < leaving:
             pass_on(nodes, alive, arcs + each.first_arc, arcs + each.end_arc, each.token)

@@ -13,6 +13,8 @@ from hmmkit.model.model import Model
 from hmmkit.model.topology import SILENCE
 
 PAUSE_WORD = "!SIL"
+# Training meets each transcript in every pass. Past this size, memory matters more than that.
+_KEPT_ARCS = 250_000
 _WORD_START = Mark(Event.WORD_START)
 _PAUSE_END = Mark(Event.PAUSE_END, PAUSE_WORD)
 
@@ -49,6 +51,8 @@ class GraphCompiler:
         self._marks_words = detail is not Detail.NONE
         marked = model.hmms if detail is Detail.PHONES else ()
         self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
+        self._kept: dict[tuple[str, ...], Graph] = {}
+        self._room = 0 if self._marks_words else _KEPT_ARCS
         self._word_marks: dict[str, list[Mark | None]] = {}
 
     def bounded(self, words: Sequence[str]) -> list[str]:
@@ -58,7 +62,13 @@ class GraphCompiler:
         return self.lexicon.bounded(words) if self.silence else list(words)
 
     def transcript(self, words: Sequence[str]) -> Graph:
-        return self._whole_utterance(Network.chain(self.bounded(words)))
+        graph = self._kept.get(key := tuple(words))
+        if graph is None:
+            graph = self._whole_utterance(Network.chain(self.bounded(words)))
+            if len(graph.arc_targets) <= self._room:
+                self._room -= len(graph.arc_targets)
+                self._kept[key] = graph
+        return graph
 
     def loop(self) -> Graph:
         """One or more of the dictionary's words, in any order."""

@@ -42,7 +42,6 @@ def baum_welch_statistics(
     batch: Batch,
 ) -> Statistics:
     def add(accumulator: Accumulator, example: Transcribed) -> None:
-        # Compiled again in each pass: that is cheap, and memory does not grow with the corpus.
         graph = compiler.transcript(example.words)
         accumulator.add_paths(example.utterance.load(), graph, beam, best_only=False)
 

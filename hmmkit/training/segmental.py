@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 from hmmkit import defaults
 from hmmkit.batch import Batch
@@ -91,8 +90,7 @@ class _Cutter:
     def __init__(self, model: Model, lexicon: Lexicon, silence: bool) -> None:
         self.model, self.lexicon = model, lexicon
         self.whole = GraphCompiler(model, lexicon, silence=silence)
-        bare = GraphCompiler(model, lexicon, silence=False)
-        self.word_graph = cache(lambda word: bare.transcript([word]))
+        self.bare = GraphCompiler(model, lexicon, silence=False)
         self.pause: list[int] = []
         if silence and lexicon.source is not None:
             self.pause = list(model.hmms[SILENCE].states)
@@ -111,7 +109,7 @@ class _Cutter:
         segments, gaps, covered = [], [], 0
         for label in labels:
             frames = slice(self.frame(label.start), self.frame(label.end))
-            graph, states = self.word_graph(label.name), self.states([label.name])
+            graph, states = self.bare.transcript([label.name]), self.states([label.name])
             if states:
                 segments.append(_Segment(frames, graph, states, label.name))
             gaps.append(slice(covered, frames.start))
