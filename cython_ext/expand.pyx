@@ -60,7 +60,7 @@ cdef class HmmTable:
             by_source[first_arc[arcs[arc, 0] + 1]] = arc
             first_arc[arcs[arc, 0] + 1] += 1
 
-        cdef int[:, ::1] ranks = np.zeros((3, nulls), np.intc)
+        cdef int[:, ::1] ranks = np.zeros((4, nulls), np.intc)
         if not order_nulls(nulls, arcs, first_arc, by_source, ranks):
             return None
         arrays = (
@@ -101,28 +101,30 @@ cdef bint order_nulls(
 ) noexcept:
     """Orders null nodes so that arcs between them lead forward, earlier arcs first.
 
-    ranks[0] gets the nodes in order, and ranks[1] each node's place; ranks[2] is a stack.
+    Otherwise they follow the arcs that reach them, and so a transcript's words.
+    ranks[0] gets the nodes in order, and ranks[1] each node's place; the other rows are scratch.
     """
-    cdef int *waiting = &ranks[1, 0]  # a node's count of arcs is spent before it gets its place
-    cdef int *ready = &ranks[2, 0]
-    cdef int depth = 0, placed = 0, node, target, i
+    cdef int *waiting = &ranks[2, 0]
+    cdef int *ready = &ranks[3, 0]
+    cdef int count = arcs.shape[0], depth, placed = 0, turn, node, target, i
     for i in range(first_arc[nulls]):
         if arcs[by_source[i], 1] < nulls:
             waiting[arcs[by_source[i], 1]] += 1
-    for node in range(nulls - 1, -1, -1):
-        if not waiting[node]:
-            ready[depth] = node
-            depth += 1
-    while depth:
-        depth -= 1
-        node = ready[depth]
-        ranks[0, placed], ranks[1, node] = node, placed
-        placed += 1
-        for i in range(first_arc[node + 1] - 1, first_arc[node] - 1, -1):
-            target = arcs[by_source[i], 1]
-            if target < nulls:
-                waiting[target] -= 1
-                if not waiting[target]:
-                    ready[depth] = target
-                    depth += 1
+    for turn in range(-1, count + nulls):
+        node = 0 if turn < 0 else arcs[turn, 1] if turn < count else turn - count
+        if node >= nulls or waiting[node]:
+            continue
+        ready[0], depth = node, 1
+        while depth:
+            depth -= 1
+            node = ready[depth]
+            ranks[0, placed], ranks[1, node], waiting[node] = node, placed, -1
+            placed += 1
+            for i in range(first_arc[node + 1] - 1, first_arc[node] - 1, -1):
+                target = arcs[by_source[i], 1]
+                if target < nulls:
+                    waiting[target] -= 1
+                    if not waiting[target]:
+                        ready[depth] = target
+                        depth += 1
     return placed == nulls

@@ -2,6 +2,7 @@
 
 import io
 import json
+import resource
 import subprocess
 import sys
 
@@ -201,3 +202,22 @@ def test_hlist_describes_each_kind_of_file(run, toy):
 def test_help_does_not_load_numpy():
     code = "import sys, hmmkit.cli; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+@pytest.mark.parametrize(
+    "line", ["hcopy toy.h5", "hinit -I words.mlf --dict dict toy.h5", "hlist --csv toy.h5"]
+)
+def test_a_write_that_fails_leaves_the_old_file(toy, tmp_path, line):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    (tmp_path / "old").write_text("earlier")
+    before = sorted(tmp_path.iterdir())
+    command = [sys.executable, "-B", "-m", "hmmkit", *line.split(), "--out", "old"]
+    done = subprocess.run(
+        command, cwd=tmp_path, preexec_fn=limit_file_size, capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert done.stderr.startswith("Error: old: could not be written (File too large)")
+    assert (tmp_path / "old").read_text() == "earlier"
+    assert sorted(tmp_path.iterdir()) == before

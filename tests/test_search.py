@@ -173,3 +173,13 @@ def test_scoring_on_demand_changes_nothing(seed, frames, beam, noisy):
     assert_allclose([x[1:4] for x in found], [x[1:4] for x in expected], atol=1e-4)
     found, expected = (forward_backward(graph, weights, table, beam) for table in (lazy, whole))
     assert_allclose(found.states, expected.states, atol=1e-4)
+
+
+@pytest.mark.parametrize("detail", Detail)
+@pytest.mark.parametrize("entries", [PLAIN, WITH_PAUSES])
+def test_nodes_lie_in_the_order_of_the_words(entries, detail):
+    """Forward-backward keeps a band of nodes, which is narrow only if arcs stay near home."""
+    graph = GraphCompiler(MODEL, lexicon(entries), detail=detail).transcript(list("XYZ" * 100))
+    place = np.concatenate([np.linspace(0, 1, len(kind)) for kind in (graph.marks, graph.columns)])
+    sources = np.repeat(place, np.diff(graph.arc_offsets))
+    assert np.abs(place[graph.arc_targets] - sources).max() < 0.02

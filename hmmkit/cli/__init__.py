@@ -1,6 +1,7 @@
 """The `hmmkit` program: turns errors into messages and exit codes."""
 
 import gc
+import io
 import logging
 import os
 import signal
@@ -24,6 +25,8 @@ def main() -> NoReturn:
     for name in _BLAS_THREADS:  # --jobs owns the cores
         os.environ.setdefault(name, "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so as to clean up
+    if isinstance(sys.stdout, io.TextIOWrapper):  # results are UTF-8 in any locale, as files are
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logging.getLogger("hmmkit").addHandler(handler)

@@ -17,7 +17,9 @@ def _together(*decorators: Decorator) -> Decorator:
 
 
 def switch_off(name: str, text: str) -> Decorator:
-    return click.option(f"--no-{name}", name, flag_value=False, default=True, help=text)
+    return click.option(
+        f"--no-{name}", name, flag_value=False, default=True, show_default=False, help=text
+    )
 
 
 def out(text: str, required: bool = False) -> Decorator:

@@ -52,7 +52,7 @@ def hcopy(
             return batch.skipped
         out = inputs.pop()
     paths = gather_paths(inputs, script, scheduler is not None)
-    check_output(out, [*as_paths(config), script, *(named.path for named in paths)])
+    check_output(out, [*as_paths(config), script, *(named.path for named in paths)], hdf5=True)
     corpus = gather_corpus(paths, config)
     utterances = part.pick(corpus.utterances)
     with batch_of(len(utterances)) as batch, writing_archive(out, corpus.front_end) as archive:

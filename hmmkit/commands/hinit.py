@@ -45,7 +45,9 @@ def hinit(
     require(1e-9 <= variance_floor <= 1, "--variance-floor must be from 1e-9 to 1.")
     paths = gather_paths(inputs, script)
     check_output(
-        out, [labels, dictionary, *as_paths(config), script, *(named.path for named in paths)]
+        out,
+        [labels, dictionary, *as_paths(config), script, *(named.path for named in paths)],
+        hdf5=True,
     )
     transcripts = read_mlf(labels)
     corpus = gather_corpus(paths, config, None, confidence, alternatives)

@@ -66,7 +66,7 @@ def hrest_unc(
     part = Shard.parse(shard)
     paths, model_paths = gather_paths(inputs, script, scheduler is not None), as_paths(model)
     others = [*model_paths, labels, dictionary, hmm_list, *as_paths(config), script]
-    check_output(out, [*others, *(named.path for named in paths)])
+    check_output(out, [*others, *(named.path for named in paths)], hdf5=True)
     start = load_model(model_paths, hmm_list)
     if hdf5.kind_of(paths[0].path) == accumulator_file.KIND:
         require(shard is None and iterations in (None, 1), "Merging makes one pass, unsharded.")

@@ -7,6 +7,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike, NDArray
 
+from hmmkit.arrays import Floats
 from hmmkit.errors import UtteranceError
 from hmmkit.formants.choices import choose
 from hmmkit.formants.network import CONTEXT_FRAMES, Weights, predict, shipped_weights
@@ -14,7 +15,6 @@ from hmmkit.formants.poles import refine
 from hmmkit.formants.spectrum import (
     FRAME_SECONDS,
     WINDOW_SECONDS,
-    Floats,
     amplitude_spectra,
     emphasised_power,
     network_inputs,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hmmkit.arrays import Floats
 from hmmkit.formants.network import Belief
-from hmmkit.formants.spectrum import Floats
 
 _LEAST_SHARE = 0.15
 # How far apart some formant must be in the two components, in deviations of their difference.

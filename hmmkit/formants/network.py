@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.formants.spectrum import SURROUNDINGS, Floats, surrounding_sum
+from hmmkit.arrays import Floats
+from hmmkit.formants.spectrum import SURROUNDINGS, surrounding_sum
 
 Weights = Mapping[str, Floats]
 

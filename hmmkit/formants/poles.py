@@ -7,7 +7,8 @@ clear peak well, but cannot say whether it is a formant, or which.
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.formants.spectrum import BIN_HZ, Floats
+from hmmkit.arrays import Floats
+from hmmkit.formants.spectrum import BIN_HZ
 
 _ORDER = 8
 # Powers 1 to n times power n give the next n, so three products reach the order.

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
+from hmmkit.arrays import Floats
 
 FRAME_SECONDS = 0.01
 WINDOW_SECONDS = 0.028

@@ -151,6 +151,7 @@ class ArchiveWriter:
             rows = np.ascontiguousarray(np.concatenate([each[name] for each in waiting]))
             self._file[name][self._written :] = rows
             self._checksum = zlib.crc32(rows.data, self._checksum)
+        self._file.check_writes()
         self._waiting, self._written = [], self._offsets[-1]
 
 

@@ -64,6 +64,8 @@ def _read_settings(name: PathLike) -> dict[str, str]:
             settings.update(_read_entry(entry, f"{path}:{number}"))
         except ValueError as error:
             faults.append(str(line_error(path, number, str(error))))
+    if not settings and not faults:
+        log.warning("%s sets nothing.", path)
     if faults:
         raise HmmkitError("\n".join(faults[:20]))
     return settings

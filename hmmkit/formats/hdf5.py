@@ -1,5 +1,6 @@
 """What all of the project's HDF5 files have in common: a kind, a version and their settings."""
 
+import io
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ import h5py
 import numpy as np
 
 from hmmkit import __version__
-from hmmkit.errors import HmmkitError, require
+from hmmkit.errors import HmmkitError
 from hmmkit.formats.output import replacing
 from hmmkit.formats.text import PathLike
 
@@ -26,15 +27,46 @@ def is_hdf5(path: PathLike) -> bool:
         return stream.read(len(_SIGNATURE)) == _SIGNATURE
 
 
+class _Sink(io.FileIO):
+    """Holds a failure back from the HDF5 library, which can crash after one."""
+
+    failure: BaseException | None = None
+
+    def write(self, data: Any, /) -> int:
+        try:
+            rest = memoryview(data).cast("B")
+            while rest and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except BaseException as failure:
+            self.failure = failure
+        return len(data)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except BaseException as failure:
+            self.failure = failure
+            return 0
+
+    def check(self) -> None:
+        if self.failure is not None:
+            raise self.failure
+
+
 @contextmanager
 def creating(path: PathLike, kind: str, settings: Mapping[str, object]) -> Iterator[h5py.File]:
-    require(path != "-", "An HDF5 file cannot go to standard output. Give --out a file name.")
-    with replacing(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
-        file.attrs["kind"] = kind
-        file.attrs["format_version"] = FORMAT_VERSION
-        file.attrs["hmmkit_version"] = __version__
-        file.attrs["settings"] = json.dumps(dict(settings))
-        yield file
+    """A long writer calls the file's `check_writes` now and then, to stop at a full disk."""
+    with replacing(path) as temporary, _Sink(temporary, "w+") as sink:
+        try:
+            with h5py.File(sink, "w") as file:
+                file.check_writes = sink.check
+                file.attrs["kind"] = kind
+                file.attrs["format_version"] = FORMAT_VERSION
+                file.attrs["hmmkit_version"] = __version__
+                file.attrs["settings"] = json.dumps(dict(settings))
+                yield file
+        finally:
+            sink.check()
 
 
 @contextmanager

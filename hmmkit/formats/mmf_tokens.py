@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError
-from hmmkit.formats.text import PathLike, line_error, read_text, unquote
+from hmmkit.formats.text import PathLike, decode_text, line_error, read_bytes, unquote
 
 _TOKEN = re.compile(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
 _COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
@@ -15,7 +15,13 @@ _COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
 class MmfTokens:
     def __init__(self, path: PathLike) -> None:
         self._path = path
-        self._text = read_text(path)
+        data = read_bytes(path)
+        if data.startswith(b"~") and b"\0" in data and data[1:2] != b"\0":
+            raise HmmkitError(
+                f"{path}: is a binary HTK model. Convert it to text with "
+                f"HHEd -H {path} -w NEW /dev/null LIST."
+            )
+        self._text = decode_text(path, data)
         self._move_to(0)
 
     def _move_to(self, position: int) -> None:

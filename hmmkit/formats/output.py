@@ -7,14 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from hmmkit.errors import HmmkitError
+from hmmkit.errors import HmmkitError, require
 from hmmkit.formats.text import PathLike
 
 _RECORDING_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"ID3")
 
 
-def check_output(path: PathLike | None, inputs: Iterable[PathLike | None]) -> None:
+def check_output(
+    path: PathLike | None, inputs: Iterable[PathLike | None], hdf5: bool = False
+) -> None:
     """Finds, before long work, the reasons why `path` should not or cannot be written."""
+    require(not (hdf5 and path == "-"), "An HDF5 file cannot go to standard output. Name a file.")
     if path is None or path == "-":
         return
     target = Path(path)

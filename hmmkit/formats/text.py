@@ -39,8 +39,11 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_text(path: PathLike, compose: bool = True) -> str:
+    return decode_text(path, read_bytes(path), compose)
+
+
+def decode_text(path: PathLike, data: bytes, compose: bool = True) -> str:
     """The file's text with plain line ends and, unless it lists paths, composed accents."""
-    data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data:
         raise HmmkitError(

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from shards import Shard
 
+from hmmkit.arrays import Floats
 from hmmkit.formants.spectrum import (
     BIN_CENTRES_HZ,
     BINS,
-    Floats,
     amplitude_spectra,
     emphasised_power,
     network_inputs,
