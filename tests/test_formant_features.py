@@ -70,6 +70,11 @@ def test_normalisation_undoes_a_change_of_size(run, tmp_path, speech):
     assert change("mfcc13", "SPEAKERWARP = T") < change("mfcc13", "") * 0.7
 
 
+def test_poles_move_the_estimates_only_a_little(run, tmp_path, speech):
+    refined, raw = (features(run, tmp_path, "formants", f"FORMANTPOLES = {on}") for on in "TF")
+    assert 0 < np.mean(np.abs(refined.values / raw.values - 1)) < 0.03
+
+
 def test_an_htk_file_cannot_take_variances(run, speech):
     assert "cannot hold" in run("hcopy -C formants a.wav a.htk").err
 

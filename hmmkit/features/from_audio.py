@@ -25,7 +25,8 @@ def static_features(samples: Floats, config: Config) -> tuple[Features, tuple[st
     from hmmkit.frontend import formant_features
 
     times = FrontEnd(config, (), Origin.AUDIO).frame_centres(analyser.count_frames(samples))
-    tracks = analyse_formants(samples, config.samplerate, times)
+    poles = config.formantpoles and config.formants is not Formants.NONE
+    tracks = analyse_formants(samples, config.samplerate, times, poles=poles)
     scale = formant_features.speaker_scale(tracks, samples, config)
     if config.speakerwarp:
         analyser = _analyser(replace(config, warpfreq=formant_features.speaker_warp(scale)))

@@ -46,13 +46,18 @@ class FormantTracks:
 
 
 def analyse_formants(
-    samples: NDArray[Any], sample_rate: float, times: ArrayLike, weights: Weights | None = None
+    samples: NDArray[Any],
+    sample_rate: float,
+    times: ArrayLike,
+    weights: Weights | None = None,
+    poles: bool = True,
 ) -> FormantTracks:
     """Estimate the formants of one channel of audio at the given times.
 
     The samples may have any scale. Times are frame centres in seconds, in rising order. The
     analysis runs every 10 ms from the first of them, and times in between are interpolated.
-    `weights` replaces the network that comes with the package.
+    `weights` replaces the network that comes with the package. Without `poles`, the estimates and
+    deviations are the network's own.
     """
     seconds = np.asarray(times, np.float64)
     _check(samples, sample_rate, seconds)
@@ -65,7 +70,7 @@ def analyse_formants(
         block = slice(done, int(np.searchsorted(positions, positions[done] + _BLOCK_FRAMES)))
         grid = _grid(positions[block], seconds[0], len(samples) / sample_rate)
         power = _power_spectra(samples, sample_rate, seconds[0] + FRAME_SECONDS * grid)
-        tracks = analyse_spectra(power, weights or shipped_weights())
+        tracks = analyse_spectra(power, weights or shipped_weights(), poles)
         rows = positions[block] - grid[0]
         frequencies[block] = _interpolate(tracks.frequencies, rows)
         deviations[block] = _interpolate(tracks.deviations, rows)
@@ -112,18 +117,19 @@ def _power_spectra(samples: NDArray[Any], rate: float, seconds: NDArray[np.float
     return emphasised_power(amplitude_spectra(signal, int(rate), centres))
 
 
-def analyse_spectra(power: Floats, weights: Weights) -> FormantTracks:
+def analyse_spectra(power: Floats, weights: Weights, poles: bool = True) -> FormantTracks:
     """Estimate the formants of consecutive frames of `emphasised_power`."""
     belief = predict(network_inputs(power), weights)
     log_frequencies, relative_deviations = choose(belief)
     frequencies = np.exp(log_frequencies)
     deviations = frequencies * relative_deviations
-    is_copy = (frequencies[:, 0] == frequencies[:, 1]).all(axis=1)
-    # A second choice seldom has clear poles of its own, so it stays as the network gave it.
-    frequencies[:, 0], deviations[:, 0] = refine(power, frequencies[:, 0], deviations[:, 0])
-    for values in (frequencies, deviations):
-        np.copyto(values[:, 1], values[:, 0], where=is_copy[:, None])
-    deviations *= weights.get(DEVIATION_FACTOR, 1)
+    if poles:
+        is_copy = (frequencies[:, 0] == frequencies[:, 1]).all(axis=1)
+        # A second choice seldom has clear poles of its own, so it stays as the network gave it.
+        frequencies[:, 0], deviations[:, 0] = refine(power, frequencies[:, 0], deviations[:, 0])
+        for values in (frequencies, deviations):
+            np.copyto(values[:, 1], values[:, 0], where=is_copy[:, None])
+        deviations *= weights.get(DEVIATION_FACTOR, 1)
     # Two formants drawn to one pole must not pass each other.
     frequencies.sort(axis=-1)
     return FormantTracks(frequencies, deviations, np.exp(belief.log_scale))

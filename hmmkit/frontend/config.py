@@ -55,6 +55,7 @@ class Config:
     warpucutoff: float = 0.0
     speakerwarp: bool = False
     formants: Formants = Formants.NONE
+    formantpoles: bool = True
     numceps: int = 12
     ceplifter: int = 22
     cepscale: float = 1.0
@@ -92,6 +93,7 @@ class Config:
         groups = {
             "targetkind targetrate": True,
             "samplerate windowsize formants": from_audio,
+            "formantpoles": from_audio and self.formants is not Formants.NONE,
             "zmeansource preemcoef usehamming": filtered or (from_audio and kind.has("E")),
             "doublefft usepower numchans lofreq hifreq warpfreq speakerwarp": filtered,
             "warplcutoff warpucutoff": filtered and (self.warpfreq != 1 or self.speakerwarp),
