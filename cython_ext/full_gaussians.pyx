@@ -1,10 +1,30 @@
 """Full-covariance mixtures scored as N(f; mean, covariance + diag(c)), and their training sums."""
 
-from libc.math cimport INFINITY, M_PI, exp, log
+from libc.math cimport M_PI, exp, log
+from libc.string cimport memcpy
 
 from simd cimport LEAST_OCCUPANCY, METHOD_1
 
 import numpy as np
+
+
+cdef enum:
+    RUN = 32  # frames that are factored side by side, so that the loops over them vectorise
+
+
+ctypedef double Run[RUN]
+
+
+cdef inline void subtract(double *total, double factor, const double *each) noexcept nogil:
+    cdef int t
+    for t in range(RUN):
+        total[t] -= factor * each[t]
+
+
+cdef inline void subtract_products(double *total, const double *a, const double *b) noexcept nogil:
+    cdef int t
+    for t in range(RUN):
+        total[t] -= a[t] * b[t]
 
 
 def sums_shape(gaussians, dimensions):
@@ -25,9 +45,13 @@ cdef class Factor:
     cdef const float[:, ::1] values, variances
     cdef Py_ssize_t size, certain
     cdef Py_ssize_t[::1] order
-    cdef double[::1] mean, pivots, solved, weighted  # pivots hold 1 / D, and 0 for a missing value
+    cdef double[::1] mean, pivots, residual, weighted  # pivots hold 1 / D, 0 for a missing value
     cdef double[:, ::1] lower, scaled, remainder, inverse, precision  # scaled is L D
     cdef double certain_log_determinant
+    # For a run of frames: their values and variances, and the factor's uncertain part.
+    cdef double[:, ::1] run_values, run_variances, run_pivots, run_solved
+    cdef double[:, :, ::1] run_lower, run_scaled
+    cdef Run densities
 
     def __init__(self, values, variances):
         self.values, self.size = values, values.shape[1]
@@ -35,9 +59,12 @@ cdef class Factor:
         self.variances = values if variances is None else variances  # then never read
         self.certain = self.size - uncertain.sum()
         self.order = np.argsort(uncertain, kind="stable")
-        self.mean, self.pivots, self.solved, self.weighted = np.zeros((4, self.size))
+        self.mean, self.pivots, self.residual, self.weighted = np.zeros((4, self.size))
         squares = np.zeros((5, self.size, self.size))
         self.lower, self.scaled, self.remainder, self.inverse, self.precision = squares
+        runs = np.zeros((4, self.size, RUN))
+        self.run_values, self.run_variances, self.run_pivots, self.run_solved = runs
+        self.run_lower, self.run_scaled = np.zeros((2, self.size, self.size, RUN))
 
     cdef void choose(self, const double *mean, const double *covariance) noexcept nogil:
         cdef Py_ssize_t i, j, k
@@ -57,35 +84,74 @@ cdef class Factor:
                     self.pivots[i] = 1 / entry
                     self.certain_log_determinant += log(2 * M_PI * entry)
 
-    cdef double log_density(self, Py_ssize_t frame) noexcept nogil:
-        """Also leaves the frame's factor, and inverse(L) x in `solved`."""
-        cdef Py_ssize_t i, j, k
-        cdef double entry = 0, total = self.certain_log_determinant, determinant = 1
-        for i in range(self.certain, self.size):
-            for j in range(self.certain, i + 1):
-                entry = self.remainder[i, j]
-                for k in range(self.certain, j):
-                    entry -= self.scaled[i, k] * self.lower[j, k]
-                if j < i:
-                    self.scaled[i, j], self.lower[i, j] = entry, entry * self.pivots[j]
-            entry += self.variances[frame, self.order[i]]
-            self.pivots[i] = 1 / entry
-            if entry < INFINITY:
-                determinant *= 2 * M_PI * entry
-            if not 1e-200 < determinant < 1e200:
-                total, determinant = total + log(determinant), 1
+    cdef void load(self, const Py_ssize_t *frames, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t i, t
         for i in range(self.size):
-            entry = self.values[frame, self.order[i]] - self.mean[i]
-            for k in range(i):
-                entry -= self.lower[i, k] * self.solved[k]
-            self.solved[i] = entry
-            total += entry * entry * self.pivots[i]
-        total = -(total + log(determinant)) / 2
-        return total if total > -1e30 else -1e30
+            for t in range(count):
+                self.run_values[i, t] = self.values[frames[t], self.order[i]]
+                if i >= self.certain:
+                    self.run_variances[i, t] = self.variances[frames[t], self.order[i]]
 
-    cdef void invert(self) noexcept nogil:
+    cdef void factor_row(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t j, k, t
+        cdef Run entry
+        cdef double *pivots
+        for j in range(self.certain, i + 1):
+            entry[0] = self.remainder[i, j]
+            for t in range(RUN):
+                entry[t] = entry[0]
+            for k in range(self.certain, j):
+                subtract_products(entry, &self.run_scaled[i, k, 0], &self.run_lower[j, k, 0])
+            pivots = &self.run_pivots[j, 0]
+            if j == i:
+                for t in range(RUN):
+                    pivots[t] = 1 / (entry[t] + self.run_variances[i, t])
+                return
+            for t in range(RUN):
+                self.run_scaled[i, j, t], self.run_lower[i, j, t] = entry[t], entry[t] * pivots[t]
+
+    cdef void score_run(self) noexcept nogil:
+        """Fills `densities` with the chosen Gaussian's log density at the loaded frames."""
+        cdef Py_ssize_t i, k, t
+        cdef Run entry, total
+        cdef double product, scalar
+        for t in range(RUN):
+            total[t] = self.certain_log_determinant
+        for i in range(self.size):
+            scalar = self.mean[i]
+            for t in range(RUN):
+                entry[t] = self.run_values[i, t] - scalar
+            for k in range(min(i, self.certain)):
+                subtract(entry, self.lower[i, k], &self.run_solved[k, 0])
+            if i < self.certain:
+                scalar = self.pivots[i]
+                for t in range(RUN):
+                    total[t] += entry[t] * entry[t] * scalar
+            else:
+                self.factor_row(i)
+                for k in range(self.certain, i):
+                    subtract_products(entry, &self.run_lower[i, k, 0], &self.run_solved[k, 0])
+                for t in range(RUN):
+                    total[t] += entry[t] * entry[t] * self.run_pivots[i, t]
+            memcpy(&self.run_solved[i, 0], entry, sizeof(Run))
+        for t in range(RUN if self.certain < self.size else 0):
+            product = 1
+            for i in range(self.certain, self.size):
+                if self.run_pivots[i, t]:
+                    product *= self.run_pivots[i, t] * (0.5 / M_PI)
+                if i + 1 == self.size or not 1e-200 < product < 1e200:
+                    total[t], product = total[t] - log(product), 1
+        for t in range(RUN):
+            self.densities[t] = -total[t] / 2 if total[t] < 2e30 else -1e30
+
+    cdef void invert(self, Py_ssize_t t) noexcept nogil:
+        """Forms the precision at frame t of the run."""
         cdef Py_ssize_t i, j, k
         cdef double entry
+        for i in range(self.certain, self.size):
+            self.pivots[i] = self.run_pivots[i, t]
+            for j in range(self.certain, i):
+                self.lower[i, j] = self.run_lower[i, j, t]
         for i in range(self.size):
             self.inverse[i, i] = 1
             for j in range(i):
@@ -107,7 +173,7 @@ cdef class Factor:
         """Adds a frame whose precision `invert` has formed."""
         cdef Py_ssize_t n = self.size, i, j
         cdef double trace = 0
-        cdef double *x = &self.solved[0]
+        cdef double *x = &self.residual[0]
         cdef double *weighted = &self.weighted[0]
         for i in range(n):
             x[i] = self.values[frame, i] - mean[i]
@@ -147,15 +213,20 @@ cdef class FullGaussianBank:
     cdef void score_state(
         self, Factor factor, int state, const Py_ssize_t *frames, Py_ssize_t count, double *totals
     ) noexcept nogil:
-        cdef Py_ssize_t g, i
+        cdef Py_ssize_t g, run, first, t
         cdef double score
+        cdef double *total
         for g in range(self.offsets[state], self.offsets[state + 1]):
             factor.choose(&self.means[g, 0], &self.covariances[g, 0, 0])
-            for i in range(count):
-                score = self.log_weights[g] + factor.log_density(frames[i])
-                if g > self.offsets[state]:
-                    score = max(score, totals[i]) + log(1 + exp(-abs(score - totals[i])))
-                totals[i] = score
+            for run in range((count + RUN - 1) // RUN):
+                first = run * RUN
+                factor.load(frames + first, min(count - first, <Py_ssize_t>RUN))
+                factor.score_run()
+                for t in range(min(count - first, <Py_ssize_t>RUN)):
+                    score, total = self.log_weights[g] + factor.densities[t], totals + first + t
+                    if g > self.offsets[state]:
+                        score = max(score, total[0]) + log(1 + exp(-abs(score - total[0])))
+                    total[0] = score
 
     def score(self, values, variances, const int[::1] states, float[:, ::1] scores):
         cdef Factor factor = Factor(values, variances)
@@ -195,12 +266,15 @@ cdef class FullGaussianBank:
                     factor.choose(&self.means[g, 0], &self.covariances[g, 0, 0])
                     inverted = False
                     for i in range(count):
-                        share = exp(self.log_weights[g] + factor.log_density(frames[i]) - totals[i])
+                        if i % RUN == 0:
+                            factor.load(&frames[i], min(count - i, <Py_ssize_t>RUN))
+                            factor.score_run()
+                        share = exp(self.log_weights[g] + factor.densities[i % RUN] - totals[i])
                         share *= occupancy[frames[i], column]
                         if share <= LEAST_OCCUPANCY:
                             continue
                         if not inverted or factor.certain < factor.size:
-                            factor.invert()
+                            factor.invert(i % RUN)
                             inverted = True
                         counts[g] += share
                         factor.add(frames[i], share, method, &self.means[g, 0], &sums[g, 0, 0])

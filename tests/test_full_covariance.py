@@ -43,7 +43,7 @@ def updated(model, values, variances, occupancy, method):
 def test_scores_equal_scipy(seed, dimensions, gaussians):
     rng = np.random.default_rng(seed)
     mixtures = full_model(rng, dimensions, gaussians).mixtures
-    values = rng.normal(0, 3, (6, dimensions)).astype(np.float32)
+    values = rng.normal(0, 3, (rng.choice([3, 35]), dimensions)).astype(np.float32)
     variances = rng.choice([0, 0.5, 1e6, np.inf], values.shape).astype(np.float32)
     variances[:, rng.random(dimensions) < 0.5] = 0
     got = Scorer(mixtures).score(Features(values[None], variances[None]), FIRST_STATE)
