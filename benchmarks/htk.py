@@ -1,11 +1,12 @@
 """Against HTK's tools: whole processes on one core."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Bench, Command, hmmkit, process
+from benchmarks.measure import Bench, Command, Cost, hmmkit, process
 from benchmarks.workload import (
     Workload,
     alignment,
@@ -45,9 +46,19 @@ def run(bench: Bench, workload: Workload) -> None:
 
 
 def _features(bench: Bench, workload: Workload) -> None:
+    def afresh(pattern: str, command: Command) -> Callable[[], Cost]:
+        """Replacing old files would measure the disk."""
+
+        def run() -> Cost:
+            for path in Path().glob(pattern):
+                path.unlink()
+            return process(command)()
+
+        return run
+
     ours, theirs = bench.medians(
-        process(hmmkit("hcopy -S all.scp --out all.h5 -C", workload.config)),
-        process(_tool("HCopy", "-S pairs.scp", "-C", workload.config)),
+        afresh("all.h5", hmmkit("hcopy -S all.scp --out all.h5 -C", workload.config)),
+        afresh("mfc/*", _tool("HCopy", "-S pairs.scp", "-C", workload.config)),
     )
     bench.report("MFCCs of 48 minutes", ours, "HCopy", theirs)
     worst = 0.0

@@ -1,16 +1,39 @@
 /* Short-time spectra through a bank of filters, one frame to each lane. */
 
+INLINE void butterfly(Floats *a, Floats *b, float cosine, float sine) {
+    Floats re = b[0] * cosine - b[1] * sine, im = b[0] * sine + b[1] * cosine;
+    b[0] = a[0] - re, b[1] = a[1] - im;
+    a[0] += re, a[1] += im;
+}
+
 /* An in-place transform of `half` complex points that arrive in bit-reversed order. */
 INLINE void transform(const Spectral *plan, Floats *points) {
-    for (int span = 1; span < plan->half; span *= 2)
-        for (int first = 0; first < plan->half; first += 2 * span)
-            for (int k = 0, turn = 0, step = plan->half / span; k < span; k++, turn += step) {
-                Floats *a = points + 2 * (first + k), *b = a + 2 * span;
-                float cosine = plan->cosines[turn], sine = plan->sines[turn];
-                Floats re = b[0] * cosine - b[1] * sine, im = b[0] * sine + b[1] * cosine;
-                b[0] = a[0] - re, b[1] = a[1] - im;
-                a[0] += re, a[1] += im;
+    /* Two stages to a sweep, which halves the traffic with memory; an odd one goes first. */
+    int span = 1;
+    if (__builtin_ctz(plan->half) % 2) {
+        for (int first = 0; first < plan->half; first += 2)
+            butterfly(points + 2 * first, points + 2 * first + 2, 1, 0);
+        span = 2;
+    }
+    for (; span < plan->half; span *= 4)
+        for (int k = 0, step = plan->half / (2 * span); k < span; k++) {
+            const float inner_cosine = plan->cosines[2 * k * step];
+            const float inner_sine = plan->sines[2 * k * step];
+            const float cosine = plan->cosines[k * step], sine = plan->sines[k * step];
+            for (int first = k; first < plan->half; first += 4 * span) {
+                Floats four[4][2];
+                for (int i = 0; i < 4; i++)
+                    for (int part = 0; part < 2; part++)
+                        four[i][part] = points[2 * (first + i * span) + part];
+                butterfly(four[0], four[1], inner_cosine, inner_sine);
+                butterfly(four[2], four[3], inner_cosine, inner_sine);
+                butterfly(four[0], four[2], cosine, sine);
+                butterfly(four[1], four[3], sine, -cosine);
+                for (int i = 0; i < 4; i++)
+                    for (int part = 0; part < 2; part++)
+                        points[2 * (first + i * span) + part] = four[i][part];
             }
+        }
 }
 
 /* The real signal's spectrum, from the transform of its even and odd samples taken as one. */
@@ -56,9 +79,14 @@ TARGET static void filter_frames(const Spectral *plan, const float *samples, lon
     Floats *points = (Floats *)scratch, *signal = points + 2 * plan->half, *spectrum = signal;
     for (long first = 0; first < frames; first += LANES, out += LANES * width) {
         int count = frames - first < LANES ? frames - first : LANES;
-        for (int lane = 0; lane < LANES; lane++) {
-            const float *frame = samples + (first + (lane < count ? lane : 0)) * plan->shift;
-            for (long n = 0; n < length; n++) ((float *)signal)[n * LANES + lane] = frame[n];
+        long starts[LANES];
+        for (int lane = 0; lane < LANES; lane++)
+            starts[lane] = (first + (lane < count ? lane : 0)) * plan->shift;
+        for (long n = 0; n < length; n++) {
+            Floats across;
+            _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; lane++)
+                across[lane] = samples[starts[lane] + n];
+            signal[n] = across;
         }
         Floats energy = shape(plan, signal, points);
         transform(plan, points);

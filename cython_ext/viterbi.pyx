@@ -9,29 +9,27 @@ from hmmkit.kernels.score_table cimport ScoreTable, need
 from memory cimport reserve
 
 
-cdef enum:
-    GROUP = 8  # nodes that share one flag; a whole group is searched if any of it is alive
+cdef extern from "viterbi_group.h" nogil:
+    enum:
+        LANES
 
+    ctypedef struct Group:
+        double scores[LANES]
+        double histories[LANES]
+        double left_scores[LANES]
+        double left_histories[LANES]
+        double stay[LANES]
+        double step[LANES]
+        int column_or_mark[LANES]
+        int first_arc[LANES + 1]
 
-cdef struct Token:
-    double score
-    Py_ssize_t history
-
-
-cdef struct Node:
-    Token arriving
-    double stay, step  # weights of the self-loop, and of the arc to the next node of the group
-    int column_or_mark, first_arc
+    double use_frame(Group *group, const float *scores, double threshold)
 
 
 cdef struct Arc:
     double weight
-    Py_ssize_t target
-
-
-cdef struct Leaving:
-    Token token
-    int first_arc, end_arc
+    double *target  # its score; the history lies LANES further on
+    int source_lane, target_group
 
 
 cdef struct Crossing:
@@ -40,20 +38,14 @@ cdef struct Crossing:
     int mark, frame
 
 
-cdef inline void pass_on(
-    Node *nodes, char *alive, const Arc *arc, const Arc *end, Token token
-) noexcept nogil:
-    cdef Py_ssize_t better
-    cdef double score
-    cdef Token *held
-    while arc < end:
-        score, held = token.score + arc.weight, &nodes[arc.target].arriving
-        # A mask in place of a branch, which would be mispredicted half of the time.
-        better = -<Py_ssize_t>(score > held.score)
-        held.history ^= (held.history ^ token.history) & better
-        held.score = max(score, held.score)
-        alive[<size_t>arc.target // GROUP] = True
-        arc += 1
+cdef inline void pass_on(const Arc *arc, double score, double history, char *alive) noexcept nogil:
+    # Indexing in place of a branch, which would be mispredicted half of the time.
+    cdef double histories[2]
+    cdef double held = arc.target[0]
+    score += arc.weight
+    histories[0], histories[1] = arc.target[LANES], history
+    arc.target[0], arc.target[LANES] = max(score, held), histories[score > held]
+    alive[arc.target_group] |= score > -INFINITY
 
 
 cdef inline Py_ssize_t next_alive(const char *alive, Py_ssize_t group) noexcept nogil:
@@ -66,43 +58,49 @@ cdef inline Py_ssize_t next_alive(const char *alive, Py_ssize_t group) noexcept 
 
 
 cdef class Search:
-    """The graph laid out for speed: the commonest arcs inside nodes, idle null nodes bypassed."""
+    """The graph laid out for speed: the commonest arcs inside groups, idle null nodes bypassed."""
 
-    cdef Node *nodes
+    cdef Group *groups
+    cdef Group **emitted
     cdef Arc *arcs
-    cdef Leaving *leaving
     cdef char *alive
     cdef Crossing *crossings
-    cdef Py_ssize_t null_groups, groups, final, crossed, capacity
+    cdef Py_ssize_t null_groups, group_count, final, crossed, capacity
 
     def __init__(self, graph, const double[::1] weights):
         cdef const int[::1] columns = graph.columns
         cdef list marks = graph.marks
         cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
-        cdef Py_ssize_t nulls = len(marks), place, node, arc, target, kept = 0
+        cdef Py_ssize_t nulls = len(marks), place, lane, node, arc, target, kept = 0
         cdef double weight
-        self.null_groups = nulls // GROUP + 1
-        self.groups = self.null_groups + columns.shape[0] // GROUP + 1
-        cdef Py_ssize_t padding = self.null_groups * GROUP - nulls
-        self.nodes = <Node *>calloc(self.groups * GROUP + 1, sizeof(Node))
-        self.leaving = <Leaving *>calloc(self.groups * GROUP, sizeof(Leaving))
+        cdef Group *group
+        self.null_groups = nulls // LANES + 1
+        self.group_count = self.null_groups + columns.shape[0] // LANES + 1
+        cdef Py_ssize_t padding = self.null_groups * LANES - nulls
+        self.groups = <Group *>calloc(self.group_count, sizeof(Group))
+        self.emitted = <Group **>calloc(self.group_count, sizeof(Group *))
         self.arcs = <Arc *>calloc(targets.shape[0] + 1, sizeof(Arc))
-        self.alive = <char *>calloc(self.groups + 8, 1)
-        if not (self.nodes and self.leaving and self.arcs and self.alive):
+        self.alive = <char *>calloc(self.group_count + 8, 1)
+        if not (self.groups and self.emitted and self.arcs and self.alive):
             raise MemoryError
         self.final = graph.final
-        for place in range(self.groups * GROUP + 1):
-            self.nodes[place] = Node(Token(-INFINITY, -1), -INFINITY, -INFINITY, 0, kept)
+        for place in range(self.group_count * LANES):
+            group, lane = &self.groups[place // LANES], place % LANES
+            group.scores[lane] = group.stay[lane] = group.step[lane] = -INFINITY
+            group.histories[lane] = -1
+        for place in range(self.group_count * LANES):
+            group, lane = &self.groups[place // LANES], place % LANES
+            group.first_arc[lane] = group.first_arc[lane + 1] = kept
             node = place if place < nulls else place - padding
             if nulls <= place < nulls + padding or node >= nulls + columns.shape[0]:
                 continue
-            self.nodes[place].column_or_mark = (
+            group.column_or_mark[lane] = (
                 columns[node - nulls] if node >= nulls else -1 if marks[node] is None else node
             )
             for arc in range(offsets[node], offsets[node + 1]):
                 target, weight = targets[arc], weights[arc]
                 if target == node:
-                    self.nodes[place].stay = weight
+                    group.stay[lane] = weight
                     continue
                 while (
                     target < nulls and marks[target] is None and target != self.final
@@ -110,116 +108,110 @@ cdef class Search:
                 ):
                     weight += weights[offsets[target]]
                     target = targets[offsets[target]]
-                if node >= nulls and target == node + 1 and (place + 1) % GROUP:
-                    self.nodes[place].step = max(weight, self.nodes[place].step)
+                if node >= nulls and target == node + 1 and lane + 1 < LANES:
+                    group.step[lane + 1] = max(weight, group.step[lane + 1])
                     continue
-                self.arcs[kept] = Arc(weight, target if target < nulls else target + padding)
+                target += padding * (target >= nulls)
+                self.arcs[kept] = Arc(
+                    weight, &self.groups[target // LANES].scores[target % LANES],
+                    lane, target // LANES,
+                )
                 kept += 1
-        self.nodes[<Py_ssize_t>graph.start].arriving.score = 0
-        self.alive[graph.start // GROUP] = self.alive[self.groups] = True
+            group.first_arc[lane + 1] = kept
+        node = graph.start
+        self.groups[node // LANES].scores[node % LANES] = 0
+        self.alive[node // LANES] = self.alive[self.group_count] = True
 
     def __dealloc__(self):
-        free(self.nodes)
-        free(self.leaving)
+        free(self.groups)
+        free(self.emitted)
         free(self.arcs)
         free(self.alive)
         free(self.crossings)
 
-    cdef Token cross_nulls(self, int frame, double threshold) noexcept nogil:
+    cdef (double, double) cross_nulls(self, int frame, double threshold) noexcept nogil:
         """Moves tokens through the nodes that take no time. Returns the one at the final node."""
-        cdef Node *nodes = self.nodes
         cdef Arc *arcs = self.arcs
         cdef char *alive = self.alive
-        cdef Py_ssize_t group = next_alive(alive, 0), n
-        cdef Token token, at_final = Token(-INFINITY, -1)
-        while group < self.null_groups:
-            for n in range(group * GROUP, group * GROUP + GROUP):
-                token = nodes[n].arriving
-                nodes[n].arriving.score = -INFINITY
-                if not token.score > threshold:
+        cdef Py_ssize_t index = next_alive(alive, 0), lane, arc
+        cdef Group *group
+        cdef double score, history, final_score = -INFINITY, final_history = -1
+        while index < self.null_groups:
+            group = &self.groups[index]
+            for lane in range(LANES):
+                score, history = group.scores[lane], group.histories[lane]
+                group.scores[lane] = -INFINITY
+                if not score > threshold:
                     continue
-                if nodes[n].column_or_mark >= 0:
+                if group.column_or_mark[lane] >= 0:
                     self.crossings[self.crossed] = Crossing(
-                        token.score, token.history, nodes[n].column_or_mark, frame
+                        score, <Py_ssize_t>history, group.column_or_mark[lane], frame
                     )
-                    token.history = self.crossed
+                    history = self.crossed
                     self.crossed += 1
-                if n == self.final:
-                    at_final = token
-                pass_on(
-                    nodes, alive, arcs + nodes[n].first_arc, arcs + nodes[n + 1].first_arc, token
-                )
-            alive[group] = False
-            group = next_alive(alive, group + 1)
-        return at_final
+                if index * LANES + lane == self.final:
+                    final_score, final_history = score, history
+                for arc in range(group.first_arc[lane], group.first_arc[lane + 1]):
+                    pass_on(arcs + arc, score, history, alive)
+            alive[index] = False
+            index = next_alive(alive, index + 1)
+        return final_score, final_history
 
     cdef void ask_for_scores(self, ScoreTable scores, int frame, double threshold) noexcept nogil:
-        cdef Py_ssize_t group = next_alive(self.alive, self.null_groups), n
-        while group < self.groups:
-            for n in range(group * GROUP, group * GROUP + GROUP):
-                if self.nodes[n].arriving.score > threshold:
-                    need(scores, frame, self.nodes[n].column_or_mark)
-            group = next_alive(self.alive, group + 1)
+        cdef Py_ssize_t index = next_alive(self.alive, self.null_groups), lane
+        while index < self.group_count:
+            for lane in range(LANES):
+                if self.groups[index].scores[lane] > threshold:
+                    need(scores, frame, self.groups[index].column_or_mark[lane])
+            index = next_alive(self.alive, index + 1)
 
     cdef double emit(self, const float *scores, double threshold) noexcept nogil:
         """Scores one frame with the tokens above the threshold. Returns the best score."""
-        cdef Node *nodes = self.nodes
-        cdef Arc *arcs = self.arcs
         cdef char *alive = self.alive
-        cdef Leaving *leaving = self.leaving
-        cdef Node *node
-        cdef Token stepping
-        cdef Leaving *each = self.leaving
-        cdef Py_ssize_t group = next_alive(alive, self.null_groups), n, history, better
-        cdef double best = -INFINITY, group_best, score
-        cdef double dropped[2]
-        cdef bint kept
-        dropped[0], dropped[1] = -INFINITY, 0
-        while group < self.groups:
-            group_best, stepping = -INFINITY, Token(-INFINITY, -1)
-            for n in range(GROUP):
-                node = nodes + group * GROUP + n
-                kept, history = node.arriving.score > threshold, node.arriving.history
-                score = node.arriving.score + scores[node.column_or_mark] + dropped[kept]
-                group_best = max(group_best, score)
-                better = -<Py_ssize_t>(stepping.score > score + node.stay)
-                node.arriving.score = max(stepping.score, score + node.stay)
-                node.arriving.history = history ^ (history ^ stepping.history) & better
-                stepping.score, stepping.history = score + node.step, history
-                leaving.token.score, leaving.token.history = score, history
-                leaving.first_arc, leaving.end_arc = node.first_arc, node[1].first_arc
-                leaving += kept & (node.first_arc != node[1].first_arc)
-            best, alive[group] = max(best, group_best), group_best > -INFINITY
-            group = next_alive(alive, group + 1)
-        while each < leaving:
-            pass_on(nodes, alive, arcs + each.first_arc, arcs + each.end_arc, each.token)
-            each += 1
+        cdef Py_ssize_t index = next_alive(alive, self.null_groups), count = 0, lane
+        cdef double best = -INFINITY, own_best
+        cdef Group *group
+        cdef const Arc *arc
+        cdef const Arc *end
+        while index < self.group_count:
+            self.emitted[count] = group = &self.groups[index]
+            own_best = use_frame(group, scores, threshold)
+            best, alive[index] = max(best, own_best), own_best > -INFINITY
+            count += 1
+            index = next_alive(alive, index + 1)
+        for index in range(count):
+            group = self.emitted[index]
+            arc, end = self.arcs + group.first_arc[0], self.arcs + group.first_arc[LANES]
+            while arc < end:
+                lane = arc.source_lane
+                pass_on(arc, group.left_scores[lane], group.left_histories[lane], alive)
+                arc += 1
         return best
 
 
 def best_path(graph, arc_weights, ScoreTable scores not None, double beam):
     """(mark, frame, score so far) at each marked node of the best path, or None without a path."""
     cdef Search search = Search(graph, arc_weights)
+    cdef list marks = graph.marks, path = []
     cdef Py_ssize_t frame, needed, i
-    cdef double threshold = -INFINITY
-    cdef Token result
+    cdef double threshold = -INFINITY, score = -INFINITY, history = -1
     cdef Crossing crossing
     with nogil:
         scores.rewind()
         for frame in range(scores.frames + 1):
-            needed = search.crossed + search.null_groups * GROUP
+            needed = search.crossed + search.null_groups * LANES
             reserve(<void **>&search.crossings, &search.capacity, needed, sizeof(Crossing))
-            result = search.cross_nulls(frame, threshold)
+            score, history = search.cross_nulls(frame, threshold)
             if frame == scores.frames:
                 break
             if scores.ready:
                 search.ask_for_scores(scores, frame, threshold)
             threshold = search.emit(scores.cells + frame * scores.columns, threshold) - beam
-    if result.score == -INFINITY:
+    if score == -INFINITY:
         return None
-    path, i = [], result.history
+    i = <Py_ssize_t>history
     while i >= 0:
         crossing = search.crossings[i]
-        path.append((graph.marks[crossing.mark], crossing.frame, crossing.score))
+        path.append((marks[crossing.mark], crossing.frame, crossing.score))
         i = crossing.previous
     return path[::-1]

@@ -5,7 +5,6 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, Self, TypeVar
 
 from hmmkit.cluster import Cluster
@@ -120,6 +119,8 @@ class Batch:
         if self.jobs == 1:
             yield from map(work, items)
             return
+        from concurrent.futures import Future, ThreadPoolExecutor
+
         pool = ThreadPoolExecutor(self.jobs)
         pending: deque[Future[Result]] = deque()
         try:

@@ -17,6 +17,7 @@ from hmmkit.formats.model_file import load_model
 from hmmkit.formats.slf import read_slf
 from hmmkit.formats.text import composed
 from hmmkit.graph.lexicon import Pronunciation
+from hmmkit.kernels.numbers import read_numbers
 from hmmkit.labels.labels import Label
 
 MMF = """~o <STREAMINFO> 1 2 <VECSIZE> 2<NULLD><USER><DIAGC>
@@ -205,3 +206,20 @@ def test_a_grammar_accepts_what_its_regular_expression_does(parse, pair):
 def test_built_in_configs_load():
     kinds = {name: str(read_config(name).targetkind) for name in built_in_configs()}
     assert kinds["mfcc39"] == "MFCC_0_D_A_Z"
+
+
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False) | st.floats(-1e3, 1e3), min_size=1),
+    st.sampled_from(["{:e}", "{!r}", "{:+.3f}", "{:.14e}", "{:G}"]),
+)
+def test_model_numbers_are_read_as_float_reads_them(values, layout):
+    words = [layout.format(value) for value in values if abs(value) < 1e308]
+    text = " \n".join(["<MEAN>", *words])
+    numbers, end = read_numbers(text + "<GCONST>", 6, len(words))
+    assert (numbers.tolist(), end) == (list(map(float, words)), len(text))
+
+
+@pytest.mark.parametrize("word", ["", "-", ".", "1e", "1e+x1", "1.2.3", "1,5", "nan", "<MEAN>"])
+def test_what_is_no_number_is_refused(word):
+    with pytest.raises(ValueError):
+        read_numbers(f"1 {word}", 0, 2)

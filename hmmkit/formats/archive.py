@@ -38,7 +38,7 @@ def read_front_end(file: h5py.File) -> FrontEnd:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Window:
     """The rows of a few neighbouring utterances, which are read from the file together."""
 

@@ -192,7 +192,7 @@ class _Reader:
     def variance(self) -> Doubles:
         self.tokens.expect("<VARIANCE>")
         variance = self.tokens.numbers(self.size())
-        if (variance <= 0).any():
+        if min(variance.tolist()) <= 0:
             raise self.tokens.error("a variance is not above 0. Train with a floor.", True)
         return variance
 

@@ -2,11 +2,10 @@
 
 import re
 
-import numpy as np
-
 from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError
 from hmmkit.formats.text import PathLike, decode_text, line_error, read_bytes, unquote
+from hmmkit.kernels.numbers import read_numbers
 
 _TOKEN = re.compile(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
 _COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
@@ -60,15 +59,13 @@ class MmfTokens:
         return int(self.take())
 
     def numbers(self, count: int) -> Doubles:
-        end = self._text.find("<", self._position)
-        text = self._text[self._position : end if end >= 0 else None].partition("~")[0]
         try:
-            numbers = np.array(text.split(), np.float64)
+            numbers, end = read_numbers(self._text, self._position, count)
         except ValueError:
-            numbers = np.empty(0)
-        if len(numbers) != count or not np.isfinite(numbers).all():
-            raise self.error(f"expected {count} finite numbers here. Check that the file is whole.")
-        self._move_to(self._position + len(text.rstrip()))
+            raise self.error(
+                f"expected {count} finite numbers here. Check that the file is whole."
+            ) from None
+        self._move_to(end)
         return numbers
 
     def unexpected(self, wanted: str) -> HmmkitError:

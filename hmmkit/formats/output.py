@@ -50,8 +50,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
     temporary = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
         yield temporary
-        with temporary.open("rb") as written:
-            os.fsync(written.fileno())
+        if target.exists():  # the old file must not give way to one that a power cut could empty
+            with temporary.open("rb") as written:
+                os.fsync(written.fileno())
         temporary.replace(target)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error

@@ -33,7 +33,7 @@ def _labels(path: Iterable[tuple[Mark, int, float]], frame_ticks: float) -> list
     for (event, name, output), frame, total in path:
         time, gained = round(frame * frame_ticks), total - previous
         if event is _PHONE_END:
-            labels.append(Label(name, start, time, gained))
+            labels.append(Label._make((name, start, time, gained, None, None)))
         elif event is _WORD_START:
             language = gained
         else:

@@ -1,0 +1,68 @@
+"""Reads the long runs of numbers in model files, several times faster than float() does."""
+
+from cpython.unicode cimport Py_UNICODE_ISSPACE
+from libc.math cimport isfinite
+
+import numpy as np
+
+
+cdef enum:
+    EXACT_POWERS = 23
+    EXACT_DIGITS = 15
+
+
+cdef double TENS[EXACT_POWERS]
+TENS[:] = [float(f"1e{power}") for power in range(EXACT_POWERS)]
+
+
+cdef double number_at(str text, Py_ssize_t at, Py_ssize_t end) except? -1:
+    """Few digits and a small exponent take one exact operation; float() does the rest."""
+    cdef Py_ssize_t i = at
+    cdef double digits = 0, sign = 1
+    cdef int count = 0, power = 0, exponent = 0, exponent_sign
+    cdef bint fraction = False
+    cdef Py_UCS4 letter = text[i]
+    if letter == "-":
+        sign, i = -1, i + 1
+    while i < end:
+        letter = text[i]
+        if "0" <= letter <= "9":
+            digits, count, power = 10 * digits + (<int>letter - 48), count + 1, power - fraction
+        elif letter == "." and not fraction:
+            fraction = True
+        else:
+            break
+        i += 1
+    if i + 4 == end and letter == "e" and (text[i + 1] == "+" or text[i + 1] == "-"):
+        exponent_sign, i = -1 if text[i + 1] == "-" else 1, i + 2
+        while i < end and "0" <= <Py_UCS4>text[i] <= "9":
+            exponent, i = 10 * exponent + (<int><Py_UCS4>text[i] - 48), i + 1
+        power += exponent_sign * exponent
+    if i < end or not 0 < count <= EXACT_DIGITS or abs(power) >= EXACT_POWERS:
+        return float(text[at:end])
+    return sign * (digits * TENS[power] if power >= 0 else digits / TENS[-power])
+
+
+def read_numbers(str text, Py_ssize_t at, Py_ssize_t count):
+    """`count` finite numbers from `at` on, and where they end. Raises ValueError otherwise."""
+    cdef Py_ssize_t size = len(text), end, i
+    cdef Py_UCS4 letter
+    if not 0 <= count <= size - at:
+        raise ValueError("the text is too short")
+    array = np.empty(count)
+    cdef double[::1] numbers = array
+    for i in range(count):
+        while at < size and Py_UNICODE_ISSPACE(text[at]):
+            at += 1
+        end = at
+        while end < size:
+            letter = text[end]
+            if letter == "<" or letter == "~" or Py_UNICODE_ISSPACE(letter):
+                break
+            end += 1
+        if end == at:
+            raise ValueError("too few numbers")
+        numbers[i], at = number_at(text, at, end), end
+        if not isfinite(numbers[i]):
+            raise ValueError("a number is not finite")
+    return array, at

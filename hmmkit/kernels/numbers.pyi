@@ -1,0 +1,3 @@
+from hmmkit.arrays import Doubles
+
+def read_numbers(text: str, at: int, count: int) -> tuple[Doubles, int]: ...
