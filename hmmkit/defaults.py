@@ -7,4 +7,4 @@ ITERATIONS = 6
 METHOD = "2"
 TRAINING_BEAM = 1000.0
 PLOT_WINDOW = 0.006
-LONG_UTTERANCE_BEAM = 500.0
+LONG_UTTERANCE_BEAM = 1000.0  # 500 lost its way for a minute of an hour-long alignment
