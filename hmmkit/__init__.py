@@ -10,6 +10,7 @@ from hmmkit.errors import HmmkitError
 
 if TYPE_CHECKING:
     from hmmkit.commands.hcopy import hcopy
+    from hmmkit.commands.hexport import hexport
     from hmmkit.commands.hinit import hinit
     from hmmkit.commands.hled import hled
     from hmmkit.commands.hlist import hlist
@@ -33,6 +34,7 @@ __version__ = "0.1.0"
 __all__ = [
     "HmmkitError",
     "hcopy",
+    "hexport",
     "hinit",
     "hled",
     "hlist",

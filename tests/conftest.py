@@ -11,7 +11,7 @@ from builders import write_mlf
 from hypothesis import HealthCheck, settings
 
 import hmmkit
-from hmmkit.cli import main
+from hmmkit.cli import STOPPING_SIGNALS, main
 
 settings.register_profile(
     "quick",
@@ -47,7 +47,10 @@ def run(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def run_command(line, *more):
-        logger, on_term = logging.getLogger("hmmkit"), signal.getsignal(signal.SIGTERM)
+        logger, handlers = (
+            logging.getLogger("hmmkit"),
+            list(map(signal.getsignal, STOPPING_SIGNALS)),
+        )
         monkeypatch.setattr(sys, "argv", ["hmmkit", *line.split(), *map(str, more)])
         capsys.readouterr()
         try:
@@ -56,7 +59,8 @@ def run(capsys, monkeypatch, tmp_path):
         finally:
             logger.handlers.clear()
             logger.setLevel(logging.NOTSET)
-            signal.signal(signal.SIGTERM, on_term)
+            for number, handler in zip(STOPPING_SIGNALS, handlers, strict=True):
+                signal.signal(number, handler)
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return run_command

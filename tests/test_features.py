@@ -129,7 +129,9 @@ def test_htk_files_round_trip_and_notice_damage(tmp_path, compressed):
     values = np.random.default_rng(0).normal(size=(20, 4)).astype(np.float32)
     values[:, 0] = 3
     path = tmp_path / "a.mfc"
-    write_htk_features(path, HtkFeatures(values, Kind.parse("MFCC_0"), 1e5), compressed, True)
+    write_htk_features(
+        path, HtkFeatures(values, Kind.parse("MFCC_0"), 1e5), Config(savecompressed=compressed)
+    )
     assert_allclose(read_htk_features(path).values, values, atol=1e-4 * compressed)
     data = bytearray(path.read_bytes())
     data[60] ^= 1

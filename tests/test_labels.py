@@ -59,10 +59,10 @@ def test_runs_of_voiced_phones_become_utterances(run, tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "command", "message"),
     [
-        ("a.phn", "aa\n", "hled a.phn", "a.phn:1: expected two sample numbers"),
+        ("a.phn", "aa\n", "hled a.phn", "a.phn:1: expected a start, an end"),
         ("a.lab", "aa\nONE\n", "hled --keep voiced a.lab", "and not ONE"),
         ("a.lab", "aa\n", "hled --keep voiced --segments s a.lab", "needs labels with times"),
-        ("s", "x u 2 1\n", "hcopy --segments s --out o.h5 u.npy", "s:1: x must end after"),
+        ("s", "x u 2 1\n", "hcopy --segments s --out o.h5 u.npy", "s:1: x needs 0 <= START <= END"),
         ("s", "x u 0 9\n", "hcopy --segments s --out o.h5 u.npy", "run to frame 900"),
         ("s", "x v 0 1\n", "hcopy --segments s --out o.h5 u.npy", "names none of the inputs"),
     ],

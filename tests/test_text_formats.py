@@ -111,7 +111,7 @@ def test_damaged_files_give_a_result_or_our_own_error(parse, reader, data):
         (read_grammar, "$a = A A;" + "$a = $a $a;" * 40 + "($a)", "passes the limit"),
         (read_slf, SLF.replace("E=2", "E=7"), "file:7: this link joins a node that is not"),
         (read_slf, SLF.rpartition("J=2")[0], "3 nodes and 2 links"),
-        (load_model, MMF.replace("<DIAGC>", "<LLTC>"), "file:1: .*found <LLTC>"),
+        (load_model, MMF.replace("<DIAGC>", "<LLTC>"), "file:1: <LLTC> is for factored"),
         (load_model, MMF.replace("4 9", "4 0"), "file:5: a variance is not above 0"),
         (load_model, MMF.replace("0.4 0.6", "0.4 0.4"), "matrix of x does not sum to 1"),
     ],

@@ -1,4 +1,4 @@
-"""The `hmmkit` program: turns errors into messages and exit codes."""
+"""The `hmmkit` program: turns errors and signals into messages and exit codes."""
 
 import ctypes
 import gc
@@ -7,13 +7,13 @@ import logging
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import NoReturn
 
-import click
-
-from hmmkit.cli.program import program
+from hmmkit import unfinished
 from hmmkit.errors import HmmkitError, UsageError
 
+STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers
 
@@ -24,9 +24,11 @@ class _Formatter(logging.Formatter):
 
 
 def main() -> NoReturn:
+    for number in STOPPING_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
     for name in _BLAS_THREADS:  # --jobs owns the cores
         os.environ.setdefault(name, "1")
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so as to clean up
     if isinstance(sys.stdout, io.TextIOWrapper):  # results are UTF-8 in any locale, as files are
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     handler = logging.StreamHandler()
@@ -35,6 +37,8 @@ def main() -> NoReturn:
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
     _keep_freed_memory()
+    from hmmkit.cli.program import program  # only now, so that Ctrl-C meanwhile is quiet
+
     try:
         program(prog_name="hmmkit")
     except HmmkitError as error:
@@ -48,6 +52,14 @@ def main() -> NoReturn:
     sys.exit(0)
 
 
+def _stop(number: int, _: object) -> None:
+    """Dies of the signal, as shells expect. An exception could be lost inside a library."""
+    unfinished.remove_all()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)  # a container's first process does not die of signals
+
+
 def _keep_freed_memory() -> None:
     """Handing large arrays back to the system, only to ask again, stalls all threads each time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
@@ -56,5 +68,11 @@ def _keep_freed_memory() -> None:
 
 
 def _fail(message: str, code: int = 1) -> NoReturn:
-    click.echo(f"Error: {message}", err=True)
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:  # Python would try again at exit, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    with suppress(OSError):
+        print(f"Error: {message}", file=sys.stderr)
     sys.exit(code)

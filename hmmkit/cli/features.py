@@ -12,6 +12,9 @@ from hmmkit.cli.options import FILE
 
 @click.command()
 @options.out("Feature archive to write.")
+@click.option(
+    "--format", type=click.Choice(["hdf5", "htk"]), help="With htk, --out is a folder of HTK files."
+)
 @click.option("--transform", type=FILE, help="Apply this transform, made by htransform.")
 @click.option("--segments", type=FILE, help="Cut out these: lines of ID RECORDING START END.")
 @options.speakers
@@ -24,8 +27,9 @@ def hcopy(**arguments: Any) -> None:
     archives, each as PATH or ID=PATH. Without --out, give SOURCE TARGET to write an HTK file.
 
     \b
-    Example:
+    Examples:
       hmmkit hcopy -C mfcc39 -S train.scp --out train.h5
+      hmmkit hcopy -C mfcc39 speech.wav speech.mfc
     """
     hmmkit.hcopy(**arguments)
 
@@ -33,7 +37,7 @@ def hcopy(**arguments: Any) -> None:
 @click.command()
 @options.out("Transform to write.", required=True)
 @click.option("--kind", type=click.Choice(list(defaults.TRANSFORM_SHAPES)), default="lda")
-@options.labels("Master label file with times. Each name in it is a class.", required=False)
+@options.labels("Labels with times; each name is a class.")
 @click.option("--context", type=int, help="Frames on each side.  [default: 4; bottleneck 5]")
 @click.option("--dimensions", type=int, help="Features to make.  [default: 39; bottleneck 9]")
 @click.option("--mllt", is_flag=True, help="Then rotate them to suit diagonal Gaussians.")
@@ -93,7 +97,7 @@ def hlist(**arguments: Any) -> None:
     type=click.Choice(defaults.PLOTS),
     help="What to draw.  [default: spectrogram; likelihood for models]",
 )
-@options.labels("Labels with times to draw, or the reference for results.", required=False)
+@options.labels("Labels with times to draw, or the reference for results.")
 @click.option("--start", default=0.0, help="Time to begin at, in seconds.")
 @click.option("--end", type=float, help="Time to stop at.  [default: the recording's end]")
 @click.option(

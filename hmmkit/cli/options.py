@@ -1,10 +1,12 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import click
+from click.shell_completion import CompletionItem
 
 from hmmkit import defaults
 from hmmkit.labels.arpabet import FOLDINGS
@@ -29,8 +31,44 @@ def out(text: str, required: bool = False) -> Decorator:
     return click.option("--out", type=FILE, required=required, help=text)
 
 
-def labels(text: str, required: bool = True) -> Decorator:
-    return click.option("-I", "--labels", type=FILE, required=required, help=text)
+def labels(text: str, required: bool = False) -> Decorator:
+    formats = " A label file, TextGrid, Kaldi or Sphinx text, or a folder; repeatable."
+    return click.option(
+        "-I", "--labels", type=FILE, multiple=True, required=required, help=text + formats
+    )
+
+
+def _complete_from(names: Callable[[], Iterable[str]]) -> Callable[..., list[CompletionItem]]:
+    """Built-in names, unless a file begins in the same way."""
+
+    def complete(_: object, __: object, typed: str) -> list[CompletionItem]:
+        found = [CompletionItem(name) for name in names() if name.startswith(typed)]
+        if found and not any(path.name.startswith(typed) for path in Path().iterdir()):
+            return found
+        return [CompletionItem(typed, type="file")]
+
+    return complete
+
+
+def model(required: bool = True) -> Decorator:
+    return _together(
+        click.option(
+            "-H",
+            "--model",
+            type=FILE,
+            multiple=True,
+            required=required,
+            shell_complete=_complete_from(lambda: ["digits"]),
+            help="An hmmkit model, HTK's model files (repeatable), or the built-in 'digits'.",
+        ),
+        click.option("--hmm-list", type=FILE, help="HTK's list of models, for a tied model file."),
+    )
+
+
+def _config_names() -> Iterable[str]:
+    from hmmkit.formats.config_file import built_in_configs
+
+    return built_in_configs()
 
 
 def beam(default: float | None, note: str = "") -> Decorator:
@@ -43,7 +81,26 @@ config = click.option(
     "--config",
     type=FILE,
     multiple=True,
+    shell_complete=_complete_from(_config_names),
     help="Front end for audio: a config file or a built-in name. Later ones override.",
+)
+transcripts = labels("Transcripts; by default, those beside the recordings.")
+label_output = _together(
+    out("File to write, or a folder for TextGrids and .lab files.  [default: standard output]"),
+    click.option(
+        "--format",
+        type=click.Choice(defaults.LABEL_FORMATS, case_sensitive=False),
+        help="Of the labels.  [default: by the suffix of --out, or mlf]",
+    ),
+)
+language = _together(
+    click.option("-w", "--network", type=FILE, help="Word network (SLF) to search."),
+    click.option("--grammar", type=FILE, help="Grammar to search, in HParse's notation."),
+    click.option("--lm", type=FILE, help="Back-off bigram to search, in the ARPA format."),
+    click.option(
+        "-p", "--penalty", type=float, help="Log probability for each word.  [default: 0]"
+    ),
+    click.option("-s", "--lm-scale", default=1.0, help="Factor on language log probabilities."),
 )
 files = _together(
     click.argument("inputs", nargs=-1, type=FILE),
@@ -60,17 +117,6 @@ inputs = _together(
 scale = _together(
     click.option("--shard", metavar="K/N", help="Do only part K of N of the inputs."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-)
-model = _together(
-    click.option(
-        "-H",
-        "--model",
-        type=FILE,
-        multiple=True,
-        required=True,
-        help="An hmmkit model, an HTK model file (repeat for several), or the built-in 'digits'.",
-    ),
-    click.option("--hmm-list", type=FILE, help="HTK's list of models, for a tied model file."),
 )
 dictionary = _together(
     click.option(

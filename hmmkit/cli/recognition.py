@@ -12,21 +12,17 @@ from hmmkit.errors import require
 
 
 @click.command("hvite-unc")
-@options.model
+@options.model()
 @options.dictionary
-@options.out("Master label file to write.  [default: standard output]")
-@click.option("-w", "--network", type=FILE, help="Word network (SLF) to search.")
-@click.option("--grammar", type=FILE, help="Grammar to search, in HParse's notation.")
-@click.option("--lm", type=FILE, help="Back-off bigram to search, in the ARPA format.")
+@options.label_output
+@options.language
 @click.option("--length", type=int, help="Search only strings of this many words.")
 @click.option("--lengths-from", type=FILE, help="Take each string's length from this label file.")
-@click.option("-a", "--align", is_flag=True, help="Align with the transcripts of -I.")
-@options.labels("Master label file to align with.", required=False)
+@click.option("-a", "--align", is_flag=True, help="Align with the transcripts.")
+@options.transcripts
 @click.option("-b", "--boundary", help="Word to put before and after each utterance.")
 @click.option("-m", "--phones", is_flag=True, help="Give the times and scores of phones.")
 @click.option("-f", "--states", is_flag=True, help="Give states, or dwells and transitions.")
-@click.option("-p", "--penalty", type=float, help="Log probability for each word.  [default: 0]")
-@click.option("-s", "--lm-scale", default=1.0, help="Factor on language log probabilities.")
 @options.beam(
     None,
     f"  [default: 0; {defaults.LM_BEAM:g} with --lm; "
@@ -62,14 +58,16 @@ def hvite_unc(**arguments: Any) -> None:
       hmmkit hvite-unc -H digits my.wav
       hmmkit hvite-unc -H m1.h5 --dict dict -p -40 --out rec.mlf test.h5
       hmmkit hvite-unc -H m1.h5 --dict dict -a -m -I words.mlf --out aligned.mlf test.h5
+      hmmkit hvite-unc -H m1.h5 --dict dict -a -m --format textgrid --out grids test/*.wav
     """
     hmmkit.hvite_unc(**arguments)
 
 
 @click.command()
 @click.argument("results", nargs=-1, required=True, type=FILE)
-@options.labels("Master label file of what was said.")
+@options.labels("What was said.", required=True)
 @options.renaming
+@click.option("-c", "--ignore-case", is_flag=True, help="Ignore letter case and punctuation.")
 @click.option("--compare", is_flag=True, help="Give intervals for each difference from the first.")
 @options.speakers
 @click.option("-n", "--nist", is_flag=True, help="Align with the costs of NIST's sclite.")
@@ -96,19 +94,23 @@ def hresults(json: bool, tsv: bool, nist_table: bool, **arguments: Any) -> None:
 
 
 @click.command()
-@options.out("Master label file to write.  [default: standard output]")
+@options.label_output
+@click.option("--tier", help="Of TextGrids.  [default: the only one, or words]")
 @options.renaming
 @click.option("--keep", type=click.Choice(["voiced", "unvoiced"]), help="Keep only these phones.")
 @click.option("--segments", type=FILE, help="Make each kept run an utterance, and list them here.")
 @click.option("--sample-rate", default=defaults.TIMIT_RATE, help="Of times in .phn and .wrd files.")
 @options.files
 def hled(**arguments: Any) -> None:
-    """Gather, rename and select labels.
+    """Gather, convert, rename and select labels.
 
-    INPUTS are master label files, .lab files, or TIMIT's .phn and .wrd, as PATH or ID=PATH.
+    INPUTS are master label files, TextGrids, .lab, .txt, CTM or trn files, Kaldi or Sphinx text,
+    TIMIT's .phn and .wrd, or folders; each as PATH or ID=PATH.
 
     \b
-    Example:
+    Examples:
+      hmmkit hled --tier phones --out phones.mlf grids
+      hmmkit hled --out rec.ctm rec.mlf
       hmmkit hled --fold timit48 -S phn.scp --out phones.mlf
     """
     hmmkit.hled(**arguments)

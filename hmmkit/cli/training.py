@@ -11,7 +11,7 @@ from hmmkit.cli.options import FILE
 
 
 @click.command()
-@options.labels("Master label file of the training utterances.")
+@options.transcripts
 @options.dictionary
 @options.out("Model to write.", required=True)
 @click.option(
@@ -68,8 +68,8 @@ def hinit(**arguments: Any) -> None:
 
 
 @click.command("hrest-unc")
-@options.model
-@options.labels("Master label file of the training utterances.", required=False)
+@options.model()
+@options.transcripts
 @options.dictionary
 @options.out("Model to write; with --shard, accumulators.", required=True)
 @options.growth
@@ -116,8 +116,8 @@ def hrest_unc(**arguments: Any) -> None:
 
 
 @click.command()
-@options.model
-@options.labels("Master label file of the training utterances.")
+@options.model()
+@options.transcripts
 @options.dictionary
 @options.out("Model to write.", required=True)
 @click.option("--questions", type=FILE, help="File of HTK's QS lines.  [default: about ARPAbet]")
@@ -144,7 +144,7 @@ def htie(**arguments: Any) -> None:
 
 
 @click.command()
-@options.labels("Master label file whose sentences are counted.", required=False)
+@options.labels("Sentences to count.")
 @click.option("--text", type=FILE, help="File with a sentence on each line, to count.")
 @click.option("--dict", "dictionary", type=FILE, help="Include these words, seen or not.")
 @click.option("--discount", type=float, help="Taken from each count.  [default: from the counts]")
@@ -160,3 +160,23 @@ def hlstats(**arguments: Any) -> None:
       hmmkit hlstats -I words.mlf --dict dict --out bigram.arpa train.h5
     """
     hmmkit.hlstats(**arguments)
+
+
+@click.command()
+@options.model(required=False)
+@options.dictionary
+@options.out("Folder to write into.", required=True)
+@options.language
+@click.option("-B", "--binary", is_flag=True, help="Write the models in HTK's binary format.")
+def hexport(**arguments: Any) -> None:
+    """Write models, dictionary and network for HTK's tools.
+
+    The network is what hvite-unc would search with the same options: it holds the silence, the
+    penalty and the scale. Without -H, a grammar is compiled as by HParse.
+
+    \b
+    Examples:
+      hmmkit hexport -H m1.h5 --dict dict -p -40 --out htk
+      hmmkit hexport --grammar gram --out network
+    """
+    hmmkit.hexport(**arguments)

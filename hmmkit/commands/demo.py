@@ -15,6 +15,7 @@ from hmmkit.formats import mlf
 from hmmkit.formats.text import PathLike
 from hmmkit.labels.labels import Label
 from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
+from hmmkit.unfinished import unfinished
 
 _SAMPLE_RATE = 8000
 _VOICES = {"train": 50, "test": 20}
@@ -39,9 +40,8 @@ hresults -I words.mlf cepstra.mlf plain-formants.mlf with-confidences.mlf
 
 def demo(work: PathLike | None = None) -> None:
     """Runs in `work`, which must be new or empty, or else in a folder that is then removed."""
-    place = tempfile.TemporaryDirectory(prefix="hmmkit-") if work is None else nullcontext(work)
-    with place as name:
-        folder = Path(name)
+    folder = Path(work or tempfile.mkdtemp(prefix="hmmkit-"))
+    with nullcontext() if work else unfinished(folder):
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
             raise HmmkitError(f"{folder}: is not empty. Name a new folder.")

@@ -6,13 +6,14 @@ from hmmkit.continuous.training import first_estimate
 from hmmkit.errors import HmmkitError, refuse_options, require
 from hmmkit.features.corpus import gather_corpus
 from hmmkit.formats.dictionary import read_dictionary
-from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import save_model
 from hmmkit.formats.output import check_output
-from hmmkit.formats.script import Inputs, as_paths, gather_paths
+from hmmkit.formats.script import Inputs, gather_paths
 from hmmkit.formats.text import PathLike
+from hmmkit.formats.transcripts import read_transcripts
 from hmmkit.graph.cross_check import label_names, transcribed
 from hmmkit.graph.lexicon import Lexicon
+from hmmkit.graph.spelling import with_spellings
 from hmmkit.labels.labels import has_times
 from hmmkit.model.topology import SILENCE
 from hmmkit.training.flat_start import flat_model
@@ -23,8 +24,8 @@ from hmmkit.training.segmental import segmental_kmeans
 def hinit(
     inputs: Inputs = (),
     *,
-    labels: PathLike,
     out: PathLike,
+    labels: Inputs | None = None,
     kind: str = "discrete",
     dictionary: PathLike | None = None,
     states: int = defaults.STATES,
@@ -48,6 +49,7 @@ def hinit(
 ) -> dict[str, str]:
     """Makes a first model for each phone of `dictionary` or, without one, for each label.
 
+    Without `labels`, the transcripts are those beside the inputs.
     `start` is "flat" or "kmeans"; by default, k-means if all labels have times. K-means goes on
     to `variants` models for each and to `mixtures` Gaussians with at least `min_frames` each.
     `kind` "cs" makes a continuous-state model from labels with times: `dwell` and `transition`
@@ -76,24 +78,22 @@ def hinit(
         )
         start = "kmeans"
     paths = gather_paths(inputs, script)
-    check_output(
-        out,
-        [labels, dictionary, *as_paths(config), script, *(named.path for named in paths)],
-        hdf5=True,
-    )
-    transcripts = read_mlf(labels)
     corpus = gather_corpus(paths, config, None, confidence, alternatives)
+    transcripts = read_transcripts(labels, corpus.utterances)
+    check_output(out, [transcripts.files, dictionary, config, script, paths], hdf5=True)
     if dictionary is None:
         lexicon = Lexicon.of_models(label_names(corpus.utterances, transcripts))
     else:
-        lexicon = read_dictionary(dictionary)
-    names = lexicon.phones(lexicon.words)
+        lexicon = with_spellings(read_dictionary(dictionary), transcripts.names)
+    names = set(lexicon.all_phones)
     if dictionary is not None and silence:
         names.add(SILENCE)
     with Batch(len(corpus.utterances), jobs, skip_bad) as batch:
         examples = transcribed(corpus.utterances, transcripts, lexicon, names, batch)
         if not names:
-            raise HmmkitError(f"{labels}: has no labels for these utterances. Add them.")
+            raise HmmkitError(
+                f"{transcripts.source}: has no labels for these utterances. Add them."
+            )
         settings: dict[str, object] = {
             "command": "hinit",
             "iterations": iterations,

@@ -3,7 +3,7 @@ from hmmkit.features.corpus import gather_corpus
 from hmmkit.formats.describe import describe
 from hmmkit.formats.feature_csv import FeatureCsv
 from hmmkit.formats.output import check_output, text_output
-from hmmkit.formats.script import Inputs, as_paths, gather_paths
+from hmmkit.formats.script import Inputs, gather_paths
 from hmmkit.formats.text import PathLike
 
 
@@ -22,7 +22,7 @@ def hlist(
     Without `out` it prints. Returns the reason for each utterance that was skipped, by id.
     """
     paths = gather_paths(inputs, script)
-    check_output(out, [*as_paths(config), script, *(named.path for named in paths)])
+    check_output(out, [config, script, paths])
     if not csv:
         with text_output(out) as stream:
             print("\n\n".join(describe(named.path, config) for named in paths), file=stream)

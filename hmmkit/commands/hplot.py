@@ -12,11 +12,11 @@ from hmmkit.errors import HmmkitError, UsageError, listing, require
 from hmmkit.features.corpus import Corpus, gather_corpus
 from hmmkit.formats.config_file import read_config
 from hmmkit.formats.hdf5 import kind_of
-from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import load_model
 from hmmkit.formats.output import check_output
 from hmmkit.formats.script import Inputs, NamedPath, as_paths, gather_paths, short_names
 from hmmkit.formats.text import PathLike
+from hmmkit.formats.transcripts import read_transcripts
 from hmmkit.frontend.config import Config
 from hmmkit.graph.cross_check import Transcribed
 from hmmkit.labels.labels import Label, has_times
@@ -39,7 +39,7 @@ def hplot(
     *,
     out: PathLike,
     show: str | None = None,
-    labels: PathLike | None = None,
+    labels: Inputs | None = None,
     start: float = 0.0,
     end: float | None = None,
     band: str = "wide",
@@ -65,9 +65,8 @@ def hplot(
     require(band in defaults.PLOT_WINDOWS, "--band must be wide or narrow.")
     entries = as_paths(inputs)
     paths = gather_paths(entries, None) if entries or show != "filterbank" else []
-    check_output(
-        out, [labels, speakers, model, *as_paths(config), *(named.path for named in paths)]
-    )
+    labels = as_paths(labels) or None
+    check_output(out, [labels, speakers, model, config, paths])
     if model is not None or show == "track":
         if model is None or show not in (None, "track"):
             raise UsageError("--show track and -H, a continuous-state model, go together.")
@@ -94,20 +93,21 @@ def hplot(
     elif show == "filterbank":
         require(len(paths) <= 1, "Give at most one recording, for its sample rate.")
         settings = read_config(config or "fbank26") or Config()
-        rate = read_recording(paths[0].path).sample_rate if paths else _USUAL_RATE
+        rate = read_recording(paths[0].path, settings.source).sample_rate if paths else _USUAL_RATE
         plot_filterbank(replace(settings, samplerate=settings.samplerate or rate), out)
     else:
         require(len(paths) == 1, "Give one recording, or only models.")
-        name, recording = paths[0].id, read_recording(paths[0].path)
-        length = len(recording.samples) / recording.sample_rate
+        settings = read_config(config) or Config()
+        name, recording = paths[0].id, read_recording(paths[0].path, settings.source)
+        length = recording.seconds
         if show == "spectrum":
             if time is None or not 0 <= time <= length:
                 raise UsageError(f"Give the frame's centre with --time, from 0 to {length:.3f} s.")
-            plot_spectrum(recording, name, time, read_config(config) or Config(), out)
+            plot_spectrum(recording, name, time, settings, out)
             return
         window = defaults.PLOT_WINDOWS[band] if window is None else window
         require(0.001 <= window <= 0.5, "--window must be from 0.001 to 0.5 seconds.")
-        timed = [] if labels is None else _timed_labels(labels, name)
+        timed = [] if labels is None else _timed_labels(labels, paths[0])
         plot_spectrogram(recording, name, _within(start, end, length), window, formants, timed, out)
 
 
@@ -122,7 +122,7 @@ def _track(
     paths: Sequence[NamedPath],
     config: Inputs | None,
     wanted: str | None,
-    labels: PathLike | None,
+    labels: Inputs | None,
     span: tuple[float, float | None],
     out: PathLike,
 ) -> None:
@@ -134,7 +134,9 @@ def _track(
     if labels is None:
         _, path = searcher.best(features, continuous.Language(None, 1, 0).network(model))
     else:
-        (example,) = continuous.paired(model, chosen, read_mlf(labels), Batch(1, 1, skip_bad=False))
+        (example,) = continuous.paired(
+            model, chosen, read_transcripts(labels, chosen), Batch(1, 1, skip_bad=False)
+        )
         _, path = searcher.align(features, example.labels)
     length = features.frames * model.front_end.frame_period
     plot_track(model, features, path, chosen[0].id, _within(*span, length), out)
@@ -153,10 +155,11 @@ def _covariance(corpus: Corpus, out: PathLike) -> None:
         plot_covariance(moments.covariance, corpus.front_end.names, out)
 
 
-def _timed_labels(path: PathLike, utterance_id: str) -> list[Label]:
-    labels = read_mlf(path).find(utterance_id) or []
-    if not has_times(labels):
+def _timed_labels(sources: Inputs, named: NamedPath) -> list[Label]:
+    transcripts = read_transcripts(sources, [named])
+    if not has_times(labels := transcripts.find(named.id) or []):
         raise HmmkitError(
-            f"{path}: has no labels with times for {utterance_id}. Make them with hvite-unc -a."
+            f"{transcripts.source}: has no labels with times for {named.id}. "
+            "Make them with hvite-unc -a."
         )
     return labels

@@ -7,16 +7,16 @@ from hmmkit import defaults
 from hmmkit.batch import Batch
 from hmmkit.continuous import commands as continuous
 from hmmkit.continuous.model_file import is_continuous, load_continuous, save_continuous
-from hmmkit.errors import UsageError, refuse_options, require
+from hmmkit.errors import refuse_options, require
 from hmmkit.features.corpus import gather_corpus, utterance_ids
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.formats import hdf5
 from hmmkit.formats.dictionary import read_lexicon
-from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import load_model, save_model
-from hmmkit.formats.output import check_output
+from hmmkit.formats.output import Sources, check_output
 from hmmkit.formats.script import Inputs, as_paths, gather_paths
 from hmmkit.formats.text import PathLike
+from hmmkit.formats.transcripts import read_transcripts
 from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.graph.cross_check import check_vocabulary, transcribed
 from hmmkit.kernels.gaussians import METHODS
@@ -36,7 +36,7 @@ def hrest_unc(
     *,
     model: Inputs,
     out: PathLike,
-    labels: PathLike | None = None,
+    labels: Inputs | None = None,
     dictionary: PathLike | None = None,
     hmm_list: PathLike | None = None,
     mixtures: int | None = None,
@@ -65,6 +65,7 @@ def hrest_unc(
 ) -> dict[str, str]:
     """Trains a model by embedded Baum-Welch, with each frame's variances added to the states'.
 
+    Without `labels`, the transcripts are those beside the inputs.
     It makes `iterations` passes or, to grow to `mixtures`, as many after each doubling of the
     Gaussians (and before the first, if the model is flat). A state grows only while it has
     `min_frames` for each Gaussian. `viterbi` uses only the best path. With `prior_frames`, each
@@ -86,17 +87,8 @@ def hrest_unc(
     part, growth = Shard.parse(shard), Growth(mixtures, min_frames)
     paths, model_paths = gather_paths(inputs, script, scheduler is not None), as_paths(model)
     watched = gather_paths(held_out, None, scheduler is not None) if as_paths(held_out) else []
-    others = [
-        *model_paths,
-        *as_paths(held_out),
-        lm,
-        labels,
-        dictionary,
-        hmm_list,
-        *as_paths(config),
-        script,
-    ]
-    check_output(out, [*others, *(named.path for named in paths)], hdf5=True)
+    sources: Sources = [model_paths, watched, lm, dictionary, hmm_list, config, script, paths]
+    check_output(out, sources, hdf5=True)
     language = {"--lm": lm, "-s": lm_scale != 1, "-p": penalty}
     refuse_options("they serve --held-out", {} if watched else language)
     if is_continuous(model_paths):
@@ -104,15 +96,16 @@ def hrest_unc(
         others_given = {"--method": method, "--covariance": covariance, "--shard": shard}
         unused = {**discrete, **others_given, "--prior-frames": prior_frames}
         refuse_options("the model is continuous-state", unused)
-        require(labels is not None, "Give the transcripts with -I.")
         first, pruning = load_continuous(model_paths[0]), continuous.usual_pruning(beam, align=True)
         corpus = gather_corpus([*paths, *watched], config, first.front_end, confidence, False)
+        transcripts = read_transcripts(labels, corpus.utterances)
+        check_output(out, transcripts.files)
         with Batch(len(corpus.utterances), jobs, skip_bad, scheduler) as batch:
             trained = continuous.train(
                 first,
                 corpus.utterances,
                 set(utterance_ids(watched)),
-                read_mlf(labels or ""),
+                transcripts,
                 iterations or defaults.CS_ITERATIONS,
                 pruning,
                 noise_scale,
@@ -136,8 +129,6 @@ def hrest_unc(
             "prior_frames": prior_frames,
         }
         return _merge([named.path for named in paths], start, asked, out)
-    if labels is None:
-        raise UsageError("Give the transcripts with -I.")
     require(
         mixtures is None or mixtures >= start.mixtures.smallest,
         f"--mixtures {mixtures} is fewer than the model has. Start from a smaller model.",
@@ -151,9 +142,11 @@ def hrest_unc(
         shard is None or len(sizes) == 1,
         "A shard makes one pass, so --mixtures can at most double those of a trained model.",
     )
-    lexicon = read_lexicon(dictionary, start.hmms)
-    transcripts = read_mlf(labels)
     corpus = gather_corpus(paths, config, start.front_end, confidence, alternatives)
+    transcripts = read_transcripts(labels, corpus.utterances)
+    check_output(out, transcripts.files)
+    check_output(Checkpoint.path_for(out), sources)
+    lexicon = read_lexicon(dictionary, start.hmms, transcripts.names)
     run = {
         "command": "hrest-unc",
         "mixtures": mixtures or start.mixtures.largest,

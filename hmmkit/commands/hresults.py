@@ -1,8 +1,8 @@
 from collections.abc import Iterable, Mapping
 
 from hmmkit.errors import require
-from hmmkit.formats.output import check_output, text_output
-from hmmkit.formats.script import Inputs, as_paths, named_path
+from hmmkit.formats.output import text_output
+from hmmkit.formats.script import Inputs, as_paths
 from hmmkit.formats.text import PathLike
 from hmmkit.labels.arpabet import renaming
 from hmmkit.scoring import analysis, report
@@ -13,9 +13,10 @@ from hmmkit.scoring.systems import score_systems
 def hresults(
     results: Inputs,
     *,
-    labels: PathLike,
+    labels: Inputs,
     equivalences: Iterable[tuple[str, str]] = (),
     fold: str | None = None,
+    ignore_case: bool = False,
     nist: bool = False,
     compare: bool = False,
     speaker_mask: str | None = None,
@@ -27,10 +28,10 @@ def hresults(
     wide: bool = False,
     out: PathLike | None = None,
 ) -> list[Score]:
-    """Scores each master label file of `results` against `labels`, and prints or writes it.
+    """Scores each file or folder of `results` against `labels`, and prints or writes it.
 
     Each (a, b) of `equivalences` counts b as a; a = "???" ignores b. They follow the TIMIT
-    folding `fold`. `nist` aligns as sclite does.
+    folding `fold`. `ignore_case` also ignores punctuation. `nist` aligns as sclite does.
     `speaker_mask` or the file `speakers` adds results by speaker, and gives `compare`, which sets
     each system against the first, the speakers to resample. `transcripts`, `confusions` and the
     `errors` commonest of each kind are further details. `style` is "report", "nist", "json" or
@@ -45,9 +46,11 @@ def hresults(
     require(errors >= 0, "--errors must not be negative.")
     detailed = transcripts or confusions or errors > 0
     require(not (detailed and style == "tsv"), "-t, -p and --errors do not fit --tsv. Use --json.")
-    check_output(out, [labels, speakers, *(named_path(path).path for path in paths)])
-    names = renaming(fold, equivalences)
-    systems = score_systems(paths, labels, speaker_mask, speakers, names, nist, compare)
+    references, names = as_paths(labels), renaming(fold, equivalences)
+    require(bool(references), "Give the reference with -I.")
+    systems = score_systems(
+        paths, references, speaker_mask, speakers, names, nist, compare, ignore_case, out
+    )
     scores = [score for score, _ in systems]
     if style == "tsv":
         lines = [report.tsv(scores, wide)]
@@ -62,7 +65,12 @@ def hresults(
             for path, (score, own) in zip(paths, systems, strict=True):
                 lines += analysis.aligned_transcripts(own) if transcripts else []
                 lines.append(
-                    write(score, str(labels), str(path), _details(own, confusions, errors))
+                    write(
+                        score,
+                        " ".join(map(str, references)),
+                        str(path),
+                        _details(own, confusions, errors),
+                    )
                 )
         lines += [report.table(scores)] if len(paths) > 1 else []
     with text_output(out) as stream:

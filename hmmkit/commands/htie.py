@@ -5,11 +5,11 @@ from hmmkit.batch import Batch
 from hmmkit.errors import HmmkitError, require
 from hmmkit.features.corpus import gather_corpus
 from hmmkit.formats.dictionary import read_lexicon
-from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import load_model, save_model
 from hmmkit.formats.output import check_output
 from hmmkit.formats.script import Inputs, as_paths, gather_paths
 from hmmkit.formats.text import PathLike
+from hmmkit.formats.transcripts import read_transcripts
 from hmmkit.graph.compiler import Detail, GraphCompiler
 from hmmkit.graph.cross_check import check_vocabulary, transcribed
 from hmmkit.model.topology import SILENCE
@@ -24,8 +24,8 @@ def htie(
     inputs: Inputs = (),
     *,
     model: Inputs,
-    labels: PathLike,
     out: PathLike,
+    labels: Inputs | None = None,
     dictionary: PathLike | None = None,
     hmm_list: PathLike | None = None,
     questions: PathLike | None = None,
@@ -53,8 +53,6 @@ def htie(
     require(min_gain >= 0 and min_frames >= 0, "--min-gain and --min-frames must not be negative.")
     require(beam >= 0, "--beam must not be negative.")
     paths, model_paths = gather_paths(inputs, script), as_paths(model)
-    others = [*model_paths, labels, dictionary, hmm_list, questions, *as_paths(config), script]
-    check_output(out, [*others, *(named.path for named in paths)], hdf5=True)
     start = load_model(model_paths, hmm_list)
     if start.trees is not None or any("-" in name and "+" in name for name in start.hmms):
         raise HmmkitError(f"{model_paths[-1]}: has triphones already. Give monophones.")
@@ -64,12 +62,24 @@ def htie(
     asked = (
         built_in_questions(contexts) if questions is None else read_questions(questions, contexts)
     )
-    lexicon = read_lexicon(dictionary, start.hmms)
     corpus = gather_corpus(paths, config, start.front_end, confidence, alternatives)
+    transcripts = read_transcripts(labels, corpus.utterances)
+    sources = [
+        model_paths,
+        transcripts.files,
+        dictionary,
+        hmm_list,
+        questions,
+        config,
+        script,
+        paths,
+    ]
+    check_output(out, sources, hdf5=True)
+    lexicon = read_lexicon(dictionary, start.hmms, transcripts.names)
     start = start.knowing(corpus.front_end)
     compiler = GraphCompiler(start, lexicon, silence=silence, detail=Detail.PHONES)
     with Batch(len(corpus.utterances), jobs, skip_bad) as batch:
-        examples = transcribed(corpus.utterances, read_mlf(labels), lexicon, start.hmms, batch)
+        examples = transcribed(corpus.utterances, transcripts, lexicon, start.hmms, batch)
         check_vocabulary(compiler.bounded([]), lexicon, start.hmms)
         parents = start.mixtures.pooled()
         sums = clone_sums(compiler, parents, examples, beam, batch)

@@ -6,10 +6,10 @@ from hmmkit.errors import HmmkitError, UtteranceError, require
 from hmmkit.features.corpus import Corpus, gather_corpus, utterance_ids
 from hmmkit.features.transform import Layer, Transform
 from hmmkit.formats.front_end_file import load_transform, save_transform
-from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.output import check_output
 from hmmkit.formats.script import Inputs, as_paths, gather_paths
 from hmmkit.formats.text import PathLike
+from hmmkit.formats.transcripts import read_transcripts
 from hmmkit.graph.cross_check import Transcribed, labelled
 from hmmkit.labels.speakers import find_speakers
 from hmmkit.transforms import bottleneck, linear
@@ -23,7 +23,7 @@ def htransform(
     *,
     out: PathLike,
     kind: str = "lda",
-    labels: PathLike | None = None,
+    labels: Inputs | None = None,
     context: int | None = None,
     dimensions: int | None = None,
     mllt: bool = False,
@@ -55,7 +55,7 @@ def htransform(
     context = usual_context if context is None else context
     require(0 <= context <= 100, "--context must be from 0 to 100.")
     require(dimensions is None or 1 <= dimensions <= 4096, "--dimensions must be from 1 to 4096.")
-    require(labels is not None or (kind == "pca" and not mllt), "Give labels with times, with -I.")
+    has_classes = kind != "pca" or mllt or bool(as_paths(labels))
     settings: dict[str, object] = {"command": "htransform", "kind": kind, "context": context}
     design = None
     if kind == "bottleneck":
@@ -80,19 +80,22 @@ def htransform(
         )
     watched = gather_paths(held_out, None) if as_paths(held_out) else []
     paths = gather_paths(inputs, script) + watched
-    others = [labels, speakers, transform, *as_paths(config), script]
-    check_output(out, [*others, *(named.path for named in paths)], hdf5=True)
     earlier = None if transform is None else load_transform(transform)
     corpus = gather_corpus(paths, config, earlier, owner=transform)
+    transcripts = read_transcripts(labels, corpus.utterances) if has_classes else None
+    files = transcripts.files if transcripts else None
+    check_output(out, [files, speakers, transform, config, script, paths], hdf5=True)
     with Batch(len(corpus.utterances), jobs, skip_bad) as batch:
-        if labels is None:
+        if transcripts is None:
             examples = [Transcribed(utterance, []) for utterance in corpus.utterances]
         else:
-            examples = labelled(corpus.utterances, read_mlf(labels), batch)
+            examples = labelled(corpus.utterances, transcripts, batch)
         frames = ClassedFrames(corpus.front_end, examples, context)
         require(frames.width <= _MOST_COLUMNS, f"Over {_MOST_COLUMNS} columns: lower --context.")
-        if labels is not None and frames.classes < 2:
-            raise HmmkitError(f"{labels}: has under two kinds of label here. Give an alignment.")
+        if transcripts is not None and frames.classes < 2:
+            raise HmmkitError(
+                f"{transcripts.source}: has under two kinds of label here. Give an alignment."
+            )
         layers: tuple[Layer, ...]
         if design is None:
             size = dimensions or min(usual_dimensions, frames.width)

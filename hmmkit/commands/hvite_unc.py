@@ -1,4 +1,6 @@
 import math
+from collections.abc import Sequence
+from contextlib import ExitStack
 
 from hmmkit import defaults
 from hmmkit.batch import Batch
@@ -7,20 +9,23 @@ from hmmkit.continuous.model_file import is_continuous, load_continuous
 from hmmkit.continuous.search import Searcher
 from hmmkit.errors import refuse_options, require
 from hmmkit.features.corpus import gather_corpus
-from hmmkit.formats import mlf
+from hmmkit.features.features import Features
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.formats.archive import writing_archive
 from hmmkit.formats.dictionary import read_lexicon
+from hmmkit.formats.label_output import Extent, LabelOutput
 from hmmkit.formats.model_file import load_model
-from hmmkit.formats.output import check_output, text_output
+from hmmkit.formats.output import Sources, check_apart, check_output
 from hmmkit.formats.script import Inputs, as_paths, gather_paths
 from hmmkit.formats.text import PathLike
+from hmmkit.formats.transcripts import read_transcripts
 from hmmkit.graph.compiler import Detail, GraphCompiler
 from hmmkit.graph.cross_check import Transcribed, check_vocabulary, labelled, transcribed
-from hmmkit.graph.graph import Graph
 from hmmkit.graph.recognition import lm_graph, recognition_graph
-from hmmkit.models import built_in_model
+from hmmkit.model.model import Model
+from hmmkit.models import with_built_in
 from hmmkit.scores.scorer import Scorer
-from hmmkit.search.decode import decode
-from hmmkit.search.states import state_labels
+from hmmkit.search.recogniser import DiscreteRecogniser, Recogniser
 from hmmkit.shard import Shard
 
 
@@ -29,13 +34,14 @@ def hvite_unc(
     *,
     model: Inputs,
     out: PathLike | None = None,
+    format: str | None = None,
     dictionary: PathLike | None = None,
     hmm_list: PathLike | None = None,
     network: PathLike | None = None,
     grammar: PathLike | None = None,
     lm: PathLike | None = None,
     align: bool = False,
-    labels: PathLike | None = None,
+    labels: Inputs | None = None,
     boundary: str | None = None,
     length: int | None = None,
     lengths_from: PathLike | None = None,
@@ -59,10 +65,12 @@ def hvite_unc(
     jobs: int | None = None,
     skip_bad: bool = False,
 ) -> dict[str, str]:
-    """Recognises speech, or aligns it with `labels`, and writes a master label file.
+    """Recognises speech, or aligns it with `labels` or with the transcripts beside the inputs.
 
+    `format` is "mlf", "ctm", "trn" or "csv"; or "textgrid" or "lab", for which `out` is a folder.
+    By default it is that of `out`'s suffix, or else "mlf".
     It searches `network` (SLF), `grammar`, the bigram `lm` (ARPA), or else a free loop of words,
-    of which there may be `length`, or as many as the master label file `lengths_from` has.
+    of which there may be `length`, or as many as the transcripts `lengths_from` have.
     The `model` "digits" is built in, with its own dictionary and `penalty`; others' is 0.
     Without `beam` it prunes only with `lm` and in very long searches; 0 never prunes.
     The beam narrows to hold about `max_active` states.
@@ -79,107 +87,111 @@ def hvite_unc(
         "Give only one of -w, --grammar, --lm, -a, --length and --lengths-from.",
     )
     require(length is None or 1 <= length <= 1000, "--length must be from 1 to 1000.")
-    require(
-        align == (labels is not None), "-a and -I go together: -a aligns with the labels of -I."
-    )
+    require(align or not as_paths(labels), "-I gives the transcripts to align with. Add -a.")
     require(boundary is None or not given, "-b cannot be used with a network. Put the word in it.")
     require(beam is None or beam >= 0, "--beam must not be negative.")
     require(math.isfinite((penalty or 0) + lm_scale), "--penalty and --lm-scale must be finite.")
     require(max_active is None or 0 <= max_active <= 10**9, "-u must be from 0 to 1000000000.")
     require(not (phones and states), "Give -m or -f, not both.")
     paths, model_paths = gather_paths(inputs, script, scheduler is not None), as_paths(model)
-    others = [
-        *model_paths,
+    part, is_cs = Shard.parse(shard), is_continuous(model_paths)
+    if is_cs:
+        words = {"--dict": dictionary, "--hmm-list": hmm_list, "-w": network, "--grammar": grammar}
+        counts = {"--length": length, "--lengths-from": lengths_from, "-u": max_active}
+        refuse_options("a continuous-state model finds phones", {**words, "-b": boundary, **counts})
+    else:
+        limits = {"--hypotheses": hypotheses, "--branches": branches, "--track": track}
+        unused = {**limits, "--noise-scale": noise_scale != 1}
+        refuse_options("only a continuous-state model has that", unused)
+    tier = "states" if states else "phones" if phones or is_cs else None
+    output = LabelOutput.of(out, format, tier, "rec")
+    hmms = load_continuous(model_paths[0]) if is_cs else load_model(model_paths, hmm_list)
+    dictionary, penalty = with_built_in(model_paths[0], dictionary, penalty)
+    corpus = gather_corpus(paths, config, hmms.front_end, confidence, alternatives and not is_cs)
+    utterances, transcripts = part.pick(corpus.utterances), None
+    if align or lengths_from is not None:
+        transcripts = read_transcripts(labels if align else lengths_from, utterances)
+    sources: list[Sources] = [
+        model_paths,
         dictionary,
         hmm_list,
         network,
         grammar,
         lm,
-        labels,
-        lengths_from,
-        *as_paths(config),
+        config,
         script,
+        paths,
     ]
-    check_output(out, [*others, *(named.path for named in paths)])
-    part = Shard.parse(shard)
-    if is_continuous(model_paths):
-        words = {"--dict": dictionary, "--hmm-list": hmm_list, "-w": network, "--grammar": grammar}
-        unused = {**words, "-b": boundary, "--length": length, "--lengths-from": lengths_from}
-        unused["-u"] = max_active
-        refuse_options("a continuous-state model finds phones", unused)
-        check_output(track, [out, *others, *(named.path for named in paths)], hdf5=True)
-        require(track is None or str(track) != str(out), "Give --track its own file.")
-        cs = load_continuous(model_paths[0])
-        searcher = Searcher(
-            cs, continuous.usual_pruning(beam, align, hypotheses, branches), noise_scale
+    sources.append(transcripts.files if transcripts else None)
+    output.check([each.id for each in utterances], sources)
+    check_output(track, sources, hdf5=True)
+    check_apart(track, out, "--track")
+
+    recogniser: Recogniser
+    if isinstance(hmms, Model):
+        compiler = GraphCompiler(
+            hmms,
+            read_lexicon(dictionary, hmms.hmms, transcripts.names if transcripts and align else ()),
+            silence=silence,
+            boundary=boundary,
+            penalty=penalty,
+            lm_scale=lm_scale,
+            detail=Detail.PHONES if phones or states else Detail.WORDS,
         )
-        loop = None if align else continuous.Language(lm, lm_scale, penalty or 0.0).network(cs)
-        corpus = gather_corpus(paths, config, cs.front_end, confidence, alternatives=False)
-        utterances = part.pick(corpus.utterances)
-        with Batch(len(utterances), jobs, skip_bad, scheduler, whole=shard is None) as batch:
-            items = [Transcribed(utterance, []) for utterance in utterances]
-            if labels is not None:
-                items = continuous.paired(cs, utterances, mlf.read_mlf(labels), batch)
-            continuous.recognise(searcher, items, loop, corpus.front_end, states, out, track, batch)
-        return batch.skipped
-    limits = {"--hypotheses": hypotheses, "--branches": branches, "--track": track}
-    refuse_options(
-        "only a continuous-state model has that", {**limits, "--noise-scale": noise_scale != 1}
-    )
-    hmms = load_model(model_paths, hmm_list)
-    if built_in := built_in_model(model_paths[0]):
-        dictionary = dictionary or built_in.dictionary
-        penalty = built_in.penalty if penalty is None else penalty
-    lexicon = read_lexicon(dictionary, hmms.hmms)
-    compiler = GraphCompiler(
-        hmms,
-        lexicon,
-        silence=silence,
-        boundary=boundary,
-        penalty=penalty or 0.0,
-        lm_scale=lm_scale,
-        detail=Detail.PHONES if phones or states else Detail.WORDS,
-    )
-    scorer = Scorer(hmms.mixtures)
-    corpus = gather_corpus(paths, config, hmms.front_end, confidence, alternatives)
-    utterances, period = part.pick(corpus.utterances), corpus.front_end.frame_period
-    lexicon, shared = compiler.lexicon, None
-    if lm is not None:
-        shared = lm_graph(compiler, lm)
-        if beam != 0 and max_active is None:
-            max_active = defaults.LM_MAX_ACTIVE
-        beam = defaults.LM_BEAM if beam is None else beam
-    elif not align:
-        shared = recognition_graph(compiler, network, grammar, length)
-    of_length: dict[int, Graph] = {}
-
-    def graph_for(item: Transcribed) -> Graph:
-        if lengths_from is None:
-            return shared or compiler.transcript(item.words)
-        count = sum(word not in lexicon.silence_words for word in item.words)
-        if count not in of_length:
-            of_length[count] = compiler.loop(count)
-        return of_length[count]
-
-    def recognise(item: Transcribed) -> str:
-        graph = graph_for(item)
-        scores = scorer.score(item.utterance.load(), graph.states, on_demand=align).table
-        search = graph, graph.arc_weights(hmms.transitions), scores, beam, period
-        found = decode(*search, max_active or 0)
-        if states:
-            found = state_labels(*search, hmms.state_names, found)
-        return mlf.format_utterance(item.id, found)
+        graph = None
+        if lm is not None:
+            graph = lm_graph(compiler, lm)
+            if beam != 0 and max_active is None:
+                max_active = defaults.LM_MAX_ACTIVE
+            beam = defaults.LM_BEAM if beam is None else beam
+        elif align:
+            check_vocabulary(set(compiler.bounded([])), compiler.lexicon, compiler.phones)
+        else:
+            graph = recognition_graph(compiler, network, grammar, length)
+        by_length = lengths_from is not None
+        search = None if by_length else graph, by_length, beam, max_active or 0, states
+        recogniser = DiscreteRecogniser(compiler, Scorer(hmms.mixtures), *search)
+    else:
+        pruning = continuous.usual_pruning(beam, align, hypotheses, branches)
+        loop = None if align else continuous.Language(lm, lm_scale, penalty).network(hmms)
+        searcher = Searcher(hmms, pruning, noise_scale)
+        recogniser = continuous.ContinuousRecogniser(searcher, loop, states, track is not None)
 
     with Batch(len(utterances), jobs, skip_bad, scheduler, whole=shard is None) as batch:
-        if lengths_from is not None:
-            items = labelled(utterances, mlf.read_mlf(lengths_from), batch)
-        elif labels is None:
+        if transcripts is None:
             items = [Transcribed(utterance, []) for utterance in utterances]
+        elif align:
+            items = transcribed(
+                utterances, transcripts, recogniser.lexicon, recogniser.phones, batch
+            )
         else:
-            items = transcribed(utterances, mlf.read_mlf(labels), lexicon, compiler.phones, batch)
-            check_vocabulary(set(compiler.bounded([])), lexicon, compiler.phones)
-        with text_output(out) as stream:
-            print(mlf.HEADER, file=stream)
-            stream.writelines(text for _, text in batch.each(recognise, items))
-            batch.check()
+            items = labelled(utterances, transcripts, batch)
+        _write_results(recogniser, items, align, corpus.front_end, output, track, batch)
     return batch.skipped
+
+
+def _write_results(
+    recogniser: Recogniser,
+    items: Sequence[Transcribed],
+    align: bool,
+    front_end: FrontEnd,
+    output: LabelOutput,
+    track: PathLike | None,
+    batch: Batch,
+) -> None:
+    def search(item: Transcribed) -> tuple[str, Features | None]:
+        features = item.load() if align else item.utterance.load()
+        labels, line = recogniser.search(item, features, front_end.frame_period)
+        extent = Extent(features.frames * front_end.frame_period, features.duration)
+        return output.text(item.id, labels, extent), line
+
+    with ExitStack() as outputs:
+        write = outputs.enter_context(output.writing())
+        archive = (
+            None if track is None else outputs.enter_context(writing_archive(track, front_end))
+        )
+        for item, (text, line) in batch.each(search, items):
+            write(item.id, text)
+            if archive is not None and line is not None:
+                archive.add(item.id, line)
+        batch.check()

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,17 +17,14 @@ from hmmkit.continuous.training import reestimated
 from hmmkit.errors import HmmkitError, listing, require
 from hmmkit.features.corpus import Utterance
 from hmmkit.features.features import Features
-from hmmkit.features.front_end import FrontEnd
-from hmmkit.formats import mlf
-from hmmkit.formats.archive import writing_archive
 from hmmkit.formats.arpa import read_arpa
-from hmmkit.formats.output import text_output
 from hmmkit.formats.text import PathLike
 from hmmkit.graph.bigram import END, START
 from hmmkit.graph.cross_check import Transcribed, transcribed
 from hmmkit.graph.lexicon import Lexicon
 from hmmkit.labels.labels import Transcripts
 from hmmkit.scoring.counts import align_results, total_score
+from hmmkit.search.recogniser import Found
 
 log = logging.getLogger(__name__)
 
@@ -117,39 +113,30 @@ def train(
     return reestimated(model, fitted, iterations, aligner, slack, watch, batch)
 
 
-def recognise(
-    searcher: Searcher,
-    items: Sequence[Transcribed],
-    network: PhoneNetwork | None,
-    front_end: FrontEnd,
-    detailed: bool,
-    out: PathLike | None,
-    track: PathLike | None,
-    batch: Batch,
-) -> None:
+@dataclass(frozen=True)
+class ContinuousRecogniser:
     """Without a network, it aligns."""
-    model = searcher.model
 
-    def search(item: Transcribed) -> tuple[str, Features | None]:
-        features = item.utterance.load()
-        if network is None:
-            _, path = searcher.align(features, item.labels)
+    searcher: Searcher
+    network: PhoneNetwork | None
+    detailed: bool
+    tracks: bool
+
+    @property
+    def lexicon(self) -> Lexicon:
+        return Lexicon.of_models(self.phones)
+
+    @property
+    def phones(self) -> list[str]:
+        return self.searcher.model.phones
+
+    def search(self, item: Transcribed, features: Features, frame_period: float) -> Found:
+        if self.network is None:
+            _, path = self.searcher.align(features, item.labels)
         else:
-            _, path = searcher.best(features, network)
-        labels = path.labels(model.phones, front_end.frame_period, detailed)
+            _, path = self.searcher.best(features, self.network)
         line = None
-        if track is not None:
-            line = Features(posterior(model, features, path).track[None].astype(np.float32))
-        return mlf.format_utterance(item.id, labels), line
-
-    with ExitStack() as outputs:
-        stream = outputs.enter_context(text_output(out))
-        archive = (
-            None if track is None else outputs.enter_context(writing_archive(track, front_end))
-        )
-        print(mlf.HEADER, file=stream)
-        for item, (text, line) in batch.each(search, items):
-            stream.write(text)
-            if archive is not None and line is not None:
-                archive.add(item.id, line)
-        batch.check()
+        if self.tracks:
+            track = posterior(self.searcher.model, features, path).track
+            line = Features(track[None].astype(np.float32), None, features.duration)
+        return Found(path.labels(self.phones, frame_period, self.detailed), line)

@@ -129,7 +129,7 @@ def _aligned_sums(
     """Also the likelihood per frame, and a digest of the boundaries."""
 
     def aligned(example: Transcribed) -> tuple[Sums, float, Segmentation]:
-        features = example.utterance.load()
+        features = example.load()
         score, path = searcher.align(features, example.labels, slack)
         return Sums.of(searcher.model, features, path), score, path
 

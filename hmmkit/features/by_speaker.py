@@ -17,7 +17,7 @@ def speaker_moments(
 
     def measure(named: NamedPath) -> Doubles | None:
         try:
-            statics = extractor.read(named.path)
+            statics = extractor.read(named)
         except UtteranceError:
             return None  # the second pass names it
         if not isinstance(statics, Statics):

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from hmmkit.arrays import Doubles
-from hmmkit.audio.recording import AUDIO_SUFFIXES
+from hmmkit.audio.source import AUDIO_SUFFIXES
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import Features
@@ -15,7 +15,7 @@ from hmmkit.features.transform import Transform, transformed
 from hmmkit.formats.archive import Window, read_archive
 from hmmkit.formats.config_file import read_config
 from hmmkit.formats.hdf5 import is_hdf5
-from hmmkit.formats.script import Inputs, NamedPath
+from hmmkit.formats.script import ID_ADVICE, Inputs, NamedPath, check_ids
 from hmmkit.frontend.config import Config
 
 
@@ -58,10 +58,11 @@ def gather_corpus(
     Features are loaded on demand, and go through those of its transforms that they still lack.
     `moments` holds, by id, those of each utterance's speaker.
     """
-    extractor = Extractor(config if isinstance(config, Config) else read_config(config), wanted)
-    archives = {named.path: read_archive(named.path) for named in paths if _is_archive(named.path)}
+    settings = config if isinstance(config, Config) else read_config(config)
+    extractor = Extractor(settings, wanted)
+    archives = {named.path: read_archive(named.path) for named in paths if is_archive(named.path)}
     files = [named for named in paths if named.path not in archives]
-    if config and not files:
+    if settings is not None and settings.shapes_features and not files:
         raise HmmkitError(
             f"{paths[0].path}: holds finished features, so -C would do nothing. "
             "Leave it out, or start from the audio."
@@ -76,38 +77,43 @@ def gather_corpus(
         return () if wanted is None else own.lacks(wanted)
 
     found = {path: archive.front_end for path, archive in archives.items()}
-    ready: dict[Path, Features] = {}
+    ready: Features | None = None
     if sample := _first_readable(extractor, files, needed=not found):
         path, features, own = sample
         found[path] = own
         if len(paths) == 1 and moments is None:  # perhaps a long recording, not to be done twice
-            ready[path] = features
+            ready = features
     final = {path: own.followed_by(lacking(own)) for path, own in found.items()}
     first, front_end = next(iter(final.items()))
     for path, other in final.items():
         if wanted is not None:
-            require_same(path, other, owner, wanted, HmmkitError)
-        require_same(path, other, first, front_end, HmmkitError)
+            _require_same(path, other, owner, wanted, HmmkitError)
+        _require_same(path, other, first, front_end, HmmkitError)
 
-    def finished(features: Features, transforms: Sequence[Transform]) -> Features:
-        return transformed(features.restricted(confidence, alternatives), transforms)
+    def finished(features: Features, transforms: Sequence[Transform], duration: float) -> Features:
+        kept = features.restricted(confidence, alternatives)
+        return transformed(kept, transforms).lasting(duration)
 
-    def from_archive(transforms: Sequence[Transform], window: Window, *rows: int) -> Features:
-        return finished(window.read(*rows), transforms)
+    def from_archive(
+        transforms: Sequence[Transform], duration: float, window: Window, *rows: int
+    ) -> Features:
+        return finished(window.read(*rows), transforms, duration)
 
     def from_file(named: NamedPath) -> Features:
-        if named.path in ready:
-            return finished(ready[named.path], lacking(found[named.path]))
-        features, own = extractor.extract(named.path, (moments or {}).get(named.id))
-        require_same(named.path, own.followed_by(lacking(own)), first, front_end, UtteranceError)
-        return finished(features, lacking(own))
+        if ready is not None:
+            return finished(ready, lacking(found[named.path]), ready.duration)
+        features, own = extractor.extract(named, (moments or {}).get(named.id))
+        _require_same(named.path, own.followed_by(lacking(own)), first, front_end, UtteranceError)
+        return finished(features, lacking(own), features.duration)
 
     utterances = []
     for named in paths:
         if named.path in archives:
-            transforms = lacking(found[named.path])
-            for name, window, first_row, end_row in archives[named.path].places():
-                load = partial(from_archive, transforms, window, first_row, end_row)
+            archive, transforms = archives[named.path], lacking(found[named.path])
+            for (name, window, *rows), duration in zip(
+                archive.places(), archive.durations, strict=True
+            ):
+                load = partial(from_archive, transforms, duration, window, *rows)
                 utterances.append(Utterance(name, named.path, load))
         else:
             utterances.append(Utterance(named.id, named.path, partial(from_file, named)))
@@ -115,8 +121,21 @@ def gather_corpus(
         raise HmmkitError(
             f"{paths[0].path}: holds no utterances. See the log of the hcopy that made it."
         )
-    _require_distinct(utterances)
+    check_ids(each.id for each in utterances)
+    require_distinct(utterances)
     return Corpus(front_end, utterances, {path: each.digest for path, each in archives.items()})
+
+
+def load_one(
+    extractor: Extractor, named: NamedPath, wanted: FrontEnd | None
+) -> tuple[Features, FrontEnd]:
+    """A file that need agree with no others, through the transforms of `wanted`."""
+    features, own = extractor.extract(named)
+    if wanted is None:
+        return features, own
+    final = own.followed_by(own.lacks(wanted))
+    _require_same(named.path, final, "the transform", wanted, UtteranceError)
+    return transformed(features, own.lacks(wanted)), final
 
 
 def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
@@ -124,11 +143,11 @@ def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
     return [
         name
         for named in paths
-        for name in (read_archive(named.path).ids if _is_archive(named.path) else [named.id])
+        for name in (read_archive(named.path).ids if is_archive(named.path) else [named.id])
     ]
 
 
-def _is_archive(path: Path) -> bool:
+def is_archive(path: Path) -> bool:
     return path.suffix not in AUDIO_SUFFIXES and is_hdf5(path)
 
 
@@ -138,7 +157,7 @@ def _first_readable(
     reasons = []
     for named in files:
         try:
-            return named.path, *extractor.extract(named.path)
+            return named.path, *extractor.extract(named)
         except UtteranceError as error:
             reasons.append(f"{named.id}: {error}")
     if needed:
@@ -147,7 +166,7 @@ def _first_readable(
     return None
 
 
-def require_same(
+def _require_same(
     path: Path, found: FrontEnd, owner: object, wanted: FrontEnd, error: type[HmmkitError]
 ) -> None:
     if differences := found.differences(wanted):
@@ -160,7 +179,7 @@ def require_same(
         )
 
 
-def _require_distinct(utterances: Sequence[Utterance]) -> None:
+def require_distinct(utterances: Sequence[Utterance | NamedPath]) -> None:
     seen: dict[str, Path] = {}
     clashes = []
     for utterance in utterances:
@@ -168,7 +187,4 @@ def _require_distinct(utterances: Sequence[Utterance]) -> None:
             clashes.append(f"{utterance.id} ({seen[utterance.id]} and {utterance.path})")
         seen[utterance.id] = utterance.path
     if clashes:
-        raise HmmkitError(
-            f"Inputs share an utterance id: {listing(clashes, 5)}. An id is a file's stem; "
-            "to give your own, write ID=PATH in place of PATH, also in a -S file."
-        )
+        raise HmmkitError(f"Inputs share an utterance id: {listing(clashes, 5)}. {ID_ADVICE}")

@@ -1,12 +1,13 @@
-"""Utterances that are stretches of other utterances' features."""
+"""Utterances that are stretches of recordings, or of other utterances' features."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
 from hmmkit.errors import UtteranceError
-from hmmkit.features.corpus import Corpus, Utterance
+from hmmkit.features.corpus import Corpus, Utterance, require_distinct
 from hmmkit.features.features import Features
+from hmmkit.formats.script import NamedPath, check_ids
 from hmmkit.formats.segments import Segment
 from hmmkit.frontend.config import TICKS_PER_SECOND
 
@@ -32,13 +33,28 @@ class _Cutter:
             front_end.check_labels_end(end, features.frames)
         if first >= min(end, features.frames):
             raise UtteranceError(f"holds no frame of {segment.recording}. Check its times.")
-        return features.part(slice(first, end))
+        until = min(features.duration, segment.end or features.duration)
+        return features.part(slice(first, end)).lasting(max(until - segment.start, 1e-7))
+
+
+def _in_order(segments: Sequence[Segment], recordings: Iterable[str]) -> list[Segment]:
+    """Those of other recordings are passed over."""
+    places = {name: place for place, name in enumerate(recordings)}
+    own = sorted((x for x in segments if x.recording in places), key=lambda x: places[x.recording])
+    check_ids(segment.id for segment in own)
+    return own
 
 
 def cut_corpus(corpus: Corpus, segments: Sequence[Segment]) -> Corpus:
-    """The segments of this corpus's utterances. Those of other recordings are passed over."""
     cutter = _Cutter(corpus)
-    places = {name: place for place, name in enumerate(cutter.wholes)}
-    own = sorted((x for x in segments if x.recording in places), key=lambda x: places[x.recording])
+    own = _in_order(segments, cutter.wholes)
     parts = [Utterance(x.id, cutter.wholes[x.recording].path, partial(cutter.cut, x)) for x in own]
     return replace(corpus, utterances=parts)
+
+
+def cut_recordings(recordings: Sequence[NamedPath], segments: Sequence[Segment]) -> list[NamedPath]:
+    """Each will be analysed as if it were a file of its own."""
+    require_distinct(recordings)
+    paths = {named.id: named.path for named in recordings}
+    own = _in_order(segments, paths)
+    return [NamedPath(x.id, paths[x.recording], (x.start, x.end)) for x in own]

@@ -6,7 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from hmmkit.arrays import Doubles
-from hmmkit.audio.recording import AUDIO_SUFFIXES, read_recording
+from hmmkit.audio.recording import read_recording
+from hmmkit.audio.source import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.features.features import Features
 from hmmkit.features.from_audio import static_features
@@ -15,7 +16,10 @@ from hmmkit.features.statics import Statics, dropped
 from hmmkit.formats import table_features
 from hmmkit.formats.htk_features import is_htk_features, read_htk_features
 from hmmkit.formats.numpy_features import read_numpy_features
+from hmmkit.formats.script import NamedPath, Span
+from hmmkit.formats.text import unreadable
 from hmmkit.frontend.config import TICKS_PER_SECOND, Config, Formants
+from hmmkit.frontend.kind import Kind
 
 log = logging.getLogger(__name__)
 
@@ -27,38 +31,54 @@ def _at_rate(config: Config, sample_rate: int) -> Config:
     return replace(config, samplerate=sample_rate)
 
 
+def is_audio(path: Path) -> bool:
+    """Whether a file that is no archive will be read as a recording."""
+    suffix = path.suffix.lower()
+    if suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or not path.is_file():
+        return suffix not in OWN_SUFFIXES
+    return suffix not in OWN_SUFFIXES and not is_htk_features(path)
+
+
 class Extractor:
     """Applies a config, which is the user's, or the one that a model remembers, or none."""
 
     def __init__(self, config: Config | None, remembered: FrontEnd | None = None) -> None:
-        self.config = config or (remembered.config if remembered else None)
+        self.config = config
+        if remembered is not None:
+            self.config = remembered.config if config is None else config.over(remembered.config)
         remembers_audio = remembered is not None and remembered.origin is Origin.AUDIO
-        self.audio_config = self.config if config or remembers_audio else None
+        is_users = config is not None and self.config is config
+        self.audio_config = self.config if is_users or remembers_audio else None
+        self.is_remembered = remembered is not None and not is_users
         self.warned_of_upsampling = False
 
-    def extract(self, path: Path, moments: Doubles | None = None) -> tuple[Features, FrontEnd]:
+    def extract(
+        self, named: NamedPath, moments: Doubles | None = None
+    ) -> tuple[Features, FrontEnd]:
         """`moments` are the speaker's, where the config normalises by speaker."""
-        found = self.read(path)
-        return found.completed(moments) if isinstance(found, Statics) else found
+        found = self.read(named)
+        features, front_end = found.completed(moments) if isinstance(found, Statics) else found
+        duration = found.duration if isinstance(found, Statics) else 0
+        return features.lasting(duration or features.frames * front_end.frame_period), front_end
 
-    def read(self, path: Path) -> Statics | tuple[Features, FrontEnd]:
+    def read(self, named: NamedPath) -> Statics | tuple[Features, FrontEnd]:
         """Statics, unless the file holds the finished features."""
+        path = named.path
         try:
-            suffix = path.suffix.lower()
-            if suffix in OWN_SUFFIXES:
-                return self._from_own(path)
-            if suffix not in AUDIO_SUFFIXES and is_htk_features(path):
-                return self._from_htk(path)
-            return self._from_audio(path)
+            if is_audio(path):
+                return self._from_audio(path, named.span)
+            is_own = path.suffix.lower() in OWN_SUFFIXES
+            return self._from_own(path) if is_own else self._from_htk(path)
         except OSError as error:
-            raise UtteranceError(f"{path}: {error.strerror}. Check the path.") from None
+            raise UtteranceError(unreadable(path, error)) from None
 
-    def _from_audio(self, path: Path) -> Statics:
-        recording, config = read_recording(path), self.audio_config
-        if config is None:
+    def _from_audio(self, path: Path, span: Span | None) -> Statics:
+        recording = read_recording(path, (self.config or Config()).source, span)
+        config = self.audio_config
+        if config is None or not (config.samplerate or "TARGETKIND" in config.stated):
             raise HmmkitError(
                 f"{path}: is audio, and no front end is known for it. "
-                "Give -C with a config file or a built-in name such as mfcc39."
+                "Give -C with a built-in name such as mfcc39, or a file that sets TARGETKIND."
             )
         rate = recording.sample_rate
         if config.sourcerate and abs(config.sourcerate - TICKS_PER_SECOND / rate) >= 1:
@@ -76,7 +96,7 @@ class Extractor:
             )
         config = _at_rate(config, config.samplerate or rate)
         samples = recording.resampled(config.samplerate).samples
-        return static_features(samples, config)
+        return replace(static_features(samples, config), duration=recording.seconds)
 
     def _from_own(self, path: Path) -> Statics:
         config = self.config or Config()
@@ -96,19 +116,32 @@ class Extractor:
         stored = read_htk_features(path)
         if not len(stored.values):
             raise UtteranceError(f"{path} holds no frames. Check its recording.")
-        config = replace(self.config or Config(targetkind=stored.kind), targetrate=stored.period)
+        config = replace(self.config or Config(), targetrate=stored.period)
+        if not (self.is_remembered or "TARGETKIND" in config.stated):
+            config = replace(config, targetkind=stored.kind)
+        if not 1000 <= stored.period <= TICKS_PER_SECOND:
+            raise UtteranceError(
+                f"{path} has a frame period of {stored.period} in 100 ns. Check it."
+            )
         kind, features = config.targetkind, Features(stored.values[None])
         names = stored.kind.names(stored.values.shape[1])
         if config.formants is not Formants.NONE:
             raise UtteranceError(f"{path} holds features, and formants need the audio. Give that.")
         if stored.kind.code == kind.code:
             return dropped(features.checked(), FrontEnd(config, names, Origin.IMPORTED))
+        # As in HCopy, differences are made anew, and c0 and energy can be left out.
+        statics = stored.kind.static_names(len(names) // (stored.kind.orders + 1))
+        wanted = kind.static_names(
+            len(statics) - len(stored.kind.static.qualifiers) + len(kind.static.qualifiers)
+        )
         if (
-            stored.kind.static.code != kind.static.code
-            or stored.kind.orders
+            Kind(stored.kind.base).code != Kind(kind.base).code
+            or not set(wanted) <= set(names)
+            or stored.kind.has("N")
             or stored.kind.has("Z") > kind.has("Z")
         ):
             raise UtteranceError(
                 f"{path} holds {stored.kind}, which cannot become {kind}. Start from the audio."
             )
-        return Statics(features.checked(), names, config, Origin.IMPORTED)
+        columns = features.values[:, :, [names.index(name) for name in wanted]]
+        return Statics(Features(columns).checked(), wanted, config, Origin.IMPORTED)

@@ -23,6 +23,7 @@ class Features:
 
     values: Floats
     variances: Floats | None = None
+    duration: float = 0.0  # the recording's, in seconds; set on a whole utterance
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Features":
@@ -67,6 +68,9 @@ class Features:
     def part(self, frames: Any) -> "Features":
         variances = None if self.variances is None else self.variances[:, frames]
         return Features(self.values[:, frames], variances)
+
+    def lasting(self, duration: float) -> "Features":
+        return Features(self.values, self.variances, duration)
 
     def restricted(self, confidence: bool, alternatives: bool) -> "Features":
         """Without confidence every value is certain, but what is missing stays missing."""

@@ -9,7 +9,7 @@ import numpy as np
 from hmmkit.arrays import Doubles
 from hmmkit.errors import UtteranceError, listing
 from hmmkit.features.transform import Transform
-from hmmkit.frontend.config import TICKS_PER_SECOND, Config
+from hmmkit.frontend.config import TICKS_PER_SECOND, Config, Formants
 from hmmkit.frontend.kind import Kind
 
 _OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
@@ -50,7 +50,9 @@ class FrontEnd:
     @property
     def kind(self) -> Kind:
         """What HTK would call the finished features."""
-        return Kind("USER") if self.transforms or self.config.drop else self.config.targetkind
+        config = self.config
+        is_plain = not (self.transforms or config.drop) and config.formants is Formants.NONE
+        return config.targetkind if is_plain else Kind("USER")
 
     @property
     def settings(self) -> dict[str, str]:

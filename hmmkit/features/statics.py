@@ -21,6 +21,7 @@ class Statics:
     config: Config
     origin: Origin
     formants: int = 0  # how many columns, at the end, are formants
+    duration: float = 0.0  # of the recording, if there is one
 
     def moments(self) -> Doubles:
         """Rows of counts, sums and sums of squares, which add up over a speaker's utterances."""

@@ -34,7 +34,7 @@ class _Source:
         if (arrays := _open_sources.get(self)) is None:
             file = hdf5.open_checked(self.path, "features")
             with hdf5.reporting_damage(self.path):
-                if file.attrs["digest"] != self.digest:
+                if hdf5.read_text(file, "digest") != self.digest:
                     raise HmmkitError(f"{self.path}: changed while it was in use. Run this again.")
                 arrays = {name: file[name] for name in ARRAY_NAMES if name in file}
             if len(_open_sources) >= _MOST_OPEN_FILES:
@@ -92,6 +92,7 @@ class Archive:
     ids: list[str]
     offsets: list[int]
     array_names: list[str]
+    durations: list[float]
 
     def places(self) -> Iterator[tuple[str, Window, int, int]]:
         """Each utterance's id, window, first row and end row."""
@@ -113,7 +114,13 @@ def read_archive(path: Path) -> Archive:
         sizes = {(shape[0], shape[-1]) for shape in shapes.values()}
         if ids and ("values" not in shapes or sizes != {(offsets[-1], len(front_end.names))}):
             raise ValueError("its arrays do not fit its index")
-        return Archive(path, str(file.attrs["digest"]), front_end, ids, offsets, list(shapes))
+        durations = np.diff(offsets) * front_end.frame_period
+        if "durations" in file:
+            durations = file["durations"][:].reshape(len(ids))
+        if not ((durations > 0) & (durations < np.inf)).all():
+            raise ValueError("a duration is not above 0")
+        digest = hdf5.read_text(file, "digest")
+        return Archive(path, digest, front_end, ids, offsets, list(shapes), durations.tolist())
 
 
 class ArchiveWriter:
@@ -121,12 +128,14 @@ class ArchiveWriter:
         self._file = file
         self._ids: list[str] = []
         self._offsets = [0]
+        self._durations: list[float] = []
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._waiting: list[Features] = []
         self._written = 0
         self._checksum = 0
 
     def add(self, utterance_id: str, features: Features) -> None:
+        duration = features.duration
         if features.variances is None and "variances" in self._shapes:
             features = _certain(features)
         shapes = {name: array.shape[1:] for name, array in features.arrays().items()}
@@ -140,6 +149,7 @@ class ArchiveWriter:
                 f"{_describe(self._shapes.items())}. Give all utterances the same arrays."
             )
         self._ids.append(utterance_id)
+        self._durations.append(duration)
         self._offsets.append(self._offsets[-1] + features.frames)
         self._waiting.append(features)
         if self._offsets[-1] - self._written >= _WINDOW_FRAMES:
@@ -147,7 +157,8 @@ class ArchiveWriter:
 
     def finish(self) -> None:
         self._flush()
-        self._file.attrs["digest"] = f"{self._checksum:08x}"
+        hdf5.write_texts(self._file, digest=f"{self._checksum:08x}")
+        hdf5.write_array(self._file, "durations", self._durations, np.float64)
         hdf5.write_strings(self._file, "ids", self._ids)
         hdf5.write_array(self._file, "offsets", self._offsets, np.int64)
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from hmmkit.errors import HmmkitError, listing, suggestion
 from hmmkit.formats.script import Inputs, as_paths
 from hmmkit.formats.text import PathLike, as_number, line_error, read_lines
 from hmmkit.frontend.config import KEYS, Config, parse_value
+from hmmkit.frontend.kind import Kind
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +18,8 @@ _ENTRY = re.compile(r"(?:\w+\s*:\s*)?(\w+)\s*=\s*(\S.*)")
 _WITHOUT_EFFECT = (
     *("TRACE", "MAXTRYOPEN", "ABORTONERR", "NONUMESCAPES", "NATURALREADORDER", "AUDIOSIG"),
     *("MEASURESIL", "OUTSILWARN", "SPEAKEROUT", "LINEOUT", "PHONESOUT", "LINEIN", "MICIN"),
+    *("ALLOWXWRDEXP", "ALLOWCXTEXP", "FORCECXTEXP", "FORCEOUT", "RAWMITFORMAT", "SAVEBINARY"),
+    *("BINARYACCFORMAT", "KEEPDISTINCT"),
 )
 # HTK's keys for things that are not implemented, with the value that turns each off.
 _ONLY_VALUE = {
@@ -23,10 +27,16 @@ _ONLY_VALUE = {
     "V1COMPAT": "F",
     "USESILDET": "F",
     "HIGHDIFF": "F",
-    "NATURALWRITEORDER": "F",
     "TARGETFORMAT": "HTK",
 }
-_SOURCE_KEYS = ("SOURCEFORMAT", "SOURCEKIND")  # every file's header says what it is
+_CUT_OFFS = ("WARPLCUTOFF", "WARPUCUTOFF")
+_HTK_KEYS = (
+    *("TARGETKIND", "TARGETRATE", "WINDOWSIZE", "ZMEANSOURCE", "PREEMCOEF", "USEHAMMING"),
+    *("DOUBLEFFT", "USEPOWER", "NUMCHANS", "LOFREQ", "HIFREQ", "WARPFREQ", *_CUT_OFFS),
+    *("LPCORDER", "COMPRESSFACT", "NUMCEPS", "CEPLIFTER", "CEPSCALE", "RAWENERGY", "ENORMALISE"),
+    *("ESCALE", "SILFLOOR", "DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"),
+)
+_COMMENT = re.compile(r"#.*")
 
 
 def built_in_configs() -> dict[str, Path]:
@@ -56,9 +66,7 @@ def _read_settings(name: PathLike) -> dict[str, str]:
         path = built_in[str(name)]
     settings: dict[str, str] = {}
     faults = []
-    for number, line in read_lines(path):
-        if not (entry := line.partition("#")[0].strip()):
-            continue
+    for number, entry in read_lines(path, comment=_COMMENT):
         try:
             settings.update(_read_entry(entry, f"{path}:{number}"))
         except ValueError as error:
@@ -75,6 +83,8 @@ def _read_entry(entry: str, place: str) -> dict[str, str]:
     if match is None:
         raise ValueError(f"expected KEY = VALUE, not '{entry[:60]}'.")
     key, value = match[1].upper(), match[2].strip("\"'")
+    if (key, value.upper()) == ("TARGETKIND", "ANON"):  # HTK's default: as the source is
+        return {}
     if key in KEYS:
         parse_value(key, value)
         return {key: value}
@@ -83,7 +93,26 @@ def _read_entry(entry: str, place: str) -> dict[str, str]:
     elif key in _ONLY_VALUE:
         if _ONLY_VALUE[key] not in (as_number(value), value.upper().replace("FALSE", "F")):
             raise ValueError(f"only {key} = {_ONLY_VALUE[key]} is supported. Remove this line.")
-    elif key not in _SOURCE_KEYS:
+    elif key != "SOURCEKIND":  # every file says what it holds
         hint = suggestion(key, KEYS) or " Remove it; hmmkit's manual lists the keys."
         raise ValueError(f"{key} is not a key that hmmkit knows.{hint}")
     return {}
+
+
+def beyond_htk(config: Config) -> list[str]:
+    """The settings that HCopy cannot follow."""
+    usual = Config(targetkind=config.targetkind).settings(from_audio=True)
+    return [
+        f"{key} = {value}"
+        for key, value in config.settings(from_audio=True).items()
+        if (key not in (*_HTK_KEYS, "SAMPLERATE") and value != usual.get(key))
+        or (key == "TARGETKIND" and Kind(config.targetkind.base).code == Kind("USER").code)
+        or (key in _CUT_OFFS and value == "0")  # HTK has no defaults for them
+    ]
+
+
+def hcopy_lines(config: Config) -> Iterator[str]:
+    yield f"# For recordings of {config.samplerate} Hz: HCopy does not resample.\n"
+    yield "SOURCEFORMAT = WAV\n"
+    settings = config.settings(from_audio=True)
+    yield from (f"{key} = {value}\n" for key, value in settings.items() if key in _HTK_KEYS)

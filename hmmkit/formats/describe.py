@@ -7,19 +7,22 @@ from pathlib import Path
 
 from hmmkit.audio.recording import read_recording
 from hmmkit.continuous import model_file
-from hmmkit.features.extract import OWN_SUFFIXES, Extractor
+from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.formats import hdf5, mlf
 from hmmkit.formats.archive import read_archive
 from hmmkit.formats.arpa import read_arpa
 from hmmkit.formats.config_file import read_config
 from hmmkit.formats.front_end_file import load_transform
-from hmmkit.formats.htk_features import is_htk_features
 from hmmkit.formats.model_file import load_model
-from hmmkit.formats.script import Inputs
+from hmmkit.formats.script import Inputs, NamedPath
+from hmmkit.formats.slf import read_slf
+from hmmkit.formats.transcripts import read_transcripts
+from hmmkit.frontend.config import Config
 from hmmkit.models import built_in_model
 
 Facts = dict[str, object]
+_LABEL_SUFFIXES = (".lab", ".rec", ".textgrid", ".phn", ".wrd", ".ctm", ".trn")
 
 
 def describe(path: Path, config: Inputs | None) -> str:
@@ -33,37 +36,57 @@ def describe(path: Path, config: Inputs | None) -> str:
 def _facts(path: Path, config: Inputs | None) -> Facts:
     if built_in := built_in_model(path):
         path = built_in.model
-    if hdf5.is_hdf5(path):
-        with hdf5.open_checked(path) as file, hdf5.reporting_damage(path):
-            kind, settings = file.attrs["kind"], hdf5.read_settings(file)
-            facts: Facts = {"kind": f"{kind}, format version {file.attrs['format_version']}"}
-            if kind == "accumulators":
-                facts["shard"] = f"{file.attrs['shard']}/{file.attrs['shards']}"
-                facts |= {name: file.attrs[name] for name in ("utterances", "frames")}
-                return facts | {"made with": _pairs(settings)}
-        if kind == model_file.KIND:
-            return facts | _continuous(path) | {"made with": _pairs(settings)}
-        if kind == "transform":
-            return facts | _front_end(load_transform(path)) | {"made with": _pairs(settings)}
-        if kind == "features":
-            return facts | _archive(path)
-        return facts | _model(path) | {"made with": _pairs(settings)}
+    return _own_file(path) if hdf5.is_hdf5(path) else _other_file(path, config)
+
+
+def _own_file(path: Path) -> Facts:
+    with hdf5.open_checked(path) as file, hdf5.reporting_damage(path):
+        kind, settings = hdf5.read_text(file, "kind"), hdf5.read_settings(file)
+        facts: Facts = {"kind": f"{kind}, format version {file.attrs['format_version']}"}
+        if kind == "accumulators":
+            facts["shard"] = f"{file.attrs['shard']}/{file.attrs['shards']}"
+            facts |= {name: file.attrs[name] for name in ("utterances", "frames")}
+            return facts | {"made with": _pairs(settings)}
+    if kind == model_file.KIND:
+        return facts | _continuous(path) | {"made with": _pairs(settings)}
+    if kind == "transform":
+        return facts | _front_end(load_transform(path)) | {"made with": _pairs(settings)}
+    if kind == "features":
+        return facts | _archive(path)
+    return facts | _model(path) | {"made with": _pairs(settings)}
+
+
+def _other_file(path: Path, config: Inputs | None) -> Facts:
     with path.open("rb") as stream:
-        start = stream.read(64).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        start = stream.read(512).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if start.startswith(mlf.HEADER.encode()):
-        return _labels(path)
+        return {"kind": "master label file"} | _labels(path)
+    if path.suffix.lower() in _LABEL_SUFFIXES:
+        return {"kind": "labels"} | _labels(path)
     if b"\\data\\" in start:
         bigram = read_arpa(path)
         counts = {"words": len(bigram.unigrams), "bigrams": len(bigram.bigrams)}
         return {"kind": "language model", **counts}
     if re.match(rb"(?i)~[a-z][\s<\":]|<BEGINHMM>", start):
         return {"kind": "HTK model"} | _model(path)
-    if not config and path.suffix.lower() not in OWN_SUFFIXES and not is_htk_features(path):
-        recording = read_recording(path)
-        seconds = len(recording.samples) / recording.sample_rate
-        return {"kind": "recording", "length": f"{seconds:.3f} s at {recording.sample_rate} Hz"}
-    features, front_end = Extractor(read_config(config)).extract(path)
-    facts = {"kind": "features", "frames": features.frames, "arrays": " ".join(features.arrays())}
+    if re.match(rb"(#.*\s+)*(VERSION|N|NODES)=", start):
+        network = read_slf(path)
+        return {
+            "kind": "word network",
+            "words": len(network.vocabulary),
+            "links": len(network.links),
+        }
+    settings = read_config(config)
+    if is_audio(path) and not (settings and settings.shapes_features):
+        recording = read_recording(path, (settings or Config()).source)
+        length = f"{recording.seconds:.3f} s at {recording.sample_rate} Hz"
+        return {"kind": "recording", "length": length}
+    features, front_end = Extractor(settings).extract(NamedPath(path.stem, path))
+    facts: Facts = {
+        "kind": "features",
+        "frames": features.frames,
+        "arrays": " ".join(features.arrays()),
+    }
     return facts | _front_end(front_end)
 
 
@@ -129,10 +152,9 @@ def _continuous(path: Path) -> Facts:
 
 
 def _labels(path: Path) -> Facts:
-    transcripts = mlf.read_mlf(path).labels
+    transcripts = read_transcripts(path).labels
     names = [label.name for labels in transcripts.values() for label in labels]
     return {
-        "kind": "master label file",
         "utterances": len(transcripts),
         "labels": f"{len(names)}, of {len(set(names))} kinds",
     }

@@ -1,13 +1,10 @@
 """Features as CSV: a row for each frame."""
 
-import csv
-import io
-from collections.abc import Iterable
-
 import numpy as np
 
 from hmmkit.features.features import Features
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.formats.csv_text import csv_text
 
 
 class FeatureCsv:
@@ -33,7 +30,7 @@ class FeatureCsv:
             suffix = "_alt" if choice == 1 else f"_alt{choice}"
             fields += [f"{name}{suffix}" for name in names[self._ambiguous]]
             fields += [f"{name}{suffix}_sd" for name in names[self._ambiguous & self._uncertain]]
-        return _text_fields(fields) + "\n"
+        return ",".join(map(csv_text, fields)) + "\n"
 
     def rows(self, utterance_id: str, features: Features) -> str:
         variances = (
@@ -48,11 +45,5 @@ class FeatureCsv:
         times = self._front_end.frame_centres(features.frames)
         table = np.column_stack([times, *columns])
         layout = ",".join(["%s", "%.10g", *["%.7g"] * (table.shape[1] - 1)]) + "\n"
-        name = _text_fields([utterance_id])
+        name = csv_text(utterance_id)
         return "".join(layout % (name, *row) for row in table.tolist())
-
-
-def _text_fields(fields: Iterable[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line).writerow(fields)
-    return line.getvalue().removesuffix("\r\n")

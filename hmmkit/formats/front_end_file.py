@@ -15,11 +15,12 @@ from hmmkit.frontend.config import Config
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
     hdf5.write_strings(file, "front_end/names", front_end.names)
-    file["front_end"].attrs["origin"] = front_end.origin.value
-    file.create_group("front_end/settings").attrs.update(front_end.settings)
+    hdf5.write_texts(file["front_end"], origin=front_end.origin.value)
+    hdf5.write_texts(file.create_group("front_end/settings"), **front_end.settings)
     for number, transform in enumerate(front_end.transforms):
         group = file.create_group(f"front_end/transforms/{number}")
-        group.attrs.update(method=transform.method, context=transform.context)
+        group.attrs["context"] = transform.context
+        hdf5.write_texts(group, method=transform.method)
         hdf5.write_strings(group, "input_names", transform.input_names)
         hdf5.write_strings(group, "activations", (layer.activation for layer in transform.layers))
         for depth, layer in enumerate(transform.layers):
@@ -28,11 +29,11 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
 
 
 def read_front_end(file: h5py.File) -> FrontEnd:
-    groups = file["front_end"].get("transforms", ())
+    groups, settings = file["front_end"].get("transforms", ()), file["front_end/settings"]
     return FrontEnd(
-        Config.from_settings(file["front_end/settings"].attrs),
+        Config.from_settings({key: hdf5.read_text(settings, key) for key in settings.attrs}),
         tuple(hdf5.read_strings(file, "front_end/names")),
-        Origin(file["front_end"].attrs["origin"]),
+        Origin(hdf5.read_text(file["front_end"], "origin")),
         tuple(_read_transform(groups[str(number)]) for number in range(len(groups))),
     )
 
@@ -43,7 +44,9 @@ def _read_transform(group: h5py.Group) -> Transform:
         for depth, activation in enumerate(hdf5.read_strings(group, "activations"))
     )
     names = tuple(hdf5.read_strings(group, "input_names"))
-    transform = Transform(str(group.attrs["method"]), names, int(group.attrs["context"]), layers)
+    transform = Transform(
+        hdf5.read_text(group, "method"), names, int(group.attrs["context"]), layers
+    )
     if fault := transform.fault():
         raise ValueError(fault)
     return transform

@@ -4,15 +4,14 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hmmkit import limits
 from hmmkit.errors import HmmkitError, suggestion
 from hmmkit.formats.text import PathLike, line_error, read_text
 from hmmkit.graph.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.graph.network import Network
 
-MOST_NESTING = 100
-MOST_WORDS = 1_000_000
-
-_TOKEN = re.compile(r"/\*.*?\*/|(?P<name>\$?(?:\\.|[^\s{}\[\]<>|=$();\\/*])+)|<<|\S", re.DOTALL)
+_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+_TOKEN = re.compile(r"(?P<name>\$?(?:\\.|[^\s{}\[\]<>|=$();\\/*])+)|<<|\S", re.DOTALL)
 _CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
 
 
@@ -37,15 +36,14 @@ def _tokens(text: str) -> Iterator[_Token]:
     for match in _TOKEN.finditer(text):
         line += text.count("\n", position, match.start())
         position = match.start()
-        if not match[0].startswith("/*"):
-            yield _Token(match[0], match["name"] is not None, line)
+        yield _Token(match[0], match["name"] is not None, line)
     yield _Token("", False, line)
 
 
 class _Parser:
     def __init__(self, path: PathLike) -> None:
         self.path = path
-        self.ahead = list(_tokens(read_text(path)))[::-1]
+        self.ahead = list(_tokens(read_text(path, comment=_COMMENT)))[::-1]
         self.variables: dict[str, _Parsed] = {}
 
     def grammar(self) -> Expression:
@@ -111,10 +109,10 @@ class _Parser:
         return _Parsed(kind([part.expression for part in parts]), words, depth + 1)
 
     def check_size(self, words: int, depth: int) -> None:
-        if words > MOST_WORDS or depth > MOST_NESTING:
+        if words > limits.GRAMMAR_WORDS or depth > limits.GRAMMAR_NESTING:
             raise self.error(
-                f"the grammar passes the limit of {MOST_WORDS:,} words or {MOST_NESTING} levels. "
-                "Simplify it."
+                f"the grammar passes the limit of {limits.GRAMMAR_WORDS:,} words or "
+                f"{limits.GRAMMAR_NESTING} levels. Simplify it."
             )
 
     def expect(self, text: str) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hmmkit import __version__
+from hmmkit import __version__, limits
 from hmmkit.errors import HmmkitError
 from hmmkit.formats.output import replacing
 from hmmkit.formats.text import PathLike
@@ -28,6 +29,8 @@ _MADE_BY = {
 def is_hdf5(path: PathLike) -> bool:
     if not Path(path).is_file():  # looking into a pipe would use up its first bytes
         return False
+    if Path(path).suffix == ".h5":  # even if its first bytes are lost
+        return True
     with Path(path).open("rb") as stream:
         return stream.read(len(_SIGNATURE)) == _SIGNATURE
 
@@ -63,12 +66,12 @@ def creating(path: PathLike, kind: str, settings: Mapping[str, object]) -> Itera
     """A long writer calls the file's `check_writes` now and then, to stop at a full disk."""
     with replacing(path) as temporary, _Sink(temporary, "w+") as sink:
         try:
-            with h5py.File(sink, "w") as file:
+            # From version 1.10 on, all of a file's own structure carries checksums.
+            with h5py.File(sink, "w", libver=("v110", "v110")) as file:
                 file.check_writes = sink.check
-                file.attrs["kind"] = kind
                 file.attrs["format_version"] = FORMAT_VERSION
-                file.attrs["hmmkit_version"] = __version__
-                file.attrs["settings"] = json.dumps(dict(settings))
+                write_texts(file, kind=kind, hmmkit_version=__version__)
+                write_texts(file, settings=json.dumps(dict(settings)))
                 yield file
         finally:
             sink.check()
@@ -78,7 +81,15 @@ def creating(path: PathLike, kind: str, settings: Mapping[str, object]) -> Itera
 def reporting_damage(path: PathLike) -> Iterator[None]:
     try:
         yield
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+    except (
+        OSError,
+        KeyError,
+        ValueError,
+        TypeError,
+        IndexError,
+        RuntimeError,
+        AttributeError,
+    ) as error:
         raise HmmkitError(
             f"{path}: is damaged or incomplete ({error}). Copy it or make it again."
         ) from None
@@ -90,23 +101,50 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
         raise HmmkitError(f"{path}: No such file. On a cluster, keep it on shared storage.")
     with reporting_damage(path):
         file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
-        found, version = file.attrs.get("kind"), file.attrs.get("format_version")
-        if found is None or version is None:
+        if not {"kind", "format_version"} <= set(file.attrs):
             raise HmmkitError(
                 f"{path}: is an HDF5 file that hmmkit did not write. "
                 "To bring in features of your own, give hcopy .npz files."
             )
-        if version > FORMAT_VERSION:
+        if (version := file.attrs["format_version"]) > FORMAT_VERSION:
             raise HmmkitError(
                 f"{path}: has format version {version}, and this hmmkit reads up to "
                 f"{FORMAT_VERSION}. Upgrade hmmkit."
             )
+        _check_contents(path, file)
+        found = read_text(file, "kind")
         if kind not in (None, found):
             raise HmmkitError(
                 f"{path}: holds {found}, where a {kind} file (made by {_MADE_BY[kind]}) "
                 "was expected. Check the order of the arguments."
             )
     return file
+
+
+def _check_contents(path: PathLike, file: h5py.File) -> None:
+    """Nothing may lead to another file, or claim far more data than this one can hold."""
+    links: list[tuple[bytes, int]] = []
+
+    def note(name: bytes, link: Any) -> bool | None:
+        links.append((name, link.type))
+        return len(links) > limits.HDF5_OBJECTS or None
+
+    if file.id.links.visit(note, info=True):
+        raise ValueError(f"it passes the limit of {limits.HDF5_OBJECTS:,} objects")
+    size = 0
+    for name, link in links:
+        outside = link != h5py.h5l.TYPE_HARD
+        if not outside and isinstance(found := h5py.h5o.open(file.id, name), h5py.h5d.DatasetID):
+            storage = found.get_create_plist()
+            outside = storage.get_external_count() or storage.get_layout() == h5py.h5d.VIRTUAL
+            size += math.prod(found.shape or ()) * found.get_type().get_size()
+        if outside:
+            raise HmmkitError(
+                f"{path}: its {name.decode(errors='replace')} is a link to data outside it, which "
+                "hmmkit does not follow. Store the data in the file itself."
+            )
+    if size > limits.HDF5_EXPANSION * file.id.get_filesize():
+        raise ValueError(f"it claims {size:,} bytes of data, past the limit for its size")
 
 
 def refuse_fault(path: PathLike, fault: str | None) -> None:
@@ -120,20 +158,37 @@ def kind_of(path: PathLike) -> str | None:
     if not is_hdf5(path):
         return None
     with open_checked(path) as file:
-        return str(file.attrs["kind"])
+        return read_text(file, "kind")
 
 
 def read_settings(file: h5py.File) -> dict[str, Any]:
-    return dict(json.loads(file.attrs["settings"]))
+    return dict(json.loads(read_text(file, "settings")))
 
 
 def write_array(file: h5py.File, name: str, data: Any, dtype: type) -> None:
     file.create_dataset(name, data=np.asarray(data, dtype), fletcher32=np.size(data) > 0)
 
 
+def _fixed_width(strings: Iterable[str]) -> Any:
+    """Strings of variable length would lie in a heap, which no checksum covers."""
+    encoded = [each.encode(errors="backslashreplace") for each in strings]
+    return np.array(encoded, h5py.string_dtype(length=max(map(len, [b" ", *encoded]))))
+
+
 def write_strings(file: h5py.File, name: str, strings: Iterable[str]) -> None:
-    file.create_dataset(name, data=np.array(list(strings), object), dtype=h5py.string_dtype())
+    data = _fixed_width(strings)
+    file.create_dataset(name, data=data, fletcher32=data.size > 0)
 
 
 def read_strings(file: h5py.File, name: str) -> list[str]:
-    return list(file[name].asstr()[:])
+    return [each.decode() for each in file[name][:].tolist()]
+
+
+def write_texts(group: h5py.Group, **attributes: str) -> None:
+    for name, text in attributes.items():
+        group.attrs[name] = _fixed_width([text]).reshape(())
+
+
+def read_text(group: h5py.Group, name: str) -> str:
+    value = group.attrs[name]
+    return value if isinstance(value, str) else str(value.decode())

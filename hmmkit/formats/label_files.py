@@ -1,44 +1,62 @@
-"""Labels from several files: master label files, HTK's .lab, and TIMIT's .phn and .wrd."""
+"""One utterance's labels in a file of its own: HTK's, TIMIT's, Audacity's, xlabel's, or words."""
 
+import logging
+import re
 from collections.abc import Sequence
+from pathlib import Path
 
-from hmmkit.errors import HmmkitError
 from hmmkit.formats import mlf
-from hmmkit.formats.script import NamedPath
-from hmmkit.formats.text import line_error, read_lines
-from hmmkit.frontend.config import TICKS_PER_SECOND
+from hmmkit.formats.intervals import Interval, interval_labels, plain_words
+from hmmkit.formats.text import Line, as_number, line_error, split_words
 from hmmkit.labels.labels import Label
 
-_TIMED_IN_SAMPLES = (".phn", ".wrd")
+log = logging.getLogger(__name__)
+
+TIMED_IN_SAMPLES = (".phn", ".wrd")
+_NUMBER = r"(\d++(?:[.,]\d*+)?(?:[eE][-+]?\d++)?)"
+_TIMED = re.compile(rf"{_NUMBER}\s++{_NUMBER}(?:\s++(.*))?")
+_LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
 
 
-def read_label_files(paths: Sequence[NamedPath], sample_rate: int) -> dict[str, list[Label]]:
-    found: dict[str, list[Label]] = {}
-    for named in paths:
-        for name, labels in _read(named, sample_rate).items():
-            if found.setdefault(name, labels) != labels:
-                raise HmmkitError(
-                    f"{named.path}: {name} already has other labels. An id is a file's stem; "
-                    "to give your own, write ID=PATH in place of PATH, also in a -S file."
-                )
-    return found
-
-
-def _read(named: NamedPath, sample_rate: int) -> dict[str, list[Label]]:
-    lines = list(read_lines(named.path))
-    if lines and lines[0][1] == mlf.HEADER:
-        return mlf.parse_mlf(named.path, iter(lines)).labels
+def read_label_file(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
+    suffix, texts = path.suffix.lower(), [text for _, text in lines]
     if not lines:
-        raise HmmkitError(f"{named.path}: is empty. Check the step that wrote it.")
-    labels = []
-    for number, line in lines:
-        if line == "///":  # further transcriptions of the same speech
-            break
-        label = mlf.read_label(named.path, number, line)
-        if named.path.suffix.lower() in _TIMED_IN_SAMPLES:
-            if label.start is None or label.end is None:
-                raise line_error(named.path, number, "expected two sample numbers and a label.")
-            times = (round(x * TICKS_PER_SECOND / sample_rate) for x in (label.start, label.end))
-            label = Label(label.name, next(times), next(times))
-        labels.append(label)
-    return {named.id: labels}
+        log.warning("%s is empty.", path)
+        return []
+    if suffix in TIMED_IN_SAMPLES:
+        return interval_labels(path, [_interval(path, line, sample_rate) for line in lines])
+    if "#" in texts[:20] and (ended := _xlabel_intervals(lines[texts.index("#") + 1 :])):
+        return interval_labels(path, ended)
+    timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
+    latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
+    if suffix != ".txt" and latest >= _LEAST_TICKS:
+        return mlf.read_labels(path, lines)
+    if latest >= _LEAST_TICKS or any(not (match[1] + match[2]).isdigit() for match in timed):
+        # Audacity follows a label with a line of frequencies; TIMIT's .txt counts samples.
+        own = [line for line in lines if not line[1].startswith("\\")]
+        rate = sample_rate if all((match[1] + match[2]).isdigit() for match in timed) else 1
+        return interval_labels(path, [_interval(path, line, rate) for line in own])
+    if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
+        return mlf.read_labels(path, lines)
+    return [word for text in texts for word in plain_words(text)]
+
+
+def _interval(path: Path, line: Line, per_second: int) -> Interval:
+    number, text = line
+    if match := _TIMED.fullmatch(text):
+        start, end = (as_number(time.replace(",", ".")) for time in match.groups()[:2])
+        if start is not None and end is not None:
+            return Interval(number, start / per_second, end / per_second, match[3] or "")
+    raise line_error(path, number, "expected a start, an end and a label.")
+
+
+def _xlabel_intervals(lines: Sequence[Line]) -> list[Interval] | None:
+    """After a header that ends in #, each line has an end in seconds, a colour and a label."""
+    intervals, start = [], 0.0
+    for number, text in lines:
+        fields = text.split(None, 2)
+        if len(fields) < 2 or (end := as_number(fields[0])) is None or not fields[1].isdigit():
+            return None
+        intervals.append(Interval(number, start, end, "".join(fields[2:])))
+        start = end
+    return intervals

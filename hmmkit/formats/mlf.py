@@ -2,27 +2,41 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from itertools import takewhile
+from pathlib import Path
 
+from hmmkit import limits
 from hmmkit.errors import HmmkitError
+from hmmkit.formats.script import local_path
 from hmmkit.formats.text import (
+    Line,
     PathLike,
     as_number,
+    composed,
     line_error,
     quote,
     read_lines,
     split_words,
+    unquote,
 )
+from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.labels.labels import Label, Transcripts
 
 HEADER = "#!MLF!#"
-_PATTERN = re.compile(r'"(.+)"|([^"\s]+\.\w+)')
+_PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
+# Other backslashes part the folders of a Windows path.
+_ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
+_LATEST = limits.SECONDS * TICKS_PER_SECOND
 
 
 def read_mlf(path: PathLike) -> Transcripts:
-    return parse_mlf(path, read_lines(path))
+    transcripts = Transcripts(str(path))
+    add_mlf(transcripts, path, read_lines(path))
+    return transcripts
 
 
-def parse_mlf(path: PathLike, lines: Iterator[tuple[int, str]]) -> Transcripts:
+def add_mlf(transcripts: Transcripts, path: PathLike, lines: Iterator[Line]) -> None:
     first = next(lines, None)
     if first is None or first[1] != HEADER:
         raise line_error(
@@ -31,12 +45,17 @@ def parse_mlf(path: PathLike, lines: Iterator[tuple[int, str]]) -> Transcripts:
             f'is not a master label file. One begins with {HEADER}; then come a line "*/ID.lab", '
             "a label on each line, and a full stop.",
         )
-    transcripts = Transcripts(str(path))
+    is_empty = True
     untimed: dict[str, Label] = {}  # shared, which keeps large transcripts small
     for start, line in lines:
         if line == HEADER:  # files joined with cat
             continue
-        utterance_id = _utterance_id(path, start, line)
+        name, search, is_empty = *_pattern(path, start, line), False
+        if search is not None:
+            for file in search:
+                transcripts.add(composed(file.stem), read_labels(file, read_lines(file)), file)
+            continue
+        utterance_id = name.rpartition(".")[0] or name
         labels: list[Label] = []
         first_alternative = True
         for number, line in lines:
@@ -54,29 +73,34 @@ def parse_mlf(path: PathLike, lines: Iterator[tuple[int, str]]) -> Transcripts:
                 start,
                 f"the file ends inside {utterance_id}. If it is whole, add a last line '.'.",
             )
-        if transcripts.labels.setdefault(utterance_id, labels) != labels:
-            raise line_error(
-                path,
-                start,
-                f"{utterance_id} already has other labels, at line "
-                f"{transcripts.lines[utterance_id]}. Give each utterance its own id.",
-            )
-        transcripts.lines.setdefault(utterance_id, start)
-    if not transcripts.labels:
+        transcripts.add(utterance_id, labels, path, start)
+    if is_empty:
         raise HmmkitError(f"{path}: holds no utterances. Check the step that wrote it.")
-    return transcripts
 
 
-def _utterance_id(path: PathLike, number: int, line: str) -> str:
-    match = _PATTERN.fullmatch(line)
-    if match is None or " -> " in line or " => " in line:
+def _pattern(path: PathLike, number: int, line: str) -> tuple[str, list[Path] | None]:
+    """The file name and, if the line points to a folder with -> or =>, the files there."""
+    match = _PATTERN.fullmatch(line) if len(line) < 10 * limits.ID_LENGTH else None
+    if match is None:
         raise line_error(
             path,
             number,
             f'expected an utterance such as "*/ID.lab", with its labels below, not {line[:60]}',
         )
-    name = re.split(r"[/\\]", match[1] or match[2])[-1]
-    return name.rpartition(".")[0] or name
+    pattern = _ESCAPED_LETTER.sub(lambda x: unquote(x[0]), match[1] or match[2] or match[3])
+    name = composed(re.split(r"[/\\]", pattern)[-1])
+    if match[4] is None:
+        return name, None
+    if not (folder := local_path(match[5])).is_dir():
+        raise line_error(path, number, f"there is no folder {folder}. Correct the path.")
+    files = sorted(folder.rglob("*") if match[4] == "=>" else folder.iterdir())
+    wanted = name if "." in name else f"{name}.lab"
+    return name, [file for file in files if fnmatchcase(file.name, wanted) and file.is_file()]
+
+
+def read_labels(path: PathLike, lines: Iterable[Line]) -> list[Label]:
+    """Those of one label file; after /// come further transcriptions of the same speech."""
+    return [read_label(path, *line) for line in takewhile(lambda x: x[1] != "///", lines)]
 
 
 def read_label(path: PathLike, number: int, line: str) -> Label:
@@ -90,17 +114,28 @@ def read_label(path: PathLike, number: int, line: str) -> Label:
     score = as_number(rest[0]) if rest else None
     if rest and score is None and not times:
         raise line_error(path, number, f"'{line[:60]}' is several labels. Put one on each line.")
-    if len(times) < 2:
+    if len(times) < 2 or -1 in times:  # HTK's mark for a time that is not known
         return Label(name)
-    if times[1] < times[0]:
-        raise line_error(path, number, f"{name} ends before it starts. Correct its times.")
+    check_times(path, number, name, *times)
     words = rest if score is None else rest[1:]
     return Label(name, times[0], times[1], score, words[0] if words else None)
 
 
+def check_times(path: PathLike, number: int, name: str, start: float, end: float) -> None:
+    if end < start:
+        raise line_error(path, number, f"{name} ends before it starts. Correct its times.")
+    if not 0 <= start <= end <= _LATEST:
+        raise line_error(
+            path, number, f"{name} lies outside the limits of 0 to {limits.SECONDS:,} seconds."
+        )
+
+
 def format_utterance(utterance_id: str, labels: Iterable[Label], extension: str = "rec") -> str:
-    lines = [f'"*/{utterance_id}.{extension}"', *map(_format_label, labels), ".\n"]
-    return "\n".join(lines)
+    return f'"*/{utterance_id}.{extension}"\n{format_labels(labels)}.\n'
+
+
+def format_labels(labels: Iterable[Label]) -> str:
+    return "\n".join([*map(_format_label, labels), ""])
 
 
 def _format_label(label: Label) -> str:

@@ -1,5 +1,7 @@
 """HTK's model files (MMF) and model lists."""
 
+import logging
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -8,13 +10,15 @@ import numpy as np
 
 from hmmkit import defaults
 from hmmkit.arrays import Doubles
-from hmmkit.errors import HmmkitError
+from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.formats.mmf_tokens import MmfTokens, read_tokens
 from hmmkit.formats.text import PathLike, line_error, read_lines, split_words
 from hmmkit.frontend.kind import Kind
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.model import Hmm, Model, Transitions
+
+log = logging.getLogger(__name__)
 
 Part = TypeVar("Part")
 Gaussian = tuple[Doubles, Doubles]
@@ -28,6 +32,16 @@ def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> Model:
         raise HmmkitError(
             f"{paths[-1]}: needs both a ~o line with the parameter kind and ~h models. "
             "If they are in separate files, give -H for each."
+        )
+    if copied := [
+        f'{kind} "{name}"'
+        for (kind, name), n in reader.uses.items()
+        if n > 1 and kind not in ("~s", "~t")
+    ]:
+        log.warning(
+            "%s: only states and transitions can be shared here, so training would untie %s.",
+            paths[-1],
+            listing(copied, 3),
         )
     gaussians = reader.gaussians
     if any(variance.ndim == 2 for *_, variance in gaussians):
@@ -75,6 +89,7 @@ class _Reader:
         self.kind: Kind | None = None
         self.dimensions: int | None = None
         self.macros: dict[tuple[str, str], Any] = {}
+        self.uses: Counter[tuple[str, str]] = Counter()
         self.gaussians: list[tuple[float, Doubles, Doubles]] = []
         self.offsets = [0]
         self.state_names: list[str] = []
@@ -115,6 +130,7 @@ class _Reader:
                 f'{macro} "{name}" is not defined. Give the file that defines it first, with -H.',
                 True,
             )
+        self.uses[macro, name] += 1
         return cast(Part, self.macros[macro, name])
 
     def options(self) -> None:

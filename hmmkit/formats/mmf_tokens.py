@@ -18,7 +18,19 @@ _BINARY_TOKEN = re.compile(_TOKEN.pattern.replace("(", r"(:[\0-\x7f]|", 1), re.A
 _KEYWORDS_IN_ORDER = """BEGINHMM USE ENDHMM NUMMIXES NUMSTATES STREAMINFO VECSIZE NULLD POISSOND
     GAMMAD RELD GEND DIAGC FULLC XFORMC STATE TMIX MIXTURE STREAM SWEIGHTS MEAN VARIANCE INVCOVAR
     XFORM GCONST DURATION INVDIAGC TRANSP DPROB LLTC LLTCOVAR"""
-_BINARY_KEYWORDS = dict(enumerate(_KEYWORDS_IN_ORDER.split())) | {119: "HMMSETID"}
+BINARY_KEYWORDS = dict(enumerate(_KEYWORDS_IN_ORDER.split())) | {119: "HMMSETID"}
+_UNSUPPORTED = {
+    token: feature
+    for feature, tokens in {
+        "tied mixtures": "<TMIX>",
+        "discrete probabilities": "<DPROB> <DISCRETE>",
+        "stream weights": "<SWEIGHTS> ~w",
+        "duration models": "<DURATION> <POISSOND> <GAMMAD> <GEND> <RELD> ~d",
+        "factored covariances": "<LLTC> <LLTCOVAR> <XFORMC> <XFORM> <INVDIAGC> ~c ~x",
+        "HTK's transforms": "<INPUTXFORM> <PARENTXFORM> <PROJSIZE> ~a ~b ~f ~g ~j ~r ~y",
+    }.items()
+    for token in tokens.split()
+}
 
 
 def read_tokens(path: PathLike) -> "MmfTokens":
@@ -94,6 +106,8 @@ class MmfTokens:
 
     def unexpected(self, wanted: str) -> HmmkitError:
         found = self.peek()[:40] or "the end of the file"
+        if found in _UNSUPPORTED:
+            return self.error(f"{found} is for {_UNSUPPORTED[found]}, which hmmkit does not have.")
         return self.error(
             f"expected {wanted}, found {found}. hmmkit reads HTK models with one stream of "
             "diagonal or full Gaussians, and no transforms or durations."
@@ -115,7 +129,7 @@ class _BinaryTokens(MmfTokens):
     def _move_to(self, position: int) -> None:
         super()._move_to(position)
         if len(self._peeked) == 2 and self._peeked[0] == ":":
-            self._peeked = f"<{_BINARY_KEYWORDS.get(ord(self._peeked[1]), 'UNKNOWN')}>"
+            self._peeked = f"<{BINARY_KEYWORDS.get(ord(self._peeked[1]), 'UNKNOWN')}>"
 
     def take(self) -> str:
         token = super().take()

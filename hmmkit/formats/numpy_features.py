@@ -1,13 +1,16 @@
 """Features that users made themselves, in .npy and .npz files."""
 
+import io
 import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hmmkit import limits
 from hmmkit.errors import UtteranceError, listing
 from hmmkit.features.features import ARRAY_NAMES, Features
+from hmmkit.formats.text import read_bytes
 
 
 def read_numpy_features(path: Path) -> tuple[Features, tuple[str, ...]]:
@@ -33,15 +36,21 @@ def read_numpy_features(path: Path) -> tuple[Features, tuple[str, ...]]:
 
 
 def _load(path: Path) -> dict[str, Any]:
+    from tokenize import TokenError
     from zipfile import BadZipFile
 
+    stream = io.BytesIO(read_bytes(path, UtteranceError))
+    damage = ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError
     try:
-        with path.open("rb") as stream:
-            loaded = np.load(stream, allow_pickle=False)
-            if isinstance(loaded, np.ndarray):
-                return {"values": loaded}
-            return {name: np.asarray(array) for name, array in loaded.items()}
-    except (ValueError, EOFError, BadZipFile, zlib.error):
+        loaded = np.load(stream, allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {"values": loaded}
+        if sum(member.file_size for member in loaded.zip.infolist()) > limits.FILE_BYTES:
+            raise UtteranceError(
+                f"{path} passes the limit of {limits.FILE_BYTES:,} bytes. Split it."
+            )
+        return {name: np.asarray(array) for name, array in loaded.items()}
+    except (*damage, MemoryError, TokenError, BadZipFile, zlib.error):
         raise UtteranceError(
             f"{path} is damaged or holds pickled objects. "
             "Save plain arrays with numpy.save or numpy.savez."

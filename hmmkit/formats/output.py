@@ -1,75 +1,158 @@
-"""Writes files whole or not at all."""
+"""Writes files whole or not at all, and never over an input."""
 
 import os
+import shutil
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+from hmmkit.audio.source import is_recording
 from hmmkit.errors import HmmkitError, require
+from hmmkit.formats.script import check_ids
 from hmmkit.formats.text import PathLike
+from hmmkit.unfinished import unfinished
 
-_RECORDING_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"ID3")
+Sources = PathLike | Iterable["Sources"] | None
 
 
-def check_output(
-    path: PathLike | None, inputs: Iterable[PathLike | None], hdf5: bool = False
-) -> None:
+def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> None:
     """Finds, before long work, the reasons why `path` should not or cannot be written."""
-    require(not (hdf5 and path == "-"), "An HDF5 file cannot go to standard output. Name a file.")
-    if path is None or path == "-":
+    if path is None:
         return
-    target = Path(path)
-    if target.is_dir():
-        raise HmmkitError(f"{path}: is a folder. Name a file to write.")
+    require(
+        not (hdf5 and (path == "-" or _is_stream(Path(path)))),
+        "An HDF5 file cannot go to standard output, a pipe or a device. Name a file.",
+    )
+    if path != "-":
+        check_outputs([Path(path)], inputs)
+
+
+def check_apart(path: PathLike | None, out: PathLike | None, option: str) -> None:
+    """For a command's second output."""
+    same = path is not None and os.path.realpath(path) == os.path.realpath(out or "-")
+    require(not same, f"Give {option} a file of its own, apart from --out.")
+
+
+def check_outputs(targets: Sequence[Path], inputs: Sources) -> None:
+    for target in {each.parent: each for each in targets if not _is_stream(each)}.values():
+        _check_parent(target)
+    existing = [target for target in targets if target.exists() and not _is_stream(target)]
+    taken = set(_identities(inputs)) if existing else set()
+    for target in existing:
+        if target.is_dir():
+            raise HmmkitError(f"{target}: is a folder. Name a file to write.")
+        if taken.intersection(_identities(target)):
+            raise HmmkitError(f"{target}: is also an input. Choose another name for the output.")
+        if is_recording(target):
+            raise HmmkitError(
+                f"{target}: is a recording, and would be overwritten. Name a new file to write; "
+                "to convert several recordings, use hcopy --out features.h5 FILES."
+            )
+        if not target.stat().st_mode & 0o222:
+            raise HmmkitError(f"{target}: is write-protected. Choose another name, or remove it.")
+
+
+def check_folder(folder: PathLike, names: Iterable[str], inputs: Sources) -> None:
+    """As `check_output`, for files of these names within a folder that need not exist yet."""
+    names, folder = list(names), Path(folder)
+    check_ids(names)
+    if folder.is_dir():
+        check_outputs([folder / name for name in names], inputs)
+    elif folder.exists():
+        raise HmmkitError(f"{folder}: is a file. Name a folder to write into.")
+    else:
+        _check_parent(folder)
+
+
+def _check_parent(target: Path) -> None:
     if not target.parent.is_dir():
-        raise HmmkitError(f"{path}: there is no folder {target.parent}. Create it first.")
-    if not target.is_file():
-        return
-    for source in inputs:
-        if source is not None and Path(source).exists() and target.samefile(source):
-            raise HmmkitError(f"{path}: is also an input. Choose another name for the output.")
-    with target.open("rb") as existing:
-        start = existing.read(4)
-    if start.startswith(_RECORDING_MARKS) or (start and target.suffix.lower() == ".mp3"):
+        raise HmmkitError(f"{target}: there is no folder {target.parent}. Create it first.")
+    if not os.access(target.parent, os.W_OK) and not target.is_symlink():
+        raise HmmkitError(f"{target}: its folder cannot be written to. Choose another.")
+
+
+def _is_stream(path: Path) -> bool:
+    """Such a thing must not be renamed over."""
+    if path.parts[:2] == ("/", "dev") and path.is_symlink():  # /dev/stdout may lead to a file
+        return True
+    return path.exists() and not (path.is_file() or path.is_dir())
+
+
+def _identities(inputs: Sources) -> Iterator[tuple[int, int]]:
+    """What hard and symbolic links to one file have in common."""
+    if isinstance(inputs, str | os.PathLike):
+        with suppress(OSError):
+            status = os.fstat(0) if inputs == "-" else Path(inputs).stat()
+            yield status.st_dev, status.st_ino
+    else:
+        for each in inputs or ():
+            yield from _identities(each)
+
+
+@contextmanager
+def _temporary(beside: Path, owner: PathLike) -> Iterator[Path]:
+    """A name that no other writer has."""
+    try:
+        name = f".{beside.name[:50]}.{os.urandom(6).hex()}.tmp"
+        with unfinished(beside.with_name(name)) as temporary:
+            yield temporary
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
         raise HmmkitError(
-            f"{path}: is a recording, and would be overwritten. Name a new file to write; "
-            "to convert several recordings, use hcopy --out features.h5 FILES."
-        )
+            f"{owner}: could not be written ({cause}). Check the folder's permissions and free "
+            "space; an earlier file of this name is unchanged."
+        ) from None
+
+
+def _rename(temporary: Path, target: Path) -> None:
+    if target.is_file():  # the old file must not give way to one that a power cut could empty
+        with temporary.open("rb") as written:
+            os.fsync(written.fileno())
+        with suppress(OSError):  # some file systems have no modes
+            shutil.copymode(target, temporary)
+    temporary.replace(target)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Gives a temporary name, which takes the place of `path` if the block succeeds."""
-    target = Path(path)
-    if target.exists() and not target.is_file():  # a pipe or device must not be renamed over
-        yield target
+    if _is_stream(Path(path)):
+        yield Path(path)
         return
-    target = target.resolve()
-    temporary = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
-    try:
+    target = Path(os.path.realpath(path))
+    with _temporary(target, path) as temporary:
         yield temporary
-        if target.exists():  # the old file must not give way to one that a power cut could empty
-            with temporary.open("rb") as written:
-                os.fsync(written.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise HmmkitError(
-            f"{path}: could not be written ({cause}). Check the folder's permissions and free "
-            "space; an earlier file of this name is unchanged."
-        ) from None
-    finally:
-        temporary.unlink(missing_ok=True)
+        _rename(temporary, target)
+
+
+@contextmanager
+def filling(path: PathLike) -> Iterator[Path]:
+    """Gives a temporary folder, whose files move into `path` if the block succeeds."""
+    folder = Path(os.path.realpath(path))
+    with _temporary(folder / "hmmkit" if folder.is_dir() else folder, path) as temporary:
+        temporary.mkdir()
+        yield temporary
+        if not folder.is_dir():
+            with suppress(OSError):  # another writer may just have made it
+                temporary.rename(folder)
+                return
+        for file in sorted(temporary.iterdir()):
+            _rename(file, folder / file.name)
 
 
 @contextmanager
 def text_output(path: PathLike | None) -> Iterator[TextIO]:
     """A file that appears when it is complete, or standard output."""
     if path is None or path == "-":
+        if sys.stdout is None:
+            raise HmmkitError("Standard output is closed. Name a file with --out.")
         yield sys.stdout
         sys.stdout.flush()
         return
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
+    with (
+        replacing(path) as temporary,
+        temporary.open("a", encoding="utf-8", errors="surrogateescape") as stream,
+    ):
         yield stream

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from hmmkit import limits
 from hmmkit.errors import HmmkitError
 from hmmkit.formats.text import PathLike, as_number, line_error, quote, read_lines, split_words
 
@@ -26,8 +27,10 @@ def read_segments(path: PathLike) -> list[Segment]:
             raise line_error(
                 path, number, "expected ID RECORDING START END, with times in seconds."
             )
-        if not 0 <= start < 1e9 or not (start < end < 1e9 or end == -1):
-            raise line_error(path, number, f"{fields[0]} must end after it starts, from 0 on.")
+        if not 0 <= start <= (start if end == -1 else end) <= limits.SECONDS:
+            raise line_error(
+                path, number, f"{fields[0]} needs 0 <= START <= END <= {limits.SECONDS:,} seconds."
+            )
         if fields[0] in segments:
             raise line_error(path, number, f"{fields[0]} is listed twice. Give each its own id.")
         segments[fields[0]] = Segment(fields[0], fields[1], start, None if end == -1 else end)

@@ -2,12 +2,22 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 from hmmkit.errors import HmmkitError
-from hmmkit.formats.text import WORD_PATTERN, PathLike, as_number, line_error, read_lines, unquote
+from hmmkit.formats.text import (
+    WORD_PATTERN,
+    PathLike,
+    as_number,
+    line_error,
+    quote,
+    read_lines,
+    unquote,
+)
 from hmmkit.graph.network import Network
 
 _FIELD = re.compile(rf"(\w+)=({WORD_PATTERN})\s*")
+_COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _SHORT_NAMES = {
     "NODES": "N",
     "LINKS": "L",
@@ -62,7 +72,7 @@ def read_slf(path: PathLike) -> Network:
     nodes: dict[float, int] = {}
     links: list[_Line] = []
     header = {"base": math.e}
-    for number, text in read_lines(path):
+    for number, text in read_lines(path, comment=_COMMENT):
         line = _Line(path, number, text)
         if "SUBLAT" in line.fields or {"I", "L"} <= line.fields.keys():
             raise line.error("sub-networks are not supported. Expand them with HBuild -x.")
@@ -103,3 +113,11 @@ def _only_node(path: PathLike, network: Network, linked: set[int], direction: st
             "A network needs one start and one end: join them with !NULL nodes."
         )
     return unlinked.pop()
+
+
+def slf_lines(network: Network) -> Iterator[str]:
+    yield f"VERSION=1.0\nN={len(network.words)} L={len(network.links)}\n"
+    for number, word in enumerate(network.words):
+        yield f"I={number} W={'!NULL' if word is None else quote(word)}\n"
+    for number, (source, target, weight) in enumerate(network.links):
+        yield f"J={number} S={source} E={target}" + (f" l={weight:.6f}\n" if weight else "\n")

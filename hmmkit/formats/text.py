@@ -7,12 +7,17 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import lru_cache
 from pathlib import Path
+from typing import BinaryIO
 
+from hmmkit import limits
 from hmmkit.errors import HmmkitError
 
 PathLike = str | os.PathLike[str]
+Line = tuple[int, str]
+Comment = re.Pattern[str] | None
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -24,6 +29,9 @@ _MARKS = (
 # A quote that is never closed is part of the word, as in 'EM.
 WORD_PATTERN = r""""(?:\\.|[^"\\])*"(?=\s|$)|'(?:\\.|[^'\\\s])*'(?=\s|$)|(?:\\.|\S)+"""
 _WORD = re.compile(WORD_PATTERN)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_DRIVE = re.compile(r"[A-Za-z]:[/\\]")
+_BLOCK_BYTES = 1 << 22
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
 
 
@@ -31,46 +39,87 @@ def line_error(path: PathLike, line: int, message: str) -> HmmkitError:
     return HmmkitError(f"{path}:{line}: {message}")
 
 
-def read_bytes(path: PathLike) -> bytes:
+def unreadable(path: PathLike, error: OSError) -> str:
+    advice = "Check the path"
+    if _DRIVE.match(os.fspath(path)):
+        advice = "It is a Windows path: give the file's place on this machine"
+    return f"{os.fspath(path)}: {error.strerror}. {advice}."
+
+
+def read_bytes(path: PathLike, error: type[HmmkitError] = HmmkitError) -> bytes:
+    blocks: list[bytes] = []
     try:
-        return sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    except OSError as error:
-        raise HmmkitError(f"{path}: {error.strerror}. Check the path.") from None
+        size = 0 if path == "-" else Path(path).stat().st_size
+        with nullcontext(_standard_input()) if path == "-" else Path(path).open("rb") as stream:
+            while size <= limits.FILE_BYTES and (block := stream.read(_BLOCK_BYTES)):
+                blocks.append(block)
+                size = max(size, (len(blocks) - 1) * _BLOCK_BYTES + len(block))
+    except OSError as cause:
+        raise error(unreadable(path, cause)) from None
+    if size > limits.FILE_BYTES:
+        raise error(f"{path}: passes the limit of {limits.FILE_BYTES:,} bytes. Split it.")
+    return b"".join(blocks)
 
 
-def read_text(path: PathLike, compose: bool = True) -> str:
-    return decode_text(path, read_bytes(path), compose)
+def _standard_input() -> BinaryIO:
+    if sys.stdin is None:
+        raise HmmkitError("Standard input is closed. Name a file in place of -.")
+    return sys.stdin.buffer
 
 
-def decode_text(path: PathLike, data: bytes, compose: bool = True) -> str:
-    """The file's text with plain line ends and, unless it lists paths, composed accents."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data:
+def read_text(path: PathLike, compose: bool = True, comment: Comment = None) -> str:
+    return decode_text(path, read_bytes(path), compose, comment)
+
+
+def decode_text(path: PathLike, data: bytes, compose: bool = True, comment: Comment = None) -> str:
+    """The file's text with plain line ends and, unless it lists paths, composed accents.
+
+    What `comment` matches is left out, so it may be in any code page.
+    """
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding, "surrogateescape")
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
         raise HmmkitError(
-            f"{path}: is binary, or UTF-16 with no byte-order mark, where text was expected. "
+            f"{path}: is binary or damaged, where text was expected. "
             "Check that it is the right file, and save it as UTF-8."
         )
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
+    # Files joined with cat carry byte-order marks in the middle too. DOS ends files with Ctrl-Z.
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if comment is not None:
+        text = comment.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
+    if not text.isascii() and (stray := _STRAY_BYTE.search(text)):
         raise line_error(
             path,
-            data.count(b"\n", 0, error.start) + 1,
-            f"is not {encoding.upper()} text. Convert it, for example with "
-            "iconv -f latin1 -t utf-8.",
-        ) from None
-    # Files joined with cat carry byte-order marks in the middle too.
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+            text.count("\n", 0, stray.start()) + 1,
+            f"is not UTF-8 text, and the byte 0x{ord(stray[0]) & 0xFF:02X} is another letter in "
+            "each legacy code page. Convert the file from yours, as in: iconv -f cp1252 -t utf-8",
+        )
     return composed(text) if compose else text
+
+
+def _encoding(data: bytes) -> str:
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
+    # Without a mark, UTF-16 shows by its first characters, if they are ASCII.
+    if re.match(rb"([\t-~]\0){3}", data):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(\0[\t-~]){3}", data) else "utf-8"
 
 
 def composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def read_lines(path: PathLike, compose: bool = True) -> Iterator[tuple[int, str]]:
+def read_lines(path: PathLike, compose: bool = True, comment: Comment = None) -> Iterator[Line]:
+    return lines_of(read_text(path, compose, comment))
+
+
+def lines_of(text: str) -> Iterator[Line]:
     """The lines that are not blank, trimmed, with their numbers."""
-    for number, line in enumerate(read_text(path, compose).split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         if trimmed := line.strip():
             yield number, trimmed
 
@@ -96,7 +145,13 @@ def unquote(word: str) -> str:
 @lru_cache(maxsize=4096)
 def quote(word: str) -> str:
     """The word in a form that `split_words` and HTK read back."""
-    return re.sub(r"""^["']|[\\\s]""", _escaped, word)
+    escaped = re.sub(r"""^["']|[\\\s]""", _escaped, word)
+    is_markup = word in (".", "///") or as_number(word) is not None
+    return f'"{escaped}"' if is_markup else escaped
+
+
+def in_quotes(word: str) -> str:
+    return '"' + re.sub(r'["\\]|[^\S ]', _escaped, word) + '"'
 
 
 def _escaped(match: re.Match[str]) -> str:

@@ -1,11 +1,12 @@
 """The front end's settings. Fields bear HTK's names and defaults; times are in 100 ns."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum, EnumType
 from itertools import pairwise
 from typing import Any
 
+from hmmkit.audio.source import Headerless, Source, rate_of_period
 from hmmkit.formats.text import as_number
 from hmmkit.frontend.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
 
@@ -16,6 +17,8 @@ _RANGES = {
     "WINDOWSIZE": (1_000, 10_000_000),
     "SOURCERATE": (0, 10_000_000),
     "SAMPLERATE": (0, 768_000),
+    "HEADERSIZE": (0, 1_000_000),
+    "SOURCECHANNELS": (1, 256),
     "PREEMCOEF": (0, 1),
     "NUMCHANS": (2, 1000),
     "WARPFREQ": (0.5, 2),
@@ -34,6 +37,9 @@ _RANGES = {
     "ACCWINDOW": (1, 100),
     "THIRDWINDOW": (1, 100),
 }
+# These say how files are stored, and have no bearing on what the features are.
+_FILE_KEYS = {"SOURCEFORMAT", "SOURCERATE", "SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER"}
+_FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
@@ -68,12 +74,40 @@ class NormaliseBy(Enum):
     SPEAKER = "SPEAKER"
 
 
+class Encoding(Enum):
+    PCM16 = "PCM_16"
+    PCM8 = "PCM_S8"
+    UNSIGNED8 = "PCM_U8"
+    PCM24 = "PCM_24"
+    PCM32 = "PCM_32"
+    FLOAT = "FLOAT"
+    MULAW = "ULAW"
+    ALAW = "ALAW"
+
+
+class ByteOrder(Enum):
+    VAX = LITTLE = "LITTLE"
+    NONVAX = SUN = BIG = "BIG"
+
+
+class StereoMode(Enum):
+    MEAN = None
+    LEFT = 0
+    RIGHT = 1
+
+
 @dataclass(frozen=True)
 class Config:
     targetkind: Kind = Kind("USER")  # noqa: RUF009 (a Kind is immutable)
     targetrate: float = 100_000.0
     samplerate: int = 0  # Hz; recordings are resampled to it. 0 takes them as they are.
     sourcerate: float = 0.0
+    sourceformat: str = ""
+    sourceencoding: Encoding = Encoding.PCM16
+    sourcechannels: int = 1
+    byteorder: ByteOrder = ByteOrder.VAX
+    headersize: int = 0
+    stereomode: StereoMode = StereoMode.MEAN
     windowsize: float = 256_000.0
     zmeansource: bool = False
     preemcoef: float = 0.97
@@ -118,21 +152,38 @@ class Config:
     drop: tuple[str, ...] = ()
     savecompressed: bool = False
     savewithcrc: bool = True
+    naturalwriteorder: bool = False
+    stated: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were given
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, str]) -> "Config":
         """Raises ValueError, with advice, for values that are wrong alone or together."""
-        config = cls(**{key.lower(): parse_value(key, text) for key, text in settings.items()})
+        values = {key.lower(): parse_value(key, text) for key, text in settings.items()}
+        config = cls(**values, stated=frozenset(settings))
         for wrong, advice in config._rules():
             if wrong:
                 raise ValueError(advice)
         return config
+
+    @property
+    def shapes_features(self) -> bool:
+        return not self.stated <= _FILE_KEYS
+
+    def over(self, remembered: "Config") -> "Config":
+        """A config that is only about files adds to a model's. Any other takes its place."""
+        if self.shapes_features:
+            return self
+        return replace(
+            remembered, **{key.lower(): getattr(self, key.lower()) for key in _FILE_KEYS}
+        )
 
     def _rules(self) -> Iterator[tuple[object, str]]:
         kind, base = self.targetkind, self.targetkind.base
         for qualifier, needed in ("A", "D"), ("T", "A"), ("N", "D"), ("N", "E"):
             advice = f"_{qualifier} needs _{needed}. Add it to TARGETKIND."
             yield kind.has(qualifier) and not kind.has(needed), advice
+        advice = "Headerless audio needs SOURCERATE, the sample period in 100 ns: 625 for 16 kHz."
+        yield self._is_headerless and not 10 <= self.sourcerate <= 5000, advice
         yield 0 <= self.hifreq <= max(self.lofreq, 0), "HIFREQ must be above LOFREQ."
         yield base == "MFCC" and self.numceps > self.channels, "NUMCEPS must not exceed NUMCHANS."
         yield base == "PLP" and self.lpcorder > self.channels, "LPCORDER must not exceed NUMCHANS."
@@ -187,6 +238,18 @@ class Config:
         return {name.upper(): _spell(getattr(self, name)) for name in names}
 
     @property
+    def _is_headerless(self) -> bool:
+        return self.sourceformat in ("NOHEAD", "ALIEN")
+
+    @property
+    def source(self) -> Source:
+        if not self._is_headerless:
+            return Source(None, self.stereomode.value)
+        stored = self.sourceencoding.value, self.byteorder.value, self.sourcechannels
+        layout = Headerless(rate_of_period(self.sourcerate), *stored, self.headersize)
+        return Source(layout, self.stereomode.value)
+
+    @property
     def window(self) -> WindowType:
         return self.windowtype if self.usehamming else WindowType.RECTANGULAR
 
@@ -214,10 +277,12 @@ class Config:
         return self.in_samples(self.targetrate)
 
 
-KEYS = {field.name.upper(): field.type for field in fields(Config)}
+KEYS = {each.name.upper(): each.type for each in fields(Config) if each.compare}
 
 
 def parse_value(key: str, text: str) -> Any:
+    if KEYS[key] is str:
+        return text.upper()
     if KEYS[key] is Kind:
         if kind := Kind.parse(text):
             return kind

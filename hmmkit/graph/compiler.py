@@ -11,10 +11,10 @@ from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.graph.lexicon import Lexicon
 from hmmkit.graph.network import Network
 from hmmkit.graph.phone_graph import PhoneGraph
+from hmmkit.labels.labels import PAUSE_WORD
 from hmmkit.model.model import Model
 from hmmkit.model.topology import SILENCE
 
-PAUSE_WORD = "!SIL"
 # Training meets each transcript in every pass. Past this size, memory matters more than that.
 _KEPT_ARCS = 250_000
 WORD_START = Mark(Event.WORD_START)
@@ -47,6 +47,7 @@ class GraphCompiler:
     ) -> None:
         self.model, self.detail = model, detail
         self.lexicon, contexts = fit_contexts(model, lexicon)
+        self.crosses_words = contexts is not None
         self.silence, self.boundary = silence, boundary
         self.penalty, self.lm_scale = penalty, lm_scale
         self.provides_silence = silence and SILENCE in model.hmms and lexicon.source is not None
@@ -69,7 +70,7 @@ class GraphCompiler:
     def transcript(self, words: Sequence[str]) -> Graph:
         graph = self._kept.get(key := tuple(words))
         if graph is None:
-            graph = self._whole_utterance(Network.chain(self.bounded(words)))
+            graph = self._whole(Network.chain(self.bounded(words)))
             if len(graph.arc_targets) <= self._room:
                 self._room -= len(graph.arc_targets)
                 self._kept[key] = graph
@@ -77,9 +78,10 @@ class GraphCompiler:
 
     def loop(self, length: int | None = None) -> Graph:
         """One or more of the dictionary's words in any order, or exactly `length` of them."""
+        return self.transcript([]) if length == 0 else self._whole(self.loop_network(length))
+
+    def loop_network(self, length: int | None = None) -> Network:
         lexicon, ends = self.lexicon, self.bounded([])
-        if length == 0:
-            return self.transcript([])
         pauses_are_words = not (ends and lexicon.words_end_in_pauses) and length is None
         left_out = () if pauses_are_words else {*ends, *lexicon.silence_words}
         words = [word for word in lexicon.words if word not in left_out and self.takes_time(word)]
@@ -91,7 +93,7 @@ class GraphCompiler:
             [Repeat(choice, optional=False, looped=True)] if length is None else [choice] * length
         )
         parts: list[Expression] = [*ends[:1], *middle, *ends[1:]]
-        return self._whole_utterance(expression_network(Series(parts)))
+        return expression_network(Series(parts))
 
     def network(self, network: Network) -> Graph:
         return self._compile(network, at_ends=self.pauses_between)
@@ -99,8 +101,13 @@ class GraphCompiler:
     def takes_time(self, word: str) -> bool:
         return not any(all(map(self.model.is_tee, p.phones)) for p in self.lexicon.words[word])
 
-    def _whole_utterance(self, network: Network) -> Graph:
-        return self._compile(network, at_ends=self.provides_silence and not self.bounded([]))
+    @property
+    def pauses_at_ends(self) -> bool:
+        """Of a transcript or a loop. A user's network has them only with `pauses_between`."""
+        return self.provides_silence and not self.bounded([])
+
+    def _whole(self, network: Network) -> Graph:
+        return self._compile(network, self.pauses_at_ends)
 
     def _compile(self, network: Network, at_ends: bool) -> Graph:
         between = self.pauses_between

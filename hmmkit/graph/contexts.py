@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from hmmkit.arrays import Ints
+from hmmkit.errors import HmmkitError, listing
 from hmmkit.graph.lexicon import Lexicon
 from hmmkit.model.model import Hmm, Model
 from hmmkit.model.topology import SILENCE
@@ -28,7 +30,7 @@ def fit_contexts(model: Model, lexicon: Lexicon) -> tuple[Lexicon, ContextTable 
     """As in HVite, a dictionary that names only models is taken as it is."""
     if model.trees is not None:
         return lexicon, _from_trees(model)
-    phones = lexicon.phones(lexicon.words)
+    phones = lexicon.all_phones
     if phones <= model.hmms.keys():
         return lexicon, None
     matches = {name: match for name in model.hmms if (match := _IN_CONTEXT.fullmatch(name))}
@@ -39,6 +41,25 @@ def fit_contexts(model: Model, lexicon: Lexicon) -> tuple[Lexicon, ContextTable 
     if SILENCE not in contexts:
         return _word_internal(lexicon, contexts), None
     return lexicon, _from_names(model, triples, contexts)
+
+
+def named_hmms(model: Model) -> dict[str, Hmm]:
+    """Every HMM under HTK's names. Trees give one for each pair of neighbours, or lack of one."""
+    if model.trees is None:
+        return model.hmms
+    if odd := listing(name for name in model.hmms if "-" in name or "+" in name):
+        raise HmmkitError(f"HTK's triphone names cannot hold the phones {odd}. Rename them.")
+    table, hmms = _from_trees(model), dict(model.hmms)
+    contexts = [*enumerate(table.phones[: table.contexts]), (0, "")]
+    for phone, numbers in zip(table.phones, table.numbers, strict=True):
+        for (row, left), (column, right) in product(contexts, contexts):
+            if phone in model.trees.roots:
+                hmms[_name(left, phone, right)] = table.hmms[numbers[row, column]]
+    return hmms
+
+
+def _name(left: str, phone: str, right: str) -> str:
+    return f"{left}{'-' * bool(left)}{phone}{'+' * bool(right)}{right}"
 
 
 def _ordered(contexts: set[str], others: set[str]) -> tuple[list[str], int]:
@@ -86,7 +107,7 @@ def _word_internal(lexicon: Lexicon, contexts: set[str]) -> Lexicon:
     def named(phones: tuple[str, ...]) -> tuple[str, ...]:
         around = ["", *(phone if phone in contexts else "" for phone in phones), ""]
         return tuple(
-            f"{left}{'-' * bool(left)}{phone}{'+' * bool(right)}{right}" if own else phone
+            _name(left, phone, right) if own else phone
             for phone, left, own, right in zip(phones, around, around[1:], around[2:], strict=False)
         )
 

@@ -1,5 +1,6 @@
 """Finds, before long work, all that labels, dictionary and model lack of one another."""
 
+import logging
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -7,14 +8,33 @@ from dataclasses import dataclass
 from hmmkit.batch import Batch
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.corpus import Utterance
+from hmmkit.features.features import Features
 from hmmkit.graph.lexicon import Lexicon
-from hmmkit.labels.labels import Label, Transcripts
+from hmmkit.labels.labels import Label, Transcripts, has_times
+
+log = logging.getLogger(__name__)
+
+# Audio that lasts longer than this is unlikely to hold only its labels.
+_SPARE_SECONDS, _SECONDS_PER_LABEL = 5, 2
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Transcribed:
     utterance: Utterance
     labels: list[Label]
+    is_checked: bool = False
+
+    def load(self) -> Features:
+        """Warns, once, of a transcript that a search would stretch over other speech."""
+        features, count = self.utterance.load(), len(self.labels)
+        is_short = features.duration > _SPARE_SECONDS + _SECONDS_PER_LABEL * count
+        if is_short and not self.is_checked and not has_times(self.labels):
+            log.warning(
+                "%s: its transcript may be too short: %d label%s for %.1f s. Check it.",
+                *(self.id, count, "s" * (count != 1), features.duration),
+            )
+        self.is_checked = True
+        return features
 
     @property
     def id(self) -> str:
@@ -34,7 +54,7 @@ def vocabulary_faults(words: Iterable[str], lexicon: Lexicon, models: Collection
         known = {word.casefold() for word in lexicon.words}
         advice = "Add them." if lexicon.source else "If they are words, give --dict."
         if any(word.casefold() in known for word, _ in unknown):
-            advice = "Some differ only in letter case: make the case the same."
+            advice = "Some differ only in letter case from one or more of its own: mend the case."
         faults.append(f"Not in {lexicon.source or 'the model'}, with counts: {named}. {advice}")
     if absent := lexicon.phones(counts.keys() & lexicon.words.keys()) - set(models):
         faults.append(
@@ -63,7 +83,7 @@ def transcribed(
     if absent := [utterance.id for utterance, labels in found if labels is None]:
         faults.append(
             f"{transcripts.source} has no labels for {listing(absent)}. "
-            f'Add an entry such as "*/{absent[0]}.lab" for each.'
+            "Add them; labels and features are joined by id."
         )
     usable = {
         w for w in lexicon.words.keys() & words if all(p in models for p in lexicon.phones([w]))
@@ -73,9 +93,7 @@ def transcribed(
         if labels is None:
             reasons[utterance.id] = f"has no labels in {transcripts.source}."
         elif unusable := sorted({label.name for label in labels} - usable):
-            place = (
-                f"{transcripts.source}:{transcripts.lines[transcripts.entry(utterance.id) or '']}"
-            )
+            place = transcripts.place(utterance.id)
             reasons[utterance.id] = f"{place}: no pronunciation or model for {listing(unusable)}."
         else:
             pairs.append(Transcribed(utterance, labels))

@@ -29,14 +29,18 @@ class Lexicon:
         return {phone for word in words for each in self.words[word] for phone in each.phones}
 
     @cached_property
+    def all_phones(self) -> set[str]:
+        return self.phones(self.words)
+
+    @cached_property
     def is_plain(self) -> bool:
         """Whether it is a dictionary that leaves silence to the toolkit."""
-        return self.source is not None and not _PAUSES & self.phones(self.words)
+        return self.source is not None and not _PAUSES & self.all_phones
 
     @cached_property
     def silence_words(self) -> list[str]:
         """The dictionary's words for silence itself, such as SENT-START."""
-        if self.source is None:
+        if self.source is None or SILENCE not in self.all_phones:
             return []
         return [word for word in self.words if self.phones([word]) == {SILENCE}]
 

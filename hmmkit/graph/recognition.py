@@ -1,4 +1,4 @@
-"""The graph for recognition, from a user's network, grammar or language model."""
+"""What is searched in recognition: a user's network, grammar or language model, or a loop."""
 
 import logging
 import math
@@ -8,35 +8,56 @@ from hmmkit.formats.arpa import read_arpa
 from hmmkit.formats.grammar import read_grammar
 from hmmkit.formats.slf import read_slf
 from hmmkit.formats.text import PathLike
-from hmmkit.graph.bigram import END, START
+from hmmkit.graph.bigram import END, START, Bigram
 from hmmkit.graph.bigram_graph import bigram_graph
 from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.graph.cross_check import check_vocabulary
 from hmmkit.graph.graph import Graph
+from hmmkit.graph.network import Network
+from hmmkit.graph.spelling import with_spellings
 
 log = logging.getLogger(__name__)
+
+
+def read_network(network: PathLike | None, grammar: PathLike | None) -> Network | None:
+    if network is not None:
+        return read_slf(network)
+    return None if grammar is None else read_grammar(grammar)
+
+
+def admit_words(compiler: GraphCompiler, network: Network | None) -> None:
+    """Checks those of a network, or of the free loop, and has the compiler learn their spelling."""
+    words = (
+        [*compiler.lexicon.words, *compiler.bounded([])] if network is None else network.vocabulary
+    )
+    compiler.lexicon = with_spellings(compiler.lexicon, words if network else ())
+    check_vocabulary(dict.fromkeys(words).keys(), compiler.lexicon, compiler.phones)
 
 
 def recognition_graph(
     compiler: GraphCompiler, network: PathLike | None, grammar: PathLike | None, length: int | None
 ) -> Graph:
-    lexicon, models = compiler.lexicon, compiler.phones
-    source = network or grammar
-    if source is None:
-        check_vocabulary({*lexicon.words, *compiler.bounded([])}, lexicon, models)
+    words = read_network(network, grammar)
+    admit_words(compiler, words)
+    if words is None:
         return compiler.loop(length)
-    words = read_slf(source) if network else read_grammar(source)
-    check_vocabulary(words.vocabulary, lexicon, models)
     graph = compiler.network(words)
     if not len(graph.states) or graph.fewest_frames() == math.inf:
-        raise HmmkitError(f"{source}: no words lead from its start to its end. Add them.")
+        raise HmmkitError(
+            f"{network or grammar}: no words lead from its start to its end. Add them."
+        )
     return graph
 
 
 def lm_graph(compiler: GraphCompiler, path: PathLike) -> Graph:
-    """Of the words that both the language model and the dictionary have."""
-    bigram, lexicon = read_arpa(path), compiler.lexicon
+    return bigram_graph(compiler, *read_language_model(compiler, path))
+
+
+def read_language_model(compiler: GraphCompiler, path: PathLike) -> tuple[Bigram, list[str]]:
+    """With the words that both it and the dictionary have."""
+    bigram = read_arpa(path)
     spoken = [word for word in bigram.unigrams if word not in (START, END)]
+    lexicon = compiler.lexicon = with_spellings(compiler.lexicon, spoken)
     known = [word for word in spoken if word in lexicon.words]
     if not known:
         check_vocabulary(spoken, lexicon, compiler.phones)
@@ -53,4 +74,4 @@ def lm_graph(compiler: GraphCompiler, path: PathLike) -> Graph:
         )
     if not (words := [word for word in known if compiler.takes_time(word)]):
         raise HmmkitError(f"{path}: has no words to recognise. Add some.")
-    return bigram_graph(compiler, bigram, words)
+    return bigram, words

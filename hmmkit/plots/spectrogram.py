@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hmmkit.audio.recording import Recording
 from hmmkit.formants import analyse_formants
 from hmmkit.formats.text import PathLike
-from hmmkit.labels.labels import Label
+from hmmkit.labels.labels import Label, words_of
 from hmmkit.plots.figure import COLOURS, draw_tier, drawing
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def plot_spectrogram(
     labels: Sequence[Label],
     out: PathLike,
 ) -> None:
-    tiers = _tiers(labels)
+    tiers = [tier for tier in (labels, words_of(labels)) if tier]
     with drawing(out, 11, 4.2 + 0.3 * len(tiers)) as figure:
         heights = [12, *[1] * len(tiers)]
         rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
@@ -82,14 +82,3 @@ def _draw_formants(axes: "Axes", recording: Recording, span: Span) -> None:
     axes.fill_between([], [], [], fc="grey", alpha=0.3, label="±1 standard deviation")
     axes.plot([], [], "x", color="grey", ms=4, label="second choice")
     axes.legend(ncols=5, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
-
-
-def _tiers(labels: Sequence[Label]) -> list[list[Label]]:
-    """The labels, and below them the words, if the labels are phones that name theirs."""
-    words: list[Label] = []
-    for label in labels:
-        if label.word is not None:
-            words.append(label._replace(name=label.word))
-        elif words:
-            words[-1] = words[-1]._replace(end=label.end)
-    return [tier for tier in (list(labels), words) if tier]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.kernels.edit_distance import cheapest_edits
 from hmmkit.labels.arpabet import IGNORED
-from hmmkit.labels.labels import Label, Transcripts
+from hmmkit.labels.labels import Label, Transcripts, folded
 from hmmkit.scoring.bootstrap import Comparison
 
 # A substitution, a deletion, an insertion, and whether insertions win ties.
@@ -68,17 +68,20 @@ def align_results(
     result: Transcripts,
     renamed: Mapping[str, str] | None = None,
     nist: bool = False,
+    ignore_case: bool = False,
 ) -> dict[str, Alignment]:
     if unknown := [name for name in result.labels if reference.find(name) is None]:
         raise HmmkitError(
             f"{result.source}: has {len(unknown)} utterances that {reference.source} lacks: "
             f"{listing(unknown)}. Add them to the reference."
         )
-    classes = renamed or {}
+    spelt = folded if ignore_case else str
+    classes = {spelt(old): spelt(new) for old, new in (renamed or {}).items()}
     numbers: dict[str, int] = {}
 
     def kept(labels: Sequence[Label]) -> list[str]:
-        return [name for each in labels if (name := classes.get(each.name, each.name)) != IGNORED]
+        names = [spelt(each.name) for each in labels]
+        return [new for name in names if (new := classes.get(name, name)) != IGNORED]
 
     def encode(names: list[str]) -> "array[int]":
         return array("i", [numbers.setdefault(name, len(numbers)) for name in names])

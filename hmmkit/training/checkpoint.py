@@ -18,7 +18,11 @@ class Checkpoint:
     """`run` holds everything that decides the result."""
 
     def __init__(self, out: PathLike, run: Mapping[str, object]) -> None:
-        self.path, self.run = Path(f"{out}.checkpoint"), dict(run)
+        self.path, self.run = self.path_for(out), dict(run)
+
+    @staticmethod
+    def path_for(out: PathLike) -> Path:
+        return Path(f"{out}.checkpoint")
 
     def resume(self, start: Model, batch: Batch) -> Model:
         """The model that this very run had reached, or else `start`."""

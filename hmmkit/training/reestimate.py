@@ -28,7 +28,7 @@ def pass_statistics(
 ) -> Statistics:
     def add(accumulator: Accumulator, example: Transcribed) -> None:
         graph = compiler.transcript(example.words)
-        accumulator.add_paths(example.utterance.load(), graph, beam, best_only)
+        accumulator.add_paths(example.load(), graph, beam, best_only)
 
     return accumulate(model, examples, add, method, batch)
 

@@ -47,7 +47,7 @@ def segmental_kmeans(
     too_short: set[str] = set()
 
     def parts(example: Transcribed) -> Iterator[tuple[_Segment, Features]]:
-        features, (segments, labelled_frames) = example.utterance.load(), cutter.cut(example.labels)
+        features, (segments, labelled_frames) = example.load(), cutter.cut(example.labels)
         model.front_end.check_labels_end(labelled_frames, features.frames)
         for segment in segments:
             part = features.part(segment.frames)

@@ -38,7 +38,7 @@ def clone_sums(
     model, scorer = compiler.model, Scorer(compiler.model.mixtures)
 
     def stays(example: Transcribed) -> list[tuple[Clone, Doubles]]:
-        features, graph = example.utterance.load(), compiler.transcript(example.words)
+        features, graph = example.load(), compiler.transcript(example.words)
         scores = scorer.score(features, graph.states, on_demand=True)
         search = graph, graph.arc_weights(model.transitions), scores.table, beam
         phones = decode(*search, 1 / TICKS_PER_SECOND)  # so that times count in frames

@@ -9,10 +9,10 @@ ROWS ?= $(call with_subsets,formants formants-conf bn3 bn9 $(if $(TRACKS),vtr)) 
 SEEDS ?= 1 2 3 4
 NETWORK ?= --activation relu --dropout 0.05 --epochs 5
 SHAPE ?=
-PASSES ?= 2
-TUNING ?= '-p 5 7 9 11' '--noise-scale 1 2 4 6' '-s 1 1.5'
+PASSES ?= 4
+TUNING ?= '--noise-scale 1 2 4 6 9' '-p 3 5 7 9' '-s 0.7 1 1.5'
 # Where tuning starts from, and what training uses. A network's 11 frames overlap most.
-start = --noise-scale $(if $(filter bn%,$1),4,$(if $(filter bands%,$1),2,1)) -p 7
+start = --noise-scale $(if $(filter formants%,$1),1,4) -p $(if $(filter %-unvoiced,$1),5,7)
 
 seeded = $1 $(foreach net,bn3 bn9,$(if $(filter $(net)%,$1),\
     $(foreach seed,$(SEEDS),$(subst $(net),$(net).seed$(seed),$1))))

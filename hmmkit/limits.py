@@ -1,0 +1,11 @@
+"""The largest input that is accepted. docs/faults.md sets each beside real use."""
+
+FILE_BYTES = 1 << 30  # of a file that is read whole: text, an HTK file, an array
+SAMPLES = 1 << 31  # of one recording or segment, over all its channels
+SAMPLE_RATES = (1000, 768_000)
+SECONDS = 10**7  # a time in a label or segment
+ID_LENGTH = 1000
+GRAMMAR_NESTING = 100
+GRAMMAR_WORDS = 1_000_000
+HDF5_OBJECTS = 10_000
+HDF5_EXPANSION = 1100  # bytes of data for each byte of the file; gzip cannot reach it
