@@ -80,7 +80,8 @@ def exported(run, toy, tmp_path, request):
     """Gives a function that exports a search, and returns our own result of it."""
     kind = request.param
     (tmp_path / "dict").write_text(HTK_STYLE if kind == "htk-style" else PLAIN)
-    loop = "UP [ < UP | DOWN > ] | DOWN { DOWN }"
+    # For triphones all that was said must fit, or silence at the ends would be squeezed out.
+    loop = "UP [ < UP | DOWN > ] | DOWN { DOWN }" + " { UP | DOWN }" * (kind == "triphones")
     (tmp_path / "gram").write_text(
         f"( SIL ( {loop} ) SIL )" if kind == "htk-style" else f"({loop})"
     )
@@ -128,6 +129,26 @@ def test_hvite_gives_the_same_results(htk, exported, tmp_path, binary):
         assert_same_words("theirs.mlf", expected)
 
 
+@pytest.mark.parametrize(
+    ("name", "models", "penalty"), [("mono16", "mono16.mmf", -40), ("tri4", "tri4-binary.mmf", -60)]
+)
+def test_htks_own_systems_survive_the_round_trip(htk, shared_data, tmp_path, name, models, penalty):
+    folder = shared_data / "htk-reference/an4"
+    audio = sorted((shared_data / "corpora/an4/wav/an4test_clstk").glob("*/*.flac"))
+    hmmkit.hcopy(audio, config="mfcc39", format="htk", out=tmp_path / "features")
+    hmmkit.hexport(
+        model=folder / models,
+        hmm_list=folder / ("tri.list" if name == "tri4" else "mono.list"),
+        dictionary=folder / "dict",
+        network=folder / "wdnet",
+        binary=name == "mono16",
+        out=tmp_path,
+    )
+    line = f"HVite -H hmmdefs -w wdnet -p {penalty} -i theirs.mlf dict hmmlist"
+    htk(line, *tmp_path.glob("features/*"))
+    assert_same_words(tmp_path / "theirs.mlf", read_mlf(folder / f"{name}-test.mlf").labels)
+
+
 @pytest.mark.parametrize("storage", ["", "SAVECOMPRESSED = T", "NATURALWRITEORDER = T"])
 def test_features_pass_both_ways(run, htk, tmp_path, storage):
     soundfile.write("a.wav", np.random.default_rng(0).normal(0, 0.1, 8000), 16000)
@@ -149,9 +170,11 @@ def test_hresults_reads_our_labels(run, htk, tmp_path):
     (tmp_path / "rec").write_text('a 1 \'EM cafe { 7\nb "x" r\\\n')
     run("hled --out ref.mlf ref")
     run("hled --format lab --out labs rec")
+    for path in list(tmp_path.glob("labs/*")):
+        path.rename(path.with_suffix(".rec"))
     (tmp_path / "list").write_text("x\n")
     counts = "[H=5, D=2, S=1, I=1, N=8]"
-    assert counts in htk("HResults -I ref.mlf list labs/a.lab labs/b.lab")
+    assert counts in htk("HResults -I ref.mlf list labs/a.rec labs/b.rec")
     assert counts in run("hresults -I ref.mlf labs").out
 
 

@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hmmkit
+from hmmkit.formats.config_file import read_config
+from hmmkit.formats.dictionary import read_dictionary
+from hmmkit.formats.grammar import read_grammar
 from hmmkit.formats.htk_features import read_htk_features
 from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import load_model
@@ -157,3 +160,22 @@ def test_confusions_equal_hresults(run, reference):
     assert len(ours) > 50
     assert ours[:-1] == [row for row in theirs[:-1] if row[0]]
     assert sum(map(int, ours[-1][0])) == 124
+
+
+def test_every_reference_file_is_read(run, shared_data):
+    readers = {".cfg": read_config, ".dict": read_dictionary, "dict": read_dictionary}
+    readers |= {"gram": read_grammar}
+    folder = shared_data / "htk-reference"
+    lists = {"mono.list": "mono16.mmf", "tri.list": "tri4-binary.mmf"}
+    # The .txt files are HResults' reports, which the tests above compare with ours.
+    files = [x for x in folder.glob("*/*") if x.suffix != ".txt"]
+    assert len(files) >= 34
+    for path in files:
+        if path.name in lists:
+            model = load_model(path.with_name(lists[path.name]), path)
+            assert len(model.hmms) == len(path.read_text().splitlines())
+        elif reader := readers.get(path.suffix or path.name):
+            assert reader(path)
+        else:
+            outcome = run("hlist", path)
+            assert (outcome.code, outcome.err, "kind:" in outcome.out) == (0, "", True)

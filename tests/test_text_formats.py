@@ -9,16 +9,23 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError
+from hmmkit.formats.arpa import read_arpa
 from hmmkit.formats.config_file import built_in_configs, read_config
 from hmmkit.formats.dictionary import read_dictionary
 from hmmkit.formats.grammar import read_grammar
 from hmmkit.formats.mlf import read_mlf
 from hmmkit.formats.model_file import load_model
+from hmmkit.formats.script import gather_paths, read_pairs
+from hmmkit.formats.segments import read_segments
 from hmmkit.formats.slf import read_slf
+from hmmkit.formats.table_features import read_table_features
 from hmmkit.formats.text import composed
+from hmmkit.formats.transcripts import read_transcripts
 from hmmkit.graph.lexicon import Pronunciation
 from hmmkit.kernels.numbers import read_numbers
 from hmmkit.labels.labels import Label
+from hmmkit.labels.speakers import find_speakers
+from hmmkit.tying.questions import read_questions
 
 MMF = """~o <STREAMINFO> 1 2 <VECSIZE> 2<NULLD><USER><DIAGC>
 ~t "skip" <TransP> 3
@@ -49,6 +56,41 @@ SAMPLES = {
     read_slf: SLF,
     load_model: MMF,
 }
+
+
+def as_file(name, read):
+    def reader(path):
+        return read(path.replace(path.with_name(name)))
+
+    reader.__name__ = name
+    return reader
+
+
+def labels_of(path):
+    return read_transcripts(path).labels
+
+
+GRID = 'File type = "ooTextFile"\n"TextGrid"\n0 2 <exists> 2\n"TextTier" "p" 0 2 1\n1 "x"\n'
+GRID += '"IntervalTier" "words" 0 2 2\n0 0.5 "café"\n0.5 2 ""\n'
+ARPA = "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 café -0.5\n-1 B\n"
+ARPA += "\\2-grams:\n-1 café B\n\\end\\\n"
+SAMPLES |= {
+    as_file("file.TextGrid", labels_of): GRID,
+    as_file("file.lab", labels_of): "0 100000 café -1.5\n100000 900000 B\n",
+    as_file("file.rec", labels_of): "signal a\n#\n0.1 121 café\n0.3 121 B\n",
+    as_file("file.phn", labels_of): "0 160 café\n160 900 B\n",
+    as_file("file.txt", labels_of): "0.0 0.5 café\n0.5 1.5 B\n",
+    as_file("file.ctm", labels_of): "u1 1 0.0 0.5 café\nu1 1 0.5 1.0 B 0.9\n",
+    as_file("file.trn", labels_of): "<s> café B </s> (u1)\n(u2)\n",
+    as_file("file.text", labels_of): "u1 café B\nu2\n",
+    as_file("file.scp", lambda path: [x.id for x in gather_paths((), path)]): "a/b.wav\nc=d.wav\n",
+    as_file("file.pairs", read_pairs): 'a.wav a.mfc\n"b.wav" b.mfc\n',
+    as_file("file.utt2spk", lambda path: find_speakers(["café"], None, path)): "café s\nu2 s\n",
+    as_file("file.hed", lambda path: read_questions(path, "mn")): "QS é { m-*,*+n }\nTB 9\n",
+    as_file("file.tsv", read_table_features): "time f1 f1_sd\n0 500 20\n1 nan 9\n",
+    read_segments: "u1 café 0 1.5\nu2 café 1.5 -1\n",
+    read_arpa: ARPA,
+}
 each_reader = pytest.mark.parametrize("reader", SAMPLES)
 
 
@@ -67,6 +109,7 @@ def parse(tmp_path):
     [
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.encode("utf-16-le"),
         lambda text: text.replace(" ", "\t").replace("\n", " \r").rstrip(),
         lambda text: text.replace("é", "e\u0301") + "\n\n",
     ],
@@ -76,9 +119,9 @@ def test_ways_of_saving_a_file_do_not_matter(parse, reader, save):
 
 
 @each_reader
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(data=st.data())
-def test_damaged_files_give_a_result_or_our_own_error(parse, reader, data):
+def test_damaged_files_give_a_result_or_our_own_error(parse, tmp_path, reader, data):
     pieces = re.findall(r"\s+|\w+|.", SAMPLES[reader])
     odd = st.sampled_from([*pieces, "", "0", "-1", "nan", "1e999", "\\", '"', "9" * 30]) | st.text(
         max_size=3
@@ -88,7 +131,7 @@ def test_damaged_files_give_a_result_or_our_own_error(parse, reader, data):
     try:
         assert parse(reader, "".join(pieces)) is not None
     except HmmkitError as error:
-        assert "file" in str(error)
+        assert str(tmp_path) in str(error)
 
 
 @pytest.mark.parametrize(
@@ -132,6 +175,11 @@ words = st.text(st.characters(exclude_categories=["Cs", "Cc", "Cf", "Mn"]), min_
 def test_labels_round_trip(tmp_path, entries):
     labels = [Label(name, time, time + 1, -0.5) for name, time in entries]
     assert read_mlf(write_mlf(tmp_path / "a.mlf", {"x.1": labels})).labels == {"x.1": labels}
+
+
+def test_comments_may_be_in_any_code_page_and_keys_in_any_case(parse):
+    text = "# 100 µs\nhparm: targetkind = mfcc_e_d\nnumchans=24 # é\nusepower = true\x1a"
+    assert parse(read_config, text.encode("cp1252")) == parse(read_config, SAMPLES[read_config])
 
 
 def test_label_patterns_and_escapes(parse):

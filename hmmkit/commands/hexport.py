@@ -17,7 +17,7 @@ from hmmkit.formats.slf import slf_lines
 from hmmkit.formats.text import PathLike
 from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.graph.contexts import named_hmms
-from hmmkit.graph.explicit import bigram_network, made_explicit
+from hmmkit.graph.explicit import Pauses, bigram_network, made_explicit
 from hmmkit.graph.lexicon import Lexicon, Pronunciation
 from hmmkit.graph.network import Network
 from hmmkit.graph.recognition import admit_words, read_language_model, read_network
@@ -59,7 +59,8 @@ def hexport(
         needs_model = {"--dict": dictionary, "--lm": lm, "--hmm-list": hmm_list, "-B": binary}
         refuse_options("it needs a model, with -H", needs_model)
         require(words is not None, "Give a model with -H, or --grammar.")
-        files = {"wdnet": slf_lines(made_explicit(words or Network(), lm_scale, penalty or 0))}
+        explicit = made_explicit(words or Network(), lm_scale, penalty or 0, Pauses())
+        files = {"wdnet": slf_lines(explicit)}
     elif is_continuous(model_paths):
         raise HmmkitError(
             f"{model_paths[0]}: is a continuous-state model, which HTK does not have."
@@ -92,13 +93,9 @@ def _search_files(compiler: GraphCompiler, words: Network | None, lm: PathLike |
         words = bigram_network(*read_language_model(compiler, lm), compiler.bounded([]))
     else:
         admit_words(compiler, words)
-    network = made_explicit(
-        words or compiler.loop_network(),
-        compiler.lm_scale,
-        compiler.penalty,
-        compiler.pauses_between,
-        at_ends,
-    )
+    pauses = Pauses(compiler.pauses_between, at_ends, compiler.crosses_words)
+    words = words or compiler.loop_network()
+    network = made_explicit(words, compiler.lm_scale, compiler.penalty, pauses)
     known = {PAUSE_WORD: [Pronunciation((SILENCE,), "")]} | compiler.lexicon.words
     lexicon = Lexicon({word: known[word] for word in network.vocabulary})
     files: Files = {"dict": dictionary_lines(lexicon), "wdnet": slf_lines(network)}

@@ -4,7 +4,7 @@ import io
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -99,8 +99,8 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
     """Opens one of the project's files, of the given kind or any."""
     if not Path(path).exists():
         raise HmmkitError(f"{path}: No such file. On a cluster, keep it on shared storage.")
-    with reporting_damage(path):
-        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    with reporting_damage(path), ExitStack() as unless_sound:
+        file = unless_sound.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=0))
         if not {"kind", "format_version"} <= set(file.attrs):
             raise HmmkitError(
                 f"{path}: is an HDF5 file that hmmkit did not write. "
@@ -118,6 +118,7 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
                 f"{path}: holds {found}, where a {kind} file (made by {_MADE_BY[kind]}) "
                 "was expected. Check the order of the arguments."
             )
+        unless_sound.pop_all()
     return file
 
 

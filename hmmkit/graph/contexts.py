@@ -27,11 +27,11 @@ class ContextTable:
 
 
 def fit_contexts(model: Model, lexicon: Lexicon) -> tuple[Lexicon, ContextTable | None]:
-    """As in HVite, a dictionary that names only models is taken as it is."""
+    """As in HVite with FORCECXTEXP, a dictionary's plain phones are put in context."""
     if model.trees is not None:
         return lexicon, _from_trees(model)
     phones = lexicon.all_phones
-    if phones <= model.hmms.keys():
+    if phones <= model.hmms.keys() and not any("-" in x and "+" in x for x in model.hmms):
         return lexicon, None
     matches = {name: match for name in model.hmms if (match := _IN_CONTEXT.fullmatch(name))}
     triples = {name: match.groups() for name, match in matches.items() if match[2] != name}

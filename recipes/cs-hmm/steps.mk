@@ -4,15 +4,19 @@ HERE := $(RECIPES)/cs-hmm
 
 SUBSETS := voiced unvoiced
 with_subsets = $(foreach name,$1,$(name) $(SUBSETS:%=$(name)-%))
-ROWS ?= $(call with_subsets,formants formants-conf bn3 bn9 $(if $(TRACKS),vtr)) bands-unvoiced
+ROWS ?= $(call with_subsets,formants formants-conf bn3 bn9 $(if $(TRACKS),vtr)) bands-unvoiced \
+    $(foreach name,formants formants-conf,$(name)-learned $(name)-learned-per-phone)
 # Further networks, beside that of seed 0. They take its scale and penalty.
 SEEDS ?= 1 2 3 4
 NETWORK ?= --activation relu --dropout 0.05 --epochs 5
 SHAPE ?=
 PASSES ?= 4
-TUNING ?= '--noise-scale 1 2 4 6 9' '-p 3 5 7 9' '-s 0.7 1 1.5'
+# Learned durations cost less than uniform ones, so they need less of a bonus for each phone.
+penalties = $(if $(findstring learned,$1),-3 -1 1 3,3 5 7 9)
+TUNING ?= '--noise-scale 1 2 4 6 9' '-p $(penalties)' '-s 0.7 1 1.5'
 # Where tuning starts from, and what training uses. A network's 11 frames overlap most.
-start = --noise-scale $(if $(filter formants%,$1),1,4) -p $(if $(filter %-unvoiced,$1),5,7)
+start = --noise-scale $(if $(filter formants%,$1),1,4) \
+    -p $(word $(if $(filter %-unvoiced,$1),2,3),$(penalties))
 
 seeded = $1 $(foreach net,bn3 bn9,$(if $(filter $(net)%,$1),\
     $(foreach seed,$(SEEDS),$(subst $(net),$(net).seed$(seed),$1))))
@@ -77,6 +81,10 @@ NETWORKS := $(foreach size,3 9,bn$(size) $(SEEDS:%=bn$(size).seed%))
 $(foreach f,formants bands vtr $(NETWORKS),$(foreach part,$(SUBSETS),$(eval $(call subset,$f,$(part)))))
 $(call runs,formants,formants,--no-confidence,formants)
 $(call runs,formants-conf,formants,,formants-conf)
+shaped = $(eval $(call run,$1,formants,phones,$2,$1,--durations learned $3))
+$(foreach own,learned learned-per-phone,\
+    $(call shaped,formants-$(own),--no-confidence,$(if $(findstring per,$(own)),--per-phone))\
+    $(call shaped,formants-conf-$(own),,$(if $(findstring per,$(own)),--per-phone)))
 $(call runs,vtr,vtr,,vtr)
 $(foreach f,$(NETWORKS),$(call runs,$f,$f,,$(basename $f)))
 $(eval $(call run,bands-unvoiced,bands-unvoiced,unvoiced,,bands-unvoiced,--transition 0 0))
