@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard cython_ext/* hmmkit/kernels/*.pxd)
 
-.PHONY: install demo test lint benchmark check-install clean
+.PHONY: install demo test lint benchmark check-install check-memory clean
 
 install: .venv/installed
 
@@ -26,6 +26,9 @@ benchmark: .venv/installed
 
 check-install:
 	PYTHON=$(PYTHON) tests/check_install.sh
+
+check-memory: .venv/installed-dev
+	tests/check_memory.sh
 
 clean:
 	rm -rf .venv build *.egg-info hmmkit/kernels/*.so

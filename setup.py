@@ -6,7 +6,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
-CHECKED = os.environ.get("HMMKIT_BOUNDS_CHECKS") == "1"
+CHECKED = os.environ.get("HMMKIT_CHECKED_BUILD") == "1"  # for tests/check_memory.sh
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": CHECKED,
@@ -16,8 +16,9 @@ DIRECTIVES = {
 }
 # No -ffast-math: infinite variances and log(0) carry meaning.
 FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"]
+if CHECKED:
+    FLAGS += ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"]
 SOURCES = Path("cython_ext")
-
 
 HEADERS = [str(path) for path in sorted(SOURCES.glob("*.h"))]
 VECTOR_CODE = {

@@ -36,7 +36,12 @@ def hcopy(**arguments: Any) -> None:
 
 @click.command()
 @options.out("Transform to write.", required=True)
-@click.option("--kind", type=click.Choice(list(defaults.TRANSFORM_SHAPES)), default="lda")
+@click.option(
+    "--kind",
+    type=click.Choice(list(defaults.TRANSFORM_SHAPES)),
+    default="lda",
+    help="What to estimate.",
+)
 @options.labels("Labels with times; each name is a class.")
 @click.option("--context", type=int, help="Frames on each side.  [default: 4; bottleneck 5]")
 @click.option("--dimensions", type=int, help="Features to make.  [default: 39; bottleneck 9]")

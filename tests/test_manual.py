@@ -1,0 +1,130 @@
+"""The commands of the README, the docs and --help run, on a little synthetic speech."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+from conftest import ROOT
+from spoken import make_manual_files
+
+import hmmkit
+from hmmkit.cli.program import program
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_HMMKIT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+# These install, or take long. test_experiments.py runs the demo, and test_scale.py a cluster.
+ELSEWHERE = re.compile(r"pip |\. |dask |hmmkit demo|.*--scheduler")
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+
+
+def commands(block):
+    """A loop is one command."""
+    lines = re.findall(r"(?ms)^for .*?\bdone$|^[^\n]+", block.replace("\\\n", " "))
+    return [line.strip() for line in lines if not ELSEWHERE.match(line.strip())]
+
+
+def expanded(word):
+    return (re.search("[*?]", word) and sorted(Path().glob(word))) or [word]
+
+
+@pytest.fixture(scope="session")
+def manual_files(tmp_path_factory):
+    make_manual_files(folder := tmp_path_factory.mktemp("manual"))
+    return folder
+
+
+@pytest.fixture
+def shell(run, manual_files, tmp_path):
+    shutil.copytree(manual_files, tmp_path, dirs_exist_ok=True)
+
+    def run_line(line):
+        if re.match(r"(\w+=\S+ )*make ", line):  # a dry run: recipes have tests of their own
+            work = tmp_path / "work"
+            for part in "an4", "commands":  # where recipes/digit-model calls make in its turn
+                (work / part).mkdir(parents=True, exist_ok=True)
+            line = re.sub(r"WORK=\S+", "", line).replace(
+                "make ", f"make -n -C {ROOT} WORK={work} ", 1
+            )
+        elif line.startswith("hmmkit ") and not re.search("[|>]", line):  # quicker in this process
+            words = shlex.split(line, comments=True)[1:]
+            outcome = run("", *(each for word in words for each in expanded(word)))
+            assert outcome.code == 0, f"{line}\n{outcome.err}"
+            return
+        done = subprocess.run(
+            ["bash", "-ec", line], env=WITH_HMMKIT, capture_output=True, text=True
+        )
+        assert done.returncode == 0, f"{line}\n{done.stderr}"
+
+    return run_line
+
+
+@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "sh")], ids=lambda page: page.name)
+def test_the_commands_of_a_page(shell, page):
+    for block in blocks(page, "sh"):
+        for line in commands(block):
+            shell(line)
+
+
+@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "python")], ids=lambda x: x.name)
+def test_the_python_of_a_page(shell, page):
+    for block in blocks(page, "python"):
+        exec(block.replace("utt1", "train-spk0-0"), names := {})
+        assert names.keys() & {"score", "values"}
+
+
+@pytest.mark.parametrize("name", ["", *program.commands])
+def test_help_has_examples_that_run(run, shell, name):
+    _, _, examples = run(f"{name} --help").out.partition("Example")
+    lines = re.findall(r"(?m)^ +(hmmkit .*)", examples)
+    assert lines and all(line.startswith(f"hmmkit {name}") for line in lines)
+    for line in commands("\n".join(lines)):
+        shell(line)
+
+
+def test_every_option_is_described_and_is_an_argument_of_the_function():
+    for name, command in program.commands.items():
+        options = [each for each in command.params if isinstance(each, click.Option)]
+        assert all(
+            option.help and any(x.startswith("--") for x in option.opts) for option in options
+        )
+        if name not in ("demo", "hresults"):
+            code = getattr(hmmkit, name.replace("-", "_")).__code__
+            arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+            assert {each.name for each in command.params} == set(arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
+
+
+def test_bash_completes_commands_options_and_names(tmp_path):
+    script = """eval "$(_HMMKIT_COMPLETE=bash_source hmmkit)"
+    for line in "$@"; do
+        COMP_WORDS=(hmmkit $line) COMPREPLY=(); COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+        _hmmkit_completion hmmkit; echo "${COMPREPLY[@]}"
+    done"""
+    lines = ["hv", "hinit --mix", "hled --format te", "hcopy -C mf", "hvite-unc -H dig"]
+    printed = subprocess.check_output(
+        ["bash", "-c", script, "bash", *lines], cwd=tmp_path, env=WITH_HMMKIT, text=True
+    )
+    assert printed.splitlines() == [
+        "hvite-unc",
+        "--mixtures",
+        "textgrid",
+        "mfcc13 mfcc39",
+        "digits",
+    ]
