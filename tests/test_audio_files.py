@@ -149,6 +149,7 @@ SHORTEN += b"sample_byte_format -s2 01\nsample_coding -s26 pcm,embedded-shorten-
     ("content", "message"),
     [
         (b"", "a.sph is empty"),
+        (b"a.wav\nb.wav\n", "If it lists files, give it with -S"),
         (0, "is too short"),
         (100, "is too short"),
         (SHORTEN.ljust(1024) + b"ajkg" * 500, "shorten. Convert it first: sph2pipe -f wav a.sph"),
@@ -163,6 +164,14 @@ def test_what_cannot_be_used_is_named(run, samples, tmp_path, content, message):
         (tmp_path / "a.sph").write_bytes(content)
     outcome = run("hcopy -C mfcc39 --out x.h5 a.sph")
     assert (outcome.code, message in outcome.err) == (1, True)
+
+
+def test_a_folder_stands_for_its_recordings(run, samples, tmp_path):
+    for name in "b.wav", "deep/a.FLAC", "._b.wav", ".trash/c.wav":
+        (path := tmp_path / "speech" / name).parent.mkdir(exist_ok=True)
+        soundfile.write(path, samples, RATE)
+    (tmp_path / "speech/b.txt").write_text("1 2")
+    assert list(features(run, "-C", "mfcc13", "speech")) == ["b", "a"]
 
 
 def test_a_kaldi_data_folder_equals_separate_files(run, samples, tmp_path):

@@ -30,6 +30,8 @@ def why_unreadable(path: Path, cause: str) -> str:
         return f"is cut short or damaged ({cause}). Copy it again."
     if path.suffix.lower() in HEADERLESS_SUFFIXES:
         return f"has no header. To read it, {_STATE_SETTINGS}."
+    if b"\n" in start and not re.search(rb"[\0-\x08]", start):
+        return "is text, not audio or features. If it lists files, give it with -S."
     return (
         f"cannot be read as audio or features ({cause}). Check that it is whole, or convert it "
         f"to WAV or FLAC. If it has no header, {_STATE_SETTINGS}."

@@ -41,6 +41,8 @@ def read_recording(path: Path, source: Source = _AS_IT_IS, span: Span | None = N
     """Reads any format that libsndfile knows."""
     import soundfile  # only commands that are given audio pay for loading libsndfile
 
+    if path.is_fifo():  # it could be read only once
+        raise UtteranceError(f"{path} is a pipe. Save the recording to a file first.")
     try:
         with _opened(path, source.headerless) as file:
             rate = (

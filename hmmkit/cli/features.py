@@ -23,8 +23,8 @@ from hmmkit.cli.options import FILE
 def hcopy(**arguments: Any) -> None:
     """Make features from audio, or import your own.
 
-    INPUTS are recordings, .npy or .npz arrays, .csv or .txt tables, HTK parameter files or
-    archives, each as PATH or ID=PATH. Without --out, give SOURCE TARGET to write an HTK file.
+    INPUTS are recordings or folders of them, .npy or .npz arrays, .csv or .txt tables, HTK files
+    or archives, each as PATH or ID=PATH. Without --out, give SOURCE TARGET to write an HTK file.
 
     \b
     Examples:
@@ -84,7 +84,7 @@ def htransform(**arguments: Any) -> None:
 @options.out("File to write.  [default: standard output]")
 @options.inputs
 def hlist(**arguments: Any) -> None:
-    """Describe archives, models, labels and recordings, or print features.
+    """Describe files, or print features.
 
     \b
     Examples:

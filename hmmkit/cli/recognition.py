@@ -119,7 +119,7 @@ def hled(**arguments: Any) -> None:
 @click.command()
 @click.option("--work", type=FILE, help="New folder in which to keep the files.")
 def demo(work: str | None) -> None:
-    """Run a whole experiment on synthetic digits, showing each command.
+    """Run a whole experiment on synthetic digits.
 
     \b
     Example:

@@ -40,7 +40,8 @@ def hled(
     check_apart(segments, out, "--segments")
     require(sample_rate >= 1, "--sample-rate must be at least 1.")
     names, output = renaming(fold, equivalences), LabelOutput.of(out, format, tier, "lab")
-    paths = [named_path("-")] if as_paths(inputs) == ["-"] else gather_paths(inputs, script)
+    entries = as_paths(inputs)
+    paths = [named_path("-")] if entries == ["-"] else gather_paths(entries, script, of_audio=False)
     read = TranscriptReader(tier=tier, sample_rate=sample_rate).read(paths)
     check_output(segments, [script, read.files])
     utterances, runs = {}, []

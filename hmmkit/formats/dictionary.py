@@ -59,7 +59,7 @@ def _entry(line: str) -> tuple[str, Pronunciation]:
     assert match is not None  # the line is not blank
     word, fields = _VARIANT.sub("", unquote(match[1])), match[3].split()
     if not fields and match[2] is None:
-        raise ValueError(f"{word} has no phones. Write them after the word.")
+        raise ValueError(f"{word[:60]} has no phones. Write them after the word.")
     probability = as_number(fields[0]) if len(fields) > 1 else None
     if probability is not None and 0 < probability <= 1:
         fields = _SILENCE_STATISTICS.sub("", " " + " ".join(fields[1:])).split()

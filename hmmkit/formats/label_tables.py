@@ -18,10 +18,15 @@ _SENTENCE_ENDS = ("<s>", "</s>")
 def is_table(lines: Sequence[Line], ids: Collection[str]) -> bool:
     """Whether a .txt file names utterances, or is the transcript of one."""
     firsts = [text.split(None, 1)[0] for _, text in lines]
-    if not lines or all(_ID_AT_END.search(text) and len(lines) > 1 for _, text in lines):
+    if not lines or (len(lines) > 1 and _mostly_end_in_ids(lines)):
         return bool(lines)
     look_like_ids = all(re.search(r"\d", x) and not re.fullmatch(r"[\d.,]+", x) for x in firsts)
     return look_like_ids or any(first in ids for first in firsts)
+
+
+def _mostly_end_in_ids(lines: Sequence[Line]) -> bool:
+    """A line of words may end in (laughs)."""
+    return 2 * sum(text[-1] == ")" for _, text in lines) > len(lines)
 
 
 def read_table(path: PathLike, lines: Sequence[Line]) -> Iterator[Entry]:
@@ -35,7 +40,7 @@ def read_table(path: PathLike, lines: Sequence[Line]) -> Iterator[Entry]:
         )
     if str(path).lower().endswith(".ctm") or _CTM.fullmatch(first):
         return _ctm_entries(path, lines)
-    if _ID_AT_END.search(first):
+    if _mostly_end_in_ids(lines):
         return (_trn_entry(path, *line) for line in lines)
     parted = ((number, text.split(None, 1)) for number, text in lines)
     return ((name, plain_words("".join(rest)), number) for number, (name, *rest) in parted)

@@ -75,7 +75,7 @@ def _check_parent(target: Path) -> None:
 
 def _is_stream(path: Path) -> bool:
     """Such a thing must not be renamed over."""
-    if path.parts[:2] == ("/", "dev") and path.is_symlink():  # /dev/stdout may lead to a file
+    if str(path.parent) in ("/dev", "/dev/fd") and path.is_symlink():  # even if to a file
         return True
     return path.exists() and not (path.is_file() or path.is_dir())
 

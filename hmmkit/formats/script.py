@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hmmkit import limits
+from hmmkit.audio.source import RECORDING_SUFFIXES
 from hmmkit.errors import HmmkitError, listing, require
 from hmmkit.formats.text import PathLike, composed, line_error, read_lines
 
@@ -20,7 +21,7 @@ _FIELD = re.compile(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
 # What HTK and Kaldi allow in place of a path.
 _NOT_PATHS = {
     r"\|$": "is a command, and hmmkit runs none. Run it yourself, and list the file it makes.",
-    r"\.ark:\d+(\[[^]]*\])?$": "is a place in a Kaldi archive. List recordings, or .npy files.",
+    r"\.ark:\d+(\[[\d:,]*\])?$": "is a place in a Kaldi archive. List recordings, or .npy files.",
     r"\[\d+,\d+\]$": "is a range of frames. List the whole file, and cut with hcopy --segments.",
 }
 
@@ -86,14 +87,31 @@ def short_names(paths: Sequence[PathLike]) -> list[str]:
     return names if len(set(names)) == len(names) else list(map(str, paths))
 
 
+def files_within(folder: Path, suffixes: Iterable[str]) -> list[Path]:
+    """At any depth, in order, and without those that are hidden or in hidden folders."""
+    wanted, found = {suffix.lower() for suffix in suffixes}, []
+    for place, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if name[0] != "."]
+        found += [Path(place, name) for name in names if name[0] != "."]
+    return sorted(file for file in found if file.suffix.lower() in wanted)
+
+
+def _recordings_of(named: NamedPath) -> list[NamedPath]:
+    files = files_within(named.path, RECORDING_SUFFIXES)  # none, unless it is a folder
+    return [NamedPath(composed(file.stem), file) for file in files] or [named]
+
+
 def gather_paths(
-    inputs: Inputs, script: PathLike | None, absolute: bool = False
+    inputs: Inputs, script: PathLike | None, absolute: bool = False, of_audio: bool = True
 ) -> list[NamedPath]:
-    """`absolute` paths serve workers that run in another folder."""
+    """`absolute` paths serve workers elsewhere. With `of_audio`, a folder is its recordings."""
     entries = as_paths(inputs)
     require(bool(entries) or script is not None, "No input. Name files, or list them with -S.")
     require("-" not in entries, "Audio and features are read from files; -S - reads their names.")
-    paths = [*map(named_path, entries), *([] if script is None else _read_script(script))]
+    paths = list(map(named_path, entries))
+    if of_audio:
+        paths = [recording for named in paths for recording in _recordings_of(named)]
+    paths += [] if script is None else _read_script(script)
     if not paths:
         raise HmmkitError(f"{script}: lists no files. Put one path on each line.")
     return [replace(each, path=each.path.absolute()) for each in paths] if absolute else paths

@@ -41,6 +41,8 @@ def line_error(path: PathLike, line: int, message: str) -> HmmkitError:
 
 def unreadable(path: PathLike, error: OSError) -> str:
     advice = "Check the path"
+    if isinstance(error, IsADirectoryError):
+        advice = "Name the files in it"
     if _DRIVE.match(os.fspath(path)):
         advice = "It is a Windows path: give the file's place on this machine"
     return f"{os.fspath(path)}: {error.strerror}. {advice}."

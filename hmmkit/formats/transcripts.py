@@ -11,7 +11,7 @@ from hmmkit.errors import HmmkitError, UsageError, listing
 from hmmkit.formats import mlf
 from hmmkit.formats.label_files import TIMED_IN_SAMPLES, read_label_file
 from hmmkit.formats.label_tables import is_table, read_table
-from hmmkit.formats.script import Inputs, NamedPath, as_paths, named_path
+from hmmkit.formats.script import Inputs, NamedPath, as_paths, files_within, named_path
 from hmmkit.formats.text import composed, decode_text, lines_of, read_bytes
 from hmmkit.formats.textgrid import read_textgrid
 from hmmkit.labels.labels import Transcripts
@@ -69,9 +69,7 @@ class TranscriptReader:
 
     def _add_folder(self, found: Transcripts, folder: Path) -> None:
         ranks = {suffix.lower(): rank for rank, suffix in enumerate(self.suffixes)}
-        files = [x for x in folder.rglob("[!.]*") if x.suffix.lower() in ranks]
-        files = [x for x in files if not x.parent.name.endswith(".tmp") and x.is_file()]
-        if not files:
+        if not (files := files_within(folder, ranks)):
             raise HmmkitError(f"{folder}: holds no file that ends in {listing(self.suffixes)}.")
         chosen: dict[Path, Path] = {}
         for file in sorted(files, key=lambda x: ranks[x.suffix.lower()]):

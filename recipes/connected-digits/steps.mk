@@ -89,7 +89,8 @@ KNOWN := --lengths-from words.mlf
 both_lengths = $(call row,$1-ul,$2,$3,$(WORD_PENALTIES))$(call row,$1-kl,$2,$3,-0,$(KNOWN))
 
 $(foreach set,$(SETS),$(call both_lengths,features$(set),$(set),64))
-$(foreach size,$(SIZES),$(call both_lengths,mixtures$(size),38,$(size)))
+$(foreach size,$(filter-out 64,$(SIZES)),$(call both_lengths,mixtures$(size),38,$(size)))
+$(TASK)-mixtures64-ul.mlf $(TASK)-mixtures64-kl.mlf: $(TASK)-mixtures64-%: $(TASK)-features38-%
 $(call both_lengths,two-models,38,pair9)
 # Speech Commands' task is one digit a file.
 $(call row,best,best,$(BEST_SIZES),$(if $(SEARCH),-0,$(BEST_PENALTIES)),$(SEARCH))
