@@ -217,6 +217,13 @@ def test_htk_files_lose_and_gain_columns(run, samples, tmp_path):
     assert "cannot become FBANK" in run("hcopy -C other a.mfc b.mfc").err
 
 
+def test_vocal_tract_resonances(run, tmp_path):
+    tracks = np.arange(24, dtype=">f4").reshape(3, 8)
+    (tmp_path / "sx1.fb").write_bytes(struct.pack(">iihh", 3, 10000, 32, 9) + tracks.tobytes())
+    (tmp_path / "cfg").write_text("DROP = x[4-8]")
+    assert run("hlist --csv -C cfg sx1.fb").out.endswith("sx1,0.015,8,9,10\nsx1,0.025,16,17,18\n")
+
+
 def test_an_archive_becomes_a_folder_of_htk_files(run, toy, tmp_path):
     assert run("hcopy --format htk --out htk toy.h5").code == 0
     for name, own in read_archive("toy.h5").items():

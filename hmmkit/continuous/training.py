@@ -98,7 +98,8 @@ def reestimated(
     """Stops when nothing changes. With held-out data, it gives the model that did best on them."""
     best, best_pass, history, earlier = model, 0, list(model.history), (b"", -math.inf)
     least_error = math.inf
-    if held_out_error is not None:
+    awaits_durations = model.timing.learned and not history  # labels give no transitions to count
+    if held_out_error is not None and not awaits_durations:
         least_error = held_out_error(model)
         log.info("The model as given: held-out error %.2f%%", least_error)
     for number in count(1):

@@ -19,6 +19,7 @@ _HEADER_SIZE = 12
 _COMPRESSED, _CHECKSUMMED = 0o2000, 0o10000
 _BASE = 0o77
 _CHECKSUM_MODULUS = 36897
+_RESONANCE_TRACKS = (".fb", 10_000, 32)  # the VTR database gives its 10 ms in microseconds
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
 
 
@@ -85,6 +86,8 @@ def read_htk_features(path: Path) -> HtkFeatures:
             values = (shorts + shift) / scale
     else:
         values = np.frombuffer(body, order + "f4").reshape(frames, width // 4)
+    if (path.suffix.lower(), period, width) == _RESONANCE_TRACKS:
+        period *= 10
     return HtkFeatures(values.astype(np.float32), kind, period)
 
 
