@@ -71,7 +71,8 @@ def hexport(
         lexicon, names = read_lexicon(dictionary, hmms.hmms), named_hmms(hmms)
         files = {"hmmdefs": mmf_blocks(hmms, names, binary), "hmmlist": hmm_list_lines(names)}
         compiler = GraphCompiler(hmms, lexicon, silence=silence, penalty=penalty, lm_scale=lm_scale)
-        if dictionary is not None or not any("-" in name or "+" in name for name in hmms.hmms):
+        # A free loop of triphones' names would mean nothing.
+        if dictionary or words or lm or not any("-" in x or "+" in x for x in hmms.hmms):
             files |= _search_files(compiler, words, lm)
         files |= _front_end_files(hmms.front_end)
     check_folder(out, files, [model_paths, hmm_list, dictionary, network, grammar, lm])
