@@ -134,18 +134,25 @@ def _check_contents(path: PathLike, file: h5py.File) -> None:
         raise ValueError(f"it passes the limit of {limits.HDF5_OBJECTS:,} objects")
     size = 0
     for name, link in links:
-        outside = link != h5py.h5l.TYPE_HARD
-        if not outside and isinstance(found := h5py.h5o.open(file.id, name), h5py.h5d.DatasetID):
-            storage = found.get_create_plist()
-            outside = storage.get_external_count() or storage.get_layout() == h5py.h5d.VIRTUAL
-            size += math.prod(found.shape or ()) * found.get_type().get_size()
-        if outside:
+        own = _bytes_within(file, name) if link == h5py.h5l.TYPE_HARD else None
+        if own is None:
             raise HmmkitError(
                 f"{path}: its {name.decode(errors='replace')} is a link to data outside it, which "
                 "hmmkit does not follow. Store the data in the file itself."
             )
+        size += own
     if size > limits.HDF5_EXPANSION * file.id.get_filesize():
         raise ValueError(f"it claims {size:,} bytes of data, past the limit for its size")
+
+
+def _bytes_within(file: h5py.File, name: bytes) -> int | None:
+    """None if they lie elsewhere. A handle that an error's traceback kept could crash the exit."""
+    if not isinstance(found := h5py.h5o.open(file.id, name), h5py.h5d.DatasetID):
+        return 0
+    storage = found.get_create_plist()
+    if storage.get_external_count() or storage.get_layout() == h5py.h5d.VIRTUAL:
+        return None
+    return int(math.prod(found.shape or ()) * found.get_type().get_size())
 
 
 def refuse_fault(path: PathLike, fault: str | None) -> None:
