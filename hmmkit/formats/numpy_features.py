@@ -1,6 +1,7 @@
 """Features that users made themselves, in .npy and .npz files."""
 
 import io
+import threading
 import zlib
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,15 @@ from hmmkit.errors import UtteranceError, listing
 from hmmkit.features.features import ARRAY_NAMES, Features
 from hmmkit.formats.text import read_bytes
 
+# NumPy reads headers with Python's parser, which in 3.11 can fail if two threads are in it.
+_parsing = threading.Lock()
+
 
 def read_numpy_features(path: Path) -> tuple[Features, tuple[str, ...]]:
     """The features, and the names of their dimensions if the file gives them."""
-    arrays = _load(path)
+    stream = io.BytesIO(read_bytes(path, UtteranceError))
+    with _parsing:
+        arrays = _load(path, stream)
     names = tuple(str(name) for name in np.ravel(arrays.pop("names", [])))
     if len(arrays) == 1 and "variances" not in arrays:
         arrays = {"values": arrays.popitem()[1]}
@@ -35,11 +41,10 @@ def read_numpy_features(path: Path) -> tuple[Features, tuple[str, ...]]:
         return Features.from_arrays(arrays), names
 
 
-def _load(path: Path) -> dict[str, Any]:
+def _load(path: Path, stream: io.BytesIO) -> dict[str, Any]:
     from tokenize import TokenError
     from zipfile import BadZipFile
 
-    stream = io.BytesIO(read_bytes(path, UtteranceError))
     damage = ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError
     try:
         loaded = np.load(stream, allow_pickle=False)
