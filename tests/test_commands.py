@@ -185,6 +185,14 @@ def test_hlist_describes_each_kind_of_file(run, toy):
     assert [fact for fact in facts if fact not in text] == []
 
 
+def test_hlist_looks_past_comments(run, tmp_path):
+    banner = "# " * 60 + "\n"
+    (tmp_path / "net").write_text(banner + "N=1 L=0\nI=0 W=A\n")
+    (tmp_path / "table.txt").write_text(banner + "1 2\n")
+    assert "word network" in run("hlist net").out
+    assert "x1 x2" in run("hlist table.txt").out
+
+
 def test_help_does_not_load_numpy():
     code = "import sys, hmmkit.cli.program; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -69,7 +69,7 @@ def _other_file(path: Path, config: Inputs | None) -> Facts:
         return {"kind": "language model", **counts}
     if re.match(rb"(?i)~[a-z][\s<\":]|<BEGINHMM>", start):
         return {"kind": "HTK model"} | _model(path)
-    if re.match(rb"(#.*\s+)*(VERSION|N|NODES)=", start):
+    if re.match(rb"(#.*\n\s*)*+(VERSION|N|NODES)=", start):
         network = read_slf(path)
         return {
             "kind": "word network",
