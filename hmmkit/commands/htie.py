@@ -54,7 +54,7 @@ def htie(
     require(beam >= 0, "--beam must not be negative.")
     paths, model_paths = gather_paths(inputs, script), as_paths(model)
     start = load_model(model_paths, hmm_list)
-    if start.trees is not None or any("-" in name and "+" in name for name in start.hmms):
+    if start.trees is not None or start.names_triphones:
         raise HmmkitError(f"{model_paths[-1]}: has triphones already. Give monophones.")
     if start.mixtures.is_flat:
         raise HmmkitError(f"{model_paths[-1]}: is a flat start. Train it with hrest-unc first.")

@@ -31,10 +31,11 @@ def read_label_file(path: Path, lines: Sequence[Line], sample_rate: int) -> list
     latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
     if suffix != ".txt" and latest >= _LEAST_TICKS:
         return mlf.read_labels(path, lines)
-    if latest >= _LEAST_TICKS or any(not (match[1] + match[2]).isdigit() for match in timed):
+    in_seconds = any(not (match[1] + match[2]).isdigit() for match in timed)
+    if latest >= _LEAST_TICKS or in_seconds:
         # Audacity follows a label with a line of frequencies; TIMIT's .txt counts samples.
         own = [line for line in lines if not line[1].startswith("\\")]
-        rate = sample_rate if all((match[1] + match[2]).isdigit() for match in timed) else 1
+        rate = 1 if in_seconds else sample_rate
         return interval_labels(path, [_interval(path, line, rate) for line in own])
     if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
         return mlf.read_labels(path, lines)

@@ -31,7 +31,7 @@ def fit_contexts(model: Model, lexicon: Lexicon) -> tuple[Lexicon, ContextTable 
     if model.trees is not None:
         return lexicon, _from_trees(model)
     phones = lexicon.all_phones
-    if phones <= model.hmms.keys() and not any("-" in x and "+" in x for x in model.hmms):
+    if phones <= model.hmms.keys() and not model.names_triphones:
         return lexicon, None
     matches = {name: match for name in model.hmms if (match := _IN_CONTEXT.fullmatch(name))}
     triples = {name: match.groups() for name, match in matches.items() if match[2] != name}

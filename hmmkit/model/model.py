@@ -77,6 +77,11 @@ class Model:
             replace(self, front_end=front_end) if self.front_end.origin is Origin.UNKNOWN else self
         )
 
+    @property
+    def names_triphones(self) -> bool:
+        """Whether it has HMMs named as HTK's are, l-p+r."""
+        return any("-" in name and "+" in name for name in self.hmms)
+
     def is_tee(self, name: str) -> bool:
         """Whether the HMM can be passed without using a frame."""
         return name in self.hmms and self.transitions.matrix(self.hmms[name].matrix)[0, -1] > 0
