@@ -18,6 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint cython_ext hmmkit/kernels
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # One or more sections may be named, as in: make benchmark SECTIONS="htk scale"
 benchmark: .venv/installed

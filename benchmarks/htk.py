@@ -16,11 +16,11 @@ from benchmarks.workload import (
     training,
     write_lines,
 )
-from hmmkit.features.features import Features
-from hmmkit.formats.archive import read_archive, writing_archive
-from hmmkit.formats.htk_features import read_htk_features
-from hmmkit.formats.mlf import read_mlf
-from hmmkit.formats.model_file import load_model
+from hmmkit.acoustic.model_file import load_model
+from hmmkit.features.archive import read_archive, writing_archive
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.htk_features import read_htk_features
+from hmmkit.labels.transcripts import read_transcripts
 
 _TOOLS = ("HCopy", "HERest", "HVite")
 
@@ -93,7 +93,7 @@ def _alignment(bench: Bench) -> None:
     )
     bench.report("Alignment", ours, "HVite", theirs)
     mine, other = (
-        {(name, *label[:3]) for name, own in read_mlf(path).labels.items() for label in own}
+        {(name, *label[:3]) for name, own in read_transcripts(path).labels.items() for label in own}
         for path in ("aligned.mlf", "htk-aligned.mlf")
     )
     same = len(mine & other) / len(other)
@@ -127,4 +127,4 @@ def _with_variances(count: int) -> None:
         for name, features in read_features("train.h5").items():
             variances = rng.exponential(0.2 * features.values.var(axis=1), features.values.shape)
             variances[..., count:] = 0
-            archive.add(name, Features(features.values, variances.astype(np.float32)))
+            archive.add(name, FeatureArrays(features.values, variances.astype(np.float32)))

@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.measure import Bench, Cost, call
 from benchmarks.workload import Workload, read_features
-from hmmkit.features.features import Features
-from hmmkit.formats.model_file import load_model
+from hmmkit.acoustic.model_file import load_model
+from hmmkit.acoustic.scorer import Scorer
+from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.gaussians import instruction_sets
-from hmmkit.scores.scorer import Scorer
 
 _FRAMES, _CALLS = 1024, 40
 
@@ -26,14 +26,14 @@ def run(bench: Bench, workload: Workload) -> None:
     ).astype("f4")
     product = powers @ terms
 
-    def scoring(name: str, features: Features) -> Callable[[], Cost]:
+    def scoring(name: str, features: FeatureArrays) -> Callable[[], Cost]:
         scorer = Scorer(mixtures, name)
         return call(lambda: [scorer.score(features, states) for _ in range(_CALLS)])
 
     rivals = {"sgemm": call(lambda: [np.matmul(powers, terms, product) for _ in range(_CALLS)])}
     for name in instruction_sets():
-        rivals[f"{name}, certain"] = scoring(name, Features(values))
-        rivals[f"{name}, 39 uncertain"] = scoring(name, Features(values, variances))
+        rivals[f"{name}, certain"] = scoring(name, FeatureArrays(values))
+        rivals[f"{name}, 39 uncertain"] = scoring(name, FeatureArrays(values, variances))
     work = _CALLS * _FRAMES * mixtures.means.size / 1e9
     for name, cost in zip(rivals, bench.medians(*rivals.values()), strict=True):
         bench.say(

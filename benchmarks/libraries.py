@@ -8,21 +8,21 @@ import numpy as np
 
 from benchmarks.measure import Bench, call, hmmkit, process
 from benchmarks.workload import Workload, read_features, read_words
+from hmmkit.acoustic.mixtures import Mixtures
+from hmmkit.acoustic.model import Hmm, Transitions
+from hmmkit.acoustic.model_file import load_model
+from hmmkit.acoustic.scorer import Scorer
 from hmmkit.arrays import Floats
 from hmmkit.audio.recording import read_recording
+from hmmkit.evaluation.counts import align_results, total_score
+from hmmkit.files.paths import named_path
 from hmmkit.formants import analyse_formants
-from hmmkit.formats.config_file import read_config
-from hmmkit.formats.mlf import read_mlf
-from hmmkit.formats.model_file import load_model
-from hmmkit.formats.script import named_path
-from hmmkit.frontend.analysis import Analyser
 from hmmkit.graph.compiler import GraphCompiler
-from hmmkit.graph.lexicon import Lexicon
-from hmmkit.model.mixtures import Mixtures
-from hmmkit.model.model import Hmm, Transitions
-from hmmkit.scores.scorer import Scorer
-from hmmkit.scoring.counts import align_results, total_score
+from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.language.lexicon import Lexicon
 from hmmkit.search.occupancy import forward_backward
+from hmmkit.spectral.analysis import Analyser
+from hmmkit.spectral.config_file import read_config
 
 _RATE = 16000
 
@@ -146,7 +146,7 @@ def _hmmlearn(bench: Bench) -> None:
 def _jiwer(bench: Bench, workload: Workload) -> None:
     import jiwer
 
-    reference, result = read_mlf("ref/words.mlf"), read_mlf(workload.noisy_result)
+    reference, result = read_transcripts("ref/words.mlf"), read_transcripts(workload.noisy_result)
     said, heard = read_words("ref/words.mlf"), read_words(workload.noisy_result)
     texts = [" ".join(said[name]) for name in heard], [" ".join(own) for own in heard.values()]
     ours, theirs = bench.medians(

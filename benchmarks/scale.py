@@ -9,9 +9,11 @@ import soundfile
 
 from benchmarks.measure import Bench, Command, call, hmmkit, process
 from benchmarks.workload import Workload, alignment, decoding, read_words, training, write_lines
-from hmmkit.formats import mlf
-from hmmkit.frontend.config import TICKS_PER_SECOND
+from hmmkit.labels import mlf
+from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
+from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.units import TICKS_PER_SECOND
 
 _RATE = 16000
 
@@ -40,7 +42,10 @@ def _two_cores(bench: Bench) -> None:
 
 
 def _write_mlf(path: str, transcripts: dict[str, list[str]]) -> None:
-    entries = (mlf.format_utterance(name, map(Label, own)) for name, own in transcripts.items())
+    entries = (
+        mlf.write_entry(Annotation(name, list(map(Label, own))))
+        for name, own in transcripts.items()
+    )
     write_lines(path, [mlf.HEADER, *entries])
 
 
@@ -84,7 +89,7 @@ def _one_hour(bench: Bench, workload: Workload) -> None:
     bench.say(
         f"Aligning one hour, {len(words)} words: {cost.seconds:.0f} s, {cost.megabytes:.0f} MB"
     )
-    firsts = [x for x in mlf.read_mlf("out").labels["hour"] if x.word not in (None, "SIL")]
+    firsts = [x for x in read_transcripts("out").labels["hour"] if x.word not in (None, "SIL")]
     samples = np.array([label.end for label in firsts]) * _RATE / TICKS_PER_SECOND
     first, last = np.transpose(spans)
     inside = np.mean((first <= samples) & (samples <= last))

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.measure import Bench, hmmkit, process
 from benchmarks.workload import Workload, read_features, read_words, write_lines
 from hmmkit import hlstats, hresults
-from hmmkit.formats.dictionary import read_dictionary
+from hmmkit.language.dictionary import read_dictionary
 
 _WORDS = 5000
 _MADE_UP_SENTENCES = 10_000

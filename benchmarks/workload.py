@@ -7,22 +7,24 @@ import soundfile
 
 import hmmkit
 from benchmarks import measure
-from hmmkit.features.corpus import gather_corpus
-from hmmkit.features.features import Features
-from hmmkit.formats.mlf import read_mlf
-from hmmkit.formats.script import named_path
+from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.features.features import FeatureArrays
+from hmmkit.files.paths import named_path
+from hmmkit.labels.transcripts import read_transcripts
 
 
 def write_lines(name: str, lines: Iterable[str]) -> None:
     Path(name).write_text("".join(f"{line}\n" for line in lines))
 
 
-def read_features(archive: str) -> dict[str, Features]:
+def read_features(archive: str) -> dict[str, FeatureArrays]:
     return {each.id: each.load() for each in gather_corpus([named_path(archive)]).utterances}
 
 
 def read_words(path: str | Path) -> dict[str, list[str]]:
-    return {name: [label.name for label in own] for name, own in read_mlf(path).labels.items()}
+    return {
+        name: [label.name for label in own] for name, own in read_transcripts(path).labels.items()
+    }
 
 
 def decoding(features: str, out: str, options: str = "") -> measure.Command:

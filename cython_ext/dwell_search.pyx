@@ -1,4 +1,4 @@
-"""The branching search of the continuous-state HMM; docs/cs-hmm.md gives the method.
+"""The branching search of the continuous-state HMM; docs/reference/cs-hmm.md gives the method.
 
 Every hypothesis is in a dwell, and has explained all frames so far, so they can be compared.
 A transition is scored whole when it ends, from the hypotheses that left a dwell before it.

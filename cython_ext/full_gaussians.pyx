@@ -48,8 +48,10 @@ cdef class Factor:
     cdef double[::1] mean, pivots, residual, weighted  # pivots hold 1 / D, 0 for a missing value
     cdef double[:, ::1] lower, scaled, remainder, inverse, precision  # scaled is L D
     cdef double certain_log_determinant
-    # For a run of frames: their values and variances, and the factor's uncertain part.
-    cdef double[:, ::1] run_values, run_variances, run_pivots, run_solved
+    # The loaded frames by (run, dimension, frame); of the variances, only the uncertain ones.
+    cdef float[:, :, ::1] run_values, run_variances
+    # For one run of frames: the factor's uncertain part.
+    cdef double[:, ::1] run_pivots, run_solved
     cdef double[:, :, ::1] run_lower, run_scaled
     cdef Run densities
 
@@ -62,8 +64,10 @@ cdef class Factor:
         self.mean, self.pivots, self.residual, self.weighted = np.zeros((4, self.size))
         squares = np.zeros((5, self.size, self.size))
         self.lower, self.scaled, self.remainder, self.inverse, self.precision = squares
-        runs = np.zeros((4, self.size, RUN))
-        self.run_values, self.run_variances, self.run_pivots, self.run_solved = runs
+        runs = len(values) // RUN + 1
+        self.run_values = np.zeros((runs, self.size, RUN), np.float32)
+        self.run_variances = np.zeros((runs, self.size - self.certain, RUN), np.float32)
+        self.run_pivots, self.run_solved = np.zeros((2, self.size, RUN))
         self.run_lower, self.run_scaled = np.zeros((2, self.size, self.size, RUN))
 
     cdef void choose(self, const double *mean, const double *covariance) noexcept nogil:
@@ -85,14 +89,17 @@ cdef class Factor:
                     self.certain_log_determinant += log(2 * M_PI * entry)
 
     cdef void load(self, const Py_ssize_t *frames, Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t i, t
-        for i in range(self.size):
-            for t in range(count):
-                self.run_values[i, t] = self.values[frames[t], self.order[i]]
-                if i >= self.certain:
-                    self.run_variances[i, t] = self.variances[frames[t], self.order[i]]
+        cdef Py_ssize_t i, t, run, place
+        for t in range(count):
+            run, place = t // RUN, t % RUN
+            for i in range(self.size):
+                self.run_values[run, i, place] = self.values[frames[t], self.order[i]]
+            for i in range(self.size - self.certain):
+                self.run_variances[run, i, place] = self.variances[
+                    frames[t], self.order[self.certain + i]
+                ]
 
-    cdef void factor_row(self, Py_ssize_t i) noexcept nogil:
+    cdef void factor_row(self, Py_ssize_t run, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t j, k, t
         cdef Run entry
         cdef double *pivots
@@ -105,13 +112,13 @@ cdef class Factor:
             pivots = &self.run_pivots[j, 0]
             if j == i:
                 for t in range(RUN):
-                    pivots[t] = 1 / (entry[t] + self.run_variances[i, t])
+                    pivots[t] = 1 / (entry[t] + self.run_variances[run, i - self.certain, t])
                 return
             for t in range(RUN):
                 self.run_scaled[i, j, t], self.run_lower[i, j, t] = entry[t], entry[t] * pivots[t]
 
-    cdef void score_run(self) noexcept nogil:
-        """Fills `densities` with the chosen Gaussian's log density at the loaded frames."""
+    cdef void score_run(self, Py_ssize_t run) noexcept nogil:
+        """Fills `densities` with the chosen Gaussian's log density at one run of the frames."""
         cdef Py_ssize_t i, k, t
         cdef Run entry, total
         cdef double product, scalar
@@ -120,7 +127,7 @@ cdef class Factor:
         for i in range(self.size):
             scalar = self.mean[i]
             for t in range(RUN):
-                entry[t] = self.run_values[i, t] - scalar
+                entry[t] = self.run_values[run, i, t] - scalar
             for k in range(min(i, self.certain)):
                 subtract(entry, self.lower[i, k], &self.run_solved[k, 0])
             if i < self.certain:
@@ -128,7 +135,7 @@ cdef class Factor:
                 for t in range(RUN):
                     total[t] += entry[t] * entry[t] * scalar
             else:
-                self.factor_row(i)
+                self.factor_row(run, i)
                 for k in range(self.certain, i):
                     subtract_products(entry, &self.run_lower[i, k, 0], &self.run_solved[k, 0])
                 for t in range(RUN):
@@ -211,7 +218,7 @@ cdef class FullGaussianBank:
         self.log_weights = np.log(np.maximum(weights, 1e-300))
 
     cdef void score_state(
-        self, Factor factor, int state, const Py_ssize_t *frames, Py_ssize_t count, double *totals
+        self, Factor factor, int state, Py_ssize_t count, double *totals
     ) noexcept nogil:
         cdef Py_ssize_t g, run, first, t
         cdef double score
@@ -220,8 +227,7 @@ cdef class FullGaussianBank:
             factor.choose(&self.means[g, 0], &self.covariances[g, 0, 0])
             for run in range((count + RUN - 1) // RUN):
                 first = run * RUN
-                factor.load(frames + first, min(count - first, <Py_ssize_t>RUN))
-                factor.score_run()
+                factor.score_run(run)
                 for t in range(min(count - first, <Py_ssize_t>RUN)):
                     score, total = self.log_weights[g] + factor.densities[t], totals + first + t
                     if g > self.offsets[state]:
@@ -234,8 +240,9 @@ cdef class FullGaussianBank:
         cdef Py_ssize_t[::1] frames = np.arange(count + 1)
         cdef double[::1] totals = np.empty(count + 1)
         with nogil:
+            factor.load(&frames[0], count)
             for column in range(states.shape[0]):
-                self.score_state(factor, states[column], &frames[0], count, &totals[0])
+                self.score_state(factor, states[column], count, &totals[0])
                 for i in range(count):
                     scores[i, column] = totals[i]
 
@@ -261,14 +268,14 @@ cdef class FullGaussianBank:
                 for i in range(occupancy.shape[0]):
                     frames[count] = i
                     count += occupancy[i, column] > LEAST_OCCUPANCY
-                self.score_state(factor, states[column], &frames[0], count, &totals[0])
+                factor.load(&frames[0], count)
+                self.score_state(factor, states[column], count, &totals[0])
                 for g in range(self.offsets[states[column]], self.offsets[states[column] + 1]):
                     factor.choose(&self.means[g, 0], &self.covariances[g, 0, 0])
                     inverted = False
                     for i in range(count):
                         if i % RUN == 0:
-                            factor.load(&frames[i], min(count - i, <Py_ssize_t>RUN))
-                            factor.score_run()
+                            factor.score_run(i // RUN)
                         share = exp(self.log_weights[g] + factor.densities[i % RUN] - totals[i])
                         share *= occupancy[frames[i], column]
                         if share <= LEAST_OCCUPANCY:

@@ -8,7 +8,7 @@
 
 enum { METHOD_1, METHOD_2, METHOD_EM };
 
-/* Sums kept per Gaussian and dimension; docs/formats.md gives their meaning. The last three are
+/* Sums kept per Gaussian and dimension; docs/reference/formats.md gives their meaning. The last three are
    stored less their values for certain frames, which therefore never touch them. */
 enum { MEAN_SUM, SPREAD_SQUARES, MEAN_WEIGHT, SPREAD_WEIGHT, SPREAD_SUM, SUM_COUNT };
 

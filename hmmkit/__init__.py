@@ -7,8 +7,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hmmkit.errors import HmmkitError
+from hmmkit.version import __version__ as __version__
+
+_ON_ARRAYS = {
+    "Features": "api.features",
+    "Model": "api.model",
+    "Recogniser": "api.recogniser",
+    "Score": "evaluation.counts",
+    "TimedLabel": "api.labels",
+    "count_errors": "api.labels",
+}
 
 if TYPE_CHECKING:
+    from hmmkit.api.features import Features
+    from hmmkit.api.labels import TimedLabel, count_errors
+    from hmmkit.api.model import Model
+    from hmmkit.api.recogniser import Recogniser
     from hmmkit.commands.hcopy import hcopy
     from hmmkit.commands.hexport import hexport
     from hmmkit.commands.hinit import hinit
@@ -21,18 +35,28 @@ if TYPE_CHECKING:
     from hmmkit.commands.htie import htie
     from hmmkit.commands.htransform import htransform
     from hmmkit.commands.hvite_unc import hvite_unc
+    from hmmkit.evaluation.counts import Score
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that printing help does not import NumPy.
         if name not in __all__:
             raise AttributeError(f"module 'hmmkit' has no attribute {name!r}")
-        return getattr(import_module(f"hmmkit.commands.{name}"), name)
+        module = _ON_ARRAYS.get(name, f"commands.{name}")
+        return getattr(import_module(f"hmmkit.{module}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, *globals()})
 
 
-__version__ = "0.1.0"
 __all__ = [
+    "Features",
     "HmmkitError",
+    "Model",
+    "Recogniser",
+    "Score",
+    "TimedLabel",
+    "count_errors",
     "hcopy",
     "hexport",
     "hinit",

@@ -24,4 +24,3 @@ CS_HYPOTHESES = 1000
 CS_BRANCHES = 1
 CS_ITERATIONS = 20
 LM_MAX_ACTIVE = 5000
-LABEL_FORMATS = ("mlf", "lab", "textgrid", "ctm", "trn", "csv")

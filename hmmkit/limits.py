@@ -1,4 +1,4 @@
-"""The largest input that is accepted. docs/faults.md sets each beside real use."""
+"""The largest input that is accepted. docs/reference/faults.md sets each beside real use."""
 
 FILE_BYTES = 1 << 30  # of a file that is read whole: text, an HTK file, an array
 SAMPLES = 1 << 31  # of one recording or segment, over all its channels

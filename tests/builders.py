@@ -4,21 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.features.corpus import gather_corpus
+from hmmkit.acoustic.mixtures import Mixtures
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.acoustic.topology import lay_out
+from hmmkit.acoustic.trees import Question, Trees
+from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.formats import mlf
-from hmmkit.formats.script import named_path
-from hmmkit.frontend.kind import Kind
+from hmmkit.files.paths import named_path
+from hmmkit.labels import mlf
+from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
-from hmmkit.model.mixtures import Mixtures
-from hmmkit.model.model import Model
-from hmmkit.model.topology import lay_out
-from hmmkit.model.trees import Question, Trees
+from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.spectral.kind import Kind
 
 
 def write_mlf(path, transcripts):
     entries = (
-        mlf.format_utterance(name, [Label(w) if isinstance(w, str) else Label(*w) for w in words])
+        mlf.write_entry(
+            Annotation(name, [Label(w) if isinstance(w, str) else Label(*w) for w in words])
+        )
         for name, words in transcripts.items()
     )
     path.write_text(mlf.HEADER + "\n" + "".join(entries))
@@ -26,7 +30,9 @@ def write_mlf(path, transcripts):
 
 
 def read_words(path):
-    return {name: [label.name for label in own] for name, own in mlf.read_mlf(path).labels.items()}
+    return {
+        name: [label.name for label in own] for name, own in read_transcripts(path).labels.items()
+    }
 
 
 def read_archive(path):
@@ -42,7 +48,7 @@ def random_mixtures(rng, sizes, dimensions):
 
 def random_model(rng, names, states=2, dimensions=2, gaussians=1):
     hmms, state_names, transitions = lay_out(names, states)
-    return Model(
+    return DiscreteModel(
         FrontEnd.of_htk_model(Kind("USER"), dimensions),
         random_mixtures(rng, [gaussians] * len(state_names), dimensions),
         state_names,

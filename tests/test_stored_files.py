@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from conftest import ROOT
 
-from hmmkit.formats.hdf5 import FORMAT_VERSION
-from hmmkit.formats.mlf import read_mlf
+from hmmkit.files.hdf5 import FORMAT_VERSION
+from hmmkit.labels.transcripts import read_transcripts
 
 KINDS = ["features", "transform", "model", "cs-model", "accumulators"]
 
@@ -30,7 +30,7 @@ def assert_table(text, path, tolerance):
 
 def assert_labels(run, line, path):
     assert run(f"hvite-unc {line} --out new.mlf").code == 0
-    found, stored = (read_mlf(name).labels["speech"] for name in ("new.mlf", path))
+    found, stored = (read_transcripts(name).labels["speech"] for name in ("new.mlf", path))
     assert len(stored) > 3
     assert found == [x._replace(score=x.score and pytest.approx(x.score, abs=0.05)) for x in stored]
 

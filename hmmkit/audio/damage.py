@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hmmkit.audio.source import HEADERLESS_SUFFIXES
+from hmmkit.files.signatures import HEADERLESS_SUFFIXES, first_bytes
 
 _PROMISE = re.compile(r"(?m)^ *(?:data|riff|Riff size|SSND|Data Size) *: (\d+) \(should be (\d+)\)")
 _UNKNOWN_SIZES = range(0x7F000000, 1 << 32)  # what programs put when they write to a pipe
@@ -12,13 +12,8 @@ _SLIP_BYTES = 64  # some count the header among the data
 _STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
 
 
-def _start(path: Path, count: int) -> bytes:
-    with path.open("rb") as stream:
-        return stream.read(count)
-
-
 def why_unreadable(path: Path, cause: str) -> str:
-    start = _start(path, 1024)
+    start = first_bytes(path, 1024)
     if not start:
         return "is empty. Copy or record it again."
     if start.startswith(b"NIST") and b"shorten" in start:
@@ -41,9 +36,9 @@ def why_unreadable(path: Path, cause: str) -> str:
 def is_cut_short(path: Path, file: Any, missing_frames: int) -> bool:
     """`file` is the open SoundFile, which gave so many frames fewer than it was asked for."""
     if file.format == "MP3":  # without one of these tags, its length is a guess
-        return missing_frames > 0 and bool(re.search(rb"Xing|Info", _start(path, 1 << 16)))
+        return missing_frames > 0 and bool(re.search(rb"Xing|Info", first_bytes(path, 1 << 16)))
     if file.format == "NIST":
-        count = re.search(rb"sample_count -i (\d+)", _start(path, 1024))
+        count = re.search(rb"sample_count -i (\d+)", first_bytes(path, 1024))
         # Some corpora count the samples of all channels together.
         return bool(count and file.frames < int(count[1]) != file.frames * file.channels)
     if missing_frames > 0 or file.format in ("FLAC", "RAW"):

@@ -8,19 +8,24 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
-from hmmkit import unfinished
 from hmmkit.errors import HmmkitError, UsageError
+from hmmkit.files import unfinished
+from hmmkit.progress import bars_hidden
 
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers
 
 
-class _Formatter(logging.Formatter):
+class _Messages(logging.StreamHandler[TextIO]):
     def format(self, record: logging.LogRecord) -> str:
         return "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with bars_hidden():
+            super().emit(record)
 
 
 def main() -> NoReturn:
@@ -31,9 +36,7 @@ def main() -> NoReturn:
         os.environ.setdefault(name, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # results are UTF-8 in any locale, as files are
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
-    logging.getLogger("hmmkit").addHandler(handler)
+    logging.getLogger("hmmkit").addHandler(_Messages())
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
     _keep_freed_memory()

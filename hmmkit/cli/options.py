@@ -10,6 +10,7 @@ from click.shell_completion import CompletionItem
 
 from hmmkit import defaults
 from hmmkit.labels.arpabet import FOLDINGS
+from hmmkit.labels.formats import WRITTEN_FORMATS
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -66,7 +67,7 @@ def model(required: bool = True) -> Decorator:
 
 
 def _config_names() -> Iterable[str]:
-    from hmmkit.formats.config_file import built_in_configs
+    from hmmkit.spectral.config_file import built_in_configs
 
     return built_in_configs()
 
@@ -89,7 +90,7 @@ label_output = _together(
     out("File to write, or a folder for TextGrids and .lab files.  [default: standard output]"),
     click.option(
         "--format",
-        type=click.Choice(defaults.LABEL_FORMATS, case_sensitive=False),
+        type=click.Choice(WRITTEN_FORMATS, case_sensitive=False),
         help="Of the labels.  [default: by the suffix of --out, or mlf]",
     ),
 )

@@ -74,7 +74,10 @@ def hinit(**arguments: Any) -> None:
 @options.out("Model to write; with --shard, accumulators.", required=True)
 @options.growth
 @click.option(
-    "--iterations", type=int, help=f"Passes at each mixture size.  [default: {defaults.ITERATIONS}]"
+    "--iterations",
+    type=int,
+    help=f"Passes at each mixture size.  [default: {defaults.ITERATIONS}; "
+    f"cs at most {defaults.CS_ITERATIONS}]",
 )
 @click.option("--viterbi", is_flag=True, help="Use only the best path: segmental k-means.")
 @click.option(

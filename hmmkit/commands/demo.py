@@ -11,11 +11,12 @@ import numpy as np
 import soundfile
 
 from hmmkit.errors import HmmkitError
-from hmmkit.formats import mlf
-from hmmkit.formats.text import PathLike
+from hmmkit.files.text import PathLike
+from hmmkit.files.unfinished import unfinished
+from hmmkit.labels import mlf
+from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
 from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
-from hmmkit.unfinished import unfinished
 
 _SAMPLE_RATE = 8000
 _VOICES = {"train": 50, "test": 20}
@@ -86,7 +87,7 @@ def _make_corpus(folder: Path) -> None:
                     header="time,f1,f2,f3",
                     comments="",
                 )
-                transcripts.append(mlf.format_utterance(name, map(Label, words), "lab"))
+                transcripts.append(mlf.write_entry(Annotation(name, list(map(Label, words)))))
         (folder / f"{part}.scp").write_text("\n".join(paths) + "\n")
     (folder / "words.mlf").write_text("".join(transcripts))
     entries = (f"{word} {' '.join(phones)}\n" for word, phones in DIGIT_PRONUNCIATIONS.items())

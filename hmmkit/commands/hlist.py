@@ -1,18 +1,18 @@
-from hmmkit.batch import Batch
-from hmmkit.features.corpus import gather_corpus
-from hmmkit.formats.describe import describe
-from hmmkit.formats.feature_csv import FeatureCsv
-from hmmkit.formats.output import check_output, text_output
-from hmmkit.formats.script import Inputs, gather_paths
-from hmmkit.formats.text import PathLike
+from hmmkit.commands.describe import describe
+from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.storing import write_csv
+from hmmkit.files.output import check_output, text_output
+from hmmkit.files.paths import Paths
+from hmmkit.files.text import PathLike
+from hmmkit.parallel.workers import Workers
 
 
 def hlist(
-    inputs: Inputs = (),
+    inputs: Paths = (),
     *,
     csv: bool = False,
     out: PathLike | None = None,
-    config: Inputs | None = None,
+    config: Paths | None = None,
     script: PathLike | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
@@ -21,20 +21,14 @@ def hlist(
 
     Without `out` it prints. Returns the reason for each utterance that was skipped, by id.
     """
-    paths = gather_paths(inputs, script)
-    check_output(out, [config, script, paths])
+    features, workers = Inputs(inputs, script, config), Workers(jobs, skip_bad)
+    check_output(out, features.files)
     if not csv:
         with text_output(out) as stream:
-            print("\n\n".join(describe(named.path, config) for named in paths), file=stream)
+            descriptions = (describe(named.path, features.config) for named in features.paths)
+            print("\n\n".join(descriptions), file=stream)
         return {}
-    corpus = gather_corpus(paths, config)
-    with Batch(len(corpus.utterances), jobs, skip_bad) as batch, text_output(out) as stream:
-        table = FeatureCsv(corpus.front_end)
-        # The header depends on all the utterances, so they are read twice.
-        for _, features in batch.each(lambda each: each.load(), corpus.utterances):
-            table.notice(features)
-        batch.check()
-        stream.write(table.header())
-        usable = batch.usable(corpus.utterances)
-        stream.writelines(batch.map(lambda each: table.rows(each.id, each.load()), usable))
+    corpus = features.corpus()
+    with corpus.batch(workers) as batch, text_output(out) as stream:
+        write_csv(stream, corpus, batch)
     return batch.skipped

@@ -1,19 +1,20 @@
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import require
-from hmmkit.formats.output import text_output
-from hmmkit.formats.script import Inputs, as_paths
-from hmmkit.formats.text import PathLike
+from hmmkit.evaluation.counts import Matching, Score
+from hmmkit.evaluation.layout import Layout
+from hmmkit.evaluation.systems import Results
+from hmmkit.files.output import check_output, text_output
+from hmmkit.files.paths import Paths, as_paths
+from hmmkit.files.text import PathLike
 from hmmkit.labels.arpabet import renaming
-from hmmkit.scoring import analysis, report
-from hmmkit.scoring.counts import Alignment, Score
-from hmmkit.scoring.systems import score_systems
 
 
 def hresults(
-    results: Inputs,
+    results: Paths,
     *,
-    labels: Inputs,
+    labels: Paths,
     equivalences: Iterable[tuple[str, str]] = (),
     fold: str | None = None,
     ignore_case: bool = False,
@@ -37,64 +38,15 @@ def hresults(
     `errors` commonest of each kind are further details. `style` is "report", "nist", "json" or
     "tsv", to which `wide` adds %Corr and string error. Returns one score for each result file.
     """
-    paths = as_paths(results)
+    paths, references = as_paths(results), as_paths(labels)
     require(len(paths) > compare, f"Name at least {1 + compare} result files.")
-    require(
-        style in ("report", "nist", "json", "tsv"), "The style must be report, nist, json or tsv."
-    )
-    require(style == "tsv" or not wide, "--wide goes with --tsv.")
-    require(errors >= 0, "--errors must not be negative.")
-    detailed = transcripts or confusions or errors > 0
-    require(not (detailed and style == "tsv"), "-t, -p and --errors do not fit --tsv. Use --json.")
-    references, names = as_paths(labels), renaming(fold, equivalences)
     require(bool(references), "Give the reference with -I.")
-    systems = score_systems(
-        paths, references, speaker_mask, speakers, names, nist, compare, ignore_case, out
-    )
-    scores = [score for score, _ in systems]
-    if style == "tsv":
-        lines = [report.tsv(scores, wide)]
-    elif style == "json":
-        extras = [_json_details(own, transcripts, confusions, errors) for _, own in systems]
-        lines = [report.as_json(scores, extras)]
-    else:
-        lines = []
-        by_speaker = bool(scores[0].speakers) and not compare
-        if len(paths) == 1 or detailed or by_speaker or style == "nist":
-            write = report.nist_report if style == "nist" else report.htk_report
-            for path, (score, own) in zip(paths, systems, strict=True):
-                lines += analysis.aligned_transcripts(own) if transcripts else []
-                lines.append(
-                    write(
-                        score,
-                        " ".join(map(str, references)),
-                        str(path),
-                        _details(own, confusions, errors),
-                    )
-                )
-        lines += [report.table(scores)] if len(paths) > 1 else []
+    layout = Layout(style, wide, transcripts, confusions, errors)
+    matching = Matching(renaming(fold, equivalences), nist, ignore_case)
+
+    found = Results(paths, references)
+    check_output(out, [speakers, found.files])
+    systems = found.scored(matching, Speakers(speaker_mask, speakers), compare)
     with text_output(out) as stream:
-        print(*lines, sep="\n", file=stream)
-    return scores
-
-
-def _details(alignments: Mapping[str, Alignment], confusions: bool, errors: int) -> list[str]:
-    pairs = analysis.confusions_of(alignments.values() if confusions or errors else ())
-    lines = list(analysis.confusion_matrix(pairs)) if confusions else []
-    if errors:
-        lines += analysis.commonest_lines(analysis.commonest_errors(pairs, errors))
-    return lines
-
-
-def _json_details(
-    alignments: Mapping[str, Alignment], transcripts: bool, confusions: bool, errors: int
-) -> dict[str, object]:
-    pairs = analysis.confusions_of(alignments.values() if confusions or errors else ())
-    details: dict[str, object] = {}
-    if transcripts:
-        details["transcripts"] = {name: list(own.pairs()) for name, own in alignments.items()}
-    if confusions:
-        details["confusions"] = [[*pair, count] for pair, count in pairs.most_common()]
-    if errors:
-        details["errors"] = analysis.commonest_errors(pairs, errors)
-    return details
+        print(*layout.lines(systems, references), sep="\n", file=stream)
+    return [system.score for system in systems]

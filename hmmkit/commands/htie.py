@@ -1,31 +1,23 @@
-import logging
-
 from hmmkit import defaults
-from hmmkit.batch import Batch
-from hmmkit.errors import HmmkitError, require
-from hmmkit.features.corpus import gather_corpus
-from hmmkit.formats.dictionary import read_lexicon
-from hmmkit.formats.model_file import load_model, save_model
-from hmmkit.formats.output import check_output
-from hmmkit.formats.script import Inputs, as_paths, gather_paths
-from hmmkit.formats.text import PathLike
-from hmmkit.formats.transcripts import read_transcripts
-from hmmkit.graph.compiler import Detail, GraphCompiler
-from hmmkit.graph.cross_check import check_vocabulary, transcribed
-from hmmkit.model.topology import SILENCE
-from hmmkit.tying.clones import clone_sums
-from hmmkit.tying.grow import Limits, tied_model
-from hmmkit.tying.questions import built_in_questions, read_questions
-
-log = logging.getLogger(__name__)
+from hmmkit.acoustic.model_file import load_model, save_model
+from hmmkit.corpus.inputs import Inputs
+from hmmkit.features.features import Uncertainty
+from hmmkit.files.output import check_output
+from hmmkit.files.paths import Paths
+from hmmkit.files.text import PathLike
+from hmmkit.language.options import Vocabulary
+from hmmkit.parallel.workers import Workers
+from hmmkit.pretrained import with_built_in_file
+from hmmkit.training.tying.grow import TreeLimits
+from hmmkit.training.tying.triphones import TyingOptions, check_monophones, tied_triphones
 
 
 def htie(
-    inputs: Inputs = (),
+    inputs: Paths = (),
     *,
-    model: Inputs,
+    model: Paths,
     out: PathLike,
-    labels: Inputs | None = None,
+    labels: Paths | None = None,
     dictionary: PathLike | None = None,
     hmm_list: PathLike | None = None,
     questions: PathLike | None = None,
@@ -37,7 +29,7 @@ def htie(
     silence: bool = True,
     confidence: bool = True,
     alternatives: bool = True,
-    config: Inputs | None = None,
+    config: Paths | None = None,
     script: PathLike | None = None,
     jobs: int | None = None,
     skip_bad: bool = False,
@@ -49,53 +41,17 @@ def htie(
     Gaussian or, with `keep_mixtures`, a copy of its monophone's.
     Returns the reason for each utterance that was skipped, by id.
     """
-    require(max_states is None or max_states >= 1, "--max-states must be at least 1.")
-    require(min_gain >= 0 and min_frames >= 0, "--min-gain and --min-frames must not be negative.")
-    require(beam >= 0, "--beam must not be negative.")
-    paths, model_paths = gather_paths(inputs, script), as_paths(model)
-    start = load_model(model_paths, hmm_list)
-    if start.trees is not None or start.names_triphones:
-        raise HmmkitError(f"{model_paths[-1]}: has triphones already. Give monophones.")
-    if start.mixtures.is_flat:
-        raise HmmkitError(f"{model_paths[-1]}: is a flat start. Train it with hrest-unc first.")
-    contexts = sorted({SILENCE, *(name for name in start.hmms if not start.is_tee(name))})
-    asked = (
-        built_in_questions(contexts) if questions is None else read_questions(questions, contexts)
-    )
-    corpus = gather_corpus(paths, config, start.front_end, confidence, alternatives)
-    transcripts = read_transcripts(labels, corpus.utterances)
-    sources = [
-        model_paths,
-        transcripts.files,
-        dictionary,
-        hmm_list,
-        questions,
-        config,
-        script,
-        paths,
-    ]
+    limits = TreeLimits(max_states, min_gain, min_frames)
+    options = TyingOptions(Vocabulary(dictionary, silence), questions, limits, keep_mixtures, beam)
+    workers, model_paths = Workers(jobs, skip_bad), with_built_in_file(model)
+    features = Inputs(inputs, script, config, Uncertainty(confidence, alternatives))
+
+    monophones = load_model(model_paths, hmm_list)
+    check_monophones(monophones, model_paths[-1])
+    data = features.transcribed(features.corpus(monophones.front_end), labels)
+    sources = [model_paths, hmm_list, dictionary, questions, features.files, data.transcripts.files]
     check_output(out, sources, hdf5=True)
-    lexicon = read_lexicon(dictionary, start.hmms, transcripts.names)
-    start = start.knowing(corpus.front_end)
-    compiler = GraphCompiler(start, lexicon, silence=silence, detail=Detail.PHONES)
-    with Batch(len(corpus.utterances), jobs, skip_bad) as batch:
-        examples = transcribed(corpus.utterances, transcripts, lexicon, start.hmms, batch)
-        check_vocabulary(compiler.bounded([]), lexicon, start.hmms)
-        parents = start.mixtures.pooled()
-        sums = clone_sums(compiler, parents, examples, beam, batch)
-        limits = Limits(max_states, min_gain, min_frames)
-        tied = tied_model(start, parents, sums, asked, limits, keep_mixtures)
-        log.info("%d states in context are tied to %d.", len(sums), len(tied.state_names))
-        settings = {
-            "command": "htie",
-            "questions": "ARPAbet" if questions is None else str(questions),
-            "max_states": max_states,
-            "min_gain": min_gain,
-            "min_frames": min_frames,
-            "keep_mixtures": keep_mixtures,
-            "silence": silence,
-            "confidence": confidence,
-            "alternatives": alternatives,
-        }
-        save_model(out, tied, settings)
+    with data.corpus.batch(workers) as batch:
+        triphones = tied_triphones(monophones, data, options, batch)
+        save_model(out, triphones, options.settings(data.corpus.uncertainty))
     return batch.skipped

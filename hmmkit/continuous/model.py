@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.arrays import Doubles
 from hmmkit.features.front_end import FrontEnd
 
@@ -66,6 +67,14 @@ class ContinuousModel:
     def parameters(self) -> int:
         size, matrices = self.targets.shape[1], len(self.realisation) + len(self.observation)
         return int(self.targets.size + matrices * size * (size + 1) // 2) + self.timing.parameters
+
+    def dwell_densities(self) -> Mixtures:
+        """For each phone, the Gaussian of one frame of its dwells: N(target, A + E)."""
+        count = len(self.phones)
+        covariances = np.zeros((count, 1, 1)) + self.realisation + self.observation[:count]
+        return Mixtures(
+            np.arange(count + 1, dtype=np.int32), np.ones(count), self.targets, covariances
+        )
 
     def fault(self) -> str | None:
         """What makes the model unfit for the kernel, which trusts its shapes."""

@@ -1,25 +1,16 @@
-"""The HDF5 file of a continuous-state model; docs/formats.md gives the layout."""
+"""The HDF5 file of a continuous-state model; docs/reference/formats.md gives the layout."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from hmmkit.continuous.model import ContinuousModel, Pass, Timing
-from hmmkit.errors import require
-from hmmkit.formats import hdf5
-from hmmkit.formats.front_end_file import read_front_end, write_front_end
-from hmmkit.formats.script import Inputs, as_paths
-from hmmkit.formats.text import PathLike
+from hmmkit.features.front_end_file import read_front_end, write_front_end
+from hmmkit.files import hdf5
+from hmmkit.files.text import PathLike
 
 KIND = "cs-model"
 _ARRAYS = ("targets", "realisation", "observation", "variance_floor")
-
-
-def is_continuous(paths: Inputs) -> bool:
-    files = as_paths(paths)
-    found = any(hdf5.kind_of(path) == KIND for path in files)
-    require(not found or len(files) == 1, "An hmmkit model is complete in one file. Give -H once.")
-    return found
 
 
 def load_continuous(path: PathLike) -> ContinuousModel:

@@ -1,5 +1,6 @@
 """Which phone may follow which."""
 
+import logging
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.arrays import Doubles, Ints
-from hmmkit.graph.bigram import END, START, Bigram
+from hmmkit.errors import HmmkitError, listing
+from hmmkit.language.arpa import read_arpa
+from hmmkit.language.bigram import END, START, Bigram
+from hmmkit.language.options import Language
+
+log = logging.getLogger(__name__)
 
 
 class PhoneNetwork(NamedTuple):
@@ -58,3 +64,15 @@ class PhoneNetwork(NamedTuple):
 
 def _always(nodes: int) -> Ints:
     return np.tile(np.array([0, np.iinfo(np.int32).max], np.int32), (nodes, 1))
+
+
+def phone_loop(phones: Sequence[str], language: Language) -> PhoneNetwork:
+    """Any of the phones in any order, weighted by the language's bigram if it has one."""
+    path, bigram = language.lm, None
+    if path is not None:
+        bigram = read_arpa(path)
+        if not bigram.unigrams.keys() & set(phones):
+            raise HmmkitError(f"{path}: has none of the model's phones. Make it by hlstats.")
+        if odd := listing(sorted(bigram.unigrams.keys() - {START, END} ^ set(phones))):
+            log.warning("%s and the model do not share %s, which cannot be found.", path, odd)
+    return PhoneNetwork.loop(phones, bigram, language.lm_scale, language.penalty or 0.0)

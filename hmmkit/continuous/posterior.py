@@ -7,7 +7,7 @@ import numpy as np
 from hmmkit.arrays import Doubles, Ints
 from hmmkit.continuous.model import ContinuousModel
 from hmmkit.continuous.segmentation import Segmentation
-from hmmkit.features.features import Features
+from hmmkit.features.features import FeatureArrays
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Posterior:
     residuals: Doubles  # for each frame, the expected square of the noise that E stands for
 
 
-def posterior(model: ContinuousModel, features: Features, path: Segmentation) -> Posterior:
+def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentation) -> Posterior:
     values, variances = features.choice(0)
     dwell, onward = path.interpolation()
     noises = np.where(onward > 0, len(model.observation) - 1, path.phones[dwell] * model.per_phone)

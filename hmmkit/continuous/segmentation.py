@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.arrays import Doubles, Ints
-from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.labels.labels import Label
+from hmmkit.units import TICKS_PER_SECOND
 
 
 class Segmentation(NamedTuple):

@@ -1,1 +1,1 @@
-"""Features with their variances and alternatives, and where they come from."""
+"""Features with their variances and alternatives, how they are made, and their files."""

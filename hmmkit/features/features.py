@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,15 @@ ARRAY_NAMES = ("values", "variances", "alternatives", "alternative_variances")
 _LARGEST = 1e15
 
 
+class Uncertainty(NamedTuple):
+    """Whether the features' variances and alternatives are used."""
+
+    confidence: bool = True
+    alternatives: bool = True
+
+
 @dataclass(frozen=True)
-class Features:
+class FeatureArrays:
     """Arrays of shape (choices, frames, dimensions).
 
     Choice 0 is the first choice; the others repeat it in frames that have no alternative.
@@ -26,7 +33,7 @@ class Features:
     duration: float = 0.0  # the recording's, in seconds; set on a whole utterance
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Features":
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "FeatureArrays":
         """From arrays named and shaped as files keep them, frames first."""
 
         def stacked(first: str, others: str) -> Floats:
@@ -65,23 +72,23 @@ class Features:
         variances = None if self.variances is None else self.variances[index, frames]
         return self.values[index, frames], variances
 
-    def part(self, frames: Any) -> "Features":
+    def part(self, frames: Any) -> "FeatureArrays":
         variances = None if self.variances is None else self.variances[:, frames]
-        return Features(self.values[:, frames], variances)
+        return FeatureArrays(self.values[:, frames], variances)
 
-    def lasting(self, duration: float) -> "Features":
-        return Features(self.values, self.variances, duration)
+    def lasting(self, duration: float) -> "FeatureArrays":
+        return FeatureArrays(self.values, self.variances, duration)
 
-    def restricted(self, confidence: bool, alternatives: bool) -> "Features":
+    def restricted(self, confidence: bool, alternatives: bool) -> "FeatureArrays":
         """Without confidence every value is certain, but what is missing stays missing."""
         kept = slice(None if alternatives else 1)
         variances = None if self.variances is None else self.variances[kept]
         if variances is not None and not confidence:
             missing = np.isinf(variances)
             variances = np.where(missing, variances, 0) if missing.any() else None
-        return Features(self.values[kept], variances)
+        return FeatureArrays(self.values[kept], variances, self.duration)
 
-    def checked(self) -> "Features":
+    def checked(self) -> "FeatureArrays":
         """Refuses what cannot be scored, and sets missing values to 0."""
         values = self.values
         if self.variances is None and -_LARGEST < values.min() <= values.max() < _LARGEST:
@@ -94,7 +101,7 @@ class Features:
             "a value that is NaN or beyond 1e15",
             "To mark a value as missing, give it an infinite variance.",
         )
-        return Features(values, self.variances)
+        return FeatureArrays(values, self.variances)
 
 
 def _refuse(wrong: Any, what: str, advice: str) -> None:

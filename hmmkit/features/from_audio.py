@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from hmmkit.arrays import Floats
-from hmmkit.features.features import Features
+from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.statics import Statics
-from hmmkit.frontend.analysis import Analyser
-from hmmkit.frontend.config import Config, Formants
+from hmmkit.spectral.analysis import Analyser
+from hmmkit.spectral.config import Config, Formants
 
 _analyser = lru_cache(maxsize=64)(Analyser)
 
@@ -20,10 +20,10 @@ def static_features(samples: Floats, config: Config) -> Statics:
     if config.formants is Formants.NONE and not config.speakerwarp:
         spectral = analyser.analyse(samples)
         names = kind.static_names(spectral.shape[1])
-        return Statics(Features(spectral[None]).checked(), names, config, Origin.AUDIO)
+        return Statics(FeatureArrays(spectral[None]).checked(), names, config, Origin.AUDIO)
 
+    from hmmkit.features import formant_features
     from hmmkit.formants import analyse_formants  # loaded only where it is used
-    from hmmkit.frontend import formant_features
 
     times = FrontEnd(config, (), Origin.AUDIO).frame_centres(analyser.count_frames(samples))
     poles = config.formantpoles and config.formants is not Formants.NONE
@@ -34,10 +34,10 @@ def static_features(samples: Floats, config: Config) -> Statics:
     spectral = analyser.analyse(samples)
     names = kind.static_names(spectral.shape[1]) + formant_features.formant_names(config)
     if config.formants is Formants.NONE:
-        return Statics(Features(spectral[None]).checked(), names, config, Origin.AUDIO)
+        return Statics(FeatureArrays(spectral[None]).checked(), names, config, Origin.AUDIO)
     formants, variances = formant_features.formant_columns(tracks, scale, config)
     certain = np.broadcast_to(spectral, (len(formants), *spectral.shape))
-    features = Features(
+    features = FeatureArrays(
         np.concatenate([certain, formants], axis=2, dtype=np.float32),
         np.concatenate([np.zeros_like(certain), variances], axis=2, dtype=np.float32),
     )

@@ -7,10 +7,12 @@ from enum import Enum
 import numpy as np
 
 from hmmkit.arrays import Doubles
-from hmmkit.errors import UtteranceError, listing
-from hmmkit.features.transform import Transform
-from hmmkit.frontend.config import TICKS_PER_SECOND, Config, Formants
-from hmmkit.frontend.kind import Kind
+from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.transform import Transform, transformed
+from hmmkit.spectral.config import Config, Formants
+from hmmkit.spectral.kind import Kind
+from hmmkit.units import TICKS_PER_SECOND
 
 _OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
 
@@ -36,8 +38,10 @@ class FrontEnd:
         names = transforms[-1].names if transforms else self.names
         return replace(self, names=names, transforms=(*self.transforms, *transforms))
 
-    def lacks(self, wanted: "FrontEnd") -> tuple[Transform, ...]:
+    def lacks(self, wanted: "FrontEnd | None") -> tuple[Transform, ...]:
         """The transforms that would take these features on to the wanted ones, if any would."""
+        if wanted is None:
+            return ()
         done, rest = len(self.transforms), wanted.transforms[len(self.transforms) :]
         if (
             rest
@@ -46,6 +50,10 @@ class FrontEnd:
         ):
             return rest
         return ()
+
+    def towards(self, wanted: "FrontEnd | None") -> "FrontEnd":
+        """With the transforms that it lacks."""
+        return self.followed_by(lacking) if (lacking := self.lacks(wanted)) else self
 
     @property
     def kind(self) -> Kind:
@@ -87,6 +95,23 @@ class FrontEnd:
     def frame_centres(self, frames: int) -> Doubles:
         return self.first_frame_centre + self.frame_period * np.arange(frames, dtype=np.float64)
 
+    def require_same(
+        self,
+        wanted: "FrontEnd",
+        name: object,
+        owner: object,
+        error: type[HmmkitError] = HmmkitError,
+    ) -> None:
+        """`name` says whose features these are, and `owner` who wants the others."""
+        if differences := self.differences(wanted):
+            advice = "Make them with the same config"
+            if differences[0].startswith("SAMPLERATE"):
+                advice = f"To resample, put SAMPLERATE = {wanted.config.samplerate} in the config"
+            raise error(
+                f"{name}: its features differ from those of {owner}: {'; '.join(differences)}. "
+                f"{advice}."
+            )
+
     def differences(self, other: "FrontEnd") -> list[str]:
         """Each thing known of both that is not the same, as 'this, not the other'."""
         if self == other:
@@ -108,3 +133,12 @@ class FrontEnd:
             pairs = zip(self.names, other.names, strict=True)
             found = [f"column {own}, not {name}" for own, name in pairs if own != name][:3]
         return found
+
+
+def conformed(
+    features: FeatureArrays, own: FrontEnd, wanted: FrontEnd | None, name: object, owner: object
+) -> tuple[FeatureArrays, FrontEnd]:
+    """One utterance's features, through the transforms that they lack to be the wanted ones."""
+    final = own.towards(wanted)
+    final.require_same(wanted or final, name, owner, UtteranceError)
+    return transformed(features, own.lacks(wanted)), final

@@ -8,15 +8,15 @@ import numpy as np
 
 from hmmkit.arrays import Doubles, Floats
 from hmmkit.errors import HmmkitError, listing
-from hmmkit.features.features import Features
+from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.frontend.config import Config
-from hmmkit.frontend.dynamics import difference_variances, differences
+from hmmkit.spectral.config import Config
+from hmmkit.spectral.dynamics import difference_variances, differences
 
 
 @dataclass(frozen=True)
 class Statics:
-    features: Features
+    features: FeatureArrays
     names: tuple[str, ...]
     config: Config
     origin: Origin
@@ -32,7 +32,7 @@ class Statics:
         wide = values.astype(np.float64)
         return np.array([counts, wide.sum(axis=0), np.einsum("td,td->d", wide, wide)])
 
-    def completed(self, moments: Doubles | None = None) -> tuple[Features, FrontEnd]:
+    def completed(self, moments: Doubles | None = None) -> tuple[FeatureArrays, FrontEnd]:
         """Applies _Z, with the utterance's own moments if none are given, then _D, _A, _T, _N."""
         config, kind = self.config, self.config.targetkind
         energy = self.names.index("energy") if kind.has("E") and "energy" in self.names else None
@@ -52,22 +52,27 @@ class Statics:
                 static = np.delete(static, energy, axis=2)
             return np.ascontiguousarray(np.concatenate([static, *dynamic], 2, dtype=np.float32))
 
-        features = Features(joined(values, differences(values, config)))
+        features = FeatureArrays(joined(values, differences(values, config)))
         if self.features.variances is not None:
             variances = self.features.variances * scales**2
             all_variances = joined(variances, difference_variances(variances, config))
-            features = Features(features.values, all_variances).checked()
-        return dropped(features, FrontEnd(config, kind.all_names(self.names), self.origin))
+            features = FeatureArrays(features.values, all_variances).checked()
+        front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
+        return finished(features, front_end, self.duration)
 
 
-def dropped(features: Features, front_end: FrontEnd) -> tuple[Features, FrontEnd]:
-    """Without the columns that DROP names."""
-    if not front_end.config.drop:
-        return features, front_end
-    kept = _kept_columns(front_end.names, front_end.config.drop)
-    variances = None if features.variances is None else features.variances.take(kept, axis=2)
-    names = tuple(front_end.names[column] for column in kept)
-    return Features(features.values.take(kept, axis=2), variances), replace(front_end, names=names)
+def finished(
+    features: FeatureArrays, front_end: FrontEnd, duration: float = 0.0
+) -> tuple[FeatureArrays, FrontEnd]:
+    """Without the columns that DROP names. With no recording, they last as long as their frames."""
+    values, variances = features.values, features.variances
+    if front_end.config.drop:
+        kept = _kept_columns(front_end.names, front_end.config.drop)
+        values = values.take(kept, axis=2)
+        variances = None if variances is None else variances.take(kept, axis=2)
+        front_end = replace(front_end, names=tuple(front_end.names[column] for column in kept))
+    duration = duration or features.frames * front_end.frame_period
+    return FeatureArrays(values, variances, duration), front_end
 
 
 @lru_cache(maxsize=8)

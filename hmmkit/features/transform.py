@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import Floats
+from hmmkit.arrays import Floats, sigmoid
 from hmmkit.errors import UtteranceError
-from hmmkit.features.features import Features
+from hmmkit.features.features import FeatureArrays
 
 ACTIVATIONS = ("linear", "sigmoid", "relu")
 _BLOCK_FRAMES = 2048
@@ -25,7 +25,7 @@ class Layer(NamedTuple):
         outputs = inputs @ self.weights
         outputs += self.biases
         if self.activation == "sigmoid":
-            return np.asarray(0.5 + 0.5 * np.tanh(0.5 * outputs), np.float32)
+            return sigmoid(outputs)
         return np.maximum(outputs, 0) if self.activation == "relu" else outputs
 
 
@@ -72,13 +72,15 @@ class Transform:
             size = len(biases)
         return None if self.layers and size else "a transform has no outputs"
 
-    def apply(self, features: Features) -> Features:
+    def apply(self, features: FeatureArrays) -> FeatureArrays:
         values = np.array([self._values(choice) for choice in features.values])
         if features.variances is None:
-            return Features(values).checked()
+            return FeatureArrays(values).checked()
         if [layer.activation for layer in self.layers] != ["linear"]:
             raise UtteranceError("has variances, which cannot pass through a network.")
-        return Features(values, np.array(list(map(self._variances, features.variances)))).checked()
+        return FeatureArrays(
+            values, np.array(list(map(self._variances, features.variances)))
+        ).checked()
 
     def _values(self, values: Floats) -> Floats:
         blocks = []
@@ -112,7 +114,7 @@ class Transform:
             return result.astype(np.float32)
 
 
-def transformed(features: Features, transforms: Iterable[Transform]) -> Features:
+def transformed(features: FeatureArrays, transforms: Iterable[Transform]) -> FeatureArrays:
     for transform in transforms:
-        features = transform.apply(features)
+        features = transform.apply(features).lasting(features.duration)
     return features

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.arrays import Floats
+from hmmkit.arrays import Floats, sigmoid
 from hmmkit.formants.spectrum import SURROUNDINGS, surrounding_sum
 
 Weights = Mapping[str, Floats]
@@ -68,20 +68,16 @@ def predict(inputs: Floats, weights: Weights) -> Belief:
             view[reach:, width : width + half] = state[:-reach, :half]
             view[:-reach, width + half :] = state[reach:, :half]
         else:
-            loudness = _sigmoid(2 * inputs[:, -1:])
+            loudness = sigmoid(2 * inputs[:, -1:])
             mean = surrounding_sum(loudness * state[:, half:]) / surrounding_sum(loudness)
             view = view[:, : width + half]
             view[:, width:] = mean
         state += two_layers(f"blocks.{number}", view)
     outputs = linear("head", state)
-    first_share = _sigmoid(outputs[:, 12])
+    first_share = sigmoid(outputs[:, 12])
     return Belief(
         means=LOG_NEUTRAL_HZ + OUTPUT_UNIT * outputs[:, :6].reshape(-1, 2, 3),
         deviations=np.exp(np.minimum(outputs[:, 6:12] + LOG_DEVIATION_OFFSET, 0)).reshape(-1, 2, 3),
         shares=np.column_stack([first_share, 1 - first_share]),
         log_scale=OUTPUT_UNIT * outputs[:, 13],
     )
-
-
-def _sigmoid(values: Floats) -> Floats:
-    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * values), np.float32)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hmmkit.arrays import Floats
 from hmmkit.formants.spectrum import BIN_HZ
-from hmmkit.frontend.prediction import levinson
+from hmmkit.spectral.prediction import levinson
 
 _ORDER = 8
 # Powers 1 to n times power n give the next n, so three products reach the order.

@@ -1,1 +1,1 @@
-"""From transcripts, grammars and dictionaries to the one graph type that is searched."""
+"""The one graph type that is searched, and its compilation from words and models."""

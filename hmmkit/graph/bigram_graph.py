@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from hmmkit.graph.bigram import END, START, Bigram
-from hmmkit.graph.compiler import WORD_START, Detail, GraphCompiler
-from hmmkit.graph.graph import Graph
+from hmmkit.graph.compiler import Detail, GraphCompiler
+from hmmkit.graph.graph import WORD_START, Graph
 from hmmkit.graph.phone_graph import PhoneGraph
+from hmmkit.language.bigram import END, START, Bigram
 
 _SHARED_PHONES = 3
 

@@ -2,25 +2,23 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import partial
 
+from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.errors import HmmkitError
 from hmmkit.graph.contexts import fit_contexts
 from hmmkit.graph.expand import Expander
-from hmmkit.graph.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.graph.graph import Event, Graph, Mark
-from hmmkit.graph.lexicon import Lexicon
-from hmmkit.graph.network import Network
+from hmmkit.graph.pauses import Pauses, with_pauses
 from hmmkit.graph.phone_graph import PhoneGraph
-from hmmkit.labels.labels import PAUSE_WORD
-from hmmkit.model.model import Model
-from hmmkit.model.topology import SILENCE
+from hmmkit.labels.labels import PAUSE_WORD, SILENCE
+from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.network import Network
 
 # Training meets each transcript in every pass. Past this size, memory matters more than that.
 _KEPT_ARCS = 250_000
-WORD_START = Mark(Event.WORD_START)
 _PAUSE_END = Mark(Event.PAUSE_END, PAUSE_WORD)
-
-Arrivals = tuple[tuple[int, float], ...]
 
 
 class Detail(Enum):
@@ -32,11 +30,11 @@ class Detail(Enum):
 
 
 class GraphCompiler:
-    """With `silence`, it adds the silence that docs/dictionaries.md describes."""
+    """With `silence`, it adds the silence that docs/reference/dictionaries.md describes."""
 
     def __init__(
         self,
-        model: Model,
+        model: DiscreteModel,
         lexicon: Lexicon,
         *,
         silence: bool = True,
@@ -110,40 +108,20 @@ class GraphCompiler:
         return self._compile(network, self.pauses_at_ends)
 
     def _compile(self, network: Network, at_ends: bool) -> Graph:
-        between = self.pauses_between
-        graph = PhoneGraph([None] * (1 + len(network.words)))
-        ends = range(1, len(graph.marks))
-        arrivals: list[list[tuple[int, float]]] = [[] for _ in network.words]
-        arrivals[network.start].append((self.add_pause(graph, 0) if at_ends > between else 0, 0.0))
-        for source, target, log_probability in network.links:
-            arrivals[target].append((ends[source], self.lm_scale * log_probability))
         # Words that are reached in the same way share the models of their common beginnings.
-        roots: dict[Arrivals, int] = {}
-        branches: dict[tuple[int, str], int] = {}
-        # Of words that sound the same, the one that is linked to first wins, as in HVite.
-        for node in dict.fromkeys([network.start, *[link[1] for link in network.links]]):
-            word, end, arriving = network.words[node], ends[node], arrivals[node]
-            if word is None:
-                graph.null_arcs += [(source, end, weight) for source, weight in arriving]
-                continue
-            key = tuple(sorted(arriving))
-            if key not in roots:
-                entry, weight = key[0]
-                if weight or len(key) > 1:
-                    entry = graph.add(WORD_START)
-                    graph.null_arcs += [(source, entry, weight) for source, weight in arriving]
-                roots[key] = self.add_pause(graph, entry) if between else entry
-            self._add_word(graph, word, roots[key], end, branches)
-        graph.final = self.add_pause(graph, ends[network.end]) if at_ends else ends[network.end]
-        return self.expander.expand(graph)
+        add_word = partial(self._add_word, {})
+        pauses = Pauses(self.pauses_between, at_ends)
+        return self.expander.expand(
+            with_pauses(network, self.lm_scale, pauses, self.add_pause, add_word)
+        )
 
     def _add_word(
         self,
+        branches: dict[tuple[int, str], int],
         graph: PhoneGraph,
         word: str,
         root: int,
         end: int,
-        branches: dict[tuple[int, str], int],
     ) -> None:
         for number, (phones, _, log_probability) in enumerate(self.lexicon.words[word]):
             node, weight = root, log_probability + self.penalty

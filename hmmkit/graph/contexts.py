@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from hmmkit.acoustic.model import DiscreteModel, Hmm
 from hmmkit.arrays import Ints
 from hmmkit.errors import HmmkitError, listing
-from hmmkit.graph.lexicon import Lexicon
-from hmmkit.model.model import Hmm, Model
-from hmmkit.model.topology import SILENCE
+from hmmkit.labels.labels import SILENCE
+from hmmkit.language.lexicon import Lexicon
 
 MISSING = -1
 _IN_CONTEXT = re.compile(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?")
@@ -26,7 +26,7 @@ class ContextTable:
     numbers: list[Ints]  # for each phone, its HMM by (phone before, phone after)
 
 
-def fit_contexts(model: Model, lexicon: Lexicon) -> tuple[Lexicon, ContextTable | None]:
+def fit_contexts(model: DiscreteModel, lexicon: Lexicon) -> tuple[Lexicon, ContextTable | None]:
     """As in HVite with FORCECXTEXP, a dictionary's plain phones are put in context."""
     if model.trees is not None:
         return lexicon, _from_trees(model)
@@ -43,7 +43,7 @@ def fit_contexts(model: Model, lexicon: Lexicon) -> tuple[Lexicon, ContextTable 
     return lexicon, _from_names(model, triples, contexts)
 
 
-def named_hmms(model: Model) -> dict[str, Hmm]:
+def named_hmms(model: DiscreteModel) -> dict[str, Hmm]:
     """Every HMM under HTK's names. Trees give one for each pair of neighbours, or lack of one."""
     if model.trees is None:
         return model.hmms
@@ -67,7 +67,7 @@ def _ordered(contexts: set[str], others: set[str]) -> tuple[list[str], int]:
     return [*first, *sorted(others - set(first))], len(first)
 
 
-def _from_trees(model: Model) -> ContextTable:
+def _from_trees(model: DiscreteModel) -> ContextTable:
     assert model.trees is not None
     phones, count = _ordered({x for x in model.hmms if not model.is_tee(x)}, set(model.hmms))
     states, hmms, numbers = model.trees.states(phones[:count]), list[Hmm](), []
@@ -86,7 +86,7 @@ def _from_trees(model: Model) -> ContextTable:
 
 
 def _from_names(
-    model: Model, triples: dict[str, tuple[str | None, ...]], contexts: set[str]
+    model: DiscreteModel, triples: dict[str, tuple[str | None, ...]], contexts: set[str]
 ) -> ContextTable:
     dependent = {str(centre) for _, centre, _ in triples.values()}
     phones, count = _ordered(contexts | dependent, model.hmms.keys() - triples.keys())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.arrays import Ints
 from hmmkit.errors import UtteranceError
 from hmmkit.graph.contexts import MISSING, ContextTable
@@ -9,7 +10,6 @@ from hmmkit.graph.graph import Graph
 from hmmkit.graph.in_context import ContextExpander
 from hmmkit.graph.phone_graph import PhoneGraph
 from hmmkit.kernels.expand import HmmTable
-from hmmkit.model.model import Model
 
 _OUTSIDE = -1
 
@@ -17,7 +17,7 @@ _OUTSIDE = -1
 class Expander:
     """`hmm_numbers` gives, for each phone that has a model, its number in a graph of phones."""
 
-    def __init__(self, model: Model, contexts: ContextTable | None) -> None:
+    def __init__(self, model: DiscreteModel, contexts: ContextTable | None) -> None:
         self._model, self._contexts = model, contexts
         self._in_context = None if contexts is None else ContextExpander(contexts)
         if contexts is None:
@@ -30,7 +30,7 @@ class Expander:
         arcs = {index: _own_arcs(model, index) for index in {hmm.matrix for hmm in hmms}}
         self._table = HmmTable([hmm.states for hmm in hmms], [arcs[hmm.matrix] for hmm in hmms])
 
-    def __reduce__(self) -> tuple[type["Expander"], tuple[Model, ContextTable | None]]:
+    def __reduce__(self) -> tuple[type["Expander"], tuple[DiscreteModel, ContextTable | None]]:
         return Expander, (self._model, self._contexts)
 
     def expand(self, phones: PhoneGraph) -> Graph:
@@ -47,7 +47,7 @@ class Expander:
         return Graph(marks, *expanded[1:], start=order.index(0), final=order.index(phones.final))
 
 
-def _own_arcs(model: Model, index: int) -> Ints:
+def _own_arcs(model: DiscreteModel, index: int) -> Ints:
     """Rows of (from, to, transition), with states counted from 0 within the HMM."""
     possible = model.transitions.matrix(index) > 0
     possible[-1] = possible[:, 0] = False

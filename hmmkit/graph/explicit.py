@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+
+import numpy as np
 
 from hmmkit.errors import HmmkitError
-from hmmkit.graph.bigram import END, START, Bigram
-from hmmkit.graph.network import Network
+from hmmkit.graph.pauses import Pauses, with_pauses
+from hmmkit.graph.phone_graph import PhoneGraph
 from hmmkit.labels.labels import PAUSE_WORD
+from hmmkit.language.bigram import END, START, Bigram
+from hmmkit.language.network import Network
 
 
 def bigram_network(bigram: Bigram, words: Sequence[str], bounds: Sequence[str]) -> Network:
@@ -31,37 +34,49 @@ def bigram_network(bigram: Bigram, words: Sequence[str], bounds: Sequence[str]) 
     return network
 
 
-class Pauses(NamedTuple):
-    between: bool = False
-    at_ends: bool = False
-    across_words: bool = False  # then HVite loses paths if those at the ends are optional
-
-
-def made_explicit(network: Network, scale: float, penalty: float, pauses: Pauses) -> Network:
+def made_explicit(
+    network: Network, scale: float, penalty: float, pauses: Pauses, crosses_words: bool = False
+) -> Network:
     """With the scale and the penalty in its weights, and silence as a word."""
-    words, edge = network.words, PAUSE_WORD if pauses.at_ends and pauses.across_words else None
-    start, first, last, end = range(len(words), len(words) + 4)
-    new = Network([*words, None, edge, edge, None], [(start, first, 0), (last, end, 0)], start, end)
-    leaving: dict[int, list[tuple[int, float]]] = {}
-    for source, target, weight in (first, network.start, 0.0), *network.links:
-        own_weight = scale * weight + penalty * bool(words[target])
-        leaving.setdefault(source, []).append((target, own_weight))
-    leaving.setdefault(network.end, []).append((last, 0.0))
-    # Words that lead on in the same way share a pause.
-    made: dict[tuple[tuple[int, float], ...], int] = {}
-    for source, onward in leaving.items():
-        if source == first or not pauses.between:
-            pauses_here = pauses.at_ends and not edge and source in (first, network.end)
-        else:
-            pauses_here = words[source] is not None
-        if pauses_here and (key := tuple(onward)) not in made:
-            before, pause, after = new.add(), new.add(PAUSE_WORD), new.add()
-            new.links += [(before, pause, 0.0), (pause, after, 0.0), (before, after, 0.0)]
-            new.links += [(after, target, weight) for target, weight in onward]
-            made[key] = before
-        own = [(made[tuple(onward)], 0.0)] if pauses_here else onward
-        new.links += [(source, target, weight) for target, weight in own]
-    return _connected(_without_null_chains(new))
+    links = [
+        (a, b, scale * weight + penalty * bool(network.words[b])) for a, b, weight in network.links
+    ]
+    # With cross-word triphones, HVite loses paths if the pauses at the ends are optional.
+    edge = PAUSE_WORD if pauses.at_ends and crosses_words else None
+    inner = _with_pause_words(
+        replace(network, links=links), pauses._replace(at_ends=pauses.at_ends and not edge)
+    )
+    start, first, last, end = (inner.add(word) for word in (None, edge, edge, None))
+    entering = penalty * bool(network.words[network.start])
+    links = [
+        (start, first, 0.0),
+        (last, end, 0.0),
+        (first, inner.start, entering),
+        (inner.end, last, 0.0),
+    ]
+    return _connected(_without_null_chains(Network(inner.words, links + inner.links, start, end)))
+
+
+def _with_pause_words(network: Network, pauses: Pauses) -> Network:
+    """Laid out backwards, so that pauses follow words.
+
+    Before them, they would put a null node between a bigram's back-off node and every word.
+    """
+    words: dict[int, str] = {}
+
+    def add_word(graph: PhoneGraph, word: str, before: int, node: int) -> None:
+        words[node] = word
+        graph.null_arcs.append((before, node, 0.0))
+
+    def add_pause(graph: PhoneGraph, before: int) -> int:
+        add_word(graph, PAUSE_WORD, before, pause := graph.add())
+        after = graph.add()
+        graph.null_arcs += [(pause, after, 0.0), (before, after, 0.0)]
+        return after
+
+    graph = with_pauses(network.backwards(), 1, pauses, add_pause, add_word)
+    nodes = list(map(words.get, range(len(graph.marks))))
+    return Network(nodes, graph.null_arcs, 0, graph.final).backwards()
 
 
 def _without_null_chains(network: Network) -> Network:
@@ -109,23 +124,19 @@ def _null_closures(network: Network) -> dict[int, dict[int, float]]:
 
 def _connected(network: Network) -> Network:
     """Only the nodes on some way from the start to the end; SLF allows no others."""
-
-    def reached(origin: int, pairs: Sequence[tuple[int, int]]) -> set[int]:
-        onward: dict[int, list[int]] = {}
-        for source, target in pairs:
-            onward.setdefault(source, []).append(target)
-        found, waiting = {origin}, [origin]
-        while waiting:
-            new = set(onward.get(waiting.pop(), ())) - found
-            found |= new
-            waiting += new
-        return found
-
-    kept = reached(network.start, [(a, b) for a, b, _ in network.links])
-    kept &= reached(network.end, [(b, a) for a, b, _ in network.links])
+    kept = _reached(network) & _reached(network.backwards())
     if not kept:
         raise HmmkitError("No words lead from the network's start to its end. Add them.")
     places = {node: place for place, node in enumerate(sorted(kept))}
     links = [(places[a], places[b], w) for a, b, w in network.links if a in kept and b in kept]
     words = [network.words[node] for node in places]
     return Network(words, links, places[network.start], places[network.end])
+
+
+def _reached(network: Network) -> set[int]:
+    from scipy.sparse import csgraph, csr_array
+
+    pairs = np.array([link[:2] for link in network.links], np.int32).reshape(-1, 2).T
+    size = len(network.words)
+    links = csr_array((np.ones(len(network.links)), (pairs[0], pairs[1])), shape=(size, size))
+    return set(csgraph.breadth_first_order(links, network.start)[0].tolist())

@@ -5,9 +5,9 @@ from collections import deque
 from enum import Enum, auto
 from typing import NamedTuple
 
+from hmmkit.acoustic.model import Transitions
 from hmmkit.arrays import Doubles, Ints
 from hmmkit.kernels.arcs import weigh_arcs
-from hmmkit.model.model import Transitions
 
 
 class Event(Enum):
@@ -21,6 +21,9 @@ class Mark(NamedTuple):
     event: Event
     name: str = ""
     output: str = ""
+
+
+WORD_START = Mark(Event.WORD_START)
 
 
 class Graph(NamedTuple):

@@ -4,25 +4,18 @@ import logging
 import math
 
 from hmmkit.errors import HmmkitError, listing
-from hmmkit.formats.arpa import read_arpa
-from hmmkit.formats.grammar import read_grammar
-from hmmkit.formats.slf import read_slf
-from hmmkit.formats.text import PathLike
-from hmmkit.graph.bigram import END, START, Bigram
+from hmmkit.files.text import PathLike
 from hmmkit.graph.bigram_graph import bigram_graph
 from hmmkit.graph.compiler import GraphCompiler
-from hmmkit.graph.cross_check import check_vocabulary
 from hmmkit.graph.graph import Graph
-from hmmkit.graph.network import Network
-from hmmkit.graph.spelling import with_spellings
+from hmmkit.language.arpa import read_arpa
+from hmmkit.language.bigram import END, START, Bigram
+from hmmkit.language.network import Network
+from hmmkit.language.options import Language
+from hmmkit.language.spelling import with_spellings
+from hmmkit.language.vocabulary import check_vocabulary
 
 log = logging.getLogger(__name__)
-
-
-def read_network(network: PathLike | None, grammar: PathLike | None) -> Network | None:
-    if network is not None:
-        return read_slf(network)
-    return None if grammar is None else read_grammar(grammar)
 
 
 def admit_words(compiler: GraphCompiler, network: Network | None) -> None:
@@ -34,23 +27,19 @@ def admit_words(compiler: GraphCompiler, network: Network | None) -> None:
     check_vocabulary(dict.fromkeys(words).keys(), compiler.lexicon, compiler.phones)
 
 
-def recognition_graph(
-    compiler: GraphCompiler, network: PathLike | None, grammar: PathLike | None, length: int | None
-) -> Graph:
-    words = read_network(network, grammar)
+def recognition_graph(compiler: GraphCompiler, language: Language, length: int | None) -> Graph:
+    if language.lm is not None:
+        return bigram_graph(compiler, *read_language_model(compiler, language.lm))
+    words = language.read_network()
     admit_words(compiler, words)
     if words is None:
         return compiler.loop(length)
     graph = compiler.network(words)
     if not len(graph.states) or graph.fewest_frames() == math.inf:
         raise HmmkitError(
-            f"{network or grammar}: no words lead from its start to its end. Add them."
+            f"{language.files[0]}: no words lead from its start to its end. Add them."
         )
     return graph
-
-
-def lm_graph(compiler: GraphCompiler, path: PathLike) -> Graph:
-    return bigram_graph(compiler, *read_language_model(compiler, path))
 
 
 def read_language_model(compiler: GraphCompiler, path: PathLike) -> tuple[Bigram, list[str]]:

@@ -1,5 +1,4 @@
-from hmmkit.arrays import Doubles
-from hmmkit.continuous.network import PhoneNetwork
+from hmmkit.arrays import Doubles, Ints
 
 def best_dwells(
     values: Doubles,
@@ -7,7 +6,7 @@ def best_dwells(
     noises: Doubles,
     priors: Doubles,
     block: int,
-    network: PhoneNetwork,
+    network: tuple[Ints, Ints, Ints, Doubles, Doubles, Ints],
     dwells: Doubles,
     transitions: Doubles,
     beam: float,

@@ -1,9 +1,9 @@
 from hmmkit.arrays import Doubles, Floats
-from hmmkit.graph.graph import Graph
 from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.kernels.viterbi import SearchGraph
 
 def find_occupancies(
-    graph: Graph,
+    graph: SearchGraph[object],
     arc_weights: Doubles,
     scores: ScoreTable,
     beam: float,

@@ -1,1 +1,1 @@
-"""Labels: what was said, and when."""
+"""Labels, which say what was said and when, and their files."""

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError
 
+SILENCE = "sil"
+SHORT_PAUSE = "sp"
 PAUSE_WORD = "!SIL"  # stands for the silence that the toolkit puts between words
 _PUNCTUATION = re.compile(r'^["“„«¿¡]+|(?<![".,;:!?”»…])[".,;:!?”»…]+$')
 
@@ -35,6 +37,13 @@ def words_of(labels: Sequence[Label]) -> list[Label]:
         elif words:
             words[-1] = words[-1]._replace(end=label.end)
     return words
+
+
+def spoken_words(labels: Sequence[Label]) -> list[Label]:
+    """The words of a phone alignment. Other labels are left as they are."""
+    if words := words_of(labels):
+        return [word for word in words if word.name != PAUSE_WORD]
+    return list(labels)
 
 
 def unpunctuated(word: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmmkit.arrays import Doubles
-from hmmkit.formats.text import PathLike
+from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import drawing
 
 _MOST_TICKS = 40

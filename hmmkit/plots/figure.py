@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hmmkit.errors import HmmkitError, require
-from hmmkit.formats.output import replacing
-from hmmkit.formats.text import PathLike
-from hmmkit.frontend.config import TICKS_PER_SECOND
+from hmmkit.files.output import replacing
+from hmmkit.files.text import PathLike
 from hmmkit.labels.labels import Label
+from hmmkit.units import TICKS_PER_SECOND
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 
-from hmmkit.formats.text import PathLike
-from hmmkit.model.model import TrainingPass
+from hmmkit.acoustic.model import TrainingPass
+from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import drawing
 
 

@@ -5,9 +5,9 @@ from itertools import cycle
 
 import numpy as np
 
-from hmmkit.formats.text import PathLike
+from hmmkit.evaluation.counts import Score
+from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import drawing
-from hmmkit.scoring.counts import Score
 
 
 def plot_speakers(scores: Sequence[Score], out: PathLike) -> None:

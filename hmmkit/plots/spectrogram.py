@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hmmkit.audio.recording import Recording
+from hmmkit.files.text import PathLike
 from hmmkit.formants import analyse_formants
-from hmmkit.formats.text import PathLike
 from hmmkit.labels.labels import Label, words_of
 from hmmkit.plots.figure import COLOURS, draw_tier, drawing
 

@@ -7,13 +7,13 @@ import numpy as np
 from hmmkit.arrays import Doubles
 from hmmkit.audio.recording import Recording
 from hmmkit.errors import require
-from hmmkit.formats.text import PathLike
-from hmmkit.frontend import cepstrum, prediction
-from hmmkit.frontend.analysis import Analyser
-from hmmkit.frontend.config import Config
-from hmmkit.frontend.filterbank import filter_weights
-from hmmkit.frontend.kind import FILTERED, PREDICTIVE, Kind
+from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import COLOURS, drawing
+from hmmkit.spectral import cepstrum, prediction
+from hmmkit.spectral.analysis import Analyser
+from hmmkit.spectral.config import Config
+from hmmkit.spectral.filterbank import filter_weights
+from hmmkit.spectral.kind import FILTERED, PREDICTIVE, Kind
 
 
 def frame_spectra(recording: Recording, time: float, config: Config) -> dict[str, Doubles]:

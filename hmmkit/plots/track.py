@@ -5,8 +5,8 @@ import numpy as np
 from hmmkit.continuous.model import ContinuousModel
 from hmmkit.continuous.posterior import posterior
 from hmmkit.continuous.segmentation import Segmentation
-from hmmkit.features.features import Features
-from hmmkit.formats.text import PathLike
+from hmmkit.features.features import FeatureArrays
+from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import COLOURS, draw_tier, drawing
 
 _MOST_DIMENSIONS = 9
@@ -14,7 +14,7 @@ _MOST_DIMENSIONS = 9
 
 def plot_track(
     model: ContinuousModel,
-    features: Features,
+    features: FeatureArrays,
     path: Segmentation,
     title: str,
     span: tuple[float, float],

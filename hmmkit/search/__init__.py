@@ -1,1 +1,1 @@
-"""Searches over a graph. They see scores, never features."""
+"""Searches for the best path, or over all paths."""

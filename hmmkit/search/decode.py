@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from hmmkit.arrays import Doubles
-from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.kernels.viterbi import best_path
 from hmmkit.labels.labels import Label
 from hmmkit.search.beam import usual_beam, widening_beams
+from hmmkit.units import TICKS_PER_SECOND
 
 _PHONE_END, _WORD_START, _WORD_END = Event.PHONE_END, Event.WORD_START, Event.WORD_END
 

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from hmmkit.arrays import Doubles, Ints
-from hmmkit.frontend.config import TICKS_PER_SECOND
 from hmmkit.graph.graph import Graph
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.labels import Label
 from hmmkit.search.beam import usual_beam
 from hmmkit.search.occupancy import forward_backward
+from hmmkit.units import TICKS_PER_SECOND
 
 
 def best_columns(

@@ -10,11 +10,12 @@ FRAME_SECONDS = 0.005
 
 def smooth(track: Track, seconds: float) -> Track:
     """Blur a track with a Gaussian of the given standard deviation."""
+    from scipy.ndimage import gaussian_filter1d
+
     width = seconds / FRAME_SECONDS
-    reach = int(3 * width) + 1
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    extended = track.take(np.arange(-reach, len(track) + reach), mode="clip")
-    return np.convolve(extended, kernel / kernel.sum(), "valid").astype(np.float64, copy=False)
+    return gaussian_filter1d(
+        track, width, output=np.float64, mode="nearest", radius=int(3 * width) + 1
+    )
 
 
 def wander(frames: int, seconds: float, rng: np.random.Generator) -> Track:

@@ -5,14 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.acoustic.scorer import Scorer
 from hmmkit.arrays import Floats, Ints
-from hmmkit.batch import Batch, Named
 from hmmkit.errors import UtteranceError
-from hmmkit.features.features import Features
+from hmmkit.features.features import FeatureArrays
 from hmmkit.graph.graph import Graph
 from hmmkit.kernels.arcs import count_transitions
-from hmmkit.model.model import Model
-from hmmkit.scores.scorer import Scorer
+from hmmkit.parallel.batch import Batch, Named
 from hmmkit.search.occupancy import forward_backward
 from hmmkit.training.statistics import Statistics
 
@@ -25,11 +25,13 @@ Example = TypeVar("Example", bound=Named)
 class Accumulator:
     """Adds to one set of statistics; each thread has its own."""
 
-    def __init__(self, model: Model, scorer: Scorer, method: str) -> None:
+    def __init__(self, model: DiscreteModel, scorer: Scorer, method: str) -> None:
         self.model, self.scorer, self.method = model, scorer, method
         self.statistics = Statistics.empty(model)
 
-    def add_paths(self, features: Features, graph: Graph, beam: float, best_only: bool) -> None:
+    def add_paths(
+        self, features: FeatureArrays, graph: Graph, beam: float, best_only: bool
+    ) -> None:
         """Shares the frames among the paths through the graph, or gives them to the best."""
         scores = self.scorer.score(features, graph.states, on_demand=True)
         weights = graph.arc_weights(self.model.transitions)
@@ -38,7 +40,7 @@ class Accumulator:
         count_transitions(occupancy.arcs, graph.arc_transitions, self.statistics.transitions)
         self.statistics.log_likelihood += occupancy.log_likelihood
 
-    def add_evenly(self, features: Features, sequence: Sequence[int]) -> None:
+    def add_evenly(self, features: FeatureArrays, sequence: Sequence[int]) -> None:
         """Gives each state of the sequence an equal stretch of the first-choice frames."""
         states, columns = np.unique(np.array(sequence, np.int32), return_inverse=True)
         frames = np.arange(features.frames)
@@ -47,7 +49,7 @@ class Accumulator:
         self._add(features, states, occupancy, None)
 
     def _add(
-        self, features: Features, states: Ints, occupancy: Floats, choices: Ints | None
+        self, features: FeatureArrays, states: Ints, occupancy: Floats, choices: Ints | None
     ) -> None:
         counts, sums = self.statistics.counts, self.statistics.sums
         self.scorer.accumulate(features, states, occupancy, choices, self.method, counts, sums)
@@ -65,7 +67,7 @@ def _groups(examples: Sequence[Example]) -> list[Sequence[Example]]:
 
 
 def accumulate(
-    model: Model,
+    model: DiscreteModel,
     examples: Sequence[Example],
     add: Callable[[Accumulator, Example], None],
     method: str,
@@ -85,7 +87,7 @@ def accumulate(
 
     groups = _groups(batch.usable(examples))
     total = Statistics.empty(model)
-    for statistics, failures in batch.map(gather, groups):
+    for statistics, failures in batch.map_groups(gather, groups):
         total.add(statistics)
         for utterance_id, error in failures.items():
             batch.skip(utterance_id, error)

@@ -8,27 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from hmmkit.batch import Batch
+from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.formats import hdf5
-from hmmkit.formats.front_end_file import read_front_end, write_front_end
-from hmmkit.formats.text import PathLike
-from hmmkit.model.model import Model
-from hmmkit.shard import Shard
+from hmmkit.features.front_end_file import read_front_end, write_front_end
+from hmmkit.files import hdf5
+from hmmkit.files.text import PathLike
+from hmmkit.parallel.batch import Batch
+from hmmkit.parallel.shard import Shard
 from hmmkit.training.statistics import Statistics
 
 KIND = "accumulators"
 
 
+def is_accumulators(path: PathLike) -> bool:
+    return hdf5.kind_of(path) == KIND
+
+
 def write_accumulators(
     path: PathLike,
-    model: Model,
+    model: DiscreteModel,
     statistics: Statistics,
     run: Mapping[str, object],
-    shard: Shard,
     batch: Batch,
 ) -> None:
+    shard = Shard.parse(batch.workers.shard)
     with hdf5.creating(path, KIND, run) as file:
         write_front_end(file, model.front_end)
         file.attrs.update(shard=shard.number, shards=shard.total, utterances=batch.total)
@@ -82,7 +86,7 @@ class AccumulatorSet:
         ordered = [by_number[number][0] for number in sorted(by_number)]
         return cls(ordered, runs[first], front_end, utterances, skipped)
 
-    def total(self, model: Model) -> Statistics:
+    def total(self, model: DiscreteModel) -> Statistics:
         total = Statistics.empty(model)
         for path in self.paths:
             with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):

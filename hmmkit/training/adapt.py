@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmkit.model.mixtures import Mixtures
-from hmmkit.model.model import Model
+from hmmkit.acoustic.mixtures import Mixtures
+from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.training.statistics import Statistics
 
 
@@ -14,7 +14,7 @@ class Prior:
     mixtures: Mixtures
     frames: float  # what each of its Gaussians counts for
 
-    def blended(self, model: Model, statistics: Statistics) -> Model:
+    def blended(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
         """From the plain update. Variances, which need far more data than means, stay."""
         prior, counts = self.mixtures, statistics.counts
         evidence = counts[:, None]

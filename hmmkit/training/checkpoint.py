@@ -3,29 +3,39 @@
 import logging
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Self
 
-from hmmkit.batch import Batch
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.acoustic.model_file import load_model, save_model
 from hmmkit.errors import HmmkitError
-from hmmkit.formats import hdf5
-from hmmkit.formats.model_file import load_model, save_model
-from hmmkit.formats.text import PathLike
-from hmmkit.model.model import Model
+from hmmkit.files import hdf5
+from hmmkit.files.text import PathLike
+from hmmkit.parallel.batch import Batch
 
 log = logging.getLogger(__name__)
 
 
 class Checkpoint:
-    """`run` holds everything that decides the result."""
+    """As a context manager, it removes its file once the block has saved the final model."""
 
-    def __init__(self, out: PathLike, run: Mapping[str, object]) -> None:
-        self.path, self.run = self.path_for(out), dict(run)
+    def __init__(self, out: PathLike, batch: Batch) -> None:
+        self.path, self._batch = Path(f"{out}.checkpoint"), batch
+        self._run: dict[str, object] | None = None
 
-    @staticmethod
-    def path_for(out: PathLike) -> Path:
-        return Path(f"{out}.checkpoint")
+    def __enter__(self) -> Self:
+        return self
 
-    def resume(self, start: Model, batch: Batch) -> Model:
-        """The model that this very run had reached, or else `start`."""
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is None and self._run is not None:
+            self._batch.join()
+            self.path.unlink(missing_ok=True)
+
+    def resume(self, start: DiscreteModel, run: Mapping[str, object]) -> DiscreteModel:
+        """The model that this very run had reached, or else `start`.
+
+        `run` holds everything that decides the result.
+        """
+        self._run = dict(run)
         if not self.path.exists():
             return start
         try:
@@ -34,19 +44,15 @@ class Checkpoint:
             skipped, model = settings.pop("skipped", {}), load_model(self.path)
         except HmmkitError as error:
             raise HmmkitError(f"{error} Or remove it, to train from the start.") from None
-        if settings != self.run:
+        if settings != self._run:
             log.warning("%s is from other inputs or options. Starting afresh.", self.path)
             return start
         log.info("Resuming from %s, after pass %d.", self.path, len(model.history))
         for utterance_id, reason in skipped.items():
-            batch.skip(utterance_id, reason)
+            self._batch.skip(utterance_id, reason)
         return model
 
-    def save(self, model: Model, batch: Batch) -> None:
+    def save(self, model: DiscreteModel) -> None:
         """With several cores, the next pass goes on meanwhile."""
-        settings = self.run | {"skipped": dict(batch.skipped)}
-        batch.aside(lambda: save_model(self.path, model, settings))
-
-    def remove(self, batch: Batch) -> None:
-        batch.join()
-        self.path.unlink(missing_ok=True)
+        settings = {**(self._run or {}), "skipped": dict(self._batch.skipped)}
+        self._batch.aside(lambda: save_model(self.path, model, settings))

@@ -3,10 +3,10 @@
 import hashlib
 from collections.abc import Iterable
 
-from hmmkit.features.corpus import Corpus
-from hmmkit.graph.lexicon import Lexicon
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.corpus.corpus import Corpus
 from hmmkit.labels.labels import Transcripts
-from hmmkit.model.model import Model
+from hmmkit.language.lexicon import Lexicon
 
 
 def _digest(parts: Iterable[object]) -> str:
@@ -16,7 +16,7 @@ def _digest(parts: Iterable[object]) -> str:
     return digest.hexdigest()
 
 
-def model_fingerprint(model: Model) -> str:
+def model_fingerprint(model: DiscreteModel) -> str:
     mixtures = model.mixtures
     arrays = [mixtures.weights, mixtures.means, mixtures.variances]
     arrays += [model.transitions.probabilities, model.variance_floor]

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from hmmkit.acoustic.mixtures import Mixtures
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.acoustic.topology import lay_out
 from hmmkit.arrays import Doubles
-from hmmkit.batch import Batch
+from hmmkit.corpus.corpus import Utterance
 from hmmkit.errors import HmmkitError, listing
-from hmmkit.features.corpus import Utterance
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.model.mixtures import Mixtures
-from hmmkit.model.model import Model
-from hmmkit.model.topology import lay_out
+from hmmkit.parallel.batch import Batch
 from hmmkit.training.accumulate import Accumulator, accumulate
 from hmmkit.training.update import LEAST_STATE_FRAMES, update
 
@@ -30,7 +30,7 @@ def flat_model(
     utterances: Sequence[Utterance],
     floor_fraction: float,
     batch: Batch,
-) -> Model:
+) -> DiscreteModel:
     mean, variance = _global_gaussian(front_end, utterances, batch)
     constant = variance <= np.maximum(1e-13 * mean**2, _TINY)
     if constant.any():
@@ -50,10 +50,10 @@ def _model(
     mean: Doubles,
     variance: Doubles,
     floor: Doubles,
-) -> Model:
+) -> DiscreteModel:
     hmms, state_names, transitions = lay_out(names, states)
     mixtures = Mixtures.alike(len(state_names), mean, variance)
-    return Model(front_end, mixtures, state_names, transitions, hmms, floor)
+    return DiscreteModel(front_end, mixtures, state_names, transitions, hmms, floor)
 
 
 def _global_gaussian(

@@ -1,4 +1,4 @@
-"""The three updates in matrix form; docs/training.md has the formulae."""
+"""The three updates in matrix form; docs/reference/training.md has the formulae."""
 
 import numpy as np
 

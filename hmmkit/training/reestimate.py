@@ -1,36 +1,15 @@
-"""Passes of re-estimation."""
+"""The end of each pass of re-estimation."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 
-from hmmkit.batch import Batch
+from hmmkit.acoustic.model import DiscreteModel, TrainingPass
 from hmmkit.errors import listing
-from hmmkit.graph.compiler import GraphCompiler
-from hmmkit.graph.cross_check import Transcribed
-from hmmkit.model.model import Model, TrainingPass
-from hmmkit.training.accumulate import Accumulator, accumulate
 from hmmkit.training.adapt import Prior
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.update import LEAST_STATE_FRAMES, starved_states, update
 
 log = logging.getLogger(__name__)
-
-
-def pass_statistics(
-    model: Model,
-    compiler: GraphCompiler,
-    examples: Sequence[Transcribed],
-    method: str,
-    beam: float,
-    best_only: bool,
-    batch: Batch,
-) -> Statistics:
-    def add(accumulator: Accumulator, example: Transcribed) -> None:
-        graph = compiler.transcript(example.words)
-        accumulator.add_paths(example.load(), graph, beam, best_only)
-
-    return accumulate(model, examples, add, method, batch)
 
 
 class Updater:
@@ -40,7 +19,7 @@ class Updater:
         self._method, self._prior = method, prior
         self._named: set[str] = set()
 
-    def finish_pass(self, model: Model, statistics: Statistics) -> Model:
+    def finish_pass(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
         done = TrainingPass(model.mixtures.largest, statistics.log_likelihood / statistics.frames)
         log.info(
             "pass %d, mixtures %d: log likelihood %.5f per frame, %d frames",

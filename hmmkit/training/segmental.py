@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hmmkit import defaults
-from hmmkit.batch import Batch
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.acoustic.variants import with_variants
+from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.errors import HmmkitError, listing
-from hmmkit.features.features import Features
+from hmmkit.features.features import FeatureArrays
 from hmmkit.graph.compiler import GraphCompiler
-from hmmkit.graph.cross_check import Transcribed
 from hmmkit.graph.graph import Graph
-from hmmkit.graph.lexicon import Lexicon
-from hmmkit.labels.labels import Label, has_times
-from hmmkit.model.model import Model
-from hmmkit.model.topology import SILENCE
-from hmmkit.model.variants import with_variants
+from hmmkit.labels.labels import SILENCE, Label, has_times
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.parallel.batch import Batch
+from hmmkit.progress import counted
 from hmmkit.training.accumulate import Accumulator, accumulate
-from hmmkit.training.growth import Growth
+from hmmkit.training.options import InitialOptions
 from hmmkit.training.reestimate import Updater
 from hmmkit.training.update import update
 
@@ -33,20 +33,18 @@ class _Segment:
 
 
 def segmental_kmeans(
-    model: Model,
+    model: DiscreteModel,
     lexicon: Lexicon,
-    silence: bool,
     examples: Sequence[Transcribed],
-    iterations: int,
-    variants: int,
-    growth: Growth,
+    options: InitialOptions,
     batch: Batch,
-) -> Model:
+) -> DiscreteModel:
     """Labels with times keep to their own frames. Others share their utterance."""
+    silence, variants, growth = options.vocabulary.silence, options.states.variants, options.growth
     cutter = _Cutter(model, lexicon, silence)
     too_short: set[str] = set()
 
-    def parts(example: Transcribed) -> Iterator[tuple[_Segment, Features]]:
+    def parts(example: Transcribed) -> Iterator[tuple[_Segment, FeatureArrays]]:
         features, (segments, labelled_frames) = example.load(), cutter.cut(example.labels)
         model.front_end.check_labels_end(labelled_frames, features.frames)
         for segment in segments:
@@ -77,8 +75,8 @@ def segmental_kmeans(
     model = update(model, statistics, defaults.METHOD)
     updater = Updater(defaults.METHOD)
 
-    def trained(model: Model) -> Model:
-        for _ in range(iterations):
+    def trained(model: DiscreteModel) -> DiscreteModel:
+        for _ in counted(range(options.iterations), "passes"):
             statistics = accumulate(model, examples, add_best_path, defaults.METHOD, batch)
             model = updater.finish_pass(model, statistics)
         return model
@@ -94,7 +92,7 @@ def segmental_kmeans(
 
 
 class _Cutter:
-    def __init__(self, model: Model, lexicon: Lexicon, silence: bool) -> None:
+    def __init__(self, model: DiscreteModel, lexicon: Lexicon, silence: bool) -> None:
         self.model, self.lexicon = model, lexicon
         self.whole = GraphCompiler(model, lexicon, silence=silence)
         self.bare = GraphCompiler(model, lexicon, silence=False)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.arrays import Doubles
 from hmmkit.kernels import full_gaussians, gaussians
-from hmmkit.model.model import Model
 
 
 @dataclass
@@ -18,7 +18,7 @@ class Statistics:
     frames: int = 0
 
     @classmethod
-    def empty(cls, model: Model) -> "Statistics":
+    def empty(cls, model: DiscreteModel) -> "Statistics":
         count, dimensions = model.mixtures.means.shape
         kernel = full_gaussians if model.mixtures.is_full else gaussians
         return cls(

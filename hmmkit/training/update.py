@@ -1,12 +1,12 @@
-"""New parameters from a pass's statistics; docs/training.md has the formulae."""
+"""New parameters from a pass's statistics; docs/reference/training.md has the formulae."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from hmmkit.acoustic.mixtures import Mixtures
+from hmmkit.acoustic.model import DiscreteModel, Transitions
 from hmmkit.arrays import Doubles, Flags
-from hmmkit.model.mixtures import Mixtures
-from hmmkit.model.model import Model, Transitions
 from hmmkit.training.full_update import updated_full_gaussian
 from hmmkit.training.statistics import Statistics
 
@@ -15,7 +15,7 @@ _LEAST_GAUSSIAN_FRAMES = 1e-3
 _LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
 
 
-def update(model: Model, statistics: Statistics, method: str) -> Model:
+def update(model: DiscreteModel, statistics: Statistics, method: str) -> DiscreteModel:
     return replace(
         model,
         mixtures=_updated_mixtures(model, statistics, method),
@@ -24,12 +24,12 @@ def update(model: Model, statistics: Statistics, method: str) -> Model:
     )
 
 
-def starved_states(model: Model, statistics: Statistics) -> list[str]:
+def starved_states(model: DiscreteModel, statistics: Statistics) -> list[str]:
     frames = model.mixtures.state_totals(statistics.counts)
     return [model.state_names[state] for state in np.flatnonzero(frames < LEAST_STATE_FRAMES)]
 
 
-def _updated_mixtures(model: Model, statistics: Statistics, method: str) -> Mixtures:
+def _updated_mixtures(model: DiscreteModel, statistics: Statistics, method: str) -> Mixtures:
     old, counts = model.mixtures, statistics.counts
     state_frames = np.repeat(old.state_totals(counts), old.sizes)
     fed = state_frames >= LEAST_STATE_FRAMES
@@ -47,7 +47,7 @@ def _updated_mixtures(model: Model, statistics: Statistics, method: str) -> Mixt
 
 
 def _updated_diagonals(
-    model: Model, statistics: Statistics, fed: Flags, method: str
+    model: DiscreteModel, statistics: Statistics, fed: Flags, method: str
 ) -> tuple[Doubles, Doubles]:
     old = model.mixtures
     sums = statistics.sums[:, :, : old.means.shape[1]]

@@ -13,11 +13,13 @@ import soxr
 from channel import RATE, recorded
 
 from hmmkit.audio.recording import read_recording
-from hmmkit.formats import mlf
-from hmmkit.formats.dictionary import read_dictionary
-from hmmkit.formats.script import gather_paths
+from hmmkit.corpus.lists import gather_paths
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.labels import mlf
+from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
-from hmmkit.labels.speakers import find_speakers
+from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.language.dictionary import read_dictionary
 
 SHIFT, TICKS = 80, 100_000  # of a frame, in samples and in 100 ns
 LEAD = 60  # a frame's own 10 ms begin this many samples into its window
@@ -90,10 +92,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, required=True)
     parser.add_argument("--out", type=Path, required=True)
     options = parser.parse_args()
-    rng, aligned = np.random.default_rng(options.seed), mlf.read_mlf(options.alignments).labels
+    rng, aligned = np.random.default_rng(options.seed), read_transcripts(options.alignments).labels
     words = {own[0].phones[0]: word for word, own in read_dictionary(options.dict).words.items()}
     files = [named for named in gather_paths((), options.script) if named.id in aligned]
-    speakers = find_speakers([named.id for named in files], None, options.speakers)
+    speakers = Speakers(path=options.speakers).find([named.id for named in files])
     by_speaker = defaultdict(list)
     for named in files:
         by_speaker[speakers[named.id]].append(named)
@@ -107,8 +109,8 @@ def main() -> None:
             name, (samples, labels) = f"{options.seed}-{speaker}-{number}", disguised(string, rng)
             soundfile.write(options.out / f"{name}.wav", samples, RATE)
             spoken = [Label(word) for run in string for word in run.words]
-            texts["states.mlf"].append(mlf.format_utterance(name, labels, "lab"))
-            texts["words.mlf"].append(mlf.format_utterance(name, spoken, "lab"))
+            texts["states.mlf"].append(mlf.write_entry(Annotation(name, labels)))
+            texts["words.mlf"].append(mlf.write_entry(Annotation(name, spoken)))
             texts["utt2spk"].append(f"{name} {speaker}\n")
     for name, lines in texts.items():
         (options.out / name).write_text("".join(lines))

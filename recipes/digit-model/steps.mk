@@ -6,7 +6,7 @@ SOURCES ?= an4 commands
 COPIES ?= 20
 NETWORK ?= --hidden 384 --hidden 384 --hidden 384 --epochs 2
 PENALTIES ?= -40 -60 -80 -120
-DICT := $(HERE)/../../hmmkit/models/digits.dict
+DICT := $(HERE)/../../hmmkit/pretrained/digits.dict
 
 results.tsv: an4.mlf commands.mlf words.mlf always
 	for each in an4 commands; do $(HMMKIT) hresults -I words.mlf --tsv --wide $$each.mlf; done | \

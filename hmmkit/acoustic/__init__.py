@@ -1,0 +1,1 @@
+"""Discrete-state HMMs with Gaussian mixtures: their parts, their scorer and their files."""

@@ -1,0 +1,114 @@
+"""The HDF5 model file; docs/reference/formats.md gives the layout."""
+
+from collections.abc import Mapping
+
+import h5py
+import numpy as np
+
+from hmmkit.acoustic.mixtures import Mixtures
+from hmmkit.acoustic.mmf import read_mmf
+from hmmkit.acoustic.model import DiscreteModel, Hmm, TrainingPass, Transitions
+from hmmkit.acoustic.trees import Question, Trees
+from hmmkit.errors import require
+from hmmkit.features.front_end_file import read_front_end, write_front_end
+from hmmkit.files import hdf5
+from hmmkit.files.paths import Paths, as_paths
+from hmmkit.files.text import PathLike
+
+
+def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
+    """Reads one of the project's models, or one from HTK's files."""
+    files = as_paths(paths)
+    if not any(map(hdf5.is_hdf5, files)):
+        return read_mmf(files, hmm_list)
+    require(
+        len(files) == 1 and hmm_list is None,
+        "An hmmkit model is complete in one file. Give -H once, and no --hmm-list.",
+    )
+    with hdf5.open_checked(files[0], "model") as file, hdf5.reporting_damage(files[0]):
+        model = _read(file)
+        if fault := model.fault():
+            raise ValueError(fault)
+    return model
+
+
+def _read(file: h5py.File) -> DiscreteModel:
+    states = np.split(file["hmms/states"][:], file["hmms/state_offsets"][1:-1])
+    hmms = zip(hdf5.read_strings(file, "hmms/names"), states, file["hmms/matrix"][:], strict=True)
+    return DiscreteModel(
+        front_end=read_front_end(file),
+        mixtures=Mixtures(
+            file["states/offsets"][:].astype(np.int32),
+            *(file[f"gaussians/{name}"][:] for name in ("weights", "means", "variances")),
+        ),
+        state_names=hdf5.read_strings(file, "states/names"),
+        transitions=Transitions(
+            file["transitions/sizes"][:].tolist(), file["transitions/probabilities"][:]
+        ),
+        hmms={name: Hmm(tuple(own.tolist()), int(matrix)) for name, own, matrix in hmms},
+        variance_floor=file["variance_floor"][:],
+        history=[
+            TrainingPass(int(size), float(likelihood))
+            for size, likelihood in zip(
+                file["history/mixtures"][:], file["history/log_likelihood"][:], strict=True
+            )
+        ],
+        state_frames=file["states/frames"][:] if "states/frames" in file else None,
+        trees=_read_trees(file["trees"]) if "trees" in file else None,
+    )
+
+
+def _read_trees(group: h5py.Group) -> Trees:
+    contexts = np.array(hdf5.read_strings(group, "contexts"), object)
+    questions = zip(hdf5.read_strings(group, "questions"), group["answers"][:] > 0, strict=True)
+    roots = np.split(group["roots"][:], group["root_offsets"][1:-1])
+    phones = zip(hdf5.read_strings(group, "phones"), roots, strict=True)
+    return Trees(
+        [Question(name, *(frozenset(contexts[side]) for side in own)) for name, own in questions],
+        group["nodes"][:].astype(np.int32),
+        {phone: tuple(own.tolist()) for phone, own in phones},
+    )
+
+
+def _write_trees(group: h5py.Group, trees: Trees) -> None:
+    contexts = sorted({phone for each in trees.questions for phone in each.left | each.right})
+    hdf5.write_strings(group, "contexts", contexts)
+    hdf5.write_strings(group, "questions", (question.name for question in trees.questions))
+    hdf5.write_strings(group, "phones", trees.roots)
+    hdf5.write_array(group, "answers", [each.sides(contexts) for each in trees.questions], np.uint8)
+    hdf5.write_array(group, "nodes", trees.nodes, np.int32)
+    hdf5.write_array(group, "roots", np.concatenate(list(trees.roots.values())), np.int32)
+    offsets = np.cumsum([0, *map(len, trees.roots.values())])
+    hdf5.write_array(group, "root_offsets", offsets, np.int32)
+
+
+def save_model(path: PathLike, model: DiscreteModel, settings: Mapping[str, object]) -> None:
+    hdf5.refuse_fault(path, model.fault())
+    hmms, mixtures = model.hmms.values(), model.mixtures
+    integers = {
+        "hmms/state_offsets": np.cumsum([0, *(len(hmm.states) for hmm in hmms)]),
+        "hmms/states": [state for hmm in hmms for state in hmm.states],
+        "hmms/matrix": [hmm.matrix for hmm in hmms],
+        "states/offsets": mixtures.offsets,
+        "transitions/sizes": model.transitions.sizes,
+        "history/mixtures": [done.mixtures for done in model.history],
+    }
+    reals = {
+        "gaussians/weights": mixtures.weights,
+        "gaussians/means": mixtures.means,
+        "gaussians/variances": mixtures.variances,
+        "transitions/probabilities": model.transitions.probabilities,
+        "variance_floor": model.variance_floor,
+        "history/log_likelihood": [done.log_likelihood for done in model.history],
+    }
+    if model.state_frames is not None:
+        reals["states/frames"] = model.state_frames
+    with hdf5.creating(path, "model", settings) as file:
+        write_front_end(file, model.front_end)
+        hdf5.write_strings(file, "hmms/names", model.hmms)
+        hdf5.write_strings(file, "states/names", model.state_names)
+        if model.trees is not None:
+            _write_trees(file.create_group("trees"), model.trees)
+        for arrays, dtype in (integers, np.int32), (reals, np.float64):
+            for name, data in arrays.items():
+                hdf5.write_array(file, name, data, dtype)

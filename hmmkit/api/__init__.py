@@ -1,0 +1,1 @@
+"""The Python interface on arrays. `hmmkit` exports its names."""

@@ -1,0 +1,158 @@
+"""One utterance's features, for Python users."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hmmkit.arrays import Floats
+from hmmkit.audio.recording import Recording
+from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.corpus.lists import gather_paths
+from hmmkit.errors import HmmkitError, require
+from hmmkit.features.extract import Extractor
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd, conformed
+from hmmkit.features.numpy_features import features_of_arrays
+from hmmkit.files.paths import Paths
+from hmmkit.files.text import PathLike
+from hmmkit.spectral.config import Config
+from hmmkit.spectral.config_file import read_config
+from hmmkit.units import TICKS_PER_SECOND
+
+ConfigLike = PathLike | Mapping[str, object] | None
+_SAMPLES, _VALUES = "samples", "features"  # what messages call them
+
+
+class Features:
+    """One utterance's features: a value in each frame and dimension, and perhaps its variance.
+
+    A variance of 0 means certain, and an infinite one missing. `config` is a built-in name, a
+    file, or a mapping such as {"TARGETKIND": "USER_D"}, which here would add differences.
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        variances: ArrayLike | None = None,
+        *,
+        names: Sequence[str] = (),
+        frame_period: float | None = None,
+        config: ConfigLike = None,
+    ) -> None:
+        """`values` and `variances` are (frames, dimensions). Frames are by default 0.01 s apart."""
+        arrays = {"values": _array(values, "values"), "names": np.array(names)}
+        if variances is not None:
+            arrays["variances"] = _array(variances, "variances")
+        period = (
+            {}
+            if frame_period is None
+            else {"TARGETRATE": round(frame_period * TICKS_PER_SECOND, 6)}
+        )
+        extractor = _extractor(_config(config, period), None)
+        statics = extractor.adopt(*features_of_arrays(arrays, _VALUES), _VALUES)
+        self._arrays, self._front_end = statics.completed()
+
+    @classmethod
+    def from_samples(
+        cls, samples: ArrayLike, sample_rate: int, config: ConfigLike = "mfcc39"
+    ) -> "Features":
+        """Analyses (samples,) or (samples, channels): floats from -1 to 1, or 16-bit integers."""
+        return analysed(samples, sample_rate, config, None)
+
+    @classmethod
+    def read(cls, paths: Paths, config: ConfigLike = None) -> dict[str, "Features"]:
+        """By id, the utterances of archives, feature files or, with a config, recordings."""
+        corpus = gather_corpus(gather_paths(paths, None), _config(config, {}))
+        return {each.id: _wrapped(each.load(), corpus.front_end) for each in corpus.utterances}
+
+    @property
+    def values(self) -> NDArray[np.float32]:
+        """Of shape (frames, dimensions). A missing value reads as 0."""
+        return _read_only(self._arrays.values[0])
+
+    @property
+    def variances(self) -> NDArray[np.float32]:
+        """Shaped like the values; 0 where they are certain."""
+        variances = self._arrays.variances
+        return _read_only(np.zeros_like(self.values) if variances is None else variances[0])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the dimensions."""
+        return self._front_end.names
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The centre of each frame, in seconds."""
+        return self._front_end.frame_centres(len(self))
+
+    def __len__(self) -> int:
+        return self._arrays.frames
+
+    def __repr__(self) -> str:
+        return f"<Features: {len(self)} frames of {len(self.names)} dimensions>"
+
+
+def analysed(
+    samples: ArrayLike, sample_rate: int, config: ConfigLike, remembered: FrontEnd | None
+) -> Features:
+    """By the config or, without one, by the front end that a model remembers."""
+    array = _array(samples, _SAMPLES)
+    if array.dtype != np.int16 and array.dtype.kind != "f":
+        raise HmmkitError(f"The samples are {array.dtype}. Give floats from -1 to 1, or int16.")
+    if array.ndim not in (1, 2) or (array.ndim == 2 and not 1 <= array.shape[1] <= len(array)):
+        raise HmmkitError(
+            f"The samples have shape {array.shape}. Give (samples,) or (samples, channels)."
+        )
+    require(sample_rate % 1 == 0, "The sample rate must be a whole number of Hz.")
+    extractor = _extractor(_config(config, {}), remembered)
+    recording = Recording.of_samples(array, int(sample_rate), extractor.source.channel, _SAMPLES)
+    features, own = extractor.analyse(recording, _SAMPLES).completed()
+    return _wrapped(*conformed(features, own, remembered, _SAMPLES, "the model"))
+
+
+def unwrapped(features: Features, wanted: FrontEnd | None) -> tuple[FeatureArrays, FrontEnd]:
+    """The arrays as a model with this front end takes them."""
+    if not isinstance(features, Features):
+        raise TypeError(f"expected hmmkit.Features, not {type(features).__name__}")
+    return conformed(features._arrays, features._front_end, wanted, _VALUES, "the model")
+
+
+def _wrapped(arrays: FeatureArrays, front_end: FrontEnd) -> Features:
+    features = Features.__new__(Features)
+    features._arrays, features._front_end = arrays, front_end
+    return features
+
+
+def _array(data: ArrayLike, name: str) -> NDArray[Any]:
+    """A copy, so that the caller's array is never changed."""
+    try:
+        return np.array(data)
+    except ValueError:
+        raise HmmkitError(
+            f"The rows of {name} differ in length. Give one utterance at a time."
+        ) from None
+
+
+def _read_only(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _config(config: ConfigLike, more: Mapping[str, object]) -> Config | None:
+    if isinstance(config, Mapping):
+        return read_config(None, {**config, **more})
+    return read_config(config, more)
+
+
+def _extractor(config: Config | None, remembered: FrontEnd | None) -> Extractor:
+    extractor = Extractor(config, remembered)
+    if extractor.by_speaker:
+        raise HmmkitError(
+            "The front end normalises by speaker, which takes all of a speaker's utterances. "
+            "Make an archive with hcopy, and open it with Features.read."
+        )
+    return extractor

@@ -1,0 +1,75 @@
+"""Transcripts and results as Python users hold them, and the errors between the two."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from hmmkit import limits
+from hmmkit.errors import HmmkitError
+from hmmkit.evaluation.counts import Matching, Score, align_results, total_score
+from hmmkit.files.text import composed
+from hmmkit.labels.intervals import plain_words
+from hmmkit.labels.labels import Label, Transcripts
+from hmmkit.units import TICKS_PER_SECOND
+
+
+class TimedLabel(NamedTuple):
+    """A word, phone or state, with its times in seconds and its log likelihood if it has one."""
+
+    name: str
+    start: float
+    end: float
+    score: float | None = None
+
+
+#: A sentence, or its words, or its labels with their times.
+Transcript = str | Iterable[str | TimedLabel | tuple[str, float, float]]
+
+
+def count_errors(
+    references: Iterable[Transcript], results: Iterable[Transcript], *, ignore_case: bool = False
+) -> Score:
+    """Counts errors as hresults does. Both arguments hold a transcript for each utterance."""
+    spoken, heard = as_transcripts(references, "references"), as_transcripts(results, "results")
+    if len(spoken.labels) != len(heard.labels):
+        raise HmmkitError(
+            f"There are {len(spoken.labels)} references and {len(heard.labels)} results. "
+            "Give a list of each, with one transcript for each utterance."
+        )
+    if not spoken.names:
+        raise HmmkitError("The references have no words to score. Add them.")
+    return total_score("", align_results(spoken, heard, Matching(ignore_case=ignore_case)).values())
+
+
+def as_transcripts(transcripts: Iterable[Transcript], source: str) -> Transcripts:
+    """Each utterance's id tells its place in the list."""
+    if isinstance(transcripts, str | Mapping):
+        raise TypeError(f"{source} must be a list with a transcript for each utterance")
+    found = Transcripts(source)
+    for number, transcript in enumerate(transcripts):
+        found.add(f"utterance {number}", as_labels(transcript), source, number)
+    return found
+
+
+def as_labels(transcript: Transcript) -> list[Label]:
+    if isinstance(transcript, TimedLabel):
+        raise TypeError("a transcript must be a list of labels, not one label")
+    if isinstance(transcript, str):
+        return plain_words(composed(transcript))
+    return [Label(composed(x)) if isinstance(x, str) else _with_times(*x[:3]) for x in transcript]
+
+
+def _with_times(name: str, start: float, end: float) -> Label:
+    if not 0 <= start <= end <= limits.SECONDS:
+        raise HmmkitError(
+            f"{name} runs from {start} to {end}. Give seconds, with 0 <= start <= end."
+        )
+    return Label(composed(name), round(start * TICKS_PER_SECOND), round(end * TICKS_PER_SECOND))
+
+
+def timed_labels(labels: Iterable[Label]) -> list[TimedLabel]:
+    return [
+        TimedLabel(
+            x.name, (x.start or 0) / TICKS_PER_SECOND, (x.end or 0) / TICKS_PER_SECOND, x.score
+        )
+        for x in labels
+    ]

@@ -1,0 +1,147 @@
+"""The steps from hplot's inputs to each of its pictures."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from hmmkit.audio.recording import Recording, read_recording
+from hmmkit.continuous.model import ContinuousModel
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.corpus.cross_check import unlabelled
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.engine.kinds import load_engine
+from hmmkit.errors import HmmkitError, UsageError, require
+from hmmkit.evaluation.counts import Matching
+from hmmkit.evaluation.systems import Results
+from hmmkit.files.paths import NamedPath, Paths
+from hmmkit.files.text import PathLike
+from hmmkit.labels.labels import Label, has_times
+from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.parallel.workers import Workers
+from hmmkit.plots.covariance import plot_covariance
+from hmmkit.plots.likelihood import plot_likelihoods
+from hmmkit.plots.speakers import plot_speakers
+from hmmkit.plots.spectrogram import plot_spectrogram
+from hmmkit.plots.spectrum import plot_filterbank, plot_spectrum
+from hmmkit.plots.track import plot_track
+from hmmkit.search.continuous import ContinuousSearcher
+from hmmkit.search.options import SearchOptions, Task
+from hmmkit.spectral.config import Config
+from hmmkit.training.transforms.frames import ClassedFrames
+from hmmkit.training.transforms.linear import measure_moments
+
+_USUAL_RATE = 16000
+
+
+class View(NamedTuple):
+    """Which part of an utterance is drawn, and how. Times are in seconds."""
+
+    start: float
+    end: float | None
+    time: float | None
+    window: float
+    formants: bool
+
+    def span(self, length: float) -> tuple[float, float]:
+        end = length if self.end is None else min(self.end, length)
+        require(
+            0 <= self.start < end,
+            f"--start must come before --end; the input lasts {length:.3f} s.",
+        )
+        return self.start, end
+
+
+def draw_likelihoods(paths: Sequence[NamedPath], names: Sequence[str], out: PathLike) -> None:
+    histories = {
+        name: load_engine(named.path).history for name, named in zip(names, paths, strict=True)
+    }
+    if untrained := [name for name, history in histories.items() if not history]:
+        raise HmmkitError(f"{untrained[0]}: has had no training pass. Run hrest-unc first.")
+    plot_likelihoods(histories, out)
+
+
+def draw_speakers(
+    results: Sequence[PathLike], labels: Sequence[PathLike], speakers: Speakers, out: PathLike
+) -> None:
+    require(
+        bool(labels) and speakers.are_given,
+        "Give the reference with -I, and the speakers with -k or --speakers.",
+    )
+    systems = Results(results, labels).scored(Matching(), speakers)
+    plot_speakers([system.score for system in systems], out)
+
+
+def draw_covariance(corpus: Corpus, out: PathLike) -> None:
+    frames = ClassedFrames(corpus.front_end, unlabelled(corpus.utterances), context=0)
+    with corpus.batch(Workers(skip_bad=True)) as batch:
+        plot_covariance(measure_moments(frames, batch).covariance, corpus.front_end.names, out)
+
+
+def draw_filterbank(paths: Sequence[NamedPath], config: Config, out: PathLike) -> None:
+    require(len(paths) <= 1, "Give at most one recording, for its sample rate.")
+    rate = read_recording(paths[0].path, config.source).sample_rate if paths else _USUAL_RATE
+    plot_filterbank(replace(config, samplerate=config.samplerate or rate), out)
+
+
+def draw_spectrum(paths: Sequence[NamedPath], config: Config, view: View, out: PathLike) -> None:
+    recording = _only_recording(paths, config)
+    if view.time is None or not 0 <= view.time <= recording.seconds:
+        raise UsageError(
+            f"Give the frame's centre with --time, from 0 to {recording.seconds:.3f} s."
+        )
+    plot_spectrum(recording, paths[0].id, view.time, config, out)
+
+
+def draw_spectrogram(
+    paths: Sequence[NamedPath],
+    config: Config,
+    labels: Sequence[PathLike],
+    view: View,
+    out: PathLike,
+) -> None:
+    recording = _only_recording(paths, config)
+    require(0.001 <= view.window <= 0.5, "--window must be from 0.001 to 0.5 seconds.")
+    timed, span = _timed_labels(labels, paths[0]) if labels else [], view.span(recording.seconds)
+    plot_spectrogram(recording, paths[0].id, span, view.window, view.formants, timed, out)
+
+
+def draw_track(
+    model: ContinuousModel,
+    noise_scale: float,
+    corpus: Corpus,
+    labels: Sequence[PathLike],
+    view: View,
+    out: PathLike,
+) -> None:
+    """Of the corpus's one utterance, which is aligned if there are labels."""
+    options = SearchOptions(Task(align=bool(labels)), noise_scale=noise_scale)
+    searcher, (example,) = ContinuousSearcher(model, options), unlabelled(corpus.utterances)
+    if labels:
+        data = TranscribedCorpus(corpus, read_transcripts(labels, corpus.utterances))
+        (example,) = data.examples(searcher.lexicon, searcher.phones, corpus.batch(Workers()))
+    features = example.utterance.load()
+    span = view.span(features.frames * model.front_end.frame_period)
+    plot_track(model, features, searcher.best_path(features, example.labels), example.id, span, out)
+
+
+def one_utterance(corpus: Corpus, wanted: str | None) -> Corpus:
+    """By default, the first."""
+    if not (chosen := [each for each in corpus.utterances if wanted in (None, each.id)]):
+        raise HmmkitError(f"No input has the id {wanted}. hlist shows an archive's ids.")
+    return replace(corpus, utterances=chosen[:1])
+
+
+def _only_recording(paths: Sequence[NamedPath], config: Config) -> Recording:
+    require(len(paths) == 1, "Give one recording, or only models.")
+    return read_recording(paths[0].path, config.source)
+
+
+def _timed_labels(sources: Paths, named: NamedPath) -> list[Label]:
+    transcripts = read_transcripts(sources, [named])
+    if not has_times(labels := transcripts.find(named.id) or []):
+        raise HmmkitError(
+            f"{transcripts.source}: has no labels with times for {named.id}. "
+            "Make them with hvite-unc -a."
+        )
+    return labels

@@ -1,0 +1,1 @@
+"""How paths, lists and transcripts become utterances."""

@@ -1,0 +1,49 @@
+"""A first pass over the recordings, for normalisation by speaker."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+
+from hmmkit.arrays import Doubles
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.features.extract import Extractor
+from hmmkit.features.statics import Statics
+from hmmkit.files.paths import NamedPath
+from hmmkit.parallel.batch import Batch
+from hmmkit.parallel.workers import Workers
+
+
+def speaker_moments(
+    extractor: Extractor, paths: Sequence[NamedPath], speakers: Speakers, workers: Workers
+) -> dict[str, Doubles] | None:
+    """By id, the moments of all that the utterance's speaker said; None without speakers."""
+    if not (owners := speakers.find([named.id for named in paths])):
+        return None
+    # A shard needs all that its speakers said, also in other shards.
+    needed = {owners[named.id] for named in workers.share(paths)}
+    files = [named for named in paths if owners[named.id] in needed]
+    with closing(Batch(len(files), workers)) as batch:
+        return _measured(extractor, files, owners, batch)
+
+
+def _measured(
+    extractor: Extractor, files: Sequence[NamedPath], speakers: Mapping[str, str], batch: Batch
+) -> dict[str, Doubles]:
+
+    def measure(named: NamedPath) -> Doubles | None:
+        try:
+            statics = extractor.read(named)
+        except UtteranceError:
+            return None  # the second pass names it
+        if not isinstance(statics, Statics):
+            raise HmmkitError(f"{named.path}: is normalised already. Start from the audio.")
+        return statics.moments()
+
+    totals: dict[str, Doubles] = {}
+    for named, moments in batch.each(measure, files):
+        if moments is not None:
+            total = totals.setdefault(speakers[named.id], 0 * moments)
+            if total.shape != moments.shape:
+                raise HmmkitError(f"{named.path}: differs in size from its speaker's other files.")
+            total += moments
+    return {named.id: totals[speakers[named.id]] for named in files if speakers[named.id] in totals}

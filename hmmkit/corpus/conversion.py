@@ -1,0 +1,61 @@
+"""HCopy's way of working: each source becomes an HTK parameter file of its own."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from hmmkit.corpus.corpus import is_archive
+from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.features.extract import Extractor
+from hmmkit.features.front_end import conformed
+from hmmkit.features.htk_features import as_htk_features, write_htk_features
+from hmmkit.files.output import Sources, check_outputs
+from hmmkit.files.paths import NamedPath
+from hmmkit.files.signatures import RECORDING_SUFFIXES
+from hmmkit.parallel.batch import Batch
+from hmmkit.parallel.workers import Workers
+from hmmkit.spectral.config import Config
+
+
+class _Conversion(NamedTuple):
+    id: str
+    source: Path
+    target: Path
+
+
+def convert_pairs(
+    pairs: Sequence[tuple[Path, Path]], extractor: Extractor, config: Config, workers: Workers
+) -> dict[str, str]:
+    """The files need not agree in their front end. Returns the reason for each that was skipped."""
+
+    def convert(pair: _Conversion) -> None:
+        if is_archive(pair.source):
+            raise UtteranceError("is to come from an archive. Use --format htk --out FOLDER.")
+        features, own = extractor.extract(NamedPath(pair.id, pair.source))
+        final = conformed(features, own, extractor.remembered, pair.source, "the transform")
+        write_htk_features(pair.target, as_htk_features(*final), config)
+
+    base = Path.cwd() if workers.is_remote else Path()
+    conversions = [
+        _Conversion(str(target), base / source, base / target)
+        for source, target in workers.share(pairs)
+    ]
+    with Batch(len(conversions), workers) as batch:
+        for _ in batch.each(convert, conversions):
+            pass
+        batch.check()
+    return batch.skipped
+
+
+def check_targets(pairs: Sequence[tuple[Path, Path]], others: Sources) -> None:
+    check_outputs([target for _, target in pairs], [others, *(source for source, _ in pairs)])
+    taken = {source.resolve() for source, _ in pairs}
+    for _, target in pairs:
+        if target.suffix.lower() in (*RECORDING_SUFFIXES, ".h5"):
+            raise HmmkitError(
+                f"{target}: would hold HTK features, which its name does not say. Name it "
+                f"{target.stem}.mfc, or use --out ARCHIVE; to convert audio, use sox."
+            )
+        if (resolved := target.resolve()) in taken:
+            raise HmmkitError(f"{target}: is named twice. Give each target a name of its own.")
+        taken.add(resolved)

@@ -1,0 +1,170 @@
+"""The utterances of a command's inputs, whether archives, recordings or feature files."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from hmmkit.arrays import Doubles
+from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.features.archive import Window, read_archive
+from hmmkit.features.extract import Extractor
+from hmmkit.features.features import FeatureArrays, Uncertainty
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.transform import Transform, transformed
+from hmmkit.files.hdf5 import is_hdf5
+from hmmkit.files.paths import ID_ADVICE, NamedPath, check_ids
+from hmmkit.files.signatures import AUDIO_SUFFIXES
+from hmmkit.parallel.batch import Batch
+from hmmkit.parallel.workers import Workers
+from hmmkit.spectral.config import Config
+
+_Extracted = tuple[FeatureArrays, FrontEnd]
+_ALL_UNCERTAINTY = Uncertainty()
+
+
+@dataclass(frozen=True, slots=True)
+class Utterance:
+    id: str
+    path: Path
+    load: Callable[[], FeatureArrays]
+
+
+@dataclass(frozen=True)
+class Corpus:
+    front_end: FrontEnd
+    utterances: list[Utterance]
+    archive_digests: dict[Path, str]
+    uncertainty: Uncertainty
+
+    def batch(self, workers: Workers) -> Batch:
+        return Batch(len(workers.share(self.utterances)), workers)
+
+    def stamps(self) -> list[object]:
+        """What changes when an input does: an archive's digest, another file's size and time."""
+
+        def stamp(path: Path) -> object:
+            if path in self.archive_digests or not path.exists():
+                return self.archive_digests.get(path)
+            return path.stat().st_size, path.stat().st_mtime_ns
+
+        return list(map(stamp, dict.fromkeys(utterance.path for utterance in self.utterances)))
+
+
+def gather_corpus(
+    paths: Sequence[NamedPath],
+    config: Config | None = None,
+    wanted: FrontEnd | None = None,
+    uncertainty: Uncertainty = _ALL_UNCERTAINTY,
+    *,
+    owner: object = "the model",
+    moments: Mapping[str, Doubles] | None = None,
+) -> Corpus:
+    """Checks that all inputs have one front end, the one that `owner` wants.
+
+    Features are loaded on demand, and go through those of its transforms that they still lack.
+    `moments` holds, by id, those of each utterance's speaker.
+    """
+    extractor = Extractor(config, wanted)
+    archives = {named.path: read_archive(named.path) for named in paths if is_archive(named.path)}
+    files = [named for named in paths if named.path not in archives]
+    if config is not None and config.shapes_features and not files:
+        raise HmmkitError(
+            f"{paths[0].path}: holds finished features, so -C would do nothing. "
+            "Leave it out, or start from the audio."
+        )
+    if files and moments is None and extractor.by_speaker:
+        raise HmmkitError(
+            f"{files[0].path}: the front end normalises by speaker. Make an archive first, "
+            "with hcopy --out and --speakers or -k."
+        )
+
+    def extract(named: NamedPath) -> _Extracted:
+        return extractor.extract(named, (moments or {}).get(named.id))
+
+    # One file shows the front end of all. It may be long, so it is not analysed again.
+    sample = _first_readable(extract, files, needed=not archives)
+    front_ends = {path: archive.front_end for path, archive in archives.items()}
+    front_ends |= {named.path: own for named, (_, own) in sample.items()}
+    first, front_end = _common_front_end(front_ends, wanted, owner)
+
+    def from_archive(
+        transforms: Sequence[Transform], duration: float, window: Window, *rows: int
+    ) -> FeatureArrays:
+        features = window.read(*rows).lasting(duration)
+        return transformed(features.restricted(*uncertainty), transforms)
+
+    def from_file(named: NamedPath, extracted: _Extracted | None) -> FeatureArrays:
+        features, own = extracted or extract(named)
+        own.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
+        return transformed(features.restricted(*uncertainty), own.lacks(wanted))
+
+    def utterances_of(named: NamedPath) -> Iterator[Utterance]:
+        if (archive := archives.get(named.path)) is None:
+            yield Utterance(named.id, named.path, partial(from_file, named, sample.get(named)))
+            return
+        transforms = archive.front_end.lacks(wanted)
+        places = zip(archive.places(), archive.durations, strict=True)
+        for (name, window, *rows), duration in places:
+            load = partial(from_archive, transforms, duration, window, *rows)
+            yield Utterance(name, named.path, load)
+
+    if not (utterances := [each for named in paths for each in utterances_of(named)]):
+        raise HmmkitError(
+            f"{paths[0].path}: holds no utterances. See the log of the hcopy that made it."
+        )
+    check_ids(each.id for each in utterances)
+    require_distinct(utterances)
+    digests = {path: archive.digest for path, archive in archives.items()}
+    return Corpus(front_end, utterances, digests, uncertainty)
+
+
+def _first_readable(
+    extract: Callable[[NamedPath], _Extracted], files: Sequence[NamedPath], needed: bool
+) -> dict[NamedPath, _Extracted]:
+    reasons = []
+    for named in files:
+        try:
+            return {named: extract(named)}
+        except UtteranceError as error:
+            reasons.append(f"{named.id}: {error}")
+    if needed:
+        counts = f"0 done, {len(files)} skipped"
+        raise HmmkitError("\n".join(["No input could be read.", *reasons, counts]))
+    return {}
+
+
+def _common_front_end(
+    front_ends: Mapping[Path, FrontEnd], wanted: FrontEnd | None, owner: object
+) -> tuple[Path, FrontEnd]:
+    """The first input, and the front end that all have after the wanted transforms."""
+    final = {path: own.towards(wanted) for path, own in front_ends.items()}
+    first, front_end = next(iter(final.items()))
+    for path, other in final.items():
+        other.require_same(wanted or other, path, owner)
+        other.require_same(front_end, path, first)
+    return first, front_end
+
+
+def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
+    """Without reading any features."""
+    return [
+        name
+        for named in paths
+        for name in (read_archive(named.path).ids if is_archive(named.path) else [named.id])
+    ]
+
+
+def is_archive(path: Path) -> bool:
+    return path.suffix not in AUDIO_SUFFIXES and is_hdf5(path)
+
+
+def require_distinct(utterances: Sequence[Utterance | NamedPath]) -> None:
+    seen: dict[str, Path] = {}
+    clashes = []
+    for utterance in utterances:
+        if utterance.id in seen:
+            clashes.append(f"{utterance.id} ({seen[utterance.id]} and {utterance.path})")
+        seen[utterance.id] = utterance.path
+    if clashes:
+        raise HmmkitError(f"Inputs share an utterance id: {listing(clashes, 5)}. {ID_ADVICE}")

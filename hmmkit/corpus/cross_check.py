@@ -1,0 +1,89 @@
+"""Finds, before long work, all that labels, dictionary and model lack of one another."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from hmmkit.corpus.corpus import Utterance
+from hmmkit.errors import HmmkitError, listing
+from hmmkit.features.features import FeatureArrays
+from hmmkit.labels.labels import Label, Transcripts, has_times
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.vocabulary import vocabulary_faults
+from hmmkit.parallel.batch import Batch
+
+log = logging.getLogger(__name__)
+
+# Audio that lasts longer than this is unlikely to hold only its labels.
+_SPARE_SECONDS, _SECONDS_PER_LABEL = 5, 2
+
+
+@dataclass(slots=True)
+class Transcribed:
+    utterance: Utterance
+    labels: list[Label]
+    is_checked: bool = False
+
+    def load(self) -> FeatureArrays:
+        """Warns, once, of a transcript that a search would stretch over other speech."""
+        features, count = self.utterance.load(), len(self.labels)
+        is_short = features.duration > _SPARE_SECONDS + _SECONDS_PER_LABEL * count
+        if is_short and not self.is_checked and not has_times(self.labels):
+            log.warning(
+                "%s: its transcript may be too short: %d label%s for %.1f s. Check it.",
+                *(self.id, count, "s" * (count != 1), features.duration),
+            )
+        self.is_checked = True
+        return features
+
+    @property
+    def id(self) -> str:
+        return self.utterance.id
+
+    @property
+    def words(self) -> list[str]:
+        return [label.name for label in self.labels]
+
+
+def transcribed(
+    utterances: Sequence[Utterance],
+    transcripts: Transcripts,
+    lexicon: Lexicon,
+    models: Collection[str],
+    batch: Batch,
+) -> list[Transcribed]:
+    """Pairs utterances with their labels. With --skip-bad, those that cannot be are skipped."""
+    found = [(utterance, transcripts.find(utterance.id)) for utterance in utterances]
+    words = Counter(label.name for _, labels in found for label in labels or [])
+    faults = vocabulary_faults(words, lexicon, models)
+    if absent := [utterance.id for utterance, labels in found if labels is None]:
+        faults.append(
+            f"{transcripts.source} has no labels for {listing(absent)}. "
+            "Add them; labels and features are joined by id."
+        )
+    usable = {
+        w for w in lexicon.words.keys() & words if all(p in models for p in lexicon.phones([w]))
+    }
+    pairs, reasons = [], {}
+    for utterance, labels in found:
+        if labels is None:
+            reasons[utterance.id] = f"has no labels in {transcripts.source}."
+        elif unusable := sorted({label.name for label in labels} - usable):
+            place = transcripts.place(utterance.id)
+            reasons[utterance.id] = f"{place}: no pronunciation or model for {listing(unusable)}."
+        else:
+            pairs.append(Transcribed(utterance, labels))
+    if faults and not (batch.workers.skip_bad and (pairs or batch.workers.is_sharded)):
+        first = next(iter(reasons))
+        faults.append(f"The first utterance concerned is {first}: {reasons[first]}")
+        if pairs:
+            faults.append(f"--skip-bad goes on without the {len(reasons)} concerned.")
+        raise HmmkitError("\n".join([*faults, f"0 done, {len(utterances)} skipped"]))
+    for utterance_id, reason in reasons.items():
+        batch.skip(utterance_id, reason)
+    return pairs
+
+
+def unlabelled(utterances: Sequence[Utterance]) -> list[Transcribed]:
+    return [Transcribed(utterance, []) for utterance in utterances]

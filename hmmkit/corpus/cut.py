@@ -1,0 +1,73 @@
+"""Utterances that are stretches of recordings, or of other utterances' features."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+
+from hmmkit.corpus.corpus import Corpus, Utterance, is_archive, require_distinct
+from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.features.extract import is_audio
+from hmmkit.features.features import FeatureArrays
+from hmmkit.files.paths import NamedPath, check_ids
+from hmmkit.files.text import PathLike
+from hmmkit.labels.segments import Segment, read_segments
+from hmmkit.units import TICKS_PER_SECOND
+
+log = logging.getLogger(__name__)
+
+_KEPT_RECORDINGS = 4
+
+
+class _Cutter:
+    """A recording's segments come together, so it is analysed once for all of them."""
+
+    def __init__(self, corpus: Corpus) -> None:
+        self._corpus = corpus
+        self.wholes = {utterance.id: utterance for utterance in corpus.utterances}
+        self._load = lru_cache(_KEPT_RECORDINGS)(lambda name: self.wholes[name].load())
+
+    def __reduce__(self) -> tuple[type["_Cutter"], tuple[Corpus]]:
+        return _Cutter, (self._corpus,)
+
+    def cut(self, segment: Segment) -> FeatureArrays:
+        features, front_end = self._load(segment.recording), self._corpus.front_end
+        first, end = front_end.frame_at(round(segment.start * TICKS_PER_SECOND)), features.frames
+        if segment.end is not None:
+            end = front_end.frame_at(round(segment.end * TICKS_PER_SECOND))
+            front_end.check_labels_end(end, features.frames)
+        if first >= min(end, features.frames):
+            raise UtteranceError(f"holds no frame of {segment.recording}. Check its times.")
+        until = min(features.duration, segment.end or features.duration)
+        return features.part(slice(first, end)).lasting(max(until - segment.start, 1e-7))
+
+
+def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Segment]:
+    """In the order of the recordings. Those of other recordings are passed over."""
+    listed, places = read_segments(path), {name: place for place, name in enumerate(recordings)}
+    own = sorted((x for x in listed if x.recording in places), key=lambda x: places[x.recording])
+    check_ids(segment.id for segment in own)
+    if not own:
+        raise HmmkitError(f"{path}: names none of the inputs. Check its second column.")
+    if len(own) < len(listed):
+        log.info("%d segments of %s are of other recordings.", len(listed) - len(own), path)
+    return own
+
+
+def cut_corpus(corpus: Corpus, segments: PathLike) -> Corpus:
+    cutter = _Cutter(corpus)
+    own = _segments_of(segments, cutter.wholes)
+    parts = [Utterance(x.id, cutter.wholes[x.recording].path, partial(cutter.cut, x)) for x in own]
+    return replace(corpus, utterances=parts)
+
+
+def are_recordings(paths: Iterable[NamedPath]) -> bool:
+    return all(is_audio(named.path) and not is_archive(named.path) for named in paths)
+
+
+def cut_recordings(recordings: Sequence[NamedPath], segments: PathLike) -> list[NamedPath]:
+    """Each will be analysed as if it were a file of its own."""
+    require_distinct(recordings)
+    paths = {named.id: named.path for named in recordings}
+    own = _segments_of(segments, paths)
+    return [NamedPath(x.id, paths[x.recording], (x.start, x.end)) for x in own]

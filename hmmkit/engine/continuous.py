@@ -1,0 +1,133 @@
+"""The engine of the continuous-state HMM."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hmmkit import defaults
+from hmmkit.acoustic.model import TrainingPass
+from hmmkit.acoustic.scorer import Scorer
+from hmmkit.continuous.model import ContinuousModel
+from hmmkit.continuous.model_file import save_continuous
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.engine.engine import Engine, Facts
+from hmmkit.engine.htk_export import HtkFiles
+from hmmkit.errors import HmmkitError, UsageError, refuse_options
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.files.text import PathLike
+from hmmkit.language.options import Language, Vocabulary
+from hmmkit.parallel.batch import Batch
+from hmmkit.search.continuous import ContinuousSearcher
+from hmmkit.search.options import SearchOptions
+from hmmkit.search.searcher import Searcher
+from hmmkit.training.checkpoint import Checkpoint
+from hmmkit.training.continuous.initial import first_estimate
+from hmmkit.training.continuous.passes import alignment_limits, reestimated
+from hmmkit.training.options import InitialOptions, TrainingOptions
+
+NOT_FOR_THIS_KIND = "the model is continuous-state"
+
+
+@dataclass(frozen=True)
+class ContinuousEngine(Engine):
+    model: ContinuousModel
+    settings: Mapping[str, object]  # that made it
+
+    @classmethod
+    def initial(cls, data: TranscribedCorpus, options: InitialOptions, batch: Batch) -> Engine:
+        given = {
+            "--dict": options.vocabulary.dictionary,
+            "--states": options.states.states != defaults.STATES,
+            "--start": options.states.start,
+            "--variants": options.states.variants > 1,
+            "--mixtures": options.growth.mixtures,
+        }
+        refuse_options("a continuous-state model has one target for each label", given)
+        return cls(first_estimate(data, options, batch), options.settings(data.corpus.uncertainty))
+
+    @property
+    def front_end(self) -> FrontEnd:
+        return self.model.front_end
+
+    @property
+    def state_names(self) -> Sequence[str]:
+        return self.model.phones
+
+    @property
+    def history(self) -> Sequence[TrainingPass]:
+        return [TrainingPass(1, done.log_likelihood) for done in self.model.history]
+
+    def facts(self) -> Facts:
+        model = self.model
+        timing, errors = model.timing, [done.held_out_error for done in model.history]
+        return {
+            "phones": f"{len(model.phones)}: {' '.join(model.phones)}",
+            "parameters": model.parameters,
+            "covariances": "for each phone" if model.per_phone else "shared",
+            "durations": "{}; dwells {} to {} frames, transitions {} to {}".format(
+                "learned" if timing.learned else "uniform",
+                *timing.dwell_range,
+                *timing.transition_range,
+            ),
+            "likelihoods": " ".join(f"{done.log_likelihood:.4f}" for done in model.history),
+            "held-out %Err": " ".join(f"{error:.2f}" for error in errors if not math.isnan(error)),
+        }
+
+    def scorer(self) -> Scorer:
+        return Scorer(self.model.dwell_densities())
+
+    def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
+        given = {
+            "--dict": options.vocabulary.dictionary,
+            "-w": options.language.network,
+            "--grammar": options.language.grammar,
+            "-b": options.vocabulary.boundary,
+            "--length": options.task.length,
+            "--lengths-from": options.task.lengths_known,
+            "-u": options.pruning.max_active,
+        }
+        refuse_options("a continuous-state model finds phones", given)
+        return ContinuousSearcher(self.model, options)
+
+    def trained(
+        self,
+        data: TranscribedCorpus,
+        options: TrainingOptions,
+        batch: Batch,
+        checkpoint: Checkpoint | None = None,
+    ) -> Engine:
+        given = {
+            "--dict": options.vocabulary.dictionary,
+            "--mixtures": options.growth.mixtures,
+            "--method": options.gaussians.method,
+            "--covariance": options.gaussians.covariance,
+            "--prior-frames": options.gaussians.prior_frames,
+        }
+        refuse_options(NOT_FOR_THIS_KIND, given)
+        settings = {
+            "command": "hrest-unc",
+            "confidence": data.corpus.uncertainty.confidence,
+            "beam": alignment_limits(options).beam,
+            "noise_scale": options.dwells.noise_scale,
+            "slack": options.dwells.slack,
+        }
+        return ContinuousEngine(reestimated(self.model, data, options, batch), settings)
+
+    def write_shard(
+        self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch, out: PathLike
+    ) -> None:
+        raise UsageError(f"Leave out --shard: {NOT_FOR_THIS_KIND}.")
+
+    def merge_shards(
+        self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
+    ) -> dict[str, str]:
+        raise HmmkitError(
+            f"{paths[0]}: holds accumulators, but {NOT_FOR_THIS_KIND}. Give features."
+        )
+
+    def htk_files(self, vocabulary: Vocabulary, language: Language, binary: bool) -> HtkFiles:
+        raise HmmkitError("-H names a continuous-state model, which HTK does not have.")
+
+    def save(self, path: PathLike) -> None:
+        save_continuous(path, self.model, self.settings)

@@ -1,0 +1,117 @@
+"""The engine of ordinary HMMs, whose states are discrete."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hmmkit.acoustic.model import DiscreteModel, TrainingPass
+from hmmkit.acoustic.model_file import save_model
+from hmmkit.acoustic.scorer import Scorer
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.engine.engine import Engine, Facts
+from hmmkit.engine.htk_export import HtkFiles, model_files
+from hmmkit.errors import refuse_options
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.files.text import PathLike
+from hmmkit.language.options import Language, Vocabulary
+from hmmkit.parallel.batch import Batch
+from hmmkit.pretrained import BuiltIn, with_built_in
+from hmmkit.search.discrete import DiscreteSearcher
+from hmmkit.search.options import SearchOptions
+from hmmkit.search.searcher import Searcher
+from hmmkit.training import run
+from hmmkit.training.checkpoint import Checkpoint
+from hmmkit.training.initial import initial_model
+from hmmkit.training.options import InitialOptions, TrainingOptions
+
+_CONTINUOUS_ONLY = "only a continuous-state model has that"
+
+
+@dataclass(frozen=True)
+class DiscreteEngine(Engine):
+    model: DiscreteModel
+    settings: Mapping[str, object]  # that made it
+    built_in: BuiltIn | None = None
+
+    @classmethod
+    def initial(cls, data: TranscribedCorpus, options: InitialOptions, batch: Batch) -> Engine:
+        dwells = options.dwells
+        ranges = {"--dwell": dwells.dwell, "--transition": dwells.transition}
+        others = {"--durations": dwells.durations, "--per-phone": dwells.per_phone}
+        refuse_options("only --kind cs has that", ranges | others)
+        return cls(*initial_model(data, options, batch))
+
+    @property
+    def front_end(self) -> FrontEnd:
+        return self.model.front_end
+
+    @property
+    def state_names(self) -> Sequence[str]:
+        return self.model.state_names
+
+    @property
+    def history(self) -> Sequence[TrainingPass]:
+        return self.model.history
+
+    def facts(self) -> Facts:
+        model, mixtures = self.model, self.model.mixtures
+        return {
+            "models": f"{len(model.hmms)}: {' '.join(model.hmms)}",
+            "states": len(model.state_names),
+            "Gaussians": f"{len(mixtures.weights)}, up to {mixtures.largest} in a state",
+            "parameters": model.parameters,
+            "contexts": "none"
+            if model.trees is None
+            else "both sides, across words, tied by trees",
+            "covariances": "full" if mixtures.is_full else "diagonal",
+            "likelihoods": " ".join(f"{done.log_likelihood:.4f}" for done in model.history),
+        }
+
+    def scorer(self) -> Scorer:
+        return Scorer(self.model.mixtures)
+
+    def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
+        limits = {
+            "--hypotheses": options.pruning.hypotheses,
+            "--branches": options.pruning.branches,
+        }
+        others = {"--track": options.tracks, "--noise-scale": options.noise_scale != 1}
+        refuse_options(_CONTINUOUS_ONLY, limits | others)
+        vocabulary, language = with_built_in(self.built_in, options.vocabulary, options.language)
+        options = replace(options, vocabulary=vocabulary, language=language)
+        return DiscreteSearcher(self.model, options, words)
+
+    def trained(
+        self,
+        data: TranscribedCorpus,
+        options: TrainingOptions,
+        batch: Batch,
+        checkpoint: Checkpoint | None = None,
+    ) -> Engine:
+        _refuse_dwells(options, data.held_out)
+        passes = run.Run(self.model, data, options, batch)
+        return DiscreteEngine(passes.all_passes(checkpoint), passes.settings)
+
+    def write_shard(
+        self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch, out: PathLike
+    ) -> None:
+        _refuse_dwells(options, data.held_out)
+        run.Run(self.model, data, options, batch).write_shard(out)
+
+    def merge_shards(
+        self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
+    ) -> dict[str, str]:
+        _refuse_dwells(options, held_out=())
+        return run.merge_shards(self.model, paths, options, out)
+
+    def htk_files(self, vocabulary: Vocabulary, language: Language, binary: bool) -> HtkFiles:
+        return model_files(self.model, *with_built_in(self.built_in, vocabulary, language), binary)
+
+    def save(self, path: PathLike) -> None:
+        save_model(path, self.model, self.settings)
+
+
+def _refuse_dwells(options: TrainingOptions, held_out: Collection[str]) -> None:
+    dwells = options.dwells
+    given = {"--noise-scale": dwells.noise_scale != 1, "--slack": dwells.slack is not None}
+    refuse_options(_CONTINUOUS_ONLY, {"--held-out": held_out, **given})

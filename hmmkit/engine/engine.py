@@ -1,0 +1,81 @@
+"""What can be done with a model, whichever kind it is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from hmmkit.acoustic.model import TrainingPass
+from hmmkit.acoustic.scorer import Scorer
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.engine.htk_export import HtkFiles
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.files.text import PathLike
+from hmmkit.language.options import Language, Vocabulary
+from hmmkit.parallel.batch import Batch
+from hmmkit.search.options import SearchOptions
+from hmmkit.search.searcher import Searcher
+from hmmkit.training.checkpoint import Checkpoint
+from hmmkit.training.options import InitialOptions, TrainingOptions
+
+Facts = dict[str, object]
+
+
+class Engine(ABC):
+    """A model with the methods of its kind. Each refuses the options that its kind lacks."""
+
+    @classmethod
+    @abstractmethod
+    def initial(cls, data: TranscribedCorpus, options: InitialOptions, batch: Batch) -> "Engine":
+        """A first model."""
+
+    @property
+    @abstractmethod
+    def front_end(self) -> FrontEnd: ...
+
+    @property
+    @abstractmethod
+    def state_names(self) -> Sequence[str]: ...
+
+    @property
+    @abstractmethod
+    def history(self) -> Sequence[TrainingPass]: ...
+
+    @abstractmethod
+    def facts(self) -> Facts:
+        """What hlist says of the model."""
+
+    @abstractmethod
+    def scorer(self) -> Scorer:
+        """Its columns are those of `state_names`."""
+
+    @abstractmethod
+    def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
+        """`words` are those of the transcripts that will be aligned."""
+
+    @abstractmethod
+    def trained(
+        self,
+        data: TranscribedCorpus,
+        options: TrainingOptions,
+        batch: Batch,
+        checkpoint: Checkpoint | None = None,
+    ) -> "Engine": ...
+
+    @abstractmethod
+    def write_shard(
+        self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch, out: PathLike
+    ) -> None:
+        """Writes the accumulators of the batch's share of one pass."""
+
+    @abstractmethod
+    def merge_shards(
+        self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
+    ) -> dict[str, str]:
+        """Saves the model that the accumulators give. Returns what the shards had skipped."""
+
+    @abstractmethod
+    def htk_files(self, vocabulary: Vocabulary, language: Language, binary: bool) -> HtkFiles:
+        """The files with which HTK's tools search as `searcher` would."""
+
+    @abstractmethod
+    def save(self, path: PathLike) -> None: ...

@@ -1,0 +1,102 @@
+"""A model with its dictionary, network and front end, as the files that HTK's tools read."""
+
+import logging
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+
+from hmmkit.acoustic.mmf_writer import hmm_list_lines, mmf_blocks
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.errors import listing
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.files.output import filling
+from hmmkit.files.text import PathLike
+from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.graph.contexts import named_hmms
+from hmmkit.graph.explicit import bigram_network, made_explicit
+from hmmkit.graph.pauses import Pauses
+from hmmkit.graph.recognition import admit_words, read_language_model
+from hmmkit.labels.labels import PAUSE_WORD, SILENCE
+from hmmkit.language.dictionary import dictionary_lines, read_lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.network import Network
+from hmmkit.language.options import Language, Vocabulary
+from hmmkit.language.slf import slf_lines
+from hmmkit.spectral.config_file import beyond_htk, hcopy_lines
+
+log = logging.getLogger(__name__)
+
+_CROSS_WORD = "FORCECXTEXP = T\nALLOWXWRDEXP = T\n"
+HtkFiles = dict[str, Iterable[bytes] | Iterable[str]]
+
+
+def network_files(network: Network, language: Language) -> HtkFiles:
+    """Without a model, and so without silence."""
+    explicit = made_explicit(network, language.lm_scale, language.penalty or 0, Pauses())
+    return {"wdnet": slf_lines(explicit)}
+
+
+def model_files(
+    model: DiscreteModel, vocabulary: Vocabulary, language: Language, binary: bool
+) -> HtkFiles:
+    words, names = language.read_network(), named_hmms(model)
+    files: HtkFiles = {
+        "hmmdefs": mmf_blocks(model, names, binary),
+        "hmmlist": hmm_list_lines(names),
+    }
+    # A free loop of triphones' names would mean nothing.
+    if vocabulary.dictionary or language.files or not any("-" in x or "+" in x for x in model.hmms):
+        compiler = GraphCompiler(
+            model,
+            read_lexicon(vocabulary.dictionary, model.hmms),
+            silence=vocabulary.silence,
+            penalty=language.penalty or 0.0,
+            lm_scale=language.lm_scale,
+        )
+        files |= _search_files(compiler, words, language.lm)
+    return files | _front_end_files(model.front_end)
+
+
+def write_files(out: PathLike, files: HtkFiles) -> None:
+    """Ends by giving the HVite command that uses them."""
+    with filling(out) as folder:
+        for name, parts in files.items():
+            with (folder / name).open("wb") as stream:
+                stream.writelines(x.encode() if isinstance(x, str) else x for x in parts)
+    log.info("Wrote %s in %s.", listing(files), out)
+    if {"hmmdefs", "wdnet"} <= files.keys():
+        path = {name: shlex.quote(str(Path(out, name))) for name in files}
+        options = f"-C {path['hvite.cfg']} " if "hvite.cfg" in files else ""
+        options += f"-H {path['hmmdefs']} -w {path['wdnet']} -S test.scp -i rec.mlf"
+        log.info("To recognise: HVite %s %s %s", options, path["dict"], path["hmmlist"])
+
+
+def _search_files(compiler: GraphCompiler, words: Network | None, lm: PathLike | None) -> HtkFiles:
+    at_ends = compiler.pauses_at_ends if words is None else compiler.pauses_between
+    if lm is not None:
+        words = bigram_network(*read_language_model(compiler, lm), compiler.bounded([]))
+    else:
+        admit_words(compiler, words)
+    pauses = Pauses(compiler.pauses_between, at_ends)
+    words = words or compiler.loop_network()
+    network = made_explicit(
+        words, compiler.lm_scale, compiler.penalty, pauses, compiler.crosses_words
+    )
+    known = {PAUSE_WORD: [Pronunciation((SILENCE,), "")]} | compiler.lexicon.words
+    lexicon = Lexicon({word: known[word] for word in network.vocabulary})
+    files: HtkFiles = {"dict": dictionary_lines(lexicon), "wdnet": slf_lines(network)}
+    return files | ({"hvite.cfg": [_CROSS_WORD]} if compiler.crosses_words else {})
+
+
+def _front_end_files(front_end: FrontEnd) -> HtkFiles:
+    if front_end.origin is not Origin.AUDIO:
+        return {}
+    unsupported = beyond_htk(front_end.config) + [each.method for each in front_end.transforms]
+    if not unsupported:
+        return {"hcopy.cfg": hcopy_lines(front_end.config)}
+    log.warning(
+        "HCopy cannot make this model's features, for it lacks %s. Write them with hmmkit hcopy "
+        "--format htk, which refuses any that have variances.",
+        listing(unsupported),
+    )
+    return {}

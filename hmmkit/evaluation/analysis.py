@@ -1,0 +1,61 @@
+"""Which errors were made: aligned transcripts, the confusion matrix and the commonest errors."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from hmmkit.errors import listing
+from hmmkit.evaluation.counts import Alignment
+from hmmkit.evaluation.report import aligned_table, heading
+
+Confusions = Counter[tuple[str | None, str | None]]  # by what was said and what was heard
+
+_WIDEST_MATRIX = 200
+
+
+def confusions_of(alignments: Iterable[Alignment]) -> Confusions:
+    return Counter(pair for alignment in alignments for pair in alignment.pairs())
+
+
+def aligned_transcripts(alignments: Mapping[str, Alignment]) -> Iterator[str]:
+    """Of the utterances that have errors."""
+    for name, alignment in alignments.items():
+        if any(alignment.counts[1:]):
+            pairs = [(spoken or "", heard or "") for spoken, heard in alignment.pairs()]
+            yield f"Aligned transcription: {name}.lab vs {name}.rec"
+            for side, lead in enumerate((" LAB: ", " REC: ")):
+                yield lead + "".join(pair[side].ljust(max(map(len, pair)) + 1) for pair in pairs)
+
+
+def confusion_matrix(confusions: Confusions) -> Iterator[str]:
+    """A row for what was said and a column for what was heard, with their names in full."""
+    yield heading("Confusion Matrix")
+    said, heard = (sorted(filter(None, {pair[side] for pair in confusions})) for side in (0, 1))
+    if len(heard) > _WIDEST_MATRIX:
+        yield f"Over {_WIDEST_MATRIX} labels are too many to draw. Use --errors or --json."
+        return
+    words = sum(count for (spoken, _), count in confusions.items() if spoken)
+    rows = [["", *heard, "Del", "[%c / %e]"]]
+    for name in said:
+        counts = [confusions[name, other] for other in heard]
+        right = confusions[name, name]
+        wrong = sum(counts) - right
+        shares = f"[{100 * right / sum(counts):4.1f}/{100 * wrong / words:.1f}]" if wrong else ""
+        rows.append([name, *map(str, [*counts, confusions[name, None]]), shares])
+    rows.append(["Ins", *(str(confusions[None, name]) for name in heard), "", ""])
+    yield from map(str.rstrip, aligned_table(rows).split("\n"))
+
+
+def commonest_errors(confusions: Confusions, most: int) -> dict[str, Sequence[Sequence[object]]]:
+    ranked = sorted(confusions.items(), key=lambda item: (-item[1], str(item[0])))
+    return {
+        "substituted": [[a, b, n] for (a, b), n in ranked if a and b and a != b][:most],
+        "deleted": [[spoken, n] for (spoken, heard), n in ranked if heard is None][:most],
+        "inserted": [[heard, n] for (spoken, heard), n in ranked if spoken is None][:most],
+    }
+
+
+def commonest_lines(errors: Mapping[str, Sequence[Sequence[object]]]) -> Iterator[str]:
+    yield heading("Commonest Errors")
+    for kind, rows in errors.items():
+        named = (f"{' as '.join(map(str, row[:-1]))} ({row[-1]})" for row in rows)
+        yield f"{kind.capitalize()}: {listing(named, len(rows)) or 'none'}"

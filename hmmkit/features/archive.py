@@ -1,0 +1,201 @@
+"""The HDF5 feature archive; docs/reference/formats.md gives the layout."""
+
+import threading
+import zlib
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import h5py
+import numpy as np
+
+from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.front_end_file import read_front_end, write_front_end
+from hmmkit.files import hdf5
+from hmmkit.files.text import PathLike
+
+_CHUNK_FRAMES = 512
+_WINDOW_FRAMES = 12 * _CHUNK_FRAMES
+_MOST_OPEN_FILES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    path: Path
+    digest: str
+
+    def arrays(self) -> dict[str, h5py.Dataset]:
+        if (arrays := _open_sources.get(self)) is None:
+            file = hdf5.open_checked(self.path, "features")
+            with hdf5.reporting_damage(self.path):
+                if hdf5.read_text(file, "digest") != self.digest:
+                    raise HmmkitError(f"{self.path}: changed while it was in use. Run this again.")
+                arrays = {name: file[name] for name in ARRAY_NAMES if name in file}
+            if len(_open_sources) >= _MOST_OPEN_FILES:
+                _open_sources.clear()
+            _open_sources[self] = arrays
+        return arrays
+
+
+class _Rows:
+    """Checked all at once, so that an utterance is checked alone only if some have a fault."""
+
+    def __init__(self, features: FeatureArrays) -> None:
+        try:
+            self.features, self.is_sound = features.checked(), True
+        except UtteranceError:
+            self.features, self.is_sound = features, False
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The rows of a few neighbouring utterances, which are read from the file together."""
+
+    source: _Source
+    first_row: int
+    end_row: int
+
+    def read(self, first_row: int, end_row: int) -> FeatureArrays:
+        rows = _windows_in_use.get(self)
+        if rows is None:  # no lock: reading twice costs less than keeping other threads waiting
+            rows = _windows_in_use[self] = _Rows(self._load())
+        _current.rows = rows
+        part = rows.features.part(slice(first_row - self.first_row, end_row - self.first_row))
+        return part if rows.is_sound else part.checked()
+
+    def _load(self) -> FeatureArrays:
+        arrays, rows = self.source.arrays(), slice(self.first_row, self.end_row)
+        with hdf5.reporting_damage(self.source.path):
+            return FeatureArrays.from_arrays({name: own[rows] for name, own in arrays.items()})
+
+
+# A window stays in memory while it is some thread's current one, and other threads share it.
+_windows_in_use: WeakValueDictionary[Window, _Rows] = WeakValueDictionary()
+_current = threading.local()
+# A file stays open until its corpus is dropped, or too many others have been opened.
+_open_sources: WeakKeyDictionary[_Source, dict[str, h5py.Dataset]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Archive:
+    """An archive's index."""
+
+    path: Path
+    digest: str
+    front_end: FrontEnd
+    ids: list[str]
+    offsets: list[int]
+    array_names: list[str]
+    durations: list[float]
+
+    def places(self) -> Iterator[tuple[str, Window, int, int]]:
+        """Each utterance's id, window, first row and end row."""
+        window = Window(_Source(self.path, self.digest), 0, 0)
+        for name, (first, end) in zip(self.ids, pairwise(self.offsets), strict=True):
+            if end > window.end_row:
+                last = self.offsets[bisect_right(self.offsets, first + _WINDOW_FRAMES) - 1]
+                window = Window(window.source, first, max(last, end))
+            yield name, window, first, end
+
+
+def read_archive(path: Path) -> Archive:
+    with hdf5.open_checked(path, "features") as file, hdf5.reporting_damage(path):
+        front_end, ids = read_front_end(file), hdf5.read_strings(file, "ids")
+        offsets: list[int] = file["offsets"][:].tolist()
+        if len(offsets) != len(ids) + 1 or offsets[0] or (np.diff(offsets) <= 0).any():
+            raise ValueError("its index is out of order")
+        shapes = {name: file[name].shape for name in ARRAY_NAMES if name in file}
+        sizes = {(shape[0], shape[-1]) for shape in shapes.values()}
+        if ids and ("values" not in shapes or sizes != {(offsets[-1], len(front_end.names))}):
+            raise ValueError("its arrays do not fit its index")
+        durations = np.diff(offsets) * front_end.frame_period
+        if "durations" in file:
+            durations = file["durations"][:].reshape(len(ids))
+        if not ((durations > 0) & (durations < np.inf)).all():
+            raise ValueError("a duration is not above 0")
+        digest = hdf5.read_text(file, "digest")
+        return Archive(path, digest, front_end, ids, offsets, list(shapes), durations.tolist())
+
+
+class ArchiveWriter:
+    def __init__(self, file: h5py.File) -> None:
+        self._file = file
+        self._ids: list[str] = []
+        self._offsets = [0]
+        self._durations: list[float] = []
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._waiting: list[FeatureArrays] = []
+        self._written = 0
+        self._checksum = 0
+
+    def add(self, utterance_id: str, features: FeatureArrays) -> None:
+        duration = features.duration
+        if features.variances is None and "variances" in self._shapes:
+            features = _certain(features)
+        shapes = {name: array.shape[1:] for name, array in features.arrays().items()}
+        if self._shapes.keys() == {"values"} and shapes.keys() == {"values", "variances"}:
+            self._waiting = list(map(_certain, self._waiting))  # rows already written read as 0
+            self._shapes["variances"] = self._shapes["values"]
+        self._shapes = self._shapes or shapes
+        if shapes != self._shapes:
+            raise UtteranceError(
+                f"has {_describe(shapes.items())}, but {self._ids[0]} has "
+                f"{_describe(self._shapes.items())}. Give all utterances the same arrays."
+            )
+        self._ids.append(utterance_id)
+        self._durations.append(duration)
+        self._offsets.append(self._offsets[-1] + features.frames)
+        self._waiting.append(features)
+        if self._offsets[-1] - self._written >= _WINDOW_FRAMES:
+            self._flush()
+
+    def finish(self) -> None:
+        self._flush()
+        hdf5.write_texts(self._file, digest=f"{self._checksum:08x}")
+        hdf5.write_array(self._file, "durations", self._durations, np.float64)
+        hdf5.write_strings(self._file, "ids", self._ids)
+        hdf5.write_array(self._file, "offsets", self._offsets, np.int64)
+
+    def _flush(self) -> None:
+        waiting = [features.arrays() for features in self._waiting]
+        for name, shape in self._shapes.items() if waiting else ():
+            if name not in self._file:
+                self._file.create_dataset(
+                    name,
+                    (0, *shape),
+                    np.float32,
+                    maxshape=(None, *shape),
+                    chunks=(_CHUNK_FRAMES, *shape),
+                    fletcher32=True,
+                )
+            self._file[name].resize(self._offsets[-1], axis=0)
+            rows = np.ascontiguousarray(np.concatenate([each[name] for each in waiting]))
+            self._file[name][self._written :] = rows
+            self._checksum = zlib.crc32(rows.data, self._checksum)
+        self._file.check_writes()
+        self._waiting, self._written = [], self._offsets[-1]
+
+
+def _certain(features: FeatureArrays) -> FeatureArrays:
+    return FeatureArrays(features.values, np.zeros_like(features.values))
+
+
+def _describe(shapes: Iterable[tuple[str, tuple[int, ...]]]) -> str:
+    return listing(f"{name} {list(shape)}" for name, shape in shapes)
+
+
+@contextmanager
+def writing_archive(path: PathLike, front_end: FrontEnd) -> Iterator[ArchiveWriter]:
+    with hdf5.creating(path, "features", front_end.settings) as file:
+        write_front_end(file, front_end)
+        file.attrs["frame_period"] = front_end.frame_period
+        file.attrs["first_frame_centre"] = front_end.first_frame_centre
+        writer = ArchiveWriter(file)
+        yield writer
+        writer.finish()

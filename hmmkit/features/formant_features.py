@@ -1,0 +1,41 @@
+"""Formants as columns of features, and the speaker's size as a warp of the filterbank."""
+
+import numpy as np
+
+from hmmkit.arrays import Doubles, Floats
+from hmmkit.formants import FormantTracks
+from hmmkit.spectral.config import Config, Formants
+
+_MIDDLE_SCALE = 1.1  # between men and women
+_MOST_WARP = 1.25
+_PREFIXES = {Formants.HZ: "", Formants.LOG: "log_", Formants.NORMALISED: "norm_"}
+
+
+def formant_names(config: Config) -> tuple[str, ...]:
+    if config.formants is Formants.NONE:
+        return ()
+    return tuple(f"{_PREFIXES[config.formants]}f{number}" for number in (1, 2, 3))
+
+
+def speaker_scale(tracks: FormantTracks, samples: Floats, config: Config) -> float:
+    """How high the speaker's formants lie, from the frames in proportion to their amplitude."""
+    shift, frames = config.frame_shift, len(tracks.speaker_scale)
+    first = max(config.frame_length - shift, 0) // 2
+    centres = np.resize(samples[first : first + frames * shift], (frames, shift))
+    weights = centres.std(axis=1, dtype=np.float64) + 1e-9
+    return float(np.exp(np.average(np.log(tracks.speaker_scale), weights=weights)))
+
+
+def speaker_warp(scale: float) -> float:
+    """The WARPFREQ that brings this speaker to the middle, in steps that can share filters."""
+    return round(min(max(_MIDDLE_SCALE / scale, 1 / _MOST_WARP), _MOST_WARP), 2)
+
+
+def formant_columns(tracks: FormantTracks, scale: float, config: Config) -> tuple[Doubles, Doubles]:
+    """Values and variances, of shape (choices, frames, 3)."""
+    hertz = tracks.frequencies.swapaxes(0, 1).astype(np.float64)
+    deviations = tracks.deviations.swapaxes(0, 1).astype(np.float64)
+    if config.formants is Formants.HZ:
+        return hertz, deviations**2
+    divisor = scale if config.formants is Formants.NORMALISED else 1
+    return np.log(hertz / divisor), (deviations / hertz) ** 2

@@ -1,0 +1,67 @@
+"""The front end as a group of any HDF5 file, and as a transform file of its own."""
+
+from collections.abc import Mapping
+
+import h5py
+import numpy as np
+
+from hmmkit.errors import HmmkitError
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.features.transform import Layer, Transform
+from hmmkit.files import hdf5
+from hmmkit.files.text import PathLike
+from hmmkit.spectral.config import Config
+
+
+def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
+    hdf5.write_strings(file, "front_end/names", front_end.names)
+    hdf5.write_texts(file["front_end"], origin=front_end.origin.value)
+    hdf5.write_texts(file.create_group("front_end/settings"), **front_end.settings)
+    for number, transform in enumerate(front_end.transforms):
+        group = file.create_group(f"front_end/transforms/{number}")
+        group.attrs["context"] = transform.context
+        hdf5.write_texts(group, method=transform.method)
+        hdf5.write_strings(group, "input_names", transform.input_names)
+        hdf5.write_strings(group, "activations", (layer.activation for layer in transform.layers))
+        for depth, layer in enumerate(transform.layers):
+            hdf5.write_array(group, f"weights{depth}", layer.weights, np.float32)
+            hdf5.write_array(group, f"biases{depth}", layer.biases, np.float32)
+
+
+def read_front_end(file: h5py.File) -> FrontEnd:
+    groups, settings = file["front_end"].get("transforms", ()), file["front_end/settings"]
+    return FrontEnd(
+        Config.from_settings({key: hdf5.read_text(settings, key) for key in settings.attrs}),
+        tuple(hdf5.read_strings(file, "front_end/names")),
+        Origin(hdf5.read_text(file["front_end"], "origin")),
+        tuple(_read_transform(groups[str(number)]) for number in range(len(groups))),
+    )
+
+
+def _read_transform(group: h5py.Group) -> Transform:
+    layers = tuple(
+        Layer(group[f"weights{depth}"][:], group[f"biases{depth}"][:], activation)
+        for depth, activation in enumerate(hdf5.read_strings(group, "activations"))
+    )
+    names = tuple(hdf5.read_strings(group, "input_names"))
+    transform = Transform(
+        hdf5.read_text(group, "method"), names, int(group.attrs["context"]), layers
+    )
+    if fault := transform.fault():
+        raise ValueError(fault)
+    return transform
+
+
+def save_transform(path: PathLike, front_end: FrontEnd, settings: Mapping[str, object]) -> None:
+    hdf5.refuse_fault(path, front_end.transforms[-1].fault())
+    with hdf5.creating(path, "transform", settings) as file:
+        write_front_end(file, front_end)
+
+
+def load_transform(path: PathLike) -> FrontEnd:
+    """The front end that ends in the transform. A model or an archive gives its own."""
+    with hdf5.open_checked(path) as file, hdf5.reporting_damage(path):
+        front_end = read_front_end(file)
+    if not front_end.transforms:
+        raise HmmkitError(f"{path}: holds no transform. Make one with htransform.")
+    return front_end

@@ -1,0 +1,134 @@
+"""HTK parameter files."""
+
+import struct
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.arrays import Floats
+from hmmkit.errors import UtteranceError
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.files.output import replacing
+from hmmkit.files.signatures import first_bytes
+from hmmkit.files.text import PathLike, read_bytes
+from hmmkit.spectral.config import Config
+from hmmkit.spectral.kind import Kind
+from hmmkit.units import TICKS_PER_SECOND
+
+_HEADER = "iihH"  # frames, period in 100 ns, bytes a frame, kind
+_HEADER_SIZE = 12
+_COMPRESSED, _CHECKSUMMED = 0o2000, 0o10000
+_BASE = 0o77
+_CHECKSUM_MODULUS = 36897
+_RESONANCE_TRACKS = (".fb", 10_000, 32)  # the VTR database gives its 10 ms in microseconds
+_SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
+
+
+@dataclass(frozen=True)
+class HtkFeatures:
+    values: Floats
+    kind: Kind
+    period: float  # in 100 ns
+
+
+def _byte_order(header: bytes, file_size: int) -> str | None:
+    """The byte order in which the header describes a file of this size."""
+    if len(header) >= _HEADER_SIZE:
+        for order in "><":
+            frames, period, width, code = struct.unpack_from(order + _HEADER, header)
+            size = _HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
+            if period > 0 and width > 0 and size == file_size:
+                return order
+    return None
+
+
+def is_htk_features(path: Path) -> bool:
+    """Whether it is an HTK parameter file, whole or not, and no waveform."""
+    header = first_bytes(path, _HEADER_SIZE)
+    if order := _byte_order(header, path.stat().st_size):
+        return bool(struct.unpack(order + _HEADER, header)[3] & _BASE)
+    return len(header) == _HEADER_SIZE and any(_is_plausible(header, order) for order in "><")
+
+
+def _is_plausible(header: bytes, order: str) -> bool:
+    frames, period, width, code = struct.unpack(order + _HEADER, header)
+    sizes = 0 < frames < 1 << 24 and 10_000 <= period <= 1_000_000 and 0 < width <= 4000
+    return bool(sizes and not width % 2 and Kind.from_code(code & ~(_COMPRESSED | _CHECKSUMMED)))
+
+
+def read_htk_features(path: Path) -> HtkFeatures:
+    data = read_bytes(path, UtteranceError)
+    order = _byte_order(data, len(data))
+    if order is None:
+        raise UtteranceError(
+            f"{path} is an HTK parameter file that is cut short or damaged. Make it again."
+        )
+    frames, period, width, code = struct.unpack_from(order + _HEADER, data)
+    kind = Kind.from_code(code & ~(_COMPRESSED | _CHECKSUMMED))
+    compressed = bool(code & _COMPRESSED)
+    if (
+        kind is None
+        or width % (2 if compressed else 4)
+        or frames < compressed * _SCALE_ROWS
+        or (compressed and kind.base == "LPREFC")
+    ):
+        raise UtteranceError(
+            f"{path} is an HTK file of discrete data, or integer reflection coefficients "
+            f"(kind {code}). Give audio, or continuous features saved uncompressed."
+        )
+    body = data[_HEADER_SIZE : _HEADER_SIZE + frames * width]
+    if code & _CHECKSUMMED and data[-2:] != _checksum(body, order):
+        raise UtteranceError(f"{path} fails its checksum. Copy it or make it again.")
+    if compressed:
+        scale, shift = np.frombuffer(body, order + "f4", width).reshape(2, -1)
+        shorts = np.frombuffer(body, order + "i2").reshape(frames, -1)[_SCALE_ROWS:]
+        with np.errstate(all="ignore"):  # what is not finite is refused by name later
+            values = (shorts + shift) / scale
+    else:
+        values = np.frombuffer(body, order + "f4").reshape(frames, width // 4)
+    if (path.suffix.lower(), period, width) == _RESONANCE_TRACKS:
+        period *= 10
+    return HtkFeatures(values.astype(np.float32), kind, period)
+
+
+def write_htk_features(path: PathLike, features: HtkFeatures, config: Config) -> None:
+    frames, dimensions = features.values.shape
+    order = "<" if config.naturalwriteorder and sys.byteorder == "little" else ">"
+    compressed = config.savecompressed and features.kind.base != "LPREFC"  # HTK has another scheme
+    code = features.kind.code | _COMPRESSED * compressed | _CHECKSUMMED * config.savewithcrc
+    if compressed:
+        frames, width = frames + _SCALE_ROWS, 2 * dimensions
+        body = _compress(features.values, order)
+    else:
+        width, body = 4 * dimensions, features.values.astype(order + "f4").tobytes()
+    if width >= 1 << 15:
+        raise UtteranceError(f"has {dimensions} dimensions, too many for an HTK file. Use --out.")
+    header = struct.pack(order + _HEADER, frames, round(features.period), width, code)
+    with replacing(path) as temporary:
+        temporary.write_bytes(header + body + _checksum(body, order) * config.savewithcrc)
+
+
+def _compress(values: Floats, order: str) -> bytes:
+    low, high = values.min(axis=0).astype(float), values.max(axis=0).astype(float)
+    scale = 2 * 32767 / np.where(high - low > 1e-30, high - low, 2 * 32767)
+    table = np.array([scale, scale * (high + low) / 2], order + "f4")
+    shorts = np.rint(values.astype(float) * table[0] - table[1]).clip(-32767, 32767)
+    return table.tobytes() + bytes(shorts.astype(order + "i2").tobytes())
+
+
+def _checksum(body: bytes, order: str) -> bytes:
+    """The remainder of the number whose digits are the file's 16-bit words."""
+    digits = np.frombuffer(body, order + "u2").astype(">u2").tobytes()
+    return struct.pack(order + "H", int.from_bytes(digits, "big") % _CHECKSUM_MODULUS)
+
+
+def as_htk_features(features: FeatureArrays, front_end: FrontEnd) -> HtkFeatures:
+    if len(features.arrays()) > 1:
+        raise UtteranceError(
+            "has variances or alternatives, which an HTK file cannot hold. Write an archive."
+        )
+    period = front_end.frame_period * TICKS_PER_SECOND
+    return HtkFeatures(features.values[0], front_end.kind, period)

@@ -1,0 +1,1 @@
+"""Paths, text decoding, safe output and the HDF5 container."""

@@ -1,1 +1,0 @@
-"""Reading and writing files: the project's own, and HTK's."""

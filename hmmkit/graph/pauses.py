@@ -1,0 +1,53 @@
+"""Where optional silence goes among a network's words."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hmmkit.graph.graph import WORD_START
+from hmmkit.graph.phone_graph import PhoneGraph
+from hmmkit.language.network import Network
+
+_Arrivals = tuple[tuple[int, float], ...]
+
+
+class Pauses(NamedTuple):
+    between: bool = False
+    at_ends: bool = False
+
+
+def with_pauses(
+    network: Network,
+    scale: float,
+    pauses: Pauses,
+    add_pause: Callable[[PhoneGraph, int], int],
+    add_word: Callable[[PhoneGraph, str, int, int], None],
+) -> PhoneGraph:
+    """A pause goes before each word, and words that are reached in the same way share it.
+
+    `add_pause` returns the node after its silence, and `add_word` joins two nodes by a word.
+    """
+    graph = PhoneGraph([None] * (1 + len(network.words)))
+    ends = range(1, len(graph.marks))
+    arrivals: list[list[tuple[int, float]]] = [[] for _ in network.words]
+    first = add_pause(graph, 0) if pauses.at_ends and not pauses.between else 0
+    arrivals[network.start].append((first, 0.0))
+    for source, target, log_probability in network.links:
+        arrivals[target].append((ends[source], scale * log_probability))
+
+    roots: dict[_Arrivals, int] = {}
+    # Of words that sound the same, the one that is linked to first wins, as in HVite.
+    for node in dict.fromkeys([network.start, *[link[1] for link in network.links]]):
+        word, end, arriving = network.words[node], ends[node], arrivals[node]
+        if word is None:
+            graph.null_arcs += [(source, end, weight) for source, weight in arriving]
+            continue
+        key = tuple(sorted(arriving))
+        if key not in roots:
+            entry, weight = key[0]
+            if weight or len(key) > 1:
+                entry = graph.add(WORD_START)
+                graph.null_arcs += [(source, entry, weight) for source, weight in arriving]
+            roots[key] = add_pause(graph, entry) if pauses.between else entry
+        add_word(graph, word, roots[key], end)
+    graph.final = add_pause(graph, ends[network.end]) if pauses.at_ends else ends[network.end]
+    return graph

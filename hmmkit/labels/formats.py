@@ -1,0 +1,64 @@
+"""The table of label formats. Every command takes its formats, suffixes and choices from here."""
+
+from collections.abc import Iterable
+
+from hmmkit.labels import label_csv, label_files, label_tables, mlf, textgrid
+from hmmkit.labels.label_format import Entry, LabelFile, LabelFormat
+
+# A file is read by the format that has its suffix and no `recognises`, or else by the first that
+# recognises it. What is left is read as Kaldi's text, which has no mark of its own.
+FORMATS = {
+    "mlf": LabelFormat(
+        (".mlf",), mlf.read_entries, mlf.write_entry, mlf.is_mlf, header=mlf.HEADER + "\n"
+    ),
+    "textgrid": LabelFormat(
+        (".TextGrid",),
+        textgrid.read_textgrid,
+        textgrid.write_textgrid,
+        textgrid.is_textgrid,
+        file_per_utterance=True,
+        needs_times=True,
+    ),
+    "lab": LabelFormat(
+        label_files.SUFFIXES,
+        label_files.read_label_file,
+        label_files.write_label_file,
+        label_files.is_label_file,
+        file_per_utterance=True,
+    ),
+    "ctm": LabelFormat(
+        (".ctm",),
+        label_tables.read_ctm,
+        label_tables.write_ctm,
+        label_tables.is_ctm,
+        needs_times=True,
+    ),
+    "trn": LabelFormat(
+        (".trn",), label_tables.read_trn, label_tables.write_trn, label_tables.is_trn
+    ),
+    "csv": LabelFormat((".csv",), write=label_csv.write_rows, header=label_csv.HEADER),
+}
+WRITTEN_FORMATS = [name for name, each in FORMATS.items() if each.write]
+READ_SUFFIXES = {
+    suffix.lower() for each in FORMATS.values() if each.read for suffix in each.suffixes
+}
+
+
+def _suffixes_in_folders(*preferred: str) -> tuple[str, ...]:
+    usual = (x.suffixes[0] for x in FORMATS.values() if x.read and x.file_per_utterance)
+    return tuple(dict.fromkeys([*preferred, *usual]))
+
+
+# Of several files with one stem, the first is taken. So an alignment that is written beside its
+# transcript does not take the transcript's place.
+TRANSCRIPT_SUFFIXES = _suffixes_in_folders(".lab", ".txt")
+RESULT_SUFFIXES = _suffixes_in_folders(".rec", ".TextGrid", ".lab", ".txt")
+
+
+def read_entries(file: LabelFile) -> Iterable[Entry]:
+    """In whichever format the file has."""
+    for each in sorted(FORMATS.values(), key=lambda each: each.recognises is not None):
+        by_suffix = file.suffix in map(str.lower, each.suffixes)
+        if each.read and (each.recognises(file) if each.recognises else by_suffix):
+            return each.read(file)
+    return label_tables.read_kaldi_text(file)

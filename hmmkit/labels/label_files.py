@@ -1,0 +1,80 @@
+"""One utterance's labels in a file of its own: HTK's, TIMIT's, Audacity's, xlabel's, or words."""
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from hmmkit.files.text import Line, as_number, line_error, split_words
+from hmmkit.labels import mlf
+from hmmkit.labels.intervals import Interval, interval_labels, plain_words
+from hmmkit.labels.label_format import Annotation, Entry, LabelFile
+from hmmkit.labels.label_tables import is_table
+from hmmkit.labels.labels import Label
+
+log = logging.getLogger(__name__)
+
+_TIMED_IN_SAMPLES = (".phn", ".wrd")
+SUFFIXES = (".lab", ".rec", *_TIMED_IN_SAMPLES)
+_NUMBER = r"(\d++(?:[.,]\d*+)?(?:[eE][-+]?\d++)?)"
+_TIMED = re.compile(rf"{_NUMBER}\s++{_NUMBER}(?:\s++(.*))?")
+_LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
+
+
+def is_label_file(file: LabelFile) -> bool:
+    if file.suffix == ".txt":
+        return file.is_one_utterance or not is_table(file.lines, file.wanted_ids)
+    return file.suffix in SUFFIXES
+
+
+def write_label_file(annotation: Annotation) -> str:
+    return mlf.format_labels(annotation.labels)
+
+
+def read_label_file(file: LabelFile) -> list[Entry]:
+    return [Entry(file.id, _labels(Path(file.path), file.lines, file.sample_rate))]
+
+
+def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
+    suffix, texts = path.suffix.lower(), [text for _, text in lines]
+    if not lines:
+        log.warning("%s is empty.", path)
+        return []
+    if suffix in _TIMED_IN_SAMPLES:
+        return interval_labels(path, [_interval(path, line, sample_rate) for line in lines])
+    if "#" in texts[:20] and (ended := _xlabel_intervals(lines[texts.index("#") + 1 :])):
+        return interval_labels(path, ended)
+    timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
+    latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
+    if suffix != ".txt" and latest >= _LEAST_TICKS:
+        return mlf.read_labels(path, lines)
+    in_seconds = any(not (match[1] + match[2]).isdigit() for match in timed)
+    if latest >= _LEAST_TICKS or in_seconds:
+        # Audacity follows a label with a line of frequencies; TIMIT's .txt counts samples.
+        own = [line for line in lines if not line[1].startswith("\\")]
+        rate = 1 if in_seconds else sample_rate
+        return interval_labels(path, [_interval(path, line, rate) for line in own])
+    if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
+        return mlf.read_labels(path, lines)
+    return [word for text in texts for word in plain_words(text)]
+
+
+def _interval(path: Path, line: Line, per_second: int) -> Interval:
+    number, text = line
+    if match := _TIMED.fullmatch(text):
+        start, end = (as_number(time.replace(",", ".")) for time in match.groups()[:2])
+        if start is not None and end is not None:
+            return Interval(number, start / per_second, end / per_second, match[3] or "")
+    raise line_error(path, number, "expected a start, an end and a label.")
+
+
+def _xlabel_intervals(lines: Sequence[Line]) -> list[Interval] | None:
+    """After a header that ends in #, each line has an end in seconds, a colour and a label."""
+    intervals, start = [], 0.0
+    for number, text in lines:
+        fields = text.split(None, 2)
+        if len(fields) < 2 or (end := as_number(fields[0])) is None or not fields[1].isdigit():
+            return None
+        intervals.append(Interval(number, start, end, "".join(fields[2:])))
+        start = end
+    return intervals

@@ -1,0 +1,72 @@
+"""Writes labels in the format asked for: all in one file, or a file for each utterance."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from hmmkit.errors import UtteranceError, listing, require
+from hmmkit.files.output import Sources, check_folder, check_output, filling, text_output
+from hmmkit.files.paths import check_ids
+from hmmkit.files.text import PathLike
+from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
+from hmmkit.labels.label_format import Annotation, LabelFormat
+from hmmkit.labels.labels import has_times
+
+
+@dataclass(frozen=True)
+class LabelOutput:
+    out: PathLike | None
+    format_name: str
+    is_folder: bool
+
+    @classmethod
+    def of(cls, out: PathLike | None, format: str | None) -> "LabelOutput":
+        """The format is by default that of `out`'s suffix, or else a master label file."""
+        path = None if out is None or out == "-" else Path(out)
+        suffix = "" if path is None else path.suffix.lower()
+        by_suffix = {FORMATS[name].suffixes[0].lower(): name for name in WRITTEN_FORMATS}
+        name = (format or by_suffix.get(suffix, "mlf")).lower()
+        require(name in WRITTEN_FORMATS, f"--format must be one of {listing(WRITTEN_FORMATS)}.")
+        is_folder = path is not None and (path.is_dir() or str(out).endswith("/"))
+        if FORMATS[name].file_per_utterance:
+            names_a_file = path is None or by_suffix.get(suffix) == name or suffix == ".rec"
+            return cls(out, name, is_folder or not names_a_file)
+        require(
+            not is_folder, f"{out}: is a folder. Name a file, or give --format textgrid or lab."
+        )
+        return cls(out, name, is_folder=False)
+
+    @property
+    def format(self) -> LabelFormat:
+        return FORMATS[self.format_name]
+
+    def check(self, ids: Sequence[str], inputs: Sources) -> None:
+        check_ids(ids)
+        if self.is_folder:
+            check_folder(self.out or "", (name + self.format.suffixes[0] for name in ids), inputs)
+            return
+        require(
+            not self.format.file_per_utterance or len(ids) == 1,
+            f"A {self.format_name} file holds one utterance, and there are {len(ids)}. Name a "
+            f"folder for them: --format {self.format_name} --out FOLDER",
+        )
+        check_output(self.out, inputs)
+
+    def text(self, annotation: Annotation) -> str:
+        assert self.format.write is not None  # `of` accepts no other format
+        if self.format.needs_times and annotation.labels and not has_times(annotation.labels):
+            raise UtteranceError("has labels without times. Align them first: hvite-unc -a.")
+        return self.format.write(annotation)
+
+    @contextmanager
+    def writing(self) -> Iterator[Callable[[str, str], object]]:
+        """Gives a function that takes an utterance's id and its text."""
+        if self.is_folder:
+            with filling(self.out or "") as folder:
+                suffix = self.format.suffixes[0]
+                yield lambda name, text: (folder / (name + suffix)).write_bytes(text.encode())
+        else:
+            with text_output(self.out) as stream:
+                stream.write(self.format.header)
+                yield lambda _, text: stream.write(text)

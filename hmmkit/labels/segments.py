@@ -1,0 +1,46 @@
+"""Stretches of recordings, as in Kaldi's `segments`: ID RECORDING START END, in seconds."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hmmkit import limits
+from hmmkit.errors import HmmkitError
+from hmmkit.files.output import text_output
+from hmmkit.files.text import PathLike, as_number, line_error, quote, read_lines, split_words
+
+
+class Segment(NamedTuple):
+    id: str
+    recording: str
+    start: float
+    end: float | None  # None for the recording's end
+
+    def line(self) -> str:
+        end = "-1" if self.end is None else f"{self.end:.7f}"
+        return f"{quote(self.id)} {quote(self.recording)} {self.start:.7f} {end}\n"
+
+
+def read_segments(path: PathLike) -> list[Segment]:
+    segments: dict[str, Segment] = {}
+    for number, line in read_lines(path):
+        fields = split_words(line)
+        start, end = map(as_number, fields[2:]) if len(fields) == 4 else (None, None)
+        if start is None or end is None:
+            raise line_error(
+                path, number, "expected ID RECORDING START END, with times in seconds."
+            )
+        if not 0 <= start <= (start if end == -1 else end) <= limits.SECONDS:
+            raise line_error(
+                path, number, f"{fields[0]} needs 0 <= START <= END <= {limits.SECONDS:,} seconds."
+            )
+        if fields[0] in segments:
+            raise line_error(path, number, f"{fields[0]} is listed twice. Give each its own id.")
+        segments[fields[0]] = Segment(fields[0], fields[1], start, None if end == -1 else end)
+    if not segments:
+        raise HmmkitError(f"{path}: lists no segments. Check the step that wrote it.")
+    return list(segments.values())
+
+
+def write_segments(path: PathLike, segments: Iterable[Segment]) -> None:
+    with text_output(path) as stream:
+        stream.writelines(segment.line() for segment in segments)

@@ -1,0 +1,144 @@
+"""Praat's TextGrids, in the long or the short text format."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.files.text import PathLike, as_number, line_error
+from hmmkit.labels.intervals import Interval, interval_labels, seconds
+from hmmkit.labels.label_format import Annotation, Entry, LabelFile
+from hmmkit.labels.labels import Label, spoken_words, words_of
+from hmmkit.units import TICKS_PER_SECOND
+
+# Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
+_TOKEN = re.compile(r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)')
+_WORD_TIERS = ("words", "word")
+
+
+class _Tokens:
+    def __init__(self, path: PathLike, text: str) -> None:
+        self.path, self.line, self._values = path, 1, self._scan(text)
+
+    def _scan(self, text: str) -> Iterator[str | float]:
+        position = 0
+        for match in _TOKEN.finditer(text):
+            value = as_number(match[2] or "") if match[1] is None else match[1].replace('""', '"')
+            if value is not None:
+                self.line += text.count("\n", position, match.start())
+                position = match.start()
+                yield value
+
+    def string(self) -> str:
+        if not isinstance(value := next(self._values, None), str):
+            raise self.error("text in quotes")
+        return value
+
+    def number(self) -> float:
+        if not isinstance(value := next(self._values, None), float):
+            raise self.error("a number")
+        return value
+
+    def is_spent(self) -> bool:
+        return next(self._values, None) is None
+
+    def error(self, wanted: str) -> HmmkitError:
+        advice = "Check that the file is whole, and save it from Praat as a text file."
+        return line_error(self.path, self.line, f"expected {wanted} here. {advice}")
+
+
+def is_textgrid(file: LabelFile) -> bool:
+    return "ooTextFile" in file.start or file.suffix == ".textgrid"
+
+
+def read_textgrid(file: LabelFile) -> list[Entry]:
+    """The tier asked for; by default, the only interval tier or the one named words."""
+    path, tier = file.path, file.tier
+    tiers = list(_interval_tiers(_Tokens(path, file.text)))
+    wanted = _WORD_TIERS if tier is None else (tier.casefold(),)
+    chosen = [own for name, own in tiers if name.casefold() in wanted]
+    if tier is None and len(tiers) == 1:
+        chosen = [tiers[0][1]]
+    if len(chosen) != 1:
+        raise HmmkitError(
+            f"{path}: has {len(chosen) or 'no'} interval tiers named {tier or 'words'}. It has: "
+            f"{listing(name for name, _ in tiers) or 'none'}. Take one with hled --tier NAME."
+        )
+    return [Entry(file.id, interval_labels(path, chosen[0]))]
+
+
+def _interval_tiers(tokens: _Tokens) -> Iterator[tuple[str, list[Interval]]]:
+    _, kind = tokens.string(), tokens.string()
+    if kind != "TextGrid":
+        raise tokens.error(f"a TextGrid, not a {kind[:40]},")
+    _ = tokens.number(), tokens.number()
+    for _ in range(int(tokens.number())):
+        kind, name = tokens.string(), tokens.string()
+        *_, count = tokens.number(), tokens.number(), tokens.number()
+        intervals = []
+        for _ in range(int(count)):
+            start = tokens.number()
+            end = tokens.number() if kind == "IntervalTier" else start
+            intervals.append(Interval(tokens.line, start, end, tokens.string()))
+        if kind == "IntervalTier":
+            yield name.strip(), intervals
+    if not tokens.is_spent():
+        raise tokens.error("the end of the file, by its counts of tiers and intervals,")
+
+
+def write_textgrid(annotation: Annotation) -> str:
+    labels, tier, extent = annotation.labels, annotation.tier, annotation.extent
+    duration = max((label.end or 0 for label in labels), default=0) / TICKS_PER_SECOND
+    if extent is not None:  # what ends with the last frame ends with the recording
+        duration = extent.recording
+        last, end = (round(time * TICKS_PER_SECOND) for time in extent)
+        labels = [
+            x._replace(end=end) if (x.start or 0) < last - 1 <= (x.end or 0) else x
+            for x in labels
+            if (x.start or 0) < last - 1
+        ]
+    if not words_of(labels):
+        return _long_form({tier or "words": labels}, duration)
+    return _long_form({"words": spoken_words(labels), tier or "phones": labels}, duration)
+
+
+def _long_form(tiers: Mapping[str, Sequence[Label]], duration: float) -> str:
+    """Every tier runs from 0 to `duration`, with empty intervals in its gaps."""
+    last = round(duration * TICKS_PER_SECOND)
+    if not last:
+        raise UtteranceError("has no label that takes time, which a TextGrid needs.")
+
+    def span(start: int, end: int, indent: int) -> list[str]:
+        until = repr(duration) if end == last else seconds(end)
+        return [" " * indent + line for line in (f"xmin = {seconds(start)}", f"xmax = {until}")]
+
+    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span(0, last, 0)]
+    lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
+    for number, (name, labels) in enumerate(tiers.items(), 1):
+        intervals = list(_without_gaps(labels, last))
+        lines += [f"    item [{number}]:", '        class = "IntervalTier"']
+        lines += [f"        name = {_quoted(name)}", *span(0, last, 8)]
+        lines.append(f"        intervals: size = {len(intervals)}")
+        for place, (start, end, text) in enumerate(intervals, 1):
+            lines += [f"        intervals [{place}]:", *span(start, end, 12)]
+            lines.append(f"            text = {_quoted(text)}")
+    return "\n".join([*lines, ""])
+
+
+def _without_gaps(labels: Sequence[Label], last: int) -> Iterator[tuple[int, int, str]]:
+    reached = 0
+    for label in labels:
+        start, end = label.start or 0, label.end or 0
+        if start == end:  # Praat has no such intervals
+            continue
+        if start < reached:
+            raise UtteranceError(f"has labels that overlap at {seconds(start)} s. A tier cannot.")
+        if start > reached:
+            yield reached, start, ""
+        yield start, end, label.name
+        reached = end
+    if reached < last:
+        yield reached, last, ""
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'

@@ -1,0 +1,1 @@
+"""Dictionaries, word networks, grammars and bigrams, with their files."""

@@ -1,0 +1,128 @@
+"""Grammars in HParse's notation."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hmmkit import limits
+from hmmkit.errors import HmmkitError, suggestion
+from hmmkit.files.text import PathLike, line_error, read_text
+from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
+from hmmkit.language.network import Network
+
+_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+_TOKEN = re.compile(r"(?P<name>\$?(?:\\.|[^\s{}\[\]<>|=$();\\/*])+)|<<|\S", re.DOTALL)
+_CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
+
+
+class _Token(NamedTuple):
+    text: str
+    is_name: bool
+    line: int
+
+
+class _Parsed(NamedTuple):
+    expression: Expression
+    words: int  # with variables expanded, as is the depth
+    depth: int
+
+
+def read_grammar(path: PathLike) -> Network:
+    return expression_network(_Parser(path).grammar())
+
+
+def _tokens(text: str) -> Iterator[_Token]:
+    line, position = 1, 0
+    for match in _TOKEN.finditer(text):
+        line += text.count("\n", position, match.start())
+        position = match.start()
+        yield _Token(match[0], match["name"] is not None, line)
+    yield _Token("", False, line)
+
+
+class _Parser:
+    def __init__(self, path: PathLike) -> None:
+        self.path = path
+        self.ahead = list(_tokens(read_text(path, comment=_COMMENT)))[::-1]
+        self.variables: dict[str, _Parsed] = {}
+
+    def grammar(self) -> Expression:
+        while len(self.ahead) > 1 and self.ahead[-1].text[0] == "$" and self.ahead[-2].text == "=":
+            name = self.ahead.pop().text
+            self.expect("=")
+            self.variables[name] = self.choice(0)
+            self.expect(";")
+        expression = self.choice(0).expression
+        self.expect("")
+        return expression
+
+    def choice(self, nesting: int) -> _Parsed:
+        self.check_size(0, nesting)
+        options = [self.series(nesting)]
+        while self.ahead[-1].text == "|":
+            self.ahead.pop()
+            options.append(self.series(nesting))
+        return self.combine(Choice, options)
+
+    def series(self, nesting: int) -> _Parsed:
+        parts = [self.factor(nesting)]
+        while self.ahead[-1].is_name or self.ahead[-1].text in (*_CLOSING, "<<"):
+            parts.append(self.factor(nesting))
+        return self.combine(Series, parts)
+
+    def factor(self, nesting: int) -> _Parsed:
+        token = self.ahead[-1]
+        if token.is_name:
+            parsed = self.variable(token.text) if token.text[0] == "$" else self.word(token.text)
+            self.ahead.pop()
+            return parsed
+        if token.text == "<<":
+            raise self.error("<< >> loops are not supported. For nested loops write < <.")
+        if token.text not in _CLOSING:
+            raise self.unexpected("a word, a $variable or an opening bracket")
+        self.ahead.pop()
+        first = self.ahead[-1]
+        inner = self.choice(nesting + 1)
+        self.expect(_CLOSING[token.text])
+        body, looped = inner.expression, token.text in "{<"
+        if looped and isinstance(body, Choice) and inner is self.variables.get(first.text):
+            body = Choice(body.options[::-1])  # HParse's order, which decides among homophones
+        repeat = Repeat(body, optional=token.text in "[{", looped=looped)
+        return _Parsed(repeat, inner.words, inner.depth + 1)
+
+    def variable(self, name: str) -> _Parsed:
+        if name not in self.variables:
+            hint = suggestion(name, self.variables) or " Define it above this line."
+            raise self.error(f"{name} is not defined.{hint}")
+        return self.variables[name]
+
+    def word(self, text: str) -> _Parsed:
+        if re.search(r"(?<!\\)%", text):
+            raise self.error(f"{text}: give output symbols in the dictionary, as WORD [OUTPUT].")
+        return _Parsed(re.sub(r"\\(.)", r"\1", text), 1, 0)
+
+    def combine(self, kind: type[Choice | Series], parts: list[_Parsed]) -> _Parsed:
+        words, depth = sum(part.words for part in parts), max(part.depth for part in parts)
+        self.check_size(words, depth)
+        if len(parts) == 1:
+            return parts[0]
+        return _Parsed(kind([part.expression for part in parts]), words, depth + 1)
+
+    def check_size(self, words: int, depth: int) -> None:
+        if words > limits.GRAMMAR_WORDS or depth > limits.GRAMMAR_NESTING:
+            raise self.error(
+                f"the grammar passes the limit of {limits.GRAMMAR_WORDS:,} words or "
+                f"{limits.GRAMMAR_NESTING} levels. Simplify it."
+            )
+
+    def expect(self, text: str) -> None:
+        if self.ahead[-1].text != text:
+            raise self.unexpected(f"'{text}'" if text else "the end of the grammar")
+        self.ahead.pop()
+
+    def unexpected(self, wanted: str) -> HmmkitError:
+        found = f"'{self.ahead[-1].text}'" if self.ahead[-1].text else "the end of the file"
+        return self.error(f"expected {wanted}, found {found}.")
+
+    def error(self, message: str) -> HmmkitError:
+        return line_error(self.path, self.ahead[-1].line, message)

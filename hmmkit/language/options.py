@@ -1,0 +1,42 @@
+"""The options that say which words there are, and in which orders they may come."""
+
+import math
+from dataclasses import dataclass
+
+from hmmkit.errors import require
+from hmmkit.files.text import PathLike
+from hmmkit.language.grammar import read_grammar
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.network import Network
+from hmmkit.language.slf import read_slf
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    dictionary: PathLike | Lexicon | None = None
+    silence: bool = True
+    boundary: str | None = None  # a word to put before and after every utterance
+
+
+@dataclass(frozen=True)
+class Language:
+    """With none of its files, any word may follow any other."""
+
+    network: PathLike | None = None
+    grammar: PathLike | None = None
+    lm: PathLike | None = None
+    penalty: float | None = None
+    lm_scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        finite = math.isfinite((self.penalty or 0) + self.lm_scale)
+        require(finite, "--penalty and --lm-scale must be finite.")
+
+    @property
+    def files(self) -> list[PathLike]:
+        return [path for path in (self.network, self.grammar, self.lm) if path is not None]
+
+    def read_network(self) -> Network | None:
+        if self.network is not None:
+            return read_slf(self.network)
+        return None if self.grammar is None else read_grammar(self.grammar)

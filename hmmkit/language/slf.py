@@ -1,0 +1,127 @@
+"""Word networks in HTK's standard lattice format."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from hmmkit.errors import HmmkitError
+from hmmkit.files.text import (
+    WORD_PATTERN,
+    PathLike,
+    as_number,
+    line_error,
+    quote,
+    read_lines,
+    unquote,
+)
+from hmmkit.language.network import Network
+
+_FIELD = re.compile(rf"(\w+)=({WORD_PATTERN})\s*")
+_COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
+_SHORT_NAMES = {
+    "NODES": "N",
+    "LINKS": "L",
+    "WORD": "W",
+    "START": "S",
+    "END": "E",
+    "language": "l",
+}
+
+
+class _Line:
+    def __init__(self, path: PathLike, number: int, text: str) -> None:
+        self.path, self.number = path, number
+        self.fields: dict[str, str] = {}
+        position = 0
+        while position < len(text) and text[position] != "#":
+            match = _FIELD.match(text, position)
+            if match is None:
+                raise self.error(
+                    f"expected NAME=VALUE, not '{text[position:][:40]}'. -w takes an SLF network; "
+                    "give a grammar with --grammar."
+                )
+            self.fields[_SHORT_NAMES.get(match[1], match[1])] = unquote(match[2])
+            position = match.end()
+
+    def error(self, message: str) -> HmmkitError:
+        return line_error(self.path, self.number, message)
+
+    def real(self, name: str) -> float:
+        value = as_number(self.fields.get(name, ""))
+        if value is None:
+            raise self.error(f"{name}= needs a number. Add or correct it.")
+        return value
+
+    def word(self) -> str | None:
+        word = self.fields.get("W")
+        return None if word == "!NULL" else word
+
+    def log_probability(self, base: float) -> float:
+        if "l" not in self.fields:
+            return 0.0
+        value = self.real("l")
+        if base > 0:
+            return value * math.log(base)
+        if value <= 0:
+            raise self.error("with base=0, l= is a probability. Give one above 0.")
+        return math.log(value)
+
+
+def begins_slf(start: str) -> bool:
+    return bool(re.match(r"(#.*\n\s*)*+(VERSION|N|NODES)=", start))
+
+
+def read_slf(path: PathLike) -> Network:
+    network = Network()
+    nodes: dict[float, int] = {}
+    links: list[_Line] = []
+    header = {"base": math.e}
+    for number, text in read_lines(path, comment=_COMMENT):
+        line = _Line(path, number, text)
+        if "SUBLAT" in line.fields or {"I", "L"} <= line.fields.keys():
+            raise line.error("sub-networks are not supported. Expand them with HBuild -x.")
+        if "I" in line.fields:
+            if line.real("I") in nodes:
+                raise line.error("this node is defined twice. Remove one definition.")
+            nodes[line.real("I")] = network.add(line.word())
+        elif "J" in line.fields:
+            links.append(line)
+        else:
+            header |= {name: line.real(name) for name in ("N", "L", "base") if name in line.fields}
+    if (header.get("N"), header.get("L")) != (len(nodes), len(links)):
+        raise HmmkitError(
+            f"{path}: has {len(nodes)} nodes and {len(links)} links, but its header does not say "
+            f"N={len(nodes)} L={len(links)}. Check that the file is whole."
+        )
+    for line in links:
+        source, target = nodes.get(line.real("S")), nodes.get(line.real("E"))
+        if source is None or target is None:
+            raise line.error("this link joins a node that is not defined. Add its I= line.")
+        weight = line.log_probability(header["base"])
+        if line.word() is None:
+            network.link(source, target, weight)
+        else:
+            between = network.add(line.word())
+            network.link(source, between, weight)
+            network.link(between, target)
+    network.start = _only_node(path, network, {link[1] for link in network.links}, "into")
+    network.end = _only_node(path, network, {link[0] for link in network.links}, "out of")
+    return network
+
+
+def _only_node(path: PathLike, network: Network, linked: set[int], direction: str) -> int:
+    unlinked = set(range(len(network.words))) - linked
+    if len(unlinked) != 1:
+        raise HmmkitError(
+            f"{path}: {len(unlinked)} nodes have no link {direction} them. "
+            "A network needs one start and one end: join them with !NULL nodes."
+        )
+    return unlinked.pop()
+
+
+def slf_lines(network: Network) -> Iterator[str]:
+    yield f"VERSION=1.0\nN={len(network.words)} L={len(network.links)}\n"
+    for number, word in enumerate(network.words):
+        yield f"I={number} W={'!NULL' if word is None else quote(word)}\n"
+    for number, (source, target, weight) in enumerate(network.links):
+        yield f"J={number} S={source} E={target}" + (f" l={weight:.6f}\n" if weight else "\n")

@@ -1,0 +1,78 @@
+"""Fits a dictionary to the way that transcripts spell their words, and models their phones."""
+
+import logging
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from hmmkit.errors import listing
+from hmmkit.labels.labels import unpunctuated
+from hmmkit.language.lexicon import Lexicon, Pronunciation
+
+log = logging.getLogger(__name__)
+
+
+def spellings(lexicon: Lexicon, words: Iterable[str]) -> dict[str, str]:
+    """For each word that it lacks, its one word that differs only in case or punctuation."""
+    absent = sorted(set(words) - lexicon.words.keys())
+    if not absent or lexicon.source is None:
+        return {}
+    caseless: dict[str, list[str]] = {}
+    for word in lexicon.words:
+        caseless.setdefault(word.casefold(), []).append(word)
+    found = {}
+    for word in absent:
+        bare = unpunctuated(word)
+        exact = [bare] * (bare in lexicon.words)
+        matches = caseless.get(word.casefold()) or exact or caseless.get(bare.casefold(), [])
+        if len(matches) == 1:
+            found[word] = matches[0]
+    if found:
+        examples = listing((f"{word} as {entry}" for word, entry in found.items()), 3)
+        log.info(
+            "Looked up in %s regardless of case and punctuation: %s.", lexicon.source, examples
+        )
+    return found
+
+
+def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+    """Results keep the spelling of `words`."""
+    added = {
+        word: [x._replace(output=word) if x.output == entry else x for x in lexicon.words[entry]]
+        for word, entry in spellings(lexicon, words).items()
+    }
+    return replace(lexicon, words=lexicon.words | added) if added else lexicon
+
+
+def with_model_phones(lexicon: Lexicon, models: Iterable[str]) -> Lexicon:
+    """Drops stress digits that the models lack, and changes case where that merges no phones."""
+    names, phones = set(models), lexicon.all_phones
+    if not names or phones <= names:
+        return lexicon
+    names |= {re.sub(r"^[^-+]+-|\+[^-+]+$", "", name) for name in names}  # triphones' centres
+    has_stress = any(_unstressed(name) != name for name in names)
+    plain = {phone: phone if has_stress else _unstressed(phone) for phone in phones}
+    cases: list[Callable[[str], str]] = [str]
+    if len({phone.lower() for phone in plain.values()}) == len(set(plain.values())):
+        cases += [str.lower, str.upper]
+    options = [
+        {old: case(new) for old, new in plain.items() if old not in names and case(new) in names}
+        for case in cases
+    ]
+    if not (renamed := max(options, key=len)):
+        return lexicon
+    examples = listing((f"{old} as {new}" for old, new in sorted(renamed.items())), 3)
+    log.info("The phones of %s are taken as the model spells them: %s.", lexicon.source, examples)
+
+    def distinct(pronunciations: list[Pronunciation]) -> list[Pronunciation]:
+        kept: dict[object, Pronunciation] = {}
+        for each in pronunciations:
+            new = each._replace(phones=tuple(renamed.get(x, x) for x in each.phones))
+            kept.setdefault(new[:2], new)
+        return list(kept.values())
+
+    return replace(lexicon, words={word: distinct(own) for word, own in lexicon.words.items()})
+
+
+def _unstressed(phone: str) -> str:
+    return re.sub(r"(?<=[A-Za-z]{2})[012]$", "", phone)

@@ -1,1 +1,0 @@
-"""Sets of hidden Markov models with Gaussian-mixture states."""

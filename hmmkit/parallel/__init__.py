@@ -1,0 +1,1 @@
+"""Work over many utterances: threads, shards and Dask."""

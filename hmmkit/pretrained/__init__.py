@@ -1,0 +1,45 @@
+"""The trained models that come with the package. NOTICE says what they were trained on."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hmmkit.errors import require
+from hmmkit.files.paths import Paths, as_paths
+from hmmkit.files.text import PathLike
+from hmmkit.language.options import Language, Vocabulary
+
+_PENALTIES = {"digits": -80.0}
+
+
+class BuiltIn(NamedTuple):
+    model: Path
+    dictionary: Path
+    penalty: float
+
+
+def built_in_model(name: PathLike) -> BuiltIn | None:
+    """A file of the same name wins."""
+    if str(name) not in _PENALTIES or Path(name).is_file():
+        return None
+    stem = Path(__file__).with_name(str(name))
+    return BuiltIn(stem.with_suffix(".h5"), stem.with_suffix(".dict"), _PENALTIES[str(name)])
+
+
+def with_built_in_file(names: Paths) -> list[PathLike]:
+    """The files of -H, with a built-in model's in place of its name."""
+    paths = as_paths(names)
+    require(bool(paths), "No model. Give one with -H.")
+    built_in = built_in_model(paths[0])
+    return paths if built_in is None else [built_in.model, *paths[1:]]
+
+
+def with_built_in(
+    built_in: BuiltIn | None, vocabulary: Vocabulary, language: Language
+) -> tuple[Vocabulary, Language]:
+    """A built-in model's own dictionary and penalty stand in for those that were not given."""
+    if built_in is None:
+        return vocabulary, language
+    penalty = built_in.penalty if language.penalty is None else language.penalty
+    dictionary = vocabulary.dictionary or built_in.dictionary
+    return replace(vocabulary, dictionary=dictionary), replace(language, penalty=penalty)

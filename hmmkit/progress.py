@@ -1,0 +1,42 @@
+"""Progress bars on standard error, shown only on a terminal."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any, TypeVar
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+_open_bars: list[Any] = []
+
+
+@contextmanager
+def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """Gives a function that takes the number of units just done."""
+    if total < 2 or not (log.isEnabledFor(logging.INFO) and sys.stderr and sys.stderr.isatty()):
+        yield lambda _: None
+        return
+    from tqdm import tqdm  # scripts never pay for this import
+
+    with tqdm(total=total, unit=f" {unit}", leave=False) as bar:
+        _open_bars.append(bar)
+        try:
+            yield bar.update
+        finally:
+            _open_bars[:] = [other for other in _open_bars if other is not bar]
+
+
+def bars_hidden() -> AbstractContextManager[object]:
+    """Whatever is written to the terminal within this block appears above the bars."""
+    bar = next(iter(_open_bars), None)
+    return nullcontext() if bar is None else bar.external_write_mode(sys.stderr)
+
+
+def counted(items: Sequence[Item], unit: str) -> Iterator[Item]:
+    """The items, with a bar that advances as each is finished with."""
+    with progress_bar(len(items), unit) as advance:
+        for item in items:
+            yield item
+            advance(1)

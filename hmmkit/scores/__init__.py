@@ -1,1 +1,0 @@
-"""From features and a model to a score for each frame and state."""

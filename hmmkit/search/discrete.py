@@ -1,0 +1,83 @@
+"""Recognition and alignment with a discrete-state model, one utterance at a time."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+from hmmkit import defaults
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.acoustic.scorer import Scorer
+from hmmkit.features.features import FeatureArrays
+from hmmkit.graph.compiler import Detail, GraphCompiler
+from hmmkit.graph.graph import Graph
+from hmmkit.graph.recognition import admit_words, recognition_graph
+from hmmkit.labels.labels import Label
+from hmmkit.language.dictionary import read_lexicon
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.vocabulary import check_vocabulary
+from hmmkit.search.decode import decode
+from hmmkit.search.options import SearchOptions
+from hmmkit.search.searcher import Found
+from hmmkit.search.states import state_labels
+
+
+class DiscreteSearcher:
+    def __init__(self, model: DiscreteModel, options: SearchOptions, words: Iterable[str]) -> None:
+        """`words` are those of the transcripts that will be aligned."""
+        task, language, vocabulary = options.task, options.language, options.vocabulary
+        self.level, self._task = options.level, task
+        self._scorer = Scorer(model.mixtures)
+        self._compiler = compiler = GraphCompiler(
+            model,
+            read_lexicon(vocabulary.dictionary, model.hmms, words),
+            silence=vocabulary.silence,
+            boundary=vocabulary.boundary,
+            penalty=language.penalty or 0.0,
+            lm_scale=language.lm_scale,
+            detail=Detail.WORDS if options.level == "words" else Detail.PHONES,
+        )
+        self._beam, self._most_active = _limits(options)
+        self._graph: Graph | None = None
+        self._loops: dict[int, Graph] = {}
+        if task.align:
+            check_vocabulary(set(compiler.bounded([])), compiler.lexicon, compiler.phones)
+        elif task.lengths_known:
+            admit_words(compiler, None)
+        else:
+            self._graph = recognition_graph(compiler, language, task.length)
+
+    @property
+    def lexicon(self) -> Lexicon:
+        return self._compiler.lexicon
+
+    @property
+    def phones(self) -> Collection[str]:
+        return self._compiler.phones
+
+    def search(
+        self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
+    ) -> Found:
+        model = self._compiler.model
+        graph = self._graph or self._graph_for([label.name for label in transcript])
+        weights = graph.arc_weights(model.transitions)
+        scores = self._scorer.score(features, graph.states, on_demand=self._task.align).table
+        labels = decode(graph, weights, scores, self._beam, frame_period, self._most_active)
+        if self.level == "states":
+            labels = state_labels(
+                graph, weights, scores, self._beam, frame_period, model.state_names, labels
+            )
+        return Found(labels)
+
+    def _graph_for(self, words: Sequence[str]) -> Graph:
+        if self._task.align:
+            return self._compiler.transcript(words)
+        count = sum(word not in self.lexicon.silence_words for word in words)
+        if count not in self._loops:
+            self._loops[count] = self._compiler.loop(count)
+        return self._loops[count]
+
+
+def _limits(options: SearchOptions) -> tuple[float | None, int]:
+    """The beam, and the most states to keep alive. Only a bigram is pruned by default."""
+    beam, most_active = options.pruning.beam, options.pruning.max_active
+    if options.language.lm is None or beam == 0:
+        return beam, most_active or 0
+    return beam or defaults.LM_BEAM, defaults.LM_MAX_ACTIVE if most_active is None else most_active

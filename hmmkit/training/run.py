@@ -1,0 +1,137 @@
+"""A run of embedded Baum-Welch: all of its passes, or one shard's part of one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hmmkit import defaults
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.acoustic.model_file import save_model
+from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.errors import require
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.files.text import PathLike
+from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.language.dictionary import read_lexicon
+from hmmkit.parallel.batch import Batch
+from hmmkit.parallel.workers import Workers
+from hmmkit.progress import counted
+from hmmkit.training.accumulate import Accumulator, accumulate
+from hmmkit.training.accumulator_file import AccumulatorSet, write_accumulators
+from hmmkit.training.adapt import Prior
+from hmmkit.training.checkpoint import Checkpoint
+from hmmkit.training.fingerprint import data_fingerprint, model_fingerprint
+from hmmkit.training.growth import Growth
+from hmmkit.training.options import TrainingOptions
+from hmmkit.training.reestimate import Updater
+from hmmkit.training.statistics import Statistics
+
+
+class Run:
+    """`settings` holds everything that decides the result."""
+
+    def __init__(
+        self, start: DiscreteModel, data: TranscribedCorpus, options: TrainingOptions, batch: Batch
+    ) -> None:
+        growth, update, vocabulary = options.growth, options.gaussians, options.vocabulary
+        is_shard = batch.workers.is_sharded
+        require(
+            growth.mixtures is None or growth.mixtures >= start.mixtures.smallest,
+            f"--mixtures {growth.mixtures} is fewer than the model has. "
+            "Start from a smaller model.",
+        )
+        iterations = options.iterations or (1 if is_shard else defaults.ITERATIONS)
+        self._sizes = growth.passes(start, iterations)
+        require(
+            not is_shard or len(self._sizes) == 1,
+            "A shard makes one pass, so --mixtures can at most double those of a trained model.",
+        )
+        self._beam = defaults.TRAINING_BEAM if options.beam is None else options.beam
+        lexicon = read_lexicon(vocabulary.dictionary, start.hmms, data.transcripts.names)
+        self.settings: dict[str, Any] = {
+            "command": "hrest-unc",
+            "mixtures": growth.mixtures or start.mixtures.largest,
+            "split_to": self._sizes[0] if is_shard else None,
+            "min_frames": growth.least_frames,
+            "viterbi": update.viterbi,
+            "prior_frames": update.prior_frames,
+            "iterations": iterations,
+            "method": str(update.method or defaults.METHOD),
+            "covariance": update.covariance or ("full" if start.mixtures.is_full else "diagonal"),
+            "beam": float(self._beam) if self._beam < math.inf else 0.0,
+            "silence": vocabulary.silence,
+            **data.corpus.uncertainty._asdict(),
+            "model": model_fingerprint(start),
+            "data": data_fingerprint(data.corpus, data.transcripts, lexicon),
+        }
+        self._growth, self._batch = growth, batch
+        self._start = _prepared(start, data.corpus.front_end, self.settings)
+        self._compiler = GraphCompiler(self._start, lexicon, silence=vocabulary.silence)
+        self._examples = data.examples_for(self._compiler, batch)
+
+    def all_passes(self, checkpoint: Checkpoint | None) -> DiscreteModel:
+        model = self._start if checkpoint is None else checkpoint.resume(self._start, self.settings)
+        updater = _updater(self._start, self.settings)
+        done = len(model.history) - len(self._start.history)
+        for number, size in enumerate(counted(self._sizes[done:], "passes"), done + 1):
+            model = self._growth.grown(model, size)
+            model = updater.finish_pass(model, self._statistics(model))
+            if checkpoint is not None and number < len(self._sizes):
+                checkpoint.save(model)
+        return model
+
+    def write_shard(self, out: PathLike) -> None:
+        model = self._growth.grown(self._start, self._sizes[0])
+        write_accumulators(out, model, self._statistics(model), self.settings, self._batch)
+
+    def _statistics(self, model: DiscreteModel) -> Statistics:
+        # Not through self, which would then be sent to a cluster with all its examples.
+        compiler, beam, best_only = self._compiler, self._beam, self.settings["viterbi"]
+
+        def add(accumulator: Accumulator, example: Transcribed) -> None:
+            accumulator.add_paths(
+                example.load(), compiler.transcript(example.words), beam, best_only
+            )
+
+        return accumulate(model, self._examples, add, self.settings["method"], self._batch)
+
+
+def merge_shards(
+    start: DiscreteModel, paths: Sequence[Path], options: TrainingOptions, out: PathLike
+) -> dict[str, str]:
+    """Saves the model that their accumulators give. Returns what the shards had skipped."""
+    require(options.iterations in (None, 1), "Merging makes one pass, unsharded.")
+    shards = AccumulatorSet.checked(paths, model_fingerprint(start))
+    asked = {
+        "mixtures": options.growth.mixtures,
+        "method": options.gaussians.method,
+        "covariance": options.gaussians.covariance,
+        "prior_frames": options.gaussians.prior_frames,
+    }
+    for name, value in asked.items():
+        require(
+            value is None or str(value) == str(shards.run[name]),
+            f"The shards were run with --{name.replace('_', '-')} {shards.run[name]}. "
+            "Leave it out when merging.",
+        )
+    growth = Growth(shards.run["mixtures"], shards.run["min_frames"])
+    model = growth.grown(_prepared(start, shards.front_end, shards.run), shards.run["split_to"])
+    with Batch(shards.utterances, Workers(jobs=1, skip_bad=True)) as batch:
+        for utterance_id, reason in shards.skipped.items():
+            batch.skip(utterance_id, reason)
+        model = _updater(model, shards.run).finish_pass(model, shards.total(model))
+        save_model(out, model, shards.run)
+    return batch.skipped
+
+
+def _prepared(model: DiscreteModel, front_end: FrontEnd, run: Mapping[str, Any]) -> DiscreteModel:
+    mixtures = model.mixtures.with_covariance(full=run["covariance"] == "full")
+    return replace(model.knowing(front_end), mixtures=mixtures)
+
+
+def _updater(start: DiscreteModel, run: Mapping[str, Any]) -> Updater:
+    frames = run["prior_frames"]
+    return Updater(run["method"], None if frames is None else Prior(start.mixtures, frames))

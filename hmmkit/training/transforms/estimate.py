@@ -1,0 +1,122 @@
+"""The options of a transform, and the steps that estimate one of any kind."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from hmmkit import defaults
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.errors import HmmkitError, UtteranceError, require
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.transform import Layer, Transform
+from hmmkit.parallel.batch import Batch
+from hmmkit.training.transforms import bottleneck, linear
+from hmmkit.training.transforms.frames import ClassedFrames
+
+_MOST_COLUMNS = 8192
+FOR_NETWORKS = "The options from --hidden to --speakers are for networks."
+
+
+class NetworkOptions(NamedTuple):
+    """As the user gave them, so that they can be refused for other kinds."""
+
+    hidden: tuple[int, ...] = ()
+    activation: str | None = None
+    linear_output: bool = False
+    dropout: float = 0.0
+    epochs: int | None = None
+    seed: int | None = None
+    speakers: Speakers = Speakers()
+
+    def design(self, size: int) -> bottleneck.Design:
+        return bottleneck.Design(
+            self.hidden or defaults.HIDDEN,
+            size,
+            self.activation or "sigmoid",
+            "linear" if self.linear_output else "sigmoid",
+            self.dropout,
+            defaults.EPOCHS if self.epochs is None else self.epochs,
+            self.seed or 0,
+        )
+
+
+class TransformEstimator:
+    def __init__(
+        self,
+        kind: str,
+        context: int | None,
+        dimensions: int | None,
+        mllt: bool,
+        network: NetworkOptions,
+    ) -> None:
+        require(kind in defaults.TRANSFORM_SHAPES, "--kind must be pca, lda or bottleneck.")
+        usual_context, self._usual_dimensions = defaults.TRANSFORM_SHAPES[kind]
+        self._context = usual_context if context is None else context
+        require(0 <= self._context <= 100, "--context must be from 0 to 100.")
+        require(
+            dimensions is None or 1 <= dimensions <= 4096, "--dimensions must be from 1 to 4096."
+        )
+        self._kind, self._dimensions, self._mllt = kind, dimensions, mllt
+        self._speakers, self._design = network.speakers, None
+        self.needs_classes = kind != "pca" or mllt
+        if kind == "bottleneck":
+            require(
+                not mllt, "--mllt is for pca and lda. Run one of them after this, with --transform."
+            )
+            self._design = network.design(dimensions or self._usual_dimensions)
+            bottleneck.import_torch()
+        else:
+            require(network == NetworkOptions(), FOR_NETWORKS)
+
+    def estimate(
+        self,
+        corpus: Corpus,
+        examples: Sequence[Transcribed],
+        held_out: Collection[str],
+        batch: Batch,
+    ) -> tuple[FrontEnd, dict[str, object]]:
+        """The corpus's front end with the new transform after it, and the settings that made it."""
+        frames = ClassedFrames(corpus.front_end, examples, self._context)
+        require(frames.width <= _MOST_COLUMNS, f"Over {_MOST_COLUMNS} columns: lower --context.")
+        settings: dict[str, object] = {
+            "command": "htransform",
+            "kind": self._kind,
+            "context": self._context,
+        }
+        layers: tuple[Layer, ...]
+        if self._design is None:
+            size = self._dimensions or min(self._usual_dimensions, frames.width)
+            layers = (linear.estimate(frames, self._kind, size, self._mllt, batch),)
+            settings |= {"dimensions": size, "mllt": self._mllt}
+        else:
+            _require_certain(corpus)
+            ids = [example.id for example in examples]
+            owners = self._speakers.find(ids) or {each: each for each in ids}
+            layers = bottleneck.train(frames, self._design, set(held_out), owners, batch)
+            settings |= vars(self._design)
+        transform = Transform(self._kind, corpus.front_end.names, self._context, layers)
+        return corpus.front_end.followed_by([transform]), settings
+
+
+def classed_examples(data: TranscribedCorpus, batch: Batch) -> list[Transcribed]:
+    examples = data.labelled_examples(batch)
+    if len(data.label_names) < 2:
+        raise HmmkitError(
+            f"{data.transcripts.source}: has under two kinds of label here. Give an alignment."
+        )
+    return examples
+
+
+def _require_certain(corpus: Corpus) -> None:
+    first = corpus.utterances[0]
+    try:
+        uncertain = first.load().variances is not None
+    except UtteranceError:
+        return  # the first pass names it
+    if uncertain:
+        raise HmmkitError(
+            f"{first.path}: has variances, which cannot pass through a network. "
+            "Use features without them, such as -C fbank26."
+        )

@@ -1,0 +1,141 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import oracles
+import pytest
+from builders import write_mlf
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from hmmkit.evaluation.counts import Alignment
+from hmmkit.kernels.edit_distance import cheapest_edits
+
+strings = st.lists(st.integers(1, 4), max_size=12)
+
+
+def cost_of_edits(reference, hypothesis):
+    edits = cheapest_edits(np.int32(reference), np.int32(hypothesis), 10, 7, 7, False)
+    pairs = list(Alignment(reference, hypothesis, edits).pairs())
+    assert [list(filter(None, side)) for side in zip(*pairs, (0, 0), strict=True)] == [
+        reference,
+        hypothesis,
+    ]
+    assert [edit == "C" for edit in edits] == [said == heard for said, heard in pairs]
+    return 10 * edits.count("S") + 7 * (edits.count("D") + edits.count("I"))
+
+
+@given(reference=strings, hypothesis=strings)
+def test_alignment_has_the_least_cost(reference, hypothesis):
+    assert cost_of_edits(reference, hypothesis) == oracles.least_edit_cost(reference, hypothesis)
+
+
+@pytest.mark.parametrize("length", [256, 257, 512, 600])
+def test_long_alignments_are_traced_through_every_block(length):
+    reference, hypothesis = np.random.default_rng(length).integers(1, 4, (2, length)).tolist()
+    assert cost_of_edits(reference[:200], hypothesis) == oracles.least_edit_cost(
+        reference[:200], hypothesis
+    )
+
+
+@pytest.fixture(autouse=True)
+def results(tmp_path):
+    write_mlf(tmp_path / "ref.mlf", {"a": "ABC", "b": "OD", "unused": "A"})
+    write_mlf(tmp_path / "good.mlf", {"a": "ABC", "b": "0D"})
+    write_mlf(tmp_path / "poor.mlf", {"a": "", "b": "OSD"})
+
+
+def test_json_has_counts_and_a_percentage(run):
+    found = json.loads(run("hresults -I ref.mlf --json poor.mlf").out)
+    assert [found[key] for key in ("n", "sub", "del", "ins", "err")] == [5, 0, 3, 1, 80]
+
+
+def test_equivalences_merge_and_ignore_labels(run):
+    found = json.loads(run("hresults -I ref.mlf -e O 0 -e ??? S --json good.mlf poor.mlf").out)
+    assert [(each["system"], each["err"]) for each in found] == [("good", 0), ("poor", 60)]
+
+
+def test_several_files_give_one_table(run):
+    table = run("hresults -I ref.mlf good.mlf poor.mlf").out.splitlines()
+    assert table[1].split() == ["good", "5", "20.00", "0.00", "0.00", "20.00", "50.00"]
+    assert run("hresults -I ref.mlf --tsv good.mlf poor.mlf").out.splitlines()[::2] == [
+        "system\tn\tsub\tdel\tins\terr",
+        "poor\t5\t0.00\t60.00\t20.00\t80.00",
+    ]
+
+
+def test_results_without_a_reference_are_refused(run):
+    outcome = run("hresults -I good.mlf ref.mlf")
+    assert outcome.code == 1
+    assert "good.mlf lacks: unused" in outcome.err
+
+
+@pytest.fixture
+def rivals(tmp_path):
+    """Forty speakers. Each has a word error of its own, and another under the second system."""
+    errors = np.random.default_rng(0).binomial(10, [0.4, 0.3], (40, 2))
+    takes = {f"s{n:02}-{take}": own for n, own in enumerate(errors) for take in range(3)}
+    write_mlf(tmp_path / "ref.mlf", dict.fromkeys(takes, "A" * 10))
+    for index, name in enumerate(["old.mlf", "new.mlf"]):
+        write_mlf(tmp_path / name, {u: "A" * (10 - own[index]) for u, own in takes.items()})
+    (tmp_path / "utt2spk").write_text("".join(f"{name} {name[:3]}\n" for name in takes))
+    return 10.0 * (errors[:, 1] - errors[:, 0])
+
+
+@pytest.mark.parametrize("speakers", ["-k %%%-*", "-k */?%%-?.rec", "--speakers utt2spk"])
+def test_the_interval_agrees_with_scipys_bootstrap(run, rivals, speakers):
+    outcome = run(f"hresults -I ref.mlf --compare {speakers} --json old.mlf new.mlf")
+    found = json.loads(outcome.out)[1]["comparison"]
+    expected = stats.bootstrap([rivals], np.mean, method="percentile").confidence_interval
+    assert (found["difference"], found["speakers"]) == (pytest.approx(rivals.mean()), 40)
+    assert found["difference_interval"] == pytest.approx(expected, abs=0.6)
+    assert found["p_value"] == pytest.approx(stats.ttest_1samp(rivals, 0).pvalue, abs=0.02)
+
+
+def test_a_comparison_says_when_it_lacks_speakers_or_utterances(run, rivals, tmp_path):
+    outcome = run("hresults -I ref.mlf --compare old.mlf new.mlf")
+    assert "over 120 speakers" in outcome.out
+    assert "too narrow" in outcome.err
+    write_mlf(tmp_path / "part.mlf", {"s00-0": "A"})
+    assert "part lacks s00-1" in run("hresults -I ref.mlf --compare old.mlf part.mlf").err
+
+
+def test_details_name_speakers_confusions_and_the_commonest_errors(run, tmp_path):
+    write_mlf(tmp_path / "ref.mlf", {"x1": "AAB", "x2": "AB", "y1": "CB"})
+    write_mlf(tmp_path / "rec.mlf", {"x1": "BBB", "x2": "AB", "y1": "BDD"})
+    found = json.loads(run("hresults -I ref.mlf -k %? -t -p --errors 1 --json rec.mlf").out)
+    assert {name: (own["n"], own["string_err"]) for name, own in found["speakers"].items()} == {
+        "x": (5, 50),
+        "y": (2, 100),
+    }
+    assert found["transcripts"]["y1"] == [["C", None], ["B", "B"], [None, "D"], [None, "D"]]
+    assert ["B", "B", 3] in found["confusions"]
+    report = run("hresults -I ref.mlf -k %? --errors 1 rec.mlf").out
+    assert "Substituted: A as B (2)\nDeleted: C (1)\nInserted: D (2)" in report
+    assert "x:  60.00( 60.00)  [H=   3, D=  0, S=  2, I=  0, N=   5]  50.00 [N=  2]" in report
+    assert "|       y |    1  |  50.00   0.00  50.00 100.00 150.00 100.00 |" in (
+        run("hresults -I ref.mlf -k %? -h rec.mlf").out
+    )
+
+
+def test_nist_counts_equal_sclites(run, tmp_path):
+    if not shutil.which("sctk"):
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("sctk is not installed")
+    rng = np.random.default_rng(0)
+    for side in "ref", "rec":
+        own = {
+            f"s{n}_1": rng.choice(list("abcde"), rng.integers(1, 12)).tolist() for n in range(400)
+        }
+        write_mlf(tmp_path / f"{side}.mlf", own)
+        (tmp_path / side).write_text("".join(f"{' '.join(w)} ({u})\n" for u, w in own.items()))
+    command = "sctk sclite -r ref trn -h rec trn -i swb -o pralign stdout"
+    printed = subprocess.check_output(command.split(), text=True, cwd=tmp_path)
+    pattern = r"id: \((s\d+)_1\)\nScores: \(#C #S #D #I\) \d+ (\d+) (\d+) (\d+)"
+    theirs = {name: list(map(int, counts)) for name, *counts in re.findall(pattern, printed)}
+    (tmp_path / "utt2spk").write_text("".join(f"{name} {name[:-2]}\n" for name in own))
+    ours = json.loads(run("hresults -I ref.mlf -n --speakers utt2spk --json rec.mlf").out)
+    assert {name: [x["sub"], x["del"], x["ins"]] for name, x in ours["speakers"].items()} == theirs

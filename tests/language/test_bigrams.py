@@ -1,0 +1,163 @@
+import math
+from dataclasses import replace
+from itertools import pairwise, product
+
+import numpy as np
+import oracles
+import pytest
+from builders import random_model, random_triphones, read_words, write_mlf
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hmmkit.errors import HmmkitError
+from hmmkit.graph.bigram_graph import bigram_graph
+from hmmkit.graph.compiler import Detail, GraphCompiler
+from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.language.arpa import arpa_lines, read_arpa
+from hmmkit.language.bigram import END, START, count_pairs, estimate_bigram
+from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.search.decode import decode
+from hmmkit.search.states import best_columns
+
+ENTRIES = {"W": ["a"], "X": ["a b"], "Y": ["a b c", "c"], "Z": ["b a"]}
+LEXICON = Lexicon(
+    {w: [Pronunciation(tuple(p.split()), w) for p in own] for w, own in ENTRIES.items()}, "dict"
+)
+ARPA = """From another toolkit.
+\\data\\
+ngram 1=4
+ngram 2=2
+ngram 3=1
+
+\\1-grams:
+-99 <s> -0.3
+-0.5 </s>
+-0.4 UP -1.5
+-0.6 SIDEWAYS
+
+\\2-grams:
+-0.1 <s> UP -0.2
+-0.2 UP </s>
+
+\\3-grams:
+-0.1 <s> UP </s>
+\\end\\
+"""
+
+corpora = st.lists(st.lists(st.sampled_from("WXY"), min_size=1, max_size=5), min_size=1, max_size=6)
+
+
+@given(sentences=corpora, discount=st.sampled_from([None, 0.1, 1.0]))
+def test_a_written_bigram_sums_to_one_after_every_word(tmp_path, sentences, discount):
+    estimated = estimate_bigram(count_pairs(sentences), ENTRIES, discount)
+    (tmp_path / "lm").write_text("".join(arpa_lines(estimated)))
+    bigram = read_arpa(tmp_path / "lm")
+    for first in [START, *ENTRIES]:
+        shares = [math.exp(bigram.log_probability(first, second)) for second in [*ENTRIES, END]]
+        assert (sum(shares), min(shares) > 0) == (pytest.approx(1, abs=1e-5), True)
+
+
+def test_much_text_gives_the_generating_probabilities():
+    rng = np.random.default_rng(0)
+    matrix, words = rng.dirichlet(np.ones(3), 3), [0]
+    for draw in rng.random(20000):
+        words.append(int(np.searchsorted(matrix[words[-1]].cumsum(), draw)))
+    bigram = estimate_bigram(count_pairs([list(map(str, words))]), (), None)
+    found = [[math.exp(bigram.log_probability(a, b)) for b in "012"] for a in "012"]
+    np.testing.assert_allclose(found, matrix, atol=0.03)
+
+
+@pytest.mark.parametrize("detail", [Detail.WORDS, Detail.PHONES])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_finds_the_best_of_all_strings(seed, detail):
+    rng = np.random.default_rng(seed)
+    model = random_triphones(rng)
+    model = model if seed % 3 else replace(model, trees=None)
+    bigram = estimate_bigram(count_pairs(rng.choice(list("WXY"), (3, 2)).tolist()), ENTRIES, None)
+    scores = rng.normal(0, 3, (4, len(model.state_names))).astype(np.float32)
+    rivals = []
+    for words in (own for count in range(5) for own in product(ENTRIES, repeat=count)):
+        language = sum(bigram.log_probability(*pair) for pair in pairwise([START, *words, END]))
+        slots = [["", "sil"], *(own for word in words for own in (ENTRIES[word], ["", "sil"]))]
+        for phones in (" ".join(choice).split() for choice in product(*slots)):
+            if len(phones) + phones.count("sil") <= len(scores):
+                paths = oracles.in_context(model, phones, scores)
+                rivals += [(x + 2 * language + 1.5 * len(words), list(words)) for x in paths]
+    compiler = GraphCompiler(model, LEXICON, lm_scale=2, penalty=1.5, detail=detail)
+    graph = bigram_graph(compiler, bigram, list(ENTRIES))
+    search = graph, graph.arc_weights(model.transitions), ScoreTable(scores[:, graph.states].copy())
+    assert oracles.dense_forward(*search, np.maximum) == pytest.approx(max(rivals)[0], abs=1e-4)
+    found = [x.word if detail is Detail.PHONES else x.name for x in decode(*search, 0, 0.01)]
+    assert [word for word in found if word in ENTRIES] == max(rivals)[1]
+
+
+def test_the_graph_grows_with_the_bigrams_seen():
+    rng = np.random.default_rng(0)
+
+    def arcs(size):
+        words = {
+            f"w{n}": [Pronunciation(tuple(rng.choice(list("abc"), 4)), "")] for n in range(size)
+        }
+        bigram = estimate_bigram(
+            count_pairs(rng.choice(list(words), (size, 3)).tolist()), words, None
+        )
+        compiler = GraphCompiler(random_triphones(np.random.default_rng(0)), Lexicon(words, "dict"))
+        return len(bigram_graph(compiler, bigram, list(words)).arc_targets)
+
+    assert arcs(1000) < 11 * arcs(100)
+
+
+def test_a_long_search_forgets_dead_paths_and_keeps_the_best():
+    rng = np.random.default_rng(0)
+    model = random_model(rng, [f"p{number}" for number in range(60)], states=1)
+    graph = GraphCompiler(
+        model, Lexicon.of_models(model.hmms), penalty=-1, detail=Detail.WORDS
+    ).loop()
+    scores = ScoreTable(rng.normal(0, 2, (6000, 60)).astype(np.float32))  # 360,000 word ends
+    search = graph, graph.arc_weights(model.transitions), scores, 0
+    found = [x.name for x in decode(*search, 1e-7) for _ in range(x.start, x.end)]
+    assert found == [model.state_names[s][:-3] for s in graph.states[best_columns(*search)]]
+
+
+def test_a_limit_on_active_states_loses_only_paths_that_fall_far_behind():
+    rng = np.random.default_rng(0)
+    model = random_model(rng, [f"p{number:02}" for number in range(40)], states=8)
+    graph = GraphCompiler(model, Lexicon.of_models(model.hmms), detail=Detail.WORDS).loop(1)
+    scores = np.tile(-np.arange(320, dtype=np.float32) // 8, (16, 1))
+    scores[12:, 30 * 8 : 31 * 8] = 200  # the thirty-first wins, but late
+    search = graph, graph.arc_weights(model.transitions), ScoreTable(scores[:, graph.states].copy())
+    found = [decode(*search, 0, 0.01, most)[0].name for most in (0, 300, 40)]
+    assert found == ["p30", "p30", "p00"]
+
+
+def test_a_bigram_of_the_training_utterances_decides_between_homophones(run, toy, tmp_path):
+    write_mlf(tmp_path / "all.mlf", toy | {f"other{n}": ["HIGH"] for n in range(99)})
+    (tmp_path / "dict").write_text("UP a b\nHIGH a b\nDOWN c d\n")
+    assert run("hlstats -I all.mlf --dict dict --out lm toy.h5").code == 0
+    assert "bigrams:        8" in run("hlist lm").out
+    assert run("hvite-unc -H model.h5 --dict dict --lm lm -s 5 --out rec.mlf toy.h5").code == 0
+    assert read_words("rec.mlf") == toy
+
+
+def test_what_a_language_model_cannot_offer_is_named(run, toy, tmp_path):
+    (tmp_path / "lm").write_text(ARPA)
+    outcome = run("hvite-unc -H model.h5 --dict dict --lm lm toy.h5")
+    assert "has 3-grams" in outcome.err
+    assert "cannot be recognised: SIDEWAYS" in outcome.err
+    assert (outcome.code, "UP" in outcome.out, "DOWN" in outcome.out) == (0, True, False)
+    assert read_arpa(tmp_path / "lm").log_probability("UP", "UP") == pytest.approx(
+        -1.9 * math.log(10)
+    )
+
+
+@given(data=st.data())
+def test_a_damaged_arpa_file_gives_a_model_or_an_error_of_ours(tmp_path, data):
+    first = data.draw(st.integers(0, len(ARPA)))
+    patch = data.draw(st.text("-0159 .\n\\=eUP", max_size=3))
+    (tmp_path / "lm").write_text(
+        ARPA[:first] + patch + ARPA[first + data.draw(st.integers(0, 9)) :]
+    )
+    try:
+        assert max(read_arpa(tmp_path / "lm").unigrams.values()) < 0.01
+    except HmmkitError as error:
+        assert str(error).startswith(str(tmp_path))
