@@ -16,10 +16,16 @@ from spoken import make_manual_files
 import hmmkit
 from hmmkit.cli.program import program
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 WITH_HMMKIT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 # These install, or take long. test_experiments.py runs the demo, and test_scale.py a cluster.
-ELSEWHERE = re.compile(r"pip |\. |dask |hmmkit demo|.*--scheduler")
+# The files of spoken.py stand in for those in the demo's folder, which the tutorial enters.
+ELSEWHERE = re.compile(r"pip |\. |dask |hmmkit demo|cd tutorial$|.*--scheduler")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
@@ -67,14 +73,14 @@ def shell(run, manual_files, tmp_path):
     return run_line
 
 
-@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "sh")], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "sh")], ids=name_of)
 def test_the_commands_of_a_page(shell, page):
     for block in blocks(page, "sh"):
         for line in commands(block):
             shell(line)
 
 
-@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "python")], ids=lambda x: x.name)
+@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "python")], ids=name_of)
 def test_the_python_of_a_page(shell, page):
     for block in blocks(page, "python"):
         exec(block.replace("utt1", "train-spk0-0"), names := {})
@@ -102,13 +108,18 @@ def test_every_option_is_described_and_is_an_argument_of_the_function():
             assert {each.name for each in command.params} == set(arguments)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / name if name else page
         assert target.exists()
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"(?m)^\| \[.*?\]\((.*?)\)", README.read_text())
+    assert sorted(listed) == sorted(name_of(page) for page in PAGES if page != README)
 
 
 def test_bash_completes_commands_options_and_names(tmp_path):
