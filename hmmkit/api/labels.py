@@ -7,8 +7,9 @@ from hmmkit import limits
 from hmmkit.errors import HmmkitError
 from hmmkit.evaluation.counts import Matching, Score, align_results, total_score
 from hmmkit.files.text import composed
-from hmmkit.labels.intervals import plain_words
-from hmmkit.labels.labels import Label, Transcripts
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.labels import Label
+from hmmkit.labels.punctuation import plain_words
 from hmmkit.units import TICKS_PER_SECOND
 
 

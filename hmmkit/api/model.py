@@ -23,7 +23,7 @@ from hmmkit.features.features import Uncertainty
 from hmmkit.files.output import check_output
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
-from hmmkit.labels.labels import Transcripts
+from hmmkit.labels.collection import Transcripts
 from hmmkit.language.options import Vocabulary
 from hmmkit.parallel.workers import Workers
 from hmmkit.training.growth import Growth

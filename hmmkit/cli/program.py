@@ -3,7 +3,7 @@
 import click
 
 import hmmkit
-from hmmkit.cli import features, recognition, training
+from hmmkit.cli import features, labels, recognition, training
 
 
 @click.group(context_settings={"help_option_names": ["--help"], "show_default": True})
@@ -17,7 +17,7 @@ def program() -> None:
     """
 
 
-for module in features, training, recognition:
+for module in features, training, recognition, labels:
     for command in vars(module).values():
         if isinstance(command, click.Command):
             program.add_command(command)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.labels import Label, Transcripts, has_times
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.labels import Label, has_times
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import vocabulary_faults
 from hmmkit.parallel.batch import Batch

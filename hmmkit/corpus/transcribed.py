@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, transcribed
 from hmmkit.graph.compiler import GraphCompiler
-from hmmkit.labels.labels import Transcripts
+from hmmkit.labels.collection import Transcripts
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import check_vocabulary
 from hmmkit.parallel.batch import Batch

@@ -9,7 +9,9 @@ from hmmkit.errors import HmmkitError, listing
 from hmmkit.evaluation.bootstrap import Comparison
 from hmmkit.kernels.edit_distance import cheapest_edits
 from hmmkit.labels.arpabet import IGNORED
-from hmmkit.labels.labels import Label, Transcripts, folded
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.labels import Label
+from hmmkit.labels.punctuation import folded
 
 # A substitution, a deletion, an insertion, and whether insertions win ties.
 _HTK_COSTS, _NIST_COSTS = (10, 7, 7, False), (4, 3, 3, True)

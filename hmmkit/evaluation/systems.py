@@ -20,7 +20,7 @@ from hmmkit.evaluation.counts import (
 from hmmkit.files.paths import Paths, as_paths, named_path, short_names
 from hmmkit.files.text import PathLike
 from hmmkit.labels.formats import RESULT_SUFFIXES
-from hmmkit.labels.labels import folded
+from hmmkit.labels.punctuation import folded
 from hmmkit.labels.transcripts import TranscriptReader
 
 log = logging.getLogger(__name__)

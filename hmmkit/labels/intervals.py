@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hmmkit.files.text import PathLike
 from hmmkit.labels.labels import Label
 from hmmkit.labels.mlf import check_times
+from hmmkit.labels.punctuation import plain_words
 from hmmkit.units import TICKS_PER_SECOND
 
 
@@ -14,11 +15,6 @@ class Interval(NamedTuple):
     start: float
     end: float
     text: str
-
-
-def plain_words(text: str) -> list[Label]:
-    """Punctuation that stands alone is no word. "?" and ":" may be phones."""
-    return [Label(word) for word in text.split() if word.strip('.,;!"-\u2013\u2014…«»“”„')]
 
 
 def interval_labels(path: PathLike, intervals: Iterable[Interval]) -> list[Label]:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from hmmkit.files.text import Line, as_number, line_error, split_words
 from hmmkit.labels import mlf
-from hmmkit.labels.intervals import Interval, interval_labels, plain_words
+from hmmkit.labels.intervals import Interval, interval_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.label_tables import is_table
 from hmmkit.labels.labels import Label
+from hmmkit.labels.punctuation import plain_words
 
 log = logging.getLogger(__name__)
 

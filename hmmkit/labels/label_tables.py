@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 from hmmkit.errors import UtteranceError, listing
 from hmmkit.files.text import Line, PathLike, as_number, line_error
-from hmmkit.labels.intervals import Interval, interval_labels, plain_words, seconds
+from hmmkit.labels.intervals import Interval, interval_labels, seconds
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.labels import Label
+from hmmkit.labels.punctuation import plain_words
 
 _CTM = re.compile(r"\S+\s+\S+\s+\d+(\.\d+)?\s+\d+\.\d+\s+\S+(\s+\S+)?")
 _ID_AT_END = re.compile(r"(?:^|\s)\(([^()]+?)(?: -\d+)?\)$")  # PocketSphinx adds a score

@@ -10,9 +10,9 @@ from hmmkit import defaults
 from hmmkit.errors import HmmkitError, UsageError, listing
 from hmmkit.files.paths import NamedPath, Paths, as_paths, files_within, named_path
 from hmmkit.files.text import composed, decode_text, read_bytes
+from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.formats import TRANSCRIPT_SUFFIXES, read_entries
 from hmmkit.labels.label_format import LabelFile
-from hmmkit.labels.labels import Transcripts
 
 
 class Located(Protocol):

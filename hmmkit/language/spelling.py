@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from hmmkit.errors import listing
-from hmmkit.labels.labels import unpunctuated
+from hmmkit.labels.punctuation import unpunctuated
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 log = logging.getLogger(__name__)

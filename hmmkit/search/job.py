@@ -9,8 +9,8 @@ from hmmkit.features.archive import writing_archive
 from hmmkit.features.features import FeatureArrays
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
+from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.label_format import Annotation, Extent
-from hmmkit.labels.labels import Transcripts
 from hmmkit.labels.output import LabelOutput
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.batch import Batch

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from hmmkit.errors import HmmkitError, listing
-from hmmkit.labels.labels import Transcripts
+from hmmkit.labels.collection import Transcripts
 from hmmkit.language.bigram import END, START, Bigram, count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.spelling import spellings

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.corpus.corpus import Corpus
-from hmmkit.labels.labels import Transcripts
+from hmmkit.labels.collection import Transcripts
 from hmmkit.language.lexicon import Lexicon
 
 

@@ -16,7 +16,7 @@ from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.evaluation.counts import align_results, total_score
-from hmmkit.labels.labels import Transcripts
+from hmmkit.labels.collection import Transcripts
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.parallel.batch import Batch
 from hmmkit.progress import counted
