@@ -121,7 +121,11 @@ scale = _together(
 )
 dictionary = _together(
     click.option(
-        "--dict", "dictionary", type=FILE, help="Dictionary. Without one, each label is a model."
+        "--dict",
+        "dictionary",
+        type=FILE,
+        multiple=True,
+        help="Dictionary; repeatable. Without one, each label is a model.",
     ),
     switch_off("silence", "Add no silence beyond what labels and dictionary spell out."),
 )

@@ -149,7 +149,13 @@ def htie(**arguments: Any) -> None:
 @click.command()
 @options.labels("Sentences to count.")
 @click.option("--text", type=FILE, help="File with a sentence on each line, to count.")
-@click.option("--dict", "dictionary", type=FILE, help="Include these words, seen or not.")
+@click.option(
+    "--dict",
+    "dictionary",
+    type=FILE,
+    multiple=True,
+    help="Include these words, seen or not; repeatable.",
+)
 @click.option("--discount", type=float, help="Taken from each count.  [default: from the counts]")
 @options.out("ARPA file to write.  [default: standard output]")
 @options.files

@@ -12,7 +12,7 @@ def hexport(
     out: PathLike,
     model: Paths = (),
     hmm_list: PathLike | None = None,
-    dictionary: PathLike | None = None,
+    dictionary: Paths | None = None,
     network: PathLike | None = None,
     grammar: PathLike | None = None,
     lm: PathLike | None = None,
@@ -27,6 +27,7 @@ def hexport(
     hcopy.cfg and hvite.cfg. The network holds the silence, the `penalty` and the `lm_scale`.
     Without `model`, only `grammar` or `network` is written, as wdnet.
     """
+    dictionary = as_paths(dictionary) or None
     language, model_paths = Language(network, grammar, lm, penalty, lm_scale), as_paths(model)
     require(len(language.files) <= 1, "Give only one of -w, --grammar and --lm.")
     if model_paths:

@@ -3,7 +3,7 @@ from hmmkit.corpus.inputs import Inputs
 from hmmkit.engine.kinds import engine_of_kind
 from hmmkit.features.features import Uncertainty
 from hmmkit.files.output import check_output
-from hmmkit.files.paths import Paths
+from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Vocabulary
 from hmmkit.parallel.workers import Workers
@@ -17,7 +17,7 @@ def hinit(
     out: PathLike,
     labels: Paths | None = None,
     kind: str = "discrete",
-    dictionary: PathLike | None = None,
+    dictionary: Paths | None = None,
     states: int = defaults.STATES,
     start: str | None = None,
     iterations: int = defaults.KMEANS_ITERATIONS,
@@ -46,6 +46,7 @@ def hinit(
     are ranges of frames, `durations` "uniform" or "learned", and `per_phone` unshares A and E.
     Returns the reason for each utterance that was skipped, by id.
     """
+    dictionary = as_paths(dictionary) or None
     options = InitialOptions(
         Vocabulary(dictionary, silence),
         StateLayout(states, variants, start),

@@ -15,7 +15,7 @@ def hlstats(
     *,
     labels: Paths | None = None,
     text: PathLike | None = None,
-    dictionary: PathLike | None = None,
+    dictionary: Paths | None = None,
     discount: float | None = None,
     out: PathLike | None = None,
     script: PathLike | None = None,
@@ -25,6 +25,7 @@ def hlstats(
     It counts the sentences of `labels` (only those of `inputs`, if any are given) and the lines
     of `text`. Words of `dictionary` that never occur get a little probability too.
     """
+    dictionary = as_paths(dictionary) or None
     sources, inputs = list(map(named_path, as_paths(labels))), as_paths(inputs)
     require(bool(sources) or text is not None, "Give labels with -I, or --text.")
     require(discount is None or 0 < discount <= 1, "--discount must be above 0 and at most 1.")

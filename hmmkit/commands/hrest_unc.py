@@ -20,7 +20,7 @@ def hrest_unc(
     model: Paths,
     out: PathLike,
     labels: Paths | None = None,
-    dictionary: PathLike | None = None,
+    dictionary: Paths | None = None,
     hmm_list: PathLike | None = None,
     mixtures: int | None = None,
     min_frames: float = defaults.MIN_FRAMES,
@@ -60,6 +60,7 @@ def hrest_unc(
     Its searches multiply E + C by `noise_scale`, and keep within `slack` frames of timed labels.
     Returns the reason for each utterance that was skipped, by id.
     """
+    dictionary = as_paths(dictionary) or None
     options = TrainingOptions(
         Vocabulary(dictionary, silence),
         GaussianUpdate(method, covariance, viterbi, prior_frames),

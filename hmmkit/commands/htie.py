@@ -3,7 +3,7 @@ from hmmkit.acoustic.model_file import load_model, save_model
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.features.features import Uncertainty
 from hmmkit.files.output import check_output
-from hmmkit.files.paths import Paths
+from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Vocabulary
 from hmmkit.parallel.workers import Workers
@@ -18,7 +18,7 @@ def htie(
     model: Paths,
     out: PathLike,
     labels: Paths | None = None,
-    dictionary: PathLike | None = None,
+    dictionary: Paths | None = None,
     hmm_list: PathLike | None = None,
     questions: PathLike | None = None,
     max_states: int | None = None,
@@ -41,6 +41,7 @@ def htie(
     Gaussian or, with `keep_mixtures`, a copy of its monophone's.
     Returns the reason for each utterance that was skipped, by id.
     """
+    dictionary = as_paths(dictionary) or None
     limits = TreeLimits(max_states, min_gain, min_frames)
     options = TyingOptions(Vocabulary(dictionary, silence), questions, limits, keep_mixtures, beam)
     workers, model_paths = Workers(jobs, skip_bad), with_built_in_file(model)

@@ -18,7 +18,7 @@ def hvite_unc(
     model: Paths,
     out: PathLike | None = None,
     format: str | None = None,
-    dictionary: PathLike | None = None,
+    dictionary: Paths | None = None,
     hmm_list: PathLike | None = None,
     network: PathLike | None = None,
     grammar: PathLike | None = None,
@@ -63,6 +63,7 @@ def hvite_unc(
     `shard`, "K/N", does one of N parts; `scheduler` is the address of a Dask cluster.
     Without `out` it prints. Returns the reason for each utterance that was skipped, by id.
     """
+    dictionary = as_paths(dictionary) or None
     labels, model_paths = as_paths(labels), as_paths(model)
     require(align or not labels, "-I gives the transcripts to align with. Add -a.")
     require(not (phones and states), "Give -m or -f, not both.")

@@ -74,7 +74,7 @@ class Extractor:
         path = named.path
         try:
             if is_audio(path):
-                return self.analyse(read_recording(path, self.source, named.span), path)
+                return self.analyse(self.recording(named), path)
             if path.suffix.lower() in table_features.SUFFIXES:
                 return self.adopt(*table_features.read_table_features(path), path)
             if path.suffix.lower() in OWN_SUFFIXES:
@@ -82,6 +82,12 @@ class Extractor:
             return self._from_htk(path)
         except OSError as error:
             raise UtteranceError(unreadable(path, error)) from None
+
+    def recording(self, named: NamedPath) -> Recording:
+        source = (
+            self.source if named.channel is None else self.source._replace(channel=named.channel)
+        )
+        return read_recording(named.path, source, named.span)
 
     def analyse(self, recording: Recording, name: object) -> Statics:
         config = self.audio_config

@@ -23,6 +23,7 @@ class NamedPath:
     id: str
     path: Path
     span: Span | None = None
+    channel: int | None = None  # counted from 0; None leaves it to the config
 
     def __fspath__(self) -> str:
         return str(self.path)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from hmmkit.errors import HmmkitError
+from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import (
     WORD_PATTERN,
     PathLike,
@@ -28,7 +29,7 @@ _SILENCE_STATISTICS = re.compile(r"^(\s+\d+\.\d+){3}(?=\s)")  # Kaldi and MFA ad
 
 
 def read_lexicon(
-    dictionary: PathLike | Lexicon | None, models: Iterable[str], words: Iterable[str] = ()
+    dictionary: Paths | Lexicon | None, models: Iterable[str], words: Iterable[str] = ()
 ) -> Lexicon:
     """The dictionary, fitted to these models and words. Without one, each model is a word."""
     if dictionary is None:
@@ -37,12 +38,22 @@ def read_lexicon(
     return with_spellings(with_model_phones(lexicon, models), words)
 
 
-def read_dictionary(path: PathLike) -> Lexicon:
+def read_dictionary(paths: Paths) -> Lexicon:
+    """Several files are merged, as if they were one."""
+    files = as_paths(paths)
+    words: dict[str, list[Pronunciation]] = {}
+    for path in files:
+        _add_file(words, path)
+    return Lexicon(words, " and ".join(map(str, files)))
+
+
+def _add_file(words: dict[str, list[Pronunciation]], path: PathLike) -> None:
     data = read_bytes(path)
     if data.startswith(b";;; # CMUdict") and b"D\xc9J\xc0" in data:  # 0.7b is shipped in Latin-1
         data = data.decode("latin-1").encode()
-    words: dict[str, list[Pronunciation]] = {}
-    for number, line in lines_of(decode_text(path, data, comment=_COMMENT)):
+    if not (lines := list(lines_of(decode_text(path, data, comment=_COMMENT)))):
+        raise HmmkitError(f"{path}: holds no words. Write a word and its phones on each line.")
+    for number, line in lines:
         try:
             word, pronunciation = _entry(line)
         except ValueError as error:
@@ -50,9 +61,6 @@ def read_dictionary(path: PathLike) -> Lexicon:
         known = words.setdefault(word, [])
         if all(other[:2] != pronunciation[:2] for other in known):
             known.append(pronunciation)
-    if not words:
-        raise HmmkitError(f"{path}: holds no words. Write a word and its phones on each line.")
-    return Lexicon(words, str(path))
 
 
 def _entry(line: str) -> tuple[str, Pronunciation]:

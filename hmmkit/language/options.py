@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hmmkit.errors import require
+from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
 from hmmkit.language.grammar import read_grammar
 from hmmkit.language.lexicon import Lexicon
@@ -13,7 +14,7 @@ from hmmkit.language.slf import read_slf
 
 @dataclass(frozen=True)
 class Vocabulary:
-    dictionary: PathLike | Lexicon | None = None
+    dictionary: Paths | Lexicon | None = None
     silence: bool = True
     boundary: str | None = None  # a word to put before and after every utterance
 
