@@ -1,17 +1,26 @@
-# Included by a recipe's Makefile. Runs the recipe's steps.mk inside WORK, where `corpus` is a
-# link to CORPUS or, without CORPUS, is downloaded by the steps.
+# Included by each recipe's Makefile. The target row-NAME runs the recipe's run.sh for that row.
+# Variables given to make reach run.sh through the environment.
 WORK ?= work
 RECIPES := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))
 HMMKIT ?= $(or $(wildcard $(dir $(RECIPES)).venv/bin/hmmkit),hmmkit)
-GOALS := $(or $(MAKECMDGOALS),results.tsv)
+PYTHON ?= $(or $(wildcard $(dir $(RECIPES)).venv/bin/python),python3)
+export WORK HMMKIT PYTHON
+unexport CDPATH
 
-.PHONY: $(GOALS) steps
-$(GOALS): steps
-	@:
+MAKEFLAGS += --no-builtin-rules
+.DEFAULT_GOAL := results.tsv
+.PHONY: results.tsv work-folder
 
-steps:
+work-folder:
 	@command -v "$(HMMKIT)" >/dev/null || \
 	    { echo "hmmkit is not installed. Run 'make install' in the top folder." >&2; exit 1; }
 	@mkdir -p "$(WORK)"
 	@sh "$(RECIPES)/link_corpus.sh" "$(CORPUS)" "$(WORK)/corpus" "$(PWD)"
-	$(MAKE) -C "$(WORK)" -f "$(CURDIR)/steps.mk" RECIPES="$(RECIPES)" HMMKIT="$(HMMKIT)" $(GOALS)
+
+row-%: work-folder
+	bash run.sh $*
+
+# The command of a table such as results.tsv: joins the scores of the rows that it depends on.
+JOIN_SCORES = cd "$(WORK)" && \
+    awk 'NR == 1 || FNR > 1' $(or $(^:row-%=scores/%.tsv),$(error ROWS is empty)) > $@.partial && \
+    mv $@.partial $@ && cat $@

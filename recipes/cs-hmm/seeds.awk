@@ -1,18 +1,16 @@
-# Makes one row of those of a system's seeds, with their means and the standard error of `err`.
+# Makes one row of the tables of a system's seeds, with their means and the standard error of `err`.
 BEGIN { FS = OFS = "\t" }
-NR == 1 { print $0, "seeds", "err_se"; columns = NF; next }
+NR == 1 { print $0, "seeds", "err_se"; columns = NF }
+FNR == 1 { next }
 {
-    name = $1; sub(/\.seed[0-9]+/, "", name)
-    if (!count[name]++) order[++systems] = name
-    for (i = 2; i <= NF; i++) total[name, i] += $i
-    squares[name] += $6 * $6
+    if (!seeds++) row = $1
+    for (i = 2; i <= NF; i++) total[i] += $i
+    squares += $6 * $6
 }
 END {
-    for (s = 1; s <= systems; s++) {
-        name = row = order[s]; n = count[name]
-        for (i = 2; i <= columns; i++)
-            row = row OFS sprintf(i == 2 || i == columns ? "%d" : "%.2f", total[name, i] / n)
-        spread = squares[name] - total[name, 6] ^ 2 / n
-        print row, n, (n > 1 ? sprintf("%.2f", sqrt((spread > 0) * spread / (n - 1) / n)) : "-")
-    }
+    for (i = 2; i <= columns; i++)
+        row = row OFS sprintf(i == 2 || i == columns ? "%d" : "%.2f", total[i] / seeds)
+    spread = squares - total[6] ^ 2 / seeds
+    if (spread < 0) spread = 0
+    print row, seeds, (seeds > 1 ? sprintf("%.2f", sqrt(spread / (seeds - 1) / seeds)) : "-")
 }

@@ -1,1 +1,13 @@
+# make CORPUS=dir WORK=dir [results.tsv] [install]. The training itself is in run.sh.
 include ../launch.mk
+
+ROWS ?= an4 commands
+
+results.tsv: $(ROWS:%=row-%)
+	@$(JOIN_SCORES)
+
+MODELS := ../../hmmkit/models
+.PHONY: install
+install: results.tsv
+	cp "$(WORK)/digits.h5" $(MODELS)/digits.partial
+	mv $(MODELS)/digits.partial $(MODELS)/digits.h5

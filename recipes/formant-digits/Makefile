@@ -1,1 +1,21 @@
+# make CORPUS=dir WORK=dir [ROWS=...] [results.tsv | strong.tsv | full.tsv | convergence.png]
+# The experiment itself is in run.sh.
 include ../launch.mk
+
+ROWS ?= cepstra formants conf conf-alt method1 method1-alt method2 method2-alt em-alt cepstra5
+
+.PHONY: strong.tsv full.tsv convergence.png
+results.tsv: $(ROWS:%=row-%)
+strong.tsv: row-strong row-strong-formants
+full.tsv: row-cepstra-full row-method2-alt-full
+
+# A table of several rows gets a .txt beside it, with intervals for their differences from the first.
+results.tsv strong.tsv full.tsv:
+	@$(JOIN_SCORES)
+	@if [ $(words $^) -gt 1 ]; then cd "$(WORK)" && \
+	    "$(HMMKIT)" hresults -I words.mlf --compare --speakers utt2spk --out $(@:.tsv=.txt) \
+	        $(^:row-%=%.mlf) && cat $(@:.tsv=.txt); fi
+
+convergence.png: row-method1-alt row-method2-alt row-em-alt
+	cd "$(WORK)" && "$(HMMKIT)" hplot --out $@ method1-alt=warp/method1-alt-0.h5 \
+	    method2-alt=warp/method2-alt-0.h5 em-alt=warp/em-alt-0.h5

@@ -1,1 +1,7 @@
+# make CORPUS=dir WORK=dir [ROWS=...]. The experiment itself is in run.sh.
 include ../launch.mk
+
+ROWS ?= mfcc-mono mfcc-tri bn9 bn3 formants formants-deltas formants-conf formants-deltas-conf
+
+results.tsv: $(ROWS:%=row-%)
+	@$(JOIN_SCORES)

@@ -1,7 +1,29 @@
-#!/bin/sh
-# prepare_librispeech.sh NAME: prints one of the files that the commands read, made from ./corpus
-# and ./cmudict.dict. Utterances with a word that CMUdict lacks are counted and left out.
-set -eu
+#!/usr/bin/env bash
+# prepare_librispeech.sh CMUDICT: LibriSpeech, from corpus/train and corpus/test.
+# Utterances with a word that CMUdict lacks are counted and left out.
+set -euo pipefail
+cmudict=$1
+
+download() {  # SET NAME MD5: a part of Mini LibriSpeech, with the publisher's checksum
+    curl --fail --location --output $2.tar.gz \
+        "${LIBRISPEECH_URL-https://www.openslr.org/resources/31}/$2.tar.gz"
+    checker=$(command -v md5sum || echo md5)
+    if [[ $($checker < $2.tar.gz) != "$3"* ]]; then
+        echo "$2.tar.gz is damaged." >&2
+        exit 1
+    fi
+    tar -xzf $2.tar.gz -C corpus.partial
+    mv corpus.partial/LibriSpeech/$2 corpus.partial/$1
+    rm $2.tar.gz
+}
+
+if [ ! -e corpus ]; then
+    rm -rf corpus.partial
+    mkdir corpus.partial
+    download train train-clean-5 5df7d4e78065366204ca6845bb08f490
+    download test dev-clean-2 6d7ab67ac6a1d2c993d050e16d61080d
+    mv corpus.partial corpus
+fi
 if [ ! -d corpus/train ] || [ ! -d corpus/test ]; then
     echo "CORPUS needs the folders train and test, each with LibriSpeech's speakers." >&2
     exit 1
@@ -9,7 +31,7 @@ fi
 
 dictionary() {  # without stress, in 39 phones
     awk '!/^;;;/ && NF > 1 { sub(/ #.*/, ""); word = toupper($1); sub(/\([0-9]+\)$/, "", word)
-         $1 = ""; gsub(/[0-9]/, ""); print word tolower($0) }' cmudict.dict
+         $1 = ""; gsub(/[0-9]/, ""); print word tolower($0) }' "$cmudict"
 }
 
 sentences() {  # FOLDER...: lines of ID WORD...
@@ -20,21 +42,17 @@ sentences() {  # FOLDER...: lines of ID WORD...
         END { if (lost) print lost " utterances have words that CMUdict lacks." > "/dev/stderr" }'
 }
 
-case $1 in
-train.scp | test.scp)
-    { sentences "corpus/${1%.scp}"; find -L "corpus/${1%.scp}" -name '*.flac' -o -name '*.wav' |
-        LC_ALL=C sort; } | awk -F'[ /.]' '!/^corpus/ { kept[$1]; next } $(NF - 1) in kept'
-    ;;
-utt2spk) sentences corpus/train corpus/test | awk -F'[ -]' '{ print $1 "-" $2 "-" $3, $1 }' ;;
-words.mlf)
-    sentences corpus/train corpus/test | awk '
-        BEGIN { print "#!MLF!#" }
-        { print "\"*/" $1 ".lab\""; for (i = 2; i <= NF; i++) print $i; print "." }'
-    ;;
-dict)
-    { sentences corpus/train corpus/test; echo; dictionary; } | awk '
-        !NF { listed = 1; next }
-        !listed { for (i = 2; i <= NF; i++) used[$i]; next }
-        $1 in used'
-    ;;
-esac
+for set in train test; do
+    {
+        sentences corpus/$set
+        find -L corpus/$set -name '*.flac' -o -name '*.wav' | LC_ALL=C sort
+    } | awk -F'[ /.]' '!/^corpus/ { kept[$1]; next } $(NF - 1) in kept' > $set.scp
+done
+
+sentences corpus/train corpus/test > sentences.txt
+awk -F'[ -]' '{ print $1 "-" $2 "-" $3, $1 }' sentences.txt > utt2spk
+awk 'BEGIN { print "#!MLF!#" }
+     { print "\"*/" $1 ".lab\""; for (i = 2; i <= NF; i++) print $i; print "." }' \
+    sentences.txt > words.mlf
+dictionary |
+    awk 'NR == FNR { for (i = 2; i <= NF; i++) used[$i]; next } $1 in used' sentences.txt - > dict
