@@ -7,7 +7,7 @@ RECIPE=$(cd "$(dirname "$0")" && pwd)
 RECIPES=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 cd "${WORK:?is not set. Start the recipe with make.}"
 
-hmmkit() { "$HMMKIT" "$@"; }
+hmmkit() { command "$HMMKIT" "$@"; }
 
 fail() {
     echo "$*" >&2
@@ -41,7 +41,7 @@ produce() {
         wait_for_lock
         if ! is_up_to_date "$record" "$outputs" "$@"; then
             rm -f "$record"
-            echo "$*"
+            if [ "$1" = print_to ]; then echo "${*:3} > $2"; else echo "$*"; fi
             "$@"
             echo "$*" > "$record"  # last, so that an interrupted step is done again
         fi
