@@ -1,12 +1,15 @@
 """Whole experiments: the demo on synthetic speech, and short recipes on real speech."""
 
 import csv
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 from builders import read_archive
 
@@ -22,6 +25,77 @@ def make(recipe, work, *settings):
     subprocess.run(command, check=True)
     with (work / "results.tsv").open() as table:
         return {row["system"]: row for row in csv.DictReader(table, delimiter="\t")}
+
+
+@pytest.fixture
+def toy_recipe(tmp_path):
+    """Writes a recipe with the rows a and b around some stages, and gives the command to run it."""
+    recipes = shutil.copytree(RECIPES, tmp_path / "recipes", ignore=shutil.ignore_patterns("work"))
+
+    def write(stages):
+        script = f'. ../library.sh\n{stages}\nsave scores/$1.tsv printf "system\\n$1\\n"\n'
+        (recipes / "an4/run.sh").write_text(script)
+        settings = [f"WORK={tmp_path}", f"HMMKIT={HMMKIT}", "ROWS=a b"]
+        return ["make", "-j2", "-C", recipes / "an4", *settings]
+
+    return write
+
+
+def test_a_shared_step_is_done_once_and_again_only_after_a_change(toy_recipe, tmp_path):
+    command = toy_recipe(
+        'slowly() { echo >> calls; sleep 0.2; cat "$2"; }\nsave output slowly "${SIZE-1}" input'
+    )
+
+    def calls_after(*settings):
+        subprocess.run([*command, *settings], check=True)
+        return (tmp_path / "calls").read_text().count("\n")
+
+    (tmp_path / "input").write_text("old")
+    assert [calls_after(), calls_after(), calls_after("SIZE=2")] == [1, 1, 2]
+    (tmp_path / "output").unlink()
+    assert calls_after("SIZE=2") == 3
+    os.utime(tmp_path / ".steps/output.command", (0, 0))  # macOS's bash compares whole seconds
+    (tmp_path / "input").write_text("new")
+    assert calls_after("SIZE=2") == 4
+    assert (tmp_path / "output").read_text() == "new"
+    assert (tmp_path / "results.tsv").read_text() == "system\na\nb\n"
+
+
+@pytest.mark.parametrize("fault", ["false", "kill -KILL 0"])
+def test_a_step_that_failed_or_was_killed_is_done_again(toy_recipe, tmp_path, fault):
+    command = toy_recipe(
+        "write() { echo half > output; $FAULT; echo whole > output; }\nproduce output write"
+    )
+    assert subprocess.run([*command, f"FAULT={fault}"], start_new_session=True).returncode != 0
+    assert not (tmp_path / "results.tsv").exists()
+    subprocess.run([*command, "FAULT="], check=True, timeout=60)
+    assert (tmp_path / "output").read_text() == "whole\n"
+
+
+def test_a_recipe_finds_hmmkit_on_the_path(toy_recipe, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(HMMKIT.parent), prepend=os.pathsep)
+    subprocess.run([*toy_recipe("save help hmmkit --help"), "HMMKIT=hmmkit"], check=True)
+    assert "hcopy" in (tmp_path / "help").read_text()
+
+
+def test_the_best_setting_is_the_first_with_the_fewest_errors(toy_recipe, tmp_path):
+    table = "system\terr\tcorr\n-5\t10.00\t1\n-20\t9.50\t3\n-10\t9.50\t2\n"
+    (tmp_path / "table").write_text(table)
+    subprocess.run(toy_recipe("save best best_setting table"), check=True)
+    assert (tmp_path / "best").read_text() == "-20\n"
+
+
+@pytest.mark.parametrize("recipe", sorted(path.parent.name for path in RECIPES.glob("*/run.sh")))
+def test_a_dry_run_and_an_unknown_row_do_no_work(recipe, tmp_path):
+    work = tmp_path / "work"
+    settings = [f"CORPUS={tmp_path}", f"WORK={work}", f"HMMKIT={HMMKIT}"]
+    command = ["make", "-C", RECIPES / recipe, *settings]
+    subprocess.run([*command, "-n"], check=True)
+    assert not work.exists()
+    refused = subprocess.run([*command, "ROWS=mono3"], capture_output=True, text=True)
+    assert refused.returncode != 0
+    assert "There is no row mono3" in refused.stderr
+    assert [path.name for path in work.iterdir()] == ["corpus"]
 
 
 def test_demo_recognises_synthetic_digits(tmp_path):

@@ -49,8 +49,6 @@ def shell(run, manual_files, tmp_path):
     def run_line(line):
         if re.match(r"(\w+=\S+ )*make ", line):  # a dry run: recipes have tests of their own
             work = tmp_path / "work"
-            for part in "an4", "commands":  # where recipes/digit-model calls make in its turn
-                (work / part).mkdir(parents=True, exist_ok=True)
             line = re.sub(r"WORK=\S+", "", line).replace(
                 "make ", f"make -n -C {ROOT} WORK={work} ", 1
             )
