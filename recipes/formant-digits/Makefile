@@ -9,7 +9,7 @@ results.tsv: $(ROWS:%=row-%)
 strong.tsv: row-strong row-strong-formants
 full.tsv: row-cepstra-full row-method2-alt-full
 
-# A table of several rows gets a .txt beside it, with intervals for their differences from the first.
+# Several rows also give a .txt, with intervals for their differences from the first.
 results.tsv strong.tsv full.tsv:
 	@$(JOIN_SCORES)
 	@if [ $(words $^) -gt 1 ]; then cd "$(WORK)" && \

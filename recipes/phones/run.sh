@@ -44,10 +44,11 @@ for set in $sets; do
     step hmmkit hcopy "${config[@]}" -S $set.scp --out $source/$set.h5
 done
 
-# A bottleneck network turns filterbanks into features. The held-out speakers only stop its training.
+# A bottleneck network turns filterbanks into features. Held-out speakers only stop its training.
 if [[ $features == bn* ]]; then
     step hmmkit htransform --kind bottleneck --dimensions ${features#bn} --seed 0 $NETWORK \
-        -I phones.mlf --held-out fbank/held-out.h5 --skip-bad --out $features/network.h5 fbank/fit.h5
+        -I phones.mlf --held-out fbank/held-out.h5 --skip-bad \
+        --out $features/network.h5 fbank/fit.h5
     for set in $sets; do
         step hmmkit hcopy --transform $features/network.h5 --out $features/$set.h5 fbank/$set.h5
     done
