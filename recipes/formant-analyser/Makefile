@@ -1,4 +1,4 @@
-# Rebuild the formant analyser's weights, and measure them. See docs/formant-analyser.md.
+# Rebuild the formant analyser's weights, and measure them. See docs/reference/formant-analyser.md.
 #
 #   make -C recipes/formant-analyser CORPUS=dir WORK=dir [weights | evaluate | install]
 #
