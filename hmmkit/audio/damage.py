@@ -1,31 +1,79 @@
-"""Why a recording cannot be read, or is not whole. libsndfile reads a cut file without a word."""
+"""What to say of a recording that cannot be read, or may not be whole. {} is for its name."""
 
 import re
+from mmap import mmap
 from pathlib import Path
-from typing import Any
 
-from hmmkit.files.signatures import HEADERLESS_SUFFIXES, first_bytes
+from hmmkit.files.signatures import HEADERLESS_SUFFIXES, MARKS, first_bytes
 
-_PROMISE = re.compile(r"(?m)^ *(?:data|riff|Riff size|SSND|Data Size) *: (\d+) \(should be (\d+)\)")
-_UNKNOWN_SIZES = range(0x7F000000, 1 << 32)  # what programs put when they write to a pipe
-_SLIP_BYTES = 64  # some count the header among the data
 _STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
+_TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICS")
+_NOT_ZERO = re.compile(rb"[^\0]")
+# Formats that ffmpeg reads and libsndfile does not, by a pattern for their beginning.
+_FOREIGN = {
+    rb"ajkg": "compressed with shorten",
+    rb"....ftyp|\xff[\xf0\xf1\xf8\xf9]": "MP4 or AAC",
+    rb"\x1aE\xdf\xa3": "WebM or Matroska",
+    rb"0&\xb2u": "WMA",
+    rb"#!AMR": "AMR",
+    rb"wvpk": "WavPack",
+    rb"OggS.{24}\x7fFLAC": "FLAC within Ogg",
+    rb"OggS.{24}Speex": "Speex",
+}
+
+MAY_BE_CUT = "{} ends in the middle of a frame, so it may be cut short. Check that it is whole."
+SEVERAL_TRACKS = "{} has several tracks, and only one was used. Save each in a file of its own."
+GUESSED_FROM_NAME = (
+    "{} has no header, so its encoding and sample rate were guessed from its name. "
+    f"If they are known, {_STATE_SETTINGS}, or convert it to WAV."
+)
+STRAY_BYTES = (
+    "{} holds bytes that cannot be decoded, so some of its sound may be missing. Copy it again."
+)
+UNCOUNTED = (
+    "{} goes on past the length in its header, and the rest was not used. "
+    "If that is sound, save it anew: sox --ignore-length {} new.wav"
+)
+
+
+class DamageError(Exception):
+    """Its message follows the file's name."""
+
+
+class CutShortError(DamageError):
+    def __init__(self) -> None:
+        super().__init__(
+            "is cut short: it ends before its header says. Copy it again or, to use what is "
+            "there, save that anew: ffmpeg -i {} new.wav"
+        )
+
+
+def is_filling(content: bytes | mmap, place: int) -> bool:
+    """Whether what follows the sound is only zeros, or a tag."""
+    found = _NOT_ZERO.search(content, place)
+    return found is None or content[found.start() : found.start() + 8].startswith(_TAGS)
 
 
 def why_unreadable(path: Path, cause: str) -> str:
     start = first_bytes(path, 1024)
     if not start:
         return "is empty. Copy or record it again."
-    if start.startswith(b"NIST") and b"shorten" in start:
-        return f"is compressed with shorten. Convert it first: sph2pipe -f wav {path} new.wav"
-    if start.startswith(b"ajkg") or start[4:8] == b"ftyp":
-        codec = "compressed with shorten" if start.startswith(b"ajkg") else "MP4 or AAC"
-        return f"is {codec}. Convert it first: ffmpeg -i {path} new.wav"
+    if start.startswith(b"NIST_"):
+        return _why_not_sphere(path, start, cause)
+    for pattern, name in _FOREIGN.items():
+        if re.match(pattern, start, re.DOTALL):
+            return f"is {name}. Convert it first: ffmpeg -i {path} new.wav"
     if start.startswith(b"fLaC"):
         return f"is cut short or damaged ({cause}). Copy it again."
+    is_text = b"\n" in start and not re.search(rb"[\0-\x08]", start)
+    if start.startswith(MARKS) and not is_text:
+        return (
+            f"cannot be read as audio ({cause}). Check that it is whole, or convert it: "
+            f"ffmpeg -i {path} new.wav"
+        )
     if path.suffix.lower() in HEADERLESS_SUFFIXES:
         return f"has no header. To read it, {_STATE_SETTINGS}."
-    if b"\n" in start and not re.search(rb"[\0-\x08]", start):
+    if is_text:
         return "is text, not audio or features. If it lists files, give it with -S."
     return (
         f"cannot be read as audio or features ({cause}). Check that it is whole, or convert it "
@@ -33,18 +81,15 @@ def why_unreadable(path: Path, cause: str) -> str:
     )
 
 
-def is_cut_short(path: Path, file: Any, missing_frames: int) -> bool:
-    """`file` is the open SoundFile, which gave so many frames fewer than it was asked for."""
-    if file.format == "MP3":  # without one of these tags, its length is a guess
-        return missing_frames > 0 and bool(re.search(rb"Xing|Info", first_bytes(path, 1 << 16)))
-    if file.format == "NIST":
-        count = re.search(rb"sample_count -i (\d+)", first_bytes(path, 1024))
-        # Some corpora count the samples of all channels together.
-        return bool(count and file.frames < int(count[1]) != file.frames * file.channels)
-    if missing_frames > 0 or file.format in ("FLAC", "RAW"):
-        return missing_frames > 0
-    log = file.extra_info
-    return "lacks an end-of-stream" in log or any(
-        int(found) + _SLIP_BYTES < int(promised) and int(promised) not in _UNKNOWN_SIZES
-        for promised, found in _PROMISE.findall(log)
+def _why_not_sphere(path: Path, header: bytes, cause: str) -> str:
+    if b"shorten" in header:
+        return f"is compressed with shorten. Convert it first: sph2pipe -f wav {path} new.wav"
+    if packing := re.search(rb"shortpack|wavpack", header):
+        return (
+            f"is compressed with {packing[0].decode()}. Convert it first, with NIST's SPHERE "
+            f"tools: w_decode -o pcm {path} new.sph"
+        )
+    return (
+        f"is a SPHERE file that cannot be decoded ({cause}). Check its header's sample_coding, "
+        f"sample_n_bytes, sample_rate and channel_count, or convert it: ffmpeg -i {path} new.wav"
     )

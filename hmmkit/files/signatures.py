@@ -4,8 +4,20 @@ from pathlib import Path
 
 AUDIO_SUFFIXES = (".wav", ".flac")  # not worth opening to see whether they are something else
 HEADERLESS_SUFFIXES = (".raw", ".pcm", ".ul", ".al")
-RECORDING_SUFFIXES = (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES, ".mp3", ".ogg", ".sph", ".m4a")
-MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"caff")
+MPEG_SUFFIXES = (".mp3", ".mp2", ".mpga")
+RECORDING_SUFFIXES = (
+    *AUDIO_SUFFIXES,
+    *HEADERLESS_SUFFIXES,
+    *MPEG_SUFFIXES,
+    *(".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd"),
+    *(".ogg", ".oga", ".opus", ".sph", ".nist", ".m4a"),
+    *(".8svx", ".svx", ".avr", ".gsm", ".ircam", ".paf", ".pvf", ".sf", ".voc", ".vox", ".wve"),
+)
+MARKS = (
+    *(b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"dns."),
+    *(b"caff", b"ID3\2", b"ID3\3", b"ID3\4"),
+)
+HTK_WAVEFORM = b"\0\2\0\0"  # the last four of its header's twelve bytes
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -15,7 +27,6 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 def is_recording(path: Path) -> bool:
     start = first_bytes(path, 12)
-    if start.startswith((*MARKS, b"ID3\2", b"ID3\3", b"ID3\4")):
+    if start.startswith(MARKS) or start[8:] == HTK_WAVEFORM:
         return True
-    htk_waveform = start[8:] == b"\0\2\0\0"
-    return htk_waveform or (bool(start) and path.suffix.lower() in RECORDING_SUFFIXES)
+    return bool(start) and path.suffix.lower() in RECORDING_SUFFIXES

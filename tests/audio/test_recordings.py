@@ -143,6 +143,7 @@ def test_a_wav_from_a_pipe_or_a_careless_writer_is_whole(samples, tmp_path, size
 
 SHORTEN = b"NIST_1A\n   1024\nchannel_count -i 1\nsample_rate -i 16000\nsample_n_bytes -i 2\n"
 SHORTEN += b"sample_byte_format -s2 01\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n"
+SPHERE = SHORTEN.replace(b"-s26 pcm,embedded-shorten-v2.00", b"-s3 pcm").ljust(1024)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +154,10 @@ SHORTEN += b"sample_byte_format -s2 01\nsample_coding -s26 pcm,embedded-shorten-
         (0, "is too short"),
         (100, "is too short"),
         (SHORTEN.ljust(1024) + b"ajkg" * 500, "shorten. Convert it first: sph2pipe -f wav a.sph"),
+        (SPHERE.replace(b"-s2 01", b"-s12 shortpack-v0") + bytes(999), "compressed with shortpack"),
+        (SPHERE.replace(b"-s3 pcm", b"-s5 adpcm") + bytes(999), "SPHERE file that cannot be"),
+        (b"\x1aE\xdf\xa3" + bytes(999), "is WebM or Matroska. Convert it first"),
+        (b"\xff\xfb\x10\0" * 9 + b"\xff\xff\2\0" * 4000, "If it has no header, state"),
         (b"\0\0\0\x1cftypM4A " * 50, "is MP4 or AAC. Convert it first: ffmpeg"),
         (b".snd" + struct.pack(">5I", 24, 800, 3, 5, 1) + bytes(800), "outside the limits of 1000"),
     ],
@@ -172,6 +177,24 @@ def test_a_folder_stands_for_its_recordings(run, samples, tmp_path):
         soundfile.write(path, samples, RATE)
     (tmp_path / "speech/b.txt").write_text("1 2")
     assert list(features(run, "-C", "mfcc13", "speech")) == ["b", "a"]
+
+
+def test_a_folder_holds_recordings_of_every_format(run, samples, tmp_path):
+    formats = {x: x for x in ("aiff", "au", "caf", "w64", "rf64", "ogg", "mp3")}
+    formats |= {"aif": "aiff", "sph": "nist", "opus": "ogg"}
+    (tmp_path / "speech").mkdir()
+    for suffix, container in formats.items():
+        encoding = "OPUS" if suffix == "opus" else None
+        soundfile.write(f"speech/{suffix}.{suffix}", samples, RATE, encoding, format=container)
+    assert list(features(run, "-C", "mfcc13", "speech")) == sorted(formats)
+
+
+def test_a_format_that_is_guessed_from_a_name_is_named(samples, tmp_path, caplog):
+    soundfile.write(path := tmp_path / "a.gsm", samples[:8000], 8000, "GSM610", format="RAW")
+    assert len(read_recording(path).samples) == 8000
+    assert "a.gsm has no header, so its encoding and sample rate were guessed" in caplog.text
+    with pytest.raises(HmmkitError, match="If it has no header, state"):
+        read_recording(path.rename(tmp_path / "a.au"))
 
 
 def test_a_kaldi_data_folder_equals_separate_files(run, samples, tmp_path):
