@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 
 from hmmkit.corpus.corpus import Corpus, Utterance, is_archive, require_distinct
-from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.files.paths import NamedPath, check_ids
@@ -51,12 +51,20 @@ def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Segment]:
         raise HmmkitError(f"{path}: names none of the inputs. Check its second column.")
     if len(own) < len(listed):
         log.info("%d segments of %s are of other recordings.", len(listed) - len(own), path)
+    cut = {segment.recording for segment in own}
+    if unused := listing((name for name in places if name not in cut), 5):
+        log.warning("%s has no segments of these inputs, so they are not used: %s.", path, unused)
     return own
 
 
 def cut_corpus(corpus: Corpus, segments: PathLike) -> Corpus:
     cutter = _Cutter(corpus)
     own = _segments_of(segments, cutter.wholes)
+    if with_channels := listing((x.id for x in own if x.channel is not None), 5):
+        raise HmmkitError(
+            f"{segments}: names a channel for {with_channels}, but features have no channels. "
+            "Give only recordings, or remove the fifth column."
+        )
     parts = [Utterance(x.id, cutter.wholes[x.recording].path, partial(cutter.cut, x)) for x in own]
     return replace(corpus, utterances=parts)
 
@@ -68,6 +76,10 @@ def are_recordings(paths: Iterable[NamedPath]) -> bool:
 def cut_recordings(recordings: Sequence[NamedPath], segments: PathLike) -> list[NamedPath]:
     """Each will be analysed as if it were a file of its own."""
     require_distinct(recordings)
-    paths = {named.id: named.path for named in recordings}
-    own = _segments_of(segments, paths)
-    return [NamedPath(x.id, paths[x.recording], (x.start, x.end)) for x in own]
+    wholes = {named.id: named for named in recordings}
+    return [_part_of(wholes[x.recording], x) for x in _segments_of(segments, wholes)]
+
+
+def _part_of(whole: NamedPath, segment: Segment) -> NamedPath:
+    channel = whole.channel if segment.channel is None else segment.channel
+    return NamedPath(segment.id, whole.path, (segment.start, segment.end), channel)

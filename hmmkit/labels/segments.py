@@ -1,5 +1,6 @@
-"""Stretches of recordings, as in Kaldi's `segments`: ID RECORDING START END, in seconds."""
+"""Stretches of recordings, as in Kaldi's `segments`: ID RECORDING START END [CHANNEL]."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -14,20 +15,22 @@ class Segment(NamedTuple):
     recording: str
     start: float
     end: float | None  # None for the recording's end
+    channel: int | None = None  # counted from 0
 
     def line(self) -> str:
         end = "-1" if self.end is None else f"{self.end:.7f}"
-        return f"{quote(self.id)} {quote(self.recording)} {self.start:.7f} {end}\n"
+        channel = "" if self.channel is None else f" {self.channel}"
+        return f"{quote(self.id)} {quote(self.recording)} {self.start:.7f} {end}{channel}\n"
 
 
 def read_segments(path: PathLike) -> list[Segment]:
     segments: dict[str, Segment] = {}
     for number, line in read_lines(path):
         fields = split_words(line)
-        start, end = map(as_number, fields[2:]) if len(fields) == 4 else (None, None)
+        start, end = map(as_number, fields[2:4]) if len(fields) in (4, 5) else (None, None)
         if start is None or end is None:
             raise line_error(
-                path, number, "expected ID RECORDING START END, with times in seconds."
+                path, number, "expected ID RECORDING START END [CHANNEL], with times in seconds."
             )
         if not 0 <= start <= (start if end == -1 else end) <= limits.SECONDS:
             raise line_error(
@@ -35,7 +38,15 @@ def read_segments(path: PathLike) -> list[Segment]:
             )
         if fields[0] in segments:
             raise line_error(path, number, f"{fields[0]} is listed twice. Give each its own id.")
-        segments[fields[0]] = Segment(fields[0], fields[1], start, None if end == -1 else end)
+        if fields[4:] and not re.fullmatch("[0-9]{1,4}", fields[4]):
+            raise line_error(
+                path,
+                number,
+                f"{fields[4]} is not a channel. Write 0 for the first, 1 for the next.",
+            )
+        channel = int(fields[4]) if fields[4:] else None
+        until = None if end == -1 else end
+        segments[fields[0]] = Segment(fields[0], fields[1], start, until, channel)
     if not segments:
         raise HmmkitError(f"{path}: lists no segments. Check the step that wrote it.")
     return list(segments.values())
