@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from hmmkit.arrays import Doubles
+from hmmkit.audio.checks import Warnings
 from hmmkit.audio.recording import Recording, read_recording
 from hmmkit.audio.source import Source
 from hmmkit.errors import HmmkitError, UtteranceError
@@ -53,6 +54,7 @@ class Extractor:
         self.audio_config = self.config if is_users or remembers_audio else None
         self._uses_remembered = remembered is not None and not is_users
         self.warned_of_upsampling = False
+        self._warnings = Warnings()
 
     @property
     def source(self) -> Source:
@@ -84,10 +86,7 @@ class Extractor:
             raise UtteranceError(unreadable(path, error)) from None
 
     def recording(self, named: NamedPath) -> Recording:
-        source = (
-            self.source if named.channel is None else self.source._replace(channel=named.channel)
-        )
-        return read_recording(named.path, source, named.span)
+        return read_recording(named.path, self.source, named.span, named.channel, self._warnings)
 
     def analyse(self, recording: Recording, name: object) -> Statics:
         config = self.audio_config

@@ -84,3 +84,12 @@ def test_a_segments_channel_is_a_whole_number(tmp_path, channel):
     (tmp_path / "segments").write_text(f"a call 0 1 {channel}\n")
     with pytest.raises(HmmkitError, match=f"segments:1: {channel} is not a channel"):
         read_segments(tmp_path / "segments")
+
+
+def test_a_command_refuses_a_missing_channel_and_names_few_silent_segments(run, tmp_path):
+    soundfile.write("a.wav", 0 * LEFT, RATE)
+    lines = [f"u{number} a 0.{number} 1 0\n" for number in range(8)]
+    (tmp_path / "segments").write_text("".join(lines) + "right a 0 1 1\n")
+    messages = run("hcopy -C mfcc13 --jobs 1 --segments segments --out x.h5 a.wav").err
+    assert "right: a.wav has only channel 0" in messages
+    assert messages.count("holds no sound") == 5
