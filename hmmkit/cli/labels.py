@@ -16,6 +16,8 @@ from hmmkit.errors import require
 @options.labels("What was said.", required=True)
 @options.renaming
 @click.option("-c", "--ignore-case", is_flag=True, help="Ignore letter case and punctuation.")
+@click.option("--characters", is_flag=True, help="Score characters in place of words.")
+@click.option("--optional-words", is_flag=True, help="Count a missing (WORD) as correct.")
 @click.option("--compare", is_flag=True, help="Give intervals for each difference from the first.")
 @options.speakers
 @click.option("-n", "--nist", is_flag=True, help="Align with the costs of NIST's sclite.")
@@ -47,13 +49,17 @@ def hresults(json: bool, tsv: bool, nist_table: bool, **arguments: Any) -> None:
 @options.renaming
 @click.option("--keep", type=click.Choice(["voiced", "unvoiced"]), help="Keep only these phones.")
 @click.option("--segments", type=FILE, help="Make each kept run an utterance, and list them here.")
-@click.option("--sample-rate", default=defaults.TIMIT_RATE, help="Of times in .phn and .wrd files.")
+@click.option(
+    "--sample-rate",
+    type=int,
+    help=f"Of times in .phn and .wrd files.  [default: {defaults.TIMIT_RATE}]",
+)
 @options.files
 def hled(**arguments: Any) -> None:
     """Gather, convert, rename and select labels.
 
-    INPUTS are master label files, TextGrids, .lab, .txt, CTM or trn files, Kaldi or Sphinx text,
-    TIMIT's .phn and .wrd, or folders; each as PATH or ID=PATH.
+    INPUTS are master label files, TextGrids, .lab, .txt, CTM, STM or trn files, Kaldi or Sphinx
+    text, TIMIT's .phn and .wrd, or folders; each as PATH or ID=PATH.
 
     \b
     Examples:

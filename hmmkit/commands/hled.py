@@ -6,6 +6,7 @@ from hmmkit.errors import HmmkitError, UtteranceError, require
 from hmmkit.files.output import check_apart, check_output
 from hmmkit.files.paths import Paths, as_paths, named_path
 from hmmkit.files.text import PathLike
+from hmmkit.labels import unused_options
 from hmmkit.labels.arpabet import renaming
 from hmmkit.labels.editing import only_class, renamed, runs_of_class
 from hmmkit.labels.label_format import Annotation
@@ -25,7 +26,7 @@ def hled(
     equivalences: Iterable[tuple[str, str]] = (),
     keep: str | None = None,
     segments: PathLike | None = None,
-    sample_rate: int = defaults.TIMIT_RATE,
+    sample_rate: int | None = None,
     script: PathLike | None = None,
 ) -> None:
     """Gathers labels from files and folders in any of their formats, and prints or writes them.
@@ -35,20 +36,28 @@ def hled(
     Labels are renamed by the TIMIT folding `fold`, then by `equivalences`: (a, b) writes a for b,
     and a = "???" deletes b. `keep` is "voiced" or "unvoiced". With `segments`, each run of kept
     labels becomes an utterance, whose place is written to that file for `hcopy`.
+    `sample_rate` is that of times which count in samples; by default, TIMIT's 16000.
     """
     require(keep in (None, "voiced", "unvoiced"), "--keep must be voiced or unvoiced.")
     require(segments is None or keep is not None, "--segments goes with --keep.")
-    require(sample_rate >= 1, "--sample-rate must be at least 1.")
+    require(sample_rate is None or sample_rate >= 1, "--sample-rate must be at least 1.")
     check_apart(segments, out, "--segments")
-    new_names, output = renaming(fold, equivalences), LabelOutput.of(out, format)
+    pairs = list(equivalences)
+    new_names, output = renaming(fold, pairs), LabelOutput.of(out, format)
     entries = as_paths(inputs)
     paths = [named_path("-")] if entries == ["-"] else gather_paths(entries, script, of_audio=False)
 
-    transcripts = TranscriptReader(tier=tier, sample_rate=sample_rate).read(paths)
-    utterances = {
-        name: renamed(spoken_words(labels) if tier == "words" else labels, new_names)
+    reader = TranscriptReader(tier=tier, sample_rate=sample_rate or defaults.TIMIT_RATE)
+    transcripts = reader.read(paths)
+    chosen = {
+        name: spoken_words(labels) if tier == "words" else labels
         for name, labels in transcripts.labels.items()
     }
+    unused_options.report_tier(transcripts, tier, names_output=output.format_name == "textgrid")
+    unused_options.report_sample_rate(transcripts, sample_rate)
+    unused_options.report_renaming((x.name for own in chosen.values() for x in own), fold, pairs)
+    unused_options.report_alternatives(transcripts)
+    utterances = {name: renamed(labels, new_names) for name, labels in chosen.items()}
     runs = {}
     if keep is not None and segments is not None:
         runs = runs_of_class(utterances, keep)

@@ -2,13 +2,15 @@ from collections.abc import Iterable
 
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import require
-from hmmkit.evaluation.counts import Matching, Score
+from hmmkit.evaluation.counts import Score
 from hmmkit.evaluation.layout import Layout
+from hmmkit.evaluation.matching import Matching
 from hmmkit.evaluation.systems import Results
 from hmmkit.files.output import check_output, text_output
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.arpabet import renaming
+from hmmkit.labels.unused_options import report_renaming
 
 
 def hresults(
@@ -18,6 +20,8 @@ def hresults(
     equivalences: Iterable[tuple[str, str]] = (),
     fold: str | None = None,
     ignore_case: bool = False,
+    characters: bool = False,
+    optional_words: bool = False,
     nist: bool = False,
     compare: bool = False,
     speaker_mask: str | None = None,
@@ -33,6 +37,8 @@ def hresults(
 
     Each (a, b) of `equivalences` counts b as a; a = "???" ignores b. They follow the TIMIT
     folding `fold`. `ignore_case` also ignores punctuation. `nist` aligns as sclite does.
+    `characters` compares characters in place of words. With `optional_words`, a word in round
+    brackets is correct whether it was heard or not.
     `speaker_mask` or the file `speakers` adds results by speaker, and gives `compare`, which sets
     each system against the first, the speakers to resample. `transcripts`, `confusions` and the
     `errors` commonest of each kind are further details. `style` is "report", "nist", "json" or
@@ -42,10 +48,13 @@ def hresults(
     require(len(paths) > compare, f"Name at least {1 + compare} result files.")
     require(bool(references), "Give the reference with -I.")
     layout = Layout(style, wide, transcripts, confusions, errors)
-    matching = Matching(renaming(fold, equivalences), nist, ignore_case)
+    pairs = list(equivalences)
+    matching = Matching(renaming(fold, pairs), nist, ignore_case, characters, optional_words)
 
     found = Results(paths, references)
     check_output(out, [speakers, found.files])
+    if fold or pairs:
+        report_renaming(found.names(matching), fold, pairs, matching.spelt)
     systems = found.scored(matching, Speakers(speaker_mask, speakers), compare)
     with text_output(out) as stream:
         print(*layout.lines(systems, references), sep="\n", file=stream)

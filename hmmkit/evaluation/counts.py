@@ -1,20 +1,20 @@
 """Aligns results with the reference and counts the errors, as HResults or sclite does."""
 
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.evaluation.bootstrap import Comparison
+from hmmkit.evaluation.choices import cheapest_steps, is_bracketed
+from hmmkit.evaluation.matching import Matching as Matching
 from hmmkit.kernels.edit_distance import cheapest_edits
-from hmmkit.labels.arpabet import IGNORED
+from hmmkit.labels.alternatives import Wording, has_choices, wording_of
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label
-from hmmkit.labels.punctuation import folded
 
-# A substitution, a deletion, an insertion, and whether insertions win ties.
-_HTK_COSTS, _NIST_COSTS = (10, 7, 7, False), (4, 3, 3, True)
+_MOST_PAIRS = 50_000_000  # of words, where alternatives are aligned; it takes about a minute
 
 
 class Alignment(NamedTuple):
@@ -65,42 +65,68 @@ class Score:
         return 100 * self.wrong_strings / self.strings
 
 
-@dataclass(frozen=True)
-class Matching:
-    """When two labels count as the same, and how ties among alignments are settled."""
+def check_utterances(reference: Transcripts, result: Transcripts) -> None:
+    if unknown := [name for name in result.labels if reference.find(name) is None]:
+        advice = "Add them to the reference."
+        if len(unknown) == len(result.labels):
+            advice = (
+                f"The reference's ids are {listing(reference.labels, 3)}. Give both the same ids; "
+                "in a file of sentences, each line begins with one."
+            )
+        raise HmmkitError(
+            f"{result.source}: has {len(unknown)} utterances that {reference.source} lacks: "
+            f"{listing(unknown)}. {advice}"
+        )
 
-    renamed: Mapping[str, str] = field(default_factory=dict)
-    nist: bool = False
-    ignore_case: bool = False
+
+def reference_of(reference: Transcripts, utterance_id: str) -> list[Label]:
+    labels = reference.find(utterance_id)
+    return [] if labels is None else labels  # an empty one may still hold other wordings
 
 
 def align_results(
     reference: Transcripts, result: Transcripts, matching: Matching | None = None
 ) -> dict[str, Alignment]:
-    if unknown := [name for name in result.labels if reference.find(name) is None]:
-        raise HmmkitError(
-            f"{result.source}: has {len(unknown)} utterances that {reference.source} lacks: "
-            f"{listing(unknown)}. Add them to the reference."
-        )
+    check_utterances(reference, result)
     matching = matching or Matching()
-    costs = _NIST_COSTS if matching.nist else _HTK_COSTS
-    spelt = folded if matching.ignore_case else str
-    classes = {spelt(old): spelt(new) for old, new in matching.renamed.items()}
+    costs = matching.costs
     numbers: dict[str, int] = {}
-
-    def kept(labels: Sequence[Label]) -> list[str]:
-        names = [spelt(each.name) for each in labels]
-        return [new for name in names if (new := classes.get(name, name)) != IGNORED]
 
     def encode(names: list[str]) -> "array[int]":
         return array("i", [numbers.setdefault(name, len(numbers)) for name in names])
 
     alignments = {}
     for name, labels in result.labels.items():
-        spoken, heard = kept(reference.find(name) or []), kept(labels)
-        edits = cheapest_edits(encode(spoken), encode(heard), *costs)
-        alignments[name] = Alignment(spoken, heard, edits)
+        if has_choices(labels):
+            raise HmmkitError(
+                f"{result.place(name)}: has alternatives in braces, which only a reference may "
+                "have. Check that -I names the reference."
+            )
+        said = reference_of(reference, name)
+        spoken, heard = matching.units(said), matching.units(labels)
+        has_optional = matching.optional_words and any(map(is_bracketed, spoken + heard))
+        if has_optional or has_choices(said):
+            alignments[name] = _with_choices(
+                name, matching.compared(wording_of(said)), heard, matching
+            )
+        else:
+            edits = cheapest_edits(encode(spoken), encode(heard), *costs)
+            alignments[name] = Alignment(spoken, heard, edits)
     return alignments
+
+
+def _with_choices(name: str, wording: Wording, heard: list[str], matching: Matching) -> Alignment:
+    if len(wording) * len(heard) > _MOST_PAIRS:
+        raise HmmkitError(
+            f"{name} is too long to align with alternatives or optional words. Split it, or give "
+            "the reference as STM and the result with times."
+        )
+    steps = cheapest_steps(wording, heard, matching.costs, matching.is_optional)
+    return Alignment(
+        [spoken for _, spoken, _ in steps if spoken],
+        [result for _, _, result in steps if result],
+        "".join(edit for edit, _, _ in steps),
+    )
 
 
 def total_score(system: str, alignments: Iterable[Alignment]) -> Score:

@@ -2,26 +2,29 @@
 
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.evaluation import bootstrap
+from hmmkit.evaluation.choices import is_bracketed
 from hmmkit.evaluation.counts import (
     Alignment,
-    Matching,
     Score,
     align_results,
     speaker_scores,
     total_score,
 )
+from hmmkit.evaluation.matching import Matching
+from hmmkit.evaluation.recordings import Utterances, by_turns, completed
+from hmmkit.evaluation.sides import read_sides
 from hmmkit.files.paths import Paths, as_paths, named_path, short_names
 from hmmkit.files.text import PathLike
-from hmmkit.labels.formats import RESULT_SUFFIXES
-from hmmkit.labels.punctuation import folded
-from hmmkit.labels.transcripts import TranscriptReader
+from hmmkit.labels.alternatives import all_words, wording_of
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.punctuation import folded, is_punctuation
 
 log = logging.getLogger(__name__)
 
@@ -36,50 +39,74 @@ class Results:
     """Several systems' result files, and the reference for their utterances."""
 
     def __init__(self, paths: Sequence[PathLike], labels: Paths) -> None:
-        reader = TranscriptReader(suffixes=RESULT_SUFFIXES)
-        self._paths, self._heard = paths, [reader.read([named_path(path)]) for path in paths]
-        self._utterances = list({name: None for heard in self._heard for name in heard.labels})
         sources = list(map(named_path, as_paths(labels)))
-        self._reference = TranscriptReader(set(self._utterances)).read(sources)
+        self._paths = paths
+        self._reference, self._heard = read_sides(sources, list(map(named_path, paths)))
 
     @property
     def files(self) -> list[set[str]]:
         return [transcripts.files for transcripts in (self._reference, *self._heard)]
 
+    def names(self, matching: Matching) -> Iterator[str]:
+        """All that a renaming could apply to."""
+        wordings = (
+            wording_of(x) for own in (self._reference, *self._heard) for x in own.labels.values()
+        )
+        for word in {word for wording in wordings for word in all_words(wording)}:
+            yield word
+            if matching.is_optional(word):
+                yield word[1:-1]
+            if matching.characters:
+                yield from word
+
     def scored(self, matching: Matching, speakers: Speakers, compare: bool = False) -> list[System]:
         """With `compare`, each system is set against the first."""
-        reference, utterances = self._reference, self._utterances
-        aligned = [align_results(reference, heard, matching) for heard in self._heard]
-        owners, systems = speakers.find(utterances), []
-        for path, name, alignments in zip(
-            self._paths, short_names(self._paths), aligned, strict=True
+        results = completed(self._reference, self._heard)
+        utterances = by_turns(self._reference, results)
+        owners, systems = _owners(utterances, speakers, compare), []
+        for path, name, result in zip(
+            self._paths, short_names(self._paths), utterances.results, strict=True
         ):
-            if absent := listing((each for each in utterances if each not in alignments), 10):
+            if absent := listing((x for x in utterances.origins if x not in result.labels), 10):
                 if compare:
                     raise HmmkitError(
                         f"{name} lacks {absent}. --compare needs the same utterances."
                     )
                 log.warning("%s is scored without %s, which others have.", name, absent)
+            alignments = align_results(utterances.reference, result, matching)
             systems.append(System(path, _score(name, alignments, owners), alignments))
-        if compare:
-            systems = _compared(systems, owners)
-        if unscored := len(reference.labels.keys() - set(map(reference.entry, utterances))):
+            _suggest_options(name, alignments, matching)
+        if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
+            log.warning("--optional-words is not used: no word stands in brackets.")
+        self._report_unscored(results)
+        return _compared(systems, owners) if compare else systems
+
+    def _report_unscored(self, results: Sequence[Transcripts]) -> None:
+        reference = self._reference
+        scored = {reference.entry(name) for result in results for name in result.labels}
+        if unscored := len(reference.labels.keys() - scored):
             log.info(
                 "%d utterances of %s have no result, and are not scored.",
                 unscored,
                 reference.source,
             )
-        return systems
+
+
+def _owners(utterances: Utterances, speakers: Speakers, compare: bool) -> dict[str, str] | None:
+    """Each utterance's speaker. A comparison can do with those that an STM names."""
+    origins = utterances.origins
+    if (given := speakers.find(list(dict.fromkeys(origins.values())))) is not None:
+        return {name: given[origin] for name, origin in origins.items()}
+    is_known = len(utterances.speakers) == len(origins)
+    return utterances.speakers if compare and is_known else None
 
 
 def _score(
     name: str, alignments: Mapping[str, Alignment], owners: Mapping[str, str] | None
 ) -> Score:
-    score = total_score(name, alignments.values())
-    if not score.n:
+    if not any(alignment.spoken for alignment in alignments.values()):
         raise HmmkitError(f"{name}: the reference has no labels to score. Check -I and -e.")
-    if alike := _alike(alignments):
-        log.warning("%s: %d errors are only of case or punctuation. -c ignores those.", name, alike)
+    score = total_score(name, alignments.values())
     return replace(score, speakers=speaker_scores(alignments, owners) if owners else ())
 
 
@@ -102,6 +129,16 @@ def _compared(systems: Sequence[System], owners: Mapping[str, str] | None) -> li
     return list(map(compared, systems))
 
 
-def _alike(alignments: Mapping[str, Alignment]) -> int:
-    pairs = Counter(pair for own in alignments.values() if "S" in own.edits for pair in own.pairs())
-    return sum(n for (a, b), n in pairs.items() if a and b and a != b and folded(a) == folded(b))
+def _suggest_options(name: str, alignments: Mapping[str, Alignment], matching: Matching) -> None:
+    wrong = (own for own in alignments.values() if own.edits.strip("C"))
+    pairs = Counter(pair for own in wrong for pair in own.pairs() if pair[0] != pair[1])
+    errors = [(a or "", b or "", count) for (a, b), count in pairs.items()]
+    if alike := sum(n for a, b, n in errors if folded(a) == folded(b) or is_punctuation(a + b)):
+        log.warning("%s: %d errors are only of case or punctuation. -c ignores those.", name, alike)
+    optional = sum(n for a, b, n in errors if is_bracketed(a) and b in ("", a[1:-1]))
+    if optional and not matching.optional_words:
+        log.warning(
+            "%s: %d errors are of words in brackets. --optional-words forgives those.",
+            name,
+            optional,
+        )

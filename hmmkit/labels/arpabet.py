@@ -93,6 +93,9 @@ def plain_phone(name: str) -> str:
 def renaming(fold: str | None, equivalences: Iterable[tuple[str, str]]) -> dict[str, str]:
     """The new name of each label that has one: by the folding, then by (new, old) pairs."""
     require(fold is None or fold in FOLDINGS, f"--fold must be one of {listing(FOLDINGS)}.")
-    names = {old: new for new, old in equivalences}
+    names: dict[str, str] = {}
+    for new, old in equivalences:
+        first = names.setdefault(old, new)
+        require(first == new, f"-e takes {old} both as {first} and as {new}. Leave one out.")
     folding = FOLDINGS[fold] if fold else {}
     return names | {old: names.get(new, new) for old, new in folding.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hmmkit.labels import label_csv, label_files, label_tables, mlf, textgrid
+from hmmkit.labels import ctm, label_csv, label_files, label_tables, mlf, stm, textgrid, trn
 from hmmkit.labels.label_format import Entry, LabelFile, LabelFormat
 
 # A file is read by the format that has its suffix and no `recognises`, or else by the first that
@@ -26,16 +26,9 @@ FORMATS = {
         label_files.is_label_file,
         file_per_utterance=True,
     ),
-    "ctm": LabelFormat(
-        (".ctm",),
-        label_tables.read_ctm,
-        label_tables.write_ctm,
-        label_tables.is_ctm,
-        needs_times=True,
-    ),
-    "trn": LabelFormat(
-        (".trn",), label_tables.read_trn, label_tables.write_trn, label_tables.is_trn
-    ),
+    "stm": LabelFormat((".stm",), stm.read_stm, recognises=stm.is_stm),
+    "ctm": LabelFormat((".ctm",), ctm.read_ctm, ctm.write_ctm, ctm.is_ctm, needs_times=True),
+    "trn": LabelFormat((".trn",), trn.read_trn, trn.write_trn, trn.is_trn),
     "csv": LabelFormat((".csv",), write=label_csv.write_rows, header=label_csv.HEADER),
 }
 WRITTEN_FORMATS = [name for name, each in FORMATS.items() if each.write]
@@ -55,10 +48,24 @@ TRANSCRIPT_SUFFIXES = _suffixes_in_folders(".lab", ".txt")
 RESULT_SUFFIXES = _suffixes_in_folders(".rec", ".TextGrid", ".lab", ".txt")
 
 
-def read_entries(file: LabelFile) -> Iterable[Entry]:
-    """In whichever format the file has."""
-    for each in sorted(FORMATS.values(), key=lambda each: each.recognises is not None):
+def format_of(file: LabelFile) -> str | None:
+    """Its name in the table, or None for Kaldi's text."""
+    # A .txt file is one utterance's only if no format of many recognises it.
+    many_first = file.suffix == ".txt" and not file.is_one_utterance
+
+    def rank(name: str) -> tuple[bool, bool]:
+        each = FORMATS[name]
+        return each.recognises is not None, many_first and each.file_per_utterance
+
+    for name in sorted(FORMATS, key=rank):
+        each = FORMATS[name]
         by_suffix = file.suffix in map(str.lower, each.suffixes)
         if each.read and (each.recognises(file) if each.recognises else by_suffix):
-            return each.read(file)
-    return label_tables.read_kaldi_text(file)
+            return name
+    return None
+
+
+def read_entries(file: LabelFile) -> Iterable[Entry]:
+    """In whichever format the file has."""
+    name = format_of(file)
+    return ((FORMATS[name].read if name else None) or label_tables.read_kaldi_text)(file)

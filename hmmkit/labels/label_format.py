@@ -23,6 +23,10 @@ class LabelFile:
     sample_rate: int  # for times that count in samples
 
     @property
+    def name(self) -> str:
+        return Path(self.path).name
+
+    @property
     def suffix(self) -> str:
         return Path(self.path).suffix.lower()
 

@@ -1,111 +1,141 @@
-"""Many utterances' labels as lines of text: Kaldi's, Sphinx's, and NIST's trn and CTM."""
+"""Kaldi's text and lists of prompts: an id and its words on each line.
 
+The format has no mark of its own, so it has to be told from sentences and from other tables.
+"""
+
+import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
 
-from hmmkit.errors import UtteranceError, listing
-from hmmkit.files.text import Line, PathLike, as_number, line_error
-from hmmkit.labels.intervals import Interval, interval_labels, seconds
-from hmmkit.labels.label_format import Annotation, Entry, LabelFile
-from hmmkit.labels.labels import Label
+from hmmkit.errors import listing
+from hmmkit.files.text import Line, line_error
+from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.punctuation import plain_words
+from hmmkit.labels.table_rows import (
+    first_rows,
+    is_wanted,
+    looks_like_id,
+    mostly,
+    rows,
+    utterance_ids,
+)
 
-_CTM = re.compile(r"\S+\s+\S+\s+\d+(\.\d+)?\s+\d+\.\d+\s+\S+(\s+\S+)?")
-_ID_AT_END = re.compile(r"(?:^|\s)\(([^()]+?)(?: -\d+)?\)$")  # PocketSphinx adds a score
-_SENTENCE_ENDS = ("<s>", "</s>")
+log = logging.getLogger(__name__)
+
+_ADVICE = "Put an utterance's id and its words on each line"
+_TIMED = re.compile(r"\d[\d.,eE+-]*\s+\d[\d.,eE+-]*(?!\S)|\\\s")
+_DIGITS = re.compile(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
+_HEADING = re.compile(
+    r"(id|utt|utterance|file|path|audio|wav)[ _-]?(id|name)?\s+"
+    r"(text|transcript|transcription|sentence|words)",
+    re.IGNORECASE,
+)
+# What would otherwise give words that nobody said. The first are known by how a file begins,
+_OTHER_BEGINNINGS = {
+    r'"?utterance"?,': "CSV, which is only written",
+    r"""["']?\*?/\S+\n(.*\n)*?\.$|"\S+\.(lab|rec)"\n""": "an MLF that lacks its line #!MLF!#",
+    r'\[?\s*\{\s*"': "JSON",
+    r"<\?xml|<!DOCTYPE": "XML",
+    r"WEBVTT|\d+\n[\d:,.]+ --> ": "subtitles",
+}
+# and these by most of its lines.
+_OTHER_ROWS = {
+    r'"?[\w./\\-]*[A-Za-z][\w./\\-]*"?[,;]\S.*|"?\d+"?[,;]\D.*': "CSV",
+    r"[\w./\\-]+\|.+": "a table with | between its columns",
+    r"[^\t]+\t(?=.*\S +\S)[^\t]+\t.+": "a table with more than two columns",
+    r'\(\s*\S+\s+".*"\s*\)': "Festival's prompts",
+    r"SPEAKER \S+ \d+ [\d.]+ [\d.]+ <NA> .*": "RTTM, which holds no words",
+    r"\S*[A-Za-z_]\S*\s+\S*[\d_]\S*\s+\d+\.\d+\s+\d+\.\d+": "Kaldi's segments, which hold no words",
+    r"(\d+\.\d+\s+\d+\.\d+|(0|\d{4,})\s+\d{4,})\s+[^\d\s].*": (
+        "one utterance's labels with times, whose file must end in .lab, .phn or .wrd"
+    ),
+}
+
+
+def other_format(lines: Sequence[Line]) -> str | None:
+    """What the file is, if it is known to be neither sentences nor Kaldi's text."""
+    texts = first_rows(lines)
+    start = "\n".join(texts)
+    for pattern, kind in _OTHER_BEGINNINGS.items():
+        if re.match(pattern, start, re.MULTILINE):
+            return kind
+    for pattern, kind in _OTHER_ROWS.items():
+        if mostly(re.fullmatch(pattern, text[:500], re.ASCII) for text in texts[:20]):
+            return kind
+    return None
+
+
+def has_times(lines: Sequence[Line]) -> bool:
+    """Whether most lines begin with a start and an end, as Audacity's and TIMIT's do."""
+    return mostly(_TIMED.match(text) and not _DIGITS.fullmatch(text) for text in first_rows(lines))
 
 
 def is_table(lines: Sequence[Line], ids: Collection[str]) -> bool:
     """Whether a .txt file names utterances, or is the transcript of one."""
-    firsts = [text.split(None, 1)[0] for _, text in lines]
-    if not lines or (len(lines) > 1 and _mostly_end_in_ids(lines)):
-        return bool(lines)
-    look_like_ids = all(re.search(r"\d", x) and not re.fullmatch(r"[\d.,]+", x) for x in firsts)
-    return look_like_ids or any(first in ids for first in firsts)
+    if _names_any(lines, ids):
+        return True
+    is_a_numeral = len(lines) == 1 and lines[0][1].split()[0].isdigit()
+    return not is_a_numeral and not has_times(lines) and begin_with_ids(lines)
 
 
-def _mostly_end_in_ids(lines: Sequence[Line]) -> bool:
-    """A line of words may end in (laughs)."""
-    return 2 * sum(text[-1] == ")" for _, text in lines) > len(lines)
+def _names_any(lines: Sequence[Line], ids: Collection[str]) -> bool:
+    return bool(ids) and any(is_wanted(text.split(None, 1)[0], ids) for _, text in lines)
 
 
-def _uncommented(file: LabelFile) -> list[Line]:
-    return [line for line in file.lines if not line[1].startswith(";;")]
-
-
-def _rows(file: LabelFile) -> list[Line]:
-    if not (lines := _uncommented(file)):
-        raise line_error(file.path, 1, "holds no utterances. Check the step that wrote it.")
-    number, first = lines[0]
-    if first.replace('"', "").startswith(("utterance,", "*/")):
-        raise line_error(
-            file.path,
-            number,
-            "is CSV, which is only written, or an MLF that lacks its line #!MLF!#.",
+def begin_with_ids(lines: Sequence[Line]) -> bool:
+    """Whether the first fields are plainly not the first words of sentences."""
+    texts = first_rows(_utterance_rows(lines))
+    firsts = [text.split(None, 1)[0] for text in texts]
+    rests = [text[len(first) :] for text, first in zip(texts, firsts, strict=True)]
+    # In a script without spaces, a whole sentence is one field.
+    if mostly(looks_like_id(x) and (y or x.isascii()) for x, y in zip(firsts, rests, strict=True)):
+        return True
+    words = " ".join(rests).split()
+    if len(set(firsts)) < len(firsts) or not words:
+        return False
+    if all(re.fullmatch(r"\d+([.-]\d+)*", first) for first in firsts):
+        return not all(word.isdigit() for word in words) or min(map(len, firsts)) > max(
+            map(len, words)
         )
-    return lines
-
-
-def read_kaldi_text(file: LabelFile) -> Iterator[Entry]:
-    for number, text in _rows(file):
-        name, *words = text.split(None, 1)
-        yield Entry(name, plain_words("".join(words)), number)
-
-
-def is_trn(file: LabelFile) -> bool:
-    return _mostly_end_in_ids(_uncommented(file))
-
-
-def read_trn(file: LabelFile) -> Iterator[Entry]:
-    return (_trn_entry(file.path, *line) for line in _rows(file))
-
-
-def _trn_entry(path: PathLike, number: int, text: str) -> Entry:
-    if (match := _ID_AT_END.search(text)) is None:
-        raise line_error(path, number, "expected the utterance's id at the end, in brackets.")
-    words = (re.sub(r"(?<=.)\(\d\)$", "", word) for word in text[: match.start()].split())
-    labels = [Label(word) for word in words if word not in _SENTENCE_ENDS]
-    return Entry(match[1].rpartition("/")[2].strip(), labels, number)
-
-
-def is_ctm(file: LabelFile) -> bool:
-    return file.suffix == ".ctm" or any(_CTM.fullmatch(x) for _, x in _uncommented(file)[:1])
-
-
-def read_ctm(file: LabelFile) -> Iterator[Entry]:
-    path, lines = file.path, _rows(file)
-    intervals: dict[str, list[Interval]] = {}
-    channels: dict[str, str] = {}
-    for number, text in lines:
-        fields = text.split()
-        start, length = map(as_number, fields[2:4]) if len(fields) >= 5 else (None, None)
-        if start is None or length is None:
-            raise line_error(path, number, "expected ID CHANNEL START DURATION WORD, in seconds.")
-        if channels.setdefault(fields[0], fields[1]) != fields[1]:
-            raise line_error(path, number, f"{fields[0]} has two channels. Give each its own id.")
-        own = intervals.setdefault(fields[0], [])
-        own.append(Interval(number, start, start + length, fields[4]))
-    return (Entry(name, interval_labels(path, own), own[0].line) for name, own in intervals.items())
-
-
-def write_trn(annotation: Annotation) -> str:
-    utterance_id, labels = annotation.id, annotation.labels
-    if re.search(r"[()]| -\d+$", utterance_id):
-        raise UtteranceError("has brackets in its id, which trn cannot hold. Write ID=PATH.")
-    _refuse_spaces("trn", [label.name for label in labels])
-    return " ".join([*(label.name for label in labels), f"({utterance_id})\n"])
-
-
-def write_ctm(annotation: Annotation) -> str:
-    utterance_id, labels = annotation.id, annotation.labels
-    _refuse_spaces("CTM", [utterance_id, *(label.name for label in labels)])
-    return "".join(
-        f"{utterance_id} 1 {seconds(x.start)} {seconds((x.end or 0) - (x.start or 0))} {x.name}\n"
-        for x in labels
-        if x.start != x.end
+    names, said = "".join(firsts), "".join(words)
+    return (
+        all(rest[0] == "\t" for rest in rests if rest)
+        or (names.islower() and said == said.upper() and not said.isdigit())
+        or (names.isupper() and said.islower() and min(map(len, firsts)) > 1)
+        or (len(firsts) > 1 and all("-" in first[1:-1] for first in firsts))
+        or (len(names) == len(firsts) > 1 and all(ord(b) - ord(a) == 1 for a, b in pairwise(names)))
     )
 
 
-def _refuse_spaces(kind: str, fields: Sequence[str]) -> None:
-    if spaced := listing(repr(field) for field in fields if len(field.split()) != 1):
-        raise UtteranceError(f"has spaces in {spaced}, which {kind} cannot hold. Rename them.")
+def _utterance_rows(lines: Sequence[Line]) -> list[Line]:
+    """Without comments, and the names of the columns."""
+    kept = [line for line in lines if not line[1].startswith("# ")]
+    return kept[1:] if len(kept) > 1 and _HEADING.fullmatch(kept[0][1]) else kept
+
+
+def read_kaldi_text(file: LabelFile) -> Iterator[Entry]:
+    lines = rows(file)
+    if kind := other_format(lines):
+        raise line_error(file.path, lines[0][0], f"seems to be {kind}. {_ADVICE}.")
+    lines = _utterance_rows(lines)
+    fields = [text.split(None, 1)[0] for _, text in lines]
+    if not (file.name == "text" or begin_with_ids(lines) or _names_any(lines, file.wanted_ids)):
+        _doubt(file, lines, fields)
+    ids = utterance_ids(fields, file.wanted_ids)
+    for name, field, (number, text) in zip(ids, fields, lines, strict=True):
+        yield Entry(name, plain_words(text[len(field) :]), number)
+
+
+def _doubt(file: LabelFile, lines: Sequence[Line], fields: Sequence[str]) -> None:
+    seen: dict[str, str] = {}
+    for field, (number, text) in zip(fields, lines, strict=True):
+        if seen.setdefault(field, text) != text:
+            raise line_error(
+                file.path, number, f"{field} begins an earlier line too, so it is no id. {_ADVICE}."
+            )
+    log.warning(
+        "%s: the first word of each line is taken as an id: %s. If they are none, add ids.",
+        file.path,
+        listing(fields, 3),
+    )

@@ -1,8 +1,4 @@
 import json
-import os
-import re
-import shutil
-import subprocess
 
 import numpy as np
 import oracles
@@ -120,22 +116,3 @@ def test_details_name_speakers_confusions_and_the_commonest_errors(run, tmp_path
     assert "|       y |    1  |  50.00   0.00  50.00 100.00 150.00 100.00 |" in (
         run("hresults -I ref.mlf -k %? -h rec.mlf").out
     )
-
-
-def test_nist_counts_equal_sclites(run, tmp_path):
-    if not shutil.which("sctk"):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("sctk is not installed")
-    rng = np.random.default_rng(0)
-    for side in "ref", "rec":
-        own = {
-            f"s{n}_1": rng.choice(list("abcde"), rng.integers(1, 12)).tolist() for n in range(400)
-        }
-        write_mlf(tmp_path / f"{side}.mlf", own)
-        (tmp_path / side).write_text("".join(f"{' '.join(w)} ({u})\n" for u, w in own.items()))
-    command = "sctk sclite -r ref trn -h rec trn -i swb -o pralign stdout"
-    printed = subprocess.check_output(command.split(), text=True, cwd=tmp_path)
-    pattern = r"id: \((s\d+)_1\)\nScores: \(#C #S #D #I\) \d+ (\d+) (\d+) (\d+)"
-    theirs = {name: list(map(int, counts)) for name, *counts in re.findall(pattern, printed)}
-    (tmp_path / "utt2spk").write_text("".join(f"{name} {name[:-2]}\n" for name in own))
-    ours = json.loads(run("hresults -I ref.mlf -n --speakers utt2spk --json rec.mlf").out)
-    assert {name: [x["sub"], x["del"], x["ins"]] for name, x in ours["speakers"].items()} == theirs

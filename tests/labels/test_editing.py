@@ -72,3 +72,24 @@ def test_bad_labels_and_segments_are_named(run, tmp_path, name, text, command, m
     (tmp_path / name).write_text(text)
     outcome = run(command)
     assert (outcome.code, message in outcome.err) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "unused"),
+    [
+        ("--tier phones SX1.PHN", "--tier"),
+        ("--tier words text", "--tier"),
+        ("--sample-rate 16000 text", "--sample-rate"),
+        ("--sample-rate 8000 audacity.txt", "--sample-rate"),
+        ("--fold timit39 text", "--fold"),
+        ("-e A Z text", "-e"),
+        ("--tier phones --format textgrid SX1.PHN", None),
+        ("--sample-rate 8000 --fold timit39 -e A sil SX1.PHN text", None),
+    ],
+)
+def test_options_that_do_nothing_are_reported(run, sentence, tmp_path, line, unused):
+    (tmp_path / "text").write_text("u1 A\n")
+    (tmp_path / "audacity.txt").write_text("0.1\t0.5\tA\n")
+    outcome = run(f"hled {line}")
+    assert outcome.code == 0
+    assert f"{unused} is not used" in outcome.err if unused else outcome.err == ""

@@ -1,0 +1,71 @@
+"""References that allow several wordings, in NIST's notation: I { AM / WAS / @ } HERE."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from hmmkit.files.text import PathLike, line_error
+from hmmkit.labels.labels import Label
+
+# Each item is a word, or a choice among wordings.
+Wording = tuple["str | tuple[Wording, ...]", ...]
+
+_TAG = r"\{[^\s{}/]+\}"  # such as {breath}
+_OUTSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}]|[^\s{{}}]+")
+_INSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+")
+_CHOICE = re.compile(r"\{[^{}/]*/")
+_NO_WORD = "@"
+_DEEPEST = 20
+
+
+class Alternatives(list[Label]):
+    """The words of the first wording, for all but scoring, which takes the best."""
+
+    def __init__(self, wording: Wording) -> None:
+        super().__init__(map(Label, _first_words(wording)))
+        self.wording = wording
+
+
+def _first_words(wording: Wording) -> Iterator[str]:
+    for item in wording:
+        yield from [item] if isinstance(item, str) else _first_words(item[0])
+
+
+def all_words(wording: Wording) -> Iterator[str]:
+    for item in wording:
+        yield from [item] if isinstance(item, str) else all_words(sum(item, ()))
+
+
+def has_choices(labels: Sequence[Label]) -> bool:
+    return isinstance(labels, Alternatives) and not all(isinstance(x, str) for x in labels.wording)
+
+
+def wording_of(labels: Sequence[Label]) -> Wording:
+    return labels.wording if isinstance(labels, Alternatives) else tuple(x.name for x in labels)
+
+
+def read_wording(path: PathLike, number: int, text: str) -> Wording:
+    """Without a slash between braces, {, } and @ are labels, as they are phones in X-SAMPA."""
+    if "{" not in text or not _CHOICE.search(re.sub(_TAG, "", text)):
+        return tuple(text.split())
+    unbalanced = line_error(
+        path, number, "has braces that do not pair. Write alternatives as { ONE / TWO / @ }."
+    )
+    # For the line and each open brace, the wordings so far.
+    levels: list[list[list[str | tuple[Wording, ...]]]] = [[[]]]
+    position = 0
+    while match := (_INSIDE_BRACES if levels[1:] else _OUTSIDE_BRACES).search(text, position):
+        token, position = match[0], match.end()
+        if token == "{":
+            levels.append([[]])
+        elif token == "}":
+            choice = tuple(map(tuple, levels.pop()))
+            if not levels or len(levels) > _DEEPEST:
+                raise unbalanced
+            levels[-1][-1].append(choice)
+        elif token == "/" and levels[1:]:
+            levels[-1].append([])
+        elif token != _NO_WORD:
+            levels[-1][-1].append(token)
+    if levels[1:]:
+        raise unbalanced
+    return tuple(levels[0][0])

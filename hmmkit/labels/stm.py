@@ -1,0 +1,60 @@
+"""NIST's STM: a line for each turn of a recording, with its speaker, times and words."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from hmmkit.files.text import Line, PathLike, line_error
+from hmmkit.labels import ctm
+from hmmkit.labels.alternatives import Alternatives, Wording, read_wording
+from hmmkit.labels.label_format import Entry, LabelFile
+from hmmkit.labels.mlf import check_times
+from hmmkit.labels.table_rows import rows
+from hmmkit.units import TICKS_PER_SECOND
+
+_ROW = re.compile(rf"(\S+)\s+(\S+)\s+\S+\s+({ctm.TIME})\s+({ctm.TIME})(?:\s.*)?")
+_SUBSETS = re.compile(r"^<\S*>(?!\S)")  # such as <o,f0,male>
+_NOT_SCORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
+
+
+class Turn(NamedTuple):
+    line: int
+    speaker: str
+    start: int  # in 100 ns
+    end: int
+    wording: Wording | None  # None where nothing is to be scored
+
+
+class Turns(Alternatives):
+    """The words of a whole channel, and the turns that they come from."""
+
+    def __init__(self, turns: Sequence[Turn]) -> None:
+        super().__init__(tuple(item for turn in turns for item in turn.wording or ()))
+        self.turns = turns
+
+
+def is_stm(file: LabelFile) -> bool:
+    # A CTM whose words are numerals fits the pattern too.
+    return file.suffix == ".stm" or (ctm.has_timed_rows(file, _ROW) and not ctm.is_ctm(file))
+
+
+def read_stm(file: LabelFile) -> Iterator[Entry]:
+    channels: dict[ctm.Channel, list[Turn]] = {}
+    for line in rows(file):
+        channel, turn = _turn(file.path, line)
+        channels.setdefault(channel, []).append(turn)
+    ids = ctm.channel_ids(channels, file.wanted_ids)
+    for name, turns in zip(ids, channels.values(), strict=True):
+        yield Entry(name, Turns(sorted(turns, key=lambda turn: turn.start)), turns[0].line)
+
+
+def _turn(path: PathLike, line: Line) -> tuple[ctm.Channel, Turn]:
+    number, fields = line[0], line[1].split(None, 5)
+    start, end = map(ctm.as_seconds, fields[3:5]) if len(fields) >= 5 else (None, None)
+    if start is None or end is None:
+        raise line_error(path, number, "expected ID CHANNEL SPEAKER START END WORDS, in seconds.")
+    start, end = start * TICKS_PER_SECOND, end * TICKS_PER_SECOND
+    check_times(path, number, "the turn", start, end)
+    text = _SUBSETS.sub("", "".join(fields[5:]))
+    wording = None if _NOT_SCORED.search(text) else read_wording(path, number, text)
+    return (fields[0], fields[1]), Turn(number, fields[2], round(start), round(end), wording)
