@@ -1,6 +1,7 @@
 """Decodes the text files that users bring, and splits their lines as HTK does."""
 
 import codecs
+import logging
 import math
 import os
 import re
@@ -13,8 +14,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from hmmkit import limits
-from hmmkit.errors import HmmkitError
+from hmmkit.errors import HmmkitError, listing
+from hmmkit.files.compression import decompressed, decompressed_start
 from hmmkit.files.signatures import first_bytes
+
+log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 Line = tuple[int, str]
@@ -30,7 +34,9 @@ _MARKS = (
 # A quote that is never closed is part of the word, as in 'EM.
 WORD_PATTERN = r""""(?:\\.|[^"\\])*"(?=\s|$)|'(?:\\.|[^'\\\s])*'(?=\s|$)|(?:\\.|\S)+"""
 _WORD = re.compile(WORD_PATTERN)
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_STRAY_SHARE = 0.05  # of the lines; with more, the whole file is in a legacy code page
+_CONVERSION = "Convert the file from yours, as in: iconv -f cp1252 -t utf-8"
 _DRIVE = re.compile(r"[A-Za-z]:[/\\]")
 _BLOCK_BYTES = 1 << 22
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
@@ -72,7 +78,7 @@ def _standard_input() -> BinaryIO:
 
 def opening_text(path: Path) -> str:
     """Enough of a file's beginning, in any encoding, to tell its format by ASCII marks."""
-    start = first_bytes(path, 512).replace(b"\0", b"")
+    start = decompressed_start(first_bytes(path, 4096), 512).replace(b"\0", b"")
     return start.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").decode("latin-1")
 
 
@@ -80,11 +86,19 @@ def read_text(path: PathLike, compose: bool = True, comment: Comment = None) -> 
     return decode_text(path, read_bytes(path), compose, comment)
 
 
-def decode_text(path: PathLike, data: bytes, compose: bool = True, comment: Comment = None) -> str:
+def decode_text(
+    path: PathLike,
+    data: bytes,
+    compose: bool = True,
+    comment: Comment = None,
+    lenient: bool = False,
+) -> str:
     """The file's text with plain line ends and, unless it lists paths, composed accents.
 
-    What `comment` matches is left out, so it may be in any code page.
+    What `comment` matches is left out, so it may be in any code page. If `lenient`, a few other
+    lines may be too: they are named in a warning, and the caller drops those with a `STRAY_BYTE`.
     """
+    data = decompressed(path, data)
     encoding = _encoding(data)
     try:
         text = data.decode(encoding, "surrogateescape")
@@ -99,14 +113,25 @@ def decode_text(path: PathLike, data: bytes, compose: bool = True, comment: Comm
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if comment is not None:
         text = comment.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
-    if not text.isascii() and (stray := _STRAY_BYTE.search(text)):
-        raise line_error(
-            path,
-            text.count("\n", 0, stray.start()) + 1,
-            f"is not UTF-8 text, and the byte 0x{ord(stray[0]) & 0xFF:02X} is another letter in "
-            "each legacy code page. Convert the file from yours, as in: iconv -f cp1252 -t utf-8",
-        )
+    if not text.isascii() and STRAY_BYTE.search(text):
+        _report_stray_bytes(path, text, _STRAY_SHARE * lenient)
     return composed(text) if compose else text
+
+
+def _report_stray_bytes(path: PathLike, text: str, allowed_share: float) -> None:
+    lines = list(lines_of(text))
+    strays = {number: found[0] for number, line in lines if (found := STRAY_BYTE.search(line))}
+    first, byte = next(iter(strays.items()))
+    cause = (
+        f"is not UTF-8 text, and the byte 0x{ord(byte) & 0xFF:02X} is another letter in each "
+        "legacy code page."
+    )
+    if len(strays) > allowed_share * len(lines):
+        raise line_error(path, first, f"{cause} {_CONVERSION}")
+    log.warning(
+        "%s:%d: %s These lines are left out: %s. To use them, save them as UTF-8.",
+        *(path, first, cause, listing(map(str, strays), 10)),
+    )
 
 
 def _encoding(data: bytes) -> str:

@@ -6,9 +6,19 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.errors import HmmkitError
 from hmmkit.files.output import text_output
-from hmmkit.files.text import PathLike, as_number, line_error, read_lines
+from hmmkit.files.text import (
+    STRAY_BYTE,
+    PathLike,
+    as_number,
+    decode_text,
+    line_error,
+    lines_of,
+    quote,
+    read_bytes,
+    unquote,
+)
 from hmmkit.language.bigram import END, START, Bigram
 
 log = logging.getLogger(__name__)
@@ -17,6 +27,8 @@ _NEVER = -99
 _HTK_NAMES = {"!ENTER": START, "!EXIT": END}
 _COUNT = re.compile(r"ngram\s+([0-9]{1,2})\s*=\s*([0-9]{1,12})")
 _SECTION = re.compile(r"\\([1-9][0-9]?)-grams:")
+# What HTK's tools write. Other toolkits escape nothing, so any other \ or quote is the word's own.
+_HTK_SPELLING = re.compile(r"""\\([0-3][0-7]{2}|["'\\])|^"'.*"$|^'".*'$""")
 
 
 def begins_arpa(start: str) -> bool:
@@ -24,10 +36,11 @@ def begins_arpa(start: str) -> bool:
 
 
 def read_arpa(path: PathLike) -> Bigram:
-    lines = read_lines(path)
+    lines = lines_of(decode_text(path, read_bytes(path), lenient=True))
     if not any(line == "\\data\\" for _, line in lines):
         raise HmmkitError(f"{path}: has no line \\data\\, so it is not an ARPA file. Use hlstats.")
     model, promised, found, order = Bigram({}, {}, {}), Counter[int](), Counter[int](), 0
+    strays = 0
     for number, line in lines:
         if line == "\\end\\":
             break
@@ -35,32 +48,56 @@ def read_arpa(path: PathLike) -> Bigram:
             order = int(section[1])
         elif not order and (count := _COUNT.fullmatch(line)):
             promised[int(count[1])] = int(count[2])
-        elif order <= 2 and (fault := _read_entry(model, line.split(), order)):
+        elif not line.isascii() and STRAY_BYTE.search(line):
+            found[order] += 1
+            strays += order <= 2
+        elif order <= 2 and (fault := _read_entry(model, line, order)):
             raise line_error(path, number, f"{fault}: '{line[:60]}'. Correct it.")
         else:
             found[order] += 1
     else:
         raise HmmkitError(f"{path}: ends before its line \\end\\. Check that the file is whole.")
-    if found != promised or not found[1]:
+    if found[1] + found[2] > len(model.unigrams) + len(model.bigrams) + strays:
+        log.warning("%s lists some words or pairs twice. The likelier entry counts.", path)
+    if rest := next(lines, None):
+        log.warning("%s:%d: what follows \\end\\ is not used.", path, rest[0])
+    if found != promised or not model.unigrams:
         raise HmmkitError(
             f"{path}: its counts of n-grams are not those under \\data\\. Correct them."
         )
     if max(+found) > 2:
         log.warning("%s has %d-grams. Only its unigrams and bigrams are used.", path, max(+found))
-    return model
+    return _with_usual_ends(model)
 
 
-def _read_entry(model: Bigram, fields: list[str], order: int) -> str | None:
+def _with_usual_ends(model: Bigram) -> Bigram:
+    """HLStats puts !ENTER and !EXIT even around sentences that have <s> and </s>."""
+    names = {x: y for x, y in _HTK_NAMES.items() if x in model.unigrams and y not in model.unigrams}
+    if not names:
+        return model
+    return Bigram(
+        {names.get(word, word): value for word, value in model.unigrams.items()},
+        {names.get(word, word): value for word, value in model.back_offs.items()},
+        {(names.get(a, a), names.get(b, b)): value for (a, b), value in model.bigrams.items()},
+    )
+
+
+def _read_entry(model: Bigram, line: str, order: int) -> str | None:
+    fields = line.split()
     if not order or len(fields) not in (order + 1, order + 2):
         return f"expected a log probability, {order or 'its'} words and perhaps a back-off weight"
-    words = [_HTK_NAMES.get(word, word) for word in fields[1 : order + 1]]
+    words = fields[1 : order + 1]
+    if "\\" in line or '"' in line:
+        words = [unquote(word) if _HTK_SPELLING.search(word) else word for word in words]
     probability, back_off = _logarithm(fields[0]), _logarithm("".join(fields[order + 1 :]) or "0")
     if probability is None or back_off is None or probability > 1e-3:
         return "expected a log probability of at most 0, and a number for any back-off weight"
     if order == 1:
-        model.unigrams[words[0]], model.back_offs[words[0]] = probability, back_off
-    elif all(word in model.unigrams for word in words):
-        model.bigrams[words[0], words[1]] = probability
+        if probability >= model.unigrams.get(words[0], probability):
+            model.unigrams[words[0]], model.back_offs[words[0]] = probability, back_off
+    elif words[0] in model.unigrams and words[1] in model.unigrams:
+        pair = words[0], words[1]
+        model.bigrams[pair] = max(probability, model.bigrams.get(pair, probability))
     else:
         return "a word of this bigram is not among the unigrams"
     return None
@@ -77,18 +114,22 @@ def arpa_lines(model: Bigram) -> Iterator[str]:
     def spelt(value: float) -> str:
         return f"{max(value / math.log(10), _NEVER):.6f}"
 
+    names = {word: _written(word) for word in model.unigrams}
     yield f"\\data\\\nngram 1={len(model.unigrams)}\nngram 2={len(model.bigrams)}\n\n\\1-grams:\n"
     for word, value in model.unigrams.items():
         back_off = f"\t{spelt(model.back_offs[word])}" if word in model.back_offs else ""
-        yield f"{spelt(value)}\t{word}{back_off}\n"
+        yield f"{spelt(value)}\t{names[word]}{back_off}\n"
     yield "\n\\2-grams:\n"
     for (first, second), value in model.bigrams.items():
-        yield f"{spelt(value)}\t{first} {second}\n"
+        yield f"{spelt(value)}\t{names[first]} {names[second]}\n"
     yield "\n\\end\\\n"
 
 
+def _written(word: str) -> str:
+    """Escaped only where it could not be read back otherwise, for the sake of other toolkits."""
+    return quote(word) if _HTK_SPELLING.search(word) or word.split() != [word] else word
+
+
 def write_arpa(path: PathLike | None, model: Bigram) -> None:
-    if spaced := listing(repr(word) for word in model.unigrams if len(word.split()) != 1):
-        raise HmmkitError(f"An ARPA file cannot hold words with spaces: {spaced}. Rename them.")
     with text_output(path) as stream:
         stream.writelines(arpa_lines(model))

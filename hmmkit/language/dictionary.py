@@ -1,31 +1,30 @@
 """Pronouncing dictionaries: WORD [OUTPUT] PROBABILITY PHONES, the middle two optional."""
 
+import logging
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
-from hmmkit.errors import HmmkitError
+from hmmkit.errors import HmmkitError, listing
+from hmmkit.files.compression import decompressed
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import (
-    WORD_PATTERN,
+    STRAY_BYTE,
+    Line,
     PathLike,
     as_number,
     decode_text,
-    line_error,
     lines_of,
     quote,
     read_bytes,
-    unquote,
 )
+from hmmkit.language.dictionary_fields import read_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.spelling import with_model_phones, with_spellings
 
-_COMMENT = re.compile(r"^;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
-_ENTRY = re.compile(rf"({WORD_PATTERN})\s*(?:\[((?:\\.|[^\]\\])*+)\](?!\S))?(.*)")
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-# Any other backslash is part of a phone, as in X-SAMPA's r\.
-_QUOTED_PHONE = re.compile(r"""^(".+"|'.+')$|\\([0-3][0-7]{2}|["'\\])""")
-_SILENCE_STATISTICS = re.compile(r"^(\s+\d+\.\d+){3}(?=\s)")  # Kaldi and MFA add three numbers
+log = logging.getLogger(__name__)
+
+_COMMENT = re.compile(r"^[ \t]*;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
 
 
 def read_lexicon(
@@ -34,54 +33,46 @@ def read_lexicon(
     """The dictionary, fitted to these models and words. Without one, each model is a word."""
     if dictionary is None:
         return Lexicon.of_models(models)
-    lexicon = dictionary if isinstance(dictionary, Lexicon) else read_dictionary(dictionary)
+    models = list(models)
+    lexicon = dictionary if isinstance(dictionary, Lexicon) else read_dictionary(dictionary, models)
     return with_spellings(with_model_phones(lexicon, models), words)
 
 
-def read_dictionary(paths: Paths) -> Lexicon:
-    """Several files are merged, as if they were one."""
-    files = as_paths(paths)
+def read_dictionary(paths: Paths, models: Collection[str] = ()) -> Lexicon:
+    """Several files are merged. The names of `models` tell whether a 1 is a phone."""
+    files, repeated = as_paths(paths), []
     words: dict[str, list[Pronunciation]] = {}
     for path in files:
-        _add_file(words, path)
+        for number, word, pronunciation in read_pronunciations(path, _lines(path), models):
+            if not _add(words.setdefault(word, []), pronunciation):
+                repeated.append(f"{word} ({path}:{number})")
+    if repeated:
+        log.warning(
+            "These pronunciations are listed again with another probability, and the higher one "
+            "counts: %s.",
+            listing(repeated, 5),
+        )
     return Lexicon(words, " and ".join(map(str, files)))
 
 
-def _add_file(words: dict[str, list[Pronunciation]], path: PathLike) -> None:
-    data = read_bytes(path)
+def _lines(path: PathLike) -> list[Line]:
+    data = decompressed(path, read_bytes(path))
     if data.startswith(b";;; # CMUdict") and b"D\xc9J\xc0" in data:  # 0.7b is shipped in Latin-1
         data = data.decode("latin-1").encode()
-    if not (lines := list(lines_of(decode_text(path, data, comment=_COMMENT)))):
+    text = decode_text(path, data, comment=_COMMENT, lenient=True)
+    if not (lines := [x for x in lines_of(text) if x[1].isascii() or not STRAY_BYTE.search(x[1])]):
         raise HmmkitError(f"{path}: holds no words. Write a word and its phones on each line.")
-    for number, line in lines:
-        try:
-            word, pronunciation = _entry(line)
-        except ValueError as error:
-            raise line_error(path, number, str(error)) from None
-        known = words.setdefault(word, [])
-        if all(other[:2] != pronunciation[:2] for other in known):
-            known.append(pronunciation)
+    return lines
 
 
-def _entry(line: str) -> tuple[str, Pronunciation]:
-    match = _ENTRY.match(line)
-    assert match is not None  # the line is not blank
-    word, fields = _VARIANT.sub("", unquote(match[1])), match[3].split()
-    if not fields and match[2] is None:
-        raise ValueError(f"{word[:60]} has no phones. Write them after the word.")
-    probability = as_number(fields[0]) if len(fields) > 1 else None
-    if probability is not None and 0 < probability <= 1:
-        fields = _SILENCE_STATISTICS.sub("", " " + " ".join(fields[1:])).split()
-    elif probability is None or fields[0].isdigit():  # some phone sets use digits
-        probability = 1.0
-        if fields and re.fullmatch(r"[01],\d+", fields[0]):
-            raise ValueError(f"write the probability {fields[0]} with a point.")
-    else:
-        raise ValueError(f"{fields[0]} is no probability. Give one above 0 and at most 1.")
-    if "\\" in line or '"' in line or "'" in line:
-        fields = [unquote(phone) if _QUOTED_PHONE.search(phone) else phone for phone in fields]
-    output = word if match[2] is None else unquote(match[2])
-    return word, Pronunciation(tuple(fields), output, math.log(probability))
+def _add(known: list[Pronunciation], new: Pronunciation) -> bool:
+    """False if it is known with another probability. As in HVite, the likelier one wins."""
+    for place, old in enumerate(known):
+        if old[:2] == new[:2]:
+            known[place] = max(old, new)
+            return old == new
+    known.append(new)
+    return True
 
 
 def dictionary_lines(lexicon: Lexicon) -> Iterator[str]:

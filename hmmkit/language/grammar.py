@@ -10,8 +10,9 @@ from hmmkit.files.text import PathLike, line_error, read_text
 from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.network import Network
 
-_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
-_TOKEN = re.compile(r"(?P<name>\$?(?:\\.|[^\s{}\[\]<>|=$();\\/*])+)|<<|\S", re.DOTALL)
+_COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
+_TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S", re.DOTALL)
+_BEFORE_VARIABLE = re.compile(r"(?<=[^\\])(?=\$)")
 _CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
 
 
@@ -27,6 +28,9 @@ class _Parsed(NamedTuple):
     depth: int
 
 
+_NULL = _Parsed("!NULL", 0, 0)  # HTK's word for no word
+
+
 def read_grammar(path: PathLike) -> Network:
     return expression_network(_Parser(path).grammar())
 
@@ -38,6 +42,12 @@ def _tokens(text: str) -> Iterator[_Token]:
         position = match.start()
         yield _Token(match[0], match["name"] is not None, line)
     yield _Token("", False, line)
+
+
+def _repeated(body: _Parsed, optional: bool, looped: bool) -> _Parsed:
+    if body is _NULL:
+        return body
+    return _Parsed(Repeat(body.expression, optional, looped), body.words, body.depth + 1)
 
 
 class _Parser:
@@ -52,9 +62,11 @@ class _Parser:
             self.expect("=")
             self.variables[name] = self.choice(0)
             self.expect(";")
-        expression = self.choice(0).expression
+        whole = self.choice(0)
         self.expect("")
-        return expression
+        if whole is _NULL:
+            raise self.error("the grammar has no words. Add them.")
+        return whole.expression
 
     def choice(self, nesting: int) -> _Parsed:
         self.check_size(0, nesting)
@@ -62,7 +74,9 @@ class _Parser:
         while self.ahead[-1].text == "|":
             self.ahead.pop()
             options.append(self.series(nesting))
-        return self.combine(Choice, options)
+        chosen = self.combine(Choice, options)
+        is_optional = any(option is _NULL for option in options)
+        return _repeated(chosen, optional=True, looped=False) if is_optional else chosen
 
     def series(self, nesting: int) -> _Parsed:
         parts = [self.factor(nesting)]
@@ -73,7 +87,7 @@ class _Parser:
     def factor(self, nesting: int) -> _Parsed:
         token = self.ahead[-1]
         if token.is_name:
-            parsed = self.variable(token.text) if token.text[0] == "$" else self.word(token.text)
+            parsed = self.name(token.text)
             self.ahead.pop()
             return parsed
         if token.text == "<<":
@@ -86,9 +100,16 @@ class _Parser:
         self.expect(_CLOSING[token.text])
         body, looped = inner.expression, token.text in "{<"
         if looped and isinstance(body, Choice) and inner is self.variables.get(first.text):
-            body = Choice(body.options[::-1])  # HParse's order, which decides among homophones
-        repeat = Repeat(body, optional=token.text in "[{", looped=looped)
-        return _Parsed(repeat, inner.words, inner.depth + 1)
+            # HParse's order, which decides among homophones
+            inner = inner._replace(expression=Choice(body.options[::-1]))
+        return _repeated(inner, token.text in "[{", looped)
+
+    def name(self, text: str) -> _Parsed:
+        """A $ within a name belongs to it, as in US$, unless a variable begins there."""
+        first, *rest = _BEFORE_VARIABLE.split(text)
+        if rest and text not in self.variables and all(each in self.variables for each in rest):
+            return self.combine(Series, list(map(self.name, [first, *rest])))
+        return self.variable(text) if text[0] == "$" else self.word(text)
 
     def variable(self, name: str) -> _Parsed:
         if name not in self.variables:
@@ -99,9 +120,10 @@ class _Parser:
     def word(self, text: str) -> _Parsed:
         if re.search(r"(?<!\\)%", text):
             raise self.error(f"{text}: give output symbols in the dictionary, as WORD [OUTPUT].")
-        return _Parsed(re.sub(r"\\(.)", r"\1", text), 1, 0)
+        return _NULL if text == _NULL.expression else _Parsed(re.sub(r"\\(.)", r"\1", text), 1, 0)
 
     def combine(self, kind: type[Choice | Series], parts: list[_Parsed]) -> _Parsed:
+        parts = [part for part in parts if part is not _NULL] or [_NULL]
         words, depth = sum(part.words for part in parts), max(part.depth for part in parts)
         self.check_size(words, depth)
         if len(parts) == 1:
@@ -122,7 +144,8 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> HmmkitError:
         found = f"'{self.ahead[-1].text}'" if self.ahead[-1].text else "the end of the file"
-        return self.error(f"expected {wanted}, found {found}.")
+        advice = " Within a word, write \\/." * (found == "'/'")
+        return self.error(f"expected {wanted}, found {found}.{advice}")
 
     def error(self, message: str) -> HmmkitError:
         return line_error(self.path, self.ahead[-1].line, message)

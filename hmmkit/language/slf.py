@@ -1,10 +1,11 @@
 """Word networks in HTK's standard lattice format."""
 
+import logging
 import math
 import re
 from collections.abc import Iterator
 
-from hmmkit.errors import HmmkitError
+from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.text import (
     WORD_PATTERN,
     PathLike,
@@ -16,6 +17,8 @@ from hmmkit.files.text import (
 )
 from hmmkit.language.network import Network
 
+log = logging.getLogger(__name__)
+
 _FIELD = re.compile(rf"(\w+)=({WORD_PATTERN})\s*")
 _COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _SHORT_NAMES = {
@@ -26,6 +29,9 @@ _SHORT_NAMES = {
     "END": "E",
     "language": "l",
 }
+# Those that are used, and those that only describe the network.
+_HEADER_FIELDS = {"N", "L", "base", "V", "VERSION", "U", "UTTERANCE", "lmname", "vocab", "hmms"}
+_NODE_FIELDS, _LINK_FIELDS = {"I", "W"}, {"J", "S", "E", "W", "l"}
 
 
 class _Line:
@@ -61,7 +67,7 @@ class _Line:
             return 0.0
         value = self.real("l")
         if base > 0:
-            return value * math.log(base)
+            return value if base == 1 else value * math.log(base)  # HTK's 1 stands for e
         if value <= 0:
             raise self.error("with base=0, l= is a probability. Give one above 0.")
         return math.log(value)
@@ -76,8 +82,10 @@ def read_slf(path: PathLike) -> Network:
     nodes: dict[float, int] = {}
     links: list[_Line] = []
     header = {"base": math.e}
-    for number, text in read_lines(path, comment=_COMMENT):
-        line = _Line(path, number, text)
+    unused: set[str] = set()
+    for line in _lines(path):
+        own = _LINK_FIELDS if "J" in line.fields else _HEADER_FIELDS
+        unused |= line.fields.keys() - (_NODE_FIELDS if "I" in line.fields else own)
         if "SUBLAT" in line.fields or {"I", "L"} <= line.fields.keys():
             raise line.error("sub-networks are not supported. Expand them with HBuild -x.")
         if "I" in line.fields:
@@ -88,6 +96,8 @@ def read_slf(path: PathLike) -> Network:
             links.append(line)
         else:
             header |= {name: line.real(name) for name in ("N", "L", "base") if name in line.fields}
+            if header["base"] < 0:
+                raise line.error("base= cannot be negative. Give 0 for plain probabilities.")
     if (header.get("N"), header.get("L")) != (len(nodes), len(links)):
         raise HmmkitError(
             f"{path}: has {len(nodes)} nodes and {len(links)} links, but its header does not say "
@@ -98,7 +108,7 @@ def read_slf(path: PathLike) -> Network:
         if source is None or target is None:
             raise line.error("this link joins a node that is not defined. Add its I= line.")
         weight = line.log_probability(header["base"])
-        if line.word() is None:
+        if line.word() in (None, network.words[target]):  # a link may repeat its node's word
             network.link(source, target, weight)
         else:
             between = network.add(line.word())
@@ -106,7 +116,19 @@ def read_slf(path: PathLike) -> Network:
             network.link(between, target)
     network.start = _only_node(path, network, {link[1] for link in network.links}, "into")
     network.end = _only_node(path, network, {link[0] for link in network.links}, "out of")
+    if unused:
+        log.info("%s: these fields are not used: %s.", path, listing(sorted(unused), 10))
     return network
+
+
+def _lines(path: PathLike) -> Iterator[_Line]:
+    lines = read_lines(path, comment=_COMMENT)
+    for number, text in lines:
+        if text == ".":
+            break
+        yield _Line(path, number, text)
+    if rest := next(lines, None):
+        raise line_error(path, rest[0], "follows the '.' that ends the network. Give one network.")
 
 
 def _only_node(path: PathLike, network: Network, linked: set[int], direction: str) -> int:

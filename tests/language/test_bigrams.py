@@ -57,6 +57,37 @@ def test_a_written_bigram_sums_to_one_after_every_word(tmp_path, sentences, disc
         assert (sum(shares), min(shares) > 0) == (pytest.approx(1, abs=1e-5), True)
 
 
+def with_unigrams(tmp_path, words):
+    lines = [b"\\data\\", b"ngram 1=%d" % len(words), b"\\1-grams:"]
+    (tmp_path / "lm").write_bytes(b"\n".join([*lines, *(b"-1 " + x for x in words), b"\\end\\"]))
+    return list(read_arpa(tmp_path / "lm").unigrams)
+
+
+def test_words_as_htk_and_as_other_toolkits_write_them(tmp_path):
+    written = rb"""!ENTER \'EM \303\211T "'TIS" 'CAUSE 'N' "A" r\ a\b !EXIT""".split()
+    words = [START, "'EM", "ÉT", "'TIS", "'CAUSE", "'N'", '"A"', "r\\", "a\\b", END]
+    assert with_unigrams(tmp_path, written) == words
+    assert with_unigrams(tmp_path, [b"!ENTER", b"<s>"]) == ["!ENTER", START]
+
+
+def test_a_word_listed_twice_and_text_after_the_end(tmp_path, caplog):
+    (tmp_path / "lm").write_text(ARPA.replace("SIDEWAYS", "UP") + ARPA)
+    assert read_arpa(tmp_path / "lm").unigrams["UP"] == pytest.approx(-0.4 * math.log(10))
+    assert "twice" in caplog.text and "lm:20: what follows" in caplog.text
+
+
+def test_a_stray_byte_costs_a_large_model_only_its_line(tmp_path, caplog):
+    assert len(with_unigrams(tmp_path, [b"\xe9", *(b"w%d" % n for n in range(99))])) == 99
+    assert "These lines are left out: 4." in caplog.text
+
+
+@given(st.lists(st.text("a1é '\"\\.", min_size=1), min_size=1))
+def test_any_word_survives_being_written(tmp_path, words):
+    estimated = estimate_bigram(count_pairs([words]), (), None)
+    (tmp_path / "lm").write_text("".join(arpa_lines(estimated)))
+    assert read_arpa(tmp_path / "lm").bigrams.keys() == estimated.bigrams.keys()
+
+
 def test_much_text_gives_the_generating_probabilities():
     rng = np.random.default_rng(0)
     matrix, words = rng.dirichlet(np.ones(3), 3), [0]

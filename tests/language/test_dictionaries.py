@@ -8,6 +8,7 @@ from builders import write_mlf
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hmmkit import HmmkitError
 from hmmkit.language.dictionary import dictionary_lines, read_dictionary, read_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 
@@ -54,6 +55,71 @@ def test_phones_of_any_alphabet_and_the_columns_of_other_toolkits(tmp_path):
         "N": ["n"],
         "#0": ["#0"],
     }
+
+
+@pytest.mark.parametrize(
+    ("text", "models", "phones", "warning"),
+    [
+        ("A 1 w\nB b i", [], "1 w", "dict:1: 1 is read as a phone"),
+        ("A 1 w\nB b 1", [], "1 w", ""),
+        ("A 1 w\nB b i", ["1", "w"], "1 w", ""),
+        ("A 1 w\nB b i", ["w"], "w", ""),
+        ("A 1 w\nB 1 b i", [], "w", ""),
+        ("A 1 w\nB 0.5 b\nC c", [], "w", ""),
+        ("A 1 7\nB 12 3", [], "1 7", ""),
+        ("A 0.5 [a] w", [], "w", ""),
+        ("A\t1\t0.1\t1\t1\tw", [], "w", ""),
+        ("A [] 1.0", [], "", ""),
+        ("A [a]\tw\nB\tb", [], "w", ""),
+        ("A 0.5\tw\nB\tb", [], "w", ""),
+        ("A w\tb\nB w", [], "w b", ""),
+        ("A w\tb\nB\tw", [], "w b", "dict:1: 'A w' is read as a word and phones"),
+    ],
+)
+def test_the_whole_file_tells_what_a_field_is(tmp_path, caplog, text, models, phones, warning):
+    assert pronunciations(tmp_path, text, models)["A"] == [phones]
+    assert warning in caplog.text and bool(warning) == bool(caplog.text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("A 12 a\nB 3 b", "12 is no probability"), ("A a\nB 0.5", "dict:2: B has no phones")],
+)
+def test_numbers_that_are_neither_probabilities_nor_phones(tmp_path, text, message):
+    with pytest.raises(HmmkitError, match=message):
+        pronunciations(tmp_path, text)
+
+
+def test_a_word_that_ends_in_a_tab_may_hold_spaces(tmp_path):
+    text = "ONE\tw n\nONE WAY\tw n w ey\nONE WAY(2) [1W]\t0.5\tw ey\nROUTE 66\tr uw"
+    expected = {"ONE": ["w n"], "ONE WAY": ["w n w ey", "w ey"], "ROUTE 66": ["r uw"]}
+    assert pronunciations(tmp_path, text) == expected
+
+
+def test_a_stray_byte_costs_a_large_dictionary_only_its_line(tmp_path, caplog):
+    lines = [f"É{number} a".encode() for number in range(100)]
+    words = pronunciations(tmp_path, b"\n".join([*lines[:50], b"CAF\xc9 k", *lines[50:]]))
+    assert list(words) == [f"É{number}" for number in range(100)]
+    assert "These lines are left out: 51." in caplog.text
+
+
+@pytest.mark.parametrize("text", ["A 0.2 a\nA 0.7 a", "A 0.7 a\nA(2) 0.2 a"])
+def test_of_a_pronunciation_listed_twice_the_likelier_counts(tmp_path, caplog, text):
+    (tmp_path / "dict").write_text(text)
+    expected = {"A": [Pronunciation(("a",), "A", math.log(0.7))]}
+    assert read_dictionary(tmp_path / "dict").words == expected
+    assert "the higher one counts: A (" in caplog.text
+
+
+def test_several_dictionaries_are_merged(run, toy, tmp_path):
+    (tmp_path / "main").write_text("UP a b\nDOWN d c\n")
+    (tmp_path / "extra").write_text("UP a b\nDOWN c d\n")
+    words = read_dictionary(["main", "extra"]).words
+    assert [x.phones for x in words["UP"] + words["DOWN"]] == [("a", "b"), ("d", "c"), ("c", "d")]
+    (tmp_path / "main").write_text("UP a b\n")
+    (tmp_path / "extra").write_text("DOWN c d\n")
+    line = "hvite-unc -H model.h5 -a -I words.mlf toy.h5 --dict"
+    assert run(line, "main", "--dict", "extra").out == run(line, "dict").out != ""
 
 
 def test_odd_words_and_phones_from_training_to_htk_and_back(run, toy, tmp_path):
