@@ -8,7 +8,7 @@ from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.output import Sources
-from hmmkit.files.paths import Paths, as_paths
+from hmmkit.files.paths import Paths, as_paths, told_apart
 from hmmkit.files.text import PathLike
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.spectral.config import Config
@@ -27,9 +27,9 @@ class Inputs:
     ) -> None:
         """`absolute` paths serve workers on other machines."""
         held_out = as_paths(held_out)
-        self.paths = gather_paths(named, script, absolute)
-        self.held_out = gather_paths(held_out, None, absolute) if held_out else []
-        self.paths += self.held_out
+        own = gather_paths(named, script, absolute)
+        self.paths = told_apart(own + gather_paths(held_out, None, absolute)) if held_out else own
+        self.held_out = self.paths[len(own) :]
         self._script, self._config_files = script, as_paths(config)
         self._uncertainty = uncertainty or Uncertainty()
 

@@ -6,18 +6,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.errors import HmmkitError, require
+from hmmkit.errors import HmmkitError, listing, require
+from hmmkit.files.folders import files_within, report_unused, suffix_of
 from hmmkit.files.paths import (
     NamedPath,
     Paths,
     as_paths,
     exists,
-    files_within,
     local_path,
     named_path,
+    told_apart,
 )
 from hmmkit.files.signatures import RECORDING_SUFFIXES
 from hmmkit.files.text import PathLike, composed, line_error, read_lines
+from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
 
 _FIELD = re.compile(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
 # What HTK and Kaldi allow in place of a path.
@@ -28,9 +30,24 @@ _NOT_PATHS = {
 }
 
 
-def _recordings_of(named: NamedPath) -> list[NamedPath]:
-    files = files_within(named.path, RECORDING_SUFFIXES)  # none, unless it is a folder
-    return [NamedPath(composed(file.stem), file) for file in files] or [named]
+def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
+    opened: list[NamedPath] = []
+    folders, others = [], []
+    for named in paths:
+        files = files_within(named.path) if os.path.isdir(named.path) else []  # noqa: PTH112
+        recordings = [x for x in files if x.suffix.lower() in RECORDING_SUFFIXES]
+        opened += map(NamedPath.by_stem, recordings) if recordings else [named]
+        if unused := [x for x in files if not _is_expected(x)]:
+            folders.append(str(named.path))
+            others += unused
+    given = {named.path for named in paths} if others else set()
+    report_unused(listing(folders, 3), [file for file in others if file not in given])
+    return opened
+
+
+def _is_expected(file: Path) -> bool:
+    is_transcript = suffix_of(file) in READ_SUFFIXES or suffix_of(file) in TRANSCRIPT_SUFFIXES
+    return is_transcript or file.suffix.lower() in RECORDING_SUFFIXES
 
 
 def gather_paths(
@@ -41,9 +58,9 @@ def gather_paths(
     require(bool(entries) or script is not None, "No input. Name files, or list them with -S.")
     require("-" not in entries, "Audio and features are read from files; -S - reads their names.")
     paths = list(map(named_path, entries))
-    if of_audio:
-        paths = [recording for named in paths for recording in _recordings_of(named)]
+    paths = _with_folders_opened(paths) if of_audio else paths
     paths += [] if script is None else _read_script(script)
+    paths = told_apart(paths) if of_audio else paths
     if not paths:
         raise HmmkitError(f"{script}: lists no files. Put one path on each line.")
     return [replace(each, path=each.path.absolute()) for each in paths] if absolute else paths
@@ -63,7 +80,11 @@ def _read_script(script: PathLike) -> list[NamedPath]:
     is_kaldi = Path(script).name == "wav.scp"
     for number, line in _script_lines(script):
         whole, (first, *rest) = named_path(line), line.split(None, 1)
-        if not rest or line[0] == '"' or exists(whole.path):
+        is_one = not rest or exists(whole.path)
+        if not is_one and (several := _several_files(line)):
+            entries += [(each, None) for each in several]
+            continue
+        if is_one or line[0] == '"':
             entries.append((whole, None))
             continue
         if os.path.isfile(local_path(first)):  # noqa: PTH113
@@ -74,6 +95,13 @@ def _read_script(script: PathLike) -> list[NamedPath]:
         is_kaldi = is_kaldi or exists(with_id.path)
         entries.append((whole, with_id))
     return [(is_kaldi and with_id) or whole for whole, with_id in entries]
+
+
+def _several_files(line: str) -> list[NamedPath]:
+    """HTK lets a line name many. Those of one suffix are no source and target."""
+    files = list(map(named_path, _FIELD.findall(line)))
+    is_list = len({each.path.suffix for each in files}) == 1 and all(exists(x.path) for x in files)
+    return files if is_list else []
 
 
 def gather_pairs(entries: Sequence[PathLike], script: PathLike | None) -> list[tuple[Path, Path]]:

@@ -1,10 +1,11 @@
 """Which speaker said each utterance."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, listing, require
+from hmmkit.files.tails import TailIndex, full_name, ids_of
 from hmmkit.files.text import PathLike, line_error, read_lines
 
 
@@ -18,36 +19,55 @@ class Speakers(NamedTuple):
     def are_given(self) -> bool:
         return self != (None, None)
 
-    def find(self, utterances: Sequence[str]) -> dict[str, str] | None:
-        """Each utterance's speaker, if they are given."""
+    def find(
+        self, utterances: Sequence[str], full_names: Mapping[str, str] | None = None
+    ) -> dict[str, str] | None:
+        """Each utterance's speaker, if they are given. `full_names` add the folders to the ids."""
         require(None in self, "Give -k or --speakers, not both.")
+        names = {
+            utterance: (full_names or {}).get(utterance, utterance) for utterance in utterances
+        }
         if self.mask is not None:
-            return _by_mask(utterances, self.mask)
-        return None if self.path is None else _from_file(utterances, self.path)
+            return _by_mask(names, self.mask)
+        return None if self.path is None else _from_file(names, self.path)
 
 
-def _by_mask(utterances: Iterable[str], mask: str) -> dict[str, str]:
+def _by_mask(names: Mapping[str, str], mask: str) -> dict[str, str]:
     """HTK's mask: * matches any text, ? one character, and % one character of the speaker."""
     require("%" in mask, "A speaker mask marks the speaker's characters with %, as in '*-%%%%-*'.")
-    wildcards = {"*": ".*", "?": ".", "%": "(.)"}
-    name = re.sub(r"\.(\*|\?\?\?|rec|lab)$", "", mask.rpartition("/")[2])  # HTK matches file names
-    pattern = re.compile("".join(wildcards.get(each, re.escape(each)) for each in name))
-    matches = {utterance: pattern.fullmatch(utterance) for utterance in utterances}
+    wildcards = {"*": "[^/]*", "?": "[^/]", "%": "([^/])"}
+    tail = mask[mask.rfind("/", 0, mask.index("%")) + 1 :]
+    tail = re.sub(r"\.(\*|\?\?\?|rec|lab)$", "", tail)  # HTK matches file names
+    pattern = re.compile("(?:.*/)?" + "".join(wildcards.get(x, re.escape(x)) for x in tail))
+    matches = {utterance: pattern.fullmatch(name) for utterance, name in names.items()}
     if unmatched := [utterance for utterance, match in matches.items() if match is None]:
         raise HmmkitError(
             f"The mask {mask} does not match {listing(unmatched, 10)}. "
-            "Change it, or list the speakers with --speakers."
+            "Change it ('%%%%/*' names a folder), or list the speakers with --speakers."
         )
     return {utterance: "".join(match.groups()) for utterance, match in matches.items() if match}
 
 
-def _from_file(utterances: Iterable[str], path: PathLike) -> dict[str, str]:
+def _from_file(names: Mapping[str, str], path: PathLike) -> dict[str, str]:
     """Reads lines of UTTERANCE SPEAKER, as in Kaldi's utt2spk."""
     speakers: dict[str, str] = {}
     for number, line in read_lines(path):
         fields = line.rsplit(None, 1)
         if len(fields) != 2 or speakers.setdefault(*fields) != fields[1]:
             raise line_error(path, number, "expected an utterance id and its one speaker.")
-    if absent := [utterance for utterance in utterances if utterance not in speakers]:
+    if unlisted := {x: name for x, name in names.items() if x not in speakers}:
+        speakers |= _by_folders(unlisted, speakers)
+    if absent := [utterance for utterance in names if utterance not in speakers]:
         raise HmmkitError(f"{path}: has no speaker for {listing(absent, 10)}. Add them.")
-    return speakers
+    return {utterance: speakers[utterance] for utterance in names}
+
+
+def _by_folders(names: Mapping[str, str], speakers: Mapping[str, str]) -> dict[str, str]:
+    """For a file that gives an utterance more folders than its id has, or fewer."""
+    listed = {full_name(written): speaker for written, speaker in speakers.items()}
+    index = TailIndex(dict(zip(ids_of(list(listed)), listed, strict=True)))
+    found = {
+        utterance: {listed[index.names[entry]] for entry in index.matches(utterance, name)}
+        for utterance, name in names.items()
+    }
+    return {utterance: own.pop() for utterance, own in found.items() if len(own) == 1}

@@ -9,7 +9,7 @@ from hmmkit.features.archive import writing_archive
 from hmmkit.features.feature_csv import FeatureCsv
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_features import as_htk_features, write_htk_features
-from hmmkit.files.output import Sources, check_folder, filling
+from hmmkit.files.output import Sources, check_folder, file_in, filling
 from hmmkit.files.text import PathLike
 from hmmkit.parallel.batch import Batch
 from hmmkit.spectral.config import Config
@@ -30,7 +30,7 @@ def store_htk_folder(
 
         def store(name: str, features: FeatureArrays) -> None:
             write_htk_features(
-                folder / f"{name}.htk", as_htk_features(features, corpus.front_end), config
+                file_in(folder, f"{name}.htk"), as_htk_features(features, corpus.front_end), config
             )
 
         _store_each(corpus, store, batch)

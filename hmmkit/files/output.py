@@ -61,11 +61,28 @@ def check_folder(folder: PathLike, names: Iterable[str], inputs: Sources) -> Non
     names, folder = list(names), Path(folder)
     check_ids(names)
     if folder.is_dir():
-        check_outputs([folder / name for name in names], inputs)
+        for inner in {parent for name in names if "/" in name for parent in Path(name).parents}:
+            _check_inner(folder, folder / inner)
+        targets = (folder / name for name in names)
+        check_outputs([x for x in targets if x.parent == folder or x.parent.is_dir()], inputs)
     elif folder.exists():
         raise HmmkitError(f"{folder}: is a file. Name a folder to write into.")
     else:
         _check_parent(folder)
+
+
+def _check_inner(folder: Path, inner: Path) -> None:
+    if not Path(os.path.realpath(inner)).is_relative_to(os.path.realpath(folder)):
+        raise HmmkitError(f"{inner}: is a link that leads out of {folder}. Choose another folder.")
+    if os.path.lexists(inner) and not inner.is_dir():
+        raise HmmkitError(f"{inner}: is a file, where a folder is needed. Choose another folder.")
+
+
+def file_in(folder: Path, name: str) -> Path:
+    """The place for a file whose name `check_folder` has passed, and which may have folders."""
+    if "/" in name:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    return folder / name
 
 
 def _check_parent(target: Path) -> None:
@@ -140,8 +157,8 @@ def filling(path: PathLike) -> Iterator[Path]:
             with suppress(OSError):  # another writer may just have made it
                 temporary.rename(folder)
                 return
-        for file in sorted(temporary.iterdir()):
-            _rename(file, folder / file.name)
+        for file in sorted(filter(Path.is_file, temporary.rglob("*"))):
+            _rename(file, file_in(folder, file.relative_to(temporary).as_posix()))
 
 
 class _Terminal(io.TextIOBase):

@@ -4,18 +4,20 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hmmkit import limits
 from hmmkit.errors import HmmkitError, listing
+from hmmkit.files.compression import plain_name
+from hmmkit.files.tails import full_name_at, ids_of, stem_of
 from hmmkit.files.text import PathLike, composed
 
 Paths = PathLike | Iterable[PathLike]
 Span = tuple[float, float | None]  # seconds; None for the recording's end
 
 ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a -S file."
-_UNFIT_FOR_ID = re.compile("[/\\\\\0-\x1f\ud800-\udfff]")
+_UNFIT_FOR_ID = re.compile("[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,19 @@ class NamedPath:
     path: Path
     span: Span | None = None
     channel: int | None = None  # counted from 0; None leaves it to the config
+    named_after: Path | None = field(default=None, compare=False)  # None if the id was given
+
+    @classmethod
+    def by_stem(cls, path: Path, name: Path | None = None) -> "NamedPath":
+        name = name or path
+        stem = plain_name(name).stem
+        if not stem.isascii():  # an ASCII locale leaves UTF-8 undecoded
+            stem = composed(stem.encode(errors="surrogateescape").decode(errors="surrogateescape"))
+        return cls(stem, path, named_after=name)
+
+    @property
+    def full_name(self) -> str:
+        return full_name_at(self.id, self.named_after or self.path)
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -41,11 +56,18 @@ def named_path(entry: PathLike) -> NamedPath:
     if equals and given and not exists(entry):
         name, path = Path(given.strip()), local_path(rest.strip())
         if name.suffix and name.suffix == path.suffix:  # HTK's LOGICAL=PHYSICAL
-            return NamedPath(composed(name.stem), path)
-        if "/" not in given:
+            return NamedPath.by_stem(path, name)
+        if "/" not in given or exists(path):
             return NamedPath(composed(given.strip()), path)
-    path = local_path(str(entry))
-    return NamedPath(composed(path.stem), path)
+    return NamedPath.by_stem(local_path(str(entry)))
+
+
+def told_apart(paths: list[NamedPath]) -> list[NamedPath]:
+    """Files that have their stem as their id gain their folders, if another file has it too."""
+    if len({stem_of(each.id) for each in paths}) == len(paths):
+        return paths
+    ids = iter(ids_of([each.full_name for each in paths if each.named_after]))
+    return [replace(each, id=next(ids)) if each.named_after else each for each in paths]
 
 
 def local_path(text: str) -> Path:
@@ -57,7 +79,8 @@ def local_path(text: str) -> Path:
     slashed = text.replace("\\", "/")
     mounted = re.sub(r"^([A-Za-z]):/", lambda drive: f"/mnt/{drive[1].lower()}/", slashed)  # WSL
     spellings = (mounted, composed(mounted), unicodedata.normalize("NFD", mounted))
-    return Path(next(filter(exists, spellings), slashed))
+    in_utf8 = (os.fsdecode(x.encode(errors="surrogateescape")) for x in spellings)  # in any locale
+    return Path(next(filter(exists, in_utf8), slashed))
 
 
 def exists(path: PathLike) -> bool:
@@ -70,7 +93,8 @@ def check_ids(ids: Iterable[str]) -> None:
     if named := listing((repr(each[:80]) for each in unfit), 5):
         raise HmmkitError(
             f"These cannot be utterance ids: {named}. One has up to {limits.ID_LENGTH} characters "
-            f"of UTF-8, with no slash, backslash or control character. {ID_ADVICE}"
+            "of UTF-8, with no backslash or control character, and with slashes only between "
+            f"names other than . and .. {ID_ADVICE}"
         )
 
 
@@ -78,12 +102,3 @@ def short_names(paths: Sequence[PathLike]) -> list[str]:
     """For tables and legends: the files' stems or, if any clash, their paths."""
     names = [named_path(path).id for path in paths]
     return names if len(set(names)) == len(names) else list(map(str, paths))
-
-
-def files_within(folder: Path, suffixes: Iterable[str]) -> list[Path]:
-    """At any depth, in order, and without those that are hidden or in hidden folders."""
-    wanted, found = {suffix.lower() for suffix in suffixes}, []
-    for place, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if name[0] != "."]
-        found += [Path(place, name) for name in names if name[0] != "."]
-    return sorted(file for file in found if file.suffix.lower() in wanted)

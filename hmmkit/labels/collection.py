@@ -1,10 +1,12 @@
 """The transcripts of many utterances, by id."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 
-from hmmkit.errors import HmmkitError
+from hmmkit.errors import HmmkitError, listing
+from hmmkit.files.tails import TailIndex, ids_of, stem_of, tails
 from hmmkit.labels.labels import Label
 
 
@@ -13,17 +15,65 @@ class Transcripts:
     source: str
     labels: dict[str, list[Label]] = field(default_factory=dict)
     places: dict[str, tuple[str, int]] = field(default_factory=dict)  # a file and a line
+    full_names: dict[str, str] = field(default_factory=dict)  # where they differ from the ids
+    sought: dict[str, str] = field(default_factory=dict)  # those of the utterances to be found
 
     def add(self, utterance_id: str, labels: list[Label], path: object, line: int = 1) -> None:
         if self.labels.setdefault(utterance_id, labels) != labels:
             raise HmmkitError(
-                f"{path}:{line}: {utterance_id} already has other labels, at "
-                f"{self.place(utterance_id)}. Give each utterance its own id."
+                f"{path}:{line}: {stem_of(utterance_id)} already has other labels, at "
+                f"{self._place(utterance_id)}. Give each utterance its own id."
             )
         self.places.setdefault(utterance_id, (str(path), line))
 
+    def shorten_ids(self) -> None:
+        """Turns the full names under which all were added into ids."""
+        if not any("/" in name for name in self.labels):
+            return
+        for name in list(self.labels):
+            # Two files that tell of one utterance, as data/a and */a, must agree.
+            others = (x for x in tails(name) if x in self.labels and x != name)
+            if same := next((x for x in others if self.places[x][0] != self.places[name][0]), None):
+                self.add(same, self.labels.pop(name), *self.places[name])
+        names = list(self.labels)
+        self._rename(dict(zip(names, ids_of(names), strict=True)))
+
+    def join(self, results: "Transcripts") -> None:
+        """Makes ready to find these results, which take their ids from here where stems clash.
+
+        So a result keeps its id when its namesake in another folder has no result.
+        """
+        trial, ids = replace(self, sought=results._all_names()), {}
+        for name in results.labels:
+            entry = trial.entry(name) or name
+            ids[name] = entry if entry in tails(results.full_name(name)) and "/" in entry else name
+        if len(set(ids.values())) == len(ids):
+            results._rename(ids)
+        self.seek(results._all_names())
+
+    def _all_names(self) -> dict[str, str]:
+        return {entry: self.full_name(entry) for entry in self.labels}
+
+    def _rename(self, ids: Mapping[str, str]) -> None:
+        names = {new: self.full_name(old) for old, new in ids.items()}
+        self.full_names = {new: name for new, name in names.items() if name != new}
+        self.labels = {new: self.labels[old] for old, new in ids.items()}
+        self.places = {ids.get(old, old): place for old, place in self.places.items()}
+
+    def seek(self, full_names: Mapping[str, str]) -> None:
+        """Takes note of where utterances lie, by id."""
+        self.sought |= full_names
+        for stale in "_rivals", "_clashing":
+            vars(self).pop(stale, None)
+
+    def full_name(self, utterance_id: str) -> str:
+        return self.full_names.get(utterance_id, utterance_id)
+
     def place(self, utterance_id: str) -> str:
-        return "{}:{}".format(*self.places[self.entry(utterance_id) or utterance_id])
+        return self._place(self.entry(utterance_id) or utterance_id)
+
+    def _place(self, entry: str) -> str:
+        return "{}:{}".format(*self.places[entry])
 
     @property
     def files(self) -> set[str]:
@@ -34,16 +84,62 @@ class Transcripts:
         return {label.name for labels in self.labels.values() for label in labels}
 
     @cached_property
-    def _patterns(self) -> list[str]:
-        return [name for name in self.labels if "*" in name or "?" in name]
+    def _patterns(self) -> dict[str, str]:
+        names = self._all_names().items()
+        return {entry: x.replace("[", "[[]") for entry, x in names if "*" in x or "?" in x}
+
+    @cached_property
+    def _index(self) -> TailIndex:
+        return TailIndex(self._all_names())
+
+    @cached_property
+    def _rivals(self) -> TailIndex:
+        return TailIndex(self.sought)
+
+    @cached_property
+    def _clashing(self) -> set[str]:
+        """The stems that have folders in an id, on either side."""
+        return {stem_of(name) for name in (*self.labels, *self.sought) if "/" in name}
 
     def entry(self, utterance_id: str) -> str | None:
-        """The id itself if it has labels, or else the first pattern that matches it."""
-        if utterance_id in self.labels:
+        """That with the longest tail of folders in common, or else the first matching pattern."""
+        if utterance_id in self.labels and stem_of(utterance_id) not in self._clashing:
             return utterance_id
-        matching = (x for x in self._patterns if fnmatchcase(utterance_id, x.replace("[", "[[]")))
-        return next(matching, None)
+        name = self.sought.get(utterance_id, utterance_id)
+        entries = [
+            entry
+            for entry in self._index.matches(utterance_id, name)
+            if not self._rivals.is_nearer(self.full_name(entry), name)
+        ]
+        if len(entries) != 1:
+            matching = (x for x, own in self._patterns.items() if _matches(name, own))
+            if pattern := next(matching, None):
+                return pattern
+        entries = entries or self._patterns_of_stem(utterance_id, name)
+        if any(self.labels[entry] != self.labels[entries[0]] for entry in entries[1:]):
+            raise HmmkitError(
+                f"{utterance_id} could have the labels of "
+                f"{listing((f'{x} ({self._place(x)})' for x in entries), 5)}. Put it in a folder "
+                "of the same name as one of them, or give its id as in FOLDER/ID=PATH."
+            )
+        return entries[0] if entries else None
+
+    def _patterns_of_stem(self, utterance_id: str, name: str) -> list[str]:
+        """Labels may lie in lab/ and recordings in wav/, but one/* means only its own folder."""
+        return [
+            entry
+            for entry, pattern in self._patterns.items()
+            if "/" not in utterance_id
+            and fnmatchcase(utterance_id, stem_of(pattern))
+            and (stem_of(pattern) != "*" or "/" not in name)
+        ]
 
     def find(self, utterance_id: str) -> list[Label] | None:
         entry = self.entry(utterance_id)
         return None if entry is None else self.labels[entry]
+
+
+def _matches(name: str, pattern: str) -> bool:
+    if "/" not in pattern:
+        return fnmatchcase(stem_of(name), pattern)
+    return fnmatchcase(f"/{name}", f"*/{pattern}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hmmkit.errors import UtteranceError, listing, require
-from hmmkit.files.output import Sources, check_folder, check_output, filling, text_output
+from hmmkit.files.output import Sources, check_folder, check_output, file_in, filling, text_output
 from hmmkit.files.paths import check_ids
 from hmmkit.files.text import PathLike
 from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
@@ -65,7 +65,7 @@ class LabelOutput:
         if self.is_folder:
             with filling(self.out or "") as folder:
                 suffix = self.format.suffixes[0]
-                yield lambda name, text: (folder / (name + suffix)).write_bytes(text.encode())
+                yield lambda name, text: file_in(folder, name + suffix).write_bytes(text.encode())
         else:
             with text_output(self.out) as stream:
                 stream.write(self.format.header)

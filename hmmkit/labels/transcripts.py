@@ -8,10 +8,14 @@ from typing import Protocol
 
 from hmmkit import defaults
 from hmmkit.errors import HmmkitError, UsageError, listing
-from hmmkit.files.paths import NamedPath, Paths, as_paths, files_within, named_path
-from hmmkit.files.text import composed, decode_text, read_bytes
+from hmmkit.files import compression
+from hmmkit.files.compression import plain_name
+from hmmkit.files.folders import files_within, report_unused, suffix_of
+from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
+from hmmkit.files.tails import full_name, full_name_at, stem_of
+from hmmkit.files.text import decode_text, read_bytes
 from hmmkit.labels.collection import Transcripts
-from hmmkit.labels.formats import TRANSCRIPT_SUFFIXES, read_entries
+from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries
 from hmmkit.labels.label_format import LabelFile
 
 
@@ -33,6 +37,7 @@ class TranscriptReader:
         sample_rate: int = defaults.TIMIT_RATE,
     ) -> None:
         self.ids, self.suffixes, self.tier, self.sample_rate = ids, suffixes, tier, sample_rate
+        self._stems = set(map(stem_of, ids))
 
     def read(self, sources: Sequence[NamedPath]) -> Transcripts:
         found = Transcripts(listing((str(named.path) for named in sources), 3))
@@ -40,7 +45,8 @@ class TranscriptReader:
             if os.path.isdir(named.path):  # noqa: PTH112 (it never raises)
                 self._add_folder(found, named.path)
             else:
-                self._add_file(found, named, is_one=named.id in self.ids)
+                self._add_file(found, named, is_one=stem_of(named.id) in self._stems)
+        found.shorten_ids()
         return found
 
     def read_beside(self, utterances: Iterable[Located]) -> Transcripts:
@@ -48,6 +54,7 @@ class TranscriptReader:
         spellings = [
             x for suffix in self.suffixes for x in (suffix, suffix.lower(), suffix.upper())
         ]
+        spellings += [suffix + compression.SUFFIX for suffix in self.suffixes]
         for each in utterances:
             if each.path.suffix != ".h5":
                 beside = (each.path.with_suffix(x) for x in spellings if x != each.path.suffix)
@@ -58,20 +65,23 @@ class TranscriptReader:
                 "Give the transcripts with -I, or give recordings that each have a file beside "
                 f"them: {listing(self.suffixes)}."
             )
+        found.shorten_ids()
         return found
 
     def _add_folder(self, found: Transcripts, folder: Path) -> None:
         ranks = {suffix.lower(): rank for rank, suffix in enumerate(self.suffixes)}
-        if not (files := files_within(folder, ranks)):
-            raise HmmkitError(f"{folder}: holds no file that ends in {listing(self.suffixes)}.")
+        files = {file: suffix_of(file) for file in files_within(folder)}
         chosen: dict[Path, Path] = {}
-        for file in sorted(files, key=lambda x: ranks[x.suffix.lower()]):
-            chosen.setdefault(file.with_suffix(""), file)
-        for file in sorted(chosen.values()):
-            named = NamedPath(composed(file.stem), file)
-            is_wanted = not self.ids or named.id in self.ids
+        for file in sorted((x for x in files if files[x] in ranks), key=lambda x: ranks[files[x]]):
+            chosen.setdefault(plain_name(file).with_suffix(""), file)
+        if not chosen:
+            raise HmmkitError(f"{folder}: holds no file that ends in {listing(self.suffixes)}.")
+        others = (file for file in files if files[file] in READ_SUFFIXES)
+        report_unused(folder, [x for x in others if plain_name(x).with_suffix("") not in chosen])
+        for named in map(NamedPath.by_stem, sorted(chosen.values())):
+            is_wanted = not self.ids or named.id in self._stems
             with suppress(*(() if is_wanted else (HmmkitError,))):  # perhaps no transcript at all
-                self._add_file(found, named, is_one=not file.stem.endswith(".trans"))
+                self._add_file(found, named, is_one=not named.id.endswith(".trans"))
 
     def _add_file(self, found: Transcripts, named: NamedPath, is_one: bool) -> None:
         """`is_one` says that a .txt file is known to be one utterance's."""
@@ -82,13 +92,24 @@ class TranscriptReader:
                 f"{path}: is a binary Praat file. In Praat, choose Save as text file."
             )
         text = decode_text(path, data)
-        file = LabelFile(path, text, named.id, is_one, self.ids, self.tier, self.sample_rate)
+        plain = path if path == "-" else plain_name(named.path)
+        file = LabelFile(plain, text, named.id, is_one, self.ids, self.tier, self.sample_rate)
         for entry in read_entries(file):
-            found.add(entry.id, entry.labels, entry.path or path, entry.line)
+            name = named.full_name if entry.id == named.id else full_name(entry.id)
+            found.add(name, entry.labels, entry.path or path, entry.line)
 
 
 def read_transcripts(sources: Paths | None, utterances: Sequence[Located] = ()) -> Transcripts:
     """Those of -I or, without it, of the files beside the utterances' own."""
     reader = TranscriptReader({each.id for each in utterances})
     named = list(map(named_path, as_paths(sources)))
-    return reader.read(named) if named else reader.read_beside(utterances)
+    found = reader.read(named) if named else reader.read_beside(utterances)
+    if any("/" in found.full_name(entry) for entry in found.labels):
+        found.seek({each.id: _full_name(each) for each in utterances})
+    return found
+
+
+def _full_name(utterance: Located) -> str:
+    """Where an archive lies says nothing of its utterances."""
+    is_archived = utterance.path.suffix == ".h5"
+    return utterance.id if is_archived else full_name_at(utterance.id, utterance.path)

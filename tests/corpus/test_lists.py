@@ -26,6 +26,8 @@ def files(tmp_path):
         ("my data/café.npy", ["café"]),
         ("one my data/take 1.npy\ntwo\tc.npy", ["one", "two"]),
         ('one="my data/b.npy"\nlogical/two.npy=c.npy', ["one", "two"]),
+        ('"my data/b.npy" c.npy', ["b", "c"]),
+        ("x/a.npy=c.npy\ny/a.npy=c.npy\nz/b=c.npy", ["x/a", "y/a", "z/b"]),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

@@ -1,3 +1,5 @@
+import gzip
+import lzma
 import math
 import re
 from itertools import product
@@ -8,7 +10,7 @@ from builders import write_mlf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hmmkit import HmmkitError
+from hmmkit import HmmkitError, limits
 from hmmkit.acoustic.model_file import load_model
 from hmmkit.corpus.lists import gather_paths, read_pairs
 from hmmkit.corpus.speakers import Speakers
@@ -115,6 +117,7 @@ def parse(tmp_path):
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.encode("utf-16-le"),
+        lambda text: gzip.compress(text[:9].encode()) + gzip.compress(text[9:].encode()),
         lambda text: text.replace(" ", "\t").replace("\n", " \r").rstrip(),
         lambda text: text.replace("é", "e\u0301") + "\n\n",
     ],
@@ -146,7 +149,12 @@ def test_damaged_files_give_a_result_or_our_own_error(parse, tmp_path, reader, d
         (read_mlf, '#!MLF!#\n"a.lab"\nA\n"b.lab"\n.', "file.mlf:4: a has not ended"),
         (read_mlf, '#!MLF!#\n"a.lab"\nA B\n.', "file.mlf:3: 'A B' is several labels"),
         (read_mlf, '#!MLF!#\n"a.lab"\n9 1 A\n.', "file.mlf:3: A ends before it starts"),
-        (read_mlf, '#!MLF!#\n"x/a.lab"\nA\n.\n"y/a.lab"\n.', "file.mlf:5: a already has other"),
+        (read_mlf, '#!MLF!#\n"x/a.lab"\nA\n.\n"x/a.lab"\n.', "file.mlf:5: a already has other"),
+        (read_slf, SLF + ".\n" + SLF, "file:10: follows the '.' that ends the network"),
+        (read_slf, SLF.replace("=10", "=-1"), "file:2: base= cannot be negative"),
+        (read_grammar, "( AC/DC )", r"found '/'. Within a word, write \\/"),
+        (read_arpa, gzip.compress(ARPA.encode())[:-9], "is a damaged or incomplete gzip file"),
+        (read_arpa, lzma.compress(ARPA.encode()), "Decompress it first"),
         (read_dictionary, "A a\nB\n", "file:2: B has no phones"),
         (read_dictionary, "A a\né e\n".encode("latin-1"), "file:2: is not UTF-8"),
         (read_config, "\nNUMCHAN = 3", "file:2: NUMCHAN is not a key .* Did you mean NUMCHANS"),
@@ -185,6 +193,29 @@ def test_labels_round_trip(tmp_path, entries):
 def test_comments_may_be_in_any_code_page_and_keys_in_any_case(parse):
     text = "# 100 µs\nhparm: targetkind = mfcc_e_d\nnumchans=24 # é\nusepower = true\x1a"
     assert parse(read_config, text.encode("cp1252")) == parse(read_config, SAMPLES[read_config])
+
+
+def test_the_size_limit_holds_after_decompression(parse, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 1000)
+    with pytest.raises(HmmkitError, match="limit of 1,000 bytes when decompressed"):
+        parse(read_dictionary, gzip.compress(b"A a\n" * 251))
+
+
+def test_a_compressed_file_has_the_format_and_id_of_its_plain_name(run, tmp_path):
+    (tmp_path / "a.phn.gz").write_bytes(gzip.compress(b"0 160 A\n"))
+    assert run("hled --format ctm a.phn.gz").out == "a 1 0 0.01 A\n"
+    (tmp_path / "lm.gz").write_bytes(gzip.compress(ARPA.encode()))
+    assert "language model" in run("hlist lm.gz").out
+
+
+def test_questions_in_all_the_forms_that_scripts_have(parse, caplog):
+    caplog.set_level("INFO")
+    text = (
+        "RO 100 stats\n# QS old {m-*}\nQS a {'m-*'} QS b {*+\\303\\251}\nqs c {r\\-*}\nQS d {z-*}"
+    )
+    found = parse(lambda path: read_questions(path, ["m", "é", "r\\"]), text + "\nTB 9 x {}")
+    assert [(x.name, *x.left, *x.right) for x in found] == [("a", "m"), ("b", "é"), ("c", "r\\")]
+    assert "name no phone of the model: d." in caplog.text and "and not RO, TB." in caplog.text
 
 
 def test_label_patterns_and_escapes(parse):
@@ -234,6 +265,35 @@ def sentences(network, longest):
 def test_slf_words_on_nodes_and_links(parse):
     expected = {("café",): -math.log(10), ("B",): -2 * math.log(10)}
     assert sentences(parse(read_slf, SLF), 3) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("header", "score"),
+    [("", -2), ("base=1", -2), ("base=2", -2 / math.log(2)), ("base=0", math.exp(-2))],
+)
+def test_slf_bases_and_a_word_on_both_link_and_node(parse, header, score):
+    text = f"{header}\nN=2 L=1\nI=0\nI=1 W=A\nJ=0 S=0 E=1 W=A l={score}\n.\n"
+    assert sentences(parse(read_slf, text), 3) == pytest.approx({("A",): -2})
+
+
+def test_slf_scores_that_are_not_used_are_named(parse, caplog):
+    caplog.set_level("INFO")
+    parse(read_slf, SLF)
+    assert not caplog.text
+    parse(read_slf, "lmscale=9\n" + SLF.replace("l=-1", "L=-1 a=-70"))
+    assert "are not used: L, a, lmscale." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("grammar", "expected"),
+    [
+        ("( A* US$ *B/* note */ C\\/* )", ["A* US$ *B C/*"]),
+        ("$a = A; $US$ = B; ( X$a$a | $US$ | X$b )", ["X A A", "B", "X$b"]),
+        ("( A ( B | !NULL ) < !NULL > !NULL )", ["A", "A B"]),
+    ],
+)
+def test_the_words_of_a_grammar(parse, grammar, expected):
+    assert set(map(" ".join, sentences(parse(read_grammar, grammar), 4))) == set(expected)
 
 
 def combined(parts):

@@ -134,6 +134,14 @@ def test_each_format_gives_the_same_labels(run, tmp_path, name, text, timed):
     assert read_transcripts(name, [named_path("a.npy")]).labels == {"a": expected}
 
 
+def test_levels_without_times_and_times_in_seconds(run, tmp_path):
+    (tmp_path / "a.mlf").write_text('#!MLF!#\n"v.lab"\nd A\n.\n"u.lab"\na ONE\nb\nc -1.5 TWO\n.\n')
+    assert run("hled --format trn a.mlf").out == "d (v)\na b c (u)\n"
+    assert run("hled --format trn --tier words a.mlf").out == "A (v)\nONE TWO (u)\n"
+    (tmp_path / "a.mlf").write_text('#!MLF!#\n"a.lab"\n0.1 0.5 café\n0.5 1.25 B\n.\n')
+    assert read_transcripts("a.mlf").labels == {"a": TIMED}
+
+
 def test_digits_in_a_transcript_are_no_times(run, tmp_path):
     for name in "a.lab", "b.txt":
         (tmp_path / name).write_text("1 2 3\n")

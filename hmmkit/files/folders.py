@@ -1,0 +1,50 @@
+"""The files that a folder stands for."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from hmmkit.errors import listing
+from hmmkit.files.compression import plain_name
+
+log = logging.getLogger(__name__)
+
+
+def files_within(folder: Path) -> list[Path]:
+    """At any depth, in order, and without those that are hidden or in hidden folders."""
+    found, seen, tops = [], set(), [folder]
+    for top in tops:  # links are followed last, so that a folder is known by its own name
+        for place, folders, names in os.walk(top, onerror=_warn):
+            if (real := os.path.realpath(place)) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            folders[:] = sorted(name for name in folders if name[0] != ".")
+            inner = (Path(place, name) for name in folders)
+            tops += [x for x in inner if x.is_symlink() and not _leads_up(x, folder)]
+            found += [Path(place, name) for name in names if name[0] != "."]
+    return sorted(found)
+
+
+def _leads_up(link: Path, folder: Path) -> bool:
+    return Path(os.path.realpath(folder)).is_relative_to(os.path.realpath(link))
+
+
+def _warn(error: OSError) -> None:
+    log.warning("%s: %s, so its files are not used.", error.filename, error.strerror)
+
+
+def suffix_of(file: Path) -> str:
+    """Of a text file, which may be compressed."""
+    return plain_name(file).suffix.lower()
+
+
+def report_unused(folder: object, files: Sequence[Path]) -> None:
+    if counts := Counter(file.suffix.lower() or "no suffix" for file in files):
+        log.info(
+            "%s: %d file%s not used (%s). To use one, name it or list it.",
+            *(folder, len(files), " is" if len(files) == 1 else "s are"),
+            listing((f"{suffix}: {count}" for suffix, count in counts.most_common()), 10),
+        )
