@@ -35,6 +35,7 @@ def hlstats(
     sentences = [] if text is None else [line.split() for _, line in read_lines(text)]
     ids = utterance_ids(paths)
     transcripts = TranscriptReader(set(ids)).read(sources)
+    transcripts.seek({named.id: named.full_name for named in paths})
     check_output(out, [text, dictionary, script, paths, transcripts.files])
     sentences += sentences_of(transcripts, ids)
     lexicon = None if dictionary is None else read_dictionary(dictionary)

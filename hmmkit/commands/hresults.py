@@ -3,6 +3,7 @@ from collections.abc import Iterable
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import require
 from hmmkit.evaluation.counts import Matching, Score
+from hmmkit.evaluation.equivalences import chained
 from hmmkit.evaluation.layout import Layout
 from hmmkit.evaluation.systems import Results
 from hmmkit.files.output import check_output, text_output
@@ -42,7 +43,7 @@ def hresults(
     require(len(paths) > compare, f"Name at least {1 + compare} result files.")
     require(bool(references), "Give the reference with -I.")
     layout = Layout(style, wide, transcripts, confusions, errors)
-    matching = Matching(renaming(fold, equivalences), nist, ignore_case)
+    matching = Matching(renaming(fold, chained(equivalences)), nist, ignore_case)
 
     found = Results(paths, references)
     check_output(out, [speakers, found.files])

@@ -38,9 +38,11 @@ class Results:
     def __init__(self, paths: Sequence[PathLike], labels: Paths) -> None:
         reader = TranscriptReader(suffixes=RESULT_SUFFIXES)
         self._paths, self._heard = paths, [reader.read([named_path(path)]) for path in paths]
+        ids = {name for heard in self._heard for name in heard.labels}
+        self._reference = TranscriptReader(ids).read(list(map(named_path, as_paths(labels))))
+        for heard in self._heard:
+            self._reference.join(heard)
         self._utterances = list({name: None for heard in self._heard for name in heard.labels})
-        sources = list(map(named_path, as_paths(labels)))
-        self._reference = TranscriptReader(set(self._utterances)).read(sources)
 
     @property
     def files(self) -> list[set[str]]:
@@ -50,7 +52,7 @@ class Results:
         """With `compare`, each system is set against the first."""
         reference, utterances = self._reference, self._utterances
         aligned = [align_results(reference, heard, matching) for heard in self._heard]
-        owners, systems = speakers.find(utterances), []
+        owners, systems = speakers.find(utterances, reference.sought), []
         for path, name, alignments in zip(
             self._paths, short_names(self._paths), aligned, strict=True
         ):

@@ -16,6 +16,7 @@ from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import is_htk_features, read_htk_features
 from hmmkit.features.numpy_features import read_numpy_features
 from hmmkit.features.statics import Statics, finished
+from hmmkit.files.folders import suffix_of
 from hmmkit.files.paths import NamedPath
 from hmmkit.files.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
 from hmmkit.files.text import unreadable
@@ -35,7 +36,7 @@ def _at_rate(config: Config, sample_rate: int) -> Config:
 
 def is_audio(path: Path) -> bool:
     """Whether a file that is no archive will be read as a recording."""
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     if suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or not path.is_file():
         return suffix not in OWN_SUFFIXES
     return suffix not in OWN_SUFFIXES and not is_htk_features(path)
@@ -75,7 +76,7 @@ class Extractor:
         try:
             if is_audio(path):
                 return self.analyse(self.recording(named), path)
-            if path.suffix.lower() in table_features.SUFFIXES:
+            if suffix_of(path) in table_features.SUFFIXES:
                 return self.adopt(*table_features.read_table_features(path), path)
             if path.suffix.lower() in OWN_SUFFIXES:
                 return self.adopt(*read_numpy_features(path), path)

@@ -65,7 +65,7 @@ def _trn_entry(path: PathLike, number: int, text: str) -> Entry:
         raise line_error(path, number, "expected the utterance's id at the end, in brackets.")
     words = (re.sub(r"(?<=.)\(\d\)$", "", word) for word in text[: match.start()].split())
     labels = [Label(word) for word in words if word not in _SENTENCE_ENDS]
-    return Entry(match[1].rpartition("/")[2].strip(), labels, number)
+    return Entry(match[1].strip(), labels, number)
 
 
 def is_ctm(file: LabelFile) -> bool:

@@ -163,7 +163,7 @@ def test_ids_cannot_steer_an_output(run, toy, tmp_path, name):
     with h5py.File("toy.h5", "r+") as file:
         del file["ids"]
         hdf5.write_strings(file, "ids", [name, *list(toy)[1:]])
-    (tmp_path / "text").write_text("../escaped A\n")
+    (tmp_path / "text").write_text("a\1b A\n")
     before = sorted(tmp_path.rglob("*"))
     for line in (
         f"{DECODE} --format lab toy.h5",

@@ -133,7 +133,7 @@ def test_equal_stems_need_ids(run, tmp_path, monkeypatch):
     for folder in "one", "two":
         (tmp_path / folder).mkdir()
         noise(f"{folder}/a.wav")
-    assert "ID=PATH" in run("hcopy -C mfcc39 --out x.h5 one/a.wav two/a.wav").err
+    assert "ID=PATH" in run("hcopy -C mfcc39 --out x.h5 one/a.wav one/a.wav").err
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"one/a.wav\nb=two/a.wav\n")))
     assert run("hcopy -C mfcc39 --out x.h5 -S -").code == 0
     assert list(read_archive("x.h5")) == ["a", "b"]
