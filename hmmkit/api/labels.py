@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from hmmkit import limits
 from hmmkit.errors import HmmkitError
-from hmmkit.evaluation.counts import Matching, Score, align_results, total_score
+from hmmkit.evaluation.counts import Score, align_results, total_score
+from hmmkit.evaluation.matching import Matching
 from hmmkit.files.text import composed
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label

@@ -3,6 +3,7 @@ from collections.abc import Iterable
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import require
 from hmmkit.evaluation.counts import Score
+from hmmkit.evaluation.equivalences import chained
 from hmmkit.evaluation.layout import Layout
 from hmmkit.evaluation.matching import Matching
 from hmmkit.evaluation.systems import Results
@@ -49,7 +50,9 @@ def hresults(
     require(bool(references), "Give the reference with -I.")
     layout = Layout(style, wide, transcripts, confusions, errors)
     pairs = list(equivalences)
-    matching = Matching(renaming(fold, pairs), nist, ignore_case, characters, optional_words)
+    matching = Matching(
+        renaming(fold, chained(pairs)), nist, ignore_case, characters, optional_words
+    )
 
     found = Results(paths, references)
     check_output(out, [speakers, found.files])

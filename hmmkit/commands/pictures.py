@@ -12,7 +12,7 @@ from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import HmmkitError, UsageError, require
-from hmmkit.evaluation.counts import Matching
+from hmmkit.evaluation.matching import Matching
 from hmmkit.evaluation.systems import Results
 from hmmkit.files.paths import NamedPath, Paths
 from hmmkit.files.text import PathLike

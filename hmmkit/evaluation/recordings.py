@@ -32,7 +32,7 @@ def completed(reference: Transcripts, results: Sequence[Transcripts]) -> list[Tr
 
 
 def _with_empty(reference: Transcripts, result: Transcripts, ids: Sequence[str]) -> Transcripts:
-    whole = Transcripts(result.source)
+    whole = Transcripts(result.source, full_names=result.full_names)
     for name, labels in result.labels.items():
         # If one channel was silent, the CTM does not show that the recording has two.
         in_full = channel_id(name, labels.channel) if isinstance(labels, ChannelWords) else name

@@ -27,4 +27,7 @@ def read_sides(
     ids = {name for own in heard if own is not None for name in own.labels}
     ids |= {name for file in doubtful for name in (file.id, *sentences.first_words(file))}
     spoken = TranscriptReader(ids).read(references)
-    return spoken, [own or read(x, spoken.labels) for x, own in zip(results, heard, strict=True)]
+    joined = [own or read(x, spoken.labels) for x, own in zip(results, heard, strict=True)]
+    for result in joined:
+        spoken.join(result)
+    return spoken, joined

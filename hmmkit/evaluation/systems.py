@@ -63,7 +63,7 @@ class Results:
         """With `compare`, each system is set against the first."""
         results = completed(self._reference, self._heard)
         utterances = by_turns(self._reference, results)
-        owners, systems = _owners(utterances, speakers, compare), []
+        owners, systems = _owners(self._reference, utterances, speakers, compare), []
         for path, name, result in zip(
             self._paths, short_names(self._paths), utterances.results, strict=True
         ):
@@ -92,10 +92,14 @@ class Results:
             )
 
 
-def _owners(utterances: Utterances, speakers: Speakers, compare: bool) -> dict[str, str] | None:
+def _owners(
+    reference: Transcripts, utterances: Utterances, speakers: Speakers, compare: bool
+) -> dict[str, str] | None:
     """Each utterance's speaker. A comparison can do with those that an STM names."""
     origins = utterances.origins
-    if (given := speakers.find(list(dict.fromkeys(origins.values())))) is not None:
+    if (
+        given := speakers.find(list(dict.fromkeys(origins.values())), reference.sought)
+    ) is not None:
         return {name: given[origin] for name, origin in origins.items()}
     is_known = len(utterances.speakers) == len(origins)
     return utterances.speakers if compare and is_known else None

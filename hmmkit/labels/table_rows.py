@@ -44,10 +44,10 @@ def is_wanted(field: str, wanted: Collection[str]) -> bool:
 
 
 def utterance_ids(fields: Sequence[str], wanted: Collection[str]) -> Sequence[str]:
-    """A path gives its stem, and keeps its folders only where two stems would clash."""
+    """A path loses its suffix, unless two would then clash."""
     if not _PATH_MARK.search("".join(fields)):
         return fields
-    spellings = {field: _spellings(field) for field in fields}
+    spellings = {field: _spellings(field)[1:] for field in fields}
     paths = {own[-1]: own[:-1] for own in spellings.values()}
     uses = Counter(name for own in paths.values() for name in set(own))
     ids = {
