@@ -19,6 +19,7 @@ from hmmkit.cli.options import FILE
 @click.option("--lengths-from", type=FILE, help="Take each string's length from this label file.")
 @click.option("-a", "--align", is_flag=True, help="Align with the transcripts.")
 @options.transcripts
+@click.option("--filler", is_flag=True, help="With -a, let unknown words and tags be any sounds.")
 @click.option("-b", "--boundary", help="Word to put before and after each utterance.")
 @click.option("-m", "--phones", is_flag=True, help="Give the times and scores of phones.")
 @click.option("-f", "--states", is_flag=True, help="Give states, or dwells and transitions.")

@@ -26,6 +26,7 @@ def hvite_unc(
     align: bool = False,
     labels: Paths | None = None,
     boundary: str | None = None,
+    filler: bool = False,
     length: int | None = None,
     lengths_from: PathLike | None = None,
     phones: bool = False,
@@ -52,6 +53,8 @@ def hvite_unc(
 
     `format` is "mlf", "ctm", "trn" or "csv"; or "textgrid" or "lab", for which `out` is a folder.
     By default it is that of `out`'s suffix, or else "mlf".
+    The words of a timed phrase are aligned inside it. With `filler`, any sounds of the model
+    stand in for a word that the dictionary lacks.
     It searches `network` (SLF), `grammar`, the bigram `lm` (ARPA), or else a free loop of words,
     of which there may be `length`, or as many as the transcripts `lengths_from` have.
     The `model` "digits" is built in, with its own dictionary and `penalty`; others' is 0.
@@ -66,15 +69,15 @@ def hvite_unc(
     dictionary = as_paths(dictionary) or None
     labels, model_paths = as_paths(labels), as_paths(model)
     require(align or not labels, "-I gives the transcripts to align with. Add -a.")
-    require(not (phones and states), "Give -m or -f, not both.")
     options = SearchOptions(
         Task(align, length, lengths_known=lengths_from is not None),
-        Vocabulary(dictionary, silence, boundary),
+        Vocabulary(dictionary, silence, boundary, filler),
         Language(network, grammar, lm, penalty, lm_scale),
         Pruning(beam, max_active, hypotheses, branches),
         "states" if states else "phones" if phones else "words",
         noise_scale,
         tracks=track is not None,
+        states_name_phones=phones and states,
     )
     workers, output = Workers(jobs, skip_bad, shard, scheduler), LabelOutput.of(out, format)
     uncertainty = Uncertainty(confidence, alternatives)

@@ -1,15 +1,21 @@
 """A corpus with its transcripts, from which training and alignment take their examples."""
 
-from collections.abc import Collection
+import logging
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, transcribed
+from hmmkit.corpus.stretches import stretches
+from hmmkit.errors import UtteranceError, listing
 from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import check_vocabulary
 from hmmkit.parallel.batch import Batch
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -19,17 +25,40 @@ class TranscribedCorpus:
     held_out: Collection[str] = ()  # ids of the utterances that choose among passes
 
     def examples(
-        self, lexicon: Lexicon, models: Collection[str], batch: Batch
+        self, lexicon: Lexicon, models: Collection[str], batch: Batch, remedy: str = ""
     ) -> list[Transcribed]:
         """The batch's share of the utterances, checked against the dictionary and the models."""
         utterances = batch.workers.share(self.corpus.utterances)
-        return transcribed(utterances, self.transcripts, lexicon, models, batch)
+        return transcribed(utterances, self.transcripts, lexicon, models, batch, remedy)
 
     def examples_for(self, compiler: GraphCompiler, batch: Batch) -> list[Transcribed]:
         """Those whose transcripts the compiler can turn into graphs."""
         examples = self.examples(compiler.lexicon, compiler.phones, batch)
         check_vocabulary(compiler.bounded([]), compiler.lexicon, compiler.phones)
+        examples = self.in_phrases(examples, batch)
+        if whole := listing((x.id for x in examples if x.labels and x.labels[0].speaker), 5):
+            log.warning(
+                "The times of single words are not used, so the rest of these recordings is taken "
+                "for silence: %s. If it is not, cut the words out with hcopy --segments.",
+                whole,
+            )
         return examples
+
+    def in_phrases(self, examples: Sequence[Transcribed], batch: Batch) -> list[Transcribed]:
+        """For training. Each phrase of a timed transcript becomes an example, and is counted."""
+        parted: list[Transcribed] = []
+        for example in examples:
+            if not (phrases := training_phrases(example.labels)):
+                parted.append(example)
+                continue
+            try:
+                own = stretches(example.utterance, phrases, self.corpus.front_end)
+            except UtteranceError as error:
+                batch.skip(example.id, error)
+                continue
+            parted += [Transcribed(x, y.words) for x, y in zip(own, phrases, strict=True)]
+            batch.total += len(phrases) - 1
+        return parted
 
     def labelled_examples(self, batch: Batch) -> list[Transcribed]:
         """Like `examples`, where any label will do."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
-from functools import partial
+from functools import partial, reduce
 
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.errors import HmmkitError
@@ -11,7 +11,7 @@ from hmmkit.graph.expand import Expander
 from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.graph.pauses import Pauses, with_pauses
 from hmmkit.graph.phone_graph import PhoneGraph
-from hmmkit.labels.labels import PAUSE_WORD, SILENCE
+from hmmkit.labels.labels import PAUSE_WORD, SILENCE, names_a_pause
 from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
@@ -49,7 +49,11 @@ class GraphCompiler:
         self.silence, self.boundary = silence, boundary
         self.penalty, self.lm_scale = penalty, lm_scale
         self.provides_silence = silence and SILENCE in model.hmms and lexicon.source is not None
-        self.pauses_between = self.provides_silence and self.lexicon.is_plain
+        self.pauses_between = (
+            self.provides_silence
+            and not self.lexicon.words_have_pauses
+            and boundary not in self.lexicon.silence_words
+        )
         self.expander = Expander(model, contexts)
         self.phones = self.expander.hmm_numbers.keys()
         self._marks_words = detail is not Detail.NONE
@@ -68,7 +72,7 @@ class GraphCompiler:
     def transcript(self, words: Sequence[str]) -> Graph:
         graph = self._kept.get(key := tuple(words))
         if graph is None:
-            graph = self._whole(Network.chain(self.bounded(words)))
+            graph = self._compile(Network.chain(self.bounded(words)), self._pauses_among(words))
             if len(graph.arc_targets) <= self._room:
                 self._room -= len(graph.arc_targets)
                 self._kept[key] = graph
@@ -76,12 +80,15 @@ class GraphCompiler:
 
     def loop(self, length: int | None = None) -> Graph:
         """One or more of the dictionary's words in any order, or exactly `length` of them."""
-        return self.transcript([]) if length == 0 else self._whole(self.loop_network(length))
+        if length == 0:
+            return self.transcript([])
+        return self._compile(self.loop_network(length), self.loop_pauses(length))
 
     def loop_network(self, length: int | None = None) -> Network:
         lexicon, ends = self.lexicon, self.bounded([])
-        pauses_are_words = not (ends and lexicon.words_end_in_pauses) and length is None
-        left_out = () if pauses_are_words else {*ends, *lexicon.silence_words}
+        left_out = {*ends, *lexicon.silence_words}
+        if length is None and not (ends and lexicon.words_have_pauses):  # pauses may be words
+            left_out = {*lexicon.silence_words} - {*ends} if self.provides_silence else set()
         words = [word for word in lexicon.words if word not in left_out and self.takes_time(word)]
         if not words:
             raise HmmkitError(f"{lexicon.source}: has no words to recognise. Add some.")
@@ -94,23 +101,37 @@ class GraphCompiler:
         return expression_network(Series(parts))
 
     def network(self, network: Network) -> Graph:
-        return self._compile(network, at_ends=self.pauses_between)
+        return self._compile(network, self.network_pauses(network))
 
     def takes_time(self, word: str) -> bool:
         return not any(all(map(self.model.is_tee, p.phones)) for p in self.lexicon.words[word])
 
     @property
-    def pauses_at_ends(self) -> bool:
-        """Of a transcript or a loop. A user's network has them only with `pauses_between`."""
-        return self.provides_silence and not self.bounded([])
+    def pauses(self) -> Pauses:
+        """Those of a sentence, whether a transcript's or a bigram's."""
+        at_ends = self.provides_silence and not self.bounded([])
+        return Pauses(self.pauses_between, at_ends, frozenset(self.lexicon.silence_words))
 
-    def _whole(self, network: Network) -> Graph:
-        return self._compile(network, self.pauses_at_ends)
+    def loop_pauses(self, length: int | None = None) -> Pauses:
+        """None are added where the word at the ends is silence, and is in the loop too."""
+        pauses = self.pauses
+        has_own = length is None and any(x in pauses.silence_words for x in self.bounded([]))
+        return Pauses() if has_own else pauses
 
-    def _compile(self, network: Network, at_ends: bool) -> Graph:
+    def network_pauses(self, network: Network) -> Pauses:
+        """A user's network that has silence words is searched as written."""
+        has_own = not set(self.lexicon.silence_words).isdisjoint(network.words)
+        return Pauses(True, True) if self.pauses_between and not has_own else Pauses()
+
+    def _pauses_among(self, words: Sequence[str]) -> Pauses:
+        """A transcript that begins and ends with the word for silence is aligned as written."""
+        pauses, ends = self.pauses, [*words[:1], *words[-1:]]
+        has_own = ends and all(x in pauses.silence_words and names_a_pause(x) for x in ends)
+        return Pauses() if has_own else pauses
+
+    def _compile(self, network: Network, pauses: Pauses) -> Graph:
         # Words that are reached in the same way share the models of their common beginnings.
         add_word = partial(self._add_word, {})
-        pauses = Pauses(self.pauses_between, at_ends)
         return self.expander.expand(
             with_pauses(network, self.lm_scale, pauses, self.add_pause, add_word)
         )
@@ -123,6 +144,9 @@ class GraphCompiler:
         root: int,
         end: int,
     ) -> None:
+        if word in self.lexicon.compounds:
+            self._add_compound(graph, word, root, end)
+            return
         for number, (phones, _, log_probability) in enumerate(self.lexicon.words[word]):
             node, weight = root, log_probability + self.penalty
             joins_directly = phones and not weight and not self._marks_words
@@ -134,6 +158,19 @@ class GraphCompiler:
                 graph.hmm_arcs.append((node, end, self.expander.hmm_numbers[phones[-1]]))
             else:
                 self.end_word(graph, word, number, node, end, weight)
+
+    def _add_compound(self, graph: PhoneGraph, word: str, node: int, end: int) -> None:
+        """Its parts follow one another as words do, but the path records only the whole."""
+        for number, part in enumerate(self.lexicon.compounds[word]):
+            if number and self.pauses_between:
+                node = self.add_pause(graph, node, mark=None)
+            after = graph.add()
+            for phones, _, log_probability in self.lexicon.words[part]:
+                last = reduce(partial(self.add_phone, graph), phones, node)
+                graph.null_arcs.append((last, after, log_probability))
+            node = after
+        graph.marks[end] = Mark(Event.WORD_END, word, word) if self._marks_words else None
+        graph.null_arcs.append((node, end, self.penalty))
 
     def end_word(
         self, graph: PhoneGraph, word: str, pronunciation: int, node: int, end: int, weight: float
@@ -160,9 +197,9 @@ class GraphCompiler:
         graph.hmm_arcs.append((source, target, self.expander.hmm_numbers[phone]))
         return target
 
-    def add_pause(self, graph: PhoneGraph, before: int) -> int:
+    def add_pause(self, graph: PhoneGraph, before: int, mark: Mark | None = _PAUSE_END) -> int:
         """Adds optional silence, and returns the node after it."""
-        paused, after = graph.add(_PAUSE_END), graph.add()
+        paused, after = graph.add(mark), graph.add()
         heard = self.add_phone(graph, before, SILENCE)
         graph.null_arcs += [(before, after, 0.0), (heard, paused, 0.0), (paused, after, 0.0)]
         return after

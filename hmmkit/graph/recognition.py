@@ -12,7 +12,7 @@ from hmmkit.language.arpa import read_arpa
 from hmmkit.language.bigram import END, START, Bigram
 from hmmkit.language.network import Network
 from hmmkit.language.options import Language
-from hmmkit.language.spelling import with_spellings
+from hmmkit.language.spelling import respelt
 from hmmkit.language.vocabulary import check_vocabulary
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ def admit_words(compiler: GraphCompiler, network: Network | None) -> None:
     words = (
         [*compiler.lexicon.words, *compiler.bounded([])] if network is None else network.vocabulary
     )
-    compiler.lexicon = with_spellings(compiler.lexicon, words if network else ())
+    compiler.lexicon = respelt(compiler.lexicon, words if network else ())
     check_vocabulary(dict.fromkeys(words).keys(), compiler.lexicon, compiler.phones)
 
 
@@ -46,7 +46,7 @@ def read_language_model(compiler: GraphCompiler, path: PathLike) -> tuple[Bigram
     """With the words that both it and the dictionary have."""
     bigram = read_arpa(path)
     spoken = [word for word in bigram.unigrams if word not in (START, END)]
-    lexicon = compiler.lexicon = with_spellings(compiler.lexicon, spoken)
+    lexicon = compiler.lexicon = respelt(compiler.lexicon, spoken)
     known = [word for word in spoken if word in lexicon.words]
     if not known:
         check_vocabulary(spoken, lexicon, compiler.phones)

@@ -1,13 +1,17 @@
 """Stretches of text with times in seconds, as annotation programs save them."""
 
+import logging
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.files.text import PathLike
-from hmmkit.labels.labels import Label
+from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker
 from hmmkit.labels.mlf import check_times
 from hmmkit.labels.punctuation import plain_words
 from hmmkit.units import TICKS_PER_SECOND
+
+log = logging.getLogger(__name__)
 
 
 class Interval(NamedTuple):
@@ -17,18 +21,42 @@ class Interval(NamedTuple):
     text: str
 
 
-def interval_labels(path: PathLike, intervals: Iterable[Interval]) -> list[Label]:
-    """Empty intervals are gaps. If any holds several words, all lose their times."""
+def interval_labels(
+    path: PathLike, intervals: Iterable[Interval], speaker: Speaker | None = None
+) -> list[Label]:
+    """Empty intervals are gaps. The words of an interval all get its times."""
     labels = []
     for line, start, end, text in intervals:
         if name := text.strip():
             first, last = start * TICKS_PER_SECOND, end * TICKS_PER_SECOND
             check_times(path, line, name[:60], first, last)
-            labels.append(Label(name, round(first), round(last)))
+            labels.append(Label(name, round(first), round(last), speaker=speaker))
     labels.sort(key=lambda label: label.start or 0)
-    if any(len(label.name.split()) > 1 for label in labels):
-        return [word for label in labels for word in plain_words(label.name)]
-    return labels
+    if not any(len(label.name.split()) > 1 for label in labels):
+        return labels
+    words = [x._replace(name=word.name) for x in labels for word in plain_words(x.name)]
+    if speaker is None and (point := next(filter(_is_point, words), None)):
+        log.warning(
+            "%s: its times are not used, because %s at %s s has no length. Give it an end.",
+            *(path, point.name, seconds(point.start)),
+        )
+        return [Label(word.name) for word in words]
+    return _as_turns(words) if speaker is None and len(words) <= len(labels) else words
+
+
+def annotated_labels(path: PathLike, intervals: Iterable[Interval]) -> list[Label]:
+    """Like `interval_labels`, but single words that all stand apart are phrases too."""
+    labels = interval_labels(path, intervals)
+    stand_apart = all((a.end or 0) < (b.start or 0) for a, b in pairwise(labels))
+    return _as_turns(labels) if stand_apart and not any(map(_is_point, labels)) else labels
+
+
+def _as_turns(labels: Iterable[Label]) -> list[Label]:
+    return [label._replace(speaker=Speaker(0, "")) for label in labels]
+
+
+def _is_point(label: Label) -> bool:
+    return (label.end or 0) - (label.start or 0) < SHORTEST_PHRASE
 
 
 def seconds(ticks: float | None) -> str:

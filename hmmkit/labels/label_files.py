@@ -7,11 +7,12 @@ from pathlib import Path
 
 from hmmkit.files.text import Line, as_number, line_error, split_words
 from hmmkit.labels import mlf
-from hmmkit.labels.intervals import Interval, interval_labels
+from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.label_tables import is_table
 from hmmkit.labels.labels import Label
 from hmmkit.labels.punctuation import plain_words
+from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 
@@ -48,16 +49,31 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
     timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
     latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
     if suffix != ".txt" and latest >= _LEAST_TICKS:
+        if len(timed) == len(lines) and _are_phrases([match[3] or "" for match in timed]):
+            return interval_labels(path, [_interval(path, x, TICKS_PER_SECOND) for x in lines])
         return mlf.read_labels(path, lines)
-    in_seconds = any(not (match[1] + match[2]).isdigit() for match in timed)
-    if latest >= _LEAST_TICKS or in_seconds:
-        # Audacity follows a label with a line of frequencies; TIMIT's .txt counts samples.
-        own = [line for line in lines if not line[1].startswith("\\")]
-        rate = 1 if in_seconds else sample_rate
-        return interval_labels(path, [_interval(path, line, rate) for line in own])
+    own = [x for x in lines if not x[1].startswith("\\")]  # Audacity's lines of frequencies
+    in_columns = len(timed) == len(own) and any(text.count("\t") == 2 for _, text in own)
+    has_decimals = any(not (match[1] + match[2]).isdigit() for match in timed)
+    if has_decimals or (in_columns and latest < _LEAST_TICKS):
+        return annotated_labels(path, [_interval(path, line, 1) for line in own])
+    if latest >= _LEAST_TICKS:
+        labels = interval_labels(path, [_interval(path, line, sample_rate) for line in own])
+        # TIMIT's sentence is the whole recording, whatever rate its samples are counted at.
+        is_whole = len(own) == 1 and len(labels) > 1 and not labels[0].start
+        return [Label(label.name) for label in labels] if is_whole else labels
     if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
         return mlf.read_labels(path, lines)
     return [word for text in texts for word in plain_words(text)]
+
+
+def _are_phrases(texts: Sequence[str]) -> bool:
+    """HTK's lines may add scores, and the phone and word that begin there, but no more names."""
+    fields = [split_words(text) for text in texts]
+    if any(as_number(field) is not None for own in fields for field in own[1:2]):
+        return False
+    counts = [sum(as_number(field) is None for field in own) for own in fields if own]
+    return max(counts, default=0) > (3 if 1 in counts else 2)
 
 
 def _interval(path: Path, line: Line, per_second: int) -> Interval:

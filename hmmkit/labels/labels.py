@@ -1,24 +1,60 @@
 """A label: a word, phone or state, perhaps with its times."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 SILENCE = "sil"
 SHORT_PAUSE = "sp"
+PAUSES = frozenset((SILENCE, SHORT_PAUSE))
 PAUSE_WORD = "!SIL"  # stands for the silence that the toolkit puts between words
+SHORTEST_PHRASE = 100_000  # in 100 ns. Labels that share less time than this only hold a place
+
+_PAUSE_NAMES = {*PAUSES, "!sil", "<sil>", "silence", "<s>", "</s>", "!enter", "!exit"}
+_PAUSE_NAMES |= {"sent-start", "sent-end", "sent_start", "sent_end"}
+
+
+class Speaker(NamedTuple):
+    place: int  # among the speakers of a recording
+    name: str  # empty for the only one
 
 
 class Label(NamedTuple):
+    """The words of a phrase each have the times of the whole phrase."""
+
     name: str
     start: int | None = None  # in 100 ns
     end: int | None = None
     score: float | None = None
     word: str | None = None  # on the first phone of a word
     word_score: float | None = None  # what the word adds to its phones' scores
+    output: str | None = None  # what the word prints, if that is known
+    phone: "Label | None" = None  # on the first state of a phone
+    speaker: Speaker | None = None  # where the times say when someone speaks
+
+
+def share_times(first: Label, second: Label) -> bool:
+    """Whether they are words of one phrase."""
+    return (
+        first.start == second.start
+        and first.end == second.end
+        and first.speaker == second.speaker
+        and (first.end or 0) - (first.start or 0) >= SHORTEST_PHRASE
+    )
 
 
 def has_times(labels: Sequence[Label]) -> bool:
-    return bool(labels) and all(label.start is not None for label in labels)
+    """Whether each has times of its own."""
+    return (
+        bool(labels)
+        and all(label.start is not None for label in labels)
+        and not any(a.start == b.start and share_times(a, b) for a, b in pairwise(labels))
+    )
+
+
+def names_a_pause(word: str) -> bool:
+    """Whether it is one of the usual words for silence."""
+    return word.lower() in _PAUSE_NAMES
 
 
 def words_of(labels: Sequence[Label]) -> list[Label]:
@@ -26,14 +62,22 @@ def words_of(labels: Sequence[Label]) -> list[Label]:
     words: list[Label] = []
     for label in labels:
         if label.word is not None:
-            words.append(Label(label.word, label.start, label.end))
+            words.append(Label(label.word, label.start, label.end, speaker=label.speaker))
         elif words:
             words[-1] = words[-1]._replace(end=label.end)
     return words
 
 
 def spoken_words(labels: Sequence[Label]) -> list[Label]:
-    """The words of a phone alignment. Other labels are left as they are."""
-    if words := words_of(labels):
-        return [word for word in words if word.name != PAUSE_WORD]
-    return list(labels)
+    """The words of a phone alignment, as they print. Other labels are left as they are."""
+    if not (words := words_of(labels)):
+        return list(labels)
+    printed = (_printed(label, label.word) for label in labels if label.word is not None)
+    return [word._replace(name=name) for word, name in zip(words, printed, strict=True) if name]
+
+
+def _printed(first_phone: Label, word: str) -> str:
+    if first_phone.output is not None:
+        return first_phone.output
+    is_silent = first_phone.name.partition("[")[0].lower() in PAUSES and names_a_pause(word)
+    return "" if is_silent or word == PAUSE_WORD else word

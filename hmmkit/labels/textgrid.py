@@ -3,16 +3,16 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.files.text import PathLike, as_number, line_error
-from hmmkit.labels.intervals import Interval, interval_labels, seconds
-from hmmkit.labels.label_format import Annotation, Entry, LabelFile
+from hmmkit.labels.intervals import Interval, seconds
+from hmmkit.labels.label_format import Annotation, Entry, Extent, LabelFile
 from hmmkit.labels.labels import Label, spoken_words, words_of
+from hmmkit.labels.tiers import Tier, tier_labels, tier_name
 from hmmkit.units import TICKS_PER_SECOND
 
 # Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)')
-_WORD_TIERS = ("words", "word")
 
 
 class _Tokens:
@@ -51,22 +51,11 @@ def is_textgrid(file: LabelFile) -> bool:
 
 
 def read_textgrid(file: LabelFile) -> list[Entry]:
-    """The tier asked for; by default, the only interval tier or the one named words."""
-    path, tier = file.path, file.tier
-    tiers = list(_interval_tiers(_Tokens(path, file.text)))
-    wanted = _WORD_TIERS if tier is None else (tier.casefold(),)
-    chosen = [own for name, own in tiers if name.casefold() in wanted]
-    if tier is None and len(tiers) == 1:
-        chosen = [tiers[0][1]]
-    if len(chosen) != 1:
-        raise HmmkitError(
-            f"{path}: has {len(chosen) or 'no'} interval tiers named {tier or 'words'}. It has: "
-            f"{listing(name for name, _ in tiers) or 'none'}. Take one with hled --tier NAME."
-        )
-    return [Entry(file.id, interval_labels(path, chosen[0]))]
+    tiers = list(_interval_tiers(_Tokens(file.path, file.text)))
+    return [Entry(file.id, tier_labels(file.path, tiers, file.tier))]
 
 
-def _interval_tiers(tokens: _Tokens) -> Iterator[tuple[str, list[Interval]]]:
+def _interval_tiers(tokens: _Tokens) -> Iterator[Tier]:
     _, kind = tokens.string(), tokens.string()
     if kind != "TextGrid":
         raise tokens.error(f"a TextGrid, not a {kind[:40]},")
@@ -80,25 +69,39 @@ def _interval_tiers(tokens: _Tokens) -> Iterator[tuple[str, list[Interval]]]:
             end = tokens.number() if kind == "IntervalTier" else start
             intervals.append(Interval(tokens.line, start, end, tokens.string()))
         if kind == "IntervalTier":
-            yield name.strip(), intervals
+            yield Tier(name.strip(), [each for each in intervals if each.text.strip()])
     if not tokens.is_spent():
         raise tokens.error("the end of the file, by its counts of tiers and intervals,")
 
 
 def write_textgrid(annotation: Annotation) -> str:
-    labels, tier, extent = annotation.labels, annotation.tier, annotation.extent
-    duration = max((label.end or 0 for label in labels), default=0) / TICKS_PER_SECOND
-    if extent is not None:  # what ends with the last frame ends with the recording
-        duration = extent.recording
-        last, end = (round(time * TICKS_PER_SECOND) for time in extent)
-        labels = [
-            x._replace(end=end) if (x.start or 0) < last - 1 <= (x.end or 0) else x
-            for x in labels
-            if (x.start or 0) < last - 1
-        ]
+    labels, extent = annotation.labels, annotation.extent
+    tiers: dict[str, Sequence[Label]] = {}
+    for speaker in sorted({x.speaker for x in labels}, key=lambda x: x or ()) or [None]:
+        levels = _levels([x for x in labels if x.speaker == speaker], annotation.tier)
+        tiers |= {tier_name(speaker, level): own for level, own in levels.items()}
+    if extent is None:
+        return _long_form(tiers, max((x.end or 0 for x in labels), default=0) / TICKS_PER_SECOND)
+    return _long_form({name: _fitted(own, extent) for name, own in tiers.items()}, extent.recording)
+
+
+def _levels(labels: Sequence[Label], level: str | None) -> dict[str, Sequence[Label]]:
     if not words_of(labels):
-        return _long_form({tier or "words": labels}, duration)
-    return _long_form({"words": spoken_words(labels), tier or "phones": labels}, duration)
+        return {level or "words": labels}
+    levels: dict[str, Sequence[Label]] = {"words": spoken_words(labels)}
+    if phones := [label.phone for label in labels if label.phone]:
+        levels["phones"] = phones
+    return levels | {level or "phones": labels}
+
+
+def _fitted(labels: Sequence[Label], extent: Extent) -> list[Label]:
+    """What ends with the last frame ends with the recording."""
+    last, end = (round(time * TICKS_PER_SECOND) for time in extent)
+    return [
+        x._replace(end=end) if last - 1 <= (x.end or 0) else x
+        for x in labels
+        if (x.start or 0) < last - 1
+    ]
 
 
 def _long_form(tiers: Mapping[str, Sequence[Label]], duration: float) -> str:

@@ -1,13 +1,14 @@
 """Which models make up each word, and where silence goes."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from hmmkit.labels.labels import SHORT_PAUSE, SILENCE
+from hmmkit.labels.labels import PAUSES, SILENCE
 
-_PAUSES = frozenset((SILENCE, SHORT_PAUSE))
+_TAG = re.compile(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
 
 
 class Pronunciation(NamedTuple):
@@ -20,38 +21,62 @@ class Pronunciation(NamedTuple):
 class Lexicon:
     words: dict[str, list[Pronunciation]]
     source: str | None = None  # None where there is no dictionary, and each label is a model
+    compounds: dict[str, tuple[str, ...]] = field(default_factory=dict)  # each part is in `words`
+    fillers: frozenset[str] = frozenset()  # those of `words` whose sounds are not known
 
     @classmethod
     def of_models(cls, names: Iterable[str]) -> "Lexicon":
         return cls({name: [Pronunciation((name,), name)] for name in names})
 
+    def __contains__(self, word: str) -> bool:
+        return word in self.words or word in self.compounds
+
+    def parts(self, words: Iterable[str]) -> list[str]:
+        """The words, with each compound's parts in its place."""
+        return [part for word in words for part in self.compounds.get(word, (word,))]
+
     def phones(self, words: Iterable[str]) -> set[str]:
-        return {phone for word in words for each in self.words[word] for phone in each.phones}
+        return {x for word in self.parts(words) for each in self.words[word] for x in each.phones}
+
+    def with_fillers(self, words: Iterable[str], filler: str, models: Collection[str]) -> "Lexicon":
+        """Those of the words that it lacks are said as the phone `filler`. A tag may be silent."""
+        pauses = sorted(PAUSES & self.all_phones) if self.words_have_pauses else []
+        spoken = [(filler,), *((filler, pause) for pause in pauses if pause in models)]
+        tagged = [*spoken, (SILENCE,)] if SILENCE in models else spoken
+        added = {
+            word: [Pronunciation(x, word) for x in (tagged if _TAG.match(word) else spoken)]
+            for word in sorted(words)
+            if word not in self
+        }
+        return replace(self, words=self.words | added, fillers=frozenset(added))
 
     @cached_property
     def all_phones(self) -> set[str]:
         return self.phones(self.words)
 
     @cached_property
-    def is_plain(self) -> bool:
-        """Whether it is a dictionary that leaves silence to the toolkit."""
-        return self.source is not None and not _PAUSES & self.all_phones
-
-    @cached_property
     def silence_words(self) -> list[str]:
-        """The dictionary's words for silence itself, such as SENT-START."""
+        """The dictionary's words for silence itself, such as SENT-START or {BREATH}."""
         if self.source is None or SILENCE not in self.all_phones:
             return []
         return [word for word in self.words if self.phones([word]) == {SILENCE}]
 
     @cached_property
-    def words_end_in_pauses(self) -> bool:
-        spoken = (each.phones for word in self.words.values() for each in word)
-        return any(len(phones) > 1 and phones[-1] in _PAUSES for phones in spoken)
+    def words_have_pauses(self) -> bool:
+        """Whether it brings its own pauses, as HTK's do. A few odd entries do not decide that."""
+        if self.source is None or not PAUSES & self.all_phones:
+            return False
+        phones = (self.phones([word]) for word in self.words.keys() - self.fillers)
+        with_pause = [bool(own & PAUSES) for own in phones if own - PAUSES]
+        return 2 * sum(with_pause) >= len(with_pause)
+
+    @cached_property
+    def _bounds(self) -> list[str]:
+        """The first silence word that prints nothing, if there is one."""
+        return [x for x in self.silence_words if not any(y.output for y in self.words[x])][:1]
 
     def bounded(self, words: Sequence[str]) -> list[str]:
         """The words between two silence words, unless they have them or there are none."""
-        silence = self.silence_words
-        before = [] if words and words[0] in silence else silence[:1]
-        after = [] if words and words[-1] in silence else silence[:1]
+        before = [] if words and words[0] in self.silence_words else self._bounds
+        after = [] if words and words[-1] in self.silence_words else self._bounds
         return [*before, *words, *after]

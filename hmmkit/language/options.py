@@ -17,6 +17,7 @@ class Vocabulary:
     dictionary: Paths | Lexicon | None = None
     silence: bool = True
     boundary: str | None = None  # a word to put before and after every utterance
+    filler: bool = False  # whether any sounds stand in for a transcript's unknown words
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,21 @@ from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 log = logging.getLogger(__name__)
 
+_DASHES = re.compile("[-\u2010-\u2015\u2212]+")
+
 
 def spellings(lexicon: Lexicon, words: Iterable[str]) -> dict[str, str]:
     """For each word that it lacks, its one word that differs only in case or punctuation."""
+    found = _entries(lexicon, words)
+    if found:
+        examples = listing((f"{word} as {entry}" for word, entry in found.items()), 3)
+        log.info(
+            "Looked up in %s regardless of case and punctuation: %s.", lexicon.source, examples
+        )
+    return found
+
+
+def _entries(lexicon: Lexicon, words: Iterable[str]) -> dict[str, str]:
     absent = sorted(set(words) - lexicon.words.keys())
     if not absent or lexicon.source is None:
         return {}
@@ -27,21 +39,39 @@ def spellings(lexicon: Lexicon, words: Iterable[str]) -> dict[str, str]:
         matches = caseless.get(word.casefold()) or exact or caseless.get(bare.casefold(), [])
         if len(matches) == 1:
             found[word] = matches[0]
-    if found:
-        examples = listing((f"{word} as {entry}" for word, entry in found.items()), 3)
-        log.info(
-            "Looked up in %s regardless of case and punctuation: %s.", lexicon.source, examples
-        )
     return found
 
 
-def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+def respelt(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     """Results keep the spelling of `words`."""
     added = {
         word: [x._replace(output=word) if x.output == entry else x for x in lexicon.words[entry]]
         for word, entry in spellings(lexicon, words).items()
     }
     return replace(lexicon, words=lexicon.words | added) if added else lexicon
+
+
+def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+    """Fits it to the words of transcripts, which may also be its own words joined by hyphens."""
+    words = set(words)
+    lexicon = respelt(lexicon, words)
+    joined = sorted(word for word in words if word not in lexicon and _DASHES.search(word))
+    if not joined or lexicon.source is None:
+        return lexicon
+    # The dictionary may have the whole word, with plain hyphens.
+    ways = {x: ([_DASHES.sub("-", x)], _DASHES.split(unpunctuated(x))) for x in joined}
+    entries = _entries(lexicon, (x for own in ways.values() for parts in own for x in parts))
+    compounds = {}
+    for word, own in ways.items():
+        for parts in own:
+            spelt = tuple(entries.get(part, part) for part in parts if part)
+            if spelt and all(part in lexicon.words for part in spelt):
+                compounds[word] = spelt
+                break
+    if compounds:
+        examples = listing((f"{word} as {' '.join(own)}" for word, own in compounds.items()), 3)
+        log.info("Looked up in %s by their parts: %s.", lexicon.source, examples)
+    return replace(lexicon, compounds=lexicon.compounds | compounds)
 
 
 def with_model_phones(lexicon: Lexicon, models: Iterable[str]) -> Lexicon:

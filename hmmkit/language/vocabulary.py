@@ -7,9 +7,12 @@ from hmmkit.errors import HmmkitError, listing
 from hmmkit.language.lexicon import Lexicon
 
 
-def vocabulary_faults(words: Iterable[str], lexicon: Lexicon, models: Collection[str]) -> list[str]:
+def vocabulary_faults(
+    words: Iterable[str], lexicon: Lexicon, models: Collection[str], remedy: str = ""
+) -> list[str]:
+    """`remedy` is what else the command offers for words that a dictionary lacks."""
     counts = Counter(words)
-    unknown = [(word, n) for word, n in counts.most_common() if word not in lexicon.words]
+    unknown = [(word, n) for word, n in counts.most_common() if word not in lexicon]
     faults = []
     if unknown:
         named = listing((f"{word} ({n})" for word, n in unknown), 1000)
@@ -17,8 +20,10 @@ def vocabulary_faults(words: Iterable[str], lexicon: Lexicon, models: Collection
         advice = "Add them." if lexicon.source else "If they are words, give --dict."
         if any(word.casefold() in known for word, _ in unknown):
             advice = "Some differ only in letter case from one or more of its own: mend the case."
+        if remedy and lexicon.source:
+            advice += f" {remedy}"
         faults.append(f"Not in {lexicon.source or 'the model'}, with counts: {named}. {advice}")
-    if absent := lexicon.phones(counts.keys() & lexicon.words.keys()) - set(models):
+    if absent := lexicon.phones(word for word in counts if word in lexicon) - set(models):
         faults.append(
             f"{lexicon.source} uses phones that the model lacks: {listing(sorted(absent), 1000)}. "
             "Give the dictionary that the model was trained with, and --hmm-list if it is tied."

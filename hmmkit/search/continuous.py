@@ -8,6 +8,7 @@ from hmmkit.continuous.model import ContinuousModel
 from hmmkit.continuous.network import phone_loop
 from hmmkit.continuous.posterior import posterior
 from hmmkit.continuous.segmentation import Segmentation
+from hmmkit.errors import refuse_options
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label
 from hmmkit.language.lexicon import Lexicon
@@ -18,6 +19,9 @@ from hmmkit.search.searcher import Found
 
 class ContinuousSearcher:
     def __init__(self, model: ContinuousModel, options: SearchOptions) -> None:
+        refuse_options(
+            "a continuous-state model has no filler", {"--filler": options.vocabulary.filler}
+        )
         self.level: Level = "states" if options.level == "states" else "phones"
         self.phones, self.lexicon = model.phones, Lexicon.of_models(model.phones)
         self._model, self._tracks = model, options.tracks

@@ -11,6 +11,7 @@ from hmmkit.search.beam import usual_beam, widening_beams
 from hmmkit.units import TICKS_PER_SECOND
 
 _PHONE_END, _WORD_START, _WORD_END = Event.PHONE_END, Event.WORD_START, Event.WORD_END
+_NOTHING_MORE = Label("")[4:]
 
 
 def decode(
@@ -35,14 +36,14 @@ def _labels(path: Iterable[tuple[Mark, int, float]], frame_ticks: float) -> list
     for (event, name, output), frame, total in path:
         time, gained = round(frame * frame_ticks), total - previous
         if event is _PHONE_END:
-            labels.append(Label._make((name, start, time, gained, None, None)))
+            labels.append(Label._make((name, start, time, gained, *_NOTHING_MORE)))
         elif event is _WORD_START:
             language = gained
         else:
             if event is _WORD_END:
                 gained, language = gained + language, 0.0
             if word_first < len(labels):
-                labels[word_first] = Label(*labels[word_first][:4], name, gained)
+                labels[word_first] = Label(*labels[word_first][:4], name, gained, output)
             elif output:
                 labels.append(Label(output, start, time, gained))
             word_first = len(labels)

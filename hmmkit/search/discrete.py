@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from hmmkit import defaults
+from hmmkit.acoustic.filler import FILLER, with_filler
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.acoustic.scorer import Scorer
 from hmmkit.features.features import FeatureArrays
@@ -16,7 +17,7 @@ from hmmkit.language.vocabulary import check_vocabulary
 from hmmkit.search.decode import decode
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Found
-from hmmkit.search.states import state_labels
+from hmmkit.search.states import state_labels, with_phones
 
 
 class DiscreteSearcher:
@@ -24,10 +25,14 @@ class DiscreteSearcher:
         """`words` are those of the transcripts that will be aligned."""
         task, language, vocabulary = options.task, options.language, options.vocabulary
         self.level, self._task = options.level, task
+        self._states_name_phones, words = options.states_name_phones, set(words)
+        lexicon = read_lexicon(vocabulary.dictionary, model.hmms, words)
+        if vocabulary.filler and not all(word in lexicon for word in words):
+            model, lexicon = with_filler(model), lexicon.with_fillers(words, FILLER, model.hmms)
         self._scorer = Scorer(model.mixtures)
         self._compiler = compiler = GraphCompiler(
             model,
-            read_lexicon(vocabulary.dictionary, model.hmms, words),
+            lexicon,
             silence=vocabulary.silence,
             boundary=vocabulary.boundary,
             penalty=language.penalty or 0.0,
@@ -61,9 +66,10 @@ class DiscreteSearcher:
         scores = self._scorer.score(features, graph.states, on_demand=self._task.align).table
         labels = decode(graph, weights, scores, self._beam, frame_period, self._most_active)
         if self.level == "states":
-            labels = state_labels(
+            states = state_labels(
                 graph, weights, scores, self._beam, frame_period, model.state_names, labels
             )
+            labels = with_phones(states, labels) if self._states_name_phones else states
         return Found(labels)
 
     def _graph_for(self, words: Sequence[str]) -> Graph:

@@ -1,22 +1,33 @@
 """Searches each utterance of a corpus, and writes what is found."""
 
+import logging
 from contextlib import ExitStack
 
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, unlabelled
 from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.errors import listing
 from hmmkit.features.archive import writing_archive
-from hmmkit.features.features import FeatureArrays
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.collection import Transcripts
-from hmmkit.labels.label_format import Annotation, Extent
+from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.output import LabelOutput
+from hmmkit.labels.phrases import warn_of_lost_speakers
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.workers import Workers
+from hmmkit.search.alignment import Outcome, align, search_whole
 from hmmkit.search.options import Task
-from hmmkit.search.searcher import Searcher
+from hmmkit.search.searcher import Found, Searcher
+
+log = logging.getLogger(__name__)
+
+_REMEDY = "--filler lets any sounds stand in for such words."
+_STRAYED = (
+    "As in HVite, the times of single words and phones are not used, and some are now far from "
+    "theirs in: %s. To keep words within a stretch, put them in one interval."
+)
 
 
 class SearchJob:
@@ -45,30 +56,40 @@ class SearchJob:
         self, searcher: Searcher, output: LabelOutput, tracks: PathLike | None
     ) -> dict[str, str]:
         """Returns the reason for each utterance that was skipped, by id."""
-        front_end, align = self._corpus.front_end, self._task.align
+        front_end = self._corpus.front_end
 
-        def search(item: Transcribed) -> tuple[str, FeatureArrays | None]:
-            features = item.load() if align else item.utterance.load()
-            labels, track = searcher.search(features, item.labels, front_end.frame_period)
-            extent = Extent(features.frames * front_end.frame_period, features.duration)
-            return output.text(Annotation(item.id, labels, searcher.level, extent)), track
+        def search(item: Transcribed) -> tuple[str, Outcome]:
+            if self._task.align:
+                outcome = align(searcher, item, front_end)
+            else:
+                outcome = search_whole(searcher, item.utterance.load(), item.labels, front_end)
+            annotation = Annotation(item.id, outcome.found.labels, searcher.level, outcome.extent)
+            return output.text(annotation), outcome._replace(found=Found([], outcome.found.track))
 
         with self._corpus.batch(self._workers) as batch, ExitStack() as outputs:
-            items = self._items(searcher, batch)
+            items, strayed = self._items(searcher, batch), []
+            if self._task.align:
+                warn_of_lost_speakers((item.labels for item in items), output.format_name)
             write, archive = outputs.enter_context(output.writing()), None
             if tracks is not None:
                 archive = outputs.enter_context(writing_archive(tracks, front_end))
-            for item, (text, track) in batch.each(search, items):
+            for item, (text, outcome) in batch.each(search, items):
                 write(item.id, text)
-                if archive is not None and track is not None:
-                    archive.add(item.id, track)
+                if archive is not None and outcome.found.track is not None:
+                    archive.add(item.id, outcome.found.track)
+                strayed += [item.id] * outcome.has_strayed
+                for phrase, reason in outcome.failures.items():
+                    batch.total += 1  # so that the rest of its recording counts as done
+                    batch.skip(phrase, reason)
+            if strayed:
+                log.warning(_STRAYED, listing(strayed, 5))
             batch.check()
         return batch.skipped
 
     def _items(self, searcher: Searcher, batch: Batch) -> list[Transcribed]:
         data = TranscribedCorpus(self._corpus, self._transcripts)
         if self._task.align:
-            return data.examples(searcher.lexicon, searcher.phones, batch)
+            return data.examples(searcher.lexicon, searcher.phones, batch, _REMEDY)
         if self._task.lengths_known:
             return data.labelled_examples(batch)
         return unlabelled(self._utterances)

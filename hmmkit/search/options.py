@@ -50,6 +50,7 @@ class SearchOptions:
     level: Level = "words"
     noise_scale: float = 1.0  # continuous-state
     tracks: bool = False  # continuous-state
+    states_name_phones: bool = False
 
     def __post_init__(self) -> None:
         task, language = self.task, self.language
@@ -57,6 +58,7 @@ class SearchOptions:
             len(language.files) + task.align + (task.length is not None) + task.lengths_known <= 1,
             "Give only one of -w, --grammar, --lm, -a, --length and --lengths-from.",
         )
+        require(task.align or not self.vocabulary.filler, "--filler is for alignment. Add -a.")
         require(
             self.vocabulary.boundary is None or language.network is language.grammar is None,
             "-b cannot be used with a network. Put the word in it.",

@@ -36,15 +36,20 @@ def state_labels(
     columns = best_columns(graph, arc_weights, scores, beam)
     totals = np.cumsum([0, *scores.array[np.arange(len(columns)), columns].tolist()]).tolist()
     ticks = frame_period * TICKS_PER_SECOND
-    words = {round((x.start or 0) / ticks): x.word for x in phones if x.word or x.start != x.end}
+    words = {round((x.start or 0) / ticks): x for x in phones if x.word or x.start != x.end}
     cuts = sorted({0, *words, *(np.flatnonzero(np.diff(columns)) + 1).tolist(), len(columns)})
-    return [
-        Label(
-            state_names[graph.states[columns[first]]],
-            round(first * ticks),
-            round(end * ticks),
-            totals[end] - totals[first],
-            words.get(first),
-        )
-        for first, end in pairwise(cuts)
-    ]
+
+    def stay(first: int, end: int) -> Label:
+        name, score = state_names[graph.states[columns[first]]], totals[end] - totals[first]
+        label = Label(name, round(first * ticks), round(end * ticks), score)
+        if (phone := words.get(first)) is None:
+            return label
+        return label._replace(word=phone.word, output=phone.output)
+
+    return [stay(first, end) for first, end in pairwise(cuts)]
+
+
+def with_phones(states: Sequence[Label], phones: Sequence[Label]) -> list[Label]:
+    """Each phone goes on the first of its states."""
+    starting = {x.start: Label(*x[:4]) for x in phones if x.start != x.end}
+    return [state._replace(phone=starting.get(state.start)) for state in states]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.lexicon import Lexicon
 
 
@@ -31,6 +32,9 @@ def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon)
         yield [transform.label for transform in corpus.front_end.transforms]
         yield from lexicon.words.items()
         for utterance in corpus.utterances:
-            yield utterance.id, [label.name for label in transcripts.find(utterance.id) or []]
+            labels = transcripts.find(utterance.id) or []
+            yield utterance.id, [label.name for label in labels]
+            for phrase in training_phrases(labels):
+                yield phrase.description, len(phrase.words)
 
     return _digest(parts())

@@ -29,7 +29,7 @@ def initial_model(
     else:
         lexicon = read_lexicon(vocabulary.dictionary, (), data.transcripts.names)
         names = lexicon.all_phones | ({SILENCE} if vocabulary.silence else set())
-    examples = data.examples(lexicon, names, batch)
+    examples = data.in_phrases(data.examples(lexicon, names, batch), batch)
     if not names:
         raise HmmkitError(
             f"{data.transcripts.source}: has no labels for these utterances. Add them."

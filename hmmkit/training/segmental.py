@@ -125,6 +125,7 @@ class _Cutter:
         return segments, covered
 
     def states(self, words: Sequence[str]) -> list[int]:
-        phones = [phone for word in words for phone in self.lexicon.words[word][0].phones]
+        parts = self.lexicon.parts(words)
+        phones = [phone for word in parts for phone in self.lexicon.words[word][0].phones]
         spoken = [phone for phone in phones if not self.model.is_tee(phone)]
         return [state for phone in spoken for state in self.model.hmms[phone].states]

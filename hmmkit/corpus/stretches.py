@@ -1,0 +1,53 @@
+"""The stretch of a recording that each phrase takes, as an utterance of its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+
+from hmmkit.corpus.channels import speaker_channels
+from hmmkit.corpus.corpus import Utterance
+from hmmkit.errors import UtteranceError
+from hmmkit.features.extract import is_audio
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.labels.phrases import Phrase
+from hmmkit.units import TICKS_PER_SECOND
+
+_KEPT_RECORDINGS = 4
+_OVERRUN_SECONDS = 0.5  # as for audio, a phrase may end so far past its recording
+
+
+def stretches(whole: Utterance, phrases: Sequence[Phrase], front_end: FrontEnd) -> list[Utterance]:
+    """Audio is analysed phrase by phrase, each on its speaker's channel. Features are cut."""
+    file = whole.file if whole.file and is_audio(whole.path) else None
+    channels = {} if file is None else speaker_channels(file, phrases)
+
+    def stretch(phrase: Phrase) -> Utterance:
+        name = f"{whole.id} ({phrase.description})"
+        if file is None:
+            return Utterance(name, whole.path, partial(_cut, whole, phrase, front_end))
+        offset, limit = file.named.span or (0, None)
+        start, end = (offset + time / TICKS_PER_SECOND for time in (phrase.start, phrase.end))
+        # The last window reaches past the phrase, so that the frames fill it.
+        end += max(2 * front_end.first_frame_centre - front_end.frame_period, 0)
+        channel = channels.get(phrase.speaker) if phrase.speaker in channels else file.named.channel
+        part = replace(file.named, span=(start, min(end, limit or end)), channel=channel)
+        return Utterance(name, whole.path, partial(file.load, part))
+
+    return list(map(stretch, phrases))
+
+
+@lru_cache(_KEPT_RECORDINGS)
+def _features(whole: Utterance) -> FeatureArrays:
+    return whole.load()
+
+
+def _cut(whole: Utterance, phrase: Phrase, front_end: FrontEnd) -> FeatureArrays:
+    features, period = _features(whole), front_end.frame_period
+    first, end = front_end.frame_at(phrase.start), front_end.frame_at(phrase.end)
+    if first >= features.frames or end > features.frames + _OVERRUN_SECONDS / period:
+        raise UtteranceError(
+            f"runs past the end of {whole.id}, which lasts {features.frames * period:.2f} s. "
+            "Check its times."
+        )
+    return features.part(slice(first, max(end, first + 1))).lasting((end - first) * period)

@@ -1,0 +1,86 @@
+"""The phrases of a timed transcript: who says which words, and between which times."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from hmmkit.errors import listing
+from hmmkit.labels.intervals import seconds
+from hmmkit.labels.labels import Label, Speaker, has_times, share_times
+
+log = logging.getLogger(__name__)
+
+_WORD_BY_WORD = 0.75  # the share of intervals with a single word
+
+
+class Phrase(NamedTuple):
+    start: int  # in 100 ns
+    end: int
+    speaker: Speaker | None  # None for the only one
+    words: list[Label]  # without times
+
+    @property
+    def description(self) -> str:
+        times = f"{seconds(self.start)}-{seconds(self.end)} s"
+        return times if self.speaker is None else f"{self.speaker.name}, {times}"
+
+    def placed(self, labels: Iterable[Label]) -> list[Label]:
+        """Labels that were timed from the phrase's start, as they lie in the recording."""
+        return [self._placed(label) for label in labels]
+
+    def _placed(self, label: Label) -> Label:
+        start, end = (min(self.start + (x or 0), self.end) for x in (label.start, label.end))
+        phone = label.phone and self._placed(label.phone)
+        return label._replace(start=start, end=end, phone=phone, speaker=self.speaker)
+
+
+def phrases_of(labels: Sequence[Label]) -> list[Phrase]:
+    """None if the labels have no times, or only their own, as HTK's have."""
+    if any(label.start is None for label in labels):
+        return []
+    by_speaker: dict[Speaker | None, list[Label]] = {}
+    for label in labels:
+        by_speaker.setdefault(label.speaker, []).append(label)
+    if by_speaker.keys() == {None} and has_times(labels):
+        return []
+    phrases = [phrase for own in by_speaker.values() for phrase in _phrases_of_speaker(own)]
+    return sorted(phrases, key=lambda phrase: phrase.start)
+
+
+def training_phrases(labels: Sequence[Label]) -> list[Phrase]:
+    """None for one speaker's single words either: silence is learnt from the gaps between them."""
+    phrases = phrases_of(labels)
+    return [] if phrases and phrases[0].speaker is None and has_times(labels) else phrases
+
+
+def _phrases_of_speaker(labels: Sequence[Label]) -> list[Phrase]:
+    """Where the times go word by word, they are too tight, and words that touch make a phrase."""
+    runs = _runs(labels, share_times)
+    if sum(len(run) == 1 for run in runs) >= _WORD_BY_WORD * len(runs):
+        runs = _runs(labels, lambda a, b: share_times(a, b) or a.end == b.start)
+    speaker = labels[0].speaker if labels[0].speaker and labels[0].speaker.name else None
+    return [
+        Phrase(run[0].start or 0, run[-1].end or 0, speaker, [Label(x.name) for x in run])
+        for run in runs
+    ]
+
+
+def _runs(labels: Sequence[Label], join: Callable[[Label, Label], bool]) -> list[list[Label]]:
+    runs: list[list[Label]] = []
+    for label in labels:
+        if runs and join(runs[-1][-1], label):
+            runs[-1].append(label)
+        else:
+            runs.append([label])
+    return runs
+
+
+def warn_of_lost_speakers(transcripts: Iterable[Sequence[Label]], format_name: str) -> None:
+    firsts = (labels for labels in transcripts if labels and labels[0].speaker)
+    names = {x.speaker.name for labels in firsts for x in labels if x.speaker}
+    if len(names) > 1 and format_name != "textgrid":
+        log.warning(
+            "The format %s does not say who speaks, so the labels of %s are merged. "
+            "A TextGrid keeps them apart, and hled --tier takes one of its tiers.",
+            *(format_name, listing(sorted(filter(None, names)), 5)),
+        )

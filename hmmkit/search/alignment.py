@@ -1,0 +1,89 @@
+"""Aligns an utterance with its transcript: as a whole, or phrase by phrase."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.stretches import stretches
+from hmmkit.errors import UtteranceError
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.labels.label_format import Extent
+from hmmkit.labels.labels import Label, has_times, spoken_words
+from hmmkit.labels.phrases import Phrase, phrases_of
+from hmmkit.search.searcher import Found, Searcher
+from hmmkit.units import TICKS_PER_SECOND
+
+_FAR = TICKS_PER_SECOND // 2
+
+
+class Outcome(NamedTuple):
+    found: Found
+    extent: Extent
+    failures: dict[str, UtteranceError]  # of the phrases that are left out
+    has_strayed: bool = False  # whether a label now lies far from the times that it came with
+
+
+def search_whole(
+    searcher: Searcher, features: FeatureArrays, transcript: Sequence[Label], front_end: FrontEnd
+) -> Outcome:
+    found = searcher.search(features, transcript, front_end.frame_period)
+    return Outcome(found, _extent(features, front_end), {})
+
+
+def align(searcher: Searcher, example: Transcribed, front_end: FrontEnd) -> Outcome:
+    """The words of a phrase stay inside it, and what lies between phrases gets no labels."""
+    if phrases := phrases_of(example.labels):
+        return _align_phrases(searcher, example, phrases, front_end)
+    outcome = search_whole(searcher, example.load(), example.labels, front_end)
+    if has_times(example.labels) and _has_strayed(example.labels, outcome.found.labels):
+        return outcome._replace(has_strayed=True)
+    return outcome
+
+
+def _align_phrases(
+    searcher: Searcher, example: Transcribed, phrases: Sequence[Phrase], front_end: FrontEnd
+) -> Outcome:
+    whole, labels, failures = example.utterance.load(), list[Label](), {}
+    tracks: list[tuple[int, FeatureArrays]] = []
+    for phrase, part in zip(phrases, stretches(example.utterance, phrases, front_end), strict=True):
+        try:
+            features = Transcribed(part, phrase.words).load()
+            found = searcher.search(features, phrase.words, front_end.frame_period)
+        except UtteranceError as error:
+            failures[part.id] = error
+            continue
+        labels += phrase.placed(found.labels)
+        if found.track is not None:
+            tracks.append((front_end.frame_at(phrase.start), found.track))
+    if len(failures) == len(phrases):
+        raise UtteranceError(f"{phrases[0].description}: {next(iter(failures.values()))}")
+    if searcher.level == "words":  # phones must stay with their words, even where speakers overlap
+        labels.sort(key=lambda label: label.start or 0)
+    track = _whole_track(whole, tracks) if tracks else None
+    return Outcome(Found(labels, track), _extent(whole, front_end), failures)
+
+
+def _whole_track(
+    features: FeatureArrays, tracks: Sequence[tuple[int, FeatureArrays]]
+) -> FeatureArrays:
+    """Between phrases nothing is recovered, and the frames stay as they were observed."""
+    values = features.values[:1].copy()
+    for first, track in tracks:
+        own = values[:, first : first + track.frames]
+        own[:] = track.values[:, : own.shape[1]]
+    return FeatureArrays(values, None, features.duration)
+
+
+def _extent(features: FeatureArrays, front_end: FrontEnd) -> Extent:
+    return Extent(features.frames * front_end.frame_period, features.duration)
+
+
+def _has_strayed(given: Sequence[Label], found: Sequence[Label]) -> bool:
+    found = spoken_words(found)
+    common = {label.name for label in given} & {label.name for label in found}
+    before, after = ([x for x in labels if x.name in common] for labels in (given, found))
+    return len(before) == len(after) and any(
+        max((new.start or 0) - (old.end or 0), (old.start or 0) - (new.end or 0)) > _FAR
+        for old, new in zip(before, after, strict=True)
+    )
