@@ -20,12 +20,15 @@ _TIMED_IN_SAMPLES = (".phn", ".wrd")
 SUFFIXES = (".lab", ".rec", *_TIMED_IN_SAMPLES)
 _NUMBER = r"(\d++(?:[.,]\d*+)?(?:[eE][-+]?\d++)?)"
 _TIMED = re.compile(rf"{_NUMBER}\s++{_NUMBER}(?:\s++(.*))?")
+_IN_SECONDS = re.compile(rf"(?=\S*[.+-]){_NUMBER}\t{_NUMBER}\t")  # which no id looks like
+_RESAVED = re.compile(r'(?:"?\d+\.\d+"?,){2}|(?:"?[\d.,]+"?;){2}|(?:"[\d.,]+"\t){2}')
 _LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
 
 
 def is_label_file(file: LabelFile) -> bool:
     if file.suffix == ".txt":
-        return file.is_one_utterance or not is_table(file.lines, file.wanted_ids)
+        is_own = file.is_one_utterance or _IN_SECONDS.match(file.start) or _is_resaved(file.lines)
+        return bool(is_own) or not is_table(file.lines, file.wanted_ids)
     return file.suffix in SUFFIXES
 
 
@@ -42,6 +45,13 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
     if not lines:
         log.warning("%s is empty.", path)
         return []
+    if _is_resaved(lines):
+        raise line_error(
+            path,
+            lines[0][0],
+            "has its times in quotes, or between commas or semicolons. Save it with tabs and "
+            "without quotes, as Audacity does.",
+        )
     if suffix in _TIMED_IN_SAMPLES:
         return interval_labels(path, [_interval(path, line, sample_rate) for line in lines])
     if "#" in texts[:20] and (ended := _xlabel_intervals(lines[texts.index("#") + 1 :])):
@@ -49,7 +59,7 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
     timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
     latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
     if suffix != ".txt" and latest >= _LEAST_TICKS:
-        if len(timed) == len(lines) and _are_phrases([match[3] or "" for match in timed]):
+        if len(timed) == len(lines) and _are_phrases(timed):
             return interval_labels(path, [_interval(path, x, TICKS_PER_SECOND) for x in lines])
         return mlf.read_labels(path, lines)
     own = [x for x in lines if not x[1].startswith("\\")]  # Audacity's lines of frequencies
@@ -67,13 +77,22 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
     return [word for text in texts for word in plain_words(text)]
 
 
-def _are_phrases(texts: Sequence[str]) -> bool:
-    """HTK's lines may add scores, and the phone and word that begin there, but no more names."""
-    fields = [split_words(text) for text in texts]
+def _is_resaved(lines: Sequence[Line]) -> bool:
+    """Whether a spreadsheet has rewritten its columns."""
+    return bool(lines) and all(_RESAVED.match(text) for _, text in lines)
+
+
+def _are_phrases(lines: Sequence[re.Match[str]]) -> bool:
+    """HTK's lines may add scores, and the phone and word that begin there, but no more names.
+
+    Such levels leave no gaps, and most of their lines have only one name.
+    """
+    fields = [split_words(line[3] or "") for line in lines]
     if any(as_number(field) is not None for own in fields for field in own[1:2]):
         return False
     counts = [sum(as_number(field) is None for field in own) for own in fields if own]
-    return max(counts, default=0) > (3 if 1 in counts else 2)
+    has_gaps = [line[1] for line in lines] != ["0", *(line[2] for line in lines[:-1])]
+    return max(counts, default=0) > 1 + (1 in counts) + (not has_gaps)
 
 
 def _interval(path: Path, line: Line, per_second: int) -> Interval:

@@ -34,6 +34,7 @@ def phrases(path):
         ("a.wrd", "16000 32000 A B C\n48000 64000 D E\n", [FIRST, SECOND]),
         ("a.lab", "3.0 4.0 D E\n1.0 2.0 A B C\n", [FIRST, SECOND]),
         ("a.lab", "10000000 20000000 A B C\n30000000 40000000 D E\n", [FIRST, SECOND]),
+        ("a.lab", "30000000 40000000 D E\n", [SECOND]),
         ("a.txt", "1.0\t2.0\tA\n3.0\t4.0\tB\n", [(1, 2, "A"), (3, 4, "B")]),
         ("a.txt", "1.0\t2.0\tA B\n2.0\t4.0\tC\n", [(1, 2, "A B"), (2, 4, "C")]),
         ("a.lab", "1.0 1.2 A\n1.2 1.4 B C\n1.4 1.6 D\n1.6 2.0 E\n", [(1, 2, "A B C D E")]),
@@ -48,6 +49,12 @@ def phrases(path):
 def test_phrases_of_label_files(tmp_path, name, text, expected):
     (tmp_path / name).write_text(text)
     assert phrases(tmp_path / name) == expected
+
+
+@pytest.mark.parametrize("text", ["1,5;2,5;A B", "1.5,2.5,A B", '"1.5"\t"2.5"\t"A B"'])
+def test_columns_that_a_spreadsheet_rewrote_are_refused(run, tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    assert "a.txt:1: has its times in quotes, or between" in run("hled a.txt").err
 
 
 def test_a_phrase_at_a_point_has_no_times(run, tmp_path):
