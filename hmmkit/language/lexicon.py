@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hmmkit.labels.labels import PAUSES, SILENCE
 
 _TAG = re.compile(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
+_AUDIBLE_TAG = -40.0  # a log weight, so that a faint noise does not take the edge of a word
 
 
 class Pronunciation(NamedTuple):
@@ -42,9 +43,14 @@ class Lexicon:
         """Those of the words that it lacks are said as the phone `filler`. A tag may be silent."""
         pauses = sorted(PAUSES & self.all_phones) if self.words_have_pauses else []
         spoken = [(filler,), *((filler, pause) for pause in pauses if pause in models)]
-        tagged = [*spoken, (SILENCE,)] if SILENCE in models else spoken
+        ways = tag_ways = dict.fromkeys(spoken, 0.0)
+        if SILENCE in models:
+            tag_ways = dict.fromkeys(spoken, _AUDIBLE_TAG) | {(SILENCE,): 0.0}
         added = {
-            word: [Pronunciation(x, word) for x in (tagged if _TAG.match(word) else spoken)]
+            word: [
+                Pronunciation(phones, word, weight)
+                for phones, weight in (tag_ways if _TAG.match(word) else ways).items()
+            ]
             for word in sorted(words)
             if word not in self
         }
