@@ -67,7 +67,7 @@ class Recogniser:
     def _aligner_for(self, words: Sequence[str]) -> Searcher:
         """It is made again only when the dictionary must learn a new spelling."""
         aligner = self._aligner
-        if aligner is None or not aligner.lexicon.words.keys() >= set(words):
+        if aligner is None or not all(word in aligner.lexicon for word in words):
             language = replace(self._options.language, network=None, grammar=None, lm=None)
             options = replace(self._options, task=Task(align=True), language=language)
             self._aligned_words = self._aligned_words | set(words)

@@ -11,6 +11,7 @@ from hmmkit.labels.editing import only_class, renamed, runs_of_class
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import spoken_words
 from hmmkit.labels.output import LabelOutput
+from hmmkit.labels.phrases import warn_of_lost_speakers
 from hmmkit.labels.segments import write_segments
 from hmmkit.labels.transcripts import TranscriptReader
 
@@ -58,6 +59,7 @@ def hled(
 
     check_output(segments, [script, transcripts.files])
     output.check(list(utterances), [script, transcripts.files])
+    warn_of_lost_speakers(utterances.values(), output.format_name)
     with output.writing() as write:
         for name, labels in utterances.items():
             try:

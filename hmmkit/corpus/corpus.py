@@ -24,10 +24,20 @@ _ALL_UNCERTAINTY = Uncertainty()
 
 
 @dataclass(frozen=True, slots=True)
+class SourceFile:
+    """An utterance's own file, of which `load` can also give a stretch or a channel."""
+
+    named: NamedPath
+    extractor: Extractor
+    load: Callable[[NamedPath], FeatureArrays]
+
+
+@dataclass(frozen=True, slots=True)
 class Utterance:
     id: str
     path: Path
     load: Callable[[], FeatureArrays]
+    file: SourceFile | None = None
 
 
 @dataclass(frozen=True)
@@ -94,14 +104,15 @@ def gather_corpus(
         features = window.read(*rows).lasting(duration)
         return transformed(features.restricted(*uncertainty), transforms)
 
-    def from_file(named: NamedPath, extracted: _Extracted | None) -> FeatureArrays:
+    def from_file(named: NamedPath, extracted: _Extracted | None = None) -> FeatureArrays:
         features, own = extracted or extract(named)
         own.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
         return transformed(features.restricted(*uncertainty), own.lacks(wanted))
 
     def utterances_of(named: NamedPath) -> Iterator[Utterance]:
         if (archive := archives.get(named.path)) is None:
-            yield Utterance(named.id, named.path, partial(from_file, named, sample.get(named)))
+            load = partial(from_file, named, sample.get(named))
+            yield Utterance(named.id, named.path, load, SourceFile(named, extractor, from_file))
             return
         transforms = archive.front_end.lacks(wanted)
         places = zip(archive.places(), archive.durations, strict=True)

@@ -72,17 +72,19 @@ def write_files(out: PathLike, files: HtkFiles) -> None:
 
 
 def _search_files(compiler: GraphCompiler, words: Network | None, lm: PathLike | None) -> HtkFiles:
-    at_ends = compiler.pauses_at_ends if words is None else compiler.pauses_between
     if lm is not None:
         words = bigram_network(*read_language_model(compiler, lm), compiler.bounded([]))
+        pauses = compiler.pauses
     else:
         admit_words(compiler, words)
-    pauses = Pauses(compiler.pauses_between, at_ends)
+        pauses = compiler.loop_pauses() if words is None else compiler.network_pauses(words)
     words = words or compiler.loop_network()
     network = made_explicit(
         words, compiler.lm_scale, compiler.penalty, pauses, compiler.crosses_words
     )
-    known = {PAUSE_WORD: [Pronunciation((SILENCE,), "")]} | compiler.lexicon.words
+    known = compiler.lexicon.words
+    if PAUSE_WORD not in words.words:  # Kaldi's dictionaries have one that prints
+        known = known | {PAUSE_WORD: [Pronunciation((SILENCE,), "")]}
     lexicon = Lexicon({word: known[word] for word in network.vocabulary})
     files: HtkFiles = {"dict": dictionary_lines(lexicon), "wdnet": slf_lines(network)}
     return files | ({"hvite.cfg": [_CROSS_WORD]} if compiler.crosses_words else {})

@@ -142,10 +142,12 @@ def format_labels(labels: Iterable[Label]) -> str:
 
 
 def _format_label(label: Label) -> str:
-    name, start, end, score, word, word_score = label
+    name, start, end, score, word, word_score = label[:6]
     line = quote(name) if start is None else f"{start} {end} {quote(name)}"
     if score is not None:
         line = f"{line} {score:.6f}"
+    if label.phone is not None:
+        line = f"{line} {quote(label.phone.name)} {label.phone.score:.6f}"
     if word is not None:
         line = f"{line} {quote(word)} {word_score:.6f}" if word_score else f"{line} {quote(word)}"
     return line

@@ -41,7 +41,7 @@ def reestimated(
     """Stops when nothing changes. With held-out data, it gives the model that did best on them."""
     examples = data.examples(Lexicon.of_models(model.phones), model.phones, batch)
     held_out = [example for example in examples if example.id in data.held_out]
-    examples = [example for example in examples if example.id not in data.held_out]
+    examples = data.in_phrases([x for x in examples if x.id not in data.held_out], batch)
     network = phone_loop(model.phones, options.dwells.held_out_language)
 
     def held_out_error(model: ContinuousModel) -> float:
