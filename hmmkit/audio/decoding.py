@@ -1,6 +1,8 @@
 """Decodes a file, or a span of it."""
 
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,12 +44,24 @@ def decode(
     path: Path, layout: Headerless | None, span: Span | None, warnings: Warnings
 ) -> tuple[NDArray[Any], int]:
     """The samples, as `Recording.of_samples` takes them, and their rate."""
+    with _reading(path, layout) as file:
+        return _whole(file, warnings) if span is None else _segment(file, span, warnings)
+
+
+def count_channels(path: Path, layout: Headerless | None) -> int:
+    with _reading(path, layout) as file:
+        return _parts(file)[0].channels
+
+
+@contextmanager
+def _reading(path: Path, layout: Headerless | None) -> Iterator[_File]:
+    """Turns any failure within the block into a message about the recording."""
     try:
         status = path.stat()
         if stat.S_ISFIFO(status.st_mode):  # it could be read only once
             raise UtteranceError(f"{path} is a pipe. Save the recording to a file first.")
-        file = _File(path, status.st_size, (status.st_ino, status.st_ctime_ns), layout)
-        return _whole(file, warnings) if span is None else _segment(file, span, warnings)
+        yield _File(path, status.st_size, (status.st_ino, status.st_ctime_ns), layout)
+        return
     except damage.DamageError as error:
         reason = str(error).replace("{}", str(path))
     except (SoundFileError, TypeError, ValueError, OSError) as error:
