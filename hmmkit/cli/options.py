@@ -23,8 +23,9 @@ def _together(*decorators: Decorator) -> Decorator:
 
 
 def switch_off(name: str, text: str) -> Decorator:
+    """Not by `flag_value=False`, which some versions of click apply even without the flag."""
     return click.option(
-        f"--no-{name}", name, flag_value=False, default=True, show_default=False, help=text
+        f"--no-{name}", name, is_flag=True, callback=lambda _, __, given: not given, help=text
     )
 
 
