@@ -4,9 +4,12 @@ import click
 
 import hmmkit
 from hmmkit.cli import features, labels, recognition, training
+from hmmkit.cli.screening import ScreeningGroup
 
 
-@click.group(context_settings={"help_option_names": ["--help"], "show_default": True})
+@click.group(
+    cls=ScreeningGroup, context_settings={"help_option_names": ["--help"], "show_default": True}
+)
 @click.version_option(hmmkit.__version__)
 def program() -> None:
     """A speech toolkit in the style of HTK, whose features can say how far to trust them.
