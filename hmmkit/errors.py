@@ -1,6 +1,9 @@
 """Errors that a user can act on: each says where, why, and what to do next."""
 
+import logging
 from collections.abc import Iterable, Mapping
+
+log = logging.getLogger(__name__)
 
 
 class HmmkitError(Exception):
@@ -38,3 +41,9 @@ def refuse_options(reason: str, given: Mapping[str, object]) -> None:
     """`given` says of each option whether it was used."""
     used = [option for option, value in given.items() if value]
     require(not used, f"Leave out {listing(used)}: {reason}.")
+
+
+def report_unused(reason: str, given: Mapping[str, object]) -> None:
+    """Like `refuse_options`, for options that do no harm: it warns, and the command goes on."""
+    if used := [option for option, value in given.items() if value]:
+        log.warning("%s %s not used: %s.", listing(used), "are" if used[1:] else "is", reason)

@@ -1,6 +1,7 @@
 """What hlist says about each kind of file."""
 
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 
 from hmmkit.acoustic.mmf import begins_mmf
@@ -31,10 +32,30 @@ def describe(path: Path, config: Config | None) -> str:
     return "\n".join(lines)
 
 
+def uses_config(path: Path) -> bool:
+    return _describer(path) is None
+
+
 def _facts(path: Path, config: Config | None) -> Facts:
+    describer = _describer(path)
+    return _frames(path, config) if describer is None else describer()
+
+
+def _describer(path: Path) -> Callable[[], Facts] | None:
+    """None for a recording or a file of frames."""
     if built_in := built_in_model(path):
         path = built_in.model
-    return _own_file(path) if hdf5.is_hdf5(path) else _other_file(path, config)
+    if hdf5.is_hdf5(path):
+        return lambda: _own_file(path)
+    start = opening_text(path)
+    if start.startswith(mlf.HEADER) or path.suffix.lower() in READ_SUFFIXES:
+        kind = "master label file" if start.startswith(mlf.HEADER) else "labels"
+        return lambda: {"kind": kind} | _labels(path)
+    if begins_arpa(start):
+        return lambda: _bigram(path)
+    if begins_mmf(start):
+        return lambda: {"kind": "HTK model"} | _model(path)
+    return (lambda: _network(path)) if begins_slf(start) else None
 
 
 def _own_file(path: Path) -> Facts:
@@ -51,24 +72,17 @@ def _own_file(path: Path) -> Facts:
     return facts | {"made with": _pairs(settings)}
 
 
-def _other_file(path: Path, config: Config | None) -> Facts:
-    start = opening_text(path)
-    if start.startswith(mlf.HEADER) or path.suffix.lower() in READ_SUFFIXES:
-        kind = "master label file" if start.startswith(mlf.HEADER) else "labels"
-        return {"kind": kind} | _labels(path)
-    if begins_arpa(start):
-        bigram = read_arpa(path)
-        counts = {"words": len(bigram.unigrams), "bigrams": len(bigram.bigrams)}
-        return {"kind": "language model", **counts}
-    if begins_mmf(start):
-        return {"kind": "HTK model"} | _model(path)
-    if begins_slf(start):
-        network = read_slf(path)
-        return {
-            "kind": "word network",
-            "words": len(network.vocabulary),
-            "links": len(network.links),
-        }
+def _bigram(path: Path) -> Facts:
+    bigram = read_arpa(path)
+    return {"kind": "language model", "words": len(bigram.unigrams), "bigrams": len(bigram.bigrams)}
+
+
+def _network(path: Path) -> Facts:
+    network = read_slf(path)
+    return {"kind": "word network", "words": len(network.vocabulary), "links": len(network.links)}
+
+
+def _frames(path: Path, config: Config | None) -> Facts:
     if is_audio(path) and not (config and config.shapes_features):
         recording = read_recording(path, (config or Config()).source)
         length = f"{recording.seconds:.3f} s at {recording.sample_rate} Hz"

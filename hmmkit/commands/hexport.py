@@ -1,6 +1,6 @@
 from hmmkit.engine.htk_export import network_files, write_files
 from hmmkit.engine.kinds import load_engine
-from hmmkit.errors import UsageError, refuse_options, require
+from hmmkit.errors import UsageError, refuse_options, report_unused, require
 from hmmkit.files.output import check_folder
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
@@ -36,6 +36,7 @@ def hexport(
     else:
         needs_model = {"--dict": dictionary, "--lm": lm, "--hmm-list": hmm_list, "-B": binary}
         refuse_options("it needs a model, with -H", needs_model)
+        report_unused("without -H no silence is added", {"--no-silence": not silence})
         if (words := language.read_network()) is None:
             raise UsageError("Give a model with -H, or --grammar.")
         files = network_files(words, language)

@@ -1,6 +1,8 @@
-from hmmkit.commands.describe import describe
+from hmmkit.commands.describe import describe, uses_config
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.storing import write_csv
+from hmmkit.corpus.unused import report_unused_reading
+from hmmkit.errors import report_unused
 from hmmkit.files.output import check_output, text_output
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
@@ -24,11 +26,15 @@ def hlist(
     features, workers = Inputs(inputs, script, config), Workers(jobs, skip_bad)
     check_output(out, features.files)
     if not csv:
+        report_unused("that is for --csv", {"--jobs": jobs, "--skip-bad": skip_bad})
+        if config and not any(uses_config(named.path) for named in features.paths):
+            report_unused("no input is a recording or a file of frames", {"-C": True})
         with text_output(out) as stream:
             descriptions = (describe(named.path, features.config) for named in features.paths)
             print("\n\n".join(descriptions), file=stream)
         return {}
     corpus = features.corpus()
+    report_unused_reading(corpus, config)
     with corpus.batch(workers) as batch, text_output(out) as stream:
         write_csv(stream, corpus, batch)
     return batch.skipped

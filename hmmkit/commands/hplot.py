@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from hmmkit import defaults
 from hmmkit.commands.pictures import (
@@ -16,13 +16,24 @@ from hmmkit.continuous.model_file import load_continuous
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.errors import UsageError, listing, require
+from hmmkit.corpus.unused import report_unused_reading
+from hmmkit.errors import UsageError, listing, report_unused, require
 from hmmkit.files.hdf5 import kind_of
 from hmmkit.files.output import check_output
 from hmmkit.files.paths import NamedPath, Paths, as_paths, short_names
 from hmmkit.files.text import PathLike
 from hmmkit.spectral.config import Config
 from hmmkit.spectral.config_file import read_config
+
+_OPTIONS_OF = {
+    "spectrogram": {"-I", "--start", "--end", "--band", "--window", "--no-formants", "-C"},
+    "spectrum": {"--time", "-C"},
+    "filterbank": {"-C"},
+    "covariance": {"-C"},
+    "likelihood": set(),
+    "speakers": {"-I", "-k", "--speakers"},
+    "track": {"-I", "--start", "--end", "-C", "--noise-scale", "--utterance"},
+}
 
 
 def hplot(
@@ -61,25 +72,52 @@ def hplot(
     paths = gather_paths(entries, None) if entries or show != "filterbank" else []
     check_output(out, [labels, speakers, model, config, paths])
 
-    match show or _usual_picture(paths, model, time):
+    picture = show or _usual_picture(paths, model, time)
+    given = {
+        "-I": labels,
+        "--start": start,
+        "--end": end is not None,
+        "--band": band != "wide",
+        "--window": window is not None,
+        "--no-formants": not formants,
+        "--time": time is not None,
+        "-C": config,
+        "-k": speaker_mask,
+        "--speakers": speakers,
+        "--noise-scale": noise_scale != 1,
+        "--utterance": utterance,
+    }
+    _report_unused(picture, given)
+
+    match picture:
         case "track" if model is not None:
             dwells = load_continuous(model)
             corpus = gather_corpus(paths, read_config(config), dwells.front_end)
+            report_unused_reading(corpus, config)
             draw_track(dwells, noise_scale, one_utterance(corpus, utterance), labels, view, out)
-        case picture if picture == "track" or model is not None:
+        case _ if picture == "track" or model is not None:
             raise UsageError("--show track and -H, a continuous-state model, go together.")
         case "likelihood":
             draw_likelihoods(paths, short_names(entries), out)
         case "speakers":
             draw_speakers(entries, labels, Speakers(speaker_mask, speakers), out)
         case "covariance":
-            draw_covariance(gather_corpus(paths, read_config(config)), out)
+            corpus = gather_corpus(paths, read_config(config))
+            report_unused_reading(corpus, config)
+            draw_covariance(corpus, out)
         case "filterbank":
             draw_filterbank(paths, read_config(config or "fbank26") or Config(), out)
         case "spectrum":
             draw_spectrum(paths, read_config(config) or Config(), view, out)
         case _:
             draw_spectrogram(paths, read_config(config) or Config(), labels, view, out)
+
+
+def _report_unused(picture: str, given: Mapping[str, object]) -> None:
+    others = {name: value for name, value in given.items() if name not in _OPTIONS_OF[picture]}
+    report_unused(f"that is not for --show {picture}", others)
+    if picture == "spectrogram" and given["--window"]:
+        report_unused("--window takes its place", {"--band": given["--band"]})
 
 
 def _usual_picture(paths: Sequence[NamedPath], model: PathLike | None, time: float | None) -> str:

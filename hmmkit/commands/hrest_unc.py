@@ -1,7 +1,8 @@
 from hmmkit import defaults
 from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.unused import report_unused_reading
 from hmmkit.engine.kinds import load_engine
-from hmmkit.errors import refuse_options, require
+from hmmkit.errors import refuse_options, report_unused, require
 from hmmkit.features.features import Uncertainty
 from hmmkit.files.output import check_output
 from hmmkit.files.paths import Paths, as_paths
@@ -73,16 +74,22 @@ def hrest_unc(
     uncertainty = Uncertainty(confidence, alternatives)
     features = Inputs(inputs, script, config, uncertainty, held_out, absolute=workers.is_remote)
     if not features.held_out:
-        refuse_options("they serve --held-out", {"--lm": lm, "-s": lm_scale != 1, "-p": penalty})
+        refuse_options("they serve --held-out", {"--lm": lm, "-s": lm_scale != 1})
+        refuse_options("it serves --held-out. For HERest's -p, give --shard K/N", {"-p": penalty})
     sources = [model_paths, hmm_list, dictionary, lm, features.files]
     check_output(out, sources, hdf5=True)
 
     engine = load_engine(model_paths, hmm_list)
     if is_accumulators(features.paths[0]):
         require(not workers.is_sharded, "Merging makes one pass, unsharded.")
+        of_features: dict[str, object] = {"-I": labels, "-C": config, "--skip-bad": skip_bad}
+        of_features |= {"--no-confidence": not confidence, "--no-alternatives": not alternatives}
+        of_workers = {"--jobs": jobs, "--scheduler": scheduler}
+        report_unused("merging reads only accumulators", of_features | of_workers)
         return engine.merge_shards([named.path for named in features.paths], options, out)
     data = features.transcribed(features.corpus(engine.front_end), labels)
     check_output(out, data.transcripts.files)
+    report_unused_reading(data.corpus, config, method)
     with data.corpus.batch(workers) as batch, Checkpoint(out, batch) as checkpoint:
         check_output(checkpoint.path, sources)
         if workers.is_sharded:

@@ -3,7 +3,8 @@ from collections.abc import Sequence
 from hmmkit.corpus.cross_check import unlabelled
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.errors import require
+from hmmkit.corpus.unused import report_unused_reading
+from hmmkit.errors import report_unused, require
 from hmmkit.features.front_end_file import load_transform, save_transform
 from hmmkit.files.output import check_output
 from hmmkit.files.paths import Paths, as_paths
@@ -57,12 +58,17 @@ def htransform(
     workers, labels = Workers(jobs, skip_bad), as_paths(labels)
     features = Inputs(inputs, script, config, held_out=held_out)
     require(kind == "bottleneck" or not features.held_out, FOR_NETWORKS)
+    if features.held_out:
+        report_unused(
+            "--held-out says what is held out", {"-k": speaker_mask, "--speakers": speakers}
+        )
 
     earlier = None if transform is None else load_transform(transform)
     corpus = features.corpus(earlier, owner=transform)
     data = features.transcribed(corpus, labels) if estimator.needs_classes or labels else None
     transcript_files = data.transcripts.files if data else None
     check_output(out, [transcript_files, speakers, transform, features.files], hdf5=True)
+    report_unused_reading(corpus, config)
     with corpus.batch(workers) as batch:
         examples = classed_examples(data, batch) if data else unlabelled(corpus.utterances)
         front_end, settings = estimator.estimate(

@@ -11,7 +11,7 @@ from hmmkit.corpus.cross_check import unlabelled
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.kinds import load_engine
-from hmmkit.errors import HmmkitError, UsageError, require
+from hmmkit.errors import HmmkitError, UsageError, report_unused, require
 from hmmkit.evaluation.counts import Matching
 from hmmkit.evaluation.systems import Results
 from hmmkit.files.paths import NamedPath, Paths
@@ -102,6 +102,8 @@ def draw_spectrogram(
 ) -> None:
     recording = _only_recording(paths, config)
     require(0.001 <= view.window <= 0.5, "--window must be from 0.001 to 0.5 seconds.")
+    if config.shapes_features and config.source == Config().source:
+        report_unused("a spectrogram takes from it only how to read the recording", {"-C": True})
     timed, span = _timed_labels(labels, paths[0]) if labels else [], view.span(recording.seconds)
     plot_spectrogram(recording, paths[0].id, span, view.window, view.formants, timed, out)
 

@@ -13,7 +13,8 @@ from hmmkit.continuous.model_file import save_continuous
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.engine import Engine, Facts
 from hmmkit.engine.htk_export import HtkFiles
-from hmmkit.errors import HmmkitError, UsageError, refuse_options
+from hmmkit.errors import HmmkitError, UsageError, refuse_options, report_unused
+from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
@@ -44,6 +45,9 @@ class ContinuousEngine(Engine):
             "--mixtures": options.growth.mixtures,
         }
         refuse_options("a continuous-state model has one target for each label", given)
+        report_unused(
+            NOT_FOR_THIS_KIND, _idle_switches(options.vocabulary, data.corpus.uncertainty)
+        )
         return cls(first_estimate(data, options, batch), options.settings(data.corpus.uncertainty))
 
     @property
@@ -90,6 +94,15 @@ class ContinuousEngine(Engine):
         refuse_options("a continuous-state model finds phones", given)
         return ContinuousSearcher(self.model, options)
 
+    def report_unused_in_search(
+        self, options: SearchOptions, searcher: Searcher, uncertainty: Uncertainty
+    ) -> None:
+        report_unused(NOT_FOR_THIS_KIND, _idle_switches(options.vocabulary, uncertainty))
+        report_unused("this model's labels are always phones", {"-m": options.level == "phones"})
+        if options.task.align:
+            report_unused("the transcript fixes the phones", {"-p": options.language.penalty})
+        options.language.report_unused_scale(None)
+
     def trained(
         self,
         data: TranscribedCorpus,
@@ -105,6 +118,9 @@ class ContinuousEngine(Engine):
             "--prior-frames": options.gaussians.prior_frames,
         }
         refuse_options(NOT_FOR_THIS_KIND, given)
+        idle = _idle_switches(options.vocabulary, data.corpus.uncertainty)
+        report_unused(NOT_FOR_THIS_KIND, {"--viterbi": options.gaussians.viterbi, **idle})
+        options.dwells.held_out_language.report_unused_scale(None)
         settings = {
             "command": "hrest-unc",
             "confidence": data.corpus.uncertainty.confidence,
@@ -131,3 +147,11 @@ class ContinuousEngine(Engine):
 
     def save(self, path: PathLike) -> None:
         save_continuous(path, self.model, self.settings)
+
+
+def _idle_switches(vocabulary: Vocabulary, uncertainty: Uncertainty) -> dict[str, bool]:
+    """This kind adds no silence, and follows only the first choice."""
+    return {
+        "--no-silence": not vocabulary.silence,
+        "--no-alternatives": not uncertainty.alternatives,
+    }

@@ -4,15 +4,18 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from hmmkit import defaults
 from hmmkit.acoustic.model import DiscreteModel, TrainingPass
 from hmmkit.acoustic.model_file import save_model
 from hmmkit.acoustic.scorer import Scorer
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.engine import Engine, Facts
 from hmmkit.engine.htk_export import HtkFiles, model_files
-from hmmkit.errors import refuse_options
+from hmmkit.errors import refuse_options, report_unused
+from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
+from hmmkit.labels.labels import SILENCE
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.batch import Batch
 from hmmkit.pretrained import BuiltIn, with_built_in
@@ -39,7 +42,16 @@ class DiscreteEngine(Engine):
         ranges = {"--dwell": dwells.dwell, "--transition": dwells.transition}
         others = {"--durations": dwells.durations, "--per-phone": dwells.per_phone}
         refuse_options("only --kind cs has that", ranges | others)
-        return cls(*initial_model(data, options, batch))
+        report_unused_silence(options.vocabulary, [SILENCE])
+        model, settings = initial_model(data, options, batch)
+        is_flat = settings["start"] == "flat"
+        if is_flat or not options.iterations:
+            for_passes = {
+                "--iterations": is_flat and options.iterations != defaults.KMEANS_ITERATIONS,
+                "--no-alternatives": not data.corpus.uncertainty.alternatives,
+            }
+            report_unused("that is for the passes of --start kmeans", for_passes)
+        return cls(model, settings)
 
     @property
     def front_end(self) -> FrontEnd:
@@ -81,6 +93,20 @@ class DiscreteEngine(Engine):
         options = replace(options, vocabulary=vocabulary, language=language)
         return DiscreteSearcher(self.model, options, words)
 
+    def report_unused_in_search(
+        self, options: SearchOptions, searcher: Searcher, uncertainty: Uncertainty
+    ) -> None:
+        language, lexicon = options.language, searcher.lexicon
+        vocabulary, _ = with_built_in(self.built_in, options.vocabulary, language)
+        has_own_ends = language.network or language.grammar or vocabulary.boundary
+        if vocabulary.dictionary and has_own_ends and not lexicon.is_plain:
+            given = {"--no-silence": not vocabulary.silence}
+            report_unused("the dictionary spells silence out, so none is added", given)
+        else:
+            report_unused_silence(vocabulary, self.model.hmms)
+        if options.task.align or options.task.lengths_known:  # other tasks read their network
+            language.report_unused_scale(None)
+
     def trained(
         self,
         data: TranscribedCorpus,
@@ -89,6 +115,7 @@ class DiscreteEngine(Engine):
         checkpoint: Checkpoint | None = None,
     ) -> Engine:
         _refuse_dwells(options, data.held_out)
+        report_unused_silence(options.vocabulary, self.model.hmms)
         passes = run.Run(self.model, data, options, batch)
         return DiscreteEngine(passes.all_passes(checkpoint), passes.settings)
 
@@ -96,19 +123,44 @@ class DiscreteEngine(Engine):
         self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch, out: PathLike
     ) -> None:
         _refuse_dwells(options, data.held_out)
+        report_unused_silence(options.vocabulary, self.model.hmms)
         run.Run(self.model, data, options, batch).write_shard(out)
 
     def merge_shards(
         self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
     ) -> dict[str, str]:
         _refuse_dwells(options, held_out=())
+        growth = options.growth
+        given = {
+            "--dict": options.vocabulary.dictionary,
+            "--no-silence": not options.vocabulary.silence,
+            "--viterbi": options.gaussians.viterbi,
+            "-t": options.beam is not None,
+            "--min-frames": growth.mixtures and growth.least_frames != defaults.MIN_FRAMES,
+        }
+        report_unused("merging keeps to what the shards were given", given)
         return run.merge_shards(self.model, paths, options, out)
 
     def htk_files(self, vocabulary: Vocabulary, language: Language, binary: bool) -> HtkFiles:
-        return model_files(self.model, *with_built_in(self.built_in, vocabulary, language), binary)
+        given = {"-p": language.penalty, "--no-silence": not vocabulary.silence}
+        vocabulary, language = with_built_in(self.built_in, vocabulary, language)
+        files = model_files(self.model, vocabulary, language, binary)
+        if "wdnet" in files:
+            report_unused_silence(vocabulary, self.model.hmms)
+        else:
+            report_unused("without --dict, triphones get no network", given)
+        return files
 
     def save(self, path: PathLike) -> None:
         save_model(path, self.model, self.settings)
+
+
+def report_unused_silence(vocabulary: Vocabulary, models: Collection[str]) -> None:
+    given = {"--no-silence": not vocabulary.silence}
+    if vocabulary.dictionary is None:
+        report_unused("without --dict no silence is added", given)
+    elif SILENCE not in models:
+        report_unused(f"the model has no {SILENCE} to add", given)
 
 
 def _refuse_dwells(options: TrainingOptions, held_out: Collection[str]) -> None:

@@ -8,6 +8,7 @@ from hmmkit.acoustic.model import TrainingPass
 from hmmkit.acoustic.scorer import Scorer
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.htk_export import HtkFiles
+from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
@@ -21,7 +22,7 @@ Facts = dict[str, object]
 
 
 class Engine(ABC):
-    """A model with the methods of its kind. Each refuses the options that its kind lacks."""
+    """A model with the methods of its kind. Each refuses or reports options that its kind lacks."""
 
     @classmethod
     @abstractmethod
@@ -51,6 +52,12 @@ class Engine(ABC):
     @abstractmethod
     def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
         """`words` are those of the transcripts that will be aligned."""
+
+    @abstractmethod
+    def report_unused_in_search(
+        self, options: SearchOptions, searcher: Searcher, uncertainty: Uncertainty
+    ) -> None:
+        """Apart from `searcher`, because a Recogniser has one set of options for two tasks."""
 
     @abstractmethod
     def trained(

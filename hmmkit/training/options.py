@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from hmmkit import defaults
-from hmmkit.errors import require
+from hmmkit.errors import report_unused, require
 from hmmkit.features.features import Uncertainty
 from hmmkit.kernels.gaussians import METHODS
 from hmmkit.language.options import Language, Vocabulary
@@ -64,6 +64,7 @@ class InitialOptions:
     def __post_init__(self) -> None:
         require(self.iterations >= 0, "--iterations must not be negative.")
         require(1e-9 <= self.variance_floor <= 1, "--variance-floor must be from 1e-9 to 1.")
+        _report_idle_growth(self.growth)
 
     def settings(self, uncertainty: Uncertainty) -> dict[str, object]:
         """Those that both kinds of model record."""
@@ -123,3 +124,10 @@ class TrainingOptions:
             None in (self.gaussians.prior_frames, self.growth.mixtures),
             "Give --prior-frames or --mixtures, not both.",
         )
+        _report_idle_growth(self.growth)
+
+
+def _report_idle_growth(growth: Growth) -> None:
+    if (growth.mixtures or 1) == 1:
+        given = {"--min-frames": growth.least_frames != defaults.MIN_FRAMES}
+        report_unused("it limits the growth that --mixtures asks for", given)

@@ -1,0 +1,51 @@
+"""Warnings for the options of reading that a corpus gives nothing to act on."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.errors import UtteranceError, report_unused
+from hmmkit.features.archive import read_archive
+from hmmkit.features.extract import OWN_SUFFIXES, Extractor
+from hmmkit.features.features import ARRAY_NAMES
+from hmmkit.files.paths import NamedPath, Paths
+from hmmkit.spectral.config import Formants
+
+
+def report_unused_reading(corpus: Corpus, config: Paths | None, method: str | None = None) -> None:
+    """`config` is the value of -C, and `method` that of --method."""
+    if config and all(each.path in corpus.archive_digests for each in corpus.utterances):
+        report_unused("archives hold finished features", {"-C": True})
+    confidence, alternatives = corpus.uncertainty
+    if (method or not confidence) and not _holds(corpus, "variances"):
+        given = {"--no-confidence": not confidence, "--method": method}
+        report_unused("the features have no variances", given)
+    elif method and not confidence and not _has_missing_values(corpus):
+        report_unused("--no-confidence leaves no variances", {"--method": True})
+    if not alternatives and not _holds(corpus, "alternatives"):
+        report_unused("the features have no alternatives", {"--no-alternatives": True})
+
+
+def _holds(corpus: Corpus, array: str) -> bool:
+    return any(array in names for names in _array_names(corpus))
+
+
+def _array_names(corpus: Corpus) -> Iterator[Collection[str]]:
+    """Of each input that may have uncertainty, without analysing any recording."""
+    if corpus.front_end.config.formants is not Formants.NONE:
+        yield ARRAY_NAMES
+    for path in dict.fromkeys(each.path for each in corpus.utterances):
+        if path in corpus.archive_digests:
+            yield read_archive(path).array_names
+        elif path.suffix.lower() in OWN_SUFFIXES and path.is_file():
+            with suppress(UtteranceError):  # the command names it
+                yield Extractor(None).extract(NamedPath(path.stem, path))[0].arrays()
+
+
+def _has_missing_values(corpus: Corpus) -> bool:
+    """They alone keep their variances without confidence."""
+    for utterance in corpus.utterances:
+        with suppress(UtteranceError):
+            if utterance.load().variances is not None:
+                return True
+    return False

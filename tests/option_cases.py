@@ -1,0 +1,367 @@
+"""A value for every option, and the situations in which each command is tried with them."""
+
+from typing import NamedTuple
+
+# By long name, or by command and long name. Flags have the empty value.
+VALUES = {
+    "--activation": "relu",
+    "--align": "",
+    "--band": "narrow",
+    "--beam": "0.5",
+    "--binary": "",
+    "--boundary": "UP",
+    "--branches": "20",
+    "--compare": "",
+    "--config": "right.cfg",
+    "--confusions": "",
+    "--context": "2",
+    "--covariance": "full",
+    "--csv": "",
+    "--dict": "dict",
+    "--dimensions": "1",
+    "--discount": "0.1",
+    "--dropout": "0.3",
+    "--durations": "learned",
+    "--dwell": "2 30",
+    "--end": "0.2",
+    "--epochs": "3",
+    "--equivalent": "UP DOWN",
+    "--errors": "2",
+    "--fold": "timit39",
+    "--format": "ctm",
+    "--grammar": "gram",
+    "--held-out": "held.h5",
+    "--hidden": "6",
+    "--hmm-list": "tied.list",
+    "--hypotheses": "1",
+    "--ignore-case": "",
+    "--iterations": "2",
+    "--jobs": "7",
+    "--json": "",
+    "--keep": "voiced",
+    "--keep-mixtures": "",
+    "--kind": "cs",
+    "--labels": "words.mlf",
+    "--length": "5",
+    "--lengths-from": "longer.mlf",
+    "--linear-output": "",
+    "--lm": "words.arpa",
+    "--lm-scale": "50",
+    "--max-active": "1",
+    "--max-states": "15",
+    "--method": "1",
+    "--min-frames": "40",
+    "--min-gain": "9",
+    "--mixtures": "4",
+    "--mllt": "",
+    "--model": "cs.h5",
+    "--network": "weighted.slf",
+    "--nist": "",
+    "--nist-table": "",
+    "--no-alternatives": "",
+    "--no-confidence": "",
+    "--no-formants": "",
+    "--no-silence": "",
+    "--noise-scale": "30",
+    "--out": "out/other.h5",
+    "--penalty": "30",
+    "--per-phone": "",
+    "--phones": "",
+    "--prior-frames": "5",
+    "--questions": "questions",
+    "--sample-rate": "8000",
+    "--scheduler": "stand-in",
+    "--script": "more.scp",
+    "--seed": "1",
+    "--segments": "segments",
+    "--shard": "1/2",
+    "--show": "filterbank",
+    "--skip-bad": "",
+    "--slack": "0",
+    "--speaker-mask": "%?",
+    "--speakers": "utt2spk",
+    "--start": "kmeans",
+    "--states": "",
+    "--text": "sentences",
+    "--tier": "phones",
+    "--time": "0.1",
+    "--track": "out/track.h5",
+    "--transcripts": "",
+    "--transform": "pca.h5",
+    "--transition": "1 3",
+    "--tsv": "",
+    "--utterance": "a2",
+    "--variance-floor": "0.9",
+    "--variants": "2",
+    "--viterbi": "",
+    "--wide": "",
+    "--window": "0.01",
+    "--work": "out/demo",
+    "hcopy --format": "htk",
+    "hinit --states": "2",
+    "hled --out": "out/labels",
+    "hled --segments": "out/segments",
+    "hlstats --dict": "larger.dict",
+    "hplot --out": "out/other.png",
+    "hplot --start": "0.1",
+    "htransform --kind": "pca",
+}
+
+# For each repeatable option, a second value to give beside the first.
+SECOND_VALUES = {
+    "--config": "order.cfg",
+    "--dict": "second.dict",
+    "--equivalent": "aa iy",
+    "--held-out": "c0.npz",
+    "--hidden": "5",
+    "--labels": "second.mlf",
+    "--model": "flat.h5",
+}
+
+
+class Situation(NamedTuple):
+    """Each option is added to the line, changed in it, or taken out of it.
+
+    Those that are not listed as refused or unused must change the result.
+    """
+
+    line: str
+    refused: str = ""
+    unused: str = ""
+    changing: str | None = None  # tries only these and the above, where the rest is tried elsewhere
+    values: tuple[str, ...] = ()  # options with the values that suit this situation
+
+
+WORDS = "-I words.mlf --dict dict"
+OUT = "--out out/new.h5"
+DWELL_LAYOUT = "--dwell --transition --durations --per-phone"
+DWELL_SEARCH = "--hypotheses --branches --noise-scale --track"
+NETWORK_DESIGN = "--hidden --activation --linear-output --dropout --epochs --seed"
+SPEAKERS = "-k --speakers"
+SPECTROGRAM = "--band --window --no-formants"
+NO_UNCERTAINTY = "--no-confidence --no-alternatives"
+RECORDINGS = "a0.wav a1.wav b0.wav"
+PICTURE = "hplot --out out/new.png"
+
+SITUATIONS = [
+    Situation("demo"),
+    Situation(f"hcopy {OUT} a0.npy a1.npy", refused=SPEAKERS, values=("-C deltas.cfg",)),
+    Situation(f"hcopy {OUT} sure.h5", unused="-C", changing="--segments --transform --shard"),
+    Situation(f"hcopy {OUT} -C mfcc13 {RECORDINGS}", changing="-C", values=("-C mfcc39",)),
+    Situation(
+        f"hcopy {OUT} -C speaker.cfg -k %? {RECORDINGS}",
+        refused="--speakers",
+        changing="-k",
+        values=("-k ?%",),
+    ),
+    Situation(f"hcopy {OUT} -C speaker.cfg --speakers utt2spk {RECORDINGS}", changing="--speakers"),
+    Situation(
+        "hcopy -S pairs",
+        refused=f"--format --segments {SPEAKERS}",
+        changing="--transform --shard --scheduler --jobs",
+    ),
+    Situation("hexport -H model.h5 --dict dict --out out/htk", refused="--hmm-list", unused="-s"),
+    Situation("hexport -H hmmdefs --out out/htk", unused="--no-silence", changing="--hmm-list"),
+    Situation("hexport -H triphones --out out/htk", unused="-p -s --no-silence", changing=""),
+    Situation("hexport -w weighted.slf --out out/htk", unused="--no-silence", changing="-s -p"),
+    Situation(
+        "hexport --grammar gram --out out/htk",
+        refused="--dict --hmm-list --lm -w -B",
+        unused="-s",
+        changing="-p",
+    ),
+    Situation(
+        f"hinit {WORDS} {OUT} unsure.h5",
+        refused=f"--kind {DWELL_LAYOUT}",
+        unused="--iterations --min-frames --no-alternatives -C",
+    ),
+    Situation(
+        f"hinit -I phones.mlf --mixtures 4 --iterations 1 {OUT} unsure.h5",
+        unused="--no-silence",
+        changing="--iterations --min-frames --no-alternatives",
+    ),
+    Situation(f"hinit -I phones.mlf {OUT} sure.h5", unused=NO_UNCERTAINTY, changing="--kind"),
+    Situation(
+        f"hinit --kind cs -I phones.mlf --iterations 1 {OUT} unsure.h5",
+        refused="--dict --states --start --variants --mixtures",
+        unused="--min-frames --no-silence --no-alternatives -C",
+    ),
+    Situation(f"hinit -C mfcc13 {WORDS} {OUT} {RECORDINGS}", changing="-C", values=("-C mfcc39",)),
+    Situation("hled phones.mlf", refused="--segments", changing="--out --format"),
+    Situation("hled mixed.mlf", changing="--fold -e"),
+    Situation("hled timit.phn", changing="--sample-rate --keep -S", values=("-S labels.scp",)),
+    Situation("hled --keep voiced timit.phn", changing="--segments"),
+    Situation("hled a0.TextGrid", changing="--tier"),
+    Situation("hlist sure.h5 model.h5 words.mlf", unused="-C --jobs --skip-bad", changing="-S"),
+    Situation("hlist --csv sure.h5", unused="-C"),
+    Situation("hlist a0.wav", changing="-C", values=("-C mfcc39",)),
+    Situation("hlstats -I words.mlf"),
+    Situation(
+        f"{PICTURE} --no-formants a0.wav",
+        unused=f"{SPEAKERS} --noise-scale --utterance",
+        changing=f"--out --show -I --start --end {SPECTROGRAM} --time -C",
+        values=("-I phones.mlf",),
+    ),
+    Situation(
+        f"{PICTURE} --show spectrogram --window 0.01 --no-formants a0.wav",
+        refused="-H",
+        unused="--band --time -C",
+        changing="",
+        values=("-C mfcc39",),
+    ),
+    Situation(
+        f"{PICTURE} --show spectrum --time 0.2 a0.wav",
+        unused=f"-I --start --end {SPECTROGRAM} {SPEAKERS} --noise-scale --utterance",
+        changing="--time -C",
+    ),
+    Situation(
+        f"{PICTURE} --show filterbank",
+        unused=f"-I --start --end {SPECTROGRAM} --time {SPEAKERS} --noise-scale --utterance",
+        changing="-C",
+        values=("-C cepstra8",),
+    ),
+    Situation(
+        f"{PICTURE} --show covariance sure.h5",
+        unused=f"-I --start --end {SPECTROGRAM} --time -C {SPEAKERS} --noise-scale --utterance",
+        changing="",
+    ),
+    Situation(
+        f"{PICTURE} model.h5",
+        unused=f"-I --start --end {SPECTROGRAM} --time -C {SPEAKERS} --noise-scale --utterance",
+        changing="",
+    ),
+    Situation(
+        f"{PICTURE} --show speakers -I words.mlf -k %? longer.mlf",
+        refused="--speakers",
+        unused=f"--start --end {SPECTROGRAM} --time -C --noise-scale --utterance",
+        changing="-I -k",
+    ),
+    Situation(
+        f"{PICTURE} --show speakers -I words.mlf --speakers utt2spk longer.mlf",
+        changing="--speakers",
+    ),
+    Situation(
+        f"{PICTURE} -H cs.h5 sure.h5",
+        unused=f"{SPECTROGRAM} --time -C {SPEAKERS}",
+        changing="-H -I --start --end --noise-scale --utterance",
+        values=("-I phones.mlf",),
+    ),
+    Situation(
+        f"hrest-unc -H model.h5 {WORDS} --iterations 1 {OUT} unsure.h5",
+        refused="--hmm-list --noise-scale --slack --held-out --lm -s -p",
+        unused="--min-frames -C",
+        values=("-H flat.h5",),
+    ),
+    Situation(
+        f"hrest-unc -H model.h5 {WORDS} --iterations 1 --mixtures 4 {OUT} sure.h5",
+        refused="--prior-frames",
+        unused=f"--method {NO_UNCERTAINTY}",
+        changing="--min-frames",
+    ),
+    Situation(
+        f"hrest-unc -H hmmdefs -I phones.mlf --iterations 1 --no-confidence {OUT} unsure.h5",
+        unused="--method --no-silence",
+        changing="--hmm-list",
+    ),
+    Situation(f"hrest-unc -H audio.h5 {WORDS} --iterations 1 {OUT} {RECORDINGS}", changing="-C"),
+    Situation(
+        f"hrest-unc -H model.h5 {OUT} shard1.h5 shard2.h5",
+        refused="--hmm-list --mixtures --iterations --prior-frames --method --covariance --shard "
+        "--noise-scale --slack --lm -s -p",
+        unused=f"-I --dict --min-frames --viterbi -t --no-silence {NO_UNCERTAINTY} -C --jobs "
+        "--scheduler --skip-bad",
+        changing="--out",
+    ),
+    Situation(
+        f"hrest-unc -H cs.h5 -I phones.mlf --iterations 1 {OUT} unsure.h5",
+        refused="--hmm-list --dict --mixtures --prior-frames --method --covariance --shard "
+        "--lm -s -p",
+        unused="--viterbi --min-frames --no-silence --no-alternatives -C",
+    ),
+    Situation(
+        f"hrest-unc -H cs.h5 -I phones.mlf --iterations 1 --held-out held.h5 {OUT} unsure.h5",
+        unused="-s",
+        changing="--held-out --lm -p",
+        values=("--lm phones.arpa",),
+    ),
+    Situation(
+        f"hrest-unc -H cs.h5 -I phones.mlf --iterations 1 --held-out held.h5 --lm phones.arpa {OUT}"
+        " unsure.h5",
+        changing="-s",
+    ),
+    Situation("hresults -I spoken.mlf mixed.mlf", refused="--compare --wide"),
+    Situation("hresults -I words.mlf --tsv words.mlf longer.mlf", changing="--compare --wide"),
+    Situation(
+        f"htie -H other.h5 {WORDS} --min-gain 0 --min-frames 1 {OUT} unsure.h5",
+        refused="--hmm-list",
+        unused="-C",
+        values=("-H model.h5",),
+    ),
+    Situation(
+        f"htie -H hmmdefs -I phones.mlf {OUT} sure.h5",
+        unused=f"--no-silence {NO_UNCERTAINTY}",
+        changing="--hmm-list",
+    ),
+    Situation(f"htie -H audio.h5 {WORDS} {OUT} {RECORDINGS}", changing="-C"),
+    Situation(
+        f"htransform -I phones.mlf --context 1 --dimensions 2 {OUT} sure.h5",
+        refused=f"{NETWORK_DESIGN} --held-out {SPEAKERS}",
+        unused="-C",
+    ),
+    Situation(
+        f"htransform --kind pca --context 0 {OUT} a0.npz", changing="-C", values=("-C deltas.cfg",)
+    ),
+    Situation(
+        f"htransform --kind bottleneck --hidden 4 --epochs 1 -I phones.mlf {OUT} sure.h5",
+        refused="--mllt",
+        changing=f"{NETWORK_DESIGN} --held-out {SPEAKERS} --context --dimensions",
+    ),
+    Situation(
+        f"htransform --kind bottleneck --hidden 4 --epochs 1 -I phones.mlf --held-out held.h5 {OUT}"
+        " sure.h5",
+        unused="-k",
+        changing="",
+    ),
+    Situation(
+        "hvite-unc -H model.h5 --dict larger.dict -t 30 unsure.h5",
+        refused=f"--hmm-list -a -I {DWELL_SEARCH}",
+        unused="-s -C",
+        values=("-H other.h5",),
+    ),
+    Situation(
+        f"hvite-unc -H model.h5 -a {WORDS} a0.npy a1.npy",
+        refused="-w --grammar --lm --length --lengths-from",
+        unused=f"-s {NO_UNCERTAINTY}",
+        changing="-a -I -b -m -f -p --no-silence",
+    ),
+    Situation("hvite-unc -H model.h5 --dict dict a0.npy a1.npz", changing=NO_UNCERTAINTY),
+    Situation("hvite-unc -H model.h5 --dict dict --lm words.arpa sure.h5", changing="-s -p -b"),
+    Situation("hvite-unc -H model.h5 --dict dict -w weighted.slf sure.h5", changing="-s -p"),
+    Situation("hvite-unc -H model.h5 --dict dict --length 2 sure.h5", unused="-s", changing="-p"),
+    Situation(
+        "hvite-unc -H model.h5 --dict dict --lengths-from words.mlf sure.h5",
+        unused="-s",
+        changing="",
+    ),
+    Situation(
+        "hvite-unc -H model.h5 --dict spelt.dict -w plain.slf sure.h5",
+        refused="-b",
+        unused="-s --no-silence",
+        changing="",
+    ),
+    Situation("hvite-unc -H hmmdefs sure.h5", unused="--no-silence", changing="--hmm-list"),
+    Situation("hvite-unc -H audio.h5 --dict dict a0.wav", unused=NO_UNCERTAINTY, changing="-C"),
+    Situation(
+        "hvite-unc -H model.h5 --dict dict --scheduler stand-in sure.h5",
+        unused="--jobs",
+        changing="",
+    ),
+    Situation(
+        "hvite-unc -H cs.h5 unsure.h5",
+        refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I -b -u",
+        unused="-m -s --no-silence --no-alternatives -C",
+        values=("--lm phones.arpa",),
+    ),
+    Situation("hvite-unc -H cs.h5 --lm phones.arpa sure.h5", changing="-s"),
+    Situation("hvite-unc -H cs.h5 -a -I phones.mlf sure.h5", unused="-p -s", changing="-a"),
+]

@@ -1,0 +1,107 @@
+"""The files that option_cases.py names: data noisy enough for every option to matter."""
+
+from contextlib import chdir
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from builders import write_mlf
+
+import hmmkit
+
+PHONES = {"UP": ["aa", "p"], "DOWN": ["d", "iy"]}
+LEVELS = {"sil": 0, "aa": 2, "p": 4, "d": -2, "iy": -4}
+FRAMES = 8  # of a phone
+TRAINING = [f"{speaker}{take}" for speaker in "ab" for take in range(4)]
+OTHERS = ["c0", "c1", "d0"]
+SLF = "N=4 L=4\nI=0\nI=1 W=UP\nI=2 W=DOWN\nI=3\n"
+SLF += "J=0 S=0 E=1{}\nJ=1 S=0 E=2\nJ=2 S=1 E=3\nJ=3 S=2 E=3\n"
+TEXTS = {
+    "dict": "UP aa p\nDOWN d iy\n",
+    "larger.dict": "UP aa p\nDOWN d iy\n"
+    + "".join(f"{''.join(own)} {' '.join(own)}\n" for own in permutations(list(LEVELS)[1:], 3)),
+    "second.dict": "PEA p iy\n",
+    "spelt.dict": "UP aa p sil\nDOWN d iy sil\n",
+    "gram": "( UP [ DOWN ] )\n",
+    "plain.slf": SLF.format(""),
+    "weighted.slf": SLF.format(" l=-3"),
+    "sentences": "UP UP UP\n",
+    "questions": 'QS "after_p" { p-* }\n',
+    "tied.list": "aa p\np aa\nd\niy\nsil\n",
+    "right.cfg": "STEREOMODE = RIGHT\n",
+    "order.cfg": "SAVEWITHCRC = F\n",
+    "deltas.cfg": "TARGETKIND = USER_D\n",
+    "speaker.cfg": "TARGETKIND = MFCC_Z\nTARGETRATE = 100000\nNORMALISEBY = SPEAKER\n",
+    "more.scp": "d0.npy\n",
+    "labels.scp": "phones.mlf\n",
+    "pairs": "a0.npy out/a0.htk\na1.npy out/a1.htk\n",
+    "segments": "first a0 0 0.1\n",
+    "timit.phn": "0 1600 h#\n1600 3200 ao\n3200 4800 s\n",
+    "utt2spk": "".join(f"{name} {name[1]}\n" for name in [*TRAINING, *OTHERS, "e0", "e1"]),
+}
+
+
+def make_option_files(folder):
+    with chdir(folder):
+        for name, text in TEXTS.items():
+            Path(name).write_text(text)
+        _make_utterances(np.random.default_rng(0))
+        _make_models()
+
+
+def _make_utterances(rng):
+    words, timed = {}, {}
+    for number, name in enumerate(TRAINING + OTHERS):
+        words[name] = rng.choice(list(PHONES), 2 + number % 2).tolist()
+        phones = ["sil", *(phone for word in words[name] for phone in PHONES[word]), "sil"]
+        ticks = 100_000 * FRAMES
+        timed[name] = [(phone, n * ticks, (n + 1) * ticks) for n, phone in enumerate(phones)]
+        track = np.repeat([LEVELS[phone] for phone in phones], FRAMES)[:, None]
+        values, others = track + rng.normal(0, 1.5, (2, len(track), 2))
+        variances = rng.uniform(0, 2, values.shape)
+        np.save(f"{name}.npy", values)
+        np.savez(
+            f"{name}.npz",
+            values=values,
+            variances=variances,
+            alternatives=others[:, None],
+            alternative_variances=variances[:, None],
+        )
+        pitch = np.repeat(1500 + 250 * track, 80)
+        tone = np.sin(2 * np.pi * np.cumsum(pitch) / 8000)[:, None]
+        soundfile.write(f"{name}.wav", 0.2 * tone + rng.normal(0, 0.05, (len(tone), 2)), 8000)
+    write_mlf(Path("words.mlf"), words)
+    write_mlf(Path("phones.mlf"), timed)
+    write_mlf(Path("second.mlf"), {"z0": ["UP"]})
+    write_mlf(Path("longer.mlf"), {name: [*own, "UP", "UP"] for name, own in words.items()})
+    mixed = {name: [own[0].lower(), "DOWN", "ao", "aa", "iy"] for name, own in words.items()}
+    # NIST's costs take e0 as ten substitutions, and HTK's as seven deletions and insertions.
+    write_mlf(Path("spoken.mlf"), words | {"e0": "1234567XYZ", "e1": ["aa"]})
+    write_mlf(Path("mixed.mlf"), mixed | {"e0": "XYZ8888888", "e1": ["ao"]})
+
+
+def _make_models():
+    words = {"labels": "words.mlf", "dictionary": "dict"}
+    hmmkit.hcopy([f"{name}.npy" for name in TRAINING], out="sure.h5")
+    hmmkit.hcopy([f"{name}.npz" for name in TRAINING], out="unsure.h5")
+    hmmkit.hcopy("c1.npy", out="held.h5")
+    hmmkit.htransform("sure.h5", kind="pca", context=0, out="pca.h5")
+    hmmkit.hinit("sure.h5", out="flat.h5", **words)
+    hmmkit.hinit("sure.h5", start="kmeans", iterations=2, mixtures=2, out="model.h5", **words)
+    hmmkit.hinit("sure.h5", start="kmeans", iterations=1, out="other.h5", **words)
+    hmmkit.hinit("sure.h5", kind="cs", labels="phones.mlf", iterations=2, out="cs.h5")
+    recordings = [f"{name}.wav" for name in TRAINING]
+    hmmkit.hinit(recordings, config="mfcc13", start="kmeans", iterations=1, out="audio.h5", **words)
+    for part in 1, 2:
+        shard = {"shard": f"{part}/2", "out": f"shard{part}.h5"}
+        hmmkit.hrest_unc("unsure.h5", model="model.h5", **shard, **words)
+    for stem in "words", "phones":
+        hmmkit.hlstats(labels=f"{stem}.mlf", out=f"{stem}.arpa")
+    hmmkit.hvite_unc(
+        "a0.npy", model="model.h5", align=True, phones=True, out="a0.TextGrid", **words
+    )
+    hmmkit.hexport(model="model.h5", out="htk")
+    definitions = Path("htk/hmmdefs").read_text()
+    Path("hmmdefs").write_text(definitions)
+    Path("triphones").write_text(definitions.replace('~h "p"', '~h "aa-p+d"'))
