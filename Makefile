@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard cython_ext/* hmmkit/kernels/*.pxd)
 
-.PHONY: install demo test lint benchmark check-install check-memory clean
+.PHONY: install demo test test-lowest lint benchmark check-install check-memory clean
 
 install: .venv/installed
 
@@ -12,6 +12,14 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -ra --numprocesses 2 --dist worksteal
+
+# The tests that lean most on the libraries: options, stored files, audio, features, plots, Dask.
+QUICK_TESTS := tests/cli/test_htk_habits.py tests/cli/test_options.py tests/test_stored_files.py \
+    tests/audio tests/features tests/spectral \
+    tests/parallel/test_scale.py::test_a_cluster_gives_the_local_features_and_results
+
+test-lowest: .venv/lowest/installed
+	PYTHONPATH="$(CURDIR)/.venv/lowest" $(BIN)/pytest -ra --numprocesses 2 --dist worksteal $(QUICK_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -45,6 +53,13 @@ REQUIREMENTS := import sys, tomllib; own = tomllib.load(open("pyproject.toml", "
 	    $(BIN)/pip install --quiet --no-warn-conflicts $$($(BIN)/python -c '$(REQUIREMENTS)' $(EXTRAS)); \
 	    status=$$?; wait $$! && exit $$status
 	$(BIN)/python -m compileall -q hmmkit
+	touch $@
+
+# The lowest versions that pyproject.toml allows, in a folder that goes in front of .venv's own.
+.venv/lowest/installed: .venv/installed-dev
+	rm -rf $(@D)
+	$(BIN)/pip install --quiet --no-warn-conflicts --only-binary :all: --target $(@D) \
+	    $$($(BIN)/python -c '$(REQUIREMENTS)' cluster plot | sed 's/>=/==/g')
 	touch $@
 
 # One build serves both stamps.
