@@ -1,4 +1,5 @@
 from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.unused import report_unused_reading
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import require
 from hmmkit.features.features import Uncertainty
@@ -87,4 +88,7 @@ def hvite_unc(
     output.check(job.ids, sources)
     check_output(track, sources, hdf5=True)
     check_apart(track, out, "--track")
-    return job.run(engine.searcher(options, job.words), output, track)
+    searcher = engine.searcher(options, job.words)
+    engine.report_unused_in_search(options, searcher, uncertainty)
+    report_unused_reading(corpus, config)
+    return job.run(searcher, output, track)

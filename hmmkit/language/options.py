@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hmmkit.errors import require
+from hmmkit.errors import report_unused, require
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
 from hmmkit.language.grammar import read_grammar
@@ -38,6 +38,13 @@ class Language:
         return [path for path in (self.network, self.grammar, self.lm) if path is not None]
 
     def read_network(self) -> Network | None:
+        network = None if self.grammar is None else read_grammar(self.grammar)
         if self.network is not None:
-            return read_slf(self.network)
-        return None if self.grammar is None else read_grammar(self.grammar)
+            network = read_slf(self.network)
+        self.report_unused_scale(network)
+        return network
+
+    def report_unused_scale(self, network: Network | None) -> None:
+        if self.lm is None and not (network and any(weight for *_, weight in network.links)):
+            reason = "there are no probabilities to scale, from --lm or the links of -w"
+            report_unused(reason, {"-s": self.lm_scale != 1})

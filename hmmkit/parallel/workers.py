@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hmmkit.errors import require
+from hmmkit.errors import report_unused, require
 from hmmkit.parallel.shard import Shard
 
 Item = TypeVar("Item")
@@ -21,6 +21,7 @@ class Workers:
     def __post_init__(self) -> None:
         require(self.jobs is None or self.jobs >= 1, "--jobs must be at least 1.")
         Shard.parse(self.shard)
+        report_unused("the cluster's workers do the work", {"--jobs": self.scheduler and self.jobs})
 
     @property
     def cores(self) -> int:
