@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 Part = TypeVar("Part")
 Gaussian = tuple[Doubles, Doubles]
+_IDLE_OPTIONS = ("<DIAGC>", "<FULLC>", "<NULLD>", "<POISSOND>", "<GAMMAD>", "<GEND>", "<RELD>")
 
 
 def begins_mmf(start: str) -> bool:
@@ -41,13 +42,16 @@ def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> DiscreteMo
     if copied := [
         f'{kind} "{name}"'
         for (kind, name), n in reader.uses.items()
-        if n > 1 and kind not in ("~s", "~t")
+        if n > 1 and kind in ("~m", "~u", "~v", "~i")
     ]:
         log.warning(
             "%s: only states and transitions can be shared here, so training would untie %s.",
             paths[-1],
             listing(copied, 3),
         )
+    if reader.unused:
+        message = "%s: as in HVite without adaptation, its %s are not used."
+        log.warning(message, paths[-1], " and ".join(sorted(reader.unused)))
     gaussians = reader.gaussians
     if any(variance.ndim == 2 for *_, variance in gaussians):
         gaussians = [(w, m, v if v.ndim == 2 else np.diag(v)) for w, m, v in gaussians]
@@ -71,7 +75,7 @@ def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> DiscreteMo
 
 
 def _read_list(path: PathLike, physical: dict[str, Hmm]) -> dict[str, Hmm]:
-    hmms = {}
+    hmms: dict[str, Hmm] = {}
     for number, line in read_lines(path):
         names = split_words(line)
         if len(names) > 2 or names[-1] not in physical:
@@ -81,7 +85,10 @@ def _read_list(path: PathLike, physical: dict[str, Hmm]) -> dict[str, Hmm]:
                 f"'{line[:60]}' is not a model of -H, nor a new name followed by one. "
                 "Give the list that was made with this model file.",
             )
-        hmms[names[0]] = physical[names[-1]]
+        if hmms.setdefault(names[0], physical[names[-1]]) != physical[names[-1]]:
+            raise line_error(path, number, f"{names[0]} already names another model. Keep one.")
+    if not hmms:
+        raise HmmkitError(f"{path}: names no model. Give the list that was made with -H's file.")
     return hmms
 
 
@@ -100,6 +107,7 @@ class _Reader:
         self.state_names: list[str] = []
         self.matrices: list[Doubles] = []
         self.hmms: dict[str, Hmm] = {}
+        self.unused: set[str] = set()
 
     def read(self, path: PathLike) -> None:
         self.tokens = tokens = read_tokens(path)
@@ -111,6 +119,10 @@ class _Reader:
             "~v": lambda _: self.variance(),
             "~i": lambda _: self.covariance(),
             "~t": lambda _: self.matrix(),
+            "~w": lambda _: self.stream_weight(),
+            "~d": lambda _: self.duration(),
+            "~b": lambda _: self.regression_classes(),
+            "~r": lambda _: self.regression_classes(),
         }
         while macro := tokens.peek():
             if tokens.accept("~o"):
@@ -149,10 +161,33 @@ class _Reader:
             elif tokens.accept("<HMMSETID>"):
                 tokens.name()
             elif tokens.peek().startswith("<") and (kind := Kind.parse(tokens.peek()[1:-1])):
+                if self.kind not in (None, kind):
+                    raise tokens.error(f"is for {kind}, but began with {self.kind}. Keep one.")
                 tokens.take()
                 self.kind = kind
-            elif not any(map(tokens.accept, ("<NULLD>", "<DIAGC>", "<FULLC>"))):
+            elif not any(map(tokens.accept, _IDLE_OPTIONS)):
                 return
+
+    def stream_weight(self) -> None:
+        self.tokens.expect("<SWEIGHTS>")
+        self.tokens.expect_count(1, "hmmkit has one stream. Join the streams")
+        if self.tokens.numbers(1)[0] != 1:
+            raise self.tokens.error("<SWEIGHTS> is not 1, and hmmkit has no stream weights.", True)
+
+    def duration(self) -> None:
+        self.tokens.expect("<DURATION>")
+        self.tokens.numbers(self.tokens.count())
+        self.unused.add("durations")
+
+    def optional(self, macro: str, keyword: str, read: Callable[[], None]) -> None:
+        if self.tokens.peek() in (macro, keyword):
+            self.shared(macro, read)
+
+    def regression_classes(self) -> None:
+        if self.tokens.accept("<BASECLASS>") and self.tokens.accept("~b"):
+            self.tokens.name()
+        self.tokens.skip_to_macro()
+        self.unused.add("regression classes")
 
     def size(self) -> int:
         size = self.tokens.count()
@@ -173,6 +208,7 @@ class _Reader:
         self.options()
         states = [self.numbered_state(name, number) for number in range(2, max(size, 3))]
         matrix = self.shared("~t", self.matrix)
+        self.optional("~d", "<DURATION>", self.duration)
         tokens.expect("<ENDHMM>")
         self.hmms[name] = Hmm(tuple(states), matrix)
 
@@ -185,6 +221,7 @@ class _Reader:
         tokens = self.tokens
         if tokens.accept("<NUMMIXES>"):
             tokens.count()  # HTK leaves out dead Gaussians, so fewer may follow
+        self.optional("~w", "<SWEIGHTS>", self.stream_weight)
         if tokens.accept("<STREAM>"):
             tokens.expect_count(1, "hmmkit has one stream. Join the streams")
         if tokens.peek() != "<MIXTURE>":
@@ -194,11 +231,15 @@ class _Reader:
         while tokens.accept("<MIXTURE>"):
             tokens.count()
             self.gaussians.append((tokens.numbers(1)[0], *self.shared("~m", self.gaussian)))
+        self.optional("~d", "<DURATION>", self.duration)
         self.offsets.append(len(self.gaussians))
         self.state_names.append(name)
         return len(self.state_names) - 1
 
     def gaussian(self) -> Gaussian:
+        if self.tokens.accept("<RCLASS>"):  # written by releases before 3.3
+            self.tokens.count()
+            self.unused.add("regression classes")
         mean = self.shared("~u", self.mean)
         if self.tokens.peek() in ("~i", "<INVCOVAR>"):
             gaussian = mean, self.shared("~i", self.covariance)

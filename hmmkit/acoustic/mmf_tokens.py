@@ -15,17 +15,17 @@ _COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
 
 # A binary file spells most keywords as a colon and a byte, and what follows them in binary.
 _BINARY_TOKEN = re.compile(_TOKEN.pattern.replace("(", r"(:[\0-\x7f]|", 1), re.ASCII)
+_HEADING = re.compile(r'~[a-z] "[^"\n]+"')
 _KEYWORDS_IN_ORDER = """BEGINHMM USE ENDHMM NUMMIXES NUMSTATES STREAMINFO VECSIZE NULLD POISSOND
     GAMMAD RELD GEND DIAGC FULLC XFORMC STATE TMIX MIXTURE STREAM SWEIGHTS MEAN VARIANCE INVCOVAR
     XFORM GCONST DURATION INVDIAGC TRANSP DPROB LLTC LLTCOVAR"""
-BINARY_KEYWORDS = dict(enumerate(_KEYWORDS_IN_ORDER.split())) | {119: "HMMSETID"}
+BINARY_KEYWORDS = dict(enumerate(_KEYWORDS_IN_ORDER.split())) | {110: "RCLASS", 119: "HMMSETID"}
 _UNSUPPORTED = {
     token: feature
     for feature, tokens in {
         "tied mixtures": "<TMIX>",
         "discrete probabilities": "<DPROB> <DISCRETE>",
-        "stream weights": "<SWEIGHTS> ~w",
-        "duration models": "<DURATION> <POISSOND> <GAMMAD> <GEND> <RELD> ~d",
+        "several streams or spaces": "<MSDINFO>",
         "factored covariances": "<LLTC> <LLTCOVAR> <XFORMC> <XFORM> <INVDIAGC> ~c ~x",
         "HTK's transforms": "<INPUTXFORM> <PARENTXFORM> <PROJSIZE> ~a ~b ~f ~g ~j ~r ~y",
     }.items()
@@ -104,13 +104,17 @@ class MmfTokens:
         self._move_to(end)
         return gaussians
 
+    def skip_to_macro(self) -> None:
+        while self.peek() and not self.peek().startswith("~"):
+            self.take()
+
     def unexpected(self, wanted: str) -> HmmkitError:
         found = self.peek()[:40] or "the end of the file"
         if found in _UNSUPPORTED:
             return self.error(f"{found} is for {_UNSUPPORTED[found]}, which hmmkit does not have.")
         return self.error(
             f"expected {wanted}, found {found}. hmmkit reads HTK models with one stream of "
-            "diagonal or full Gaussians, and no transforms or durations."
+            "diagonal or full Gaussians, and no transforms."
         )
 
     def error(self, message: str, behind: bool = False) -> HmmkitError:
@@ -145,6 +149,11 @@ class _BinaryTokens(MmfTokens):
 
     def numbers(self, count: int) -> Doubles:
         return self._read(">f4", count) if self._in_binary else super().numbers(count)
+
+    def skip_to_macro(self) -> None:
+        """Binary numbers could pass for anything but a whole macro's heading."""
+        found = _HEADING.search(self._text, self._position)
+        self._move_to(found.start() if found else len(self._text))
 
     def _read(self, kind: str, count: int) -> Doubles:
         end = self._position + count * np.dtype(kind).itemsize
