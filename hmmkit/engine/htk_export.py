@@ -22,7 +22,8 @@ from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.language.slf import slf_lines
-from hmmkit.spectral.config_file import beyond_htk, hcopy_lines
+from hmmkit.spectral.hcopy_config import beyond_htk, hcopy_lines
+from hmmkit.spectral.kind import Kind
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +45,7 @@ def model_files(
         "hmmdefs": mmf_blocks(model, names, binary),
         "hmmlist": hmm_list_lines(names),
     }
+    settings = []
     # A free loop of triphones' names would mean nothing.
     if vocabulary.dictionary or language.files or not any("-" in x or "+" in x for x in model.hmms):
         compiler = GraphCompiler(
@@ -54,7 +56,13 @@ def model_files(
             lm_scale=language.lm_scale,
         )
         files |= _search_files(compiler, words, language.lm)
-    return files | _front_end_files(model.front_end)
+        settings += [_CROSS_WORD] * compiler.crosses_words
+    files |= _front_end_files(model.front_end)
+    if (kind := model.front_end.kind).has("N"):
+        settings.append(f"TARGETKIND = {Kind.from_code(kind.code)}\n")
+        if "hcopy.cfg" not in files:
+            log.warning("HVite misreads files that have _N. Store them without; hvite.cfg adds it.")
+    return files | ({"hvite.cfg": settings} if settings else {})
 
 
 def write_files(out: PathLike, files: HtkFiles) -> None:
@@ -84,8 +92,7 @@ def _search_files(compiler: GraphCompiler, words: Network | None, lm: PathLike |
     )
     known = {PAUSE_WORD: [Pronunciation((SILENCE,), "")]} | compiler.lexicon.words
     lexicon = Lexicon({word: known[word] for word in network.vocabulary})
-    files: HtkFiles = {"dict": dictionary_lines(lexicon), "wdnet": slf_lines(network)}
-    return files | ({"hvite.cfg": [_CROSS_WORD]} if compiler.crosses_words else {})
+    return {"dict": dictionary_lines(lexicon), "wdnet": slf_lines(network)}
 
 
 def _front_end_files(front_end: FrontEnd) -> HtkFiles:

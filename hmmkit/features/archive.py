@@ -5,7 +5,7 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from weakref import WeakKeyDictionary, WeakValueDictionary
@@ -15,7 +15,7 @@ import numpy as np
 
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
-from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
@@ -107,6 +107,8 @@ class Archive:
 def read_archive(path: Path) -> Archive:
     with hdf5.open_checked(path, "features") as file, hdf5.reporting_damage(path):
         front_end, ids = read_front_end(file), hdf5.read_strings(file, "ids")
+        if front_end.origin is Origin.IMPORTED and "first_frame_centre" in file.attrs:
+            front_end = replace(front_end, start=float(file.attrs["first_frame_centre"]))
         offsets: list[int] = file["offsets"][:].tolist()
         if len(offsets) != len(ids) + 1 or offsets[0] or (np.diff(offsets) <= 0).any():
             raise ValueError("its index is out of order")

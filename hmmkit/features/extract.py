@@ -1,6 +1,6 @@
 """Makes one utterance's features: analyses a recording, or imports what a user computed."""
 
-import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -8,24 +8,26 @@ from pathlib import Path
 from hmmkit.arrays import Doubles
 from hmmkit.audio.recording import Recording, read_recording
 from hmmkit.audio.source import Source
+from hmmkit.audio.timit_header import timit_layout
 from hmmkit.errors import HmmkitError, UtteranceError
-from hmmkit.features import table_features
+from hmmkit.features import from_htk, table_features, used_keys
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.from_audio import static_features
+from hmmkit.features.from_table import TableClock
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import is_htk_features, read_htk_features
+from hmmkit.features.mending import Mender
+from hmmkit.features.notices import Notices
 from hmmkit.features.numpy_features import read_numpy_features
-from hmmkit.features.statics import Statics, finished
+from hmmkit.features.statics import Statics
 from hmmkit.files.paths import NamedPath
 from hmmkit.files.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
 from hmmkit.files.text import unreadable
+from hmmkit.spectral.analysis import has_empty_c0
 from hmmkit.spectral.config import Config, Formants
-from hmmkit.spectral.kind import Kind
 from hmmkit.units import TICKS_PER_SECOND
 
-log = logging.getLogger(__name__)
-
 OWN_SUFFIXES = (".npy", ".npz", *table_features.SUFFIXES)
+_USUAL_RATE = 16_000  # of HTK's models
 
 
 @lru_cache(maxsize=8)
@@ -52,7 +54,14 @@ class Extractor:
         is_users = config is not None and self.config is config
         self.audio_config = self.config if is_users or remembers_audio else None
         self._uses_remembered = remembered is not None and not is_users
-        self.warned_of_upsampling = False
+        self._is_for_htk = remembered is not None and remembered.origin is Origin.UNKNOWN
+        self._uses_our_model = self._uses_remembered and not self._is_for_htk
+        self._users, self._notices = config or Config(), Notices()
+        self._mender = Mender(self._users, self._is_for_htk, self._notices)
+        is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
+        self._clock = TableClock(is_set, self._notices)
+        if remembered is not None:
+            self._users.remarks.refuse_with_a_model()
 
     @property
     def source(self) -> Source:
@@ -76,7 +85,8 @@ class Extractor:
             if is_audio(path):
                 return self.analyse(self.recording(named), path)
             if path.suffix.lower() in table_features.SUFFIXES:
-                return self.adopt(*table_features.read_table_features(path), path)
+                table = table_features.read_table_features(path)
+                return self._clock.timed(self.adopt(table.features, table.names, path), table, path)
             if path.suffix.lower() in OWN_SUFFIXES:
                 return self.adopt(*read_numpy_features(path), path)
             return self._from_htk(path)
@@ -87,6 +97,8 @@ class Extractor:
         source = (
             self.source if named.channel is None else self.source._replace(channel=named.channel)
         )
+        if self._users.sourceformat == "TIMIT":
+            source = source._replace(headerless=timit_layout(named.path))
         return read_recording(named.path, source, named.span)
 
     def analyse(self, recording: Recording, name: object) -> Statics:
@@ -102,17 +114,22 @@ class Extractor:
                 f"{name} has {rate} samples a second, which is not what SOURCERATE says. "
                 "Remove SOURCERATE; to resample, set SAMPLERATE in Hz."
             )
-        if rate < config.samplerate and not self.warned_of_upsampling:
-            self.warned_of_upsampling = True
-            log.warning(
+        self._report_unused(
+            lambda: used_keys.used_for_audio(config), f"{config.targetkind} from audio"
+        )
+        if has_empty_c0(config.targetkind):
+            message = "%s has no c0, so that column is all 0, as HCopy's is. _E gives the energy."
+            self._notices.warn(message, config.targetkind)
+        if not (config.samplerate or config.sourcerate):
+            self._notice_rate(rate, name)
+        if rate < config.samplerate:
+            self._notices.warn(
                 "%s: raised from %d to %d Hz, so its top band is empty.",
                 name,
                 rate,
                 config.samplerate,
             )
-        config = _at_rate(config, config.samplerate or rate)
-        samples = recording.resampled(config.samplerate).samples
-        return replace(static_features(samples, config), duration=recording.seconds)
+        return self._mender.analyse(recording, _at_rate(config, config.samplerate or rate), name)
 
     def adopt(self, statics: FeatureArrays, columns: tuple[str, ...], name: object) -> Statics:
         """Takes a user's own values as static features."""
@@ -122,39 +139,51 @@ class Extractor:
                 f"{name} holds features of your own, but the front end needs audio. "
                 "Use TARGETKIND = USER, with _D, _A or _Z if you want them, and no FORMANTS."
             )
+        self._report_unused(lambda: used_keys.used_for_values(config), "features of your own")
         columns = columns or config.targetkind.static_names(statics.values.shape[2])
         return Statics(statics.checked(), columns, config, Origin.IMPORTED)
+
+    def notice_archive(self, front_end: FrontEnd, name: object, alone: bool) -> None:
+        """`alone` says that all the inputs are archives."""
+        if alone:
+            self._report_unused(set, "archives")
+        if front_end.origin is Origin.AUDIO:
+            self._notice_rate(front_end.config.samplerate, name)
+
+    def _report_unused(self, used: Callable[[], set[str]], inputs: str) -> None:
+        if self._users.remarks.unreported:
+            self._users.remarks.report_unused(used(), inputs)
+
+    def _notice_rate(self, rate: int, name: object) -> None:
+        if self._is_for_htk and rate != _USUAL_RATE:
+            self._notices.warn(
+                "%s: was analysed at %d Hz, and an HTK model does not record its sample rate. Put "
+                "the model's rate in the config that makes the features, as in SAMPLERATE = 16000.",
+                name,
+                rate,
+            )
 
     def _from_htk(self, path: Path) -> Statics | tuple[FeatureArrays, FrontEnd]:
         stored = read_htk_features(path)
         if not len(stored.values):
             raise UtteranceError(f"{path} holds no frames. Check its recording.")
-        config = replace(self.config or Config(), targetrate=stored.period)
-        if not (self._uses_remembered or "TARGETKIND" in config.stated):
-            config = replace(config, targetkind=stored.kind)
         if not 1000 <= stored.period <= TICKS_PER_SECOND:
             raise UtteranceError(
                 f"{path} has a frame period of {stored.period} in 100 ns. Check it."
             )
-        kind, features = config.targetkind, FeatureArrays(stored.values[None])
-        names = stored.kind.names(stored.values.shape[1])
-        if config.formants is not Formants.NONE:
-            raise UtteranceError(f"{path} holds features, and formants need the audio. Give that.")
-        if stored.kind.code == kind.code:
-            return finished(features.checked(), FrontEnd(config, names, Origin.IMPORTED))
-        # As in HCopy, differences are made anew, and c0 and energy can be left out.
-        statics = stored.kind.static_names(len(names) // (stored.kind.orders + 1))
-        wanted = kind.static_names(
-            len(statics) - len(stored.kind.static.qualifiers) + len(kind.static.qualifiers)
-        )
-        if (
-            Kind(stored.kind.base).code != Kind(kind.base).code
-            or not set(wanted) <= set(names)
-            or stored.kind.has("N")
-            or stored.kind.has("Z") > kind.has("Z")
-        ):
-            raise UtteranceError(
-                f"{path} holds {stored.kind}, which cannot become {kind}. Start from the audio."
+        config, wanted = self.config or Config(), self.remembered
+        if not (self._uses_remembered or "TARGETKIND" in config.stated):
+            config = replace(config, targetkind=stored.kind)
+        found: Statics | tuple[FeatureArrays, FrontEnd]
+        if self._uses_remembered and wanted and from_htk.is_finished_for(stored, wanted):
+            found = from_htk.as_finished(stored, wanted)
+        else:
+            keep = not (self._uses_our_model or self._users.stated & used_keys.DIFFERENCE_KEYS)
+            found = from_htk.converted(
+                stored, replace(config, targetrate=stored.period), path, keep
             )
-        columns = features.values[:, :, [names.index(name) for name in wanted]]
-        return Statics(FeatureArrays(columns).checked(), wanted, config, Origin.IMPORTED)
+        self._report_unused(
+            lambda: used_keys.used_for_htk(config, stored, not isinstance(found, Statics)),
+            "HTK parameter files",
+        )
+        return found

@@ -1,7 +1,7 @@
 """What a set of features is, so that a model can refuse those of another kind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
 import numpy as np
@@ -10,7 +10,7 @@ from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.transform import Transform, transformed
-from hmmkit.spectral.config import Config, Formants
+from hmmkit.spectral.config import MENDING_KEYS, Config, Formants
 from hmmkit.spectral.kind import Kind
 from hmmkit.units import TICKS_PER_SECOND
 
@@ -29,6 +29,7 @@ class FrontEnd:
     names: tuple[str, ...]
     origin: Origin
     transforms: tuple[Transform, ...] = ()  # applied in turn to what the config gives
+    start: float | None = field(default=None, compare=False)  # the time of a table's first row
 
     @classmethod
     def of_htk_model(cls, kind: Kind, dimensions: int) -> "FrontEnd":
@@ -79,7 +80,7 @@ class FrontEnd:
     def first_frame_centre(self) -> float:
         if self.origin is Origin.AUDIO:
             return self.config.frame_length / self.config.samplerate / 2
-        return self.frame_period / 2
+        return self.frame_period / 2 if self.start is None else self.start
 
     def frame_at(self, ticks: int | None) -> int:
         """The frame that begins nearest to a label's time."""
@@ -119,10 +120,12 @@ class FrontEnd:
         ours, theirs = self.settings, other.settings
         if other.origin is Origin.UNKNOWN:
             ours = {"TARGETKIND": str(Kind.from_code(self.kind.code))}
+        elif abs(self.frame_period - other.frame_period) * TICKS_PER_SECOND < 1:
+            ours.pop("TARGETRATE", None)  # an HTK file of ours gives the shift that was applied
         found = [
             f"{key} = {value}, not {theirs[key]}"
             for key, value in ours.items()
-            if theirs.get(key, value) != value
+            if theirs.get(key, value) != value and key not in MENDING_KEYS
         ]
         if self.transforms != other.transforms and other.origin is not Origin.UNKNOWN:
             own, wanted = (listing(x.label for x in each.transforms) for each in (self, other))

@@ -22,6 +22,9 @@ _HEADER = "iihH"  # frames, period in 100 ns, bytes a frame, kind
 _HEADER_SIZE = 12
 _COMPRESSED, _CHECKSUMMED = 0o2000, 0o10000
 _BASE = 0o77
+_VECTOR_QUANTISED = 0o40000
+_CEPSTRA_WITH_DELTAS = 4  # LPDELCEP
+_INTEGER_REFLECTIONS = 5  # the base of HTK's IREFC, which is LPREFC in 16 bits
 _CHECKSUM_MODULUS = 36897
 _RESONANCE_TRACKS = (".fb", 10_000, 32)  # the VTR database gives its 10 ms in microseconds
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
@@ -40,7 +43,8 @@ def _byte_order(header: bytes, file_size: int) -> str | None:
         for order in "><":
             frames, period, width, code = struct.unpack_from(order + _HEADER, header)
             size = _HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
-            if period > 0 and width > 0 and size == file_size:
+            surplus = _SCALE_ROWS * width * (code & _BASE == _INTEGER_REFLECTIONS)
+            if period > 0 and width > 0 and file_size in (size, size + surplus):
                 return order
     return None
 
@@ -56,7 +60,15 @@ def is_htk_features(path: Path) -> bool:
 def _is_plausible(header: bytes, order: str) -> bool:
     frames, period, width, code = struct.unpack(order + _HEADER, header)
     sizes = 0 < frames < 1 << 24 and 10_000 <= period <= 1_000_000 and 0 < width <= 4000
-    return bool(sizes and not width % 2 and Kind.from_code(code & ~(_COMPRESSED | _CHECKSUMMED)))
+    return bool(sizes and not width % 2 and _kind(code))
+
+
+def _kind(code: int) -> Kind | None:
+    if code & _BASE == _INTEGER_REFLECTIONS:
+        code += Kind("LPREFC").code - _INTEGER_REFLECTIONS
+    elif code & _BASE == _CEPSTRA_WITH_DELTAS:
+        code = code & ~_BASE | Kind("LPCEPSTRA", frozenset("D")).code
+    return Kind.from_code(code & ~(_COMPRESSED | _CHECKSUMMED | _VECTOR_QUANTISED))
 
 
 def read_htk_features(path: Path) -> HtkFeatures:
@@ -67,17 +79,18 @@ def read_htk_features(path: Path) -> HtkFeatures:
             f"{path} is an HTK parameter file that is cut short or damaged. Make it again."
         )
     frames, period, width, code = struct.unpack_from(order + _HEADER, data)
-    kind = Kind.from_code(code & ~(_COMPRESSED | _CHECKSUMMED))
-    compressed = bool(code & _COMPRESSED)
+    kind, compressed = _kind(code), bool(code & _COMPRESSED)
+    integers = code & _BASE == _INTEGER_REFLECTIONS
+    if integers and len(data) >= _HEADER_SIZE + (frames + _SCALE_ROWS) * width:
+        frames, compressed = frames + _SCALE_ROWS, True  # HCopy adds scales, and does not say so
     if (
         kind is None
-        or width % (2 if compressed else 4)
+        or width % (2 if compressed or integers else 4)
         or frames < compressed * _SCALE_ROWS
-        or (compressed and kind.base == "LPREFC")
     ):
         raise UtteranceError(
-            f"{path} is an HTK file of discrete data, or integer reflection coefficients "
-            f"(kind {code}). Give audio, or continuous features saved uncompressed."
+            f"{path} is an HTK file of DISCRETE data, or of an unknown kind ({code}). "
+            "Give audio, or continuous features."
         )
     body = data[_HEADER_SIZE : _HEADER_SIZE + frames * width]
     if code & _CHECKSUMMED and data[-2:] != _checksum(body, order):
@@ -87,6 +100,8 @@ def read_htk_features(path: Path) -> HtkFeatures:
         shorts = np.frombuffer(body, order + "i2").reshape(frames, -1)[_SCALE_ROWS:]
         with np.errstate(all="ignore"):  # what is not finite is refused by name later
             values = (shorts + shift) / scale
+    elif integers:
+        values = np.frombuffer(body, order + "i2").reshape(frames, width // 2) / 32767
     else:
         values = np.frombuffer(body, order + "f4").reshape(frames, width // 4)
     if (path.suffix.lower(), period, width) == _RESONANCE_TRACKS:

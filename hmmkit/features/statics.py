@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.arrays import Doubles, Flags, Floats
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
@@ -22,10 +22,14 @@ class Statics:
     origin: Origin
     formants: int = 0  # how many columns, at the end, are formants
     duration: float = 0.0  # of the recording, if there is one
+    start: float | None = None  # the time of a table's first row
+    sounding: Flags | None = None  # the frames that count towards means, if not all
+    stored_differences: tuple[Floats, ...] = ()
 
     def moments(self) -> Doubles:
         """Rows of counts, sums and sums of squares, which add up over a speaker's utterances."""
-        values, variances = self.features.choice(0)
+        counted = slice(None) if self.sounding is None else self.sounding
+        values, variances = self.features.choice(0, counted)
         counts = np.full(len(self.names), len(values))
         if variances is not None:
             counts = np.isfinite(variances).sum(axis=0)
@@ -48,16 +52,17 @@ class Statics:
             values = (values - means) * scales
 
         def joined(static: Doubles, dynamic: list[Doubles]) -> Floats:
-            if kind.has("N") and energy is not None:
-                static = np.delete(static, energy, axis=2)
+            if kind.suppressed in self.names:
+                static = np.delete(static, self.names.index(kind.suppressed), axis=2)
             return np.ascontiguousarray(np.concatenate([static, *dynamic], 2, dtype=np.float32))
 
-        features = FeatureArrays(joined(values, differences(values, config)))
+        known = [each * scales for each in self.stored_differences]
+        features = FeatureArrays(joined(values, differences(values, config, known)))
         if self.features.variances is not None:
             variances = self.features.variances * scales**2
             all_variances = joined(variances, difference_variances(variances, config))
             features = FeatureArrays(features.values, all_variances).checked()
-        front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
+        front_end = FrontEnd(config, kind.all_names(self.names), self.origin, start=self.start)
         return finished(features, front_end, self.duration)
 
 

@@ -1,70 +1,136 @@
 """Features as a text table with a row for each frame, as formant trackers write them."""
 
 import re
-from itertools import dropwhile
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.arrays import Doubles
+from hmmkit.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
-from hmmkit.files.text import as_number, read_lines
+from hmmkit.features.table_text import Row, decimal_mark, is_value, numbers, read_rows
+from hmmkit.features.table_times import TIME_COLUMN, RowTimes, row_times
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
-_MISSING = ("", "nan", "na", "--undefined--")
-_NOT_FEATURES = re.compile(r"(?i)utterance|time(\W.*|_s)?")
+_UNIT = r"\s*(\(.*\)|\[.*\])"
+_DEVIATION = re.compile(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
 
 
-def read_table_features(path: Path) -> tuple[FeatureArrays, tuple[str, ...]]:
+class Table(NamedTuple):
+    features: FeatureArrays
+    names: tuple[str, ...]
+    times: RowTimes | None = None
+    doubt: str | None = None  # why the rows may not be evenly spaced frames
+
+
+def read_table_features(path: Path) -> Table:
     """A header, if there is one, names the columns; NAME_sd holds the deviations of NAME."""
-    try:
-        lines = list(dropwhile(lambda each: each[1][0] == "#", read_lines(path)))
-    except HmmkitError as error:
-        raise UtteranceError(str(error)) from None
-    separator = next((mark for mark in ";\t," if lines and mark in lines[0][1]), None)
-    rows = [(n, [field.strip(' "') for field in line.split(separator)]) for n, line in lines]
-    # Spreadsheets leave separators in rows and columns beyond the data.
-    while rows and not any(rows[-1][1]):
-        rows.pop()
-    while rows and all(len(fields) > 1 and not fields[-1] for _, fields in rows):
-        rows = [(number, fields[:-1]) for number, fields in rows]
-    header = rows[0][1] if rows else []
-    named = not any(
-        as_number(x.replace(",", ".")) is not None or x.lower() in _MISSING for x in header
-    )
+    rows = read_rows(path)
+    header = rows[0].fields if rows else []
+    named = not any(map(is_value, header))
     if not (rows := rows[named:]):
         raise UtteranceError(f"{path} holds no frames. Write a row of numbers for each.")
     names = header if named else [f"x{column + 1}" for column in range(len(header))]
     if len(set(names)) < len(names):
         raise UtteranceError(f"{path}: its header repeats a name. Give each column its own.")
-    wanted = [column for column, name in enumerate(names) if not _NOT_FEATURES.fullmatch(name)]
-    table = np.empty((len(rows), len(wanted)))
-    for row, (number, fields) in zip(table, rows, strict=True):
-        try:
-            if len(fields) != len(names):
-                raise ValueError(f"has {len(fields)} columns, not {len(names)}")
-            row[:] = [_number(fields[column]) for column in wanted]
-        except ValueError as error:
-            raise UtteranceError(f"{path}:{number}: {error}. Correct it.") from None
-    if "utterance" in names and len({own[names.index("utterance")] for _, own in rows}) > 1:
+    clocks = [name for name in names if TIME_COLUMN.fullmatch(name)]
+    ids = [name for name in names if name.lower() == "utterance"]
+    if clocks:  # a row without even a time is no frame
+        rows = [row for row in rows if any(row.fields)]
+    rows = [_of_width(path, row, len(names)) for row in rows]
+    if ids and len({row.fields[names.index(ids[0])] for row in rows} - {""}) > 1:
         raise UtteranceError(f"{path} holds several utterances. Give each a file of its own.")
-    columns = dict(zip((names[column] for column in wanted), table.T, strict=True))
-    if not (kept := tuple(x for x in columns if not (x.endswith("_sd") and x[:-3] in columns))):
+    if not (wanted := [name for name in names if name not in (*clocks, *ids)]):
         raise UtteranceError(f"{path} has no column of features. Add one.")
-    values = np.column_stack([columns[name] for name in kept])
-    deviations = np.column_stack([columns.get(f"{name}_sd", np.zeros(len(rows))) for name in kept])
-    arrays = {"values": values}
+    numeric = [names.index(name) for name in (*wanted, *clocks[:1])]
+    mark = decimal_mark(row.fields[column] for row in rows for column in numeric)
+    table = _numbers(path, rows, numeric[: len(wanted)], mark)
+    times = doubt = None
+    if clocks and len(rows) > 1:
+        try:
+            times = row_times(_times(rows, numeric[-1], mark), clocks[0])
+        except ValueError as error:
+            row, cause = error.args
+            doubt = f"{path}:{rows[row].line}: this time {cause}, so the times are not used"
+    elif len(names) == 1 and (blank := _first_blank_line(rows)):
+        doubt = f"{path}:{blank}: is blank, and is passed over. For a missing value, write NaN"
+    features, kept = _features(path, rows, dict(zip(wanted, table.T, strict=True)), times)
+    return Table(features, kept if named else (), times, doubt)
+
+
+def _first_blank_line(rows: Sequence[Row]) -> int | None:
+    return next((a.line + 1 for a, b in pairwise(rows) if b.line > a.line + 1), None)
+
+
+def _of_width(path: Path, row: Row, width: int) -> Row:
+    if len(row.fields) < width or any(row.fields[width:]):
+        raise UtteranceError(
+            f"{path}:{row.line}: has {len(row.fields)} columns, not {width}. "
+            "Give each row a field for each column, with nothing but names above them."
+        )
+    return row
+
+
+def _numbers(path: Path, rows: Sequence[Row], columns: Sequence[int], mark: str | None) -> Doubles:
+    table = np.empty((len(rows), len(columns)))
+    for values, (line, fields) in zip(table, rows, strict=True):
+        try:
+            values[:] = numbers([fields[column] for column in columns], mark)
+        except ValueError as error:
+            raise UtteranceError(f"{path}:{line}: {error}. Correct it.") from None
+    return table
+
+
+def _times(rows: Sequence[Row], column: int, mark: str | None) -> Doubles:
+    times = np.full(len(rows), np.nan)
+    with suppress(ValueError):  # the first NaN then shows the row
+        for index, row in enumerate(rows):
+            (times[index],) = numbers([row.fields[column]], mark)
+    return times
+
+
+def _deviation_columns(path: Path, names: Sequence[str]) -> dict[str, str]:
+    """By the name of a feature, that of its deviations: F1_sd, "F1 Sd", "f1.SD (Hz)"."""
+
+    def plain(name: str) -> str:
+        return re.sub(rf"{_UNIT}$", "", name).lower()
+
+    found: dict[str, str] = {}
+    for name in names:
+        if match := _DEVIATION.fullmatch(name):
+            alike = (x for x in names if x != name and plain(x) == plain(match[1]))
+            owner = match[1] if match[1] in names else next(alike, None)
+            if owner is not None and found.setdefault(owner, name) != name:
+                raise UtteranceError(
+                    f"{path}: {found[owner]} and {name} are both deviations of {owner}. Keep one."
+                )
+    return found
+
+
+def _features(
+    path: Path, rows: Sequence[Row], columns: dict[str, Doubles], times: RowTimes | None
+) -> tuple[FeatureArrays, tuple[str, ...]]:
+    """A value is missing if it or its deviation is, and so is all of a row that was left out."""
+    spreads = _deviation_columns(path, list(columns))
+    for owner, name in spreads.items():
+        if len(rows) > 1 and np.isnan(columns[name]).all() and not np.isnan(columns[owner]).any():
+            raise UtteranceError(f"{path}: {name} is empty, so {owner} would be. Remove {name}.")
+        if (negative := columns[name] < 0).any():
+            line = rows[int(negative.argmax())].line
+            raise UtteranceError(f"{path}:{line}: {name} is negative. Give 0 or more.")
+    if not (kept := tuple(name for name in columns if name not in spreads.values())):
+        raise UtteranceError(f"{path} has no column of features. Add one.")
+    frames = np.arange(len(rows)) if times is None else times.frames
+    values, deviations = np.full((2, frames[-1] + 1, len(kept)), np.nan)
+    for column, name in enumerate(kept):
+        values[frames, column] = columns[name]
+        deviations[frames, column] = columns[spreads[name]] if name in spreads else 0
+    arrays, missing = {"values": values}, np.isnan(values) | np.isnan(deviations)
     with np.errstate(over="ignore"):  # too large for float32 is as good as infinite
-        if len(kept) < len(columns) or np.isnan(values).any():
-            arrays["variances"] = np.where(
-                np.isnan(values), np.inf, deviations * np.abs(deviations)
-            )
-        return FeatureArrays.from_arrays(arrays), kept if named else ()
-
-
-def _number(field: str) -> float:
-    try:
-        return np.nan if field.lower() in _MISSING else float(field)
-    except ValueError:
-        advice = "; write decimals with a point" * ("," in field)
-        raise ValueError(f"'{field[:40]}' is not a number{advice}") from None
+        if spreads or missing.any():
+            arrays["variances"] = np.where(missing, np.inf, deviations**2)
+        return FeatureArrays.from_arrays(arrays), kept

@@ -10,7 +10,7 @@ from hmmkit.kernels.spectrum import FilterBank
 from hmmkit.spectral import cepstrum, prediction
 from hmmkit.spectral.config import Config, Formants, SpectrumPart
 from hmmkit.spectral.filterbank import filter_corners, filter_weights
-from hmmkit.spectral.kind import CEPSTRAL, FILTERED, PREDICTIVE
+from hmmkit.spectral.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
 from hmmkit.spectral.windows import window
 
 _BLOCK_FRAMES = 2048  # whole spectra of a long recording would fill the memory
@@ -69,6 +69,8 @@ class Analyser:
             coefficients = self._logarithms(coefficients)
         if config.targetkind.base == "MFCC":
             coefficients = coefficients @ self._cosines
+        if has_empty_c0(config.targetkind):
+            coefficients = np.pad(coefficients, ((0, 0), (0, 1)))
         if not config.targetkind.has("E"):
             return coefficients
         return np.column_stack([coefficients, self._log_energy(np.concatenate(energies))])
@@ -121,14 +123,19 @@ class Analyser:
         return log_energy
 
 
+def has_empty_c0(kind: Kind) -> bool:
+    """HCopy gives these kinds a column for c0, and computes nothing to put in it."""
+    return kind.has("0") and kind.base in ("FBANK", "MELSPEC")
+
+
 def _check(config: Config) -> None:
     kind = config.targetkind
-    if kind.base == "LPDELCEP" or (kind.base == "USER" and config.formants is Formants.NONE):
+    if kind.base == "USER" and config.formants is Formants.NONE:
         raise HmmkitError(
             f"{kind} features cannot be made from audio. Give -C a config whose TARGETKIND is "
             "MFCC, FBANK, PLP, LPCEPSTRA or the like, such as -C mfcc39."
         )
-    if kind.has("0") and kind.base not in CEPSTRAL:
+    if kind.has("0") and kind.base not in (*CEPSTRAL, *FILTERED):
         raise HmmkitError(f"{kind.base} has no c0. Remove _0 from TARGETKIND, or write _E.")
     if config.frame_shift < 1 or config.frame_length < 2 or config.samplerate > 10_000_000:
         raise HmmkitError(

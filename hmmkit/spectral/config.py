@@ -9,6 +9,7 @@ from typing import Any
 from hmmkit.audio.source import Headerless, Source, rate_of_period
 from hmmkit.files.text import as_number
 from hmmkit.spectral.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
+from hmmkit.spectral.remarks import Remarks
 from hmmkit.units import TICKS_PER_SECOND
 
 _RANGES = {
@@ -18,6 +19,7 @@ _RANGES = {
     "SAMPLERATE": (0, 768_000),
     "HEADERSIZE": (0, 1_000_000),
     "SOURCECHANNELS": (1, 256),
+    "ADDDITHER": (-32768, 32768),
     "PREEMCOEF": (0, 1),
     "NUMCHANS": (2, 1000),
     "WARPFREQ": (0.5, 2),
@@ -36,9 +38,13 @@ _RANGES = {
     "ACCWINDOW": (1, 100),
     "THIRDWINDOW": (1, 100),
 }
+WRITING_KEYS = {"SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
 # These say how files are stored, and have no bearing on what the features are.
 _FILE_KEYS = {"SOURCEFORMAT", "SOURCERATE", "SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER"}
-_FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
+_FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SOURCEKIND", *WRITING_KEYS}
+# These mend a recording. A model remembers them, but takes features that were made otherwise.
+MENDING_KEYS = {"ADDDITHER", "FILLSILENCE"}
+HEADERLESS_FORMATS = ("NOHEAD", "ALIEN")
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
@@ -101,12 +107,15 @@ class Config:
     targetrate: float = 100_000.0
     samplerate: int = 0  # Hz; recordings are resampled to it. 0 takes them as they are.
     sourcerate: float = 0.0
+    sourcekind: str = ""
     sourceformat: str = ""
     sourceencoding: Encoding = Encoding.PCM16
     sourcechannels: int = 1
     byteorder: ByteOrder = ByteOrder.VAX
     headersize: int = 0
     stereomode: StereoMode = StereoMode.MEAN
+    adddither: float = 0.0
+    fillsilence: bool = False
     windowsize: float = 256_000.0
     zmeansource: bool = False
     preemcoef: float = 0.97
@@ -153,6 +162,7 @@ class Config:
     savewithcrc: bool = True
     naturalwriteorder: bool = False
     stated: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were given
+    remarks: Remarks = field(default_factory=Remarks, compare=False, repr=False)
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, str]) -> "Config":
@@ -166,21 +176,22 @@ class Config:
 
     @property
     def shapes_features(self) -> bool:
-        return not self.stated <= _FILE_KEYS
+        return not self.stated <= _FILE_KEYS | MENDING_KEYS
 
     def over(self, remembered: "Config") -> "Config":
-        """A config that is only about files adds to a model's. Any other takes its place."""
+        """A config that is only about the inputs adds to a model's. Any other takes its place."""
         if self.shapes_features:
             return self
-        return replace(
-            remembered, **{key.lower(): getattr(self, key.lower()) for key in _FILE_KEYS}
-        )
+        keys = _FILE_KEYS | (MENDING_KEYS & self.stated)
+        return replace(remembered, **{key.lower(): getattr(self, key.lower()) for key in keys})
 
     def _rules(self) -> Iterator[tuple[object, str]]:
         kind, base = self.targetkind, self.targetkind.base
-        for qualifier, needed in ("A", "D"), ("T", "A"), ("N", "D"), ("N", "E"):
+        for qualifier, needed in ("A", "D"), ("T", "A"), ("N", "D"):
             advice = f"_{qualifier} needs _{needed}. Add it to TARGETKIND."
             yield kind.has(qualifier) and not kind.has(needed), advice
+        advice = "_N needs _E or _0. Add one to TARGETKIND."
+        yield kind.has("N") and not kind.static.qualifiers, advice
         advice = "Headerless audio needs SOURCERATE, the sample period in 100 ns: 625 for 16 kHz."
         yield self._is_headerless and not 10 <= self.sourcerate <= 5000, advice
         yield 0 <= self.hifreq <= max(self.lofreq, 0), "HIFREQ must be above LOFREQ."
@@ -211,6 +222,8 @@ class Config:
         groups = {
             "targetkind targetrate drop": True,
             "samplerate windowsize formants": from_audio,
+            "adddither": from_audio and self.adddither != 0,
+            "fillsilence": from_audio and self.fillsilence,
             "formantpoles": from_audio and self.formants is not Formants.NONE,
             "zmeansource preemcoef usehamming windowtype": windowed,
             "windowalpha": windowed and self.window is WindowType.HAMMING,
@@ -238,7 +251,7 @@ class Config:
 
     @property
     def _is_headerless(self) -> bool:
-        return self.sourceformat in ("NOHEAD", "ALIEN")
+        return self.sourceformat in HEADERLESS_FORMATS
 
     @property
     def source(self) -> Source:

@@ -1,123 +1,167 @@
-"""Front-end configuration files, KEY = VALUE, and the built-in ones."""
+"""From config files to a front end's settings. Each line is used, refused or reported."""
 
 import logging
-import re
-from collections.abc import Iterator, Mapping
-from importlib import import_module
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import groupby
 
 from hmmkit.errors import HmmkitError, listing, suggestion
 from hmmkit.files.paths import Paths, as_paths
-from hmmkit.files.text import PathLike, as_number, line_error, read_lines
-from hmmkit.spectral.config import KEYS, Config, parse_value
-from hmmkit.spectral.kind import Kind
+from hmmkit.files.text import as_number
+from hmmkit.spectral import htk_keys
+from hmmkit.spectral.config import KEYS, WRITING_KEYS, Config, parse_value
+from hmmkit.spectral.config_text import (
+    Entry,
+    built_in_configs,
+    entries_of_line,
+    find_config,
+    read_entries,
+)
+from hmmkit.spectral.remarks import Remarks
+
+__all__ = ["built_in_configs", "read_config"]
 
 log = logging.getLogger(__name__)
 
-_ENTRY = re.compile(r"(?:\w+\s*:\s*)?(\w+)\s*=\s*(\S.*)")
-_WITHOUT_EFFECT = (
-    *("TRACE", "MAXTRYOPEN", "ABORTONERR", "NONUMESCAPES", "NATURALREADORDER", "AUDIOSIG"),
-    *("MEASURESIL", "OUTSILWARN", "SPEAKEROUT", "LINEOUT", "PHONESOUT", "LINEIN", "MICIN"),
-    *("ALLOWXWRDEXP", "ALLOWCXTEXP", "FORCECXTEXP", "FORCEOUT", "RAWMITFORMAT", "SAVEBINARY"),
-    *("BINARYACCFORMAT", "KEEPDISTINCT"),
-)
-# HTK's keys for things that are not implemented, with the value that turns each off.
-_ONLY_VALUE = {
-    "ADDDITHER": 0.0,
-    "V1COMPAT": "F",
-    "USESILDET": "F",
-    "HIGHDIFF": "F",
-    "TARGETFORMAT": "HTK",
-}
-_CUT_OFFS = ("WARPLCUTOFF", "WARPUCUTOFF")
-_HTK_KEYS = (
-    *("TARGETKIND", "TARGETRATE", "WINDOWSIZE", "ZMEANSOURCE", "PREEMCOEF", "USEHAMMING"),
-    *("DOUBLEFFT", "USEPOWER", "NUMCHANS", "LOFREQ", "HIFREQ", "WARPFREQ", *_CUT_OFFS),
-    *("LPCORDER", "COMPRESSFACT", "NUMCEPS", "CEPLIFTER", "CEPSCALE", "RAWENERGY", "ENORMALISE"),
-    *("ESCALE", "SILFLOOR", "DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"),
-)
-_COMMENT = re.compile(r"#.*")
-
-
-def built_in_configs() -> dict[str, Path]:
-    files = sorted(Path(import_module("hmmkit.configs").__path__[0]).iterdir())
-    return {file.stem: file for file in files if file.suffix == ".cfg"}
+_LACKING = htk_keys.CHANGE_FEATURES | htk_keys.CHANGE_MODELLING
+_STORAGE = {"C": "SAVECOMPRESSED", "K": "SAVEWITHCRC"}
 
 
 def read_config(
-    names: Paths | None, overrides: Mapping[str, object] | None = None
+    names: Paths | None, overrides: Mapping[str, object] | None = None, *, writes_htk: bool = False
 ) -> Config | None:
-    """Reads files, or built-in configs where no file has the name. Later ones override."""
+    """Reads files, or built-in configs where no file has the name. Later ones override.
+
+    `writes_htk` says that the features will be written as HTK parameter files.
+    """
     paths = as_paths(names)
-    settings = {key: value for name in paths for key, value in _read_settings(name).items()}
-    place = "config" if overrides or not paths else str(paths[-1])
+    if not paths and not overrides:
+        return None
+    sources = [list(read_entries(find_config(name))) for name in paths]
+    for name, entries in zip(paths, sources, strict=True):
+        if not entries:
+            log.warning("%s sets nothing.", name)
+    lines = (f"{key} = {value}" for key, value in (overrides or {}).items())
+    sources.append([entry for line in lines for entry in entries_of_line(line, "config")])
+    chosen: dict[str, Entry] = {}
+    for entries in sources:
+        for key, entry in _one_for_each_key(_usable(entries)).items():
+            if key in chosen and _rank(chosen[key]) > max(_rank(entry), 1):
+                _report_loser(chosen[key], entry)  # in HTK it would win
+            chosen[key] = entry
     try:
-        for key, value in (overrides or {}).items():
-            settings |= _read_entry(f"{key} = {value}", place)
-        return Config.from_settings(settings) if paths or overrides else None
+        config = Config.from_settings(_settings(chosen))
     except ValueError as error:
-        raise HmmkitError(f"{place}: {error}") from None
+        raise HmmkitError(f"{'config' if overrides else paths[-1]}: {error}") from None
+    return replace(config, remarks=_remarks(chosen, writes_htk))
 
 
-def _read_settings(name: PathLike) -> dict[str, str]:
-    path = name
-    if name != "-" and (Path(name).is_dir() or not Path(name).exists()):
-        built_in = built_in_configs()
-        if str(name) not in built_in:
-            raise HmmkitError(
-                f"{name}: is neither a file nor a built-in config ({listing(built_in)})."
-                + suggestion(str(name), built_in)
-            )
-        path = built_in[str(name)]
-    settings: dict[str, str] = {}
-    faults = []
-    for number, entry in read_lines(path, comment=_COMMENT):
+def _settings(chosen: Mapping[str, Entry]) -> dict[str, str]:
+    settings = {key: entry.value for key, entry in chosen.items() if key in KEYS}
+    qualifiers = settings.get("TARGETKIND", "").upper().split("_")
+    if qualifiers == ["ANON"]:  # HTK's default: as the source is
+        del settings["TARGETKIND"]
+    return {key: "T" for letter, key in _STORAGE.items() if letter in qualifiers} | settings
+
+
+def _remarks(chosen: Mapping[str, Entry], writes_htk: bool) -> Remarks:
+    built_in = set(map(str, built_in_configs().values()))
+    own = {key: x.path for key, x in chosen.items() if key in KEYS and x.path not in built_in}
+    if not writes_htk and (unused := [key for key in own if key in WRITING_KEYS]):
+        log.info("Not used, as no HTK parameter file is written: %s.", listing(unused))
+    modelling = (x for key, x in chosen.items() if key in htk_keys.CHANGE_MODELLING)
+    return Remarks(
+        {key: path for key, path in own.items() if key not in WRITING_KEYS},
+        [f"{entry.place}: {_refusal(entry)}" for entry in modelling if _is_lacking(entry)],
+    )
+
+
+def _usable(entries: Iterable[Entry]) -> list[Entry]:
+    """Refuses what is wrong, and reports what has no effect."""
+    usable, ignored, faults = [], [], []
+    for entry in entries:
         try:
-            settings.update(_read_entry(entry, f"{path}:{number}"))
+            if not entry.key:
+                raise ValueError(f"expected KEY = VALUE, not '{entry.value[:60]}'.")
+            if entry.key in htk_keys.CHANGE_MODELLING:
+                usable.append(entry)
+                ignored += [entry] * _is_lacking(entry)
+            elif _rank(entry) < 0 or entry.key in htk_keys.WITHOUT_EFFECT:
+                ignored.append(entry)
+            elif right := htk_keys.MISSPELT.get(entry.key):
+                message = "%s: %s is ignored, as it is by HTK, where the key is %s."
+                log.warning(message, entry.place, entry.key, right)
+            else:
+                _check(entry)
+                usable.append(entry)
         except ValueError as error:
-            faults.append(str(line_error(path, number, str(error))))
-    if not settings and not faults:
-        log.warning("%s sets nothing.", path)
+            faults.append(f"{entry.place}: {error}")
     if faults:
         raise HmmkitError("\n".join(faults[:20]))
-    return settings
+    for path, own in groupby(ignored, lambda entry: entry.path):
+        names = (x.name + f" (line {x.line})" * bool(x.line) for x in own)
+        log.warning("%s: ignored, with no effect here: %s.", path, listing(names))
+    return usable
 
 
-def _read_entry(entry: str, place: str) -> dict[str, str]:
-    match = _ENTRY.fullmatch(entry)
-    if match is None:
-        raise ValueError(f"expected KEY = VALUE, not '{entry[:60]}'.")
-    key, value = match[1].upper(), match[2].strip("\"'")
-    if (key, value.upper()) == ("TARGETKIND", "ANON"):  # HTK's default: as the source is
-        return {}
-    if key in KEYS:
-        parse_value(key, value)
-        return {key: value}
-    if key in _WITHOUT_EFFECT:
-        log.warning("%s: %s has no effect here and is ignored.", place, key)
-    elif key in _ONLY_VALUE:
-        if _ONLY_VALUE[key] not in (as_number(value), value.upper().replace("FALSE", "F")):
-            raise ValueError(f"only {key} = {_ONLY_VALUE[key]} is supported. Remove this line.")
-    elif key != "SOURCEKIND":  # every file says what it holds
-        hint = suggestion(key, KEYS) or " Remove it; hmmkit's manual lists the keys."
-        raise ValueError(f"{key} is not a key that hmmkit knows.{hint}")
-    return {}
+def _check(entry: Entry) -> None:
+    if entry.key in htk_keys.CHANGE_FEATURES:
+        if _is_lacking(entry):
+            raise ValueError(_refusal(entry))
+    elif entry.key not in KEYS:
+        hint = suggestion(entry.key, KEYS) or " Remove it; hmmkit's manual lists the keys."
+        raise ValueError(f"{entry.key} is not a key that hmmkit knows.{hint}")
+    else:
+        _meaning(entry)
 
 
-def beyond_htk(config: Config) -> list[str]:
-    """The settings that HCopy cannot follow."""
-    usual = Config(targetkind=config.targetkind).settings(from_audio=True)
-    return [
-        f"{key} = {value}"
-        for key, value in config.settings(from_audio=True).items()
-        if (key not in (*_HTK_KEYS, "SAMPLERATE") and value != usual.get(key))
-        or (key == "TARGETKIND" and Kind(config.targetkind.base).code == Kind("USER").code)
-        or (key in _CUT_OFFS and value == "0")  # HTK has no defaults for them
-    ]
+def _is_lacking(entry: Entry) -> bool:
+    return _meaning(entry) != _meaning(entry._replace(value=_LACKING[entry.key] or "\0"))
 
 
-def hcopy_lines(config: Config) -> Iterator[str]:
-    yield f"# For recordings of {config.samplerate} Hz: HCopy does not resample.\n"
-    yield "SOURCEFORMAT = WAV\n"
-    settings = config.settings(from_audio=True)
-    yield from (f"{key} = {value}\n" for key, value in settings.items() if key in _HTK_KEYS)
+def _refusal(entry: Entry) -> str:
+    if (only := _LACKING[entry.key]) is None:
+        return f"{entry.key} would change HTK's result, and hmmkit lacks it. Remove this line."
+    return f"only {entry.key} = {only} is supported. Remove this line."
+
+
+def _meaning(entry: Entry) -> object:
+    """The same for each way of spelling a value."""
+    word = entry.value.upper()
+    if entry.key in KEYS and (entry.key, word) != ("TARGETKIND", "ANON"):
+        return parse_value(entry.key, entry.value)
+    number = as_number(word)
+    return {"FALSE": "F", "TRUE": "T"}.get(word, word) if number is None else number
+
+
+def _rank(entry: Entry) -> int:
+    """As in HTK, an entry for the module that reads it beats a plain one. Others are not read."""
+    if not entry.module:
+        return 1
+    if entry.module == "HPARM" or entry.key in htk_keys.CHANGE_MODELLING:
+        return 3
+    if (entry.module, entry.key) == ("HCOPY", "TARGETKIND"):  # there it only tells audio from not
+        return 0
+    return 2 if entry.key in htk_keys.READ_BY.get(entry.module, ()) else -1
+
+
+def _one_for_each_key(entries: Iterable[Entry]) -> dict[str, Entry]:
+    chosen: dict[str, Entry] = {}
+    for entry in entries:
+        earlier = chosen.get(entry.key, entry)
+        if _rank(earlier) > _rank(entry):
+            _report_loser(entry, earlier)
+            continue
+        if earlier.path == entry.path:  # to override an included file is the point of including it
+            _report_loser(earlier, entry)
+        chosen[entry.key] = entry
+    return chosen
+
+
+def _report_loser(loser: Entry, winner: Entry) -> None:
+    if _meaning(loser) != _meaning(winner):
+        log.warning(
+            "%s: %s = %s is not used, because %s sets %s = %s.",
+            *(loser.place, loser.name, loser.value),
+            *(winner.place, winner.name, winner.value),
+        )

@@ -1,5 +1,7 @@
 """Differences over time, and the variances that follow from them. Time is the last axis but one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hmmkit.arrays import Doubles
@@ -15,11 +17,11 @@ def _windows(config: Config) -> list[int]:
     return [config.deltawindow, config.accwindow, config.thirdwindow][: config.targetkind.orders]
 
 
-def differences(values: Doubles, config: Config) -> list[Doubles]:
-    """Deltas, accelerations and third differences, as far as the kind asks."""
-    orders = []
+def differences(values: Doubles, config: Config, known: Sequence[Doubles] = ()) -> list[Doubles]:
+    """Deltas, accelerations and third differences as far as the kind asks, after those known."""
+    orders, values = list(known), known[-1] if known else values
     factors = config.deltascale, config.accscale, 1
-    for window, factor in zip(_windows(config), factors, strict=False):
+    for window, factor in list(zip(_windows(config), factors, strict=False))[len(known) :]:
         lags = [window] if config.simplediffs else range(1, window + 1)
         frames = values.shape[-2]
         padded = values.take(np.arange(-window, frames + window), axis=-2, mode="clip")

@@ -7,7 +7,6 @@ _BASES = {
     "LPC": 1,
     "LPREFC": 2,
     "LPCEPSTRA": 3,
-    "LPDELCEP": 4,
     "MFCC": 6,
     "FBANK": 7,
     "MELSPEC": 8,
@@ -27,7 +26,7 @@ _QUALIFIERS = {
     "N": 0o200,
     "Z": 0o4000,
 }
-_STORAGE_QUALIFIERS = {"C", "K"}
+_STORAGE_QUALIFIERS = {"C", "K", "V"}  # a model of Gaussians does not see the index that _V adds
 CEPSTRAL = ("MFCC", "LPCEPSTRA", "PLP", "CEPSTRUM")
 FILTERED = ("MFCC", "FBANK", "MELSPEC", "PLP")
 PREDICTIVE = ("LPC", "LPREFC", "LPCEPSTRA", "PLP")
@@ -45,6 +44,8 @@ class Kind:
     def parse(cls, text: str) -> "Kind | None":
         base, *qualifiers = text.upper().split("_")
         kept = frozenset(qualifiers) - _STORAGE_QUALIFIERS
+        if base == "LPDELCEP":  # an old name
+            base, kept = "LPCEPSTRA", kept | {"D"}
         return cls(base, kept) if base in _BASES and kept <= _QUALIFIERS.keys() else None
 
     @classmethod
@@ -72,6 +73,11 @@ class Kind:
     def static(self) -> "Kind":
         return Kind(self.base, self.qualifiers & set("0E"))
 
+    @property
+    def suppressed(self) -> str | None:
+        """The name of the static column that _N leaves out."""
+        return ("energy" if self.has("E") else "c0") if self.has("N") else None
+
     @cache  # noqa: B019 (there are few kinds)
     def static_names(self, count: int) -> tuple[str, ...]:
         extras = ["c0"] * self.has("0") + ["energy"] * self.has("E")
@@ -82,7 +88,7 @@ class Kind:
     @cache  # noqa: B019
     def all_names(self, static_names: tuple[str, ...]) -> tuple[str, ...]:
         prefixes = ["d_", "dd_", "ddd_"][: self.orders]
-        kept = [name for name in static_names if not (self.has("N") and name == "energy")]
+        kept = [name for name in static_names if name != self.suppressed]
         return (*kept, *(prefix + name for prefix in prefixes for name in static_names))
 
     def names(self, dimensions: int) -> tuple[str, ...]:

@@ -1,9 +1,6 @@
 """What hexport writes gives our results: read back and, where HTK_BIN is set, in HTK's tools."""
 
-import os
-import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,25 +14,12 @@ import hmmkit
 from hmmkit.acoustic.model_file import load_model, save_model
 from hmmkit.features.htk_features import read_htk_features
 from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.spectral.config_file import read_config
+from hmmkit.spectral.hcopy_config import beyond_htk, hcopy_lines
 
 PLAIN = "UP a b\nDOWN c d\nDOWN 0.5 c a\n"
 HTK_STYLE = "UP a b sp\nDOWN c d sp\nSIL [] sil\n"
 SEARCHES = ["", "--grammar gram", "--lm lm -s 3"]
-
-
-@pytest.fixture
-def htk(tmp_path):
-    if "HTK_BIN" not in os.environ:
-        pytest.skip("HTK's tools are absent; set HTK_BIN")
-
-    def run_tool(line, *more):
-        tool, *arguments = line.split()
-        command = [Path(os.environ["HTK_BIN"], tool), *arguments, *more]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert (done.returncode, done.stderr) == (0, ""), done.stdout
-        return done.stdout
-
-    return run_tool
 
 
 def assert_same_models(read, model):
@@ -195,3 +179,81 @@ def test_what_htk_lacks_is_named(run, toy, tmp_path):
     assert "cannot hold the phones ax-h" in run("hexport -H odd.h5 --out y").err
     np.savez("unsure.npz", values=[[1.0]], variances=[[1.0]])
     assert "an HTK file cannot hold" in run("hcopy unsure.npz unsure.htk").err
+
+
+@pytest.mark.parametrize(
+    ("lines", "lacking"),
+    [
+        ("TARGETKIND = MFCC_0_E_D", "TARGETKIND = MFCC_0_E_D"),
+        ("TARGETKIND = LPCEPSTRA_0", "TARGETKIND = LPCEPSTRA_0"),
+        ("TARGETKIND = LPCEPSTRA\nLPCORDER = 8", "NUMCEPS = 12"),
+        ("TARGETKIND = MFCC\nWINDOWSIZE = 50000", "WINDOWSIZE = 50000"),
+        ("TARGETKIND = MFCC\nSAMPLERATE = 11025\nLOFREQ = 99", "LOFREQ = 99"),
+    ],
+)
+def test_what_hcopy_would_refuse_is_named(run, tmp_path, lines, lacking):
+    train_on_noise(run, tmp_path, lines)
+    assert f"for it lacks {lacking}." in run("hexport -H m.h5 --out htk").err
+    assert not (tmp_path / "htk/hcopy.cfg").exists()
+
+
+def train_on_noise(run, tmp_path, lines):
+    noise = np.random.default_rng(0).normal(0, 0.1, 8000) * np.linspace(0.1, 1, 8000)
+    soundfile.write("a.wav", noise, 16000)
+    (tmp_path / "a.lab").write_text("hiss")
+    (tmp_path / "cfg").write_text(lines)
+    assert run("hinit -C cfg --out m.h5 a.wav").code == 0
+
+
+def test_hvite_is_left_to_suppress_the_energy(run, tmp_path):
+    train_on_noise(run, tmp_path, "TARGETKIND = MFCC_E_D_N\nLOFREQ = 100\nESCALE = 0.00005")
+    assert "HVite -C htk/hvite.cfg" in run("hexport -H m.h5 --out htk").err
+    expected = {"TARGETKIND = MFCC_E_D", "HIFREQ = 7999.999", "ESCALE = 0.00005"}
+    assert expected < set((tmp_path / "htk/hcopy.cfg").read_text().splitlines())
+    assert (tmp_path / "htk/hvite.cfg").read_text() == "TARGETKIND = MFCC_E_D_N\n"
+
+
+@pytest.mark.parametrize("kind", ["MFCC_E_D_A_N", "PLP_0_D_N_Z"])
+def test_hvite_scores_suppressed_energy_as_we_do(run, htk, tmp_path, kind):
+    train_on_noise(run, tmp_path, f"TARGETKIND = {kind}\nUSEPOWER = T")
+    run("hexport -H m.h5 --out .")
+    run("hvite-unc -H m.h5 --out ours.mlf a.wav")
+    htk("HCopy -C hcopy.cfg a.wav a.mfc")
+    htk("HVite -C hvite.cfg -H hmmdefs -w wdnet -i theirs.mlf dict hmmlist a.mfc")
+    ours, theirs = (read_transcripts(f"{x}.mlf").labels["a"] for x in ("ours", "theirs"))
+    assert ours == [x._replace(score=pytest.approx(x.score, abs=0.5)) for x in theirs]
+
+
+@settings(max_examples=150)
+@given(
+    base=st.sampled_from(["MFCC", "FBANK", "MELSPEC", "PLP", "LPC", "LPREFC", "LPCEPSTRA"]),
+    qualifiers=st.sampled_from(["", "_0", "_E", "_0_E", "_E_D_A_T_Z", "_0_D_Z", "_0_E_D"]),
+    rate=st.sampled_from([8000, 11025, 16000, 44100]),
+    keys=st.fixed_dictionaries(
+        {},
+        optional={
+            "LOFREQ": st.sampled_from([0, 120]),
+            "HIFREQ": st.sampled_from([-5, 3400, 4000, 5512.5]),
+            "NUMCEPS": st.sampled_from([1, 8, 16]),
+            "LPCORDER": st.sampled_from([1, 14]),
+            "WINDOWSIZE": st.sampled_from([80000, 200000]),
+            "COMPRESSFACT": st.sampled_from([0.5, 1]),
+            "CEPLIFTER": st.just(0),
+            "RAWENERGY": st.just("F"),
+            "SIMPLEDIFFS": st.just("T"),
+        },
+    ),
+)
+def test_hcopy_runs_every_config_that_is_written(htk, tmp_path, base, qualifiers, rate, keys):
+    path = tmp_path / "a.wav"
+    soundfile.write(path, np.random.default_rng(0).normal(0, 0.1, rate // 4), rate)
+    keys = keys | {"TARGETKIND": base + qualifiers, "USEPOWER": "T", "SAMPLERATE": rate}
+    try:
+        ours = hmmkit.Features.read(path, keys)["a"].values
+    except hmmkit.HmmkitError:
+        return
+    if not beyond_htk(config := read_config(None, keys)):
+        (tmp_path / "cfg").write_text("".join(hcopy_lines(config)))
+        htk("HCopy -C cfg a.wav a.htk")
+        errors = np.abs(read_htk_features(tmp_path / "a.htk").values - ours)
+        assert (errors < 2e-3 * (1 + np.abs(ours).max(axis=0))).all()

@@ -1,0 +1,64 @@
+"""From the contents of an HTK parameter file to the features that a config or a model wants."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.errors import UtteranceError
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.features.htk_features import HtkFeatures
+from hmmkit.features.statics import Statics, finished
+from hmmkit.spectral.config import Config, Formants
+from hmmkit.spectral.kind import Kind
+
+
+def is_finished_for(stored: HtkFeatures, wanted: FrontEnd) -> bool:
+    """Whether it is as we write these features, where their kind is one that HTK calls USER."""
+    return (
+        stored.kind.base == "USER"
+        and stored.kind.code == wanted.kind.code
+        and wanted.origin is Origin.AUDIO  # or it could be what they are made from
+        and wanted.config.formants is Formants.NONE
+        and stored.values.shape[1] == len(wanted.names)
+    )
+
+
+def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> tuple[FeatureArrays, FrontEnd]:
+    config = replace(wanted.config, targetrate=stored.period)
+    front_end = replace(wanted, config=config, origin=Origin.IMPORTED)
+    features = FeatureArrays(stored.values[None]).checked()
+    return features.lasting(features.frames * front_end.frame_period), front_end
+
+
+def converted(
+    stored: HtkFeatures, config: Config, path: Path, keep_differences: bool
+) -> Statics | tuple[FeatureArrays, FrontEnd]:
+    """As in HCopy, qualifiers can be added, and differences, c0 and energy left out."""
+    kind, features = config.targetkind, FeatureArrays(stored.values[None])
+    if config.formants is not Formants.NONE:
+        raise UtteranceError(f"{path} holds features, and formants need the audio. Give that.")
+    held = stored.kind
+    names = held.names(stored.values.shape[1])
+    if stored.kind.code == kind.code:
+        return finished(features.checked(), FrontEnd(config, names, Origin.IMPORTED))
+    statics = held.static_names(len(names) // (held.orders + 1))
+    wanted = kind.static_names(
+        len(statics) - len(held.static.qualifiers) + len(kind.static.qualifiers)
+    )
+    if (
+        Kind(held.base).code != Kind(kind.base).code
+        or not set(wanted) <= set(names)
+        or held.has("N")
+        or held.has("Z") > kind.has("Z")
+    ):
+        raise UtteranceError(
+            f"{path} holds {stored.kind}, which cannot become {kind}. Start from the audio."
+        )
+    features, columns = features.checked(), np.array([names.index(name) for name in wanted])
+    # HTK makes the differences anew when it leaves out c0 or energy.
+    orders = min(held.orders, kind.orders) * (keep_differences and held.static == kind.static)
+    parts = [features.values[:, :, columns + order * len(statics)] for order in range(orders + 1)]
+    found = Statics(FeatureArrays(parts[0]), wanted, config, Origin.IMPORTED)
+    return replace(found, stored_differences=tuple(parts[1:]))

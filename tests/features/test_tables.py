@@ -1,0 +1,103 @@
+"""Tables keep their times, deviations and numbers."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import hmmkit
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text, config=None):
+        (tmp_path / "a.csv").write_text(text)
+        return hmmkit.Features.read(tmp_path / "a.csv", config)["a"]
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "F1,F1 Sd\n1510.25,20\n900,\n",
+        "F1\tF1.SD\n1510.25\t20\n900\t\n",
+        'F1,f1_sd\n"1,510.25",20\n"900",NA\n',
+        "F1;F1 (sd)\n1.510,25;20\n900;\n",
+        "sep=|\nF1|F1sd\n1 510,25|20,0\n900|#N/A\n",
+        '"F1" "F1 SD (Hz)"\n1510.25  20\n900 --undefined--\n',
+        "\tF1\tF1_sd\n\t1510.25\t20\n\t\t5\n",
+    ],
+)
+def test_spellings_of_values_and_deviations(read, text):
+    found = read(text)
+    assert found.names == ("F1",)
+    assert_array_equal([found.values[:, 0], found.variances[:, 0]], [[1510.25, 0], [400, np.inf]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('f1,f2\n500,"1,510"\n', "a.csv:2: the comma of '1,510' may mark decimals or thousands"),
+        ("f1;f2\n500.5;1\n2;3,5\n", "a.csv:3: '3,5' is not a number; write all decimals with"),
+        ("f1,f1_sd\n500,1\n500,-1\n", "a.csv:3: f1_sd is negative"),
+        ("f1,f1_sd\n500,\n510,\n", "f1_sd is empty"),
+        ("f1,f1_sd,F1 SD\n500,1,2\n", "both deviations of f1"),
+        ("f1,f2\n500,1,510.25\n", "a.csv:2: has 3 columns, not 2"),
+    ],
+)
+def test_what_is_ambiguous_is_named(read, text, message):
+    with pytest.raises(hmmkit.HmmkitError, match=message):
+        read(text)
+
+
+@given(
+    period=st.sampled_from([0.002, 0.005, 0.00625, 0.01, 0.0125, 0.02]),
+    start=st.floats(0, 0.05),
+    digits=st.integers(4, 8),
+    rows=st.integers(60, 300),
+)
+def test_rounded_times_give_the_true_period(read, caplog, period, start, digits, rows):
+    times = start + period * np.arange(rows)
+    found = read("Time (s),f1\n" + "".join(f"{time:.{digits}f},1\n" for time in times))
+    assert_allclose(np.diff(found.times), period, rtol=1e-9)
+    assert_allclose(found.times, times, atol=1e-4)
+    assert not caplog.messages
+
+
+def test_times_survive_an_archive_and_rows_that_were_left_out_are_missing(run):
+    Path("a.csv").write_text("time_ms,f1\n25,1\n31.25,2\n,\n50,3\n56.25,4\n")
+    assert run("hcopy --out a.h5 a.csv").err == "1 done, 0 skipped\n"
+    rows = list(csv.DictReader(io.StringIO(run("hlist --csv a.h5").out)))
+    assert [row["f1"] for row in rows] == ["1", "2", "nan", "nan", "3", "4"]
+    assert_allclose([float(row["time"]) for row in rows], 0.025 + 0.00625 * np.arange(6))
+
+
+@pytest.mark.parametrize(
+    ("text", "config", "warning"),
+    [
+        ("time,x\n0,1\n.005,1\n.01,1", {"TARGETRATE": 1e5}, "rows 5 ms apart, but they are taken"),
+        ("time,x\n0,1\n.01,1\n.005,1", None, "a.csv:4: this time is not after the one before"),
+        ("time,x\n0,1\n10,1\n20,1", None, "a.csv:3: this time is 10 s after the one before"),
+        ("time,x\n0,1\n0:01,1\n0:02,1", None, "a.csv:3: this time is not a number"),
+        ("time,x\n12,1\n12.01,1\n12.02,1", None, "begins at 12 s"),
+        ("x\n1\n\n2\n3", None, "a.csv:3: is blank"),
+    ],
+)
+def test_times_that_cannot_be_kept_are_named(read, caplog, text, config, warning):
+    assert_allclose(np.diff(read(text, config).times), [0.01, 0.01])
+    (said,) = caplog.messages
+    assert warning in said
+
+
+@given(st.lists(st.sampled_from([*'019.,;\t\n\n" -e', "inf", "nan", "sd", "x"]), max_size=30))
+def test_any_timed_table_gives_features_or_an_error_of_ours(read, pieces):
+    try:
+        assert len(read("time,x\n0,1\n" + "".join(pieces)))
+    except hmmkit.HmmkitError as error:
+        assert "a.csv" in str(error) or "at frame" in str(error)
