@@ -46,7 +46,10 @@ def hcopy(
     """
     inputs, config = as_paths(inputs), as_paths(config)
     workers, owners = Workers(jobs, skip_bad, shard, scheduler), Speakers(speaker_mask, speakers)
-    settings, wanted = read_config(config), None if transform is None else load_transform(transform)
+    if out is None and script is None and len(inputs) == 2 and Path(inputs[1]).suffix == ".h5":
+        out = inputs.pop()
+    settings = read_config(config, writes_htk=out is None or format == "htk")
+    wanted = None if transform is None else load_transform(transform)
     extractor = Extractor(settings, wanted)
     require(
         extractor.by_speaker or not owners.are_given,
@@ -55,8 +58,6 @@ def hcopy(
     require(format in (None, "hdf5", "htk"), "--format must be hdf5 or htk.")
     sources: list[Sources] = [config, transform, segments, speakers, script]
 
-    if out is None and script is None and len(inputs) == 2 and Path(inputs[1]).suffix == ".h5":
-        out = inputs.pop()
     if out is None:
         pairs = gather_pairs(inputs, script)
         needs_out = {"speakers": extractor.by_speaker, "--segments": segments, "--format": format}

@@ -73,6 +73,8 @@ def gather_corpus(
             f"{paths[0].path}: holds finished features, so -C would do nothing. "
             "Leave it out, or start from the audio."
         )
+    for path, archive in archives.items():
+        extractor.notice_archive(archive.front_end, path, alone=not files)
     if files and moments is None and extractor.by_speaker:
         raise HmmkitError(
             f"{files[0].path}: the front end normalises by speaker. Make an archive first, "

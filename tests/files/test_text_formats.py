@@ -151,7 +151,7 @@ def test_damaged_files_give_a_result_or_our_own_error(parse, tmp_path, reader, d
         (read_dictionary, "A a\né e\n".encode("latin-1"), "file:2: is not UTF-8"),
         (read_config, "\nNUMCHAN = 3", "file:2: NUMCHAN is not a key .* Did you mean NUMCHANS"),
         (read_config, "TARGETRATE = 10", "file:1: .*10 ms is 100000"),
-        (read_config, "ADDDITHER = 1", "file:1: only ADDDITHER = 0"),
+        (read_config, "V1COMPAT = T", "file:1: only V1COMPAT = F"),
         (read_config, "TARGETKIND = MFCC_A", "_A needs _D"),
         (read_grammar, "$digit = A;\n( $digits )", r"file:2: \$digits is not defined. Did you"),
         (read_grammar, "( A\n| )", "file:2: expected a word"),
