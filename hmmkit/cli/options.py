@@ -68,7 +68,7 @@ def model(required: bool = True) -> Decorator:
 
 
 def _config_names() -> Iterable[str]:
-    from hmmkit.spectral.config_file import built_in_configs
+    from hmmkit.spectral.config_text import built_in_configs
 
     return built_in_configs()
 

@@ -115,8 +115,6 @@ def _all_values(context: click.Context, words: list[str]) -> tuple[dict[Any, Any
     return values, others
 
 
-
-
 def _check_repeats(context: click.Context, option: click.Option, values: Sequence[Any]) -> None:
     """Scripts override a setting by repeating it. A second file would drop the first."""
     if len(values) < 2 or len({option.type_cast_value(context, each) for each in values}) == 1:
