@@ -74,10 +74,11 @@ def _make_utterances(rng):
     write_mlf(Path("words.mlf"), words)
     write_mlf(Path("phones.mlf"), timed)
     write_mlf(Path("second.mlf"), {"z0": ["UP"]})
+    write_mlf(Path("unknown.mlf"), {"a0": ["UP", "OVER"]})
     write_mlf(Path("longer.mlf"), {name: [*own, "UP", "UP"] for name, own in words.items()})
     mixed = {name: [own[0].lower(), "DOWN", "ao", "aa", "iy"] for name, own in words.items()}
     # NIST's costs take e0 as ten substitutions, and HTK's as seven deletions and insertions.
-    write_mlf(Path("spoken.mlf"), words | {"e0": "1234567XYZ", "e1": ["aa"]})
+    write_mlf(Path("spoken.mlf"), words | {"e0": "1234567XYZ", "e1": ["aa", "(UH)"]})
     write_mlf(Path("mixed.mlf"), mixed | {"e0": "XYZ8888888", "e1": ["ao"]})
 
 

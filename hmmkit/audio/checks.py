@@ -1,7 +1,5 @@
 """Checks on samples, whether they come from a file or from an array."""
 
-import logging
-from collections import defaultdict
 from functools import reduce
 
 import numpy as np
@@ -9,32 +7,16 @@ import numpy as np
 from hmmkit import limits
 from hmmkit.arrays import Floats
 from hmmkit.errors import UtteranceError
+from hmmkit.notices import Notices
 
-log = logging.getLogger(__name__)
-
-_MOST_NAMED = 5
+MOST_NAMED = 5  # recordings with one fault
 _ENOUGH_FRAMES = 1 << 13  # to judge a recording's power by
 _CANCELLED = 0.1  # of the power that the mean of unrelated channels would have
 _CANCELLING = (
-    "{}: its channels cancel each other, so the loudest was used in place of their mean. "
+    "%s: its channels cancel each other, so the loudest was used in place of their mean. "
     "To choose one, set STEREOMODE to LEFT or RIGHT in a config."
 )
-_CONSTANT = "{} holds no sound: all its samples are the same. Check the recording"
-
-
-class Warnings:
-    """Names a recording once however often it is read, and only the first few with each fault."""
-
-    def __init__(self) -> None:
-        self._named: defaultdict[str, set[str]] = defaultdict(set)
-
-    def add(self, message: str, name: object) -> None:
-        """`message` has {} for the name."""
-        named = self._named[message]
-        if len(named) < _MOST_NAMED and str(name) not in named:
-            named.add(str(name))
-            is_last = len(named) == _MOST_NAMED
-            log.warning(message.replace("{}", str(name)) + is_last * " No more such are named.")
+_CONSTANT = "%s holds no sound: all its samples are the same. Check the recording"
 
 
 def check_rate(name: object, rate: int) -> None:
@@ -54,20 +36,20 @@ def check_channel(name: object, channel: int, channels: int) -> None:
         )
 
 
-def one_channel(samples: Floats, channel: int | None, name: object, warnings: Warnings) -> Floats:
+def one_channel(samples: Floats, channel: int | None, name: object, notices: Notices) -> Floats:
     """The chosen channel or the mean of all. A single channel is taken whatever was chosen."""
     advice = "."
     if samples.ndim > 1 and samples.shape[1] > 1 and channel is not None:
         check_channel(name, channel, samples.shape[1])
         samples, advice = samples[:, channel].copy(), ", and the channel that was chosen."
     elif samples.ndim > 1:
-        samples = _mixed(samples, name, warnings)
+        samples = _mixed(samples, name, notices)
     if len(samples) > 1 and samples[0] == samples[-1] and samples.min() == samples.max():
-        warnings.add(_CONSTANT + advice, name)
+        notices.warn(_CONSTANT + advice, name, most=MOST_NAMED)
     return samples
 
 
-def _mixed(samples: Floats, name: object, warnings: Warnings) -> Floats:
+def _mixed(samples: Floats, name: object, notices: Notices) -> Floats:
     mean: Floats = reduce(np.add, samples.T) / samples.shape[1]  # mean(axis=1) is far slower
     if not len(mean):
         return mean
@@ -75,5 +57,5 @@ def _mixed(samples: Floats, name: object, warnings: Warnings) -> Floats:
     powers = samples[::step].T.astype(float, order="C").var(axis=1)
     if mean[::step].var(dtype=float) >= _CANCELLED * powers.mean() / len(powers):
         return mean
-    warnings.add(_CANCELLING, name)
+    notices.warn(_CANCELLING, name, most=MOST_NAMED)
     return samples[:, powers.argmax()].copy()

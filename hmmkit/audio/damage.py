@@ -1,4 +1,4 @@
-"""What to say of a recording that cannot be read, or may not be whole. {} is for its name."""
+"""What to say of a recording that cannot be read, or may not be whole."""
 
 import re
 from mmap import mmap
@@ -21,23 +21,24 @@ _FOREIGN = {
     rb"OggS.{24}Speex": "Speex",
 }
 
-MAY_BE_CUT = "{} ends in the middle of a frame, so it may be cut short. Check that it is whole."
-SEVERAL_TRACKS = "{} has several tracks, and only one was used. Save each in a file of its own."
+# Warnings, with %s for the file's name.
+MAY_BE_CUT = "%s ends in the middle of a frame, so it may be cut short. Check that it is whole."
+SEVERAL_TRACKS = "%s has several tracks, and only one was used. Save each in a file of its own."
 GUESSED_FROM_NAME = (
-    "{} has no header, so its encoding and sample rate were guessed from its name. "
+    "%s has no header, so its encoding and sample rate were guessed from its name. "
     f"If they are known, {_STATE_SETTINGS}, or convert it to WAV."
 )
 STRAY_BYTES = (
-    "{} holds bytes that cannot be decoded, so some of its sound may be missing. Copy it again."
+    "%s holds bytes that cannot be decoded, so some of its sound may be missing. Copy it again."
 )
 UNCOUNTED = (
-    "{} goes on past the length in its header, and the rest was not used. "
-    "If that is sound, save it anew: sox --ignore-length {} new.wav"
+    "%s goes on past the length in its header, and the rest was not used. "
+    "If that is sound, save it anew: sox --ignore-length old.wav new.wav"
 )
 
 
 class DamageError(Exception):
-    """Its message follows the file's name."""
+    """Its message follows the file's name, for which {} also stands."""
 
 
 class CutShortError(DamageError):

@@ -13,15 +13,15 @@ from soundfile import SoundFileError
 
 from hmmkit import limits
 from hmmkit.audio import damage
-from hmmkit.audio.checks import Warnings, check_rate
+from hmmkit.audio.checks import MOST_NAMED, check_rate
 from hmmkit.audio.containers import find_streams
 from hmmkit.audio.source import Headerless
 from hmmkit.audio.stream import Stream, opened
 from hmmkit.errors import UtteranceError
 from hmmkit.files.paths import Span
 from hmmkit.files.text import unreadable
+from hmmkit.notices import Notices
 
-_OVERRUN_SECONDS = 0.5  # as in Kaldi, a segment may end so far past its recording
 _MP3_LEAD_FRAMES = 1 << 15  # an MP3 frame draws on those before it
 _KEPT_FILES = 2
 
@@ -41,11 +41,11 @@ class _Part(NamedTuple):
 
 
 def decode(
-    path: Path, layout: Headerless | None, span: Span | None, warnings: Warnings
+    path: Path, layout: Headerless | None, span: Span | None, notices: Notices
 ) -> tuple[NDArray[Any], int]:
     """The samples, as `Recording.of_samples` takes them, and their rate."""
     with _reading(path, layout) as file:
-        return _whole(file, warnings) if span is None else _segment(file, span, warnings)
+        return _whole(file, notices) if span is None else _segment(file, span, notices)
 
 
 def count_channels(path: Path, layout: Headerless | None) -> int:
@@ -73,23 +73,23 @@ def _reading(path: Path, layout: Headerless | None) -> Iterator[_File]:
     raise UtteranceError(f"{path} {reason}")
 
 
-def _whole(file: _File, warnings: Warnings) -> tuple[NDArray[Any], int]:
+def _whole(file: _File, notices: Notices) -> tuple[NDArray[Any], int]:
     parts, pieces = [], []
     for stream in find_streams(file.path, file.size, file.layout):
         with opened(file.path, file.size, stream) as decoder:
             parts.append(_part(file, stream, decoder))
             _check_size(sum(part.frames * part.channels for part in parts))
             pieces.append(_read(decoder, parts[-1].frames))
-    _check_parts(file, parts, warnings)
+    _check_parts(file, parts, notices)
     return _joined(pieces), parts[0].rate
 
 
-def _segment(file: _File, span: Span, warnings: Warnings) -> tuple[NDArray[Any], int]:
+def _segment(file: _File, span: Span, notices: Notices) -> tuple[NDArray[Any], int]:
     parts = _parts(file)
-    _check_parts(file, parts, warnings)
+    _check_parts(file, parts, notices)
     rate, frames = parts[0].rate, sum(part.frames for part in parts)
     first, end = round(span[0] * rate), frames if span[1] is None else round(span[1] * rate)
-    if first >= frames or end > frames + _OVERRUN_SECONDS * rate:
+    if first >= frames or end > frames + limits.OVERRUN_SECONDS * rate:
         raise UtteranceError(
             f"runs past the end of {file.path}, which lasts {frames / rate:.3f} s. "
             "Check its times, and that the recording is whole."
@@ -123,7 +123,7 @@ def _part(file: _File, stream: Stream, decoder: Any) -> _Part:
     return _Part(stream, frames, decoder.samplerate, decoder.channels)
 
 
-def _check_parts(file: _File, parts: list[_Part], warnings: Warnings) -> None:
+def _check_parts(file: _File, parts: list[_Part], notices: Notices) -> None:
     for part in parts:
         if (part.rate, part.channels) != (parts[0].rate, parts[0].channels):
             raise damage.DamageError(
@@ -131,7 +131,7 @@ def _check_parts(file: _File, parts: list[_Part], warnings: Warnings) -> None:
                 "or convert it: ffmpeg -i {} new.wav"
             )
         if part.stream.doubt:
-            warnings.add(part.stream.doubt, file.path)
+            notices.warn(part.stream.doubt, file.path, most=MOST_NAMED)
 
 
 def _check_size(samples: int) -> None:

@@ -7,10 +7,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hmmkit.arrays import Floats
-from hmmkit.audio.checks import Warnings, check_channel, check_rate, one_channel
+from hmmkit.audio.checks import check_channel, check_rate, one_channel
 from hmmkit.audio.source import Source
 from hmmkit.errors import UtteranceError
 from hmmkit.files.paths import Span
+from hmmkit.notices import Notices
 
 FULL_SCALE = 32768
 _LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
@@ -29,7 +30,7 @@ class Recording:
         sample_rate: int,
         channel: int | None,
         name: object,
-        warnings: Warnings | None = None,
+        notices: Notices | None = None,
     ) -> "Recording":
         """From (samples,) or (samples, channels): 16-bit integers, or floats with full scale at 1.
 
@@ -43,7 +44,7 @@ class Recording:
                     f"{name} holds NaN, or samples far beyond full scale. Export it again."
                 )
             scaled *= FULL_SCALE
-        return cls(one_channel(scaled, channel, name, warnings or Warnings()), sample_rate)
+        return cls(one_channel(scaled, channel, name, notices or Notices()), sample_rate)
 
     @property
     def seconds(self) -> float:
@@ -62,15 +63,15 @@ def read_recording(
     source: Source = _AS_IT_IS,
     span: Span | None = None,
     channel: int | None = None,
-    warnings: Warnings | None = None,
+    notices: Notices | None = None,
 ) -> Recording:
     """`channel` must exist, whereas the source's is only for files that have several."""
     from hmmkit.audio.decoding import decode  # only commands given audio pay for libsndfile
 
-    warnings = warnings or Warnings()
-    samples, rate = decode(path, source.headerless, span, warnings)
+    notices = notices or Notices()
+    samples, rate = decode(path, source.headerless, span, notices)
     if channel is not None:
         check_channel(path, channel, samples.shape[1] if samples.ndim > 1 else 1)
     name = path if span is None else f"{path} (from {span[0]:.3f} s)"
     chosen = source.channel if channel is None else channel
-    return Recording.of_samples(samples, rate, chosen, name, warnings)
+    return Recording.of_samples(samples, rate, chosen, name, notices)

@@ -26,7 +26,7 @@ class Stream(NamedTuple):
     padding: int = 0  # zero bytes to show after the end
     frames: int | None = None  # where libsndfile would count too many
     layout: Headerless | None = None
-    doubt: str | None = None  # a warning, with {} for the file's name
+    doubt: str | None = None  # a warning, with %s for the file's name
 
 
 class _View(io.RawIOBase):

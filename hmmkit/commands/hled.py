@@ -7,6 +7,7 @@ from hmmkit.files.output import check_apart, check_output
 from hmmkit.files.paths import Paths, as_paths, named_path
 from hmmkit.files.text import PathLike
 from hmmkit.labels import unused_options
+from hmmkit.labels.alternatives import warn_of_lost_choices
 from hmmkit.labels.arpabet import renaming
 from hmmkit.labels.editing import only_class, renamed, runs_of_class
 from hmmkit.labels.label_format import Annotation
@@ -57,7 +58,7 @@ def hled(
     unused_options.report_tier(transcripts, tier, names_output=output.format_name == "textgrid")
     unused_options.report_sample_rate(transcripts, sample_rate)
     unused_options.report_renaming((x.name for own in chosen.values() for x in own), fold, pairs)
-    unused_options.report_alternatives(transcripts)
+    warn_of_lost_choices(transcripts.labels)
     utterances = {name: renamed(labels, new_names) for name, labels in chosen.items()}
     runs = {}
     if keep is not None and segments is not None:

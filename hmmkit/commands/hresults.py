@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.errors import require
+from hmmkit.errors import report_unused, require
 from hmmkit.evaluation.counts import Score
 from hmmkit.evaluation.equivalences import chained
 from hmmkit.evaluation.layout import Layout
@@ -49,6 +49,10 @@ def hresults(
     require(len(paths) > compare, f"Name at least {1 + compare} result files.")
     require(bool(references), "Give the reference with -I.")
     layout = Layout(style, wide, transcripts, confusions, errors)
+    if style == "tsv" and not compare:
+        report_unused(
+            "--json has speakers, and --tsv none", {"-k": speaker_mask, "--speakers": speakers}
+        )
     pairs = list(equivalences)
     matching = Matching(
         renaming(fold, chained(pairs)), nist, ignore_case, characters, optional_words

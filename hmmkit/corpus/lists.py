@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.errors import HmmkitError, listing, require
-from hmmkit.files.folders import files_within, report_unused, suffix_of
+from hmmkit.files.folders import files_within, report_unused_files, suffix_of
 from hmmkit.files.paths import (
     NamedPath,
     Paths,
@@ -41,7 +41,7 @@ def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
             folders.append(str(named.path))
             others += unused
     given = {named.path for named in paths} if others else set()
-    report_unused(listing(folders, 3), [file for file in others if file not in given])
+    report_unused_files(listing(folders, 3), [file for file in others if file not in given])
     return opened
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
+from hmmkit import limits
 from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.errors import UtteranceError
@@ -14,7 +15,6 @@ from hmmkit.labels.phrases import Phrase
 from hmmkit.units import TICKS_PER_SECOND
 
 _KEPT_RECORDINGS = 4
-_OVERRUN_SECONDS = 0.5  # as for audio, a phrase may end so far past its recording
 
 
 def stretches(whole: Utterance, phrases: Sequence[Phrase], front_end: FrontEnd) -> list[Utterance]:
@@ -45,7 +45,7 @@ def _features(whole: Utterance) -> FeatureArrays:
 def _cut(whole: Utterance, phrase: Phrase, front_end: FrontEnd) -> FeatureArrays:
     features, period = _features(whole), front_end.frame_period
     first, end = front_end.frame_at(phrase.start), front_end.frame_at(phrase.end)
-    if first >= features.frames or end > features.frames + _OVERRUN_SECONDS / period:
+    if first >= features.frames or end > features.frames + limits.OVERRUN_SECONDS / period:
         raise UtteranceError(
             f"runs past the end of {whole.id}, which lasts {features.frames * period:.2f} s. "
             "Check its times."

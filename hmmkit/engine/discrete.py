@@ -99,7 +99,7 @@ class DiscreteEngine(Engine):
         language, lexicon = options.language, searcher.lexicon
         vocabulary, _ = with_built_in(self.built_in, options.vocabulary, language)
         has_own_ends = language.network or language.grammar or vocabulary.boundary
-        if vocabulary.dictionary and has_own_ends and not lexicon.is_plain:
+        if vocabulary.dictionary and has_own_ends and lexicon.words_have_pauses:
             given = {"--no-silence": not vocabulary.silence}
             report_unused("the dictionary spells silence out, so none is added", given)
         else:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.evaluation.bootstrap import Comparison
 from hmmkit.evaluation.choices import cheapest_steps, is_bracketed
-from hmmkit.evaluation.matching import Matching as Matching
+from hmmkit.evaluation.matching import Matching
 from hmmkit.kernels.edit_distance import cheapest_edits
 from hmmkit.labels.alternatives import Wording, has_choices, wording_of
 from hmmkit.labels.collection import Transcripts

@@ -1,6 +1,5 @@
 """Which reports, tables and details are given for some scored systems."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,8 +7,6 @@ from hmmkit.errors import require
 from hmmkit.evaluation import analysis, report
 from hmmkit.evaluation.systems import System
 from hmmkit.files.text import PathLike
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,8 +34,6 @@ class Layout:
     def lines(self, systems: Sequence[System], references: Sequence[PathLike]) -> list[str]:
         scores = [system.score for system in systems]
         if self.style == "tsv":
-            if scores[0].speakers and scores[0].comparison is None:
-                log.warning("-k and --speakers are not used: --tsv has no speakers. Use --json.")
             return [report.tsv(scores, self.wide)]
         if self.style == "json":
             return [report.as_json(scores, list(map(self._json_details, systems)))]

@@ -25,7 +25,7 @@ def without_ids(named: NamedPath) -> LabelFile | None:
     file = LabelFile(path, read_text(path), named.id, False, (), None, defaults.TIMIT_RATE)
     if format_of(file) not in (None, "lab") or not file.lines:
         return None
-    tests = label_tables.begin_with_ids, label_tables.other_format, label_tables.has_times
+    tests = label_tables.begin_with_ids, label_tables.other_format, label_tables.begin_with_times
     return None if any(test(file.lines) for test in tests) else file
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.errors import HmmkitError, listing, report_unused
 from hmmkit.evaluation import bootstrap
 from hmmkit.evaluation.choices import is_bracketed
 from hmmkit.evaluation.counts import (
@@ -77,7 +77,7 @@ class Results:
             systems.append(System(path, _score(name, alignments, owners), alignments))
             _suggest_options(name, alignments, matching)
         if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
-            log.warning("--optional-words is not used: no word stands in brackets.")
+            report_unused("no word stands in brackets", {"--optional-words": True})
         self._report_unscored(results)
         return _compared(systems, owners) if compare else systems
 

@@ -6,7 +6,6 @@ from functools import lru_cache
 from pathlib import Path
 
 from hmmkit.arrays import Doubles
-from hmmkit.audio.checks import Warnings
 from hmmkit.audio.recording import Recording, read_recording
 from hmmkit.audio.source import Source
 from hmmkit.audio.timit_header import timit_layout
@@ -17,13 +16,13 @@ from hmmkit.features.from_table import TableClock
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import is_htk_features, read_htk_features
 from hmmkit.features.mending import Mender
-from hmmkit.features.notices import Notices
 from hmmkit.features.numpy_features import read_numpy_features
 from hmmkit.features.statics import Statics
 from hmmkit.files.folders import suffix_of
 from hmmkit.files.paths import NamedPath
 from hmmkit.files.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
 from hmmkit.files.text import unreadable
+from hmmkit.notices import Notices
 from hmmkit.spectral.analysis import has_empty_c0
 from hmmkit.spectral.config import Config, Formants
 from hmmkit.units import TICKS_PER_SECOND
@@ -59,7 +58,6 @@ class Extractor:
         self._is_for_htk = remembered is not None and remembered.origin is Origin.UNKNOWN
         self._uses_our_model = self._uses_remembered and not self._is_for_htk
         self._users, self._notices = config or Config(), Notices()
-        self._warnings = Warnings()
         self._mender = Mender(self._users, self._is_for_htk, self._notices)
         is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
         self._clock = TableClock(is_set, self._notices)
@@ -100,7 +98,7 @@ class Extractor:
         source = self.source
         if self._users.sourceformat == "TIMIT":
             source = source._replace(headerless=timit_layout(named.path))
-        return read_recording(named.path, source, named.span, named.channel, self._warnings)
+        return read_recording(named.path, source, named.span, named.channel, self._notices)
 
     def analyse(self, recording: Recording, name: object) -> Statics:
         config = self.audio_config

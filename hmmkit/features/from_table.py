@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.features.notices import Notices
 from hmmkit.features.statics import Statics
 from hmmkit.features.table_features import Table
+from hmmkit.notices import Notices
 from hmmkit.units import TICKS_PER_SECOND
 
 _LATE_SECONDS = 0.1  # a tracker's first row comes half a window after the start

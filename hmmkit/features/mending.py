@@ -5,8 +5,8 @@ from dataclasses import replace
 from hmmkit.audio.recording import Recording
 from hmmkit.features.from_audio import static_features
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.features.notices import Notices
 from hmmkit.features.statics import Statics
+from hmmkit.notices import Notices
 from hmmkit.spectral import silence
 from hmmkit.spectral.config import Config
 from hmmkit.spectral.kind import Kind

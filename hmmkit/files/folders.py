@@ -41,7 +41,7 @@ def suffix_of(file: Path) -> str:
     return plain_name(file).suffix.lower()
 
 
-def report_unused(folder: object, files: Sequence[Path]) -> None:
+def report_unused_files(folder: object, files: Sequence[Path]) -> None:
     if counts := Counter(file.suffix.lower() or "no suffix" for file in files):
         log.info(
             "%s: %d file%s not used (%s). To use one, name it or list it.",

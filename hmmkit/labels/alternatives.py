@@ -1,10 +1,14 @@
 """References that allow several wordings, in NIST's notation: I { AM / WAS / @ } HERE."""
 
+import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from hmmkit.errors import listing
 from hmmkit.files.text import PathLike, line_error
 from hmmkit.labels.labels import Label
+
+log = logging.getLogger(__name__)
 
 # Each item is a word, or a choice among wordings.
 Wording = tuple["str | tuple[Wording, ...]", ...]
@@ -37,6 +41,11 @@ def all_words(wording: Wording) -> Iterator[str]:
 
 def has_choices(labels: Sequence[Label]) -> bool:
     return isinstance(labels, Alternatives) and not all(isinstance(x, str) for x in labels.wording)
+
+
+def warn_of_lost_choices(transcripts: Mapping[str, Sequence[Label]]) -> None:
+    if several := listing((name for name, own in transcripts.items() if has_choices(own)), 3):
+        log.warning("Only the first of the alternatives in braces is written, in %s.", several)
 
 
 def wording_of(labels: Sequence[Label]) -> Wording:

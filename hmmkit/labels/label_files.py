@@ -66,7 +66,8 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
     in_columns = len(timed) == len(own) and any(text.count("\t") == 2 for _, text in own)
     has_decimals = any(not (match[1] + match[2]).isdigit() for match in timed)
     if has_decimals or (in_columns and latest < _LEAST_TICKS):
-        return annotated_labels(path, [_interval(path, line, 1) for line in own])
+        read = annotated_labels if suffix == ".txt" else interval_labels
+        return read(path, [_interval(path, line, 1) for line in own])
     if latest >= _LEAST_TICKS:
         labels = interval_labels(path, [_interval(path, line, sample_rate) for line in own])
         # TIMIT's sentence is the whole recording, whatever rate its samples are counted at.

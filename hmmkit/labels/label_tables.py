@@ -66,7 +66,7 @@ def other_format(lines: Sequence[Line]) -> str | None:
     return None
 
 
-def has_times(lines: Sequence[Line]) -> bool:
+def begin_with_times(lines: Sequence[Line]) -> bool:
     """Whether most lines begin with a start and an end, as Audacity's and TIMIT's do."""
     return mostly(_TIMED.match(text) and not _DIGITS.fullmatch(text) for text in first_rows(lines))
 
@@ -76,7 +76,7 @@ def is_table(lines: Sequence[Line], ids: Collection[str]) -> bool:
     if _names_any(lines, ids):
         return True
     is_a_numeral = len(lines) == 1 and lines[0][1].split()[0].isdigit()
-    return not is_a_numeral and not has_times(lines) and begin_with_ids(lines)
+    return not is_a_numeral and not begin_with_times(lines) and begin_with_ids(lines)
 
 
 def _names_any(lines: Sequence[Line], ids: Collection[str]) -> bool:

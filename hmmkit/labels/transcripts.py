@@ -10,7 +10,7 @@ from hmmkit import defaults
 from hmmkit.errors import HmmkitError, UsageError, listing
 from hmmkit.files import compression
 from hmmkit.files.compression import plain_name
-from hmmkit.files.folders import files_within, report_unused, suffix_of
+from hmmkit.files.folders import files_within, report_unused_files, suffix_of
 from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.files.tails import full_name, full_name_at, stem_of
 from hmmkit.files.text import decode_text, read_bytes
@@ -77,7 +77,9 @@ class TranscriptReader:
         if not chosen:
             raise HmmkitError(f"{folder}: holds no file that ends in {listing(self.suffixes)}.")
         others = (file for file in files if files[file] in READ_SUFFIXES)
-        report_unused(folder, [x for x in others if plain_name(x).with_suffix("") not in chosen])
+        report_unused_files(
+            folder, [x for x in others if plain_name(x).with_suffix("") not in chosen]
+        )
         for named in map(NamedPath.by_stem, sorted(chosen.values())):
             is_wanted = not self.ids or named.id in self._stems
             with suppress(*(() if is_wanted else (HmmkitError,))):  # perhaps no transcript at all

@@ -19,8 +19,6 @@ from hmmkit.spectral.config_text import (
 )
 from hmmkit.spectral.remarks import Remarks
 
-__all__ = ["built_in_configs", "read_config"]
-
 log = logging.getLogger(__name__)
 
 _LACKING = htk_keys.CHANGE_FEATURES | htk_keys.CHANGE_MODELLING

@@ -5,11 +5,11 @@ import pytest
 import soundfile
 
 import hmmkit
-from hmmkit.audio.checks import Warnings
 from hmmkit.audio.recording import Recording, read_recording
 from hmmkit.audio.source import Source
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.labels.segments import Segment, read_segments, write_segments
+from hmmkit.notices import Notices
 
 RATE = 16000
 LEFT, RIGHT = np.random.default_rng(0).normal(0, 3000, (2, RATE)).astype(np.int16)
@@ -38,9 +38,9 @@ def test_constant_samples_are_named(level, caplog):
 
 
 def test_a_fault_of_a_whole_corpus_is_named_a_few_times(caplog):
-    warnings = Warnings()
+    notices = Notices()
     for name in "aabcdefgh":
-        Recording.of_samples(0 * LEFT, RATE, None, name, warnings)
+        Recording.of_samples(0 * LEFT, RATE, None, name, notices)
     assert [message[0] for message in caplog.messages] == list("abcde")
     assert caplog.messages[-1].endswith("No more such are named.")
 

@@ -160,7 +160,7 @@ def attempt(run, option_files, monkeypatch):
 
 def reported(trial, messages):
     lists = re.findall(r"(?m)^Warning: (-.*?) (?:is|are) not used", messages)
-    return {trial.options[flag] for flags in lists for flag in flags.split(", ")}
+    return {trial.options[x.split()[0]] for flags in lists for x in flags.split(", ")}
 
 
 def faults_of(trial, attempt):
@@ -220,7 +220,9 @@ def test_a_repeatable_option_merges_or_is_refused(command, option, attempt):
 
 
 @pytest.mark.parametrize("command", program.commands)
-def test_a_second_file_is_refused_and_a_second_setting_overrides_with_a_warning(command, run, monkeypatch):
+def test_a_second_file_is_refused_and_a_second_setting_overrides_with_a_warning(
+    command, run, monkeypatch
+):
     calls = []
     monkeypatch.setattr(program.commands[command], "callback", lambda **given: calls.append(given))
     trial = next(each for each in TRIALS if each.command == command)

@@ -121,11 +121,11 @@ def test_what_is_compared(score, reference, result, options, counts):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("-e A Z", "-e is not used for Z"),
-        ("--fold timit39 -e A ao", "-e is not used for ao: there is no such label after --fold"),
+        ("-e A Z", "-e A Z is not used"),
+        ("--fold timit39 -e A ao", "-e A ao is not used: there is no such label after --fold"),
         ("-e A B -e C B", "-e takes B both as A and as C"),
         ("--optional-words", "--optional-words is not used"),
-        ("--tsv -k %*", "-k and --speakers are not used"),
+        ("--tsv -k %*", "-k is not used"),
         ("-e A B -e A ao", ""),
         ("-c -e A b", ""),
         ("--fold timit39 -e A aa", ""),

@@ -25,7 +25,8 @@ from hmmkit.language.dictionary import read_dictionary
 from hmmkit.language.grammar import read_grammar
 from hmmkit.language.lexicon import Pronunciation
 from hmmkit.language.slf import read_slf
-from hmmkit.spectral.config_file import built_in_configs, read_config
+from hmmkit.spectral.config_file import read_config
+from hmmkit.spectral.config_text import built_in_configs
 from hmmkit.training.tying.questions import read_questions
 
 MMF = """~o <STREAMINFO> 1 2 <VECSIZE> 2<NULLD><USER><DIAGC>

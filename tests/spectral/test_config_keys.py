@@ -13,7 +13,8 @@ from conftest import ROOT
 import hmmkit
 from hmmkit.spectral import htk_keys
 from hmmkit.spectral.config import KEYS
-from hmmkit.spectral.config_file import built_in_configs, read_config
+from hmmkit.spectral.config_file import read_config
+from hmmkit.spectral.config_text import built_in_configs
 
 RAW = "SOURCEFORMAT = NOHEAD\nSOURCERATE = 1250"
 WARPED = "WARPFREQ = 1.1\nLOFREQ = 100"
