@@ -23,7 +23,7 @@ class TimedLabel(NamedTuple):
     score: float | None = None
 
 
-#: A sentence, or its words, or its labels with their times.
+#: A sentence, or its words, or its labels or phrases with their times.
 Transcript = str | Iterable[str | TimedLabel | tuple[str, float, float]]
 
 
@@ -57,7 +57,16 @@ def as_labels(transcript: Transcript) -> list[Label]:
         raise TypeError("a transcript must be a list of labels, not one label")
     if isinstance(transcript, str):
         return plain_words(composed(transcript))
-    return [Label(composed(x)) if isinstance(x, str) else _with_times(*x[:3]) for x in transcript]
+    return [label for item in transcript for label in _labels_of(item)]
+
+
+def _labels_of(item: str | TimedLabel | tuple[str, float, float]) -> list[Label]:
+    if isinstance(item, str):
+        return [Label(composed(item))]
+    label = _with_times(*item[:3])
+    if isinstance(item, TimedLabel) or len(label.name.split()) < 2:
+        return [label]
+    return [label._replace(name=word.name) for word in plain_words(label.name)]
 
 
 def _with_times(name: str, start: float, end: float) -> Label:

@@ -1,21 +1,27 @@
 """Recognition and alignment, for Python users."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Literal, get_args
 
 from hmmkit.api.dictionary import Dictionary, as_lexicon
 from hmmkit.api.features import Features, unwrapped
 from hmmkit.api.labels import TimedLabel, Transcript, as_labels, timed_labels
 from hmmkit.api.model import Model
+from hmmkit.corpus.corpus import Utterance
+from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.errors import HmmkitError, UtteranceError, require
 from hmmkit.files.text import PathLike
-from hmmkit.labels.labels import Label
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.language.vocabulary import check_vocabulary
+from hmmkit.search.alignment import align, warn_of_strayed
 from hmmkit.search.options import Level, Pruning, SearchOptions, Task
 from hmmkit.search.searcher import Searcher
+
+_NAME = "utterance"  # what messages call it
 
 
 class Recogniser:
@@ -53,12 +59,22 @@ class Recogniser:
 
     def recognise(self, features: Features) -> list[TimedLabel]:
         """The likeliest words."""
-        return self._search(self._decoder, features, [])
+        arrays, front_end = unwrapped(features, self._engine.front_end)
+        with _reporting():
+            return timed_labels(self._decoder.search(arrays, [], front_end.frame_period).labels)
 
     def align(self, features: Features, transcript: Transcript) -> list[TimedLabel]:
-        """The likeliest times of the words that were said."""
+        """The likeliest times of the words that were said. Those of a phrase stay inside it."""
         labels = as_labels(transcript)
-        return self._search(self._aligner_for([label.name for label in labels]), features, labels)
+        aligner = self._aligner_for([label.name for label in labels])
+        arrays, front_end = unwrapped(features, self._engine.front_end)
+        example = Transcribed(Utterance(_NAME, Path(), lambda: arrays), labels)
+        with _reporting():
+            outcome = align(aligner, example, front_end)
+        if outcome.failures:
+            raise HmmkitError("\n".join(f"{x}: {error}" for x, error in outcome.failures.items()))
+        warn_of_strayed([_NAME] * outcome.has_strayed)
+        return timed_labels(outcome.found.labels)
 
     @cached_property
     def _decoder(self) -> Searcher:
@@ -75,11 +91,10 @@ class Recogniser:
         check_vocabulary(words, aligner.lexicon, aligner.phones)
         return aligner
 
-    def _search(
-        self, searcher: Searcher, features: Features, transcript: Sequence[Label]
-    ) -> list[TimedLabel]:
-        arrays, front_end = unwrapped(features, self._engine.front_end)
-        try:
-            return timed_labels(searcher.search(arrays, transcript, front_end.frame_period).labels)
-        except UtteranceError as error:
-            raise HmmkitError(f"utterance: {error}") from None
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    try:
+        yield
+    except UtteranceError as error:
+        raise HmmkitError(f"{_NAME}: {error}") from None

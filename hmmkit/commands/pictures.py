@@ -1,5 +1,6 @@
 """The steps from hplot's inputs to each of its pictures."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from hmmkit.evaluation.systems import Results
 from hmmkit.files.paths import NamedPath, Paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.labels import Label, has_times
+from hmmkit.labels.phrases import phrases_of
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.workers import Workers
 from hmmkit.plots.covariance import plot_covariance
@@ -30,6 +32,8 @@ from hmmkit.search.options import SearchOptions, Task
 from hmmkit.spectral.config import Config
 from hmmkit.training.transforms.frames import ClassedFrames
 from hmmkit.training.transforms.linear import measure_moments
+
+log = logging.getLogger(__name__)
 
 _USUAL_RATE = 16000
 
@@ -122,6 +126,12 @@ def draw_track(
     if labels:
         data = TranscribedCorpus(corpus, read_transcripts(labels, corpus.utterances))
         (example,) = data.examples(searcher.lexicon, searcher.phones, corpus.batch(Workers()))
+    if phrases_of(example.labels):
+        log.warning(
+            "%s: a track is drawn of one whole path, so the times of its phrases are not used. "
+            "To draw one phrase, cut it out with hcopy --segments.",
+            example.id,
+        )
     features = example.utterance.load()
     span = view.span(features.frames * model.front_end.frame_period)
     plot_track(model, features, searcher.best_path(features, example.labels), example.id, span, out)

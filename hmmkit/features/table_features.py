@@ -18,6 +18,7 @@ from hmmkit.features.table_times import TIME_COLUMN, RowTimes, row_times
 SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
 _UNIT = r"\s*(\(.*\)|\[.*\])"
 _DEVIATION = re.compile(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
+_ALTERNATIVE = re.compile(r"(.+)_alt([1-9]\d?)?")
 
 
 class Table(NamedTuple):
@@ -28,7 +29,7 @@ class Table(NamedTuple):
 
 
 def read_table_features(path: Path) -> Table:
-    """A header, if there is one, names the columns; NAME_sd holds the deviations of NAME."""
+    """A header, if there is one, names the columns; NAME_sd and NAME_alt belong to NAME."""
     rows = read_rows(path)
     header = rows[0].fields if rows else []
     named = not any(map(is_value, header))
@@ -111,6 +112,16 @@ def _deviation_columns(path: Path, names: Sequence[str]) -> dict[str, str]:
     return found
 
 
+def _alternative_columns(names: Sequence[str]) -> list[dict[str, str]]:
+    """For each further choice, its columns by the names of their features: F1_alt, F1_alt2."""
+    choices: dict[str, dict[str, str]] = {}
+    for name in names:
+        match = _ALTERNATIVE.fullmatch(name)
+        if match and match[1] in names and not _ALTERNATIVE.fullmatch(match[1]):
+            choices.setdefault(match[2] or "", {})[match[1]] = name
+    return list(choices.values())
+
+
 def _features(
     path: Path, rows: Sequence[Row], columns: dict[str, Doubles], times: RowTimes | None
 ) -> tuple[FeatureArrays, tuple[str, ...]]:
@@ -122,15 +133,21 @@ def _features(
         if (negative := columns[name] < 0).any():
             line = rows[int(negative.argmax())].line
             raise UtteranceError(f"{path}:{line}: {name} is negative. Give 0 or more.")
-    if not (kept := tuple(name for name in columns if name not in spreads.values())):
+    named = [name for name in columns if name not in spreads.values()]
+    alternatives = _alternative_columns(named)
+    if not (kept := tuple(x for x in named if not any(x in own.values() for own in alternatives))):
         raise UtteranceError(f"{path} has no column of features. Add one.")
     frames = np.arange(len(rows)) if times is None else times.frames
-    values, deviations = np.full((2, frames[-1] + 1, len(kept)), np.nan)
+    values, deviations = np.full((2, 1 + len(alternatives), frames[-1] + 1, len(kept)), np.nan)
     for column, name in enumerate(kept):
-        values[frames, column] = columns[name]
-        deviations[frames, column] = columns[spreads[name]] if name in spreads else 0
-    arrays, missing = {"values": values}, np.isnan(values) | np.isnan(deviations)
+        first = columns[name], columns[spreads[name]] if name in spreads else np.zeros(len(rows))
+        for choice, own in enumerate([name, *(each.get(name, name) for each in alternatives)]):
+            spread = columns[spreads[own]] if own in spreads else first[1]
+            is_blank = np.isnan(columns[own]) & ~np.isinf(spread)  # the first choice stands
+            place = choice, frames, column
+            values[place], deviations[place] = np.where(is_blank, first, (columns[own], spread))
+    missing = np.isnan(values) | np.isnan(deviations)
     with np.errstate(over="ignore"):  # too large for float32 is as good as infinite
-        if spreads or missing.any():
-            arrays["variances"] = np.where(missing, np.inf, deviations**2)
-        return FeatureArrays.from_arrays(arrays), kept
+        variances = np.where(missing, np.inf, deviations**2).astype(np.float32)
+        is_uncertain = spreads or missing.any()
+        return FeatureArrays(values.astype(np.float32), variances if is_uncertain else None), kept

@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.files.text import PathLike
+from hmmkit import limits
+from hmmkit.files.text import PathLike, line_error
 from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker
-from hmmkit.labels.mlf import check_times
 from hmmkit.labels.punctuation import plain_words
 from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
+
+_LATEST = limits.SECONDS * TICKS_PER_SECOND
 
 
 class Interval(NamedTuple):
@@ -19,6 +21,15 @@ class Interval(NamedTuple):
     start: float
     end: float
     text: str
+
+
+def check_times(path: PathLike, number: int, name: str, start: float, end: float) -> None:
+    if end < start:
+        raise line_error(path, number, f"{name} ends before it starts. Correct its times.")
+    if not 0 <= start <= end <= _LATEST:
+        raise line_error(
+            path, number, f"{name} lies outside the limits of 0 to {limits.SECONDS:,} seconds."
+        )
 
 
 def interval_labels(

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hmmkit.files.text import Line, as_number, line_error, split_words
-from hmmkit.labels import mlf
+from hmmkit.labels import htk_lines
 from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.label_tables import is_table
 from hmmkit.labels.labels import Label
 from hmmkit.labels.punctuation import plain_words
-from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +21,6 @@ _NUMBER = r"(\d++(?:[.,]\d*+)?(?:[eE][-+]?\d++)?)"
 _TIMED = re.compile(rf"{_NUMBER}\s++{_NUMBER}(?:\s++(.*))?")
 _IN_SECONDS = re.compile(rf"(?=\S*[.+-]){_NUMBER}\t{_NUMBER}\t")  # which no id looks like
 _RESAVED = re.compile(r'(?:"?\d+\.\d+"?,){2}|(?:"?[\d.,]+"?;){2}|(?:"[\d.,]+"\t){2}')
-_LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
 
 
 def is_label_file(file: LabelFile) -> bool:
@@ -33,7 +31,7 @@ def is_label_file(file: LabelFile) -> bool:
 
 
 def write_label_file(annotation: Annotation) -> str:
-    return mlf.format_labels(annotation.labels)
+    return htk_lines.format_labels(annotation.labels)
 
 
 def read_label_file(file: LabelFile) -> list[Entry]:
@@ -58,42 +56,27 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
         return interval_labels(path, ended)
     timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
     latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
-    if suffix != ".txt" and latest >= _LEAST_TICKS:
-        if len(timed) == len(lines) and _are_phrases(timed):
-            return interval_labels(path, [_interval(path, x, TICKS_PER_SECOND) for x in lines])
-        return mlf.read_labels(path, lines)
+    if suffix != ".txt" and latest >= htk_lines.LEAST_TICKS:
+        return htk_lines.read_labels(path, lines)
     own = [x for x in lines if not x[1].startswith("\\")]  # Audacity's lines of frequencies
     in_columns = len(timed) == len(own) and any(text.count("\t") == 2 for _, text in own)
     has_decimals = any(not (match[1] + match[2]).isdigit() for match in timed)
-    if has_decimals or (in_columns and latest < _LEAST_TICKS):
+    if has_decimals or (in_columns and latest < htk_lines.LEAST_TICKS):
         read = annotated_labels if suffix == ".txt" else interval_labels
         return read(path, [_interval(path, line, 1) for line in own])
-    if latest >= _LEAST_TICKS:
+    if latest >= htk_lines.LEAST_TICKS:
         labels = interval_labels(path, [_interval(path, line, sample_rate) for line in own])
         # TIMIT's sentence is the whole recording, whatever rate its samples are counted at.
         is_whole = len(own) == 1 and len(labels) > 1 and not labels[0].start
         return [Label(label.name) for label in labels] if is_whole else labels
     if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
-        return mlf.read_labels(path, lines)
+        return htk_lines.read_labels(path, lines)
     return [word for text in texts for word in plain_words(text)]
 
 
 def _is_resaved(lines: Sequence[Line]) -> bool:
     """Whether a spreadsheet has rewritten its columns."""
     return bool(lines) and all(_RESAVED.match(text) for _, text in lines)
-
-
-def _are_phrases(lines: Sequence[re.Match[str]]) -> bool:
-    """HTK's lines may add scores, and the phone and word that begin there, but no more names.
-
-    Such levels leave no gaps, and most of their lines have only one name.
-    """
-    fields = [split_words(line[3] or "") for line in lines]
-    if any(as_number(field) is not None for own in fields for field in own[1:2]):
-        return False
-    counts = [sum(as_number(field) is None for field in own) for own in fields if own]
-    has_gaps = [line[1] for line in lines] != ["0", *(line[2] for line in lines[:-1])]
-    return max(counts, default=0) > 1 + (1 in counts) + (not has_gaps)
 
 
 def _interval(path: Path, line: Line, per_second: int) -> Interval:

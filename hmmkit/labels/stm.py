@@ -7,8 +7,8 @@ from typing import NamedTuple
 from hmmkit.files.text import Line, PathLike, line_error
 from hmmkit.labels import ctm
 from hmmkit.labels.alternatives import Alternatives, Wording, read_wording
+from hmmkit.labels.intervals import check_times
 from hmmkit.labels.label_format import Entry, LabelFile
-from hmmkit.labels.mlf import check_times
 from hmmkit.labels.table_rows import rows
 from hmmkit.units import TICKS_PER_SECOND
 

@@ -90,7 +90,7 @@ def _levels(labels: Sequence[Label], level: str | None) -> dict[str, Sequence[La
         return {level or "words": labels}
     levels: dict[str, Sequence[Label]] = {"words": spoken_words(labels)}
     if phones := [label.phone for label in labels if label.phone]:
-        levels["phones"] = phones
+        return levels | {"phones": phones, "states": labels}
     return levels | {level or "phones": labels}
 
 

@@ -1,11 +1,12 @@
 """Aligns an utterance with its transcript: as a whole, or phrase by phrase."""
 
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.stretches import stretches
-from hmmkit.errors import UtteranceError
+from hmmkit.errors import UtteranceError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.label_format import Extent
@@ -13,6 +14,8 @@ from hmmkit.labels.labels import Label, has_times, spoken_words
 from hmmkit.labels.phrases import Phrase, phrases_of
 from hmmkit.search.searcher import Found, Searcher
 from hmmkit.units import TICKS_PER_SECOND
+
+log = logging.getLogger(__name__)
 
 _FAR = TICKS_PER_SECOND // 2
 
@@ -39,6 +42,15 @@ def align(searcher: Searcher, example: Transcribed, front_end: FrontEnd) -> Outc
     if has_times(example.labels) and _has_strayed(example.labels, outcome.found.labels):
         return outcome._replace(has_strayed=True)
     return outcome
+
+
+def warn_of_strayed(ids: Sequence[str]) -> None:
+    if ids:
+        log.warning(
+            "As in HVite, the times of single words and phones are not used, and some are now far "
+            "from theirs in: %s. To keep words within a stretch, put them in one interval.",
+            listing(ids, 5),
+        )
 
 
 def _align_phrases(

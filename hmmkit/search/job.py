@@ -1,12 +1,10 @@
 """Searches each utterance of a corpus, and writes what is found."""
 
-import logging
 from contextlib import ExitStack
 
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, unlabelled
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.errors import listing
 from hmmkit.features.archive import writing_archive
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
@@ -17,17 +15,11 @@ from hmmkit.labels.phrases import warn_of_lost_speakers
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.workers import Workers
-from hmmkit.search.alignment import Outcome, align, search_whole
+from hmmkit.search.alignment import Outcome, align, search_whole, warn_of_strayed
 from hmmkit.search.options import Task
 from hmmkit.search.searcher import Found, Searcher
 
-log = logging.getLogger(__name__)
-
 _REMEDY = "--filler lets any sounds stand in for such words."
-_STRAYED = (
-    "As in HVite, the times of single words and phones are not used, and some are now far from "
-    "theirs in: %s. To keep words within a stretch, put them in one interval."
-)
 
 
 class SearchJob:
@@ -81,8 +73,7 @@ class SearchJob:
                 for phrase, reason in outcome.failures.items():
                     batch.total += 1  # so that the rest of its recording counts as done
                     batch.skip(phrase, reason)
-            if strayed:
-                log.warning(_STRAYED, listing(strayed, 5))
+            warn_of_strayed(strayed)
             batch.check()
         return batch.skipped
 

@@ -49,10 +49,22 @@ if [ $features = formants ]; then noise_scale=1; fi
 choices=('--noise-scale 1 2 4 6 9' "-p $penalties" '-s 0.7 1 1.5')
 if [ -n "${TUNING+given}" ]; then eval "choices=($TUNING)"; fi
 
+# with_option OPTION VALUE PAIRS...: prints the pairs of options and values, with this one set.
+with_option() {
+    local option=$1 value=$2
+    shift 2
+    while [ $# -gt 0 ]; do
+        if [ "$1" != "$option" ]; then printf ' %s %s' "$1" "$2"; fi
+        shift 2
+    done
+    printf ' %s %s' "$option" "$value"
+}
+
 # Stage 1: data and phone labels. The training speakers are divided into `fit` and `held-out`.
 # shellcheck source=../phones/data.sh
 . "$RECIPES/phones/data.sh"
 sets='fit held-out test'
+if [ $labels = voiced ] && ! $is_timit; then scoring=(); fi  # there is no silence to ignore
 
 # In a subset, each run of voiced or of unvoiced phones is an utterance of its own.
 if [ -n "$subset" ]; then
@@ -116,22 +128,24 @@ for seed in $seeds; do
 
     # Stage 5: they also choose each option in turn. The other seeds take the choices of seed 0.
     if [ $seed = 0 ]; then
+        current="--noise-scale $noise_scale -p $penalty"
         for choice in ${choices[@]+"${choices[@]}"}; do
             option=${choice%% *} trials=''
             round=trials/$row${tuned// /}$option
             for value in ${choice#* }; do
-                step hmmkit hvite-unc -H cs/$name.h5 $search --noise-scale $noise_scale \
-                    -p $penalty $tuned $option $value --out $round/$value.mlf $folder/held-out.h5
+                step hmmkit hvite-unc -H cs/$name.h5 $search $(with_option $option $value $current) \
+                    --out $round/$value.mlf $folder/held-out.h5
                 trials+=" $round/$value.mlf"
             done
-            step hmmkit hresults -I $labels.mlf "${scoring[@]}" --tsv --out $round.tsv $trials
-            tuned+=" $option $(best_setting $round.tsv)"
+            step hmmkit hresults -I $labels.mlf ${scoring[@]+"${scoring[@]}"} --tsv --out $round.tsv $trials
+            best=$(best_setting $round.tsv)
+            current=$(with_option $option $best $current) tuned=$(with_option $option $best $tuned)
         done
     fi
 
     # Stage 6: recognition and scoring.
     step hmmkit hvite-unc -H cs/$name.h5 $search $tuned --out cs/$name.mlf $folder/test.h5
-    step hmmkit hresults -I $labels.mlf "${scoring[@]}" --tsv --wide \
+    step hmmkit hresults -I $labels.mlf ${scoring[@]+"${scoring[@]}"} --tsv --wide \
         --out cs/$name.errors cs/$name.mlf
     save cs/$name.tsv add_parameters cs/$name.h5 cs/$name.errors
     tables+=" cs/$name.tsv"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from builders import read_archive
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -101,3 +102,25 @@ def test_any_timed_table_gives_features_or_an_error_of_ours(read, pieces):
         assert len(read("time,x\n0,1\n" + "".join(pieces)))
     except hmmkit.HmmkitError as error:
         assert "a.csv" in str(error) or "at frame" in str(error)
+
+
+def test_listed_features_come_back_with_their_alternatives(run):
+    values = np.arange(24.0).reshape(4, 3, 2)
+    values[:, 1:, 1] = values[:, :1, 1]
+    variances = values**2
+    variances[2, 1, 0] = np.inf
+    arrays = {"values": values[:, 0], "variances": variances[:, 0]}
+    np.savez("a.npz", alternatives=values[:, 1:], alternative_variances=variances[:, 1:], **arrays)
+    run("hlist --csv --out a.csv a.npz")
+    assert "x1_alt2_sd" in Path("a.csv").read_text()
+    for suffix in "npz", "csv":
+        assert run(f"hcopy --out {suffix}.h5 a.{suffix}").code == 0
+    (read,), (original,) = (read_archive(f"{x}.h5").values() for x in ("csv", "npz"))
+    assert_array_equal(read.values, original.values)
+    assert_allclose(read.variances, original.variances)
+
+
+def test_a_blank_alternative_is_the_first_choice(run):
+    Path("a.csv").write_text("F1,F1_alt\n500,\n510,900\n")
+    run("hcopy --out a.h5 a.csv")
+    assert read_archive("a.h5")["a"].values[:, :, 0].tolist() == [[500, 510], [500, 900]]

@@ -82,7 +82,7 @@ def test_bad_labels_and_segments_are_named(run, tmp_path, name, text, command, m
         ("--sample-rate 16000 text", "--sample-rate"),
         ("--sample-rate 8000 audacity.txt", "--sample-rate"),
         ("--fold timit39 text", "--fold"),
-        ("-e A Z text", "-e"),
+        ("-e A Z text", "-e A Z"),
         ("--tier phones --format textgrid SX1.PHN", None),
         ("--sample-rate 8000 --fold timit39 -e A sil SX1.PHN text", None),
     ],

@@ -107,3 +107,19 @@ def test_phrases_survive_conversion(tmp_path, entries):
     for name in "a.mlf", "a.lab":
         hmmkit.hled(grid, tier="Ann", out=tmp_path / name)
         assert phrases(tmp_path / name) == intervals
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("10000000 20000000 A B C\n30000000 40000000 D E", [FIRST, SECOND]),
+        ("1.0 2.0 A B C\n3.0 4.5 D E", [FIRST, (3, 4.5, "D E")]),
+        ("0 10000000 sil\n10000000 20000000 A B C", [(0, 1, "sil"), FIRST]),
+        ("10000000 20000000 A B 5 C\n20000000 30000000", [(1, 2, "A B 5 C")]),
+        ("0 10000000 a WORD\n10000000 20000000 b", []),
+        ("10000000 20000000 a -3.5 WORD", []),
+    ],
+)
+def test_phrases_of_master_label_files(tmp_path, lines, expected):
+    (tmp_path / "a.mlf").write_text(f'#!MLF!#\n"*/a.lab"\n{lines}\n.\n')
+    assert phrases(tmp_path / "a.mlf") == expected

@@ -191,3 +191,46 @@ def test_each_speaker_is_aligned_on_their_own_channel(
     assert {
         x: [(start, word) for start, _, word in found[f"{x} - words"]] for x in said
     } == expected
+
+
+def test_states_with_their_phones_and_words_are_read_back(run, toy):
+    say("talk", "_ UP DOWN _", "UP DOWN")
+    for name in "both.mlf", "direct.TextGrid":
+        assert run(f"{ALIGN} -m -f --out {name} talk.npy").code == 0
+    assert run("hled --out read.TextGrid both.mlf").code == 0
+    assert read_grid("read.TextGrid") == read_grid("direct.TextGrid")
+    assert run("hled --tier words --format trn both.mlf").out == "UP DOWN (talk)\n"
+
+
+def test_a_recogniser_keeps_words_inside_their_phrases(run, toy):
+    say("talk", "_ UP DOWN _ _ UP _ DOWN _ UP DOWN _")
+    recogniser = hmmkit.Recogniser(hmmkit.Model.load("model.h5"), "dict")
+    features = hmmkit.Features(np.load("talk.npy"))
+    found = recogniser.align(features, [("UP DOWN", 0.48, 1.04)])
+    assert [label[:3] for label in found] == [("UP", 0.56, 0.72), ("DOWN", 0.8, 0.96)]
+    with pytest.raises(hmmkit.HmmkitError, match=r"3-4 s.*runs past the end"):
+        recogniser.align(features, [("UP DOWN", 0.48, 1.04), ("UP UP", 3, 4)])
+
+
+def test_a_picture_of_a_track_says_that_it_has_no_phrases(run, toy):
+    run(f"{ALIGN} -I words.mlf -m --out phones.mlf toy.h5")
+    assert run("hinit --kind cs -I phones.mlf --out cs.h5 toy.h5").code == 0
+    say("talk", "_ UP _", "0.0\t0.3\tsil a b sil\n")
+    outcome = run("hplot -H cs.h5 -I talk.txt --out a.png talk.npy")
+    assert outcome.code == 0 and "the times of its phrases are not used" in outcome.err
+
+
+@pytest.mark.parametrize("content", [b"", b"RIFF\x99\0\0\0WAVEfmt ", None])
+@pytest.mark.parametrize(
+    "command", ["hinit -C mfcc13 --out new.h5", "hvite-unc -H digits -a --format trn"]
+)
+def test_an_unreadable_recording_of_two_speakers_is_skipped(run, tmp_path, command, content):
+    soundfile.write("good.wav", np.random.default_rng(0).normal(0, 0.1, 32000), 8000)
+    if content is not None:
+        Path("bad.wav").write_bytes(content)
+    for name in "good", "bad":
+        write_grid(f"{name}.TextGrid", 4, {"Ann": [(0, 2, "ONE TWO")], "Bo": [(2, 4, "SIX SIX")]})
+    assert run(f"{command} good.wav bad.wav").code == 1
+    outcome = run(f"{command} --skip-bad good.wav bad.wav")
+    assert outcome.code == 0 and outcome.err.count("bad: bad.wav") == 1, outcome.err
+    assert outcome.err.endswith(" done, 1 skipped\n")
