@@ -4,6 +4,7 @@ import re
 from mmap import mmap
 from pathlib import Path
 
+from hmmkit.files.compression import GZIP
 from hmmkit.files.signatures import HEADERLESS_SUFFIXES, MARKS, first_bytes
 
 _STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
@@ -61,6 +62,8 @@ def why_unreadable(path: Path, cause: str) -> str:
         return "is empty. Copy or record it again."
     if start.startswith(b"NIST_"):
         return _why_not_sphere(path, start, cause)
+    if start.startswith(GZIP):
+        return "is compressed with gzip, as only text may be. Decompress it first."
     for pattern, name in _FOREIGN.items():
         if re.match(pattern, start, re.DOTALL):
             return f"is {name}. Convert it first: ffmpeg -i {path} new.wav"

@@ -13,6 +13,7 @@ from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import load_transform
 from hmmkit.files import hdf5
+from hmmkit.files.folders import suffix_of
 from hmmkit.files.paths import NamedPath
 from hmmkit.files.text import opening_text
 from hmmkit.labels import mlf
@@ -48,7 +49,7 @@ def _describer(path: Path) -> Callable[[], Facts] | None:
     if hdf5.is_hdf5(path):
         return lambda: _own_file(path)
     start = opening_text(path)
-    if start.startswith(mlf.HEADER) or path.suffix.lower() in READ_SUFFIXES:
+    if start.startswith(mlf.HEADER) or suffix_of(path) in READ_SUFFIXES:
         kind = "master label file" if start.startswith(mlf.HEADER) else "labels"
         return lambda: {"kind": kind} | _labels(path)
     if begins_arpa(start):

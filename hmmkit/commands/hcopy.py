@@ -7,7 +7,6 @@ from hmmkit.corpus.cut import are_recordings, cut_corpus, cut_recordings
 from hmmkit.corpus.lists import gather_pairs, gather_paths
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.storing import store_archive, store_htk_folder
-from hmmkit.corpus.unused import report_unused_reading
 from hmmkit.errors import refuse_options, require
 from hmmkit.features.extract import Extractor
 from hmmkit.features.front_end_file import load_transform
@@ -76,8 +75,6 @@ def hcopy(
     corpus = gather_corpus(paths, settings, wanted, owner=transform, moments=moments)
     if segments is not None:
         corpus = cut_corpus(corpus, segments)
-    if format != "htk":  # for which the config also says how to write
-        report_unused_reading(corpus, config)
     with corpus.batch(workers) as batch:
         if format == "htk":
             store_htk_folder(out, corpus, settings or Config(), sources, batch)

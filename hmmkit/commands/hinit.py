@@ -1,6 +1,6 @@
 from hmmkit import defaults
 from hmmkit.corpus.inputs import Inputs
-from hmmkit.corpus.unused import report_unused_reading
+from hmmkit.corpus.unused import report_unused_uncertainty
 from hmmkit.engine.kinds import engine_of_kind
 from hmmkit.features.features import Uncertainty
 from hmmkit.files.output import check_output
@@ -61,7 +61,7 @@ def hinit(
 
     data = features.transcribed(features.corpus(), labels)
     check_output(out, [dictionary, features.files, data.transcripts.files], hdf5=True)
-    report_unused_reading(data.corpus, config)
+    report_unused_uncertainty(data.corpus)
     with data.corpus.batch(workers) as batch:
         engine_type.initial(data, options, batch).save(out)
     return batch.skipped

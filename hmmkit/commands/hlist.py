@@ -1,7 +1,6 @@
 from hmmkit.commands.describe import describe, uses_config
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.storing import write_csv
-from hmmkit.corpus.unused import report_unused_reading
 from hmmkit.errors import report_unused
 from hmmkit.files.output import check_output, text_output
 from hmmkit.files.paths import Paths
@@ -34,7 +33,6 @@ def hlist(
             print("\n\n".join(descriptions), file=stream)
         return {}
     corpus = features.corpus()
-    report_unused_reading(corpus, config)
     with corpus.batch(workers) as batch, text_output(out) as stream:
         write_csv(stream, corpus, batch)
     return batch.skipped

@@ -1,6 +1,6 @@
 from hmmkit import defaults
 from hmmkit.corpus.inputs import Inputs
-from hmmkit.corpus.unused import report_unused_reading
+from hmmkit.corpus.unused import report_unused_uncertainty
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import refuse_options, report_unused, require
 from hmmkit.features.features import Uncertainty
@@ -89,7 +89,7 @@ def hrest_unc(
         return engine.merge_shards([named.path for named in features.paths], options, out)
     data = features.transcribed(features.corpus(engine.front_end), labels)
     check_output(out, data.transcripts.files)
-    report_unused_reading(data.corpus, config, method)
+    report_unused_uncertainty(data.corpus, method)
     with data.corpus.batch(workers) as batch, Checkpoint(out, batch) as checkpoint:
         check_output(checkpoint.path, sources)
         if workers.is_sharded:

@@ -1,7 +1,7 @@
 from hmmkit import defaults
 from hmmkit.acoustic.model_file import load_model, save_model
 from hmmkit.corpus.inputs import Inputs
-from hmmkit.corpus.unused import report_unused_reading
+from hmmkit.corpus.unused import report_unused_uncertainty
 from hmmkit.engine.discrete import report_unused_silence
 from hmmkit.features.features import Uncertainty
 from hmmkit.files.output import check_output
@@ -54,7 +54,7 @@ def htie(
     data = features.transcribed(features.corpus(monophones.front_end), labels)
     sources = [model_paths, hmm_list, dictionary, questions, features.files, data.transcripts.files]
     check_output(out, sources, hdf5=True)
-    report_unused_reading(data.corpus, config)
+    report_unused_uncertainty(data.corpus)
     report_unused_silence(options.vocabulary, monophones.hmms)
     with data.corpus.batch(workers) as batch:
         triphones = tied_triphones(monophones, data, options, batch)

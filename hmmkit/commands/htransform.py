@@ -3,7 +3,6 @@ from collections.abc import Sequence
 from hmmkit.corpus.cross_check import unlabelled
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.unused import report_unused_reading
 from hmmkit.errors import report_unused, require
 from hmmkit.features.front_end_file import load_transform, save_transform
 from hmmkit.files.output import check_output
@@ -68,7 +67,6 @@ def htransform(
     data = features.transcribed(corpus, labels) if estimator.needs_classes or labels else None
     transcript_files = data.transcripts.files if data else None
     check_output(out, [transcript_files, speakers, transform, features.files], hdf5=True)
-    report_unused_reading(corpus, config)
     with corpus.batch(workers) as batch:
         examples = classed_examples(data, batch) if data else unlabelled(corpus.utterances)
         front_end, settings = estimator.estimate(

@@ -1,5 +1,5 @@
 from hmmkit.corpus.inputs import Inputs
-from hmmkit.corpus.unused import report_unused_reading
+from hmmkit.corpus.unused import report_unused_uncertainty
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import require
 from hmmkit.features.features import Uncertainty
@@ -93,5 +93,5 @@ def hvite_unc(
     check_apart(track, out, "--track")
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher, uncertainty)
-    report_unused_reading(corpus, config)
+    report_unused_uncertainty(corpus)
     return job.run(searcher, output, track)

@@ -36,6 +36,11 @@ def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
     for named in paths:
         files = files_within(named.path) if os.path.isdir(named.path) else []  # noqa: PTH112
         recordings = [x for x in files if x.suffix.lower() in RECORDING_SUFFIXES]
+        if not recordings and (script := named.path / "wav.scp") in files:
+            raise HmmkitError(
+                f"{named.path}: is a Kaldi data folder. Give -S {script} and, if it has segments, "
+                "cut them with hcopy --segments."
+            )
         opened += map(NamedPath.by_stem, recordings) if recordings else [named]
         if unused := [x for x in files if not _is_expected(x)]:
             folders.append(str(named.path))

@@ -12,10 +12,13 @@ from hmmkit.files.paths import NamedPath, Paths
 from hmmkit.spectral.config import Formants
 
 
-def report_unused_reading(corpus: Corpus, config: Paths | None, method: str | None = None) -> None:
-    """`config` is the value of -C, and `method` that of --method."""
+def report_unused_reading(corpus: Corpus, config: Paths | None) -> None:
     if config and all(each.path in corpus.archive_digests for each in corpus.utterances):
         report_unused("archives hold finished features", {"-C": True})
+
+
+def report_unused_uncertainty(corpus: Corpus, method: str | None = None) -> None:
+    """`method` is the value of --method."""
     confidence, alternatives = corpus.uncertainty
     if (method or not confidence) and not _holds(corpus, "variances"):
         given = {"--no-confidence": not confidence, "--method": method}

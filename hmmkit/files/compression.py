@@ -5,12 +5,13 @@ import re
 import zlib
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO, cast
 
 from hmmkit import limits
 from hmmkit.errors import HmmkitError
 
 SUFFIX = ".gz"
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 _OTHER = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd|\x1f\x9d")
 _BLOCK_BYTES = 1 << 22
 
@@ -20,11 +21,20 @@ def plain_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() == SUFFIX else path
 
 
+def compressing(path: Path, file: BinaryIO) -> BinaryIO:
+    """What to write to: `file` itself, unless its final name `path` promises gzip."""
+    if plain_name(path) == path:
+        return file
+    import gzip
+
+    return cast(BinaryIO, gzip.GzipFile("", "wb", fileobj=file, mtime=0))  # the same each time
+
+
 def decompressed(path: object, data: bytes) -> bytes:
     """Data that is not compressed is left as it is."""
     if _OTHER.match(data):
         raise HmmkitError(f"{path}: is compressed, and not with gzip. Decompress it first.")
-    if not data.startswith(_GZIP):
+    if not data.startswith(GZIP):
         return data
     import gzip
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TextIO, cast
 
 from hmmkit.errors import HmmkitError, require
+from hmmkit.files.compression import compressing
 from hmmkit.files.paths import check_ids
 from hmmkit.files.signatures import is_recording
 from hmmkit.files.text import PathLike
@@ -181,6 +182,7 @@ def text_output(path: PathLike | None) -> Iterator[TextIO]:
         return
     with (
         replacing(path) as temporary,
-        temporary.open("a", encoding="utf-8", errors="surrogateescape") as stream,
+        temporary.open("ab") as file,
+        io.TextIOWrapper(compressing(Path(path), file), "utf-8", "surrogateescape") as stream,
     ):
         yield stream

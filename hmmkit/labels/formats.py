@@ -18,6 +18,7 @@ FORMATS = {
         textgrid.is_textgrid,
         file_per_utterance=True,
         needs_times=True,
+        joins_phrases=True,
     ),
     "lab": LabelFormat(
         label_files.SUFFIXES,

@@ -72,4 +72,5 @@ class LabelFormat:
     recognises: Callable[[LabelFile], bool] | None = None  # without it, the suffixes decide
     file_per_utterance: bool = False
     needs_times: bool = False
+    joins_phrases: bool = False  # whether the words of a phrase are written as one label
     header: str = ""  # written before the first utterance

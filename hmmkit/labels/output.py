@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hmmkit.errors import UtteranceError, listing, require
+from hmmkit.files.folders import suffix_of
 from hmmkit.files.output import Sources, check_folder, check_output, file_in, filling, text_output
 from hmmkit.files.paths import check_ids
 from hmmkit.files.text import PathLike
 from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
 from hmmkit.labels.label_format import Annotation, LabelFormat
 from hmmkit.labels.labels import has_times
+from hmmkit.labels.phrases import joined_phrases
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class LabelOutput:
     def of(cls, out: PathLike | None, format: str | None) -> "LabelOutput":
         """The format is by default that of `out`'s suffix, or else a master label file."""
         path = None if out is None or out == "-" else Path(out)
-        suffix = "" if path is None else path.suffix.lower()
+        suffix = "" if path is None else suffix_of(path)
         by_suffix = {FORMATS[name].suffixes[0].lower(): name for name in WRITTEN_FORMATS}
         name = (format or by_suffix.get(suffix, "mlf")).lower()
         require(name in WRITTEN_FORMATS, f"--format must be one of {listing(WRITTEN_FORMATS)}.")
@@ -55,6 +57,8 @@ class LabelOutput:
 
     def text(self, annotation: Annotation) -> str:
         assert self.format.write is not None  # `of` accepts no other format
+        if self.format.joins_phrases and not has_times(annotation.labels):
+            annotation = annotation._replace(labels=joined_phrases(annotation.labels))
         if self.format.needs_times and annotation.labels and not has_times(annotation.labels):
             raise UtteranceError("has labels without times. Align them first: hvite-unc -a.")
         return self.format.write(annotation)

@@ -65,6 +65,12 @@ def _phrases_of_speaker(labels: Sequence[Label]) -> list[Phrase]:
     ]
 
 
+def joined_phrases(labels: Sequence[Label]) -> list[Label]:
+    """With one label for each phrase."""
+    runs = _runs(labels, share_times)
+    return [run[0]._replace(name=" ".join(word.name for word in run)) for run in runs]
+
+
 def _runs(labels: Sequence[Label], join: Callable[[Label, Label], bool]) -> list[list[Label]]:
     runs: list[list[Label]] = []
     for label in labels:

@@ -9,6 +9,7 @@ from hmmkit.labels import ctm
 from hmmkit.labels.alternatives import Alternatives, Wording, read_wording
 from hmmkit.labels.intervals import check_times
 from hmmkit.labels.label_format import Entry, LabelFile
+from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.table_rows import rows
 from hmmkit.units import TICKS_PER_SECOND
 
@@ -26,11 +27,18 @@ class Turn(NamedTuple):
 
 
 class Turns(Alternatives):
-    """The words of a whole channel, and the turns that they come from."""
+    """The words of a whole channel, each turn's as a phrase, and the turns themselves."""
 
     def __init__(self, turns: Sequence[Turn]) -> None:
         super().__init__(tuple(item for turn in turns for item in turn.wording or ()))
         self.turns = turns
+        names = list(dict.fromkeys(turn.speaker for turn in turns if turn.wording))
+        speakers = {x: Speaker(n, x if names[1:] else "") for n, x in enumerate(names)}
+        self[:] = [
+            Label(word.name, turn.start, turn.end, speaker=speakers[turn.speaker])
+            for turn in turns
+            for word in Alternatives(turn.wording or ())
+        ]
 
 
 def is_stm(file: LabelFile) -> bool:

@@ -74,6 +74,9 @@ class TranscriptReader:
         chosen: dict[Path, Path] = {}
         for file in sorted((x for x in files if files[x] in ranks), key=lambda x: ranks[files[x]]):
             chosen.setdefault(plain_name(file).with_suffix(""), file)
+        if not chosen and folder / "text" in files:  # one of Kaldi's data folders
+            self._add_file(found, NamedPath.by_stem(folder / "text"), is_one=False)
+            return
         if not chosen:
             raise HmmkitError(f"{folder}: holds no file that ends in {listing(self.suffixes)}.")
         others = (file for file in files if files[file] in READ_SUFFIXES)

@@ -54,13 +54,13 @@ def respelt(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
 def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     """Fits it to the words of transcripts, which may also be its own words joined by hyphens."""
     words = set(words)
-    lexicon = respelt(lexicon, words)
+    original, lexicon = lexicon, respelt(lexicon, words)
     joined = sorted(word for word in words if word not in lexicon and _DASHES.search(word))
     if not joined or lexicon.source is None:
         return lexicon
     # The dictionary may have the whole word, with plain hyphens.
     ways = {x: ([_DASHES.sub("-", x)], _DASHES.split(unpunctuated(x))) for x in joined}
-    entries = _entries(lexicon, (x for own in ways.values() for parts in own for x in parts))
+    entries = _entries(original, (x for own in ways.values() for parts in own for x in parts))
     compounds = {}
     for word, own in ways.items():
         for parts in own:

@@ -160,6 +160,7 @@ def attempt(run, option_files, monkeypatch):
 
 def reported(trial, messages):
     lists = re.findall(r"(?m)^Warning: (-.*?) (?:is|are) not used", messages)
+    lists += ["-C"] * (".cfg: not used for archives" in messages)
     return {trial.options[x.split()[0]] for flags in lists for x in flags.split(", ")}
 
 

@@ -153,3 +153,11 @@ def test_what_a_folder_holds_besides_recordings_is_counted(run):
     assert (
         "in: 3 files are not used (.wma: 2, no suffix: 1)" in run("hcopy -C mfcc13 in --out b").err
     )
+
+
+def test_a_kaldi_data_folder(run, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/text").write_text("u1 A B\n")
+    (tmp_path / "data/wav.scp").write_text("u1 a.wav\n")
+    assert run("hled --format trn data").out == "A B (u1)\n"
+    assert "Give -S data/wav.scp" in run("hcopy -C mfcc13 --out a.h5 data").err

@@ -337,3 +337,12 @@ def test_model_numbers_are_read_as_float_reads_them(values, layout):
 def test_what_is_no_number_is_refused(word):
     with pytest.raises(ValueError):
         read_numbers(f"1 {word}", 0, 2)
+
+
+def test_a_name_that_ends_in_gz_is_written_and_read_compressed(run, tmp_path):
+    (tmp_path / "text").write_text("u1 A B\n")
+    assert run("hled --out a.trn.gz text").code == 0
+    assert gzip.decompress((tmp_path / "a.trn.gz").read_bytes()) == b"A B (u1)\n"
+    assert "utterances:     1" in run("hlist a.trn.gz").out
+    (tmp_path / "a.wav.gz").write_bytes(gzip.compress(b"RIFF"))
+    assert "Decompress it first" in run("hcopy -C mfcc13 --out a.h5 a.wav.gz").err

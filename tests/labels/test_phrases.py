@@ -1,7 +1,7 @@
 """The phrases and speakers of timed transcripts."""
 
 import pytest
-from grids import write_grid
+from grids import read_grid, write_grid
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -123,3 +123,12 @@ def test_phrases_survive_conversion(tmp_path, entries):
 def test_phrases_of_master_label_files(tmp_path, lines, expected):
     (tmp_path / "a.mlf").write_text(f'#!MLF!#\n"*/a.lab"\n{lines}\n.\n')
     assert phrases(tmp_path / "a.mlf") == expected
+
+
+def test_phrases_are_written_as_intervals(tmp_path):
+    grid = write_grid(
+        tmp_path / "a.TextGrid", 4, {"Ann": [FIRST, SECOND], "Bo": [(1.5, 2.5, "F G")]}
+    )
+    hmmkit.hled(grid, out=tmp_path / "b.TextGrid")
+    expected = {"Ann - words": [FIRST, SECOND], "Bo - words": [(1.5, 2.5, "F G")]}
+    assert read_grid(tmp_path / "b.TextGrid") == expected

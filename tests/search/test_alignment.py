@@ -234,3 +234,14 @@ def test_an_unreadable_recording_of_two_speakers_is_skipped(run, tmp_path, comma
     outcome = run(f"{command} --skip-bad good.wav bad.wav")
     assert outcome.code == 0 and outcome.err.count("bad: bad.wav") == 1, outcome.err
     assert outcome.err.endswith(" done, 1 skipped\n")
+
+
+def test_parts_are_found_among_other_spellings_of_them(run, toy):
+    say("talk", "_ UP DOWN UP UP _", "«Up-down» up Up,")
+    assert [word for *_, word in timed(run, f"{ALIGN} talk.npy")] == ["«Up-down»", "up", "Up,"]
+
+
+def test_the_turns_of_an_stm_are_phrases(run, toy):
+    say("talk", "_ UP DOWN _ _ UP _ DOWN _ UP DOWN _")
+    Path("a.stm").write_text("talk 1 ann 0.48 1.04 UP { DOWN / UP }\n")
+    assert timed(run, f"{ALIGN} -I a.stm talk.npy") == [(0.56, 0.72, "UP"), (0.8, 0.96, "DOWN")]
