@@ -24,6 +24,7 @@ from hmmkit.files.paths import Paths, as_paths, named_path, short_names
 from hmmkit.files.text import PathLike
 from hmmkit.labels.alternatives import all_words, wording_of
 from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.labels import words_of
 from hmmkit.labels.punctuation import folded, is_punctuation
 
 log = logging.getLogger(__name__)
@@ -76,6 +77,7 @@ class Results:
             alignments = align_results(utterances.reference, result, matching)
             systems.append(System(path, _score(name, alignments, owners), alignments))
             _suggest_options(name, alignments, matching)
+            _suggest_words(name, result, utterances.reference)
         if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
             report_unused("no word stands in brackets", {"--optional-words": True})
         self._report_unscored(results)
@@ -146,3 +148,19 @@ def _suggest_options(name: str, alignments: Mapping[str, Alignment], matching: M
             name,
             optional,
         )
+
+
+def _suggest_words(name: str, result: Transcripts, reference: Transcripts) -> None:
+    """As in HResults, a line's first name is scored. One utterance shows whether that was meant."""
+    utterance, labels = next(iter(result.labels.items()), ("", []))
+    spoken = reference.find(utterance) if words_of(labels) else None
+    if spoken and not words_of(spoken):
+        said, words, phones = (
+            {folded(x.name) for x in own} for own in (spoken, words_of(labels), labels)
+        )
+        if len(said & words) > len(said & phones):
+            log.warning(
+                "%s: its phones are scored, but the reference has words. "
+                "Take out its words first, with hled --tier words.",
+                name,
+            )

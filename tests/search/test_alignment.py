@@ -245,3 +245,9 @@ def test_the_turns_of_an_stm_are_phrases(run, toy):
     say("talk", "_ UP DOWN _ _ UP _ DOWN _ UP DOWN _")
     Path("a.stm").write_text("talk 1 ann 0.48 1.04 UP { DOWN / UP }\n")
     assert timed(run, f"{ALIGN} -I a.stm talk.npy") == [(0.56, 0.72, "UP"), (0.8, 0.96, "DOWN")]
+
+
+def test_phones_that_are_scored_against_words_get_a_warning(run, toy):
+    run(f"{ALIGN} -I words.mlf -m --out phones.mlf toy.h5")
+    assert "hled --tier words" in run("hresults -I words.mlf phones.mlf").err
+    assert run("hresults -I phones.mlf phones.mlf").err == ""
