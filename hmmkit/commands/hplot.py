@@ -16,7 +16,6 @@ from hmmkit.continuous.model_file import load_continuous
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.unused import report_unused_reading
 from hmmkit.errors import UsageError, listing, report_unused, require
 from hmmkit.files.hdf5 import kind_of
 from hmmkit.files.output import check_output
@@ -93,7 +92,6 @@ def hplot(
         case "track" if model is not None:
             dwells = load_continuous(model)
             corpus = gather_corpus(paths, read_config(config), dwells.front_end)
-            report_unused_reading(corpus, config)
             draw_track(dwells, noise_scale, one_utterance(corpus, utterance), labels, view, out)
         case _ if picture == "track" or model is not None:
             raise UsageError("--show track and -H, a continuous-state model, go together.")
@@ -102,9 +100,7 @@ def hplot(
         case "speakers":
             draw_speakers(entries, labels, Speakers(speaker_mask, speakers), out)
         case "covariance":
-            corpus = gather_corpus(paths, read_config(config))
-            report_unused_reading(corpus, config)
-            draw_covariance(corpus, out)
+            draw_covariance(gather_corpus(paths, read_config(config)), out)
         case "filterbank":
             draw_filterbank(paths, read_config(config or "fbank26") or Config(), out)
         case "spectrum":

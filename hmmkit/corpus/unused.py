@@ -8,13 +8,8 @@ from hmmkit.errors import UtteranceError, report_unused
 from hmmkit.features.archive import read_archive
 from hmmkit.features.extract import OWN_SUFFIXES, Extractor
 from hmmkit.features.features import ARRAY_NAMES
-from hmmkit.files.paths import NamedPath, Paths
+from hmmkit.files.paths import NamedPath
 from hmmkit.spectral.config import Formants
-
-
-def report_unused_reading(corpus: Corpus, config: Paths | None) -> None:
-    if config and all(each.path in corpus.archive_digests for each in corpus.utterances):
-        report_unused("archives hold finished features", {"-C": True})
 
 
 def report_unused_uncertainty(corpus: Corpus, method: str | None = None) -> None:
