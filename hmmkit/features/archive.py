@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from weakref import WeakKeyDictionary, ref
 
 import h5py
 import numpy as np
@@ -62,9 +62,10 @@ class Window:
     end_row: int
 
     def read(self, first_row: int, end_row: int) -> FeatureArrays:
-        rows = _windows_in_use.get(self)
+        rows = known() if (known := _windows_in_use.get(self)) else None
         if rows is None:  # no lock: reading twice costs less than keeping other threads waiting
-            rows = _windows_in_use[self] = _Rows(self._load())
+            rows = _Rows(self._load())
+            _windows_in_use[self] = ref(rows)
         _current.rows = rows
         part = rows.features.part(slice(first_row - self.first_row, end_row - self.first_row))
         return part if rows.is_sound else part.checked()
@@ -76,7 +77,8 @@ class Window:
 
 
 # A window stays in memory while it is some thread's current one, and other threads share it.
-_windows_in_use: WeakValueDictionary[Window, _Rows] = WeakValueDictionary()
+# Its key is weak too, or the main thread's last window would keep a file open for ever.
+_windows_in_use: WeakKeyDictionary[Window, ref[_Rows]] = WeakKeyDictionary()
 _current = threading.local()
 # A file stays open until its corpus is dropped, or too many others have been opened.
 _open_sources: WeakKeyDictionary[_Source, dict[str, h5py.Dataset]] = WeakKeyDictionary()
