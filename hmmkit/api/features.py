@@ -1,5 +1,6 @@
 """One utterance's features, for Python users."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,6 +22,9 @@ from hmmkit.spectral.config import Config
 from hmmkit.spectral.config_file import read_config
 from hmmkit.units import TICKS_PER_SECOND
 
+log = logging.getLogger(__name__)
+
+_SUSPECT_PEAK = 100
 ConfigLike = PathLike | Mapping[str, object] | None
 _SAMPLES, _VALUES = "samples", "features"  # what messages call them
 
@@ -106,6 +110,8 @@ def analysed(
         raise HmmkitError(
             f"The samples have shape {array.shape}. Give (samples,) or (samples, channels)."
         )
+    if array.dtype.kind == "f" and array.size and np.abs(array).max() > _SUSPECT_PEAK:
+        log.warning("The samples lie far beyond -1 to 1. If they are 16-bit values, give int16.")
     require(sample_rate % 1 == 0, "The sample rate must be a whole number of Hz.")
     extractor = _extractor(_config(config, {}), remembered)
     recording = Recording.of_samples(array, int(sample_rate), extractor.source.channel, _SAMPLES)

@@ -45,6 +45,8 @@ class Recogniser:
         silence: bool = True,
         level: Literal["words", "phones", "states"] = "words",
     ) -> None:
+        if not isinstance(model, Model):
+            raise TypeError("expected a Model, as from hmmkit.Model.load")
         require(level in get_args(Level), "The level must be words, phones or states.")
         self._engine = model._engine
         self._options = SearchOptions(

@@ -58,8 +58,8 @@ def hresults(json: bool, tsv: bool, nist_table: bool, **arguments: Any) -> None:
 def hled(**arguments: Any) -> None:
     """Gather, convert, rename and select labels.
 
-    INPUTS are master label files, TextGrids, .lab, .txt, CTM, STM or trn files, Kaldi or Sphinx
-    text, TIMIT's .phn and .wrd, or folders; each as PATH or ID=PATH.
+    INPUTS are labels in any format, such as master label files, TextGrids, .lab or .txt files,
+    Kaldi's text or TIMIT's .phn; or folders of them. Each is PATH or ID=PATH.
 
     \b
     Examples:

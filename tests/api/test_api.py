@@ -171,6 +171,17 @@ def test_mistakes_are_named(call, message):
         call()
 
 
+def test_floats_on_the_scale_of_integers_get_a_warning(caplog):
+    Features.from_samples(np.random.default_rng(0).normal(0, 3000, 900), 8000)
+    assert "give int16" in caplog.text
+
+
+def test_an_archive_is_closed_once_it_has_been_read(toy, tmp_path):
+    assert len(Features.read(tmp_path / "toy.h5")) == len(toy)
+    with h5py.File(tmp_path / "toy.h5", "r+") as file:
+        assert file.mode == "r+"
+
+
 def test_the_manual_names_all_that_is_public():
     page = (ROOT / "docs/reference/python.md").read_text()
     members = [
