@@ -6,7 +6,16 @@ KMEANS_ITERATIONS = 8
 ITERATIONS = 6
 METHOD = "2"
 TRAINING_BEAM = 1000.0
-PLOTS = ("spectrogram", "spectrum", "filterbank", "covariance", "likelihood", "speakers", "track")
+PLOTS = (
+    "spectrogram",
+    "spectrum",
+    "filterbank",
+    "covariance",
+    "likelihood",
+    "speakers",
+    "track",
+    "denoising",
+)
 PLOT_WINDOWS = {"wide": 0.006, "narrow": 0.03}
 LONG_UTTERANCE_BEAM = 1000.0  # 500 lost its way for a minute of an hour-long alignment
 MIN_FRAMES = 10.0
@@ -24,3 +33,6 @@ CS_HYPOTHESES = 1000
 CS_BRANCHES = 1
 CS_ITERATIONS = 20
 LM_MAX_ACTIVE = 5000
+# The newest editions of the networks' weights. Older ones stay, for the files that name them.
+FORMANT_WEIGHTS = 1
+DENOISER_WEIGHTS = 1

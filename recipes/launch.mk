@@ -5,6 +5,7 @@ RECIPES := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))
 HMMKIT ?= $(or $(wildcard $(dir $(RECIPES)).venv/bin/hmmkit),hmmkit)
 PYTHON ?= $(or $(wildcard $(dir $(RECIPES)).venv/bin/python),python3)
 export WORK HMMKIT PYTHON
+export PYTHONPATH := $(RECIPES)/common$(if $(PYTHONPATH),:$(PYTHONPATH))
 unexport CDPATH
 
 MAKEFLAGS += --no-builtin-rules

@@ -224,6 +224,11 @@ SITUATIONS = [
         changing="--time -C",
     ),
     Situation(
+        f"{PICTURE} --show denoising a0.wav",
+        unused=f"-I --time {SPECTROGRAM} {SPEAKERS} --noise-scale --utterance",
+        changing="--start --end -C",
+    ),
+    Situation(
         f"{PICTURE} --show filterbank",
         unused=f"-I --start --end {SPECTROGRAM} --time {SPEAKERS} --noise-scale --utterance",
         changing="-C",

@@ -126,6 +126,7 @@ def hplot(**arguments: Any) -> None:
     Examples:
       hmmkit hplot -I aligned.mlf --out speech.png speech.wav
       hmmkit hplot --show spectrum --time 0.8 --out frame.png speech.wav
+      hmmkit hplot --show denoising --out trust.png speech.wav
       hmmkit hplot --show filterbank -C mfcc39 --out filters.png
       hmmkit hplot --show covariance --out covariance.png train.h5
       hmmkit hplot --out passes.png m1.h5

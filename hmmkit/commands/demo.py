@@ -10,17 +10,19 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError
 from hmmkit.files.text import PathLike
 from hmmkit.files.unfinished import unfinished
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
-from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
+from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, Speech, random_voice, speak
 
 _SAMPLE_RATE = 8000
 _VOICES = {"train": 50, "test": 20}
 _STRINGS_PER_VOICE = 3
+_LOUD_NOISE_DB = 5
 _PLAIN = "--no-confidence --no-alternatives"
 _STEPS = f"""
 hcopy -C cepstra8 -S train.scp --out cepstra.h5
@@ -36,6 +38,15 @@ hvite-unc -H model-p.h5 --dict dict -p -20 {_PLAIN} -S test.scp --out plain-form
 hrest-unc -H flat-f.h5 -I words.mlf --dict dict --out model-f.h5 formants.h5
 hvite-unc -H model-f.h5 --dict dict -p -20 -S test.scp --out with-confidences.mlf
 hresults -I words.mlf cepstra.mlf plain-formants.mlf with-confidences.mlf
+hcopy -C mfcc39 -S train.scp --out mfcc39.h5
+hinit -I words.mlf --dict dict --out flat-m.h5 mfcc39.h5
+hrest-unc -H flat-m.h5 -I words.mlf --dict dict --out model-m.h5 mfcc39.h5
+hvite-unc -H model-m.h5 --dict dict -p -40 -S noisy.scp --out noisy-mfcc39.mlf
+hcopy -C robust39 -S train.scp --out robust39.h5
+hinit -I words.mlf --dict dict --out flat-r.h5 robust39.h5
+hrest-unc -H flat-r.h5 -I words.mlf --dict dict --out model-r.h5 robust39.h5
+hvite-unc -H model-r.h5 --dict dict -p -40 -S noisy.scp --out noisy-robust39.mlf
+hresults -I words.mlf noisy-mfcc39.mlf noisy-robust39.mlf
 """
 
 
@@ -48,7 +59,8 @@ def demo(work: PathLike | None = None) -> None:
             raise HmmkitError(f"{folder}: is not empty. Name a new folder.")
         print(
             f"Making synthetic connected digits: {_VOICES['train']} voices to train on and "
-            f"{_VOICES['test']} others to test, in noise.",
+            f"{_VOICES['test']} others to test, in light noise. The last table tests\n"
+            f"them again in white noise {_LOUD_NOISE_DB} dB below the speech.",
             flush=True,
         )
         _make_corpus(folder)
@@ -66,8 +78,8 @@ def demo(work: PathLike | None = None) -> None:
 
 def _make_corpus(folder: Path) -> None:
     rng = np.random.default_rng(1998)
-    (folder / "audio").mkdir()
-    (folder / "true-formants").mkdir()
+    for name in "audio", "noisy", "true-formants":
+        (folder / name).mkdir()
     transcripts = [mlf.HEADER + "\n"]
     for part, voices in _VOICES.items():
         paths = []
@@ -79,6 +91,10 @@ def _make_corpus(folder: Path) -> None:
                 speech = speak(words, voice, rng, _SAMPLE_RATE, snr_db=rng.uniform(20, 35))
                 paths.append(f"audio/{name}.wav")
                 soundfile.write(folder / paths[-1], speech.samples, _SAMPLE_RATE)
+                if part == "test":
+                    soundfile.write(
+                        folder / "noisy" / f"{name}.wav", _in_loud_noise(speech), _SAMPLE_RATE
+                    )
                 np.savetxt(
                     folder / "true-formants" / f"{name}.csv",
                     np.column_stack([speech.times, speech.formants]),
@@ -89,6 +105,14 @@ def _make_corpus(folder: Path) -> None:
                 )
                 transcripts.append(mlf.write_entry(Annotation(name, list(map(Label, words)))))
         (folder / f"{part}.scp").write_text("\n".join(paths) + "\n")
+    noisy = sorted((folder / "noisy").iterdir())
+    (folder / "noisy.scp").write_text("".join(f"noisy/{path.name}\n" for path in noisy))
     (folder / "words.mlf").write_text("".join(transcripts))
     entries = (f"{word} {' '.join(phones)}\n" for word, phones in DIGIT_PRONUNCIATIONS.items())
     (folder / "dict").write_text("".join(entries))
+
+
+def _in_loud_noise(speech: Speech) -> Doubles:
+    spoken = _SAMPLE_RATE * sum(end - start for _, start, end in speech.words)
+    level = np.sqrt(np.sum(speech.samples**2) / spoken) * 10 ** (-_LOUD_NOISE_DB / 20)
+    return np.random.default_rng(len(speech.samples)).normal(speech.samples, level)

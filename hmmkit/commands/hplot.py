@@ -4,6 +4,7 @@ from hmmkit import defaults
 from hmmkit.commands.pictures import (
     View,
     draw_covariance,
+    draw_denoising,
     draw_filterbank,
     draw_likelihoods,
     draw_speakers,
@@ -25,6 +26,7 @@ from hmmkit.spectral.config import Config
 from hmmkit.spectral.config_file import read_config
 
 _OPTIONS_OF = {
+    "denoising": {"--start", "--end", "-C"},
     "spectrogram": {"-I", "--start", "--end", "--band", "--window", "--no-formants", "-C"},
     "spectrum": {"--time", "-C"},
     "filterbank": {"-C"},
@@ -57,7 +59,8 @@ def hplot(
     """Draws a picture to `out`, which ends in .png, .svg or .pdf. Times are in seconds.
 
     `show` is a recording's "spectrogram", of `band` "wide" or "narrow" unless `window` is given;
-    its "spectrum" at `time`; the "filterbank" of `config`; the "covariance" of features; models'
+    its "spectrum" at `time`; its "denoising", with the deviations of the estimate;
+    the "filterbank" of `config`; the "covariance" of features; models'
     "likelihood" by pass; the errors of result files by "speakers"; or the "track" that a
     continuous-state `model` finds in the first or the given `utterance`, aligned with any `labels`.
     By default it is the track with `model`, the likelihood for models, or else the spectrogram.
@@ -103,6 +106,8 @@ def hplot(
             draw_covariance(gather_corpus(paths, read_config(config)), out)
         case "filterbank":
             draw_filterbank(paths, read_config(config or "fbank26") or Config(), out)
+        case "denoising":
+            draw_denoising(paths, read_config(config) or Config(), view, out)
         case "spectrum":
             draw_spectrum(paths, read_config(config) or Config(), view, out)
         case _:

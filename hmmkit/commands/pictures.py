@@ -22,6 +22,7 @@ from hmmkit.labels.phrases import phrases_of
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.workers import Workers
 from hmmkit.plots.covariance import plot_covariance
+from hmmkit.plots.denoising import plot_denoising
 from hmmkit.plots.likelihood import plot_likelihoods
 from hmmkit.plots.speakers import plot_speakers
 from hmmkit.plots.spectrogram import plot_spectrogram
@@ -106,10 +107,20 @@ def draw_spectrogram(
 ) -> None:
     recording = _only_recording(paths, config)
     require(0.001 <= view.window <= 0.5, "--window must be from 0.001 to 0.5 seconds.")
-    if config.shapes_features and config.source == Config().source:
-        report_unused("a spectrogram takes from it only how to read the recording", {"-C": True})
+    _report_unused_config(config)
     timed, span = _timed_labels(labels, paths[0]) if labels else [], view.span(recording.seconds)
     plot_spectrogram(recording, paths[0].id, span, view.window, view.formants, timed, out)
+
+
+def draw_denoising(paths: Sequence[NamedPath], config: Config, view: View, out: PathLike) -> None:
+    recording = _only_recording(paths, config)
+    _report_unused_config(config)
+    plot_denoising(recording, paths[0].id, view.span(recording.seconds), out)
+
+
+def _report_unused_config(config: Config) -> None:
+    if config.shapes_features and config.source == Config().source:
+        report_unused("a spectrogram takes from it only how to read the recording", {"-C": True})
 
 
 def draw_track(

@@ -12,6 +12,8 @@ from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
 from hmmkit.spectral.config import Config
 
+_UNRECORDED = {"FORMANTWEIGHTS": "1"}  # the first files do not name their weights
+
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
     hdf5.write_strings(file, "front_end/names", front_end.names)
@@ -31,7 +33,9 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
 def read_front_end(file: h5py.File) -> FrontEnd:
     groups, settings = file["front_end"].get("transforms", ()), file["front_end/settings"]
     return FrontEnd(
-        Config.from_settings({key: hdf5.read_text(settings, key) for key in settings.attrs}),
+        Config.from_settings(
+            _UNRECORDED | {key: hdf5.read_text(settings, key) for key in settings.attrs}
+        ),
         tuple(hdf5.read_strings(file, "front_end/names")),
         Origin(hdf5.read_text(file["front_end"], "origin")),
         tuple(_read_transform(groups[str(number)]) for number in range(len(groups))),

@@ -25,7 +25,8 @@ class Mender:
 
     def analyse(self, recording: Recording, config: Config, name: object) -> Statics:
         samples, rate = recording.samples, recording.sample_rate
-        is_cured = config.adddither or config.dynamicrange or config.targetkind == Kind("USER")
+        has_floor = config.dynamicrange or config.denoise
+        is_cured = config.adddither or has_floor or config.targetkind == Kind("USER")
         is_open = not (self._is_decided or config.fillsilence or is_cured)
         if is_open and self._is_for_htk:  # a model that is trained from here on remembers it
             config = replace(config, fillsilence=True)

@@ -25,6 +25,8 @@ class Statics:
     start: float | None = None  # the time of a table's first row
     sounding: Flags | None = None  # the frames that count towards means, if not all
     stored_differences: tuple[Floats, ...] = ()
+    # Of the first columns, where the front end knows how their errors hang together in time.
+    difference_variances: tuple[Floats, ...] = ()
 
     def moments(self) -> Doubles:
         """Rows of counts, sums and sums of squares, which add up over a speaker's utterances."""
@@ -60,10 +62,19 @@ class Statics:
         features = FeatureArrays(joined(values, differences(values, config, known)))
         if self.features.variances is not None:
             variances = self.features.variances * scales**2
-            all_variances = joined(variances, difference_variances(variances, config))
-            features = FeatureArrays(features.values, all_variances).checked()
+            dynamic = self._dynamic_variances(variances, scales)
+            features = FeatureArrays(features.values, joined(variances, dynamic)).checked()
         front_end = FrontEnd(config, kind.all_names(self.names), self.origin, start=self.start)
         return finished(features, front_end, self.duration)
+
+    def _dynamic_variances(self, variances: Doubles, scales: Doubles) -> list[Doubles]:
+        known = self.difference_variances
+        if len(known) == self.config.targetkind.orders and not self.formants:
+            return [each[None] * scales**2 for each in known]
+        orders = difference_variances(variances, self.config)
+        for order, each in zip(orders, known, strict=False):
+            order[..., : each.shape[1]] = each * scales[: each.shape[1]] ** 2
+        return orders
 
 
 def finished(

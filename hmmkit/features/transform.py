@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import Floats, sigmoid
-from hmmkit.errors import UtteranceError
+from hmmkit.arrays import Doubles, Floats, sigmoid
 from hmmkit.features.features import FeatureArrays
 
 ACTIVATIONS = ("linear", "sigmoid", "relu")
@@ -27,6 +26,12 @@ class Layer(NamedTuple):
         if self.activation == "sigmoid":
             return sigmoid(outputs)
         return np.maximum(outputs, 0) if self.activation == "relu" else outputs
+
+    def slopes(self, outputs: Floats) -> Floats:
+        """Of the activation, where it gave these outputs."""
+        if self.activation == "sigmoid":
+            return outputs * (1 - outputs)
+        return np.sign(outputs) if self.activation == "relu" else np.ones_like(outputs)
 
 
 def neighbours(frames: Any, context: int, length: int) -> Any:
@@ -73,45 +78,53 @@ class Transform:
         return None if self.layers and size else "a transform has no outputs"
 
     def apply(self, features: FeatureArrays) -> FeatureArrays:
-        values = np.array([self._values(choice) for choice in features.values])
-        if features.variances is None:
-            return FeatureArrays(values).checked()
-        if [layer.activation for layer in self.layers] != ["linear"]:
-            raise UtteranceError("has variances, which cannot pass through a network.")
+        values, variances = zip(
+            *(self._choice(*features.choice(n)) for n in range(features.choices)), strict=True
+        )
         return FeatureArrays(
-            values, np.array(list(map(self._variances, features.variances)))
+            np.array(values), None if features.variances is None else np.array(variances)
         ).checked()
 
-    def _values(self, values: Floats) -> Floats:
-        blocks = []
+    def _choice(self, values: Floats, variances: Floats | None) -> tuple[Floats, Floats]:
+        """Variances cross a network to first order, as if its units' errors were unrelated."""
+        results = np.zeros((2, len(values), len(self.layers[-1].biases)), np.float32)
         for frames in frame_blocks(len(values)):
             block = values[neighbours(frames, self.context, len(values))].reshape(len(frames), -1)
-            for layer in self.layers:
+            spread = None if variances is None else self._first_variances(variances, frames)
+            for depth, layer in enumerate(self.layers):
                 block = layer.apply(block)
-            blocks.append(block)
-        return np.concatenate(blocks)
+                if spread is not None:
+                    spread = _summed_variances(spread, layer.weights) if depth else spread
+                    np.multiply(
+                        spread, layer.slopes(block) ** 2, out=spread, where=np.isfinite(spread)
+                    )
+            with np.errstate(over="ignore"):
+                results[0, frames], results[1, frames] = block, 0 if spread is None else spread
+        return results[0], results[1]
 
-    def _variances(self, variances: Floats) -> Floats:
-        """var(sum a f) = sum a^2 c. What uses a missing value is missing."""
+    def _first_variances(self, variances: Floats, frames: Any) -> Doubles:
+        """Of the first layer's sums."""
         length, context = len(variances), self.context
-        weights = self.layers[0].weights.reshape(2 * context + 1, variances.shape[1], -1)
-        weights, result = weights.astype(np.float64), np.empty((length, weights.shape[2]))
-
-        def through(inputs: Floats, factors: Any) -> Any:
-            missing, squares = np.isinf(inputs), factors.reshape(inputs.shape[1], -1) ** 2
-            return np.where(missing @ squares > 0, np.inf, np.where(missing, 0, inputs) @ squares)
-
-        for frames in frame_blocks(length):
-            spliced = variances[neighbours(frames, context, length)].reshape(len(frames), -1)
-            result[frames] = through(spliced, weights)
+        weights = (
+            self.layers[0]
+            .weights.astype(np.float64)
+            .reshape(2 * context + 1, variances.shape[1], -1)
+        )
+        around = neighbours(frames, context, length)
+        result = _summed_variances(variances[around].reshape(len(frames), -1), weights)
         # Near the ends a frame is used several times, and its weights add before they are squared.
-        for frame in {*range(min(context, length)), *range(max(length - context, 0), length)}:
-            around = neighbours(np.array([frame]), context, length)[0]
-            used, firsts = np.unique(around, return_index=True)
+        for row in np.flatnonzero((frames < context) | (frames >= length - context)):
+            used, firsts = np.unique(around[row], return_index=True)
             merged = np.add.reduceat(weights, firsts)
-            result[frame] = through(variances[used].reshape(1, -1), merged)[0]
-        with np.errstate(over="ignore"):
-            return result.astype(np.float32)
+            result[row] = _summed_variances(variances[used].reshape(1, -1), merged)[0]
+        return result
+
+
+def _summed_variances(variances: Any, weights: Any) -> Doubles:
+    """var(sum a f) = sum a^2 c. What uses a missing value is missing."""
+    missing, squares = np.isinf(variances), weights.reshape(variances.shape[1], -1) ** 2
+    summed: Doubles = np.where(missing, 0, variances) @ squares
+    return np.where(missing @ squares > 0, np.inf, summed) if missing.any() else summed
 
 
 def transformed(features: FeatureArrays, transforms: Iterable[Transform]) -> FeatureArrays:

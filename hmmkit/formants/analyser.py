@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import soxr
 from numpy.typing import ArrayLike, NDArray
 
+from hmmkit import defaults
 from hmmkit.arrays import Floats
 from hmmkit.errors import UtteranceError
 from hmmkit.formants.choices import choose
-from hmmkit.formants.network import CONTEXT_FRAMES, Weights, predict, shipped_weights
+from hmmkit.formants.network import CONTEXT_FRAMES, predict
 from hmmkit.formants.poles import refine
 from hmmkit.formants.spectrum import (
     FRAME_SECONDS,
@@ -19,6 +19,7 @@ from hmmkit.formants.spectrum import (
     emphasised_power,
     network_inputs,
 )
+from hmmkit.networks import Weights, shipped_weights
 
 LOWEST_SAMPLE_RATE = 8000
 #: The name, among the weights, of the factor that calibration puts on all deviations.
@@ -51,13 +52,14 @@ def analyse_formants(
     times: ArrayLike,
     weights: Weights | None = None,
     poles: bool = True,
+    gains: Floats | None = None,
 ) -> FormantTracks:
     """Estimate the formants of one channel of audio at the given times.
 
     The samples may have any scale. Times are frame centres in seconds, in rising order. The
     analysis runs every 10 ms from the first of them, and times in between are interpolated.
     `weights` replaces the network that comes with the package. Without `poles`, the estimates and
-    deviations are the network's own.
+    deviations are the network's own. `gains` filter the power spectra, with a row for every 10 ms.
     """
     seconds = np.asarray(times, np.float64)
     _check(samples, sample_rate, seconds)
@@ -70,7 +72,11 @@ def analyse_formants(
         block = slice(done, int(np.searchsorted(positions, positions[done] + _BLOCK_FRAMES)))
         grid = _grid(positions[block], seconds[0], len(samples) / sample_rate)
         power = _power_spectra(samples, sample_rate, seconds[0] + FRAME_SECONDS * grid)
-        tracks = analyse_spectra(power, weights or shipped_weights(), poles)
+        if gains is not None:
+            power *= gains.take(grid, axis=0, mode="clip")
+        tracks = analyse_spectra(
+            power, weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS), poles
+        )
         rows = positions[block] - grid[0]
         frequencies[block] = _interpolate(tracks.frequencies, rows)
         deviations[block] = _interpolate(tracks.deviations, rows)
@@ -112,6 +118,8 @@ def _power_spectra(samples: NDArray[Any], rate: float, seconds: NDArray[np.float
     signal = piece.astype(np.float32)
     seconds = seconds - start / rate
     if rate not in _NATIVE_RATES:
+        import soxr
+
         signal, rate = soxr.resample(signal, rate, _RESAMPLED_RATE), _RESAMPLED_RATE
     centres = np.rint(seconds * rate).astype(np.intp)
     return emphasised_power(amplitude_spectra(signal, int(rate), centres))

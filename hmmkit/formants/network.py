@@ -1,16 +1,12 @@
 """The network that turns spectra into a belief about the formants, run with NumPy alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from hmmkit.arrays import Floats, sigmoid
 from hmmkit.formants.spectrum import SURROUNDINGS, surrounding_sum
-
-Weights = Mapping[str, Floats]
+from hmmkit.networks import Weights, run_network
 
 #: How many frames to each side each block looks. Zero stands for a mean over the surroundings.
 REACHES = (1, 2, 0, 4, 8, 1)
@@ -34,46 +30,14 @@ class Belief:
     log_scale: Floats  # (frames,)
 
 
-def load_weights(path: Path) -> Weights:
-    """Read weights, which are stored in half precision."""
-    with np.load(path) as arrays:
-        return {name: arrays[name].astype(np.float32) for name in arrays.files}
-
-
-@cache
-def shipped_weights() -> Weights:
-    """Return the weights that come with the package."""
-    return load_weights(Path(__file__).with_name("weights.npz"))
-
-
 def predict(inputs: Floats, weights: Weights) -> Belief:
     """Run the network over consecutive frames of `network_inputs`."""
+    loudness = sigmoid(2 * inputs[:, -1:])
 
-    def linear(name: str, values: Floats) -> Floats:
-        result = values @ weights[f"{name}.weight"]
-        result += weights[f"{name}.bias"]
-        return result
+    def surrounding_mean(state: Floats) -> Floats:
+        return surrounding_sum(loudness * state) / surrounding_sum(loudness)
 
-    def two_layers(name: str, values: Floats) -> Floats:
-        hidden = linear(f"{name}.0", values)
-        return linear(f"{name}.2", np.maximum(hidden, 0, out=hidden))
-
-    state = two_layers("front", inputs)
-    frames, width = state.shape
-    half = width // 2
-    for number, reach in enumerate(REACHES):
-        view = np.zeros((frames, 2 * width), np.float32)
-        view[:, :width] = state
-        if reach:
-            view[reach:, width : width + half] = state[:-reach, :half]
-            view[:-reach, width + half :] = state[reach:, :half]
-        else:
-            loudness = sigmoid(2 * inputs[:, -1:])
-            mean = surrounding_sum(loudness * state[:, half:]) / surrounding_sum(loudness)
-            view = view[:, : width + half]
-            view[:, width:] = mean
-        state += two_layers(f"blocks.{number}", view)
-    outputs = linear("head", state)
+    outputs = run_network(inputs, weights, REACHES, surrounding_mean)
     first_share = sigmoid(outputs[:, 12])
     return Belief(
         means=LOG_NEUTRAL_HZ + OUTPUT_UNIT * outputs[:, :6].reshape(-1, 2, 3),

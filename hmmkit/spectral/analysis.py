@@ -117,10 +117,14 @@ class Analyser:
         config = self.config
         # Digital silence gets 0, where HCopy's -1e10 would swamp every mean and variance.
         log_energy: Floats = np.log(np.where(energy > 0, energy, 1))
-        if config.enormalise:
-            floor = float(config.silfloor * np.log(10) / 10)
-            log_energy = 1 - config.escale * np.minimum(log_energy.max() - log_energy, floor)
+        return normalised_energy(log_energy, config)
+
+
+def normalised_energy(log_energy: Floats, config: Config) -> Floats:
+    if not config.enormalise:
         return log_energy
+    floor = float(config.silfloor * np.log(10) / 10)
+    return np.asarray(1 - config.escale * np.minimum(log_energy.max() - log_energy, floor))
 
 
 def has_empty_c0(kind: Kind) -> bool:

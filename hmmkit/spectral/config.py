@@ -6,6 +6,7 @@ from enum import Enum, EnumType
 from itertools import pairwise
 from typing import Any
 
+from hmmkit import defaults
 from hmmkit.audio.source import Headerless, Source, rate_of_period
 from hmmkit.files.text import as_number
 from hmmkit.spectral.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
@@ -37,6 +38,8 @@ _RANGES = {
     "DELTAWINDOW": (1, 100),
     "ACCWINDOW": (1, 100),
     "THIRDWINDOW": (1, 100),
+    "FORMANTWEIGHTS": (1, 1000),
+    "DENOISERWEIGHTS": (1, 1000),
 }
 WRITING_KEYS = {"SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
 # These say how files are stored, and have no bearing on what the features are.
@@ -138,6 +141,9 @@ class Config:
     speakerwarp: bool = False
     formants: Formants = Formants.NONE
     formantpoles: bool = True
+    formantweights: int = defaults.FORMANT_WEIGHTS
+    denoise: bool = False
+    denoiserweights: int = defaults.DENOISER_WEIGHTS
     spectrumpart: SpectrumPart = SpectrumPart.ALL
     quefrency: float = 20_000.0
     lpcorder: int = 12
@@ -213,33 +219,49 @@ class Config:
         yield self.bandedges and not (logged or base == "MELSPEC"), advice
         advice = "SPEAKERWARP moves filters, and this TARGETKIND has none. Remove it."
         yield self.speakerwarp and base not in (*FILTERED, "USER"), advice
+        yield self.denoise and not logged, "DENOISE is for MFCC and FBANK. Remove it."
+        advice = "DENOISE needs SAMPLERATE = 8000, TARGETRATE = 100000 and WINDOWSIZE = 250000."
+        framing = self.samplerate, self.targetrate, self.windowsize
+        yield self.denoise and framing != (8000, 100_000, 250_000), advice
+        yield (
+            self.denoise and base == "MFCC" and self.numceps > 12,
+            "DENOISE gives 12 cepstra. Lower NUMCEPS.",
+        )
 
     def settings(self, from_audio: bool) -> dict[str, str]:
         """The settings that bear on the features, as a config file would spell them."""
         kind = self.targetkind
         base = kind.base if from_audio else "USER"
         windowed, filtered = base != "USER" or (from_audio and kind.has("E")), base in FILTERED
+        is_free = not self.denoise  # the denoiser has an analysis of its own
+        windowed = windowed and is_free
         groups = {
             "targetkind targetrate drop": True,
             "samplerate windowsize formants": from_audio,
             "adddither": from_audio and self.adddither != 0,
             "fillsilence": from_audio and self.fillsilence,
             "formantpoles": from_audio and self.formants is not Formants.NONE,
+            "formantweights": from_audio and self.needs_formants,
+            "denoise": base in ("MFCC", "FBANK"),
+            "denoiserweights": from_audio and self.denoise,
             "zmeansource preemcoef usehamming windowtype": windowed,
             "windowalpha": windowed and self.window is WindowType.HAMMING,
             "windowbeta": windowed and self.window is WindowType.KAISER,
-            "doublefft usepower": filtered or base in ("SPECTRUM", "LOGSPEC", "CEPSTRUM"),
-            "bandedges warpfreq speakerwarp": filtered,
-            "numchans freqscale lofreq hifreq": filtered and not self.bandedges,
+            "doublefft usepower": (filtered and is_free)
+            or base in ("SPECTRUM", "LOGSPEC", "CEPSTRUM"),
+            "bandedges": filtered and is_free,
+            "warpfreq speakerwarp": filtered,
+            "numchans freqscale lofreq hifreq": filtered and is_free and not self.bandedges,
             "warplcutoff warpucutoff": filtered and (self.warpfreq != 1 or self.speakerwarp),
-            "logfirst dynamicrange": base in ("MFCC", "FBANK"),
+            "logfirst dynamicrange": is_free and base in ("MFCC", "FBANK"),
             "spectrumpart": base == "LOGSPEC",
             "quefrency": from_audio and self.spectrumpart is not SpectrumPart.ALL,
             "lpcorder": base in PREDICTIVE,
             "compressfact": base == "PLP",
             "numceps ceplifter": base in CEPSTRAL,
             "cepscale": base in CEPSTRAL and base != "LPCEPSTRA",
-            "rawenergy enormalise": from_audio and kind.has("E"),
+            "rawenergy": from_audio and is_free and kind.has("E"),
+            "enormalise": from_audio and kind.has("E"),
             "escale silfloor": from_audio and kind.has("E") and self.enormalise,
             "deltawindow simplediffs deltascale": kind.has("D"),
             "accwindow accscale": kind.has("A"),
@@ -268,6 +290,10 @@ class Config:
     @property
     def channels(self) -> int:
         return len(self.bandedges) - 1 if self.bandedges else self.numchans
+
+    @property
+    def needs_formants(self) -> bool:
+        return self.formants is not Formants.NONE or self.speakerwarp
 
     @property
     def by_speaker(self) -> bool:

@@ -22,6 +22,7 @@ endif
 # One thread for each job keeps the results the same on any number of cores.
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
+export PYTHONPATH := $(abspath ../common)$(if $(PYTHONPATH),:$(PYTHONPATH))
 
 FIRST_SHARDS := $(foreach seed,1 2 3 4,$(WORK)/synthetic-$(seed).npz)
 SHARDS := $(FIRST_SHARDS) $(foreach seed,5 6,$(WORK)/synthetic-$(seed).npz)
@@ -66,5 +67,4 @@ evaluate:
 	$(PYTHON) evaluate.py $(VOWELS)
 
 install: $(WORK)/weights.npz
-	cp $< ../../hmmkit/formants/weights.partial
-	mv ../../hmmkit/formants/weights.partial ../../hmmkit/formants/weights.npz
+	sh ../common/add_edition.sh $< formants

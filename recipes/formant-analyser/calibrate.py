@@ -9,7 +9,7 @@ from excerpts import Excerpts
 from numpy.typing import NDArray
 
 from hmmkit.formants.analyser import DEVIATION_FACTOR, analyse_spectra
-from hmmkit.formants.network import Weights, load_weights
+from hmmkit.networks import Weights, load_weights
 
 Array = NDArray[np.float32]
 

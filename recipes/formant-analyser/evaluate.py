@@ -13,8 +13,9 @@ import soxr
 from hillenbrand import Vowel, read_vowels
 from numpy.typing import NDArray
 
+from hmmkit.defaults import FORMANT_WEIGHTS
 from hmmkit.formants import FormantTracks, analyse_formants
-from hmmkit.formants.network import Weights, load_weights, shipped_weights
+from hmmkit.networks import Weights, load_weights, shipped_weights
 
 Array = NDArray[np.float64]
 
@@ -136,7 +137,9 @@ def main() -> None:
         "--development", action="store_true", help="leave the even-numbered speakers unseen"
     )
     args = parser.parse_args()
-    weights = load_weights(args.weights) if args.weights else shipped_weights()
+    weights = (
+        load_weights(args.weights) if args.weights else shipped_weights("formants", FORMANT_WEIGHTS)
+    )
     vowels = [v for v in read_vowels(args.corpus) if v.speaker % 2 or not args.development]
     if not vowels:
         parser.error(f"no recordings under {args.corpus}")

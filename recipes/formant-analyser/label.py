@@ -14,8 +14,8 @@ import soxr
 
 from hmmkit.arrays import Floats
 from hmmkit.formants import analyse_formants
-from hmmkit.formants.network import Weights, load_weights
 from hmmkit.formants.spectrum import FRAME_SECONDS, amplitude_spectra
+from hmmkit.networks import Weights, load_weights
 
 SAMPLE_RATE = 12000
 TEACHER_SPEEDS = (0.88, 0.94, 1.0, 1.06, 1.13)

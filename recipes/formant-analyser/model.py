@@ -2,65 +2,26 @@
 
 import math
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
+from residual import ResidualNetwork
 from torch import Tensor, nn
 
-from hmmkit.formants.network import (
-    LOG_DEVIATION_OFFSET,
-    LOG_NEUTRAL_HZ,
-    OUTPUT_UNIT,
-    REACHES,
-    Weights,
-)
+from hmmkit.formants.network import LOG_DEVIATION_OFFSET, LOG_NEUTRAL_HZ, OUTPUT_UNIT, REACHES
 from hmmkit.formants.spectrum import BINS
 
 WIDTH = 112
-HALF = WIDTH // 2
 FRONT_WIDTH = 224
 SCALE_LOSS_WEIGHT = 0.3
 
 
-def _two_layers(inputs: int, hidden: int) -> nn.Module:
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(inplace=True), nn.Linear(hidden, WIDTH))
-
-
-class Network(nn.Module):
-    """Residual blocks, each of which sees a frame and part of two of its neighbours."""
-
+class Network(ResidualNetwork):
     def __init__(self) -> None:
-        super().__init__()
-        self.front = _two_layers(BINS + 1, FRONT_WIDTH)
-        self.blocks = nn.ModuleList(
-            _two_layers(2 * WIDTH if reach else WIDTH + HALF, WIDTH) for reach in REACHES
-        )
-        self.head = nn.Linear(WIDTH, 15)
+        super().__init__((BINS + 1, FRONT_WIDTH, WIDTH), WIDTH, REACHES, pools=1, outputs=15)
 
     def forward(self, inputs: Tensor) -> Tensor:
         """Map (excerpts, frames, features) to raw outputs. An excerpt is its own surroundings."""
-        state = self.front(inputs)
-        for block, reach in zip(self.blocks, REACHES, strict=True):
-            if reach:
-                padded = nn.functional.pad(state[..., :HALF], (0, 0, reach, reach))
-                context = [padded[:, : -2 * reach], padded[:, 2 * reach :]]
-            else:
-                loudness = torch.sigmoid(2 * inputs[..., -1:])
-                mean = (loudness / loudness.sum(1, keepdim=True)).mT @ state[..., HALF:]
-                context = [mean.expand(-1, state.shape[1], -1)]
-            state = state + block(torch.cat([state, *context], dim=-1))
-        outputs: Tensor = self.head(state)
-        return outputs
-
-    def export(self) -> dict[str, NDArray[np.float16]]:
-        """Return the weights as the package stores them."""
-        return {
-            name: value.t().contiguous().half().numpy() for name, value in self.state_dict().items()
-        }
-
-    def restore(self, weights: Weights) -> None:
-        """Take over exported weights."""
-        self.load_state_dict({name: torch.tensor(value).t() for name, value in weights.items()})
+        loudness = torch.sigmoid(2 * inputs[..., -1:])
+        return self.run(inputs, (loudness / loudness.sum(1, keepdim=True)).mT)
 
 
 def frame_losses(outputs: Tensor, targets: Tensor) -> Tensor:

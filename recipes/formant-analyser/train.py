@@ -9,35 +9,22 @@ import shards
 import torch
 from excerpts import Excerpts
 from model import Network, frame_losses
-from optimiser import Muon
+from optimiser import Optimiser, seeded
 
-from hmmkit.formants.network import load_weights
+from hmmkit.networks import load_weights
 
 BATCH = 24
-WARM_UP_STEPS = 50
-# Biases and the output layer are left to Adam, at this fraction of the matrices' rate.
-ADAM_RATE_RATIO = 0.15
 REPORT_EVERY = 500
 
 
 def train(network: Network, supplies: list[tuple[Excerpts, int]], steps: int, rate: float) -> None:
     """Minimise the loss over batches that take the given number of excerpts from each supply."""
-    named = dict(network.named_parameters())
-    matrices = [name for name, value in named.items() if value.ndim == 2 and name != "head.weight"]
-    muon = Muon([named[name] for name in matrices])
-    adam = torch.optim.Adam([value for name, value in named.items() if name not in matrices])
-    losses = []
+    optimiser, losses = Optimiser(network, rate, steps), []
     for step in range(1, steps + 1):
         parts = zip(*(supply.draw(count) for supply, count in supplies), strict=True)
         inputs, targets = (torch.from_numpy(np.concatenate(part)) for part in parts)
         loss = frame_losses(network(inputs), targets).mean()
-        network.zero_grad()
-        torch.autograd.backward(loss)
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        current_rate = rate * min(step / WARM_UP_STEPS, 1.01 - step / steps)
-        adam.param_groups[0]["lr"] = ADAM_RATE_RATIO * current_rate
-        adam.step()
-        muon.step(current_rate)
+        optimiser.descend(loss, step)
         losses.append(loss.item())
         if step % REPORT_EVERY == 0:
             print(f"step {step}: loss {np.mean(losses[-REPORT_EVERY:]):.3f}", file=sys.stderr)
@@ -55,11 +42,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     args = parser.parse_args()
 
-    # With more threads the order of sums, and so the weights, would depend on the core count.
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    torch.manual_seed(args.seed)
-    rng = np.random.default_rng(args.seed)
+    rng = seeded(args.seed)
     network = Network()
     if args.start:
         network.restore(load_weights(args.start))

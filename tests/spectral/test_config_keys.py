@@ -18,6 +18,7 @@ from hmmkit.spectral.config_text import built_in_configs
 
 RAW = "SOURCEFORMAT = NOHEAD\nSOURCERATE = 1250"
 WARPED = "WARPFREQ = 1.1\nLOFREQ = 100"
+FRAMING = "SAMPLERATE = 8000\nWINDOWSIZE = 250000"
 # For each key: a value, another, and the lines and the input with which they differ in effect.
 CASES = {
     "TARGETKIND": ("FBANK_D", "USER_D"),
@@ -55,6 +56,9 @@ CASES = {
     "SPEAKERWARP": ("T", "F"),
     "FORMANTS": ("HZ", "LOG"),
     "FORMANTPOLES": ("F", "T", "FORMANTS = HZ"),
+    "FORMANTWEIGHTS": (2, 1, "FORMANTS = HZ"),
+    "DENOISE": ("T", "F", FRAMING),
+    "DENOISERWEIGHTS": (2, 1, f"{FRAMING}\nDENOISE = T"),
     "SPECTRUMPART": ("FILTER", "SOURCE", "TARGETKIND = LOGSPEC"),
     "QUEFRENCY": (30000, 40000, "TARGETKIND = LOGSPEC\nSPECTRUMPART = FILTER"),
     "LPCORDER": (8, 9, "TARGETKIND = PLP"),

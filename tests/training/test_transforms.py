@@ -142,3 +142,17 @@ def test_what_cannot_be_estimated_is_named(run, values, tmp_path, monkeypatch, o
     write_mlf(tmp_path / "untimed.mlf", {"u*": "AB"})
     assert message in run(f"htransform {options} -S all.scp --out t.h5").err
     assert not (tmp_path / "t.h5").exists()
+
+
+@pytest.mark.parametrize("activation", ["sigmoid", "relu"])
+def test_small_variances_cross_a_network_as_sampling_shows(activation):
+    """Each hidden unit has inputs of its own, so their errors are indeed unrelated."""
+    rng = np.random.default_rng(0)
+    hidden = Layer(np.kron(np.eye(3), [[1], [-2]]).astype("f4"), np.float32([1, 1, -9]), activation)
+    last = Layer(rng.normal(size=(3, 2)).astype("f4"), np.zeros(2, "f4"), "sigmoid")
+    network = Transform("bottleneck", tuple("abcdef"), 0, (hidden, last))
+    values, variances = np.full((1, 1, 6), 0.1, "f4"), rng.uniform(0, 1e-4, (1, 1, 6)).astype("f4")
+    drawn = rng.normal(values, variances**0.5, (1, 20_000, 6)).astype("f4")
+    expected = network.apply(FeatureArrays(drawn)).values[0].var(axis=0)
+    found = network.apply(FeatureArrays(values, variances)).variances[0, 0]
+    assert_allclose(found, expected, rtol=0.05)

@@ -8,7 +8,7 @@ from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.errors import HmmkitError, UtteranceError, require
+from hmmkit.errors import HmmkitError, require
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Layer, Transform
 from hmmkit.parallel.batch import Batch
@@ -91,7 +91,6 @@ class TransformEstimator:
             layers = (linear.estimate(frames, self._kind, size, self._mllt, batch),)
             settings |= {"dimensions": size, "mllt": self._mllt}
         else:
-            _require_certain(corpus)
             ids = [example.id for example in examples]
             owners = self._speakers.find(ids) or {each: each for each in ids}
             layers = bottleneck.train(frames, self._design, set(held_out), owners, batch)
@@ -107,16 +106,3 @@ def classed_examples(data: TranscribedCorpus, batch: Batch) -> list[Transcribed]
             f"{data.transcripts.source}: has under two kinds of label here. Give an alignment."
         )
     return examples
-
-
-def _require_certain(corpus: Corpus) -> None:
-    first = corpus.utterances[0]
-    try:
-        uncertain = first.load().variances is not None
-    except UtteranceError:
-        return  # the first pass names it
-    if uncertain:
-        raise HmmkitError(
-            f"{first.path}: has variances, which cannot pass through a network. "
-            "Use features without them, such as -C fbank26."
-        )

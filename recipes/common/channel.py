@@ -13,7 +13,7 @@ def random_gains(bins: int, rng: np.random.Generator, decibels: float) -> np.nda
     return np.interp(np.linspace(0, 64, bins), np.arange(65), 10 ** (curve / 20))
 
 
-def _noise(length: int, rng: np.random.Generator) -> np.ndarray:
+def random_noise(length: int, rng: np.random.Generator) -> np.ndarray:
     size = 1 << length.bit_length()
     spectrum = np.fft.rfft(rng.standard_normal(size, np.float32))
     slope = (1 + np.linspace(0, 40, len(spectrum))) ** -rng.uniform(0, 1.3)
@@ -21,13 +21,18 @@ def _noise(length: int, rng: np.random.Generator) -> np.ndarray:
     return noise / noise.std()
 
 
-def _room(rng: np.random.Generator) -> np.ndarray:
+def random_room(rng: np.random.Generator) -> np.ndarray:
     seconds = rng.uniform(0.1, 0.6)
     time = np.arange(int(seconds * RATE * 0.7)) / RATE
     response = rng.standard_normal(len(time)) * 1000 ** (-time / seconds) * (time > 0.002)
     response *= 10 ** (-rng.uniform(0, 18) / 20) / np.linalg.norm(response)
     response[0] = 1
     return response
+
+
+def active_power(frame_powers: np.ndarray) -> float:
+    """The level of speech: the mean over the frames within 25 dB of the loudest."""
+    return float(frame_powers[frame_powers >= frame_powers.max() * 10**-2.5].mean())
 
 
 def recorded(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -38,7 +43,7 @@ def recorded(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     hertz = np.linspace(1, RATE / 2, len(spectrum))
     spectrum *= random_gains(len(spectrum), rng, rng.uniform(0, 7))
     if rng.random() < 0.3:
-        spectrum *= np.fft.rfft(_room(rng), size)
+        spectrum *= np.fft.rfft(random_room(rng), size)
     if rng.random() < 0.25:
         spectrum /= np.sqrt(1 + (rng.uniform(80, 400) / hertz) ** 6)
     if rng.random() < 0.2:
@@ -47,10 +52,10 @@ def recorded(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     samples /= np.abs(samples).max() + 1e-12
     if rng.random() < 0.6:  # speech lies about 15 dB below its peak
         swell = np.interp(np.arange(length), np.linspace(0, length, 6), rng.uniform(0.6, 1.4, 6))
-        samples += _noise(length, rng) * swell * 10 ** (-rng.uniform(20, 55) / 20)
+        samples += random_noise(length, rng) * swell * 10 ** (-rng.uniform(20, 55) / 20)
     if rng.random() < 0.2:  # a click or a knock
         burst = min(int(rng.uniform(0.005, 0.08) * RATE), length)
-        knock = _noise(burst, rng) * 100 ** -np.linspace(0, 1, burst)
+        knock = random_noise(burst, rng) * 100 ** -np.linspace(0, 1, burst)
         samples[rng.integers(length - burst + 1) :][:burst] += knock * 10 ** rng.uniform(-2, -0.5)
     if rng.random() < 0.07:
         samples = np.clip(samples * rng.uniform(1.5, 5), -1, 1)

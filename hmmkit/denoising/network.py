@@ -1,0 +1,64 @@
+"""The network's estimate of a stretch of clean speech, with the variances of its errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.arrays import Floats
+from hmmkit.denoising.spectra import ANALYSIS, FLOOR, view_of
+from hmmkit.networks import Weights, run_network
+
+#: How many frames to each side each block looks. Zero stands for a summary of the whole stretch.
+REACHES = (1, 2, 0, 4, 8, 0, 3, 1)
+#: The columns that have variances: the channels, c1 to c12 and c0 with no lifter, and log energy.
+CHANNELS, CEPSTRA, ENERGY = slice(0, 26), slice(26, 39), 39
+COLUMNS = 40
+#: Added to the outputs that give the log variances of statics, deltas and accelerations.
+LOG_VARIANCE_OFFSETS = np.array([[-1], [-4], [-6]], np.float32)
+GAIN_UNIT = 2.0
+LARGEST_OUTPUT = 6.0
+#: The estimate is scaled to its own loudest frame, unless that is fainter than this.
+FAINTEST_SPEECH = 0.003
+_STRETCH_FRAMES, _OVERLAP_FRAMES = 300, 100
+
+
+class Estimate(NamedTuple):
+    log_channels: Floats  # (frames, channels)
+    variances: Floats  # (frames, 3, COLUMNS): of the statics, deltas and accelerations
+    kept: Floats  # (frames, channels): the share of each channel's power that is speech
+
+
+def estimate(power: Floats, weights: Weights) -> Estimate:
+    """A long recording is taken in stretches that fade into each other, each at its own level."""
+    frames = len(power)
+    count = max(-(-(frames - _OVERLAP_FRAMES) // (_STRETCH_FRAMES - _OVERLAP_FRAMES)), 1)
+    if count == 1:
+        return _estimate_stretch(power, weights)
+    shapes = (ANALYSIS.channels,), (3, COLUMNS), (ANALYSIS.channels,)
+    blend = Estimate(*(np.zeros((frames, *shape), np.float32) for shape in shapes))
+    from_edge = np.minimum(np.arange(_STRETCH_FRAMES), np.arange(_STRETCH_FRAMES)[::-1]) + 1
+    shares, totals = (
+        np.minimum(from_edge, _OVERLAP_FRAMES).astype(np.float32) ** 2,
+        np.zeros(frames),
+    )
+    firsts = np.linspace(0, frames - _STRETCH_FRAMES, count).round().astype(int)
+    stretches = [slice(first, first + _STRETCH_FRAMES) for first in firsts]
+    for stretch in stretches:
+        totals[stretch] += shares
+    for stretch in stretches:
+        for whole, part in zip(blend, _estimate_stretch(power[stretch], weights), strict=True):
+            whole[stretch] += (part.T * (shares / totals[stretch])).T
+    return blend
+
+
+def _estimate_stretch(power: Floats, weights: Weights) -> Estimate:
+    view = view_of(power)
+    outputs = run_network(view.inputs, weights, REACHES, lambda state: (view.pools @ state).ravel())
+    np.minimum(outputs, LARGEST_OUTPUT, out=outputs)
+    gains = np.exp(GAIN_UNIT * outputs[:, CHANNELS])
+    speech = gains * view.channels
+    peak = speech.mean(axis=1).argmax()
+    loudest = speech[peak].mean() + FAINTEST_SPEECH
+    log_variances = outputs[:, ANALYSIS.channels :].reshape(-1, 3, COLUMNS) + LOG_VARIANCE_OFFSETS
+    kept = np.minimum(gains * view.channels[peak].mean() / loudest, 1)
+    return Estimate(np.log(speech / loudest + np.float32(FLOOR)), np.exp(log_variances), kept)

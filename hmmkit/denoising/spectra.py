@@ -1,0 +1,62 @@
+"""The denoiser's fixed analysis, what it is to estimate, and its view of a stretch of audio."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.arrays import Floats, sigmoid
+from hmmkit.spectral.analysis import Analyser
+from hmmkit.spectral.config import Config
+from hmmkit.spectral.filterbank import filter_weights
+from hmmkit.spectral.kind import Kind
+
+ANALYSIS = Config(
+    targetkind=Kind("SPECTRUM"), samplerate=8000, windowsize=250_000, numchans=26, usepower=True
+)
+#: Clean channels are raised by this share of the loudest frame's, so all silence looks alike.
+FLOOR = 10**-3.5
+_INPUT_FLOOR = 1e-6
+_TINY = 1e-12
+_QUIET_SHARE = 0.25  # of a channel's frames, which are taken to show the noise
+
+
+class View(NamedTuple):
+    inputs: Floats  # (frames, inputs)
+    channels: Floats  # (frames, channels), relative to the loudest frame
+    pools: Floats  # (2, frames): weights that sum the loud frames, and the quiet ones
+
+
+@cache
+def _analyser() -> Analyser:
+    return Analyser(ANALYSIS)
+
+
+@cache
+def _filters() -> Floats:
+    return filter_weights(ANALYSIS).astype(np.float32)
+
+
+def power_spectra(samples: Floats) -> Floats:
+    """Of audio at the rate of ANALYSIS."""
+    return _analyser().analyse(samples)
+
+
+def relative_channels(power: Floats) -> tuple[Floats, float]:
+    """The mel channels divided by the mean channel of the loudest frame, and that mean."""
+    channels = power @ _filters()
+    loudest = float(channels.mean(axis=1).max()) + _TINY
+    return channels / np.float32(loudest), loudest
+
+
+def view_of(power: Floats) -> View:
+    channels, loudest = relative_channels(power)
+    log_channels = np.log(channels + np.float32(_INPUT_FLOOR))
+    log_bins = np.log(power / np.float32(loudest) + np.float32(_INPUT_FLOOR))
+    rank = int(_QUIET_SHARE * len(power))
+    above_noise = log_channels - np.partition(log_channels, rank, axis=0)[rank]
+    level = log_channels.mean(axis=1)
+    loudness = sigmoid(3 * (level - level.mean()) / (level.std() + np.float32(0.1)))
+    pools = np.array([loudness, 1 - loudness]) + np.float32(1e-6)
+    parts = [0.3 * log_bins + 2, 0.3 * log_channels + 1.5, 0.4 * above_noise - 0.5]
+    return View(np.hstack(parts), channels, pools / pools.sum(axis=1, keepdims=True))
