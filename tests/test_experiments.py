@@ -103,6 +103,11 @@ def test_demo_recognises_synthetic_digits(tmp_path):
     assert "$ hmmkit hvite-unc" in shown
     for system in "cepstra", "plain-formants", "with-confidences":
         assert float(re.search(rf"^{system} +\d.*", shown, re.MULTILINE)[0].split()[5]) < 25
+    plain, robust = (
+        float(re.search(rf"^noisy-{name} +\d.*", shown, re.MULTILINE)[0].split()[5])
+        for name in ("mfcc39", "robust39")
+    )
+    assert robust < 0.7 * plain
     assert len(list(tmp_path.glob("true-formants/*.csv"))) == len(list(tmp_path.glob("audio/*")))
 
 
@@ -132,6 +137,40 @@ def test_formant_digits_recipe_on_one_fold_of_real_speech(shared_data, tmp_path)
     assert "paired bootstrap" in (work / "results.txt").read_text()
     speakers = [{line.split("/")[3] for line in (work / f"all{k}.scp").open()} for k in range(4)]
     assert sum(map(len, speakers)) == len(set.union(*speakers))
+
+
+def test_noise_recipe_on_a_few_real_speakers(shared_data, tmp_path):
+    whole, corpus = shared_data / "corpora/speech-commands-digits", tmp_path / "commands"
+    for path in whole.glob("*/[0-3]*.flac"):
+        (corpus / path.parent.name).mkdir(parents=True, exist_ok=True)
+        (corpus / path.relative_to(whole)).symlink_to(path)
+    (corpus / "validation_list.txt").symlink_to(whole / "validation_list.txt")
+    work, settings = tmp_path / "work", ["ROWS=mfcc39 robust39", "NOISES=boat", "LEVELS=5"]
+    (tmp_path / "noise").mkdir()
+    (tmp_path / "noise/test").symlink_to(shared_data / "corpora/noise/train")
+    make(
+        "noise",
+        work,
+        f"CORPUS={corpus}",
+        f"NOISE={tmp_path}/noise",
+        *settings,
+        "results.tsv",
+        "coverage.tsv",
+    )
+    with (work / "results.tsv").open() as table:
+        rows = {(x["system"], x["condition"]): x for x in csv.DictReader(table, delimiter="\t")}
+    assert {condition for _, condition in rows} == {"clean", "noisy", "boat-5"}
+    assert float(rows["robust39", "noisy"]["err"]) < 0.75 * float(rows["mfcc39", "noisy"]["err"])
+    assert float(rows["robust39", "noisy"]["high"]) < 0
+    assert 88 < float((work / "coverage.tsv").read_text().split()[4]) < 99
+
+    clean, noisy = (
+        soundfile.read(min(work.glob(f"test-0/*+{x}.wav")))[0] for x in ("clean", "boat-5")
+    )
+    speech = clean * (noisy @ clean / (clean @ clean))
+    powers = (speech[: len(speech) // 160 * 160].reshape(-1, 160) ** 2).mean(axis=1)
+    level = powers[powers > powers.max() / 10**2.5].mean()
+    assert 10 * np.log10(level / np.var(noisy - speech)) == pytest.approx(5, abs=0.7)
 
 
 def test_connected_digits_recipe_on_a_made_up_tidigits(tmp_path):

@@ -39,6 +39,10 @@ mfcc39) config=(-C mfcc39) ;;
 mfcc39-formants) config=(-C mfcc39 -C "$RECIPE/conf/add-formants.cfg") ;;
 esac
 
+# Every row starts from the same flat model, which ignores any variances.
+start=''
+if [[ $features == *formants ]]; then start=--no-confidence; fi
+
 # Stage 1: data. AN4 has four folds, and the other corpora one.
 # shellcheck source=../digits/data.sh
 . "$RECIPES/digits/data.sh"
@@ -71,7 +75,7 @@ for fold in $TESTED_FOLDS; do
         # Stage 3: training, from a flat start.
         inputs=$(archives $normalisation $training_sets)
         flat=$normalisation/$features/flat-$fold.h5
-        step hmmkit hinit -I words.mlf --dict dict $plain --out $flat $inputs
+        step hmmkit hinit -I words.mlf --dict dict $start --out $flat $inputs
         step hmmkit hrest-unc -H $flat -I words.mlf --dict dict -t 250 --iterations $passes \
             $training --out $normalisation/$model-$fold.h5 $inputs
     done
