@@ -154,7 +154,11 @@ def test_damaged_files_give_a_result_or_our_own_error(parse, tmp_path, reader, d
         (read_slf, SLF + ".\n" + SLF, "file:10: follows the '.' that ends the network"),
         (read_slf, SLF.replace("=10", "=-1"), "file:2: base= cannot be negative"),
         (read_grammar, "( AC/DC )", r"found '/'. Within a word, write \\/"),
-        (read_arpa, gzip.compress(ARPA.encode())[:-9], "is a damaged or incomplete gzip file"),
+        (
+            read_arpa,
+            gzip.compress(ARPA.encode(), mtime=0)[:-9],
+            "is a damaged or incomplete gzip file",
+        ),
         (read_arpa, lzma.compress(ARPA.encode()), "Decompress it first"),
         (read_dictionary, "A a\nB\n", "file:2: B has no phones"),
         (read_dictionary, "A a\né e\n".encode("latin-1"), "file:2: is not UTF-8"),
