@@ -127,4 +127,5 @@ def _with_variances(count: int) -> None:
         for name, features in read_features("train.h5").items():
             variances = rng.exponential(0.2 * features.values.var(axis=1), features.values.shape)
             variances[..., count:] = 0
-            archive.add(name, FeatureArrays(features.values, variances.astype(np.float32)))
+            uncertain = FeatureArrays(features.values, variances.astype(np.float32))
+            archive.add(name, uncertain.lasting(features.duration))
