@@ -40,9 +40,13 @@ def main() -> NoReturn:
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
     _keep_freed_memory()
-    from hmmkit.cli.program import program  # only now, so that Ctrl-C meanwhile is quiet
-
     try:
+        if sys.argv[1:2] == ["htk"]:  # click would neither parse these nor start quickly enough
+            from hmmkit.htk import programs
+
+            sys.exit(programs.main(sys.argv[2:]))
+        from hmmkit.cli.program import program  # only now, so that Ctrl-C meanwhile is quiet
+
         program(prog_name="hmmkit")
     except HmmkitError as error:
         _fail(str(error), 2 if isinstance(error, UsageError) else 1)

@@ -44,6 +44,13 @@ def is_audio(path: Path) -> bool:
     return suffix not in OWN_SUFFIXES and not is_htk_features(path)
 
 
+def _check_rows(path: Path, rows: slice, count: int) -> None:
+    if not rows.start < rows.stop <= count:
+        raise UtteranceError(
+            f"{path} has no [{rows.start},{rows.stop - 1}]. Give a range within [0,{count - 1}]."
+        )
+
+
 class Extractor:
     """Applies a config, which is the user's, or the one that a model remembers, or none."""
 
@@ -93,6 +100,16 @@ class Extractor:
             return self._from_htk(path)
         except OSError as error:
             raise UtteranceError(unreadable(path, error)) from None
+
+    def read_rows(self, path: Path, rows: slice | None) -> Statics | tuple[FeatureArrays, FrontEnd]:
+        """As `read`, for some samples of a recording or some frames of an HTK parameter file."""
+        if rows is None:
+            return self.read(NamedPath(path.name, path))
+        if not is_audio(path):
+            return self._from_htk(path, rows)
+        whole = self.recording(NamedPath(path.name, path))
+        _check_rows(path, rows, len(whole.samples))
+        return self.analyse(Recording(whole.samples[rows], whole.sample_rate), path)
 
     def recording(self, named: NamedPath) -> Recording:
         source = self.source
@@ -162,8 +179,13 @@ class Extractor:
                 rate,
             )
 
-    def _from_htk(self, path: Path) -> Statics | tuple[FeatureArrays, FrontEnd]:
+    def _from_htk(
+        self, path: Path, rows: slice | None = None
+    ) -> Statics | tuple[FeatureArrays, FrontEnd]:
         stored = read_htk_features(path)
+        if rows is not None:
+            _check_rows(path, rows, len(stored.values))
+            stored = stored.part(rows)
         if not len(stored.values):
             raise UtteranceError(f"{path} holds no frames. Check its recording.")
         if not 1000 <= stored.period <= TICKS_PER_SECOND:

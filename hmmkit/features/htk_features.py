@@ -36,6 +36,9 @@ class HtkFeatures:
     kind: Kind
     period: float  # in 100 ns
 
+    def part(self, rows: slice) -> "HtkFeatures":
+        return HtkFeatures(self.values[rows], self.kind, self.period)
+
 
 def _byte_order(header: bytes, file_size: int) -> str | None:
     """The byte order in which the header describes a file of this size."""

@@ -164,6 +164,12 @@ def split_words(line: str) -> list[str]:
     return [unquote(word) for word in _WORD.findall(line)]
 
 
+def written_words(line: str) -> list[str]:
+    """With their quotes and escapes still in place."""
+    is_plain = "\\" not in line and '"' not in line and "'" not in line
+    return line.split() if is_plain else _WORD.findall(line)
+
+
 def unquote(word: str) -> str:
     if len(word) > 2 and word[0] == word[-1] and word[0] in "\"'":
         word = word[1:-1]

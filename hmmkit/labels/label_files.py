@@ -5,13 +5,15 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from hmmkit.files.text import Line, as_number, line_error, split_words
+from hmmkit.files.text import Line, PathLike, as_number, line_error, split_words
 from hmmkit.labels import htk_lines
 from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.label_tables import is_table
 from hmmkit.labels.labels import Label
+from hmmkit.labels.levels import Row
 from hmmkit.labels.punctuation import plain_words
+from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +88,18 @@ def _interval(path: Path, line: Line, per_second: int) -> Interval:
         if start is not None and end is not None:
             return Interval(number, start / per_second, end / per_second, match[3] or "")
     raise line_error(path, number, "expected a start, an end and a label.")
+
+
+def xlabel_rows(path: PathLike, lines: Sequence[Line]) -> list[Row]:
+    """For a file that is said to be xlabel's, which HTK calls ESPS."""
+    texts = [text for _, text in lines]
+    intervals = _xlabel_intervals(lines[texts.index("#") + 1 :]) if "#" in texts else None
+    if intervals is None:
+        message = (
+            "expected a header that ends in #, then an end, a colour and a label on each line."
+        )
+        raise line_error(path, lines[0][0] if lines else 1, message)
+    return [Row(x.text, x.start * TICKS_PER_SECOND, x.end * TICKS_PER_SECOND) for x in intervals]
 
 
 def _xlabel_intervals(lines: Sequence[Line]) -> list[Interval] | None:

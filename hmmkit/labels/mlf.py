@@ -3,12 +3,15 @@
 import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from hmmkit import limits
 from hmmkit.errors import HmmkitError
 from hmmkit.files.paths import NamedPath, local_path
 from hmmkit.files.text import (
+    Line,
     PathLike,
     composed,
     line_error,
@@ -25,6 +28,16 @@ _PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*
 _ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
 
 
+class Definition(NamedTuple):
+    """A pattern with the lines below it, or with the folder to which -> or => points."""
+
+    pattern: str
+    line: int
+    lines: list[Line]
+    folder: Path | None
+    is_deep: bool
+
+
 def is_mlf(file: LabelFile) -> bool:
     return file.start.startswith(HEADER) or file.suffix == ".mlf"
 
@@ -37,7 +50,23 @@ def read_entries(file: LabelFile) -> list[Entry]:
 
 
 def _entries(file: LabelFile, reader: LabelReader) -> Iterator[Entry]:
-    path, lines = file.path, lines_of(file.text)
+    is_empty = True
+    for definition in definitions(file.path, file.text):
+        *folders, name = re.split(r"[/\\]", definition.pattern)
+        is_empty = False
+        if definition.folder is None:
+            own = list(takewhile(lambda line: line[1] != "///", definition.lines))
+            yield Entry("/".join([*folders, _stem(name)]), reader.read(own), definition.line)
+            continue
+        for other in map(NamedPath.by_stem, _files(file.path, definition, name)):
+            labels = read_labels(other.path, read_lines(other.path))
+            yield Entry(other.full_name, labels, path=other.path)
+    if is_empty:
+        raise HmmkitError(f"{file.path}: holds no utterances. Check the step that wrote it.")
+
+
+def definitions(path: PathLike, text: str) -> Iterator[Definition]:
+    lines = lines_of(text)
     first = next(lines, None)
     if first is None or first[1] != HEADER:
         raise line_error(
@@ -46,36 +75,33 @@ def _entries(file: LabelFile, reader: LabelReader) -> Iterator[Entry]:
             f'is not a master label file. One begins with {HEADER}; then come a line "*/ID.lab", '
             "a label on each line, and a full stop.",
         )
-    is_empty = True
     for start, line in lines:
         if line == HEADER:  # files joined with cat
             continue
-        folders, name, search, is_empty = *_pattern(path, start, line), False
-        if search is not None:
-            for other in map(NamedPath.by_stem, search):
-                labels = read_labels(other.path, read_lines(other.path))
-                yield Entry(other.full_name, labels, path=other.path)
-            continue
-        stem, own = name.rpartition(".")[0] or name, []
-        first_alternative = True
-        for numbered in lines:
-            if (line := numbered[1]) == ".":
-                break
-            if line[0] == '"' and line.endswith(('.lab"', '.rec"')):
-                raise line_error(path, numbered[0], f"{stem} has not ended. Add a line '.'.")
-            if first_alternative := first_alternative and line != "///":
-                own.append(numbered)
-        else:
-            raise line_error(
-                path, start, f"the file ends inside {stem}. If it is whole, add a last line '.'."
-            )
-        yield Entry("/".join([*folders, stem]), reader.read(own), start)
-    if is_empty:
-        raise HmmkitError(f"{path}: holds no utterances. Check the step that wrote it.")
+        definition = _definition(path, start, line)
+        if definition.folder is None:
+            _read_lines(path, definition, lines)
+        yield definition
 
 
-def _pattern(path: PathLike, number: int, line: str) -> tuple[list[str], str, list[Path] | None]:
-    """The folders, the file name and, if the line points on with -> or =>, the files there."""
+def _read_lines(path: PathLike, definition: Definition, lines: Iterator[Line]) -> None:
+    for numbered in lines:
+        if (line := numbered[1]) == ".":
+            return
+        if line[0] == '"' and line.endswith(('.lab"', '.rec"')):
+            message = f"{_stem(definition.pattern)} has not ended. Add a line '.'."
+            raise line_error(path, numbered[0], message)
+        definition.lines.append(numbered)
+    message = f"the file ends inside {_stem(definition.pattern)}."
+    raise line_error(path, definition.line, f"{message} If it is whole, add a last line '.'.")
+
+
+def _stem(pattern: str) -> str:
+    name = re.split(r"[/\\]", pattern)[-1]
+    return name.rpartition(".")[0] or name
+
+
+def _definition(path: PathLike, number: int, line: str) -> Definition:
     match = _PATTERN.fullmatch(line) if len(line) < 10 * limits.ID_LENGTH else None
     if match is None:
         raise line_error(
@@ -84,14 +110,16 @@ def _pattern(path: PathLike, number: int, line: str) -> tuple[list[str], str, li
             f'expected an utterance such as "*/ID.lab", with its labels below, not {line[:60]}',
         )
     pattern = _ESCAPED_LETTER.sub(lambda x: unquote(x[0]), match[1] or match[2] or match[3])
-    *folders, name = re.split(r"[/\\]", composed(pattern))
-    if match[4] is None:
-        return folders, name, None
-    if not (folder := local_path(match[5])).is_dir():
-        raise line_error(path, number, f"there is no folder {folder}. Correct the path.")
-    files = sorted(folder.rglob("*") if match[4] == "=>" else folder.iterdir())
+    folder = None if match[4] is None else local_path(match[5])
+    return Definition(composed(pattern), number, [], folder, match[4] == "=>")
+
+
+def _files(path: PathLike, definition: Definition, name: str) -> list[Path]:
+    if (folder := definition.folder) is None or not folder.is_dir():
+        raise line_error(path, definition.line, f"there is no folder {folder}. Correct the path.")
+    files = sorted(folder.rglob("*") if definition.is_deep else folder.iterdir())
     wanted = name if "." in name else f"{name}.lab"
-    return folders, name, [x for x in files if fnmatchcase(x.name, wanted) and x.is_file()]
+    return [x for x in files if fnmatchcase(x.name, wanted) and x.is_file()]
 
 
 def write_entry(annotation: Annotation) -> str:

@@ -54,6 +54,20 @@ def read_config(
     return replace(config, remarks=_remarks(chosen, writes_htk))
 
 
+def front_end_of(entries: Iterable[Entry]) -> Config:
+    """For HTK's programs, which override and pass over entries without a word, as HTK does."""
+    chosen: dict[str, Entry] = {}
+    for entry in entries:
+        if _rank(entry) >= max(_rank(chosen.get(entry.key, entry)), 0):
+            chosen[entry.key] = entry
+    _usable(chosen.values())
+    try:
+        return Config.from_settings(_settings(chosen))
+    except ValueError as error:
+        files = dict.fromkeys(entry.path for entry in chosen.values() if entry.line)
+        raise HmmkitError(f"{listing(files)}: {error}") from None
+
+
 def _settings(chosen: Mapping[str, Entry]) -> dict[str, str]:
     settings = {key: entry.value for key, entry in chosen.items() if key in KEYS}
     qualifiers = settings.get("TARGETKIND", "").upper().split("_")

@@ -1,0 +1,1 @@
+"""HTK's programs, with HTK's arguments, as doors onto hmmkit's engine."""

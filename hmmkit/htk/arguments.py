@@ -1,0 +1,150 @@
+"""HTK's command lines: a table of a program's options, and a parser that follows it."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from hmmkit.files.text import as_number
+from hmmkit.htk.faults import NumberedError
+
+_BAD_VALUE = 5021
+_BAD_COMMAND_LINE = 19  # within the program's hundred
+_KINDS = {"i": "a whole number", "f": "a number", "s": "a value"}
+
+
+class Option(NamedTuple):
+    """`values` has i, f or s for each integer, number or string. Those in brackets are optional.
+
+    So HERest's -t is "f[ff]". An optional group is taken whole if its first value is there.
+    """
+
+    values: str
+    meaning: str
+    least: float | None = None  # of the first value
+    most: float | None = None
+
+
+class Refused(NamedTuple):
+    """An option of HTK's that hmmkit does not have."""
+
+    values: str
+    advice: str
+
+
+Options = Mapping[str, Option | Refused]
+Given = list[tuple[str, tuple[Any, ...]]]
+
+STANDARD: Options = {
+    "A": Option("", "Print the command line"),
+    "C": Option("s", "Read a config; later ones override"),
+    "D": Option("", "Print the configuration before and after the work"),
+    "S": Option("s", "Read further file names from a script file"),
+    "T": Option("i", "Trace; any level above 0 prints the progress", 0),
+    "V": Option("", "Print the version"),
+}
+DATA: Options = {"F": Option("s", "The format of the data files, as SOURCEFORMAT")}
+LABELS: Options = {
+    "G": Option("s", "The format of the label files: HTK, TIMIT or ESPS"),
+    "I": Option("s", "Look for labels in this master label file; may be repeated"),
+    "L": Option("s", "Look for labels in this folder"),
+    "X": Option("s", "The extension of the label files (lab)"),
+}
+
+
+class Usage(NamedTuple):
+    """A program's command line. The standard options come without being listed."""
+
+    leading: tuple[str, ...]  # the names of the arguments before the list of files
+    files: str  # what the list holds; empty if there is none, in brackets if it may be empty
+    options: Options
+
+    @property
+    def all_options(self) -> Options:
+        return {**self.options, **{k: v for k, v in STANDARD.items() if k not in self.options}}
+
+    def summary(self, program: str) -> Iterator[str]:
+        files = [f"{self.files}..."] if self.files else []
+        yield " ".join([f"\nUSAGE: {program} [options]", *self.leading, *files]) + "\n"
+        for letter, option in self.all_options.items():
+            if isinstance(option, Option):
+                yield f" -{letter} {spelt_values(option.values):<10}{option.meaning}"
+
+
+def spelt_values(values: str) -> str:
+    return " ".join(re.findall(r"\[?\w\]?", values))
+
+
+def parse(usage: Usage, words: Sequence[str], hundred: int) -> tuple[Given, list[str]]:
+    """The options in their order, and the words after them."""
+    options, rest = usage.all_options, list(words)
+    given: Given = []
+    refusals = []
+    while rest and _is_switch(rest[0]):
+        word = rest.pop(0)
+        if (option := options.get(word[1:])) is None:
+            message = f"Unknown switch {word}. Run it without arguments to list the options."
+            raise NumberedError(hundred + _BAD_COMMAND_LINE, message)
+        values = _take_values(word, option.values, rest, len(usage.leading))
+        if isinstance(option, Refused):
+            refusals.append(f"{word} is not supported. {option.advice}")
+        else:
+            _check_range(word, option, values)
+            given.append((word[1:], values))
+    if late := next((x for x in rest if x[1:] in options and _is_switch(x)), None):
+        refusals.append(f"{late} comes after {rest[0]}. Put all options before the files.")
+    if refusals:
+        raise NumberedError(hundred + _BAD_COMMAND_LINE, "\n".join(refusals))
+    return given, rest
+
+
+def split_files(usage: Usage, names: list[str], hundred: int) -> tuple[list[str], list[str]]:
+    """The leading arguments and the list of files."""
+    count, number = len(usage.leading), hundred + _BAD_COMMAND_LINE
+    needed = [*usage.leading, *[usage.files] * (usage.files[:1] not in ("", "["))]
+    if missing := needed[len(names) :]:
+        raise NumberedError(number, f"Expected {' and '.join(missing)} after the options.")
+    if not usage.files and names[count:]:
+        raise NumberedError(number, f"{names[count]} is one argument too many. Leave it out.")
+    return names[:count], names[count:]
+
+
+def as_integer(word: str) -> int | None:
+    """In C's notation, where 015 is octal and 0xD hexadecimal."""
+    if re.fullmatch(r"[-+]?0[0-7]+", word):
+        return int(word, 8)
+    if re.fullmatch(r"[-+]?0[xX][0-9a-fA-F]+", word):
+        return int(word, 16)
+    return int(word) if re.fullmatch(r"[-+]?[0-9]{1,18}", word) else None
+
+
+def _is_switch(word: str) -> bool:
+    return len(word) > 1 and word[0] == "-" and as_number(word) is None
+
+
+def _value(kind: str, word: str) -> object:
+    if kind == "s":
+        return None if _is_switch(word) else word
+    return as_integer(word) if kind == "i" else as_number(word)
+
+
+def _take_values(switch: str, spec: str, rest: list[str], leading: int) -> tuple[Any, ...]:
+    values = []
+    for optional, kinds in re.findall(r"(\[?)(\w+)", spec):
+        if optional and (len(rest) <= leading * (kinds[0] == "s") or not rest):
+            break
+        if optional and _value(kinds[0], rest[0]) is None:
+            break
+        for kind in kinds:
+            if not rest or (value := _value(kind, rest[0])) is None:
+                found = f", not {rest[0]}" if rest else ""
+                raise NumberedError(_BAD_VALUE, f"{switch} needs {_KINDS[kind]}{found}.")
+            values.append(value)
+            del rest[0]
+    return tuple(values)
+
+
+def _check_range(switch: str, option: Option, values: tuple[Any, ...]) -> None:
+    if option.least is not None and values and values[0] < option.least:
+        raise NumberedError(_BAD_VALUE, f"{switch} must be at least {option.least:g}.")
+    if option.most is not None and values and values[0] > option.most:
+        raise NumberedError(_BAD_VALUE, f"{switch} must be at most {option.most:g}.")

@@ -1,0 +1,114 @@
+"""The configs of one call, in which each program looks up the keys that bear on it."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from hmmkit.files.text import as_number
+from hmmkit.htk.arguments import as_integer
+from hmmkit.htk.faults import NumberedError
+from hmmkit.spectral import htk_keys
+from hmmkit.spectral.config_text import Entry, find_config, read_entries
+
+if TYPE_CHECKING:
+    from hmmkit.spectral.config import Config
+
+log = logging.getLogger(__name__)
+
+_BAD_SYNTAX, _BAD_VALUE = 5050, 5072
+_TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
+
+
+class Configuration:
+    """A key's `modules` are those whose prefix it may have, besides the program's own."""
+
+    def __init__(self, program: str, paths: Sequence[str]) -> None:
+        default = [name] if (name := os.environ.get("HCONFIG")) else []
+        self._program = program.upper()
+        self._sources = [list(read_entries(find_config(path))) for path in (*default, *paths)]
+        self._entries = [entry for source in self._sources for entry in source]
+        self._read: set[Entry] = set()
+        if wrong := next((entry for entry in self._entries if not entry.key), None):
+            message = f"{wrong.place}: expected KEY = VALUE, not '{wrong.value[:60]}'."
+            raise NumberedError(_BAD_SYNTAX, message)
+
+    def entry(self, key: str, *modules: str) -> Entry | None:
+        """The last with a module's prefix, or else the last without one."""
+        own = [x for x in self._entries if x.key == key]
+        prefixed = [x for x in own if x.module in (self._program, *modules)]
+        found = prefixed or [x for x in own if not x.module]
+        self._read.update(found)
+        return found[-1] if found else None
+
+    def text(self, key: str, *modules: str) -> str | None:
+        entry = self.entry(key, *modules)
+        return None if entry is None else entry.value
+
+    def flag(self, key: str, *modules: str, default: bool = False) -> bool:
+        if (entry := self.entry(key, *modules)) is None:
+            return default
+        if entry.value.upper() not in _TRUTH:
+            raise NumberedError(_BAD_VALUE, f"{entry.place}: {key} must be T or F.")
+        return _TRUTH[entry.value.upper()]
+
+    def number(self, key: str, *modules: str, default: float = 0) -> float:
+        if (entry := self.entry(key, *modules)) is None:
+            return default
+        if (number := _number(entry.value)) is None:
+            raise NumberedError(_BAD_VALUE, f"{entry.place}: {key} must be a number.")
+        return number
+
+    def refuse(self, key: str, *modules: str, unless: str | None = None, advice: str = "") -> None:
+        """For a key that would change this program's result, unless it has the value given."""
+        entry = self.entry(key, *modules)
+        if entry is not None and (unless is None or _meaning(entry.value) != _meaning(unless)):
+            message = f"{entry.place}: {key} = {entry.value} is not supported."
+            raise NumberedError(_BAD_VALUE, f"{message} {advice or 'Remove this line.'}")
+
+    def front_end(self, **overrides: str | None) -> "Config":
+        """As in HTK, one config may serve all programs, so keys that do not apply pass unnamed."""
+        from hmmkit.spectral.config import KEYS
+        from hmmkit.spectral.config_file import front_end_of
+
+        known = {*KEYS, *htk_keys.CHANGE_FEATURES} - {"TARGETFORMAT"}
+        self._report_unknown(known)
+        own = [x for x in self._entries if x.key in known]
+        self._read.update(own)
+        usual = [Entry("default", None, "", "FILLSILENCE", "F")]
+        given = [Entry("option", None, "HPARM", k, v) for k, v in overrides.items() if v]
+        return front_end_of([*usual, *own, *given])
+
+    def _report_unknown(self, known: set[str]) -> None:
+        others = {"TARGETFORMAT", *htk_keys.WITHOUT_EFFECT, *htk_keys.CHANGE_MODELLING}
+        for entry in self._entries:
+            if entry.key not in known | others and entry not in self._read:
+                log.warning("%s: %s is ignored, as it is by HTK.", entry.place, entry.key)
+
+    def table(self) -> Iterator[str]:
+        """For -D. A # marks what has not been looked up."""
+        last = {(entry.module, entry.key): entry for entry in self._entries}
+        if not last:
+            yield "\nNo HTK Configuration Parameters Set\n"
+            return
+        yield f"\nHTK Configuration Parameters[{len(last)}]"
+        yield f"  {'Module/Tool':<16}{'Parameter':<16}{'Value':>16}"
+        for entry in reversed(last.values()):
+            mark = " " if entry in self._read else "#"
+            yield f"{mark} {entry.module:<14}  {entry.key:<14}  {_shown(entry.value):>16}"
+        yield ""
+
+
+def _number(text: str) -> float | None:
+    return as_number(text) if (whole := as_integer(text)) is None else whole
+
+
+def _meaning(text: str) -> object:
+    return _TRUTH.get(text.upper(), text.upper()) if (number := _number(text)) is None else number
+
+
+def _shown(text: str) -> str:
+    meaning = _meaning(text)
+    if isinstance(meaning, float):
+        return f"{meaning:f}"
+    return text if isinstance(meaning, str) else str(meaning).upper()

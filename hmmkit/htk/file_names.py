@@ -1,0 +1,48 @@
+"""File names as HTK takes them and makes them. They stay strings, as patterns see every dot."""
+
+import re
+from typing import NamedTuple
+
+from hmmkit.files.paths import exists
+from hmmkit.files.text import read_text
+
+_SCRIPT_WORD = re.compile(r""""([^"\n]*)"|'([^'\n]*)'(?!\S)|(\S+)""")
+_EXTENDED = re.compile(r"(?:([^=]+)=)?(.+?)(?:\[(\d+),(\d+)\])?", re.DOTALL)
+
+
+class DataName(NamedTuple):
+    logical: str  # after which labels and outputs are named
+    physical: str
+    rows: slice | None = None  # frames, or samples of a waveform
+
+    @classmethod
+    def parse(cls, name: str) -> "DataName":
+        """Reads LOGICAL=PHYSICAL[FIRST,LAST], in which only PHYSICAL is needed."""
+        if ("=" not in name and name[-1:] != "]") or exists(name):
+            return cls(name, name)
+        match = _EXTENDED.fullmatch(name)
+        assert match
+        logical, physical, first, last = match.groups()
+        rows = None if first is None else slice(int(first), int(last) + 1)
+        return cls(logical or physical, physical, rows)
+
+
+def read_script(path: str) -> list[str]:
+    words = _SCRIPT_WORD.findall(read_text(path, compose=False))
+    return ["".join(groups) for groups in words]
+
+
+def base_name(name: str) -> str:
+    """Without the folder and the extension."""
+    file = name.rpartition("/")[2]
+    return file.rpartition(".")[0] if "." in file else file
+
+
+def renamed(name: str, folder: str | None = None, extension: str | None = None) -> str:
+    """In another folder, with another extension, or both. An empty one is left out."""
+    own_folder, slash, file = name.rpartition("/")
+    if extension is not None:
+        file = base_name(file) + f".{extension}" * bool(extension)
+    if folder is None:
+        return own_folder + slash + file
+    return folder + "/" * (folder[-1:] not in ("", "/")) + file

@@ -1,0 +1,66 @@
+import subprocess
+
+import pytest
+
+from hmmkit.htk.arguments import Option, Refused, Usage, parse
+from hmmkit.htk.faults import NumberedError
+from hmmkit.htk.file_names import DataName, renamed
+from hmmkit.htk.programs import PROGRAMS
+
+USAGE = Usage(
+    ("list",),
+    "data",
+    {
+        "t": Option("f[ff]", "", 0),
+        "p": Option("f", ""),
+        "H": Option("s", ""),
+        "w": Option("[s]", ""),
+        "J": Refused("s[s]", "Leave it out."),
+    },
+)
+
+
+@pytest.mark.parametrize(
+    ("line", "given"),
+    [
+        ("-t 250.0 150 1e3", [("t", (250, 150, 1000))]),
+        ("-t 250 -p -40", [("t", (250,)), ("p", (-40,))]),
+        ("-H a -H 7 -T 011", [("H", ("a",)), ("H", ("7",)), ("T", (9,))]),
+        ("-w -A", [("w", ()), ("A", ())]),
+        ("-w net", [("w", ("net",))]),
+    ],
+)
+def test_options_take_their_values(line, given):
+    assert parse(USAGE, [*line.split(), "list", "a.mfc"], 100) == (given, ["list", "a.mfc"])
+
+
+@pytest.mark.parametrize(
+    ("line", "number", "words"),
+    [
+        ("-t 250 150 list", 5021, "-t needs a number"),
+        ("-t -1 list", 5021, "at least 0"),
+        ("-H -A list", 5021, "-H needs a value"),
+        ("-k list", 119, "Unknown switch -k"),
+        ("-J dir ext -A list", 119, "-J is not supported. Leave it out."),
+        ("list -p 1", 119, "before the files"),
+    ],
+)
+def test_wrong_options_are_named(line, number, words):
+    with pytest.raises(NumberedError, match=words) as raised:
+        parse(USAGE, line.split(), 100)
+    assert raised.value.number == number
+
+
+def test_names_of_files():
+    assert DataName.parse("a.mfc=d/b.mfc[3,9]") == ("a.mfc", "d/b.mfc", slice(3, 10))
+    assert renamed("./d.x/a.b.mfc", None, "lab") == "./d.x/a.b.lab"
+    assert renamed("d/a", "*", "rec") == "*/a.rec"
+
+
+def test_launchers_are_written_but_never_over_other_programs(run, tmp_path):
+    assert run("htk --install bin").code == run("htk --install bin").code == 0
+    assert sorted(x.name for x in (tmp_path / "bin").iterdir()) == sorted(PROGRAMS)
+    assert subprocess.run(["sh", "-n", "bin/HVite"]).returncode == 0
+    (tmp_path / "bin/HVite").write_text("the real one")
+    assert "overwritten" in run("htk --install bin").err
+    assert (tmp_path / "bin/HVite").read_text() == "the real one"
