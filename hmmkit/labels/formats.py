@@ -2,7 +2,19 @@
 
 from collections.abc import Iterable
 
-from hmmkit.labels import ctm, label_csv, label_files, label_tables, mlf, stm, textgrid, trn
+from hmmkit.labels import (
+    ctm,
+    elan,
+    label_csv,
+    label_files,
+    label_tables,
+    mlf,
+    stm,
+    subtitles,
+    textgrid,
+    trn,
+    turn_tables,
+)
 from hmmkit.labels.label_format import Entry, LabelFile, LabelFormat
 
 # A file is read by the format that has its suffix and no `recognises`, or else by the first that
@@ -20,6 +32,15 @@ FORMATS = {
         needs_times=True,
         joins_phrases=True,
     ),
+    "eaf": LabelFormat((".eaf",), elan.read_elan, recognises=elan.is_elan, file_per_utterance=True),
+    "vtt": LabelFormat(
+        (".vtt",), subtitles.read_subtitles, recognises=subtitles.is_vtt, file_per_utterance=True
+    ),
+    "srt": LabelFormat(
+        (".srt",), subtitles.read_subtitles, recognises=subtitles.is_srt, file_per_utterance=True
+    ),
+    # Their suffixes, .txt and .tsv, are also those of other tables.
+    "turns": LabelFormat((), turn_tables.read_turn_table, recognises=turn_tables.is_turn_table),
     "lab": LabelFormat(
         label_files.SUFFIXES,
         label_files.read_label_file,

@@ -1,13 +1,17 @@
 """What a label format is: the functions that read and write it, and what they are given."""
 
+import logging
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit.errors import listing
 from hmmkit.files.text import Line, PathLike, lines_of
 from hmmkit.labels.labels import Label
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,10 @@ class LabelFile:
     @cached_property
     def lines(self) -> list[Line]:
         return list(lines_of(self.text))
+
+    def report_unused(self, kind: str, names: Iterable[str]) -> None:
+        if listed := listing(names, 10):
+            log.info("%s: these %s are not used: %s.", self.path, kind, listed)
 
 
 class Entry(NamedTuple):

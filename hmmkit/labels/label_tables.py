@@ -24,7 +24,7 @@ from hmmkit.labels.table_rows import (
 log = logging.getLogger(__name__)
 
 _ADVICE = "Put an utterance's id and its words on each line"
-_TIMED = re.compile(r"\d[\d.,eE+-]*\s+\d[\d.,eE+-]*(?!\S)|\\\s")
+_TIMED = re.compile(r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s")
 _DIGITS = re.compile(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
 _HEADING = re.compile(
     r"(id|utt|utterance|file|path|audio|wav)[ _-]?(id|name)?\s+"
@@ -37,7 +37,6 @@ _OTHER_BEGINNINGS = {
     r"""["']?\*?/\S+\n(.*\n)*?\.$|"\S+\.(lab|rec)"\n""": "an MLF that lacks its line #!MLF!#",
     r'\[?\s*\{\s*"': "JSON",
     r"<\?xml|<!DOCTYPE": "XML",
-    r"WEBVTT|\d+\n[\d:,.]+ --> ": "subtitles",
 }
 # and these by most of its lines.
 _OTHER_ROWS = {

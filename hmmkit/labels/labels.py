@@ -17,6 +17,7 @@ _PAUSE_NAMES |= {"sent-start", "sent-end", "sent_start", "sent_end"}
 class Speaker(NamedTuple):
     place: int  # among the speakers of a recording
     name: str  # empty for the only one
+    channel: int | None = None  # counted from 0, if the transcript says on which they speak
 
 
 class Label(NamedTuple):

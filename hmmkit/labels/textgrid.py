@@ -51,8 +51,11 @@ def is_textgrid(file: LabelFile) -> bool:
 
 
 def read_textgrid(file: LabelFile) -> list[Entry]:
-    tiers = list(_interval_tiers(_Tokens(file.path, file.text)))
-    return [Entry(file.id, tier_labels(file.path, tiers, file.tier))]
+    return [Entry(file.id, tier_labels(file.path, read_tiers(file), file.tier))]
+
+
+def read_tiers(file: LabelFile) -> list[Tier]:
+    return list(_interval_tiers(_Tokens(file.path, file.text)))
 
 
 def _interval_tiers(tokens: _Tokens) -> Iterator[Tier]:

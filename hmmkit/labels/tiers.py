@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.text import PathLike
+from hmmkit.labels.arpabet import CLASSES, plain_phone
 from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
-from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.label_format import LabelFile
+from hmmkit.labels.labels import Label, Speaker, names_a_pause
 
 _WORD_TIERS = ("words", "word")
 _SEPARATOR = " - "  # as in SPEAKER - words
@@ -16,6 +18,21 @@ _SEPARATOR = " - "  # as in SPEAKER - words
 _ALIGNED = {"word", "phone", "phoneme", "segment", "state", "syllable", "mau"}
 _LEVELS = _ALIGNED | {"sentence", "utterance", "phrase", "phonetic", "ipa", "ort", "ortho", "kan"}
 _REMARKS = {"note", "comment", "translation", "gloss", "glosse", "tone", "event", "noise"}
+# Where only words will do, these too are known for what they are.
+_OTHER_REMARKS = {
+    "gesture",
+    "gaze",
+    "topic",
+    "task",
+    "style",
+    "background",
+    "silence",
+    "confidence",
+}
+_OTHER_REMARKS |= {"ft", "ge", "gls", "mb", "morph", "morpheme", "pos"}
+_SOUNDS = {"phone", "phoneme", "phonetic", "phon", "ipa", "kan", "syllable", "state", "vowel"}
+_SHORTEST_WORDS = 2.5  # letters on average. Shorter labels are phones
+_PHONES = frozenset().union(*CLASSES.values())
 
 
 class Tier(NamedTuple):
@@ -23,8 +40,27 @@ class Tier(NamedTuple):
     intervals: list[Interval]  # those that have text
 
     def is_named(self, kinds: set[str]) -> bool:
-        words = re.findall(r"[^\W\d_]+", self.name.casefold())
-        return any(word in kinds or word.removesuffix("s") in kinds for word in words)
+        return _has_word(self.name, kinds)
+
+    @property
+    def words(self) -> list[str]:
+        return [word for interval in self.intervals for word in interval.text.split()]
+
+
+def _has_word(name: str, kinds: set[str]) -> bool:
+    words = re.findall(r"[^\W\d_]+", name.casefold())
+    return any(word in kinds or word.removesuffix("s") in kinds for word in words)
+
+
+def names_remarks(name: str) -> bool:
+    return _has_word(name, _REMARKS | _OTHER_REMARKS)
+
+
+def are_phones(names: Sequence[str]) -> bool:
+    """Whether they are ARPAbet's. A few, such as "oh", "uh" and single letters, may be words."""
+    said = [plain_phone(name) for name in names if not names_a_pause(name)]
+    are_vowels = (name in CLASSES["vowel"] - {"ah", "uh", "er", "eh", "ow", "aw"} for name in said)
+    return sum(name in _PHONES for name in said) >= 0.9 * len(said) and any(are_vowels)
 
 
 def tier_name(speaker: Speaker | None, level: str) -> str:
@@ -50,6 +86,56 @@ def tier_labels(path: PathLike, tiers: Sequence[Tier], wanted: str | None) -> li
         )
     read = interval_labels if chosen[0].is_named(_ALIGNED) else annotated_labels
     return read(path, chosen[0].intervals)
+
+
+def transcript_labels(file: LabelFile, tiers: Sequence[Tier]) -> list[Label]:
+    """Like `tier_labels`, but it finds the words among tiers of any names."""
+    filled = [tier for tier in tiers if tier.intervals]
+    chosen = [x for x in filled if x.name.casefold().rpartition(_SEPARATOR)[2] in _WORD_TIERS]
+    if chosen:
+        labels = tier_labels(file.path, chosen, None)
+    elif len(chosen := speech_tiers(filled)) == 1:
+        labels = annotated_labels(file.path, chosen[0].intervals)
+    else:
+        labels = _speakers_labels(file.path, [x._replace(name=x.name or "unnamed") for x in chosen])
+    file.report_unused(
+        "tiers", (x.name for x in filled if x not in chosen and not x.is_named(_SOUNDS))
+    )
+    return labels
+
+
+def speech_tiers(tiers: Sequence[Tier]) -> list[Tier]:
+    """One for each speaker: no remarks, no phones, and only one level of the same speech."""
+    filled = [
+        x for x in tiers if x.intervals and not x.is_named(_SOUNDS) and not are_phones(x.words)
+    ]
+    spoken = [tier for tier in filled if not names_remarks(tier.name)]
+    kept: list[Tier] = []
+    for tier in spoken:
+        place = next((n for n, other in enumerate(kept) if _are_levels(tier, other)), None)
+        if place is None:
+            kept.append(tier)
+        elif _is_better(tier, kept[place]):
+            kept[place] = tier
+    return kept
+
+
+def _are_levels(first: Tier, second: Tier) -> bool:
+    return _divides(first.intervals, second.intervals) or _divides(
+        second.intervals, first.intervals
+    )
+
+
+def _is_better(tier: Tier, other: Tier) -> bool:
+    """Whether it has the same words in longer phrases, or phrases where the other has headings."""
+    if len(tier.intervals) == len(other.intervals) and other.is_named({"speaker", "turn"}):
+        return True
+    count, others = len(tier.words), len(other.words)
+    if count > 2 * others:
+        return count > len(tier.intervals)
+    return len(tier.intervals) < len(other.intervals) and (
+        2 * count > others or sum(map(len, other.words)) < _SHORTEST_WORDS * others
+    )
 
 
 def _named_speakers(tiers: Sequence[Tier], levels: Sequence[str]) -> list[Tier]:

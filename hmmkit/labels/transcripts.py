@@ -13,7 +13,8 @@ from hmmkit.files.compression import plain_name
 from hmmkit.files.folders import files_within, report_unused_files, suffix_of
 from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.files.tails import full_name, full_name_at, stem_of
-from hmmkit.files.text import decode_text, read_bytes
+from hmmkit.files.text import read_bytes
+from hmmkit.labels.code_pages import decode_labels
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries
 from hmmkit.labels.label_format import LabelFile
@@ -91,12 +92,7 @@ class TranscriptReader:
     def _add_file(self, found: Transcripts, named: NamedPath, is_one: bool) -> None:
         """`is_one` says that a .txt file is known to be one utterance's."""
         path = "-" if str(named.path) == "-" else named.path
-        data = read_bytes(path)
-        if data.startswith(b"ooBinaryFile"):
-            raise HmmkitError(
-                f"{path}: is a binary Praat file. In Praat, choose Save as text file."
-            )
-        text = decode_text(path, data)
+        text = decode_labels(path, read_bytes(path))
         plain = path if path == "-" else plain_name(named.path)
         file = LabelFile(plain, text, named.id, is_one, self.ids, self.tier, self.sample_rate)
         for entry in read_entries(file):

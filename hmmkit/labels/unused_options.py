@@ -32,12 +32,14 @@ def report_tier(transcripts: Transcripts, tier: str | None, names_output: bool) 
         return
     if tier == "words" and any(map(words_of, transcripts.labels.values())):
         return
-    if not any(map(_may_be_textgrid, map(Path, transcripts.files))):
+    if not any(map(_may_have_tiers, map(Path, transcripts.files))):
         report_unused(f"no input is a TextGrid, or has {tier} as a level", {"--tier": True})
 
 
-def _may_be_textgrid(path: Path) -> bool:
-    return not path.is_file() or "ooTextFile" in opening_text(path)  # a pipe cannot be read again
+def _may_have_tiers(path: Path) -> bool:
+    if not path.is_file():  # a pipe cannot be read again
+        return True
+    return any(mark in opening_text(path) for mark in ("ooTextFile", "<ANNOTATION_DOCUMENT"))
 
 
 def report_sample_rate(transcripts: Transcripts, sample_rate: int | None) -> None:

@@ -19,7 +19,7 @@ def phrases(path):
             x.start / 1e7,
             x.end / 1e7,
             " ".join(word.name for word in x.words),
-            *(x.speaker or ())[1:],
+            *(x.speaker or ())[1:2],
         )
         for x in phrases_of(labels)
     ]

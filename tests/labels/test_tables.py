@@ -65,7 +65,6 @@ def test_the_ids_that_are_wanted_settle_a_doubt(run):
         ("u1\tann\tgo on\n", "more than two columns"),
         ('( u1 "Go on." )\n( u2 "Stop." )\n', "Festival's prompts"),
         ('{"id": "u1", "text": "go"}\n', "JSON"),
-        ("1\n00:00:01,000 --> 00:00:02,000\nGo\n", "subtitles"),
         ('"*/u1.lab"\nGO\n.\n', "lacks its line #!MLF!#"),
         ("u1 r1 0.0 1.5\n", "Kaldi's segments"),
         ("0 100000 sil\n100000 300000 a\n", "must end in .lab"),

@@ -1,0 +1,174 @@
+"""Finds and reads the transcript that lies beside a recording, for aligning its words."""
+
+import logging
+import os
+import re
+import time
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from hmmkit import defaults
+from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.files.compression import plain_name
+from hmmkit.files.text import composed, read_bytes
+from hmmkit.labels import label_files, label_tables, textgrid, turn_tables
+from hmmkit.labels.code_pages import decode_transcript
+from hmmkit.labels.formats import format_of, read_entries
+from hmmkit.labels.label_format import Entry, LabelFile
+from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
+from hmmkit.labels.prose import prose_labels
+from hmmkit.labels.tiers import are_phones, transcript_labels
+
+log = logging.getLogger(__name__)
+
+# Of two files that are equally good, the one whose suffix comes first is taken.
+SUFFIXES = (".lab", ".txt", ".TextGrid", ".eaf", ".tsv", ".stm", ".vtt", ".srt")
+_RANKS = {suffix.lower(): rank for rank, suffix in enumerate(SUFFIXES)}
+_EDITION = re.compile(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
+_MARKED_FORMATS = ("textgrid", "eaf", "vtt", "srt", "turns", "mlf")
+_EMPTY_BRACKETS = re.compile(r"\(\( *\)\)")
+_DOCUMENT = re.compile(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
+_ONLY_INTERVAL = re.compile(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
+_SETTLED = 3  # seconds, after which another change to a folder would show in its time
+
+
+class Beside(NamedTuple):
+    entry: Entry  # with the path of its file
+    unused: list[Path]  # the other files that could have been the transcript
+
+
+def transcript_beside(audio: Path, sample_rate: int = defaults.TIMIT_RATE) -> Beside:
+    """Timed phrases are preferred to plain words, and those to an earlier alignment.
+
+    The labels are words as they were typed, ready for `spoken_tokens`. `sample_rate` is that of
+    times which count in samples. Raises `UtteranceError` if no transcript can be read.
+    """
+    index, stem = _folder_index(audio.parent), composed(audio.stem)
+    paths = index.by_stem.get(stem, []) + index.by_stem.get(composed(audio.name), [])
+    entries, faults = [], []
+    for path in paths:
+        try:
+            entries.append(read_transcript(path, stem, sample_rate))
+        except HmmkitError as error:
+            faults.append(str(error))
+    if not entries:
+        try:
+            entries = [x[stem] for x in map(_table_entries, index.tables) if stem in x]
+        except HmmkitError as error:
+            faults.append(str(error))
+    if not entries:
+        raise UtteranceError(
+            " ".join(faults)
+            or f"has no transcript. Put one of the same name beside it: {listing(SUFFIXES)}."
+        )
+    best = min(entries, key=lambda entry: _rank(entry.labels))
+    for fault in faults:
+        log.warning("%s %s is used in its place.", fault, best.path)
+    return Beside(best, [path for path in paths if path != best.path])
+
+
+def read_transcript(path: Path, utterance_id: str, sample_rate: int = defaults.TIMIT_RATE) -> Entry:
+    """The words of a file that is known to be one recording's."""
+    file = _label_file(path, utterance_id, sample_rate)
+    labels = spoken_words(_labels(file))
+    if not labels:
+        raise HmmkitError(f"{path}: holds no words. Write in it what is said.")
+    if labels[0].start is not None and are_phones([label.name for label in labels]):
+        raise HmmkitError(f"{path}: holds phones, where words are needed. Give the words.")
+    return Entry(utterance_id, labels, path=path)
+
+
+def _label_file(path: Path, utterance_id: str, sample_rate: int) -> LabelFile:
+    # With nothing between them, FAVE's double brackets would be dropped as punctuation.
+    text = _EMPTY_BRACKETS.sub("((?))", decode_transcript(path, read_bytes(path)))
+    return LabelFile(plain_name(path), text, utterance_id, True, (), None, sample_rate)
+
+
+def _labels(file: LabelFile) -> list[Label]:
+    name = format_of(file)
+    if name == "textgrid":
+        return transcript_labels(file, textgrid.read_tiers(file))
+    if name in _MARKED_FORMATS or file.suffix == ".stm":
+        return _own_labels(file, list(read_entries(file)))
+    if file.suffix == ".tsv":
+        return turn_tables.read_turn_table(file)[0].labels
+    if _DOCUMENT.match(file.start):
+        raise HmmkitError(f"{file.path}: is a document with markup. Save it as plain text.")
+    return label_files.read_label_file(file)[0].labels if _is_timed(file) else prose_labels(file)
+
+
+def _own_labels(file: LabelFile, entries: Sequence[Entry]) -> list[Label]:
+    """An STM file has an entry for each channel, whose id ends in the channel's name."""
+    if len(entries) == 1:
+        return entries[0].labels
+    if own := [entry for entry in entries if Path(entry.id).name == file.id]:
+        return own[0].labels
+    channels = sorted(x for x in entries if x.id.rpartition("-")[0] == file.id)
+    if not channels:
+        raise HmmkitError(f"{file.path}: has nothing for {file.id}. Correct its ids.")
+    names = [entry.id.rpartition("-")[2] for entry in channels]
+    labels, places = [], dict[object, int]()
+    for channel, (name, entry) in enumerate(zip(names, channels, strict=True)):
+        for label in entry.labels:
+            place = places.setdefault((channel, label.speaker), len(places))
+            shown = f"{label.speaker.name if label.speaker else ''} {name}".strip()
+            labels.append(label._replace(speaker=Speaker(place, shown, channel)))
+    return sorted(labels, key=lambda label: label.start or 0)
+
+
+def _is_timed(file: LabelFile) -> bool:
+    """A sentence may begin with two numbers too, as "1984 1985 were good years" does."""
+    texts = [text for _, text in file.lines]
+    if "#" in texts[:20] and re.match(r"[\d.]+\s+\d+\s", texts[-1]):  # xlabel's layout
+        return True
+    if not label_tables.begin_with_times(file.lines):
+        return False
+    return len(texts) > 1 or "\t" in texts[0] or _ONLY_INTERVAL.match(texts[0]) is not None
+
+
+def _rank(labels: Sequence[Label]) -> int:
+    if labels[0].start is None:
+        return 1
+    return 0 if any(share_times(a, b) for a, b in pairwise(labels)) else 2
+
+
+class _Index(NamedTuple):
+    by_stem: dict[str, list[Path]]
+    tables: list[tuple[Path, float]]  # files of many transcripts, with their times of change
+
+
+def _folder_index(folder: Path) -> _Index:
+    """A folder of many recordings is listed only once."""
+    try:
+        changed = folder.stat().st_mtime
+        read = _index if time.time() - changed > _SETTLED else _index.__wrapped__
+        index = read(folder, folder.absolute(), changed)
+        return index._replace(tables=[(path, path.stat().st_mtime) for path, _ in index.tables])
+    except OSError as error:
+        raise UtteranceError(f"{folder}: {error.strerror}. Check the path.") from None
+
+
+@lru_cache(maxsize=16)
+def _index(folder: Path, *version: object) -> _Index:
+    found = []
+    tables = []
+    for name in os.listdir(folder):  # noqa: PTH208 (far quicker in a large folder)
+        stem, dot, suffix = composed(name).removesuffix(".gz").rpartition(".")
+        if name == "text" or name.endswith(".trans.txt"):
+            tables.append((folder / name, 0.0))
+        elif (rank := _RANKS.get(dot + suffix.lower())) is not None:
+            found += [(rank, name, own) for own in {stem, _EDITION.sub("", stem)}]
+    by_stem: dict[str, list[Path]] = {}
+    for _, name, stem in sorted(found):
+        by_stem.setdefault(stem, []).append(folder / name)
+    return _Index(by_stem, sorted(x for x in tables if x[0].is_file()))
+
+
+@lru_cache(maxsize=16)
+def _table_entries(table: tuple[Path, float]) -> dict[str, Entry]:
+    """LibriSpeech's and Kaldi's, which have an id and its words on each line."""
+    file = _label_file(table[0], "", defaults.TIMIT_RATE)
+    return {x.id: x._replace(path=table[0]) for x in label_tables.read_kaldi_text(file) if x.labels}

@@ -1,0 +1,199 @@
+"""Tables with a turn in each row: FAVE's, ELAN's exports, and those that name their columns."""
+
+import csv
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from hmmkit.files.text import line_error
+from hmmkit.labels import ctm
+from hmmkit.labels.intervals import Interval
+from hmmkit.labels.label_format import Entry, LabelFile
+from hmmkit.labels.table_rows import mostly
+from hmmkit.labels.tiers import names_remarks
+from hmmkit.labels.turns import CLOCK, Turn, clock_seconds, turn_labels
+
+log = logging.getLogger(__name__)
+
+_TIME = re.compile(rf"{CLOCK}|-?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
+_HEADINGS = {
+    "start": r"(start|begin|beginning|beg|onset|from|[tx]min)",
+    "end": r"(end|stop|offset|to|[tx]max)",
+    "text": r"(text|transcript|transcription|annotation|words?|sentence|content|utterance|speech)",
+    "speaker": r"(speaker|participant|name|tier|who|talker|spk)",
+    "channel": "channel",
+    "recording": r"(file|filename|path|recording|audio|wav|utt)",
+}
+_QUALIFIERS = r"( ?(time|id|name|s|sec|secs|seconds|ms|msec|milliseconds|hh|mm|ss))*"
+_CHANNELS = {"a": 0, "l": 0, "left": 0, "b": 1, "r": 1, "right": 1}
+_SAMPLE = 50  # rows, which decide the layout
+_SLOWEST_WORD = 20  # seconds. Whole numbers that give slower speech count milliseconds
+
+Row = tuple[int, list[str]]
+
+
+class _Layout(NamedTuple):
+    start: int
+    end: int
+    text: int
+    speakers: Sequence[int]  # the first that tells them apart is used
+    channel: int | None = None
+    headings: Sequence[str] = ()
+
+
+def is_turn_table(file: LabelFile) -> bool:
+    if file.suffix not in (".txt", ".tsv", ".tab", "") or (found := _table(file)) is None:
+        return False
+    layout, rows = found
+    if layout.headings:
+        return True
+    if not layout.speakers:  # in a .txt file, these are Audacity's labels
+        return file.suffix == ".tsv"
+    has_channels = all(len(cell) == 1 or cell.isdigit() for _, row in rows for cell in row[1:2])
+    return file.is_one_utterance or not (has_channels and ctm.is_ctm(file))
+
+
+def read_turn_table(file: LabelFile) -> list[Entry]:
+    if (found := _table(file)) is None:
+        raise line_error(
+            file.path, 1, "expected a speaker, a name, a start, an end and a text, between tabs."
+        )
+    layout, rows = found
+    rows = [row for row in rows if row[1] != layout.headings]
+    intervals = _in_seconds(file, layout, [_interval(file, layout, row) for row in rows])
+    columns = [[_cell(cells, place) for _, cells in rows] for place in layout.speakers]
+    names = _speaker_names(columns) if columns else [""] * len(rows)
+    tiers = columns[-1] if columns else names
+    remarks = {x for x in tiers if names_remarks(x)} if not all(map(names_remarks, tiers)) else ()
+    turns = map(Turn, names, intervals, _channels(file, layout, rows))
+    file.report_unused("tiers", sorted(remarks))
+    used = {layout.start, layout.end, layout.text, layout.channel, *layout.speakers}
+    file.report_unused("columns", (x for n, x in enumerate(layout.headings) if x and n not in used))
+    spoken = (turn for turn, tier in zip(turns, tiers, strict=True) if tier not in remarks)
+    return [Entry(file.id, turn_labels(file.path, spoken))]
+
+
+def _table(file: LabelFile) -> tuple[_Layout, list[Row]] | None:
+    """Spreadsheets may have put commas or semicolons in place of the tabs."""
+    sample = file.text[:5000]
+    for delimiter in "\t;," if file.is_one_utterance or file.suffix == ".tsv" else "\t":
+        if sample.count(delimiter) < 2:
+            continue
+        rows = _rows(sample.split("\n"), delimiter)[:_SAMPLE]
+        if layout := _named_layout(rows) or _plain_layout([cells for _, cells in rows], delimiter):
+            rows = _rows(file.text.split("\n"), delimiter)
+            # What stands before the first times is a title, or the names of the columns.
+            titles = next((n for n, (_, x) in enumerate(rows) if _has_a_time(x, layout)), len(rows))
+            return layout, rows[titles if layout.headings else min(titles, 2) :]
+    return None
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> list[Row]:
+    rows = []
+    for number, line in enumerate(lines, 1):
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, strict=True))
+        except csv.Error:  # its quotation marks belong to the text
+            cells = line.split(delimiter)
+        if any(cells := [cell.strip() for cell in cells]):
+            rows.append((number, cells))
+    return rows
+
+
+def _has_a_time(cells: Sequence[str], layout: _Layout) -> bool:
+    return any(_TIME.fullmatch(_cell(cells, place)) for place in (layout.start, layout.end))
+
+
+def _cell(cells: Sequence[str], place: int) -> str:
+    return cells[place] if place < len(cells) else ""
+
+
+def _named_layout(rows: Sequence[Row]) -> _Layout | None:
+    for place, (_, headings) in enumerate(rows[:4]):
+        plain = [" ".join(re.findall("[a-z]+", heading.lower())) for heading in headings]
+        found = {
+            kind: [n for n, x in enumerate(plain) if re.fullmatch(pattern + _QUALIFIERS, x)]
+            for kind, pattern in _HEADINGS.items()
+        }
+        if not (found["start"] and found["end"] and found["text"]):
+            continue
+        if any(len({_cell(x, n) for _, x in rows[place + 1 :]}) > 1 for n in found["recording"]):
+            return None
+        channel = next(iter(found["channel"]), None)
+        times = found["start"][0], found["end"][0]
+        return _Layout(*times, found["text"][-1], found["speaker"][::-1], channel, headings)
+    return None
+
+
+def _plain_layout(rows: Sequence[Sequence[str]], delimiter: str) -> _Layout | None:
+    """Up to two columns for the speaker, then the times, and then the text."""
+    if not rows:
+        return None
+    widths = Counter(max(n for n, cell in enumerate(row) if cell) for row in rows)
+    columns = [[_cell(row, n) for row in rows] for n in range(max(widths) + 1)]
+    is_time = [2 * sum(map(bool, map(_TIME.fullmatch, x))) >= len(x) for x in columns[:-1]]
+    if sum(is_time) < 2:
+        return None
+    text = is_time.index(True)
+    text = [*is_time, False].index(False, text + 1 + (text == 0 and is_time[1:3] == [False, True]))
+    places = [n for n in range(text) if is_time[n] and all(is_time[n:text])]
+    timed = [row for row in rows if all(_TIME.fullmatch(_cell(row, n)) for n in places)]
+    values = {n: [clock_seconds(row[n]) for row in timed] for n in places}
+    # ELAN may give each time in two notations, and add the duration.
+    places = [n for n in places if values[n] != values.get(n - 1)]
+    if len(places) > 2 and mostly(
+        abs(end - start - length) < 0.02
+        for start, end, length in zip(*(values[n] for n in places[-3:]), strict=True)
+    ):
+        places.pop()
+    if len(places) < 2 or places[-2] > 2:
+        return None
+    is_counting = is_time[0] and all(row[places[-1]].isdigit() for row in timed)
+    if delimiter != "\t" and is_counting:  # as the sentence "1, 2, 3, go" is
+        return None
+    return _Layout(places[-2], places[-1], text, range(places[-2])[::-1])
+
+
+def _interval(file: LabelFile, layout: _Layout, row: Row) -> Interval:
+    number, cells = row
+    times = [_cell(cells, place) for place in (layout.start, layout.end)]
+    if not all(map(_TIME.fullmatch, times)):
+        raise line_error(
+            file.path,
+            number,
+            f"expected a start and an end in seconds, in columns {layout.start + 1} and "
+            f"{layout.end + 1}. Give each turn one line, with tabs between its columns.",
+        )
+    is_last = layout.text >= len(layout.headings) - 1
+    text = " ".join(cells[layout.text :]) if is_last else _cell(cells, layout.text)
+    return Interval(number, clock_seconds(times[0]), clock_seconds(times[1]), text)
+
+
+def _in_seconds(file: LabelFile, layout: _Layout, intervals: list[Interval]) -> list[Interval]:
+    rates = [(x.end - x.start) / len(x.text.split()) for x in intervals if x.text.strip()]
+    if not rates or not all(x.start.is_integer() and x.end.is_integer() for x in intervals):
+        return intervals
+    if sorted(rates)[len(rates) // 2] < _SLOWEST_WORD:
+        return intervals
+    if not re.search(r"(?<![a-z])m(s|illi)", _cell(layout.headings, layout.start).lower()):
+        log.info("%s: its times are taken as milliseconds.", file.path)
+    return [x._replace(start=x.start / 1000, end=x.end / 1000) for x in intervals]
+
+
+def _speaker_names(columns: Sequence[list[str]]) -> list[str]:
+    """FAVE's names, unless only its codes tell the speakers apart."""
+    filled = [[a or b for a, b in zip(x, columns[-1], strict=True)] for x in columns]
+    return max(filled, key=lambda names: len(set(names)))
+
+
+def _channels(file: LabelFile, layout: _Layout, rows: Sequence[Row]) -> list[int | None]:
+    """Counted from 0. The table counts from 1 unless it has a 0."""
+    cells = ["" if layout.channel is None else _cell(x, layout.channel).lower() for _, x in rows]
+    first = 0 if "0" in cells else 1
+    known = _CHANNELS | {str(first + n): n for n in range(64)}
+    for (number, _), cell in zip(rows, cells, strict=True):
+        if cell and cell not in known:
+            raise line_error(file.path, number, f"{cell} is no channel. Write a number, A or B.")
+    return [known.get(cell) for cell in cells]

@@ -1,0 +1,87 @@
+"""Who says what between which times, as subtitles and tables of turns have it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from hmmkit.files.text import PathLike
+from hmmkit.labels.intervals import Interval, check_times, interval_labels
+from hmmkit.labels.labels import Label, Speaker
+from hmmkit.units import TICKS_PER_SECOND
+
+UNNAMED = "unknown"  # who speaks before anyone is named
+CLOCK = r"(?:\d{1,9}:){1,2}\d\d?(?:[.,]\d+)?"
+_STAMP = rf"[\[(]?{CLOCK}[\])]?"
+_NAME = r"[^\W\d_][\w.'\u2019-]{0,29}(?: [\w.'\u2019#()/-]{1,30}){0,3}?"
+_PREFIX = re.compile(
+    rf"(?:{_STAMP}\s+)?(?:>>+\s*|[-\u2013\u2014]\s*)?[\[*]{{0,2}}({_NAME})[\]*]{{0,2}}"
+    rf"(?:\s+{_STAMP})?:\**(?:\s+|$)"
+)
+_HEADING = re.compile(rf"({_NAME})(?:(?:\s\s|\t)\s*{_STAMP}| [\[(]{CLOCK}[\])])")
+
+
+class Turn(NamedTuple):
+    speaker: str
+    interval: Interval
+    channel: int | None = None
+
+
+def clock_seconds(text: str) -> float:
+    """Of 1:02:03.5, 02:03,5 or 3.5."""
+    parts = reversed(text.replace(",", ".").split(":"))
+    return sum(float(part) * 60**place for place, part in enumerate(parts))
+
+
+def named_lines(lines: Sequence[str]) -> list[tuple[str | None, str]]:
+    """The speaker that each line names, as "Anna: yes" does, and the rest of the line.
+
+    A word before a colon may also be spoken. So a name must recur, or be in capitals where the rest
+    is not, or stand among lines that mostly have one.
+    """
+    matches = [_HEADING.fullmatch(line) or _PREFIX.match(line) for line in lines]
+    counts = Counter(match[1] for match in matches if match)
+    is_dialogue = counts.total() > 1 and 2 * counts.total() >= len(lines)
+
+    def is_name(name: str, rest: str) -> bool:
+        words = name.split()
+        if not is_dialogue and not all(word[0] == word[0].upper() for word in words):
+            return False
+        is_marked = name.isupper() and rest != rest.upper()
+        return (
+            counts[name] > 1 or is_marked or (is_dialogue and words[-1][0] == words[-1][0].upper())
+        )
+
+    return [
+        (match[1], line[match.end() :])
+        if match and is_name(match[1], line[match.end() :])
+        else (None, line)
+        for line, match in zip(lines, matches, strict=True)
+    ]
+
+
+def turn_labels(path: PathLike, turns: Iterable[Turn]) -> list[Label]:
+    """Each turn's words as a phrase. Turns of one speaker that overlap make one phrase."""
+    voices: dict[tuple[str, int | None], list[Interval]] = {}
+    for name, interval, channel in turns:
+        if text := interval.text.strip():
+            times = interval.start * TICKS_PER_SECOND, interval.end * TICKS_PER_SECOND
+            check_times(path, interval.line, text[:60], *times)
+            voices.setdefault((name, channel), []).append(interval)
+    uses, labels = Counter(name for name, _ in voices), []
+    for place, ((name, channel), intervals) in enumerate(voices.items()):
+        shown = name or UNNAMED if uses[name] == 1 else f"{name or 'channel'} {channel}"
+        speaker = Speaker(place, shown if len(voices) > 1 else "", channel)
+        labels += interval_labels(path, _without_overlaps(intervals), speaker)
+    return sorted(labels, key=lambda label: label.start or 0)
+
+
+def _without_overlaps(intervals: Iterable[Interval]) -> list[Interval]:
+    kept: list[Interval] = []
+    for each in sorted(intervals, key=lambda interval: interval.start):
+        if kept and (each.start < kept[-1].end or each.start == kept[-1].start):
+            last = kept[-1]
+            kept[-1] = last._replace(end=max(last.end, each.end), text=f"{last.text} {each.text}")
+        else:
+            kept.append(each)
+    return kept
