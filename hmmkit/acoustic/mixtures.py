@@ -5,10 +5,20 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.arrays import Doubles, Ints
 
 _SPLIT_DEVIATIONS = 0.2
+
+
+def ties_of(labels: NDArray[np.integer]) -> Ints | None:
+    """From two rows, in which Gaussians that share a mean or a variance have the same label."""
+    ties = np.empty(labels.shape, np.int32)
+    for row, own in zip(ties, labels, strict=True):
+        _, firsts, groups = np.unique(own, return_index=True, return_inverse=True)
+        row[:] = firsts[groups]
+    return None if (ties == np.arange(labels.shape[1])).all() else ties
 
 
 @dataclass(frozen=True)
@@ -17,6 +27,8 @@ class Mixtures:
     weights: Doubles  # (gaussians,)
     means: Doubles  # (gaussians, dimensions)
     variances: Doubles  # (gaussians, dimensions), or with one more axis full covariances
+    # (2, gaussians): for each Gaussian, the first that shares its mean, and its variance
+    ties: Ints | None = None
 
     @classmethod
     def alike(cls, states: int, mean: Doubles, variance: Doubles) -> "Mixtures":
@@ -62,6 +74,14 @@ class Mixtures:
     def state_totals(self, per_gaussian: Doubles) -> Doubles:
         return np.add.reduceat(per_gaussian, self.offsets[:-1])
 
+    def tied_totals(self, row: int, per_gaussian: Doubles) -> Doubles:
+        """For each Gaussian, the total of those that share its mean (row 0) or variance (row 1)."""
+        if self.ties is None:
+            return per_gaussian
+        totals = np.zeros_like(per_gaussian)
+        np.add.at(totals, self.ties[row], per_gaussian)
+        return np.asarray(totals[self.ties[row]])
+
     def pooled(self) -> "Mixtures":
         """For each state, the one diagonal Gaussian that has its mean and variance."""
         weights = (self.weights / np.repeat(self.state_totals(self.weights), self.sizes))[:, None]
@@ -77,7 +97,10 @@ class Mixtures:
         return Mixtures(offsets, self.weights[own], self.means[own], self.variances[own])
 
     def split(self, sizes: int | Ints) -> "Mixtures":
-        """Grows each state to its size, halving its heaviest Gaussians, each at most once."""
+        """Grows each state to its size, halving its heaviest Gaussians, each at most once.
+
+        As in HHEd, the halves share nothing with other Gaussians.
+        """
         parents: list[int] = []
         directions: list[int] = []
         offsets = [0]
@@ -90,13 +113,16 @@ class Mixtures:
                 parents += [gaussian] * len(moves)
                 directions += moves
             offsets.append(len(parents))
-        sign = np.array(directions)
+        sign, ties = np.array(directions), self.ties
+        if ties is not None:
+            ties = ties_of(np.where(sign, -1 - np.arange(len(sign)), ties[:, parents]))
         return Mixtures(
             np.array(offsets, np.int32),
             self.weights[parents] / (1 + np.abs(sign)),
             self.means[parents]
             + _SPLIT_DEVIATIONS * sign[:, None] * np.sqrt(self.diagonals[parents]),
             self.variances[parents],
+            ties,
         )
 
     def fault(self, dimensions: int) -> str | None:
@@ -106,6 +132,10 @@ class Mixtures:
         shape = (count, dimensions)
         if self.means.shape != shape or self.variances.shape not in (shape, (*shape, dimensions)):
             return "the Gaussians do not fit the front end"
+        if self.ties is not None and not (
+            self.ties.shape == (2, count) and 0 <= self.ties.min() <= self.ties.max() < count
+        ):
+            return "the ties do not fit the Gaussians"
         # Bounds within which single precision can score them.
         if not ((self.diagonals > 1e-30) & (self.diagonals < 1e30)).all():
             return "a variance is not between 1e-30 and 1e30"

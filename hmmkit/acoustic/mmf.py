@@ -2,28 +2,36 @@
 
 import logging
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from hmmkit import defaults
-from hmmkit.acoustic.mixtures import Mixtures
+from hmmkit.acoustic.definitions import (
+    FLOOR_NAME,
+    Definition,
+    Definitions,
+    Gaussian,
+    GlobalOptions,
+    Matrix,
+    Mean,
+    Part,
+    State,
+    Variance,
+)
+from hmmkit.acoustic.flat import Flattened
 from hmmkit.acoustic.mmf_tokens import MmfTokens, read_tokens
-from hmmkit.acoustic.model import DiscreteModel, Hmm, Transitions
-from hmmkit.arrays import Doubles
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.features.front_end import FrontEnd
+from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.errors import HmmkitError
 from hmmkit.files.text import PathLike, line_error, read_lines, split_words
 from hmmkit.spectral.kind import Kind
 
 log = logging.getLogger(__name__)
 
-Part = TypeVar("Part")
-Gaussian = tuple[Doubles, Doubles]
-_IDLE_OPTIONS = ("<DIAGC>", "<FULLC>", "<NULLD>", "<POISSOND>", "<GAMMAD>", "<GEND>", "<RELD>")
+Some = TypeVar("Some")
+_IDLE_OPTIONS = ("<DIAGC>", "<NULLD>", "<POISSOND>", "<GAMMAD>", "<GEND>", "<RELD>")
+_MOST_GAUSSIANS = 32767  # in a state; a binary file counts them in two bytes
 
 
 def begins_mmf(start: str) -> bool:
@@ -31,114 +39,122 @@ def begins_mmf(start: str) -> bool:
 
 
 def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> DiscreteModel:
-    reader = _Reader()
+    reader = MmfReader()
     for path in paths:
         reader.read(path)
-    if not reader.hmms or reader.kind is None:
-        raise HmmkitError(
-            f"{paths[-1]}: needs both a ~o line with the parameter kind and ~h models. "
-            "If they are in separate files, give -H for each."
-        )
-    if copied := [
-        f'{kind} "{name}"'
-        for (kind, name), n in reader.uses.items()
-        if n > 1 and kind in ("~m", "~u", "~v", "~i")
-    ]:
-        log.warning(
-            "%s: only states and transitions can be shared here, so training would untie %s.",
-            paths[-1],
-            listing(copied, 3),
-        )
-    if reader.unused:
-        message = "%s: as in HVite without adaptation, its %s are not used."
-        log.warning(message, paths[-1], " and ".join(sorted(reader.unused)))
-    gaussians = reader.gaussians
-    if any(variance.ndim == 2 for *_, variance in gaussians):
-        gaussians = [(w, m, v if v.ndim == 2 else np.diag(v)) for w, m, v in gaussians]
-    weights, means, variances = (np.array(each) for each in zip(*gaussians, strict=True))
-    mixtures = Mixtures(np.array(reader.offsets, np.int32), weights, means, variances)
-    floor = reader.macros.get(("~v", "varFloor1"))
-    if floor is None:
-        own = mixtures.diagonals
-        floor = np.minimum(defaults.VARIANCE_FLOOR * own.mean(axis=0), own.min(axis=0))
-    model = DiscreteModel(
-        front_end=FrontEnd.of_htk_model(reader.kind, means.shape[1]),
-        mixtures=mixtures,
-        state_names=reader.state_names,
-        transitions=Transitions.of(reader.matrices),
-        hmms=reader.hmms if hmm_list is None else _read_list(hmm_list, reader.hmms),
-        variance_floor=floor,
-    )
+    hmms = reader.hmms
+    if hmm_list is not None and hmms:
+        hmms = {}
+        for number, name, physical in read_hmm_list(hmm_list):
+            if physical not in reader.hmms:
+                raise line_error(
+                    hmm_list,
+                    number,
+                    f"'{physical[:60]}' is not a model of -H. "
+                    "Give the list that was made with this model file.",
+                )
+            hmms[name] = reader.hmms[physical]
+    model = Flattened(reader.definitions(hmms), reader.states).model
     if fault := model.fault():
         raise HmmkitError(f"{paths[-1]}: {fault}. Correct it or train it again.")
     return model
 
 
-def _read_list(path: PathLike, physical: dict[str, Hmm]) -> dict[str, Hmm]:
-    hmms: dict[str, Hmm] = {}
+def read_hmm_list(path: PathLike) -> Iterator[tuple[int, str, str]]:
+    """Each line's number, its name, and the name of the definition that this stands for."""
+    seen: dict[str, str] = {}
     for number, line in read_lines(path):
         names = split_words(line)
-        if len(names) > 2 or names[-1] not in physical:
+        if len(names) > 2:
             raise line_error(
                 path,
                 number,
                 f"'{line[:60]}' is not a model of -H, nor a new name followed by one. "
                 "Give the list that was made with this model file.",
             )
-        if hmms.setdefault(names[0], physical[names[-1]]) != physical[names[-1]]:
+        if seen.setdefault(names[0], names[-1]) != names[-1]:
             raise line_error(path, number, f"{names[0]} already names another model. Keep one.")
-    if not hmms:
+        yield number, names[0], names[-1]
+    if not seen:
         raise HmmkitError(f"{path}: names no model. Give the list that was made with -H's file.")
-    return hmms
 
 
-class _Reader:
-    """Shared states and matrices stay shared; shared vectors and Gaussians are copied."""
+class MmfReader:
+    """Gathers the macros of several files.
+
+    A `prototype` may have any variances. With `redefines`, an HMM replaces an earlier namesake.
+    """
 
     tokens: MmfTokens
 
-    def __init__(self) -> None:
+    def __init__(self, prototype: bool = False, redefines: bool = False) -> None:
+        self.prototype, self.redefines = prototype, redefines
         self.kind: Kind | None = None
         self.dimensions: int | None = None
+        self.is_full = False
+        self.identifier: str | None = None
+        self.paths: list[PathLike] = []
         self.macros: dict[tuple[str, str], Any] = {}
-        self.uses: Counter[tuple[str, str]] = Counter()
-        self.gaussians: list[tuple[float, Doubles, Doubles]] = []
-        self.offsets = [0]
-        self.state_names: list[str] = []
-        self.matrices: list[Doubles] = []
-        self.hmms: dict[str, Hmm] = {}
+        self.states: list[State] = []
+        self.hmms: dict[str, Definition] = {}
         self.unused: set[str] = set()
 
-    def read(self, path: PathLike) -> None:
+    def read(self, path: PathLike, unnamed: str | None = None) -> list[Definition]:
+        """Gives the file's HMMs. One without a ~h takes the name `unnamed`, or the file's."""
         self.tokens = tokens = read_tokens(path)
-        definitions: dict[str, Callable[[str], object]] = {
+        self.paths.append(path)
+        readers: dict[str, Callable[[], object]] = {
             "~h": self.hmm,
             "~s": self.state,
-            "~m": lambda _: self.gaussian(),
-            "~u": lambda _: self.mean(),
-            "~v": lambda _: self.variance(),
-            "~i": lambda _: self.covariance(),
-            "~t": lambda _: self.matrix(),
-            "~w": lambda _: self.stream_weight(),
-            "~d": lambda _: self.duration(),
-            "~b": lambda _: self.regression_classes(),
-            "~r": lambda _: self.regression_classes(),
+            "~m": self.gaussian,
+            "~u": self.mean,
+            "~v": self.variance,
+            "~i": self.covariance,
+            "~t": self.matrix,
+            "~w": self.stream_weight,
+            "~d": self.duration,
+            "~b": self.regression_classes,
+            "~r": self.regression_classes,
         }
-        while macro := tokens.peek():
+        found = []
+        while mark := tokens.peek():
             if tokens.accept("~o"):
                 self.options()
-            elif macro == "<BEGINHMM>":
-                self.hmm(Path(path).name)
-            elif macro in definitions:
+                continue
+            if mark == "<BEGINHMM>":
+                mark, name = "~h", unnamed or Path(path).name
+            elif mark in readers:
                 tokens.take()
                 name = tokens.name()
-                if (macro, name) in self.macros:
-                    raise tokens.error(f'{macro} "{name}" is defined twice. Keep one.', True)
-                self.macros[macro, name] = definitions[macro](name)
             else:
                 raise tokens.unexpected("a macro such as ~o or ~h")
+            if (mark, name) in self.macros:
+                twice = tokens.error(f'{mark} "{name}" is defined twice. Keep one.', True)
+                if not (self.redefines and mark == "~h"):
+                    raise twice
+                log.warning("%s The later one is used.", twice)
+            self.macros[mark, name] = part = readers[mark]()
+            if isinstance(part, Part):
+                part.name, part.file = name, len(self.paths) - 1
+            if isinstance(part, Definition):
+                self.hmms[name] = part
+                found.append(part)
+        return found
 
-    def shared(self, macro: str, read: Callable[[], Part]) -> Part:
+    def definitions(self, hmms: dict[str, Definition]) -> Definitions:
+        """These HMMs, with the options and the floor that the files gave."""
+        if not hmms or self.kind is None or self.dimensions is None:
+            raise HmmkitError(
+                f"{self.paths[-1]}: needs both a ~o line with the parameter kind and ~h models. "
+                "If they are in separate files, give -H for each."
+            )
+        if self.unused:
+            message = "%s: as in HVite without adaptation, its %s are not used."
+            log.warning(message, self.paths[-1], " and ".join(sorted(self.unused)))
+        options = GlobalOptions(self.kind, self.dimensions, self.is_full, self.identifier)
+        return Definitions(options, hmms, self.macros.get(("~v", FLOOR_NAME)))
+
+    def shared(self, macro: str, read: Callable[[], Some]) -> Some:
         if not self.tokens.accept(macro):
             return read()
         name = self.tokens.name()
@@ -147,19 +163,20 @@ class _Reader:
                 f'{macro} "{name}" is not defined. Give the file that defines it first, with -H.',
                 True,
             )
-        self.uses[macro, name] += 1
-        return cast(Part, self.macros[macro, name])
+        return cast(Some, self.macros[macro, name])
 
     def options(self) -> None:
         tokens = self.tokens
-        while True:
+        while tokens.peek() not in ("<NUMSTATES>", "<STATE>"):
             if tokens.accept("<STREAMINFO>"):
                 tokens.expect_count(1, "hmmkit has one stream. Join the streams")
                 self.size()
             elif tokens.accept("<VECSIZE>"):
                 self.size()
             elif tokens.accept("<HMMSETID>"):
-                tokens.name()
+                self.identifier = tokens.name()
+            elif tokens.accept("<FULLC>"):
+                self.is_full = True
             elif tokens.peek().startswith("<") and (kind := Kind.parse(tokens.peek()[1:-1])):
                 if self.kind not in (None, kind):
                     raise tokens.error(f"is for {kind}, but began with {self.kind}. Keep one.")
@@ -199,42 +216,54 @@ class _Reader:
         self.dimensions = size
         return size
 
-    def hmm(self, name: str) -> None:
+    def hmm(self) -> Definition:
         tokens = self.tokens
         tokens.expect("<BEGINHMM>")
         self.options()
         tokens.expect("<NUMSTATES>")
         size = tokens.count()
         self.options()
-        states = [self.numbered_state(name, number) for number in range(2, max(size, 3))]
+        states = [self.numbered_state(number) for number in range(2, max(size, 3))]
         matrix = self.shared("~t", self.matrix)
+        if len(matrix.values) != size:
+            raise tokens.error("this transition matrix does not fit its states. Correct it.", True)
         self.optional("~d", "<DURATION>", self.duration)
         tokens.expect("<ENDHMM>")
-        self.hmms[name] = Hmm(tuple(states), matrix)
+        return Definition("", states, matrix)
 
-    def numbered_state(self, hmm_name: str, number: int) -> int:
+    def numbered_state(self, number: int) -> State:
         self.tokens.expect("<STATE>")
         self.tokens.expect_count(number, "states go in order. Correct the file")
-        return self.shared("~s", lambda: self.state(f"{hmm_name}[{number}]"))
+        return self.shared("~s", self.state)
 
-    def state(self, name: str) -> int:
+    def state(self) -> State:
         tokens = self.tokens
-        if tokens.accept("<NUMMIXES>"):
-            tokens.count()  # HTK leaves out dead Gaussians, so fewer may follow
+        size = tokens.count() if tokens.accept("<NUMMIXES>") else 1
+        if size > _MOST_GAUSSIANS:
+            raise tokens.error(f"a state may have {_MOST_GAUSSIANS} Gaussians at most.", True)
         self.optional("~w", "<SWEIGHTS>", self.stream_weight)
         if tokens.accept("<STREAM>"):
             tokens.expect_count(1, "hmmkit has one stream. Join the streams")
-        if tokens.peek() != "<MIXTURE>":
-            self.gaussians.append((1.0, *self.shared("~m", self.gaussian)))
-        elif self.dimensions is not None:
-            self.gaussians += tokens.plain_gaussians(self.dimensions)
-        while tokens.accept("<MIXTURE>"):
-            tokens.count()
-            self.gaussians.append((tokens.numbers(1)[0], *self.shared("~m", self.gaussian)))
+        state = State([0.0] * size, [None] * size)
+        for number, weight, gaussian in self.components():
+            if not 1 <= number <= size or state.gaussians[number - 1] is not None:
+                message = f"<MIXTURE> {number} is repeated, or beyond <NUMMIXES> {size}."
+                raise tokens.error(f"{message} Correct the state.", True)
+            state.weights[number - 1], state.gaussians[number - 1] = weight, gaussian
         self.optional("~d", "<DURATION>", self.duration)
-        self.offsets.append(len(self.gaussians))
-        self.state_names.append(name)
-        return len(self.state_names) - 1
+        self.states.append(state)
+        return state
+
+    def components(self) -> Iterator[tuple[int, float, Gaussian]]:
+        tokens = self.tokens
+        if tokens.peek() != "<MIXTURE>":
+            yield 1, 1.0, self.shared("~m", self.gaussian)
+            return
+        if self.dimensions is not None:
+            for number, weight, mean, variance in tokens.plain_gaussians(self.dimensions):
+                yield number, weight, Gaussian.of(mean, variance)
+        while tokens.accept("<MIXTURE>"):
+            yield tokens.count(), float(tokens.numbers(1)[0]), self.shared("~m", self.gaussian)
 
     def gaussian(self) -> Gaussian:
         if self.tokens.accept("<RCLASS>"):  # written by releases before 3.3
@@ -242,36 +271,41 @@ class _Reader:
             self.unused.add("regression classes")
         mean = self.shared("~u", self.mean)
         if self.tokens.peek() in ("~i", "<INVCOVAR>"):
-            gaussian = mean, self.shared("~i", self.covariance)
+            gaussian = Gaussian(mean, self.shared("~i", self.covariance))
         else:
-            gaussian = mean, self.shared("~v", self.variance)
+            gaussian = Gaussian(mean, self.shared("~v", self.variance))
         if self.tokens.accept("<GCONST>"):
             self.tokens.numbers(1)
         return gaussian
 
-    def mean(self) -> Doubles:
+    def mean(self) -> Mean:
         self.tokens.expect("<MEAN>")
-        return self.tokens.numbers(self.size())
+        return Mean(self.tokens.numbers(self.size()))
 
-    def variance(self) -> Doubles:
+    def variance(self) -> Variance:
         self.tokens.expect("<VARIANCE>")
         variance = self.tokens.numbers(self.size())
         if min(variance.tolist()) <= 0:
-            raise self.tokens.error("a variance is not above 0. Train with a floor.", True)
-        return variance
+            if not self.prototype:
+                raise self.tokens.error("a variance is not above 0. Train with a floor.", True)
+            variance[variance <= 0] = 1
+        return Variance(variance)
 
-    def covariance(self) -> Doubles:
+    def covariance(self) -> Variance:
         self.tokens.expect("<INVCOVAR>")
         size = self.size()
         triangle = self.tokens.numbers(size * (size + 1) // 2)
         inverse = np.zeros((size, size))
         inverse[np.triu_indices(size)] = inverse.T[np.triu_indices(size)] = triangle
         if np.linalg.eigvalsh(inverse).min() <= 0:
-            raise self.tokens.error("a covariance is not positive definite. Train again.", True)
-        return np.linalg.inv(inverse).astype(np.float64)
+            if not self.prototype:
+                raise self.tokens.error("a covariance is not positive definite. Train again.", True)
+            inverse = np.eye(size)
+        return Variance(np.linalg.inv(inverse).astype(np.float64))
 
-    def matrix(self) -> int:
+    def matrix(self) -> Matrix:
         self.tokens.expect("<TRANSP>")
         size = self.tokens.count()
-        self.matrices.append(self.tokens.numbers(size * size).reshape(size, size))
-        return len(self.matrices) - 1
+        matrix = self.tokens.numbers(size * size).reshape(size, size)
+        matrix[-1] = 0  # some prototypes let the exit lead to itself
+        return Matrix(matrix)

@@ -10,6 +10,7 @@ from hmmkit.files.text import PathLike, decode_text, line_error, read_bytes, unq
 from hmmkit.kernels.numbers import read_numbers, read_plain_gaussians
 
 _TOKEN = re.compile(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
+_MIXTURE_NUMBER = re.compile(r"<MIXTURE> ([0-9]{1,7}) ")
 _COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
 
 
@@ -96,13 +97,16 @@ class MmfTokens:
         self._move_to(end)
         return numbers
 
-    def plain_gaussians(self, dimensions: int) -> list[tuple[float, Doubles, Doubles]]:
+    def plain_gaussians(self, dimensions: int) -> list[tuple[int, float, Doubles, Doubles]]:
         """A short cut through the bulk of a model; it leaves anything unusual to the tokens."""
         gaussians, end = read_plain_gaussians(self._text, self._position, dimensions)
         if not gaussians or np.min([variance for *_, variance in gaussians]) <= 0:
             return []
+        numbers = _MIXTURE_NUMBER.findall(self._text, self._position, end)
+        if len(numbers) != len(gaussians):
+            return []
         self._move_to(end)
-        return gaussians
+        return [(int(number), *each) for number, each in zip(numbers, gaussians, strict=True)]
 
     def skip_to_macro(self) -> None:
         while self.peek() and not self.peek().startswith("~"):

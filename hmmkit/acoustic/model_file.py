@@ -39,7 +39,10 @@ def _read(file: h5py.File) -> DiscreteModel:
         front_end=read_front_end(file),
         mixtures=Mixtures(
             file["states/offsets"][:].astype(np.int32),
-            *(file[f"gaussians/{name}"][:] for name in ("weights", "means", "variances")),
+            file["gaussians/weights"][:],
+            file["gaussians/means"][:],
+            file["gaussians/variances"][:],
+            file["gaussians/ties"][:].astype(np.int32) if "gaussians/ties" in file else None,
         ),
         state_names=hdf5.read_strings(file, "states/names"),
         transitions=Transitions(
@@ -101,6 +104,8 @@ def save_model(path: PathLike, model: DiscreteModel, settings: Mapping[str, obje
         "variance_floor": model.variance_floor,
         "history/log_likelihood": [done.log_likelihood for done in model.history],
     }
+    if mixtures.ties is not None:
+        integers["gaussians/ties"] = mixtures.ties
     if model.state_frames is not None:
         reals["states/frames"] = model.state_frames
     with hdf5.creating(path, "model", settings) as file:

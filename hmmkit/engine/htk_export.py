@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterable
 from pathlib import Path
 
+from hmmkit.acoustic.flat import definitions_of
 from hmmkit.acoustic.mmf_writer import hmm_list_lines, mmf_blocks
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.errors import listing
@@ -40,10 +41,10 @@ def network_files(network: Network, language: Language) -> HtkFiles:
 def model_files(
     model: DiscreteModel, vocabulary: Vocabulary, language: Language, binary: bool
 ) -> HtkFiles:
-    words, names = language.read_network(), named_hmms(model)
+    words, definitions = language.read_network(), definitions_of(model, named_hmms(model))
     files: HtkFiles = {
-        "hmmdefs": mmf_blocks(model, names, binary),
-        "hmmlist": hmm_list_lines(names),
+        "hmmdefs": mmf_blocks(definitions.options, definitions.macros(), binary),
+        "hmmlist": hmm_list_lines(definitions.hmms),
     }
     settings = []
     # A free loop of triphones' names would mean nothing.

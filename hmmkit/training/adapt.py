@@ -20,6 +20,7 @@ class Prior:
         evidence = counts[:, None]
         if not prior.is_full:  # uncertain frames count for less
             evidence = np.maximum(evidence + statistics.sums[:, 2, : prior.means.shape[1]], 0)
+        evidence = prior.tied_totals(0, evidence)
         share = evidence / (evidence + self.frames)
         weights = counts + self.frames * np.repeat(prior.sizes, prior.sizes) * prior.weights
         weights /= np.repeat(prior.state_totals(weights), prior.sizes)

@@ -8,11 +8,19 @@ _LEAST_WEIGHT = 1e-3
 
 
 def updated_full_gaussian(
-    count: float, sums: Doubles, mean: Doubles, covariance: Doubles, floor: Doubles, method: str
+    count: float,
+    sums: Doubles,
+    mean: Doubles,
+    covariance: Doubles,
+    floor: Doubles,
+    method: str,
+    keep_mean: bool = False,
 ) -> tuple[Doubles, Doubles]:
     """From one Gaussian's rows of sums, as full_gaussians.sums_shape lays them out."""
     size = len(mean)
     precision, second, pull = sums[:size], sums[size : 2 * size], sums[2 * size]
+    if keep_mean:  # the covariance is then taken about it
+        pull = np.zeros(size)
     if method == "em":
         gain = second - np.outer(pull, pull) / count - precision
         new = covariance + covariance @ gain @ covariance / count
