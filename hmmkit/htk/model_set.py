@@ -40,7 +40,7 @@ def htk_rank(name: str) -> int:
 
 
 def in_htk_order(hmms: Iterable[Definition]) -> list[Definition]:
-    return sorted(list(hmms)[::-1], key=lambda hmm: htk_rank(hmm.name))
+    return sorted(hmms, key=lambda hmm: htk_rank(hmm.name))
 
 
 def load_models(call: Call, hmm_list: str) -> DiscreteModel:
