@@ -53,6 +53,11 @@ def count_channels(path: Path, layout: Headerless | None) -> int:
         return _parts(file)[0].channels
 
 
+def count_seconds(path: Path, layout: Headerless | None) -> float:
+    with _reading(path, layout) as file:
+        return sum(part.frames / part.rate for part in _parts(file))
+
+
 @contextmanager
 def _reading(path: Path, layout: Headerless | None) -> Iterator[_File]:
     """Turns any failure within the block into a message about the recording."""

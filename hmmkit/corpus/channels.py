@@ -1,12 +1,13 @@
 """Which channel of a recording each of its speakers is on."""
 
 import logging
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from hmmkit.arrays import Doubles
+from hmmkit.audio.recording import FULL_SCALE
 from hmmkit.corpus.corpus import SourceFile
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
@@ -15,6 +16,7 @@ from hmmkit.units import TICKS_PER_SECOND
 log = logging.getLogger(__name__)
 
 _BLOCKS_PER_SECOND = 100
+_PIECE_SECONDS = 30
 _CLEAR_LEAD = 1.5
 _FAINTEST = 0.03  # of the loudest channel's energy: a fainter channel may hold only noise
 _ALIKE = 0.9  # the correlation of loudness at which two channels carry the same speech
@@ -30,7 +32,7 @@ def speaker_channels(file: SourceFile, phrases: Sequence[Phrase]) -> dict[Speake
 
     if (count := count_channels(file.named.path, file.extractor.source.headerless)) < 2:
         return {}
-    energies = np.array([_block_energies(file, channel) for channel in range(count)])
+    energies = _block_energies(file)
     speaking = np.zeros((len(speakers), energies.shape[1]), bool)
     for start, end, speaker, _ in phrases:
         first, last = (time * _BLOCKS_PER_SECOND // TICKS_PER_SECOND for time in (start, end))
@@ -56,12 +58,22 @@ def speaker_channels(file: SourceFile, phrases: Sequence[Phrase]) -> dict[Speake
     return {speakers[row]: channel for row, channel in found.items() if is_audible[row, channel]}
 
 
-def _block_energies(file: SourceFile, channel: int) -> Doubles:
-    recording = file.extractor.recording(replace(file.named, channel=channel))
-    blocks = np.arange(max(int(recording.seconds * _BLOCKS_PER_SECOND), 1))
-    starts = blocks * recording.sample_rate // _BLOCKS_PER_SECOND
-    changes = np.diff(recording.samples, append=np.zeros(2, np.float32))  # without offset and hum
-    return np.add.reduceat(np.square(changes, out=changes), starts).astype(np.float64)
+def _block_energies(file: SourceFile) -> Doubles:
+    """Of shape (channels, blocks). A long recording is never in memory whole."""
+    from hmmkit.audio.decoding import count_seconds, decode
+
+    path, layout = file.named.path, file.extractor.source_of(file.named.path).headerless
+    first, last = file.named.span or (0, None)
+    last, pieces = min(last or math.inf, count_seconds(path, layout)), []
+    for start in np.arange(first, max(last - 1, first + 1), _PIECE_SECONDS).tolist():
+        end = start + _PIECE_SECONDS if start + _PIECE_SECONDS < last - 1 else last
+        samples, rate = decode(path, layout, (start, end), file.extractor.notices)
+        scale = np.float32(1 if samples.dtype == np.int16 else FULL_SCALE)
+        starts = np.arange(max(len(samples) * _BLOCKS_PER_SECOND // rate, 1))
+        # Differences leave out offset and hum.
+        changes = np.diff(samples * scale, axis=0, append=samples[[-1, -1]] * scale)
+        pieces.append(np.add.reduceat(np.square(changes), starts * rate // _BLOCKS_PER_SECOND))
+    return np.asarray(np.nan_to_num(np.concatenate(pieces).T), np.float64)
 
 
 def _differ(energies: Doubles) -> bool:

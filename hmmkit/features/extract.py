@@ -76,6 +76,10 @@ class Extractor:
         return (self.config or Config()).source
 
     @property
+    def notices(self) -> Notices:
+        return self._notices
+
+    @property
     def by_speaker(self) -> bool:
         return self.config is not None and self.config.by_speaker
 
@@ -112,10 +116,13 @@ class Extractor:
         return self.analyse(Recording(whole.samples[rows], whole.sample_rate), path)
 
     def recording(self, named: NamedPath) -> Recording:
-        source = self.source
-        if self._users.sourceformat == "TIMIT":
-            source = source._replace(headerless=timit_layout(named.path))
+        source = self.source_of(named.path)
         return read_recording(named.path, source, named.span, named.channel, self._notices)
+
+    def source_of(self, path: Path) -> Source:
+        if self._users.sourceformat == "TIMIT":
+            return self.source._replace(headerless=timit_layout(path))
+        return self.source
 
     def analyse(self, recording: Recording, name: object) -> Statics:
         config = self.audio_config
