@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from hmmkit.commands.htie import htie
     from hmmkit.commands.htransform import htransform
     from hmmkit.commands.hvite_unc import hvite_unc
+    from hmmkit.commands.hvowels import hvowels
     from hmmkit.evaluation.counts import Score
 else:
 
@@ -69,4 +70,5 @@ __all__ = [
     "htie",
     "htransform",
     "hvite_unc",
+    "hvowels",
 ]

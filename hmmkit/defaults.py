@@ -15,6 +15,7 @@ PLOTS = (
     "speakers",
     "track",
     "denoising",
+    "vowels",
 )
 PLOT_WINDOWS = {"wide": 0.006, "narrow": 0.03}
 LONG_UTTERANCE_BEAM = 1000.0  # 500 lost its way for a minute of an hour-long alignment

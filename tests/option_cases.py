@@ -49,6 +49,7 @@ VALUES = {
     "--linear-output": "",
     "--lm": "words.arpa",
     "--lm-scale": "50",
+    "--lobanov": "",
     "--max-active": "1",
     "--max-states": "15",
     "--method": "1",
@@ -81,6 +82,7 @@ VALUES = {
     "--show": "filterbank",
     "--skip-bad": "",
     "--slack": "0",
+    "--speaker": "1",
     "--speaker-mask": "%?",
     "--speakers": "utt2spk",
     "--start": "kmeans",
@@ -96,7 +98,9 @@ VALUES = {
     "--utterance": "a2",
     "--variance-floor": "0.9",
     "--variants": "2",
+    "--verbatim": "",
     "--viterbi": "",
+    "--vowels": "aa",
     "--wide": "",
     "--window": "0.01",
     "--work": "out/demo",
@@ -108,6 +112,7 @@ VALUES = {
     "hplot --out": "out/other.png",
     "hplot --start": "0.1",
     "htransform --kind": "pca",
+    "hvowels --script": "audio.scp",
 }
 
 # For each repeatable option, a second value to give beside the first.
@@ -207,7 +212,7 @@ SITUATIONS = [
     Situation("hlstats -I words.mlf"),
     Situation(
         f"{PICTURE} --no-formants a0.wav",
-        unused=f"{SPEAKERS} --noise-scale --utterance",
+        unused=f"{SPEAKERS} --noise-scale --utterance --speaker",
         changing=f"--out --show -I --start --end {SPECTROGRAM} --time -C",
         values=("-I phones.mlf",),
     ),
@@ -253,6 +258,11 @@ SITUATIONS = [
     Situation(
         f"{PICTURE} --show speakers -I words.mlf --speakers utt2spk longer.mlf",
         changing="--speakers",
+    ),
+    Situation(
+        f"{PICTURE} vowels.csv",
+        unused=f"-I --start --end {SPECTROGRAM} --time -C {SPEAKERS} --noise-scale --utterance",
+        changing="--speaker",
     ),
     Situation(
         f"{PICTURE} -H cs.h5 sure.h5",
@@ -394,4 +404,11 @@ SITUATIONS = [
         unused="-p -s",
         changing="-a",
     ),
+    Situation("hvowels -I phones.mlf a0.wav a1.wav", changing=f"-I -C -S --jobs {SPEAKERS}"),
+    Situation(
+        "hvowels -I 007=a0.TextGrid 007=a0.wav",
+        changing="--out --lobanov --verbatim --vowels --tier",
+        values=("--tier words",),
+    ),
+    Situation("hvowels -I phones.mlf a0.wav", changing="--skip-bad"),
 ]

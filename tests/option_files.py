@@ -34,6 +34,7 @@ TEXTS = {
     "deltas.cfg": "TARGETKIND = USER_D\n",
     "speaker.cfg": "TARGETKIND = MFCC_Z\nTARGETRATE = 100000\nNORMALISEBY = SPEAKER\n",
     "more.scp": "d0.npy\n",
+    "audio.scp": "d0.wav\n",
     "labels.scp": "phones.mlf\n",
     "pairs": "a0.npy out/a0.htk\na1.npy out/a1.htk\n",
     "segments": "first a0 0 0.1\n",
@@ -102,6 +103,7 @@ def _make_models():
     hmmkit.hvite_unc(
         "a0.npy", model="model.h5", align=True, phones=True, out="a0.TextGrid", **words
     )
+    hmmkit.hvowels(recordings, labels="phones.mlf", speakers="utt2spk", out="vowels.csv")
     hmmkit.hexport(model="model.h5", out="htk")
     definitions = Path("htk/hmmdefs").read_text()
     Path("hmmdefs").write_text(definitions)

@@ -126,7 +126,7 @@ def test_bash_completes_commands_options_and_names(tmp_path):
         COMP_WORDS=(hmmkit $line) COMPREPLY=(); COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
         _hmmkit_completion hmmkit; echo "${COMPREPLY[@]}"
     done"""
-    lines = ["hv", "hinit --mix", "hled --format te", "hcopy -C mf", "hvite-unc -H dig"]
+    lines = ["hvi", "hinit --mix", "hled --format te", "hcopy -C mf", "hvite-unc -H dig"]
     printed = subprocess.check_output(
         ["bash", "-c", script, "bash", *lines], cwd=tmp_path, env=WITH_HMMKIT, text=True
     )

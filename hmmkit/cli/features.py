@@ -100,7 +100,7 @@ def hlist(**arguments: Any) -> None:
 @click.option(
     "--show",
     type=click.Choice(defaults.PLOTS),
-    help="What to draw.  [default: spectrogram; likelihood for models]",
+    help="What to draw.  [default: spectrogram; likelihood for models; vowels for a table]",
 )
 @options.labels("Labels with times to draw, or the reference for results.")
 @click.option("--start", default=0.0, help="Time to begin at, in seconds.")
@@ -119,12 +119,14 @@ def hlist(**arguments: Any) -> None:
 @click.option("-H", "--model", type=FILE, help="Continuous-state model whose track to draw.")
 @options.noise_scale
 @click.option("--utterance", help="Id of the utterance for a track.  [default: the first]")
+@click.option("--speaker", help="Speaker whose vowels to draw.  [default: the first twelve]")
 def hplot(**arguments: Any) -> None:
-    """Draw recordings, front ends, training and results.
+    """Draw recordings, vowels, front ends, training and results.
 
     \b
     Examples:
       hmmkit hplot -I aligned.mlf --out speech.png speech.wav
+      hmmkit hplot --out vowels.png vowels.csv
       hmmkit hplot --show spectrum --time 0.8 --out frame.png speech.wav
       hmmkit hplot --show denoising --out trust.png speech.wav
       hmmkit hplot --show filterbank -C mfcc39 --out filters.png

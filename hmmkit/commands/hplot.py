@@ -11,6 +11,7 @@ from hmmkit.commands.pictures import (
     draw_spectrogram,
     draw_spectrum,
     draw_track,
+    draw_vowels,
     one_utterance,
 )
 from hmmkit.continuous.model_file import load_continuous
@@ -18,6 +19,7 @@ from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import UsageError, listing, report_unused, require
+from hmmkit.files.folders import suffix_of
 from hmmkit.files.hdf5 import kind_of
 from hmmkit.files.output import check_output
 from hmmkit.files.paths import NamedPath, Paths, as_paths, short_names
@@ -34,6 +36,7 @@ _OPTIONS_OF = {
     "likelihood": set(),
     "speakers": {"-I", "-k", "--speakers"},
     "track": {"-I", "--start", "--end", "-C", "--noise-scale", "--utterance"},
+    "vowels": {"--speaker"},
 }
 
 
@@ -55,6 +58,7 @@ def hplot(
     model: PathLike | None = None,
     noise_scale: float = 1.0,
     utterance: str | None = None,
+    speaker: str | None = None,
 ) -> None:
     """Draws a picture to `out`, which ends in .png, .svg or .pdf. Times are in seconds.
 
@@ -63,7 +67,9 @@ def hplot(
     the "filterbank" of `config`; the "covariance" of features; models'
     "likelihood" by pass; the errors of result files by "speakers"; or the "track" that a
     continuous-state `model` finds in the first or the given `utterance`, aligned with any `labels`.
-    By default it is the track with `model`, the likelihood for models, or else the spectrogram.
+    "vowels" is the vowel space of each speaker in hvowels's tables, or of one `speaker`.
+    By default it is the track with `model`, the likelihood for models, the vowels for tables, or
+    else the spectrogram, under which every tier of `labels` is drawn.
     """
     require(show is None or show in defaults.PLOTS, f"--show must be {listing(defaults.PLOTS)}.")
     require(band in defaults.PLOT_WINDOWS, "--band must be wide or narrow.")
@@ -88,6 +94,7 @@ def hplot(
         "--speakers": speakers,
         "--noise-scale": noise_scale != 1,
         "--utterance": utterance,
+        "--speaker": speaker is not None,
     }
     _report_unused(picture, given)
 
@@ -102,6 +109,8 @@ def hplot(
             draw_likelihoods(paths, short_names(entries), out)
         case "speakers":
             draw_speakers(entries, labels, Speakers(speaker_mask, speakers), out)
+        case "vowels":
+            draw_vowels(paths, speaker, out)
         case "covariance":
             draw_covariance(gather_corpus(paths, read_config(config)), out)
         case "filterbank":
@@ -126,4 +135,6 @@ def _usual_picture(paths: Sequence[NamedPath], model: PathLike | None, time: flo
         return "track"
     if all(kind_of(named.path) is not None for named in paths):
         return "likelihood"
+    if all(suffix_of(named.path) in (".csv", ".tsv") for named in paths):
+        return "vowels"
     return "spectrogram" if time is None else "spectrum"

@@ -12,13 +12,13 @@ from hmmkit.corpus.cross_check import unlabelled
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.kinds import load_engine
-from hmmkit.errors import HmmkitError, UsageError, report_unused, require
+from hmmkit.errors import HmmkitError, UsageError, listing, report_unused, require
 from hmmkit.evaluation.matching import Matching
 from hmmkit.evaluation.systems import Results
-from hmmkit.files.paths import NamedPath, Paths
+from hmmkit.files.paths import NamedPath
 from hmmkit.files.text import PathLike
-from hmmkit.labels.labels import Label, has_times
 from hmmkit.labels.phrases import phrases_of
+from hmmkit.labels.timed_tiers import TimedLabels
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.workers import Workers
 from hmmkit.plots.covariance import plot_covariance
@@ -28,15 +28,18 @@ from hmmkit.plots.speakers import plot_speakers
 from hmmkit.plots.spectrogram import plot_spectrogram
 from hmmkit.plots.spectrum import plot_filterbank, plot_spectrum
 from hmmkit.plots.track import plot_track
+from hmmkit.plots.vowel_space import plot_vowel_space
 from hmmkit.search.continuous import ContinuousSearcher
 from hmmkit.search.options import SearchOptions, Task
 from hmmkit.spectral.config import Config
 from hmmkit.training.transforms.frames import ClassedFrames
 from hmmkit.training.transforms.linear import measure_moments
+from hmmkit.vowels.midpoints import Midpoint, read_midpoints
 
 log = logging.getLogger(__name__)
 
 _USUAL_RATE = 16000
+_MOST_SPEAKERS = 12
 
 
 class View(NamedTuple):
@@ -108,8 +111,29 @@ def draw_spectrogram(
     recording = _only_recording(paths, config)
     require(0.001 <= view.window <= 0.5, "--window must be from 0.001 to 0.5 seconds.")
     _report_unused_config(config)
-    timed, span = _timed_labels(labels, paths[0]) if labels else [], view.span(recording.seconds)
-    plot_spectrogram(recording, paths[0].id, span, view.window, view.formants, timed, out)
+    tiers = TimedLabels(labels, paths).tiers(paths[0]) if labels else []
+    span = view.span(recording.seconds)
+    plot_spectrogram(recording, paths[0].id, span, view.window, view.formants, tiers, out)
+
+
+def draw_vowels(paths: Sequence[NamedPath], wanted: str | None, out: PathLike) -> None:
+    speakers: dict[str, list[Midpoint]] = {}
+    for named in paths:
+        midpoints, unmeasured = read_midpoints(named.path)
+        if unmeasured:
+            log.warning("%s: rows without F1 or F2 are not drawn: %d.", named.path, unmeasured)
+        for midpoint in midpoints:
+            speakers.setdefault(midpoint.speaker, []).append(midpoint)
+    if not speakers:
+        raise HmmkitError(
+            f"{paths[0].path}: has no vowels. See the log of the hvowels that made it."
+        )
+    if wanted is not None and wanted not in speakers:
+        raise HmmkitError(f"No speaker is named {wanted}. There are: {listing(speakers, 20)}.")
+    names = list(speakers) if wanted is None else [wanted]
+    if left_out := listing(names[_MOST_SPEAKERS:], 10):
+        log.warning("These speakers are not drawn: %s. Choose one with --speaker.", left_out)
+    plot_vowel_space({name: speakers[name] for name in names[:_MOST_SPEAKERS]}, out)
 
 
 def draw_denoising(paths: Sequence[NamedPath], config: Config, view: View, out: PathLike) -> None:
@@ -158,13 +182,3 @@ def one_utterance(corpus: Corpus, wanted: str | None) -> Corpus:
 def _only_recording(paths: Sequence[NamedPath], config: Config) -> Recording:
     require(len(paths) == 1, "Give one recording, or only models.")
     return read_recording(paths[0].path, config.source)
-
-
-def _timed_labels(sources: Paths, named: NamedPath) -> list[Label]:
-    transcripts = read_transcripts(sources, [named])
-    if not has_times(labels := transcripts.find(named.id) or []):
-        raise HmmkitError(
-            f"{transcripts.source}: has no labels with times for {named.id}. "
-            "Make them with hvite-unc -a."
-        )
-    return labels

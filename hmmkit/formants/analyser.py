@@ -1,7 +1,7 @@
 """From samples to formant tracks, a block of frames at a time."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -46,6 +46,14 @@ class FormantTracks:
     speaker_scale: Floats
 
 
+class Candidates(NamedTuple):
+    """Three sets of F1-F3: the first choice, and the two components of the network's mixture."""
+
+    frequencies: Floats  # (..., sets, 3) in Hz
+    deviations: Floats
+    shares: Floats  # (..., sets): 1 for the first choice, and each component's weight
+
+
 def analyse_formants(
     samples: NDArray[Any],
     sample_rate: float,
@@ -83,6 +91,30 @@ def analyse_formants(
         speaker_scale[block] = _interpolate(tracks.speaker_scale, rows)
         done = block.stop
     return FormantTracks(frequencies, deviations, speaker_scale)
+
+
+def analyse_candidates(samples: NDArray[Any], sample_rate: float, times: ArrayLike) -> Candidates:
+    """Every formant set that the network holds possible, for a caller who knows more than it does.
+
+    The times need no order. The analysis runs every 10 ms from the first sample, in one block.
+    """
+    seconds = np.asarray(times, np.float64)
+    _check(samples, sample_rate, np.sort(seconds))
+    positions = np.round(seconds / FRAME_SECONDS, 3)
+    grid = _grid(np.sort(positions), 0, len(samples) / sample_rate)
+    power = _power_spectra(samples, sample_rate, FRAME_SECONDS * grid.astype(np.float64))
+    weights = shipped_weights("formants", defaults.FORMANT_WEIGHTS)
+    belief = predict(network_inputs(power), weights)
+    first_means, first_deviations = (values[:, :1] for values in choose(belief))
+    frequencies = np.exp(np.concatenate([first_means, belief.means], axis=1))
+    deviations = frequencies * np.concatenate([first_deviations, belief.deviations], axis=1)
+    for own, deviation in zip(frequencies.swapaxes(0, 1), deviations.swapaxes(0, 1), strict=True):
+        own[:], deviation[:] = refine(power, own, deviation)
+    frequencies.sort(axis=-1)
+    deviations *= weights.get(DEVIATION_FACTOR, 1)
+    shares = np.insert(belief.shares, 0, 1, axis=1)
+    rows = positions - grid[0]
+    return Candidates(*(_interpolate(each, rows) for each in (frequencies, deviations, shares)))
 
 
 def _check(samples: NDArray[Any], sample_rate: float, seconds: NDArray[np.float64]) -> None:

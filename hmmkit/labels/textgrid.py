@@ -58,7 +58,12 @@ def read_tiers(file: LabelFile) -> list[Tier]:
     return list(_interval_tiers(_Tokens(file.path, file.text)))
 
 
-def _interval_tiers(tokens: _Tokens) -> Iterator[Tier]:
+def all_tiers(path: PathLike, text: str) -> list[Tier]:
+    """The points of a point tier are intervals of no length."""
+    return list(_interval_tiers(_Tokens(path, text), with_points=True))
+
+
+def _interval_tiers(tokens: _Tokens, with_points: bool = False) -> Iterator[Tier]:
     _, kind = tokens.string(), tokens.string()
     if kind != "TextGrid":
         raise tokens.error(f"a TextGrid, not a {kind[:40]},")
@@ -71,7 +76,7 @@ def _interval_tiers(tokens: _Tokens) -> Iterator[Tier]:
             start = tokens.number()
             end = tokens.number() if kind == "IntervalTier" else start
             intervals.append(Interval(tokens.line, start, end, tokens.string()))
-        if kind == "IntervalTier":
+        if with_points or kind == "IntervalTier":
             yield Tier(name.strip(), [each for each in intervals if each.text.strip()])
     if not tokens.is_spent():
         raise tokens.error("the end of the file, by its counts of tiers and intervals,")

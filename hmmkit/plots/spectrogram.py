@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hmmkit.audio.recording import Recording
 from hmmkit.files.text import PathLike
 from hmmkit.formants import analyse_formants
-from hmmkit.labels.labels import Label, words_of
+from hmmkit.labels.timed_tiers import TimedTier
 from hmmkit.plots.figure import COLOURS, draw_tier, drawing
 
 if TYPE_CHECKING:
@@ -29,10 +29,9 @@ def plot_spectrogram(
     span: Span,
     window: float,
     formants: bool,
-    labels: Sequence[Label],
+    tiers: Sequence[TimedTier],
     out: PathLike,
 ) -> None:
-    tiers = [tier for tier in (labels, words_of(labels)) if tier]
     with drawing(out, 11, 4.2 + 0.3 * len(tiers)) as figure:
         heights = [12, *[1] * len(tiers)]
         rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
@@ -42,7 +41,8 @@ def plot_spectrogram(
         if formants:
             _draw_formants(rows[0], recording, span)
         for axes, tier in zip(rows[1:], tiers, strict=True):
-            draw_tier(axes, tier, span)
+            draw_tier(axes, tier.labels, span)
+            axes.set_ylabel(tier.name, rotation=0, ha="right", va="center", parse_math=False)
         rows[0].set(xlim=span, ylim=(0, min(recording.sample_rate / 2, _TOP_HZ)))
         rows[0].set_ylabel("Frequency (Hz)")
         rows[0].set_title(title, loc="left", parse_math=False)

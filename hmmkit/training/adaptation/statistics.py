@@ -62,7 +62,7 @@ def speaker_statistics(
         block = slice(first, first + _BLOCK_FRAMES)
         own = features.part(frames[block])
         choices, precisions, pulls = gaussians.expected(
-            own if so_far is None else so_far.apply(own), rows[block]
+            own if so_far is None else so_far.apply(own), rows[block].astype(np.int32)
         )
         extended = np.ones((targets.shape[1], own.frames))
         extended[:-1] = own.values[choices, np.arange(own.frames)].T

@@ -1,0 +1,1 @@
+"""A table of vowels: their context, and their formants with deviations."""
