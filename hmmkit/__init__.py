@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hmmkit.api.model import Model
     from hmmkit.api.recogniser import Recogniser
     from hmmkit.commands.hcopy import hcopy
+    from hmmkit.commands.hdict import hdict
     from hmmkit.commands.hexport import hexport
     from hmmkit.commands.hinit import hinit
     from hmmkit.commands.hled import hled
@@ -59,6 +60,7 @@ __all__ = [
     "TimedLabel",
     "count_errors",
     "hcopy",
+    "hdict",
     "hexport",
     "hinit",
     "hled",

@@ -11,7 +11,7 @@ PROGRAMS = {
     "HCompV": "Use hmmkit hinit --start flat.",
     "HCopy": "Use hmmkit hcopy.",
     "HDecode": "Use hmmkit hvite-unc --lm.",
-    "HDMan": "Give the whole dictionary to hmmkit hinit and the other commands with --dict.",
+    "HDMan": "Give the whole dictionary to any command with --dict, or make one with hmmkit hdict.",
     "HERest": "Use hmmkit hrest-unc.",
     "HHEd": "Split Gaussians with hmmkit hrest-unc --mixtures, and tie states with hmmkit htie.",
     "HInit": "Use hmmkit hinit --start kmeans.",

@@ -1,4 +1,4 @@
-"""Commands that score and edit labels. Each is one call to the function of its name."""
+"""Commands that work on labels. Each is one call to the function of its name."""
 
 from typing import Any
 
@@ -45,7 +45,7 @@ def hresults(json: bool, tsv: bool, nist_table: bool, **arguments: Any) -> None:
 
 @click.command()
 @options.label_output
-@click.option("--tier", help="Of TextGrids.  [default: the only one, or words]")
+@click.option("--tier", help="Of TextGrids and ELAN files.  [default: the only one, or words]")
 @options.renaming
 @click.option("--keep", type=click.Choice(["voiced", "unvoiced"]), help="Keep only these phones.")
 @click.option("--segments", type=FILE, help="Make each kept run an utterance, and list them here.")
@@ -68,3 +68,23 @@ def hled(**arguments: Any) -> None:
       hmmkit hled --fold timit48 -S phn.scp --out phones.mlf
     """
     hmmkit.hled(**arguments)
+
+
+@click.command()
+@click.option(
+    "--dict", "dictionary", type=FILE, multiple=True, help="Your own pronunciations; repeatable."
+)
+@click.option("--plain-phones", is_flag=True, help="Write phones in lower case, without stress.")
+@options.out("Dictionary to write.  [default: standard output]")
+@options.files
+def hdict(**arguments: Any) -> None:
+    """Write a dictionary of the words in English transcripts.
+
+    INPUTS are transcripts in any format, or folders of them. Pronunciations come from CMUdict.
+    Those of the words that it lacks are guessed, and the guesses are named.
+
+    \b
+    Example:
+      hmmkit hdict --plain-phones --out english.dict words.mlf
+    """
+    hmmkit.hdict(**arguments)

@@ -71,7 +71,7 @@ class Pronouncer:
 
     def _readings(self, readings: Iterable[str]) -> list[Phones]:
         """Every reading has a way before any has a second."""
-        each = [_sequences(self._said(word) for word in text.split()) for text in readings]
+        each = [sequences(self._said(word) for word in text.split()) for text in readings]
         ranked = sorted(((n, way) for own in each for n, way in enumerate(own)), key=lambda x: x[0])
         return [way for _, way in ranked[: max(_MOST_WAYS, len(each))]]
 
@@ -96,13 +96,13 @@ class Pronouncer:
                 choices.append(self._part(part, before, is_capitals))
             elif part.isalnum() or (part == "*" and before):  # another script, or a censored word
                 return []
-        return whole + [way for way in _sequences(choices) if way]
+        return whole + [way for way in sequences(choices) if way]
 
     def _part(self, part: str, before: str, is_capitals: bool) -> list[Phones]:
-        if part[0].isdigit() and not numeral_readings(part):  # such as 1.2.3
-            return _sequences(
-                [(), *self._known("point")] if x in ",.:/" else self._readings(numeral_readings(x))
-                for x in re.findall("[,.:/]|[0-9]+", part)
+        if re.search("[0-9]", part) and not numeral_readings(part):  # such as 1.2.3
+            return sequences(
+                [(), *self._known("point")] if x == "." else self._readings(numeral_readings(x))
+                for x in re.findall("[.]|[0-9]+", part)
             )
         follows_number = before[-1:].isdigit() or before == "°"
         units = self._readings(UNITS.get(part, [])) if follows_number else []
@@ -145,12 +145,12 @@ class Pronouncer:
         return ways if self._known(letters) else [*ways, shipped_model().guess(letters)]
 
 
-def _sequences(choices: Iterable[Sequence[Phones]]) -> list[Phones]:
+def sequences(choices: Iterable[Sequence[Phones]]) -> list[Phones]:
     return [sum(parts, ()) for parts in islice(product(*choices), _MOST_WAYS)]
 
 
 def _spelt_out(letters: str) -> list[Phones]:
-    ways = _sequences(listed(f"{letter}.")[:1] for letter in letters)
+    ways = sequences(listed(f"{letter}.")[:1] for letter in letters)
     if letters[2:] and letters.endswith("s"):  # perhaps a plural
         ways += with_clitic(f"{letters[:-1]}'s", lambda stem: _spelt_out(stem)[:1])
     return ways
