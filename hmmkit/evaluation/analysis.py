@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from hmmkit.errors import listing
 from hmmkit.evaluation.counts import Alignment
-from hmmkit.evaluation.report import aligned_table, heading
+from hmmkit.evaluation.report import HtkStyle, aligned_table
 
 Confusions = Counter[tuple[str | None, str | None]]  # by what was said and what was heard
 
@@ -20,29 +20,55 @@ def aligned_transcripts(alignments: Mapping[str, Alignment]) -> Iterator[str]:
     """Of the utterances that have errors."""
     for name, alignment in alignments.items():
         if any(alignment.counts[1:]):
-            pairs = [(spoken or "", heard or "") for spoken, heard in alignment.pairs()]
-            yield f"Aligned transcription: {name}.lab vs {name}.rec"
-            for side, lead in enumerate((" LAB: ", " REC: ")):
-                yield lead + "".join(pair[side].ljust(max(map(len, pair)) + 1) for pair in pairs)
+            yield from aligned_transcript(f"{name}.lab", f"{name}.rec", alignment)
+
+
+def aligned_transcript(reference: str, result: str, alignment: Alignment) -> Iterator[str]:
+    pairs = [(spoken or "", heard or "") for spoken, heard in alignment.pairs()]
+    yield f"Aligned transcription: {reference} vs {result}"
+    for side, lead in enumerate((" LAB: ", " REC: ")):
+        yield lead + "".join(pair[side].ljust(max(map(len, pair)) + 1) for pair in pairs)
 
 
 def confusion_matrix(confusions: Confusions) -> Iterator[str]:
     """A row for what was said and a column for what was heard, with their names in full."""
-    yield heading("Confusion Matrix")
+    yield HtkStyle().heading("Confusion Matrix")
     said, heard = (sorted(filter(None, {pair[side] for pair in confusions})) for side in (0, 1))
     if len(heard) > _WIDEST_MATRIX:
         yield f"Over {_WIDEST_MATRIX} labels are too many to draw. Use --errors or --json."
         return
-    words = sum(count for (spoken, _), count in confusions.items() if spoken)
     rows = [["", *heard, "Del", "[%c / %e]"]]
-    for name in said:
-        counts = [confusions[name, other] for other in heard]
-        right = confusions[name, name]
-        wrong = sum(counts) - right
-        shares = f"[{100 * right / sum(counts):4.1f}/{100 * wrong / words:.1f}]" if wrong else ""
-        rows.append([name, *map(str, [*counts, confusions[name, None]]), shares])
+    rows += [[name, *map(str, own), shares] for name, own, shares in _rows(confusions, said, heard)]
     rows.append(["Ins", *(str(confusions[None, name]) for name in heard), "", ""])
     yield from map(str.rstrip, aligned_table(rows).split("\n"))
+
+
+def narrow_matrix(confusions: Confusions, names: Sequence[str], height: int) -> Iterator[str]:
+    """HResults' layout: in the order of `names`, which are cut short and head columns downwards."""
+    said, heard = ({pair[side] for pair in confusions} for side in (0, 1))
+    columns = [name for name in names if name in heard]
+    height = min(height, max(map(len, names), default=1))
+    for line in range(height):
+        letters = "".join(f"  {name[line : line + 1]:1} " for name in columns)
+        yield f"     {letters}" + " Del [ %c / %e]" * (line == height - 1)
+    for name, (*counts, deleted), shares in _rows(
+        confusions, [x for x in names if x in said], columns
+    ):
+        cells = "".join(f"{count:4}" if count < 1000 else f" {count}" for count in counts)
+        yield f"{name[:4]:>4}{cells} {deleted:4} {shares}".rstrip()
+    yield "Ins " + "".join(f"{confusions[None, name]:4}" for name in columns)
+
+
+def _rows(
+    confusions: Confusions, said: Sequence[str], heard: Sequence[str]
+) -> Iterator[tuple[str, list[int], str]]:
+    """The counts end with the deletions. The shares are left out of a row without confusions."""
+    words = sum(count for (spoken, _), count in confusions.items() if spoken)
+    for name in said:
+        counts, right = [confusions[name, other] for other in heard], confusions[name, name]
+        wrong = sum(counts) - right
+        shares = f"[{100 * right / sum(counts):4.1f}/{100 * wrong / words:.1f}]" if wrong else ""
+        yield name, [*counts, confusions[name, None]], shares
 
 
 def commonest_errors(confusions: Confusions, most: int) -> dict[str, Sequence[Sequence[object]]]:
@@ -55,7 +81,7 @@ def commonest_errors(confusions: Confusions, most: int) -> dict[str, Sequence[Se
 
 
 def commonest_lines(errors: Mapping[str, Sequence[Sequence[object]]]) -> Iterator[str]:
-    yield heading("Commonest Errors")
+    yield HtkStyle().heading("Commonest Errors")
     for kind, rows in errors.items():
         named = (f"{' as '.join(map(str, row[:-1]))} ({row[-1]})" for row in rows)
         yield f"{kind.capitalize()}: {listing(named, len(rows)) or 'none'}"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.evaluation.bootstrap import Comparison
-from hmmkit.evaluation.choices import cheapest_steps, is_bracketed
+from hmmkit.evaluation.choices import Costs, cheapest_steps, is_bracketed
 from hmmkit.evaluation.matching import Matching
 from hmmkit.kernels.edit_distance import cheapest_edits
 from hmmkit.labels.alternatives import Wording, has_choices, wording_of
@@ -32,6 +32,19 @@ class Alignment(NamedTuple):
         spoken, heard = iter(self.spoken), iter(self.heard)
         for edit in self.edits:
             yield None if edit == "I" else next(spoken), None if edit == "D" else next(heard)
+
+
+class Aligner:
+    def __init__(self, costs: Costs) -> None:
+        self._costs, self._numbers = costs, dict[str, int]()
+
+    def align(self, spoken: list[str], heard: list[str]) -> Alignment:
+        edits = cheapest_edits(self._encoded(spoken), self._encoded(heard), *self._costs)
+        return Alignment(spoken, heard, edits)
+
+    def _encoded(self, names: list[str]) -> "array[int]":
+        numbers = self._numbers
+        return array("i", [numbers.setdefault(name, len(numbers)) for name in names])
 
 
 @dataclass(frozen=True)
@@ -89,13 +102,7 @@ def align_results(
 ) -> dict[str, Alignment]:
     check_utterances(reference, result)
     matching = matching or Matching()
-    costs = matching.costs
-    numbers: dict[str, int] = {}
-
-    def encode(names: list[str]) -> "array[int]":
-        return array("i", [numbers.setdefault(name, len(numbers)) for name in names])
-
-    alignments = {}
+    aligner, alignments = Aligner(matching.costs), {}
     for name, labels in result.labels.items():
         if has_choices(labels):
             raise HmmkitError(
@@ -110,8 +117,7 @@ def align_results(
                 name, matching.compared(wording_of(said)), heard, matching
             )
         else:
-            edits = cheapest_edits(encode(spoken), encode(heard), *costs)
-            alignments[name] = Alignment(spoken, heard, edits)
+            alignments[name] = aligner.align(spoken, heard)
     return alignments
 
 

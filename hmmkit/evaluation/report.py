@@ -3,11 +3,11 @@
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 from hmmkit.evaluation.counts import Score
 
-_WIDTH = 67
+_WIDTH, _WIDE = 67, 78
 
 
 def _percentages(score: Score) -> list[str]:
@@ -15,62 +15,119 @@ def _percentages(score: Score) -> list[str]:
     return [f"{value:.2f}" for value in (*map(score.percent, counts), score.err)]
 
 
+def _word_counts(score: Score) -> str:
+    return (
+        f"{score.percent(score.hits):6.2f}({score.percent(score.hits - score.insertions):6.2f})  "
+        f"[H={score.hits:4}, D={score.deletions:3}, S={score.substitutions:3}, "
+        f"I={score.insertions:3}, N="
+    )
+
+
+@dataclass(frozen=True)
+class HtkStyle:
+    """The parts of HResults' usual report."""
+
+    sentence: str = "SENT"
+    word: str = "WORD"
+    is_wide: bool = False
+
+    def heading(self, title: str, rule: str = "-") -> str:
+        width = _WIDE if self.is_wide else _WIDTH
+        before = 37 - len(title) // 2 if self.is_wide else 32 - (len(title) + 1) // 2
+        return f"{rule * before} {title} ".ljust(width, rule)
+
+    def title(self, reference: str, results: Sequence[str]) -> list[str]:
+        return [
+            self.heading("HTK Results Analysis", "="),
+            f"  Date: {time.ctime()}",
+            f"  Ref : {reference}",
+            *(f"  {'   ' if n else 'Rec'} : {name}" for n, name in enumerate(results)),
+        ]
+
+    def before_files(self, title: Sequence[str]) -> list[str]:
+        return [HtkStyle().heading("Sentence Scores"), *title, self.heading("File Results")]
+
+    def file_line(self, score: Score) -> str:
+        return f"{score.system}:  {_word_counts(score)}{score.n:3}]"
+
+    def totals(self, score: Score, speakers: Sequence[Score], details: Sequence[str]) -> list[str]:
+        right, width = score.strings - score.wrong_strings, len(self.heading(""))
+        return [
+            *(self._speaker_lines(speakers, width) if speakers else ()),
+            self.heading("Overall Results"),
+            f"{self.sentence}: %Correct={100 * right / score.strings:.2f} "
+            f"[H={right}, S={score.wrong_strings}, N={score.strings}]",
+            f"{self.word}: %Corr={score.percent(score.hits):.2f}, "
+            f"Acc={score.percent(score.hits - score.insertions):.2f} "
+            f"[H={score.hits}, D={score.deletions}, S={score.substitutions}, "
+            f"I={score.insertions}, N={score.n}]",
+            *details,
+            "=" * width,
+        ]
+
+    def _speaker_lines(self, scores: Sequence[Score], width: int) -> Iterator[str]:
+        yield self.heading("Speaker Results")
+        yield "spkr: %Corr( %Acc )  [ Hits, Dels, Subs, Ins, #Words] %S.Corr [ #Sent ]"
+        yield "-" * width
+        for each in scores:
+            sentences = f"{100 - each.string_err:6.2f} [N={each.strings:3}]"
+            yield f"{each.system}: {_word_counts(each)}{each.n:4}] {sentences}"
+
+
+class NistStyle:
+    """The parts of the report in a box, as NIST's programs draw it."""
+
+    _INSIDE = _WIDTH - 6
+    _COLUMNS = "  Corr    Sub    Del    Ins    Err"
+
+    def heading(self, title: str) -> str:
+        return HtkStyle().heading(title)
+
+    def title(self, reference: str, results: Sequence[str]) -> list[str]:
+        named = (f"{'   ' if n else 'Rec'}: {name}" for n, name in enumerate(results))
+        lines = self._boxed(f"HTK Results Analysis at {time.ctime()}", f"Ref: {reference}", *named)
+        return [f"    ,{'-' * self._INSIDE}.", *lines]
+
+    def before_files(self, title: Sequence[str]) -> list[str]:
+        return [*title, *self._boxed("-", f"     FILE       |{self._COLUMNS}")]
+
+    def file_line(self, score: Score) -> str:
+        return "\n".join(self._boxed("-", f"{score.system:>15} |{self._figures(score)}"))
+
+    def totals(self, score: Score, speakers: Sequence[Score], details: Sequence[str]) -> list[str]:
+        def row(name: str, each: Score) -> str:
+            return f"{name:>7} | {each.strings:4}  |{self._figures(each)}{each.string_err:7.2f}"
+
+        columns = f"{'SPKR |' if speakers else '':>9} # Snt |{self._COLUMNS}  S. Err"
+        rows = [line for each in speakers for line in ("-", row(each.system, each))]
+        above, below = "-=" if speakers else "=-"
+        lines = self._boxed(above, columns, *rows, below, row("Sum/Avg", score))
+        return [*lines, f"    `{'-' * self._INSIDE}'", *details]
+
+    def _figures(self, score: Score) -> str:
+        figures = f"{score.percent(score.hits):.2f}", *_percentages(score)
+        return "".join(f"{figure:>7}" for figure in figures)
+
+    def _boxed(self, *texts: str) -> list[str]:
+        """A single character is drawn as a rule."""
+        inside = (x * self._INSIDE if len(x) == 1 else f" {x}".ljust(self._INSIDE) for x in texts)
+        return [f"    |{line}|" for line in inside]
+
+
 def htk_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
-    right = score.strings - score.wrong_strings
     sub, deleted, inserted, err = _percentages(score)
-    lines = [
-        f"{' HTK Results Analysis ':=^{_WIDTH}}",
-        f"  Date: {time.ctime()}",
-        f"  Ref : {reference}",
-        f"  Rec : {result}",
-        *(_speaker_lines(score.speakers) if score.speakers else ()),
-        heading("Overall Results"),
-        f"SENT: %Correct={100 * right / score.strings:.2f} "
-        f"[H={right}, S={score.wrong_strings}, N={score.strings}]",
-        f"WORD: %Corr={score.percent(score.hits):.2f}, "
-        f"Acc={score.percent(score.hits - score.insertions):.2f} "
-        f"[H={score.hits}, D={score.deletions}, S={score.substitutions}, "
-        f"I={score.insertions}, N={score.n}]",
-        f"%Sub={sub} %Del={deleted} %Ins={inserted} %Err={err} %StringErr={score.string_err:.2f}",
-        *details,
-        "=" * _WIDTH,
-    ]
-    return "\n".join(lines)
-
-
-def heading(title: str) -> str:
-    return f"{'-' * 24} {title} ".ljust(_WIDTH, "-")
-
-
-def _speaker_lines(scores: Sequence[Score]) -> Iterator[str]:
-    yield heading("Speaker Results")
-    yield "spkr: %Corr( %Acc )  [ Hits, Dels, Subs, Ins, #Words] %S.Corr [ #Sent ]"
-    yield "-" * _WIDTH
-    for each in scores:
-        yield (
-            f"{each.system}: {each.percent(each.hits):6.2f}"
-            f"({each.percent(each.hits - each.insertions):6.2f})  [H={each.hits:4}, "
-            f"D={each.deletions:3}, S={each.substitutions:3}, I={each.insertions:3}, "
-            f"N={each.n:4}] {100 - each.string_err:6.2f} [N={each.strings:3}]"
-        )
+    rates = (
+        f"%Sub={sub} %Del={deleted} %Ins={inserted} %Err={err} %StringErr={score.string_err:.2f}"
+    )
+    style = HtkStyle()
+    totals = style.totals(score, score.speakers, [rates, *details])
+    return "\n".join([*style.title(reference, [result]), *totals])
 
 
 def nist_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
-    def row(name: str, each: Score) -> str:
-        figures = f"{each.percent(each.hits):.2f}", *_percentages(each), f"{each.string_err:.2f}"
-        return f"{name:>7} | {each.strings:4}  |{''.join(map('{:>7}'.format, figures))}"
-
-    inside = _WIDTH - 6
-    boxed = [f"HTK Results Analysis at {time.ctime()}", f"Ref: {reference}", f"Rec: {result}"]
-    boxed += ["-" if score.speakers else "="]
-    boxed += [f"{'SPKR' * bool(score.speakers):>7} {'|' if score.speakers else ' '} # Snt |"]
-    boxed[-1] += "  Corr    Sub    Del    Ins    Err  S. Err"
-    for each in score.speakers:
-        boxed += ["-", row(each.system, each)]
-    boxed += ["=" if score.speakers else "-", row("Sum/Avg", score)]
-    lines = [text * inside if len(text) == 1 else f" {text}".ljust(inside) for text in boxed]
-    top, bottom = f"    ,{'-' * inside}.", f"    `{'-' * inside}'"
-    return "\n".join([top, *(f"    |{line}|" for line in lines), bottom, *details])
+    style = NistStyle()
+    totals = style.totals(score, score.speakers, details)
+    return "\n".join([*style.title(reference, [result]), *totals])
 
 
 def aligned_table(rows: Sequence[Sequence[str]]) -> str:

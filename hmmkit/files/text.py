@@ -8,7 +8,8 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
@@ -40,6 +41,24 @@ _CONVERSION = "Convert the file from yours, as in: iconv -f cp1252 -t utf-8"
 _DRIVE = re.compile(r"[A-Za-z]:[/\\]")
 _BLOCK_BYTES = 1 << 22
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
+
+
+@dataclass
+class _Decoding:
+    keeps_bytes: bool = False
+
+
+_decoding = _Decoding()
+
+
+@contextmanager
+def bytes_kept() -> Iterator[None]:
+    """Within this block, text in any code page passes through unchanged, as it does in HTK."""
+    before, _decoding.keeps_bytes = _decoding.keeps_bytes, True
+    try:
+        yield
+    finally:
+        _decoding.keeps_bytes = before
 
 
 def line_error(path: PathLike, line: int, message: str) -> HmmkitError:
@@ -96,7 +115,7 @@ def decode_text(
     """The file's text with plain line ends and, unless it lists paths, composed accents.
 
     What `comment` matches is left out, so it may be in any code page. If `lenient`, a few other
-    lines may be too: they are named in a warning, and the caller drops those with a `STRAY_BYTE`.
+    lines may be too: they are named in a warning, and the caller drops those that `is_stray`.
     """
     data = decompressed(path, data)
     encoding = _encoding(data)
@@ -113,9 +132,14 @@ def decode_text(
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if comment is not None:
         text = comment.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
-    if not text.isascii() and STRAY_BYTE.search(text):
+    if is_stray(text):
         _report_stray_bytes(path, text, _STRAY_SHARE * lenient)
     return composed(text) if compose else text
+
+
+def is_stray(line: str) -> bool:
+    """Whether it is one of the lines that lenient decoding leaves out."""
+    return not (line.isascii() or _decoding.keeps_bytes) and bool(STRAY_BYTE.search(line))
 
 
 def _report_stray_bytes(path: PathLike, text: str, allowed_share: float) -> None:
@@ -144,7 +168,7 @@ def _encoding(data: bytes) -> str:
 
 
 def composed(text: str) -> str:
-    return unicodedata.normalize("NFC", text)
+    return text if _decoding.keeps_bytes else unicodedata.normalize("NFC", text)
 
 
 def read_lines(path: PathLike, compose: bool = True, comment: Comment = None) -> Iterator[Line]:
@@ -175,11 +199,12 @@ def unquote(word: str) -> str:
         word = word[1:-1]
     if "\\" not in word:
         return word
-    data = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], word.encode())
+    data = word.encode(errors="surrogateescape")
+    data = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], data)
     try:
         return composed(data.decode())
     except UnicodeDecodeError:
-        return data.decode("latin-1")
+        return data.decode("utf-8" if _decoding.keeps_bytes else "latin-1", "surrogateescape")
 
 
 @lru_cache(maxsize=4096)

@@ -11,25 +11,14 @@ from hmmkit.errors import HmmkitError
 from hmmkit.graph.pauses import Pauses, with_pauses
 from hmmkit.graph.phone_graph import PhoneGraph
 from hmmkit.labels.labels import PAUSE_WORD
-from hmmkit.language.bigram import END, START, Bigram
+from hmmkit.language.bigram import END, START, Bigram, back_off_network
 from hmmkit.language.network import Network
 
 
 def bigram_network(bigram: Bigram, words: Sequence[str], bounds: Sequence[str]) -> Network:
     """`bounds` are the words that begin and end a sentence, if there are any."""
-    network = Network()
-    first, last = bounds or (None, None)
-    nodes = {START: network.add(first), **{word: network.add(word) for word in words}}
-    back_off, nodes[END] = network.add(), network.add(last)
-    network.start, network.end = nodes[START], nodes[END]
-    for word, node in nodes.items():
-        if word != END:
-            network.link(node, back_off, bigram.back_offs.get(word, 0.0))
-        if word != START:
-            network.link(back_off, node, bigram.unigrams.get(word, 0.0))
-    for (before, after), weight in bigram.bigrams.items():
-        if before in nodes and after in nodes and before != END and after != START:
-            network.link(nodes[before], nodes[after], weight)
+    network = back_off_network(bigram, [START, *words, END], START, END)
+    network.words[network.start], network.words[network.end] = bounds or (None, None)
     network.links = [link for link in network.links if link[2] > -math.inf]
     return network
 

@@ -57,10 +57,13 @@ class Usage(NamedTuple):
     leading: tuple[str, ...]  # the names of the arguments before the list of files
     files: str  # what the list holds; empty if there is none, in brackets if it may be empty
     options: Options
+    commands: str = ""  # a summary of its edit commands, which -Q prints
 
     @property
     def all_options(self) -> Options:
-        return {**self.options, **{k: v for k, v in STANDARD.items() if k not in self.options}}
+        summary = {"Q": Option("", "List the edit commands")} if self.commands else {}
+        standard = {k: v for k, v in {**summary, **STANDARD}.items() if k not in self.options}
+        return {**self.options, **standard}
 
     def summary(self, program: str) -> Iterator[str]:
         files = [f"{self.files}..."] if self.files else []

@@ -99,7 +99,7 @@ class LabelFinder:
             if each.folder:
                 message = f"{name}:{each.line}: points to a folder. Give this file with -I."
                 raise NumberedError(_BAD_MLF, message)
-            yield LabelText(each.pattern, name, each.lines)
+            yield LabelText(each.pattern.removeprefix("*/"), name, each.lines)
 
     def rows(self, text: LabelText, label_format: str | None = None) -> list[list[Row]]:
         """Each alternative transcription, with all its levels."""

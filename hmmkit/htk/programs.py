@@ -13,6 +13,7 @@ from pathlib import Path
 from hmmkit.errors import HmmkitError, UsageError, listing, require
 from hmmkit.files.output import replacing
 from hmmkit.files.signatures import first_bytes
+from hmmkit.files.text import bytes_kept
 from hmmkit.htk.arguments import Usage, parse, split_files
 from hmmkit.htk.call import Call
 from hmmkit.htk.configuration import Configuration
@@ -69,7 +70,8 @@ def main(words: Sequence[str]) -> int:
         raise UsageError(f"{words[0]} is not one of the programs, which are {listing(PROGRAMS)}.")
     logging.getLogger("hmmkit").setLevel(logging.WARNING)  # HTK is silent without -T
     try:
-        _run(program, words[1:])
+        with bytes_kept():
+            _run(program, words[1:])
     except HmmkitError as error:
         number = error.number if isinstance(error, NumberedError) else PROGRAMS[program]
         return report_error(program, number, error)
@@ -89,6 +91,9 @@ def _run(program: str, words: Sequence[str]) -> None:
         print(*config.table(), sep="\n")
     if "V" in letters:
         print(f"\n{program} of hmmkit {__version__}, with the interface of HTK 3.4.1\n")
+    if "Q" in letters and usage.commands:
+        print(usage.commands)
+        return
     if not names and letters <= set("ACDV"):
         if "V" not in letters:
             print(*usage.summary(program), "", sep="\n")

@@ -1,6 +1,6 @@
 """Transcriptions with all their levels, read exactly as HTK defines them and without guessing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hmmkit.files.text import Line, PathLike, as_number, line_error, unquote, written_words
@@ -23,6 +23,12 @@ class Row(NamedTuple):
         if level == 0:
             return self.name, self.score
         return self.above[level - 1] if level <= len(self.above) else (None, 0.0)
+
+    def with_name_on(self, level: int, name: str | None) -> "Row":
+        """For a level above the first."""
+        above = [self.on_level(each) for each in range(1, max(level, len(self.above)) + 1)]
+        above[level - 1] = name, above[level - 1][1] * (name is not None)
+        return self._replace(above=tuple(above))
 
 
 def read_rows(path: PathLike, lines: Iterable[Line], ticks: float = 1) -> list[list[Row]]:
@@ -78,3 +84,18 @@ def moved_to_level(rows: Sequence[Row], level: int) -> list[Row]:
         elif moved:
             moved[-1] = moved[-1]._replace(end=row.end)
     return moved
+
+
+def row_lines(rows: Sequence[Row], spelt: Callable[[str], str]) -> Iterator[str]:
+    """A level has scores on all its lines if it has one that is not 0."""
+    levels = range(1 + max((len(row.above) for row in rows), default=0))
+    scored = [any(row.on_level(level)[1] for row in rows) for level in levels]
+    for row in rows:
+        fields = []
+        if row.start is not None:
+            fields = [f"{time:.0f}" for time in (row.start, row.end) if time is not None]
+        own = (row.name, row.score), *row.above
+        for (name, score), has_score in zip(own, scored, strict=False):
+            if name is not None:
+                fields.append(f"{spelt(name)} {score:.6f}" if has_score else spelt(name))
+        yield " ".join(fields) + "\n"

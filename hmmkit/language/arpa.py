@@ -4,15 +4,15 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from hmmkit.errors import HmmkitError
 from hmmkit.files.output import text_output
 from hmmkit.files.text import (
-    STRAY_BYTE,
     PathLike,
     as_number,
     decode_text,
+    is_stray,
     line_error,
     lines_of,
     quote,
@@ -36,6 +36,10 @@ def begins_arpa(start: str) -> bool:
 
 
 def read_arpa(path: PathLike) -> Bigram:
+    return _with_usual_ends(read_arpa_as_named(path))
+
+
+def read_arpa_as_named(path: PathLike) -> Bigram:
     lines = lines_of(decode_text(path, read_bytes(path), lenient=True))
     if not any(line == "\\data\\" for _, line in lines):
         raise HmmkitError(f"{path}: has no line \\data\\, so it is not an ARPA file. Use hlstats.")
@@ -48,7 +52,7 @@ def read_arpa(path: PathLike) -> Bigram:
             order = int(section[1])
         elif not order and (count := _COUNT.fullmatch(line)):
             promised[int(count[1])] = int(count[2])
-        elif not line.isascii() and STRAY_BYTE.search(line):
+        elif is_stray(line):
             found[order] += 1
             strays += order <= 2
         elif order <= 2 and (fault := _read_entry(model, line, order)):
@@ -67,7 +71,7 @@ def read_arpa(path: PathLike) -> Bigram:
         )
     if max(+found) > 2:
         log.warning("%s has %d-grams. Only its unigrams and bigrams are used.", path, max(+found))
-    return _with_usual_ends(model)
+    return model
 
 
 def _with_usual_ends(model: Bigram) -> Bigram:
@@ -111,17 +115,32 @@ def _logarithm(text: str) -> float | None:
 
 
 def arpa_lines(model: Bigram) -> Iterator[str]:
-    def spelt(value: float) -> str:
+    def number(value: float, _: str) -> str:
         return f"{max(value / math.log(10), _NEVER):.6f}"
 
-    names = {word: _written(word) for word in model.unigrams}
+    return _lines(model, _written, number)
+
+
+def htk_arpa_lines(model: Bigram, spelt: Callable[[str], str]) -> Iterator[str]:
+    """Rounded as by HLStats."""
+
+    def number(value: float, sign: str) -> str:
+        return "-99.999" if value == -math.inf else f"{value / math.log(10):{sign}.4f}"
+
+    return _lines(model, spelt, number)
+
+
+def _lines(
+    model: Bigram, spelt: Callable[[str], str], number: Callable[[float, str], str]
+) -> Iterator[str]:
+    names = {word: spelt(word) for word in model.unigrams}
     yield f"\\data\\\nngram 1={len(model.unigrams)}\nngram 2={len(model.bigrams)}\n\n\\1-grams:\n"
     for word, value in model.unigrams.items():
-        back_off = f"\t{spelt(model.back_offs[word])}" if word in model.back_offs else ""
-        yield f"{spelt(value)}\t{names[word]}{back_off}\n"
+        back_off = f"\t{number(model.back_offs[word], '+')}" if word in model.back_offs else ""
+        yield f"{number(value, '')}\t{names[word]}{back_off}\n"
     yield "\n\\2-grams:\n"
     for (first, second), value in model.bigrams.items():
-        yield f"{spelt(value)}\t{names[first]} {names[second]}\n"
+        yield f"{number(value, '')}\t{names[first]} {names[second]}\n"
     yield "\n\\end\\\n"
 
 

@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+
+from hmmkit.language.network import Network
 
 START, END = "<s>", "</s>"
 
@@ -51,3 +53,48 @@ def estimate_bigram(
         {word: math.log(value) for word, value in back_offs.items()},
         {pair: math.log(value) for pair, value in bigrams.items()},
     )
+
+
+def discounted_bigram(
+    pairs: Counter[tuple[str, str]],
+    first: str,
+    counts: Mapping[str, float],
+    discount: float,
+    threshold: int,
+) -> Bigram:
+    """With an absolute discount, as in HLStats. `counts` has every word but `first`."""
+    total = sum(counts.values())
+    unigrams = {first: 0.0} | {word: count / total for word, count in counts.items()}
+    places = {word: place for place, word in enumerate(unigrams)}
+    followers: dict[str, dict[str, int]] = {word: {} for word in unigrams}
+    for (before, after), count in pairs.items():
+        if before in places:  # an unknown word that follows takes its share
+            followers[before][after] = count
+    back_offs, bigrams = dict[str, float](), dict[tuple[str, str], float]()
+    for word, own in followers.items():
+        kept, seen = (
+            sorted((x for x in own if x in counts and own[x] > threshold), key=places.__getitem__),
+            sum(own.values()),
+        )
+        shares = {(word, other): (own[other] - discount) / seen for other in kept}
+        if kept:
+            rest = 1 - sum(unigrams[other] for other in kept)
+            back_offs[word] = _log((1 - sum(shares.values())) / rest if rest > 1e-9 else 0)
+            bigrams |= {pair: _log(share) for pair, share in shares.items()}
+    return Bigram({word: _log(share) for word, share in unigrams.items()}, back_offs, bigrams)
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf
+
+
+def back_off_network(bigram: Bigram, words: Sequence[str], first: str, last: str) -> Network:
+    """A node for each word, after one through which they back off."""
+    nodes = {word: node for node, word in enumerate(words, 1)}
+    links = [(nodes[x], 0, bigram.back_offs.get(x, 0.0)) for x in words if x != last]
+    links += [(0, nodes[x], bigram.unigrams.get(x, 0.0)) for x in words if x != first]
+    for (before, after), weight in bigram.bigrams.items():
+        if before in nodes and after in nodes and before != last and after != first:
+            links.append((nodes[before], nodes[after], weight))
+    links.sort(key=lambda link: (link[1], link[0]))
+    return Network([None, *words], links, nodes[first], nodes[last])

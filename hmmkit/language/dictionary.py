@@ -9,11 +9,11 @@ from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.compression import decompressed
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import (
-    STRAY_BYTE,
     Line,
     PathLike,
     as_number,
     decode_text,
+    is_stray,
     lines_of,
     quote,
     read_bytes,
@@ -60,7 +60,7 @@ def _lines(path: PathLike) -> list[Line]:
     if data.startswith(b";;; # CMUdict") and b"D\xc9J\xc0" in data:  # 0.7b is shipped in Latin-1
         data = data.decode("latin-1").encode()
     text = decode_text(path, data, comment=_COMMENT, lenient=True)
-    if not (lines := [x for x in lines_of(text) if x[1].isascii() or not STRAY_BYTE.search(x[1])]):
+    if not (lines := [x for x in lines_of(text) if not is_stray(x[1])]):
         raise HmmkitError(f"{path}: holds no words. Write a word and its phones on each line.")
     return lines
 

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hmmkit.files.text import WORD_PATTERN, Line, PathLike, as_number, line_error, unquote
@@ -18,6 +18,8 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _QUOTED_PHONE = re.compile(r"""^(".+"|'.+')$|\\([0-3][0-7]{2}|["'\\])""")
 # Words before a tab, where the second is neither an output symbol nor a probability.
 _PHRASE = re.compile(r"""([^\s"]++(?:[^\S\t](?!\[|[01]?[.,]\d|1\s)\S++)++)(?=[^\t]*\t)""")
+_MARKUP = re.compile(r"""["'\\]""")
+_NO_PROBABILITY = "is no probability. Give one above 0 and at most 1."
 _TABBED = re.compile(r"\S++ *+\t")
 
 
@@ -32,13 +34,46 @@ def read_pronunciations(
     path: PathLike, lines: Sequence[Line], models: Collection[str]
 ) -> Iterator[tuple[int, str, Pronunciation]]:
     """Each with its line and word. `models` are those of the acoustic model, if there is one."""
-    rows = _with_phrases(path, lines, [_row(*line) for line in lines])
+    rows = _with_phrases(path, lines, [_without_number(_row(*line)) for line in lines])
     integer_phones = _integers_that_are_phones(path, rows, models)
     for row in rows:
         try:
             yield row.line, row.word, _pronunciation(row, integer_phones)
         except ValueError as error:
             raise line_error(path, row.line, str(error)) from None
+
+
+def literal_pronunciations(
+    path: PathLike,
+    lines: Iterable[Line],
+    wanted: Container[str] | None = None,
+    is_raw: bool = False,
+) -> Iterator[tuple[str, Pronunciation]]:
+    """Each line by itself, as HTK reads it. In a raw one, quotes and backslashes are letters."""
+    for number, text in lines:
+        word, *fields = text.split()
+        is_plain = is_raw or not (word[0] in "\"'" or "\\" in word)
+        if wanted is not None and is_plain and word not in wanted:
+            continue
+        output = None
+        if not is_raw and _MARKUP.search(text):
+            _, word, output, fields = _row(number, text)
+        elif fields and fields[0][0] == "[" and fields[0][-1] == "]":
+            output = fields.pop(0)[1:-1]
+        log_probability = 0.0
+        if (
+            fields
+            and fields[0][0] in "0123456789.+-"
+            and (given := as_number(fields[0])) is not None
+        ):
+            if not 0 < given <= 1:
+                raise line_error(path, number, f"{fields[0]} {_NO_PROBABILITY}")
+            fields, log_probability = fields[1:], math.log(given)
+        if wanted is None or word in wanted:
+            yield (
+                word,
+                Pronunciation(tuple(fields), word if output is None else output, log_probability),
+            )
 
 
 def _row(number: int, line: str) -> _Row:
@@ -48,7 +83,12 @@ def _row(number: int, line: str) -> _Row:
     fields = rest.split() if probability is None else [probability, *rest.split()]
     if "\\" in rest or '"' in rest or "'" in rest:
         fields = [unquote(phone) if _QUOTED_PHONE.search(phone) else phone for phone in fields]
-    return _Row(number, _VARIANT.sub("", unquote(word)), output and unquote(output), fields)
+    return _Row(number, unquote(word), output and unquote(output), fields)
+
+
+def _without_number(row: _Row) -> _Row:
+    """As in the CMU dictionary, where READ(2) is another way to say READ."""
+    return row._replace(word=_VARIANT.sub("", row.word)) if row.word[-1:] == ")" else row
 
 
 def _with_phrases(path: PathLike, lines: Sequence[Line], rows: list[_Row]) -> list[_Row]:
@@ -104,7 +144,7 @@ def _pronunciation(row: _Row, integer_phones: Collection[str]) -> Pronunciation:
     is_phone = first.isdigit() and (len(fields) == 1 or first in integer_phones)
     if not is_phone and (number := as_number(first)) is not None:
         if not 0 < number <= 1:
-            raise ValueError(f"{first} is no probability. Give one above 0 and at most 1.")
+            raise ValueError(f"{first} {_NO_PROBABILITY}")
         fields, probability = fields[1:], number
         if len(fields) > 3 and _are_silence_statistics(fields[:3]):
             fields = fields[3:]

@@ -1,5 +1,6 @@
 """Networks of words."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -28,6 +29,35 @@ class Network:
     def backwards(self) -> "Network":
         links = [(target, source, weight) for source, target, weight in self.links]
         return Network(self.words, links, self.end, self.start)
+
+    def with_even_choices(self) -> "Network":
+        """The same sentences, with equal probabilities for all that can come after a word."""
+        onward: list[list[int]] = [[] for _ in self.words]
+        for source, target, _ in self.links:
+            onward[source].append(target)
+        kept = [n for n, word in enumerate(self.words) if word or n in (self.start, self.end)]
+        places = {node: place for place, node in enumerate(kept)}
+        even = Network([self.words[x] for x in kept], [], places[self.start], places[self.end])
+        forks: dict[tuple[int, ...], int] = {}
+
+        def followers(node: int) -> tuple[int, ...]:
+            seen, waiting = set[int](), list(onward[node])
+            while waiting:
+                if (other := waiting.pop()) not in seen:
+                    seen.add(other)
+                    waiting += () if other in places else onward[other]
+            return tuple(sorted(places[other] for other in seen if other in places))
+
+        known: dict[tuple[int, ...], tuple[int, ...]] = {}
+        for node in kept:
+            if (key := tuple(onward[node])) not in known:
+                known[key] = followers(node)
+            if (own := known[key]) and own not in forks:
+                forks[own] = even.add()
+                even.links += [(forks[own], other, -math.log(len(own))) for other in own]
+            if own:
+                even.link(places[node], forks[own])
+        return even
 
     @property
     def vocabulary(self) -> list[str]:

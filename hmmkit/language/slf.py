@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.text import (
@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _FIELD = re.compile(rf"(\w+)=({WORD_PATTERN})\s*")
 _COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
+_NEVER = -1e10  # HTK's logarithm of 0
 _SHORT_NAMES = {
     "NODES": "N",
     "LINKS": "L",
@@ -141,9 +142,13 @@ def _only_node(path: PathLike, network: Network, linked: set[int], direction: st
     return unlinked.pop()
 
 
-def slf_lines(network: Network) -> Iterator[str]:
-    yield f"VERSION=1.0\nN={len(network.words)} L={len(network.links)}\n"
+def slf_lines(
+    network: Network, spelt: Callable[[str], str] = quote, decimals: int | None = 6
+) -> Iterator[str]:
+    """In HTK's columns. Without `decimals`, the links have no weights."""
+    yield f"VERSION=1.0\nN={len(network.words):<4} L={len(network.links):<5}\n"
     for number, word in enumerate(network.words):
-        yield f"I={number} W={'!NULL' if word is None else quote(word)}\n"
+        yield f"I={number:<4} W={'!NULL' if word is None else spelt(word):<19} \n"
     for number, (source, target, weight) in enumerate(network.links):
-        yield f"J={number} S={source} E={target}" + (f" l={weight:.6f}\n" if weight else "\n")
+        line = f"J={number:<5} S={source:<4} E={target:<4} "
+        yield line + ("\n" if decimals is None else f"l={max(weight, _NEVER):<8.{decimals}f} \n")

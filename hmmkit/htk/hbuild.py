@@ -1,0 +1,103 @@
+"""HBuild: turns a word list or a language model into a word network."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from hmmkit.errors import listing
+from hmmkit.htk.arguments import Option, Usage
+from hmmkit.htk.call import Call
+from hmmkit.htk.faults import NumberedError, numbered
+from hmmkit.htk.network_output import BINARY, write_network
+from hmmkit.htk.word_lists import read_names
+from hmmkit.language.arpa import read_arpa_as_named
+from hmmkit.language.bigram import back_off_network
+from hmmkit.language.matrix_bigram import read_matrix
+from hmmkit.language.network import Network
+from hmmkit.language.slf import read_slf
+from hmmkit.language.word_pairs import read_word_pairs
+
+USAGE = Usage(
+    ("wordList", "latFile"),
+    "",
+    {
+        "b": BINARY,
+        "m": Option("s", "Read this matrix bigram"),
+        "n": Option("s", "Read this back-off bigram in the ARPA format"),
+        "s": Option("ss", "The bigram's first and last words (!ENTER !EXIT)"),
+        "t": Option("ss", "Put these words before and after a loop or a word-pair grammar"),
+        "u": Option("s", "The bigram's word for unknown words (!NULL)"),
+        "w": Option("s", "Read this word-pair grammar"),
+        "x": Option("s", "Read this network, and expand its sub-networks"),
+        "z": Option("", "Leave out the word for unknown words"),
+    },
+)
+_BAD_OPTIONS, _BAD_MODEL, _NOT_LISTED = 3019, 3030, 3031
+_NULL = "!NULL"
+
+
+def run(call: Call) -> None:
+    if len(kinds := [f"-{letter}" for letter in "mnwx" if call.has(letter)]) > 1:
+        raise NumberedError(_BAD_OPTIONS, f"Give only one of {listing(kinds)}.")
+    word_list, target = call.leading
+    words = read_names(word_list)
+    with numbered(_BAD_MODEL):
+        network = _network(call, list(words))
+    known = {*words, *call.values("t")}
+    if absent := listing((word for word in network.vocabulary if word not in known), 10):
+        raise NumberedError(_NOT_LISTED, f"{word_list}: lacks {absent}. Add them.")
+    call.trace(f"Saving lattice to file {target}")
+    write_network(call, target, network, has_weights=True)
+
+
+def _network(call: Call, words: Sequence[str]) -> Network:
+    left_out = [call.text("u", _NULL)] * call.has("z")
+    if path := call.text("x", None):
+        return read_slf(path)
+    if path := call.text("n", None):
+        call.trace(f"Reading bigram from file {path}\nConverting back-off bigram -> lattice")
+        return _with_null_nodes(_from_arpa(path, call.values("s") or ("!ENTER", "!EXIT"), left_out))
+    if path := call.text("m", None):
+        call.trace(f"Reading bigram from file {path}\nConverting matrix bigram -> lattice")
+        return _with_null_nodes(_from_matrix(path, left_out))
+    first, last = call.values("t") or (None, None)
+    if path := call.text("w", None):
+        return read_word_pairs(path, first, last)
+    call.trace("Building word loop")
+    return _loop(words, first, last, call.leading[0])
+
+
+def _with_null_nodes(network: Network) -> Network:
+    return replace(network, words=[None if word == _NULL else word for word in network.words])
+
+
+def _loop(words: Sequence[str], first: str | None, last: str | None, source: str) -> Network:
+    if not words:
+        raise NumberedError(_BAD_MODEL, f"{source}: holds no words. Write one on each line.")
+    network = Network([first, None, *words, None, last], end=len(words) + 3)
+    before, after = 1, len(words) + 2
+    network.links = [(0, before, 0.0), (after, before, 0.0)]
+    network.links += [(before, node, -math.log(len(words))) for node in range(2, after)]
+    network.links += [(node, after, 0.0) for node in range(2, after)] + [(after, after + 1, 0.0)]
+    return network
+
+
+def _from_arpa(path: str, ends: Sequence[str], left_out: Collection[str]) -> Network:
+    bigram = read_arpa_as_named(path)
+    if absent := listing(word for word in ends if word not in bigram.unigrams):
+        message = f"{path}: lacks {absent}. Name its first and last words with -s."
+        raise NumberedError(_BAD_MODEL, message)
+    words = [word for word in bigram.unigrams if word not in left_out]
+    return back_off_network(bigram, words, *ends)
+
+
+def _from_matrix(path: str, left_out: Collection[str]) -> Network:
+    rows = read_matrix(path)
+    kept = [(place, word) for place, word in enumerate(rows) if word not in left_out]
+    network = Network([word for _, word in kept], end=len(kept) - 1)
+    for target, (column, _) in list(enumerate(kept))[1:]:
+        for source, (_, word) in enumerate(kept[:-1]):
+            if source or target < network.end:  # a sentence is not empty
+                probability = rows[word][column]
+                network.link(source, target, math.log(probability) if probability else -math.inf)
+    return network
