@@ -58,6 +58,7 @@ class DictionaryEditor:
         self._boundary, self._boundaries = boundary, [boundary] if boundary else []
         self._contexts = {x.words[0]: set(x.words[1:]) for x in commands if x.name == "DC"}
         self.is_raw = any(x.name == "IR" for x in commands)
+        self.renames_words = any(x.name in ("LW", "RW", "UW") for x in commands)
         for name, words, place in commands:
             if name == "RS" and words != ["cmu"]:
                 raise NumberedError(BAD_SCRIPT, f"{place}: write RS cmu.")

@@ -57,9 +57,13 @@ def run(call: Call) -> None:
     script = call.text("g", renamed("global.ded", call.text("e", None)))
     editor = _editor(call, script, is_needed=call.has("g"))
     call.trace(f"Output dictionary {target} opened ")
-    sources = [_read_source(call, number, path) for number, path in enumerate(call.files, 1)]
+    chosen = read_names(call.text("w", "")) if call.has("w") else None
+    needed = None if call.has("l") else chosen  # the log counts all
+    sources = [
+        _read_source(call, *numbered_path, needed) for numbered_path in enumerate(call.files, 1)
+    ]
     known = {word for source in sources for word in source.words}
-    wanted = sorted(read_names(call.text("w", "")) if call.has("w") else known, key=as_bytes)
+    wanted = sorted(known if chosen is None else chosen, key=as_bytes)
     edited = (editor.edited(_merged(x, sources, call.has("m"))) for x in wanted if x in known)
     words = [_distinct(word) for word in edited if word.variants]
     phones = Counter(phone for word in words for x in word.variants for phone in x.phones)
@@ -71,7 +75,7 @@ def run(call: Call) -> None:
     if path := call.text("n", None):
         spelt = word_speller(call.config)
         with text_output(path) as stream:
-            stream.writelines(f"{spelt(phone)}\n" for phone in {**listed, **phones})
+            stream.writelines(f"{spelt(phone)}\n" for phone in phones)
     if path := call.text("l", None):
         made = _Source(target, script, {word.name: word.variants for word in words})
         with text_output(path) as stream:
@@ -90,7 +94,7 @@ def _editor(call: Call, script: str, is_needed: bool = False) -> DictionaryEdito
     return DictionaryEditor(commands, call.text("b", None))
 
 
-def _read_source(call: Call, number: int, path: str) -> _Source:
+def _read_source(call: Call, number: int, path: str, needed: Collection[str] | None) -> _Source:
     """Unlike HTK's, it need not be sorted."""
     script = renamed(path, call.text("e", None)) + ".ded"
     source, editor = _Source(renamed(path, ""), script, {}), _editor(call, script)
@@ -99,7 +103,8 @@ def _read_source(call: Call, number: int, path: str) -> _Source:
     with numbered(_NO_FILE):
         lines = [x for x in read_lines(path) if x[0] > skipped and x[1][0] not in comments]
     with numbered(_BAD_DICTIONARY):
-        entries = list(literal_pronunciations(path, lines, is_raw=editor.is_raw))
+        wanted = None if editor.renames_words else needed
+        entries = list(literal_pronunciations(path, lines, wanted, editor.is_raw))
     for name, own in groupby(entries, lambda entry: entry[0]):
         name, variants = editor.edited(Word(name, [Variant(*x, source.name) for _, x in own]))
         if variants:
@@ -110,7 +115,8 @@ def _read_source(call: Call, number: int, path: str) -> _Source:
 
 def _merged(name: str, sources: Sequence[_Source], takes_all: bool) -> Word:
     found = [source.words[name] for source in sources if name in source.words]
-    return Word(name, [x for variants in (found if takes_all else found[:1]) for x in variants])
+    taken = found if takes_all else found[:1]
+    return _distinct(Word(name, [variant for variants in taken for variant in variants]))
 
 
 def _distinct(word: Word) -> Word:

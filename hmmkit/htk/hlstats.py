@@ -102,12 +102,12 @@ def _model_counts(
         shared[physical.get(name, name)] += counts[name] * (name in physical)
     if call.has("c"):
         yield "\nLogical Model Counts:\n       Label   LCount   PCount"
-        for name in sorted(names[::-1], key=lambda name: counts[name]):
+        for name in sorted(names, key=lambda name: counts[name]):
             if counts[name] <= call.integer("c", 0):
                 yield f"{name:>12}{counts[name]:9}{shared[physical.get(name, name)]:9}"
     if call.has("p"):
         yield "\nPhysical Model Counts:\n       Label   PCount"
-        for name in sorted([*shared][::-1], key=lambda name: shared[name]):
+        for name in sorted(shared, key=lambda name: shared[name]):
             if shared[name] <= call.integer("p", 0):
                 yield f"{name:>12}{shared[name]:9}"
     yield ""

@@ -184,8 +184,8 @@ class LabelEditor:
 
 
 def _filled(rows: list[Row], name: str, least_gap: float) -> list[Row]:
-    filled = []
-    for before, row in pairwise([Row("", 0, 0), *rows]):
+    filled = rows[:1]
+    for before, row in pairwise(rows):
         if before.end is not None and row.start is not None and row.start - before.end > least_gap:
             filled.append(Row(name, before.end, row.start))
         filled.append(row)
