@@ -5,6 +5,7 @@ from typing import NamedTuple
 # By long name, or by command and long name. Flags have the empty value.
 VALUES = {
     "--activation": "relu",
+    "--adapt": "",
     "--align": "",
     "--band": "narrow",
     "--beam": "0.5",
@@ -149,6 +150,7 @@ DWELL_SEARCH = "--hypotheses --branches --noise-scale --track"
 NETWORK_DESIGN = "--hidden --activation --linear-output --dropout --epochs --seed"
 SPEAKERS = "-k --speakers"
 SPECTROGRAM = "--band --window --no-formants"
+ADAPTED_SPEAKERS = "-h --speakers"
 NO_UNCERTAINTY = "--no-confidence --no-alternatives"
 RECORDINGS = "a0.wav a1.wav b0.wav"
 PICTURE = "hplot --out out/new.png"
@@ -276,7 +278,7 @@ SITUATIONS = [
     ),
     Situation(
         f"hrest-unc -H model.h5 {WORDS} --iterations 1 {OUT} unsure.h5",
-        refused="--hmm-list --noise-scale --slack --held-out --lm -s -p",
+        refused=f"--hmm-list --noise-scale --slack --held-out --lm -s -p {ADAPTED_SPEAKERS}",
         unused="--min-frames -C",
         values=("-H flat.h5",),
     ),
@@ -291,11 +293,16 @@ SITUATIONS = [
         unused="--method --no-silence",
         changing="--hmm-list",
     ),
+    Situation(
+        f"hrest-unc -H model.h5 {WORDS} --iterations 1 --adapt {OUT} unsure.h5",
+        refused="--shard --covariance",
+        changing=f"{ADAPTED_SPEAKERS} --scheduler",
+    ),
     Situation(f"hrest-unc -H audio.h5 {WORDS} --iterations 1 {OUT} {RECORDINGS}", changing="-C"),
     Situation(
         f"hrest-unc -H model.h5 {OUT} shard1.h5 shard2.h5",
         refused="--hmm-list --mixtures --iterations --prior-frames --method --covariance --shard "
-        "--noise-scale --slack --lm -s -p",
+        "--noise-scale --slack --lm -s -p --adapt",
         unused=f"-I --dict --min-frames --viterbi -t --no-silence {NO_UNCERTAINTY} -C --jobs "
         "--scheduler --skip-bad",
         changing="--out",
@@ -303,7 +310,7 @@ SITUATIONS = [
     Situation(
         f"hrest-unc -H cs.h5 -I phones.mlf --iterations 1 {OUT} unsure.h5",
         refused="--hmm-list --dict --mixtures --prior-frames --method --covariance --shard "
-        "--lm -s -p",
+        f"--lm -s -p --adapt {ADAPTED_SPEAKERS}",
         unused="--viterbi --min-frames --no-silence --no-alternatives -C",
     ),
     Situation(
@@ -358,7 +365,7 @@ SITUATIONS = [
     ),
     Situation(
         "hvite-unc -H model.h5 --dict larger.dict -t 30 unsure.h5",
-        refused=f"--hmm-list -a -I --filler {DWELL_SEARCH}",
+        refused=f"--hmm-list -a -I --filler {DWELL_SEARCH} {ADAPTED_SPEAKERS}",
         unused="-s -C",
         values=("-H other.h5",),
     ),
@@ -388,6 +395,11 @@ SITUATIONS = [
         unused="-s --no-silence",
         changing="",
     ),
+    Situation(
+        "hvite-unc -H model.h5 --dict dict --adapt unsure.h5",
+        refused="--shard",
+        changing=f"{ADAPTED_SPEAKERS} --no-confidence",
+    ),
     Situation("hvite-unc -H hmmdefs sure.h5", unused="--no-silence", changing="--hmm-list"),
     Situation("hvite-unc -H audio.h5 --dict dict a0.wav", unused=NO_UNCERTAINTY, changing="-C"),
     Situation(
@@ -397,7 +409,8 @@ SITUATIONS = [
     ),
     Situation(
         "hvite-unc -H cs.h5 unsure.h5",
-        refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I --filler -b -u",
+        refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I --filler -b -u "
+        f"--adapt {ADAPTED_SPEAKERS}",
         unused="-m -s --no-silence --no-alternatives -C",
         values=("--lm phones.arpa",),
     ),

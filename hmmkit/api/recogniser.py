@@ -72,7 +72,7 @@ class Recogniser:
         arrays, front_end = unwrapped(features, self._engine.front_end)
         example = Transcribed(Utterance(_NAME, Path(), lambda: arrays), labels)
         with _reporting():
-            outcome = align(aligner, example, front_end)
+            outcome = align(lambda _: aligner, example, front_end)
         if outcome.failures:
             raise HmmkitError("\n".join(f"{x}: {error}" for x, error in outcome.failures.items()))
         warn_of_strayed([_NAME] * outcome.has_strayed)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-_NOT_ADAPTED = "There is no MLLR. Adapt a model with hmmkit hrest-unc --prior-frames."
+_NOT_ADAPTED = "Transforms are not kept in files. For CMLLR, give hvite-unc or hrest-unc --adapt."
 
 PROGRAMS = {
     "HBuild": "Give a bigram to hmmkit hvite-unc with --lm; hmmkit hexport writes the network.",

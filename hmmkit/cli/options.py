@@ -73,6 +73,19 @@ def _config_names() -> Iterable[str]:
     return built_in_configs()
 
 
+def _speakers(letter: str) -> Decorator:
+    mask = "Pattern of ids, with % for the speaker's letters."
+    return _together(
+        click.option(letter, "--speaker-mask", help=mask),
+        click.option("--speakers", type=FILE, help="File with an id and its speaker on each line."),
+    )
+
+
+def adaptation(text: str) -> Decorator:
+    """HVite and HERest take their mask with -h."""
+    return _together(click.option("--adapt", is_flag=True, help=text), _speakers("-h"))
+
+
 def beam(default: float | None, note: str = "") -> Decorator:
     text = "Drop paths this far below the best; widened where no path is left. 0 drops none."
     return click.option("-t", "--beam", type=float, default=default, help=text + note)
@@ -134,10 +147,7 @@ uncertainty = _together(
     switch_off("confidence", "Ignore the features' variances."),
     switch_off("alternatives", "Use only the features' first choice."),
 )
-speakers = _together(
-    click.option("-k", "--speaker-mask", help="Pattern of ids, with % for the speaker's letters."),
-    click.option("--speakers", type=FILE, help="File with an id and its speaker on each line."),
-)
+speakers = _speakers("-k")
 growth = _together(
     click.option("--mixtures", type=int, help="Grow each state to this many Gaussians."),
     click.option(

@@ -45,6 +45,7 @@ from hmmkit.cli.options import FILE
 )
 @options.noise_scale
 @click.option("--track", type=FILE, help="cs: archive to write the recovered tracks to.")
+@options.adaptation("Adapt to each speaker first (CMLLR).")
 @options.uncertainty
 @options.inputs
 @options.scale
@@ -57,6 +58,7 @@ def hvite_unc(**arguments: Any) -> None:
     Examples:
       hmmkit hvite-unc -H digits my.wav
       hmmkit hvite-unc -H m1.h5 --dict dict -p -40 --out rec.mlf test.h5
+      hmmkit hvite-unc -H m1.h5 --dict dict --adapt --speakers utt2spk --out rec.mlf test.h5
       hmmkit hvite-unc -H m1.h5 --dict dict -a -m -I words.mlf --out aligned.mlf test.h5
       hmmkit hvite-unc -H m1.h5 --dict dict -a -m --format textgrid --out grids test/*.wav
     """

@@ -83,8 +83,9 @@ def hinit(**arguments: Any) -> None:
 @click.option(
     "--prior-frames",
     type=float,
-    help="Adapt (MAP): each Gaussian of -H counts as this many frames.",
+    help="MAP: each Gaussian of -H counts as this many frames.",
 )
+@options.adaptation("Adapt to each speaker in every pass (CMLLR).")
 @click.option(
     "--method",
     type=click.Choice(["1", "2", "em"]),

@@ -1,5 +1,6 @@
 from hmmkit import defaults
 from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.unused import report_unused_uncertainty
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import refuse_options, report_unused, require
@@ -10,6 +11,7 @@ from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.workers import Workers
 from hmmkit.training.accumulator_file import is_accumulators
+from hmmkit.training.adaptation.speakers import speakers_to_adapt
 from hmmkit.training.checkpoint import Checkpoint
 from hmmkit.training.growth import Growth
 from hmmkit.training.options import DwellUpdate, GaussianUpdate, TrainingOptions
@@ -37,6 +39,9 @@ def hrest_unc(
     lm: PathLike | None = None,
     lm_scale: float = 1.0,
     penalty: float = 0.0,
+    adapt: bool = False,
+    speaker_mask: str | None = None,
+    speakers: PathLike | None = None,
     silence: bool = True,
     confidence: bool = True,
     alternatives: bool = True,
@@ -56,12 +61,15 @@ def hrest_unc(
     Gaussian of `model` counts as that many frames (MAP adaptation). `method` is "1", "2" or "em".
     `covariance`, "diagonal" or "full", converts the model first. With `shard`, "K/N", `out` gets
     that part's accumulators for one pass; given all N as `inputs`, it gets the updated model.
+    With `adapt`, each pass first fits a transform of the features (CMLLR) to each speaker that
+    `speaker_mask` or `speakers` names, or else to each utterance.
     A continuous-state model is aligned and re-estimated until nothing changes, at most
     `iterations` times; the features `held_out`, recognised with `lm`, choose the pass to keep.
     Its searches multiply E + C by `noise_scale`, and keep within `slack` frames of timed labels.
     Returns the reason for each utterance that was skipped, by id.
     """
     dictionary = as_paths(dictionary) or None
+    workers, model_paths = Workers(jobs, skip_bad, shard, scheduler), as_paths(model)
     options = TrainingOptions(
         Vocabulary(dictionary, silence),
         GaussianUpdate(method, covariance, viterbi, prior_frames),
@@ -69,14 +77,14 @@ def hrest_unc(
         Growth(mixtures, min_frames),
         iterations,
         beam,
+        speakers_to_adapt(adapt, Speakers(speaker_mask, speakers), workers),
     )
-    workers, model_paths = Workers(jobs, skip_bad, shard, scheduler), as_paths(model)
     uncertainty = Uncertainty(confidence, alternatives)
     features = Inputs(inputs, script, config, uncertainty, held_out, absolute=workers.is_remote)
     if not features.held_out:
         refuse_options("they serve --held-out", {"--lm": lm, "-s": lm_scale != 1})
         refuse_options("it serves --held-out. For HERest's -p, give --shard K/N", {"-p": penalty})
-    sources = [model_paths, hmm_list, dictionary, lm, features.files]
+    sources = [model_paths, hmm_list, dictionary, lm, speakers, features.files]
     check_output(out, sources, hdf5=True)
 
     engine = load_engine(model_paths, hmm_list)

@@ -1,4 +1,5 @@
 from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.unused import report_unused_uncertainty
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import require
@@ -11,6 +12,7 @@ from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.workers import Workers
 from hmmkit.search.job import SearchJob
 from hmmkit.search.options import Pruning, SearchOptions, Task
+from hmmkit.training.adaptation.speakers import speakers_to_adapt
 
 
 def hvite_unc(
@@ -40,6 +42,9 @@ def hvite_unc(
     hypotheses: int | None = None,
     branches: int | None = None,
     track: PathLike | None = None,
+    adapt: bool = False,
+    speaker_mask: str | None = None,
+    speakers: PathLike | None = None,
     silence: bool = True,
     confidence: bool = True,
     alternatives: bool = True,
@@ -64,6 +69,8 @@ def hvite_unc(
     A continuous-state model finds phones, within the limits `hypotheses` and `branches`; with
     `states` it gives dwells and transitions, and the archive `track` gets the recovered tracks.
     It multiplies E + C by `noise_scale`.
+    `adapt` first fits a transform of the features (CMLLR) to each speaker that `speaker_mask` or
+    `speakers` names, or else to each utterance.
     `shard`, "K/N", does one of N parts; `scheduler` is the address of a Dask cluster.
     Without `out` it prints. Returns the reason for each utterance that was skipped, by id.
     """
@@ -81,6 +88,7 @@ def hvite_unc(
         states_name_phones=phones and states,
     )
     workers, output = Workers(jobs, skip_bad, shard, scheduler), LabelOutput.of(out, format)
+    adapt_to = speakers_to_adapt(adapt, Speakers(speaker_mask, speakers), workers)
     uncertainty = Uncertainty(confidence, alternatives)
     features = Inputs(inputs, script, config, uncertainty, absolute=workers.is_remote)
 
@@ -88,10 +96,11 @@ def hvite_unc(
     corpus = features.corpus(engine.front_end)
     job = SearchJob(corpus, workers, options.task, labels if align else lengths_from)
     sources = [model_paths, hmm_list, dictionary, options.language.files, features.files, job.files]
+    sources.append(speakers)
     output.check(job.ids, sources)
     check_output(track, sources, hdf5=True)
     check_apart(track, out, "--track")
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher, uncertainty)
     report_unused_uncertainty(corpus)
-    return job.run(searcher, output, track)
+    return job.run(searcher, output, track, engine.adapter(searcher, corpus, adapt_to))

@@ -23,7 +23,7 @@ def stretches(whole: Utterance, phrases: Sequence[Phrase], front_end: FrontEnd) 
     channels = {} if file is None else speaker_channels(file, phrases)
 
     def stretch(phrase: Phrase) -> Utterance:
-        name = f"{whole.id} ({phrase.description})"
+        name = stretch_id(whole, phrase)
         if file is None:
             return Utterance(name, whole.path, partial(_cut, whole, phrase, front_end))
         offset, limit = file.named.span or (0, None)
@@ -35,6 +35,10 @@ def stretches(whole: Utterance, phrases: Sequence[Phrase], front_end: FrontEnd) 
         return Utterance(name, whole.path, partial(file.load, part))
 
     return list(map(stretch, phrases))
+
+
+def stretch_id(whole: Utterance, phrase: Phrase) -> str:
+    return f"{whole.id} ({phrase.description})"
 
 
 @lru_cache(_KEPT_RECORDINGS)

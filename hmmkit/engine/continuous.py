@@ -10,6 +10,8 @@ from hmmkit.acoustic.model import TrainingPass
 from hmmkit.acoustic.scorer import Scorer
 from hmmkit.continuous.model import ContinuousModel
 from hmmkit.continuous.model_file import save_continuous
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.engine import Engine, Facts
 from hmmkit.engine.htk_export import HtkFiles
@@ -20,6 +22,7 @@ from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.batch import Batch
 from hmmkit.search.continuous import ContinuousSearcher
+from hmmkit.search.job import Adapt
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Searcher
 from hmmkit.training.checkpoint import Checkpoint
@@ -94,6 +97,12 @@ class ContinuousEngine(Engine):
         refuse_options("a continuous-state model finds phones", given)
         return ContinuousSearcher(self.model, options)
 
+    def adapter(
+        self, searcher: Searcher, corpus: Corpus, speakers: Speakers | None
+    ) -> Adapt | None:
+        refuse_options(NOT_FOR_THIS_KIND, {"--adapt": speakers})
+        return None
+
     def report_unused_in_search(
         self, options: SearchOptions, searcher: Searcher, uncertainty: Uncertainty
     ) -> None:
@@ -116,6 +125,7 @@ class ContinuousEngine(Engine):
             "--method": options.gaussians.method,
             "--covariance": options.gaussians.covariance,
             "--prior-frames": options.gaussians.prior_frames,
+            "--adapt": options.adapt_to,
         }
         refuse_options(NOT_FOR_THIS_KIND, given)
         idle = _idle_switches(options.vocabulary, data.corpus.uncertainty)

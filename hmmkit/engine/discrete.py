@@ -1,5 +1,6 @@
 """The engine of ordinary HMMs, whose states are discrete."""
 
+import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,10 @@ from hmmkit import defaults
 from hmmkit.acoustic.model import DiscreteModel, TrainingPass
 from hmmkit.acoustic.model_file import save_model
 from hmmkit.acoustic.scorer import Scorer
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.engine.adapted import SearchAdapter
 from hmmkit.engine.engine import Engine, Facts
 from hmmkit.engine.htk_export import HtkFiles, model_files
 from hmmkit.errors import refuse_options, report_unused
@@ -20,12 +24,15 @@ from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.batch import Batch
 from hmmkit.pretrained import BuiltIn, with_built_in
 from hmmkit.search.discrete import DiscreteSearcher
+from hmmkit.search.job import Adapt
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Searcher
 from hmmkit.training import run
 from hmmkit.training.checkpoint import Checkpoint
 from hmmkit.training.initial import initial_model
 from hmmkit.training.options import InitialOptions, TrainingOptions
+
+log = logging.getLogger(__name__)
 
 _CONTINUOUS_ONLY = "only a continuous-state model has that"
 
@@ -93,6 +100,17 @@ class DiscreteEngine(Engine):
         options = replace(options, vocabulary=vocabulary, language=language)
         return DiscreteSearcher(self.model, options, words)
 
+    def adapter(
+        self, searcher: Searcher, corpus: Corpus, speakers: Speakers | None
+    ) -> Adapt | None:
+        if speakers is None:
+            if self.settings.get("adapted_to"):
+                log.warning("The model was trained with --adapt, and does better with it here too.")
+            return None
+        refuse_options(run.ONLY_DIAGONAL, {"--adapt": self.model.mixtures.is_full})
+        assert isinstance(searcher, DiscreteSearcher)
+        return SearchAdapter(searcher, corpus, speakers)
+
     def report_unused_in_search(
         self, options: SearchOptions, searcher: Searcher, uncertainty: Uncertainty
     ) -> None:
@@ -130,6 +148,7 @@ class DiscreteEngine(Engine):
         self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
     ) -> dict[str, str]:
         _refuse_dwells(options, held_out=())
+        refuse_options("shards are not adapted", {"--adapt": options.adapt_to})
         growth = options.growth
         given = {
             "--dict": options.vocabulary.dictionary,

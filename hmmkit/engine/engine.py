@@ -6,6 +6,8 @@ from pathlib import Path
 
 from hmmkit.acoustic.model import TrainingPass
 from hmmkit.acoustic.scorer import Scorer
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.htk_export import HtkFiles
 from hmmkit.features.features import Uncertainty
@@ -13,6 +15,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.batch import Batch
+from hmmkit.search.job import Adapt
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Searcher
 from hmmkit.training.checkpoint import Checkpoint
@@ -52,6 +55,12 @@ class Engine(ABC):
     @abstractmethod
     def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
         """`words` are those of the transcripts that will be aligned."""
+
+    @abstractmethod
+    def adapter(
+        self, searcher: Searcher, corpus: Corpus, speakers: Speakers | None
+    ) -> Adapt | None:
+        """What adapts one of its searchers to the `speakers`, if that is asked for."""
 
     @abstractmethod
     def report_unused_in_search(

@@ -1,7 +1,7 @@
 """Aligns an utterance with its transcript: as a whole, or phrase by phrase."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from hmmkit.corpus.cross_check import Transcribed
@@ -10,7 +10,7 @@ from hmmkit.errors import UtteranceError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.label_format import Extent
-from hmmkit.labels.labels import Label, has_times, spoken_words
+from hmmkit.labels.labels import Label, Speaker, has_times, spoken_words
 from hmmkit.labels.phrases import Phrase, phrases_of
 from hmmkit.search.searcher import Found, Searcher
 from hmmkit.units import TICKS_PER_SECOND
@@ -18,6 +18,8 @@ from hmmkit.units import TICKS_PER_SECOND
 log = logging.getLogger(__name__)
 
 _FAR = TICKS_PER_SECOND // 2
+
+SearcherFor = Callable[[Speaker | None], Searcher]  # each speaker may have an adapted one
 
 
 class Outcome(NamedTuple):
@@ -34,11 +36,11 @@ def search_whole(
     return Outcome(found, _extent(features, front_end), {})
 
 
-def align(searcher: Searcher, example: Transcribed, front_end: FrontEnd) -> Outcome:
+def align(searcher_for: SearcherFor, example: Transcribed, front_end: FrontEnd) -> Outcome:
     """The words of a phrase stay inside it, and what lies between phrases gets no labels."""
     if phrases := phrases_of(example.labels):
-        return _align_phrases(searcher, example, phrases, front_end)
-    outcome = search_whole(searcher, example.load(), example.labels, front_end)
+        return _align_phrases(searcher_for, example, phrases, front_end)
+    outcome = search_whole(searcher_for(None), example.load(), example.labels, front_end)
     if has_times(example.labels) and _has_strayed(example.labels, outcome.found.labels):
         return outcome._replace(has_strayed=True)
     return outcome
@@ -54,11 +56,12 @@ def warn_of_strayed(ids: Sequence[str]) -> None:
 
 
 def _align_phrases(
-    searcher: Searcher, example: Transcribed, phrases: Sequence[Phrase], front_end: FrontEnd
+    searcher_for: SearcherFor, example: Transcribed, phrases: Sequence[Phrase], front_end: FrontEnd
 ) -> Outcome:
     whole, labels, failures = example.utterance.load(), list[Label](), {}
     tracks: list[tuple[int, FeatureArrays]] = []
     for phrase, part in zip(phrases, stretches(example.utterance, phrases, front_end), strict=True):
+        searcher = searcher_for(phrase.speaker)
         try:
             features = Transcribed(part, phrase.words).load()
             found = searcher.search(features, phrase.words, front_end.frame_period)

@@ -6,10 +6,12 @@ from hmmkit import defaults
 from hmmkit.acoustic.filler import FILLER, with_filler
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.acoustic.scorer import Scorer
+from hmmkit.arrays import Doubles, Ints
 from hmmkit.features.features import FeatureArrays
 from hmmkit.graph.compiler import Detail, GraphCompiler
 from hmmkit.graph.graph import Graph
 from hmmkit.graph.recognition import admit_words, recognition_graph
+from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.labels import Label
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.lexicon import Lexicon
@@ -17,7 +19,7 @@ from hmmkit.language.vocabulary import check_vocabulary
 from hmmkit.search.decode import decode
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Found
-from hmmkit.search.states import state_labels, with_phones
+from hmmkit.search.states import best_columns, state_labels, with_phones
 
 
 class DiscreteSearcher:
@@ -57,20 +59,37 @@ class DiscreteSearcher:
     def phones(self) -> Collection[str]:
         return self._compiler.phones
 
+    @property
+    def model(self) -> DiscreteModel:
+        return self._compiler.model
+
+    @property
+    def aligns(self) -> bool:
+        return self._task.align
+
+    def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
+        """The model's state at each frame of the best path."""
+        graph, weights, scores = self._scored(features, transcript)
+        return graph.states[best_columns(graph, weights, scores, self._beam)]
+
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
-        model = self._compiler.model
-        graph = self._graph or self._graph_for([label.name for label in transcript])
-        weights = graph.arc_weights(model.transitions)
-        scores = self._scorer.score(features, graph.states, on_demand=self._task.align).table
+        graph, weights, scores = self._scored(features, transcript)
         labels = decode(graph, weights, scores, self._beam, frame_period, self._most_active)
         if self.level == "states":
             states = state_labels(
-                graph, weights, scores, self._beam, frame_period, model.state_names, labels
+                graph, weights, scores, self._beam, frame_period, self.model.state_names, labels
             )
             labels = with_phones(states, labels) if self._states_name_phones else states
         return Found(labels)
+
+    def _scored(
+        self, features: FeatureArrays, transcript: Sequence[Label]
+    ) -> tuple[Graph, Doubles, ScoreTable]:
+        graph = self._graph or self._graph_for([label.name for label in transcript])
+        scores = self._scorer.score(features, graph.states, on_demand=self._task.align).table
+        return graph, graph.arc_weights(self.model.transitions), scores
 
     def _graph_for(self, words: Sequence[str]) -> Graph:
         if self._task.align:

@@ -1,6 +1,8 @@
 """Searches each utterance of a corpus, and writes what is found."""
 
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, unlabelled
@@ -10,6 +12,7 @@ from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.label_format import Annotation
+from hmmkit.labels.labels import Speaker
 from hmmkit.labels.output import LabelOutput
 from hmmkit.labels.phrases import warn_of_lost_speakers
 from hmmkit.labels.transcripts import read_transcripts
@@ -20,6 +23,9 @@ from hmmkit.search.options import Task
 from hmmkit.search.searcher import Found, Searcher
 
 _REMEDY = "--filler lets any sounds stand in for such words."
+
+Searchers = Callable[[str, Speaker | None], Searcher]  # for an utterance's id and a speaker in it
+Adapt = Callable[[Sequence[Transcribed], Batch], Searchers]
 
 
 class SearchJob:
@@ -45,16 +51,21 @@ class SearchJob:
         return self._transcripts.names if self._task.align else set()
 
     def run(
-        self, searcher: Searcher, output: LabelOutput, tracks: PathLike | None
+        self,
+        searcher: Searcher,
+        output: LabelOutput,
+        tracks: PathLike | None,
+        adapt: Adapt | None = None,
     ) -> dict[str, str]:
         """Returns the reason for each utterance that was skipped, by id."""
         front_end = self._corpus.front_end
 
-        def search(item: Transcribed) -> tuple[str, Outcome]:
+        def search(searchers: Searchers, item: Transcribed) -> tuple[str, Outcome]:
             if self._task.align:
-                outcome = align(searcher, item, front_end)
+                outcome = align(partial(searchers, item.id), item, front_end)
             else:
-                outcome = search_whole(searcher, item.utterance.load(), item.labels, front_end)
+                features = item.utterance.load()
+                outcome = search_whole(searchers(item.id, None), features, item.labels, front_end)
             annotation = Annotation(item.id, outcome.found.labels, searcher.level, outcome.extent)
             return output.text(annotation), outcome._replace(found=Found([], outcome.found.track))
 
@@ -62,10 +73,11 @@ class SearchJob:
             items, strayed = self._items(searcher, batch), []
             if self._task.align:
                 warn_of_lost_speakers((item.labels for item in items), output.format_name)
+            searchers = adapt(items, batch) if adapt else lambda _, __: searcher
             write, archive = outputs.enter_context(output.writing()), None
             if tracks is not None:
                 archive = outputs.enter_context(writing_archive(tracks, front_end))
-            for item, (text, outcome) in batch.each(search, items):
+            for item, (text, outcome) in batch.each(partial(search, searchers), items):
                 write(item.id, text)
                 if archive is not None and outcome.found.track is not None:
                     archive.add(item.id, outcome.found.track)

@@ -1,7 +1,7 @@
 """Digests that tell whether two pieces of work belong to the same training run."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.corpus.corpus import Corpus
@@ -24,6 +24,10 @@ def model_fingerprint(model: DiscreteModel) -> str:
     arrays += [] if model.state_frames is None else [model.state_frames]
     arrays += [] if model.trees is None else [model.trees.nodes.astype(float)]
     return _digest([model.hmms, mixtures.offsets.tolist(), *(array.tobytes() for array in arrays)])
+
+
+def speakers_fingerprint(speakers: Mapping[str, object]) -> str:
+    return _digest(speakers.items())
 
 
 def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from hmmkit import defaults
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import report_unused, require
 from hmmkit.features.features import Uncertainty
 from hmmkit.kernels.gaussians import METHODS
@@ -116,6 +117,7 @@ class TrainingOptions:
     growth: Growth
     iterations: int | None = None
     beam: float | None = None
+    adapt_to: Speakers | None = None  # for speaker-adapted training
 
     def __post_init__(self) -> None:
         require(self.iterations is None or self.iterations >= 1, "--iterations must be at least 1.")

@@ -9,25 +9,37 @@ from typing import Any
 from hmmkit import defaults
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.acoustic.model_file import save_model
+from hmmkit.acoustic.scorer import Scorer
+from hmmkit.arrays import Ints
 from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.stretches import stretch_id
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.errors import require
+from hmmkit.errors import refuse_options, require
+from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
 from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.labels.labels import Label
+from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.workers import Workers
 from hmmkit.progress import counted
+from hmmkit.search.states import best_columns
 from hmmkit.training.accumulate import Accumulator, accumulate
 from hmmkit.training.accumulator_file import AccumulatorSet, write_accumulators
 from hmmkit.training.adapt import Prior
+from hmmkit.training.adaptation import Adaptation
+from hmmkit.training.adaptation.speakers import Adapter, Voice, owners_in, silent_states
 from hmmkit.training.checkpoint import Checkpoint
-from hmmkit.training.fingerprint import data_fingerprint, model_fingerprint
+from hmmkit.training.fingerprint import data_fingerprint, model_fingerprint, speakers_fingerprint
 from hmmkit.training.growth import Growth
 from hmmkit.training.options import TrainingOptions
 from hmmkit.training.reestimate import Updater
 from hmmkit.training.statistics import Statistics
+
+ONLY_DIAGONAL = "it needs a model with diagonal covariances"
 
 
 class Run:
@@ -67,6 +79,11 @@ class Run:
             "model": model_fingerprint(start),
             "data": data_fingerprint(data.corpus, data.transcripts, lexicon),
         }
+        self._voices: dict[str, Voice] = {}
+        if options.adapt_to is not None:
+            refuse_options(ONLY_DIAGONAL, {"--adapt": self.settings["covariance"] == "full"})
+            self._voices = _voices(data, options.adapt_to)
+            self.settings["adapted_to"] = speakers_fingerprint(self._voices)
         self._growth, self._batch = growth, batch
         self._start = _prepared(start, data.corpus.front_end, self.settings)
         self._compiler = GraphCompiler(self._start, lexicon, silence=vocabulary.silence)
@@ -90,13 +107,43 @@ class Run:
     def _statistics(self, model: DiscreteModel) -> Statistics:
         # Not through self, which would then be sent to a cluster with all its examples.
         compiler, beam, best_only = self._compiler, self._beam, self.settings["viterbi"]
+        adaptations = self._adaptations(model) if self._voices else {}
 
         def add(accumulator: Accumulator, example: Transcribed) -> None:
-            accumulator.add_paths(
-                example.load(), compiler.transcript(example.words), beam, best_only
-            )
+            features, own = example.load(), adaptations.get(example.id)
+            graph = compiler.transcript(example.words)
+            accumulator.add_paths(own.apply(features) if own else features, graph, beam, best_only)
+            if own is not None:
+                accumulator.statistics.log_likelihood += features.frames * own.log_determinant
 
         return accumulate(model, self._examples, add, self.settings["method"], self._batch)
+
+    def _adaptations(self, model: DiscreteModel) -> dict[str, Adaptation]:
+        """By id. Each pass starts afresh, so that a checkpoint needs to hold only the model."""
+        compiler, beam, scorer = self._compiler, self._beam, Scorer(model.mixtures)
+
+        def frame_states(features: FeatureArrays, labels: Sequence[Label]) -> Ints:
+            graph = compiler.transcript([label.name for label in labels])
+            scores = scorer.score(features, graph.states, on_demand=True).table
+            weights = graph.arc_weights(model.transitions)
+            return graph.states[best_columns(graph, weights, scores, beam)]
+
+        voices: dict[Voice, list[Transcribed]] = {}
+        for example in self._batch.usable(self._examples):
+            voices.setdefault(self._voices[example.id], []).append(example)
+        adapter = Adapter(model.mixtures, frame_states, silent_states(model))
+        found = adapter.estimate(voices, {}, self._batch)
+        return {example.id: found[voice] for voice, own in voices.items() for example in own}
+
+
+def _voices(data: TranscribedCorpus, speakers: Speakers) -> dict[str, Voice]:
+    """By the id of each utterance, and of each phrase that is cut from one."""
+    owners, voices = owners_in(data.corpus, speakers), {}
+    for utterance in data.corpus.utterances:
+        voices[utterance.id] = Voice(owner := owners[utterance.id])
+        for phrase in training_phrases(data.transcripts.find(utterance.id) or []):
+            voices[stretch_id(utterance, phrase)] = Voice.of(owner, phrase.speaker)
+    return voices
 
 
 def merge_shards(
