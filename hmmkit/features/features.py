@@ -1,6 +1,6 @@
 """One utterance's features."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -49,6 +49,20 @@ class FeatureArrays:
         if variances.shape != values.shape:
             raise ValueError("its variances do not fit its values")
         return cls(values, variances)
+
+    @classmethod
+    def joined(cls, parts: Sequence["FeatureArrays"]) -> "FeatureArrays":
+        """End to end. A part that has fewer alternatives than others repeats its last."""
+        choices = np.arange(max(part.choices for part in parts))
+
+        def join(arrays: list[Floats]) -> Floats:
+            return np.concatenate([x.take(choices, axis=0, mode="clip") for x in arrays], axis=1)
+
+        values = join([part.values for part in parts])
+        if all(part.variances is None for part in parts):
+            return cls(values)
+        variances = [np.zeros_like(x.values) if x.variances is None else x.variances for x in parts]
+        return cls(values, join(variances))
 
     def arrays(self) -> dict[str, Floats]:
         arrays = {"values": self.values[0]}

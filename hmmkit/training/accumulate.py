@@ -31,14 +31,15 @@ class Accumulator:
 
     def add_paths(
         self, features: FeatureArrays, graph: Graph, beam: float, best_only: bool
-    ) -> None:
-        """Shares the frames among the paths through the graph, or gives them to the best."""
+    ) -> float:
+        """Shares the frames among the graph's paths, or gives them to the best. Gives the score."""
         scores = self.scorer.score(features, graph.states, on_demand=True)
         weights = graph.arc_weights(self.model.transitions)
         occupancy = forward_backward(graph, weights, scores.table, beam, best_only)
-        self._add(features, graph.states, occupancy.states, scores.choices)
+        self.add_shares(features, graph.states, occupancy.states, scores.choices)
         count_transitions(occupancy.arcs, graph.arc_transitions, self.statistics.transitions)
         self.statistics.log_likelihood += occupancy.log_likelihood
+        return occupancy.log_likelihood
 
     def add_evenly(self, features: FeatureArrays, sequence: Sequence[int]) -> None:
         """Gives each state of the sequence an equal stretch of the first-choice frames."""
@@ -46,9 +47,9 @@ class Accumulator:
         frames = np.arange(features.frames)
         occupancy = np.zeros((len(frames), len(states)), np.float32)
         occupancy[frames, columns[frames * len(sequence) // len(frames)]] = 1
-        self._add(features, states, occupancy, None)
+        self.add_shares(features, states, occupancy, None)
 
-    def _add(
+    def add_shares(
         self, features: FeatureArrays, states: Ints, occupancy: Floats, choices: Ints | None
     ) -> None:
         counts, sums = self.statistics.counts, self.statistics.sums

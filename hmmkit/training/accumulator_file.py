@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from hmmkit.acoustic.model import DiscreteModel
@@ -31,6 +32,7 @@ def write_accumulators(
     statistics: Statistics,
     run: Mapping[str, object],
     batch: Batch,
+    examples: Mapping[str, int] | None = None,
 ) -> None:
     shard = Shard.parse(batch.workers.shard)
     with hdf5.creating(path, KIND, run) as file:
@@ -43,6 +45,30 @@ def write_accumulators(
         hdf5.write_array(file, "counts", statistics.counts, np.float64)
         hdf5.write_array(file, "sums", statistics.sums[:, :, :dimensions], np.float64)
         hdf5.write_array(file, "transitions", statistics.transitions[:-1], np.float64)
+        if examples is not None:
+            hdf5.write_strings(file, "examples/names", examples)
+            hdf5.write_array(file, "examples/counts", list(examples.values()), np.int64)
+
+
+def read_part(
+    path: PathLike, model: DiscreteModel, fingerprint: str
+) -> tuple[Statistics, dict[str, int]]:
+    """One file that counts the examples of each HMM, as those of HERest -p do."""
+    with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
+        if hdf5.read_settings(file).get("model") != fingerprint or "examples" not in file:
+            raise HmmkitError(f"{path}: was not gathered by HERest with these models. Redo it.")
+        names, counts = hdf5.read_strings(file, "examples/names"), file["examples/counts"][:]
+        return _read_statistics(file, model), dict(zip(names, counts.tolist(), strict=True))
+
+
+def _read_statistics(file: h5py.File, model: DiscreteModel) -> Statistics:
+    statistics = Statistics.empty(model)
+    statistics.counts[:] = file["counts"][:]
+    statistics.sums[:, :, : len(model.front_end.names)] = file["sums"][:]
+    statistics.transitions[:-1] = file["transitions"][:]
+    statistics.log_likelihood = float(file.attrs["log_likelihood"])
+    statistics.frames = int(file.attrs["frames"])
+    return statistics
 
 
 @dataclass(frozen=True)
@@ -90,11 +116,7 @@ class AccumulatorSet:
         total = Statistics.empty(model)
         for path in self.paths:
             with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
-                total.counts += file["counts"][:]
-                total.sums[:, :, : len(model.front_end.names)] += file["sums"][:]
-                total.transitions[:-1] += file["transitions"][:]
-                total.log_likelihood += float(file.attrs["log_likelihood"])
-                total.frames += int(file.attrs["frames"])
+                total.add(_read_statistics(file, model))
         if not total.frames:
             raise HmmkitError("Every utterance of every shard was skipped. See the shards' logs.")
         return total

@@ -125,7 +125,7 @@ def _updated_transitions(old: Transitions, counts: Doubles, rules: UpdateRules) 
     if rules.matrices is not None:
         fed &= np.repeat(rules.matrices, np.square(old.sizes))
     shares = _ratio(counts, totals, fed, old.probabilities)
-    floors = np.where(old.probabilities > 0, rules.least_transition, 0)
+    floors = np.where(old.probabilities > 0, rules.least_transition, 0.0)
     return Transitions(old.sizes, _floored_shares(shares, widths, floors))
 
 
