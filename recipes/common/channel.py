@@ -1,8 +1,9 @@
-"""Random rooms, microphones and noises, for audio at 8 kHz."""
+"""Random rooms, microphones and noises, for audio at 8 kHz unless a rate is given."""
 
 import numpy as np
 
 RATE = 8000
+FRAME = 160  # samples, for measuring levels
 
 
 def random_gains(bins: int, rng: np.random.Generator, decibels: float) -> np.ndarray:
@@ -21,9 +22,9 @@ def random_noise(length: int, rng: np.random.Generator) -> np.ndarray:
     return noise / noise.std()
 
 
-def random_room(rng: np.random.Generator) -> np.ndarray:
+def random_room(rng: np.random.Generator, rate: int = RATE) -> np.ndarray:
     seconds = rng.uniform(0.1, 0.6)
-    time = np.arange(int(seconds * RATE * 0.7)) / RATE
+    time = np.arange(int(seconds * rate * 0.7)) / rate
     response = rng.standard_normal(len(time)) * 1000 ** (-time / seconds) * (time > 0.002)
     response *= 10 ** (-rng.uniform(0, 18) / 20) / np.linalg.norm(response)
     response[0] = 1
@@ -35,15 +36,28 @@ def active_power(frame_powers: np.ndarray) -> float:
     return float(frame_powers[frame_powers >= frame_powers.max() * 10**-2.5].mean())
 
 
-def recorded(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def active_level(samples: np.ndarray) -> float:
+    frames = samples[: len(samples) // FRAME * FRAME].reshape(-1, FRAME)
+    return np.sqrt(active_power((frames**2).mean(axis=1)))
+
+
+def mixed(
+    samples: np.ndarray, noise: np.ndarray, decibels: float, rng: np.random.Generator
+) -> np.ndarray:
+    part = noise.take(rng.integers(len(noise)) + np.arange(len(samples)), mode="wrap")
+    noisy = samples + part * active_level(samples) / (part.std() + 1e-9) * 10 ** (-decibels / 20)
+    return noisy / max(np.abs(noisy).max() / 0.99, 1)
+
+
+def recorded(samples: np.ndarray, rng: np.random.Generator, rate: int = RATE) -> np.ndarray:
     """The samples as another room and microphone would give them, at a peak of a half."""
     length = len(samples)
-    size = 1 << (length + RATE // 2).bit_length()
+    size = 1 << (length + rate // 2).bit_length()
     spectrum = np.fft.rfft(samples, size)
-    hertz = np.linspace(1, RATE / 2, len(spectrum))
+    hertz = np.linspace(1, rate / 2, len(spectrum))
     spectrum *= random_gains(len(spectrum), rng, rng.uniform(0, 7))
     if rng.random() < 0.3:
-        spectrum *= np.fft.rfft(random_room(rng), size)
+        spectrum *= np.fft.rfft(random_room(rng, rate), size)
     if rng.random() < 0.25:
         spectrum /= np.sqrt(1 + (rng.uniform(80, 400) / hertz) ** 6)
     if rng.random() < 0.2:
@@ -54,7 +68,7 @@ def recorded(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         swell = np.interp(np.arange(length), np.linspace(0, length, 6), rng.uniform(0.6, 1.4, 6))
         samples += random_noise(length, rng) * swell * 10 ** (-rng.uniform(20, 55) / 20)
     if rng.random() < 0.2:  # a click or a knock
-        burst = min(int(rng.uniform(0.005, 0.08) * RATE), length)
+        burst = min(int(rng.uniform(0.005, 0.08) * rate), length)
         knock = random_noise(burst, rng) * 100 ** -np.linspace(0, 1, burst)
         samples[rng.integers(length - burst + 1) :][:burst] += knock * 10 ** rng.uniform(-2, -0.5)
     if rng.random() < 0.07:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from channel import RATE, active_power
+from channel import RATE, active_level, mixed
 
 from hmmkit.audio.recording import FULL_SCALE, read_recording
 from hmmkit.corpus.lists import gather_paths
@@ -20,7 +20,6 @@ from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.transcripts import read_transcripts
 
-FRAME = RATE // 50
 TALKERS = 8
 NOISE_SAMPLES = 60 * RATE
 LOWEST_PINK_HZ = 50
@@ -30,11 +29,6 @@ TRAINING_DB = (5, 20)
 def read(path: Path) -> np.ndarray:
     samples = read_recording(path).resampled(RATE).samples / FULL_SCALE
     return samples - samples.mean()
-
-
-def active_level(samples: np.ndarray) -> float:
-    frames = samples[: len(samples) // FRAME * FRAME].reshape(-1, FRAME)
-    return np.sqrt(active_power((frames**2).mean(axis=1)))
 
 
 def seeded(name: str) -> np.random.Generator:
@@ -65,14 +59,6 @@ def load_noise(name: str, folder: Path, speech: list[Path]) -> np.ndarray:
     if not (files := sorted(folder.glob(f"{name}.*"))):
         raise SystemExit(f"{folder} has no noise named {name}. Check NOISE and NOISES.")
     return read(files[0])
-
-
-def mixed(
-    samples: np.ndarray, noise: np.ndarray, decibels: float, rng: np.random.Generator
-) -> np.ndarray:
-    part = noise.take(rng.integers(len(noise)) + np.arange(len(samples)), mode="wrap")
-    noisy = samples + part * active_level(samples) / (part.std() + 1e-9) * 10 ** (-decibels / 20)
-    return noisy / max(np.abs(noisy).max() / 0.99, 1)
 
 
 def copies(
