@@ -27,7 +27,7 @@ STEP = FINE.targetrate  # 2 ms, in 100 ns. Durations below count these steps
 SMOOTHING = 3  # with the window, this spans a pitch period
 COMPRESSION = 0.2  # of power: half way from a sound to silence is then 15 dB down
 NEAREST, FARTHEST = 14, 30  # the stretch that shows a long phone, from its boundary
-SHORTEST = 5
+SHORTEST = 10
 FADED = 0.7  # a sound ends in a pause only when this share of the change is done
 STOPS = {"P", "T", "K", "B", "D", "G", "CH", "JH"}
 

@@ -1,0 +1,133 @@
+"""Makes a copy of aligned speech as other people, in other places, might have recorded it.
+
+It writes the recordings, with their phones in phones.mlf and the thirds of those in thirds.mlf.
+"""
+
+import argparse
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+from channel import active_level, mixed, recorded
+
+from hmmkit.acoustic.filler import FILLER
+from hmmkit.audio.recording import FULL_SCALE, read_recording
+from hmmkit.corpus.lists import gather_paths
+from hmmkit.labels import mlf
+from hmmkit.labels.label_format import Annotation
+from hmmkit.labels.labels import SILENCE, Label
+from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.spectral.config_file import read_config
+from hmmkit.units import TICKS_PER_SECOND
+
+FBANK = read_config([Path(__file__).with_name("conf") / "fbank.cfg"])
+RATE = FBANK.samplerate
+LEAD = (FBANK.windowsize - FBANK.targetrate) / 2 / TICKS_PER_SECOND  # of a window on its frame
+TALKERS = (4, 6, 8, 12)  # in each babble
+LONGEST_LABELLED_PAUSE = 0.5  # seconds: more would teach little, and take time
+
+Phones = list[tuple[str, float, float]]  # with their times in seconds
+
+
+def read(path: Path) -> np.ndarray:
+    samples = read_recording(path).resampled(RATE).samples / FULL_SCALE
+    return samples - samples.mean()
+
+
+def babble(speech: list[Path], talkers: int, rng: np.random.Generator) -> np.ndarray:
+    def talk() -> np.ndarray:
+        said = (read(speech[number]) for number in rng.integers(len(speech), size=8))
+        return np.resize(np.concatenate([x / active_level(x) for x in said]), 30 * RATE)
+
+    return sum(talk() for _ in range(talkers))
+
+
+def excerpt(
+    samples: np.ndarray, phones: Phones, rng: np.random.Generator
+) -> tuple[np.ndarray, Phones]:
+    """Some are cut down to a word or two, and some lie in a long silence."""
+    start, end, luck = 0.0, len(samples) / RATE, rng.random()
+    if luck < 0.15 and len(phones) > 4:
+        first = rng.integers(1, len(phones) - 3)
+        start, end = phones[first][1], phones[min(first + rng.integers(3, 25), len(phones) - 1)][2]
+        start, end = max(start - rng.uniform(0, 0.15), 0), end + rng.uniform(0, 0.15)
+    elif luck < 0.3 and len(phones) > 2:  # closely trimmed
+        start = max(phones[1][1] - rng.uniform(0, 0.1), 0)
+        end = phones[-1][1] + rng.uniform(0, 0.15)
+    samples = samples[int(start * RATE) : int(end * RATE)]
+    end = start + len(samples) / RATE
+    kept = [(x, max(a, start) - start, min(b, end) - start) for x, a, b in phones]
+    kept = [phone for phone in kept if phone[1] < phone[2]]
+    if luck < 0.88:
+        return samples, kept
+    before, after = rng.uniform(0, 1.5, 2) * (end - start)
+    moved = [(name, a + before, b + before) for name, a, b in kept]
+    last = moved[-1][2]
+    padded = np.pad(samples, (round(before * RATE), round(after * RATE)))
+    return padded, [(SILENCE, 0, before), *moved, (SILENCE, last, last + after)]
+
+
+def disguised(
+    samples: np.ndarray, phones: Phones, noises: list[list[np.ndarray]], rng: np.random.Generator
+) -> tuple[np.ndarray, Phones]:
+    speed = float(np.exp(rng.uniform(-0.16, 0.16)))  # also a shorter or longer vocal tract
+    samples = soxr.resample(samples, RATE * speed, RATE, "MQ")
+    if rng.random() < 0.5:
+        kind = noises[rng.integers(len(noises))]
+        samples = mixed(samples, kind[rng.integers(len(kind))], rng.uniform(3, 22), rng)
+    if rng.random() < 0.8:
+        samples = recorded(samples, rng, RATE)
+    if rng.random() < 0.1:
+        samples = soxr.resample(soxr.resample(samples, RATE, 8000), 8000, RATE)
+    samples = samples / (2 * np.abs(samples).max() + 1e-12)
+    return samples, [(name, start / speed, end / speed) for name, start, end in phones]
+
+
+def labelled(phones: Phones, parts: int) -> Iterator[Label]:
+    """In HTK's times, which go by where windows begin. Unknown words are left out."""
+    for name, start, end in phones:
+        if name == SILENCE and end - start > 2 * LONGEST_LABELLED_PAUSE:
+            edges = start, start + LONGEST_LABELLED_PAUSE, end - LONGEST_LABELLED_PAUSE, end
+            stretches = [(name, *edges[:2]), (name, *edges[2:])]
+        elif name == SILENCE or parts == 1:
+            stretches = [(name, start, end)] * (name != FILLER)
+        else:
+            thirds = enumerate(pairwise(np.linspace(start, end, parts + 1)))
+            stretches = [(f"{name}_{n}", *times) for n, times in thirds if name != FILLER]
+        for label, *times in stretches:
+            yield Label(label, *(round(max(x - LEAD, 0) * TICKS_PER_SECOND) for x in times))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("alignment")
+    parser.add_argument("script")
+    parser.add_argument("noises", nargs="+", type=Path, help="lists, each drawn from as often")
+    parser.add_argument("--seed", type=int, required=True)
+    parser.add_argument("--out", type=Path, required=True)
+    options = parser.parse_args()
+    rng, aligned = np.random.default_rng(options.seed), read_transcripts(options.alignment).labels
+    files = [named for named in gather_paths((), options.script) if named.id in aligned]
+    noises = [[read(Path(x)) for x in each.read_text().splitlines()] for each in options.noises]
+    noises = [[x[np.abs(x) > 1e-6] for x in kind] for kind in noises]  # clips are padded
+    noises.append([babble([x.path for x in files], count, rng) for count in TALKERS])
+    texts = {name: [mlf.HEADER + "\n"] for name in ("phones.mlf", "thirds.mlf")}
+    for named in files:
+        phones = [
+            (x.name, x.start / TICKS_PER_SECOND, x.end / TICKS_PER_SECOND)
+            for x in aligned[named.id]
+        ]
+        samples, phones = disguised(*excerpt(read(named.path), phones, rng), noises, rng)
+        name = f"{options.seed}-{named.id}"
+        soundfile.write(options.out / f"{name}.wav", samples, RATE)
+        for file, parts in ("phones.mlf", 1), ("thirds.mlf", 3):
+            texts[file].append(mlf.write_entry(Annotation(name, list(labelled(phones, parts)))))
+    for file, lines in texts.items():
+        (options.out / file).write_text("".join(lines))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+#!/usr/bin/env bash
+# run.sh english: trains the model that halign uses, as WORK/english.h5.
+# `step`, `save` and `produce` run a command unless its output is up to date.
+# shellcheck source=../library.sh
+. "$(dirname "$0")/../library.sh"
+[ "$1" = english ] || no_such_row "$1"
+
+# Settings. Change them on make's command line.
+: "${COPIES=2}"
+: "${NETWORK=--hidden 448 --hidden 448 --hidden 448 --epochs 2}"
+: "${MIXTURES=16}"
+
+# Stage 1: data. The dictionary holds no guesses: words that it lacks teach nothing.
+produce 'train.scp held-out.scp text' bash "$RECIPE/prepare.sh"
+save dict "$PYTHON" "$RECIPE/dictionary.py" text
+sounds() { find -L "$@" -iname '*.flac' -o -iname '*.wav' -o -iname '*.ogg' | LC_ALL=C sort; }
+save noises.list sounds corpus/noise/train
+save events.list sounds corpus/ESC-10
+
+# Stage 2: plain monophones, trained on a third of the speech, find the phones in all of it.
+# Then each boundary is moved to where the sound changes.
+teacher=(-C mfcc39 -C "$RECIPE/conf/teacher.cfg")
+save seed.scp awk 'NR % 3 == 0' train.scp
+step hmmkit hcopy "${teacher[@]}" -S seed.scp --out seed.h5
+step hmmkit hinit -I text --dict dict --skip-bad --out teacher0.h5 seed.h5
+step hmmkit hrest-unc -H teacher0.h5 -I text --dict dict --skip-bad --iterations 6 -t 400 \
+    --out teacher1.h5 seed.h5
+step hmmkit hrest-unc -H teacher1.h5 -I text --dict dict --skip-bad --mixtures 16 --iterations 2 \
+    -t 250 --out teacher.h5 seed.h5
+for part in train held-out; do
+    step hmmkit hvite-unc -H teacher.h5 -I text --dict dict --filler --skip-bad -a -m -t 400 \
+        -S $part.scp --out $part-rough.mlf
+    step "$PYTHON" "$RECIPE/sharpen.py" $part.scp $part-rough.mlf --out $part.mlf
+done
+
+# Stage 3: copies, each disguised anew. Their features and labels are kept, and their audio is not.
+# Copy 0 is of some held-out speech, and stops the network's training.
+make_copy() {  # NUMBER CONFIG ALIGNMENT LIST NOISES...
+    rm -rf copy$1
+    mkdir copy$1
+    "$PYTHON" "$RECIPE/disguise.py" --seed $1 --out copy$1 "${@:3}"
+    find copy$1 -name '*.wav' | LC_ALL=C sort | hmmkit hcopy -C "$2" -S - --out copy$1.h5
+    find copy$1 -name '*.wav' -delete
+}
+save check.scp awk 'NR % 5 == 0' held-out.scp
+copies=()
+for ((number = 0; number <= COPIES; number++)); do
+    speech=(train.mlf train.scp)
+    if [ $number = 0 ]; then speech=(held-out.mlf check.scp); fi
+    produce "copy$number.h5 copy$number/thirds.mlf copy$number/phones.mlf" \
+        make_copy $number "$RECIPE/conf/fbank.cfg" "${speech[@]}" noises.list events.list
+    copies+=("copy$number")
+done
+save thirds.mlf cat "${copies[@]/%//thirds.mlf}"
+archives=("${copies[@]/%/.h5}")
+
+# Stage 4: a bottleneck network learns the thirds of the phones.
+step hmmkit htransform --kind bottleneck --activation relu --linear-output --context 11 \
+    --dimensions 40 $NETWORK -I thirds.mlf --held-out copy0.h5 --out network.h5 "${archives[@]:1}"
