@@ -74,11 +74,11 @@ def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     return replace(lexicon, compounds=lexicon.compounds | compounds)
 
 
-def with_model_phones(lexicon: Lexicon, models: Iterable[str]) -> Lexicon:
+def model_spellings(phones: set[str], models: Iterable[str]) -> dict[str, str]:
     """Drops stress digits that the models lack, and changes case where that merges no phones."""
-    names, phones = set(models), lexicon.all_phones
+    names = set(models)
     if not names or phones <= names:
-        return lexicon
+        return {}
     names |= {re.sub(r"^[^-+]+-|\+[^-+]+$", "", name) for name in names}  # triphones' centres
     has_stress = any(_unstressed(name) != name for name in names)
     plain = {phone: phone if has_stress else _unstressed(phone) for phone in phones}
@@ -89,7 +89,11 @@ def with_model_phones(lexicon: Lexicon, models: Iterable[str]) -> Lexicon:
         {old: case(new) for old, new in plain.items() if old not in names and case(new) in names}
         for case in cases
     ]
-    if not (renamed := max(options, key=len)):
+    return max(options, key=len)
+
+
+def with_model_phones(lexicon: Lexicon, models: Iterable[str]) -> Lexicon:
+    if not (renamed := model_spellings(lexicon.all_phones, models)):
         return lexicon
     examples = listing((f"{old} as {new}" for old, new in sorted(renamed.items())), 3)
     log.info("The phones of %s are taken as the model spells them: %s.", lexicon.source, examples)

@@ -23,10 +23,18 @@ def decode(
     most_active: int = 0,
 ) -> list[Label]:
     """Phones if the graph marks them, and otherwise words."""
+    path = marked_path(graph, arc_weights, scores, beam, most_active)
+    return _labels(path, frame_period * TICKS_PER_SECOND)
+
+
+def marked_path(
+    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float | None, most_active: int = 0
+) -> list[tuple[Mark, int, float]]:
+    """Each mark on the best path, with the frame and the score at which it is passed."""
     beams = widening_beams(usual_beam(beam, graph, len(scores)), graph, len(scores))
     while (path := best_path(graph, arc_weights, scores, next(beams), most_active)) is None:
         most_active *= 4
-    return _labels(path, frame_period * TICKS_PER_SECOND)
+    return path
 
 
 def _labels(path: Iterable[tuple[Mark, int, float]], frame_ticks: float) -> list[Label]:
