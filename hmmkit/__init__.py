@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from hmmkit.api.labels import TimedLabel, count_errors
     from hmmkit.api.model import Model
     from hmmkit.api.recogniser import Recogniser
+    from hmmkit.commands.halign import halign
     from hmmkit.commands.hcopy import hcopy
     from hmmkit.commands.hdict import hdict
     from hmmkit.commands.hexport import hexport
@@ -59,6 +60,7 @@ __all__ = [
     "Score",
     "TimedLabel",
     "count_errors",
+    "halign",
     "hcopy",
     "hdict",
     "hexport",

@@ -60,8 +60,9 @@ def model(required: bool = True) -> Decorator:
             type=FILE,
             multiple=True,
             required=required,
-            shell_complete=_complete_from(lambda: ["digits"]),
-            help="An hmmkit model, HTK's model files (repeatable), or the built-in 'digits'.",
+            shell_complete=_complete_from(lambda: ["digits", "english"]),
+            help="An hmmkit model, HTK's model files (repeatable), or the built-in 'digits' or "
+            "'english'.",
         ),
         click.option("--hmm-list", type=FILE, help="HTK's list of models, for a tied model file."),
     )
@@ -142,6 +143,18 @@ dictionary = _together(
         help="Dictionary; repeatable. Without one, each label is a model.",
     ),
     switch_off("silence", "Add no silence beyond what labels and dictionary spell out."),
+)
+aligning = _together(
+    transcripts,
+    model(required=False),
+    click.option(
+        "--dict",
+        "dictionary",
+        type=FILE,
+        multiple=True,
+        help="Dictionary; repeatable. It adds to that of the built-in 'english'.",
+    ),
+    switch_off("adapt", "Do not fit the model to each speaker."),
 )
 uncertainty = _together(
     switch_off("confidence", "Ignore the features' variances."),

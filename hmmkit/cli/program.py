@@ -3,7 +3,7 @@
 import click
 
 import hmmkit
-from hmmkit.cli import features, labels, recognition, training, vowels
+from hmmkit.cli import alignment, features, labels, recognition, training, vowels
 from hmmkit.cli.screening import ScreeningGroup
 
 
@@ -20,7 +20,7 @@ def program() -> None:
     """
 
 
-for module in features, training, recognition, labels, vowels:
+for module in alignment, features, training, recognition, labels, vowels:
     for command in vars(module).values():
         if isinstance(command, click.Command):
             program.add_command(command)

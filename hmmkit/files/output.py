@@ -4,12 +4,12 @@ import io
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO, cast
 
-from hmmkit.errors import HmmkitError, require
+from hmmkit.errors import HmmkitError, listing, require
 from hmmkit.files.compression import compressing
 from hmmkit.files.paths import check_ids
 from hmmkit.files.signatures import is_recording
@@ -36,6 +36,20 @@ def check_apart(path: PathLike | None, out: PathLike | None, option: str) -> Non
     """For a command's second output."""
     same = path is not None and os.path.realpath(path) == os.path.realpath(out or "-")
     require(not same, f"Give {option} a file of its own, apart from --out.")
+
+
+def check_separate(
+    paths: Mapping[str, PathLike | None], out: PathLike | None, inputs: Sources
+) -> None:
+    """For a command's further outputs, by their options."""
+    given = {option: path for option, path in paths.items() if path is not None}
+    places = [os.path.realpath(path) for path in given.values()]
+    require(len(set(places)) == len(places), f"Give {listing(given)} a file each.")
+    for option, path in given.items():
+        check_apart(path, out, option)
+        # It may lie in the folder that --out is about to make.
+        if Path(path).parent.exists() or Path(path).parent != Path(out or "-"):
+            check_output(path, inputs)
 
 
 def check_outputs(targets: Sequence[Path], inputs: Sources) -> None:

@@ -74,3 +74,18 @@ class LabelOutput:
             with text_output(self.out) as stream:
                 stream.write(self.format.header)
                 yield lambda _, text: stream.write(text)
+
+    @contextmanager
+    def writing_each(self) -> Iterator[Callable[[str, str], object]]:
+        """Like `writing`, but each file of a folder is in place at once, whatever fails later."""
+        if not self.is_folder:
+            with self.writing() as write:
+                yield write
+            return
+        (folder := Path(self.out or "")).mkdir(exist_ok=True)
+
+        def write_file(name: str, text: str) -> None:
+            with text_output(file_in(folder, name + self.format.suffixes[0])) as stream:
+                stream.write(text)
+
+        yield write_file

@@ -82,6 +82,10 @@ def _interval_tiers(tokens: _Tokens, with_points: bool = False) -> Iterator[Tier
         raise tokens.error("the end of the file, by its counts of tiers and intervals,")
 
 
+class PointTier(list[Label]):
+    """Labels that mark their start, and take no time."""
+
+
 def write_textgrid(annotation: Annotation) -> str:
     labels, extent = annotation.labels, annotation.extent
     tiers: dict[str, Sequence[Label]] = {}
@@ -89,8 +93,8 @@ def write_textgrid(annotation: Annotation) -> str:
         levels = _levels([x for x in labels if x.speaker == speaker], annotation.tier)
         tiers |= {tier_name(speaker, level): own for level, own in levels.items()}
     if extent is None:
-        return _long_form(tiers, max((x.end or 0 for x in labels), default=0) / TICKS_PER_SECOND)
-    return _long_form({name: _fitted(own, extent) for name, own in tiers.items()}, extent.recording)
+        return long_form(tiers, max((x.end or 0 for x in labels), default=0) / TICKS_PER_SECOND)
+    return long_form({name: _fitted(own, extent) for name, own in tiers.items()}, extent.recording)
 
 
 def _levels(labels: Sequence[Label], level: str | None) -> dict[str, Sequence[Label]]:
@@ -112,22 +116,31 @@ def _fitted(labels: Sequence[Label], extent: Extent) -> list[Label]:
     ]
 
 
-def _long_form(tiers: Mapping[str, Sequence[Label]], duration: float) -> str:
+def long_form(tiers: Mapping[str, Sequence[Label]], duration: float) -> str:
     """Every tier runs from 0 to `duration`, with empty intervals in its gaps."""
     last = round(duration * TICKS_PER_SECOND)
     if not last:
         raise UtteranceError("has no label that takes time, which a TextGrid needs.")
 
+    def time(ticks: int | None) -> str:
+        return repr(duration) if ticks == last else seconds(ticks)
+
     def span(start: int, end: int, indent: int) -> list[str]:
-        until = repr(duration) if end == last else seconds(end)
-        return [" " * indent + line for line in (f"xmin = {seconds(start)}", f"xmax = {until}")]
+        return [" " * indent + line for line in (f"xmin = {time(start)}", f"xmax = {time(end)}")]
 
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span(0, last, 0)]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (name, labels) in enumerate(tiers.items(), 1):
-        intervals = list(_without_gaps(labels, last))
-        lines += [f"    item [{number}]:", '        class = "IntervalTier"']
+        kind = "TextTier" if isinstance(labels, PointTier) else "IntervalTier"
+        lines += [f"    item [{number}]:", f'        class = "{kind}"']
         lines += [f"        name = {_quoted(name)}", *span(0, last, 8)]
+        if isinstance(labels, PointTier):
+            lines.append(f"        points: size = {len(labels)}")
+            for place, point in enumerate(labels, 1):
+                lines += [f"        points [{place}]:", f"            number = {time(point.start)}"]
+                lines.append(f"            mark = {_quoted(point.name)}")
+            continue
+        intervals = list(_without_gaps(labels, last))
         lines.append(f"        intervals: size = {len(intervals)}")
         for place, (start, end, text) in enumerate(intervals, 1):
             lines += [f"        intervals [{place}]:", *span(start, end, 12)]

@@ -64,6 +64,10 @@ class Batch:
         """Like `map`, with one result for each group of utterances."""
         return self._counted(self._results(work, groups, 1), list(map(len, groups)))
 
+    def spread(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Like `map`, for parts of utterances. The caller shows the progress."""
+        return self._results(work, items, 1)
+
     def aside(self, work: Callable[[], None]) -> None:
         """Starts work that nothing waits for, once the last such work is done."""
         self.join()

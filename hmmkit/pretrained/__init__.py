@@ -9,12 +9,13 @@ from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
 
-_PENALTIES = {"digits": -80.0}
+ENGLISH = "english"
+_PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
 
 
 class BuiltIn(NamedTuple):
     model: Path
-    dictionary: Path
+    dictionary: Path | None  # without one, its words are its phones
     penalty: float
 
 
@@ -22,8 +23,13 @@ def built_in_model(name: PathLike) -> BuiltIn | None:
     """A file of the same name wins."""
     if str(name) not in _PENALTIES or Path(name).is_file():
         return None
-    stem = Path(__file__).with_name(str(name))
-    return BuiltIn(stem.with_suffix(".h5"), stem.with_suffix(".dict"), _PENALTIES[str(name)])
+    return shipped_model(str(name))
+
+
+def shipped_model(name: str) -> BuiltIn:
+    stem = Path(__file__).with_name(name)
+    dictionary = None if name == ENGLISH else stem.with_suffix(".dict")
+    return BuiltIn(stem.with_suffix(".h5"), dictionary, _PENALTIES[name])
 
 
 def with_built_in_file(names: Paths) -> list[PathLike]:

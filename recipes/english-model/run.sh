@@ -57,3 +57,11 @@ archives=("${copies[@]/%/.h5}")
 # Stage 4: a bottleneck network learns the thirds of the phones.
 step hmmkit htransform --kind bottleneck --activation relu --linear-output --context 11 \
     --dimensions 40 $NETWORK -I thirds.mlf --held-out copy0.h5 --out network.h5 "${archives[@]:1}"
+
+# Stage 5: monophones on the network's features. Each phone learns from its own frames alone, so
+# that the boundaries stay where stage 2 put them.
+step hmmkit htransform --transform network.h5 --kind lda --mllt --context 0 --dimensions 36 \
+    -I thirds.mlf --out rotated.h5 copy1.h5
+step hmmkit hcopy --transform rotated.h5 --out features.h5 copy1.h5
+step hmmkit hinit -I copy1/phones.mlf --skip-bad --mixtures $MIXTURES --iterations 1 \
+    --out english.h5 features.h5

@@ -1,0 +1,81 @@
+from contextlib import ExitStack
+
+from hmmkit.alignment import report
+from hmmkit.alignment.job import AlignmentJob, AlignmentOptions
+from hmmkit.corpus.layout import gather_recordings
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.errors import report_unused
+from hmmkit.files.output import check_separate, text_output
+from hmmkit.files.paths import Paths
+from hmmkit.files.text import PathLike
+from hmmkit.labels.output import LabelOutput
+from hmmkit.parallel.batch import Batch
+from hmmkit.parallel.workers import Workers
+
+
+def halign(
+    inputs: Paths = (),
+    *,
+    out: PathLike | None = None,
+    labels: Paths | None = None,
+    model: Paths = (),
+    hmm_list: PathLike | None = None,
+    dictionary: Paths | None = None,
+    trust_tiers: bool = False,
+    table: PathLike | None = None,
+    summary: PathLike | None = None,
+    guesses: PathLike | None = None,
+    adapt: bool = True,
+    speaker_mask: str | None = None,
+    speakers: PathLike | None = None,
+    config: Paths | None = None,
+    script: PathLike | None = None,
+    jobs: int | None = None,
+    skip_bad: bool = False,
+) -> dict[str, str]:
+    """Aligns recordings with the transcripts beside them, or `labels`, and writes TextGrids.
+
+    `out` is a folder, in which those of the inputs keep their layout. Without it, the TextGrid of
+    a single recording is printed. The `model` is by default the built-in "english", to whose own
+    dictionary `dictionary` adds. Sub-folders are speakers, unless `speaker_mask` or `speakers`
+    says who speaks, and with `adapt` the model is fitted to each.
+    `trust_tiers` adds each word's confidence and each boundary's deviation to the TextGrids, and
+    `table` is a CSV file for them. `summary` is one that ranks the recordings by how badly their
+    transcripts match, and `guesses` a dictionary of the pronunciations that were guessed.
+    A recording that fails never costs the others their output.
+    Returns the reason for each recording or phrase that was skipped, by id.
+    """
+    if not adapt:
+        report_unused("--no-adapt was given", {"-k": speaker_mask, "--speakers": speakers})
+    options = AlignmentOptions(model, hmm_list, dictionary, config, labels, adapt)
+    placed = gather_recordings(inputs, script, Speakers(speaker_mask, speakers))
+    grids, verdicts = LabelOutput.of(out, "textgrid"), []
+    with Batch(len(placed), Workers(jobs, skip_bad)) as batch:
+        job = AlignmentJob(placed, options, batch)
+        if not job.recordings:
+            batch.check()
+        sources = [job.files, script, speakers]
+        grids.check([each.id for each in job.recordings], sources)
+        others = {"--table": table, "--summary": summary, "--guesses": guesses}
+        check_separate(others, out, sources)
+        with ExitStack() as stack:
+            write_grid = stack.enter_context(grids.writing_each())
+            rows = None if table is None else stack.enter_context(text_output(table))
+            if rows:
+                rows.write(report.TABLE_HEADER)
+            for aligned in job.results():
+                write_grid(aligned.id, report.textgrid(aligned, trust_tiers))
+                if rows:
+                    rows.writelines(report.table_rows(aligned))
+                report.warn_of_unspoken(aligned)
+                verdicts.append(report.Verdict.of(aligned))
+        for path, lines in (
+            (summary, report.summary_rows(verdicts)),
+            (guesses, report.guess_lines(job.words.guessed)),
+        ):
+            if path is not None:
+                with text_output(path) as stream:
+                    stream.writelines(lines)
+        report.warn_of_mismatches(verdicts)
+        batch.check()
+    return batch.skipped
