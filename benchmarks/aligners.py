@@ -83,7 +83,9 @@ def _wav2vec2() -> Aligner:
         text = "".join(re.sub("[^A-Z']", "", word.upper()) + "|" for word in words)
         times = _CTC_PERIOD * _first_frames(scores, [letters[x] for x in text], letters["<pad>"])
         spans = (match.span() for match in re.finditer("[^|]+", text))
-        return Found([Timed(x, *times[list(span)]) for x, span in zip(words, spans, strict=True)], [])
+        return Found(
+            [Timed(x, *times[list(span)]) for x, span in zip(words, spans, strict=True)], []
+        )
 
     return align
 

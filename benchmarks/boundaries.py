@@ -14,7 +14,7 @@ from benchmarks import aligners, measure
 from benchmarks.aligners import RATE, Timed
 from benchmarks.measure import Bench, call, process
 from benchmarks.workload import Workload
-from hmmkit.labels.arpabet import FOLDINGS
+from hmmkit.labels.arpabet import FOLDINGS, plain_phone
 
 _DECIBELS = 10
 _ROUNDS = 10  # in each, another tenth of the transcripts is spoilt
@@ -63,12 +63,11 @@ def _phones(audio: Path) -> list[Timed]:
             start = phones.pop().start
         closed = _CLOSURES.get(name, "")
         phones.append(Timed(_folded(closed[:1] or name), start, end))
-    return [phone for phone in phones if phone.name not in ("", "sil")]
+    return [phone for phone in phones if phone.name not in (_folded("q"), "sil")]
 
 
 def _folded(phone: str) -> str:
-    plain = phone.lower().rstrip("012")
-    return FOLDINGS["timit39"].get(plain, plain) or ""
+    return FOLDINGS["timit39"].get(plain := plain_phone(phone), plain)
 
 
 def _in_noise(sentences: dict[str, Sentence], path: Path) -> Iterator[tuple[str, Sentence]]:
@@ -135,7 +134,9 @@ def _word_errors(sentences: dict[str, Sentence], found: Callable[[str], list[Tim
     return np.abs([np.subtract(true[1:], own[1:]) for true, own in pairs]).ravel()
 
 
-def _phone_errors(sentences: dict[str, Sentence], found: Callable[[str], list[Timed]]) -> np.ndarray:
+def _phone_errors(
+    sentences: dict[str, Sentence], found: Callable[[str], list[Timed]]
+) -> np.ndarray:
     """Of the phones that the two agree on, since speakers do not follow the dictionary."""
     from difflib import SequenceMatcher
 

@@ -49,6 +49,7 @@ class Workload:
     """Makes wav/ (HCopy reads no FLAC), all.scp, train.h5, and ref, a link to HTK's AN4 files."""
 
     def __init__(self, data: Path) -> None:
+        self.data = data
         Path("ref").symlink_to(data / "htk-reference/an4")
         self.config = data / "htk-reference/features/mfcc39.cfg"
         self.noisy_result = data / "htk-reference/scoring/noisy.mlf"

@@ -39,7 +39,10 @@ TEXTS = {
     "pairs": "a0.npy out/a0.htk\na1.npy out/a1.htk\n",
     "segments": "first a0 0 0.1\n",
     "timit.phn": "0 1600 h#\n1600 3200 ao\n3200 4800 s\n",
-    "utt2spk": "".join(f"{name} {name[1]}\n" for name in [*TRAINING, *OTHERS, "e0", "e1"]),
+    "utt2spk": "".join(
+        f"{name} {name[1]}\n" for name in [*TRAINING, *OTHERS, "e0", "e1", "a9", "b9"]
+    ),
+    "talks.scp": "c9.wav\n",
 }
 
 
@@ -72,6 +75,7 @@ def _make_utterances(rng):
         pitch = np.repeat(1500 + 250 * track, 80)
         tone = np.sin(2 * np.pi * np.cumsum(pitch) / 8000)[:, None]
         soundfile.write(f"{name}.wav", 0.2 * tone + rng.normal(0, 0.05, (len(tone), 2)), 8000)
+    _make_talks(words)
     write_mlf(Path("words.mlf"), words)
     write_mlf(Path("phones.mlf"), timed)
     write_mlf(Path("second.mlf"), {"z0": ["UP"]})
@@ -81,6 +85,18 @@ def _make_utterances(rng):
     # NIST's costs take e0 as ten substitutions, and HTK's as seven deletions and insertions.
     write_mlf(Path("spoken.mlf"), words | {"e0": "1234567XYZ", "e1": ["aa", "(UH)"]})
     write_mlf(Path("mixed.mlf"), mixed | {"e0": "XYZ8888888", "e1": ["ao"]})
+
+
+def _make_talks(words):
+    """Long enough to adapt to, with transcripts beside them."""
+    talks = {"a9": TRAINING * 2, "b9": TRAINING[::-1] * 2, "c9": OTHERS}
+    for talk, names in talks.items():
+        soundfile.write(
+            f"{talk}.wav", np.concatenate([soundfile.read(f"{x}.wav")[0] for x in names]), 8000
+        )
+        talks[talk] = [word for name in names for word in words[name]]
+        Path(f"{talk}.txt").write_text(" ".join(talks[talk]))
+    write_mlf(Path("talks.mlf"), {talk: own[1:] for talk, own in talks.items()})
 
 
 def _make_models():
@@ -104,6 +120,8 @@ def _make_models():
         "a0.npy", model="model.h5", align=True, phones=True, out="a0.TextGrid", **words
     )
     hmmkit.hvowels(recordings, labels="phones.mlf", speakers="utt2spk", out="vowels.csv")
+    hmmkit.hexport(model="audio.h5", out="htk")
+    Path("htk/hmmdefs").rename("audiodefs")
     hmmkit.hexport(model="model.h5", out="htk")
     definitions = Path("htk/hmmdefs").read_text()
     Path("hmmdefs").write_text(definitions)

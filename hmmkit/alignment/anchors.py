@@ -26,7 +26,7 @@ _PHONE_PENALTY = -8.0
 _RUN = 4  # phones
 _MOST_REPEATS = 200  # a run that the text has more often than this tells nothing
 # An anchor has this many matches on either side, within this many phones and nearly in step.
-_WITNESSES, _REACH, _DRIFT = 4, 60, 12
+_WITNESSES, _REACH, _DRIFT = 4, 60, 4
 
 
 class Heard(NamedTuple):

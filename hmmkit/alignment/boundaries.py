@@ -48,4 +48,6 @@ def _chain(length: int) -> Graph:
     targets = np.append(2, np.column_stack([nodes, np.append(nodes[1:], 1)])).astype(np.int32)
     offsets = np.append([0, 1], np.arange(1, len(targets) + 1, 2)).astype(np.int32)
     columns, none = np.arange(length, dtype=np.int32), np.full(len(targets), -1, np.int32)
-    return Graph([None, None], columns, columns, offsets, targets, np.zeros(len(targets)), none, 0, 1)
+    return Graph(
+        [None, None], columns, columns, offsets, targets, np.zeros(len(targets)), none, 0, 1
+    )

@@ -17,8 +17,8 @@ from hmmkit.features.extract import Extractor
 from hmmkit.files.output import Sources
 from hmmkit.files.paths import Paths, as_paths, check_ids
 from hmmkit.files.text import PathLike
-from hmmkit.labels.labels import Label, spoken_words
 from hmmkit.labels.beside import transcript_beside
+from hmmkit.labels.labels import Label, spoken_words
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.batch import Batch
 from hmmkit.pretrained import ENGLISH, built_in_model, shipped_model

@@ -86,7 +86,11 @@ def _graph(ways: Sequence[Sequence[Way]], words: Words, may_skip: bool) -> Graph
         entry = graph.add()  # so that the price is paid on the way in, where it prunes
         other = add_optional(add_phone(entry, FILLER, FILLER), SILENCE, 0.0)
         after = graph.add()
-        graph.null_arcs += [(paused, entry, OTHER_SPEECH), (paused, after, 0.0), (other, after, 0.0)]
+        graph.null_arcs += [
+            (paused, entry, OTHER_SPEECH),
+            (paused, after, 0.0),
+            (other, after, 0.0),
+        ]
         return after
 
     node, skipping = 0, None

@@ -66,7 +66,10 @@ class Sounds:
         for block in frame_blocks(features.frames):
             frames = slice(block[0], block[-1] + 1)
             every = self.all_states(features.part(frames))
-            silence[frames], average[frames] = every[:, self._silent].max(axis=1), every.mean(axis=1)
+            silence[frames], average[frames] = (
+                every[:, self._silent].max(axis=1),
+                every.mean(axis=1),
+            )
             table[frames] = every.take(states, axis=1, mode="clip")
         filler = np.maximum(silence - _MARGIN_IN_SILENCE, -FILLER_MARGIN)
         table[:, is_filler] = filler[:, None]
