@@ -1,6 +1,7 @@
 """A small corpus of synthetic digits, under the names that the manual uses."""
 
 import os
+import shutil
 from contextlib import chdir
 from pathlib import Path
 
@@ -42,6 +43,10 @@ def make_manual_files(folder):
         first = next(iter(said))
         for name in "speech", "my":
             os.link(f"train/{first}.wav", f"{name}.wav")
+        for suffix in "wav", "txt":
+            os.link(f"train/{first}.{suffix}", f"interview.{suffix}")
+        shutil.copytree("test", "corpus/ann")
+        write_lines("names.dict", ["ONE HH W AH1 N"])
         write_mlf(Path("words.mlf"), said | {"speech": said[first]})
         soundfile.read("my.wav", dtype="int16")[0].tofile("my.raw")
         np.savez("mine.npz", values=np.eye(3))
