@@ -30,7 +30,7 @@ lint: .venv/installed-dev
 
 # One or more sections may be named, as in: make benchmark SECTIONS="htk scale"
 benchmark: .venv/installed
-	$(BIN)/pip install --quiet hmmlearn jiwer kaldi-native-fbank praat-parselmouth
+	$(BIN)/pip install --quiet hmmlearn jiwer kaldi-native-fbank praat-parselmouth pocketsphinx torch transformers
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
 check-install:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _pocketsphinx() -> Aligner:
     return align
 
 
-def _in_seconds(entry) -> Timed:
+def _in_seconds(entry: Any) -> Timed:
     return Timed(entry.name, entry.start / 100, (entry.start + entry.duration) / 100)
 
 

@@ -3,11 +3,13 @@
 import csv
 import shutil
 from collections.abc import Callable, Iterator
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import soundfile
+import soxr
 
 import hmmkit
 from benchmarks import aligners, measure
@@ -112,21 +114,23 @@ def _compare(
     bench.say(f"  halign: words {_summary(errors)}; {within:.1%} within two deviations")
     bench.say(f"  halign: phones {_summary(phones)}; {ours.seconds:.1f} s")
     for peer, align in peers:
-        found: dict[str, aligners.Found] = {}
+        bench.say(f"  {peer}: {_peer_results(sentences, align, ours.seconds)}")
 
-        def align_all(align: aligners.Aligner = align, found: dict = found) -> None:
-            for name, (samples, words, _) in sentences.items():
-                if own := align(samples, [word.name for word in words]):
-                    found[name] = own
 
-        cost = call(align_all)()
-        done = {name: sentences[name] for name in found}
-        errors = _word_errors(done, lambda name, found=found: found[name].words)
-        phones = _phone_errors(done, lambda name, found=found: found[name].phones)
-        bench.say(
-            f"  {peer}: words {_summary(errors)}; phones {_summary(phones)}; "
-            f"{len(sentences) - len(done)} failed; {cost.seconds / ours.seconds:.1f} times as long"
-        )
+def _peer_results(sentences: dict[str, Sentence], align: aligners.Aligner, seconds: float) -> str:
+    found: dict[str, aligners.Found] = {}
+
+    def align_all() -> None:
+        for name, (samples, words, _) in sentences.items():
+            if own := align(samples, [word.name for word in words]):
+                found[name] = own
+
+    ratio = call(align_all)().seconds / seconds
+    done = {name: sentences[name] for name in found}
+    words = _summary(_word_errors(done, lambda name: found[name].words))
+    phones = _summary(_phone_errors(done, lambda name: found[name].phones))
+    failed = len(sentences) - len(done)
+    return f"words {words}; phones {phones}; {failed} failed; {ratio:.1f} times as long"
 
 
 def _word_errors(sentences: dict[str, Sentence], found: Callable[[str], list[Timed]]) -> np.ndarray:
@@ -138,8 +142,6 @@ def _phone_errors(
     sentences: dict[str, Sentence], found: Callable[[str], list[Timed]]
 ) -> np.ndarray:
     """Of the phones that the two agree on, since speakers do not follow the dictionary."""
-    from difflib import SequenceMatcher
-
     errors = []
     for name, (_, _, true) in sentences.items():
         own = found(name)
@@ -181,8 +183,6 @@ def _mismatches(bench: Bench, sentences: dict[str, Sentence]) -> None:
 
 def _long_and_short(bench: Bench, corpora: Path) -> None:
     """One recording of an hour, in stereo at 44.1 kHz, with a transcript that has no times."""
-    import soxr
-
     files = sorted((corpora / "librispeech").rglob("*.flac"))
     lines = (x for path in (corpora / "librispeech").rglob("*.trans.txt") for x in path.open())
     texts, words = dict(line.split(None, 1) for line in lines), []

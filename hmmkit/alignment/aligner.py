@@ -7,7 +7,7 @@ cores as busy as many sentences do.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -27,7 +27,8 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.parallel.batch import Batch
 from hmmkit.training.adaptation import Adaptation, estimate_adaptation, speaker_statistics
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _LEAST_ADAPTED, _MOST_ADAPTED = 500, 20_000  # frames of one speaker's words
 _LARGEST_SEARCH = 100_000_000  # frames times words. Speech with no anchor in so much is not theirs
@@ -183,11 +184,11 @@ def _spread(
 ) -> Iterator[tuple[_Work, list[Result]]]:
     """Each turn with the results of its tasks. One whose task fails keeps the error instead."""
 
-    def attempt(task: tuple[_Work, Item]) -> Result | None:
+    def attempt(task: tuple[_Work, Item]) -> Result | UtteranceError:
         try:
             return step(*task)
         except UtteranceError as error:
-            return error  # type: ignore[return-value]
+            return error
 
     own_tasks: dict[_Work, Sequence[Item]] = {}
     for work in works:
@@ -201,7 +202,7 @@ def _spread(
         found = [next(results) for _ in own]
         work.error = next((each for each in found if isinstance(each, UtteranceError)), None)
         if work.error is None:
-            yield work, found  # type: ignore[misc]
+            yield work, cast(list[Result], found)
 
 
 def _gathered(works: Sequence[_Work], batch: Batch) -> Aligned | None:

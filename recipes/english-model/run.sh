@@ -65,3 +65,7 @@ step hmmkit htransform --transform network.h5 --kind lda --mllt --context 0 --di
 step hmmkit hcopy --transform rotated.h5 --out features.h5 copy1.h5
 step hmmkit hinit -I copy1/phones.mlf --skip-bad --mixtures $MIXTURES --iterations 1 \
     --out english.h5 features.h5
+
+# Stage 6: a check on the held-out speakers.
+step hmmkit halign -H english.h5 -I text --skip-bad -S check.scp --table check.csv --out grids
+save scores/english.tsv "$PYTHON" "$RECIPE/check.py" held-out.mlf check.csv
