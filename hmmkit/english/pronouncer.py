@@ -18,7 +18,7 @@ _PLAIN = str.maketrans(
     dict.fromkeys("\u2019\u2018\u02bc\u00b4`", "'")
     | dict.fromkeys("\u2010\u2011\u2212", "-")
     | {"\u2044": "/", "æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th"}
-    | {"\u0131": "i", "\u02bb": ""}
+    | {"\u0131": "i", "\u02bb": "", "\u2116": "#"}
 )
 _PARTS = re.compile(
     r"[$£€¥]?\d+(?:[,.:/]\d+)*(?:(?:st|nd|rd|th|'?s)(?![a-z]))?|[a-z]\.(?![a-z]{2})|[^\W\d_]+(?:'[a-z]*)*|\S"
@@ -30,8 +30,8 @@ _AFTER_VOWEL = ("p", "per")
 
 def plain_spelling(token: str) -> str:
     """In lower case, and without accents or typographic marks."""
-    spaced = re.sub(r"(?<=\d)(?=[¼-¾⅓-⅞])", " ", token).casefold().translate(_PLAIN)
-    letters = unicodedata.normalize("NFKD", spaced).translate(_PLAIN)
+    spaced = re.sub(r"(?<=\d)(?=[¼-¾⅓-⅞])", " ", token).translate(_PLAIN)
+    letters = unicodedata.normalize("NFKD", spaced).casefold().translate(_PLAIN)
     return "".join(x for x in letters if not unicodedata.combining(x))
 
 

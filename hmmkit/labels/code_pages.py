@@ -15,7 +15,8 @@ _LIKELY = re.compile(
     r"[\u2018\u201c£€](?=\w)|(?<=\S)[\u2019\u201d…°]|[\u2013\u2014\xa0]|(?<=[a-z])[éè]"
     r"|(?<=[A-Za-z])[áàâäçéèêëíïñóôöøúü](?![st]\b)"
 )
-_FOREIGN = re.compile(rb"[\x80-\xff]{4}")  # a word of another script
+# A word of another script, or UTF-8's accents and quotation marks.
+_NO_WESTERN_PAGE = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]|\xe2\x80")
 
 
 def decode_labels(path: PathLike, data: bytes) -> str:
@@ -30,8 +31,7 @@ def decode_transcript(path: PathLike, data: bytes) -> str:
     try:
         return decode_labels(path, data)
     except HmmkitError:
-        is_partly_utf8 = not data.decode(errors="ignore").isascii()
-        if b"\0" in data or _FOREIGN.search(data) or (is_partly_utf8 and b"\xe2\x80" in data):
+        if b"\0" in data or _NO_WESTERN_PAGE.search(data):
             raise
     texts = {page: data.decode(page, "replace") for page in _CODE_PAGES}
     page = max(texts, key=lambda x: len(_LIKELY.findall(texts[x])) - texts[x].count("\ufffd"))

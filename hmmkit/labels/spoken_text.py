@@ -32,7 +32,7 @@ _BREAKS = re.compile(
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060]")
 _APOSTROPHES = "'\u2019\u2018\u02bc\u00b4`"
 _HYPHENS = "-\u2010\u2011"
-_SPOKEN_SIGNS = set("&%@=+\u00d7°§")
+_SPOKEN_SIGNS = set("&%@=+\u00d7°§\u2103\u2109\u2116")
 _INITIALS = re.compile(r"(?:[^\W\d_]{1,2}\.)+[^\W\d_]|Mr|Mrs|Ms|Dr|St|Prof|Jr|Sr|Mt|vs|etc")
 _ELISIONS = re.compile(r"(?:em|tis|twas|til|till|cause|cos|bout|round|n|kay|\d\ds?)\b", re.I)
 _AMOUNT = re.compile(r"[$£€¥]\d[\d,.]*")
@@ -96,7 +96,7 @@ def _bare(word: str) -> str:
         or (closing == "." and _INITIALS.fullmatch(core))
     ):
         core += closing
-    elif after.startswith("**") and "*" not in before:  # a censored word
+    elif after.startswith("**") and "*" not in before and len(core) < 3:  # a censored word
         core += "*" * after.count("*")
     return core
 
@@ -104,4 +104,4 @@ def _bare(word: str) -> str:
 def _is_said(character: str) -> bool:
     kind = unicodedata.category(character)
     is_letter = kind[0] in "LNM" and character not in _APOSTROPHES + "\ufe0f"
-    return is_letter or kind == "Sc" or character in "%°"
+    return is_letter or kind == "Sc" or character in "%°\u2103\u2109"

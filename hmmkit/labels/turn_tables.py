@@ -4,7 +4,8 @@ import csv
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from hmmkit.files.text import line_error
@@ -90,16 +91,25 @@ def _table(file: LabelFile) -> tuple[_Layout, list[Row]] | None:
     return None
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> list[Row]:
-    rows = []
-    for number, line in enumerate(lines, 1):
+def _rows(lines: Sequence[str], delimiter: str) -> list[Row]:
+    rows, place = [], 0
+    while place < len(lines):
+        reader = csv.reader(_continued(lines, place, delimiter), delimiter=delimiter, strict=True)
         try:
-            cells = next(csv.reader([line], delimiter=delimiter, strict=True))
+            cells, count = next(reader), reader.line_num
         except csv.Error:  # its quotation marks belong to the text
-            cells = line.split(delimiter)
+            cells, count = lines[place].split(delimiter), 1
         if any(cells := [cell.strip() for cell in cells]):
-            rows.append((number, cells))
+            rows.append((place + 1, cells))
+        place += count
     return rows
+
+
+def _continued(lines: Sequence[str], place: int, delimiter: str) -> Iterator[str]:
+    """A cell in quotes may go on over the next lines, but not over one that is a row itself."""
+    yield lines[place] + "\n"
+    for line in takewhile(lambda x: x.count(delimiter) < 2, islice(lines, place + 1, None)):
+        yield line + "\n"
 
 
 def _has_a_time(cells: Sequence[str], layout: _Layout) -> bool:
@@ -133,7 +143,10 @@ def _plain_layout(rows: Sequence[Sequence[str]], delimiter: str) -> _Layout | No
         return None
     widths = Counter(max(n for n, cell in enumerate(row) if cell) for row in rows)
     columns = [[_cell(row, n) for row in rows] for n in range(max(widths) + 1)]
-    is_time = [2 * sum(map(bool, map(_TIME.fullmatch, x))) >= len(x) for x in columns[:-1]]
+    is_time = [2 * sum(map(bool, map(_TIME.fullmatch, x))) >= len(x) for x in columns]
+    if len(columns) == 4 and is_time[1:] == [False, True, True]:  # FAVE's, with nothing said yet
+        return _Layout(2, 3, 4, (1, 0))
+    is_time.pop()
     if sum(is_time) < 2:
         return None
     text = is_time.index(True)
@@ -184,8 +197,19 @@ def _in_seconds(file: LabelFile, layout: _Layout, intervals: list[Interval]) -> 
 
 def _speaker_names(columns: Sequence[list[str]]) -> list[str]:
     """FAVE's names, unless only its codes tell the speakers apart."""
-    filled = [[a or b for a, b in zip(x, columns[-1], strict=True)] for x in columns]
-    return max(filled, key=lambda names: len(set(names)))
+    codes = map(_folded, columns[-1])
+    named = {code: name for code, name in zip(codes, columns[0], strict=True) if name}
+    filled = [
+        [a or named.get(_folded(b), b) for a, b in zip(x, columns[-1], strict=True)]
+        for x in columns
+    ]
+    names = max(filled, key=lambda own: len(set(map(_folded, own))))
+    spellings = {_folded(name): name for name in reversed(names)}
+    return [spellings[_folded(name)] for name in names]
+
+
+def _folded(name: str) -> str:
+    return name.casefold().rstrip(".:")
 
 
 def _channels(file: LabelFile, layout: _Layout, rows: Sequence[Row]) -> list[int | None]:

@@ -82,6 +82,12 @@ GRID = 'File type = "ooTextFile"\n"TextGrid"\n0 2 <exists> 2\n"TextTier" "p" 0 2
 GRID += '"IntervalTier" "words" 0 2 2\n0 0.5 "café"\n0.5 2 ""\n'
 ARPA = "\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 café -0.5\n-1 B\n"
 ARPA += "\\2-grams:\n-1 café B\n\\end\\\n"
+EAF = """<ANNOTATION_DOCUMENT><TIME_SLOT TIME_SLOT_ID="s" TIME_VALUE="0"/>
+<TIME_SLOT TIME_SLOT_ID="e" TIME_VALUE="900"/><TIER TIER_ID="A">
+<ALIGNABLE_ANNOTATION ANNOTATION_ID="a" TIME_SLOT_REF1="s" TIME_SLOT_REF2="e"/></TIER>
+<TIER TIER_ID="tx" PARENT_REF="A"><REF_ANNOTATION ANNOTATION_ID="b" ANNOTATION_REF="a">
+<ANNOTATION_VALUE>café B</ANNOTATION_VALUE></REF_ANNOTATION></TIER></ANNOTATION_DOCUMENT>
+"""
 SAMPLES |= {
     as_file("file.TextGrid", labels_of): GRID,
     as_file("file.lab", labels_of): "0 100000 café -1.5\n100000 900000 B\n",
@@ -89,6 +95,12 @@ SAMPLES |= {
     as_file("file.phn", labels_of): "0 160 café\n160 900 B\n",
     as_file("file.txt", labels_of): "0.0 0.5 café\n0.5 1.5 B\n",
     as_file("file.ctm", labels_of): "u1 1 0.0 0.5 café\nu1 1 0.5 1.0 B 0.9\n",
+    as_file(
+        "file.srt", labels_of
+    ): "1\n0:01,0 --> 0:02,5\n<i>café</i>\n\n2\n0:03,0 --> 0:04,0\nB\n",
+    as_file("file.vtt", labels_of): "WEBVTT\n\nNOTE a\n\n0:01.0 --> 0:02.5\n<v Ann>café B\n",
+    as_file("file.tab", labels_of): "A\tAnn\t0.5\t2\tcafé\nB\tBen\t1\t3\tB\n",
+    as_file("file.eaf", labels_of): EAF,
     as_file("file.trn", labels_of): "<s> café B </s> (u1)\n(u2)\n",
     as_file("file.text", labels_of): "u1 café B\nu2\n",
     as_file("file.scp", lambda path: [x.id for x in gather_paths((), path)]): "a/b.wav\nc=d.wav\n",

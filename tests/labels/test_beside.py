@@ -92,6 +92,7 @@ FORMS = [
         "1\n00:00:00,500 --> 00:00:02,000\n{\\an8}Anna: go on\n<font color=red>then</font>\n\n"
         "2\n00:00:01,500 --> 00:00:03,250 X1:1\n[Ben]: no I won't\n",
     ),
+    ("a.txt", 'A\tAnna\t0.5\t2\t"go on\nthen"\nB\tBen\t1.5\t3.25\tno I won\'t\n'),
     ("a.stm", "a 1 Anna 0.5 2 go on then\na 1 Ben 1.5 3.25 no I won't\n"),
 ]
 
@@ -126,6 +127,11 @@ def test_elan_text_under_a_tier_of_references(run):
     assert phrases("a.eaf", text) == [("", 1, 2, "go on"), ("", 3, 4, "stop")]
     outcome = run("hled --tier ft@A --format trn a.eaf")
     assert (outcome.out, "not used" in outcome.err) == ("vas-y (a)\n", False)
+
+
+def test_a_speaker_is_known_however_the_table_spells_the_name():
+    rows = "A\tAnna\t0\t1\tgo\nB\tBen\t1\t2\tno\na\t\t2\t3\tgo\nB\tBEN\t3\t4\tno\n"
+    assert [x[0] for x in phrases("a.txt", rows)] == ["Anna", "Ben"] * 2
 
 
 def test_elan_slots_without_times():
@@ -232,6 +238,8 @@ def test_timed_phrases_are_preferred_and_an_alignment_comes_last(caplog):
         ("a.txt", " \n", "a.txt: holds no words"),
         ("a.txt", "{\\rtf1\\ansi go}", "Save it as plain text"),
         ("a.txt", "да, конечно".encode("cp1251"), "a.txt:1: is not UTF-8"),
+        ("a.txt", "café ".encode() + "café".encode("cp1252"), "a.txt:1: is not UTF-8"),
+        ("a.txt", "A\tAnna\t0.5\t2\t\nB\tBen\t2\t3\t\n", "holds no words"),
         ("a.lab", "0 100000 g\n100000 500000 aa\n", "holds phones"),
         ("a.txt", FORMS[1][1] + "A\tAnna\t4\tx\tyes\n", "a.txt:3: expected a start and an end"),
         ("a.txt", FORMS[1][1] + "A\tAnna\t4\t3\tyes\n", "a.txt:3: yes ends before it starts"),
