@@ -26,12 +26,15 @@ def speaker_channels(file: SourceFile, phrases: Sequence[Phrase]) -> dict[Speake
     """Counted from 0. Speakers who have no channel of their own are left out."""
     speakers = sorted({phrase.speaker for phrase in phrases if phrase.speaker})
     is_chosen = file.named.channel is not None or file.extractor.source.channel is not None
-    if len(speakers) < 2 or is_chosen:
+    stated = {speaker: speaker.channel for speaker in speakers if speaker.channel is not None}
+    if (len(speakers) < 2 and not stated) or is_chosen:
         return {}
     from hmmkit.audio.decoding import count_channels  # loads libsndfile
 
     if (count := count_channels(file.named.path, file.extractor.source.headerless)) < 2:
         return {}
+    if stated:
+        return stated
     energies = _block_energies(file)
     speaking = np.zeros((len(speakers), energies.shape[1]), bool)
     for start, end, speaker, _ in phrases:

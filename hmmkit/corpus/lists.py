@@ -42,7 +42,8 @@ def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
                 "cut them with hcopy --segments."
             )
         opened += map(NamedPath.by_stem, recordings) if recordings else [named]
-        if unused := [x for x in files if not _is_expected(x)]:
+        tables = {x.with_suffix(".tsv") for x in recordings}  # of turns, which halign reads
+        if unused := [x for x in files if not _is_expected(x) and x not in tables]:
             folders.append(str(named.path))
             others += unused
     given = {named.path for named in paths} if others else set()

@@ -22,7 +22,7 @@ class Phrase(NamedTuple):
     @property
     def description(self) -> str:
         times = f"{seconds(self.start)}-{seconds(self.end)} s"
-        return times if self.speaker is None else f"{self.speaker.name}, {times}"
+        return f"{self.speaker.name}, {times}" if self.speaker and self.speaker.name else times
 
     def placed(self, labels: Iterable[Label]) -> list[Label]:
         """Labels that were timed from the phrase's start, as they lie in the recording."""
@@ -58,7 +58,9 @@ def _phrases_of_speaker(labels: Sequence[Label]) -> list[Phrase]:
     runs = _runs(labels, share_times)
     if sum(len(run) == 1 for run in runs) >= _WORD_BY_WORD * len(runs):
         runs = _runs(labels, lambda a, b: share_times(a, b) or a.end == b.start)
-    speaker = labels[0].speaker if labels[0].speaker and labels[0].speaker.name else None
+    speaker = labels[0].speaker
+    if speaker and not speaker.name and speaker.channel is None:
+        speaker = None
     return [
         Phrase(run[0].start or 0, run[-1].end or 0, speaker, [Label(x.name) for x in run])
         for run in runs

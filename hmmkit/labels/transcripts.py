@@ -14,6 +14,7 @@ from hmmkit.files.folders import files_within, report_unused_files, suffix_of
 from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.files.tails import full_name, full_name_at, stem_of
 from hmmkit.files.text import read_bytes
+from hmmkit.labels import beside
 from hmmkit.labels.code_pages import decode_labels
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries
@@ -28,7 +29,10 @@ class Located(Protocol):
 
 
 class TranscriptReader:
-    """`ids` are the utterances wanted, if they are known."""
+    """`ids` are the utterances wanted, if they are known.
+
+    With `as_typed`, a file that has a wanted utterance's name is read as `transcript_beside` does.
+    """
 
     def __init__(
         self,
@@ -36,9 +40,10 @@ class TranscriptReader:
         suffixes: Sequence[str] = TRANSCRIPT_SUFFIXES,
         tier: str | None = None,
         sample_rate: int = defaults.TIMIT_RATE,
+        as_typed: bool = False,
     ) -> None:
         self.ids, self.suffixes, self.tier, self.sample_rate = ids, suffixes, tier, sample_rate
-        self._stems = set(map(stem_of, ids))
+        self._stems, self._as_typed = set(map(stem_of, ids)), as_typed
 
     def read(self, sources: Sequence[NamedPath]) -> Transcripts:
         found = Transcripts(listing((str(named.path) for named in sources), 3))
@@ -58,8 +63,8 @@ class TranscriptReader:
         spellings += [suffix + compression.SUFFIX for suffix in self.suffixes]
         for each in utterances:
             if each.path.suffix != ".h5":
-                beside = (each.path.with_suffix(x) for x in spellings if x != each.path.suffix)
-                if file := next(filter(Path.is_file, beside), None):
+                files = (each.path.with_suffix(x) for x in spellings if x != each.path.suffix)
+                if file := next(filter(Path.is_file, files), None):
                     self._add_file(found, NamedPath(each.id, file), is_one=True)
         if not found.labels:
             raise UsageError(
@@ -92,6 +97,11 @@ class TranscriptReader:
     def _add_file(self, found: Transcripts, named: NamedPath, is_one: bool) -> None:
         """`is_one` says that a .txt file is known to be one utterance's."""
         path = "-" if str(named.path) == "-" else named.path
+        is_typed = self._as_typed and suffix_of(named.path) in map(str.lower, beside.SUFFIXES)
+        if is_typed and stem_of(named.id) in self._stems:
+            entry = beside.read_transcript(named.path, stem_of(named.id), self.sample_rate)
+            found.add(named.full_name, entry.labels, path)
+            return
         text = decode_labels(path, read_bytes(path))
         plain = path if path == "-" else plain_name(named.path)
         file = LabelFile(plain, text, named.id, is_one, self.ids, self.tier, self.sample_rate)
@@ -100,9 +110,12 @@ class TranscriptReader:
             found.add(name, entry.labels, entry.path or path, entry.line)
 
 
-def read_transcripts(sources: Paths | None, utterances: Sequence[Located] = ()) -> Transcripts:
+def read_transcripts(
+    sources: Paths | None, utterances: Sequence[Located] = (), as_typed: bool = False
+) -> Transcripts:
     """Those of -I or, without it, of the files beside the utterances' own."""
-    reader = TranscriptReader({each.id for each in utterances})
+    suffixes = beside.SUFFIXES if as_typed else TRANSCRIPT_SUFFIXES
+    reader = TranscriptReader({each.id for each in utterances}, suffixes, as_typed=as_typed)
     named = list(map(named_path, as_paths(sources)))
     found = reader.read(named) if named else reader.read_beside(utterances)
     if any("/" in found.full_name(entry) for entry in found.labels):

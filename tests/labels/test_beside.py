@@ -2,12 +2,16 @@ import gzip
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pytest
-from grids import write_grid
+import soundfile
+from grids import read_grid, write_grid
 
 from hmmkit.errors import UtteranceError
+from hmmkit.files.paths import named_path
 from hmmkit.labels.beside import transcript_beside
 from hmmkit.labels.spoken_text import spoken_tokens
+from hmmkit.labels.transcripts import read_transcripts
 
 
 @pytest.fixture(autouse=True)
@@ -190,6 +194,7 @@ def test_only_words_are_taken_for_words(name, text, expected):
     "text",
     [
         "Anna: go on\nthen\n\nBen Lee: no\nAnna: yes",
+        "A talk\nDate: 3 May\n\nAnna: go on then\nBen Lee: no\nAnna: yes",
         "[00:01] Anna: go on then\n[00:05] Ben Lee: no\n[00:09] Anna: yes",
         "Anna  0:01\ngo on then\n\nBen Lee  0:05\nno\n\nAnna  0:09\nyes",
     ],
@@ -197,6 +202,13 @@ def test_only_words_are_taken_for_words(name, text, expected):
 def test_speakers_in_prose(text):
     expected = [("Anna", "go on then"), ("Ben Lee", "no"), ("Anna", "yes")]
     assert [(x[0], x[3]) for x in phrases("a.txt", text)] == expected
+
+
+def test_transcripts_in_another_folder_can_be_read_in_the_same_way():
+    Path("texts").mkdir()
+    Path("texts/a.txt").write_bytes("Anna: café (( ))\nBen: no".encode("cp1252"))
+    labels = read_transcripts("texts", [named_path("a.wav")], as_typed=True).find("a")
+    assert spoken_tokens(x.name for x in labels) == ["café", "(())", "no"]
 
 
 WORDS = [(0, 1, "go"), (1, 2, "on")]
@@ -251,3 +263,16 @@ def test_timed_phrases_are_preferred_and_an_alignment_comes_last(caplog):
 def test_faults_are_named(name, text, message):
     with pytest.raises(UtteranceError, match=message):
         phrases(name, text)
+
+
+def test_halign_listens_to_the_channel_that_a_table_states(run, shared_data):
+    path = shared_data / "corpora/timit-sample/dr1-fvmh0/sa1.flac"
+    samples, rate = soundfile.read(path)
+    soundfile.write("a.wav", np.column_stack([samples[::-1] * 2, samples / 2]), rate)
+    marks = path.with_suffix(".wrd").read_text().split()
+    row = f"B\t0\t{len(samples) / rate}\t{' '.join(marks[2::3])}"
+    Path("a.tsv").write_text(f"channel\tstart\tend\ttext\n{row}\n")
+    outcome = run("halign --out grids .")
+    assert (outcome.code, "not used" in outcome.err) == (0, False)
+    starts = [start for start, _, text in read_grid("grids/a.TextGrid")["words"] if text]
+    assert starts == pytest.approx([int(x) / rate for x in marks[::3]], abs=0.1)
