@@ -28,7 +28,7 @@ def is_finished_for(stored: HtkFeatures, wanted: FrontEnd) -> bool:
 def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> tuple[FeatureArrays, FrontEnd]:
     config = replace(wanted.config, targetrate=stored.period)
     front_end = replace(wanted, config=config, origin=Origin.IMPORTED)
-    features = FeatureArrays(stored.values[None]).checked()
+    features = stored.arrays.checked()
     return features.lasting(features.frames * front_end.frame_period), front_end
 
 
@@ -36,7 +36,7 @@ def converted(
     stored: HtkFeatures, config: Config, path: Path, keep_differences: bool
 ) -> Statics | tuple[FeatureArrays, FrontEnd]:
     """As in HCopy, qualifiers can be added, and differences, c0 and energy left out."""
-    kind, features = config.targetkind, FeatureArrays(stored.values[None])
+    kind, features = config.targetkind, stored.arrays
     if config.formants is not Formants.NONE:
         raise UtteranceError(f"{path} holds features, and formants need the audio. Give that.")
     held = stored.kind
@@ -59,6 +59,14 @@ def converted(
     features, columns = features.checked(), np.array([names.index(name) for name in wanted])
     # HTK makes the differences anew when it leaves out c0 or energy.
     orders = min(held.orders, kind.orders) * (keep_differences and held.static == kind.static)
-    parts = [features.values[:, :, columns + order * len(statics)] for order in range(orders + 1)]
-    found = Statics(FeatureArrays(parts[0]), wanted, config, Origin.IMPORTED)
-    return replace(found, stored_differences=tuple(parts[1:]))
+    places = [columns + order * len(statics) for order in range(orders + 1)]
+    values = [features.values[:, :, own] for own in places]
+    known = [] if features.variances is None else [features.variances[:, :, own] for own in places]
+    return Statics(
+        FeatureArrays(values[0], known[0] if known else None),
+        wanted,
+        config,
+        Origin.IMPORTED,
+        stored_differences=tuple(values[1:]),
+        difference_variances=tuple(each[0] for each in known[1:] if len(each) == 1),
+    )

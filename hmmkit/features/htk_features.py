@@ -1,8 +1,9 @@
-"""HTK parameter files."""
+"""HTK parameter files. Variances and alternatives follow their end, where HTK does not look."""
 
 import struct
 import sys
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,8 @@ _CEPSTRA_WITH_DELTAS = 4  # LPDELCEP
 _INTEGER_REFLECTIONS = 5  # the base of HTK's IREFC, which is LPREFC in 16 bits
 _CHECKSUM_MODULUS = 36897
 _RESONANCE_TRACKS = (".fb", 10_000, 32)  # the VTR database gives its 10 ms in microseconds
+_TAIL = struct.Struct(">8sIII")  # the mark, choices, 1 if there are variances, a CRC-32 of the rest
+_TAIL_MARK = b"hmmkit+1"
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
 
 
@@ -35,9 +38,20 @@ class HtkFeatures:
     values: Floats
     kind: Kind
     period: float  # in 100 ns
+    uncertain: FeatureArrays | None = None  # all choices, if there are several or variances
+    storage: str = ""  # C if the file was compressed, and K if it had a checksum
+
+    @classmethod
+    def of(cls, arrays: FeatureArrays, kind: Kind, period: float) -> "HtkFeatures":
+        return cls(arrays.values[0], kind, period, arrays if len(arrays.arrays()) > 1 else None)
+
+    @property
+    def arrays(self) -> FeatureArrays:
+        return self.uncertain or FeatureArrays(self.values[None])
 
     def part(self, rows: slice) -> "HtkFeatures":
-        return HtkFeatures(self.values[rows], self.kind, self.period)
+        uncertain = self.uncertain and self.uncertain.part(rows)
+        return replace(self, values=self.values[rows], uncertain=uncertain)
 
 
 def _byte_order(header: bytes, file_size: int) -> str | None:
@@ -75,7 +89,7 @@ def _kind(code: int) -> Kind | None:
 
 
 def read_htk_features(path: Path) -> HtkFeatures:
-    data = read_bytes(path, UtteranceError)
+    data, tail = _split(read_bytes(path, UtteranceError))
     order = _byte_order(data, len(data))
     if order is None:
         raise UtteranceError(
@@ -109,12 +123,54 @@ def read_htk_features(path: Path) -> HtkFeatures:
         values = np.frombuffer(body, order + "f4").reshape(frames, width // 4)
     if (path.suffix.lower(), period, width) == _RESONANCE_TRACKS:
         period *= 10
-    return HtkFeatures(values.astype(np.float32), kind, period)
+    values, storage = values.astype(np.float32), "C" * compressed + "K" * bool(code & _CHECKSUMMED)
+    return HtkFeatures(values, kind, period, _with_tail(path, values, tail), storage)
+
+
+def _split(data: bytes) -> tuple[bytes, bytes]:
+    """What HTK reads, and our tail."""
+    for order in "><" if len(data) > _HEADER_SIZE else "":
+        frames, _, width, code = struct.unpack_from(order + _HEADER, data)
+        size = _HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
+        if size > 0 and data.startswith(_TAIL_MARK, size):
+            return data[:size], data[size:]
+    return data, b""
+
+
+def _with_tail(path: Path, values: Floats, tail: bytes) -> FeatureArrays | None:
+    if not tail:
+        return None
+    _, choices, has_variances, checksum = _TAIL.unpack_from(tail.ljust(_TAIL.size))
+    body, tables = tail[_TAIL.size :], choices - 1 + choices * has_variances
+    if len(body) != tables * values.nbytes or zlib.crc32(body) != checksum or has_variances > 1:
+        raise UtteranceError(f"{path} has variances that are cut short or damaged. Make it again.")
+    stored = np.frombuffer(body, ">f4").reshape(tables, *values.shape).astype(np.float32)
+    all_values = np.concatenate([values[None], stored[: choices - 1]])
+    return FeatureArrays(all_values, stored[choices - 1 :] if has_variances else None)
+
+
+def _tail(arrays: FeatureArrays | None) -> bytes:
+    if arrays is None:
+        return b""
+    variances = [] if arrays.variances is None else [arrays.variances]
+    body = np.concatenate([arrays.values[1:], *variances]).astype(">f4").tobytes()
+    return _TAIL.pack(_TAIL_MARK, arrays.choices, len(variances), zlib.crc32(body)) + body
+
+
+def _written_order(config: Config) -> str:
+    return "<" if config.naturalwriteorder and sys.byteorder == "little" else ">"
+
+
+def write_htk_waveform(path: PathLike, samples: Floats, period: float, config: Config) -> None:
+    order = _written_order(config)
+    body = np.rint(samples).clip(-32768, 32767).astype(order + "i2").tobytes()
+    with replacing(path) as temporary:
+        temporary.write_bytes(struct.pack(order + _HEADER, len(samples), int(period), 2, 0) + body)
 
 
 def write_htk_features(path: PathLike, features: HtkFeatures, config: Config) -> None:
     frames, dimensions = features.values.shape
-    order = "<" if config.naturalwriteorder and sys.byteorder == "little" else ">"
+    order = _written_order(config)
     compressed = config.savecompressed and features.kind.base != "LPREFC"  # HTK has another scheme
     code = features.kind.code | _COMPRESSED * compressed | _CHECKSUMMED * config.savewithcrc
     if compressed:
@@ -125,8 +181,9 @@ def write_htk_features(path: PathLike, features: HtkFeatures, config: Config) ->
     if width >= 1 << 15:
         raise UtteranceError(f"has {dimensions} dimensions, too many for an HTK file. Use --out.")
     header = struct.pack(order + _HEADER, frames, round(features.period), width, code)
+    checksum = _checksum(body, order) if config.savewithcrc else b""
     with replacing(path) as temporary:
-        temporary.write_bytes(header + body + _checksum(body, order) * config.savewithcrc)
+        temporary.write_bytes(header + body + checksum + _tail(features.uncertain))
 
 
 def _compress(values: Floats, order: str) -> bytes:
@@ -144,9 +201,4 @@ def _checksum(body: bytes, order: str) -> bytes:
 
 
 def as_htk_features(features: FeatureArrays, front_end: FrontEnd) -> HtkFeatures:
-    if len(features.arrays()) > 1:
-        raise UtteranceError(
-            "has variances or alternatives, which an HTK file cannot hold. Write an archive."
-        )
-    period = front_end.frame_period * TICKS_PER_SECOND
-    return HtkFeatures(features.values[0], front_end.kind, period)
+    return HtkFeatures.of(features, front_end.kind, front_end.frame_period * TICKS_PER_SECOND)

@@ -30,3 +30,7 @@ def is_recording(path: Path) -> bool:
     if start.startswith(MARKS) or start[8:] == HTK_WAVEFORM:
         return True
     return bool(start) and path.suffix.lower() in RECORDING_SUFFIXES
+
+
+def is_htk_waveform(path: Path) -> bool:
+    return first_bytes(path, 12)[8:] == HTK_WAVEFORM

@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.errors import HmmkitError
-from hmmkit.graph.contexts import fit_contexts
+from hmmkit.graph.contexts import NamingRule, fit_contexts
 from hmmkit.graph.expand import Expander
 from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.graph.pauses import Pauses, with_pauses
@@ -27,6 +27,7 @@ class Detail(Enum):
     NONE = auto()
     WORDS = auto()
     PHONES = auto()
+    STATES = auto()
 
 
 class GraphCompiler:
@@ -42,9 +43,11 @@ class GraphCompiler:
         penalty: float = 0.0,
         lm_scale: float = 1.0,
         detail: Detail = Detail.NONE,
+        naming: NamingRule | None = None,
     ) -> None:
         self.model, self.detail = model, detail
-        self.lexicon, contexts = fit_contexts(model, lexicon)
+        self.lexicon, contexts = fit_contexts(model, lexicon, naming)
+        self._contexts = contexts
         self.crosses_words = contexts is not None
         self.silence, self.boundary = silence, boundary
         self.penalty, self.lm_scale = penalty, lm_scale
@@ -57,7 +60,7 @@ class GraphCompiler:
         self.expander = Expander(model, contexts)
         self.phones = self.expander.hmm_numbers.keys()
         self._marks_words = detail is not Detail.NONE
-        marked = self.phones if detail is Detail.PHONES else ()
+        marked = self.phones if detail in (Detail.PHONES, Detail.STATES) else ()
         self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
         self._kept: dict[tuple[str, ...], Graph] = {}
         self._room = 0 if self._marks_words else _KEPT_ARCS
@@ -103,6 +106,11 @@ class GraphCompiler:
     def network(self, network: Network) -> Graph:
         return self._compile(network, self.network_pauses(network))
 
+    def names_in_context(self, phones: Sequence[str]) -> list[str]:
+        """The names of the HMMs that a path's phones used, where they have HTK's names."""
+        contexts = self._contexts
+        return list(phones) if contexts is None else contexts.names(phones, self.model.hmms)
+
     def takes_time(self, word: str) -> bool:
         return not any(all(map(self.model.is_tee, p.phones)) for p in self.lexicon.words[word])
 
@@ -132,9 +140,8 @@ class GraphCompiler:
     def _compile(self, network: Network, pauses: Pauses) -> Graph:
         # Words that are reached in the same way share the models of their common beginnings.
         add_word = partial(self._add_word, {})
-        return self.expander.expand(
-            with_pauses(network, self.lm_scale, pauses, self.add_pause, add_word)
-        )
+        phones = with_pauses(network, self.lm_scale, pauses, self.add_pause, add_word)
+        return self.expander.expand(phones, self.detail is Detail.STATES)
 
     def _add_word(
         self,

@@ -6,7 +6,7 @@ from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.arrays import Ints
 from hmmkit.errors import UtteranceError
 from hmmkit.graph.contexts import MISSING, ContextTable
-from hmmkit.graph.graph import Graph
+from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.graph.in_context import ContextExpander
 from hmmkit.graph.phone_graph import PhoneGraph
 from hmmkit.kernels.expand import HmmTable
@@ -28,12 +28,13 @@ class Expander:
             hmms, phones = contexts.hmms, enumerate(contexts.phones)
             self.hmm_numbers = {x: n for n, x in phones if contexts.numbers[n].max() != MISSING}
         arcs = {index: _own_arcs(model, index) for index in {hmm.matrix for hmm in hmms}}
+        self._sizes = [len(hmm.states) for hmm in hmms]
         self._table = HmmTable([hmm.states for hmm in hmms], [arcs[hmm.matrix] for hmm in hmms])
 
     def __reduce__(self) -> tuple[type["Expander"], tuple[DiscreteModel, ContextTable | None]]:
         return Expander, (self._model, self._contexts)
 
-    def expand(self, phones: PhoneGraph) -> Graph:
+    def expand(self, phones: PhoneGraph, marks_states: bool = False) -> Graph:
         if self._in_context is not None:
             phones = self._in_context.expand(phones)
         expanded = self._table.expand(len(phones.marks), phones.hmm_arcs, phones.null_arcs)
@@ -44,7 +45,31 @@ class Expander:
             )
         order = expanded[0]
         marks = [phones.marks[node] for node in order]
-        return Graph(marks, *expanded[1:], start=order.index(0), final=order.index(phones.final))
+        graph = Graph(marks, *expanded[1:], start=order.index(0), final=order.index(phones.final))
+        if not marks_states:
+            return graph
+        entries = [Mark(Event.STATE_START, str(place + 2)) for place in range(max(self._sizes))]
+        own = (entries[: self._sizes[hmm]] for _, _, hmm in phones.hmm_arcs)
+        return _entered_through(graph, [mark for marks in own for mark in marks])
+
+
+def _entered_through(graph: Graph, marks: list[Mark]) -> Graph:
+    """Puts a null node with one of the marks before each emitting node."""
+    nulls, count = len(graph.marks), len(marks)
+    offsets, targets = graph.arc_offsets, graph.arc_targets
+    sources = np.repeat(np.arange(nulls + count), np.diff(offsets))
+    # The new nodes take the numbers that the emitting ones had, so only loops are led elsewhere.
+    targets = targets + count * (targets == sources)
+    first = offsets[nulls]
+    new_offsets = [offsets[:nulls], first + np.arange(count), offsets[nulls:] + count]
+    places = np.full(count, first)
+    return graph._replace(
+        marks=[*graph.marks, *marks],
+        arc_offsets=np.concatenate(new_offsets).astype(np.int32),
+        arc_targets=np.insert(targets, places, nulls + count + np.arange(count)).astype(np.int32),
+        arc_constants=np.insert(graph.arc_constants, places, 0.0),
+        arc_transitions=np.insert(graph.arc_transitions, places, -1),
+    )
 
 
 def _own_arcs(model: DiscreteModel, index: int) -> Ints:

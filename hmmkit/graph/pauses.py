@@ -36,6 +36,11 @@ def with_pauses(
     for source, target, log_probability in network.links:
         arrivals[target].append((ends[source], scale * log_probability))
 
+    # A word's own score must not take in the weights of the null nodes before it.
+    is_weighted = any(link[2] for link in network.links)
+    after_weights = {
+        ends[n] for n, word in enumerate(network.words) if is_weighted and word is None
+    }
     roots: dict[tuple[_Arrivals, bool], int] = {}
     # Of words that sound the same, the one that is linked to first wins, as in HVite.
     for node in dict.fromkeys([network.start, *[link[1] for link in network.links]]):
@@ -49,7 +54,7 @@ def with_pauses(
         key = tuple(sorted(arriving)), is_paused
         if key not in roots:
             entry, weight = key[0][0]
-            if weight or len(arriving) > 1:
+            if weight or len(arriving) > 1 or entry in after_weights:
                 entry = graph.add(WORD_START)
                 graph.null_arcs += [(source, entry, weight) for source, weight in arriving]
             roots[key] = add_pause(graph, entry) if is_paused else entry

@@ -66,7 +66,7 @@ class Usage(NamedTuple):
         return {**self.options, **standard}
 
     def summary(self, program: str) -> Iterator[str]:
-        files = [f"{self.files}..."] if self.files else []
+        files = [f"{self.files} ..."] if self.files else []
         yield " ".join([f"\nUSAGE: {program} [options]", *self.leading, *files]) + "\n"
         for letter, option in self.all_options.items():
             if isinstance(option, Option):

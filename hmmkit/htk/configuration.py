@@ -75,6 +75,7 @@ class Configuration:
         self._report_unknown(known)
         own = [x for x in self._entries if x.key in known]
         self._read.update(own)
+        own = [x._replace(value="ANON") if _is_waveform(x) else x for x in own]
         usual = [Entry("default", None, "", "FILLSILENCE", "F")]
         given = [Entry("option", None, "HPARM", k, v) for k, v in overrides.items() if v]
         return front_end_of([*usual, *own, *given])
@@ -97,6 +98,10 @@ class Configuration:
             mark = " " if entry in self._read else "#"
             yield f"{mark} {entry.module:<14}  {entry.key:<14}  {_shown(entry.value):>16}"
         yield ""
+
+
+def _is_waveform(entry: Entry) -> bool:
+    return (entry.key, entry.value.upper()) == ("TARGETKIND", "WAVEFORM")
 
 
 def _number(text: str) -> float | None:

@@ -22,12 +22,12 @@ def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
     """
     reader, names = DataReader(call, wanted), list(map(DataName.parse, call.files))
     archives = {
-        name: gather_corpus([NamedPath.by_stem(Path(name.physical))], wanted=wanted)
+        name.physical: gather_corpus([NamedPath.by_stem(Path(name.physical))], wanted=wanted)
         for name in names
         if name.physical.endswith(".h5") and is_archive(Path(name.physical))
     }
-    first = None if names[0] in archives else reader.read(names[0])
-    front_end = first[1] if first else archives[names[0]].front_end
+    first = None if names[0].physical in archives else reader.read(names[0])
+    front_end = first[1] if first else archives[names[0].physical].front_end
 
     def load(name: DataName) -> FeatureArrays:
         features, own = first if first and name is names[0] else reader.read(name)
@@ -36,11 +36,11 @@ def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
         return features
 
     def utterances(name: DataName) -> Iterator[Utterance]:
-        if name not in archives:
+        if (archive := archives.get(name.physical)) is None:
             yield Utterance(name.logical, Path(name.physical), partial(load, name))
             return
-        archives[name].front_end.require_same(front_end, name.physical, names[0].physical)
-        for each in archives[name].utterances:  # as if they were files beside the archive
+        archive.front_end.require_same(front_end, name.physical, names[0].physical)
+        for each in archive.utterances:  # as if they were files beside the archive
             yield replace(each, id=f"{each.path.parent}/{each.id}.h5")
 
     return Corpus(front_end, [x for name in names for x in utterances(name)], {}, Uncertainty())

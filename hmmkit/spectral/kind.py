@@ -61,6 +61,11 @@ class Kind:
     def __str__(self) -> str:
         return "_".join([self.base, *(name for name in _QUALIFIERS if name in self.qualifiers)])
 
+    def in_htk_order(self, storage: str = "") -> str:
+        """As HTK spells it. `storage` may have C for compressed and K for a checksum."""
+        own = (name for name in "EDNATCKZ0" if name in self.qualifiers or name in storage)
+        return "_".join([self.base, *own])
+
     def has(self, qualifier: str) -> bool:
         return qualifier in self.qualifiers
 

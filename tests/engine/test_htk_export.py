@@ -177,8 +177,6 @@ def test_what_htk_lacks_is_named(run, toy, tmp_path):
     model = random_triphones(np.random.default_rng(0))
     save_model("odd.h5", replace(model, hmms=model.hmms | {"ax-h": model.hmms["sil"]}), {})
     assert "cannot hold the phones ax-h" in run("hexport -H odd.h5 --out y").err
-    np.savez("unsure.npz", values=[[1.0]], variances=[[1.0]])
-    assert "an HTK file cannot hold" in run("hcopy unsure.npz unsure.htk").err
 
 
 @pytest.mark.parametrize(

@@ -75,8 +75,13 @@ def test_poles_move_the_estimates_only_a_little(run, tmp_path, speech):
     assert 0 < np.mean(np.abs(refined.values / raw.values - 1)) < 0.03
 
 
-def test_an_htk_file_cannot_take_variances(run, speech):
-    assert "cannot hold" in run("hcopy -C formants a.wav a.htk").err
+def test_an_htk_file_keeps_variances_and_alternatives(run, speech):
+    assert (
+        run("hcopy -C formants a.wav a.htk").code == run("hcopy -C formants a.wav a.h5").code == 0
+    )
+    stored, archived = (run(f"hlist --csv a.{suffix}").out.split("\n") for suffix in ("htk", "h5"))
+    assert len(stored) > 20
+    assert [x.split(",")[3:] for x in stored[1:]] == [x.split(",")[3:] for x in archived[1:]]
 
 
 def test_a_spectrogram_shows_tracks_words_and_phones(run, tmp_path, speech):
