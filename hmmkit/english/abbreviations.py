@@ -26,3 +26,5 @@ UNITS = _table(
     min minutes; hr hour, hours; sec seconds; ms milliseconds; am a.m.; pm p.m.; p pence;
     x times; bn billion; gb gigabytes; mb megabytes; c celsius; f fahrenheit"""
 )
+# The dictionary has these only as the words that they spell.
+INITIALISMS = {"BA", "ER", "IT", "LA", "MA", "PA", "SAT", "WHO"}

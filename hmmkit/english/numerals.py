@@ -117,7 +117,7 @@ def _money(sign: str, amount: str, scale: str) -> list[str]:
     one, many, cents = _CURRENCIES[sign]
     whole, _, decimals = amount.partition(".")
     if scale:
-        scales = [_SHORT_SCALES[scale], scale] if scale in _SHORT_SCALES else [scale]
+        scales = [_SHORT_SCALES.get(scale, scale), *["k"] * (scale == "k")]
         return _each(_amounts(amount), scales, [many, one, ""])
     if len(decimals) not in (0, 2):
         return _each(_amounts(amount), [many, ""])
@@ -169,6 +169,7 @@ def _range(first: str, last: str) -> list[str]:
 
 _FORMS: list[tuple[str, Callable[..., list[str]]]] = [
     (r"'?(\d+)", _plain),
+    (r"(1?\d)\.([0-5]\d)", lambda a, b: _amounts(f"{a}.{b}") + _time(a, b) * (a != "0")),
     (f"({_NUMBER})", _amounts),
     (f"-({_NUMBER})", lambda number: _each(["minus", "negative", ""], _amounts(number))),
     (r"#(\d+)", lambda digits: _each(["number", ""], _plain(digits))),

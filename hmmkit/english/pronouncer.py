@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice, product
 
-from hmmkit.english.abbreviations import ABBREVIATIONS, SIGNS, UNITS
+from hmmkit.english.abbreviations import ABBREVIATIONS, INITIALISMS, SIGNS, UNITS
 from hmmkit.english.entries import Phones, listed
 from hmmkit.english.letter_to_sound import shipped_model
 from hmmkit.english.numerals import numeral_readings, roman_readings
@@ -45,9 +45,11 @@ class Pronouncer:
     def pronounce(self, token: str) -> tuple[list[Phones], bool]:
         """The ways, of which the first is the most usual, and whether they rest on a guess."""
         self._has_guessed = False
-        word = plain_spelling(token)
+        word = plain_spelling(token).replace("(h)", "")  # which marks laughter within a word
         is_capitals = token.removesuffix("s").isupper()
         ways = self._token(word, is_capitals) if len(word) <= _LONGEST else []
+        if token in INITIALISMS:
+            ways += _spelt_out(word)
         if token.isupper() and word not in ("v", "x"):
             ways += self._readings(roman_readings(word))
         if re.search(r"[^\W\d_]é$", token.lower()) and word not in self._own:
@@ -119,7 +121,10 @@ class Pronouncer:
         if is_capitals and roman_readings(word):
             return self._readings(roman_readings(word))
         self._has_guessed = True
-        for short in re.sub(r"(.)\1{2,}", r"\1\1", word), re.sub(r"(.)\1{2,}", r"\1", word):
+        for short in (
+            re.sub(r"(.)\1{2,}", r"\1\1", word),
+            re.sub(r"(.)\1{2,}|(h)h$", r"\1\2", word),
+        ):
             if short != word and (drawn_out := self._known(short)):  # such as "sooo"
                 ways += drawn_out
         ways = ways or inflected(word, self._known) or [shipped_model().guess(word)]

@@ -56,7 +56,8 @@ def transcript_beside(audio: Path, sample_rate: int = defaults.TIMIT_RATE) -> Be
             faults.append(str(error))
     if not entries:
         try:
-            entries = [x[stem] for x in map(_table_entries, index.tables) if stem in x]
+            tables = (_table_entries(x, x.absolute(), x.stat().st_mtime_ns) for x in index.tables)
+            entries = [table[stem] for table in tables if stem in table]
         except HmmkitError as error:
             faults.append(str(error))
     if not entries:
@@ -137,7 +138,7 @@ def _rank(labels: Sequence[Label]) -> int:
 
 class _Index(NamedTuple):
     by_stem: dict[str, list[Path]]
-    tables: list[tuple[Path, float]]  # files of many transcripts, with their times of change
+    tables: list[Path]  # files of many transcripts
 
 
 def _folder_index(folder: Path) -> _Index:
@@ -145,30 +146,28 @@ def _folder_index(folder: Path) -> _Index:
     try:
         changed = folder.stat().st_mtime
         read = _index if time.time() - changed > _SETTLED else _index.__wrapped__
-        index = read(folder, folder.absolute(), changed)
-        return index._replace(tables=[(path, path.stat().st_mtime) for path, _ in index.tables])
+        return read(folder, folder.absolute(), changed)
     except OSError as error:
         raise UtteranceError(f"{folder}: {error.strerror}. Check the path.") from None
 
 
 @lru_cache(maxsize=16)
 def _index(folder: Path, *version: object) -> _Index:
-    found = []
-    tables = []
+    found, tables = [], []
     for name in os.listdir(folder):  # noqa: PTH208 (far quicker in a large folder)
         stem, dot, suffix = composed(name).removesuffix(".gz").rpartition(".")
         if name == "text" or name.endswith(".trans.txt"):
-            tables.append((folder / name, 0.0))
+            tables.append(folder / name)
         elif (rank := _RANKS.get(dot + suffix.lower())) is not None:
             found += [(rank, name, own) for own in {stem, _EDITION.sub("", stem)}]
     by_stem: dict[str, list[Path]] = {}
     for _, name, stem in sorted(found):
         by_stem.setdefault(stem, []).append(folder / name)
-    return _Index(by_stem, sorted(x for x in tables if x[0].is_file()))
+    return _Index(by_stem, sorted(filter(Path.is_file, tables)))
 
 
 @lru_cache(maxsize=16)
-def _table_entries(table: tuple[Path, float]) -> dict[str, Entry]:
+def _table_entries(path: Path, *version: object) -> dict[str, Entry]:
     """LibriSpeech's and Kaldi's, which have an id and its words on each line."""
-    file = _label_file(table[0], "", defaults.TIMIT_RATE)
-    return {x.id: x._replace(path=table[0]) for x in label_tables.read_kaldi_text(file) if x.labels}
+    file = _label_file(path, "", defaults.TIMIT_RATE)
+    return {x.id: x._replace(path=path) for x in label_tables.read_kaldi_text(file) if x.labels}

@@ -79,6 +79,8 @@ def _bare(word: str) -> str:
     """Without the marks around it, but for those that change how it is said."""
     if word.isalnum() or word in _SPOKEN_SIGNS:
         return word
+    if not re.search(r"\d°|°[CF]\b", word):  # conversation analysts mark soft speech with it
+        word = word.replace("°", "")
     places = [n for n, x in enumerate(word) if _is_said(x)]
     if not places:
         return ""
