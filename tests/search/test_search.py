@@ -175,7 +175,7 @@ def test_scoring_on_demand_changes_nothing(seed, frames, beam, noisy):
     assert_allclose(found.states, expected.states, atol=1e-4)
 
 
-@pytest.mark.parametrize("detail", Detail)
+@pytest.mark.parametrize("detail", [Detail.NONE, Detail.WORDS, Detail.PHONES])
 @pytest.mark.parametrize("entries", [PLAIN, WITH_PAUSES])
 def test_nodes_lie_in_the_order_of_the_words(entries, detail):
     """Forward-backward keeps a band of nodes, which is narrow only if arcs stay near home."""
