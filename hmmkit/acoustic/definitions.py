@@ -13,6 +13,7 @@ from hmmkit.arrays import Doubles
 from hmmkit.spectral.kind import Kind
 
 FLOOR_NAME = "varFloor1"
+DEAD_WEIGHT = 1e-5  # HTK's MINMIX
 
 
 class Part:

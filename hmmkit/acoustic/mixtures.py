@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hmmkit.arrays import Doubles, Ints
 
-_SPLIT_DEVIATIONS = 0.2
+SPLIT_DEVIATIONS = 0.2
 
 
 def ties_of(labels: NDArray[np.integer]) -> Ints | None:
@@ -120,7 +120,7 @@ class Mixtures:
             np.array(offsets, np.int32),
             self.weights[parents] / (1 + np.abs(sign)),
             self.means[parents]
-            + _SPLIT_DEVIATIONS * sign[:, None] * np.sqrt(self.diagonals[parents]),
+            + SPLIT_DEVIATIONS * sign[:, None] * np.sqrt(self.diagonals[parents]),
             self.variances[parents],
             ties,
         )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.acoustic.definitions import Definitions
+from hmmkit.acoustic.definitions import DEAD_WEIGHT, Definitions
 from hmmkit.acoustic.flat import Flattened
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.errors import HmmkitError
@@ -13,7 +13,6 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError
 from hmmkit.training.update import UpdateRules
 
-DEAD_WEIGHT = 1e-5  # HTK's MINMIX
 UPDATING: Options = {
     "u": Option("s", "Update only these of t(ransitions), m(eans), v(ariances), w(eights)"),
     "v": Option("f", "The least variance, unless the models have a varFloor1 macro", 0),

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from hmmkit.acoustic.definitions import Definition, Definitions, Part
+from hmmkit.acoustic.definitions import Definition, Definitions, Part, State
 from hmmkit.acoustic.flat import Flattened
 from hmmkit.acoustic.mmf import MmfReader, read_hmm_list
 from hmmkit.acoustic.model import DiscreteModel
@@ -112,6 +112,10 @@ class ModelSet:
             message = f"{self._reader.paths[-1]}: {fault}. Correct it or train it again."
             raise NumberedError(_BAD_MODEL, message)
         return flat
+
+    def state_macros(self) -> dict[str, State]:
+        """Those of the files too, though no HMM of the list may use them."""
+        return {x.name: x for x in (*self._reader.states, *self.definitions.states) if x.name}
 
     def check_folder(self) -> None:
         """Before long work."""

@@ -1,7 +1,5 @@
 """Grows a tree for each state of each phone, always by the split that gains most."""
 
-import heapq
-import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +9,11 @@ import numpy as np
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.acoustic.model import DiscreteModel, Hmm
 from hmmkit.acoustic.trees import Question, Trees
-from hmmkit.arrays import Doubles, Flags
+from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError, require
 from hmmkit.labels.labels import SILENCE
 from hmmkit.training.tying.clones import Clone
-
-_TINY = 1e-9
+from hmmkit.training.tying.splitting import Node, fitted, grow
 
 
 @dataclass(frozen=True)
@@ -33,32 +30,6 @@ class TreeLimits:
         )
 
 
-def fitted(sums: Doubles, variance: Doubles, floor: Doubles) -> tuple[Doubles, Doubles, Doubles]:
-    """The shift of the mean, the variance, and the log likelihood that they gain over the parent.
-
-    All are exact for certain frames. For others they are one Newton step from the parent.
-    """
-    _, r, rx, rr, rrx, rrxx = np.moveaxis(sums, -2, 0)
-    shift = rx / np.maximum(r, _TINY)
-    spread = rrxx - 2 * shift * rrx + shift**2 * rr
-    ratio = np.maximum(1 + (spread / variance - r) / np.maximum(rr, _TINY), 0)
-    floored = np.maximum(ratio, floor / variance)
-    gains = shift * rx / variance + rr * (ratio - ratio / floored - np.log(floored))
-    # Where uncertainty leaves little to go on, the parent's variance counts as one more frame.
-    doubt = np.minimum(1 - rr / np.maximum(sums[..., 0, :], 1), 1)
-    new = (floored * rr + doubt) / np.maximum(rr + doubt, _TINY) * variance
-    return shift, np.maximum(new, floor), gains.sum(axis=-1) / 2
-
-
-@dataclass
-class _Node:
-    parent: int  # the monophone's state
-    sums: Doubles  # (clones, rows, dimensions)
-    answers: Flags  # (questions, clones)
-    question: int = -1
-    children: tuple["_Node", ...] = ()
-
-
 def tied_model(
     model: DiscreteModel,
     parents: Mixtures,
@@ -70,46 +41,32 @@ def tied_model(
     dependent = [name for name in model.hmms if name != SILENCE and not model.is_tee(name)]
     if not dependent:
         raise HmmkitError("The model has only silence, so there is nothing to tie.")
-    roots = _roots(model, dependent, sums, questions)
+    roots = _roots(model, parents, dependent, sums, questions)
     plain = sorted({x for name, hmm in model.hmms.items() if name not in roots for x in hmm.states})
     count = len(plain) + sum(map(len, roots.values()))
-    waiting: list[tuple[float, int, _Node, int]] = []
-
-    def consider(node: _Node) -> None:
-        gain, question = _best_split(node, parents.variances[node.parent], model, limits)
-        if gain > limits.least_gain:
-            heapq.heappush(waiting, (-gain, next(order), node, question))
-
-    order = itertools.count()  # settles ties
-    for root in (root for own in roots.values() for root in own):
-        consider(root)
-    while waiting and (limits.states is None or count < limits.states):
-        _, _, node, question = heapq.heappop(waiting)
-        node.question, yes = question, node.answers[question]
-        node.children = tuple(
-            _Node(node.parent, node.sums[side], node.answers[:, side]) for side in (~yes, yes)
-        )
-        count += 1
-        for child in node.children:
-            consider(child)
+    most = None if limits.states is None else limits.states - count
+    every = [root for own in roots.values() for root in own]
+    grow(every, model.variance_floor, limits.least_gain, max(limits.least_frames, 1), most)
     tied, origins = _assembled(model, parents, plain, roots, questions)
     return replace(tied, mixtures=model.mixtures.of_states(origins)) if keep_mixtures else tied
 
 
 def _roots(
     model: DiscreteModel,
+    parents: Mixtures,
     phones: list[str],
     sums: Mapping[Clone, Doubles],
     questions: Sequence[Question],
-) -> dict[str, list[_Node]]:
+) -> dict[str, list[Node]]:
     clones = defaultdict(list)
     for clone in sorted(sums):
         clones[clone.phone, clone.place].append(clone)
 
-    def root(own: list[Clone], parent: int) -> _Node:
+    def root(own: list[Clone], parent: int) -> Node:
         answers = [[x.left in q.left or x.right in q.right for x in own] for q in questions]
         shape = len(own), 6, len(model.front_end.names)
-        return _Node(parent, np.reshape([sums[x] for x in own], shape), np.array(answers, bool))
+        members = np.reshape([sums[x] for x in own], shape)
+        return Node(parents.variances[parent], members, np.array(answers, bool))
 
     return {
         phone: [root(clones[phone, n], state) for n, state in enumerate(model.hmms[phone].states)]
@@ -117,22 +74,11 @@ def _roots(
     }
 
 
-def _best_split(
-    node: _Node, variance: Doubles, model: DiscreteModel, limits: TreeLimits
-) -> tuple[float, int]:
-    whole, yes = node.sums.sum(axis=0), np.tensordot(node.answers.astype(float), node.sums, 1)
-    halves = np.array([whole - yes, yes])
-    gains = fitted(halves, variance, model.variance_floor)[2].sum(axis=0)
-    gains -= fitted(whole, variance, model.variance_floor)[2]
-    gains[halves[:, :, 0, 0].min(axis=0) < max(limits.least_frames, 1)] = -np.inf
-    return float(gains.max()), int(gains.argmax())
-
-
 def _assembled(
     model: DiscreteModel,
     parents: Mixtures,
     plain: list[int],
-    roots: Mapping[str, list[_Node]],
+    roots: Mapping[str, list[Node]],
     questions: Sequence[Question],
 ) -> tuple[DiscreteModel, list[int]]:
     """The model, and for each of its states the monophone's that it came from."""
@@ -142,23 +88,26 @@ def _assembled(
     rows: list[list[int]] = []
     asked: dict[int, int] = {}
 
-    def branch(node: _Node, name: str, first: int) -> int:
+    def branch(node: Node, parent: int, name: str, first: int) -> int:
         if node.children:
             rows.append(row := [asked.setdefault(node.question, len(asked))])
             number = len(rows) - 1
-            row += [branch(child, name, first) for child in node.children]
+            row += [branch(child, parent, name, first) for child in node.children]
             return number
         total = node.sums.sum(axis=0)
-        shift, variance, _ = fitted(total, parents.variances[node.parent], model.variance_floor)
+        shift, variance, _ = fitted(total, node.variance, model.variance_floor)
         names.append(f"{name}.{len(names) - first + 1}")
-        means.append(parents.means[node.parent] + shift)
+        means.append(parents.means[parent] + shift)
         variances.append(variance)
         frames.append(total[0, 0])
-        origins.append(node.parent)
+        origins.append(parent)
         return -len(names)
 
     branches = {
-        phone: tuple(branch(x, f"{phone}[{n + 2}]", len(names)) for n, x in enumerate(own))
+        phone: tuple(
+            branch(x, model.hmms[phone].states[n], f"{phone}[{n + 2}]", len(names))
+            for n, x in enumerate(own)
+        )
         for phone, own in roots.items()
     }
     trees = Trees([questions[n] for n in asked], np.array(rows, np.int32).reshape(-1, 3), branches)

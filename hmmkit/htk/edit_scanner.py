@@ -1,0 +1,128 @@
+"""The words, numbers and item lists of HHEd's scripts and files of trees."""
+
+import re
+
+from hmmkit.errors import HmmkitError
+from hmmkit.files.text import as_number, line_error, read_text, unquote
+from hmmkit.htk.item_lists import KINDS, ItemSet, Ranges
+
+_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
+_QUOTED = r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\s])*'"""
+_WORD = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s{{}}])+)")
+_PATTERN = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s.,(){{}}])+)")
+_KEY = re.compile(r"\s*([A-Za-z]+)")
+_RANGE = re.compile(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
+_NEXT = re.compile(r"\s*(\S?)")
+
+
+class Scanner:
+    def __init__(self, path: str) -> None:
+        self.path, self._text, self._at = path, read_text(path, comment=_COMMENT), 0
+        self._counted = 0, 1
+
+    @property
+    def line(self) -> int:
+        """That of what was read last."""
+        start, line = self._counted
+        self._counted = self._at, line + self._text.count("\n", start, self._at)
+        return self._counted[1]
+
+    def error(self, message: str) -> HmmkitError:
+        return line_error(self.path, self.line, message)
+
+    def peek(self) -> str:
+        """The next character; empty at the end."""
+        return self._match(_NEXT, "", advance=False)[1]
+
+    def has_more_on_line(self) -> bool:
+        found = self._match(_NEXT, "", advance=False)
+        return bool(found[1]) and "\n" not in found[0]
+
+    def accept(self, character: str) -> bool:
+        if found := self.peek() == character:
+            self._match(_NEXT, "")
+        return found
+
+    def expect(self, character: str) -> None:
+        if not self.accept(character):
+            raise self._unexpected(character)
+
+    def word(self, what: str = "a name") -> str:
+        return unquote(self._match(_WORD, what)[1])
+
+    def number(self) -> float:
+        if (number := as_number(word := self.word("a number"))) is None:
+            raise self.error(f"expected a number, found {word[:40]}. Correct the command.")
+        return number
+
+    def integer(self) -> int:
+        if not re.fullmatch(r"[-+]?\d{1,9}", word := self.word("a whole number")):
+            raise self.error(f"expected a whole number, found {word[:40]}. Correct the command.")
+        return int(word)
+
+    def item_list(self, kinds: str) -> list[ItemSet]:
+        self.expect("{")
+        sets = [self._item_set()]
+        while self.accept(","):
+            sets.append(self._item_set())
+        self.expect("}")
+        if len({own.kind for own in sets}) > 1:
+            raise self.error("this list mixes kinds of item. Give each kind its own command.")
+        if sets[0].kind not in kinds:
+            wanted = " or ".join(KINDS[kind] for kind in kinds)
+            raise self.error(f"this command takes {wanted}, not {KINDS[sets[0].kind]}.")
+        return sets
+
+    def _item_set(self) -> ItemSet:
+        is_list = self.accept("(")
+        patterns = [self._pattern()]
+        while is_list and self.accept(","):
+            patterns.append(self._pattern())
+        if is_list:
+            self.expect(")")
+        if (key := self._key("transP", "state")) != "state":
+            return ItemSet(patterns, "t" if key else "h")
+        states = self._ranges()
+        if not (key := self._key("mix", "stream")):
+            return ItemSet(patterns, "s", states)
+        if key == "stream":
+            if not any(1 in each for each in self._ranges()):
+                raise self.error("hmmkit has one stream. Name stream[1], or none.")
+            self._key("mix")
+        if self.peek() != "[":
+            return ItemSet(patterns, "p", states)
+        gaussians = self._ranges()
+        kind = {"": "m", "mean": "u", "cov": "v"}[self._key("mean", "cov")]
+        return ItemSet(patterns, kind, states, gaussians)
+
+    def _pattern(self) -> str:
+        return unquote(self._match(_PATTERN, "a model's name")[1])
+
+    def _key(self, *keys: str) -> str:
+        """The one after a dot, if there is a dot."""
+        if not self.accept("."):
+            return ""
+        word = self._match(_KEY, wanted := " or ".join(keys))[1]
+        if found := next((key for key in keys if key.lower() == word.lower()), None):
+            return found
+        raise self.error(f"expected {wanted}, found {word[:40]}. Correct the list.")
+
+    def _ranges(self) -> Ranges:
+        self.expect("[")
+        ranges: list[range] = []
+        while not ranges or self.accept(","):
+            first, last = self._match(_RANGE, "a number").groups()
+            ranges.append(range(int(first), int(last or first) + 1))
+        self.expect("]")
+        return ranges
+
+    def _match(self, pattern: re.Pattern[str], what: str, advance: bool = True) -> re.Match[str]:
+        if (found := pattern.match(self._text, self._at)) is None:
+            raise self._unexpected(what)
+        if advance:
+            self._at = found.end()
+        return found
+
+    def _unexpected(self, what: str) -> HmmkitError:
+        found = self._text[self._at :].split(maxsplit=1)[:1] or ["the end of the file"]
+        return self.error(f"expected {what}, found {found[0][:40]}. Correct the command.")
