@@ -54,7 +54,7 @@ class _Writer:
         if options.identifier is not None:
             parts += [self.field("HMMSETID", gap=""), f" {quote(options.identifier)}\n".encode()]
         parts += [self.field("STREAMINFO", 1, size), self.field("VECSIZE", size, gap="")]
-        kinds = f"<{options.kind}><{'FULLC' if options.is_full else 'DIAGC'}>"
+        kinds = f"<{options.kind.in_htk_order()}><{'FULLC' if options.is_full else 'DIAGC'}>"
         parts += [self.field("NULLD", gap=""), kinds.encode(), b"" if self.binary else b"\n"]
         return b"".join(parts)
 

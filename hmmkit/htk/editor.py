@@ -193,7 +193,6 @@ class Editor:
                 variance.values = variance.values + (np.diag(lack) if is_full else lack)
 
     def make_full(self) -> None:
-        self.definitions.options.is_full = True
         for variance in (each.variance for each in self.definitions.gaussians):
             if variance.values.ndim == 1:
                 variance.values = np.diag(variance.values)

@@ -42,6 +42,7 @@ def update_rules(call: Call, model: DiscreteModel, others: str = "") -> UpdateRu
         weights="w" in flags,
         transitions="t" in flags,
         states=np.ones(len(model.state_names), bool),
+        floors_only_diagonal=True,
         least_weight=least_weight,
         least_transition=0,
     )

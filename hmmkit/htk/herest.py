@@ -11,6 +11,7 @@ from hmmkit import defaults
 from hmmkit.acoustic.definitions import Definition
 from hmmkit.acoustic.flat import Flattened
 from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.arrays import Flags
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.graph.chain import ChainCompiler
@@ -216,6 +217,13 @@ def _update(
         variances = np.maximum(new.mixtures.variances, floor)
         new = replace(new, mixtures=replace(new.mixtures, variances=variances))
     take_update(flat, new)
-    if (floored := new.mixtures.diagonals <= new.variance_floor).any() and rules.variances:
+    if rules.variances and rules.states is not None:
+        _trace_floored(call, new, np.repeat(rules.states, new.mixtures.sizes))
+
+
+def _trace_floored(call: Call, model: DiscreteModel, updated: Flags) -> None:
+    ties = model.mixtures.ties
+    own = updated if ties is None else list(set(ties[1][updated].tolist()))
+    if (floored := model.mixtures.diagonals[own] <= model.variance_floor).any():
         mixes = floored.any(axis=1).sum()
         call.trace(f"Total {floored.sum()} floored variance elements in {mixes} different mixes")

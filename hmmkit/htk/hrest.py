@@ -1,11 +1,12 @@
 """HRest: Baum-Welch re-estimation of one HMM."""
 
 import math
+from dataclasses import replace
 
 from hmmkit import defaults
 from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
-from hmmkit.htk.estimation import take_update, updated_parts
+from hmmkit.htk.estimation import system_kind, take_update, updated_parts
 from hmmkit.htk.one_model import ONE_MODEL, OneModel
 from hmmkit.training.isolated import all_paths_pass
 from hmmkit.training.update import update
@@ -19,16 +20,20 @@ USAGE = Usage(
         "t": Option("", "Keep the examples that have fewer frames than the model has states"),
     },
 )
-_HUNDRED = 2200
+_HUNDRED, _SHARED = 2200, 2225
 
 
 def run(call: Call) -> None:
     job = OneModel(call, _HUNDRED, least_variance=0, prototype=False)
-    model = job.model
+    model, rules = job.model, job.rules
+    if system_kind(job.models.definitions) == "SHARED" and (rules.means or rules.variances):
+        rules = replace(rules, means=False, variances=False)
+        message = f"{job.path} shares states or Gaussians, so only HERest updates its Gaussians"
+        call.warn(_SHARED, message)
     job.describe(
         "Reestimating",
         f" MaxIter  :  {job.iterations}\n Epsilon  :  {job.epsilon:f}\n"
-        f" Updating :  {updated_parts(job.rules, has_mixtures=False)}",
+        f" Updating :  {updated_parts(rules, has_mixtures=False)}",
     )
     tokens = job.tokens(1 if call.has("t") else len(job.hmm.states))
     lengths = [token.frames for token in tokens]
@@ -39,7 +44,7 @@ def run(call: Call) -> None:
     for iteration in range(1, max(job.iterations, 1) + 1):
         statistics, used = all_paths_pass(model, tokens)
         job.check_paths(used, len(tokens))
-        model = update(model, statistics, defaults.METHOD, job.rules)
+        model = update(model, statistics, defaults.METHOD, rules)
         average = statistics.log_likelihood / used
         change = f"  change = {average - last:10.5f}" * (iteration > 1)
         call.trace(

@@ -123,7 +123,10 @@ class ModelSet:
             raise NumberedError(_NO_FOLDER, f"There is no folder {folder}. Create it first.")
 
     def save(self, extension: str | None = None, whole: str | None = None) -> None:
-        """Each macro goes back to its file, or else all go to the file `whole`."""
+        """Each macro goes back to its file, or else all go to the file `whole`.
+
+        New macros join the first file that has an HMM. Without -H, they go to newMacros.
+        """
         macros, folder = self.definitions.macros(), self._call.text("M", None)
         if whole is not None:
             self._write({renamed(whole, folder): macros})
@@ -131,6 +134,8 @@ class ModelSet:
         paths = self._macro_files
         apart = self._call.config.flag("KEEPDISTINCT", "HMODEL")
         files: dict[str, list[Part]] = {renamed(path, folder): [] for path in paths}
+        if not paths and self._call.program == "HHEd":  # scripts expect it, even if it is empty
+            files[renamed(_NEW_MACROS, folder)] = []
         homes = [x.file or 0 for x in self.definitions.physical if self._is_in_macro_file(x)]
         home, places = min(homes, default=0), dict[Part, int]()
         for macro in macros:
@@ -165,11 +170,13 @@ class ModelSet:
         from hmmkit.files.output import replacing
 
         self.check_folder()
+        options = self.definitions.options
+        options.is_full |= any(x.variance.values.ndim == 2 for x in self.definitions.gaussians)
         binary = self._call.has("B") or self._call.config.flag("SAVEBINARY", "HMODEL")
         with numbered(_NO_FOLDER), ExitStack() as stack:  # none is replaced until all are written
             for path, macros in files.items():
                 macros.sort(key=lambda x: (_LAYERS.get(x.mark, 0), htk_rank(x.name or "")))
-                blocks = mmf_blocks(self.definitions.options, macros, binary, HTK_DIGITS)
+                blocks = mmf_blocks(options, macros, binary, HTK_DIGITS)
                 stack.enter_context(replacing(path)).write_bytes(b"".join(blocks))
 
 

@@ -44,7 +44,7 @@ class OneModel:
         self._call.trace(
             f"{action} HMM {self.path} . . . \n States   : {numbers} (width)\n"
             f" Mixes  s1: {sizes} ({options.dimensions:3}  )\n Num Using: {uses}\n"
-            f" Parm Kind:  {options.kind}\n Number of owners = 1\n"
+            f" Parm Kind:  {options.kind.in_htk_order()}\n Number of owners = 1\n"
             f" SegLab   :  {self._call.text('l', 'NONE')}\n{settings}\n\n"
             f" - system is {system_kind(self.models.definitions)}"
         )

@@ -12,6 +12,7 @@ from hmmkit.training.statistics import Statistics
 
 LEAST_STATE_FRAMES = 3.0
 _LEAST_GAUSSIAN_FRAMES = 1e-3
+_LEAST_WIDTH = 1e-5  # of the usual variance: enough to keep a covariance invertible
 _LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
 
 
@@ -25,6 +26,7 @@ class UpdateRules:
     transitions: bool = True
     states: Flags | None = None  # these, however few their frames
     matrices: Flags | None = None
+    floors_only_diagonal: bool = False  # of a full covariance, and not every direction
     least_weight: float = _LEAST_PROBABILITY
     least_transition: float = _LEAST_PROBABILITY
 
@@ -62,8 +64,13 @@ def _updated_mixtures(
         (old.tied_totals(row, fed.astype(float)) > 0) & is_free
         for row, is_free in enumerate([rules.means, rules.variances])
     )
-    estimate = _updated_full if old.is_full else _updated_diagonals
+    estimate, floor = _updated_full if old.is_full else _updated_diagonals, model.variance_floor
+    if on_diagonal := old.is_full and rules.floors_only_diagonal:
+        model = replace(model, variance_floor=_LEAST_WIDTH * old.diagonals.mean(axis=0))
     means, variances = estimate(model, statistics, free_means, free_variances, method)
+    if on_diagonal:
+        diagonal = np.arange(len(floor))
+        variances[:, diagonal, diagonal] = np.maximum(variances[:, diagonal, diagonal], floor)
     variances = variances if rules.variances else old.variances
     return replace(old, weights=weights, means=means, variances=variances)
 
