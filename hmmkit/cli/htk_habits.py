@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 _NOT_ADAPTED = "Transforms are not kept in files. For CMLLR, give hvite-unc or hrest-unc --adapt."
 
-PROGRAMS = {
+_COUNTERPARTS = {
     "HBuild": "Give a bigram to hmmkit hvite-unc with --lm; hmmkit hexport writes the network.",
     "HCompV": "Use hmmkit hinit --start flat.",
     "HCopy": "Use hmmkit hcopy.",
@@ -22,6 +22,10 @@ PROGRAMS = {
     "HRest": "Use hmmkit hrest-unc.",
     "HResults": "Use hmmkit hresults.",
     "HVite": "Use hmmkit hvite-unc.",
+}
+PROGRAMS = {
+    name: advice + f" For its own arguments, run hmmkit htk {name}." * (name != "HDecode")
+    for name, advice in _COUNTERPARTS.items()
 } | dict.fromkeys(
     ("HLRescore", "HMMIRest", "HQuant", "HSGen", "HSLab", "HSmooth"), "It has no counterpart here."
 )

@@ -20,6 +20,14 @@ _DATA_SUFFIXES = (".csv", ".lab", ".mlf", ".rec", ".tsv", ".wav")
 
 
 class ScreeningGroup(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """`htk` is started without click, so it is no command of the group."""
+        super().format_commands(ctx, formatter)
+        with formatter.section("For scripts that call HTK"):
+            formatter.write_dl(
+                [("htk", "Runs HCopy, HERest, HVite and others, with HTK's arguments.")]
+            )
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:

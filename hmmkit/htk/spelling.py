@@ -29,10 +29,10 @@ def _speller(config: Configuration, quote: str | None) -> Speller:
     @cache
     def spelt(name: str) -> str:
         mark = quote if quote in ("'", '"') else ""
-        if quote is None and name[:1] in "'\"":
-            mark = "'" if name[:1] == '"' else '"'
-        elif not mark and (" " in name or name in (".", "///", "")):  # HTK could not read them back
+        if " " in name or (not mark and name in (".", "///", "")):  # HTK leaves these unreadable
             mark = '"'
+        elif quote is None and name[0] in "'\"":
+            mark = "'" if name[0] == '"' else '"'
         text = name.replace("\\", "\\\\")
         if mark:
             text = mark + text.replace(mark, "\\" + mark) + mark

@@ -7,8 +7,10 @@ from typing import NamedTuple
 from hmmkit import limits
 from hmmkit.errors import HmmkitError, suggestion
 from hmmkit.files.text import PathLike, line_error, read_text
+from hmmkit.language.context_loop import context_loop
 from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.network import Network
+from hmmkit.notices import Notices
 
 _COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
 _TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S", re.DOTALL)
@@ -54,6 +56,7 @@ class _Parser:
     def __init__(self, path: PathLike) -> None:
         self.path = path
         self.ahead = list(_tokens(read_text(path, comment=_COMMENT)))[::-1]
+        self.notices = Notices()
         self.variables: dict[str, _Parsed] = {}
 
     def grammar(self) -> Expression:
@@ -91,7 +94,7 @@ class _Parser:
             self.ahead.pop()
             return parsed
         if token.text == "<<":
-            raise self.error("<< >> loops are not supported. For nested loops write < <.")
+            return self.context_loop(nesting)
         if token.text not in _CLOSING:
             raise self.unexpected("a word, a $variable or an opening bracket")
         self.ahead.pop()
@@ -103,6 +106,27 @@ class _Parser:
             # HParse's order, which decides among homophones
             inner = inner._replace(expression=Choice(body.options[::-1]))
         return _repeated(inner, token.text in "[{", looped)
+
+    def context_loop(self, nesting: int) -> _Parsed:
+        def meaning(context: str) -> list[str]:
+            variable = self.variables.get(f"${context}")
+            return [context] if variable is None else self.alternatives(variable.expression)
+
+        self.ahead.pop()
+        names = self.alternatives(self.choice(nesting + 1).expression)
+        self.check_size(len(names) ** 2 // 25, 0)  # every pair is looked at
+        if not (loop := context_loop(names, meaning)).words:
+            raise self.error("no names lead through this << >> loop. Check their contexts.")
+        self.expect(">")
+        self.expect(">")
+        return _Parsed(loop, len(loop.words), 1)
+
+    def alternatives(self, expression: Expression) -> list[str]:
+        if isinstance(expression, Choice):
+            return [word for option in expression.options for word in self.alternatives(option)]
+        if not isinstance(expression, str):
+            raise self.error("a << >> loop holds a list, as a | b. For nested loops write < <.")
+        return [expression]
 
     def name(self, text: str) -> _Parsed:
         """A $ within a name belongs to it, as in US$, unless a variable begins there."""
@@ -118,8 +142,11 @@ class _Parser:
         return self.variables[name]
 
     def word(self, text: str) -> _Parsed:
-        if re.search(r"(?<!\\)%", text):
-            raise self.error(f"{text}: give output symbols in the dictionary, as WORD [OUTPUT].")
+        name, *external = re.split(r"(?<=[^\\])%", text, maxsplit=1)
+        if external:
+            message = "%s: what follows %% is not used, as in %s. Give outputs in the dictionary."
+            self.notices.warn(message, self.path, text)
+            text = name
         return _NULL if text == _NULL.expression else _Parsed(re.sub(r"\\(.)", r"\1", text), 1, 0)
 
     def combine(self, kind: type[Choice | Series], parts: list[_Parsed]) -> _Parsed:

@@ -3,8 +3,10 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import takewhile
 
+from hmmkit import limits
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.text import (
     WORD_PATTERN,
@@ -26,13 +28,26 @@ _SHORT_NAMES = {
     "NODES": "N",
     "LINKS": "L",
     "WORD": "W",
+    "SUBLAT": "S",
     "START": "S",
     "END": "E",
     "language": "l",
 }
 # Those that are used, and those that only describe the network.
-_HEADER_FIELDS = {"N", "L", "base", "V", "VERSION", "U", "UTTERANCE", "lmname", "vocab", "hmms"}
-_NODE_FIELDS, _LINK_FIELDS = {"I", "W"}, {"J", "S", "E", "W", "l"}
+_HEADER_FIELDS = {
+    "N",
+    "L",
+    "S",
+    "base",
+    "V",
+    "VERSION",
+    "U",
+    "UTTERANCE",
+    "lmname",
+    "vocab",
+    "hmms",
+}
+_NODE_FIELDS, _LINK_FIELDS = {"I", "W", "L"}, {"J", "S", "E", "W", "l"}
 
 
 class _Line:
@@ -49,6 +64,10 @@ class _Line:
                 )
             self.fields[_SHORT_NAMES.get(match[1], match[1])] = unquote(match[2])
             position = match.end()
+
+    @property
+    def names_a_part(self) -> bool:
+        return "S" in self.fields and "J" not in self.fields
 
     def error(self, message: str) -> HmmkitError:
         return line_error(self.path, self.number, message)
@@ -75,24 +94,49 @@ class _Line:
 
 
 def begins_slf(start: str) -> bool:
-    return bool(re.match(r"(#.*\n\s*)*+(VERSION|N|NODES)=", start))
+    return bool(re.match(r"(#.*\n\s*)*+(VERSION|N|NODES|SUBLAT)=", start))
 
 
 def read_slf(path: PathLike) -> Network:
+    """Sub-networks come first. Each is copied to every node that names it."""
+    lines, parts = read_lines(path, comment=_COMMENT), dict[str, Network]()
+    while True:
+        own = [_Line(path, *line) for line in takewhile(lambda line: line[1] != ".", lines)]
+        network = _network(path, own, parts)
+        if (name := next((x.fields["S"] for x in own if x.names_a_part), None)) is None:
+            break
+        parts[name] = network
+    if rest := next(lines, None):
+        raise line_error(path, rest[0], "follows the '.' that ends the network. Give one network.")
+    return network
+
+
+def _added_node(network: Network, line: _Line, parts: Mapping[str, Network]) -> tuple[int, int]:
+    """Where links arrive, and where they leave."""
+    if "L" not in line.fields:
+        return (node := network.add(line.word())), node
+    if (part := parts.get(line.fields["L"])) is None:
+        raise line.error(f"there is no SUBLAT={line.fields['L']} above this line. Define it first.")
+    if (first := len(network.words)) + len(part.words) > limits.GRAMMAR_WORDS:
+        raise line.error(f"the network passes the limit of {limits.GRAMMAR_WORDS:,} words.")
+    network.words += part.words
+    network.links += [(first + source, first + target, x) for source, target, x in part.links]
+    return first + part.start, first + part.end
+
+
+def _network(path: PathLike, lines: Iterable[_Line], parts: Mapping[str, Network]) -> Network:
     network = Network()
-    nodes: dict[float, int] = {}
+    nodes: dict[float, tuple[int, int]] = {}
     links: list[_Line] = []
     header = {"base": math.e}
     unused: set[str] = set()
-    for line in _lines(path):
+    for line in lines:
         own = _LINK_FIELDS if "J" in line.fields else _HEADER_FIELDS
         unused |= line.fields.keys() - (_NODE_FIELDS if "I" in line.fields else own)
-        if "SUBLAT" in line.fields or {"I", "L"} <= line.fields.keys():
-            raise line.error("sub-networks are not supported. Expand them with HBuild -x.")
         if "I" in line.fields:
             if line.real("I") in nodes:
                 raise line.error("this node is defined twice. Remove one definition.")
-            nodes[line.real("I")] = network.add(line.word())
+            nodes[line.real("I")] = _added_node(network, line, parts)
         elif "J" in line.fields:
             links.append(line)
         else:
@@ -105,9 +149,10 @@ def read_slf(path: PathLike) -> Network:
             f"N={len(nodes)} L={len(links)}. Check that the file is whole."
         )
     for line in links:
-        source, target = nodes.get(line.real("S")), nodes.get(line.real("E"))
-        if source is None or target is None:
+        before, after = nodes.get(line.real("S")), nodes.get(line.real("E"))
+        if before is None or after is None:
             raise line.error("this link joins a node that is not defined. Add its I= line.")
+        source, target = before[1], after[0]
         weight = line.log_probability(header["base"])
         if line.word() in (None, network.words[target]):  # a link may repeat its node's word
             network.link(source, target, weight)
@@ -120,16 +165,6 @@ def read_slf(path: PathLike) -> Network:
     if unused:
         log.info("%s: these fields are not used: %s.", path, listing(sorted(unused), 10))
     return network
-
-
-def _lines(path: PathLike) -> Iterator[_Line]:
-    lines = read_lines(path, comment=_COMMENT)
-    for number, text in lines:
-        if text == ".":
-            break
-        yield _Line(path, number, text)
-    if rest := next(lines, None):
-        raise line_error(path, rest[0], "follows the '.' that ends the network. Give one network.")
 
 
 def _only_node(path: PathLike, network: Network, linked: set[int], direction: str) -> int:

@@ -1,6 +1,9 @@
+import re
 import subprocess
+from importlib import import_module
 
 import pytest
+from conftest import ROOT
 
 from hmmkit.htk.arguments import Option, Refused, Usage, parse
 from hmmkit.htk.faults import NumberedError
@@ -64,3 +67,25 @@ def test_launchers_are_written_but_never_over_other_programs(run, tmp_path):
     (tmp_path / "bin/HVite").write_text("the real one")
     assert "overwritten" in run("htk --install bin").err
     assert (tmp_path / "bin/HVite").read_text() == "the real one"
+
+
+def test_standard_options_and_configs(run, tmp_path, monkeypatch):
+    (tmp_path / "first").write_text("HPARSE: TRACE = 1\nTARGETRATE = 100000.0\n")
+    (tmp_path / "second").write_text("TRACE = 0\n")
+    (tmp_path / "gram").write_text("( a )")
+    (tmp_path / "script").write_text('gram\n"my net"')
+    monkeypatch.setenv("HCONFIG", "first")
+    lines = run("htk HParse -A -D -C second -S script").out.splitlines()
+    assert lines[0] == "HParse -A -D -C second -S script "
+    assert lines.count("#                 TARGETRATE         100000.000000") == 2
+    assert "Writing Word Lattice to my net" in lines and (tmp_path / "my net").exists()
+    assert run("htk HParse gram").code == 3119 % 256
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_the_manual_has_every_option(run, name):
+    page = (ROOT / "docs/reference/htk-programs.md").read_text()
+    section = page.partition(f"\n### {name}\n")[2].partition("\n#")[0]
+    options = import_module(f"hmmkit.htk.{name.lower()}").USAGE.options
+    assert set(re.findall(r"`-(\w)[ `]", section)) >= options.keys()
+    assert f"USAGE: {name} [options]" in run(f"htk {name}").out
