@@ -437,11 +437,21 @@ SITUATIONS = [
         unused="-p -s",
         changing="-a",
     ),
-    Situation("hvowels -I phones.mlf a0.wav a1.wav", changing=f"-I -C -S --jobs {SPEAKERS}"),
+    Situation(
+        "hvowels -I phones.mlf a0.wav a1.wav",
+        unused="-H --hmm-list --dict --no-adapt --summary --guesses",
+        changing=f"-I -C -S --jobs --skip-bad {SPEAKERS}",
+    ),
+    Situation(
+        "hvowels -H audio.h5 --dict dict a9.wav",
+        refused="--tier --hmm-list",
+        changing="-H --dict --no-adapt --summary --guesses",
+        values=("-H english",),
+    ),
+    Situation("hvowels -H audiodefs -C mfcc13 --dict dict a9.wav", changing="--hmm-list"),
     Situation(
         "hvowels -I 007=a0.TextGrid 007=a0.wav",
         changing="--out --lobanov --verbatim --vowels --tier",
         values=("--tier words",),
     ),
-    Situation("hvowels -I phones.mlf a0.wav", changing="--skip-bad"),
 ]

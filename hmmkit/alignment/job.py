@@ -48,7 +48,9 @@ class AlignmentJob:
         built_in = built_in_model(names[0]) if names else shipped_model(ENGLISH)
         files = [built_in.model, *names[1:]] if built_in else names
         model = load_model(files, options.hmm_list)
-        extractor = Extractor(read_config(as_paths(options.config)), model.front_end)
+        self.extractor = extractor = Extractor(
+            read_config(as_paths(options.config)), model.front_end
+        )
         self._transcript_files: set[str] = set()
         self.recordings = self._read(placed, extractor)
         words = [word for x in self.recordings for turn in x.turns for word in turn.words]

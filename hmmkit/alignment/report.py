@@ -8,7 +8,8 @@ from hmmkit.alignment.aligned import Aligned, Phone, Word
 from hmmkit.alignment.trust import MISMATCH_LIMIT, Doubt
 from hmmkit.errors import listing
 from hmmkit.files.csv_text import csv_text
-from hmmkit.files.text import quote
+from hmmkit.files.output import text_output
+from hmmkit.files.text import PathLike, quote
 from hmmkit.labels.labels import Label
 from hmmkit.labels.textgrid import PointTier, long_form
 from hmmkit.labels.tiers import tier_name
@@ -77,6 +78,20 @@ def warn_of_unspoken(aligned: Aligned) -> None:
             "%s: no speech was found for %d of its words, and they are left out: %s.",
             *(aligned.id, len(aligned.unspoken), listing(aligned.unspoken, _MOST_NAMED)),
         )
+
+
+def conclude(
+    verdicts: Sequence[Verdict],
+    guessed: Mapping[str, Sequence[str]],
+    summary: PathLike | None,
+    guesses: PathLike | None,
+) -> None:
+    """Writes the two files, if they are asked for, and names the transcripts that do not match."""
+    for path, lines in (summary, summary_rows(verdicts)), (guesses, guess_lines(guessed)):
+        if path is not None:
+            with text_output(path) as stream:
+                stream.writelines(lines)
+    warn_of_mismatches(verdicts)
 
 
 def ranked(verdicts: Sequence[Verdict]) -> list[Verdict]:

@@ -11,11 +11,10 @@ from hmmkit.cli.options import FILE
 
 @click.command()
 @options.out("Folder for the TextGrids.  [default: standard output, for one recording]")
+@options.transcripts
 @options.aligning
 @click.option("--trust-tiers", is_flag=True, help="Add tiers of confidences and deviations.")
 @click.option("--table", type=FILE, help="CSV file of words and phones, with both of those.")
-@click.option("--summary", type=FILE, help="CSV file that ranks the recordings by mismatch.")
-@click.option("--guesses", type=FILE, help="Dictionary to write the guessed pronunciations to.")
 @options.speakers
 @options.inputs
 def halign(**arguments: Any) -> None:

@@ -145,7 +145,6 @@ dictionary = _together(
     switch_off("silence", "Add no silence beyond what labels and dictionary spell out."),
 )
 aligning = _together(
-    transcripts,
     model(required=False),
     click.option(
         "--dict",
@@ -155,6 +154,8 @@ aligning = _together(
         help="Dictionary; repeatable. It adds to that of the built-in 'english'.",
     ),
     switch_off("adapt", "Do not fit the model to each speaker."),
+    click.option("--summary", type=FILE, help="CSV file that ranks the recordings by mismatch."),
+    click.option("--guesses", type=FILE, help="Dictionary to write the guessed pronunciations to."),
 )
 uncertainty = _together(
     switch_off("confidence", "Ignore the features' variances."),

@@ -6,18 +6,11 @@ import click
 
 import hmmkit
 from hmmkit.cli import options
-from hmmkit.cli.options import FILE
 
 
 @click.command()
 @options.out("Table to write: .csv or .tsv.  [default: standard output]")
-@click.option(
-    "-I",
-    "--labels",
-    type=FILE,
-    multiple=True,
-    help="Phones with their times: TextGrids, label files or a folder; repeatable.",
-)
+@options.labels("Phones with their times, or transcripts; by default, those beside the audio.")
 @click.option("--tier", help="The TextGrids' tier of phones.  [default: phones]")
 @click.option(
     "--vowels", metavar="'A B ...'", help="Phones to measure.  [default: ARPAbet and IPA vowels]"
@@ -26,13 +19,18 @@ from hmmkit.cli.options import FILE
 @click.option(
     "--verbatim", is_flag=True, help="Put no apostrophe before text such as NA, 007 or =1."
 )
+@options.aligning
 @options.speakers
 @options.inputs
 def hvowels(**arguments: Any) -> None:
     """Measure the formants of every vowel.
 
+    It first aligns the recordings with their transcripts, as halign does, unless -I gives phones
+    with their times. Sub-folders are speakers.
+
     \b
-    Example:
-      hmmkit hvowels -I phones.mlf --lobanov --out vowels.csv test
+    Examples:
+      hmmkit hvowels --out vowels.csv corpus/
+      hmmkit hvowels -I grids --lobanov --out vowels.csv corpus/
     """
     hmmkit.hvowels(**arguments)

@@ -69,13 +69,6 @@ def halign(
                     rows.writelines(report.table_rows(aligned))
                 report.warn_of_unspoken(aligned)
                 verdicts.append(report.Verdict.of(aligned))
-        for path, lines in (
-            (summary, report.summary_rows(verdicts)),
-            (guesses, report.guess_lines(job.words.guessed)),
-        ):
-            if path is not None:
-                with text_output(path) as stream:
-                    stream.writelines(lines)
-        report.warn_of_mismatches(verdicts)
+        report.conclude(verdicts, job.words.guessed, summary, guesses)
         batch.check()
     return batch.skipped

@@ -1,16 +1,21 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
-from hmmkit.corpus.corpus import require_distinct
-from hmmkit.corpus.inputs import Inputs
+from hmmkit.alignment import report
+from hmmkit.alignment.aligned import Aligned
+from hmmkit.alignment.job import AlignmentJob, AlignmentOptions
+from hmmkit.corpus.layout import gather_recordings
 from hmmkit.corpus.speakers import Speakers
+from hmmkit.errors import report_unused, require
 from hmmkit.features.extract import Extractor
-from hmmkit.files.output import check_output
-from hmmkit.files.paths import Paths, check_ids
+from hmmkit.files.output import Sources, check_output, check_separate
+from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.timed_tiers import TimedLabels
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.workers import Workers
-from hmmkit.vowels.job import VowelJob
+from hmmkit.spectral.config_file import read_config
+from hmmkit.vowels.job import tabulate
+from hmmkit.vowels.sources import Meter, holds_phones
 from hmmkit.vowels.table import TableOptions
 
 
@@ -23,6 +28,12 @@ def hvowels(
     vowels: str | Iterable[str] | None = None,
     lobanov: bool = False,
     verbatim: bool = False,
+    model: Paths = (),
+    hmm_list: PathLike | None = None,
+    dictionary: Paths | None = None,
+    adapt: bool = True,
+    summary: PathLike | None = None,
+    guesses: PathLike | None = None,
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
     config: Paths | None = None,
@@ -32,25 +43,44 @@ def hvowels(
 ) -> dict[str, str]:
     """Writes a table with a row for each vowel: its context, and F1-F3 at five points.
 
-    `labels` give the phones and their times, in the `tier` "phones" unless another is named.
+    It aligns first, as `halign` does and with its options, unless `labels` give phones with their
+    times. In a TextGrid those are the `tier` "phones", unless another is named.
     `vowels` are the phones to measure, by default all the vowels of the ARPAbet and the IPA.
     `lobanov` adds columns that are normalised by speaker. Text that R, pandas or Excel would take
-    for something else gains an apostrophe, unless `verbatim`.
-    Without `out` it prints. Returns the reason for each recording that was skipped, by id.
+    for something else gains an apostrophe, unless `verbatim`. Without `out` it prints.
+    A recording that fails never costs the others their rows.
+    Returns the reason for each recording or phrase that was skipped, by id.
     """
     table, workers = TableOptions(out, lobanov, verbatim), Workers(jobs, skip_bad)
+    labels, config = as_paths(labels), as_paths(config)
+    require(tier is None or bool(labels), "--tier names the phones of -I. Give both, or neither.")
     listed = vowels.replace(",", " ").split() if isinstance(vowels, str) else list(vowels or ())
-    audio = Inputs(inputs, script, config)
-    paths = audio.paths
-    check_ids(named.id for named in paths)
-    require_distinct(paths)
-    owners = Speakers(speaker_mask, speakers).find(
-        [named.id for named in paths], {named.id: named.full_name for named in paths}
-    ) or {named.id: named.path.absolute().parent.name for named in paths}
-    phones = TimedLabels(labels or (), paths)
-    check_output(out, [audio.files, phones.files, speakers])
-    job = VowelJob(Extractor(audio.config), owners, listed)
-    with Batch(len(paths), workers) as batch:
-        done = batch.each(lambda named: job.labelled(named, phones, tier), paths)
-        job.write((measured for _, measured in done), table, batch)
+    placed = gather_recordings(inputs, script, Speakers(speaker_mask, speakers))
+    recordings = [each.named for each in placed]
+    phones = TimedLabels(labels, recordings)
+    sources: list[Sources] = [recordings, config, script, speakers]
+    check_output(out, [*sources, phones.files])
+    notes = {"--summary": summary, "--guesses": guesses}
+    with Batch(len(placed), workers) as batch:
+        if labels and (tier is not None or holds_phones(phones, placed)):
+            aligning = {"-H": model, "--hmm-list": hmm_list, "--dict": dictionary, **notes}
+            report_unused("-I gives the phones", aligning | {"--no-adapt": not adapt})
+            meter = Meter(Extractor(read_config(config)), listed)
+            tabulate(meter.labelled(placed, phones, tier, batch), table, listed)
+        else:
+            options = AlignmentOptions(model, hmm_list, dictionary, config, labels, adapt)
+            job, verdicts = AlignmentJob(placed, options, batch), list[report.Verdict]()
+            check_output(out, job.files)
+            check_separate(notes, out, [*sources, job.files])
+            results = _noting(job.results(), verdicts)
+            tabulate(Meter(job.extractor, listed).aligned(results, batch), table, listed)
+            report.conclude(verdicts, job.words.guessed, summary, guesses)
+        batch.check()
     return batch.skipped
+
+
+def _noting(results: Iterator[Aligned], verdicts: list[report.Verdict]) -> Iterator[Aligned]:
+    for aligned in results:
+        report.warn_of_unspoken(aligned)
+        verdicts.append(report.Verdict.of(aligned))
+        yield aligned

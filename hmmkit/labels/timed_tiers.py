@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.files.compression import plain_name
 from hmmkit.files.folders import files_within, report_unused_files, suffix_of
-from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
+from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path, told_apart
 from hmmkit.files.tails import stem_of
 from hmmkit.files.text import opening_text, read_text
 from hmmkit.labels.collection import Transcripts
@@ -38,7 +39,12 @@ class TimedLabels:
 
     def __init__(self, sources: Paths, recordings: Sequence[NamedPath]) -> None:
         named = list(map(named_path, as_paths(sources)))
-        self._reader = TranscriptReader({each.id for each in recordings})
+        # Labels need not lie in the recordings' layout, so folders count only where stems clash.
+        plain = told_apart(
+            [replace(x, id=stem_of(x.id)) if x.named_after else x for x in recordings]
+        )
+        self._ids = {given: own.id for given, own in zip(recordings, plain, strict=True)}
+        self._reader = TranscriptReader(set(self._ids.values()))
         self._index = Transcripts(listing((str(each.path) for each in named), 3))
         self._unread: dict[Label, NamedPath] = {}  # by what stands for their labels in the index
         stems = {stem_of(each.id) for each in recordings}
@@ -50,7 +56,7 @@ class TimedLabels:
             else:
                 self._add_read(source)
         self._index.shorten_ids()
-        self._index.seek({each.id: each.full_name for each in recordings})
+        self._index.seek({each.id: each.full_name for each in plain})
 
     @property
     def files(self) -> set[str]:
@@ -59,7 +65,7 @@ class TimedLabels:
     def tiers(self, recording: NamedPath) -> list[TimedTier]:
         """Raises `UtteranceError` if the recording has no labels with times."""
         try:
-            tiers = self._tiers(self._index.find(recording.id) or [])
+            tiers = self._tiers(self._index.find(self._ids[recording]) or [])
         except HmmkitError as error:
             raise UtteranceError(str(error)) from None
         if not tiers:
@@ -70,7 +76,7 @@ class TimedLabels:
         return tiers
 
     def place(self, recording: NamedPath) -> str:
-        return self._index.place(recording.id).removesuffix(":1")
+        return self._index.place(self._ids[recording]).removesuffix(":1")
 
     def _add_folder(self, folder: NamedPath) -> None:
         files, chosen = files_within(folder.path), dict[Path, Path]()

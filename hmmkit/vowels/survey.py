@@ -15,7 +15,7 @@ from hmmkit.formants.analyser import Candidates
 from hmmkit.vowels.choice import Formants, choose_formants
 from hmmkit.vowels.measure import MIDPOINT
 from hmmkit.vowels.phones import phone_of
-from hmmkit.vowels.table import Row, TableOptions, TextColumns, write_table
+from hmmkit.vowels.table import Columns, Row, TableOptions, write_table
 from hmmkit.vowels.tokens import Token
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class _Part(NamedTuple):
 
 class Survey:
     def __init__(self, options: TableOptions) -> None:
-        self._options, self._columns = options, TextColumns()
+        self._options, self._columns = options, Columns()
         self._spool = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115 (closed on exit)
         self._recordings: list[tuple[int, list[_Part]]] = []
         self._vowels: dict[str, set[str]] = {}  # by speaker
@@ -57,7 +57,7 @@ class Survey:
         self._spool.close()
 
     @property
-    def phones(self) -> set[str]:
+    def vowels(self) -> set[str]:
         return set().union(*self._vowels.values())
 
     def add(self, measured: Measured) -> None:

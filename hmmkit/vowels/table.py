@@ -16,11 +16,11 @@ from hmmkit.labels.intervals import seconds
 from hmmkit.vowels.cells import is_misread_column, marked
 from hmmkit.vowels.measure import PERCENTS
 from hmmkit.vowels.phones import phone_of
-from hmmkit.vowels.tokens import Token
+from hmmkit.vowels.tokens import Token, Trust
 
 _TEXTS = ["utterance", "speaker", "word", "phone", "vowel"]
 _TEXTS += ["previous_phone", "next_phone", "previous_word", "next_word"]
-_NUMBERS = ("stress", "start", "end", "duration", "word_start", "word_end", "word_confidence")
+_NUMBERS = ("stress", "start", "end", "duration", "word_start", "word_end")
 _FORMANTS = [f"f{number}_{percent}" for percent in PERCENTS for number in (1, 2, 3)]
 _SPREADSHEETS = (".xlsx", ".xls", ".ods")
 
@@ -55,13 +55,15 @@ class Row(NamedTuple):
     normalised: Doubles | None  # None where the speaker has too few vowels
 
 
-class TextColumns:
-    """What must be known of all the text before the first row is written."""
+class Columns:
+    """What must be known of all the rows before the first row is written."""
 
     def __init__(self) -> None:
         self.are_ascii, self.are_misread = True, [True] * len(_TEXTS)
+        self.have_trust = False
 
     def add(self, utterance: str, tokens: Sequence[Token]) -> None:
+        self.have_trust |= any(token.trust for token in tokens)
         columns = zip(*(_texts(utterance, token) for token in tokens), strict=True)
         for place, texts in enumerate(map(set, columns)):
             self.are_ascii &= "".join(texts).isascii()
@@ -69,14 +71,15 @@ class TextColumns:
 
 
 def write_table(
-    stream: TextIO, rows: Iterable[Row], columns: TextColumns, options: TableOptions
+    stream: TextIO, rows: Iterable[Row], columns: Columns, options: TableOptions
 ) -> None:
     # Without a byte-order mark, Excel reads UTF-8 in a legacy code page. A program that does not
     # know the mark finds it in the first column's name, so that column is one that few will miss.
     if not (columns.are_ascii or options.verbatim or stream.isatty()):
         stream.write("\ufeff")
     writer = csv.writer(stream, delimiter=options.delimiter, lineterminator="\n")
-    header = ["token", *_TEXTS, *_NUMBERS, *(x + y for x in _FORMANTS for y in ("", "_sd"))]
+    header = ["token", *_TEXTS, *_NUMBERS, *(Trust._fields if columns.have_trust else ())]
+    header += [name + suffix for name in _FORMANTS for suffix in ("", "_sd")]
     header += [f"{name}_lobanov" for name in _FORMANTS if options.lobanov]
     writer.writerow(header)
     for row in rows:
@@ -100,4 +103,4 @@ def _numbers(token: Token) -> list[str]:
     phone, word = token.phone, token.word
     times = phone.start, phone.end, (phone.end or 0) - (phone.start or 0), word.start, word.end
     cells = [phone_of(phone.name).stress, *("" if x is None else seconds(x) for x in times)]
-    return [*cells, "" if token.confidence is None else f"{token.confidence:.3f}"]
+    return cells + ["" if number is None else f"{number:.4f}" for number in token.trust or ()]

@@ -26,6 +26,14 @@ class Speech(NamedTuple):
     words: list[Label]
 
 
+class Trust(NamedTuple):
+    """What the aligner says of a vowel."""
+
+    word_confidence: float | None
+    start_sd: float  # in seconds
+    end_sd: float
+
+
 class Token(NamedTuple):
     """A neighbour is empty where a pause or an unlabelled stretch comes between."""
 
@@ -36,7 +44,7 @@ class Token(NamedTuple):
     next_phone: str
     previous_word: str
     next_word: str
-    confidence: float | None = None  # in the word, where the aligner gave one
+    trust: Trust | None = None
 
 
 def speech_in(tiers: Sequence[TimedTier], phone_tier: str | None = None) -> list[Speech]:

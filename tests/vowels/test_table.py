@@ -65,7 +65,9 @@ def test_each_vowel_has_its_true_formants_within_its_deviations(run, man, child)
     save("corpus/al/a", man), save("corpus/bo/b", child)
     rows = rows_of(run("hvowels -I corpus corpus").out)
     assert [(x["utterance"], x["speaker"], x["vowel"].lower()) for x in rows] == [
-        (name, speaker, vowel) for name, speaker in [("a", "al"), ("b", "bo")] for vowel in VOWELS
+        (name, speaker, vowel)
+        for name, speaker in [("al/a", "al"), ("bo/b", "bo")]
+        for vowel in VOWELS
     ]
     errors = np.abs(hertz(rows) - np.concatenate([truth(man), truth(child)]))
     assert (errors.mean(axis=(0, 1)) < [25, 30, 40]).all()
@@ -132,9 +134,17 @@ def test_bad_files_are_named_and_cost_the_others_nothing(run, man):
     Path("in/bare/bare.TextGrid").unlink()
     outcome = run("hvowels -I in --out v.csv in")
     assert outcome.code == 1 and outcome.err.endswith("1 done, 5 skipped\n")
-    for reason in "deaf.wav", "torn.TextGrid:", "past the end", "times for bare", "It has: words":
+    for reason in (
+        "deaf.wav",
+        "torn.TextGrid:",
+        "past the end",
+        "times for bare/bare",
+        "It has: words",
+    ):
         assert reason in outcome.err
-    assert Path("v.csv").read_text() == run("hvowels -I in in/good/good.wav").out
+    rows = rows_of(Path("v.csv").read_text())
+    assert len(rows) == len(VOWELS)
+    assert (hertz(rows) == hertz(rows_of(run("hvowels -I in in/good/good.wav").out))).all()
     assert run("hvowels --skip-bad -I in in").code == 0
     assert run("hvowels --skip-bad -I in --out none.csv in/deaf").code == 1
     assert not Path("none.csv").exists()
@@ -156,6 +166,43 @@ def test_a_long_recording_is_measured_as_its_parts_and_in_no_more_memory(run, ma
     values = hertz(rows_of(Path("v.csv").read_text()))[1:-1]
     assert len(values) == 58 and np.ptp(values, axis=0).max() < 1
     assert peaks[1] < 1.1 * peaks[0]
+
+
+def test_labels_are_found_in_another_layout_than_the_recordings(run, man):
+    save("grids/a", man), save("in/al/a", man), save("in/al/b", man)
+    Path("in/al/b.TextGrid").rename("grids/b.TextGrid")
+    soundfile.write("in/al/b.flac", man.samples, RATE)
+    outcome = run("hvowels -I grids in")
+    assert {row["utterance"] for row in rows_of(outcome.out)} == {"al/a", "al/b"}
+    assert outcome.code == 1 and "b.wav: has the same id" in outcome.err
+
+
+def test_it_aligns_first_and_agrees_with_halign_and_the_truth(run):
+    rng, spoken = np.random.default_rng(5), {}
+    Path("in/al").mkdir(parents=True)
+    voice = replace(random_voice(rng), formant_scale=1.0, pitch_hz=110, creak=0)
+    for name, words in {"a": ["SIX", "EIGHT"], "b": ["TWO", "FIVE"], "c": ["OH"]}.items():
+        spoken[f"al/{name}"] = speak(words, voice, rng, RATE, 35)
+        soundfile.write(f"in/al/{name}.wav", spoken[f"al/{name}"].samples, RATE)
+        Path(f"in/al/{name}.txt").write_text(" ".join(words))
+    Path("in/al/c.wav").write_bytes(b"RIFF")
+    outcome = run("hvowels in")
+    assert outcome.code == 1 and outcome.err.endswith("2 done, 1 skipped\n")
+    rows = rows_of(outcome.out)
+    assert [(x["word"], x["phone"]) for x in rows] == [
+        *[("SIX", "IH1"), ("EIGHT", "EY1"), ("TWO", "UW1"), ("FIVE", "AY1")]
+    ]
+    for row, values in zip(rows, hertz(rows), strict=True):
+        speech, middle = spoken[row["utterance"]], (float(row["start"]) + float(row["end"])) / 2
+        frame = speech.times.searchsorted(middle)
+        assert speech.voicing[frame] > 0.4
+        np.testing.assert_allclose(values[2], speech.formants[frame], rtol=0.12)
+        assert 0 <= float(row["word_confidence"]) <= 1 and float(row["end_sd"]) > 0
+    run("halign --out grids in")
+    again = rows_of(run("hvowels -I grids in").out)
+    assert again == [{name: row[name] for name in again[0]} for row in rows]
+    write_mlf(Path("words.mlf"), {"a": ["SIX", "EIGHT"], "b": ["TWO", "FIVE"]})
+    assert run("hvowels -I words.mlf --jobs 3 in").out == outcome.out
 
 
 def test_other_alphabets_tiers_and_formats(run, man):
