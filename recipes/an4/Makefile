@@ -2,7 +2,7 @@
 include ../launch.mk
 
 ROWS ?= mono1 mono8 mono16 mfcc pca-cepstra pca-fbank lda-cepstra lda-fbank \
-    lda-mllt-cepstra lda-mllt-fbank tri best
+    lda-mllt-cepstra lda-mllt-fbank tri best adapted sat
 
 results.tsv: $(ROWS:%=row-%)
 	@$(JOIN_SCORES)

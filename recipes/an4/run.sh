@@ -14,7 +14,7 @@ row=$1 trial_penalties=${2-}
 : "${HELD_OUT_EVERY=4}"
 
 # The rows, by how they differ from monophones of 16 Gaussians on MFCCs.
-gaussians=16 dictionary=$DICT transform='' triphones=false
+gaussians=16 dictionary=$DICT transform='' triphones=false adapt=''
 case $row in
 mono1 | mono2 | mono4 | mono8 | mono16) gaussians=${row#mono} dictionary=dict ;;
 mfcc) ;;
@@ -22,6 +22,7 @@ pca-cepstra | pca-fbank) static=${row##*-} transform='--kind pca' ;;
 lda-cepstra | lda-fbank) static=${row##*-} transform='--kind lda' ;;
 lda-mllt-cepstra | lda-mllt-fbank) static=${row##*-} transform='--kind lda --mllt' ;;
 tri) triphones=true ;;
+adapted | sat) adapt='--adapt --speakers utt2spk' ;;
 best) static=normalised transform=--mllt triphones=true ;;
 *) no_such_row "$row" ;;
 esac
@@ -88,13 +89,21 @@ if $triphones; then
     model=$train-$row.h5
 fi
 
+# For one row, the model is then trained on adapted speakers.
+if [ "$row" = sat ]; then
+    step hmmkit hrest-unc -H $model -I words.mlf --dict dict $adapt \
+        --out $train-$row.h5 $train_features
+    model=$train-$row.h5
+fi
+
 # Stage 6: recognition and scoring. Make joins the rows' scores into results.tsv.
 if [ -z "$trial_penalties" ]; then
-    step hmmkit hvite-unc -H $model --dict $dictionary -p $PENALTY --out $row.mlf $test_features
+    step hmmkit hvite-unc -H $model --dict $dictionary -p $PENALTY $adapt \
+        --out $row.mlf $test_features
     step hmmkit hresults -I words.mlf --tsv --out scores/$row.tsv $row.mlf
 else
     for penalty in $trial_penalties; do
-        step hmmkit hvite-unc -H $model --dict $dictionary -p $penalty \
+        step hmmkit hvite-unc -H $model --dict $dictionary -p $penalty $adapt \
             --out trials/$row/$row$penalty.mlf $test_features
     done
 fi
