@@ -77,12 +77,15 @@ cdef class Trellis:
     cdef double *stored
     cdef Py_ssize_t capacity
     cdef double *steps  # two steps, with a place for every node
+    cdef const int[:, ::1] units
+    cdef bint by_units
 
-    def __init__(self, graph, const double[::1] weights, scores, best_only):
+    def __init__(self, graph, const double[::1] weights, scores, best_only, units):
         cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
         cdef Py_ssize_t node, arc, target, kind
         self.columns, self.start, self.final = graph.columns, graph.start, graph.final
         self.scores, self.best_only = scores, best_only
+        self.units, self.by_units = units, units is not None
         self.nulls, self.nodes = len(graph.marks), offsets.shape[0] - 1
         self.incoming = <Incoming *>calloc(targets.shape[0] + 1, sizeof(Incoming))
         self.bands = <Band *>calloc(2 * self.scores.frames + 2, sizeof(Band))
@@ -153,6 +156,32 @@ cdef class Trellis:
         self.bands[index] = band
         return size
 
+    cdef inline void arrive_by_units(
+        self, Band *band, const double *earlier, double *values, double beam, Py_ssize_t left
+    ) noexcept nogil:
+        """Trims whole units off the band, before the frame's scores count.
+
+        A unit goes if none of its nodes is in the beam, or if too few frames are `left` after it.
+        """
+        cdef Py_ssize_t node, low = band.low, high = band.high
+        cdef const int *units = &self.units[0, 0] - 3 * self.nulls
+        cdef double best = -INFINITY
+        for node in range(low, high):
+            values[node] = self.arriving(node, earlier)
+            best = max(best, values[node])
+        while low < high and (values[low] < best - beam or units[3 * low + 2] > left):
+            low += 1
+        while low < high and values[high - 1] < best - beam:
+            high -= 1
+        if low < high:
+            low = max(band.low, self.nulls + units[3 * low])
+            high = min(band.high, self.nulls + units[3 * (high - 1) + 1])
+        for node in range(band.low, low):
+            values[node] = -INFINITY
+        for node in range(high, band.high):
+            values[node] = -INFINITY
+        band.low, band.high = low, high
+
     cdef int forward(self, double beam) except -1 nogil:
         """`values` and `earlier` hold a step each, and are -inf outside its bands."""
         cdef double *values = self.steps
@@ -170,14 +199,17 @@ cdef class Trellis:
                 self.reach(&band, self.bands[2 * step - 2], 1)
                 self.reach(&band, self.bands[2 * step - 1], 1)
                 best, scores = -INFINITY, self.scores.cells + (step - 1) * self.scores.columns
+                if self.by_units:
+                    self.arrive_by_units(&band, earlier, values, beam, self.scores.frames - step)
                 for node in range(band.low, band.high):
-                    values[node] = self.arriving(node, earlier)
+                    if not self.by_units:
+                        values[node] = self.arriving(node, earlier)
                     column = self.columns[node - self.nulls]
                     if self.scores.ready and values[node] > -INFINITY:
                         need(self.scores, step - 1, column)
                     values[node] += scores[column]
                     best = max(best, values[node])
-                threshold = best - beam
+                threshold = -INFINITY if self.by_units else best - beam
             stored += self.keep(2 * step + 1, band, values, threshold)
 
             band = Band(self.nodes, 0, stored) if step else Band(self.start, self.start + 1, stored)
@@ -273,12 +305,15 @@ def find_occupancies(
     bint best_only,
     float[:, ::1] occupancy,
     double[::1] arc_counts,
+    units=None,
 ):
     """Fills occupancy[frame, column] and arc_counts, and returns the log likelihood.
 
     With best_only, all of it goes to the best path. Without a path, it gives -inf.
+    `units` has a row for each emitting node of a chain of HMMs: the first of its HMM's nodes, one
+    past the last, and the fewest frames that the later HMMs take. The beam then keeps whole HMMs.
     """
-    cdef Trellis trellis = Trellis(graph, arc_weights, scores, best_only)
+    cdef Trellis trellis = Trellis(graph, arc_weights, scores, best_only, units)
     cdef double total
     with nogil:
         trellis.forward(beam)

@@ -90,6 +90,10 @@ class FeatureArrays:
         variances = None if self.variances is None else self.variances[:, frames]
         return FeatureArrays(self.values[:, frames], variances)
 
+    def backwards(self) -> "FeatureArrays":
+        variances = None if self.variances is None else self.variances[:, ::-1].copy()
+        return FeatureArrays(self.values[:, ::-1].copy(), variances)
+
     def lasting(self, duration: float) -> "FeatureArrays":
         return FeatureArrays(self.values, self.variances, duration)
 

@@ -1,5 +1,6 @@
 """HERest: one pass of Baum-Welch re-estimation over whole utterances."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.arrays import Flags
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.graph.chain import ChainCompiler
+from hmmkit.graph.chain import BackwardChains
 from hmmkit.htk.arguments import DATA, LABELS, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data import load_data
@@ -48,7 +49,9 @@ USAGE = Usage(
         "p": Option("i", "Write the accumulators HERi.acc; with 0, update from such files", 0),
         "r": Refused("", "Align with HVite, and train on the new features with HInit."),
         "s": Option("s", "Write each state's count of frames to this file"),
-        "t": Option("f[ff]", "The beam, which is widened until a path is found", 0),
+        "t": Option(
+            "f[ff]", "The beam; then a step to widen it by where no path is left, and a limit", 0
+        ),
         **UPDATING,
         "u": Option("s", "Update only these of t, m, v and w; pm or pmw adapts by MAP"),
         "a": Refused("", _ADAPTATION),
@@ -62,7 +65,7 @@ USAGE = Usage(
 )
 _UNKNOWN_LABEL, _NO_PATH, _NO_DATA = 7321, 7324, 2328
 _FEW_EXAMPLES, _BAD_ACCUMULATORS = 2331, 7150
-_PRIOR_FRAMES = 20
+_PRIOR_FRAMES, _MOST_RETRIES = 20, 1000
 
 
 class _Pass(NamedTuple):
@@ -117,7 +120,7 @@ def _describe(call: Call, models: ModelSet, flat: Flattened, rules: UpdateRules)
 
 def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
     utterances, finder = load_data(call, model.front_end).utterances, LabelFinder(call)
-    labels = {x.id: [label.name for label in finder.find(x.id)] for x in utterances}
+    labels = {x.id: finder.names(x.id) for x in utterances}
     if unknown := {name for own in labels.values() for name in own} - model.hmms.keys():
         first = next(name for name, own in labels.items() if not unknown.isdisjoint(own))
         raise NumberedError(
@@ -125,18 +128,26 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
             f"Unknown label {listing(sorted(unknown), 20)}, first in those of {first}. "
             f"Add the models to {call.leading[0]}, or correct the labels.",
         )
-    compiler, beam = ChainCompiler(model), _beam(call)
-    outcomes: dict[str, float | UtteranceError] = {}
+    chains, beams = BackwardChains(model), _beams(call)
+    outcomes: dict[str, float | str] = {}  # the log likelihood per frame, or why there is none
 
     def add(accumulator: Accumulator, utterance: Utterance) -> None:
-        with numbered(_NO_DATA):  # as in HTK, a file that cannot be read ends the pass
-            features = utterance.load()
-        graph = compiler.chain(labels[utterance.id])
         try:
-            total = accumulator.add_paths(features, graph, beam, best_only=False)
+            features = utterance.load()
+        except UtteranceError as error:  # as in HTK, this ends the pass
+            raise NumberedError(_NO_DATA, f"{utterance.id}: {error}") from None
+        if not (names := labels[utterance.id]):
+            outcomes[utterance.id] = "it has no labels"
+            return
+        graph, units = chains.chain(names)
+        if (total := accumulator.add_backwards(features, graph, units, beams)) is not None:
             outcomes[utterance.id] = total / features.frames
-        except UtteranceError as error:
-            outcomes[utterance.id] = error
+        elif (fewest := graph.fewest_frames()) > features.frames:
+            outcomes[utterance.id] = (
+                f"its labels need {fewest} frames, and it has {features.frames}"
+            )
+        else:
+            outcomes[utterance.id] = "no path is left. Check its labels, or widen -t"
 
     batch = Batch(len(utterances), Workers())
     done = _Pass(accumulate(model, utterances, add, defaults.METHOD, batch), Counter())
@@ -145,8 +156,8 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
         if traces:
             file = renamed(utterance.id, "")
             print(f" Processing Data: {file}; Label {renamed(file, None, finder.extension)}")
-        if isinstance(outcome := outcomes[utterance.id], UtteranceError):
-            call.warn(_NO_PATH, f"File {utterance.id} - bad data or over pruning: it {outcome}")
+        if isinstance(outcome := outcomes[utterance.id], str):
+            call.warn(_NO_PATH, f"File {utterance.id} - bad data or over pruning: {outcome}")
             continue
         done.examples.update(map(physical.__getitem__, labels[utterance.id]))
         if traces:
@@ -154,8 +165,13 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
     return done
 
 
-def _beam(call: Call) -> float:
-    return call.number("t", call.config.number("PRUNEINIT", "HFB"))
+def _beams(call: Call) -> list[float]:
+    keys = "PRUNEINIT", "PRUNEINC", "PRUNELIM"
+    first, step, last = [*(call.values("t") or (call.config.number(x, "HFB") for x in keys)), 0, 0][
+        :3
+    ]
+    retries = min(int((last - first) / step + 1e-9), _MOST_RETRIES) if step > 0 else 0
+    return [first + step * n for n in range(max(retries, 0) + 1)] if first > 0 else [math.inf]
 
 
 def _dump(path: str, model: DiscreteModel, done: _Pass) -> None:

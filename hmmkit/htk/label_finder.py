@@ -18,6 +18,7 @@ from hmmkit.labels.levels import Row, first_level, moved_to_level, read_rows
 _NOT_FOUND, _BAD_FORMAT, _BAD_LINE, _BAD_MLF = 6510, 6572, 6550, 6551
 _FORMATS = ("HTK", "TIMIT", "ESPS")
 _TIMIT_PERIOD = 625
+_PLAIN_NAMES = re.compile(r"(?:(?:\d+ \d+ )?[A-Za-z][\w+-]*+(?:\n|\Z))*+")
 
 
 class LabelText(NamedTuple):
@@ -62,6 +63,14 @@ class LabelFinder:
     def find(self, data_name: str) -> list[Label]:
         """The first level of a data file's first transcription."""
         return first_level(self.rows(self.text_for(data_name))[0])
+
+    def names(self, data_name: str) -> list[str]:
+        """Those of `find`. Most transcriptions are nothing else, and need no parsing."""
+        lines = [line for _, line in self.text_for(data_name).lines]
+        is_edited = self._strips or self._alternative or self._level or self._format == "ESPS"
+        if is_edited or not _PLAIN_NAMES.fullmatch("\n".join(lines)):
+            return [label.name for label in self.find(data_name)]
+        return [line.rpartition(" ")[2] for line in lines]
 
     def text_for(self, data_name: str) -> LabelText:
         return self.text(renamed(data_name, self.folder, self.extension))

@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.arrays import Doubles, Floats, Ints
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.kernels.viterbi import SearchGraph
 
@@ -10,4 +10,5 @@ def find_occupancies(
     best_only: bool,
     occupancy: Floats,
     arc_counts: Doubles,
+    units: Ints | None = None,
 ) -> float: ...

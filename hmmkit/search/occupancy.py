@@ -1,11 +1,12 @@
 """How much of each frame belongs to each state."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.arrays import Doubles, Floats, Ints
 from hmmkit.graph.graph import Graph
 from hmmkit.kernels.forward_backward import find_occupancies
 from hmmkit.kernels.score_table import ScoreTable
@@ -28,3 +29,15 @@ def forward_backward(
     while total == -math.inf:
         total = find_occupancies(graph, arc_weights, scores, next(beams), best_only, states, arcs)
     return Occupancy(total, states, arcs)
+
+
+def within_beams(
+    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beams: Iterable[float], units: Ints
+) -> Occupancy | None:
+    """By the first of these beams that leaves a path. They keep or drop whole `units`."""
+    states, arcs = np.empty(scores.array.shape, np.float32), np.empty(len(arc_weights))
+    for beam in beams:
+        total = find_occupancies(graph, arc_weights, scores, beam, False, states, arcs, units)
+        if total > -math.inf:
+            return Occupancy(total, states, arcs)
+    return None

@@ -1,6 +1,6 @@
 """Gathers statistics from the training examples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.graph.graph import Graph
 from hmmkit.kernels.arcs import count_transitions
 from hmmkit.parallel.batch import Batch, Named
-from hmmkit.search.occupancy import forward_backward
+from hmmkit.search.occupancy import Occupancy, forward_backward, within_beams
 from hmmkit.training.statistics import Statistics
 
 # Sums are formed in groups that depend on the corpus alone, never on the number of cores.
@@ -31,15 +31,31 @@ class Accumulator:
 
     def add_paths(
         self, features: FeatureArrays, graph: Graph, beam: float, best_only: bool
-    ) -> float:
-        """Shares the frames among the graph's paths, or gives them to the best. Gives the score."""
+    ) -> None:
+        """Shares the frames among the paths through the graph, or gives them to the best."""
         scores = self.scorer.score(features, graph.states, on_demand=True)
         weights = graph.arc_weights(self.model.transitions)
         occupancy = forward_backward(graph, weights, scores.table, beam, best_only)
-        self.add_shares(features, graph.states, occupancy.states, scores.choices)
+        self._add_occupancy(features, graph, occupancy, scores.choices)
+
+    def add_backwards(
+        self, features: FeatureArrays, graph: Graph, units: Ints, beams: Iterable[float]
+    ) -> float | None:
+        """For one of `BackwardChains`. Gives the log likelihood, or None without a path."""
+        features = features.backwards()
+        scores = self.scorer.score(features, graph.states, on_demand=True)
+        weights = graph.arc_weights(self.model.transitions)
+        if (occupancy := within_beams(graph, weights, scores.table, beams, units)) is None:
+            return None
+        self._add_occupancy(features, graph, occupancy, scores.choices)
+        return occupancy.log_likelihood
+
+    def _add_occupancy(
+        self, features: FeatureArrays, graph: Graph, occupancy: Occupancy, choices: Ints | None
+    ) -> None:
+        self.add_shares(features, graph.states, occupancy.states, choices)
         count_transitions(occupancy.arcs, graph.arc_transitions, self.statistics.transitions)
         self.statistics.log_likelihood += occupancy.log_likelihood
-        return occupancy.log_likelihood
 
     def add_evenly(self, features: FeatureArrays, sequence: Sequence[int]) -> None:
         """Gives each state of the sequence an equal stretch of the first-choice frames."""
