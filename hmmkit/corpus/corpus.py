@@ -7,12 +7,10 @@ from pathlib import Path
 
 from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.features.archive import Window, read_archive
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Transform, transformed
-from hmmkit.files.hdf5 import is_hdf5
 from hmmkit.files.paths import ID_ADVICE, NamedPath, check_ids
 from hmmkit.files.signatures import AUDIO_SUFFIXES
 from hmmkit.parallel.batch import Batch
@@ -75,6 +73,8 @@ def gather_corpus(
     Features are loaded on demand, and go through those of its transforms that they still lack.
     `moments` holds, by id, those of each utterance's speaker.
     """
+    from hmmkit.features.archive import Window, read_archive  # HTK's programs seldom need h5py
+
     extractor = Extractor(config, wanted)
     archives = {named.path: read_archive(named.path) for named in paths if is_archive(named.path)}
     files = [named for named in paths if named.path not in archives]
@@ -161,6 +161,8 @@ def _common_front_end(
 
 def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
     """Without reading any features."""
+    from hmmkit.features.archive import read_archive
+
     return [
         name
         for named in paths
@@ -169,6 +171,8 @@ def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
 
 
 def is_archive(path: Path) -> bool:
+    from hmmkit.files.hdf5 import is_hdf5
+
     return path.suffix not in AUDIO_SUFFIXES and is_hdf5(path)
 
 

@@ -15,7 +15,6 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.features.from_table import TableClock
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import is_htk_features, read_htk_features
-from hmmkit.features.mending import Mender
 from hmmkit.features.numpy_features import read_numpy_features
 from hmmkit.features.statics import Statics
 from hmmkit.files.folders import suffix_of
@@ -23,7 +22,6 @@ from hmmkit.files.paths import NamedPath
 from hmmkit.files.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
 from hmmkit.files.text import unreadable
 from hmmkit.notices import Notices
-from hmmkit.spectral.analysis import has_empty_c0
 from hmmkit.spectral.config import Config, Formants
 from hmmkit.units import TICKS_PER_SECOND
 
@@ -65,7 +63,6 @@ class Extractor:
         self._is_for_htk = remembered is not None and remembered.origin is Origin.UNKNOWN
         self._uses_our_model = self._uses_remembered and not self._is_for_htk
         self._users, self._notices = config or Config(), Notices()
-        self._mender = Mender(self._users, self._is_for_htk, self._notices)
         is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
         self._clock = TableClock(is_set, self._notices)
         if remembered is not None:
@@ -125,6 +122,10 @@ class Extractor:
         return self.source
 
     def analyse(self, recording: Recording, name: object) -> Statics:
+        # Only here, since a command that reads features needs none of the analysis.
+        from hmmkit.features.mending import Mender
+        from hmmkit.spectral.analysis import has_empty_c0
+
         config = self.audio_config
         if config is None or not (config.samplerate or "TARGETKIND" in config.stated):
             raise HmmkitError(
@@ -152,7 +153,9 @@ class Extractor:
                 rate,
                 config.samplerate,
             )
-        return self._mender.analyse(recording, _at_rate(config, config.samplerate or rate), name)
+        return Mender(self._users, self._is_for_htk, self._notices).analyse(
+            recording, _at_rate(config, config.samplerate or rate), name
+        )
 
     def adopt(self, statics: FeatureArrays, columns: tuple[str, ...], name: object) -> Statics:
         """Takes a user's own values as static features."""

@@ -15,18 +15,18 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.output import replacing
 from hmmkit.files.signatures import first_bytes
 from hmmkit.files.text import PathLike, read_bytes
+from hmmkit.kernels.frames import checksum
 from hmmkit.spectral.config import Config
 from hmmkit.spectral.kind import Kind
 from hmmkit.units import TICKS_PER_SECOND
 
 _HEADER = "iihH"  # frames, period in 100 ns, bytes a frame, kind
-_HEADER_SIZE = 12
+HEADER_SIZE = 12
 _COMPRESSED, _CHECKSUMMED = 0o2000, 0o10000
 _BASE = 0o77
 _VECTOR_QUANTISED = 0o40000
 _CEPSTRA_WITH_DELTAS = 4  # LPDELCEP
 _INTEGER_REFLECTIONS = 5  # the base of HTK's IREFC, which is LPREFC in 16 bits
-_CHECKSUM_MODULUS = 36897
 _RESONANCE_TRACKS = (".fb", 10_000, 32)  # the VTR database gives its 10 ms in microseconds
 _TAIL = struct.Struct(">8sIII")  # the mark, choices, 1 if there are variances, a CRC-32 of the rest
 _TAIL_MARK = b"hmmkit+1"
@@ -56,10 +56,10 @@ class HtkFeatures:
 
 def _byte_order(header: bytes, file_size: int) -> str | None:
     """The byte order in which the header describes a file of this size."""
-    if len(header) >= _HEADER_SIZE:
+    if len(header) >= HEADER_SIZE:
         for order in "><":
             frames, period, width, code = struct.unpack_from(order + _HEADER, header)
-            size = _HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
+            size = HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
             surplus = _SCALE_ROWS * width * (code & _BASE == _INTEGER_REFLECTIONS)
             if period > 0 and width > 0 and file_size in (size, size + surplus):
                 return order
@@ -68,10 +68,10 @@ def _byte_order(header: bytes, file_size: int) -> str | None:
 
 def is_htk_features(path: Path) -> bool:
     """Whether it is an HTK parameter file, whole or not, and no waveform."""
-    header = first_bytes(path, _HEADER_SIZE)
+    header = first_bytes(path, HEADER_SIZE)
     if order := _byte_order(header, path.stat().st_size):
         return bool(struct.unpack(order + _HEADER, header)[3] & _BASE)
-    return len(header) == _HEADER_SIZE and any(_is_plausible(header, order) for order in "><")
+    return len(header) == HEADER_SIZE and any(_is_plausible(header, order) for order in "><")
 
 
 def _is_plausible(header: bytes, order: str) -> bool:
@@ -98,7 +98,7 @@ def read_htk_features(path: Path) -> HtkFeatures:
     frames, period, width, code = struct.unpack_from(order + _HEADER, data)
     kind, compressed = _kind(code), bool(code & _COMPRESSED)
     integers = code & _BASE == _INTEGER_REFLECTIONS
-    if integers and len(data) >= _HEADER_SIZE + (frames + _SCALE_ROWS) * width:
+    if integers and len(data) >= HEADER_SIZE + (frames + _SCALE_ROWS) * width:
         frames, compressed = frames + _SCALE_ROWS, True  # HCopy adds scales, and does not say so
     if (
         kind is None
@@ -109,7 +109,7 @@ def read_htk_features(path: Path) -> HtkFeatures:
             f"{path} is an HTK file of DISCRETE data, or of an unknown kind ({code}). "
             "Give audio, or continuous features."
         )
-    body = data[_HEADER_SIZE : _HEADER_SIZE + frames * width]
+    body = data[HEADER_SIZE : HEADER_SIZE + frames * width]
     if code & _CHECKSUMMED and data[-2:] != _checksum(body, order):
         raise UtteranceError(f"{path} fails its checksum. Copy it or make it again.")
     if compressed:
@@ -129,9 +129,9 @@ def read_htk_features(path: Path) -> HtkFeatures:
 
 def _split(data: bytes) -> tuple[bytes, bytes]:
     """What HTK reads, and our tail."""
-    for order in "><" if len(data) > _HEADER_SIZE else "":
+    for order in "><" if len(data) > HEADER_SIZE else "":
         frames, _, width, code = struct.unpack_from(order + _HEADER, data)
-        size = _HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
+        size = HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
         if size > 0 and data.startswith(_TAIL_MARK, size):
             return data[:size], data[size:]
     return data, b""
@@ -195,9 +195,8 @@ def _compress(values: Floats, order: str) -> bytes:
 
 
 def _checksum(body: bytes, order: str) -> bytes:
-    """The remainder of the number whose digits are the file's 16-bit words."""
     digits = np.frombuffer(body, order + "u2").astype(">u2").tobytes()
-    return struct.pack(order + "H", int.from_bytes(digits, "big") % _CHECKSUM_MODULUS)
+    return struct.pack(order + "H", checksum(digits))
 
 
 def as_htk_features(features: FeatureArrays, front_end: FrontEnd) -> HtkFeatures:

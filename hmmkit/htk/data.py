@@ -9,6 +9,7 @@ from hmmkit.corpus.corpus import Corpus, Utterance, gather_corpus, is_archive
 from hmmkit.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.htk_series import HtkSeries
 from hmmkit.files.paths import NamedPath
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import DataReader
@@ -28,8 +29,12 @@ def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
     }
     first = None if names[0].physical in archives else reader.read(names[0])
     front_end = first[1] if first else archives[names[0].physical].front_end
+    is_whole = first is not None and names[0].rows is None
+    series = HtkSeries.like(names[0].physical, *first) if first and is_whole else None
 
     def load(name: DataName) -> FeatureArrays:
+        if series and name.rows is None and (plain := series.read(name.physical)):
+            return plain
         features, own = first if first and name is names[0] else reader.read(name)
         if len(own.names) != len(front_end.names) or own.kind != front_end.kind:
             own.require_same(front_end, name.physical, names[0].physical, UtteranceError)

@@ -17,19 +17,26 @@ def _windows(config: Config) -> list[int]:
     return [config.deltawindow, config.accwindow, config.thirdwindow][: config.targetkind.orders]
 
 
+def difference_weights(config: Config) -> list[list[float]]:
+    """For each order, the weights of the differences across 1, 2 and more frames each way."""
+    orders, factors = [], (config.deltascale, config.accscale, 1)
+    for window, factor in zip(_windows(config), factors, strict=False):
+        lags = [lag * (lag == window or not config.simplediffs) for lag in range(1, window + 1)]
+        scale = factor / (2 * sum(lag * lag for lag in lags))
+        orders.append([lag * scale for lag in lags])
+    return orders
+
+
 def differences(values: Doubles, config: Config, known: Sequence[Doubles] = ()) -> list[Doubles]:
     """Deltas, accelerations and third differences as far as the kind asks, after those known."""
     orders, values = list(known), known[-1] if known else values
-    factors = config.deltascale, config.accscale, 1
-    for window, factor in list(zip(_windows(config), factors, strict=False))[len(known) :]:
-        lags = [window] if config.simplediffs else range(1, window + 1)
-        frames = values.shape[-2]
+    for weights in difference_weights(config)[len(known) :]:
+        frames, window = values.shape[-2], len(weights)
         padded = values.take(np.arange(-window, frames + window), axis=-2, mode="clip")
-        scale = factor / (2 * sum(lag * lag for lag in lags))
         values = np.zeros(values.shape)
-        for lag in lags:
+        for lag, weight in enumerate(weights, 1):
             later, earlier = (padded[..., window + s : window + s + frames, :] for s in (lag, -lag))
-            values += (later - earlier) * (lag * scale)
+            values += (later - earlier) * weight if weight else 0
         orders.append(values)
     return orders
 

@@ -1,0 +1,6 @@
+from hmmkit.arrays import Doubles, Floats
+
+def checksum(body: bytes | memoryview) -> int: ...
+def whole_vectors(
+    body: bytes | memoryview, width: int, compressed: bool, centred: int, weights: Doubles
+) -> Floats | None: ...
