@@ -13,13 +13,14 @@ from hmmkit.errors import require
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.files import hdf5
 from hmmkit.files.paths import Paths, as_paths
+from hmmkit.files.signatures import is_hdf5
 from hmmkit.files.text import PathLike
 
 
 def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
     """Reads one of the project's models, or one from HTK's files."""
     files = as_paths(paths)
-    if not any(map(hdf5.is_hdf5, files)):
+    if not any(map(is_hdf5, files)):
         return read_mmf(files, hmm_list)
     require(
         len(files) == 1 and hmm_list is None,

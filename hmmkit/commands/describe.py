@@ -15,6 +15,7 @@ from hmmkit.features.front_end_file import load_transform
 from hmmkit.files import hdf5
 from hmmkit.files.folders import suffix_of
 from hmmkit.files.paths import NamedPath
+from hmmkit.files.signatures import is_hdf5
 from hmmkit.files.text import opening_text
 from hmmkit.labels import mlf
 from hmmkit.labels.formats import READ_SUFFIXES
@@ -46,7 +47,7 @@ def _describer(path: Path) -> Callable[[], Facts] | None:
     """None for a recording or a file of frames."""
     if built_in := built_in_model(path):
         path = built_in.model
-    if hdf5.is_hdf5(path):
+    if is_hdf5(path):
         return lambda: _own_file(path)
     start = opening_text(path)
     if start.startswith(mlf.HEADER) or suffix_of(path) in READ_SUFFIXES:

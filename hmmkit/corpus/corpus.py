@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError, UtteranceError, listing
@@ -12,10 +13,13 @@ from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Transform, transformed
 from hmmkit.files.paths import ID_ADVICE, NamedPath, check_ids
-from hmmkit.files.signatures import AUDIO_SUFFIXES
+from hmmkit.files.signatures import AUDIO_SUFFIXES, is_hdf5
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.workers import Workers
 from hmmkit.spectral.config import Config
+
+if TYPE_CHECKING:
+    from hmmkit.features.archive import Archive, Window
 
 _Extracted = tuple[FeatureArrays, FrontEnd]
 _ALL_UNCERTAINTY = Uncertainty()
@@ -76,7 +80,7 @@ def gather_corpus(
     from hmmkit.features.archive import Window, read_archive  # HTK's programs seldom need h5py
 
     extractor = Extractor(config, wanted)
-    archives = {named.path: read_archive(named.path) for named in paths if is_archive(named.path)}
+    archives = {named.path: _read_archive(named.path) for named in paths if is_archive(named.path)}
     files = [named for named in paths if named.path not in archives]
     if config is not None and config.shapes_features and not files:
         raise HmmkitError(
@@ -101,7 +105,7 @@ def gather_corpus(
     first, front_end = _common_front_end(front_ends, wanted, owner)
 
     def from_archive(
-        transforms: Sequence[Transform], duration: float, window: Window, *rows: int
+        transforms: Sequence[Transform], duration: float, window: "Window", *rows: int
     ) -> FeatureArrays:
         features = window.read(*rows).lasting(duration)
         return transformed(features.restricted(*uncertainty), transforms)
@@ -166,8 +170,14 @@ def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
     return [
         name
         for named in paths
-        for name in (read_archive(named.path).ids if is_archive(named.path) else [named.id])
+        for name in (_read_archive(named.path).ids if is_archive(named.path) else [named.id])
     ]
+
+
+def _read_archive(path: Path) -> "Archive":
+    from hmmkit.features.archive import read_archive  # only archives pay for h5py
+
+    return read_archive(path)
 
 
 def is_archive(path: Path) -> bool:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from hmmkit.audio.recording import Recording
-from hmmkit.features.from_audio import static_features
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.statics import Statics
 from hmmkit.notices import Notices
@@ -42,6 +41,8 @@ class Mender:
 
 
 def _dithered_statics(recording: Recording, config: Config) -> Statics:
+    from hmmkit.features.from_audio import static_features  # only audio pays for the analysers
+
     samples = recording.resampled(config.samplerate).samples
     if config.adddither:
         samples = silence.dithered(samples, config.adddither)

@@ -14,26 +14,17 @@ import numpy as np
 from hmmkit import limits
 from hmmkit.errors import HmmkitError
 from hmmkit.files.output import replacing
-from hmmkit.files.signatures import first_bytes
+from hmmkit.files.signatures import is_hdf5
 from hmmkit.files.text import PathLike
 from hmmkit.version import __version__
 
 FORMAT_VERSION = 1
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MADE_BY = {
     "features": "hcopy",
     "model": "hinit or hrest-unc",
     "cs-model": "hinit --kind cs",
     "accumulators": "hrest-unc --shard",
 }
-
-
-def is_hdf5(path: PathLike) -> bool:
-    if not Path(path).is_file():  # looking into a pipe would use up its first bytes
-        return False
-    if Path(path).suffix == ".h5":  # even if its first bytes are lost
-        return True
-    return first_bytes(Path(path), len(_SIGNATURE)) == _SIGNATURE
 
 
 class _Sink(io.FileIO):

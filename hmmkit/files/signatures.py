@@ -1,5 +1,6 @@
-"""Tells recordings from other files by their names and first bytes."""
+"""Tells recordings and HDF5 files from others by their names and first bytes."""
 
+import os
 from pathlib import Path
 
 AUDIO_SUFFIXES = (".wav", ".flac")  # not worth opening to see whether they are something else
@@ -17,12 +18,21 @@ MARKS = (
     *(b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"dns."),
     *(b"caff", b"ID3\2", b"ID3\3", b"ID3\4"),
 )
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 HTK_WAVEFORM = b"\0\2\0\0"  # the last four of its header's twelve bytes
 
 
 def first_bytes(path: Path, count: int) -> bytes:
     with path.open("rb") as stream:
         return stream.read(count)
+
+
+def is_hdf5(path: str | os.PathLike[str]) -> bool:
+    if not Path(path).is_file():  # looking into a pipe would use up its first bytes
+        return False
+    if Path(path).suffix == ".h5":  # even if its first bytes are lost
+        return True
+    return first_bytes(Path(path), len(_HDF5)) == _HDF5
 
 
 def is_recording(path: Path) -> bool:

@@ -17,6 +17,7 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.word_lists import read_words
 from hmmkit.kernels.viterbi import best_path
+from hmmkit.language.exclusion import Sentence, excluding
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
 from hmmkit.search.spans import WordSpan, word_spans
@@ -72,7 +73,15 @@ class Decoder:
         self._shared[id(network)] = graph = self._compiled(network)
         return graph
 
-    def decode(self, features: FeatureArrays, network: Network) -> Decoded:
+    def best_sentences(self, features: FeatureArrays, network: Network, most: int) -> list[Decoded]:
+        """Each has other words than those before it. Only the first may be a failure."""
+        found, sentences = [self._decoded(features, network)], set[Sentence]()
+        while len(found) < most and (words := found[-1].words) is not None:
+            sentences.add(tuple(word.name for word in words))
+            found.append(self._decoded(features, excluding(network, sentences)))
+        return found[:1] + [each for each in found[1:] if each.words is not None]
+
+    def _decoded(self, features: FeatureArrays, network: Network) -> Decoded:
         graph = self._shared.get(id(network)) or self._compiled(network)
         failure = Decoded(features.frames, len(graph.columns), self._beams[:-1])
         if not len(graph.states):

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 _NO_TRANSFORMS = (
     "HTK's transforms are not read. Adapt a model with hmmkit hrest-unc --prior-frames."
 )
-_NO_LATTICES = "Only the best path is found. Leave out -n, -q and -z."
+_NO_LATTICES = "No lattices are written. Leave out -q and -z; -n lists the best sentences."
 _NO_MICROPHONE = "There is no live audio. Record to a file, and name that."
 USAGE = Usage(
     ("dictFile", "hmmList"),
@@ -43,7 +43,7 @@ USAGE = Usage(
         "j": Refused("i", _NO_TRANSFORMS),
         "k": Refused("", _NO_TRANSFORMS),
         "m": Option("", "Write the models"),
-        "n": Refused("i[i]", _NO_LATTICES),
+        "n": Option("i[i]", "Write so many best sentences as the second number says (1)", 0),
         "o": Option("s", f"Change or leave out parts of the labels: any of {OUTPUT_LETTERS}"),
         "p": Option("f", "Add this log probability for each word (0)"),
         "q": Refused("s", _NO_LATTICES),
@@ -94,16 +94,21 @@ def run(call: Call) -> None:
         call.trace(f"{used} each file")
     labels = PathLabels(call, decoder, physical, corpus.front_end.config.targetrate)
     jobs = list(map(_Job, corpus.utterances, networks))
-    results = Batch(len(jobs), Workers()).map(lambda x: decoder.decode(x[0].load(), x[1]), jobs)
+    most = (*call.values("n"), 1, 1)[1]
+
+    def decode(job: _Job) -> list[Decoded]:
+        return decoder.best_sentences(job.utterance.load(), job.network, most)
+
+    results = Batch(len(jobs), Workers()).map(decode, jobs)
     with label_output(call, call.text("y", "rec")) as write:
-        for job, decoded in zip(jobs, results, strict=True):
-            call.trace("\n".join(_trace(call, job, decoded)))
-            if decoded.words is None:
+        for job, found in zip(jobs, results, strict=True):
+            call.trace("\n".join(_trace(call, job, found[0])))
+            if found[0].words is None:
                 log.warning(
                     "%s: has no path within the beam, and gets no labels.", job.utterance.id
                 )
             else:
-                write(job.utterance.id, [labels.rows(decoded.words)])
+                write(job.utterance.id, [labels.rows(each.words or []) for each in found])
 
 
 def _check_options(call: Call) -> None:

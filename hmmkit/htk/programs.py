@@ -4,7 +4,9 @@ A program is the module of its name in lower case, with a table `USAGE` and a fu
 """
 
 import logging
+import os
 import shlex
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -72,10 +74,13 @@ def main(words: Sequence[str]) -> int:
     try:
         with bytes_kept():
             _run(program, words[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:  # as after HList | head, where HTK dies without a word
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
     except HmmkitError as error:
         number = error.number if isinstance(error, NumberedError) else PROGRAMS[program]
         return report_error(program, number, error)
-    sys.stdout.flush()
     return 0
 
 

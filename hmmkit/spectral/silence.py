@@ -13,7 +13,7 @@ _LOUDEST_BACKGROUND = 1e-4  # of the greatest power, for recordings that have no
 _NOISE_BLOCKS = 64  # after which the noise repeats
 
 
-def _generator(samples: Floats) -> np.random.Generator:
+def _generator(samples: Floats) -> "np.random.Generator":
     """Seeded by the sound, so that the noise does not depend on names, order or workers."""
     return np.random.default_rng(zlib.crc32(np.ascontiguousarray(samples).data))
 

@@ -1,6 +1,7 @@
 """HCopy, HList and HVite, against HTK's reference files and values worked out independently."""
 
 import struct
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,22 @@ def test_the_networks_weights_go_to_the_word_after_them(run, task):
     assert f"b {frames(3):.3f}" in (text := Path("u.rec").read_text()) and "B -10.000000" in text
 
 
+def test_the_best_sentences_are_those_that_align_best(run, task):
+    scores = {}
+    for words in (x for count in (1, 2, 3) for x in product("AB", repeat=count)):
+        Path("u.lab").write_text("\n".join(words))
+        run(f"{ALIGN} dict list u.usr")
+        scores[words] = sum(row[3] for row in rows())
+    Path("gram").write_text("( < A | B > )")
+    run("htk HParse gram net")
+    run("htk HVite -H mmf -w net -n 4 99 dict list u.usr")
+    entries = Path("u.rec").read_text().replace("x", "A").split("///\n")
+    found = [[line.split()[2:] for line in entry.splitlines()] for entry in entries]
+    totals = {tuple(x for x, _ in own): sum(float(x) for _, x in own) for own in found}
+    assert totals == pytest.approx(scores, abs=0.01) and len(found) == len(scores)
+    assert_allclose(list(totals.values()), sorted(scores.values(), reverse=True), atol=0.01)
+
+
 def test_a_file_without_a_path_is_left_out_after_the_widest_beam(run, task):
     outcome = run(f"{ALIGN} -T 1 -t 10 10 30 -L . dict list u.usr u.x=u.usr[0,2]")
     assert (outcome.code, outcome.out.count("No tokens survived"), len(rows())) == (0, 3, 2)
@@ -97,7 +114,7 @@ def test_a_file_without_a_path_is_left_out_after_the_widest_beam(run, task):
 
 
 def test_what_hvite_lacks_is_named_before_any_work(run, task):
-    assert "-n is not supported" in run(f"{ALIGN} -n 4 20 dict list u.usr").err
+    assert "-z is not supported" in run(f"{ALIGN} -n 4 -z lat dict list u.usr").err
     outcome = run(f"{ALIGN} -b START dict list u.usr")
     assert (outcome.code, "START (2)" in outcome.err) == (8220 % 256, True)
     assert not Path("out").exists()
