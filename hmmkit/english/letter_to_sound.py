@@ -1,81 +1,61 @@
-"""Guesses a word's phones with an n-gram model of graphones, each a letter and its 0 to 2 phones.
+"""Guesses a word's phones by a beam search in which each letter takes 0 to 2 of them.
 
-Words are read from their last letter to their first, because endings decide the stress.
-recipes/letter-to-sound trains the model.
+A network and an n-gram model score the choices together, since they make different mistakes. Words
+are read from their last letter to their first, because endings decide the stress.
+recipes/letter-to-sound trains both.
 """
 
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hmmkit.english.entries import Phones
+from hmmkit.english.spelling_network import SpellingNetwork
+from hmmkit.english.spelling_ngrams import EDGE, SpellingNgrams
 
-EDGE = "#"  # the letter before and after a word. Its graphone is number 0
-COST_STEP = 0.125  # costs are stored as whole multiples of this, in natural logarithms
-_BEAM = 40
-_ABSENT = -1
+_BEAM = 12
+_NGRAM_SHARE = 0.35
 # What a word pays for having no primary stress, one, two, or more.
-_STRESS_COSTS = np.array([8.0, 0.0, 4.0, 8.0])
+_STRESS_COSTS = np.array([2.4, 0.0, 1.2, 2.4])
 _NO_PHONE_COST = 1000.0
-
-Numbers = NDArray[np.intp]
 
 
 class LetterToSound:
-    """The n-grams are the nodes of a tree, numbered by length and then in order. 0 is its root."""
+    """Both models allow a letter the same sounds, in the same order."""
 
-    def __init__(self, path: Path) -> None:
-        with np.load(path) as arrays:
-            graphones = [text.split() for text in arrays["graphones"].tolist()]
-            self._order = int(arrays["order"])
-            self._costs, self._backoffs = arrays["costs"], arrays["backoffs"]  # for each node
-            children, lasts = arrays["children"], arrays["lasts"]
-        self._phones = [tuple(graphone[1:]) for graphone in graphones]
-        self._stresses = np.array([sum(x.endswith("1") for x in own) for own in self._phones])
-        self._is_heard = np.array([bool(own) for own in self._phones])
-        letters = np.array([graphone[0] for graphone in graphones])
-        self._choices = {x: np.flatnonzero(letters == x) for x in set(letters.tolist())}
-        # The key of node n + 1 is at place n. The keys rise, so that they can be searched.
-        self._keys = np.repeat(np.arange(len(children)) * len(graphones), children) + lasts
+    def __init__(self, network: Path, ngrams: Path) -> None:
+        self._network, self._ngrams = SpellingNetwork(network), SpellingNgrams(ngrams)
+        phones = self._ngrams.phones
+        self._stresses = np.array([sum(x.endswith("1") for x in own) for own in phones])
+        self._is_heard = np.array([bool(own) for own in phones])
 
     def guess(self, word: str) -> Phones:
-        """The word is in lower case. Characters that the model does not know are passed over."""
-        letters = [x for x in reversed(word) if x in self._choices and x != EDGE]
-        contexts = np.full((1, self._order), _ABSENT)  # (paths, lengths)
-        contexts[0, :2] = 0, 1  # the root, and the edge of the word
+        """The word is in lower case. Characters that the models do not know are passed over."""
+        network, ngrams = self._network, self._ngrams
+        numbers = [network.letters.index(x) for x in reversed(word) if x in network.letters]
+        if not numbers:
+            return ()
         costs, paths = np.zeros(1), np.zeros((1, 0), np.intp)
-        for letter in [*letters, EDGE]:
-            choices = self._choices[letter]
-            nodes, added = self._extend(contexts, choices)
-            totals = (costs[:, None] + added).ravel()
-            best = np.argsort(totals, kind="stable")[:_BEAM]
-            source, choice = np.divmod(best, len(choices))
-            costs, paths = totals[best], np.column_stack([paths[source], choices[choice]])
-            contexts = np.column_stack([np.zeros_like(best), nodes[source, :-1, choice]])
+        contexts, memory, sounds = ngrams.start(), network.start(), np.array([-1])
+        for number, read in zip(numbers, network.read(numbers), strict=True):
+            letter = network.letters[number]
+            by_network, memory = network.costs(number, read, sounds, memory)
+            by_ngrams, following = ngrams.costs(letter, contexts)
+            totals = costs[:, None] + (1 - _NGRAM_SHARE) * by_network + _NGRAM_SHARE * by_ngrams
+            best = np.argsort(totals, axis=None, kind="stable")[:_BEAM]
+            source, choice = np.unravel_index(best, totals.shape)
+            costs = totals[source, choice]
+            paths = np.column_stack([paths[source], ngrams.choices[letter][choice]])
+            contexts, memory = following[source, :, choice], memory.of(source)
+            sounds = np.flatnonzero(network.allowed[number])[choice]
+        costs += _NGRAM_SHARE * ngrams.costs(EDGE, contexts)[0][:, 0]
         costs += _STRESS_COSTS.take(self._stresses[paths].sum(axis=1), mode="clip")
         costs += _NO_PHONE_COST * ~self._is_heard[paths].any(axis=1)
-        return tuple(x for graphone in paths[costs.argmin(), ::-1] for x in self._phones[graphone])
-
-    def _extend(self, contexts: Numbers, choices: Numbers) -> tuple[Numbers, NDArray[np.float64]]:
-        """The nodes (paths, lengths, choices) that follow, and the cost (paths, choices)."""
-        is_context = contexts != _ABSENT
-        distinct, inverse = np.unique(contexts, return_inverse=True)
-        keys = distinct[:, None] * len(self._phones) + choices
-        places = np.searchsorted(self._keys, keys)
-        found = np.where(self._keys.take(places, mode="clip") == keys, places + 1, _ABSENT)
-        nodes = found[inverse.reshape(contexts.shape)]
-        # A context that is absent costs nothing to leave. Of the others, the longest counts.
-        backoffs = np.where(is_context, self._backoffs[contexts], 0).astype(np.float64)
-        longer = backoffs.sum(axis=1, keepdims=True) - backoffs.cumsum(axis=1)
-        longest = self._order - 1 - (nodes[:, ::-1] != _ABSENT).argmax(axis=1)
-        path, choice = np.indices(longest.shape, sparse=True)
-        return nodes, COST_STEP * (
-            self._costs[nodes[path, longest, choice]] + longer[path, longest]
-        )
+        return tuple(x for graphone in paths[costs.argmin(), ::-1] for x in ngrams.phones[graphone])
 
 
 @cache
 def shipped_model() -> LetterToSound:
-    return LetterToSound(Path(__file__).with_name("letter-to-sound.npz"))
+    folder = Path(__file__).parent
+    return LetterToSound(folder / "spelling-network.npz", folder / "spelling-ngrams.npz")

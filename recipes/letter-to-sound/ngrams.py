@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.english.letter_to_sound import COST_STEP, EDGE
+from hmmkit.english.spelling_ngrams import COST_STEP, EDGE
 from hmmkit.files.output import replacing
 
 LEAST_COUNT = 3  # a rarer graphone is mostly a slip of the dictionary or of the alignment
