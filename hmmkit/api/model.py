@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from hmmkit import defaults
 from hmmkit.acoustic.scorer import Scorer
 from hmmkit.api.dictionary import Dictionary, as_lexicon
-from hmmkit.api.features import Features, analysed, unwrapped
+from hmmkit.api.features import ConfigLike, Features, analysed, unwrapped
 from hmmkit.api.labels import Transcript, as_transcripts
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -93,9 +93,12 @@ class Model:
         """The names of the states; for a continuous-state model, its phones."""
         return tuple(self._engine.state_names)
 
-    def features(self, samples: ArrayLike, sample_rate: int) -> Features:
-        """Like `Features.from_samples`, with the front end that the model was trained on."""
-        return analysed(samples, sample_rate, None, self._engine.front_end)
+    def features(self, samples: ArrayLike, sample_rate: int, config: ConfigLike = None) -> Features:
+        """Like `Features.from_samples`, with the front end that the model was trained on.
+
+        `config` does what -C does beside a model, so "reduce-noise" adds to that front end.
+        """
+        return analysed(samples, sample_rate, config, self._engine.front_end)
 
     def log_likelihoods(self, features: Features) -> NDArray[np.float32]:
         """log N(f; mu, Sigma + C) summed over each state's mixture, of shape (frames, states)."""

@@ -19,7 +19,7 @@ GAIN_UNIT = 2.0
 LARGEST_OUTPUT = 6.0
 #: The estimate is scaled to its own loudest frame, unless that is fainter than this.
 FAINTEST_SPEECH = 0.003
-_STRETCH_FRAMES, _OVERLAP_FRAMES = 300, 100
+STRETCH_FRAMES, _OVERLAP_FRAMES = 300, 100
 
 
 class Estimate(NamedTuple):
@@ -31,18 +31,18 @@ class Estimate(NamedTuple):
 def estimate(power: Floats, weights: Weights) -> Estimate:
     """A long recording is taken in stretches that fade into each other, each at its own level."""
     frames = len(power)
-    count = max(-(-(frames - _OVERLAP_FRAMES) // (_STRETCH_FRAMES - _OVERLAP_FRAMES)), 1)
+    count = max(-(-(frames - _OVERLAP_FRAMES) // (STRETCH_FRAMES - _OVERLAP_FRAMES)), 1)
     if count == 1:
         return _estimate_stretch(power, weights)
     shapes = (ANALYSIS.channels,), (3, COLUMNS), (ANALYSIS.channels,)
     blend = Estimate(*(np.zeros((frames, *shape), np.float32) for shape in shapes))
-    from_edge = np.minimum(np.arange(_STRETCH_FRAMES), np.arange(_STRETCH_FRAMES)[::-1]) + 1
+    from_edge = np.minimum(np.arange(STRETCH_FRAMES), np.arange(STRETCH_FRAMES)[::-1]) + 1
     shares, totals = (
         np.minimum(from_edge, _OVERLAP_FRAMES).astype(np.float32) ** 2,
         np.zeros(frames),
     )
-    firsts = np.linspace(0, frames - _STRETCH_FRAMES, count).round().astype(int)
-    stretches = [slice(first, first + _STRETCH_FRAMES) for first in firsts]
+    firsts = np.linspace(0, frames - STRETCH_FRAMES, count).round().astype(int)
+    stretches = [slice(first, first + STRETCH_FRAMES) for first in firsts]
     for stretch in stretches:
         totals[stretch] += shares
     for stretch in stretches:

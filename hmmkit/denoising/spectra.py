@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import Floats, sigmoid
+from hmmkit.arrays import Doubles, Floats, sigmoid
 from hmmkit.spectral.analysis import Analyser
 from hmmkit.spectral.config import Config
-from hmmkit.spectral.filterbank import filter_weights
+from hmmkit.spectral.filterbank import filter_corners, filter_weights
 from hmmkit.spectral.kind import Kind
 
 ANALYSIS = Config(
@@ -16,6 +16,7 @@ ANALYSIS = Config(
 )
 #: Clean channels are raised by this share of the loudest frame's, so all silence looks alike.
 FLOOR = 10**-3.5
+_CENTRES_HZ = filter_corners(ANALYSIS)[1:-1]
 _INPUT_FLOOR = 1e-6
 _TINY = 1e-12
 _QUIET_SHARE = 0.25  # of a channel's frames, which are taken to show the noise
@@ -47,6 +48,19 @@ def relative_channels(power: Floats) -> tuple[Floats, float]:
     channels = power @ _filters()
     loudest = float(channels.mean(axis=1).max()) + _TINY
     return channels / np.float32(loudest), loudest
+
+
+def at_frequencies(channels: Floats, hertz: Floats | Doubles) -> Floats:
+    """Interpolates (frames, channels). The outermost channels stand for all beyond them."""
+    shares = [np.interp(hertz, _CENTRES_HZ, channel) for channel in np.eye(len(_CENTRES_HZ))]
+    return channels @ np.array(shares, np.float32)
+
+
+@cache
+def without_emphasis(lowest_hz: float) -> Floats:
+    """The factors on the channels that undo the pre-emphasis, down to a frequency."""
+    turns = np.exp(2j * np.pi * np.maximum(_CENTRES_HZ, lowest_hz) / ANALYSIS.samplerate)
+    return np.asarray(np.abs(1 - ANALYSIS.preemcoef * turns) ** -2, np.float32)
 
 
 def view_of(power: Floats) -> View:

@@ -146,6 +146,12 @@ class Extractor:
             self._notices.warn(message, config.targetkind)
         if not (config.samplerate or config.sourcerate):
             self._notice_rate(rate, name)
+        if config.denoise and self._is_for_htk:
+            self._notices.warn(
+                "%s: DENOISE suits only a model that was trained with it. For any other, give "
+                "the config that it was trained with, and then -C reduce-noise.",
+                name,
+            )
         if rate < config.samplerate:
             self._notices.warn(
                 "%s: raised from %d to %d Hz, so its top band is empty.",
@@ -159,6 +165,7 @@ class Extractor:
 
     def adopt(self, statics: FeatureArrays, columns: tuple[str, ...], name: object) -> Statics:
         """Takes a user's own values as static features."""
+        self._refuse_reduction(name)
         config = self.config or Config()
         if config.targetkind.static != Config().targetkind or config.formants is not Formants.NONE:
             raise UtteranceError(
@@ -171,10 +178,16 @@ class Extractor:
 
     def notice_archive(self, front_end: FrontEnd, name: object, alone: bool) -> None:
         """`alone` says that all the inputs are archives."""
+        if not front_end.config.reducenoise:
+            self._refuse_reduction(name)
         if alone:
             self._report_unused(set, "archives")
         if front_end.origin is Origin.AUDIO:
             self._notice_rate(front_end.config.samplerate, name)
+
+    def _refuse_reduction(self, name: object) -> None:
+        if self._users.reducenoise:
+            raise HmmkitError(f"{name}: holds features, and REDUCENOISE needs audio. Give that.")
 
     def _report_unused(self, used: Callable[[], set[str]], inputs: str) -> None:
         if self._users.remarks.unreported:
@@ -192,6 +205,7 @@ class Extractor:
     def _from_htk(
         self, path: Path, rows: slice | None = None
     ) -> Statics | tuple[FeatureArrays, FrontEnd]:
+        self._refuse_reduction(path)
         stored = read_htk_features(path)
         if rows is not None:
             _check_rows(path, rows, len(stored.values))

@@ -4,10 +4,12 @@ import numpy as np
 
 from hmmkit.arrays import Doubles, Floats
 from hmmkit.formants import FormantTracks
-from hmmkit.spectral.config import Config, Formants
+from hmmkit.spectral.config import Config, Formants, FormantVariance
 
 _MIDDLE_SCALE = 1.1  # between men and women
 _MOST_WARP = 1.25
+# At these variances of log F1-F3 nothing would be taken off. The analyser's are at most a third.
+_WHOLLY_UNKNOWN = np.array([0.5, 0.5, 0.125])
 _PREFIXES = {Formants.HZ: "", Formants.LOG: "log_", Formants.NORMALISED: "norm_"}
 
 
@@ -35,6 +37,8 @@ def formant_columns(tracks: FormantTracks, scale: float, config: Config) -> tupl
     """Values and variances, of shape (choices, frames, 3)."""
     hertz = tracks.frequencies.swapaxes(0, 1).astype(np.float64)
     deviations = tracks.deviations.swapaxes(0, 1).astype(np.float64)
+    if config.formantvariance is FormantVariance.REDUCED:
+        deviations *= np.minimum(deviations / hertz / np.sqrt(_WHOLLY_UNKNOWN), 1)
     if config.formants is Formants.HZ:
         return hertz, deviations**2
     divisor = scale if config.formants is Formants.NORMALISED else 1

@@ -108,6 +108,8 @@ class FrontEnd:
             advice = "Make them with the same config"
             if differences[0].startswith("SAMPLERATE"):
                 advice = f"To resample, put SAMPLERATE = {wanted.config.samplerate} in the config"
+            if "DENOISE = T, not F" in differences:
+                advice = "To use the denoiser there, give the audio with -C reduce-noise alone"
             raise error(
                 f"{name}: its features differ from those of {owner}: {'; '.join(differences)}. "
                 f"{advice}."

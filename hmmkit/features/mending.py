@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hmmkit.audio.recording import Recording
+from hmmkit.errors import HmmkitError
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.statics import Statics
 from hmmkit.notices import Notices
@@ -23,6 +24,8 @@ class Mender:
         self._is_for_htk, self._notices = is_for_htk, notices
 
     def analyse(self, recording: Recording, config: Config, name: object) -> Statics:
+        if config.reducenoise:
+            _check_reducible(config)
         samples, rate = recording.samples, recording.sample_rate
         has_floor = config.dynamicrange or config.denoise
         is_cured = config.adddither or has_floor or config.targetkind == Kind("USER")
@@ -38,6 +41,17 @@ class Mender:
         statics = _dithered_statics(Recording(silence.filled(samples, silent, rate), rate), config)
         centres = FrontEnd(config, (), Origin.AUDIO).frame_centres(statics.features.frames)
         return replace(statics, sounding=~silent.take((centres * rate).astype(int), mode="clip"))
+
+
+def _check_reducible(config: Config) -> None:
+    """Only now is the key together with the front end, which may be a model's."""
+    if config.denoise:
+        raise HmmkitError("This front end has DENOISE already. Leave out REDUCENOISE.")
+    if config.targetkind.base not in ("MFCC", "FBANK") or config.logfirst or config.bandedges:
+        raise HmmkitError(
+            "REDUCENOISE is for MFCC and FBANK, without LOGFIRST or BANDEDGES, and cannot act on "
+            f"this front end of kind {config.targetkind}. Leave it out."
+        )
 
 
 def _dithered_statics(recording: Recording, config: Config) -> Statics:

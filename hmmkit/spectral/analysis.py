@@ -55,13 +55,20 @@ class Analyser:
             )
         return (len(samples) - config.frame_length) // config.frame_shift + 1
 
-    def analyse(self, samples: Floats) -> Floats:
-        """Shape (frames, coefficients): the base kind's, then c0, then energy."""
+    def analyse(self, samples: Floats, gains: Floats | None = None) -> Floats:
+        """Shape (frames, coefficients): the base kind's, then c0, then energy.
+
+        `gains` are factors on each frame's power in each filter and, last, on its energy.
+        """
         config, blocks, energies = self.config, [], []
         shift = config.frame_shift
         span = (_BLOCK_FRAMES - 1) * shift + config.frame_length
         for first in range(0, self.count_frames(samples), _BLOCK_FRAMES):
             outputs = self._bank.apply(samples[first * shift :][:span])
+            if gains is not None:
+                block = gains[first : first + _BLOCK_FRAMES]
+                outputs[:, :-1] *= block[:, :-1] if config.usepower else np.sqrt(block[:, :-1])
+                outputs[:, -1] *= block[:, -1]
             blocks.append(self._coefficients(outputs[:, :-1]).astype(np.float32, copy=False))
             energies.append(outputs[:, -1].copy())
         coefficients = np.concatenate(blocks)

@@ -46,7 +46,7 @@ WRITING_KEYS = {"SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
 _FILE_KEYS = {"SOURCEFORMAT", "SOURCERATE", "SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER"}
 _FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SOURCEKIND", *WRITING_KEYS}
 # These mend a recording. A model remembers them, but takes features that were made otherwise.
-MENDING_KEYS = {"ADDDITHER", "FILLSILENCE"}
+MENDING_KEYS = {"ADDDITHER", "FILLSILENCE", "REDUCENOISE"}
 HEADERLESS_FORMATS = ("NOHEAD", "ALIEN")
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
@@ -56,6 +56,11 @@ class Formants(Enum):
     HZ = "HZ"
     LOG = "LOG"
     NORMALISED = "NORMALISED"  # the logarithm, less that of the speaker's scale
+
+
+class FormantVariance(Enum):
+    FULL = "FULL"  # of the error of measurement
+    REDUCED = "REDUCED"  # without the part that a model's own variances have learnt
 
 
 class WindowType(Enum):
@@ -141,8 +146,10 @@ class Config:
     speakerwarp: bool = False
     formants: Formants = Formants.NONE
     formantpoles: bool = True
+    formantvariance: FormantVariance = FormantVariance.FULL
     formantweights: int = defaults.FORMANT_WEIGHTS
     denoise: bool = False
+    reducenoise: bool = False
     denoiserweights: int = defaults.DENOISER_WEIGHTS
     spectrumpart: SpectrumPart = SpectrumPart.ALL
     quefrency: float = 20_000.0
@@ -240,10 +247,11 @@ class Config:
             "samplerate windowsize formants": from_audio,
             "adddither": from_audio and self.adddither != 0,
             "fillsilence": from_audio and self.fillsilence,
-            "formantpoles": from_audio and self.formants is not Formants.NONE,
+            "formantpoles formantvariance": from_audio and self.formants is not Formants.NONE,
             "formantweights": from_audio and self.needs_formants,
             "denoise": base in ("MFCC", "FBANK"),
-            "denoiserweights": from_audio and self.denoise,
+            "reducenoise": from_audio and self.reducenoise,
+            "denoiserweights": from_audio and (self.denoise or self.reducenoise),
             "zmeansource preemcoef usehamming windowtype": windowed,
             "windowalpha": windowed and self.window is WindowType.HAMMING,
             "windowbeta": windowed and self.window is WindowType.KAISER,

@@ -2,7 +2,7 @@
 # The experiment itself is in run.sh.
 include ../launch.mk
 
-FULL_SIZE := mfcc39 mfcc39-no-mean robust39-plain robust39-conf robust39
+FULL_SIZE := mfcc39 mfcc39-no-mean mfcc39-reduced robust39-plain robust39-conf robust39
 ROWS ?= $(FULL_SIZE) $(FULL_SIZE:%=%-multi) cepstra formants conf conf-alt method2-alt
 
 # NOISE holds the folders train and test. Without it, the only noises are babble and pink noise.

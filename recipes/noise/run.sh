@@ -14,13 +14,15 @@ noises_in() {  # FOLDER: prints the names of its recordings, or pink if there is
 : "${LEVELS=15 10 5}"  # dB below the speech
 : "${COPIES=2}"        # noisy ones beside each clean recording, for the rows that end in -multi
 
-# The rows. The first five have ten-state words of four Gaussians. The others have Garner and
+# The rows. The first six have ten-state words of four Gaussians. The others have Garner and
 # Holmes's nine features and three-state phones. `training` and `recognition` are options.
 plain=--no-confidence first=--no-alternatives
 system=${row%-multi}
 model=$system units=phones features=robust9 training='' recognition=''
+added=''  # what only recognition adds to the model's front end
 case $system in
 mfcc39 | mfcc39-no-mean) units=words features=$system ;;
+mfcc39-reduced) units=words features=mfcc39 model=mfcc39 added='-C reduce-noise' ;;
 robust39-plain) units=words features=robust39 training=$plain recognition=$plain ;;
 robust39-conf) units=words features=robust39 model=robust39-plain training=$plain ;;
 robust39) units=words features=robust39 ;;
@@ -42,7 +44,7 @@ mfcc39 | robust39) config=(-C "$features") ;;
 robust9) config=(-C robust9 -C "$warp") ;;
 mfcc39-no-mean) config=(-C mfcc39 -C "$RECIPE/conf/no-mean.cfg") ;;
 cepstra) config=(-C cepstra8 -C "$warp") ;;
-robust-cepstra) config=(-C cepstra8 -C "$RECIPE/conf/denoise.cfg" -C "$warp") ;;
+robust-cepstra) config=(-C cepstra8 -C reduce-noise -C "$warp") ;;
 noisy9) config=(-C cepstra5-formants -C "$warp") ;;
 esac
 
@@ -83,11 +85,12 @@ for fold in $TESTED_FOLDS; do
     fi
 
     # Stage 3: features.
-    features_of() {
-        step hmmkit hcopy "${config[@]}" -C "$RECIPE/conf/8khz.cfg" -S $1.scp --out $features/$1.h5
+    features_of() {  # SET FOLDER [OPTION...]
+        step hmmkit hcopy "${config[@]}" -C "$RECIPE/conf/8khz.cfg" "${@:3}" -S $1.scp --out $2/$1.h5
     }
-    features_of $trained_on
-    features_of test-$fold
+    heard=$features${added:+-reduced}
+    features_of $trained_on $features
+    features_of test-$fold $heard $added
 
     # Stage 4: training.
     initial=$features/$model-$trained_on.0.h5 final=$features/$model-$trained_on.h5
@@ -100,11 +103,11 @@ for fold in $TESTED_FOLDS; do
     penalty=$PENALTIES
     if [[ $PENALTIES == *' '* ]]; then
         with_training_noises tuning-$fold $tuning_sets
-        features_of tuning-$fold
+        features_of tuning-$fold $heard $added
         trials=''
         for penalty in $PENALTIES; do
             step hmmkit hvite-unc -H $final --dict $digits $grammar $recognition -p $penalty \
-                --out trials/$row-$fold/$penalty.mlf $features/tuning-$fold.h5
+                --out trials/$row-$fold/$penalty.mlf $heard/tuning-$fold.h5
             trials+=" trials/$row-$fold/$penalty.mlf"
         done
         step hmmkit hresults -I tuning-$fold.mlf --tsv --out folds/$row-$fold.tsv $trials
@@ -113,7 +116,7 @@ for fold in $TESTED_FOLDS; do
 
     # Stage 6: recognition of the fold's test speakers, in every condition.
     step hmmkit hvite-unc -H $final --dict $digits $grammar $recognition -p $penalty \
-        --out folds/$row-$fold.trn $features/test-$fold.h5
+        --out folds/$row-$fold.trn $heard/test-$fold.h5
     results+=" folds/$row-$fold.trn" references+=" test-$fold.mlf" speakers+=" test-$fold.utt2spk"
 done
 

@@ -57,6 +57,8 @@ CASES = {
     "FORMANTS": ("HZ", "LOG"),
     "FORMANTPOLES": ("F", "T", "FORMANTS = HZ"),
     "FORMANTWEIGHTS": (2, 1, "FORMANTS = HZ"),
+    "FORMANTVARIANCE": ("REDUCED", "FULL", "FORMANTS = HZ"),
+    "REDUCENOISE": ("T", "F"),
     "DENOISE": ("T", "F", FRAMING),
     "DENOISERWEIGHTS": (2, 1, f"{FRAMING}\nDENOISE = T"),
     "SPECTRUMPART": ("FILTER", "SOURCE", "TARGETKIND = LOGSPEC"),
@@ -128,7 +130,8 @@ def outcome(inputs, tmp_path, caplog):
             (found,) = hmmkit.Features.read(inputs / name, config).values()
         except hmmkit.HmmkitError as error:
             return None, [str(error)]
-        return (found.values.tobytes(), found.times.tobytes()), caplog.messages
+        arrays = found.values, found.variances, found.times
+        return [array.tobytes() for array in arrays], caplog.messages
 
     return outcome_of
 
@@ -220,7 +223,7 @@ def layered(path):
 @pytest.mark.parametrize(
     "names",
     [
-        *([name] for name in built_in_configs()),
+        *(["mfcc13", name] if name == "reduce-noise" else [name] for name in built_in_configs()),
         *map(layered, sorted(ROOT.glob("recipes/*/conf/*"))),
     ],
     ids=lambda names: Path(names[-1]).stem,

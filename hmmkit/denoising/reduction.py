@@ -1,0 +1,81 @@
+"""Gains that turn a recording's noise down to a quiet background, for any filterbank to apply.
+
+The denoiser's own estimate has a floor that hides weak sounds, and it alters clean speech too.
+These gains leave clean speech as it is, so they suit a model that never met the denoiser.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.arrays import Doubles, Floats
+from hmmkit.denoising.network import STRETCH_FRAMES, estimate
+from hmmkit.denoising.spectra import ANALYSIS, at_frequencies, relative_channels, without_emphasis
+from hmmkit.networks import Weights
+
+_BACKGROUND = 1e-4  # of the speech's power: the level that noise is brought down to
+_SPEECH_QUANTILE = 0.99  # of the frames' levels, so that one bang does not count as the speech
+_NOISE_QUANTILE = 0.15
+_TINY = 1e-12
+#: The denoiser's channels end here.
+TOP_HZ = 3800
+_UPPER_QUANTILE, _UPPER_MARGIN = 0.25, 1.5  # the noise above TOP_HZ, and a factor to be safe
+_SPEECH_GAIN = 1 / 3  # a frame in which any channel keeps this much surely has speech
+
+
+class Reduction(NamedTuple):
+    """Each array has a row for every frame."""
+
+    gains: Floats  # on the power of the denoiser's channels
+    energy_gains: Floats  # on the energy before and after pre-emphasis, in two columns
+    variances: Floats  # as in Estimate, of the errors that remain
+
+    def at_times(self, seconds: Doubles) -> "Reduction":
+        """For frames with these centres, each of which takes the nearest of ours."""
+        places = (seconds * ANALYSIS.samplerate - ANALYSIS.frame_length / 2) / ANALYSIS.frame_shift
+        nearest = np.rint(places).astype(int)
+        return Reduction(*(each.take(nearest, axis=0, mode="clip") for each in self))
+
+    def gains_at(self, hertz: Floats | Doubles) -> Floats:
+        return at_frequencies(self.gains, hertz)
+
+    def upper_gains(self, power: Floats, targetrate: float) -> Floats:
+        """For channels above TOP_HZ, which keep what stands out of their noise during speech."""
+        length = round(STRETCH_FRAMES * ANALYSIS.targetrate / targetrate)
+        noise = _UPPER_MARGIN * _noise(power, length, _UPPER_QUANTILE)
+        presence = np.minimum(self.gains.max(axis=1, keepdims=True) / _SPEECH_GAIN, 1)
+        return np.asarray(np.maximum((1 - noise / (power + _TINY)) * presence, self.gains[:, -1:]))
+
+
+def reduction(power: Floats, weights: Weights) -> Reduction:
+    speech, (channels, _) = estimate(power, weights), relative_channels(power)
+    strength = _strength(channels)[:, None]
+    gains = 1 - strength * (1 - speech.kept)
+    bands = np.column_stack([without_emphasis(0), np.ones(ANALYSIS.channels, np.float32)])
+    channels += np.float32(_TINY)
+    energy_gains = ((gains * channels) @ bands) / (channels @ bands)
+    # Faint noise is what a model has learnt, so only noise well above it makes for doubt.
+    return Reduction(gains, energy_gains, speech.variances * strength[..., None] ** 4)
+
+
+def _strength(channels: Floats) -> Floats:
+    """For each frame, the share of the noise to remove: 0 in silence, and near 1 in loud noise."""
+    noise = _noise(channels, STRETCH_FRAMES, _NOISE_QUANTILE).mean(axis=1)
+    wanted = _BACKGROUND * float(np.quantile(channels.mean(axis=1), _SPEECH_QUANTILE)) + _TINY
+    return np.asarray(np.minimum(noise / (noise + wanted), 1 - _BACKGROUND), np.float32)
+
+
+def _noise(channels: Floats, length: int, quantile: float) -> Floats:
+    """Each channel's low level, in overlapping stretches of so many frames around each frame."""
+    frames, step = len(channels), max(length // 3, 1)
+    firsts = range(0, max(frames - length, 0) + step, step)
+    levels = [_low_level(channels[first : first + length], quantile) for first in firsts]
+    centres = np.add(firsts, length / 2)
+    tracks = [np.interp(np.arange(frames), centres, each) for each in np.transpose(levels)]
+    return np.array(tracks, np.float32).T
+
+
+def _low_level(channels: Floats, quantile: float) -> Floats:
+    """Digital silence, such as padding, says nothing of the noise."""
+    sounding = channels[channels.any(axis=1)]
+    return np.asarray(np.quantile(sounding if len(sounding) else channels, quantile, axis=0))

@@ -1,0 +1,86 @@
+"""A recording's spectra: as they are, with the noise reduced, or estimated by the denoiser."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from hmmkit.arrays import Doubles, Floats
+from hmmkit.audio.recording import Recording
+from hmmkit.denoising.coefficients import coefficients
+from hmmkit.denoising.network import estimate
+from hmmkit.denoising.reduction import TOP_HZ, reduction
+from hmmkit.denoising.spectra import ANALYSIS, at_frequencies, power_spectra
+from hmmkit.denoising.variances import column_variances
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.formants.spectrum import BIN_CENTRES_HZ, FRAME_SECONDS
+from hmmkit.networks import shipped_weights
+from hmmkit.spectral.analysis import Analyser
+from hmmkit.spectral.config import Config
+from hmmkit.spectral.filterbank import filter_corners
+from hmmkit.spectral.kind import Kind
+
+_LEAST_KEPT = np.float32(0.003)
+_analyser = lru_cache(maxsize=64)(Analyser)
+
+
+class Spectra:
+    """As they are."""
+
+    def __init__(self, samples: Floats, config: Config) -> None:
+        self._samples = samples
+        frames = _analyser(config).count_frames(samples)
+        self.times: Doubles = FrontEnd(config, (), Origin.AUDIO).frame_centres(frames)
+
+    def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
+        """Values, and any variances as `column_variances` gives them."""
+        return _analyser(warped).analyse(self._samples), None
+
+    def formant_gains(self) -> Floats | None:
+        """The filter on the formant analyser's spectra."""
+        return None
+
+
+class ReducedSpectra(Spectra):
+    def __init__(self, samples: Floats, config: Config) -> None:
+        super().__init__(samples, config)
+        narrow = Recording(samples, config.samplerate).resampled(ANALYSIS.samplerate).samples
+        narrow = np.pad(narrow, (0, max(ANALYSIS.frame_length - len(narrow), 0)))
+        weights = shipped_weights("denoising", config.denoiserweights)
+        self._reduction = reduction(power_spectra(narrow), weights)
+
+    def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
+        found = self._reduction.at_times(self.times)
+        hertz = filter_corners(warped)[1:-1]
+        gains, is_upper = found.gains_at(hertz), hertz > TOP_HZ
+        if is_upper.any():
+            bank = _analyser(replace(warped, targetkind=Kind("MELSPEC"), usepower=True))
+            power = bank.analyse(self._samples)[:, is_upper]
+            gains[:, is_upper] = found.upper_gains(power, warped.targetrate)
+        energy_gains = found.energy_gains[:, 0 if warped.rawenergy else 1]
+        values = _analyser(warped).analyse(self._samples, np.column_stack([gains, energy_gains]))
+        return values, column_variances(found.variances, warped)
+
+    def formant_gains(self) -> Floats | None:
+        times = np.arange(self.times[0], self.times[-1] + 2 * FRAME_SECONDS, FRAME_SECONDS)
+        return self._reduction.at_times(times).gains_at(BIN_CENTRES_HZ)
+
+
+class DenoisedSpectra(Spectra):
+    def __init__(self, samples: Floats, config: Config) -> None:
+        super().__init__(samples, config)
+        weights = shipped_weights("denoising", config.denoiserweights)
+        self._speech = estimate(power_spectra(samples), weights)
+
+    def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
+        speech = self._speech
+        return coefficients(speech.log_channels, warped), column_variances(speech.variances, warped)
+
+    def formant_gains(self) -> Floats | None:
+        return at_frequencies(self._speech.kept, BIN_CENTRES_HZ) + _LEAST_KEPT
+
+
+def spectra_of(samples: Floats, config: Config) -> Spectra:
+    if config.denoise:
+        return DenoisedSpectra(samples, config)
+    return ReducedSpectra(samples, config) if config.reducenoise else Spectra(samples, config)
