@@ -156,6 +156,16 @@ cdef class Trellis:
         self.bands[index] = band
         return size
 
+    cdef inline Py_ssize_t frontier(self, Py_ssize_t high) noexcept nogil:
+        """The end of the unit after that of node `high` - 1, and of any that take no time then."""
+        cdef const int *units = &self.units[0, 0] - 3 * self.nulls
+        cdef Py_ssize_t end = self.nulls + units[3 * (high - 1) + 1]
+        if end < self.nodes:
+            end = self.nulls + units[3 * end + 1]
+        while end < self.nodes and units[3 * end + 2] == units[3 * (end - 1) + 2]:
+            end = self.nulls + units[3 * end + 1]
+        return end
+
     cdef inline void arrive_by_units(
         self, Band *band, const double *earlier, double *values, double beam, Py_ssize_t left
     ) noexcept nogil:
@@ -188,7 +198,7 @@ cdef class Trellis:
         cdef double *earlier = self.steps + self.nodes
         cdef Py_ssize_t step, node, column, index, stored = 0
         cdef double best, threshold = -INFINITY
-        cdef Band band
+        cdef Band band, last
         cdef const float *scores
         for node in range(2 * self.nodes):
             self.steps[node] = -INFINITY
@@ -200,6 +210,9 @@ cdef class Trellis:
                 self.reach(&band, self.bands[2 * step - 1], 1)
                 best, scores = -INFINITY, self.scores.cells + (step - 1) * self.scores.columns
                 if self.by_units:
+                    last = self.bands[2 * step - 1]
+                    if last.low < last.high:
+                        band.high = min(band.high, self.frontier(last.high))
                     self.arrive_by_units(&band, earlier, values, beam, self.scores.frames - step)
                 for node in range(band.low, band.high):
                     if not self.by_units:

@@ -5,7 +5,11 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-cdef uint64_t CHECKSUM_MODULUS = 36897
+
+cdef enum:
+    CHECKSUM_MODULUS = 36897  # as a constant, it needs no division
+
+
 cdef float LARGEST = 1e15
 
 

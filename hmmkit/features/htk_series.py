@@ -52,11 +52,8 @@ class HtkSeries:
 
     def _values(self, path: str) -> Floats | None:
         try:
-            if not HEADER_SIZE < (size := os.stat(path).st_size) < _MOST_BYTES:  # noqa: PTH116
-                return None
-            with open(path, "rb", buffering=0) as stream:  # noqa: PTH123
-                data = stream.read(size)
-        except OSError:
+            data = _contents(path)
+        except (OSError, ValueError):
             return None
         end = HEADER_SIZE + int.from_bytes(data[:4]) * self._row_bytes
         if data[4:HEADER_SIZE] != self._header or len(data) != end + self._trailer:
@@ -65,3 +62,12 @@ class HtkSeries:
         if self._trailer and checksum(body) != int.from_bytes(data[end:]):
             return None
         return whole_vectors(body, self._width, self._compressed, self._centred, self._weights)
+
+
+def _contents(path: str) -> bytes:
+    """Python's file objects take as long to make as a short file takes to read."""
+    descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        return os.pread(descriptor, min(os.fstat(descriptor).st_size, _MOST_BYTES), 0)
+    finally:
+        os.close(descriptor)

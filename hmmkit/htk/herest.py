@@ -15,7 +15,7 @@ from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.arrays import Flags
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.graph.chain import BackwardChains
+from hmmkit.graph.chain import ChainCompiler
 from hmmkit.htk.arguments import DATA, LABELS, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data import load_data
@@ -128,7 +128,7 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
             f"Unknown label {listing(sorted(unknown), 20)}, first in those of {first}. "
             f"Add the models to {call.leading[0]}, or correct the labels.",
         )
-    chains, beams = BackwardChains(model), _beams(call)
+    chains, beams = ChainCompiler(model, backwards=True), _beams(call)
     outcomes: dict[str, float | str] = {}  # the log likelihood per frame, or why there is none
 
     def add(accumulator: Accumulator, utterance: Utterance) -> None:

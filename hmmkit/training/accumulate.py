@@ -41,7 +41,7 @@ class Accumulator:
     def add_backwards(
         self, features: FeatureArrays, graph: Graph, units: Ints, beams: Iterable[float]
     ) -> float | None:
-        """For one of `BackwardChains`. Gives the log likelihood, or None without a path."""
+        """For a backward chain. Gives the log likelihood, or None without a path."""
         features = features.backwards()
         scores = self.scorer.score(features, graph.states, on_demand=True)
         weights = graph.arc_weights(self.model.transitions)

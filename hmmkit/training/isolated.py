@@ -60,7 +60,7 @@ def evenly_estimated(
 
 def best_path_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tuple[Statistics, int]:
     """Gives each frame to the best Gaussian of its state on the best path. Counts the tokens."""
-    graph, scorer = ChainCompiler(model).chain(list(model.hmms)), Scorer(model.mixtures)
+    (graph, _), scorer = ChainCompiler(model).chain(list(model.hmms)), Scorer(model.mixtures)
     weights, accumulator = graph.arc_weights(model.transitions), _by_gaussian(model)
     statistics, mixtures = accumulator.statistics, model.mixtures
     used, paths = [], []
@@ -86,7 +86,7 @@ def best_path_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tup
 
 def all_paths_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tuple[Statistics, int]:
     """Baum-Welch. Also counts the tokens that have a path."""
-    graph, used = ChainCompiler(model).chain(list(model.hmms)), 0
+    (graph, _), used = ChainCompiler(model).chain(list(model.hmms)), 0
     accumulator = Accumulator(model, Scorer(model.mixtures), defaults.METHOD)
     for token in tokens:
         with suppress(UtteranceError):
