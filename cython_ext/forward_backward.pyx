@@ -18,6 +18,7 @@ cdef enum:
 
 
 cdef double NEGLIGIBLE = 1e-10
+cdef double LEAST_UNIT_SHARE = exp(-10)
 # Taylor coefficients of log(1 + exp(-gap)) at the middle of each step; good to 1e-11.
 cdef double SOFTPLUS[NEGLIGIBLE_LOG * STEPS_PER_UNIT + 1][4]
 
@@ -79,6 +80,7 @@ cdef class Trellis:
     cdef double *steps  # two steps, with a place for every node
     cdef const int[:, ::1] units
     cdef bint by_units
+    cdef double *peaks  # for each node: its occupancy a step ago, or what is entering its unit
 
     def __init__(self, graph, const double[::1] weights, scores, best_only, units):
         cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
@@ -89,10 +91,11 @@ cdef class Trellis:
         self.nulls, self.nodes = len(graph.marks), offsets.shape[0] - 1
         self.incoming = <Incoming *>calloc(targets.shape[0] + 1, sizeof(Incoming))
         self.bands = <Band *>calloc(2 * self.scores.frames + 2, sizeof(Band))
-        self.steps = <double *>calloc(2 * self.nodes, sizeof(double))
+        self.steps = <double *>calloc(3 * self.nodes, sizeof(double))
         self.first_incoming = <int *>calloc(5 * self.nodes + 2, sizeof(int))
         if not (self.incoming and self.bands and self.first_incoming and self.steps):
             raise MemoryError
+        self.peaks = self.steps + 2 * self.nodes
         self.lowest = <ByKind *>(self.first_incoming + self.nodes + 2)
         self.highest = self.lowest + self.nodes
         for arc in range(targets.shape[0]):
@@ -277,7 +280,27 @@ cdef class Trellis:
             if share > NEGLIGIBLE:
                 arc_counts[arc.arc] += share
                 held[arc.source] += share
+                if node < self.nulls:
+                    self.peaks[arc.source] = max(self.peaks[arc.source], occupancy)
                 widen(&live[arc.source >= self.nulls], arc.source)
+
+    cdef inline bint drop_if_faint(self, Py_ssize_t node, double *held) noexcept nogil:
+        """Empties the unit of this node, unless it held a share of the last frame."""
+        cdef const int *unit = &self.units[node - self.nulls, 0]
+        for node in range(self.nulls + unit[0], self.nulls + unit[1]):
+            if self.peaks[node] >= LEAST_UNIT_SHARE:
+                return False
+        memset(held + self.nulls + unit[0], 0, (unit[1] - unit[0]) * sizeof(double))
+        return True
+
+    cdef inline void drop_faint_ends(self, Band *band, Band last, double *held) noexcept nogil:
+        cdef Py_ssize_t node, low = min(band.low, last.low), high = max(band.high, last.high)
+        while band.low < band.high and self.drop_if_faint(band.low, held):
+            band.low += 1
+        while band.low < band.high and self.drop_if_faint(band.high - 1, held):
+            band.high -= 1
+        for node in range(low, high):
+            self.peaks[node] = held[node]
 
     cdef void backward(self, float[:, ::1] occupancy, double *arc_counts) noexcept nogil:
         """Follows only the few nodes that hold any occupancy."""
@@ -287,6 +310,7 @@ cdef class Trellis:
         cdef Band live[2]
         cdef Band emitting, empty = Band(self.nodes, 0, 0)
         cdef double arrived
+        emitting = empty
         live[0], live[1] = Band(self.final, self.final + 1, 0), empty
         memset(self.steps, 0, 2 * self.nodes * sizeof(double))
         held[self.final] = 1
@@ -298,6 +322,8 @@ cdef class Trellis:
                     self.hand_back(node, held[node], arrived, step, held, live, arc_counts)
                     held[node] = 0
                 node -= 1
+            if self.by_units:
+                self.drop_faint_ends(&live[1], emitting, held)
             emitting, live[0], live[1] = live[1], empty, empty
             for node in range(emitting.low, emitting.high):
                 if held[node]:
@@ -324,7 +350,8 @@ def find_occupancies(
 
     With best_only, all of it goes to the best path. Without a path, it gives -inf.
     `units` has a row for each emitting node of a chain of HMMs: the first of its HMM's nodes, one
-    past the last, and the fewest frames that the later HMMs take. The beam then keeps whole HMMs.
+    past the last, and the fewest frames that the later HMMs take. The beam then keeps whole HMMs,
+    and those with hardly any occupancy are dropped too.
     """
     cdef Trellis trellis = Trellis(graph, arc_weights, scores, best_only, units)
     cdef double total
