@@ -9,12 +9,14 @@ for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
 
 
 def main() -> int:
-    from benchmarks import boundaries, htk, kernel, libraries, scale, vocabulary, vowels
+    from benchmarks import boundaries, drop_in, htk, kernel, libraries, scale, vocabulary, vowels
     from benchmarks.measure import Bench
     from benchmarks.workload import Workload
 
     sections = {
         "htk": htk.run,
+        "tutorial": drop_in.run_tutorial,
+        "demo": drop_in.run_demo,
         "boundaries": boundaries.run,
         "vowels": vowels.run,
         "libraries": libraries.run,

@@ -19,7 +19,8 @@ if hasattr(os, "sched_setaffinity"):
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ), 0)
 print()
-print(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(time.perf_counter() - start, megabytes, usage.ru_utime + usage.ru_stime)
 sys.exit(bool(status))
 """
 
@@ -27,26 +28,31 @@ sys.exit(bool(status))
 class Cost(NamedTuple):
     seconds: float
     megabytes: float = 0.0
+    processor_seconds: float = 0.0
 
 
 def hmmkit(line: str, *more: object) -> Command:
     return [Path(sys.executable).with_name("hmmkit"), *line.split(), *more]
 
 
+def finished(command: Command, cores: int = 1, folder: Path | None = None) -> tuple[Cost, str]:
+    """The cost and the output of a whole process, held to a number of cores."""
+    launch = [sys.executable, "-SE", "-c", _LAUNCHER, str(cores), *map(str, command)]
+    done = subprocess.run(launch, capture_output=True, text=True, check=False, cwd=folder)
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{done.stdout}{done.stderr}")
+    output, _, figures = done.stdout.rstrip().rpartition("\n")
+    return Cost(*map(float, figures.split())), output
+
+
+def total(costs: Sequence[Cost]) -> Cost:
+    seconds, megabytes, processor_seconds = zip(*costs, strict=True)
+    return Cost(sum(seconds), max(megabytes), sum(processor_seconds))
+
+
 def process(*commands: Command, cores: int = 1) -> Callable[[], Cost]:
-    """Whole processes, one after another, held to a number of cores."""
-
-    def run() -> Cost:
-        costs = []
-        for command in commands:
-            launch = [sys.executable, "-SE", "-c", _LAUNCHER, str(cores), *map(str, command)]
-            done = subprocess.run(launch, capture_output=True, text=True, check=False)
-            if done.returncode:
-                raise RuntimeError(f"{command} failed:\n{done.stdout}{done.stderr}")
-            costs.append(Cost(*map(float, done.stdout.split()[-2:])))
-        return Cost(sum(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
-
-    return run
+    """Whole processes, one after another."""
+    return lambda: total([finished(command, cores)[0] for command in commands])
 
 
 def call(function: Callable[[], object]) -> Callable[[], Cost]:
