@@ -157,7 +157,12 @@ class Aligner:
         features = work.features.part(slice(piece.first, piece.end))
         features = work.adaptation.apply(features) if work.adaptation else features
         text = [work.turn.words[place] for place in piece.words]
-        path = best_path(features, text, self._words, self._sounds, may_skip=False)
+        try:
+            path = best_path(features, text, self._words, self._sounds, may_skip=False)
+        except UtteranceError:
+            if len(work.pieces) == 1:
+                raise
+            return {}, np.ones(features.frames, np.float32)  # the other pieces are still good
         misfits, period = trust.misfits(path), work.front_end.frame_period
         times = [
             Time(work.seconds_at(piece.first + place), trust.boundary_deviation(spread * period))

@@ -36,6 +36,8 @@ def at_anchors(anchors: Sequence[Anchor], frames: int, words: int) -> list[Piece
 
 def at_pauses(segments: Sequence[Segment], frames: int, words: int) -> list[Piece]:
     """From a first alignment. The words that it skipped go back in, if there is room for them."""
+    if words * _ROOM_FOR_A_WORD <= frames <= _LONGEST:
+        return [Piece(0, frames, range(words))]
     spans = {-1: (0, 0)}
     for word, run in groupby(segments, lambda segment: segment.word):
         if word != NO_WORD:
