@@ -90,6 +90,7 @@ def _kind(code: int) -> Kind | None:
 
 def read_htk_features(path: Path) -> HtkFeatures:
     data, tail = _split(read_bytes(path, UtteranceError))
+    data = _with_frames_counted(data)
     order = _byte_order(data, len(data))
     if order is None:
         raise UtteranceError(
@@ -125,6 +126,16 @@ def read_htk_features(path: Path) -> HtkFeatures:
         period *= 10
     values, storage = values.astype(np.float32), "C" * compressed + "K" * bool(code & _CHECKSUMMED)
     return HtkFeatures(values, kind, period, _with_tail(path, values, tail), storage)
+
+
+def _with_frames_counted(data: bytes) -> bytes:
+    """Sphinx's writer, which Merlin uses, counts values. HTK reads such a file to its end."""
+    if len(data) > _HEADER_SIZE:
+        count, _, width, code = struct.unpack_from(">" + _HEADER, data)
+        is_plain = width > 4 and not code & (_COMPRESSED | _CHECKSUMMED)
+        if is_plain and 4 * count == len(data) - _HEADER_SIZE and not 4 * count % width:
+            return struct.pack(">i", 4 * count // width) + data[4:]
+    return data
 
 
 def _split(data: bytes) -> tuple[bytes, bytes]:

@@ -164,6 +164,14 @@ def test_the_tail_of_a_parameter_file(tmp_path, choices, has_variances, compress
         read_htk_features(path)
 
 
+def test_a_header_may_count_values_in_place_of_frames(run):
+    body = np.arange(6, dtype=">f4").tobytes()
+    Path("x").write_bytes(struct.pack(">iihh", 6, 50_000, 8, 9) + body)
+    assert_array_equal(values_of("x"), [[0, 1], [2, 3], [4, 5]])
+    Path("x").write_bytes(struct.pack(">iihh", 5, 50_000, 8, 9) + body)
+    assert "cut short" in run("htk HList x").err
+
+
 def test_headers_hold_targetrate_where_the_shift_falls_short(run):
     soundfile.write("a.wav", np.random.default_rng(0).normal(0, 0.1, 11025), 11025)
     Path("config").write_text("SOURCEFORMAT = WAV\nTARGETKIND = MFCC_0\nTARGETRATE = 100000\n")
