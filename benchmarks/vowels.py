@@ -1,13 +1,18 @@
-"""hvowels on the words of Hillenbrand and others, given only their audio and spelling."""
+"""hvowels on the words of Hillenbrand and others, and on synthetic vowels in noise."""
 
 import csv
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
 from benchmarks.measure import Bench, hmmkit, process
-from benchmarks.workload import Workload
+from benchmarks.workload import Workload, write_lines
+from hmmkit.formants import analyse_formants
+from hmmkit.labels.arpabet import CLASSES
+from hmmkit.synthesis import PHONES, random_voice, speak
 
 _WORDS = {
     **{"ae": "had", "ah": "hod", "aw": "hawed", "eh": "head", "ei": "hayed", "er": "heard"},
@@ -16,10 +21,15 @@ _WORDS = {
 _GROUPS = {"all": "mwbg", "men": "m", "women": "w", "children": "bg"}
 _MIDPOINT = slice(17, 20)  # of the authors' columns
 _LIMITS = (24, 45, 55)  # Hz
+_VOICES, _RATE = 60, 16000
 
 
 def run(bench: Bench, workload: Workload) -> None:
-    corpus = workload.data / "corpora/hillenbrand"
+    _from_spelling(bench, workload.data / "corpora/hillenbrand")
+    _choice_in_noise(bench, workload.data / "corpora/noise/test")
+
+
+def _from_spelling(bench: Bench, corpus: Path) -> None:
     formants, times = _table(corpus / "bigdata.dat"), _table(corpus / "timedata.dat")
     names = []
     for audio in sorted(corpus.glob("*/*.flac")):
@@ -31,8 +41,7 @@ def run(bench: Bench, workload: Workload) -> None:
     truth[truth == 0] = np.nan  # the authors could not measure these
 
     cost = process(hmmkit("hvowels --skip-bad --out vowels.csv words"))()
-    with Path("vowels.csv").open(encoding="utf-8-sig") as file:
-        rows = list(csv.DictReader(file))
+    rows = _rows("vowels.csv")
     has_all = sorted(Path(row["utterance"]).name for row in rows) == sorted(names)
     bench.check(has_all, f"{len(rows)} rows for {len(names)} words, in {cost.seconds:.0f} s")
     by_name = {Path(row["utterance"]).name: row for row in rows}
@@ -53,6 +62,35 @@ def run(bench: Bench, workload: Workload) -> None:
     bench.say(f"start / end: off by {_means(np.abs(late))} ms; late by {_means(late)} ms")
     is_within = bool((np.nanmean(errors, axis=0) <= _LIMITS).all())
     bench.check(is_within, "midpoints within {} / {} / {} Hz".format(*_LIMITS))
+
+
+def _choice_in_noise(bench: Bench, folder: Path) -> None:
+    """Each synthetic vowel is a word of its own, so that its times are known."""
+    rng, vowels = np.random.default_rng(0), {x: [x] for x in CLASSES["vowel"] if x in PHONES}
+    noises = [soundfile.read(path)[0] for path in sorted(folder.glob("*.flac"))]
+    truth, first_choices = [], []
+    Path("noisy").mkdir()
+    for number in range(_VOICES):
+        voice = replace(random_voice(rng), variability=0.06)
+        speech = speak(rng.choice(sorted(vowels), 30).tolist(), voice, rng, _RATE, 40, vowels)
+        noise = noises[number % len(noises)]
+        noise = np.resize(np.roll(noise, rng.integers(len(noise))), len(speech.samples))
+        samples = speech.samples + noise * speech.samples.std() / noise.std() * 10 ** (-10 / 20)
+        soundfile.write(f"noisy/{number:02}.wav", samples, _RATE, "FLOAT")
+        write_lines(f"noisy/{number:02}.lab", (f"{a:.3f} {b:.3f} {x}" for x, a, b in speech.words))
+        middles = [(start + end) / 2 for _, start, end in speech.words]
+        truth += [np.transpose([np.interp(middles, speech.times, x) for x in speech.formants.T])]
+        first_choices.append(analyse_formants(samples, _RATE, middles).frequencies[:, 0])
+    process(hmmkit("hvowels -I noisy --out noisy.csv noisy"))()
+    chosen = np.array([[row[f"f{n}_50"] for n in (1, 2, 3)] for row in _rows("noisy.csv")], float)
+    for name, found in ("first choices", np.concatenate(first_choices)), ("chosen sets", chosen):
+        errors = _means(np.abs(found - np.concatenate(truth)))
+        bench.say(f"{len(found)} synthetic vowels at 10 dB, {name}: off by {errors} Hz")
+
+
+def _rows(table: str) -> list[dict[str, str]]:
+    with Path(table).open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
 
 
 def _table(path: Path) -> dict[str, np.ndarray]:
