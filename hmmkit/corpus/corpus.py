@@ -77,8 +77,6 @@ def gather_corpus(
     Features are loaded on demand, and go through those of its transforms that they still lack.
     `moments` holds, by id, those of each utterance's speaker.
     """
-    from hmmkit.features.archive import Window, read_archive  # HTK's programs seldom need h5py
-
     extractor = Extractor(config, wanted)
     archives = {named.path: _read_archive(named.path) for named in paths if is_archive(named.path)}
     files = [named for named in paths if named.path not in archives]
@@ -165,8 +163,6 @@ def _common_front_end(
 
 def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
     """Without reading any features."""
-    from hmmkit.features.archive import read_archive
-
     return [
         name
         for named in paths
@@ -181,8 +177,6 @@ def _read_archive(path: Path) -> "Archive":
 
 
 def is_archive(path: Path) -> bool:
-    from hmmkit.files.hdf5 import is_hdf5
-
     return path.suffix not in AUDIO_SUFFIXES and is_hdf5(path)
 
 

@@ -130,10 +130,10 @@ def read_htk_features(path: Path) -> HtkFeatures:
 
 def _with_frames_counted(data: bytes) -> bytes:
     """Sphinx's writer, which Merlin uses, counts values. HTK reads such a file to its end."""
-    if len(data) > _HEADER_SIZE:
+    if len(data) > HEADER_SIZE:
         count, _, width, code = struct.unpack_from(">" + _HEADER, data)
         is_plain = width > 4 and not code & (_COMPRESSED | _CHECKSUMMED)
-        if is_plain and 4 * count == len(data) - _HEADER_SIZE and not 4 * count % width:
+        if is_plain and 4 * count == len(data) - HEADER_SIZE and not 4 * count % width:
             return struct.pack(">i", 4 * count // width) + data[4:]
     return data
 
