@@ -8,7 +8,7 @@ from hmmkit.acoustic.filler import FILLER
 from hmmkit.alignment.path import NO_WORD, Path
 from hmmkit.arrays import Floats
 
-# docs/reference/english-model.md says how these were chosen.
+# docs/reference/aligner.md says how these were chosen.
 _TOLERATED_MISFIT = 0.3
 MISMATCH_LIMIT = 0.2
 _EVEN_ODDS, _STEEPNESS = 0.35, 12.0

@@ -1,5 +1,5 @@
 # make CORPUS=dir WORK=dir [install]. The training itself is in run.sh, and
-# docs/reference/english-model.md says what CORPUS holds.
+# docs/reference/aligner.md says what CORPUS holds.
 include ../launch.mk
 
 ROWS ?= english
