@@ -325,12 +325,13 @@ SITUATIONS = [
     ),
     Situation(
         f"hrest-unc -H cs.h5 -I phones.mlf --iterations 1 {OUT} unsure.h5",
-        refused="--hmm-list --dict --mixtures --prior-frames --method --covariance --shard "
+        refused="--hmm-list --dict --mixtures --prior-frames --method --covariance "
         f"--lm -s -p --adapt {ADAPTED_SPEAKERS}",
         unused="--viterbi --min-frames --no-silence --no-alternatives -C",
     ),
     Situation(
         f"hrest-unc -H cs.h5 -I phones.mlf --iterations 1 --held-out held.h5 {OUT} unsure.h5",
+        refused="--shard",
         unused="-s",
         changing="--held-out --lm -p",
         values=("--lm phones.arpa",),

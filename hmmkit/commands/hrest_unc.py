@@ -89,7 +89,8 @@ def hrest_unc(
 
     engine = load_engine(model_paths, hmm_list)
     if is_accumulators(features.paths[0]):
-        require(not workers.is_sharded, "Merging makes one pass, unsharded.")
+        is_one_pass = iterations in (None, 1) and not workers.is_sharded
+        require(is_one_pass, "Merging makes one pass, unsharded.")
         of_features: dict[str, object] = {"-I": labels, "-C": config, "--skip-bad": skip_bad}
         of_features |= {"--no-confidence": not confidence, "--no-alternatives": not alternatives}
         of_workers = {"--jobs": jobs, "--scheduler": scheduler}

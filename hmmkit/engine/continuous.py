@@ -15,7 +15,7 @@ from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.engine import Engine, Facts
 from hmmkit.engine.htk_export import HtkFiles
-from hmmkit.errors import HmmkitError, UsageError, refuse_options, report_unused
+from hmmkit.errors import HmmkitError, refuse_options, report_unused
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
@@ -26,8 +26,8 @@ from hmmkit.search.job import Adapt
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Searcher
 from hmmkit.training.checkpoint import Checkpoint
+from hmmkit.training.continuous import passes
 from hmmkit.training.continuous.initial import first_estimate
-from hmmkit.training.continuous.passes import alignment_limits, reestimated
 from hmmkit.training.options import InitialOptions, TrainingOptions
 
 NOT_FOR_THIS_KIND = "the model is continuous-state"
@@ -119,44 +119,53 @@ class ContinuousEngine(Engine):
         batch: Batch,
         checkpoint: Checkpoint | None = None,
     ) -> Engine:
-        given = {
-            "--dict": options.vocabulary.dictionary,
-            "--mixtures": options.growth.mixtures,
-            "--method": options.gaussians.method,
-            "--covariance": options.gaussians.covariance,
-            "--prior-frames": options.gaussians.prior_frames,
-            "--adapt": options.adapt_to,
-        }
-        refuse_options(NOT_FOR_THIS_KIND, given)
-        idle = _idle_switches(options.vocabulary, data.corpus.uncertainty)
-        report_unused(NOT_FOR_THIS_KIND, {"--viterbi": options.gaussians.viterbi, **idle})
-        options.dwells.held_out_language.report_unused_scale(None)
-        settings = {
-            "command": "hrest-unc",
-            "confidence": data.corpus.uncertainty.confidence,
-            "beam": alignment_limits(options).beam,
-            "noise_scale": options.dwells.noise_scale,
-            "slack": options.dwells.slack,
-        }
-        return ContinuousEngine(reestimated(self.model, data, options, batch), settings)
+        run = self._run(data, options, batch)
+        return ContinuousEngine(run.all_passes(checkpoint), run.settings)
 
     def write_shard(
         self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch, out: PathLike
     ) -> None:
-        raise UsageError(f"Leave out --shard: {NOT_FOR_THIS_KIND}.")
+        refuse_options("a shard makes one pass", {"--held-out": data.held_out})
+        self._run(data, options, batch).write_shard(out)
 
     def merge_shards(
         self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
     ) -> dict[str, str]:
-        raise HmmkitError(
-            f"{paths[0]}: holds accumulators, but {NOT_FOR_THIS_KIND}. Give features."
-        )
+        _refuse_gaussians(options)
+        given = {
+            "--no-silence": not options.vocabulary.silence,
+            "--viterbi": options.gaussians.viterbi,
+            "-t": options.beam is not None,
+            "--noise-scale": options.dwells.noise_scale != 1,
+            "--slack": options.dwells.slack is not None,
+        }
+        report_unused("merging keeps to what the shards were given", given)
+        return passes.merge_shards(self.model, paths, out)
 
     def htk_files(self, vocabulary: Vocabulary, language: Language, binary: bool) -> HtkFiles:
         raise HmmkitError("-H names a continuous-state model, which HTK does not have.")
 
     def save(self, path: PathLike) -> None:
         save_continuous(path, self.model, self.settings)
+
+    def _run(self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch) -> passes.Run:
+        _refuse_gaussians(options)
+        idle = _idle_switches(options.vocabulary, data.corpus.uncertainty)
+        report_unused(NOT_FOR_THIS_KIND, {"--viterbi": options.gaussians.viterbi, **idle})
+        options.dwells.held_out_language.report_unused_scale(None)
+        return passes.Run(self.model, data, options, batch)
+
+
+def _refuse_gaussians(options: TrainingOptions) -> None:
+    given = {
+        "--dict": options.vocabulary.dictionary,
+        "--mixtures": options.growth.mixtures,
+        "--method": options.gaussians.method,
+        "--covariance": options.gaussians.covariance,
+        "--prior-frames": options.gaussians.prior_frames,
+        "--adapt": options.adapt_to,
+    }
+    refuse_options(NOT_FOR_THIS_KIND, given)
 
 
 def _idle_switches(vocabulary: Vocabulary, uncertainty: Uncertainty) -> dict[str, bool]:

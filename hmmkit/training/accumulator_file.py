@@ -1,10 +1,11 @@
 """One shard's statistics as an HDF5 file, and the merging of a complete set."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -17,13 +18,30 @@ from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.shard import Shard
+from hmmkit.parallel.workers import Workers
 from hmmkit.training.statistics import Statistics
 
 KIND = "accumulators"
 
+Part = TypeVar("Part")
+
 
 def is_accumulators(path: PathLike) -> bool:
     return hdf5.kind_of(path) == KIND
+
+
+@contextmanager
+def creating_shard(
+    path: PathLike, front_end: FrontEnd, run: Mapping[str, object], batch: Batch
+) -> Iterator[h5py.File]:
+    """The caller adds the sums, and the attributes `frames` and `log_likelihood`."""
+    shard = Shard.parse(batch.workers.shard)
+    with hdf5.creating(path, KIND, run) as file:
+        write_front_end(file, front_end)
+        file.attrs.update(shard=shard.number, shards=shard.total, utterances=batch.total)
+        hdf5.write_strings(file, "skipped/ids", batch.skipped)
+        hdf5.write_strings(file, "skipped/reasons", batch.skipped.values())
+        yield file
 
 
 def write_accumulators(
@@ -34,13 +52,8 @@ def write_accumulators(
     batch: Batch,
     examples: Mapping[str, int] | None = None,
 ) -> None:
-    shard = Shard.parse(batch.workers.shard)
-    with hdf5.creating(path, KIND, run) as file:
-        write_front_end(file, model.front_end)
-        file.attrs.update(shard=shard.number, shards=shard.total, utterances=batch.total)
+    with creating_shard(path, model.front_end, run, batch) as file:
         file.attrs.update(frames=statistics.frames, log_likelihood=statistics.log_likelihood)
-        hdf5.write_strings(file, "skipped/ids", batch.skipped)
-        hdf5.write_strings(file, "skipped/reasons", batch.skipped.values())
         dimensions = len(model.front_end.names)
         hdf5.write_array(file, "counts", statistics.counts, np.float64)
         hdf5.write_array(file, "sums", statistics.sums[:, :, :dimensions], np.float64)
@@ -112,11 +125,25 @@ class AccumulatorSet:
         ordered = [by_number[number][0] for number in sorted(by_number)]
         return cls(ordered, runs[first], front_end, utterances, skipped)
 
-    def total(self, model: DiscreteModel) -> Statistics:
-        total = Statistics.empty(model)
+    @contextmanager
+    def merging(self) -> Iterator[Batch]:
+        """It names what the shards skipped, and ends with their counts."""
+        with Batch(self.utterances, Workers(jobs=1, skip_bad=True)) as batch:
+            for utterance_id, reason in self.skipped.items():
+                batch.skip(utterance_id, reason)
+            yield batch
+
+    def parts(self, read: Callable[[h5py.File], Part]) -> Iterator[Part]:
+        frames = 0
         for path in self.paths:
             with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
-                total.add(_read_statistics(file, model))
-        if not total.frames:
+                part, frames = read(file), frames + int(file.attrs["frames"])
+            yield part
+        if not frames:
             raise HmmkitError("Every utterance of every shard was skipped. See the shards' logs.")
+
+    def total(self, model: DiscreteModel) -> Statistics:
+        total = Statistics.empty(model)
+        for part in self.parts(lambda file: _read_statistics(file, model)):
+            total.add(part)
         return total

@@ -1,18 +1,20 @@
 """The model after each pass, kept beside the output so that a killed run can go on."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from hmmkit.acoustic.model import DiscreteModel
-from hmmkit.acoustic.model_file import load_model, save_model
+from hmmkit.continuous.model import ContinuousModel
 from hmmkit.errors import HmmkitError
 from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
 from hmmkit.parallel.batch import Batch
 
 log = logging.getLogger(__name__)
+
+Model = TypeVar("Model", DiscreteModel, ContinuousModel)
 
 
 class Checkpoint:
@@ -21,6 +23,7 @@ class Checkpoint:
     def __init__(self, out: PathLike, batch: Batch) -> None:
         self.path, self._batch = Path(f"{out}.checkpoint"), batch
         self._run: dict[str, object] | None = None
+        self.note = ""  # what the next pass must know besides the model. It is saved with it
 
     def __enter__(self) -> Self:
         return self
@@ -30,29 +33,40 @@ class Checkpoint:
             self._batch.join()
             self.path.unlink(missing_ok=True)
 
-    def resume(self, start: DiscreteModel, run: Mapping[str, object]) -> DiscreteModel:
+    def resume(
+        self,
+        start: Model,
+        run: Mapping[str, object],
+        load: Callable[[Path], Model],
+        save: Callable[[Path, Model, Mapping[str, object]], None],
+    ) -> Model:
         """The model that this very run had reached, or else `start`.
 
         `run` holds everything that decides the result.
         """
         self._run = dict(run)
+        self._save: Callable[[Path, Any, Mapping[str, object]], None] = save
         if not self.path.exists():
             return start
         try:
-            with hdf5.open_checked(self.path, "model") as file, hdf5.reporting_damage(self.path):
+            with hdf5.open_checked(self.path) as file, hdf5.reporting_damage(self.path):
+                if hdf5.read_text(file, "kind") not in ("model", "cs-model"):
+                    raise HmmkitError(f"{self.path}: is in the way of the checkpoint. Rename it.")
                 settings = hdf5.read_settings(file)
-            skipped, model = settings.pop("skipped", {}), load_model(self.path)
+            skipped, note = settings.pop("skipped", {}), settings.pop("note", "")
+            if settings != self._run:
+                log.warning("%s is from other inputs or options. Starting afresh.", self.path)
+                return start
+            model, self.note = load(self.path), note
         except HmmkitError as error:
             raise HmmkitError(f"{error} Or remove it, to train from the start.") from None
-        if settings != self._run:
-            log.warning("%s is from other inputs or options. Starting afresh.", self.path)
-            return start
         log.info("Resuming from %s, after pass %d.", self.path, len(model.history))
         for utterance_id, reason in skipped.items():
-            self._batch.skip(utterance_id, reason)
+            if utterance_id not in self._batch.skipped:
+                self._batch.skip(utterance_id, reason)
         return model
 
-    def save(self, model: DiscreteModel) -> None:
+    def save(self, model: Model) -> None:
         """With several cores, the next pass goes on meanwhile."""
-        settings = {**(self._run or {}), "skipped": dict(self._batch.skipped)}
-        self._batch.aside(lambda: save_model(self.path, model, settings))
+        settings = {**(self._run or {}), "skipped": dict(self._batch.skipped), "note": self.note}
+        self._batch.aside(lambda: self._save(self.path, model, settings))

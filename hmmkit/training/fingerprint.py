@@ -4,6 +4,8 @@ import hashlib
 from collections.abc import Iterable, Mapping
 
 from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.continuous.model import ContinuousModel
+from hmmkit.continuous.network import PhoneNetwork
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.phrases import training_phrases
@@ -24,6 +26,22 @@ def model_fingerprint(model: DiscreteModel) -> str:
     arrays += [] if model.state_frames is None else [model.state_frames]
     arrays += [] if model.trees is None else [model.trees.nodes.astype(float)]
     return _digest([model.hmms, mixtures.offsets.tolist(), *(array.tobytes() for array in arrays)])
+
+
+def continuous_fingerprint(model: ContinuousModel) -> str:
+    arrays = [model.targets, model.realisation, model.observation, model.variance_floor]
+    arrays += [model.timing.dwells, model.timing.transitions]
+    facts = [model.phones, model.timing.learned, len(model.history)]
+    return _digest([*facts, *(array.tobytes() for array in arrays)])
+
+
+def held_out_fingerprint(ids: Iterable[str], network: PhoneNetwork) -> str:
+    return _digest([sorted(ids), *(array.tobytes() for array in network)])
+
+
+def times_fingerprint(corpus: Corpus, transcripts: Transcripts) -> str:
+    entries = (transcripts.find(utterance.id) or [] for utterance in corpus.utterances)
+    return _digest([(label.start, label.end) for label in labels] for labels in entries)
 
 
 def speakers_fingerprint(speakers: Mapping[str, object]) -> str:

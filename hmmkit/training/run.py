@@ -8,7 +8,7 @@ from typing import Any
 
 from hmmkit import defaults
 from hmmkit.acoustic.model import DiscreteModel
-from hmmkit.acoustic.model_file import save_model
+from hmmkit.acoustic.model_file import load_model, save_model
 from hmmkit.acoustic.scorer import Scorer
 from hmmkit.arrays import Ints
 from hmmkit.corpus.cross_check import Transcribed
@@ -24,7 +24,6 @@ from hmmkit.labels.labels import Label
 from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
 from hmmkit.progress import counted
 from hmmkit.search.states import best_columns
 from hmmkit.training.accumulate import Accumulator, accumulate
@@ -90,7 +89,9 @@ class Run:
         self._examples = data.examples_for(self._compiler, batch)
 
     def all_passes(self, checkpoint: Checkpoint | None) -> DiscreteModel:
-        model = self._start if checkpoint is None else checkpoint.resume(self._start, self.settings)
+        model = self._start
+        if checkpoint is not None:
+            model = checkpoint.resume(model, self.settings, load_model, save_model)
         updater = _updater(self._start, self.settings)
         done = len(model.history) - len(self._start.history)
         for number, size in enumerate(counted(self._sizes[done:], "passes"), done + 1):
@@ -150,7 +151,6 @@ def merge_shards(
     start: DiscreteModel, paths: Sequence[Path], options: TrainingOptions, out: PathLike
 ) -> dict[str, str]:
     """Saves the model that their accumulators give. Returns what the shards had skipped."""
-    require(options.iterations in (None, 1), "Merging makes one pass, unsharded.")
     shards = AccumulatorSet.checked(paths, model_fingerprint(start))
     asked = {
         "mixtures": options.growth.mixtures,
@@ -166,9 +166,7 @@ def merge_shards(
         )
     growth = Growth(shards.run["mixtures"], shards.run["min_frames"])
     model = growth.grown(_prepared(start, shards.front_end, shards.run), shards.run["split_to"])
-    with Batch(shards.utterances, Workers(jobs=1, skip_bad=True)) as batch:
-        for utterance_id, reason in shards.skipped.items():
-            batch.skip(utterance_id, reason)
+    with shards.merging() as batch:
         model = _updater(model, shards.run).finish_pass(model, shards.total(model))
         save_model(out, model, shards.run)
     return batch.skipped

@@ -1,5 +1,7 @@
 """The continuous-state HMM against a dense Gaussian, enumeration, and known generating models."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -8,7 +10,7 @@ import pytest
 from builders import read_archive, write_mlf
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_equal
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
@@ -244,6 +246,48 @@ def test_dwells_alone_settle_and_held_out_data_choose_the_pass(run, tmp_path, tr
     assert [done.held_out_error for done in kept.history] == [0] * 2
     assert run(f"{FIRST} --transition 0 0 --durations learned").code == 0
     assert "Keeping pass 1." in run(f"{train} --held-out test.h5 --lm lm --out kept.h5").err
+
+
+def test_shards_give_the_model_of_a_local_pass(run, tmp_path, truth):
+    drawn(tmp_path, truth, 20, uncertain=True)
+    assert run(f"{FIRST} --durations learned --per-phone").code == 0
+    train = "hrest-unc -H cs0.h5 -I phones.mlf --slack 3 train.h5"
+    assert run(f"{train} --iterations 1 --out local.h5").code == 0
+    for k in 1, 2, 3:
+        assert run(f"{train} --shard {k}/3 --out {k}.h5").code == 0
+    assert "10 done, 0 skipped" in run("hrest-unc -H cs0.h5 --out merged.h5 3.h5 1.h5 2.h5").err
+    for found, expected in zip(*map(parameters, ("merged.h5", "local.h5")), strict=True):
+        assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+    assert "missing: 2/3" in run("hrest-unc -H cs0.h5 --out x.h5 1.h5 3.h5").err
+    assert "another model" in run("hrest-unc -H local.h5 --out x.h5 1.h5 2.h5 3.h5").err
+    assert run(f"{train} --noise-scale 2 --shard 2/3 --out 2.h5").code == 0
+    assert "in its noise_scale" in run("hrest-unc -H cs0.h5 --out x.h5 1.h5 2.h5 3.h5").err
+    assert "one pass" in run(f"{train} --iterations 2 --shard 1/3 --out x.h5").err
+
+
+def parameters(path):
+    model = load_continuous(path)
+    timing = model.timing.dwells, model.timing.transitions
+    return model.targets, model.realisation, model.observation, *timing, np.array(model.history)
+
+
+@pytest.mark.parametrize("options", ["--iterations 30", "--held-out test.h5"])
+def test_a_killed_training_resumes_to_the_same_model(run, tmp_path, truth, options):
+    drawn(tmp_path, replace(truth, targets=truth.targets / 4), 25)
+    assert run(f"{FIRST} --durations learned").code == 0
+    line = f"hrest-unc -H cs0.h5 -I phones.mlf --jobs 1 {options} train.h5 --out"
+    command = [sys.executable, "-m", "hmmkit", *line.split(), "resumed.h5"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(text for text in process.stderr if text.startswith("pass 2:"))
+        process.kill()
+    assert not (tmp_path / "resumed.h5").exists()
+    (tmp_path / "other.h5.checkpoint").hardlink_to("resumed.h5.checkpoint")
+    again = run(line, "resumed.h5")
+    assert ("Resuming" in again.err, "pass 1:" in again.err) == (True, False)
+    assert run(line, "straight.h5").code == 0
+    assert_equal(parameters("resumed.h5"), parameters("straight.h5"))
+    assert "Starting afresh" in run(line, "other.h5", "--slack", "9").err
+    assert not list(tmp_path.glob("*.checkpoint"))
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_equal
 
 import hmmkit
 from hmmkit.acoustic.model_file import load_model
+from hmmkit.continuous.model_file import load_continuous
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.shard import Shard
 from hmmkit.training.reestimate import Updater
@@ -177,6 +178,15 @@ def test_a_cluster_gives_the_local_features_and_results(run, toy, cluster):
     for line in DECODE, f"{DECODE} -a -m -I words.mlf":
         far = run(f"{line} {on_cluster} toy.h5")
         assert (far.code, far.out) == (0, run(f"{line} toy.h5").out)
+
+
+def test_a_cluster_gives_the_local_continuous_state_model(run, toy, cluster):
+    run(f"{DECODE} -a -m -I words.mlf --out phones.mlf toy.h5")
+    run("hinit --kind cs -I phones.mlf --out cs.h5 toy.h5")
+    line = "hrest-unc -H cs.h5 -I phones.mlf --iterations 2 toy.h5 --out"
+    assert run(line, "far.h5", "--scheduler", cluster[0]).code == run(line, "near.h5").code == 0
+    far, near = load_continuous("far.h5"), load_continuous("near.h5")
+    assert_equal((far.targets, far.observation), (near.targets, near.observation))
 
 
 def test_a_cluster_gives_the_local_model_though_a_worker_is_killed(run, toy, tmp_path, cluster):
