@@ -100,7 +100,7 @@ def _matches(heard: Ints, text: Ints) -> tuple[Ints, Ints]:
     counts = np.where(highs - lows > _MOST_REPEATS, 0, highs - lows)
     heard_at = np.repeat(np.arange(len(counts)), counts)
     back = np.arange(len(heard_at)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return heard_at, order[highs[heard_at] - 1 - back]
+    return np.asarray(heard_at), order[highs[heard_at] - 1 - back]
 
 
 def _longest_chain(heard_at: Ints, text_at: Ints) -> Ints:
