@@ -78,6 +78,7 @@ VALUES = {
     "--prior-frames": "5",
     "--questions": "questions",
     "--sample-rate": "8000",
+    "--quick": "",
     "--scheduler": "stand-in",
     "--script": "more.scp",
     "--seed": "1",
@@ -153,7 +154,7 @@ WORDS = "-I words.mlf --dict dict"
 OUT = "--out out/new.h5"
 DWELL_LAYOUT = "--dwell --transition --durations --per-phone"
 DWELL_SEARCH = "--hypotheses --branches --noise-scale --track"
-NETWORK_DESIGN = "--hidden --activation --linear-output --dropout --epochs --seed"
+NETWORK_DESIGN = "--hidden --activation --linear-output --dropout --epochs --seed --quick"
 SPEAKERS = "-k --speakers"
 SPECTROGRAM = "--band --window --no-formants"
 ADAPTED_SPEAKERS = "-h --speakers"

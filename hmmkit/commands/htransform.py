@@ -35,6 +35,7 @@ def htransform(
     held_out: Paths = (),
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
+    quick: bool = False,
     transform: PathLike | None = None,
     config: Paths | None = None,
     script: PathLike | None = None,
@@ -44,14 +45,14 @@ def htransform(
     """Estimates a transform of each frame with `context` frames on either side.
 
     `kind` is "pca", "lda" or "bottleneck". Each name among the timed `labels` is a class. `mllt`
-    adds a rotation that suits diagonal Gaussians. The arguments from `hidden` to `speakers` are
+    adds a rotation that suits diagonal Gaussians. The arguments from `hidden` to `quick` are
     for a bottleneck network, which is stopped by the features `held_out` or else by a tenth of
     the speakers. With `transform`, the new one follows that one.
     Returns the reason for each utterance that was skipped, by id.
     """
     held_apart = Speakers(speaker_mask, speakers)
     network = NetworkOptions(
-        tuple(hidden), activation, linear_output, dropout, epochs, seed, held_apart
+        tuple(hidden), activation, linear_output, dropout, epochs, seed, held_apart, quick
     )
     estimator = TransformEstimator(kind, context, dimensions, mllt, network)
     workers, labels = Workers(jobs, skip_bad), as_paths(labels)

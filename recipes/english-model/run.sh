@@ -7,7 +7,7 @@
 
 # Settings. Change them on make's command line.
 : "${COPIES=2}"
-: "${NETWORK=--hidden 448 --hidden 448 --hidden 448 --epochs 2}"
+: "${NETWORK=--hidden 512 --hidden 512 --hidden 512 --epochs 3 --quick}"
 : "${MIXTURES=16}"
 
 # Stage 1: data. The dictionary holds no guesses: words that it lacks teach nothing.

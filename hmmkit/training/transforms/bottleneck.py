@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _HELD_OUT_SHARE = 0.1
 _PATIENCE = 3
-_BATCH_FRAMES = 256
+_BATCH_FRAMES, _QUICK_BATCH_FRAMES = 256, 1024
 _POOL_FRAMES = 500_000  # shuffled together; this bounds the memory
 _LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
 _WARM_UP_STEPS = 100
@@ -37,6 +37,7 @@ class Design:
     dropout: float
     epochs: int
     seed: int
+    quick: bool
 
     def __post_init__(self) -> None:
         require(
@@ -84,18 +85,22 @@ def train(
         )
     network = _Network(torch, frames.width, frames.classes, design, rng)
     optimiser = torch.optim.Adam(network.parameters, fused=True)
-    steps, step = design.epochs * feed.count(fitted) / _BATCH_FRAMES, 0
+    size = _QUICK_BATCH_FRAMES if design.quick else _BATCH_FRAMES
+    steps, step = design.epochs * feed.count(fitted) / size, 0
     best, best_loss, best_epoch = network.front(), math.inf, 0
+    in_16_bits = design.quick and _multiplies_16_bits(torch)
     threads = torch.get_num_threads()
     torch.set_num_threads(batch.workers.cores)
     try:
         for epoch in counted(range(1, design.epochs + 1), "epochs"):
-            for inputs, classes in feed.batches(fitted, _BATCH_FRAMES, rng):
+            for inputs, classes in feed.batches(fitted, size, rng):
                 step += 1
                 fading = min(step / _WARM_UP_STEPS, (1 + math.cos(math.pi * step / steps)) / 2)
                 optimiser.param_groups[0]["lr"] = _LEARNING_RATE[design.activation] * fading
                 optimiser.zero_grad()
-                network.loss(network.scores(inputs, rng), classes).mean().backward()
+                with torch.autocast("cpu", torch.bfloat16, enabled=in_16_bits):
+                    loss = network.loss(network.scores(inputs, rng), classes).mean()
+                loss.backward()
                 optimiser.step()
             loss, error = network.measure(feed.batches(held_out, 16 * _BATCH_FRAMES, rng))
             log.info("epoch %d: held-out loss %.4f, frame error %.1f%%", epoch, loss, 100 * error)
@@ -107,6 +112,11 @@ def train(
         torch.set_num_threads(threads)
     log.info("Keeping epoch %d.", best_epoch)
     return (feed.absorbed(best[0]), *best[1:])
+
+
+def _multiplies_16_bits(torch: Any) -> bool:
+    """Other processors would imitate the instructions, slowly."""
+    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 
 def _some_speakers(
@@ -189,7 +199,7 @@ class _Network:
             if rng is not None and lost and depth != len(self._layers) - 2:
                 kept = np.frombuffer(rng.bytes(values.numel()), np.uint8) >= lost
                 factors = (kept * np.float32(256 / (256 - lost))).reshape(values.shape)
-                values = values * self._torch.from_numpy(factors)
+                values = values * self._torch.from_numpy(factors).to(values.dtype)
             name = self._design.activations[depth]
             values = self._torch.addmm(biases, values, weights)
             values = values if name == "linear" else getattr(self._torch, name)(values)

@@ -29,6 +29,7 @@ class NetworkOptions(NamedTuple):
     epochs: int | None = None
     seed: int | None = None
     speakers: Speakers = Speakers()
+    quick: bool = False
 
     def design(self, size: int) -> bottleneck.Design:
         return bottleneck.Design(
@@ -39,6 +40,7 @@ class NetworkOptions(NamedTuple):
             self.dropout,
             defaults.EPOCHS if self.epochs is None else self.epochs,
             self.seed or 0,
+            self.quick,
         )
 
 
