@@ -214,7 +214,7 @@ cdef class Trellis:
                 best, scores = -INFINITY, self.scores.cells + (step - 1) * self.scores.columns
                 if self.by_units:
                     last = self.bands[2 * step - 1]
-                    if last.low < last.high:
+                    if last.low < last.high and beam < INFINITY:  # a beam moves a unit at a time
                         band.high = min(band.high, self.frontier(last.high))
                     self.arrive_by_units(&band, earlier, values, beam, self.scores.frames - step)
                 for node in range(band.low, band.high):
