@@ -9,7 +9,17 @@ for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
 
 
 def main() -> int:
-    from benchmarks import boundaries, drop_in, htk, kernel, libraries, scale, vocabulary, vowels
+    from benchmarks import (
+        boundaries,
+        drop_in,
+        htk,
+        htk_projects,
+        kernel,
+        libraries,
+        scale,
+        vocabulary,
+        vowels,
+    )
     from benchmarks.measure import Bench
     from benchmarks.workload import Workload
 
@@ -17,6 +27,7 @@ def main() -> int:
         "htk": htk.run,
         "tutorial": drop_in.run_tutorial,
         "demo": drop_in.run_demo,
+        "projects": htk_projects.run,
         "boundaries": boundaries.run,
         "vowels": vowels.run,
         "libraries": libraries.run,

@@ -21,7 +21,7 @@ _DEMOS = "monPlainM1S1 monPlainM4S1 lbiPlainS1 rbiPlainS1 triPlainS1 triSharedS1
 _DEMO_FOLDERS = "proto test hmms/hmm.0 hmms/hmm.1 hmms/hmm.2 hmms/tmp"
 
 
-def _toolkits(bench: Bench) -> dict[str, Path]:
+def program_folders(bench: Bench) -> dict[str, Path]:
     compileall.compile_dir(Path(hmmkit.__file__).parent, quiet=1)  # as an installation does
     measure.finished(measure.hmmkit("htk --install launchers"))
     ours, theirs = {"hmmkit": Path("launchers").resolve()}, os.environ.get("HTK_BIN")
@@ -32,7 +32,7 @@ def _toolkits(bench: Bench) -> dict[str, Path]:
 
 
 def run_tutorial(bench: Bench, workload: Workload) -> None:
-    toolkits, numbers = _toolkits(bench), count()
+    toolkits, numbers = program_folders(bench), count()
     test_ids = sorted(set(workload.ids) - set(workload.training_ids))
     last: dict[str, TriphoneRecipe] = {}
 
@@ -55,7 +55,8 @@ def run_tutorial(bench: Bench, workload: Workload) -> None:
         for program, cost in recipe.costs:
             seconds[program] += cost.processor_seconds
         own = ", ".join(f"{program} {total:.1f}" for program, total in seconds.items())
-        bench.say(f"{name}: word error {recipe.word_error:.2f}%; processor seconds: {own}")
+        bench.say(f"{name}: word error {recipe.word_error:.2f}%")
+        bench.say(f"{name}: {sum(seconds.values()):.1f} processor seconds: {own}")
     if "HTK" in last:
         mine, other = last.values()
         gaps = [abs(a - b) for a, b in zip(mine.likelihoods, other.likelihoods, strict=True)]
@@ -65,7 +66,7 @@ def run_tutorial(bench: Bench, workload: Workload) -> None:
 
 
 def run_demo(bench: Bench, _: Workload) -> None:
-    toolkits = _toolkits(bench)
+    toolkits = program_folders(bench)
     if "HTK" not in toolkits or not (source := toolkits["HTK"].parent / "HTKDemo").is_dir():
         bench.say("Not run: it needs the folder HTKDemo, beside that of HTK_BIN.")
         return

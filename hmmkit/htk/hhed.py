@@ -16,18 +16,6 @@ from hmmkit.htk.editor import Editor
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.model_set import MODELS, SAVING, ModelSet
 
-USAGE = Usage(
-    ("editF", "hmmList"),
-    "",
-    {
-        "o": Option("s", "The extension of new files of single models"),
-        "w": Option("s", "Write all the models to this one file"),
-        "z": Option("", "Forget the list's other names for models"),
-        "Q": Option("", "List the commands"),
-        **MODELS,
-        **SAVING,
-    },
-)
 _NO_SCRIPT, _BAD_COMMAND, _BAD_LIST, _NAME_TAKEN = 2610, 2650, 7230, 7036
 
 
@@ -81,6 +69,18 @@ REFUSED = {
     **dict.fromkeys(["PR", "XF"], "Transform the features with hmmkit htransform."),
     "RC": "There are no regression classes. Adapt with HERest -u pmw, or use hmmkit halign.",
 }
+USAGE = Usage(
+    ("editF", "hmmList"),
+    "",
+    {
+        "o": Option("s", "The extension of new files of single models"),
+        "w": Option("s", "Write all the models to this one file"),
+        "z": Option("", "Forget the list's other names for models"),
+        **MODELS,
+        **SAVING,
+    },
+    "\n".join(f"{name} {x.values:<12}{x.meaning}" for name, x in COMMANDS.items()),
+)
 
 
 class _Step(NamedTuple):
@@ -90,8 +90,6 @@ class _Step(NamedTuple):
 
 
 def run(call: Call) -> None:
-    if call.has("Q"):
-        print(*(f"{name} {x.values:<12}{x.meaning}" for name, x in COMMANDS.items()), sep="\n")
     script, hmm_list = call.leading
     with numbered(_NO_SCRIPT):
         scanner = Scanner(script)
