@@ -24,7 +24,8 @@ def find_streams(path: Path, size: int, layout: Headerless | None) -> list[Strea
     suffix = path.suffix.lower()
     with _content(path, size) as content:
         # Only a mark shows that these have a header after all: quiet can look like MP3.
-        if (layout or suffix in HEADERLESS_SUFFIXES) and not content[:4].startswith(MARKS):
+        has_header = content[:4].startswith(MARKS) and not (layout and layout.overrules_header)
+        if (layout or suffix in HEADERLESS_SUFFIXES) and not has_header:
             if layout is None:
                 raise ValueError("it has no header")
             return [Stream(min(layout.skipped_bytes, size), size, layout=layout)]

@@ -13,6 +13,7 @@ class Headerless(NamedTuple):
     byte_order: str
     channels: int
     skipped_bytes: int
+    overrules_header: bool = False
 
 
 class Source(NamedTuple):

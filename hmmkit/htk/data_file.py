@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.audio.recording import Recording
-from hmmkit.audio.source import rate_of_period
+from hmmkit.audio.source import Source, rate_of_period
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin, conformed
 from hmmkit.features.statics import Statics
 from hmmkit.files.paths import NamedPath, exists
+from hmmkit.files.signatures import MARKS, first_bytes
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import DataName
@@ -31,11 +32,20 @@ class Contents(NamedTuple):
 
 
 class _Extractor(Extractor):
-    """As in HTK, SOURCERATE overrules a recording's header."""
+    """As in HTK, SOURCERATE and a format without a header overrule a recording's header."""
 
     def __init__(self, config: Config, remembered: FrontEnd | None) -> None:
         super().__init__(config, remembered)
         self._period, self._overruled = config.sourcerate, Notices()
+
+    def source_of(self, path: Path) -> Source:
+        source = super().source_of(path)
+        if source.headerless is None or not path.is_file():
+            return source
+        if not source.headerless.skipped_bytes and first_bytes(path, 4).startswith(MARKS):
+            message = "%s: has a header, but is read as bare samples, as SOURCEFORMAT says."
+            self._overruled.warn(message, path)
+        return source._replace(headerless=source.headerless._replace(overrules_header=True))
 
     def recording(self, named: NamedPath) -> Recording:
         recording = super().recording(named)

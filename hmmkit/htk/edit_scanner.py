@@ -63,7 +63,7 @@ class Scanner:
     def item_list(self, kinds: str) -> list[ItemSet]:
         self.expect("{")
         sets = [self._item_set()]
-        while self.accept(","):
+        while self._has_next():
             sets.append(self._item_set())
         self.expect("}")
         if len({own.kind for own in sets}) > 1:
@@ -73,10 +73,17 @@ class Scanner:
             raise self.error(f"this command takes {wanted}, not {KINDS[sets[0].kind]}.")
         return sets
 
+    def _has_next(self) -> bool:
+        """Published scripts have commas to spare, which HTK passes over."""
+        found = False
+        while self.accept(","):
+            found = True
+        return found and self.peek() not in (")", "}")
+
     def _item_set(self) -> ItemSet:
         is_list = self.accept("(")
         patterns = [self._pattern()]
-        while is_list and self.accept(","):
+        while is_list and self._has_next():
             patterns.append(self._pattern())
         if is_list:
             self.expect(")")

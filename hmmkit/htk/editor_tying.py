@@ -69,8 +69,10 @@ def build_tree(editor: Editor, least_gain: float, name: str, sets: Sets) -> None
     for number, (members, mean, variance) in enumerate(tree.leaves, 1):
         if floor is not None and config.flag("APPLYVFLOOR", default=True):
             variance = np.maximum(variance, floor.values)
-        is_pooled = config.flag("USELEAFSTATS", default=True)
-        pooled = State([1.0], [Gaussian.of(mean, variance)]) if is_pooled else None
+        pooled = None
+        if config.flag("USELEAFSTATS", default=True):
+            pooled = states[members[0]]  # changed in place, so that sp stays tied to sil
+            pooled.weights, pooled.gaussians = [1.0], [Gaussian.of(mean, variance)]
         items = [item for member in members for item in places[states[member]]]
         editor.tie_items(f"{name}{number}", items, pooled)
         leaves.append(items[0].state)

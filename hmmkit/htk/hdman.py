@@ -152,7 +152,7 @@ def _word_log(
         used = source.words if source is made else source.words.keys() & set(wanted)
         counts = [sum(len(source.words[word]) for word in own) for own in (source.words, used)]
         figures = len(source.words), len(used), *counts
-        yield f"{source.name:>12}" + " ".join(f"{figure:10}" for figure in figures)
+        yield f"{renamed(source.name, ''):>12}" + " ".join(f"{figure:10}" for figure in figures)
     yield f"\n{len(wanted)} words required, {len(missing)} missing\n"
 
 

@@ -52,7 +52,7 @@ class LabelFinder:
         with numbered(_NOT_FOUND):
             text = read_text(path)
         with numbered(_BAD_MLF):
-            for definition in mlf.definitions(path, text):
+            for definition in mlf.definitions(path, text, may_end_open=True):
                 place, pattern = len(self._definitions), definition.pattern
                 self._definitions.append((path, definition))
                 if definition.folder or re.search(r"[*?]", pattern.removeprefix("*/")):
@@ -103,7 +103,7 @@ class LabelFinder:
             yield self.text(name) if is_defined else LabelText(name, name, list(lines_of(text)))
             return
         with numbered(_BAD_MLF):
-            definitions = list(mlf.definitions(name, text))
+            definitions = list(mlf.definitions(name, text, may_end_open=True))
         for each in definitions:
             if each.folder:
                 message = f"{name}:{each.line}: points to a folder. Give this file with -I."

@@ -1,5 +1,6 @@
 """HTK master label files."""
 
+import logging
 import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
@@ -21,6 +22,8 @@ from hmmkit.files.text import (
 )
 from hmmkit.labels.htk_lines import LabelReader, format_labels, read_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
+
+log = logging.getLogger(__name__)
 
 HEADER = "#!MLF!#"
 _PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
@@ -65,7 +68,7 @@ def _entries(file: LabelFile, reader: LabelReader) -> Iterator[Entry]:
         raise HmmkitError(f"{file.path}: holds no utterances. Check the step that wrote it.")
 
 
-def definitions(path: PathLike, text: str) -> Iterator[Definition]:
+def definitions(path: PathLike, text: str, may_end_open: bool = False) -> Iterator[Definition]:
     lines = lines_of(text)
     first = next(lines, None)
     if first is None or first[1] != HEADER:
@@ -79,21 +82,25 @@ def definitions(path: PathLike, text: str) -> Iterator[Definition]:
         if line == HEADER:  # files joined with cat
             continue
         definition = _definition(path, start, line)
-        if definition.folder is None:
-            _read_lines(path, definition, lines)
+        if definition.folder is None and not _read_lines(path, definition, lines):
+            message = f"the file ends inside {_stem(definition.pattern)}."
+            error = line_error(path, start, f"{message} If it is whole, add a last line '.'.")
+            if not may_end_open:
+                raise error
+            log.warning("%s", error)
         yield definition
 
 
-def _read_lines(path: PathLike, definition: Definition, lines: Iterator[Line]) -> None:
+def _read_lines(path: PathLike, definition: Definition, lines: Iterator[Line]) -> bool:
+    """Whether a full stop ended them."""
     for numbered in lines:
         if (line := numbered[1]) == ".":
-            return
+            return True
         if line[0] == '"' and line.endswith(('.lab"', '.rec"')):
             message = f"{_stem(definition.pattern)} has not ended. Add a line '.'."
             raise line_error(path, numbered[0], message)
         definition.lines.append(numbered)
-    message = f"the file ends inside {_stem(definition.pattern)}."
-    raise line_error(path, definition.line, f"{message} If it is whole, add a last line '.'.")
+    return False
 
 
 def _stem(pattern: str) -> str:

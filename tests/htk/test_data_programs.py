@@ -189,6 +189,14 @@ def test_waveforms_are_cut_and_listed(run):
     assert run("htk HList -r a.htk").out.split() == list(map(str, range(10, 790)))
 
 
+def test_nohead_overrules_a_header(run):
+    soundfile.write("a.wav", np.arange(800, dtype=np.int16), 8000)
+    Path("config").write_text("SOURCEFORMAT = NOHEAD\nSOURCERATE = 625\n")
+    done = run("htk HList -C config -r a.wav")
+    assert done.out.split() == list(map(str, np.fromfile("a.wav", "<i2")))
+    assert "is read as bare samples" in done.err
+
+
 def test_labels_go_with_what_is_cut(run):
     store("u.usr", list(range(10)))
     Path("u.lab").write_text("0 200000 a\n200000 500000 b\n500000 900000 a\n")

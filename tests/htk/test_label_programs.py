@@ -173,6 +173,12 @@ def test_labels_are_found_by_the_first_pattern_that_fits_and_then_on_disk(run):
     assert run("htk HResults list rec").code == 6510 % 256
 
 
+def test_an_mlf_may_lack_its_last_full_stop(run):
+    write(ref='#!MLF!#|"*/a.lab"|A|B', rec='#!MLF!#|"*/a.rec"|A', list="")
+    done = run("htk HResults -I ref list rec")
+    assert "[H=1, D=1, S=0, I=0, N=2]" in done.out and "the file ends inside a" in done.err
+
+
 def test_scoring_options(run):
     write(list="", ref='#!MLF!#|"*/s1.lab"|a|b|.|"*/t1.lab"|sil|c|.')
     write(rec='#!MLF!#|"*/s1.rec"|x-A+y|.|"*/t1.rec"|d|///|c|.')

@@ -87,6 +87,12 @@ def state_of(new, name):
     return new["s " + new[f"h {name}"].split('"')[1]]
 
 
+def test_a_leaf_keeps_its_ties_and_spare_commas_pass(edit, triphones):
+    tied = "TI shared {(p-a+m,,p-a+s,).state[2],}"
+    new = edit(f'{tied}\n{QUESTIONS}TB 20 "a_" {{p-a+m.state[2]}}')
+    assert '~s "a_1"' in new["h p-a+m"] and '~s "a_1"' in new["h p-a+s"]
+
+
 def test_a_tree_pools_its_leaves_and_places_unseen_models(edit, triphones):
     Path("full").write_text("\n".join([*TRIPHONES, "k-a+n", "k-a+z"]))
     new = edit(f'{QUESTIONS}TB 20 "a_" {{*-a+*.state[2]}}\nST trees')
