@@ -44,10 +44,11 @@ def run(call: Call) -> None:
     models.check_folder()
     model = models.flattened().model
     corpus = load_data(call, model.front_end)
+    sets_means = call.has("m") or call.config.flag("UPDATEMEANS")
     call.trace(
         f"Calculating Fixed Variance\n  HMM Prototype: {path}\n"
         f"  Segment Label: {call.text('l', 'None')}\n  Num Streams  : 1\n"
-        f"  UpdatingMeans: {'Yes' if call.has('m') else 'No'}\n"
+        f"  UpdatingMeans: {'Yes' if sets_means else 'No'}\n"
         f"  Target Direct: {folder or 'Current'}"
     )
     utterances = [
@@ -58,16 +59,17 @@ def run(call: Call) -> None:
         raise NumberedError(_NO_DATA, f"No label is {call.text('l', '')}. Check -l and the labels.")
     batch, is_full = Batch(len(utterances), Workers()), model.mixtures.is_full
     mean, variance, frames = global_gaussian(corpus.front_end, utterances, batch, is_full)
-    diagonal = np.maximum(variance.diagonal() if is_full else variance, call.number("v", 0))
+    least = call.number("v", call.config.number("MINVARFLOOR"))
+    diagonal = np.maximum(variance.diagonal() if is_full else variance, least)
     if is_full:
         np.fill_diagonal(variance, diagonal)
     for gaussian in models.definitions.gaussians:
         gaussian.variance.values = variance if gaussian.variance.values.ndim == 2 else diagonal
-        if call.has("m"):
+        if sets_means:
             gaussian.mean.values = mean
     models.save_single(path, call.text("o", None))
     call.trace(f"{frames} speech frames accumulated")
-    call.trace(f"Updating HMM {'Means and ' * call.has('m')}Covariances")
+    call.trace(f"Updating HMM {'Means and ' * sets_means}Covariances")
     call.trace(f"Output written to directory {folder or './'}")
     if fraction := call.number("f", 0):
         _write_floor(floors := renamed("vFloors", folder), fraction * diagonal)

@@ -76,6 +76,8 @@ class _Pass(NamedTuple):
 def run(call: Call) -> None:
     for key in "ALIGNMODELMMF", "ALIGNMODELDIR", "ALIGNHMMLIST":
         call.config.refuse(key, advice="Remove this line, so that the models align themselves.")
+    for key in "HSKIPSTART", "HSKIPEND":
+        call.config.refuse(key, "HFB", unless="-1")
     call.config.refuse("UPDATEMODE", unless="UPDATE", advice="Write accumulators with -p.")
     models = ModelSet.listed(call, call.leading[0])
     models.check_folder()
@@ -167,9 +169,8 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
 
 def _beams(call: Call) -> list[float]:
     keys = "PRUNEINIT", "PRUNEINC", "PRUNELIM"
-    first, step, last = [*(call.values("t") or (call.config.number(x, "HFB") for x in keys)), 0, 0][
-        :3
-    ]
+    given = call.values("t") or [call.config.number(key, "HFB") for key in keys]
+    first, step, last = [*given, 0, 0][:3]
     retries = min(int((last - first) / step + 1e-9), _MOST_RETRIES) if step > 0 else 0
     return [first + step * n for n in range(max(retries, 0) + 1)] if first > 0 else [math.inf]
 

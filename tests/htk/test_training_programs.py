@@ -125,6 +125,14 @@ def test_hcompv_takes_a_labels_frames_and_keeps_the_means(run, data):
     close(text, "VARIANCE", [data[0, 2:6].var()] * 2)
 
 
+def test_hcompv_reads_its_keys(run, data):
+    Path("keys").write_text("UPDATEMEANS = T\nMINVARFLOOR = 1000\n")
+    Path("proto").write_text(OPTIONS + hmm("proto", [gaussian(0)], ONE_STATE))
+    assert run("htk HCompV -C keys -M new proto u0 u1 u2 u3 u4").code == 0
+    close(macros("new/proto")["h proto"], "MEAN", [data.mean()])
+    close(macros("new/proto")["h proto"], "VARIANCE", [1000])
+
+
 def test_hinit_finds_the_states_and_gaussians_that_made_the_data(run):
     rng, lengths = np.random.default_rng(1), [(3, 9), (8, 6), (5, 12), (4, 9)]
     firsts = [rng.normal(0, 1, count) for count, _ in lengths]
