@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmkit.arrays import Floats
 from hmmkit.denoising.spectra import ANALYSIS, FLOOR, view_of
+from hmmkit.denoising.strength import NOISE_QUANTILE, low_level, strength_against
 from hmmkit.networks import Weights, run_network
 
 #: How many frames to each side each block looks. Zero stands for a summary of the whole stretch.
@@ -20,12 +21,19 @@ LARGEST_OUTPUT = 6.0
 #: The estimate is scaled to its own loudest frame, unless that is fainter than this.
 FAINTEST_SPEECH = 0.003
 STRETCH_FRAMES, _OVERLAP_FRAMES = 300, 100
+_LEAST_STRENGTH = 0.01  # so that no value counts as certain
 
 
 class Estimate(NamedTuple):
     log_channels: Floats  # (frames, channels)
-    variances: Floats  # (frames, 3, COLUMNS): of the statics, deltas and accelerations
+    full_variances: Floats  # (frames, 3, COLUMNS): the network's own, at full strength
     kept: Floats  # (frames, channels): the share of each channel's power that is speech
+    strength: Floats  # (frames,): the network's share in the channels; the rest is as recorded
+
+    @property
+    def variances(self) -> Floats:
+        """Of the statics, deltas and accelerations."""
+        return self.full_variances * self.strength[:, None, None] ** 2
 
 
 def estimate(power: Floats, weights: Weights) -> Estimate:
@@ -34,7 +42,7 @@ def estimate(power: Floats, weights: Weights) -> Estimate:
     count = max(-(-(frames - _OVERLAP_FRAMES) // (STRETCH_FRAMES - _OVERLAP_FRAMES)), 1)
     if count == 1:
         return _estimate_stretch(power, weights)
-    shapes = (ANALYSIS.channels,), (3, COLUMNS), (ANALYSIS.channels,)
+    shapes = (ANALYSIS.channels,), (3, COLUMNS), (ANALYSIS.channels,), ()
     blend = Estimate(*(np.zeros((frames, *shape), np.float32) for shape in shapes))
     from_edge = np.minimum(np.arange(STRETCH_FRAMES), np.arange(STRETCH_FRAMES)[::-1]) + 1
     shares, totals = (
@@ -61,4 +69,8 @@ def _estimate_stretch(power: Floats, weights: Weights) -> Estimate:
     loudest = speech[peak].mean() + FAINTEST_SPEECH
     log_variances = outputs[:, ANALYSIS.channels :].reshape(-1, 3, COLUMNS) + LOG_VARIANCE_OFFSETS
     kept = np.minimum(gains * view.channels[peak].mean() / loudest, 1)
-    return Estimate(np.log(speech / loudest + np.float32(FLOOR)), np.exp(log_variances), kept)
+    # The network alters even clean speech a little, so it is heeded only as far as there is noise.
+    noise = low_level(view.channels, NOISE_QUANTILE)
+    strength = np.maximum(strength_against(noise, view.channels), np.float32(_LEAST_STRENGTH))
+    channels = strength * speech / loudest + (1 - strength) * view.channels + np.float32(FLOOR)
+    return Estimate(np.log(channels), np.exp(log_variances), kept, np.full(len(power), strength))

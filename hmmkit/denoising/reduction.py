@@ -1,7 +1,7 @@
 """Gains that turn a recording's noise down to a quiet background, for any filterbank to apply.
 
-The denoiser's own estimate has a floor that hides weak sounds, and it alters clean speech too.
-These gains leave clean speech as it is, so they suit a model that never met the denoiser.
+The denoiser's own estimate has a floor that hides weak sounds. These gains leave clean speech as it
+is, so they suit a model that never met the denoiser.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,9 @@ import numpy as np
 from hmmkit.arrays import Doubles, Floats
 from hmmkit.denoising.network import STRETCH_FRAMES, estimate
 from hmmkit.denoising.spectra import ANALYSIS, at_frequencies, relative_channels, without_emphasis
+from hmmkit.denoising.strength import NOISE_QUANTILE, low_level, strength_against
 from hmmkit.networks import Weights
 
-_BACKGROUND = 1e-4  # of the speech's power: the level that noise is brought down to
-_SPEECH_QUANTILE = 0.99  # of the frames' levels, so that one bang does not count as the speech
-_NOISE_QUANTILE = 0.15
 _TINY = 1e-12
 #: The denoiser's channels end here.
 TOP_HZ = 3800
@@ -49,33 +47,20 @@ class Reduction(NamedTuple):
 
 def reduction(power: Floats, weights: Weights) -> Reduction:
     speech, (channels, _) = estimate(power, weights), relative_channels(power)
-    strength = _strength(channels)[:, None]
+    strength = strength_against(_noise(channels, STRETCH_FRAMES, NOISE_QUANTILE), channels)[:, None]
     gains = 1 - strength * (1 - speech.kept)
     bands = np.column_stack([without_emphasis(0), np.ones(ANALYSIS.channels, np.float32)])
     channels += np.float32(_TINY)
     energy_gains = ((gains * channels) @ bands) / (channels @ bands)
     # Faint noise is what a model has learnt, so only noise well above it makes for doubt.
-    return Reduction(gains, energy_gains, speech.variances * strength[..., None] ** 4)
-
-
-def _strength(channels: Floats) -> Floats:
-    """For each frame, the share of the noise to remove: 0 in silence, and near 1 in loud noise."""
-    noise = _noise(channels, STRETCH_FRAMES, _NOISE_QUANTILE).mean(axis=1)
-    wanted = _BACKGROUND * float(np.quantile(channels.mean(axis=1), _SPEECH_QUANTILE)) + _TINY
-    return np.asarray(np.minimum(noise / (noise + wanted), 1 - _BACKGROUND), np.float32)
+    return Reduction(gains, energy_gains, speech.full_variances * strength[..., None] ** 4)
 
 
 def _noise(channels: Floats, length: int, quantile: float) -> Floats:
     """Each channel's low level, in overlapping stretches of so many frames around each frame."""
     frames, step = len(channels), max(length // 3, 1)
     firsts = range(0, max(frames - length, 0) + step, step)
-    levels = [_low_level(channels[first : first + length], quantile) for first in firsts]
+    levels = [low_level(channels[first : first + length], quantile) for first in firsts]
     centres = np.add(firsts, length / 2)
     tracks = [np.interp(np.arange(frames), centres, each) for each in np.transpose(levels)]
     return np.array(tracks, np.float32).T
-
-
-def _low_level(channels: Floats, quantile: float) -> Floats:
-    """Digital silence, such as padding, says nothing of the noise."""
-    sounding = channels[channels.any(axis=1)]
-    return np.asarray(np.quantile(sounding if len(sounding) else channels, quantile, axis=0))

@@ -60,6 +60,38 @@ def test_estimates_lie_nearer_to_the_clean_features_and_say_how_near(kind, share
     assert np.abs(errors[is_trusted]).mean() < max(share, 0.75) * np.abs(errors[~is_trusted]).mean()
 
 
+@pytest.mark.parametrize("words", [3, 15], ids=["one stretch", "several"])
+def test_clean_speech_passes_almost_unchanged_and_is_trusted(words):
+    ((clean, noisy),) = utterances(1, words)
+    clean = np.random.default_rng(0).normal(clean, clean.std() / 1000)
+    truth = Features.from_samples(clean, RATE, FLOORED | {"TARGETKIND": "MFCC"})
+    found, doubted = (
+        Features.from_samples(x, RATE, DENOISED | {"TARGETKIND": "MFCC"}) for x in (clean, noisy)
+    )
+    # Each stretch has its own floor, so only a single one can match closely.
+    share = 0.03 if words == 3 else 0.1
+    assert np.abs(found.values - truth.values).mean() < share * truth.values.std()
+    assert found.variances.mean() < 0.03 * doubted.variances.mean()
+
+
+@pytest.mark.parametrize("rate", [RATE, 44100])
+def test_padding_does_not_make_noisy_speech_pass_for_clean(rate):
+    ((_, noisy),) = utterances(1)
+    noisy = soxr.resample(noisy, RATE, rate)
+    bare, padded = (
+        Features.from_samples(x, rate, "robust-fbank26") for x in (noisy, np.pad(noisy, (0, rate)))
+    )
+    assert padded.variances[: len(bare)].mean() > 0.3 * bare.variances.mean()
+
+
+def test_a_long_quiet_pause_is_not_raised_to_the_level_of_speech():
+    ((clean, _),) = utterances(1)
+    samples = np.concatenate([clean, np.zeros(10 * RATE), clean])
+    hissing = np.random.default_rng(0).normal(samples, clean.std() / 1000)
+    channels = Features.from_samples(hissing, RATE, "robust-fbank26").values
+    assert np.percentile(channels[len(clean) // 80 + 20 :][:960], 99) < -5
+
+
 def test_noise_raises_the_variances_and_neither_level_nor_rate_matters():
     ((clean, noisy),) = utterances(1)
     quiet, found = (Features.from_samples(x, RATE, "robust39") for x in (clean, noisy))
