@@ -8,8 +8,8 @@ from hmmkit.spectral.config import Config, Formants, FormantVariance
 
 _MIDDLE_SCALE = 1.1  # between men and women
 _MOST_WARP = 1.25
-# At these variances of log F1-F3 nothing would be taken off. The analyser's are at most a third.
-_WHOLLY_UNKNOWN = np.array([0.5, 0.5, 0.125])
+# At these variances of log F1-F3 nothing is taken off. The analyser's reach two thirds of them.
+_WHOLLY_UNKNOWN = np.array([0.25, 0.25, 0.0625])
 _PREFIXES = {Formants.HZ: "", Formants.LOG: "log_", Formants.NORMALISED: "norm_"}
 
 

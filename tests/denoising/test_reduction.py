@@ -162,4 +162,4 @@ def test_reduced_variances_trust_clear_formants_most():
         for x in ("FULL", "REDUCED")
     )
     assert np.array_equal(full.values, reduced.values)
-    assert reduced.variances == pytest.approx(full.variances**2 * [2, 2, 8], rel=1e-4)
+    assert reduced.variances == pytest.approx(full.variances**2 * [4, 4, 16], rel=1e-4)
