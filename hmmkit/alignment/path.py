@@ -19,7 +19,7 @@ from hmmkit.search.states import best_columns
 
 # Log weights. Frames overlap and repeat one another's evidence, so these are far larger than the
 # logarithms of the events' probabilities.
-PAUSE = -15.0  # between two words
+PAUSE = -8.0  # between two words
 OTHER_SPEECH = -60.0
 FIRST_SKIP, NEXT_SKIP = -80.0, -15.0  # for words that are not said
 NO_WORD = -1

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from hmmkit.alignment.aligned import Aligned, Phone, Word
-from hmmkit.alignment.trust import MISMATCH_LIMIT, Doubt
+from hmmkit.alignment.trust import Doubt, mismatch_limit
 from hmmkit.errors import listing
 from hmmkit.files.csv_text import csv_text
 from hmmkit.files.output import text_output
@@ -24,14 +24,13 @@ class Verdict(NamedTuple):
     doubt: Doubt
     id: str
     unspoken: int  # words
+    is_flagged: bool
 
     @classmethod
     def of(cls, aligned: Aligned) -> "Verdict":
-        return cls(aligned.doubt, aligned.id, len(aligned.unspoken))
-
-    @property
-    def is_flagged(self) -> bool:
-        return self.doubt.mismatch > MISMATCH_LIMIT or self.unspoken > 0
+        misfits = aligned.doubt.mismatch > mismatch_limit(aligned.recording.seconds)
+        unspoken = len(aligned.unspoken)
+        return cls(aligned.doubt, aligned.id, unspoken, misfits or unspoken > 0)
 
 
 def textgrid(aligned: Aligned, trust_tiers: bool) -> str:
@@ -101,10 +100,9 @@ def ranked(verdicts: Sequence[Verdict]) -> list[Verdict]:
 
 def summary_rows(verdicts: Sequence[Verdict]) -> Iterator[str]:
     yield "utterance,flagged,mismatch,start,end,words_left_out\n"
-    for verdict in ranked(verdicts):
-        (mismatch, start, end), name, unspoken = verdict
+    for (mismatch, start, end), name, unspoken, is_flagged in ranked(verdicts):
         numbers = f"{mismatch:.3f},{start:.2f},{end:.2f},{unspoken}"
-        yield f"{csv_text(name)},{verdict.is_flagged:d},{numbers}\n"
+        yield f"{csv_text(name)},{is_flagged:d},{numbers}\n"
 
 
 def warn_of_mismatches(verdicts: Sequence[Verdict]) -> None:
@@ -113,7 +111,7 @@ def warn_of_mismatches(verdicts: Sequence[Verdict]) -> None:
     lines = [
         f"  {name}: mismatch {mismatch:.2f}, worst from {start:.1f} to {end:.1f} s"
         + f"; {unspoken} words left out" * bool(unspoken)
-        for (mismatch, start, end), name, unspoken in flagged[:_MOST_NAMED]
+        for (mismatch, start, end), name, unspoken, _ in flagged[:_MOST_NAMED]
     ]
     lines += ["  --summary FILE lists the rest."] * (len(flagged) > _MOST_NAMED)
     log.warning(

@@ -9,9 +9,9 @@ from hmmkit.alignment.path import NO_WORD, Path
 from hmmkit.arrays import Floats
 
 # docs/reference/aligner.md says how these were chosen.
-_TOLERATED_MISFIT = 0.3
-MISMATCH_LIMIT = 0.2
-_EVEN_ODDS, _STEEPNESS = 0.35, 12.0
+_TOLERATED_MISFIT = 0.2
+_SENTENCE_SECONDS, _SENTENCE_LIMIT, _LIMIT_GROWTH = 5.0, 0.16, 0.04
+_EVEN_ODDS, _STEEPNESS = 0.25, 12.0
 _LEAST_DEVIATION, _DEVIATION_FACTOR = 0.008, 1.5
 
 
@@ -49,6 +49,11 @@ def worst_stretch(frame_misfits: Floats, start: float, period: float) -> Doubt:
     first = int(totals[: end + 1].argmin())
     mismatch = float(totals[end] - totals[first]) * period
     return Doubt(mismatch, start + first * period, start + end * period)
+
+
+def mismatch_limit(seconds: float) -> float:
+    """The longer a recording is, the worse is the worst stretch that chance gives it."""
+    return _SENTENCE_LIMIT + _LIMIT_GROWTH * float(np.log(max(seconds / _SENTENCE_SECONDS, 1)))
 
 
 def boundary_deviation(spread: float) -> float:
