@@ -20,8 +20,8 @@ from hmmkit.search.states import best_columns
 # Log weights. Frames overlap and repeat one another's evidence, so these are far larger than the
 # logarithms of the events' probabilities.
 PAUSE = -8.0  # between two words
-OTHER_SPEECH = -60.0
-FIRST_SKIP, NEXT_SKIP = -80.0, -15.0  # for words that are not said
+OTHER_SPEECH = -180.0  # any cheaper, and short words scatter over similar sounds within it
+FIRST_SKIP, NEXT_SKIP = -180.0, -15.0  # for words that are not said
 NO_WORD = -1
 _MOST_TRACED_CELLS = 20_000_000  # frames times nodes
 
