@@ -73,7 +73,7 @@ class TriphoneRecipe:
         self._write("lexicon", *sorted(entries + silences))
         self._write("wlist", *sorted([*words, *ends, "silence"]))
         self._write("global.ded", "AS sp", "RS cmu", "MP sil sil sp")
-        self._call("HDMan -m -w wlist -n monophones1 -l dlog dict lexicon")
+        self._call("HDMan -i -m -w wlist -n monophones1 -l dlog dict lexicon")
         self._write("monophones0", *(x for x in self._read("monophones1").split() if x != "sp"))
         self._write("mkphones0.led", "EX", "IS sil sil", "DE sp")
         self._call("HLEd -l * -d dict -i phones0.mlf mkphones0.led ../ref/words.mlf")
