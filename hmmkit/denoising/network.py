@@ -29,11 +29,18 @@ class Estimate(NamedTuple):
     full_variances: Floats  # (frames, 3, COLUMNS): the network's own, at full strength
     kept: Floats  # (frames, channels): the share of each channel's power that is speech
     strength: Floats  # (frames,): the network's share in the channels; the rest is as recorded
+    leaks: Floats  # (frames, channels): how far that rest moves the log channels
 
     @property
     def variances(self) -> Floats:
         """Of the statics, deltas and accelerations."""
-        return self.full_variances * self.strength[:, None, None] ** 2
+        variances, leaks = self.full_variances.copy(), self.leaks
+        # The network is sure of silent channels, and does not know of the noise let into them.
+        for order in variances.swapaxes(0, 1):
+            order[:, CHANNELS] += leaks**2
+            leaks = np.gradient(leaks, axis=0) if len(leaks) > 1 else 0 * leaks
+        variances *= self.strength[:, None, None] ** 2
+        return variances
 
 
 def estimate(power: Floats, weights: Weights) -> Estimate:
@@ -42,7 +49,8 @@ def estimate(power: Floats, weights: Weights) -> Estimate:
     count = max(-(-(frames - _OVERLAP_FRAMES) // (STRETCH_FRAMES - _OVERLAP_FRAMES)), 1)
     if count == 1:
         return _estimate_stretch(power, weights)
-    shapes = (ANALYSIS.channels,), (3, COLUMNS), (ANALYSIS.channels,), ()
+    channels = (ANALYSIS.channels,)
+    shapes = channels, (3, COLUMNS), channels, (), channels
     blend = Estimate(*(np.zeros((frames, *shape), np.float32) for shape in shapes))
     from_edge = np.minimum(np.arange(STRETCH_FRAMES), np.arange(STRETCH_FRAMES)[::-1]) + 1
     shares, totals = (
@@ -72,5 +80,7 @@ def _estimate_stretch(power: Floats, weights: Weights) -> Estimate:
     # The network alters even clean speech a little, so it is heeded only as far as there is noise.
     noise = low_level(view.channels, NOISE_QUANTILE)
     strength = np.maximum(strength_against(noise, view.channels), np.float32(_LEAST_STRENGTH))
-    channels = strength * speech / loudest + (1 - strength) * view.channels + np.float32(FLOOR)
-    return Estimate(np.log(channels), np.exp(log_variances), kept, np.full(len(power), strength))
+    floor = np.float32(FLOOR)
+    logs = np.log(strength * speech / loudest + (1 - strength) * view.channels + floor)
+    leaks = logs - np.log(speech / loudest + floor)
+    return Estimate(logs, np.exp(log_variances), kept, np.full(len(power), strength), leaks)

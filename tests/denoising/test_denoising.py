@@ -84,6 +84,16 @@ def test_padding_does_not_make_noisy_speech_pass_for_clean(rate):
     assert padded.variances[: len(bare)].mean() > 0.3 * bare.variances.mean()
 
 
+def test_the_channels_variances_cover_the_faint_noise_that_is_let_through():
+    within = []
+    for clean, _ in utterances(5):
+        noisy = np.random.default_rng(0).normal(clean, clean.std() / 10)
+        truth = Features.from_samples(clean, RATE, FLOORED | {"TARGETKIND": "FBANK"})
+        found = Features.from_samples(noisy, RATE, "robust-fbank26")
+        within.append(np.mean((found.values - truth.values) ** 2 < 4 * found.variances))
+    assert np.mean(within) > 0.85
+
+
 def test_a_long_quiet_pause_is_not_raised_to_the_level_of_speech():
     ((clean, _),) = utterances(1)
     samples = np.concatenate([clean, np.zeros(10 * RATE), clean])
