@@ -16,7 +16,8 @@ _PREFIXES = {Formants.HZ: "", Formants.LOG: "log_", Formants.NORMALISED: "norm_"
 def formant_names(config: Config) -> tuple[str, ...]:
     if config.formants is Formants.NONE:
         return ()
-    return tuple(f"{_PREFIXES[config.formants]}f{number}" for number in (1, 2, 3))
+    prefixes = [_PREFIXES[config.formants], *["log_sd_"] * config.formantdeviations]
+    return tuple(f"{prefix}f{number}" for prefix in prefixes for number in (1, 2, 3))
 
 
 def speaker_scale(tracks: FormantTracks, samples: Floats, config: Config) -> float:
@@ -34,12 +35,16 @@ def speaker_warp(scale: float) -> float:
 
 
 def formant_columns(tracks: FormantTracks, scale: float, config: Config) -> tuple[Doubles, Doubles]:
-    """Values and variances, of shape (choices, frames, 3)."""
+    """Values and variances, of shape (choices, frames, names)."""
     hertz = tracks.frequencies.swapaxes(0, 1).astype(np.float64)
-    deviations = tracks.deviations.swapaxes(0, 1).astype(np.float64)
+    relative = tracks.deviations.swapaxes(0, 1) / hertz
+    variances = relative**2
     if config.formantvariance is FormantVariance.REDUCED:
-        deviations *= np.minimum(deviations / hertz / np.sqrt(_WHOLLY_UNKNOWN), 1)
+        variances *= np.minimum(variances / _WHOLLY_UNKNOWN, 1)
     if config.formants is Formants.HZ:
-        return hertz, deviations**2
-    divisor = scale if config.formants is Formants.NORMALISED else 1
-    return np.log(hertz / divisor), (deviations / hertz) ** 2
+        values, variances = hertz, variances * hertz**2
+    else:
+        values = np.log(hertz / (scale if config.formants is Formants.NORMALISED else 1))
+    if not config.formantdeviations:
+        return values, variances
+    return np.dstack([values, np.log(relative)]), np.dstack([variances, np.zeros_like(variances)])

@@ -147,6 +147,7 @@ class Config:
     formants: Formants = Formants.NONE
     formantpoles: bool = True
     formantvariance: FormantVariance = FormantVariance.FULL
+    formantdeviations: bool = False
     formantweights: int = defaults.FORMANT_WEIGHTS
     denoise: bool = False
     reducenoise: bool = False
@@ -242,12 +243,14 @@ class Config:
         windowed, filtered = base != "USER" or (from_audio and kind.has("E")), base in FILTERED
         is_free = not self.denoise  # the denoiser has an analysis of its own
         windowed = windowed and is_free
+        has_formants = from_audio and self.formants is not Formants.NONE
         groups = {
             "targetkind targetrate drop": True,
             "samplerate windowsize formants": from_audio,
             "adddither": from_audio and self.adddither != 0,
             "fillsilence": from_audio and self.fillsilence,
-            "formantpoles formantvariance": from_audio and self.formants is not Formants.NONE,
+            "formantpoles formantvariance": has_formants,
+            "formantdeviations": has_formants and self.formantdeviations,
             "formantweights": from_audio and self.needs_formants,
             "denoise": base in ("MFCC", "FBANK"),
             "reducenoise": from_audio and self.reducenoise,

@@ -163,3 +163,13 @@ def test_reduced_variances_trust_clear_formants_most():
     )
     assert np.array_equal(full.values, reduced.values)
     assert reduced.variances == pytest.approx(full.variances**2 * [4, 4, 16], rel=1e-4)
+
+
+def test_deviations_are_certain_features_beside_the_formants():
+    ((_, clean, _),) = utterances(1, 8000)
+    config = {"TARGETKIND": "USER", "FORMANTS": "HZ"}
+    plain = Features.from_samples(clean, 8000, config)
+    wide = Features.from_samples(clean, 8000, config | {"FORMANTDEVIATIONS": "T"})
+    expected = np.log(np.sqrt(plain.variances) / plain.values)
+    assert wide.values == pytest.approx(np.hstack([plain.values, expected]), abs=1e-5)
+    assert np.array_equal(wide.variances, np.hstack([plain.variances, 0 * expected]))

@@ -58,6 +58,7 @@ CASES = {
     "FORMANTPOLES": ("F", "T", "FORMANTS = HZ"),
     "FORMANTWEIGHTS": (2, 1, "FORMANTS = HZ"),
     "FORMANTVARIANCE": ("REDUCED", "FULL", "FORMANTS = HZ"),
+    "FORMANTDEVIATIONS": ("T", "F", "FORMANTS = HZ"),
     "REDUCENOISE": ("T", "F"),
     "DENOISE": ("T", "F", FRAMING),
     "DENOISERWEIGHTS": (2, 1, f"{FRAMING}\nDENOISE = T"),
@@ -217,6 +218,7 @@ def layered(path):
     if on_top := re.match(r"# On top of (\w+)", path.read_text()):
         return [on_top[1], path]
     below = {"connected-digits": ["wilpon38"], "formant-digits": ["mfcc39"], "phones": ["formants"]}
+    below["english-model"] = ["mfcc39"] * (path.stem == "teacher")
     return [*below.get(path.parent.parent.name, []), path]
 
 
