@@ -13,12 +13,15 @@ DIRECTIVES = {
     "initializedcheck": CHECKED,
     "wraparound": False,
     "cdivision": True,
+    "auto_pickle": False,
+    "binding": False,
 }
 # No -ffast-math: infinite variances and log(0) carry meaning.
 FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math"]
 if CHECKED:
     FLAGS += ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"]
 SOURCES = Path("cython_ext")
+SHARED = "_cython_support"  # Cython's own code, compiled once and not into every kernel
 
 HEADERS = [str(path) for path in sorted(SOURCES.glob("*.h"))]
 VECTOR_CODE = {
@@ -28,10 +31,10 @@ VECTOR_CODE = {
 }
 
 
-def kernel(source: Path) -> Extension:
+def kernel(name: str, *sources: Path) -> Extension:
     return Extension(
-        f"hmmkit.kernels.{source.stem}",
-        [str(source)],
+        f"hmmkit.kernels.{name}",
+        list(map(str, sources)),
         depends=HEADERS,
         include_dirs=[str(SOURCES)],
         extra_compile_args=FLAGS,
@@ -44,7 +47,8 @@ setup(
     package_data={"": ["*.cfg", "*.pyi", "*.npz", "*.h5", "*.dict", "NOTICE", "py.typed"]},
     libraries=[("simd", VECTOR_CODE)],
     ext_modules=cythonize(
-        [kernel(source) for source in sorted(SOURCES.glob("*.pyx"))],
+        [kernel(SHARED), *(kernel(path.stem, path) for path in sorted(SOURCES.glob("*.pyx")))],
+        shared_utility_qualified_name=f"hmmkit.kernels.{SHARED}",
         build_dir="build/checked" if CHECKED else "build/fast",
         include_path=[str(SOURCES), "."],
         compiler_directives=DIRECTIVES,

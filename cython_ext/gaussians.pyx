@@ -52,7 +52,7 @@ cdef class Workspace:
     cdef void *memory
 
     def __init__(self, int dimensions, int largest_mixture):
-        cdef int stride = padded(dimensions)
+        cdef int stride = padded(dimensions), d
         cdef size_t rows = 2 * dimensions + 2 * stride + largest_mixture
         self.memory = calloc(rows * BLOCK_FRAMES + 2 * dimensions + WIDEST_VECTOR, sizeof(float))
         if self.memory == NULL:
@@ -66,6 +66,8 @@ cdef class Workspace:
         self.row_variances = self.rows.values + stride * BLOCK_FRAMES
         self.block.order = <int *>(self.row_variances + stride * BLOCK_FRAMES)
         self.block.rescale = <char *>(self.block.order + dimensions)
+        for d in range(dimensions):
+            self.block.order[d] = d
 
     def __dealloc__(self):
         free(self.memory)

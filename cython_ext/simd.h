@@ -1,6 +1,8 @@
-/* The vector loops behind gaussians.pyx and spectrum.pyx, compiled once for each instruction set. */
+/* The vector loops of the kernels, compiled once for each instruction set. */
 #ifndef HMMKIT_SIMD_H
 #define HMMKIT_SIMD_H
+
+#include "search.h"
 
 #define BLOCK_FRAMES 64
 #define WIDEST_VECTOR 16
@@ -62,6 +64,9 @@ typedef struct {
        memory holds 4 * half + 1 of the widest vectors, and is aligned to one. */
     void (*filter_frames)(const Spectral *plan, const float *samples, long frames, float *scratch,
                           float *out);
+    /* The two halves of a frame in the beam search. */
+    void (*cross_nulls)(const Layout *layout, Beam *beam, int frame);
+    void (*emit)(const Layout *layout, Beam *beam, const float *scores, int frame, double width);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

@@ -1,3 +1,6 @@
+from libc.stdlib cimport getenv
+
+
 cdef extern from "simd.h" nogil:
     enum:
         BLOCK_FRAMES
@@ -6,6 +9,8 @@ cdef extern from "simd.h" nogil:
         METHOD_EM
         SUM_COUNT
         WIDEST_VECTOR
+        GROUP
+        WORDS_PER_GROUP
 
     const float LEAST_OCCUPANCY
 
@@ -36,6 +41,50 @@ cdef extern from "simd.h" nogil:
         const int *bands
         const float *filters
 
+    ctypedef struct Arc:
+        double weight
+        unsigned target
+        short lane, is_last
+
+    ctypedef struct Emitters:
+        double stay[GROUP]
+        double step[GROUP]
+        int columns[GROUP]
+        int first_exit, end_of_exits, fans
+
+    ctypedef struct Null:
+        int first_arc, mark, feeds
+
+    ctypedef struct Tokens:
+        double scores[GROUP]
+        long long histories[GROUP]
+
+    ctypedef struct Crossing:
+        long long previous
+        double score
+        int mark, frame
+
+    ctypedef struct Layout:
+        long null_groups, groups, final
+        Null *nulls
+        Emitters *emitters
+        int *first_arcs
+        Arc *arcs
+        Arc *exits
+
+    ctypedef struct Beam:
+        Tokens *tokens
+        char *alive
+        int *scored
+        Tokens *left
+        long most_groups, crossed
+        Crossing *crossings
+        double threshold, final_score
+        long long final_history
+        const int *ready
+        void (*fill)(void *, long, long) noexcept nogil
+        void *table
+
     ctypedef struct Simd:
         const char *name
         void (*score_mixture)(
@@ -48,18 +97,27 @@ cdef extern from "simd.h" nogil:
         void (*filter_frames)(
             const Spectral *, const float *, long, float *, float *
         ) noexcept nogil
+        void (*cross_nulls)(const Layout *, Beam *, int) noexcept nogil
+        void (*emit)(const Layout *, Beam *, const float *, int, double) noexcept nogil
 
     const Simd *usable_simd(int rank)
 
 
 cdef inline const Simd *choose_simd(str name) except NULL:
-    """The named instruction set, or with None the fastest."""
+    """The named instruction set. None stands for that of HMMKIT_SIMD, or else the fastest."""
     cdef int rank = 0
+    cdef const char *chosen = getenv("HMMKIT_SIMD")
+    if name is None and chosen and chosen[0]:
+        name = chosen.decode("utf-8", "replace")
     while usable_simd(rank) != NULL:
         if name is None or name == usable_simd(rank).name.decode():
             return usable_simd(rank)
         rank += 1
-    raise ValueError(f"this processor does not run {name}")
+    from hmmkit.errors import HmmkitError
+    raise HmmkitError(
+        f"HMMKIT_SIMD: this processor does not run {name}. "
+        f"Unset it, or give {usable_simd(0).name.decode()} or baseline."
+    )
 
 
 cdef inline float *aligned(float *memory) noexcept nogil:

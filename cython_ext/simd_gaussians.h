@@ -41,33 +41,53 @@ INLINE void add_uncertain(const Block *block, const Term *terms, int first, int 
                               __builtin_convertvector(exponent[v], Floats) * LN2;
 }
 
+/* Two Gaussians share each load, and give the multiply-adds enough that is independent. */
+INLINE void add_all_certain(const float *values, const Term *terms, long dimensions, int vectors,
+                            Floats *distance, Floats *second) {
+    _Pragma("GCC unroll 2") for (long d = 0; d < dimensions; d++) {
+        const Term own = terms[d], other = terms[dimensions + d];
+        EACH_VECTOR {
+            const Floats x = load(values + d * BLOCK_FRAMES + v * LANES);
+            const Floats y = x * own.scale + own.shift, z = x * other.scale + other.shift;
+            distance[v] += y * y, second[v] += z * z;
+        }
+    }
+}
+
+INLINE void keep_scores(float constant, const Floats *distance, int vectors, float *scores,
+                        Floats *best) {
+    EACH_VECTOR {
+        Floats score = larger(constant - 0.5f * distance[v], splat(LOWEST_SCORE));
+        store(scores + v * LANES, score);
+        best[v] = larger(score, best[v]);
+    }
+}
+
 INLINE void score_tile(const Block *block, const Term *terms, const float *constants, int count,
                        float *components, float *total, int first, int vectors) {
     const int certain = block->certain, dimensions = block->dimensions;
     const float *values = block->values + first;
-    Floats best[TILE], sum[TILE];
+    Floats best[TILE], sum[TILE], distance[TILE], second[TILE];
     EACH_VECTOR best[v] = splat(LOWEST_SCORE), sum[v] = splat(0);
-    for (long g = 0; g < count; g++, terms += dimensions) {
-        Floats distance[TILE];
+    long g = 0;
+    for (; certain == dimensions && g + 1 < count; g += 2, terms += 2 * dimensions) {
+        float *scores = components + g * BLOCK_FRAMES + first;
+        EACH_VECTOR distance[v] = second[v] = splat(0);
+        add_all_certain(values, terms, dimensions, vectors, distance, second);
+        keep_scores(constants[g], distance, vectors, scores, best);
+        keep_scores(constants[g + 1], second, vectors, scores + BLOCK_FRAMES, best);
+    }
+    for (; g < count; g++, terms += dimensions) {
         EACH_VECTOR distance[v] = splat(0);
-        if (certain == dimensions) {
-            _Pragma("GCC unroll 4") for (long d = 0; d < dimensions; d++)
-                add_certain(values + d * BLOCK_FRAMES, terms[d], vectors, distance);
-        } else {
-            for (int place = 0; place < certain; place++) {
-                long d = block->order[place];
-                add_certain(values + d * BLOCK_FRAMES, terms[d], vectors, distance);
-            }
-            add_uncertain(block, terms, first, vectors, distance);
+        for (int place = 0; place < certain; place++) {
+            long d = block->order[place];
+            add_certain(values + d * BLOCK_FRAMES, terms[d], vectors, distance);
         }
-        EACH_VECTOR {
-            Floats score = larger(constants[g] - 0.5f * distance[v], splat(LOWEST_SCORE));
-            store(components + g * BLOCK_FRAMES + first + v * LANES, score);
-            best[v] = larger(score, best[v]);
-        }
+        if (certain < dimensions) add_uncertain(block, terms, first, vectors, distance);
+        keep_scores(constants[g], distance, vectors, components + g * BLOCK_FRAMES + first, best);
     }
     if (count > 1) {
-        for (long g = 0; g < count; g++) {
+        for (g = 0; g < count; g++) {
             const float *scores = components + g * BLOCK_FRAMES + first;
             EACH_VECTOR sum[v] += exp_nonpositive(load(scores + v * LANES) - best[v]);
         }

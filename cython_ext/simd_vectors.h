@@ -1,6 +1,9 @@
 /* Vectors of LANES floats, and their arithmetic. */
 #include <math.h>
 #include <string.h>
+#if LANES > 4
+#include <immintrin.h>
+#endif
 
 #include "simd.h"
 
@@ -23,8 +26,14 @@ INLINE Floats splat(float x) { return x - (Floats){0}; }
 
 /* Gives b where a is NaN. */
 INLINE Floats larger(Floats a, Floats b) {
+#if LANES == 16
+    return _mm512_max_ps(a, b);
+#elif LANES == 8
+    return _mm256_max_ps(a, b);
+#else
     Ints first = a > b;
     return (Floats)((first & (Ints)a) | (~first & (Ints)b));
+#endif
 }
 
 INLINE Floats exp_nonpositive(Floats x) {

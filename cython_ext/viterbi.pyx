@@ -1,298 +1,263 @@
 """Beam search for the best path through a graph (see hmmkit.graph.Graph)."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free, qsort
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
-from hmmkit.kernels.score_table cimport ScoreTable, need
+from hmmkit.kernels.score_table cimport ScoreTable
 from memory cimport reserve
-
-
-cdef extern from "viterbi_group.h" nogil:
-    enum:
-        LANES
-
-    ctypedef struct Group:
-        double scores[LANES]
-        double histories[LANES]
-        double left_scores[LANES]
-        double left_histories[LANES]
-        double stay[LANES]
-        double step[LANES]
-        int column_or_mark[LANES]
-        int first_arc[LANES + 1]
-
-    void __builtin_prefetch(const void *address)
-    void prefetch(const Group *group)
-    double use_frame(Group *group, const float *scores, double threshold)
-
+from simd cimport (
+    GROUP, WORDS_PER_GROUP, Arc, Beam, Crossing, Emitters, Layout, Null, Simd, Tokens, aligned,
+    choose_simd,
+)
 
 cdef enum:
-    AHEAD = 4
-    BINS = 256
-    WIDEST_HISTOGRAM = 1000
-
-
-cdef struct Arc:
-    double weight
-    double *target  # its score; the history lies LANES further on
-    int source_lane, target_group
-
-
-cdef struct Crossing:
-    double score
-    Py_ssize_t previous
-    int mark, frame
-
-
-cdef inline void pass_on(
-    const Arc *arc, double score, double history, double threshold, char *alive
-) noexcept nogil:
-    # Indexing in place of a branch, which would be mispredicted half of the time.
-    cdef double histories[2]
-    cdef double held = arc.target[0]
-    score += arc.weight
-    score = score if score > threshold else -INFINITY
-    histories[0], histories[1] = arc.target[LANES], history
-    arc.target[0], arc.target[LANES] = max(score, held), histories[score > held]
-    alive[arc.target_group] |= score > threshold
+    BYPASSED = -1
+    CACHE_LINE = 64
+    MOST_EXITS = 2  # of one node
 
 
 cdef int likeliest_first(const void *a, const void *b) noexcept nogil:
     return ((<Arc *>a).weight < (<Arc *>b).weight) - ((<Arc *>a).weight > (<Arc *>b).weight)
 
 
-cdef inline Py_ssize_t next_alive(const char *alive, Py_ssize_t group) noexcept nogil:
-    """The first flag that is set from `group` on. One past the last group always is."""
-    cdef uint64_t eight
-    while not alive[group]:
-        memcpy(&eight, alive + group, 8)
-        group += 1 if eight else 8
-    return group
+cdef void *zeroed(size_t count, size_t size) except NULL nogil:
+    """With room to begin at a cache line, and to read a little past the end."""
+    cdef void *memory = calloc(count * size + CACHE_LINE, 1)
+    if memory == NULL:
+        with gil:
+            raise MemoryError
+    return memory
+
+
+cdef void fill_scores(void *table, long frame, long column) noexcept nogil:
+    (<ScoreTable>table).fill(frame, column)
+
+
+cdef class SearchSpace:
+    """A graph with its weights, laid out for any number of searches at once."""
+
+    cdef const Simd *simd
+    cdef Layout layout
+    cdef void *emitters
+    cdef list marks
+    cdef long start
+    cdef Py_ssize_t arc_count, arc_capacity, exit_count
+
+    def __init__(self, graph, const double[::1] weights, instruction_set=None):
+        cdef const int[::1] columns = graph.columns
+        cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
+        self.simd, self.marks = choose_simd(instruction_set), graph.marks
+        cdef Py_ssize_t nulls = len(self.marks), emitting = columns.shape[0], node, lane, first
+        cdef int *places = <int *>zeroed(nulls + emitting, sizeof(int))
+        cdef Arc *pending = NULL
+        cdef Emitters *group
+        cdef Null *null
+        try:
+            pending = <Arc *>zeroed(targets.shape[0], sizeof(Arc))
+            self.place_nodes(places, offsets, targets, graph.start, graph.final)
+            self.add_arc(-INFINITY, 0, 0)  # stands for none
+            for node in range(self.layout.null_groups * GROUP):
+                self.layout.nulls[node].mark = -1
+            for node in range(nulls):
+                if places[node] != BYPASSED:
+                    null = &self.layout.nulls[places[node]]
+                    null.mark = -1 if self.marks[node] is None else node
+                    null.first_arc = self.add_arcs(node, places, offsets, targets, weights, pending)
+            for node in range((self.layout.groups - self.layout.null_groups) * GROUP):
+                group, lane = &self.layout.emitters[node // GROUP], node % GROUP
+                group.stay[lane] = group.step[lane] = -INFINITY
+            for node in range(emitting):
+                group, lane = &self.layout.emitters[node // GROUP], node % GROUP
+                group.columns[lane] = columns[node]
+                first = self.add_arcs(nulls + node, places, offsets, targets, weights, pending)
+                if lane == 0:
+                    group.first_exit = self.exit_count
+                if first and self.arc_count - first > MOST_EXITS:
+                    self.layout.first_arcs[node] = first
+                    group.fans |= 1 << lane
+                elif first:
+                    self.make_exits(first)
+                group.end_of_exits = self.exit_count
+        finally:
+            free(places)
+            free(pending)
+
+    def __dealloc__(self):
+        free(self.layout.nulls)
+        free(self.layout.first_arcs)
+        free(self.layout.arcs)
+        free(self.layout.exits)
+        free(self.emitters)
+
+    cdef int place_nodes(
+        self, int *places, const int[::1] offsets, const int[::1] targets, int start, int final
+    ) except -1:
+        """A null node without a mark is bypassed, if that does not multiply the arcs."""
+        cdef Py_ssize_t nulls = len(self.marks), nodes = offsets.shape[0] - 1, node, arc
+        cdef long long arriving, leaving, kept = 0
+        for arc in range(targets.shape[0]):  # `places` counts arrivals at first
+            places[targets[arc]] += 1
+        for node in range(nulls):
+            arriving, leaving = places[node], offsets[node + 1] - offsets[node]
+            if (
+                self.marks[node] is None and node != start and node != final
+                and arriving * leaving <= arriving + leaving
+            ):
+                for arc in range(offsets[node], offsets[node + 1]):
+                    places[targets[arc]] += arriving - 1
+                places[node] = BYPASSED
+            else:
+                places[node], kept = kept, kept + 1
+        cdef Layout *layout = &self.layout
+        layout.null_groups = kept // GROUP + 1
+        layout.groups = layout.null_groups + (nodes - nulls) // GROUP + 1
+        for node in range(nulls, nodes):
+            places[node] = layout.null_groups * GROUP + node - nulls
+        self.start, layout.final = places[start], places[final]
+        layout.nulls = <Null *>zeroed(layout.null_groups * GROUP, sizeof(Null))
+        layout.first_arcs = <int *>zeroed(nodes - nulls, sizeof(int))
+        layout.exits = <Arc *>zeroed(MOST_EXITS * (nodes - nulls), sizeof(Arc))
+        self.emitters = zeroed(layout.groups - layout.null_groups, sizeof(Emitters))
+        layout.emitters = <Emitters *>aligned(<float *>self.emitters)
+        return 0
+
+    cdef inline int add_arc(self, double weight, int target, int lane) except -1 nogil:
+        reserve(<void **>&self.layout.arcs, &self.arc_capacity, self.arc_count + 1, sizeof(Arc))
+        target = target // GROUP * WORDS_PER_GROUP + target % GROUP
+        self.layout.arcs[self.arc_count] = Arc(weight, target, lane, False)
+        self.arc_count += 1
+        return 0
+
+    cdef inline void make_exits(self, Py_ssize_t first) noexcept nogil:
+        """Moves the arcs from this one on."""
+        cdef Py_ssize_t count = self.arc_count - first
+        memcpy(self.layout.exits + self.exit_count, self.layout.arcs + first, count * sizeof(Arc))
+        self.arc_count, self.exit_count = first, self.exit_count + count
+
+    cdef int add_arcs(
+        self,
+        int node,
+        const int *places,
+        const int[::1] offsets,
+        const int[::1] targets,
+        const double[::1] weights,
+        Arc *pending,
+    ) except -1 nogil:
+        """Those of one node, led on through the bypassed ones. Returns the first."""
+        cdef Py_ssize_t first = self.arc_count, depth = 1, arc
+        cdef int own = places[node], lane = own % GROUP, place
+        cdef long emitter = own // GROUP - self.layout.null_groups
+        cdef Emitters *group = self.layout.emitters + emitter if emitter >= 0 else NULL
+        cdef double weight
+        cdef Arc reached
+        pending[0] = Arc(0, node, 0, False)
+        while depth:
+            depth -= 1
+            reached = pending[depth]
+            for arc in range(offsets[reached.target], offsets[reached.target + 1]):
+                place, weight = places[targets[arc]], reached.weight + weights[arc]
+                if place == BYPASSED:
+                    pending[depth] = Arc(weight, targets[arc], 0, False)
+                    depth += 1
+                elif group and place == own:
+                    group.stay[lane] = max(weight, group.stay[lane])
+                elif group and place == own + 1 and lane + 1 < GROUP:
+                    group.step[lane + 1] = max(weight, group.step[lane + 1])
+                else:
+                    self.add_arc(weight, place, lane)
+                    if not group and place // GROUP == own // GROUP:
+                        self.layout.nulls[own].feeds |= 1 << place % GROUP
+        if self.arc_count == first:
+            return 0
+        if self.arc_count > first + 1:  # a word may have thousands, of which few stay in the beam
+            qsort(self.layout.arcs + first, self.arc_count - first, sizeof(Arc), likeliest_first)
+        self.layout.arcs[self.arc_count - 1].is_last = True
+        return first
+
+    def best_path(self, ScoreTable scores not None, double beam, most_active=0):
+        """(mark, frame, score so far) at each marked node of the best path, or None without one."""
+        cdef Search search = Search(self, scores, most_active)
+        cdef Beam *own = &search.beam
+        cdef const Layout *layout = &self.layout
+        cdef Py_ssize_t frame, needed, room = max(100_000, layout.groups * GROUP)
+        cdef Py_ssize_t limit = room
+        with nogil:
+            scores.rewind()
+            for frame in range(scores.frames + 1):
+                if own.crossed > limit:
+                    search.collect_crossings(layout.groups)
+                    limit = 2 * own.crossed + room
+                needed = own.crossed + layout.null_groups * GROUP
+                reserve(<void **>&own.crossings, &search.capacity, needed, sizeof(Crossing))
+                self.simd.cross_nulls(layout, own, frame)
+                if frame < scores.frames:
+                    self.simd.emit(layout, own, scores.cells + frame * scores.columns, frame, beam)
+        if own.final_score == -INFINITY:
+            return None
+        cdef list path = []
+        cdef long long history = own.final_history
+        while history >= 0:
+            crossing = &own.crossings[history]
+            path.append((self.marks[crossing.mark], crossing.frame, crossing.score))
+            history = crossing.previous
+        return path[::-1]
 
 
 cdef class Search:
-    """The graph laid out for speed: the commonest arcs inside groups, idle null nodes bypassed."""
+    """The memory of one search."""
 
-    cdef Group *groups
-    cdef Group **emitted
-    cdef Arc *arcs
-    cdef char *alive
-    cdef double *bests
-    cdef Crossing *crossings
-    cdef Py_ssize_t null_groups, group_count, most_groups, final, crossed, capacity
+    cdef Beam beam
+    cdef void *tokens
+    cdef Py_ssize_t capacity
 
-    def __init__(self, graph, const double[::1] weights):
-        cdef const int[::1] columns = graph.columns
-        cdef list marks = graph.marks
-        cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
-        cdef Py_ssize_t nulls = len(marks), place, lane, node, arc, target, kept = 0
-        cdef double weight
-        cdef Group *group
-        self.null_groups = nulls // LANES + 1
-        self.group_count = self.null_groups + columns.shape[0] // LANES + 1
-        cdef Py_ssize_t padding = self.null_groups * LANES - nulls
-        self.groups = <Group *>calloc(self.group_count, sizeof(Group))
-        self.emitted = <Group **>calloc(self.group_count, sizeof(Group *))
-        self.arcs = <Arc *>calloc(targets.shape[0] + 1, sizeof(Arc))
-        self.alive = <char *>calloc(self.group_count + 8, 1)
-        self.bests = <double *>calloc(self.group_count, sizeof(double))
-        if not (self.groups and self.emitted and self.arcs and self.alive and self.bests):
-            raise MemoryError
-        self.final = graph.final
-        for place in range(self.group_count * LANES):
-            group, lane = &self.groups[place // LANES], place % LANES
-            group.scores[lane] = group.stay[lane] = group.step[lane] = -INFINITY
-            group.histories[lane] = -1
-        for place in range(self.group_count * LANES):
-            group, lane = &self.groups[place // LANES], place % LANES
-            group.first_arc[lane] = group.first_arc[lane + 1] = kept
-            node = place if place < nulls else place - padding
-            if nulls <= place < nulls + padding or node >= nulls + columns.shape[0]:
-                continue
-            group.column_or_mark[lane] = (
-                columns[node - nulls] if node >= nulls else -1 if marks[node] is None else node
-            )
-            for arc in range(offsets[node], offsets[node + 1]):
-                target, weight = targets[arc], weights[arc]
-                if target == node:
-                    group.stay[lane] = weight
-                    continue
-                while (
-                    target < nulls and marks[target] is None and target != self.final
-                    and offsets[target + 1] - offsets[target] == 1
-                ):
-                    weight += weights[offsets[target]]
-                    target = targets[offsets[target]]
-                if node >= nulls and target == node + 1 and lane + 1 < LANES:
-                    group.step[lane + 1] = max(weight, group.step[lane + 1])
-                    continue
-                target += padding * (target >= nulls)
-                self.arcs[kept] = Arc(
-                    weight, &self.groups[target // LANES].scores[target % LANES],
-                    lane, target // LANES,
-                )
-                kept += 1
-            group.first_arc[lane + 1] = kept
-            if node < nulls:  # a word may have thousands of arcs, of which few stay in the beam
-                arc = group.first_arc[lane]
-                qsort(self.arcs + arc, kept - arc, sizeof(Arc), likeliest_first)
-        node = graph.start
-        self.groups[node // LANES].scores[node % LANES] = 0
-        self.alive[node // LANES] = self.alive[self.group_count] = True
+    def __init__(self, SearchSpace space, ScoreTable scores, most_active):
+        cdef Beam *beam = &self.beam
+        cdef long groups = space.layout.groups, group, lane
+        self.tokens = zeroed(2 * groups, sizeof(Tokens))
+        beam.tokens = <Tokens *>aligned(<float *>self.tokens)
+        beam.left = beam.tokens + groups
+        beam.alive, beam.scored = <char *>zeroed(groups, 1), <int *>zeroed(groups, sizeof(int))
+        beam.most_groups = most_active // GROUP + 1 if most_active else groups
+        beam.ready, beam.fill, beam.table = scores.ready, fill_scores, <void *>scores
+        beam.threshold = -INFINITY
+        with nogil:
+            for group in range(groups):
+                for lane in range(GROUP):
+                    beam.tokens[group].scores[lane] = -INFINITY
+        group, lane = space.start // GROUP, space.start % GROUP
+        beam.tokens[group].scores[lane], beam.tokens[group].histories[lane] = 0, -1
+        beam.alive[group] = True
 
     def __dealloc__(self):
-        free(self.groups)
-        free(self.emitted)
-        free(self.arcs)
-        free(self.alive)
-        free(self.bests)
-        free(self.crossings)
+        free(self.tokens)
+        free(self.beam.alive)
+        free(self.beam.scored)
+        free(self.beam.crossings)
 
-    cdef (double, double) cross_nulls(self, int frame, double threshold) noexcept nogil:
-        """Moves tokens through the nodes that take no time. Returns the one at the final node."""
-        cdef Arc *arcs = self.arcs
-        cdef char *alive = self.alive
-        cdef Py_ssize_t index = next_alive(alive, 0), lane, arc
-        cdef Group *group
-        cdef double score, history, final_score = -INFINITY, final_history = -1
-        while index < self.null_groups:
-            group = &self.groups[index]
-            for lane in range(LANES):
-                score, history = group.scores[lane], group.histories[lane]
-                group.scores[lane] = -INFINITY
-                if not score > threshold:
-                    continue
-                if group.column_or_mark[lane] >= 0:
-                    self.crossings[self.crossed] = Crossing(
-                        score, <Py_ssize_t>history, group.column_or_mark[lane], frame
-                    )
-                    history = self.crossed
-                    self.crossed += 1
-                if index * LANES + lane == self.final:
-                    final_score, final_history = score, history
-                for arc in range(group.first_arc[lane], group.first_arc[lane + 1]):
-                    if not score + arcs[arc].weight > threshold:
-                        break
-                    pass_on(arcs + arc, score, history, threshold, alive)
-            alive[index] = False
-            index = next_alive(alive, index + 1)
-        return final_score, final_history
-
-    cdef int collect_crossings(self) except -1 nogil:
+    cdef int collect_crossings(self, long groups) except -1 nogil:
         """Drops those that no token descends from, so that memory follows the beam, not time."""
-        cdef Py_ssize_t *places = <Py_ssize_t *>calloc(self.crossed + 1, sizeof(Py_ssize_t))
+        cdef Crossing *crossings = self.beam.crossings
+        cdef Py_ssize_t *places = <Py_ssize_t *>zeroed(self.beam.crossed + 1, sizeof(Py_ssize_t))
         cdef Py_ssize_t *place = places + 1  # so that -1, for no crossing, has one too
         cdef Py_ssize_t i, kept = 0
-        cdef Group *group
-        if places == NULL:
-            with gil:
-                raise MemoryError
-        for i in range(self.group_count * LANES):
-            group = &self.groups[i // LANES]
-            if group.scores[i % LANES] == -INFINITY:
-                group.histories[i % LANES] = -1
-            place[<Py_ssize_t>group.histories[i % LANES]] = True
-        for i in range(self.crossed - 1, -1, -1):
-            place[self.crossings[i].previous] |= place[i]
+        cdef Tokens *group
+        for i in range(groups * GROUP):
+            group = &self.beam.tokens[i // GROUP]
+            if group.scores[i % GROUP] == -INFINITY:
+                group.histories[i % GROUP] = -1
+            place[group.histories[i % GROUP]] = True
+        for i in range(self.beam.crossed - 1, -1, -1):
+            place[crossings[i].previous] |= place[i]
         places[0] = -1
-        for i in range(self.crossed):
+        for i in range(self.beam.crossed):
             if place[i]:
-                self.crossings[kept], place[i] = self.crossings[i], kept
-                self.crossings[kept].previous = place[self.crossings[kept].previous]
+                crossings[kept], place[i] = crossings[i], kept
+                crossings[kept].previous = place[crossings[kept].previous]
                 kept += 1
-        for i in range(self.group_count * LANES):
-            group = &self.groups[i // LANES]
-            group.histories[i % LANES] = place[<Py_ssize_t>group.histories[i % LANES]]
-        self.crossed = kept
+        for i in range(groups * GROUP):
+            group = &self.beam.tokens[i // GROUP]
+            group.histories[i % GROUP] = place[group.histories[i % GROUP]]
+        self.beam.crossed = kept
         free(places)
         return 0
-
-    cdef void ask_for_scores(self, ScoreTable scores, int frame, double threshold) noexcept nogil:
-        cdef Py_ssize_t index = next_alive(self.alive, self.null_groups), lane
-        while index < self.group_count:
-            for lane in range(LANES):
-                if self.groups[index].scores[lane] > threshold:
-                    need(scores, frame, self.groups[index].column_or_mark[lane])
-            index = next_alive(self.alive, index + 1)
-
-    cdef double narrowed(self, Py_ssize_t count, double best, double beam) noexcept nogil:
-        """The beam that holds about `most_groups` of the groups just scored."""
-        cdef Py_ssize_t counts[BINS]
-        cdef Py_ssize_t index, held = 0
-        cdef double gap, width = min(beam, WIDEST_HISTOGRAM) / BINS
-        memset(counts, 0, sizeof(counts))
-        for index in range(count):
-            gap = (best - self.bests[index]) / width
-            if gap < BINS:
-                counts[<Py_ssize_t>gap] += 1
-        for index in range(BINS):
-            held += counts[index]
-            if held > self.most_groups:
-                return (index + 1) * width
-        return beam
-
-    cdef double emit(self, const float *scores, double threshold, double beam) noexcept nogil:
-        """Scores one frame with the tokens above the threshold. Returns the next threshold."""
-        cdef char *alive = self.alive
-        cdef Py_ssize_t index = next_alive(alive, self.null_groups), count = 0, lane
-        cdef double best = -INFINITY, own_best
-        cdef Group *group
-        cdef const Arc *arc
-        cdef const Arc *end
-        while index < self.group_count:
-            self.emitted[count] = &self.groups[index]
-            count += 1
-            index = next_alive(alive, index + 1)
-        for index in range(count):
-            group = self.emitted[index]
-            if index + AHEAD < count:
-                prefetch(self.emitted[index + AHEAD])
-            __builtin_prefetch(self.arcs + group.first_arc[0])
-            self.bests[index] = own_best = use_frame(group, scores, threshold)
-            best, alive[group - self.groups] = max(best, own_best), own_best > -INFINITY
-        threshold = best - (self.narrowed(count, best, beam) if count > self.most_groups else beam)
-        for index in range(count):
-            group = self.emitted[index]
-            if not self.bests[index] > -INFINITY:
-                continue
-            arc, end = self.arcs + group.first_arc[0], self.arcs + group.first_arc[LANES]
-            while arc < end:
-                lane = arc.source_lane
-                pass_on(arc, group.left_scores[lane], group.left_histories[lane], threshold, alive)
-                arc += 1
-        return threshold
-
-
-def best_path(graph, arc_weights, ScoreTable scores not None, double beam, most_active=0):
-    """(mark, frame, score so far) at each marked node of the best path, or None without a path."""
-    cdef Search search = Search(graph, arc_weights)
-    search.most_groups = most_active // LANES + 1 if most_active else search.group_count
-    cdef list marks = graph.marks, path = []
-    cdef Py_ssize_t frame, needed, i, room = max(100_000, search.group_count * LANES)
-    cdef Py_ssize_t limit = room
-    cdef double threshold = -INFINITY, score = -INFINITY, history = -1
-    cdef Crossing crossing
-    with nogil:
-        scores.rewind()
-        for frame in range(scores.frames + 1):
-            if search.crossed > limit:
-                search.collect_crossings()
-                limit = 2 * search.crossed + room
-            needed = search.crossed + search.null_groups * LANES
-            reserve(<void **>&search.crossings, &search.capacity, needed, sizeof(Crossing))
-            score, history = search.cross_nulls(frame, threshold)
-            if frame == scores.frames:
-                break
-            if scores.ready:
-                search.ask_for_scores(scores, frame, threshold)
-            threshold = search.emit(scores.cells + frame * scores.columns, threshold, beam)
-    if score == -INFINITY:
-        return None
-    i = <Py_ssize_t>history
-    while i >= 0:
-        crossing = search.crossings[i]
-        path.append((marks[crossing.mark], crossing.frame, crossing.score))
-        i = crossing.previous
-    return path[::-1]

@@ -20,7 +20,7 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.graph.compiler import Detail, GraphCompiler
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.search.decode import marked_path
+from hmmkit.search.decode import Viterbi
 
 _PHONE_PENALTY = -8.0
 _RUN = 4  # phones
@@ -50,9 +50,9 @@ class PhoneLoop:
         model = replace(sounds.model, hmms=hmms, transitions=transitions, trees=None)
         lexicon = Lexicon.of_models(hmms)
         compiler = GraphCompiler(model, lexicon, penalty=_PHONE_PENALTY, detail=Detail.PHONES)
-        self._graph = compiler.loop()
-        self._weights = self._graph.arc_weights(transitions)
-        thirds = [thirds[state] for state in self._graph.states]
+        graph = compiler.loop()
+        self._search = Viterbi(graph, graph.arc_weights(transitions))
+        thirds = [thirds[state] for state in graph.states]
         self._states = np.concatenate(thirds)
         self._offsets = np.cumsum([0, *map(len, thirds[:-1])])
 
@@ -60,7 +60,7 @@ class PhoneLoop:
         scores = self._sounds.all_states(features).take(self._states, axis=1)
         if len(self._states) > len(self._offsets):
             scores = np.maximum.reduceat(scores, self._offsets, axis=1)
-        path = marked_path(self._graph, self._weights, ScoreTable(scores), None)
+        path = self._search.path(ScoreTable(scores), None)
         ends = {frame: int(mark.name) for mark, frame, _ in path if mark.name}
         phones, frames = np.array(list(ends.values())), np.array([0, *ends][:-1])
         is_spoken = np.isin(phones, list(self.numbers.values()))

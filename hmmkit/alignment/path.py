@@ -14,7 +14,7 @@ from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.graph.phone_graph import PhoneGraph
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.labels import SILENCE
-from hmmkit.search.decode import marked_path
+from hmmkit.search.decode import Viterbi
 from hmmkit.search.states import best_columns
 
 # Log weights. Frames overlap and repeat one another's evidence, so these are far larger than the
@@ -49,7 +49,7 @@ def best_path(
     weights = graph.arc_weights(sounds.model.transitions)
     scores = sounds.scores(features, graph.states)
     table, segments, first = ScoreTable(scores.table), [], 0
-    for mark, frame, _ in marked_path(graph, weights, table, None):
+    for mark, frame, _ in Viterbi(graph, weights).path(table, None):
         if frame > first:
             segments.append(Segment(mark.name, int(mark.output), first, frame))
         first = frame

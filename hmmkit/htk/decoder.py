@@ -16,10 +16,10 @@ from hmmkit.graph.graph import Graph
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.word_lists import read_words
-from hmmkit.kernels.viterbi import best_path
 from hmmkit.language.exclusion import Sentence, excluding
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
+from hmmkit.search.decode import Viterbi
 from hmmkit.search.spans import WordSpan, word_spans
 
 _UNKNOWN_WORD, _NO_MODEL, _BAD_NETWORK = 8220, 8231, 8232
@@ -62,7 +62,7 @@ class Decoder:
         if absent := listing(sorted(self.compiler.lexicon.phones(counts) - self.compiler.phones)):
             message = f"{call.leading[1]}: lacks models that {dictionary} needs: {absent}."
             raise NumberedError(_NO_MODEL, f"{message} Add them, as with HHEd's AU.")
-        self._scorer, self._shared = Scorer(model.mixtures), dict[int, Graph]()
+        self._scorer, self._shared = Scorer(model.mixtures), dict[int, Viterbi]()
         self._beams = list(_beams(*call.values("t")))
         if call.config.flag("FORCEOUT", "HREC") and self._beams[-1] < math.inf:
             self._beams.append(math.inf)  # HTK would give a path that ends early
@@ -70,8 +70,8 @@ class Decoder:
 
     def share(self, network: Network) -> Graph:
         """Compiles it once for all utterances."""
-        self._shared[id(network)] = graph = self._compiled(network)
-        return graph
+        self._shared[id(network)] = search = self._compiled(network)
+        return search.graph
 
     def best_sentences(self, features: FeatureArrays, network: Network, most: int) -> list[Decoded]:
         """Each has other words than those before it. Only the first may be a failure."""
@@ -82,24 +82,26 @@ class Decoder:
         return found[:1] + [each for each in found[1:] if each.words is not None]
 
     def _decoded(self, features: FeatureArrays, network: Network) -> Decoded:
-        graph = self._shared.get(id(network)) or self._compiled(network)
+        search = self._shared.get(id(network)) or self._compiled(network)
+        graph = search.graph
         failure = Decoded(features.frames, len(graph.columns), self._beams[:-1])
         if not len(graph.states):
             return failure
-        weights = graph.arc_weights(self.compiler.model.transitions)
         scores = self._scorer.score(features, graph.states, on_demand=not self._shared).table
         for number, beam in enumerate(self._beams):
-            if path := best_path(graph, weights, scores, beam, self._most_active):
+            if path := search.space.best_path(scores, beam, self._most_active):
                 *words, _ = spans = word_spans(path)
                 language = sum(span.language + self.penalty for span in spans)
                 return Decoded(*failure[:2], self._beams[:number], words, path[-1][2], language)
         return failure
 
-    def _compiled(self, network: Network) -> Graph:
+    def _compiled(self, network: Network) -> Viterbi:
         end = len(network.words)
         links = [*network.links, (network.end, end, 0.0)]
         with numbered(_BAD_NETWORK):
-            return self.compiler.network(Network([*network.words, _END], links, network.start, end))
+            whole = Network([*network.words, _END], links, network.start, end)
+            graph = self.compiler.network(whole)
+        return Viterbi(graph, graph.arc_weights(self.compiler.model.transitions))
 
 
 def _prepared(lexicon: Lexicon, scale: float) -> Lexicon:

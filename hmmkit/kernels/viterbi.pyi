@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from hmmkit.arrays import Doubles, Ints
 from hmmkit.kernels.score_table import ScoreTable
@@ -22,10 +22,10 @@ class SearchGraph(Protocol[Mark]):
     @property
     def final(self) -> int: ...
 
-def best_path(
-    graph: SearchGraph[Mark],
-    arc_weights: Doubles,
-    scores: ScoreTable,
-    beam: float,
-    most_active: int = 0,
-) -> list[tuple[Mark, int, float]] | None: ...
+class SearchSpace(Generic[Mark]):
+    def __init__(
+        self, graph: SearchGraph[Mark], weights: Doubles, instruction_set: str | None = None
+    ) -> None: ...
+    def best_path(
+        self, scores: ScoreTable, beam: float, most_active: int = 0
+    ) -> list[tuple[Mark, int, float]] | None: ...

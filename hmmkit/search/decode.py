@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from hmmkit.arrays import Doubles
 from hmmkit.graph.graph import Event, Graph, Mark
 from hmmkit.kernels.score_table import ScoreTable
-from hmmkit.kernels.viterbi import best_path
+from hmmkit.kernels.viterbi import SearchSpace
 from hmmkit.labels.labels import Label
 from hmmkit.search.beam import usual_beam, widening_beams
 from hmmkit.units import TICKS_PER_SECOND
@@ -14,27 +14,30 @@ _PHONE_END, _WORD_START, _WORD_END = Event.PHONE_END, Event.WORD_START, Event.WO
 _NOTHING_MORE = Label("")[4:]
 
 
-def decode(
-    graph: Graph,
-    arc_weights: Doubles,
-    scores: ScoreTable,
-    beam: float | None,
-    frame_period: float,
-    most_active: int = 0,
-) -> list[Label]:
-    """Phones if the graph marks them, and otherwise words."""
-    path = marked_path(graph, arc_weights, scores, beam, most_active)
-    return _labels(path, frame_period * TICKS_PER_SECOND)
+class Viterbi:
+    """Laying a graph out takes as long as a short search, so one of these serves many."""
 
+    def __init__(self, graph: Graph, arc_weights: Doubles) -> None:
+        self.graph, self.arc_weights = graph, arc_weights
+        self.space = SearchSpace(graph, arc_weights)
 
-def marked_path(
-    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float | None, most_active: int = 0
-) -> list[tuple[Mark, int, float]]:
-    """Each mark on the best path, with the frame and the score at which it is passed."""
-    beams = widening_beams(usual_beam(beam, graph, len(scores)), graph, len(scores))
-    while (path := best_path(graph, arc_weights, scores, next(beams), most_active)) is None:
-        most_active *= 4
-    return path
+    def __reduce__(self) -> tuple[type["Viterbi"], tuple[Graph, Doubles]]:
+        return Viterbi, (self.graph, self.arc_weights)
+
+    def labels(
+        self, scores: ScoreTable, beam: float | None, frame_period: float, most_active: int = 0
+    ) -> list[Label]:
+        """Phones if the graph marks them, and otherwise words."""
+        return _labels(self.path(scores, beam, most_active), frame_period * TICKS_PER_SECOND)
+
+    def path(
+        self, scores: ScoreTable, beam: float | None, most_active: int = 0
+    ) -> list[tuple[Mark, int, float]]:
+        """Each mark on the best path, with the frame and the score at which it is passed."""
+        beams = widening_beams(usual_beam(beam, self.graph, len(scores)), self.graph, len(scores))
+        while (path := self.space.best_path(scores, next(beams), most_active)) is None:
+            most_active *= 4
+        return path
 
 
 def _labels(path: Iterable[tuple[Mark, int, float]], frame_ticks: float) -> list[Label]:

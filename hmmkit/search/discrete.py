@@ -6,7 +6,7 @@ from hmmkit import defaults
 from hmmkit.acoustic.filler import FILLER, with_filler
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.acoustic.scorer import Scorer
-from hmmkit.arrays import Doubles, Ints
+from hmmkit.arrays import Ints
 from hmmkit.features.features import FeatureArrays
 from hmmkit.graph.compiler import Detail, GraphCompiler
 from hmmkit.graph.graph import Graph
@@ -16,7 +16,7 @@ from hmmkit.labels.labels import Label
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import check_vocabulary
-from hmmkit.search.decode import decode
+from hmmkit.search.decode import Viterbi
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Found
 from hmmkit.search.states import best_columns, state_labels, with_phones
@@ -42,14 +42,14 @@ class DiscreteSearcher:
             detail=Detail.WORDS if options.level == "words" else Detail.PHONES,
         )
         self._beam, self._most_active = _limits(options)
-        self._graph: Graph | None = None
-        self._loops: dict[int, Graph] = {}
+        self._shared: Viterbi | None = None
+        self._loops: dict[int, Viterbi] = {}
         if task.align:
             check_vocabulary(set(compiler.bounded([])), compiler.lexicon, compiler.phones)
         elif task.lengths_known:
             admit_words(compiler, None)
         else:
-            self._graph = recognition_graph(compiler, language, task.length)
+            self._shared = self._search_of(recognition_graph(compiler, language, task.length))
 
     @property
     def lexicon(self) -> Lexicon:
@@ -69,35 +69,37 @@ class DiscreteSearcher:
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""
-        graph, weights, scores = self._scored(features, transcript)
-        return graph.states[best_columns(graph, weights, scores, self._beam)]
+        search, scores = self._scored(features, transcript)
+        graph = search.graph
+        return graph.states[best_columns(graph, search.arc_weights, scores, self._beam)]
 
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
-        graph, weights, scores = self._scored(features, transcript)
-        labels = decode(graph, weights, scores, self._beam, frame_period, self._most_active)
+        search, scores = self._scored(features, transcript)
+        labels = search.labels(scores, self._beam, frame_period, self._most_active)
         if self.level == "states":
-            states = state_labels(
-                graph, weights, scores, self._beam, frame_period, self.model.state_names, labels
-            )
+            graph, weights, names = search.graph, search.arc_weights, self.model.state_names
+            states = state_labels(graph, weights, scores, self._beam, frame_period, names, labels)
             labels = with_phones(states, labels) if self._states_name_phones else states
         return Found(labels)
 
     def _scored(
         self, features: FeatureArrays, transcript: Sequence[Label]
-    ) -> tuple[Graph, Doubles, ScoreTable]:
-        graph = self._graph or self._graph_for([label.name for label in transcript])
-        scores = self._scorer.score(features, graph.states, on_demand=self._task.align).table
-        return graph, graph.arc_weights(self.model.transitions), scores
+    ) -> tuple[Viterbi, ScoreTable]:
+        search = self._shared or self._search_for([label.name for label in transcript])
+        return search, self._scorer.score(features, search.graph.states, self._task.align).table
 
-    def _graph_for(self, words: Sequence[str]) -> Graph:
+    def _search_for(self, words: Sequence[str]) -> Viterbi:
         if self._task.align:
-            return self._compiler.transcript(words)
+            return self._search_of(self._compiler.transcript(words))
         count = sum(word not in self.lexicon.silence_words for word in words)
         if count not in self._loops:
-            self._loops[count] = self._compiler.loop(count)
+            self._loops[count] = self._search_of(self._compiler.loop(count))
         return self._loops[count]
+
+    def _search_of(self, graph: Graph) -> Viterbi:
+        return Viterbi(graph, graph.arc_weights(self.model.transitions))
 
 
 def _limits(options: SearchOptions) -> tuple[float | None, int]:

@@ -10,19 +10,26 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 from hmmkit.acoustic.scorer import Scorer
-from hmmkit.errors import UtteranceError
+from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.graph.compiler import Detail, GraphCompiler
+from hmmkit.graph.graph import WORD_START, Graph
+from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.kernels.viterbi import SearchSpace
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
-from hmmkit.search.decode import decode
+from hmmkit.search.decode import Viterbi
 from hmmkit.search.occupancy import forward_backward
 
 seeds = st.integers(0, 2**32 - 1)
 MODEL = random_model(np.random.default_rng(0), ["a", "b", "c", "sil", "sp"], states=1)
 PLAIN = {"X": ["a", "a b"], "Y": ["c"], "Z": ["a c"]}
 WITH_PAUSES = {word: [f"{each} sp" for each in own] for word, own in PLAIN.items()}
+
+
+def decode(graph, weights, *arguments):
+    return Viterbi(graph, weights).labels(*arguments)
 
 
 def lexicon(entries):
@@ -115,6 +122,39 @@ def test_long_graphs_equal_the_dense_search(seed, frames):
     assert forward_backward(*search, 0).log_likelihood == pytest.approx(
         oracles.dense_forward(*search)
     )
+
+
+@st.composite
+def tangled_graphs(draw):
+    """Any arcs at all, but that those between null nodes lead forward."""
+    nulls, emitting = draw(st.integers(2, 20)), draw(st.integers(1, 30))
+    rng, nodes = np.random.default_rng(draw(seeds)), nulls + emitting
+    joined = rng.random((nodes, nodes)) < draw(st.sampled_from([0.05, 0.1, 0.3]))
+    joined[:nulls, :nulls] = np.triu(joined[:nulls, :nulls], 1)
+    joined[:, 0] = False
+    joined[0, nulls] = joined[nulls, nulls] = joined[nulls, nulls - 1] = True
+    marks = [*(WORD_START if x else None for x in rng.random(nulls - 1) < 0.3), WORD_START]
+    offsets, targets = np.cumsum([0, *joined.sum(axis=1)]), np.nonzero(joined)[1]
+    arrays = rng.integers(5, size=emitting), np.arange(5), offsets, targets
+    weights = rng.normal(-1, 2, len(targets))
+    return Graph(marks, *map(np.int32, arrays), weights, None, 0, nulls - 1)
+
+
+@pytest.mark.parametrize("instruction_set", instruction_sets())
+@given(graph=tangled_graphs(), seed=seeds, frames=st.integers(1, 12))
+def test_any_graph_gives_the_dense_searchs_score(instruction_set, graph, seed, frames):
+    scores, weights = ScoreTable(random_scores(seed, frames)), graph.arc_constants
+    path = SearchSpace(graph, weights, instruction_set).best_path(scores, np.inf)
+    best = oracles.dense_forward(graph, weights, scores, np.maximum)
+    assert path[-1][1:] == (frames, pytest.approx(best))
+
+
+def test_the_environment_chooses_the_instruction_set(monkeypatch):
+    monkeypatch.setenv("HMMKIT_SIMD", "baseline")
+    Scorer(MODEL.mixtures)
+    monkeypatch.setenv("HMMKIT_SIMD", "avx9")
+    with pytest.raises(HmmkitError, match="HMMKIT_SIMD: this processor does not run avx9"):
+        Scorer(MODEL.mixtures)
 
 
 def test_a_beam_that_loses_every_path_is_widened():

@@ -12,7 +12,7 @@ from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.labels.labels import SILENCE
 from hmmkit.parallel.batch import Batch
-from hmmkit.search.decode import decode
+from hmmkit.search.decode import Viterbi
 from hmmkit.search.states import best_columns
 from hmmkit.units import TICKS_PER_SECOND
 
@@ -40,9 +40,9 @@ def clone_sums(
     def stays(example: Transcribed) -> list[tuple[Clone, Doubles]]:
         features, graph = example.load(), compiler.transcript(example.words)
         scores = scorer.score(features, graph.states, on_demand=True)
-        search = graph, graph.arc_weights(model.transitions), scores.table, beam
-        phones = decode(*search, 1 / TICKS_PER_SECOND)  # so that times count in frames
-        columns, frames = best_columns(*search), np.arange(features.frames)
+        weights, period = graph.arc_weights(model.transitions), 1 / TICKS_PER_SECOND
+        phones = Viterbi(graph, weights).labels(scores.table, beam, period)  # timed in frames
+        columns, frames = best_columns(graph, weights, scores.table, beam), np.arange(features.frames)
         states = graph.states[columns]
         chosen = 0 if scores.choices is None else scores.choices[frames, columns]
         x, own = features.values[chosen, frames] - parents.means[states], parents.variances[states]
