@@ -1,6 +1,7 @@
-"""From the bytes of an HTK parameter file to whole vectors, for programs that read thousands."""
+"""From static features, or the bytes of an HTK parameter file, to whole vectors."""
 
 from libc.stdint cimport int16_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -36,6 +37,67 @@ def checksum(const unsigned char[::1] body):
     return rest
 
 
+cdef int complete(
+    float *values,
+    Py_ssize_t frames,
+    Py_ssize_t width,
+    Py_ssize_t centred,
+    const double[:, ::1] weights,
+) except -1 nogil:
+    """Works in double precision, as hmmkit.spectral.dynamics does."""
+    cdef Py_ssize_t t, d, order, lag, stride = width * (weights.shape[0] + 1)
+    cdef double *memory = <double *>calloc((2 * frames + 1) * width, sizeof(double))
+    if memory == NULL:
+        with gil:
+            raise MemoryError
+    cdef double *sums = memory
+    cdef double *block = memory + width
+    cdef double *before = block + frames * width
+    cdef double *row
+    cdef const double *later
+    cdef const double *earlier
+    cdef double weight
+    for t in range(frames):
+        for d in range(centred):
+            sums[d] += values[t * stride + d]
+    for d in range(centred):
+        sums[d] /= frames
+    for t in range(frames):
+        for d in range(width):
+            block[t * width + d] = values[t * stride + d] - sums[d]
+            values[t * stride + d] = block[t * width + d]
+    for order in range(weights.shape[0]):
+        block, before = before, block
+        memset(block, 0, frames * width * sizeof(double))
+        for t in range(frames):
+            row = block + t * width
+            for lag in range(1, weights.shape[1] + 1):
+                weight = weights[order, lag - 1]
+                later = before + min(t + lag, frames - 1) * width
+                earlier = before + max(t - lag, 0) * width
+                for d in range(width):
+                    row[d] += weight * (later[d] - earlier[d])
+            for d in range(width):
+                values[t * stride + (order + 1) * width + d] = row[d]
+    free(memory)
+    return 0
+
+
+def completed(statics, Py_ssize_t centred, const double[:, ::1] weights):
+    """Takes the mean off the first `centred` columns of an array of (1, frames, values).
+
+    Each row of `weights` adds the differences of the last block: its column k weighs the frames
+    that lie k + 1 away.
+    """
+    cdef Py_ssize_t frames = statics.shape[1], width = statics.shape[2]
+    array = np.empty((1, frames, width * (weights.shape[0] + 1)), np.float32)
+    array[:, :, :width] = statics
+    cdef float[:, :, ::1] view = array
+    with nogil:
+        complete(&view[0, 0, 0], frames, width, centred, weights)
+    return array
+
+
 def whole_vectors(
     const unsigned char[::1] body,
     Py_ssize_t width,
@@ -43,14 +105,10 @@ def whole_vectors(
     Py_ssize_t centred,
     const double[:, ::1] weights,
 ):
-    """Reads big-endian frames of `width` values, and takes the mean off the first `centred`.
-
-    Each row of `weights` adds the differences of the last block: its column k weighs the frames
-    that lie k + 1 away. Gives an array of (1, frames, values), or None if one is out of range.
-    """
+    """As `completed`, from big-endian frames of `width` values; None if one is out of range."""
     cdef Py_ssize_t table = 8 * width * compressed, orders = weights.shape[0]
     cdef Py_ssize_t frames = (body.shape[0] - table) // (width * (2 if compressed else 4))
-    cdef Py_ssize_t t, d, order, lag, stride = width * (orders + 1)
+    cdef Py_ssize_t t, d, stride = width * (orders + 1)
     if frames < 1:
         return None
     array = np.empty((1, frames, stride), np.float32)
@@ -60,11 +118,7 @@ def whole_vectors(
     cdef float *scale = &scales[0, 0]
     cdef float *shift = &scales[1, 0]
     cdef float *row
-    cdef const float *later
-    cdef const float *earlier
     cdef const unsigned char *at = &body[table]
-    cdef float weight
-    cdef double total
     cdef int wild = 0
     with nogil:
         for d in range(width * compressed):
@@ -80,20 +134,5 @@ def whole_vectors(
             at += width * (2 if compressed else 4)
             for d in range(width):
                 wild |= not abs(row[d]) < LARGEST
-        for d in range(centred):
-            total = 0
-            for t in range(frames):
-                total += values[t * stride + d]
-            for t in range(frames):
-                values[t * stride + d] -= total / frames
-        for order in range(orders):
-            for t in range(frames):
-                row = values + t * stride + (order + 1) * width
-                memset(row, 0, width * sizeof(float))
-                for lag in range(1, weights.shape[1] + 1):
-                    weight = weights[order, lag - 1]
-                    later = values + min(t + lag, frames - 1) * stride + order * width
-                    earlier = values + max(t - lag, 0) * stride + order * width
-                    for d in range(width):
-                        row[d] += weight * (later[d] - earlier[d])
+        complete(values, frames, width, centred, weights)
     return None if wild else array

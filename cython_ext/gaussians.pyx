@@ -15,7 +15,7 @@ import numpy as np
 # The common denominator may use this much of a float's range; the rest is the numerator's.
 cdef double DENOMINATOR_ROOM = 1e16
 # Shorter stretches waste less on states that soon leave the beam, and fill fewer vectors.
-cdef int STRETCH = 32
+cdef int STRETCH = 16
 
 METHODS = {"1": METHOD_1, "2": METHOD_2, "em": METHOD_EM}
 

@@ -15,6 +15,7 @@ from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
 from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.search.decode import Viterbi
 from hmmkit.spectral.kind import Kind
 
 
@@ -44,6 +45,10 @@ def random_mixtures(rng, sizes, dimensions):
     shape = (len(weights), dimensions)
     offsets = np.cumsum([0, *sizes], dtype=np.int32)
     return Mixtures(offsets, weights, rng.normal(0, 2, shape), rng.uniform(0.3, 3, shape))
+
+
+def decode(graph, weights, *arguments):
+    return Viterbi(graph, weights).labels(*arguments)
 
 
 def random_model(rng, names, states=2, dimensions=2, gaussians=1):

@@ -8,15 +8,16 @@ from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError
 from hmmkit.files.text import PathLike, decode_text, line_error, read_bytes, unquote
 from hmmkit.kernels.numbers import read_numbers, read_plain_gaussians
+from hmmkit.patterns import lazy_pattern
 
-_TOKEN = re.compile(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
-_MIXTURE_NUMBER = re.compile(r"<MIXTURE> ([0-9]{1,7}) ")
-_COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
+_TOKEN = lazy_pattern(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
+_MIXTURE_NUMBER = lazy_pattern(r"<MIXTURE> ([0-9]{1,7}) ")
+_COUNT = lazy_pattern(r"0*[1-9][0-9]{0,6}")
 
 
 # A binary file spells most keywords as a colon and a byte, and what follows them in binary.
-_BINARY_TOKEN = re.compile(_TOKEN.pattern.replace("(", r"(:[\0-\x7f]|", 1), re.ASCII)
-_HEADING = re.compile(r'~[a-z] "[^"\n]+"')
+_BINARY_TOKEN = lazy_pattern(_TOKEN.pattern.replace("(", r"(:[\0-\x7f]|", 1), re.ASCII)
+_HEADING = lazy_pattern(r'~[a-z] "[^"\n]+"')
 _KEYWORDS_IN_ORDER = """BEGINHMM USE ENDHMM NUMMIXES NUMSTATES STREAMINFO VECSIZE NULLD POISSOND
     GAMMAD RELD GEND DIAGC FULLC XFORMC STATE TMIX MIXTURE STREAM SWEIGHTS MEAN VARIANCE INVCOVAR
     XFORM GCONST DURATION INVDIAGC TRANSP DPROB LLTC LLTCOVAR"""

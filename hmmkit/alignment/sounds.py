@@ -1,6 +1,5 @@
 """An acoustic model as the aligner uses it: with a pause, a filler and a measure of misfit."""
 
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,9 +15,10 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.features.transform import frame_blocks
 from hmmkit.graph.contexts import named_hmms
 from hmmkit.labels.labels import SHORT_PAUSE, SILENCE
+from hmmkit.patterns import lazy_pattern
 
 _PAUSE_MODELS = (SILENCE, "SIL", "pau", "h#", SHORT_PAUSE)
-_CONTEXTS = re.compile(r"^[^-+]+-|\+[^-+]+$")
+_CONTEXTS = lazy_pattern(r"^[^-+]+-|\+[^-+]+$")
 _FILLER_FRAMES = 3  # at least
 # How far the filler scores below the best state, and below silence. The right phone is nearer to
 # the best than this, and a wrong one much farther.

@@ -1,6 +1,5 @@
 """Finds the streams in a file of any format, so that none of its sound is left out."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from mmap import ACCESS_READ, mmap
@@ -12,11 +11,12 @@ from hmmkit.audio.mpeg import after_id3, begins_mpeg, mpeg_streams
 from hmmkit.audio.source import Headerless
 from hmmkit.audio.stream import Content, Stream, opened
 from hmmkit.files.signatures import HEADERLESS_SUFFIXES, MARKS, MPEG_SUFFIXES
+from hmmkit.patterns import lazy_pattern
 
 _SMALL_BYTES = 1 << 18  # quicker to read than to map
-_FLAC = re.compile(rb"fLaC[\0\x80]\0\0\x22")
+_FLAC = lazy_pattern(rb"fLaC[\0\x80]\0\0\x22")
 _FLAC_LENGTH = 21  # the place of five bytes, whose last 36 bits count the frames
-_OGG_PAGE = re.compile(rb"(?s)OggS\0(.).{20}(.)")  # its flags, and how many sizes follow
+_OGG_PAGE = lazy_pattern(rb"(?s)OggS\0(.).{20}(.)")  # its flags, and how many sizes follow
 _OGG_FIRST, _OGG_LAST = 2, 4
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from hmmkit.files.compression import GZIP
 from hmmkit.files.signatures import HEADERLESS_SUFFIXES, MARKS, first_bytes
+from hmmkit.patterns import lazy_pattern
 
 _STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
 _TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICS")
-_NOT_ZERO = re.compile(rb"[^\0]")
+_NOT_ZERO = lazy_pattern(rb"[^\0]")
 # Formats that ffmpeg reads and libsndfile does not, by a pattern for their beginning.
 _FOREIGN = {
     rb"ajkg": "compressed with shorten",

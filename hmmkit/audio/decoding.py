@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from soundfile import SoundFileError
 
 from hmmkit import limits
 from hmmkit.audio import damage
@@ -69,7 +68,7 @@ def _reading(path: Path, layout: Headerless | None) -> Iterator[_File]:
         return
     except damage.DamageError as error:
         reason = str(error).replace("{}", str(path))
-    except (SoundFileError, TypeError, ValueError, OSError) as error:
+    except (RuntimeError, TypeError, ValueError, OSError) as error:  # the first is libsndfile's
         cause = str(getattr(error, "error_string", error)).rstrip(".")
         try:
             reason = damage.why_unreadable(path, cause)

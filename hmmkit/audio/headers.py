@@ -14,6 +14,7 @@ from hmmkit.audio.mpeg import mpeg_streams
 from hmmkit.audio.source import Headerless, rate_of_period
 from hmmkit.audio.stream import Content, Patch, Stream
 from hmmkit.files.signatures import HTK_WAVEFORM
+from hmmkit.patterns import lazy_pattern
 from hmmkit.units import TICKS_PER_SECOND
 
 Order = Literal["little", "big"]
@@ -21,7 +22,7 @@ Order = Literal["little", "big"]
 _SLIP_BYTES = 64  # some programs count the header among the data
 # A program that writes to a pipe puts 0, or nearly one of these.
 _UNKNOWN_SIZES = (0x7F000000, 1 << 31, 1 << 32, 1 << 63, 1 << 64)
-_CHUNK_NAME = re.compile(rb"[ -~]{4}")
+_CHUNK_NAME = lazy_pattern(rb"[ -~]{4}")
 _PCM, _GSM, _MP3 = 1, 0x31, 0x55  # among WAV's encodings
 _DISGUISED = (b"wvpk", b"OggS")  # compressed sound that a WAV header may call plain
 _GSM_BLOCK_BYTES, _GSM_BLOCK_FRAMES = 65, 320

@@ -3,12 +3,12 @@
 libsndfile stops at the length that a Xing tag states, or that the first frame's size suggests.
 """
 
-import re
 from functools import lru_cache
 from typing import NamedTuple
 
 from hmmkit.audio.damage import MAY_BE_CUT, STRAY_BYTES, CutShortError, is_filling
 from hmmkit.audio.stream import Content, Stream
+from hmmkit.patterns import lazy_pattern
 
 _RATES = (44100, 48000, 32000)  # of MPEG-1
 _RATE_DIVISORS = {3: 1, 2: 2, 0: 4}  # by the version's code: MPEG-1, 2 and 2.5
@@ -21,7 +21,7 @@ _KILOBITS = {  # by whether it is MPEG-1, and by layer
     (False, 2): _LOW_KILOBITS,
     (False, 3): _LOW_KILOBITS,
 }
-_START = re.compile(rb"\xff(?=[\xe2-\xff])|ID3[\2-\4]\0")
+_START = lazy_pattern(rb"\xff(?=[\xe2-\xff])|ID3[\2-\4]\0")
 _LENGTH_TAGS = (b"Xing", b"Info")
 _CONVINCING_FRAMES = 3  # so many in a row do not come by chance
 

@@ -66,7 +66,7 @@ def read_recording(
     notices: Notices | None = None,
 ) -> Recording:
     """`channel` must exist, whereas the source's is only for files that have several."""
-    from hmmkit.audio.decoding import decode  # only commands given audio pay for libsndfile
+    from hmmkit.audio.decoding import decode  # only commands given audio pay for its readers
 
     notices = notices or Notices()
     samples, rate = decode(path, source.headerless, span, notices)

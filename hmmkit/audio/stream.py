@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from soundfile import SoundFile
 
 from hmmkit.audio.source import Headerless
 from hmmkit.files.signatures import HEADERLESS_SUFFIXES
@@ -57,16 +56,6 @@ class _View(io.RawIOBase):
         return count
 
 
-class _Decoder(SoundFile):  # type: ignore[misc]
-    """SoundFile seeks after each read, which fails at the end of a stream of unknown length."""
-
-    def seekable(self) -> bool:
-        return False
-
-    def can_seek(self) -> bool:
-        return bool(super().seekable())
-
-
 class _PlainDecoder:
     """For 16-bit samples, which can be read in less time than libsndfile takes to open them."""
 
@@ -97,14 +86,16 @@ def opened(path: Path, size: int, stream: Stream) -> Iterator[Any]:
         with path.open("rb") as file:
             yield _PlainDecoder(file, stream, stream.layout)
         return
+    from hmmkit.audio.libsndfile import Decoder
+
     is_whole = (stream.start, stream.end) == (0, size)
     is_altered = stream.patches or stream.padding or stream.layout
     if is_whole and not is_altered and path.suffix.lower() not in HEADERLESS_SUFFIXES:
-        with _Decoder(os.fsencode(path)) as decoder:
+        with Decoder(os.fsencode(path)) as decoder:
             yield decoder
         return
     settings: tuple[object, ...] = ()
     if layout := stream.layout:
         settings = layout.sample_rate, layout.channels, layout.encoding, layout.byte_order, "RAW"
-    with path.open("rb") as file, _Decoder(_View(file, stream), "r", *settings) as decoder:
+    with path.open("rb") as file, Decoder(_View(file, stream), "r", *settings) as decoder:
         yield decoder

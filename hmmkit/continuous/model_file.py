@@ -9,12 +9,11 @@ from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
 
-KIND = "cs-model"
 _ARRAYS = ("targets", "realisation", "observation", "variance_floor")
 
 
 def load_continuous(path: PathLike) -> ContinuousModel:
-    with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
+    with hdf5.open_checked(path, hdf5.CONTINUOUS_MODEL) as file, hdf5.reporting_damage(path):
         timing = file["timing"]
         model = ContinuousModel(
             front_end=read_front_end(file),
@@ -34,7 +33,7 @@ def save_continuous(path: PathLike, model: ContinuousModel, settings: Mapping[st
     hdf5.refuse_fault(path, model.fault())
     arrays = {name: getattr(model, name) for name in _ARRAYS}
     arrays |= {"timing/dwells": model.timing.dwells, "timing/transitions": model.timing.transitions}
-    with hdf5.creating(path, KIND, settings) as file:
+    with hdf5.creating(path, hdf5.CONTINUOUS_MODEL, settings) as file:
         write_front_end(file, model.front_end)
         hdf5.write_strings(file, "phones", model.phones)
         for name, array in (arrays | {"history": np.reshape(model.history, (-1, 2))}).items():

@@ -20,8 +20,9 @@ from hmmkit.files.paths import (
 from hmmkit.files.signatures import RECORDING_SUFFIXES
 from hmmkit.files.text import PathLike, composed, line_error, read_lines
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
+from hmmkit.patterns import lazy_pattern
 
-_FIELD = re.compile(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
+_FIELD = lazy_pattern(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
 # What HTK and Kaldi allow in place of a path.
 _NOT_PATHS = {
     r"\|$": "is a command, and hmmkit runs none. Run it yourself, and list the file it makes.",

@@ -13,8 +13,7 @@ from hmmkit.continuous.model_file import save_continuous
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.engine.engine import Engine, Facts
-from hmmkit.engine.htk_export import HtkFiles
+from hmmkit.engine.engine import Engine, Facts, HtkFiles
 from hmmkit.errors import HmmkitError, refuse_options, report_unused
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd

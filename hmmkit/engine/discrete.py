@@ -1,4 +1,7 @@
-"""The engine of ordinary HMMs, whose states are discrete."""
+"""The engine of ordinary HMMs, whose states are discrete.
+
+Each job imports its own modules, so that no command waits for the others'.
+"""
 
 import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -12,9 +15,7 @@ from hmmkit.acoustic.scorer import Scorer
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.engine.adapted import SearchAdapter
-from hmmkit.engine.engine import Engine, Facts
-from hmmkit.engine.htk_export import HtkFiles, model_files
+from hmmkit.engine.engine import Engine, Facts, HtkFiles
 from hmmkit.errors import refuse_options, report_unused
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
@@ -23,13 +24,10 @@ from hmmkit.labels.labels import SILENCE
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.batch import Batch
 from hmmkit.pretrained import BuiltIn, with_built_in
-from hmmkit.search.discrete import DiscreteSearcher
 from hmmkit.search.job import Adapt
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Searcher
-from hmmkit.training import run
 from hmmkit.training.checkpoint import Checkpoint
-from hmmkit.training.initial import initial_model
 from hmmkit.training.options import InitialOptions, TrainingOptions
 
 log = logging.getLogger(__name__)
@@ -45,6 +43,8 @@ class DiscreteEngine(Engine):
 
     @classmethod
     def initial(cls, data: TranscribedCorpus, options: InitialOptions, batch: Batch) -> Engine:
+        from hmmkit.training.initial import initial_model
+
         dwells = options.dwells
         ranges = {"--dwell": dwells.dwell, "--transition": dwells.transition}
         others = {"--durations": dwells.durations, "--per-phone": dwells.per_phone}
@@ -90,6 +90,8 @@ class DiscreteEngine(Engine):
         return Scorer(self.model.mixtures)
 
     def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
+        from hmmkit.search.discrete import DiscreteSearcher
+
         limits = {
             "--hypotheses": options.pruning.hypotheses,
             "--branches": options.pruning.branches,
@@ -107,7 +109,11 @@ class DiscreteEngine(Engine):
             if self.settings.get("adapted_to"):
                 log.warning("The model was trained with --adapt, and does better with it here too.")
             return None
-        refuse_options(run.ONLY_DIAGONAL, {"--adapt": self.model.mixtures.is_full})
+        from hmmkit.engine.adapted import SearchAdapter
+        from hmmkit.search.discrete import DiscreteSearcher
+        from hmmkit.training.run import ONLY_DIAGONAL
+
+        refuse_options(ONLY_DIAGONAL, {"--adapt": self.model.mixtures.is_full})
         assert isinstance(searcher, DiscreteSearcher)
         return SearchAdapter(searcher, corpus, speakers)
 
@@ -132,6 +138,8 @@ class DiscreteEngine(Engine):
         batch: Batch,
         checkpoint: Checkpoint | None = None,
     ) -> Engine:
+        from hmmkit.training import run
+
         _refuse_dwells(options, data.held_out)
         report_unused_silence(options.vocabulary, self.model.hmms)
         passes = run.Run(self.model, data, options, batch)
@@ -140,6 +148,8 @@ class DiscreteEngine(Engine):
     def write_shard(
         self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch, out: PathLike
     ) -> None:
+        from hmmkit.training import run
+
         _refuse_dwells(options, data.held_out)
         report_unused_silence(options.vocabulary, self.model.hmms)
         run.Run(self.model, data, options, batch).write_shard(out)
@@ -147,6 +157,8 @@ class DiscreteEngine(Engine):
     def merge_shards(
         self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
     ) -> dict[str, str]:
+        from hmmkit.training import run
+
         _refuse_dwells(options, held_out=())
         refuse_options("shards are not adapted", {"--adapt": options.adapt_to})
         growth = options.growth
@@ -161,6 +173,8 @@ class DiscreteEngine(Engine):
         return run.merge_shards(self.model, paths, options, out)
 
     def htk_files(self, vocabulary: Vocabulary, language: Language, binary: bool) -> HtkFiles:
+        from hmmkit.engine.htk_export import model_files
+
         given = {"-p": language.penalty, "--no-silence": not vocabulary.silence}
         vocabulary, language = with_built_in(self.built_in, vocabulary, language)
         files = model_files(self.model, vocabulary, language, binary)

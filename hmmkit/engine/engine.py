@@ -9,7 +9,6 @@ from hmmkit.acoustic.scorer import Scorer
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.engine.htk_export import HtkFiles
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
@@ -22,6 +21,7 @@ from hmmkit.training.checkpoint import Checkpoint
 from hmmkit.training.options import InitialOptions, TrainingOptions
 
 Facts = dict[str, object]
+HtkFiles = dict[str, Iterable[bytes] | Iterable[str]]
 
 
 class Engine(ABC):

@@ -2,12 +2,12 @@
 
 import logging
 import shlex
-from collections.abc import Iterable
 from pathlib import Path
 
 from hmmkit.acoustic.flat import definitions_of
 from hmmkit.acoustic.mmf_writer import hmm_list_lines, mmf_blocks
 from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.engine.engine import HtkFiles
 from hmmkit.errors import listing
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.files.output import filling
@@ -29,7 +29,6 @@ from hmmkit.spectral.kind import Kind
 log = logging.getLogger(__name__)
 
 _CROSS_WORD = "FORCECXTEXP = T\nALLOWXWRDEXP = T\n"
-HtkFiles = dict[str, Iterable[bytes] | Iterable[str]]
 
 
 def network_files(network: Network, language: Language) -> HtkFiles:

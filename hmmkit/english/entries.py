@@ -1,6 +1,5 @@
 """The words that are listed: CMUdict's, and a few additions of our own."""
 
-import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -8,10 +7,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from hmmkit.errors import HmmkitError
+from hmmkit.patterns import lazy_pattern
 
 Phones = tuple[str, ...]
 
-_VARIANT = re.compile(r"\(\d+\)$")
+_VARIANT = lazy_pattern(r"\(\d+\)$")
 
 
 def listed(word: str) -> list[Phones]:

@@ -10,6 +10,7 @@ from hmmkit.english.entries import Phones, listed
 from hmmkit.english.letter_to_sound import shipped_model
 from hmmkit.english.numerals import numeral_readings, roman_readings
 from hmmkit.english.word_forms import inflected, with_clitic, with_dropped_g
+from hmmkit.patterns import lazy_pattern
 
 _MOST_WAYS = 24  # of saying a token that is made of several words
 _LONGEST = 100  # characters. Anything longer is no word
@@ -20,7 +21,7 @@ _PLAIN = str.maketrans(
     | {"\u2044": "/", "æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th"}
     | {"\u0131": "i", "\u02bb": "", "\u2116": "#"}
 )
-_PARTS = re.compile(
+_PARTS = lazy_pattern(
     r"[$£€¥]?\d+(?:[,.:/]\d+)*(?:(?:st|nd|rd|th|'?s)(?![a-z]))?|[a-z]\.(?![a-z]{2})|[^\W\d_]+(?:'[a-z]*)*|\S"
 )
 # Only what follows a fragment shows how its last letter sounds: "th" in "that" and "thing".

@@ -63,6 +63,7 @@ class Extractor:
         self._is_for_htk = remembered is not None and remembered.origin is Origin.UNKNOWN
         self._uses_our_model = self._uses_remembered and not self._is_for_htk
         self._users, self._notices = config or Config(), Notices()
+        self._reported: set[str] = set()
         is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
         self._clock = TableClock(is_set, self._notices)
         if remembered is not None:
@@ -190,7 +191,8 @@ class Extractor:
             raise HmmkitError(f"{name}: holds features, and REDUCENOISE needs audio. Give that.")
 
     def _report_unused(self, used: Callable[[], set[str]], inputs: str) -> None:
-        if self._users.remarks.unreported:
+        if self._users.remarks.unreported and inputs not in self._reported:
+            self._reported.add(inputs)
             self._users.remarks.report_unused(used(), inputs)
 
     def _notice_rate(self, rate: int, name: object) -> None:

@@ -12,7 +12,7 @@ from hmmkit.features.spectra import Spectra, spectra_of
 from hmmkit.features.statics import Statics
 from hmmkit.formants import analyse_formants
 from hmmkit.networks import shipped_weights
-from hmmkit.spectral.config import Config, Formants
+from hmmkit.spectral.config import Config, Formants, SecondChoices
 
 
 def static_features(samples: Floats, config: Config) -> Statics:
@@ -21,7 +21,8 @@ def static_features(samples: Floats, config: Config) -> Statics:
         return _spectral(spectra, config, config.warpfreq)
     poles = config.formantpoles and config.formants is not Formants.NONE
     weights, gains = shipped_weights("formants", config.formantweights), spectra.formant_gains()
-    tracks = analyse_formants(samples, config.samplerate, spectra.times, weights, poles, gains)
+    rate, often = config.samplerate, config.secondchoices is SecondChoices.FREQUENT
+    tracks = analyse_formants(samples, rate, spectra.times, weights, poles, gains, often)
     scale = formant_features.speaker_scale(tracks, samples, config)
     warp = formant_features.speaker_warp(scale) if config.speakerwarp else config.warpfreq
     statics = _spectral(spectra, config, warp)

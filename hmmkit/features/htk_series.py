@@ -11,7 +11,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.htk_features import HEADER_SIZE, is_htk_features, read_htk_features
 from hmmkit.files.signatures import first_bytes
 from hmmkit.kernels.frames import checksum, whole_vectors
-from hmmkit.spectral.dynamics import difference_weights
+from hmmkit.spectral.dynamics import weight_table
 
 _MOST_BYTES = 1 << 26
 
@@ -26,10 +26,7 @@ class HtkSeries:
         self._compressed, self._trailer = "C" in stored.storage, 2 * ("K" in stored.storage)
         self._row_bytes = self._width * (2 if self._compressed else 4)
         self._centred = (self._width - kind.has("E")) * (kind.has("Z") > stored.kind.has("Z"))
-        orders = [] if stored.kind.orders else difference_weights(front_end.config)
-        self._weights = np.zeros((len(orders), max(map(len, orders), default=1)))
-        for row, weights in zip(self._weights, orders, strict=True):
-            row[: len(weights)] = weights
+        self._weights = np.zeros((0, 1)) if stored.kind.orders else weight_table(front_end.config)
 
     @classmethod
     def like(cls, path: str, features: FeatureArrays, front_end: FrontEnd) -> "HtkSeries | None":

@@ -28,9 +28,12 @@ class Spectra:
     """As they are."""
 
     def __init__(self, samples: Floats, config: Config) -> None:
-        self._samples = samples
-        frames = _analyser(config).count_frames(samples)
-        self.times: Doubles = FrontEnd(config, (), Origin.AUDIO).frame_centres(frames)
+        self._samples, self._config = samples, config
+        self._frames = _analyser(config).count_frames(samples)
+
+    @property
+    def times(self) -> Doubles:
+        return FrontEnd(self._config, (), Origin.AUDIO).frame_centres(self._frames)
 
     def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
         """Values, and any variances as `column_variances` gives them."""

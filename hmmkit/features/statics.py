@@ -10,8 +10,9 @@ from hmmkit.arrays import Doubles, Flags, Floats
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.kernels.frames import completed
 from hmmkit.spectral.config import Config
-from hmmkit.spectral.dynamics import difference_variances, differences
+from hmmkit.spectral.dynamics import difference_variances, differences, weight_table
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Statics:
         """Applies _Z, with the utterance's own moments if none are given, then _D, _A, _T, _N."""
         config, kind = self.config, self.config.targetkind
         energy = self.names.index("energy") if kind.has("E") and "energy" in self.names else None
+        centred = len(self.names) - self.formants if energy is None else energy
+        front_end = FrontEnd(config, kind.all_names(self.names), self.origin, start=self.start)
+        if moments is None and self._is_plain:
+            whole = completed(self.features.values, centred * kind.has("Z"), weight_table(config))
+            return finished(FeatureArrays(whole), front_end, self.duration)
         values, scales = self.features.values.astype(np.float64), np.ones(len(self.names))
         if kind.has("Z"):
             counts, sums, squares = self.moments() if moments is None else moments
@@ -49,8 +55,7 @@ class Statics:
             if config.varnorm:
                 spread = squares - means**2
                 scales = np.where(spread > 1e-12 * squares, spread, 1) ** -0.5
-            untouched = slice(len(self.names) - self.formants if energy is None else energy, None)
-            means[untouched], scales[untouched] = 0, 1
+            means[centred:], scales[centred:] = 0, 1
             values = (values - means) * scales
 
         def joined(static: Doubles, dynamic: list[Doubles]) -> Floats:
@@ -64,8 +69,19 @@ class Statics:
             variances = self.features.variances * scales**2
             dynamic = self._dynamic_variances(variances, scales)
             features = FeatureArrays(features.values, joined(variances, dynamic)).checked()
-        front_end = FrontEnd(config, kind.all_names(self.names), self.origin, start=self.start)
         return finished(features, front_end, self.duration)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Most features are, and the kernel completes them in a fifth of the time."""
+        features, config = self.features, self.config
+        return (
+            features.variances is None
+            and self.sounding is None
+            and features.choices == 1
+            and not (config.varnorm or self.stored_differences)
+            and config.targetkind.suppressed not in self.names
+        )
 
     def _dynamic_variances(self, variances: Doubles, scales: Doubles) -> list[Doubles]:
         known = self.difference_variances

@@ -14,11 +14,12 @@ from hmmkit.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.table_text import Row, decimal_mark, is_value, numbers, read_rows
 from hmmkit.features.table_times import TIME_COLUMN, RowTimes, row_times
+from hmmkit.patterns import lazy_pattern
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
 _UNIT = r"\s*(\(.*\)|\[.*\])"
-_DEVIATION = re.compile(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
-_ALTERNATIVE = re.compile(r"(.+)_alt([1-9]\d?)?")
+_DEVIATION = lazy_pattern(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
+_ALTERNATIVE = lazy_pattern(r"(.+)_alt([1-9]\d?)?")
 
 
 class Table(NamedTuple):

@@ -1,7 +1,6 @@
 """Text that was compressed, as language models and dictionaries often are."""
 
 import io
-import re
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -9,10 +8,11 @@ from typing import BinaryIO, cast
 
 from hmmkit import limits
 from hmmkit.errors import HmmkitError
+from hmmkit.patterns import lazy_pattern
 
 SUFFIX = ".gz"
 GZIP = b"\x1f\x8b"
-_OTHER = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd|\x1f\x9d")
+_OTHER = lazy_pattern(rb"BZh\d1AY&SY|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd|\x1f\x9d")
 _BLOCK_BYTES = 1 << 22
 
 

@@ -3,8 +3,9 @@
 import re
 
 from hmmkit.files.text import as_number
+from hmmkit.patterns import lazy_pattern
 
-_FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+_FORMULA = lazy_pattern(r"'*\s*[-=+@]|'*[\t\r]")
 
 
 def csv_text(text: str) -> str:

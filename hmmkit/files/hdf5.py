@@ -19,10 +19,11 @@ from hmmkit.files.text import PathLike
 from hmmkit.version import __version__
 
 FORMAT_VERSION = 1
+CONTINUOUS_MODEL = "cs-model"
 _MADE_BY = {
     "features": "hcopy",
     "model": "hinit or hrest-unc",
-    "cs-model": "hinit --kind cs",
+    CONTINUOUS_MODEL: "hinit --kind cs",
     "accumulators": "hrest-unc --shard",
 }
 

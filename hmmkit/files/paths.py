@@ -12,12 +12,13 @@ from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.compression import plain_name
 from hmmkit.files.tails import full_name_at, ids_of, stem_of
 from hmmkit.files.text import PathLike, composed
+from hmmkit.patterns import lazy_pattern
 
 Paths = PathLike | Iterable[PathLike]
 Span = tuple[float, float | None]  # seconds; None for the recording's end
 
 ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a -S file."
-_UNFIT_FOR_ID = re.compile("[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$")
+_UNFIT_FOR_ID = lazy_pattern("[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$")
 
 
 @dataclass(frozen=True, slots=True)

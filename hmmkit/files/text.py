@@ -18,6 +18,7 @@ from hmmkit import limits
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.compression import decompressed, decompressed_start
 from hmmkit.files.signatures import first_bytes
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +35,13 @@ _MARKS = (
 )
 # A quote that is never closed is part of the word, as in 'EM.
 WORD_PATTERN = r""""(?:\\.|[^"\\])*"(?=\s|$)|'(?:\\.|[^'\\\s])*'(?=\s|$)|(?:\\.|\S)+"""
-_WORD = re.compile(WORD_PATTERN)
-STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WORD = lazy_pattern(WORD_PATTERN)
+STRAY_BYTE = lazy_pattern("[\udc80-\udcff]")
 _STRAY_SHARE = 0.05  # of the lines; with more, the whole file is in a legacy code page
 _CONVERSION = "Convert the file from yours, as in: iconv -f cp1252 -t utf-8"
-_DRIVE = re.compile(r"[A-Za-z]:[/\\]")
+_DRIVE = lazy_pattern(r"[A-Za-z]:[/\\]")
 _BLOCK_BYTES = 1 << 22
-_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
+_ESCAPE = lazy_pattern(rb"\\([0-3][0-7]{2}|.)")
 
 
 @dataclass

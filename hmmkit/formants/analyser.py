@@ -61,6 +61,7 @@ def analyse_formants(
     weights: Weights | None = None,
     poles: bool = True,
     gains: Floats | None = None,
+    often: bool = False,
 ) -> FormantTracks:
     """Estimate the formants of one channel of audio at the given times.
 
@@ -68,6 +69,7 @@ def analyse_formants(
     analysis runs every 10 ms from the first of them, and times in between are interpolated.
     `weights` replaces the network that comes with the package. Without `poles`, the estimates and
     deviations are the network's own. `gains` filter the power spectra, with a row for every 10 ms.
+    With `often`, a slight doubt is enough for a second choice.
     """
     seconds = np.asarray(times, np.float64)
     _check(samples, sample_rate, seconds)
@@ -83,7 +85,7 @@ def analyse_formants(
         if gains is not None:
             power *= gains.take(grid, axis=0, mode="clip")
         tracks = analyse_spectra(
-            power, weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS), poles
+            power, weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS), poles, often
         )
         rows = positions[block] - grid[0]
         frequencies[block] = _interpolate(tracks.frequencies, rows)
@@ -157,10 +159,12 @@ def _power_spectra(samples: NDArray[Any], rate: float, seconds: NDArray[np.float
     return emphasised_power(amplitude_spectra(signal, int(rate), centres))
 
 
-def analyse_spectra(power: Floats, weights: Weights, poles: bool = True) -> FormantTracks:
+def analyse_spectra(
+    power: Floats, weights: Weights, poles: bool = True, often: bool = False
+) -> FormantTracks:
     """Estimate the formants of consecutive frames of `emphasised_power`."""
     belief = predict(network_inputs(power), weights)
-    log_frequencies, relative_deviations = choose(belief)
+    log_frequencies, relative_deviations = choose(belief, often)
     frequencies = np.exp(log_frequencies)
     deviations = frequencies * relative_deviations
     if poles:

@@ -5,9 +5,9 @@ import numpy as np
 from hmmkit.arrays import Floats
 from hmmkit.formants.network import Belief
 
-_LEAST_SHARE = 0.15
-# How far apart some formant must be in the two components, in deviations of their difference.
-_LEAST_SEPARATION = 1.0
+# The least share of a second choice, and how far apart some formant must be in the two components,
+# in deviations of their difference. A recogniser can use a choice that would only confuse a person.
+_RARELY, _OFTEN = (0.15, 1.0), (0.05, 0.5)
 
 
 def merge(belief: Belief) -> tuple[Floats, Floats]:
@@ -19,12 +19,13 @@ def merge(belief: Belief) -> tuple[Floats, Floats]:
     return belief.means[:, 0] + second * gap, np.sqrt(variance)
 
 
-def choose(belief: Belief) -> tuple[Floats, Floats]:
+def choose(belief: Belief, often: bool = False) -> tuple[Floats, Floats]:
     """Return log frequencies and their deviations, both (frames, 2, 3), the likelier set first."""
+    least_share, least_separation = _OFTEN if often else _RARELY
     gap = np.abs(belief.means[:, 1] - belief.means[:, 0])
     spread = np.hypot(belief.deviations[:, 0], belief.deviations[:, 1])
-    is_ambiguous = (gap > _LEAST_SEPARATION * spread).any(axis=1)
-    is_ambiguous &= np.abs(belief.shares[:, 0] - 0.5) < 0.5 - _LEAST_SHARE
+    is_ambiguous = (gap > least_separation * spread).any(axis=1)
+    is_ambiguous &= np.abs(belief.shares[:, 0] - 0.5) < 0.5 - least_share
     frames = np.flatnonzero(is_ambiguous)[:, None]
     ranking = np.argsort(-belief.shares[is_ambiguous], axis=1)
 

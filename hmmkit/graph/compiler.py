@@ -75,7 +75,7 @@ class GraphCompiler:
     def transcript(self, words: Sequence[str]) -> Graph:
         graph = self._kept.get(key := tuple(words))
         if graph is None:
-            graph = self._compile(Network.chain(self.bounded(words)), self._pauses_among(words))
+            graph = self._chain(self.bounded(words), self._pauses_among(words))
             if len(graph.arc_targets) <= self._room:
                 self._room -= len(graph.arc_targets)
                 self._kept[key] = graph
@@ -136,6 +136,15 @@ class GraphCompiler:
         pauses, ends = self.pauses, [*words[:1], *words[-1:]]
         has_own = ends and all(x in pauses.silence_words and names_a_pause(x) for x in ends)
         return Pauses() if has_own else pauses
+
+    def _chain(self, words: Sequence[str], pauses: Pauses) -> Graph:
+        """Labels that name HMMs are many, and in training need only to be laid end to end."""
+        numbers = self.expander.hmm_numbers
+        is_bare = not (self.lexicon.source or self._marks_words or self.penalty or any(pauses[:2]))
+        if is_bare and words and all(word in numbers for word in words):
+            arcs = [(place, place + 1, numbers[word]) for place, word in enumerate(words)]
+            return self.expander.expand(PhoneGraph([None] * (len(arcs) + 1), arcs, [], len(arcs)))
+        return self._compile(Network.chain(words), pauses)
 
     def _compile(self, network: Network, pauses: Pauses) -> Graph:
         # Words that are reached in the same way share the models of their common beginnings.

@@ -1,6 +1,5 @@
 """Which HMM a phone uses between two others: by a model's trees, or by HTK's names, l-p+r."""
 
-import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,9 +12,10 @@ from hmmkit.arrays import Ints
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.labels.labels import SILENCE
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.patterns import lazy_pattern
 
 MISSING = -1
-_IN_CONTEXT = re.compile(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?")
+_IN_CONTEXT = lazy_pattern(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?")
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from hmmkit.files.paths import exists
 from hmmkit.files.text import read_text
+from hmmkit.patterns import lazy_pattern
 
-_SCRIPT_WORD = re.compile(r""""([^"\n]*)"|'([^'\n]*)'(?!\S)|(\S+)""")
-_EXTENDED = re.compile(r"(?:([^=]+)=)?(.+?)(?:\[(\d+),(\d+)\])?", re.DOTALL)
+_SCRIPT_WORD = lazy_pattern(r""""([^"\n]*)"|'([^'\n]*)'(?!\S)|(\S+)""")
+_EXTENDED = lazy_pattern(r"(?:([^=]+)=)?(.+?)(?:\[(\d+),(\d+)\])?", re.DOTALL)
 
 
 class DataName(NamedTuple):

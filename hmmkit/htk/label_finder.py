@@ -14,11 +14,12 @@ from hmmkit.htk.file_names import renamed
 from hmmkit.labels import mlf
 from hmmkit.labels.labels import Label
 from hmmkit.labels.levels import Row, first_level, moved_to_level, read_rows
+from hmmkit.patterns import lazy_pattern
 
 _NOT_FOUND, _BAD_FORMAT, _BAD_LINE, _BAD_MLF = 6510, 6572, 6550, 6551
 _FORMATS = ("HTK", "TIMIT", "ESPS")
 _TIMIT_PERIOD = 625
-_PLAIN_NAMES = re.compile(r"(?:(?:\d+ \d+ )?[A-Za-z][\w+-]*+(?:\n|\Z))*+")
+_PLAIN_NAMES = lazy_pattern(r"(?:(?:\d+ \d+ )?[A-Za-z][\w+-]*+(?:\n|\Z))*+")
 
 
 class LabelText(NamedTuple):

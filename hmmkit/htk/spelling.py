@@ -5,10 +5,11 @@ from collections.abc import Callable
 from functools import cache
 
 from hmmkit.htk.configuration import Configuration
+from hmmkit.patterns import lazy_pattern
 
 Speller = Callable[[str], str]
 
-_OCTAL = re.compile(r"[^ -~]")
+_OCTAL = lazy_pattern(r"[^ -~]")
 
 
 def word_speller(config: Configuration) -> Speller:

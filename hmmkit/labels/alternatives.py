@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from hmmkit.errors import listing
 from hmmkit.files.text import PathLike, line_error
 from hmmkit.labels.labels import Label
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
@@ -14,9 +15,9 @@ log = logging.getLogger(__name__)
 Wording = tuple["str | tuple[Wording, ...]", ...]
 
 _TAG = r"\{[^\s{}/]+\}"  # such as {breath}
-_OUTSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}]|[^\s{{}}]+")
-_INSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+")
-_CHOICE = re.compile(r"\{[^{}/]*/")
+_OUTSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}]|[^\s{{}}]+")
+_INSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+")
+_CHOICE = lazy_pattern(r"\{[^{}/]*/")
 _NO_WORD = "@"
 _DEEPEST = 20
 

@@ -21,17 +21,18 @@ from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
 from hmmkit.labels.prose import prose_labels
 from hmmkit.labels.tiers import are_phones, transcript_labels
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 # Of two files that are equally good, the one whose suffix comes first is taken.
 SUFFIXES = (".lab", ".txt", ".TextGrid", ".eaf", ".tsv", ".stm", ".vtt", ".srt")
 _RANKS = {suffix.lower(): rank for rank, suffix in enumerate(SUFFIXES)}
-_EDITION = re.compile(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
+_EDITION = lazy_pattern(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
 _MARKED_FORMATS = ("textgrid", "eaf", "vtt", "srt", "turns", "mlf")
-_EMPTY_BRACKETS = re.compile(r"\(\( *\)\)")
-_DOCUMENT = re.compile(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
-_ONLY_INTERVAL = re.compile(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
+_EMPTY_BRACKETS = lazy_pattern(r"\(\( *\)\)")
+_DOCUMENT = lazy_pattern(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
+_ONLY_INTERVAL = lazy_pattern(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
 _SETTLED = 3  # seconds, after which another change to a folder would show in its time
 
 

@@ -1,22 +1,22 @@
 """Decodes label files, and English transcripts that were saved in a legacy code page."""
 
 import logging
-import re
 
 from hmmkit.errors import HmmkitError
 from hmmkit.files.compression import decompressed
 from hmmkit.files.text import PathLike, decode_text
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 _CODE_PAGES = {"cp1252": "Windows-1252", "mac-roman": "Mac Roman"}
 # What English text has beyond ASCII: typographic marks, and the accents of loans and names.
-_LIKELY = re.compile(
+_LIKELY = lazy_pattern(
     r"[\u2018\u201c£€](?=\w)|(?<=\S)[\u2019\u201d…°]|[\u2013\u2014\xa0]|(?<=[a-z])[éè]"
     r"|(?<=[A-Za-z])[áàâäçéèêëíïñóôöøúü](?![st]\b)"
 )
 # A word of another script, or UTF-8's accents and quotation marks.
-_NO_WESTERN_PAGE = re.compile(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]|\xe2\x80")
+_NO_WESTERN_PAGE = lazy_pattern(rb"[\x80-\xff]{4}|\xc3[\xa0-\xbf]|\xe2\x80")
 
 
 def decode_labels(path: PathLike, data: bytes) -> str:

@@ -9,11 +9,12 @@ from hmmkit.labels.intervals import Interval, interval_labels, seconds
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.labels import Label
 from hmmkit.labels.table_rows import first_rows, mostly, refuse_spaces, rows, utterance_ids
+from hmmkit.patterns import lazy_pattern
 
 Channel = tuple[str, str]  # of a recording
 
 TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_ROW = re.compile(
+_ROW = lazy_pattern(
     rf"(\S+)\s+(\S+)\s+({TIME})\s+({TIME})\s+\S+(?:\s+(?:{TIME}|NA)(?:\s+\S+){{0,2}})?"
 )
 _USUAL_CHANNELS = {"0", "1", "2", "A", "B"}

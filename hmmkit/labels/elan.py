@@ -13,9 +13,10 @@ from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.table_rows import looks_like_id, mostly
 from hmmkit.labels.tiers import Tier, names_remarks, speech_tiers
 from hmmkit.labels.turns import Turn, turn_labels
+from hmmkit.patterns import lazy_pattern
 
 _ADVICE = "Check that the file is whole, and save it from ELAN again."
-_TEXT_NAME = re.compile(r"(?<![a-z])(tx|txt|text|transcri\w+|orth\w*)(?![a-z])", re.IGNORECASE)
+_TEXT_NAME = lazy_pattern(r"(?<![a-z])(tx|txt|text|transcri\w+|orth\w*)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass

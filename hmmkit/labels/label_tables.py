@@ -20,13 +20,14 @@ from hmmkit.labels.table_rows import (
     rows,
     utterance_ids,
 )
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 _ADVICE = "Put an utterance's id and its words on each line"
-_TIMED = re.compile(r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s")
-_DIGITS = re.compile(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
-_HEADING = re.compile(
+_TIMED = lazy_pattern(r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s")
+_DIGITS = lazy_pattern(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
+_HEADING = lazy_pattern(
     r"(id|utt|utterance|file|path|audio|wav)[ _-]?(id|name)?\s+"
     r"(text|transcript|transcription|sentence|words)",
     re.IGNORECASE,

@@ -22,13 +22,14 @@ from hmmkit.files.text import (
 )
 from hmmkit.labels.htk_lines import LabelReader, format_labels, read_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 HEADER = "#!MLF!#"
-_PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
+_PATTERN = lazy_pattern(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
 # Other backslashes part the folders of a Windows path.
-_ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
+_ESCAPED_LETTER = lazy_pattern(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
 
 
 class Definition(NamedTuple):

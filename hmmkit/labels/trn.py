@@ -16,10 +16,11 @@ from hmmkit.labels.table_rows import (
     rows,
     utterance_ids,
 )
+from hmmkit.patterns import lazy_pattern
 
-_ID_AT_END = re.compile(r'(?<!\S)\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
+_ID_AT_END = lazy_pattern(r'(?<!\S)\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
 # Sphinx marks the ends of a sentence, and numbers the pronunciations of a word.
-_SPHINX_MARKS = re.compile(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
+_SPHINX_MARKS = lazy_pattern(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
 
 
 def is_trn(file: LabelFile) -> bool:

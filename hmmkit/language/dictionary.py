@@ -21,10 +21,11 @@ from hmmkit.files.text import (
 from hmmkit.language.dictionary_fields import read_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.spelling import with_model_phones, with_spellings
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
-_COMMENT = re.compile(r"^[ \t]*;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
+_COMMENT = lazy_pattern(r"^[ \t]*;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
 
 
 def read_lexicon(

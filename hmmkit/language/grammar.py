@@ -11,10 +11,11 @@ from hmmkit.language.context_loop import context_loop
 from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.network import Network
 from hmmkit.notices import Notices
+from hmmkit.patterns import lazy_pattern
 
-_COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
-_TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S", re.DOTALL)
-_BEFORE_VARIABLE = re.compile(r"(?<=[^\\])(?=\$)")
+_COMMENT = lazy_pattern(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
+_TOKEN = lazy_pattern(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S", re.DOTALL)
+_BEFORE_VARIABLE = lazy_pattern(r"(?<=[^\\])(?=\$)")
 _CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
 
 

@@ -1,14 +1,14 @@
 """Which models make up each word, and where silence goes."""
 
-import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from hmmkit.labels.labels import PAUSES, SILENCE
+from hmmkit.patterns import lazy_pattern
 
-_TAG = re.compile(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
+_TAG = lazy_pattern(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
 _AUDIBLE_TAG = -40.0  # a log weight, so that a faint noise does not take the edge of a word
 
 

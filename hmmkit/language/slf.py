@@ -18,11 +18,12 @@ from hmmkit.files.text import (
     unquote,
 )
 from hmmkit.language.network import Network
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
-_FIELD = re.compile(rf"(\w+)=({WORD_PATTERN})\s*")
-_COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
+_FIELD = lazy_pattern(rf"(\w+)=({WORD_PATTERN})\s*")
+_COMMENT = lazy_pattern(r"^[ \t]*#.*", re.MULTILINE)
 _NEVER = -1e10  # HTK's logarithm of 0
 _SHORT_NAMES = {
     "NODES": "N",

@@ -63,6 +63,11 @@ class FormantVariance(Enum):
     REDUCED = "REDUCED"  # without the part that a model's own variances have learnt
 
 
+class SecondChoices(Enum):
+    RARE = "RARE"
+    FREQUENT = "FREQUENT"
+
+
 class WindowType(Enum):
     HAMMING = "HAMMING"
     RECTANGULAR = "RECTANGULAR"
@@ -147,6 +152,7 @@ class Config:
     formants: Formants = Formants.NONE
     formantpoles: bool = True
     formantvariance: FormantVariance = FormantVariance.FULL
+    secondchoices: SecondChoices = SecondChoices.RARE
     formantdeviations: bool = False
     formantweights: int = defaults.FORMANT_WEIGHTS
     denoise: bool = False
@@ -249,7 +255,7 @@ class Config:
             "samplerate windowsize formants": from_audio,
             "adddither": from_audio and self.adddither != 0,
             "fillsilence": from_audio and self.fillsilence,
-            "formantpoles formantvariance": has_formants,
+            "formantpoles formantvariance secondchoices": has_formants,
             "formantdeviations": has_formants and self.formantdeviations,
             "formantweights": from_audio and self.needs_formants,
             "denoise": base in ("MFCC", "FBANK"),

@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, listing, suggestion
 from hmmkit.files.text import PathLike, line_error, read_lines
+from hmmkit.patterns import lazy_pattern
 
 _MOST_INCLUDES = 100
 _KEY = r"(?:(\w+)\s*:\s*)?(\w+)\s*=\s*"
 # As in HTK, another entry may follow on the same line.
-_ENTRY = re.compile(rf"""{_KEY}("[^"]*"|'[^']*'|\S.*?)(?:\s+(?={_KEY})|$)""")
+_ENTRY = lazy_pattern(rf"""{_KEY}("[^"]*"|'[^']*'|\S.*?)(?:\s+(?={_KEY})|$)""")
 # "# include the energy" is a comment, and so is "# include energy" if no file has that name.
 _NAME = r"""[ \t]*(?:"([^"\n]+)"|'([^'\n]+)'|<([^>\n]+)>)"""
-_INCLUDE = re.compile(rf"(?im)#(?:[ \t]*include{_NAME}|include\b(.*)|[ \t]+include[ \t]+(\S+) *$)")
-_COMMENT = re.compile(rf"(?im)(?!{_INCLUDE.pattern.removeprefix('(?im)')})#.*")
+_INCLUDE = lazy_pattern(
+    rf"(?im)#(?:[ \t]*include{_NAME}|include\b(.*)|[ \t]+include[ \t]+(\S+) *$)"
+)
+_COMMENT = lazy_pattern(rf"(?im)(?!{_INCLUDE.pattern.removeprefix('(?im)')})#.*")
 
 
 class Entry(NamedTuple):

@@ -1,6 +1,7 @@
 """Differences over time, and the variances that follow from them. Time is the last axis but one."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,16 @@ def difference_weights(config: Config) -> list[list[float]]:
         scale = factor / (2 * sum(lag * lag for lag in lags))
         orders.append([lag * scale for lag in lags])
     return orders
+
+
+@lru_cache(maxsize=8)
+def weight_table(config: Config) -> Doubles:
+    """The same as an array, with zeros after the shorter windows."""
+    orders = difference_weights(config)
+    table = np.zeros((len(orders), max(map(len, orders), default=1)))
+    for row, weights in zip(table, orders, strict=True):
+        row[: len(weights)] = weights
+    return table
 
 
 def differences(values: Doubles, config: Config, known: Sequence[Doubles] = ()) -> list[Doubles]:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Collection
 from functools import lru_cache
 
+from hmmkit.patterns import lazy_pattern
+
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t(ember)?)?"
     "|oct(ober)?|nov(ember)?|dec(ember)?"
@@ -16,7 +18,7 @@ _DATE = (
     r"\d\d?[-/.]\d\d?([-/.]\d{1,4})?|\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/]\d{4}"
     rf"|\d{{1,4}}[-/. ]*({_MONTH})[-/., \d]*|({_MONTH})[-/. ]*\d[-/., \d]*"
 )
-_MISREAD = re.compile(
+_MISREAD = lazy_pattern(
     "|".join(
         [
             r"[-=+@].*",  # formulas, and signed numbers
@@ -29,7 +31,7 @@ _MISREAD = re.compile(
     re.DOTALL,
 )
 # R converts these only in a column that holds nothing else, as when every vowel comes before T.
-_MISREAD_TOGETHER = re.compile(r"[TF]|(?i:inf(inity)?)|\d+i")
+_MISREAD_TOGETHER = lazy_pattern(r"[TF]|(?i:inf(inity)?)|\d+i")
 
 
 def is_misread_column(texts: Collection[str]) -> bool:

@@ -1,6 +1,5 @@
 """What a phone's name tells: whether it is a vowel, which, and with what stress."""
 
-import re
 import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
@@ -8,15 +7,16 @@ from typing import NamedTuple
 
 from hmmkit.labels.arpabet import CLASSES
 from hmmkit.labels.labels import names_a_pause
+from hmmkit.patterns import lazy_pattern
 
 _ARPABET = CLASSES["vowel"] | CLASSES["consonant"] | CLASSES["quiet"] | {"spn"}
-_IPA_VOWEL = re.compile("[iyɨʉɯuɪʏʊeøɘɵɤoəɛœɜɞʌɔæɐaɶɑɒɚɝᵻᵿ]{1,3}[jw]?")  # noqa: RUF001
+_IPA_VOWEL = lazy_pattern("[iyɨʉɯuɪʏʊeøɘɵɤoəɛœɜɞʌɔæɐaɶɑɒɚɝᵻᵿ]{1,3}[jw]?")  # noqa: RUF001
 _IPA_STRESS = {
     "\N{MODIFIER LETTER VERTICAL LINE}": "1",
     "\N{MODIFIER LETTER LOW VERTICAL LINE}": "2",
 }
-_TRIPHONE = re.compile(r"(?:[^-+]+-)?([^-+]+)(?:\+[^-+]+)?")
-_KALDI_POSITION = re.compile(r"_[BIES]$")
+_TRIPHONE = lazy_pattern(r"(?:[^-+]+-)?([^-+]+)(?:\+[^-+]+)?")
+_KALDI_POSITION = lazy_pattern(r"_[BIES]$")
 # The ARPAbet vowel that is nearest to each of the others.
 _LIKE = {
     "iy": "i",

@@ -5,7 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 import oracles
 import pytest
-from builders import random_model, random_triphones, read_words, write_mlf
+from builders import decode, random_model, random_triphones, read_words, write_mlf
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,7 +16,6 @@ from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.language.arpa import arpa_lines, read_arpa
 from hmmkit.language.bigram import END, START, count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon, Pronunciation
-from hmmkit.search.decode import Viterbi
 from hmmkit.search.states import best_columns
 
 ENTRIES = {"W": ["a"], "X": ["a b"], "Y": ["a b c", "c"], "Z": ["b a"]}
@@ -118,7 +117,7 @@ def test_the_search_finds_the_best_of_all_strings(seed, detail):
     graph = bigram_graph(compiler, bigram, list(ENTRIES))
     search = graph, graph.arc_weights(model.transitions), ScoreTable(scores[:, graph.states].copy())
     assert oracles.dense_forward(*search, np.maximum) == pytest.approx(max(rivals)[0], abs=1e-4)
-    found = [x.word if detail is Detail.PHONES else x.name for x in Viterbi(*search[:2]).labels(search[2], 0, 0.01)]
+    found = [x.word if detail is Detail.PHONES else x.name for x in decode(*search, 0, 0.01)]
     assert [word for word in found if word in ENTRIES] == max(rivals)[1]
 
 
@@ -146,7 +145,7 @@ def test_a_long_search_forgets_dead_paths_and_keeps_the_best():
     ).loop()
     scores = ScoreTable(rng.normal(0, 2, (6000, 60)).astype(np.float32))  # 360,000 word ends
     search = graph, graph.arc_weights(model.transitions), scores, 0
-    found = [x.name for x in Viterbi(*search[:2]).labels(*search[2:], 1e-7) for _ in range(x.start, x.end)]
+    found = [x.name for x in decode(*search, 1e-7) for _ in range(x.start, x.end)]
     assert found == [model.state_names[s][:-3] for s in graph.states[best_columns(*search)]]
 
 
@@ -157,7 +156,7 @@ def test_a_limit_on_active_states_loses_only_paths_that_fall_far_behind():
     scores = np.tile(-np.arange(320, dtype=np.float32) // 8, (16, 1))
     scores[12:, 30 * 8 : 31 * 8] = 200  # the thirty-first wins, but late
     search = graph, graph.arc_weights(model.transitions), ScoreTable(scores[:, graph.states].copy())
-    found = [Viterbi(*search[:2]).labels(search[2], 0, 0.01, most)[0].name for most in (0, 300, 40)]
+    found = [decode(*search, 0, 0.01, most)[0].name for most in (0, 300, 40)]
     assert found == ["p30", "p30", "p00"]
 
 

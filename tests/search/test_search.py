@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import oracles
 import pytest
-from builders import random_model
+from builders import decode, random_model
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -19,17 +19,12 @@ from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.kernels.viterbi import SearchSpace
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
-from hmmkit.search.decode import Viterbi
 from hmmkit.search.occupancy import forward_backward
 
 seeds = st.integers(0, 2**32 - 1)
 MODEL = random_model(np.random.default_rng(0), ["a", "b", "c", "sil", "sp"], states=1)
 PLAIN = {"X": ["a", "a b"], "Y": ["c"], "Z": ["a c"]}
 WITH_PAUSES = {word: [f"{each} sp" for each in own] for word, own in PLAIN.items()}
-
-
-def decode(graph, weights, *arguments):
-    return Viterbi(graph, weights).labels(*arguments)
 
 
 def lexicon(entries):

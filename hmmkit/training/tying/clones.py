@@ -42,7 +42,8 @@ def clone_sums(
         scores = scorer.score(features, graph.states, on_demand=True)
         weights, period = graph.arc_weights(model.transitions), 1 / TICKS_PER_SECOND
         phones = Viterbi(graph, weights).labels(scores.table, beam, period)  # timed in frames
-        columns, frames = best_columns(graph, weights, scores.table, beam), np.arange(features.frames)
+        columns = best_columns(graph, weights, scores.table, beam)
+        frames = np.arange(features.frames)
         states = graph.states[columns]
         chosen = 0 if scores.choices is None else scores.choices[frames, columns]
         x, own = features.values[chosen, frames] - parents.means[states], parents.variances[states]

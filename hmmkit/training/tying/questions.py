@@ -9,15 +9,16 @@ from hmmkit.acoustic.trees import Question
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.text import PathLike, line_error, read_text, unquote
 from hmmkit.labels.arpabet import CLASSES, plain_phone
+from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
-_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
-_COMMAND = re.compile(r"(?<![^\s}])QS(?![^\s\"'])", re.IGNORECASE)
-_OTHER_COMMAND = re.compile(r"^[ \t]*(\S+)", re.MULTILINE)
-_QUESTION = re.compile(r"""\s+("[^"\n]*"|'[^'\n]*'|[^\s{]+)\s*\{((?:"[^"\n]*"|[^"{}])*)\}""")
-_PATTERN = re.compile(r""""([^"]*)"|'([^\s,']*)'|([^\s,()"]+)""")
-_ESCAPED = re.compile(r"""\\([0-3][0-7]{2}|["'\\])""")  # any other backslash is X-SAMPA's
+_COMMENT = lazy_pattern(r"^[ \t]*(#|//).*", re.MULTILINE)
+_COMMAND = lazy_pattern(r"(?<![^\s}])QS(?![^\s\"'])", re.IGNORECASE)
+_OTHER_COMMAND = lazy_pattern(r"^[ \t]*(\S+)", re.MULTILINE)
+_QUESTION = lazy_pattern(r"""\s+("[^"\n]*"|'[^'\n]*'|[^\s{]+)\s*\{((?:"[^"\n]*"|[^"{}])*)\}""")
+_PATTERN = lazy_pattern(r""""([^"]*)"|'([^\s,']*)'|([^\s,()"]+)""")
+_ESCAPED = lazy_pattern(r"""\\([0-3][0-7]{2}|["'\\])""")  # any other backslash is X-SAMPA's
 
 
 def built_in_questions(phones: Sequence[str]) -> list[Question]:
