@@ -3,15 +3,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard cython_ext/* hmmkit/kernels/*.pxd)
 
-.PHONY: install demo test test-lowest lint benchmark check-install check-memory clean
+.PHONY: install demo test test-network test-lowest lint benchmark check-install check-memory clean
 
 install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/hmmkit demo
 
-test: .venv/installed-dev
-	$(BIN)/pytest -ra --numprocesses 2 --dist worksteal
+PYTEST := $(BIN)/pytest -ra --numprocesses 2 --dist worksteal
+
+test: .venv/installed-test
+	$(PYTEST) -m "not network"
+
+test-network: .venv/extra-network
+	$(PYTEST) -m network
 
 # The tests that lean most on the libraries: options, stored files, audio, features, plots, Dask.
 QUICK_TESTS := tests/cli/test_htk_habits.py tests/cli/test_options.py tests/test_stored_files.py \
@@ -19,9 +24,9 @@ QUICK_TESTS := tests/cli/test_htk_habits.py tests/cli/test_options.py tests/test
     tests/parallel/test_scale.py::test_a_cluster_gives_the_local_features_and_results
 
 test-lowest: .venv/lowest/installed
-	PYTHONPATH="$(CURDIR)/.venv/lowest" $(BIN)/pytest -ra --numprocesses 2 --dist worksteal $(QUICK_TESTS)
+	PYTHONPATH="$(CURDIR)/.venv/lowest" $(PYTEST) $(QUICK_TESTS)
 
-lint: .venv/installed-dev
+lint: .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint cython_ext hmmkit/kernels
@@ -36,7 +41,7 @@ benchmark: .venv/installed
 check-install:
 	PYTHON=$(PYTHON) tests/check_install.sh
 
-check-memory: .venv/installed-dev
+check-memory: .venv/installed-test
 	tests/check_memory.sh
 
 clean:
@@ -56,14 +61,18 @@ REQUIREMENTS := import sys, tomllib; own = tomllib.load(open("pyproject.toml", "
 	touch $@
 
 # The lowest versions that pyproject.toml allows, in a folder that goes in front of .venv's own.
-.venv/lowest/installed: .venv/installed-dev
+.venv/lowest/installed: .venv/installed-test
 	rm -rf $(@D)
 	$(BIN)/pip install --quiet --no-warn-conflicts --only-binary :all: --target $(@D) \
 	    $$($(BIN)/python -c '$(REQUIREMENTS)' cluster plot | sed 's/>=/==/g')
 	touch $@
 
 # One build serves both stamps.
-.venv/installed-dev: $(BUILD_INPUTS)
+.venv/installed-test: $(BUILD_INPUTS)
 	rm -f .venv/installed
-	$(MAKE) .venv/installed EXTRAS=dev
+	$(MAKE) .venv/installed EXTRAS=test
+	touch $@
+
+.venv/extra-%: .venv/installed-test
+	$(BIN)/pip install --quiet $$($(BIN)/python -c '$(REQUIREMENTS)' $*)
 	touch $@

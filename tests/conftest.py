@@ -26,6 +26,11 @@ settings.load_profile("quick")
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def case(name, text, *values):
+    """A test's parameters, which are marked if the text trains a network."""
+    return pytest.param(*values, id=name, marks=[pytest.mark.network] * ("bottleneck" in text))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     folder = Path(os.environ.get("HMMKIT_TEST_DATA", ROOT.parent / "shared")).resolve()

@@ -15,6 +15,7 @@ VALUES = {
     "--characters": "",
     "--compare": "",
     "--config": "right.cfg",
+    "--allow-empty": "",
     "--confusions": "",
     "--context": "2",
     "--covariance": "full",
@@ -382,14 +383,14 @@ SITUATIONS = [
         changing="",
     ),
     Situation(
-        "hvite-unc -H model.h5 --dict larger.dict -t 30 unsure.h5",
+        "hvite-unc -H model.h5 --dict larger.dict -t 30 unsure.h5 quiet.h5",
         refused=f"--hmm-list -a -I --filler {DWELL_SEARCH} {ADAPTED_SPEAKERS}",
         unused="-s -C",
         values=("-H other.h5",),
     ),
     Situation(
         f"hvite-unc -H model.h5 -a {WORDS} a0.npy a1.npy",
-        refused="-w --grammar --lm --length --lengths-from",
+        refused="-w --grammar --lm --length --lengths-from --allow-empty",
         unused=f"-s {NO_UNCERTAINTY}",
         changing="-a -I -b -m -f -p --no-silence",
     ),
@@ -399,6 +400,11 @@ SITUATIONS = [
         "hvite-unc -H model.h5 -a -I unknown.mlf --dict dict --filler a0.npy", changing="--filler"
     ),
     Situation("hvite-unc -H model.h5 --dict dict a0.npy a1.npz", changing=NO_UNCERTAINTY),
+    Situation(
+        "hvite-unc -H model.h5 --dict dict --no-silence sure.h5",
+        refused="--allow-empty",
+        changing="",
+    ),
     Situation("hvite-unc -H model.h5 --dict dict --lm words.arpa sure.h5", changing="-s -p -b"),
     Situation("hvite-unc -H model.h5 --dict dict -w weighted.slf sure.h5", changing="-s -p"),
     Situation("hvite-unc -H model.h5 --dict dict --length 2 sure.h5", unused="-s", changing="-p"),
@@ -428,7 +434,7 @@ SITUATIONS = [
     Situation(
         "hvite-unc -H cs.h5 unsure.h5",
         refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I --filler -b -u "
-        f"--adapt {ADAPTED_SPEAKERS}",
+        f"--allow-empty --adapt {ADAPTED_SPEAKERS}",
         unused="-m -s --no-silence --no-alternatives -C",
         values=("--lm phones.arpa",),
     ),

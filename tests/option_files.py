@@ -75,12 +75,15 @@ def _make_utterances(rng):
         pitch = np.repeat(1500 + 250 * track, 80)
         tone = np.sin(2 * np.pi * np.cumsum(pitch) / 8000)[:, None]
         soundfile.write(f"{name}.wav", 0.2 * tone + rng.normal(0, 0.05, (len(tone), 2)), 8000)
+    np.save("quiet.npy", np.zeros((6 * FRAMES, 2)))
+    hmmkit.hcopy("quiet.npy", out="quiet.h5")
     _make_talks(words)
     write_mlf(Path("words.mlf"), words)
     write_mlf(Path("phones.mlf"), timed)
     write_mlf(Path("second.mlf"), {"z0": ["UP"]})
     write_mlf(Path("unknown.mlf"), {"a0": ["UP", "OVER"]})
-    write_mlf(Path("longer.mlf"), {name: [*own, "UP", "UP"] for name, own in words.items()})
+    longer = {name: [*own, "UP", "UP"] for name, own in words.items()}
+    write_mlf(Path("longer.mlf"), longer | {"quiet": ["UP"]})
     mixed = {name: [own[0].lower(), "DOWN", "ao", "aa", "iy"] for name, own in words.items()}
     # NIST's costs take e0 as ten substitutions, and HTK's as seven deletions and insertions.
     write_mlf(Path("spoken.mlf"), words | {"e0": "1234567XYZ", "e1": ["aa", "(UH)"]})

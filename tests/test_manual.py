@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 import pytest
-from conftest import ROOT
+from conftest import ROOT, case
 from spoken import make_manual_files
 
 import hmmkit
@@ -71,7 +71,9 @@ def shell(run, manual_files, tmp_path):
     return run_line
 
 
-@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "sh")], ids=name_of)
+@pytest.mark.parametrize(
+    "page", [case(name_of(x), "".join(own), x) for x in PAGES if (own := blocks(x, "sh"))]
+)
 def test_the_commands_of_a_page(shell, page):
     for block in blocks(page, "sh"):
         for line in commands(block):
@@ -85,7 +87,9 @@ def test_the_python_of_a_page(shell, page):
         assert names.keys() & {"score", "values"}
 
 
-@pytest.mark.parametrize("name", ["", *program.commands])
+@pytest.mark.parametrize(
+    "name", ["", *(case(name, own.help, name) for name, own in program.commands.items())]
+)
 def test_help_has_examples_that_run(run, shell, name):
     _, _, examples = run(f"{name} --help").out.partition("Example")
     lines = re.findall(r"(?m)^ +(hmmkit .*)", examples)

@@ -17,6 +17,7 @@ from hmmkit.cli.options import FILE
 @options.language
 @click.option("--length", type=int, help="Search only strings of this many words.")
 @click.option("--lengths-from", type=FILE, help="Take each string's length from this label file.")
+@click.option("--allow-empty", is_flag=True, help="Give no words where silence fits better.")
 @click.option("-a", "--align", is_flag=True, help="Align with the transcripts.")
 @options.transcripts
 @click.option("--filler", is_flag=True, help="With -a, let unknown words and tags be any sounds.")

@@ -32,6 +32,7 @@ def hvite_unc(
     filler: bool = False,
     length: int | None = None,
     lengths_from: PathLike | None = None,
+    allow_empty: bool = False,
     phones: bool = False,
     states: bool = False,
     penalty: float | None = None,
@@ -63,6 +64,7 @@ def hvite_unc(
     stand in for a word that the dictionary lacks.
     It searches `network` (SLF), `grammar`, the bigram `lm` (ARPA), or else a free loop of words,
     of which there may be `length`, or as many as the transcripts `lengths_from` have.
+    With `allow_empty`, the loop may also give no word at all.
     The `model` "digits" is built in, with its own dictionary and `penalty`; others' is 0.
     Without `beam` it prunes only with `lm` and in very long searches; 0 never prunes.
     The beam narrows to hold about `max_active` states.
@@ -78,7 +80,7 @@ def hvite_unc(
     labels, model_paths = as_paths(labels), as_paths(model)
     require(align or not labels, "-I gives the transcripts to align with. Add -a.")
     options = SearchOptions(
-        Task(align, length, lengths_known=lengths_from is not None),
+        Task(align, length, lengths_from is not None, allow_empty),
         Vocabulary(dictionary, silence, boundary, filler),
         Language(network, grammar, lm, penalty, lm_scale),
         Pruning(beam, max_active, hypotheses, branches),

@@ -91,6 +91,7 @@ class ContinuousEngine(Engine):
             "-b": options.vocabulary.boundary,
             "--length": options.task.length,
             "--lengths-from": options.task.lengths_known,
+            "--allow-empty": options.task.allow_empty,
             "-u": options.pruning.max_active,
         }
         refuse_options("a continuous-state model finds phones", given)

@@ -81,13 +81,13 @@ class GraphCompiler:
                 self._kept[key] = graph
         return graph
 
-    def loop(self, length: int | None = None) -> Graph:
-        """One or more of the dictionary's words in any order, or exactly `length` of them."""
+    def loop(self, length: int | None = None, optional: bool = False) -> Graph:
+        """Some of the dictionary's words in any order, or exactly `length`, or if optional none."""
         if length == 0:
             return self.transcript([])
-        return self._compile(self.loop_network(length), self.loop_pauses(length))
+        return self._compile(self.loop_network(length, optional), self.loop_pauses(length))
 
-    def loop_network(self, length: int | None = None) -> Network:
+    def loop_network(self, length: int | None = None, optional: bool = False) -> Network:
         lexicon, ends = self.lexicon, self.bounded([])
         left_out = {*ends, *lexicon.silence_words}
         if length is None and not (ends and lexicon.words_have_pauses):  # pauses may be words
@@ -97,9 +97,9 @@ class GraphCompiler:
             raise HmmkitError(f"{lexicon.source}: has no words to recognise. Add some.")
         # Reversed, as HParse lays out < $words >, so that homophones come out as in HVite.
         choice = Choice(words[::-1])
-        middle = (
-            [Repeat(choice, optional=False, looped=True)] if length is None else [choice] * length
-        )
+        middle: list[Expression] = [Repeat(choice, optional, looped=True)]
+        if length is not None:
+            middle = [Repeat(Series([choice] * length), optional, looped=False)]
         parts: list[Expression] = [*ends[:1], *middle, *ends[1:]]
         return expression_network(Series(parts))
 

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.errors import HmmkitError, listing, require
 from hmmkit.files.text import PathLike
 from hmmkit.graph.bigram_graph import bigram_graph
 from hmmkit.graph.compiler import GraphCompiler
@@ -27,13 +27,19 @@ def admit_words(compiler: GraphCompiler, network: Network | None) -> None:
     check_vocabulary(dict.fromkeys(words).keys(), compiler.lexicon, compiler.phones)
 
 
-def recognition_graph(compiler: GraphCompiler, language: Language, length: int | None) -> Graph:
+def recognition_graph(
+    compiler: GraphCompiler, language: Language, length: int | None, allow_empty: bool
+) -> Graph:
     if language.lm is not None:
         return bigram_graph(compiler, *read_language_model(compiler, language.lm))
     words = language.read_network()
     admit_words(compiler, words)
     if words is None:
-        return compiler.loop(length)
+        require(
+            not allow_empty or any(compiler.loop_pauses(length)[:2]) or bool(compiler.bounded([])),
+            "--allow-empty needs silence to put in place of words: a model sil, or -b.",
+        )
+        return compiler.loop(length, allow_empty)
     graph = compiler.network(words)
     if not len(graph.states) or graph.fewest_frames() == math.inf:
         raise HmmkitError(

@@ -49,7 +49,8 @@ class DiscreteSearcher:
         elif task.lengths_known:
             admit_words(compiler, None)
         else:
-            self._shared = self._search_of(recognition_graph(compiler, language, task.length))
+            graph = recognition_graph(compiler, language, task.length, task.allow_empty)
+            self._shared = self._search_of(graph)
 
     @property
     def lexicon(self) -> Lexicon:

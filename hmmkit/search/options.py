@@ -36,6 +36,7 @@ class Task:
     align: bool = False  # the transcript
     length: int | None = None  # their number
     lengths_known: bool = False  # that they are as many as in the transcript
+    allow_empty: bool = False  # that there may be none
 
     def __post_init__(self) -> None:
         require(self.length is None or 1 <= self.length <= 1000, "--length must be from 1 to 1000.")
@@ -57,6 +58,10 @@ class SearchOptions:
         require(
             len(language.files) + task.align + (task.length is not None) + task.lengths_known <= 1,
             "Give only one of -w, --grammar, --lm, -a, --length and --lengths-from.",
+        )
+        require(
+            not (task.allow_empty and (language.files or task.align or task.lengths_known)),
+            "--allow-empty is for a free loop or --length. In a grammar, put [ ] around the whole.",
         )
         require(task.align or not self.vocabulary.filler, "--filler is for alignment. Add -a.")
         require(

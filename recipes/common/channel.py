@@ -1,9 +1,39 @@
 """Random rooms, microphones and noises, for audio at 8 kHz unless a rate is given."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 import numpy as np
+
+from hmmkit.audio.recording import FULL_SCALE, read_recording
 
 RATE = 8000
 FRAME = 160  # samples, for measuring levels
+
+
+def read(path: Path, rate: int = RATE) -> np.ndarray:
+    samples = read_recording(path).resampled(rate).samples / FULL_SCALE
+    return samples - samples.mean()
+
+
+def read_noises(listed: Path, rate: int = RATE) -> list[np.ndarray]:
+    """Without the zeros that pad short clips."""
+    noises = (read(Path(line), rate) for line in listed.read_text().splitlines())
+    return [noise[np.abs(noise) > 1e-6] for noise in noises]
+
+
+def babble(
+    speak: Callable[[], np.ndarray], talkers: int, length: int, rng: np.random.Generator
+) -> np.ndarray:
+    """`speak` gives another recording each time."""
+    total = np.zeros(length)
+    for _ in range(talkers):
+        said = np.zeros(0)
+        while len(said) < length:
+            samples = speak()
+            said = np.append(said, samples / (active_level(samples) + 1e-9))
+        total += np.roll(said[:length], rng.integers(length))
+    return total
 
 
 def random_gains(bins: int, rng: np.random.Generator, decibels: float) -> np.ndarray:

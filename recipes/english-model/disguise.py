@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
-from channel import active_level, mixed, recorded
+from channel import babble, mixed, read, read_noises, recorded
 
 from hmmkit.acoustic.filler import FILLER
-from hmmkit.audio.recording import FULL_SCALE, read_recording
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
@@ -30,19 +29,6 @@ TALKERS = (4, 6, 8, 12)  # in each babble
 LONGEST_LABELLED_PAUSE = 0.5  # seconds: more would teach little, and take time
 
 Phones = list[tuple[str, float, float]]  # with their times in seconds
-
-
-def read(path: Path) -> np.ndarray:
-    samples = read_recording(path).resampled(RATE).samples / FULL_SCALE
-    return samples - samples.mean()
-
-
-def babble(speech: list[Path], talkers: int, rng: np.random.Generator) -> np.ndarray:
-    def talk() -> np.ndarray:
-        said = (read(speech[number]) for number in rng.integers(len(speech), size=8))
-        return np.resize(np.concatenate([x / active_level(x) for x in said]), 30 * RATE)
-
-    return sum(talk() for _ in range(talkers))
 
 
 def excerpt(
@@ -111,16 +97,19 @@ def main() -> None:
     options = parser.parse_args()
     rng, aligned = np.random.default_rng(options.seed), read_transcripts(options.alignment).labels
     files = [named for named in gather_paths((), options.script) if named.id in aligned]
-    noises = [[read(Path(x)) for x in each.read_text().splitlines()] for each in options.noises]
-    noises = [[x[np.abs(x) > 1e-6] for x in kind] for kind in noises]  # clips are padded
-    noises.append([babble([x.path for x in files], count, rng) for count in TALKERS])
+    noises = [read_noises(listed, RATE) for listed in options.noises]
+
+    def speak() -> np.ndarray:
+        return read(files[rng.integers(len(files))].path, RATE)
+
+    noises.append([babble(speak, count, 30 * RATE, rng) for count in TALKERS])
     texts = {name: [mlf.HEADER + "\n"] for name in ("phones.mlf", "thirds.mlf")}
     for named in files:
         phones = [
             (x.name, x.start / TICKS_PER_SECOND, x.end / TICKS_PER_SECOND)
             for x in aligned[named.id]
         ]
-        samples, phones = disguised(*excerpt(read(named.path), phones, rng), noises, rng)
+        samples, phones = disguised(*excerpt(read(named.path, RATE), phones, rng), noises, rng)
         name = f"{options.seed}-{named.id}"
         soundfile.write(options.out / f"{name}.wav", samples, RATE)
         for file, parts in ("phones.mlf", 1), ("thirds.mlf", 3):

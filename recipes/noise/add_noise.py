@@ -11,9 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from channel import RATE, active_level, mixed
+from channel import RATE, babble, mixed, read
 
-from hmmkit.audio.recording import FULL_SCALE, read_recording
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.labels import mlf
@@ -26,25 +25,9 @@ LOWEST_PINK_HZ = 50
 TRAINING_DB = (5, 20)
 
 
-def read(path: Path) -> np.ndarray:
-    samples = read_recording(path).resampled(RATE).samples / FULL_SCALE
-    return samples - samples.mean()
-
-
 def seeded(name: str) -> np.random.Generator:
     """So that a copy is the same whichever others are made with it."""
     return np.random.default_rng(zlib.crc32(name.encode()))
-
-
-def babble(speech: list[Path]) -> np.ndarray:
-    rng, total = seeded("babble"), np.zeros(NOISE_SAMPLES)
-    for _ in range(TALKERS):
-        said = np.zeros(0)
-        while len(said) < NOISE_SAMPLES:
-            samples = read(speech[rng.integers(len(speech))])
-            said = np.append(said, samples / (active_level(samples) + 1e-9))
-        total += np.roll(said[:NOISE_SAMPLES], rng.integers(NOISE_SAMPLES))
-    return total
 
 
 def pink() -> np.ndarray:
@@ -54,8 +37,11 @@ def pink() -> np.ndarray:
 
 
 def load_noise(name: str, folder: Path, speech: list[Path]) -> np.ndarray:
-    if name in ("babble", "pink"):
-        return babble(speech) if name == "babble" else pink()
+    if name == "babble":
+        rng = seeded(name)
+        return babble(lambda: read(speech[rng.integers(len(speech))]), TALKERS, NOISE_SAMPLES, rng)
+    if name == "pink":
+        return pink()
     if not (files := sorted(folder.glob(f"{name}.*"))):
         raise SystemExit(f"{folder} has no noise named {name}. Check NOISE and NOISES.")
     return read(files[0])

@@ -10,6 +10,7 @@ import click
 import h5py
 import numpy as np
 import pytest
+from conftest import case
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from option_cases import SECOND_VALUES, SITUATIONS, VALUES
 from option_files import make_option_files
@@ -27,12 +28,11 @@ def long_name(option):
     return max(option.opts, key=len)
 
 
-def every_option(wanted=lambda _: True):
+def every_option():
     return [
         pytest.param(command, option, id=f"{command} {long_name(option)}")
         for command in program.commands
         for option in dict.fromkeys(options_of(command).values())
-        if wanted(option)
     ]
 
 
@@ -41,7 +41,7 @@ class Trial:
 
     def __init__(self, situation):
         self.command, *self.words = situation.line.split()
-        self.options = options_of(self.command)
+        self.line, self.options = situation.line, options_of(self.command)
         self.refused, self.unused = map(self._named, (situation.refused, situation.unused))
         changing = situation.changing
         tried = self._named(" ".join(self.options) if changing is None else changing)
@@ -194,7 +194,7 @@ def faults_of(trial, attempt):
             yield f"{long_name(option)} should change the result: {messages}"
 
 
-@pytest.mark.parametrize("trial", TRIALS, ids=[each.line for each in SITUATIONS])
+@pytest.mark.parametrize("trial", [case(x.line, x.line, x) for x in TRIALS])
 def test_each_option_changes_the_result_or_is_refused_or_reported(trial, attempt):
     assert not (faults := list(faults_of(trial, attempt))), "\n".join(faults)
 
@@ -207,9 +207,17 @@ def test_every_option_has_a_situation_in_which_it_changes_the_result():
     assert [each.id for each in every_option() if not trials_changed_by(*each.values)] == []
 
 
-@pytest.mark.parametrize(("command", "option"), every_option(lambda option: option.multiple))
-def test_a_repeatable_option_merges_or_is_refused(command, option, attempt):
-    trial = trials_changed_by(command, option)[0]
+def repeatable_options():
+    for each in every_option():
+        command, option = each.values
+        if option.multiple:
+            trial = trials_changed_by(command, option)[0]
+            yield case(each.id, trial.line, trial, option)
+
+
+@pytest.mark.parametrize(("trial", "option"), list(repeatable_options()))
+def test_a_repeatable_option_merges_or_is_refused(trial, option, attempt):
+    command = trial.command
     words, present = trial.without(option)
     first = [long_name(option), *(present or trial.value(option))]
     second = [long_name(option), *SECOND_VALUES[long_name(option)].split()]

@@ -196,8 +196,10 @@ def test_released_weights_never_change_and_stay_small():
         assert hashlib.sha256(data).hexdigest().startswith(digest) and len(data) < 3e6
 
 
+@pytest.mark.network
 def test_the_network_equals_its_trainable_twin(monkeypatch):
-    torch = pytest.importorskip("torch")
+    import torch
+
     monkeypatch.setattr(
         sys, "path", [f"{ROOT}/recipes/{x}" for x in ("common", "denoiser")] + sys.path
     )
@@ -214,8 +216,8 @@ def test_the_network_equals_its_trainable_twin(monkeypatch):
     assert found == pytest.approx(expected[0].detach().numpy(), abs=1e-3)
 
 
+@pytest.mark.network
 def test_a_network_can_follow_the_channels(run, tmp_path):
-    pytest.importorskip("torch")
     for number, (_, noisy) in enumerate(utterances(3)):
         soundfile.write(f"u{number}.wav", noisy, RATE)
         (tmp_path / f"u{number}.lab").write_text("0 2000000 a\n2000000 6000000 b\n")

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from conftest import ROOT
 
 from hmmkit import count_errors, english
@@ -35,7 +34,10 @@ def test_the_vowels_between_h_and_d():
     assert list(map(shipped_model().guess, words)) == [("HH", f"{x}1", "D") for x in vowels]
 
 
+@pytest.mark.network
 def test_the_network_computes_what_pytorch_does(monkeypatch):
+    import torch
+
     for folder in RECIPE, ROOT / "recipes/common":
         monkeypatch.syspath_prepend(folder)
     ours = SpellingNetwork(path := MODELS / "spelling-network.npz")

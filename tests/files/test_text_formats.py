@@ -257,8 +257,12 @@ def test_macros_are_shared_or_copied(parse, tmp_path):
     np.testing.assert_array_equal(model.mixtures.variances, [[4, 9], [1, 1], [4, 9]])
     assert model.is_tee("x") and not model.is_tee("y")
     (tmp_path / "list").write_text("y\nz y\n")
-    assert load_model(tmp_path / "file", tmp_path / "list").hmms == dict.fromkeys(
-        "yz", model.hmms["y"]
+    listed = load_model(tmp_path / "file", tmp_path / "list")
+    assert listed.hmms == dict.fromkeys("yz", listed.hmms["y"])
+    assert listed.hmms["y"].states == model.hmms["y"].states
+    np.testing.assert_array_equal(
+        listed.transitions.matrix(listed.hmms["z"].matrix),
+        model.transitions.matrix(model.hmms["y"].matrix),
     )
 
 

@@ -97,6 +97,7 @@ def test_a_model_remembers_its_transforms_and_refuses_others(run, toy):
     assert "transform pca-" in run("hvite-unc -H model.h5 --dict dict whole.h5").err
 
 
+@pytest.mark.network
 def test_a_bottleneck_learns_what_no_projection_can(run, tmp_path):
     rng = np.random.default_rng(0)
     angles = rng.uniform(0, 2 * np.pi, (40, len(CLASSES)))
@@ -117,6 +118,7 @@ def test_a_bottleneck_learns_what_no_projection_can(run, tmp_path):
     assert (np.abs(found[:, None] - centres).argmin(axis=1) == CLASSES).mean() > 0.95
 
 
+@pytest.mark.network
 def test_a_network_stops_when_held_out_data_get_worse(run, tmp_path):
     write_classes(tmp_path, np.random.default_rng(0).normal(size=(3, len(CLASSES), 40)))
     options = "--kind bottleneck --activation relu --hidden 64 --context 0 --epochs 500"
