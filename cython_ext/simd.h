@@ -49,6 +49,14 @@ typedef struct {
     const float *filters; /* [channels][half + 1], or NULL for a channel to each bin */
 } Spectral;
 
+/* A layer whose outputs fill whole vectors. Unless they are rectified, they add to what is there. */
+typedef struct {
+    long inputs, outputs;
+    int rectified;
+    const float *weights; /* [inputs][outputs] */
+    const float *biases;
+} Dense;
+
 typedef struct {
     const char *name;
     /* Log densities of `count` Gaussians, components[count][BLOCK_FRAMES], and of their sum. */
@@ -67,6 +75,8 @@ typedef struct {
     /* The two halves of a frame in the beam search. */
     void (*cross_nulls)(const Layout *layout, Beam *beam, int frame);
     void (*emit)(const Layout *layout, Beam *beam, const float *scores, int frame, double width);
+    /* From in[rows][inputs] to out[rows][outputs]. */
+    void (*dense)(const Dense *layer, const float *in, long rows, float *out);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

@@ -85,6 +85,12 @@ cdef extern from "simd.h" nogil:
         void (*fill)(void *, long, long) noexcept nogil
         void *table
 
+    ctypedef struct Dense:
+        long inputs, outputs
+        bint rectified
+        const float *weights
+        const float *biases
+
     ctypedef struct Simd:
         const char *name
         void (*score_mixture)(
@@ -99,6 +105,7 @@ cdef extern from "simd.h" nogil:
         ) noexcept nogil
         void (*cross_nulls)(const Layout *, Beam *, int) noexcept nogil
         void (*emit)(const Layout *, Beam *, const float *, int, double) noexcept nogil
+        void (*dense)(const Dense *, const float *, long, float *) noexcept nogil
 
     const Simd *usable_simd(int rank)
 

@@ -1,6 +1,5 @@
 /* Scores and training sums of diagonal Gaussians. */
 #define TILE 4 /* vectors in flight: enough to hide the latency of a multiply-add */
-#define EACH_VECTOR _Pragma("GCC unroll 4") for (int v = 0; v < vectors; v++)
 #define ONE_BITS 0x3f800000
 #define EXPONENT_BITS 0x7f800000
 #define LOWEST_SCORE -1e30f

@@ -2,9 +2,10 @@
 #include "simd_vectors.h"
 
 #include "simd_gaussians.h"
+#include "simd_dense.h"
 #include "simd_search.h"
 #include "simd_spectrum.h"
 
 const Simd SIMD = {
-    SIMD_NAME, score_mixture, share_out, add_frames, filter_frames, cross_nulls, emit,
+    SIMD_NAME, score_mixture, share_out, add_frames, filter_frames, cross_nulls, emit, dense,
 };

@@ -1,4 +1,4 @@
-"""The residual network of the formant analyser and the denoiser, run with NumPy alone."""
+"""The residual network of the formant analyser and the denoiser."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
@@ -8,6 +8,7 @@ import numpy as np
 
 from hmmkit.arrays import Floats
 from hmmkit.errors import HmmkitError
+from hmmkit.kernels.residual import add_two_layers, with_neighbours
 
 Weights = Mapping[str, Floats]
 
@@ -15,7 +16,15 @@ Weights = Mapping[str, Floats]
 def load_weights(path: Path) -> Weights:
     """Reads weights, which are stored in half precision."""
     with np.load(path) as arrays:
-        return {name: arrays[name].astype(np.float32) for name in arrays.files}
+        return {name: _aligned(arrays[name]) for name in arrays.files}
+
+
+def _aligned(values: Floats) -> Floats:
+    """In single precision, from the start of a cache line, so that no vector straddles two."""
+    memory = np.empty(values.size + 16, np.float32)
+    copy = memory[-memory.ctypes.data // 4 % 16 :][: values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
 
 
 @cache
@@ -39,25 +48,25 @@ def run_network(
     0 sees instead what `summarise` makes of the other half of all frames.
     """
 
-    def linear(name: str, values: Floats) -> Floats:
-        result = values @ weights[f"{name}.weight"]
-        result += weights[f"{name}.bias"]
-        return result
+    def add(name: str, seen: Floats) -> None:
+        first, second = f"{name}.0.", f"{name}.2."
+        add_two_layers(
+            state,
+            seen,
+            weights[first + "weight"],
+            weights[first + "bias"],
+            weights[second + "weight"],
+            weights[second + "bias"],
+        )
 
-    def two_layers(name: str, values: Floats) -> Floats:
-        hidden = linear(f"{name}.0", values)
-        return linear(f"{name}.2", np.maximum(hidden, 0, out=hidden))
-
-    state = two_layers("front", inputs)
-    frames, width = state.shape
-    half = width // 2
+    frames, width = len(inputs), len(weights["front.2.bias"])
+    state = np.zeros((frames, width), np.float32)
+    add("front", np.ascontiguousarray(inputs, np.float32))
     for number, reach in enumerate(reaches):
-        view = np.zeros((frames, len(weights[f"blocks.{number}.0.weight"])), np.float32)
-        view[:, :width] = state
         if reach:
-            view[reach:, width : width + half] = state[:-reach, :half]
-            view[:-reach, width + half :] = state[reach:, :half]
+            view = with_neighbours(state, reach)
         else:
-            view[:, width:] = summarise(state[:, half:])
-        state += two_layers(f"blocks.{number}", view)
-    return linear("head", state)
+            view = np.empty((frames, len(weights[f"blocks.{number}.0.weight"])), np.float32)
+            view[:, :width], view[:, width:] = state, summarise(state[:, width // 2 :])
+        add(f"blocks.{number}", view)
+    return state @ weights["head.weight"] + weights["head.bias"]

@@ -1,5 +1,6 @@
 """From samples to formant tracks, a block of frames at a time."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,13 +13,7 @@ from hmmkit.errors import UtteranceError
 from hmmkit.formants.choices import choose
 from hmmkit.formants.network import CONTEXT_FRAMES, predict
 from hmmkit.formants.poles import refine
-from hmmkit.formants.spectrum import (
-    FRAME_SECONDS,
-    WINDOW_SECONDS,
-    amplitude_spectra,
-    emphasised_power,
-    network_inputs,
-)
+from hmmkit.formants.spectrum import FRAME_SECONDS, WINDOW_SECONDS, frame_powers, network_inputs
 from hmmkit.networks import Weights, shipped_weights
 
 LOWEST_SAMPLE_RATE = 8000
@@ -76,21 +71,21 @@ def analyse_formants(
     frequencies = np.empty((len(seconds), 2, 3), np.float32)
     deviations = np.empty_like(frequencies)
     speaker_scale = np.empty(len(seconds), np.float32)
-    positions = np.round((seconds - seconds[:1]) / FRAME_SECONDS, 3)
+    origin = float(seconds[0]) if len(seconds) else 0.0
+    positions = ((seconds - origin) / FRAME_SECONDS).round(3)
     done = 0
     while done < len(seconds):
-        block = slice(done, int(np.searchsorted(positions, positions[done] + _BLOCK_FRAMES)))
-        grid = _grid(positions[block], seconds[0], len(samples) / sample_rate)
-        power = _power_spectra(samples, sample_rate, seconds[0] + FRAME_SECONDS * grid)
+        block = slice(done, int(positions.searchsorted(positions[done] + _BLOCK_FRAMES)))
+        grid = _grid(positions[block], origin, len(samples) / sample_rate)
+        power = _power_spectra(samples, sample_rate, origin + FRAME_SECONDS * grid.start, len(grid))
         if gains is not None:
             power *= gains.take(grid, axis=0, mode="clip")
         tracks = analyse_spectra(
             power, weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS), poles, often
         )
-        rows = positions[block] - grid[0]
-        frequencies[block] = _interpolate(tracks.frequencies, rows)
-        deviations[block] = _interpolate(tracks.deviations, rows)
-        speaker_scale[block] = _interpolate(tracks.speaker_scale, rows)
+        frequencies[block], deviations[block], speaker_scale[block] = _interpolate(
+            positions[block] - grid.start, *vars(tracks).values()
+        )
         done = block.stop
     return FormantTracks(frequencies, deviations, speaker_scale)
 
@@ -104,19 +99,18 @@ def analyse_candidates(samples: NDArray[Any], sample_rate: float, times: ArrayLi
     _check(samples, sample_rate, np.sort(seconds))
     positions = np.round(seconds / FRAME_SECONDS, 3)
     grid = _grid(np.sort(positions), 0, len(samples) / sample_rate)
-    power = _power_spectra(samples, sample_rate, FRAME_SECONDS * grid.astype(np.float64))
+    power = _power_spectra(samples, sample_rate, FRAME_SECONDS * grid.start, len(grid))
     weights = shipped_weights("formants", defaults.FORMANT_WEIGHTS)
     belief = predict(network_inputs(power), weights)
     first_means, first_deviations = (values[:, :1] for values in choose(belief))
     frequencies = np.exp(np.concatenate([first_means, belief.means], axis=1))
     deviations = frequencies * np.concatenate([first_deviations, belief.deviations], axis=1)
     for own, deviation in zip(frequencies.swapaxes(0, 1), deviations.swapaxes(0, 1), strict=True):
-        own[:], deviation[:] = refine(power, own, deviation)
+        refine(power, own, deviation)
     frequencies.sort(axis=-1)
     deviations *= weights.get(DEVIATION_FACTOR, 1)
     shares = np.insert(belief.shares, 0, 1, axis=1)
-    rows = positions - grid[0]
-    return Candidates(*(_interpolate(each, rows) for each in (frequencies, deviations, shares)))
+    return Candidates(*_interpolate(positions - grid.start, frequencies, deviations, shares))
 
 
 def _check(samples: NDArray[Any], sample_rate: float, seconds: NDArray[np.float64]) -> None:
@@ -131,32 +125,34 @@ def _check(samples: NDArray[Any], sample_rate: float, seconds: NDArray[np.float6
         raise ValueError("frame times must be a list of finite numbers in rising order")
 
 
-def _grid(positions: NDArray[np.float64], origin: float, duration: float) -> NDArray[np.intp]:
+def _grid(positions: NDArray[np.float64], origin: float, duration: float) -> range:
     """Number the frames that cover the positions, with as much context as the recording has."""
-    first, last = int(positions[0]), int(np.ceil(positions[-1]))
+    first, last = int(positions[0]), math.ceil(positions[-1])
     earliest = int((WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
     latest = int((duration - WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
     start = min(first, max(first - _MARGIN_FRAMES, earliest))
     stop = max(last, min(last + _MARGIN_FRAMES, latest))
-    return np.arange(start, stop + 1)
+    return range(start, stop + 1)
 
 
-def _power_spectra(samples: NDArray[Any], rate: float, seconds: NDArray[np.float64]) -> Floats:
-    start = max(0, int((seconds[0] - WINDOW_SECONDS) * rate))
-    piece = samples[start : max(0, int((seconds[-1] + WINDOW_SECONDS) * rate))].astype(np.float64)
-    if not np.isfinite(piece).all():
-        raise UtteranceError("the samples include NaN or infinity")
+def _power_spectra(samples: NDArray[Any], rate: float, first_time: float, frames: int) -> Floats:
+    start = max(0, int((first_time - WINDOW_SECONDS) * rate))
+    end = first_time + FRAME_SECONDS * (frames - 1) + WINDOW_SECONDS
+    piece = samples[start : max(0, int(end * rate))]
+    signal = np.empty(len(piece), np.float32)
     if len(piece):
-        piece -= piece.mean()
-        piece /= max(piece.max(), -piece.min()) or 1
-    signal = piece.astype(np.float32)
-    seconds = seconds - start / rate
+        highest, lowest = float(piece.max()), float(piece.min())
+        if not (math.isfinite(highest) and math.isfinite(lowest)):
+            raise UtteranceError("the samples include NaN or infinity")
+        mean = piece.sum(dtype=np.float64) / len(piece)
+        peak = max(highest - mean, mean - lowest) if highest > lowest else math.inf
+        np.multiply(piece - mean, 1 / peak, out=signal, casting="same_kind")
+    first_time -= start / rate
     if rate not in _NATIVE_RATES:
         import soxr
 
         signal, rate = soxr.resample(signal, rate, _RESAMPLED_RATE), _RESAMPLED_RATE
-    centres = np.rint(seconds * rate).astype(np.intp)
-    return emphasised_power(amplitude_spectra(signal, int(rate), centres))
+    return frame_powers(signal, int(rate), round(first_time * rate), frames)
 
 
 def analyse_spectra(
@@ -170,7 +166,7 @@ def analyse_spectra(
     if poles:
         is_copy = (frequencies[:, 0] == frequencies[:, 1]).all(axis=1)
         # A second choice seldom has clear poles of its own, so it stays as the network gave it.
-        frequencies[:, 0], deviations[:, 0] = refine(power, frequencies[:, 0], deviations[:, 0])
+        refine(power, frequencies[:, 0], deviations[:, 0])
         for values in (frequencies, deviations):
             np.copyto(values[:, 1], values[:, 0], where=is_copy[:, None])
         deviations *= weights.get(DEVIATION_FACTOR, 1)
@@ -179,10 +175,12 @@ def analyse_spectra(
     return FormantTracks(frequencies, deviations, np.exp(belief.log_scale))
 
 
-def _interpolate(values: Floats, rows: NDArray[np.float64]) -> Floats:
+def _interpolate(rows: NDArray[np.float64], *tracks: Floats) -> list[Floats]:
     below = rows.astype(np.intp)
-    blend = (rows - below).astype(np.float32).reshape(-1, *[1] * (values.ndim - 1))
+    blend = (rows - below).astype(np.float32)
     if not blend.any():
-        return values[below]
-    above = values.take(below + 1, axis=0, mode="clip")
-    return np.asarray(values[below] * (1 - blend) + above * blend)
+        return [each.take(below, axis=0) for each in tracks]
+    return [
+        (each[below].T * (1 - blend) + each.take(below + 1, axis=0, mode="clip").T * blend).T
+        for each in tracks
+    ]

@@ -1,11 +1,12 @@
-"""The network that turns spectra into a belief about the formants, run with NumPy alone."""
+"""The network that turns spectra into a belief about the formants."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from hmmkit.arrays import Floats, sigmoid
-from hmmkit.formants.spectrum import SURROUNDINGS, surrounding_sum
+from hmmkit.formants.spectrum import SURROUNDINGS
+from hmmkit.kernels.formants import surrounding_mean
 from hmmkit.networks import Weights, run_network
 
 #: How many frames to each side each block looks. Zero stands for a mean over the surroundings.
@@ -17,6 +18,7 @@ LOG_NEUTRAL_HZ = np.log(np.array([500, 1600, 2750], np.float32))
 OUTPUT_UNIT = 0.2
 #: Added to the outputs that give log standard deviations.
 LOG_DEVIATION_OFFSET = -2.5
+_SIGNS = np.array([1, -1], np.float32)
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,14 @@ class Belief:
 
 def predict(inputs: Floats, weights: Weights) -> Belief:
     """Run the network over consecutive frames of `network_inputs`."""
-    loudness = sigmoid(2 * inputs[:, -1:])
-
-    def surrounding_mean(state: Floats) -> Floats:
-        return surrounding_sum(loudness * state) / surrounding_sum(loudness)
-
-    outputs = run_network(inputs, weights, REACHES, surrounding_mean)
-    first_share = sigmoid(outputs[:, 12])
+    loudness = sigmoid(2 * inputs[:, -1])
+    outputs = run_network(
+        inputs, weights, REACHES, lambda state: surrounding_mean(state, loudness, SURROUNDINGS)
+    )
+    shares = sigmoid(outputs[:, 12:13] * _SIGNS)
     return Belief(
         means=LOG_NEUTRAL_HZ + OUTPUT_UNIT * outputs[:, :6].reshape(-1, 2, 3),
         deviations=np.exp(np.minimum(outputs[:, 6:12] + LOG_DEVIATION_OFFSET, 0)).reshape(-1, 2, 3),
-        shares=np.column_stack([first_share, 1 - first_share]),
+        shares=shares,
         log_scale=OUTPUT_UNIT * outputs[:, 13],
     )

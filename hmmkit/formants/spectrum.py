@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.arrays import Floats
+from hmmkit.kernels.formants import surrounding_mean
+from hmmkit.kernels.spectrum import FilterBank
 
 FRAME_SECONDS = 0.01
 WINDOW_SECONDS = 0.028
@@ -17,10 +19,14 @@ SURROUNDINGS = 100
 
 _PRE_EMPHASIS = 1 + (BIN_CENTRES_HZ / 120) ** 2
 # Levels are measured in the band that every recording has.
-_COMMON_BAND = slice(6, 112)
-_SHAPE_FLOOR = 5e-5
+_LEVEL_WEIGHTS = np.zeros((BINS, 1), np.float32)
+_LEVEL_WEIGHTS[6:112] = 1 / 106
 _LEVEL_FLOOR = 1e-6
 _TINY = 1e-24
+# Each input is an offset plus a scale times the log of a ratio, to which a floor is added.
+_FLOORS, _SCALES, _OFFSETS = np.repeat(
+    np.array([[5e-5, _LEVEL_FLOOR], [0.3, 0.5], [0.8, 1]], np.float32), [BINS, 1], axis=1
+)
 
 
 def amplitude_spectra(samples: Floats, sample_rate: int, centres: NDArray[np.intp]) -> Floats:
@@ -51,27 +57,42 @@ def emphasised_power(amplitudes: Floats) -> Floats:
     return np.asarray(amplitudes * amplitudes * _PRE_EMPHASIS, np.float32)
 
 
+def frame_powers(samples: Floats, sample_rate: int, first_centre: int, frames: int) -> Floats:
+    """Return the `emphasised_power` of consecutive frames."""
+    length, shift = round(WINDOW_SECONDS * sample_rate), round(FRAME_SECONDS * sample_rate)
+    size = round(sample_rate / BIN_HZ)
+    if size.bit_count() > 1:  # the kernel, which is quicker, needs a power of two
+        centres = first_centre + shift * np.arange(frames)
+        return emphasised_power(amplitude_spectra(samples, sample_rate, centres))
+    start, span = first_centre - length // 2, np.zeros(shift * (frames - 1) + length, np.float32)
+    heard = samples[max(start, 0) : max(start + len(span), 0)]
+    span[max(-start, 0) :][: len(heard)] = heard
+    power, bins = np.zeros((frames, BINS), np.float32), min(BINS, size // 2 + 1)
+    spectra = _transform(length, shift, size).apply(span)
+    np.multiply(spectra[:, :bins], _PRE_EMPHASIS[:bins], out=power[:, :bins])
+    return power
+
+
 def network_inputs(power: Floats) -> Floats:
-    """Describe (..., frames, BINS) powers by their log shape and, last, their relative level."""
-    level = power[..., _COMMON_BAND].mean(axis=-1, keepdims=True) + np.float32(_TINY)
-    inputs = np.empty((*power.shape[:-1], BINS + 1), np.float32)
-    inputs[..., :BINS] = 0.3 * np.log(power / level + np.float32(_SHAPE_FLOOR)) + 0.8
-    typical = surrounding_sum(level) / surrounding_sum(np.ones_like(level))
-    inputs[..., BINS:] = 0.5 * np.log(level / (typical + _TINY / _LEVEL_FLOOR) + _LEVEL_FLOOR) + 1
+    """Describe (frames, BINS) powers by their log shape and, last, their relative level."""
+    level = power @ _LEVEL_WEIGHTS + np.float32(_TINY)
+    typical = surrounding_mean(level, np.ones(len(level), np.float32), SURROUNDINGS)
+    inputs = np.empty((len(power), BINS + 1), np.float32)
+    np.divide(power, level, out=inputs[:, :BINS])
+    inputs[:, BINS:] = level / (typical + _TINY / _LEVEL_FLOOR)
+    inputs += _FLOORS
+    np.log(inputs, out=inputs)
+    inputs *= _SCALES
+    inputs += _OFFSETS
     return inputs
 
 
-def surrounding_sum(values: Floats) -> Floats:
-    """Sum (..., frames, columns) values over the frames within SURROUNDINGS of each frame."""
-    frames = values.shape[-2]
-    if frames <= SURROUNDINGS + 1:
-        # Every frame has the same sum, which is left to broadcast.
-        return np.asarray(values.sum(axis=-2, keepdims=True))
-    totals = np.zeros((*values.shape[:-2], frames + 1, values.shape[-1]))
-    np.cumsum(values, axis=-2, dtype=np.float64, out=totals[..., 1:, :])
-    index = np.arange(frames)
-    after = totals[..., np.minimum(index + SURROUNDINGS + 1, frames), :]
-    return (after - totals[..., np.maximum(index - SURROUNDINGS, 0), :]).astype(np.float32)
+@cache
+def _transform(length: int, shift: int, size: int) -> FilterBank:
+    window = _padded_hann(length, size)[:length] / np.float64(size)
+    return FilterBank(
+        window, shift, size // 2 + 1, pre_emphasis=0, zero_mean=False, power=True, raw_energy=True
+    )
 
 
 @cache

@@ -1,32 +1,17 @@
 """Linear prediction. The last axis is the frame, and A(z) = 1 + a1 / z + a2 / z^2 + ..."""
 
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hmmkit.arrays import Doubles
-
-Real = TypeVar("Real", np.float32, np.float64)
-
-
-class Predictor(NamedTuple, Generic[Real]):
-    coefficients: NDArray[Real]  # (order + 1, frames), beginning with 1
-    reflections: NDArray[Real]  # (order, frames)
-    error: NDArray[Real]  # (frames,)
+from hmmkit.kernels.prediction import levinson
 
 
-def levinson(lags: NDArray[Real]) -> Predictor[Real]:
-    """From autocorrelations of shape (order + 1, frames), the first of them above 0."""
-    error = lags[0].copy()
-    coefficients, reflections = np.zeros_like(lags), np.zeros_like(lags[1:])
-    coefficients[0] = 1
-    for order in range(1, len(lags)):
-        reflection = (coefficients[:order] * lags[order:0:-1]).sum(axis=0) / error
-        coefficients[1 : order + 1] -= reflection * coefficients[order - 1 :: -1]
-        reflections[order - 1] = reflection
-        error *= 1 - reflection * reflection
-    return Predictor(coefficients, reflections, error)
+class Predictor(NamedTuple):
+    coefficients: Doubles  # (order + 1, frames), beginning with 1
+    reflections: Doubles  # (order, frames)
+    error: Doubles  # (frames,)
 
 
 def autocorrelation_basis(bins: int, order: int) -> Doubles:
@@ -36,11 +21,11 @@ def autocorrelation_basis(bins: int, order: int) -> Doubles:
     return basis / (bins - 1)
 
 
-def predictor_of(power: Doubles, basis: Doubles) -> Predictor[np.float64]:
+def predictor_of(power: Doubles, basis: Doubles) -> Predictor:
     """`power` is (frames, bins). Digital silence gets a flat spectrum."""
     lags = basis @ power.T
     lags[0] = np.where(lags[0] > 0, lags[0] * (1 + 1e-12), 1)
-    return levinson(lags)
+    return Predictor(*levinson(lags))
 
 
 def predictor_cepstra(coefficients: Doubles, count: int) -> Doubles:

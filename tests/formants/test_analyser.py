@@ -181,8 +181,8 @@ def test_estimates_move_to_near_poles_but_not_to_far_ones():
     circle = np.exp(2j * np.pi * BIN_CENTRES_HZ / 7750)
     power = np.abs(np.polyval(np.poly([*poles, *poles.conj()]), circle)) ** -2
     guesses, deviations = np.float32([[540, 1440, 2200]]), np.float32([[30, 50, 20]])
-    found, _ = refine(power[None].astype(np.float32), guesses, deviations)
-    np.testing.assert_allclose(found[0], (500, 1500, 2200), atol=6)
+    refine(power[None].astype(np.float32), guesses, deviations)
+    np.testing.assert_allclose(guesses[0], (500, 1500, 2200), atol=6)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,3 @@
+from hmmkit.arrays import Doubles
+
+def levinson(lags: Doubles) -> tuple[Doubles, Doubles, Doubles]: ...
