@@ -25,16 +25,20 @@ from hmmkit.labels.transcripts import read_transcripts
 _TOOLS = ("HCopy", "HERest", "HVite")
 
 
-def _tool(name: str, line: str, *more: object) -> Command:
+def tool(name: str, line: str, *more: object) -> Command:
     return [Path(os.environ["HTK_BIN"], name), *more, *line.split()]
 
 
-def run(bench: Bench, workload: Workload) -> None:
+def has_tools(bench: Bench) -> bool:
     folder = os.environ.get("HTK_BIN")
-    if folder is None or not all(Path(folder, tool).exists() for tool in _TOOLS):
-        bench.say(
-            f"Not run: set HTK_BIN to the absolute path of a folder with {', '.join(_TOOLS)}."
-        )
+    if folder is not None and all(Path(folder, name).exists() for name in _TOOLS):
+        return True
+    bench.say(f"Not run: set HTK_BIN to the absolute path of a folder with {', '.join(_TOOLS)}.")
+    return False
+
+
+def run(bench: Bench, workload: Workload) -> None:
+    if not has_tools(bench):
         return
     Path("mfc").mkdir()
     write_lines("pairs.scp", (f"wav/{name}.wav mfc/{name}.mfc" for name in workload.ids))
@@ -58,7 +62,7 @@ def _features(bench: Bench, workload: Workload) -> None:
 
     ours, theirs = bench.medians(
         afresh("all.h5", hmmkit("hcopy -S all.scp --out all.h5 -C", workload.config)),
-        afresh("mfc/*", _tool("HCopy", "-S pairs.scp", "-C", workload.config)),
+        afresh("mfc/*", tool("HCopy", "-S pairs.scp", "-C", workload.config)),
     )
     bench.report("MFCCs of 48 minutes", ours, "HCopy", theirs)
     worst = 0.0
@@ -73,8 +77,12 @@ def _training(bench: Bench) -> None:
     for number in range(4):
         Path(f"pass{number}").mkdir()
         options = f"-I ref/train-phones.mlf -t 250 150 1000 -S train.scp -M pass{number}"
-        passes.append(_tool("HERest", f"-H {model} {options} ref/mono.list"))
+        passes.append(tool("HERest", f"-H {model} {options} ref/mono.list"))
         model = f"pass{number}/mono16.mmf"
+    ours, theirs = bench.medians(
+        process(training("train.h5", "one.h5", passes=1)), process(passes[0])
+    )
+    bench.report("One training pass", ours, "HERest", theirs)
     ours, theirs = bench.medians(process(training("train.h5", "four.h5")), process(*passes))
     bench.report("Four training passes", ours, "HERest", theirs)
     mine, other = load_model("four.h5").mixtures, load_model(model).mixtures
@@ -83,7 +91,7 @@ def _training(bench: Bench) -> None:
 
 
 def _hvite(options: str) -> Command:
-    return _tool("HVite", f"-H ref/mono16.mmf {options} -t 250 -S train.scp ref/dict ref/mono.list")
+    return tool("HVite", f"-H ref/mono16.mmf {options} -t 250 -S train.scp ref/dict ref/mono.list")
 
 
 def _alignment(bench: Bench) -> None:

@@ -34,9 +34,11 @@ def decoding(features: str, out: str, options: str = "") -> measure.Command:
     )
 
 
-def training(features: str, out: str, labels: str = "ref/train-phones.mlf") -> measure.Command:
+def training(
+    features: str, out: str, labels: str = "ref/train-phones.mlf", passes: int = 4
+) -> measure.Command:
     return measure.hmmkit(
-        f"hrest-unc -H ref/mono16.mmf -I {labels} -t 250 --iterations 4 --out {out} {features}"
+        f"hrest-unc -H ref/mono16.mmf -I {labels} -t 250 --iterations {passes} --out {out} {features}"
     )
 
 

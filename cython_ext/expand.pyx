@@ -21,7 +21,7 @@ cdef class HmmTable:
         self.arcs = np.ascontiguousarray(np.concatenate(arcs), np.intc)
         self.state_count = np.max(self.states) + 1
 
-    def expand(self, int nulls, list hmm_arcs, list null_arcs):
+    def expand(self, int nulls, list hmm_arcs, null_arcs):
         """Takes (source, target, HMM) and (source, target, weight) between null nodes.
 
         Gives the null nodes in their new order and the graph's arrays, or None for a graph in

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from hmmkit.kernels.score_table cimport ScoreTable
 from simd cimport (
     BLOCK_FRAMES, LEAST_OCCUPANCY, METHOD_1, METHOD_2, METHOD_EM, SUM_COUNT, WIDEST_VECTOR,
-    Block, Rows, Simd, Term, aligned, choose_simd, usable_simd,
+    Block, Rows, Simd, Spread, Term, aligned, choose_simd, usable_simd,
 )
 
 import numpy as np
@@ -91,9 +91,9 @@ cdef class GaussianBank:
     cdef int dimensions, largest_mixture
     cdef const int[::1] offsets
     cdef const float[:, ::1] means, variances
-    cdef const float[:, :, ::1] terms
+    cdef const float[:, :, ::1] terms, spreads
     cdef const float[::1] constants
-    cdef const double[::1] least_variance, centre, missing_variance, greatest_variance
+    cdef const double[::1] unit, widest, centre, missing_variance, greatest_variance
 
     def __init__(self, offsets, weights, means, variances, instruction_set=None):
         self.simd = choose_simd(instruction_set)
@@ -104,13 +104,15 @@ cdef class GaussianBank:
         rows[:, :, :self.dimensions] = means, variances
         self.means, self.variances = rows
         scale = variances ** -0.5
-        self.terms = np.stack([scale, -means * scale, 1 / variances], axis=2).astype(np.float32)
+        self.terms = np.stack([scale, -means * scale], axis=2).astype(np.float32)
         log_weights = np.log(np.maximum(weights, 1e-300))
         constants = log_weights - np.log(2 * M_PI * variances).sum(axis=1) / 2
         self.constants = constants.astype(np.float32)
 
         least = variances.min(axis=0)
-        self.least_variance = least
+        self.unit, self.widest = least ** 0.5, variances.max(axis=0) / least
+        spreads = means / least ** 0.5, variances / least, np.log(variances / least)
+        self.spreads = np.stack(spreads, axis=2).astype(np.float32)
         self.centre = means.mean(axis=0)
         greatest = np.minimum(1e30 * least, 1e37)
         self.greatest_variance = greatest
@@ -180,7 +182,8 @@ cdef class GaussianBank:
     cdef void score_state(self, Workspace work, int state) noexcept nogil:
         cdef int first = self.offsets[state]
         self.simd.score_mixture(
-            &work.block, <const Term *>&self.terms[first, 0, 0], &self.constants[first],
+            &work.block, <const Term *>&self.terms[first, 0, 0],
+            <const Spread *>&self.spreads[first, 0, 0], &self.constants[first],
             self.offsets[state + 1] - first, work.components, work.total,
         )
 
@@ -218,7 +221,7 @@ cdef class GaussianBank:
         cdef Py_ssize_t d, i, dimensions = self.dimensions, place = dimensions
         cdef const float *row
         cdef float *transposed = work.block.values
-        cdef double c, largest, factor, product = 1
+        cdef double c, largest, scale, factor, product = 1
         work.block.frames = count
         for i in range(count):
             work.correction[i] = 0
@@ -229,7 +232,7 @@ cdef class GaussianBank:
             return
         work.block.certain = 0
         for d in range(self.dimensions):
-            largest = 0
+            largest, scale = 0, 1 / self.unit[d]
             for i in range(count):
                 c = variances[work.frames[i], d]
                 if c == INFINITY:
@@ -237,18 +240,20 @@ cdef class GaussianBank:
                     c = self.missing_variance[d]
                     work.block.values[d * BLOCK_FRAMES + i] = self.centre[d]
                     work.correction[i] += log(2 * M_PI * c) / 2
-                c = min(c, self.greatest_variance[d])
+                c = min(c, self.greatest_variance[d]) * scale * scale
                 work.block.variances[d * BLOCK_FRAMES + i] = c
                 largest = max(largest, c)
             if largest == 0:
                 work.block.order[work.block.certain] = d
                 work.block.certain += 1
                 continue
+            for i in range(count):
+                transposed[d * BLOCK_FRAMES + i] *= scale
             # Uncertain dimensions fill the order from its end, so the loops meet them in reverse.
             place -= 1
             work.block.order[place] = d
             work.block.rescale[place] = False
-            factor = 1 + largest / self.least_variance[d]
+            factor = self.widest[d] + largest
             product *= factor
             if product > DENOMINATOR_ROOM and place + 1 < self.dimensions:
                 work.block.rescale[place + 1] = True

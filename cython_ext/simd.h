@@ -16,8 +16,13 @@ enum { MEAN_SUM, SPREAD_SQUARES, MEAN_WEIGHT, SPREAD_WEIGHT, SPREAD_SUM, SUM_COU
 
 /* One dimension of one Gaussian: (f - mean) / sd = f * scale + shift. */
 typedef struct {
-    float scale, shift, precision;
+    float scale, shift;
 } Term;
+
+/* The same for uncertain frames, in units that make the dimension's least variance 1. */
+typedef struct {
+    float mean, variance, log_variance;
+} Spread;
 
 /* Up to BLOCK_FRAMES frames, transposed so that a vector holds one dimension of many frames. */
 typedef struct {
@@ -25,7 +30,7 @@ typedef struct {
     int certain;      /* order[:certain] have no variance in any of these frames */
     int *order;
     char *rescale;    /* by place in order: rescale the fraction before this term */
-    float *values;    /* [dimensions][BLOCK_FRAMES] */
+    float *values;    /* [dimensions][BLOCK_FRAMES]; if uncertain, in the units of a Spread */
     float *variances; /* likewise */
 } Block;
 
@@ -60,8 +65,8 @@ typedef struct {
 typedef struct {
     const char *name;
     /* Log densities of `count` Gaussians, components[count][BLOCK_FRAMES], and of their sum. */
-    void (*score_mixture)(const Block *block, const Term *terms, const float *constants,
-                          int count, float *components, float *total);
+    void (*score_mixture)(const Block *block, const Term *terms, const Spread *spreads,
+                          const float *constants, int count, float *components, float *total);
     /* Turns components, in place, into each Gaussian's share of each frame's occupancy. */
     void (*share_out)(int frames, int count, const float *occupancy, const float *total,
                       float *components);

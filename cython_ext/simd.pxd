@@ -14,6 +14,9 @@ cdef extern from "simd.h" nogil:
 
     const float LEAST_OCCUPANCY
 
+    ctypedef struct Spread:
+        pass
+
     ctypedef struct Term:
         pass
 
@@ -94,7 +97,7 @@ cdef extern from "simd.h" nogil:
     ctypedef struct Simd:
         const char *name
         void (*score_mixture)(
-            const Block *, const Term *, const float *, int, float *, float *
+            const Block *, const Term *, const Spread *, const float *, int, float *, float *
         ) noexcept nogil
         void (*share_out)(int, int, const float *, const float *, float *) noexcept nogil
         double (*add_frames)(

@@ -1,5 +1,6 @@
 /* Scores and training sums of diagonal Gaussians. */
 #define TILE 4 /* vectors in flight: enough to hide the latency of a multiply-add */
+#define SUM_TILE 5 /* with AVX2, the usual 39 dimensions */
 #define ONE_BITS 0x3f800000
 #define EXPONENT_BITS 0x7f800000
 #define LOWEST_SCORE -1e30f
@@ -11,12 +12,13 @@ INLINE void add_certain(const float *values, Term term, int vectors, Floats *dis
     }
 }
 
-/* Adds sum(z^2 / w + log w) to distance, where w = 1 + c / s. The fractions go over a common
-   denominator, so a Gaussian pays one division and one logarithm. */
-INLINE void add_uncertain(const Block *block, const Term *terms, int first, int vectors,
+/* Adds sum(x^2 / w + log(w / s)) to distance, where x = f - mean and w = s + c. The fractions go
+   over a common denominator, so a Gaussian pays one division and one logarithm. */
+INLINE void add_uncertain(const Block *block, const Spread *spreads, int first, int vectors,
                           Floats *distance) {
     Floats denominator[TILE];
     Ints exponent[TILE];
+    float log_variances = 0;
     EACH_VECTOR denominator[v] = splat(1), exponent[v] = (Ints){0};
     for (int place = block->certain; place < block->dimensions; place++) {
         if (block->rescale[place]) {
@@ -29,15 +31,16 @@ INLINE void add_uncertain(const Block *block, const Term *terms, int first, int 
             }
         }
         long d = block->order[place], at = d * BLOCK_FRAMES + first;
+        log_variances += spreads[d].log_variance;
         EACH_VECTOR {
-            Floats z = load(block->values + at + v * LANES) * terms[d].scale + terms[d].shift;
-            Floats w = load(block->variances + at + v * LANES) * terms[d].precision + 1;
-            distance[v] = distance[v] * w + z * z * denominator[v];
+            Floats x = spreads[d].mean - load(block->values + at + v * LANES);
+            Floats w = load(block->variances + at + v * LANES) + spreads[d].variance;
+            distance[v] = distance[v] * w + x * x * denominator[v];
             denominator[v] *= w;
         }
     }
     EACH_VECTOR distance[v] = distance[v] / denominator[v] + log_at_least_one(denominator[v]) +
-                              __builtin_convertvector(exponent[v], Floats) * LN2;
+                              (__builtin_convertvector(exponent[v], Floats) * LN2 - log_variances);
 }
 
 /* Two Gaussians share each load, and give the multiply-adds enough that is independent. */
@@ -62,8 +65,9 @@ INLINE void keep_scores(float constant, const Floats *distance, int vectors, flo
     }
 }
 
-INLINE void score_tile(const Block *block, const Term *terms, const float *constants, int count,
-                       float *components, float *total, int first, int vectors) {
+INLINE void score_tile(const Block *block, const Term *terms, const Spread *spreads,
+                       const float *constants, int count, float *components, float *total,
+                       int first, int vectors) {
     const int certain = block->certain, dimensions = block->dimensions;
     const float *values = block->values + first;
     Floats best[TILE], sum[TILE], distance[TILE], second[TILE];
@@ -82,7 +86,8 @@ INLINE void score_tile(const Block *block, const Term *terms, const float *const
             long d = block->order[place];
             add_certain(values + d * BLOCK_FRAMES, terms[d], vectors, distance);
         }
-        if (certain < dimensions) add_uncertain(block, terms, first, vectors, distance);
+        if (certain < dimensions)
+            add_uncertain(block, spreads + g * dimensions, first, vectors, distance);
         keep_scores(constants[g], distance, vectors, components + g * BLOCK_FRAMES + first, best);
     }
     if (count > 1) {
@@ -95,15 +100,17 @@ INLINE void score_tile(const Block *block, const Term *terms, const float *const
     EACH_VECTOR store(total + first + v * LANES, best[v]);
 }
 
-TARGET static void score_mixture(const Block *block, const Term *terms, const float *constants,
-                                 int count, float *components, float *total) {
+TARGET static void score_mixture(const Block *block, const Term *terms, const Spread *spreads,
+                                 const float *constants, int count, float *components,
+                                 float *total) {
     /* A constant vector count lets each call keep its tile in registers. */
+#define SCORE(vectors) score_tile(block, terms, spreads, constants, count, components, total, first, vectors)
     for (int first = 0; first < block->frames; first += TILE * LANES) {
         switch ((block->frames - first + LANES - 1) / LANES) {
-        case 1: score_tile(block, terms, constants, count, components, total, first, 1); break;
-        case 2: score_tile(block, terms, constants, count, components, total, first, 2); break;
-        case 3: score_tile(block, terms, constants, count, components, total, first, 3); break;
-        default: score_tile(block, terms, constants, count, components, total, first, TILE);
+        case 1: SCORE(1); break;
+        case 2: SCORE(2); break;
+        case 3: SCORE(3); break;
+        default: SCORE(TILE);
         }
     }
 }
@@ -141,6 +148,50 @@ INLINE void add_uncertain_frame(int method, Floats g, Floats x, Floats s, Floats
     sums[SPREAD_SQUARES] += squares;
 }
 
+INLINE void add_to_doubles(double *sums, Floats x) {
+    float each[LANES];
+    store(each, x);
+    for (int lane = 0; lane < LANES; lane++) sums[lane] += each[lane];
+}
+
+/* Single precision suffices within a block, because x is taken about the mean. */
+INLINE void add_uncertain_frames(int method, const Rows *rows, const int *kept, int count,
+                                 const float *shares, float occupancy, const float *mean,
+                                 const float *variance, double *sums) {
+    for (int d = 0; d < rows->dimensions; d += LANES) {
+        Floats m = load(mean + d), s = load(variance + d), block[SUM_COUNT] = {{0}};
+        for (int k = 0; k < count; k++) {
+            long at = (long)kept[k] * rows->stride + d;
+            add_uncertain_frame(method, splat(shares[kept[k]]), load(rows->values + at) - m, s,
+                                load(rows->variances + at), block);
+        }
+        for (int kind = 0; kind < SUM_COUNT; kind++) {
+            double *target = sums + kind * rows->stride + d;
+            add_to_doubles(target, block[kind]);
+            if (kind == SPREAD_SUM) add_to_doubles(target, -block[MEAN_SUM]);
+            else if (kind >= MEAN_WEIGHT) add_to_doubles(target, splat(-occupancy));
+        }
+    }
+}
+
+INLINE void add_certain_frames(const Rows *rows, const int *kept, int count, const float *shares,
+                               const float *mean, double *sums, long d, int vectors) {
+    Floats firsts[SUM_TILE], seconds[SUM_TILE];
+    EACH_VECTOR firsts[v] = seconds[v] = splat(0);
+    for (int k = 0; k < count; k++) {
+        const float *row = rows->values + (long)kept[k] * rows->stride + d;
+        EACH_VECTOR {
+            const Floats x = load(row + v * LANES) - load(mean + d + v * LANES);
+            const Floats weighted = shares[kept[k]] * x;
+            firsts[v] += weighted, seconds[v] += weighted * x;
+        }
+    }
+    EACH_VECTOR {
+        add_to_doubles(sums + MEAN_SUM * rows->stride + d + v * LANES, firsts[v]);
+        add_to_doubles(sums + SPREAD_SQUARES * rows->stride + d + v * LANES, seconds[v]);
+    }
+}
+
 TARGET static double add_frames(int method, const Rows *rows, const float *shares,
                                 const float *mean, const float *variance, double *sums) {
     int kept[BLOCK_FRAMES], count = 0;
@@ -148,32 +199,21 @@ TARGET static double add_frames(int method, const Rows *rows, const float *share
         kept[count] = i;
         count += shares[i] > LEAST_OCCUPANCY;
     }
+    if (!count) return 0;
+    for (int d = 0; d < 2 * rows->stride; d += 8) __builtin_prefetch(sums + d, 1);
     float occupancy = 0;
     for (int k = 0; k < count; k++) occupancy += shares[kept[k]];
-    /* Single precision suffices within a block, because x is taken about the mean. */
-    for (int d = 0; count && d < rows->dimensions; d += LANES) {
-        Floats m = load(mean + d), s = load(variance + d), block[SUM_COUNT] = {{0}};
-        if (rows->variances) {
-            for (int k = 0; k < count; k++) {
-                long at = (long)kept[k] * rows->stride + d;
-                add_uncertain_frame(method, splat(shares[kept[k]]), load(rows->values + at) - m, s,
-                                    load(rows->variances + at), block);
-            }
-        } else {
-            for (int k = 0; k < count; k++) {
-                Floats x = load(rows->values + (long)kept[k] * rows->stride + d) - m;
-                block[MEAN_SUM] += shares[kept[k]] * x;
-                block[SPREAD_SQUARES] += shares[kept[k]] * x * x;
-            }
-        }
-        for (int kind = 0; kind < (rows->variances ? SUM_COUNT : MEAN_WEIGHT); kind++) {
-            Doubles total;
-            double *target = sums + kind * rows->stride + d;
-            memcpy(&total, target, sizeof total);
-            total += __builtin_convertvector(block[kind], Doubles);
-            if (kind == SPREAD_SUM) total -= __builtin_convertvector(block[MEAN_SUM], Doubles);
-            else if (kind >= MEAN_WEIGHT) total -= (double)occupancy;
-            memcpy(target, &total, sizeof total);
+    if (rows->variances) {
+        add_uncertain_frames(method, rows, kept, count, shares, occupancy, mean, variance, sums);
+        return occupancy;
+    }
+    for (long d = 0; d < rows->dimensions; d += SUM_TILE * LANES) {
+        switch ((rows->dimensions - d + LANES - 1) / LANES) {
+        case 1: add_certain_frames(rows, kept, count, shares, mean, sums, d, 1); break;
+        case 2: add_certain_frames(rows, kept, count, shares, mean, sums, d, 2); break;
+        case 3: add_certain_frames(rows, kept, count, shares, mean, sums, d, 3); break;
+        case 4: add_certain_frames(rows, kept, count, shares, mean, sums, d, 4); break;
+        default: add_certain_frames(rows, kept, count, shares, mean, sums, d, SUM_TILE);
         }
     }
     return occupancy;

@@ -8,11 +8,10 @@
 #include "simd.h"
 
 #define INLINE TARGET static inline __attribute__((always_inline))
-#define EACH_VECTOR _Pragma("GCC unroll 4") for (int v = 0; v < vectors; v++)
+#define EACH_VECTOR _Pragma("GCC unroll 5") for (int v = 0; v < vectors; v++)
 #define LN2 0.69314718f
 
 typedef float Floats __attribute__((vector_size(4 * LANES)));
-typedef double Doubles __attribute__((vector_size(8 * LANES)));
 typedef int Ints __attribute__((vector_size(4 * LANES)));
 
 INLINE Floats load(const float *source) {

@@ -26,7 +26,7 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
         hdf5.write_strings(group, "input_names", transform.input_names)
         hdf5.write_strings(group, "activations", (layer.activation for layer in transform.layers))
         for depth, layer in enumerate(transform.layers):
-            hdf5.write_array(group, f"weights{depth}", layer.weights, np.float32)
+            hdf5.write_array(group, f"weights{depth}", layer.weights, np.float32, packed=True)
             hdf5.write_array(group, f"biases{depth}", layer.biases, np.float32)
 
 

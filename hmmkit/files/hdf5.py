@@ -171,8 +171,11 @@ def read_settings(file: h5py.File) -> dict[str, Any]:
     return dict(json.loads(read_text(file, "settings")))
 
 
-def write_array(file: h5py.File, name: str, data: Any, dtype: type) -> None:
-    file.create_dataset(name, data=np.asarray(data, dtype), fletcher32=np.size(data) > 0)
+def write_array(file: h5py.File, name: str, data: Any, dtype: type, packed: bool = False) -> None:
+    """With `packed`, an array that is mostly zeros is compressed."""
+    array: Any = np.asarray(data, dtype)
+    packing = "gzip" if packed and np.count_nonzero(array) < array.size / 2 else None
+    file.create_dataset(name, data=array, fletcher32=array.size > 0, compression=packing)
 
 
 def _fixed_width(strings: Iterable[str]) -> Any:

@@ -34,9 +34,8 @@ class Expander:
     def __reduce__(self) -> tuple[type["Expander"], tuple[DiscreteModel, ContextTable | None]]:
         return Expander, (self._model, self._contexts)
 
-    def expand(self, phones: PhoneGraph, marks_states: bool = False) -> Graph:
-        if self._in_context is not None:
-            phones = self._in_context.expand(phones)
+    def expand(self, given: PhoneGraph, marks_states: bool = False) -> Graph:
+        phones = given if self._in_context is None else self._in_context.expand(given)
         expanded = self._table.expand(len(phones.marks), phones.hmm_arcs, phones.null_arcs)
         if expanded is None:
             raise UtteranceError(

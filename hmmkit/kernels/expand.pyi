@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from hmmkit.arrays import Doubles, Ints
 
@@ -8,5 +8,5 @@ class HmmTable:
         self,
         nulls: int,
         hmm_arcs: list[tuple[int, int, int]],
-        null_arcs: list[tuple[int, int, float]],
+        null_arcs: Collection[tuple[int, int, float]],
     ) -> tuple[list[int], Ints, Ints, Ints, Ints, Doubles, Ints] | None: ...

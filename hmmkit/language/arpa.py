@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
+from sys import intern
 
 from hmmkit.errors import HmmkitError
 from hmmkit.files.output import text_output
@@ -93,14 +94,15 @@ def _read_entry(model: Bigram, line: str, order: int) -> str | None:
     words = fields[1 : order + 1]
     if "\\" in line or '"' in line:
         words = [unquote(word) if _HTK_SPELLING.search(word) else word for word in words]
-    probability, back_off = _logarithm(fields[0]), _logarithm("".join(fields[order + 1 :]) or "0")
+    probability = _logarithm(fields[0])
+    back_off = _logarithm(fields[-1]) if len(fields) > order + 1 else 0.0
     if probability is None or back_off is None or probability > 1e-3:
         return "expected a log probability of at most 0, and a number for any back-off weight"
     if order == 1:
         if probability >= model.unigrams.get(words[0], probability):
             model.unigrams[words[0]], model.back_offs[words[0]] = probability, back_off
     elif words[0] in model.unigrams and words[1] in model.unigrams:
-        pair = words[0], words[1]
+        pair = intern(words[0]), intern(words[1])
         model.bigrams[pair] = max(probability, model.bigrams.get(pair, probability))
     else:
         return "a word of this bigram is not among the unigrams"
