@@ -26,7 +26,7 @@ def run(bench: Bench, workload: Workload) -> None:
     Path("phones").symlink_to(os.environ["PHONES_WORK"])
     tested, seconds = _choose_test()
     _make_task(tested)
-    wider = f"-t {2 * defaults.LM_BEAM} -u {4 * defaults.LM_MAX_ACTIVE}"
+    wider = f"-t {2 * defaults.LM_BEAM} -u {2 * defaults.LM_MAX_ACTIVE}"
     for model, pruning in ("mono", ""), ("tri", ""), ("tri", wider):
         (cost,) = bench.medians(process(_search(model, f"{pruning} 5k.h5")))
         bench.say(
@@ -77,7 +77,7 @@ def _choose_test() -> tuple[list[str], float]:
 
 
 def _make_task(tested: list[str]) -> None:
-    """The test's words, then the commonest others. Random text gives the bigram a realistic size."""
+    """The test's words and the commonest others. Random text gives the bigram a realistic size."""
     rng, cmudict = np.random.default_rng(0), read_dictionary("phones/cmudict.dict").words
     said = read_words("phones/words.mlf")
     trained = [said[Path(line).stem] for line in Path("phones/train.scp").read_text().split()]

@@ -37,9 +37,8 @@ def decoding(features: str, out: str, options: str = "") -> measure.Command:
 def training(
     features: str, out: str, labels: str = "ref/train-phones.mlf", passes: int = 4
 ) -> measure.Command:
-    return measure.hmmkit(
-        f"hrest-unc -H ref/mono16.mmf -I {labels} -t 250 --iterations {passes} --out {out} {features}"
-    )
+    options = f"-I {labels} -t 250 --iterations {passes}"
+    return measure.hmmkit(f"hrest-unc -H ref/mono16.mmf {options} --out {out} {features}")
 
 
 def alignment(features: str, out: str, labels: str = "ref/words.mlf") -> measure.Command:

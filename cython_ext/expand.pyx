@@ -2,6 +2,9 @@
 
 import numpy as np
 
+include "tables.pxi"
+include "in_context.pxi"
+
 
 cdef enum:
     OUTSIDE = -1
@@ -21,22 +24,23 @@ cdef class HmmTable:
         self.arcs = np.ascontiguousarray(np.concatenate(arcs), np.intc)
         self.state_count = np.max(self.states) + 1
 
-    def expand(self, int nulls, list hmm_arcs, null_arcs):
-        """Takes (source, target, HMM) and (source, target, weight) between null nodes.
-
-        Gives the null nodes in their new order and the graph's arrays, or None for a graph in
-        which a loop takes no time.
-        """
+    def expand(self, graph):
+        """From a PhoneGraph to the fields of a Graph, or to None if a loop takes no time."""
+        cdef list marks = graph.marks
+        cdef int nulls = len(marks)
+        cdef Links hmm_arcs = as_links(graph.hmm_arcs), null_arcs = as_links(graph.null_arcs)
+        cdef Link link
         cdef int source, target, hmm, node = nulls, arc = 0, i, end
-        cdef int nodes = nulls, count = len(null_arcs)
-        for _, _, hmm in hmm_arcs:
+        cdef int nodes = nulls, count = null_arcs.count
+        for link in hmm_arcs.items[:hmm_arcs.count]:
+            hmm = <int>link.value
             nodes += self.state_offsets[hmm + 1] - self.state_offsets[hmm]
             count += self.arc_offsets[hmm + 1] - self.arc_offsets[hmm]
         columns_array = np.empty(nodes - nulls, np.intc)
         cdef int[::1] columns = columns_array
         cdef int[:, ::1] arcs = np.empty((count, 3), np.intc)
-        cdef double[::1] weights = np.zeros(count)
-        for source, target, hmm in hmm_arcs:
+        for link in hmm_arcs.items[:hmm_arcs.count]:
+            source, target, hmm = link.source, link.target, <int>link.value
             for i in range(self.arc_offsets[hmm], self.arc_offsets[hmm + 1]):
                 arcs[arc, 0] = source if self.arcs[i, 0] == OUTSIDE else node + self.arcs[i, 0]
                 arcs[arc, 1] = target if self.arcs[i, 1] == OUTSIDE else node + self.arcs[i, 1]
@@ -45,8 +49,9 @@ cdef class HmmTable:
             for i in range(self.state_offsets[hmm], self.state_offsets[hmm + 1]):
                 columns[node - nulls] = self.states[i]
                 node += 1
-        for source, target, weight in null_arcs:
-            arcs[arc, 0], arcs[arc, 1], arcs[arc, 2], weights[arc] = source, target, -1, weight
+        cdef int first_null = arc
+        for link in null_arcs.items[:null_arcs.count]:
+            arcs[arc, 0], arcs[arc, 1], arcs[arc, 2] = link.source, link.target, -1
             arc += 1
 
         cdef int[:, ::1] scratch = np.zeros((2, max(nodes, count) + 2), np.intc)
@@ -77,11 +82,13 @@ cdef class HmmTable:
             for i in range(first_arc[source], first_arc[source + 1]):
                 arc, target = by_source[i], arcs[by_source[i], 1]
                 targets[end] = ranks[1, target] if target < nulls else target
-                constants[end], transitions[end] = weights[arc], arcs[arc, 2]
+                constants[end] = 0 if arc < first_null else null_arcs.items[arc - first_null].value
+                transitions[end] = arcs[arc, 2]
                 end += 1
             offsets[node + 1] = end
         states = self.number_states(columns)
-        return [ranks[0, node] for node in range(nulls)], columns_array, states, *arrays
+        marks = [marks[ranks[0, node]] for node in range(nulls)]
+        return marks, columns_array, states, *arrays, ranks[1, 0], ranks[1, <int>graph.final]
 
     cdef number_states(self, int[::1] columns):
         """Turns states into columns, in place, and returns the state of each column."""

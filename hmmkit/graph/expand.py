@@ -36,15 +36,13 @@ class Expander:
 
     def expand(self, given: PhoneGraph, marks_states: bool = False) -> Graph:
         phones = given if self._in_context is None else self._in_context.expand(given)
-        expanded = self._table.expand(len(phones.marks), phones.hmm_arcs, phones.null_arcs)
+        expanded = self._table.expand(phones)
         if expanded is None:
             raise UtteranceError(
                 "The network has a loop that takes no time: it holds only !NULL nodes and words "
                 "that can be skipped, such as sp. Put a spoken word in every loop."
             )
-        order = expanded[0]
-        marks = [phones.marks[node] for node in order]
-        graph = Graph(marks, *expanded[1:], start=order.index(0), final=order.index(phones.final))
+        graph = Graph(*expanded)
         if not marks_states:
             return graph
         entries = [Mark(Event.STATE_START, str(place + 2)) for place in range(max(self._sizes))]

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from hmmkit.errors import UtteranceError
 from hmmkit.graph.contexts import MISSING, ContextTable
 from hmmkit.graph.phone_graph import PhoneGraph
-from hmmkit.kernels.in_context import Expansion
+from hmmkit.kernels.expand import InContext, put_in_context
 
 _SILENCE = 0
 
@@ -42,10 +42,12 @@ class ContextExpander:
             self._choices[key] = list(served.items())
         return self._choices[key]
 
-    def expand(self, graph: PhoneGraph) -> Expansion:
+    def expand(self, graph: PhoneGraph) -> InContext:
         contexts, numbers = self.table.contexts, self.table.numbers
         following = _following(graph, contexts)
-        return Expansion(graph, following, contexts, self.choices, lambda x: int(numbers[x][0, 0]))
+        return put_in_context(
+            graph, following, contexts, self.choices, lambda x: int(numbers[x][0, 0])
+        )
 
 
 def _following(graph: PhoneGraph, contexts: int) -> list[int]:

@@ -1,12 +1,21 @@
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from hmmkit.arrays import Doubles, Ints
+
+class InContext:
+    hmm_arcs: Iterable[tuple[int, int, int]]
+
+def put_in_context(
+    graph: object,
+    following: list[int],
+    contexts: int,
+    choose: Callable[[int, int, int], list[tuple[int, int]]],
+    plain: Callable[[int], int],
+) -> InContext: ...
 
 class HmmTable:
     def __init__(self, states: Sequence[Sequence[int]], arcs: Sequence[Ints]) -> None: ...
     def expand(
-        self,
-        nulls: int,
-        hmm_arcs: list[tuple[int, int, int]],
-        null_arcs: Collection[tuple[int, int, float]],
-    ) -> tuple[list[int], Ints, Ints, Ints, Ints, Doubles, Ints] | None: ...
+        self, graph: object
+    ) -> tuple[list[Any], Ints, Ints, Ints, Ints, Doubles, Ints, int, int] | None: ...

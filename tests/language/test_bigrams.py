@@ -98,8 +98,9 @@ def test_much_text_gives_the_generating_probabilities():
 
 
 @pytest.mark.parametrize("detail", [Detail.WORDS, Detail.PHONES])
-@pytest.mark.parametrize("seed", range(6))
-def test_the_search_finds_the_best_of_all_strings(seed, detail):
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_finds_the_best_of_all_strings(seed, detail, monkeypatch):
+    monkeypatch.setattr("hmmkit.graph.bigram_graph._MANY_FOLLOWERS", 99 * (seed % 2))
     rng = np.random.default_rng(seed)
     model = random_triphones(rng)
     model = model if seed % 3 else replace(model, trees=None)
