@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 from conftest import case
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from option_cases import SECOND_VALUES, SITUATIONS, VALUES
+from option_cases import SITUATIONS
 from option_files import make_option_files
+from option_values import SECOND_VALUES, VALUES
 
 from hmmkit.cli.program import program
 
