@@ -230,7 +230,7 @@ SITUATIONS = [
     Situation(f"htie -H audio.h5 {WORDS} {OUT} {RECORDINGS}", changing="-C"),
     Situation(
         f"htransform -I phones.mlf --context 1 --dimensions 2 {OUT} sure.h5",
-        refused=f"{NETWORK_DESIGN} --held-out {SPEAKERS}",
+        refused=f"{NETWORK_DESIGN} --start-from --held-out {SPEAKERS}",
         unused="-C",
     ),
     Situation(
@@ -240,6 +240,11 @@ SITUATIONS = [
         f"htransform --kind bottleneck --hidden 4 --epochs 1 -I phones.mlf {OUT} sure.h5",
         refused="--mllt",
         changing=f"{NETWORK_DESIGN} --held-out {SPEAKERS} --context --dimensions",
+    ),
+    Situation(
+        f"htransform --kind bottleneck --start-from bn.h5 --epochs 1 -I phones.mlf {OUT} sure.h5",
+        refused="--hidden --activation --linear-output --context --dimensions --transform",
+        changing="--start-from",
     ),
     Situation(
         f"htransform --kind bottleneck --hidden 4 --epochs 1 -I phones.mlf --held-out held.h5 {OUT}"

@@ -9,6 +9,10 @@ import soundfile
 from builders import write_mlf
 
 import hmmkit
+from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.features.front_end_file import save_transform
+from hmmkit.features.transform import Layer, Transform
+from hmmkit.files.paths import named_path
 
 PHONES = {"UP": ["aa", "p"], "DOWN": ["d", "iy"]}
 LEVELS = {"sil": 0, "aa": 2, "p": 4, "d": -2, "iy": -4}
@@ -83,7 +87,8 @@ def _make_utterances(rng):
     write_mlf(Path("second.mlf"), {"z0": ["UP"]})
     write_mlf(Path("unknown.mlf"), {"a0": ["UP", "OVER"]})
     longer = {name: [*own, "UP", "UP"] for name, own in words.items()}
-    write_mlf(Path("longer.mlf"), longer | {"quiet": ["UP"]})
+    write_mlf(Path("longer.mlf"), longer)
+    write_mlf(Path("lengths.mlf"), longer | {"quiet": ["UP"]})
     mixed = {name: [own[0].lower(), "DOWN", "ao", "aa", "iy"] for name, own in words.items()}
     # NIST's costs take e0 as ten substitutions, and HTK's as seven deletions and insertions.
     write_mlf(Path("spoken.mlf"), words | {"e0": "1234567XYZ", "e1": ["aa", "(UH)"]})
@@ -102,12 +107,22 @@ def _make_talks(words):
     write_mlf(Path("talks.mlf"), {talk: own[1:] for talk, own in talks.items()})
 
 
+def _make_network():
+    """Without training it, which would need PyTorch."""
+    front_end = gather_corpus([named_path("sure.h5")]).front_end
+    weights, biases = np.eye(2, dtype=np.float32), np.zeros(2, np.float32)
+    layers = Layer(weights, biases, "relu"), Layer(weights, biases)
+    network = Transform("bottleneck", front_end.names, 0, layers)
+    save_transform("bn.h5", front_end.followed_by([network]), {})
+
+
 def _make_models():
     words = {"labels": "words.mlf", "dictionary": "dict"}
     hmmkit.hcopy([f"{name}.npy" for name in TRAINING], out="sure.h5")
     hmmkit.hcopy([f"{name}.npz" for name in TRAINING], out="unsure.h5")
     hmmkit.hcopy("c1.npy", out="held.h5")
     hmmkit.htransform("sure.h5", kind="pca", context=0, out="pca.h5")
+    _make_network()
     hmmkit.hinit("sure.h5", out="flat.h5", **words)
     hmmkit.hinit("sure.h5", start="kmeans", iterations=2, mixtures=2, out="model.h5", **words)
     hmmkit.hinit("sure.h5", start="kmeans", iterations=1, out="other.h5", **words)

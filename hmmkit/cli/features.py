@@ -62,6 +62,11 @@ def hcopy(**arguments: Any) -> None:
 @click.option("--dropout", default=0.0, help="Share of inputs and units left out in each step.")
 @click.option("--epochs", type=int, help=f"Most passes to make.  [default: {defaults.EPOCHS}]")
 @click.option("--quick", is_flag=True, help="Take larger steps, in 16 bits if the processor can.")
+@click.option(
+    "--start-from",
+    type=FILE,
+    help="Train further the network of this transform or model, or of the built-in 'english'.",
+)
 @click.option("--seed", type=int, help="Of the network's start and shuffling.  [default: 0]")
 @options.held_out
 @options.speakers

@@ -3,12 +3,13 @@ from collections.abc import Sequence
 from hmmkit.corpus.cross_check import unlabelled
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.errors import report_unused, require
-from hmmkit.features.front_end_file import load_transform, save_transform
+from hmmkit.errors import refuse_options, report_unused, require
+from hmmkit.features.front_end_file import load_network, load_transform, save_transform
 from hmmkit.files.output import check_output
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.parallel.workers import Workers
+from hmmkit.pretrained import with_built_in_file
 from hmmkit.training.transforms.estimate import (
     FOR_NETWORKS,
     NetworkOptions,
@@ -36,6 +37,7 @@ def htransform(
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
     quick: bool = False,
+    start_from: PathLike | None = None,
     transform: PathLike | None = None,
     config: Paths | None = None,
     script: PathLike | None = None,
@@ -45,14 +47,20 @@ def htransform(
     """Estimates a transform of each frame with `context` frames on either side.
 
     `kind` is "pca", "lda" or "bottleneck". Each name among the timed `labels` is a class. `mllt`
-    adds a rotation that suits diagonal Gaussians. The arguments from `hidden` to `quick` are
-    for a bottleneck network, which is stopped by the features `held_out` or else by a tenth of
-    the speakers. With `transform`, the new one follows that one.
+    adds a rotation that suits diagonal Gaussians. The arguments from `hidden` to `start_from`
+    are for a bottleneck network, which is stopped by the features `held_out` or else by a tenth
+    of the speakers. `start_from` is a transform or a model whose network is trained further.
+    With `transform`, the new one follows that one.
     Returns the reason for each utterance that was skipped, by id.
     """
     held_apart = Speakers(speaker_mask, speakers)
+    earlier, start = None, None
+    if start_from is not None:
+        refuse_options("--start-from brings the transforms before it", {"--transform": transform})
+        (start_from,) = with_built_in_file(start_from)
+        earlier, start = load_network(start_from)
     network = NetworkOptions(
-        tuple(hidden), activation, linear_output, dropout, epochs, seed, held_apart, quick
+        tuple(hidden), activation, linear_output, dropout, epochs, seed, held_apart, quick, start
     )
     estimator = TransformEstimator(kind, context, dimensions, mllt, network)
     workers, labels = Workers(jobs, skip_bad), as_paths(labels)
@@ -63,11 +71,13 @@ def htransform(
             "--held-out says what is held out", {"-k": speaker_mask, "--speakers": speakers}
         )
 
-    earlier = None if transform is None else load_transform(transform)
-    corpus = features.corpus(earlier, owner=transform)
+    if transform is not None:
+        earlier = load_transform(transform)
+    owner = transform or start_from
+    corpus = features.corpus(earlier, owner=owner)
     data = features.transcribed(corpus, labels) if estimator.needs_classes or labels else None
     transcript_files = data.transcripts.files if data else None
-    check_output(out, [transcript_files, speakers, transform, features.files], hdf5=True)
+    check_output(out, [transcript_files, speakers, owner, features.files], hdf5=True)
     with corpus.batch(workers) as batch:
         examples = classed_examples(data, batch) if data else unlabelled(corpus.utterances)
         front_end, settings = estimator.estimate(

@@ -1,6 +1,7 @@
 """The front end as a group of any HDF5 file, and as a transform file of its own."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -69,3 +70,13 @@ def load_transform(path: PathLike) -> FrontEnd:
     if not front_end.transforms:
         raise HmmkitError(f"{path}: holds no transform. Make one with htransform.")
     return front_end
+
+
+def load_network(path: PathLike) -> tuple[FrontEnd, Transform]:
+    """The front end that feeds the file's last bottleneck network, and that network."""
+    front_end = load_transform(path)
+    for number, transform in reversed(list(enumerate(front_end.transforms))):
+        if transform.method == "bottleneck":
+            before = front_end.transforms[:number]
+            return replace(front_end, names=transform.input_names, transforms=before), transform
+    raise HmmkitError(f"{path}: holds no network. Make one with htransform --kind bottleneck.")

@@ -119,6 +119,25 @@ def test_a_bottleneck_learns_what_no_projection_can(run, tmp_path):
 
 
 @pytest.mark.network
+def test_a_network_is_trained_further_from_where_it_stood(run, values, tmp_path):
+    common = "htransform --kind bottleneck -I classes.mlf -S all.scp"
+    assert run(f"{common} --context 1 --hidden 8 --linear-output --out first.h5").code == 0
+    other = 3 * values - 120  # with other means and scales, which the first layer absorbs
+    write_classes(tmp_path, other)
+    assert run(f"{common} --start-from first.h5 --epochs 1 --out second.h5").code == 0
+    (first,), (second,) = (load_transform(f"{name}.h5").transforms for name in ("first", "second"))
+    before, after = (each.apply(FeatureArrays(other[:1])).values for each in (first, second))
+    assert first != second
+    assert_allclose(after, before, atol=0.02)  # its few steps are the warm-up's, and small
+
+
+def test_only_a_network_can_be_trained_further(run, values):
+    run("htransform --kind pca --context 0 -S all.scp --out pca.h5")
+    options = "--kind bottleneck --start-from pca.h5 -I classes.mlf -S all.scp --out t.h5"
+    assert "pca.h5: holds no network" in run(f"htransform {options}").err
+
+
+@pytest.mark.network
 def test_a_network_stops_when_held_out_data_get_worse(run, tmp_path):
     write_classes(tmp_path, np.random.default_rng(0).normal(size=(3, len(CLASSES), 40)))
     options = "--kind bottleneck --activation relu --hidden 64 --context 0 --epochs 500"

@@ -68,11 +68,17 @@ def import_torch() -> Any:
 
 
 def train(
-    frames: ClassedFrames, design: Design, held: set[str], speakers: Mapping[str, str], batch: Batch
+    frames: ClassedFrames,
+    design: Design,
+    start: Sequence[Layer],
+    held: set[str],
+    speakers: Mapping[str, str],
+    batch: Batch,
 ) -> tuple[Layer, ...]:
     """The layers up to the bottleneck, from the epoch that did best on held-out utterances.
 
-    Those are the ids `held` or, if there are none, all of some speakers'.
+    Those are the ids `held` or, if there are none, all of some speakers'. The layers begin as
+    `start`, if it has any. Those after the bottleneck always begin at random.
     """
     torch, rng = import_torch(), np.random.default_rng(design.seed)
     feed = _Feed(frames, batch)
@@ -83,7 +89,8 @@ def train(
         raise HmmkitError(
             "Some data must be held out and some not. Give more utterances or speakers."
         )
-    network = _Network(torch, frames.width, frames.classes, design, rng)
+    start = [feed.released(start[0]), *start[1:]] if start else []
+    network = _Network(torch, frames.width, frames.classes, design, start, rng)
     optimiser = torch.optim.Adam(network.parameters, fused=True)
     size = _QUICK_BATCH_FRAMES if design.quick else _BATCH_FRAMES
     steps, step = design.epochs * feed.count(fitted) / size, 0
@@ -171,6 +178,13 @@ class _Feed:
         biases = layer.biases - np.tile(self._mean, span) @ weights
         return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
 
+    def released(self, layer: Layer) -> Layer:
+        """Undoes `absorbed`."""
+        span = 2 * self._frames.context + 1
+        weights = layer.weights / np.tile(self._scale, span)[:, None]
+        biases = layer.biases + np.tile(self._mean, span) @ layer.weights
+        return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
+
     def _padded(self, example: Transcribed) -> tuple[Floats, Any]:
         (values, classes), context = self._frames.load(example), self._frames.context
         values = ((values - self._mean) * self._scale).astype(np.float32)
@@ -181,15 +195,22 @@ class _Feed:
 
 class _Network:
     def __init__(
-        self, torch: Any, inputs: int, classes: int, design: Design, rng: np.random.Generator
+        self,
+        torch: Any,
+        inputs: int,
+        classes: int,
+        design: Design,
+        start: Sequence[Layer],
+        rng: np.random.Generator,
     ) -> None:
         self._torch, self._design = torch, design
-        self._layers = []
-        for shape in pairwise([inputs, *design.hidden, design.size, design.hidden[-1], classes]):
-            arrays = rng.normal(0, shape[0] ** -0.5, shape), np.zeros(shape[1])
-            self._layers.append(
-                [torch.tensor(each, dtype=torch.float32, requires_grad=True) for each in arrays]
-            )
+        sizes = [inputs, *design.hidden, design.size, design.hidden[-1], classes]
+        shapes = list(pairwise(sizes))[len(start) :]
+        drawn = [(rng.normal(0, shape[0] ** -0.5, shape), np.zeros(shape[1])) for shape in shapes]
+        self._layers = [
+            [torch.tensor(each, dtype=torch.float32, requires_grad=True) for each in layer[:2]]
+            for layer in [*start, *drawn]
+        ]
         self.parameters = [tensor for layer in self._layers for tensor in layer]
 
     def scores(self, inputs: Floats, rng: np.random.Generator | None = None) -> Any:

@@ -8,7 +8,7 @@ from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.errors import HmmkitError, require
+from hmmkit.errors import HmmkitError, refuse_options, require
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Layer, Transform
 from hmmkit.parallel.batch import Batch
@@ -30,6 +30,15 @@ class NetworkOptions(NamedTuple):
     seed: int | None = None
     speakers: Speakers = Speakers()
     quick: bool = False
+    start: Transform | None = None
+
+    def shaped_as_start(self, start: Transform) -> "NetworkOptions":
+        *wide, narrow = start.layers
+        return self._replace(
+            hidden=tuple(len(layer.biases) for layer in wide),
+            activation=wide[0].activation,
+            linear_output=narrow.activation == "linear",
+        )
 
     def design(self, size: int) -> bottleneck.Design:
         return bottleneck.Design(
@@ -54,6 +63,18 @@ class TransformEstimator:
         network: NetworkOptions,
     ) -> None:
         require(kind in defaults.TRANSFORM_SHAPES, "--kind must be pca, lda or bottleneck.")
+        self._start = network.start
+        if kind == "bottleneck" and self._start:
+            shape = {
+                "--context": context is not None,
+                "--dimensions": dimensions is not None,
+                "--hidden": network.hidden,
+                "--activation": network.activation,
+                "--linear-output": network.linear_output,
+            }
+            refuse_options("the network of --start-from keeps its shape", shape)
+            context, dimensions = self._start.context, len(self._start.names)
+            network = network.shaped_as_start(self._start)
         usual_context, self._usual_dimensions = defaults.TRANSFORM_SHAPES[kind]
         self._context = usual_context if context is None else context
         require(0 <= self._context <= 100, "--context must be from 0 to 100.")
@@ -95,8 +116,9 @@ class TransformEstimator:
         else:
             ids = [example.id for example in examples]
             owners = self._speakers.find(ids) or {each: each for each in ids}
-            layers = bottleneck.train(frames, self._design, set(held_out), owners, batch)
-            settings |= vars(self._design)
+            start = self._start.layers if self._start else ()
+            layers = bottleneck.train(frames, self._design, start, set(held_out), owners, batch)
+            settings |= vars(self._design) | ({"start": self._start.label} if self._start else {})
         transform = Transform(self._kind, corpus.front_end.names, self._context, layers)
         return corpus.front_end.followed_by([transform]), settings
 
