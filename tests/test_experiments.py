@@ -218,15 +218,32 @@ def made_up_timit(folder):
 def test_phones_recipe_on_a_made_up_timit(tmp_path):
     made_up_timit(tmp_path / "timit")
     settings = [
-        "ROWS=mfcc-mono mfcc-tri",
+        "ROWS=mfcc-mono mfcc-tri mfcc-lda formants-conf",
         "GROWTH=--iterations 1",
+        "FORMANT_GROWTH=--iterations 1",
         "SCALES=5",
         "PENALTIES=-20",
     ]
     rows = make("phones", tmp_path / "work", f"CORPUS={tmp_path}/timit", *settings)
-    assert [(row["n"], float(row["err"]) < 50) for row in rows.values()] == [("20", True)] * 2
+    assert [(row["n"], float(row["err"]) < 50) for row in rows.values()] == [("20", True)] * 4
     assert int(rows["mfcc-mono"]["parameters"]) == 15 * 2 * 39 + 15 + 2  # sil has two more moves
     assert len((tmp_path / "work/train.scp").read_text().split()) == 8
+
+
+def test_the_large_phone_task_tests_every_fourth_speaker_and_guesses_only_for_training(tmp_path):
+    speakers = {"train-clean-5": [19], "dev-clean": [84, 174, 251, 1272, 1462]}
+    for part, numbers in speakers.items():
+        for number in numbers:
+            (folder := tmp_path / f"corpus/{part}/{number}/1").mkdir(parents=True)
+            (folder / f"{number}-1.trans.txt").write_text(f"{number}-1-0 GO\n{number}-1-1 BLORF\n")
+            for sentence in 0, 1:
+                (folder / f"{number}-1-{sentence}.flac").touch()
+    (tmp_path / "cmudict").write_text("go G OW1\n")
+    command = ["bash", RECIPES / "phones/prepare_librispeech.sh", "cmudict"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"HMMKIT": str(HMMKIT)}, check=True)
+    assert (tmp_path / "test.scp").read_text() == "corpus/dev-clean/1272/1/1272-1-0.flac\n"
+    assert len((tmp_path / "train.scp").read_text().split()) == 10
+    assert (tmp_path / "dict").read_text().startswith("GO g ow\nBLORF b l ao r f\n")
 
 
 def test_cs_hmm_recipe_on_a_made_up_timit_with_a_users_tracks(tmp_path):

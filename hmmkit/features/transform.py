@@ -87,6 +87,8 @@ class Transform:
 
     def _choice(self, values: Floats, variances: Floats | None) -> tuple[Floats, Floats]:
         """Variances cross a network to first order, as if its units' errors were unrelated."""
+        if variances is not None and not variances.any():
+            variances = None
         results = np.zeros((2, len(values), len(self.layers[-1].biases)), np.float32)
         for frames in frame_blocks(len(values)):
             block = values[neighbours(frames, self.context, len(values))].reshape(len(frames), -1)

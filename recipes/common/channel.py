@@ -17,9 +17,9 @@ def read(path: Path, rate: int = RATE) -> np.ndarray:
 
 
 def read_noises(listed: Path, rate: int = RATE) -> list[np.ndarray]:
-    """Without the zeros that pad short clips."""
+    """Without the zeros that pad short clips, which `read` has turned into another constant."""
     noises = (read(Path(line), rate) for line in listed.read_text().splitlines())
-    return [noise[np.abs(noise) > 1e-6] for noise in noises]
+    return [noise[np.abs(np.diff(noise, prepend=0)) > 1e-7] for noise in noises]
 
 
 def babble(

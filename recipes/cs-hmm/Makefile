@@ -11,4 +11,4 @@ results.tsv: $(ROWS:%=row-%)
 .PHONY: track.png
 track.png: row-formants-conf
 	cd "$(WORK)" && "$(HMMKIT)" hplot -H cs/formants-conf.h5 -I phones.mlf --start 0.4 --end 3 \
-	    --out $@ formants/test.h5
+	    --out $@ formants-conf/test.h5

@@ -5,11 +5,10 @@
 . "$(dirname "$0")/../library.sh"
 row=$1
 
-# Settings. Change them on make's command line. TUNING depends on the row, and is set below.
-: "${SEEDS=1 2 3 4}"  # further networks, beside that of seed 0
-: "${NETWORK=--activation relu --dropout 0.05 --epochs 5}"
+# Settings. Change them on make's command line. Those that depend on the row or on the size of the
+# corpus are set below: TUNING, NETWORK and SEEDS.
 : "${SHAPE=}"  # further options for hinit
-: "${PASSES=4}"
+: "${PASSES=3}"
 : "${TRACKS=}"         # for the rows vtr: a folder of tracks, each named by its utterance's id
 : "${TRACKS_CONFIG=}"  # configs that may DROP some of their columns
 
@@ -33,20 +32,25 @@ bands-unvoiced) features=bands shape='--transition 0 0' ;;
 esac
 if [[ $features == vtr && -z $TRACKS ]]; then fail "The row $row needs TRACKS=folder."; fi
 confidence=''
-if [[ $features == formants && $row != *-conf* ]]; then confidence=--no-confidence; fi
+if [[ $row == formants-conf* ]]; then features=formants-conf; fi
+if [ $features = formants ]; then confidence=--no-confidence; fi
 
 # Training searches with `noise_scale` and `penalty`, and tuning starts from them. Learned durations
 # cost less than uniform ones, so they need less of a bonus for each phone.
 case $row in
 *-learned*) penalty=1 penalties='-3 -1 1 3' ;;
 *-unvoiced) penalty=5 penalties='3 5 7 9' ;;
-*) penalty=7 penalties='3 5 7 9' ;;
+*) penalty=7 penalties='5 7 9' ;;
 esac
-noise_scale=4  # a network's 11 frames overlap most
-if [ $features = formants ]; then noise_scale=1; fi
+case $features in
+formants) noise_scale=1.5 noise_scales='1 1.5 2 3' ;;
+formants-conf) noise_scale=3 noise_scales='1.5 2 3 4' ;;
+bn*) noise_scale=6 noise_scales='4 6 9' ;;  # a network's frames overlap most
+*) noise_scale=4 noise_scales='1 2 4 6 9' ;;
+esac
 
 # Each quoted group is an option and its values. Of equally good values, the first is chosen.
-choices=('--noise-scale 1 2 4 6 9' "-p $penalties" '-s 0.7 1 1.5')
+choices=("--noise-scale $noise_scales" "-p $penalties" '-s 0.7 1 1.5')
 if [ -n "${TUNING+given}" ]; then eval "choices=($TUNING)"; fi
 
 # with_option OPTION VALUE PAIRS...: prints the pairs of options and values, with this one set.
@@ -61,9 +65,19 @@ with_option() {
 }
 
 # Stage 1: data and phone labels. The training speakers are divided into `fit` and `held-out`.
+# Networks learn from all of the first. A `sample` of it is plenty for a few hundred parameters.
 # shellcheck source=../phones/data.sh
 . "$RECIPES/phones/data.sh"
-sets='fit held-out test'
+save sample.scp at_most 400 fit.scp
+save choosing.scp at_most 60 tuning.scp
+sets='sample choosing test'
+if $is_large; then
+    : "${SEEDS=}"  # further networks, beside that of seed 0
+    : "${NETWORK=--activation relu $DEEP_NETWORK}"
+else
+    : "${SEEDS=1 2 3 4}"
+    : "${NETWORK=--activation relu --dropout 0.05 --epochs 5}"
+fi
 if [ $labels = voiced ] && ! $is_timit; then scoring=(); fi  # there is no silence to ignore
 
 # In a subset, each run of voiced or of unvoiced phones is an utterance of its own.
@@ -73,11 +87,12 @@ if [ -n "$subset" ]; then
 fi
 
 # Stage 2: features. Networks start from filterbanks.
-for set in $sets; do
+for set in $sets $(if [[ $features == bn* ]]; then echo fit; fi); do
     case $features in
-    formants)
-        step hmmkit hcopy -C formants -C "$RECIPES/phones/conf/formants.cfg" -S $set.scp \
-            --out formants/$set.h5
+    formants*)
+        config=(-C formants -C "$RECIPES/phones/conf/formants.cfg")
+        if [ $features != formants ]; then config+=(-C "$RECIPES/phones/conf/confidences.cfg"); fi
+        step hmmkit hcopy "${config[@]}" -S $set.scp --out $features/$set.h5
         ;;
     bands) step hmmkit hcopy -C "$RECIPE/conf/bands.cfg" -S $set.scp --out bands/$set.h5 ;;
     bn*)
@@ -98,43 +113,46 @@ seeds=0 tuned='' tables=''
 if [[ $features == bn* ]]; then seeds="0 $SEEDS"; fi
 for seed in $seeds; do
     folder=$features name=$row
-    if [ $seed != 0 ]; then folder=$features.seed$seed name=$system.seed$seed$subset; fi
+    if [[ $features == bn* ]]; then folder=$features.seed$seed; fi
+    if [ $seed != 0 ]; then name=$system.seed$seed$subset; fi
 
     # Stage 3, for some rows: a bottleneck network, and the features of the subset.
     if [[ $features == bn* ]]; then
         step hmmkit htransform --kind bottleneck --dimensions ${features#bn} --seed $seed $NETWORK \
-            -I phones.mlf --held-out fbank/held-out.h5 --skip-bad \
+            -I phones.mlf --held-out fbank/choosing.h5 --skip-bad \
             --out $folder/network.h5 fbank/fit.h5
         for set in $sets; do
             step hmmkit hcopy --transform $folder/network.h5 --out $folder/$set.h5 fbank/$set.h5
         done
     fi
+    counted='-S fit.scp'
     if [ -n "$subset" ]; then
         for set in $sets; do
             step hmmkit hcopy --segments $labels.segments --skip-bad \
                 --out $folder$subset/$set.h5 $folder/$set.h5
         done
         folder=$folder$subset
+        counted=$folder/sample.h5
     fi
 
     # Stage 4: a bigram and a model. The held-out speakers choose which pass is kept.
     search="--lm cs/$name.arpa $confidence"
-    step hmmkit hlstats -I $labels.mlf --out cs/$name.arpa $folder/fit.h5
+    step hmmkit hlstats -I $labels.mlf --out cs/$name.arpa $counted
     step hmmkit hinit --kind cs -I $labels.mlf --iterations 2 $SHAPE $shape $confidence --skip-bad \
-        --out cs/$name.first.h5 $folder/fit.h5
+        --out cs/$name.first.h5 $folder/sample.h5
     step hmmkit hrest-unc -H cs/$name.first.h5 -I $labels.mlf --iterations $PASSES \
-        --held-out $folder/held-out.h5 $search --noise-scale $noise_scale -p $penalty -t 30 \
-        --slack 2 --skip-bad --out cs/$name.h5 $folder/fit.h5
+        --held-out $folder/choosing.h5 $search --noise-scale $noise_scale -p $penalty -t 30 \
+        --slack 2 --skip-bad --out cs/$name.h5 $folder/sample.h5
 
     # Stage 5: they also choose each option in turn. The other seeds take the choices of seed 0.
     if [ $seed = 0 ]; then
         current="--noise-scale $noise_scale -p $penalty"
         for choice in ${choices[@]+"${choices[@]}"}; do
             option=${choice%% *} trials=''
-            round=trials/$row${tuned// /}$option
+            round=cs/trials/$row${tuned// /}$option
             for value in ${choice#* }; do
                 step hmmkit hvite-unc -H cs/$name.h5 $search $(with_option $option $value $current) \
-                    --out $round/$value.mlf $folder/held-out.h5
+                    --out $round/$value.mlf $folder/choosing.h5
                 trials+=" $round/$value.mlf"
             done
             step hmmkit hresults -I $labels.mlf ${scoring[@]+"${scoring[@]}"} --tsv --out $round.tsv $trials

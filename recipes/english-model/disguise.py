@@ -22,9 +22,6 @@ from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.spectral.config_file import read_config
 from hmmkit.units import TICKS_PER_SECOND
 
-FBANK = read_config([Path(__file__).with_name("conf") / "fbank.cfg"])
-RATE = FBANK.samplerate
-LEAD = (FBANK.windowsize - FBANK.targetrate) / 2 / TICKS_PER_SECOND  # of a window on its frame
 TALKERS = (4, 6, 8, 12)  # in each babble
 LONGEST_LABELLED_PAUSE = 0.5  # seconds: more would teach little, and take time
 
@@ -32,10 +29,10 @@ Phones = list[tuple[str, float, float]]  # with their times in seconds
 
 
 def excerpt(
-    samples: np.ndarray, phones: Phones, rng: np.random.Generator
+    samples: np.ndarray, rate: int, phones: Phones, rng: np.random.Generator
 ) -> tuple[np.ndarray, Phones]:
     """Some are cut down to a word or two, and some lie in a long silence."""
-    start, end, luck = 0.0, len(samples) / RATE, rng.random()
+    start, end, luck = 0.0, len(samples) / rate, rng.random()
     if luck < 0.15 and len(phones) > 4:
         first = rng.integers(1, len(phones) - 3)
         start, end = phones[first][1], phones[min(first + rng.integers(3, 25), len(phones) - 1)][2]
@@ -43,8 +40,8 @@ def excerpt(
     elif luck < 0.3 and len(phones) > 2:  # closely trimmed
         start = max(phones[1][1] - rng.uniform(0, 0.1), 0)
         end = phones[-1][1] + rng.uniform(0, 0.15)
-    samples = samples[int(start * RATE) : int(end * RATE)]
-    end = start + len(samples) / RATE
+    samples = samples[int(start * rate) : int(end * rate)]
+    end = start + len(samples) / rate
     kept = [(x, max(a, start) - start, min(b, end) - start) for x, a, b in phones]
     kept = [phone for phone in kept if phone[1] < phone[2]]
     if luck < 0.88:
@@ -52,27 +49,31 @@ def excerpt(
     before, after = rng.uniform(0, 1.5, 2) * (end - start)
     moved = [(name, a + before, b + before) for name, a, b in kept]
     last = moved[-1][2]
-    padded = np.pad(samples, (round(before * RATE), round(after * RATE)))
+    padded = np.pad(samples, (round(before * rate), round(after * rate)))
     return padded, [(SILENCE, 0, before), *moved, (SILENCE, last, last + after)]
 
 
 def disguised(
-    samples: np.ndarray, phones: Phones, noises: list[list[np.ndarray]], rng: np.random.Generator
+    samples: np.ndarray,
+    rate: int,
+    phones: Phones,
+    noises: list[list[np.ndarray]],
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, Phones]:
     speed = float(np.exp(rng.uniform(-0.16, 0.16)))  # also a shorter or longer vocal tract
-    samples = soxr.resample(samples, RATE * speed, RATE, "MQ")
+    samples = soxr.resample(samples, rate * speed, rate, "MQ")
     if rng.random() < 0.5:
         kind = noises[rng.integers(len(noises))]
         samples = mixed(samples, kind[rng.integers(len(kind))], rng.uniform(3, 22), rng)
     if rng.random() < 0.8:
-        samples = recorded(samples, rng, RATE)
+        samples = recorded(samples, rng, rate)
     if rng.random() < 0.1:
-        samples = soxr.resample(soxr.resample(samples, RATE, 8000), 8000, RATE)
+        samples = soxr.resample(soxr.resample(samples, rate, 8000), 8000, rate)
     samples = samples / (2 * np.abs(samples).max() + 1e-12)
     return samples, [(name, start / speed, end / speed) for name, start, end in phones]
 
 
-def labelled(phones: Phones, parts: int) -> Iterator[Label]:
+def labelled(phones: Phones, parts: int, lead: float) -> Iterator[Label]:
     """In HTK's times, which go by where windows begin. Unknown words are left out."""
     for name, start, end in phones:
         if name == SILENCE and end - start > 2 * LONGEST_LABELLED_PAUSE:
@@ -84,36 +85,42 @@ def labelled(phones: Phones, parts: int) -> Iterator[Label]:
             thirds = enumerate(pairwise(np.linspace(start, end, parts + 1)))
             stretches = [(f"{name}_{n}", *times) for n, times in thirds if name != FILLER]
         for label, *times in stretches:
-            yield Label(label, *(round(max(x - LEAD, 0) * TICKS_PER_SECOND) for x in times))
+            yield Label(label, *(round(max(x - lead, 0) * TICKS_PER_SECOND) for x in times))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("alignment")
     parser.add_argument("script")
-    parser.add_argument("noises", nargs="+", type=Path, help="lists, each drawn from as often")
+    parser.add_argument("noises", nargs="*", type=Path, help="lists, each drawn from as often")
+    parser.add_argument("--config", required=True, help="of the front end that will hear them")
     parser.add_argument("--seed", type=int, required=True)
     parser.add_argument("--out", type=Path, required=True)
     options = parser.parse_args()
+    config = read_config([options.config])
+    rate, lead = config.samplerate, (config.windowsize - config.targetrate) / 2 / TICKS_PER_SECOND
     rng, aligned = np.random.default_rng(options.seed), read_transcripts(options.alignment).labels
     files = [named for named in gather_paths((), options.script) if named.id in aligned]
-    noises = [read_noises(listed, RATE) for listed in options.noises]
+    noises = [read_noises(listed, rate) for listed in options.noises]
 
     def speak() -> np.ndarray:
-        return read(files[rng.integers(len(files))].path, RATE)
+        return read(files[rng.integers(len(files))].path, rate)
 
-    noises.append([babble(speak, count, 30 * RATE, rng) for count in TALKERS])
+    noises.append([babble(speak, count, 30 * rate, rng) for count in TALKERS])
     texts = {name: [mlf.HEADER + "\n"] for name in ("phones.mlf", "thirds.mlf")}
     for named in files:
         phones = [
             (x.name, x.start / TICKS_PER_SECOND, x.end / TICKS_PER_SECOND)
             for x in aligned[named.id]
         ]
-        samples, phones = disguised(*excerpt(read(named.path, RATE), phones, rng), noises, rng)
+        samples, phones = excerpt(read(named.path, rate), rate, phones, rng)
+        samples, phones = disguised(samples, rate, phones, noises, rng)
         name = f"{options.seed}-{named.id}"
-        soundfile.write(options.out / f"{name}.wav", samples, RATE)
+        soundfile.write(options.out / f"{name}.wav", samples, rate)
         for file, parts in ("phones.mlf", 1), ("thirds.mlf", 3):
-            texts[file].append(mlf.write_entry(Annotation(name, list(labelled(phones, parts)))))
+            texts[file].append(
+                mlf.write_entry(Annotation(name, list(labelled(phones, parts, lead))))
+            )
     for file, lines in texts.items():
         (options.out / file).write_text("".join(lines))
 

@@ -13,9 +13,8 @@
 # Stage 1: data. The dictionary holds no guesses: words that it lacks teach nothing.
 produce 'train.scp held-out.scp text' bash "$RECIPE/prepare.sh"
 save dict "$PYTHON" "$RECIPE/dictionary.py" text
-sounds() { find -L "$@" -iname '*.flac' -o -iname '*.wav' -o -iname '*.ogg' | LC_ALL=C sort; }
-save noises.list sounds corpus/noise/train
-save events.list sounds corpus/ESC-10
+save noises.list list_sounds corpus/noise/train
+save events.list list_sounds corpus/ESC-10
 
 # Stage 2: plain monophones, trained on a third of the speech, find the phones in all of it.
 # Then each boundary is moved to where the sound changes.
@@ -33,22 +32,16 @@ for part in train held-out; do
     step "$PYTHON" "$RECIPE/sharpen.py" $part.scp $part-rough.mlf --out $part.mlf
 done
 
-# Stage 3: copies, each disguised anew. Their features and labels are kept, and their audio is not.
-# Copy 0 is of some held-out speech, and stops the network's training.
-make_copy() {  # NUMBER CONFIG ALIGNMENT LIST NOISES...
-    rm -rf copy$1
-    mkdir copy$1
-    "$PYTHON" "$RECIPE/disguise.py" --seed $1 --out copy$1 "${@:3}"
-    find copy$1 -name '*.wav' | LC_ALL=C sort | hmmkit hcopy -C "$2" -S - --out copy$1.h5
-    find copy$1 -name '*.wav' -delete
-}
+# Stage 3: copies, each disguised anew. Copy 0 is of some held-out speech, and stops the network's
+# training.
+fbank=$RECIPE/conf/fbank.cfg
 save check.scp awk 'NR % 5 == 0' held-out.scp
 copies=()
 for ((number = 0; number <= COPIES; number++)); do
     speech=(train.mlf train.scp)
     if [ $number = 0 ]; then speech=(held-out.mlf check.scp); fi
-    produce "copy$number.h5 copy$number/thirds.mlf copy$number/phones.mlf" \
-        make_copy $number "$RECIPE/conf/fbank.cfg" "${speech[@]}" noises.list events.list
+    disguised_copy copy$number "$fbank" "$RECIPE/disguise.py" --seed $number --config "$fbank" \
+        "${speech[@]}" noises.list events.list
     copies+=("copy$number")
 done
 save thirds.mlf cat "${copies[@]/%//thirds.mlf}"

@@ -1,97 +1,151 @@
 #!/usr/bin/env bash
-# run.sh ROW: phone recognition with a bigram, by one of Weber and others' discrete-state systems.
+# run.sh ROW: phone recognition with a bigram, by one of Weber and others' discrete-state systems,
+# or by one that goes beyond them.
 # `step`, `save` and `produce` run a command unless its output is up to date.
 # shellcheck source=../library.sh
 . "$(dirname "$0")/../library.sh"
 row=$1
 
-# Settings. Change them on make's command line. Of equally good values, the first is chosen.
-: "${GROWTH=--mixtures 16 --iterations 3}"
-: "${FORMANT_GROWTH=--mixtures 32 --iterations 2}"
-: "${NETWORK_GROWTH=--mixtures 64}"
-: "${NETWORK=--activation relu --linear-output --dropout 0.15 --epochs 8}"
-# With 20 speakers, many states that adapt the monophones' Gaussians beat fewer that grow their own.
-: "${TYING=--keep-mixtures --min-gain 150 --min-frames 50}"
-: "${TIED_TRAINING=--prior-frames 10 --iterations 2}"
-: "${SCALES=0.5 1 2 3 5 8 12}"
-: "${PENALTIES=-2 0 1 2 5}"
-
-# The rows. `options` hold in training and in recognition, and `pruning` in recognition.
-features=$row monophones=$row growth=$FORMANT_GROWTH options='' pruning=''
+# The rows. `options` hold in training and in recognition.
+conf=$RECIPE/conf features=$row kind=monophones options='' adapt='' scales='1 1.5 2 3 5 8'
 case $row in
-mfcc-mono) features=mfcc growth=$GROWTH ;;
-mfcc-tri) features=mfcc growth=$GROWTH monophones=mfcc-mono pruning='-t 120 -u 0' ;;
+mfcc-mono) features=mfcc ;;
+mfcc-tri) features=mfcc kind=triphones ;;
+mfcc-lda) kind=triphones ;;
+best) kind=triphones options=--no-alternatives adapt='--adapt --speakers utt2spk' ;;
 bn3 | bn9) ;;
 formants | formants-deltas) options='--no-confidence --no-alternatives' ;;
-formants-conf | formants-deltas-conf) features=${row%-conf} ;;
+formants-conf | formants-deltas-conf) ;;
 *) no_such_row "$row" ;;
 esac
+pruning=''
+if [ $kind = triphones ]; then pruning='-t 120 -u 0' scales='5 8 10 12 15'; fi
 
 # Stage 1: data and phone labels. The training speakers are divided into `fit` and `held-out`.
+# Every choice is made with models of the first, on `tuning`, which is a part of the second.
 # shellcheck source=data.sh
 . "$RECIPES/phones/data.sh"
-sets='train test fit held-out'
+sets='fit held-out tuning test'
+labelled=(-I phones.mlf --skip-bad)
 
-# Stage 2: features.
-source=$features
-case $features in
-mfcc) config=(-C mfcc39) ;;
-formants) config=(-C formants -C "$RECIPE/conf/formants.cfg") ;;
-formants-deltas) config=(-C formants -C "$RECIPE/conf/formants.cfg" -C "$RECIPE/conf/deltas.cfg") ;;
-bn*) source=fbank config=(-C fbank26 -C "$RECIPE/conf/fbank.cfg") ;;
-esac
-for set in $sets; do
-    step hmmkit hcopy "${config[@]}" -S $set.scp --out $source/$set.h5
-done
-
-# A bottleneck network turns filterbanks into features. Held-out speakers only stop its training.
-if [[ $features == bn* ]]; then
-    step hmmkit htransform --kind bottleneck --dimensions ${features#bn} --seed 0 $NETWORK \
-        -I phones.mlf --held-out fbank/held-out.h5 --skip-bad \
-        --out $features/network.h5 fbank/fit.h5
-    for set in $sets; do
-        step hmmkit hcopy --transform $features/network.h5 --out $features/$set.h5 fbank/$set.h5
-    done
+# Settings. Change them on make's command line. Of equally good values, the first is chosen.
+: "${GROWTH=--mixtures 16 --iterations 2}"
+: "${FORMANT_GROWTH=--mixtures 32 --iterations 2}"
+: "${NETWORK_GROWTH=--mixtures 32 --iterations 2}"
+: "${SCALES=$scales}"
+: "${PENALTIES=-2 0 2 4}"
+if $is_large; then
+    : "${NETWORK=--activation relu --linear-output $DEEP_NETWORK}"
+    : "${TYING=--max-states 1500}"
+    : "${TIED_TRAINING=--mixtures 16 --iterations 2}"
+    last_pass=''
+else
+    : "${NETWORK=--activation relu --linear-output --dropout 0.15 --epochs 8}"
+    # With 20 speakers, many states that adapt the monophones' Gaussians beat fewer that grow.
+    : "${TYING=--keep-mixtures --min-gain 150 --min-frames 50}"
+    : "${TIED_TRAINING=--prior-frames 10 --iterations 2}"
+    last_pass='--prior-frames 10'
 fi
 
-# Stage 3: a bigram and a model, from `fit` for tuning and from all of `train` for the test.
-for set in fit train; do
-    step hmmkit hlstats -I phones.mlf -S $set.scp --out $set.arpa
+analyse() {  # FOLDER OPTION...
+    for set in $sets; do step hmmkit hcopy "${@:2}" -S $set.scp --out $1/$set.h5; done
+}
+transform() {  # FOLDER SOURCE: applies FOLDER/transform.h5
+    for set in $sets; do
+        step hmmkit hcopy --transform $1/transform.h5 --out $1/$set.h5 $2/$set.h5
+    done
+}
+monophones() {  # NAME FEATURES GROWTH [OPTIONS]
+    step hmmkit hinit "${labelled[@]}" --iterations 1 ${4-} --out models/$1.first.h5 $2/fit.h5
+    step hmmkit hrest-unc -H models/$1.first.h5 "${labelled[@]}" $3 -t 300 ${4-} \
+        --out models/$1.h5 $2/fit.h5
+}
+triphones() {  # NAME FEATURES MONOPHONES [OPTIONS]
+    monophones $3 $2 "$GROWTH" "${4-}"
+    step hmmkit htie -H models/$3.h5 "${labelled[@]}" $TYING -t 300 ${4-} \
+        --out models/$1.first.h5 $2/fit.h5
+    step hmmkit hrest-unc -H models/$1.first.h5 "${labelled[@]}" $TIED_TRAINING -t 200 ${4-} \
+        --out models/$1.h5 $2/fit.h5
+}
+find_states() {  # NAME of a model of MFCCs: its states are the classes that a transform tells apart
+    analyse mfcc -C mfcc39
+    if [ $1 = mfcc-tri ]; then triphones $1 mfcc mfcc-mono; else monophones $1 mfcc "$GROWTH"; fi
+    step hmmkit hvite-unc -H models/$1.h5 "${labelled[@]}" -a -f -t 300 \
+        --out $1.states.mlf mfcc/fit.h5 mfcc/tuning.h5
+    classes=(-I "$1.states.mlf" --skip-bad)
+}
 
-    if [[ $features == bn* ]]; then
-        # Bottleneck features lose by leaving the labelled boundaries, so they grow within them.
-        step hmmkit hinit -I phones.mlf --skip-bad --iterations 2 $NETWORK_GROWTH \
-            --out models/$set-$row.h5 $features/$set.h5
-    else
-        step hmmkit hinit -I phones.mlf --skip-bad --iterations 3 $options \
-            --out models/$set-$monophones.first.h5 $features/$set.h5
-        step hmmkit hrest-unc -H models/$set-$monophones.first.h5 -I phones.mlf --skip-bad $growth \
-            -t 500 $options --out models/$set-$monophones.h5 $features/$set.h5
-    fi
+# Stage 2: features.
+case $features in
+mfcc) analyse mfcc -C mfcc39 ;;
+formants*)
+    config=(-C formants -C "$conf/formants.cfg")
+    if [[ $row == *-deltas* ]]; then config+=(-C "$conf/deltas.cfg"); fi
+    if [[ $row == *-conf ]]; then config+=(-C "$conf/confidences.cfg"); fi
+    analyse $row "${config[@]}"
+    ;;
+mfcc-lda)
+    find_states mfcc-tri
+    analyse cepstra -C mfcc39 -C "$conf/cepstra.cfg"
+    step hmmkit htransform --kind lda --mllt --context 7 --dimensions 52 "${classes[@]}" \
+        --out $row/transform.h5 cepstra/fit.h5
+    transform $row cepstra
+    ;;
+bn*)
+    find_states mfcc-mono
+    analyse fbank -C fbank26 -C "$conf/fbank.cfg"
+    step hmmkit htransform --kind bottleneck --dimensions ${row#bn} $NETWORK "${classes[@]}" \
+        --held-out fbank/tuning.h5 --out $row/transform.h5 fbank/fit.h5
+    transform $row fbank
+    ;;
+best)
+    find_states mfcc-tri
+    analyse normalised -C fbank26 -C "$conf/normalised.cfg" --speakers utt2spk
+    step hmmkit htransform --kind bottleneck --dimensions 40 $NETWORK "${classes[@]}" \
+        --held-out normalised/tuning.h5 --out wide/transform.h5 normalised/fit.h5
+    transform wide normalised
+    step hmmkit htransform --kind lda --mllt --context 0 --dimensions 40 "${classes[@]}" \
+        --out $row/transform.h5 wide/fit.h5
+    transform $row wide
+    ;;
+esac
 
-    if [ $row = mfcc-tri ]; then
-        step hmmkit htie -H models/$set-$monophones.h5 -I phones.mlf --skip-bad $TYING \
-            --out models/$set-$row.first.h5 $features/$set.h5
-        step hmmkit hrest-unc -H models/$set-$row.first.h5 -I phones.mlf --skip-bad $TIED_TRAINING \
-            -t 500 --out models/$set-$row.h5 $features/$set.h5
-    fi
-done
+# Stage 3: a model, a bigram, and for one row speaker-adapted training.
+model=models/$row.h5
+case $row in
+mfcc-mono) monophones $row $features "$GROWTH" ;;
+mfcc-tri) triphones $row $features mfcc-mono ;;
+mfcc-lda | best) triphones $row $features $row-mono "$options" ;;
+bn*) monophones $row $features "$NETWORK_GROWTH" ;;
+formants*) monophones $row $features "$FORMANT_GROWTH" "$options" ;;
+esac
+if [ $kind = monophones ]; then last_pass=''; fi
+if [ -n "$adapt" ]; then
+    step hmmkit hrest-unc -H $model "${labelled[@]}" --iterations 2 $last_pass -t 200 $options \
+        $adapt --out models/$row.adapted.h5 $features/fit.h5
+    model=models/$row.adapted.h5
+fi
+for set in fit train; do step hmmkit hlstats -I phones.mlf -S $set.scp --out $set.arpa; done
 
 # Stage 4: the held-out speakers choose the language scale, and then the penalty.
 tuned=''
 for choice in "-s $SCALES" "-p $PENALTIES"; do
     option=${choice%% *} trials=''
     for value in ${choice#* }; do
-        step hmmkit hvite-unc -H models/fit-$row.h5 --lm fit.arpa $options $pruning $tuned \
-            $option $value --out trials/$row$option/$value.mlf $features/held-out.h5
+        step hmmkit hvite-unc -H $model --lm fit.arpa $options $adapt $pruning $tuned \
+            $option $value --out trials/$row$option/$value.mlf $features/tuning.h5
         trials+=" trials/$row$option/$value.mlf"
     done
     step hmmkit hresults -I phones.mlf "${scoring[@]}" --tsv --out trials/$row$option.tsv $trials
     tuned+=" $option $(best_setting trials/$row$option.tsv)"
 done
 
-# Stage 5: recognition and scoring. Make joins the rows' scores into results.tsv.
-step hmmkit hvite-unc -H models/train-$row.h5 --lm train.arpa $options $pruning $tuned \
+# Stage 5: the last passes are over all the training speakers.
+step hmmkit hrest-unc -H $model "${labelled[@]}" --iterations 2 $last_pass -t 200 $options $adapt \
+    --out models/$row.final.h5 $features/fit.h5 $features/held-out.h5
+
+# Stage 6: recognition and scoring. Make joins the rows' scores into results.tsv.
+step hmmkit hvite-unc -H models/$row.final.h5 --lm train.arpa $options $adapt $pruning $tuned \
     --out $row.mlf $features/test.h5
 step hmmkit hresults -I phones.mlf "${scoring[@]}" --tsv --wide --out $row.errors $row.mlf
-save scores/$row.tsv add_parameters models/train-$row.h5 $row.errors
+save scores/$row.tsv add_parameters models/$row.final.h5 $row.errors
