@@ -40,12 +40,12 @@ if [ $features = formants ]; then confidence=--no-confidence; fi
 case $row in
 *-learned*) penalty=1 penalties='-3 -1 1 3' ;;
 *-unvoiced) penalty=5 penalties='3 5 7 9' ;;
-*) penalty=7 penalties='5 7 9' ;;
+*) penalty=7 penalties='5 7 9 11' ;;
 esac
 case $features in
 formants) noise_scale=1.5 noise_scales='1 1.5 2 3' ;;
-formants-conf) noise_scale=3 noise_scales='1.5 2 3 4' ;;
-bn*) noise_scale=6 noise_scales='4 6 9' ;;  # a network's frames overlap most
+formants-conf) noise_scale=3 noise_scales='2 3 4 6' ;;
+bn*) noise_scale=6 noise_scales='4 6 9 13' ;;  # a network's frames overlap most
 *) noise_scale=4 noise_scales='1 2 4 6 9' ;;
 esac
 

@@ -1,7 +1,7 @@
-# make CORPUS=dir WORK=dir [results.tsv] [install]. The training itself is in run.sh.
+# make CORPUS=dir WORK=dir [SOURCES=...] [results.tsv] [install]. The training itself is in run.sh.
 include ../launch.mk
 
-ROWS ?= an4 commands
+ROWS ?= an4 commands an4-babble commands-babble
 
 results.tsv: $(ROWS:%=row-%)
 	@$(JOIN_SCORES)

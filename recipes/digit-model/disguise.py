@@ -1,4 +1,7 @@
-"""Cuts the digits out of aligned recordings, and makes new recordings and labels from them."""
+"""Cuts the digits out of aligned recordings, and makes new recordings and labels from them.
+
+It writes the recordings, with their words in words.mlf and the thirds of the phones in thirds.mlf.
+"""
 
 import argparse
 from collections import defaultdict
@@ -10,108 +13,180 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 import soxr
-from channel import RATE, recorded
+from channel import RATE, babble, mixed, random_noise, read, read_noises, recorded
 
-from hmmkit.audio.recording import read_recording
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
+from hmmkit.english.entries import listed
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.labels import Label
+from hmmkit.labels.labels import SILENCE, Label
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.language.dictionary import read_dictionary
 
 SHIFT, TICKS = 80, 100_000  # of a frame, in samples and in 100 ns
 LEAD = 60  # a frame's own 10 ms begin this many samples into its window
-SILENCE = "sil"
+DIGITS = ("ZERO", "OH", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
+BY_SOUND = {
+    tuple(phone.rstrip("012") for phone in way): digit
+    for digit in DIGITS
+    for way in listed(digit.lower())
+}
+# In frames. A homophone, such as TO or FOR, must be slow enough to have its full vowel.
+SHORTEST_DIGIT, SHORTEST_HOMOPHONE = 9, 22
+SHORTEST_CLEAR_WORD = 22
+TALKERS = (4, 6, 6, 8, 8, 8, 10, 12)  # in each babble
+NOISE_ALONE = 0.03  # the share of recordings without speech
+
+Noises = list[list[np.ndarray]]
 
 
 class Run(NamedTuple):
     """Digits that were said in a row, with the silence around them."""
 
     samples: np.ndarray
-    states: np.ndarray  # the name of each frame's state
+    classes: np.ndarray  # the name of each frame's class
     words: list[str]
 
 
-def digit_runs(samples: np.ndarray, labels: list[Label], words: dict[str, str]) -> Iterator[Run]:
-    def model(label: Label) -> str:
-        return label.name.partition("[")[0]
+class Word(NamedTuple):
+    name: str | None  # a digit or silence, and None for any other word
+    first: int
+    classes: list[str]
 
-    for wanted, group in groupby(labels, lambda label: model(label) in (*words, SILENCE)):
+
+def words_of(phones: list[Label]) -> Iterator[Word]:
+    starts = [n for n, phone in enumerate(phones) if phone.word or phone.name == SILENCE]
+    for own in map(phones.__getitem__, map(slice, starts, [*starts[1:], None])):
+        first, lengths = own[0].start // TICKS, [(x.end - x.start) // TICKS for x in own]
+        if own[0].name == SILENCE:
+            yield Word(SILENCE, first, [SILENCE] * sum(lengths))
+            continue
+        digit = BY_SOUND.get(tuple(phone.name for phone in own))
+        shortest = SHORTEST_DIGIT if digit == own[0].word else SHORTEST_HOMOPHONE
+        classes = [
+            f"{digit}_{place}_{3 * frame // length}"
+            for place, length in enumerate(lengths)
+            for frame in range(length)
+        ]
+        yield Word(digit if sum(lengths) >= shortest else None, first, classes)
+
+
+def digit_runs(path: Path, phones: list[Label]) -> Iterator[Run]:
+    samples = None
+    for wanted, group in groupby(words_of(phones), lambda word: word.name is not None):
         own = list(group)
-        spoken = [words[model(label)] for label in own if label.word and model(label) in words]
-        if wanted and spoken:
-            names = [label.name if model(label) in words else SILENCE for label in own]
-            states = np.repeat(names, [(label.end - label.start) // TICKS for label in own])
-            first = own[0].start // TICKS * SHIFT + LEAD
-            yield Run(samples[first:][: len(states) * SHIFT], states, spoken)
+        if wanted and (spoken := [word.name for word in own if word.name != SILENCE]):
+            samples = read(path) if samples is None else samples
+            classes = np.concatenate([word.classes for word in own])
+            part = samples[own[0].first * SHIFT + LEAD :][: len(classes) * SHIFT]
+            yield Run(np.resize(part, len(classes) * SHIFT), classes, spoken)
 
 
-def trimmed(run: Run, rng: np.random.Generator) -> Run:
+def trimmed(run: Run, closely: bool, rng: np.random.Generator) -> Run:
     """With some of its silence, or none, or even less than the whole word."""
-    speech = np.flatnonzero(run.states != SILENCE)
-    kept = np.where(rng.random(2) < 0.5, rng.integers(-2, 5, 2), rng.integers(0, 30, 2))
+    speech = np.flatnonzero(run.classes != SILENCE)
+    kept = rng.integers(-3, 5, 2) if closely else rng.integers(0, 50, 2)
     first, end = max(speech[0] - kept[0], 0), speech[-1] + 1 + kept[1]
     samples = run.samples[first * SHIFT : end * SHIFT].copy()
     samples[:16] *= np.linspace(0, 1, 16)
     samples[-16:] *= np.linspace(1, 0, 16)
-    level = 10 ** rng.uniform(-0.15, 0.15) / (np.abs(samples).max() + 1e-9)
-    return Run(samples * level, run.states[first:end], run.words)
+    level = 10 ** rng.uniform(-0.3, 0.3) / (np.abs(samples).max() + 1e-9)
+    return Run(samples * level, run.classes[first:end], run.words)
 
 
-def disguised(runs: list[Run], rng: np.random.Generator) -> tuple[np.ndarray, list[Label]]:
-    parts = [trimmed(run, rng) for run in runs]
-    before, after = rng.integers(0, 25, 2) * (rng.random(2) < 0.2)
+def some_noise(noises: Noises, rng: np.random.Generator) -> np.ndarray:
+    kind = noises[rng.integers(len(noises))]
+    return kind[rng.integers(len(kind))]
+
+
+def disguised(runs: list[Run], noises: Noises, rng: np.random.Generator) -> Run:
+    closely = rng.random() < (0.4 if len(runs) == 1 else 0.7)
+    parts = [trimmed(run, closely, rng) for run in runs]
+    before, after = rng.integers(0, 40, 2) * (rng.random(2) < 0.15)
     samples = np.pad(np.concatenate([x.samples for x in parts]), (before * SHIFT, after * SHIFT))
-    states = np.concatenate([[SILENCE] * before, *(x.states for x in parts), [SILENCE] * after])
-    speed = float(np.exp(rng.uniform(-0.17, 0.15)))  # also a shorter or longer vocal tract
-    samples = recorded(soxr.resample(samples, RATE * speed, RATE, "MQ"), rng)
+    classes = np.concatenate([[SILENCE] * before, *(x.classes for x in parts), [SILENCE] * after])
+    speed = float(np.exp(rng.uniform(-0.2, 0.18)))  # also a shorter or longer vocal tract
+    samples = soxr.resample(samples, RATE * speed, RATE, "MQ")
+    words = [word for run in runs for word in run.words]
+    # Loud noise hides the weak words of a string, and would teach the network to pass over them.
+    is_clear = len(words) == 1 and np.count_nonzero(classes != SILENCE) >= SHORTEST_CLEAR_WORD
+    share, decibels = (0.7, (0, 4, 18)) if is_clear else (0.3, (3, 12, 25))
+    if is_noisy := rng.random() < share:
+        samples = mixed(samples, some_noise(noises, rng), rng.triangular(*decibels), rng)
+    if rng.random() < (0.55 if is_noisy else 0.75):
+        samples = recorded(samples, rng)
     centres = np.arange(LEAD + SHIFT // 2, len(samples) - LEAD - SHIFT // 2, SHIFT)
-    labels, frame = [], 0
-    for name, stay in groupby(states.take((centres * speed // SHIFT).astype(int), mode="clip")):
-        frames = len(list(stay))
-        labels.append(Label(str(name), frame * TICKS, (frame + frames) * TICKS))
-        frame += frames
-    return samples, labels
+    return Run(
+        samples / (2 * np.abs(samples).max() + 1e-12),
+        classes.take((centres * speed // SHIFT).astype(int), mode="clip"),
+        words,
+    )
 
 
-def strings(runs: list[Run], rng: np.random.Generator) -> Iterator[list[Run]]:
+def without_speech(noises: Noises, rng: np.random.Generator) -> Run:
+    """The front end raises it to the level of speech, so it sounds unlike any pause."""
+    frames = int(rng.integers(30, 120))
+    length = frames * SHIFT + 2 * LEAD
+    noise = random_noise(length, rng) if rng.random() < 0.4 else some_noise(noises, rng)
+    part = noise.take(rng.integers(len(noise)) + np.arange(length), mode="wrap")
+    return Run(recorded(part, rng), np.repeat(SILENCE, frames), [])
+
+
+def recordings(runs: list[Run], noises: Noises, rng: np.random.Generator) -> Iterator[Run]:
+    """Each run once, alone or joined to others."""
     waiting = [runs[number] for number in rng.permutation(len(runs))]
     while waiting:
-        count = 1 if rng.random() < 0.65 else rng.integers(2, 6)
-        yield waiting[:count]
+        count = 1 if rng.random() < 0.8 else rng.integers(2, 6)
+        yield disguised(waiting[:count], noises, rng)
         del waiting[:count]
+        if rng.random() < NOISE_ALONE:
+            yield without_speech(noises, rng)
+
+
+def timed(classes: np.ndarray) -> Iterator[Label]:
+    frame = 0
+    for name, stay in groupby(classes):
+        frames = len(list(stay))
+        yield Label(str(name), frame * TICKS, (frame + frames) * TICKS)
+        frame += frames
+
+
+def babbles(script: str, rng: np.random.Generator) -> list[np.ndarray]:
+    paths = [named.path for named in gather_paths((), script)]
+    return [
+        babble(lambda: read(paths[rng.integers(len(paths))]), count, 60 * RATE, rng)
+        for count in TALKERS
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in "alignments", "script", "speakers":
+    for name in "alignment", "script", "speakers":
         parser.add_argument(name)
-    parser.add_argument("--dict", required=True)
+    parser.add_argument("--noises", nargs="*", type=Path, default=[], help="lists of noises")
+    parser.add_argument("--talkers", nargs="+", required=True, help="lists of speech, for babble")
+    parser.add_argument("--copies", type=int, required=True)
     parser.add_argument("--seed", type=int, required=True)
     parser.add_argument("--out", type=Path, required=True)
     options = parser.parse_args()
-    rng, aligned = np.random.default_rng(options.seed), read_transcripts(options.alignments).labels
-    words = {own[0].phones[0]: word for word, own in read_dictionary(options.dict).words.items()}
+    rng, aligned = np.random.default_rng(options.seed), read_transcripts(options.alignment).labels
+    noises = [read_noises(listed) for listed in options.noises]
+    noises += 2 * [babbles(script, rng) for script in options.talkers]  # it is the hardest
     files = [named for named in gather_paths((), options.script) if named.id in aligned]
     speakers = Speakers(path=options.speakers).find([named.id for named in files])
     by_speaker = defaultdict(list)
     for named in files:
-        by_speaker[speakers[named.id]].append(named)
-    texts = {"states.mlf": [mlf.HEADER + "\n"], "words.mlf": [mlf.HEADER + "\n"], "utt2spk": []}
-    for speaker, own in by_speaker.items():
-        runs = []
-        for named in own:
-            samples = read_recording(named.path).resampled(RATE).samples
-            runs += digit_runs(samples - samples.mean(), aligned[named.id], words)
-        for number, string in enumerate(strings(runs, rng)):
-            name, (samples, labels) = f"{options.seed}-{speaker}-{number}", disguised(string, rng)
-            soundfile.write(options.out / f"{name}.wav", samples, RATE)
-            spoken = [Label(word) for run in string for word in run.words]
-            texts["states.mlf"].append(mlf.write_entry(Annotation(name, labels)))
-            texts["words.mlf"].append(mlf.write_entry(Annotation(name, spoken)))
-            texts["utt2spk"].append(f"{name} {speaker}\n")
+        by_speaker[speakers[named.id]] += digit_runs(named.path, aligned[named.id])
+    texts = {"thirds.mlf": [mlf.HEADER + "\n"], "words.mlf": [mlf.HEADER + "\n"]}
+    for speaker, runs in by_speaker.items():
+        made = (run for _ in range(options.copies) for run in recordings(runs, noises, rng))
+        for number, run in enumerate(made):
+            name = f"{'-'.join(options.out.parts)}-{speaker}-{number}"
+            soundfile.write(options.out / f"{name}.wav", run.samples, RATE)
+            texts["thirds.mlf"].append(mlf.write_entry(Annotation(name, list(timed(run.classes)))))
+            texts["words.mlf"].append(
+                mlf.write_entry(Annotation(name, list(map(Label, run.words))))
+            )
     for name, lines in texts.items():
         (options.out / name).write_text("".join(lines))
 

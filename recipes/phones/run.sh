@@ -38,12 +38,14 @@ if $is_large; then
     : "${NETWORK=--activation relu --linear-output $DEEP_NETWORK}"
     : "${TYING=--max-states 1500}"
     : "${TIED_TRAINING=--mixtures 16 --iterations 2}"
+    : "${FURTHER_GROWTH=--mixtures 32 --iterations 3}"
     last_pass=''
 else
     : "${NETWORK=--activation relu --linear-output --dropout 0.15 --epochs 8}"
     # With 20 speakers, many states that adapt the monophones' Gaussians beat fewer that grow.
     : "${TYING=--keep-mixtures --min-gain 150 --min-frames 50}"
     : "${TIED_TRAINING=--prior-frames 10 --iterations 2}"
+    : "${FURTHER_GROWTH=}"
     last_pass='--prior-frames 10'
 fi
 
@@ -110,7 +112,7 @@ best)
     ;;
 esac
 
-# Stage 3: a model, a bigram, and for one row speaker-adapted training.
+# Stage 3: a model and a bigram. Triphones go on to adapted speakers, or to more Gaussians.
 model=models/$row.h5
 case $row in
 mfcc-mono) monophones $row $features "$GROWTH" ;;
@@ -124,6 +126,10 @@ if [ -n "$adapt" ]; then
     step hmmkit hrest-unc -H $model "${labelled[@]}" --iterations 2 $last_pass -t 200 $options \
         $adapt --out models/$row.adapted.h5 $features/fit.h5
     model=models/$row.adapted.h5
+elif [[ $kind = triphones && -n $FURTHER_GROWTH ]]; then
+    step hmmkit hrest-unc -H $model "${labelled[@]}" $FURTHER_GROWTH -t 200 \
+        --out models/$row.grown.h5 $features/fit.h5
+    model=models/$row.grown.h5
 fi
 for set in fit train; do step hmmkit hlstats -I phones.mlf -S $set.scp --out $set.arpa; done
 

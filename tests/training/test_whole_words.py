@@ -76,7 +76,7 @@ def test_no_words_are_found_in_silence_if_that_is_allowed(run, toy, search):
 
 
 def test_the_shipped_model_hears_digits_at_any_rate_and_level(run, shared_data, tmp_path):
-    assert built_in_model("digits").model.stat().st_size < 3_000_000
+    assert built_in_model("digits").model.stat().st_size < 5_000_000
     corpus = shared_data / "corpora/speech-commands-digits"
     expected = {}
     for number, name in enumerate((corpus / "validation_list.txt").read_text().split()[::12]):
@@ -94,3 +94,11 @@ def test_the_shipped_model_hears_digits_at_any_rate_and_level(run, shared_data, 
     assert run("hvite-unc -H digits --out rec.mlf", *tmp_path.glob("*.wav")).code == 0
     found = read_words("rec.mlf")
     assert np.mean([found[name] != words for name, words in expected.items()]) < 0.07
+
+
+def test_the_shipped_model_may_hear_no_digit_in_silence(run):
+    hiss = np.random.default_rng(0).normal(0, 0.001, 24000)
+    for name, samples in ("hiss", hiss), ("zeros", 0 * hiss):
+        soundfile.write(f"{name}.wav", samples, 16000)
+    assert run("hvite-unc -H digits --allow-empty --out rec.mlf hiss.wav zeros.wav").code == 0
+    assert read_words("rec.mlf") == {"hiss": [], "zeros": []}
