@@ -179,7 +179,7 @@ def test_channels_are_kept(name, text):
         ("a.txt", "Well (laughs)\nyes (sighs)", "Well (laughs) yes (sighs)"),
         ("a.txt", "He said: go (( )) on\n\n00:12\nat 10:30", "He said go (()) on at 10:30"),
         ("a.wav.txt", "heed", "heed"),
-        ("a.txt.gz", gzip.compress(b"heed"), "heed"),
+        ("a.txt.gz", gzip.compress(b"heed", mtime=0), "heed"),
         ("a.txt", "“It\u2019s a café”".encode("cp1252"), "It\u2019s a café"),
         ("a.txt", "“It\u2019s a café”".encode("mac-roman"), "It\u2019s a café"),
         ("1-2.trans.txt", "b NO\na GO ON\n", "GO ON"),
