@@ -31,7 +31,7 @@ labelled=(-I phones.mlf --skip-bad)
 # Settings. Change them on make's command line. Of equally good values, the first is chosen.
 : "${GROWTH=--mixtures 16 --iterations 2}"
 : "${FORMANT_GROWTH=--mixtures 32 --iterations 2}"
-: "${NETWORK_GROWTH=--mixtures 32 --iterations 2}"
+: "${NETWORK_GROWTH=--mixtures 128 --iterations 2}"
 : "${SCALES=$scales}"
 : "${PENALTIES=-2 0 2 4}"
 if $is_large; then
