@@ -15,6 +15,10 @@ cdef double TENS[EXACT_POWERS]
 TENS[:] = [float(f"1e{power}") for power in range(EXACT_POWERS)]
 
 
+cdef inline bint is_space(Py_UCS4 letter) noexcept:
+    return not " " < letter <= "~" and Py_UNICODE_ISSPACE(letter)
+
+
 cdef double number_at(str text, Py_ssize_t at, Py_ssize_t end) except? -1:
     """Few digits and a small exponent take one exact operation; float() does the rest."""
     cdef Py_ssize_t i = at
@@ -43,21 +47,16 @@ cdef double number_at(str text, Py_ssize_t at, Py_ssize_t end) except? -1:
     return sign * (digits * TENS[power] if power >= 0 else digits / TENS[-power])
 
 
-def read_numbers(str text, Py_ssize_t at, Py_ssize_t count):
-    """`count` finite numbers from `at` on, and where they end. Raises ValueError otherwise."""
+cdef Py_ssize_t fill(double[::1] numbers, str text, Py_ssize_t at) except -1:
     cdef Py_ssize_t size = len(text), end, i
     cdef Py_UCS4 letter
-    if not 0 <= count <= size - at:
-        raise ValueError("the text is too short")
-    array = np.empty(count)
-    cdef double[::1] numbers = array
-    for i in range(count):
-        while at < size and Py_UNICODE_ISSPACE(text[at]):
+    for i in range(numbers.shape[0]):
+        while at < size and is_space(text[at]):
             at += 1
         end = at
         while end < size:
             letter = text[end]
-            if letter == "<" or letter == "~" or Py_UNICODE_ISSPACE(letter):
+            if letter == "<" or letter == "~" or is_space(letter):
                 break
             end += 1
         if end == at:
@@ -65,7 +64,15 @@ def read_numbers(str text, Py_ssize_t at, Py_ssize_t count):
         numbers[i], at = number_at(text, at, end), end
         if not isfinite(numbers[i]):
             raise ValueError("a number is not finite")
-    return array, at
+    return at
+
+
+def read_numbers(str text, Py_ssize_t at, Py_ssize_t count):
+    """`count` finite numbers from `at` on, and where they end. Raises ValueError otherwise."""
+    if not 0 <= count <= len(text) - at:
+        raise ValueError("the text is too short")
+    numbers = np.empty(count)
+    return numbers, fill(numbers, text, at)
 
 
 def read_plain_gaussians(str text, Py_ssize_t at, Py_ssize_t dimensions):
@@ -73,16 +80,20 @@ def read_plain_gaussians(str text, Py_ssize_t at, Py_ssize_t dimensions):
 
     Gives (weight, mean, variance) for each, and where the last ends.
     """
-    cdef Py_ssize_t end
     gaussians = []
+    if dimensions > len(text) - at:
+        return gaussians, at
+    mean, variance = np.empty((2, dimensions))
+    cdef double[::1] head = np.empty(2), means = mean, variances = variance
+    cdef Py_ssize_t end
     mean_mark, variance_mark = f"\n<MEAN> {dimensions}\n", f"\n<VARIANCE> {dimensions}\n"
     try:
         while text.startswith("\n<MIXTURE> ", at):
-            head, end = read_numbers(text, at + len("\n<MIXTURE> "), 2)
-            mean, end = read_numbers(text, after(text, end, mean_mark), dimensions)
-            variance, end = read_numbers(text, after(text, end, variance_mark), dimensions)
-            _, at = read_numbers(text, after(text, end, "\n<GCONST> "), 1)
-            gaussians.append((head[1], mean, variance))
+            end = fill(head, text, at + len("\n<MIXTURE> "))
+            end = fill(means, text, after(text, end, mean_mark))
+            end = fill(variances, text, after(text, end, variance_mark))
+            at = fill(head[:1], text, after(text, end, "\n<GCONST> "))
+            gaussians.append((head[1], mean.copy(), variance.copy()))
     except ValueError:
         pass
     return gaussians, at

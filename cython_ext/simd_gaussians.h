@@ -1,6 +1,8 @@
 /* Scores and training sums of diagonal Gaussians. */
 #define TILE 4 /* vectors in flight: enough to hide the latency of a multiply-add */
 #define SUM_TILE 5 /* with AVX2, the usual 39 dimensions */
+#define MOST_TOGETHER 4
+#define EACH_GAUSSIAN _Pragma("GCC unroll 4") for (long g = 0; g < gaussians; g++)
 #define ONE_BITS 0x3f800000
 #define EXPONENT_BITS 0x7f800000
 #define LOWEST_SCORE -1e30f
@@ -43,19 +45,6 @@ INLINE void add_uncertain(const Block *block, const Spread *spreads, int first, 
                               (__builtin_convertvector(exponent[v], Floats) * LN2 - log_variances);
 }
 
-/* Two Gaussians share each load, and give the multiply-adds enough that is independent. */
-INLINE void add_all_certain(const float *values, const Term *terms, long dimensions, int vectors,
-                            Floats *distance, Floats *second) {
-    _Pragma("GCC unroll 2") for (long d = 0; d < dimensions; d++) {
-        const Term own = terms[d], other = terms[dimensions + d];
-        EACH_VECTOR {
-            const Floats x = load(values + d * BLOCK_FRAMES + v * LANES);
-            const Floats y = x * own.scale + own.shift, z = x * other.scale + other.shift;
-            distance[v] += y * y, second[v] += z * z;
-        }
-    }
-}
-
 INLINE void keep_scores(float constant, const Floats *distance, int vectors, float *scores,
                         Floats *best) {
     EACH_VECTOR {
@@ -65,20 +54,31 @@ INLINE void keep_scores(float constant, const Floats *distance, int vectors, flo
     }
 }
 
+/* Gaussians share each load. The fewer the frames, the more it takes to keep the adders busy. */
+INLINE void score_together(const float *values, const Term *terms, const float *constants,
+                           long dimensions, int gaussians, int vectors, float *scores,
+                           Floats *best) {
+    Floats distance[MOST_TOGETHER][TILE];
+    EACH_GAUSSIAN EACH_VECTOR distance[g][v] = splat(0);
+    for (long d = 0; d < dimensions; d++)
+        EACH_GAUSSIAN add_certain(values + d * BLOCK_FRAMES, terms[g * dimensions + d], vectors,
+                                  distance[g]);
+    EACH_GAUSSIAN keep_scores(constants[g], distance[g], vectors, scores + g * BLOCK_FRAMES, best);
+}
+
 INLINE void score_tile(const Block *block, const Term *terms, const Spread *spreads,
                        const float *constants, int count, float *components, float *total,
                        int first, int vectors) {
     const int certain = block->certain, dimensions = block->dimensions;
     const float *values = block->values + first;
-    Floats best[TILE], sum[TILE], distance[TILE], second[TILE];
+    Floats best[TILE], sum[TILE], distance[TILE];
     EACH_VECTOR best[v] = splat(LOWEST_SCORE), sum[v] = splat(0);
     long g = 0;
-    for (; certain == dimensions && g + 1 < count; g += 2, terms += 2 * dimensions) {
+    const int together = vectors > 2 ? 2 : MOST_TOGETHER;
+    for (; certain == dimensions && g + together <= count; g += together) {
         float *scores = components + g * BLOCK_FRAMES + first;
-        EACH_VECTOR distance[v] = second[v] = splat(0);
-        add_all_certain(values, terms, dimensions, vectors, distance, second);
-        keep_scores(constants[g], distance, vectors, scores, best);
-        keep_scores(constants[g + 1], second, vectors, scores + BLOCK_FRAMES, best);
+        score_together(values, terms, constants + g, dimensions, together, vectors, scores, best);
+        terms += together * dimensions;
     }
     for (; g < count; g++, terms += dimensions) {
         EACH_VECTOR distance[v] = splat(0);
@@ -195,11 +195,12 @@ INLINE void add_certain_frames(const Rows *rows, const int *kept, int count, con
 TARGET static double add_frames(int method, const Rows *rows, const float *shares,
                                 const float *mean, const float *variance, double *sums) {
     int kept[BLOCK_FRAMES], count = 0;
-    for (int i = 0; i < rows->frames; i++) {
-        kept[count] = i;
-        count += shares[i] > LEAST_OCCUPANCY;
-    }
-    if (!count) return 0;
+    unsigned long long frames = 0; /* a bit for each of the block's */
+    for (int i = 0; i < rows->frames; i += LANES)
+        frames |= (unsigned long long)bits_above(load(shares + i), LEAST_OCCUPANCY) << i;
+    if (rows->frames < BLOCK_FRAMES) frames &= (1ull << rows->frames) - 1;
+    if (!frames) return 0;
+    for (; frames; frames &= frames - 1) kept[count++] = __builtin_ctzll(frames);
     for (int d = 0; d < 2 * rows->stride; d += 8) __builtin_prefetch(sums + d, 1);
     float occupancy = 0;
     for (int k = 0; k < count; k++) occupancy += shares[kept[k]];

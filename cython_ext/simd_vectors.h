@@ -36,6 +36,16 @@ INLINE Floats larger(Floats a, Floats b) {
 #endif
 }
 
+INLINE unsigned bits_above(Floats x, float least) {
+#if LANES == 16
+    return _mm512_cmp_ps_mask(x, splat(least), _CMP_GT_OQ);
+#elif LANES == 8
+    return _mm256_movemask_ps(_mm256_cmp_ps(x, splat(least), _CMP_GT_OQ));
+#else
+    return (x[0] > least) | (x[1] > least) << 1 | (x[2] > least) << 2 | (x[3] > least) << 3;
+#endif
+}
+
 INLINE Floats exp_nonpositive(Floats x) {
     const float rounder = 12582912.0f; /* 1.5 * 2^23: adding it leaves the integer in the bits */
     x = larger(x, splat(-80.0f));

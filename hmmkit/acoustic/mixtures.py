@@ -1,13 +1,14 @@
 """The Gaussians of all states, in flat arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.arrays import Doubles, Ints
+from hmmkit.records import record
 
 SPLIT_DEVIATIONS = 0.2
 
@@ -21,7 +22,7 @@ def ties_of(labels: NDArray[np.integer]) -> Ints | None:
     return None if (ties == np.arange(labels.shape[1])).all() else ties
 
 
-@dataclass(frozen=True)
+@record
 class Mixtures:
     offsets: Ints  # state i owns Gaussians offsets[i]:offsets[i + 1]
     weights: Doubles  # (gaussians,)

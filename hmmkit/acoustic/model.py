@@ -1,7 +1,7 @@
 """A set of HMMs over a common pool of states and transition matrices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.acoustic.trees import Trees
 from hmmkit.arrays import Doubles
 from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.records import record
 
 
 class Hmm(NamedTuple):
@@ -24,7 +25,7 @@ class TrainingPass(NamedTuple):
     log_likelihood: float  # per frame, of the model that went into the pass
 
 
-@dataclass(frozen=True)
+@record
 class Transitions:
     """Square matrices end to end. As in HTK, each has an entry and an exit that do not emit."""
 
@@ -50,7 +51,7 @@ class Transitions:
         return flat.reshape(self.sizes[index], -1)
 
 
-@dataclass(frozen=True)
+@record
 class DiscreteModel:
     front_end: FrontEnd
     mixtures: Mixtures

@@ -1,12 +1,12 @@
 """Decision trees that give a phone its states in any context, seen in training or not."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.arrays import Flags, Ints
+from hmmkit.records import record
 
 
 class Question(NamedTuple):
@@ -21,7 +21,7 @@ class Question(NamedTuple):
         return np.array([[phone in side for phone in phones] for side in (self.left, self.right)])
 
 
-@dataclass(frozen=True)
+@record
 class Trees:
     """A branch is a node's number or, for a leaf, -1 less its state's number."""
 

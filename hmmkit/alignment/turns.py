@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from hmmkit.files.paths import NamedPath
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import Phrase, phrases_of
 from hmmkit.labels.spoken_text import spoken_tokens
+from hmmkit.records import record
 from hmmkit.units import TICKS_PER_SECOND
 
 # In seconds. A block is normalised by itself, so it follows a room or a level that changes.
@@ -37,7 +38,7 @@ class Turn(NamedTuple):
     description: str
 
 
-@dataclass(frozen=True)
+@record
 class Recording:
     placed: Placed
     seconds: float

@@ -1,6 +1,5 @@
 """One channel of sound, on the scale of 16-bit samples whatever the file's encoding."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,14 @@ from hmmkit.audio.source import Source
 from hmmkit.errors import UtteranceError
 from hmmkit.files.paths import Span
 from hmmkit.notices import Notices
+from hmmkit.records import record
 
 FULL_SCALE = 32768
 _LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
 _AS_IT_IS = Source()
 
 
-@dataclass(frozen=True)
+@record
 class Recording:
     samples: Floats
     sample_rate: int

@@ -1,6 +1,6 @@
 """The parameters of a continuous-state model."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.arrays import Doubles
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.records import record
 
 
 class Pass(NamedTuple):
@@ -15,7 +16,7 @@ class Pass(NamedTuple):
     held_out_error: float  # of the model that came out, in percent; NaN if it was not measured
 
 
-@dataclass(frozen=True)
+@record
 class Timing:
     """The probabilities of lengths in frames, from 0 on."""
 
@@ -48,7 +49,7 @@ class Timing:
         return (4 if most else 2) + self.learned * (2 * len(self.dwells) + most - least)
 
 
-@dataclass(frozen=True)
+@record
 class ContinuousModel:
     front_end: FrontEnd
     phones: list[str]

@@ -1,16 +1,15 @@
 """What the frames say of the realisations, once the phones and their boundaries are fixed."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hmmkit.arrays import Doubles, Ints
 from hmmkit.continuous.model import ContinuousModel
 from hmmkit.continuous.segmentation import Segmentation
 from hmmkit.features.features import FeatureArrays
+from hmmkit.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Posterior:
     means: Doubles  # (dwells, dimensions)
     covariances: Doubles

@@ -16,6 +16,7 @@ from hmmkit.files.paths import ID_ADVICE, NamedPath, check_ids
 from hmmkit.files.signatures import AUDIO_SUFFIXES, is_hdf5
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.workers import Workers
+from hmmkit.records import record
 from hmmkit.spectral.config import Config
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Utterance:
     file: SourceFile | None = None
 
 
-@dataclass(frozen=True)
+@record
 class Corpus:
     front_end: FrontEnd
     utterances: list[Utterance]

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, transcribed
@@ -14,11 +13,12 @@ from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import check_vocabulary
 from hmmkit.parallel.batch import Batch
+from hmmkit.records import record
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@record
 class TranscribedCorpus:
     corpus: Corpus
     transcripts: Transcripts

@@ -1,7 +1,6 @@
 """Searches that first adapt to each speaker."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
@@ -13,6 +12,7 @@ from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import phrases_of
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.parallel.batch import Batch
+from hmmkit.records import record
 from hmmkit.search.discrete import DiscreteSearcher
 from hmmkit.search.job import Searchers
 from hmmkit.search.options import Level
@@ -24,7 +24,7 @@ from hmmkit.units import TICKS_PER_SECOND
 _PASSES = 2
 
 
-@dataclass(frozen=True)
+@record
 class _AdaptedSearcher:
     searcher: Searcher
     adaptation: Adaptation

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from hmmkit import defaults
@@ -20,6 +19,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.batch import Batch
+from hmmkit.records import record
 from hmmkit.search.continuous import ContinuousSearcher
 from hmmkit.search.job import Adapt
 from hmmkit.search.options import SearchOptions
@@ -32,7 +32,7 @@ from hmmkit.training.options import InitialOptions, TrainingOptions
 NOT_FOR_THIS_KIND = "the model is continuous-state"
 
 
-@dataclass(frozen=True)
+@record
 class ContinuousEngine(Engine):
     model: ContinuousModel
     settings: Mapping[str, object]  # that made it

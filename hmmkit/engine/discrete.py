@@ -5,7 +5,7 @@ Each job imports its own modules, so that no command waits for the others'.
 
 import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from hmmkit import defaults
@@ -24,6 +24,7 @@ from hmmkit.labels.labels import SILENCE
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.parallel.batch import Batch
 from hmmkit.pretrained import BuiltIn, with_built_in
+from hmmkit.records import record
 from hmmkit.search.job import Adapt
 from hmmkit.search.options import SearchOptions
 from hmmkit.search.searcher import Searcher
@@ -35,7 +36,7 @@ log = logging.getLogger(__name__)
 _CONTINUOUS_ONLY = "only a continuous-state model has that"
 
 
-@dataclass(frozen=True)
+@record
 class DiscreteEngine(Engine):
     model: DiscreteModel
     settings: Mapping[str, object]  # that made it

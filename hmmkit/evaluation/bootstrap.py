@@ -1,9 +1,9 @@
 """Whether one system is better than another: a paired bootstrap over speakers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from hmmkit.errors import HmmkitError
+from hmmkit.records import record
 
 _RESAMPLES = 10_000
 _BLOCK = 100
@@ -11,7 +11,7 @@ _BLOCK = 100
 Interval = tuple[float, float]
 
 
-@dataclass(frozen=True)
+@record
 class Comparison:
     """A system's word error less the baseline's, in points; intervals hold 95%."""
 

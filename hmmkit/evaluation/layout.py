@@ -1,15 +1,15 @@
 """Which reports, tables and details are given for some scored systems."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from hmmkit.errors import require
 from hmmkit.evaluation import analysis, report
 from hmmkit.evaluation.systems import System
 from hmmkit.files.text import PathLike
+from hmmkit.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Layout:
     style: str = "report"
     wide: bool = False

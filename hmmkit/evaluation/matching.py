@@ -1,7 +1,7 @@
 """What is compared, and when two labels count as the same."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cache, cached_property
 
 from hmmkit.evaluation.choices import Costs, is_bracketed
@@ -9,11 +9,12 @@ from hmmkit.labels.alternatives import Wording
 from hmmkit.labels.arpabet import IGNORED
 from hmmkit.labels.labels import Label
 from hmmkit.labels.punctuation import folded, is_mark, is_punctuation
+from hmmkit.records import record
 
 _HTK_COSTS, _NIST_COSTS = Costs(10, 7, 7, False), Costs(4, 3, 3, True)
 
 
-@dataclass(frozen=True)
+@record
 class Matching:
     renamed: Mapping[str, str] = field(default_factory=dict)
     nist: bool = False

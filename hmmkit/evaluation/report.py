@@ -3,9 +3,10 @@
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 from hmmkit.evaluation.counts import Score
+from hmmkit.records import record
 
 _WIDTH, _WIDE = 67, 78
 
@@ -23,7 +24,7 @@ def _word_counts(score: Score) -> str:
     )
 
 
-@dataclass(frozen=True)
+@record
 class HtkStyle:
     """The parts of HResults' usual report."""
 

@@ -5,7 +5,7 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from weakref import WeakKeyDictionary, ref
@@ -14,18 +14,19 @@ import h5py
 import numpy as np
 
 from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.features.chunks import CHUNK_FRAMES, create_rows, read_rows, write_rows
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
+from hmmkit.records import record, unique_record
 
-_CHUNK_FRAMES = 512
-_WINDOW_FRAMES = 12 * _CHUNK_FRAMES
+_WINDOW_FRAMES = 12 * CHUNK_FRAMES
 _MOST_OPEN_FILES = 8
 
 
-@dataclass(frozen=True, eq=False)
+@unique_record
 class _Source:
     path: Path
     digest: str
@@ -53,7 +54,7 @@ class _Rows:
             self.features, self.is_sound = features, False
 
 
-@dataclass(frozen=True, eq=False)
+@unique_record
 class Window:
     """The rows of a few neighbouring utterances, which are read from the file together."""
 
@@ -71,9 +72,11 @@ class Window:
         return part if rows.is_sound else part.checked()
 
     def _load(self) -> FeatureArrays:
-        arrays, rows = self.source.arrays(), slice(self.first_row, self.end_row)
+        arrays, rows = self.source.arrays(), (self.first_row, self.end_row)
         with hdf5.reporting_damage(self.source.path):
-            return FeatureArrays.from_arrays({name: own[rows] for name, own in arrays.items()})
+            return FeatureArrays.from_arrays(
+                {name: read_rows(own, *rows) for name, own in arrays.items()}
+            )
 
 
 # A window stays in memory while it is some thread's current one, and other threads share it.
@@ -84,7 +87,7 @@ _current = threading.local()
 _open_sources: WeakKeyDictionary[_Source, dict[str, h5py.Dataset]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True)
+@record
 class Archive:
     """An archive's index."""
 
@@ -157,33 +160,28 @@ class ArchiveWriter:
         self._offsets.append(self._offsets[-1] + features.frames)
         self._waiting.append(features)
         if self._offsets[-1] - self._written >= _WINDOW_FRAMES:
-            self._flush()
+            self._flush(self._offsets[-1] - self._offsets[-1] % CHUNK_FRAMES)
 
     def finish(self) -> None:
-        self._flush()
+        self._flush(self._offsets[-1])
         hdf5.write_texts(self._file, digest=f"{self._checksum:08x}")
         hdf5.write_array(self._file, "durations", self._durations, np.float64)
         hdf5.write_strings(self._file, "ids", self._ids)
         hdf5.write_array(self._file, "offsets", self._offsets, np.int64)
 
-    def _flush(self) -> None:
-        waiting = [features.arrays() for features in self._waiting]
+    def _flush(self, end: int) -> None:
+        """Writes the rows up to `end`."""
+        waiting, count, rest = [x.arrays() for x in self._waiting], end - self._written, {}
         for name, shape in self._shapes.items() if waiting else ():
             if name not in self._file:
-                self._file.create_dataset(
-                    name,
-                    (0, *shape),
-                    np.float32,
-                    maxshape=(None, *shape),
-                    chunks=(_CHUNK_FRAMES, *shape),
-                    fletcher32=True,
-                )
-            self._file[name].resize(self._offsets[-1], axis=0)
+                create_rows(self._file, name, shape)
             rows = np.ascontiguousarray(np.concatenate([each[name] for each in waiting]))
-            self._file[name][self._written :] = rows
-            self._checksum = zlib.crc32(rows.data, self._checksum)
+            write_rows(self._file[name], self._written, rows[:count])
+            self._checksum = zlib.crc32(rows[:count].data, self._checksum)
+            rest[name] = rows[count:]
         self._file.check_writes()
-        self._waiting, self._written = [], self._offsets[-1]
+        self._waiting = [FeatureArrays.from_arrays(rest)] if end < self._offsets[-1] else []
+        self._written = end
 
 
 def _certain(features: FeatureArrays) -> FeatureArrays:

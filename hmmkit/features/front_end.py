@@ -1,7 +1,7 @@
 """What a set of features is, so that a model can refuse those of another kind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Enum
 
 import numpy as np
@@ -10,6 +10,7 @@ from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.transform import Transform, transformed
+from hmmkit.records import record
 from hmmkit.spectral.config import MENDING_KEYS, Config, Formants
 from hmmkit.spectral.kind import Kind
 from hmmkit.units import TICKS_PER_SECOND
@@ -23,7 +24,7 @@ class Origin(Enum):
     UNKNOWN = "unknown"  # an HTK model gives only the kind and the size
 
 
-@dataclass(frozen=True)
+@record
 class FrontEnd:
     config: Config
     names: tuple[str, ...]

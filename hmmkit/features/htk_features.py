@@ -3,7 +3,7 @@
 import struct
 import sys
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from hmmkit.files.output import replacing
 from hmmkit.files.signatures import first_bytes
 from hmmkit.files.text import PathLike, read_bytes
 from hmmkit.kernels.frames import checksum
+from hmmkit.records import record
 from hmmkit.spectral.config import Config
 from hmmkit.spectral.kind import Kind
 from hmmkit.units import TICKS_PER_SECOND
@@ -33,7 +34,7 @@ _TAIL_MARK = b"hmmkit+1"
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
 
 
-@dataclass(frozen=True)
+@record
 class HtkFeatures:
     values: Floats
     kind: Kind

@@ -29,7 +29,8 @@ class Spectra:
 
     def __init__(self, samples: Floats, config: Config) -> None:
         self._samples, self._config = samples, config
-        self._frames = _analyser(config).count_frames(samples)
+        self._analyser = _analyser(config)
+        self._frames = self._analyser.count_frames(samples)
 
     @property
     def times(self) -> Doubles:
@@ -37,7 +38,8 @@ class Spectra:
 
     def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
         """Values, and any variances as `column_variances` gives them."""
-        return _analyser(warped).analyse(self._samples), None
+        analyser = self._analyser if warped is self._config else _analyser(warped)
+        return analyser.analyse(self._samples), None
 
     def formant_gains(self) -> Floats | None:
         """The filter on the formant analyser's spectra."""

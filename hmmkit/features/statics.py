@@ -1,6 +1,6 @@
 """From static features to whole vectors: normalisation, differences and dropped columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
@@ -11,11 +11,12 @@ from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.kernels.frames import completed
+from hmmkit.records import record
 from hmmkit.spectral.config import Config
 from hmmkit.spectral.dynamics import difference_variances, differences, weight_table
 
 
-@dataclass(frozen=True)
+@record
 class Statics:
     features: FeatureArrays
     names: tuple[str, ...]

@@ -1,12 +1,11 @@
 """The frames that a table's column of times describes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.arrays import Doubles
 from hmmkit.patterns import lazy_pattern
+from hmmkit.records import record
 from hmmkit.units import TICKS_PER_SECOND
 
 TIME_COLUMN = lazy_pattern(r"(?i)time(\W.*|_(s|secs?|seconds|ms|msecs?))?")
@@ -15,7 +14,7 @@ _PERIODS = (1e-4, 0.5)  # in seconds; a longer step counts frames or millisecond
 _MOST_FRAMES_PER_ROW = 1000
 
 
-@dataclass(frozen=True)
+@record
 class RowTimes:
     start: float  # in seconds, as is the slack
     period: float  # in 100 ns

@@ -1,8 +1,6 @@
 """A map learnt from data, from a few neighbouring frames to new features."""
 
-import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from hmmkit.arrays import Doubles, Floats, sigmoid
 from hmmkit.features.features import FeatureArrays
+from hmmkit.records import unique_record
 
 ACTIVATIONS = ("linear", "sigmoid", "relu")
 _BLOCK_FRAMES = 2048
@@ -43,7 +42,7 @@ def frame_blocks(length: int) -> list[Any]:
     return np.split(np.arange(length), range(_BLOCK_FRAMES, length, _BLOCK_FRAMES))
 
 
-@dataclass(frozen=True, eq=False)
+@unique_record
 class Transform:
     method: str
     input_names: tuple[str, ...]
@@ -53,6 +52,8 @@ class Transform:
     @cached_property
     def label(self) -> str:
         """Tells this transform from any other."""
+        import hashlib  # which would load OpenSSL for every command
+
         arrays = (array.tobytes() for layer in self.layers for array in layer[:2])
         return f"{self.method}-{hashlib.sha256(b''.join(arrays)).hexdigest()[:12]}"
 

@@ -1,7 +1,6 @@
 """From samples to formant tracks, a block of frames at a time."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from hmmkit.formants.network import CONTEXT_FRAMES, predict
 from hmmkit.formants.poles import refine
 from hmmkit.formants.spectrum import FRAME_SECONDS, WINDOW_SECONDS, frame_powers, network_inputs
 from hmmkit.networks import Weights, shipped_weights
+from hmmkit.records import record
 
 LOWEST_SAMPLE_RATE = 8000
 #: The name, among the weights, of the factor that calibration puts on all deviations.
@@ -27,7 +27,7 @@ _NATIVE_RATES = (8000, 12000, 16000)
 _RESAMPLED_RATE = 12000
 
 
-@dataclass(frozen=True)
+@record
 class FormantTracks:
     """F1-F3 in every frame."""
 

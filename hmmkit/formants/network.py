@@ -1,13 +1,12 @@
 """The network that turns spectra into a belief about the formants."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hmmkit.arrays import Floats, sigmoid
 from hmmkit.formants.spectrum import SURROUNDINGS
 from hmmkit.kernels.formants import surrounding_mean
 from hmmkit.networks import Weights, run_network
+from hmmkit.records import record
 
 #: How many frames to each side each block looks. Zero stands for a mean over the surroundings.
 REACHES = (1, 2, 0, 4, 8, 1)
@@ -21,7 +20,7 @@ LOG_DEVIATION_OFFSET = -2.5
 _SIGNS = np.array([1, -1], np.float32)
 
 
-@dataclass(frozen=True)
+@record
 class Belief:
     """For each frame, a mixture of two Laplace distributions over the logs of F1-F3."""
 

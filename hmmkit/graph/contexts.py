@@ -1,7 +1,7 @@
 """Which HMM a phone uses between two others: by a model's trees, or by HTK's names, l-p+r."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -13,12 +13,13 @@ from hmmkit.errors import HmmkitError, listing
 from hmmkit.labels.labels import SILENCE
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.patterns import lazy_pattern
+from hmmkit.records import record
 
 MISSING = -1
 _IN_CONTEXT = lazy_pattern(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?")
 
 
-@dataclass(frozen=True)
+@record
 class ContextTable:
     """Phones go by their place in `phones`. The ends of an utterance count as the first."""
 

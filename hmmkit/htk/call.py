@@ -1,16 +1,16 @@
 """One call of a program: its options, its files and its configuration."""
 
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hmmkit.htk.arguments import Given
 from hmmkit.htk.configuration import Configuration
 from hmmkit.htk.faults import report_warning
+from hmmkit.records import record
 
 Default = TypeVar("Default")
 
 
-@dataclass(frozen=True)
+@record
 class Call:
     """Options go by their letters, without the dash. Of a repeated one, the last counts."""
 

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -10,11 +9,12 @@ from typing import NamedTuple
 from hmmkit.errors import listing
 from hmmkit.files.text import Line, PathLike, lines_of
 from hmmkit.labels.labels import Label
+from hmmkit.records import record
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@record
 class LabelFile:
     """A file to be read, already decoded, with what is known of it."""
 
@@ -72,7 +72,7 @@ class Annotation(NamedTuple):
     extent: Extent | None = None  # known only for the results of a search
 
 
-@dataclass(frozen=True)
+@record
 class LabelFormat:
     suffixes: tuple[str, ...]  # the first is the usual one
     read: Callable[[LabelFile], Iterable[Entry]] | None = None

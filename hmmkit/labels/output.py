@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from hmmkit.errors import UtteranceError, listing, require
@@ -14,9 +13,10 @@ from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
 from hmmkit.labels.label_format import Annotation, LabelFormat
 from hmmkit.labels.labels import has_times
 from hmmkit.labels.phrases import joined_phrases
+from hmmkit.records import record
 
 
-@dataclass(frozen=True)
+@record
 class LabelOutput:
     out: PathLike | None
     format_name: str

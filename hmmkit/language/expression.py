@@ -1,30 +1,30 @@
 """Regular expressions over words, and their networks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from hmmkit.language.network import Network
+from hmmkit.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Series:
     parts: Sequence["Expression"]
 
 
-@dataclass(frozen=True)
+@record
 class Choice:
     options: Sequence["Expression"]
 
 
-@dataclass(frozen=True)
+@record
 class Repeat:
     body: "Expression"
     optional: bool
     looped: bool
 
 
-@dataclass(frozen=True)
+@record
 class Successions:
     """Words by their places: which may follow each, which may come first, and which last."""
 

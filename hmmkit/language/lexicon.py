@@ -1,12 +1,13 @@
 """Which models make up each word, and where silence goes."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from hmmkit.labels.labels import PAUSES, SILENCE
 from hmmkit.patterns import lazy_pattern
+from hmmkit.records import record
 
 _TAG = lazy_pattern(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
 _AUDIBLE_TAG = -40.0  # a log weight, so that a faint noise does not take the edge of a word
@@ -18,7 +19,7 @@ class Pronunciation(NamedTuple):
     log_probability: float = 0.0
 
 
-@dataclass(frozen=True)
+@record
 class Lexicon:
     words: dict[str, list[Pronunciation]]
     source: str | None = None  # None where there is no dictionary, and each label is a model

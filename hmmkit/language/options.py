@@ -1,7 +1,6 @@
 """The options that say which words there are, and in which orders they may come."""
 
 import math
-from dataclasses import dataclass
 
 from hmmkit.errors import report_unused, require
 from hmmkit.files.paths import Paths
@@ -10,9 +9,10 @@ from hmmkit.language.grammar import read_grammar
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
 from hmmkit.language.slf import read_slf
+from hmmkit.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Vocabulary:
     dictionary: Paths | Lexicon | None = None
     silence: bool = True
@@ -20,7 +20,7 @@ class Vocabulary:
     filler: bool = False  # whether any sounds stand in for a transcript's unknown words
 
 
-@dataclass(frozen=True)
+@record
 class Language:
     """With none of its files, any word may follow any other."""
 

@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 from hmmkit.errors import report_unused, require
 from hmmkit.parallel.shard import Shard
+from hmmkit.records import record
 
 Item = TypeVar("Item")
 
 
-@dataclass(frozen=True)
+@record
 class Workers:
     jobs: int | None = None
     skip_bad: bool = False

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +9,11 @@ from hmmkit.arrays import Doubles, Floats, Ints
 from hmmkit.graph.graph import Graph
 from hmmkit.kernels.forward_backward import find_occupancies
 from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.records import record
 from hmmkit.search.beam import widening_beams
 
 
-@dataclass(frozen=True)
+@record
 class Occupancy:
     log_likelihood: float
     states: Floats  # shaped like the scores

@@ -1,16 +1,17 @@
 """The options of recognition and alignment, for either kind of model."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
 
 from hmmkit.errors import require
 from hmmkit.language.options import Language, Vocabulary
+from hmmkit.records import record
 
 Level = Literal["words", "phones", "states"]
 
 
-@dataclass(frozen=True)
+@record
 class Pruning:
     """What is None takes the default of the kind of model and the task."""
 
@@ -29,7 +30,7 @@ class Pruning:
         require(within(self.branches, 1, 10**5), "--branches must be from 1 to 100000.")
 
 
-@dataclass(frozen=True)
+@record
 class Task:
     """What is known of the words beforehand."""
 
@@ -42,7 +43,7 @@ class Task:
         require(self.length is None or 1 <= self.length <= 1000, "--length must be from 1 to 1000.")
 
 
-@dataclass(frozen=True)
+@record
 class SearchOptions:
     task: Task = field(default_factory=Task)
     vocabulary: Vocabulary = field(default_factory=Vocabulary)

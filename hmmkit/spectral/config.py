@@ -1,7 +1,7 @@
 """The front end's settings. Fields bear HTK's names and defaults; times are in 100 ns."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from enum import Enum, EnumType
 from itertools import pairwise
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from hmmkit import defaults
 from hmmkit.audio.source import Headerless, Source, rate_of_period
 from hmmkit.files.text import as_number
+from hmmkit.records import record
 from hmmkit.spectral.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
 from hmmkit.spectral.remarks import Remarks
 from hmmkit.units import TICKS_PER_SECOND
@@ -51,24 +52,28 @@ HEADERLESS_FORMATS = ("NOHEAD", "ALIEN")
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
-class Formants(Enum):
+class _Choice(Enum):
+    __hash__ = object.__hash__  # configs are hashed for every recording, and Enum's own is slow
+
+
+class Formants(_Choice):
     NONE = "NONE"
     HZ = "HZ"
     LOG = "LOG"
     NORMALISED = "NORMALISED"  # the logarithm, less that of the speaker's scale
 
 
-class FormantVariance(Enum):
+class FormantVariance(_Choice):
     FULL = "FULL"  # of the error of measurement
     REDUCED = "REDUCED"  # without the part that a model's own variances have learnt
 
 
-class SecondChoices(Enum):
+class SecondChoices(_Choice):
     RARE = "RARE"
     FREQUENT = "FREQUENT"
 
 
-class WindowType(Enum):
+class WindowType(_Choice):
     HAMMING = "HAMMING"
     RECTANGULAR = "RECTANGULAR"
     HANN = "HANN"
@@ -76,23 +81,23 @@ class WindowType(Enum):
     KAISER = "KAISER"
 
 
-class FrequencyScale(Enum):
+class FrequencyScale(_Choice):
     MEL = "MEL"
     BARK = "BARK"
 
 
-class SpectrumPart(Enum):
+class SpectrumPart(_Choice):
     ALL = "ALL"
     FILTER = "FILTER"
     SOURCE = "SOURCE"
 
 
-class NormaliseBy(Enum):
+class NormaliseBy(_Choice):
     UTTERANCE = "UTTERANCE"
     SPEAKER = "SPEAKER"
 
 
-class Encoding(Enum):
+class Encoding(_Choice):
     PCM16 = "PCM_16"
     PCM8 = "PCM_S8"
     UNSIGNED8 = "PCM_U8"
@@ -103,20 +108,20 @@ class Encoding(Enum):
     ALAW = "ALAW"
 
 
-class ByteOrder(Enum):
+class ByteOrder(_Choice):
     VAX = LITTLE = "LITTLE"
     NONVAX = SUN = BIG = "BIG"
 
 
-class StereoMode(Enum):
+class StereoMode(_Choice):
     MEAN = None
     LEFT = 0
     RIGHT = 1
 
 
-@dataclass(frozen=True)
+@record
 class Config:
-    targetkind: Kind = Kind("USER")  # noqa: RUF009 (a Kind is immutable)
+    targetkind: Kind = Kind("USER")
     targetrate: float = 100_000.0
     samplerate: int = 0  # Hz; recordings are resampled to it. 0 takes them as they are.
     sourcerate: float = 0.0

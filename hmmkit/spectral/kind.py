@@ -1,7 +1,8 @@
 """HTK's parameter kinds, such as MFCC_0_D_A_Z."""
 
-from dataclasses import dataclass
 from functools import cache
+
+from hmmkit.records import record
 
 _BASES = {
     "LPC": 1,
@@ -35,7 +36,7 @@ _PREFIXES = {"FBANK": "m", "MELSPEC": "m", "LPC": "a", "LPREFC": "k"}
 _PREFIXES |= dict.fromkeys(CEPSTRAL, "c") | dict.fromkeys(SPECTRAL, "bin")
 
 
-@dataclass(frozen=True)
+@record
 class Kind:
     base: str
     qualifiers: frozenset[str] = frozenset()

@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Container
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from hmmkit.errors import HmmkitError, listing
+from hmmkit.records import record
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@record
 class Remarks:
     unreported: dict[str, str] = field(default_factory=dict)  # each key's file
     against_models: list[str] = field(default_factory=list)

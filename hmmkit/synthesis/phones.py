@@ -1,7 +1,8 @@
 """Targets of the American English phones: round, textbook-like values for an average man."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
+
+from hmmkit.records import record
 
 Formants = tuple[float, float, float]
 
@@ -19,7 +20,7 @@ class Manner(Enum):
     SILENCE = auto()
 
 
-@dataclass(frozen=True)
+@record
 class Phone:
     """What a speaker aims at, with frequencies in Hz."""
 

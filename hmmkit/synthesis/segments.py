@@ -1,11 +1,12 @@
 """Turn a string of phones into timed segments, each with its targets and source levels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmkit.records import record
 from hmmkit.synthesis.phones import PHONES, SILENCE, Manner, Phone
 from hmmkit.synthesis.tracks import FRAME_SECONDS, from_db
 from hmmkit.synthesis.voice import Voice
@@ -18,7 +19,7 @@ _RELATIVE_SPREAD = np.array([1.0, 1.0, 0.55])
 RESTING_SPREAD = np.array([0.35, 0.3, 0.13])
 
 
-@dataclass(frozen=True)
+@record
 class Segment:
     """A stretch with one setting of the sources. Levels are amplitudes relative to a vowel."""
 

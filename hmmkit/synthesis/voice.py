@@ -1,10 +1,9 @@
 """What stays the same from one utterance of a speaker to the next."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmkit.records import record
 from hmmkit.synthesis.phones import PHONES
 
 # For men, women and children: share of voices, range of formant scale, range of pitch in Hz.
@@ -15,7 +14,7 @@ _GROUPS = (
 )
 
 
-@dataclass(frozen=True)
+@record
 class Voice:
     """A synthetic speaker."""
 

@@ -17,7 +17,7 @@ from hmmkit.search.occupancy import Occupancy, forward_backward, within_beams
 from hmmkit.training.statistics import Statistics
 
 # Sums are formed in groups that depend on the corpus alone, never on the number of cores.
-_GROUP, _SMALLEST_GROUP = 48, 8
+_GROUP, _SMALLEST_GROUP = 128, 8
 
 Example = TypeVar("Example", bound=Named)
 

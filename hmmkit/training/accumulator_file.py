@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +18,7 @@ from hmmkit.files.text import PathLike
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.shard import Shard
 from hmmkit.parallel.workers import Workers
+from hmmkit.records import record
 from hmmkit.training.statistics import Statistics
 
 KIND = "accumulators"
@@ -84,7 +84,7 @@ def _read_statistics(file: h5py.File, model: DiscreteModel) -> Statistics:
     return statistics
 
 
-@dataclass(frozen=True)
+@record
 class AccumulatorSet:
     """The files of all the shards of one pass, in order."""
 

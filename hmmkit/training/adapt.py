@@ -1,15 +1,16 @@
 """Maximum a posteriori training: a model moves from its prior only as far as the data warrant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.acoustic.model import DiscreteModel
+from hmmkit.records import record
 from hmmkit.training.statistics import Statistics
 
 
-@dataclass(frozen=True)
+@record
 class Prior:
     mixtures: Mixtures
     frames: float  # what each of its Gaussians counts for

@@ -1,6 +1,6 @@
 """The growth of mixtures by splitting, as far as each state's data allow."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from hmmkit import defaults
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.arrays import Ints
 from hmmkit.errors import require
+from hmmkit.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Growth:
     mixtures: int | None = None
     least_frames: float = defaults.MIN_FRAMES  # for each Gaussian

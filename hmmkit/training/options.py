@@ -1,6 +1,6 @@
 """The options of first models and of re-estimation, for either kind of model."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from hmmkit import defaults
 from hmmkit.corpus.speakers import Speakers
@@ -8,13 +8,14 @@ from hmmkit.errors import report_unused, require
 from hmmkit.features.features import Uncertainty
 from hmmkit.kernels.gaussians import METHODS
 from hmmkit.language.options import Language, Vocabulary
+from hmmkit.records import record
 from hmmkit.training.growth import Growth
 
 Range = tuple[int, int]
 LONGEST_DWELL = 100_000
 
 
-@dataclass(frozen=True)
+@record
 class StateLayout:
     """Of a discrete-state model."""
 
@@ -31,7 +32,7 @@ class StateLayout:
         )
 
 
-@dataclass(frozen=True)
+@record
 class DwellLayout:
     """Of a continuous-state model. The ranges count in frames."""
 
@@ -53,7 +54,7 @@ class DwellLayout:
         )
 
 
-@dataclass(frozen=True)
+@record
 class InitialOptions:
     vocabulary: Vocabulary
     states: StateLayout
@@ -77,7 +78,7 @@ class InitialOptions:
         }
 
 
-@dataclass(frozen=True)
+@record
 class GaussianUpdate:
     """How a discrete-state model is re-estimated."""
 
@@ -95,7 +96,7 @@ class GaussianUpdate:
         require(frames is None or 0 < frames < 1e9, "--prior-frames must be above 0.")
 
 
-@dataclass(frozen=True)
+@record
 class DwellUpdate:
     """How a continuous-state model is re-estimated."""
 
@@ -109,7 +110,7 @@ class DwellUpdate:
         )
 
 
-@dataclass(frozen=True)
+@record
 class TrainingOptions:
     vocabulary: Vocabulary
     gaussians: GaussianUpdate

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from hmmkit import defaults
 from hmmkit.acoustic.model import DiscreteModel
@@ -16,6 +15,7 @@ from hmmkit.labels.labels import SILENCE, Label, has_times
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.parallel.batch import Batch
 from hmmkit.progress import counted
+from hmmkit.records import record
 from hmmkit.training.accumulate import Accumulator, accumulate
 from hmmkit.training.options import InitialOptions
 from hmmkit.training.reestimate import Updater
@@ -24,7 +24,7 @@ from hmmkit.training.update import update
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@record
 class _Segment:
     frames: slice
     graph: Graph

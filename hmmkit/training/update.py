@@ -1,12 +1,13 @@
 """New parameters from a pass's statistics; docs/reference/training.md has the formulae."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.acoustic.model import DiscreteModel, Transitions
 from hmmkit.arrays import Doubles, Flags, Ints
+from hmmkit.records import record
 from hmmkit.training.full_update import updated_full_gaussian
 from hmmkit.training.statistics import Statistics
 
@@ -16,7 +17,7 @@ _LEAST_WIDTH = 1e-5  # of the usual variance: enough to keep a covariance invert
 _LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
 
 
-@dataclass(frozen=True)
+@record
 class UpdateRules:
     """What a pass may change. By default that is all that had enough frames."""
 

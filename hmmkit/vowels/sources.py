@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice
 
 from hmmkit.alignment.aligned import Aligned
@@ -16,6 +15,7 @@ from hmmkit.labels.labels import Speaker, words_of
 from hmmkit.labels.phrases import Phrase
 from hmmkit.labels.timed_tiers import TimedLabels
 from hmmkit.parallel.batch import Batch
+from hmmkit.records import record
 from hmmkit.vowels.measure import measure
 from hmmkit.vowels.phones import phone_of
 from hmmkit.vowels.survey import Measured
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _ALIGNED_AT_ONCE = 32
 
 
-@dataclass(frozen=True)
+@record
 class Meter:
     extractor: Extractor  # says how to read the audio
     listed: Collection[str]  # the phones that are vowels, if the usual ones will not do

@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -13,6 +12,7 @@ from hmmkit.errors import require
 from hmmkit.files.folders import suffix_of
 from hmmkit.files.text import PathLike
 from hmmkit.labels.intervals import seconds
+from hmmkit.records import record
 from hmmkit.vowels.cells import is_misread_column, marked
 from hmmkit.vowels.measure import PERCENTS
 from hmmkit.vowels.phones import phone_of
@@ -25,7 +25,7 @@ _FORMANTS = [f"f{number}_{percent}" for percent in PERCENTS for number in (1, 2,
 _SPREADSHEETS = (".xlsx", ".xls", ".ods")
 
 
-@dataclass(frozen=True)
+@record
 class TableOptions:
     out: PathLike | None = None
     lobanov: bool = False

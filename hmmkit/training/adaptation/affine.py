@@ -1,14 +1,13 @@
 """One speaker's map from features to features."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hmmkit.arrays import Doubles
 from hmmkit.features.features import FeatureArrays
+from hmmkit.records import unique_record
 
 
-@dataclass(frozen=True, eq=False)
+@unique_record
 class Adaptation:
     """A frame f becomes matrix @ f + bias."""
 

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label, Speaker, names_a_pause
 from hmmkit.parallel.batch import Batch
 from hmmkit.parallel.workers import Workers
+from hmmkit.records import record
 from hmmkit.training.adaptation.affine import Adaptation
 from hmmkit.training.adaptation.estimate import estimate_adaptation
 from hmmkit.training.adaptation.statistics import SpeakerStatistics, speaker_statistics
@@ -68,7 +68,7 @@ def silent_states(model: DiscreteModel) -> list[int]:
     ]
 
 
-@dataclass(frozen=True)
+@record
 class Adapter:
     mixtures: Mixtures
     frame_states: Callable[[FeatureArrays, Sequence[Label]], Ints]  # of the best path

@@ -1,6 +1,5 @@
 """The sums from which a speaker's adaptation is estimated."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,13 @@ from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.arrays import Doubles, Flags, Floats, Ints
 from hmmkit.errors import HmmkitError
 from hmmkit.features.features import FeatureArrays
+from hmmkit.records import unique_record
 from hmmkit.training.adaptation.affine import Adaptation
 
 _BLOCK_FRAMES = 128  # so that a block's Gaussians stay in the cache
 
 
-@dataclass(frozen=True, eq=False)
+@unique_record
 class SpeakerStatistics:
     """With x a frame followed by 1, and m and p its Gaussian's mean and precision in column i."""
 

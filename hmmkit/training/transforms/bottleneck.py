@@ -4,7 +4,6 @@ import logging
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +15,7 @@ from hmmkit.errors import HmmkitError, require
 from hmmkit.features.transform import Layer
 from hmmkit.parallel.batch import Batch
 from hmmkit.progress import counted
+from hmmkit.records import record
 from hmmkit.training.transforms.frames import UNUSED, ClassedFrames
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ _LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
 _WARM_UP_STEPS = 100
 
 
-@dataclass(frozen=True)
+@record
 class Design:
     hidden: tuple[int, ...]  # before the bottleneck; the last size is used again after it
     size: int

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from hmmkit.acoustic.trees import Question, Trees
 from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError, require
 from hmmkit.labels.labels import SILENCE
+from hmmkit.records import record
 from hmmkit.training.tying.clones import Clone
 from hmmkit.training.tying.splitting import Node, fitted, grow
 
 
-@dataclass(frozen=True)
+@record
 class TreeLimits:
     states: int | None
     least_gain: float

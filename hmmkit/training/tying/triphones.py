@@ -1,7 +1,6 @@
 """The steps from trained monophones to tied triphones."""
 
 import logging
-from dataclasses import dataclass
 
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -13,6 +12,7 @@ from hmmkit.labels.labels import SILENCE
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.options import Vocabulary
 from hmmkit.parallel.batch import Batch
+from hmmkit.records import record
 from hmmkit.training.tying.clones import clone_sums
 from hmmkit.training.tying.grow import TreeLimits, tied_model
 from hmmkit.training.tying.questions import built_in_questions, read_questions
@@ -20,7 +20,7 @@ from hmmkit.training.tying.questions import built_in_questions, read_questions
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@record
 class TyingOptions:
     vocabulary: Vocabulary
     questions: PathLike | None

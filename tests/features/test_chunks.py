@@ -1,0 +1,64 @@
+"""Chunks that go past HDF5's filter, against those that go through it."""
+
+import io
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hmmkit.features.chunks import CHUNK_FRAMES, create_rows, read_rows, write_rows
+from hmmkit.kernels.frames import fletcher32
+
+
+def rows_of(count, width=3):
+    return np.random.default_rng(count).normal(size=(count, 1, width)).astype(np.float32)
+
+
+@given(st.lists(st.sampled_from([0, 1, 0xFF00, 0xFFFE, 0xFFFF]), min_size=1), st.integers(1, 9000))
+def test_the_checksum_is_hdf5s(words, repeats):
+    with h5py.File(io.BytesIO(), "w") as file:
+        data = np.tile(np.array(words, "<u2"), repeats)
+        dataset = file.create_dataset("x", data=data, chunks=data.shape, fletcher32=True)
+        _, stored = dataset.id.read_direct_chunk((0,))
+    assert fletcher32(stored[:-4]) == int.from_bytes(stored[-4:], "little")
+
+
+@given(st.integers(1, 4 * CHUNK_FRAMES), st.integers(1, 40), st.data())
+def test_hdf5_reads_what_is_written_and_the_reverse(count, width, data):
+    rows, first = rows_of(count, width), data.draw(st.integers(0, count - 1))
+    end = data.draw(st.integers(first + 1, count))
+    with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as file:
+        for name in "ours", "theirs":
+            create_rows(file, name, rows.shape[1:])
+        write_rows(file["ours"], 0, rows)
+        file["theirs"].resize(count, axis=0)
+        file["theirs"][:] = rows
+        np.testing.assert_array_equal(file["ours"][:], rows)
+        np.testing.assert_array_equal(read_rows(file["theirs"], first, end), rows[first:end])
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [{}, {"compression": "gzip"}, {"shuffle": True}, {"dtype": ">f4"}, {"chunks": (9, 1, 3)}],
+)
+def test_repacked_and_unwritten_rows_are_read(storage):
+    rows = rows_of(3 * CHUNK_FRAMES)
+    rows[:CHUNK_FRAMES] = 0
+    with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as file:
+        usual = {"dtype": "f4", "chunks": (CHUNK_FRAMES, 1, 3), "fletcher32": True}
+        dataset = file.create_dataset("x", rows.shape, **usual | storage)
+        dataset[CHUNK_FRAMES:] = rows[CHUNK_FRAMES:]
+        for first in 5, CHUNK_FRAMES:
+            np.testing.assert_array_equal(read_rows(dataset, first, len(rows)), rows[first:])
+
+
+def test_a_changed_bit_is_an_error():
+    rows, stored = rows_of(CHUNK_FRAMES), io.BytesIO()
+    with h5py.File(stored, "w") as file:
+        create_rows(file, "x", rows.shape[1:])
+        write_rows(file["x"], 0, rows)
+    stored.getbuffer()[stored.getvalue().index(rows.tobytes()) + 99] ^= 1
+    with h5py.File(stored) as file, pytest.raises(OSError, match="filter"):
+        read_rows(file["x"], 0, 1)
