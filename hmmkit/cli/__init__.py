@@ -12,6 +12,7 @@ from typing import NoReturn, TextIO
 
 from hmmkit.errors import HmmkitError, UsageError
 from hmmkit.files import unfinished
+from hmmkit.parallel import forks
 from hmmkit.progress import bars_hidden
 
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -40,6 +41,7 @@ def main() -> NoReturn:
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
     _keep_freed_memory()
+    permission = forks.ARE_ALLOWED.set(True)
     try:
         if sys.argv[1:2] == ["htk"]:  # click would neither parse these nor start quickly enough
             from hmmkit.htk import programs
@@ -55,6 +57,7 @@ def main() -> NoReturn:
     except MemoryError:
         _fail("Out of memory. Give a beam with -t, fewer --jobs, or shorter recordings.")
     finally:
+        forks.ARE_ALLOWED.reset(permission)
         gc.freeze()  # spares the collections at exit
     sys.exit(0)
 

@@ -41,7 +41,7 @@ def convert_pairs(
         for source, target in workers.share(pairs)
     ]
     with Batch(len(conversions), workers) as batch:
-        for _ in batch.each(convert, conversions):
+        for _ in batch.each(convert, conversions, may_fork=True):
             pass
         batch.check()
     return batch.skipped

@@ -42,12 +42,13 @@ def write_csv(stream: TextIO, corpus: Corpus, batch: Batch) -> None:
     _store_each(corpus, lambda _, features: table.notice(features), batch)
     stream.write(table.header())
     usable = batch.usable(corpus.utterances)
-    stream.writelines(batch.map(lambda each: table.rows(each.id, each.load()), usable))
+    rows = batch.map(lambda each: table.rows(each.id, each.load()), usable, may_fork=True)
+    stream.writelines(rows)
 
 
 def _store_each(corpus: Corpus, store: Callable[[str, FeatureArrays], None], batch: Batch) -> None:
     utterances = batch.workers.share(corpus.utterances)
-    for utterance, features in batch.each(lambda each: each.load(), utterances):
+    for utterance, features in batch.each(lambda each: each.load(), utterances, may_fork=True):
         try:
             store(utterance.id, features)
         except UtteranceError as error:

@@ -1,11 +1,13 @@
 """Temporary files and folders, known by name so that a signal can remove them."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _paths: set[Path] = set()
+os.register_at_fork(after_in_child=_paths.clear)  # a copy of the process removes only its own
 
 
 @contextmanager

@@ -70,7 +70,8 @@ def run(call: Call) -> None:
     targets = {each.target for each in copies}
     is_chained = any(x.physical in targets for each in copies for x in each.sources)
     is_ordered = is_chained or len(targets) < len(copies)
-    results = Batch(len(copies), Workers(1 if is_ordered else None)).map(copy, copies)
+    batch = Batch(len(copies), Workers(1 if is_ordered else None))
+    results = batch.map(copy, copies, may_fork=True)
     with ExitStack() as stack:
         labels = label_output(call, call.text("X", "lab"))
         write = stack.enter_context(labels) if excerpts.uses_labels else None

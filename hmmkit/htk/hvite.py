@@ -99,7 +99,7 @@ def run(call: Call) -> None:
     def decode(job: _Job) -> list[Decoded]:
         return decoder.best_sentences(job.utterance.load(), job.network, most)
 
-    results = Batch(len(jobs), Workers()).map(decode, jobs)
+    results = Batch(len(jobs), Workers()).map(decode, jobs, may_fork=True)
     with label_output(call, call.text("y", "rec")) as write:
         for job, found in zip(jobs, results, strict=True):
             call.trace("\n".join(_trace(call, job, found[0])))

@@ -1,1 +1,1 @@
-"""Work over many utterances: threads, shards and Dask."""
+"""Work over many utterances: threads, forks, shards and Dask."""

@@ -3,13 +3,16 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Protocol, Self, TypeVar
 
 from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.parallel import forks
 from hmmkit.parallel.cluster import Cluster
 from hmmkit.parallel.workers import Workers
 from hmmkit.progress import progress_bar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ThreadPoolExecutor
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,12 @@ class Named(Protocol):
 Item = TypeVar("Item")
 NamedItem = TypeVar("NamedItem", bound=Named)
 Result = TypeVar("Result")
+
+
+def _threads(count: int) -> "ThreadPoolExecutor":
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(count)
 
 
 class Batch:
@@ -53,10 +62,23 @@ class Batch:
         log.warning("%s: %s", utterance_id, reason)
 
     def map(
-        self, work: Callable[[Item], Result], items: Sequence[Item], per_task: int = 1
+        self,
+        work: Callable[[Item], Result],
+        items: Sequence[Item],
+        per_task: int = 1,
+        *,
+        may_fork: bool = False,
     ) -> Iterator[Result]:
-        """Results in the order of the utterances, with only a few computed ahead."""
-        return self._counted(self._results(work, items, per_task), [1] * len(items))
+        """Results in the order of the utterances, with only a few computed ahead.
+
+        `may_fork` says that the work is safe to repeat, and changes nothing in memory that is
+        needed later.
+        """
+        if may_fork and self._cluster is None and forks.suit(items, self.workers.cores):
+            results = forks.map_forked(work, items, self.workers.cores)
+        else:
+            results = self._results(work, items, per_task)
+        return self._counted(results, [1] * len(items))
 
     def map_groups(
         self, work: Callable[[Sequence[Item]], Result], groups: Sequence[Sequence[Item]]
@@ -74,7 +96,7 @@ class Batch:
         if self.workers.cores == 1:
             work()
         else:
-            pool = ThreadPoolExecutor(1)
+            pool = _threads(1)
             self._aside = pool.submit(work)
             pool.shutdown(wait=False)
 
@@ -88,7 +110,11 @@ class Batch:
         return [item for item in items if item.id not in self.skipped]
 
     def each(
-        self, work: Callable[[NamedItem], Result], items: Sequence[NamedItem]
+        self,
+        work: Callable[[NamedItem], Result],
+        items: Sequence[NamedItem],
+        *,
+        may_fork: bool = False,
     ) -> Iterator[tuple[NamedItem, Result]]:
         """Like `map`, but names and leaves out the utterances that cannot be done."""
 
@@ -99,9 +125,8 @@ class Batch:
                 return error
 
         usable = self.usable(items)
-        for item, result in zip(
-            usable, self.map(attempt, usable, _UTTERANCES_PER_TASK), strict=True
-        ):
+        results = self.map(attempt, usable, _UTTERANCES_PER_TASK, may_fork=may_fork)
+        for item, result in zip(usable, results, strict=True):
             if isinstance(result, UtteranceError):
                 self.skip(item.id, result)
             else:
@@ -136,7 +161,7 @@ class Batch:
         if (cores := self.workers.cores) == 1:
             yield from map(work, items)
             return
-        pool = ThreadPoolExecutor(cores)
+        pool = _threads(cores)
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:

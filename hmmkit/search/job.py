@@ -77,7 +77,8 @@ class SearchJob:
             write, archive = outputs.enter_context(output.writing()), None
             if tracks is not None:
                 archive = outputs.enter_context(writing_archive(tracks, front_end))
-            for item, (text, outcome) in batch.each(partial(search, searchers), items):
+            results = batch.each(partial(search, searchers), items, may_fork=True)
+            for item, (text, outcome) in results:
                 write(item.id, text)
                 if archive is not None and outcome.found.track is not None:
                     archive.add(item.id, outcome.found.track)
