@@ -64,10 +64,13 @@ def _ten_times(bench: Bench, workload: Workload) -> None:
         "Decoding": lambda x: decoding(f"{x}.h5", "out"),
     }
     for work, command in commands.items():
-        small, large = bench.medians(process(command("x1")), process(command("x10")))
+        small, large, shared = bench.medians(
+            process(command("x1")), process(command("x10")), process(command("x10"), cores=2)
+        )
         bench.say(
             f"{work} of 10 times AN4: {large.seconds / small.seconds:.1f} times the time, "
-            f"{large.megabytes / small.megabytes:.2f} times the memory ({large.megabytes:.0f} MB)"
+            f"{large.megabytes / small.megabytes:.2f} times the memory ({large.megabytes:.0f} MB); "
+            f"two cores are {large.seconds / shared.seconds:.2f} times as fast"
         )
 
 

@@ -33,7 +33,7 @@ CS_ALIGNMENT_BEAM = 100.0
 CS_HYPOTHESES = 1000
 CS_BRANCHES = 1
 CS_ITERATIONS = 20
-LM_MAX_ACTIVE = 5000
+LM_MAX_ACTIVE = 10_000
 # The newest editions of the networks' weights. Older ones stay, for the files that name them.
 FORMANT_WEIGHTS = 1
 DENOISER_WEIGHTS = 1
