@@ -3,16 +3,14 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Protocol, Self, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol, Self, TypeVar
 
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.parallel import forks
 from hmmkit.parallel.cluster import Cluster
 from hmmkit.parallel.workers import Workers
 from hmmkit.progress import progress_bar
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future, ThreadPoolExecutor
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +25,6 @@ class Named(Protocol):
 Item = TypeVar("Item")
 NamedItem = TypeVar("NamedItem", bound=Named)
 Result = TypeVar("Result")
-
-
-def _threads(count: int) -> "ThreadPoolExecutor":
-    from concurrent.futures import ThreadPoolExecutor
-
-    return ThreadPoolExecutor(count)
 
 
 class Batch:
@@ -96,7 +88,7 @@ class Batch:
         if self.workers.cores == 1:
             work()
         else:
-            pool = _threads(1)
+            pool = ThreadPoolExecutor(1)
             self._aside = pool.submit(work)
             pool.shutdown(wait=False)
 
@@ -161,7 +153,7 @@ class Batch:
         if (cores := self.workers.cores) == 1:
             yield from map(work, items)
             return
-        pool = _threads(cores)
+        pool = ThreadPoolExecutor(cores)
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:
