@@ -60,5 +60,5 @@ def test_a_changed_bit_is_an_error():
         create_rows(file, "x", rows.shape[1:])
         write_rows(file["x"], 0, rows)
     stored.getbuffer()[stored.getvalue().index(rows.tobytes()) + 99] ^= 1
-    with h5py.File(stored) as file, pytest.raises(OSError, match="filter"):
+    with h5py.File(stored) as file, pytest.raises(OSError, match=r"filter|checksum"):
         read_rows(file["x"], 0, 1)
