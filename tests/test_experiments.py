@@ -21,7 +21,8 @@ HMMKIT = Path(sys.executable).with_name("hmmkit")
 
 
 def make(recipe, work, *settings):
-    command = ["make", "-j2", "-C", RECIPES / recipe, f"WORK={work}", f"HMMKIT={HMMKIT}", *settings]
+    programs = f"HMMKIT={HMMKIT}", f"PYTHON={sys.executable}"
+    command = ["make", "-j2", "-C", RECIPES / recipe, f"WORK={work}", *programs, *settings]
     subprocess.run(command, check=True)
     with (work / "results.tsv").open() as table:
         return {row["system"]: row for row in csv.DictReader(table, delimiter="\t")}

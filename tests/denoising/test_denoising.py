@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import sys
+from importlib.resources import files
 
 import h5py
 import numpy as np
@@ -192,7 +193,7 @@ def test_released_weights_never_change_and_stay_small():
     newest = {"formants": defaults.FORMANT_WEIGHTS, "denoising": defaults.DENOISER_WEIGHTS}
     assert {f"{name}/weights-{edition}.npz" for name, edition in newest.items()} <= DIGESTS.keys()
     for name, digest in DIGESTS.items():
-        data = (ROOT / "hmmkit" / name).read_bytes()
+        data = files("hmmkit").joinpath(name).read_bytes()
         assert hashlib.sha256(data).hexdigest().startswith(digest) and len(data) < 3e6
 
 
