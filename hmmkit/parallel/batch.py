@@ -64,7 +64,7 @@ class Batch:
         """Results in the order of the utterances, with only a few computed ahead.
 
         `may_fork` says that the work is safe to repeat, and changes nothing in memory that is
-        needed later.
+        needed later. A fork runs as far ahead as its results fit in a pipe.
         """
         if may_fork and self._cluster is None and forks.suit(items, self.workers.cores):
             results = forks.map_forked(work, items, self.workers.cores)
