@@ -5,8 +5,8 @@ import io
 from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, listing
+from hmmkit.files.csv_text import unmarked
 from hmmkit.files.text import PathLike, as_number, line_error, read_text
-from hmmkit.vowels.cells import unmarked
 from hmmkit.vowels.phones import phone_of
 
 _NEEDED = ("speaker", "phone", "f1_50", "f2_50")

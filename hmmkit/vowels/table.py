@@ -9,11 +9,11 @@ import numpy as np
 
 from hmmkit.arrays import Doubles, Floats
 from hmmkit.errors import require
+from hmmkit.files.csv_text import is_misread_column, marked
 from hmmkit.files.folders import suffix_of
 from hmmkit.files.text import PathLike
 from hmmkit.labels.intervals import seconds
 from hmmkit.records import record
-from hmmkit.vowels.cells import is_misread_column, marked
 from hmmkit.vowels.measure import PERCENTS
 from hmmkit.vowels.phones import phone_of
 from hmmkit.vowels.tokens import Token, Trust

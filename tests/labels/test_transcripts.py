@@ -98,12 +98,12 @@ def test_results_as_ctm_trn_and_csv(run, toy):
 
 
 def test_labels_and_ids_stay_text_in_csv(run, tmp_path):
-    labels = ["=1+1", "+x", "-x", "@", "007", 'a,"b"', "'EM"]
+    labels = ["=1+1", "+x", "-x", "@", "007", "MAR-1", "NA", "19", 'a,"b"', "'EM"]
     write_mlf(tmp_path / "a.mlf", {"=cmd": labels})
     text = run("hled --format csv a.mlf").out
     rows = list(csv.DictReader(io.StringIO(text)))
-    assert [row["label"] for row in rows] == ["'=1+1", "'+x", "'-x", "'@", *labels[4:]]
-    assert rows[0]["utterance"] == "'=cmd" and ',"007",' in text
+    assert [row["label"] for row in rows] == [*("'" + x for x in labels[:7]), *labels[7:]]
+    assert rows[0]["utterance"] == "'=cmd" and ',"19",' in text
     np.savez("@a.npz", values=[[-1.0]], names=["=x"])
     assert run("hlist --csv @a.npz").out == "utterance,time,'=x\n'@a,0.005,-1\n"
 

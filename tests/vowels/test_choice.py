@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hmmkit.files.csv_text import marked, unmarked
 from hmmkit.formants import analyse_formants
 from hmmkit.formants.analyser import Candidates, analyse_candidates
 from hmmkit.synthesis import random_voice, speak
-from hmmkit.vowels.cells import marked, unmarked
 from hmmkit.vowels.choice import choose_formants
 from hmmkit.vowels.phones import look_like_phones, phone_of, vowels_among
 
