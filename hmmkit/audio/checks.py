@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmkit import limits
 from hmmkit.arrays import Floats
+from hmmkit.audio.source import MEAN
 from hmmkit.errors import UtteranceError
 from hmmkit.notices import Notices
 
@@ -39,7 +40,7 @@ def check_channel(name: object, channel: int, channels: int) -> None:
 def one_channel(samples: Floats, channel: int | None, name: object, notices: Notices) -> Floats:
     """The chosen channel or the mean of all. A single channel is taken whatever was chosen."""
     advice = "."
-    if samples.ndim > 1 and samples.shape[1] > 1 and channel is not None:
+    if samples.ndim > 1 and samples.shape[1] > 1 and channel is not None and channel != MEAN:
         check_channel(name, channel, samples.shape[1])
         samples, advice = samples[:, channel].copy(), ", and the channel that was chosen."
     elif samples.ndim > 1:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 _USUAL_RATES = (11025, 22050, 24000, 32000, 44100, 48000, 88200, 96000)
+MEAN = -1  # in place of a channel's number
 
 
 class Headerless(NamedTuple):
