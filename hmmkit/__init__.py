@@ -16,6 +16,7 @@ _ON_ARRAYS = {
     "Score": "evaluation.counts",
     "TimedLabel": "api.labels",
     "count_errors": "api.labels",
+    "text_encoding": "files.text",
 }
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from hmmkit.commands.hvite_unc import hvite_unc
     from hmmkit.commands.hvowels import hvowels
     from hmmkit.evaluation.counts import Score
+    from hmmkit.files.text import text_encoding
 else:
 
     def __getattr__(name: str) -> object:
@@ -75,4 +77,5 @@ __all__ = [
     "htransform",
     "hvite_unc",
     "hvowels",
+    "text_encoding",
 ]

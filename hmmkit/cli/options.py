@@ -9,6 +9,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from hmmkit import defaults
+from hmmkit.files.text import text_encoding
 from hmmkit.labels.arpabet import FOLDINGS
 from hmmkit.labels.formats import WRITTEN_FORMATS
 
@@ -92,6 +93,13 @@ def beam(default: float | None, note: str = "") -> Decorator:
     return click.option("-t", "--beam", type=float, default=default, help=text + note)
 
 
+encoding = click.option(
+    "--encoding",
+    metavar="NAME",
+    expose_value=False,
+    callback=lambda context, _, name: context.with_resource(text_encoding(name)),
+    help="Of the text files that are not Unicode, such as cp1251.  [default: Windows-1252]",
+)
 config = click.option(
     "-C",
     "--config",

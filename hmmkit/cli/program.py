@@ -3,7 +3,7 @@
 import click
 
 import hmmkit
-from hmmkit.cli import alignment, features, labels, recognition, training, vowels
+from hmmkit.cli import alignment, features, labels, options, recognition, training, vowels
 from hmmkit.cli.screening import ScreeningGroup
 
 
@@ -24,3 +24,5 @@ for module in alignment, features, training, recognition, labels, vowels:
     for command in vars(module).values():
         if isinstance(command, click.Command):
             program.add_command(command)
+            if command.name != "demo":  # all the others read text
+                options.encoding(command)

@@ -1,65 +1,76 @@
 """Decodes the text files that users bring, and splits their lines as HTK does."""
 
-import codecs
-import logging
 import math
 import os
 import re
 import sys
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from hmmkit import limits
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.errors import HmmkitError, UsageError
 from hmmkit.files.compression import decompressed, decompressed_start
 from hmmkit.files.signatures import first_bytes
+from hmmkit.notices import Notices
 from hmmkit.patterns import lazy_pattern
-
-log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 Line = tuple[int, str]
 Comment = re.Pattern[str] | None
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE = ("utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = {"cp1252": "Windows-1252", "mac-roman": "Mac Roman"}
+# chardet has no argument for the language, and takes a short line with curly quotes for Icelandic.
+_ENGLISH = b" the and of that with which "
+_BINARY = "is binary or damaged, where text was expected. Check the file, and save it as UTF-8."
+_PRAAT = "is a binary Praat file. In Praat, choose Save as text file."
+_GUESSED = "%s: is not Unicode, and is read as %s, as in %r. If that is wrong, give --encoding."
 # A quote that is never closed is part of the word, as in 'EM.
 WORD_PATTERN = r""""(?:\\.|[^"\\])*"(?=\s|$)|'(?:\\.|[^'\\\s])*'(?=\s|$)|(?:\\.|\S)+"""
 _WORD = lazy_pattern(WORD_PATTERN)
-STRAY_BYTE = lazy_pattern("[\udc80-\udcff]")
-_STRAY_SHARE = 0.05  # of the lines; with more, the whole file is in a legacy code page
-_CONVERSION = "Convert the file from yours, as in: iconv -f cp1252 -t utf-8"
+_KEPT = "surrogateescape"  # a byte that cannot be decoded becomes one of these:
+_STRAY_BYTE = lazy_pattern("[\udc80-\udcff]")
+_STRAY_LINE = lazy_pattern("(?m)^([^\n\udc80-\udcff]*+.+)")
 _DRIVE = lazy_pattern(r"[A-Za-z]:[/\\]")
 _BLOCK_BYTES = 1 << 22
 _ESCAPE = lazy_pattern(rb"\\([0-3][0-7]{2}|.)")
 
 
-@dataclass
-class _Decoding:
+class _Decoding(NamedTuple):
+    encoding: str | None = None
     keeps_bytes: bool = False
+    notices: Notices | None = None
 
 
 _decoding = _Decoding()
 
 
 @contextmanager
-def bytes_kept() -> Iterator[None]:
-    """Within this block, text in any code page passes through unchanged, as it does in HTK."""
-    before, _decoding.keeps_bytes = _decoding.keeps_bytes, True
+def _decoded_by(rules: _Decoding) -> Iterator[None]:
+    global _decoding  # threads would not inherit a context variable
+    before, _decoding = _decoding, rules
     try:
         yield
     finally:
-        _decoding.keeps_bytes = before
+        _decoding = before
+
+
+def text_encoding(name: str | None) -> AbstractContextManager[None]:
+    """Within this block, text files that are not Unicode are read in the encoding `name`."""
+    try:
+        "".encode(name or "utf-8")
+    except (LookupError, ValueError):
+        raise UsageError(f"{name} is no encoding. Give one such as cp1251 or shift_jis.") from None
+    return _decoded_by(_Decoding(name, notices=Notices()))
+
+
+def bytes_kept() -> AbstractContextManager[None]:
+    """Within this block, text in any code page passes through unchanged, as it does in HTK."""
+    return _decoded_by(_Decoding("utf-8", keeps_bytes=True))
 
 
 def line_error(path: PathLike, line: int, message: str) -> HmmkitError:
@@ -107,65 +118,50 @@ def read_text(path: PathLike, compose: bool = True, comment: Comment = None) -> 
 
 
 def decode_text(
-    path: PathLike,
-    data: bytes,
-    compose: bool = True,
-    comment: Comment = None,
-    lenient: bool = False,
+    path: PathLike, data: bytes, compose: bool = True, comment: Comment = None, prose: bool = False
 ) -> str:
     """The file's text with plain line ends and, unless it lists paths, composed accents.
 
-    What `comment` matches is left out, so it may be in any code page. If `lenient`, a few other
-    lines may be too: they are named in a warning, and the caller drops those that `is_stray`.
+    What `comment` matches is left out. English `prose` may be in Mac Roman too.
     """
-    data = decompressed(path, data)
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding, "surrogateescape")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise HmmkitError(
-            f"{path}: is binary or damaged, where text was expected. "
-            "Check that it is the right file, and save it as UTF-8."
-        )
     # Files joined with cat carry byte-order marks in the middle too. DOS ends files with Ctrl-Z.
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = _decoded(path, decompressed(path, data), prose).replace("\ufeff", "")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\0" in text:
+        raise HmmkitError(f"{path}: {_PRAAT if data.startswith(b'ooBinaryFile') else _BINARY}")
     if comment is not None:
         text = comment.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
-    if is_stray(text):
-        _report_stray_bytes(path, text, _STRAY_SHARE * lenient)
+    if stray := _stray_byte(text):
+        fault = f"is neither Unicode nor {_decoding.encoding or 'Windows-1252'}"
+        line = text.count("\n", 0, stray.start()) + 1
+        raise line_error(path, line, f"{fault}. Correct the line, or give --encoding.")
     return composed(text) if compose else text
 
 
-def is_stray(line: str) -> bool:
-    """Whether it is one of the lines that lenient decoding leaves out."""
-    return not (line.isascii() or _decoding.keeps_bytes) and bool(STRAY_BYTE.search(line))
+def _decoded(path: PathLike, data: bytes, prose: bool) -> str:
+    text = data.decode(errors=_KEPT)
+    if "\0" not in text and not _stray_byte(text):
+        return text  # loading chardet takes longer than a short command
+    import chardet
+
+    names = *_WIDE, "cp1252", *["mac-roman"] * prose
+    sample = data.replace(b"\x1a", b" ") + _ENGLISH * (prose and "\0" not in text)
+    found = chardet.detect(sample, include_encodings=names, compat_names=False)["encoding"]
+    if encoding := found if found in _WIDE else _decoding.encoding:
+        with suppress(UnicodeError):
+            return data.decode(encoding, _KEPT)
+    if "\0" in text or found not in _CODE_PAGES:
+        return "\0"
+    # Lines in UTF-8 stay so, as in a dictionary that was added to with another editor.
+    parts = _STRAY_LINE.split(text.replace("\ufeff", ""))
+    parts[1::2] = (line.encode(errors=_KEPT).decode(found, _KEPT) for line in parts[1::2])
+    word = next(word for word in re.split(r"[\0- ]", parts[1]) if not word.isascii())
+    (_decoding.notices or Notices()).warn(_GUESSED, path, _CODE_PAGES[found], word[:40], most=5)
+    return "".join(parts)
 
 
-def _report_stray_bytes(path: PathLike, text: str, allowed_share: float) -> None:
-    lines = list(lines_of(text))
-    strays = {number: found[0] for number, line in lines if (found := STRAY_BYTE.search(line))}
-    first, byte = next(iter(strays.items()))
-    cause = (
-        f"is not UTF-8 text, and the byte 0x{ord(byte) & 0xFF:02X} is another letter in each "
-        "legacy code page."
-    )
-    if len(strays) > allowed_share * len(lines):
-        raise line_error(path, first, f"{cause} {_CONVERSION}")
-    log.warning(
-        "%s:%d: %s These lines are left out: %s. To use them, save them as UTF-8.",
-        *(path, first, cause, listing(map(str, strays), 10)),
-    )
-
-
-def _encoding(data: bytes) -> str:
-    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
-        return marked
-    # Without a mark, UTF-16 shows by its first characters, if they are ASCII.
-    if re.match(rb"([\t-~]\0){3}", data):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[\t-~]){3}", data) else "utf-8"
+def _stray_byte(text: str) -> re.Match[str] | None:
+    return None if text.isascii() or _decoding.keeps_bytes else _STRAY_BYTE.search(text)
 
 
 def composed(text: str) -> str:
@@ -200,12 +196,13 @@ def unquote(word: str) -> str:
         word = word[1:-1]
     if "\\" not in word:
         return word
-    data = word.encode(errors="surrogateescape")
+    data = word.encode(errors=_KEPT)
     data = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], data)
     try:
         return composed(data.decode())
     except UnicodeDecodeError:
-        return data.decode("utf-8" if _decoding.keeps_bytes else "latin-1", "surrogateescape")
+        errors = _KEPT if _decoding.keeps_bytes else "replace"
+        return data.decode(_decoding.encoding or "latin-1", errors)
 
 
 @lru_cache(maxsize=4096)

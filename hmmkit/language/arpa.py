@@ -8,17 +8,7 @@ from sys import intern
 
 from hmmkit.errors import HmmkitError
 from hmmkit.files.output import text_output
-from hmmkit.files.text import (
-    PathLike,
-    as_number,
-    decode_text,
-    is_stray,
-    line_error,
-    lines_of,
-    quote,
-    read_bytes,
-    unquote,
-)
+from hmmkit.files.text import PathLike, as_number, line_error, quote, read_lines, unquote
 from hmmkit.language.bigram import END, START, Bigram
 from hmmkit.patterns import lazy_pattern
 
@@ -41,11 +31,10 @@ def read_arpa(path: PathLike) -> Bigram:
 
 
 def read_arpa_as_named(path: PathLike) -> Bigram:
-    lines = lines_of(decode_text(path, read_bytes(path), lenient=True))
+    lines = read_lines(path)
     if not any(line == "\\data\\" for _, line in lines):
         raise HmmkitError(f"{path}: has no line \\data\\, so it is not an ARPA file. Use hlstats.")
     model, promised, found, order = Bigram({}, {}, {}), Counter[int](), Counter[int](), 0
-    strays = 0
     for number, line in lines:
         if line == "\\end\\":
             break
@@ -53,16 +42,13 @@ def read_arpa_as_named(path: PathLike) -> Bigram:
             order = int(section[1])
         elif not order and (count := _COUNT.fullmatch(line)):
             promised[int(count[1])] = int(count[2])
-        elif is_stray(line):
-            found[order] += 1
-            strays += order <= 2
         elif order <= 2 and (fault := _read_entry(model, line, order)):
             raise line_error(path, number, f"{fault}: '{line[:60]}'. Correct it.")
         else:
             found[order] += 1
     else:
         raise HmmkitError(f"{path}: ends before its line \\end\\. Check that the file is whole.")
-    if found[1] + found[2] > len(model.unigrams) + len(model.bigrams) + strays:
+    if found[1] + found[2] > len(model.unigrams) + len(model.bigrams):
         log.warning("%s lists some words or pairs twice. The likelier entry counts.", path)
     if rest := next(lines, None):
         log.warning("%s:%d: what follows \\end\\ is not used.", path, rest[0])

@@ -6,18 +6,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.compression import decompressed
 from hmmkit.files.paths import Paths, as_paths
-from hmmkit.files.text import (
-    Line,
-    PathLike,
-    as_number,
-    decode_text,
-    is_stray,
-    lines_of,
-    quote,
-    read_bytes,
-)
+from hmmkit.files.text import Line, PathLike, as_number, quote, read_lines
 from hmmkit.language.dictionary_fields import read_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.spelling import with_model_phones, with_spellings
@@ -57,11 +47,7 @@ def read_dictionary(paths: Paths, models: Collection[str] = ()) -> Lexicon:
 
 
 def _lines(path: PathLike) -> list[Line]:
-    data = decompressed(path, read_bytes(path))
-    if data.startswith(b";;; # CMUdict") and b"D\xc9J\xc0" in data:  # 0.7b is shipped in Latin-1
-        data = data.decode("latin-1").encode()
-    text = decode_text(path, data, comment=_COMMENT, lenient=True)
-    if not (lines := [x for x in lines_of(text) if not is_stray(x[1])]):
+    if not (lines := list(read_lines(path, comment=_COMMENT))):
         raise HmmkitError(f"{path}: holds no words. Write a word and its phones on each line.")
     return lines
 

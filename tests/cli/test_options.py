@@ -20,8 +20,9 @@ from hmmkit.cli.program import program
 
 
 def options_of(command):
-    """By each of their spellings."""
-    options = [x for x in program.commands[command].params if isinstance(x, click.Option)]
+    """By each of their spellings. test_encodings.py tries --encoding, which no function takes."""
+    params = program.commands[command].params
+    options = [x for x in params if isinstance(x, click.Option) and x.expose_value]
     return {flag: option for option in options for flag in option.opts}
 
 

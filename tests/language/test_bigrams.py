@@ -75,9 +75,9 @@ def test_a_word_listed_twice_and_text_after_the_end(tmp_path, caplog):
     assert "twice" in caplog.text and "lm:20: what follows" in caplog.text
 
 
-def test_a_stray_byte_costs_a_large_model_only_its_line(tmp_path, caplog):
-    assert len(with_unigrams(tmp_path, [b"\xe9", *(b"w%d" % n for n in range(99))])) == 99
-    assert "These lines are left out: 4." in caplog.text
+def test_a_line_in_a_code_page_is_read(tmp_path, caplog):
+    assert with_unigrams(tmp_path, [b"\xe9", "ɐ".encode()]) == ["é", "ɐ"]
+    assert "Windows-1252" in caplog.text
 
 
 @given(st.lists(st.text("a1é '\"\\.", min_size=1), min_size=1))

@@ -96,11 +96,15 @@ def test_a_word_that_ends_in_a_tab_may_hold_spaces(tmp_path):
     assert pronunciations(tmp_path, text) == expected
 
 
-def test_a_stray_byte_costs_a_large_dictionary_only_its_line(tmp_path, caplog):
+def test_a_line_in_a_code_page_leaves_the_others_in_utf8(tmp_path, caplog):
     lines = [f"É{number} a".encode() for number in range(100)]
     words = pronunciations(tmp_path, b"\n".join([*lines[:50], b"CAF\xc9 k", *lines[50:]]))
-    assert list(words) == [f"É{number}" for number in range(100)]
-    assert "These lines are left out: 51." in caplog.text
+    assert list(words) == [
+        *(f"É{n}" for n in range(50)),
+        "CAFÉ",
+        *(f"É{n}" for n in range(50, 100)),
+    ]
+    assert "read as Windows-1252, as in 'CAFÉ'" in caplog.text
 
 
 @pytest.mark.parametrize("text", ["A 0.2 a\nA 0.7 a", "A 0.7 a\nA(2) 0.2 a"])
