@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -47,6 +47,7 @@ class _Decoding(NamedTuple):
 
 
 _decoding = _Decoding()
+read_listeners: list[Callable[[PathLike], object]] = []  # told of each file that is read whole
 
 
 @contextmanager
@@ -87,6 +88,8 @@ def unreadable(path: PathLike, error: OSError) -> str:
 
 
 def read_bytes(path: PathLike, error: type[HmmkitError] = HmmkitError) -> bytes:
+    for listener in read_listeners:
+        listener(path)
     blocks: list[bytes] = []
     try:
         size = 0 if path == "-" else Path(path).stat().st_size
