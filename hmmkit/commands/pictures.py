@@ -18,6 +18,7 @@ from hmmkit.evaluation.systems import Results
 from hmmkit.files.paths import NamedPath
 from hmmkit.files.text import PathLike
 from hmmkit.labels.phrases import phrases_of
+from hmmkit.labels.sample_times import Sampling
 from hmmkit.labels.timed_tiers import TimedLabels
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.workers import Workers
@@ -111,7 +112,8 @@ def draw_spectrogram(
     recording = _only_recording(paths, config)
     require(0.001 <= view.window <= 0.5, "--window must be from 0.001 to 0.5 seconds.")
     _report_unused_config(config)
-    tiers = TimedLabels(labels, paths).tiers(paths[0]) if labels else []
+    sampling = Sampling(recording.seconds, recording.sample_rate)
+    tiers = TimedLabels(labels, paths).tiers(paths[0], lambda: sampling) if labels else []
     span = view.span(recording.seconds)
     plot_spectrogram(recording, paths[0].id, span, view.window, view.formants, tiers, out)
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, transcribed
+from hmmkit.corpus.sample_times import fit_sample_times
 from hmmkit.corpus.stretches import stretches
 from hmmkit.errors import UtteranceError, listing
 from hmmkit.graph.compiler import GraphCompiler
@@ -23,6 +24,9 @@ class TranscribedCorpus:
     corpus: Corpus
     transcripts: Transcripts
     held_out: Collection[str] = ()  # ids of the utterances that choose among passes
+
+    def __post_init__(self) -> None:
+        fit_sample_times(self.transcripts, self.corpus)
 
     def examples(
         self, lexicon: Lexicon, models: Collection[str], batch: Batch, remedy: str = ""

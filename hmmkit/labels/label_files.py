@@ -12,6 +12,7 @@ from hmmkit.labels.label_tables import is_table
 from hmmkit.labels.labels import Label
 from hmmkit.labels.levels import Row
 from hmmkit.labels.punctuation import plain_words
+from hmmkit.labels.sample_times import InSamples
 from hmmkit.patterns import lazy_pattern
 from hmmkit.units import TICKS_PER_SECOND
 
@@ -53,7 +54,7 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
             "without quotes, as Audacity does.",
         )
     if suffix in _TIMED_IN_SAMPLES:
-        return interval_labels(path, [_interval(path, line, sample_rate) for line in lines])
+        return InSamples(interval_labels(path, [_interval(path, x, sample_rate) for x in lines]))
     if "#" in texts[:20] and (ended := _xlabel_intervals(lines[texts.index("#") + 1 :])):
         return interval_labels(path, ended)
     timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
@@ -70,7 +71,7 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
         labels = interval_labels(path, [_interval(path, line, sample_rate) for line in own])
         # TIMIT's sentence is the whole recording, whatever rate its samples are counted at.
         is_whole = len(own) == 1 and len(labels) > 1 and not labels[0].start
-        return [Label(label.name) for label in labels] if is_whole else labels
+        return [Label(label.name) for label in labels] if is_whole else InSamples(labels)
     if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
         return htk_lines.read_labels(path, lines)
     return [word for text in texts for word in plain_words(text)]

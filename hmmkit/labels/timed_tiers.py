@@ -1,11 +1,12 @@
 """All the levels of labels that have times, for commands that measure or draw them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit import defaults
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.files.compression import plain_name
 from hmmkit.files.folders import files_within, report_unused_files, suffix_of
@@ -17,6 +18,7 @@ from hmmkit.labels.formats import READ_SUFFIXES
 from hmmkit.labels.intervals import check_times
 from hmmkit.labels.labels import Label, has_times, names_a_pause, spoken_words, words_of
 from hmmkit.labels.phrases import joined_phrases
+from hmmkit.labels.sample_times import InSamples, Sampling, at_rate, counting_rate
 from hmmkit.labels.textgrid import all_tiers
 from hmmkit.labels.tiers import Tier, tier_name
 from hmmkit.labels.transcripts import TranscriptReader
@@ -62,10 +64,16 @@ class TimedLabels:
     def files(self) -> set[str]:
         return self._index.files
 
-    def tiers(self, recording: NamedPath) -> list[TimedTier]:
-        """Raises `UtteranceError` if the recording has no labels with times."""
+    def tiers(
+        self, recording: NamedPath, sample: Callable[[], Sampling] | None = None
+    ) -> list[TimedTier]:
+        """Raises `UtteranceError` if the recording has no labels with times.
+
+        Without `sample`, times that count samples are left at TIMIT's rate.
+        """
         try:
-            tiers = self._tiers(self._index.find(self._ids[recording]) or [])
+            labels = self._index.find(self._ids[recording]) or []
+            tiers = self._tiers(labels, sample, self.place(recording) if labels else "")
         except HmmkitError as error:
             raise UtteranceError(str(error)) from None
         if not tiers:
@@ -100,17 +108,23 @@ class TimedLabels:
         for entry, labels in found.labels.items():
             self._index.add(found.full_name(entry), labels, *found.places[entry])
 
-    def _tiers(self, labels: Sequence[Label]) -> list[TimedTier]:
-        if not labels or (file := self._unread.get(labels[0])) is None:
+    def _tiers(
+        self, labels: list[Label], sample: Callable[[], Sampling] | None, place: str
+    ) -> list[TimedTier]:
+        if file := self._unread.get(labels[0]) if labels else None:
+            if file.path.is_file() and "ooTextFile" in opening_text(file.path):
+                tiers = all_tiers(file.path, read_text(file.path))
+                return [_timed(file.path, tier) for tier in tiers]
+            labels = self._labels(file)
+        if not (isinstance(labels, InSamples) and labels):
             return tiers_of(labels)
-        if file.path.is_file() and "ooTextFile" in opening_text(file.path):
-            tiers = all_tiers(file.path, read_text(file.path))
-            return [_timed(file.path, tier) for tier in tiers]
-        own = tiers_of(self._labels(file))
-        words = file.path.with_suffix(".WRD" if file.path.suffix.isupper() else ".wrd")
-        if len(own) == 1 and suffix_of(file.path) == ".phn" and words.is_file():  # as in TIMIT
-            spoken = self._labels(NamedPath.by_stem(words))
-            return [TimedTier("words", spoken), TimedTier("phones", own[0].labels)]
+        rate = counting_rate(labels, sample(), place) if sample else defaults.TIMIT_RATE
+        own = tiers_of(at_rate(labels, rate))
+        if file and len(own) == 1 and suffix_of(file.path) == ".phn":
+            words = file.path.with_suffix(".WRD" if file.path.suffix.isupper() else ".wrd")
+            if words.is_file():  # as in TIMIT
+                spoken = at_rate(self._labels(NamedPath.by_stem(words)), rate)
+                return [TimedTier("words", spoken), TimedTier("phones", own[0].labels)]
         return own
 
     def _labels(self, file: NamedPath) -> list[Label]:

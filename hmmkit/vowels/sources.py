@@ -8,6 +8,7 @@ from hmmkit.alignment.aligned import Aligned
 from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import SourceFile
 from hmmkit.corpus.layout import Placed
+from hmmkit.corpus.sample_times import sampling_of
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.files.paths import NamedPath, check_ids
@@ -37,7 +38,7 @@ class Meter:
         def measured(placed: Placed) -> Measured:
             if not is_audio(placed.named.path):
                 raise UtteranceError(f"{placed.named.path} holds features. Give the recording.")
-            speech = _speech(placed.named, labels, tier)
+            speech = _speech(placed.named, labels, tier, self.extractor)
             tokens = [token for own in speech for token in tokens_of(own, self.listed)]
             return self._measured(placed, tokens, self._channels(placed.named, speech))
 
@@ -104,8 +105,10 @@ def holds_phones(labels: TimedLabels, recordings: Iterable[Placed]) -> bool:
     return False
 
 
-def _speech(named: NamedPath, labels: TimedLabels, phone_tier: str | None) -> list[Speech]:
-    tiers = labels.tiers(named)
+def _speech(
+    named: NamedPath, labels: TimedLabels, phone_tier: str | None, extractor: Extractor
+) -> list[Speech]:
+    tiers = labels.tiers(named, lambda: sampling_of(named, extractor))
     if not (speech := speech_in(tiers, phone_tier)):
         names = listing(tier.name for tier in tiers if tier.name)
         raise UtteranceError(
