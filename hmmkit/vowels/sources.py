@@ -90,7 +90,7 @@ class Meter:
         heard_on = [channels.get(token.speaker, placed.named.channel) for token in tokens]
         candidates = measure(placed.named, self.extractor, tokens, heard_on)
         tokens = [token._replace(speaker=token.speaker or placed.speaker) for token in tokens]
-        return Measured(placed.id, tokens, candidates)
+        return Measured(placed.id, placed.speaker, tokens, candidates)
 
 
 def holds_phones(labels: TimedLabels, recordings: Iterable[Placed]) -> bool:

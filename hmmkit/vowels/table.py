@@ -1,7 +1,7 @@
 """The table's columns, and how its rows are written."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -30,6 +30,7 @@ class TableOptions:
     out: PathLike | None = None
     lobanov: bool = False
     verbatim: bool = False
+    same_speakers: Collection[str] = ()  # names that are one person's in all transcripts
 
     def __post_init__(self) -> None:
         require(
@@ -68,6 +69,9 @@ class Columns:
         for place, texts in enumerate(map(set, columns)):
             self.are_ascii &= "".join(texts).isascii()
             self.are_misread[place] &= is_misread_column(texts)
+
+    def name_speakers(self, names: Collection[str]) -> None:
+        self.are_misread[_TEXTS.index("speaker")] = is_misread_column(names)
 
 
 def write_table(
