@@ -16,6 +16,7 @@ class Notices:
             held = self._given.setdefault((message, place), mark)  # safe among threads, unlocked
             if held is mark:
                 is_last = 0 < place == most - 1
-                log.warning(message + is_last * " No more such are named.", subject, *details)
+                text = message + is_last * " No more such are named."
+                log.warning(text, subject, *details, extra={"notice": (message, place)})
             if held == mark:
                 return

@@ -1,10 +1,10 @@
 """The options that say where work runs, and on which part of the utterances."""
 
-import os
 from collections.abc import Sequence
 from typing import TypeVar
 
 from hmmkit.errors import report_unused, require
+from hmmkit.parallel.cores import usable_cores
 from hmmkit.parallel.shard import Shard
 from hmmkit.records import record
 
@@ -25,9 +25,7 @@ class Workers:
 
     @property
     def cores(self) -> int:
-        if hasattr(os, "sched_getaffinity"):
-            return self.jobs or len(os.sched_getaffinity(0))
-        return self.jobs or os.cpu_count() or 1
+        return self.jobs or usable_cores()
 
     @property
     def is_sharded(self) -> bool:
