@@ -2,8 +2,10 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from typing import Any, TypeVar
 
 log = logging.getLogger(__name__)
@@ -12,15 +14,24 @@ Item = TypeVar("Item")
 _open_bars: list[Any] = []
 
 
+@cache
+def _bar_type() -> Any:
+    from tqdm import tqdm  # scripts never pay for this import
+
+    class Bar(tqdm):  # type: ignore[type-arg]
+        monitor_interval = 0  # a fork must not start beside tqdm's thread
+
+    Bar.set_lock(threading.RLock())  # tqdm's own is a semaphore, which a signal would leak
+    return Bar
+
+
 @contextmanager
 def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], object]]:
     """Gives a function that takes the number of units just done."""
     if total < 2 or not (log.isEnabledFor(logging.INFO) and sys.stderr and sys.stderr.isatty()):
         yield lambda _: None
         return
-    from tqdm import tqdm  # scripts never pay for this import
-
-    with tqdm(total=total, unit=f" {unit}", leave=False) as bar:
+    with _bar_type()(total=total, unit=f" {unit}", leave=False, miniters=1) as bar:
         _open_bars.append(bar)
         try:
             yield bar.update

@@ -40,3 +40,14 @@ def test_results_on_the_terminal_begin_on_a_cleared_line(toy, tmp_path):
 def test_a_log_has_no_bars(run, toy):
     outcome = run(TRAINING)
     assert outcome.code == 0 and "\r" not in outcome.err and "passes" not in outcome.err
+
+
+def test_a_bar_starts_no_thread_and_holds_no_semaphore():
+    script = (
+        "import logging, sys, threading\nfrom hmmkit.progress import progress_bar\n"
+        "logging.getLogger('hmmkit').setLevel('INFO')\nsys.stderr.isatty = lambda: True\n"
+        "with progress_bar(2, 's'):\n"
+        "    print(threading.active_count(), 'multiprocessing.synchronize' in sys.modules)"
+    )
+    shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert ("0/2" in shown.stderr, shown.stdout) == (True, "1 False\n")
