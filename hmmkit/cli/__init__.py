@@ -18,6 +18,7 @@ from hmmkit.progress import bars_hidden
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers
+_SAVING_MEMORY = {"--beam": "a narrower beam with -t, ", "--jobs": "fewer --jobs, "}
 
 
 class _Messages(logging.StreamHandler[TextIO]):
@@ -55,11 +56,24 @@ def main() -> NoReturn:
     except OSError as error:
         _fail(f"{error.filename or 'standard output'}: {error.strerror or error}.")
     except MemoryError:
-        _fail("Out of memory. Give a beam with -t, fewer --jobs, or shorter recordings.")
+        _fail(f"Out of memory. {_memory_advice(sys.argv[1])}")
     finally:
         forks.ARE_ALLOWED.reset(permission)
         gc.freeze()  # spares the collections at exit
     sys.exit(0)
+
+
+def _memory_advice(name: str) -> str:
+    """Names only options that the command has."""
+    options: set[str] = set()
+    if name != "htk":
+        from hmmkit.cli.program import program
+
+        options = {spelling for each in program.commands[name].params for spelling in each.opts}
+    elif sys.argv[2].lower() in ("herest", "hvite"):
+        options = {"--beam"}
+    ways = [way for option, way in _SAVING_MEMORY.items() if option in options]
+    return f"Try {''.join(ways)}shorter inputs, or a machine with more memory."
 
 
 def _stop(number: int, _: object) -> None:

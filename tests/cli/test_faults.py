@@ -101,6 +101,24 @@ def test_standard_output_that_is_closed_or_full(start, toy, tmp_path, line):
     )
 
 
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("hcopy --out new.h5 u0.npy", "Try fewer --jobs, shorter"),
+        (f"{DECODE} u0.npy", "Try a narrower beam with -t, fewer --jobs, shorter"),
+        ("hled words.mlf", "Try shorter"),
+        ("htk HLEd dict words.mlf", "Try shorter"),
+        ("htk HVite -H dict -a dict dict u0.npy", "Try a narrower beam with -t, shorter"),
+    ],
+)
+def test_advice_on_memory_names_only_the_commands_options(run, toy, monkeypatch, line, advice):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("pathlib.Path.open", exhausted)
+    assert run(line).err.startswith(f"Error: Out of memory. {advice}")
+
+
 def test_of_two_writers_the_later_wins_whole(tmp_path):
     with replacing(tmp_path / "file") as slow:
         slow.write_text("slow" * 100)
