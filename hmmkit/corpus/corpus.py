@@ -1,9 +1,11 @@
 """The utterances of a command's inputs, whether archives, recordings or feature files."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from stat import S_ISREG
 from typing import TYPE_CHECKING
 
 from hmmkit.arrays import Doubles
@@ -97,6 +99,7 @@ def gather_corpus(
     def extract(named: NamedPath) -> _Extracted:
         return extractor.extract(named, (moments or {}).get(named.id))
 
+    versions = {named.path: _version(named.path) for named in files}
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
     front_ends = {path: archive.front_end for path, archive in archives.items()}
@@ -111,6 +114,8 @@ def gather_corpus(
 
     def from_file(named: NamedPath, extracted: _Extracted | None = None) -> FeatureArrays:
         features, own = extracted or extract(named)
+        if extracted is None and _version(named.path) != versions[named.path]:
+            raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
         own.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
         return transformed(features.restricted(*uncertainty), own.lacks(wanted))
 
@@ -133,6 +138,14 @@ def gather_corpus(
     require_distinct(utterances)
     digests = {path: archive.digest for path, archive in archives.items()}
     return Corpus(front_end, utterances, digests, uncertainty)
+
+
+def _version(path: Path) -> tuple[int, ...] | None:
+    """Nobody can put back the time of the last change, as `cp -p` does the date."""
+    with suppress(OSError, ValueError):
+        if S_ISREG((status := path.stat()).st_mode):
+            return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return None
 
 
 def _first_readable(

@@ -1,11 +1,13 @@
 """The HDF5 feature archive; docs/reference/formats.md gives the layout."""
 
+import os
 import threading
 import zlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from weakref import WeakKeyDictionary, ref
@@ -14,7 +16,7 @@ import h5py
 import numpy as np
 
 from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.features.chunks import CHUNK_FRAMES, create_rows, read_rows, write_rows
+from hmmkit.features.chunks import CHUNK_FRAMES, create_rows, is_written, read_rows, write_rows
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
@@ -26,22 +28,57 @@ _WINDOW_FRAMES = 12 * CHUNK_FRAMES
 _MOST_OPEN_FILES = 8
 
 
-@unique_record
+@dataclass(eq=False)
 class _Source:
     path: Path
     digest: str
+    version: tuple[int, int]
+    zeros_are_real: bool = False
 
     def arrays(self) -> dict[str, h5py.Dataset]:
         if (arrays := _open_sources.get(self)) is None:
             file = hdf5.open_checked(self.path, "features")
             with hdf5.reporting_damage(self.path):
-                if hdf5.read_text(file, "digest") != self.digest:
-                    raise HmmkitError(f"{self.path}: changed while it was in use. Run this again.")
                 arrays = {name: file[name] for name in ARRAY_NAMES if name in file}
             if len(_open_sources) >= _MOST_OPEN_FILES:
                 _open_sources.clear()
             _open_sources[self] = arrays
         return arrays
+
+    def read(self, first: int, end: int) -> FeatureArrays:
+        arrays = self.arrays()
+        with hdf5.reporting_damage(self.path):
+            check = partial(self._check_zeros, arrays)
+            try:
+                rows = {name: read_rows(own, first, end, check) for name, own in arrays.items()}
+            finally:
+                if _version(arrays["values"]) != self.version:
+                    raise HmmkitError(f"{self.path}: changed while it was in use. Run this again.")
+            return FeatureArrays.from_arrays(rows)
+
+    def _check_zeros(self, arrays: dict[str, h5py.Dataset]) -> None:
+        """Only the digest of the whole archive tells real zeros from a hole in the file."""
+        if not self.zeros_are_real and _digest(arrays) != self.digest:
+            raise ValueError("a stretch of it is all zeros, and is not what was written")
+        self.zeros_are_real = True
+
+
+def _version(part: h5py.HLObject) -> tuple[int, int]:
+    """Of the file that is open, which a new file of its name leaves as it was."""
+    status = os.fstat(h5py.h5i.get_file_id(part.id).get_vfd_handle())
+    return status.st_size, status.st_mtime_ns
+
+
+def _digest(arrays: dict[str, h5py.Dataset]) -> str:
+    """Sums the rows in the order in which `ArchiveWriter` did."""
+    checksum, ends = 0, [0]
+    for offset in arrays["values"].file["offsets"][:].tolist():
+        ends += [offset - offset % CHUNK_FRAMES] if offset - ends[-1] >= _WINDOW_FRAMES else []
+    for first, end in pairwise([*ends, offset]):
+        for own in arrays.values():
+            if first < end and is_written(own, first):
+                checksum = zlib.crc32(own[first:end].data, checksum)
+    return f"{checksum:08x}"
 
 
 class _Rows:
@@ -65,18 +102,11 @@ class Window:
     def read(self, first_row: int, end_row: int) -> FeatureArrays:
         rows = known() if (known := _windows_in_use.get(self)) else None
         if rows is None:  # no lock: reading twice costs less than keeping other threads waiting
-            rows = _Rows(self._load())
+            rows = _Rows(self.source.read(self.first_row, self.end_row))
             _windows_in_use[self] = ref(rows)
         _current.rows = rows
         part = rows.features.part(slice(first_row - self.first_row, end_row - self.first_row))
         return part if rows.is_sound else part.checked()
-
-    def _load(self) -> FeatureArrays:
-        arrays, rows = self.source.arrays(), (self.first_row, self.end_row)
-        with hdf5.reporting_damage(self.source.path):
-            return FeatureArrays.from_arrays(
-                {name: read_rows(own, *rows) for name, own in arrays.items()}
-            )
 
 
 # A window stays in memory while it is some thread's current one, and other threads share it.
@@ -93,6 +123,7 @@ class Archive:
 
     path: Path
     digest: str
+    version: tuple[int, int]
     front_end: FrontEnd
     ids: list[str]
     offsets: list[int]
@@ -101,7 +132,7 @@ class Archive:
 
     def places(self) -> Iterator[tuple[str, Window, int, int]]:
         """Each utterance's id, window, first row and end row."""
-        window = Window(_Source(self.path, self.digest), 0, 0)
+        window = Window(_Source(self.path, self.digest, self.version), 0, 0)
         for name, (first, end) in zip(self.ids, pairwise(self.offsets), strict=True):
             if end > window.end_row:
                 last = self.offsets[bisect_right(self.offsets, first + _WINDOW_FRAMES) - 1]
@@ -126,8 +157,8 @@ def read_archive(path: Path) -> Archive:
             durations = file["durations"][:].reshape(len(ids))
         if not ((durations > 0) & (durations < np.inf)).all():
             raise ValueError("a duration is not above 0")
-        digest = hdf5.read_text(file, "digest")
-        return Archive(path, digest, front_end, ids, offsets, list(shapes), durations.tolist())
+        identity = path, hdf5.read_text(file, "digest"), _version(file)
+        return Archive(*identity, front_end, ids, offsets, list(shapes), durations.tolist())
 
 
 class ArchiveWriter:

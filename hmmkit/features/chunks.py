@@ -4,6 +4,7 @@ The bytes are those that the filter would store, and whatever is unusual is left
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 import h5py
@@ -33,12 +34,30 @@ def write_rows(dataset: h5py.Dataset, first: int, rows: Floats) -> None:
         dataset[first + whole :] = rows[whole:]
 
 
-def read_rows(dataset: h5py.Dataset, first: int, end: int) -> Floats:
+def read_rows(
+    dataset: h5py.Dataset, first: int, end: int, on_zeros: Callable[[], object] = lambda: None
+) -> Floats:
+    """A chunk that is wiped to zeros passes its checksum, so `on_zeros` is told of any such."""
     rows: Floats | None = None
     if dataset.chunks == (CHUNK_FRAMES, *dataset.shape[1:]) and _is_only_checked(dataset):
         with suppress(OSError, RuntimeError, ValueError):  # as for a chunk that was never written
             rows = _from_chunks(dataset, first, end)
-    return dataset[first:end] if rows is None else rows
+    if rows is None:
+        rows = dataset[first:end]
+        if dataset.fletcher32 and dataset.chunks and _has_wiped_chunk(dataset, first, end):
+            on_zeros()
+    return rows
+
+
+def is_written(dataset: h5py.Dataset, row: int) -> bool:
+    """Whether the chunk that begins with this row is stored."""
+    return bool(dataset.id.get_chunk_info_by_coord((row, *(0,) * (dataset.ndim - 1))).size)
+
+
+def _has_wiped_chunk(dataset: h5py.Dataset, first: int, end: int) -> bool:
+    step, corner = dataset.chunks[0], (0,) * (dataset.ndim - 1)
+    starts = (at for at in range(first - first % step, end, step) if is_written(dataset, at))
+    return any(not dataset.id.read_direct_chunk((at, *corner))[1].strip(b"\0") for at in starts)
 
 
 def _is_only_checked(dataset: h5py.Dataset) -> bool:
@@ -53,6 +72,7 @@ def _from_chunks(dataset: h5py.Dataset, first: int, end: int) -> Floats | None:
     for number, start in enumerate(starts):
         room = buffer.data[number * size :][: size + 4]
         _, stored = dataset.id.read_direct_chunk((start, *corner), out=room)
-        if len(stored) != len(room) or fletcher32(room[:-4]) != int.from_bytes(room[-4:], "little"):
+        checksum = int.from_bytes(room[-4:], "little")
+        if len(stored) != len(room) or not checksum or fletcher32(room[:-4]) != checksum:
             return None
     return buffer[:-4].view(np.float32).reshape(-1, *shape)[first - starts[0] : end - starts[0]]

@@ -4,7 +4,7 @@ import io
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +93,7 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
     if not Path(path).exists():
         raise HmmkitError(f"{path}: No such file. On a cluster, keep it on shared storage.")
     with reporting_damage(path), ExitStack() as unless_sound:
-        file = unless_sound.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=0))
+        file = unless_sound.enter_context(_opened(path))
         if not {"kind", "format_version"} <= set(file.attrs):
             raise HmmkitError(
                 f"{path}: is an HDF5 file that hmmkit did not write. "
@@ -113,6 +113,19 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
             )
         unless_sound.pop_all()
     return file
+
+
+def _opened(path: PathLike) -> h5py.File:
+    """All openings of a file in one process must lock alike, so h5py's default comes first."""
+    with suppress(OSError):  # as where the file system has no locks
+        return h5py.File(path, "r", rdcc_nbytes=0)
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError as error:
+        if "open for write" in str(error):
+            message = "is open for writing in another program. Close it there, or make it again."
+            raise HmmkitError(f"{path}: {message}") from None
+        raise
 
 
 def _check_contents(path: PathLike, file: h5py.File) -> None:
