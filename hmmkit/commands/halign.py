@@ -1,11 +1,12 @@
-from contextlib import ExitStack
+from contextlib import nullcontext
+from functools import partial
 
 from hmmkit.alignment import report
 from hmmkit.alignment.job import AlignmentJob, AlignmentOptions
 from hmmkit.corpus.layout import gather_recordings
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import report_unused
-from hmmkit.files.output import check_separate, text_output
+from hmmkit.files.output import check_separate, text_output, together
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.output import LabelOutput
@@ -42,10 +43,11 @@ def halign(
     `trust_tiers` adds each word's confidence and each boundary's deviation to the TextGrids, and
     `table` is a CSV file for them. `summary` is one that ranks the recordings by how badly their
     transcripts match, and `guesses` a dictionary of the pronunciations that were guessed.
-    A recording that fails never costs the others their output.
+    A recording that fails never costs the others their output. What it leaves incomplete does not
+    replace an earlier file, unless `skip_bad`, and is written beside it as NAME.partial.
     Returns the reason for each recording or phrase that was skipped, by id.
     """
-    if not adapt:
+    if not adapt and table is None:  # which names each speaker
         report_unused("--no-adapt was given", {"-k": speaker_mask, "--speakers": speakers})
     options = AlignmentOptions(model, hmm_list, dictionary, config, labels, adapt)
     placed = gather_recordings(inputs, script, Speakers(speaker_mask, speakers))
@@ -58,17 +60,17 @@ def halign(
         grids.check([each.id for each in job.recordings], sources)
         others = {"--table": table, "--summary": summary, "--guesses": guesses}
         check_separate(others, out, sources)
-        with ExitStack() as stack:
-            write_grid = stack.enter_context(grids.writing_each())
-            rows = None if table is None else stack.enter_context(text_output(table))
-            if rows:
-                rows.write(report.TABLE_HEADER)
-            for aligned in job.results():
-                write_grid(aligned.id, report.textgrid(aligned, trust_tiers))
+        with together(batch.may_save):
+            with nullcontext() if table is None else text_output(table) as rows:
                 if rows:
-                    rows.writelines(report.table_rows(aligned))
-                report.warn_of_unspoken(aligned)
-                verdicts.append(report.Verdict.of(aligned))
-        report.conclude(verdicts, job.words.guessed, summary, guesses)
+                    rows.write(report.TABLE_HEADER)
+                for aligned in job.results():
+                    grid = report.textgrid(aligned, trust_tiers)
+                    grids.write_now(aligned.id, grid, partial(batch.may_save, aligned.id))
+                    if rows:
+                        rows.writelines(report.table_rows(aligned))
+                    report.warn_of_unspoken(aligned)
+                    verdicts.append(report.Verdict.of(aligned))
+            report.conclude(verdicts, job.words.guessed, summary, guesses)
         batch.check()
     return batch.skipped

@@ -7,7 +7,7 @@ from hmmkit.corpus.layout import gather_recordings
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.errors import report_unused, require
 from hmmkit.features.extract import Extractor
-from hmmkit.files.output import Sources, check_output, check_separate
+from hmmkit.files.output import Sources, check_output, check_separate, together
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.timed_tiers import TimedLabels
@@ -36,6 +36,7 @@ def hvowels(
     guesses: PathLike | None = None,
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
+    same_speakers: str | Iterable[str] = (),
     config: Paths | None = None,
     script: PathLike | None = None,
     jobs: int | None = None,
@@ -48,10 +49,13 @@ def hvowels(
     `vowels` are the phones to measure, by default all the vowels of the ARPAbet and the IPA.
     `lobanov` adds columns that are normalised by speaker. Text that R, pandas or Excel would take
     for something else gains an apostrophe, unless `verbatim`. Without `out` it prints.
-    A recording that fails never costs the others their rows.
+    A speaker's name holds only within its transcript, unless `same_speakers` has it or is "*".
+    A recording that fails never costs the others their rows. The table then does not replace an
+    earlier one, unless `skip_bad`, and is written beside it as NAME.partial.
     Returns the reason for each recording or phrase that was skipped, by id.
     """
-    table, workers = TableOptions(out, lobanov, verbatim), Workers(jobs, skip_bad)
+    same = [same_speakers] if isinstance(same_speakers, str) else list(same_speakers)
+    table, workers = TableOptions(out, lobanov, verbatim, same), Workers(jobs, skip_bad)
     labels, config = as_paths(labels), as_paths(config)
     require(tier is None or bool(labels), "--tier names the phones of -I. Give both, or neither.")
     listed = vowels.replace(",", " ").split() if isinstance(vowels, str) else list(vowels or ())
@@ -62,19 +66,20 @@ def hvowels(
     check_output(out, [*sources, phones.files])
     notes = {"--summary": summary, "--guesses": guesses}
     with Batch(len(placed), workers) as batch:
-        if labels and (tier is not None or holds_phones(phones, placed)):
-            aligning = {"-H": model, "--hmm-list": hmm_list, "--dict": dictionary, **notes}
-            report_unused("-I gives the phones", aligning | {"--no-adapt": not adapt})
-            meter = Meter(Extractor(read_config(config)), listed)
-            tabulate(meter.labelled(placed, phones, tier, batch), table, listed)
-        else:
-            options = AlignmentOptions(model, hmm_list, dictionary, config, labels, adapt)
-            job, verdicts = AlignmentJob(placed, options, batch), list[report.Verdict]()
-            check_output(out, job.files)
-            check_separate(notes, out, [*sources, job.files])
-            results = _noting(job.results(), verdicts)
-            tabulate(Meter(job.extractor, listed).aligned(results, batch), table, listed)
-            report.conclude(verdicts, job.words.guessed, summary, guesses)
+        with together(batch.may_save):
+            if labels and (tier is not None or holds_phones(phones, placed)):
+                aligning = {"-H": model, "--hmm-list": hmm_list, "--dict": dictionary, **notes}
+                report_unused("-I gives the phones", aligning | {"--no-adapt": not adapt})
+                meter = Meter(Extractor(read_config(config)), listed)
+                tabulate(meter.labelled(placed, phones, tier, batch), table, listed)
+            else:
+                options = AlignmentOptions(model, hmm_list, dictionary, config, labels, adapt)
+                job, verdicts = AlignmentJob(placed, options, batch), list[report.Verdict]()
+                check_output(out, job.files)
+                check_separate(notes, out, [*sources, job.files])
+                results = _noting(job.results(), verdicts)
+                tabulate(Meter(job.extractor, listed).aligned(results, batch), table, listed)
+                report.conclude(verdicts, job.words.guessed, summary, guesses)
         batch.check()
     return batch.skipped
 

@@ -1,23 +1,33 @@
-"""Writes files whole or not at all, and never over an input."""
+"""Writes files whole or not at all, and never over an input or a person's work."""
 
 import io
+import logging
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from stat import S_IFDIR, S_IFMT, S_IFREG
 from typing import TextIO, cast
 
 from hmmkit.errors import HmmkitError, listing, require
 from hmmkit.files.compression import compressing
+from hmmkit.files.ownership import is_ours, keep_if_theirs, mark_as_ours
 from hmmkit.files.paths import check_ids
-from hmmkit.files.signatures import is_recording
+from hmmkit.files.signatures import is_htk_waveform, is_recording
 from hmmkit.files.text import PathLike
 from hmmkit.files.unfinished import unfinished
 from hmmkit.progress import bars_hidden
 
+log = logging.getLogger(__name__)
+
 Sources = PathLike | Iterable["Sources"] | None
+Moves = list[tuple[Path, Path]]  # finished temporary files or folders, and their targets
+CHECKPOINT = ".checkpoint"
+
+_waiting: ContextVar[tuple[Moves, ExitStack] | None] = ContextVar("waiting", default=None)
 
 
 def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> None:
@@ -47,12 +57,10 @@ def check_separate(
     require(len(set(places)) == len(places), f"Give {listing(given)} a file each.")
     for option, path in given.items():
         check_apart(path, out, option)
-        # It may lie in the folder that --out is about to make.
-        if Path(path).parent.exists() or Path(path).parent != Path(out or "-"):
-            check_output(path, inputs)
+        check_output(path, inputs)
 
 
-def check_outputs(targets: Sequence[Path], inputs: Sources) -> None:
+def check_outputs(targets: Sequence[Path], inputs: Sources, of_waveforms: bool = False) -> None:
     for target in {each.parent: each for each in targets if not _is_stream(each)}.values():
         _check_parent(target)
     existing = [target for target in targets if target.exists() and not _is_stream(target)]
@@ -62,7 +70,7 @@ def check_outputs(targets: Sequence[Path], inputs: Sources) -> None:
             raise HmmkitError(f"{target}: is a folder. Name a file to write.")
         if taken.intersection(_identities(target)):
             raise HmmkitError(f"{target}: is also an input. Choose another name for the output.")
-        if is_recording(target):
+        if is_recording(target) and not (of_waveforms and is_htk_waveform(target)):
             raise HmmkitError(
                 f"{target}: is a recording, and would be overwritten. Name a new file to write; "
                 "to convert several recordings, use hcopy --out features.h5 FILES."
@@ -78,8 +86,7 @@ def check_folder(folder: PathLike, names: Iterable[str], inputs: Sources) -> Non
     if folder.is_dir():
         for inner in {parent for name in names if "/" in name for parent in Path(name).parents}:
             _check_inner(folder, folder / inner)
-        targets = (folder / name for name in names)
-        check_outputs([x for x in targets if x.parent == folder or x.parent.is_dir()], inputs)
+        check_outputs([folder / name for name in names], inputs)
     elif folder.exists():
         raise HmmkitError(f"{folder}: is a file. Name a folder to write into.")
     else:
@@ -100,10 +107,15 @@ def file_in(folder: Path, name: str) -> Path:
     return folder / name
 
 
+def _home(target: Path) -> Path:
+    """The nearest folder that exists. The others are made only once the output is whole."""
+    return next(filter(os.path.lexists, target.parents), target.parent)
+
+
 def _check_parent(target: Path) -> None:
-    if not target.parent.is_dir():
-        raise HmmkitError(f"{target}: there is no folder {target.parent}. Create it first.")
-    if not os.access(target.parent, os.W_OK) and not target.is_symlink():
+    if not (home := _home(target)).is_dir():
+        raise HmmkitError(f"{target}: {home} is not a folder. Choose another name.")
+    if not os.access(home, os.W_OK) and not target.is_symlink():
         raise HmmkitError(f"{target}: its folder cannot be written to. Choose another.")
 
 
@@ -111,7 +123,9 @@ def _is_stream(path: Path) -> bool:
     """Such a thing must not be renamed over."""
     if str(path.parent) in ("/dev", "/dev/fd") and path.is_symlink():  # even if to a file
         return True
-    return path.exists() and not (path.is_file() or path.is_dir())
+    with suppress(OSError):
+        return S_IFMT(path.stat().st_mode) not in (S_IFREG, S_IFDIR)
+    return False
 
 
 def _identities(inputs: Sources) -> Iterator[tuple[int, int]]:
@@ -126,26 +140,73 @@ def _identities(inputs: Sources) -> Iterator[tuple[int, int]]:
 
 
 @contextmanager
-def _temporary(beside: Path, owner: PathLike) -> Iterator[Path]:
-    """A name that no other writer has."""
+def _reporting(path: PathLike) -> Iterator[None]:
     try:
-        name = f".{beside.name[:50]}.{os.urandom(6).hex()}.tmp"
-        with unfinished(beside.with_name(name)) as temporary:
-            yield temporary
+        yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise HmmkitError(
-            f"{owner}: could not be written ({cause}). Check the folder's permissions and free "
+            f"{path}: could not be written ({cause}). Check the folder's permissions and free "
             "space; an earlier file of this name is unchanged."
         ) from None
 
 
-def _rename(temporary: Path, target: Path) -> None:
-    if target.is_file():  # the old file must not give way to one that a power cut could empty
-        with temporary.open("rb") as written:
+@contextmanager
+def together(is_whole: Callable[[], bool] = lambda: True) -> Iterator[Moves]:
+    """What this thread writes in the block takes its place only if the whole block succeeds.
+
+    Unless it then `is_whole`, it goes beside an earlier result and not over it.
+    """
+    moves: Moves = []
+    with ExitStack() as temporaries:
+        temporaries.callback(_waiting.reset, _waiting.set((moves, temporaries)))
+        yield moves
+        for temporary, target in moves:
+            with _reporting(target):
+                _place(temporary, target, is_whole)
+
+
+@contextmanager
+def _temporary(path: PathLike, target: Path, home: Path) -> Iterator[Path]:
+    """A name that no other writer has."""
+    name = home / f".{target.name[:50]}.{os.urandom(6).hex()}.tmp"
+    with _reporting(path), ExitStack() as own:
+        moves, temporaries = _waiting.get() or (None, own)
+        yield temporaries.enter_context(unfinished(name))
+        if moves is None:
+            _place(name, target, lambda: True)
+        else:
+            moves.append((name, target))
+
+
+def _place(temporary: Path, target: Path, is_whole: Callable[[], bool]) -> None:
+    if temporary.is_dir():
+        files = sorted(filter(Path.is_file, temporary.rglob("*")))
+        if not target.exists():  # then it appears all at once
+            for file in files:
+                mark_as_ours(file)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with suppress(OSError):  # another writer may just have made it
+                temporary.rename(target)
+                return
+        for file in files:
+            _place(file, target / file.relative_to(temporary), is_whole)
+        return
+    mark_as_ours(temporary)
+    with suppress(FileNotFoundError):  # there may be none, or another writer may just have kept it
+        size = target.stat().st_size
+        with temporary.open("rb") as written:  # or a power cut could leave neither old nor new
             os.fsync(written.fileno())
         with suppress(OSError):  # some file systems have no modes
             shutil.copymode(target, temporary)
+        partial = target.with_name(f"{target.name}.partial")
+        if size and not is_whole():
+            log.warning("%s stays as it was. The incomplete new one is %s.", target, partial.name)
+            target = partial
+        elif os.path.isfile(partial) and is_ours(partial):  # noqa: PTH113
+            partial.unlink(missing_ok=True)
+        keep_if_theirs(target, temporary)
+    target.parent.mkdir(parents=True, exist_ok=True)
     temporary.replace(target)
 
 
@@ -156,24 +217,20 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield Path(path)
         return
     target = Path(os.path.realpath(path))
-    with _temporary(target, path) as temporary:
+    with _temporary(path, target, _home(target)) as temporary:
+        with suppress(FileNotFoundError):  # what is private is so from its first byte
+            mode = Path(str(target).removesuffix(CHECKPOINT)).stat().st_mode
+            temporary.touch(mode & 0o666 | 0o600, exist_ok=False)
         yield temporary
-        _rename(temporary, target)
 
 
 @contextmanager
 def filling(path: PathLike) -> Iterator[Path]:
     """Gives a temporary folder, whose files move into `path` if the block succeeds."""
     folder = Path(os.path.realpath(path))
-    with _temporary(folder / "hmmkit" if folder.is_dir() else folder, path) as temporary:
-        temporary.mkdir()
+    with _temporary(path, folder, _home(folder / "*")) as temporary:
+        temporary.mkdir(0o700 if folder.exists() else 0o777)
         yield temporary
-        if not folder.is_dir():
-            with suppress(OSError):  # another writer may just have made it
-                temporary.rename(folder)
-                return
-        for file in sorted(filter(Path.is_file, temporary.rglob("*"))):
-            _rename(file, file_in(folder, file.relative_to(temporary).as_posix()))
 
 
 class _Terminal(io.TextIOBase):

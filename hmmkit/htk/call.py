@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 from hmmkit.htk.arguments import Given
 from hmmkit.htk.configuration import Configuration
 from hmmkit.htk.faults import report_warning
+from hmmkit.htk.guard import Guard
 from hmmkit.records import record
 
 Default = TypeVar("Default")
@@ -19,6 +20,7 @@ class Call:
     leading: list[str]
     files: list[str]  # those of the command line, then those of -S
     config: Configuration
+    guard: Guard
 
     def has(self, letter: str) -> bool:
         return any(own == letter for own, _ in self.given)

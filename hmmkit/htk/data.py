@@ -22,6 +22,7 @@ def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
     A file that cannot be read raises an error that ends the program, as in HTK.
     """
     reader, names = DataReader(call, wanted), list(map(DataName.parse, call.files))
+    call.guard.inputs.update(name.physical for name in names)
     archives = {
         name.physical: gather_corpus([NamedPath.by_stem(Path(name.physical))], wanted=wanted)
         for name in names

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.audio.recording import Recording
-from hmmkit.audio.source import Source, rate_of_period
+from hmmkit.audio.source import MEAN, Source, rate_of_period
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin, conformed
@@ -37,9 +37,11 @@ class _Extractor(Extractor):
     def __init__(self, config: Config, remembered: FrontEnd | None) -> None:
         super().__init__(config, remembered)
         self._period, self._overruled = config.sourcerate, Notices()
+        self._takes_mean = "STEREOMODE" not in config.stated  # as HTK does
 
     def source_of(self, path: Path) -> Source:
         source = super().source_of(path)
+        source = source._replace(channel=MEAN) if self._takes_mean else source
         if source.headerless is None or not path.is_file():
             return source
         if not source.headerless.skipped_bytes and first_bytes(path, 4).startswith(MARKS):

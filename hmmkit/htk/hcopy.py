@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_features import HtkFeatures, write_htk_features, write_htk_waveform
-from hmmkit.files.output import check_outputs
-from hmmkit.files.signatures import is_htk_waveform
+from hmmkit.files.output import together
 from hmmkit.htk.arguments import DATA, LABELS, Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import Contents, DataReader
@@ -54,7 +52,7 @@ def run(call: Call) -> None:
         )
         raise NumberedError(_BAD_FORMAT, message)
     copies, reader, excerpts = list(_copies(call.files)), DataReader(call), Excerpts(call)
-    _check_targets(copies, reader)
+    _check_targets(call, copies, reader)
 
     def copy(each: _Copy) -> list[Row]:
         parts, rows = list[Contents](), list[Row]()
@@ -63,7 +61,8 @@ def run(call: Call) -> None:
             part, own = excerpts.cut(reader.contents(source), source.logical, elapsed)
             parts.append(part)
             rows += own
-        _write(each, parts, reader)
+        with together():  # each target is whole by itself, and is in place at once
+            _write(each, parts, reader)
         return rows
 
     # One copy may read what an earlier one writes.
@@ -71,7 +70,8 @@ def run(call: Call) -> None:
     is_chained = any(x.physical in targets for each in copies for x in each.sources)
     is_ordered = is_chained or len(targets) < len(copies)
     batch = Batch(len(copies), Workers(1 if is_ordered else None))
-    results = batch.map(copy, copies, may_fork=True)
+    # The guard would not hear of the label files that a fork reads.
+    results = batch.map(copy, copies, may_fork=not excerpts.uses_labels)
     with ExitStack() as stack:
         labels = label_output(call, call.text("X", "lab"))
         write = stack.enter_context(labels) if excerpts.uses_labels else None
@@ -92,13 +92,15 @@ def _copies(names: Sequence[str]) -> Iterator[_Copy]:
         yield _Copy(list(map(DataName.parse, sources)), following)
 
 
-def _check_targets(copies: Sequence[_Copy], reader: DataReader) -> None:
+def _check_targets(call: Call, copies: Sequence[_Copy], reader: DataReader) -> None:
     """Features never take the place of a recording, as they would after HCopy *.wav."""
-    targets = [Path(each.target) for each in copies]
-    if not reader.converts:  # which may be HTK waveforms from an earlier run
-        targets = [x for x in targets if not (x.is_file() and is_htk_waveform(x))]
+    made: set[str] = set()
+    for each in copies:
+        call.guard.inputs.update(x.physical for x in each.sources if x.physical not in made)
+        made.add(each.target)
     with numbered(_UNWRITABLE):
-        check_outputs(targets, None)
+        # Without a conversion, they may be HTK waveforms from an earlier run.
+        call.guard.check([each.target for each in copies], of_waveforms=not reader.converts)
 
 
 def _write(copy: _Copy, parts: Sequence[Contents], reader: DataReader) -> None:

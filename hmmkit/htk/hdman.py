@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from hmmkit.files.output import check_output, text_output
+from hmmkit.files.output import text_output
 from hmmkit.files.paths import exists
 from hmmkit.files.text import read_lines
 from hmmkit.htk.arguments import Option, Usage
@@ -53,7 +53,6 @@ class _Source:
 
 def run(call: Call) -> None:
     target = call.leading[0]
-    check_output(None if call.has("o") else target, None)
     script = call.text("g", renamed("global.ded", call.text("e", None)))
     editor = _editor(call, script, is_needed=call.has("g"))
     call.trace(f"Output dictionary {target} opened ")

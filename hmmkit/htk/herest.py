@@ -81,6 +81,8 @@ def run(call: Call) -> None:
     call.config.refuse("UPDATEMODE", unless="UPDATE", advice="Write accumulators with -p.")
     models = ModelSet.listed(call, call.leading[0])
     models.check_folder()
+    call.guard.inputs.update(call.files)
+    call.guard.check(call.every("s")[-1:])
     flat, part = models.flattened(), call.integer("p", None)
     rules = update_rules(call, flat.model, others="p")
     if "p" in call.text("u", "") and (rules.variances or rules.transitions or not rules.means):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.model_set import MODELS, SAVING, ModelSet
 
 _NO_SCRIPT, _BAD_COMMAND, _BAD_LIST, _NAME_TAKEN = 2610, 2650, 7230, 7036
+_READERS = ("AU", "CL", "LT")
 
 
 class Command(NamedTuple):
@@ -112,10 +113,10 @@ def run(call: Call) -> None:
         message = f"{script}: gives names that other macros have: {listing(taken, 5)}."
         raise NumberedError(_NAME_TAKEN, f"{message} Choose new ones.")
     call.trace("\nSaving new HMM files ...")
-    with ExitStack() as stack:
-        for path, lines in editor.files.items():
-            stack.enter_context(text_output(path)).writelines(lines)
-        models.save(call.text("o", None), call.text("w", None))
+    for path, lines in editor.files.items():
+        with text_output(path) as stream:
+            stream.writelines(lines)
+    models.save(call.text("o", None), call.text("w", None))
     call.trace("Edit Complete")
 
 
@@ -132,18 +133,26 @@ def _edit(editor: Editor, steps: list[_Step]) -> None:
         if name != "QS":
             editor.trace(f"\n{' '.join([name, *filter(None, map(_shown, values))])}\n {meaning}")
         try:
-            _flush_if_read(editor, values)
-            action(editor, *values)
+            with _as_made_so_far(editor, name, values) as given:
+                action(editor, *given)
         except HmmkitError as error:
             number = error.number if isinstance(error, NumberedError) else _BAD_COMMAND
             raise NumberedError(number, f"{editor.place}: {error}") from None
 
 
-def _flush_if_read(editor: Editor, values: list[object]) -> None:
-    """A later command may read the list or the trees that an earlier one made."""
-    for path in [x for x in editor.files if values and Path(x) == Path(str(values[0]))]:
-        with text_output(path) as stream:
-            stream.writelines(editor.files.pop(path))
+@contextmanager
+def _as_made_so_far(editor: Editor, name: str, values: list[object]) -> Iterator[list[object]]:
+    """A command may read the list or the trees that an earlier one made, which are not in place."""
+    made = [x for x in editor.files if name in _READERS and Path(x) == Path(str(values[0]))]
+    if not made:
+        yield values
+        return
+    from tempfile import NamedTemporaryFile
+
+    with NamedTemporaryFile(suffix=f"-{Path(made[-1]).stem}") as file:
+        file.write("".join(editor.files[made[-1]]).encode(errors="surrogateescape"))
+        file.flush()
+        yield [file.name]
 
 
 def _shown(value: object) -> str:

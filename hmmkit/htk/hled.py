@@ -45,7 +45,7 @@ def run(call: Call) -> None:
         rows = rows if keeps_times else [row._replace(start=None, end=None) for row in rows]
         return split_levels(rows) if editor.splits else [rows]
 
-    with label_output(call, call.text("X", "lab")) as write:
+    with label_output(call, call.text("X", "lab"), edits=True) as write:
         for text in (text for name in call.files for text in finder.each_text(name)):
             call.trace(f"Editing file: {text.name}")
             alternatives = finder.rows(text)

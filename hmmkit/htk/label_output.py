@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from hmmkit.files.output import check_output, text_output
+from hmmkit.files.output import text_output
 from hmmkit.htk.arguments import Option, Options
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
@@ -25,7 +25,8 @@ Writer = Callable[[str, Sequence[Sequence[Row]]], None]
 
 
 @contextmanager
-def label_output(call: Call, extension: str) -> Iterator[Writer]:
+def label_output(call: Call, extension: str, edits: bool = False) -> Iterator[Writer]:
+    """If it `edits`, a label file may take the place of the one after which it is named."""
     wanted = call.text("P", call.config.text("TARGETLABEL", "HLABEL") or "HTK")
     if wanted.upper() != "HTK":
         message = f"Labels cannot be written as {wanted}. Convert them with hmmkit hled --format."
@@ -37,8 +38,10 @@ def label_output(call: Call, extension: str) -> Iterator[Writer]:
 
     def into_file(name: str, alternatives: Sequence[Sequence[Row]]) -> None:
         target = renamed(name, folder, extension)
+        if edits:
+            call.guard.allow_edits([name], [target])
         with numbered(_UNWRITABLE):
-            check_output(target, None)
+            call.guard.check_folders([target])
             with text_output(Path(target)) as file:
                 file.write(text_of(alternatives))
 
@@ -49,7 +52,7 @@ def label_output(call: Call, extension: str) -> Iterator[Writer]:
         yield into_file
         return
     with numbered(_UNWRITABLE):
-        check_output(path, None)
+        call.guard.check([path])
     with text_output(path) as stream:
         stream.write(f"{mlf.HEADER}\n")
         yield into_mlf

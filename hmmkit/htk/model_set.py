@@ -1,7 +1,6 @@
 """The models that a call names by -H, -d and a list, and the files that they are written to."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 
 from hmmkit.acoustic.definitions import Definition, Definitions, Part, State
@@ -173,11 +172,12 @@ class ModelSet:
         options = self.definitions.options
         options.is_full |= any(x.variance.values.ndim == 2 for x in self.definitions.gaussians)
         binary = self._call.has("B") or self._call.config.flag("SAVEBINARY", "HMODEL")
-        with numbered(_NO_FOLDER), ExitStack() as stack:  # none is replaced until all are written
+        with numbered(_NO_FOLDER):
             for path, macros in files.items():
                 macros.sort(key=lambda x: (_LAYERS.get(x.mark, 0), htk_rank(x.name or "")))
-                blocks = mmf_blocks(options, macros, binary, HTK_DIGITS)
-                stack.enter_context(replacing(path)).write_bytes(b"".join(blocks))
+                with replacing(path) as temporary:
+                    temporary.write_bytes(b"".join(mmf_blocks(options, macros, binary, HTK_DIGITS)))
+        self._call.guard.allow_edits(self._reader.paths, files)
 
 
 def _places_within(part: Part, places: dict[Part, int]) -> Iterable[int]:

@@ -1,6 +1,6 @@
 """Writes the network that HParse or HBuild has made."""
 
-from hmmkit.files.output import check_output, text_output
+from hmmkit.files.output import text_output
 from hmmkit.htk.arguments import Option
 from hmmkit.htk.call import Call
 from hmmkit.htk.spelling import word_speller
@@ -12,7 +12,6 @@ _DECIMALS = 2  # as in HTK, whose results depend on this rounding
 
 
 def write_network(call: Call, path: str, network: Network, has_weights: bool) -> None:
-    check_output(path, call.leading[0])
     with text_output(path) as stream:
         decimals = _DECIMALS if has_weights else None
         stream.writelines(slf_lines(network, word_speller(call.config), decimals))

@@ -21,6 +21,7 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.configuration import Configuration
 from hmmkit.htk.faults import NumberedError, report_error
 from hmmkit.htk.file_names import read_script
+from hmmkit.htk.guard import Guard
 from hmmkit.version import __version__
 
 # With the hundred in which HTK numbers each program's errors.
@@ -72,8 +73,9 @@ def main(words: Sequence[str]) -> int:
         raise UsageError(f"{words[0]} is not one of the programs, which are {listing(PROGRAMS)}.")
     logging.getLogger("hmmkit").setLevel(logging.WARNING)  # HTK is silent without -T
     try:
-        with bytes_kept():
-            _run(program, words[1:])
+        guard = Guard()
+        with bytes_kept(), guard.listening(), guard.writing():
+            _run(program, words[1:], guard)
         sys.stdout.flush()
     except BrokenPipeError:  # as after HList | head, where HTK dies without a word
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -84,7 +86,7 @@ def main(words: Sequence[str]) -> int:
     return 0
 
 
-def _run(program: str, words: Sequence[str]) -> None:
+def _run(program: str, words: Sequence[str], guard: Guard) -> None:
     module, hundred = import_module(f"hmmkit.htk.{program.lower()}"), PROGRAMS[program]
     usage: Usage = module.USAGE
     if "-A" in words:
@@ -104,7 +106,7 @@ def _run(program: str, words: Sequence[str]) -> None:
             print(*usage.summary(program), "", sep="\n")
         return
     names += [name for letter, values in given if letter == "S" for name in read_script(values[0])]
-    module.run(Call(program, given, *split_files(usage, names, hundred), config))
+    module.run(Call(program, given, *split_files(usage, names, hundred), config, guard))
     if "D" in letters:
         print(*config.table(), sep="\n")
 
@@ -114,7 +116,6 @@ def install(folder: Path) -> None:
     targets = [folder / name for name in PROGRAMS]
     if taken := [str(x) for x in targets if x.exists() and first_bytes(x, len(start)) != start]:
         raise HmmkitError(f"{listing(taken, 3)}: would be overwritten. Choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
     # -P keeps Python from importing the modules that a project has in its own folder.
     command = f"{shlex.quote(sys.executable)} -P -m hmmkit htk"
     for target in targets:

@@ -6,7 +6,15 @@ from pathlib import Path
 
 from hmmkit.errors import UtteranceError, listing, require
 from hmmkit.files.folders import suffix_of
-from hmmkit.files.output import Sources, check_folder, check_output, file_in, filling, text_output
+from hmmkit.files.output import (
+    Sources,
+    check_folder,
+    check_output,
+    file_in,
+    filling,
+    text_output,
+    together,
+)
 from hmmkit.files.paths import check_ids
 from hmmkit.files.text import PathLike
 from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
@@ -65,27 +73,21 @@ class LabelOutput:
 
     @contextmanager
     def writing(self) -> Iterator[Callable[[str, str], object]]:
-        """Gives a function that takes an utterance's id and its text."""
+        """Gives a function that takes an utterance's id and its text.
+
+        Other outputs that are written within the block take their places together with these.
+        """
         if self.is_folder:
-            with filling(self.out or "") as folder:
+            with together(), filling(self.out or "") as folder:
                 suffix = self.format.suffixes[0]
                 yield lambda name, text: file_in(folder, name + suffix).write_bytes(text.encode())
         else:
-            with text_output(self.out) as stream:
+            with together(), text_output(self.out) as stream:
                 stream.write(self.format.header)
                 yield lambda _, text: stream.write(text)
 
-    @contextmanager
-    def writing_each(self) -> Iterator[Callable[[str, str], object]]:
-        """Like `writing`, but each file of a folder is in place at once, whatever fails later."""
-        if not self.is_folder:
-            with self.writing() as write:
-                yield write
-            return
-        (folder := Path(self.out or "")).mkdir(exist_ok=True)
-
-        def write_file(name: str, text: str) -> None:
-            with text_output(file_in(folder, name + self.format.suffixes[0])) as stream:
-                stream.write(text)
-
-        yield write_file
+    def write_now(self, name: str, text: str, is_whole: Callable[[], bool]) -> None:
+        """One utterance's own file, which is in place at once, whatever fails later."""
+        path = Path(self.out or "", name + self.format.suffixes[0]) if self.is_folder else self.out
+        with together(is_whole), text_output(path) as stream:
+            stream.write(text)

@@ -124,6 +124,13 @@ class Batch:
             else:
                 yield item, result
 
+    def may_save(self, utterance_id: str | None = None) -> bool:
+        """Whether the results, or those of one utterance, lack only what may be skipped."""
+        if utterance_id is not None:  # a phrase is skipped under its utterance's id and its place
+            lacking = (name.startswith(f"{utterance_id} (") for name in self.skipped)
+            return self.workers.skip_bad or not any(lacking)
+        return not self.skipped or (self.workers.skip_bad and len(self.skipped) < self.total)
+
     def check(self) -> None:
         """Stops the command, before it saves anything, if it may not go on."""
         if not self.workers.is_sharded and len(self.skipped) == self.total:

@@ -63,10 +63,16 @@ def _pipe() -> tuple[BinaryIO, BinaryIO]:
 
 
 class _Listener(logging.Handler):
-    has_heard = False
+    def __init__(self, usual: list[logging.Handler]) -> None:
+        super().__init__()
+        self.has_heard, self._usual = False, usual
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.has_heard = True
+        if getattr(record, "happens_once", False):  # doing the work again would not tell of it
+            for handler in self._usual:
+                handler.handle(record)
+        else:
+            self.has_heard = True
 
 
 def _serve(
@@ -75,8 +81,9 @@ def _serve(
     try:
         for pipe in others:  # so that writing fails once the first process is gone
             pipe.close()
-        listener, due = _Listener(), 0.0
-        logging.getLogger("hmmkit").handlers = [listener]
+        logger = logging.getLogger("hmmkit")
+        listener, due = _Listener(logger.handlers), 0.0
+        logger.handlers = [listener]
         with out:
             for item in items:
                 listener.has_heard = False

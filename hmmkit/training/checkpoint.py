@@ -1,7 +1,7 @@
 """The model after each pass, kept beside the output so that a killed run can go on."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -9,8 +9,10 @@ from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.continuous.model import ContinuousModel
 from hmmkit.errors import HmmkitError
 from hmmkit.files import hdf5
+from hmmkit.files.output import CHECKPOINT
 from hmmkit.files.text import PathLike
 from hmmkit.parallel.batch import Batch
+from hmmkit.training.fingerprint import contents_fingerprint
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +22,9 @@ Model = TypeVar("Model", DiscreteModel, ContinuousModel)
 class Checkpoint:
     """As a context manager, it removes its file once the block has saved the final model."""
 
-    def __init__(self, out: PathLike, batch: Batch) -> None:
-        self.path, self._batch = Path(f"{out}.checkpoint"), batch
+    def __init__(self, out: PathLike, batch: Batch, inputs: Iterable[Path] = ()) -> None:
+        """`inputs` are the recordings and archives, whose dates would not show every change."""
+        self.path, self._batch, self._inputs = Path(f"{out}{CHECKPOINT}"), batch, inputs
         self._run: dict[str, object] | None = None
         self.note = ""  # what the next pass must know besides the model. It is saved with it
 
@@ -44,15 +47,15 @@ class Checkpoint:
 
         `run` holds everything that decides the result.
         """
-        self._run = dict(run)
+        self._run = {**run, "contents": contents_fingerprint(self._inputs)}
         self._save: Callable[[Path, Any, Mapping[str, object]], None] = save
         if not self.path.exists():
             return start
         try:
             with hdf5.open_checked(self.path) as file, hdf5.reporting_damage(self.path):
-                if hdf5.read_text(file, "kind") not in ("model", "cs-model"):
-                    raise HmmkitError(f"{self.path}: is in the way of the checkpoint. Rename it.")
                 settings = hdf5.read_settings(file)
+            if "skipped" not in settings:
+                raise HmmkitError(f"{self.path}: is in the way of the checkpoint. Rename it.")
             skipped, note = settings.pop("skipped", {}), settings.pop("note", "")
             if settings != self._run:
                 log.warning("%s is from other inputs or options. Starting afresh.", self.path)

@@ -1,12 +1,15 @@
 """Digests that tell whether two pieces of work belong to the same training run."""
 
 import hashlib
+import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.continuous.model import ContinuousModel
 from hmmkit.continuous.network import PhoneNetwork
 from hmmkit.corpus.corpus import Corpus
+from hmmkit.files.ownership import checksum
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.lexicon import Lexicon
@@ -46,6 +49,12 @@ def times_fingerprint(corpus: Corpus, transcripts: Transcripts) -> str:
 
 def speakers_fingerprint(speakers: Mapping[str, object]) -> str:
     return _digest(speakers.items())
+
+
+def contents_fingerprint(paths: Iterable[Path]) -> str:
+    """It reads every file, which a shard must not do. Training names those that cannot be read."""
+    files = (x for x in dict.fromkeys(paths) if os.access(x, os.R_OK) and x.is_file())
+    return _digest(map(checksum, files))
 
 
 def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon) -> str:

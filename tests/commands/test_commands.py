@@ -155,7 +155,7 @@ def test_a_recording_is_never_overwritten(run, tmp_path, line):
         ("hvite-unc -H toy.h5 model.h5", 1, "holds features, where a model file"),
         ("hvite-unc -H nothing toy.h5", 1, "nothing: No such file"),
         (f"{DECODE} --out dict toy.h5", 1, "is also an input"),
-        (f"{DECODE} --out no/rec.mlf toy.h5", 1, "there is no folder no"),
+        (f"{DECODE} --out dict/rec.mlf toy.h5", 1, "dict is not a folder"),
         (f"{DECODE} -a -b SIL -I words.mlf toy.h5", 1, "Not in dict, with counts: SIL"),
         (
             "hrest-unc -H model.h5 -I words.mlf --out m.h5 toy.h5",

@@ -178,7 +178,7 @@ def test_headers_hold_targetrate_where_the_shift_falls_short(run):
     assert run("htk HCopy -T 1 -C config a.wav a.mfc") == (0, "a.wav -> a.mfc \n", "")
     count = 1 + (11025 - 282) // 110
     assert struct.unpack_from(">ii", Path("a.mfc").read_bytes()) == (count, 100_000)
-    assert "would be overwritten" in run("htk HCopy -C config a.wav a.wav").err
+    assert "is also an input" in run("htk HCopy -C config a.wav a.wav").err
 
 
 def test_waveforms_are_cut_and_listed(run):

@@ -119,6 +119,15 @@ def test_coding_gives_the_same_features_and_messages(run, forked):
     assert contents[0] == contents[1]
 
 
+def test_a_file_that_a_copy_keeps_is_named(toy, tmp_path):
+    (tmp_path / "pairs").write_text("".join(f"u0.npy {number}.htk\n" for number in range(40)))
+    (tmp_path / "7.htk").write_text("mine")
+    command = [sys.executable, "-m", "hmmkit", "hcopy", "--jobs", "2", "-S", "pairs"]
+    outcome = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert outcome.stderr.count("kept as 7.htk.kept-1") == 1
+    assert (tmp_path / "7.htk.kept-1").read_text() == "mine"
+
+
 def test_the_python_api_does_not_fork(many, forked, tmp_path):
     hmmkit.hcopy(many, out=tmp_path / "many.h5", jobs=2)
     assert not forked

@@ -1,13 +1,17 @@
 """Shards, clusters and resumed runs give what one local run gives."""
 
+import gc
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from builders import read_archive, write_mlf
@@ -19,6 +23,8 @@ import hmmkit
 from hmmkit.acoustic.model_file import load_model
 from hmmkit.continuous.model_file import load_continuous
 from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.notices import Notices
+from hmmkit.parallel.cluster import Cluster
 from hmmkit.parallel.shard import Shard
 from hmmkit.training.reestimate import Updater
 
@@ -120,22 +126,80 @@ def test_training_resumes_after_a_kill(run, toy):
     assert not list(Path().glob("*.checkpoint"))
 
 
-def test_a_checkpoint_of_other_data_is_not_used(run, toy, tmp_path, monkeypatch):
-    finish = Updater.finish_pass
+@pytest.fixture
+def after_pass(monkeypatch):
+    """Takes something to do once, when the second pass of a training ends."""
+    finish, actions = Updater.finish_pass, []
 
-    def interrupted(self, model, statistics):
-        if len(model.history) == 5:
-            raise KeyboardInterrupt
+    def finish_pass(self, model, statistics):
+        if len(model.history) == 4 and actions:
+            actions.pop()()
         return finish(self, model, statistics)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(Updater, "finish_pass", interrupted)
-        assert run(f"{TRAIN} --out new.h5 toy.h5").code == 1
-    np.save("u0.npy", np.load("u0.npy") + 0.01)
-    hmmkit.hcopy([f"{name}.npy" for name in toy], out="toy.h5")
-    again = run(f"{TRAIN} --out new.h5 toy.h5")
+    monkeypatch.setattr(Updater, "finish_pass", finish_pass)
+    return actions.append
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+def change_but_for_size_and_date(name="u3.npy"):
+    status = Path(name).stat()
+    if name == "toy.h5":
+        with h5py.File(name, "r+") as file:
+            file["values"][5] += 1
+    else:
+        np.save(name, np.load(name) + 0.01)
+    os.utime(name, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert Path(name).stat().st_size == status.st_size
+
+
+@pytest.mark.parametrize("changed", ["u3.npy", "toy.h5"])
+def test_a_checkpoint_is_not_used_after_a_file_changed(run, toy, after_pass, changed):
+    inputs = ["toy.h5"] if changed == "toy.h5" else [f"{name}.npy" for name in toy]
+    after_pass(interrupt)
+    assert run(f"{TRAIN} --out new.h5", *inputs).code == 1
+    gc.collect()  # the interrupted run has the archive open
+    change_but_for_size_and_date(changed)
+    again = run(f"{TRAIN} --out new.h5", *inputs)
     assert "Starting afresh" in again.err
     assert again.err.count("log likelihood") == 6
+
+
+def test_a_checkpoint_is_as_private_as_its_model(run, toy, after_pass):
+    Path("new.h5").touch(0o600)
+    after_pass(interrupt)
+    run(f"{TRAIN} --out new.h5 toy.h5")
+    assert Path("new.h5.checkpoint").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_model_is_not_taken_for_a_checkpoint(run, toy):
+    Path("new.h5.checkpoint").write_bytes(Path("model.h5").read_bytes())
+    assert "is in the way of the checkpoint" in run(f"{TRAIN} --out new.h5 toy.h5").err
+    assert Path("new.h5.checkpoint").read_bytes() == Path("model.h5").read_bytes()
+
+
+def test_a_file_that_changes_between_passes_is_not_trained_on(run, toy, after_pass):
+    after_pass(change_but_for_size_and_date)
+    outcome = run(f"{TRAIN} --out new.h5", *(f"{name}.npy" for name in toy))
+    assert (outcome.code, Path("new.h5").exists()) == (1, False)
+    assert "u3.npy changed while it was in use" in outcome.err
+
+
+@pytest.mark.parametrize("replacement", [b"", None])
+def test_an_archive_that_changes_between_passes_is_not_trained_on(
+    run, toy, after_pass, replacement
+):
+    files = [f"{name}-{copy}={name}.npy" for copy in range(30) for name in toy]
+    write_mlf(Path("words.mlf"), {f"{name}-{n}": toy[name] for n in range(30) for name in toy})
+    hmmkit.hcopy(files, out="many.h5")  # too long to stay in memory
+    hmmkit.hcopy(files[::-1], out="other.h5")
+    data = Path("other.h5").read_bytes() if replacement is None else replacement
+    after_pass(lambda: Path("many.h5").write_bytes(data))
+    outcome = run(f"{TRAIN} --jobs 1 --skip-bad --out new.h5 many.h5")
+    assert (outcome.code, Path("new.h5").exists()) == (1, False)
+    assert "many.h5: changed while it was in use" in outcome.err
 
 
 @pytest.fixture(scope="module")
@@ -180,6 +244,28 @@ def test_a_cluster_gives_the_local_features_and_results(run, toy, cluster):
         assert (far.code, far.out) == (0, run(f"{line} toy.h5").out)
 
 
+def test_a_cluster_gives_the_local_messages(cluster, caplog):
+    notices = Notices()
+
+    def work(number):
+        notices.warn("%s is first.", number)
+        if number % 9 == 8:
+            logging.getLogger("hmmkit.test").warning("%d is late.", number)
+        return 1 / (number - 20)
+
+    far = Cluster(cluster[0])
+    with pytest.raises(ZeroDivisionError):
+        list(far.map(work, range(30), 3))
+    assert list(far.map(work, [21], 3)) == [1]
+    far.close()
+    ours = [x.getMessage() for x in caplog.records if x.name.startswith("hmmkit")]
+    assert sorted(x if "late" in x else x[-9:] for x in ours) == [
+        "17 is late.",
+        "8 is late.",
+        "is first.",
+    ]
+
+
 def test_a_cluster_gives_the_local_continuous_state_model(run, toy, cluster):
     run(f"{DECODE} -a -m -I words.mlf --out phones.mlf toy.h5")
     run("hinit --kind cs -I phones.mlf --out cs.h5 toy.h5")
@@ -207,6 +293,36 @@ def test_a_cluster_gives_the_local_model_though_a_worker_is_killed(run, toy, tmp
     assert len(client.nthreads()) == 1
     run(line, "local.h5")
     assert_equal(parameters("far.h5"), parameters("local.h5"))
+
+
+def test_a_scheduler_without_hmmkit_serves_and_its_losses_are_named(toy, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = f"tcp://127.0.0.1:{port}", "--host 127.0.0.1 --no-dashboard"
+    local += " --dashboard-address 127.0.0.1:0"
+    (tmp_path / "lacking").mkdir()
+    (tmp_path / "lacking/hmmkit.py").write_text("raise ImportError")
+    with ExitStack() as stack:
+
+        def start(line, folder=tmp_path, **options):
+            command = [sys.executable, "-m", *line.split()]
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder, **options))
+            stack.callback(process.kill)
+            return process
+
+        scheduler = start(
+            f"distributed.cli.dask_scheduler --port {port} {local}", tmp_path / "lacking"
+        )
+        worker = start(f"distributed.cli.dask_worker {address} {local} --nthreads 1 --no-nanny")
+        line = f"hmmkit {TRAIN} --iterations 1000 --scheduler {address} --out new.h5 toy.h5"
+        log = start(line, stderr=subprocess.PIPE, text=True).stderr
+        next(text for text in log if text.startswith("pass"))
+        worker.kill()
+        assert next(x for x in log if not x.startswith("pass")).startswith("Waiting for workers")
+        scheduler.kill()
+        (last,) = log
+        assert last.startswith(f"Error: {address}: the cluster failed")
 
 
 def test_an_absent_scheduler_is_named(run, toy, monkeypatch):
