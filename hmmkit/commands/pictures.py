@@ -10,12 +10,13 @@ from hmmkit.continuous.model import ContinuousModel
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import unlabelled
 from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.stretches import stretches
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import HmmkitError, UsageError, listing, report_unused, require
 from hmmkit.evaluation.matching import Matching
 from hmmkit.evaluation.systems import Results
-from hmmkit.files.paths import NamedPath
+from hmmkit.files.paths import NamedPath, short_names
 from hmmkit.files.text import PathLike
 from hmmkit.labels.phrases import phrases_of
 from hmmkit.labels.sample_times import Sampling
@@ -35,12 +36,14 @@ from hmmkit.search.options import SearchOptions, Task
 from hmmkit.spectral.config import Config
 from hmmkit.training.transforms.frames import ClassedFrames
 from hmmkit.training.transforms.linear import measure_moments
+from hmmkit.units import TICKS_PER_SECOND
 from hmmkit.vowels.midpoints import Midpoint, read_midpoints
+from hmmkit.vowels.people import Person, distinct_names
 
 log = logging.getLogger(__name__)
 
 _USUAL_RATE = 16000
-_MOST_SPEAKERS = 12
+_MOST_SPEAKERS = 36
 
 
 class View(NamedTuple):
@@ -119,23 +122,27 @@ def draw_spectrogram(
 
 
 def draw_vowels(paths: Sequence[NamedPath], wanted: str | None, out: PathLike) -> None:
-    speakers: dict[str, list[Midpoint]] = {}
-    for named in paths:
+    people: dict[Person, list[Midpoint]] = {}
+    for named, table in zip(paths, short_names([x.path for x in paths]), strict=True):
         midpoints, unmeasured = read_midpoints(named.path)
         if unmeasured:
             log.warning("%s: rows without F1 or F2 are not drawn: %d.", named.path, unmeasured)
         for midpoint in midpoints:
-            speakers.setdefault(midpoint.speaker, []).append(midpoint)
+            people.setdefault(Person(midpoint.speaker, table), []).append(midpoint)
+    shown = distinct_names(people)
+    speakers = {shown[person]: own for person, own in people.items()}
     if not speakers:
         raise HmmkitError(
             f"{paths[0].path}: has no vowels. See the log of the hvowels that made it."
         )
-    if wanted is not None and wanted not in speakers:
+    names = [x for x in speakers if wanted in (None, x) or x.endswith(f"/{wanted}")]
+    if not names:
         raise HmmkitError(f"No speaker is named {wanted}. There are: {listing(speakers, 20)}.")
-    names = list(speakers) if wanted is None else [wanted]
+    heading = ""
     if left_out := listing(names[_MOST_SPEAKERS:], 10):
         log.warning("These speakers are not drawn: %s. Choose one with --speaker.", left_out)
-    plot_vowel_space({name: speakers[name] for name in names[:_MOST_SPEAKERS]}, out)
+        heading = f"The first {_MOST_SPEAKERS} of {len(names)} speakers"
+    plot_vowel_space({name: speakers[name] for name in names[:_MOST_SPEAKERS]}, out, heading)
 
 
 def draw_denoising(paths: Sequence[NamedPath], config: Config, view: View, out: PathLike) -> None:
@@ -157,21 +164,28 @@ def draw_track(
     view: View,
     out: PathLike,
 ) -> None:
-    """Of the corpus's one utterance, which is aligned if there are labels."""
+    """Of the corpus's one utterance, which is aligned if there are labels.
+
+    Of timed phrases, each has a path of its own, and the first that ends after --start is drawn.
+    """
     options = SearchOptions(Task(align=bool(labels)), noise_scale=noise_scale)
     searcher, (example,) = ContinuousSearcher(model, options), unlabelled(corpus.utterances)
     if labels:
         data = TranscribedCorpus(corpus, read_transcripts(labels, corpus.utterances))
         (example,) = data.examples(searcher.lexicon, searcher.phones, corpus.batch(Workers()))
-    if phrases_of(example.labels):
-        log.warning(
-            "%s: a track is drawn of one whole path, so the times of its phrases are not used. "
-            "To draw one phrase, cut it out with hcopy --segments.",
-            example.id,
-        )
-    features = example.utterance.load()
-    span = view.span(features.frames * model.front_end.frame_period)
-    plot_track(model, features, searcher.best_path(features, example.labels), example.id, span, out)
+    utterance, words, phrase = example.utterance, example.labels, None
+    if phrases := phrases_of(words):
+        if not (later := [x for x in phrases if x.end > view.start * TICKS_PER_SECOND]):
+            raise UsageError(f"--start lies after the last phrase, {phrases[-1].description}.")
+        phrase, words = later[0], later[0].words
+        utterance = stretches(utterance, phrases, corpus.front_end)[phrases.index(phrase)]
+        if phrases[1:]:
+            log.info("The phrase at %s is drawn. --start chooses another.", phrase.description)
+    features = utterance.load()
+    offset = phrase.start / TICKS_PER_SECOND if phrase else 0
+    end = offset + features.frames * model.front_end.frame_period
+    span = view._replace(start=max(view.start, offset) if phrase else view.start).span(end)
+    plot_track(model, features, searcher.best_path(features, words), example.id, span, out, phrase)
 
 
 def one_utterance(corpus: Corpus, wanted: str | None) -> Corpus:

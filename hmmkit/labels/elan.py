@@ -133,14 +133,15 @@ def _filled(first: float, times: Sequence[float | None]) -> list[float]:
 def _in_order(annotations: Sequence[_Element]) -> list[_Element]:
     """The parts of a symbolic subdivision each name the one before."""
     before = {x["ANNOTATION_ID"]: x["PREVIOUS_ANNOTATION"] for x in annotations}
-
-    def place(annotation: _Element) -> int:
-        name, count = annotation["PREVIOUS_ANNOTATION"], 0
-        while name in before and count < len(before):
-            name, count = before[name], count + 1
-        return count
-
-    return sorted(annotations, key=place)
+    places: dict[str, int] = {}
+    for name in before:
+        chain: dict[str, None] = {}  # back to the first part, or to one whose place is known
+        while name in before and name not in places and name not in chain:
+            chain[name] = None
+            name = before[name]
+        first = places.get(name, -1) + 1
+        places.update((part, place) for place, part in enumerate(reversed(chain), first))
+    return sorted(annotations, key=lambda annotation: places[annotation["ANNOTATION_ID"]])
 
 
 def _holds_words(tier: Tier) -> bool:

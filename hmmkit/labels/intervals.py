@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit import limits
+from hmmkit.errors import HmmkitError
 from hmmkit.files.text import PathLike, line_error
 from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker
 from hmmkit.labels.punctuation import plain_words
@@ -47,10 +48,10 @@ def interval_labels(
         return labels
     words = [x._replace(name=word.name) for x in labels for word in plain_words(x.name)]
     if speaker is None and (point := next(filter(_is_point, words), None)):
-        log.warning(
-            "%s: its times are not used, because %s at %s s has no length. Give it an end.",
-            *(path, point.name, seconds(point.start)),
-        )
+        fault = f"{point.name} at {seconds(point.start)} s has no length. Give it an end."
+        if not all(map(_is_point, words)):  # the other phrases would lose their times
+            raise HmmkitError(f"{path}: {fault}")
+        log.warning("%s: its times are not used, because %s", path, fault)
         return [Label(word.name) for word in words]
     return _as_turns(words) if speaker is None and len(words) <= len(labels) else words
 

@@ -1,8 +1,10 @@
 """Which tiers of an annotation hold its transcript, and whose they are."""
 
+import math
 import re
+from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import accumulate, permutations
 from typing import NamedTuple
 
 from hmmkit.errors import HmmkitError, listing
@@ -158,10 +160,11 @@ def _divides(finer: Sequence[Interval], coarser: Sequence[Interval]) -> bool:
     starts, ends = {x.start for x in finer}, {x.end for x in finer}
     if all(x.start in starts and x.end in ends for x in coarser):
         return True
-    are_words = bool(starts & ends) and all(len(x.text.split()) == 1 for x in finer)
-    return are_words and all(
-        any(y.start <= x.start and x.end <= y.end for y in coarser) for x in finer
-    )
+    if not starts & ends or any(len(x.text.split()) != 1 for x in finer):
+        return False
+    spans = sorted((x.start, x.end) for x in coarser)
+    reach = [-math.inf, *accumulate((end for _, end in spans), max)]
+    return all(x.end <= reach[bisect_right(spans, (x.start, math.inf))] for x in finer)
 
 
 def _speakers_labels(path: PathLike, tiers: Sequence[Tier]) -> list[Label]:

@@ -5,7 +5,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
 from hmmkit.files.text import line_error
@@ -109,7 +109,8 @@ def _rows(lines: Sequence[str], delimiter: str) -> list[Row]:
 def _continued(lines: Sequence[str], place: int, delimiter: str) -> Iterator[str]:
     """A cell in quotes may go on over the next lines, but not over one that is a row itself."""
     yield lines[place] + "\n"
-    for line in takewhile(lambda x: x.count(delimiter) < 2, islice(lines, place + 1, None)):
+    following = map(lines.__getitem__, range(place + 1, len(lines)))
+    for line in takewhile(lambda x: x.count(delimiter) < 2, following):
         yield line + "\n"
 
 

@@ -77,11 +77,11 @@ def turn_labels(path: PathLike, turns: Iterable[Turn]) -> list[Label]:
 
 
 def _without_overlaps(intervals: Iterable[Interval]) -> list[Interval]:
-    kept: list[Interval] = []
+    kept: list[tuple[Interval, list[str]]] = []
     for each in sorted(intervals, key=lambda interval: interval.start):
-        if kept and (each.start < kept[-1].end or each.start == kept[-1].start):
-            last = kept[-1]
-            kept[-1] = last._replace(end=max(last.end, each.end), text=f"{last.text} {each.text}")
+        if kept and (each.start < (last := kept[-1][0]).end or each.start == last.start):
+            kept[-1] = last._replace(end=max(last.end, each.end)), kept[-1][1]
         else:
-            kept.append(each)
-    return kept
+            kept.append((each, []))
+        kept[-1][1].append(each.text)
+    return [each._replace(text=" ".join(texts)) for each, texts in kept]

@@ -51,6 +51,8 @@ def read_arpa_as_named(path: PathLike) -> Bigram:
     if found[1] + found[2] > len(model.unigrams) + len(model.bigrams):
         log.warning("%s lists some words or pairs twice. The likelier entry counts.", path)
     if rest := next(lines, None):
+        if second := next((n for n, line in (rest, *lines) if line == "\\data\\"), None):
+            raise line_error(path, second, "begins a second model. Keep one in the file.")
         log.warning("%s:%d: what follows \\end\\ is not used.", path, rest[0])
     if found != promised or not model.unigrams:
         raise HmmkitError(

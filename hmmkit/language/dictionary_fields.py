@@ -104,6 +104,8 @@ def _with_phrases(path: PathLike, lines: Sequence[Line], rows: list[_Row]) -> li
     phones = {phone for row in rows for phone in phrases.get(row.line, row).fields}
     tabs_end_words = len(phrases) == len(rows) or any(_TABBED.match(text) for _, text in lines)
     are_words = {x for x, row in phrases.items() if not phones.issuperset(row.word.split()[1:])}
+    if tabs_end_words and all(text.count("\t") for _, text in lines) and len(phrases) < len(rows):
+        are_words = set(phrases)  # as VITAMIN B is, where no word is followed by only a space
     if doubtful := [row for x, row in phrases.items() if (x in are_words) != tabs_end_words]:
         log.warning(
             "%s:%d: '%s' is read as a word and phones, though a tab follows it (%d such lines). "
@@ -131,10 +133,11 @@ def _integers_that_are_phones(
     if models:
         return integers - (ones - set(models))
     if ones and not has_digits:
-        log.warning(
-            "%s:%d: 1 is read as a phone, since no other line has a probability. "
-            "If it is one, write 1.0.",
-            *(path, next(row.line for row in rows if ones.intersection(row.fields[:1]))),
+        raise line_error(
+            path,
+            next(row.line for row in rows if ones.intersection(row.fields[:1])),
+            "1 could be a probability or a phone. On each such line, write 1.0 in its place if it "
+            "is a probability, or before it if it is a phone.",
         )
     return integers
 

@@ -7,6 +7,7 @@ import numpy as np
 from hmmkit.arrays import Doubles
 from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import drawing
+from hmmkit.plots.lettering import shortened
 
 _MOST_TICKS = 40
 
@@ -16,12 +17,12 @@ def plot_covariance(covariance: Doubles, names: Sequence[str], out: PathLike) ->
     deviations = np.sqrt(np.maximum(np.diag(covariance), 0))
     correlations = covariance / np.maximum(np.outer(deviations, deviations), 1e-300)
     ticks = range(0, len(names), -(-len(names) // _MOST_TICKS))
-    shown = [names[tick] for tick in ticks]
+    shown = [shortened(names[tick], 20) for tick in ticks]
     with drawing(out, 9, 6.8) as figure:
         matrix, bars = figure.subplots(1, 2, sharey=True, width_ratios=[6, 1])
         image = matrix.imshow(correlations, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
-        matrix.set_xticks(ticks, shown, rotation=90, size=7, parse_math=False)
-        matrix.set_yticks(ticks, shown, size=7, parse_math=False)
+        matrix.set_xticks(ticks, shown, rotation=90, size=7)
+        matrix.set_yticks(ticks, shown, size=7)
         bars.barh(range(len(names)), deviations, color="grey")
         bars.set_xlabel("Deviation")
         figure.colorbar(image, ax=matrix, location="left", label="Correlation")

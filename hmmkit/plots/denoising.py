@@ -9,6 +9,7 @@ from hmmkit.denoising.spectra import ANALYSIS, FLOOR, power_spectra, relative_ch
 from hmmkit.files.text import PathLike
 from hmmkit.networks import shipped_weights
 from hmmkit.plots.figure import drawing
+from hmmkit.plots.lettering import shortened
 from hmmkit.spectral.filterbank import filter_corners
 
 _DECIBELS = 10 / np.log(10)
@@ -52,5 +53,5 @@ def plot_denoising(
             figure.colorbar(mesh, ax=axes, label=unit, pad=0.01)
             axes.set_title(name, loc="left")
             axes.set(ylabel="Frequency (Hz)", xlim=span)
-        rows[0].set_title(title, loc="right", parse_math=False)
+        rows[0].set_title(shortened(title), loc="right")
         rows[-1].set_xlabel("Time (s)")

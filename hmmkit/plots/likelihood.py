@@ -5,15 +5,16 @@ from itertools import cycle
 
 from hmmkit.acoustic.model import TrainingPass
 from hmmkit.files.text import PathLike
-from hmmkit.plots.figure import drawing
+from hmmkit.plots.figure import drawing, name_lines
+from hmmkit.plots.lettering import shortened
 
 
 def plot_likelihoods(histories: Mapping[str, Sequence[TrainingPass]], out: PathLike) -> None:
     with drawing(out, 7, 4) as figure:
         axes = figure.add_subplot(xlabel="Pass", ylabel="Log likelihood per frame")
-        for (name, history), marker in zip(histories.items(), cycle("os^vD"), strict=False):
+        for history, marker in zip(histories.values(), cycle("os^vD"), strict=False):
             values = [done.log_likelihood for done in history]
-            axes.plot(range(1, len(values) + 1), values, marker=marker, markersize=4, label=name)
+            axes.plot(range(1, len(values) + 1), values, marker=marker, markersize=4)
             for place, done in enumerate(history[1:], 1):
                 if done.mixtures != history[place - 1].mixtures:
                     axes.annotate(
@@ -25,4 +26,4 @@ def plot_likelihoods(histories: Mapping[str, Sequence[TrainingPass]], out: PathL
                     )
         axes.locator_params(axis="x", integer=True)
         axes.grid(alpha=0.3)
-        axes.legend(loc="lower right")
+        name_lines(axes, list(map(shortened, histories)), "lower right")

@@ -7,18 +7,21 @@ import numpy as np
 
 from hmmkit.evaluation.counts import Score
 from hmmkit.files.text import PathLike
-from hmmkit.plots.figure import drawing
+from hmmkit.plots.figure import drawing, name_lines
+from hmmkit.plots.lettering import shortened
 
 
 def plot_speakers(scores: Sequence[Score], out: PathLike) -> None:
     with drawing(out, 7, 4) as figure:
         axes = figure.add_subplot(xlabel="String error (%)", ylabel="Speakers with more (%)")
+        names = []
         for score, style in zip(scores, cycle(["-", "--", ":", "-."]), strict=False):
             errors = np.array([speaker.string_err for speaker in score.speakers])
             thresholds = np.unique([0, *errors])
             above = 100 * (errors > thresholds[:, None]).mean(axis=1)
-            label = f"{score.system}: mean {score.string_err:.1f}%, median {np.median(errors):.1f}%"
-            axes.step(thresholds, above, style, where="post", label=label)
+            summary = f"mean {score.string_err:.1f}%, median {np.median(errors):.1f}%"
+            names.append(f"{shortened(score.system)}: {summary}")
+            axes.step(thresholds, above, style, where="post")
         axes.set(xlim=(0, None), ylim=(0, None))
         axes.grid(alpha=0.3)
-        axes.legend(loc="best")
+        name_lines(axes, names, "best")

@@ -11,6 +11,7 @@ from hmmkit.files.text import PathLike
 from hmmkit.formants import analyse_formants
 from hmmkit.labels.timed_tiers import TimedTier
 from hmmkit.plots.figure import COLOURS, draw_tier, drawing
+from hmmkit.plots.lettering import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,10 +43,10 @@ def plot_spectrogram(
             _draw_formants(rows[0], recording, span)
         for axes, tier in zip(rows[1:], tiers, strict=True):
             draw_tier(axes, tier.labels, span)
-            axes.set_ylabel(tier.name, rotation=0, ha="right", va="center", parse_math=False)
+            axes.set_ylabel(shortened(tier.name, 30), rotation=0, ha="right", va="center")
         rows[0].set(xlim=span, ylim=(0, min(recording.sample_rate / 2, _TOP_HZ)))
         rows[0].set_ylabel("Frequency (Hz)")
-        rows[0].set_title(title, loc="left", parse_math=False)
+        rows[0].set_title(shortened(title, 30), loc="left")
         rows[-1].set_xlabel("Time (s)")
 
 

@@ -9,6 +9,7 @@ from hmmkit.audio.recording import Recording
 from hmmkit.errors import require
 from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import COLOURS, drawing
+from hmmkit.plots.lettering import shortened
 from hmmkit.spectral import cepstrum, prediction
 from hmmkit.spectral.analysis import Analyser
 from hmmkit.spectral.config import Config
@@ -48,7 +49,7 @@ def plot_spectrum(
         for (name, levels), colour in zip(curves.items(), ("grey", *COLOURS), strict=False):
             hertz, width = np.linspace(0, top, len(levels)), 0.8 if colour == "grey" else 2
             axes.plot(hertz, levels, color=colour, linewidth=width, label=name)
-        axes.set_title(f"{title} at {time:.3f} s", loc="left", parse_math=False)
+        axes.set_title(f"{shortened(title)} at {time:.3f} s", loc="left")
         axes.grid(alpha=0.3)
         axes.legend(loc="upper right")
 

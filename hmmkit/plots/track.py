@@ -7,7 +7,10 @@ from hmmkit.continuous.posterior import posterior
 from hmmkit.continuous.segmentation import Segmentation
 from hmmkit.features.features import FeatureArrays
 from hmmkit.files.text import PathLike
+from hmmkit.labels.phrases import Phrase
 from hmmkit.plots.figure import COLOURS, draw_tier, drawing
+from hmmkit.plots.lettering import shortened
+from hmmkit.units import TICKS_PER_SECOND
 
 _MOST_DIMENSIONS = 9
 
@@ -19,13 +22,16 @@ def plot_track(
     title: str,
     span: tuple[float, float],
     out: PathLike,
+    phrase: Phrase | None = None,
 ) -> None:
+    """If the features are of one `phrase`, the times are still the recording's."""
+    offset = phrase.start / TICKS_PER_SECOND if phrase else 0
     found, (values, variances) = posterior(model, features, path), features.choice(0)
     names, period = model.front_end.names[:_MOST_DIMENSIONS], model.front_end.frame_period
-    times = (np.arange(features.frames) + 0.5) * period
+    times = offset + (np.arange(features.frames) + 0.5) * period
     shown, dwells = (
         (span[0] <= times) & (times <= span[1]),
-        (path.starts * period, path.ends * period),
+        (offset + path.starts * period, offset + path.ends * period),
     )
     red, blue, green = COLOURS
     with drawing(out, 11, 1.3 + min(1.6 * len(names), 9)) as figure:
@@ -39,7 +45,7 @@ def plot_track(
             axes.plot(
                 times[shown], found.track[shown, d], color=blue, lw=2, label="recovered track"
             )
-            axes.set(ylim=axes.get_ylim(), ylabel=names[d])
+            axes.set(ylim=axes.get_ylim(), ylabel=shortened(names[d], 20))
             if spread.any():
                 band = own - spread, own + spread
                 axes.fill_between(times, *band, fc="0.87", zorder=0, label="±1 standard deviation")
@@ -52,6 +58,7 @@ def plot_track(
         rows[0].legend(
             ncols=5, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0
         )
-        rows[0].set_title(title, loc="left", parse_math=False)
-        draw_tier(tier, path.labels(model.phones, period, detailed=False), span)
+        rows[0].set_title(shortened(title, 30), loc="left")
+        labels = path.labels(model.phones, period, detailed=False)
+        draw_tier(tier, phrase.placed(labels) if phrase else labels, span)
         tier.set(xlim=span, xlabel="Time (s)")

@@ -9,6 +9,7 @@ import numpy as np
 from hmmkit.arrays import Doubles
 from hmmkit.files.text import PathLike
 from hmmkit.plots.figure import drawing
+from hmmkit.plots.lettering import shortened
 from hmmkit.vowels.midpoints import Midpoint
 
 if TYPE_CHECKING:
@@ -22,7 +23,9 @@ _DARK_COLOURS = (
 )
 
 
-def plot_vowel_space(speakers: Mapping[str, Sequence[Midpoint]], out: PathLike) -> None:
+def plot_vowel_space(
+    speakers: Mapping[str, Sequence[Midpoint]], out: PathLike, heading: str = ""
+) -> None:
     """A panel for each speaker, all on the same scales."""
     columns = math.ceil(math.sqrt(len(speakers)))
     rows, size = math.ceil(len(speakers) / columns), 6.4 if columns == 1 else 4.6
@@ -30,12 +33,14 @@ def plot_vowel_space(speakers: Mapping[str, Sequence[Midpoint]], out: PathLike) 
     colours = {x: _DARK_COLOURS[n % len(_DARK_COLOURS)] for n, x in enumerate(vowels)}
     with drawing(out, size * columns, 0.75 * size * rows + 0.3) as figure:
         first = None
+        if heading:
+            figure.suptitle(heading, size=20)
         for place, (speaker, tokens) in enumerate(speakers.items(), 1):
             axes = figure.add_subplot(rows, columns, place, sharex=first, sharey=first)
             first = first or axes
             _draw_speaker(axes, tokens, colours)
             axes.set(xlabel="F2 (Hz)", ylabel="F1 (Hz)")
-            axes.set_title(f"{speaker}: {len(tokens)} vowels", loc="left", parse_math=False)
+            axes.set_title(f"{shortened(speaker, 30)}: {len(tokens)} vowels", loc="left")
         figure.axes[0].invert_xaxis()
         figure.axes[0].invert_yaxis()
         for label, style in ("midpoint", "."), ("unstressed", "+"), ("doubtful", "x"):
@@ -60,7 +65,7 @@ def _draw_speaker(axes: "Axes", tokens: Sequence[Midpoint], colours: Mapping[str
             axes.plot(*_ellipse(best), color=colour, lw=1)
         text: dict[str, Any] = {"ha": "center", "va": "center", "size": 12, "weight": "bold"}
         text["path_effects"] = [withStroke(linewidth=3, foreground="white")]
-        axes.annotate(vowel, tuple(best.mean(axis=0)), color=colour, parse_math=False, **text)
+        axes.annotate(vowel, tuple(best.mean(axis=0)), color=colour, **text)
 
 
 def _ellipse(points: Doubles) -> Doubles:

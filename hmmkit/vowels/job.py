@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Collection, Iterable, Sequence
 
-from hmmkit.errors import listing
+from hmmkit.errors import HmmkitError, listing
 from hmmkit.vowels.phones import phone_of
 from hmmkit.vowels.survey import Measured, Survey
 from hmmkit.vowels.table import TableOptions
 
 log = logging.getLogger(__name__)
+
+_ADVICE = " If the phones are not of the ARPAbet or the IPA, list the vowels with --vowels."
 
 
 def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collection[str]) -> None:
@@ -18,6 +20,8 @@ def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collec
         for measured in recordings:
             survey.add(measured)
             without_vowels += [] if measured.tokens else [measured.utterance]
+        if without_vowels and not (survey.vowels or listed):
+            raise HmmkitError(f"No vowel is labelled in any recording.{_ADVICE}")
         if survey.vowels or without_vowels:
             survey.write()
             _report(survey.vowels, listed, without_vowels)
@@ -25,9 +29,8 @@ def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collec
 
 def _report(found: Collection[str], listed: Collection[str], without_vowels: Sequence[str]) -> None:
     if without_vowels:
-        advice = " If the phones are not of the ARPAbet or the IPA, list the vowels with --vowels."
         log.warning(
-            "No vowel is labelled in %s.%s", listing(without_vowels, 10), advice * (not listed)
+            "No vowel is labelled in %s.%s", listing(without_vowels, 10), _ADVICE * (not listed)
         )
     if absent := listing(x for x in listed if phone_of(x).symbol not in found):
         log.warning("No phone is labelled %s, which --vowels lists.", absent)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from hmmkit.errors import listing, report_unused
@@ -26,16 +26,19 @@ def people_named(
     return [Person(name, "" if name in shared else within) for name in names]
 
 
-def distinct_names(people: Collection[Person], same: Collection[str]) -> dict[Person, str]:
+def distinct_names(people: Collection[Person]) -> dict[Person, str]:
     counts = Counter(person.name for person in people)
-    absent = listing(name for name in same if name not in (*counts, _ALL))
-    report_unused("nobody has that name", {f"--same-speaker {absent}": absent})
-    if parted := listing((name for name, count in counts.items() if count > 1), 5):
-        log.info(
-            "These names stand for another person in each transcript: %s. For one who is the "
-            "same in all, give --same-speaker NAME.",
-            parted,
-        )
     return {
         x: f"{x.within}/{x.name}" if x.within and counts[x.name] > 1 else x.name for x in people
     }
+
+
+def report_names(names: Mapping[Person, str], same: Collection[str]) -> None:
+    absent = listing(sorted(set(same) - {_ALL, *(person.name for person in names)}))
+    report_unused("nobody has that name", {f"--same-speaker {absent}": absent})
+    if parted := dict.fromkeys(x.name for x, name in names.items() if name != x.name):
+        log.info(
+            "These names stand for another person in each transcript: %s. For one who is the "
+            "same in all, give --same-speaker NAME.",
+            listing(parted, 5),
+        )

@@ -14,7 +14,7 @@ from hmmkit.files.output import text_output
 from hmmkit.formants.analyser import Candidates
 from hmmkit.vowels.choice import Formants, choose_formants
 from hmmkit.vowels.measure import MIDPOINT
-from hmmkit.vowels.people import Person, distinct_names, people_named
+from hmmkit.vowels.people import Person, distinct_names, people_named, report_names
 from hmmkit.vowels.phones import phone_of
 from hmmkit.vowels.table import Columns, Row, TableOptions, write_table
 from hmmkit.vowels.tokens import Token
@@ -88,7 +88,8 @@ class Survey:
             counts[part.speaker] += part.size
         for parts in (parts for groups in by_speaker.values() for parts in groups):
             self._choose(parts)
-        names = distinct_names(self._vowels, self._options.same_speakers)
+        names = distinct_names(self._vowels)
+        report_names(names, self._options.same_speakers)
         self._columns.name_speakers(names.values())
         scales = self._lobanov_scales(names) if self._options.lobanov else {}
         with text_output(self._options.out) as stream:

@@ -62,6 +62,9 @@ def test_a_phrase_at_a_point_has_no_times(run, tmp_path):
     (tmp_path / "a.txt").write_text("1.5\t1.5\tA B\n")
     outcome = run("hled --format lab a.txt")
     assert outcome.out == "A\nB\n" and "its times are not used" in outcome.err
+    (tmp_path / "a.txt").write_text("1.5\t1.5\tA B\n2\t3\tC D\n")
+    outcome = run("hled --format lab a.txt")
+    assert outcome.code == 1 and "A at 1.5 s has no length" in outcome.err
 
 
 @pytest.mark.parametrize(

@@ -70,9 +70,12 @@ def test_words_as_htk_and_as_other_toolkits_write_them(tmp_path):
 
 
 def test_a_word_listed_twice_and_text_after_the_end(tmp_path, caplog):
-    (tmp_path / "lm").write_text(ARPA.replace("SIDEWAYS", "UP") + ARPA)
+    (tmp_path / "lm").write_text(ARPA.replace("SIDEWAYS", "UP") + "made by hand\n")
     assert read_arpa(tmp_path / "lm").unigrams["UP"] == pytest.approx(-0.4 * math.log(10))
     assert "twice" in caplog.text and "lm:20: what follows" in caplog.text
+    (tmp_path / "lm").write_text(ARPA + ARPA)
+    with pytest.raises(HmmkitError, match="lm:21: begins a second model"):
+        read_arpa(tmp_path / "lm")
 
 
 def test_a_line_in_a_code_page_is_read(tmp_path, caplog):

@@ -60,7 +60,7 @@ def test_phones_of_any_alphabet_and_the_columns_of_other_toolkits(tmp_path):
 @pytest.mark.parametrize(
     ("text", "models", "phones", "warning"),
     [
-        ("A 1 w\nB b i", [], "1 w", "dict:1: 1 is read as a phone"),
+        ("A 1.0 1 w\nB b i", [], "1 w", ""),
         ("A 1 w\nB b 1", [], "1 w", ""),
         ("A 1 w\nB b i", ["1", "w"], "1 w", ""),
         ("A 1 w\nB b i", ["w"], "w", ""),
@@ -73,7 +73,8 @@ def test_phones_of_any_alphabet_and_the_columns_of_other_toolkits(tmp_path):
         ("A [a]\tw\nB\tb", [], "w", ""),
         ("A 0.5\tw\nB\tb", [], "w", ""),
         ("A w\tb\nB w", [], "w b", ""),
-        ("A w\tb\nB\tw", [], "w b", "dict:1: 'A w' is read as a word and phones"),
+        ("A\ta\nA w\tb\nB\tw", [], "a", ""),
+        ("A w\tb\nB\tw\nC w", [], "w b", "dict:1: 'A w' is read as a word and phones"),
     ],
 )
 def test_the_whole_file_tells_what_a_field_is(tmp_path, caplog, text, models, phones, warning):
@@ -83,7 +84,11 @@ def test_the_whole_file_tells_what_a_field_is(tmp_path, caplog, text, models, ph
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("A 12 a\nB 3 b", "12 is no probability"), ("A a\nB 0.5", "dict:2: B has no phones")],
+    [
+        ("A 1 w\nB b i", "dict:1: 1 could be a probability or a phone"),
+        ("A 12 a\nB 3 b", "12 is no probability"),
+        ("A a\nB 0.5", "dict:2: B has no phones"),
+    ],
 )
 def test_numbers_that_are_neither_probabilities_nor_phones(tmp_path, text, message):
     with pytest.raises(HmmkitError, match=message):
