@@ -21,6 +21,13 @@ from hmmkit.cli import options
 )
 @options.aligning
 @options.speakers
+@click.option(
+    "--same-speaker",
+    "same_speakers",
+    metavar="NAME",
+    multiple=True,
+    help="A name that is one person's in all transcripts, or '*' for every name; repeatable.",
+)
 @options.inputs
 def hvowels(**arguments: Any) -> None:
     """Measure the formants of every vowel.

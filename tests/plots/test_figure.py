@@ -81,7 +81,7 @@ def save_font(path):
     builder.setupGlyf(glyphs)
     builder.setupHorizontalMetrics(dict.fromkeys(glyphs, (600, 0)))
     builder.setupHorizontalHeader(ascent=800, descent=-200)
-    builder.setupNameTable({"familyName": "Triangle", "styleName": "Regular"})
+    builder.setupNameTable({"familyName": "Triangle", "styleName": "Regular", "psName": "Triangle"})
     builder.setupOS2(), builder.setupPost(), builder.save(path)
 
 

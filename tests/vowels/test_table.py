@@ -125,6 +125,30 @@ def test_lobanov_scores_are_by_speaker_and_need_several_vowels(run, man, child):
     assert run("hvowels --lobanov --jobs 3 -I in in").out == outcome.out
 
 
+def test_a_name_holds_within_its_transcript_unless_it_is_said_to_be_one_persons(run, man, child):
+    for name, speech in ("al", man), ("bo", child):
+        save(f"corpus/{name}", speech, "Participant - phones")
+
+    def mean_scores(options=""):
+        rows = rows_of(run(f"hvowels --lobanov -I corpus corpus {options}").out)
+        scores = hertz(rows, "_lobanov")[:, 2].reshape(2, -1).mean(axis=1)
+        return list(dict.fromkeys(x["speaker"] for x in rows)), scores
+
+    names, scores = mean_scores()
+    assert names == ["al/Participant", "bo/Participant"] and np.abs(scores).max() < 0.001
+    for name in "Participant", "*":
+        names, scores = mean_scores(f"--same-speaker {name}")
+        assert names == ["Participant"] and scores[0] < -0.2 < 0.2 < scores[1]
+    assert "Ann is not used" in run("hvowels --same-speaker Ann -I corpus corpus").err
+
+
+def test_a_table_without_any_vowel_is_refused(run, man):
+    save("a", man)
+    write_grid("a.TextGrid", 1, {"phones": [(0.1, 0.3, "t"), (0.3, 0.5, "s")]})
+    outcome = run("hvowels -I a.TextGrid a.wav")
+    assert (outcome.code, outcome.out) == (1, "") and "--vowels" in outcome.err
+
+
 def test_bad_files_are_named_and_cost_the_others_nothing(run, man):
     for name in "good", "deaf", "torn", "short", "bare", "wordy":
         save(f"in/{name}/{name}", man, "words" if name == "wordy" else "phones")
