@@ -99,7 +99,8 @@ def hrest_unc(
     data = features.transcribed(features.corpus(engine.front_end), labels)
     check_output(out, data.transcripts.files)
     report_unused_uncertainty(data.corpus, method)
-    with data.corpus.batch(workers) as batch, Checkpoint(out, batch) as checkpoint:
+    paths = [each.path for each in data.corpus.utterances]
+    with data.corpus.batch(workers) as batch, Checkpoint(out, batch, paths) as checkpoint:
         check_output(checkpoint.path, sources)
         if workers.is_sharded:
             engine.write_shard(data, options, batch, out)

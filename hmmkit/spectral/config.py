@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from hmmkit import defaults
-from hmmkit.audio.source import Headerless, Source, rate_of_period
+from hmmkit.audio.source import MEAN, Headerless, Source, rate_of_period
 from hmmkit.files.text import as_number
 from hmmkit.records import record
 from hmmkit.spectral.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
@@ -114,7 +114,8 @@ class ByteOrder(_Choice):
 
 
 class StereoMode(_Choice):
-    MEAN = None
+    SPEECH = None
+    MEAN = MEAN
     LEFT = 0
     RIGHT = 1
 
@@ -131,7 +132,7 @@ class Config:
     sourcechannels: int = 1
     byteorder: ByteOrder = ByteOrder.VAX
     headersize: int = 0
-    stereomode: StereoMode = StereoMode.MEAN
+    stereomode: StereoMode = StereoMode.SPEECH
     adddither: float = 0.0
     fillsilence: bool = False
     windowsize: float = 256_000.0
