@@ -1,4 +1,7 @@
 from array import array
+from collections.abc import Sequence
+
+BLOCK: int
 
 def cheapest_edits(
     reference: array[int],
@@ -7,4 +10,5 @@ def cheapest_edits(
     deletion: int,
     insertion: int,
     insertions_first: bool,
+    corridor: Sequence[Sequence[int]] | None = None,
 ) -> str: ...
