@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hmmkit.files.paths import exists
 from hmmkit.files.text import Line, lines_of, read_text
+from hmmkit.files.wildcards import Wildcards
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import renamed
@@ -44,7 +45,7 @@ class LabelFinder:
         self._level = int(call.config.number("TRANSLEV", "HLABEL"))
         self._definitions: list[tuple[str, mlf.Definition]] = []
         self._fixed: dict[str, int] = {}  # whole names, and those that only begin with */
-        self._general: list[tuple[int, re.Pattern[str]]] = []
+        self._general = Wildcards()
         self.mlfs = call.every("I")
         for path in self.mlfs:
             self._add(path)
@@ -57,7 +58,7 @@ class LabelFinder:
                 place, pattern = len(self._definitions), definition.pattern
                 self._definitions.append((path, definition))
                 if definition.folder or re.search(r"[*?]", pattern.removeprefix("*/")):
-                    self._general.append((place, wildcard(pattern)))
+                    self._general.add(place, pattern)
                 else:
                     self._fixed.setdefault(pattern, place)
 
@@ -135,7 +136,7 @@ class LabelFinder:
         tails = (f"*{name[x.start() :]}" for x in re.finditer("/", name))
         keys = (name, *tails) if "/" in name else (name, f"*/{name}")
         fixed = [self._fixed[key] for key in keys if key in self._fixed]
-        return sorted(fixed + [place for place, own in self._general if own.match(name)])
+        return sorted(fixed + self._general.matching(name))
 
 
 def wildcard(pattern: str) -> re.Pattern[str]:

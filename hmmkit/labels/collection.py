@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
 from functools import cached_property
 
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.tails import TailIndex, ids_of, stem_of, tails
+from hmmkit.files.wildcards import Wildcards
 from hmmkit.labels.labels import Label
 
 
@@ -58,12 +58,13 @@ class Transcripts:
         names = {new: self.full_name(old) for old, new in ids.items()}
         self.full_names = {new: name for new, name in names.items() if name != new}
         self.labels = {new: self.labels[old] for old, new in ids.items()}
+        vars(self).pop("_found", None)
         self.places = {ids.get(old, old): place for old, place in self.places.items()}
 
     def seek(self, full_names: Mapping[str, str]) -> None:
         """Takes note of where utterances lie, by id."""
         self.sought |= full_names
-        for stale in "_rivals", "_clashing":
+        for stale in "_rivals", "_clashing", "_found":
             vars(self).pop(stale, None)
 
     def full_name(self, utterance_id: str) -> str:
@@ -84,9 +85,22 @@ class Transcripts:
         return {label.name for labels in self.labels.values() for label in labels}
 
     @cached_property
-    def _patterns(self) -> dict[str, str]:
-        names = self._all_names().items()
-        return {entry: x.replace("[", "[[]") for entry, x in names if "*" in x or "?" in x}
+    def _patterns(self) -> list[str]:
+        return [entry for entry, x in self._all_names().items() if "*" in x or "?" in x]
+
+    @cached_property
+    def _with_folders(self) -> Wildcards:
+        patterns = enumerate(map(self.full_name, self._patterns))
+        return Wildcards((place, f"*/{x}") for place, x in patterns if "/" in x)
+
+    @cached_property
+    def _without_folders(self) -> Wildcards:
+        patterns = enumerate(map(self.full_name, self._patterns))
+        return Wildcards((place, x) for place, x in patterns if "/" not in x)
+
+    @cached_property
+    def _stems(self) -> Wildcards:
+        return Wildcards(enumerate(map(stem_of, self._patterns)))
 
     @cached_property
     def _index(self) -> TailIndex:
@@ -105,6 +119,15 @@ class Transcripts:
         """That with the longest tail of folders in common, or else the first matching pattern."""
         if utterance_id in self.labels and stem_of(utterance_id) not in self._clashing:
             return utterance_id
+        if utterance_id not in self._found:
+            self._found[utterance_id] = self._search(utterance_id)
+        return self._found[utterance_id]
+
+    @cached_property
+    def _found(self) -> dict[str, str | None]:
+        return {}
+
+    def _search(self, utterance_id: str) -> str | None:
         name = self.sought.get(utterance_id, utterance_id)
         entries = [
             entry
@@ -112,9 +135,9 @@ class Transcripts:
             if not self._rivals.is_nearer(self.full_name(entry), name)
         ]
         if len(entries) != 1:
-            matching = (x for x, own in self._patterns.items() if _matches(name, own))
-            if pattern := next(matching, None):
-                return pattern
+            places = self._with_folders.matching(f"/{name}")
+            if places := places + self._without_folders.matching(stem_of(name)):
+                return self._patterns[min(places)]
         entries = entries or self._patterns_of_stem(utterance_id, name)
         if any(self.labels[entry] != self.labels[entries[0]] for entry in entries[1:]):
             raise HmmkitError(
@@ -126,20 +149,10 @@ class Transcripts:
 
     def _patterns_of_stem(self, utterance_id: str, name: str) -> list[str]:
         """Labels may lie in lab/ and recordings in wav/, but one/* means only its own folder."""
-        return [
-            entry
-            for entry, pattern in self._patterns.items()
-            if "/" not in utterance_id
-            and fnmatchcase(utterance_id, stem_of(pattern))
-            and (stem_of(pattern) != "*" or "/" not in name)
-        ]
+        places = [] if "/" in utterance_id else self._stems.matching(utterance_id)
+        entries = (self._patterns[place] for place in places)
+        return [entry for entry in entries if stem_of(entry) != "*" or "/" not in name]
 
     def find(self, utterance_id: str) -> list[Label] | None:
         entry = self.entry(utterance_id)
         return None if entry is None else self.labels[entry]
-
-
-def _matches(name: str, pattern: str) -> bool:
-    if "/" not in pattern:
-        return fnmatchcase(stem_of(name), pattern)
-    return fnmatchcase(f"/{name}", f"*/{pattern}")

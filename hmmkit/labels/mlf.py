@@ -2,8 +2,8 @@
 
 import logging
 import re
-from collections.abc import Iterator
-from fnmatch import fnmatchcase
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from hmmkit.files.text import (
     read_lines,
     unquote,
 )
+from hmmkit.files.wildcards import Wildcards
 from hmmkit.labels.htk_lines import LabelReader, format_labels, read_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.patterns import lazy_pattern
@@ -54,19 +55,18 @@ def read_entries(file: LabelFile) -> list[Entry]:
 
 
 def _entries(file: LabelFile, reader: LabelReader) -> Iterator[Entry]:
-    is_empty = True
-    for definition in definitions(file.path, file.text):
-        *folders, name = re.split(r"[/\\]", definition.pattern)
-        is_empty = False
+    found = list(definitions(file.path, file.text))
+    if not found:
+        raise HmmkitError(f"{file.path}: holds no utterances. Check the step that wrote it.")
+    files = _files(file.path, found)
+    for place, definition in enumerate(found):
         if definition.folder is None:
+            *folders, name = re.split(r"[/\\]", definition.pattern)
             own = list(takewhile(lambda line: line[1] != "///", definition.lines))
             yield Entry("/".join([*folders, _stem(name)]), reader.read(own), definition.line)
-            continue
-        for other in map(NamedPath.by_stem, _files(file.path, definition, name)):
+        for other in map(NamedPath.by_stem, files.get(place, ())):
             labels = read_labels(other.path, read_lines(other.path))
             yield Entry(other.full_name, labels, path=other.path)
-    if is_empty:
-        raise HmmkitError(f"{file.path}: holds no utterances. Check the step that wrote it.")
 
 
 def definitions(path: PathLike, text: str, may_end_open: bool = False) -> Iterator[Definition]:
@@ -122,12 +122,22 @@ def _definition(path: PathLike, number: int, line: str) -> Definition:
     return Definition(composed(pattern), number, [], folder, match[4] == "=>")
 
 
-def _files(path: PathLike, definition: Definition, name: str) -> list[Path]:
-    if (folder := definition.folder) is None or not folder.is_dir():
-        raise line_error(path, definition.line, f"there is no folder {folder}. Correct the path.")
-    files = sorted(folder.rglob("*") if definition.is_deep else folder.iterdir())
-    wanted = name if "." in name else f"{name}.lab"
-    return [x for x in files if fnmatchcase(x.name, wanted) and x.is_file()]
+def _files(path: PathLike, found: Sequence[Definition]) -> dict[int, list[Path]]:
+    """For the place of each definition that points to a folder. Each folder is listed once."""
+    wanted: dict[tuple[Path, bool], Wildcards] = defaultdict(Wildcards)
+    for place, (pattern, line, _, folder, is_deep) in enumerate(found):
+        if folder is None:
+            continue
+        if not folder.is_dir():
+            raise line_error(path, line, f"there is no folder {folder}. Correct the path.")
+        name = re.split(r"[/\\]", pattern)[-1]
+        wanted[folder, is_deep].add(place, name if "." in name else f"{name}.lab")
+    files = defaultdict(list)
+    for (folder, is_deep), patterns in wanted.items():
+        for file in sorted(folder.rglob("*") if is_deep else folder.iterdir()):
+            if (places := patterns.matching(file.name)) and file.is_file():
+                files[places[0]].append(file)
+    return files
 
 
 def write_entry(annotation: Annotation) -> str:
