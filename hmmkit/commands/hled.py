@@ -58,7 +58,6 @@ def hled(
     unused_options.report_tier(transcripts, tier, names_output=output.format_name == "textgrid")
     unused_options.report_sample_rate(transcripts, sample_rate)
     unused_options.report_renaming((x.name for own in chosen.values() for x in own), fold, pairs)
-    warn_of_lost_choices(transcripts.labels)
     utterances = {name: renamed(labels, new_names) for name, labels in chosen.items()}
     runs = {}
     if keep is not None and segments is not None:
@@ -69,6 +68,7 @@ def hled(
 
     check_output(segments, [script, transcripts.files])
     output.check(list(utterances), [script, transcripts.files])
+    warn_of_lost_choices(transcripts.labels, utterances if output.format_name == "trn" else {})
     warn_of_lost_speakers(utterances.values(), output.format_name)
     with output.writing() as write:
         for name, labels in utterances.items():

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from hmmkit.errors import listing
 from hmmkit.files.text import PathLike, line_error
@@ -14,11 +14,13 @@ log = logging.getLogger(__name__)
 # Each item is a word, or a choice among wordings.
 Wording = tuple["str | tuple[Wording, ...]", ...]
 
+# As in sclite, a no-break space parts nothing.
+FIELD = lazy_pattern(r"\S+", re.ASCII)
 _TAG = r"\{[^\s{}/]+\}"  # such as {breath}
-_OUTSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}]|[^\s{{}}]+")
-_INSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+")
+_OUTSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}]|[^\s{{}}]+", re.ASCII)
+_INSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+", re.ASCII)
 _CHOICE = lazy_pattern(r"\{[^{}/]*/")
-_NO_WORD = "@"
+NO_WORD = "@"
 _DEEPEST = 20
 
 
@@ -26,13 +28,13 @@ class Alternatives(list[Label]):
     """The words of the first wording, for all but scoring, which takes the best."""
 
     def __init__(self, wording: Wording) -> None:
-        super().__init__(map(Label, _first_words(wording)))
+        super().__init__(map(Label, " ".join(first_words(wording)).split()))
         self.wording = wording
 
 
-def _first_words(wording: Wording) -> Iterator[str]:
+def first_words(wording: Wording) -> Iterator[str]:
     for item in wording:
-        yield from [item] if isinstance(item, str) else _first_words(item[0])
+        yield from [item] if isinstance(item, str) else first_words(item[0])
 
 
 def all_words(wording: Wording) -> Iterator[str]:
@@ -44,8 +46,14 @@ def has_choices(labels: Sequence[Label]) -> bool:
     return isinstance(labels, Alternatives) and not all(isinstance(x, str) for x in labels.wording)
 
 
-def warn_of_lost_choices(transcripts: Mapping[str, Sequence[Label]]) -> None:
-    if several := listing((name for name, own in transcripts.items() if has_choices(own)), 3):
+def names_of(labels: Sequence[Label]) -> list[str]:
+    """With those of every wording."""
+    return list(all_words(wording_of(labels))) if has_choices(labels) else [x.name for x in labels]
+
+
+def warn_of_lost_choices(read: Mapping[str, list[Label]], kept: Mapping[str, list[Label]]) -> None:
+    lost = (x for x, own in read.items() if has_choices(own) and not has_choices(kept.get(x, ())))
+    if several := listing(lost, 3):
         log.warning("Only the first of the alternatives in braces is written, in %s.", several)
 
 
@@ -53,10 +61,25 @@ def wording_of(labels: Sequence[Label]) -> Wording:
     return labels.wording if isinstance(labels, Alternatives) else tuple(x.name for x in labels)
 
 
+def respelt(wording: Wording, spelt: Callable[[str], Iterable[str]]) -> Wording:
+    """With each word replaced by any number of others."""
+    items: list[str | tuple[Wording, ...]] = []
+    for item in wording:
+        items += spelt(item) if isinstance(item, str) else [tuple(respelt(x, spelt) for x in item)]
+    return tuple(items)
+
+
+def wording_text(wording: Wording) -> str:
+    def text(choice: Iterable[Wording]) -> str:
+        return f"{{ {' / '.join(wording_text(x) or NO_WORD for x in choice)} }}"
+
+    return " ".join(item if isinstance(item, str) else text(item) for item in wording)
+
+
 def read_wording(path: PathLike, number: int, text: str) -> Wording:
     """Without a slash between braces, {, } and @ are labels, as they are phones in X-SAMPA."""
     if "{" not in text or not _CHOICE.search(re.sub(_TAG, "", text)):
-        return tuple(text.split())
+        return tuple(text.split() if text.isascii() else FIELD.findall(text))
     unbalanced = line_error(
         path, number, "has braces that do not pair. Write alternatives as { ONE / TWO / @ }."
     )
@@ -74,7 +97,7 @@ def read_wording(path: PathLike, number: int, text: str) -> Wording:
             levels[-1][-1].append(choice)
         elif token == "/" and levels[1:]:
             levels[-1].append([])
-        elif token != _NO_WORD:
+        elif token != NO_WORD:
             levels[-1][-1].append(token)
     if levels[1:]:
         raise unbalanced

@@ -4,24 +4,27 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
-from hmmkit.files.text import as_number, line_error
-from hmmkit.labels.intervals import Interval, interval_labels, seconds
+from hmmkit.files.tails import stem_of
+from hmmkit.files.text import PathLike, as_number, line_error
+from hmmkit.labels.alternatives import FIELD
+from hmmkit.labels.intervals import check_times, seconds
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
-from hmmkit.labels.labels import Label
+from hmmkit.labels.labels import Channel, Label
 from hmmkit.labels.table_rows import first_rows, mostly, refuse_spaces, rows, utterance_ids
 from hmmkit.patterns import lazy_pattern
-
-Channel = tuple[str, str]  # of a recording
+from hmmkit.units import TICKS_PER_SECOND
 
 TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _ROW = lazy_pattern(
     rf"(\S+)\s+(\S+)\s+({TIME})\s+({TIME})\s+\S+(?:\s+(?:{TIME}|NA)(?:\s+\S+){{0,2}})?"
 )
 _USUAL_CHANNELS = {"0", "1", "2", "A", "B"}
+_DEFAULT_CHANNEL = "1"
+_NO_WORDS = ";; no words in"  # a comment, since CTM has no line for an empty result
 
 
 class ChannelWords(list[Label]):
-    """What a CTM holds for one channel. It has no way to say that nothing was heard."""
+    """What a CTM holds for one channel. An empty result may have left no trace."""
 
     def __init__(self, labels: Iterable[Label], channel: str) -> None:
         super().__init__(labels)
@@ -49,14 +52,17 @@ def as_seconds(field: str) -> float | None:
     return as_number(field.replace(",", "."))
 
 
-def channel_ids(channels: Collection[Channel], wanted: Collection[str]) -> list[str]:
-    """A recording's id, with the channel added if it has several."""
+def channel_ids(
+    channels: Collection[Channel], wanted: Collection[str]
+) -> Iterator[tuple[str, Channel | None]]:
+    """A recording's id, with the channel added if it has several, and what its labels keep."""
     recordings = utterance_ids([recording for recording, _ in channels], wanted)
     counts = Counter(recordings)
-    return [
-        name if counts[name] == 1 else channel_id(name, channel)
-        for name, (_, channel) in zip(recordings, channels, strict=True)
-    ]
+    for recording, (_, name) in zip(recordings, channels, strict=True):
+        if counts[recording] > 1:
+            yield channel_id(recording, name), Channel(recording, name)
+        else:
+            yield recording, None if name == _DEFAULT_CHANNEL else Channel(recording, name)
 
 
 def channel_id(recording: str, channel: str) -> str:
@@ -64,20 +70,34 @@ def channel_id(recording: str, channel: str) -> str:
 
 
 def read_ctm(file: LabelFile) -> Iterator[Entry]:
-    channels: dict[Channel, list[Interval]] = {}
-    for number, text in rows(file):
-        fields = text.split()
-        start, length = map(as_seconds, fields[2:4]) if len(fields) >= 5 else (None, None)
-        if start is None or length is None or not _is_confidence(fields[5:]):
-            problem = "expected ID CHANNEL START DURATION WORD [CONFIDENCE], in seconds."
-            if "<ALT" in text.upper():
-                problem = "has alternatives, which are read only from trn and STM. Keep one."
-            raise line_error(file.path, number, problem)
-        own = channels.setdefault((fields[0], fields[1]), [])
-        own.append(Interval(number, start, start + length, fields[4]))
+    channels: dict[Channel, tuple[int, list[Label]]] = {}
+    for number, text in file.lines:
+        if text.startswith(_NO_WORDS) and len(fields := text.split()[4:]) == 2:
+            channels.setdefault(Channel(*fields), (number, []))
+    is_silent = channels and not first_rows(file.lines)
+    for number, text in () if is_silent else rows(file):
+        channel, label = _word(file.path, number, text)
+        channels.setdefault(channel, (number, []))[1].append(label)
+    channels = dict(sorted(channels.items(), key=lambda item: item[1][0]))
     ids = channel_ids(channels, file.wanted_ids)
-    for name, ((_, channel), own) in zip(ids, channels.items(), strict=True):
-        yield Entry(name, ChannelWords(interval_labels(file.path, own), channel), own[0].line)
+    for (name, kept), (channel, (line, labels)) in zip(ids, channels.items(), strict=True):
+        labels.sort(key=lambda label: label.start or 0)
+        own = (label._replace(channel=kept) for label in labels) if kept else labels
+        yield Entry(name, ChannelWords(own, channel.name), line)
+
+
+def _word(path: PathLike, number: int, text: str) -> tuple[Channel, Label]:
+    fields = text.split(None, 4)
+    start, length = map(as_seconds, fields[2:4]) if len(fields) == 5 else (None, None)
+    rest = FIELD.findall(fields[-1])
+    if start is None or length is None or not _is_confidence(rest[1:]):
+        problem = "expected ID CHANNEL START DURATION WORD [CONFIDENCE], in seconds."
+        if "<ALT" in text.upper():
+            problem = "has alternatives, which are read only from trn and STM. Keep one."
+        raise line_error(path, number, problem)
+    start, end = start * TICKS_PER_SECOND, (start + length) * TICKS_PER_SECOND
+    check_times(path, number, rest[0][:60], start, end)
+    return Channel(*fields[:2]), Label(rest[0], round(start), round(end))
 
 
 def _is_confidence(rest: list[str]) -> bool:
@@ -88,8 +108,17 @@ def _is_confidence(rest: list[str]) -> bool:
 def write_ctm(annotation: Annotation) -> str:
     utterance_id, labels = annotation.id, annotation.labels
     refuse_spaces("CTM", [utterance_id, *(label.name for label in labels)])
-    return "".join(
-        f"{utterance_id} 1 {seconds(x.start)} {seconds((x.end or 0) - (x.start or 0))} {x.name}\n"
+    lines = (
+        f"{_first_fields(utterance_id, x.channel)} {seconds(x.start)} "
+        f"{seconds((x.end or 0) - (x.start or 0))} {x.name}\n"
         for x in labels
         if x.start != x.end
     )
+    return "".join(lines) or f"{_NO_WORDS} {_first_fields(utterance_id, None)}\n"
+
+
+def _first_fields(utterance_id: str, channel: Channel | None) -> str:
+    if channel is None:
+        return f"{utterance_id} {_DEFAULT_CHANNEL}"
+    is_part = stem_of(utterance_id) == stem_of(channel_id(*channel))
+    return f"{utterance_id.removesuffix(f'-{channel.name}' * is_part)} {channel.name}"

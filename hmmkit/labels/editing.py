@@ -4,15 +4,19 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
 from hmmkit.errors import HmmkitError, listing
+from hmmkit.labels.alternatives import Alternatives, respelt
 from hmmkit.labels.arpabet import CLASSES, IGNORED, plain_phone
 from hmmkit.labels.labels import Label, has_times
 from hmmkit.labels.segments import Segment
+from hmmkit.labels.stm import Turns
 from hmmkit.units import TICKS_PER_SECOND
 
 Labelled = dict[str, list[Label]]  # by utterance id
 
 
 def renamed(labels: Iterable[Label], new_names: Mapping[str, str]) -> list[Label]:
+    if isinstance(labels, Alternatives) and not isinstance(labels, Turns):
+        return Alternatives(respelt(labels.wording, lambda x: {new_names.get(x, x)} - {IGNORED}))
     all_renamed = (label._replace(name=new_names.get(label.name, label.name)) for label in labels)
     return [label for label in all_renamed if label.name != IGNORED]
 

@@ -3,12 +3,12 @@
 The format has no mark of its own, so it has to be told from sentences and from other tables.
 """
 
-import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
+from typing import NoReturn
 
-from hmmkit.errors import listing
+from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.text import Line, line_error
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.punctuation import plain_words
@@ -22,11 +22,17 @@ from hmmkit.labels.table_rows import (
 )
 from hmmkit.patterns import lazy_pattern
 
-log = logging.getLogger(__name__)
-
 _ADVICE = "Put an utterance's id and its words on each line"
 _TIMED = lazy_pattern(r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s")
 _DIGITS = lazy_pattern(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
+_WORDLIKE = lazy_pattern(
+    r"\W*(?:[1-9]\d{0,3}(?:[.,:/-]\d+)?(?:-?[^\W\d_]++)*|[^\W\d_]+(?:-?[1-9]\d{0,2}[^\W\d_]*\d?)?"
+    r"|[^\W\d_]+(?:[-/.][^\W\d_]+)+)\W*(?:'s)?"
+)
+_USUAL_ID = lazy_pattern(
+    r"(?:[a-z]|(?i:utt|utterance|id|spk|seg|sent|file|rec|audio|clip|sample|test|take))-?\d"
+    r"|[a-z]+\d+-[a-z]+-|.*\.(?:wav|flac|mp3)$"
+)
 _HEADING = lazy_pattern(
     r"(id|utt|utterance|file|path|audio|wav)[ _-]?(id|name)?\s+"
     r"(text|transcript|transcription|sentence|words)",
@@ -75,8 +81,29 @@ def is_table(lines: Sequence[Line], ids: Collection[str]) -> bool:
     """Whether a .txt file names utterances, or is the transcript of one."""
     if _names_any(lines, ids):
         return True
-    is_a_numeral = len(lines) == 1 and lines[0][1].split()[0].isdigit()
-    return not is_a_numeral and not begin_with_times(lines) and begin_with_ids(lines)
+    is_a_sentence = len(lines) == 1 and may_begin_with_words(lines)
+    return not is_a_sentence and not begin_with_times(lines) and begin_with_ids(lines)
+
+
+def may_begin_with_words(lines: Sequence[Line]) -> bool:
+    """Whether what looks like ids could be words that were said, such as 20, COVID-19 or NASA."""
+    texts = first_rows(lines)
+    firsts = [text.split(None, 1)[0] for text in texts]
+    rests = [text[len(first) :] for text, first in zip(texts, firsts, strict=True)]
+    if any(rest.startswith("\t") for rest in rests) or len(_utterance_rows(lines)) < len(lines):
+        return False
+    stems = {re.sub(r"\d+", "0", first) for first in firsts}
+    if len(stems) == 1 < len(set(firsts)) and (stems != {"0"} or _are_counted(firsts)):
+        return False  # a series
+    if "".join(firsts).islower() and "".join(rests).isupper():
+        return False
+    if all(len(first) == 1 and first.isalpha() for first in firsts):
+        return False
+    return mostly(_WORDLIKE.fullmatch(first) and not _USUAL_ID.match(first) for first in firsts)
+
+
+def _are_counted(numbers: Sequence[str]) -> bool:
+    return all(float(b) - float(a) == 1 for a, b in pairwise(numbers))
 
 
 def _names_any(lines: Sequence[Line], ids: Collection[str]) -> bool:
@@ -121,21 +148,20 @@ def read_kaldi_text(file: LabelFile) -> Iterator[Entry]:
     lines = _utterance_rows(lines)
     fields = [text.split(None, 1)[0] for _, text in lines]
     if not (file.name == "text" or begin_with_ids(lines) or _names_any(lines, file.wanted_ids)):
-        _doubt(file, lines, fields)
+        _refuse(file, lines, fields)
     ids = utterance_ids(fields, file.wanted_ids)
     for name, field, (number, text) in zip(ids, fields, lines, strict=True):
         yield Entry(name, plain_words(text[len(field) :]), number)
 
 
-def _doubt(file: LabelFile, lines: Sequence[Line], fields: Sequence[str]) -> None:
+def _refuse(file: LabelFile, lines: Sequence[Line], fields: Sequence[str]) -> NoReturn:
     seen: dict[str, str] = {}
     for field, (number, text) in zip(fields, lines, strict=True):
         if seen.setdefault(field, text) != text:
             raise line_error(
                 file.path, number, f"{field} begins an earlier line too, so it is no id. {_ADVICE}."
             )
-    log.warning(
-        "%s: the first word of each line is taken as an id: %s. If they are none, add ids.",
-        file.path,
-        listing(fields, 3),
+    raise HmmkitError(
+        f"{file.path}: its lines begin with {listing(fields, 3)}, which may be words or ids. "
+        "Begin each line with an utterance's id and a tab."
     )

@@ -18,6 +18,14 @@ class Speaker(NamedTuple):
     place: int  # among the speakers of a recording
     name: str  # empty for the only one
     channel: int | None = None  # counted from 0, if the transcript says on which they speak
+    lone_name: str = ""  # what the transcript calls the only one
+
+
+class Channel(NamedTuple):
+    """The two fields by which sclite pairs a CTM with an STM."""
+
+    recording: str
+    name: str
 
 
 class Label(NamedTuple):
@@ -32,6 +40,7 @@ class Label(NamedTuple):
     output: str | None = None  # what the word prints, if that is known
     phone: "Label | None" = None  # on the first state of a phone
     speaker: Speaker | None = None  # where the times say when someone speaks
+    channel: Channel | None = None  # unless the utterance's id and the channel 1 say as much
 
 
 def share_times(first: Label, second: Label) -> bool:

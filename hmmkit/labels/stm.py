@@ -9,7 +9,7 @@ from hmmkit.labels import ctm
 from hmmkit.labels.alternatives import Alternatives, Wording, read_wording
 from hmmkit.labels.intervals import check_times
 from hmmkit.labels.label_format import Entry, LabelFile
-from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.labels import Channel, Label, Speaker
 from hmmkit.labels.table_rows import rows
 from hmmkit.patterns import lazy_pattern
 from hmmkit.units import TICKS_PER_SECOND
@@ -30,13 +30,13 @@ class Turn(NamedTuple):
 class Turns(Alternatives):
     """The words of a whole channel, each turn's as a phrase, and the turns themselves."""
 
-    def __init__(self, turns: Sequence[Turn]) -> None:
+    def __init__(self, turns: Sequence[Turn], channel: Channel | None) -> None:
         super().__init__(tuple(item for turn in turns for item in turn.wording or ()))
         self.turns = turns
         names = list(dict.fromkeys(turn.speaker for turn in turns if turn.wording))
         speakers = {x: Speaker(n, x if names[1:] else "") for n, x in enumerate(names)}
         self[:] = [
-            Label(word.name, turn.start, turn.end, speaker=speakers[turn.speaker])
+            Label(word.name, turn.start, turn.end, speaker=speakers[turn.speaker], channel=channel)
             for turn in turns
             for word in Alternatives(turn.wording or ())
         ]
@@ -48,16 +48,16 @@ def is_stm(file: LabelFile) -> bool:
 
 
 def read_stm(file: LabelFile) -> Iterator[Entry]:
-    channels: dict[ctm.Channel, list[Turn]] = {}
+    channels: dict[Channel, list[Turn]] = {}
     for line in rows(file):
         channel, turn = _turn(file.path, line)
         channels.setdefault(channel, []).append(turn)
     ids = ctm.channel_ids(channels, file.wanted_ids)
-    for name, turns in zip(ids, channels.values(), strict=True):
-        yield Entry(name, Turns(sorted(turns, key=lambda turn: turn.start)), turns[0].line)
+    for (name, kept), turns in zip(ids, channels.values(), strict=True):
+        yield Entry(name, Turns(sorted(turns, key=lambda turn: turn.start), kept), turns[0].line)
 
 
-def _turn(path: PathLike, line: Line) -> tuple[ctm.Channel, Turn]:
+def _turn(path: PathLike, line: Line) -> tuple[Channel, Turn]:
     number, fields = line[0], line[1].split(None, 5)
     start, end = map(ctm.as_seconds, fields[3:5]) if len(fields) >= 5 else (None, None)
     if start is None or end is None:
@@ -66,4 +66,4 @@ def _turn(path: PathLike, line: Line) -> tuple[ctm.Channel, Turn]:
     check_times(path, number, "the turn", start, end)
     text = _SUBSETS.sub("", "".join(fields[5:]))
     wording = None if _NOT_SCORED.search(text) else read_wording(path, number, text)
-    return (fields[0], fields[1]), Turn(number, fields[2], round(start), round(end), wording)
+    return Channel(*fields[:2]), Turn(number, fields[2], round(start), round(end), wording)

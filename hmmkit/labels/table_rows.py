@@ -12,6 +12,7 @@ from hmmkit.labels.label_format import LabelFile
 from hmmkit.patterns import lazy_pattern
 
 _SAMPLE = 200
+_COMMENTS = ";;", "**"  # as in sclite
 # Any other dot is part of the id, as in take1.2.
 _FILE_SUFFIXES = {*RECORDING_SUFFIXES, ".lab", ".rec", ".txt", ".mfc", ".mfcc", ".htk", ".npy"}
 _PATH_MARK = lazy_pattern(r'[/\\."]')
@@ -20,14 +21,14 @@ _ID_MARK = lazy_pattern(r"[\d_/\\]|\w\.\w{3,4}$|\w-\w+-\w")
 
 
 def rows(file: LabelFile) -> list[Line]:
-    if not (lines := [line for line in file.lines if not line[1].startswith(";;")]):
+    if not (lines := [line for line in file.lines if not line[1].startswith(_COMMENTS)]):
         raise line_error(file.path, 1, "holds no utterances. Check the step that wrote it.")
     return lines
 
 
 def first_rows(lines: Iterable[Line]) -> list[str]:
     """Enough to tell the format by."""
-    return list(islice((text for _, text in lines if not text.startswith(";;")), _SAMPLE))
+    return list(islice((text for _, text in lines if not text.startswith(_COMMENTS)), _SAMPLE))
 
 
 def mostly(answers: Iterable[object]) -> bool:

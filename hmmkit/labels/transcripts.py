@@ -13,9 +13,8 @@ from hmmkit.files.compression import plain_name
 from hmmkit.files.folders import files_within, report_unused_files, suffix_of
 from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.files.tails import full_name, full_name_at, stem_of
-from hmmkit.files.text import read_bytes
+from hmmkit.files.text import read_text
 from hmmkit.labels import beside
-from hmmkit.labels.code_pages import decode_labels
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries
 from hmmkit.labels.label_format import LabelFile
@@ -102,7 +101,7 @@ class TranscriptReader:
             entry = beside.read_transcript(named.path, stem_of(named.id), self.sample_rate)
             found.add(named.full_name, entry.labels, path)
             return
-        text = decode_labels(path, read_bytes(path))
+        text = read_text(path)
         plain = path if path == "-" else plain_name(named.path)
         file = LabelFile(plain, text, named.id, is_one, self.ids, self.tier, self.sample_rate)
         for entry in read_entries(file):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hmmkit.errors import UtteranceError
 from hmmkit.files.text import line_error
-from hmmkit.labels.alternatives import Alternatives, read_wording
+from hmmkit.labels.alternatives import Alternatives, read_wording, wording_of, wording_text
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.table_rows import (
     first_rows,
@@ -18,7 +18,8 @@ from hmmkit.labels.table_rows import (
 )
 from hmmkit.patterns import lazy_pattern
 
-_ID_AT_END = lazy_pattern(r'(?<!\S)\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
+_ID_AT_END = lazy_pattern(r'\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
+_VARIANT_AT_END = lazy_pattern(r"\S\(\d\)$")
 # Sphinx marks the ends of a sentence, and numbers the pronunciations of a word.
 _SPHINX_MARKS = lazy_pattern(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
 
@@ -26,7 +27,8 @@ _SPHINX_MARKS = lazy_pattern(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
 def is_trn(file: LabelFile) -> bool:
     """A line of words may end in (laughs), so this weighs its two ends as ids."""
     texts = first_rows(file.lines)
-    ends = [match[1] for text in texts if (match := _ID_AT_END.search(text))]
+    ended = (x for x in texts if file.suffix == ".trn" or not _VARIANT_AT_END.search(x))
+    ends = [match[1] for text in ended if (match := _ID_AT_END.search(text))]
     if not ends:
         return False
     if file.suffix == ".trn" or texts[0].startswith("<s>"):
@@ -62,4 +64,4 @@ def write_trn(annotation: Annotation) -> str:
     if re.search(r"[()]| -\d+$", utterance_id):
         raise UtteranceError("has brackets in its id, which trn cannot hold. Write ID=PATH.")
     refuse_spaces("trn", [label.name for label in labels])
-    return " ".join([*(label.name for label in labels), f"({utterance_id})\n"])
+    return f"{wording_text(wording_of(labels))} ({utterance_id})\n".lstrip(" ")

@@ -82,11 +82,38 @@ def test_other_files_and_damaged_lines_are_refused(run, text, message):
     assert (outcome.code, message in outcome.err) == (1, True)
 
 
-def test_a_doubtful_id_and_a_dropped_alternative_are_pointed_out(run):
+def test_a_doubtful_id_is_refused_and_a_dropped_alternative_pointed_out(run):
     Path("all").write_text("open the door\nturn it off\n")
-    assert "taken as an id: open, turn" in run("hled all").err
+    outcome = run("hled all")
+    assert (outcome.code, "open, turn, which may be words or ids" in outcome.err) == (1, True)
     Path("all").write_text("{ A / B } (u1)\n")
     assert "Only the first of the alternatives" in run("hled all").err
+
+
+def test_trn_keeps_its_alternatives_through_renaming(run):
+    Path("all").write_text("X { A B / { C / @ } } (u1)\n")
+    outcome = run("hled -e Z B -e ??? X --format trn all")
+    assert (outcome.out, outcome.err) == ("{ A Z / { C / @ } } (u1)\n", "")
+
+
+@pytest.mark.parametrize("first", ["20", "COVID-19", "NASA", "MP3", "Well-known"])
+def test_a_sentence_keeps_a_first_word_that_looks_like_an_id(run, first):
+    Path("talk.txt").write_text(f"{first} is here\n")
+    assert run("hled --format trn talk.txt").out == f"{first} is here (talk)\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "call A 0.1 0.5 one\ncall A 1 0.5 two\ncall B 0.2 0.5 three\n",
+        "talk A 0.1 0.5 one\nsw1-B B 0.2 0.5 two\nmono 1 0 1 three\n",
+        "call 1 0.1 0.5 one\ncall 2 0.2 0.5 two\n;; no words in quiet 1\n",
+        ";; no words in quiet 1\n",
+    ],
+)
+def test_a_ctm_keeps_its_recordings_and_channels(run, text):
+    Path("in.ctm").write_text(text)
+    assert run("hled --format ctm -e one one in.ctm").out == text
 
 
 words = st.sampled_from(["A", "go", "5", "1.5", "(uh)", "{", "@", "?", "r\\", "AH0", "好"])
