@@ -49,12 +49,12 @@ produce() {
 }
 
 # best_setting TABLE: prints the name of the result with the fewest errors in a table from
-# `hresults --tsv`. Of equals, the first wins.
+# `hresults --tsv`. Of equals, the first wins. The table marks a name such as -20 with an apostrophe.
 best_setting() {
     awk -F'\t' '
         NR == 1 { for (i = 1; i <= NF; i++) if ($i == "err") column = i; next }
         NR == 2 || $column + 0 < fewest { fewest = $column + 0; best = $1 }
-        END { print best }' "$1"
+        END { sub(/^\047/, "", best); print best }' "$1"
 }
 
 # hold_out_speakers N [FOLDER/]: divides train.scp. Every Nth speaker goes to held-out.scp, for

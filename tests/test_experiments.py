@@ -80,7 +80,7 @@ def test_a_recipe_finds_hmmkit_on_the_path(toy_recipe, tmp_path, monkeypatch):
 
 
 def test_the_best_setting_is_the_first_with_the_fewest_errors(toy_recipe, tmp_path):
-    table = "system\terr\tcorr\n-5\t10.00\t1\n-20\t9.50\t3\n-10\t9.50\t2\n"
+    table = "system\terr\tcorr\n'-5\t10.00\t1\n'-20\t9.50\t3\n'-10\t9.50\t2\n"
     (tmp_path / "table").write_text(table)
     subprocess.run(toy_recipe("save best best_setting table"), check=True)
     assert (tmp_path / "best").read_text() == "-20\n"

@@ -1,11 +1,13 @@
 """Transcripts and results as Python users hold them, and the errors between the two."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from hmmkit import limits
 from hmmkit.errors import HmmkitError
 from hmmkit.evaluation.counts import Score, align_results, total_score
+from hmmkit.evaluation.judging import suited
 from hmmkit.evaluation.matching import Matching
 from hmmkit.files.text import composed
 from hmmkit.labels.collection import Transcripts
@@ -28,7 +30,10 @@ Transcript = str | Iterable[str | TimedLabel | tuple[str, float, float]]
 
 
 def count_errors(
-    references: Iterable[Transcript], results: Iterable[Transcript], *, ignore_case: bool = False
+    references: Iterable[Transcript],
+    results: Iterable[Transcript],
+    *,
+    ignore_case: bool | None = None,
 ) -> Score:
     """Counts errors as hresults does. Both arguments hold a transcript for each utterance."""
     spoken, heard = as_transcripts(references, "references"), as_transcripts(results, "results")
@@ -37,9 +42,11 @@ def count_errors(
             f"There are {len(spoken.labels)} references and {len(heard.labels)} results. "
             "Give a list of each, with one transcript for each utterance."
         )
-    if not spoken.names:
+    matching = suited(Matching(ignore_case=ignore_case), spoken, [heard])
+    alignments = align_results(spoken, heard, matching).values()
+    if not any(alignment.spoken for alignment in alignments):
         raise HmmkitError("The references have no words to score. Add them.")
-    return total_score("", align_results(spoken, heard, Matching(ignore_case=ignore_case)).values())
+    return replace(total_score("", alignments), ignore_case=bool(matching.plain))
 
 
 def as_transcripts(transcripts: Iterable[Transcript], source: str) -> Transcripts:

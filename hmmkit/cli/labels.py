@@ -15,10 +15,20 @@ from hmmkit.errors import require
 @click.argument("results", nargs=-1, required=True, type=FILE)
 @options.labels("What was said.", required=True)
 @options.renaming
-@click.option("-c", "--ignore-case", is_flag=True, help="Ignore letter case and punctuation.")
+@click.option(
+    "-c",
+    "--ignore-case/--exact",
+    default=None,
+    help="Ignore letter case and punctuation, or count them.  [default: ignore them in words]",
+)
 @click.option("--characters", is_flag=True, help="Score characters in place of words.")
 @click.option("--optional-words", is_flag=True, help="Count a missing (WORD) as correct.")
-@click.option("--compare", is_flag=True, help="Give intervals for each difference from the first.")
+@click.option(
+    "--missing",
+    type=click.Choice(["deleted", "ignored"]),
+    help="Score all of the reference, or only what every result has.  [default: the test set]",
+)
+@click.option("--compare", is_flag=True, help="Test each system's difference from the first.")
 @options.speakers
 @click.option("-n", "--nist", is_flag=True, help="Align with the costs of NIST's sclite.")
 @click.option("-t", "--transcripts", is_flag=True, help="Show the utterances that have errors.")

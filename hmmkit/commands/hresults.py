@@ -1,3 +1,4 @@
+import logging
 from collections.abc import Iterable
 
 from hmmkit.corpus.speakers import Speakers
@@ -6,12 +7,15 @@ from hmmkit.evaluation.counts import Score
 from hmmkit.evaluation.equivalences import chained
 from hmmkit.evaluation.layout import Layout
 from hmmkit.evaluation.matching import Matching
+from hmmkit.evaluation.report import about_the_test
 from hmmkit.evaluation.systems import Results
 from hmmkit.files.output import check_output, text_output
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.arpabet import renaming
 from hmmkit.labels.unused_options import report_renaming
+
+log = logging.getLogger(__name__)
 
 
 def hresults(
@@ -20,10 +24,11 @@ def hresults(
     labels: Paths,
     equivalences: Iterable[tuple[str, str]] = (),
     fold: str | None = None,
-    ignore_case: bool = False,
+    ignore_case: bool | None = None,
     characters: bool = False,
     optional_words: bool = False,
     nist: bool = False,
+    missing: str | None = None,
     compare: bool = False,
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
@@ -37,17 +42,21 @@ def hresults(
     """Scores each file or folder of `results` against `labels`, and prints or writes it.
 
     Each (a, b) of `equivalences` counts b as a; a = "???" ignores b. They follow the TIMIT
-    folding `fold`. `ignore_case` also ignores punctuation. `nist` aligns as sclite does.
+    folding `fold`. `ignore_case` also ignores punctuation; by default, both are ignored in words
+    where they would make an error. `nist` aligns as sclite does. A result that lacks part of its
+    test set is refused, unless `missing` is "deleted", which scores the whole reference, or
+    "ignored", which scores what all results have.
     `characters` compares characters in place of words. With `optional_words`, a word in round
     brackets is correct whether it was heard or not.
     `speaker_mask` or the file `speakers` adds results by speaker, and gives `compare`, which sets
-    each system against the first, the speakers to resample. `transcripts`, `confusions` and the
+    each system against the first, the speakers for its test. `transcripts`, `confusions` and the
     `errors` commonest of each kind are further details. `style` is "report", "nist", "json" or
     "tsv", to which `wide` adds %Corr and string error. Returns one score for each result file.
     """
     paths, references = as_paths(results), as_paths(labels)
     require(len(paths) > compare, f"Name at least {1 + compare} result files.")
     require(bool(references), "Give the reference with -I.")
+    require(missing in (None, "deleted", "ignored"), "--missing must be deleted or ignored.")
     layout = Layout(style, wide, transcripts, confusions, errors)
     if style == "tsv" and not compare:
         report_unused(
@@ -60,9 +69,13 @@ def hresults(
 
     found = Results(paths, references)
     check_output(out, [speakers, found.files])
+    systems = found.scored(matching, Speakers(speaker_mask, speakers), compare, missing)
     if fold or pairs:
-        report_renaming(found.names(matching), fold, pairs, matching.spelt)
-    systems = found.scored(matching, Speakers(speaker_mask, speakers), compare)
+        used = systems[0].matching
+        report_renaming(found.names(used), fold, pairs, used.spelt)
+    test = systems[0].score.comparison
+    if test and test.too_few_speakers and (out or style in ("json", "tsv")):
+        log.warning("%s", about_the_test(test))
     with text_output(out) as stream:
         print(*layout.lines(systems, references), sep="\n", file=stream)
     return [system.score for system in systems]

@@ -1,20 +1,27 @@
 """Aligns results with the reference and counts the errors, as HResults or sclite does."""
 
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.evaluation.bootstrap import Comparison
+from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.evaluation.choices import Costs, cheapest_steps, is_bracketed
 from hmmkit.evaluation.matching import Matching
+from hmmkit.evaluation.significance import Comparison
 from hmmkit.kernels.edit_distance import cheapest_edits
-from hmmkit.labels.alternatives import Wording, has_choices, wording_of
+from hmmkit.labels.alternatives import Wording, first_words, has_choices, wording_of
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label
 
-_MOST_PAIRS = 50_000_000  # of words, where alternatives are aligned; it takes about a minute
+if TYPE_CHECKING:
+    from hmmkit.evaluation.corridor import Draft
+
+# Words on each side, up to which a whole table is quicker than a corridor, or than pieces.
+_SHORT, _SHORT_WITH_CHOICES = 2000, 300
+_PIECE = 30  # words
+_MOST_PAIRS = 5000**2  # of words, where alternatives are aligned; it takes half a minute
 
 
 class Alignment(NamedTuple):
@@ -39,8 +46,47 @@ class Aligner:
         self._costs, self._numbers = costs, dict[str, int]()
 
     def align(self, spoken: list[str], heard: list[str]) -> Alignment:
-        edits = cheapest_edits(self._encoded(spoken), self._encoded(heard), *self._costs)
+        if spoken == heard:
+            return Alignment(spoken, heard, "C" * len(spoken))
+        is_long = min(len(spoken), len(heard)) > _SHORT
+        corridor = self._draft(spoken, heard).corridor() if is_long else None
+        edits = cheapest_edits(self._encoded(spoken), self._encoded(heard), *self._costs, corridor)
         return Alignment(spoken, heard, edits)
+
+    def align_choices(
+        self, wording: Wording, heard: list[str], is_optional: Callable[[str], bool]
+    ) -> Alignment:
+        pieces = list(self._pieces(wording, heard))
+        if sum(len(said) * len(own) for said, own in pieces) > _MOST_PAIRS:
+            raise UtteranceError(
+                "is too long to align with alternatives or optional words. Split it, or give "
+                "the reference as STM and the result with times."
+            )
+        steps = [x for piece in pieces for x in cheapest_steps(*piece, self._costs, is_optional)]
+        return Alignment(
+            [spoken for _, spoken, _ in steps if spoken],
+            [result for _, _, result in steps if result],
+            "".join(edit for edit, _, _ in steps),
+        )
+
+    def _pieces(self, wording: Wording, heard: list[str]) -> Iterator[tuple[Wording, list[str]]]:
+        """A long utterance is cut between plain words, where its first wording is sure."""
+        cuts = [(0, 0)]
+        words = [(n, word) for n, item in enumerate(wording) for word in first_words((item,))]
+        if min(len(words), len(heard)) > _SHORT_WITH_CHOICES:
+            sure = self._draft([word for _, word in words], heard).sure
+            for said, place in sure.T.tolist()[1:-1]:
+                item = words[min(said, len(words) - 1)][0]
+                are_plain = all(isinstance(x, str) for x in wording[item - 2 : item + 2])
+                if are_plain and item >= cuts[-1][0] + _PIECE:
+                    cuts.append((item, place))
+        for (item, place), (last, end) in pairwise([*cuts, (len(wording), len(heard))]):
+            yield wording[item:last], heard[place:end]
+
+    def _draft(self, spoken: list[str], heard: list[str]) -> "Draft":
+        from hmmkit.evaluation.corridor import Draft  # loads NumPy
+
+        return Draft(self._encoded(spoken), self._encoded(heard), self._costs)
 
     def _encoded(self, names: list[str]) -> "array[int]":
         numbers = self._numbers
@@ -60,6 +106,9 @@ class Score:
     wrong_strings: int
     comparison: Comparison | None = None
     speakers: tuple["Score", ...] = ()  # each with the speaker's name as its `system`
+    left_out: int = 0  # utterances of the reference that are not scored
+    missing: int = 0  # utterances that have no result, and count as deleted
+    ignore_case: bool = False  # whether letter case and punctuation were ignored
 
     def percent(self, count: int) -> float:
         return 100 * count / max(self.n, 1)
@@ -69,9 +118,13 @@ class Score:
         return self.n - self.substitutions - self.deletions
 
     @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
     def err(self) -> float:
         """Word error, in percent."""
-        return self.percent(self.substitutions + self.deletions + self.insertions)
+        return self.percent(self.errors)
 
     @property
     def string_err(self) -> float:
@@ -79,6 +132,11 @@ class Score:
 
 
 def check_utterances(reference: Transcripts, result: Transcripts) -> None:
+    if name := next((x for x, labels in result.labels.items() if has_choices(labels)), None):
+        raise HmmkitError(
+            f"{result.place(name)}: has alternatives in braces, which only a reference may "
+            "have. Check that -I names the reference."
+        )
     if unknown := [name for name in result.labels if reference.find(name) is None]:
         advice = "Add them to the reference."
         if len(unknown) == len(result.labels):
@@ -100,39 +158,21 @@ def reference_of(reference: Transcripts, utterance_id: str) -> list[Label]:
 def align_results(
     reference: Transcripts, result: Transcripts, matching: Matching | None = None
 ) -> dict[str, Alignment]:
-    check_utterances(reference, result)
     matching = matching or Matching()
     aligner, alignments = Aligner(matching.costs), {}
     for name, labels in result.labels.items():
-        if has_choices(labels):
-            raise HmmkitError(
-                f"{result.place(name)}: has alternatives in braces, which only a reference may "
-                "have. Check that -I names the reference."
-            )
         said = reference_of(reference, name)
-        spoken, heard = matching.units(said), matching.units(labels)
+        spoken, heard = matching.said(said), matching.heard(labels, said)
         has_optional = matching.optional_words and any(map(is_bracketed, spoken + heard))
-        if has_optional or has_choices(said):
-            alignments[name] = _with_choices(
-                name, matching.compared(wording_of(said)), heard, matching
-            )
-        else:
-            alignments[name] = aligner.align(spoken, heard)
+        try:
+            if has_choices(said) or has_optional:
+                wording = matching.compared(wording_of(said)) if has_choices(said) else (*spoken,)
+                alignments[name] = aligner.align_choices(wording, heard, matching.is_optional)
+            else:
+                alignments[name] = aligner.align(spoken, heard)
+        except UtteranceError as error:
+            raise HmmkitError(f"{name} {error}") from None
     return alignments
-
-
-def _with_choices(name: str, wording: Wording, heard: list[str], matching: Matching) -> Alignment:
-    if len(wording) * len(heard) > _MOST_PAIRS:
-        raise HmmkitError(
-            f"{name} is too long to align with alternatives or optional words. Split it, or give "
-            "the reference as STM and the result with times."
-        )
-    steps = cheapest_steps(wording, heard, matching.costs, matching.is_optional)
-    return Alignment(
-        [spoken for _, spoken, _ in steps if spoken],
-        [result for _, _, result in steps if result],
-        "".join(edit for edit, _, _ in steps),
-    )
 
 
 def total_score(system: str, alignments: Iterable[Alignment]) -> Score:

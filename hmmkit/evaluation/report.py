@@ -1,11 +1,15 @@
 """Scores as text: HTK's report, a table, TSV and JSON."""
 
+import csv
+import io
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
 from hmmkit.evaluation.counts import Score
+from hmmkit.evaluation.significance import FEWEST_SPEAKERS, Comparison, Interval
+from hmmkit.files.csv_text import is_misread_column, marked
 from hmmkit.records import record
 
 _WIDTH, _WIDE = 67, 78
@@ -115,19 +119,27 @@ class NistStyle:
         return [f"    |{line}|" for line in inside]
 
 
+def _unscored(scores: Sequence[Score]) -> Iterator[str]:
+    if scores[0].left_out:
+        yield f"Reference utterances left out: {scores[0].left_out}"
+    for score in scores:
+        if score.missing:
+            yield f"Reference utterances missing from {score.system}, and deleted: {score.missing}"
+
+
 def htk_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
     sub, deleted, inserted, err = _percentages(score)
     rates = (
         f"%Sub={sub} %Del={deleted} %Ins={inserted} %Err={err} %StringErr={score.string_err:.2f}"
     )
     style = HtkStyle()
-    totals = style.totals(score, score.speakers, [rates, *details])
+    totals = style.totals(score, score.speakers, [rates, *_unscored([score]), *details])
     return "\n".join([*style.title(reference, [result]), *totals])
 
 
 def nist_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
     style = NistStyle()
-    totals = style.totals(score, score.speakers, details)
+    totals = style.totals(score, score.speakers, [*_unscored([score]), *details])
     return "\n".join([*style.title(reference, [result]), *totals])
 
 
@@ -148,33 +160,57 @@ def table(scores: Sequence[Score]) -> str:
     rows = [[*_row(score), f"{score.string_err:.2f}"] for score in scores]
     first = scores[0].comparison
     if first is None:
-        return aligned_table([header, *rows])
+        return "\n".join([aligned_table([header, *rows]), *_unscored(scores)])
     for row, score in zip(rows, scores, strict=True):
         if found := score.comparison:
-            row.append("[{:.2f}, {:.2f}]".format(*found.err_interval))
-            interval = "[{:+.2f}, {:+.2f}]".format(*found.difference_interval)
-            change = [f"{found.difference:+.2f}", interval, f"{found.p_value:.4f}"]
-            row += ["-"] * 3 if found is first else change
+            row.append(_bracketed(found.err_interval, ".2f"))
+            p_value = f"{found.p_value:.4f}" if found.speakers > 1 else "-"
+            change = f"{found.difference:+.2f}", _bracketed(found.difference_interval, "+.2f")
+            row += ["-"] * 3 if found is first else [*change, p_value]
     header += ["%Err interval", "difference", "interval", "p"]
+    return "\n".join([aligned_table([header, *rows]), *_unscored(scores), about_the_test(first)])
+
+
+def _bracketed(interval: Interval | None, form: str) -> str:
+    return "-" if interval is None else f"[{interval[0]:{form}}, {interval[1]:{form}}]"
+
+
+def about_the_test(found: Comparison) -> str:
+    if not found.speakers:
+        return (
+            "Whether the systems differ cannot be decided, since the utterances may come from too "
+            "few speakers. Name the speakers with -k or --speakers."
+        )
+    if found.too_few_speakers:
+        return (
+            f"There are too few speakers to decide whether the systems differ: {found.speakers}, "
+            f"where it takes {FEWEST_SPEAKERS}."
+        )
     return (
-        f"{aligned_table([header, *rows])}\n95% intervals and differences in %Err from "
-        f"{first.baseline}, by a paired bootstrap over {first.speakers} speakers."
+        f"95% intervals and differences in %Err from {found.baseline}, by a permutation test "
+        f"over {found.speakers} speakers."
     )
 
 
 def tsv(scores: Sequence[Score], wide: bool) -> str:
-    rows = [["system", "n", "sub", "del", "ins", "err"], *map(_row, scores)]
-    if wide:
-        rows[0] += ["corr", "string_err"]
-        for row, score in zip(rows[1:], scores, strict=True):
-            row += [f"{score.percent(score.hits):.2f}", f"{score.string_err:.2f}"]
+    header, rows = ["system", "n", "sub", "del", "ins", "err"], list(map(_row, scores))
+    header += ["corr", "string_err"] * wide
     if scores[0].comparison:
-        rows[0] += ["err_low", "err_high", "difference", "low", "high", "p"]
-    for row, score in zip(rows[1:], scores, strict=True):
+        header += ["err_low", "err_high", "difference", "low", "high", "p"]
+    are_misread = is_misread_column([score.system for score in scores])
+    for row, score in zip(rows, scores, strict=True):
+        row[0] = marked(score.system, are_misread)
+        row += [f"{score.percent(score.hits):.2f}", f"{score.string_err:.2f}"] * wide
         if found := score.comparison:
-            points = (*found.err_interval, found.difference, *found.difference_interval)
-            row += [*(f"{value:.2f}" for value in points), f"{found.p_value:.4f}"]
-    return "\n".join("\t".join(row) for row in rows)
+            rate, change = (
+                x or (None, None) for x in (found.err_interval, found.difference_interval)
+            )
+            row += ["" if x is None else f"{x:.2f}" for x in (*rate, found.difference, *change)]
+            row.append(f"{found.p_value:.4f}")
+        row += [str(score.left_out), str(score.missing)]
+    writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
+    writer.writerows([[*header, "left_out", "missing"], *rows])
+    return text.getvalue().removesuffix("\n")
 
 
 def as_json(scores: Sequence[Score], extras: Sequence[Mapping[str, object]]) -> str:
@@ -182,6 +218,7 @@ def as_json(scores: Sequence[Score], extras: Sequence[Mapping[str, object]]) -> 
     objects = [
         {"system": score.system}
         | _fields(score)
+        | {"left_out": score.left_out, "missing": score.missing, "ignore_case": score.ignore_case}
         | ({"comparison": asdict(score.comparison)} if score.comparison else {})
         | ({"speakers": {x.system: _fields(x) for x in score.speakers}} if score.speakers else {})
         | dict(extra)

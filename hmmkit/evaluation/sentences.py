@@ -16,6 +16,8 @@ from hmmkit.labels.table_rows import mostly
 
 log = logging.getLogger(__name__)
 
+_MANY_LINES = 5  # so many sentences would hardly all begin with a number, and all be heard so
+
 
 def without_ids(named: NamedPath) -> LabelFile | None:
     """The file, if nothing in it shows that its lines have ids."""
@@ -25,8 +27,10 @@ def without_ids(named: NamedPath) -> LabelFile | None:
     file = LabelFile(path, read_text(path), named.id, False, (), None, defaults.TIMIT_RATE)
     if format_of(file) not in (None, "lab") or not file.lines:
         return None
-    tests = label_tables.begin_with_ids, label_tables.other_format, label_tables.begin_with_times
-    return None if any(test(file.lines) for test in tests) else file
+    if label_tables.other_format(file.lines) or label_tables.begin_with_times(file.lines):
+        return None
+    has_ids = label_tables.begin_with_ids(file.lines)
+    return file if not has_ids or label_tables.may_begin_with_words(file.lines) else None
 
 
 def first_words(file: LabelFile) -> list[str]:
@@ -34,13 +38,19 @@ def first_words(file: LabelFile) -> list[str]:
 
 
 def are_sentences(reference: LabelFile, results: Sequence[LabelFile]) -> bool:
-    """Not if they are one utterance's files, or hold the same ids in another order."""
+    """Not if they are one utterance's files, or their first words behave as only ids do."""
     if all(x.suffix == ".txt" and x.id == reference.id for x in (reference, *results)):
         return False
-    ids = first_words(reference)
-    distinct = sorted(ids) if len(set(ids)) == len(ids) else None
-    is_reordered = (own != ids and sorted(own) == distinct for own in map(first_words, results))
-    return not (any(is_reordered) and any(len(text.split()) > 1 for _, text in reference.lines))
+    ids, heard = first_words(reference), list(map(first_words, results))
+    if len(set(ids)) < len(ids) or all(len(text.split()) == 1 for _, text in reference.lines):
+        return True
+    if any(own != ids and sorted(own) == sorted(ids) for own in heard):
+        return False
+    if not label_tables.begin_with_ids(reference.lines):
+        return True
+    are_known = all(set(own) <= set(ids) and len(set(own)) == len(own) for own in heard)
+    is_part = any(len(own.text.splitlines()) < len(ids) for own in results)
+    return not (are_known and (is_part or len(ids) >= _MANY_LINES))
 
 
 def line_by_line(

@@ -1,14 +1,13 @@
 """Scores several result files against one reference."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.errors import HmmkitError, listing, report_unused
-from hmmkit.evaluation import bootstrap
+from hmmkit.errors import HmmkitError, report_unused
+from hmmkit.evaluation import significance
 from hmmkit.evaluation.choices import is_bracketed
 from hmmkit.evaluation.counts import (
     Alignment,
@@ -17,15 +16,16 @@ from hmmkit.evaluation.counts import (
     speaker_scores,
     total_score,
 )
+from hmmkit.evaluation.coverage import covered
+from hmmkit.evaluation.judging import put_on_one_level, suited
 from hmmkit.evaluation.matching import Matching
-from hmmkit.evaluation.recordings import Utterances, by_turns, completed
+from hmmkit.evaluation.recordings import Utterances, by_turns
 from hmmkit.evaluation.sides import read_sides
 from hmmkit.files.paths import Paths, as_paths, named_path, short_names
 from hmmkit.files.text import PathLike
-from hmmkit.labels.alternatives import all_words, wording_of
+from hmmkit.labels.alternatives import names_of
 from hmmkit.labels.collection import Transcripts
-from hmmkit.labels.labels import words_of
-from hmmkit.labels.punctuation import folded, is_punctuation
+from hmmkit.labels.punctuation import unpunctuated
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,7 @@ class System(NamedTuple):
     path: PathLike
     score: Score
     alignments: dict[str, Alignment]
+    matching: Matching  # as it was suited to the labels
 
 
 class Results:
@@ -43,6 +44,7 @@ class Results:
         sources = list(map(named_path, as_paths(labels)))
         self._paths = paths
         self._reference, self._heard = read_sides(sources, list(map(named_path, paths)))
+        put_on_one_level(self._reference, self._heard)
 
     @property
     def files(self) -> list[set[str]]:
@@ -50,48 +52,46 @@ class Results:
 
     def names(self, matching: Matching) -> Iterator[str]:
         """All that a renaming could apply to."""
-        wordings = (
-            wording_of(x) for own in (self._reference, *self._heard) for x in own.labels.values()
-        )
-        for word in {word for wording in wordings for word in all_words(wording)}:
+        sides = self._reference, *self._heard
+        for word in {
+            x for own in sides for labels in own.labels.values() for x in names_of(labels)
+        }:
             yield word
-            if matching.is_optional(word):
-                yield word[1:-1]
+            if matching.plain:
+                yield from matching.plain.reading(word).usual
+            if matching.is_optional(bare := unpunctuated(word)):
+                yield from (bare, bare[1:-1])
             if matching.characters:
                 yield from word
 
-    def scored(self, matching: Matching, speakers: Speakers, compare: bool = False) -> list[System]:
-        """With `compare`, each system is set against the first."""
-        results = completed(self._reference, self._heard)
+    def scored(
+        self,
+        matching: Matching,
+        speakers: Speakers,
+        compare: bool = False,
+        missing: str | None = None,
+    ) -> list[System]:
+        """On the same utterances. With `compare`, each system is set against the first."""
+        results, lacks, left_out = covered(self._reference, self._heard, missing)
+        if left_out:
+            log.info("%d utterances of %s are not scored.", left_out, self._reference.source)
+        matching = suited(matching, self._reference, results)
         utterances = by_turns(self._reference, results)
         owners, systems = _owners(self._reference, utterances, speakers, compare), []
-        for path, name, result in zip(
-            self._paths, short_names(self._paths), utterances.results, strict=True
+        for path, name, result, lack in zip(
+            self._paths, short_names(self._paths), utterances.results, lacks, strict=True
         ):
-            if absent := listing((x for x in utterances.origins if x not in result.labels), 10):
-                if compare:
-                    raise HmmkitError(
-                        f"{name} lacks {absent}. --compare needs the same utterances."
-                    )
-                log.warning("%s is scored without %s, which others have.", name, absent)
             alignments = align_results(utterances.reference, result, matching)
-            systems.append(System(path, _score(name, alignments, owners), alignments))
-            _suggest_options(name, alignments, matching)
-            _suggest_words(name, result, utterances.reference)
+            score = _score(name, alignments, owners)
+            score = replace(
+                score, left_out=left_out, missing=lack, ignore_case=bool(matching.plain)
+            )
+            systems.append(System(path, score, alignments, matching))
         if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
             report_unused("no word stands in brackets", {"--optional-words": True})
-        self._report_unscored(results)
-        return _compared(systems, owners) if compare else systems
-
-    def _report_unscored(self, results: Sequence[Transcripts]) -> None:
-        reference = self._reference
-        scored = {reference.entry(name) for result in results for name in result.labels}
-        if unscored := len(reference.labels.keys() - scored):
-            log.info(
-                "%d utterances of %s have no result, and are not scored.",
-                unscored,
-                reference.source,
-            )
+        elif not matching.optional_words and any(map(is_bracketed, self._reference.names)):
+            log.info("Words in brackets are scored as any others. --optional-words forgives them.")
+        return _compared(systems) if compare else systems
 
 
 def _owners(
@@ -116,51 +116,16 @@ def _score(
     return replace(score, speakers=speaker_scores(alignments, owners) if owners else ())
 
 
-def _compared(systems: Sequence[System], owners: Mapping[str, str] | None) -> list[System]:
-    baseline = systems[0]
-    if owners is None:
-        log.warning(
-            "Each utterance counts as a speaker of its own, which makes the intervals too "
-            "narrow. Name the speakers with -k or --speakers."
-        )
-        owners = {utterance: utterance for utterance in baseline.alignments}
+def _compared(systems: Sequence[System]) -> list[System]:
+    """Utterances of unknown speakers might all be one person's, and so they count as that."""
+    baseline = systems[0].score
 
-    def counts(system: System) -> dict[str, tuple[int, int, int, int]]:
-        return {name: alignment.counts for name, alignment in system.alignments.items()}
+    def errors(score: Score) -> list[int]:
+        return [own.errors for own in score.speakers or [score]]
 
-    def compared(system: System) -> System:
-        found = bootstrap.compare(baseline.score.system, counts(baseline), counts(system), owners)
-        return system._replace(score=replace(system.score, comparison=found))
+    def compared(score: Score) -> Score:
+        words = [own.n for own in score.speakers or [score]]
+        found = significance.compare(baseline.system, words, errors(baseline), errors(score))
+        return replace(score, comparison=replace(found, speakers=len(score.speakers)))
 
-    return list(map(compared, systems))
-
-
-def _suggest_options(name: str, alignments: Mapping[str, Alignment], matching: Matching) -> None:
-    wrong = (own for own in alignments.values() if own.edits.strip("C"))
-    pairs = Counter(pair for own in wrong for pair in own.pairs() if pair[0] != pair[1])
-    errors = [(a or "", b or "", count) for (a, b), count in pairs.items()]
-    if alike := sum(n for a, b, n in errors if folded(a) == folded(b) or is_punctuation(a + b)):
-        log.warning("%s: %d errors are only of case or punctuation. -c ignores those.", name, alike)
-    optional = sum(n for a, b, n in errors if is_bracketed(a) and b in ("", a[1:-1]))
-    if optional and not matching.optional_words:
-        log.warning(
-            "%s: %d errors are of words in brackets. --optional-words forgives those.",
-            name,
-            optional,
-        )
-
-
-def _suggest_words(name: str, result: Transcripts, reference: Transcripts) -> None:
-    """As in HResults, a line's first name is scored. One utterance shows whether that was meant."""
-    utterance, labels = next(iter(result.labels.items()), ("", []))
-    spoken = reference.find(utterance) if words_of(labels) else None
-    if spoken and not words_of(spoken):
-        said, words, phones = (
-            {folded(x.name) for x in own} for own in (spoken, words_of(labels), labels)
-        )
-        if len(said & words) > len(said & phones):
-            log.warning(
-                "%s: its phones are scored, but the reference has words. "
-                "Take out its words first, with hled --tier words.",
-                name,
-            )
+    return [system._replace(score=compared(system.score)) for system in systems]

@@ -55,11 +55,6 @@ def _closes(word: str, start: int, end: int) -> bool:
     return is_mark(character) and not before.endswith("_")
 
 
-def folded(word: str) -> str:
-    """What is left of a word when letter case and a sentence's punctuation do not count."""
-    return unpunctuated(word).casefold()
-
-
 def is_punctuation(word: str) -> bool:
     """Whether it is no word at all. "?" and ":" may be phones."""
     return not word[:1].isalnum() and all(x == "-" or (is_mark(x) and x not in "?:") for x in word)

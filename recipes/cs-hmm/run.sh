@@ -155,7 +155,8 @@ for seed in $seeds; do
                     --out $round/$value.mlf $folder/choosing.h5
                 trials+=" $round/$value.mlf"
             done
-            step hmmkit hresults -I $labels.mlf ${scoring[@]+"${scoring[@]}"} --tsv --out $round.tsv $trials
+            step hmmkit hresults -I $labels.mlf ${scoring[@]+"${scoring[@]}"} --missing ignored \
+                --tsv --out $round.tsv $trials
             best=$(best_setting $round.tsv)
             current=$(with_option $option $best $current) tuned=$(with_option $option $best $tuned)
         done
@@ -164,7 +165,7 @@ for seed in $seeds; do
     # Stage 6: recognition and scoring.
     step hmmkit hvite-unc -H cs/$name.h5 $search $tuned --out cs/$name.mlf $folder/test.h5
     step hmmkit hresults -I $labels.mlf ${scoring[@]+"${scoring[@]}"} --tsv --wide \
-        --out cs/$name.errors cs/$name.mlf
+        ${subset:+--missing ignored} --out cs/$name.errors cs/$name.mlf
     save cs/$name.tsv add_parameters cs/$name.h5 cs/$name.errors
     tables+=" cs/$name.tsv"
 done

@@ -9,7 +9,7 @@ FNR == 1 { next }
 }
 END {
     for (i = 2; i <= columns; i++)
-        row = row OFS sprintf(i == 2 || i == columns ? "%d" : "%.2f", total[i] / seeds)
+        row = row OFS sprintf(i == 2 || i > columns - 3 ? "%d" : "%.2f", total[i] / seeds)
     spread = squares - total[6] ^ 2 / seeds
     if (spread < 0) spread = 0
     print row, seeds, (seeds > 1 ? sprintf("%.2f", sqrt(spread / (seeds - 1) / seeds)) : "-")

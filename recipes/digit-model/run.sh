@@ -117,7 +117,7 @@ for penalty in $PENALTIES; do
         --out trials/$penalty.mlf check.wide.h5
     trials+=" trials/$penalty.mlf"
 done
-step hmmkit hresults -I check.mlf --tsv --out penalties.tsv $trials
+step hmmkit hresults -I check.mlf --missing ignored --tsv --out penalties.tsv $trials
 penalty=$(best_setting penalties.tsv)
 
 # Stage 7: recognition and scoring. Make joins the rows' scores into results.tsv.

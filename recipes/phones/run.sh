@@ -142,7 +142,8 @@ for choice in "-s $SCALES" "-p $PENALTIES"; do
             $option $value --out trials/$row$option/$value.mlf $features/tuning.h5
         trials+=" trials/$row$option/$value.mlf"
     done
-    step hmmkit hresults -I phones.mlf "${scoring[@]}" --tsv --out trials/$row$option.tsv $trials
+    step hmmkit hresults -I phones.mlf "${scoring[@]}" --missing ignored --tsv \
+        --out trials/$row$option.tsv $trials
     tuned+=" $option $(best_setting trials/$row$option.tsv)"
 done
 

@@ -37,7 +37,17 @@ def score(run):
         ("1 2 3\n4 5\n", "1 2 3\n4 6\n", [2, 5, 1, 0, 0]),
         ("3rd time lucky\n", "3rd time\n", [1, 3, 0, 1, 0]),
         ("我有3个\n你好\n", "我有3个\n你\n", [2, 2, 1, 0, 0]),
+        ("20 men came home\n", "20 man came home\n", [1, 4, 1, 0, 0]),
+        ("COVID-19 is here now\n", "COVID-19 is near now\n", [1, 4, 1, 0, 0]),
+        ("NASA is here\nMP3 is old\n", "NASA is here\nMP3 is\n", [2, 6, 0, 1, 0]),
+        ("10 men came\n20 of them left\n", "10 man came\n20 of them left\n", [2, 7, 1, 0, 0]),
+        ("10 men came\n20 of them left\n", "ten men came\n20 of them left\n", [2, 7, 1, 0, 0]),
         # These have ids.
+        ("10 go on\n20 stop\n", "20 stop\n10 go\n", [2, 3, 0, 1, 0]),
+        ("10 go on\n20 stop\n", "10 go\n", [1, 2, 0, 1, 0]),
+        ("3 a b\n8 c\n12 d\n40 e\n41 f\n", "3 a\n8 c\n12 d\n40 e\n41 f\n", [5, 6, 0, 1, 0]),
+        ("SA1 go on\nSA2 stop\n", "SA1 go\nSA2 stop\n", [2, 3, 0, 1, 0]),
+        ("19-198-0001 go on\n", "19-198-0001 go\n", [1, 2, 0, 1, 0]),
         ("ann GO ON\nbob STOP\n", "bob STOP\n", [1, 1, 0, 0, 0]),
         ("ann\tgo on\nbob\tstop\n", "ann\tgo\nbob\n", [2, 3, 0, 2, 0]),
         ("ann go on\nbob stop\n", "bob stop\nann go\n", [2, 3, 0, 1, 0]),
@@ -67,7 +77,8 @@ def test_first_words_that_could_be_ids_are_pointed_out(score):
     ("reference", "result", "message"),
     [
         (SENTENCES[0], "open the door\n", "has 1 sentences, and ref has 2"),
-        ("u1 open it\nu2 shut it\n", "open it\nshut it\n", "The reference's ids are u1, u2"),
+        ("u1 open it\nu2 shut it\n", "open it\nshut it\n", "may be words or ids"),
+        ("u1 open it\nu2 shut it\n", "v1 open it\n", "The reference's ids are u1, u2"),
         ("the cat\nthe dog\n", "u1 the cat\n", "ref:2: the begins an earlier line too"),
         ("A (u1)\n", "{ A / B } (u1)\n", "rec:1: has alternatives in braces"),
         (STM + "r B x 2 3 ignore_time_segment_in_scoring\n", "r-B D\n", "ref:4: leaves a stretch"),
@@ -88,7 +99,7 @@ def test_a_comparison_takes_the_speakers_of_an_stm(run, score):
     score(STM, CTM)
     Path("other").write_text(CTM + "r B 0.1 0.2 D\n")
     outcome = run("hresults -I ref --compare rec other")
-    assert "over 3 speakers" in outcome.out and "too narrow" not in outcome.err
+    assert "whether the systems differ: 3," in outcome.out
 
 
 def test_a_ctm_scores_as_the_mlf_that_it_was_made_from(run, tmp_path):
@@ -96,8 +107,7 @@ def test_a_ctm_scores_as_the_mlf_that_it_was_made_from(run, tmp_path):
     write_mlf(tmp_path / "more.mlf", {"train": "DEF"})
     write_mlf(tmp_path / "rec.mlf", {"u1": [("A", 0, 100_000)], "u2": []})
     run("hled --out rec.ctm rec.mlf")
-    alone = run("hresults -I ref.mlf --json rec.ctm")
-    assert "has no words for u2" in alone.err
+    alone = run("hresults -I ref.mlf -I more.mlf --json rec.ctm")
     both = json.loads(run("hresults -I ref.mlf -I more.mlf --json rec.ctm rec.mlf").out)
     assert [(x["n"], x["del"]) for x in (json.loads(alone.out), *both)] == [(3, 2)] * 3
 
@@ -106,7 +116,7 @@ def test_a_ctm_scores_as_the_mlf_that_it_was_made_from(run, tmp_path):
     ("reference", "result", "options", "counts"),
     [
         ("我们明天出发", "我们 明天 出法", "--characters", [6, 1, 0, 0]),
-        ("我们、明天。", "我们明天", "--characters", [6, 0, 2, 0]),
+        ("我们、明天。", "我们明天", "--characters --exact", [6, 0, 2, 0]),
         ("我们、明天。 Ok?", "我们明天ok", "--characters -c", [6, 0, 0, 0]),
         ("出发 <unk>", "出法", "--characters -e 发 法 -e ??? <unk>", [2, 0, 0, 0]),
         ("下雨。 「はい」 पानी। شكرا، „Gut“", "下雨 はい पानी شكرا gut", "-c", [5, 0, 0, 0]),

@@ -59,6 +59,24 @@ def test_trn(run, option, flag, depth):
     assert ours(run, f"{option} -I ref rec") == theirs
 
 
+@pytest.mark.parametrize(
+    ("reference", "result"),
+    [
+        ("one @ two (s001_1)", "one two (s001_1)"),
+        ("a b (s001_1)", "a @ b (s001_1)"),
+        ("dix 10\xa0000 euros (s001_1)", "dix mille euros (s001_1)"),
+        ("{ a / b } 10\xa0000 (s001_1)", "b 10\xa0000 c\u3000d (s001_1)"),
+        ("one two(s001_1)\nsix five four(s001_2)", "one two(s001_1)\nsix four(s001_2)"),
+        ("** checked\none two (s001_1)", "one two (s001_1)"),
+        ("One two. (s001_1)", "one two (s001_1)"),
+    ],
+)
+def test_the_finer_points_of_trn(run, reference, result):
+    for name, text in ("ref", reference), ("rec", result):
+        Path(name).write_text(f"{text}\n")
+    assert ours(run, "-I ref rec") == sclite("-r ref trn -h rec trn -i spu_id")
+
+
 @pytest.mark.parametrize(("option", "flag"), OPTIONS)
 def test_stm_and_ctm(run, option, flag):
     rng = random.Random(1)
