@@ -48,6 +48,8 @@ def read_elan(file: LabelFile) -> list[Entry]:
         file.report_unused("tiers", (x.name for x in everything if x.intervals and x not in chosen))
     people = [document.participants[tier.name] or tier.name for tier in chosen]
     names = people if len(set(people)) == len(people) else [tier.name for tier in chosen]
+    if len(chosen) == 1:  # a lone tier's name, such as default, need not be a person's
+        names = [document.participants[chosen[0].name]]
     turns = (
         Turn(name, x) for name, tier in zip(names, chosen, strict=True) for x in tier.intervals
     )

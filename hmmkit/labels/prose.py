@@ -30,8 +30,9 @@ def prose_labels(file: LabelFile) -> list[Label]:
     if len(lines) > 1:
         file.report_unused("time stamps", (x for own in lines for x in _TIME_STAMP.findall(own)))
     names = dict.fromkeys(name for name, _ in turns)
-    are_several = len(names.keys() - {UNNAMED}) > 1
-    speakers = {name: Speaker(place, name) for place, name in enumerate(names) if are_several}
+    speakers = {name: Speaker(place, name) for place, name in enumerate(names)}
+    if len(people := names.keys() - {UNNAMED}) < 2:
+        speakers = {name: Speaker(0, "", lone_name=lone) for name in names for lone in people}
     return [word._replace(speaker=speakers.get(name)) for name, word in turns]
 
 

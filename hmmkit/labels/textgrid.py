@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.files.text import PathLike, as_number, line_error
+from hmmkit.labels import channel_notes
 from hmmkit.labels.intervals import Interval, seconds
 from hmmkit.labels.label_format import Annotation, Entry, Extent, LabelFile
 from hmmkit.labels.labels import Label, spoken_words, words_of
@@ -51,7 +52,9 @@ def is_textgrid(file: LabelFile) -> bool:
 
 
 def read_textgrid(file: LabelFile) -> list[Entry]:
-    return [Entry(file.id, tier_labels(file.path, read_tiers(file), file.tier))]
+    labels = tier_labels(file.path, read_tiers(file), file.tier)
+    channels = channel_notes.noted_channels(file.text)
+    return [Entry(file.id, channel_notes.on_channels(labels, channels))]
 
 
 def read_tiers(file: LabelFile) -> list[Tier]:
@@ -93,8 +96,10 @@ def write_textgrid(annotation: Annotation) -> str:
         levels = _levels([x for x in labels if x.speaker == speaker], annotation.tier)
         tiers |= {tier_name(speaker, level): own for level, own in levels.items()}
     if extent is None:
-        return long_form(tiers, max((x.end or 0 for x in labels), default=0) / TICKS_PER_SECOND)
-    return long_form({name: _fitted(own, extent) for name, own in tiers.items()}, extent.recording)
+        duration = max((x.end or 0 for x in labels), default=0) / TICKS_PER_SECOND
+    else:
+        tiers, duration = {x: _fitted(own, extent) for x, own in tiers.items()}, extent.recording
+    return long_form(tiers, duration) + channel_notes.notes(channel_notes.channels_of(labels))
 
 
 def _levels(labels: Sequence[Label], level: str | None) -> dict[str, Sequence[Label]]:

@@ -71,9 +71,16 @@ def turn_labels(path: PathLike, turns: Iterable[Turn]) -> list[Label]:
     uses, labels = Counter(name for name, _ in voices), []
     for place, ((name, channel), intervals) in enumerate(voices.items()):
         shown = name or UNNAMED if uses[name] == 1 else f"{name or 'channel'} {channel}"
-        speaker = Speaker(place, shown if len(voices) > 1 else "", channel)
+        speaker = (
+            Speaker(place, shown, channel) if len(voices) > 1 else Speaker(0, "", channel, name)
+        )
         labels += interval_labels(path, _without_overlaps(intervals), speaker)
     return sorted(labels, key=lambda label: label.start or 0)
+
+
+def lone_name(labels: Sequence[Label]) -> str:
+    """What a transcript calls its only speaker, if anything."""
+    return labels[0].speaker.lone_name if labels and labels[0].speaker else ""
 
 
 def _without_overlaps(intervals: Iterable[Interval]) -> list[Interval]:

@@ -20,8 +20,11 @@ def plot_speakers(scores: Sequence[Score], out: PathLike) -> None:
             thresholds = np.unique([0, *errors])
             above = 100 * (errors > thresholds[:, None]).mean(axis=1)
             summary = f"mean {score.string_err:.1f}%, median {np.median(errors):.1f}%"
+            summary += f", {score.missing} utterances missing" * bool(score.missing)
             names.append(f"{shortened(score.system)}: {summary}")
             axes.step(thresholds, above, style, where="post")
+        if left_out := scores[0].left_out:
+            axes.set_title(f"Reference utterances left out: {left_out}", loc="right", size="small")
         axes.set(xlim=(0, None), ylim=(0, None))
         axes.grid(alpha=0.3)
         name_lines(axes, names, "best")

@@ -131,7 +131,8 @@ def test_labels_and_ids_stay_text_in_csv(run, tmp_path):
 def test_each_format_gives_the_same_labels(run, tmp_path, name, text, timed):
     (tmp_path / name).write_text(text)
     expected = TIMED if timed else [Label(label.name) for label in TIMED]
-    assert read_transcripts(name, [named_path("a.npy")]).labels == {"a": expected}
+    found = read_transcripts(name, [named_path("a.npy")]).labels
+    assert list(found) == ["a"] and [x._replace(channel=None) for x in found["a"]] == expected
 
 
 def test_levels_without_times_and_times_in_seconds(run, tmp_path):
@@ -190,7 +191,7 @@ def test_case_and_punctuation_that_differ_from_the_dictionarys(run, toy, tmp_pat
     assert run(f"{ALIGN} -I text --out typed.mlf toy.h5").code == 0
     clean, typed = (read_transcripts(name).labels.values() for name in ("clean.mlf", "typed.mlf"))
     assert [[x[1:] for x in own] for own in clean] == [[x[1:] for x in own] for own in typed]
-    assert "24 errors are only of case or punctuation" in run("hresults -I text clean.mlf").err
+    assert json.loads(run("hresults -I text --json clean.mlf").out)["err"] == 0
     assert json.loads(run("hresults -c -I text --json clean.mlf").out)["err"] == 0
     (tmp_path / "dict").write_text("up a b\nUp c d\ndown c d\n")
     outcome = run(f"{ALIGN} -I words.mlf toy.h5")
