@@ -33,7 +33,8 @@ def count_errors(
     references: Iterable[Transcript],
     results: Iterable[Transcript],
     *,
-    ignore_case: bool | None = None,
+    ignore_case: bool = False,
+    exact: bool = False,
 ) -> Score:
     """Counts errors as hresults does. Both arguments hold a transcript for each utterance."""
     spoken, heard = as_transcripts(references, "references"), as_transcripts(results, "results")
@@ -42,7 +43,7 @@ def count_errors(
             f"There are {len(spoken.labels)} references and {len(heard.labels)} results. "
             "Give a list of each, with one transcript for each utterance."
         )
-    matching = suited(Matching(ignore_case=ignore_case), spoken, [heard])
+    matching = suited(Matching(ignore_case=ignore_case, exact=exact), spoken, [heard])
     alignments = align_results(spoken, heard, matching).values()
     if not any(alignment.spoken for alignment in alignments):
         raise HmmkitError("The references have no words to score. Add them.")

@@ -15,12 +15,8 @@ from hmmkit.errors import require
 @click.argument("results", nargs=-1, required=True, type=FILE)
 @options.labels("What was said.", required=True)
 @options.renaming
-@click.option(
-    "-c",
-    "--ignore-case/--exact",
-    default=None,
-    help="Ignore letter case and punctuation, or count them.  [default: ignore them in words]",
-)
+@click.option("-c", "--ignore-case", is_flag=True, help="Always ignore case and punctuation.")
+@click.option("--exact", is_flag=True, help="Count case and punctuation as errors.")
 @click.option("--characters", is_flag=True, help="Score characters in place of words.")
 @click.option("--optional-words", is_flag=True, help="Count a missing (WORD) as correct.")
 @click.option(

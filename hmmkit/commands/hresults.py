@@ -24,7 +24,8 @@ def hresults(
     labels: Paths,
     equivalences: Iterable[tuple[str, str]] = (),
     fold: str | None = None,
-    ignore_case: bool | None = None,
+    ignore_case: bool = False,
+    exact: bool = False,
     characters: bool = False,
     optional_words: bool = False,
     nist: bool = False,
@@ -42,12 +43,12 @@ def hresults(
     """Scores each file or folder of `results` against `labels`, and prints or writes it.
 
     Each (a, b) of `equivalences` counts b as a; a = "???" ignores b. They follow the TIMIT
-    folding `fold`. `ignore_case` also ignores punctuation; by default, both are ignored in words
-    where they would make an error. `nist` aligns as sclite does. A result that lacks part of its
-    test set is refused, unless `missing` is "deleted", which scores the whole reference, or
-    "ignored", which scores what all results have.
+    folding `fold`. Letter case and punctuation are ignored in words, where they would make an
+    error; `ignore_case` always ignores them, and `exact` never. `nist` aligns as sclite does.
     `characters` compares characters in place of words. With `optional_words`, a word in round
-    brackets is correct whether it was heard or not.
+    brackets is correct whether it was heard or not. A result that lacks part of its test set is
+    refused, unless `missing` is "deleted", which scores the whole reference, or "ignored", which
+    scores what all results have.
     `speaker_mask` or the file `speakers` adds results by speaker, and gives `compare`, which sets
     each system against the first, the speakers for its test. `transcripts`, `confusions` and the
     `errors` commonest of each kind are further details. `style` is "report", "nist", "json" or
@@ -64,7 +65,7 @@ def hresults(
         )
     pairs = list(equivalences)
     matching = Matching(
-        renaming(fold, chained(pairs)), nist, ignore_case, characters, optional_words
+        renaming(fold, chained(pairs)), nist, ignore_case, exact, characters, optional_words
     )
 
     found = Results(paths, references)

@@ -63,8 +63,7 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
     said = Counter(chain.from_iterable(names_of(labels) for labels, _ in pairs))
     heard = [{x.name for own in result.labels.values() for x in own} for result in results]
     vocabulary = set(said).union(*heard)
-    is_plain = all(x.isalnum() for x in vocabulary)
-    if is_plain and matching.ignore_case is not True and _have_one_case("".join(vocabulary)):
+    if not matching.ignore_case and _is_bare("".join(vocabulary)):
         return matching
     phones = are_phones(said, vocabulary)
     if NO_WORD in vocabulary:
@@ -73,7 +72,7 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
             matching, has_no_word=all(sides) and matching.nist if phones else any(sides)
         )
     plain = PlainText(vocabulary, phones)
-    if matching.ignore_case is not None:
+    if matching.ignore_case or matching.exact:
         return replace(matching, plain=plain if matching.ignore_case else None)
     is_other_case = any(differ_in_case(said, own) for own in heard)
     if (phones and not is_other_case) or not any(_differ(x, matching, plain) for x in pairs):
@@ -90,8 +89,8 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
     return matching
 
 
-def _have_one_case(text: str) -> bool:
-    return text in (text.upper(), text.casefold()) and "\u0131" not in text
+def _is_bare(text: str) -> bool:
+    return text.isalnum() and text in (text.upper(), text.casefold())
 
 
 def _differ(pair: Pair, matching: Matching, plain: PlainText) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import field
 from functools import cache, cached_property
 
+from hmmkit.errors import require
 from hmmkit.evaluation.choices import Costs, is_bracketed
 from hmmkit.evaluation.plain_text import PlainText, Reading, parted_alike
 from hmmkit.labels.alternatives import NO_WORD, Alternatives, Wording, all_words, names_of, respelt
@@ -21,11 +22,15 @@ class Matching:
 
     renamed: Mapping[str, str] = field(default_factory=dict)
     nist: bool = False
-    ignore_case: bool | None = None  # None leaves it to the labels
+    ignore_case: bool = False
+    exact: bool = False
     characters: bool = False
     optional_words: bool = False
     plain: PlainText | None = None  # where case and punctuation are ignored
     has_no_word: bool = False  # whether @ stands for no word, as in NIST's files
+
+    def __post_init__(self) -> None:
+        require(not (self.ignore_case and self.exact), "Give -c or --exact, not both.")
 
     @property
     def costs(self) -> Costs:

@@ -49,14 +49,14 @@ UNLIKE = [
 ]
 
 
-@pytest.mark.parametrize("ignore_case", [None, True])
+@pytest.mark.parametrize("ignore_case", [False, True])
 @pytest.mark.parametrize("pair", ALIKE)
 def test_form_makes_no_error_on_either_side(pair, ignore_case):
     for said, heard in pair, pair[::-1]:
         assert hmmkit.count_errors([said], [heard], ignore_case=ignore_case).err == 0
 
 
-@pytest.mark.parametrize("ignore_case", [None, True])
+@pytest.mark.parametrize("ignore_case", [False, True])
 @pytest.mark.parametrize("pair", UNLIKE)
 def test_other_words_stay_errors(pair, ignore_case):
     for said, heard in pair, pair[::-1]:
