@@ -99,7 +99,6 @@ def gather_corpus(
     def extract(named: NamedPath) -> _Extracted:
         return extractor.extract(named, (moments or {}).get(named.id))
 
-    versions = {named.path: _version(named.path) for named in files}
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
     front_ends = {path: archive.front_end for path, archive in archives.items()}
@@ -112,17 +111,20 @@ def gather_corpus(
         features = window.read(*rows).lasting(duration)
         return transformed(features.restricted(*uncertainty), transforms)
 
-    def from_file(named: NamedPath, extracted: _Extracted | None = None) -> FeatureArrays:
+    def from_file(
+        version: object, named: NamedPath, extracted: _Extracted | None = None
+    ) -> FeatureArrays:
         features, own = extracted or extract(named)
-        if extracted is None and _version(named.path) != versions[named.path]:
+        if extracted is None and _version(named.path) != version:
             raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
         own.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
         return transformed(features.restricted(*uncertainty), own.lacks(wanted))
 
     def utterances_of(named: NamedPath) -> Iterator[Utterance]:
         if (archive := archives.get(named.path)) is None:
-            load = partial(from_file, named, sample.get(named))
-            yield Utterance(named.id, named.path, load, SourceFile(named, extractor, from_file))
+            read = partial(from_file, _version(named.path))
+            load = partial(read, named, sample.get(named))
+            yield Utterance(named.id, named.path, load, SourceFile(named, extractor, read))
             return
         transforms = archive.front_end.lacks(wanted)
         places = zip(archive.places(), archive.durations, strict=True)
