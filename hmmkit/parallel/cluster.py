@@ -86,6 +86,11 @@ class _Work:
             logger.removeHandler(listener)
 
 
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs several when it loses its scheduler, which one error of ours reports."""
+    return not record.exc_info
+
+
 class Cluster:
     def __init__(self, address: str) -> None:
         try:
@@ -102,10 +107,14 @@ class Cluster:
                 "and give the address that it prints."
             ) from None
         self._address, self._has_workers, self._notices = address, True, set[object]()
+        for handler in logging.getLogger("distributed").handlers:
+            handler.addFilter(_has_no_traceback)
 
     def close(self) -> None:
         with suppress(OSError):
             self._client.close()
+        for handler in logging.getLogger("distributed").handlers:
+            handler.removeFilter(_has_no_traceback)
 
     def map(
         self, work: Callable[[Item], Result], items: Sequence[Item], per_task: int
@@ -139,8 +148,9 @@ class Cluster:
         try:
             yield
         except Exception as error:  # Dask has no one kind of error for a lost scheduler
+            cause = str(error).partition("\n")[0] or type(error).__name__
             raise HmmkitError(
-                f"{self._address}: the cluster failed ({error}). Check that the scheduler runs and "
+                f"{self._address}: the cluster failed ({cause}). Check that the scheduler runs and "
                 "that the workers have this hmmkit and enough memory; then run this command again."
             ) from None
 

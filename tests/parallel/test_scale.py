@@ -321,7 +321,8 @@ def test_a_scheduler_without_hmmkit_serves_and_its_losses_are_named(toy, tmp_pat
         worker.kill()
         assert next(x for x in log if not x.startswith("pass")).startswith("Waiting for workers")
         scheduler.kill()
-        (last,) = log
+        *others, last = log
+        assert not any("Traceback" in text for text in others)
         assert last.startswith(f"Error: {address}: the cluster failed")
 
 
