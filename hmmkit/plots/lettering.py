@@ -32,7 +32,7 @@ def choose_fonts(figure: "Figure") -> list[str]:
         text.set_text(_printable(text.get_text()))
     missing = {x for text in texts for x in text.get_text() if x.isprintable() and not x.isascii()}
     for family in families:
-        missing -= _found_in(findfont(FontProperties([family])), missing)
+        missing -= _found_in(findfont(FontProperties(family=[family])), missing)
     installed = _installed_fonts()
     while missing and (font := next(installed, None)):
         if found := _found_in(font[1], missing):

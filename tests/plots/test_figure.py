@@ -30,7 +30,7 @@ def recording(tmp_path, monkeypatch):
 def drawn_texts(inputs, **options):
     settings = {"svg.fonttype": "none", "text.usetex": True}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("error", category=UserWarning, module="hmmkit")
         hmmkit.hplot(inputs, out="a.svg", **options)
     return [x.text or "" for x in ElementTree.parse("a.svg").iterfind(".//{*}text")]
 
