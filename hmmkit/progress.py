@@ -1,12 +1,13 @@
 """Progress bars on standard error, shown only on a terminal."""
 
+import io
 import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar, cast
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,18 @@ def bars_hidden() -> AbstractContextManager[object]:
     """Whatever is written to the terminal within this block appears above the bars."""
     bar = next(iter(_open_bars), None)
     return nullcontext() if bar is None else bar.external_write_mode(sys.stderr)
+
+
+class _Terminal(io.TextIOBase):
+    def write(self, text: str, /) -> int:
+        with bars_hidden():
+            print(text, end="", flush=True)
+        return len(text)
+
+
+def above_bars() -> TextIO:
+    """Standard output where it shares the screen with the bars."""
+    return cast(TextIO, _Terminal())
 
 
 def counted(items: Sequence[Item], unit: str) -> Iterator[Item]:

@@ -74,15 +74,7 @@ def creating(path: PathLike, kind: str, settings: Mapping[str, object]) -> Itera
 def reporting_damage(path: PathLike) -> Iterator[None]:
     try:
         yield
-    except (
-        OSError,
-        KeyError,
-        ValueError,
-        TypeError,
-        IndexError,
-        RuntimeError,
-        AttributeError,
-    ) as error:
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise HmmkitError(
             f"{path}: is damaged or incomplete ({error}). Copy it or make it again."
         ) from None

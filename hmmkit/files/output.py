@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from stat import S_IFDIR, S_IFMT, S_IFREG
-from typing import TextIO, cast
+from typing import TextIO
 
 from hmmkit.errors import HmmkitError, listing, require
 from hmmkit.files.compression import compressing
@@ -19,7 +19,7 @@ from hmmkit.files.paths import check_ids
 from hmmkit.files.signatures import is_htk_waveform, is_recording
 from hmmkit.files.text import PathLike
 from hmmkit.files.unfinished import unfinished
-from hmmkit.progress import bars_hidden
+from hmmkit.progress import above_bars
 
 log = logging.getLogger(__name__)
 
@@ -32,13 +32,11 @@ _waiting: ContextVar[tuple[Moves, ExitStack] | None] = ContextVar("waiting", def
 
 def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> None:
     """Finds, before long work, the reasons why `path` should not or cannot be written."""
-    if path is None:
-        return
     require(
-        not (hdf5 and (path == "-" or _is_stream(Path(path)))),
+        not (hdf5 and path and (path == "-" or _is_stream(Path(path)))),
         "An HDF5 file cannot go to standard output, a pipe or a device. Name a file.",
     )
-    if path != "-":
+    if path is not None and path != "-":
         check_outputs([Path(path)], inputs)
 
 
@@ -53,8 +51,8 @@ def check_separate(
 ) -> None:
     """For a command's further outputs, by their options."""
     given = {option: path for option, path in paths.items() if path is not None}
-    places = [os.path.realpath(path) for path in given.values()]
-    require(len(set(places)) == len(places), f"Give {listing(given)} a file each.")
+    places = set(map(os.path.realpath, given.values()))
+    require(len(places) == len(given), f"Give {listing(given)} a file each.")
     for option, path in given.items():
         check_apart(path, out, option)
         check_output(path, inputs)
@@ -233,22 +231,13 @@ def filling(path: PathLike) -> Iterator[Path]:
         yield temporary
 
 
-class _Terminal(io.TextIOBase):
-    """Standard output where it shares the screen with progress bars."""
-
-    def write(self, text: str, /) -> int:
-        with bars_hidden():
-            print(text, end="", flush=True)
-        return len(text)
-
-
 @contextmanager
 def text_output(path: PathLike | None) -> Iterator[TextIO]:
     """A file that appears when it is complete, or standard output."""
     if path is None or path == "-":
         if sys.stdout is None:
             raise HmmkitError("Standard output is closed. Name a file with --out.")
-        yield cast(TextIO, _Terminal()) if sys.stdout.isatty() else sys.stdout
+        yield above_bars() if sys.stdout.isatty() else sys.stdout
         sys.stdout.flush()
         return
     with (

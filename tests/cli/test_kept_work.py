@@ -3,7 +3,7 @@
 import errno
 import os
 import shutil
-from contextlib import chdir
+from contextlib import chdir, contextmanager
 from itertools import count, product
 from pathlib import Path
 from typing import NamedTuple
@@ -233,7 +233,7 @@ def test_work_is_kept(run, given_files, tmp_path, monkeypatch, writer):
     succeed(first)
     for failing in range(len(outputs)):
         with monkeypatch.context() as patch:
-            patch.setattr(output, "unfinished", full_disk_at(failing))
+            patch.setattr(output, "_temporary", full_disk_at(failing))
             outcome = assert_fails_and_keeps(other, writer.one_by_one.split())
         assert "No space left" in outcome.err
 
@@ -260,11 +260,14 @@ def test_work_is_kept(run, given_files, tmp_path, monkeypatch, writer):
 
 
 def full_disk_at(number):
-    calls, usual = count(), output.unfinished
+    """The disk is full when so many outputs have been written."""
+    finished, usual = count(), output._temporary
 
-    def unfinished(path):
-        if "checkpoint" not in path.name and next(calls) == number:
-            raise OSError(errno.ENOSPC, "")
-        return usual(path)
+    @contextmanager
+    def temporary(*arguments):
+        with usual(*arguments) as name:
+            yield name
+            if "checkpoint" not in name.name and next(finished) == number:
+                raise OSError(errno.ENOSPC, "")
 
-    return unfinished
+    return temporary
