@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.arrays import Floats
-from hmmkit.denoising.spectra import ANALYSIS, FLOOR, view_of
+from hmmkit.denoising.spectra import ANALYSIS, FLOOR, LazyPower, view_of
 from hmmkit.denoising.strength import NOISE_QUANTILE, low_level, strength_against
 from hmmkit.networks import Weights, run_network
 
@@ -43,28 +43,33 @@ class Estimate(NamedTuple):
         return variances
 
 
-def estimate(power: Floats, weights: Weights) -> Estimate:
-    """A long recording is taken in stretches that fade into each other, each at its own level."""
-    frames = len(power)
-    count = max(-(-(frames - _OVERLAP_FRAMES) // (STRETCH_FRAMES - _OVERLAP_FRAMES)), 1)
+def estimate(power: Floats | LazyPower, weights: Weights, frames: slice = slice(None)) -> Estimate:
+    """A long recording is taken in stretches that fade into each other, each at its own level.
+
+    The result for some `frames` is the same as their part of that for all.
+    """
+    length = len(power)
+    count = max(-(-(length - _OVERLAP_FRAMES) // (STRETCH_FRAMES - _OVERLAP_FRAMES)), 1)
     if count == 1:
-        return _estimate_stretch(power, weights)
+        return Estimate(*(x[frames] for x in _estimate_stretch(power[:], weights)))
+    first, end, _ = frames.indices(length)
+    starts = np.linspace(0, length - STRETCH_FRAMES, count).round().astype(int)
+    starts = starts[(starts > first - STRETCH_FRAMES) & (starts < end)]
+    origin = starts[0]
+    power = power[origin : starts[-1] + STRETCH_FRAMES]
     channels = (ANALYSIS.channels,)
     shapes = channels, (3, COLUMNS), channels, (), channels
-    blend = Estimate(*(np.zeros((frames, *shape), np.float32) for shape in shapes))
+    blend = Estimate(*(np.zeros((len(power), *shape), np.float32) for shape in shapes))
     from_edge = np.minimum(np.arange(STRETCH_FRAMES), np.arange(STRETCH_FRAMES)[::-1]) + 1
-    shares, totals = (
-        np.minimum(from_edge, _OVERLAP_FRAMES).astype(np.float32) ** 2,
-        np.zeros(frames),
-    )
-    firsts = np.linspace(0, frames - STRETCH_FRAMES, count).round().astype(int)
-    stretches = [slice(first, first + STRETCH_FRAMES) for first in firsts]
+    shares = np.minimum(from_edge, _OVERLAP_FRAMES).astype(np.float32) ** 2
+    totals = np.zeros(len(power))
+    stretches = [slice(start, start + STRETCH_FRAMES) for start in starts - origin]
     for stretch in stretches:
         totals[stretch] += shares
     for stretch in stretches:
         for whole, part in zip(blend, _estimate_stretch(power[stretch], weights), strict=True):
             whole[stretch] += (part.T * (shares / totals[stretch])).T
-    return blend
+    return Estimate(*(each[first - origin : end - origin] for each in blend))
 
 
 def _estimate_stretch(power: Floats, weights: Weights) -> Estimate:

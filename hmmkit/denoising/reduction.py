@@ -9,8 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.arrays import Doubles, Floats
-from hmmkit.denoising.network import STRETCH_FRAMES, estimate
-from hmmkit.denoising.spectra import ANALYSIS, at_frequencies, relative_channels, without_emphasis
+from hmmkit.denoising.network import COLUMNS, STRETCH_FRAMES, estimate
+from hmmkit.denoising.spectra import (
+    ANALYSIS,
+    LazyPower,
+    at_frequencies,
+    relative_channels,
+    without_emphasis,
+)
 from hmmkit.denoising.strength import NOISE_QUANTILE, low_level, strength_against
 from hmmkit.networks import Weights
 
@@ -45,15 +51,19 @@ class Reduction(NamedTuple):
         return np.asarray(np.maximum((1 - noise / (power + _TINY)) * presence, self.gains[:, -1:]))
 
 
-def reduction(power: Floats, weights: Weights) -> Reduction:
-    speech, (channels, _) = estimate(power, weights), relative_channels(power)
+def reduction(power: LazyPower, weights: Weights) -> Reduction:
+    channels, _ = relative_channels(power)
     strength = strength_against(_noise(channels, STRETCH_FRAMES, NOISE_QUANTILE), channels)[:, None]
-    gains = 1 - strength * (1 - speech.kept)
+    gains, variances = np.empty_like(channels), np.empty((len(channels), 3, COLUMNS), np.float32)
+    for block in power.blocks:
+        speech = estimate(power, weights, block)
+        gains[block] = 1 - strength[block] * (1 - speech.kept)
+        # Faint noise is what a model has learnt, so only noise well above it makes for doubt.
+        variances[block] = speech.full_variances * strength[block, None] ** 4
     bands = np.column_stack([without_emphasis(0), np.ones(ANALYSIS.channels, np.float32)])
     channels += np.float32(_TINY)
     energy_gains = ((gains * channels) @ bands) / (channels @ bands)
-    # Faint noise is what a model has learnt, so only noise well above it makes for doubt.
-    return Reduction(gains, energy_gains, speech.full_variances * strength[..., None] ** 4)
+    return Reduction(gains, energy_gains, variances)
 
 
 def _noise(channels: Floats, length: int, quantile: float) -> Floats:

@@ -18,6 +18,7 @@ ANALYSIS = Config(
 FLOOR = 10**-3.5
 _CENTRES_HZ = filter_corners(ANALYSIS)[1:-1]
 _INPUT_FLOOR = 1e-6
+_BLOCK_FRAMES = 12_000
 _TINY = 1e-12
 _QUIET_SHARE = 0.25  # of a channel's frames, which are taken to show the noise
 
@@ -43,9 +44,28 @@ def power_spectra(samples: Floats) -> Floats:
     return _analyser().analyse(samples)
 
 
-def relative_channels(power: Floats) -> tuple[Floats, float]:
+class LazyPower:
+    """`power_spectra` for a block at a time, so that an hour needs no more memory than minutes."""
+
+    def __init__(self, samples: Floats) -> None:
+        self._samples, self._count = samples, _analyser().count_frames(samples)
+        self.blocks = [slice(x, x + _BLOCK_FRAMES) for x in range(0, self._count, _BLOCK_FRAMES)]
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, frames: slice) -> Floats:
+        (first, end, _), shift = frames.indices(self._count), ANALYSIS.frame_shift
+        last_start = (end - 1) * shift
+        return power_spectra(self._samples[first * shift : last_start + ANALYSIS.frame_length])
+
+
+def relative_channels(power: Floats | LazyPower) -> tuple[Floats, float]:
     """The mel channels divided by the mean channel of the loudest frame, and that mean."""
-    channels = power @ _filters()
+    if isinstance(power, LazyPower):
+        channels = np.concatenate([power[block] @ _filters() for block in power.blocks])
+    else:
+        channels = power @ _filters()
     loudest = float(channels.mean(axis=1).max()) + _TINY
     return channels / np.float32(loudest), loudest
 

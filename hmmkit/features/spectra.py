@@ -10,7 +10,7 @@ from hmmkit.audio.recording import Recording
 from hmmkit.denoising.coefficients import coefficients
 from hmmkit.denoising.network import estimate
 from hmmkit.denoising.reduction import TOP_HZ, reduction
-from hmmkit.denoising.spectra import ANALYSIS, at_frequencies, power_spectra
+from hmmkit.denoising.spectra import ANALYSIS, LazyPower, at_frequencies
 from hmmkit.denoising.variances import column_variances
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.formants.spectrum import BIN_CENTRES_HZ, FRAME_SECONDS
@@ -21,6 +21,7 @@ from hmmkit.spectral.filterbank import filter_corners
 from hmmkit.spectral.kind import Kind
 
 _LEAST_KEPT = np.float32(0.003)
+_DIFFERENCE_REACH = 2  # frames, in the variances of accelerations
 _analyser = lru_cache(maxsize=64)(Analyser)
 
 
@@ -52,7 +53,7 @@ class ReducedSpectra(Spectra):
         narrow = Recording(samples, config.samplerate).resampled(ANALYSIS.samplerate).samples
         narrow = np.pad(narrow, (0, max(ANALYSIS.frame_length - len(narrow), 0)))
         weights = shipped_weights("denoising", config.denoiserweights)
-        self._reduction = reduction(power_spectra(narrow), weights)
+        self._reduction = reduction(LazyPower(narrow), weights)
 
     def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
         found = self._reduction.at_times(self.times)
@@ -75,14 +76,22 @@ class DenoisedSpectra(Spectra):
     def __init__(self, samples: Floats, config: Config) -> None:
         super().__init__(samples, config)
         weights = shipped_weights("denoising", config.denoiserweights)
-        self._speech = estimate(power_spectra(samples), weights)
+        power, wholes = LazyPower(samples), list[Floats]()
+        for block in power.blocks:
+            first = max(block.start - _DIFFERENCE_REACH, 0)
+            speech = estimate(power, weights, slice(first, block.stop + _DIFFERENCE_REACH))
+            kept = speech.kept if config.needs_formants else speech.kept[:, :0]
+            parts = speech.log_channels, kept, column_variances(speech.variances, config)
+            wholes = wholes or [np.empty((len(power), *x.shape[1:]), x.dtype) for x in parts]
+            for whole, part in zip(wholes, parts, strict=True):
+                whole[block] = part[block.start - first : block.stop - first]
+        self._log_channels, self._kept, self._variances = wholes
 
     def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
-        speech = self._speech
-        return coefficients(speech.log_channels, warped), column_variances(speech.variances, warped)
+        return coefficients(self._log_channels, warped), self._variances
 
     def formant_gains(self) -> Floats | None:
-        return at_frequencies(self._speech.kept, BIN_CENTRES_HZ) + _LEAST_KEPT
+        return at_frequencies(self._kept, BIN_CENTRES_HZ) + _LEAST_KEPT
 
 
 def spectra_of(samples: Floats, config: Config) -> Spectra:

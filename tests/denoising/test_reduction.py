@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import Features, HmmkitError, Model, Recogniser, count_errors
+from hmmkit.denoising import spectra
 from hmmkit.denoising.network import CEPSTRA, CHANNELS, COLUMNS
 from hmmkit.denoising.variances import column_variances
 from hmmkit.spectral.config import Config
@@ -173,3 +174,15 @@ def test_deviations_are_certain_features_beside_the_formants():
     expected = np.log(np.sqrt(plain.variances) / plain.values)
     assert wide.values == pytest.approx(np.hstack([plain.values, expected]), abs=1e-5)
     assert np.array_equal(wide.variances, np.hstack([plain.variances, 0 * expected]))
+
+
+@pytest.mark.parametrize("config", ["robust39", FRONT_ENDS[0][1] | REDUCED])
+def test_blocks_make_no_difference_and_bound_the_work(config, monkeypatch):
+    noisy = np.concatenate([each for *_, each in utterances(9, 8000)])
+    whole, lengths, real = Features.from_samples(noisy, 8000, config), [], spectra.power_spectra
+    monkeypatch.setattr(spectra, "_BLOCK_FRAMES", 250)
+    monkeypatch.setattr(spectra, "power_spectra", lambda x: lengths.append(len(x)) or real(x))
+    found = Features.from_samples(noisy, 8000, config)
+    np.testing.assert_allclose(found.values, whole.values, atol=1e-4)
+    np.testing.assert_allclose(found.variances, whole.variances, rtol=1e-4)
+    assert max(lengths) < 80 * 860 < len(noisy)
