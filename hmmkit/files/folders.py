@@ -6,22 +6,25 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from hmmkit.errors import listing
+from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.compression import plain_name
 
 log = logging.getLogger(__name__)
+
+_SYSTEM_FOLDERS = {"$recycle.bin", "recycler", "system volume information", "lost+found"}
+_SYSTEM_FOLDERS |= {"__macosx", "#recycle", "@recycle", "@eadir"}  # of archives and file servers
 
 
 def files_within(folder: Path) -> list[Path]:
     """At any depth, in order, and without those that are hidden or in hidden folders."""
     found, seen, tops = [], set(), [folder]
     for top in tops:  # links are followed last, so that a folder is known by its own name
-        for place, folders, names in os.walk(top, onerror=_warn):
+        for place, folders, names in os.walk(top, onerror=_refuse):
             if (real := os.path.realpath(place)) in seen:
                 folders.clear()
                 continue
             seen.add(real)
-            folders[:] = sorted(name for name in folders if name[0] != ".")
+            folders[:] = sorted(name for name in folders if not _is_hidden(name))
             inner = (Path(place, name) for name in folders)
             tops += [x for x in inner if x.is_symlink() and not _leads_up(x, folder)]
             found += [Path(place, name) for name in names if name[0] != "."]
@@ -32,8 +35,12 @@ def _leads_up(link: Path, folder: Path) -> bool:
     return Path(os.path.realpath(folder)).is_relative_to(os.path.realpath(link))
 
 
-def _warn(error: OSError) -> None:
-    log.warning("%s: %s, so its files are not used.", error.filename, error.strerror)
+def _is_hidden(folder: str) -> bool:
+    return folder[0] == "." or folder.lower() in _SYSTEM_FOLDERS
+
+
+def _refuse(error: OSError) -> None:
+    raise HmmkitError(f"{error.filename}: {error.strerror}. Make it readable, or name the others.")
 
 
 def suffix_of(file: Path) -> str:

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import time
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -13,9 +12,9 @@ from typing import NamedTuple
 from hmmkit import defaults
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.files.compression import plain_name
-from hmmkit.files.text import composed, read_bytes
+from hmmkit.files.signatures import RECORDING_SUFFIXES
+from hmmkit.files.text import composed, decode_text, read_bytes
 from hmmkit.labels import label_files, label_tables, textgrid, turn_tables
-from hmmkit.labels.code_pages import decode_transcript
 from hmmkit.labels.formats import format_of, read_entries
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
@@ -33,7 +32,17 @@ _MARKED_FORMATS = ("textgrid", "eaf", "vtt", "srt", "turns", "mlf")
 _EMPTY_BRACKETS = lazy_pattern(r"\(\( *\)\)")
 _DOCUMENT = lazy_pattern(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
 _ONLY_INTERVAL = lazy_pattern(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
-_SETTLED = 3  # seconds, after which another change to a folder would show in its time
+_ANY_SUFFIX = {*_RANKS, *RECORDING_SUFFIXES}
+_EARLIER_ALIGNMENT = 2  # the worst rank
+
+
+class _Index(NamedTuple):
+    by_stem: dict[str, list[Path]]
+    unclaimed: dict[str, list[Path]]  # by their bare names, those that match no recording exactly
+    tables: list[Path]  # files of many transcripts
+
+
+Listings = dict[Path, _Index]
 
 
 class Beside(NamedTuple):
@@ -41,14 +50,20 @@ class Beside(NamedTuple):
     unused: list[Path]  # the other files that could have been the transcript
 
 
-def transcript_beside(audio: Path, sample_rate: int = defaults.TIMIT_RATE) -> Beside:
+def transcript_beside(
+    audio: Path, sample_rate: int = defaults.TIMIT_RATE, listings: Listings | None = None
+) -> Beside:
     """Timed phrases are preferred to plain words, and those to an earlier alignment.
 
     The labels are words as they were typed, ready for `spoken_tokens`. `sample_rate` is that of
     times which count in samples. Raises `UtteranceError` if no transcript can be read.
+    Calls that share their `listings` list each folder only once.
     """
-    index, stem = _folder_index(audio.parent), composed(audio.stem)
+    listings = {} if listings is None else listings
+    index = listings[audio.parent] = listings.get(audio.parent) or _index(audio.parent)
+    stem = composed(audio.stem)
     paths = index.by_stem.get(stem, []) + index.by_stem.get(composed(audio.name), [])
+    paths = list(dict.fromkeys(paths + index.unclaimed.get(_bare(stem), [])))
     entries, faults = [], []
     for path in paths:
         try:
@@ -67,6 +82,9 @@ def transcript_beside(audio: Path, sample_rate: int = defaults.TIMIT_RATE) -> Be
             or f"has no transcript. Put one of the same name beside it: {listing(SUFFIXES)}."
         )
     best = min(entries, key=lambda entry: _rank(entry.labels))
+    is_grid = str(best.path).lower().endswith(".textgrid")
+    if faults and is_grid and _rank(best.labels) == _EARLIER_ALIGNMENT:  # its words may be stale
+        raise UtteranceError(f"{faults[0]} Or remove it, to align the words of {best.path} again.")
     for fault in faults:
         log.warning("%s %s is used in its place.", fault, best.path)
     return Beside(best, [path for path in paths if path != best.path])
@@ -85,7 +103,7 @@ def read_transcript(path: Path, utterance_id: str, sample_rate: int = defaults.T
 
 def _label_file(path: Path, utterance_id: str, sample_rate: int) -> LabelFile:
     # With nothing between them, FAVE's double brackets would be dropped as punctuation.
-    text = _EMPTY_BRACKETS.sub("((?))", decode_transcript(path, read_bytes(path)))
+    text = _EMPTY_BRACKETS.sub("((?))", decode_text(path, read_bytes(path), prose=True))
     return LabelFile(plain_name(path), text, utterance_id, True, (), None, sample_rate)
 
 
@@ -134,37 +152,37 @@ def _is_timed(file: LabelFile) -> bool:
 def _rank(labels: Sequence[Label]) -> int:
     if labels[0].start is None:
         return 1
-    return 0 if any(share_times(a, b) for a, b in pairwise(labels)) else 2
+    return 0 if any(share_times(a, b) for a, b in pairwise(labels)) else _EARLIER_ALIGNMENT
 
 
-class _Index(NamedTuple):
-    by_stem: dict[str, list[Path]]
-    tables: list[Path]  # files of many transcripts
+def _bare(name: str) -> str:
+    """Windows and macOS ignore letter case, and hide suffixes, which are then typed twice."""
+    name = name.casefold()
+    while (suffix := "." + name.rpartition(".")[2]) in _ANY_SUFFIX and name.endswith(suffix):
+        name = name.removesuffix(suffix)
+    return name
 
 
-def _folder_index(folder: Path) -> _Index:
-    """A folder of many recordings is listed only once."""
+def _index(folder: Path) -> _Index:
+    found, tables, recordings = [], [], set[str]()
     try:
-        changed = folder.stat().st_mtime
-        read = _index if time.time() - changed > _SETTLED else _index.__wrapped__
-        return read(folder, folder.absolute(), changed)
+        names = os.listdir(folder)  # noqa: PTH208 (far quicker in a large folder)
     except OSError as error:
         raise UtteranceError(f"{folder}: {error.strerror}. Check the path.") from None
-
-
-@lru_cache(maxsize=16)
-def _index(folder: Path, *version: object) -> _Index:
-    found, tables = [], []
-    for name in os.listdir(folder):  # noqa: PTH208 (far quicker in a large folder)
+    for name in names:
         stem, dot, suffix = composed(name).removesuffix(".gz").rpartition(".")
         if name == "text" or name.endswith(".trans.txt"):
             tables.append(folder / name)
         elif (rank := _RANKS.get(dot + suffix.lower())) is not None:
             found += [(rank, name, own) for own in {stem, _EDITION.sub("", stem)}]
-    by_stem: dict[str, list[Path]] = {}
+        elif dot + suffix.lower() in _ANY_SUFFIX:
+            recordings |= {stem, composed(name)}
+    index = _Index({}, {}, sorted(filter(Path.is_file, tables)))
     for _, name, stem in sorted(found):
-        by_stem.setdefault(stem, []).append(folder / name)
-    return _Index(by_stem, sorted(filter(Path.is_file, tables)))
+        index.by_stem.setdefault(stem, []).append(path := folder / name)
+        if stem not in recordings:
+            index.unclaimed.setdefault(_bare(stem), []).append(path)
+    return index
 
 
 @lru_cache(maxsize=16)

@@ -249,8 +249,6 @@ def test_timed_phrases_are_preferred_and_an_alignment_comes_last(caplog):
         ("b.txt", "go", "has no transcript"),
         ("a.txt", " \n", "a.txt: holds no words"),
         ("a.txt", "{\\rtf1\\ansi go}", "Save it as plain text"),
-        ("a.txt", "да, конечно".encode("cp1251"), "a.txt:1: is not UTF-8"),
-        ("a.txt", "café ".encode() + "café".encode("cp1252"), "a.txt:1: is not UTF-8"),
         ("a.txt", "A\tAnna\t0.5\t2\t\nB\tBen\t2\t3\t\n", "holds no words"),
         ("a.lab", "0 100000 g\n100000 500000 aa\n", "holds phones"),
         ("a.txt", FORMS[1][1] + "A\tAnna\t4\tx\tyes\n", "a.txt:3: expected a start and an end"),
@@ -276,3 +274,20 @@ def test_halign_listens_to_the_channel_that_a_table_states(run, shared_data):
     assert (outcome.code, "not used" in outcome.err) == (0, False)
     starts = [start for start, _, text in read_grid("grids/a.TextGrid")["words"] if text]
     assert starts == pytest.approx([int(x) / rate for x in marks[::3]], abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["A.TXT", "a.txt.txt", "a.lab.txt", "A.WAV.txt"])
+def test_a_name_as_windows_shows_it_will_do(name):
+    assert phrases(name, "go on") == [(None, None, None, "go on")]
+
+
+def test_another_recordings_transcript_is_not_taken():
+    Path("A.wav").touch()
+    with pytest.raises(UtteranceError, match="has no transcript"):
+        phrases("A.txt", "go on")
+
+
+def test_an_earlier_alignment_does_not_stand_in_for_a_faulty_transcript():
+    write_grid("a.TextGrid", 2, {"words": WORDS, "phones": PHONES})
+    with pytest.raises(UtteranceError, match="Save it as plain text"):
+        phrases("a.txt", "{\\rtf1\\ansi go}")
