@@ -1,6 +1,7 @@
 """The largest input that is accepted. docs/reference/faults.md sets each beside real use."""
 
 FILE_BYTES = 1 << 30  # of a file that is read whole: text, an HTK file, an array
+PIPE_BYTES = 1 << 32  # of a recording that comes through a pipe
 SAMPLES = 1 << 31  # of one recording or segment, over all its channels
 SAMPLE_RATES = (1000, 768_000)
 SECONDS = 10**7  # a time in a label or segment

@@ -6,6 +6,7 @@ cores as busy as many sentences do.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple, TypeVar, cast
 
@@ -15,12 +16,13 @@ from hmmkit.alignment import pieces, trust
 from hmmkit.alignment.aligned import Aligned, Phone, Time, Word
 from hmmkit.alignment.anchors import Heard, PhoneLoop
 from hmmkit.alignment.boundaries import weighed_boundaries
+from hmmkit.alignment.channels import with_channels
 from hmmkit.alignment.path import NO_WORD, Segment, best_path, frame_states
 from hmmkit.alignment.pieces import Piece
 from hmmkit.alignment.sounds import Sounds
 from hmmkit.alignment.turns import Block, Listener, Recording, Turn, joined
 from hmmkit.alignment.words import Words
-from hmmkit.arrays import Floats, Ints
+from hmmkit.arrays import Doubles, Floats, Ints
 from hmmkit.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
@@ -77,7 +79,13 @@ class Aligner:
 
     def align(self, recordings: Sequence[Recording], batch: Batch) -> Iterator[Aligned]:
         """The phrases and recordings that cannot be done are skipped in `batch`."""
-        works = [_Work(recording, turn) for recording in recordings for turn in recording.turns]
+        works = []
+        for recording in recordings:
+            try:
+                placed = with_channels(recording, partial(self._trial, batch))
+                works += [_Work(placed, turn) for turn in placed.turns]
+            except UtteranceError as error:
+                batch.skip(recording.id, error)
         self._listen(works, batch)
         self._first_pass(works, batch)
         if self._adapts:
@@ -86,6 +94,15 @@ class Aligner:
         for _, own in groupby(works, lambda work: work.recording.id):
             if aligned := _gathered(list(own), batch):
                 yield aligned
+
+    def _trial(
+        self, batch: Batch, recording: Recording, turns: Sequence[Turn], channel: int | None
+    ) -> Doubles:
+        works = [_Work(recording.on_channel(channel), turn) for turn in turns]
+        for step in self._listen, self._first_pass, self._second_pass:
+            step(works, batch)
+        words = (x.words.get(place) for x in works for place in range(len(x.turn.words)))
+        return np.array([(word and word.confidence) or 0.0 for word in words])
 
     def _listen(self, works: Sequence[_Work], batch: Batch) -> None:
         def blocks(work: _Work) -> list[tuple[Block, bool]]:

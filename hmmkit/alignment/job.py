@@ -12,12 +12,13 @@ from hmmkit.alignment.sounds import Sounds
 from hmmkit.alignment.turns import Listener, Recording, read_recording
 from hmmkit.alignment.words import Words
 from hmmkit.corpus.layout import Placed
+from hmmkit.corpus.pipes import as_given
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import Extractor
 from hmmkit.files.output import Sources
 from hmmkit.files.paths import Paths, as_paths, check_ids
 from hmmkit.files.text import PathLike
-from hmmkit.labels.beside import transcript_beside
+from hmmkit.labels.beside import Listings, transcript_beside
 from hmmkit.labels.labels import Label, spoken_words
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.batch import Batch
@@ -84,8 +85,8 @@ class AlignmentJob:
 
         def transcript(each: Placed) -> Sequence[Label]:
             if given is None:
-                entry, others = transcript_beside(each.named.path)
-                self._transcript_files |= {str(entry.path), *map(str, others)}
+                entry, others = transcript_beside(as_given(each.named.path), listings=listings)
+                self._transcript_files.add(str(entry.path))
                 unused.extend(others)
                 return entry.labels
             if (labels := given.find(each.id)) is None:
@@ -93,6 +94,7 @@ class AlignmentJob:
             return spoken_words(labels)
 
         unused: list[Path] = []
+        listings: Listings = {}
         recordings: dict[str, Recording] = {}
         for each in placed:
             path = each.named.path

@@ -10,6 +10,7 @@ from hmmkit.errors import listing
 from hmmkit.files.csv_text import csv_text
 from hmmkit.files.output import text_output
 from hmmkit.files.text import PathLike, quote
+from hmmkit.labels.channel_notes import notes
 from hmmkit.labels.labels import Label
 from hmmkit.labels.textgrid import PointTier, long_form
 from hmmkit.labels.tiers import tier_name
@@ -49,7 +50,7 @@ def textgrid(aligned: Aligned, trust_tiers: bool) -> str:
             levels["deviation"] = PointTier(points.values())
         owner = speaker if len(aligned.recording.speakers) > 1 else None
         tiers |= {tier_name(owner, level): labels for level, labels in levels.items()}
-    return long_form(tiers, aligned.recording.seconds)
+    return long_form(tiers, aligned.recording.seconds) + notes(aligned.recording.named_channels)
 
 
 def _label(text: str, timed: Word | Phone) -> Label:

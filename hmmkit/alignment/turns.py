@@ -10,14 +10,14 @@ import numpy as np
 
 from hmmkit import limits
 from hmmkit.audio.decoding import count_seconds
-from hmmkit.corpus.channels import speaker_channels
-from hmmkit.corpus.corpus import SourceFile
+from hmmkit.corpus.channels import channels_by_times
 from hmmkit.corpus.layout import Placed
 from hmmkit.errors import UtteranceError
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, conformed
 from hmmkit.files.paths import NamedPath
+from hmmkit.labels.channel_notes import Channels, channels_of
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import Phrase, phrases_of
 from hmmkit.labels.spoken_text import spoken_tokens
@@ -46,10 +46,16 @@ class Recording:
     turns: list[Turn]
     channels: dict[Speaker, int]
     failures: dict[str, str]  # the reason for each phrase that is left out
+    named_channels: Channels  # as an STM has them, for sclite
+    voices: Sequence[int] = ()  # the channels on which a speaker not in `channels` may be
 
     @property
     def id(self) -> str:
         return self.placed.id
+
+    def on_channel(self, channel: int | None) -> "Recording":
+        named = replace(self.placed.named, channel=channel)
+        return replace(self, placed=self.placed._replace(named=named), channels={})
 
 
 class Block(NamedTuple):
@@ -64,11 +70,14 @@ def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extra
         raise UtteranceError(f"{named.path} holds features. Give the recording itself.")
     seconds = count_seconds(named.path, extractor.source_of(named.path).headerless)
     phrases = _without_overlaps(phrases_of(transcript))
+    channels, voices = channels_by_times(named, extractor, phrases)
+    stated = channels_of(transcript)
     if not phrases:
         words = spoken_tokens(label.name for label in transcript)
         if not words:
             raise UtteranceError("has an empty transcript. Write its words there.")
-        return Recording(placed, seconds, [None], [Turn(0, seconds, None, words, "")], {}, {})
+        whole = Turn(0, seconds, None, words, "")
+        return Recording(placed, seconds, [None], [whole], {}, {}, stated, voices)
     turns, failures = [], {}
     for phrase in phrases:
         start, end = phrase.start / TICKS_PER_SECOND, phrase.end / TICKS_PER_SECOND
@@ -79,9 +88,8 @@ def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extra
             turns.append(Turn(start, min(end, seconds), phrase.speaker, words, phrase.description))
     if not turns:
         raise UtteranceError(f"has no words within its {seconds:.3f} s. Check the transcript.")
-    file = SourceFile(named, extractor, lambda part: extractor.extract(part)[0])
     speakers = sorted({phrase.speaker for phrase in phrases}, key=lambda speaker: speaker or ())
-    return Recording(placed, seconds, speakers, turns, speaker_channels(file, phrases), failures)
+    return Recording(placed, seconds, speakers, turns, channels, failures, stated, voices)
 
 
 def _without_overlaps(phrases: Sequence[Phrase]) -> list[Phrase]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hmmkit.arrays import Floats
-from hmmkit.audio.recording import Recording
+from hmmkit.audio.recording import FULL_SCALE, Recording
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.errors import HmmkitError, require
@@ -110,13 +110,22 @@ def analysed(
         raise HmmkitError(
             f"The samples have shape {array.shape}. Give (samples,) or (samples, channels)."
         )
-    if array.dtype.kind == "f" and array.size and np.abs(array).max() > _SUSPECT_PEAK:
-        log.warning("The samples lie far beyond -1 to 1. If they are 16-bit values, give int16.")
+    if array.dtype.kind == "f" and array.size:
+        array = _on_unit_scale(array)
     require(sample_rate % 1 == 0, "The sample rate must be a whole number of Hz.")
     extractor = _extractor(_config(config, {}), remembered)
     recording = Recording.of_samples(array, int(sample_rate), extractor.source.channel, _SAMPLES)
     features, own = extractor.analyse(recording, _SAMPLES).completed()
     return _wrapped(*conformed(features, own, remembered, _SAMPLES, "the model"))
+
+
+def _on_unit_scale(samples: NDArray[Any]) -> NDArray[Any]:
+    if not _SUSPECT_PEAK < (peak := float(np.abs(samples).max())) < np.inf:
+        return samples
+    if peak > 2 * FULL_SCALE:  # filters overshoot a little
+        raise HmmkitError("The samples lie far beyond -1 to 1. Divide them by their full scale.")
+    log.warning("The samples lie far beyond -1 to 1, so they are taken for 16-bit values.")
+    return np.asarray(samples / np.float32(FULL_SCALE))
 
 
 def unwrapped(features: Features, wanted: FrontEnd | None) -> tuple[FeatureArrays, FrontEnd]:

@@ -5,8 +5,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from hmmkit import limits, voices
 from hmmkit.arrays import Floats
-from hmmkit.audio.checks import check_channel, check_rate, one_channel
+from hmmkit.audio import damage
 from hmmkit.audio.source import Source
 from hmmkit.errors import UtteranceError
 from hmmkit.files.paths import Span
@@ -15,6 +16,7 @@ from hmmkit.records import record
 
 FULL_SCALE = 32768
 _LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
+_MOST_NAMED = 5  # recordings with one fault
 _AS_IT_IS = Source()
 
 
@@ -28,7 +30,7 @@ class Recording:
         cls,
         samples: NDArray[Any],
         sample_rate: int,
-        channel: int | None,
+        channel: voices.Choice,
         name: object,
         notices: Notices | None = None,
     ) -> "Recording":
@@ -36,7 +38,7 @@ class Recording:
 
         An array of single-precision floats is scaled in place.
         """
-        check_rate(name, sample_rate)
+        damage.check_rate(name, sample_rate)
         scaled = samples.astype("float32", copy=False)
         if samples.dtype != "int16":
             if scaled.size and not -_LOUDEST < scaled.min() <= scaled.max() < _LOUDEST:
@@ -44,7 +46,10 @@ class Recording:
                     f"{name} holds NaN, or samples far beyond full scale. Export it again."
                 )
             scaled *= FULL_SCALE
-        return cls(one_channel(scaled, channel, name, notices or Notices()), sample_rate)
+        one = scaled if scaled.ndim == 1 else voices.mixed(scaled, sample_rate, channel, name)
+        if len(one) > 1 and one[0] == one[-1] and one.min() == one.max():
+            (notices or Notices()).warn(damage.CONSTANT, name, most=_MOST_NAMED)
+        return cls(one, sample_rate)
 
     @property
     def seconds(self) -> float:
@@ -66,12 +71,21 @@ def read_recording(
     notices: Notices | None = None,
 ) -> Recording:
     """`channel` must exist, whereas the source's is only for files that have several."""
-    from hmmkit.audio.decoding import decode  # only commands given audio pay for its readers
+    from hmmkit.audio.decoding import Sound, kept_sound  # only audio pays for its readers
 
-    notices = notices or Notices()
-    samples, rate = decode(path, source.headerless, span, notices)
-    if channel is not None:
-        check_channel(path, channel, samples.shape[1] if samples.ndim > 1 else 1)
-    name = path if span is None else f"{path} (from {span[0]:.3f} s)"
-    chosen = source.channel if channel is None else channel
-    return Recording.of_samples(samples, rate, chosen, name, notices)
+    sound = kept_sound(path, source.headerless) if span else Sound(path, source.headerless, True)
+    rate, (start, stop), notices = sound.rate, span or (0, None), notices or Notices()
+    first, end = round(start * rate), sound.frames if stop is None else round(stop * rate)
+    if span and (first >= sound.frames or end > sound.frames + limits.OVERRUN_SECONDS * rate):
+        raise UtteranceError(
+            f"runs past the end of {path}, which lasts {sound.frames / rate:.3f} s. "
+            "Check its times, and that the recording is whole."
+        )
+    if sound.is_unfinished:
+        notices.warn(damage.UNFINISHED, path, most=_MOST_NAMED)
+    voices.check_channel(path, channel or 0, sound.channels)
+    chosen: voices.Choice = source.channel if channel is None else channel
+    if chosen is None and span and sound.channels > 1:
+        chosen = voices.surveyed(sound).heard(start, end / rate)
+    name = f"{path} (from {start:.3f} s)" if span else path
+    return Recording.of_samples(sound.read(first, end), rate, chosen, name, notices)

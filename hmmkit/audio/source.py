@@ -19,7 +19,7 @@ class Headerless(NamedTuple):
 
 class Source(NamedTuple):
     headerless: Headerless | None = None
-    channel: int | None = None  # None for their mean
+    channel: int | None = None  # None for those that hold speech
 
 
 def rate_of_period(ticks: float) -> int:

@@ -1,84 +1,119 @@
-"""Which channel of a recording each of its speakers is on."""
+"""Which channel of a recording each of its speakers is on, as far as their times show it."""
 
-import logging
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hmmkit.arrays import Doubles
-from hmmkit.audio.recording import FULL_SCALE
 from hmmkit.corpus.corpus import SourceFile
+from hmmkit.errors import UtteranceError, listing
+from hmmkit.features.extract import Extractor
+from hmmkit.files.paths import NamedPath
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
 from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.voices import FRAMES_PER_SECOND, surveyed
 
-log = logging.getLogger(__name__)
-
-_BLOCKS_PER_SECOND = 100
-_PIECE_SECONDS = 30
 _CLEAR_LEAD = 1.5
-_FAINTEST = 0.03  # of the loudest channel's energy: a fainter channel may hold only noise
-_ALIKE = 0.9  # the correlation of loudness at which two channels carry the same speech
+_STRAY_SHARE = 0.05  # of a speaker's time, in which only another's channel may sound
+_WORD_FRAMES = 12
 
 
-def speaker_channels(file: SourceFile, phrases: Sequence[Phrase]) -> dict[Speaker, int]:
-    """Counted from 0. Speakers who have no channel of their own are left out."""
+class Channels(NamedTuple):
+    """Counted from 0."""
+
+    known: dict[Speaker, int]
+    voices: Sequence[int] = ()  # those among which the other speakers are still to be found
+
+
+def speaker_channels(
+    file: SourceFile, phrases: Sequence[Phrase], fit: Callable[[Speaker, int], float] | None = None
+) -> dict[Speaker, int]:
+    """A speaker who is left out is heard on whichever channels hold speech.
+
+    `fit` gives the log likelihood per frame of a speaker's words on a channel.
+    """
+    known, voices = channels_by_times(file.named, file.extractor, phrases)
     speakers = sorted({phrase.speaker for phrase in phrases if phrase.speaker})
-    is_chosen = file.named.channel is not None or file.extractor.source.channel is not None
-    stated = {speaker: speaker.channel for speaker in speakers if speaker.channel is not None}
-    if (len(speakers) < 2 and not stated) or is_chosen:
-        return {}
-    from hmmkit.audio.decoding import count_channels  # loads libsndfile
+    if voices and len(speakers) == 1:
+        spans = _spans(file.named, phrases, speakers[0])
+        fitting = _covering(_activity(file.named, file.extractor), spans)
+        if len(fitting) < 2:  # with none, the words are those of several people
+            return {speakers[0]: voices[fitting[0]]} if fitting else {}
+    unknown = [speaker for speaker in speakers if speaker not in known]
+    if not (voices and unknown):
+        return known
+    free = [voice for voice in voices if voice not in known.values()]
+    if fit and 1 < len(unknown) == len(free):
+        # Likelihoods depend on the sound too, so only those on one channel can be compared.
+        found = {max(unknown, key=lambda speaker: fit(speaker, voice)): voice for voice in free}
+        if len(found) == len(unknown):
+            return known | found
+    raise undecided(file.named, [speaker.name for speaker in unknown])
 
-    if (count := count_channels(file.named.path, file.extractor.source.headerless)) < 2:
-        return {}
-    if stated:
-        return stated
-    energies = _block_energies(file)
-    speaking = np.zeros((len(speakers), energies.shape[1]), bool)
-    for start, end, speaker, _ in phrases:
-        first, last = (time * _BLOCKS_PER_SECOND // TICKS_PER_SECOND for time in (start, end))
-        if speaker is not None:
-            speaking[speakers.index(speaker), first:last] = True
-    heard = speaking @ energies.T  # (speakers, channels)
-    is_audible = heard > _FAINTEST * heard.max(axis=1, keepdims=True)
-    # Shares of each channel's own energy, so that their gains do not count.
-    shares = heard / np.maximum(energies @ speaking.any(axis=0), 1)
+
+def undecided(named: NamedPath, speakers: Sequence[str]) -> UtteranceError:
+    return UtteranceError(
+        f"{named.path} has different voices on its channels, and the transcript does "
+        f"not show which is that of {listing(x or 'its speaker' for x in speakers)}. Give each "
+        "turn its own times, or set STEREOMODE to LEFT, RIGHT or MEAN in a config."
+    )
+
+
+def channels_by_times(
+    named: NamedPath, extractor: Extractor, phrases: Sequence[Phrase]
+) -> Channels:
+    """Each of several speakers is on the channel whose voice falls most within their phrases."""
+    from hmmkit.audio.decoding import kept_sound  # only audio pays for its readers
+
+    if named.channel is not None or extractor.source.channel is not None:
+        return Channels({})
+    sound = kept_sound(named.path, extractor.source_of(named.path).headerless)
+    speakers = sorted({phrase.speaker for phrase in phrases if phrase.speaker})
+    stated = {speaker: speaker.channel for speaker in speakers if speaker.channel is not None}
+    if sound.channels > 1 and stated:
+        return Channels(stated)
+    if sound.channels == 1 or len(voices := surveyed(sound).voices) == 1:
+        return Channels({})
+    if len(speakers) < 2:
+        return Channels({}, voices)
+    active = _activity(named, extractor)
+    speaking = np.zeros((len(speakers), active.shape[1]), bool)
+    for row, speaker in zip(speaking, speakers, strict=True):
+        for span in _spans(named, phrases, speaker):
+            row[span] = True
+    heard = speaking.astype(np.float32) @ active.T  # (speakers, voices)
+    shares = heard / np.maximum((active & speaking.any(axis=0)).sum(axis=1), 1)
     second, best = np.sort(shares, axis=1)[:, -2:].T
     rows = np.flatnonzero(best > _CLEAR_LEAD * second).tolist()
     found = {row: int(shares[row].argmax()) for row in rows}
-    if len(speakers) == count and len(set(found.values())) == len(found) == count - 1:
-        (row,), (channel,) = ({*range(count)} - {*x} for x in (found, found.values()))
-        found[row] = channel
-    elif len(speakers) == count and not found and is_audible.all() and _differ(energies):
-        found = {row: row for row in range(count)}
-        log.warning(
-            "%s: its speakers' times do not show who is on which channel, so %s is taken to be "
-            "on the first. If that is wrong, reorder the tiers.",
-            *(file.named.id, speakers[0].name),
-        )
-    return {speakers[row]: channel for row, channel in found.items() if is_audible[row, channel]}
+    if len(speakers) == len(voices) == len(found) + 1 == len(set(found.values())) + 1:
+        (row,), (place,) = ({*range(len(voices))} - {*x} for x in (found, found.values()))
+        found[row] = place
+    return Channels({speakers[row]: voices[place] for row, place in found.items()}, voices)
 
 
-def _block_energies(file: SourceFile) -> Doubles:
-    """Of shape (channels, blocks). A long recording is never in memory whole."""
-    from hmmkit.audio.decoding import count_seconds, decode
+def _activity(named: NamedPath, extractor: Extractor) -> NDArray[np.bool_]:
+    from hmmkit.audio.decoding import kept_sound
 
-    path, layout = file.named.path, file.extractor.source_of(file.named.path).headerless
-    first, last = file.named.span or (0, None)
-    last, pieces = min(last or math.inf, count_seconds(path, layout)), []
-    for start in np.arange(first, max(last - 1, first + 1), _PIECE_SECONDS).tolist():
-        end = start + _PIECE_SECONDS if start + _PIECE_SECONDS < last - 1 else last
-        samples, rate = decode(path, layout, (start, end), file.extractor.notices)
-        scale = np.float32(1 if samples.dtype == np.int16 else FULL_SCALE)
-        starts = np.arange(max(len(samples) * _BLOCKS_PER_SECOND // rate, 1))
-        # Differences leave out offset and hum.
-        changes = np.diff(samples * scale, axis=0, append=samples[[-1, -1]] * scale)
-        pieces.append(np.add.reduceat(np.square(changes), starts * rate // _BLOCKS_PER_SECOND))
-    return np.asarray(np.nan_to_num(np.concatenate(pieces).T), np.float64)
+    return surveyed(kept_sound(named.path, extractor.source_of(named.path).headerless)).activity()
 
 
-def _differ(energies: Doubles) -> bool:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return bool(np.corrcoef(np.sqrt(energies))[0, 1] < _ALIKE)
+def _spans(named: NamedPath, phrases: Sequence[Phrase], speaker: Speaker) -> list[slice]:
+    """In the survey's frames."""
+    offset = named.span[0] if named.span else 0
+    return [
+        slice(*(int((offset + time / TICKS_PER_SECOND) * FRAMES_PER_SECOND) for time in phrase[:2]))
+        for phrase in phrases
+        if phrase.speaker == speaker
+    ]
+
+
+def _covering(active: NDArray[np.bool_], spans: Sequence[slice]) -> list[int]:
+    """The voices that sound in every span, and nearly whenever any does."""
+    sounding = np.array([active[:, span].any(axis=0).sum() for span in spans])
+    own = np.array([active[:, span].sum(axis=1) for span in spans])
+    is_absent = (own[sounding >= _WORD_FRAMES] == 0).any(axis=0)
+    is_steady = own.sum(axis=0) >= (1 - _STRAY_SHARE) * sounding.sum()
+    return np.flatnonzero(is_steady & ~is_absent).tolist()

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hmmkit.corpus.pipes import drained
 from hmmkit.errors import HmmkitError, listing, require
 from hmmkit.files.folders import files_within, report_unused_files, suffix_of
 from hmmkit.files.paths import (
@@ -23,6 +24,8 @@ from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
 from hmmkit.patterns import lazy_pattern
 
 _FIELD = lazy_pattern(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
+_STANDARD_INPUT = "/dev/stdin"
+_ONLY_AUDIO_IS_PIPED = "Standard input can give one recording, or with -S - a list. Name the files."
 # What HTK and Kaldi allow in place of a path.
 _NOT_PATHS = {
     r"\|$": "is a command, and hmmkit runs none. Run it yourself, and list the file it makes.",
@@ -63,11 +66,11 @@ def gather_paths(
     """`absolute` paths serve workers elsewhere. With `of_audio`, a folder is its recordings."""
     entries = as_paths(inputs)
     require(bool(entries) or script is not None, "No input. Name files, or list them with -S.")
-    require("-" not in entries, "Audio and features are read from files; -S - reads their names.")
-    paths = list(map(named_path, entries))
+    require("-" not in entries or (of_audio and script != "-"), _ONLY_AUDIO_IS_PIPED)
+    paths = [named_path(_STANDARD_INPUT if entry == "-" else entry) for entry in entries]
     paths = _with_folders_opened(paths) if of_audio else paths
     paths += [] if script is None else _read_script(script)
-    paths = told_apart(paths) if of_audio else paths
+    paths = list(map(drained, told_apart(paths))) if of_audio else paths
     if not paths:
         raise HmmkitError(f"{script}: lists no files. Put one path on each line.")
     return [replace(each, path=each.path.absolute()) for each in paths] if absolute else paths

@@ -1,6 +1,6 @@
 """The stretch of a recording that each phrase takes, as an utterance of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -11,18 +11,27 @@ from hmmkit.errors import UtteranceError
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
 from hmmkit.units import TICKS_PER_SECOND
 
 _KEPT_RECORDINGS = 4
+_TRIED_PHRASES = 10
 
 
-def stretches(whole: Utterance, phrases: Sequence[Phrase], front_end: FrontEnd) -> list[Utterance]:
-    """Audio is analysed phrase by phrase, each on its speaker's channel. Features are cut."""
+def stretches(
+    whole: Utterance,
+    phrases: Sequence[Phrase],
+    front_end: FrontEnd,
+    fit: Callable[[Utterance, Phrase], float] | None = None,
+) -> list[Utterance]:
+    """Audio is analysed phrase by phrase, each on its speaker's channel. Features are cut.
+
+    `fit` gives the log likelihood per frame of a phrase in a stretch.
+    """
     file = whole.file if whole.file and is_audio(whole.path) else None
-    channels = {} if file is None else speaker_channels(file, phrases)
 
-    def stretch(phrase: Phrase) -> Utterance:
+    def stretch(phrase: Phrase, channels: dict[Speaker, int]) -> Utterance:
         name = stretch_id(whole, phrase)
         if file is None:
             return Utterance(name, whole.path, partial(_cut, whole, phrase, front_end))
@@ -34,7 +43,12 @@ def stretches(whole: Utterance, phrases: Sequence[Phrase], front_end: FrontEnd) 
         part = replace(file.named, span=(start, min(end, limit or end)), channel=channel)
         return Utterance(name, whole.path, partial(file.load, part))
 
-    return list(map(stretch, phrases))
+    def speakers_fit(speaker: Speaker, channel: int) -> float:
+        own = [phrase for phrase in phrases if phrase.speaker == speaker][:_TRIED_PHRASES]
+        return sum(fit(stretch(x, {speaker: channel}), x) for x in own) / len(own) if fit else 0
+
+    found = speaker_channels(file, phrases, speakers_fit) if file else {}
+    return [stretch(phrase, found) for phrase in phrases]
 
 
 def stretch_id(whole: Utterance, phrase: Phrase) -> str:

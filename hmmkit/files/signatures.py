@@ -11,12 +11,13 @@ RECORDING_SUFFIXES = (
     *HEADERLESS_SUFFIXES,
     *MPEG_SUFFIXES,
     *(".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd"),
-    *(".ogg", ".oga", ".opus", ".sph", ".nist", ".m4a"),
+    *(".ogg", ".oga", ".opus", ".sph", ".nist", ".spx"),
+    *(".m4a", ".m4b", ".aac", ".mp4", ".m4v", ".mov", ".3gp", ".webm", ".weba", ".mka", ".mkv"),
     *(".8svx", ".svx", ".avr", ".gsm", ".ircam", ".paf", ".pvf", ".sf", ".voc", ".vox", ".wve"),
 )
 MARKS = (
     *(b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"dns."),
-    *(b"caff", b"ID3\2", b"ID3\3", b"ID3\4"),
+    *(b"caff", b"ID3\2", b"ID3\3", b"ID3\4", b"\x1aE\xdf\xa3"),
 )
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 HTK_WAVEFORM = b"\0\2\0\0"  # the last four of its header's twelve bytes
@@ -35,9 +36,14 @@ def is_hdf5(path: str | os.PathLike[str]) -> bool:
     return first_bytes(Path(path), len(_HDF5)) == _HDF5
 
 
+def has_header(start: bytes) -> bool:
+    """Whether a file that begins so bears the mark of an audio format."""
+    return start.startswith(MARKS) or start[4:8] == b"ftyp"
+
+
 def is_recording(path: Path) -> bool:
     start = first_bytes(path, 12)
-    if start.startswith(MARKS) or start[8:] == HTK_WAVEFORM:
+    if has_header(start) or start[8:] == HTK_WAVEFORM:
         return True
     return bool(start) and path.suffix.lower() in RECORDING_SUFFIXES
 

@@ -1,6 +1,7 @@
 """halign on real speech. Sentences are joined, so where each one lies is known."""
 
 import csv
+import os
 import shutil
 from pathlib import Path
 
@@ -200,3 +201,62 @@ def test_an_htk_model_gives_nearly_the_times_that_hvite_unc_does(run, shared_dat
         assert [word[2] for word in ours] == [word[2] for word in plain]
         gaps += [a[0] - b[0] for a, b in zip(ours, plain, strict=True)]
     assert np.median(gaps) == pytest.approx(0.0075, abs=0.005)  # half a window less half a step
+
+
+def stereo(left, right):
+    length = max(len(left), len(right))
+    hiss = np.random.default_rng(0).normal(0, 1e-4, (length, 2))
+    return hiss + np.column_stack(
+        [np.pad(0.03 * x / x.std(), (0, length - len(x))) for x in (left, right)]
+    )
+
+
+def timed_words(table):
+    return [(x["speaker"], x["label"], x["start"]) for x in rows(table) if x["tier"] == "words"]
+
+
+@pytest.mark.parametrize("speakers", [["Ana", "Ben"], ["Ana"]])
+def test_the_words_show_who_is_on_which_channel(run, sentences, speakers):
+    own = {"Ana": sentences[2:4], "Ben": sentences[14:16]}
+    sound = stereo(joined(own["Ana"])[0], joined(own["Ben"])[0])
+    end = len(sound) / RATE
+    for name, samples in ("left", sound), ("right", sound[:, ::-1]):
+        save(f"{name}/a", samples)
+        lines = (f"{x}\t{x}\t0\t{end}\t{' '.join(said(own[x]))}\n" for x in speakers)
+        Path(name, "a.tsv").write_text("".join(lines))
+        assert run(f"halign --out grids --table {name}.csv {name}").err == "1 done, 0 skipped\n"
+    assert timed_words("left.csv") == timed_words("right.csv")
+    assert np.mean([float(x["confidence"]) for x in rows("left.csv")]) > 0.7
+
+
+def test_speakers_whom_nothing_tells_apart_are_refused(run, sentences):
+    save("a", stereo(sentences[0][0], sentences[10][0]))  # both say the same
+    words = " ".join(sentences[0][1])
+    Path("a.tsv").write_text("".join(f"{x}\t{x}\t0\t3.4\t{words}\n" for x in ("Ana", "Ben")))
+    outcome = run("halign --out grids a.wav")
+    assert (outcome.code, "does not show which is that of" in outcome.err) == (1, True)
+
+
+def test_a_plain_transcript_of_a_call_keeps_both_parties(run, sentences):
+    turns = [sentences[2], sentences[3], sentences[14], sentences[4]]
+    samples, spans = joined(turns)
+    times = np.arange(len(samples)) / RATE
+    is_his = (spans[2, 0] <= times) & (times < spans[2, 1])
+    save("a", stereo(samples * ~is_his, samples * is_his), said(turns))
+    assert run("halign --out grids a.wav").code == 0
+    assert_within(read_grid("grids/a.TextGrid")["words"], turns, spans)
+
+
+def test_a_folder_is_listed_once_whatever_its_date(run, sentences, monkeypatch):
+    for number in range(3):
+        save(f"in/{number}", *sentences[number])
+    os.utime("in", (4e9, 4e9))
+    listed, real = [], os.listdir
+    monkeypatch.setattr(os, "listdir", lambda path: listed.append(str(path)) or real(path))
+    assert (run("halign --out grids in").code, listed.count("in")) == (0, 1)
+
+
+def test_names_stay_text_in_a_spreadsheet(run, sentences):
+    save("in/=1+2", *sentences[0])
+    assert run("halign --out grids --table t.csv --summary s.csv in").code == 0
+    assert {x["utterance"] for x in rows("t.csv") + rows("s.csv")} == {"'=1+2"}

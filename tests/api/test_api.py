@@ -171,9 +171,12 @@ def test_mistakes_are_named(call, message):
         call()
 
 
-def test_floats_on_the_scale_of_integers_get_a_warning(caplog):
-    Features.from_samples(np.random.default_rng(0).normal(0, 3000, 900), 8000)
-    assert "give int16" in caplog.text
+def test_floats_on_the_scale_of_integers_are_taken_for_them(caplog):
+    whole = np.random.default_rng(0).normal(0, 3000, 900).astype(np.int16)
+    found, wanted = (Features.from_samples(x, 8000, "mfcc13") for x in (whole * 1.0, whole))
+    assert np.array_equal(found.values, wanted.values) and "taken for 16-bit" in caplog.text
+    with pytest.raises(HmmkitError, match="Divide them by their full scale"):
+        Features.from_samples(whole * 256.0, 8000)
 
 
 def test_an_archive_is_closed_once_it_has_been_read(toy, tmp_path):

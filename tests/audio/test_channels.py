@@ -1,34 +1,105 @@
 """The choice of a channel, and samples that cannot give a sensible answer."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import soundfile
 
 import hmmkit
 from hmmkit.audio.recording import Recording, read_recording
-from hmmkit.audio.source import Source
+from hmmkit.audio.source import MEAN, Source
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.labels.segments import Segment, read_segments, write_segments
 from hmmkit.notices import Notices
+from hmmkit.synthesis import random_voice, speak
 
 RATE = 16000
 LEFT, RIGHT = np.random.default_rng(0).normal(0, 3000, (2, RATE)).astype(np.int16)
 
 
-def mixed(*channels):
-    return Recording.of_samples(np.column_stack(channels).astype(np.int16), RATE, None, "a").samples
+def mixed(*channels, choice=None):
+    return Recording.of_samples(np.column_stack(channels) / 1, RATE, choice, "a").samples / 32768
 
 
-@pytest.mark.parametrize("other", [-LEFT, -0.8 * LEFT + RIGHT / 50, 5000 - 0.9 * LEFT])
-def test_channels_that_cancel_give_the_loudest(other, caplog):
-    np.testing.assert_array_equal(mixed(LEFT, other), LEFT)
-    assert "a: its channels cancel" in caplog.text and "STEREOMODE" in caplog.text
+@pytest.fixture(scope="module")
+def talk():
+    """Two voices of equal length and level."""
+    rng = np.random.default_rng(1)
+    words = ["SIX", "ONE", "NINE", "TWO", "FIVE"], ["ZERO", "THREE", "SEVEN", "FOUR", "OH"]
+    own = [speak(x, random_voice(rng), rng, RATE, snr_db=45).samples for x in words]
+    return [np.float32(0.03 * x / x.std())[: min(map(len, own))] for x in own]
 
 
-@pytest.mark.parametrize("others", [[LEFT], [RIGHT], [0 * LEFT], 31 * [0 * LEFT]])
-def test_other_channels_give_their_mean(others, caplog):
-    np.testing.assert_array_equal(mixed(LEFT, *others), np.mean([LEFT, *others], axis=0))
+def disturbance(name, speech):
+    times, rng = np.arange(len(speech)) / RATE, np.random.default_rng(0)
+    hiss = rng.normal(0, 0.1, len(times))
+    pitch = 220 * 2 ** (rng.integers(12, size=99)[(times * 4).astype(int)] / 12)
+    notes = sum(np.sin(2 * np.pi * k * pitch * times) / k for k in range(1, 6))
+    room = np.r_[np.zeros(40), 1, 0.04 * rng.normal(size=4000) * np.exp(-np.arange(4000) / 900)]
+    return {
+        "dead": 0 * times,
+        "hiss": hiss,
+        "hum": 0.2 * np.sin(314 * times) + 0.1 * np.sin(942 * times),
+        "time code": np.sign(np.repeat(hiss, 4))[: len(times)] / 8,
+        "beeps": 0.3 * np.sin(6283 * times) * (times % 0.5 < 0.2),
+        "music": 0.2 * notes * np.exp(-8 * (times % 0.25)),
+        "farther": 2 * np.convolve(speech, room)[: len(times)] + hiss / 50,
+        "reversed": -0.8 * speech,
+    }[name]
+
+
+KINDS = ["dead", "hiss", "hum", "time code", "beeps", "music", "farther", "reversed"]
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_the_channel_with_the_speech_is_taken(talk, name, caplog):
+    speech, other = talk[0], disturbance(name, talk[0])
+    for channels in (speech, other), (other, speech):
+        np.testing.assert_array_equal(mixed(*channels), speech)
     assert not caplog.text
+
+
+def test_every_segment_of_many_channels_is_of_the_one_with_the_speech(talk, tmp_path):
+    speech = np.r_[talk[0], np.random.default_rng(0).normal(0, 1e-4, RATE).astype(np.float32)]
+    channels = [disturbance(name, speech) for name in KINDS]
+    soundfile.write(path := tmp_path / "a.wav", np.c_[*channels, speech], RATE, "FLOAT")
+    for first in range(0, len(speech) - 4000, 4000):
+        found = read_recording(path, span=(first / RATE, first / RATE + 0.25)).samples
+        np.testing.assert_array_equal(found / 32768, speech[first : first + 4000])
+
+
+@pytest.mark.parametrize(("gain", "crosstalk"), [(1, 0), (0.05, 0), (1, 0.2)])
+def test_neither_party_of_a_call_is_lost(talk, tmp_path, gain, crosstalk):
+    call = np.c_[np.r_[talk[0], 0 * talk[1]], np.r_[0 * talk[0], talk[1]]]
+    call = (call + crosstalk * call[:, ::-1]) * np.float32([1, gain])
+    np.testing.assert_allclose(mixed(*call.T, disturbance("hum", call[:, 0])), call.mean(axis=1))
+    soundfile.write(path := tmp_path / "a.wav", call, RATE, "FLOAT")
+    for channel, first in enumerate([4000, len(talk[0]) + 4000]):
+        found = read_recording(path, span=(first / RATE, first / RATE + 1)).samples
+        np.testing.assert_array_equal(found / 32768, call[first : first + RATE, channel])
+
+
+def test_two_who_talk_at_once_are_both_kept(talk):
+    np.testing.assert_allclose(mixed(*talk), np.mean(talk, axis=0))
+
+
+def test_the_mean_can_be_asked_for_and_is_htks_rule(run, talk):
+    stereo = np.c_[talk[0], disturbance("hiss", talk[0])].astype(np.float32)
+    soundfile.write("two.wav", stereo, RATE, "FLOAT")
+    soundfile.write("mean.wav", stereo.mean(axis=1), RATE, "FLOAT")
+    Path("cfg").write_text("SOURCEFORMAT = WAV\nTARGETKIND = MFCC\nTARGETRATE = 100000\n")
+    for name in "two", "mean":
+        assert run(f"htk HCopy -C cfg {name}.wav {name}.mfc").code == 0
+    assert Path("two.mfc").read_bytes() == Path("mean.mfc").read_bytes()
+    with pytest.raises(UtteranceError, match="channels that cancel each other"):
+        mixed(talk[0], -talk[0], choice=MEAN)
+
+
+@pytest.mark.parametrize("length", [1, 100, 700, 30 * RATE + 100])
+def test_channels_of_any_length_are_judged(length):
+    noise = np.random.default_rng(0).normal(0, 0.1, length).astype(np.float32)
+    assert len(mixed(0 * noise, noise)) == length
 
 
 @pytest.mark.parametrize("level", [0.0, 0.25])

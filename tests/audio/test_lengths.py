@@ -6,7 +6,9 @@ import struct
 import subprocess
 from functools import cache
 from pathlib import Path
+from threading import Thread
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -37,6 +39,8 @@ BY_FFMPEG = {
     "vbr.mp3": "-ar 44100 -q:a 2 -f mp3",
     "low.mp3": "-ar 8000 -q:a 9 -f mp3",
     "mp2": "-ar 44100 -f mp2",
+    "float.w64": "-c:a pcm_f32le -f w64",
+    "webm": "-ar 48000 -f webm",
 }
 BY_SOX = ["wav", "aiff", "aifc", "au", "caf", "w64", "flac", "sph", "htk"]
 KINDS = [*(f"ffmpeg.{name}" for name in BY_FFMPEG), *(f"sox.{name}" for name in BY_SOX)]
@@ -122,11 +126,14 @@ def test_joined_files_are_heard_in_turn_and_can_be_cut(folder, tmp_path, kind, c
     assert_sounds_like(whole.samples, np.concatenate([heard(part) for part in parts]))
     for start, end in (0, 0.5), (1.5, 2.5), (3.7, None):
         stretch = slice(round(start * whole.sample_rate), end and round(end * whole.sample_rate))
-        assert_sounds_like(read_recording(path, span=(start, end)).samples, whole.samples[stretch])
+        cut = read_recording(path, span=(start, end))
+        np.testing.assert_array_equal(cut.samples, whole.samples[stretch])
     assert (caplog.text, capfd.readouterr().err) == ("", "")
 
 
-CUT_SHOWS = [x for x in NAMES if x.endswith(("flac", "ogg", "opus")) or x.startswith("saved")]
+CUT_SHOWS = [
+    x for x in NAMES if x.endswith(("flac", "ogg", "opus", "webm")) or x.startswith("saved")
+]
 
 
 @pytest.mark.parametrize("name", [x for x in CUT_SHOWS if not x.endswith("mp2")])
@@ -135,6 +142,81 @@ def test_a_file_that_is_cut_short_is_refused(folder, tmp_path, name, kept):
     content = (folder / name).read_bytes()
     with pytest.raises(UtteranceError, match=f"{name} is cut short"):
         read_recording(written(tmp_path / name, content[: int(kept * len(content))]))
+
+
+@pytest.mark.parametrize(
+    "name", [x for x in NAMES if x.endswith(("flac", "opus", "webm", "r.mp3"))]
+)
+def test_a_file_that_lacks_a_stretch_is_refused(folder, tmp_path, name):
+    content = (folder / name).read_bytes()
+    first = len(content) * 2 // 3
+    with pytest.raises(UtteranceError, match="damaged"):
+        read_recording(written(tmp_path / name, content[:first] + content[first + 900 :]))
+
+
+def test_ogg_that_ends_on_a_whole_page_is_read(folder, tmp_path, caplog):
+    content = (source := folder / "saved-ffmpeg.opus").read_bytes()
+    found = read_recording(written(tmp_path / "a.opus", content[: content.rindex(b"OggS")])).samples
+    assert_sounds_like(found, heard(source)[: len(found)])
+    assert len(found) > 1.8 * 48000 and "a.opus has no proper end" in caplog.text
+
+
+PICTURE = "-f lavfi -i color=s=16x16:d=3:r=5"
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "after", "wait"),
+    [
+        ("a.m4a", "", "", 0),
+        ("a.webm", "", "", 0),
+        ("a.webm", "", "-c:a libvorbis", 0),
+        ("a.mp4", PICTURE, "-c:v mpeg4", 0),
+        ("a.mp4", f"{PICTURE} -itsoffset 0.5", "-c:v mpeg4", RATE // 2),
+    ],
+)
+def test_sound_keeps_its_time(folder, tmp_path, name, before, after, wait):
+    wanted = np.pad(heard(source := folder / "saved-sox.wav"), (wait, 0))
+    output_of(f"ffmpeg {before} -i {source} {after} {tmp_path / name}")
+    found = read_recording(tmp_path / name)
+    assert found.sample_rate == RATE and 0 <= len(found.samples) - len(wanted) < 256
+    chirp = slice(wait + RATE // 2, len(wanted))
+    assert np.corrcoef(found.samples[chirp], wanted[chirp])[0, 1] > 0.98
+
+
+@pytest.mark.parametrize("suffix", ["m4a", "webm", "wav"])
+def test_pipes_and_folders_give_the_files_features(run, folder, suffix):
+    Path("in").mkdir()
+    output_of(f"ffmpeg -i {folder}/saved-sox.wav in/a.{suffix}")
+    os.mkfifo("a")
+    content = Path(f"in/a.{suffix}").read_bytes()
+    Thread(target=Path("a").write_bytes, args=[content], daemon=True).start()
+    piped = run("hlist --csv -C mfcc13 a")
+    assert (piped.code, piped.out) == (0, run("hlist --csv -C mfcc13 in").out)
+
+
+@pytest.mark.parametrize("is_whole", [True, False])
+def test_many_segments_cost_one_decoding(run, folder, monkeypatch, is_whole):
+    written(
+        Path("a.mp3"), (folder / "saved-ffmpeg.vbr.mp3").read_bytes()[: is_whole * 9**9 or -999]
+    )
+    Path("segments").write_text("".join(f"u{n} a {n / 10} {n / 10 + 0.3}\n" for n in range(15)))
+    opened, real = [], av.open
+    monkeypatch.setattr(av, "open", lambda *x, **y: opened.append(x) or real(*x, **y))
+    outcome = run("hcopy -C mfcc13 --jobs 2 --segments segments --out x.h5 a.mp3")
+    assert (outcome.code, len(opened)) == (0 if is_whole else 1, 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ffconcat version 1.0\nfile b.wav\n",
+        "#EXTM3U\n#EXT-X-TARGETDURATION:3\n#EXTINF:2,\nb.wav\n#EXT-X-ENDLIST\n",
+    ],
+)
+def test_a_playlist_is_not_followed(run, folder, text):
+    shutil.copy(folder / "saved-sox.wav", "b.wav")
+    Path("a.m4a").write_text(text)
+    assert "a.m4a is text, not audio" in run("hcopy -C mfcc13 --out x.h5 a.m4a").err
 
 
 def test_mp3_with_tags_or_faults(folder, tmp_path, caplog):
@@ -148,20 +230,22 @@ def test_mp3_with_tags_or_faults(folder, tmp_path, caplog):
     picture = b"ID3\3\0\0\0\0\x20\0" + frames[:4096]  # its bytes look like sound
     assert (count(picture + frames + b"TAG".ljust(128, b"x")), caplog.text) == (length, "")
     assert (count(frames, "nameless"), caplog.text) == (length, "")
-    assert count(tagged + frames) == 2 * length  # the Xing tag counts only the first half
-    assert count(bare[:-9]) == length - 1152 and "a.mp3 ends in the middle" in caplog.text
-    assert count(frames + b"?" * 999 + frames) == 2 * length and "cannot be decoded" in caplog.text
+    assert 0 <= 2 * length - count(tagged + frames) < 2304  # the Xing tag counts only one half
+    assert count(frames + b"TAG".ljust(128, b"x") + frames + bytes(999)) == 2 * length
+    assert count(bare[:-9]) == length and "a.mp3 has no proper end" in caplog.text
+    with pytest.raises(UtteranceError, match="damaged"):
+        count(frames + b"?" * 999 + frames)
     with pytest.raises(UtteranceError, match="cut short"):
         count(tagged[:-3000] + tagged)
     with pytest.raises(UtteranceError, match="differ in sample rate or channels"):
         count(tagged + (folder / "saved-ffmpeg.low.mp3").read_bytes())
 
 
-def test_a_second_track_is_not_dropped_in_silence(folder, tmp_path, caplog):
+def test_a_second_track_is_not_dropped_in_silence(folder, tmp_path):
     source = folder / "saved-ffmpeg.ogg"
     content = output_of("ffmpeg -i - -map 0 -map 0 -c copy -f ogg -", source.read_bytes())
-    assert len(read_recording(written(tmp_path / "a.ogg", content)).samples)
-    assert "a.ogg has several tracks" in caplog.text
+    with pytest.raises(UtteranceError, match="has several tracks"):
+        read_recording(written(tmp_path / "a.ogg", content))
 
 
 @pytest.mark.parametrize("outer", [0, 8, 36, None])
@@ -185,11 +269,13 @@ def test_what_follows_a_wavs_samples_is_not_sound(folder, tmp_path, tail, caplog
 
 
 @pytest.mark.parametrize("name", ["wav", "aiff", "au", "w64", "htk"])
-def test_samples_that_a_header_does_not_count_are_named(folder, tmp_path, name, caplog):
-    content = (source := folder / f"saved-sox.{name}").read_bytes()
+def test_samples_that_a_header_does_not_count_are_not_dropped(folder, tmp_path, name):
+    content = (folder / f"saved-sox.{name}").read_bytes()
     path = written(tmp_path / f"a.{name}", content + content[-9000:])
-    np.testing.assert_array_equal(read_recording(path).samples, heard(source))
-    assert f"a.{name} goes on past the length in its header" in caplog.text
+    with pytest.raises(UtteranceError, match=r"goes on past the length.*sox --ignore-length"):
+        read_recording(path)
+    output_of(f"sox --ignore-length {path} {tmp_path}/new.wav")
+    assert len(read_recording(tmp_path / "new.wav").samples) == 2 * RATE + 700 + 4500
 
 
 def test_a_long_wav_that_is_cut_short_is_not_taken_for_a_piped_one(folder, tmp_path):

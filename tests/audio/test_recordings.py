@@ -1,5 +1,6 @@
 """Recordings as people bring them give the clean file's features, or a message with the cause."""
 
+import os
 import struct
 
 import numpy as np
@@ -11,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
-from hmmkit import HmmkitError
+from hmmkit import HmmkitError, limits
 from hmmkit.audio.recording import read_recording
 from hmmkit.features.htk_features import read_htk_features
 from hmmkit.synthesis import random_voice, speak
@@ -75,6 +76,29 @@ def test_headerless_audio_with_stated_settings(run, samples, tmp_path, keys, enc
     found = features(run, "-C", "mfcc39", "-C", "raw.cfg", "bare.raw", "clean.wav")
     np.testing.assert_array_equal(found["bare"], found["clean"])
     assert "state SOURCEFORMAT = NOHEAD" in run("hcopy -C mfcc39 --out x.h5 bare.raw").err
+
+
+def test_headerless_audio_past_the_limit_is_refused_unless_it_is_cut(run, tmp_path):
+    with (tmp_path / "a.raw").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 2)
+    (tmp_path / "raw.cfg").write_text("SOURCEFORMAT = NOHEAD\nSOURCERATE = 625\n")
+    command = "hcopy -C mfcc13 -C raw.cfg --out x.h5 a.raw"
+    assert "a.raw passes the limit of 1,073,741,824 bytes" in run(command).err
+    (tmp_path / "segments").write_text("u a 30000 30001\n")
+    assert run(f"{command} --segments segments").code == 0
+
+
+def test_a_folder_that_cannot_be_listed_is_refused(run, samples, tmp_path, monkeypatch):
+    def scandir(path, real=os.scandir):
+        if str(path).endswith("locked"):
+            raise PermissionError(13, "Permission denied", path)
+        return real(path)
+
+    (tmp_path / "in/locked").mkdir(parents=True)
+    soundfile.write("in/a.wav", samples, RATE)
+    monkeypatch.setattr(os, "scandir", scandir)
+    outcome = run("hcopy -C mfcc13 --out x.h5 in")
+    assert (outcome.code, "locked: Permission denied" in outcome.err) == (1, True)
 
 
 def test_a_config_about_files_adds_to_a_models_front_end(run, samples, tmp_path):
@@ -156,9 +180,9 @@ SPHERE = SHORTEN.replace(b"-s26 pcm,embedded-shorten-v2.00", b"-s3 pcm").ljust(1
         (SHORTEN.ljust(1024) + b"ajkg" * 500, "shorten. Convert it first: sph2pipe -f wav a.sph"),
         (SPHERE.replace(b"-s2 01", b"-s12 shortpack-v0") + bytes(999), "compressed with shortpack"),
         (SPHERE.replace(b"-s3 pcm", b"-s5 adpcm") + bytes(999), "SPHERE file that cannot be"),
-        (b"\x1aE\xdf\xa3" + bytes(999), "is WebM or Matroska. Convert it first"),
+        (b"\x1aE\xdf\xa3" + bytes(999), "is cut short or damaged"),
         (b"\xff\xfb\x10\0" * 9 + b"\xff\xff\2\0" * 4000, "If it has no header, state"),
-        (b"\0\0\0\x1cftypM4A " * 50, "is MP4 or AAC. Convert it first: ffmpeg"),
+        (b"\0\0\0\x1cftypM4A " * 50, "is cut short or damaged"),
         (b".snd" + struct.pack(">5I", 24, 800, 3, 5, 1) + bytes(800), "outside the limits of 1000"),
     ],
 )
@@ -172,7 +196,7 @@ def test_what_cannot_be_used_is_named(run, samples, tmp_path, content, message):
 
 
 def test_a_folder_stands_for_its_recordings(run, samples, tmp_path):
-    for name in "b.wav", "deep/a.FLAC", "._b.wav", ".trash/c.wav":
+    for name in "b.wav", "deep/a.FLAC", "._b.wav", ".trash/c.wav", "$RECYCLE.BIN/$R4.wav":
         (path := tmp_path / "speech" / name).parent.mkdir(exist_ok=True)
         soundfile.write(path, samples, RATE)
     (tmp_path / "speech/b.txt").write_text("1 2")
@@ -189,10 +213,12 @@ def test_a_folder_holds_recordings_of_every_format(run, samples, tmp_path):
     assert list(features(run, "-C", "mfcc13", "speech")) == sorted(formats)
 
 
-def test_a_format_that_is_guessed_from_a_name_is_named(samples, tmp_path, caplog):
+def test_only_gsm_is_known_by_its_name(samples, tmp_path):
     soundfile.write(path := tmp_path / "a.gsm", samples[:8000], 8000, "GSM610", format="RAW")
     assert len(read_recording(path).samples) == 8000
-    assert "a.gsm has no header, so its encoding and sample rate were guessed" in caplog.text
+    soundfile.write(path := tmp_path / "a.vox", samples[:8000], 8000, "VOX_ADPCM", format="RAW")
+    with pytest.raises(HmmkitError, match="no header to give its sample rate"):
+        read_recording(path)
     with pytest.raises(HmmkitError, match="If it has no header, state"):
         read_recording(path.rename(tmp_path / "a.au"))
 

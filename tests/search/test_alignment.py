@@ -156,7 +156,7 @@ def test_missing_labels_are_refused_with_the_ids_that_were_found(run, toy):
 
 
 @pytest.mark.parametrize(
-    ("host_channel", "guest_start", "crosstalk"), [(0, 2.1, 0), (1, 0.8, 0.1), (0, 0, 0)]
+    ("host_channel", "guest_start", "crosstalk"), [(0, 2.1, 0), (1, 0.8, 0.1), (0, 0, 0), (1, 0, 0)]
 )
 def test_each_speaker_is_aligned_on_their_own_channel(
     shared_data, tmp_path, host_channel, guest_start, crosstalk

@@ -31,7 +31,7 @@ CASES = {
     "SOURCECHANNELS": (2, 3, RAW, "a.raw"),
     "BYTEORDER": ("NONVAX", "VAX", RAW, "a.raw"),
     "HEADERSIZE": (20, 40, RAW, "a.raw"),
-    "STEREOMODE": ("LEFT", "RIGHT"),
+    "STEREOMODE": ("MEAN", "LEFT"),
     "ADDDITHER": (1, 2),
     "FILLSILENCE": ("T", "F"),
     "WINDOWSIZE": (200000, 300000),

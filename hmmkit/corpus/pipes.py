@@ -1,0 +1,43 @@
+"""What comes through a pipe can be read only once, so it is copied to a temporary file."""
+
+import atexit
+import os
+import stat
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from hmmkit import limits
+from hmmkit.errors import HmmkitError
+from hmmkit.files.paths import NamedPath
+from hmmkit.files.unfinished import unfinished
+
+_pipes: dict[Path, Path] = {}  # by their copies
+_copies = ExitStack()
+atexit.register(_copies.close)
+
+
+def drained(named: NamedPath) -> NamedPath:
+    try:
+        if not stat.S_ISFIFO(os.stat(named.path).st_mode):  # noqa: PTH116 (quicker)
+            return named
+    except (OSError, ValueError):  # whoever opens it will say why
+        return named
+    from tempfile import mkdtemp
+
+    copy = _copies.enter_context(unfinished(Path(mkdtemp(prefix="hmmkit-pipe-")))) / named.path.name
+    _pipes[copy] = named.path
+    with named.path.open("rb") as source, copy.open("wb") as target:
+        while block := source.read(1 << 20):
+            target.write(block)
+            if target.tell() > limits.PIPE_BYTES:
+                raise HmmkitError(
+                    f"{named.path}: passes the limit of {limits.PIPE_BYTES:,} bytes for a pipe. "
+                    "Save it to a file."
+                )
+    return replace(named, path=copy)
+
+
+def as_given(path: Path) -> Path:
+    """The pipe, for its copy."""
+    return _pipes.get(path, path)
