@@ -61,13 +61,15 @@ class TailIndex:
                 found[tail].append(entry)
         return found
 
+    def longest_tail(self, name: str) -> str | None:
+        return next((tail for tail in tails(name) if tail in self._by_tail), None)
+
     def matches(self, utterance_id: str, name: str) -> list[str]:
         """The entries that share the longest tail with an utterance's full name.
 
         The folders in an id tell it from others, so the tail has to cover those of one side.
         """
-        tail = next((tail for tail in tails(name) if tail in self._by_tail), None)
-        if tail is None:
+        if (tail := self.longest_tail(name)) is None:
             return []
         nearest, depth = self._by_tail[tail], tail.count("/")
         covered = [entry for entry in nearest if entry.count("/") <= depth]

@@ -1,6 +1,7 @@
 """The transcripts of many utterances, by id."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -58,13 +59,12 @@ class Transcripts:
         names = {new: self.full_name(old) for old, new in ids.items()}
         self.full_names = {new: name for new, name in names.items() if name != new}
         self.labels = {new: self.labels[old] for old, new in ids.items()}
-        vars(self).pop("_found", None)
         self.places = {ids.get(old, old): place for old, place in self.places.items()}
 
     def seek(self, full_names: Mapping[str, str]) -> None:
         """Takes note of where utterances lie, by id."""
         self.sought |= full_names
-        for stale in "_rivals", "_clashing", "_found":
+        for stale in "_rivals", "_clashing", "_namesakes", "_found":
             vars(self).pop(stale, None)
 
     def full_name(self, utterance_id: str) -> str:
@@ -99,8 +99,19 @@ class Transcripts:
         return Wildcards((place, x) for place, x in patterns if "/" not in x)
 
     @cached_property
+    def _by_stem(self) -> list[list[str]]:
+        groups = defaultdict(list)
+        for entry in self._patterns:
+            groups[stem_of(entry)].append(entry)
+        return list(map(self._two_if_alike, groups.values()))
+
+    @cached_property
     def _stems(self) -> Wildcards:
-        return Wildcards(enumerate(map(stem_of, self._patterns)))
+        return Wildcards(enumerate(stem_of(entries[0]) for entries in self._by_stem))
+
+    @cached_property
+    def _namesakes(self) -> dict[tuple[str | None, int], list[str]]:
+        return {}
 
     @cached_property
     def _index(self) -> TailIndex:
@@ -115,6 +126,10 @@ class Transcripts:
         """The stems that have folders in an id, on either side."""
         return {stem_of(name) for name in (*self.labels, *self.sought) if "/" in name}
 
+    @cached_property
+    def _found(self) -> dict[str, str | None]:
+        return {}
+
     def entry(self, utterance_id: str) -> str | None:
         """That with the longest tail of folders in common, or else the first matching pattern."""
         if utterance_id in self.labels and stem_of(utterance_id) not in self._clashing:
@@ -123,23 +138,15 @@ class Transcripts:
             self._found[utterance_id] = self._search(utterance_id)
         return self._found[utterance_id]
 
-    @cached_property
-    def _found(self) -> dict[str, str | None]:
-        return {}
-
     def _search(self, utterance_id: str) -> str | None:
         name = self.sought.get(utterance_id, utterance_id)
-        entries = [
-            entry
-            for entry in self._index.matches(utterance_id, name)
-            if not self._rivals.is_nearer(self.full_name(entry), name)
-        ]
+        entries = self._nearest(utterance_id, name)
         if len(entries) != 1:
             places = self._with_folders.matching(f"/{name}")
             if places := places + self._without_folders.matching(stem_of(name)):
                 return self._patterns[min(places)]
         entries = entries or self._patterns_of_stem(utterance_id, name)
-        if any(self.labels[entry] != self.labels[entries[0]] for entry in entries[1:]):
+        if not self._are_alike(entries):
             raise HmmkitError(
                 f"{utterance_id} could have the labels of "
                 f"{listing((f'{x} ({self._place(x)})' for x in entries), 5)}. Put it in a folder "
@@ -147,10 +154,25 @@ class Transcripts:
             )
         return entries[0] if entries else None
 
+    def _nearest(self, utterance_id: str, name: str) -> list[str]:
+        """Thousands of folders may each have a 01.lab, so they are gone through only once."""
+        key = self._index.longest_tail(name), utterance_id.count("/")
+        if key not in self._namesakes:
+            entries = self._index.matches(utterance_id, name)
+            own = [x for x in entries if not self._rivals.is_nearer(self.full_name(x), name)]
+            self._namesakes[key] = self._two_if_alike(own)
+        return self._namesakes[key]
+
+    def _two_if_alike(self, entries: list[str]) -> list[str]:
+        return entries[:2] if self._are_alike(entries) else entries
+
+    def _are_alike(self, entries: Sequence[str]) -> bool:
+        return all(self.labels[entry] == self.labels[entries[0]] for entry in entries[1:])
+
     def _patterns_of_stem(self, utterance_id: str, name: str) -> list[str]:
         """Labels may lie in lab/ and recordings in wav/, but one/* means only its own folder."""
         places = [] if "/" in utterance_id else self._stems.matching(utterance_id)
-        entries = (self._patterns[place] for place in places)
+        entries = (entry for place in places for entry in self._by_stem[place])
         return [entry for entry in entries if stem_of(entry) != "*" or "/" not in name]
 
     def find(self, utterance_id: str) -> list[Label] | None:

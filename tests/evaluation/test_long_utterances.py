@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
+from builders import write_mlf
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,6 +15,7 @@ from hmmkit.evaluation import choices, counts
 from hmmkit.evaluation.corridor import Draft
 from hmmkit.evaluation.matching import Matching
 from hmmkit.files import wildcards
+from hmmkit.files.tails import TailIndex
 from hmmkit.kernels.edit_distance import cheapest_edits
 
 
@@ -80,6 +82,15 @@ def test_a_long_reference_with_alternatives_is_aligned_in_pieces(monkeypatch):
     edits = counts.Aligner(costs).align_choices(wording, heard, choices.is_bracketed).edits
     assert sorted(edits) == sorted(edit for edit, _, _ in whole)
     assert max(sizes) < 150
+
+
+def test_namesakes_in_many_folders_are_compared_once(run, monkeypatch):
+    for name, folder in ("ref.mlf", "said"), ("rec.mlf", "heard"):
+        write_mlf(Path(name), {f"{folder}{n}/01": "A" for n in range(200)})
+    calls, matches = [], TailIndex.matches
+    monkeypatch.setattr(TailIndex, "matches", lambda *x: calls.append(x) or matches(*x))
+    assert "has 200 utterances that ref.mlf lacks" in run("hresults -I ref.mlf rec.mlf").err
+    assert len(calls) < 5
 
 
 @given(st.lists(st.text("ab/*?", min_size=1, max_size=5), max_size=6), st.text("ab/*", max_size=7))
