@@ -15,7 +15,8 @@ from hmmkit.patterns import lazy_pattern
 _JOINT = "\u200c"  # where a word may or may not be parted
 _STAND_INS = {"\u200b": _JOINT, _JOINT: _JOINT, "·": _JOINT, "\u2019": "'"}
 _STAND_INS |= {"\u2010": "-", "\u2011": "-"}
-_INVISIBLE = lazy_pattern("[\u034f\u180b-\u180d\ufe00-\ufe0f]")  # apart from the category Cf
+# Apart from the category Cf: variation selectors, and a terminal's colour codes.
+_INVISIBLE = lazy_pattern(r"[\u034f\u180b-\u180d\ufe00-\ufe0f]|\x1b\[[\d;]*m")
 _TAG = lazy_pattern(r"\[.+\]|<.+>|\{.+\}|!\w+|\+\+.+|\w+\(\d\)")
 _THOUSANDS = lazy_pattern(r"(?<![\d.,])[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?!\d)")
 _DECIMAL_COMMA = lazy_pattern(r"(?<![\d,])(\d+),(?=\d++(?!,\d))")
@@ -118,7 +119,7 @@ def _with_runs_joined(
 
 
 def _visible(word: str) -> str:
-    if word.isascii():
+    if word.isascii() and word.isprintable():
         return word
     shown = (x for x in word if x in _STAND_INS or unicodedata.category(x) != "Cf")
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", "".join(shown))).strip("\u200b\u200c")
