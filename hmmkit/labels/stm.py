@@ -34,7 +34,10 @@ class Turns(Alternatives):
         super().__init__(tuple(item for turn in turns for item in turn.wording or ()))
         self.turns = turns
         names = list(dict.fromkeys(turn.speaker for turn in turns if turn.wording))
-        speakers = {x: Speaker(n, x if names[1:] else "") for n, x in enumerate(names)}
+        speakers = {
+            x: Speaker(n, x) if names[1:] else Speaker(0, "", lone_name=x)
+            for n, x in enumerate(names)
+        }
         self[:] = [
             Label(word.name, turn.start, turn.end, speaker=speakers[turn.speaker], channel=channel)
             for turn in turns
