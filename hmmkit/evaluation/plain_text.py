@@ -23,8 +23,9 @@ _DECIMAL_COMMA = lazy_pattern(r"(?<![\d,])(\d+),(?=\d++(?!,\d))")
 _INITIAL_STOP = lazy_pattern(r"(?<=\b[^\W\d])\.(?=[^\W\d]\b)")
 # Marks stay in 3.5, 3:30 and -5, and at the end of a fragment such as she-.
 _WORD = lazy_pattern(r'(?:[^\s".,;:!?()/-]|(?<=\d)[.:](?=\d)|^[-.](?=\d))+(?:-$)?')
-_CLOSING_QUOTE = lazy_pattern("['\u2019](?=\\W*$)")
-_OPENING_QUOTE = lazy_pattern("^(\\W*?)['\u2018\u201a](?=\\W*\\w)")
+_CLOSING_QUOTE = lazy_pattern(r"['\u2019](?=[^\w'\u2019]*+$)")
+_OPENING_QUOTE = lazy_pattern(r"^([^\w'\u2018\u201a]*+)['\u2018\u201a](?=\W*+\w)")
+_GREEK_ACCENTS = str.maketrans("άέήίόύώΐΰ", "αεηιουωϊϋ")
 
 _ARPABET = frozenset().union(*CLASSES.values())
 # Two letters make a phone in SAMPA and the IPA if they are a diphthong or an affricate.
@@ -47,12 +48,14 @@ class Reading(NamedTuple):
 class PlainText:
     """`vocabulary` holds the words of both sides. Phones keep the marks that spell them."""
 
-    def __init__(self, vocabulary: Iterable[str], are_phones: bool) -> None:
+    def __init__(self, vocabulary: Collection[str], are_phones: bool) -> None:
         self._are_phones = are_phones
         self.reading = cache(self._reading)
-        turkish = (word for word in vocabulary if "\u0131" in word or "İ" in word)
-        self._dotless = {x for word in turkish for x in _parts(word.replace("I", "\u0131"))}
-        self._dotless = set(map(_caseless, self._dotless))
+        turkish = (x.replace("I", "\u0131") for x in vocabulary if "\u0131" in x or "İ" in x)
+        self._dotless = {_caseless(part) for word in turkish for part in _parts(word)}
+        greek = (x for x in sorted(vocabulary) if x.translate(_GREEK_ACCENTS) != x)
+        accented = (_caseless(part) for word in greek for part in _parts(word))
+        self._accented = {word.translate(_GREEK_ACCENTS): word for word in accented}
 
     def _reading(self, word: str) -> Reading:
         bare = unpunctuated(_visible(word))
@@ -65,9 +68,11 @@ class PlainText:
         return Reading(tuple(x.replace(_JOINT, "") for x in lowered), tuple(parted))
 
     def _lowered(self, word: str) -> str:
-        """A capital I has no dot in lower case either if the word is so spelt elsewhere."""
-        dotless = _caseless(word.replace("I", "\u0131"))
-        return dotless if dotless in self._dotless else _caseless(word)
+        """Capitals hide Turkish dots and Greek accents, which the word may show elsewhere."""
+        if (dotless := _caseless(word.replace("I", "\u0131"))) in self._dotless:
+            return dotless
+        lowered = _caseless(word)
+        return self._accented.get(lowered, lowered) if word.isupper() else lowered
 
     def unquoted(self, words: Sequence[str]) -> list[str]:
         """An apostrophe is a quotation mark only where it has a partner."""
@@ -160,6 +165,8 @@ def _may_be_a_phone(label: str) -> bool:
     centre = re.sub(r"^[^-]+-(?=.+\+)|(?<=.)(\+.+|_.+|\[\d+\])$", "", label)
     letters = "".join(x for x in centre if unicodedata.category(x) in ("Ll", "Lu", "Lo"))
     if any("\u0400" <= x < "\u1d00" or x >= "\u2000" for x in letters):  # scripts without phones
+        return False
+    if not letters and any(map(str.isdigit, label)):
         return False
     return len(letters) < 2 or plain_phone(centre) in _ARPABET or bool(_PAIR.fullmatch(letters))
 

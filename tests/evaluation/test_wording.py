@@ -34,6 +34,8 @@ ALIKE = [
     ("\u0131ş\u0131k yand\u0131", "Iş\u0131k yand\u0131"),
     ("kap\u0131 aç\u0131k", "KAPI AÇIK"),
     ("good day", "\x1b[38;5;71mgood\x1b[0m day"),
+    ("καλημέρα φίλε", "ΚΑΛΗΜΕΡΑ ΦΙΛΕ"),
+    ("1 2 3", "1,2,3"),
     ("i saw izmir", "I saw İzmir"),
 ]
 UNLIKE = [
