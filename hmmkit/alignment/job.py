@@ -13,6 +13,7 @@ from hmmkit.alignment.turns import Listener, Recording, read_recording
 from hmmkit.alignment.words import Words
 from hmmkit.corpus.layout import Placed
 from hmmkit.corpus.pipes import as_given
+from hmmkit.corpus.sample_times import sampling_of
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import Extractor
 from hmmkit.files.output import Sources
@@ -20,6 +21,7 @@ from hmmkit.files.paths import Paths, as_paths, check_ids
 from hmmkit.files.text import PathLike
 from hmmkit.labels.beside import Listings, transcript_beside
 from hmmkit.labels.labels import Label, spoken_words
+from hmmkit.labels.sample_times import InSamples, fitted
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.parallel.batch import Batch
 from hmmkit.pretrained import ENGLISH, built_in_model, shipped_model
@@ -88,10 +90,15 @@ class AlignmentJob:
                 entry, others = transcript_beside(as_given(each.named.path), listings=listings)
                 self._transcript_files.add(str(entry.path))
                 unused.extend(others)
-                return entry.labels
+                return timed(entry.labels, each, entry.path)
             if (labels := given.find(each.id)) is None:
                 raise UtteranceError(f"has no transcript in {given.source}. Add one.")
-            return spoken_words(labels)
+            return spoken_words(timed(labels, each, given.place(each.id)))
+
+        def timed(labels: list[Label], each: Placed, place: object) -> list[Label]:
+            if not isinstance(labels, InSamples):
+                return labels
+            return fitted(labels, sampling_of(each.named, extractor), place)
 
         unused: list[Path] = []
         listings: Listings = {}

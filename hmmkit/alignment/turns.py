@@ -21,6 +21,7 @@ from hmmkit.labels.channel_notes import Channels, channels_of
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import Phrase, phrases_of
 from hmmkit.labels.spoken_text import spoken_tokens
+from hmmkit.labels.turns import lone_name
 from hmmkit.records import record
 from hmmkit.units import TICKS_PER_SECOND
 
@@ -47,6 +48,7 @@ class Recording:
     channels: dict[Speaker, int]
     failures: dict[str, str]  # the reason for each phrase that is left out
     named_channels: Channels  # as an STM has them, for sclite
+    lone_name: str  # what the transcript calls its only speaker, if anything
     voices: Sequence[int] = ()  # the channels on which a speaker not in `channels` may be
 
     @property
@@ -69,6 +71,7 @@ def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extra
     if not is_audio(named.path):
         raise UtteranceError(f"{named.path} holds features. Give the recording itself.")
     seconds = count_seconds(named.path, extractor.source_of(named.path).headerless)
+    name = lone_name(transcript)
     phrases = _without_overlaps(phrases_of(transcript))
     channels, voices = channels_by_times(named, extractor, phrases)
     stated = channels_of(transcript)
@@ -77,7 +80,7 @@ def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extra
         if not words:
             raise UtteranceError("has an empty transcript. Write its words there.")
         whole = Turn(0, seconds, None, words, "")
-        return Recording(placed, seconds, [None], [whole], {}, {}, stated, voices)
+        return Recording(placed, seconds, [None], [whole], {}, {}, stated, name, voices)
     turns, failures = [], {}
     for phrase in phrases:
         start, end = phrase.start / TICKS_PER_SECOND, phrase.end / TICKS_PER_SECOND
@@ -89,7 +92,7 @@ def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extra
     if not turns:
         raise UtteranceError(f"has no words within its {seconds:.3f} s. Check the transcript.")
     speakers = sorted({phrase.speaker for phrase in phrases}, key=lambda speaker: speaker or ())
-    return Recording(placed, seconds, speakers, turns, channels, failures, stated, voices)
+    return Recording(placed, seconds, speakers, turns, channels, failures, stated, name, voices)
 
 
 def _without_overlaps(phrases: Sequence[Phrase]) -> list[Phrase]:

@@ -19,6 +19,7 @@ from hmmkit.labels.formats import format_of, read_entries
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
 from hmmkit.labels.prose import prose_labels
+from hmmkit.labels.sample_times import InSamples
 from hmmkit.labels.tiers import are_phones, transcript_labels
 from hmmkit.patterns import lazy_pattern
 
@@ -93,7 +94,8 @@ def transcript_beside(
 def read_transcript(path: Path, utterance_id: str, sample_rate: int = defaults.TIMIT_RATE) -> Entry:
     """The words of a file that is known to be one recording's."""
     file = _label_file(path, utterance_id, sample_rate)
-    labels = spoken_words(_labels(file))
+    labels = _labels(file)
+    labels = labels if isinstance(labels, InSamples) else spoken_words(labels)
     if not labels:
         raise HmmkitError(f"{path}: holds no words. Write in it what is said.")
     if labels[0].start is not None and are_phones([label.name for label in labels]):

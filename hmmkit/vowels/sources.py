@@ -48,7 +48,12 @@ class Meter:
         def attempt(aligned: Aligned) -> Measured | UtteranceError:
             channels = {who.name: channel for who, channel in aligned.recording.channels.items()}
             try:
-                return self._measured(aligned.recording.placed, self._tokens(aligned), channels)
+                return self._measured(
+                    aligned.recording.placed,
+                    self._tokens(aligned),
+                    channels,
+                    aligned.recording.lone_name,
+                )
             except UtteranceError as error:
                 return error
 
@@ -84,12 +89,16 @@ class Meter:
         return {who.name: channel for who, channel in speaker_channels(file, phrases).items()}
 
     def _measured(
-        self, placed: Placed, tokens: Iterable[Token], channels: Mapping[str, int]
+        self,
+        placed: Placed,
+        tokens: Iterable[Token],
+        channels: Mapping[str, int],
+        lone_name: str = "",
     ) -> Measured:
         tokens = sorted(tokens, key=lambda token: token.phone.start or 0)
         heard_on = [channels.get(token.speaker, placed.named.channel) for token in tokens]
         candidates = measure(placed.named, self.extractor, tokens, heard_on)
-        tokens = [token._replace(speaker=token.speaker or placed.speaker) for token in tokens]
+        tokens = [x._replace(speaker=x.speaker or lone_name or placed.speaker) for x in tokens]
         return Measured(placed.id, placed.speaker, tokens, candidates)
 
 

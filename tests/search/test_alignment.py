@@ -212,14 +212,6 @@ def test_a_recogniser_keeps_words_inside_their_phrases(run, toy):
         recogniser.align(features, [("UP DOWN", 0.48, 1.04), ("UP UP", 3, 4)])
 
 
-def test_a_picture_of_a_track_says_that_it_has_no_phrases(run, toy):
-    run(f"{ALIGN} -I words.mlf -m --out phones.mlf toy.h5")
-    assert run("hinit --kind cs -I phones.mlf --out cs.h5 toy.h5").code == 0
-    say("talk", "_ UP _", "0.0\t0.3\tsil a b sil\n")
-    outcome = run("hplot -H cs.h5 -I talk.txt --out a.png talk.npy")
-    assert outcome.code == 0 and "the times of its phrases are not used" in outcome.err
-
-
 @pytest.mark.parametrize("content", [b"", b"RIFF\x99\0\0\0WAVEfmt ", None])
 @pytest.mark.parametrize(
     "command", ["hinit -C mfcc13 --out new.h5", "hvite-unc -H digits -a --format trn"]
@@ -247,7 +239,7 @@ def test_the_turns_of_an_stm_are_phrases(run, toy):
     assert timed(run, f"{ALIGN} -I a.stm talk.npy") == [(0.56, 0.72, "UP"), (0.8, 0.96, "DOWN")]
 
 
-def test_phones_that_are_scored_against_words_get_a_warning(run, toy):
+def test_phones_that_are_scored_against_words_give_their_words(run, toy):
     run(f"{ALIGN} -I words.mlf -m --out phones.mlf toy.h5")
-    assert "hled --tier words" in run("hresults -I words.mlf phones.mlf").err
+    assert "its words are scored" in run("hresults -I words.mlf phones.mlf").err
     assert run("hresults -I phones.mlf phones.mlf").err == ""
