@@ -1,7 +1,7 @@
 """Which channels of a sound hold speech. docs/reference/audio.md describes the rule."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import permutations
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
@@ -19,9 +19,11 @@ Choice = Sequence[int] | int | None
 FRAMES_PER_SECOND = 50
 _BLOCK_FRAMES, _MARGIN_FRAMES = 1500, 20
 _HARMONICS, _BAND = slice(4, 68), slice(8, 140)  # in bins of 25 Hz
-_FLOOR = 1e-5  # of amplitude: what rounding to 16 bits leaves
+_RATE, _WINDOW = 8000, 320
+_FLOOR = 1e-4  # of a spectrum: what rounding to 16 bits leaves
 _SYLLABLE = 15  # frames to each side
 _CLEAR_SHARE, _LEAST_SHARE = 0.04, 0.2  # of the loud frames, and of the best channel's share
+_DEEP_DB = 15
 _ALIKE = 0.2  # the correlation of harmonics above which one channel may echo another
 _OWN_DB, _OWN_FRAMES = 12, 3  # by which it must then stand out, within a second
 _CANCELLED = 0.1  # of the power that the mean of unrelated channels would have
@@ -92,13 +94,19 @@ class Survey:
         for first in range(0, frames, _BLOCK_FRAMES):
             lead, end = min(first, _MARGIN_FRAMES), first + _BLOCK_FRAMES + _MARGIN_FRAMES
             places = (min(x * rate // FRAMES_PER_SECOND, samples) for x in (first - lead, end))
-            own = zip(*(_measures(channel, rate) for channel in read(*places).T), strict=True)
-            blocks.append([np.array(x)[:, lead : lead + _BLOCK_FRAMES] for x in own])
+            own = _measures(read(*places), rate)
+            blocks.append([each[:, lead : lead + _BLOCK_FRAMES] for each in own])
         self._frames = found = _Frames(*map(np.hstack, zip(*blocks, strict=True)))
         shares = np.array(list(map(_speech_share, *found[:3])))
-        speaking = np.flatnonzero(shares >= min(_LEAST_SHARE * shares.max(), _CLEAR_SHARE))
+        is_speech = shares >= min(_LEAST_SHARE * shares.max(), _CLEAR_SHARE)
+        # A word or a whisper may have no glide, but it waits for its turn, as noise does not.
+        is_busy = _nearby(found.contrasts[shares.argmax()] > 0, 5, 5).any(axis=0)
+        deep = found.contrasts > _DEEP_DB
+        takes_turns = (deep & ~is_busy).sum(axis=1) >= np.maximum(0.9 * deep.sum(axis=1), 5)
+        takes_turns &= shares.max() >= _CLEAR_SHARE and is_busy.sum() >= FRAMES_PER_SECOND // 2
+        speaking = np.flatnonzero(is_speech | takes_turns).tolist()
         #: The best channel of each voice or, if none is heard, the liveliest channel.
-        self.voices = found.distinct(speaking.tolist(), found.glides)
+        self.voices = found.distinct(speaking, found.glides | (deep & takes_turns[:, None]))
 
     def heard(self, start: float, end: float) -> list[int]:
         """Those of the voices that have any sound of their own between two times."""
@@ -115,7 +123,7 @@ class Survey:
         own = self._frames.contrasts[self.voices] > 0
         for (row, channel), (_, other) in permutations(enumerate(self.voices), 2):
             own[row] &= self._frames.stands_out(channel, other)
-        return np.array([_nearby(each, _SYLLABLE, _SYLLABLE).any(axis=1) for each in own])
+        return np.array([_nearby(each, _SYLLABLE, _SYLLABLE).any(axis=0) for each in own])
 
 
 class _Frames(NamedTuple):
@@ -124,7 +132,7 @@ class _Frames(NamedTuple):
     levels: Floats  # in dB
     contrasts: Floats  # of a syllable's peak with the dips beside it, in dB; 0 away from peaks
     glides: NDArray[np.bool_]  # where harmonics move smoothly, as a voice's do and a note's do not
-    harmonics: NDArray[np.float16]  # with a third axis, of frequency
+    harmonics: NDArray[np.int8]  # with a third axis, of frequency, along which each has length 127
 
     def distinct(self, channels: Sequence[int], counted: NDArray[np.bool_]) -> list[int]:
         def clarity(channel: int) -> float:
@@ -138,7 +146,7 @@ class _Frames(NamedTuple):
             own = counted[channel].copy()
             for other in kept:
                 own &= self.stands_out(channel, other)
-            if not kept or _nearby(own, 25, 25).sum(axis=1).max() >= _OWN_FRAMES:
+            if not kept or _nearby(own, 25, 25).sum(axis=0).max() >= _OWN_FRAMES:
                 kept.append(channel)
         return sorted(kept)
 
@@ -147,42 +155,61 @@ class _Frames(NamedTuple):
         own, others, peaks = self.levels[channel], self.levels[other], self.contrasts[other] > 0
         if peaks.any():
             pair = self.harmonics[channel, peaks], self.harmonics[other, peaks]
-            if np.vecdot(*pair, dtype=np.float32).mean() > _ALIKE:
-                gain = np.quantile((own - others)[peaks], 0.3)
-                return np.asarray(own > _nearby(others, 8, 3).max(axis=1) + gain + _OWN_DB)
+            if np.vecdot(*pair, dtype=np.float32).mean() > _ALIKE * 127**2:
+                gain = _quantile((own - others)[peaks], 0.3)
+                return np.asarray(own > _nearby(others, 8, 3).max(axis=0) + gain + _OWN_DB)
         return np.ones(len(own), bool)
 
 
 def _nearby(values: NDArray[Any], before: int, after: int) -> NDArray[Any]:
-    return sliding_window_view(np.pad(values, (before, after), "reflect"), before + after + 1)
+    """Each frame's neighbours, along a new first axis."""
+    padded = values.take(np.arange(-before, values.shape[-1] + after), axis=-1, mode="clip")
+    return np.moveaxis(sliding_window_view(padded, values.shape[-1], axis=-1), -2, 0)
 
 
-def _measures(samples: NDArray[Any], rate: int) -> tuple[NDArray[Any], ...]:
+def _quantile(values: Floats, share: float) -> float:
+    return float(np.sort(values)[int(share * len(values))])  # np.quantile is slow on so few
+
+
+@cache
+def _window_and_ripple() -> tuple[Floats, Floats]:
+    """The second takes a spectrum's envelope away, which leaves its harmonics."""
+    bins = np.r_[_HARMONICS]
+    smoothing = np.exp(-((bins[:, None] - bins) ** 2) / 14)
+    ripple = np.eye(len(bins)) - smoothing / smoothing.sum(axis=0)
+    return np.hanning(_WINDOW).astype(np.float32), ripple.astype(np.float32)
+
+
+def _measures(samples: NDArray[Any], rate: int) -> "_Frames":
     import soxr
 
-    scale = np.float32(1 / 32768 if samples.dtype == np.int16 else 1)
-    narrow = soxr.resample(np.nan_to_num(samples * scale).clip(-1e6, 1e6), rate, 8000, "LQ")
-    windows = sliding_window_view(np.pad(narrow, (0, max(320 - len(narrow), 0))), 320)[::160]
-    windows = windows - windows.mean(axis=1, keepdims=True)
-    spectra = np.abs(np.fft.rfft(windows * np.hanning(320).astype(np.float32))) + 10 * _FLOOR
-    levels = 10 * np.log10(np.square(spectra[:, _BAND]).sum(axis=1))
+    if (samples[:, 1:] == samples[:, :1]).all() and (count := samples.shape[1]) > 1:
+        copies: list[Any] = [x.repeat(count, axis=0) for x in _measures(samples[:, :1], rate)]
+        return _Frames(*copies)
+    scaled = samples * np.float32(1 / 32768 if samples.dtype == np.int16 else 1)
+    scaled[~(np.abs(scaled) < 1e6)] = 0  # they are refused when their turn comes
+    narrow = soxr.resample(scaled, rate, _RATE, "LQ").T
+    if narrow.shape[1] < _WINDOW:
+        narrow = np.pad(narrow, ((0, 0), (0, _WINDOW - narrow.shape[1])))
+    window, to_ripple = _window_and_ripple()
+    frames = sliding_window_view(narrow.copy(), _WINDOW, axis=1)[:, :: _RATE // FRAMES_PER_SECOND]
+    spectra = np.abs(np.fft.rfft(frames * window)[..., : _BAND.stop]) + _FLOOR
+    levels = 10 * np.log10(np.vecdot(spectra[..., _BAND], spectra[..., _BAND]))
     around = _nearby(levels, _SYLLABLE, _SYLLABLE)
-    low, high = around.min(axis=1), around.max(axis=1)
+    low, high = around.min(axis=0), around.max(axis=0)
     is_peak = (levels > low + 8) & (levels > high - 12)
-    # What is left of a spectrum without its envelope is the harmonics.
-    ripple, bins = np.sqrt(spectra[:, _HARMONICS]), np.arange(64, dtype=np.float32)
-    smoothing = np.exp(-((bins[:, None] - bins) ** 2) / 14)
-    ripple -= ripple @ (smoothing / smoothing.sum(axis=0))
-    ripple /= np.linalg.norm(ripple, axis=1, keepdims=True) + _FLOOR
+    ripple = np.sqrt(spectra[..., _HARMONICS]) @ to_ripple
+    ripple /= np.sqrt(np.vecdot(ripple, ripple))[..., None] + _FLOOR
 
     def likeness(lag: int) -> Floats:
-        found = np.zeros((2, len(ripple)), np.float32)
-        found[0, lag:] = found[1, :-lag] = np.vecdot(ripple[lag:], ripple[:-lag])
+        """To the frame so much earlier or later."""
+        found = np.zeros((2, *levels.shape), np.float32)
+        found[0, :, lag:] = found[1, :, :-lag] = np.vecdot(ripple[:, lag:], ripple[:, :-lag])
         return np.asarray(found.max(axis=0))
 
     near, next_, far = map(likeness, (1, 2, 5))
     glides = (near > 0.5) & (next_ < near - 0.015) & (far < next_ - 0.05)
-    return levels, (high - low) * is_peak, glides & is_peak, ripple.astype(np.float16)
+    return _Frames(levels, (high - low) * is_peak, glides & is_peak, (ripple * 127).astype(np.int8))
 
 
 def _speech_share(levels: Floats, contrasts: Floats, glides: NDArray[np.bool_]) -> float:
@@ -190,7 +217,7 @@ def _speech_share(levels: Floats, contrasts: Floats, glides: NDArray[np.bool_]) 
     shares = [0.0]
     for first in range(0, max(len(levels) - 150, 1), 150):
         if (own := glides[part := slice(first, first + 300)]).any():
-            is_loud = levels[part] > np.median(levels[part][own]) - 8
+            is_loud = levels[part] > _quantile(levels[part][own], 0.5) - 8
             weights = np.clip((contrasts[part][own] - 8) / 16, 0.1, 1)
             shares.append(weights.sum() / (is_loud.sum() + 25))
     return max(shares)

@@ -59,7 +59,7 @@ def _decoded(media: Any, kind: str, piece: Piece, store: IO[bytes]) -> Part:
     is_opus = (codec.extradata or b"").startswith(b"OpusHead")  # always decoded at 48 kHz
     delay, made_at = struct.unpack_from("<HI", codec.extradata, 10) if is_opus else (0, 0)
     rate = next((x for x in _OPUS_RATES if x >= made_at > 0), None)
-    queue, resampler = av.AudioFifo(), av.AudioResampler("flt", rate=rate)
+    queue, resampler = av.AudioFifo(), av.AudioResampler("flt", rate=rate, threads=1)
     origin, seconds, longest = (media.start_time or 0) / av.time_base, 0.0, 0.0
     last, count, start = b"", 0, store.tell()
 

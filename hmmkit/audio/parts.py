@@ -52,6 +52,11 @@ def bare_part(file: IO[bytes], start: int, end: int, layout: Headerless) -> Part
             samples = np.empty((last - first, channels), "<>"[order == "BIG"] + code)
             count = view.readinto(samples.ravel().view("B")) // step
             return samples[:count].astype(code, copy=False)
+        if (encoding, order) == ("PCM_24", "LITTLE"):  # each as the top of four bytes
+            data = np.zeros((last - first) * step + 1, "B")
+            shape = view.readinto(data[1:]) // step, channels
+            whole: NDArray[Any] = np.ndarray(shape, "<i4", data, 0, (step, 3)) >> 8
+            return np.asarray(whole.astype("f4") / (1 << 23))
         from soundfile import SoundFile
 
         with SoundFile(view, "r", rate, channels, encoding, order, "RAW") as decoder:
@@ -87,6 +92,7 @@ def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) 
 
 
 def _read(decoder: Any, frames: int) -> NDArray[Any]:
+    decoder.seekable = lambda: False  # or it would seek after reading, which in FLAC is slow
     # NumPy converts 16-bit samples several times faster than libsndfile does.
     kind = "int16" if decoder.subtype == "PCM_16" else "float32"
     return np.asarray(decoder.read(frames, kind, always_2d=True))

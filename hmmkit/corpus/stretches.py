@@ -17,6 +17,7 @@ from hmmkit.units import TICKS_PER_SECOND
 
 _KEPT_RECORDINGS = 4
 _TRIED_PHRASES = 10
+_NAMELESS = Speaker(0, "")
 
 
 def stretches(
@@ -47,6 +48,8 @@ def stretches(
         own = [phrase for phrase in phrases if phrase.speaker == speaker][:_TRIED_PHRASES]
         return sum(fit(stretch(x, {speaker: channel}), x) for x in own) / len(own) if fit else 0
 
+    if not any(phrase.speaker for phrase in phrases):
+        phrases = [phrase._replace(speaker=_NAMELESS) for phrase in phrases]
     found = speaker_channels(file, phrases, speakers_fit) if file else {}
     return [stretch(phrase, found) for phrase in phrases]
 
