@@ -59,7 +59,7 @@ def _decoded(media: Any, kind: str, piece: Piece, store: IO[bytes]) -> Part:
     is_opus = (codec.extradata or b"").startswith(b"OpusHead")  # always decoded at 48 kHz
     delay, made_at = struct.unpack_from("<HI", codec.extradata, 10) if is_opus else (0, 0)
     rate = next((x for x in _OPUS_RATES if x >= made_at > 0), None)
-    queue, resampler = av.AudioFifo(), av.AudioResampler("flt", rate=rate, threads=1)
+    queue, resampler = av.AudioFifo(), av.AudioResampler("flt", rate=rate)
     origin, seconds, longest = (media.start_time or 0) / av.time_base, 0.0, 0.0
     last, count, start = b"", 0, store.tell()
 
@@ -105,5 +105,8 @@ def _packets(media: Any, track: Any, kind: str, delay: int) -> Iterator[Any]:
             skip = packet.get_sidedata("skip_samples")  # FFmpeg counts it at the wrong rate
             skip.update(struct.pack("<I", delay) + bytes(skip)[4:])
             packet.set_sidedata(skip)
-        if not (kind == "mp3" and packet.size and FILLING.match(packet)):
-            yield packet
+        if kind == "mp3" and packet.size and FILLING.match(packet):
+            continue
+        if kind == "mp3" and bytes(packet).startswith(bytes(16)):  # the decoder would skip a hole
+            raise DamageError(DAMAGED)
+        yield packet

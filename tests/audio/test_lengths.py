@@ -233,8 +233,9 @@ def test_mp3_with_tags_or_faults(folder, tmp_path, caplog):
     assert 0 <= 2 * length - count(tagged + frames) < 2304  # the Xing tag counts only one half
     assert count(frames + b"TAG".ljust(128, b"x") + frames + bytes(999)) == 2 * length
     assert count(bare[:-9]) == length and "a.mp3 has no proper end" in caplog.text
-    with pytest.raises(UtteranceError, match="damaged"):
-        count(frames + b"?" * 999 + frames)
+    for hole in b"?" * 999, bytes(999):
+        with pytest.raises(UtteranceError, match="damaged"):
+            count(frames + hole + frames)
     with pytest.raises(UtteranceError, match="cut short"):
         count(tagged[:-3000] + tagged)
     with pytest.raises(UtteranceError, match="differ in sample rate or channels"):
