@@ -18,6 +18,7 @@ Choice = Sequence[int] | int | None
 
 FRAMES_PER_SECOND = 50
 _BLOCK_FRAMES, _MARGIN_FRAMES = 1500, 20
+_COMPARED_SAMPLES = 1 << 18
 _HARMONICS, _BAND = slice(4, 68), slice(8, 140)  # in bins of 25 Hz
 _RATE, _WINDOW = 8000, 320
 _FLOOR = 1e-4  # of a spectrum: what rounding to 16 bits leaves
@@ -42,8 +43,6 @@ def mixed(samples: Floats, rate: int, chosen: Choice, name: object) -> Floats:
     """Of (samples, channels) on the 16-bit scale. A lone channel is taken whatever was chosen."""
     if (count := samples.shape[1]) == 1 or not len(samples):
         return samples[:, 0]
-    if chosen is None and all(np.array_equal(x, samples[:, 0]) for x in samples.T[1:]):
-        chosen = 0
     if chosen is None:
         chosen = Survey(lambda a, b: samples[a:b] / 32768, len(samples), rate).voices
     if not isinstance(chosen, int):
@@ -90,6 +89,11 @@ def surveyed(sound: Sound) -> "Survey":
 class Survey:
     def __init__(self, read: Callable[[int, int], NDArray[Any]], samples: int, rate: int) -> None:
         """`read` gives (samples, channels) between two places, so that memory stays small."""
+        #: The best channel of each voice or, if none is heard, the liveliest channel.
+        self.voices = [0]
+        pieces = (read(x, x + _COMPARED_SAMPLES) for x in range(0, samples, _COMPARED_SAMPLES))
+        if all(np.array_equal(x, piece[:, 0]) for piece in pieces for x in piece.T[1:]):
+            return
         frames, blocks = max(samples * FRAMES_PER_SECOND // rate, 1), []
         for first in range(0, frames, _BLOCK_FRAMES):
             lead, end = min(first, _MARGIN_FRAMES), first + _BLOCK_FRAMES + _MARGIN_FRAMES
@@ -105,7 +109,6 @@ class Survey:
         takes_turns = (deep & ~is_busy).sum(axis=1) >= np.maximum(0.9 * deep.sum(axis=1), 5)
         takes_turns &= shares.max() >= _CLEAR_SHARE and is_busy.sum() >= FRAMES_PER_SECOND // 2
         speaking = np.flatnonzero(is_speech | takes_turns).tolist()
-        #: The best channel of each voice or, if none is heard, the liveliest channel.
         self.voices = found.distinct(speaking, found.glides | (deep & takes_turns[:, None]))
 
     def heard(self, start: float, end: float) -> list[int]:
@@ -183,9 +186,6 @@ def _window_and_ripple() -> tuple[Floats, Floats]:
 def _measures(samples: NDArray[Any], rate: int) -> "_Frames":
     import soxr
 
-    if (samples[:, 1:] == samples[:, :1]).all() and (count := samples.shape[1]) > 1:
-        copies: list[Any] = [x.repeat(count, axis=0) for x in _measures(samples[:, :1], rate)]
-        return _Frames(*copies)
     scaled = samples * np.float32(1 / 32768 if samples.dtype == np.int16 else 1)
     scaled[~(np.abs(scaled) < 1e6)] = 0  # they are refused when their turn comes
     narrow = soxr.resample(scaled, rate, _RATE, "LQ").T

@@ -86,7 +86,7 @@ class Aligner:
                 works += [_Work(placed, turn) for turn in placed.turns]
             except UtteranceError as error:
                 batch.skip(recording.id, error)
-        self._listen(works, batch)
+        self._listen(works, batch, self._listener)
         self._first_pass(works, batch)
         if self._adapts:
             self._adapt([work for work in works if work.error is None], batch)
@@ -99,18 +99,19 @@ class Aligner:
         self, batch: Batch, recording: Recording, turns: Sequence[Turn], channel: int | None
     ) -> Doubles:
         works = [_Work(recording.on_channel(channel), turn) for turn in turns]
-        for step in self._listen, self._first_pass, self._second_pass:
-            step(works, batch)
+        self._listen(works, batch, self._listener.on_trial())
+        self._first_pass(works, batch)
+        self._second_pass(works, batch)
         words = (x.words.get(place) for x in works for place in range(len(x.turn.words)))
         return np.array([(word and word.confidence) or 0.0 for word in words])
 
-    def _listen(self, works: Sequence[_Work], batch: Batch) -> None:
+    def _listen(self, works: Sequence[_Work], batch: Batch, listener: Listener) -> None:
         def blocks(work: _Work) -> list[tuple[Block, bool]]:
-            own = self._listener.blocks(work.recording, work.turn)
+            own = listener.blocks(work.recording, work.turn)
             return [(block, len(own) > 1) for block in own]
 
         def listen(_: _Work, task: tuple[Block, bool]) -> _Block:
-            features, front_end = self._listener.features(task[0])
+            features, front_end = listener.features(task[0])
             return _Block(features, front_end, self._loop.hear(features) if task[1] else None)
 
         for work, parts in _spread(listen, works, blocks, batch):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import Phrase, phrases_of
 from hmmkit.labels.spoken_text import spoken_tokens
 from hmmkit.labels.turns import lone_name
+from hmmkit.notices import Notices
 from hmmkit.records import record
 from hmmkit.units import TICKS_PER_SECOND
 
@@ -110,11 +112,22 @@ def _without_overlaps(phrases: Sequence[Phrase]) -> list[Phrase]:
     return merged
 
 
+class _Unheeded(Notices):
+    def warn(self, message: str, subject: object, *details: object, most: int = 1) -> None:
+        pass
+
+
 class Listener:
     """Makes the model's features of a turn, a block at a time, so that memory stays small."""
 
     def __init__(self, extractor: Extractor, wanted: FrontEnd) -> None:
         self.extractor, self._wanted = extractor, wanted
+
+    def on_trial(self) -> "Listener":
+        """One that warns of nothing, for channels that may turn out to be someone else's."""
+        extractor = copy(self.extractor)
+        extractor._notices = _Unheeded()
+        return Listener(extractor, self._wanted)
 
     def blocks(self, recording: Recording, turn: Turn) -> list[Block]:
         named = recording.placed.named

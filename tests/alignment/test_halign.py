@@ -205,8 +205,7 @@ def test_an_htk_model_gives_nearly_the_times_that_hvite_unc_does(run, shared_dat
 
 def stereo(left, right):
     length = max(len(left), len(right))
-    hiss = np.random.default_rng(0).normal(0, 1e-4, (length, 2))
-    return hiss + np.column_stack(
+    return np.column_stack(
         [np.pad(0.03 * x / x.std(), (0, length - len(x))) for x in (left, right)]
     )
 

@@ -9,7 +9,13 @@ import soundfile
 import hmmkit
 from hmmkit.audio.recording import Recording, read_recording
 from hmmkit.audio.source import MEAN, Source
+from hmmkit.corpus.channels import speaker_channels
+from hmmkit.corpus.corpus import SourceFile
 from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.features.extract import Extractor
+from hmmkit.files.paths import NamedPath
+from hmmkit.labels.labels import Speaker
+from hmmkit.labels.phrases import Phrase
 from hmmkit.labels.segments import Segment, read_segments, write_segments
 from hmmkit.notices import Notices
 from hmmkit.synthesis import random_voice, speak
@@ -164,3 +170,22 @@ def test_a_command_refuses_a_missing_channel_and_names_few_silent_segments(run, 
     messages = run("hcopy -C mfcc13 --jobs 1 --segments segments --out x.h5 a.wav").err
     assert "right: a.wav has only channel 0" in messages
     assert messages.count("holds no sound") == 5
+
+
+def test_times_place_speakers_on_channels_or_the_recording_is_refused(talk, tmp_path):
+    """Ana speaks throughout on the right, and Ben joins in for the second half."""
+    call = np.c_[np.r_[0 * talk[1], talk[1]], np.r_[talk[0], talk[0]]]
+    soundfile.write(path := tmp_path / "a.wav", call, RATE, "FLOAT")
+    file, half = SourceFile(NamedPath("a", path), Extractor(None), None), len(talk[0]) * 625
+    ana, ben = Speaker(0, "Ana"), Speaker(1, "Ben")
+    hers = Phrase(0, 2 * half, ana, [])
+    assert speaker_channels(file, [hers]) == {ana: 1}
+    assert speaker_channels(file, [hers, Phrase(half, 2 * half, ben, [])]) == {ana: 1, ben: 0}
+    with pytest.raises(UtteranceError, match="does not show which is that of Ana, Ben"):
+        speaker_channels(file, [hers, hers._replace(speaker=ben)])
+
+
+def test_a_party_who_only_whispers_a_word_is_kept(talk):
+    whisper = np.random.default_rng(0).normal(0, 0.01, RATE) * np.hanning(RATE) ** 8
+    call = np.c_[np.r_[talk[0], 0 * whisper], np.r_[0 * talk[0], whisper]].astype(np.float32)
+    np.testing.assert_allclose(mixed(*call.T), call.mean(axis=1))
