@@ -176,9 +176,16 @@ def test_deviations_are_certain_features_beside_the_formants():
     assert np.array_equal(wide.variances, np.hstack([plain.variances, 0 * expected]))
 
 
-@pytest.mark.parametrize("config", ["robust39", FRONT_ENDS[0][1] | REDUCED])
+@pytest.mark.parametrize(
+    "config",
+    [
+        "robust39",
+        {"TARGETKIND": "FBANK_D_A", "DENOISE": True, "SAMPLERATE": 8000},
+        FRONT_ENDS[0][1] | REDUCED,
+    ],
+)
 def test_blocks_make_no_difference_and_bound_the_work(config, monkeypatch):
-    noisy = np.concatenate([each for *_, each in utterances(9, 8000)])
+    noisy = np.concatenate([each for _, each, _ in utterances(9, 8000, snr_db=30)])
     whole, lengths, real = Features.from_samples(noisy, 8000, config), [], spectra.power_spectra
     monkeypatch.setattr(spectra, "_BLOCK_FRAMES", 250)
     monkeypatch.setattr(spectra, "power_spectra", lambda x: lengths.append(len(x)) or real(x))
