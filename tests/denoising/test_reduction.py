@@ -180,7 +180,7 @@ def test_deviations_are_certain_features_beside_the_formants():
     "config",
     [
         "robust39",
-        {"TARGETKIND": "FBANK_D_A", "DENOISE": True, "SAMPLERATE": 8000},
+        {"TARGETKIND": "FBANK_D_A", "DENOISE": True, "SAMPLERATE": 8000, "WINDOWSIZE": 250_000},
         FRONT_ENDS[0][1] | REDUCED,
     ],
 )
