@@ -1,4 +1,4 @@
-"""What comes through a pipe can be read only once, so it is copied to a temporary file."""
+"""A recording in a pipe can be read only once, so it is copied to a temporary file."""
 
 import atexit
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from hmmkit import limits
 from hmmkit.errors import HmmkitError
+from hmmkit.features.extract import is_audio
 from hmmkit.files.paths import NamedPath
 from hmmkit.files.unfinished import unfinished
 
@@ -22,6 +23,8 @@ def drained(named: NamedPath) -> NamedPath:
         if not stat.S_ISFIFO(os.stat(named.path).st_mode):  # noqa: PTH116 (quicker)
             return named
     except (OSError, ValueError):  # whoever opens it will say why
+        return named
+    if not is_audio(named.path):
         return named
     from tempfile import mkdtemp
 

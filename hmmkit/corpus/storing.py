@@ -10,6 +10,7 @@ from hmmkit.features.feature_csv import FeatureCsv
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_features import as_htk_features, write_htk_features
 from hmmkit.files.output import Sources, check_folder, file_in, filling
+from hmmkit.files.signatures import AUDIO_SUFFIXES
 from hmmkit.files.text import PathLike
 from hmmkit.parallel.batch import Batch
 from hmmkit.spectral.config import Config
@@ -42,15 +43,25 @@ def write_csv(stream: TextIO, corpus: Corpus, batch: Batch) -> None:
     _store_each(corpus, lambda _, features: table.notice(features), batch)
     stream.write(table.header())
     usable = batch.usable(corpus.utterances)
-    rows = batch.map(lambda each: table.rows(each.id, each.load()), usable, may_fork=True)
+    rows = batch.map(
+        lambda each: table.rows(each.id, each.load()), usable, may_fork=_may_fork(corpus)
+    )
     stream.writelines(rows)
 
 
 def _store_each(corpus: Corpus, store: Callable[[str, FeatureArrays], None], batch: Batch) -> None:
     utterances = batch.workers.share(corpus.utterances)
-    for utterance, features in batch.each(lambda each: each.load(), utterances, may_fork=True):
+    for utterance, features in batch.each(
+        lambda each: each.load(), utterances, may_fork=_may_fork(corpus)
+    ):
         try:
             store(utterance.id, features)
         except UtteranceError as error:
             batch.skip(utterance.id, error)
     batch.check()
+
+
+def _may_fork(corpus: Corpus) -> bool:
+    """Each copy would decode a compressed recording anew for its share of the segments."""
+    files = (each.file.named for each in corpus.utterances if each.file)
+    return all(x.span is None or x.path.suffix.lower() in (*AUDIO_SUFFIXES, ".sph") for x in files)

@@ -206,6 +206,21 @@ def test_many_segments_cost_one_decoding(run, folder, monkeypatch, is_whole):
     assert (outcome.code, len(opened)) == (0 if is_whole else 1, 1)
 
 
+def test_several_cores_share_the_decoding_of_each_file(run, folder, monkeypatch):
+    def counted(*arguments, real=av.open, **options):
+        with Path("opened").open("a") as log:  # which forks would write to as well
+            log.write(".")
+        return real(*arguments, **options)
+
+    for name in "ab":
+        shutil.copy(folder / "saved-ffmpeg.vbr.mp3", f"{name}.mp3")
+    lines = (f"{x}{n} {x} {n / 20} {n / 20 + 0.3}\n" for x in "ab" for n in range(30))
+    Path("segments").write_text("".join(lines))
+    monkeypatch.setattr(av, "open", counted)
+    assert run("hcopy -C mfcc13 --jobs 2 --segments segments --out x.h5 a.mp3 b.mp3").code == 0
+    assert Path("opened").read_text() == ".."
+
+
 @pytest.mark.parametrize(
     "text",
     [
