@@ -24,6 +24,7 @@ EPOCHS = 20
 HIDDEN = (512,)
 TRANSFORM_SHAPES = {"pca": (4, 39), "lda": (4, 39), "bottleneck": (5, 9)}  # context, dimensions
 LM_BEAM = 250.0
+LM_BEAM_PER_SCALE = 16.0  # the beam must let a rare word begin
 LEAF_GAIN = 350.0
 LEAF_FRAMES = 100.0
 TIMIT_RATE = 16000
@@ -32,6 +33,8 @@ CS_BEAM = 12.0
 CS_ALIGNMENT_BEAM = 100.0
 CS_HYPOTHESES = 1000
 CS_BRANCHES = 1
+CS_NOISE_SCALE = 3.0  # of a model that does not know its own
+TRIAL_PASSES = ITERATIONS  # beside a shorter run, a trial of the language scale would be slow
 CS_ITERATIONS = 20
 LM_MAX_ACTIVE = 10_000
 # The newest editions of the networks' weights. Older ones stay, for the files that name them.

@@ -157,7 +157,7 @@ SITUATIONS = [
         f"{PICTURE} -H cs.h5 sure.h5",
         unused=f"{SPECTROGRAM} --time -C {SPEAKERS}",
         changing="-H -I --start --end --noise-scale --utterance",
-        values=("-I phones.mlf",),
+        values=("-I reversed.mlf",),
     ),
     Situation(
         f"hrest-unc -H model.h5 {WORDS} --iterations 1 {OUT} unsure.h5",
@@ -208,7 +208,8 @@ SITUATIONS = [
         " unsure.h5",
         changing="-s",
     ),
-    Situation("hresults -I spoken.mlf mixed.mlf", refused="--compare --wide"),
+    Situation("hresults -I spoken.mlf --exact mixed.mlf", refused="--compare --wide -c"),
+    Situation("hresults -I spoken.mlf -n mixed.mlf", changing="-c"),
     Situation(
         "hresults -I words.mlf --tsv words.mlf longer.mlf",
         unused="--fold -e --optional-words -k",
@@ -253,9 +254,9 @@ SITUATIONS = [
         changing="",
     ),
     Situation(
-        "hvite-unc -H model.h5 --dict larger.dict -t 30 unsure.h5 quiet.h5",
+        "hvite-unc -H model.h5 --dict larger.dict -t 30 -p 0 unsure.h5 quiet.h5",
         refused=f"--hmm-list -a -I --filler {DWELL_SEARCH} {ADAPTED_SPEAKERS}",
-        unused="-s -C",
+        unused="-s -C --allow-empty",
         values=("-H other.h5",),
     ),
     Situation(
@@ -277,7 +278,11 @@ SITUATIONS = [
     ),
     Situation("hvite-unc -H model.h5 --dict dict --lm words.arpa sure.h5", changing="-s -p -b"),
     Situation("hvite-unc -H model.h5 --dict dict -w weighted.slf sure.h5", changing="-s -p"),
-    Situation("hvite-unc -H model.h5 --dict dict --length 2 sure.h5", unused="-s", changing="-p"),
+    Situation(
+        "hvite-unc -H model.h5 --dict dict --length 2 sure.h5 quiet.h5",
+        unused="-s",
+        changing="-p --allow-empty",
+    ),
     Situation(
         "hvite-unc -H model.h5 --dict dict --lengths-from words.mlf sure.h5",
         unused="-s",
@@ -302,7 +307,7 @@ SITUATIONS = [
         changing="",
     ),
     Situation(
-        "hvite-unc -H cs.h5 unsure.h5",
+        "hvite-unc -H cs.h5 -p 0 --noise-scale 1 unsure.h5",
         refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I --filler -b -u "
         f"--allow-empty --adapt {ADAPTED_SPEAKERS}",
         unused="-m -s --no-silence --no-alternatives -C",
@@ -328,8 +333,15 @@ SITUATIONS = [
     ),
     Situation("hvowels -H audiodefs -C mfcc13 --dict dict a9.wav", changing="--hmm-list"),
     Situation(
+        "hvowels -I x=ann.TextGrid -I y=ann.TextGrid x=a0.wav y=a0.wav", changing="--same-speaker"
+    ),
+    Situation(
         "hvowels -I 007=a0.TextGrid 007=a0.wav",
-        changing="--out --lobanov --verbatim --vowels --tier",
+        changing="--out --lobanov --verbatim --vowels",
+    ),
+    Situation(
+        "hvowels -I a0.TextGrid --vowels aa,iy,UP,DOWN a0.wav",
+        changing="--tier",
         values=("--tier words",),
     ),
 ]

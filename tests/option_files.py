@@ -79,11 +79,16 @@ def _make_utterances(rng):
         pitch = np.repeat(1500 + 250 * track, 80)
         tone = np.sin(2 * np.pi * np.cumsum(pitch) / 8000)[:, None]
         soundfile.write(f"{name}.wav", 0.2 * tone + rng.normal(0, 0.05, (len(tone), 2)), 8000)
+    np.save("odd.npy", np.load("c0.npy")[::-1])  # which no model recognises
+    timed["odd"] = timed["c0"]
     np.save("quiet.npy", np.zeros((6 * FRAMES, 2)))
     hmmkit.hcopy("quiet.npy", out="quiet.h5")
     _make_talks(words)
     write_mlf(Path("words.mlf"), words)
     write_mlf(Path("phones.mlf"), timed)
+    write_mlf(
+        Path("reversed.mlf"), {name: [x[0] for x in own[::-1]] for name, own in timed.items()}
+    )
     write_mlf(Path("second.mlf"), {"z0": ["UP"]})
     write_mlf(Path("unknown.mlf"), {"a0": ["UP", "OVER"]})
     longer = {name: [*own, "UP", "UP"] for name, own in words.items()}
@@ -91,7 +96,8 @@ def _make_utterances(rng):
     write_mlf(Path("lengths.mlf"), longer | {"quiet": ["UP"]})
     mixed = {name: [own[0].lower(), "DOWN", "ao", "aa", "iy"] for name, own in words.items()}
     # NIST's costs take e0 as ten substitutions, and HTK's as seven deletions and insertions.
-    write_mlf(Path("spoken.mlf"), words | {"e0": "1234567XYZ", "e1": ["aa", "(UH)"]})
+    spoken = {"e0": "1234567XYZ", "e1": ["aa", "(UH)"], "other0": ["UP"], "other1": ["UP"]}
+    write_mlf(Path("spoken.mlf"), words | spoken)
     write_mlf(Path("mixed.mlf"), mixed | {"e0": "XYZ8888888", "e1": ["ao"]})
 
 
@@ -137,6 +143,8 @@ def _make_models():
     hmmkit.hvite_unc(
         "a0.npy", model="model.h5", align=True, phones=True, out="a0.TextGrid", **words
     )
+    grid = Path("a0.TextGrid").read_text()
+    Path("ann.TextGrid").write_text(grid.replace('"phones"', '"Ann - phones"'))
     hmmkit.hvowels(recordings, labels="phones.mlf", speakers="utt2spk", out="vowels.csv")
     hmmkit.hexport(model="audio.h5", out="htk")
     Path("htk/hmmdefs").rename("audiodefs")

@@ -28,6 +28,7 @@ VALUES = {
     "--epochs": "3",
     "--equivalent": "UP DOWN",
     "--errors": "2",
+    "--exact": "",
     "--filler": "",
     "--fold": "timit39",
     "--format": "ctm",
@@ -56,6 +57,7 @@ VALUES = {
     "--method": "1",
     "--min-frames": "40",
     "--min-gain": "9",
+    "--missing": "deleted",
     "--mixtures": "4",
     "--mllt": "",
     "--model": "cs.h5",
@@ -108,6 +110,7 @@ VALUES = {
     "--variants": "2",
     "--verbatim": "",
     "--viterbi": "",
+    "--same-speaker": "Ann",
     "--vowels": "aa",
     "--wide": "",
     "--window": "0.01",
@@ -127,10 +130,11 @@ VALUES = {
 
 # For each repeatable option, a second value to give beside the first.
 SECOND_VALUES = {
+    "--same-speaker": "Bo",
     "--config": "order.cfg",
     "--dict": "second.dict",
     "--equivalent": "aa iy",
-    "--held-out": "c0.npz",
+    "--held-out": "odd.npy",
     "--hidden": "5",
     "--labels": "second.mlf",
     "--model": "flat.h5",

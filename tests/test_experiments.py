@@ -135,7 +135,7 @@ def test_formant_digits_recipe_on_one_fold_of_real_speech(shared_data, tmp_path)
     rows = make("formant-digits", work, f"CORPUS={corpus}", "TESTED_FOLDS=0", *settings)
     assert list(rows) == ["cepstra", "method2-alt"]
     assert max(float(row["err"]) for row in rows.values()) < 20
-    assert "paired bootstrap" in (work / "results.txt").read_text()
+    assert "95% intervals" in (work / "results.txt").read_text()
     speakers = [{line.split("/")[3] for line in (work / f"all{k}.scp").open()} for k in range(4)]
     assert sum(map(len, speakers)) == len(set.union(*speakers))
 

@@ -107,7 +107,7 @@ def test_every_option_is_described_and_is_an_argument_of_the_function():
         if name not in ("demo", "hresults"):
             code = getattr(hmmkit, name.replace("-", "_")).__code__
             arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-            assert {each.name for each in command.params} == set(arguments)
+            assert {each.name for each in command.params if each.expose_value} == set(arguments)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

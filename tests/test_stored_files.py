@@ -53,7 +53,7 @@ def test_a_transform_and_the_front_end_that_it_remembers(run, source):
 
 def test_models(run):
     assert_labels(run, "-H model.h5 --dict dict -m features.h5", "model.mlf")
-    assert_labels(run, "-H cs-model.h5 -f features.h5", "cs-model.mlf")
+    assert_labels(run, "-H cs-model.h5 -p 0 --noise-scale 1 -f features.h5", "cs-model.mlf")
 
 
 def test_accumulators(run):

@@ -14,6 +14,8 @@ from hmmkit.arrays import Doubles
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.records import record
 
+_SCALE_PER_NAT, _USUAL_SCALES = 1.8, (1, 30)  # from held-out speakers and nine front ends
+
 
 class Hmm(NamedTuple):
     states: tuple[int, ...]
@@ -23,6 +25,13 @@ class Hmm(NamedTuple):
 class TrainingPass(NamedTuple):
     mixtures: int
     log_likelihood: float  # per frame, of the model that went into the pass
+
+
+class Scales(NamedTuple):
+    """Factors on words' log probabilities, which balance them with the frames' likelihoods."""
+
+    loop: float  # where all N words are equally likely, so that the penalty is -ln N times this
+    bigram: float
 
 
 @record
@@ -62,6 +71,7 @@ class DiscreteModel:
     history: list[TrainingPass] = field(default_factory=list)
     state_frames: Doubles | None = None  # what each state had in the last pass
     trees: Trees | None = None  # with them, `hmms` has each phone as it is between silences
+    scales: Scales | None = None  # if training has chosen them
 
     @property
     def parameters(self) -> int:
@@ -71,6 +81,18 @@ class DiscreteModel:
         moves = sum(int(np.count_nonzero(each[:-1])) - (len(each) - 1) for each in matrices)
         each = size + (size * (size + 1) // 2 if full else size) + 1
         return int(gaussians * each - len(self.state_names) + moves)
+
+    @property
+    def usual_scales(self) -> Scales:
+        """Frames that overlap count their evidence several times. So, unless training has tried
+        some, the factors go with the information that one frame has about its state.
+        """
+        if self.scales is not None:
+            return self.scales
+        states = self.mixtures.pooled()
+        ratios = states.means.var(axis=0) / states.variances.mean(axis=0)
+        scale = float(np.clip(_SCALE_PER_NAT * np.log1p(ratios).sum() / 2, *_USUAL_SCALES))
+        return Scales(scale, scale)
 
     def knowing(self, front_end: FrontEnd) -> "DiscreteModel":
         """An HTK model takes on the front end of the features that it is trained with."""
@@ -101,6 +123,8 @@ class DiscreteModel:
             return "models or states are missing"
         if self.state_frames is not None and self.state_frames.shape != (states,):
             return "the counts of frames do not fit the states"
+        if not all(0 < scale < np.inf for scale in self.scales or ()):
+            return "a language scale is not above 0"
         if self.trees is not None:
             if fault := self.trees.fault(states):
                 return fault

@@ -1,16 +1,20 @@
 """The HDF5 model file; docs/reference/formats.md gives the layout."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import h5py
 import numpy as np
 
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.acoustic.mmf import read_mmf
-from hmmkit.acoustic.model import DiscreteModel, Hmm, TrainingPass, Transitions
+from hmmkit.acoustic.model import DiscreteModel, Hmm, Scales, TrainingPass, Transitions
+from hmmkit.acoustic.scorer import fit_of
 from hmmkit.acoustic.trees import Question, Trees
 from hmmkit.errors import require
 from hmmkit.features.front_end_file import read_front_end, write_front_end
+from hmmkit.features.htk_rate import HtkRate
 from hmmkit.files import hdf5
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.signatures import is_hdf5
@@ -21,7 +25,9 @@ def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
     """Reads one of the project's models, or one from HTK's files."""
     files = as_paths(paths)
     if not any(map(is_hdf5, files)):
-        return read_mmf(files, hmm_list)
+        model = read_mmf(files, hmm_list)
+        rate = HtkRate(partial(fit_of, model.mixtures), len(model.front_end.names))
+        return replace(model, front_end=replace(model.front_end, htk_rate=rate))
     require(
         len(files) == 1 and hmm_list is None,
         "An hmmkit model is complete in one file. Give -H once, and no --hmm-list.",
@@ -30,7 +36,17 @@ def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
         model = _read(file)
         if fault := model.fault():
             raise ValueError(fault)
+    config = model.front_end.config
+    if "FILLSILENCE" not in config.stated and _has_learnt_digital_silence(model):
+        unfilled = replace(model.front_end, config=replace(config, fillsilence=False))
+        return replace(model, front_end=unfilled)
     return model
+
+
+def _has_learnt_digital_silence(model: DiscreteModel) -> bool:
+    """Files that do not say whether it was filled show it by a Gaussian that hardly varies."""
+    is_floored = model.mixtures.diagonals < 1.01 * model.variance_floor
+    return bool(is_floored.mean(axis=1).max() > 0.5)
 
 
 def _read(file: h5py.File) -> DiscreteModel:
@@ -59,6 +75,7 @@ def _read(file: h5py.File) -> DiscreteModel:
         ],
         state_frames=file["states/frames"][:] if "states/frames" in file else None,
         trees=_read_trees(file["trees"]) if "trees" in file else None,
+        scales=Scales._make(map(float, file["scales"][:])) if "scales" in file else None,
     )
 
 
@@ -109,6 +126,8 @@ def save_model(path: PathLike, model: DiscreteModel, settings: Mapping[str, obje
         integers["gaussians/ties"] = mixtures.ties
     if model.state_frames is not None:
         reals["states/frames"] = model.state_frames
+    if model.scales is not None:
+        reals["scales"] = list(model.scales)
     with hdf5.creating(path, "model", settings) as file:
         write_front_end(file, model.front_end)
         hdf5.write_strings(file, "hmms/names", model.hmms)

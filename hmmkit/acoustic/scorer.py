@@ -81,3 +81,10 @@ class Scorer:
         scores = np.empty((len(values), len(states)), np.float32)
         self._bank.score(values, variances, states, scores)
         return scores
+
+
+def fit_of(mixtures: Mixtures, values: Floats) -> float:
+    """The mean score of each frame's best state, whatever the level and spread of the values."""
+    centred = values - values.mean(axis=0) + mixtures.pooled().means.mean(axis=0)
+    scores = Scorer(mixtures).all_states(FeatureArrays(centred[None].astype(np.float32)))
+    return float(scores.max(axis=1).mean() + np.log(values.std(axis=0) + 1e-10).sum())

@@ -90,7 +90,7 @@ class Features:
     @property
     def times(self) -> NDArray[np.float64]:
         """The centre of each frame, in seconds."""
-        return self._front_end.frame_centres(len(self))
+        return self._front_end.frame_centres(len(self), self._arrays.start)
 
     def __len__(self) -> int:
         return self._arrays.frames

@@ -14,10 +14,12 @@ from hmmkit.api.model import Model
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.errors import HmmkitError, UtteranceError, require
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
 from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.language.vocabulary import check_vocabulary
-from hmmkit.search.alignment import align, warn_of_strayed
+from hmmkit.search.alignment import align, search_whole, warn_of_strayed
 from hmmkit.search.options import Level, Pruning, SearchOptions, Task
 from hmmkit.search.searcher import Searcher
 
@@ -28,7 +30,7 @@ class Recogniser:
     """A model with a dictionary and the options of hvite-unc. Make it once for many utterances.
 
     It searches `network` (SLF), `grammar`, the bigram `lm` (ARPA), or else any words in any order.
-    `level` says what its labels are. A built-in model brings its own dictionary and penalty.
+    `level` says what its labels are. The model brings its penalty, scale and use of variances.
     """
 
     def __init__(
@@ -40,15 +42,16 @@ class Recogniser:
         grammar: PathLike | None = None,
         lm: PathLike | None = None,
         penalty: float | None = None,
-        lm_scale: float = 1.0,
+        lm_scale: float | None = None,
         beam: float | None = None,
         silence: bool = True,
+        confidence: bool | None = None,
         level: Literal["words", "phones", "states"] = "words",
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError("expected a Model, as from hmmkit.Model.load")
         require(level in get_args(Level), "The level must be words, phones or states.")
-        self._engine = model._engine
+        self._engine, self._confidence = model._engine, confidence
         self._options = SearchOptions(
             Task(),
             Vocabulary(as_lexicon(dictionary), silence),
@@ -61,15 +64,15 @@ class Recogniser:
 
     def recognise(self, features: Features) -> list[TimedLabel]:
         """The likeliest words."""
-        arrays, front_end = unwrapped(features, self._engine.front_end)
+        arrays, front_end = self._unwrapped(features)
         with _reporting():
-            return timed_labels(self._decoder.search(arrays, [], front_end.frame_period).labels)
+            return timed_labels(search_whole(self._decoder, arrays, [], front_end).found.labels)
 
     def align(self, features: Features, transcript: Transcript) -> list[TimedLabel]:
         """The likeliest times of the words that were said. Those of a phrase stay inside it."""
         labels = as_labels(transcript)
         aligner = self._aligner_for([label.name for label in labels])
-        arrays, front_end = unwrapped(features, self._engine.front_end)
+        arrays, front_end = self._unwrapped(features)
         example = Transcribed(Utterance(_NAME, Path(), lambda: arrays), labels)
         with _reporting():
             outcome = align(lambda _: aligner, example, front_end)
@@ -77,6 +80,12 @@ class Recogniser:
             raise HmmkitError("\n".join(f"{x}: {error}" for x, error in outcome.failures.items()))
         warn_of_strayed([_NAME] * outcome.has_strayed)
         return timed_labels(outcome.found.labels)
+
+    def _unwrapped(self, features: Features) -> tuple[FeatureArrays, FrontEnd]:
+        arrays, front_end = unwrapped(features, self._engine.front_end)
+        if (confidence := self._confidence) is None:
+            confidence = self._engine.uses_variances(front_end)
+        return arrays.restricted(confidence, alternatives=True), front_end
 
     @cached_property
     def _decoder(self) -> Searcher:

@@ -122,9 +122,14 @@ language = _together(
     click.option("--grammar", type=FILE, help="Grammar to search, in HParse's notation."),
     click.option("--lm", type=FILE, help="Back-off bigram to search, in the ARPA format."),
     click.option(
-        "-p", "--penalty", type=float, help="Log probability for each word.  [default: 0]"
+        "-p", "--penalty", type=float, help="Log probability for each word.  [default: the model's]"
     ),
-    click.option("-s", "--lm-scale", default=1.0, help="Factor on language log probabilities."),
+    click.option(
+        "-s",
+        "--lm-scale",
+        type=float,
+        help="Factor on language log probabilities.  [default: the model's]",
+    ),
 )
 files = _together(
     click.argument("inputs", nargs=-1, type=FILE),
@@ -165,10 +170,8 @@ aligning = _together(
     click.option("--summary", type=FILE, help="CSV file that ranks the recordings by mismatch."),
     click.option("--guesses", type=FILE, help="Dictionary to write the guessed pronunciations to."),
 )
-uncertainty = _together(
-    switch_off("confidence", "Ignore the features' variances."),
-    switch_off("alternatives", "Use only the features' first choice."),
-)
+alternatives = switch_off("alternatives", "Use only the features' first choice.")
+uncertainty = _together(switch_off("confidence", "Ignore the features' variances."), alternatives)
 speakers = _speakers("-k")
 growth = _together(
     click.option("--mixtures", type=int, help="Grow each state to this many Gaussians."),
@@ -197,5 +200,7 @@ held_out = click.option(
     help="Features, labelled in -I, that choose the best pass.",
 )
 noise_scale = click.option(
-    "--noise-scale", default=1.0, help="cs: factor on E + C in searches, for correlated frames."
+    "--noise-scale",
+    type=float,
+    help="cs: factor on E + C, for correlated frames.  [default: the model's]",
 )

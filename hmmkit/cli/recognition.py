@@ -17,7 +17,9 @@ from hmmkit.cli.options import FILE
 @options.language
 @click.option("--length", type=int, help="Search only strings of this many words.")
 @click.option("--lengths-from", type=FILE, help="Take each string's length from this label file.")
-@click.option("--allow-empty", is_flag=True, help="Give no words where silence fits better.")
+@click.option(
+    "--allow-empty", is_flag=True, help="With --length, give no words where silence fits better."
+)
 @click.option("-a", "--align", is_flag=True, help="Align with the transcripts.")
 @options.transcripts
 @click.option("--filler", is_flag=True, help="With -a, let unknown words and tags be any sounds.")
@@ -47,7 +49,12 @@ from hmmkit.cli.options import FILE
 @options.noise_scale
 @click.option("--track", type=FILE, help="cs: archive to write the recovered tracks to.")
 @options.adaptation("Adapt to each speaker first (CMLLR).")
-@options.uncertainty
+@click.option(
+    "--confidence/--no-confidence",
+    default=None,
+    help="Use or ignore the features' variances.  [default: as in training]",
+)
+@options.alternatives
 @options.inputs
 @options.scale
 def hvite_unc(**arguments: Any) -> None:
@@ -58,7 +65,7 @@ def hvite_unc(**arguments: Any) -> None:
     \b
     Examples:
       hmmkit hvite-unc -H digits my.wav
-      hmmkit hvite-unc -H m1.h5 --dict dict -p -40 --out rec.mlf test.h5
+      hmmkit hvite-unc -H m1.h5 --dict dict --out rec.mlf test.h5
       hmmkit hvite-unc -H m1.h5 --dict dict --adapt --speakers utt2spk --out rec.mlf test.h5
       hmmkit hvite-unc -H m1.h5 --dict dict -a -m -I words.mlf --out aligned.mlf test.h5
       hmmkit hvite-unc -H m1.h5 --dict dict -a -m --format textgrid --out grids test/*.wav

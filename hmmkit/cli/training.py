@@ -101,8 +101,8 @@ def hinit(**arguments: Any) -> None:
 @click.option("--slack", type=int, help="cs: keep dwells within this many frames of their labels.")
 @options.held_out
 @click.option("--lm", type=FILE, help="cs: bigram with which --held-out is recognised.")
-@click.option("-s", "--lm-scale", default=1.0, help="cs: factor on its log probabilities.")
-@click.option("-p", "--penalty", default=0.0, help="cs: log probability added for each phone.")
+@click.option("-s", "--lm-scale", type=float, help="cs: factor on its log probabilities.")
+@click.option("-p", "--penalty", type=float, help="cs: log probability added for each phone.")
 @options.uncertainty
 @options.inputs
 @options.scale
@@ -186,7 +186,7 @@ def hexport(**arguments: Any) -> None:
 
     \b
     Examples:
-      hmmkit hexport -H m1.h5 --dict dict -p -40 --out htk
+      hmmkit hexport -H m1.h5 --dict dict --out htk
       hmmkit hexport --grammar gram --out network
     """
     hmmkit.hexport(**arguments)

@@ -28,24 +28,24 @@ _STEPS = f"""
 hcopy -C cepstra8 -S train.scp --out cepstra.h5
 hinit -I words.mlf --dict dict --out flat-c.h5 cepstra.h5
 hrest-unc -H flat-c.h5 -I words.mlf --dict dict --out model-c.h5 cepstra.h5
-hvite-unc -H model-c.h5 --dict dict -p -20 -S test.scp --out cepstra.mlf
+hvite-unc -H model-c.h5 --dict dict -S test.scp --out cepstra.mlf
 hresults -I words.mlf cepstra.mlf
 hcopy -C cepstra5-formants -S train.scp --out formants.h5
 hlist formants.h5
 hinit -I words.mlf --dict dict --out flat-f.h5 formants.h5
 hrest-unc -H flat-f.h5 -I words.mlf --dict dict {_PLAIN} --out model-p.h5 formants.h5
-hvite-unc -H model-p.h5 --dict dict -p -20 {_PLAIN} -S test.scp --out plain-formants.mlf
+hvite-unc -H model-p.h5 --dict dict {_PLAIN} -S test.scp --out plain-formants.mlf
 hrest-unc -H flat-f.h5 -I words.mlf --dict dict --out model-f.h5 formants.h5
-hvite-unc -H model-f.h5 --dict dict -p -20 -S test.scp --out with-confidences.mlf
+hvite-unc -H model-f.h5 --dict dict -S test.scp --out with-confidences.mlf
 hresults -I words.mlf cepstra.mlf plain-formants.mlf with-confidences.mlf
 hcopy -C mfcc39 -S train.scp --out mfcc39.h5
 hinit -I words.mlf --dict dict --out flat-m.h5 mfcc39.h5
 hrest-unc -H flat-m.h5 -I words.mlf --dict dict --out model-m.h5 mfcc39.h5
-hvite-unc -H model-m.h5 --dict dict -p -40 -S noisy.scp --out noisy-mfcc39.mlf
+hvite-unc -H model-m.h5 --dict dict -S noisy.scp --out noisy-mfcc39.mlf
 hcopy -C robust39 -S train.scp --out robust39.h5
 hinit -I words.mlf --dict dict --out flat-r.h5 robust39.h5
 hrest-unc -H flat-r.h5 -I words.mlf --dict dict --out model-r.h5 robust39.h5
-hvite-unc -H model-r.h5 --dict dict -p -40 -S noisy.scp --out noisy-robust39.mlf
+hvite-unc -H model-r.h5 --dict dict -S noisy.scp --out noisy-robust39.mlf
 hresults -I words.mlf noisy-mfcc39.mlf noisy-robust39.mlf
 """
 

@@ -17,7 +17,7 @@ def hexport(
     grammar: PathLike | None = None,
     lm: PathLike | None = None,
     penalty: float | None = None,
-    lm_scale: float = 1.0,
+    lm_scale: float | None = None,
     silence: bool = True,
     binary: bool = False,
 ) -> None:

@@ -56,7 +56,7 @@ def hplot(
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
     model: PathLike | None = None,
-    noise_scale: float = 1.0,
+    noise_scale: float | None = None,
     utterance: str | None = None,
     speaker: str | None = None,
 ) -> None:
@@ -92,7 +92,7 @@ def hplot(
         "-C": config,
         "-k": speaker_mask,
         "--speakers": speakers,
-        "--noise-scale": noise_scale != 1,
+        "--noise-scale": noise_scale not in (None, 1),
         "--utterance": utterance,
         "--speaker": speaker is not None,
     }

@@ -33,12 +33,12 @@ def hrest_unc(
     method: str | None = None,
     covariance: str | None = None,
     beam: float | None = None,
-    noise_scale: float = 1.0,
+    noise_scale: float | None = None,
     slack: int | None = None,
     held_out: Paths = (),
     lm: PathLike | None = None,
-    lm_scale: float = 1.0,
-    penalty: float = 0.0,
+    lm_scale: float | None = None,
+    penalty: float | None = None,
     adapt: bool = False,
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
@@ -66,6 +66,7 @@ def hrest_unc(
     A continuous-state model is aligned and re-estimated until nothing changes, at most
     `iterations` times; the features `held_out`, recognised with `lm`, choose the pass to keep.
     Its searches multiply E + C by `noise_scale`, and keep within `slack` frames of timed labels.
+    The model keeps the language scale or noise scale that training finds, or that is given here.
     Returns the reason for each utterance that was skipped, by id.
     """
     dictionary = as_paths(dictionary) or None
@@ -82,7 +83,7 @@ def hrest_unc(
     uncertainty = Uncertainty(confidence, alternatives)
     features = Inputs(inputs, script, config, uncertainty, held_out, absolute=workers.is_remote)
     if not features.held_out:
-        refuse_options("they serve --held-out", {"--lm": lm, "-s": lm_scale != 1})
+        refuse_options("they serve --held-out", {"--lm": lm, "-s": lm_scale not in (None, 1)})
         refuse_options("it serves --held-out. For HERest's -p, give --shard K/N", {"-p": penalty})
     sources = [model_paths, hmm_list, dictionary, lm, speakers, features.files]
     check_output(out, sources, hdf5=True)

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.unused import report_unused_uncertainty
+from hmmkit.corpus.unused import report_ignored_variances, report_unused_uncertainty
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import require
 from hmmkit.features.features import Uncertainty
@@ -36,10 +38,10 @@ def hvite_unc(
     phones: bool = False,
     states: bool = False,
     penalty: float | None = None,
-    lm_scale: float = 1.0,
+    lm_scale: float | None = None,
     beam: float | None = None,
     max_active: int | None = None,
-    noise_scale: float = 1.0,
+    noise_scale: float | None = None,
     hypotheses: int | None = None,
     branches: int | None = None,
     track: PathLike | None = None,
@@ -47,7 +49,7 @@ def hvite_unc(
     speaker_mask: str | None = None,
     speakers: PathLike | None = None,
     silence: bool = True,
-    confidence: bool = True,
+    confidence: bool | None = None,
     alternatives: bool = True,
     config: Paths | None = None,
     script: PathLike | None = None,
@@ -64,13 +66,14 @@ def hvite_unc(
     stand in for a word that the dictionary lacks.
     It searches `network` (SLF), `grammar`, the bigram `lm` (ARPA), or else a free loop of words,
     of which there may be `length`, or as many as the transcripts `lengths_from` have.
-    With `allow_empty`, the loop may also give no word at all.
-    The `model` "digits" is built in, with its own dictionary and `penalty`; others' is 0.
+    With `allow_empty`, there may also be none in place of `length` words.
+    The `model` "digits" is built in, with its own dictionary. Every model brings its `penalty`
+    and `lm_scale`, and uses the features' variances (`confidence`) if it was trained with them.
     Without `beam` it prunes only with `lm` and in very long searches; 0 never prunes.
     The beam narrows to hold about `max_active` states.
     A continuous-state model finds phones, within the limits `hypotheses` and `branches`; with
     `states` it gives dwells and transitions, and the archive `track` gets the recovered tracks.
-    It multiplies E + C by `noise_scale`.
+    It multiplies E + C by `noise_scale`, which is by default its own.
     `adapt` first fits a transform of the features (CMLLR) to each speaker that `speaker_mask` or
     `speakers` names, or else to each utterance.
     `shard`, "K/N", does one of N parts; `scheduler` is the address of a Dask cluster.
@@ -91,7 +94,7 @@ def hvite_unc(
     )
     workers, output = Workers(jobs, skip_bad, shard, scheduler), LabelOutput.of(out, format)
     adapt_to = speakers_to_adapt(adapt, Speakers(speaker_mask, speakers), workers)
-    uncertainty = Uncertainty(confidence, alternatives)
+    uncertainty = Uncertainty(confidence is not False, alternatives)
     features = Inputs(inputs, script, config, uncertainty, absolute=workers.is_remote)
 
     engine = load_engine(model_paths, hmm_list)
@@ -102,7 +105,10 @@ def hvite_unc(
     output.check(job.ids, sources)
     check_output(track, sources, hdf5=True)
     check_apart(track, out, "--track")
+    if confidence is None and not engine.uses_variances(corpus.front_end):
+        options = replace(options, confidence=False)
+        report_ignored_variances(corpus)
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher, uncertainty)
-    report_unused_uncertainty(corpus)
+    report_unused_uncertainty(corpus, is_asked=bool(confidence))
     return job.run(searcher, output, track, engine.adapter(searcher, corpus, adapt_to))

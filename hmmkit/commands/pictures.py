@@ -158,7 +158,7 @@ def _report_unused_config(config: Config) -> None:
 
 def draw_track(
     model: ContinuousModel,
-    noise_scale: float,
+    noise_scale: float | None,
     corpus: Corpus,
     labels: Sequence[PathLike],
     view: View,

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit import defaults
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.arrays import Doubles
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.records import record
 
+_KEPT_COST = 0.8  # chosen on training speakers
+
 
 class Pass(NamedTuple):
     log_likelihood: float  # per frame, of the best paths of the model that went into the pass
-    held_out_error: float  # of the model that came out, in percent; NaN if it was not measured
+    error: float  # of the model that came out, in percent; NaN if it was not measured
 
 
 @record
@@ -43,6 +46,11 @@ class Timing:
         return int((self.transitions > 0).argmax()), len(self.transitions) - 1
 
     @property
+    def least_cost(self) -> float:
+        """Minus the log probability of a phone's likeliest dwell and transition, on average."""
+        return -float(np.log(self.dwells.max(axis=1)).mean() + np.log(self.transitions.max()))
+
+    @property
     def parameters(self) -> int:
         """The ends of the ranges; learned, two for each phone's dwells and one for each length."""
         least, most = self.transition_range
@@ -59,6 +67,14 @@ class ContinuousModel:
     variance_floor: Doubles
     timing: Timing
     history: list[Pass] = field(default_factory=list)
+    noise_scale: float = defaults.CS_NOISE_SCALE  # the factor on E + C in searches
+    penalty: float | None = None  # with a bigram, where training was given one
+    lm_scale: float = 1.0
+
+    @property
+    def usual_penalty(self) -> float:
+        """With a bigram. It gives back most of what the durations cost."""
+        return self.timing.least_cost - _KEPT_COST if self.penalty is None else self.penalty
 
     @property
     def per_phone(self) -> bool:
@@ -91,6 +107,8 @@ class ContinuousModel:
         for shares in *timing.dwells, timing.transitions:
             if not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-3):
                 return "the probabilities of some durations do not sum to 1"
+        if not (self.noise_scale > 0 and np.isfinite(self.usual_penalty + self.lm_scale)):
+            return "a scale or the penalty is out of range"
         covariances = np.concatenate([self.realisation, self.observation])
         if timing.dwells[:, 0].any() or not np.isfinite(covariances.sum() + self.targets.sum()):
             return "a dwell takes no time, or a parameter is NaN"

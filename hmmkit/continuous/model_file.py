@@ -1,6 +1,7 @@
 """The HDF5 file of a continuous-state model; docs/reference/formats.md gives the layout."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,17 @@ from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
 
 _ARRAYS = ("targets", "realisation", "observation", "variance_floor")
+_WEIGHTS = ("noise_scale", "penalty", "lm_scale")
 
 
 def load_continuous(path: PathLike) -> ContinuousModel:
     with hdf5.open_checked(path, hdf5.CONTINUOUS_MODEL) as file, hdf5.reporting_damage(path):
         timing = file["timing"]
+        weights: dict[str, Any] = {
+            name: float(file.attrs[name]) for name in _WEIGHTS if name in file.attrs
+        }
+        if (given := hdf5.read_settings(file).get("noise_scale")) not in (None, 1):
+            weights.setdefault("noise_scale", float(given))
         model = ContinuousModel(
             front_end=read_front_end(file),
             phones=hdf5.read_strings(file, "phones"),
@@ -23,6 +30,7 @@ def load_continuous(path: PathLike) -> ContinuousModel:
             ),
             history=[Pass(*row) for row in file["history"][:].tolist()],
             **{name: file[name][:] for name in _ARRAYS},
+            **weights,
         )
         if fault := model.fault():
             raise ValueError(fault)
@@ -38,4 +46,7 @@ def save_continuous(path: PathLike, model: ContinuousModel, settings: Mapping[st
         hdf5.write_strings(file, "phones", model.phones)
         for name, array in (arrays | {"history": np.reshape(model.history, (-1, 2))}).items():
             hdf5.write_array(file, name, array, np.float64)
+        for name in _WEIGHTS:
+            if (weight := getattr(model, name)) is not None:
+                file.attrs[name] = weight
         file["timing"].attrs["learned"] = int(model.timing.learned)

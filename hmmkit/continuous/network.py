@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.arrays import Doubles, Ints
+from hmmkit.continuous.model import ContinuousModel
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.language.arpa import read_arpa
 from hmmkit.language.bigram import END, START, Bigram
@@ -66,13 +67,15 @@ def _always(nodes: int) -> Ints:
     return np.tile(np.array([0, np.iinfo(np.int32).max], np.int32), (nodes, 1))
 
 
-def phone_loop(phones: Sequence[str], language: Language) -> PhoneNetwork:
+def phone_loop(model: ContinuousModel, language: Language) -> PhoneNetwork:
     """Any of the phones in any order, weighted by the language's bigram if it has one."""
-    path, bigram = language.lm, None
+    phones, path, bigram = model.phones, language.lm, None
     if path is not None:
         bigram = read_arpa(path)
         if not bigram.unigrams.keys() & set(phones):
             raise HmmkitError(f"{path}: has none of the model's phones. Make it by hlstats.")
         if odd := listing(sorted(bigram.unigrams.keys() - {START, END} ^ set(phones))):
             log.warning("%s and the model do not share %s, which cannot be found.", path, odd)
-    return PhoneNetwork.loop(phones, bigram, language.lm_scale, language.penalty or 0.0)
+    even_choice = model.lm_scale * math.log(len(phones)) if bigram is None else 0
+    penalty, scale = language.weights(model.usual_penalty - even_choice, model.lm_scale)
+    return PhoneNetwork.loop(phones, bigram, scale, penalty)

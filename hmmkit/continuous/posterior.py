@@ -16,6 +16,7 @@ class Posterior:
     track: Doubles  # (frames, dimensions)
     noises: Ints  # for each frame, which E it has
     residuals: Doubles  # for each frame, the expected square of the noise that E stands for
+    errors: Doubles  # each frame less the track, in deviations; 0 where it is missing
 
 
 def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentation) -> Posterior:
@@ -53,7 +54,9 @@ def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentatio
     if variances is not None:  # part of the error is the frame's own
         gains = (own := model.observation[noises]) @ precisions
         squares = gains @ squares @ gains.swapaxes(1, 2) + own - gains @ own
-    return Posterior(means + centre, covariances, track, noises, squares)
+    spread = np.diagonal(model.observation, axis1=1, axis2=2)[noises]
+    errors /= np.sqrt(spread if variances is None else spread + variances)
+    return Posterior(means + centre, covariances, track, noises, squares, errors)
 
 
 def _inverse(matrices: Doubles) -> Doubles:

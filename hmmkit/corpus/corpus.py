@@ -99,6 +99,7 @@ def gather_corpus(
     def extract(named: NamedPath) -> _Extracted:
         return extractor.extract(named, (moments or {}).get(named.id))
 
+    extractor.find_htk_rate(files)
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
     front_ends = {path: archive.front_end for path, archive in archives.items()}
@@ -106,9 +107,12 @@ def gather_corpus(
     first, front_end = _common_front_end(front_ends, wanted, owner)
 
     def from_archive(
-        transforms: Sequence[Transform], duration: float, window: "Window", *rows: int
+        transforms: Sequence[Transform],
+        times: tuple[float, float | None],
+        window: "Window",
+        *rows: int,
     ) -> FeatureArrays:
-        features = window.read(*rows).lasting(duration)
+        features = window.read(*rows).lasting(*times)
         return transformed(features.restricted(*uncertainty), transforms)
 
     def from_file(
@@ -127,9 +131,9 @@ def gather_corpus(
             yield Utterance(named.id, named.path, load, SourceFile(named, extractor, read))
             return
         transforms = archive.front_end.lacks(wanted)
-        places = zip(archive.places(), archive.durations, strict=True)
-        for (name, window, *rows), duration in places:
-            load = partial(from_archive, transforms, duration, window, *rows)
+        places = zip(archive.places(), archive.durations, archive.starts, strict=True)
+        for (name, window, *rows), duration, start in places:
+            load = partial(from_archive, transforms, (duration, start), window, *rows)
             yield Utterance(name, named.path, load)
 
     if not (utterances := [each for named in paths for each in utterances_of(named)]):

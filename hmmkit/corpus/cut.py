@@ -1,6 +1,7 @@
 """Utterances that are stretches of recordings, or of other utterances' features."""
 
 import logging
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -32,14 +33,16 @@ class _Cutter:
 
     def cut(self, segment: Segment) -> FeatureArrays:
         features, front_end = self._load(segment.recording), self._corpus.front_end
-        first, end = front_end.frame_at(round(segment.start * TICKS_PER_SECOND)), features.frames
+        first = front_end.frame_at(round(segment.start * TICKS_PER_SECOND), features.start)
+        end, late = features.frames, front_end.lateness(features.start)
         if segment.end is not None:
-            end = front_end.frame_at(round(segment.end * TICKS_PER_SECOND))
+            end = front_end.frame_at(round(segment.end * TICKS_PER_SECOND), features.start)
             front_end.check_labels_end(end, features.frames)
         if first >= min(end, features.frames):
             raise UtteranceError(f"holds no frame of {segment.recording}. Check its times.")
-        until = min(features.duration, segment.end or features.duration)
-        return features.part(slice(first, end)).lasting(max(until - segment.start, 1e-7))
+        until = min(late + features.duration, segment.end or math.inf)
+        duration, wait = max(until - max(segment.start, late), 1e-7), max(late - segment.start, 0)
+        return features.part(slice(first, end)).lasting(duration, wait or None)
 
 
 def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Segment]:

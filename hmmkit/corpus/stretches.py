@@ -65,10 +65,12 @@ def _features(whole: Utterance) -> FeatureArrays:
 
 def _cut(whole: Utterance, phrase: Phrase, front_end: FrontEnd) -> FeatureArrays:
     features, period = _features(whole), front_end.frame_period
-    first, end = front_end.frame_at(phrase.start), front_end.frame_at(phrase.end)
+    first, end = (front_end.frame_at(x, features.start) for x in (phrase.start, phrase.end))
     if first >= features.frames or end > features.frames + limits.OVERRUN_SECONDS / period:
         raise UtteranceError(
             f"runs past the end of {whole.id}, which lasts {features.frames * period:.2f} s. "
             "Check its times."
         )
-    return features.part(slice(first, max(end, first + 1))).lasting((end - first) * period)
+    wait = max(front_end.lateness(features.start) - phrase.start / TICKS_PER_SECOND, 0)
+    part = features.part(slice(first, max(end, first + 1)))
+    return part.lasting((end - first) * period, wait or None)

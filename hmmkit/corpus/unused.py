@@ -1,5 +1,6 @@
 """Warnings for the options of reading that a corpus gives nothing to act on."""
 
+import logging
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
@@ -11,12 +12,21 @@ from hmmkit.features.features import ARRAY_NAMES
 from hmmkit.files.paths import NamedPath
 from hmmkit.spectral.config import Formants
 
+log = logging.getLogger(__name__)
 
-def report_unused_uncertainty(corpus: Corpus, method: str | None = None) -> None:
-    """`method` is the value of --method."""
+
+def report_ignored_variances(corpus: Corpus) -> None:
+    if _holds(corpus, "variances"):
+        log.info("As in its training, the model ignores the variances. --confidence uses them.")
+
+
+def report_unused_uncertainty(
+    corpus: Corpus, method: str | None = None, is_asked: bool = False
+) -> None:
+    """`method` is the value of --method, and `is_asked` says that --confidence was given."""
     confidence, alternatives = corpus.uncertainty
-    if (method or not confidence) and not _holds(corpus, "variances"):
-        given = {"--no-confidence": not confidence, "--method": method}
+    if (method or is_asked or not confidence) and not _holds(corpus, "variances"):
+        given = {"--no-confidence": not confidence, "--confidence": is_asked, "--method": method}
         report_unused("the features have no variances", given)
     elif method and not confidence and not _has_missing_values(corpus):
         report_unused("--no-confidence leaves no variances", {"--method": True})
@@ -30,8 +40,11 @@ def _holds(corpus: Corpus, array: str) -> bool:
 
 def _array_names(corpus: Corpus) -> Iterator[Collection[str]]:
     """Of each input that may have uncertainty, without analysing any recording."""
-    if corpus.front_end.config.formants is not Formants.NONE:
+    config = corpus.front_end.config
+    if config.formants is not Formants.NONE:
         yield ARRAY_NAMES
+    if config.denoise or config.reducenoise:
+        yield ["variances"]
     for path in dict.fromkeys(each.path for each in corpus.utterances):
         if path in corpus.archive_digests:
             yield read_archive(path).array_names

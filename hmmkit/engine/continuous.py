@@ -35,7 +35,7 @@ NOT_FOR_THIS_KIND = "the model is continuous-state"
 @record
 class ContinuousEngine(Engine):
     model: ContinuousModel
-    settings: Mapping[str, object]  # that made it
+    settings: Mapping[str, object]
 
     @classmethod
     def initial(cls, data: TranscribedCorpus, options: InitialOptions, batch: Batch) -> Engine:
@@ -66,7 +66,7 @@ class ContinuousEngine(Engine):
 
     def facts(self) -> Facts:
         model = self.model
-        timing, errors = model.timing, [done.held_out_error for done in model.history]
+        timing, errors = model.timing, [done.error for done in model.history]
         return {
             "phones": f"{len(model.phones)}: {' '.join(model.phones)}",
             "parameters": model.parameters,
@@ -76,8 +76,10 @@ class ContinuousEngine(Engine):
                 *timing.dwell_range,
                 *timing.transition_range,
             ),
+            "noise scale": f"{model.noise_scale:g}",
+            "with a bigram": f"penalty {model.usual_penalty:.1f}, scale {model.lm_scale:g}",
             "likelihoods": " ".join(f"{done.log_likelihood:.4f}" for done in model.history),
-            "held-out %Err": " ".join(f"{error:.2f}" for error in errors if not math.isnan(error)),
+            "%Err of passes": " ".join(f"{error:.2f}" for error in errors if not math.isnan(error)),
         }
 
     def scorer(self) -> Scorer:
@@ -136,7 +138,7 @@ class ContinuousEngine(Engine):
             "--no-silence": not options.vocabulary.silence,
             "--viterbi": options.gaussians.viterbi,
             "-t": options.beam is not None,
-            "--noise-scale": options.dwells.noise_scale != 1,
+            "--noise-scale": options.dwells.noise_scale not in (None, 1),
             "--slack": options.dwells.slack is not None,
         }
         report_unused("merging keeps to what the shards were given", given)

@@ -39,7 +39,7 @@ _CONTINUOUS_ONLY = "only a continuous-state model has that"
 @record
 class DiscreteEngine(Engine):
     model: DiscreteModel
-    settings: Mapping[str, object]  # that made it
+    settings: Mapping[str, object]
     built_in: BuiltIn | None = None
 
     @classmethod
@@ -75,6 +75,7 @@ class DiscreteEngine(Engine):
 
     def facts(self) -> Facts:
         model, mixtures = self.model, self.model.mixtures
+        scales, source = model.usual_scales, "by trial" if model.scales else "from its states"
         return {
             "models": f"{len(model.hmms)}: {' '.join(model.hmms)}",
             "states": len(model.state_names),
@@ -84,6 +85,8 @@ class DiscreteEngine(Engine):
             if model.trees is None
             else "both sides, across words, tied by trees",
             "covariances": "full" if mixtures.is_full else "diagonal",
+            "penalty": f"-{scales.loop:.1f} ln N in a loop of N words, {source}",
+            "language scale": f"{scales.bigram:.1f}, {source}",
             "likelihoods": " ".join(f"{done.log_likelihood:.4f}" for done in model.history),
         }
 
@@ -97,7 +100,7 @@ class DiscreteEngine(Engine):
             "--hypotheses": options.pruning.hypotheses,
             "--branches": options.pruning.branches,
         }
-        others = {"--track": options.tracks, "--noise-scale": options.noise_scale != 1}
+        others = {"--track": options.tracks, "--noise-scale": options.noise_scale not in (None, 1)}
         refuse_options(_CONTINUOUS_ONLY, limits | others)
         vocabulary, language = with_built_in(self.built_in, options.vocabulary, options.language)
         options = replace(options, vocabulary=vocabulary, language=language)
@@ -129,6 +132,10 @@ class DiscreteEngine(Engine):
             report_unused("the dictionary spells silence out, so none is added", given)
         else:
             report_unused_silence(vocabulary, self.model.hmms)
+        if options.task.length is None:
+            report_unused(
+                "a free loop may give no words anyway", {"--allow-empty": options.task.allow_empty}
+            )
         if options.task.align or options.task.lengths_known:  # other tasks read their network
             language.report_unused_scale(None)
 
@@ -199,5 +206,8 @@ def report_unused_silence(vocabulary: Vocabulary, models: Collection[str]) -> No
 
 def _refuse_dwells(options: TrainingOptions, held_out: Collection[str]) -> None:
     dwells = options.dwells
-    given = {"--noise-scale": dwells.noise_scale != 1, "--slack": dwells.slack is not None}
+    given = {
+        "--noise-scale": dwells.noise_scale not in (None, 1),
+        "--slack": dwells.slack is not None,
+    }
     refuse_options(_CONTINUOUS_ONLY, {"--held-out": held_out, **given})

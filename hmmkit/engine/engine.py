@@ -1,7 +1,7 @@
 """What can be done with a model, whichever kind it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hmmkit.acoustic.model import TrainingPass
@@ -26,6 +26,13 @@ HtkFiles = dict[str, Iterable[bytes] | Iterable[str]]
 
 class Engine(ABC):
     """A model with the methods of its kind. Each refuses or reports options that its kind lacks."""
+
+    settings: Mapping[str, object]  # that made it
+
+    def uses_variances(self, front_end: FrontEnd) -> bool:
+        """As it did in training. The denoiser's stand for noise, which any model must allow for."""
+        config = front_end.config
+        return bool(self.settings.get("confidence", True)) or config.denoise or config.reducenoise
 
     @classmethod
     @abstractmethod

@@ -17,6 +17,7 @@ from hmmkit.graph.contexts import named_hmms
 from hmmkit.graph.explicit import bigram_network, made_explicit
 from hmmkit.graph.pauses import Pauses
 from hmmkit.graph.recognition import admit_words, read_language_model
+from hmmkit.graph.weights import weigh_network
 from hmmkit.labels.labels import PAUSE_WORD, SILENCE
 from hmmkit.language.dictionary import dictionary_lines, read_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation
@@ -33,8 +34,8 @@ _CROSS_WORD = "FORCECXTEXP = T\nALLOWXWRDEXP = T\n"
 
 def network_files(network: Network, language: Language) -> HtkFiles:
     """Without a model, and so without silence."""
-    explicit = made_explicit(network, language.lm_scale, language.penalty or 0, Pauses())
-    return {"wdnet": slf_lines(explicit)}
+    penalty, lm_scale = language.weights()
+    return {"wdnet": slf_lines(made_explicit(network, lm_scale, penalty, Pauses()))}
 
 
 def model_files(
@@ -48,14 +49,9 @@ def model_files(
     settings = []
     # A free loop of triphones' names would mean nothing.
     if vocabulary.dictionary or language.files or not any("-" in x or "+" in x for x in model.hmms):
-        compiler = GraphCompiler(
-            model,
-            read_lexicon(vocabulary.dictionary, model.hmms),
-            silence=vocabulary.silence,
-            penalty=language.penalty or 0.0,
-            lm_scale=language.lm_scale,
-        )
-        files |= _search_files(compiler, words, language.lm)
+        lexicon = read_lexicon(vocabulary.dictionary, model.hmms)
+        compiler = GraphCompiler(model, lexicon, silence=vocabulary.silence)
+        files |= _search_files(compiler, words, language)
         settings += [_CROSS_WORD] * compiler.crosses_words
     files |= _front_end_files(model.front_end)
     if (kind := model.front_end.kind).has("N"):
@@ -79,12 +75,14 @@ def write_files(out: PathLike, files: HtkFiles) -> None:
         log.info("To recognise: HVite %s %s %s", options, path["dict"], path["hmmlist"])
 
 
-def _search_files(compiler: GraphCompiler, words: Network | None, lm: PathLike | None) -> HtkFiles:
-    if lm is not None:
-        words = bigram_network(*read_language_model(compiler, lm), compiler.bounded([]))
+def _search_files(compiler: GraphCompiler, words: Network | None, language: Language) -> HtkFiles:
+    if language.lm is not None:
+        bigram, known_words = read_language_model(compiler, language, language.lm)
+        words = bigram_network(bigram, known_words, compiler.bounded([]))
         pauses = compiler.pauses
     else:
         admit_words(compiler, words)
+        weigh_network(compiler, language, words)
         pauses = compiler.loop_pauses() if words is None else compiler.network_pauses(words)
     words = words or compiler.loop_network()
     network = made_explicit(

@@ -1,12 +1,13 @@
 """The HDF5 feature archive; docs/reference/formats.md gives the layout."""
 
+import math
 import os
 import threading
 import zlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +19,7 @@ import numpy as np
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.chunks import CHUNK_FRAMES, create_rows, is_written, read_rows, write_rows
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
-from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
@@ -129,6 +130,7 @@ class Archive:
     offsets: list[int]
     array_names: list[str]
     durations: list[float]
+    starts: list[float | None]
 
     def places(self) -> Iterator[tuple[str, Window, int, int]]:
         """Each utterance's id, window, first row and end row."""
@@ -143,8 +145,6 @@ class Archive:
 def read_archive(path: Path) -> Archive:
     with hdf5.open_checked(path, "features") as file, hdf5.reporting_damage(path):
         front_end, ids = read_front_end(file), hdf5.read_strings(file, "ids")
-        if front_end.origin is Origin.IMPORTED and "first_frame_centre" in file.attrs:
-            front_end = replace(front_end, start=float(file.attrs["first_frame_centre"]))
         offsets: list[int] = file["offsets"][:].tolist()
         if len(offsets) != len(ids) + 1 or offsets[0] or (np.diff(offsets) <= 0).any():
             raise ValueError("its index is out of order")
@@ -158,7 +158,15 @@ def read_archive(path: Path) -> Archive:
         if not ((durations > 0) & (durations < np.inf)).all():
             raise ValueError("a duration is not above 0")
         identity = path, hdf5.read_text(file, "digest"), _version(file)
-        return Archive(*identity, front_end, ids, offsets, list(shapes), durations.tolist())
+        times = durations.tolist(), _starts(file, front_end, len(ids))
+        return Archive(*identity, front_end, ids, offsets, list(shapes), *times)
+
+
+def _starts(file: h5py.File, front_end: FrontEnd, count: int) -> list[float | None]:
+    if "starts" in file:
+        return [x if math.isfinite(x) else None for x in file["starts"][:].reshape(count).tolist()]
+    common = float(file.attrs.get("first_frame_centre", front_end.first_frame_centre))
+    return [None if common == front_end.first_frame_centre else common] * count
 
 
 class ArchiveWriter:
@@ -167,13 +175,14 @@ class ArchiveWriter:
         self._ids: list[str] = []
         self._offsets = [0]
         self._durations: list[float] = []
+        self._starts: list[float] = []
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._waiting: list[FeatureArrays] = []
         self._written = 0
         self._checksum = 0
 
     def add(self, utterance_id: str, features: FeatureArrays) -> None:
-        duration = features.duration
+        duration, start = features.duration, features.start
         if features.variances is None and "variances" in self._shapes:
             features = _certain(features)
         shapes = {name: array.shape[1:] for name, array in features.arrays().items()}
@@ -188,6 +197,7 @@ class ArchiveWriter:
             )
         self._ids.append(utterance_id)
         self._durations.append(duration)
+        self._starts.append(math.nan if start is None else start)
         self._offsets.append(self._offsets[-1] + features.frames)
         self._waiting.append(features)
         if self._offsets[-1] - self._written >= _WINDOW_FRAMES:
@@ -197,6 +207,8 @@ class ArchiveWriter:
         self._flush(self._offsets[-1])
         hdf5.write_texts(self._file, digest=f"{self._checksum:08x}")
         hdf5.write_array(self._file, "durations", self._durations, np.float64)
+        if not np.isnan(self._starts).all():
+            hdf5.write_array(self._file, "starts", self._starts, np.float64)
         hdf5.write_strings(self._file, "ids", self._ids)
         hdf5.write_array(self._file, "offsets", self._offsets, np.int64)
 

@@ -1,6 +1,7 @@
 """Makes one utterance's features: analyses a recording, or imports what a user computed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -12,9 +13,10 @@ from hmmkit.audio.timit_header import timit_layout
 from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.features import from_htk, table_features, used_keys
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.from_table import TableClock
+from hmmkit.features.from_table import timed
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import is_htk_features, read_htk_features
+from hmmkit.features.htk_rate import USUAL_RATE, HtkRate
 from hmmkit.features.numpy_features import read_numpy_features
 from hmmkit.features.statics import Statics
 from hmmkit.files.folders import suffix_of
@@ -26,7 +28,8 @@ from hmmkit.spectral.config import Config, Formants
 from hmmkit.units import TICKS_PER_SECOND
 
 OWN_SUFFIXES = (".npy", ".npz", *table_features.SUFFIXES)
-_USUAL_RATE = 16_000  # of HTK's models
+_ENOUGH_RECORDINGS = 6
+_TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
 
 @lru_cache(maxsize=8)
@@ -64,8 +67,6 @@ class Extractor:
         self._uses_our_model = self._uses_remembered and not self._is_for_htk
         self._users, self._notices = config or Config(), Notices()
         self._reported: set[str] = set()
-        is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
-        self._clock = TableClock(is_set, self._notices)
         if remembered is not None:
             self._users.remarks.refuse_with_a_model()
 
@@ -96,7 +97,9 @@ class Extractor:
                 return self.analyse(self.recording(named), path)
             if suffix_of(path) in table_features.SUFFIXES:
                 table = table_features.read_table_features(path)
-                return self._clock.timed(self.adopt(table.features, table.names, path), table, path)
+                statics = self.adopt(table.features, table.names, path)
+                is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
+                return timed(statics, table, path, is_set, self._notices)
             if path.suffix.lower() in OWN_SUFFIXES:
                 return self.adopt(*read_numpy_features(path), path)
             return self._from_htk(path)
@@ -124,7 +127,7 @@ class Extractor:
 
     def analyse(self, recording: Recording, name: object) -> Statics:
         # Only here, since a command that reads features needs none of the analysis.
-        from hmmkit.features.mending import Mender
+        from hmmkit.features.mending import mended_statics
         from hmmkit.spectral.analysis import has_empty_c0
 
         config = self.audio_config
@@ -145,24 +148,42 @@ class Extractor:
         if has_empty_c0(config.targetkind):
             message = "%s has no c0, so that column is all 0, as HCopy's is. _E gives the energy."
             self._notices.warn(message, config.targetkind)
-        if not (config.samplerate or config.sourcerate):
-            self._notice_rate(rate, name)
-        if config.denoise and self._is_for_htk:
-            self._notices.warn(
-                "%s: DENOISE suits only a model that was trained with it. For any other, give "
-                "the config that it was trained with, and then -C reduce-noise.",
-                name,
-            )
-        if rate < config.samplerate:
-            self._notices.warn(
-                "%s: raised from %d to %d Hz, so its top band is empty.",
-                name,
-                rate,
-                config.samplerate,
-            )
-        return Mender(self._users, self._is_for_htk, self._notices).analyse(
-            recording, _at_rate(config, config.samplerate or rate), name
-        )
+        self._check_denoising(config, name)
+        wanted_rate = config.samplerate or self._rate_for(recording, config, name)
+        if rate < wanted_rate:
+            message = "%s: raised from %d to %d Hz, so its top band is empty."
+            self._notices.warn(message, name, rate, wanted_rate)
+        notices = None if "FILLSILENCE" in self._users.stated else self._notices
+        return mended_statics(recording, _at_rate(config, wanted_rate), name, notices)
+
+    def _rate_for(self, recording: Recording, config: Config, name: object) -> int:
+        """Its own, unless an HTK model was trained at another."""
+        if (finder := self._htk_rate) is None:
+            return recording.sample_rate
+        if not finder.rate:
+            finder.find([recording], config, name)
+        return finder.rate or recording.sample_rate
+
+    def find_htk_rate(self, files: Sequence[NamedPath]) -> None:
+        """Several recordings tell it more surely than the first would."""
+        if (finder := self._htk_rate) is None or self.audio_config is None:
+            return
+        found = {}
+        for named in files[:: len(files) // _ENOUGH_RECORDINGS + 1]:
+            if named.path.is_file() and is_audio(named.path):
+                with suppress(UtteranceError, OSError):  # the command names it
+                    whole = self.recording(named)
+                    start = whole.samples[: HtkRate.SECONDS * whole.sample_rate].copy()
+                    found[named.path] = replace(whole, samples=start)
+        if found:
+            finder.find(list(found.values()), self.audio_config, next(iter(found)))
+
+    @property
+    def _htk_rate(self) -> HtkRate | None:
+        """Where it is not known from the config."""
+        users, wanted = self._users, self.remembered
+        is_known = users.samplerate or users.sourcerate or users.astrained
+        return None if wanted is None or is_known else wanted.htk_rate
 
     def adopt(self, statics: FeatureArrays, columns: tuple[str, ...], name: object) -> Statics:
         """Takes a user's own values as static features."""
@@ -183,8 +204,13 @@ class Extractor:
             self._refuse_reduction(name)
         if alone:
             self._report_unused(set, "archives")
-        if front_end.origin is Origin.AUDIO:
-            self._notice_rate(front_end.config.samplerate, name)
+        self._check_denoising(front_end.config, name)
+        rate = front_end.config.samplerate if front_end.origin is Origin.AUDIO else USUAL_RATE
+        if self._is_for_htk and rate != USUAL_RATE and not self._users.astrained:
+            doubt = f"was analysed at {rate} Hz, and an HTK model does not record its sample rate."
+            if rate > USUAL_RATE:  # hardly any is trained so
+                raise HmmkitError(f"{name}: {doubt} Give the audio itself. {_TRUST}")
+            self._notices.warn("%s: %s Given the audio itself, hmmkit checks it.", name, doubt)
 
     def _refuse_reduction(self, name: object) -> None:
         if self._users.reducenoise:
@@ -193,15 +219,14 @@ class Extractor:
     def _report_unused(self, used: Callable[[], set[str]], inputs: str) -> None:
         if self._users.remarks.unreported and inputs not in self._reported:
             self._reported.add(inputs)
-            self._users.remarks.report_unused(used(), inputs)
+            trusted = {"ASTRAINED"} if self._is_for_htk else set()
+            self._users.remarks.report_unused(used() | trusted, inputs)
 
-    def _notice_rate(self, rate: int, name: object) -> None:
-        if self._is_for_htk and rate != _USUAL_RATE:
-            self._notices.warn(
-                "%s: was analysed at %d Hz, and an HTK model does not record its sample rate. Put "
-                "the model's rate in the config that makes the features, as in SAMPLERATE = 16000.",
-                name,
-                rate,
+    def _check_denoising(self, config: Config, name: object) -> None:
+        if config.denoise and self._is_for_htk and not self._users.astrained:
+            raise HmmkitError(
+                f"{name}: DENOISE suits only a model that was trained with it. For any other, give "
+                f"the config that it was trained with, and then -C reduce-noise. {_TRUST}"
             )
 
     def _from_htk(

@@ -42,7 +42,7 @@ class FeatureCsv:
             own = choice if choice < features.choices else 0
             columns.append(values[own][:, self._ambiguous])
             columns.append(np.sqrt(variances[own][:, self._ambiguous & self._uncertain]))
-        times = self._front_end.frame_centres(features.frames)
+        times = self._front_end.frame_centres(features.frames, features.start)
         table = np.column_stack([times, *columns])
         layout = ",".join(["%s", "%.10g", *["%.7g"] * (table.shape[1] - 1)]) + "\n"
         name = csv_text(utterance_id)

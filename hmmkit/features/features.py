@@ -31,6 +31,7 @@ class FeatureArrays:
     values: Floats
     variances: Floats | None = None
     duration: float = 0.0  # the recording's, in seconds; set on a whole utterance
+    start: float | None = None  # the time of a table's first row, likewise
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "FeatureArrays":
@@ -94,8 +95,8 @@ class FeatureArrays:
         variances = None if self.variances is None else self.variances[:, ::-1].copy()
         return FeatureArrays(self.values[:, ::-1].copy(), variances)
 
-    def lasting(self, duration: float) -> "FeatureArrays":
-        return FeatureArrays(self.values, self.variances, duration)
+    def lasting(self, duration: float, start: float | None = None) -> "FeatureArrays":
+        return FeatureArrays(self.values, self.variances, duration, start)
 
     def restricted(self, confidence: bool, alternatives: bool) -> "FeatureArrays":
         """Without confidence every value is certain, but what is missing stays missing."""
@@ -104,7 +105,7 @@ class FeatureArrays:
         if variances is not None and not confidence:
             missing = np.isinf(variances)
             variances = np.where(missing, variances, 0) if missing.any() else None
-        return FeatureArrays(self.values[kept], variances, self.duration)
+        return FeatureArrays(self.values[kept], variances, self.duration, self.start)
 
     def checked(self) -> "FeatureArrays":
         """Refuses what cannot be scored, and sets missing values to 0."""

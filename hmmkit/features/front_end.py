@@ -9,6 +9,7 @@ import numpy as np
 from hmmkit.arrays import Doubles
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.htk_rate import HtkRate
 from hmmkit.features.transform import Transform, transformed
 from hmmkit.records import record
 from hmmkit.spectral.config import MENDING_KEYS, Config, Formants
@@ -16,6 +17,7 @@ from hmmkit.spectral.kind import Kind
 from hmmkit.units import TICKS_PER_SECOND
 
 _OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
+_TRACKER_DELAY = 0.055  # seconds; a tracker's first row comes half a window after the start
 
 
 class Origin(Enum):
@@ -30,7 +32,7 @@ class FrontEnd:
     names: tuple[str, ...]
     origin: Origin
     transforms: tuple[Transform, ...] = ()  # applied in turn to what the config gives
-    start: float | None = field(default=None, compare=False)  # the time of a table's first row
+    htk_rate: HtkRate | None = field(default=None, compare=False, repr=False)  # of an HTK model
 
     @classmethod
     def of_htk_model(cls, kind: Kind, dimensions: int) -> "FrontEnd":
@@ -81,11 +83,20 @@ class FrontEnd:
     def first_frame_centre(self) -> float:
         if self.origin is Origin.AUDIO:
             return self.config.frame_length / self.config.samplerate / 2
-        return self.frame_period / 2 if self.start is None else self.start
+        return self.frame_period / 2
 
-    def frame_at(self, ticks: int | None) -> int:
+    def lateness(self, start: float | None) -> float:
+        """Seconds on the labels' clock before frames begin whose first row has the time `start`."""
+        return start if start and start > max(_TRACKER_DELAY, 0.75 * self.frame_period) else 0
+
+    def frame_at(self, ticks: int | None, start: float | None = None) -> int:
         """The frame that begins nearest to a label's time."""
-        return max(round((ticks or 0) / TICKS_PER_SECOND / self.frame_period), 0)
+        seconds = (ticks or 0) / TICKS_PER_SECOND - self.lateness(start)
+        return max(round(seconds / self.frame_period), 0)
+
+    def frames_of(self, first: int | None, end: int | None, start: float | None) -> slice:
+        """Those between two times of labels."""
+        return slice(self.frame_at(first, start), self.frame_at(end, start))
 
     def check_labels_end(self, frame: int, frames: int) -> None:
         if frame > frames + _OVERRUN_SECONDS / self.frame_period:
@@ -94,8 +105,9 @@ class FrontEnd:
                 "Check their times, which count in 100 ns."
             )
 
-    def frame_centres(self, frames: int) -> Doubles:
-        return self.first_frame_centre + self.frame_period * np.arange(frames, dtype=np.float64)
+    def frame_centres(self, frames: int, start: float | None = None) -> Doubles:
+        first = self.first_frame_centre if start is None else start
+        return first + self.frame_period * np.arange(frames, dtype=np.float64)
 
     def require_same(
         self,

@@ -13,7 +13,8 @@ from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
 from hmmkit.spectral.config import Config
 
-_UNRECORDED = {"FORMANTWEIGHTS": "1"}  # the first files do not name their weights
+# What holds for a file from before these keys were recorded.
+_UNRECORDED = {"FORMANTWEIGHTS": "1", "SKIPPAUSES": "F", "FOLLOWLEVEL": "F"}
 
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:

@@ -45,10 +45,10 @@ class Statics:
         config, kind = self.config, self.config.targetkind
         energy = self.names.index("energy") if kind.has("E") and "energy" in self.names else None
         centred = len(self.names) - self.formants if energy is None else energy
-        front_end = FrontEnd(config, kind.all_names(self.names), self.origin, start=self.start)
+        front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
         if moments is None and self._is_plain:
             whole = completed(self.features.values, centred * kind.has("Z"), weight_table(config))
-            return finished(FeatureArrays(whole), front_end, self.duration)
+            return finished(FeatureArrays(whole), front_end, self.duration, self.start)
         values, scales = self.features.values.astype(np.float64), np.ones(len(self.names))
         if kind.has("Z"):
             counts, sums, squares = self.moments() if moments is None else moments
@@ -70,7 +70,7 @@ class Statics:
             variances = self.features.variances * scales**2
             dynamic = self._dynamic_variances(variances, scales)
             features = FeatureArrays(features.values, joined(variances, dynamic)).checked()
-        return finished(features, front_end, self.duration)
+        return finished(features, front_end, self.duration, self.start)
 
     @property
     def _is_plain(self) -> bool:
@@ -95,7 +95,7 @@ class Statics:
 
 
 def finished(
-    features: FeatureArrays, front_end: FrontEnd, duration: float = 0.0
+    features: FeatureArrays, front_end: FrontEnd, duration: float = 0.0, start: float | None = None
 ) -> tuple[FeatureArrays, FrontEnd]:
     """Without the columns that DROP names. With no recording, they last as long as their frames."""
     values, variances = features.values, features.variances
@@ -105,7 +105,7 @@ def finished(
         variances = None if variances is None else variances.take(kept, axis=2)
         front_end = replace(front_end, names=tuple(front_end.names[column] for column in kept))
     duration = duration or features.frames * front_end.frame_period
-    return FeatureArrays(values, variances, duration), front_end
+    return FeatureArrays(values, variances, duration, start), front_end
 
 
 @lru_cache(maxsize=8)

@@ -57,9 +57,9 @@ def read_table_features(path: Path) -> Table:
             times = row_times(_times(rows, numeric[-1], mark), clocks[0])
         except ValueError as error:
             row, cause = error.args
-            doubt = f"{path}:{rows[row].line}: this time {cause}, so the times are not used"
+            doubt = f"{path}:{rows[row].line}: this time {cause}"
     elif len(names) == 1 and (blank := _first_blank_line(rows)):
-        doubt = f"{path}:{blank}: is blank, and is passed over. For a missing value, write NaN"
+        doubt = f"{path}:{blank}: is blank, and may be a missing value, which is written NaN"
     features, kept = _features(path, rows, dict(zip(wanted, table.T, strict=True)), times)
     return Table(features, kept if named else (), times, doubt)
 

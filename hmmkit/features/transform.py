@@ -132,5 +132,5 @@ def _summed_variances(variances: Any, weights: Any) -> Doubles:
 
 def transformed(features: FeatureArrays, transforms: Iterable[Transform]) -> FeatureArrays:
     for transform in transforms:
-        features = transform.apply(features).lasting(features.duration)
+        features = transform.apply(features).lasting(features.duration, features.start)
     return features

@@ -1,7 +1,7 @@
 """Which keys of a config bear on each kind of input."""
 
 from hmmkit.features.htk_features import HtkFeatures
-from hmmkit.spectral.config import HEADERLESS_FORMATS, MENDING_KEYS, Config
+from hmmkit.spectral.config import HEADERLESS_FORMATS, Config
 from hmmkit.spectral.kind import Kind
 
 DIFFERENCE_KEYS = {"DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"}
@@ -11,7 +11,7 @@ _FORMATS = ("HTK", "WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "FLAC", "OG
 
 
 def used_for_audio(config: Config) -> set[str]:
-    used = {*config.settings(from_audio=True), *MENDING_KEYS}
+    used = {*config.settings(from_audio=True), "ADDDITHER", "REDUCENOISE"}
     used |= {"SOURCERATE", "STEREOMODE"}
     if config.targetkind.base == "USER" and config.rawenergy:  # which is taken before these
         used -= {"PREEMCOEF", "USEHAMMING", "WINDOWTYPE", "WINDOWALPHA", "WINDOWBETA"}

@@ -58,7 +58,7 @@ class GraphCompiler:
             and boundary not in self.lexicon.silence_words
         )
         self.expander = Expander(model, contexts)
-        self.phones = self.expander.hmm_numbers.keys()
+        self.phones = frozenset(self.expander.hmm_numbers)
         self._marks_words = detail is not Detail.NONE
         marked = self.phones if detail in (Detail.PHONES, Detail.STATES) else ()
         self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
@@ -82,12 +82,12 @@ class GraphCompiler:
         return graph
 
     def loop(self, length: int | None = None, optional: bool = False) -> Graph:
-        """Some of the dictionary's words in any order, or exactly `length`, or if optional none."""
+        """Any of the dictionary's words in any order; or `length` of them or, if optional, none."""
         if length == 0:
             return self.transcript([])
         return self._compile(self.loop_network(length, optional), self.loop_pauses(length))
 
-    def loop_network(self, length: int | None = None, optional: bool = False) -> Network:
+    def loop_words(self, length: int | None = None) -> list[str]:
         lexicon, ends = self.lexicon, self.bounded([])
         left_out = {*ends, *lexicon.silence_words}
         if length is None and not (ends and lexicon.words_have_pauses):  # pauses may be words
@@ -95,6 +95,15 @@ class GraphCompiler:
         words = [word for word in lexicon.words if word not in left_out and self.takes_time(word)]
         if not words:
             raise HmmkitError(f"{lexicon.source}: has no words to recognise. Add some.")
+        return words
+
+    def can_be_silent(self, length: int | None = None) -> bool:
+        """Whether a loop has silence to put in place of its words."""
+        return any(self.loop_pauses(length)[:2]) or bool(self.bounded([]))
+
+    def loop_network(self, length: int | None = None, optional: bool = False) -> Network:
+        words, ends = self.loop_words(length), self.bounded([])
+        optional = optional or (length is None and self.can_be_silent())
         # Reversed, as HParse lays out < $words >, so that homophones come out as in HVite.
         choice = Choice(words[::-1])
         middle: list[Expression] = [Repeat(choice, optional, looped=True)]

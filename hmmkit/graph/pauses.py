@@ -37,7 +37,7 @@ def with_pauses(
         arrivals[target].append((ends[source], scale * log_probability))
 
     # A word's own score must not take in the weights of the null nodes before it.
-    is_weighted = any(link[2] for link in network.links)
+    is_weighted = network.is_weighted
     after_weights = {
         ends[n] for n, word in enumerate(network.words) if is_weighted and word is None
     }

@@ -8,6 +8,7 @@ from hmmkit.files.text import PathLike
 from hmmkit.graph.bigram_graph import bigram_graph
 from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.graph.graph import Graph
+from hmmkit.graph.weights import weigh_bigram, weigh_network
 from hmmkit.language.arpa import read_arpa
 from hmmkit.language.bigram import END, START, Bigram
 from hmmkit.language.network import Network
@@ -31,12 +32,13 @@ def recognition_graph(
     compiler: GraphCompiler, language: Language, length: int | None, allow_empty: bool
 ) -> Graph:
     if language.lm is not None:
-        return bigram_graph(compiler, *read_language_model(compiler, language.lm))
+        return bigram_graph(compiler, *read_language_model(compiler, language, language.lm))
     words = language.read_network()
     admit_words(compiler, words)
+    weigh_network(compiler, language, words)
     if words is None:
         require(
-            not allow_empty or any(compiler.loop_pauses(length)[:2]) or bool(compiler.bounded([])),
+            not allow_empty or compiler.can_be_silent(length),
             "--allow-empty needs silence to put in place of words: a model sil, or -b.",
         )
         return compiler.loop(length, allow_empty)
@@ -48,8 +50,10 @@ def recognition_graph(
     return graph
 
 
-def read_language_model(compiler: GraphCompiler, path: PathLike) -> tuple[Bigram, list[str]]:
-    """With the words that both it and the dictionary have."""
+def read_language_model(
+    compiler: GraphCompiler, language: Language, path: PathLike
+) -> tuple[Bigram, list[str]]:
+    """With the words that both it and the dictionary have. The compiler learns their weights."""
     bigram = read_arpa(path)
     spoken = [word for word in bigram.unigrams if word not in (START, END)]
     lexicon = compiler.lexicon = respelt(compiler.lexicon, spoken)
@@ -69,4 +73,5 @@ def read_language_model(compiler: GraphCompiler, path: PathLike) -> tuple[Bigram
         )
     if not (words := [word for word in known if compiler.takes_time(word)]):
         raise HmmkitError(f"{path}: has no words to recognise. Add some.")
+    weigh_bigram(compiler, language, words)
     return bigram, words

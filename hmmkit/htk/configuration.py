@@ -76,7 +76,7 @@ class Configuration:
         own = [x for x in self._entries if x.key in known]
         self._read.update(own)
         own = [x._replace(value="ANON") if _is_waveform(x) else x for x in own]
-        usual = [Entry("default", None, "", "FILLSILENCE", "F")]
+        usual = [Entry("default", None, "", key, "F") for key in ("FILLSILENCE", "SKIPPAUSES")]
         given = [Entry("option", None, "HPARM", k, v) for k, v in overrides.items() if v]
         return front_end_of([*usual, *own, *given])
 

@@ -60,5 +60,18 @@ class Network:
         return even
 
     @property
+    def is_weighted(self) -> bool:
+        return any(weight for *_, weight in self.links)
+
+    @property
+    def has_probabilities(self) -> bool:
+        """Weights that hold a scale or a penalty already add up to far less than 1."""
+        totals = dict.fromkeys((source for source, _, weight in self.links if weight), 0.0)
+        for source, _, weight in self.links:
+            if source in totals:
+                totals[source] += math.exp(min(weight, 0))
+        return 2 * sum(total > 0.5 for total in totals.values()) > len(totals)
+
+    @property
     def vocabulary(self) -> list[str]:
         return [word for word in dict.fromkeys(self.words) if word is not None]

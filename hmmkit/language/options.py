@@ -27,16 +27,23 @@ class Language:
     network: PathLike | None = None
     grammar: PathLike | None = None
     lm: PathLike | None = None
-    penalty: float | None = None
-    lm_scale: float = 1.0
+    penalty: float | None = None  # each of these is by default the model's
+    lm_scale: float | None = None
 
     def __post_init__(self) -> None:
-        finite = math.isfinite((self.penalty or 0) + self.lm_scale)
+        finite = math.isfinite((self.penalty or 0) + (self.lm_scale or 0))
         require(finite, "--penalty and --lm-scale must be finite.")
 
     @property
     def files(self) -> list[PathLike]:
         return [path for path in (self.network, self.grammar, self.lm) if path is not None]
+
+    def weights(self, penalty: float = 0.0, lm_scale: float = 1.0) -> tuple[float, float]:
+        """Its penalty and scale, or those given here in place of any that it lacks."""
+        return (
+            penalty if self.penalty is None else self.penalty,
+            lm_scale if self.lm_scale is None else self.lm_scale,
+        )
 
     def read_network(self) -> Network | None:
         network = None if self.grammar is None else read_grammar(self.grammar)
@@ -46,6 +53,6 @@ class Language:
         return network
 
     def report_unused_scale(self, network: Network | None) -> None:
-        if self.lm is None and not (network and any(weight for *_, weight in network.links)):
+        if self.lm is None and not (network and network.is_weighted):
             reason = "there are no probabilities to scale, from --lm or the links of -w"
-            report_unused(reason, {"-s": self.lm_scale != 1})
+            report_unused(reason, {"-s": self.lm_scale not in (None, 1)})

@@ -16,7 +16,7 @@ _PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
 class BuiltIn(NamedTuple):
     model: Path
     dictionary: Path | None  # without one, its words are its phones
-    penalty: float
+    penalty: float  # for those words, without a language model
 
 
 def built_in_model(name: PathLike) -> BuiltIn | None:
@@ -46,6 +46,7 @@ def with_built_in(
     """A built-in model's own dictionary and penalty stand in for those that were not given."""
     if built_in is None:
         return vocabulary, language
-    penalty = built_in.penalty if language.penalty is None else language.penalty
-    dictionary = vocabulary.dictionary or built_in.dictionary
-    return replace(vocabulary, dictionary=dictionary), replace(language, penalty=penalty)
+    has_other_words = vocabulary.dictionary and built_in.dictionary is None
+    if language.penalty is None and not (language.lm or has_other_words):
+        language = replace(language, penalty=built_in.penalty)
+    return replace(vocabulary, dictionary=vocabulary.dictionary or built_in.dictionary), language

@@ -1,9 +1,13 @@
 """Aligns an utterance with its transcript: as a whole, or phrase by phrase."""
 
 import logging
+import math
+import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
+from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.stretches import stretches
 from hmmkit.errors import UtteranceError, listing
@@ -33,6 +37,8 @@ def search_whole(
     searcher: Searcher, features: FeatureArrays, transcript: Sequence[Label], front_end: FrontEnd
 ) -> Outcome:
     found = searcher.search(features, transcript, front_end.frame_period)
+    if late := round(front_end.lateness(features.start) * TICKS_PER_SECOND):
+        found = found._replace(labels=Phrase(late, sys.maxsize, None, []).placed(found.labels))
     return Outcome(found, _extent(features, front_end), {})
 
 
@@ -60,23 +66,35 @@ def _align_phrases(
 ) -> Outcome:
     whole, labels, failures = example.utterance.load(), list[Label](), {}
     tracks: list[tuple[int, FeatureArrays]] = []
-    for phrase, part in zip(phrases, stretches(example.utterance, phrases, front_end), strict=True):
+    fit = partial(_fit, searcher_for(None), front_end.frame_period)
+    parts = stretches(example.utterance, phrases, front_end, fit)
+    for phrase, part in zip(phrases, parts, strict=True):
         searcher = searcher_for(phrase.speaker)
         try:
             features = Transcribed(part, phrase.words).load()
-            found = searcher.search(features, phrase.words, front_end.frame_period)
+            found = search_whole(searcher, features, phrase.words, front_end).found
         except UtteranceError as error:
             failures[part.id] = error
             continue
         labels += phrase.placed(found.labels)
         if found.track is not None:
-            tracks.append((front_end.frame_at(phrase.start), found.track))
+            tracks.append((front_end.frame_at(phrase.start, whole.start), found.track))
     if len(failures) == len(phrases):
         raise UtteranceError(f"{phrases[0].description}: {next(iter(failures.values()))}")
     if searcher.level == "words":  # phones must stay with their words, even where speakers overlap
         labels.sort(key=lambda label: label.start or 0)
     track = _whole_track(whole, tracks) if tracks else None
     return Outcome(Found(labels, track), _extent(whole, front_end), failures)
+
+
+def _fit(searcher: Searcher, period: float, part: Utterance, phrase: Phrase) -> float:
+    """The log likelihood per frame of a phrase's words, which shows whose channel this is."""
+    try:
+        labels = searcher.search(part.load(), phrase.words, period).labels
+    except UtteranceError:
+        return -math.inf
+    ticks = sum((label.end or 0) - (label.start or 0) for label in labels)
+    return sum(label.score or 0 for label in labels) * period * TICKS_PER_SECOND / max(ticks, 1)
 
 
 def _whole_track(
@@ -87,11 +105,12 @@ def _whole_track(
     for first, track in tracks:
         own = values[:, first : first + track.frames]
         own[:] = track.values[:, : own.shape[1]]
-    return FeatureArrays(values, None, features.duration)
+    return FeatureArrays(values, None, features.duration, features.start)
 
 
 def _extent(features: FeatureArrays, front_end: FrontEnd) -> Extent:
-    return Extent(features.frames * front_end.frame_period, features.duration)
+    late = front_end.lateness(features.start)
+    return Extent(late + features.frames * front_end.frame_period, late + features.duration)
 
 
 def _has_strayed(given: Sequence[Label], found: Sequence[Label]) -> bool:

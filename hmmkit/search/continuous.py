@@ -24,10 +24,10 @@ class ContinuousSearcher:
         )
         self.level: Level = "states" if options.level == "states" else "phones"
         self.phones, self.lexicon = model.phones, Lexicon.of_models(model.phones)
-        self._model, self._tracks = model, options.tracks
+        self._model, self._tracks, self._confidence = model, options.tracks, options.confidence
         limits = DwellLimits.of(options.pruning, options.task.align)
         self._dwells = DwellSearch(model, limits, options.noise_scale)
-        self._network = None if options.task.align else phone_loop(model.phones, options.language)
+        self._network = None if options.task.align else phone_loop(model, options.language)
 
     def best_path(self, features: FeatureArrays, transcript: Sequence[Label]) -> Segmentation:
         if self._network is None:
@@ -37,9 +37,13 @@ class ContinuousSearcher:
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
+        features = features.restricted(self._confidence, alternatives=True)
         path = self.best_path(features, transcript)
         labels = path.labels(self.phones, frame_period, detailed=self.level == "states")
         if not self._tracks:
             return Found(labels)
         track = posterior(self._model, features, path).track
-        return Found(labels, FeatureArrays(track[None].astype(np.float32), None, features.duration))
+        return Found(
+            labels,
+            FeatureArrays(track[None].astype(np.float32), None, features.duration, features.start),
+        )

@@ -26,7 +26,7 @@ class DiscreteSearcher:
     def __init__(self, model: DiscreteModel, options: SearchOptions, words: Iterable[str]) -> None:
         """`words` are those of the transcripts that will be aligned."""
         task, language, vocabulary = options.task, options.language, options.vocabulary
-        self.level, self._task = options.level, task
+        self.level, self._task, self._confidence = options.level, task, options.confidence
         self._states_name_phones, words = options.states_name_phones, set(words)
         lexicon = read_lexicon(vocabulary.dictionary, model.hmms, words)
         if vocabulary.filler and not all(word in lexicon for word in words):
@@ -38,10 +38,8 @@ class DiscreteSearcher:
             silence=vocabulary.silence,
             boundary=vocabulary.boundary,
             penalty=language.penalty or 0.0,
-            lm_scale=language.lm_scale,
             detail=Detail.WORDS if options.level == "words" else Detail.PHONES,
         )
-        self._beam, self._most_active = _limits(options)
         self._shared: Viterbi | None = None
         self._loops: dict[int, Viterbi] = {}
         if task.align:
@@ -51,6 +49,7 @@ class DiscreteSearcher:
         else:
             graph = recognition_graph(compiler, language, task.length, task.allow_empty)
             self._shared = self._search_of(graph)
+        self._beam, self._most_active = _limits(options, compiler.lm_scale)
 
     @property
     def lexicon(self) -> Lexicon:
@@ -89,6 +88,7 @@ class DiscreteSearcher:
         self, features: FeatureArrays, transcript: Sequence[Label]
     ) -> tuple[Viterbi, ScoreTable]:
         search = self._shared or self._search_for([label.name for label in transcript])
+        features = features.restricted(self._confidence, alternatives=True)
         return search, self._scorer.score(features, search.graph.states, self._task.align).table
 
     def _search_for(self, words: Sequence[str]) -> Viterbi:
@@ -103,9 +103,10 @@ class DiscreteSearcher:
         return Viterbi(graph, graph.arc_weights(self.model.transitions))
 
 
-def _limits(options: SearchOptions) -> tuple[float | None, int]:
+def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:
     """The beam, and the most states to keep alive. Only a bigram is pruned by default."""
     beam, most_active = options.pruning.beam, options.pruning.max_active
     if options.language.lm is None or beam == 0:
         return beam, most_active or 0
-    return beam or defaults.LM_BEAM, defaults.LM_MAX_ACTIVE if most_active is None else most_active
+    beam = beam or max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * lm_scale)
+    return beam, defaults.LM_MAX_ACTIVE if most_active is None else most_active

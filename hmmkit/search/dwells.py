@@ -71,9 +71,10 @@ class _Basis(NamedTuple):
 
 class DwellSearch:
     def __init__(
-        self, model: ContinuousModel, limits: DwellLimits, noise_scale: float = 1.0
+        self, model: ContinuousModel, limits: DwellLimits, noise_scale: float | None = None
     ) -> None:
         """`noise_scale` multiplies E + C, so that so many correlated frames count as one."""
+        noise_scale = model.noise_scale if noise_scale is None else noise_scale
         require(1e-3 <= noise_scale <= 1e3, "--noise-scale must be from 0.001 to 1000.")
         self.model, self._limits, self._noise_scale = model, limits, noise_scale
         widened = replace(model, observation=noise_scale * model.observation)
@@ -118,10 +119,11 @@ class DwellSearch:
         if slack is not None:
             if not has_times(labels):
                 raise UtteranceError("has labels without times, which --slack needs.")
-            frames = [list(map(model.front_end.frame_at, (x.start, x.end))) for x in labels]
+            own = (model.front_end.frames_of(x.start, x.end, features.start) for x in labels)
+            frames = [[each.start, each.stop] for each in own]
             frames[0][0], frames[-1][1] = 0, features.frames
             windows = np.minimum(np.add(frames, [-slack, slack]), features.frames).astype(np.int32)
         # Without it, paths that are slow to take up their phones would crowd out the rest.
-        bonus = -float(self._timing[0].max(axis=1).mean() + self._timing[1].max())
+        bonus = model.timing.least_cost
         phones = [model.phones.index(label.name) for label in labels]
         return self.best(features, PhoneNetwork.chain(phones, windows, bonus))

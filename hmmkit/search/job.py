@@ -10,6 +10,7 @@ from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.archive import writing_archive
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
+from hmmkit.labels.channel_notes import channels_of, on_channels
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Speaker
@@ -66,7 +67,8 @@ class SearchJob:
             else:
                 features = item.utterance.load()
                 outcome = search_whole(searchers(item.id, None), features, item.labels, front_end)
-            annotation = Annotation(item.id, outcome.found.labels, searcher.level, outcome.extent)
+            labels = on_channels(outcome.found.labels, channels_of(item.labels))
+            annotation = Annotation(item.id, labels, searcher.level, outcome.extent)
             return output.text(annotation), outcome._replace(found=Found([], outcome.found.track))
 
         with self._corpus.batch(self._workers) as batch, ExitStack() as outputs:

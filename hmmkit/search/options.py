@@ -50,9 +50,10 @@ class SearchOptions:
     language: Language = field(default_factory=Language)
     pruning: Pruning = field(default_factory=Pruning)
     level: Level = "words"
-    noise_scale: float = 1.0  # continuous-state
+    noise_scale: float | None = None  # continuous-state; by default the model's
     tracks: bool = False  # continuous-state
     states_name_phones: bool = False
+    confidence: bool = True  # whether the features' variances count
 
     def __post_init__(self) -> None:
         task, language = self.task, self.language

@@ -11,6 +11,7 @@ from hmmkit.spectral import cepstrum, prediction
 from hmmkit.spectral.config import Config, Formants, SpectrumPart
 from hmmkit.spectral.filterbank import filter_corners, filter_weights
 from hmmkit.spectral.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
+from hmmkit.spectral.level import speech_levels
 from hmmkit.spectral.windows import window
 
 _BLOCK_FRAMES = 2048  # whole spectra of a long recording would fill the memory
@@ -116,9 +117,14 @@ class Analyser:
         config = self.config
         if not config.dynamicrange:
             return np.log(np.maximum(channels, 1))
-        loudest = max(float(channels.mean(axis=1).max()), 1e-20)
-        floor = 10 ** (-config.dynamicrange / (10 if config.usepower else 20))
-        return np.log(channels / loudest + floor)
+        means, decade = np.maximum(channels.mean(axis=1), 1e-20), 10 if config.usepower else 20
+        levels = means.max(keepdims=True)
+        if config.followlevel:
+            period = config.frame_shift / config.samplerate
+            levels = 10 ** (speech_levels(decade * np.log10(means), period) / decade)
+        return np.asarray(
+            np.log(channels / levels[:, None] + 10 ** (-config.dynamicrange / decade))
+        )
 
     def _log_energy(self, energy: Floats) -> Floats:
         config = self.config

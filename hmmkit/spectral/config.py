@@ -45,9 +45,9 @@ _RANGES = {
 WRITING_KEYS = {"SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
 # These say how files are stored, and have no bearing on what the features are.
 _FILE_KEYS = {"SOURCEFORMAT", "SOURCERATE", "SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER"}
-_FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SOURCEKIND", *WRITING_KEYS}
+_FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SOURCEKIND", "ASTRAINED", *WRITING_KEYS}
 # These mend a recording. A model remembers them, but takes features that were made otherwise.
-MENDING_KEYS = {"ADDDITHER", "FILLSILENCE", "REDUCENOISE"}
+MENDING_KEYS = {"ADDDITHER", "FILLSILENCE", "SKIPPAUSES", "FOLLOWLEVEL", "REDUCENOISE"}
 HEADERLESS_FORMATS = ("NOHEAD", "ALIEN")
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
@@ -134,7 +134,9 @@ class Config:
     headersize: int = 0
     stereomode: StereoMode = StereoMode.SPEECH
     adddither: float = 0.0
-    fillsilence: bool = False
+    fillsilence: bool = True
+    skippauses: bool = True
+    astrained: bool = False
     windowsize: float = 256_000.0
     zmeansource: bool = False
     preemcoef: float = 0.97
@@ -149,6 +151,7 @@ class Config:
     bandedges: tuple[float, ...] = ()
     logfirst: bool = False
     dynamicrange: float = 0.0
+    followlevel: bool = True
     lofreq: float = -1.0
     hifreq: float = -1.0
     warpfreq: float = 1.0
@@ -195,6 +198,9 @@ class Config:
         """Raises ValueError, with advice, for values that are wrong alone or together."""
         values = {key.lower(): parse_value(key, text) for key, text in settings.items()}
         config = cls(**values, stated=frozenset(settings))
+        has_cure = config.adddither or config.dynamicrange or config.denoise
+        if "FILLSILENCE" not in settings and (has_cure or config.targetkind == Kind("USER")):
+            config = replace(config, fillsilence=False)
         for wrong, advice in config._rules():
             if wrong:
                 raise ValueError(advice)
@@ -208,8 +214,11 @@ class Config:
         """A config that is only about the inputs adds to a model's. Any other takes its place."""
         if self.shapes_features:
             return self
-        keys = _FILE_KEYS | (MENDING_KEYS & self.stated)
-        return replace(remembered, **{key.lower(): getattr(self, key.lower()) for key in keys})
+        mending = MENDING_KEYS & self.stated
+        own = {key.lower(): getattr(self, key.lower()) for key in _FILE_KEYS | mending}
+        if "FILLSILENCE" not in mending and self.adddither:  # the user's choice of cure
+            own["fillsilence"] = False
+        return replace(remembered, **own)
 
     def _rules(self) -> Iterator[tuple[object, str]]:
         kind, base = self.targetkind, self.targetkind.base
@@ -260,7 +269,9 @@ class Config:
             "targetkind targetrate drop": True,
             "samplerate windowsize formants": from_audio,
             "adddither": from_audio and self.adddither != 0,
-            "fillsilence": from_audio and self.fillsilence,
+            "fillsilence": from_audio,
+            "skippauses": from_audio and kind.has("Z"),
+            "followlevel": from_audio and is_free and self.dynamicrange != 0,
             "formantpoles formantvariance secondchoices": has_formants,
             "formantdeviations": has_formants and self.formantdeviations,
             "formantweights": from_audio and self.needs_formants,

@@ -1,8 +1,9 @@
-"""Digital silence, which is unlike any sound that a model has heard, and two cures for it."""
+"""Silence that misleads models: digital silence with two cures for it, and long pauses."""
 
 import zlib
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.arrays import Flags, Floats
 
@@ -11,6 +12,12 @@ _HARMFUL_SECONDS = 0.1  # in all
 _QUIETEST_SHARE = 0.1
 _LOUDEST_BACKGROUND = 1e-4  # of the greatest power, for recordings that have no pause left
 _NOISE_BLOCKS = 64  # after which the noise repeats
+# These count in blocks of 10 ms. A sentence's own pauses stay under them, and keep HCopy's mean.
+_LONG_PAUSE, _ALL_PAUSES, _USUAL_PAUSE = 150, 250, 30
+_SHORTEST_SOUND = 8  # blocks; a click does not end a pause
+_PAUSE_SHARE = 0.2  # of the recording
+_PAUSE_LEVEL = 0.35  # of the way from the background to the loudest sound, in decibels
+_PROBES = 20  # pairs of samples that measure a block
 
 
 def _generator(samples: Floats) -> "np.random.Generator":
@@ -24,6 +31,12 @@ def dithered(samples: Floats, size: float) -> Floats:
     return samples + (noise - np.float32(0.5)) * np.float32(2 * size)
 
 
+def _runs(flags: Flags) -> NDArray[np.intp]:
+    """Rows of the first place in each run, and the place after its last."""
+    padded = np.concatenate([[False], flags, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
 def digital_silence(samples: Floats, sample_rate: int) -> Flags | None:
     """Which samples lie in long runs of one value; None if too few to matter, or all."""
     shortest = max(round(_SHORTEST_SECONDS * sample_rate), 8)
@@ -31,8 +44,7 @@ def digital_silence(samples: Floats, sample_rate: int) -> Flags | None:
     same = probe[1:] == probe[:-1]
     if not (same[2:] & same[1:-1] & same[:-2]).any():  # a run holds four probes; most stop here
         return None
-    repeats = np.concatenate([[False], samples[1:] == samples[:-1], [False]])
-    runs = np.flatnonzero(repeats[1:] != repeats[:-1]).reshape(-1, 2)
+    runs = _runs(samples[1:] == samples[:-1])
     silent = np.zeros(len(samples), bool)
     for first, last in runs[runs[:, 1] - runs[:, 0] + 1 >= shortest].tolist():
         silent[first : last + 1] = True
@@ -56,3 +68,29 @@ def filled(samples: Floats, silent: Flags, sample_rate: int) -> Floats:
     result = samples.copy()
     result[silent] = np.resize(noise.astype(np.float32), len(samples) - len(sound))
     return result
+
+
+def long_pauses(samples: Floats, sample_rate: int) -> Flags | None:
+    """Which samples lie in a long pause and away from speech; None if too few to move a mean."""
+    length = sample_rate // 100
+    if (count := len(samples) // length) < _ALL_PAUSES + _USUAL_PAUSE:
+        return None
+    blocks, step = samples[: count * length].reshape(count, length), max(length // _PROBES, 1)
+    changes = blocks[:, 1::step] - blocks[:, :-1:step]  # which leave out offset and hum
+    powers = np.einsum("ij,ij->i", changes, changes)
+    levels = np.log(powers[:-2] + powers[1:-1] + powers[2:] + 1e-10)
+    ordered = np.sort(levels)
+    background, loudest = ordered[int(_PAUSE_SHARE * count)], ordered[-_SHORTEST_SOUND]
+    is_loud = levels > background + _PAUSE_LEVEL * (loudest - background)
+    sounds = _runs(is_loud)
+    sounds = sounds[sounds[:, 1] - sounds[:, 0] >= _SHORTEST_SOUND]
+    pauses = np.concatenate([[0], sounds.ravel(), [count]]).reshape(-1, 2)
+    pauses = pauses[pauses[:, 1] - pauses[:, 0] >= _LONG_PAUSE]
+    total = (pauses[:, 1] - pauses[:, 0]).sum()
+    if not len(sounds) or total < max(_ALL_PAUSES, _PAUSE_SHARE * count):
+        return None
+    far = np.zeros(len(samples), bool)
+    for first, end in pauses.tolist():
+        stop = None if end == count else (end - _USUAL_PAUSE) * length
+        far[first and (first + _USUAL_PAUSE) * length : stop] = True
+    return far

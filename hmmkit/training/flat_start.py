@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from hmmkit import limits
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.acoustic.model import DiscreteModel
 from hmmkit.acoustic.topology import lay_out
 from hmmkit.arrays import Doubles, Flags
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.parallel.batch import Batch
 from hmmkit.training.accumulate import Accumulator, accumulate
@@ -37,6 +39,16 @@ def flat_model(
     variance = np.where(constant, 1, variance)
     floor = np.where(constant, 1, floor_fraction * variance)
     return _model(front_end, names, states, mean, variance, floor)
+
+
+def check_flat_start(features: FeatureArrays) -> None:
+    """With nothing to tell the states apart, no beam prunes, and the alignment does not settle."""
+    if features.frames > limits.FLAT_START_FRAMES:
+        raise UtteranceError(
+            f"has {features.frames:,} frames, and a flat start takes at most "
+            f"{limits.FLAT_START_FRAMES:,} in one piece. Give its phrases times, as halign does, "
+            "or cut it with hcopy --segments, or train on shorter recordings first."
+        )
 
 
 def global_gaussian(

@@ -100,7 +100,7 @@ class GaussianUpdate:
 class DwellUpdate:
     """How a continuous-state model is re-estimated."""
 
-    noise_scale: float = 1.0
+    noise_scale: float | None = None
     slack: int | None = None
     held_out_language: Language = field(default_factory=Language)
 

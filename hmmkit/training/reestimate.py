@@ -19,6 +19,10 @@ class Updater:
         self._method, self._prior = method, prior
         self._named: set[str] = set()
 
+    def updated(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
+        new = update(model, statistics, self._method)
+        return new if self._prior is None else self._prior.blended(new, statistics)
+
     def finish_pass(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
         done = TrainingPass(model.mixtures.largest, statistics.log_likelihood / statistics.frames)
         log.info(
@@ -27,9 +31,9 @@ class Updater:
             *done,
             statistics.frames,
         )
-        new = replace(update(model, statistics, self._method), history=[*model.history, done])
+        new = replace(self.updated(model, statistics), history=[*model.history, done])
         if self._prior is not None:  # under which states need no data
-            return self._prior.blended(new, statistics)
+            return new
         if starved := [
             name for name in starved_states(model, statistics) if name not in self._named
         ]:

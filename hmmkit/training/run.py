@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,11 @@ from hmmkit.training.adaptation import Adaptation
 from hmmkit.training.adaptation.speakers import Adapter, Voice, owners_in, silent_states
 from hmmkit.training.checkpoint import Checkpoint
 from hmmkit.training.fingerprint import data_fingerprint, model_fingerprint, speakers_fingerprint
+from hmmkit.training.flat_start import check_flat_start
 from hmmkit.training.growth import Growth
 from hmmkit.training.options import TrainingOptions
 from hmmkit.training.reestimate import Updater
+from hmmkit.training.scale_trial import trial_sample, tried_scales
 from hmmkit.training.statistics import Statistics
 
 ONLY_DIAGONAL = "it needs a model with diagonal covariances"
@@ -95,29 +98,45 @@ class Run:
         updater = _updater(self._start, self.settings)
         done = len(model.history) - len(self._start.history)
         for number, size in enumerate(counted(self._sizes[done:], "passes"), done + 1):
-            model = self._growth.grown(model, size)
-            model = updater.finish_pass(model, self._statistics(model))
+            before = self._growth.grown(model, size)
+            adaptations = self._adaptations(before) if self._voices else {}
+            statistics = self._statistics(before, self._examples, adaptations)
+            model = updater.finish_pass(before, statistics)
             if checkpoint is not None and number < len(self._sizes):
                 checkpoint.save(model)
-        return model
+        is_long = len(self._sizes) >= defaults.TRIAL_PASSES
+        if not (sample := trial_sample(self._batch.usable(self._examples)) if is_long else []):
+            return model
+        # The last update is made again without the sample, which is then much like new speech.
+        others = statistics.without(self._statistics(before, sample, adaptations))
+        unbiased, load = updater.updated(before, others), partial(_adapted, adaptations)
+        scales = tried_scales(unbiased, sample, self._examples, load, self._compiler, self._batch)
+        return replace(model, scales=scales or model.scales)
 
     def write_shard(self, out: PathLike) -> None:
         model = self._growth.grown(self._start, self._sizes[0])
-        write_accumulators(out, model, self._statistics(model), self.settings, self._batch)
+        statistics = self._statistics(model, self._examples, {})
+        write_accumulators(out, model, statistics, self.settings, self._batch)
 
-    def _statistics(self, model: DiscreteModel) -> Statistics:
+    def _statistics(
+        self,
+        model: DiscreteModel,
+        examples: Sequence[Transcribed],
+        adaptations: Mapping[str, Adaptation],
+    ) -> Statistics:
         # Not through self, which would then be sent to a cluster with all its examples.
         compiler, beam, best_only = self._compiler, self._beam, self.settings["viterbi"]
-        adaptations = self._adaptations(model) if self._voices else {}
+        is_flat = model.mixtures.is_flat
 
         def add(accumulator: Accumulator, example: Transcribed) -> None:
-            features, own = example.load(), adaptations.get(example.id)
-            graph = compiler.transcript(example.words)
-            accumulator.add_paths(own.apply(features) if own else features, graph, beam, best_only)
-            if own is not None:
+            features = _adapted(adaptations, example)
+            if is_flat:
+                check_flat_start(features)
+            accumulator.add_paths(features, compiler.transcript(example.words), beam, best_only)
+            if (own := adaptations.get(example.id)) is not None:
                 accumulator.statistics.log_likelihood += features.frames * own.log_determinant
 
-        return accumulate(model, self._examples, add, self.settings["method"], self._batch)
+        return accumulate(model, examples, add, self.settings["method"], self._batch)
 
     def _adaptations(self, model: DiscreteModel) -> dict[str, Adaptation]:
         """By id. Each pass starts afresh, so that a checkpoint needs to hold only the model."""
@@ -135,6 +154,11 @@ class Run:
         adapter = Adapter(model.mixtures, frame_states, silent_states(model))
         found = adapter.estimate(voices, {}, self._batch)
         return {example.id: found[voice] for voice, own in voices.items() for example in own}
+
+
+def _adapted(adaptations: Mapping[str, Adaptation], example: Transcribed) -> FeatureArrays:
+    own = adaptations.get(example.id)
+    return example.load() if own is None else own.apply(example.load())
 
 
 def _voices(data: TranscribedCorpus, speakers: Speakers) -> dict[str, Voice]:

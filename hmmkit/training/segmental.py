@@ -17,6 +17,7 @@ from hmmkit.parallel.batch import Batch
 from hmmkit.progress import counted
 from hmmkit.records import record
 from hmmkit.training.accumulate import Accumulator, accumulate
+from hmmkit.training.flat_start import check_flat_start
 from hmmkit.training.options import InitialOptions
 from hmmkit.training.reestimate import Updater
 from hmmkit.training.update import update
@@ -45,7 +46,8 @@ def segmental_kmeans(
     too_short: set[str] = set()
 
     def parts(example: Transcribed) -> Iterator[tuple[_Segment, FeatureArrays]]:
-        features, (segments, labelled_frames) = example.load(), cutter.cut(example.labels)
+        features = example.load()
+        segments, labelled_frames = cutter.cut(example.labels, features.start)
         model.front_end.check_labels_end(labelled_frames, features.frames)
         for segment in segments:
             part = features.part(segment.frames)
@@ -56,6 +58,8 @@ def segmental_kmeans(
 
     def add_evenly(accumulator: Accumulator, example: Transcribed) -> None:
         for segment, part in parts(example):
+            if segment.frames == slice(None) and len(example.labels) > 1:
+                check_flat_start(part)
             if segment.states:
                 accumulator.add_evenly(part, segment.states)
 
@@ -103,7 +107,7 @@ class _Cutter:
                 [SILENCE]
             )
 
-    def cut(self, labels: list[Label]) -> tuple[list[_Segment], int]:
+    def cut(self, labels: list[Label], start: float | None) -> tuple[list[_Segment], int]:
         """The segments, and the frame at which the last timed label ends."""
         if not has_times(labels):
             words = [label.name for label in labels]
@@ -113,7 +117,7 @@ class _Cutter:
             return [whole], 0
         segments, gaps, covered = [], [], 0
         for label in labels:
-            frames = slice(*map(self.model.front_end.frame_at, (label.start, label.end)))
+            frames = self.model.front_end.frames_of(label.start, label.end, start)
             graph, states = self.bare.transcript([label.name]), self.states([label.name])
             if states:
                 segments.append(_Segment(frames, graph, states, label.name))

@@ -33,3 +33,7 @@ class Statistics:
         self.transitions += other.transitions
         self.log_likelihood += other.log_likelihood
         self.frames += other.frames
+
+    def without(self, part: "Statistics") -> "Statistics":
+        counts, transitions = self.counts - part.counts, self.transitions - part.transitions
+        return Statistics(counts.clip(0), self.sums - part.sums, transitions.clip(0))

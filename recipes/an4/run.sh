@@ -9,7 +9,7 @@
 row=$1 trial_penalties=${2-}
 
 # Settings. Change them on make's command line, as in PENALTY=-30.
-: "${PENALTY=-40}"
+: "${PENALTY=}"  # by default, the model's own
 : "${DICT=counted.dict}"  # for recognition
 : "${HELD_OUT_EVERY=4}"
 
@@ -98,7 +98,7 @@ fi
 
 # Stage 6: recognition and scoring. Make joins the rows' scores into results.tsv.
 if [ -z "$trial_penalties" ]; then
-    step hmmkit hvite-unc -H $model --dict $dictionary -p $PENALTY $adapt \
+    step hmmkit hvite-unc -H $model --dict $dictionary ${PENALTY:+-p $PENALTY} $adapt \
         --out $row.mlf $test_features
     step hmmkit hresults -I words.mlf --tsv --out scores/$row.tsv $row.mlf
 else

@@ -17,8 +17,8 @@ case $row in
 cepstra) features=cepstra8 ;;
 cepstra5) features=cepstra5 ;;
 formants) training=$plain recognition=$plain ;;
-conf) model=formants training=$plain recognition=--no-alternatives ;;
-conf-alt) model=formants training=$plain ;;
+conf) model=formants training=$plain recognition='--confidence --no-alternatives' ;;
+conf-alt) model=formants training=$plain recognition=--confidence ;;
 method1) training='--method 1 --no-alternatives' recognition=--no-alternatives ;;
 method2) training='--method 2 --no-alternatives' recognition=--no-alternatives ;;
 method1-alt) training='--method 1' ;;

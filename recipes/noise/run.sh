@@ -33,7 +33,7 @@ conf-alt) model=formants training="$plain $first" ;;
 method2) training=$first recognition=$first ;;
 method2-alt) ;;
 # With cepstra and energy as they come, and so counted as certain.
-noisy-conf) features=noisy9 training="$plain $first" recognition=$first ;;
+noisy-conf) features=noisy9 training="$plain $first" recognition="--confidence $first" ;;
 noisy-method2-alt) features=noisy9 ;;
 *) no_such_row "$row" ;;
 esac

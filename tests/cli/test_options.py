@@ -23,11 +23,11 @@ def options_of(command):
     """By each of their spellings. test_encodings.py tries --encoding, which no function takes."""
     params = program.commands[command].params
     options = [x for x in params if isinstance(x, click.Option) and x.expose_value]
-    return {flag: option for option in options for flag in option.opts}
+    return {flag: option for option in options for flag in option.opts + option.secondary_opts}
 
 
 def long_name(option):
-    return max(option.opts, key=len)
+    return max(option.opts + option.secondary_opts, key=len)
 
 
 def every_option():
@@ -62,7 +62,7 @@ class Trial:
     def without(self, option):
         """The other words, and the value that the option has in the line, if it is there."""
         for start, word in enumerate(self.words):
-            if word in option.opts:
+            if word in option.opts + option.secondary_opts:
                 end = start + 1 + (0 if option.is_flag else option.nargs)
                 return self.words[:start] + self.words[end:], self.words[start + 1 : end]
         return self.words, None
@@ -264,4 +264,5 @@ def test_a_flag_is_off_unless_it_is_given(command):
             for each in (list(absent), [*absent, long_name(flag)])
         )
         switches_off = long_name(flag).startswith("--no-")
-        assert (without, given) == (switches_off, not switches_off)
+        usual = None if flag.secondary_opts else switches_off  # with both, the model decides
+        assert (without, given) == (usual, not switches_off)

@@ -44,6 +44,7 @@ def random_model(rng, phones, size, per_phone=False, dwell=(1, 3), transition=(0
         covariances(phones + 1),
         np.full(size, 1e-6),
         Timing.uniform(phones, dwell, transition, learned=False),
+        noise_scale=1,
     )
 
 
@@ -243,7 +244,7 @@ def test_dwells_alone_settle_and_held_out_data_choose_the_pass(run, tmp_path, tr
     assert "Keeping pass 0." in run(f"{train} --held-out test.h5 --lm lm --out kept.h5").err
     kept = load_continuous("kept.h5")
     assert_allclose(kept.observation, load_continuous("cs0.h5").observation)
-    assert [done.held_out_error for done in kept.history] == [0] * 2
+    assert [done.error for done in kept.history] == [0] * 2
     assert run(f"{FIRST} --transition 0 0 --durations learned").code == 0
     assert "Keeping pass 1." in run(f"{train} --held-out test.h5 --lm lm --out kept.h5").err
 

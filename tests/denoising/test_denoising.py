@@ -25,7 +25,7 @@ RATE = 8000
 FRAMING = {"SAMPLERATE": RATE, "WINDOWSIZE": 250_000}
 DENOISED = FRAMING | {"DENOISE": True}
 # The denoiser's target, computed by the ordinary front end.
-FLOORED = FRAMING | {"USEPOWER": True, "NUMCHANS": 26, "DYNAMICRANGE": 35}
+FLOORED = FRAMING | {"USEPOWER": True, "NUMCHANS": 26, "DYNAMICRANGE": 35, "FOLLOWLEVEL": False}
 # A file names the edition that made it, so a released one must never change.
 DIGESTS = {
     "formants/weights-1.npz": "de966ed25af1effb",

@@ -1,11 +1,13 @@
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import soundfile
 from builders import read_archive
 from numpy.testing import assert_allclose, assert_array_equal
 
+import hmmkit
 from hmmkit.spectral.silence import digital_silence, dithered
 
 NOISE = np.random.default_rng(0).normal(0, 300, 4000).astype(np.int16)
@@ -39,7 +41,10 @@ def test_padding_changes_neither_words_nor_times(decode, options, value):
 
 @pytest.mark.parametrize(
     ("line", "hvites"),
-    [("ADDDITHER = 1.0", [1.30, 1.77, 2.15]), ("FILLSILENCE = F", [0.97, 1.08, 1.19])],
+    [
+        ("ADDDITHER = 1.0\nSKIPPAUSES = F", [1.30, 1.77, 2.15]),
+        ("FILLSILENCE = F\nSKIPPAUSES = F", [0.97, 1.08, 1.19]),
+    ],
 )
 def test_alignments_equal_hvites(decode, line, hvites):
     Path("c.cfg").write_text(line)
@@ -66,17 +71,48 @@ def test_noise_is_the_same_for_any_jobs_and_shard(run, line):
     assert read_archive("1.h5")["c"].values[0, :10].std(axis=0).min() > 0
 
 
-def test_our_own_models_are_left_alone_and_take_either_cure(run):
-    soundfile.write("a.wav", NOISE, 8000)
+def train_on(run, samples, options=""):
+    soundfile.write("a.wav", samples, 8000)
     soundfile.write("padded.wav", np.pad(NOISE, 2000), 8000)
     Path("a.lab").write_text("hiss")
-    run("hinit -C mfcc13 --out m.h5 a.wav")
-    plain = run("hvite-unc -H m.h5 padded.wav")
-    assert "0.50 s is digital silence" in plain.err and "ADDDITHER" in plain.err
-    for line in "FILLSILENCE = F", "FILLSILENCE = T", "ADDDITHER = 1":
-        Path("c.cfg").write_text(line)
-        outcome = run("hvite-unc -H m.h5 -C c.cfg padded.wav")
-        assert (outcome.err, outcome.out == plain.out) == ("1 done, 0 skipped\n", line[-1] == "F")
+    Path("off.cfg").write_text("FILLSILENCE = F")
+    Path("on.cfg").write_text("FILLSILENCE = T")
+    run(f"hinit -C mfcc13 {options} --mixtures 2 --out m.h5 a.wav")
+
+
+def fills(run):
+    usual, on, off = (
+        run(f"hvite-unc -H m.h5 {x} padded.wav").out for x in ("", "-C on.cfg", "-C off.cfg")
+    )
+    assert on != off and usual in (on, off)
+    return usual == on
+
+
+@pytest.mark.parametrize("is_recorded", [True, False])
+@pytest.mark.parametrize("learnt_zeros", [True, False])
+def test_silence_is_filled_unless_the_model_learnt_it(run, learnt_zeros, is_recorded):
+    train_on(run, np.pad(NOISE, 2000 * learnt_zeros), "-C off.cfg" * learnt_zeros)
+    if not is_recorded:  # as in the first files
+        with h5py.File("m.h5", "r+") as model:
+            del model["front_end/settings"].attrs["FILLSILENCE"]
+    assert fills(run) != learnt_zeros
+
+
+@pytest.mark.parametrize("seconds", [1.5, 3, 20])
+def test_room_tone_leaves_the_features_of_the_speech_as_they_were(shared_data, seconds):
+    audio = shared_data / "corpora/an4/wav/an4test_clstk/fcaw/cen3-fcaw-b.flac"
+    speech, count = soundfile.read(audio)[0], int(seconds * 16000)
+    tone = np.resize(np.concatenate([speech[:3000], speech[2999::-1]]), count)
+    tone[count // 2] = 0.2  # a click
+
+    def shift(config):
+        plain, padded = (
+            hmmkit.Features.from_samples(x, 16000, {"TARGETKIND": "MFCC_0_Z", **config}).values
+            for x in (speech, np.concatenate([tone, speech, tone]))
+        )
+        return abs(padded[count // 160 :][: len(plain)] - plain).mean()
+
+    assert shift({}) < 0.25 < 1 < shift({"SKIPPAUSES": "F"})
 
 
 @pytest.mark.parametrize("place", range(0, 50, 7))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import soxr
 from builders import read_archive
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -80,18 +81,42 @@ def test_timit_is_sphere_or_the_prototype_format(run):
     assert_array_equal(read_archive("a.h5")["old"].values, read_archive("a.h5")["sphere"].values)
 
 
-def test_an_htk_models_unknown_rate_is_pointed_out(run, shared_data):
+@pytest.fixture
+def htk_hears(run, shared_data):
+    """HTK's 16 kHz model is given ONE FIVE TWO THREE SIX, which a.wav holds at some rate."""
     folder = shared_data / "htk-reference/an4"
-    command = f"hvite-unc -H {folder}/mono1.mmf --dict {folder}/dict"
-    soundfile.write("usual.wav", SAMPLES, 16000)
-    soundfile.write("cd.wav", SAMPLES, 44100)
-    Path("c.cfg").write_text("SAMPLERATE = 16000")
-    run("hcopy -C mfcc39 --out cd.h5 cd.wav")
-    for inputs in "-C mfcc39 cd.wav again=cd.wav", "cd.h5":
-        said = run(f"{command} {inputs}").err
-        assert (said.count("analysed at 44100 Hz"), "SAMPLERATE" in said) == (1, True)
-    for inputs in "-C mfcc39 usual.wav", "-C mfcc39 -C c.cfg cd.wav":
-        assert run(f"{command} {inputs}").err == "1 done, 0 skipped\n"
+    samples, _ = soundfile.read(shared_data / "corpora/an4/wav/an4test_clstk/fcaw/cen6-fcaw-b.flac")
+    Path("rate.cfg").write_text("SAMPLERATE = 16000")
+    Path("trusted.cfg").write_text("ASTRAINED = T")
+
+    def hears(rate, inputs):
+        soundfile.write("a.wav", soxr.resample(samples, 16000, rate), rate)
+        run("hcopy -C mfcc39 --out a.h5 a.wav")
+        return run(f"hvite-unc -H {folder}/mono16.mmf --dict {folder}/dict --format trn {inputs}")
+
+    return hears
+
+
+@pytest.mark.parametrize("rate", [16000, 44100, 48000])
+def test_audio_is_brought_to_the_rate_that_an_htk_model_fits(htk_hears, rate):
+    outcome = htk_hears(rate, "-C mfcc39 a.wav")
+    assert outcome.out == "ONE FIVE TWO THREE SIX (a)\n"
+    assert ("fits best at 16000 Hz" in outcome.err) == (rate != 16000)
+
+
+@pytest.mark.parametrize(
+    ("rate", "inputs", "cause", "remedy"),
+    [
+        (8000, "-C mfcc39 a.wav", "SAMPLERATE = 16000", "-C rate.cfg"),
+        (22050, "-C mfcc39 a.wav", "SAMPLERATE = 16000", "-C rate.cfg"),  # her voice fits both
+        (44100, "a.h5", "analysed at 44100 Hz", "-C trusted.cfg"),
+        (16000, "-C robust39 a.wav", "DENOISE suits only", "-C trusted.cfg"),
+    ],
+)
+def test_features_that_an_htk_model_cannot_know_are_refused(htk_hears, rate, inputs, cause, remedy):
+    outcome = htk_hears(rate, inputs)
+    assert (outcome.code, outcome.out, cause in outcome.err) == (1, "", True)
+    assert htk_hears(rate, f"{inputs} {remedy}").code == 0
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hmmkit
+from hmmkit.acoustic.model_file import load_model
+from hmmkit.continuous.model_file import load_continuous
 
 
 @pytest.fixture
@@ -80,20 +82,68 @@ def test_times_survive_an_archive_and_rows_that_were_left_out_are_missing(run):
 
 
 @pytest.mark.parametrize(
-    ("text", "config", "warning"),
+    ("text", "cause"),
     [
-        ("time,x\n0,1\n.005,1\n.01,1", {"TARGETRATE": 1e5}, "rows 5 ms apart, but they are taken"),
-        ("time,x\n0,1\n.01,1\n.005,1", None, "a.csv:4: this time is not after the one before"),
-        ("time,x\n0,1\n10,1\n20,1", None, "a.csv:3: this time is 10 s after the one before"),
-        ("time,x\n0,1\n0:01,1\n0:02,1", None, "a.csv:3: this time is not a number"),
-        ("time,x\n12,1\n12.01,1\n12.02,1", None, "begins at 12 s"),
-        ("x\n1\n\n2\n3", None, "a.csv:3: is blank"),
+        ("time,x\n0,1\n.01,1\n.005,1", "a.csv:4: this time is not after the one before"),
+        ("time,x\n0,1\n10,1\n20,1", "a.csv:3: this time is 10 s after the one before"),
+        ("time,x\n0,1\n0:01,1\n0:02,1", "a.csv:3: this time is not a number"),
+        ("x\n1\n\n2\n3", "a.csv:3: is blank"),
     ],
 )
-def test_times_that_cannot_be_kept_are_named(read, caplog, text, config, warning):
-    assert_allclose(np.diff(read(text, config).times), [0.01, 0.01])
-    (said,) = caplog.messages
-    assert warning in said
+def test_rows_without_good_times_are_refused_unless_their_period_is_given(read, text, cause):
+    with pytest.raises(hmmkit.HmmkitError, match=f"{cause}.*TARGETRATE"):
+        read(text)
+    assert_allclose(np.diff(read(text, {"TARGETRATE": 1e5}).times), [0.01, 0.01])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("time,x\n0,1\n.005,1\n.01,1", "rows 5 ms apart"), ("time,x\n-1,1\n-.99,1", "begins at -1 s")],
+)
+def test_times_that_cannot_be_kept_are_refused(read, text, cause):
+    with pytest.raises(hmmkit.HmmkitError, match=cause):
+        read(text, {"TARGETRATE": 1e5})
+
+
+@pytest.fixture
+def late_tables(run):
+    """Each runs for four seconds from a time of its own, and x goes from 0 to 10 after 1.5 s."""
+    rng, starts = np.random.default_rng(0), {"u0": 50, "u1": 0, "u2": 360_000}
+    with Path("labels.mlf").open("w") as labels:
+        labels.write("#!MLF!#\n")
+        for name, start in starts.items():
+            rows = (
+                f"{(start + k) / 100},{10 * (k >= 150) + rng.normal():.3f}\n" for k in range(400)
+            )
+            Path(f"{name}.csv").write_text("time,x\n" + "".join(rows))
+            a, b, c = (100_000 * (start + k) for k in (0, 150, 300))
+            labels.write(f'"*/{name}.lab"\n{a} {b} low\n{b} {c} high\n.\n')
+    run("hcopy --out all.h5 u0.csv u1.csv u2.csv")
+
+
+@pytest.mark.parametrize("inputs", ["u0.csv u1.csv u2.csv", "all.h5"])
+def test_labels_and_results_are_on_each_tables_own_clock(run, late_tables, inputs):
+    run(f"hinit --states 1 -I labels.mlf --out model.h5 {inputs}")
+    assert_allclose(load_model("model.h5").mixtures.means[:, 0], [10, 0], atol=0.15)
+    run(f"hinit --kind cs -I labels.mlf --out cs.h5 {inputs}")
+    assert_allclose(load_continuous("cs.h5").targets[:, 0], [10, 0], atol=0.15)
+    rows = csv.DictReader(
+        io.StringIO(run(f"hvite-unc -H model.h5 -p -50 --format csv {inputs}").out)
+    )
+    lows = [(float(x["start"]), float(x["end"])) for x in rows if x["label"] == "low"]
+    assert lows == [(0.5, 2), (0, 1.5), (3600, 3601.5)]
+    listed = list(csv.DictReader(io.StringIO(run(f"hlist --csv {inputs}").out)))
+    assert [float(x["time"]) for x in listed[::400]] == [0.5, 0, 3600]
+
+
+def test_segments_are_on_a_tables_own_clock(run, late_tables):
+    Path("segments").write_text("low u2 3600.5 3601.5\nhigh u0 2 3\n")
+    run("hcopy --segments segments --out cut.h5 all.h5")
+    parts = hmmkit.Features.read("cut.h5")
+    assert {x: (len(y), round(y.values.mean())) for x, y in parts.items()} == {
+        "low": (100, 0),
+        "high": (100, 10),
+    }
 
 
 @given(st.lists(st.sampled_from([*'019.,;\t\n\n" -e', "inf", "nan", "sd", "x"]), max_size=30))

@@ -33,7 +33,10 @@ CASES = {
     "HEADERSIZE": (20, 40, RAW, "a.raw"),
     "STEREOMODE": ("MEAN", "LEFT"),
     "ADDDITHER": (1, 2),
-    "FILLSILENCE": ("T", "F"),
+    "FILLSILENCE": ("F", "T"),
+    "SKIPPAUSES": ("F", "T"),
+    "FOLLOWLEVEL": ("F", "T", "DYNAMICRANGE = 50", "fading.wav"),
+    "ASTRAINED": ("T", "F", None),  # test_htk_inputs.py has it with a model
     "WINDOWSIZE": (200000, 300000),
     "ZMEANSOURCE": ("T", "F"),
     "PREEMCOEF": (0.5, 0.6),
@@ -107,7 +110,9 @@ def inputs(tmp_path_factory):
     buzz = np.cos(np.outer(np.arange(2400), [0.45, 1.3, 2.1])).sum(axis=1, keepdims=True)
     stereo = (ramp * (rng.normal(9, 30, (2400, 2)) + 100 * buzz)).astype("<i2")
     stereo[:1000] = 0
-    soundfile.write(folder / "a.wav", stereo, 8000)
+    pause = rng.normal(0, 5, (24000, 2)).astype("<i2")
+    soundfile.write(folder / "a.wav", np.concatenate([stereo, pause]), 8000)
+    soundfile.write(folder / "fading.wav", np.concatenate([stereo, pause, stereo // 10]), 8000)
     (folder / "a.raw").write_bytes(stereo.tobytes())
     header = np.array([6, 1, 1, 500, 2400, 0], "<i2").tobytes()
     (folder / "timit.adc").write_bytes(header + stereo[:, 0].tobytes())

@@ -66,13 +66,14 @@ def test_a_known_length_overrides_the_penalty(run, toy):
     assert {len(words) for words in read_words("rec.mlf").values()} == {2}
 
 
-@pytest.mark.parametrize("search", ["", "--length 2"])
-def test_no_words_are_found_in_silence_if_that_is_allowed(run, toy, search):
+def test_no_words_are_found_in_silence_unless_their_number_is_given(run, toy):
     np.save("quiet.npy", np.zeros((60, 2)))
-    line = f"hvite-unc -H model.h5 --dict dict {search} quiet.npy u1.npy --out"
-    assert run(line, "forced.mlf").code == run(line, "free.mlf", "--allow-empty").code == 0
-    assert read_words("forced.mlf")["quiet"]
-    assert read_words("free.mlf") == {"quiet": [], "u1": toy["u1"]}
+    line = "hvite-unc -H model.h5 --dict dict quiet.npy u1.npy --out rec.mlf"
+    for search in "", "--length 2 --allow-empty":
+        assert run(f"{line} {search}").code == 0
+        assert read_words("rec.mlf") == {"quiet": [], "u1": toy["u1"]}
+    run(f"{line} --length 2")
+    assert len(read_words("rec.mlf")["quiet"]) == 2
 
 
 def test_the_shipped_model_hears_digits_at_any_rate_and_level(run, shared_data, tmp_path):

@@ -37,4 +37,4 @@ class Adaptation:
         adapted += bias
         if variances is not None:
             adapted[np.isinf(variances)] = 0
-        return FeatureArrays(adapted, variances, features.duration)
+        return FeatureArrays(adapted, variances, features.duration, features.start)

@@ -13,6 +13,7 @@ from hmmkit.training.full_update import floored
 
 _POOLED_EXAMPLES = 20  # mixed into a phone's own covariances and durations
 _LEAST_LOG_VARIANCE = 0.05
+_MOST_CORRELATION = 0.9
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Sums:
     residuals: Doubles
     dwells: Doubles  # counts of each length, as in Timing but for any length from 0 up
     transitions: Doubles
+    lags: Doubles  # of the frames' errors, the sums of squares and of products of neighbours
 
     @classmethod
     def empty(cls, model: ContinuousModel) -> "Sums":
@@ -34,6 +36,7 @@ class Sums:
             model.observation.shape,
             model.timing.dwells.shape,
             model.timing.transitions.shape,
+            (2,),
         ]
         return cls(*map(np.zeros, shapes))
 
@@ -51,6 +54,7 @@ class Sums:
         lengths = np.clip(path.ends - path.starts, *model.timing.dwell_range)
         np.add.at(sums.dwells, (path.phones, lengths), 1)
         np.add.at(sums.transitions, path.transitions, 1)
+        sums.lags[:] = np.sum(found.errors**2), np.sum(found.errors[1:] * found.errors[:-1])
         return sums
 
     def add(self, other: "Sums") -> None:
@@ -78,7 +82,17 @@ def updated(model: ContinuousModel, sums: Sums, timed: bool) -> ContinuousModel:
         realisation=covariances(scatters, counts),
         observation=covariances(sums.residuals, sums.frames),
         timing=_learned(model.timing, sums) if timed and model.timing.learned else model.timing,
+        noise_scale=_noise_scale(sums, timed) if sums.lags[0] else model.noise_scale,
     )
+
+
+def _noise_scale(sums: Sums, timed: bool) -> float:
+    """How many frames count as one, since neighbours stray from the track together.
+
+    Without transitions, which only a search gives, E is too wide and makes up about half of that.
+    """
+    correlation = float(np.clip(sums.lags[1] / sums.lags[0], 0, _MOST_CORRELATION))
+    return round((1 + correlation * timed) / (1 - correlation), 2)
 
 
 def _learned(timing: Timing, sums: Sums) -> Timing:

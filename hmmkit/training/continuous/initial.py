@@ -61,9 +61,8 @@ def first_estimate(
 def _labelled(model: ContinuousModel, example: Transcribed) -> tuple[FeatureArrays, Segmentation]:
     """The frames of the labels, end to end."""
     features, front_end = example.utterance.load(), model.front_end
-    spans = np.array(
-        [[front_end.frame_at(x.start), front_end.frame_at(x.end)] for x in example.labels]
-    )
+    own = (front_end.frames_of(x.start, x.end, features.start) for x in example.labels)
+    spans = np.array([[each.start, each.stop] for each in own])
     front_end.check_labels_end(int(spans.max()), features.frames)
     spans = np.minimum(spans, features.frames)
     lengths = spans[:, 1] - spans[:, 0]

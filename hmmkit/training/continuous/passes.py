@@ -4,7 +4,9 @@ import hashlib
 import logging
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +20,14 @@ from hmmkit.continuous.network import PhoneNetwork, phone_loop
 from hmmkit.continuous.segmentation import Segmentation
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.errors import HmmkitError, listing, require
+from hmmkit.errors import HmmkitError, UtteranceError, listing, require
 from hmmkit.evaluation.counts import align_results, total_score
+from hmmkit.features.features import FeatureArrays
 from hmmkit.files import hdf5
 from hmmkit.files.text import PathLike
 from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.labels import Label, has_times
+from hmmkit.language.bigram import Bigram, count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.parallel.batch import Batch
 from hmmkit.progress import counted
@@ -33,11 +38,15 @@ from hmmkit.training.accumulator_file import AccumulatorSet, creating_shard
 from hmmkit.training.checkpoint import Checkpoint
 from hmmkit.training.continuous.estimate import Sums, updated
 from hmmkit.training.options import TrainingOptions
+from hmmkit.training.scale_trial import trial_sample
 
 log = logging.getLogger(__name__)
 
 _PATIENCE = 2
 _SETTLED = 1e-4  # gain in log likelihood per frame
+_USUAL_SLACK = 25  # frames
+_CHANCE = 0.5  # points of error that tell no two models apart
+_NOISE_FACTORS = (0.6, 1.5)
 
 
 class Run:
@@ -50,9 +59,9 @@ class Run:
         options: TrainingOptions,
         batch: Batch,
     ) -> None:
-        self._start, self._options, self._batch = start, options.dwells, batch
+        self._options, self._batch = options.dwells, batch
+        self._start, language = self._as_told(start), options.dwells.held_out_language
         self._limits = DwellLimits.of(Pruning(options.beam), align=True)
-        self._network = phone_loop(start.phones, options.dwells.held_out_language)
         lexicon, corpus = Lexicon.of_models(start.phones), data.corpus
         usual_passes = 1 if batch.workers.is_sharded else defaults.CS_ITERATIONS
         self.settings: dict[str, Any] = {
@@ -65,18 +74,30 @@ class Run:
             "model": fingerprint.continuous_fingerprint(start),
             "data": fingerprint.data_fingerprint(corpus, data.transcripts, lexicon),
         }
-        if options.dwells.slack is not None:
-            self.settings["times"] = fingerprint.times_fingerprint(corpus, data.transcripts)
-        self._chooses = bool(data.held_out)
-        if self._chooses:
-            digest = fingerprint.held_out_fingerprint(data.held_out, self._network)
-            self.settings["held_out"] = digest
+        self.settings["times"] = fingerprint.times_fingerprint(corpus, data.transcripts)
+        if data.held_out:
+            network = phone_loop(self._start, language)
+            self.settings["held_out"] = fingerprint.held_out_fingerprint(data.held_out, network)
         examples = data.examples(lexicon, start.phones, batch)
-        self._held_out = [example for example in examples if example.id in data.held_out]
+        self._judged = [example for example in examples if example.id in data.held_out]
         self._examples = data.in_phrases([x for x in examples if x.id not in data.held_out], batch)
+        self._bigram: Bigram | None = None
+        if not data.held_out and self.settings["iterations"] > 1:
+            # So few parameters learn nothing of single utterances, which can therefore judge them.
+            self._judged = trial_sample(self._examples)
+            pairs = count_pairs(example.words for example in self._examples)
+            self._bigram = estimate_bigram(pairs, start.phones, None) if self._judged else None
+
+    def _as_told(self, model: ContinuousModel) -> ContinuousModel:
+        """It keeps the weights that training was given."""
+        language = self._options.held_out_language
+        weights: dict[str, Any] = {"noise_scale": self._options.noise_scale}
+        if language.lm is not None:
+            weights |= {"penalty": language.penalty, "lm_scale": language.lm_scale}
+        return replace(model, **{name: x for name, x in weights.items() if x is not None})
 
     def all_passes(self, checkpoint: Checkpoint | None) -> ContinuousModel:
-        """Stops when nothing changes. With held-out data, the model that did best on them wins.
+        """Stops when nothing changes. The model that recognises best wins.
 
         Only the best model so far is a checkpoint, so that there is no other to remember.
         """
@@ -92,10 +113,11 @@ class Run:
                 raise HmmkitError("No training utterance could be aligned. Mend those named above.")
             if number == 1:
                 _warn_of_unseen(model, total)
-            model = updated(model, total, timed=True)
-            model = _with_pass(model, Pass(score / total.frames.sum(), self._error(model)))
-            if not model.history[-1].held_out_error >= least_error:
-                best, least_error = model, model.history[-1].held_out_error
+            model = self._as_told(updated(model, total, timed=True))
+            done = Pass(score / total.frames.sum(), self._error(model))
+            model = _with_pass(model, done, self._judge)
+            if not done.error >= least_error + _CHANCE * (self._bigram is not None):
+                best, least_error = model, min(done.error, least_error)
             likelihoods = [done.log_likelihood for done in model.history]
             if paths == earlier_paths and likelihoods[-1] - likelihoods[-2] < _SETTLED:
                 log.info("No boundary moved.")
@@ -106,9 +128,19 @@ class Run:
             if checkpoint is not None and best is model and number < last:
                 checkpoint.note = paths
                 checkpoint.save(model)
-        if self._chooses:
+        if self._judged:
             log.info("Keeping pass %d.", len(best.history))
+            best = self._with_best_noise_scale(best, least_error)
         return replace(best, history=model.history)
+
+    def _with_best_noise_scale(self, model: ContinuousModel, error: float) -> ContinuousModel:
+        """Its own estimate stays, unless the user gave one or another is clearly better."""
+        if self._options.noise_scale is not None:
+            return model
+        scales = {round(max(model.noise_scale * factor, 1), 2) for factor in _NOISE_FACTORS}
+        others = (replace(model, noise_scale=x) for x in sorted(scales - {model.noise_scale}))
+        tried = [(error - _CHANCE, model), *((self._error(other), other) for other in others)]
+        return min(tried, key=itemgetter(0))[1]
 
     def write_shard(self, out: PathLike) -> None:
         require(self.settings["iterations"] == 1, "A shard makes one pass. Leave out --iterations.")
@@ -118,32 +150,40 @@ class Run:
             for name, array in vars(total).items():
                 hdf5.write_array(file, f"cs/{name}", array, np.float64)
 
+    @property
+    def _judge(self) -> str:
+        return "held-out error" if self._bigram is None else "error on some of its examples"
+
     def _first_error(self, model: ContinuousModel) -> float:
         """That which a pass must beat."""
-        if model is not self._start:
-            return model.history[-1].held_out_error
-        awaits_durations = model.timing.learned and not model.history  # labels have no transitions
-        if not self._chooses or awaits_durations:
-            return math.inf
-        log.info("The model as given: held-out error %.2f%%", error := self._error(model))
-        return error
+        start = self._start
+        errors = [done.error for done in model.history[len(start.history) :]]
+        awaits_durations = start.timing.learned and not start.history  # labels have no transitions
+        if self._judged and not awaits_durations:
+            errors.append(self._error(start))
+            log.info("The model as given: %s %.2f%%", self._judge, errors[-1])
+        return min(errors, default=math.inf)
 
     def _error(self, model: ContinuousModel) -> float:
-        if not self._chooses:
+        if not self._judged:
             return math.nan
-        limits = DwellLimits.of(Pruning(), align=False)
-        search = DwellSearch(model, limits, self._options.noise_scale)
-        return _recognition_error(search, self._network, self._held_out, self._batch)
+        if self._bigram is None:
+            network = phone_loop(model, self._options.held_out_language)
+        else:
+            weights = model.lm_scale, model.usual_penalty
+            network = PhoneNetwork.loop(model.phones, self._bigram, *weights)
+        search = DwellSearch(model, DwellLimits.of(Pruning(), align=False))
+        return _recognition_error(search, network, self._judged, self._batch)
 
     def _aligned_sums(self, model: ContinuousModel) -> tuple[Sums, float, str]:
         """Also the log likelihood, and a digest of the boundaries."""
         # Not through self, which would then be sent to a cluster with all its examples.
-        search = DwellSearch(model, self._limits, self._options.noise_scale)
+        search = DwellSearch(model, self._limits)
         slack = self._options.slack
 
         def aligned(example: Transcribed) -> tuple[Sums, float, Segmentation]:
             features = example.load()
-            score, path = search.align(features, example.labels, slack)
+            score, path = _near_labels(search, features, example.labels, slack)
             return Sums.of(model, features, path), score, path
 
         total, likelihood, digest = Sums.empty(model), 0.0, hashlib.sha256()
@@ -155,6 +195,16 @@ class Run:
         return total, likelihood, digest.hexdigest()
 
 
+def _near_labels(
+    search: DwellSearch, features: FeatureArrays, labels: Sequence[Label], slack: int | None
+) -> tuple[float, Segmentation]:
+    """Where they have times. Paths that drift are slow to find, and teach the wrong phones."""
+    if slack is None and has_times(labels):
+        with suppress(UtteranceError):  # as where they leave gaps
+            return search.align(features, labels, _USUAL_SLACK)
+    return search.align(features, labels, slack)
+
+
 def merge_shards(start: ContinuousModel, paths: Sequence[Path], out: PathLike) -> dict[str, str]:
     """Saves the model that their accumulators give. Returns what the shards had skipped."""
     shards = AccumulatorSet.checked(paths, fingerprint.continuous_fingerprint(start))
@@ -162,7 +212,8 @@ def merge_shards(start: ContinuousModel, paths: Sequence[Path], out: PathLike) -
     def read(file: h5py.File) -> tuple[Sums, float]:
         sums = Sums.empty(start)
         for name, array in vars(sums).items():
-            array[:] = file[f"cs/{name}"][:]
+            if name != "lags" or "cs/lags" in file:  # the first files have none
+                array[:] = file[f"cs/{name}"][:]
         return sums, float(file.attrs["log_likelihood"])
 
     total, likelihood = Sums.empty(start), 0.0
@@ -172,7 +223,9 @@ def merge_shards(start: ContinuousModel, paths: Sequence[Path], out: PathLike) -
             likelihood += score
         _warn_of_unseen(start, total)
         done = Pass(likelihood / total.frames.sum(), math.nan)
-        save_continuous(out, _with_pass(updated(start, total, timed=True), done), shards.run)
+        model = _with_pass(updated(start, total, timed=True), done)
+        model = replace(model, noise_scale=shards.run["noise_scale"] or model.noise_scale)
+        save_continuous(out, model, shards.run)
     return batch.skipped
 
 
@@ -181,9 +234,9 @@ def _warn_of_unseen(model: ContinuousModel, total: Sums) -> None:
         log.warning("These phones have no examples and keep their targets: %s.", unseen)
 
 
-def _with_pass(model: ContinuousModel, done: Pass) -> ContinuousModel:
+def _with_pass(model: ContinuousModel, done: Pass, judge: str = "") -> ContinuousModel:
     history, (likelihood, error) = [*model.history, done], done
-    scored = "" if math.isnan(error) else f", held-out error {error:.2f}%"
+    scored = "" if math.isnan(error) else f", {judge} {error:.2f}%"
     log.info("pass %d: log likelihood %.5f per frame%s", len(history), likelihood, scored)
     return replace(model, history=history)
 

@@ -26,14 +26,15 @@ class ClassedFrames:
 
     def load(self, example: Transcribed) -> tuple[Floats, Ints]:
         """First choices and their classes. Frames near a missing value or unlabelled are unused."""
-        values, variances = example.utterance.load().choice(0)
+        features = example.utterance.load()
+        values, variances = features.choice(0)
         classes = np.full(len(values), UNUSED if self._numbers else 0, np.int32)
         if example.labels and not has_times(example.labels):
             raise UtteranceError("has labels without times. Make them with hvite-unc -a.")
         for label in example.labels:
-            first, end = map(self.front_end.frame_at, (label.start, label.end))
-            self.front_end.check_labels_end(end, len(values))
-            classes[first:end] = self._numbers[label.name]
+            frames = self.front_end.frames_of(label.start, label.end, features.start)
+            self.front_end.check_labels_end(frames.stop, len(values))
+            classes[frames] = self._numbers[label.name]
         if variances is not None:
             around = neighbours(np.arange(len(values)), self.context, len(values))
             classes[np.isinf(variances.max(axis=1))[around].any(axis=1)] = UNUSED
