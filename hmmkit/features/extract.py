@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from hmmkit.arrays import Doubles
+from hmmkit.arrays import Doubles, Floats
 from hmmkit.audio.recording import Recording, read_recording
 from hmmkit.audio.source import Source
 from hmmkit.audio.timit_header import timit_layout
@@ -28,7 +28,7 @@ from hmmkit.spectral.config import Config, Formants
 from hmmkit.units import TICKS_PER_SECOND
 
 OWN_SUFFIXES = (".npy", ".npz", *table_features.SUFFIXES)
-_ENOUGH_RECORDINGS = 6
+_ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
 _TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
 
@@ -43,6 +43,11 @@ def is_audio(path: Path) -> bool:
     if suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or not path.is_file():
         return suffix not in OWN_SUFFIXES
     return suffix not in OWN_SUFFIXES and not is_htk_features(path)
+
+
+def _beginning(recording: Recording) -> Recording:
+    samples = recording.samples[: _ENOUGH_SECONDS * recording.sample_rate].copy()
+    return Recording(samples, recording.sample_rate)
 
 
 def _check_rows(path: Path, rows: slice, count: int) -> None:
@@ -149,19 +154,19 @@ class Extractor:
             message = "%s has no c0, so that column is all 0, as HCopy's is. _E gives the energy."
             self._notices.warn(message, config.targetkind)
         self._check_denoising(config, name)
-        wanted_rate = config.samplerate or self._rate_for(recording, config, name)
+        wanted_rate = config.samplerate or self._rate_for(recording, name)
         if rate < wanted_rate:
             message = "%s: raised from %d to %d Hz, so its top band is empty."
             self._notices.warn(message, name, rate, wanted_rate)
         notices = None if "FILLSILENCE" in self._users.stated else self._notices
         return mended_statics(recording, _at_rate(config, wanted_rate), name, notices)
 
-    def _rate_for(self, recording: Recording, config: Config, name: object) -> int:
+    def _rate_for(self, recording: Recording, name: object) -> int:
         """Its own, unless an HTK model was trained at another."""
         if (finder := self._htk_rate) is None:
             return recording.sample_rate
         if not finder.rate:
-            finder.find([recording], config, name)
+            finder.find([_beginning(recording)], self._trial_values, name)
         return finder.rate or recording.sample_rate
 
     def find_htk_rate(self, files: Sequence[NamedPath]) -> None:
@@ -172,11 +177,15 @@ class Extractor:
         for named in files[:: len(files) // _ENOUGH_RECORDINGS + 1]:
             if named.path.is_file() and is_audio(named.path):
                 with suppress(UtteranceError, OSError):  # the command names it
-                    whole = self.recording(named)
-                    start = whole.samples[: HtkRate.SECONDS * whole.sample_rate].copy()
-                    found[named.path] = replace(whole, samples=start)
+                    found[named.path] = _beginning(self.recording(named))
         if found:
-            finder.find(list(found.values()), self.audio_config, next(iter(found)))
+            finder.find(list(found.values()), self._trial_values, next(iter(found)))
+
+    def _trial_values(self, recording: Recording, rate: int) -> Floats:
+        from hmmkit.features.mending import mended_statics
+
+        config = replace(self._users, samplerate=rate, fillsilence=True, skippauses=True)
+        return mended_statics(recording, config, "", None).completed()[0].choice(0)[0]
 
     @property
     def _htk_rate(self) -> HtkRate | None:

@@ -2,12 +2,11 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import suppress
 
 from hmmkit.arrays import Floats
 from hmmkit.audio.recording import Recording
 from hmmkit.errors import HmmkitError
-from hmmkit.spectral.config import Config
 
 log = logging.getLogger(__name__)
 
@@ -15,20 +14,20 @@ USUAL_RATE = 16_000
 _USUAL_RATES, _RARER_RATES = (8000, USUAL_RATE), (11_025, 22_050)
 _CLEAR_LEAD = 0.05  # in log likelihood, for each frame and dimension
 
+Analyse = Callable[[Recording, int], Floats]  # at a sample rate
+
 
 class HtkRate:
-    SECONDS = 10  # that it hears of each recording
-
     def __init__(self, fit: Callable[[Floats], float], dimensions: int) -> None:
         """`fit` says how well the model fits some features."""
         self._fit, self._dimensions = fit, dimensions
         self.rate = 0  # until recordings have shown it
 
-    def find(self, recordings: Sequence[Recording], config: Config, name: object) -> None:
+    def find(self, recordings: Sequence[Recording], analyse: Analyse, name: object) -> None:
         """`name` is that of the first recording."""
         own = recordings[0].sample_rate
         rates = {own, *_USUAL_RATES, *(_RARER_RATES if own > USUAL_RATE else ())}
-        fits = {x: fit for x in sorted(rates) if (fit := self._fit_at(x, recordings, config))}
+        fits = {x: fit for x in sorted(rates) if (fit := self._fit_at(x, recordings, analyse))}
         if own not in fits:  # the analysis itself will say what is wrong
             return
         best = max(fits, key=fits.__getitem__)
@@ -46,17 +45,11 @@ class HtkRate:
                 f"{USUAL_RATE if USUAL_RATE in likely else best}."
             )
 
-    def _fit_at(self, rate: int, recordings: Sequence[Recording], config: Config) -> float | None:
+    def _fit_at(self, rate: int, recordings: Sequence[Recording], analyse: Analyse) -> float | None:
         """None where the config does not suit the rate or the model."""
-        from hmmkit.features.mending import mended_statics  # only audio pays for the analysers
-
-        config, fits = replace(config, samplerate=rate, fillsilence=True, skippauses=True), []
-        for whole in recordings:
-            start = replace(whole, samples=whole.samples[: self.SECONDS * whole.sample_rate])
-            try:
-                values, _ = mended_statics(start, config, "", None).completed()[0].choice(0)
-            except HmmkitError:
-                continue
-            if values.shape[1] == self._dimensions:
-                fits.append(self._fit(values) / self._dimensions)
+        fits = []
+        for recording in recordings:
+            with suppress(HmmkitError):
+                if (values := analyse(recording, rate)).shape[1] == self._dimensions:
+                    fits.append(self._fit(values) / self._dimensions)
         return sum(fits) / len(fits) if fits else None

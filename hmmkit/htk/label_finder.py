@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from hmmkit.files.paths import exists
 from hmmkit.files.text import Line, lines_of, read_text
-from hmmkit.files.wildcards import Wildcards
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import renamed
 from hmmkit.labels import mlf
 from hmmkit.labels.labels import Label
 from hmmkit.labels.levels import Row, first_level, moved_to_level, read_rows
+from hmmkit.labels.wildcards import Wildcards
 from hmmkit.patterns import lazy_pattern
 
 _NOT_FOUND, _BAD_FORMAT, _BAD_LINE, _BAD_MLF = 6510, 6572, 6550, 6551

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from hmmkit.errors import HmmkitError, listing
 from hmmkit.files.tails import TailIndex, ids_of, stem_of, tails
-from hmmkit.files.wildcards import Wildcards
 from hmmkit.labels.labels import Label
+from hmmkit.labels.wildcards import Wildcards
 
 
 @dataclass

@@ -20,9 +20,9 @@ from hmmkit.files.text import (
     read_lines,
     unquote,
 )
-from hmmkit.files.wildcards import Wildcards
 from hmmkit.labels.htk_lines import LabelReader, format_labels, read_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
+from hmmkit.labels.wildcards import Wildcards
 from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
