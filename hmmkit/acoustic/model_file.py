@@ -13,12 +13,15 @@ from hmmkit.acoustic.model import DiscreteModel, Hmm, Scales, TrainingPass, Tran
 from hmmkit.acoustic.scorer import fit_of
 from hmmkit.acoustic.trees import Question, Trees
 from hmmkit.errors import require
+from hmmkit.features.front_end import Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.features.htk_rate import HtkRate
 from hmmkit.files import hdf5
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.signatures import is_hdf5
 from hmmkit.files.text import PathLike
+
+_MOSTLY = 0.6  # of the frames of training; only silence takes so many
 
 
 def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
@@ -36,17 +39,21 @@ def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
         model = _read(file)
         if fault := model.fault():
             raise ValueError(fault)
-    config = model.front_end.config
-    if "FILLSILENCE" not in config.stated and _has_learnt_digital_silence(model):
-        unfilled = replace(model.front_end, config=replace(config, fillsilence=False))
-        return replace(model, front_end=unfilled)
-    return model
+        is_recorded = "FILLSILENCE" in file["front_end/settings"].attrs
+    return model if model.front_end.origin is not Origin.AUDIO or is_recorded else _mending(model)
 
 
-def _has_learnt_digital_silence(model: DiscreteModel) -> bool:
-    """Files that do not say whether it was filled show it by a Gaussian that hardly varies."""
+def _mending(model: DiscreteModel) -> DiscreteModel:
+    """For the first files, which do not say. It suits any model that has not learnt the faults."""
+    config, frames = model.front_end.config, model.state_frames
     is_floored = model.mixtures.diagonals < 1.01 * model.variance_floor
-    return bool(is_floored.mean(axis=1).max() > 0.5)
+    knows_zeros = is_floored.mean(axis=1).max() > 0.5  # a Gaussian that hardly varies
+    knows_pauses = frames is not None and any(
+        frames[list(hmm.states)].sum() > _MOSTLY * frames.sum() for hmm in model.hmms.values()
+    )
+    fills = config.minds_digital_silence and not knows_zeros
+    config = replace(config, fillsilence=fills, skippauses=not knows_pauses)
+    return replace(model, front_end=replace(model.front_end, config=config))
 
 
 def _read(file: h5py.File) -> DiscreteModel:

@@ -14,7 +14,7 @@ from hmmkit.files.text import PathLike
 from hmmkit.spectral.config import Config
 
 # What holds for a file from before these keys were recorded.
-_UNRECORDED = {"FORMANTWEIGHTS": "1", "SKIPPAUSES": "F", "FOLLOWLEVEL": "F"}
+_UNRECORDED = {"FORMANTWEIGHTS": "1", "FILLSILENCE": "F", "SKIPPAUSES": "F", "FOLLOWLEVEL": "F"}
 
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:

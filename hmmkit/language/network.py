@@ -65,12 +65,12 @@ class Network:
 
     @property
     def has_probabilities(self) -> bool:
-        """Weights that hold a scale or a penalty already add up to far less than 1."""
-        totals = dict.fromkeys((source for source, _, weight in self.links if weight), 0.0)
+        """At its widest fork, weights that already hold a scale or a penalty do not add up to 1."""
+        forks: dict[int, list[float]] = {}
         for source, _, weight in self.links:
-            if source in totals:
-                totals[source] += math.exp(min(weight, 0))
-        return 2 * sum(total > 0.5 for total in totals.values()) > len(totals)
+            if weight:
+                forks.setdefault(source, []).append(min(weight, 10))
+        return 0.5 < sum(map(math.exp, max(forks.values(), key=len, default=[]))) < 2
 
     @property
     def vocabulary(self) -> list[str]:

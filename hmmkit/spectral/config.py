@@ -198,13 +198,17 @@ class Config:
         """Raises ValueError, with advice, for values that are wrong alone or together."""
         values = {key.lower(): parse_value(key, text) for key, text in settings.items()}
         config = cls(**values, stated=frozenset(settings))
-        has_cure = config.adddither or config.dynamicrange or config.denoise
-        if "FILLSILENCE" not in settings and (has_cure or config.targetkind == Kind("USER")):
+        if "FILLSILENCE" not in settings and not config.minds_digital_silence:
             config = replace(config, fillsilence=False)
         for wrong, advice in config._rules():
             if wrong:
                 raise ValueError(advice)
         return config
+
+    @property
+    def minds_digital_silence(self) -> bool:
+        has_cure = self.adddither or self.dynamicrange or self.denoise
+        return not has_cure and self.targetkind != Kind("USER")
 
     @property
     def shapes_features(self) -> bool:

@@ -4,14 +4,17 @@ import subprocess
 import sys
 from dataclasses import replace
 from itertools import pairwise, product
+from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from builders import read_archive, write_mlf
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 from scipy.linalg import block_diag
+from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 import hmmkit
@@ -27,6 +30,7 @@ from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.bigram import END, START, count_pairs, estimate_bigram
 from hmmkit.search.dwells import DwellLimits, DwellSearch
 from hmmkit.spectral.kind import Kind
+from hmmkit.training.continuous.estimate import Sums, updated
 
 UNPRUNED = DwellLimits(0, 10**8, 5000)
 
@@ -312,3 +316,59 @@ def test_what_does_not_fit_this_kind_is_named(run, tmp_path, truth, command, cod
     assert run(FIRST).code == 0
     outcome = run(command)
     assert (outcome.code, message in outcome.err) == (code, True)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5, 0.8])
+def test_the_noise_scale_is_how_many_frames_count_as_one(correlation):
+    rng = np.random.default_rng(0)
+    model = random_model(rng, 2, 2, dwell=(1, 4000), transition=(0, 0))
+    noise = lfilter([1], [1, -correlation], rng.normal(size=(8000, 2)), axis=0)
+    features = FeatureArrays((np.repeat(model.targets, 4000, axis=0) + noise)[None].astype("f4"))
+    path = Segmentation(*np.int32([[0, 1], [0, 4000], [4000, 8000]]))
+    found = updated(model, Sums.of(model, features, path), timed=True).noise_scale
+    assert found == pytest.approx((1 + correlation) / (1 - correlation), rel=0.1)
+
+
+def test_a_model_keeps_the_weights_that_training_was_given(run, tmp_path, truth):
+    drawn(tmp_path, truth, 16)
+    run(FIRST)
+    run("hlstats -I phones.mlf --out lm")
+    weights = "--lm lm -p -300 -s 2 --noise-scale 9"
+    train = "hrest-unc -H cs0.h5 -I phones.mlf --iterations 1 --held-out test.h5 train.h5"
+    run(f"{train} {weights} --out cs.h5")
+    own, given = (run(f"hvite-unc -H cs.h5 {x} test.h5").out for x in ("--lm lm", weights))
+    assert own == given != run("hvite-unc -H cs0.h5 --lm lm test.h5").out
+
+
+def test_training_on_real_speech_does_not_raise_the_error(run, shared_data):
+    paths = sorted(shared_data.glob("corpora/librispeech/train/*/*/*.flac"))[::20]
+    texts = shared_data.glob("corpora/librispeech/train/*/*/*.trans.txt")
+    Path("text").write_text("".join(path.read_text() for path in texts))
+    hmmkit.hdict("text", out="dict")
+    hmmkit.hvite_unc(
+        paths,
+        model="english",
+        dictionary="dict",
+        align=True,
+        phones=True,
+        labels="text",
+        out="p.mlf",
+    )
+    english = hmmkit.Model.load("english")
+    for path in paths:
+        np.save(path.stem, english.features(*soundfile.read(path)).values[:600, :6])
+    phones = read_transcripts("p.mlf").labels
+    write_mlf(Path("p6.mlf"), {x: [y for y in own if y.end <= 6e7] for x, own in phones.items()})
+    files = [f"{path.stem}.npy" for path in paths]
+    run("hinit --kind cs --iterations 2 -I p6.mlf --out first.h5", *files)
+    run("hrest-unc -H first.h5 -I p6.mlf --iterations 2 --out trained.h5", *files)
+
+    def error(options):
+        run(f"hvite-unc {options} --out rec.mlf", *files)
+        return hmmkit.hresults("rec.mlf", labels="p6.mlf")[0].err
+
+    assert (
+        error("-H trained.h5") - 1
+        < error("-H first.h5")
+        < error("-H first.h5 --noise-scale 1") - 10
+    )

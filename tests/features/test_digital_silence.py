@@ -123,3 +123,12 @@ def test_runs_are_found_to_the_sample(place):
     samples[expected] = samples[3000:3199] = 0
     assert_array_equal(digital_silence(samples, 8000), expected)
     assert digital_silence(samples[600:], 8000) is None
+
+
+def test_room_tone_does_not_move_the_features_of_the_shipped_aligner(shared_data):
+    path = shared_data / "corpora/timit-sample/dr1-fvmh0/sx116.flac"
+    speech = soundfile.read(path)[0]
+    tone = np.resize(np.concatenate([speech[200:1600], speech[1599:199:-1]]), 160_000)
+    model = hmmkit.Model.load("english")
+    plain, padded = (model.features(x, 16000) for x in (speech, np.concatenate([tone, speech])))
+    assert abs(padded.values[1020 : 1000 + len(plain)] - plain.values[20:]).mean() < 0.1

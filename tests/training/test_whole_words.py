@@ -7,6 +7,7 @@ import soxr
 from builders import read_words, write_mlf
 from numpy.testing import assert_allclose
 
+import hmmkit
 from hmmkit.acoustic.model_file import load_model
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.pretrained import built_in_model
@@ -97,9 +98,22 @@ def test_the_shipped_model_hears_digits_at_any_rate_and_level(run, shared_data, 
     assert np.mean([found[name] != words for name, words in expected.items()]) < 0.07
 
 
-def test_the_shipped_model_may_hear_no_digit_in_silence(run):
+def test_the_shipped_model_hears_no_digit_in_silence(run):
     hiss = np.random.default_rng(0).normal(0, 0.001, 24000)
     for name, samples in ("hiss", hiss), ("zeros", 0 * hiss):
         soundfile.write(f"{name}.wav", samples, 16000)
-    assert run("hvite-unc -H digits --allow-empty --out rec.mlf hiss.wav zeros.wav").code == 0
+    assert run("hvite-unc -H digits --out rec.mlf hiss.wav zeros.wav").code == 0
     assert read_words("rec.mlf") == {"hiss": [], "zeros": []}
+
+
+def test_the_shipped_model_follows_a_level_that_changes(shared_data):
+    paths = sorted((shared_data / "corpora/speech-commands-digits").glob("*/*.*"))[::90]
+    sounds = [soundfile.read(path)[0] for path in paths]
+    joined = np.concatenate([x / abs(x).max() * (1, 0.03)[n % 2] for n, x in enumerate(sounds)])
+    model, said = hmmkit.Model.load("digits"), [[path.parent.name for path in paths]]
+
+    def error(config):
+        heard = hmmkit.Recogniser(model).recognise(model.features(joined, 8000, config))
+        return hmmkit.count_errors(said, [heard]).err
+
+    assert error(None) < 12 < 30 < error({"FOLLOWLEVEL": False})
