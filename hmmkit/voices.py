@@ -24,7 +24,7 @@ _RATE, _WINDOW = 8000, 320
 _FLOOR = 1e-4  # of a spectrum: what rounding to 16 bits leaves
 _SYLLABLE = 15  # frames to each side
 _CLEAR_SHARE, _LEAST_SHARE = 0.04, 0.2  # of the loud frames, and of the best channel's share
-_DEEP_DB = 15
+_DEEP_DB, _CLIPPED_DB = 15, 200
 _ALIKE = 0.2  # the correlation of harmonics above which one channel may echo another
 _OWN_DB, _OWN_FRAMES = 12, 3  # by which it must then stand out, within a second
 _CANCELLED = 0.1  # of the power that the mean of unrelated channels would have
@@ -135,13 +135,15 @@ class _Frames(NamedTuple):
     levels: Floats  # in dB
     contrasts: Floats  # of a syllable's peak with the dips beside it, in dB; 0 away from peaks
     glides: NDArray[np.bool_]  # where harmonics move smoothly, as a voice's do and a note's do not
+    clipped: NDArray[np.bool_]
     harmonics: NDArray[np.int8]  # with a third axis, of frequency, along which each has length 127
 
     def distinct(self, channels: Sequence[int], counted: NDArray[np.bool_]) -> list[int]:
         def clarity(channel: int) -> float:
-            """Noise and echoes fill the dips. Of two alike, the louder is the nearer."""
+            """Noise and echoes fill the dips. Of two alike, the louder wins unless it clips."""
             peaks = self.contrasts[channel] > 0
-            found = (self.contrasts[channel] + self.levels[channel] / 4)[peaks]
+            merits = self.contrasts[channel] + self.levels[channel] / 4
+            found = (merits - _CLIPPED_DB * self.clipped[channel])[peaks]
             return float(found.mean() if peaks.any() else self.levels[channel].mean() - 1000)
 
         kept: list[int] = []
@@ -209,7 +211,11 @@ def _measures(samples: NDArray[Any], rate: int) -> "_Frames":
 
     near, next_, far = map(likeness, (1, 2, 5))
     glides = (near > 0.5) & (next_ < near - 0.015) & (far < next_ - 0.05)
-    return _Frames(levels, (high - low) * is_peak, glides & is_peak, (ripple * 127).astype(np.int8))
+    clipped = np.zeros_like(is_peak)
+    places, channels = np.nonzero((np.abs(scaled[1:]) > 0.995) & (scaled[1:] == scaled[:-1]))
+    clipped[channels, np.minimum(places * FRAMES_PER_SECOND // rate, levels.shape[1] - 1)] = True
+    harmonics = (ripple * 127).astype(np.int8)
+    return _Frames(levels, (high - low) * is_peak, glides & is_peak, clipped, harmonics)
 
 
 def _speech_share(levels: Floats, contrasts: Floats, glides: NDArray[np.bool_]) -> float:

@@ -54,7 +54,7 @@ def why_unreadable(path: Path, cause: str) -> str:
         return "is a SPHERE file that cannot be decoded. Check sample_coding in its header."
     if start.startswith(GZIP):
         return "is compressed with gzip, as only text may be. Decompress it first."
-    if has_header(start) and not is_text:
+    if has_header(start) and not is_text and start[8:11] != b"AVI":
         return f"is cut short or damaged ({cause}). {_SALVAGE}"
     if suffix == ".vox":
         return "has no header to give its sample rate. Convert it: sox -r 8000 {} new.wav"

@@ -17,8 +17,9 @@ from hmmkit.audio.pieces import FILLING, Piece
 from hmmkit.audio.source import Headerless
 
 # No playlist is among these, and with no protocol nothing but the given file can be opened.
-_DEMUXERS = "aac,aiff,caf,flac,gsm,matroska,mov,mp3,ogg,w64,wav"
+_DEMUXERS = "aac,aiff,amr,caf,flac,gsm,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
 _OPTIONS = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none", "ignore_length": "1"}
+_VIDEOS = ("matroska", "mov", "mpeg", "mpegts")
 _OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
 _BLOCK_FRAMES = _TAG_BYTES = 1 << 16
 _JITTER_SECONDS, _LONGEST_PAUSE = 0.05, 3600
@@ -74,7 +75,7 @@ def _decoded(media: Any, kind: str, piece: Piece, store: IO[bytes]) -> Part:
             if queue.samples >= (1 if gap > _JITTER_SECONDS else _BLOCK_FRAMES):
                 flush()
             if gap > _JITTER_SECONDS:  # a recorder paused, or the sound begins after the picture
-                if kind not in ("mov", "matroska") or gap > _LONGEST_PAUSE:
+                if kind not in _VIDEOS or gap > _LONGEST_PAUSE:
                     raise DamageError(DAMAGED)
                 store.seek(4 * channels * round(gap * rate), os.SEEK_CUR)
                 seconds += gap

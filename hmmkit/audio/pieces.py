@@ -97,7 +97,7 @@ def find_pieces(
             return _joined(content, start, pattern, kind)
     if waveform := _htk_waveform(content):
         return [waveform]
-    if start or suffix in MPEG_SUFFIXES or content[:2] >= b"\xff\xe0":
+    if start or suffix in MPEG_SUFFIXES or b"\xff\xe0" <= content[:2] < b"\xff\xfe":
         is_aac = re.match(rb"\xff[\xf0\xf1\xf8\xf9]", content[start : start + 2])
         return _joined(content, start, re.compile(_MPEG, re.DOTALL), "aac" if is_aac else "mp3")
     return [Piece(0, size, demuxer="gsm" if suffix == ".gsm" else None)]

@@ -125,7 +125,7 @@ def hlist(**arguments: Any) -> None:
 @click.option("-H", "--model", type=FILE, help="Continuous-state model whose track to draw.")
 @options.noise_scale
 @click.option("--utterance", help="Id of the utterance for a track.  [default: the first]")
-@click.option("--speaker", help="Speaker whose vowels to draw.  [default: the first twelve]")
+@click.option("--speaker", help="Speaker whose vowels to draw.  [default: the first 36]")
 def hplot(**arguments: Any) -> None:
     """Draw recordings, vowels, front ends, training and results.
 

@@ -23,7 +23,8 @@ class Placed(NamedTuple):
 
 def gather_recordings(inputs: Paths, script: PathLike | None, speakers: Speakers) -> list[Placed]:
     """A recording that is named twice counts once. Ids may still clash, as a.wav and a.mp3 do."""
-    tops = [Path(x) for x in as_paths(inputs) if os.path.isdir(x)]  # noqa: PTH112
+    inputs = as_paths(inputs)  # they may be an iterator
+    tops = [Path(x) for x in inputs if os.path.isdir(x)]  # noqa: PTH112
     paths = list(dict.fromkeys(gather_paths(inputs, script)))
     found = [_within(named, tops, has_top=False) for named in paths]
     counts = Counter(each.id for each in found)

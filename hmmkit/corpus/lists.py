@@ -68,6 +68,7 @@ def gather_paths(
     require(bool(entries) or script is not None, "No input. Name files, or list them with -S.")
     require("-" not in entries or (of_audio and script != "-"), _ONLY_AUDIO_IS_PIPED)
     paths = [named_path(_STANDARD_INPUT if entry == "-" else entry) for entry in entries]
+    paths = [replace(x, path=Path(_STANDARD_INPUT)) if str(x.path) == "-" else x for x in paths]
     paths = _with_folders_opened(paths) if of_audio else paths
     paths += [] if script is None else _read_script(script)
     paths = list(map(drained, told_apart(paths))) if of_audio else paths

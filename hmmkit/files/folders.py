@@ -48,6 +48,11 @@ def suffix_of(file: Path) -> str:
     return plain_name(file).suffix.lower()
 
 
+def report_kept_files(files: Sequence[Path]) -> None:
+    if kept := listing((str(file) for file in files if file.suffix.startswith(".kept-")), 5):
+        log.warning("These earlier versions are not used: %s. To use one, rename it back.", kept)
+
+
 def report_unused_files(folder: object, files: Sequence[Path]) -> None:
     if counts := Counter(file.suffix.lower() or "no suffix" for file in files):
         log.info(

@@ -13,6 +13,7 @@ RECORDING_SUFFIXES = (
     *(".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd"),
     *(".ogg", ".oga", ".opus", ".sph", ".nist", ".spx"),
     *(".m4a", ".m4b", ".aac", ".mp4", ".m4v", ".mov", ".3gp", ".webm", ".weba", ".mka", ".mkv"),
+    *(".amr", ".m2ts", ".mpg", ".mts", ".wv"),
     *(".8svx", ".svx", ".avr", ".gsm", ".ircam", ".paf", ".pvf", ".sf", ".voc", ".vox", ".wve"),
 )
 MARKS = (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hmmkit import defaults
 from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.files.compression import plain_name
-from hmmkit.files.folders import files_within, report_unused_files, suffix_of
+from hmmkit.files.folders import files_within, report_kept_files, report_unused_files, suffix_of
 from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path, told_apart
 from hmmkit.files.tails import stem_of
 from hmmkit.files.text import opening_text, read_text
@@ -94,6 +94,7 @@ class TimedLabels:
         if not chosen:
             self._add_read(folder)
             return
+        report_kept_files(files)
         others = (x for x in files if plain_name(x).with_suffix("") not in chosen)
         report_unused_files(folder.path, [x for x in others if suffix_of(x) in READ_SUFFIXES])
         for file in chosen.values():

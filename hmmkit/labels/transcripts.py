@@ -10,7 +10,7 @@ from hmmkit import defaults
 from hmmkit.errors import HmmkitError, UsageError, listing
 from hmmkit.files import compression
 from hmmkit.files.compression import plain_name
-from hmmkit.files.folders import files_within, report_unused_files, suffix_of
+from hmmkit.files.folders import files_within, report_kept_files, report_unused_files, suffix_of
 from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.files.tails import full_name, full_name_at, stem_of
 from hmmkit.files.text import read_text
@@ -84,6 +84,7 @@ class TranscriptReader:
             return
         if not chosen:
             raise HmmkitError(f"{folder}: holds no file that ends in {listing(self.suffixes)}.")
+        report_kept_files(list(files))
         others = (file for file in files if files[file] in READ_SUFFIXES)
         report_unused_files(
             folder, [x for x in others if plain_name(x).with_suffix("") not in chosen]

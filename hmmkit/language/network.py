@@ -70,7 +70,8 @@ class Network:
         for source, _, weight in self.links:
             if weight:
                 forks.setdefault(source, []).append(min(weight, 10))
-        return 0.5 < sum(map(math.exp, max(forks.values(), key=len, default=[]))) < 2
+        widest: list[float] = max(forks.values(), key=len, default=[])
+        return 0.5 < sum(map(math.exp, widest)) < 2
 
     @property
     def vocabulary(self) -> list[str]:

@@ -28,6 +28,11 @@ _LITERAL_TEXT: Any = {
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
 }
+# So that a rerun gives the same bytes.
+_FIXED_IDS, _UNDATED = (
+    {"svg.hashsalt": "hmmkit"},
+    {"pdf": {"CreationDate": None}, "svg": {"Date": None}},
+)
 COLOURS = ("#d55e00", "#0072b2", "#009e73")  # told apart with any colour vision
 
 
@@ -40,7 +45,7 @@ def drawing(out: PathLike, width: float, height: float) -> Iterator["Figure"]:
     from matplotlib import rc_context, rcParams
     from matplotlib.figure import Figure
 
-    with rc_context(_LITERAL_TEXT), warnings.catch_warnings():
+    with rc_context(_LITERAL_TEXT | _FIXED_IDS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure = Figure(figsize=(width, height), dpi=120, layout="constrained")
         yield figure
@@ -53,7 +58,7 @@ def drawing(out: PathLike, width: float, height: float) -> Iterator["Figure"]:
                 "the viewer must supply one" if kind == "svg" else "boxes stand in their place",
             )
         with replacing(out) as temporary:
-            figure.savefig(temporary, format=kind)
+            figure.savefig(temporary, format=kind, metadata=_UNDATED.get(kind))
 
 
 def _import_matplotlib() -> None:

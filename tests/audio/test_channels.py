@@ -189,3 +189,10 @@ def test_a_party_who_only_whispers_a_word_is_kept(talk):
     whisper = np.random.default_rng(0).normal(0, 0.01, RATE) * np.hanning(RATE) ** 8
     call = np.c_[np.r_[talk[0], 0 * whisper], np.r_[0 * talk[0], whisper]].astype(np.float32)
     np.testing.assert_allclose(mixed(*call.T), call.mean(axis=1))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_safety_track_is_taken_where_the_louder_one_clips(talk, order):
+    speech = talk[0] / abs(talk[0]).max()
+    found = mixed(*[np.clip(5 * speech, -1, 1), speech / 2][::order])
+    assert np.allclose(found, speech / 2, atol=1e-6)
