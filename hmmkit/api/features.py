@@ -15,6 +15,7 @@ from hmmkit.errors import HmmkitError, require
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, conformed
+from hmmkit.features.htk_rate import USUAL_RATE
 from hmmkit.features.numpy_features import features_of_arrays
 from hmmkit.files.paths import Paths
 from hmmkit.files.text import PathLike
@@ -132,6 +133,13 @@ def unwrapped(features: Features, wanted: FrontEnd | None) -> tuple[FeatureArray
     """The arrays as a model with this front end takes them."""
     if not isinstance(features, Features):
         raise TypeError(f"expected hmmkit.Features, not {type(features).__name__}")
+    own = features._front_end.config
+    is_doubtful = own.samplerate > USUAL_RATE and not own.stated & {"SAMPLERATE", "ASTRAINED"}
+    if wanted and wanted.htk_rate and is_doubtful and own.samplerate != wanted.htk_rate.rate:
+        raise HmmkitError(
+            f"These features were made at {own.samplerate} Hz, and an HTK model does not record "
+            "its sample rate. Make them with model.features, or put SAMPLERATE in their config."
+        )
     return conformed(features._arrays, features._front_end, wanted, _VALUES, "the model")
 
 

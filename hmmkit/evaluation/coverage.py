@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -96,13 +96,16 @@ def _lacked(reference: Transcripts, spoken: list[str], heard: Collection[str | N
         return []
     is_large = len(places) > _LARGEST_SAMPLE * len(spoken)
     between = spoken[places[0] : places[-1] + 1]
-    is_dense = len(places) > _LARGEST_SAMPLE * len(between) and len(places) >= _HANDFUL
-    if not is_large and not (is_dense and len(between) > len(places)):
+    is_dense = len(places) > _LARGEST_SAMPLE * len(between)
+    if not is_large and (len(between) == len(places) or len(places) < _HANDFUL):
         return []
-    divisions = _divisions(reference, spoken if is_large else between, heard)
-    if any(divisions):
+    gaps = _gaps(reference, between if is_dense and not is_large else spoken, heard)
+    if not all(gaps):
         return []
-    return [x for x in (spoken if is_large and divisions else between) if x not in heard]
+    if is_large or is_dense:
+        return [x for x in (spoken if is_large and gaps else between) if x not in heard]
+    fewest: list[str] = min(gaps, key=len, default=[])  # as where some speakers are the test set
+    return fewest if len(fewest) <= _MOST_EMPTY * len(places) else []
 
 
 def _unheard_by_ctm(
@@ -115,26 +118,26 @@ def _unheard_by_ctm(
     if not absent or not (is_large or is_stm):
         return _lacked(reference, spoken, heard)
     are_few = len(absent) < max(_HANDFUL, _MOST_EMPTY * len(spoken))
-    if is_large and (is_stm or (are_few and not any(_divisions(reference, spoken, heard)))):
+    if is_large and (is_stm or (are_few and all(_gaps(reference, spoken, heard)))):
         return absent
     raise _refusal("The CTM", absent, "may have had empty results, or may not have been tested")
 
 
-def _divisions(
+def _gaps(
     reference: Transcripts, names: Sequence[str], heard: Collection[str | None]
-) -> list[bool]:
-    """For each part of the ids that groups them, as a speaker's name does, whether every group has
-    either all its results or none."""
+) -> list[list[str]]:
+    """For each part of the ids that groups them, as a speaker's name does, the utterances that have
+    no result though others of their group have."""
     found = []
     for pattern in _ID_PARTS:
-        groups: dict[int, list[Counter[str]]] = defaultdict(lambda: [Counter(), Counter()])
+        groupings: dict[int, dict[str, str]] = defaultdict(dict)
         for name in names:
             for place, part in _placed(re.findall(pattern, reference.full_name(name))):
-                groups[place][name in heard][part] += 1
-        for lacking, having in groups.values():
-            whole = lacking + having
-            if whole.total() == len(names) and 1 < len(whole) <= 2 * len(names) / 3:
-                found.append(lacking.keys().isdisjoint(having))
+                groupings[place][name] = part
+        for groups in groupings.values():
+            if len(groups) == len(names) and 1 < len({*groups.values()}) <= 2 * len(names) / 3:
+                tested = {group for name, group in groups.items() if name in heard}
+                found.append([x for x in names if groups[x] in tested and x not in heard])
     return found
 
 

@@ -1,8 +1,10 @@
 """What a set of features is, so that a model can refuse those of another kind."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import field, replace
 from enum import Enum
+from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +20,15 @@ from hmmkit.units import TICKS_PER_SECOND
 
 _OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
 _TRACKER_DELAY = 0.055  # seconds; a tracker's first row comes half a window after the start
+
+
+class Timed(Protocol):
+    """In 100 ns."""
+
+    @property
+    def start(self) -> int | None: ...
+    @property
+    def end(self) -> int | None: ...
 
 
 class Origin(Enum):
@@ -94,9 +105,18 @@ class FrontEnd:
         seconds = (ticks or 0) / TICKS_PER_SECOND - self.lateness(start)
         return max(round(seconds / self.frame_period), 0)
 
-    def frames_of(self, first: int | None, end: int | None, start: float | None) -> slice:
-        """Those between two times of labels."""
-        return slice(self.frame_at(first, start), self.frame_at(end, start))
+    def frames_of(self, labels: Sequence[Timed], features: FeatureArrays) -> list[slice]:
+        """Each label's frames. They may reach a little past the last."""
+        late = self.lateness(start := features.start)
+        spans = [slice(self.frame_at(x.start, start), self.frame_at(x.end, start)) for x in labels]
+        self.check_labels_end(end := max((x.stop for x in spans), default=0), features.frames)
+        early = late - min((x.start or 0 for x in labels), default=math.inf) / TICKS_PER_SECOND
+        if early > _OVERRUN_SECONDS and (features.frames - end) * self.frame_period > early / 2:
+            raise UtteranceError(
+                f"begins at {late:g} s, and its labels begin and end earlier than it does. If they "
+                "count from its first row, make its times begin at 0."
+            )
+        return spans
 
     def check_labels_end(self, frame: int, frames: int) -> None:
         if frame > frames + _OVERRUN_SECONDS / self.frame_period:

@@ -212,4 +212,9 @@ def _checksum(body: bytes, order: str) -> bytes:
 
 
 def as_htk_features(features: FeatureArrays, front_end: FrontEnd) -> HtkFeatures:
+    if late := front_end.lateness(features.start):
+        raise UtteranceError(
+            f"begins at {late:g} s, and HTK's files begin at 0. Make its times begin there, and "
+            "those of its labels with them."
+        )
     return HtkFeatures.of(features, front_end.kind, front_end.frame_period * TICKS_PER_SECOND)

@@ -12,7 +12,7 @@ from hmmkit.spectral import silence
 from hmmkit.spectral.config import Config
 
 _FILLED = (
-    "%s, and perhaps other inputs: %.2f s is digital silence (runs of zeros). "
+    "%s, and perhaps other inputs: %.2f s is digital silence (zeros or dither). "
     "It is filled with noise, unless a config sets FILLSILENCE = F or ADDDITHER."
 )
 

@@ -23,13 +23,13 @@ class RowTimes:
 
     def fit(self, period: float) -> bool:
         drift = (abs(period - self.period) - 1) * int(self.frames[-1]) / TICKS_PER_SECOND
-        return drift <= self.slack
+        return drift <= 2 * self.slack  # the period was rounded by as much again
 
 
 def row_times(times: Doubles, heading: str) -> RowTimes:
     """Of two or more rows. Raises ValueError with the index of a row and the cause."""
     if not (np.abs(times) < 1e9).all():
-        raise ValueError(int(np.argmin(np.abs(times) < 1e9)), "is not a number")
+        raise ValueError(int(np.argmin(np.abs(times) < 1e9)), "is not a number, or is beyond 1e9")
     places = (n for n in range(9) if np.allclose(times, times.round(n), rtol=0, atol=1e-10))
     # Programs that print six digits round late times more coarsely.
     rounding = max(10.0 ** -next(places, 9), 1e-5 * np.abs(times).max())

@@ -32,13 +32,20 @@ def weigh_bigram(compiler: GraphCompiler, language: Language, words: Collection[
 def weigh_network(compiler: GraphCompiler, language: Language, network: Network | None) -> None:
     """Without a network, for the free loop."""
     words = compiler.loop_words() if network is None else network.vocabulary
-    if network is None or not network.is_weighted:
+    if network is None or _is_like_a_loop(network):
         penalty = loop_penalty(compiler, words, compiler.model.usual_scales.loop)
         compiler.penalty, compiler.lm_scale = language.weights(penalty)
     elif network.has_probabilities:
         weigh_bigram(compiler, language, words)
     else:
         compiler.penalty, compiler.lm_scale = language.weights()
+
+
+def _is_like_a_loop(network: Network) -> bool:
+    """Few words have a weight, or all have the same probability, as HBuild gives them."""
+    weights = [weight for *_, weight in network.links if weight]
+    is_even = len(set(weights)) == 1 and network.has_probabilities
+    return is_even or 2 * len(weights) < len(network.vocabulary)
 
 
 def _are_phones(compiler: GraphCompiler, words: Collection[str]) -> bool:

@@ -119,8 +119,7 @@ class DwellSearch:
         if slack is not None:
             if not has_times(labels):
                 raise UtteranceError("has labels without times, which --slack needs.")
-            own = (model.front_end.frames_of(x.start, x.end, features.start) for x in labels)
-            frames = [[each.start, each.stop] for each in own]
+            frames = [[x.start, x.stop] for x in model.front_end.frames_of(labels, features)]
             frames[0][0], frames[-1][1] = 0, features.frames
             windows = np.minimum(np.add(frames, [-slack, slack]), features.frames).astype(np.int32)
         # Without it, paths that are slow to take up their phones would crowd out the rest.

@@ -10,11 +10,12 @@ from hmmkit.arrays import Flags, Floats
 _SHORTEST_SECONDS = 0.025  # a frame's length; quiet speech has shorter runs of its own
 _HARMFUL_SECONDS = 0.1  # in all
 _QUIETEST_SHARE = 0.1
+_DITHER, _ROOM_POWER = 1, 2  # in steps of 16-bit samples; sox adds so much to silence
 _LOUDEST_BACKGROUND = 1e-4  # of the greatest power, for recordings that have no pause left
 _NOISE_BLOCKS = 64  # after which the noise repeats
 # These count in blocks of 10 ms. A sentence's own pauses stay under them, and keep HCopy's mean.
 _LONG_PAUSE, _ALL_PAUSES, _USUAL_PAUSE = 150, 250, 30
-_SHORTEST_SOUND = 8  # blocks; a click does not end a pause
+_SHORTEST_SOUND = 4  # blocks; a click does not end a pause
 _PAUSE_SHARE = 0.2  # of the recording
 _PAUSE_LEVEL = 0.35  # of the way from the background to the loudest sound, in decibels
 _PROBES = 20  # pairs of samples that measure a block
@@ -38,33 +39,57 @@ def _runs(flags: Flags) -> NDArray[np.intp]:
 
 
 def digital_silence(samples: Floats, sample_rate: int) -> Flags | None:
-    """Which samples lie in long runs of one value; None if too few to matter, or all."""
-    shortest = max(round(_SHORTEST_SECONDS * sample_rate), 8)
-    probe = samples[:: shortest // 4]
-    same = probe[1:] == probe[:-1]
-    if not (same[2:] & same[1:-1] & same[:-2]).any():  # a run holds four probes; most stop here
-        return None
-    runs = _runs(samples[1:] == samples[:-1])
-    silent = np.zeros(len(samples), bool)
-    for first, last in runs[runs[:, 1] - runs[:, 0] + 1 >= shortest].tolist():
-        silent[first : last + 1] = True
-    count = np.count_nonzero(silent)
-    return silent if _HARMFUL_SECONDS * sample_rate <= count <= len(samples) - shortest else None
+    """The samples in long runs of one value or of dither; None if too few to matter, or all."""
+    shortest, harmful = _block_length(sample_rate), round(_HARMFUL_SECONDS * sample_rate)
+    probe, silent = samples[:: shortest // 4], None
+    same, faint = probe[1:] == probe[:-1], np.abs(probe) <= _DITHER
+    if (same[2:] & same[1:-1] & same[:-2]).any():  # a run holds four probes; most have none
+        repeats = _runs(samples[1:] == samples[:-1])
+        repeats[:, 1] += 1  # a run has one sample more than it has repeats
+        silent = _within(repeats, shortest, len(samples))
+    if bytes([True] * (4 * harmful // shortest - 1)) in faint.tobytes():
+        dither = _within(_runs(np.abs(samples) <= _DITHER), harmful, len(samples))
+        dither |= False if silent is None else silent
+        # In a very quiet recording it is the room's own sound, and the rest comes close to it.
+        quiet = _quiet_blocks(samples[~dither], shortest)
+        if len(quiet) and quiet.var(axis=1).mean() > _ROOM_POWER:
+            silent = dither
+    count = 0 if silent is None else np.count_nonzero(silent)
+    return silent if harmful <= count <= len(samples) - shortest else None
+
+
+def _within(runs: NDArray[np.intp], shortest: int, count: int) -> Flags:
+    inside = np.zeros(count, bool)
+    for first, end in runs[runs[:, 1] - runs[:, 0] >= shortest].tolist():
+        inside[first:end] = True
+    return inside
+
+
+def _block_length(sample_rate: int) -> int:
+    return max(round(_SHORTEST_SECONDS * sample_rate), 8)
+
+
+def _blocks(sound: Floats, length: int) -> Floats:
+    return sound[: len(sound) // length * length].reshape(-1, length)
+
+
+def _quiet_blocks(sound: Floats, length: int) -> Floats:
+    blocks = _blocks(sound, length)
+    order = np.argsort(blocks.var(axis=1), kind="stable")
+    return blocks[order[: max(int(len(order) * _QUIETEST_SHARE), 1)]]
 
 
 def filled(samples: Floats, silent: Flags, sample_rate: int) -> Floats:
     """With noise in the silence that has the spectrum of the quietest sound elsewhere."""
-    sound, length = samples[~silent], max(round(_SHORTEST_SECONDS * sample_rate), 8)
-    blocks = sound[: len(sound) // length * length].reshape(-1, length)
-    powers = blocks.var(axis=1)
-    quietest = np.argsort(powers, kind="stable")[: max(int(len(powers) * _QUIETEST_SHARE), 1)]
-    quiet = blocks[quietest] - blocks[quietest].mean(axis=1, keepdims=True)
+    sound, length = samples[~silent], _block_length(sample_rate)
+    background = _quiet_blocks(sound, length)
+    quiet = background - background.mean(axis=1, keepdims=True)
     spectrum = np.sqrt((np.abs(np.fft.rfft(quiet * np.hanning(length))) ** 2).mean(axis=0))
     white = np.fft.rfft(_generator(sound).normal(size=_NOISE_BLOCKS * length))
     places = np.arange(len(white)) / _NOISE_BLOCKS
     noise = np.fft.irfft(white * np.interp(places, np.arange(len(spectrum)), spectrum))
-    power = min(powers[quietest].mean(), _LOUDEST_BACKGROUND * powers.max())
-    noise = noise * np.sqrt(power / max(noise.var(), 1e-30)) + blocks[quietest].mean()
+    power = min(quiet.var(), _LOUDEST_BACKGROUND * _blocks(sound, length).var(axis=1).max())
+    noise = noise * np.sqrt(power / max(noise.var(), 1e-30)) + background.mean()
     result = samples.copy()
     result[silent] = np.resize(noise.astype(np.float32), len(samples) - len(sound))
     return result

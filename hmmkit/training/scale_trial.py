@@ -27,7 +27,7 @@ from hmmkit.search.decode import Viterbi
 
 log = logging.getLogger(__name__)
 
-_FACTORS = 1.5 ** np.arange(-2.5, 3)  # on the scale that the model's states suggest
+_STEP, _WIDENINGS = 1.5, 3  # between the scales that are tried, which go on past a best end
 _FEWEST_WORDS, _MOST_WORDS, _LONGEST = 50, 1200, 200  # in all, and in one utterance
 _SHARE = 5  # one utterance in so many, at most
 _STRETCHES = 4
@@ -56,50 +56,83 @@ def tried_scales(
 
     The rest of the examples give the bigram.
     """
-    scales = replace(model, scales=None).usual_scales.loop * _FACTORS
     lexicon, tried = _loop_lexicon(training.lexicon, sample), {each.id for each in sample}
-
-    def spoken(words: Iterable[str]) -> list[str]:
-        return [word for word in words if word not in lexicon.silence_words]
-
-    others = (spoken(lexicon.parts(each.words)) for each in examples if each.id not in tried)
+    others = (_spoken(lexicon, lexicon.parts(x.words)) for x in examples if x.id not in tried)
     bigram = estimate_bigram(count_pairs(others), lexicon.words, None)
-    try:
-        compiler = partial(
-            GraphCompiler, model, lexicon, silence=training.silence, detail=Detail.WORDS
+    compiler = partial(GraphCompiler, model, lexicon, silence=training.silence, detail=Detail.WORDS)
+    guess = replace(model, scales=None).usual_scales.loop
+
+    def errors(graph_for: Callable[[GraphCompiler, float], Graph], scales: Doubles) -> Ints:
+        graphs = [graph_for(compiler(), scale) for scale in scales]
+        count = _ErrorCounter(
+            model, lexicon, graphs, defaults.LM_BEAM_PER_SCALE * scales.max(), load
         )
-        graphs = [_loop(compiler(), scale) for scale in scales]
-        graphs += [_bigram(compiler(), bigram, scale) for scale in scales]
+        counts = batch.map(count, sample, per_task=len(sample) // _STRETCHES + 1)
+        return np.asarray(np.sum(list(counts), axis=0), np.int32)
+
+    try:
+        found = Scales._make(
+            _best(partial(errors, x), guess) for x in (_loop, partial(_bigram, bigram))
+        )
     except HmmkitError:  # as where a set of named triphones lacks some of a free loop's
         return None
-    searches = [Viterbi(graph, graph.arc_weights(model.transitions)) for graph in graphs]
-    scorer, beam = Scorer(model.mixtures), defaults.LM_BEAM_PER_SCALE * scales.max()
-
-    def errors_in(example: Transcribed) -> list[int]:
-        features, said = load(example), spoken(lexicon.parts(example.words))
-        aligner, errors, states = Aligner(Matching().costs), [], np.empty(0, np.int32)
-        for search in searches:
-            if not np.array_equal(states, search.graph.states):
-                scores = scorer.score(features, states := search.graph.states).table
-            try:
-                marks = (mark for mark, _, _ in search.path(scores, beam))
-            except UtteranceError:
-                return [0] * len(searches)
-            heard = spoken(mark.name for mark in marks if mark.event is Event.WORD_END)
-            errors.append(sum(aligner.align(said, heard).counts[1:]))
-        return errors
-
-    errors = np.sum(list(batch.map(errors_in, sample, per_task=len(sample) // _STRETCHES + 1)), 0)
-    found = Scales._make(_best(scales, own) for own in errors.reshape(2, -1))
     message = "A trial on %d utterances gives a penalty of -%g ln N, and a language scale of %g."
     log.info(message, len(sample), *found)
     return found
 
 
-def _best(scales: Doubles, errors: Ints) -> float:
+class _ErrorCounter:
+    """Counts an utterance's errors in each of some graphs, which use the same states."""
+
+    def __init__(
+        self,
+        model: DiscreteModel,
+        lexicon: Lexicon,
+        graphs: Sequence[Graph],
+        beam: float,
+        load: Callable[[Transcribed], FeatureArrays],
+    ) -> None:
+        self._searches = [Viterbi(x, x.arc_weights(model.transitions)) for x in graphs]
+        self._scorer, self._lexicon, self._beam, self._load = (
+            Scorer(model.mixtures),
+            lexicon,
+            beam,
+            load,
+        )
+
+    def __call__(self, example: Transcribed) -> list[int]:
+        lexicon, aligner, errors = self._lexicon, Aligner(Matching().costs), []
+        scores = self._scorer.score(self._load(example), self._searches[0].graph.states).table
+        said = _spoken(lexicon, lexicon.parts(example.words))
+        for search in self._searches:
+            try:
+                marks = (mark for mark, _, _ in search.path(scores, self._beam))
+            except UtteranceError:
+                return [0] * len(self._searches)
+            heard = _spoken(lexicon, (x.name for x in marks if x.event is Event.WORD_END))
+            errors.append(sum(aligner.align(said, heard).counts[1:]))
+        return errors
+
+
+def _best(errors_at: Callable[[Doubles], Ints], guess: float) -> float:
     """The middle of the valley, which is steadier than its lowest point."""
+    scales = guess * _STEP ** np.arange(-2.5, 3)
+    errors, onward = errors_at(scales), _STEP ** np.arange(1, 4)
+    for _ in range(_WIDENINGS):
+        if errors[-1] < errors[:-1].min():
+            scales = np.append(scales, more := scales[-1] * onward)
+            errors = np.append(errors, errors_at(more))
+        elif errors[0] < errors[1:].min():
+            scales = np.append(more := scales[0] / onward[::-1], scales)
+            errors = np.append(errors_at(more), errors)
+        else:
+            break
     weights = np.exp((errors.min() - errors) / (1 + np.sqrt(errors.min()) / 2))
     return round(float(np.exp(np.average(np.log(scales), weights=weights))), 2)
+
+
+def _spoken(lexicon: Lexicon, words: Iterable[str]) -> list[str]:
+    return [word for word in words if word not in lexicon.silence_words]
 
 
 def _loop_lexicon(lexicon: Lexicon, sample: Sequence[Transcribed]) -> Lexicon:
@@ -114,7 +147,7 @@ def _loop(compiler: GraphCompiler, scale: float) -> Graph:
     return compiler.loop()
 
 
-def _bigram(compiler: GraphCompiler, bigram: Bigram, scale: float) -> Graph:
-    words = [x for x in compiler.loop_words() if x not in compiler.lexicon.silence_words]
+def _bigram(bigram: Bigram, compiler: GraphCompiler, scale: float) -> Graph:
+    words = _spoken(compiler.lexicon, compiler.loop_words())
     compiler.lm_scale = bigram_scale(compiler, words, scale)
     return bigram_graph(compiler, bigram, words)

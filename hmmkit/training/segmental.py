@@ -47,9 +47,7 @@ def segmental_kmeans(
 
     def parts(example: Transcribed) -> Iterator[tuple[_Segment, FeatureArrays]]:
         features = example.load()
-        segments, labelled_frames = cutter.cut(example.labels, features.start)
-        model.front_end.check_labels_end(labelled_frames, features.frames)
-        for segment in segments:
+        for segment in cutter.cut(example.labels, features):
             part = features.part(segment.frames)
             if segment.frames == slice(None) or part.frames >= max(len(segment.states), 1):
                 yield segment, part
@@ -107,17 +105,16 @@ class _Cutter:
                 [SILENCE]
             )
 
-    def cut(self, labels: list[Label], start: float | None) -> tuple[list[_Segment], int]:
-        """The segments, and the frame at which the last timed label ends."""
+    def cut(self, labels: list[Label], features: FeatureArrays) -> list[_Segment]:
         if not has_times(labels):
             words = [label.name for label in labels]
             spoken = [word for word in words if word not in self.lexicon.silence_words]
             states = [*self.pause, *self.states(spoken if self.pause else words), *self.pause]
             whole = _Segment(slice(None), self.whole.transcript(words), states)
-            return [whole], 0
+            return [whole]
         segments, gaps, covered = [], [], 0
-        for label in labels:
-            frames = self.model.front_end.frames_of(label.start, label.end, start)
+        spans = self.model.front_end.frames_of(labels, features)
+        for label, frames in zip(labels, spans, strict=True):
             graph, states = self.bare.transcript([label.name]), self.states([label.name])
             if states:
                 segments.append(_Segment(frames, graph, states, label.name))
@@ -126,7 +123,7 @@ class _Cutter:
         if self.pause:
             gaps.append(slice(covered, None))
             segments += [_Segment(gap, self.pause_graph, self.pause) for gap in gaps]
-        return segments, covered
+        return segments
 
     def states(self, words: Sequence[str]) -> list[int]:
         parts = self.lexicon.parts(words)

@@ -14,9 +14,9 @@ import hmmkit
 from hmmkit.evaluation import choices, counts
 from hmmkit.evaluation.corridor import Draft
 from hmmkit.evaluation.matching import Matching
-from hmmkit.files import wildcards
 from hmmkit.files.tails import TailIndex
 from hmmkit.kernels.edit_distance import cheapest_edits
+from hmmkit.labels import wildcards
 
 
 def misheard(rng, said, rate):

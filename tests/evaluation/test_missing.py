@@ -97,3 +97,11 @@ def test_a_ctm_that_lacks_whole_speakers_could_mean_either(run):
     write("ref.mlf", TEST)
     Path("rec.ctm").write_text("".join(f"{x} 1 0 1 A\n" for x in TEST[9:]))
     assert "may not have been tested" in run("hresults -I ref.mlf rec.ctm").err
+
+
+def test_a_few_utterances_lost_from_scattered_test_speakers_are_missed(run):
+    ids = [f"take{take}-{speaker}" for take in range(12) for speaker in "abcdefghij"]
+    tested = [x for x in ids if x[-1] in "bg"]
+    write("ref.mlf", ids), write("whole.mlf", tested), write("part.mlf", tested[:7] + tested[8:])
+    assert counts(run, "whole.mlf") == [[24, 0, 96, 0]]
+    assert "part.mlf lacks take3-g," in run("hresults -I ref.mlf part.mlf").err

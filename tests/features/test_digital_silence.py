@@ -132,3 +132,12 @@ def test_room_tone_does_not_move_the_features_of_the_shipped_aligner(shared_data
     model = hmmkit.Model.load("english")
     plain, padded = (model.features(x, 16000) for x in (speech, np.concatenate([tone, speech])))
     assert abs(padded.values[1020 : 1000 + len(plain)] - plain.values[20:]).mean() < 0.1
+
+
+@pytest.mark.parametrize(("room", "is_found"), [(30, True), (0.7, False)])
+def test_dither_is_digital_silence_unless_the_room_is_as_quiet(room, is_found):
+    rng = np.random.default_rng(0)
+    sound = np.concatenate([rng.normal(0, room, 4000), NOISE, rng.normal(0, room, 4000)])
+    samples = np.concatenate([rng.triangular(-1, 0, 1, 4000), sound]).round().astype(np.float32)
+    found = digital_silence(samples, 8000)
+    assert (found[:4000].all() and not found[4010:].any()) if is_found else found is None

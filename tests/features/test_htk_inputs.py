@@ -119,6 +119,12 @@ def test_features_that_an_htk_model_cannot_know_are_refused(htk_hears, rate, inp
     assert htk_hears(rate, f"{inputs} {remedy}").code == 0
 
 
+def test_features_in_memory_must_be_at_an_htk_models_rate(shared_data):
+    model = hmmkit.Model.load(shared_data / "htk-reference/an4/mono1.mmf")
+    with pytest.raises(hmmkit.HmmkitError, match="made at 48000 Hz"):
+        model.log_likelihoods(hmmkit.Features.from_samples(SAMPLES, 48000))
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [

@@ -136,6 +136,14 @@ def test_labels_and_results_are_on_each_tables_own_clock(run, late_tables, input
     assert [float(x["time"]) for x in listed[::400]] == [0.5, 0, 3600]
 
 
+def test_labels_that_count_from_a_late_tables_first_row_are_refused(run, late_tables):
+    Path("u0.lab").write_text("0 15000000 low\n15000000 40000000 high\n")
+    assert "count from its first row" in run("hinit --out m.h5 u0.csv").err
+    Path("u0.lab").write_text("0 20000000 low\n20000000 45000000 high\n")
+    assert run("hinit --out m.h5 u0.csv").code == 0
+    assert "HTK's files begin at 0" in run("hcopy u0.csv u0.htk").err
+
+
 def test_segments_are_on_a_tables_own_clock(run, late_tables):
     Path("segments").write_text("low u2 3600.5 3601.5\nhigh u0 2 3\n")
     run("hcopy --segments segments --out cut.h5 all.h5")

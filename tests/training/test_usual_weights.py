@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from hmmkit import limits
 from hmmkit.acoustic.mixtures import Mixtures
 from hmmkit.acoustic.model import Scales
 from hmmkit.acoustic.model_file import load_model, save_model
-from hmmkit.training.scale_trial import trial_sample
+from hmmkit.training.scale_trial import _best, trial_sample
 
 
 @pytest.fixture(scope="module", params=["mfcc39", "cepstra8"])
@@ -51,6 +52,15 @@ def test_the_language_scale_is_near_the_best(an4):
     assert an4(True) < min(others) + 1.5 < others[0] - 10
 
 
+def test_an_exported_bigram_is_not_scaled_again(run, shared_data):
+    given = shared_data / "htk-reference/an4"
+    (audio,) = shared_data.glob("corpora/an4/wav/an4_clstk/fash")
+    run(f"hlstats -I {given}/words.mlf --dict {given}/dict --out lm")
+    run(f"hexport -H {given}/mono1.mmf --dict {given}/dict --lm lm --out htk")
+    line = f"hvite-unc -H htk/hmmdefs --dict htk/dict -w htk/wdnet -C mfcc39 {audio}"
+    assert run(line).out == run(f"{line} -p 0 -s 1").out != ""
+
+
 def test_the_trial_is_of_speech_that_the_model_has_not_learnt(run, toy, monkeypatch):
     """Each utterance has a level of its own, so the means show which were left out."""
     seen = {}
@@ -77,6 +87,12 @@ def test_the_trial_is_of_speech_that_the_model_has_not_learnt(run, toy, monkeypa
     assert load_model("m.h5").scales == load_model("short.h5").scales == (3, 4)
 
 
+@pytest.mark.parametrize("best", [0.2, 3, 10, 400])
+def test_the_trial_finds_a_valley_far_from_its_guess(best):
+    found = _best(lambda scales: np.int32(100 + 60 * np.log(scales / best) ** 2), guess=8)
+    assert found == pytest.approx(best, rel=0.15)
+
+
 def test_the_sample_stays_small():
     class Example:
         labels = ["word"] * 10
@@ -100,6 +116,7 @@ def test_without_a_trial_the_scale_goes_with_the_information_in_a_frame():
         ("--dict dict --grammar gram", f"-p {-7 * math.log(2)}"),
         ("--dict dict --lm lm", "-p 0 -s 9"),
         ("--dict dict -w probabilities.slf", "-p 0 -s 9"),
+        ("--dict dict -w even.slf", f"-p {-7 * math.log(2)} -s 1"),
         ("--dict dict -w exported/wdnet", "-p 0 -s 1"),
         ("--dict dict -a -I words.mlf", "-p 0"),
         ("", f"-p {-0.4 * 7 * math.log(5)}"),  # phones
@@ -112,6 +129,7 @@ def test_each_search_takes_the_models_own_weights(run, toy, search, stated):
         "N=4 L=5\nI=0\nI=1 W=UP\nI=2 W=DOWN\nI=3\nJ=0 S=0 E=1 l=-0.4\nJ=1 S=0 E=2 l=-1.1\n"
         "J=2 S=1 E=3\nJ=3 S=2 E=3\nJ=4 S=1 E=2\n"
     )
+    Path("even.slf").write_text(re.sub(r"l=\S+", "l=-0.69", Path("probabilities.slf").read_text()))
     run("hlstats -I words.mlf --out lm")
     run("hexport -H own.h5 --dict dict --lm lm --out exported")
     search = search.replace("dict -w exported", "exported/dict -w exported")

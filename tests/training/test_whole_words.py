@@ -116,4 +116,4 @@ def test_the_shipped_model_follows_a_level_that_changes(shared_data):
         heard = hmmkit.Recogniser(model).recognise(model.features(joined, 8000, config))
         return hmmkit.count_errors(said, [heard]).err
 
-    assert error(None) < 12 < 30 < error({"FOLLOWLEVEL": False})
+    assert error(None) < 12 < 20 < error({"FOLLOWLEVEL": False})

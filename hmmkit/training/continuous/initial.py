@@ -61,9 +61,7 @@ def first_estimate(
 def _labelled(model: ContinuousModel, example: Transcribed) -> tuple[FeatureArrays, Segmentation]:
     """The frames of the labels, end to end."""
     features, front_end = example.utterance.load(), model.front_end
-    own = (front_end.frames_of(x.start, x.end, features.start) for x in example.labels)
-    spans = np.array([[each.start, each.stop] for each in own])
-    front_end.check_labels_end(int(spans.max()), features.frames)
+    spans = np.array([[x.start, x.stop] for x in front_end.frames_of(example.labels, features)])
     spans = np.minimum(spans, features.frames)
     lengths = spans[:, 1] - spans[:, 0]
     if not lengths.any():

@@ -31,9 +31,8 @@ class ClassedFrames:
         classes = np.full(len(values), UNUSED if self._numbers else 0, np.int32)
         if example.labels and not has_times(example.labels):
             raise UtteranceError("has labels without times. Make them with hvite-unc -a.")
-        for label in example.labels:
-            frames = self.front_end.frames_of(label.start, label.end, features.start)
-            self.front_end.check_labels_end(frames.stop, len(values))
+        spans = self.front_end.frames_of(example.labels, features)
+        for label, frames in zip(example.labels, spans, strict=True):
             classes[frames] = self._numbers[label.name]
         if variances is not None:
             around = neighbours(np.arange(len(values)), self.context, len(values))
