@@ -15,7 +15,7 @@ _LOUDEST_BACKGROUND = 1e-4  # of the greatest power, for recordings that have no
 _NOISE_BLOCKS = 64  # after which the noise repeats
 # These count in blocks of 10 ms. A sentence's own pauses stay under them, and keep HCopy's mean.
 _LONG_PAUSE, _ALL_PAUSES, _USUAL_PAUSE = 150, 250, 30
-_SHORTEST_SOUND = 4  # blocks; a click does not end a pause
+_SHORTEST_SOUND, _ALL_BROKEN_PAUSES = 8, 450  # pauses that have clicks in them must be longer
 _PAUSE_SHARE = 0.2  # of the recording
 _PAUSE_LEVEL = 0.35  # of the way from the background to the loudest sound, in decibels
 _PROBES = 20  # pairs of samples that measure a block
@@ -106,16 +106,20 @@ def long_pauses(samples: Floats, sample_rate: int) -> Flags | None:
     levels = np.log(powers[:-2] + powers[1:-1] + powers[2:] + 1e-10)
     ordered = np.sort(levels)
     background, loudest = ordered[int(_PAUSE_SHARE * count)], ordered[-_SHORTEST_SOUND]
-    is_loud = levels > background + _PAUSE_LEVEL * (loudest - background)
-    sounds = _runs(is_loud)
-    sounds = sounds[sounds[:, 1] - sounds[:, 0] >= _SHORTEST_SOUND]
-    pauses = np.concatenate([[0], sounds.ravel(), [count]]).reshape(-1, 2)
-    pauses = pauses[pauses[:, 1] - pauses[:, 0] >= _LONG_PAUSE]
-    total = (pauses[:, 1] - pauses[:, 0]).sum()
-    if not len(sounds) or total < max(_ALL_PAUSES, _PAUSE_SHARE * count):
+    sounds = _runs(levels > background + _PAUSE_LEVEL * (loudest - background))
+    lasting = sounds[sounds[:, 1] - sounds[:, 0] >= _SHORTEST_SOUND]
+    unbroken, pauses = (_long_gaps(each, count) for each in (sounds, lasting))
+    total = np.diff(pauses).sum()
+    is_much = np.diff(unbroken).sum() >= _ALL_PAUSES or total >= _ALL_BROKEN_PAUSES
+    if not (len(lasting) and is_much and total >= _PAUSE_SHARE * count):
         return None
     far = np.zeros(len(samples), bool)
     for first, end in pauses.tolist():
         stop = None if end == count else (end - _USUAL_PAUSE) * length
         far[first and (first + _USUAL_PAUSE) * length : stop] = True
     return far
+
+
+def _long_gaps(sounds: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+    gaps = np.concatenate([[0], sounds.ravel(), [count]]).reshape(-1, 2)
+    return gaps[gaps[:, 1] - gaps[:, 0] >= _LONG_PAUSE]

@@ -103,7 +103,7 @@ def test_room_tone_leaves_the_features_of_the_speech_as_they_were(shared_data, s
     audio = shared_data / "corpora/an4/wav/an4test_clstk/fcaw/cen3-fcaw-b.flac"
     speech, count = soundfile.read(audio)[0], int(seconds * 16000)
     tone = np.resize(np.concatenate([speech[:3000], speech[2999::-1]]), count)
-    tone[count // 2] = 0.2  # a click
+    tone[8000::16000] = 0.2 * (seconds > 2)  # clicks
 
     def shift(config):
         plain, padded = (
