@@ -15,12 +15,16 @@ from hmmkit.spectral.config import Config
 
 # What holds for a file from before these keys were recorded.
 _UNRECORDED = {"FORMANTWEIGHTS": "1", "FILLSILENCE": "F", "SKIPPAUSES": "F", "FOLLOWLEVEL": "F"}
+# Every reader of format version 1 must know all of `settings`, so these stand beside it.
+_APART = ("SKIPPAUSES", "FOLLOWLEVEL")
 
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
     hdf5.write_strings(file, "front_end/names", front_end.names)
-    hdf5.write_texts(file["front_end"], origin=front_end.origin.value)
-    hdf5.write_texts(file.create_group("front_end/settings"), **front_end.settings)
+    settings = dict(front_end.settings)
+    apart = {key: settings.pop(key) for key in _APART if key in settings}
+    hdf5.write_texts(file["front_end"], origin=front_end.origin.value, **apart)
+    hdf5.write_texts(file.create_group("front_end/settings"), **settings)
     for number, transform in enumerate(front_end.transforms):
         group = file.create_group(f"front_end/transforms/{number}")
         group.attrs["context"] = transform.context
@@ -33,13 +37,14 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
 
 
 def read_front_end(file: h5py.File) -> FrontEnd:
-    groups, settings = file["front_end"].get("transforms", ()), file["front_end/settings"]
+    top, own = file["front_end"], file["front_end/settings"]
+    settings = {key: hdf5.read_text(own, key) for key in own.attrs}
+    settings |= {key: hdf5.read_text(top, key) for key in _APART if key in top.attrs}
+    groups = top.get("transforms", ())
     return FrontEnd(
-        Config.from_settings(
-            _UNRECORDED | {key: hdf5.read_text(settings, key) for key in settings.attrs}
-        ),
+        Config.from_settings(_UNRECORDED | settings),
         tuple(hdf5.read_strings(file, "front_end/names")),
-        Origin(hdf5.read_text(file["front_end"], "origin")),
+        Origin(hdf5.read_text(top, "origin")),
         tuple(_read_transform(groups[str(number)]) for number in range(len(groups))),
     )
 

@@ -106,7 +106,10 @@ def long_pauses(samples: Floats, sample_rate: int) -> Flags | None:
     levels = np.log(powers[:-2] + powers[1:-1] + powers[2:] + 1e-10)
     ordered = np.sort(levels)
     background, loudest = ordered[int(_PAUSE_SHARE * count)], ordered[-_SHORTEST_SOUND]
-    sounds = _runs(levels > background + _PAUSE_LEVEL * (loudest - background))
+    bar = background + _PAUSE_LEVEL * (loudest - background)
+    if ordered[_ALL_PAUSES - 3] > bar:  # most recordings have too little quiet in all
+        return None
+    sounds = _runs(levels > bar)
     lasting = sounds[sounds[:, 1] - sounds[:, 0] >= _SHORTEST_SOUND]
     unbroken, pauses = (_long_gaps(each, count) for each in (sounds, lasting))
     total = np.diff(pauses).sum()
@@ -122,4 +125,4 @@ def long_pauses(samples: Floats, sample_rate: int) -> Flags | None:
 
 def _long_gaps(sounds: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     gaps = np.concatenate([[0], sounds.ravel(), [count]]).reshape(-1, 2)
-    return gaps[gaps[:, 1] - gaps[:, 0] >= _LONG_PAUSE]
+    return gaps.compress(gaps[:, 1] - gaps[:, 0] >= _LONG_PAUSE, axis=0)
