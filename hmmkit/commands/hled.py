@@ -3,7 +3,7 @@ from collections.abc import Iterable
 from hmmkit import defaults
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.errors import HmmkitError, UtteranceError, require
-from hmmkit.files.output import check_apart, check_output
+from hmmkit.files.output import check_output, check_separate
 from hmmkit.files.paths import Paths, as_paths, named_path
 from hmmkit.files.text import PathLike
 from hmmkit.labels import unused_options
@@ -43,7 +43,7 @@ def hled(
     require(keep in (None, "voiced", "unvoiced"), "--keep must be voiced or unvoiced.")
     require(segments is None or keep is not None, "--segments goes with --keep.")
     require(sample_rate is None or sample_rate >= 1, "--sample-rate must be at least 1.")
-    check_apart(segments, out, "--segments")
+    check_separate({"--segments": segments}, out, ())
     pairs = list(equivalences)
     new_names, output = renaming(fold, pairs), LabelOutput.of(out, format)
     entries = as_paths(inputs)

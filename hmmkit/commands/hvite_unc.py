@@ -6,7 +6,7 @@ from hmmkit.corpus.unused import report_ignored_variances, report_unused_uncerta
 from hmmkit.engine.kinds import load_engine
 from hmmkit.errors import require
 from hmmkit.features.features import Uncertainty
-from hmmkit.files.output import check_apart, check_output
+from hmmkit.files.output import check_output, check_separate
 from hmmkit.files.paths import Paths, as_paths
 from hmmkit.files.text import PathLike
 from hmmkit.labels.output import LabelOutput
@@ -104,7 +104,7 @@ def hvite_unc(
     sources.append(speakers)
     output.check(job.ids, sources)
     check_output(track, sources, hdf5=True)
-    check_apart(track, out, "--track")
+    check_separate({"--track": track}, out, ())
     if confidence is None and not engine.uses_variances(corpus.front_end):
         options = replace(options, confidence=False)
         report_ignored_variances(corpus)

@@ -40,21 +40,14 @@ def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> 
         check_outputs([Path(path)], inputs)
 
 
-def check_apart(path: PathLike | None, out: PathLike | None, option: str) -> None:
-    """For a command's second output."""
-    same = path is not None and os.path.realpath(path) == os.path.realpath(out or "-")
-    require(not same, f"Give {option} a file of its own, apart from --out.")
-
-
 def check_separate(
     paths: Mapping[str, PathLike | None], out: PathLike | None, inputs: Sources
 ) -> None:
     """For a command's further outputs, by their options."""
     given = {option: path for option, path in paths.items() if path is not None}
-    places = set(map(os.path.realpath, given.values()))
-    require(len(places) == len(given), f"Give {listing(given)} a file each.")
-    for option, path in given.items():
-        check_apart(path, out, option)
+    places = set(map(os.path.realpath, [*given.values(), out or "-"]))
+    require(len(places) > len(given), f"Give {listing(given)} a file each, apart from --out.")
+    for path in given.values():
         check_output(path, inputs)
 
 

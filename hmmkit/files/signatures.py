@@ -43,10 +43,8 @@ def has_header(start: bytes) -> bool:
 
 
 def is_recording(path: Path) -> bool:
-    start = first_bytes(path, 12)
-    if has_header(start) or start[8:] == HTK_WAVEFORM:
-        return True
-    return bool(start) and path.suffix.lower() in RECORDING_SUFFIXES
+    start, is_named = first_bytes(path, 12), path.suffix.lower() in RECORDING_SUFFIXES
+    return has_header(start) or start[8:] == HTK_WAVEFORM or (is_named and bool(start))
 
 
 def is_htk_waveform(path: Path) -> bool:

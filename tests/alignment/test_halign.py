@@ -259,3 +259,12 @@ def test_names_stay_text_in_a_spreadsheet(run, sentences):
     save("in/=1+2", *sentences[0])
     assert run("halign --out grids --table t.csv --summary s.csv in").code == 0
     assert {x["utterance"] for x in rows("t.csv") + rows("s.csv")} == {"'=1+2"}
+
+
+def test_a_corrected_textgrid_that_was_moved_aside_is_named_where_it_is_not_used(run, sentences):
+    save("corpus/a", *sentences[0])
+    hmmkit.halign(Path("corpus").glob("*.wav"), out="grids")
+    grid = Path("grids/a.TextGrid")
+    grid.write_text(grid.read_text().replace("AA1", "AO1"))
+    run("halign --out grids corpus")
+    assert "are not used: grids/a.TextGrid.kept-1" in run("hvowels -I grids corpus").err

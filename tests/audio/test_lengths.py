@@ -4,6 +4,7 @@ import os
 import shutil
 import struct
 import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 from threading import Thread
@@ -329,3 +330,14 @@ def test_a_damaged_header_gives_a_result_or_our_own_error(
         assert np.isfinite(read_recording(written(tmp_path / name, content)).samples).all()
     except UtteranceError as error:
         assert name in str(error)
+
+
+@pytest.mark.parametrize("suffix", ["mts", "mpg", "wv"])
+def test_a_camcorders_files_and_standard_input_with_an_id(folder, tmp_path, suffix):
+    source, path = folder / "saved-sox.wav", tmp_path / f"a.{suffix}"
+    output_of(f"ffmpeg -i {source} -ar 48000 {path}")
+    assert abs(read_recording(path).seconds - len(heard(source)) / RATE) < 0.05
+    listed = output_of(
+        f"{sys.executable} -m hmmkit hlist --csv -C mfcc13 mine=-", path.read_bytes()
+    )
+    assert listed.splitlines()[1].startswith(b"mine,")

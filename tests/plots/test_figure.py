@@ -105,3 +105,11 @@ def test_the_backend_of_a_notebook_does_no_harm(backend):
     environment = os.environ | {"MPLBACKEND": backend}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert printed.split()[0] == backend and (backend != "svg" or printed.split()[1] == "svg")
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+def test_a_picture_holds_neither_the_date_nor_anything_random(suffix, monkeypatch):
+    for day in 1, 2:
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", str(86400 * day))
+        hmmkit.hplot("a.wav", time=0.1, out=f"{day}.{suffix}")
+    assert Path(f"1.{suffix}").read_bytes() == Path(f"2.{suffix}").read_bytes()
