@@ -141,3 +141,15 @@ def test_dither_is_digital_silence_unless_the_room_is_as_quiet(room, is_found):
     samples = np.concatenate([rng.triangular(-1, 0, 1, 4000), sound]).round().astype(np.float32)
     found = digital_silence(samples, 8000)
     assert (found[:4000].all() and not found[4010:].any()) if is_found else found is None
+
+
+@pytest.mark.parametrize(("pause", "is_skipped"), [(1, True), (9, False)])
+def test_the_first_models_skip_pauses_unless_they_were_mostly_trained_on_them(
+    run, pause, is_skipped
+):
+    soundfile.write("a.wav", np.resize(NOISE, 8000 * (pause + 1)), 8000)
+    Path("a.lab").write_text(f"0 10000000 word\n10000000 {pause + 1}0000000 sil\n")
+    run("hinit -C mfcc39 --out m.h5 a.wav")
+    with h5py.File("m.h5", "r+") as model:
+        del model["front_end"].attrs["SKIPPAUSES"], model["front_end/settings"].attrs["FILLSILENCE"]
+    assert ("SKIPPAUSES=T" in run("hlist m.h5").out) == is_skipped
