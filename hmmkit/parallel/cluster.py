@@ -157,9 +157,10 @@ class Cluster:
     def _result(self, future: Any) -> bytes:
         while not future.done():
             try:
-                return bytes(future.result(timeout=_SECONDS_BETWEEN_LOOKS))
+                future.result(timeout=_SECONDS_BETWEEN_LOOKS)
             except TimeoutError:
                 self._threads()
+        self._has_workers = True  # one may have joined since the last look, and may yet be lost
         return bytes(future.result())
 
     def _threads(self) -> int:

@@ -266,6 +266,17 @@ def test_a_cluster_gives_the_local_messages(cluster, caplog):
     ]
 
 
+def test_a_loss_is_named_though_the_worker_came_and_went_between_looks(
+    cluster, caplog, monkeypatch
+):
+    caplog.set_level(logging.INFO, "hmmkit")
+    monkeypatch.setattr("distributed.Client.nthreads", lambda _: {})
+    far = Cluster(cluster[0])
+    assert [*far.map(abs, [-1], 1), *far.map(abs, [-2], 1)] == [1, 2]
+    far.close()
+    assert caplog.text.count("Waiting for workers") == 2
+
+
 def test_a_cluster_gives_the_local_continuous_state_model(run, toy, cluster):
     run(f"{DECODE} -a -m -I words.mlf --out phones.mlf toy.h5")
     run("hinit --kind cs -I phones.mlf --out cs.h5 toy.h5")
