@@ -1,6 +1,7 @@
 """Chunks that go past HDF5's filter, against those that go through it."""
 
 import io
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
@@ -62,3 +63,17 @@ def test_a_changed_bit_is_an_error():
     stored.getbuffer()[stored.getvalue().index(rows.tobytes()) + 99] ^= 1
     with h5py.File(stored) as file, pytest.raises(OSError, match=r"filter|checksum"):
         read_rows(file["x"], 0, 1)
+
+
+def test_threads_read_chunks_while_others_open_the_file(tmp_path):
+    rows = rows_of(12 * CHUNK_FRAMES, 39)
+    with h5py.File(tmp_path / "rows.h5", "w") as file:
+        create_rows(file, "x", rows.shape[1:])
+        write_rows(file["x"], 0, rows)
+
+    def reads_rightly(_):
+        with h5py.File(tmp_path / "rows.h5") as own:
+            return np.array_equal(read_rows(own["x"], 0, len(rows)), rows)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(reads_rightly, range(200)))
