@@ -29,8 +29,9 @@ def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
     files = as_paths(paths)
     if not any(map(is_hdf5, files)):
         model = read_mmf(files, hmm_list)
-        rate = HtkRate(partial(fit_of, model.mixtures), len(model.front_end.names))
-        return replace(model, front_end=replace(model.front_end, htk_rate=rate))
+        own = model.front_end
+        rate = HtkRate(partial(fit_of, model.mixtures), len(own.names), own.config.targetkind.base)
+        return replace(model, front_end=replace(own, htk_rate=rate))
     require(
         len(files) == 1 and hmm_list is None,
         "An hmmkit model is complete in one file. Give -H once, and no --hmm-list.",

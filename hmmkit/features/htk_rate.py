@@ -18,9 +18,9 @@ Analyse = Callable[[Recording, int], Floats]  # at a sample rate
 
 
 class HtkRate:
-    def __init__(self, fit: Callable[[Floats], float], dimensions: int) -> None:
-        """`fit` says how well the model fits some features."""
-        self._fit, self._dimensions = fit, dimensions
+    def __init__(self, fit: Callable[[Floats], float], dimensions: int, base: str) -> None:
+        """`fit` says how well the model fits some features, which are of the kind `base`."""
+        self._fit, self._dimensions, self._base = fit, dimensions, base
         self.rate = 0  # until recordings have shown it
 
     def find(self, recordings: Sequence[Recording], analyse: Analyse, name: object) -> None:
@@ -30,7 +30,9 @@ class HtkRate:
         fits = {x: fit for x in sorted(rates) if (fit := self._fit_at(x, recordings, analyse))}
         if own not in fits:  # the analysis itself will say what is wrong
             return
-        best = max(fits, key=fits.__getitem__)
+        if self._base == "MELSPEC":  # with no logarithm, the smallest values fit any model best
+            fits = dict.fromkeys(fits, 0.0)
+        best = max(fits, key=lambda rate: (fits[rate], rate == USUAL_RATE))
         likely = [rate for rate in fits if fits[rate] > fits[best] - _CLEAR_LEAD]
         likely = [rate for rate in likely if rate in (own, *_USUAL_RATES)] or likely
         if (own == USUAL_RATE and own in likely) or (own < USUAL_RATE and own == best):

@@ -125,6 +125,7 @@ def test_htks_own_systems_survive_the_round_trip(htk, shared_data, tmp_path, nam
         hmm_list=folder / ("tri.list" if name == "tri4" else "mono.list"),
         dictionary=folder / "dict",
         network=folder / "wdnet",
+        penalty=0,  # HVite is given its own
         binary=name == "mono16",
         out=tmp_path,
     )
