@@ -1,7 +1,7 @@
 """Which channel of a recording each of its speakers is on, as far as their times show it."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
 from hmmkit.units import TICKS_PER_SECOND
 from hmmkit.voices import FRAMES_PER_SECOND, surveyed
+
+if TYPE_CHECKING:
+    from hmmkit.audio.decoding import Sound
 
 _CLEAR_LEAD = 1.5
 _STRAY_SHARE = 0.05  # of a speaker's time, in which only another's channel may sound
@@ -38,7 +41,7 @@ def speaker_channels(
     speakers = sorted({phrase.speaker for phrase in phrases if phrase.speaker})
     if voices and len(speakers) == 1:
         spans = _spans(file.named, phrases, speakers[0])
-        fitting = _covering(_activity(file.named, file.extractor), spans)
+        fitting = _covering(surveyed(_sound(file.named, file.extractor)).activity(), spans)
         if len(fitting) < 2:  # with none, the words are those of several people
             return {speakers[0]: voices[fitting[0]]} if fitting else {}
     unknown = [speaker for speaker in speakers if speaker not in known]
@@ -65,11 +68,9 @@ def channels_by_times(
     named: NamedPath, extractor: Extractor, phrases: Sequence[Phrase]
 ) -> Channels:
     """Each of several speakers is on the channel whose voice falls most within their phrases."""
-    from hmmkit.audio.decoding import kept_sound  # only audio pays for its readers
-
     if named.channel is not None or extractor.source.channel is not None:
         return Channels({})
-    sound = kept_sound(named.path, extractor.source_of(named.path).headerless)
+    sound = _sound(named, extractor)
     speakers = sorted({phrase.speaker for phrase in phrases if phrase.speaker})
     stated = {speaker: speaker.channel for speaker in speakers if speaker.channel is not None}
     if sound.channels > 1 and stated:
@@ -78,7 +79,7 @@ def channels_by_times(
         return Channels({})
     if len(speakers) < 2:
         return Channels({}, voices)
-    active = _activity(named, extractor)
+    active = surveyed(sound).activity()
     speaking = np.zeros((len(speakers), active.shape[1]), bool)
     for row, speaker in zip(speaking, speakers, strict=True):
         for span in _spans(named, phrases, speaker):
@@ -94,10 +95,10 @@ def channels_by_times(
     return Channels({speakers[row]: voices[place] for row, place in found.items()}, voices)
 
 
-def _activity(named: NamedPath, extractor: Extractor) -> NDArray[np.bool_]:
-    from hmmkit.audio.decoding import kept_sound
+def _sound(named: NamedPath, extractor: Extractor) -> "Sound":
+    from hmmkit.audio.decoding import kept_sound  # only audio pays for its readers
 
-    return surveyed(kept_sound(named.path, extractor.source_of(named.path).headerless)).activity()
+    return kept_sound(named.path, extractor.source_of(named.path).headerless)
 
 
 def _spans(named: NamedPath, phrases: Sequence[Phrase], speaker: Speaker) -> list[slice]:

@@ -30,7 +30,7 @@ class HtkRate:
         fits = {x: fit for x in sorted(rates) if (fit := self._fit_at(x, recordings, analyse))}
         if own not in fits:  # the analysis itself will say what is wrong
             return
-        if self._base == "MELSPEC":  # with no logarithm, the smallest values fit any model best
+        if self._base == "MELSPEC":  # with no logarithm, a wrong rate can fit best
             fits = dict.fromkeys(fits, 0.0)
         best = max(fits, key=lambda rate: (fits[rate], rate == USUAL_RATE))
         likely = [rate for rate in fits if fits[rate] > fits[best] - _CLEAR_LEAD]

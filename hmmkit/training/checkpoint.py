@@ -56,7 +56,7 @@ class Checkpoint:
                 settings = hdf5.read_settings(file)
             if "skipped" not in settings:
                 raise HmmkitError(f"{self.path}: is in the way of the checkpoint. Rename it.")
-            skipped, note = settings.pop("skipped", {}), settings.pop("note", "")
+            skipped, note = settings.pop("skipped"), settings.pop("note", "")
             if settings != self._run:
                 log.warning("%s is from other inputs or options. Starting afresh.", self.path)
                 return start

@@ -93,12 +93,8 @@ class _ErrorCounter:
         load: Callable[[Transcribed], FeatureArrays],
     ) -> None:
         self._searches = [Viterbi(x, x.arc_weights(model.transitions)) for x in graphs]
-        self._scorer, self._lexicon, self._beam, self._load = (
-            Scorer(model.mixtures),
-            lexicon,
-            beam,
-            load,
-        )
+        self._scorer = Scorer(model.mixtures)
+        self._lexicon, self._beam, self._load = lexicon, beam, load
 
     def __call__(self, example: Transcribed) -> list[int]:
         lexicon, aligner, errors = self._lexicon, Aligner(Matching().costs), []

@@ -1,4 +1,4 @@
-"""Linear features fit best at the rate that makes them smallest, whatever the model's rate."""
+"""The fit of linear features does not show an HTK model's rate."""
 
 import numpy as np
 import pytest
