@@ -20,8 +20,8 @@ test-network: .venv/extra-network
 
 # The tests that lean most on the libraries: options, stored files, audio, features, plots, Dask.
 QUICK_TESTS := tests/cli/test_htk_habits.py tests/cli/test_options.py tests/test_stored_files.py \
-    tests/audio tests/features tests/spectral \
-    tests/parallel/test_scale.py::test_a_cluster_gives_the_local_features_and_results
+    tests/features tests/sound \
+    tests/base/test_scale.py::test_a_cluster_gives_the_local_features_and_results
 
 test-lowest: .venv/lowest/installed
 	PYTHONPATH="$(CURDIR)/.venv/lowest" $(PYTEST) $(QUICK_TESTS)

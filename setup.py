@@ -44,7 +44,7 @@ def kernel(name: str, *sources: Path) -> Extension:
 setup(
     packages=[*find_packages(include=["hmmkit", "hmmkit.*"]), "hmmkit.configs"],
     package_dir={"hmmkit": "hmmkit", "hmmkit.configs": "configs"},
-    package_data={"": ["*.cfg", "*.pyi", "*.npz", "*.h5", "*.dict", "NOTICE", "py.typed"]},
+    package_data={"": ["*.cfg", "*.pyi", "py.typed"], "hmmkit": ["pretrained/*"]},
     libraries=[("simd", VECTOR_CODE)],
     ext_modules=cythonize(
         [kernel(SHARED), *(kernel(path.stem, path) for path in sorted(SOURCES.glob("*.pyx")))],

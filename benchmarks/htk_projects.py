@@ -14,7 +14,7 @@ import soundfile
 from benchmarks.drop_in import program_folders
 from benchmarks.measure import Bench
 from benchmarks.workload import Workload, write_lines
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND
 
 Ends = dict[str, list[tuple[str, float]]]  # each file's labels, with their ends in seconds
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.measure import Bench, Cost, call
 from benchmarks.workload import Workload, read_features
-from hmmkit.acoustic.model_file import load_model
-from hmmkit.acoustic.scorer import Scorer
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.gaussians import instruction_sets
+from hmmkit.model.model_file import load_model
+from hmmkit.model.scorer import Scorer
 
 _FRAMES, _CALLS = 1024, 40
 

@@ -8,21 +8,21 @@ import numpy as np
 
 from benchmarks.measure import Bench, call, hmmkit, process
 from benchmarks.workload import Workload, read_features, read_words
-from hmmkit.acoustic.mixtures import Mixtures
-from hmmkit.acoustic.model import Hmm, Transitions
-from hmmkit.acoustic.model_file import load_model
-from hmmkit.acoustic.scorer import Scorer
-from hmmkit.arrays import Floats
-from hmmkit.audio.recording import read_recording
-from hmmkit.evaluation.counts import align_results, total_score
-from hmmkit.files.paths import named_path
-from hmmkit.formants import analyse_formants
-from hmmkit.graph.compiler import GraphCompiler
+from hmmkit.base.arrays import Floats
+from hmmkit.base.paths import named_path
+from hmmkit.decode.compiler import GraphCompiler
+from hmmkit.decode.occupancy import forward_backward
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.search.occupancy import forward_backward
-from hmmkit.spectral.analysis import Analyser
-from hmmkit.spectral.config_file import read_config
+from hmmkit.model.discrete import Hmm, Transitions
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.model.model_file import load_model
+from hmmkit.model.scorer import Scorer
+from hmmkit.score.counts import align_results, total_score
+from hmmkit.sound.analysis import Analyser
+from hmmkit.sound.config_file import read_config
+from hmmkit.sound.formant_analyser import analyse_formants
+from hmmkit.sound.recording import read_recording
 
 _RATE = 16000
 

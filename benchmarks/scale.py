@@ -9,11 +9,11 @@ import soundfile
 
 from benchmarks.measure import Bench, Command, call, hmmkit, process
 from benchmarks.workload import Workload, alignment, decoding, read_words, training, write_lines
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.units import TICKS_PER_SECOND
 
 _RATE = 16000
 

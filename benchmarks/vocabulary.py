@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks.htk import has_tools, tool
 from benchmarks.measure import Bench, Command, hmmkit, process
 from benchmarks.workload import Workload, read_features, read_words, write_lines
-from hmmkit import defaults, hcopy, hexport, hlstats, hresults
+from hmmkit import hcopy, hexport, hlstats, hresults
+from hmmkit.base import defaults
 from hmmkit.language.dictionary import read_dictionary
 
 _WORDS = 5000

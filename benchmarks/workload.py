@@ -7,9 +7,9 @@ import soundfile
 
 import hmmkit
 from benchmarks import measure
+from hmmkit.base.paths import named_path
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.features.features import FeatureArrays
-from hmmkit.files.paths import named_path
 from hmmkit.labels.transcripts import read_transcripts
 
 

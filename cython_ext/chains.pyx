@@ -1,4 +1,4 @@
-"""Lays HMMs end to end as a graph (see hmmkit.graph.chain)."""
+"""Lays HMMs end to end as a graph (see hmmkit.decode.chain)."""
 
 from libc.stdlib cimport calloc, free
 

@@ -1,4 +1,4 @@
-"""Replaces each HMM arc of a graph by the HMM's states (see hmmkit.graph.expand)."""
+"""Replaces each HMM arc of a graph by the HMM's states (see hmmkit.decode.expand)."""
 
 import numpy as np
 

@@ -47,7 +47,7 @@ cdef int complete(
     Py_ssize_t centred,
     const double[:, ::1] weights,
 ) except -1 nogil:
-    """Works in double precision, as hmmkit.spectral.dynamics does."""
+    """Works in double precision, as hmmkit.sound.dynamics does."""
     cdef Py_ssize_t t, d, order, lag, stride = width * (weights.shape[0] + 1)
     cdef double *memory = <double *>calloc((2 * frames + 1) * width, sizeof(double))
     if memory == NULL:

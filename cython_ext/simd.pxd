@@ -123,7 +123,7 @@ cdef inline const Simd *choose_simd(str name) except NULL:
         if name is None or name == usable_simd(rank).name.decode():
             return usable_simd(rank)
         rank += 1
-    from hmmkit.errors import HmmkitError
+    from hmmkit.base.errors import HmmkitError
     raise HmmkitError(
         f"HMMKIT_SIMD: this processor does not run {name}. "
         f"Unset it, or give {usable_simd(0).name.decode()} or baseline."

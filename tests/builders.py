@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.acoustic.mixtures import Mixtures
-from hmmkit.acoustic.model import DiscreteModel
-from hmmkit.acoustic.topology import lay_out
-from hmmkit.acoustic.trees import Question, Trees
+from hmmkit.base.paths import named_path
 from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.decode.decoder import Viterbi
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.files.paths import named_path
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.search.decode import Viterbi
-from hmmkit.spectral.kind import Kind
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.model.topology import lay_out
+from hmmkit.model.trees import Question, Trees
+from hmmkit.sound.kind import Kind
 
 
 def write_mlf(path, transcripts):

@@ -9,10 +9,10 @@ import soundfile
 from builders import write_mlf
 
 import hmmkit
+from hmmkit.base.paths import named_path
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.features.front_end_file import save_transform
 from hmmkit.features.transform import Layer, Transform
-from hmmkit.files.paths import named_path
 
 PHONES = {"UP": ["aa", "p"], "DOWN": ["d", "iy"]}
 LEVELS = {"sil": 0, "aa": 2, "p": 4, "d": -2, "iy": -4}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 
-from hmmkit.files.hdf5 import FORMAT_VERSION
+from hmmkit.base.hdf5 import FORMAT_VERSION
 from hmmkit.labels.transcripts import read_transcripts
 
 KINDS = ["features", "transform", "model", "cs-model", "accumulators"]

@@ -1,1 +1,1 @@
-"""The Python interface on arrays. `hmmkit` exports its names."""
+"""The Python interface: classes on arrays, and a function for each command."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from hmmkit.errors import HmmkitError
-from hmmkit.files.text import PathLike, composed
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import PathLike, composed
 from hmmkit.language.dictionary import read_dictionary
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hmmkit.arrays import Floats
-from hmmkit.audio.recording import FULL_SCALE, Recording
+from hmmkit.base.arrays import Floats
+from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.paths import Paths
+from hmmkit.base.text import PathLike
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
-from hmmkit.errors import HmmkitError, require
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, conformed
 from hmmkit.features.htk_rate import USUAL_RATE
 from hmmkit.features.numpy_features import features_of_arrays
-from hmmkit.files.paths import Paths
-from hmmkit.files.text import PathLike
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.config_file import read_config
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.sound.config import Config
+from hmmkit.sound.config_file import read_config
+from hmmkit.sound.recording import FULL_SCALE, Recording
 
 log = logging.getLogger(__name__)
 

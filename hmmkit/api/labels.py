@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from hmmkit import limits
-from hmmkit.errors import HmmkitError
-from hmmkit.evaluation.counts import Score, align_results, total_score
-from hmmkit.evaluation.judging import suited
-from hmmkit.evaluation.matching import Matching
-from hmmkit.files.text import composed
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import composed
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label
 from hmmkit.labels.punctuation import plain_words
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.score.counts import Score, align_results, total_score
+from hmmkit.score.judging import suited
+from hmmkit.score.matching import Matching
 
 
 class TimedLabel(NamedTuple):

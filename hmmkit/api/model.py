@@ -9,25 +9,25 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hmmkit import defaults
-from hmmkit.acoustic.scorer import Scorer
 from hmmkit.api.dictionary import Dictionary, as_lexicon
+from hmmkit.api.engine import Engine
 from hmmkit.api.features import ConfigLike, Features, analysed, unwrapped
+from hmmkit.api.kinds import engine_of_kind, load_engine
 from hmmkit.api.labels import Transcript, as_transcripts
+from hmmkit.base import defaults
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.output import check_output
+from hmmkit.base.paths import Paths
+from hmmkit.base.text import PathLike
+from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.engine.engine import Engine
-from hmmkit.engine.kinds import engine_of_kind, load_engine
-from hmmkit.errors import HmmkitError
 from hmmkit.features.features import Uncertainty
-from hmmkit.files.output import check_output
-from hmmkit.files.paths import Paths
-from hmmkit.files.text import PathLike
 from hmmkit.labels.collection import Transcripts
 from hmmkit.language.options import Vocabulary
-from hmmkit.parallel.workers import Workers
-from hmmkit.training.growth import Growth
-from hmmkit.training.options import (
+from hmmkit.model.scorer import Scorer
+from hmmkit.train.growth import Growth
+from hmmkit.train.options import (
     DwellLayout,
     DwellUpdate,
     GaussianUpdate,

@@ -11,17 +11,17 @@ from hmmkit.api.dictionary import Dictionary, as_lexicon
 from hmmkit.api.features import Features, unwrapped
 from hmmkit.api.labels import TimedLabel, Transcript, as_labels, timed_labels
 from hmmkit.api.model import Model
+from hmmkit.base.errors import HmmkitError, UtteranceError, require
+from hmmkit.base.text import PathLike
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.cross_check import Transcribed
-from hmmkit.errors import HmmkitError, UtteranceError, require
+from hmmkit.decode.alignment import align, search_whole, warn_of_strayed
+from hmmkit.decode.options import Level, Pruning, SearchOptions, Task
+from hmmkit.decode.searcher import Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.files.text import PathLike
 from hmmkit.language.options import Language, Vocabulary
 from hmmkit.language.vocabulary import check_vocabulary
-from hmmkit.search.alignment import align, search_whole, warn_of_strayed
-from hmmkit.search.options import Level, Pruning, SearchOptions, Task
-from hmmkit.search.searcher import Searcher
 
 _NAME = "utterance"  # what messages call it
 

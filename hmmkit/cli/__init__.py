@@ -10,10 +10,10 @@ import sys
 from contextlib import suppress
 from typing import NoReturn, TextIO
 
-from hmmkit.errors import HmmkitError, UsageError
-from hmmkit.files import unfinished
-from hmmkit.parallel import forks
-from hmmkit.progress import bars_hidden
+from hmmkit.base import errors, forks, unfinished
+from hmmkit.base.errors import HmmkitError, UsageError
+from hmmkit.base.progress import bars_hidden
+from hmmkit.cli.flags import as_flag
 
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -42,6 +42,7 @@ def main() -> NoReturn:
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
     _keep_freed_memory()
+    wording, errors.wording = errors.wording, as_flag
     permission = forks.ARE_ALLOWED.set(True)
     try:
         if sys.argv[1:2] == ["htk"]:  # click would neither parse these nor start quickly enough
@@ -58,6 +59,7 @@ def main() -> NoReturn:
     except MemoryError:
         _fail(f"Out of memory. {_memory_advice(sys.argv[1])}")
     finally:
+        errors.wording = wording
         forks.ARE_ALLOWED.reset(permission)
         gc.freeze()  # spares the collections at exit
     sys.exit(0)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import hmmkit
-from hmmkit import defaults
+from hmmkit.base import defaults
 from hmmkit.cli import options
 from hmmkit.cli.options import FILE
 

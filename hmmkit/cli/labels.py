@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 import hmmkit
-from hmmkit import defaults
+from hmmkit.base import defaults
+from hmmkit.base.errors import require
 from hmmkit.cli import options
 from hmmkit.cli.options import FILE
-from hmmkit.errors import require
 
 
 @click.command()

@@ -8,8 +8,8 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from hmmkit import defaults
-from hmmkit.files.text import text_encoding
+from hmmkit.base import defaults
+from hmmkit.base.text import text_encoding
 from hmmkit.labels.arpabet import FOLDINGS
 from hmmkit.labels.formats import WRITTEN_FORMATS
 
@@ -70,7 +70,7 @@ def model(required: bool = True) -> Decorator:
 
 
 def _config_names() -> Iterable[str]:
-    from hmmkit.spectral.config_text import built_in_configs
+    from hmmkit.sound.config_text import built_in_configs
 
     return built_in_configs()
 

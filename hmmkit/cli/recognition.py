@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import hmmkit
-from hmmkit import defaults
+from hmmkit.base import defaults
 from hmmkit.cli import options
 from hmmkit.cli.options import FILE
 
@@ -82,6 +82,6 @@ def demo(work: str | None) -> None:
     Example:
       hmmkit demo --work hmmkit-demo
     """
-    from hmmkit.commands.demo import demo as run_demo
+    from hmmkit.api.demo import demo as run_demo
 
     run_demo(work)

@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
+from hmmkit.base.errors import UsageError, require
+from hmmkit.base.paths import exists
 from hmmkit.cli import htk_habits
-from hmmkit.errors import UsageError, require
-from hmmkit.files.paths import exists
 
 log = logging.getLogger(__name__)
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 
-from hmmkit.arrays import Doubles
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.paths import NamedPath
+from hmmkit.base.workers import Workers
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.features.extract import Extractor
 from hmmkit.features.statics import Statics
-from hmmkit.files.paths import NamedPath
-from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
 
 
 def speaker_moments(

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.paths import NamedPath
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import SourceFile
-from hmmkit.errors import UtteranceError, listing
 from hmmkit.features.extract import Extractor
-from hmmkit.files.paths import NamedPath
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
-from hmmkit.units import TICKS_PER_SECOND
-from hmmkit.voices import FRAMES_PER_SECOND, surveyed
+from hmmkit.sound.voices import FRAMES_PER_SECOND, surveyed
 
 if TYPE_CHECKING:
-    from hmmkit.audio.decoding import Sound
+    from hmmkit.sound.decoding import Sound
 
 _CLEAR_LEAD = 1.5
 _STRAY_SHARE = 0.05  # of a speaker's time, in which only another's channel may sound
@@ -96,7 +96,7 @@ def channels_by_times(
 
 
 def _sound(named: NamedPath, extractor: Extractor) -> "Sound":
-    from hmmkit.audio.decoding import kept_sound  # only audio pays for its readers
+    from hmmkit.sound.decoding import kept_sound  # only audio pays for its readers
 
     return kept_sound(named.path, extractor.source_of(named.path).headerless)
 

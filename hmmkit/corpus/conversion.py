@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.output import Sources, check_outputs
+from hmmkit.base.paths import NamedPath
+from hmmkit.base.signatures import RECORDING_SUFFIXES
+from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import is_archive
-from hmmkit.errors import HmmkitError, UtteranceError
 from hmmkit.features.extract import Extractor
 from hmmkit.features.front_end import conformed
 from hmmkit.features.htk_features import as_htk_features, write_htk_features
-from hmmkit.files.output import Sources, check_outputs
-from hmmkit.files.paths import NamedPath
-from hmmkit.files.signatures import RECORDING_SUFFIXES
-from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
-from hmmkit.spectral.config import Config
+from hmmkit.sound.config import Config
 
 
 class _Conversion(NamedTuple):

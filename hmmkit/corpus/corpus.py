@@ -8,18 +8,17 @@ from pathlib import Path
 from stat import S_ISREG
 from typing import TYPE_CHECKING
 
-from hmmkit.arrays import Doubles
-from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.paths import ID_ADVICE, NamedPath, check_ids
+from hmmkit.base.signatures import AUDIO_SUFFIXES, is_hdf5
+from hmmkit.base.workers import Workers
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Transform, transformed
-from hmmkit.files.paths import ID_ADVICE, NamedPath, check_ids
-from hmmkit.files.signatures import AUDIO_SUFFIXES, is_hdf5
-from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
-from hmmkit.records import record
-from hmmkit.spectral.config import Config
+from hmmkit.sound.config import Config
 
 if TYPE_CHECKING:
     from hmmkit.features.archive import Archive, Window
@@ -45,7 +44,7 @@ class Utterance:
     file: SourceFile | None = None
 
 
-@record
+@dataclass(frozen=True)
 class Corpus:
     front_end: FrontEnd
     utterances: list[Utterance]

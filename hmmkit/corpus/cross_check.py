@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.errors import HmmkitError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label, has_times
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import vocabulary_faults
-from hmmkit.parallel.batch import Batch
 
 log = logging.getLogger(__name__)
 

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.paths import NamedPath, check_ids
+from hmmkit.base.text import PathLike
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus, Utterance, is_archive, require_distinct
-from hmmkit.errors import HmmkitError, UtteranceError, listing
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import FeatureArrays
-from hmmkit.files.paths import NamedPath, check_ids
-from hmmkit.files.text import PathLike
 from hmmkit.labels.segments import Segment, read_segments
-from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 

@@ -2,17 +2,17 @@
 
 from functools import cached_property
 
+from hmmkit.base.output import Sources
+from hmmkit.base.paths import Paths, as_paths, told_apart
+from hmmkit.base.text import PathLike
 from hmmkit.corpus.corpus import Corpus, gather_corpus, utterance_ids
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.files.output import Sources
-from hmmkit.files.paths import Paths, as_paths, told_apart
-from hmmkit.files.text import PathLike
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.config_file import read_config
+from hmmkit.sound.config import Config
+from hmmkit.sound.config_file import read_config
 
 
 class Inputs:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit.base.paths import NamedPath, Paths, as_paths
+from hmmkit.base.text import PathLike, composed
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.files.paths import NamedPath, Paths, as_paths
-from hmmkit.files.text import PathLike, composed
 
 
 class Placed(NamedTuple):

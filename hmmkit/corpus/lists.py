@@ -6,24 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.folders import files_within, report_unused_files, suffix_of
+from hmmkit.base.paths import NamedPath, Paths, as_paths, exists, local_path, named_path, told_apart
+from hmmkit.base.signatures import RECORDING_SUFFIXES
+from hmmkit.base.text import PathLike, composed, line_error, read_lines
 from hmmkit.corpus.pipes import drained
-from hmmkit.errors import HmmkitError, listing, require
-from hmmkit.files.folders import files_within, report_unused_files, suffix_of
-from hmmkit.files.paths import (
-    NamedPath,
-    Paths,
-    as_paths,
-    exists,
-    local_path,
-    named_path,
-    told_apart,
-)
-from hmmkit.files.signatures import RECORDING_SUFFIXES
-from hmmkit.files.text import PathLike, composed, line_error, read_lines
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
-from hmmkit.patterns import lazy_pattern
 
-_FIELD = lazy_pattern(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
+_FIELD = re.compile(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
 _STANDARD_INPUT = "/dev/stdin"
 _ONLY_AUDIO_IS_PIPED = "Standard input can give one recording, or with -S - a list. Name the files."
 # What HTK and Kaldi allow in place of a path.

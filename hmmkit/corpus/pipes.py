@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit import limits
-from hmmkit.errors import HmmkitError
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.paths import NamedPath
+from hmmkit.base.unfinished import unfinished
 from hmmkit.features.extract import is_audio
-from hmmkit.files.paths import NamedPath
-from hmmkit.files.unfinished import unfinished
 
 _pipes: dict[Path, Path] = {}  # by their copies
 _copies = ExitStack()

@@ -1,9 +1,9 @@
 """Gives labels that count in samples the rate of their own recording."""
 
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.paths import NamedPath
 from hmmkit.corpus.corpus import Corpus, Utterance
-from hmmkit.errors import UtteranceError
 from hmmkit.features.extract import Extractor, is_audio
-from hmmkit.files.paths import NamedPath
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.sample_times import InSamples, Sampling, fitted
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from hmmkit.errors import HmmkitError, listing, require
-from hmmkit.files.tails import TailIndex, full_name, ids_of
-from hmmkit.files.text import PathLike, line_error, read_lines
+from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.tails import TailIndex, full_name, ids_of
+from hmmkit.base.text import PathLike, line_error, read_lines
 
 
 class Speakers(NamedTuple):

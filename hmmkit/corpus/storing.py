@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import TextIO
 
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.output import Sources, check_folder, file_in, filling
+from hmmkit.base.signatures import AUDIO_SUFFIXES
+from hmmkit.base.text import PathLike
 from hmmkit.corpus.corpus import Corpus
-from hmmkit.errors import UtteranceError
 from hmmkit.features.archive import writing_archive
 from hmmkit.features.feature_csv import FeatureCsv
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_features import as_htk_features, write_htk_features
-from hmmkit.files.output import Sources, check_folder, file_in, filling
-from hmmkit.files.signatures import AUDIO_SUFFIXES
-from hmmkit.files.text import PathLike
-from hmmkit.parallel.batch import Batch
-from hmmkit.spectral.config import Config
+from hmmkit.sound.config import Config
 
 
 def store_archive(out: PathLike, corpus: Corpus, batch: Batch) -> None:

@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
-from hmmkit import limits
+from hmmkit.base import limits
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.errors import UtteranceError
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
-from hmmkit.units import TICKS_PER_SECOND
 
 _KEPT_RECORDINGS = 4
 _TRIED_PHRASES = 10

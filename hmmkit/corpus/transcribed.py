@@ -2,24 +2,23 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import UtteranceError, listing
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, transcribed
 from hmmkit.corpus.sample_times import fit_sample_times
 from hmmkit.corpus.stretches import stretches
-from hmmkit.errors import UtteranceError, listing
-from hmmkit.graph.compiler import GraphCompiler
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import check_vocabulary
-from hmmkit.parallel.batch import Batch
-from hmmkit.records import record
 
 log = logging.getLogger(__name__)
 
 
-@record
+@dataclass(frozen=True)
 class TranscribedCorpus:
     corpus: Corpus
     transcripts: Transcripts
@@ -35,10 +34,12 @@ class TranscribedCorpus:
         utterances = batch.workers.share(self.corpus.utterances)
         return transcribed(utterances, self.transcripts, lexicon, models, batch, remedy)
 
-    def examples_for(self, compiler: GraphCompiler, batch: Batch) -> list[Transcribed]:
-        """Those whose transcripts the compiler can turn into graphs."""
-        examples = self.examples(compiler.lexicon, compiler.phones, batch)
-        check_vocabulary(compiler.bounded([]), compiler.lexicon, compiler.phones)
+    def training_examples(
+        self, lexicon: Lexicon, models: Collection[str], boundary: Sequence[str], batch: Batch
+    ) -> list[Transcribed]:
+        """Those whose transcripts can be turned into graphs, with the `boundary` around them."""
+        examples = self.examples(lexicon, models, batch)
+        check_vocabulary(boundary, lexicon, models)
         examples = self.in_phrases(examples, batch)
         if whole := listing((x.id for x in examples if x.labels and x.labels[0].speaker), 5):
             log.warning(

@@ -4,13 +4,13 @@ import logging
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
+from hmmkit.base.errors import UtteranceError, report_unused
+from hmmkit.base.paths import NamedPath
 from hmmkit.corpus.corpus import Corpus
-from hmmkit.errors import UtteranceError, report_unused
 from hmmkit.features.archive import read_archive
 from hmmkit.features.extract import OWN_SUFFIXES, Extractor
 from hmmkit.features.features import ARRAY_NAMES
-from hmmkit.files.paths import NamedPath
-from hmmkit.spectral.config import Formants
+from hmmkit.sound.config import Formants
 
 log = logging.getLogger(__name__)
 

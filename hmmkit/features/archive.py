@@ -16,14 +16,13 @@ from weakref import WeakKeyDictionary, ref
 import h5py
 import numpy as np
 
-from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base import hdf5
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.text import PathLike
 from hmmkit.features.chunks import CHUNK_FRAMES, create_rows, is_written, read_rows, write_rows
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import read_front_end, write_front_end
-from hmmkit.files import hdf5
-from hmmkit.files.text import PathLike
-from hmmkit.records import record, unique_record
 
 _WINDOW_FRAMES = 12 * CHUNK_FRAMES
 _MOST_OPEN_FILES = 8
@@ -92,7 +91,7 @@ class _Rows:
             self.features, self.is_sound = features, False
 
 
-@unique_record
+@dataclass(frozen=True, eq=False)
 class Window:
     """The rows of a few neighbouring utterances, which are read from the file together."""
 
@@ -118,7 +117,7 @@ _current = threading.local()
 _open_sources: WeakKeyDictionary[_Source, dict[str, h5py.Dataset]] = WeakKeyDictionary()
 
 
-@record
+@dataclass(frozen=True)
 class Archive:
     """An archive's index."""
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 import h5py
 import numpy as np
 
-from hmmkit.arrays import Floats
+from hmmkit.base.arrays import Floats
 from hmmkit.kernels.frames import fletcher32
 
 CHUNK_FRAMES = 512

@@ -6,11 +6,14 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from hmmkit.arrays import Doubles, Floats
-from hmmkit.audio.recording import Recording, read_recording
-from hmmkit.audio.source import Source
-from hmmkit.audio.timit_header import timit_layout
-from hmmkit.errors import HmmkitError, UtteranceError
+from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.folders import suffix_of
+from hmmkit.base.notices import Notices
+from hmmkit.base.paths import NamedPath
+from hmmkit.base.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
+from hmmkit.base.text import unreadable
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features import from_htk, table_features, used_keys
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.from_table import timed
@@ -19,13 +22,10 @@ from hmmkit.features.htk_features import is_htk_features, read_htk_features
 from hmmkit.features.htk_rate import USUAL_RATE, HtkRate
 from hmmkit.features.numpy_features import read_numpy_features
 from hmmkit.features.statics import Statics
-from hmmkit.files.folders import suffix_of
-from hmmkit.files.paths import NamedPath
-from hmmkit.files.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
-from hmmkit.files.text import unreadable
-from hmmkit.notices import Notices
-from hmmkit.spectral.config import Config, Formants
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.sound.config import Config, Formants
+from hmmkit.sound.recording import Recording, read_recording
+from hmmkit.sound.source import Source
+from hmmkit.sound.timit_header import timit_layout
 
 OWN_SUFFIXES = (".npy", ".npz", *table_features.SUFFIXES)
 _ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
@@ -133,7 +133,7 @@ class Extractor:
     def analyse(self, recording: Recording, name: object) -> Statics:
         # Only here, since a command that reads features needs none of the analysis.
         from hmmkit.features.mending import mended_statics
-        from hmmkit.spectral.analysis import has_empty_c0
+        from hmmkit.sound.analysis import has_empty_c0
 
         config = self.audio_config
         if config is None or not (config.samplerate or "TARGETKIND" in config.stated):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hmmkit.base.csv_text import csv_text
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.files.csv_text import csv_text
 
 
 class FeatureCsv:

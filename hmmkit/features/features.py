@@ -1,13 +1,13 @@
 """One utterance's features."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import Floats
-from hmmkit.errors import UtteranceError
-from hmmkit.records import record
+from hmmkit.base.arrays import Floats
+from hmmkit.base.errors import UtteranceError
 
 ARRAY_NAMES = ("values", "variances", "alternatives", "alternative_variances")
 _LARGEST = 1e15
@@ -20,7 +20,7 @@ class Uncertainty(NamedTuple):
     alternatives: bool = True
 
 
-@record
+@dataclass(frozen=True)
 class FeatureArrays:
     """Arrays of shape (choices, frames, dimensions).
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Floats
-from hmmkit.formants import FormantTracks
-from hmmkit.spectral.config import Config, Formants, FormantVariance
+from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.sound.config import Config, Formants, FormantVariance
+from hmmkit.sound.formant_analyser import FormantTracks
 
 _MIDDLE_SCALE = 1.1  # between men and women
 _MOST_WARP = 1.25

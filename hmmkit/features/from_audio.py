@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.features import formant_features
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import Origin
 from hmmkit.features.spectra import Spectra, spectra_of
 from hmmkit.features.statics import Statics
-from hmmkit.formants import analyse_formants
-from hmmkit.networks import shipped_weights
-from hmmkit.spectral.config import Config, Formants, SecondChoices
+from hmmkit.sound.config import Config, Formants, SecondChoices
+from hmmkit.sound.formant_analyser import analyse_formants
+from hmmkit.sound.networks import shipped_weights
 
 
 def static_features(samples: Floats, config: Config) -> Statics:

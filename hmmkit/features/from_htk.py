@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import HtkFeatures
 from hmmkit.features.statics import Statics, finished
-from hmmkit.spectral.config import Config, Formants
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.config import Config, Formants
+from hmmkit.sound.kind import Kind
 
 
 def is_finished_for(stored: HtkFeatures, wanted: FrontEnd) -> bool:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.notices import Notices
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.statics import Statics
 from hmmkit.features.table_features import Table
-from hmmkit.notices import Notices
-from hmmkit.units import TICKS_PER_SECOND
 
 _TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000
 

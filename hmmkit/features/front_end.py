@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Protocol
 
 import numpy as np
 
-from hmmkit.arrays import Doubles
-from hmmkit.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_rate import HtkRate
 from hmmkit.features.transform import Transform, transformed
-from hmmkit.records import record
-from hmmkit.spectral.config import MENDING_KEYS, Config, Formants
-from hmmkit.spectral.kind import Kind
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.sound.config import MENDING_KEYS, Config, Formants
+from hmmkit.sound.kind import Kind
 
 _OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
 _TRACKER_DELAY = 0.055  # seconds; a tracker's first row comes half a window after the start
@@ -37,7 +36,7 @@ class Origin(Enum):
     UNKNOWN = "unknown"  # an HTK model gives only the kind and the size
 
 
-@record
+@dataclass(frozen=True)
 class FrontEnd:
     config: Config
     names: tuple[str, ...]

@@ -6,12 +6,12 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from hmmkit.errors import HmmkitError
+from hmmkit.base import hdf5
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import PathLike
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.transform import Layer, Transform
-from hmmkit.files import hdf5
-from hmmkit.files.text import PathLike
-from hmmkit.spectral.config import Config
+from hmmkit.sound.config import Config
 
 # What holds for a file from before these keys were recorded.
 _UNRECORDED = {"FORMANTWEIGHTS": "1", "FILLSILENCE": "F", "SKIPPAUSES": "F", "FOLLOWLEVEL": "F"}

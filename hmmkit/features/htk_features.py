@@ -3,23 +3,22 @@
 import struct
 import sys
 import zlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from hmmkit.arrays import Floats
-from hmmkit.errors import UtteranceError
+from hmmkit.base.arrays import Floats
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.output import replacing
+from hmmkit.base.signatures import first_bytes
+from hmmkit.base.text import PathLike, read_bytes
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.files.output import replacing
-from hmmkit.files.signatures import first_bytes
-from hmmkit.files.text import PathLike, read_bytes
 from hmmkit.kernels.frames import checksum
-from hmmkit.records import record
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.kind import Kind
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.sound.config import Config
+from hmmkit.sound.kind import Kind
 
 _HEADER = "iihH"  # frames, period in 100 ns, bytes a frame, kind
 HEADER_SIZE = 12
@@ -34,7 +33,7 @@ _TAIL_MARK = b"hmmkit+1"
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
 
 
-@record
+@dataclass(frozen=True)
 class HtkFeatures:
     values: Floats
     kind: Kind

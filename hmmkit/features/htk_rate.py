@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from hmmkit.arrays import Floats
-from hmmkit.audio.recording import Recording
-from hmmkit.errors import HmmkitError
+from hmmkit.base.arrays import Floats
+from hmmkit.base.errors import HmmkitError
+from hmmkit.sound.recording import Recording
 
 log = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.arrays import Floats
+from hmmkit.base.arrays import Floats
+from hmmkit.base.signatures import first_bytes
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.htk_features import HEADER_SIZE, is_htk_features, read_htk_features
-from hmmkit.files.signatures import first_bytes
 from hmmkit.kernels.frames import checksum, whole_vectors
-from hmmkit.spectral.dynamics import weight_table
+from hmmkit.sound.dynamics import weight_table
 
 _MOST_BYTES = 1 << 26
 

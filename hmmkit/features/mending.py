@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from hmmkit.audio.recording import Recording
-from hmmkit.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.notices import Notices
 from hmmkit.features.from_audio import static_features
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.statics import Statics
-from hmmkit.notices import Notices
-from hmmkit.spectral import silence
-from hmmkit.spectral.config import Config
+from hmmkit.sound import silence
+from hmmkit.sound.config import Config
+from hmmkit.sound.recording import Recording
 
 _FILLED = (
     "%s, and perhaps other inputs: %.2f s is digital silence (zeros or dither). "

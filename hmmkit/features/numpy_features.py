@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hmmkit import limits
-from hmmkit.errors import UtteranceError, listing
+from hmmkit.base import limits
+from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.text import read_bytes
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
-from hmmkit.files.text import read_bytes
 
 # NumPy reads headers with Python's parser, which in 3.11 can fail if two threads are in it.
 _parsing = threading.Lock()

@@ -5,20 +5,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Floats
-from hmmkit.audio.recording import Recording
-from hmmkit.denoising.coefficients import coefficients
-from hmmkit.denoising.network import estimate
-from hmmkit.denoising.reduction import TOP_HZ, reduction
-from hmmkit.denoising.spectra import ANALYSIS, LazyPower, at_frequencies
-from hmmkit.denoising.variances import column_variances
+from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.formants.spectrum import BIN_CENTRES_HZ, FRAME_SECONDS
-from hmmkit.networks import shipped_weights
-from hmmkit.spectral.analysis import Analyser
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.filterbank import filter_corners
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.analysis import Analyser
+from hmmkit.sound.config import Config
+from hmmkit.sound.denoiser_coefficients import coefficients
+from hmmkit.sound.denoiser_network import estimate
+from hmmkit.sound.denoiser_reduction import TOP_HZ, reduction
+from hmmkit.sound.denoiser_spectra import ANALYSIS, LazyPower, at_frequencies
+from hmmkit.sound.denoiser_variances import column_variances
+from hmmkit.sound.filterbank import filter_corners
+from hmmkit.sound.formant_spectrum import BIN_CENTRES_HZ, FRAME_SECONDS
+from hmmkit.sound.kind import Kind
+from hmmkit.sound.networks import shipped_weights
+from hmmkit.sound.recording import Recording
 
 _LEAST_KEPT = np.float32(0.003)
 _DIFFERENCE_REACH = 2  # frames, in the variances of accelerations

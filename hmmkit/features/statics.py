@@ -1,22 +1,21 @@
 """From static features to whole vectors: normalisation, differences and dropped columns."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Flags, Floats
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.base.arrays import Doubles, Flags, Floats
+from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.kernels.frames import completed
-from hmmkit.records import record
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.dynamics import difference_variances, differences, weight_table
+from hmmkit.sound.config import Config
+from hmmkit.sound.dynamics import difference_variances, differences, weight_table
 
 
-@record
+@dataclass(frozen=True)
 class Statics:
     features: FeatureArrays
     names: tuple[str, ...]

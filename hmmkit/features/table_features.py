@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import Doubles
-from hmmkit.errors import UtteranceError
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.table_text import Row, decimal_mark, is_value, numbers, read_rows
 from hmmkit.features.table_times import TIME_COLUMN, RowTimes, row_times
-from hmmkit.patterns import lazy_pattern
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
 _UNIT = r"\s*(\(.*\)|\[.*\])"
-_DEVIATION = lazy_pattern(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
-_ALTERNATIVE = lazy_pattern(r"(.+)_alt([1-9]\d?)?")
+_DEVIATION = re.compile(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
+_ALTERNATIVE = re.compile(r"(.+)_alt([1-9]\d?)?")
 
 
 class Table(NamedTuple):

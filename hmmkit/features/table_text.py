@@ -9,16 +9,15 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.errors import HmmkitError, UtteranceError
-from hmmkit.files.text import read_text
-from hmmkit.patterns import lazy_pattern
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.text import read_text
 
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "--undefined--")
-_SEPARATOR_LINE = lazy_pattern(r"(?i)sep=(.)")
+_SEPARATOR_LINE = re.compile(r"(?i)sep=(.)")
 _GROUPS = r"(?:[1-9]\d{{0,2}}(?:[{0} '\u2019]\d{{3}})+|\d*)"
 # By decimal mark, the numbers that can be written with it.
 _NUMBERS = {
-    mark: lazy_pattern(rf"[-+\u2212]?{_GROUPS.format(other)}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
+    mark: re.compile(rf"[-+\u2212]?{_GROUPS.format(other)}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
 }
 

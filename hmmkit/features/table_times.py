@@ -1,20 +1,21 @@
 """The frames that a table's column of times describes."""
 
+import re
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.arrays import Doubles
-from hmmkit.patterns import lazy_pattern
-from hmmkit.records import record
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.units import TICKS_PER_SECOND
 
-TIME_COLUMN = lazy_pattern(r"(?i)time(\W.*|_(s|secs?|seconds|ms|msecs?))?")
-_MILLISECONDS = lazy_pattern(r"(?i)[\W_](ms|msecs?|milliseconds)\b")
+TIME_COLUMN = re.compile(r"(?i)time(\W.*|_(s|secs?|seconds|ms|msecs?))?")
+_MILLISECONDS = re.compile(r"(?i)[\W_](ms|msecs?|milliseconds)\b")
 _PERIODS = (1e-4, 0.5)  # in seconds; a longer step counts frames or milliseconds
 _MOST_FRAMES_PER_ROW = 1000
 
 
-@record
+@dataclass(frozen=True)
 class RowTimes:
     start: float  # in seconds, as is the slack
     period: float  # in 100 ns

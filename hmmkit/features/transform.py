@@ -1,14 +1,14 @@
 """A map learnt from data, from a few neighbouring frames to new features."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import Doubles, Floats, sigmoid
+from hmmkit.base.arrays import Doubles, Floats, sigmoid
 from hmmkit.features.features import FeatureArrays
-from hmmkit.records import unique_record
 
 ACTIVATIONS = ("linear", "sigmoid", "relu")
 _BLOCK_FRAMES = 2048
@@ -42,7 +42,7 @@ def frame_blocks(length: int) -> list[Any]:
     return np.split(np.arange(length), range(_BLOCK_FRAMES, length, _BLOCK_FRAMES))
 
 
-@unique_record
+@dataclass(frozen=True, eq=False)
 class Transform:
     method: str
     input_names: tuple[str, ...]

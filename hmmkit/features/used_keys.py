@@ -1,8 +1,8 @@
 """Which keys of a config bear on each kind of input."""
 
 from hmmkit.features.htk_features import HtkFeatures
-from hmmkit.spectral.config import HEADERLESS_FORMATS, Config
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.config import HEADERLESS_FORMATS, Config
+from hmmkit.sound.kind import Kind
 
 DIFFERENCE_KEYS = {"DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"}
 DIFFERENCE_KEYS |= {"DELTASCALE", "ACCSCALE"}

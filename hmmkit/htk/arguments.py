@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from hmmkit.files.text import as_number
+from hmmkit.base.text import as_number
 from hmmkit.htk.faults import NumberedError
 
 _BAD_VALUE = 5021

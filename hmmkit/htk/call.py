@@ -1,17 +1,17 @@
 """One call of a program: its options, its files and its configuration."""
 
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hmmkit.htk.arguments import Given
 from hmmkit.htk.configuration import Configuration
 from hmmkit.htk.faults import report_warning
 from hmmkit.htk.guard import Guard
-from hmmkit.records import record
 
 Default = TypeVar("Default")
 
 
-@record
+@dataclass(frozen=True)
 class Call:
     """Options go by their letters, without the dash. Of a repeated one, the last counts."""
 

@@ -5,14 +5,14 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from hmmkit.files.text import as_number
+from hmmkit.base.text import as_number
 from hmmkit.htk.arguments import as_integer
 from hmmkit.htk.faults import NumberedError
-from hmmkit.spectral import htk_keys
-from hmmkit.spectral.config_text import Entry, find_config, read_entries
+from hmmkit.sound import htk_keys
+from hmmkit.sound.config_text import Entry, find_config, read_entries
 
 if TYPE_CHECKING:
-    from hmmkit.spectral.config import Config
+    from hmmkit.sound.config import Config
 
 log = logging.getLogger(__name__)
 
@@ -68,8 +68,8 @@ class Configuration:
 
     def front_end(self, **overrides: str | None) -> "Config":
         """As in HTK, one config may serve all programs, so keys that do not apply pass unnamed."""
-        from hmmkit.spectral.config import KEYS
-        from hmmkit.spectral.config_file import front_end_of
+        from hmmkit.sound.config import KEYS
+        from hmmkit.sound.config_file import front_end_of
 
         known = {*KEYS, *htk_keys.CHANGE_FEATURES} - {"TARGETFORMAT"}
         self._report_unknown(known)

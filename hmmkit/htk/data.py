@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.paths import NamedPath
 from hmmkit.corpus.corpus import Corpus, Utterance, gather_corpus, is_archive
-from hmmkit.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.htk_series import HtkSeries
-from hmmkit.files.paths import NamedPath
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import DataReader
 from hmmkit.htk.file_names import DataName

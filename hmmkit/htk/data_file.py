@@ -4,21 +4,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.audio.recording import Recording
-from hmmkit.audio.source import MEAN, Source, rate_of_period
+from hmmkit.base.notices import Notices
+from hmmkit.base.paths import NamedPath, exists
+from hmmkit.base.signatures import MARKS, first_bytes
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin, conformed
 from hmmkit.features.statics import Statics
-from hmmkit.files.paths import NamedPath, exists
-from hmmkit.files.signatures import MARKS, first_bytes
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import DataName
-from hmmkit.notices import Notices
-from hmmkit.spectral.config import Config, Formants
-from hmmkit.spectral.kind import Kind
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.sound.config import Config, Formants
+from hmmkit.sound.kind import Kind
+from hmmkit.sound.recording import Recording
+from hmmkit.sound.source import MEAN, Source, rate_of_period
 
 _NO_WAVEFORM, _UNREADABLE, _WRONG_KIND = 6210, 6310, 6370
 

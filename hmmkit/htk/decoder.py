@@ -6,21 +6,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from hmmkit.acoustic.model import DiscreteModel
-from hmmkit.acoustic.scorer import Scorer
-from hmmkit.errors import listing
+from hmmkit.base.errors import listing
+from hmmkit.decode.compiler import Detail, GraphCompiler
+from hmmkit.decode.contexts import NamingRule
+from hmmkit.decode.decoder import Viterbi
+from hmmkit.decode.graph import Graph
+from hmmkit.decode.spans import WordSpan, word_spans
 from hmmkit.features.features import FeatureArrays
-from hmmkit.graph.compiler import Detail, GraphCompiler
-from hmmkit.graph.contexts import NamingRule
-from hmmkit.graph.graph import Graph
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.word_lists import read_words
 from hmmkit.language.exclusion import Sentence, excluding
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
-from hmmkit.search.decode import Viterbi
-from hmmkit.search.spans import WordSpan, word_spans
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.scorer import Scorer
 
 _UNKNOWN_WORD, _NO_MODEL, _BAD_NETWORK = 8220, 8231, 8232
 _END = ""  # a word without sounds after the network, at which the whole score is recorded

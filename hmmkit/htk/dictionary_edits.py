@@ -1,5 +1,6 @@
 """HDMan's edit commands."""
 
+import re
 from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
@@ -7,7 +8,6 @@ from typing import NamedTuple
 from hmmkit.htk.edit_script import MANY, Command, Syntax, occurrences, with_contexts
 from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.spelling import as_bytes
-from hmmkit.patterns import lazy_pattern
 
 COMMANDS = {
     "AS": Syntax("A ...", 1, MANY, "Give each pronunciation once with each of these at its end"),
@@ -35,7 +35,7 @@ COMMANDS = {
     "UW": Syntax("", 0, 0, "Put the words in upper case"),
 }
 BAD_SCRIPT = 1450
-_STRESS = lazy_pattern(r"(?<=.)[012]$")
+_STRESS = re.compile(r"(?<=.)[012]$")
 
 
 class Variant(NamedTuple):

@@ -2,18 +2,17 @@
 
 import re
 
-from hmmkit.errors import HmmkitError
-from hmmkit.files.text import as_number, line_error, read_text, unquote
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import as_number, line_error, read_text, unquote
 from hmmkit.htk.item_lists import KINDS, ItemSet, Ranges
-from hmmkit.patterns import lazy_pattern
 
-_COMMENT = lazy_pattern(r"^[ \t]*(#|//).*", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 _QUOTED = r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\s])*'"""
-_WORD = lazy_pattern(rf"\s*({_QUOTED}|(?:\\.|[^\s{{}}])+)")
-_PATTERN = lazy_pattern(rf"\s*({_QUOTED}|(?:\\.|[^\s.,(){{}}])+)")
-_KEY = lazy_pattern(r"\s*([A-Za-z]+)")
-_RANGE = lazy_pattern(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
-_NEXT = lazy_pattern(r"\s*(\S?)")
+_WORD = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s{{}}])+)")
+_PATTERN = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s.,(){{}}])+)")
+_KEY = re.compile(r"\s*([A-Za-z]+)")
+_RANGE = re.compile(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
+_NEXT = re.compile(r"\s*(\S?)")
 
 
 class Scanner:

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from hmmkit.errors import listing
-from hmmkit.files.text import read_lines, split_words
+from hmmkit.base.errors import listing
+from hmmkit.base.text import read_lines, split_words
 from hmmkit.htk.faults import NumberedError
 
 MANY = 1 << 30

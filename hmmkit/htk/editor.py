@@ -4,19 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hmmkit.acoustic import editing
-from hmmkit.acoustic.definitions import (
-    FLOOR_NAME,
-    Definition,
-    Matrix,
-    State,
-    named_floor,
-)
-from hmmkit.acoustic.mmf import MmfReader, read_hmm_list
-from hmmkit.acoustic.mmf_writer import hmm_list_lines
-from hmmkit.arrays import Doubles
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.text import in_quotes
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.text import in_quotes
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Forest
@@ -24,7 +14,11 @@ from hmmkit.htk.item_lists import Item, ItemSet, find_items
 from hmmkit.htk.label_finder import without_context
 from hmmkit.htk.model_set import ModelSet, htk_rank
 from hmmkit.htk.occupations import read_occupations
-from hmmkit.spectral.kind import Kind
+from hmmkit.model import editing
+from hmmkit.model.definitions import FLOOR_NAME, Definition, Matrix, State, named_floor
+from hmmkit.model.mmf import MmfReader, read_hmm_list
+from hmmkit.model.mmf_writer import hmm_list_lines
+from hmmkit.sound.kind import Kind
 
 NO_ITEMS, NO_SOURCE, _NO_STATISTICS = 2631, 2662, 2672
 Sets = Sequence[ItemSet]

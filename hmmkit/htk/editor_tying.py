@@ -5,16 +5,16 @@ from collections import defaultdict
 
 import numpy as np
 
-from hmmkit.acoustic.definitions import Definition, Definitions, Gaussian, State
-from hmmkit.acoustic.editing import cloned
-from hmmkit.acoustic.flat import Flattened
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.htk.editor import NO_ITEMS, NO_SOURCE, Editor, Sets, listed
 from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Branch, Tree
 from hmmkit.htk.item_lists import Item, matching
 from hmmkit.htk.label_finder import without_context
-from hmmkit.training.tying.state_trees import state_tree
+from hmmkit.model.definitions import Definition, Definitions, Gaussian, State
+from hmmkit.model.editing import cloned
+from hmmkit.model.flat import Flattened
+from hmmkit.train.state_trees import state_tree
 
 _UNFIT_STATES = 2663
 
@@ -99,7 +99,7 @@ def cluster_by_count(editor: Editor, count: int, name: str, sets: Sets) -> None:
 def _cluster(
     editor: Editor, command: str, fewest: int, widest: float, name: str, sets: Sets
 ) -> None:
-    from hmmkit.training.tying.state_clusters import state_clusters, state_distances
+    from hmmkit.train.state_clusters import state_clusters, state_distances
 
     if not (places := _by_state(editor, sets)):
         return

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.acoustic.definitions import DEAD_WEIGHT, Definitions
-from hmmkit.acoustic.flat import Flattened
-from hmmkit.acoustic.model import DiscreteModel
-from hmmkit.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError
 from hmmkit.htk.arguments import Option, Options
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError
-from hmmkit.training.update import UpdateRules
+from hmmkit.model.definitions import DEAD_WEIGHT, Definitions
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.flat import Flattened
+from hmmkit.train.update import UpdateRules
 
 UPDATING: Options = {
     "u": Option("s", "Update only these of t(ransitions), m(eans), v(ariances), w(eights)"),

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hmmkit.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError
 
 
 class NumberedError(HmmkitError):

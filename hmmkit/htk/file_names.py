@@ -3,12 +3,11 @@
 import re
 from typing import NamedTuple
 
-from hmmkit.files.paths import exists
-from hmmkit.files.text import read_text
-from hmmkit.patterns import lazy_pattern
+from hmmkit.base.paths import exists
+from hmmkit.base.text import read_text
 
-_SCRIPT_WORD = lazy_pattern(r""""([^"\n]*)"|'([^'\n]*)'(?!\S)|(\S+)""")
-_EXTENDED = lazy_pattern(r"(?:([^=]+)=)?(.+?)(?:\[(\d+),(\d+)\])?", re.DOTALL)
+_SCRIPT_WORD = re.compile(r""""([^"\n]*)"|'([^'\n]*)'(?!\S)|(\S+)""")
+_EXTENDED = re.compile(r"(?:([^=]+)=)?(.+?)(?:\[(\d+),(\d+)\])?", re.DOTALL)
 
 
 class DataName(NamedTuple):

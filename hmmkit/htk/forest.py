@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.acoustic.definitions import State
-from hmmkit.arrays import Flags
-from hmmkit.files.text import in_quotes, quote
+from hmmkit.base.arrays import Flags
+from hmmkit.base.text import in_quotes, quote
 from hmmkit.htk.edit_scanner import Scanner
 from hmmkit.htk.item_lists import any_of
+from hmmkit.model.definitions import State
 
 Branch = int | State  # a row, or a leaf
 

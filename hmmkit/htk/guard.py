@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hmmkit.errors import HmmkitError
-from hmmkit.files.output import check_outputs, together
-from hmmkit.files.text import PathLike, read_listeners
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.output import check_outputs, together
+from hmmkit.base.text import PathLike, read_listeners
 
 
 class Guard:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from hmmkit.errors import listing
+from hmmkit.base.errors import listing
 from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered

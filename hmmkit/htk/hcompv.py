@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from hmmkit.arrays import Doubles
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.batch import Batch
+from hmmkit.base.output import text_output
+from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.features.features import FeatureArrays
-from hmmkit.files.output import text_output
 from hmmkit.htk.arguments import Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data import load_data
@@ -16,9 +18,7 @@ from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.file_names import renamed
 from hmmkit.htk.model_set import MACRO_FILES, SAVING, ModelSet
 from hmmkit.htk.segments import SEGMENTS, labelled, parts
-from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
-from hmmkit.training.flat_start import global_gaussian
+from hmmkit.train.flat_start import global_gaussian
 
 _NO_DATA = 2021
 _BY_SPEAKER = Refused("s", "Normalise each file with _Z, or each speaker with hmmkit hcopy.")

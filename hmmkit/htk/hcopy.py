@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from hmmkit.errors import UtteranceError
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.output import together
+from hmmkit.base.workers import Workers
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_features import HtkFeatures, write_htk_features, write_htk_waveform
-from hmmkit.files.output import together
 from hmmkit.htk.arguments import DATA, LABELS, Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import Contents, DataReader
@@ -16,8 +18,6 @@ from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import DataName
 from hmmkit.htk.label_output import LABEL_OUTPUT, label_output
 from hmmkit.labels.levels import Row
-from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
 
 USAGE = Usage(
     (),

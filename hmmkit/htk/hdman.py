@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from hmmkit.files.output import text_output
-from hmmkit.files.paths import exists
-from hmmkit.files.text import read_lines
+from hmmkit.base.output import text_output
+from hmmkit.base.paths import exists
+from hmmkit.base.text import read_lines
 from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.dictionary_edits import BAD_SCRIPT, COMMANDS, DictionaryEditor, Variant, Word

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit import defaults
-from hmmkit.acoustic.definitions import Definition
-from hmmkit.acoustic.flat import Flattened
-from hmmkit.acoustic.model import DiscreteModel
-from hmmkit.arrays import Flags
+from hmmkit.base import defaults
+from hmmkit.base.arrays import Flags
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.graph.chain import ChainCompiler
+from hmmkit.decode.chain import ChainCompiler
 from hmmkit.htk.arguments import DATA, LABELS, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data import load_data
@@ -32,11 +31,12 @@ from hmmkit.htk.file_names import renamed
 from hmmkit.htk.label_finder import LabelFinder
 from hmmkit.htk.model_set import MODELS, SAVING, ModelSet, in_htk_order
 from hmmkit.htk.occupations import write_occupations
-from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
-from hmmkit.training.accumulate import Accumulator, accumulate
-from hmmkit.training.statistics import Statistics
-from hmmkit.training.update import UpdateRules, update
+from hmmkit.model.definitions import Definition
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.flat import Flattened
+from hmmkit.train.accumulate import Accumulator, accumulate
+from hmmkit.train.statistics import Statistics
+from hmmkit.train.update import UpdateRules, update
 
 _ADAPTATION = "There are no transforms. Adapt the means with -u pmw, or use hmmkit halign."
 USAGE = Usage(
@@ -178,16 +178,16 @@ def _beams(call: Call) -> list[float]:
 
 
 def _dump(path: str, model: DiscreteModel, done: _Pass) -> None:
-    from hmmkit.training.accumulator_file import write_accumulators
-    from hmmkit.training.fingerprint import model_fingerprint
+    from hmmkit.train.accumulator_file import write_accumulators
+    from hmmkit.train.fingerprint import model_fingerprint
 
     run = {"command": "HERest", "model": model_fingerprint(model)}
     write_accumulators(path, model, done.statistics, run, Batch(0, Workers()), done.examples)
 
 
 def _merged(call: Call, model: DiscreteModel) -> _Pass:
-    from hmmkit.training.accumulator_file import is_accumulators, read_part
-    from hmmkit.training.fingerprint import model_fingerprint
+    from hmmkit.train.accumulator_file import is_accumulators, read_part
+    from hmmkit.train.fingerprint import model_fingerprint
 
     done, fingerprint = _Pass(Statistics.empty(model), Counter()), model_fingerprint(model)
     with numbered(_BAD_ACCUMULATORS):
@@ -224,7 +224,7 @@ def _update(
     old = with_floor(flat.model, models.definitions, call.number("v", 0))
     new = update(old, statistics, defaults.METHOD, rules)
     if "p" in call.text("u", ""):
-        from hmmkit.training.adapt import Prior
+        from hmmkit.train.prior import Prior
 
         frames = max(call.config.number("MAPTAU", "HMAP", default=_PRIOR_FRAMES), 1e-6)
         adapted = Prior(old.mixtures, frames).blended(new, statistics).mixtures

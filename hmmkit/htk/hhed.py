@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.output import text_output
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.output import text_output
 from hmmkit.htk import editor_tying as tying
 from hmmkit.htk.arguments import Option, Usage, as_integer
 from hmmkit.htk.call import Call

@@ -3,15 +3,15 @@
 import math
 from functools import partial
 
-from hmmkit import defaults
+from hmmkit.base import defaults
 from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.estimation import take_update
 from hmmkit.htk.faults import numbered
 from hmmkit.htk.one_model import ONE_MODEL, OneModel
-from hmmkit.training.clusters import clusters
-from hmmkit.training.isolated import best_path_pass, evenly_estimated
-from hmmkit.training.update import update
+from hmmkit.train.clusters import clusters
+from hmmkit.train.isolated import best_path_pass, evenly_estimated
+from hmmkit.train.update import update
 
 USAGE = Usage(
     ("hmm",),

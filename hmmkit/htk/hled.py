@@ -1,6 +1,6 @@
 """HLEd: edits label files by a script."""
 
-from hmmkit.files.output import text_output
+from hmmkit.base.output import text_output
 from hmmkit.htk.arguments import LABELS, Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.edit_script import read_commands, summary

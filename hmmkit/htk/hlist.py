@@ -10,7 +10,7 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import Contents, DataReader
 from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.file_names import DataName
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.kind import Kind
 
 USAGE = Usage(
     (),

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from hmmkit.files.output import text_output
+from hmmkit.base.output import text_output
 from hmmkit.htk.arguments import LABELS, Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.label_finder import LabelFinder

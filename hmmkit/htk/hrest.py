@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from hmmkit import defaults
+from hmmkit.base import defaults
 from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.estimation import system_kind, take_update, updated_parts
 from hmmkit.htk.one_model import ONE_MODEL, OneModel
-from hmmkit.training.isolated import all_paths_pass
-from hmmkit.training.update import update
+from hmmkit.train.isolated import all_paths_pass
+from hmmkit.train.update import update
 
 USAGE = Usage(
     ("hmm",),

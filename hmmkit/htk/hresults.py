@@ -4,11 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from hmmkit.errors import listing
-from hmmkit.evaluation import analysis, report
-from hmmkit.evaluation.counts import Aligner, Alignment, Score, speaker_scores, total_score
-from hmmkit.evaluation.equivalences import chained
-from hmmkit.evaluation.matching import Matching
+from hmmkit.base.errors import listing
 from hmmkit.htk.arguments import LABELS, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError
@@ -16,6 +12,10 @@ from hmmkit.htk.file_names import renamed
 from hmmkit.htk.label_finder import LabelFinder, LabelText, without_context
 from hmmkit.htk.word_lists import read_names
 from hmmkit.labels.levels import Row, moved_to_level
+from hmmkit.score import analysis, report
+from hmmkit.score.counts import Aligner, Alignment, Score, speaker_scores, total_score
+from hmmkit.score.equivalences import chained
+from hmmkit.score.matching import Matching
 
 _NO_SPOTTING = "There is no scoring of word spotting; leave it out to count word errors."
 USAGE = Usage(

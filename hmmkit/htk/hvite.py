@@ -4,8 +4,10 @@ import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import listing
+from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.errors import listing
 from hmmkit.htk.arguments import DATA, LABELS, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data import load_data
@@ -19,8 +21,6 @@ from hmmkit.htk.path_labels import OUTPUT_LETTERS, PathLabels
 from hmmkit.htk.word_lists import read_names
 from hmmkit.language.network import Network
 from hmmkit.language.slf import read_slf
-from hmmkit.parallel.batch import Batch
-from hmmkit.parallel.workers import Workers
 
 log = logging.getLogger(__name__)
 

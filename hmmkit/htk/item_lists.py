@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from hmmkit.acoustic.definitions import Definition, Gaussian, Matrix, Mean, Part, State, Variance
 from hmmkit.htk.label_finder import wildcard
+from hmmkit.model.definitions import Definition, Gaussian, Matrix, Mean, Part, State, Variance
 
 KINDS = {
     "h": "models",

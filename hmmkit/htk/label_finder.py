@@ -6,8 +6,8 @@ from fnmatch import translate
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.files.paths import exists
-from hmmkit.files.text import Line, lines_of, read_text
+from hmmkit.base.paths import exists
+from hmmkit.base.text import Line, lines_of, read_text
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import renamed
@@ -15,12 +15,11 @@ from hmmkit.labels import mlf
 from hmmkit.labels.labels import Label
 from hmmkit.labels.levels import Row, first_level, moved_to_level, read_rows
 from hmmkit.labels.wildcards import Wildcards
-from hmmkit.patterns import lazy_pattern
 
 _NOT_FOUND, _BAD_FORMAT, _BAD_LINE, _BAD_MLF = 6510, 6572, 6550, 6551
 _FORMATS = ("HTK", "TIMIT", "ESPS")
 _TIMIT_PERIOD = 625
-_PLAIN_NAMES = lazy_pattern(r"(?:(?:\d+ \d+ )?[A-Za-z][\w+-]*+(?:\n|\Z))*+")
+_PLAIN_NAMES = re.compile(r"(?:(?:\d+ \d+ )?[A-Za-z][\w+-]*+(?:\n|\Z))*+")
 
 
 class LabelText(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from hmmkit.files.output import text_output
+from hmmkit.base.output import text_output
 from hmmkit.htk.arguments import Option, Options
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered

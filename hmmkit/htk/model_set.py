@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from hmmkit.acoustic.definitions import Definition, Definitions, Part, State
-from hmmkit.acoustic.flat import Flattened
-from hmmkit.acoustic.mmf import MmfReader, read_hmm_list
-from hmmkit.acoustic.model import DiscreteModel
-from hmmkit.errors import listing
-from hmmkit.files.paths import exists
-from hmmkit.files.signatures import first_bytes
+from hmmkit.base.errors import listing
+from hmmkit.base.paths import exists
+from hmmkit.base.signatures import first_bytes
 from hmmkit.htk.arguments import Option, Options
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import renamed
+from hmmkit.model.definitions import Definition, Definitions, Part, State
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.flat import Flattened
+from hmmkit.model.mmf import MmfReader, read_hmm_list
 
 MACRO_FILES: Options = {"H": Option("s", "Load this model file; may be repeated")}
 MODELS: Options = {
@@ -165,8 +165,8 @@ class ModelSet:
         return part.file is not None and part.file < len(self._macro_files)
 
     def _write(self, files: dict[str, list[Part]]) -> None:
-        from hmmkit.acoustic.mmf_writer import HTK_DIGITS, mmf_blocks
-        from hmmkit.files.output import replacing
+        from hmmkit.base.output import replacing
+        from hmmkit.model.mmf_writer import HTK_DIGITS, mmf_blocks
 
         self.check_folder()
         options = self.definitions.options

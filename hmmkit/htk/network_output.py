@@ -1,6 +1,6 @@
 """Writes the network that HParse or HBuild has made."""
 
-from hmmkit.files.output import text_output
+from hmmkit.base.output import text_output
 from hmmkit.htk.arguments import Option
 from hmmkit.htk.call import Call
 from hmmkit.htk.spelling import word_speller

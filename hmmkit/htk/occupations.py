@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from hmmkit.acoustic.definitions import Definition, Definitions, State
-from hmmkit.files.output import text_output
-from hmmkit.files.text import as_number, in_quotes, line_error, read_lines, split_words
+from hmmkit.base.output import text_output
+from hmmkit.base.text import as_number, in_quotes, line_error, read_lines, split_words
+from hmmkit.model.definitions import Definition, Definitions, State
 
 
 def write_occupations(

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from hmmkit.decode.spans import Span, WordSpan
 from hmmkit.htk.call import Call
 from hmmkit.htk.decoder import Decoder
 from hmmkit.htk.label_finder import without_context
 from hmmkit.labels.levels import Row
-from hmmkit.search.spans import Span, WordSpan
 
 OUTPUT_LETTERS = "CMNSTWX"
 _Level = tuple[str | None, float]

@@ -12,17 +12,17 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from hmmkit.errors import HmmkitError, UsageError, listing, require
-from hmmkit.files.output import replacing
-from hmmkit.files.signatures import first_bytes
-from hmmkit.files.text import bytes_kept
+from hmmkit.base.errors import HmmkitError, UsageError, listing, require
+from hmmkit.base.output import replacing
+from hmmkit.base.signatures import first_bytes
+from hmmkit.base.text import bytes_kept
+from hmmkit.base.version import __version__
 from hmmkit.htk.arguments import Usage, parse, split_files
 from hmmkit.htk.call import Call
 from hmmkit.htk.configuration import Configuration
 from hmmkit.htk.faults import NumberedError, report_error
 from hmmkit.htk.file_names import read_script
 from hmmkit.htk.guard import Guard
-from hmmkit.version import __version__
 
 # With the hundred in which HTK numbers each program's errors.
 PROGRAMS = {

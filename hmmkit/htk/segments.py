@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.features.features import FeatureArrays
 from hmmkit.htk.arguments import DATA, LABELS, Option, Options
@@ -10,7 +11,6 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.label_finder import LabelFinder
 from hmmkit.labels.labels import Label
-from hmmkit.units import TICKS_PER_SECOND
 
 SEGMENTS: Options = {**DATA, **LABELS, "l": Option("s", "Use only the segments with this label")}
 _NO_TIMES = 6553

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from functools import cache
 
 from hmmkit.htk.configuration import Configuration
-from hmmkit.patterns import lazy_pattern
 
 Speller = Callable[[str], str]
 
-_OCTAL = lazy_pattern(r"[^ -~]")
+_OCTAL = re.compile(r"[^ -~]")
 
 
 def word_speller(config: Configuration) -> Speller:

@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 
-from hmmkit.files.text import read_lines, split_words
+from hmmkit.base.text import read_lines, split_words
 from hmmkit.htk.faults import numbered
 from hmmkit.language.dictionary_fields import literal_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation

@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles, Ints
+from hmmkit.base.arrays import Doubles, Ints
 
 class ChainTable:
     def __init__(

@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles, Ints
+from hmmkit.base.arrays import Doubles, Ints
 
 def best_dwells(
     values: Doubles,

@@ -1,7 +1,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from hmmkit.arrays import Doubles, Ints
+from hmmkit.base.arrays import Doubles, Ints
 
 class InContext:
     hmm_arcs: Iterable[tuple[int, int, int]]

@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.base.arrays import Doubles, Floats
 
 def surrounding_mean(values: Floats, weights: Floats, reach: int) -> Floats: ...
 def choices(

@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles, Floats, Ints
+from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.kernels.viterbi import SearchGraph
 

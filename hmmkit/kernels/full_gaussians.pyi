@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles, Ints
+from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.kernels.gaussians import _Bank
 
 def sums_shape(gaussians: int, dimensions: int) -> tuple[int, int, int]: ...

@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles
+from hmmkit.base.arrays import Doubles
 
 def read_numbers(text: str, at: int, count: int) -> tuple[Doubles, int]: ...
 def read_plain_gaussians(

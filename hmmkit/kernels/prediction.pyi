@@ -1,3 +1,3 @@
-from hmmkit.arrays import Doubles
+from hmmkit.base.arrays import Doubles
 
 def levinson(lags: Doubles) -> tuple[Doubles, Doubles, Doubles]: ...

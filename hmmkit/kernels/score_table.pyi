@@ -1,4 +1,4 @@
-from hmmkit.arrays import Floats
+from hmmkit.base.arrays import Floats
 
 class ScoreTable:
     array: Floats

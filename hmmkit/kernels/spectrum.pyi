@@ -1,4 +1,4 @@
-from hmmkit.arrays import Doubles, Floats
+from hmmkit.base.arrays import Doubles, Floats
 
 class FilterBank:
     def __init__(

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import Generic, Protocol, TypeVar
 
-from hmmkit.arrays import Doubles, Ints
+from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.kernels.score_table import ScoreTable
 
 Mark = TypeVar("Mark", covariant=True)

@@ -4,10 +4,9 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from hmmkit.errors import listing
-from hmmkit.files.text import PathLike, line_error
+from hmmkit.base.errors import listing
+from hmmkit.base.text import PathLike, line_error
 from hmmkit.labels.labels import Label
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
@@ -15,11 +14,11 @@ log = logging.getLogger(__name__)
 Wording = tuple["str | tuple[Wording, ...]", ...]
 
 # As in sclite, a no-break space parts nothing.
-FIELD = lazy_pattern(r"\S+", re.ASCII)
+FIELD = re.compile(r"\S+", re.ASCII)
 _TAG = r"\{[^\s{}/]+\}"  # such as {breath}
-_OUTSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}]|[^\s{{}}]+", re.ASCII)
-_INSIDE_BRACES = lazy_pattern(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+", re.ASCII)
-_CHOICE = lazy_pattern(r"\{[^{}/]*/")
+_OUTSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}]|[^\s{{}}]+", re.ASCII)
+_INSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+", re.ASCII)
+_CHOICE = re.compile(r"\{[^{}/]*/")
 NO_WORD = "@"
 _DEEPEST = 20
 

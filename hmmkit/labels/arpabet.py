@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from hmmkit.errors import listing, require
+from hmmkit.base.errors import listing, require
 
 _CLASSES = {
     "front": "iy ih ix eh ey ae",

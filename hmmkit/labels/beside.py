@@ -9,11 +9,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit import defaults
-from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.files.compression import plain_name
-from hmmkit.files.signatures import RECORDING_SUFFIXES
-from hmmkit.files.text import composed, decode_text, read_bytes
+from hmmkit.base import defaults
+from hmmkit.base.compression import plain_name
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.signatures import RECORDING_SUFFIXES
+from hmmkit.base.text import composed, decode_text, read_bytes
 from hmmkit.labels import label_files, label_tables, textgrid, turn_tables
 from hmmkit.labels.formats import format_of, read_entries
 from hmmkit.labels.label_format import Entry, LabelFile
@@ -21,18 +21,17 @@ from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
 from hmmkit.labels.prose import prose_labels
 from hmmkit.labels.sample_times import InSamples
 from hmmkit.labels.tiers import are_phones, transcript_labels
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 # Of two files that are equally good, the one whose suffix comes first is taken.
 SUFFIXES = (".lab", ".txt", ".TextGrid", ".eaf", ".tsv", ".stm", ".vtt", ".srt")
 _RANKS = {suffix.lower(): rank for rank, suffix in enumerate(SUFFIXES)}
-_EDITION = lazy_pattern(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
+_EDITION = re.compile(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
 _MARKED_FORMATS = ("textgrid", "eaf", "vtt", "srt", "turns", "mlf")
-_EMPTY_BRACKETS = lazy_pattern(r"\(\( *\)\)")
-_DOCUMENT = lazy_pattern(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
-_ONLY_INTERVAL = lazy_pattern(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
+_EMPTY_BRACKETS = re.compile(r"\(\( *\)\)")
+_DOCUMENT = re.compile(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
+_ONLY_INTERVAL = re.compile(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
 _ANY_SUFFIX = {*_RANKS, *RECORDING_SUFFIXES}
 _EARLIER_ALIGNMENT = 2  # the worst rank
 

@@ -1,13 +1,13 @@
 """Carries the channels that an STM or a CTM names through alignment and TextGrids, for sclite."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from hmmkit.labels.labels import Channel, Label
-from hmmkit.patterns import lazy_pattern
 
 Channels = Mapping[str, Channel]  # by the speaker's name, which is empty for the only one
 
-_NOTE = lazy_pattern(r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?")
+_NOTE = re.compile(r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?")
 
 
 def channels_of(labels: Sequence[Label]) -> Channels:

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.tails import TailIndex, ids_of, stem_of, tails
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.tails import TailIndex, ids_of, stem_of, tails
 from hmmkit.labels.labels import Label
 from hmmkit.labels.wildcards import Wildcards
 

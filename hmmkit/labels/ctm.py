@@ -4,18 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
-from hmmkit.files.tails import stem_of
-from hmmkit.files.text import PathLike, as_number, line_error
+from hmmkit.base.tails import stem_of
+from hmmkit.base.text import PathLike, as_number, line_error
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.alternatives import FIELD
 from hmmkit.labels.intervals import check_times, seconds
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.labels import Channel, Label
 from hmmkit.labels.table_rows import first_rows, mostly, refuse_spaces, rows, utterance_ids
-from hmmkit.patterns import lazy_pattern
-from hmmkit.units import TICKS_PER_SECOND
 
 TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_ROW = lazy_pattern(
+_ROW = re.compile(
     rf"(\S+)\s+(\S+)\s+({TIME})\s+({TIME})\s+\S+(?:\s+(?:{TIME}|NA)(?:\s+\S+){{0,2}})?"
 )
 _USUAL_CHANNELS = {"0", "1", "2", "A", "B"}

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.alternatives import Alternatives, respelt
 from hmmkit.labels.arpabet import CLASSES, IGNORED, plain_phone
 from hmmkit.labels.labels import Label, has_times
 from hmmkit.labels.segments import Segment
 from hmmkit.labels.stm import Turns
-from hmmkit.units import TICKS_PER_SECOND
 
 Labelled = dict[str, list[Label]]  # by utterance id
 

@@ -6,17 +6,16 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from xml.parsers import expat
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.text import as_number, line_error
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.text import as_number, line_error
 from hmmkit.labels.intervals import Interval
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.table_rows import looks_like_id, mostly
 from hmmkit.labels.tiers import Tier, names_remarks, speech_tiers
 from hmmkit.labels.turns import Turn, turn_labels
-from hmmkit.patterns import lazy_pattern
 
 _ADVICE = "Check that the file is whole, and save it from ELAN again."
-_TEXT_NAME = lazy_pattern(r"(?<![a-z])(tx|txt|text|transcri\w+|orth\w*)(?![a-z])", re.IGNORECASE)
+_TEXT_NAME = re.compile(r"(?<![a-z])(tx|txt|text|transcri\w+|orth\w*)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass

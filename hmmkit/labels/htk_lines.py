@@ -1,20 +1,20 @@
 """HTK's lines of labels, as label files and master label files hold them."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise, takewhile
 from pathlib import Path
 
-from hmmkit.files.text import Line, PathLike, as_number, line_error, quote, split_words
+from hmmkit.base.text import Line, PathLike, as_number, line_error, quote, split_words
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.intervals import Interval, check_times, interval_labels
 from hmmkit.labels.labels import Label
-from hmmkit.patterns import lazy_pattern
-from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 
 LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
-_STATE = lazy_pattern(r"s\d+|.+\[\d+\]")  # as HVite names them
+_STATE = re.compile(r"s\d+|.+\[\d+\]")  # as HVite names them
 
 
 def read_labels(path: PathLike, lines: Iterable[Line]) -> list[Label]:

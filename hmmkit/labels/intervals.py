@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit import limits
-from hmmkit.errors import HmmkitError
-from hmmkit.files.text import PathLike, line_error
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import PathLike, line_error
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker
 from hmmkit.labels.punctuation import plain_words
-from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 

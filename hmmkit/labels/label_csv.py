@@ -1,6 +1,6 @@
 """Labels as CSV, for spreadsheets and R: a row for each label."""
 
-from hmmkit.files.csv_text import csv_text
+from hmmkit.base.csv_text import csv_text
 from hmmkit.labels.intervals import seconds
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import Label

@@ -1,10 +1,12 @@
 """One utterance's labels in a file of its own: HTK's, TIMIT's, Audacity's, xlabel's, or words."""
 
 import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from hmmkit.files.text import Line, PathLike, as_number, line_error, split_words
+from hmmkit.base.text import Line, PathLike, as_number, line_error, split_words
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels import htk_lines
 from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
@@ -13,17 +15,15 @@ from hmmkit.labels.labels import Label
 from hmmkit.labels.levels import Row
 from hmmkit.labels.punctuation import plain_words
 from hmmkit.labels.sample_times import InSamples
-from hmmkit.patterns import lazy_pattern
-from hmmkit.units import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 
 _TIMED_IN_SAMPLES = (".phn", ".wrd")
 SUFFIXES = (".lab", ".rec", *_TIMED_IN_SAMPLES)
 _NUMBER = r"(\d++(?:[.,]\d*+)?(?:[eE][-+]?\d++)?)"
-_TIMED = lazy_pattern(rf"{_NUMBER}\s++{_NUMBER}(?:\s++(.*))?")
-_IN_SECONDS = lazy_pattern(rf"(?=\S*[.+-]){_NUMBER}\t{_NUMBER}\t")  # which no id looks like
-_RESAVED = lazy_pattern(r'(?:"?\d+\.\d+"?,){2}|(?:"?[\d.,]+"?;){2}|(?:"[\d.,]+"\t){2}')
+_TIMED = re.compile(rf"{_NUMBER}\s++{_NUMBER}(?:\s++(.*))?")
+_IN_SECONDS = re.compile(rf"(?=\S*[.+-]){_NUMBER}\t{_NUMBER}\t")  # which no id looks like
+_RESAVED = re.compile(r'(?:"?\d+\.\d+"?,){2}|(?:"?[\d.,]+"?;){2}|(?:"[\d.,]+"\t){2}')
 
 
 def is_label_file(file: LabelFile) -> bool:

@@ -2,19 +2,19 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.errors import listing
-from hmmkit.files.text import Line, PathLike, lines_of
+from hmmkit.base.errors import listing
+from hmmkit.base.text import Line, PathLike, lines_of
 from hmmkit.labels.labels import Label
-from hmmkit.records import record
 
 log = logging.getLogger(__name__)
 
 
-@record
+@dataclass(frozen=True)
 class LabelFile:
     """A file to be read, already decoded, with what is known of it."""
 
@@ -72,7 +72,7 @@ class Annotation(NamedTuple):
     extent: Extent | None = None  # known only for the results of a search
 
 
-@record
+@dataclass(frozen=True)
 class LabelFormat:
     suffixes: tuple[str, ...]  # the first is the usual one
     read: Callable[[LabelFile], Iterable[Entry]] | None = None

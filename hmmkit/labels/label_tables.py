@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NoReturn
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.text import Line, line_error
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.text import Line, line_error
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.punctuation import plain_words
 from hmmkit.labels.table_rows import (
@@ -20,20 +20,19 @@ from hmmkit.labels.table_rows import (
     rows,
     utterance_ids,
 )
-from hmmkit.patterns import lazy_pattern
 
 _ADVICE = "Put an utterance's id and its words on each line"
-_TIMED = lazy_pattern(r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s")
-_DIGITS = lazy_pattern(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
-_WORDLIKE = lazy_pattern(
+_TIMED = re.compile(r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s")
+_DIGITS = re.compile(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
+_WORDLIKE = re.compile(
     r"\W*(?:[1-9]\d{0,3}(?:[.,:/-]\d+)?(?:-?[^\W\d_]++)*|[^\W\d_]+(?:-?[1-9]\d{0,2}[^\W\d_]*\d?)?"
     r"|[^\W\d_]+(?:[-/.][^\W\d_]+)+)\W*(?:'s)?"
 )
-_USUAL_ID = lazy_pattern(
+_USUAL_ID = re.compile(
     r"(?:[a-z]|(?i:utt|utterance|id|spk|seg|sent|file|rec|audio|clip|sample|test|take))-?\d"
     r"|[a-z]+\d+-[a-z]+-|.*\.(?:wav|flac|mp3)$"
 )
-_HEADING = lazy_pattern(
+_HEADING = re.compile(
     r"(id|utt|utterance|file|path|audio|wav)[ _-]?(id|name)?\s+"
     r"(text|transcript|transcription|sentence|words)",
     re.IGNORECASE,

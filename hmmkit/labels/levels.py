@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from hmmkit.files.text import Line, PathLike, as_number, line_error, unquote, written_words
+from hmmkit.base.text import Line, PathLike, as_number, line_error, unquote, written_words
 from hmmkit.labels.labels import Label
 
 

@@ -8,29 +8,20 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit import limits
-from hmmkit.errors import HmmkitError
-from hmmkit.files.paths import NamedPath, local_path
-from hmmkit.files.text import (
-    Line,
-    PathLike,
-    composed,
-    line_error,
-    lines_of,
-    read_lines,
-    unquote,
-)
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.paths import NamedPath, local_path
+from hmmkit.base.text import Line, PathLike, composed, line_error, lines_of, read_lines, unquote
 from hmmkit.labels.htk_lines import LabelReader, format_labels, read_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.wildcards import Wildcards
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 HEADER = "#!MLF!#"
-_PATTERN = lazy_pattern(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
+_PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
 # Other backslashes part the folders of a Windows path.
-_ESCAPED_LETTER = lazy_pattern(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
+_ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
 
 
 class Definition(NamedTuple):

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
-from hmmkit.errors import UtteranceError, listing, require
-from hmmkit.files.folders import suffix_of
-from hmmkit.files.output import (
+from hmmkit.base.errors import UtteranceError, listing, require
+from hmmkit.base.folders import suffix_of
+from hmmkit.base.output import (
     Sources,
     check_folder,
     check_output,
@@ -15,16 +16,15 @@ from hmmkit.files.output import (
     text_output,
     together,
 )
-from hmmkit.files.paths import check_ids
-from hmmkit.files.text import PathLike
+from hmmkit.base.paths import check_ids
+from hmmkit.base.text import PathLike
 from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
 from hmmkit.labels.label_format import Annotation, LabelFormat
 from hmmkit.labels.labels import has_times
 from hmmkit.labels.phrases import joined_phrases
-from hmmkit.records import record
 
 
-@record
+@dataclass(frozen=True)
 class LabelOutput:
     out: PathLike | None
     format_name: str

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from hmmkit.errors import listing
+from hmmkit.base.errors import listing
 from hmmkit.labels.intervals import seconds
 from hmmkit.labels.labels import Label, Speaker, has_times, share_times
 

@@ -6,11 +6,10 @@ from hmmkit.labels.label_format import LabelFile
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.punctuation import plain_words
 from hmmkit.labels.turns import CLOCK, UNNAMED, named_lines
-from hmmkit.patterns import lazy_pattern
 
 # On a line of its own, or in brackets. Anywhere else, it may be a time of day that is spoken.
-_TIME_STAMP = lazy_pattern(rf"^{CLOCK}$|^\d+:\d\d:\d\d\S*|[\[(]{CLOCK}[\])]|#{CLOCK}-\d#")
-_DETAIL = lazy_pattern(
+_TIME_STAMP = re.compile(rf"^{CLOCK}$|^\d+:\d\d:\d\d\S*|[\[(]{CLOCK}[\])]|#{CLOCK}-\d#")
+_DETAIL = re.compile(
     r"(date|title|location|place|duration|length|file( ?name)?|recording|transcri\w+( by)?"
     r"|participants|speakers|project|keywords)\s*:",
     re.IGNORECASE,

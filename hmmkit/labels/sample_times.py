@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from hmmkit.defaults import TIMIT_RATE
-from hmmkit.errors import UtteranceError
+from hmmkit.base.defaults import TIMIT_RATE
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.labels import Label
-from hmmkit.units import TICKS_PER_SECOND
 
 _USUAL_RATES = (8000, 10000, 11025, 20000, 22050, 24000, 32000, 44100, 48000, 96000)
 _NEAR, _EXACT = 0.25, 0.06  # seconds between the ends of labels and recording

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hmmkit import limits
-from hmmkit.errors import HmmkitError
-from hmmkit.files.output import text_output
-from hmmkit.files.text import PathLike, as_number, line_error, quote, read_lines, split_words
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.output import text_output
+from hmmkit.base.text import PathLike, as_number, line_error, quote, read_lines, split_words
 
 
 class Segment(NamedTuple):

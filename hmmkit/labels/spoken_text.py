@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 
 from hmmkit.labels.labels import names_a_pause
-from hmmkit.patterns import lazy_pattern
 
 UNCLEAR = "(())"  # speech that the transcriber could not make out
 
@@ -22,21 +21,21 @@ _TAG = (
     rf"|\(\([ ?x]*\)\)|\(\({_REMARK}\)\)|\( ?{_REMARK} ?\)|\*{_REMARK}\*"
     r"|\((?:\?+|\.+|\d?\.\d+)\)|(?<![\w'])(?:x{3,}|\?{3,})(?![\w'])"
 )
-_TAGS = lazy_pattern(f"({_TAG})", re.IGNORECASE)
-_UNSAID = lazy_pattern(r"(?<=\w)\[[\w']+\](?=-)|(?<=-)\[[\w']+\](?=\w)")  # as in th[e]-
-_EDITED = lazy_pattern(r"(?<![\w\]])\[(\w)\](?=\w)|(?<=\w)\[(\w{1,3})\](?![\w-])")  # [T]he, go[es]
-_TIME_STAMP = lazy_pattern(r"[\[(<]\d+:\d\d(?::\d\d)?(?:[.,]\d+)?[\])>]")
-_BREAKS = lazy_pattern(
+_TAGS = re.compile(f"({_TAG})", re.IGNORECASE)
+_UNSAID = re.compile(r"(?<=\w)\[[\w']+\](?=-)|(?<=-)\[[\w']+\](?=\w)")  # as in th[e]-
+_EDITED = re.compile(r"(?<![\w\]])\[(\w)\](?=\w)|(?<=\w)\[(\w{1,3})\](?![\w-])")  # [T]he, go[es]
+_TIME_STAMP = re.compile(r"[\[(<]\d+:\d\d(?::\d\d)?(?:[.,]\d+)?[\])>]")
+_BREAKS = re.compile(
     r"\s+|-{2,}|\.{2,}|[\u2012-\u2015\u2026;!?|]|(?<=[^\W\d])[,:](?=[^\W_])(?!(?<=:)[a-z])"
     r"|(?<=[a-z]{3})\.(?=[A-Z][a-z]|I\b)"
 )
-_INVISIBLE = lazy_pattern("[\u00ad\u200b-\u200f\u202a-\u202e\u2060]")
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060]")
 _APOSTROPHES = "'\u2019\u2018\u02bc\u00b4`"
 _HYPHENS = "-\u2010\u2011"
 _SPOKEN_SIGNS = set("&%@=+\u00d7°§\u2103\u2109\u2116")
-_INITIALS = lazy_pattern(r"(?:[^\W\d_]{1,2}\.)+[^\W\d_]|Mr|Mrs|Ms|Dr|St|Prof|Jr|Sr|Mt|vs|etc")
-_ELISIONS = lazy_pattern(r"(?:em|tis|twas|til|till|cause|cos|bout|round|n|kay|\d\ds?)\b", re.I)
-_AMOUNT = lazy_pattern(r"[$£€¥]\d[\d,.]*")
+_INITIALS = re.compile(r"(?:[^\W\d_]{1,2}\.)+[^\W\d_]|Mr|Mrs|Ms|Dr|St|Prof|Jr|Sr|Mt|vs|etc")
+_ELISIONS = re.compile(r"(?:em|tis|twas|til|till|cause|cos|bout|round|n|kay|\d\ds?)\b", re.I)
+_AMOUNT = re.compile(r"[$£€¥]\d[\d,.]*")
 _SCALES = ("thousand", "million", "billion", "trillion")
 
 

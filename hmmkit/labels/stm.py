@@ -4,19 +4,18 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from hmmkit.files.text import Line, PathLike, line_error
+from hmmkit.base.text import Line, PathLike, line_error
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels import ctm
 from hmmkit.labels.alternatives import Alternatives, Wording, read_wording
 from hmmkit.labels.intervals import check_times
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.labels import Channel, Label, Speaker
 from hmmkit.labels.table_rows import rows
-from hmmkit.patterns import lazy_pattern
-from hmmkit.units import TICKS_PER_SECOND
 
-_ROW = lazy_pattern(rf"(\S+)\s+(\S+)\s+\S+\s+({ctm.TIME})\s+({ctm.TIME})(?:\s.*)?")
-_SUBSETS = lazy_pattern(r"^<\S*>(?!\S)")  # such as <o,f0,male>
-_NOT_SCORED = lazy_pattern("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
+_ROW = re.compile(rf"(\S+)\s+(\S+)\s+\S+\s+({ctm.TIME})\s+({ctm.TIME})(?:\s.*)?")
+_SUBSETS = re.compile(r"^<\S*>(?!\S)")  # such as <o,f0,male>
+_NOT_SCORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
 
 
 class Turn(NamedTuple):

@@ -6,25 +6,24 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.files.text import line_error
+from hmmkit.base.text import line_error
 from hmmkit.labels.intervals import Interval
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.table_rows import mostly
 from hmmkit.labels.turns import CLOCK, Turn, clock_seconds, named_lines, turn_labels
-from hmmkit.patterns import lazy_pattern
 
 # Whisper prints its cues with the times in square brackets, and the text on the same line.
-_TIMES = lazy_pattern(rf"\[?({CLOCK})\s*-{{1,2}}>\s*({CLOCK})(?:\]\s*(.*)|\s.*)?")
-_DAMAGED_TIMES = lazy_pattern(r"-->|^\d+:\d\d:\d\d[.,]\d+\W+\d+:")
-_NO_CUE = lazy_pattern(r"(?:WEBVTT|NOTE|STYLE|REGION)(?!\S)")
-_VOICE = lazy_pattern(r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>")
-_MARKUP = lazy_pattern(
+_TIMES = re.compile(rf"\[?({CLOCK})\s*-{{1,2}}>\s*({CLOCK})(?:\]\s*(.*)|\s.*)?")
+_DAMAGED_TIMES = re.compile(r"-->|^\d+:\d\d:\d\d[.,]\d+\W+\d+:")
+_NO_CUE = re.compile(r"(?:WEBVTT|NOTE|STYLE|REGION)(?!\S)")
+_VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>")
+_MARKUP = re.compile(
     r"<rt>[^<]*|</?(?:[biusvc]|font|span|lang|ruby|rt|em|strong)(?:[.\s][^<>]*)?>"
     rf"|<{CLOCK}>|\{{\\[^{{}}]*\}}|\{{/?[biu]\}}",
     re.IGNORECASE,
 )
-_LINE_BREAK = lazy_pattern(r"<br\s*/?>|\\[Nnh]")
-_NEW_SPEAKER = lazy_pattern(r"^(?:>>+|-(?!\d))\s*")
+_LINE_BREAK = re.compile(r"<br\s*/?>|\\[Nnh]")
+_NEW_SPEAKER = re.compile(r"^(?:>>+|-(?!\d))\s*")
 
 
 class _Cue(NamedTuple):

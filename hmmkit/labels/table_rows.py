@@ -5,19 +5,18 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 
-from hmmkit.errors import UtteranceError, listing
-from hmmkit.files.signatures import RECORDING_SUFFIXES
-from hmmkit.files.text import Line, line_error
+from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.signatures import RECORDING_SUFFIXES
+from hmmkit.base.text import Line, line_error
 from hmmkit.labels.label_format import LabelFile
-from hmmkit.patterns import lazy_pattern
 
 _SAMPLE = 200
 _COMMENTS = ";;", "**"  # as in sclite
 # Any other dot is part of the id, as in take1.2.
 _FILE_SUFFIXES = {*RECORDING_SUFFIXES, ".lab", ".rec", ".txt", ".mfc", ".mfcc", ".htk", ".npy"}
-_PATH_MARK = lazy_pattern(r'[/\\."]')
-_NUMERAL = lazy_pattern(r"\W*\d[\d.,:/-]*(st|nd|rd|th|'?s|[ap]m)?\W*", re.IGNORECASE)
-_ID_MARK = lazy_pattern(r"[\d_/\\]|\w\.\w{3,4}$|\w-\w+-\w")
+_PATH_MARK = re.compile(r'[/\\."]')
+_NUMERAL = re.compile(r"\W*\d[\d.,:/-]*(st|nd|rd|th|'?s|[ap]m)?\W*", re.IGNORECASE)
+_ID_MARK = re.compile(r"[\d_/\\]|\w\.\w{3,4}$|\w-\w+-\w")
 
 
 def rows(file: LabelFile) -> list[Line]:

@@ -1,19 +1,19 @@
 """Praat's TextGrids, in the long or the short text format."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from hmmkit.errors import HmmkitError, UtteranceError
-from hmmkit.files.text import PathLike, as_number, line_error
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.text import PathLike, as_number, line_error
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels import channel_notes
 from hmmkit.labels.intervals import Interval, seconds
 from hmmkit.labels.label_format import Annotation, Entry, Extent, LabelFile
 from hmmkit.labels.labels import Label, spoken_words, words_of
 from hmmkit.labels.tiers import Tier, tier_labels, tier_name
-from hmmkit.patterns import lazy_pattern
-from hmmkit.units import TICKS_PER_SECOND
 
 # Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
-_TOKEN = lazy_pattern(r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)')
+_TOKEN = re.compile(r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)')
 
 
 class _Tokens:

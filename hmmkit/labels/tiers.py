@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from itertools import accumulate, permutations
 from typing import NamedTuple
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.text import PathLike
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.text import PathLike
 from hmmkit.labels.arpabet import CLASSES, plain_phone
 from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
 from hmmkit.labels.label_format import LabelFile

@@ -6,13 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit import defaults
-from hmmkit.errors import HmmkitError, UtteranceError, listing
-from hmmkit.files.compression import plain_name
-from hmmkit.files.folders import files_within, report_kept_files, report_unused_files, suffix_of
-from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path, told_apart
-from hmmkit.files.tails import stem_of
-from hmmkit.files.text import opening_text, read_text
+from hmmkit.base import defaults
+from hmmkit.base.compression import plain_name
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.folders import files_within, report_kept_files, report_unused_files, suffix_of
+from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path, told_apart
+from hmmkit.base.tails import stem_of
+from hmmkit.base.text import opening_text, read_text
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.formats import READ_SUFFIXES
 from hmmkit.labels.intervals import check_times
@@ -22,7 +23,6 @@ from hmmkit.labels.sample_times import InSamples, Sampling, at_rate, counting_ra
 from hmmkit.labels.textgrid import all_tiers
 from hmmkit.labels.tiers import Tier, tier_name
 from hmmkit.labels.transcripts import TranscriptReader
-from hmmkit.units import TICKS_PER_SECOND
 
 # Of several files with one stem the first is taken, since the later ones are often transcripts.
 _SUFFIXES = (".textgrid", ".phn", ".rec", ".lab", ".txt")

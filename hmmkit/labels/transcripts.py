@@ -6,14 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from hmmkit import defaults
-from hmmkit.errors import HmmkitError, UsageError, listing
-from hmmkit.files import compression
-from hmmkit.files.compression import plain_name
-from hmmkit.files.folders import files_within, report_kept_files, report_unused_files, suffix_of
-from hmmkit.files.paths import NamedPath, Paths, as_paths, named_path
-from hmmkit.files.tails import full_name, full_name_at, stem_of
-from hmmkit.files.text import read_text
+from hmmkit.base import compression, defaults
+from hmmkit.base.compression import plain_name
+from hmmkit.base.errors import HmmkitError, UsageError, listing
+from hmmkit.base.folders import files_within, report_kept_files, report_unused_files, suffix_of
+from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path
+from hmmkit.base.tails import full_name, full_name_at, stem_of
+from hmmkit.base.text import read_text
 from hmmkit.labels import beside
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from hmmkit.errors import UtteranceError
-from hmmkit.files.text import line_error
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.text import line_error
 from hmmkit.labels.alternatives import Alternatives, read_wording, wording_of, wording_text
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.table_rows import (
@@ -16,12 +16,11 @@ from hmmkit.labels.table_rows import (
     rows,
     utterance_ids,
 )
-from hmmkit.patterns import lazy_pattern
 
-_ID_AT_END = lazy_pattern(r'\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
-_VARIANT_AT_END = lazy_pattern(r"\S\(\d\)$")
+_ID_AT_END = re.compile(r'\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
+_VARIANT_AT_END = re.compile(r"\S\(\d\)$")
 # Sphinx marks the ends of a sentence, and numbers the pronunciations of a word.
-_SPHINX_MARKS = lazy_pattern(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
+_SPHINX_MARKS = re.compile(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
 
 
 def is_trn(file: LabelFile) -> bool:

@@ -8,18 +8,17 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from hmmkit.files.text import line_error
+from hmmkit.base.text import line_error
 from hmmkit.labels import ctm
 from hmmkit.labels.intervals import Interval
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.table_rows import mostly
 from hmmkit.labels.tiers import names_remarks
 from hmmkit.labels.turns import CLOCK, Turn, clock_seconds, turn_labels
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
-_TIME = lazy_pattern(rf"{CLOCK}|-?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
+_TIME = re.compile(rf"{CLOCK}|-?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
 _HEADINGS = {
     "start": r"(start|begin|beginning|beg|onset|from|[tx]min)",
     "end": r"(end|stop|offset|to|[tx]max)",

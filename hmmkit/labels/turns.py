@@ -1,24 +1,24 @@
 """Who says what between which times, as subtitles and tables of turns have it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hmmkit.files.text import PathLike
+from hmmkit.base.text import PathLike
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.intervals import Interval, check_times, interval_labels
 from hmmkit.labels.labels import Label, Speaker
-from hmmkit.patterns import lazy_pattern
-from hmmkit.units import TICKS_PER_SECOND
 
 UNNAMED = "unknown"  # who speaks before anyone is named
 CLOCK = r"(?:\d{1,9}:){1,2}\d\d?(?:[.,]\d+)?"
 _STAMP = rf"[\[(]?{CLOCK}[\])]?"
 _NAME = r"[^\W\d_][\w.'\u2019-]{0,29}(?: [\w.'\u2019#()/-]{1,30}){0,3}?"
-_PREFIX = lazy_pattern(
+_PREFIX = re.compile(
     rf"(?:{_STAMP}\s+)?(?:>>+\s*|[-\u2013\u2014]\s*)?[\[*]{{0,2}}({_NAME})[\]*]{{0,2}}"
     rf"(?:\s+{_STAMP})?:\**(?:\s+|$)"
 )
-_HEADING = lazy_pattern(rf"({_NAME})(?:(?:\s\s|\t)\s*{_STAMP}| [\[(]{CLOCK}[\])])")
+_HEADING = re.compile(rf"({_NAME})(?:(?:\s\s|\t)\s*{_STAMP}| [\[(]{CLOCK}[\])])")
 
 
 class Turn(NamedTuple):

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hmmkit.errors import report_unused
-from hmmkit.files.text import opening_text
+from hmmkit.base.errors import report_unused
+from hmmkit.base.text import opening_text
 from hmmkit.labels.arpabet import FOLDINGS
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import has_times, words_of

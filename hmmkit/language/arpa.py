@@ -2,24 +2,24 @@
 
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from sys import intern
 
-from hmmkit.errors import HmmkitError
-from hmmkit.files.output import text_output
-from hmmkit.files.text import PathLike, as_number, line_error, quote, read_lines, unquote
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.output import text_output
+from hmmkit.base.text import PathLike, as_number, line_error, quote, read_lines, unquote
 from hmmkit.language.bigram import END, START, Bigram
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 _NEVER = -99
 _HTK_NAMES = {"!ENTER": START, "!EXIT": END}
-_COUNT = lazy_pattern(r"ngram\s+([0-9]{1,2})\s*=\s*([0-9]{1,12})")
-_SECTION = lazy_pattern(r"\\([1-9][0-9]?)-grams:")
+_COUNT = re.compile(r"ngram\s+([0-9]{1,2})\s*=\s*([0-9]{1,12})")
+_SECTION = re.compile(r"\\([1-9][0-9]?)-grams:")
 # What HTK's tools write. Other toolkits escape nothing, so any other \ or quote is the word's own.
-_HTK_SPELLING = lazy_pattern(r"""\\([0-3][0-7]{2}|["'\\])|^"'.*"$|^'".*'$""")
+_HTK_SPELLING = re.compile(r"""\\([0-3][0-7]{2}|["'\\])|^"'.*"$|^'".*'$""")
 
 
 def begins_arpa(start: str) -> bool:

@@ -3,15 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 from hmmkit.language.network import Network
-from hmmkit.records import record
 
 START, END = "<s>", "</s>"
 
 
-@record
+@dataclass(frozen=True)
 class Bigram:
     """Natural logarithms. A pair that is not listed has back_offs[first] + unigrams[second]."""
 

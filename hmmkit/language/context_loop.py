@@ -1,13 +1,13 @@
 """HParse's << >>: a loop of names such as a-b+c, each followed by those whose contexts fit it."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from hmmkit.language.expression import Successions
-from hmmkit.patterns import lazy_pattern
 
 _BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
-_NAME = lazy_pattern(r"(?:([^-]+)-)?(.+?)(?:\+([^+]+))?")
+_NAME = re.compile(r"(?:([^-]+)-)?(.+?)(?:\+([^+]+))?")
 
 
 class _Member(NamedTuple):

@@ -5,17 +5,16 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.paths import Paths, as_paths
-from hmmkit.files.text import Line, PathLike, as_number, quote, read_lines
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.paths import Paths, as_paths
+from hmmkit.base.text import Line, PathLike, as_number, quote, read_lines
 from hmmkit.language.dictionary_fields import read_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.spelling import with_model_phones, with_spellings
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
-_COMMENT = lazy_pattern(r"^[ \t]*;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
 
 
 def read_lexicon(

@@ -6,22 +6,21 @@ import re
 from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from hmmkit.files.text import WORD_PATTERN, Line, PathLike, as_number, line_error, unquote
+from hmmkit.base.text import WORD_PATTERN, Line, PathLike, as_number, line_error, unquote
 from hmmkit.language.lexicon import Pronunciation
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
 _OUTPUT = r"\[((?:\\.|[^\]\\])*+)\](?!\S)"
-_ENTRY = lazy_pattern(rf"({WORD_PATTERN})\s*(?:([\d.]+)\s+(?=\[.*\]\s))?(?:{_OUTPUT})?(.*)")
-_VARIANT = lazy_pattern(r"(?<=.)\(\d+\)$")
+_ENTRY = re.compile(rf"({WORD_PATTERN})\s*(?:([\d.]+)\s+(?=\[.*\]\s))?(?:{_OUTPUT})?(.*)")
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 # Any other backslash is part of a phone, as in X-SAMPA's r\.
-_QUOTED_PHONE = lazy_pattern(r"""^(".+"|'.+')$|\\([0-3][0-7]{2}|["'\\])""")
+_QUOTED_PHONE = re.compile(r"""^(".+"|'.+')$|\\([0-3][0-7]{2}|["'\\])""")
 # Words before a tab, where the second is neither an output symbol nor a probability.
-_PHRASE = lazy_pattern(r"""([^\s"]++(?:[^\S\t](?!\[|[01]?[.,]\d|1\s)\S++)++)(?=[^\t]*\t)""")
-_MARKUP = lazy_pattern(r"""["'\\]""")
+_PHRASE = re.compile(r"""([^\s"]++(?:[^\S\t](?!\[|[01]?[.,]\d|1\s)\S++)++)(?=[^\t]*\t)""")
+_MARKUP = re.compile(r"""["'\\]""")
 _NO_PROBABILITY = "is no probability. Give one above 0 and at most 1."
-_TABBED = lazy_pattern(r"\S++ *+\t")
+_TABBED = re.compile(r"\S++ *+\t")
 
 
 class _Row(NamedTuple):

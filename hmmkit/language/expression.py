@@ -1,30 +1,30 @@
 """Regular expressions over words, and their networks."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from hmmkit.language.network import Network
-from hmmkit.records import record
 
 
-@record
+@dataclass(frozen=True)
 class Series:
     parts: Sequence["Expression"]
 
 
-@record
+@dataclass(frozen=True)
 class Choice:
     options: Sequence["Expression"]
 
 
-@record
+@dataclass(frozen=True)
 class Repeat:
     body: "Expression"
     optional: bool
     looped: bool
 
 
-@record
+@dataclass(frozen=True)
 class Successions:
     """Words by their places: which may follow each, which may come first, and which last."""
 

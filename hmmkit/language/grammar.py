@@ -4,18 +4,17 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hmmkit import limits
-from hmmkit.errors import HmmkitError, suggestion
-from hmmkit.files.text import PathLike, line_error, read_text
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError, suggestion
+from hmmkit.base.notices import Notices
+from hmmkit.base.text import PathLike, line_error, read_text
 from hmmkit.language.context_loop import context_loop
 from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.network import Network
-from hmmkit.notices import Notices
-from hmmkit.patterns import lazy_pattern
 
-_COMMENT = lazy_pattern(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
-_TOKEN = lazy_pattern(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S", re.DOTALL)
-_BEFORE_VARIABLE = lazy_pattern(r"(?<=[^\\])(?=\$)")
+_COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
+_TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S", re.DOTALL)
+_BEFORE_VARIABLE = re.compile(r"(?<=[^\\])(?=\$)")
 _CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
 
 

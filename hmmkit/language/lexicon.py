@@ -1,15 +1,14 @@
 """Which models make up each word, and where silence goes."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from hmmkit.labels.labels import PAUSES, SILENCE
-from hmmkit.patterns import lazy_pattern
-from hmmkit.records import record
 
-_TAG = lazy_pattern(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
+_TAG = re.compile(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
 _AUDIBLE_TAG = -40.0  # a log weight, so that a faint noise does not take the edge of a word
 
 
@@ -19,7 +18,7 @@ class Pronunciation(NamedTuple):
     log_probability: float = 0.0
 
 
-@record
+@dataclass(frozen=True)
 class Lexicon:
     words: dict[str, list[Pronunciation]]
     source: str | None = None  # None where there is no dictionary, and each label is a model

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 
-from hmmkit.errors import HmmkitError
-from hmmkit.files.text import PathLike, as_number, line_error, read_lines, unquote, written_words
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import PathLike, as_number, line_error, read_lines, unquote, written_words
 
 _MOST_WORDS = 100_000
 

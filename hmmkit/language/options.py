@@ -1,18 +1,18 @@
 """The options that say which words there are, and in which orders they may come."""
 
 import math
+from dataclasses import dataclass
 
-from hmmkit.errors import report_unused, require
-from hmmkit.files.paths import Paths
-from hmmkit.files.text import PathLike
+from hmmkit.base.errors import report_unused, require
+from hmmkit.base.paths import Paths
+from hmmkit.base.text import PathLike
 from hmmkit.language.grammar import read_grammar
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
 from hmmkit.language.slf import read_slf
-from hmmkit.records import record
 
 
-@record
+@dataclass(frozen=True)
 class Vocabulary:
     dictionary: Paths | Lexicon | None = None
     silence: bool = True
@@ -20,7 +20,7 @@ class Vocabulary:
     filler: bool = False  # whether any sounds stand in for a transcript's unknown words
 
 
-@record
+@dataclass(frozen=True)
 class Language:
     """With none of its files, any word may follow any other."""
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import takewhile
 
-from hmmkit import limits
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.text import (
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.text import (
     WORD_PATTERN,
     PathLike,
     as_number,
@@ -18,12 +18,11 @@ from hmmkit.files.text import (
     unquote,
 )
 from hmmkit.language.network import Network
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
-_FIELD = lazy_pattern(rf"(\w+)=({WORD_PATTERN})\s*")
-_COMMENT = lazy_pattern(r"^[ \t]*#.*", re.MULTILINE)
+_FIELD = re.compile(rf"(\w+)=({WORD_PATTERN})\s*")
+_COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _NEVER = -1e10  # HTK's logarithm of 0
 _SHORT_NAMES = {
     "NODES": "N",

@@ -5,14 +5,13 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from hmmkit.errors import listing
+from hmmkit.base.errors import listing
 from hmmkit.labels.punctuation import unpunctuated
 from hmmkit.language.lexicon import Lexicon, Pronunciation
-from hmmkit.patterns import lazy_pattern
 
 log = logging.getLogger(__name__)
 
-_DASHES = lazy_pattern("[-\u2010-\u2015\u2212]+")
+_DASHES = re.compile("[-\u2010-\u2015\u2212]+")
 
 
 def spellings(lexicon: Lexicon, words: Iterable[str]) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from hmmkit.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.language.lexicon import Lexicon
 
 

@@ -3,12 +3,11 @@
 import math
 import re
 
-from hmmkit.errors import HmmkitError, listing
-from hmmkit.files.text import PathLike, line_error, read_lines
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.text import PathLike, line_error, read_lines
 from hmmkit.language.network import Network
-from hmmkit.patterns import lazy_pattern
 
-_COMMENT = lazy_pattern(r"/\*.*?\*/", re.DOTALL)
+_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _BOUNDARY = "SENTENCE-END"  # which also begins a sentence
 
 

@@ -1,10 +1,10 @@
 """Join segments into the continuous tracks that drive the source and the tract."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from hmmkit.records import record
 from hmmkit.synthesis.segments import Segment
 from hmmkit.synthesis.tracks import Track, smooth, wander
 from hmmkit.synthesis.voice import Voice
@@ -15,7 +15,7 @@ _BANDWIDTHS_HZ = (65.0, 85.0, 130.0, 190.0, 260.0)
 _LEAST_GAPS_HZ = (170.0, 190.0, 280.0, 300.0)
 
 
-@record
+@dataclass(frozen=True)
 class Controls:
     """One value a frame of each quantity of `Segment`, and five formants: (frames, 5), in Hz."""
 

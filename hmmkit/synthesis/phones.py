@@ -1,8 +1,7 @@
 """Targets of the American English phones: round, textbook-like values for an average man."""
 
+from dataclasses import dataclass
 from enum import Enum, auto
-
-from hmmkit.records import record
 
 Formants = tuple[float, float, float]
 
@@ -20,7 +19,7 @@ class Manner(Enum):
     SILENCE = auto()
 
 
-@record
+@dataclass(frozen=True)
 class Phone:
     """What a speaker aims at, with frequencies in Hz."""
 

@@ -1,12 +1,11 @@
 """Turn a string of phones into timed segments, each with its targets and source levels."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.records import record
 from hmmkit.synthesis.phones import PHONES, SILENCE, Manner, Phone
 from hmmkit.synthesis.tracks import FRAME_SECONDS, from_db
 from hmmkit.synthesis.voice import Voice
@@ -19,7 +18,7 @@ _RELATIVE_SPREAD = np.array([1.0, 1.0, 0.55])
 RESTING_SPREAD = np.array([0.35, 0.3, 0.13])
 
 
-@record
+@dataclass(frozen=True)
 class Segment:
     """A stretch with one setting of the sources. Levels are amplitudes relative to a vowel."""
 

@@ -1,11 +1,11 @@
 """Speak a string of words."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.records import record
 from hmmkit.synthesis import tract
 from hmmkit.synthesis.controls import Controls, draw_controls
 from hmmkit.synthesis.phones import DIGIT_PRONUNCIATIONS
@@ -19,7 +19,7 @@ _PEAK = 0.5
 _FRICATION_GAIN = 5.0
 
 
-@record
+@dataclass(frozen=True)
 class Speech:
     """A synthetic utterance and the truth about it."""
 

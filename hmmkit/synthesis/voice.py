@@ -1,9 +1,10 @@
 """What stays the same from one utterance of a speaker to the next."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.records import record
 from hmmkit.synthesis.phones import PHONES
 
 # For men, women and children: share of voices, range of formant scale, range of pitch in Hz.
@@ -14,7 +15,7 @@ _GROUPS = (
 )
 
 
-@record
+@dataclass(frozen=True)
 class Voice:
     """A synthetic speaker."""
 

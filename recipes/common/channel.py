@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.audio.recording import FULL_SCALE, read_recording
+from hmmkit.sound.recording import FULL_SCALE, read_recording
 
 RATE = 8000
 FRAME = 160  # samples, for measuring levels

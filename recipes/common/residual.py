@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from hmmkit.networks import Weights
+from hmmkit.sound.networks import Weights
 
 
 def _two_layers(inputs: int, hidden: int, outputs: int) -> nn.Module:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from channel import RATE
 
-from hmmkit.audio.recording import read_recording
-from hmmkit.files.output import replacing
+from hmmkit.base.output import replacing
+from hmmkit.sound.recording import read_recording
 
 SHIFT = RATE // 100
 LEAST_RANGE_DB = 35  # speech with less between its loud and quiet frames is no example of clean

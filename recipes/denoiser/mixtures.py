@@ -9,8 +9,8 @@ from gather import SHIFT, Pool
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from hmmkit.denoising.spectra import ANALYSIS, FLOOR, relative_channels, view_of
-from hmmkit.spectral.windows import window
+from hmmkit.sound.denoiser_spectra import ANALYSIS, FLOOR, relative_channels, view_of
+from hmmkit.sound.windows import window
 
 LENGTHS = (60, 100, 100, 100, 160, 300)  # in frames, for a whole batch
 BATCH_FRAMES = 3000

@@ -10,7 +10,8 @@ from residual import ResidualNetwork
 from states import States
 from torch import Tensor
 
-from hmmkit.denoising.network import (
+from hmmkit.sound.cepstrum import cosine_basis
+from hmmkit.sound.denoiser_network import (
     CEPSTRA,
     CHANNELS,
     COLUMNS,
@@ -20,10 +21,9 @@ from hmmkit.denoising.network import (
     LOG_VARIANCE_OFFSETS,
     REACHES,
 )
-from hmmkit.denoising.spectra import ANALYSIS, FLOOR
-from hmmkit.spectral.cepstrum import cosine_basis
-from hmmkit.spectral.dynamics import differences
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.denoiser_spectra import ANALYSIS, FLOOR
+from hmmkit.sound.dynamics import differences
+from hmmkit.sound.kind import Kind
 
 FEATURES = replace(ANALYSIS, targetkind=Kind.parse("MFCC_0_D_A"))
 COSINES = torch.tensor(cosine_basis(FEATURES), dtype=torch.float32)

@@ -11,8 +11,8 @@ from objective import LOSS_WEIGHTS, clean_states, losses, new_network
 from optimiser import Optimiser, seeded
 from residual import ResidualNetwork
 
-from hmmkit.files.output import replacing
-from hmmkit.networks import load_weights
+from hmmkit.base.output import replacing
+from hmmkit.sound.networks import load_weights
 
 RATE = 0.015
 HELD_OUT_BATCHES = 30

@@ -17,11 +17,11 @@ from channel import RATE, babble, mixed, random_noise, read, read_noises, record
 
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.english.entries import listed
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import SILENCE, Label
 from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.language.english_entries import listed
 
 SHIFT, TICKS = 80, 100_000  # of a frame, in samples and in 100 ns
 LEAD = 60  # a frame's own 10 ms begin this many samples into its window

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.labels import spoken_words
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.units import TICKS_PER_SECOND
 
 
 def main() -> None:

@@ -13,14 +13,14 @@ import soundfile
 import soxr
 from channel import babble, mixed, read, read_noises, recorded
 
-from hmmkit.acoustic.filler import FILLER
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import SILENCE, Label
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.spectral.config_file import read_config
-from hmmkit.units import TICKS_PER_SECOND
+from hmmkit.model.filler import FILLER
+from hmmkit.sound.config_file import read_config
 
 TALKERS = (4, 6, 8, 12)  # in each babble
 LONGEST_LABELLED_PAUSE = 0.5  # seconds: more would teach little, and take time

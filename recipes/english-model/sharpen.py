@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.audio.recording import read_recording
+from hmmkit.base.output import replacing
 from hmmkit.corpus.lists import gather_paths
-from hmmkit.files.output import replacing
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
 from hmmkit.labels.labels import SILENCE, Label
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.spectral.analysis import Analyser
-from hmmkit.spectral.config_file import read_config
+from hmmkit.sound.analysis import Analyser
+from hmmkit.sound.config_file import read_config
+from hmmkit.sound.recording import read_recording
 
 CONF = Path(__file__).with_name("conf")
 ALIGNED = read_config(["mfcc39", CONF / "teacher.cfg"])

@@ -8,8 +8,8 @@ import shards
 from excerpts import Excerpts
 from numpy.typing import NDArray
 
-from hmmkit.formants.analyser import DEVIATION_FACTOR, analyse_spectra
-from hmmkit.networks import Weights, load_weights
+from hmmkit.sound.formant_analyser import DEVIATION_FACTOR, analyse_spectra
+from hmmkit.sound.networks import Weights, load_weights
 
 Array = NDArray[np.float32]
 

@@ -13,9 +13,9 @@ import soxr
 from hillenbrand import Vowel, read_vowels
 from numpy.typing import NDArray
 
-from hmmkit.defaults import FORMANT_WEIGHTS
-from hmmkit.formants import FormantTracks, analyse_formants
-from hmmkit.networks import Weights, load_weights, shipped_weights
+from hmmkit.base.defaults import FORMANT_WEIGHTS
+from hmmkit.sound.formant_analyser import FormantTracks, analyse_formants
+from hmmkit.sound.networks import Weights, load_weights, shipped_weights
 
 Array = NDArray[np.float64]
 

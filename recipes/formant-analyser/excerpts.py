@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from shards import Shard
 
-from hmmkit.arrays import Floats
-from hmmkit.formants.spectrum import (
+from hmmkit.base.arrays import Floats
+from hmmkit.sound.formant_spectrum import (
     BIN_CENTRES_HZ,
     BINS,
     amplitude_spectra,

@@ -12,10 +12,10 @@ import shards
 import soundfile
 import soxr
 
-from hmmkit.arrays import Floats
-from hmmkit.formants import analyse_formants
-from hmmkit.formants.spectrum import FRAME_SECONDS, amplitude_spectra
-from hmmkit.networks import Weights, load_weights
+from hmmkit.base.arrays import Floats
+from hmmkit.sound.formant_analyser import analyse_formants
+from hmmkit.sound.formant_spectrum import FRAME_SECONDS, amplitude_spectra
+from hmmkit.sound.networks import Weights, load_weights
 
 SAMPLE_RATE = 12000
 TEACHER_SPEEDS = (0.88, 0.94, 1.0, 1.06, 1.13)

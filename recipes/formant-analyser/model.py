@@ -1,4 +1,4 @@
-"""The trainable twin of `hmmkit.formants.network`, and its loss."""
+"""The trainable twin of `hmmkit.sound.formant_network`, and its loss."""
 
 import math
 
@@ -6,8 +6,8 @@ import torch
 from residual import ResidualNetwork
 from torch import Tensor, nn
 
-from hmmkit.formants.network import LOG_DEVIATION_OFFSET, LOG_NEUTRAL_HZ, OUTPUT_UNIT, REACHES
-from hmmkit.formants.spectrum import BINS
+from hmmkit.sound.formant_network import LOG_DEVIATION_OFFSET, LOG_NEUTRAL_HZ, OUTPUT_UNIT, REACHES
+from hmmkit.sound.formant_spectrum import BINS
 
 WIDTH = 112
 FRONT_WIDTH = 224

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.arrays import Floats
+from hmmkit.base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 import shards
 from scipy.signal import fftconvolve  # type: ignore[import-untyped]
 
-from hmmkit.arrays import Floats
-from hmmkit.formants.spectrum import amplitude_spectra
+from hmmkit.base.arrays import Floats
+from hmmkit.sound.formant_spectrum import amplitude_spectra
 from hmmkit.synthesis import PHONES, Speech, Voice, random_voice, speak
 from hmmkit.synthesis.phones import Manner
 

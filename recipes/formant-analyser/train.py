@@ -11,7 +11,7 @@ from excerpts import Excerpts
 from model import Network, frame_losses
 from optimiser import Optimiser, seeded
 
-from hmmkit.networks import load_weights
+from hmmkit.sound.networks import load_weights
 
 BATCH = 24
 REPORT_EVERY = 500

@@ -8,4 +8,4 @@ results.tsv: $(ROWS:%=row-%)
 
 .PHONY: install
 install: results.tsv
-	cp "$(WORK)/spelling-network.npz" "$(WORK)/spelling-ngrams.npz" ../../hmmkit/english/
+	cp "$(WORK)/spelling-network.npz" "$(WORK)/spelling-ngrams.npz" ../../hmmkit/pretrained/

@@ -7,9 +7,9 @@ import argparse
 from pathlib import Path
 
 from hmmkit import count_errors
-from hmmkit.english.letter_to_sound import LetterToSound
 from hmmkit.labels.arpabet import plain_phone
 from hmmkit.language.dictionary import read_dictionary
+from hmmkit.language.letter_to_sound import LetterToSound
 
 
 def nearest(guess, pronunciations, spelt):

@@ -11,7 +11,7 @@ from ngrams import LEAST_COUNT
 from optimiser import Optimiser, seeded
 from torch import nn
 
-from hmmkit.files.output import replacing
+from hmmkit.base.output import replacing
 
 WIDTH, LETTER_WIDTH, SOUND_WIDTH = 96, 32, 32
 RATE = 0.02

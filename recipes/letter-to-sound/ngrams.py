@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmkit.english.spelling_ngrams import COST_STEP, EDGE
-from hmmkit.files.output import replacing
+from hmmkit.base.output import replacing
+from hmmkit.language.spelling_ngrams import COST_STEP, EDGE
 
 LEAST_COUNT = 3  # a rarer graphone is mostly a slip of the dictionary or of the alignment
 

@@ -4,7 +4,7 @@ import re
 import zlib
 from pathlib import Path
 
-from hmmkit.english.entries import cmudict_entries
+from hmmkit.language.english_entries import cmudict_entries
 
 PARTS = ["test", "dev", *["train"] * 18]
 

@@ -13,10 +13,9 @@ from builders import read_archive, write_mlf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hmmkit import limits
-from hmmkit.acoustic.model_file import load_model
-from hmmkit.files import hdf5
-from hmmkit.files.output import filling, replacing
+from hmmkit.base import hdf5, limits
+from hmmkit.base.output import filling, replacing
+from hmmkit.model.model_file import load_model
 
 DECODE = "hvite-unc -H model.h5 --dict dict -p -10"
 

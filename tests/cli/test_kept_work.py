@@ -14,8 +14,8 @@ from htk_files import ONE_STATE, OPTIONS, gaussian, hmm, write_data
 from spoken import make_speech, write_lines
 
 import hmmkit
+from hmmkit.base import output
 from hmmkit.cli.program import program
-from hmmkit.files import output
 from hmmkit.htk.programs import PROGRAMS
 
 

@@ -140,12 +140,12 @@ def attempt(run, option_files, monkeypatch):
         def close(self):
             pass
 
-    monkeypatch.setattr("hmmkit.parallel.batch.ThreadPoolExecutor", pool)
-    monkeypatch.setattr("hmmkit.parallel.batch.Cluster", Cluster)
+    monkeypatch.setattr("hmmkit.base.batch.ThreadPoolExecutor", pool)
+    monkeypatch.setattr("hmmkit.base.batch.Cluster", Cluster)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", save_roughly)
-    monkeypatch.setattr("hmmkit.commands.demo._STEPS", "")
-    monkeypatch.setattr("hmmkit.commands.demo._VOICES", {"train": 1, "test": 0})
+    monkeypatch.setattr("hmmkit.api.demo._STEPS", "")
+    monkeypatch.setattr("hmmkit.api.demo._VOICES", {"train": 1, "test": 0})
 
     def run_words(command, words):
         shutil.rmtree("out", ignore_errors=True)

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError
+from hmmkit.base.paths import check_ids
+from hmmkit.base.tails import full_name, ids_of
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.files.paths import check_ids
-from hmmkit.files.tails import full_name, ids_of
 from hmmkit.labels.transcripts import read_transcripts
 
 ALIGN = "hvite-unc -H model.h5 --dict dict -a"

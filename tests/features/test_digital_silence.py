@@ -8,7 +8,7 @@ from builders import read_archive
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hmmkit
-from hmmkit.spectral.silence import digital_silence, dithered
+from hmmkit.sound.silence import digital_silence, dithered
 
 NOISE = np.random.default_rng(0).normal(0, 300, 4000).astype(np.int16)
 

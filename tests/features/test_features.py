@@ -16,9 +16,9 @@ from hmmkit.features.htk_features import HtkFeatures, read_htk_features, write_h
 from hmmkit.features.table_features import read_table_features
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.spectrum import FilterBank
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.dynamics import difference_variances, differences
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.config import Config
+from hmmkit.sound.dynamics import difference_variances, differences
+from hmmkit.sound.kind import Kind
 
 ALL_ORDERS = Config(targetkind=Kind.parse("USER_D_A_T"))
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from hmmkit.audio.recording import Recording
-from hmmkit.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError
 from hmmkit.features.htk_rate import HtkRate
+from hmmkit.sound.recording import Recording
 
 
 def rate_found(base, own_rate):

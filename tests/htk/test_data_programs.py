@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
-from hmmkit.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_features import HtkFeatures, read_htk_features, write_htk_features
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.config import Config
+from hmmkit.sound.kind import Kind
 
 MEANS = {"a": (1, 2), "b": (-1, -2), "sil": (9, 9)}
 ALIGN = "htk HVite -H mmf -a -i out"

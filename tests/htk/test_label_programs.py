@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmkit.files.text import bytes_kept
+from hmmkit.base.text import bytes_kept
 from hmmkit.htk.configuration import Configuration
 from hmmkit.htk.spelling import label_speller, word_speller
 from hmmkit.labels.levels import Row, read_rows, row_lines

@@ -12,8 +12,8 @@ from scipy.stats import norm
 
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_features import HtkFeatures, write_htk_features
-from hmmkit.spectral.config import Config
-from hmmkit.spectral.kind import Kind
+from hmmkit.sound.config import Config
+from hmmkit.sound.kind import Kind
 
 TEE = [[0, 0.7, 0.3], [0, 0.4, 0.6], [0, 0, 0]]
 # The states of each model, and its matrix. b and sp share a state, and a and b a variance.

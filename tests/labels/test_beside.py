@@ -7,8 +7,8 @@ import pytest
 import soundfile
 from grids import read_grid, write_grid
 
-from hmmkit.errors import UtteranceError
-from hmmkit.files.paths import named_path
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.paths import named_path
 from hmmkit.labels.beside import transcript_beside
 from hmmkit.labels.spoken_text import spoken_tokens
 from hmmkit.labels.transcripts import read_transcripts

@@ -7,8 +7,8 @@ from builders import read_words
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmkit.errors import HmmkitError
-from hmmkit.files.paths import named_path
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.paths import named_path
 from hmmkit.labels.transcripts import read_transcripts
 
 

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from parselmouth.praat import call
 
 import hmmkit
-from hmmkit.files.paths import named_path
-from hmmkit.files.text import composed
+from hmmkit.base.paths import named_path
+from hmmkit.base.text import composed
 from hmmkit.labels.labels import Label
 from hmmkit.labels.transcripts import read_transcripts
 

@@ -9,14 +9,14 @@ from builders import decode, random_model, random_triphones, read_words, write_m
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmkit.errors import HmmkitError
-from hmmkit.graph.bigram_graph import bigram_graph
-from hmmkit.graph.compiler import Detail, GraphCompiler
+from hmmkit.base.errors import HmmkitError
+from hmmkit.decode.bigram_graph import bigram_graph
+from hmmkit.decode.compiler import Detail, GraphCompiler
+from hmmkit.decode.states import best_columns
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.language.arpa import arpa_lines, read_arpa
 from hmmkit.language.bigram import END, START, count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon, Pronunciation
-from hmmkit.search.states import best_columns
 
 ENTRIES = {"W": ["a"], "X": ["a b"], "Y": ["a b c", "c"], "Z": ["b a"]}
 LEXICON = Lexicon(
@@ -103,7 +103,7 @@ def test_much_text_gives_the_generating_probabilities():
 @pytest.mark.parametrize("detail", [Detail.WORDS, Detail.PHONES])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_finds_the_best_of_all_strings(seed, detail, monkeypatch):
-    monkeypatch.setattr("hmmkit.graph.bigram_graph._MANY_FOLLOWERS", 99 * (seed % 2))
+    monkeypatch.setattr("hmmkit.decode.bigram_graph._MANY_FOLLOWERS", 99 * (seed % 2))
     rng = np.random.default_rng(seed)
     model = random_triphones(rng)
     model = model if seed % 3 else replace(model, trees=None)

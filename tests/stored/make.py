@@ -11,7 +11,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from hmmkit.files.hdf5 import FORMAT_VERSION
+from hmmkit.base.hdf5 import FORMAT_VERSION
 
 HERE = Path(__file__).resolve().parent
 TRAIN = "-I train --dict dict"

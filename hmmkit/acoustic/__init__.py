@@ -1,1 +1,0 @@
-"""Discrete-state HMMs with Gaussian mixtures: their parts, their scorer and their files."""

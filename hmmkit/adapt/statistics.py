@@ -1,0 +1,137 @@
+"""The sums from which a speaker's adaptation is estimated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hmmkit.adapt.affine import Adaptation
+from hmmkit.base.arrays import Doubles, Flags, Floats, Ints
+from hmmkit.base.errors import HmmkitError
+from hmmkit.features.features import FeatureArrays
+from hmmkit.model.mixtures import Mixtures
+
+_BLOCK_FRAMES = 128  # so that a block's Gaussians stay in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class SpeakerStatistics:
+    """With x a frame followed by 1, and m and p its Gaussian's mean and precision in column i."""
+
+    frames: int
+    scatters: Doubles  # (columns, pairs): the upper triangle of the sum of p x x'
+    targets: Doubles  # (columns, columns + 1): the sum of p m x
+
+    @classmethod
+    def empty(cls, dimensions: int) -> "SpeakerStatistics":
+        pairs = (dimensions + 1) * (dimensions + 2) // 2
+        return cls(0, np.zeros((dimensions, pairs)), np.zeros((dimensions, dimensions + 1)))
+
+    def __add__(self, other: "SpeakerStatistics") -> "SpeakerStatistics":
+        return SpeakerStatistics(
+            self.frames + other.frames, self.scatters + other.scatters, self.targets + other.targets
+        )
+
+    def whole_scatters(self) -> Doubles:
+        columns, size = self.targets.shape
+        upper, lower = np.triu_indices(size)
+        whole = np.empty((columns, size, size))
+        whole[:, upper, lower] = whole[:, lower, upper] = self.scatters
+        return whole
+
+
+def speaker_statistics(
+    mixtures: Mixtures, features: FeatureArrays, states: Ints, so_far: Adaptation | None = None
+) -> SpeakerStatistics:
+    """`states` has the model's state for each frame, or -1 to leave the frame out.
+
+    The features are always those before adaptation. An earlier estimate, `so_far`, only shares
+    them better among each state's Gaussians, and the new estimate replaces it.
+    """
+    if mixtures.is_full:
+        raise HmmkitError("Only a model with diagonal covariances can be adapted to a speaker.")
+    frames = np.flatnonzero((states >= 0) & _informative(features))
+    total = SpeakerStatistics.empty(features.values.shape[2])
+    if not len(frames):
+        return total
+    frames = frames[np.argsort(states[frames], kind="stable")]
+    used, rows = np.unique(states[frames], return_inverse=True)
+    gaussians = _PaddedGaussians(mixtures, used)
+    scatters, targets = total.scatters, total.targets
+    for first in range(0, len(frames), _BLOCK_FRAMES):
+        block = slice(first, first + _BLOCK_FRAMES)
+        own = features.part(frames[block])
+        choices, precisions, pulls = gaussians.expected(
+            own if so_far is None else so_far.apply(own), rows[block].astype(np.int32)
+        )
+        extended = np.ones((targets.shape[1], own.frames))
+        extended[:-1] = own.values[choices, np.arange(own.frames)].T
+        scatters += precisions.T.astype(np.float64) @ _products(extended).T
+        targets += pulls.T @ extended.T
+    return SpeakerStatistics(len(frames), scatters, targets)
+
+
+def _informative(features: FeatureArrays) -> Flags:
+    """Not frames with a missing value, nor the repeated frames of digital silence."""
+    values = features.values[0]
+    kept = np.ones(features.frames, bool)
+    kept[1:] = (values[1:] != values[:-1]).any(axis=1)
+    if features.variances is not None:
+        kept &= np.isfinite(features.variances).all(axis=(0, 2))
+    return kept
+
+
+class _PaddedGaussians:
+    """Arrays of shape (states, Gaussians, columns); small states are padded with no weight."""
+
+    def __init__(self, mixtures: Mixtures, states: Ints) -> None:
+        sizes = mixtures.sizes[states][:, None]
+        places = np.arange(sizes.max())
+        own = mixtures.offsets[states][:, None] + np.minimum(places, sizes - 1)
+        means = mixtures.means[own].astype(np.float32)
+        # Means are kept about each state's first, where single precision loses nothing.
+        self._centres = means[:, 0]
+        self._means = means - means[:, :1]
+        self._variances = mixtures.variances[own].astype(np.float32)
+        with np.errstate(divide="ignore"):
+            self._log_weights = np.log(mixtures.weights[own] * (places < sizes), dtype=np.float32)
+        self._certain: tuple[Floats, Floats] | None = None
+
+    def expected(self, features: FeatureArrays, rows: Ints) -> tuple[Ints, Floats, Floats]:
+        """Each frame's best alternative, and there p and p m averaged over its Gaussians."""
+        centres, frames = self._centres[rows], np.arange(len(rows))
+        if features.variances is None:
+            self._certain = self._certain or self._terms(slice(None), np.float32(0))
+            factors, constants = (each[rows][None] for each in self._certain)
+        else:
+            factors, constants = self._terms(rows, features.variances[:, :, None])
+        values = features.values - centres
+        powers = np.concatenate([values, -0.5 * values**2], axis=2)
+        scores = constants + (factors @ powers[..., None])[..., 0]
+        choices = np.zeros(len(rows), np.int32)
+        if features.choices > 1:
+            choices[:] = np.logaddexp.reduce(scores, axis=2).argmax(axis=0)
+        scores = scores[choices, frames]
+        # The floor keeps the shares clear of denormal numbers, which are slow.
+        shares = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -40))
+        shares /= shares.sum(axis=1, keepdims=True)
+        averages = (shares[:, None] @ factors)[:, :, 0]
+        pulls, precisions = np.hsplit(averages[choices % len(averages), frames], 2)
+        return choices, precisions, pulls + precisions * centres
+
+    def _terms(self, rows: Any, added_variances: Any) -> tuple[Floats, Floats]:
+        """A Gaussian's log density is (p m, p) . (f, -f^2 / 2) plus a constant."""
+        means, precisions = self._means[rows], 1 / (self._variances[rows] + added_variances)
+        pulls = precisions * means
+        halves = np.einsum("...i->...", np.log(precisions) - pulls * means) / 2
+        return np.concatenate([pulls, precisions], axis=-1), self._log_weights[rows] + halves
+
+
+def _products(rows: Doubles) -> Doubles:
+    """Of each row with itself and with each later one."""
+    size, first = len(rows), 0
+    products = np.empty((size * (size + 1) // 2, rows.shape[1]))
+    for index in range(size):
+        np.multiply(rows[index], rows[index:], products[first : first + size - index])
+        first += size - index
+    return products

@@ -1,0 +1,1 @@
+"""Aligns whole recordings with imperfect transcripts, and measures their vowels."""

@@ -1,0 +1,128 @@
+"""Finds places at which long speech surely meets its text, without searching the whole.
+
+The speech is recognised as free phones. Runs of phones that the text has too are chained in order,
+and those that agree with their neighbours are anchors. So a gap of any length, in the text or in
+the speech, does no harm.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.align.sounds import Sounds, centre_phone, is_pause
+from hmmkit.align.words import Words
+from hmmkit.base.arrays import Ints
+from hmmkit.decode.compiler import Detail, GraphCompiler
+from hmmkit.decode.decoder import Viterbi
+from hmmkit.features.features import FeatureArrays
+from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.topology import lay_out
+
+_PHONE_PENALTY = -8.0
+_RUN = 4  # phones
+_MOST_REPEATS = 200  # a run that the text has more often than this tells nothing
+# An anchor has this many matches on either side, within this many phones and nearly in step.
+_WITNESSES, _REACH, _DRIFT = 4, 60, 4
+
+
+class Heard(NamedTuple):
+    phones: Ints  # without pauses
+    frames: Ints  # at which each begins
+
+
+class Anchor(NamedTuple):
+    word: int  # which begins at about
+    frame: int
+
+
+class PhoneLoop:
+    def __init__(self, sounds: Sounds) -> None:
+        self._sounds = sounds
+        names = [name for name in sounds.phone_states if not sounds.model.is_tee(name)]
+        self.numbers = {name: number for number, name in enumerate(names) if not is_pause(name)}
+        # The HMMs are named by numbers, so that all have three plain states and no contexts.
+        hmms, _, transitions = lay_out(map(str, range(len(names))), 3)
+        thirds = [own for number in hmms for own in sounds.phone_states[names[int(number)]]]
+        model = replace(sounds.model, hmms=hmms, transitions=transitions, trees=None)
+        lexicon = Lexicon.of_models(hmms)
+        compiler = GraphCompiler(model, lexicon, penalty=_PHONE_PENALTY, detail=Detail.PHONES)
+        graph = compiler.loop()
+        self._search = Viterbi(graph, graph.arc_weights(transitions))
+        thirds = [thirds[state] for state in graph.states]
+        self._states = np.concatenate(thirds)
+        self._offsets = np.cumsum([0, *map(len, thirds[:-1])])
+
+    def hear(self, features: FeatureArrays) -> Heard:
+        scores = self._sounds.all_states(features).take(self._states, axis=1)
+        if len(self._states) > len(self._offsets):
+            scores = np.maximum.reduceat(scores, self._offsets, axis=1)
+        path = self._search.path(ScoreTable(scores), None)
+        ends = {frame: int(mark.name) for mark, frame, _ in path if mark.name}
+        phones, frames = np.array(list(ends.values())), np.array([0, *ends][:-1])
+        is_spoken = np.isin(phones, list(self.numbers.values()))
+        return Heard(phones[is_spoken], frames[is_spoken])
+
+    def anchors(self, heard: Heard, text: Sequence[str], words: Words) -> list[Anchor]:
+        """In order, each at the start of a word."""
+        said = [
+            (self.numbers.get(centre_phone(model), -1), place)
+            for place, word in enumerate(text)
+            for model in words.ways(word)[0].models
+        ]
+        phones, owners = np.array(said).T
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        found: dict[int, int] = {}
+        for heard_at, text_at in _sure(_longest_chain(*_matches(heard.phones, phones))).tolist():
+            word = int(np.searchsorted(starts, text_at))
+            if word < len(starts) and (ahead := int(starts[word]) - text_at) < _RUN:
+                found.setdefault(word, int(heard.frames[heard_at + ahead]))
+        return [Anchor(*each) for each in found.items()]
+
+
+def _runs(phones: Ints) -> Ints:
+    """A number for the run that begins at each phone."""
+    count = max(len(phones) - _RUN + 1, 0)
+    codes = np.zeros(count, np.int64)
+    for offset in range(_RUN):
+        codes = codes * 4096 + phones[offset : offset + count] + 1
+    return np.asarray(codes)
+
+
+def _matches(heard: Ints, text: Ints) -> tuple[Ints, Ints]:
+    """The places in each at which the same run begins, ordered by the first and then downwards."""
+    heard_runs, text_runs = _runs(heard), _runs(text)
+    order = np.argsort(text_runs, kind="stable")
+    lows, highs = (np.searchsorted(text_runs[order], heard_runs, x) for x in ("left", "right"))
+    counts = np.where(highs - lows > _MOST_REPEATS, 0, highs - lows)
+    heard_at = np.repeat(np.arange(len(counts)), counts)
+    back = np.arange(len(heard_at)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.asarray(heard_at), order[highs[heard_at] - 1 - back]
+
+
+def _longest_chain(heard_at: Ints, text_at: Ints) -> Ints:
+    """The most matches that go forward in both, as rows. It is found by patience sorting."""
+    lowest_ends: list[int] = []
+    lasts, before = [-1], []
+    for match, place in enumerate(text_at.tolist()):
+        length = bisect_left(lowest_ends, place)
+        before.append(lasts[length])
+        lowest_ends[length : length + 1] = [place]
+        lasts[length + 1 : length + 2] = [match]
+    chain, match = [], lasts[-1]
+    while match >= 0:
+        chain.append(match)
+        match = before[match]
+    return np.column_stack([heard_at, text_at])[chain[::-1]]
+
+
+def _sure(chain: Ints) -> Ints:
+    """Not the matches that chance has put in the chain, nor those at the edge of a gap."""
+    before, own, after = chain[: -2 * _WITNESSES], chain[_WITNESSES:], chain[2 * _WITNESSES :]
+    own, is_sure = own[: len(after)], np.ones(len(after), bool)
+    for steps in own - before[: len(after)], after - own:
+        is_sure &= (steps.max(axis=1) <= _REACH) & (np.ptp(steps, axis=1) <= _DRIFT)
+    return np.asarray(own[is_sure])

@@ -1,0 +1,127 @@
+"""Writes what was aligned, and what to distrust in it."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from hmmkit.align.aligned import Aligned, Phone, Word
+from hmmkit.align.trust import Doubt, mismatch_limit
+from hmmkit.base.csv_text import csv_text
+from hmmkit.base.errors import listing
+from hmmkit.base.output import text_output
+from hmmkit.base.text import PathLike, quote
+from hmmkit.labels.channel_notes import notes
+from hmmkit.labels.labels import Label
+from hmmkit.labels.textgrid import PointTier, long_form
+from hmmkit.labels.tiers import tier_name
+
+log = logging.getLogger(__name__)
+
+TABLE_HEADER = "utterance,speaker,tier,label,start,end,start_sd,end_sd,confidence\n"
+_MOST_NAMED = 20
+
+
+class Verdict(NamedTuple):
+    doubt: Doubt
+    id: str
+    unspoken: int  # words
+    is_flagged: bool
+
+    @classmethod
+    def of(cls, aligned: Aligned) -> "Verdict":
+        misfits = aligned.doubt.mismatch > mismatch_limit(aligned.recording.seconds)
+        unspoken = len(aligned.unspoken)
+        return cls(aligned.doubt, aligned.id, unspoken, misfits or unspoken > 0)
+
+
+def textgrid(aligned: Aligned, trust_tiers: bool) -> str:
+    tiers: dict[str, Sequence[Label]] = {}
+    for speaker in aligned.recording.speakers:
+        words = [word for word in aligned.words if word.speaker == speaker]
+        phones = [phone for word in words for phone in word.phones]
+        levels = {
+            "words": [_label(word.text, word) for word in words],
+            "phones": [_label(phone.name, phone) for phone in phones],
+        }
+        if trust_tiers:
+            times = dict.fromkeys(time for x in phones for time in (x.start, x.end))
+            points = {x.ticks: Label(f"{x.deviation * 1000:.0f}", x.ticks, x.ticks) for x in times}
+            levels["confidence"] = [_label(_confidence(word), word) for word in words]
+            levels["deviation"] = PointTier(points.values())
+        owner = speaker if len(aligned.recording.speakers) > 1 else None
+        tiers |= {tier_name(owner, level): labels for level, labels in levels.items()}
+    return long_form(tiers, aligned.recording.seconds) + notes(aligned.recording.named_channels)
+
+
+def _label(text: str, timed: Word | Phone) -> Label:
+    return Label(text, timed.start.ticks, timed.end.ticks)
+
+
+def _confidence(word: Word) -> str:
+    return "" if word.confidence is None else f"{word.confidence:.2f}"
+
+
+def table_rows(aligned: Aligned) -> Iterator[str]:
+    """Each word, followed by its phones."""
+    for word in aligned.words:
+        place = f"{csv_text(aligned.id)},{csv_text(aligned.speaker_name(word.speaker))}"
+        rows = [("words", word.text, word.start, word.end)]
+        for tier, name, start, end in (*rows, *(("phones", *phone) for phone in word.phones)):
+            numbers = start.seconds, end.seconds, start.deviation, end.deviation
+            times = ",".join(f"{number:.4f}" for number in numbers)
+            yield f"{place},{tier},{csv_text(name)},{times},{_confidence(word)}\n"
+
+
+def warn_of_unspoken(aligned: Aligned) -> None:
+    if aligned.unspoken:
+        log.warning(
+            "%s: no speech was found for %d of its words, and they are left out: %s.",
+            *(aligned.id, len(aligned.unspoken), listing(aligned.unspoken, _MOST_NAMED)),
+        )
+
+
+def conclude(
+    verdicts: Sequence[Verdict],
+    guessed: Mapping[str, Sequence[str]],
+    summary: PathLike | None,
+    guesses: PathLike | None,
+) -> None:
+    """Writes the two files, if they are asked for, and names the transcripts that do not match."""
+    for path, lines in (summary, summary_rows(verdicts)), (guesses, guess_lines(guessed)):
+        if path is not None:
+            with text_output(path) as stream:
+                stream.writelines(lines)
+    warn_of_mismatches(verdicts)
+
+
+def ranked(verdicts: Sequence[Verdict]) -> list[Verdict]:
+    """The most doubtful first."""
+    return sorted(verdicts, key=lambda x: (not x.is_flagged, -x.doubt.mismatch, x.id))
+
+
+def summary_rows(verdicts: Sequence[Verdict]) -> Iterator[str]:
+    yield "utterance,flagged,mismatch,start,end,words_left_out\n"
+    for (mismatch, start, end), name, unspoken, is_flagged in ranked(verdicts):
+        numbers = f"{mismatch:.3f},{start:.2f},{end:.2f},{unspoken}"
+        yield f"{csv_text(name)},{is_flagged:d},{numbers}\n"
+
+
+def warn_of_mismatches(verdicts: Sequence[Verdict]) -> None:
+    if not (flagged := [verdict for verdict in ranked(verdicts) if verdict.is_flagged]):
+        return
+    lines = [
+        f"  {name}: mismatch {mismatch:.2f}, worst from {start:.1f} to {end:.1f} s"
+        + f"; {unspoken} words left out" * bool(unspoken)
+        for (mismatch, start, end), name, unspoken, _ in flagged[:_MOST_NAMED]
+    ]
+    lines += ["  --summary FILE lists the rest."] * (len(flagged) > _MOST_NAMED)
+    log.warning(
+        "%d of %d transcripts probably do not match their recordings. The worst come first:\n%s",
+        *(len(flagged), len(verdicts), "\n".join(lines)),
+    )
+
+
+def guess_lines(guessed: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """In the form that --dict takes."""
+    for word, phones in guessed.items():
+        yield f"{quote(word)} {' '.join(phones)}\n"

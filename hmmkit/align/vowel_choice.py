@@ -1,0 +1,90 @@
+"""Chooses between each token's formant sets, by its vowel and its speaker's other tokens.
+
+Expectations only choose. No value is drawn towards them, because how a speaker departs from the
+usual is what people set out to measure.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmkit.align.vowel_phones import phone_of
+from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.sound.formant_analyser import Candidates
+from hmmkit.synthesis.phones import PHONES
+
+_ROUNDS = 2
+_GLIDE = np.array([0, 0.2, 0.5, 0.8, 1])[:, None]  # how far a vowel has moved at each point
+_SPREAD = np.array([0.1, 0.08, 0.06])  # of log F1-F3 among one speaker's tokens of a vowel
+_TABLE_TOKENS = 1.5  # what the textbook's values count for
+_UNKNOWN_TOKENS = 0.05  # and what the speaker's mean does, for a vowel that it lacks
+_MOST_PULL = 0.3  # of one token on the expected log frequency
+_FREEDOM = 4  # Student's t: tokens far from the expected are not rare
+# The network's shares already hold a guess at the vowel, so they count only in part.
+_SHARE_WEIGHT, _SHARPNESS_WEIGHT = 0.3, 0.5
+_LEAST_SHARE = 1e-3
+
+
+class Formants(NamedTuple):
+    """Both of shape (tokens, points, 3), in Hz."""
+
+    frequencies: Floats
+    deviations: Floats
+
+
+def choose_formants(names: Sequence[str], candidates: Candidates) -> Formants:
+    """For all the tokens of one speaker. `names` are their phones."""
+    logs = np.log(np.maximum(candidates.frequencies, 1))
+    doubts = candidates.deviations / np.exp(logs)
+    heard = _SHARE_WEIGHT * np.log(candidates.shares + _LEAST_SHARE)
+    heard -= _SHARPNESS_WEIGHT * np.log(doubts).sum(axis=-1)
+    chosen = np.zeros(len(names), np.intp)
+    for _ in range(_ROUNDS):
+        means, variances = _expected(names, _of_set(logs, chosen))
+        variances = variances[:, None, None] + doubts**2
+        misfit = np.log1p((logs - means[:, :, None]) ** 2 / variances / _FREEDOM)
+        scores = (heard - ((_FREEDOM + 1) * misfit + np.log(variances)).sum(axis=-1) / 2).mean(1)
+        chosen = scores.argmax(axis=1)
+
+    # Where another set fits nearly as well, its distance adds to the deviation.
+    frequencies = _of_set(candidates.frequencies, chosen)
+    weights = np.exp(scores - scores.max(axis=1, keepdims=True))
+    weights /= weights.sum(axis=1, keepdims=True)
+    distances = (candidates.frequencies - frequencies[:, :, None]) ** 2
+    rivalry = np.einsum("ts,tpsf->tpf", weights, distances)
+    deviations = np.sqrt(_of_set(candidates.deviations, chosen) ** 2 + rivalry, dtype=np.float32)
+    return Formants(frequencies, deviations)
+
+
+def _of_set(values: Floats, chosen: NDArray[np.intp]) -> Floats:
+    return values[np.arange(len(chosen)), :, chosen]
+
+
+def _expected(names: Sequence[str], logs: Floats) -> tuple[Doubles, Doubles]:
+    """For each token, the mean of log F1-F3 at each point by the others, and their variance."""
+    groups: dict[tuple[str, bool], list[int]] = {}
+    for place, phone in enumerate(map(phone_of, names)):
+        groups.setdefault((phone.symbol, phone.stress == "0"), []).append(place)  # reduced or not
+    means, variances = np.full(logs.shape, np.nan), np.empty((len(logs), 3))
+    for places in groups.values():
+        if (vowel := phone_of(names[places[0]]).nearest_arpabet) is not None:
+            means[places] = _textbook(vowel)
+    if (is_known := ~np.isnan(means[:, 0, 0])).any():  # scaled to the speaker's vocal tract
+        means += np.median((logs - means)[is_known], axis=(0, 1))
+    means[~is_known] = logs.mean(axis=0)
+    for places in groups.values():
+        offsets = logs[places] - means[places]
+        usual = np.median(offsets, axis=0) if len(places) > 2 else 0
+        offsets = np.clip(offsets, usual - _MOST_PULL, usual + _MOST_PULL)
+        count = len(places) - 1 + (_TABLE_TOKENS if is_known[places[0]] else _UNKNOWN_TOKENS)
+        means[places] += (offsets.sum(axis=0) - offsets) / count
+        variances[places] = _SPREAD**2 * (1 + 1 / count)
+    return means, variances
+
+
+def _textbook(vowel: str) -> Doubles:
+    targets = PHONES[vowel]
+    start, end = np.log([targets.formants, targets.glide_to or targets.formants])
+    return np.asarray(start + (end - start) * _GLIDE)

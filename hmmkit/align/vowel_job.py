@@ -1,0 +1,38 @@
+"""From measured recordings to the table, with what the user should know of it."""
+
+import logging
+from collections.abc import Collection, Iterable, Sequence
+
+from hmmkit.align.vowel_phones import phone_of
+from hmmkit.align.vowel_survey import Measured, Survey
+from hmmkit.align.vowel_table import TableOptions
+from hmmkit.base.errors import HmmkitError, listing
+
+log = logging.getLogger(__name__)
+
+_ADVICE = " If the phones are not of the ARPAbet or the IPA, list the vowels with --vowels."
+
+
+def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collection[str]) -> None:
+    """Writes nothing if no recording could be done. `listed` are the vowels that were asked for."""
+    with Survey(table) as survey:
+        without_vowels = []
+        for measured in recordings:
+            survey.add(measured)
+            without_vowels += [] if measured.tokens else [measured.utterance]
+        if without_vowels and not (survey.vowels or listed):
+            raise HmmkitError(f"No vowel is labelled in any recording.{_ADVICE}")
+        if survey.vowels or without_vowels:
+            survey.write()
+            _report(survey.vowels, listed, without_vowels)
+
+
+def _report(found: Collection[str], listed: Collection[str], without_vowels: Sequence[str]) -> None:
+    if without_vowels:
+        log.warning(
+            "No vowel is labelled in %s.%s", listing(without_vowels, 10), _ADVICE * (not listed)
+        )
+    if absent := listing(x for x in listed if phone_of(x).symbol not in found):
+        log.warning("No phone is labelled %s, which --vowels lists.", absent)
+    if not listed and not all(phone_of(name).is_arpabet for name in found):
+        log.info("Taken for vowels: %s. To choose others, give --vowels.", listing(sorted(found)))

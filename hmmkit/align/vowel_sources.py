@@ -1,0 +1,139 @@
+"""Where the phones come from: labels that the user gives, or an alignment that is made now."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from hmmkit.align.aligned import Aligned
+from hmmkit.align.vowel_measure import measure
+from hmmkit.align.vowel_phones import phone_of
+from hmmkit.align.vowel_survey import Measured
+from hmmkit.align.vowel_tokens import Speech, Token, Trust, speech_in, tokens_of
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.paths import NamedPath, check_ids
+from hmmkit.corpus.channels import speaker_channels
+from hmmkit.corpus.corpus import SourceFile
+from hmmkit.corpus.layout import Placed
+from hmmkit.corpus.sample_times import sampling_of
+from hmmkit.features.extract import Extractor, is_audio
+from hmmkit.labels.labels import Speaker, words_of
+from hmmkit.labels.phrases import Phrase
+from hmmkit.labels.timed_tiers import TimedLabels
+
+log = logging.getLogger(__name__)
+
+_ALIGNED_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class Meter:
+    extractor: Extractor  # says how to read the audio
+    listed: Collection[str]  # the phones that are vowels, if the usual ones will not do
+
+    def labelled(
+        self, recordings: Sequence[Placed], labels: TimedLabels, tier: str | None, batch: Batch
+    ) -> Iterator[Measured]:
+        def measured(placed: Placed) -> Measured:
+            if not is_audio(placed.named.path):
+                raise UtteranceError(f"{placed.named.path} holds features. Give the recording.")
+            speech = _speech(placed.named, labels, tier, self.extractor)
+            tokens = [token for own in speech for token in tokens_of(own, self.listed)]
+            return self._measured(placed, tokens, self._channels(placed.named, speech))
+
+        return (result for _, result in batch.each(measured, _distinct(recordings, batch)))
+
+    def aligned(self, results: Iterator[Aligned], batch: Batch) -> Iterator[Measured]:
+        def attempt(aligned: Aligned) -> Measured | UtteranceError:
+            channels = {who.name: channel for who, channel in aligned.recording.channels.items()}
+            try:
+                return self._measured(
+                    aligned.recording.placed,
+                    self._tokens(aligned),
+                    channels,
+                    aligned.recording.lone_name,
+                )
+            except UtteranceError as error:
+                return error
+
+        while group := list(islice(results, _ALIGNED_AT_ONCE)):
+            for aligned, result in zip(group, batch.spread(attempt, group), strict=True):
+                if isinstance(result, UtteranceError):
+                    batch.skip(aligned.id, result)
+                else:
+                    yield result
+
+    def _tokens(self, aligned: Aligned) -> list[Token]:
+        labels, tokens = aligned.phone_labels(), []
+        trust = (
+            Trust(word.confidence, phone.start.deviation, phone.end.deviation)
+            for word in aligned.words
+            for phone in word.phones
+        )
+        trust_in = dict(zip(labels, trust, strict=True))
+        for speaker in aligned.recording.speakers:
+            phones = [label for label in labels if label.speaker == speaker]
+            speech = Speech(speaker.name if speaker else "", phones, words_of(phones))
+            tokens += [x._replace(trust=trust_in[x.phone]) for x in tokens_of(speech, self.listed)]
+        return tokens
+
+    def _channels(self, named: NamedPath, speech: Sequence[Speech]) -> dict[str, int]:
+        phrases = [
+            Phrase(phone.start or 0, phone.end or 0, Speaker(place, own.speaker), [])
+            for place, own in enumerate(speech)
+            for phone in own.phones
+            if not phone_of(phone.name).is_pause
+        ]
+        file = SourceFile(named, self.extractor, lambda part: self.extractor.extract(part)[0])
+        return {who.name: channel for who, channel in speaker_channels(file, phrases).items()}
+
+    def _measured(
+        self,
+        placed: Placed,
+        tokens: Iterable[Token],
+        channels: Mapping[str, int],
+        lone_name: str = "",
+    ) -> Measured:
+        tokens = sorted(tokens, key=lambda token: token.phone.start or 0)
+        heard_on = [channels.get(token.speaker, placed.named.channel) for token in tokens]
+        candidates = measure(placed.named, self.extractor, tokens, heard_on)
+        tokens = [x._replace(speaker=x.speaker or lone_name or placed.speaker) for x in tokens]
+        return Measured(placed.id, placed.speaker, tokens, candidates)
+
+
+def holds_phones(labels: TimedLabels, recordings: Iterable[Placed]) -> bool:
+    """Whether any recording has phones with times. If none has, the labels are transcripts."""
+    for placed in recordings:
+        try:
+            if speech_in(labels.tiers(placed.named)):
+                return True
+        except UtteranceError:
+            continue  # it is named when its turn comes
+    log.info("-I gives no phones with times, so its labels are aligned as transcripts.")
+    return False
+
+
+def _speech(
+    named: NamedPath, labels: TimedLabels, phone_tier: str | None, extractor: Extractor
+) -> list[Speech]:
+    tiers = labels.tiers(named, lambda: sampling_of(named, extractor))
+    if not (speech := speech_in(tiers, phone_tier)):
+        names = listing(tier.name for tier in tiers if tier.name)
+        raise UtteranceError(
+            f"{labels.place(named)}: has no tier named {phone_tier or 'phones'}. "
+            + (f"It has: {names}. Name one with --tier." if names else "Align it with halign.")
+        )
+    return speech
+
+
+def _distinct(recordings: Iterable[Placed], batch: Batch) -> list[Placed]:
+    kept: dict[str, Placed] = {}
+    for placed in recordings:
+        try:
+            check_ids([placed.id])
+            if (other := kept.setdefault(placed.id, placed)) is not placed:
+                raise UtteranceError(f"has the same id as {other.named.path}. Rename one of them.")
+        except HmmkitError as error:
+            batch.skip(str(placed.named.path), error)
+    return list(kept.values())

@@ -1,0 +1,150 @@
+"""Gathers the vowels of all recordings, which wait on disk until each speaker's are complete."""
+
+import logging
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
+from tempfile import SpooledTemporaryFile
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hmmkit.align.vowel_choice import Formants, choose_formants
+from hmmkit.align.vowel_measure import MIDPOINT
+from hmmkit.align.vowel_people import Person, distinct_names, people_named, report_names
+from hmmkit.align.vowel_phones import phone_of
+from hmmkit.align.vowel_table import Columns, Row, TableOptions, write_table
+from hmmkit.align.vowel_tokens import Token
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.output import text_output
+from hmmkit.sound.formant_analyser import Candidates
+
+log = logging.getLogger(__name__)
+
+_BYTES_IN_MEMORY = 4 << 20
+_TOKENS_AT_ONCE = 20_000  # of one speaker: more would teach nothing new
+_LEAST_VOWELS = 3  # fewer do not span a vowel space
+
+_Scales = dict[Person, tuple[Doubles, Doubles]]
+
+
+class Measured(NamedTuple):
+    """A recording's vowels, in the order of time."""
+
+    utterance: str
+    owner: str  # its speaker by the folders, -k or --speakers
+    tokens: Sequence[Token]
+    candidates: Candidates
+
+
+class _Part(NamedTuple):
+    """One speaker's vowels in one recording."""
+
+    speaker: Person
+    size: int
+    place: int  # in the spool
+
+
+class Survey:
+    def __init__(self, options: TableOptions) -> None:
+        self._options, self._columns = options, Columns()
+        self._spool = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115 (closed on exit)
+        self._recordings: list[tuple[int, list[_Part]]] = []
+        self._vowels: dict[Person, set[str]] = {}
+        self._chosen: dict[_Part, int] = {}
+        self._sums: dict[Person, Doubles] = {}  # of 1, f and f^2 at each speaker's midpoints
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._spool.close()
+
+    @property
+    def vowels(self) -> set[str]:
+        return set().union(*self._vowels.values())
+
+    def add(self, measured: Measured) -> None:
+        utterance, owner, tokens, candidates = measured
+        self._columns.add(utterance, tokens)
+        parts = []
+        named = dict.fromkeys(token.speaker for token in tokens)
+        for speaker in people_named(named, utterance, owner, self._options.same_speakers):
+            places = [place for place, x in enumerate(tokens) if x.speaker == speaker.name]
+            names = [tokens[place].phone.name for place in places]
+            self._vowels.setdefault(speaker, set()).update(phone_of(x).symbol for x in names)
+            own = names, *(values[places] for values in candidates)
+            parts.append(_Part(speaker, len(names), self._put(own)))
+        self._recordings.append((self._put((utterance, tokens)), parts))
+
+    def write(self) -> None:
+        by_speaker: dict[Person, list[list[_Part]]] = {speaker: [[]] for speaker in self._vowels}
+        counts = dict.fromkeys(self._vowels, 0)
+        for part in (part for _, parts in self._recordings for part in parts):
+            if counts[part.speaker] >= _TOKENS_AT_ONCE:
+                by_speaker[part.speaker].append([])
+                counts[part.speaker] = 0
+            by_speaker[part.speaker][-1].append(part)
+            counts[part.speaker] += part.size
+        for parts in (parts for groups in by_speaker.values() for parts in groups):
+            self._choose(parts)
+        names = distinct_names(self._vowels)
+        report_names(names, self._options.same_speakers)
+        self._columns.name_speakers(names.values())
+        scales = self._lobanov_scales(names) if self._options.lobanov else {}
+        with text_output(self._options.out) as stream:
+            write_table(stream, self._rows(names, scales), self._columns, self._options)
+
+    def _choose(self, parts: Sequence[_Part]) -> None:
+        names, *arrays = zip(*(self._get(part.place) for part in parts), strict=True)
+        candidates = Candidates(*map(np.concatenate, arrays))
+        formants, first = choose_formants([x for own in names for x in own], candidates), 0
+        for part in parts:
+            own = Formants(*(values[first : first + part.size] for values in formants))
+            self._chosen[part], first = self._put(own), first + part.size
+        midpoints = formants.frequencies[:, MIDPOINT].astype(np.float64)
+        sums = self._sums.setdefault(parts[0].speaker, np.zeros((3, 3)))
+        sums += [(midpoints**power).sum(axis=0) for power in range(3)]
+
+    def _lobanov_scales(self, names: Mapping[Person, str]) -> _Scales:
+        """Each speaker's mean and standard deviation of F1-F3."""
+        scales = {}
+        for speaker, (count, total, squares) in self._sums.items():
+            spread = squares - total**2 / count
+            if len(self._vowels[speaker]) >= _LEAST_VOWELS and (spread > 1).all():
+                scales[speaker] = total / count, np.sqrt(spread / (count - 1))
+        if without := listing((names[x] for x in self._sums if x not in scales), 10):
+            log.warning(
+                "The Lobanov columns are empty for speakers with fewer than %d different vowels: "
+                "%s. Say whose the recordings are with sub-folders, -k or --speakers.",
+                *(_LEAST_VOWELS, without),
+            )
+        return scales
+
+    def _rows(self, names: Mapping[Person, str], scales: _Scales) -> Iterator[Row]:
+        for place, parts in self._recordings:
+            utterance, tokens = self._get(place)
+            formants = {x.speaker: zip(*self._get(self._chosen[x]), strict=True) for x in parts}
+            people = {person.name: person for person in formants}
+            for number, token in enumerate(tokens, 1):
+                person = people[token.speaker]
+                frequencies, deviations = next(formants[person])
+                scale, token = scales.get(person), token._replace(speaker=names[person])
+                normalised = None if scale is None else (frequencies - scale[0]) / scale[1]
+                yield Row(utterance, number, token, frequencies, deviations, normalised)
+
+    def _put(self, item: object) -> int:
+        try:
+            place = self._spool.seek(0, 2)
+            pickle.dump(item, self._spool)
+            self._spool.flush()
+        except OSError as error:
+            raise HmmkitError(
+                f"The measurements could not be kept in a temporary file ({error.strerror}). "
+                "Make room, or set TMPDIR to another folder."
+            ) from None
+        return place
+
+    def _get(self, place: int) -> Any:
+        self._spool.seek(place)
+        return pickle.load(self._spool)

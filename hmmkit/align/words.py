@@ -1,0 +1,113 @@
+"""The ways in which each word of the transcripts may be said, in the model's HMMs."""
+
+import logging
+from collections.abc import Collection
+from itertools import islice, product
+from typing import NamedTuple
+
+from hmmkit.align.sounds import Sounds, is_pause
+from hmmkit.base.errors import listing
+from hmmkit.base.paths import Paths
+from hmmkit.decode.contexts import fit_contexts
+from hmmkit.decode.expand import Expander
+from hmmkit.labels.labels import SILENCE
+from hmmkit.labels.spoken_text import is_tag
+from hmmkit.language.dictionary import read_dictionary
+from hmmkit.language.english_lexicon import english_lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.spelling import model_spellings, with_spellings
+from hmmkit.language.vocabulary import check_vocabulary
+from hmmkit.model.filler import FILLER
+
+log = logging.getLogger(__name__)
+
+_MOST_WAYS = 32  # of a word with several parts
+_AUDIBLE_TAG = -20.0  # a log weight, so that a faint noise does not take the edge of a word
+
+
+class Way(NamedTuple):
+    models: tuple[str, ...]
+    phones: tuple[str, ...]  # as the dictionary writes them, with their stress
+    log_probability: float = 0.0
+
+
+_UNKNOWN = [Way((FILLER,), (FILLER,))]
+_TAG = [Way((FILLER,), (FILLER,), _AUDIBLE_TAG), Way((SILENCE,), (FILLER,))]
+
+
+class Words:
+    """A word that cannot be pronounced stands for any sounds, and a tag for silence too."""
+
+    def __init__(
+        self, words: Collection[str], sounds: Sounds, dictionary: Paths | None, is_english: bool
+    ) -> None:
+        self.guessed: dict[str, tuple[str, ...]] = {}
+        if is_english or not dictionary:
+            written, self.guessed = english_lexicon(words, dictionary)
+        else:
+            written = with_spellings(read_dictionary(dictionary, sounds.model.hmms), words)
+        known = [word for word in words if word in written]
+        written = _without_pauses(written, known)
+        spelt = _respelt(written, model_spellings(written.all_phones, sounds.model.hmms))
+        in_context, contexts = fit_contexts(sounds.model, spelt)
+        self.expander = Expander(sounds.model, contexts)
+        known = [word for word in known if word in written]
+        check_vocabulary(known, in_context, self.expander.hmm_numbers)
+        self._ways = {word: _ways(word, written, in_context) for word in known}
+        self.unknown = sorted(x for x in words if x not in self._ways and not is_tag(x))
+        self._source = written.source
+
+    def ways(self, word: str) -> list[Way]:
+        return self._ways.get(word) or (_TAG if is_tag(word) else _UNKNOWN)
+
+    def is_known(self, word: str) -> bool:
+        return word in self._ways
+
+    def report(self) -> None:
+        if self.guessed:
+            guesses = (f"{word} ({' '.join(phones)})" for word, phones in self.guessed.items())
+            log.info("These pronunciations are guesses: %s.", listing(guesses))
+            log.info("--guesses FILE saves them, to be corrected and given back with --dict.")
+        if self.unknown:
+            log.warning(
+                "These words are not in %s, so any sounds stand in for them: %s. "
+                "Add them with --dict.",
+                *(self._source, listing(self.unknown)),
+            )
+
+
+def _without_pauses(lexicon: Lexicon, words: Collection[str]) -> Lexicon:
+    """Just these words. The aligner adds pauses itself, so a word that is only one is dropped."""
+    kept = {}
+    for part in dict.fromkeys(lexicon.parts(words)):
+        spoken = [
+            each._replace(phones=tuple(x for x in each.phones if not is_pause(x)))
+            for each in lexicon.words[part]
+        ]
+        if spoken := [each for each in spoken if each.phones]:
+            kept[part] = spoken
+    compounds = {x: parts for x, parts in lexicon.compounds.items() if kept.keys() >= set(parts)}
+    return Lexicon(kept, lexicon.source, compounds)
+
+
+def _respelt(lexicon: Lexicon, names: dict[str, str]) -> Lexicon:
+    def respelt(each: Pronunciation) -> Pronunciation:
+        return each._replace(phones=tuple(names.get(phone, phone) for phone in each.phones))
+
+    words = {word: list(map(respelt, own)) for word, own in lexicon.words.items()}
+    return Lexicon(words, lexicon.source, lexicon.compounds)
+
+
+def _ways(word: str, written: Lexicon, in_context: Lexicon) -> list[Way]:
+    """Of those that differ only in what the model cannot hear, such as stress, the first stays."""
+    parts = [
+        list(zip(in_context.words[part], written.words[part], strict=True))
+        for part in written.parts([word])
+    ]
+    ways: dict[tuple[str, ...], Way] = {}
+    for chosen in islice(product(*parts), _MOST_WAYS):
+        models = tuple(phone for each, _ in chosen for phone in each.phones)
+        phones = tuple(phone for _, each in chosen for phone in each.phones)
+        weight = sum(each.log_probability for each, _ in chosen)
+        ways.setdefault(models, Way(models, phones, weight))
+    return list(ways.values())

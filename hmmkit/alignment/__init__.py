@@ -1,1 +1,0 @@
-"""Aligns whole recordings with imperfect transcripts, and says what to distrust."""

@@ -1,0 +1,118 @@
+"""A whole experiment on synthetic speech, run through the real command line."""
+
+import shlex
+import subprocess
+import sys
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import PathLike
+from hmmkit.base.unfinished import unfinished
+from hmmkit.labels import mlf
+from hmmkit.labels.label_format import Annotation
+from hmmkit.labels.labels import Label
+from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, Speech, random_voice, speak
+
+_SAMPLE_RATE = 8000
+_VOICES = {"train": 50, "test": 20}
+_STRINGS_PER_VOICE = 3
+_LOUD_NOISE_DB = 5
+_PLAIN = "--no-confidence --no-alternatives"
+_STEPS = f"""
+hcopy -C cepstra8 -S train.scp --out cepstra.h5
+hinit -I words.mlf --dict dict --out flat-c.h5 cepstra.h5
+hrest-unc -H flat-c.h5 -I words.mlf --dict dict --out model-c.h5 cepstra.h5
+hvite-unc -H model-c.h5 --dict dict -S test.scp --out cepstra.mlf
+hresults -I words.mlf cepstra.mlf
+hcopy -C cepstra5-formants -S train.scp --out formants.h5
+hlist formants.h5
+hinit -I words.mlf --dict dict --out flat-f.h5 formants.h5
+hrest-unc -H flat-f.h5 -I words.mlf --dict dict {_PLAIN} --out model-p.h5 formants.h5
+hvite-unc -H model-p.h5 --dict dict {_PLAIN} -S test.scp --out plain-formants.mlf
+hrest-unc -H flat-f.h5 -I words.mlf --dict dict --out model-f.h5 formants.h5
+hvite-unc -H model-f.h5 --dict dict -S test.scp --out with-confidences.mlf
+hresults -I words.mlf cepstra.mlf plain-formants.mlf with-confidences.mlf
+hcopy -C mfcc39 -S train.scp --out mfcc39.h5
+hinit -I words.mlf --dict dict --out flat-m.h5 mfcc39.h5
+hrest-unc -H flat-m.h5 -I words.mlf --dict dict --out model-m.h5 mfcc39.h5
+hvite-unc -H model-m.h5 --dict dict -S noisy.scp --out noisy-mfcc39.mlf
+hcopy -C robust39 -S train.scp --out robust39.h5
+hinit -I words.mlf --dict dict --out flat-r.h5 robust39.h5
+hrest-unc -H flat-r.h5 -I words.mlf --dict dict --out model-r.h5 robust39.h5
+hvite-unc -H model-r.h5 --dict dict -S noisy.scp --out noisy-robust39.mlf
+hresults -I words.mlf noisy-mfcc39.mlf noisy-robust39.mlf
+"""
+
+
+def demo(work: PathLike | None = None) -> None:
+    """Runs in `work`, which must be new or empty, or else in a folder that is then removed."""
+    folder = Path(work or tempfile.mkdtemp(prefix="hmmkit-"))
+    with nullcontext() if work else unfinished(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise HmmkitError(f"{folder}: is not empty. Name a new folder.")
+        print(
+            f"Making synthetic connected digits: {_VOICES['train']} voices to train on and "
+            f"{_VOICES['test']} others to test, in light noise. The last table tests\n"
+            f"them again in white noise {_LOUD_NOISE_DB} dB below the speech.",
+            flush=True,
+        )
+        _make_corpus(folder)
+        for step in _STEPS.strip().splitlines():
+            print(f"\n$ hmmkit {step}", flush=True)
+            command = [sys.executable, "-m", "hmmkit", *shlex.split(step)]
+            if subprocess.run(command, cwd=folder, check=False).returncode:
+                raise HmmkitError("The demo stopped at the command above.")
+    kept = f"The files are in {work}." if work else "To keep the files, give --work FOLDER."
+    print(
+        "\nThis speech is synthetic, and the formant analyser learnt from the same synthesiser,\n"
+        f"so these scores say little about real speech. {kept}"
+    )
+
+
+def _make_corpus(folder: Path) -> None:
+    rng = np.random.default_rng(1998)
+    for name in "audio", "noisy", "true-formants":
+        (folder / name).mkdir()
+    transcripts = [mlf.HEADER + "\n"]
+    for part, voices in _VOICES.items():
+        paths = []
+        for speaker in range(voices):
+            voice = random_voice(rng)
+            for take in range(_STRINGS_PER_VOICE):
+                name = f"{part}{speaker:02}-{take}"
+                words = rng.choice(list(DIGIT_PRONUNCIATIONS), rng.integers(1, 8)).tolist()
+                speech = speak(words, voice, rng, _SAMPLE_RATE, snr_db=rng.uniform(20, 35))
+                paths.append(f"audio/{name}.wav")
+                soundfile.write(folder / paths[-1], speech.samples, _SAMPLE_RATE)
+                if part == "test":
+                    soundfile.write(
+                        folder / "noisy" / f"{name}.wav", _in_loud_noise(speech), _SAMPLE_RATE
+                    )
+                np.savetxt(
+                    folder / "true-formants" / f"{name}.csv",
+                    np.column_stack([speech.times, speech.formants]),
+                    fmt="%g",
+                    delimiter=",",
+                    header="time,f1,f2,f3",
+                    comments="",
+                )
+                transcripts.append(mlf.write_entry(Annotation(name, list(map(Label, words)))))
+        (folder / f"{part}.scp").write_text("\n".join(paths) + "\n")
+    noisy = sorted((folder / "noisy").iterdir())
+    (folder / "noisy.scp").write_text("".join(f"noisy/{path.name}\n" for path in noisy))
+    (folder / "words.mlf").write_text("".join(transcripts))
+    entries = (f"{word} {' '.join(phones)}\n" for word, phones in DIGIT_PRONUNCIATIONS.items())
+    (folder / "dict").write_text("".join(entries))
+
+
+def _in_loud_noise(speech: Speech) -> Doubles:
+    spoken = _SAMPLE_RATE * sum(end - start for _, start, end in speech.words)
+    level = np.sqrt(np.sum(speech.samples**2) / spoken) * 10 ** (-_LOUD_NOISE_DB / 20)
+    return np.random.default_rng(len(speech.samples)).normal(speech.samples, level)

@@ -1,0 +1,109 @@
+"""A model with its dictionary, network and front end, as the files that HTK's tools read."""
+
+import logging
+import shlex
+from pathlib import Path
+
+from hmmkit.api.engine import HtkFiles
+from hmmkit.base.errors import listing
+from hmmkit.base.output import filling
+from hmmkit.base.text import PathLike
+from hmmkit.decode.compiler import GraphCompiler
+from hmmkit.decode.contexts import named_hmms
+from hmmkit.decode.explicit import bigram_network, made_explicit
+from hmmkit.decode.pauses import Pauses
+from hmmkit.decode.recognition import admit_words, read_language_model
+from hmmkit.decode.weights import weigh_network
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.labels.labels import PAUSE_WORD, SILENCE
+from hmmkit.language.dictionary import dictionary_lines, read_lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.network import Network
+from hmmkit.language.options import Language, Vocabulary
+from hmmkit.language.slf import slf_lines
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.flat import definitions_of
+from hmmkit.model.mmf_writer import hmm_list_lines, mmf_blocks
+from hmmkit.sound.hcopy_config import beyond_htk, hcopy_lines
+from hmmkit.sound.kind import Kind
+
+log = logging.getLogger(__name__)
+
+_CROSS_WORD = "FORCECXTEXP = T\nALLOWXWRDEXP = T\n"
+
+
+def network_files(network: Network, language: Language) -> HtkFiles:
+    """Without a model, and so without silence."""
+    penalty, lm_scale = language.weights()
+    return {"wdnet": slf_lines(made_explicit(network, lm_scale, penalty, Pauses()))}
+
+
+def model_files(
+    model: DiscreteModel, vocabulary: Vocabulary, language: Language, binary: bool
+) -> HtkFiles:
+    words, definitions = language.read_network(), definitions_of(model, named_hmms(model))
+    files: HtkFiles = {
+        "hmmdefs": mmf_blocks(definitions.options, definitions.macros(), binary),
+        "hmmlist": hmm_list_lines(definitions.hmms),
+    }
+    settings = []
+    # A free loop of triphones' names would mean nothing.
+    if vocabulary.dictionary or language.files or not any("-" in x or "+" in x for x in model.hmms):
+        lexicon = read_lexicon(vocabulary.dictionary, model.hmms)
+        compiler = GraphCompiler(model, lexicon, silence=vocabulary.silence)
+        files |= _search_files(compiler, words, language)
+        settings += [_CROSS_WORD] * compiler.crosses_words
+    files |= _front_end_files(model.front_end)
+    if (kind := model.front_end.kind).has("N"):
+        settings.append(f"TARGETKIND = {Kind.from_code(kind.code)}\n")
+        if "hcopy.cfg" not in files:
+            log.warning("HVite misreads files that have _N. Store them without; hvite.cfg adds it.")
+    return files | ({"hvite.cfg": settings} if settings else {})
+
+
+def write_files(out: PathLike, files: HtkFiles) -> None:
+    """Ends by giving the HVite command that uses them."""
+    with filling(out) as folder:
+        for name, parts in files.items():
+            with (folder / name).open("wb") as stream:
+                stream.writelines(x.encode() if isinstance(x, str) else x for x in parts)
+    log.info("Wrote %s in %s.", listing(files), out)
+    if {"hmmdefs", "wdnet"} <= files.keys():
+        path = {name: shlex.quote(str(Path(out, name))) for name in files}
+        options = f"-C {path['hvite.cfg']} " if "hvite.cfg" in files else ""
+        options += f"-H {path['hmmdefs']} -w {path['wdnet']} -S test.scp -i rec.mlf"
+        log.info("To recognise: HVite %s %s %s", options, path["dict"], path["hmmlist"])
+
+
+def _search_files(compiler: GraphCompiler, words: Network | None, language: Language) -> HtkFiles:
+    if language.lm is not None:
+        bigram, known_words = read_language_model(compiler, language, language.lm)
+        words = bigram_network(bigram, known_words, compiler.bounded([]))
+        pauses = compiler.pauses
+    else:
+        admit_words(compiler, words)
+        weigh_network(compiler, language, words)
+        pauses = compiler.loop_pauses() if words is None else compiler.network_pauses(words)
+    words = words or compiler.loop_network()
+    network = made_explicit(
+        words, compiler.lm_scale, compiler.penalty, pauses, compiler.crosses_words
+    )
+    known = compiler.lexicon.words
+    if PAUSE_WORD not in words.words:  # Kaldi's dictionaries have one that prints
+        known = known | {PAUSE_WORD: [Pronunciation((SILENCE,), "")]}
+    lexicon = Lexicon({word: known[word] for word in network.vocabulary})
+    return {"dict": dictionary_lines(lexicon), "wdnet": slf_lines(network)}
+
+
+def _front_end_files(front_end: FrontEnd) -> HtkFiles:
+    if front_end.origin is not Origin.AUDIO:
+        return {}
+    unsupported = beyond_htk(front_end.config) + [each.method for each in front_end.transforms]
+    if not unsupported:
+        return {"hcopy.cfg": hcopy_lines(front_end.config)}
+    log.warning(
+        "HCopy cannot make this model's features, for it lacks %s. Write them with hmmkit hcopy "
+        "--format htk, which refuses any that have variances.",
+        listing(unsupported),
+    )
+    return {}

@@ -1,0 +1,36 @@
+"""The only place that asks which kind a model is."""
+
+from hmmkit.api.discrete_engine import DiscreteEngine
+from hmmkit.api.engine import Engine
+from hmmkit.base import hdf5
+from hmmkit.base.errors import refuse_options, require
+from hmmkit.base.paths import Paths, as_paths
+from hmmkit.base.text import PathLike
+from hmmkit.model.built_in import built_in_model, with_built_in_file
+from hmmkit.model.model_file import load_model
+
+# The continuous-state engine is imported only for its own models, so others start sooner.
+
+
+def engine_of_kind(kind: str) -> type[Engine]:
+    require(kind in ("discrete", "cs"), "--kind must be discrete or cs.")
+    if kind == "discrete":
+        return DiscreteEngine
+    from hmmkit.api.continuous_engine import ContinuousEngine
+
+    return ContinuousEngine
+
+
+def load_engine(paths: Paths, hmm_list: PathLike | None = None) -> Engine:
+    """From one of the project's files, HTK's files, or the name of a built-in model."""
+    names = as_paths(paths)
+    files = with_built_in_file(names)
+    kind, settings = hdf5.kind_and_settings(files[0])
+    if kind == hdf5.CONTINUOUS_MODEL:
+        from hmmkit.api.continuous_engine import NOT_FOR_THIS_KIND, ContinuousEngine
+        from hmmkit.model.continuous_file import load_continuous
+
+        require(len(files) == 1, "An hmmkit model is complete in one file. Give -H once.")
+        refuse_options(NOT_FOR_THIS_KIND, {"--hmm-list": hmm_list})
+        return ContinuousEngine(load_continuous(files[0]), settings)
+    return DiscreteEngine(load_model(files, hmm_list), settings, built_in_model(names[0]))

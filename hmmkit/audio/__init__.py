@@ -1,1 +1,0 @@
-"""Recordings: reading and resampling."""

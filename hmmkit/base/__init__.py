@@ -1,0 +1,1 @@
+"""What every package needs: errors, options, files, and work on several cores."""

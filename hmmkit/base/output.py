@@ -1,0 +1,241 @@
+"""Writes files whole or not at all, and never over an input or a person's work."""
+
+import io
+import logging
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from stat import S_IFDIR, S_IFMT, S_IFREG
+from typing import TextIO
+
+from hmmkit.base.compression import compressing
+from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.ownership import is_ours, keep_if_theirs, mark_as_ours
+from hmmkit.base.paths import check_ids
+from hmmkit.base.progress import above_bars
+from hmmkit.base.signatures import is_htk_waveform, is_recording
+from hmmkit.base.text import PathLike
+from hmmkit.base.unfinished import unfinished
+
+log = logging.getLogger(__name__)
+
+Sources = PathLike | Iterable["Sources"] | None
+Moves = list[tuple[Path, Path]]  # finished temporary files or folders, and their targets
+CHECKPOINT = ".checkpoint"
+
+_waiting: ContextVar[tuple[Moves, ExitStack] | None] = ContextVar("waiting", default=None)
+
+
+def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> None:
+    """Finds, before long work, the reasons why `path` should not or cannot be written."""
+    require(
+        not (hdf5 and path and (path == "-" or _is_stream(Path(path)))),
+        "An HDF5 file cannot go to standard output, a pipe or a device. Name a file.",
+    )
+    if path is not None and path != "-":
+        check_outputs([Path(path)], inputs)
+
+
+def check_separate(
+    paths: Mapping[str, PathLike | None], out: PathLike | None, inputs: Sources
+) -> None:
+    """For a command's further outputs, by their options."""
+    given = {option: path for option, path in paths.items() if path is not None}
+    places = set(map(os.path.realpath, [*given.values(), out or "-"]))
+    require(len(places) > len(given), f"Give {listing(given)} a file each, apart from --out.")
+    for path in given.values():
+        check_output(path, inputs)
+
+
+def check_outputs(targets: Sequence[Path], inputs: Sources, of_waveforms: bool = False) -> None:
+    for target in {each.parent: each for each in targets if not _is_stream(each)}.values():
+        _check_parent(target)
+    existing = [target for target in targets if target.exists() and not _is_stream(target)]
+    taken = set(_identities(inputs)) if existing else set()
+    for target in existing:
+        if target.is_dir():
+            raise HmmkitError(f"{target}: is a folder. Name a file to write.")
+        if taken.intersection(_identities(target)):
+            raise HmmkitError(f"{target}: is also an input. Choose another name for the output.")
+        if is_recording(target) and not (of_waveforms and is_htk_waveform(target)):
+            raise HmmkitError(
+                f"{target}: is a recording, and would be overwritten. Name a new file to write; "
+                "to convert several recordings, use hcopy --out features.h5 FILES."
+            )
+        if not target.stat().st_mode & 0o222:
+            raise HmmkitError(f"{target}: is write-protected. Choose another name, or remove it.")
+
+
+def check_folder(folder: PathLike, names: Iterable[str], inputs: Sources) -> None:
+    """As `check_output`, for files of these names within a folder that need not exist yet."""
+    names, folder = list(names), Path(folder)
+    check_ids(names)
+    if folder.is_dir():
+        for inner in {parent for name in names if "/" in name for parent in Path(name).parents}:
+            _check_inner(folder, folder / inner)
+        check_outputs([folder / name for name in names], inputs)
+    elif folder.exists():
+        raise HmmkitError(f"{folder}: is a file. Name a folder to write into.")
+    else:
+        _check_parent(folder)
+
+
+def _check_inner(folder: Path, inner: Path) -> None:
+    if not Path(os.path.realpath(inner)).is_relative_to(os.path.realpath(folder)):
+        raise HmmkitError(f"{inner}: is a link that leads out of {folder}. Choose another folder.")
+    if os.path.lexists(inner) and not inner.is_dir():
+        raise HmmkitError(f"{inner}: is a file, where a folder is needed. Choose another folder.")
+
+
+def file_in(folder: Path, name: str) -> Path:
+    """The place for a file whose name `check_folder` has passed, and which may have folders."""
+    if "/" in name:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    return folder / name
+
+
+def _home(target: Path) -> Path:
+    """The nearest folder that exists. The others are made only once the output is whole."""
+    return next(filter(os.path.lexists, target.parents), target.parent)
+
+
+def _check_parent(target: Path) -> None:
+    if not (home := _home(target)).is_dir():
+        raise HmmkitError(f"{target}: {home} is not a folder. Choose another name.")
+    if not os.access(home, os.W_OK) and not target.is_symlink():
+        raise HmmkitError(f"{target}: its folder cannot be written to. Choose another.")
+
+
+def _is_stream(path: Path) -> bool:
+    """Such a thing must not be renamed over."""
+    if str(path.parent) in ("/dev", "/dev/fd") and path.is_symlink():  # even if to a file
+        return True
+    with suppress(OSError):
+        return S_IFMT(path.stat().st_mode) not in (S_IFREG, S_IFDIR)
+    return False
+
+
+def _identities(inputs: Sources) -> Iterator[tuple[int, int]]:
+    """What hard and symbolic links to one file have in common."""
+    if isinstance(inputs, str | os.PathLike):
+        with suppress(OSError):
+            status = os.fstat(0) if inputs == "-" else Path(inputs).stat()
+            yield status.st_dev, status.st_ino
+    else:
+        for each in inputs or ():
+            yield from _identities(each)
+
+
+@contextmanager
+def _reporting(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise HmmkitError(
+            f"{path}: could not be written ({cause}). Check the folder's permissions and free "
+            "space; an earlier file of this name is unchanged."
+        ) from None
+
+
+@contextmanager
+def together(is_whole: Callable[[], bool] = lambda: True) -> Iterator[Moves]:
+    """What this thread writes in the block takes its place only if the whole block succeeds.
+
+    Unless it then `is_whole`, it goes beside an earlier result and not over it.
+    """
+    moves: Moves = []
+    with ExitStack() as temporaries:
+        temporaries.callback(_waiting.reset, _waiting.set((moves, temporaries)))
+        yield moves
+        for temporary, target in moves:
+            with _reporting(target):
+                _place(temporary, target, is_whole)
+
+
+@contextmanager
+def _temporary(path: PathLike, target: Path, home: Path) -> Iterator[Path]:
+    """A name that no other writer has."""
+    name = home / f".{target.name[:50]}.{os.urandom(6).hex()}.tmp"
+    with _reporting(path), ExitStack() as own:
+        moves, temporaries = _waiting.get() or (None, own)
+        yield temporaries.enter_context(unfinished(name))
+        if moves is None:
+            _place(name, target, lambda: True)
+        else:
+            moves.append((name, target))
+
+
+def _place(temporary: Path, target: Path, is_whole: Callable[[], bool]) -> None:
+    if temporary.is_dir():
+        files = sorted(filter(Path.is_file, temporary.rglob("*")))
+        if not target.exists():  # then it appears all at once
+            for file in files:
+                mark_as_ours(file)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with suppress(OSError):  # another writer may just have made it
+                temporary.rename(target)
+                return
+        for file in files:
+            _place(file, target / file.relative_to(temporary), is_whole)
+        return
+    mark_as_ours(temporary)
+    with suppress(FileNotFoundError):  # there may be none, or another writer may just have kept it
+        size = target.stat().st_size
+        with temporary.open("rb") as written:  # or a power cut could leave neither old nor new
+            os.fsync(written.fileno())
+        with suppress(OSError):  # some file systems have no modes
+            shutil.copymode(target, temporary)
+        partial = target.with_name(f"{target.name}.partial")
+        if size and not is_whole():
+            log.warning("%s stays as it was. The incomplete new one is %s.", target, partial.name)
+            target = partial
+        elif os.path.isfile(partial) and is_ours(partial):  # noqa: PTH113
+            partial.unlink(missing_ok=True)
+        keep_if_theirs(target, temporary)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    temporary.replace(target)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Gives a temporary name, which takes the place of `path` if the block succeeds."""
+    if _is_stream(Path(path)):
+        yield Path(path)
+        return
+    target = Path(os.path.realpath(path))
+    with _temporary(path, target, _home(target)) as temporary:
+        with suppress(FileNotFoundError):  # what is private is so from its first byte
+            mode = Path(str(target).removesuffix(CHECKPOINT)).stat().st_mode
+            temporary.touch(mode & 0o666 | 0o600, exist_ok=False)
+        yield temporary
+
+
+@contextmanager
+def filling(path: PathLike) -> Iterator[Path]:
+    """Gives a temporary folder, whose files move into `path` if the block succeeds."""
+    folder = Path(os.path.realpath(path))
+    with _temporary(path, folder, _home(folder / "*")) as temporary:
+        temporary.mkdir(0o700 if folder.exists() else 0o777)
+        yield temporary
+
+
+@contextmanager
+def text_output(path: PathLike | None) -> Iterator[TextIO]:
+    """A file that appears when it is complete, or standard output."""
+    if path is None or path == "-":
+        if sys.stdout is None:
+            raise HmmkitError("Standard output is closed. Name a file with --out.")
+        yield above_bars() if sys.stdout.isatty() else sys.stdout
+        sys.stdout.flush()
+        return
+    with (
+        replacing(path) as temporary,
+        temporary.open("ab") as file,
+        io.TextIOWrapper(compressing(Path(path), file), "utf-8", "surrogateescape") as stream,
+    ):
+        yield stream

@@ -1,0 +1,1 @@
+"""Compiles words and a model into a graph, and searches it."""

@@ -1,0 +1,230 @@
+"""Compiles transcripts and word networks, through the dictionary, into graphs."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+from functools import partial, reduce
+
+from hmmkit.base.errors import HmmkitError
+from hmmkit.decode.contexts import NamingRule, fit_contexts
+from hmmkit.decode.expand import Expander
+from hmmkit.decode.graph import Event, Graph, Mark
+from hmmkit.decode.pauses import Pauses, with_pauses
+from hmmkit.decode.phone_graph import PhoneGraph
+from hmmkit.labels.labels import PAUSE_WORD, SILENCE, names_a_pause
+from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.network import Network
+from hmmkit.model.discrete import DiscreteModel
+
+# Training meets each transcript in every pass. Past this size, memory matters more than that.
+_KEPT_ARCS = 250_000
+_PAUSE_END = Mark(Event.PAUSE_END, PAUSE_WORD)
+
+
+class Detail(Enum):
+    """What the best path through a graph will tell."""
+
+    NONE = auto()
+    WORDS = auto()
+    PHONES = auto()
+    STATES = auto()
+
+
+class GraphCompiler:
+    """With `silence`, it adds the silence that docs/reference/dictionaries.md describes."""
+
+    def __init__(
+        self,
+        model: DiscreteModel,
+        lexicon: Lexicon,
+        *,
+        silence: bool = True,
+        boundary: str | None = None,
+        penalty: float = 0.0,
+        lm_scale: float = 1.0,
+        detail: Detail = Detail.NONE,
+        naming: NamingRule | None = None,
+    ) -> None:
+        self.model, self.detail = model, detail
+        self.lexicon, contexts = fit_contexts(model, lexicon, naming)
+        self._contexts = contexts
+        self.crosses_words = contexts is not None
+        self.silence, self.boundary = silence, boundary
+        self.penalty, self.lm_scale = penalty, lm_scale
+        self.provides_silence = silence and SILENCE in model.hmms and lexicon.source is not None
+        self.pauses_between = (
+            self.provides_silence
+            and not self.lexicon.words_have_pauses
+            and boundary not in self.lexicon.silence_words
+        )
+        self.expander = Expander(model, contexts)
+        self.phones = frozenset(self.expander.hmm_numbers)
+        self._marks_words = detail is not Detail.NONE
+        marked = self.phones if detail in (Detail.PHONES, Detail.STATES) else ()
+        self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
+        self._kept: dict[tuple[str, ...], Graph] = {}
+        self._room = 0 if self._marks_words else _KEPT_ARCS
+        self._word_marks: dict[str, list[Mark | None]] = {}
+
+    def bounded(self, words: Sequence[str]) -> list[str]:
+        """A transcript's words, with those that go before and after every utterance."""
+        if self.boundary is not None:
+            return [self.boundary, *words, self.boundary]
+        return self.lexicon.bounded(words) if self.silence else list(words)
+
+    def transcript(self, words: Sequence[str]) -> Graph:
+        graph = self._kept.get(key := tuple(words))
+        if graph is None:
+            graph = self._chain(self.bounded(words), self._pauses_among(words))
+            if len(graph.arc_targets) <= self._room:
+                self._room -= len(graph.arc_targets)
+                self._kept[key] = graph
+        return graph
+
+    def loop(self, length: int | None = None, optional: bool = False) -> Graph:
+        """Any of the dictionary's words in any order; or `length` of them or, if optional, none."""
+        if length == 0:
+            return self.transcript([])
+        return self._compile(self.loop_network(length, optional), self.loop_pauses(length))
+
+    def loop_words(self, length: int | None = None) -> list[str]:
+        lexicon, ends = self.lexicon, self.bounded([])
+        left_out = {*ends, *lexicon.silence_words}
+        if length is None and not (ends and lexicon.words_have_pauses):  # pauses may be words
+            left_out = {*lexicon.silence_words} - {*ends} if self.provides_silence else set()
+        words = [word for word in lexicon.words if word not in left_out and self.takes_time(word)]
+        if not words:
+            raise HmmkitError(f"{lexicon.source}: has no words to recognise. Add some.")
+        return words
+
+    def can_be_silent(self, length: int | None = None) -> bool:
+        """Whether a loop has silence to put in place of its words."""
+        return any(self.loop_pauses(length)[:2]) or bool(self.bounded([]))
+
+    def loop_network(self, length: int | None = None, optional: bool = False) -> Network:
+        words, ends = self.loop_words(length), self.bounded([])
+        optional = optional or (length is None and self.can_be_silent())
+        # Reversed, as HParse lays out < $words >, so that homophones come out as in HVite.
+        choice = Choice(words[::-1])
+        middle: list[Expression] = [Repeat(choice, optional, looped=True)]
+        if length is not None:
+            middle = [Repeat(Series([choice] * length), optional, looped=False)]
+        parts: list[Expression] = [*ends[:1], *middle, *ends[1:]]
+        return expression_network(Series(parts))
+
+    def network(self, network: Network) -> Graph:
+        return self._compile(network, self.network_pauses(network))
+
+    def names_in_context(self, phones: Sequence[str]) -> list[str]:
+        """The names of the HMMs that a path's phones used, where they have HTK's names."""
+        contexts = self._contexts
+        return list(phones) if contexts is None else contexts.names(phones, self.model.hmms)
+
+    def takes_time(self, word: str) -> bool:
+        return not any(all(map(self.model.is_tee, p.phones)) for p in self.lexicon.words[word])
+
+    @property
+    def pauses(self) -> Pauses:
+        """Those of a sentence, whether a transcript's or a bigram's."""
+        at_ends = self.provides_silence and not self.bounded([])
+        return Pauses(self.pauses_between, at_ends, frozenset(self.lexicon.silence_words))
+
+    def loop_pauses(self, length: int | None = None) -> Pauses:
+        """None are added where the word at the ends is silence, and is in the loop too."""
+        pauses = self.pauses
+        has_own = length is None and any(x in pauses.silence_words for x in self.bounded([]))
+        return Pauses() if has_own else pauses
+
+    def network_pauses(self, network: Network) -> Pauses:
+        """A user's network that has silence words is searched as written."""
+        has_own = not set(self.lexicon.silence_words).isdisjoint(network.words)
+        return Pauses(True, True) if self.pauses_between and not has_own else Pauses()
+
+    def _pauses_among(self, words: Sequence[str]) -> Pauses:
+        """A transcript that begins and ends with the word for silence is aligned as written."""
+        pauses, ends = self.pauses, [*words[:1], *words[-1:]]
+        has_own = ends and all(x in pauses.silence_words and names_a_pause(x) for x in ends)
+        return Pauses() if has_own else pauses
+
+    def _chain(self, words: Sequence[str], pauses: Pauses) -> Graph:
+        """Labels that name HMMs are many, and in training need only to be laid end to end."""
+        numbers = self.expander.hmm_numbers
+        is_bare = not (self.lexicon.source or self._marks_words or self.penalty or any(pauses[:2]))
+        if is_bare and words and all(word in numbers for word in words):
+            arcs = [(place, place + 1, numbers[word]) for place, word in enumerate(words)]
+            return self.expander.expand(PhoneGraph([None] * (len(arcs) + 1), arcs, [], len(arcs)))
+        return self._compile(Network.chain(words), pauses)
+
+    def _compile(self, network: Network, pauses: Pauses) -> Graph:
+        # Words that are reached in the same way share the models of their common beginnings.
+        add_word = partial(self._add_word, {})
+        phones = with_pauses(network, self.lm_scale, pauses, self.add_pause, add_word)
+        return self.expander.expand(phones, self.detail is Detail.STATES)
+
+    def _add_word(
+        self,
+        branches: dict[tuple[int, str], int],
+        graph: PhoneGraph,
+        word: str,
+        root: int,
+        end: int,
+    ) -> None:
+        if word in self.lexicon.compounds:
+            self._add_compound(graph, word, root, end)
+            return
+        for number, (phones, _, log_probability) in enumerate(self.lexicon.words[word]):
+            node, weight = root, log_probability + self.penalty
+            joins_directly = phones and not weight and not self._marks_words
+            for phone in phones[:-1] if joins_directly else phones:
+                if (node, phone) not in branches:
+                    branches[node, phone] = self.add_phone(graph, node, phone)
+                node = branches[node, phone]
+            if joins_directly:
+                graph.hmm_arcs.append((node, end, self.expander.hmm_numbers[phones[-1]]))
+            else:
+                self.end_word(graph, word, number, node, end, weight)
+
+    def _add_compound(self, graph: PhoneGraph, word: str, node: int, end: int) -> None:
+        """Its parts follow one another as words do, but the path records only the whole."""
+        for number, part in enumerate(self.lexicon.compounds[word]):
+            if number and self.pauses_between:
+                node = self.add_pause(graph, node, mark=None)
+            after = graph.add()
+            for phones, _, log_probability in self.lexicon.words[part]:
+                last = reduce(partial(self.add_phone, graph), phones, node)
+                graph.null_arcs.append((last, after, log_probability))
+            node = after
+        graph.marks[end] = Mark(Event.WORD_END, word, word) if self._marks_words else None
+        graph.null_arcs.append((node, end, self.penalty))
+
+    def end_word(
+        self, graph: PhoneGraph, word: str, pronunciation: int, node: int, end: int, weight: float
+    ) -> None:
+        """Joins the node after a pronunciation's last phone to the word's end."""
+        marks = self._marks_of(word)
+        if marks.count(marks[pronunciation]) == len(marks):
+            graph.marks[end] = marks[pronunciation]
+            graph.null_arcs.append((node, end, weight))
+        else:  # the pronunciations print different things
+            marked = graph.add(marks[pronunciation])
+            graph.null_arcs += [(node, marked, weight), (marked, end, 0.0)]
+
+    def _marks_of(self, word: str) -> list[Mark | None]:
+        if word not in self._word_marks:
+            self._word_marks[word] = [
+                Mark(Event.WORD_END, word, each.output) if self._marks_words else None
+                for each in self.lexicon.words[word]
+            ]
+        return self._word_marks[word]
+
+    def add_phone(self, graph: PhoneGraph, source: int, phone: str) -> int:
+        target = graph.add(self._phone_marks.get(phone))
+        graph.hmm_arcs.append((source, target, self.expander.hmm_numbers[phone]))
+        return target
+
+    def add_pause(self, graph: PhoneGraph, before: int, mark: Mark | None = _PAUSE_END) -> int:
+        """Adds optional silence, and returns the node after it."""
+        paused, after = graph.add(mark), graph.add()
+        heard = self.add_phone(graph, before, SILENCE)
+        graph.null_arcs += [(before, after, 0.0), (heard, paused, 0.0), (paused, after, 0.0)]
+        return after

@@ -1,0 +1,49 @@
+"""Recognition and alignment with a continuous-state model, one utterance at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hmmkit.base.errors import refuse_options
+from hmmkit.decode.dwells import DwellLimits, DwellSearch
+from hmmkit.decode.options import Level, SearchOptions
+from hmmkit.decode.searcher import Found
+from hmmkit.features.features import FeatureArrays
+from hmmkit.labels.labels import Label
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.continuous import ContinuousModel
+from hmmkit.model.continuous_network import phone_loop
+from hmmkit.model.continuous_posterior import posterior
+from hmmkit.model.continuous_segmentation import Segmentation
+
+
+class ContinuousSearcher:
+    def __init__(self, model: ContinuousModel, options: SearchOptions) -> None:
+        refuse_options(
+            "a continuous-state model has no filler", {"--filler": options.vocabulary.filler}
+        )
+        self.level: Level = "states" if options.level == "states" else "phones"
+        self.phones, self.lexicon = model.phones, Lexicon.of_models(model.phones)
+        self._model, self._tracks, self._confidence = model, options.tracks, options.confidence
+        limits = DwellLimits.of(options.pruning, options.task.align)
+        self._dwells = DwellSearch(model, limits, options.noise_scale)
+        self._network = None if options.task.align else phone_loop(model, options.language)
+
+    def best_path(self, features: FeatureArrays, transcript: Sequence[Label]) -> Segmentation:
+        if self._network is None:
+            return self._dwells.align(features, transcript)[1]
+        return self._dwells.best(features, self._network)[1]
+
+    def search(
+        self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
+    ) -> Found:
+        features = features.restricted(self._confidence, alternatives=True)
+        path = self.best_path(features, transcript)
+        labels = path.labels(self.phones, frame_period, detailed=self.level == "states")
+        if not self._tracks:
+            return Found(labels)
+        track = posterior(self._model, features, path).track
+        return Found(
+            labels,
+            FeatureArrays(track[None].astype(np.float32), None, features.duration, features.start),
+        )

@@ -1,0 +1,72 @@
+"""Turns a graph of phones into one of their HMMs in context, across words.
+
+Each node is copied for the phone that came before it and the set of phones that may follow.
+Sets are the bits of an integer: one for each context, and one more for the utterance's end.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from hmmkit.base.errors import UtteranceError
+from hmmkit.decode.contexts import MISSING, ContextTable
+from hmmkit.decode.phone_graph import PhoneGraph
+from hmmkit.kernels.expand import InContext, put_in_context
+
+_SILENCE = 0
+
+
+def _members(bits: int) -> Iterator[int]:
+    while bits:
+        yield (lowest := bits & -bits)
+        bits ^= lowest
+
+
+class ContextExpander:
+    def __init__(self, table: ContextTable) -> None:
+        self.table, self.end = table, 1 << table.contexts
+        self._choices: dict[tuple[int, int, int], list[tuple[int, int]]] = {}
+
+    def choices(self, left: int, phone: int, following: int) -> list[tuple[int, int]]:
+        """Each HMM that the phone needs after `left`, with those of `following` that it serves."""
+        if (key := (left, phone, following)) not in self._choices:
+            served: dict[int, int] = defaultdict(int)
+            numbers, names = self.table.numbers[phone][left].tolist(), self.table.phones
+            for member in _members(following):
+                right = _SILENCE if member == self.end else member.bit_length() - 1
+                if numbers[right] == MISSING:
+                    raise UtteranceError(
+                        f"The model lacks {names[left]}-{names[phone]}+{names[right]}. "
+                        "Add it from the trees, with HHEd's AU, and give the new --hmm-list."
+                    )
+                served[numbers[right]] |= member
+            self._choices[key] = list(served.items())
+        return self._choices[key]
+
+    def expand(self, graph: PhoneGraph) -> InContext:
+        contexts, numbers = self.table.contexts, self.table.numbers
+        following = _following(graph, contexts)
+        return put_in_context(
+            graph, following, contexts, self.choices, lambda x: int(numbers[x][0, 0])
+        )
+
+
+def _following(graph: PhoneGraph, contexts: int) -> list[int]:
+    """For each node, the phones that can come next."""
+    following, before = [0] * len(graph.marks), defaultdict(list)
+    following[graph.final] = 1 << contexts
+    for source, target, _ in graph.null_arcs:
+        before[target].append(source)
+    for source, target, phone in graph.hmm_arcs:
+        if phone < contexts:
+            following[source] |= 1 << phone
+        else:
+            before[target].append(source)
+    changed = {node: None for node in before if following[node]}
+    while changed:
+        targets, changed = changed, {}
+        for target in targets:
+            for source in before[target]:
+                if following[target] & ~following[source]:
+                    following[source] |= following[target]
+                    changed[source] = None
+    return following

@@ -1,0 +1,101 @@
+"""Searches each utterance of a corpus, and writes what is found."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+
+from hmmkit.base.batch import Batch
+from hmmkit.base.paths import Paths
+from hmmkit.base.text import PathLike
+from hmmkit.base.workers import Workers
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.corpus.cross_check import Transcribed, unlabelled
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.decode.alignment import Outcome, align, search_whole, warn_of_strayed
+from hmmkit.decode.options import Task
+from hmmkit.decode.searcher import Found, Searcher
+from hmmkit.features.archive import writing_archive
+from hmmkit.labels.channel_notes import channels_of, on_channels
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.label_format import Annotation
+from hmmkit.labels.labels import Speaker
+from hmmkit.labels.output import LabelOutput
+from hmmkit.labels.phrases import warn_of_lost_speakers
+from hmmkit.labels.transcripts import read_transcripts
+
+_REMEDY = "--filler lets any sounds stand in for such words."
+
+Searchers = Callable[[str, Speaker | None], Searcher]  # for an utterance's id and a speaker in it
+Adapt = Callable[[Sequence[Transcribed], Batch], Searchers]
+
+
+class SearchJob:
+    def __init__(self, corpus: Corpus, workers: Workers, task: Task, labels: Paths | None) -> None:
+        """The transcripts, where the task needs them, are `labels` or those beside the audio."""
+        self._corpus, self._workers, self._task = corpus, workers, task
+        self._utterances = workers.share(corpus.utterances)
+        self._transcripts = Transcripts("")
+        if task.align or task.lengths_known:
+            self._transcripts = read_transcripts(labels, self._utterances)
+
+    @property
+    def ids(self) -> list[str]:
+        return [utterance.id for utterance in self._utterances]
+
+    @property
+    def files(self) -> set[str]:
+        return self._transcripts.files
+
+    @property
+    def words(self) -> set[str]:
+        """Those that are to be aligned."""
+        return self._transcripts.names if self._task.align else set()
+
+    def run(
+        self,
+        searcher: Searcher,
+        output: LabelOutput,
+        tracks: PathLike | None,
+        adapt: Adapt | None = None,
+    ) -> dict[str, str]:
+        """Returns the reason for each utterance that was skipped, by id."""
+        front_end = self._corpus.front_end
+
+        def search(searchers: Searchers, item: Transcribed) -> tuple[str, Outcome]:
+            if self._task.align:
+                outcome = align(partial(searchers, item.id), item, front_end)
+            else:
+                features = item.utterance.load()
+                outcome = search_whole(searchers(item.id, None), features, item.labels, front_end)
+            labels = on_channels(outcome.found.labels, channels_of(item.labels))
+            annotation = Annotation(item.id, labels, searcher.level, outcome.extent)
+            return output.text(annotation), outcome._replace(found=Found([], outcome.found.track))
+
+        with self._corpus.batch(self._workers) as batch, ExitStack() as outputs:
+            items, strayed = self._items(searcher, batch), []
+            if self._task.align:
+                warn_of_lost_speakers((item.labels for item in items), output.format_name)
+            searchers = adapt(items, batch) if adapt else lambda _, __: searcher
+            write, archive = outputs.enter_context(output.writing()), None
+            if tracks is not None:
+                archive = outputs.enter_context(writing_archive(tracks, front_end))
+            results = batch.each(partial(search, searchers), items, may_fork=True)
+            for item, (text, outcome) in results:
+                write(item.id, text)
+                if archive is not None and outcome.found.track is not None:
+                    archive.add(item.id, outcome.found.track)
+                strayed += [item.id] * outcome.has_strayed
+                for phrase, reason in outcome.failures.items():
+                    batch.total += 1  # so that the rest of its recording counts as done
+                    batch.skip(phrase, reason)
+            warn_of_strayed(strayed)
+            batch.check()
+        return batch.skipped
+
+    def _items(self, searcher: Searcher, batch: Batch) -> list[Transcribed]:
+        data = TranscribedCorpus(self._corpus, self._transcripts)
+        if self._task.align:
+            return data.examples(searcher.lexicon, searcher.phones, batch, _REMEDY)
+        if self._task.lengths_known:
+            return data.labelled_examples(batch)
+        return unlabelled(self._utterances)

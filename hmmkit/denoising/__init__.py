@@ -1,1 +1,0 @@
-"""Estimates the log mel channels that noisy speech would have had without its noise."""

@@ -1,1 +1,0 @@
-"""Paths, text decoding, safe output and the HDF5 container."""

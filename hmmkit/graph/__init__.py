@@ -1,1 +1,0 @@
-"""The one graph type that is searched, and its compilation from words and models."""

@@ -1,0 +1,42 @@
+"""A dictionary to be saved, whose entries are the words that training and alignment look up."""
+
+import logging
+from collections.abc import Iterable
+
+from hmmkit.base.errors import listing
+from hmmkit.labels.arpabet import plain_phone
+from hmmkit.labels.punctuation import unpunctuated
+from hmmkit.labels.spoken_text import spoken_tokens
+from hmmkit.language.english_entries import Phones
+from hmmkit.language.english_lexicon import english_lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.pronouncer import sequences
+
+log = logging.getLogger(__name__)
+
+
+def transcripts_lexicon(words: Iterable[str], own: Lexicon, plain_phones: bool) -> Lexicon:
+    """The guesses are logged, and so are the words that get no entry."""
+    tokens = {word: spoken_tokens([word]) for word in sorted(set(map(unpunctuated, words)))}
+    english, guessed = english_lexicon((x for parts in tokens.values() for x in parts), own)
+    entries = {}
+    for word, parts in tokens.items():
+        choices = [english.words.get(part, []) for part in parts]
+        ways = choices[0] if len(parts) == 1 else _joined(word, choices)
+        ways = [way._replace(output=word) for way in ways] or own.words.get(word, [])
+        distinct: dict[Phones, Pronunciation] = {}
+        for way in ways:
+            phones = tuple(map(plain_phone, way.phones)) if plain_phones else way.phones
+            distinct.setdefault(phones, way._replace(phones=phones))
+        if distinct:
+            entries[word] = list(distinct.values())
+    if guessed:
+        log.info("These pronunciations are guesses: %s.", listing(guessed, len(guessed)))
+    if absent := listing(word for word in tokens if word not in entries):
+        log.warning("These tags and words get no entry: %s. Add them with --dict.", absent)
+    return Lexicon(entries)
+
+
+def _joined(word: str, choices: list[list[Pronunciation]]) -> list[Pronunciation]:
+    phones = sequences([way.phones for way in ways] for ways in choices)
+    return [Pronunciation(each, word) for each in phones if each]

@@ -1,0 +1,53 @@
+"""The trained models that come with the package. NOTICE says what they were trained on."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hmmkit.base.defaults import PRETRAINED
+from hmmkit.base.errors import require
+from hmmkit.base.paths import Paths, as_paths
+from hmmkit.base.text import PathLike
+from hmmkit.language.options import Language, Vocabulary
+
+ENGLISH = "english"
+_PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
+
+
+class BuiltIn(NamedTuple):
+    model: Path
+    dictionary: Path | None  # without one, its words are its phones
+    penalty: float  # for those words, without a language model
+
+
+def built_in_model(name: PathLike) -> BuiltIn | None:
+    """A file of the same name wins."""
+    if str(name) not in _PENALTIES or Path(name).is_file():
+        return None
+    return shipped_model(str(name))
+
+
+def shipped_model(name: str) -> BuiltIn:
+    stem = PRETRAINED / name
+    dictionary = None if name == ENGLISH else stem.with_suffix(".dict")
+    return BuiltIn(stem.with_suffix(".h5"), dictionary, _PENALTIES[name])
+
+
+def with_built_in_file(names: Paths) -> list[PathLike]:
+    """The files of -H, with a built-in model's in place of its name."""
+    paths = as_paths(names)
+    require(bool(paths), "No model. Give one with -H.")
+    built_in = built_in_model(paths[0])
+    return paths if built_in is None else [built_in.model, *paths[1:]]
+
+
+def with_built_in(
+    built_in: BuiltIn | None, vocabulary: Vocabulary, language: Language
+) -> tuple[Vocabulary, Language]:
+    """A built-in model's own dictionary and penalty stand in for those that were not given."""
+    if built_in is None:
+        return vocabulary, language
+    has_other_words = vocabulary.dictionary and built_in.dictionary is None
+    if language.penalty is None and not (language.lm or has_other_words):
+        language = replace(language, penalty=built_in.penalty)
+    return replace(vocabulary, dictionary=vocabulary.dictionary or built_in.dictionary), language

@@ -1,0 +1,173 @@
+"""The tokens of HTK's model files: ~macros, <KEYWORDS>, names and numbers."""
+
+import re
+
+import numpy as np
+
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import PathLike, decode_text, line_error, read_bytes, unquote
+from hmmkit.kernels.numbers import read_numbers, read_plain_gaussians
+
+_TOKEN = re.compile(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
+_MIXTURE_NUMBER = re.compile(r"<MIXTURE> ([0-9]{1,7}) ")
+_COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
+
+
+# A binary file spells most keywords as a colon and a byte, and what follows them in binary.
+_BINARY_TOKEN = re.compile(_TOKEN.pattern.replace("(", r"(:[\0-\x7f]|", 1), re.ASCII)
+_HEADING = re.compile(r'~[a-z] "[^"\n]+"')
+_KEYWORDS_IN_ORDER = """BEGINHMM USE ENDHMM NUMMIXES NUMSTATES STREAMINFO VECSIZE NULLD POISSOND
+    GAMMAD RELD GEND DIAGC FULLC XFORMC STATE TMIX MIXTURE STREAM SWEIGHTS MEAN VARIANCE INVCOVAR
+    XFORM GCONST DURATION INVDIAGC TRANSP DPROB LLTC LLTCOVAR"""
+BINARY_KEYWORDS = dict(enumerate(_KEYWORDS_IN_ORDER.split())) | {110: "RCLASS", 119: "HMMSETID"}
+_UNSUPPORTED = {
+    token: feature
+    for feature, tokens in {
+        "tied mixtures": "<TMIX>",
+        "discrete probabilities": "<DPROB> <DISCRETE>",
+        "several streams or spaces": "<MSDINFO>",
+        "factored covariances": "<LLTC> <LLTCOVAR> <XFORMC> <XFORM> <INVDIAGC> ~c ~x",
+        "HTK's transforms": "<INPUTXFORM> <PARENTXFORM> <PROJSIZE> ~a ~b ~f ~g ~j ~r ~y",
+    }.items()
+    for token in tokens.split()
+}
+
+
+def read_tokens(path: PathLike) -> "MmfTokens":
+    data = read_bytes(path)
+    if data.startswith(b"~") and b"\0" in data and data[1:2] != b"\0":
+        return _BinaryTokens(path, data)
+    return MmfTokens(path, decode_text(path, data))
+
+
+class MmfTokens:
+    _pattern = _TOKEN
+
+    def __init__(self, path: PathLike, text: str) -> None:
+        self._path, self._text = path, text
+        self._move_to(0)
+
+    def _move_to(self, position: int) -> None:
+        match = self._pattern.match(self._text, position)
+        assert match is not None  # the pattern matches anything
+        self._position, self._next = position, match
+        self._peeked = match[1].upper() if match[1].startswith("<") else match[1]
+
+    def peek(self) -> str:
+        """The next token, keywords in capitals; empty at the end."""
+        return self._peeked
+
+    def take(self) -> str:
+        token = self._next[1]
+        self._move_to(self._next.end())
+        return token
+
+    def accept(self, token: str) -> bool:
+        found = self._peeked == token
+        if found:
+            self.take()
+        return found
+
+    def expect(self, token: str) -> None:
+        if not self.accept(token):
+            raise self.unexpected(token)
+
+    def name(self) -> str:
+        if not self.peek() or self.peek()[0] in "<~":
+            raise self.unexpected("a name")
+        return unquote(self.take())
+
+    def count(self) -> int:
+        if not _COUNT.fullmatch(self.peek()):
+            raise self.unexpected("a whole number above 0")
+        return int(self.take())
+
+    def expect_count(self, wanted: int, what: str) -> None:
+        if self.count() != wanted:
+            raise self.error(f"expected {wanted} here, as {what}.", behind=True)
+
+    def numbers(self, count: int) -> Doubles:
+        try:
+            numbers, end = read_numbers(self._text, self._position, count)
+        except ValueError:
+            raise self.error(
+                f"expected {count} finite numbers here. Check that the file is whole."
+            ) from None
+        self._move_to(end)
+        return numbers
+
+    def plain_gaussians(self, dimensions: int) -> list[tuple[int, float, Doubles, Doubles]]:
+        """A short cut through the bulk of a model; it leaves anything unusual to the tokens."""
+        gaussians, end = read_plain_gaussians(self._text, self._position, dimensions)
+        if not gaussians or np.min([variance for *_, variance in gaussians]) <= 0:
+            return []
+        numbers = _MIXTURE_NUMBER.findall(self._text, self._position, end)
+        if len(numbers) != len(gaussians):
+            return []
+        self._move_to(end)
+        return [(int(number), *each) for number, each in zip(numbers, gaussians, strict=True)]
+
+    def skip_to_macro(self) -> None:
+        while self.peek() and not self.peek().startswith("~"):
+            self.take()
+
+    def unexpected(self, wanted: str) -> HmmkitError:
+        found = self.peek()[:40] or "the end of the file"
+        if found in _UNSUPPORTED:
+            return self.error(f"{found} is for {_UNSUPPORTED[found]}, which hmmkit does not have.")
+        return self.error(
+            f"expected {wanted}, found {found}. hmmkit reads HTK models with one stream of "
+            "diagonal or full Gaussians, and no transforms."
+        )
+
+    def error(self, message: str, behind: bool = False) -> HmmkitError:
+        """An error at the next token, or at the one just read."""
+        position = self._position if behind else self._next.start(1)
+        return line_error(self._path, self._text.count("\n", 0, position) + 1, message)
+
+
+class _BinaryTokens(MmfTokens):
+    _pattern = _BINARY_TOKEN
+
+    def __init__(self, path: PathLike, data: bytes) -> None:
+        self._data, self._in_binary = data, False
+        super().__init__(path, data.decode("latin-1"))
+
+    def _move_to(self, position: int) -> None:
+        super()._move_to(position)
+        if len(self._peeked) == 2 and self._peeked[0] == ":":
+            self._peeked = f"<{BINARY_KEYWORDS.get(ord(self._peeked[1]), 'UNKNOWN')}>"
+
+    def take(self) -> str:
+        token = super().take()
+        self._in_binary = token.startswith(":")
+        return token.encode("latin-1").decode(errors="replace")
+
+    def count(self) -> int:
+        if not self._in_binary:
+            return super().count()
+        if (count := int(self._read(">i2", 1)[0])) < 1:
+            raise self.error("expected a count above 0. Check that the file is whole.", True)
+        return count
+
+    def numbers(self, count: int) -> Doubles:
+        return self._read(">f4", count) if self._in_binary else super().numbers(count)
+
+    def skip_to_macro(self) -> None:
+        """Binary numbers could pass for anything but a whole macro's heading."""
+        found = _HEADING.search(self._text, self._position)
+        self._move_to(found.start() if found else len(self._text))
+
+    def _read(self, kind: str, count: int) -> Doubles:
+        end = self._position + count * np.dtype(kind).itemsize
+        if end > len(self._data):
+            raise self.error("the file ends too soon. Check that it is whole.", True)
+        numbers = np.frombuffer(self._data, kind, count, self._position)
+        if not np.isfinite(numbers).all():
+            raise self.error("a number is not finite. Check that the file is whole.", True)
+        self._move_to(end)
+        return numbers.astype(np.float64)
+
+    def error(self, message: str, behind: bool = False) -> HmmkitError:
+        return HmmkitError(f"{self._path}: at byte {self._position}: {message}")

@@ -1,1 +1,0 @@
-"""Work over many utterances: threads, forks, shards and Dask."""

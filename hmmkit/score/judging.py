@@ -1,0 +1,105 @@
+"""Settles how a reference and its results are to be compared, from what both hold."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+
+from hmmkit.base.errors import HmmkitError
+from hmmkit.labels.alternatives import NO_WORD, Alternatives, names_of
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.ctm import ChannelWords
+from hmmkit.labels.labels import Label, spoken_words
+from hmmkit.score.counts import reference_of
+from hmmkit.score.matching import Matching
+from hmmkit.score.plain_text import PlainText, are_phones, differ_in_case
+
+log = logging.getLogger(__name__)
+
+Pair = tuple[list[Label], list[Label]]  # what was said, and what was heard
+Level = Callable[[Sequence[Label]], list[Label]]
+
+_SAMPLE = 100  # utterances
+
+
+def _pairs(reference: Transcripts, result: Transcripts) -> Iterator[Pair]:
+    return ((reference_of(reference, name), labels) for name, labels in result.labels.items())
+
+
+def put_on_one_level(reference: Transcripts, results: Sequence[Transcripts]) -> None:
+    """Where lines name a phone and its word, takes the level that the other side has."""
+
+    def sample(result: Transcripts) -> list[Pair]:
+        return list(islice(filter(all, _pairs(reference, result)), _SAMPLE))
+
+    _move(reference, sample(results[0]))
+    for result in results:
+        _move(result, [(heard, said) for said, heard in sample(result)])
+
+
+def _move(side: Transcripts, pairs: Sequence[Pair]) -> None:
+    """Its own labels come first in each pair."""
+    if not any(label.word for own, _ in pairs for label in own):
+        return
+
+    def likeness(level: Level) -> float:
+        bags = ([Counter(x.name.casefold() for x in y) for y in (level(a), b)] for a, b in pairs)
+        return sum((own & other).total() / (own | other).total() for own, other in bags)
+
+    levels: dict[str, Level] = {"": list, "words": spoken_words, "phones": _phones}
+    if name := max(levels, key=lambda name: likeness(levels[name])):
+        log.info("%s: its %s are scored, since the other side has %s.", side.source, name, name)
+        side.labels.update({x: levels[name](own) for x, own in side.labels.items()})
+
+
+def _phones(states: Sequence[Label]) -> list[Label]:
+    return [state.phone for state in states if state.phone]
+
+
+def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcripts]) -> Matching:
+    """Unless told otherwise, it ignores case and punctuation if they would make any error."""
+    pairs = [pair for result in results for pair in _pairs(reference, result)]
+    said = Counter(chain.from_iterable(names_of(labels) for labels, _ in pairs))
+    heard = [{x.name for own in result.labels.values() for x in own} for result in results]
+    vocabulary = set(said).union(*heard)
+    if not matching.ignore_case and _is_bare("".join(vocabulary)):
+        return matching
+    phones = are_phones(said, vocabulary)
+    if NO_WORD in vocabulary:
+        sides = [isinstance(x, Alternatives | ChannelWords) for pair in pairs for x in pair if x]
+        matching = replace(
+            matching, has_no_word=all(sides) and matching.nist if phones else any(sides)
+        )
+    plain = PlainText(vocabulary, phones)
+    if matching.ignore_case or matching.exact:
+        return replace(matching, plain=plain if matching.ignore_case else None)
+    is_other_case = any(differ_in_case(said, own) for own in heard)
+    if (phones and not is_other_case) or not any(_differ(x, matching, plain) for x in pairs):
+        return matching
+    if not matching.nist:
+        log.info("Letter case and punctuation are ignored. --exact counts them as errors.")
+        return replace(matching, plain=plain)
+    if is_other_case:
+        raise HmmkitError(
+            f"One of {reference.source} and its results is in capitals and the other in lower "
+            "case, which -n tells apart as sclite -s does. Add -c."
+        )
+    log.warning("As in sclite -s, case and punctuation make errors with -n. -c ignores those.")
+    return matching
+
+
+def _is_bare(text: str) -> bool:
+    return text.isalnum() and text in (text.upper(), text.casefold())
+
+
+def _differ(pair: Pair, matching: Matching, plain: PlainText) -> bool:
+    said, heard = (matching.units(names_of(labels)) for labels in pair)
+    if said == heard:
+        return False
+    only_said, only_heard = Counter(said) - Counter(heard), Counter(heard) - Counter(said)
+    sides = (
+        plain.unquoted([x for x in y if not matching.is_optional(x)])
+        for y in (only_said, only_heard)
+    )
+    return plain.differ_in_form(*sides)

@@ -1,0 +1,71 @@
+"""Which reports, tables and details are given for some scored systems."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hmmkit.base.errors import require
+from hmmkit.base.text import PathLike
+from hmmkit.score import analysis, report
+from hmmkit.score.systems import System
+
+
+@dataclass(frozen=True)
+class Layout:
+    style: str = "report"
+    wide: bool = False
+    transcripts: bool = False
+    confusions: bool = False
+    errors: int = 0  # how many of the commonest to show
+
+    def __post_init__(self) -> None:
+        styles = "report", "nist", "json", "tsv"
+        require(self.style in styles, "The style must be report, nist, json or tsv.")
+        require(self.style == "tsv" or not self.wide, "--wide goes with --tsv.")
+        require(self.errors >= 0, "--errors must not be negative.")
+        require(
+            not (self._is_detailed and self.style == "tsv"),
+            "-t, -p and --errors do not fit --tsv. Use --json.",
+        )
+
+    @property
+    def _is_detailed(self) -> bool:
+        return self.transcripts or self.confusions or self.errors > 0
+
+    def lines(self, systems: Sequence[System], references: Sequence[PathLike]) -> list[str]:
+        scores = [system.score for system in systems]
+        if self.style == "tsv":
+            return [report.tsv(scores, self.wide)]
+        if self.style == "json":
+            return [report.as_json(scores, list(map(self._json_details, systems)))]
+        by_speaker = bool(scores[0].speakers) and scores[0].comparison is None
+        lines: list[str] = []
+        if len(systems) == 1 or self._is_detailed or by_speaker or self.style == "nist":
+            for system in systems:
+                lines += self._report(system, " ".join(map(str, references)))
+        return lines if len(systems) == 1 else [*lines, report.table(scores)]
+
+    def _pairs(self, system: System) -> analysis.Confusions:
+        are_needed = self.confusions or self.errors
+        return analysis.confusions_of(system.alignments.values() if are_needed else ())
+
+    def _report(self, system: System, reference: str) -> Iterator[str]:
+        if self.transcripts:
+            yield from analysis.aligned_transcripts(system.alignments)
+        pairs = self._pairs(system)
+        details = list(analysis.confusion_matrix(pairs)) if self.confusions else []
+        if self.errors:
+            details += analysis.commonest_lines(analysis.commonest_errors(pairs, self.errors))
+        write = report.nist_report if self.style == "nist" else report.htk_report
+        yield write(system.score, reference, str(system.path), details)
+
+    def _json_details(self, system: System) -> dict[str, object]:
+        pairs = self._pairs(system)
+        details: dict[str, object] = {}
+        if self.transcripts:
+            aligned = system.alignments.items()
+            details["transcripts"] = {name: list(alignment.pairs()) for name, alignment in aligned}
+        if self.confusions:
+            details["confusions"] = [[*pair, count] for pair, count in pairs.most_common()]
+        if self.errors:
+            details["errors"] = analysis.commonest_errors(pairs, self.errors)
+        return details

@@ -1,0 +1,238 @@
+"""Scores as text: HTK's report, a table, TSV and JSON."""
+
+import csv
+import io
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+
+from hmmkit.base.csv_text import is_misread_column, marked
+from hmmkit.score.counts import Score
+from hmmkit.score.significance import FEWEST_SPEAKERS, Comparison, Interval
+
+_WIDTH, _WIDE = 67, 78
+
+
+def _percentages(score: Score) -> list[str]:
+    counts = score.substitutions, score.deletions, score.insertions
+    return [f"{value:.2f}" for value in (*map(score.percent, counts), score.err)]
+
+
+def _word_counts(score: Score) -> str:
+    return (
+        f"{score.percent(score.hits):6.2f}({score.percent(score.hits - score.insertions):6.2f})  "
+        f"[H={score.hits:4}, D={score.deletions:3}, S={score.substitutions:3}, "
+        f"I={score.insertions:3}, N="
+    )
+
+
+@dataclass(frozen=True)
+class HtkStyle:
+    """The parts of HResults' usual report."""
+
+    sentence: str = "SENT"
+    word: str = "WORD"
+    is_wide: bool = False
+
+    def heading(self, title: str, rule: str = "-") -> str:
+        width = _WIDE if self.is_wide else _WIDTH
+        before = 37 - len(title) // 2 if self.is_wide else 32 - (len(title) + 1) // 2
+        return f"{rule * before} {title} ".ljust(width, rule)
+
+    def title(self, reference: str, results: Sequence[str]) -> list[str]:
+        return [
+            self.heading("HTK Results Analysis", "="),
+            f"  Date: {time.ctime()}",
+            f"  Ref : {reference}",
+            *(f"  {'   ' if n else 'Rec'} : {name}" for n, name in enumerate(results)),
+        ]
+
+    def before_files(self, title: Sequence[str]) -> list[str]:
+        return [HtkStyle().heading("Sentence Scores"), *title, self.heading("File Results")]
+
+    def file_line(self, score: Score) -> str:
+        return f"{score.system}:  {_word_counts(score)}{score.n:3}]"
+
+    def totals(self, score: Score, speakers: Sequence[Score], details: Sequence[str]) -> list[str]:
+        right, width = score.strings - score.wrong_strings, len(self.heading(""))
+        return [
+            *(self._speaker_lines(speakers, width) if speakers else ()),
+            self.heading("Overall Results"),
+            f"{self.sentence}: %Correct={100 * right / score.strings:.2f} "
+            f"[H={right}, S={score.wrong_strings}, N={score.strings}]",
+            f"{self.word}: %Corr={score.percent(score.hits):.2f}, "
+            f"Acc={score.percent(score.hits - score.insertions):.2f} "
+            f"[H={score.hits}, D={score.deletions}, S={score.substitutions}, "
+            f"I={score.insertions}, N={score.n}]",
+            *details,
+            "=" * width,
+        ]
+
+    def _speaker_lines(self, scores: Sequence[Score], width: int) -> Iterator[str]:
+        yield self.heading("Speaker Results")
+        yield "spkr: %Corr( %Acc )  [ Hits, Dels, Subs, Ins, #Words] %S.Corr [ #Sent ]"
+        yield "-" * width
+        for each in scores:
+            sentences = f"{100 - each.string_err:6.2f} [N={each.strings:3}]"
+            yield f"{each.system}: {_word_counts(each)}{each.n:4}] {sentences}"
+
+
+class NistStyle:
+    """The parts of the report in a box, as NIST's programs draw it."""
+
+    _INSIDE = _WIDTH - 6
+    _COLUMNS = "  Corr    Sub    Del    Ins    Err"
+
+    def heading(self, title: str) -> str:
+        return HtkStyle().heading(title)
+
+    def title(self, reference: str, results: Sequence[str]) -> list[str]:
+        named = (f"{'   ' if n else 'Rec'}: {name}" for n, name in enumerate(results))
+        lines = self._boxed(f"HTK Results Analysis at {time.ctime()}", f"Ref: {reference}", *named)
+        return [f"    ,{'-' * self._INSIDE}.", *lines]
+
+    def before_files(self, title: Sequence[str]) -> list[str]:
+        return [*title, *self._boxed("-", f"     FILE       |{self._COLUMNS}")]
+
+    def file_line(self, score: Score) -> str:
+        return "\n".join(self._boxed("-", f"{score.system:>15} |{self._figures(score)}"))
+
+    def totals(self, score: Score, speakers: Sequence[Score], details: Sequence[str]) -> list[str]:
+        def row(name: str, each: Score) -> str:
+            return f"{name:>7} | {each.strings:4}  |{self._figures(each)}{each.string_err:7.2f}"
+
+        columns = f"{'SPKR |' if speakers else '':>9} # Snt |{self._COLUMNS}  S. Err"
+        rows = [line for each in speakers for line in ("-", row(each.system, each))]
+        above, below = "-=" if speakers else "=-"
+        lines = self._boxed(above, columns, *rows, below, row("Sum/Avg", score))
+        return [*lines, f"    `{'-' * self._INSIDE}'", *details]
+
+    def _figures(self, score: Score) -> str:
+        figures = f"{score.percent(score.hits):.2f}", *_percentages(score)
+        return "".join(f"{figure:>7}" for figure in figures)
+
+    def _boxed(self, *texts: str) -> list[str]:
+        """A single character is drawn as a rule."""
+        inside = (x * self._INSIDE if len(x) == 1 else f" {x}".ljust(self._INSIDE) for x in texts)
+        return [f"    |{line}|" for line in inside]
+
+
+def _unscored(scores: Sequence[Score]) -> Iterator[str]:
+    if scores[0].left_out:
+        yield f"Reference utterances left out: {scores[0].left_out}"
+    for score in scores:
+        if score.missing:
+            yield f"Reference utterances missing from {score.system}, and deleted: {score.missing}"
+
+
+def htk_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
+    sub, deleted, inserted, err = _percentages(score)
+    rates = (
+        f"%Sub={sub} %Del={deleted} %Ins={inserted} %Err={err} %StringErr={score.string_err:.2f}"
+    )
+    style = HtkStyle()
+    totals = style.totals(score, score.speakers, [rates, *_unscored([score]), *details])
+    return "\n".join([*style.title(reference, [result]), *totals])
+
+
+def nist_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
+    style = NistStyle()
+    totals = style.totals(score, score.speakers, [*_unscored([score]), *details])
+    return "\n".join([*style.title(reference, [result]), *totals])
+
+
+def aligned_table(rows: Sequence[Sequence[str]]) -> str:
+    """The first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+
+
+def _row(score: Score) -> list[str]:
+    return [score.system, str(score.n), *_percentages(score)]
+
+
+def table(scores: Sequence[Score]) -> str:
+    header = ["system", "N", "%Sub", "%Del", "%Ins", "%Err", "%StringErr"]
+    rows = [[*_row(score), f"{score.string_err:.2f}"] for score in scores]
+    first = scores[0].comparison
+    if first is None:
+        return "\n".join([aligned_table([header, *rows]), *_unscored(scores)])
+    for row, score in zip(rows, scores, strict=True):
+        if found := score.comparison:
+            row.append(_bracketed(found.err_interval, ".2f"))
+            p_value = f"{found.p_value:.4f}" if found.speakers > 1 else "-"
+            change = f"{found.difference:+.2f}", _bracketed(found.difference_interval, "+.2f")
+            row += ["-"] * 3 if found is first else [*change, p_value]
+    header += ["%Err interval", "difference", "interval", "p"]
+    return "\n".join([aligned_table([header, *rows]), *_unscored(scores), about_the_test(first)])
+
+
+def _bracketed(interval: Interval | None, form: str) -> str:
+    return "-" if interval is None else f"[{interval[0]:{form}}, {interval[1]:{form}}]"
+
+
+def about_the_test(found: Comparison) -> str:
+    if not found.speakers:
+        return (
+            "Whether the systems differ cannot be decided, since the utterances may come from too "
+            "few speakers. Name the speakers with -k or --speakers."
+        )
+    if found.too_few_speakers:
+        return (
+            f"There are too few speakers to decide whether the systems differ: {found.speakers}, "
+            f"where it takes {FEWEST_SPEAKERS}."
+        )
+    return (
+        f"95% intervals and differences in %Err from {found.baseline}, by a permutation test "
+        f"over {found.speakers} speakers."
+    )
+
+
+def tsv(scores: Sequence[Score], wide: bool) -> str:
+    header, rows = ["system", "n", "sub", "del", "ins", "err"], list(map(_row, scores))
+    header += ["corr", "string_err"] * wide
+    if scores[0].comparison:
+        header += ["err_low", "err_high", "difference", "low", "high", "p"]
+    are_misread = is_misread_column([score.system for score in scores])
+    for row, score in zip(rows, scores, strict=True):
+        row[0] = marked(score.system, are_misread)
+        row += [f"{score.percent(score.hits):.2f}", f"{score.string_err:.2f}"] * wide
+        if found := score.comparison:
+            rate, change = (
+                x or (None, None) for x in (found.err_interval, found.difference_interval)
+            )
+            row += ["" if x is None else f"{x:.2f}" for x in (*rate, found.difference, *change)]
+            row.append(f"{found.p_value:.4f}")
+        row += [str(score.left_out), str(score.missing)]
+    writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
+    writer.writerows([[*header, "left_out", "missing"], *rows])
+    return text.getvalue().removesuffix("\n")
+
+
+def as_json(scores: Sequence[Score], extras: Sequence[Mapping[str, object]]) -> str:
+    """One object, or a list of them for several systems."""
+    objects = [
+        {"system": score.system}
+        | _fields(score)
+        | {"left_out": score.left_out, "missing": score.missing, "ignore_case": score.ignore_case}
+        | ({"comparison": asdict(score.comparison)} if score.comparison else {})
+        | ({"speakers": {x.system: _fields(x) for x in score.speakers}} if score.speakers else {})
+        | dict(extra)
+        for score, extra in zip(scores, extras, strict=True)
+    ]
+    return json.dumps(objects[0] if len(objects) == 1 else objects)
+
+
+def _fields(score: Score) -> dict[str, object]:
+    return {
+        "n": score.n,
+        "sub": score.substitutions,
+        "del": score.deletions,
+        "ins": score.insertions,
+        "err": score.err,
+        "strings": score.strings,
+        "string_err": score.string_err,
+    }

@@ -1,0 +1,125 @@
+"""Scores several result files against one reference."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from hmmkit.base.errors import HmmkitError, report_unused
+from hmmkit.base.paths import Paths, as_paths, named_path, short_names
+from hmmkit.base.text import PathLike
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.labels.alternatives import names_of
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.punctuation import unpunctuated
+from hmmkit.score import significance
+from hmmkit.score.choices import is_bracketed
+from hmmkit.score.counts import Alignment, Score, align_results, speaker_scores, total_score
+from hmmkit.score.coverage import covered
+from hmmkit.score.judging import put_on_one_level, suited
+from hmmkit.score.matching import Matching
+from hmmkit.score.recordings import Utterances, by_turns
+from hmmkit.score.sides import read_sides
+
+log = logging.getLogger(__name__)
+
+
+class System(NamedTuple):
+    path: PathLike
+    score: Score
+    alignments: dict[str, Alignment]
+    matching: Matching  # as it was suited to the labels
+
+
+class Results:
+    """Several systems' result files, and the reference for their utterances."""
+
+    def __init__(self, paths: Sequence[PathLike], labels: Paths) -> None:
+        sources = list(map(named_path, as_paths(labels)))
+        self._paths = paths
+        self._reference, self._heard = read_sides(sources, list(map(named_path, paths)))
+        put_on_one_level(self._reference, self._heard)
+
+    @property
+    def files(self) -> list[set[str]]:
+        return [transcripts.files for transcripts in (self._reference, *self._heard)]
+
+    def names(self, matching: Matching) -> Iterator[str]:
+        """All that a renaming could apply to."""
+        sides = self._reference, *self._heard
+        for word in {
+            x for own in sides for labels in own.labels.values() for x in names_of(labels)
+        }:
+            yield word
+            if matching.plain:
+                yield from matching.plain.reading(word).usual
+            if matching.is_optional(bare := unpunctuated(word)):
+                yield from (bare, bare[1:-1])
+            if matching.characters:
+                yield from word
+
+    def scored(
+        self,
+        matching: Matching,
+        speakers: Speakers,
+        compare: bool = False,
+        missing: str | None = None,
+    ) -> list[System]:
+        """On the same utterances. With `compare`, each system is set against the first."""
+        results, lacks, left_out = covered(self._reference, self._heard, missing)
+        if left_out:
+            log.info("%d utterances of %s are not scored.", left_out, self._reference.source)
+        matching = suited(matching, self._reference, results)
+        utterances = by_turns(self._reference, results)
+        owners, systems = _owners(self._reference, utterances, speakers, compare), []
+        for path, name, result, lack in zip(
+            self._paths, short_names(self._paths), utterances.results, lacks, strict=True
+        ):
+            alignments = align_results(utterances.reference, result, matching)
+            score = _score(name, alignments, owners)
+            score = replace(
+                score, left_out=left_out, missing=lack, ignore_case=bool(matching.plain)
+            )
+            systems.append(System(path, score, alignments, matching))
+        if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
+            report_unused("no word stands in brackets", {"--optional-words": True})
+        elif not matching.optional_words and any(map(is_bracketed, self._reference.names)):
+            log.info("Words in brackets are scored as any others. --optional-words forgives them.")
+        return _compared(systems) if compare else systems
+
+
+def _owners(
+    reference: Transcripts, utterances: Utterances, speakers: Speakers, compare: bool
+) -> dict[str, str] | None:
+    """Each utterance's speaker. A comparison can do with those that an STM names."""
+    origins = utterances.origins
+    if (
+        given := speakers.find(list(dict.fromkeys(origins.values())), reference.sought)
+    ) is not None:
+        return {name: given[origin] for name, origin in origins.items()}
+    is_known = len(utterances.speakers) == len(origins)
+    return utterances.speakers if compare and is_known else None
+
+
+def _score(
+    name: str, alignments: Mapping[str, Alignment], owners: Mapping[str, str] | None
+) -> Score:
+    if not any(alignment.spoken for alignment in alignments.values()):
+        raise HmmkitError(f"{name}: the reference has no labels to score. Check -I and -e.")
+    score = total_score(name, alignments.values())
+    return replace(score, speakers=speaker_scores(alignments, owners) if owners else ())
+
+
+def _compared(systems: Sequence[System]) -> list[System]:
+    """Utterances of unknown speakers might all be one person's, and so they count as that."""
+    baseline = systems[0].score
+
+    def errors(score: Score) -> list[int]:
+        return [own.errors for own in score.speakers or [score]]
+
+    def compared(score: Score) -> Score:
+        words = [own.n for own in score.speakers or [score]]
+        found = significance.compare(baseline.system, words, errors(baseline), errors(score))
+        return replace(score, comparison=replace(found, speakers=len(score.speakers)))
+
+    return [system._replace(score=compared(system.score)) for system in systems]

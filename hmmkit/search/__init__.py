@@ -1,1 +1,0 @@
-"""Searches for the best path, or over all paths."""

@@ -1,0 +1,1 @@
+"""From a recording to coefficients: decoding, spectra, formants and the denoiser."""

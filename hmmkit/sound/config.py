@@ -1,0 +1,402 @@
+"""The front end's settings. Fields bear HTK's names and defaults; times are in 100 ns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum, EnumType
+from itertools import pairwise
+from typing import Any
+
+from hmmkit.base import defaults
+from hmmkit.base.text import as_number
+from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.sound.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
+from hmmkit.sound.remarks import Remarks
+from hmmkit.sound.source import MEAN, Headerless, Source, rate_of_period
+
+_RANGES = {
+    "TARGETRATE": (1_000, 10_000_000),
+    "WINDOWSIZE": (1_000, 10_000_000),
+    "SOURCERATE": (0, 10_000_000),
+    "SAMPLERATE": (0, 768_000),
+    "HEADERSIZE": (0, 1_000_000),
+    "SOURCECHANNELS": (1, 256),
+    "ADDDITHER": (-32768, 32768),
+    "PREEMCOEF": (0, 1),
+    "NUMCHANS": (2, 1000),
+    "WARPFREQ": (0.5, 2),
+    "NUMCEPS": (1, 1000),
+    "CEPLIFTER": (0, 1000),
+    "WINDOWALPHA": (0, 0.5),
+    "WINDOWBETA": (0, 100),
+    "LPCORDER": (1, 200),
+    "COMPRESSFACT": (0.01, 1),
+    "QUEFRENCY": (1, 10_000_000),
+    "DYNAMICRANGE": (0, 200),
+    "DELTASCALE": (0.001, 1000),
+    "ACCSCALE": (0.001, 1000),
+    "SILFLOOR": (0, 1000),
+    "DELTAWINDOW": (1, 100),
+    "ACCWINDOW": (1, 100),
+    "THIRDWINDOW": (1, 100),
+    "FORMANTWEIGHTS": (1, 1000),
+    "DENOISERWEIGHTS": (1, 1000),
+}
+WRITING_KEYS = {"SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
+# These say how files are stored, and have no bearing on what the features are.
+_FILE_KEYS = {"SOURCEFORMAT", "SOURCERATE", "SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER"}
+_FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SOURCEKIND", "ASTRAINED", *WRITING_KEYS}
+# These mend a recording. A model remembers them, but takes features that were made otherwise.
+MENDING_KEYS = {"ADDDITHER", "FILLSILENCE", "SKIPPAUSES", "FOLLOWLEVEL", "REDUCENOISE"}
+HEADERLESS_FORMATS = ("NOHEAD", "ALIEN")
+_TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
+
+
+class _Choice(Enum):
+    __hash__ = object.__hash__  # configs are hashed for every recording, and Enum's own is slow
+
+
+class Formants(_Choice):
+    NONE = "NONE"
+    HZ = "HZ"
+    LOG = "LOG"
+    NORMALISED = "NORMALISED"  # the logarithm, less that of the speaker's scale
+
+
+class FormantVariance(_Choice):
+    FULL = "FULL"  # of the error of measurement
+    REDUCED = "REDUCED"  # without the part that a model's own variances have learnt
+
+
+class SecondChoices(_Choice):
+    RARE = "RARE"
+    FREQUENT = "FREQUENT"
+
+
+class WindowType(_Choice):
+    HAMMING = "HAMMING"
+    RECTANGULAR = "RECTANGULAR"
+    HANN = "HANN"
+    BLACKMAN = "BLACKMAN"
+    KAISER = "KAISER"
+
+
+class FrequencyScale(_Choice):
+    MEL = "MEL"
+    BARK = "BARK"
+
+
+class SpectrumPart(_Choice):
+    ALL = "ALL"
+    FILTER = "FILTER"
+    SOURCE = "SOURCE"
+
+
+class NormaliseBy(_Choice):
+    UTTERANCE = "UTTERANCE"
+    SPEAKER = "SPEAKER"
+
+
+class Encoding(_Choice):
+    PCM16 = "PCM_16"
+    PCM8 = "PCM_S8"
+    UNSIGNED8 = "PCM_U8"
+    PCM24 = "PCM_24"
+    PCM32 = "PCM_32"
+    FLOAT = "FLOAT"
+    MULAW = "ULAW"
+    ALAW = "ALAW"
+
+
+class ByteOrder(_Choice):
+    VAX = LITTLE = "LITTLE"
+    NONVAX = SUN = BIG = "BIG"
+
+
+class StereoMode(_Choice):
+    SPEECH = None
+    MEAN = MEAN
+    LEFT = 0
+    RIGHT = 1
+
+
+@dataclass(frozen=True)
+class Config:
+    targetkind: Kind = Kind("USER")
+    targetrate: float = 100_000.0
+    samplerate: int = 0  # Hz; recordings are resampled to it. 0 takes them as they are.
+    sourcerate: float = 0.0
+    sourcekind: str = ""
+    sourceformat: str = ""
+    sourceencoding: Encoding = Encoding.PCM16
+    sourcechannels: int = 1
+    byteorder: ByteOrder = ByteOrder.VAX
+    headersize: int = 0
+    stereomode: StereoMode = StereoMode.SPEECH
+    adddither: float = 0.0
+    fillsilence: bool = True
+    skippauses: bool = True
+    astrained: bool = False
+    windowsize: float = 256_000.0
+    zmeansource: bool = False
+    preemcoef: float = 0.97
+    usehamming: bool = True
+    windowtype: WindowType = WindowType.HAMMING
+    windowalpha: float = 0.46
+    windowbeta: float = 4.0
+    doublefft: bool = False
+    usepower: bool = False
+    numchans: int = 20
+    freqscale: FrequencyScale = FrequencyScale.MEL
+    bandedges: tuple[float, ...] = ()
+    logfirst: bool = False
+    dynamicrange: float = 0.0
+    followlevel: bool = True
+    lofreq: float = -1.0
+    hifreq: float = -1.0
+    warpfreq: float = 1.0
+    warplcutoff: float = 0.0
+    warpucutoff: float = 0.0
+    speakerwarp: bool = False
+    formants: Formants = Formants.NONE
+    formantpoles: bool = True
+    formantvariance: FormantVariance = FormantVariance.FULL
+    secondchoices: SecondChoices = SecondChoices.RARE
+    formantdeviations: bool = False
+    formantweights: int = defaults.FORMANT_WEIGHTS
+    denoise: bool = False
+    reducenoise: bool = False
+    denoiserweights: int = defaults.DENOISER_WEIGHTS
+    spectrumpart: SpectrumPart = SpectrumPart.ALL
+    quefrency: float = 20_000.0
+    lpcorder: int = 12
+    compressfact: float = 0.33
+    numceps: int = 12
+    ceplifter: int = 22
+    cepscale: float = 1.0
+    rawenergy: bool = True
+    enormalise: bool = True
+    escale: float = 0.1
+    silfloor: float = 50.0
+    deltawindow: int = 2
+    accwindow: int = 2
+    thirdwindow: int = 2
+    simplediffs: bool = False
+    deltascale: float = 1.0
+    accscale: float = 1.0
+    varnorm: bool = False
+    normaliseby: NormaliseBy = NormaliseBy.UTTERANCE
+    drop: tuple[str, ...] = ()
+    savecompressed: bool = False
+    savewithcrc: bool = True
+    naturalwriteorder: bool = False
+    stated: frozenset[str] = field(default=frozenset(), compare=False)  # the keys that were given
+    remarks: Remarks = field(default_factory=Remarks, compare=False, repr=False)
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, str]) -> "Config":
+        """Raises ValueError, with advice, for values that are wrong alone or together."""
+        values = {key.lower(): parse_value(key, text) for key, text in settings.items()}
+        config = cls(**values, stated=frozenset(settings))
+        if "FILLSILENCE" not in settings and not config.minds_digital_silence:
+            config = replace(config, fillsilence=False)
+        for wrong, advice in config._rules():
+            if wrong:
+                raise ValueError(advice)
+        return config
+
+    @property
+    def minds_digital_silence(self) -> bool:
+        has_cure = self.adddither or self.dynamicrange or self.denoise
+        return not has_cure and self.targetkind != Kind("USER")
+
+    @property
+    def shapes_features(self) -> bool:
+        return not self.stated <= _FILE_KEYS | MENDING_KEYS
+
+    def over(self, remembered: "Config") -> "Config":
+        """A config that is only about the inputs adds to a model's. Any other takes its place."""
+        if self.shapes_features:
+            return self
+        mending = MENDING_KEYS & self.stated
+        own = {key.lower(): getattr(self, key.lower()) for key in _FILE_KEYS | mending}
+        if "FILLSILENCE" not in mending and self.adddither:  # the user's choice of cure
+            own["fillsilence"] = False
+        return replace(remembered, **own)
+
+    def _rules(self) -> Iterator[tuple[object, str]]:
+        kind, base = self.targetkind, self.targetkind.base
+        for qualifier, needed in ("A", "D"), ("T", "A"), ("N", "D"):
+            advice = f"_{qualifier} needs _{needed}. Add it to TARGETKIND."
+            yield kind.has(qualifier) and not kind.has(needed), advice
+        advice = "_N needs _E or _0. Add one to TARGETKIND."
+        yield kind.has("N") and not kind.static.qualifiers, advice
+        advice = "Headerless audio needs SOURCERATE, the sample period in 100 ns: 625 for 16 kHz."
+        yield self._is_headerless and not 10 <= self.sourcerate <= 5000, advice
+        yield 0 <= self.hifreq <= max(self.lofreq, 0), "HIFREQ must be above LOFREQ."
+        yield base == "MFCC" and self.numceps > self.channels, "NUMCEPS must not exceed NUMCHANS."
+        yield base == "PLP" and self.lpcorder > self.channels, "LPCORDER must not exceed NUMCHANS."
+        advice = "SPEAKERWARP chooses the warp itself. Remove WARPFREQ."
+        yield self.speakerwarp and self.warpfreq != 1, advice
+        advice = "USEHAMMING = F asks for a rectangular window. Remove it, or WINDOWTYPE."
+        yield self.windowtype not in (WindowType.HAMMING, self.window), advice
+        advice = "VARNORM and NORMALISEBY go with mean removal. Add _Z to TARGETKIND."
+        yield (self.varnorm or self.by_speaker) and not kind.has("Z"), advice
+        logged = base in ("MFCC", "FBANK")
+        yield self.logfirst and not logged, "LOGFIRST is for MFCC and FBANK. Remove it."
+        advice = "DYNAMICRANGE is for MFCC and FBANK, without LOGFIRST. Remove it."
+        yield self.dynamicrange and (self.logfirst or not logged), advice
+        advice = "SPECTRUMPART is for TARGETKIND = LOGSPEC. Remove it."
+        yield self.spectrumpart is not SpectrumPart.ALL and base != "LOGSPEC", advice
+        advice = "BANDEDGES is for FBANK, MELSPEC and MFCC. Remove it."
+        yield self.bandedges and not (logged or base == "MELSPEC"), advice
+        advice = "SPEAKERWARP moves filters, and this TARGETKIND has none. Remove it."
+        yield self.speakerwarp and base not in (*FILTERED, "USER"), advice
+        yield self.denoise and not logged, "DENOISE is for MFCC and FBANK. Remove it."
+        advice = "DENOISE needs SAMPLERATE = 8000, TARGETRATE = 100000 and WINDOWSIZE = 250000."
+        framing = self.samplerate, self.targetrate, self.windowsize
+        yield self.denoise and framing != (8000, 100_000, 250_000), advice
+        yield (
+            self.denoise and base == "MFCC" and self.numceps > 12,
+            "DENOISE gives 12 cepstra. Lower NUMCEPS.",
+        )
+
+    def settings(self, from_audio: bool) -> dict[str, str]:
+        """The settings that bear on the features, as a config file would spell them."""
+        kind = self.targetkind
+        base = kind.base if from_audio else "USER"
+        windowed, filtered = base != "USER" or (from_audio and kind.has("E")), base in FILTERED
+        is_free = not self.denoise  # the denoiser has an analysis of its own
+        windowed = windowed and is_free
+        has_formants = from_audio and self.formants is not Formants.NONE
+        groups = {
+            "targetkind targetrate drop": True,
+            "samplerate windowsize formants": from_audio,
+            "adddither": from_audio and self.adddither != 0,
+            "fillsilence": from_audio,
+            "skippauses": from_audio and kind.has("Z"),
+            "followlevel": from_audio and is_free and self.dynamicrange != 0,
+            "formantpoles formantvariance secondchoices": has_formants,
+            "formantdeviations": has_formants and self.formantdeviations,
+            "formantweights": from_audio and self.needs_formants,
+            "denoise": base in ("MFCC", "FBANK"),
+            "reducenoise": from_audio and self.reducenoise,
+            "denoiserweights": from_audio and (self.denoise or self.reducenoise),
+            "zmeansource preemcoef usehamming windowtype": windowed,
+            "windowalpha": windowed and self.window is WindowType.HAMMING,
+            "windowbeta": windowed and self.window is WindowType.KAISER,
+            "doublefft usepower": (filtered and is_free)
+            or base in ("SPECTRUM", "LOGSPEC", "CEPSTRUM"),
+            "bandedges": filtered and is_free,
+            "warpfreq speakerwarp": filtered,
+            "numchans freqscale lofreq hifreq": filtered and is_free and not self.bandedges,
+            "warplcutoff warpucutoff": filtered and (self.warpfreq != 1 or self.speakerwarp),
+            "logfirst dynamicrange": is_free and base in ("MFCC", "FBANK"),
+            "spectrumpart": base == "LOGSPEC",
+            "quefrency": from_audio and self.spectrumpart is not SpectrumPart.ALL,
+            "lpcorder": base in PREDICTIVE,
+            "compressfact": base == "PLP",
+            "numceps ceplifter": base in CEPSTRAL,
+            "cepscale": base in CEPSTRAL and base != "LPCEPSTRA",
+            "rawenergy": from_audio and is_free and kind.has("E"),
+            "enormalise": from_audio and kind.has("E"),
+            "escale silfloor": from_audio and kind.has("E") and self.enormalise,
+            "deltawindow simplediffs deltascale": kind.has("D"),
+            "accwindow accscale": kind.has("A"),
+            "thirdwindow": kind.has("T"),
+            "varnorm normaliseby": kind.has("Z"),
+        }
+        names = [name for group, used in groups.items() if used for name in group.split()]
+        return {name.upper(): _spell(getattr(self, name)) for name in names}
+
+    @property
+    def _is_headerless(self) -> bool:
+        return self.sourceformat in HEADERLESS_FORMATS
+
+    @property
+    def source(self) -> Source:
+        if not self._is_headerless:
+            return Source(None, self.stereomode.value)
+        stored = self.sourceencoding.value, self.byteorder.value, self.sourcechannels
+        layout = Headerless(rate_of_period(self.sourcerate), *stored, self.headersize)
+        return Source(layout, self.stereomode.value)
+
+    @property
+    def window(self) -> WindowType:
+        return self.windowtype if self.usehamming else WindowType.RECTANGULAR
+
+    @property
+    def channels(self) -> int:
+        return len(self.bandedges) - 1 if self.bandedges else self.numchans
+
+    @property
+    def needs_formants(self) -> bool:
+        return self.formants is not Formants.NONE or self.speakerwarp
+
+    @property
+    def by_speaker(self) -> bool:
+        return self.normaliseby is NormaliseBy.SPEAKER
+
+    @property
+    def fft_size(self) -> int:
+        return (1 << (self.frame_length - 1).bit_length()) * (2 if self.doublefft else 1)
+
+    def in_samples(self, ticks: float) -> int:
+        return int(ticks * self.samplerate / TICKS_PER_SECOND + 1e-9)
+
+    @property
+    def frame_length(self) -> int:
+        return self.in_samples(self.windowsize)
+
+    @property
+    def frame_shift(self) -> int:
+        return self.in_samples(self.targetrate)
+
+
+KEYS = {each.name.upper(): each.type for each in fields(Config) if each.compare}
+
+
+def parse_value(key: str, text: str) -> Any:
+    if KEYS[key] is str:
+        return text.upper()
+    if KEYS[key] is Kind:
+        if kind := Kind.parse(text):
+            return kind
+        raise ValueError(
+            f"{text} is not a parameter kind. Write MFCC, FBANK, PLP, LPCEPSTRA, USER or "
+            "another of the manual's, then any of _0 _E _D _A _T _N _Z."
+        )
+    if isinstance(choices := KEYS[key], EnumType):
+        if text.upper() not in choices.__members__:
+            raise ValueError(f"{key} must be one of {', '.join(choices.__members__)}, not {text}.")
+        return choices[text.upper()]
+    if key in ("DROP", "BANDEDGES"):
+        words = () if text.upper() == "NONE" else tuple(text.replace(",", " ").split())
+        return words if key == "DROP" else _band_edges(words)
+    if KEYS[key] is bool:
+        if text.upper() not in _TRUTH:
+            raise ValueError(f"{key} must be T or F, not {text}.")
+        return _TRUTH[text.upper()]
+    number = as_number(text)
+    low, high = _RANGES.get(key, (-1_000_000, 1_000_000))
+    whole = KEYS[key] is int
+    if number is None or not low <= number <= high or (whole and number % 1):
+        unit = " (in 100 ns: 10 ms is 100000)" if key in ("TARGETRATE", "WINDOWSIZE") else ""
+        raise ValueError(
+            f"{key} must be a {'whole ' * whole}number from {low} to {high}{unit}, not {text}."
+        )
+    return int(number) if whole else number
+
+
+def _band_edges(words: Sequence[str]) -> tuple[float, ...]:
+    edges = tuple(edge for word in words if (edge := as_number(word)) is not None and edge >= 0)
+    if len(edges) < len(words) or len(edges) == 1 or any(a >= b for a, b in pairwise(edges)):
+        raise ValueError("BANDEDGES must be two or more rising frequencies in Hz, or NONE.")
+    return edges
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, tuple):
+        return " ".join(map(_spell, value)) or "NONE"
+    if isinstance(value, bool):
+        return "T" if value else "F"
+    return str(getattr(value, "value", value)).removesuffix(".0")

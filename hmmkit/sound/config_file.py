@@ -1,0 +1,179 @@
+"""From config files to a front end's settings. Each line is used, refused or reported."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import groupby
+
+from hmmkit.base.errors import HmmkitError, listing, suggestion
+from hmmkit.base.paths import Paths, as_paths
+from hmmkit.base.text import as_number
+from hmmkit.sound import htk_keys
+from hmmkit.sound.config import KEYS, WRITING_KEYS, Config, parse_value
+from hmmkit.sound.config_text import (
+    Entry,
+    built_in_configs,
+    entries_of_line,
+    find_config,
+    read_entries,
+)
+from hmmkit.sound.remarks import Remarks
+
+log = logging.getLogger(__name__)
+
+_LACKING = htk_keys.CHANGE_FEATURES | htk_keys.CHANGE_MODELLING
+_STORAGE = {"C": "SAVECOMPRESSED", "K": "SAVEWITHCRC"}
+
+
+def read_config(
+    names: Paths | None, overrides: Mapping[str, object] | None = None, *, writes_htk: bool = False
+) -> Config | None:
+    """Reads files, or built-in configs where no file has the name. Later ones override.
+
+    `writes_htk` says that the features will be written as HTK parameter files.
+    """
+    paths = as_paths(names)
+    if not paths and not overrides:
+        return None
+    sources = [list(read_entries(find_config(name))) for name in paths]
+    for name, entries in zip(paths, sources, strict=True):
+        if not entries:
+            log.warning("%s sets nothing.", name)
+    lines = (f"{key} = {value}" for key, value in (overrides or {}).items())
+    sources.append([entry for line in lines for entry in entries_of_line(line, "config")])
+    chosen: dict[str, Entry] = {}
+    for entries in sources:
+        for key, entry in _one_for_each_key(_usable(entries)).items():
+            if key in chosen and _rank(chosen[key]) > max(_rank(entry), 1):
+                _report_loser(chosen[key], entry)  # in HTK it would win
+            chosen[key] = entry
+    try:
+        config = Config.from_settings(_settings(chosen))
+    except ValueError as error:
+        raise HmmkitError(f"{'config' if overrides else paths[-1]}: {error}") from None
+    return replace(config, remarks=_remarks(chosen, writes_htk))
+
+
+def front_end_of(entries: Iterable[Entry]) -> Config:
+    """For HTK's programs, which override and pass over entries without a word, as HTK does."""
+    chosen: dict[str, Entry] = {}
+    for entry in entries:
+        if _rank(entry) >= max(_rank(chosen.get(entry.key, entry)), 0):
+            chosen[entry.key] = entry
+    _usable(chosen.values())
+    try:
+        return Config.from_settings(_settings(chosen))
+    except ValueError as error:
+        files = dict.fromkeys(entry.path for entry in chosen.values() if entry.line)
+        raise HmmkitError(f"{listing(files)}: {error}") from None
+
+
+def _settings(chosen: Mapping[str, Entry]) -> dict[str, str]:
+    settings = {key: entry.value for key, entry in chosen.items() if key in KEYS}
+    qualifiers = settings.get("TARGETKIND", "").upper().split("_")
+    if qualifiers == ["ANON"]:  # HTK's default: as the source is
+        del settings["TARGETKIND"]
+    return {key: "T" for letter, key in _STORAGE.items() if letter in qualifiers} | settings
+
+
+def _remarks(chosen: Mapping[str, Entry], writes_htk: bool) -> Remarks:
+    built_in = set(map(str, built_in_configs().values()))
+    own = {key: x.path for key, x in chosen.items() if key in KEYS and x.path not in built_in}
+    if not writes_htk and (unused := [key for key in own if key in WRITING_KEYS]):
+        log.info("Not used, as no HTK parameter file is written: %s.", listing(unused))
+    modelling = (x for key, x in chosen.items() if key in htk_keys.CHANGE_MODELLING)
+    return Remarks(
+        {key: path for key, path in own.items() if key not in WRITING_KEYS},
+        [f"{entry.place}: {_refusal(entry)}" for entry in modelling if _is_lacking(entry)],
+    )
+
+
+def _usable(entries: Iterable[Entry]) -> list[Entry]:
+    """Refuses what is wrong, and reports what has no effect."""
+    usable, ignored, faults = [], [], []
+    for entry in entries:
+        try:
+            if not entry.key:
+                raise ValueError(f"expected KEY = VALUE, not '{entry.value[:60]}'.")
+            if entry.key in htk_keys.CHANGE_MODELLING:
+                usable.append(entry)
+                ignored += [entry] * _is_lacking(entry)
+            elif _rank(entry) < 0 or entry.key in htk_keys.WITHOUT_EFFECT:
+                ignored.append(entry)
+            elif right := htk_keys.MISSPELT.get(entry.key):
+                message = "%s: %s is ignored, as it is by HTK, where the key is %s."
+                log.warning(message, entry.place, entry.key, right)
+            else:
+                _check(entry)
+                usable.append(entry)
+        except ValueError as error:
+            faults.append(f"{entry.place}: {error}")
+    if faults:
+        raise HmmkitError("\n".join(faults[:20]))
+    for path, own in groupby(ignored, lambda entry: entry.path):
+        names = (x.name + f" (line {x.line})" * bool(x.line) for x in own)
+        log.warning("%s: ignored, with no effect here: %s.", path, listing(names))
+    return usable
+
+
+def _check(entry: Entry) -> None:
+    if entry.key in htk_keys.CHANGE_FEATURES:
+        if _is_lacking(entry):
+            raise ValueError(_refusal(entry))
+    elif entry.key not in KEYS:
+        hint = suggestion(entry.key, KEYS) or " Remove it; hmmkit's manual lists the keys."
+        raise ValueError(f"{entry.key} is not a key that hmmkit knows.{hint}")
+    else:
+        _meaning(entry)
+
+
+def _is_lacking(entry: Entry) -> bool:
+    return _meaning(entry) != _meaning(entry._replace(value=_LACKING[entry.key] or "\0"))
+
+
+def _refusal(entry: Entry) -> str:
+    if (only := _LACKING[entry.key]) is None:
+        return f"{entry.key} would change HTK's result, and hmmkit lacks it. Remove this line."
+    return f"only {entry.key} = {only} is supported. Remove this line."
+
+
+def _meaning(entry: Entry) -> object:
+    """The same for each way of spelling a value."""
+    word = entry.value.upper()
+    if entry.key in KEYS and (entry.key, word) != ("TARGETKIND", "ANON"):
+        return parse_value(entry.key, entry.value)
+    number = as_number(word)
+    return {"FALSE": "F", "TRUE": "T"}.get(word, word) if number is None else number
+
+
+def _rank(entry: Entry) -> int:
+    """As in HTK, an entry for the module that reads it beats a plain one. Others are not read."""
+    if not entry.module:
+        return 1
+    if entry.module == "HPARM" or entry.key in htk_keys.CHANGE_MODELLING:
+        return 3
+    if (entry.module, entry.key) == ("HCOPY", "TARGETKIND"):  # there it only tells audio from not
+        return 0
+    return 2 if entry.key in htk_keys.READ_BY.get(entry.module, ()) else -1
+
+
+def _one_for_each_key(entries: Iterable[Entry]) -> dict[str, Entry]:
+    chosen: dict[str, Entry] = {}
+    for entry in entries:
+        earlier = chosen.get(entry.key, entry)
+        if _rank(earlier) > _rank(entry):
+            _report_loser(entry, earlier)
+            continue
+        if earlier.path == entry.path:  # to override an included file is the point of including it
+            _report_loser(earlier, entry)
+        chosen[entry.key] = entry
+    return chosen
+
+
+def _report_loser(loser: Entry, winner: Entry) -> None:
+    if _meaning(loser) != _meaning(winner):
+        log.warning(
+            "%s: %s = %s is not used, because %s sets %s = %s.",
+            *(loser.place, loser.name, loser.value),
+            *(winner.place, winner.name, winner.value),
+        )

@@ -1,0 +1,68 @@
+"""What to say of a recording that cannot be read, or may not be whole."""
+
+import re
+from pathlib import Path
+
+from hmmkit.base import limits
+from hmmkit.base.compression import GZIP
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.signatures import HEADERLESS_SUFFIXES, first_bytes, has_header
+
+_STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
+_SALVAGE = "Copy it again or, to use what is there, save that anew: ffmpeg -i {} new.wav"
+# These follow the file's name, for which {} also stands.
+DAMAGED = f"is cut short or damaged. {_SALVAGE}"
+UNLIKE = "joins recordings that differ in sample rate or channels. Give them one by one."
+SEVERAL_TRACKS = (
+    "has several tracks of sound. Save the one you want: ffmpeg -i {} -map 0:a:0 new.wav"
+)
+UNCOUNTED = (
+    "goes on past the length in its header. Save it anew, with the rest if that is sound "
+    "(sox --ignore-length {} new.wav) or else without (sox {} new.wav)."
+)
+NO_ROOM = "cannot be decoded into a temporary file (%s). Name a folder with room in TMPDIR."
+# Warnings, with %s for the file's name.
+CONSTANT = "%s holds no sound: all its samples are the same. Check the recording."
+UNFINISHED = "%s has no proper end, so it may be cut short. All that it holds is used."
+
+
+class DamageError(Exception):
+    pass
+
+
+def check_rate(name: object, rate: int) -> None:
+    if not limits.SAMPLE_RATES[0] <= rate <= limits.SAMPLE_RATES[1]:
+        bounds = "outside the limits of {} to {}".format(*limits.SAMPLE_RATES)
+        raise UtteranceError(f"{name} has {rate} samples a second, {bounds}. Check its header.")
+
+
+def check_size(count: int, limit: int = limits.SAMPLES, unit: str = "samples") -> None:
+    if count > limit:
+        raise DamageError(f"passes the limit of {limit:,} {unit}. Cut it with hcopy --segments.")
+
+
+def why_unreadable(path: Path, cause: str) -> str:
+    start, suffix = first_bytes(path, 1024), path.suffix.lower()
+    is_text = b"\n" in start and not re.search(rb"[\0-\x08]", start)
+    if not start:
+        return "is empty. Copy or record it again."
+    if start.startswith(b"NIST_") and b"shorten" in start:
+        return "is compressed with shorten. Convert it first: sph2pipe -f wav {} new.wav"
+    if start.startswith(b"NIST_") and (way := re.search(rb"shortpack|wavpack", start)):
+        return f"is compressed with {way[0].decode()}. Convert it: w_decode -o pcm {{}} new.sph"
+    if start.startswith(b"NIST_"):
+        return "is a SPHERE file that cannot be decoded. Check sample_coding in its header."
+    if start.startswith(GZIP):
+        return "is compressed with gzip, as only text may be. Decompress it first."
+    if has_header(start) and not is_text and start[8:11] != b"AVI":
+        return f"is cut short or damaged ({cause}). {_SALVAGE}"
+    if suffix == ".vox":
+        return "has no header to give its sample rate. Convert it: sox -r 8000 {} new.wav"
+    if suffix in HEADERLESS_SUFFIXES:
+        return f"has no header. To read it, {_STATE_SETTINGS}."
+    if is_text:
+        return "is text, not audio or features. If it lists files, give it with -S."
+    return (
+        f"cannot be read as audio or features ({cause}). Check that it is whole, or convert it: "
+        f"ffmpeg -i {{}} new.wav. If it has no header, {_STATE_SETTINGS}."
+    )

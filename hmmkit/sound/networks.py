@@ -1,0 +1,73 @@
+"""The residual network of the formant analyser and the denoiser."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.base.arrays import Floats
+from hmmkit.base.defaults import PRETRAINED
+from hmmkit.base.errors import HmmkitError
+from hmmkit.kernels.residual import add_two_layers, with_neighbours
+
+Weights = Mapping[str, Floats]
+
+
+def load_weights(path: Path) -> Weights:
+    """Reads weights, which are stored in half precision."""
+    with np.load(path) as arrays:
+        return {name: _aligned(arrays[name]) for name in arrays.files}
+
+
+def _aligned(values: Floats) -> Floats:
+    """In single precision, from the start of a cache line, so that no vector straddles two."""
+    memory = np.empty(values.size + 16, np.float32)
+    copy = memory[-memory.ctypes.data // 4 % 16 :][: values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
+@cache
+def shipped_weights(package: str, edition: int) -> Weights:
+    """Those of "formants" or "denoising". Files record the edition that made their features."""
+    path = PRETRAINED / f"{package}-{edition}.npz"
+    if not path.exists():
+        raise HmmkitError(
+            f"The front end needs edition {edition} of the {package} weights, which this hmmkit "
+            "lacks. Upgrade it, or check FORMANTWEIGHTS and DENOISERWEIGHTS."
+        )
+    return load_weights(path)
+
+
+def run_network(
+    inputs: Floats, weights: Weights, reaches: Sequence[int], summarise: Callable[[Floats], Floats]
+) -> Floats:
+    """From (frames, inputs) to (frames, outputs).
+
+    Each block sees a frame, and half of the state of the two frames at its reach. A block of reach
+    0 sees instead what `summarise` makes of the other half of all frames.
+    """
+
+    def add(name: str, seen: Floats) -> None:
+        first, second = f"{name}.0.", f"{name}.2."
+        add_two_layers(
+            state,
+            seen,
+            weights[first + "weight"],
+            weights[first + "bias"],
+            weights[second + "weight"],
+            weights[second + "bias"],
+        )
+
+    frames, width = len(inputs), len(weights["front.2.bias"])
+    state = np.zeros((frames, width), np.float32)
+    add("front", np.ascontiguousarray(inputs, np.float32))
+    for number, reach in enumerate(reaches):
+        if reach:
+            view = with_neighbours(state, reach)
+        else:
+            view = np.empty((frames, len(weights[f"blocks.{number}.0.weight"])), np.float32)
+            view[:, :width], view[:, width:] = state, summarise(state[:, width // 2 :])
+        add(f"blocks.{number}", view)
+    return state @ weights["head.weight"] + weights["head.bias"]

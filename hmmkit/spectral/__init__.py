@@ -1,1 +1,0 @@
-"""Signal processing: from samples to arrays of coefficients."""

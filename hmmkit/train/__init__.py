@@ -1,0 +1,1 @@
+"""First models, re-estimation, tying, and transforms that are learnt from data."""

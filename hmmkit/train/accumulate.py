@@ -1,0 +1,112 @@
+"""Gathers statistics from the training examples."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from hmmkit.base.arrays import Floats, Ints
+from hmmkit.base.batch import Batch, Named
+from hmmkit.base.errors import UtteranceError
+from hmmkit.decode.graph import Graph
+from hmmkit.decode.occupancy import Occupancy, forward_backward, within_beams
+from hmmkit.features.features import FeatureArrays
+from hmmkit.kernels.arcs import count_transitions
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.scorer import Scorer
+from hmmkit.train.statistics import Statistics
+
+# Sums are formed in groups that depend on the corpus alone, never on the number of cores.
+_GROUP, _SMALLEST_GROUP = 128, 8
+
+Example = TypeVar("Example", bound=Named)
+
+
+class Accumulator:
+    """Adds to one set of statistics; each thread has its own."""
+
+    def __init__(self, model: DiscreteModel, scorer: Scorer, method: str) -> None:
+        self.model, self.scorer, self.method = model, scorer, method
+        self.statistics = Statistics.empty(model)
+
+    def add_paths(
+        self, features: FeatureArrays, graph: Graph, beam: float, best_only: bool
+    ) -> None:
+        """Shares the frames among the paths through the graph, or gives them to the best."""
+        scores = self.scorer.score(features, graph.states, on_demand=True)
+        weights = graph.arc_weights(self.model.transitions)
+        occupancy = forward_backward(graph, weights, scores.table, beam, best_only)
+        self._add_occupancy(features, graph, occupancy, scores.choices)
+
+    def add_backwards(
+        self, features: FeatureArrays, graph: Graph, units: Ints, beams: Iterable[float]
+    ) -> float | None:
+        """For a backward chain. Gives the log likelihood, or None without a path."""
+        features = features.backwards()
+        scores = self.scorer.score(features, graph.states, on_demand=True)
+        weights = graph.arc_weights(self.model.transitions)
+        if (occupancy := within_beams(graph, weights, scores.table, beams, units)) is None:
+            return None
+        self._add_occupancy(features, graph, occupancy, scores.choices)
+        return occupancy.log_likelihood
+
+    def _add_occupancy(
+        self, features: FeatureArrays, graph: Graph, occupancy: Occupancy, choices: Ints | None
+    ) -> None:
+        self.add_shares(features, graph.states, occupancy.states, choices)
+        count_transitions(occupancy.arcs, graph.arc_transitions, self.statistics.transitions)
+        self.statistics.log_likelihood += occupancy.log_likelihood
+
+    def add_evenly(self, features: FeatureArrays, sequence: Sequence[int]) -> None:
+        """Gives each state of the sequence an equal stretch of the first-choice frames."""
+        states, columns = np.unique(np.array(sequence, np.int32), return_inverse=True)
+        frames = np.arange(features.frames)
+        occupancy = np.zeros((len(frames), len(states)), np.float32)
+        occupancy[frames, columns[frames * len(sequence) // len(frames)]] = 1
+        self.add_shares(features, states, occupancy, None)
+
+    def add_shares(
+        self, features: FeatureArrays, states: Ints, occupancy: Floats, choices: Ints | None
+    ) -> None:
+        counts, sums = self.statistics.counts, self.statistics.sums
+        self.scorer.accumulate(features, states, occupancy, choices, self.method, counts, sums)
+        self.statistics.frames += features.frames
+
+
+def _groups(examples: Sequence[Example]) -> list[Sequence[Example]]:
+    """The last groups shrink, so that no core waits long for another at the end of a pass."""
+    groups, first = [], 0
+    while first < len(examples):
+        size = min(max((len(examples) - first) // 4, _SMALLEST_GROUP), _GROUP)
+        groups.append(examples[first : first + size])
+        first += size
+    return groups
+
+
+def accumulate(
+    model: DiscreteModel,
+    examples: Sequence[Example],
+    add: Callable[[Accumulator, Example], None],
+    method: str,
+    batch: Batch,
+) -> Statistics:
+    """One pass. An example that fails is named, and left out of this pass and later ones."""
+    scorer = Scorer(model.mixtures)
+
+    def gather(group: Sequence[Example]) -> tuple[Statistics, dict[str, UtteranceError]]:
+        accumulator, failures = Accumulator(model, scorer, method), {}
+        for example in group:
+            try:
+                add(accumulator, example)
+            except UtteranceError as error:
+                failures[example.id] = error
+        return accumulator.statistics, failures
+
+    groups = _groups(batch.usable(examples))
+    total = Statistics.empty(model)
+    for statistics, failures in batch.map_groups(gather, groups):
+        total.add(statistics)
+        for utterance_id, error in failures.items():
+            batch.skip(utterance_id, error)
+    batch.check()
+    return total

@@ -1,0 +1,248 @@
+"""Trains a classifier with a narrow layer, whose outputs become features. Needs `network`."""
+
+import logging
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.progress import counted
+from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.features.transform import Layer
+from hmmkit.train.frames import UNUSED, ClassedFrames
+
+log = logging.getLogger(__name__)
+
+_HELD_OUT_SHARE = 0.1
+_PATIENCE = 3
+_BATCH_FRAMES, _QUICK_BATCH_FRAMES = 256, 1024
+_POOL_FRAMES = 500_000  # shuffled together; this bounds the memory
+_LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
+_WARM_UP_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Design:
+    hidden: tuple[int, ...]  # before the bottleneck; the last size is used again after it
+    size: int
+    activation: str
+    narrow_activation: str
+    dropout: float
+    epochs: int
+    seed: int
+    quick: bool
+
+    def __post_init__(self) -> None:
+        require(
+            all(1 <= each <= 16384 for each in self.hidden), "--hidden must be from 1 to 16384."
+        )
+        require(self.activation in _LEARNING_RATE, "--activation must be sigmoid or relu.")
+        require(0 <= self.dropout <= 0.9, "--dropout must be from 0 to 0.9.")
+        require(self.epochs >= 1, "--epochs must be at least 1.")
+        require(self.seed >= 0, "--seed must not be negative.")
+
+    @property
+    def activations(self) -> list[str]:
+        wide = self.activation
+        return [*[wide] * len(self.hidden), self.narrow_activation, wide, "linear"]
+
+
+def import_torch() -> Any:
+    os.environ.setdefault("MKL_CBWR", "AUTO,STRICT")  # the same sums on any number of cores
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # spinning threads would fight make -j
+    try:
+        import torch
+    except ImportError:
+        raise HmmkitError(
+            "Training a network needs PyTorch. Install hmmkit with its extra: "
+            "pip install '.[network]'"
+        ) from None
+    return torch
+
+
+def train(
+    frames: ClassedFrames,
+    design: Design,
+    start: Sequence[Layer],
+    held: set[str],
+    speakers: Mapping[str, str],
+    batch: Batch,
+) -> tuple[Layer, ...]:
+    """The layers up to the bottleneck, from the epoch that did best on held-out utterances.
+
+    Those are the ids `held` or, if there are none, all of some speakers'. The layers begin as
+    `start`, if it has any. Those after the bottleneck always begin at random.
+    """
+    torch, rng = import_torch(), np.random.default_rng(design.seed)
+    feed = _Feed(frames, batch)
+    held = held or _some_speakers([example.id for example in feed.examples], speakers, rng)
+    fitted = [example for example in feed.examples if example.id not in held]
+    held_out = [example for example in feed.examples if example.id in held]
+    if not (fitted and held_out):
+        raise HmmkitError(
+            "Some data must be held out and some not. Give more utterances or speakers."
+        )
+    start = [feed.released(start[0]), *start[1:]] if start else []
+    network = _Network(torch, frames.width, frames.classes, design, start, rng)
+    optimiser = torch.optim.Adam(network.parameters, fused=True)
+    size = _QUICK_BATCH_FRAMES if design.quick else _BATCH_FRAMES
+    steps, step = design.epochs * feed.count(fitted) / size, 0
+    best, best_loss, best_epoch = network.front(), math.inf, 0
+    in_16_bits = design.quick and _multiplies_16_bits(torch)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(batch.workers.cores)
+    try:
+        for epoch in counted(range(1, design.epochs + 1), "epochs"):
+            for inputs, classes in feed.batches(fitted, size, rng):
+                step += 1
+                fading = min(step / _WARM_UP_STEPS, (1 + math.cos(math.pi * step / steps)) / 2)
+                optimiser.param_groups[0]["lr"] = _LEARNING_RATE[design.activation] * fading
+                optimiser.zero_grad()
+                with torch.autocast("cpu", torch.bfloat16, enabled=in_16_bits):
+                    loss = network.loss(network.scores(inputs, rng), classes).mean()
+                loss.backward()
+                optimiser.step()
+            loss, error = network.measure(feed.batches(held_out, 16 * _BATCH_FRAMES, rng))
+            log.info("epoch %d: held-out loss %.4f, frame error %.1f%%", epoch, loss, 100 * error)
+            if loss < best_loss:
+                best, best_loss, best_epoch = network.front(), loss, epoch
+            elif epoch - best_epoch >= _PATIENCE:
+                break
+    finally:
+        torch.set_num_threads(threads)
+    log.info("Keeping epoch %d.", best_epoch)
+    return (feed.absorbed(best[0]), *best[1:])
+
+
+def _multiplies_16_bits(torch: Any) -> bool:
+    """Other processors would imitate the instructions, slowly."""
+    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+def _some_speakers(
+    ids: Sequence[str], speakers: Mapping[str, str], rng: np.random.Generator
+) -> set[str]:
+    names = sorted({speakers[each] for each in ids})
+    held = set(rng.choice(names, math.ceil(_HELD_OUT_SHARE * len(names)), replace=False).tolist())
+    return {each for each in ids if speakers[each] in held}
+
+
+class _Feed:
+    """Spliced frames of zero mean and unit variance."""
+
+    def __init__(self, frames: ClassedFrames, batch: Batch) -> None:
+        def moments(example: Transcribed) -> Doubles:
+            values, classes = frames.load(example)
+            used = values[classes != UNUSED].astype(np.float64)
+            return np.array([(used**power).sum(axis=0) for power in range(3)])
+
+        self._frames, self._counts = frames, {}
+        totals = np.zeros((3, len(frames.front_end.names)))
+        for example, own in batch.each(moments, frames.examples):
+            totals += own
+            self._counts[example.id] = int(own[0, 0])
+        batch.check()
+        self.examples = [example for example in frames.examples if self._counts.get(example.id)]
+        mean, square = totals[1:] / np.maximum(totals[0], 1)
+        variance = square - mean**2
+        self._mean, self._scale = mean, np.where(variance > 1e-12 * square, variance, 1) ** -0.5
+
+    def count(self, examples: Sequence[Transcribed]) -> int:
+        return sum(self._counts[example.id] for example in examples)
+
+    def batches(
+        self, examples: Sequence[Transcribed], size: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Floats, Any]]:
+        context = self._frames.context
+        pools = math.ceil(self.count(examples) / _POOL_FRAMES)
+        for pool in np.array_split(rng.permutation(len(examples)), min(pools, len(examples))):
+            loaded = [self._padded(examples[number]) for number in sorted(pool)]
+            values, classes = map(np.concatenate, zip(*loaded, strict=True))
+            order = rng.permutation(np.flatnonzero(classes != UNUSED))
+            for first in range(0, len(order), size):
+                centres = order[first : first + size]
+                spliced = values[centres[:, None] + np.arange(-context, context + 1)]
+                yield spliced.reshape(len(centres), -1), classes[centres].astype(np.int64)
+
+    def absorbed(self, layer: Layer) -> Layer:
+        """A first layer that does the normalising itself."""
+        span = 2 * self._frames.context + 1
+        weights = layer.weights * np.tile(self._scale, span)[:, None]
+        biases = layer.biases - np.tile(self._mean, span) @ weights
+        return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
+
+    def released(self, layer: Layer) -> Layer:
+        """Undoes `absorbed`."""
+        span = 2 * self._frames.context + 1
+        weights = layer.weights / np.tile(self._scale, span)[:, None]
+        biases = layer.biases + np.tile(self._mean, span) @ layer.weights
+        return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
+
+    def _padded(self, example: Transcribed) -> tuple[Floats, Any]:
+        (values, classes), context = self._frames.load(example), self._frames.context
+        values = ((values - self._mean) * self._scale).astype(np.float32)
+        rows = np.arange(-context, len(values) + context)
+        unused = np.full(context, UNUSED)
+        return values.take(rows, axis=0, mode="clip"), np.concatenate([unused, classes, unused])
+
+
+class _Network:
+    def __init__(
+        self,
+        torch: Any,
+        inputs: int,
+        classes: int,
+        design: Design,
+        start: Sequence[Layer],
+        rng: np.random.Generator,
+    ) -> None:
+        self._torch, self._design = torch, design
+        sizes = [inputs, *design.hidden, design.size, design.hidden[-1], classes]
+        shapes = list(pairwise(sizes))[len(start) :]
+        drawn = [(rng.normal(0, shape[0] ** -0.5, shape), np.zeros(shape[1])) for shape in shapes]
+        self._layers = [
+            [torch.tensor(each, dtype=torch.float32, requires_grad=True) for each in layer[:2]]
+            for layer in [*start, *drawn]
+        ]
+        self.parameters = [tensor for layer in self._layers for tensor in layer]
+
+    def scores(self, inputs: Floats, rng: np.random.Generator | None = None) -> Any:
+        """With `rng`, each layer loses some of its inputs, unless they are the bottleneck."""
+        values, lost = self._torch.from_numpy(inputs), round(256 * self._design.dropout)
+        for depth, (weights, biases) in enumerate(self._layers):
+            if rng is not None and lost and depth != len(self._layers) - 2:
+                kept = np.frombuffer(rng.bytes(values.numel()), np.uint8) >= lost
+                factors = (kept * np.float32(256 / (256 - lost))).reshape(values.shape)
+                values = values * self._torch.from_numpy(factors).to(values.dtype)
+            name = self._design.activations[depth]
+            values = self._torch.addmm(biases, values, weights)
+            values = values if name == "linear" else getattr(self._torch, name)(values)
+        return values
+
+    def loss(self, scores: Any, classes: Any) -> Any:
+        targets = self._torch.from_numpy(classes)
+        return self._torch.nn.functional.cross_entropy(scores, targets, reduction="none")
+
+    def measure(self, batches: Iterator[tuple[Floats, Any]]) -> tuple[float, float]:
+        """The mean cross-entropy, and the share of frames that are classed wrongly."""
+        totals = np.zeros(3)
+        with self._torch.no_grad():
+            for inputs, classes in batches:
+                scores = self.scores(inputs)
+                wrong = np.count_nonzero(scores.numpy().argmax(axis=1) != classes)
+                totals += np.array([len(classes), self.loss(scores, classes).numpy().sum(), wrong])
+        return totals[1] / totals[0], totals[2] / totals[0]
+
+    def front(self) -> list[Layer]:
+        layers = zip(self._layers[:-2], self._design.activations, strict=False)
+        return [
+            Layer(weights.detach().numpy().copy(), biases.detach().numpy().copy(), name)
+            for (weights, biases), name in layers
+        ]

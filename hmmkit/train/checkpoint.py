@@ -1,0 +1,75 @@
+"""The model after each pass, kept beside the output so that a killed run can go on."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from hmmkit.base import hdf5
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.output import CHECKPOINT
+from hmmkit.base.text import PathLike
+from hmmkit.model.continuous import ContinuousModel
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.train.fingerprint import contents_fingerprint
+
+log = logging.getLogger(__name__)
+
+Model = TypeVar("Model", DiscreteModel, ContinuousModel)
+
+
+class Checkpoint:
+    """As a context manager, it removes its file once the block has saved the final model."""
+
+    def __init__(self, out: PathLike, batch: Batch, inputs: Iterable[Path] = ()) -> None:
+        """`inputs` are the recordings and archives, whose dates would not show every change."""
+        self.path, self._batch, self._inputs = Path(f"{out}{CHECKPOINT}"), batch, inputs
+        self._run: dict[str, object] | None = None
+        self.note = ""  # what the next pass must know besides the model. It is saved with it
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is None and self._run is not None:
+            self._batch.join()
+            self.path.unlink(missing_ok=True)
+
+    def resume(
+        self,
+        start: Model,
+        run: Mapping[str, object],
+        load: Callable[[Path], Model],
+        save: Callable[[Path, Model, Mapping[str, object]], None],
+    ) -> Model:
+        """The model that this very run had reached, or else `start`.
+
+        `run` holds everything that decides the result.
+        """
+        self._run = {**run, "contents": contents_fingerprint(self._inputs)}
+        self._save: Callable[[Path, Any, Mapping[str, object]], None] = save
+        if not self.path.exists():
+            return start
+        try:
+            with hdf5.open_checked(self.path) as file, hdf5.reporting_damage(self.path):
+                settings = hdf5.read_settings(file)
+            if "skipped" not in settings:
+                raise HmmkitError(f"{self.path}: is in the way of the checkpoint. Rename it.")
+            skipped, note = settings.pop("skipped"), settings.pop("note", "")
+            if settings != self._run:
+                log.warning("%s is from other inputs or options. Starting afresh.", self.path)
+                return start
+            model, self.note = load(self.path), note
+        except HmmkitError as error:
+            raise HmmkitError(f"{error} Or remove it, to train from the start.") from None
+        log.info("Resuming from %s, after pass %d.", self.path, len(model.history))
+        for utterance_id, reason in skipped.items():
+            if utterance_id not in self._batch.skipped:
+                self._batch.skip(utterance_id, reason)
+        return model
+
+    def save(self, model: Model) -> None:
+        """With several cores, the next pass goes on meanwhile."""
+        settings = {**(self._run or {}), "skipped": dict(self._batch.skipped), "note": self.note}
+        self._batch.aside(lambda: self._save(self.path, model, settings))

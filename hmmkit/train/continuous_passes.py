@@ -1,0 +1,253 @@
+"""A run of alignment and re-estimation: all of its passes, or one shard's part of one."""
+
+import hashlib
+import logging
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hmmkit.base import defaults, hdf5
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, require
+from hmmkit.base.progress import counted
+from hmmkit.base.text import PathLike
+from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.decode.dwells import DwellLimits, DwellSearch
+from hmmkit.decode.options import Pruning
+from hmmkit.features.features import FeatureArrays
+from hmmkit.labels.collection import Transcripts
+from hmmkit.labels.labels import Label, has_times
+from hmmkit.language.bigram import Bigram, count_pairs, estimate_bigram
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.continuous import ContinuousModel, Pass
+from hmmkit.model.continuous_file import load_continuous, save_continuous
+from hmmkit.model.continuous_network import PhoneNetwork, phone_loop
+from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.score.counts import align_results, total_score
+from hmmkit.train import fingerprint
+from hmmkit.train.accumulator_file import AccumulatorSet, creating_shard
+from hmmkit.train.checkpoint import Checkpoint
+from hmmkit.train.continuous_estimate import Sums, updated
+from hmmkit.train.options import TrainingOptions
+from hmmkit.train.scale_trial import trial_sample
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = 2
+_SETTLED = 1e-4  # gain in log likelihood per frame
+_USUAL_SLACK = 25  # frames
+_CHANCE = 0.5  # points of error that tell no two models apart
+_NOISE_FACTORS = (0.6, 1.5)
+
+
+class Run:
+    """`settings` holds everything that decides the result."""
+
+    def __init__(
+        self,
+        start: ContinuousModel,
+        data: TranscribedCorpus,
+        options: TrainingOptions,
+        batch: Batch,
+    ) -> None:
+        self._options, self._batch = options.dwells, batch
+        self._start, language = self._as_told(start), options.dwells.held_out_language
+        self._limits = DwellLimits.of(Pruning(options.beam), align=True)
+        lexicon, corpus = Lexicon.of_models(start.phones), data.corpus
+        usual_passes = 1 if batch.workers.is_sharded else defaults.CS_ITERATIONS
+        self.settings: dict[str, Any] = {
+            "command": "hrest-unc",
+            "iterations": options.iterations or usual_passes,
+            "confidence": corpus.uncertainty.confidence,
+            "beam": self._limits.beam,
+            "noise_scale": options.dwells.noise_scale,
+            "slack": options.dwells.slack,
+            "model": fingerprint.continuous_fingerprint(start),
+            "data": fingerprint.data_fingerprint(corpus, data.transcripts, lexicon),
+        }
+        self.settings["times"] = fingerprint.times_fingerprint(corpus, data.transcripts)
+        if data.held_out:
+            network = phone_loop(self._start, language)
+            self.settings["held_out"] = fingerprint.held_out_fingerprint(data.held_out, network)
+        examples = data.examples(lexicon, start.phones, batch)
+        self._judged = [example for example in examples if example.id in data.held_out]
+        self._examples = data.in_phrases([x for x in examples if x.id not in data.held_out], batch)
+        self._bigram: Bigram | None = None
+        if not data.held_out and self.settings["iterations"] > 1:
+            # So few parameters learn nothing of single utterances, which can therefore judge them.
+            self._judged = trial_sample(self._examples)
+            pairs = count_pairs(example.words for example in self._examples)
+            self._bigram = estimate_bigram(pairs, start.phones, None) if self._judged else None
+
+    def _as_told(self, model: ContinuousModel) -> ContinuousModel:
+        """It keeps the weights that training was given."""
+        language = self._options.held_out_language
+        weights: dict[str, Any] = {"noise_scale": self._options.noise_scale}
+        if language.lm is not None:
+            weights |= {"penalty": language.penalty, "lm_scale": language.lm_scale}
+        return replace(model, **{name: x for name, x in weights.items() if x is not None})
+
+    def all_passes(self, checkpoint: Checkpoint | None) -> ContinuousModel:
+        """Stops when nothing changes. The model that recognises best wins.
+
+        Only the best model so far is a checkpoint, so that there is no other to remember.
+        """
+        model, earlier_paths, last = self._start, "", self.settings["iterations"]
+        if checkpoint is not None:
+            model = checkpoint.resume(model, self.settings, load_continuous, save_continuous)
+            earlier_paths = checkpoint.note
+        best, given = model, len(self._start.history)
+        least_error = self._first_error(model)
+        for number in counted(range(len(model.history) - given + 1, last + 1), "passes"):
+            total, score, paths = self._aligned_sums(model)
+            if not total.frames.any():
+                raise HmmkitError("No training utterance could be aligned. Mend those named above.")
+            if number == 1:
+                _warn_of_unseen(model, total)
+            model = self._as_told(updated(model, total, timed=True))
+            done = Pass(score / total.frames.sum(), self._error(model))
+            model = _with_pass(model, done, self._judge)
+            if not done.error >= least_error + _CHANCE * (self._bigram is not None):
+                best, least_error = model, min(done.error, least_error)
+            likelihoods = [done.log_likelihood for done in model.history]
+            if paths == earlier_paths and likelihoods[-1] - likelihoods[-2] < _SETTLED:
+                log.info("No boundary moved.")
+                break
+            if len(model.history) - len(best.history) >= _PATIENCE:
+                break
+            earlier_paths = paths
+            if checkpoint is not None and best is model and number < last:
+                checkpoint.note = paths
+                checkpoint.save(model)
+        if self._judged:
+            log.info("Keeping pass %d.", len(best.history))
+            best = self._with_best_noise_scale(best, least_error)
+        return replace(best, history=model.history)
+
+    def _with_best_noise_scale(self, model: ContinuousModel, error: float) -> ContinuousModel:
+        """Its own estimate stays, unless the user gave one or another is clearly better."""
+        if self._options.noise_scale is not None:
+            return model
+        scales = {round(max(model.noise_scale * factor, 1), 2) for factor in _NOISE_FACTORS}
+        others = (replace(model, noise_scale=x) for x in sorted(scales - {model.noise_scale}))
+        tried = [(error - _CHANCE, model), *((self._error(other), other) for other in others)]
+        return min(tried, key=itemgetter(0))[1]
+
+    def write_shard(self, out: PathLike) -> None:
+        require(self.settings["iterations"] == 1, "A shard makes one pass. Leave out --iterations.")
+        total, score, _ = self._aligned_sums(self._start)
+        with creating_shard(out, self._start.front_end, self.settings, self._batch) as file:
+            file.attrs.update(frames=int(total.frames.sum()), log_likelihood=score)
+            for name, array in vars(total).items():
+                hdf5.write_array(file, f"cs/{name}", array, np.float64)
+
+    @property
+    def _judge(self) -> str:
+        return "held-out error" if self._bigram is None else "error on some of its examples"
+
+    def _first_error(self, model: ContinuousModel) -> float:
+        """That which a pass must beat."""
+        start = self._start
+        errors = [done.error for done in model.history[len(start.history) :]]
+        awaits_durations = start.timing.learned and not start.history  # labels have no transitions
+        if self._judged and not awaits_durations:
+            errors.append(self._error(start))
+            log.info("The model as given: %s %.2f%%", self._judge, errors[-1])
+        return min(errors, default=math.inf)
+
+    def _error(self, model: ContinuousModel) -> float:
+        if not self._judged:
+            return math.nan
+        if self._bigram is None:
+            network = phone_loop(model, self._options.held_out_language)
+        else:
+            weights = model.lm_scale, model.usual_penalty
+            network = PhoneNetwork.loop(model.phones, self._bigram, *weights)
+        search = DwellSearch(model, DwellLimits.of(Pruning(), align=False))
+        return _recognition_error(search, network, self._judged, self._batch)
+
+    def _aligned_sums(self, model: ContinuousModel) -> tuple[Sums, float, str]:
+        """Also the log likelihood, and a digest of the boundaries."""
+        # Not through self, which would then be sent to a cluster with all its examples.
+        search = DwellSearch(model, self._limits)
+        slack = self._options.slack
+
+        def aligned(example: Transcribed) -> tuple[Sums, float, Segmentation]:
+            features = example.load()
+            score, path = _near_labels(search, features, example.labels, slack)
+            return Sums.of(model, features, path), score, path
+
+        total, likelihood, digest = Sums.empty(model), 0.0, hashlib.sha256()
+        for _, (sums, score, path) in self._batch.each(aligned, self._examples):
+            total.add(sums)
+            likelihood += score
+            digest.update(np.array(path).tobytes())
+        self._batch.check()
+        return total, likelihood, digest.hexdigest()
+
+
+def _near_labels(
+    search: DwellSearch, features: FeatureArrays, labels: Sequence[Label], slack: int | None
+) -> tuple[float, Segmentation]:
+    """Where they have times. Paths that drift are slow to find, and teach the wrong phones."""
+    if slack is None and has_times(labels):
+        with suppress(UtteranceError):  # as where they leave gaps
+            return search.align(features, labels, _USUAL_SLACK)
+    return search.align(features, labels, slack)
+
+
+def merge_shards(start: ContinuousModel, paths: Sequence[Path], out: PathLike) -> dict[str, str]:
+    """Saves the model that their accumulators give. Returns what the shards had skipped."""
+    shards = AccumulatorSet.checked(paths, fingerprint.continuous_fingerprint(start))
+
+    def read(file: h5py.File) -> tuple[Sums, float]:
+        sums = Sums.empty(start)
+        for name, array in vars(sums).items():
+            if name != "lags" or "cs/lags" in file:  # the first files have none
+                array[:] = file[f"cs/{name}"][:]
+        return sums, float(file.attrs["log_likelihood"])
+
+    total, likelihood = Sums.empty(start), 0.0
+    with shards.merging() as batch:
+        for sums, score in shards.parts(read):
+            total.add(sums)
+            likelihood += score
+        _warn_of_unseen(start, total)
+        done = Pass(likelihood / total.frames.sum(), math.nan)
+        model = _with_pass(updated(start, total, timed=True), done)
+        model = replace(model, noise_scale=shards.run["noise_scale"] or model.noise_scale)
+        save_continuous(out, model, shards.run)
+    return batch.skipped
+
+
+def _warn_of_unseen(model: ContinuousModel, total: Sums) -> None:
+    if unseen := listing(np.array(model.phones)[total.dwells.sum(axis=1) == 0]):
+        log.warning("These phones have no examples and keep their targets: %s.", unseen)
+
+
+def _with_pass(model: ContinuousModel, done: Pass, judge: str = "") -> ContinuousModel:
+    history, (likelihood, error) = [*model.history, done], done
+    scored = "" if math.isnan(error) else f", {judge} {error:.2f}%"
+    log.info("pass %d: log likelihood %.5f per frame%s", len(history), likelihood, scored)
+    return replace(model, history=history)
+
+
+def _recognition_error(
+    search: DwellSearch, network: PhoneNetwork, examples: Sequence[Transcribed], batch: Batch
+) -> float:
+    paths = batch.each(lambda example: search.best(example.utterance.load(), network)[1], examples)
+    found = {
+        example.id: path.labels(search.model.phones, 1, detailed=False) for example, path in paths
+    }
+    if not found:
+        raise HmmkitError("No held-out utterance could be recognised. Mend those named above.")
+    spoken = Transcripts("", {example.id: example.labels for example in examples})
+    return total_score("", align_results(spoken, Transcripts("", found)).values()).err

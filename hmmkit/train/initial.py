@@ -1,0 +1,52 @@
+"""A first discrete-state model, from a flat start or by segmental k-means."""
+
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, require
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.labels.labels import SILENCE, has_times
+from hmmkit.language.dictionary import read_lexicon
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.train.flat_start import flat_model
+from hmmkit.train.options import InitialOptions
+from hmmkit.train.segmental import segmental_kmeans
+
+
+def initial_model(
+    data: TranscribedCorpus, options: InitialOptions, batch: Batch
+) -> tuple[DiscreteModel, dict[str, object]]:
+    """The model, and the settings that made it."""
+    layout, vocabulary, start = options.states, options.vocabulary, options.states.start
+    if layout.variants > 1 or (options.growth.mixtures or 1) > 1:
+        require(
+            start != "flat" and options.iterations > 0,
+            "--variants and --mixtures need k-means passes.",
+        )
+        start = "kmeans"
+    if vocabulary.dictionary is None:
+        lexicon = Lexicon.of_models(data.label_names)
+        names = lexicon.all_phones
+    else:
+        lexicon = read_lexicon(vocabulary.dictionary, (), data.transcripts.names)
+        names = lexicon.all_phones | ({SILENCE} if vocabulary.silence else set())
+    examples = data.in_phrases(data.examples(lexicon, names, batch), batch)
+    if not names:
+        raise HmmkitError(
+            f"{data.transcripts.source}: has no labels for these utterances. Add them."
+        )
+
+    utterances = [example.utterance for example in examples]
+    front_end = data.corpus.front_end
+    model = flat_model(front_end, names, layout.states, utterances, options.variance_floor, batch)
+    start = start or ("kmeans" if all(has_times(each.labels) for each in examples) else "flat")
+    if start == "kmeans":
+        model = segmental_kmeans(model, lexicon, examples, options, batch)
+    return model, options.settings(data.corpus.uncertainty) | {
+        "states": layout.states,
+        "start": start,
+        "variants": layout.variants,
+        "mixtures": options.growth.mixtures or 1,
+        "min_frames": options.growth.least_frames,
+        "silence": vocabulary.silence,
+        "alternatives": data.corpus.uncertainty.alternatives,
+    }

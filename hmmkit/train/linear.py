@@ -1,0 +1,136 @@
+"""Principal components, linear discriminants, and the rotation that suits diagonal Gaussians."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.base.arrays import Doubles, Ints
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError
+from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.features.transform import Layer, frame_blocks, neighbours
+from hmmkit.train.frames import UNUSED, ClassedFrames
+
+log = logging.getLogger(__name__)
+
+_NEGLIGIBLE = 1e-9  # of the widest direction's variance, with columns scaled alike
+_MLLT_SWEEPS = 40
+_PRIOR_FRAMES = 10  # of the pooled covariance, so that a rare class has one of full rank
+
+Blocks = Iterator[tuple[Doubles, Ints]]
+
+
+class Moments(NamedTuple):
+    counts: Doubles  # of each class
+    means: Doubles
+    mean: Doubles  # of all frames
+    covariance: Doubles
+
+
+def measure_moments(frames: ClassedFrames, batch: Batch) -> Moments:
+    def first_moments(blocks: Blocks) -> list[Doubles]:
+        sums, scatter = np.zeros((frames.classes, 1 + frames.width)), np.zeros((frames.width,) * 2)
+        for values, classes in blocks:
+            present, members = np.unique(classes, return_inverse=True)
+            owns = np.arange(len(present))[:, None] == members
+            sums[present] += np.column_stack([owns.sum(axis=1), owns @ values])
+            scatter += values.T @ values
+        return [sums, scatter]
+
+    totals, scatter = _summed(frames, first_moments, batch)
+    counts, sums = totals[:, 0], totals[:, 1:]
+    frame_count = max(counts.sum(), 1)
+    mean, means = sums.sum(axis=0) / frame_count, sums / np.maximum(counts, 1)[:, None]
+    return Moments(counts, means, mean, scatter / frame_count - np.outer(mean, mean))
+
+
+def estimate(frames: ClassedFrames, method: str, size: int, mllt: bool, batch: Batch) -> Layer:
+    counts, means, mean, total = measure_moments(frames, batch)
+    if counts.sum() <= frames.width:
+        raise HmmkitError(
+            f"{counts.sum():.0f} frames are too few for {frames.width} spliced columns. "
+            "Give more data, or a smaller --context."
+        )
+    between = (means - mean).T * (counts / counts.sum()) @ (means - mean)
+    axes = _principal(total, size) if method == "pca" else _discriminant(total, between, size)
+    if method == "lda" and size >= np.count_nonzero(counts):
+        log.warning(
+            "%d classes differ in fewer than %d directions, so the last ones tell nothing. "
+            "Align with hvite-unc -f to make each state a class, or lower --dimensions.",
+            np.count_nonzero(counts),
+            size,
+        )
+
+    def class_scatters(blocks: Blocks) -> list[Doubles]:
+        scatters = np.zeros((frames.classes, size, size))
+        for values, classes in blocks:
+            centred = (values - means[classes]) @ axes
+            for each in np.unique(classes):
+                scatters[each] += centred[classes == each].T @ centred[classes == each]
+        return [scatters]
+
+    if mllt:
+        axes = axes @ diagonalising(_summed(frames, class_scatters, batch)[0], counts).T
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(size)])  # else arbitrary
+    return Layer(np.ascontiguousarray(axes, np.float32), (-mean @ axes).astype(np.float32))
+
+
+def _summed(
+    frames: ClassedFrames, measure: Callable[[Blocks], list[Doubles]], batch: Batch
+) -> Sequence[Doubles]:
+    def blocks(example: Transcribed) -> Blocks:
+        values, classes = frames.load(example)
+        for block in frame_blocks(len(values)):
+            used = block[classes[block] != UNUSED]
+            spliced = values[neighbours(used, frames.context, len(values))]
+            yield spliced.reshape(len(used), frames.width).astype(np.float64), classes[used]
+
+    totals = measure(iter(()))
+    for _, own in batch.each(lambda example: measure(blocks(example)), frames.examples):
+        for total, part in zip(totals, own, strict=True):
+            total += part
+    batch.check()
+    return totals
+
+
+def _whitening(covariance: Doubles, size: int) -> Doubles:
+    """Leaves out directions without variance, as when deltas are spliced beside their statics."""
+    variances = np.diag(covariance)
+    scales = np.where(variances > 1e-12 * variances.max(), variances, np.inf) ** -0.5
+    widths, axes = np.linalg.eigh(covariance * np.outer(scales, scales))
+    kept = widths > _NEGLIGIBLE * widths[-1]
+    if kept.sum() < size:
+        raise HmmkitError(
+            f"The spliced frames vary in only {kept.sum()} directions. Lower --dimensions."
+        )
+    return np.asarray(scales[:, None] * axes[:, kept] / np.sqrt(widths[kept]))
+
+
+def _principal(total: Doubles, size: int) -> Doubles:
+    _whitening(total, size)
+    return np.asarray(np.linalg.eigh(total)[1][:, ::-1][:, :size])
+
+
+def _discriminant(total: Doubles, between: Doubles, size: int) -> Doubles:
+    """Scaled so that the covariance within classes becomes the identity."""
+    whitening = _whitening(total, size)
+    shares, axes = np.linalg.eigh(whitening.T @ between @ whitening)
+    within = np.maximum(1 - shares, _NEGLIGIBLE)
+    return np.asarray((whitening @ axes / np.sqrt(within))[:, ::-1][:, :size])
+
+
+def diagonalising(scatters: Doubles, counts: Doubles) -> Doubles:
+    """The matrix under which diagonal Gaussians fit the classes best, by Gales's row updates."""
+    pooled, size = scatters.sum(axis=0) / counts.sum(), scatters.shape[1]
+    covariances = (scatters + _PRIOR_FRAMES * pooled) / (counts + _PRIOR_FRAMES)[:, None, None]
+    flat, shares = covariances.reshape(len(counts), -1), counts / counts.sum()
+    rows = np.diag(np.diag(pooled) ** -0.5)
+    for _ in range(_MLLT_SWEEPS):
+        variances = (rows[:, :, None] * rows[:, None]).reshape(size, -1) @ flat.T
+        inverses = np.linalg.inv(((shares / variances) @ flat).reshape(size, size, size))
+        for row, inverse in enumerate(inverses):
+            cofactors = np.linalg.solve(rows, np.eye(size)[row])
+            rows[row] = inverse @ cofactors / np.sqrt(cofactors @ inverse @ cofactors)
+    return np.asarray(rows)

@@ -1,0 +1,208 @@
+"""A run of embedded Baum-Welch: all of its passes, or one shard's part of one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hmmkit.adapt.affine import Adaptation
+from hmmkit.adapt.speakers import Adapter, Voice, owners_in, silent_states
+from hmmkit.base import defaults
+from hmmkit.base.arrays import Ints
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import refuse_options, require
+from hmmkit.base.progress import counted
+from hmmkit.base.text import PathLike
+from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.stretches import stretch_id
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.decode.compiler import GraphCompiler
+from hmmkit.decode.states import best_columns
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.labels.labels import Label
+from hmmkit.labels.phrases import training_phrases
+from hmmkit.language.dictionary import read_lexicon
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.model_file import load_model, save_model
+from hmmkit.model.scorer import Scorer
+from hmmkit.train.accumulate import Accumulator, accumulate
+from hmmkit.train.accumulator_file import AccumulatorSet, write_accumulators
+from hmmkit.train.checkpoint import Checkpoint
+from hmmkit.train.fingerprint import data_fingerprint, model_fingerprint, speakers_fingerprint
+from hmmkit.train.flat_start import check_flat_start
+from hmmkit.train.growth import Growth
+from hmmkit.train.options import TrainingOptions
+from hmmkit.train.prior import Prior
+from hmmkit.train.reestimate import Updater
+from hmmkit.train.scale_trial import trial_sample, tried_scales
+from hmmkit.train.statistics import Statistics
+
+ONLY_DIAGONAL = "it needs a model with diagonal covariances"
+
+
+class Run:
+    """`settings` holds everything that decides the result."""
+
+    def __init__(
+        self, start: DiscreteModel, data: TranscribedCorpus, options: TrainingOptions, batch: Batch
+    ) -> None:
+        growth, update, vocabulary = options.growth, options.gaussians, options.vocabulary
+        is_shard = batch.workers.is_sharded
+        require(
+            growth.mixtures is None or growth.mixtures >= start.mixtures.smallest,
+            f"--mixtures {growth.mixtures} is fewer than the model has. "
+            "Start from a smaller model.",
+        )
+        iterations = options.iterations or (1 if is_shard else defaults.ITERATIONS)
+        self._sizes = growth.passes(start, iterations)
+        require(
+            not is_shard or len(self._sizes) == 1,
+            "A shard makes one pass, so --mixtures can at most double those of a trained model.",
+        )
+        self._beam = defaults.TRAINING_BEAM if options.beam is None else options.beam
+        lexicon = read_lexicon(vocabulary.dictionary, start.hmms, data.transcripts.names)
+        self.settings: dict[str, Any] = {
+            "command": "hrest-unc",
+            "mixtures": growth.mixtures or start.mixtures.largest,
+            "split_to": self._sizes[0] if is_shard else None,
+            "min_frames": growth.least_frames,
+            "viterbi": update.viterbi,
+            "prior_frames": update.prior_frames,
+            "iterations": iterations,
+            "method": str(update.method or defaults.METHOD),
+            "covariance": update.covariance or ("full" if start.mixtures.is_full else "diagonal"),
+            "beam": float(self._beam) if self._beam < math.inf else 0.0,
+            "silence": vocabulary.silence,
+            **data.corpus.uncertainty._asdict(),
+            "model": model_fingerprint(start),
+            "data": data_fingerprint(data.corpus, data.transcripts, lexicon),
+        }
+        self._voices: dict[str, Voice] = {}
+        if options.adapt_to is not None:
+            refuse_options(ONLY_DIAGONAL, {"--adapt": self.settings["covariance"] == "full"})
+            self._voices = _voices(data, options.adapt_to)
+            self.settings["adapted_to"] = speakers_fingerprint(self._voices)
+        self._growth, self._batch = growth, batch
+        self._start = _prepared(start, data.corpus.front_end, self.settings)
+        self._compiler = GraphCompiler(self._start, lexicon, silence=vocabulary.silence)
+        self._examples = data.training_examples(
+            self._compiler.lexicon, self._compiler.phones, self._compiler.bounded([]), batch
+        )
+
+    def all_passes(self, checkpoint: Checkpoint | None) -> DiscreteModel:
+        model = self._start
+        if checkpoint is not None:
+            model = checkpoint.resume(model, self.settings, load_model, save_model)
+        updater = _updater(self._start, self.settings)
+        done = len(model.history) - len(self._start.history)
+        for number, size in enumerate(counted(self._sizes[done:], "passes"), done + 1):
+            before = self._growth.grown(model, size)
+            adaptations = self._adaptations(before) if self._voices else {}
+            statistics = self._statistics(before, self._examples, adaptations)
+            model = updater.finish_pass(before, statistics)
+            if checkpoint is not None and number < len(self._sizes):
+                checkpoint.save(model)
+        is_long = len(self._sizes) >= defaults.TRIAL_PASSES
+        if not (sample := trial_sample(self._batch.usable(self._examples)) if is_long else []):
+            return model
+        # The last update is made again without the sample, which is then much like new speech.
+        others = statistics.without(self._statistics(before, sample, adaptations))
+        unbiased, load = updater.updated(before, others), partial(_adapted, adaptations)
+        scales = tried_scales(unbiased, sample, self._examples, load, self._compiler, self._batch)
+        return replace(model, scales=scales or model.scales)
+
+    def write_shard(self, out: PathLike) -> None:
+        model = self._growth.grown(self._start, self._sizes[0])
+        statistics = self._statistics(model, self._examples, {})
+        write_accumulators(out, model, statistics, self.settings, self._batch)
+
+    def _statistics(
+        self,
+        model: DiscreteModel,
+        examples: Sequence[Transcribed],
+        adaptations: Mapping[str, Adaptation],
+    ) -> Statistics:
+        # Not through self, which would then be sent to a cluster with all its examples.
+        compiler, beam, best_only = self._compiler, self._beam, self.settings["viterbi"]
+        is_flat = model.mixtures.is_flat
+
+        def add(accumulator: Accumulator, example: Transcribed) -> None:
+            features = _adapted(adaptations, example)
+            if is_flat:
+                check_flat_start(features)
+            accumulator.add_paths(features, compiler.transcript(example.words), beam, best_only)
+            if (own := adaptations.get(example.id)) is not None:
+                accumulator.statistics.log_likelihood += features.frames * own.log_determinant
+
+        return accumulate(model, examples, add, self.settings["method"], self._batch)
+
+    def _adaptations(self, model: DiscreteModel) -> dict[str, Adaptation]:
+        """By id. Each pass starts afresh, so that a checkpoint needs to hold only the model."""
+        compiler, beam, scorer = self._compiler, self._beam, Scorer(model.mixtures)
+
+        def frame_states(features: FeatureArrays, labels: Sequence[Label]) -> Ints:
+            graph = compiler.transcript([label.name for label in labels])
+            scores = scorer.score(features, graph.states, on_demand=True).table
+            weights = graph.arc_weights(model.transitions)
+            return graph.states[best_columns(graph, weights, scores, beam)]
+
+        voices: dict[Voice, list[Transcribed]] = {}
+        for example in self._batch.usable(self._examples):
+            voices.setdefault(self._voices[example.id], []).append(example)
+        adapter = Adapter(model.mixtures, frame_states, silent_states(model))
+        found = adapter.estimate(voices, {}, self._batch)
+        return {example.id: found[voice] for voice, own in voices.items() for example in own}
+
+
+def _adapted(adaptations: Mapping[str, Adaptation], example: Transcribed) -> FeatureArrays:
+    own = adaptations.get(example.id)
+    return example.load() if own is None else own.apply(example.load())
+
+
+def _voices(data: TranscribedCorpus, speakers: Speakers) -> dict[str, Voice]:
+    """By the id of each utterance, and of each phrase that is cut from one."""
+    owners, voices = owners_in(data.corpus, speakers), {}
+    for utterance in data.corpus.utterances:
+        voices[utterance.id] = Voice(owner := owners[utterance.id])
+        for phrase in training_phrases(data.transcripts.find(utterance.id) or []):
+            voices[stretch_id(utterance, phrase)] = Voice.of(owner, phrase.speaker)
+    return voices
+
+
+def merge_shards(
+    start: DiscreteModel, paths: Sequence[Path], options: TrainingOptions, out: PathLike
+) -> dict[str, str]:
+    """Saves the model that their accumulators give. Returns what the shards had skipped."""
+    shards = AccumulatorSet.checked(paths, model_fingerprint(start))
+    asked = {
+        "mixtures": options.growth.mixtures,
+        "method": options.gaussians.method,
+        "covariance": options.gaussians.covariance,
+        "prior_frames": options.gaussians.prior_frames,
+    }
+    for name, value in asked.items():
+        require(
+            value is None or str(value) == str(shards.run[name]),
+            f"The shards were run with --{name.replace('_', '-')} {shards.run[name]}. "
+            "Leave it out when merging.",
+        )
+    growth = Growth(shards.run["mixtures"], shards.run["min_frames"])
+    model = growth.grown(_prepared(start, shards.front_end, shards.run), shards.run["split_to"])
+    with shards.merging() as batch:
+        model = _updater(model, shards.run).finish_pass(model, shards.total(model))
+        save_model(out, model, shards.run)
+    return batch.skipped
+
+
+def _prepared(model: DiscreteModel, front_end: FrontEnd, run: Mapping[str, Any]) -> DiscreteModel:
+    mixtures = model.mixtures.with_covariance(full=run["covariance"] == "full")
+    return replace(model.knowing(front_end), mixtures=mixtures)
+
+
+def _updater(start: DiscreteModel, run: Mapping[str, Any]) -> Updater:
+    frames = run["prior_frames"]
+    return Updater(run["method"], None if frames is None else Prior(start.mixtures, frames))

@@ -1,0 +1,75 @@
+"""The steps from trained monophones to tied triphones."""
+
+import logging
+from dataclasses import dataclass
+
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.text import PathLike
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.decode.compiler import Detail, GraphCompiler
+from hmmkit.features.features import Uncertainty
+from hmmkit.labels.labels import SILENCE
+from hmmkit.language.dictionary import read_lexicon
+from hmmkit.language.options import Vocabulary
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.train.clones import clone_sums
+from hmmkit.train.grow import TreeLimits, tied_model
+from hmmkit.train.questions import built_in_questions, read_questions
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TyingOptions:
+    vocabulary: Vocabulary
+    questions: PathLike | None
+    limits: TreeLimits
+    keep_mixtures: bool
+    beam: float
+
+    def __post_init__(self) -> None:
+        require(self.beam >= 0, "--beam must not be negative.")
+
+    def settings(self, uncertainty: Uncertainty) -> dict[str, object]:
+        return {
+            "command": "htie",
+            "questions": "ARPAbet" if self.questions is None else str(self.questions),
+            "max_states": self.limits.states,
+            "min_gain": self.limits.least_gain,
+            "min_frames": self.limits.least_frames,
+            "keep_mixtures": self.keep_mixtures,
+            "silence": self.vocabulary.silence,
+            **uncertainty._asdict(),
+        }
+
+
+def check_monophones(model: DiscreteModel, path: PathLike) -> None:
+    if model.trees is not None or model.names_triphones:
+        raise HmmkitError(f"{path}: has triphones already. Give monophones.")
+    if model.mixtures.is_flat:
+        raise HmmkitError(f"{path}: is a flat start. Train it with hrest-unc first.")
+
+
+def tied_triphones(
+    monophones: DiscreteModel, data: TranscribedCorpus, options: TyingOptions, batch: Batch
+) -> DiscreteModel:
+    model, vocabulary = monophones.knowing(data.corpus.front_end), options.vocabulary
+    contexts = sorted({SILENCE, *(name for name in model.hmms if not model.is_tee(name))})
+    if options.questions is None:
+        questions = built_in_questions(contexts)
+    else:
+        questions = read_questions(options.questions, contexts)
+    lexicon = read_lexicon(vocabulary.dictionary, model.hmms, data.transcripts.names)
+    compiler = GraphCompiler(model, lexicon, silence=vocabulary.silence, detail=Detail.PHONES)
+    parents = model.mixtures.pooled()
+    sums = clone_sums(
+        compiler,
+        parents,
+        data.training_examples(compiler.lexicon, compiler.phones, compiler.bounded([]), batch),
+        options.beam,
+        batch,
+    )
+    tied = tied_model(model, parents, sums, questions, options.limits, options.keep_mixtures)
+    log.info("%d states in context are tied to %d.", len(sums), len(tied.state_names))
+    return tied

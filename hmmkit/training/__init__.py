@@ -1,1 +1,0 @@
-"""Training in three steps: accumulate, sum, update."""

@@ -1,1 +1,0 @@
-"""Estimates transforms of spliced frames: PCA, LDA, MLLT and bottleneck networks."""

@@ -1,1 +1,0 @@
-"""From monophones to triphones whose states are tied by decision trees."""

@@ -1,1 +1,0 @@
-"""A table of vowels: their context, and their formants with deviations."""
