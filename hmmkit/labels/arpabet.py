@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from hmmkit.base.errors import listing, require
+from hmmkit.base.errors import listing, option, require
 
+PAUSE_PHONES = ("sil", "pau", "h#", "sp")
 _CLASSES = {
     "front": "iy ih ix eh ey ae",
     "central": "ah ax ax-h er axr ix",
@@ -43,7 +44,7 @@ _CLASSES = {
     "palatal": "sh zh ch jh y",
     "velar": "k g ng eng",
     "closure": "cl vcl pcl tcl kcl bcl dcl gcl",
-    "pause": "sil sp pau h# epi",
+    "pause": " ".join((*PAUSE_PHONES, "epi")),  # epi is a silence within a word
 }
 _UNIONS = {
     "vowel": "front central back diphthong",
@@ -63,6 +64,11 @@ _UNIONS = {
 CLASSES = {name: frozenset(phones.split()) for name, phones in _CLASSES.items()}
 for _name, _parts in _UNIONS.items():
     CLASSES[_name] = frozenset().union(*(CLASSES[part] for part in _parts.split()))
+
+_IPA = """aa=ɑ ae=æ ah=ʌ ah0=ə ao=ɔ aw=aʊ ax=ə ax-h=ə̥ axr=ɚ ay=aɪ eh=ɛ er=ɝ er0=ɚ ey=eɪ ih=ɪ ix=ɨ
+iy=i ow=oʊ oy=ɔɪ uh=ʊ uw=u ux=ʉ b=b ch=tʃ d=d dh=ð dx=ɾ el=l̩ em=m̩ en=n̩ eng=ŋ̍ f=f g=ɡ hh=h hv=ɦ
+jh=dʒ k=k l=l m=m n=n ng=ŋ nx=ɾ̃ p=p q=ʔ r=ɹ s=s sh=ʃ t=t th=θ v=v w=w y=j z=z zh=ʒ"""  # noqa: RUF001
+IPA = dict(pair.split("=") for pair in _IPA.split())
 
 IGNORED = "???"
 
@@ -92,10 +98,15 @@ def plain_phone(name: str) -> str:
 
 def renaming(fold: str | None, equivalences: Iterable[tuple[str, str]]) -> dict[str, str]:
     """The new name of each label that has one: by the folding, then by (new, old) pairs."""
-    require(fold is None or fold in FOLDINGS, f"--fold must be one of {listing(FOLDINGS)}.")
+    require(
+        fold is None or fold in FOLDINGS, f"{option('fold')} must be one of {listing(FOLDINGS)}."
+    )
     names: dict[str, str] = {}
     for new, old in equivalences:
         first = names.setdefault(old, new)
-        require(first == new, f"-e takes {old} both as {first} and as {new}. Leave one out.")
+        require(
+            first == new,
+            f"{option('equivalences')} takes {old} both as {first} and as {new}. Leave one out.",
+        )
     folding = FOLDINGS[fold] if fold else {}
     return names | {old: names.get(new, new) for old, new in folding.items()}

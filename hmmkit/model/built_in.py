@@ -8,9 +8,9 @@ from hmmkit.base.defaults import PRETRAINED
 from hmmkit.base.errors import require
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
+from hmmkit.labels.phone_set import ENGLISH as ENGLISH
 from hmmkit.language.options import Language, Vocabulary
 
-ENGLISH = "english"
 _PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Doubles
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.labels.phone_set import PhoneSet
 from hmmkit.model.mixtures import Mixtures
 
 _KEPT_COST = 0.8  # chosen on training speakers
@@ -69,6 +70,11 @@ class ContinuousModel:
     noise_scale: float = defaults.CS_NOISE_SCALE  # the factor on E + C in searches
     penalty: float | None = None  # with a bigram, where training was given one
     lm_scale: float = 1.0
+    stored_phones: PhoneSet = field(default_factory=PhoneSet)  # as its file had them
+
+    @property
+    def phone_set(self) -> PhoneSet:
+        return self.stored_phones.for_models(self.phones)
 
     @property
     def usual_penalty(self) -> float:

@@ -9,6 +9,7 @@ from hmmkit.base import hdf5
 from hmmkit.base.text import PathLike
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.model.continuous import ContinuousModel, Pass, Timing
+from hmmkit.model.model_file import read_phone_set, write_phone_set
 
 _ARRAYS = ("targets", "realisation", "observation", "variance_floor")
 _WEIGHTS = ("noise_scale", "penalty", "lm_scale")
@@ -29,6 +30,7 @@ def load_continuous(path: PathLike) -> ContinuousModel:
                 timing["dwells"][:], timing["transitions"][:], bool(timing.attrs["learned"])
             ),
             history=[Pass(*row) for row in file["history"][:].tolist()],
+            stored_phones=read_phone_set(file),
             **{name: file[name][:] for name in _ARRAYS},
             **weights,
         )
@@ -43,6 +45,7 @@ def save_continuous(path: PathLike, model: ContinuousModel, settings: Mapping[st
     arrays |= {"timing/dwells": model.timing.dwells, "timing/transitions": model.timing.transitions}
     with hdf5.creating(path, hdf5.CONTINUOUS_MODEL, settings) as file:
         write_front_end(file, model.front_end)
+        write_phone_set(file, model.phone_set)
         hdf5.write_strings(file, "phones", model.phones)
         for name, array in (arrays | {"history": np.reshape(model.history, (-1, 2))}).items():
             hdf5.write_array(file, name, array, np.float64)

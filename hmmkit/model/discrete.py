@@ -10,6 +10,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles
 from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.labels.phone_set import PhoneSet, split_context
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.trees import Trees
 
@@ -71,6 +72,12 @@ class DiscreteModel:
     state_frames: Doubles | None = None  # what each state had in the last pass
     trees: Trees | None = None  # with them, `hmms` has each phone as it is between silences
     scales: Scales | None = None  # if training has chosen them
+    stored_phones: PhoneSet = field(default_factory=PhoneSet)  # as its file had them
+
+    @cached_property
+    def phone_set(self) -> PhoneSet:
+        """It follows the HMMs through every edit."""
+        return self.stored_phones.for_models(self.hmms)
 
     @property
     def parameters(self) -> int:
@@ -102,7 +109,7 @@ class DiscreteModel:
     @property
     def names_triphones(self) -> bool:
         """Whether it has HMMs named as HTK's are, l-p+r."""
-        return any("-" in name and "+" in name for name in self.hmms)
+        return any(all(split_context(name)) for name in self.hmms)
 
     def is_tee(self, name: str) -> bool:
         """Whether the HMM can be passed without using a frame."""

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hmmkit.labels.phone_set import FILLER as FILLER
 from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.topology import left_to_right
 
-FILLER = "spn"  # "spoken noise", as in Kaldi and the Montreal Forced Aligner
 _LEAST_FRAMES = 3
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -15,6 +16,8 @@ from hmmkit.base.text import PathLike
 from hmmkit.features.front_end import Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.features.htk_rate import HtkRate
+from hmmkit.labels.phone_set import CONTEXT_SPELLING, ENGLISH, PhoneSet
+from hmmkit.model.built_in import shipped_model
 from hmmkit.model.discrete import DiscreteModel, Hmm, Scales, TrainingPass, Transitions
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.mmf import read_mmf
@@ -22,6 +25,7 @@ from hmmkit.model.scorer import fit_of
 from hmmkit.model.trees import Question, Trees
 
 _MOSTLY = 0.6  # of the frames of training; only silence takes so many
+_PHONE_LISTS = ("symbols", "silence", "noise", "ipa")
 
 
 def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
@@ -41,6 +45,8 @@ def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
         if fault := model.fault():
             raise ValueError(fault)
         is_recorded = "FILLSILENCE" in file["front_end/settings"].attrs
+    if shipped_model(ENGLISH).model == Path(files[0]):
+        model = replace(model, stored_phones=replace(model.phone_set, language=ENGLISH))
     return model if model.front_end.origin is not Origin.AUDIO or is_recorded else _mending(model)
 
 
@@ -84,7 +90,27 @@ def _read(file: h5py.File) -> DiscreteModel:
         state_frames=file["states/frames"][:] if "states/frames" in file else None,
         trees=_read_trees(file["trees"]) if "trees" in file else None,
         scales=Scales._make(map(float, file["scales"][:])) if "scales" in file else None,
+        stored_phones=read_phone_set(file),
     )
+
+
+def read_phone_set(file: h5py.File) -> PhoneSet:
+    """A file without one gets it from the names of its phones."""
+    if (group := file.get("phone_set")) is None:
+        return PhoneSet()
+    if (spelling := hdf5.read_text(group, "context")) != CONTEXT_SPELLING:
+        raise ValueError(f"its contexts are spelt {spelling}, and not {CONTEXT_SPELLING}")
+    symbols, silence, noise, ipa = (tuple(hdf5.read_strings(group, x)) for x in _PHONE_LISTS)
+    known = {symbol: sound for symbol, sound in zip(symbols, ipa, strict=True) if sound}
+    return PhoneSet(symbols, silence, noise, known, hdf5.read_text(group, "language") or None)
+
+
+def write_phone_set(file: h5py.File, phones: PhoneSet) -> None:
+    group, ipa = file.create_group("phone_set"), [phones.ipa.get(x, "") for x in phones.symbols]
+    hdf5.write_texts(group, context=CONTEXT_SPELLING, language=phones.language or "")
+    lists = phones.symbols, phones.silence, phones.noise, ipa
+    for name, strings in zip(_PHONE_LISTS, lists, strict=True):
+        hdf5.write_strings(group, name, strings)
 
 
 def _read_trees(group: h5py.Group) -> Trees:
@@ -138,6 +164,7 @@ def save_model(path: PathLike, model: DiscreteModel, settings: Mapping[str, obje
         reals["scales"] = list(model.scales)
     with hdf5.creating(path, "model", settings) as file:
         write_front_end(file, model.front_end)
+        write_phone_set(file, model.phone_set)
         hdf5.write_strings(file, "hmms/names", model.hmms)
         hdf5.write_strings(file, "states/names", model.state_names)
         if model.trees is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.labels.labels import SHORT_PAUSE, SILENCE
+from hmmkit.labels.phone_set import SHORT_PAUSE, SILENCE
 from hmmkit.model.discrete import Hmm, Transitions
 
 _STAY = 0.6

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.labels.labels import SHORT_PAUSE, SILENCE
+from hmmkit.labels.phone_set import SHORT_PAUSE, SILENCE
 from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
 
 _SPREAD_DEVIATIONS = 0.2

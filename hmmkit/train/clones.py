@@ -12,7 +12,7 @@ from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.decoder import Viterbi
 from hmmkit.decode.states import best_columns
-from hmmkit.labels.labels import SILENCE
+from hmmkit.labels.phone_set import SILENCE
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
 

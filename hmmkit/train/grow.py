@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError, require
-from hmmkit.labels.labels import SILENCE
+from hmmkit.labels.phone_set import SILENCE
 from hmmkit.model.discrete import DiscreteModel, Hmm
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.trees import Question, Trees

@@ -3,7 +3,8 @@
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, require
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.labels.labels import SILENCE, has_times
+from hmmkit.labels.labels import has_times
+from hmmkit.labels.phone_set import SILENCE
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel

@@ -12,7 +12,8 @@ from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.graph import Graph
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.labels import SILENCE, Label, has_times
+from hmmkit.labels.labels import Label, has_times
+from hmmkit.labels.phone_set import SILENCE
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.variants import with_variants

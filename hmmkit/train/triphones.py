@@ -9,7 +9,7 @@ from hmmkit.base.text import PathLike
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.features.features import Uncertainty
-from hmmkit.labels.labels import SILENCE
+from hmmkit.labels.phone_set import SILENCE
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.options import Vocabulary
 from hmmkit.model.discrete import DiscreteModel
