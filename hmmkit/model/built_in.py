@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.base.defaults import PRETRAINED
-from hmmkit.base.errors import require
+from hmmkit.base.errors import option, require
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
 from hmmkit.labels.phone_set import ENGLISH as ENGLISH
@@ -34,9 +34,9 @@ def shipped_model(name: str) -> BuiltIn:
 
 
 def with_built_in_file(names: Paths) -> list[PathLike]:
-    """The files of -H, with a built-in model's in place of its name."""
+    """A model's files, with a built-in model's in place of its name."""
     paths = as_paths(names)
-    require(bool(paths), "No model. Give one with -H.")
+    require(bool(paths), f"No model. Give one with {option('model')}.")
     built_in = built_in_model(paths[0])
     return paths if built_in is None else [built_in.model, *paths[1:]]
 

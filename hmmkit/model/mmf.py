@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, option
 from hmmkit.base.text import PathLike, line_error, read_lines, split_words
 from hmmkit.model.definitions import (
     FLOOR_NAME,
@@ -50,7 +50,7 @@ def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> DiscreteMo
                 raise line_error(
                     hmm_list,
                     number,
-                    f"'{physical[:60]}' is not a model of -H. "
+                    f"'{physical[:60]}' is not a model of {option('model')}. "
                     "Give the list that was made with this model file.",
                 )
             hmms[name] = reader.hmms[physical]
@@ -69,14 +69,17 @@ def read_hmm_list(path: PathLike) -> Iterator[tuple[int, str, str]]:
             raise line_error(
                 path,
                 number,
-                f"'{line[:60]}' is not a model of -H, nor a new name followed by one. "
+                f"'{line[:60]}' is not a model of {option('model')}, nor a new name followed by "
+                "one. "
                 "Give the list that was made with this model file.",
             )
         if seen.setdefault(names[0], names[-1]) != names[-1]:
             raise line_error(path, number, f"{names[0]} already names another model. Keep one.")
         yield number, names[0], names[-1]
     if not seen:
-        raise HmmkitError(f"{path}: names no model. Give the list that was made with -H's file.")
+        raise HmmkitError(
+            f"{path}: names no model. Give the list that was made with {option('model')}'s file."
+        )
 
 
 class MmfReader:
@@ -146,7 +149,7 @@ class MmfReader:
         if not hmms or self.kind is None or self.dimensions is None:
             raise HmmkitError(
                 f"{self.paths[-1]}: needs both a ~o line with the parameter kind and ~h models. "
-                "If they are in separate files, give -H for each."
+                f"If they are in separate files, give {option('model')} for each."
             )
         if self.unused:
             message = "%s: as in HVite without adaptation, its %s are not used."
@@ -160,7 +163,8 @@ class MmfReader:
         name = self.tokens.name()
         if (macro, name) not in self.macros:
             raise self.tokens.error(
-                f'{macro} "{name}" is not defined. Give the file that defines it first, with -H.',
+                f'{macro} "{name}" is not defined. Give the file that defines it first, with '
+                f"{option('model')}.",
                 True,
             )
         return cast(Some, self.macros[macro, name])

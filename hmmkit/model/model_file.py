@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from hmmkit.base import hdf5
-from hmmkit.base.errors import require
+from hmmkit.base.errors import option, require
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.signatures import is_hdf5
 from hmmkit.base.text import PathLike
@@ -38,7 +38,8 @@ def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
         return replace(model, front_end=replace(own, htk_rate=rate))
     require(
         len(files) == 1 and hmm_list is None,
-        "An hmmkit model is complete in one file. Give -H once, and no --hmm-list.",
+        f"An hmmkit model is complete in one file. Give {option('model')} once, and no "
+        f"{option('hmm_list')}.",
     )
     with hdf5.open_checked(files[0], "model") as file, hdf5.reporting_damage(files[0]):
         model = _read(file)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmkit.base import hdf5
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.shard import Shard
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
@@ -66,7 +66,7 @@ def write_accumulators(
 def read_part(
     path: PathLike, model: DiscreteModel, fingerprint: str
 ) -> tuple[Statistics, dict[str, int]]:
-    """One file that counts the examples of each HMM, as those of HERest -p do."""
+    """One file that counts the examples of each HMM, as HERest's parallel ones do."""
     with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
         if hdf5.read_settings(file).get("model") != fingerprint or "examples" not in file:
             raise HmmkitError(f"{path}: was not gathered by HERest with these models. Redo it.")
@@ -111,7 +111,9 @@ class AccumulatorSet:
         first = (ours or paths)[0]
         for path, run in runs.items():
             if path not in ours:
-                faults.append(f"{path}: was gathered with another model than that of -H.")
+                faults.append(
+                    f"{path}: was gathered with another model than that of {option('model')}."
+                )
             elif differing := [key for key in run if run[key] != runs[first].get(key)]:
                 faults.append(f"{path}: differs from {first} in its {listing(differing)}.")
         total = runs[first].pop("shards")

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmkit.base import defaults
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing, require
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option, require
 from hmmkit.base.progress import counted
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -21,13 +21,13 @@ def first_estimate(
     data: TranscribedCorpus, options: InitialOptions, batch: Batch
 ) -> ContinuousModel:
     """Each label is one dwell."""
-    require(options.iterations >= 1, "--iterations must be at least 1.")
+    require(options.iterations >= 1, f"{option('iterations')} must be at least 1.")
     front_end, per_phone = data.corpus.front_end, options.dwells.per_phone
     examples = data.labelled_examples(batch)
     if untimed := listing(each.id for each in examples if not has_times(each.labels)):
         raise HmmkitError(
             f"These utterances have no labels with times: {untimed}. Align them with a "
-            "discrete-state model first, by hvite-unc -a -m."
+            f"discrete-state model first, by hvite-unc {option('align')} {option('phones')}."
         )
     labels = [label for example in examples for label in example.labels]
     phones = sorted({label.name for label in labels})

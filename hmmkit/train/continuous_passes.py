@@ -15,7 +15,7 @@ import numpy as np
 
 from hmmkit.base import defaults, hdf5
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing, require
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option, require
 from hmmkit.base.progress import counted
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.cross_check import Transcribed
@@ -142,7 +142,10 @@ class Run:
         return min(tried, key=itemgetter(0))[1]
 
     def write_shard(self, out: PathLike) -> None:
-        require(self.settings["iterations"] == 1, "A shard makes one pass. Leave out --iterations.")
+        require(
+            self.settings["iterations"] == 1,
+            f"A shard makes one pass. Leave out {option('iterations')}.",
+        )
         total, score, _ = self._aligned_sums(self._start)
         with creating_shard(out, self._start.front_end, self.settings, self._batch) as file:
             file.attrs.update(frames=int(total.frames.sum()), log_likelihood=score)

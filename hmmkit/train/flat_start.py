@@ -10,7 +10,7 @@ import numpy as np
 from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
@@ -47,7 +47,7 @@ def check_flat_start(features: FeatureArrays) -> None:
         raise UtteranceError(
             f"has {features.frames:,} frames, and a flat start takes at most "
             f"{limits.FLAT_START_FRAMES:,} in one piece. Give its phrases times, as halign does, "
-            "or cut it with hcopy --segments, or train on shorter recordings first."
+            f"or cut it with hcopy {option('segments')}, or train on shorter recordings first."
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmmkit.base.arrays import Floats, Ints
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError, option
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import neighbours
@@ -30,7 +30,9 @@ class ClassedFrames:
         values, variances = features.choice(0)
         classes = np.full(len(values), UNUSED if self._numbers else 0, np.int32)
         if example.labels and not has_times(example.labels):
-            raise UtteranceError("has labels without times. Make them with hvite-unc -a.")
+            raise UtteranceError(
+                f"has labels without times. Make them with hvite-unc {option('align')}."
+            )
         spans = self.front_end.frames_of(example.labels, features)
         for label, frames in zip(example.labels, spans, strict=True):
             classes[frames] = self._numbers[label.name]

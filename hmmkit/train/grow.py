@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.errors import HmmkitError, option, require
 from hmmkit.labels.phone_set import SILENCE
 from hmmkit.model.discrete import DiscreteModel, Hmm
 from hmmkit.model.mixtures import Mixtures
@@ -23,10 +23,12 @@ class TreeLimits:
     least_frames: float
 
     def __post_init__(self) -> None:
-        require(self.states is None or self.states >= 1, "--max-states must be at least 1.")
+        require(
+            self.states is None or self.states >= 1, f"{option('max_states')} must be at least 1."
+        )
         require(
             self.least_gain >= 0 and self.least_frames >= 0,
-            "--min-gain and --min-frames must not be negative.",
+            f"{option('min_gain')} and {option('min_frames')} must not be negative.",
         )
 
 

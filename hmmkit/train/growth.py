@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
-from hmmkit.base.errors import require
+from hmmkit.base.errors import option, require
 from hmmkit.model.discrete import DiscreteModel
 
 
@@ -17,8 +17,10 @@ class Growth:
 
     def __post_init__(self) -> None:
         wanted = self.mixtures
-        require(wanted is None or 1 <= wanted <= 4096, "--mixtures must be from 1 to 4096.")
-        require(self.least_frames >= 0, "--min-frames must not be negative.")
+        require(
+            wanted is None or 1 <= wanted <= 4096, f"{option('mixtures')} must be from 1 to 4096."
+        )
+        require(self.least_frames >= 0, f"{option('min_frames')} must not be negative.")
 
     def sizes(self, model: DiscreteModel) -> list[int]:
         """The steps on the way, each at most twice the last."""

@@ -1,7 +1,7 @@
 """A first discrete-state model, from a flat start or by segmental k-means."""
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.errors import HmmkitError, option, require
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.labels.labels import has_times
 from hmmkit.labels.phone_set import SILENCE
@@ -21,7 +21,7 @@ def initial_model(
     if layout.variants > 1 or (options.growth.mixtures or 1) > 1:
         require(
             start != "flat" and options.iterations > 0,
-            "--variants and --mixtures need k-means passes.",
+            f"{option('variants')} and {option('mixtures')} need k-means passes.",
         )
         start = "kmeans"
     if vocabulary.dictionary is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, option
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.features.transform import Layer, frame_blocks, neighbours
 from hmmkit.train.frames import UNUSED, ClassedFrames
@@ -51,14 +51,15 @@ def estimate(frames: ClassedFrames, method: str, size: int, mllt: bool, batch: B
     if counts.sum() <= frames.width:
         raise HmmkitError(
             f"{counts.sum():.0f} frames are too few for {frames.width} spliced columns. "
-            "Give more data, or a smaller --context."
+            f"Give more data, or a smaller {option('context')}."
         )
     between = (means - mean).T * (counts / counts.sum()) @ (means - mean)
     axes = _principal(total, size) if method == "pca" else _discriminant(total, between, size)
     if method == "lda" and size >= np.count_nonzero(counts):
         log.warning(
             "%d classes differ in fewer than %d directions, so the last ones tell nothing. "
-            "Align with hvite-unc -f to make each state a class, or lower --dimensions.",
+            f"Align with hvite-unc {option('states')} to make each state a class, or lower "
+            f"{option('dimensions')}.",
             np.count_nonzero(counts),
             size,
         )
@@ -103,7 +104,8 @@ def _whitening(covariance: Doubles, size: int) -> Doubles:
     kept = widths > _NEGLIGIBLE * widths[-1]
     if kept.sum() < size:
         raise HmmkitError(
-            f"The spliced frames vary in only {kept.sum()} directions. Lower --dimensions."
+            f"The spliced frames vary in only {kept.sum()} directions. Lower "
+            f"{option('dimensions')}."
         )
     return np.asarray(scales[:, None] * axes[:, kept] / np.sqrt(widths[kept]))
 

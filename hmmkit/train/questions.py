@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.text import PathLike, line_error, read_text, unquote
 from hmmkit.labels.arpabet import CLASSES, plain_phone
 from hmmkit.model.trees import Question
@@ -24,7 +24,9 @@ def built_in_questions(phones: Sequence[str]) -> list[Question]:
     """ARPAbet's classes, stress, and each phone by itself."""
     groups = {name: [x for x in phones if plain_phone(x) in own] for name, own in CLASSES.items()}
     if len(groups["vowel"]) < 2 or len(groups["consonant"]) < 2:
-        log.warning("These phones are not ARPAbet. Give classes of them with --questions.")
+        log.warning(
+            f"These phones are not ARPAbet. Give classes of them with {option('questions')}."
+        )
     for phone in phones:
         groups.setdefault(plain_phone(phone), []).append(phone)
         groups.setdefault(phone, [phone])
@@ -56,7 +58,7 @@ def read_questions(path: PathLike, phones: Sequence[str]) -> list[Question]:
     if idle := listing((each.name for each in questions if not (each.left or each.right)), 10):
         log.info("%s: these questions name no phone of the model: %s.", path, idle)
     if unused := listing(dict.fromkeys(others + _OTHER_COMMAND.findall(text[end:])), 10):
-        log.info("%s: only QS commands are used, and not %s. See htie --help.", path, unused)
+        log.info("%s: only QS commands are used, and not %s. See the help of htie.", path, unused)
     return asked
 
 

@@ -12,7 +12,7 @@ from hmmkit.adapt.speakers import Adapter, Voice, owners_in, silent_states
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import refuse_options, require
+from hmmkit.base.errors import option, refuse_options, require
 from hmmkit.base.progress import counted
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.cross_check import Transcribed
@@ -54,14 +54,15 @@ class Run:
         is_shard = batch.workers.is_sharded
         require(
             growth.mixtures is None or growth.mixtures >= start.mixtures.smallest,
-            f"--mixtures {growth.mixtures} is fewer than the model has. "
+            f"{option('mixtures', growth.mixtures)} is fewer than the model has. "
             "Start from a smaller model.",
         )
         iterations = options.iterations or (1 if is_shard else defaults.ITERATIONS)
         self._sizes = growth.passes(start, iterations)
         require(
             not is_shard or len(self._sizes) == 1,
-            "A shard makes one pass, so --mixtures can at most double those of a trained model.",
+            f"A shard makes one pass, so {option('mixtures')} can at most double those of a "
+            "trained model.",
         )
         self._beam = defaults.TRAINING_BEAM if options.beam is None else options.beam
         lexicon = read_lexicon(vocabulary.dictionary, start.hmms, data.transcripts.names)
@@ -83,7 +84,7 @@ class Run:
         }
         self._voices: dict[str, Voice] = {}
         if options.adapt_to is not None:
-            refuse_options(ONLY_DIAGONAL, {"--adapt": self.settings["covariance"] == "full"})
+            refuse_options(ONLY_DIAGONAL, {option("adapt"): self.settings["covariance"] == "full"})
             self._voices = _voices(data, options.adapt_to)
             self.settings["adapted_to"] = speakers_fingerprint(self._voices)
         self._growth, self._batch = growth, batch
@@ -187,7 +188,7 @@ def merge_shards(
     for name, value in asked.items():
         require(
             value is None or str(value) == str(shards.run[name]),
-            f"The shards were run with --{name.replace('_', '-')} {shards.run[name]}. "
+            f"The shards were run with {option(name, shards.run[name])}. "
             "Leave it out when merging.",
         )
     growth = Growth(shards.run["mixtures"], shards.run["min_frames"])

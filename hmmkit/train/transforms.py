@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hmmkit.base import defaults
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, refuse_options, require
+from hmmkit.base.errors import HmmkitError, option, refuse_options, require
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
@@ -16,7 +16,7 @@ from hmmkit.train import bottleneck, linear
 from hmmkit.train.frames import ClassedFrames
 
 _MOST_COLUMNS = 8192
-FOR_NETWORKS = "The options from --hidden to --speakers are for networks."
+FOR_NETWORKS = "Layers, dropout, epochs, seeds, speakers and held-out data are for networks."
 
 
 class NetworkOptions(NamedTuple):
@@ -62,31 +62,36 @@ class TransformEstimator:
         mllt: bool,
         network: NetworkOptions,
     ) -> None:
-        require(kind in defaults.TRANSFORM_SHAPES, "--kind must be pca, lda or bottleneck.")
+        require(
+            kind in defaults.TRANSFORM_SHAPES, f"{option('kind')} must be pca, lda or bottleneck."
+        )
         self._start = network.start
         if kind == "bottleneck" and self._start:
             shape = {
-                "--context": context is not None,
-                "--dimensions": dimensions is not None,
-                "--hidden": network.hidden,
-                "--activation": network.activation,
-                "--linear-output": network.linear_output,
+                option("context"): context is not None,
+                option("dimensions"): dimensions is not None,
+                option("hidden"): network.hidden,
+                option("activation"): network.activation,
+                option("linear_output"): network.linear_output,
             }
-            refuse_options("the network of --start-from keeps its shape", shape)
+            refuse_options(f"the network of {option('start_from')} keeps its shape", shape)
             context, dimensions = self._start.context, len(self._start.names)
             network = network.shaped_as_start(self._start)
         usual_context, self._usual_dimensions = defaults.TRANSFORM_SHAPES[kind]
         self._context = usual_context if context is None else context
-        require(0 <= self._context <= 100, "--context must be from 0 to 100.")
+        require(0 <= self._context <= 100, f"{option('context')} must be from 0 to 100.")
         require(
-            dimensions is None or 1 <= dimensions <= 4096, "--dimensions must be from 1 to 4096."
+            dimensions is None or 1 <= dimensions <= 4096,
+            f"{option('dimensions')} must be from 1 to 4096.",
         )
         self._kind, self._dimensions, self._mllt = kind, dimensions, mllt
         self._speakers, self._design = network.speakers, None
         self.needs_classes = kind != "pca" or mllt
         if kind == "bottleneck":
             require(
-                not mllt, "--mllt is for pca and lda. Run one of them after this, with --transform."
+                not mllt,
+                f"{option('mllt')} is for pca and lda. Run one of them after this, with "
+                f"{option('transform')}.",
             )
             self._design = network.design(dimensions or self._usual_dimensions)
             bottleneck.import_torch()
@@ -102,7 +107,10 @@ class TransformEstimator:
     ) -> tuple[FrontEnd, dict[str, object]]:
         """The corpus's front end with the new transform after it, and the settings that made it."""
         frames = ClassedFrames(corpus.front_end, examples, self._context)
-        require(frames.width <= _MOST_COLUMNS, f"Over {_MOST_COLUMNS} columns: lower --context.")
+        require(
+            frames.width <= _MOST_COLUMNS,
+            f"Over {_MOST_COLUMNS} columns: lower {option('context')}.",
+        )
         settings: dict[str, object] = {
             "command": "htransform",
             "kind": self._kind,

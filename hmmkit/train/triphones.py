@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.errors import HmmkitError, option, require
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.compiler import Detail, GraphCompiler
@@ -29,7 +29,7 @@ class TyingOptions:
     beam: float
 
     def __post_init__(self) -> None:
-        require(self.beam >= 0, "--beam must not be negative.")
+        require(self.beam >= 0, f"{option('beam')} must not be negative.")
 
     def settings(self, uncertainty: Uncertainty) -> dict[str, object]:
         return {
