@@ -13,7 +13,7 @@ from hmmkit.adapt.estimate import estimate_adaptation
 from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import UtteranceError, refuse_options, require
+from hmmkit.base.errors import UtteranceError, option, refuse_options, require
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
@@ -42,13 +42,14 @@ class Voice(NamedTuple):
 def speakers_to_adapt(adapt: bool, speakers: Speakers, workers: Workers) -> Speakers | None:
     """Checks the options. None stands for no adaptation."""
     if not adapt:
-        refuse_options("they serve --adapt", {"-h": speakers.mask, "--speakers": speakers.path})
+        given = {option("speaker_mask"): speakers.mask, option("speakers"): speakers.path}
+        refuse_options(f"they serve {option('adapt')}", given)
         return None
-    require(None in speakers, "Give -h or --speakers, not both.")
+    require(None in speakers, f"Give {option('speaker_mask')} or {option('speakers')}, not both.")
     require(
         not workers.is_sharded,
-        "--adapt needs all of a speaker's utterances, which --shard would part. "
-        "Use --scheduler, or give each job a list of whole speakers.",
+        f"{option('adapt')} needs all of a speaker's utterances, which {option('shard')} would "
+        f"part. Use {option('scheduler')}, or give each job a list of whole speakers.",
     )
     return speakers
 
@@ -58,7 +59,11 @@ def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:
     ids = [each.id for each in corpus.utterances]
     names = {each.id: each.file.named.full_name for each in corpus.utterances if each.file}
     if (owners := speakers.find(ids, names)) is None and len(ids) > 1:
-        log.info("Each utterance is adapted to alone. For more gain, give --speakers or -h.")
+        log.info(
+            "Each utterance is adapted to alone. For more gain, give %s or %s.",
+            option("speakers"),
+            option("speaker_mask"),
+        )
     return owners or {name: name for name in ids}
 
 

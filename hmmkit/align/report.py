@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hmmkit.align.aligned import Aligned, Phone, Word
 from hmmkit.align.trust import Doubt, mismatch_limit
 from hmmkit.base.csv_text import csv_text
-from hmmkit.base.errors import listing
+from hmmkit.base.errors import listing, option
 from hmmkit.base.output import text_output
 from hmmkit.base.text import PathLike, quote
 from hmmkit.labels.channel_notes import notes
@@ -114,7 +114,7 @@ def warn_of_mismatches(verdicts: Sequence[Verdict]) -> None:
         + f"; {unspoken} words left out" * bool(unspoken)
         for (mismatch, start, end), name, unspoken, _ in flagged[:_MOST_NAMED]
     ]
-    lines += ["  --summary FILE lists the rest."] * (len(flagged) > _MOST_NAMED)
+    lines += [f"  {option('summary', 'FILE')} lists the rest."] * (len(flagged) > _MOST_NAMED)
     log.warning(
         "%d of %d transcripts probably do not match their recordings. The worst come first:\n%s",
         *(len(flagged), len(verdicts), "\n".join(lines)),
@@ -122,6 +122,6 @@ def warn_of_mismatches(verdicts: Sequence[Verdict]) -> None:
 
 
 def guess_lines(guessed: Mapping[str, Sequence[str]]) -> Iterator[str]:
-    """In the form that --dict takes."""
+    """As lines of a dictionary."""
     for word, phones in guessed.items():
         yield f"{quote(word)} {' '.join(phones)}\n"

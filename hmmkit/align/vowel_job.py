@@ -6,11 +6,13 @@ from collections.abc import Collection, Iterable, Sequence
 from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_survey import Measured, Survey
 from hmmkit.align.vowel_table import TableOptions
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 
 log = logging.getLogger(__name__)
 
-_ADVICE = " If the phones are not of the ARPAbet or the IPA, list the vowels with --vowels."
+
+def _advice() -> str:
+    return f" If the phones are not of the ARPAbet or the IPA, list the vowels with {option('vowels')}."
 
 
 def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collection[str]) -> None:
@@ -21,7 +23,7 @@ def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collec
             survey.add(measured)
             without_vowels += [] if measured.tokens else [measured.utterance]
         if without_vowels and not (survey.vowels or listed):
-            raise HmmkitError(f"No vowel is labelled in any recording.{_ADVICE}")
+            raise HmmkitError(f"No vowel is labelled in any recording.{_advice()}")
         if survey.vowels or without_vowels:
             survey.write()
             _report(survey.vowels, listed, without_vowels)
@@ -30,9 +32,13 @@ def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collec
 def _report(found: Collection[str], listed: Collection[str], without_vowels: Sequence[str]) -> None:
     if without_vowels:
         log.warning(
-            "No vowel is labelled in %s.%s", listing(without_vowels, 10), _ADVICE * (not listed)
+            "No vowel is labelled in %s.%s", listing(without_vowels, 10), _advice() * (not listed)
         )
     if absent := listing(x for x in listed if phone_of(x).symbol not in found):
-        log.warning("No phone is labelled %s, which --vowels lists.", absent)
+        log.warning("No phone is labelled %s, which %s lists.", absent, option("vowels"))
     if not listed and not all(phone_of(name).is_arpabet for name in found):
-        log.info("Taken for vowels: %s. To choose others, give --vowels.", listing(sorted(found)))
+        log.info(
+            "Taken for vowels: %s. To choose others, give %s.",
+            listing(sorted(found)),
+            option("vowels"),
+        )

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from hmmkit.base.errors import listing, report_unused
+from hmmkit.base.errors import listing, option, report_unused
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +35,11 @@ def distinct_names(people: Collection[Person]) -> dict[Person, str]:
 
 def report_names(names: Mapping[Person, str], same: Collection[str]) -> None:
     absent = listing(sorted(set(same) - {_ALL, *(person.name for person in names)}))
-    report_unused("nobody has that name", {f"--same-speaker {absent}": absent})
+    report_unused("nobody has that name", {option("same_speakers", absent): absent})
     if parted := dict.fromkeys(x.name for x, name in names.items() if name != x.name):
         log.info(
             "These names stand for another person in each transcript: %s. For one who is the "
-            "same in all, give --same-speaker NAME.",
+            "same in all, give %s.",
             listing(parted, 5),
+            option("same_speakers", "NAME"),
         )

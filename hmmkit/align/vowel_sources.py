@@ -11,7 +11,7 @@ from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_survey import Measured
 from hmmkit.align.vowel_tokens import Speech, Token, Trust, speech_in, tokens_of
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.paths import NamedPath, check_ids
 from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import SourceFile
@@ -110,7 +110,9 @@ def holds_phones(labels: TimedLabels, recordings: Iterable[Placed]) -> bool:
                 return True
         except UtteranceError:
             continue  # it is named when its turn comes
-    log.info("-I gives no phones with times, so its labels are aligned as transcripts.")
+    log.info(
+        "%s gives no phones with times, so its labels are aligned as transcripts.", option("labels")
+    )
     return False
 
 
@@ -122,7 +124,11 @@ def _speech(
         names = listing(tier.name for tier in tiers if tier.name)
         raise UtteranceError(
             f"{labels.place(named)}: has no tier named {phone_tier or 'phones'}. "
-            + (f"It has: {names}. Name one with --tier." if names else "Align it with halign.")
+            + (
+                f"It has: {names}. Name one with {option('tier')}."
+                if names
+                else "Align it with halign."
+            )
         )
     return speech
 

@@ -15,7 +15,7 @@ from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_table import Columns, Row, TableOptions, write_table
 from hmmkit.align.vowel_tokens import Token
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.output import text_output
 from hmmkit.sound.formant_analyser import Candidates
 
@@ -32,7 +32,7 @@ class Measured(NamedTuple):
     """A recording's vowels, in the order of time."""
 
     utterance: str
-    owner: str  # its speaker by the folders, -k or --speakers
+    owner: str  # its speaker by the folders, a mask or a list
     tokens: Sequence[Token]
     candidates: Candidates
 
@@ -116,8 +116,8 @@ class Survey:
         if without := listing((names[x] for x in self._sums if x not in scales), 10):
             log.warning(
                 "The Lobanov columns are empty for speakers with fewer than %d different vowels: "
-                "%s. Say whose the recordings are with sub-folders, -k or --speakers.",
-                *(_LEAST_VOWELS, without),
+                "%s. Say whose the recordings are with sub-folders, %s or %s.",
+                *(_LEAST_VOWELS, without, option("speaker_mask"), option("speakers")),
             )
         return scales
 

@@ -13,7 +13,7 @@ from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_tokens import Token, Trust
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.csv_text import is_misread_column, marked
-from hmmkit.base.errors import require
+from hmmkit.base.errors import option, require
 from hmmkit.base.folders import suffix_of
 from hmmkit.base.text import PathLike
 from hmmkit.labels.intervals import seconds
@@ -35,7 +35,7 @@ class TableOptions:
     def __post_init__(self) -> None:
         require(
             self._suffix not in _SPREADSHEETS,
-            "The table is text, which spreadsheets open. Let --out end in .csv or .tsv.",
+            f"The table is text, which spreadsheets open. Let {option('out')} end in .csv or .tsv.",
         )
 
     @property

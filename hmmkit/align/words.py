@@ -6,7 +6,7 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from hmmkit.align.sounds import Sounds, is_pause
-from hmmkit.base.errors import listing
+from hmmkit.base.errors import listing, option
 from hmmkit.base.paths import Paths
 from hmmkit.decode.contexts import fit_contexts
 from hmmkit.decode.expand import Expander
@@ -67,12 +67,15 @@ class Words:
         if self.guessed:
             guesses = (f"{word} ({' '.join(phones)})" for word, phones in self.guessed.items())
             log.info("These pronunciations are guesses: %s.", listing(guesses))
-            log.info("--guesses FILE saves them, to be corrected and given back with --dict.")
+            log.info(
+                "%s saves them, to be corrected and given back with %s.",
+                option("guesses", "FILE"),
+                option("dictionary"),
+            )
         if self.unknown:
             log.warning(
-                "These words are not in %s, so any sounds stand in for them: %s. "
-                "Add them with --dict.",
-                *(self._source, listing(self.unknown)),
+                "These words are not in %s, so any sounds stand in for them: %s. Add them with %s.",
+                *(self._source, listing(self.unknown), option("dictionary")),
             )
 
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 
-from hmmkit.base.errors import listing
+from hmmkit.base.errors import listing, option
 from hmmkit.labels.arpabet import plain_phone
 from hmmkit.labels.punctuation import unpunctuated
 from hmmkit.labels.spoken_text import spoken_tokens
@@ -33,7 +33,9 @@ def transcripts_lexicon(words: Iterable[str], own: Lexicon, plain_phones: bool) 
     if guessed:
         log.info("These pronunciations are guesses: %s.", listing(guessed, len(guessed)))
     if absent := listing(word for word in tokens if word not in entries):
-        log.warning("These tags and words get no entry: %s. Add them with --dict.", absent)
+        log.warning(
+            "These tags and words get no entry: %s. Add them with %s.", absent, option("dictionary")
+        )
     return Lexicon(entries)
 
 
