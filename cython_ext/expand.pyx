@@ -36,8 +36,9 @@ cdef class HmmTable:
             hmm = <int>link.value
             nodes += self.state_offsets[hmm + 1] - self.state_offsets[hmm]
             count += self.arc_offsets[hmm + 1] - self.arc_offsets[hmm]
-        columns_array = np.empty(nodes - nulls, np.intc)
-        cdef int[::1] columns = columns_array
+        emitters = np.empty(nodes - nulls, np.intc), np.empty(nodes - nulls, np.short)
+        cdef int[::1] columns = emitters[0]
+        cdef short[::1] places = emitters[1]
         cdef int[:, ::1] arcs = np.empty((count, 3), np.intc)
         for link in hmm_arcs.items[:hmm_arcs.count]:
             source, target, hmm = link.source, link.target, <int>link.value
@@ -47,7 +48,7 @@ cdef class HmmTable:
                 arcs[arc, 2] = self.arcs[i, 2]
                 arc += 1
             for i in range(self.state_offsets[hmm], self.state_offsets[hmm + 1]):
-                columns[node - nulls] = self.states[i]
+                columns[node - nulls], places[node - nulls] = self.states[i], i - self.state_offsets[hmm]
                 node += 1
         cdef int first_null = arc
         for link in null_arcs.items[:null_arcs.count]:
@@ -88,7 +89,8 @@ cdef class HmmTable:
             offsets[node + 1] = end
         states = self.number_states(columns)
         marks = [marks[ranks[0, node]] for node in range(nulls)]
-        return marks, columns_array, states, *arrays, ranks[1, 0], ranks[1, <int>graph.final]
+        ends = ranks[1, 0], ranks[1, <int>graph.final]
+        return marks, emitters[0], states, *arrays, *ends, emitters[1]
 
     cdef number_states(self, int[::1] columns):
         """Turns states into columns, in place, and returns the state of each column."""

@@ -1,4 +1,4 @@
-"""Occupancies of a graph's states and arcs (see hmmkit.graph.Graph).
+"""Occupancies of a graph's states and arcs (see hmmkit.decode.graph.Graph).
 
 The nodes of a transcript's graph lie in the order of its words, so those within the beam form a
 band. Step t holds the band of emitting nodes that used frame t - 1, then that of the null nodes.
@@ -67,7 +67,6 @@ cdef class Trellis:
     cdef const int[::1] columns
     cdef ScoreTable scores
     cdef Py_ssize_t nulls, nodes, start, final
-    cdef bint best_only
     cdef int *first_incoming
     cdef Incoming *incoming
     # [node][kind], kind 1 for emitting: the lowest target of this node or a later one of its own
@@ -82,12 +81,11 @@ cdef class Trellis:
     cdef bint by_units
     cdef double *peaks  # for each node: its occupancy a step ago, or what is entering its unit
 
-    def __init__(self, graph, const double[::1] weights, scores, best_only, units):
+    def __init__(self, graph, const double[::1] weights, scores, units):
         cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
         cdef Py_ssize_t node, arc, target, kind
         self.columns, self.start, self.final = graph.columns, graph.start, graph.final
-        self.scores, self.best_only = scores, best_only
-        self.units, self.by_units = units, units is not None
+        self.scores, self.units, self.by_units = scores, units, units is not None
         self.nulls, self.nodes = len(graph.marks), offsets.shape[0] - 1
         self.incoming = <Incoming *>calloc(targets.shape[0] + 1, sizeof(Incoming))
         self.bands = <Band *>calloc(2 * self.scores.frames + 2, sizeof(Band))
@@ -130,11 +128,10 @@ cdef class Trellis:
         cdef const Incoming *end = self.incoming + self.first_incoming[node + 1]
         if arc == end:
             return -INFINITY
-        cdef double total = values[arc.source] + arc.weight, offered
+        cdef double total = values[arc.source] + arc.weight
         while arc + 1 < end:
             arc += 1
-            offered = values[arc.source] + arc.weight
-            total = max(total, offered) if self.best_only else log_add(total, offered)
+            total = log_add(total, values[arc.source] + arc.weight)
         return total
 
     cdef inline void reach(self, Band *band, Band sources, int kind) noexcept nogil:
@@ -262,14 +259,8 @@ cdef class Trellis:
     ) noexcept nogil:
         """Shares a node's occupancy among its sources at `step`, by what each brought."""
         cdef Py_ssize_t i, first = self.first_incoming[node], end = self.first_incoming[node + 1]
-        cdef double share, best = -INFINITY
+        cdef double share
         cdef Incoming arc
-        if self.best_only:
-            for i in range(first, end):
-                share = self.value(step, self.incoming[i].source) + self.incoming[i].weight
-                if share > best:
-                    best, first = share, i
-            end = min(end, first + 1)
         for i in range(first, end):
             arc, share = self.incoming[i], occupancy
             if end - first > 1:
@@ -341,19 +332,18 @@ def find_occupancies(
     arc_weights,
     scores,
     double beam,
-    bint best_only,
     float[:, ::1] occupancy,
     double[::1] arc_counts,
     units=None,
 ):
     """Fills occupancy[frame, column] and arc_counts, and returns the log likelihood.
 
-    With best_only, all of it goes to the best path. Without a path, it gives -inf.
+    Without a path, it gives -inf.
     `units` has a row for each emitting node of a chain of HMMs: the first of its HMM's nodes, one
     past the last, and the fewest frames that the later HMMs take. The beam then keeps whole HMMs,
     and those with hardly any occupancy are dropped too.
     """
-    cdef Trellis trellis = Trellis(graph, arc_weights, scores, best_only, units)
+    cdef Trellis trellis = Trellis(graph, arc_weights, scores, units)
     cdef double total
     with nogil:
         trellis.forward(beam)

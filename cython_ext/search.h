@@ -23,7 +23,7 @@ typedef struct {
 } __attribute__((aligned(64))) Emitters;
 
 typedef struct {
-    int first_arc, mark; /* 0 and -1 for none */
+    int first_arc, mark; /* 0 and -1 for none. A mark is its number in the graph */
     int feeds;           /* bits for the lanes of its own group that it leads to */
 } Null;
 
@@ -33,15 +33,17 @@ typedef struct {
     long long histories[GROUP];
 } Tokens;
 
+/* A token passed a marked null node, or entered an emitting one, before this frame. */
 typedef struct {
     double score;
     long long previous;
-    int mark, frame;
+    int node, frame; /* the node's number in the graph */
 } Crossing;
 
 /* Nodes are numbered by group and lane. The groups of null nodes come first. */
 typedef struct {
     long null_groups, groups, final;
+    int first_emitter; /* its number in the graph */
     Null *nulls;
     Emitters *emitters;
     int *first_arcs; /* of the fans, by emitting node */
@@ -53,7 +55,11 @@ typedef struct {
     char *alive;    /* likewise, and then eight zeros */
     int *scored;    /* the groups that used the last frame */
     Tokens *left;   /* their tokens after it */
+    long count;     /* of those groups */
+    double width;
     long most_groups;
+    int traces; /* whether emitting nodes get crossings too */
+    int frames; /* used so far */
     Crossing *crossings;
     long crossed;
     double threshold, final_score;

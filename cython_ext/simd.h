@@ -78,8 +78,8 @@ typedef struct {
     void (*filter_frames)(const Spectral *plan, const float *samples, long frames, float *scratch,
                           float *out);
     /* The two halves of a frame in the beam search. */
-    void (*cross_nulls)(const Layout *layout, Beam *beam, int frame);
-    void (*emit)(const Layout *layout, Beam *beam, const float *scores, int frame, double width);
+    void (*cross_nulls)(const Layout *layout, Beam *beam);
+    void (*emit)(const Layout *layout, Beam *beam, const float *scores, int frame);
     /* From in[rows][inputs] to out[rows][outputs]. */
     void (*dense)(const Dense *layer, const float *in, long rows, float *out);
 } Simd;

@@ -65,10 +65,11 @@ cdef extern from "simd.h" nogil:
     ctypedef struct Crossing:
         long long previous
         double score
-        int mark, frame
+        int node, frame
 
     ctypedef struct Layout:
         long null_groups, groups, final
+        int first_emitter
         Null *nulls
         Emitters *emitters
         int *first_arcs
@@ -80,9 +81,11 @@ cdef extern from "simd.h" nogil:
         char *alive
         int *scored
         Tokens *left
-        long most_groups, crossed
+        long count, most_groups, crossed
+        bint traces
+        int frames
         Crossing *crossings
-        double threshold, final_score
+        double width, threshold, final_score
         long long final_history
         const int *ready
         void (*fill)(void *, long, long) noexcept nogil
@@ -106,8 +109,8 @@ cdef extern from "simd.h" nogil:
         void (*filter_frames)(
             const Spectral *, const float *, long, float *, float *
         ) noexcept nogil
-        void (*cross_nulls)(const Layout *, Beam *, int) noexcept nogil
-        void (*emit)(const Layout *, Beam *, const float *, int, double) noexcept nogil
+        void (*cross_nulls)(const Layout *, Beam *) noexcept nogil
+        void (*emit)(const Layout *, Beam *, const float *, int) noexcept nogil
         void (*dense)(const Dense *, const float *, long, float *) noexcept nogil
 
     const Simd *usable_simd(int rank)

@@ -79,8 +79,9 @@ INLINE int pass_on(const Arc *arc, double score, long long history, double thres
     return is_taken;
 }
 
-/* Moves tokens through the nodes that take no time, before this frame. */
-TARGET static void cross_nulls(const Layout *layout, Beam *beam, int frame) {
+/* Moves tokens through the nodes that take no time, before the next frame. */
+TARGET static void cross_nulls(const Layout *layout, Beam *beam) {
+    const int frame = beam->frames;
     const double threshold = beam->threshold;
     const Layout own = *layout;
     Tokens *const tokens = beam->tokens;
@@ -126,6 +127,26 @@ INLINE long list_alive(const Layout *layout, const Beam *beam) {
     return count;
 }
 
+/* Gives a crossing to each token that is new to its node. */
+INLINE void trace(const Layout *layout, Beam *beam) {
+    Crossing *const crossings = beam->crossings;
+    const int frame = beam->frames;
+    long crossed = beam->crossed;
+    for (long i = 0; i < beam->count; i++) {
+        Tokens *const here = beam->tokens + beam->scored[i];
+        const int first = layout->first_emitter + (beam->scored[i] - layout->null_groups) * GROUP;
+        for (unsigned lanes = lanes_above(here->scores, beam->threshold); lanes; lanes &= lanes - 1) {
+            const int lane = __builtin_ctz(lanes);
+            const long long previous = here->histories[lane];
+            const Word is_new = opaque(-(Word)(previous < 0 || crossings[previous].node != first + lane));
+            crossings[crossed] = (Crossing){here->scores[lane], previous, first + lane, frame};
+            here->histories[lane] ^= (previous ^ crossed) & is_new;
+            crossed -= is_new;
+        }
+    }
+    beam->crossed = crossed;
+}
+
 /* Scores the tokens above the threshold, and moves them within their group. */
 INLINE Part use_frame(const Emitters *nodes, Tokens *tokens, const float *scores, Part threshold,
                       Tokens *restrict left) {
@@ -150,13 +171,14 @@ INLINE Part use_frame(const Emitters *nodes, Tokens *tokens, const float *scores
 }
 
 /* The width of beam that holds about `most_groups` of the groups just scored. */
-INLINE double narrowed(const Beam *beam, long count, double best, double width) {
+INLINE double narrowed(const Beam *beam, double best) {
+    const double width = beam->width;
     long counts[BINS] = {0}, held = 0;
     const double step = (width < WIDEST_HISTOGRAM ? width : WIDEST_HISTOGRAM) / BINS;
-    for (long i = 0; i < count; i++) {
-        Part own = everywhere(-INFINITY);
-        EACH_PART own = higher(PART(Part, beam->left[i].scores), own);
-        const double gap = (best - highest(own)) / step;
+    for (long i = 0; i < beam->count; i++) {
+        Part most = everywhere(-INFINITY);
+        EACH_PART most = higher(PART(Part, beam->left[i].scores), most);
+        const double gap = (best - highest(most)) / step;
         if (gap < BINS) counts[(long)gap]++;
     }
     for (int bin = 0; bin < BINS; bin++)
@@ -177,14 +199,16 @@ INLINE void take_exit(const Arc *arc, const Tokens *left, double threshold, Toke
     alive[arc->target / WORDS_PER_GROUP] |= wins;
 }
 
-TARGET static void emit(const Layout *layout, Beam *beam, const float *scores, int frame,
-                        double width) {
-    const long count = list_alive(layout, beam), null_groups = layout->null_groups;
+/* `frame` is the place of these scores in their table. */
+TARGET static void emit(const Layout *layout, Beam *beam, const float *scores, int frame) {
+    const long count = beam->count = list_alive(layout, beam), null_groups = layout->null_groups;
     const Emitters *const emitters = layout->emitters;
     const int *const scored = beam->scored;
     Tokens *const tokens = beam->tokens, *const left = beam->left;
     char *const alive = beam->alive;
     const double threshold = beam->threshold;
+    if (beam->traces) trace(layout, beam);
+    beam->frames++;
     for (long i = 0; beam->ready && i < count; i++)
         for (unsigned lanes = lanes_above(tokens[scored[i]].scores, threshold); lanes;
              lanes &= lanes - 1) {
@@ -203,7 +227,7 @@ TARGET static void emit(const Layout *layout, Beam *beam, const float *scores, i
         best = higher(use_frame(emitters + group - null_groups, tokens + group, scores,
                                 everywhere(threshold), left + i), best);
     }
-    if (count > beam->most_groups) width = narrowed(beam, count, highest(best), width);
+    const double width = count > beam->most_groups ? narrowed(beam, highest(best)) : beam->width;
     const double lowest = beam->threshold = highest(best) - width;
 
     const Arc *const arcs = layout->arcs, *const exits = layout->exits;

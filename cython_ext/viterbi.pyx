@@ -1,4 +1,4 @@
-"""Beam search for the best path through a graph (see hmmkit.graph.Graph)."""
+"""Beam search for the best path through a graph (see hmmkit.decode.decoder)."""
 
 from libc.math cimport INFINITY
 from libc.stdlib cimport calloc, free, qsort
@@ -11,10 +11,14 @@ from simd cimport (
     choose_simd,
 )
 
+import numpy as np
+
+
 cdef enum:
     BYPASSED = -1
     CACHE_LINE = 64
     MOST_EXITS = 2  # of one node
+    SPARE_CROSSINGS = 16_000  # few enough to stay in the cache between collections
 
 
 cdef int likeliest_first(const void *a, const void *b) noexcept nogil:
@@ -41,7 +45,7 @@ cdef class SearchSpace:
     cdef Layout layout
     cdef void *emitters
     cdef list marks
-    cdef long start
+    cdef long start, columns
     cdef Py_ssize_t arc_count, arc_capacity, exit_count
 
     def __init__(self, graph, const double[::1] weights, instruction_set=None):
@@ -70,6 +74,7 @@ cdef class SearchSpace:
             for node in range(emitting):
                 group, lane = &self.layout.emitters[node // GROUP], node % GROUP
                 group.columns[lane] = columns[node]
+                self.columns = max(self.columns, columns[node] + 1)
                 first = self.add_arcs(nulls + node, places, offsets, targets, weights, pending)
                 if lane == 0:
                     group.first_exit = self.exit_count
@@ -110,6 +115,7 @@ cdef class SearchSpace:
             else:
                 places[node], kept = kept, kept + 1
         cdef Layout *layout = &self.layout
+        layout.first_emitter = nulls
         layout.null_groups = kept // GROUP + 1
         layout.groups = layout.null_groups + (nodes - nulls) // GROUP + 1
         for node in range(nulls, nodes):
@@ -175,65 +181,90 @@ cdef class SearchSpace:
         self.layout.arcs[self.arc_count - 1].is_last = True
         return first
 
-    def best_path(self, ScoreTable scores not None, double beam, most_active=0):
-        """(mark, frame, score so far) at each marked node of the best path, or None without one."""
-        cdef Search search = Search(self, scores, most_active)
-        cdef Beam *own = &search.beam
-        cdef const Layout *layout = &self.layout
-        cdef Py_ssize_t frame, needed, room = max(100_000, layout.groups * GROUP)
-        cdef Py_ssize_t limit = room
-        with nogil:
-            scores.rewind()
-            for frame in range(scores.frames + 1):
-                if own.crossed > limit:
-                    search.collect_crossings(layout.groups)
-                    limit = 2 * own.crossed + room
-                needed = own.crossed + layout.null_groups * GROUP
-                reserve(<void **>&own.crossings, &search.capacity, needed, sizeof(Crossing))
-                self.simd.cross_nulls(layout, own, frame)
-                if frame < scores.frames:
-                    self.simd.emit(layout, own, scores.cells + frame * scores.columns, frame, beam)
-        if own.final_score == -INFINITY:
-            return None
-        cdef list path = []
-        cdef long long history = own.final_history
-        while history >= 0:
-            crossing = &own.crossings[history]
-            path.append((self.marks[crossing.mark], crossing.frame, crossing.score))
-            history = crossing.previous
-        return path[::-1]
-
 
 cdef class Search:
-    """The memory of one search."""
+    """One utterance's way through a space. With `traces`, it records emitting nodes too."""
 
+    cdef SearchSpace space
     cdef Beam beam
     cdef void *tokens
-    cdef Py_ssize_t capacity
+    cdef Py_ssize_t capacity, kept  # crossings: room for them, and those that were last collected
 
-    def __init__(self, SearchSpace space, ScoreTable scores, most_active):
+    def __init__(self, SearchSpace space not None, double width, most_active, bint traces):
         cdef Beam *beam = &self.beam
         cdef long groups = space.layout.groups, group, lane
-        self.tokens = zeroed(2 * groups, sizeof(Tokens))
+        self.space, self.tokens = space, zeroed(2 * groups, sizeof(Tokens))
         beam.tokens = <Tokens *>aligned(<float *>self.tokens)
         beam.left = beam.tokens + groups
         beam.alive, beam.scored = <char *>zeroed(groups, 1), <int *>zeroed(groups, sizeof(int))
         beam.most_groups = most_active // GROUP + 1 if most_active else groups
-        beam.ready, beam.fill, beam.table = scores.ready, fill_scores, <void *>scores
-        beam.threshold = -INFINITY
+        beam.width, beam.traces, beam.fill, beam.threshold = width, traces, fill_scores, -INFINITY
         with nogil:
             for group in range(groups):
                 for lane in range(GROUP):
                     beam.tokens[group].scores[lane] = -INFINITY
-        group, lane = space.start // GROUP, space.start % GROUP
-        beam.tokens[group].scores[lane], beam.tokens[group].histories[lane] = 0, -1
-        beam.alive[group] = True
+            group, lane = space.start // GROUP, space.start % GROUP
+            beam.tokens[group].scores[lane], beam.tokens[group].histories[lane] = 0, -1
+            beam.alive[group] = True
+            self.make_room()
+            space.simd.cross_nulls(&space.layout, beam)
 
     def __dealloc__(self):
         free(self.tokens)
         free(self.beam.alive)
         free(self.beam.scored)
         free(self.beam.crossings)
+
+    def advance(self, ScoreTable scores not None):
+        cdef const Layout *layout = &self.space.layout
+        cdef Py_ssize_t frame
+        if scores.columns < self.space.columns:
+            raise ValueError(f"The graph needs {self.space.columns} columns of scores.")
+        self.beam.ready, self.beam.table = scores.ready, <void *>scores
+        with nogil:
+            scores.rewind()
+            for frame in range(scores.frames):
+                self.make_room()
+                self.space.simd.emit(layout, &self.beam, scores.cells + frame * scores.columns, frame)
+                self.space.simd.cross_nulls(layout, &self.beam)
+
+    def best(self, bint is_whole):
+        """The score, the frames, and the node, frame and score of each crossing; None if no path.
+
+        A whole path ends at the final node, and any other at a node that used the last frame.
+        """
+        cdef const Beam *beam = &self.beam
+        cdef double score = beam.final_score
+        cdef long long last = beam.final_history, history
+        cdef Py_ssize_t i, count = 0
+        if not is_whole:
+            score, last = -INFINITY if beam.frames else 0, -1
+            for i in range(beam.count * GROUP):
+                if beam.left[i // GROUP].scores[i % GROUP] > score:
+                    score = beam.left[i // GROUP].scores[i % GROUP]
+                    last = beam.left[i // GROUP].histories[i % GROUP]
+        if score == -INFINITY:
+            return None
+        history = last
+        while history >= 0:
+            history, count = beam.crossings[history].previous, count + 1
+        arrays = np.empty(count, np.intc), np.empty(count, np.intc), np.empty(count)
+        cdef int[::1] nodes = arrays[0], frames = arrays[1]
+        cdef double[::1] scores = arrays[2]
+        for i in range(count - 1, -1, -1):
+            crossing = &beam.crossings[last]
+            nodes[i], frames[i], scores[i] = crossing.node, crossing.frame, crossing.score
+            last = crossing.previous
+        return score, beam.frames, *arrays
+
+    cdef inline int make_room(self) except -1 nogil:
+        """For the crossings of one more frame."""
+        cdef const Layout *layout = &self.space.layout
+        if self.beam.crossed > 2 * self.kept + max(SPARE_CROSSINGS, layout.groups * GROUP):
+            self.collect_crossings(layout.groups)
+        cdef long groups = layout.groups if self.beam.traces else layout.null_groups
+        cdef Py_ssize_t needed = self.beam.crossed + groups * GROUP
+        return reserve(<void **>&self.beam.crossings, &self.capacity, needed, sizeof(Crossing))
 
     cdef int collect_crossings(self, long groups) except -1 nogil:
         """Drops those that no token descends from, so that memory follows the beam, not time."""
@@ -258,6 +289,6 @@ cdef class Search:
         for i in range(groups * GROUP):
             group = &self.beam.tokens[i // GROUP]
             group.histories[i % GROUP] = place[group.histories[i % GROUP]]
-        self.beam.crossed = kept
+        self.beam.crossed = self.kept = kept
         free(places)
         return 0

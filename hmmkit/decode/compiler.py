@@ -10,7 +10,7 @@ from hmmkit.decode.expand import Expander
 from hmmkit.decode.graph import Event, Graph, Mark
 from hmmkit.decode.pauses import Pauses, with_pauses
 from hmmkit.decode.phone_graph import PhoneGraph
-from hmmkit.labels.labels import PAUSE_WORD, SILENCE, names_a_pause
+from hmmkit.labels.phone_set import PAUSE_WORD, SILENCE, names_a_pause
 from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network

@@ -1,6 +1,5 @@
 """Which HMM a phone uses between two others: by a model's trees, or by HTK's names, l-p+r."""
 
-import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -10,12 +9,11 @@ import numpy as np
 
 from hmmkit.base.arrays import Ints
 from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.labels.labels import SILENCE
+from hmmkit.labels.phone_set import SILENCE, has_context_sign, join_context, split_context
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel, Hmm
 
 MISSING = -1
-_IN_CONTEXT = re.compile(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?")
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class ContextTable:
         for n, left, phone, right in zip(own, around, around[1:], around[2:], strict=False):
             used = self.hmms[self.numbers[places[phone]][places[left], places[right]]]
             sides = product((left, "", SILENCE), (right, "", SILENCE))
-            names = (_name(before, phone, after) for before, after in sides)
+            names = (join_context(before, phone, after) for before, after in sides)
             named[n] = next((name for name in names if hmms.get(name) == used), phone)
         return named
 
@@ -50,7 +48,7 @@ class NamingRule(NamedTuple):
     uses_right: bool = True
 
 
-_Triples = dict[str, tuple[str | None, ...]]
+_Triples = dict[str, tuple[str, str, str]]
 
 
 def fit_contexts(
@@ -63,11 +61,10 @@ def fit_contexts(
     is_forced = model.names_triphones if rule is None else rule.is_forced
     if (phones <= model.hmms.keys() and not is_forced) or (rule and not rule.is_allowed):
         return lexicon, None
-    matches = {name: match for name in model.hmms if (match := _IN_CONTEXT.fullmatch(name))}
-    triples = {name: match.groups() for name, match in matches.items() if match[2] != name}
+    triples = {name: parts for name in model.hmms if (parts := split_context(name))[1] != name}
     if rule is not None:
         return _by_rule(model, lexicon, triples, rule)
-    if not triples or any("-" in phone or "+" in phone for phone in phones):
+    if not triples or any(map(has_context_sign, phones)):
         return lexicon, None
     if SILENCE not in (contexts := _contexts(triples)):
         return _word_internal(lexicon, contexts, NamingRule(), (), ()), None
@@ -100,19 +97,15 @@ def named_hmms(model: DiscreteModel) -> dict[str, Hmm]:
     """Every HMM under HTK's names. Trees give one for each pair of neighbours, or lack of one."""
     if model.trees is None:
         return model.hmms
-    if odd := listing(name for name in model.hmms if "-" in name or "+" in name):
+    if odd := listing(filter(has_context_sign, model.hmms)):
         raise HmmkitError(f"HTK's triphone names cannot hold the phones {odd}. Rename them.")
     table, hmms = _from_trees(model), dict(model.hmms)
     contexts = [*enumerate(table.phones[: table.contexts]), (0, "")]
     for phone, numbers in zip(table.phones, table.numbers, strict=True):
         for (row, left), (column, right) in product(contexts, contexts):
             if phone in model.trees.roots:
-                hmms[_name(left, phone, right)] = table.hmms[numbers[row, column]]
+                hmms[join_context(left, phone, right)] = table.hmms[numbers[row, column]]
     return hmms
-
-
-def _name(left: str, phone: str, right: str) -> str:
-    return f"{left}{'-' * bool(left)}{phone}{'+' * bool(right)}{right}"
 
 
 def _ordered(contexts: set[str], others: set[str], edge: str = SILENCE) -> tuple[list[str], int]:
@@ -142,7 +135,7 @@ def _from_names(
     model: DiscreteModel, triples: _Triples, edge: str, has_fallbacks: bool
 ) -> ContextTable:
     """`edge` is the context beyond an utterance. A fallback is the plain phone's own HMM."""
-    dependent = {str(centre) for _, centre, _ in triples.values()}
+    dependent = {centre for _, centre, _ in triples.values()}
     phones, count = _ordered(
         _contexts(triples) | dependent, model.hmms.keys() - triples.keys(), edge
     )
@@ -154,7 +147,7 @@ def _from_names(
     # A name with one context stands for every phone on its other side that has none of its own.
     for name, (left, centre, right) in sorted(triples.items(), key=lambda item: all(item[1])):
         around = tuple(places[side] if side else slice(None) for side in (left, right))
-        numbers[places[str(centre)]][around] = hmms[model.hmms[name]]
+        numbers[places[centre]][around] = hmms[model.hmms[name]]
     if not edge and (silence := places.get(SILENCE, count)) < count:
         for own in numbers:  # where no name is for the edge, silence stands in
             np.copyto(own[0], own[silence], where=own[0] == MISSING)
@@ -172,7 +165,7 @@ def _word_internal(
     """A phone of `plain` keeps its name where `models` lacks it in that context."""
 
     def chosen(left: str, phone: str, right: str) -> str:
-        name = _name(left * rule.uses_left, phone, right * rule.uses_right)
+        name = join_context(left * rule.uses_left, phone, right * rule.uses_right)
         return phone if name not in models and phone in plain else name
 
     def named(phones: tuple[str, ...]) -> tuple[str, ...]:

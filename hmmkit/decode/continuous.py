@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hmmkit.base.errors import refuse_options
+from hmmkit.base.errors import option, refuse_options
 from hmmkit.decode.dwells import DwellLimits, DwellSearch
 from hmmkit.decode.options import Level, SearchOptions
 from hmmkit.decode.searcher import Found
@@ -20,7 +20,7 @@ from hmmkit.model.continuous_segmentation import Segmentation
 class ContinuousSearcher:
     def __init__(self, model: ContinuousModel, options: SearchOptions) -> None:
         refuse_options(
-            "a continuous-state model has no filler", {"--filler": options.vocabulary.filler}
+            "a continuous-state model has no filler", {option("filler"): options.vocabulary.filler}
         )
         self.level: Level = "states" if options.level == "states" else "phones"
         self.phones, self.lexicon = model.phones, Lexicon.of_models(model.phones)

@@ -1,62 +1,110 @@
-"""The best path through a graph, as labels."""
+"""The one search for a best path through discrete states, and the retries that stand outside it."""
 
-from collections.abc import Iterable
+import math
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.decode.beam import usual_beam, widening_beams
-from hmmkit.decode.graph import Event, Graph, Mark
+from hmmkit.decode.best_path import BestPath
+from hmmkit.decode.graph import Graph
 from hmmkit.kernels.score_table import ScoreTable
-from hmmkit.kernels.viterbi import SearchSpace
-from hmmkit.labels.labels import Label
-
-_PHONE_END, _WORD_START, _WORD_END = Event.PHONE_END, Event.WORD_START, Event.WORD_END
-_NOTHING_MORE = Label("")[4:]
+from hmmkit.kernels.viterbi import Search, SearchSpace
 
 
-class Viterbi:
-    """Laying a graph out takes as long as a short search, so one of these serves many."""
+class SearchGraph:
+    """A graph with its arcs' weights, laid out for decoders. Any number may share it at once."""
 
     def __init__(self, graph: Graph, arc_weights: Doubles) -> None:
         self.graph, self.arc_weights = graph, arc_weights
         self.space = SearchSpace(graph, arc_weights)
 
-    def __reduce__(self) -> tuple[type["Viterbi"], tuple[Graph, Doubles]]:
-        return Viterbi, (self.graph, self.arc_weights)
-
-    def labels(
-        self, scores: ScoreTable, beam: float | None, frame_period: float, most_active: int = 0
-    ) -> list[Label]:
-        """Phones if the graph marks them, and otherwise words."""
-        return _labels(self.path(scores, beam, most_active), frame_period * TICKS_PER_SECOND)
-
-    def path(
-        self, scores: ScoreTable, beam: float | None, most_active: int = 0
-    ) -> list[tuple[Mark, int, float]]:
-        """Each mark on the best path, with the frame and the score at which it is passed."""
-        beams = widening_beams(usual_beam(beam, self.graph, len(scores)), self.graph, len(scores))
-        while (path := self.space.best_path(scores, next(beams), most_active)) is None:
-            most_active *= 4
-        return path
+    def __reduce__(self) -> tuple[type["SearchGraph"], tuple[Graph, Doubles]]:
+        return SearchGraph, (self.graph, self.arc_weights)
 
 
-def _labels(path: Iterable[tuple[Mark, int, float]], frame_ticks: float) -> list[Label]:
-    """As in HVite, a word's score includes its language score and penalty; a phone's does not."""
-    labels: list[Label] = []
-    word_first, start, previous, language = 0, 0, 0.0, 0.0
-    for (event, name, output), frame, total in path:
-        time, gained = round(frame * frame_ticks), total - previous
-        if event is _PHONE_END:
-            labels.append(Label._make((name, start, time, gained, *_NOTHING_MORE)))
-        elif event is _WORD_START:
-            language = gained
-        else:
-            if event is _WORD_END:
-                gained, language = gained + language, 0.0
-            if word_first < len(labels):
-                labels[word_first] = Label(*labels[word_first][:4], name, gained, output)
-            elif output:
-                labels.append(Label(output, start, time, gained))
-            word_first = len(labels)
-        start, previous = time, total
-    return labels
+class Decoder:
+    """A Viterbi beam search that takes an utterance's scores as they come.
+
+        decoder = Decoder(SearchGraph(graph, graph.arc_weights(model.transitions)), beam=200)
+        for utterance in utterances:
+            decoder.start()
+            for features in utterance:  # blocks of any size, with the same result
+                decoder.advance(scorer.score(features, graph.states).table)
+                so_far = decoder.partial()  # if wanted
+            path = decoder.finish()
+
+    It sees only a graph and scores. Words, contexts and the language model are compiled into the
+    one, and the Gaussians and the frames' variances lie behind the other.
+
+    A path is dropped once it is `beam` behind the best, or about `most_active` states are ahead of
+    it (0 for no limit). With `states`, a path also tells each frame's state, which takes longer.
+    A decoder is cheap to make, and serves one thread.
+    """
+
+    def __init__(
+        self, graph: SearchGraph, beam: float = math.inf, most_active: int = 0, states: bool = False
+    ) -> None:
+        self._graph, self._options = graph, (beam, most_active, states)
+
+    def start(self) -> None:
+        """Begins an utterance, and forgets any other."""
+        self._search = Search(self._graph.space, *self._options)
+
+    def advance(self, scores: ScoreTable) -> None:
+        """Takes the next frames: (frames, len(graph.states)), perhaps to be filled on demand."""
+        self._search.advance(scores)
+
+    def partial(self) -> BestPath | None:
+        """The best path through the frames so far, wherever it stands. Later ones may undo it."""
+        found = self._search.best(False)
+        return found and BestPath(self._graph.graph, *found)
+
+    def finish(self) -> BestPath | None:
+        """The best path that reaches the graph's end. None if there is none within the beam."""
+        found = self._search.best(True)
+        return found and BestPath(self._graph.graph, *found)
+
+    def decode(self, scores: ScoreTable) -> BestPath | None:
+        """A whole utterance at once."""
+        self.start()
+        self.advance(scores)
+        return self.finish()
+
+
+def find_path(
+    graph: SearchGraph,
+    scores: ScoreTable,
+    beam: float | None,
+    most_active: int = 0,
+    states: bool = False,
+) -> BestPath:
+    """Prunes less and less until there is a path, or raises UtteranceError with the reason.
+
+    A beam of 0 prunes nothing, and None only where memory would run short.
+    """
+    beams = widening_beams(usual_beam(beam, graph.graph, len(scores)), graph.graph, len(scores))
+    while (path := Decoder(graph, next(beams), most_active, states).decode(scores)) is None:
+        most_active *= 4
+    return path
+
+
+class _OldSpace:
+    def __init__(self, graph: SearchGraph) -> None:
+        self.graph = graph
+
+    def best_path(self, scores, beam, most_active):  # type: ignore[no-untyped-def]
+        path = Decoder(self.graph, beam, most_active).decode(scores)
+        return path and path.marks
+
+
+class Viterbi:
+    """Goes once its users have moved to `find_path`."""
+
+    def __init__(self, graph: Graph, arc_weights: Doubles) -> None:
+        self.graph, self.arc_weights = graph, arc_weights
+        self.space = _OldSpace(SearchGraph(graph, arc_weights))
+
+    def labels(self, scores, beam, frame_period, most_active=0):  # type: ignore[no-untyped-def]
+        return find_path(self.space.graph, scores, beam, most_active).labels(frame_period)
+
+    def path(self, scores, beam, most_active=0):  # type: ignore[no-untyped-def]
+        return find_path(self.space.graph, scores, beam, most_active).marks

@@ -5,20 +5,20 @@ from collections.abc import Collection, Iterable, Sequence
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.decoder import Viterbi
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Graph
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.recognition import admit_words, recognition_graph
 from hmmkit.decode.searcher import Found
-from hmmkit.decode.states import best_columns, state_labels, with_phones
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.labels import Label
+from hmmkit.labels.phone_set import FILLER
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import check_vocabulary
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.model.filler import FILLER, with_filler
+from hmmkit.model.filler import with_filler
 from hmmkit.model.scorer import Scorer
 
 
@@ -40,8 +40,8 @@ class DiscreteSearcher:
             penalty=language.penalty or 0.0,
             detail=Detail.WORDS if options.level == "words" else Detail.PHONES,
         )
-        self._shared: Viterbi | None = None
-        self._loops: dict[int, Viterbi] = {}
+        self._shared: SearchGraph | None = None
+        self._loops: dict[int, SearchGraph] = {}
         if task.align:
             check_vocabulary(set(compiler.bounded([])), compiler.lexicon, compiler.phones)
         elif task.lengths_known:
@@ -69,29 +69,26 @@ class DiscreteSearcher:
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""
-        search, scores = self._scored(features, transcript)
-        graph = search.graph
-        return graph.states[best_columns(graph, search.arc_weights, scores, self._beam)]
+        return find_path(*self._scored(features, transcript), self._beam, states=True).states
 
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
         search, scores = self._scored(features, transcript)
-        labels = search.labels(scores, self._beam, frame_period, self._most_active)
-        if self.level == "states":
-            graph, weights, names = search.graph, search.arc_weights, self.model.state_names
-            states = state_labels(graph, weights, scores, self._beam, frame_period, names, labels)
-            labels = with_phones(states, labels) if self._states_name_phones else states
-        return Found(labels)
+        path = find_path(search, scores, self._beam, self._most_active, self.level == "states")
+        if self.level != "states":
+            return Found(path.labels(frame_period))
+        names, with_phones = self.model.state_names, self._states_name_phones
+        return Found(path.state_labels(frame_period, names, scores.array, with_phones))
 
     def _scored(
         self, features: FeatureArrays, transcript: Sequence[Label]
-    ) -> tuple[Viterbi, ScoreTable]:
+    ) -> tuple[SearchGraph, ScoreTable]:
         search = self._shared or self._search_for([label.name for label in transcript])
         features = features.restricted(self._confidence, alternatives=True)
         return search, self._scorer.score(features, search.graph.states, self._task.align).table
 
-    def _search_for(self, words: Sequence[str]) -> Viterbi:
+    def _search_for(self, words: Sequence[str]) -> SearchGraph:
         if self._task.align:
             return self._search_of(self._compiler.transcript(words))
         count = sum(word not in self.lexicon.silence_words for word in words)
@@ -99,8 +96,8 @@ class DiscreteSearcher:
             self._loops[count] = self._search_of(self._compiler.loop(count))
         return self._loops[count]
 
-    def _search_of(self, graph: Graph) -> Viterbi:
-        return Viterbi(graph, graph.arc_weights(self.model.transitions))
+    def _search_of(self, graph: Graph) -> SearchGraph:
+        return SearchGraph(graph, graph.arc_weights(self.model.transitions))
 
 
 def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:

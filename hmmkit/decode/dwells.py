@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.errors import UtteranceError, require
+from hmmkit.base.errors import UtteranceError, option, require
 from hmmkit.decode.options import Pruning
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.dwell_search import best_dwells
@@ -75,7 +75,7 @@ class DwellSearch:
     ) -> None:
         """`noise_scale` multiplies E + C, so that so many correlated frames count as one."""
         noise_scale = model.noise_scale if noise_scale is None else noise_scale
-        require(1e-3 <= noise_scale <= 1e3, "--noise-scale must be from 0.001 to 1000.")
+        require(1e-3 <= noise_scale <= 1e3, f"{option('noise_scale')} must be from 0.001 to 1000.")
         self.model, self._limits, self._noise_scale = model, limits, noise_scale
         widened = replace(model, observation=noise_scale * model.observation)
         self._bases = {certain: _Basis.of(widened, certain) for certain in (False, True)}
@@ -118,7 +118,7 @@ class DwellSearch:
         model, windows = self.model, None
         if slack is not None:
             if not has_times(labels):
-                raise UtteranceError("has labels without times, which --slack needs.")
+                raise UtteranceError(f"has labels without times, which {option('slack')} needs.")
             frames = [[x.start, x.stop] for x in model.front_end.frames_of(labels, features)]
             frames[0][0], frames[-1][1] = 0, features.frames
             windows = np.minimum(np.add(frames, [-slack, slack]), features.frames).astype(np.int32)

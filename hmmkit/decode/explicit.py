@@ -10,7 +10,7 @@ import numpy as np
 from hmmkit.base.errors import HmmkitError
 from hmmkit.decode.pauses import Pauses, with_pauses
 from hmmkit.decode.phone_graph import PhoneGraph
-from hmmkit.labels.labels import PAUSE_WORD
+from hmmkit.labels.phone_set import PAUSE_WORD
 from hmmkit.language.bigram import END, START, Bigram, back_off_network
 from hmmkit.language.network import Network
 

@@ -5,6 +5,8 @@ from collections import deque
 from enum import Enum, auto
 from typing import NamedTuple
 
+import numpy as np
+
 from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.kernels.arcs import weigh_arcs
 from hmmkit.model.discrete import Transitions
@@ -39,6 +41,7 @@ class Graph(NamedTuple):
     arc_transitions: Ints  # place in the model's transitions, or -1
     start: int
     final: int
+    places: Ints = np.zeros(0, np.int32)  # per emitting node: its place in its HMM, if it has one
 
     def arc_weights(self, transitions: Transitions) -> Doubles:
         return weigh_arcs(self.arc_constants, self.arc_transitions, transitions.logs)

@@ -7,10 +7,11 @@ Sets are the bits of an integer: one for each context, and one more for the utte
 from collections import defaultdict
 from collections.abc import Iterator
 
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError, option
 from hmmkit.decode.contexts import MISSING, ContextTable
 from hmmkit.decode.phone_graph import PhoneGraph
 from hmmkit.kernels.expand import InContext, put_in_context
+from hmmkit.labels.phone_set import join_context
 
 _SILENCE = 0
 
@@ -35,8 +36,9 @@ class ContextExpander:
                 right = _SILENCE if member == self.end else member.bit_length() - 1
                 if numbers[right] == MISSING:
                     raise UtteranceError(
-                        f"The model lacks {names[left]}-{names[phone]}+{names[right]}. "
-                        "Add it from the trees, with HHEd's AU, and give the new --hmm-list."
+                        f"The model lacks {join_context(names[left], names[phone], names[right])}. "
+                        "Add it from the trees, with HHEd's AU, "
+                        f"and give the new {option('hmm_list')}."
                     )
                 served[numbers[right]] |= member
             self._choices[key] = list(served.items())

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from functools import partial
 
 from hmmkit.base.batch import Batch
+from hmmkit.base.errors import option
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
@@ -22,8 +23,6 @@ from hmmkit.labels.labels import Speaker
 from hmmkit.labels.output import LabelOutput
 from hmmkit.labels.phrases import warn_of_lost_speakers
 from hmmkit.labels.transcripts import read_transcripts
-
-_REMEDY = "--filler lets any sounds stand in for such words."
 
 Searchers = Callable[[str, Speaker | None], Searcher]  # for an utterance's id and a speaker in it
 Adapt = Callable[[Sequence[Transcribed], Batch], Searchers]
@@ -95,7 +94,8 @@ class SearchJob:
     def _items(self, searcher: Searcher, batch: Batch) -> list[Transcribed]:
         data = TranscribedCorpus(self._corpus, self._transcripts)
         if self._task.align:
-            return data.examples(searcher.lexicon, searcher.phones, batch, _REMEDY)
+            remedy = f"{option('filler')} lets any sounds stand in for such words."
+            return data.examples(searcher.lexicon, searcher.phones, batch, remedy)
         if self._task.lengths_known:
             return data.labelled_examples(batch)
         return unlabelled(self._utterances)

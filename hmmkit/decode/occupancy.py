@@ -8,7 +8,9 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.decode.beam import widening_beams
-from hmmkit.decode.graph import Graph
+from hmmkit.decode.decoder import SearchGraph, find_path
+from hmmkit.decode.graph import WORD_START, Graph
+from hmmkit.kernels.arcs import count_path
 from hmmkit.kernels.forward_backward import find_occupancies
 from hmmkit.kernels.score_table import ScoreTable
 
@@ -23,21 +25,36 @@ class Occupancy:
 def forward_backward(
     graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float, best_only: bool = False
 ) -> Occupancy:
-    states, arcs = np.empty(scores.array.shape, np.float32), np.empty(len(arc_weights))
-    beams = widening_beams(beam, graph, len(scores))
-    total = -math.inf
-    while total == -math.inf:
-        total = find_occupancies(graph, arc_weights, scores, next(beams), best_only, states, arcs)
-    return Occupancy(total, states, arcs)
+    """Over all paths. The beam widens until there are some."""
+    if best_only:
+        return along_best_path(graph, arc_weights, scores, beam)
+    found = within_beams(graph, arc_weights, scores, widening_beams(beam, graph, len(scores)))
+    assert found  # or the beams would have raised
+    return found
+
+
+def along_best_path(
+    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float
+) -> Occupancy:
+    """With a mark on every null node, the decoder's path shows each arc that it took."""
+    marked = SearchGraph(graph._replace(marks=[WORD_START] * len(graph.marks)), arc_weights)
+    path = find_path(marked, scores, beam, states=True)
+    states, arcs = np.zeros(scores.array.shape, np.float32), np.zeros(len(arc_weights))
+    count_path(graph, arc_weights, path, states, arcs)
+    return Occupancy(path.score, states, arcs)
 
 
 def within_beams(
-    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beams: Iterable[float], units: Ints
+    graph: Graph,
+    arc_weights: Doubles,
+    scores: ScoreTable,
+    beams: Iterable[float],
+    units: Ints | None = None,
 ) -> Occupancy | None:
     """By the first of these beams that leaves a path. They keep or drop whole `units`."""
     states, arcs = np.empty(scores.array.shape, np.float32), np.empty(len(arc_weights))
     for beam in beams:
-        total = find_occupancies(graph, arc_weights, scores, beam, False, states, arcs, units)
+        total = find_occupancies(graph, arc_weights, scores, beam, states, arcs, units)
         if total > -math.inf:
             return Occupancy(total, states, arcs)
     return None

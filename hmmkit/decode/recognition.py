@@ -3,7 +3,7 @@
 import logging
 import math
 
-from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.text import PathLike
 from hmmkit.decode.bigram_graph import bigram_graph
 from hmmkit.decode.compiler import GraphCompiler
@@ -39,7 +39,8 @@ def recognition_graph(
     if words is None:
         require(
             not allow_empty or compiler.can_be_silent(length),
-            "--allow-empty needs silence to put in place of words: a model sil, or -b.",
+            f"{option('allow_empty')} needs silence to put in place of words: "
+            f"a model sil, or {option('boundary')}.",
         )
         return compiler.loop(length, allow_empty)
     graph = compiler.network(words)

@@ -1,29 +1,10 @@
 """A best path as words within which lie phones, and states within those."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable
 
+from hmmkit.decode.best_path import Span as Span
+from hmmkit.decode.best_path import WordSpan as WordSpan
 from hmmkit.decode.graph import Event, Mark
-
-
-class Span(NamedTuple):
-    """In frames. A state's name is its number in its HMM."""
-
-    name: str
-    start: int
-    end: int
-    score: float
-    parts: Sequence["Span"] = ()
-
-
-class WordSpan(NamedTuple):
-    name: str
-    output: str
-    start: int
-    end: int
-    score: float  # all that lies within the word, with its penalty and its pronunciation's weight
-    language: float  # the weight of the way to it
-    phones: Sequence[Span]
 
 
 def word_spans(path: Iterable[tuple[Mark, int, float]]) -> list[WordSpan]:

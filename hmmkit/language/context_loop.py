@@ -1,13 +1,12 @@
 """HParse's << >>: a loop of names such as a-b+c, each followed by those whose contexts fit it."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
+from hmmkit.labels.phone_set import split_context
 from hmmkit.language.expression import Successions
 
 _BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
-_NAME = re.compile(r"(?:([^-]+)-)?(.+?)(?:\+([^+]+))?")
 
 
 class _Member(NamedTuple):
@@ -26,10 +25,10 @@ def context_loop(names: Sequence[str], meaning: Callable[[str], Collection[str]]
     """`meaning` gives the words that a context stands for, as it may name a variable."""
 
     def member(name: str) -> _Member:
-        match = _NAME.fullmatch(name)
-        assert match
-        left, right = (meaning(side) if side else None for side in (match[1], match[3]))
-        return _Member(name, left, match[2], right)
+        left, centre, right = split_context(name)
+        return _Member(
+            name, meaning(left) if left else None, centre, meaning(right) if right else None
+        )
 
     members = list(map(member, dict.fromkeys(names)))
     begins, ends = ([x for x in members if x.centre == name] for name in (_BEGIN, _END))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from hmmkit.labels.labels import PAUSES, SILENCE
+from hmmkit.labels.phone_set import PAUSES, SILENCE
 
 _TAG = re.compile(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
 _AUDIBLE_TAG = -40.0  # a log weight, so that a faint noise does not take the edge of a word

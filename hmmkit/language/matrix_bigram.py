@@ -47,7 +47,7 @@ def read_matrix(path: PathLike) -> dict[str, list[float]]:
                 raise line_error(path, number, f"'{field[:40]}' is no probability. Correct it.")
             row += run
     if len(rows) < 3 or any(len(own) != len(rows) for own in rows.values()):
-        raise HmmkitError(f"{path}: is not a square matrix of three words or more. Use HLStats -b.")
+        raise HmmkitError(f"{path}: is not a square matrix of three words or more. Use HLStats.")
     return rows
 
 

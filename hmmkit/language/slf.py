@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import takewhile
 
 from hmmkit.base import limits
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.text import (
     WORD_PATTERN,
     PathLike,
@@ -59,8 +59,8 @@ class _Line:
             match = _FIELD.match(text, position)
             if match is None:
                 raise self.error(
-                    f"expected NAME=VALUE, not '{text[position:][:40]}'. -w takes an SLF network; "
-                    "give a grammar with --grammar."
+                    f"expected NAME=VALUE, not '{text[position:][:40]}'. {option('network')} takes "
+                    f"an SLF network; give a grammar with {option('grammar')}."
                 )
             self.fields[_SHORT_NAMES.get(match[1], match[1])] = unquote(match[2])
             position = match.end()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from hmmkit.base.errors import listing
+from hmmkit.labels.phone_set import centre_phone
 from hmmkit.labels.punctuation import unpunctuated
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 
@@ -79,7 +80,7 @@ def model_spellings(phones: set[str], models: Iterable[str]) -> dict[str, str]:
     names = set(models)
     if not names or phones <= names:
         return {}
-    names |= {re.sub(r"^[^-+]+-|\+[^-+]+$", "", name) for name in names}  # triphones' centres
+    names |= set(map(centre_phone, names))
     has_stress = any(_unstressed(name) != name for name in names)
     plain = {phone: phone if has_stress else _unstressed(phone) for phone in phones}
     cases: list[Callable[[str], str]] = [str]

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.language.lexicon import Lexicon
 
 
@@ -17,7 +17,9 @@ def vocabulary_faults(
     if unknown:
         named = listing((f"{word} ({n})" for word, n in unknown), 1000)
         known = {word.casefold() for word in lexicon.words}
-        advice = "Add them." if lexicon.source else "If they are words, give --dict."
+        advice = (
+            "Add them." if lexicon.source else f"If they are words, give {option('dictionary')}."
+        )
         if any(word.casefold() in known for word, _ in unknown):
             advice = "Some differ only in letter case from one or more of its own: mend the case."
         if remedy and lexicon.source:
@@ -26,7 +28,8 @@ def vocabulary_faults(
     if absent := lexicon.phones(word for word in counts if word in lexicon) - set(models):
         faults.append(
             f"{lexicon.source} uses phones that the model lacks: {listing(sorted(absent), 1000)}. "
-            "Give the dictionary that the model was trained with, and --hmm-list if it is tied."
+            "Give the dictionary that the model was trained with, "
+            f"and {option('hmm_list')} if it is tied."
         )
     return faults
 

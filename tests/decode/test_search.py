@@ -16,7 +16,7 @@ from hmmkit.decode.occupancy import forward_backward
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.score_table import ScoreTable
-from hmmkit.kernels.viterbi import SearchSpace
+from hmmkit.kernels.viterbi import Search, SearchSpace
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
 from hmmkit.model.scorer import Scorer
@@ -139,9 +139,10 @@ def tangled_graphs(draw):
 @given(graph=tangled_graphs(), seed=seeds, frames=st.integers(1, 12))
 def test_any_graph_gives_the_dense_searchs_score(instruction_set, graph, seed, frames):
     scores, weights = ScoreTable(random_scores(seed, frames)), graph.arc_constants
-    path = SearchSpace(graph, weights, instruction_set).best_path(scores, np.inf)
+    search = Search(SearchSpace(graph, weights, instruction_set), np.inf, 0, False)
+    search.advance(scores)
     best = oracles.dense_forward(graph, weights, scores, np.maximum)
-    assert path[-1][1:] == (frames, pytest.approx(best))
+    assert search.best(True)[:2] == (pytest.approx(best), frames)
 
 
 def test_the_environment_chooses_the_instruction_set(monkeypatch):
