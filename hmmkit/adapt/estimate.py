@@ -50,7 +50,7 @@ def estimate_adaptation(statistics: SpeakerStatistics) -> Adaptation:
     return Adaptation(whole[:, :-1], whole[:, -1] + mean, mean)
 
 
-def _best_rows(scatters: Doubles, targets: Doubles, frames: int) -> Doubles:
+def _best_rows(scatters: Doubles, targets: Doubles, frames: float) -> Doubles:
     """Maximises frames * log det A - sum(w G w / 2 - w k) over the rows w of [A b], one by one."""
     size = len(targets)
     inverses = np.linalg.inv(scatters)
@@ -59,14 +59,14 @@ def _best_rows(scatters: Doubles, targets: Doubles, frames: int) -> Doubles:
     for _ in range(_MOST_SWEEPS):
         cofactors = np.linalg.inv(rows[:, :-1]).T  # up to a factor, which cancels
         for index in range(size):
-            own = cofactors[index].copy()
-            direction = inverses[index, :, :-1] @ own
-            square, linear = own @ direction[:-1], own @ regressions[index, :-1]
+            cofactor = cofactors[index].copy()
+            direction = inverses[index, :, :-1] @ cofactor
+            square, linear = cofactor @ direction[:-1], cofactor @ regressions[index, :-1]
             # Of the two roots, this one keeps the determinant positive.
             step = (math.sqrt(linear**2 + 4 * square * frames) - linear) / (2 * square)
             row = regressions[index] + step * direction
             change = cofactors @ (row - rows[index])[:-1]
-            cofactors -= change[:, None] * (own / (1 + change[index]))
+            cofactors -= change[:, None] * (cofactor / (1 + change[index]))
             rows[index] = row
         fit = (rows * (targets - 0.5 * np.einsum("ijk,ik->ij", scatters, rows))).sum()
         objective = np.linalg.slogdet(rows[:, :-1])[1] + fit / frames

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from hmmkit.adapt.affine import Adaptation
-from hmmkit.adapt.speakers import Adapter, Voice, owners_in, silent_states
+from hmmkit.adapt.affine import Adaptation, Adaptations, Voice
+from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
+from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
@@ -56,22 +57,44 @@ class _AdaptedSearcher:
 
 
 class SearchAdapter:
-    def __init__(self, searcher: DiscreteSearcher, corpus: Corpus, speakers: Speakers) -> None:
-        self._searcher, self._front_end = searcher, corpus.front_end
+    """Estimates the speakers' transforms, unless it is given the file `transforms`."""
+
+    def __init__(
+        self,
+        searcher: DiscreteSearcher,
+        corpus: Corpus,
+        speakers: Speakers,
+        transforms: PathLike | None = None,
+    ) -> None:
+        self._searcher, self._front_end, self._source = searcher, corpus.front_end, transforms
+        self._found = Adaptations()
+        if transforms is not None:
+            self._found = Adaptations.load(transforms, corpus.front_end)
         self._owners = owners_in(corpus, speakers)
 
     def __call__(self, items: Sequence[Transcribed], batch: Batch) -> Searchers:
-        searcher, owners, model = self._searcher, self._owners, self._searcher.model
-        adapter = Adapter(model.mixtures, searcher.frame_states, silent_states(model))
-        voices, found = self._voices(items), dict[Voice, Adaptation]()
-        for _ in range(_PASSES):
-            found = adapter.estimate(voices, found, batch)
+        searcher, owners, found = self._searcher, self._owners, self._found
+        voices = self._voices(items)
+        if self._source is None:
+            statistics_of = along_best_paths(searcher.model, searcher.frame_states)
+            found.update(adapt_speakers(voices, statistics_of, batch.map_groups, _PASSES))
+        elif absent := [" - ".join(filter(None, x)) for x in voices if x not in found]:
+            raise HmmkitError(
+                f"{self._source}: has no transform for {listing(absent, 10)}. Say who speaks as "
+                f"when it was made, with {option('speakers')} or {option('speaker_mask')}, or "
+                f"give {option('adapt')} in its place."
+            )
 
         def searcher_for(utterance_id: str, speaker: Speaker | None) -> Searcher:
-            own = found.get(Voice.of(owners[utterance_id], speaker))
-            return searcher if own is None else _AdaptedSearcher(searcher, own)
+            adaptation = found.get(Voice.of(owners[utterance_id], speaker))
+            return _AdaptedSearcher(searcher, adaptation) if adaptation else searcher
 
         return searcher_for
+
+    def save(self, path: PathLike) -> None:
+        """Once the search is done."""
+        settings = {"command": "hvite-unc", "align": self._searcher.aligns, "passes": _PASSES}
+        self._found.save(path, self._front_end, settings)
 
     def _voices(self, items: Sequence[Transcribed]) -> Mapping[Voice, Sequence[Transcribed]]:
         voices: dict[Voice, list[Transcribed]] = {}

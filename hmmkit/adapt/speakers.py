@@ -1,56 +1,109 @@
-"""The adaptation of every speaker of a corpus, for recognition or for training."""
+"""The one loop over speakers, which recognition, training and the aligner all adapt through."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import groupby
-from typing import NamedTuple
+from operator import add
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmkit.adapt.affine import Adaptation
+from hmmkit.adapt.affine import Adaptation, Voice
 from hmmkit.adapt.estimate import estimate_adaptation
 from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError, option, refuse_options, require
+from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.labels import Label, Speaker, names_a_pause
+from hmmkit.labels.labels import Label
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.mixtures import Mixtures
 
 log = logging.getLogger(__name__)
 
+Key = TypeVar("Key")
+Speech = TypeVar("Speech")
+
 _GROUP = 8  # utterances summed in one task, whatever the number of cores
 
 
-class Voice(NamedTuple):
-    """Whom one adaptation serves."""
+def adapt_speakers(
+    speech: Mapping[Key, Sequence[Speech]],
+    statistics_of: Callable[[Speech, Adaptation | None], SpeakerStatistics],
+    spread: Callable[..., Iterator[SpeakerStatistics]],
+    passes: int = 1,
+) -> dict[Key, Adaptation]:
+    """Each pass gives `statistics_of` what the last one found for the speaker.
 
-    owner: str  # the recording's speaker, or else the recording
-    tier: str = ""  # one of several speakers in it
+    `spread` is one of a `Batch`'s maps. Only a few speakers' statistics are held at a time.
+    """
 
-    @classmethod
-    def of(cls, owner: str, speaker: Speaker | None) -> "Voice":
-        return cls(owner, speaker.name if speaker else "")
+    def gather(group: Sequence[Any]) -> SpeakerStatistics:
+        return reduce(add, (statistics_of(part, so_far) for _, part, so_far in group))
+
+    found: dict[Key, Adaptation] = {}
+    for _ in range(passes):
+        groups = [
+            [(speaker, part, found.get(speaker)) for part in parts[first : first + _GROUP]]
+            for speaker, parts in speech.items()
+            for first in range(0, len(parts), _GROUP)
+        ]
+        results = zip((group[0][0] for group in groups), spread(gather, groups), strict=True)
+        found = {
+            speaker: estimate_adaptation(reduce(add, (statistics for _, statistics in sums)))
+            for speaker, sums in groupby(results, lambda result: result[0])
+        }
+    return found
 
 
-def speakers_to_adapt(adapt: bool, speakers: Speakers, workers: Workers) -> Speakers | None:
+def along_best_paths(
+    model: DiscreteModel, frame_states: Callable[[FeatureArrays, Sequence[Label]], Ints]
+) -> Callable[[Transcribed, Adaptation | None], SpeakerStatistics]:
+    """An utterance's statistics by a search. Its silence would teach the room, not the speaker."""
+    mixtures, pauses = model.mixtures, model.hmms.keys() & model.phone_set.silence
+    silent = [state for name in pauses for state in model.hmms[name].states]
+
+    def statistics_of(example: Transcribed, so_far: Adaptation | None) -> SpeakerStatistics:
+        try:
+            features = example.utterance.load()
+            states = frame_states(so_far.apply(features) if so_far else features, example.labels)
+        except UtteranceError:  # the pass that uses the adaptation names it
+            return SpeakerStatistics.empty(mixtures.means.shape[1])
+        states[np.isin(states, silent)] = -1
+        return speaker_statistics(mixtures, features, states, so_far)
+
+    return statistics_of
+
+
+def speakers_to_adapt(
+    adapt: bool,
+    speakers: Speakers,
+    workers: Workers,
+    transforms: PathLike | None = None,
+    save_transforms: PathLike | None = None,
+) -> Speakers | None:
     """Checks the options. None stands for no adaptation."""
-    if not adapt:
+    saving = {option("save_transforms"): save_transforms}
+    if transforms is not None:
+        refuse_options(f"with {option('transforms')} none are estimated", saving)
+    elif adapt:
+        require(
+            not workers.is_sharded,
+            f"{option('adapt')} needs all of a speaker's utterances, which {option('shard')} would "
+            f"part. Use {option('scheduler')}, or give each job a list of whole speakers.",
+        )
+    else:
         given = {option("speaker_mask"): speakers.mask, option("speakers"): speakers.path}
-        refuse_options(f"they serve {option('adapt')}", given)
+        refuse_options(f"they serve {option('adapt')}", given | saving)
         return None
     require(None in speakers, f"Give {option('speaker_mask')} or {option('speakers')}, not both.")
-    require(
-        not workers.is_sharded,
-        f"{option('adapt')} needs all of a speaker's utterances, which {option('shard')} would "
-        f"part. Use {option('scheduler')}, or give each job a list of whole speakers.",
-    )
     return speakers
 
 
@@ -61,57 +114,32 @@ def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:
     if (owners := speakers.find(ids, names)) is None and len(ids) > 1:
         log.info(
             "Each utterance is adapted to alone. For more gain, give %s or %s.",
-            option("speakers"),
-            option("speaker_mask"),
+            *(option("speakers"), option("speaker_mask")),
         )
     return owners or {name: name for name in ids}
 
 
 def silent_states(model: DiscreteModel) -> list[int]:
-    return [
-        state for name, hmm in model.hmms.items() if names_a_pause(name) for state in hmm.states
-    ]
+    pauses = model.hmms.keys() & model.phone_set.silence
+    return [state for name in pauses for state in model.hmms[name].states]
 
 
 @dataclass(frozen=True)
 class Adapter:
     mixtures: Mixtures
-    frame_states: Callable[[FeatureArrays, Sequence[Label]], Ints]  # of the best path
-    silent_states: Sequence[int]  # they would teach the room, and not the speaker
+    frame_states: Callable[[FeatureArrays, Sequence[Label]], Ints]
+    silent_states: Sequence[int]
 
     def estimate(
-        self,
-        voices: Mapping[Voice, Sequence[Transcribed]],
-        so_far: Mapping[Voice, Adaptation],
-        batch: Batch,
+        self, voices: Mapping[Voice, Sequence[Transcribed]], _: object, batch: Batch
     ) -> dict[Voice, Adaptation]:
-        """One pass over the speech. Only a few speakers' statistics are held at a time."""
-        groups = [
-            [(voice, so_far.get(voice), example) for example in examples[first : first + _GROUP]]
-            for voice, examples in voices.items()
-            for first in range(0, len(examples), _GROUP)
-        ]
-        results = zip(groups, batch.map_groups(self._gather, groups), strict=True)
-        return {
-            voice: estimate_adaptation(self._total(statistics for _, statistics in own))
-            for voice, own in groupby(results, key=lambda result: result[0][0][0])
-        }
+        def statistics_of(example: Transcribed, _: object) -> SpeakerStatistics:
+            try:
+                features = example.utterance.load()
+                states = self.frame_states(features, example.labels)
+            except UtteranceError:
+                return SpeakerStatistics.empty(self.mixtures.means.shape[1])
+            states[np.isin(states, self.silent_states)] = -1
+            return speaker_statistics(self.mixtures, features, states)
 
-    def _gather(
-        self, group: Sequence[tuple[Voice, Adaptation | None, Transcribed]]
-    ) -> SpeakerStatistics:
-        def each() -> Iterator[SpeakerStatistics]:
-            for _, so_far, example in group:
-                try:
-                    features = example.utterance.load()
-                    adapted = features if so_far is None else so_far.apply(features)
-                    states = self.frame_states(adapted, example.labels)
-                except UtteranceError:
-                    continue  # the pass that uses the adaptation names it
-                states[np.isin(states, self.silent_states)] = -1
-                yield speaker_statistics(self.mixtures, features, states, so_far)
-
-        return self._total(each())
-
-    def _total(self, parts: Iterator[SpeakerStatistics]) -> SpeakerStatistics:
-        return sum(parts, SpeakerStatistics.empty(self.mixtures.means.shape[1]))
+        return adapt_speakers(voices, statistics_of, batch.map_groups)

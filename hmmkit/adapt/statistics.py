@@ -11,6 +11,7 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.model.mixtures import Mixtures
 
+_LEAST_OCCUPANCY = 1e-4  # smaller shares of a frame are many, and teach nothing
 _BLOCK_FRAMES = 128  # so that a block's Gaussians stay in the cache
 
 
@@ -18,7 +19,7 @@ _BLOCK_FRAMES = 128  # so that a block's Gaussians stay in the cache
 class SpeakerStatistics:
     """With x a frame followed by 1, and m and p its Gaussian's mean and precision in column i."""
 
-    frames: int
+    frames: float
     scatters: Doubles  # (columns, pairs): the upper triangle of the sum of p x x'
     targets: Doubles  # (columns, columns + 1): the sum of p m x
 
@@ -41,34 +42,43 @@ class SpeakerStatistics:
 
 
 def speaker_statistics(
-    mixtures: Mixtures, features: FeatureArrays, states: Ints, so_far: Adaptation | None = None
+    mixtures: Mixtures,
+    features: FeatureArrays,
+    states: Ints,
+    so_far: Adaptation | None = None,
+    occupancies: Floats | None = None,
 ) -> SpeakerStatistics:
-    """`states` has the model's state for each frame, or -1 to leave the frame out.
+    """`states` has the model's state for each frame of a path, or for each column of `occupancies`.
 
-    The features are always those before adaptation. An earlier estimate, `so_far`, only shares
-    them better among each state's Gaussians, and the new estimate replaces it.
+    What has the state -1 is left out. The features are always those before adaptation. An earlier
+    estimate, `so_far`, only shares them better among each state's Gaussians.
     """
     if mixtures.is_full:
         raise HmmkitError("Only a model with diagonal covariances can be adapted to a speaker.")
-    frames = np.flatnonzero((states >= 0) & _informative(features))
+    frames, shares = np.arange(len(states)), np.ones(len(states), np.float32)
+    if occupancies is not None:
+        frames, columns = np.nonzero(occupancies > _LEAST_OCCUPANCY)
+        states, shares = states[columns], occupancies[frames, columns]
+    kept = np.flatnonzero((states >= 0) & _informative(features)[frames])
     total = SpeakerStatistics.empty(features.values.shape[2])
-    if not len(frames):
+    if not len(kept):
         return total
-    frames = frames[np.argsort(states[frames], kind="stable")]
-    used, rows = np.unique(states[frames], return_inverse=True)
+    kept = kept[np.argsort(states[kept], kind="stable")]
+    frames, shares = frames[kept], shares[kept, None]
+    used, rows = np.unique(states[kept], return_inverse=True)
     gaussians = _PaddedGaussians(mixtures, used)
     scatters, targets = total.scatters, total.targets
     for first in range(0, len(frames), _BLOCK_FRAMES):
         block = slice(first, first + _BLOCK_FRAMES)
-        own = features.part(frames[block])
+        part = features.part(frames[block])
         choices, precisions, pulls = gaussians.expected(
-            own if so_far is None else so_far.apply(own), rows[block].astype(np.int32)
+            part if so_far is None else so_far.apply(part), rows[block].astype(np.int32)
         )
-        extended = np.ones((targets.shape[1], own.frames))
-        extended[:-1] = own.values[choices, np.arange(own.frames)].T
-        scatters += precisions.T.astype(np.float64) @ _products(extended).T
-        targets += pulls.T @ extended.T
-    return SpeakerStatistics(len(frames), scatters, targets)
+        extended = np.ones((targets.shape[1], part.frames))
+        extended[:-1] = part.values[choices, np.arange(part.frames)].T
+        scatters += (precisions * shares[block]).T.astype(np.float64) @ _products(extended).T
+        targets += (pulls * shares[block]).T @ extended.T
+    return SpeakerStatistics(float(shares.sum(dtype=np.float64)), scatters, targets)
 
 
 def _informative(features: FeatureArrays) -> Flags:
@@ -87,14 +97,15 @@ class _PaddedGaussians:
     def __init__(self, mixtures: Mixtures, states: Ints) -> None:
         sizes = mixtures.sizes[states][:, None]
         places = np.arange(sizes.max())
-        own = mixtures.offsets[states][:, None] + np.minimum(places, sizes - 1)
-        means = mixtures.means[own].astype(np.float32)
+        members = mixtures.offsets[states][:, None] + np.minimum(places, sizes - 1)
+        means = mixtures.means[members].astype(np.float32)
         # Means are kept about each state's first, where single precision loses nothing.
         self._centres = means[:, 0]
         self._means = means - means[:, :1]
-        self._variances = mixtures.variances[own].astype(np.float32)
+        self._variances = mixtures.variances[members].astype(np.float32)
         with np.errstate(divide="ignore"):
-            self._log_weights = np.log(mixtures.weights[own] * (places < sizes), dtype=np.float32)
+            weights = mixtures.weights[members] * (places < sizes)
+            self._log_weights = np.log(weights, dtype=np.float32)
         self._certain: tuple[Floats, Floats] | None = None
 
     def expected(self, features: FeatureArrays, rows: Ints) -> tuple[Ints, Floats, Floats]:

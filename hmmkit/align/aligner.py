@@ -4,6 +4,7 @@ Each step is spread over the blocks or pieces of all the recordings, so one long
 cores as busy as many sentences do.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,8 +14,8 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from hmmkit.adapt.affine import Adaptation
-from hmmkit.adapt.estimate import estimate_adaptation
-from hmmkit.adapt.statistics import speaker_statistics
+from hmmkit.adapt.speakers import adapt_speakers
+from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
 from hmmkit.align import pieces, trust
 from hmmkit.align.aligned import Aligned, Phone, Time, Word
 from hmmkit.align.anchors import Heard, PhoneLoop
@@ -149,20 +150,21 @@ class Aligner:
         for work in works:
             voices.setdefault(work.voice, []).append(work)
 
-        def estimate(own: list[_Work]) -> Adaptation | None:
-            states = np.concatenate([work.states for work in own])
+        def statistics_of(turns: list[_Work], _: object) -> SpeakerStatistics:
+            states = np.concatenate([work.states for work in turns])
             spoken = np.flatnonzero(states >= 0)
-            if len(spoken) < _LEAST_ADAPTED:
-                return None
-            chosen = spoken[:: -(-len(spoken) // _MOST_ADAPTED)]
-            features = joined([work.features for work in own]).part(chosen)
-            statistics = speaker_statistics(self._sounds.mixtures, features, states[chosen])
-            return estimate_adaptation(statistics)
+            chosen = spoken[:: math.ceil(len(spoken) / _MOST_ADAPTED)]
+            features = joined([work.features for work in turns]).part(chosen)
+            return speaker_statistics(self._sounds.mixtures, features, states[chosen])
 
-        groups = list(voices.values())
-        for own, adaptation in zip(groups, batch.spread(estimate, groups), strict=True):
-            for work in own:
-                work.adaptation = adaptation
+        speech = {
+            voice: [turns]
+            for voice, turns in voices.items()
+            if sum((work.states >= 0).sum() for work in turns) >= _LEAST_ADAPTED
+        }
+        found = adapt_speakers(speech, statistics_of, batch.spread)
+        for work in works:
+            work.adaptation = found.get(work.voice)
 
     def _second_pass(self, works: Sequence[_Work], batch: Batch) -> None:
         for work, found in _spread(self._place_words, works, lambda work: work.pieces, batch):

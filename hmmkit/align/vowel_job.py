@@ -12,7 +12,8 @@ log = logging.getLogger(__name__)
 
 
 def _advice() -> str:
-    return f" If the phones are not of the ARPAbet or the IPA, list the vowels with {option('vowels')}."
+    vowels = option("vowels")
+    return f" If the phones are not of the ARPAbet or the IPA, list the vowels with {vowels}."
 
 
 def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collection[str]) -> None:
