@@ -1,61 +1,150 @@
-"""Files of every released format version still open, and give the results that they gave."""
+"""Stored files still open, whole, and give their results; new ones carry the right version.
 
-import io
+Each folder of tests/stored was written by an earlier commit. Its results.txt holds commands, each
+with what that commit printed.
+"""
+
+import re
+import runpy
 import shutil
+from enum import EnumType
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from conftest import ROOT
 
+import hmmkit
 from hmmkit.base.hdf5 import FORMAT_VERSION
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.sound.config import KEYS
 
-KINDS = ["features", "transform", "model", "cs-model", "accumulators"]
-
-
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1), autouse=True)
-def version(request, tmp_path):
-    shutil.copytree(ROOT / f"tests/stored/v{request.param}", tmp_path, dirs_exist_ok=True)
-    return request.param
-
-
-def assert_table(text, path, tolerance):
-    found, stored = (
-        np.genfromtxt(table, delimiter=",", names=True) for table in (io.StringIO(text), path)
-    )
-    assert found.dtype == stored.dtype
-    for name in stored.dtype.names[1:]:
-        assert np.abs(found[name] - stored[name]).max() <= tolerance * np.abs(stored[name]).max()
+STORED = ROOT / "tests/stored"
+RELEASE = STORED / "0bb3dc1"
+CHECKS = [
+    pytest.param(path.parent, command, printed, id=f"{path.parent.name}: {command}")
+    for path in sorted(STORED.glob("*/results.txt"))
+    for command, printed in re.findall(r"(?ms)^\$ (.*?)\n(.*?)(?=^\$|\Z)", path.read_text())
+]
+SAMPLES = [path for path in sorted(STORED.glob("*/*")) if h5py.is_hdf5(path)]
+NUMBER = r"(-?\d+\.\d+(?:e[-+]\d+)?)"
 
 
-def assert_labels(run, line, path):
-    assert run(f"hvite-unc {line} --out new.mlf").code == 0
-    found, stored = (read_transcripts(name).labels["speech"] for name in ("new.mlf", path))
-    assert len(stored) > 3
-    assert found == [x._replace(score=x.score and pytest.approx(x.score, abs=0.05)) for x in stored]
+def name_of(path):
+    return f"{path.parent.name}/{path.name}"
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_kind_is_described(run, version, kind):
-    assert f"{kind}, format version {version}" in run(f"hlist {kind}.h5").out
+def contents(path):
+    """Every dataset and attribute, by name. That of an attribute has an @."""
+    found = {}
+
+    def note(name, part):
+        found.update({f"{name}@{key}": value for key, value in part.attrs.items()})
+        if isinstance(part, h5py.Dataset):
+            found[name] = part[()]
+
+    with h5py.File(path) as file:
+        note("", file)
+        file.visititems(note)
+    return found
 
 
-def test_features(run):
-    assert_table(run("hlist --csv features.h5").out, "features.csv", 1e-6)
+@pytest.mark.parametrize(("folder", "command", "printed"), CHECKS)
+def test_results_are_those_of_the_commit_that_wrote_the_file(run, folder, command, printed):
+    """From the audio, this also fails if an analyser or its weights change under a stored model."""
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    Path("next").mkdir()
+    for line in command.split(";"):
+        outcome = run(line)
+        assert outcome.code == 0, outcome.err
+    found, stored = re.split(NUMBER, outcome.out), re.split(NUMBER, printed)
+    assert len(stored) > 1 or printed.count("\n") > 5
+    assert found[::2] == stored[::2]
+    tolerance = 0.05 if "hvite" in command else 2e-3 if "hcopy" in command else 1e-6
+    np.testing.assert_allclose(np.double(found[1::2]), np.double(stored[1::2]), 1e-6, tolerance)
 
 
-@pytest.mark.parametrize("source", ["features.h5", "speech.wav"])
-def test_a_transform_and_the_front_end_that_it_remembers(run, source):
-    """From the audio, this fails if the formant analyser changes under a stored model."""
-    run(f"hcopy --transform transform.h5 --out new.h5 {source}")
-    assert_table(run("hlist --csv new.h5").out, "transform.csv", 2e-3)
+@pytest.mark.parametrize("path", SAMPLES, ids=name_of)
+def test_each_file_is_described(run, path):
+    stored = contents(path)
+    kind, version = stored["@kind"].decode(), stored["@format_version"]
+    assert f"{kind}, format version {version}" in run("hlist", path).out
 
 
-def test_models(run):
-    assert_labels(run, "-H model.h5 --dict dict -m features.h5", "model.mlf")
-    assert_labels(run, "-H cs-model.h5 -p 0 --noise-scale 1 -f features.h5", "cs-model.mlf")
+def saved_again(path):
+    if path.name.startswith("features"):
+        hmmkit.hcopy(path, out="again.h5")
+    else:
+        hmmkit.Model.load(path).save("again.h5")
+    return contents("again.h5")
 
 
-def test_accumulators(run):
-    assert run("hrest-unc -H model.h5 --out next.h5 accumulators.h5").code == 0
-    assert_labels(run, "-H next.h5 --dict dict -m features.h5", "accumulators.mlf")
+@pytest.mark.parametrize(
+    "path", [x for x in SAMPLES if re.match("features|model|cs-model", x.name)], ids=name_of
+)
+def test_nothing_is_lost_when_a_file_is_read_and_saved(run, path):
+    stored, again = contents(path), saved_again(path)
+    for name in "@settings", "@hmmkit_version", "@digest":
+        stored.pop(name, None)
+    if "starts" in again.keys() - stored.keys():  # the first release kept one for all utterances
+        stored["starts"] = stored.pop("@first_frame_centre")
+        stored["@format_version"] = 2
+    for name, value in stored.items():
+        np.testing.assert_array_equal(again[name], value, name)
+
+
+# Added since the first release, which passes over these and reads the rest of the file rightly.
+PASSED_OVER = re.compile(
+    r"front_end@(SKIPPAUSES|FOLLOWLEVEL)|scales|@(noise_scale|penalty|lm_scale)|cs/lags"
+    r"|phone_set(/(symbols|silence|noise|ipa)|@(context|language))"
+)
+ADVICE = "If the last release would refuse or misread this, raise the version in base/hdf5.py."
+
+
+def layout(path):
+    """The kind, name, type and number of axes of each part. All kinds share the front end's."""
+    found = contents(path)
+    return {
+        (found["@kind"] * (not name.startswith("front_end")), name, array.dtype.kind, array.ndim)
+        for name, array in zip(found, map(np.asarray, found.values()), strict=True)
+    }
+
+
+def test_a_file_has_the_lowest_version_whose_samples_have_all_its_parts(run):
+    known = {version: set() for version in range(1, FORMAT_VERSION + 1)}
+    for path in SAMPLES:
+        for version in range(contents(path)["@format_version"], FORMAT_VERSION + 1):
+            known[version] |= layout(path)
+    maker = runpy.run_path(STORED / "make.py")
+    maker["make_inputs"]()
+    for step in maker["STEPS"].strip().splitlines():
+        assert "bottleneck" in step or run(step).code == 0, step
+    versions = set()
+    for path in filter(h5py.is_hdf5, Path().iterdir()):
+        parts = {part for part in layout(path) if not PASSED_OVER.fullmatch(part[1])}
+        versions.add(version := contents(path)["@format_version"])
+        assert not parts - known[version], f"{path}: {ADVICE}"
+        assert parts - known.get(version - 1, set()), f"{path}: needs no version {version}."
+    assert versions == known.keys()
+
+
+def test_every_config_key_that_is_stored_is_known_to_the_first_release():
+    """It takes an unknown key or value in front_end/settings for damage."""
+    stored = {
+        name.removeprefix("front_end/settings@")
+        for x in RELEASE.glob("*.h5")
+        for name in contents(x)
+    }
+    of_files = "SOURCEKIND SOURCEFORMAT SOURCERATE SOURCEENCODING SOURCECHANNELS BYTEORDER "
+    of_files += "HEADERSIZE STEREOMODE ASTRAINED SAVECOMPRESSED SAVEWITHCRC NATURALWRITEORDER"
+    assert KEYS.keys() - stored == {*of_files.split(), "SKIPPAUSES", "FOLLOWLEVEL"}, ADVICE
+    choices = {x: KEYS[x] for x in stored & KEYS.keys() if isinstance(KEYS[x], EnumType)}
+    assert {key: " ".join(x.value for x in kind) for key, kind in choices.items()} == {
+        "FORMANTS": "NONE HZ LOG NORMALISED",
+        "FORMANTVARIANCE": "FULL REDUCED",
+        "FREQSCALE": "MEL BARK",
+        "NORMALISEBY": "UTTERANCE SPEAKER",
+        "SECONDCHOICES": "RARE FREQUENT",
+        "SPECTRUMPART": "ALL FILTER SOURCE",
+        "WINDOWTYPE": "HAMMING RECTANGULAR HANN BLACKMAN KAISER",
+    }, ADVICE

@@ -12,19 +12,23 @@ import h5py
 import numpy as np
 
 from hmmkit.base import limits
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, option
 from hmmkit.base.output import replacing
 from hmmkit.base.signatures import is_hdf5
 from hmmkit.base.text import PathLike
 from hmmkit.base.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read
 CONTINUOUS_MODEL = "cs-model"
+SPEAKER_TRANSFORMS = "speaker-transforms"
+# The kinds and datasets that older readers would refuse or misread. A file with none is version 1.
+_SINCE = {"starts": 2, SPEAKER_TRANSFORMS: 2}
 _MADE_BY = {
     "features": "hcopy",
     "model": "hinit or hrest-unc",
-    CONTINUOUS_MODEL: "hinit --kind cs",
-    "accumulators": "hrest-unc --shard",
+    CONTINUOUS_MODEL: "hinit or hrest-unc",
+    "accumulators": "a shard of hrest-unc",
+    SPEAKER_TRANSFORMS: "adaptation",
 }
 
 
@@ -62,10 +66,10 @@ def creating(path: PathLike, kind: str, settings: Mapping[str, object]) -> Itera
             # From version 1.10 on, all of a file's own structure carries checksums.
             with h5py.File(sink, "w", libver=("v110", "v110")) as file:
                 file.check_writes = sink.check
-                file.attrs["format_version"] = FORMAT_VERSION
                 write_texts(file, kind=kind, hmmkit_version=__version__)
                 write_texts(file, settings=json.dumps(dict(settings)))
                 yield file
+                file.attrs["format_version"] = max(_SINCE.get(name, 1) for name in (kind, *file))
         finally:
             sink.check()
 
@@ -132,13 +136,13 @@ def _check_contents(path: PathLike, file: h5py.File) -> None:
         raise ValueError(f"it passes the limit of {limits.HDF5_OBJECTS:,} objects")
     size = 0
     for name, link in links:
-        own = _bytes_within(file, name) if link == h5py.h5l.TYPE_HARD else None
-        if own is None:
+        claimed = _bytes_within(file, name) if link == h5py.h5l.TYPE_HARD else None
+        if claimed is None:
             raise HmmkitError(
                 f"{path}: its {name.decode(errors='replace')} is a link to data outside it, which "
                 "hmmkit does not follow. Store the data in the file itself."
             )
-        size += own
+        size += claimed
     if size > limits.HDF5_EXPANSION * file.id.get_filesize():
         raise ValueError(f"it claims {size:,} bytes of data, past the limit for its size")
 
@@ -155,9 +159,8 @@ def _bytes_within(file: h5py.File, name: bytes) -> int | None:
 
 def refuse_fault(path: PathLike, fault: str | None) -> None:
     if fault is not None:
-        raise HmmkitError(
-            f"{path}: not saved, because {fault}. Look for extreme values with hlist --csv."
-        )
+        advice = f"Look for extreme values with hlist and {option('csv')}."
+        raise HmmkitError(f"{path}: not saved, because {fault}. {advice}")
 
 
 def kind_and_settings(path: PathLike) -> tuple[str | None, dict[str, Any]]:
