@@ -8,7 +8,7 @@ from typing import Protocol, Self, TypeVar
 
 from hmmkit.base import forks
 from hmmkit.base.cluster import Cluster
-from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.base.progress import progress_bar
 from hmmkit.base.workers import Workers
 
@@ -137,7 +137,7 @@ class Batch:
             raise HmmkitError(f"No utterance could be done.\n{self._counts()}")
         if self.skipped and not self.workers.skip_bad:
             raise HmmkitError(
-                "Mend the utterances named above, or give --skip-bad "
+                f"Mend the utterances named above, or give {option('skip_bad')} "
                 f"to go on without them.\n{self._counts()}"
             )
 

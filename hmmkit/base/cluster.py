@@ -9,11 +9,13 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base import errors
+from hmmkit.base.errors import HmmkitError, option
 from hmmkit.base.version import __version__
 
 log = logging.getLogger(__name__)
@@ -21,26 +23,14 @@ log = logging.getLogger(__name__)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# A logger, a level, a text, and a mark of those of which only the first is wanted; see `Notices`.
+_Message = tuple[str, int, str, object]
+
 _CONNECT_SECONDS, _SECONDS_BETWEEN_LOOKS = 15, 2
 
 
-class _Message(NamedTuple):
-    logger: str
-    level: int
-    text: str
-    notice: object  # the same for all of which only the first is wanted; see `Notices`
-
-
-class _Outcome(NamedTuple):
-    """What work on one item gave. Each message is shown where a local run would show it."""
-
-    messages: list[_Message]
-    result: Any = None
-    error: Exception | None = None
-
-
 class _Listener(logging.Handler):
-    """Hears one thread of a worker."""
+    """Hears one thread of a worker. Each message is shown where a local run would show it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -50,20 +40,22 @@ class _Listener(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if threading.get_ident() == self._thread:
             notice = getattr(record, "notice", None)
-            self.heard.append(_Message(record.name, record.levelno, record.getMessage(), notice))
+            self.heard.append((record.name, record.levelno, record.getMessage(), notice))
 
 
+@dataclass
 class _Work:
     """A function that is unpacked once on each worker that needs it."""
 
-    def __init__(self, packed: bytes, version: str, level: int) -> None:
-        self.packed, self.version, self.level = packed, version, level
+    packed: bytes  # with the wording of the door in use
+    version: str
+    level: int
 
-    def __reduce__(self) -> tuple[type["_Work"], tuple[bytes, str, int]]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _Work, (self.packed, self.version, self.level)
 
     @cached_property
-    def function(self) -> Any:
+    def unpacked(self) -> Any:
         if self.version != __version__:
             raise HmmkitError(f"A worker has hmmkit {__version__}. Install {self.version} there.")
         return pickle.loads(self.packed)
@@ -73,15 +65,15 @@ class _Work:
 
         return bytes(dumps(list(map(self._outcome, pickle.loads(items)))))
 
-    def _outcome(self, item: object) -> _Outcome:
+    def _outcome(self, item: object) -> tuple[list[_Message], object, Exception | None]:
         logger, listener = logging.getLogger("hmmkit"), _Listener()
-        if logger.level != self.level:
-            logger.setLevel(self.level)
+        logger.setLevel(self.level)
         logger.addHandler(listener)
         try:
-            return _Outcome(listener.heard, self.function(item))
+            work, errors.wording = self.unpacked
+            return listener.heard, work(item), None
         except Exception as error:
-            return _Outcome(listener.heard, error=error)
+            return listener.heard, None, error
         finally:
             logger.removeHandler(listener)
 
@@ -97,7 +89,8 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise HmmkitError(
-                "--scheduler needs Dask. Install hmmkit with its extra: pip install '.[cluster]'"
+                f"{option('scheduler')} needs Dask. "
+                "Install hmmkit with its extra: pip install '.[cluster]'"
             ) from None
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -122,7 +115,7 @@ class Cluster:
         """Results in order. Dask runs a task again if its worker dies."""
         from cloudpickle import dumps
 
-        packed = dumps(_Work(dumps(work), __version__, log.getEffectiveLevel()))
+        packed = dumps(_Work(dumps((work, errors.wording)), __version__, log.getEffectiveLevel()))
         parts = (dumps(items[at : at + per_task]) for at in range(0, len(items), per_task))
         for outcomes in self._run(packed, parts):
             for messages, result, error in pickle.loads(outcomes):
@@ -133,7 +126,7 @@ class Cluster:
 
     def _run(self, work: bytes, parts: Iterator[bytes]) -> Iterator[bytes]:
         submit, pending = self._client.submit, deque[Any]()
-        with self._reporting_failure():
+        try:
             # A task and not scattered data, so that it too is made again after a worker's death.
             shared = submit(pickle.loads, work, pure=False)
             for part in parts:
@@ -142,11 +135,6 @@ class Cluster:
                     yield self._result(pending.popleft())
             while pending:
                 yield self._result(pending.popleft())
-
-    @contextmanager
-    def _reporting_failure(self) -> Iterator[None]:
-        try:
-            yield
         except Exception as error:  # Dask has no one kind of error for a lost scheduler
             cause = str(error).partition("\n")[0] or type(error).__name__
             raise HmmkitError(

@@ -13,7 +13,7 @@ from stat import S_IFDIR, S_IFMT, S_IFREG
 from typing import TextIO
 
 from hmmkit.base.compression import compressing
-from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.ownership import is_ours, keep_if_theirs, mark_as_ours
 from hmmkit.base.paths import check_ids
 from hmmkit.base.progress import above_bars
@@ -43,10 +43,11 @@ def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> 
 def check_separate(
     paths: Mapping[str, PathLike | None], out: PathLike | None, inputs: Sources
 ) -> None:
-    """For a command's further outputs, by their options."""
-    given = {option: path for option, path in paths.items() if path is not None}
+    """For a command's further outputs, each under its `option`."""
+    given = {name: path for name, path in paths.items() if path is not None}
     places = set(map(os.path.realpath, [*given.values(), out or "-"]))
-    require(len(places) > len(given), f"Give {listing(given)} a file each, apart from --out.")
+    advice = f"Give {listing(given)} a file each, apart from {option('out')}."
+    require(len(places) > len(given), advice)
     for path in given.values():
         check_output(path, inputs)
 
@@ -64,7 +65,7 @@ def check_outputs(targets: Sequence[Path], inputs: Sources, of_waveforms: bool =
         if is_recording(target) and not (of_waveforms and is_htk_waveform(target)):
             raise HmmkitError(
                 f"{target}: is a recording, and would be overwritten. Name a new file to write; "
-                "to convert several recordings, use hcopy --out features.h5 FILES."
+                f"to convert several recordings, use hcopy {option('out', 'features.h5')} FILES."
             )
         if not target.stat().st_mode & 0o222:
             raise HmmkitError(f"{target}: is write-protected. Choose another name, or remove it.")
@@ -229,7 +230,7 @@ def text_output(path: PathLike | None) -> Iterator[TextIO]:
     """A file that appears when it is complete, or standard output."""
     if path is None or path == "-":
         if sys.stdout is None:
-            raise HmmkitError("Standard output is closed. Name a file with --out.")
+            raise HmmkitError(f"Standard output is closed. Name a file with {option('out')}.")
         yield above_bars() if sys.stdout.isatty() else sys.stdout
         sys.stdout.flush()
         return

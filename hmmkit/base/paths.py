@@ -16,7 +16,7 @@ from hmmkit.base.text import PathLike, composed
 Paths = PathLike | Iterable[PathLike]
 Span = tuple[float, float | None]  # seconds; None for the recording's end
 
-ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a -S file."
+ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a script file."
 _UNFIT_FOR_ID = re.compile("[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$")
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
-from hmmkit.base.errors import UsageError, require
+from hmmkit.base.errors import UsageError, option, require
 
 Item = TypeVar("Item")
 
@@ -17,7 +17,9 @@ class Shard(NamedTuple):
     def parse(cls, text: str | None) -> "Shard":
         match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", "1/1" if text is None else text)
         if match is None or not 1 <= int(match[1]) <= int(match[2]):
-            raise UsageError(f"--shard takes K/N with K from 1 to N, such as 1/4, not {text}.")
+            raise UsageError(
+                f"{option('shard')} takes K/N with K from 1 to N, such as 1/4, not {text}."
+            )
         return cls(int(match[1]), int(match[2]))
 
     def pick(self, items: Sequence[Item]) -> Sequence[Item]:

@@ -13,7 +13,7 @@ from typing import BinaryIO, NamedTuple
 
 from hmmkit.base import limits
 from hmmkit.base.compression import decompressed, decompressed_start
-from hmmkit.base.errors import HmmkitError, UsageError
+from hmmkit.base.errors import HmmkitError, UsageError, option
 from hmmkit.base.notices import Notices
 from hmmkit.base.signatures import first_bytes
 
@@ -27,7 +27,7 @@ _CODE_PAGES = {"cp1252": "Windows-1252", "mac-roman": "Mac Roman"}
 _ENGLISH = b" the and of that with which "
 _BINARY = "is binary or damaged, where text was expected. Check the file, and save it as UTF-8."
 _PRAAT = "is a binary Praat file. In Praat, choose Save as text file."
-_GUESSED = "%s: is not Unicode, and is read as %s, as in %r. If that is wrong, give --encoding."
+_GUESSED = "%s: is not Unicode, and is read as %s, as in %r. If that is wrong, give %s."
 # A quote that is never closed is part of the word, as in 'EM.
 WORD_PATTERN = r""""(?:\\.|[^"\\])*"(?=\s|$)|'(?:\\.|[^'\\\s])*'(?=\s|$)|(?:\\.|\S)+"""
 _WORD = re.compile(WORD_PATTERN)
@@ -136,7 +136,7 @@ def decode_text(
     if stray := _stray_byte(text):
         fault = f"is neither Unicode nor {_decoding.encoding or 'Windows-1252'}"
         line = text.count("\n", 0, stray.start()) + 1
-        raise line_error(path, line, f"{fault}. Correct the line, or give --encoding.")
+        raise line_error(path, line, f"{fault}. Correct the line, or give {option('encoding')}.")
     return composed(text) if compose else text
 
 
@@ -158,7 +158,8 @@ def _decoded(path: PathLike, data: bytes, prose: bool) -> str:
     parts = _STRAY_LINE.split(text.replace("\ufeff", ""))
     parts[1::2] = (line.encode(errors=_KEPT).decode(found, _KEPT) for line in parts[1::2])
     word = next(word for word in re.split(r"[\0- ]", parts[1]) if not word.isascii())
-    (_decoding.notices or Notices()).warn(_GUESSED, path, _CODE_PAGES[found], word[:40], most=5)
+    notices = _decoding.notices or Notices()
+    notices.warn(_GUESSED, path, _CODE_PAGES[found], word[:40], option("encoding"), most=5)
     return "".join(parts)
 
 

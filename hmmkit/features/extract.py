@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from hmmkit.base.arrays import Doubles, Floats
-from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.base.folders import suffix_of
 from hmmkit.base.notices import Notices
 from hmmkit.base.paths import NamedPath
@@ -139,7 +139,8 @@ class Extractor:
         if config is None or not (config.samplerate or "TARGETKIND" in config.stated):
             raise HmmkitError(
                 f"{name}: is audio, and no front end is known for it. "
-                "Give -C with a built-in name such as mfcc39, or a file that sets TARGETKIND."
+                f"Give {option('config')} with a built-in name such as mfcc39, or a file that sets "
+                "TARGETKIND."
             )
         rate = recording.sample_rate
         if config.sourcerate and abs(config.sourcerate - TICKS_PER_SECOND / rate) >= 1:
@@ -235,7 +236,8 @@ class Extractor:
         if config.denoise and self._is_for_htk and not self._users.astrained:
             raise HmmkitError(
                 f"{name}: DENOISE suits only a model that was trained with it. For any other, give "
-                f"the config that it was trained with, and then -C reduce-noise. {_TRUST}"
+                f"the config that it was trained with, and then "
+                f"{option('config', 'reduce-noise')}. {_TRUST}"
             )
 
     def _from_htk(

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_rate import HtkRate
@@ -141,7 +141,8 @@ class FrontEnd:
             if differences[0].startswith("SAMPLERATE"):
                 advice = f"To resample, put SAMPLERATE = {wanted.config.samplerate} in the config"
             if "DENOISE = T, not F" in differences:
-                advice = "To use the denoiser there, give the audio with -C reduce-noise alone"
+                reducing = option("config", "reduce-noise")
+                advice = f"To use the denoiser there, give the audio with {reducing} alone"
             raise error(
                 f"{name}: its features differ from those of {owner}: {'; '.join(differences)}. "
                 f"{advice}."

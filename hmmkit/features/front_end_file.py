@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from hmmkit.base import hdf5
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, option
 from hmmkit.base.text import PathLike
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.transform import Layer, Transform
@@ -85,4 +85,6 @@ def load_network(path: PathLike) -> tuple[FrontEnd, Transform]:
         if transform.method == "bottleneck":
             before = front_end.transforms[:number]
             return replace(front_end, names=transform.input_names, transforms=before), transform
-    raise HmmkitError(f"{path}: holds no network. Make one with htransform --kind bottleneck.")
+    raise HmmkitError(
+        f"{path}: holds no network. Make one with htransform {option('kind', 'bottleneck')}."
+    )

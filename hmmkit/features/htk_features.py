@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError, option
 from hmmkit.base.output import replacing
 from hmmkit.base.signatures import first_bytes
 from hmmkit.base.text import PathLike, read_bytes
@@ -190,7 +190,9 @@ def write_htk_features(path: PathLike, features: HtkFeatures, config: Config) ->
     else:
         width, body = 4 * dimensions, features.values.astype(order + "f4").tobytes()
     if width >= 1 << 15:
-        raise UtteranceError(f"has {dimensions} dimensions, too many for an HTK file. Use --out.")
+        raise UtteranceError(
+            f"has {dimensions} dimensions, too many for an HTK file. Use {option('out')}."
+        )
     header = struct.pack(order + _HEADER, frames, round(features.period), width, code)
     checksum = _checksum(body, order) if config.savewithcrc else b""
     with replacing(path) as temporary:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats
-from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.kernels.spectrum import FilterBank
 from hmmkit.sound import cepstrum, prediction
 from hmmkit.sound.config import Config, Formants, SpectrumPart
@@ -149,8 +149,9 @@ def _check(config: Config) -> None:
     kind = config.targetkind
     if kind.base == "USER" and config.formants is Formants.NONE:
         raise HmmkitError(
-            f"{kind} features cannot be made from audio. Give -C a config whose TARGETKIND is "
-            "MFCC, FBANK, PLP, LPCEPSTRA or the like, such as -C mfcc39."
+            f"{kind} features cannot be made from audio. Give {option('config')} a config whose "
+            "TARGETKIND is MFCC, FBANK, PLP, LPCEPSTRA or the like, such as "
+            f"{option('config', 'mfcc39')}."
         )
     if kind.has("0") and kind.base not in (*CEPSTRAL, *FILTERED):
         raise HmmkitError(f"{kind.base} has no c0. Remove _0 from TARGETKIND, or write _E.")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hmmkit.base import limits
 from hmmkit.base.compression import GZIP
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError, option
 from hmmkit.base.signatures import HEADERLESS_SUFFIXES, first_bytes, has_header
 
 _STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
@@ -38,7 +38,9 @@ def check_rate(name: object, rate: int) -> None:
 
 def check_size(count: int, limit: int = limits.SAMPLES, unit: str = "samples") -> None:
     if count > limit:
-        raise DamageError(f"passes the limit of {limit:,} {unit}. Cut it with hcopy --segments.")
+        raise DamageError(
+            f"passes the limit of {limit:,} {unit}. Cut it with hcopy {option('segments')}."
+        )
 
 
 def why_unreadable(path: Path, cause: str) -> str:
@@ -61,7 +63,9 @@ def why_unreadable(path: Path, cause: str) -> str:
     if suffix in HEADERLESS_SUFFIXES:
         return f"has no header. To read it, {_STATE_SETTINGS}."
     if is_text:
-        return "is text, not audio or features. If it lists files, give it with -S."
+        return (
+            f"is text, not audio or features. If it lists files, give it with {option('script')}."
+        )
     return (
         f"cannot be read as audio or features ({cause}). Check that it is whole, or convert it: "
         f"ffmpeg -i {{}} new.wav. If it has no header, {_STATE_SETTINGS}."

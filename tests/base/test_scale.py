@@ -21,6 +21,7 @@ from numpy.testing import assert_allclose, assert_equal
 
 import hmmkit
 from hmmkit.base.cluster import Cluster
+from hmmkit.base.errors import option
 from hmmkit.base.notices import Notices
 from hmmkit.base.shard import Shard
 from hmmkit.labels.transcripts import read_transcripts
@@ -242,6 +243,15 @@ def test_a_cluster_gives_the_local_features_and_results(run, toy, cluster):
     for line in DECODE, f"{DECODE} -a -m -I words.mlf":
         far = run(f"{line} {on_cluster} toy.h5")
         assert (far.code, far.out) == (0, run(f"{line} toy.h5").out)
+
+
+def test_a_cluster_words_options_as_the_door_in_use_does(run, cluster):
+    Path("list.wav").write_text("one.wav\ntwo.wav\n")
+    outcome = run(f"hcopy -C mfcc39 --scheduler {cluster[0]} --out far.h5 list.wav")
+    assert "give it with -S." in outcome.err
+    far = Cluster(cluster[0])
+    assert list(far.map(option, ["script"], 1)) == ["`script`"]
+    far.close()
 
 
 def test_a_cluster_gives_the_local_messages(cluster, caplog):
