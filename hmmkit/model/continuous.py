@@ -94,9 +94,7 @@ class ContinuousModel:
         """For each phone, the Gaussian of one frame of its dwells: N(target, A + E)."""
         count = len(self.phones)
         covariances = np.zeros((count, 1, 1)) + self.realisation + self.observation[:count]
-        return Mixtures(
-            np.arange(count + 1, dtype=np.int32), np.ones(count), self.targets, covariances
-        )
+        return Mixtures.singles(self.targets, covariances)
 
     def fault(self) -> str | None:
         """What makes the model unfit for the kernel, which trusts its shapes."""

@@ -53,8 +53,8 @@ def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentatio
     a, b = stay[moving, None, None], onward[moving, None, None]
     squares[moving] += b * (a * crosses[dwell[moving]] + b * covariances[following[moving]])
     if variances is not None:  # part of the error is the frame's own
-        gains = (own := model.observation[noises]) @ precisions
-        squares = gains @ squares @ gains.swapaxes(1, 2) + own - gains @ own
+        gains = (noise := model.observation[noises]) @ precisions
+        squares = gains @ squares @ gains.swapaxes(1, 2) + noise - gains @ noise
     spread = np.diagonal(model.observation, axis1=1, axis2=2)[noises]
     errors /= np.sqrt(spread if variances is None else spread + variances)
     return Posterior(means + centre, covariances, track, noises, squares, errors)

@@ -59,6 +59,9 @@ class Transitions:
         flat = self.probabilities[self.offsets[index] : self.offsets[index + 1]]
         return flat.reshape(self.sizes[index], -1)
 
+    def matrices(self) -> list[Doubles]:
+        return list(map(self.matrix, range(len(self.sizes))))
+
 
 @dataclass(frozen=True)
 class DiscreteModel:

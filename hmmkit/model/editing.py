@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from itertools import combinations
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,35 +27,33 @@ def cloned(part: Some) -> Some:
     """A copy that is no macro, but shares the macros within. Arrays are never changed in place."""
     new = copy(part)
     if isinstance(new, Definition):
-        new.states, new.matrix = list(map(_own, new.states)), _own(new.matrix)
+        new.states, new.matrix = list(map(_unshared, new.states)), _unshared(new.matrix)
         return new
     new.name = new.file = None
     if isinstance(new, State):
-        new.weights, new.gaussians = [*new.weights], [x and _own(x) for x in new.gaussians]
+        new.weights, new.gaussians = [*new.weights], [x and _unshared(x) for x in new.gaussians]
     elif isinstance(new, Gaussian):
-        new.mean, new.variance = _own(new.mean), _own(new.variance)
+        new.mean, new.variance = _unshared(new.mean), _unshared(new.variance)
     return new
 
 
-def _own(part: Some) -> Some:
+def _unshared(part: Some) -> Some:
     return cloned(part) if part.name is None else part
 
 
-def representative(parts: Sequence[Part]) -> Part:
+def representative(parts: Sequence[Any]) -> Part:
     """A new part to stand for all of these, which are of one kind."""
-    first = parts[0]
+    first: Part = parts[0]
     if isinstance(first, State):
-        return cloned(max((x for x in parts if isinstance(x, State)), key=_breadth))
-    if isinstance(first, Mean):
-        return Mean(np.mean([x.values for x in parts if isinstance(x, Mean)], axis=0))
-    if isinstance(first, Variance):
+        first = max(parts, key=_breadth)
+    elif isinstance(first, Mean):
+        return Mean(np.mean([x.values for x in parts], axis=0))
+    elif isinstance(first, Variance):
         if len({part.mark for part in parts}) > 1:
             raise HmmkitError("Variances and full covariances cannot be tied. Use FC first.")
         if first.values.ndim == 1:
-            return Variance(np.max([x.values for x in parts if isinstance(x, Variance)], axis=0))
-    if isinstance(first, Matrix) and any(
-        x.values.shape != first.values.shape for x in parts if isinstance(x, Matrix)
-    ):
+            return Variance(np.max([x.values for x in parts], axis=0))
+    elif isinstance(first, Matrix) and len({x.values.shape for x in parts}) > 1:
         raise HmmkitError("Matrices of different sizes cannot be tied. Narrow the list.")
     return cloned(first)
 
@@ -108,9 +106,9 @@ def mix_up(state: State, size: int, narrowest: float) -> None:
             state.weights.append(0)
         step = SPLIT_DEVIATIONS * np.sqrt(parent.variance.diagonal)
         weight, count = state.weights[place] / 2, splits[place] + 1
-        for own, move in (place, step), (state.gaussians.index(None), -step):
-            state.gaussians[own] = Gaussian.of(parent.mean.values + move, parent.variance.values)
-            state.weights[own], splits[own], is_sound[own] = weight, count, is_sound[place]
+        for half, move in (place, step), (state.gaussians.index(None), -step):
+            state.gaussians[half] = Gaussian.of(parent.mean.values + move, parent.variance.values)
+            state.weights[half], splits[half], is_sound[half] = weight, count, is_sound[place]
 
 
 def mix_down(state: State, size: int) -> None:
@@ -120,13 +118,13 @@ def mix_down(state: State, size: int) -> None:
 
     def loss(pair: tuple[tuple[float, Gaussian], ...]) -> float:
         weight, merged = _merged(*pair)
-        return weight * merged.constant - sum(own * each.constant for own, each in pair)
+        return weight * merged.constant - sum(w * each.constant for w, each in pair)
 
     while len(live) > size:
         first, second = min(combinations(live, 2), key=loss)
         live[live.index(first)] = _merged(first, second)
         live.remove(second)
-    state.weights, state.gaussians = [own for own, _ in live], [each for _, each in live]
+    state.weights, state.gaussians = [w for w, _ in live], [each for _, each in live]
 
 
 def _merged(*pair: tuple[float, Gaussian]) -> tuple[float, Gaussian]:
@@ -135,10 +133,10 @@ def _merged(*pair: tuple[float, Gaussian]) -> tuple[float, Gaussian]:
     is_full, spreads = all(each.variance.values.ndim == 2 for _, each in pair), []
     for weight, each in pair:
         gap = each.mean.values - mean
-        own = (
+        spread = (
             each.variance.values + np.outer(gap, gap)
             if is_full
             else each.variance.diagonal + gap**2
         )
-        spreads.append(weight / total * own)
+        spreads.append(weight / total * spread)
     return total, Gaussian.of(mean, np.sum(spreads, axis=0))

@@ -6,7 +6,6 @@ import numpy as np
 
 from hmmkit.labels.phone_set import FILLER as FILLER
 from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
-from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.topology import left_to_right
 
 _LEAST_FRAMES = 3
@@ -20,14 +19,10 @@ def with_filler(model: DiscreteModel) -> DiscreteModel:
     """
     if FILLER in model.hmms:
         return model
-    own, transitions, count = model.mixtures, model.transitions, len(model.state_names)
-    mixtures = Mixtures(
-        np.append(own.offsets, 2 * len(own.weights)).astype(np.int32),
-        np.concatenate([own.weights, own.weights / count]),
-        np.concatenate([own.means, own.means]),
-        np.concatenate([own.variances, own.variances]),
-    )
-    matrices = [*map(transitions.matrix, range(len(transitions.sizes)))]
+    old, matrices, count = model.mixtures, model.transitions.matrices(), len(model.state_names)
+    twice = old.of_states([*range(count)] * 2)
+    offsets = twice.offsets[[*range(count + 1), -1]]
+    mixtures = replace(twice, offsets=offsets, weights=np.append(old.weights, old.weights / count))
     return replace(
         model,
         mixtures=mixtures,

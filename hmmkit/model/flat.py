@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
 
 import numpy as np
 
@@ -23,8 +22,6 @@ from hmmkit.model.definitions import (
 from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
 from hmmkit.model.mixtures import Mixtures, ties_of
 from hmmkit.sound.kind import Kind
-
-Some = TypeVar("Some", bound=Part)
 
 
 class Flattened:
@@ -47,8 +44,10 @@ class Flattened:
         }
         mixtures = self._mixtures()
         if definitions.floor is None:
-            own = mixtures.diagonals
-            floor = np.minimum(defaults.VARIANCE_FLOOR * own.mean(axis=0), own.min(axis=0))
+            diagonals = mixtures.diagonals
+            floor = np.minimum(
+                defaults.VARIANCE_FLOOR * diagonals.mean(axis=0), diagonals.min(axis=0)
+            )
         else:
             floor = definitions.floor.values
         self.model = DiscreteModel(
@@ -68,7 +67,7 @@ class Flattened:
             spreads = [each if each.ndim == 2 else np.diag(each) for each in spreads]
         return Mixtures(
             np.cumsum([0, *map(len, live)], dtype=np.int32),
-            np.array([weight for own in live for weight, _ in own]),
+            np.array([weight for pairs in live for weight, _ in pairs]),
             np.array([each.values for each in means]),
             np.array(spreads),
             ties_of(np.array([list(map(id, means)), list(map(id, variances))])),
@@ -83,11 +82,11 @@ class Flattened:
         for each, mean, new in zip(self.gaussians, mixtures.means, mixtures.variances, strict=True):
             each.mean.values = mean
             each.variance.values = new if new.ndim == each.variance.values.ndim else np.diag(new)
-        for number, matrix in enumerate(self.matrices):
-            matrix.values = model.transitions.matrix(number)
+        for matrix, values in zip(self.matrices, model.transitions.matrices(), strict=True):
+            matrix.values = values
 
 
-def _numbered(parts: Sequence[Some]) -> dict[Some, int]:
+def _numbered(parts: Sequence[Part]) -> dict[Part, int]:
     return {part: number for number, part in enumerate(parts)}
 
 
@@ -98,7 +97,7 @@ def definitions_of(model: DiscreteModel, hmms: Mapping[str, Hmm]) -> Definitions
         State(mixtures.weights[first:end].tolist(), list(gaussians[first:end]))
         for first, end in zip(mixtures.offsets[:-1], mixtures.offsets[1:], strict=True)
     ]
-    matrices = [Matrix(model.transitions.matrix(n)) for n in range(len(model.transitions.sizes))]
+    matrices = list(map(Matrix, model.transitions.matrices()))
     physical: dict[Hmm, Definition] = {}
     for name, hmm in hmms.items():
         if hmm not in physical:

@@ -15,8 +15,8 @@ SPLIT_DEVIATIONS = 0.2
 def ties_of(labels: NDArray[np.integer]) -> Ints | None:
     """From two rows, in which Gaussians that share a mean or a variance have the same label."""
     ties = np.empty(labels.shape, np.int32)
-    for row, own in zip(ties, labels, strict=True):
-        _, firsts, groups = np.unique(own, return_index=True, return_inverse=True)
+    for row, row_labels in zip(ties, labels, strict=True):
+        _, firsts, groups = np.unique(row_labels, return_index=True, return_inverse=True)
         row[:] = firsts[groups]
     return None if (ties == np.arange(labels.shape[1])).all() else ties
 
@@ -31,11 +31,9 @@ class Mixtures:
     ties: Ints | None = None
 
     @classmethod
-    def alike(cls, states: int, mean: Doubles, variance: Doubles) -> "Mixtures":
-        """States that each have this one Gaussian."""
-        offsets = np.arange(states + 1, dtype=np.int32)
-        copies = np.zeros(states, int)
-        return cls(offsets, np.ones(states), mean[None][copies], variance[None][copies])
+    def singles(cls, means: Doubles, variances: Doubles) -> "Mixtures":
+        """States that each have one Gaussian."""
+        return cls(np.arange(len(means) + 1, dtype=np.int32), np.ones(len(means)), means, variances)
 
     @property
     def sizes(self) -> Ints:
@@ -44,10 +42,6 @@ class Mixtures:
     @property
     def largest(self) -> int:
         return int(self.sizes.max())
-
-    @property
-    def smallest(self) -> int:
-        return int(self.sizes.min())
 
     @property
     def is_flat(self) -> bool:
@@ -74,6 +68,10 @@ class Mixtures:
     def state_totals(self, per_gaussian: Doubles) -> Doubles:
         return np.add.reduceat(per_gaussian, self.offsets[:-1])
 
+    def shares(self, per_gaussian: Doubles) -> Doubles:
+        """Each Gaussian's part of its state's total."""
+        return per_gaussian / np.repeat(self.state_totals(per_gaussian), self.sizes)
+
     def tied_totals(self, row: int, per_gaussian: Doubles) -> Doubles:
         """For each Gaussian, the total of those that share its mean (row 0) or variance (row 1)."""
         if self.ties is None:
@@ -84,17 +82,16 @@ class Mixtures:
 
     def pooled(self) -> "Mixtures":
         """For each state, the one diagonal Gaussian that has its mean and variance."""
-        weights = (self.weights / np.repeat(self.state_totals(self.weights), self.sizes))[:, None]
+        weights = self.shares(self.weights)[:, None]
         means = self.state_totals(weights * self.means)
         spreads = self.diagonals + (self.means - np.repeat(means, self.sizes, axis=0)) ** 2
-        offsets = np.arange(len(means) + 1, dtype=np.int32)
-        return Mixtures(offsets, np.ones(len(means)), means, self.state_totals(weights * spreads))
+        return self.singles(means, self.state_totals(weights * spreads))
 
     def of_states(self, states: Sequence[int]) -> "Mixtures":
         """These states, in this order. One that is named twice is copied."""
-        own = np.concatenate([np.arange(*self.offsets[state : state + 2]) for state in states])
+        rows = np.concatenate([np.arange(*self.offsets[state : state + 2]) for state in states])
         offsets = np.cumsum([0, *self.sizes[list(states)]], dtype=np.int32)
-        return Mixtures(offsets, self.weights[own], self.means[own], self.variances[own])
+        return Mixtures(offsets, self.weights[rows], self.means[rows], self.variances[rows])
 
     def split(self, sizes: int | Ints) -> "Mixtures":
         """Grows each state to its size, halving its heaviest Gaussians, each at most once.

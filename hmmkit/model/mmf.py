@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 Some = TypeVar("Some")
 _IDLE_OPTIONS = ("<DIAGC>", "<NULLD>", "<POISSOND>", "<GAMMAD>", "<GEND>", "<RELD>")
+_ONE_STREAM = "hmmkit has one stream. Join the streams"
 _MOST_GAUSSIANS = 32767  # in a state; a binary file counts them in two bytes
 
 
@@ -47,12 +48,7 @@ def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> DiscreteMo
         hmms = {}
         for number, name, physical in read_hmm_list(hmm_list):
             if physical not in reader.hmms:
-                raise line_error(
-                    hmm_list,
-                    number,
-                    f"'{physical[:60]}' is not a model of {option('model')}. "
-                    "Give the list that was made with this model file.",
-                )
+                raise _not_a_model(hmm_list, number, physical)
             hmms[name] = reader.hmms[physical]
     model = Flattened(reader.definitions(hmms), reader.states).model
     if fault := model.fault():
@@ -66,13 +62,7 @@ def read_hmm_list(path: PathLike) -> Iterator[tuple[int, str, str]]:
     for number, line in read_lines(path):
         names = split_words(line)
         if len(names) > 2:
-            raise line_error(
-                path,
-                number,
-                f"'{line[:60]}' is not a model of {option('model')}, nor a new name followed by "
-                "one. "
-                "Give the list that was made with this model file.",
-            )
+            raise _not_a_model(path, number, line, ", nor a new name followed by one")
         if seen.setdefault(names[0], names[-1]) != names[-1]:
             raise line_error(path, number, f"{names[0]} already names another model. Keep one.")
         yield number, names[0], names[-1]
@@ -80,6 +70,13 @@ def read_hmm_list(path: PathLike) -> Iterator[tuple[int, str, str]]:
         raise HmmkitError(
             f"{path}: names no model. Give the list that was made with {option('model')}'s file."
         )
+
+
+def _not_a_model(path: PathLike, line: int, text: str, nor: str = "") -> HmmkitError:
+    advice = "Give the list that was made with this model file."
+    return line_error(
+        path, line, f"'{text[:60]}' is not a model of {option('model')}{nor}. {advice}"
+    )
 
 
 class MmfReader:
@@ -173,7 +170,7 @@ class MmfReader:
         tokens = self.tokens
         while tokens.peek() not in ("<NUMSTATES>", "<STATE>"):
             if tokens.accept("<STREAMINFO>"):
-                tokens.expect_count(1, "hmmkit has one stream. Join the streams")
+                tokens.expect_count(1, _ONE_STREAM)
                 self.size()
             elif tokens.accept("<VECSIZE>"):
                 self.size()
@@ -191,7 +188,7 @@ class MmfReader:
 
     def stream_weight(self) -> None:
         self.tokens.expect("<SWEIGHTS>")
-        self.tokens.expect_count(1, "hmmkit has one stream. Join the streams")
+        self.tokens.expect_count(1, _ONE_STREAM)
         if self.tokens.numbers(1)[0] != 1:
             raise self.tokens.error("<SWEIGHTS> is not 1, and hmmkit has no stream weights.", True)
 
@@ -247,7 +244,7 @@ class MmfReader:
             raise tokens.error(f"a state may have {_MOST_GAUSSIANS} Gaussians at most.", True)
         self.optional("~w", "<SWEIGHTS>", self.stream_weight)
         if tokens.accept("<STREAM>"):
-            tokens.expect_count(1, "hmmkit has one stream. Join the streams")
+            tokens.expect_count(1, _ONE_STREAM)
         state = State([0.0] * size, [None] * size)
         for number, weight, gaussian in self.components():
             if not 1 <= number <= size or state.gaussians[number - 1] is not None:
@@ -275,12 +272,12 @@ class MmfReader:
             self.unused.add("regression classes")
         mean = self.shared("~u", self.mean)
         if self.tokens.peek() in ("~i", "<INVCOVAR>"):
-            gaussian = Gaussian(mean, self.shared("~i", self.covariance))
+            variance = self.shared("~i", self.covariance)
         else:
-            gaussian = Gaussian(mean, self.shared("~v", self.variance))
+            variance = self.shared("~v", self.variance)
         if self.tokens.accept("<GCONST>"):
             self.tokens.numbers(1)
-        return gaussian
+        return Gaussian(mean, variance)
 
     def mean(self) -> Mean:
         self.tokens.expect("<MEAN>")

@@ -1,9 +1,10 @@
-"""The HDF5 model file; docs/reference/formats.md gives the layout."""
+"""The HDF5 files of both kinds of model; docs/reference/formats.md gives the layout."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -18,6 +19,7 @@ from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.features.htk_rate import HtkRate
 from hmmkit.labels.phone_set import CONTEXT_SPELLING, ENGLISH, PhoneSet
 from hmmkit.model.built_in import shipped_model
+from hmmkit.model.continuous import ContinuousModel, Pass, Timing
 from hmmkit.model.discrete import DiscreteModel, Hmm, Scales, TrainingPass, Transitions
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.mmf import read_mmf
@@ -26,6 +28,10 @@ from hmmkit.model.trees import Question, Trees
 
 _MOSTLY = 0.6  # of the frames of training; only silence takes so many
 _PHONE_LISTS = ("symbols", "silence", "noise", "ipa")
+_CONTINUOUS_ARRAYS = ("targets", "realisation", "observation", "variance_floor")
+_CONTINUOUS_WEIGHTS = ("noise_scale", "penalty", "lm_scale")
+
+Model = TypeVar("Model", DiscreteModel, ContinuousModel)
 
 
 def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
@@ -33,22 +39,35 @@ def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:
     files = as_paths(paths)
     if not any(map(is_hdf5, files)):
         model = read_mmf(files, hmm_list)
-        own = model.front_end
-        rate = HtkRate(partial(fit_of, model.mixtures), len(own.names), own.config.targetkind.base)
-        return replace(model, front_end=replace(own, htk_rate=rate))
+        stated = model.front_end
+        rate = HtkRate(
+            partial(fit_of, model.mixtures), len(stated.names), stated.config.targetkind.base
+        )
+        return replace(model, front_end=replace(stated, htk_rate=rate))
     require(
         len(files) == 1 and hmm_list is None,
         f"An hmmkit model is complete in one file. Give {option('model')} once, and no "
         f"{option('hmm_list')}.",
     )
-    with hdf5.open_checked(files[0], "model") as file, hdf5.reporting_damage(files[0]):
-        model = _read(file)
-        if fault := model.fault():
-            raise ValueError(fault)
-        is_recorded = "FILLSILENCE" in file["front_end/settings"].attrs
+    model = _loaded(files[0], "model", _read_discrete)
     if shipped_model(ENGLISH).model == Path(files[0]):
         model = replace(model, stored_phones=replace(model.phone_set, language=ENGLISH))
-    return model if model.front_end.origin is not Origin.AUDIO or is_recorded else _mending(model)
+    return model
+
+
+def load_continuous(path: PathLike) -> ContinuousModel:
+    return _loaded(path, hdf5.CONTINUOUS_MODEL, _read_continuous)
+
+
+def _loaded(path: PathLike, kind: str, read: Callable[[h5py.File], Model]) -> Model:
+    with hdf5.open_checked(path, kind) as file, hdf5.reporting_damage(path):
+        model = replace(read(file), stored_phones=_read_phone_set(file.get("phone_set")))
+        if fault := model.fault():
+            raise ValueError(fault)
+        is_early = "FILLSILENCE" not in file["front_end/settings"].attrs
+    if isinstance(model, DiscreteModel) and is_early and model.front_end.origin is Origin.AUDIO:
+        return _mending(model)
+    return model
 
 
 def _mending(model: DiscreteModel) -> DiscreteModel:
@@ -64,9 +83,10 @@ def _mending(model: DiscreteModel) -> DiscreteModel:
     return replace(model, front_end=replace(model.front_end, config=config))
 
 
-def _read(file: h5py.File) -> DiscreteModel:
-    states = np.split(file["hmms/states"][:], file["hmms/state_offsets"][1:-1])
-    hmms = zip(hdf5.read_strings(file, "hmms/names"), states, file["hmms/matrix"][:], strict=True)
+def _read_discrete(file: h5py.File) -> DiscreteModel:
+    states = _ragged(file["hmms/states"], file["hmms/state_offsets"])
+    hmms = map(Hmm, states, map(int, file["hmms/matrix"][:]))
+    sizes, likelihoods = file["history/mixtures"][:], file["history/log_likelihood"][:]
     return DiscreteModel(
         front_end=read_front_end(file),
         mixtures=Mixtures(
@@ -80,24 +100,50 @@ def _read(file: h5py.File) -> DiscreteModel:
         transitions=Transitions(
             file["transitions/sizes"][:].tolist(), file["transitions/probabilities"][:]
         ),
-        hmms={name: Hmm(tuple(own.tolist()), int(matrix)) for name, own, matrix in hmms},
+        hmms=dict(zip(hdf5.read_strings(file, "hmms/names"), hmms, strict=True)),
         variance_floor=file["variance_floor"][:],
-        history=[
-            TrainingPass(int(size), float(likelihood))
-            for size, likelihood in zip(
-                file["history/mixtures"][:], file["history/log_likelihood"][:], strict=True
-            )
-        ],
+        history=[TrainingPass(int(a), float(b)) for a, b in zip(sizes, likelihoods, strict=True)],
         state_frames=file["states/frames"][:] if "states/frames" in file else None,
         trees=_read_trees(file["trees"]) if "trees" in file else None,
         scales=Scales._make(map(float, file["scales"][:])) if "scales" in file else None,
-        stored_phones=read_phone_set(file),
     )
 
 
-def read_phone_set(file: h5py.File) -> PhoneSet:
+def _ragged(values: h5py.Dataset, offsets: h5py.Dataset) -> list[tuple[int, ...]]:
+    return [tuple(row.tolist()) for row in np.split(values[:], offsets[1:-1])]
+
+
+def _read_trees(group: h5py.Group) -> Trees:
+    contexts = np.array(hdf5.read_strings(group, "contexts"), object)
+    questions = zip(hdf5.read_strings(group, "questions"), group["answers"][:] > 0, strict=True)
+    roots = _ragged(group["roots"], group["root_offsets"])
+    return Trees(
+        [Question(name, *(frozenset(contexts[x]) for x in sides)) for name, sides in questions],
+        group["nodes"][:].astype(np.int32),
+        dict(zip(hdf5.read_strings(group, "phones"), roots, strict=True)),
+    )
+
+
+def _read_continuous(file: h5py.File) -> ContinuousModel:
+    timing = file["timing"]
+    weights: dict[str, Any] = {
+        x: float(file.attrs[x]) for x in _CONTINUOUS_WEIGHTS if x in file.attrs
+    }
+    if (given := hdf5.read_settings(file).get("noise_scale")) not in (None, 1):
+        weights.setdefault("noise_scale", float(given))
+    return ContinuousModel(
+        front_end=read_front_end(file),
+        phones=hdf5.read_strings(file, "phones"),
+        timing=Timing(timing["dwells"][:], timing["transitions"][:], bool(timing.attrs["learned"])),
+        history=[Pass(*row) for row in file["history"][:].tolist()],
+        **{name: file[name][:] for name in _CONTINUOUS_ARRAYS},
+        **weights,
+    )
+
+
+def _read_phone_set(group: h5py.Group | None) -> PhoneSet:
     """A file without one gets it from the names of its phones."""
-    if (group := file.get("phone_set")) is None:
+    if group is None:
         return PhoneSet()
     if (spelling := hdf5.read_text(group, "context")) != CONTEXT_SPELLING:
         raise ValueError(f"its contexts are spelt {spelling}, and not {CONTEXT_SPELLING}")
@@ -106,70 +152,81 @@ def read_phone_set(file: h5py.File) -> PhoneSet:
     return PhoneSet(symbols, silence, noise, known, hdf5.read_text(group, "language") or None)
 
 
-def write_phone_set(file: h5py.File, phones: PhoneSet) -> None:
-    group, ipa = file.create_group("phone_set"), [phones.ipa.get(x, "") for x in phones.symbols]
-    hdf5.write_texts(group, context=CONTEXT_SPELLING, language=phones.language or "")
-    lists = phones.symbols, phones.silence, phones.noise, ipa
-    for name, strings in zip(_PHONE_LISTS, lists, strict=True):
-        hdf5.write_strings(group, name, strings)
-
-
-def _read_trees(group: h5py.Group) -> Trees:
-    contexts = np.array(hdf5.read_strings(group, "contexts"), object)
-    questions = zip(hdf5.read_strings(group, "questions"), group["answers"][:] > 0, strict=True)
-    roots = np.split(group["roots"][:], group["root_offsets"][1:-1])
-    phones = zip(hdf5.read_strings(group, "phones"), roots, strict=True)
-    return Trees(
-        [Question(name, *(frozenset(contexts[side]) for side in own)) for name, own in questions],
-        group["nodes"][:].astype(np.int32),
-        {phone: tuple(own.tolist()) for phone, own in phones},
-    )
-
-
-def _write_trees(group: h5py.Group, trees: Trees) -> None:
-    contexts = sorted({phone for each in trees.questions for phone in each.left | each.right})
-    hdf5.write_strings(group, "contexts", contexts)
-    hdf5.write_strings(group, "questions", (question.name for question in trees.questions))
-    hdf5.write_strings(group, "phones", trees.roots)
-    hdf5.write_array(group, "answers", [each.sides(contexts) for each in trees.questions], np.uint8)
-    hdf5.write_array(group, "nodes", trees.nodes, np.int32)
-    hdf5.write_array(group, "roots", np.concatenate(list(trees.roots.values())), np.int32)
-    offsets = np.cumsum([0, *map(len, trees.roots.values())])
-    hdf5.write_array(group, "root_offsets", offsets, np.int32)
-
-
-def save_model(path: PathLike, model: DiscreteModel, settings: Mapping[str, object]) -> None:
+def save_model(
+    path: PathLike, model: DiscreteModel | ContinuousModel, settings: Mapping[str, object]
+) -> None:
     hdf5.refuse_fault(path, model.fault())
+    kind = "model" if isinstance(model, DiscreteModel) else hdf5.CONTINUOUS_MODEL
+    with hdf5.creating(path, kind, settings) as file:
+        write_front_end(file, model.front_end)
+        phones, group = model.phone_set, file.create_group("phone_set")
+        hdf5.write_texts(group, context=CONTEXT_SPELLING, language=phones.language or "")
+        ipa = [phones.ipa.get(symbol, "") for symbol in phones.symbols]
+        _write(group, str, vars(phones) | {"ipa": ipa, "language": None})
+        if isinstance(model, DiscreteModel):
+            _write_discrete(file, model)
+        else:
+            _write_continuous(file, model)
+
+
+def _write(group: h5py.Group, dtype: type, arrays: Mapping[str, Any]) -> None:
+    """Those that are None are left out."""
+    for name, data in arrays.items():
+        if data is None:
+            continue
+        if dtype is str:
+            hdf5.write_strings(group, name, data)
+        else:
+            hdf5.write_array(group, name, data, dtype)
+
+
+def _write_discrete(file: h5py.File, model: DiscreteModel) -> None:
     hmms, mixtures = model.hmms.values(), model.mixtures
     integers = {
         "hmms/state_offsets": np.cumsum([0, *(len(hmm.states) for hmm in hmms)]),
         "hmms/states": [state for hmm in hmms for state in hmm.states],
         "hmms/matrix": [hmm.matrix for hmm in hmms],
         "states/offsets": mixtures.offsets,
+        "gaussians/ties": mixtures.ties,
         "transitions/sizes": model.transitions.sizes,
         "history/mixtures": [done.mixtures for done in model.history],
     }
     reals = {
+        "states/frames": model.state_frames,
         "gaussians/weights": mixtures.weights,
         "gaussians/means": mixtures.means,
         "gaussians/variances": mixtures.variances,
         "transitions/probabilities": model.transitions.probabilities,
         "variance_floor": model.variance_floor,
         "history/log_likelihood": [done.log_likelihood for done in model.history],
+        "scales": model.scales,
     }
-    if mixtures.ties is not None:
-        integers["gaussians/ties"] = mixtures.ties
-    if model.state_frames is not None:
-        reals["states/frames"] = model.state_frames
-    if model.scales is not None:
-        reals["scales"] = list(model.scales)
-    with hdf5.creating(path, "model", settings) as file:
-        write_front_end(file, model.front_end)
-        write_phone_set(file, model.phone_set)
-        hdf5.write_strings(file, "hmms/names", model.hmms)
-        hdf5.write_strings(file, "states/names", model.state_names)
-        if model.trees is not None:
-            _write_trees(file.create_group("trees"), model.trees)
-        for arrays, dtype in (integers, np.int32), (reals, np.float64):
-            for name, data in arrays.items():
-                hdf5.write_array(file, name, data, dtype)
+    _write(file, str, {"hmms/names": model.hmms, "states/names": model.state_names})
+    _write(file, np.int32, integers)
+    _write(file, np.float64, reals)
+    if model.trees is not None:
+        _write_trees(file.create_group("trees"), model.trees)
+
+
+def _write_trees(group: h5py.Group, trees: Trees) -> None:
+    contexts = sorted({phone for each in trees.questions for phone in each.left | each.right})
+    names, roots = [question.name for question in trees.questions], list(trees.roots.values())
+    offsets = np.cumsum([0, *map(len, roots)])
+    _write(group, str, {"contexts": contexts, "questions": names, "phones": trees.roots})
+    _write(group, np.uint8, {"answers": [each.sides(contexts) for each in trees.questions]})
+    _write(
+        group,
+        np.int32,
+        {"nodes": trees.nodes, "roots": np.concatenate(roots), "root_offsets": offsets},
+    )
+
+
+def _write_continuous(file: h5py.File, model: ContinuousModel) -> None:
+    arrays = {name: getattr(model, name) for name in _CONTINUOUS_ARRAYS}
+    arrays |= {"timing/dwells": model.timing.dwells, "timing/transitions": model.timing.transitions}
+    _write(file, np.float64, arrays | {"history": np.reshape(model.history, (-1, 2))})
+    _write(file, str, {"phones": model.phones})
+    for name in _CONTINUOUS_WEIGHTS:
+        if (weight := getattr(model, name)) is not None:
+            file.attrs[name] = weight
+    file["timing"].attrs["learned"] = int(model.timing.learned)

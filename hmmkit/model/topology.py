@@ -41,10 +41,10 @@ def lay_out(names: Iterable[str], states: int) -> tuple[dict[str, Hmm], list[str
         special = {SILENCE: _silence, SHORT_PAUSE: _short_pause}.get(name)
         matrices.append(special() if special else left_to_right(states))
         if name == SHORT_PAUSE and SILENCE in hmms:
-            own = hmms[SILENCE].states[1:2]
+            numbers = hmms[SILENCE].states[1:2]
         else:
             count = len(matrices[-1]) - 2
-            own = tuple(range(len(state_names), len(state_names) + count))
+            numbers = tuple(range(len(state_names), len(state_names) + count))
             state_names += [f"{name}[{number + 2}]" for number in range(count)]
-        hmms[name] = Hmm(own, len(matrices) - 1)
+        hmms[name] = Hmm(numbers, len(matrices) - 1)
     return hmms, state_names, Transitions.of(matrices)

@@ -46,7 +46,7 @@ class Trees:
         if self.nodes.ndim != 2 or self.nodes.shape[1] != 3:
             return "the nodes of the trees are incomplete"
         questions, children = self.nodes[:, 0], self.nodes[:, 1:]
-        branches = np.append(children, [root for own in self.roots.values() for root in own])
+        branches = np.append(children, [root for roots in self.roots.values() for root in roots])
         if ((questions < 0) | (questions >= len(self.questions))).any():
             return "a tree asks a question that does not exist"
         if ((branches < -states) | (branches >= len(self.nodes))).any():

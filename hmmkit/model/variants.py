@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.labels.phone_set import SHORT_PAUSE, SILENCE
+from hmmkit.labels.phone_set import PAUSES
 from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
 
 _SPREAD_DEVIATIONS = 0.2
@@ -15,11 +15,11 @@ def with_variants(model: DiscreteModel, count: int) -> DiscreteModel:
     """Copies all chains but silence's, a little apart. Training then deals the tokens to them."""
     parents = list(range(len(model.state_names)))
     names, shifts = list(model.state_names), [0.0] * len(parents)
-    matrices = [model.transitions.matrix(n) for n in range(len(model.transitions.sizes))]
+    matrices = model.transitions.matrices()
     offsets = np.linspace(-_SPREAD_DEVIATIONS, _SPREAD_DEVIATIONS, count).tolist()
     hmms = dict(model.hmms)
     for name, hmm in model.hmms.items():
-        if name in (SILENCE, SHORT_PAUSE):
+        if name in PAUSES:
             continue
         for state in hmm.states:
             shifts[state] = offsets[0]

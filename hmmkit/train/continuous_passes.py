@@ -28,9 +28,9 @@ from hmmkit.labels.labels import Label, has_times
 from hmmkit.language.bigram import Bigram, count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.continuous import ContinuousModel, Pass
-from hmmkit.model.continuous_file import load_continuous, save_continuous
 from hmmkit.model.continuous_network import PhoneNetwork, phone_loop
 from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.model.model_file import load_continuous, save_model
 from hmmkit.score.counts import align_results, total_score
 from hmmkit.train import fingerprint
 from hmmkit.train.accumulator_file import AccumulatorSet, creating_shard
@@ -102,7 +102,7 @@ class Run:
         """
         model, earlier_paths, last = self._start, "", self.settings["iterations"]
         if checkpoint is not None:
-            model = checkpoint.resume(model, self.settings, load_continuous, save_continuous)
+            model = checkpoint.resume(model, self.settings, load_continuous, save_model)
             earlier_paths = checkpoint.note
         best, given = model, len(self._start.history)
         least_error = self._first_error(model)
@@ -227,7 +227,7 @@ def merge_shards(start: ContinuousModel, paths: Sequence[Path], out: PathLike) -
         done = Pass(likelihood / total.frames.sum(), math.nan)
         model = _with_pass(updated(start, total, timed=True), done)
         model = replace(model, noise_scale=shards.run["noise_scale"] or model.noise_scale)
-        save_continuous(out, model, shards.run)
+        save_model(out, model, shards.run)
     return batch.skipped
 
 

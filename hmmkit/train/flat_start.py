@@ -34,9 +34,7 @@ def flat_model(
     floor_fraction: float,
     batch: Batch,
 ) -> DiscreteModel:
-    mean, variance, _ = _moments(front_end, utterances, batch, is_full=False)
-    constant = _never_varies(front_end, mean, variance)
-    variance = np.where(constant, 1, variance)
+    mean, variance, constant, _ = _moments(front_end, utterances, batch, is_full=False)
     floor = np.where(constant, 1, floor_fraction * variance)
     return _model(front_end, names, states, mean, variance, floor)
 
@@ -55,19 +53,8 @@ def global_gaussian(
     front_end: FrontEnd, utterances: Sequence[Utterance], batch: Batch, is_full: bool
 ) -> tuple[Doubles, Doubles, int]:
     """The mean, the variance or covariance, and the number of frames."""
-    mean, variance, frames = _moments(front_end, utterances, batch, is_full)
-    constant = _never_varies(front_end, mean, variance.diagonal() if is_full else variance)
-    return mean, np.where(np.diag(constant) if is_full else constant, 1, variance), frames
-
-
-def _never_varies(front_end: FrontEnd, mean: Doubles, variance: Doubles) -> Flags:
-    constant = variance <= np.maximum(1e-13 * mean**2, _TINY)
-    if constant.any():
-        log.warning(
-            "These dimensions never vary, and are given variance 1: %s.",
-            listing(np.array(front_end.names)[constant]),
-        )
-    return constant
+    mean, variance, _, frames = _moments(front_end, utterances, batch, is_full)
+    return mean, variance, frames
 
 
 def _model(
@@ -79,7 +66,7 @@ def _model(
     floor: Doubles,
 ) -> DiscreteModel:
     hmms, state_names, transitions = lay_out(names, states)
-    mixtures = Mixtures.alike(len(state_names), mean, variance)
+    mixtures = Mixtures.singles(mean[None], variance[None]).of_states([0] * len(state_names))
     return DiscreteModel(front_end, mixtures, state_names, transitions, hmms, floor)
 
 
@@ -90,8 +77,8 @@ def _rough_mean(utterances: Sequence[Utterance], dimensions: int) -> Doubles:
         with suppress(UtteranceError):  # the pass will name it
             values, variances = utterance.load().choice(0)
             present = np.isfinite(values if variances is None else variances)
-            own = (values * present).sum(axis=0, dtype=float) / np.maximum(present.sum(axis=0), 1)
-            mean, known = np.where(known, mean, own), known | present.any(axis=0)
+            found = (values * present).sum(axis=0, dtype=float) / np.maximum(present.sum(axis=0), 1)
+            mean, known = np.where(known, mean, found), known | present.any(axis=0)
         if known.all():
             break
     return mean
@@ -99,12 +86,14 @@ def _rough_mean(utterances: Sequence[Utterance], dimensions: int) -> Doubles:
 
 def _moments(
     front_end: FrontEnd, utterances: Sequence[Utterance], batch: Batch, is_full: bool
-) -> tuple[Doubles, Doubles, int]:
-    """Plain moments, refined by method 2 so that wild, uncertain values do not set the floor."""
+) -> tuple[Doubles, Doubles, Flags, int]:
+    """The mean, the variance, which dimensions never vary, and the number of frames.
+
+    Plain moments are refined by method 2, so that wild, uncertain values do not set the floor.
+    """
     ones = np.ones(len(front_end.names))
     centre = _rough_mean(batch.usable(utterances), len(ones))
-    model = _model(front_end, ["all"], 1, centre, ones, _TINY * ones)
-    model = replace(model, mixtures=model.mixtures.with_covariance(is_full))
+    model = _model(front_end, ["all"], 1, centre, np.diag(ones) if is_full else ones, _TINY * ones)
     uncertain = False
 
     def add_plainly(accumulator: Accumulator, utterance: Utterance) -> None:
@@ -124,4 +113,9 @@ def _moments(
     model = replace(model, variance_floor=np.maximum(1e-12 * model.mixtures.diagonals[0], _TINY))
     for _ in range(_UNCERTAIN_PASSES if uncertain else 0):
         model = update(model, accumulate(model, utterances, add, "2", batch), "2")
-    return model.mixtures.means[0], model.mixtures.variances[0], statistics.frames
+    mean, variance = model.mixtures.means[0], model.mixtures.variances[0]
+    constant = model.mixtures.diagonals[0] <= np.maximum(1e-13 * mean**2, _TINY)
+    if names := listing(np.array(front_end.names)[constant]):
+        log.warning("These dimensions never vary, and are given variance 1: %s.", names)
+    variance = np.where(np.diag(constant) if is_full else constant, 1, variance)
+    return mean, variance, constant, statistics.frames

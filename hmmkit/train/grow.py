@@ -118,10 +118,9 @@ def _assembled(
         name: Hmm(alone.get(name) or tuple(map(plain.index, hmm.states)), hmm.matrix)
         for name, hmm in model.hmms.items()
     }
-    offsets = np.arange(len(names) + 1, dtype=np.int32)
     tied = replace(
         model,
-        mixtures=Mixtures(offsets, np.ones(len(names)), np.array(means), np.array(variances)),
+        mixtures=Mixtures.singles(np.array(means), np.array(variances)),
         state_names=names,
         hmms=hmms,
         history=[],

@@ -45,7 +45,7 @@ def evenly_estimated(
             means[gaussian] = points[gaussians == gaussian].mean(axis=0)
     # The prototype's numbers mean nothing, and uncertain frames are weighed against a variance.
     spread = np.maximum(points.var(axis=0), model.variance_floor)
-    wide = Mixtures.alike(len(means), spread, spread).with_covariance(old.is_full).variances
+    wide = np.array([np.diag(spread) if old.is_full else spread] * len(means))
     start = replace(
         old,
         means=means if old.ties is None else means[old.ties[0]],
@@ -97,9 +97,7 @@ def all_paths_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tup
 
 def _by_gaussian(model: DiscreteModel) -> Accumulator:
     """One whose scorer takes each Gaussian for a state. As in HInit, weights play no part."""
-    count = len(model.mixtures.weights)
-    offsets = np.arange(count + 1, dtype=np.int32)
-    singles = replace(model.mixtures, offsets=offsets, weights=np.ones(count))
+    singles = Mixtures.singles(model.mixtures.means, model.mixtures.variances)
     return Accumulator(model, Scorer(singles), defaults.METHOD)
 
 

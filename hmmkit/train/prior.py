@@ -22,7 +22,8 @@ class Prior:
             evidence = np.maximum(evidence + statistics.sums[:, 2, : prior.means.shape[1]], 0)
         evidence = prior.tied_totals(0, evidence)
         share = evidence / (evidence + self.frames)
-        weights = counts + self.frames * np.repeat(prior.sizes, prior.sizes) * prior.weights
-        weights /= np.repeat(prior.state_totals(weights), prior.sizes)
+        weights = prior.shares(
+            counts + self.frames * np.repeat(prior.sizes, prior.sizes) * prior.weights
+        )
         means = prior.means + share * (model.mixtures.means - prior.means)
         return replace(model, mixtures=replace(prior, weights=weights, means=means))

@@ -53,7 +53,7 @@ class Run:
         growth, update, vocabulary = options.growth, options.gaussians, options.vocabulary
         is_shard = batch.workers.is_sharded
         require(
-            growth.mixtures is None or growth.mixtures >= start.mixtures.smallest,
+            growth.mixtures is None or growth.mixtures >= start.mixtures.sizes.min(),
             f"{option('mixtures', growth.mixtures)} is fewer than the model has. "
             "Start from a smaller model.",
         )

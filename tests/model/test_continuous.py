@@ -25,10 +25,10 @@ from hmmkit.labels.labels import Label
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.bigram import END, START, count_pairs, estimate_bigram
 from hmmkit.model.continuous import ContinuousModel, Timing
-from hmmkit.model.continuous_file import load_continuous, save_continuous
 from hmmkit.model.continuous_network import PhoneNetwork
 from hmmkit.model.continuous_posterior import posterior
 from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.model.model_file import load_continuous, save_model
 from hmmkit.sound.kind import Kind
 from hmmkit.train.continuous_estimate import Sums, updated
 
@@ -133,7 +133,7 @@ def test_the_unpruned_search_equals_enumeration(uncertain, per_phone):
 
 
 def test_49_phones_in_9_dimensions_have_535_parameters(run):
-    save_continuous("cs.h5", random_model(np.random.default_rng(0), 49, 9), {})
+    save_model("cs.h5", random_model(np.random.default_rng(0), 49, 9), {})
     assert "parameters: 535" in " ".join(run("hlist cs.h5").out.split())
 
 
