@@ -67,7 +67,7 @@ def build_tree(editor: Editor, least_gain: float, name: str, sets: Sets) -> None
     )
     floor, leaves = editor.definitions.floor, []
     for number, (members, mean, variance) in enumerate(tree.leaves, 1):
-        if floor is not None and config.flag("APPLYVFLOOR", default=True):
+        if floor is not None:
             variance = np.maximum(variance, floor.values)
         pooled = None
         if config.flag("USELEAFSTATS", default=True):

@@ -1,6 +1,7 @@
-"""What hexport writes gives our results: read back and, where HTK_BIN is set, in HTK's tools."""
+"""What hexport writes gives our results: read back, and in HTK's tools."""
 
 from dataclasses import replace
+from random import Random
 
 import numpy as np
 import pytest
@@ -104,19 +105,22 @@ def test_exported_files_give_the_same_results(run, exported):
 
 
 @pytest.mark.parametrize("binary", ["", "-B"])
-def test_hvite_gives_the_same_results(htk, exported, tmp_path, binary):
+def test_hvite_gives_the_same_results(htk, exported, toy, tmp_path, binary):
+    htk.pin("m.h5", "lm")
+    files = " ".join(f"features/{name}.htk" for name in toy)
     for search in SEARCHES:
         expected = exported(search, binary)
         config = "-C htk/hvite.cfg" * (tmp_path / "htk/hvite.cfg").exists()
         line = f"HVite {config} -H htk/hmmdefs -w htk/wdnet -i theirs.mlf htk/dict htk/hmmlist"
-        htk(line, *tmp_path.glob("features/*"))
+        htk(f"{line} {files}")
         assert_same_words("theirs.mlf", expected)
 
 
 @pytest.mark.parametrize(
     ("name", "models", "penalty"), [("mono16", "mono16.mmf", -40), ("tri4", "tri4-binary.mmf", -60)]
 )
-def test_htks_own_systems_survive_the_round_trip(htk, shared_data, tmp_path, name, models, penalty):
+def test_htks_own_systems_survive_the_round_trip(run, shared_data, tmp_path, name, models, penalty):
+    """Into our HVite. tests/htk/test_against_htk.py gives smaller systems back to HTK's own."""
     folder = shared_data / "htk-reference/an4"
     audio = sorted((shared_data / "corpora/an4/wav/an4test_clstk").glob("*/*.flac"))
     hmmkit.hcopy(audio, config="mfcc39", format="htk", out=tmp_path / "features")
@@ -129,14 +133,14 @@ def test_htks_own_systems_survive_the_round_trip(htk, shared_data, tmp_path, nam
         binary=name == "mono16",
         out=tmp_path,
     )
-    line = f"HVite -H hmmdefs -w wdnet -p {penalty} -i theirs.mlf dict hmmlist"
-    htk(line, *tmp_path.glob("features/*"))
-    assert_same_words(tmp_path / "theirs.mlf", read_transcripts(folder / f"{name}-test.mlf").labels)
+    line = f"htk HVite -H hmmdefs -w wdnet -p {penalty} -i back.mlf dict hmmlist"
+    assert run(line, *tmp_path.glob("features/*")).code == 0
+    assert_same_words(tmp_path / "back.mlf", read_transcripts(folder / f"{name}-test.mlf").labels)
 
 
 @pytest.mark.parametrize("storage", ["", "SAVECOMPRESSED = T", "NATURALWRITEORDER = T"])
 def test_features_pass_both_ways(run, htk, tmp_path, storage):
-    soundfile.write("a.wav", np.random.default_rng(0).normal(0, 0.1, 8000), 16000)
+    soundfile.write("a.wav", np.random.RandomState(0).normal(0, 0.1, 2400), 16000)
     (tmp_path / "a.lab").write_text("hiss")
     order = "\nNATURALREADORDER = T" * ("ORDER" in storage)
     (tmp_path / "cfg").write_text(f"{storage}{order}\n")
@@ -159,7 +163,8 @@ def test_hresults_reads_our_labels(run, htk, tmp_path):
         path.rename(path.with_suffix(".rec"))
     (tmp_path / "list").write_text("x\n")
     counts = "[H=5, D=2, S=1, I=1, N=8]"
-    assert counts in htk("HResults -I ref.mlf list labs/a.rec labs/b.rec")
+    line = "HResults -I ref.mlf list labs/a.rec labs/b.rec"
+    assert htk(line, find=r"\[H=\d+, D=.*\]") == [counts]
     assert counts in run("hresults -I ref.mlf labs").out
 
 
@@ -197,7 +202,7 @@ def test_what_hcopy_would_refuse_is_named(run, tmp_path, lines, lacking):
 
 
 def train_on_noise(run, tmp_path, lines):
-    noise = np.random.default_rng(0).normal(0, 0.1, 8000) * np.linspace(0.1, 1, 8000)
+    noise = np.random.RandomState(0).normal(0, 0.1, 4000) * np.linspace(0.1, 1, 4000)
     soundfile.write("a.wav", noise, 16000)
     (tmp_path / "a.lab").write_text("hiss")
     (tmp_path / "cfg").write_text(lines)
@@ -215,6 +220,7 @@ def test_hvite_is_left_to_suppress_the_energy(run, tmp_path):
 @pytest.mark.parametrize("kind", ["MFCC_E_D_A_N", "PLP_0_D_N_Z"])
 def test_hvite_scores_suppressed_energy_as_we_do(run, htk, tmp_path, kind):
     train_on_noise(run, tmp_path, f"TARGETKIND = {kind}\nUSEPOWER = T")
+    htk.pin("m.h5")
     run("hexport -H m.h5 --out .")
     run("hvite-unc -H m.h5 --out ours.mlf a.wav")
     htk("HCopy -C hcopy.cfg a.wav a.mfc")
@@ -223,36 +229,36 @@ def test_hvite_scores_suppressed_energy_as_we_do(run, htk, tmp_path, kind):
     assert ours == [x._replace(score=pytest.approx(x.score, abs=0.5)) for x in theirs]
 
 
-@settings(max_examples=150)
-@given(
-    base=st.sampled_from(["MFCC", "FBANK", "MELSPEC", "PLP", "LPC", "LPREFC", "LPCEPSTRA"]),
-    qualifiers=st.sampled_from(["", "_0", "_E", "_0_E", "_E_D_A_T_Z", "_0_D_Z", "_0_E_D"]),
-    rate=st.sampled_from([8000, 11025, 16000, 44100]),
-    keys=st.fixed_dictionaries(
-        {},
-        optional={
-            "LOFREQ": st.sampled_from([0, 120]),
-            "HIFREQ": st.sampled_from([-5, 3400, 4000, 5512.5]),
-            "NUMCEPS": st.sampled_from([1, 8, 16]),
-            "LPCORDER": st.sampled_from([1, 14]),
-            "WINDOWSIZE": st.sampled_from([80000, 200000]),
-            "COMPRESSFACT": st.sampled_from([0.5, 1]),
-            "CEPLIFTER": st.just(0),
-            "RAWENERGY": st.just("F"),
-            "SIMPLEDIFFS": st.just("T"),
-        },
-    ),
-)
-def test_hcopy_runs_every_config_that_is_written(htk, tmp_path, base, qualifiers, rate, keys):
-    path = tmp_path / "a.wav"
-    soundfile.write(path, np.random.default_rng(0).normal(0, 0.1, rate // 4), rate)
-    keys = keys | {"TARGETKIND": base + qualifiers, "USEPOWER": "T", "SAMPLERATE": rate}
-    try:
-        ours = hmmkit.Features.read(path, keys)["a"].values
-    except hmmkit.HmmkitError:
-        return
-    if not beyond_htk(config := read_config(None, keys)):
-        (tmp_path / "cfg").write_text("".join(hcopy_lines(config)))
-        htk("HCopy -C cfg a.wav a.htk")
-        errors = np.abs(read_htk_features(tmp_path / "a.htk").values - ours)
-        assert (errors < 2e-3 * (1 + np.abs(ours).max(axis=0))).all()
+BASES = ["MFCC", "FBANK", "MELSPEC", "PLP", "LPC", "LPREFC", "LPCEPSTRA"]
+QUALIFIERS = ["", "_0", "_E", "_0_E", "_E_D_A_T_Z", "_0_D_Z", "_0_E_D"]
+CHOICES = {
+    "LOFREQ": [0, 120],
+    "HIFREQ": [-5, 3400, 4000, 5512.5],
+    "NUMCEPS": [1, 8, 16],
+    "LPCORDER": [1, 14],
+    "WINDOWSIZE": [80000, 200000],
+    "COMPRESSFACT": [0.5, 1],
+    "CEPLIFTER": [0],
+    "RAWENERGY": ["F"],
+    "SIMPLEDIFFS": ["T"],
+}
+
+
+def test_hcopy_runs_every_config_that_is_written(htk, tmp_path):
+    path, rng, compared = tmp_path / "a.wav", Random(0), 0
+    for _ in range(150):
+        rate, kind = rng.choice([8000, 11025, 16000, 44100]), rng.choice(BASES)
+        soundfile.write(path, np.random.RandomState(0).normal(0, 0.1, rate // 14), rate)
+        keys = {key: rng.choice(values) for key, values in CHOICES.items() if rng.random() < 0.5}
+        keys |= {"TARGETKIND": kind + rng.choice(QUALIFIERS), "USEPOWER": "T", "SAMPLERATE": rate}
+        try:
+            ours = hmmkit.Features.read(path, keys)["a"].values
+        except hmmkit.HmmkitError:
+            continue
+        if not beyond_htk(config := read_config(None, keys)):
+            (tmp_path / "cfg").write_text("".join(hcopy_lines(config)))
+            htk("HCopy -C cfg a.wav a.htk")
+            errors = np.abs(read_htk_features(tmp_path / "a.htk").values - ours)
+            assert (errors < 2e-3 * (1 + np.abs(ours).max(axis=0))).all(), keys
+            compared += 1
+    assert compared > 50

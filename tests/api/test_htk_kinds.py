@@ -1,6 +1,6 @@
-"""Models that HTK trains on a little AN4 give HVite's words here, or are refused by name.
+"""Models that HTK trains on made-up vowels give HVite's words here, or are refused by name.
 
-HTK_ALL_KINDS=1 tries every set of qualifiers with every base, and not just a third of them.
+With HTK_BIN, HTK_ALL_KINDS=1 tries every set of qualifiers with every base, and not just a third.
 """
 
 import os
@@ -8,10 +8,12 @@ import re
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
-from builders import read_words
+from htk_recordings import SCRATCH
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from hmmkit.features.htk_features import read_htk_features
 from hmmkit.labels.transcripts import read_transcripts
@@ -28,36 +30,46 @@ KINDS = [
     and ("_0" not in static or base in ("MFCC", "PLP", "USER"))
     and not (static == "_0_E" and differences)
 ]
-CODING = "TARGETRATE = 100000\nWINDOWSIZE = 250000\nNUMCHANS = 16\nNUMCEPS = 8\nLPCORDER = 10\n"
-TRAINING, TEST = 8, 2
-USUAL = "MFCC_E_D"
+CODING = "TARGETRATE = 100000\nWINDOWSIZE = 250000\nNUMCHANS = 6\nNUMCEPS = 3\nLPCORDER = 4\n"
+USUAL, RATE = "MFCC_E_D", 16000
+# The level of each sound's noise, and where it resonates.
+SOUNDS = {"sil": (6, []), "ah": (30, [700, 1200]), "ih": (60, [400, 2200])}
+TRAINING = {"t1": "sil ah ih ah sil", "t2": "sil ih ah ih sil", "t3": "ih sil ah sil"}
+TEST = {"u1": "sil ah ih", "u2": "ih sil ah"}
+
+
+def sound_of(phones, length, rng):
+    parts = []
+    for level, resonances in map(SOUNDS.get, phones):
+        part = rng.normal(0, level, length)
+        for hz in resonances:
+            part = lfilter([1], [1, -1.9 * np.cos(2 * np.pi * hz / RATE), 0.9], part)
+        parts.append(part + rng.normal(0, 5 * level, length))  # HTK's LPC has single precision
+    return np.concatenate(parts).round().astype(np.int16)
 
 
 @pytest.fixture
-def system(htk, run, shared_data, tmp_path):
-    return System(htk, run, shared_data, tmp_path)
+def system(htk, run):
+    htk.is_kept = not os.environ.get("HTK_ALL_KINDS")
+    return System(htk, run)
 
 
 class System:
-    def __init__(self, htk, run, shared_data, folder):
-        self.htk, self.run, self.folder = htk, run, folder
-        self.reference = shared_data / "htk-reference/an4"
-        audio = sorted((shared_data / "corpora/an4/wav/an4_clstk").glob("*/*.flac"))
-        self.ids = [path.stem for path in audio[: TRAINING + TEST]]
-        for name, path in zip(self.ids, audio, strict=False):
-            soundfile.write(f"{name}.wav", *soundfile.read(path, dtype="int16"))
-        text = (self.reference / "train-phones.mlf").read_text().replace("\nsp\n", "\n")
-        entries = [re.search(rf'(?s)"\*/{name}\.lab".*?\n\.\n', text)[0] for name in self.ids]
+    def __init__(self, htk, run):
+        self.htk, self.run, rng = htk, run, np.random.RandomState(0)
+        for name, phones in (TRAINING | TEST).items():
+            samples = sound_of(phones.split(), 960 if name in TEST else 1280, rng)
+            soundfile.write(f"{name}.wav", samples, RATE)
+        entries = ("\n".join([f'"*/{k}.lab"', *x.split(), ".\n"]) for k, x in TRAINING.items())
         Path("phones.mlf").write_text("#!MLF!#\n" + "".join(entries))
-        words = read_words(folder / "phones.mlf")
-        self.phones = sorted({phone for name in self.ids[:TRAINING] for phone in words[name]})
-        Path("list").write_text("".join(f"{phone}\n" for phone in self.phones))
-        Path("dict").write_text("".join(f"{phone.upper()}_ {phone}\n" for phone in self.phones))
-        Path("gram").write_text(f"( < {' | '.join(x.upper() + '_' for x in self.phones)} > )")
+        Path("list").write_text("".join(f"{phone}\n" for phone in SOUNDS))
+        Path("dict").write_text("".join(f"{phone.upper()}_ {phone}\n" for phone in SOUNDS))
+        Path("gram").write_text(f"( < {' | '.join(x.upper() + '_' for x in SOUNDS)} > )")
         htk("HParse gram wdnet")
+        self.training = " ".join(f"{SCRATCH}/{name}.htk" for name in TRAINING)
 
-    def files(self, suffix, part=slice(TRAINING, None)):
-        return [f"{name}.{suffix}" for name in self.ids[part]]
+    def files(self, suffix):
+        return " ".join(f"{name}.{suffix}" for name in TEST)
 
     def code(self, kind, more="", stored=None, suffix="htk"):
         """Stores `stored`, by default as much of the kind as HCopy can."""
@@ -68,17 +80,16 @@ class System:
         Path("copy.cfg").write_text(f"{coding}TARGETKIND = {stored}\n")
         Path("audio.cfg").write_text(f"{coding}TARGETKIND = {kind}\n")
         Path("files.cfg").write_text(f"{more}\nTARGETKIND = {kind}\n")
-        pairs = (f"{name}.wav {name}.{suffix}\n" for name in self.ids)
-        Path("pairs").write_text("".join(pairs))
-        self.htk("HCopy -C copy.cfg -S pairs")
-        for path in self.folder.glob(f"*.{suffix}") if base == "USER" else ():
+        pairs = [f"{name}.wav {name}.{suffix}" for name in TEST]
+        pairs += [f"{name}.wav {SCRATCH}/{name}.{suffix}" for name in TRAINING]
+        self.htk(f"HCopy -C copy.cfg {' '.join(pairs)}")
+        for path in Path().rglob(f"*.{suffix}") if base == "USER" else ():
             data = bytearray(path.read_bytes())
             data[11] += 3  # from the code of MFCC to that of USER
             path.write_bytes(data)
 
     def train(self, kind, full=False):
-        listing = self.htk("HList -C files.cfg -t -z", self.files("htk")[0])
-        size = int(re.search(r"Num Comps: +(\d+)", listing)[1])
+        size = int(self.htk("HList -C files.cfg -t -z u1.htk", find=r"Num Comps: +(\d+)")[0])
         spread = f"<Variance> {size} {'1 ' * size}"
         if full:
             spread = f"<InvCovar> {size} " + "".join("1 " + "0 " * n for n in range(size)[::-1])
@@ -88,37 +99,35 @@ class System:
             f'~o <VecSize> {size} <{kind}> ~h "proto" <BeginHMM> <NumStates> 4 '
             f"{states}{moves} <EndHMM>\n"
         )
-        data = self.files("htk", slice(TRAINING))
-        self.htk("HCompV -C files.cfg -f 0.2 -m -M . proto", *data)
+        self.htk(f"HCompV -C files.cfg -f 0.2 -m -M . proto {self.training}")
         options, _, body = Path("proto").read_text().partition('~h "proto"')
-        models = "".join(f'~h "{phone}"{body}' for phone in self.phones)
+        models = "".join(f'~h "{phone}"{body}' for phone in SOUNDS)
         Path("mmf").write_text(options + Path("vFloors").read_text() + models)
-        for _ in range(3):
-            self.estimate()
+        self.estimate(passes=3)
 
-    def estimate(self, options=""):
-        line = f"HERest -C files.cfg -m 1 -I phones.mlf -H mmf {options} list"
-        assert self.htk(line, *self.files("htk", slice(TRAINING)), may_fail=True) is not None
+    def estimate(self, options="", passes=1):
+        line = f"HERest -C files.cfg -m 1 -I phones.mlf -H mmf {options} list {self.training}"
+        self.htk(*[line] * passes)
 
     def edit(self, commands, options=""):
         Path("edit.hed").write_text(commands + "\n")
-        assert self.htk(f"HHEd -H mmf {options} edit.hed list", may_fail=True) is not None
+        self.htk(f"HHEd -H mmf {options} edit.hed list")
 
     def compare(self, config, suffix, refusal=None, models="-H mmf"):
         common = f"{'-C ' * bool(config)}{config} {models} -w wdnet -p -5"
-        self.htk(f"HVite {common} -i theirs.mlf dict list", *self.files(suffix))
+        self.htk(f"HVite {common} -i theirs.mlf dict list {self.files(suffix)}")
         line = f"hvite-unc {common} --hmm-list list --dict dict --no-silence -t 0 --out ours.mlf"
-        outcome = self.run(line, "--jobs", 1, *self.files(suffix))
+        outcome = self.run(f"{line} --jobs 1 {self.files(suffix)}")
         if refusal:
             assert (outcome.code, refusal in outcome.err) == (1, True), outcome.err
             return
         assert outcome.code == 0, outcome.err
         ours, theirs = (read_transcripts(f"{x}.mlf").labels for x in ("ours", "theirs"))
-        assert len(theirs) == TEST
+        assert theirs.keys() == TEST.keys()
         for name, labels in theirs.items():
             assert [x.name for x in ours[name]] == [x.name for x in labels]
             total = sum(x.score for x in labels)
-            assert sum(x.score for x in ours[name]) == pytest.approx(total, rel=1e-4, abs=0.5)
+            assert sum(x.score for x in ours[name]) == pytest.approx(total, rel=1e-4, abs=0.05)
 
 
 @pytest.mark.parametrize("kind", KINDS[:: 1 if os.environ.get("HTK_ALL_KINDS") else 3])
@@ -156,7 +165,7 @@ def test_compressed_reflections_are_read(system):
     """HVite is no guide here: it takes the scales in these files for four frames."""
     system.code("LPREFC")
     system.code("LPREFC", "SAVECOMPRESSED = T", suffix="short")
-    found = (read_htk_features(Path(system.files(x)[0])).values for x in ("htk", "short"))
+    found = (read_htk_features(Path(f"u1.{x}")).values for x in ("htk", "short"))
     assert_allclose(*found, atol=1e-4)
 
 
@@ -169,7 +178,7 @@ def test_stored_differences_are_kept(system):
 
 @pytest.mark.parametrize(("stored", "kind"), [("FBANK", "MFCC"), ("LPC", "LPCEPSTRA")])
 def test_another_base_is_refused(system, stored, kind):
-    system.code(kind, "NUMCEPS = 8", stored)
+    system.code(kind, "NUMCEPS = 3", stored)
     system.train(kind)
     system.compare("files.cfg", "htk", f"holds {stored}, which cannot become {kind}")
 
@@ -178,7 +187,7 @@ def test_another_base_is_refused(system, stored, kind):
 def test_qualifiers_that_models_do_not_see(system, qualifier):
     system.code(USUAL)
     system.train(USUAL)
-    system.htk("HQuant -C files.cfg -n 1 4 table", *system.files("htk"))
+    system.htk(f"HQuant -C files.cfg -n 1 4 table {system.training}")
     Path("mmf").write_text(Path("mmf").read_text().replace(USUAL, USUAL + qualifier))
     for name in "files.cfg", "audio.cfg":
         Path(name).write_text(Path(name).read_text().replace(USUAL, USUAL + qualifier))
@@ -214,7 +223,7 @@ def test_edited_models(system, name, binary):
 @pytest.mark.parametrize(
     ("old", "new", "refusal"),
     [
-        ("<STREAMINFO>", '<HMMSETID> "an4" <STREAMINFO>', None),
+        ("<STREAMINFO>", '<HMMSETID> "vowels" <STREAMINFO>', None),
         ("<MEAN>", "<SWEIGHTS> 1 1.0 <STREAM> 1 <MEAN>", None),
         ("<MEAN>", "<SWEIGHTS> 1 0.5 <MEAN>", "<SWEIGHTS>"),
         ("<ENDHMM>", "<DURATION> 2 3.0 1.0 <ENDHMM>", None),
@@ -249,8 +258,8 @@ def test_a_regression_tree_is_passed_over(system, binary):
 def test_an_input_transform_is_refused(system):
     system.code("MFCC")
     system.train("MFCC")
-    identity = " ".join(str(int(row == column)) for row in range(8) for column in range(8))
-    transform = "<MMFIDMASK> * <MFCC> <LINXFORM> <VECSIZE> 8 <BLOCKINFO> 1 8 <BLOCK> 1 <XFORM> 8 8"
+    identity = " ".join(str(int(row == column)) for row in range(3) for column in range(3))
+    transform = "<MMFIDMASK> * <MFCC> <LINXFORM> <VECSIZE> 3 <BLOCKINFO> 1 3 <BLOCK> 1 <XFORM> 3 3"
     text = Path("mmf").read_text().replace("<DIAGC>", f"<DIAGC><INPUTXFORM>{transform} {identity}")
     Path("mmf").write_text(text)
     system.compare("files.cfg", "htk", "<INPUTXFORM>")

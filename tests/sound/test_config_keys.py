@@ -1,20 +1,23 @@
 """Every config key changes the result, or is refused, or is reported as unused."""
 
 import logging
-import os
 import re
 from pathlib import Path
+from zlib import crc32
 
 import numpy as np
 import pytest
 import soundfile
 from conftest import ROOT
+from htk_recordings import htk, recordings
 
 import hmmkit
 from hmmkit.sound import htk_keys
 from hmmkit.sound.config import KEYS
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.config_text import built_in_configs
+
+__all__ = ["htk", "recordings"]
 
 RAW = "SOURCEFORMAT = NOHEAD\nSOURCERATE = 1250"
 WARPED = "WARPFREQ = 1.1\nLOFREQ = 100"
@@ -193,16 +196,20 @@ def test_what_would_change_a_search_is_refused_with_a_model(run, inputs, tmp_pat
     assert "FORCELEFTBI" not in outcome.err
 
 
-def test_every_key_in_htks_source_is_known():
-    if not (sources := list(Path(os.environ.get("HTK_BIN", "/none")).parent.glob("H*/*.c"))):
-        pytest.skip("HTK's source is absent; set HTK_BIN to its HTKTools")
-    text = "".join(path.read_text("latin-1") for path in sources)
+def checksums_of_htks_keys(programs):
+    text = "".join(path.read_text("latin-1") for path in programs.parent.glob("H*/*.c"))
     keys = set(re.findall(r'GetConf[A-Z]\w+ *\([^"\n]*"(\w+)"', text))
     for table in re.findall(r"(?s)(?:ioConfName\[CFGSIZE\]|filtermap\[\]) = \{(.*?)\}", text):
         keys |= set(re.findall(r'"(\w+)"', table))
+    print({key: crc32(key.encode()) for key in sorted(keys)})  # shown if the test fails
+    return sorted(crc32(key.encode()) for key in keys)
+
+
+def test_every_key_in_htks_source_is_known(htk):
+    keys = set(htk.fact(checksums_of_htks_keys))
     known = {*KEYS, *htk_keys.WITHOUT_EFFECT, *htk_keys.CHANGE_FEATURES, *htk_keys.CHANGE_MODELLING}
     assert len(keys) > 300
-    assert not keys - known
+    assert not keys - {crc32(key.encode()) for key in known}
 
 
 @pytest.mark.parametrize("key", ["NUMCHAN", "TARGETKIN", "ENORMALIS", "HPARM: ADDITHER"])
