@@ -68,7 +68,8 @@ def same(htk, run, tmp_path_factory):
             done, ours = run(f"htk {line}"), files()
         assert done.code == 0, done.err
         before, found = files(), htk(line, find=find)
-        assert ours.keys() == (theirs := files()).keys()
+        theirs = files()
+        assert ours.keys() == theirs.keys()
         assert found if find else theirs != before
         for name, data in theirs.items():
             assert_same_file(ours[name], data, name, tolerance)
