@@ -5,9 +5,9 @@ import math
 
 from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.text import PathLike
-from hmmkit.decode.bigram_graph import bigram_graph
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.graph import Graph
+from hmmkit.decode.language_graph import language_graph
 from hmmkit.decode.weights import weigh_bigram, weigh_network
 from hmmkit.language.arpa import read_arpa
 from hmmkit.language.bigram import END, START, Bigram
@@ -32,7 +32,8 @@ def recognition_graph(
     compiler: GraphCompiler, language: Language, length: int | None, allow_empty: bool
 ) -> Graph:
     if language.lm is not None:
-        return bigram_graph(compiler, *read_language_model(compiler, language, language.lm))
+        table = Bigram.table(*read_language_model(compiler, language, language.lm))
+        return language_graph(compiler, table)
     words = language.read_network()
     admit_words(compiler, words)
     weigh_network(compiler, language, words)

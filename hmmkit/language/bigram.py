@@ -1,14 +1,29 @@
-"""A back-off bigram, and its estimation from sentences."""
+"""A language model as a table of states, and the back-off bigram, with its estimation."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from hmmkit.language.network import Network
 
 START, END = "<s>", "</s>"
+NO_HISTORY = 0  # the state at which backing off ends
+
+
+class LanguageTable(NamedTuple):
+    """A language model of any order, as a search takes it. Logarithms are natural.
+
+    A state stands for what the model remembers of the words so far. It lists some words, each with
+    its log probability and the next state. For the others it pays a log weight to back off to a
+    state that remembers less. A sentence stops at the word END.
+    """
+
+    start: int
+    arcs: dict[int, list[tuple[str, float, int]]]
+    back_offs: dict[int, tuple[float, int]]
 
 
 @dataclass(frozen=True)
@@ -22,6 +37,17 @@ class Bigram:
     def log_probability(self, first: str, second: str) -> float:
         backed_off = self.back_offs.get(first, 0.0) + self.unigrams[second]
         return self.bigrams.get((first, second), backed_off)
+
+    def table(self, words: Sequence[str]) -> LanguageTable:
+        """For these of its words. A state is the last word."""
+        before = {word: state for state, word in enumerate([START, *words], 1)}
+        after = {word: before[word] for word in words} | {END: NO_HISTORY}
+        arcs = {NO_HISTORY: [(x, self.unigrams.get(x, 0.0), after[x]) for x in after]}
+        for (first, second), log_probability in self.bigrams.items():
+            if first in before and second in after and log_probability > -math.inf:
+                arcs.setdefault(before[first], []).append((second, log_probability, after[second]))
+        back_offs = {before[x]: (self.back_offs.get(x, 0.0), NO_HISTORY) for x in before}
+        return LanguageTable(before[START], arcs, back_offs)
 
 
 def count_pairs(sentences: Iterable[Sequence[str]]) -> Counter[tuple[str, str]]:

@@ -37,7 +37,9 @@ def _entries(lexicon: Lexicon, words: Iterable[str]) -> dict[str, str]:
     for word in absent:
         bare = unpunctuated(word)
         exact = [bare] * (bare in lexicon.words)
-        matches = caseless.get(word.casefold()) or exact or caseless.get(bare.casefold(), [])
+        folded = word.casefold()
+        matches = caseless.get(folded) or caseless.get(folded.replace("\u2019", "'"))
+        matches = matches or exact or caseless.get(bare.casefold(), [])
         if len(matches) == 1:
             found[word] = matches[0]
     return found
@@ -60,7 +62,7 @@ def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     if not joined or lexicon.source is None:
         return lexicon
     # The dictionary may have the whole word, with plain hyphens.
-    ways = {x: ([_DASHES.sub("-", x)], _DASHES.split(unpunctuated(x))) for x in joined}
+    ways = {x: ([_DASHES.sub("-", x)], *map(_DASHES.split, (x, unpunctuated(x)))) for x in joined}
     entries = _entries(original, (x for own in ways.values() for parts in own for x in parts))
     compounds = {}
     for word, own in ways.items():

@@ -10,12 +10,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.decode.bigram_graph import bigram_graph
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.states import best_columns
+from hmmkit.decode.decoder import SearchGraph, find_path
+from hmmkit.decode.language_graph import language_graph
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.language.arpa import arpa_lines, read_arpa
-from hmmkit.language.bigram import END, START, count_pairs, estimate_bigram
+from hmmkit.language.bigram import (
+    END,
+    START,
+    LanguageTable,
+    count_pairs,
+    discounted_bigram,
+    estimate_bigram,
+)
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 ENTRIES = {"W": ["a"], "X": ["a b"], "Y": ["a b c", "c"], "Z": ["b a"]}
@@ -54,6 +61,43 @@ def test_a_written_bigram_sums_to_one_after_every_word(tmp_path, sentences, disc
     for first in [START, *ENTRIES]:
         shares = [math.exp(bigram.log_probability(first, second)) for second in [*ENTRIES, END]]
         assert (sum(shares), min(shares) > 0) == (pytest.approx(1, abs=1e-5), True)
+
+
+# The pairs are <s> A (3), A B (2), B </s> (2), and once each: A </s>, <s> B, B A, A C, C </s>.
+WORKED = [["A", "B"], ["A", "B"], ["A"], ["B", "A", "C"]]
+
+
+@pytest.mark.parametrize(("given_discount", "d"), [(None, 5 / 9), (0.25, 0.25)])
+def test_kneser_ney_by_worked_values(given_discount, d):
+    """Five pairs are seen once and two twice, so the discount is 5 / (5 + 2 * 2)."""
+    bigram = estimate_bigram(count_pairs(WORKED), ["D"], given_discount)
+    # Of the 8 kinds of pair, so many end in each word. Four words give up d, and five share that.
+    ends = {"A": 2 - d, "B": 2 - d, "C": 1 - d, END: 3 - d, "D": 0}
+    lower = {word: (count + 4 * d / 5) / 8 for word, count in ends.items()}
+    expected = {
+        (START, "A"): (3 - d) / 4 + 2 * d / 4 * lower["A"],
+        ("A", "B"): (2 - d) / 4 + 3 * d / 4 * lower["B"],
+        ("A", "A"): 3 * d / 4 * lower["A"],
+        ("B", END): (2 - d) / 3 + 2 * d / 3 * lower[END],
+        ("C", "D"): d * lower["D"],
+        ("D", "C"): lower["C"],
+    }
+    found = {pair: math.exp(bigram.log_probability(*pair)) for pair in expected}
+    assert found == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("times", [1, 2, 3])
+def test_the_discount_is_a_half_where_counts_cannot_tell_it(times):
+    bigram = estimate_bigram(count_pairs([["A"]] * times), (), None)
+    assert math.exp(bigram.back_offs["A"]) == pytest.approx(0.5 / times)
+
+
+def test_an_absolute_discount_by_worked_values():
+    counts = {"A": 4, "B": 3, "C": 1, END: 4}
+    bigram = discounted_bigram(count_pairs(WORKED), START, counts, 0.4, threshold=1)
+    assert bigram.bigrams.keys() == {(START, "A"), ("A", "B"), ("B", END)}
+    found = [math.exp(bigram.log_probability(*pair)) for pair in ["AB", "AC", "CA"]]
+    assert found == pytest.approx([1.6 / 4, (1 - 1.6 / 4) * 1 / (12 - 3), 4 / 12])
 
 
 def with_unigrams(tmp_path, words):
@@ -100,29 +144,90 @@ def test_much_text_gives_the_generating_probabilities():
     np.testing.assert_allclose(found, matrix, atol=0.03)
 
 
+def check_against_all_strings(rng, table, log_probability, detail, entries, frames):
+    model = random_triphones(rng)
+    model = model if rng.random() < 0.7 else replace(model, trees=None)
+    scores = rng.normal(0, 3, (frames, len(model.state_names))).astype(np.float32)
+
+    def strings(words, phones):
+        """Every one that fits in the frames, with each way of saying it."""
+        for said in phones, [*phones, "sil"]:
+            if len(said) + said.count("sil") <= frames:
+                yield words, said
+                for word, ways in entries.items():
+                    for way in ways:
+                        yield from strings([*words, word], said + way.split())
+
+    best, words = max(
+        (x + 2 * log_probability(words) + 1.5 * len(words), words)
+        for words, phones in strings([], [])
+        for x in oracles.in_context(model, phones, scores)
+    )
+    compiler = GraphCompiler(model, LEXICON, lm_scale=2, penalty=1.5, detail=detail)
+    graph = language_graph(compiler, table)
+    search = SearchGraph(graph, graph.arc_weights(model.transitions))
+    path = find_path(search, ScoreTable(scores[:, graph.states].copy()), 0)
+    assert path.score == pytest.approx(best, abs=1e-4)
+    assert [word.name for word in path.words if word.output] == words
+
+
 @pytest.mark.parametrize("detail", [Detail.WORDS, Detail.PHONES])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_finds_the_best_of_all_strings(seed, detail, monkeypatch):
-    monkeypatch.setattr("hmmkit.decode.bigram_graph._MANY_FOLLOWERS", 99 * (seed % 2))
+    monkeypatch.setattr("hmmkit.decode.language_graph._MANY_FOLLOWERS", 99 * (seed % 2))
     rng = np.random.default_rng(seed)
-    model = random_triphones(rng)
-    model = model if seed % 3 else replace(model, trees=None)
     bigram = estimate_bigram(count_pairs(rng.choice(list("WXY"), (3, 2)).tolist()), ENTRIES, None)
-    scores = rng.normal(0, 3, (4, len(model.state_names))).astype(np.float32)
-    rivals = []
-    for words in (own for count in range(5) for own in product(ENTRIES, repeat=count)):
-        language = sum(bigram.log_probability(*pair) for pair in pairwise([START, *words, END]))
-        slots = [["", "sil"], *(own for word in words for own in (ENTRIES[word], ["", "sil"]))]
-        for phones in (" ".join(choice).split() for choice in product(*slots)):
-            if len(phones) + phones.count("sil") <= len(scores):
-                paths = oracles.in_context(model, phones, scores)
-                rivals += [(x + 2 * language + 1.5 * len(words), list(words)) for x in paths]
-    compiler = GraphCompiler(model, LEXICON, lm_scale=2, penalty=1.5, detail=detail)
-    graph = bigram_graph(compiler, bigram, list(ENTRIES))
-    search = graph, graph.arc_weights(model.transitions), ScoreTable(scores[:, graph.states].copy())
-    assert oracles.dense_forward(*search, np.maximum) == pytest.approx(max(rivals)[0], abs=1e-4)
-    found = [x.word if detail is Detail.PHONES else x.name for x in decode(*search, 0, 0.01)]
-    assert [word for word in found if word in ENTRIES] == max(rivals)[1]
+
+    def log_probability(words):
+        return sum(bigram.log_probability(*pair) for pair in pairwise([START, *words, END]))
+
+    check_against_all_strings(rng, bigram.table(list(ENTRIES)), log_probability, detail, ENTRIES, 4)
+
+
+@pytest.mark.parametrize("detail", [Detail.WORDS, Detail.PHONES])
+@pytest.mark.parametrize("backs_off", [False, True])
+@pytest.mark.parametrize("order", [1, 3, 4])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_table_of_any_order_finds_the_best_of_all_strings(
+    seed, order, backs_off, detail, monkeypatch
+):
+    monkeypatch.setattr("hmmkit.decode.language_graph._MANY_FOLLOWERS", 99 * seed)
+    rng, entries = np.random.default_rng([seed, order]), {x: ENTRIES[x] for x in "WY"}
+    histories = [()]
+    for history in histories:  # which grows meanwhile
+        if len(history) < order - 1:
+            longer = [(*history, x) for x in [*entries, *[START] * (not history)]]
+            histories += [x for x in longer if not backs_off or rng.random() < 0.8]
+    grams = {
+        (history, word): rng.normal(0, 2) - 3 * (word == END and len(history) < 2)
+        for history, word in product(histories, [*entries, END])
+        if not (backs_off and history) or rng.random() < 0.6
+    }
+    weights = {history: rng.normal(-1, 1) for history in histories[1:] if backs_off}
+
+    def remembered(words):
+        return next(words[n:] for n in range(len(words) + 1) if words[n:] in histories)
+
+    def best_route(history, words):
+        """Without back-off there is one, which is the n-gram's own."""
+        if not words:
+            return 0
+        routes = [-math.inf]
+        if (listed := grams.get((history, words[0]))) is not None:
+            routes.append(listed + best_route(remembered((*history, words[0])), words[1:]))
+        if history in weights:
+            routes.append(weights[history] + best_route(remembered(history[1:]), words))
+        return max(routes)
+
+    state, start = histories.index, remembered((START,))
+    table = LanguageTable(state(start), {}, {})
+    for (history, word), value in grams.items():
+        arc = word, value, state(remembered((*history, word)))
+        table.arcs.setdefault(state(history), []).append(arc)
+    table.back_offs.update({state(x): (y, state(remembered(x[1:]))) for x, y in weights.items()})
+    check_against_all_strings(
+        rng, table, lambda words: best_route(start, [*words, END]), detail, entries, 5
+    )
 
 
 def test_the_graph_grows_with_the_bigrams_seen():
@@ -136,7 +241,7 @@ def test_the_graph_grows_with_the_bigrams_seen():
             count_pairs(rng.choice(list(words), (size, 3)).tolist()), words, None
         )
         compiler = GraphCompiler(random_triphones(np.random.default_rng(0)), Lexicon(words, "dict"))
-        return len(bigram_graph(compiler, bigram, list(words)).arc_targets)
+        return len(language_graph(compiler, bigram.table(list(words))).arc_targets)
 
     assert arcs(1000) < 11 * arcs(100)
 
@@ -148,9 +253,18 @@ def test_a_long_search_forgets_dead_paths_and_keeps_the_best():
         model, Lexicon.of_models(model.hmms), penalty=-1, detail=Detail.WORDS
     ).loop()
     scores = ScoreTable(rng.normal(0, 2, (6000, 60)).astype(np.float32))  # 360,000 word ends
-    search = graph, graph.arc_weights(model.transitions), scores, 0
-    found = [x.name for x in decode(*search, 1e-7) for _ in range(x.start, x.end)]
-    assert found == [model.state_names[s][:-3] for s in graph.states[best_columns(*search)]]
+    weights = graph.arc_weights(model.transitions)
+    path = find_path(SearchGraph(graph, weights), scores, 0, states=True)
+    found = [x.name for x in path.words for _ in range(x.start, x.end)]
+    assert found == [model.state_names[state][:-3] for state in path.states]
+    # Every word is one state, so the best path needs only the best score of each.
+    stay, leave = np.log(model.transitions.matrix(0)[1, 1:])
+    best = scores.array[0].astype(float)
+    for row in scores.array[1:]:
+        best = np.maximum(best + stay, best.max() + leave - 1) + row
+    used = scores.array[np.arange(6000), path.columns].sum(dtype=float)
+    moves = len(path.words) * (leave - 1) + (6000 - len(path.words)) * stay
+    assert [path.score, used + moves] == pytest.approx([best.max() + leave - 1] * 2, abs=1e-6)
 
 
 def test_a_limit_on_active_states_loses_only_paths_that_fall_far_behind():
