@@ -12,8 +12,8 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.unfinished import unfinished
 from hmmkit.features.extract import is_audio
+from hmmkit.labels.transcripts import PIPES
 
-_pipes: dict[Path, Path] = {}  # by their copies
 _copies = ExitStack()
 atexit.register(_copies.close)
 
@@ -29,7 +29,7 @@ def drained(named: NamedPath) -> NamedPath:
     from tempfile import mkdtemp
 
     copy = _copies.enter_context(unfinished(Path(mkdtemp(prefix="hmmkit-pipe-")))) / named.path.name
-    _pipes[copy] = named.path
+    PIPES[copy] = named.path
     with named.path.open("rb") as source, copy.open("wb") as target:
         while block := source.read(1 << 20):
             target.write(block)
@@ -43,4 +43,4 @@ def drained(named: NamedPath) -> NamedPath:
 
 def as_given(path: Path) -> Path:
     """The pipe, for its copy."""
-    return _pipes.get(path, path)
+    return PIPES.get(path, path)

@@ -1,14 +1,23 @@
 """The transcripts of many utterances, by id."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
 from hmmkit.base.tails import TailIndex, ids_of, stem_of, tails
+from hmmkit.labels.formats import OWN_SUFFIXES
 from hmmkit.labels.labels import Label
+from hmmkit.labels.sample_times import InSamples, Sampling, fitted
 from hmmkit.labels.wildcards import Wildcards
+
+
+class Unreadable(list[Label]):
+    """Stands for a transcript until its utterance asks for it."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
 
 
 @dataclass
@@ -18,6 +27,8 @@ class Transcripts:
     places: dict[str, tuple[str, int]] = field(default_factory=dict)  # a file and a line
     full_names: dict[str, str] = field(default_factory=dict)  # where they differ from the ids
     sought: dict[str, str] = field(default_factory=dict)  # those of the utterances to be found
+    aliases: dict[str, str] = field(default_factory=dict)  # the ids by which some are sought
+    is_beside: bool = False  # then each entry has its utterance's very id
 
     def add(self, utterance_id: str, labels: list[Label], path: object, line: int = 1) -> None:
         if self.labels.setdefault(utterance_id, labels) != labels:
@@ -132,6 +143,9 @@ class Transcripts:
 
     def entry(self, utterance_id: str) -> str | None:
         """That with the longest tail of folders in common, or else the first matching pattern."""
+        if self.is_beside:
+            return utterance_id if utterance_id in self.labels else None
+        utterance_id = self.aliases.get(utterance_id, utterance_id)
         if utterance_id in self.labels and stem_of(utterance_id) not in self._clashing:
             return utterance_id
         if utterance_id not in self._found:
@@ -177,4 +191,19 @@ class Transcripts:
 
     def find(self, utterance_id: str) -> list[Label] | None:
         entry = self.entry(utterance_id)
-        return None if entry is None else self.labels[entry]
+        labels = None if entry is None else self.labels[entry]
+        if isinstance(labels, Unreadable):
+            raise UtteranceError(labels.reason)
+        return labels
+
+    def of(self, utterance_id: str, sampling: Callable[[], Sampling]) -> list[Label]:
+        """It must have some. Times that count samples take the rate of its recording."""
+        if (labels := self.find(utterance_id)) is None:
+            raise UtteranceError(
+                f"has no transcript. Put one of the same name beside it: {listing(OWN_SUFFIXES)}."
+                if self.is_beside
+                else f"has no transcript in {self.source}. Add one."
+            )
+        if not isinstance(labels, InSamples):
+            return labels
+        return fitted(labels, sampling(), self.place(utterance_id).removesuffix(":1"))

@@ -67,6 +67,8 @@ def _suffixes_in_folders(*preferred: str) -> tuple[str, ...]:
 # Of several files with one stem, the first is taken. So an alignment that is written beside its
 # transcript does not take the transcript's place.
 TRANSCRIPT_SUFFIXES = _suffixes_in_folders(".lab", ".txt")
+# Other tables have the last two as well, so those count only under a recording's name.
+OWN_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".tsv", ".stm")
 RESULT_SUFFIXES = _suffixes_in_folders(".rec", ".TextGrid", ".lab", ".txt")
 
 

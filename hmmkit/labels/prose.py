@@ -1,10 +1,18 @@
 """A transcript as people type it: running text of any length, perhaps with speakers' names."""
 
 import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
-from hmmkit.labels.label_format import LabelFile
-from hmmkit.labels.labels import Label, Speaker
+from hmmkit.base.errors import HmmkitError
+from hmmkit.base.text import PathLike, decode_text, read_bytes
+from hmmkit.labels import label_files, label_tables, textgrid, turn_tables
+from hmmkit.labels.formats import format_of, read_entries
+from hmmkit.labels.label_format import Entry, LabelFile
+from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
 from hmmkit.labels.punctuation import plain_words
+from hmmkit.labels.sample_times import InSamples
+from hmmkit.labels.tiers import are_phones
 from hmmkit.labels.turns import CLOCK, UNNAMED, named_lines
 
 # On a line of its own, or in brackets. Anywhere else, it may be a time of day that is spoken.
@@ -15,6 +23,58 @@ _DETAIL = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_HEADING = 50  # words
+_MARKED_FORMATS = ("eaf", "vtt", "srt", "turns", "mlf")
+_EMPTY_BRACKETS = re.compile(r"\(\( *\)\)")
+_DOCUMENT = re.compile(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
+_ONLY_INTERVAL = re.compile(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
+EARLIER_ALIGNMENT = 2  # the worst rank
+
+
+def typed_text(path: PathLike) -> str:
+    # With nothing between them, FAVE's double brackets would be dropped as punctuation.
+    return _EMPTY_BRACKETS.sub("((?))", decode_text(path, read_bytes(path), prose=True))
+
+
+def typed_entries(file: LabelFile) -> Iterable[Entry]:
+    """Of a file that is known to be one recording's, and to hold words."""
+    name = format_of(file)
+    if name == "textgrid":
+        return textgrid.read_textgrid(file, as_typed=True)
+    if name in _MARKED_FORMATS or file.suffix == ".stm":
+        return read_entries(file)
+    if file.suffix == ".tsv":
+        return turn_tables.read_turn_table(file)
+    if _DOCUMENT.match(file.start):
+        raise HmmkitError(f"{file.path}: is a document with markup. Save it as plain text.")
+    if _is_timed(file):
+        return label_files.read_label_file(file)
+    return [Entry(file.id, prose_labels(file))]
+
+
+def _is_timed(file: LabelFile) -> bool:
+    """A sentence may begin with two numbers too, as "1984 1985 were good years" does."""
+    texts = [text for _, text in file.lines]
+    if "#" in texts[:20] and re.match(r"[\d.]+\s+\d+\s", texts[-1]):  # xlabel's layout
+        return True
+    if not label_tables.begin_with_times(file.lines):
+        return False
+    return len(texts) > 1 or "\t" in texts[0] or _ONLY_INTERVAL.match(texts[0]) is not None
+
+
+def checked_words(path: PathLike, labels: list[Label]) -> list[Label]:
+    labels = labels if isinstance(labels, InSamples) else spoken_words(labels)
+    if not labels:
+        raise HmmkitError(f"{path}: holds no words. Write in it what is said.")
+    if labels[0].start is not None and are_phones([label.name for label in labels]):
+        raise HmmkitError(f"{path}: holds phones, where words are needed. Give the words.")
+    return labels
+
+
+def rank(labels: Sequence[Label]) -> int:
+    """0 for timed phrases, 1 for plain words."""
+    if not labels or labels[0].start is None:
+        return 1
+    return 0 if any(share_times(a, b) for a, b in pairwise(labels)) else EARLIER_ALIGNMENT
 
 
 def prose_labels(file: LabelFile) -> list[Label]:

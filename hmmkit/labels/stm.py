@@ -1,7 +1,7 @@
 """NIST's STM: a line for each turn of a recording, with its speaker, times and words."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hmmkit.base.text import Line, PathLike, line_error
@@ -31,7 +31,7 @@ class Turns(Alternatives):
 
     def __init__(self, turns: Sequence[Turn], channel: Channel | None) -> None:
         super().__init__(tuple(item for turn in turns for item in turn.wording or ()))
-        self.turns = turns
+        self.turns, self.channel = turns, channel
         names = list(dict.fromkeys(turn.speaker for turn in turns if turn.wording))
         speakers = {
             x: Speaker(n, x) if names[1:] else Speaker(0, "", lone_name=x)
@@ -57,6 +57,24 @@ def read_stm(file: LabelFile) -> Iterator[Entry]:
     ids = ctm.channel_ids(channels, file.wanted_ids)
     for (name, kept), turns in zip(ids, channels.values(), strict=True):
         yield Entry(name, Turns(sorted(turns, key=lambda turn: turn.start), kept), turns[0].line)
+
+
+def joined_channels(entries: Iterable[Entry], wanted: Collection[str]) -> list[Entry]:
+    """With one more for each recording that is wanted whole, though it has several channels."""
+    entries, recordings = list(entries), dict[str, dict[str, Entry]]()
+    for entry in entries:
+        if isinstance(entry.labels, Turns) and (channel := entry.labels.channel):
+            if channel.recording in wanted and entry.id != channel.recording:
+                recordings.setdefault(channel.recording, {})[channel.name] = entry
+    for recording, channels in recordings.items():
+        labels, places = [], dict[object, int]()
+        for number, (name, entry) in enumerate(sorted(channels.items())):
+            for label in entry.labels:
+                place = places.setdefault((number, label.speaker), len(places))
+                shown = f"{label.speaker.name if label.speaker else ''} {name}".strip()
+                labels.append(label._replace(speaker=Speaker(place, shown, number)))
+        entries.append(Entry(recording, sorted(labels, key=lambda label: label.start or 0)))
+    return entries
 
 
 def _turn(path: PathLike, line: Line) -> tuple[Channel, Turn]:

@@ -12,8 +12,9 @@ from hmmkit.labels.label_format import LabelFile
 
 _SAMPLE = 200
 _COMMENTS = ";;", "**"  # as in sclite
+DATA_SUFFIXES = {*RECORDING_SUFFIXES, ".mfc", ".mfcc", ".htk", ".npy"}
 # Any other dot is part of the id, as in take1.2.
-_FILE_SUFFIXES = {*RECORDING_SUFFIXES, ".lab", ".rec", ".txt", ".mfc", ".mfcc", ".htk", ".npy"}
+_FILE_SUFFIXES = {*DATA_SUFFIXES, ".lab", ".rec", ".txt"}
 _PATH_MARK = re.compile(r'[/\\."]')
 _NUMERAL = re.compile(r"\W*\d[\d.,:/-]*(st|nd|rd|th|'?s|[ap]m)?\W*", re.IGNORECASE)
 _ID_MARK = re.compile(r"[\d_/\\]|\w\.\w{3,4}$|\w-\w+-\w")

@@ -10,7 +10,7 @@ from hmmkit.labels import channel_notes
 from hmmkit.labels.intervals import Interval, seconds
 from hmmkit.labels.label_format import Annotation, Entry, Extent, LabelFile
 from hmmkit.labels.labels import Label, spoken_words, words_of
-from hmmkit.labels.tiers import Tier, tier_labels, tier_name
+from hmmkit.labels.tiers import Tier, tier_labels, tier_name, transcript_labels
 
 # Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)')
@@ -51,8 +51,11 @@ def is_textgrid(file: LabelFile) -> bool:
     return "ooTextFile" in file.start or file.suffix == ".textgrid"
 
 
-def read_textgrid(file: LabelFile) -> list[Entry]:
-    labels = tier_labels(file.path, read_tiers(file), file.tier)
+def read_textgrid(file: LabelFile, as_typed: bool = False) -> list[Entry]:
+    tiers = list(_interval_tiers(_Tokens(file.path, file.text)))
+    labels = (
+        transcript_labels(file, tiers) if as_typed else tier_labels(file.path, tiers, file.tier)
+    )
     channels = channel_notes.noted_channels(file.text)
     return [Entry(file.id, channel_notes.on_channels(labels, channels))]
 

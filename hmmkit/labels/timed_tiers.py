@@ -1,22 +1,18 @@
 """All the levels of labels that have times, for commands that measure or draw them."""
 
-import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.base import defaults
-from hmmkit.base.compression import plain_name
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
-from hmmkit.base.folders import files_within, report_kept_files, report_unused_files, suffix_of
-from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path, told_apart
+from hmmkit.base.defaults import TIMIT_RATE
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.folders import suffix_of
+from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.base.tails import stem_of
 from hmmkit.base.text import opening_text, read_text
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.labels.collection import Transcripts
-from hmmkit.labels.formats import READ_SUFFIXES
 from hmmkit.labels.intervals import check_times
+from hmmkit.labels.label_format import Entry
 from hmmkit.labels.labels import Label, has_times, names_a_pause, spoken_words, words_of
 from hmmkit.labels.phrases import joined_phrases
 from hmmkit.labels.sample_times import InSamples, Sampling, at_rate, counting_rate
@@ -25,7 +21,7 @@ from hmmkit.labels.tiers import Tier, tier_name
 from hmmkit.labels.transcripts import TranscriptReader
 
 # Of several files with one stem the first is taken, since the later ones are often transcripts.
-_SUFFIXES = (".textgrid", ".phn", ".rec", ".lab", ".txt")
+_SUFFIXES = (".TextGrid", ".phn", ".rec", ".lab", ".txt")
 
 
 class TimedTier(NamedTuple):
@@ -33,36 +29,23 @@ class TimedTier(NamedTuple):
     labels: list[Label]
 
 
-class TimedLabels:
-    """The labels of -I. A recording's own file is read only when it is asked for.
+class _Unread(list[Label]):
+    """Its one label is the path of its file."""
 
-    So a large corpus takes little memory, and a damaged file concerns one recording alone.
-    """
+
+class _LateReader(TranscriptReader):
+    def read_own(self, path: Path, stem: str) -> Entry:
+        return Entry(stem, _Unread([Label(str(path))]), path=path)
+
+
+class TimedLabels:
+    """A recording's own file is read only when it is asked for, so a corpus takes little memory."""
 
     def __init__(self, sources: Paths, recordings: Sequence[NamedPath]) -> None:
         named = list(map(named_path, as_paths(sources)))
-        # Labels need not lie in the recordings' layout, so folders count only where stems clash.
-        plain = told_apart(
-            [replace(x, id=stem_of(x.id)) if x.named_after else x for x in recordings]
-        )
-        self._ids = {given: own.id for given, own in zip(recordings, plain, strict=True)}
-        self._reader = TranscriptReader(set(self._ids.values()))
-        self._index = Transcripts(listing((str(each.path) for each in named), 3))
-        self._unread: dict[Label, NamedPath] = {}  # by what stands for their labels in the index
-        stems = {stem_of(each.id) for each in recordings}
-        for source in named:
-            if os.path.isdir(source.path):  # noqa: PTH112 (it never raises)
-                self._add_folder(source)
-            elif stem_of(source.id) in stems and suffix_of(source.path) in _SUFFIXES:
-                self._add_unread(source)
-            else:
-                self._add_read(source)
-        self._index.shorten_ids()
-        self._index.seek({each.id: each.full_name for each in plain})
-
-    @property
-    def files(self) -> set[str]:
-        return self._index.files
+        self._reader = _LateReader(suffixes=_SUFFIXES, utterances=recordings)
+        self._found = self._reader.read(named)
+        self.files = self._found.files
 
     def tiers(
         self, recording: NamedPath, sample: Callable[[], Sampling] | None = None
@@ -72,64 +55,40 @@ class TimedLabels:
         Without `sample`, times that count samples are left at TIMIT's rate.
         """
         try:
-            labels = self._index.find(self._ids[recording]) or []
-            tiers = self._tiers(labels, sample, self.place(recording) if labels else "")
+            tiers = self._tiers(recording, sample)
         except HmmkitError as error:
             raise UtteranceError(str(error)) from None
         if not tiers:
             raise UtteranceError(
-                f"{self._index.source}: has no labels with times for {recording.id}. "
-                "Make them with halign or hvite-unc -a."
+                f"{self._found.source}: has no labels with times for {recording.id}. "
+                "Make them with halign, or align them with hvite-unc."
             )
         return tiers
 
     def place(self, recording: NamedPath) -> str:
-        return self._index.place(self._ids[recording]).removesuffix(":1")
-
-    def _add_folder(self, folder: NamedPath) -> None:
-        files, chosen = files_within(folder.path), dict[Path, Path]()
-        for suffix in _SUFFIXES:
-            for file in (x for x in files if suffix_of(x) == suffix):
-                chosen.setdefault(plain_name(file).with_suffix(""), file)
-        if not chosen:
-            self._add_read(folder)
-            return
-        report_kept_files(files)
-        others = (x for x in files if plain_name(x).with_suffix("") not in chosen)
-        report_unused_files(folder.path, [x for x in others if suffix_of(x) in READ_SUFFIXES])
-        for file in chosen.values():
-            self._add_unread(NamedPath.by_stem(file))
-
-    def _add_unread(self, file: NamedPath) -> None:
-        self._unread[stand_in := Label(str(file.path))] = file
-        self._index.add(file.full_name, [stand_in], file.path)
-
-    def _add_read(self, source: NamedPath) -> None:
-        found = self._reader.read([source])
-        for entry, labels in found.labels.items():
-            self._index.add(found.full_name(entry), labels, *found.places[entry])
+        return self._found.place(recording.id).removesuffix(":1")
 
     def _tiers(
-        self, labels: list[Label], sample: Callable[[], Sampling] | None, place: str
+        self, recording: NamedPath, sample: Callable[[], Sampling] | None
     ) -> list[TimedTier]:
-        if file := self._unread.get(labels[0]) if labels else None:
-            if file.path.is_file() and "ooTextFile" in opening_text(file.path):
-                tiers = all_tiers(file.path, read_text(file.path))
-                return [_timed(file.path, tier) for tier in tiers]
-            labels = self._labels(file)
+        def read(path: Path) -> list[Label]:
+            return TranscriptReader.read_own(self._reader, path, stem_of(recording.id)).labels
+
+        labels = self._found.find(recording.id) or []
+        if path := Path(labels[0].name) if isinstance(labels, _Unread) else None:
+            if path.is_file() and "ooTextFile" in opening_text(path):
+                return [_timed(path, tier) for tier in all_tiers(path, read_text(path))]
+            labels = read(path)
         if not (isinstance(labels, InSamples) and labels):
             return tiers_of(labels)
-        rate = counting_rate(labels, sample(), place) if sample else defaults.TIMIT_RATE
-        own = tiers_of(at_rate(labels, rate))
-        if file and len(own) == 1 and suffix_of(file.path) == ".phn":
-            words = file.path.with_suffix(".WRD" if file.path.suffix.isupper() else ".wrd")
+        rate = counting_rate(labels, sample(), self.place(recording)) if sample else TIMIT_RATE
+        tiers = tiers_of(at_rate(labels, rate))
+        if path and len(tiers) == 1 and suffix_of(path) == ".phn":
+            words = path.with_suffix(".WRD" if path.suffix.isupper() else ".wrd")
             if words.is_file():  # as in TIMIT
-                spoken = at_rate(self._labels(NamedPath.by_stem(words)), rate)
-                return [TimedTier("words", spoken), TimedTier("phones", own[0].labels)]
-        return own
-
-    def _labels(self, file: NamedPath) -> list[Label]:
-        return next(iter(self._reader.read([file]).labels.values()), [])
+                spoken = at_rate(read(words), rate)
+                return [TimedTier("words", spoken), TimedTier("phones", tiers[0].labels)]
+        return tiers
 
 
 def _timed(path: Path, tier: Tier) -> TimedTier:

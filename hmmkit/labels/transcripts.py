@@ -1,22 +1,46 @@
-"""Finds transcripts in any of their formats: in the files given, in folders, or beside audio."""
+"""The one rule by which an utterance gets its transcript.
 
+1. It is sought in the files and folders that are given, or else in the recording's own folder.
+2. A recording's own files have its name, but for letter case, a doubled suffix or an edition such
+   as .en. The first by its suffix is read. Where words are needed as they were typed, timed
+   phrases come before plain words, and those before an earlier alignment.
+3. A recording without a file of its own has its line in the folder's .trans.txt or Kaldi's text.
+4. Of namesakes in what is given, it takes the one whose last folders agree with its own for
+   longest, or else the first pattern that fits: see `Transcripts.entry`.
+
+Where a file lies never changes how it is read.
+"""
+
+import logging
 import os
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from hmmkit.base import compression, defaults
+from hmmkit.base import defaults
 from hmmkit.base.compression import plain_name
-from hmmkit.base.errors import HmmkitError, UsageError, listing
+from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.folders import files_within, report_kept_files, report_unused_files, suffix_of
-from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path
+from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path, told_apart
 from hmmkit.base.tails import full_name, full_name_at, stem_of
 from hmmkit.base.text import read_text
-from hmmkit.labels import beside
-from hmmkit.labels.collection import Transcripts
-from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries
-from hmmkit.labels.label_format import LabelFile
+from hmmkit.labels import prose
+from hmmkit.labels.collection import Transcripts, Unreadable
+from hmmkit.labels.formats import OWN_SUFFIXES, READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries
+from hmmkit.labels.label_format import Entry, LabelFile
+from hmmkit.labels.stm import joined_channels
+from hmmkit.labels.table_rows import DATA_SUFFIXES
+
+log = logging.getLogger(__name__)
+
+PIPES: dict[Path, Path] = {}  # by the temporary copies of the recordings that came through them
+_EDITION = re.compile(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
+# Windows and macOS hide suffixes, which are then typed twice.
+_DOUBLED = re.compile(f"(?:{'|'.join(map(re.escape, [*OWN_SUFFIXES, *DATA_SUFFIXES]))})+$", re.I)
 
 
 class Located(Protocol):
@@ -26,11 +50,47 @@ class Located(Protocol):
     def path(self) -> Path: ...
 
 
-class TranscriptReader:
-    """`ids` are the utterances wanted, if they are known.
+def read_transcripts(
+    sources: Paths | None, utterances: Sequence[Located] = (), as_typed: bool = False
+) -> Transcripts:
+    """Those of `sources` or, without any, those beside the utterances.
 
-    With `as_typed`, a file that has a wanted utterance's name is read as `transcript_beside` does.
+    With `as_typed`, a recording's own file is read as prose, for aligning its words.
     """
+    reader = TranscriptReader(utterances=utterances, as_typed=as_typed)
+    named = list(map(named_path, as_paths(sources)))
+    return reader.read(named) if named else reader.read_beside()
+
+
+class _Owners:
+    """The stems of the recordings whose files are sought."""
+
+    def __init__(self, stems: Iterable[str]) -> None:
+        self.stems, self._by_bare = set(stems), defaultdict[str, list[str]](list)
+        for stem in sorted(self.stems):
+            self._by_bare[_bare(stem)].append(stem)
+
+    def of(self, stem: str, neighbours: Collection[str] = ()) -> list[str]:
+        """Whose a file is. One that has a neighbour's very name is nobody else's."""
+        for name in stem, (edited := _EDITION.sub("", stem)):
+            if name in self.stems or name in neighbours:
+                return [name] * (name in self.stems)
+        return self._by_bare.get(_bare(stem)) or self._by_bare.get(_bare(edited), [])
+
+
+def _bare(stem: str) -> str:
+    return _DOUBLED.sub("", stem.casefold())
+
+
+class _Folder(NamedTuple):
+    owned: dict[str, list[Path]]  # by the recording's stem, in their order
+    others: dict[str, Path]  # the first of each other stem
+    tables: list[Path]
+    recordings: set[str]
+
+
+class TranscriptReader:
+    """Where there are no `utterances`, any `ids` that are known help to tell a file's format."""
 
     def __init__(
         self,
@@ -38,88 +98,193 @@ class TranscriptReader:
         suffixes: Sequence[str] = TRANSCRIPT_SUFFIXES,
         tier: str | None = None,
         sample_rate: int = defaults.TIMIT_RATE,
+        utterances: Sequence[Located] = (),
         as_typed: bool = False,
     ) -> None:
-        self.ids, self.suffixes, self.tier, self.sample_rate = ids, suffixes, tier, sample_rate
-        self._stems, self._as_typed = set(map(stem_of, ids)), as_typed
+        self._suffixes, self._tier, self._sample_rate = suffixes, tier, sample_rate
+        self._utterances, self._as_typed = utterances, as_typed
+        self._ids = {*ids, *(each.id for each in utterances)}
+        self._stems = set(map(stem_of, self._ids))
+        self._ids |= self._stems if utterances else set()
+        self._inputs = {each.path for each in utterances}
+        order = dict.fromkeys(map(str.lower, [*suffixes, *OWN_SUFFIXES]))
+        self._ranks = {suffix: rank for rank, suffix in enumerate(order)}
+        self._tables: dict[Path, Transcripts] = {}
+        self._unused: list[Path] = []
 
     def read(self, sources: Sequence[NamedPath]) -> Transcripts:
         found = Transcripts(listing((str(named.path) for named in sources), 3))
+        owners = _Owners(self._stems if self._utterances else ())
         for named in sources:
+            stem, suffix = stem_of(named.id), suffix_of(named.path)
             if os.path.isdir(named.path):  # noqa: PTH112 (it never raises)
-                self._add_folder(found, named.path)
+                self._add_tree(found, named.path, owners)
+            elif suffix in self._ranks and suffix != ".stm" and (stems := owners.of(stem)):
+                for own in stems:
+                    name = replace(named, id=named.id.removesuffix(stem) + own).full_name
+                    self._add_own(found, name, own, [named.path], [])
             else:
-                self._add_file(found, named, is_one=stem_of(named.id) in self._stems)
+                self._add_file(found, named, is_one=stem in self._stems)
         found.shorten_ids()
+        self._seek(found)
+        self._report_unused()
         return found
 
-    def read_beside(self, utterances: Iterable[Located]) -> Transcripts:
-        found = Transcripts("the recordings' folder")
-        spellings = [
-            x for suffix in self.suffixes for x in (suffix, suffix.lower(), suffix.upper())
-        ]
-        spellings += [suffix + compression.SUFFIX for suffix in self.suffixes]
-        for each in utterances:
-            if each.path.suffix != ".h5":
-                files = (each.path.with_suffix(x) for x in spellings if x != each.path.suffix)
-                if file := next(filter(Path.is_file, files), None):
-                    self._add_file(found, NamedPath(each.id, file), is_one=True)
-        if not found.labels:
-            raise UsageError(
-                "Give the transcripts with -I, or give recordings that each have a file beside "
-                f"them: {listing(self.suffixes)}."
-            )
-        found.shorten_ids()
-        return found
-
-    def _add_folder(self, found: Transcripts, folder: Path) -> None:
-        ranks = {suffix.lower(): rank for rank, suffix in enumerate(self.suffixes)}
-        files = {file: suffix_of(file) for file in files_within(folder)}
-        chosen: dict[Path, Path] = {}
-        for file in sorted((x for x in files if files[x] in ranks), key=lambda x: ranks[files[x]]):
-            chosen.setdefault(plain_name(file).with_suffix(""), file)
-        if not chosen and folder / "text" in files:  # one of Kaldi's data folders
-            self._add_file(found, NamedPath.by_stem(folder / "text"), is_one=False)
-            return
-        if not chosen:
-            raise HmmkitError(f"{folder}: holds no file that ends in {listing(self.suffixes)}.")
-        report_kept_files(list(files))
-        others = (file for file in files if files[file] in READ_SUFFIXES)
-        report_unused_files(
-            folder, [x for x in others if plain_name(x).with_suffix("") not in chosen]
+    def read_beside(self) -> Transcripts:
+        found = Transcripts("the recordings' folder", is_beside=True)
+        folders: dict[Path, dict[str, str]] = defaultdict(dict)
+        for each in self._utterances:
+            if (path := PIPES.get(each.path, each.path)).suffix != ".h5":
+                folders[path.parent].setdefault(each.id, NamedPath.by_stem(path).id)
+        for path, stems in folders.items():
+            self._ids.update(stems.values())
+            try:
+                names = os.listdir(path)  # noqa: PTH208 (far quicker in a large folder)
+            except OSError as error:
+                fault = Unreadable(f"{path}: {error.strerror}. Check the path.")
+                for name in stems if self._as_typed else ():
+                    found.add(name, fault, path)
+                continue
+            folder = self._sorted_out(path, names, _Owners(stems.values()))
+            for name, stem in stems.items():
+                if name not in found.labels:
+                    self._add_own(found, name, stem, folder.owned.get(stem, []), folder.tables)
+        require(
+            self._as_typed or bool(found.labels),
+            f"Give the transcripts with {option('labels')}, or give recordings that each have a "
+            f"file beside them: {listing(OWN_SUFFIXES)}.",
         )
-        for named in map(NamedPath.by_stem, sorted(chosen.values())):
-            is_wanted = not self.ids or named.id in self._stems
-            with suppress(*(() if is_wanted else (HmmkitError,))):  # perhaps no transcript at all
-                self._add_file(found, named, is_one=not named.id.endswith(".trans"))
+        self._report_unused()
+        return found
 
-    def _add_file(self, found: Transcripts, named: NamedPath, is_one: bool) -> None:
+    def _seek(self, found: Transcripts) -> None:
+        """Labels need not lie in the recordings' layout, so folders count only where stems clash."""
+        recordings = [x for x in self._utterances if isinstance(x, NamedPath) and x.named_after]
+        plain = told_apart([replace(x, id=stem_of(x.id)) for x in recordings])
+        found.aliases = {x.id: y.id for x, y in zip(recordings, plain, strict=True)}
+        if any("/" in found.full_name(entry) for entry in found.labels):
+            found.seek({found.aliases.get(x.id, x.id): _full_name(x) for x in self._utterances})
+
+    def _report_unused(self) -> None:
+        if unused := listing(map(str, self._unused), 5):
+            log.info(
+                "These are not used, because their recordings have other transcripts: %s.", unused
+            )
+
+    def _sorted_out(self, path: Path, names: Iterable[str], owners: _Owners) -> _Folder:
+        folder, files = _Folder({}, {}, [], set()), []
+        for name in sorted(names):
+            plain = name.removesuffix(".gz")
+            stem, suffix = os.path.splitext(plain)  # noqa: PTH122 (quicker)
+            stem = stem if stem.isascii() else NamedPath.by_stem(Path(name)).id
+            if name == "text" or plain.lower().endswith(".trans.txt"):
+                folder.tables.extend(filter(Path.is_file, [path / name]))
+            elif (rank := self._ranks.get(suffix.lower())) is not None:
+                files.append((stem not in owners.stems, rank, name, stem))
+            elif suffix.lower() in DATA_SUFFIXES:
+                folder.recordings.update((stem, stem + suffix))
+        for _, rank, name, stem in sorted(files):
+            if (file := path / name) in self._inputs:  # features may be text too
+                continue
+            for owner in (stems := owners.of(stem, folder.recordings)):
+                folder.owned.setdefault(owner, []).append(file)
+            if not stems and rank < len(self._suffixes):
+                folder.others.setdefault(stem, file)
+        return folder
+
+    def _add_tree(self, found: Transcripts, top: Path, owners: _Owners) -> None:
+        files, names, is_empty = files_within(top), defaultdict(list), True
+        for file in files:
+            names[file.parent].append(file.name)
+        unused = []
+        for path in names:
+            owned, others, tables, recordings = self._sorted_out(path, names[path], owners)
+            if path / "text" in tables:
+                owned = {stem: [] for stem in sorted(recordings & owners.stems)} | owned
+            for stem, own in owned.items():
+                self._add_own(found, full_name_at(stem, path / stem), stem, own, tables)
+            tables = [x for x in tables if x.name != "text"]
+            for named in map(NamedPath.by_stem, sorted([*others.values(), *tables])):
+                is_one, is_empty = named.path not in tables, False
+                is_wanted = not self._ids or named.id in self._stems
+                with suppress(*(() if is_wanted else (HmmkitError,))):  # perhaps no transcript
+                    self._add_file(found, named, is_one, but=owned)
+            is_empty = is_empty and not owned
+            taken = {plain_name(x).stem for own in (*owned.values(), others.values()) for x in own}
+            unused += [path / x for x in names[path] if plain_name(Path(x)).stem not in taken]
+        if is_empty and top / "text" in files:  # one of Kaldi's data folders
+            self._add_file(found, NamedPath.by_stem(top / "text"), is_one=False)
+        elif is_empty:
+            raise HmmkitError(f"{top}: holds no file that ends in {listing(self._suffixes)}.")
+        report_kept_files(files)
+        report_unused_files(top, [x for x in unused if suffix_of(x) in READ_SUFFIXES])
+
+    def _add_own(
+        self, found: Transcripts, name: str, stem: str, files: list[Path], tables: list[Path]
+    ) -> None:
+        """A file that cannot be read concerns only its own recording."""
+        entries, faults = [], []
+        for path in files if self._as_typed else files[:1]:
+            try:
+                entries.append(self.read_own(path, stem))
+            except HmmkitError as error:
+                faults.append(str(error))
+        if not entries and (self._as_typed or not faults):
+            try:
+                entries = [x for table in tables if (x := self._line(table, stem))]
+            except HmmkitError as error:
+                faults.append(str(error))
+        if entries:
+            best = min(entries, key=lambda entry: prose.rank(entry.labels))
+            is_grid = str(best.path).lower().endswith(".textgrid")
+            if not (faults and is_grid and prose.rank(best.labels) == prose.EARLIER_ALIGNMENT):
+                for fault in faults:
+                    log.warning("%s %s is used in its place.", fault, best.path)
+                self._unused += [x for x in files if self._as_typed and x != best.path]
+                found.add(name, best.labels, best.path, best.line)
+                return
+            # Its words may be stale.
+            faults = [f"{faults[0]} Or remove it, to align the words of {best.path} again."]
+        if faults:
+            found.add(name, Unreadable(" ".join(faults)), [*files, *tables][0])
+
+    def read_own(self, path: Path, stem: str) -> Entry:
+        entries = self._entries(NamedPath(stem, path), is_one=True, is_own=True)
+        if (own := next((x for x in entries if stem_of(x.id) == stem), None)) is None:
+            raise HmmkitError(f"{path}: has nothing for {stem}. Correct its ids.")
+        labels = prose.checked_words(path, own.labels) if self._as_typed else own.labels
+        return own._replace(labels=labels, path=own.path or path)
+
+    def _line(self, path: Path, stem: str) -> Entry | None:
+        if (table := self._tables.get(path)) is None:
+            self._add_file(table := Transcripts(""), NamedPath.by_stem(path), is_one=False)
+            self._tables[path] = table
+        if stem not in table.labels:
+            return None
+        return Entry(stem, table.labels[stem], table.places[stem][1], path)
+
+    def _add_file(
+        self, found: Transcripts, named: NamedPath, is_one: bool, but: Collection[str] = ()
+    ) -> None:
+        for entry in self._entries(named, is_one, is_own=False):
+            name = named.full_name if entry.id == named.id else full_name(entry.id)
+            if name not in but:
+                found.add(name, entry.labels, entry.path or named.path, entry.line)
+
+    def _entries(self, named: NamedPath, is_one: bool, is_own: bool) -> Iterable[Entry]:
         """`is_one` says that a .txt file is known to be one utterance's."""
         path = "-" if str(named.path) == "-" else named.path
-        is_typed = self._as_typed and suffix_of(named.path) in map(str.lower, beside.SUFFIXES)
-        if is_typed and stem_of(named.id) in self._stems:
-            entry = beside.read_transcript(named.path, stem_of(named.id), self.sample_rate)
-            found.add(named.full_name, entry.labels, path)
-            return
-        text = read_text(path)
+        text = prose.typed_text(path) if self._as_typed else read_text(path)
         plain = path if path == "-" else plain_name(named.path)
-        file = LabelFile(plain, text, named.id, is_one, self.ids, self.tier, self.sample_rate)
-        for entry in read_entries(file):
-            name = named.full_name if entry.id == named.id else full_name(entry.id)
-            found.add(name, entry.labels, entry.path or path, entry.line)
-
-
-def read_transcripts(
-    sources: Paths | None, utterances: Sequence[Located] = (), as_typed: bool = False
-) -> Transcripts:
-    """Those of -I or, without it, of the files beside the utterances' own."""
-    suffixes = beside.SUFFIXES if as_typed else TRANSCRIPT_SUFFIXES
-    reader = TranscriptReader({each.id for each in utterances}, suffixes, as_typed=as_typed)
-    named = list(map(named_path, as_paths(sources)))
-    found = reader.read(named) if named else reader.read_beside(utterances)
-    if any("/" in found.full_name(entry) for entry in found.labels):
-        found.seek({each.id: _full_name(each) for each in utterances})
-    return found
+        file = LabelFile(plain, text, named.id, is_one, self._ids, self._tier, self._sample_rate)
+        entries = prose.typed_entries(file) if self._as_typed and is_own else read_entries(file)
+        if not self._utterances:
+            return entries
+        entries = joined_channels(entries, self._ids)
+        is_lone = len(entries) == 1 and entries[0].id not in self._ids
+        if is_lone and (is_own or (is_one and file.suffix == ".stm")):  # whatever id it states
+            return [entries[0]._replace(id=named.id)]
+        return entries
 
 
 def _full_name(utterance: Located) -> str:

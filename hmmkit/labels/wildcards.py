@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from hmmkit.base.tails import tails
+
 
 class _Node:
     __slots__ = ("after", "is_star", "places")
@@ -17,10 +19,14 @@ class Wildcards:
 
     def __init__(self, patterns: Iterable[tuple[int, str]] = ()) -> None:
         self._root = _Node()
+        self._fixed: dict[str, list[int]] = {}  # whole names, and those that only begin with */
         for place, pattern in patterns:
             self.add(place, pattern)
 
     def add(self, place: int, pattern: str) -> None:
+        if "*" not in pattern.removeprefix("*/") and "?" not in pattern:
+            self._fixed.setdefault(pattern, []).append(place)
+            return
         node = self._root
         for character in pattern:
             if not (character == "*" and node.is_star):
@@ -31,14 +37,14 @@ class Wildcards:
 
     def matching(self, name: str) -> list[int]:
         """The places of the patterns that fit, in order."""
-        if not self._root.after:
-            return []
+        keys = {name, *(f"*/{x}" for x in list(tails(name))[1:] or [name])} if self._fixed else ()
+        places = [place for key in keys for place in self._fixed.get(key, ())]
         nodes = set(_with_stars([self._root]))
-        for character in name:
+        for character in name if self._root.after else "":
             reached = [x for x in nodes if x.is_star]
             reached += (y for x in nodes for key in (character, "?") if (y := x.after.get(key)))
             nodes = set(_with_stars(reached))
-        return sorted(place for node in nodes for place in node.places)
+        return sorted(places + [place for node in nodes for place in node.places])
 
 
 def _with_stars(nodes: Iterable[_Node]) -> Iterator[_Node]:

@@ -9,7 +9,7 @@ from grids import read_grid, write_grid
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
-from hmmkit.labels.beside import transcript_beside
+from hmmkit.labels.sample_times import Sampling
 from hmmkit.labels.spoken_text import spoken_tokens
 from hmmkit.labels.transcripts import read_transcripts
 
@@ -19,11 +19,19 @@ def _in_own_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
+def typed_labels():
+    """They must be the same whether their folder is named or not."""
+    beside, named = (read_transcripts(x, [named_path("a.wav")], as_typed=True) for x in (None, "."))
+    labels = beside.of("a", lambda: Sampling(3, 16000))
+    assert labels == named.find("a")
+    return labels
+
+
 def phrases(name=None, text=None):
     """Each as (speaker, start, end, text), with times in seconds."""
     if name:
         Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
-    labels = transcript_beside(Path("a.wav")).entry.labels
+    labels = typed_labels()
     return [
         (who and who.name, start and start / 1e7, end and end / 1e7, " ".join(x.name for x in own))
         for (who, start, end), own in groupby(labels, lambda x: (x.speaker, x.start, x.end))
@@ -161,7 +169,7 @@ def test_cues_that_overlap_roll_up_or_say_a_number():
 )
 def test_channels_are_kept(name, text):
     Path(name).write_text(text)
-    labels = transcript_beside(Path("a.wav")).entry.labels
+    labels = typed_labels()
     assert [(x.name, x.speaker.channel) for x in labels[1:3]] == [("on", 0), ("no", 1)]
     assert labels[1].speaker.name != labels[2].speaker.name
 
@@ -237,8 +245,9 @@ def test_timed_phrases_are_preferred_and_an_alignment_comes_last(caplog):
     write_grid("a.TextGrid", 2, {"words": WORDS, "phones": PHONES})
     Path("a.txt").write_text("go on")
     Path("a.tsv").write_text("time\tf1\n0.1\t500\n")
-    found = transcript_beside(Path("a.wav"))
-    assert (found.entry.path, found.unused) == (Path("a.txt"), [Path("a.TextGrid"), Path("a.tsv")])
+    caplog.set_level("INFO")
+    assert read_transcripts(None, [named_path("a.wav")], as_typed=True).files == {"a.txt"}
+    assert "other transcripts: a.TextGrid, a.tsv." in caplog.text
     assert "a.tsv:1: expected" in caplog.text and "a.txt is used in its place" in caplog.text
     assert phrases("a.eaf", ELAN) == TALK
 
