@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.base.output import Sources, check_outputs
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.signatures import RECORDING_SUFFIXES
@@ -30,7 +30,10 @@ def convert_pairs(
 
     def convert(pair: _Conversion) -> None:
         if is_archive(pair.source):
-            raise UtteranceError("is to come from an archive. Use --format htk --out FOLDER.")
+            raise UtteranceError(
+                "is to come from an archive. "
+                f"Use {option('format', 'htk')} {option('out', 'FOLDER')}."
+            )
         features, own = extractor.extract(NamedPath(pair.id, pair.source))
         final = conformed(features, own, extractor.remembered, pair.source, "the transform")
         write_htk_features(pair.target, as_htk_features(*final), config)
@@ -54,7 +57,7 @@ def check_targets(pairs: Sequence[tuple[Path, Path]], others: Sources) -> None:
         if target.suffix.lower() in (*RECORDING_SUFFIXES, ".h5"):
             raise HmmkitError(
                 f"{target}: would hold HTK features, which its name does not say. Name it "
-                f"{target.stem}.mfc, or use --out ARCHIVE; to convert audio, use sox."
+                f"{target.stem}.mfc, or use {option('out', 'ARCHIVE')}; to convert audio, use sox."
             )
         if (resolved := target.resolve()) in taken:
             raise HmmkitError(f"{target}: is named twice. Give each target a name of its own.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.paths import ID_ADVICE, NamedPath, check_ids
 from hmmkit.base.signatures import AUDIO_SUFFIXES, is_hdf5
 from hmmkit.base.workers import Workers
@@ -84,7 +84,7 @@ def gather_corpus(
     files = [named for named in paths if named.path not in archives]
     if config is not None and config.shapes_features and not files:
         raise HmmkitError(
-            f"{paths[0].path}: holds finished features, so -C would do nothing. "
+            f"{paths[0].path}: holds finished features, so {option('config')} would do nothing. "
             "Leave it out, or start from the audio."
         )
     for path, archive in archives.items():
@@ -92,7 +92,7 @@ def gather_corpus(
     if files and moments is None and extractor.by_speaker:
         raise HmmkitError(
             f"{files[0].path}: the front end normalises by speaker. Make an archive first, "
-            "with hcopy --out and --speakers or -k."
+            f"with hcopy {option('out')} and {option('speakers')} or {option('speaker_mask')}."
         )
 
     def extract(named: NamedPath) -> _Extracted:
@@ -146,7 +146,7 @@ def gather_corpus(
 
 
 def _version(path: Path) -> tuple[int, ...] | None:
-    """Nobody can put back the time of the last change, as `cp -p` does the date."""
+    """Nobody can put back the time of the last change, as a copy may the date."""
     with suppress(OSError, ValueError):
         if S_ISREG((status := path.stat()).st_mode):
             return status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.collection import Transcripts
@@ -55,7 +55,7 @@ def transcribed(
     batch: Batch,
     remedy: str = "",
 ) -> list[Transcribed]:
-    """Pairs utterances with their labels. With --skip-bad, those that cannot be are skipped.
+    """Pairs utterances with their labels. Those that cannot be are skipped, if the batch may.
 
     `remedy` is what else the command offers for words that a dictionary lacks.
     """
@@ -85,7 +85,7 @@ def transcribed(
         reason = reasons[first].removesuffix(f" {remedy}")
         faults.append(f"The first utterance concerned is {first}: {reason}")
         if pairs:
-            faults.append(f"--skip-bad goes on without the {len(reasons)} concerned.")
+            faults.append(f"{option('skip_bad')} goes on without the {len(reasons)} concerned.")
         raise HmmkitError("\n".join([*faults, f"0 done, {len(utterances)} skipped"]))
     if filled := [f"{word} ({n})" for word, n in words.most_common() if word in lexicon.fillers]:
         log.warning(

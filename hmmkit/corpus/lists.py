@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.folders import files_within, report_unused_files, suffix_of
 from hmmkit.base.paths import NamedPath, Paths, as_paths, exists, local_path, named_path, told_apart
 from hmmkit.base.signatures import RECORDING_SUFFIXES
@@ -16,12 +16,11 @@ from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
 
 _FIELD = re.compile(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
 _STANDARD_INPUT = "/dev/stdin"
-_ONLY_AUDIO_IS_PIPED = "Standard input can give one recording, or with -S - a list. Name the files."
 # What HTK and Kaldi allow in place of a path.
 _NOT_PATHS = {
     r"\|$": "is a command, and hmmkit runs none. Run it yourself, and list the file it makes.",
     r"\.ark:\d+(\[[\d:,]*\])?$": "is a place in a Kaldi archive. List recordings, or .npy files.",
-    r"\[\d+,\d+\]$": "is a range of frames. List the whole file, and cut with hcopy --segments.",
+    r"\[\d+,\d+\]$": "is a range of frames. List the whole file, and cut it with hcopy and {}.",
 }
 
 
@@ -33,8 +32,8 @@ def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
         recordings = [x for x in files if x.suffix.lower() in RECORDING_SUFFIXES]
         if not recordings and (script := named.path / "wav.scp") in files:
             raise HmmkitError(
-                f"{named.path}: is a Kaldi data folder. Give -S {script} and, if it has segments, "
-                "cut them with hcopy --segments."
+                f"{named.path}: is a Kaldi data folder. Give {option('script', str(script))} and, "
+                f"if it has segments, cut them with hcopy {option('segments')}."
             )
         opened += map(NamedPath.by_stem, recordings) if recordings else [named]
         tables = {x.with_suffix(".tsv") for x in recordings}  # of turns, which halign reads
@@ -56,8 +55,15 @@ def gather_paths(
 ) -> list[NamedPath]:
     """`absolute` paths serve workers elsewhere. With `of_audio`, a folder is its recordings."""
     entries = as_paths(inputs)
-    require(bool(entries) or script is not None, "No input. Name files, or list them with -S.")
-    require("-" not in entries or (of_audio and script != "-"), _ONLY_AUDIO_IS_PIPED)
+    require(
+        bool(entries) or script is not None,
+        f"No input. Name files, or list them with {option('script')}.",
+    )
+    require(
+        "-" not in entries or (of_audio and script != "-"),
+        f"Standard input can give one recording, or with {option('script', '-')} a list. "
+        "Name the files.",
+    )
     paths = [named_path(_STANDARD_INPUT if entry == "-" else entry) for entry in entries]
     paths = [replace(x, path=Path(_STANDARD_INPUT)) if str(x.path) == "-" else x for x in paths]
     paths = _with_folders_opened(paths) if of_audio else paths
@@ -72,7 +78,9 @@ def _script_lines(script: PathLike) -> Iterator[tuple[int, str]]:
     for number, line in read_lines(script, compose=False):
         for pattern, reason in _NOT_PATHS.items() if line[-1] in "|]0123456789" else ():
             if re.search(pattern, line) and not exists(line):
-                raise line_error(script, number, f"'{line[:80]}' {reason}")
+                raise line_error(
+                    script, number, f"'{line[:80]}' {reason.format(option('segments'))}"
+                )
         yield number, line
 
 
@@ -91,7 +99,9 @@ def _read_script(script: PathLike) -> list[NamedPath]:
             continue
         if os.path.isfile(local_path(first)):  # noqa: PTH113
             raise line_error(
-                script, number, "has a source and a target. That is for hcopy without --out."
+                script,
+                number,
+                f"has a source and a target. That is for hcopy without {option('out')}.",
             )
         with_id = NamedPath(composed(first), local_path(rest[0]))
         is_kaldi = is_kaldi or exists(with_id.path)
@@ -110,7 +120,8 @@ def gather_pairs(entries: Sequence[PathLike], script: PathLike | None) -> list[t
     """The sources and targets of HCopy's command line and script."""
     require(
         len(entries) == 2 or (not entries and script is not None),
-        "Give --out ARCHIVE and any number of files, or exactly one SOURCE and one TARGET.",
+        f"Give {option('out', 'ARCHIVE')} and any number of files, "
+        "or exactly one SOURCE and one TARGET.",
     )
     pairs = [(local_path(str(entries[0])), Path(entries[1]))] if entries else []
     return pairs if script is None else pairs + read_pairs(script)
@@ -129,8 +140,8 @@ def read_pairs(script: PathLike) -> list[tuple[Path, Path]]:
             raise line_error(
                 script,
                 number,
-                "expected a source and a target. Give --out to gather the files in one archive, "
-                "and put paths that hold spaces in double quotes.",
+                f"expected a source and a target. Give {option('out')} to gather the files in one "
+                "archive, and put paths that hold spaces in double quotes.",
             )
         pairs.append((local_path(fields[0]), local_path(fields[1])))
     if not pairs:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.tails import TailIndex, full_name, ids_of
 from hmmkit.base.text import PathLike, line_error, read_lines
 
@@ -23,7 +23,7 @@ class Speakers(NamedTuple):
         self, utterances: Sequence[str], full_names: Mapping[str, str] | None = None
     ) -> dict[str, str] | None:
         """Each utterance's speaker, if they are given. `full_names` add the folders to the ids."""
-        require(None in self, "Give -k or --speakers, not both.")
+        require(None in self, f"Give {option('speaker_mask')} or {option('speakers')}, not both.")
         names = {
             utterance: (full_names or {}).get(utterance, utterance) for utterance in utterances
         }
@@ -43,7 +43,7 @@ def _by_mask(names: Mapping[str, str], mask: str) -> dict[str, str]:
     if unmatched := [utterance for utterance, match in matches.items() if match is None]:
         raise HmmkitError(
             f"The mask {mask} does not match {listing(unmatched, 10)}. "
-            "Change it ('%%%%/*' names a folder), or list the speakers with --speakers."
+            f"Change it ('%%%%/*' names a folder), or list the speakers with {option('speakers')}."
         )
     return {utterance: "".join(match.groups()) for utterance, match in matches.items() if match}
 

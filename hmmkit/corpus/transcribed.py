@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, transcribed
 from hmmkit.corpus.sample_times import fit_sample_times
@@ -44,8 +44,9 @@ class TranscribedCorpus:
         if whole := listing((x.id for x in examples if x.labels and x.labels[0].speaker), 5):
             log.warning(
                 "The times of single words are not used, so the rest of these recordings is taken "
-                "for silence: %s. If it is not, cut the words out with hcopy --segments.",
+                "for silence: %s. If it is not, cut the words out with hcopy %s.",
                 whole,
+                option("segments"),
             )
         return examples
 

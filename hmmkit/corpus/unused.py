@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
-from hmmkit.base.errors import UtteranceError, report_unused
+from hmmkit.base.errors import UtteranceError, option, report_unused
 from hmmkit.base.paths import NamedPath
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.features.archive import read_archive
@@ -17,21 +17,30 @@ log = logging.getLogger(__name__)
 
 def report_ignored_variances(corpus: Corpus) -> None:
     if _holds(corpus, "variances"):
-        log.info("As in its training, the model ignores the variances. --confidence uses them.")
+        log.info(
+            "As in its training, the model ignores the variances. %s uses them.",
+            option("confidence", True),
+        )
 
 
 def report_unused_uncertainty(
     corpus: Corpus, method: str | None = None, is_asked: bool = False
 ) -> None:
-    """`method` is the value of --method, and `is_asked` says that --confidence was given."""
+    """`is_asked` says that the variances were asked for, and not merely left on."""
     confidence, alternatives = corpus.uncertainty
     if (method or is_asked or not confidence) and not _holds(corpus, "variances"):
-        given = {"--no-confidence": not confidence, "--confidence": is_asked, "--method": method}
+        given = {
+            option("confidence", False): not confidence,
+            option("confidence", True): is_asked,
+            option("method"): method,
+        }
         report_unused("the features have no variances", given)
     elif method and not confidence and not _has_missing_values(corpus):
-        report_unused("--no-confidence leaves no variances", {"--method": True})
+        report_unused(
+            f"{option('confidence', False)} leaves no variances", {option("method"): True}
+        )
     if not alternatives and not _holds(corpus, "alternatives"):
-        report_unused("the features have no alternatives", {"--no-alternatives": True})
+        report_unused("the features have no alternatives", {option("alternatives", False): True})
 
 
 def _holds(corpus: Corpus, array: str) -> bool:

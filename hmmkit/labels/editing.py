@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.alternatives import Alternatives, respelt
 from hmmkit.labels.arpabet import CLASSES, IGNORED, plain_phone
@@ -36,13 +36,19 @@ def _members(utterances: Labelled, phone_class: str) -> set[str]:
     found = {label.name for labels in utterances.values() for label in labels}
     known = CLASSES["voiced"] | CLASSES["unvoiced"]
     if others := listing(sorted(name for name in found if plain_phone(name) not in known)):
-        raise HmmkitError(f"--keep knows ARPAbet, and not {others}. Rename them with -e.")
+        raise HmmkitError(
+            f"{option('keep')} knows ARPAbet, and not {others}. "
+            f"Rename them with {option('equivalences')}."
+        )
     return {name for name in found if plain_phone(name) in CLASSES[phone_class]}
 
 
 def _runs(name: str, labels: list[Label], kept: set[str]) -> Iterator[tuple[Segment, list[Label]]]:
     if labels and not has_times(labels):
-        raise HmmkitError(f"{name}: --segments needs labels with times. Use hvite-unc -a -m.")
+        raise HmmkitError(
+            f"{name}: {option('segments')} needs labels with times. "
+            f"Use hvite-unc {option('align')} {option('phones')}."
+        )
     runs = (list(run) for wanted, run in groupby(labels, lambda x: x.name in kept) if wanted)
     for number, run in enumerate(runs, 1):
         start, end = run[0].start or 0, run[-1].end or 0

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-SILENCE = "sil"
-SHORT_PAUSE = "sp"
-PAUSES = frozenset((SILENCE, SHORT_PAUSE))
-PAUSE_WORD = "!SIL"  # stands for the silence that the toolkit puts between words
-SHORTEST_PHRASE = 100_000  # in 100 ns. Labels that share less time than this only hold a place
+from hmmkit.labels.phone_set import PAUSE_WORD as PAUSE_WORD
+from hmmkit.labels.phone_set import PAUSES as PAUSES
+from hmmkit.labels.phone_set import SHORT_PAUSE as SHORT_PAUSE
+from hmmkit.labels.phone_set import SILENCE as SILENCE
+from hmmkit.labels.phone_set import names_a_pause as names_a_pause
 
-_PAUSE_NAMES = {*PAUSES, "!sil", "<sil>", "silence", "<s>", "</s>", "!enter", "!exit"}
-_PAUSE_NAMES |= {"sent-start", "sent-end", "sent_start", "sent_end"}
+SHORTEST_PHRASE = 100_000  # in 100 ns. Labels that share less time than this only hold a place
 
 
 class Speaker(NamedTuple):
@@ -60,11 +59,6 @@ def has_times(labels: Sequence[Label]) -> bool:
         and all(label.start is not None for label in labels)
         and not any(a.start == b.start and share_times(a, b) for a, b in pairwise(labels))
     )
-
-
-def names_a_pause(word: str) -> bool:
-    """Whether it is one of the usual words for silence."""
-    return word.lower() in _PAUSE_NAMES
 
 
 def words_of(labels: Sequence[Label]) -> list[Label]:

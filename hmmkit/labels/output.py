@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from hmmkit.base.errors import UtteranceError, listing, require
+from hmmkit.base.errors import UtteranceError, listing, option, require
 from hmmkit.base.folders import suffix_of
 from hmmkit.base.output import (
     Sources,
@@ -37,13 +37,17 @@ class LabelOutput:
         suffix = "" if path is None else suffix_of(path)
         by_suffix = {FORMATS[name].suffixes[0].lower(): name for name in WRITTEN_FORMATS}
         name = (format or by_suffix.get(suffix, "mlf")).lower()
-        require(name in WRITTEN_FORMATS, f"--format must be one of {listing(WRITTEN_FORMATS)}.")
+        require(
+            name in WRITTEN_FORMATS,
+            f"{option('format')} must be one of {listing(WRITTEN_FORMATS)}.",
+        )
         is_folder = path is not None and (path.is_dir() or str(out).endswith("/"))
         if FORMATS[name].file_per_utterance:
             names_a_file = path is None or by_suffix.get(suffix) == name or suffix == ".rec"
             return cls(out, name, is_folder or not names_a_file)
         require(
-            not is_folder, f"{out}: is a folder. Name a file, or give --format textgrid or lab."
+            not is_folder,
+            f"{out}: is a folder. Name a file, or give {option('format', 'textgrid')} or lab.",
         )
         return cls(out, name, is_folder=False)
 
@@ -59,7 +63,7 @@ class LabelOutput:
         require(
             not self.format.file_per_utterance or len(ids) == 1,
             f"A {self.format_name} file holds one utterance, and there are {len(ids)}. Name a "
-            f"folder for them: --format {self.format_name} --out FOLDER",
+            f"folder for them: {option('format', self.format_name)} {option('out', 'FOLDER')}",
         )
         check_output(self.out, inputs)
 
@@ -68,7 +72,9 @@ class LabelOutput:
         if self.format.joins_phrases and not has_times(annotation.labels):
             annotation = annotation._replace(labels=joined_phrases(annotation.labels))
         if self.format.needs_times and annotation.labels and not has_times(annotation.labels):
-            raise UtteranceError("has labels without times. Align them first: hvite-unc -a.")
+            raise UtteranceError(
+                f"has labels without times. Align them first: hvite-unc {option('align')}."
+            )
         return self.format.write(annotation)
 
     @contextmanager

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from hmmkit.base.errors import listing
+from hmmkit.base.errors import listing, option
 from hmmkit.labels.intervals import seconds
 from hmmkit.labels.labels import Label, Speaker, has_times, share_times
 
@@ -89,6 +89,6 @@ def warn_of_lost_speakers(transcripts: Iterable[Sequence[Label]], format_name: s
     if len(names) > 1 and format_name != "textgrid":
         log.warning(
             "The format %s does not say who speaks, so the labels of %s are merged. "
-            "A TextGrid keeps them apart, and hled --tier takes one of its tiers.",
-            *(format_name, listing(sorted(filter(None, names)), 5)),
+            "A TextGrid keeps them apart, and hled %s takes one of its tiers.",
+            *(format_name, listing(sorted(filter(None, names)), 5), option("tier")),
         )

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hmmkit.base.defaults import TIMIT_RATE
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError, option
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.labels import Label
 
@@ -41,7 +41,7 @@ def counting_rate(labels: list[Label], sampling: Sampling, place: object) -> int
     if fitting[1:] and own > TIMIT_RATE and is_most:
         raise UtteranceError(
             f"{place}: its times could count samples at the recording's {own} Hz, or at TIMIT's "
-            f"{TIMIT_RATE} Hz. Convert it with hled --sample-rate RATE --out labels.mlf."
+            f"{TIMIT_RATE} Hz. Convert it with hled {option('sample_rate')}."
         )
     return fitting[0] if fitting else max(own, TIMIT_RATE)
 

@@ -63,9 +63,9 @@ def joined_channels(entries: Iterable[Entry], wanted: Collection[str]) -> list[E
     """With one more for each recording that is wanted whole, though it has several channels."""
     entries, recordings = list(entries), dict[str, dict[str, Entry]]()
     for entry in entries:
-        if isinstance(entry.labels, Turns) and (channel := entry.labels.channel):
-            if channel.recording in wanted and entry.id != channel.recording:
-                recordings.setdefault(channel.recording, {})[channel.name] = entry
+        channel = entry.labels.channel if isinstance(entry.labels, Turns) else None
+        if channel and channel.recording in wanted and entry.id != channel.recording:
+            recordings.setdefault(channel.recording, {})[channel.name] = entry
     for recording, channels in recordings.items():
         labels, places = [], dict[object, int]()
         for number, (name, entry) in enumerate(sorted(channels.items())):

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from itertools import accumulate, permutations
 from typing import NamedTuple
 
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.text import PathLike
 from hmmkit.labels.arpabet import CLASSES, plain_phone
 from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
 from hmmkit.labels.label_format import LabelFile
-from hmmkit.labels.labels import Label, Speaker, names_a_pause
+from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.phone_set import names_a_pause
 
 _WORD_TIERS = ("words", "word")
 _SEPARATOR = " - "  # as in SPEAKER - words
@@ -84,7 +85,8 @@ def tier_labels(path: PathLike, tiers: Sequence[Tier], wanted: str | None) -> li
         advice = "" if wanted else ", or name each speaker's tier SPEAKER - words"
         raise HmmkitError(
             f"{path}: has {count or 'no'} interval tiers named {wanted or 'words'}. It has: "
-            f"{listing(x.name for x in tiers) or 'none'}. Take one with hled --tier NAME{advice}."
+            f"{listing(x.name for x in tiers) or 'none'}. "
+            f"Take one with hled {option('tier')}{advice}."
         )
     read = interval_labels if chosen[0].is_named(_ALIGNED) else annotated_labels
     return read(path, chosen[0].intervals)

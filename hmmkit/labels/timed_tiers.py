@@ -13,7 +13,8 @@ from hmmkit.base.text import opening_text, read_text
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.intervals import check_times
 from hmmkit.labels.label_format import Entry
-from hmmkit.labels.labels import Label, has_times, names_a_pause, spoken_words, words_of
+from hmmkit.labels.labels import Label, has_times, spoken_words, words_of
+from hmmkit.labels.phone_set import names_a_pause
 from hmmkit.labels.phrases import joined_phrases
 from hmmkit.labels.sample_times import InSamples, Sampling, at_rate, counting_rate
 from hmmkit.labels.textgrid import all_tiers

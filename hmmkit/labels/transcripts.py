@@ -15,7 +15,7 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -70,11 +70,11 @@ class _Owners:
         for stem in sorted(self.stems):
             self._by_bare[_bare(stem)].append(stem)
 
-    def of(self, stem: str, neighbours: Collection[str] = ()) -> list[str]:
+    def of(self, stem: str, neighbours: Mapping[str, str]) -> list[str]:
         """Whose a file is. One that has a neighbour's very name is nobody else's."""
         for name in stem, (edited := _EDITION.sub("", stem)):
             if name in self.stems or name in neighbours:
-                return [name] * (name in self.stems)
+                return [x for x in (name, neighbours.get(name)) if x in self.stems][:1]
         return self._by_bare.get(_bare(stem)) or self._by_bare.get(_bare(edited), [])
 
 
@@ -86,7 +86,7 @@ class _Folder(NamedTuple):
     owned: dict[str, list[Path]]  # by the recording's stem, in their order
     others: dict[str, Path]  # the first of each other stem
     tables: list[Path]
-    recordings: set[str]
+    recordings: dict[str, str]  # their stems, by these and by their whole names
 
 
 class TranscriptReader:
@@ -119,7 +119,7 @@ class TranscriptReader:
             stem, suffix = stem_of(named.id), suffix_of(named.path)
             if os.path.isdir(named.path):  # noqa: PTH112 (it never raises)
                 self._add_tree(found, named.path, owners)
-            elif suffix in self._ranks and suffix != ".stm" and (stems := owners.of(stem)):
+            elif suffix in self._ranks and suffix != ".stm" and (stems := owners.of(stem, {})):
                 for own in stems:
                     name = replace(named, id=named.id.removesuffix(stem) + own).full_name
                     self._add_own(found, name, own, [named.path], [])
@@ -158,7 +158,7 @@ class TranscriptReader:
         return found
 
     def _seek(self, found: Transcripts) -> None:
-        """Labels need not lie in the recordings' layout, so folders count only where stems clash."""
+        """Labels need not lie in the recordings' layout, so folders count where stems clash."""
         recordings = [x for x in self._utterances if isinstance(x, NamedPath) and x.named_after]
         plain = told_apart([replace(x, id=stem_of(x.id)) for x in recordings])
         found.aliases = {x.id: y.id for x, y in zip(recordings, plain, strict=True)}
@@ -172,7 +172,7 @@ class TranscriptReader:
             )
 
     def _sorted_out(self, path: Path, names: Iterable[str], owners: _Owners) -> _Folder:
-        folder, files = _Folder({}, {}, [], set()), []
+        folder, files = _Folder({}, {}, [], {}), []
         for name in sorted(names):
             plain = name.removesuffix(".gz")
             stem, suffix = os.path.splitext(plain)  # noqa: PTH122 (quicker)
@@ -182,7 +182,7 @@ class TranscriptReader:
             elif (rank := self._ranks.get(suffix.lower())) is not None:
                 files.append((stem not in owners.stems, rank, name, stem))
             elif suffix.lower() in DATA_SUFFIXES:
-                folder.recordings.update((stem, stem + suffix))
+                folder.recordings.update({stem: stem, stem + suffix: stem})
         for _, rank, name, stem in sorted(files):
             if (file := path / name) in self._inputs:  # features may be text too
                 continue
@@ -200,7 +200,7 @@ class TranscriptReader:
         for path in names:
             owned, others, tables, recordings = self._sorted_out(path, names[path], owners)
             if path / "text" in tables:
-                owned = {stem: [] for stem in sorted(recordings & owners.stems)} | owned
+                owned = {stem: [] for stem in sorted(recordings.keys() & owners.stems)} | owned
             for stem, own in owned.items():
                 self._add_own(found, full_name_at(stem, path / stem), stem, own, tables)
             tables = [x for x in tables if x.name != "text"]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hmmkit.base.errors import report_unused
+from hmmkit.base.errors import option, report_unused
 from hmmkit.base.text import opening_text
 from hmmkit.labels.arpabet import FOLDINGS
 from hmmkit.labels.collection import Transcripts
@@ -20,10 +20,12 @@ def report_renaming(
     """`names` are the labels that occur, and `spelt` gives the form in which they are compared."""
     found, folding = set(map(spelt, names)), FOLDINGS[fold] if fold else {}
     if fold and found.isdisjoint(folding):
-        report_unused(f"no label is a TIMIT phone that {fold} changes", {"--fold": True})
+        report_unused(f"no label is a TIMIT phone that {fold} changes", {option("fold"): True})
     found = {folding.get(name, name) for name in found}
-    absent = {f"-e {new} {old}": spelt(old) not in found for new, old in equivalences}
-    report_unused("there is no such label" + " after --fold" * bool(fold), absent)
+    absent = {
+        option("equivalences", f"{new} {old}"): spelt(old) not in found for new, old in equivalences
+    }
+    report_unused("there is no such label" + f" after {option('fold')}" * bool(fold), absent)
 
 
 def report_tier(transcripts: Transcripts, tier: str | None, names_output: bool) -> None:
@@ -33,7 +35,7 @@ def report_tier(transcripts: Transcripts, tier: str | None, names_output: bool) 
     if tier == "words" and any(map(words_of, transcripts.labels.values())):
         return
     if not any(map(_may_have_tiers, map(Path, transcripts.files))):
-        report_unused(f"no input is a TextGrid, or has {tier} as a level", {"--tier": True})
+        report_unused(f"no input is a TextGrid, or has {tier} as a level", {option("tier"): True})
 
 
 def _may_have_tiers(path: Path) -> bool:
@@ -47,7 +49,7 @@ def report_sample_rate(transcripts: Transcripts, sample_rate: int | None) -> Non
         return
     timed = (name for name, labels in transcripts.labels.items() if has_times(labels))
     if not any(_counts_samples(Path(transcripts.places[name][0])) for name in timed):
-        report_unused("no input counts its times in samples", {"--sample-rate": True})
+        report_unused("no input counts its times in samples", {option("sample_rate"): True})
 
 
 def _counts_samples(path: Path) -> bool:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from hmmkit.base.errors import listing
+from hmmkit.base.errors import listing, option
 from hmmkit.score.counts import Alignment
 from hmmkit.score.report import HtkStyle, aligned_table
 
@@ -35,7 +35,7 @@ def confusion_matrix(confusions: Confusions) -> Iterator[str]:
     yield HtkStyle().heading("Confusion Matrix")
     said, heard = (sorted(filter(None, {pair[side] for pair in confusions})) for side in (0, 1))
     if len(heard) > _WIDEST_MATRIX:
-        yield f"Over {_WIDEST_MATRIX} labels are too many to draw. Use --errors or --json."
+        yield f"Over {_WIDEST_MATRIX} labels are too many to draw. Use {option('errors')}."
         return
     rows = [["", *heard, "Del", "[%c / %e]"]]
     rows += [[name, *map(str, own), shares] for name, own, shares in _rows(confusions, said, heard)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.kernels.edit_distance import cheapest_edits
 from hmmkit.labels.alternatives import Wording, first_words, has_choices, wording_of
 from hmmkit.labels.collection import Transcripts
@@ -135,7 +135,7 @@ def check_utterances(reference: Transcripts, result: Transcripts) -> None:
     if name := next((x for x, labels in result.labels.items() if has_choices(labels)), None):
         raise HmmkitError(
             f"{result.place(name)}: has alternatives in braces, which only a reference may "
-            "have. Check that -I names the reference."
+            f"have. Check that {option('labels')} names the reference."
         )
     if unknown := [name for name in result.labels if reference.find(name) is None]:
         advice = "Add them to the reference."

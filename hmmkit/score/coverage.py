@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.tails import stem_of
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.ctm import ChannelWords, channel_id
@@ -74,8 +74,8 @@ def covered(reference: Transcripts, results: Sequence[Transcripts], missing: str
 def _refusal(subject: str, absent: Sequence[str], reason: str) -> HmmkitError:
     return HmmkitError(
         f"{subject} lacks {listing(absent, 5)}, which {reason}. Recognise them too, or give "
-        "hresults --missing ignored to score without them. With --missing deleted, every "
-        "utterance of the reference is scored."
+        f"hresults {option('missing', 'ignored')} to score without them. "
+        f"With {option('missing', 'deleted')}, every utterance of the reference is scored."
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, option
 from hmmkit.labels.alternatives import NO_WORD, Alternatives, names_of
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.ctm import ChannelWords
@@ -78,14 +78,20 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
     if (phones and not is_other_case) or not any(_differ(x, matching, plain) for x in pairs):
         return matching
     if not matching.nist:
-        log.info("Letter case and punctuation are ignored. --exact counts them as errors.")
+        log.info(
+            "Letter case and punctuation are ignored. %s counts them as errors.", option("exact")
+        )
         return replace(matching, plain=plain)
     if is_other_case:
         raise HmmkitError(
             f"One of {reference.source} and its results is in capitals and the other in lower "
-            "case, which -n tells apart as sclite -s does. Add -c."
+            f"case, which {option('nist')} tells apart. Add {option('ignore_case')}."
         )
-    log.warning("As in sclite -s, case and punctuation make errors with -n. -c ignores those.")
+    log.warning(
+        "With %s, case and punctuation make errors. %s ignores those.",
+        option("nist"),
+        option("ignore_case"),
+    )
     return matching
 
 

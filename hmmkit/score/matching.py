@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
-from hmmkit.base.errors import require
+from hmmkit.base.errors import option, require
 from hmmkit.labels.alternatives import NO_WORD, Alternatives, Wording, all_words, names_of, respelt
 from hmmkit.labels.arpabet import IGNORED
 from hmmkit.labels.labels import Label
@@ -29,7 +29,10 @@ class Matching:
     has_no_word: bool = False  # whether @ stands for no word, as in NIST's files
 
     def __post_init__(self) -> None:
-        require(not (self.ignore_case and self.exact), "Give -c or --exact, not both.")
+        require(
+            not (self.ignore_case and self.exact),
+            f"Give {option('ignore_case')} or {option('exact')}, not both.",
+        )
 
     @property
     def costs(self) -> Costs:

@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from hmmkit.labels.arpabet import CLASSES, plain_phone
-from hmmkit.labels.labels import names_a_pause
+from hmmkit.labels.phone_set import centre_phone, names_a_pause
 from hmmkit.labels.punctuation import is_mark, is_punctuation, unpunctuated
 
 _JOINT = "\u200c"  # where a word may or may not be parted
@@ -161,7 +161,7 @@ def are_phones(counts: Counter[str], vocabulary: Iterable[str]) -> bool:
 
 
 def _may_be_a_phone(label: str) -> bool:
-    centre = re.sub(r"^[^-]+-(?=.+\+)|(?<=.)(\+.+|_.+|\[\d+\])$", "", label)
+    centre = re.sub(r"(?<=.)(_.+|\[\d+\])$", "", centre_phone(label) if "+" in label else label)
     letters = "".join(x for x in centre if unicodedata.category(x) in ("Ll", "Lu", "Lo"))
     if any("\u0400" <= x < "\u1d00" or x >= "\u2000" for x in letters):  # scripts without phones
         return False

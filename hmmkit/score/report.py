@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 from hmmkit.base.csv_text import is_misread_column, marked
+from hmmkit.base.errors import option
 from hmmkit.score.counts import Score
 from hmmkit.score.significance import FEWEST_SPEAKERS, Comparison, Interval
 
@@ -178,7 +179,8 @@ def about_the_test(found: Comparison) -> str:
     if not found.speakers:
         return (
             "Whether the systems differ cannot be decided, since the utterances may come from too "
-            "few speakers. Name the speakers with -k or --speakers."
+            "few speakers. "
+            f"Name the speakers with {option('speaker_mask')} or {option('speakers')}."
         )
     if found.too_few_speakers:
         return (

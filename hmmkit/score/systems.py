@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from hmmkit.base.errors import HmmkitError, report_unused
+from hmmkit.base.errors import HmmkitError, option, report_unused
 from hmmkit.base.paths import Paths, as_paths, named_path, short_names
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.speakers import Speakers
@@ -82,9 +82,12 @@ class Results:
             )
             systems.append(System(path, score, alignments, matching))
         if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
-            report_unused("no word stands in brackets", {"--optional-words": True})
+            report_unused("no word stands in brackets", {option("optional_words"): True})
         elif not matching.optional_words and any(map(is_bracketed, self._reference.names)):
-            log.info("Words in brackets are scored as any others. --optional-words forgives them.")
+            log.info(
+                "Words in brackets are scored as any others. %s forgives them.",
+                option("optional_words"),
+            )
         return _compared(systems) if compare else systems
 
 
@@ -105,7 +108,10 @@ def _score(
     name: str, alignments: Mapping[str, Alignment], owners: Mapping[str, str] | None
 ) -> Score:
     if not any(alignment.spoken for alignment in alignments.values()):
-        raise HmmkitError(f"{name}: the reference has no labels to score. Check -I and -e.")
+        raise HmmkitError(
+            f"{name}: the reference has no labels to score. "
+            f"Check {option('labels')} and {option('equivalences')}."
+        )
     score = total_score(name, alignments.values())
     return replace(score, speakers=speaker_scores(alignments, owners) if owners else ())
 

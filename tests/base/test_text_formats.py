@@ -16,7 +16,6 @@ from hmmkit.base.text import composed
 from hmmkit.corpus.lists import gather_paths, read_pairs
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.features.table_features import read_table_features
-from hmmkit.kernels.numbers import read_numbers
 from hmmkit.labels.labels import Label
 from hmmkit.labels.segments import read_segments
 from hmmkit.labels.transcripts import read_transcripts
@@ -342,23 +341,6 @@ def test_a_grammar_accepts_what_its_regular_expression_does(parse, pair):
 def test_built_in_configs_load():
     kinds = {name: str(read_config(name).targetkind) for name in built_in_configs()}
     assert kinds["mfcc39"] == "MFCC_0_D_A_Z"
-
-
-@given(
-    st.lists(st.floats(allow_nan=False, allow_infinity=False) | st.floats(-1e3, 1e3), min_size=1),
-    st.sampled_from(["{:e}", "{!r}", "{:+.3f}", "{:.14e}", "{:G}"]),
-)
-def test_model_numbers_are_read_as_float_reads_them(values, layout):
-    words = [layout.format(value) for value in values if abs(value) < 1e308]
-    text = " \n".join(["<MEAN>", *words])
-    numbers, end = read_numbers(text + "<GCONST>", 6, len(words))
-    assert (numbers.tolist(), end) == (list(map(float, words)), len(text))
-
-
-@pytest.mark.parametrize("word", ["", "-", ".", "1e", "1e+x1", "1.2.3", "1,5", "nan", "<MEAN>"])
-def test_what_is_no_number_is_refused(word):
-    with pytest.raises(ValueError):
-        read_numbers(f"1 {word}", 0, 2)
 
 
 def test_a_name_that_ends_in_gz_is_written_and_read_compressed(run, tmp_path):

@@ -94,7 +94,7 @@ def test_speakers_of_textgrids(tmp_path, tiers, expected):
     ],
 )
 def test_levels_of_the_same_speech_are_no_speakers(tmp_path, tiers):
-    with pytest.raises(hmmkit.HmmkitError, match="hled --tier NAME"):
+    with pytest.raises(hmmkit.HmmkitError, match="hled `tier`"):
         phrases(write_grid(tmp_path / "a.TextGrid", 5, tiers))
 
 

@@ -67,5 +67,5 @@ def test_labels_that_end_early():
     assert rate_of(40000, Sampling(3, 8000)) == 16000
     assert rate_of(24000, Sampling(3, 16000)) == 16000
     assert rate_of(20000, Sampling(3, 48000)) == 48000
-    with pytest.raises(UtteranceError, match=r"a\.wrd: .* 22050 Hz, or at TIMIT's .*--sample-rate"):
+    with pytest.raises(UtteranceError, match=r"a\.wrd: .* 22050 Hz, or at TIMIT's .*`sample_rate`"):
         rate_of(42000, Sampling(3, 22050))
