@@ -317,3 +317,58 @@ def test_hresults(same, run, options):
     # The figures of the lines that have two in a row, which leaves out the date.
     figures = r"(?m)^(?!.*\d:\d\d:).*?(\d[\d.]*\W+(?:\w+=)? *\d.*)"
     same(f"HResults {options} -I said.mlf list heard.mlf", find=figures)
+
+
+@pytest.mark.parametrize(
+    ("options", "script"),
+    [
+        ("-d dict words.mlf", "EX\nIS sil sil\nWB sp\nNB sp\nTC"),
+        ("phones.mlf", "ME ab a b\nRE x c sil\nDE b\nFG gap"),
+        ("-g 400000.0 phones.mlf", "DE a\nFG gap\nLC"),
+        ("phones.mlf", "DC v a c\nDC e END\nSB END\nCH x v b *\nCH y * sil e\nFI v b *"),
+        ("-b phones.mlf", "RE c_a_b c\nEX\nRC end"),
+    ],
+)
+def test_hled(same, speech, options, script):
+    write("dict", *(f"{word} {phones} sp" for word, phones in sorted(WORDS.items())))
+    write("edit.hed", script)
+    *options, source = options.split()
+    line = f"HLEd -T 1 -l * -n names -i out.mlf {' '.join(options)} edit.hed {source}"
+    same(line, find=r"(\d+) (?:deletes|replaces|merges| v-b)")
+
+
+@pytest.mark.parametrize(
+    ("options", "script"),
+    [
+        ("-m -i -j", "AS sp sil"),
+        ("-m -b sp", "RS cmu\nAS sp\nTC"),
+        ("-m -t", "DS one\nMP x b iy1\nSP z s s"),
+        ("-w words", "DC v ey1 uw1\nCR y * z v\nLC sil"),
+    ],
+)
+def test_hdman(same, run, options, script):
+    write("one", "A ah0", "A ey1", "BE 0.25 b iy1", "END [] sil")
+    write("two", "BE b ih0", "ZOO [zoo] z uw1 z")
+    write("words", "BE", "LOST", "ZOO")
+    write("edit.hed", script)
+    same(f"HDMan {options} -g edit.hed out one two")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-s 200000 -e 900000",
+        "-e -300000",
+        "-I phones.mlf -i out.mlf -n 2 4",
+        "-I phones.mlf -i out.mlf -x a 2",
+        "-I phones.mlf -i out.mlf u3.usr +",
+    ],
+)
+def test_hcopy(same, speech, options):
+    same(f"HCopy {options} u1.usr cut.usr")
+
+
+@pytest.mark.parametrize("options", ["-h -t -o -s 2 -e 5", "-r -s 30", "-i 3 -e 1"])
+def test_hlist(same, speech, options):
+    write("keys", "TARGETKIND = USER_D_A")
+    same(f"HList -C keys {options} u1.usr", find=FIGURE)
