@@ -15,7 +15,6 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.labels.labels import Speaker
 
-_KIND = "transforms"
 _ARRAYS = {"matrices": "matrix", "biases": "bias", "usual_frames": "usual_frame"}
 
 
@@ -67,7 +66,7 @@ class Adaptations(dict[Voice, Adaptation]):
     """They suit any model of the same features, so the file names the features and no model."""
 
     def save(self, path: PathLike, front_end: FrontEnd, settings: Mapping[str, object]) -> None:
-        with hdf5.creating(path, _KIND, settings) as file:
+        with hdf5.creating(path, hdf5.SPEAKER_TRANSFORMS, settings) as file:
             write_front_end(file, front_end)
             hdf5.write_strings(file, "speakers", (voice.owner for voice in self))
             hdf5.write_strings(file, "tiers", (voice.tier for voice in self))
@@ -77,7 +76,7 @@ class Adaptations(dict[Voice, Adaptation]):
     @classmethod
     def load(cls, path: PathLike, front_end: FrontEnd) -> "Adaptations":
         """For features of this front end, and no others."""
-        with hdf5.open_checked(path, _KIND) as file, hdf5.reporting_damage(path):
+        with hdf5.open_checked(path, hdf5.SPEAKER_TRANSFORMS) as file, hdf5.reporting_damage(path):
             if differences := read_front_end(file).differences(front_end):
                 raise HmmkitError(
                     f"{path}: its transforms are for other features: {'; '.join(differences)}. "

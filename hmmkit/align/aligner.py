@@ -31,6 +31,7 @@ from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.model.discrete import DiscreteModel
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -76,9 +77,11 @@ class _Block(NamedTuple):
 
 
 class Aligner:
-    def __init__(self, sounds: Sounds, words: Words, listener: Listener, adapts: bool) -> None:
+    def __init__(
+        self, model: DiscreteModel, sounds: Sounds, words: Words, listener: Listener, adapts: bool
+    ) -> None:
         self._sounds, self._words, self._listener, self._adapts = sounds, words, listener, adapts
-        self._loop = PhoneLoop(sounds)
+        self._loop = PhoneLoop(model, sounds)
 
     def align(self, recordings: Sequence[Recording], batch: Batch) -> Iterator[Aligned]:
         """The phrases and recordings that cannot be done are skipped in `batch`."""

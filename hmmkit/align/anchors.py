@@ -12,14 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.align.sounds import Sounds, centre_phone, is_pause
+from hmmkit.align.sounds import Sounds
 from hmmkit.align.words import Words
 from hmmkit.base.arrays import Ints
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.decoder import Viterbi
+from hmmkit.decode.contexts import named_hmms
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.labels.phone_set import centre_phone
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.topology import lay_out
 
 _PHONE_PENALTY = -8.0
@@ -40,18 +43,18 @@ class Anchor(NamedTuple):
 
 
 class PhoneLoop:
-    def __init__(self, sounds: Sounds) -> None:
-        self._sounds = sounds
-        names = [name for name in sounds.phone_states if not sounds.model.is_tee(name)]
-        self.numbers = {name: number for number, name in enumerate(names) if not is_pause(name)}
+    def __init__(self, model: DiscreteModel, sounds: Sounds) -> None:
+        self._sounds, states = sounds, _phone_states(model)
+        names = [name for name in states if not model.is_tee(name)]
+        self._numbers = {x: n for n, x in enumerate(names) if x not in model.phone_set.silence}
         # The HMMs are named by numbers, so that all have three plain states and no contexts.
         hmms, _, transitions = lay_out(map(str, range(len(names))), 3)
-        thirds = [own for number in hmms for own in sounds.phone_states[names[int(number)]]]
-        model = replace(sounds.model, hmms=hmms, transitions=transitions, trees=None)
+        thirds = [third for number in hmms for third in states[names[int(number)]]]
+        plain = replace(model, hmms=hmms, transitions=transitions, trees=None)
         lexicon = Lexicon.of_models(hmms)
-        compiler = GraphCompiler(model, lexicon, penalty=_PHONE_PENALTY, detail=Detail.PHONES)
+        compiler = GraphCompiler(plain, lexicon, penalty=_PHONE_PENALTY, detail=Detail.PHONES)
         graph = compiler.loop()
-        self._search = Viterbi(graph, graph.arc_weights(transitions))
+        self._search = SearchGraph(graph, graph.arc_weights(transitions))
         thirds = [thirds[state] for state in graph.states]
         self._states = np.concatenate(thirds)
         self._offsets = np.cumsum([0, *map(len, thirds[:-1])])
@@ -60,16 +63,16 @@ class PhoneLoop:
         scores = self._sounds.all_states(features).take(self._states, axis=1)
         if len(self._states) > len(self._offsets):
             scores = np.maximum.reduceat(scores, self._offsets, axis=1)
-        path = self._search.path(ScoreTable(scores), None)
+        path = find_path(self._search, ScoreTable(scores), None).marks
         ends = {frame: int(mark.name) for mark, frame, _ in path if mark.name}
         phones, frames = np.array(list(ends.values())), np.array([0, *ends][:-1])
-        is_spoken = np.isin(phones, list(self.numbers.values()))
+        is_spoken = np.isin(phones, list(self._numbers.values()))
         return Heard(phones[is_spoken], frames[is_spoken])
 
     def anchors(self, heard: Heard, text: Sequence[str], words: Words) -> list[Anchor]:
         """In order, each at the start of a word."""
         said = [
-            (self.numbers.get(centre_phone(model), -1), place)
+            (self._numbers.get(centre_phone(model), -1), place)
             for place, word in enumerate(text)
             for model in words.ways(word)[0].models
         ]
@@ -81,6 +84,17 @@ class PhoneLoop:
             if word < len(starts) and (ahead := int(starts[word]) - text_at) < _RUN:
                 found.setdefault(word, int(heard.frames[heard_at + ahead]))
         return [Anchor(*each) for each in found.items()]
+
+
+def _phone_states(model: DiscreteModel) -> dict[str, list[list[int]]]:
+    """For the beginning, middle and end of each phone, its states in any context."""
+    found: dict[str, list[set[int]]] = {}
+    for name, hmm in named_hmms(model).items():
+        thirds = found.setdefault(centre_phone(name), [set(), set(), set()])
+        for place, third in enumerate(thirds):
+            first = place * len(hmm.states) // 3
+            third.update(hmm.states[first : max((place + 1) * len(hmm.states) // 3, first + 1)])
+    return {phone: list(map(sorted, thirds)) for phone, thirds in found.items()}
 
 
 def _runs(phones: Ints) -> Ints:
@@ -121,8 +135,8 @@ def _longest_chain(heard_at: Ints, text_at: Ints) -> Ints:
 
 def _sure(chain: Ints) -> Ints:
     """Not the matches that chance has put in the chain, nor those at the edge of a gap."""
-    before, own, after = chain[: -2 * _WITNESSES], chain[_WITNESSES:], chain[2 * _WITNESSES :]
-    own, is_sure = own[: len(after)], np.ones(len(after), bool)
-    for steps in own - before[: len(after)], after - own:
+    before, after = chain[: -2 * _WITNESSES], chain[2 * _WITNESSES :]
+    middle, is_sure = chain[_WITNESSES:-_WITNESSES], np.ones(len(after), bool)
+    for steps in middle - before, after - middle:
         is_sure &= (steps.max(axis=1) <= _REACH) & (np.ptp(steps, axis=1) <= _DRIFT)
-    return np.asarray(own[is_sure])
+    return np.asarray(middle[is_sure])

@@ -22,9 +22,13 @@ from hmmkit.corpus.sample_times import sampling_of
 from hmmkit.features.extract import Extractor
 from hmmkit.labels.beside import Listings, transcript_beside
 from hmmkit.labels.labels import Label, spoken_words
+from hmmkit.labels.phone_set import ENGLISH, is_pause
 from hmmkit.labels.sample_times import InSamples, fitted
+from hmmkit.labels.spoken_text import TextRules
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.model.built_in import ENGLISH, built_in_model, shipped_model
+from hmmkit.language.dictionary import read_dictionary
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.built_in import built_in_model, shipped_model
 from hmmkit.model.model_file import load_model
 from hmmkit.sound.config_file import read_config
 
@@ -54,16 +58,24 @@ class AlignmentJob:
         self.extractor = extractor = Extractor(
             read_config(as_paths(options.config)), model.front_end
         )
-        self._transcript_files: set[str] = set()
-        self.recordings = self._read(placed, extractor)
-        words = [word for x in self.recordings for turn in x.turns for word in turn.words]
         dictionary = as_paths(options.dictionary) or (built_in and built_in.dictionary)
+        given = read_dictionary(dictionary, model.hmms) if dictionary else Lexicon({})
+        # To give no dictionary is to say that the words are English. The vocabulary's check then
+        # refuses a model that lacks their phones.
+        is_english = model.phone_set.language == ENGLISH or not dictionary
+        spoken = (x for x, ways in given.words.items() if not all(map(is_pause, ways[0].phones)))
+        self._transcript_files: set[str] = set()
+        self.recordings = self._read(placed, extractor, TextRules(spoken, is_english))
+        words = {word for x in self.recordings for turn in x.turns for word in turn.words}
         sounds = Sounds(model)
-        self.words = Words(set(words), sounds, dictionary, built_in == shipped_model(ENGLISH))
+        adds_to_english = built_in == shipped_model(ENGLISH) or not dictionary
+        self.words = Words(words, sounds, given, adds_to_english)
         adapts = options.adapt and not model.mixtures.is_full
         if adapts != options.adapt:
             log.warning("A model with full covariances is not adapted to the speakers.")
-        self._aligner = Aligner(sounds, self.words, Listener(extractor, model.front_end), adapts)
+        self._aligner = Aligner(
+            model, sounds, self.words, Listener(extractor, model.front_end), adapts
+        )
 
     @property
     def files(self) -> Sources:
@@ -79,7 +91,9 @@ class AlignmentJob:
                 yield from self._aligner.align(wave, self._batch)
                 advance(round(sum(map(_seconds, wave))))
 
-    def _read(self, placed: Sequence[Placed], extractor: Extractor) -> list[Recording]:
+    def _read(
+        self, placed: Sequence[Placed], extractor: Extractor, rules: TextRules
+    ) -> list[Recording]:
         given = None
         if labels := as_paths(self._options.labels):
             given = read_transcripts(labels, [each.named for each in placed])
@@ -111,7 +125,7 @@ class AlignmentJob:
                 continue
             try:
                 check_ids([each.id])
-                recordings[each.id] = read_recording(each, transcript(each), extractor)
+                recordings[each.id] = read_recording(each, transcript(each), extractor, rules)
             except HmmkitError as error:
                 self._batch.skip(each.id, error)
         if unused:

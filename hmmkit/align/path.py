@@ -8,14 +8,12 @@ import numpy as np
 from hmmkit.align.sounds import FrameScores, Sounds
 from hmmkit.align.words import Way, Words
 from hmmkit.base.arrays import Ints
-from hmmkit.decode.decoder import Viterbi
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Event, Graph, Mark
 from hmmkit.decode.phone_graph import PhoneGraph
-from hmmkit.decode.states import best_columns
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
-from hmmkit.labels.labels import SILENCE
-from hmmkit.model.filler import FILLER
+from hmmkit.labels.phone_set import FILLER, SILENCE
 
 # Log weights. Frames overlap and repeat one another's evidence, so these are far larger than the
 # logarithms of the events' probabilities.
@@ -46,16 +44,16 @@ def best_path(
     features: FeatureArrays, text: Sequence[str], words: Words, sounds: Sounds, may_skip: bool
 ) -> Path:
     graph = _graph(list(map(words.ways, text)), words, may_skip)
-    weights = graph.arc_weights(sounds.model.transitions)
+    search = SearchGraph(graph, graph.arc_weights(sounds.model.transitions))
     scores = sounds.scores(features, graph.states)
-    table, segments, first = ScoreTable(scores.table), [], 0
-    for mark, frame, _ in Viterbi(graph, weights).path(table, None):
+    is_small = features.frames * len(graph.arc_offsets) <= _MOST_TRACED_CELLS
+    found = find_path(search, ScoreTable(scores.table), None, states=is_small)
+    segments, first = [], 0
+    for mark, frame, _ in found.marks:
         if frame > first:
             segments.append(Segment(mark.name, int(mark.output), first, frame))
         first = frame
-    is_small = features.frames * len(graph.arc_offsets) <= _MOST_TRACED_CELLS
-    columns = best_columns(graph, weights, table, None) if is_small else None
-    return Path(segments, scores, columns, graph.states)
+    return Path(segments, scores, found.columns if is_small else None, graph.states)
 
 
 def frame_states(path: Path) -> Ints:
@@ -94,10 +92,10 @@ def _graph(ways: Sequence[Sequence[Way]], words: Words, may_skip: bool) -> Graph
         return after
 
     node, skipping = 0, None
-    for place, own in enumerate(ways):
+    for place, choices in enumerate(ways):
         entry = add_gap(node, PAUSE if place else 0.0)
         ends = []
-        for models, phones, weight in own:
+        for models, phones, weight in choices:
             last = entry
             for model, phone in zip(models, phones, strict=True):
                 last = add_phone(last, model, phone, place)

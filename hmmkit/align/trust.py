@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.align.path import NO_WORD, Path
 from hmmkit.base.arrays import Floats
-from hmmkit.model.filler import FILLER
+from hmmkit.labels.phone_set import FILLER
 
 # docs/reference/aligner.md says how these were chosen.
 _TOLERATED_MISFIT = 0.2
@@ -29,13 +29,13 @@ def misfits(path: Path) -> Floats:
     Speech without words is measured against silence. What stands for an unknown word always fits.
     """
     table, silence, average = path.scores
-    own = np.zeros(len(table), np.float32)
+    taken = np.zeros(len(table), np.float32)
     if path.columns is not None:
-        own = table[np.arange(len(table)), path.columns]
+        taken = table[np.arange(len(table)), path.columns]
     for phone, word, first, end in path.segments:
         if phone == FILLER:
-            own[first:end] = silence[first:end] if word == NO_WORD else 0
-    return np.asarray(np.minimum(own / np.minimum(average, -1e-3), 1))
+            taken[first:end] = silence[first:end] if word == NO_WORD else 0
+    return np.asarray(np.minimum(taken / np.minimum(average, -1e-3), 1))
 
 
 def confidence(word_misfits: Floats) -> float:
@@ -57,5 +57,5 @@ def mismatch_limit(seconds: float) -> float:
 
 
 def boundary_deviation(spread: float) -> float:
-    """In seconds, from the spread that the model itself sees. That leaves out its own faults."""
+    """In seconds, from the spread that the model itself sees. That leaves out its taken faults."""
     return float(np.hypot(_LEAST_DEVIATION, _DEVIATION_FACTOR * spread))

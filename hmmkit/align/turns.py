@@ -22,7 +22,7 @@ from hmmkit.features.front_end import FrontEnd, conformed
 from hmmkit.labels.channel_notes import Channels, channels_of
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import Phrase, phrases_of
-from hmmkit.labels.spoken_text import spoken_tokens
+from hmmkit.labels.spoken_text import TextRules
 from hmmkit.labels.turns import lone_name
 from hmmkit.sound.decoding import count_seconds
 
@@ -66,7 +66,9 @@ class Block(NamedTuple):
     kept: slice  # of its frames
 
 
-def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extractor) -> Recording:
+def read_recording(
+    placed: Placed, transcript: Sequence[Label], extractor: Extractor, rules: TextRules
+) -> Recording:
     """Its samples are read only to find who is on which channel."""
     named = placed.named
     if not is_audio(named.path):
@@ -77,7 +79,7 @@ def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extra
     channels, voices = channels_by_times(named, extractor, phrases)
     stated = channels_of(transcript)
     if not phrases:
-        words = spoken_tokens(label.name for label in transcript)
+        words = rules.tokens(label.name for label in transcript)
         if not words:
             raise UtteranceError("has an empty transcript. Write its words there.")
         whole = Turn(0, seconds, None, words, "")
@@ -88,7 +90,7 @@ def read_recording(placed: Placed, transcript: Sequence[Label], extractor: Extra
         if start >= seconds - limits.OVERRUN_SECONDS:
             reason = f"begins after the recording has ended, at {seconds:.3f} s. Check its times."
             failures[phrase.description] = reason
-        elif words := spoken_tokens(label.name for label in phrase.words):
+        elif words := rules.tokens(label.name for label in phrase.words):
             turns.append(Turn(start, min(end, seconds), phrase.speaker, words, phrase.description))
     if not turns:
         raise UtteranceError(f"has no words within its {seconds:.3f} s. Check the transcript.")

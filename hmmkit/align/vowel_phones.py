@@ -7,15 +7,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hmmkit.labels.arpabet import CLASSES
-from hmmkit.labels.labels import names_a_pause
+from hmmkit.labels.phone_set import FILLER, centre_phone, is_pause
 
-_ARPABET = CLASSES["vowel"] | CLASSES["consonant"] | CLASSES["quiet"] | {"spn"}
+_ARPABET = CLASSES["vowel"] | CLASSES["consonant"] | CLASSES["quiet"] | {FILLER}
 _IPA_VOWEL = re.compile("[iyɨʉɯuɪʏʊeøɘɵɤoəɛœɜɞʌɔæɐaɶɑɒɚɝᵻᵿ]{1,3}[jw]?")  # noqa: RUF001
 _IPA_STRESS = {
     "\N{MODIFIER LETTER VERTICAL LINE}": "1",
     "\N{MODIFIER LETTER LOW VERTICAL LINE}": "2",
 }
-_TRIPHONE = re.compile(r"(?:[^-+]+-)?([^-+]+)(?:\+[^-+]+)?")
 _KALDI_POSITION = re.compile(r"_[BIES]$")
 # The ARPAbet vowel that is nearest to each of the others.
 _LIKE = {
@@ -49,7 +48,7 @@ class Phone(NamedTuple):
 
     @property
     def is_pause(self) -> bool:
-        return names_a_pause(self.symbol) or self.symbol.lower() in CLASSES["pause"]
+        return is_pause(self.symbol) or self.symbol.lower() in CLASSES["pause"]
 
     @property
     def nearest_arpabet(self) -> str | None:
@@ -59,8 +58,8 @@ class Phone(NamedTuple):
 @lru_cache(4096)
 def phone_of(name: str) -> Phone:
     symbol = _KALDI_POSITION.sub("", name)
-    if symbol.lower() not in _ARPABET and (triphone := _TRIPHONE.fullmatch(symbol)):
-        symbol = triphone[1]
+    if symbol.lower() not in _ARPABET:
+        symbol = centre_phone(symbol)
     stress = next((level for mark, level in _IPA_STRESS.items() if mark in symbol), "")
     symbol = symbol.strip("".join(_IPA_STRESS))
     if symbol[-1:] in ("0", "1", "2") and symbol[:-1].lower() in _ARPABET:

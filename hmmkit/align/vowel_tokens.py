@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from hmmkit.align.vowel_phones import look_like_phones, phone_of, vowels_among
 from hmmkit.base.errors import UtteranceError, listing
-from hmmkit.labels.labels import Label, names_a_pause
+from hmmkit.labels.labels import Label
+from hmmkit.labels.phone_set import names_a_pause
 from hmmkit.labels.timed_tiers import TimedTier
 
 # The first kind that a file has is taken.

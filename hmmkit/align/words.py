@@ -5,19 +5,16 @@ from collections.abc import Collection
 from itertools import islice, product
 from typing import NamedTuple
 
-from hmmkit.align.sounds import Sounds, is_pause
+from hmmkit.align.sounds import Sounds
 from hmmkit.base.errors import listing, option
-from hmmkit.base.paths import Paths
 from hmmkit.decode.contexts import fit_contexts
 from hmmkit.decode.expand import Expander
-from hmmkit.labels.labels import SILENCE
+from hmmkit.labels.phone_set import FILLER, SILENCE, is_pause
 from hmmkit.labels.spoken_text import is_tag
-from hmmkit.language.dictionary import read_dictionary
 from hmmkit.language.english_lexicon import english_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.spelling import model_spellings, with_spellings
 from hmmkit.language.vocabulary import check_vocabulary
-from hmmkit.model.filler import FILLER
 
 log = logging.getLogger(__name__)
 
@@ -39,13 +36,11 @@ class Words:
     """A word that cannot be pronounced stands for any sounds, and a tag for silence too."""
 
     def __init__(
-        self, words: Collection[str], sounds: Sounds, dictionary: Paths | None, is_english: bool
+        self, words: Collection[str], sounds: Sounds, given: Lexicon, adds_to_english: bool
     ) -> None:
-        self.guessed: dict[str, tuple[str, ...]] = {}
-        if is_english or not dictionary:
-            written, self.guessed = english_lexicon(words, dictionary)
-        else:
-            written = with_spellings(read_dictionary(dictionary, sounds.model.hmms), words)
+        written, self.guessed = (
+            english_lexicon(words, given) if adds_to_english else (with_spellings(given, words), {})
+        )
         known = [word for word in words if word in written]
         written = _without_pauses(written, known)
         spelt = _respelt(written, model_spellings(written.all_phones, sounds.model.hmms))
@@ -97,7 +92,7 @@ def _respelt(lexicon: Lexicon, names: dict[str, str]) -> Lexicon:
     def respelt(each: Pronunciation) -> Pronunciation:
         return each._replace(phones=tuple(names.get(phone, phone) for phone in each.phones))
 
-    words = {word: list(map(respelt, own)) for word, own in lexicon.words.items()}
+    words = {word: list(map(respelt, ways)) for word, ways in lexicon.words.items()}
     return Lexicon(words, lexicon.source, lexicon.compounds)
 
 

@@ -3,8 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import count
 
-from hmmkit.labels.labels import names_a_pause
+from hmmkit.labels.phone_set import PAUSES, names_a_pause
+from hmmkit.labels.punctuation import is_mark
 
 UNCLEAR = "(())"  # speech that the transcriber could not make out
 
@@ -16,19 +19,22 @@ _EVENT = (
     r"|applause|music|noises?|silence|static|throat|phonetic|sic|sp|ph"
 )
 _REMARK = rf"(?:[\w-]+ ){{0,2}}(?:{_EVENT})(?: [\w:.-]+){{0,2}}[.?]?"
-_TAG = (
+_MARKUP = (
     r"\[[^\[\]]{0,200}\]|\{[^{}]{0,200}\}|<(?! )[^<>]{1,200}(?<! )>|\+\+\w+\+\+|&=[\w:]+"
-    rf"|\(\([ ?x]*\)\)|\(\({_REMARK}\)\)|\( ?{_REMARK} ?\)|\*{_REMARK}\*"
-    r"|\((?:\?+|\.+|\d?\.\d+)\)|(?<![\w'])(?:x{3,}|\?{3,})(?![\w'])"
+    r"|\(\([ ?x]*\)\)|\((?:\?+|\.+|\d?\.\d+)\)|(?<![\w'])(?:x{3,}|\?{3,})(?![\w'])"
 )
-_TAGS = re.compile(f"({_TAG})", re.IGNORECASE)
+_TAGS = rf"(?i)({_MARKUP})"
+_ENGLISH_TAGS = rf"(?i)({_MARKUP}|\(\({_REMARK}\)\)|\( ?{_REMARK} ?\)|\*{_REMARK}\*)"
 _UNSAID = re.compile(r"(?<=\w)\[[\w']+\](?=-)|(?<=-)\[[\w']+\](?=\w)")  # as in th[e]-
 _EDITED = re.compile(r"(?<![\w\]])\[(\w)\](?=\w)|(?<=\w)\[(\w{1,3})\](?![\w-])")  # [T]he, go[es]
 _TIME_STAMP = re.compile(r"[\[(<]\d+:\d\d(?::\d\d)?(?:[.,]\d+)?[\])>]")
-_BREAKS = re.compile(
-    r"\s+|-{2,}|\.{2,}|[\u2012-\u2015\u2026;!?|]|(?<=[^\W\d])[,:](?=[^\W_])(?!(?<=:)[a-z])"
-    r"|(?<=[a-z]{3})\.(?=[A-Z][a-z]|I\b)"
+_BREAKS = r"-{2,}|\.{2,}|[\u2012-\u2015\u2026;]|(?<=[^\W\d]),(?=[^\W_])"
+_ENGLISH_BREAKS = (
+    rf"{_BREAKS}|[!?|]|(?<=[^\W\d]):(?=[^\W_])(?![a-z])|(?<=[a-z]{{3}})\.(?=[A-Z][a-z]|I\b)"
 )
+_QUOTED_WORD = re.compile(r"\W*?['\u2018](.+)['\u2019]\W*")
+_QUOTATION = re.compile(r"(?<!\w)['\u2018](\w.{0,400}?)['\u2019](?!\w)")
+_STAND_IN = "\U00013000"  # a letter that no rule touches
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060]")
 _APOSTROPHES = "'\u2019\u2018\u02bc\u00b4`"
 _HYPHENS = "-\u2010\u2011"
@@ -41,41 +47,101 @@ _SCALES = ("thousand", "million", "billion", "trillion")
 
 def is_tag(token: str) -> bool:
     """Whether it stands for a sound or a remark, as {LG}, [noise], <unk> and (()) do."""
-    return _TAGS.fullmatch(token) is not None
+    return re.fullmatch(_ENGLISH_TAGS, token) is not None
 
 
-def spoken_tokens(words: Iterable[str]) -> list[str]:
-    """The words and tags of one phrase or text, spelt as they were but without punctuation.
+def folded(word: str) -> str:
+    """Without what typing changes: letter case, and the shape of an apostrophe."""
+    return word.casefold().replace("\u2019", "'")
 
-    A token may span several of the words, as "[door slams]" and "$5 million" do.
+
+class TextRules:
+    """Which of the marks in a transcript belong to its words.
+
+    Many orthographies spell with marks, as in ha', @t and fo:, so the dictionary's `entries` keep
+    theirs. Other words lose their punctuation, and only in English anything more.
     """
-    text = _UNSAID.sub("", _INVISIBLE.sub("", " ".join(" ".join(words).split())))
-    text = _TIME_STAMP.sub(" ", _EDITED.sub(lambda match: match[1] or match[2], text))
-    tokens: list[str] = []
-    for place, piece in enumerate(_TAGS.split(text)):
-        if place % 2:
-            tokens.append(UNCLEAR if re.fullmatch(r"\(\([ ?]*\)\)", piece) else piece)
-            continue
-        for word in _words(piece):
-            if tokens and word.lower() in _SCALES and _AMOUNT.fullmatch(tokens[-1]):
-                tokens[-1] += f" {word}"  # the currency is said last
-            else:
-                tokens.append(word)
-    return [token for token in tokens if not _marks_a_pause(token)]
+
+    def __init__(self, entries: Iterable[str] = (), is_english: bool = True) -> None:
+        marked = (x for x in entries if not (x.isascii() and x.isalnum()) or x in PAUSES)
+        self._entries = {folded(x) for x in marked if not re.fullmatch(_TAGS, x)}
+        self._longest = max(map(len, self._entries), default=0)
+        self._letters = {x for x in set("".join(self._entries)) if not is_mark(x)} - set(_HYPHENS)
+        self._is_english = is_english
+
+    def tokens(self, words: Iterable[str]) -> list[str]:
+        """The words and tags of one phrase or text, spelt as they were but without punctuation.
+
+        A token may span several of the words, as "[door slams]" and "$5 million" do.
+        """
+        hidden: list[str] = []
+        text = " ".join(self._masked(word, hidden) for word in " ".join(words).split())
+        text = _UNSAID.sub("", _INVISIBLE.sub("", text))
+        text = _TIME_STAMP.sub(" ", _EDITED.sub(lambda match: match[1] or match[2], text))
+        tokens: list[str] = []
+        for place, piece in enumerate(re.split(_ENGLISH_TAGS if self._is_english else _TAGS, text)):
+            if place % 2:
+                tokens.append(UNCLEAR if re.fullmatch(r"\(\([ ?]*\)\)", piece) else piece)
+                continue
+            for word in self._words(piece):
+                is_scale = self._is_english and word.lower() in _SCALES
+                if is_scale and tokens and _AMOUNT.fullmatch(tokens[-1]):
+                    tokens[-1] += f" {word}"  # the currency is said last
+                else:
+                    tokens.append(word)
+        shown = dict(zip(map(_stand_in, count()), hidden, strict=False))
+        unmasked = partial(re.sub, _stand_in(r"\d+"), lambda match: shown.get(match[0], match[0]))
+        return [unmasked(token) for token in tokens if not _marks_a_pause(token)]
+
+    def _masked(self, word: str, hidden: list[str]) -> str:
+        """With a stand-in for each entry in it, which goes into `hidden`. The longest wins."""
+        quoted, done, masked = _QUOTED_WORD.fullmatch(word), 0, ""
+        for start in range(len(word) if self._entries else 0):
+            if start < done or (start and _is_said(word[start - 1])):
+                continue
+            for end in range(min(len(word), start + self._longest), start, -1):
+                if (
+                    folded(entry := word[start:end]) in self._entries
+                    and not any(map(_is_said, word[end : end + 1]))
+                    and (entry == word or any(map(_is_said, entry)))
+                    # The quotation marks of 'ha' are both a word's, or neither is.
+                    and not (quoted and (start < quoted.start(1)) != (end > quoted.end(1)))
+                ):
+                    masked, done = masked + word[done:start] + _stand_in(len(hidden)), end
+                    hidden.append(entry)
+                    break
+        return masked + word[done:]
+
+    def _words(self, text: str) -> Iterator[str]:
+        breaks, bare = _ENGLISH_BREAKS, _bare_in_english
+        if not self._is_english:
+            breaks, bare, text = _BREAKS, self._bare, _QUOTATION.sub(r"\1", text)
+        for written in text.split():
+            if not _marks_a_pause(written):
+                yield from filter(None, map(bare, re.split(breaks, written)))
+
+    def _bare(self, word: str) -> str:
+        """A mark that the dictionary spells with stays, lest the word be taken for another."""
+        if not any(map(_is_said, word)):
+            return word * (word in _SPOKEN_SIGNS)
+        places = [n for n, x in enumerate(word) if _is_said(x) or folded(x) in self._letters]
+        end = places[-1] + 1
+        return word[places[0] : end + word.startswith(tuple(_HYPHENS), end)]
+
+
+spoken_tokens = TextRules().tokens  # for English, with no dictionary of the user's
+
+
+def _stand_in(number: object) -> str:
+    return f"{_STAND_IN}{number}{_STAND_IN}"
 
 
 def _marks_a_pause(token: str) -> bool:
     """As sil and <s> do. A pause may come anywhere without them."""
-    return names_a_pause(token) and (not token.isalpha() or token in ("sil", "sp"))
+    return names_a_pause(token) and (not token.isalpha() or token in PAUSES)
 
 
-def _words(text: str) -> Iterator[str]:
-    for written in text.split():
-        if not _marks_a_pause(written):
-            yield from filter(None, map(_bare, _BREAKS.split(written)))
-
-
-def _bare(word: str) -> str:
+def _bare_in_english(word: str) -> str:
     """Without the marks around it, but for those that change how it is said."""
     if word.isalnum() or word in _SPOKEN_SIGNS:
         return word

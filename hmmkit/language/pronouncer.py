@@ -36,15 +36,14 @@ def plain_spelling(token: str) -> str:
 
 
 class Pronouncer:
-    """`own` has the user's pronunciations, by their plain spelling."""
+    """Of one token. `given` has the user's pronunciations, by their plain spelling."""
 
-    def __init__(self, own: Mapping[str, Iterable[Phones]]) -> None:
-        self._own = own
+    def __init__(self, given: Mapping[str, Iterable[Phones]]) -> None:
+        self._given = given
         self._has_guessed = False
 
     def pronounce(self, token: str) -> tuple[list[Phones], bool]:
         """The ways, of which the first is the most usual, and whether they rest on a guess."""
-        self._has_guessed = False
         word = plain_spelling(token).replace("(h)", "")  # which marks laughter within a word
         is_capitals = token.removesuffix("s").isupper()
         ways = self._token(word, is_capitals) if len(word) <= _LONGEST else []
@@ -52,12 +51,12 @@ class Pronouncer:
             ways += _spelt_out(word)
         if token.isupper() and word not in ("v", "x"):
             ways += self._readings(roman_readings(word))
-        if re.search(r"[^\W\d_]é$", token.lower()) and word not in self._own:
+        if re.search(r"[^\W\d_]é$", token.lower()) and not self._given.get(word):
             ways = _with_final_e_said(ways)
         return list(dict.fromkeys(ways)), self._has_guessed and bool(ways)
 
     def _known(self, word: str) -> list[Phones]:
-        return [*self._own.get(word, ()), *listed(word)]
+        return [*self._given.get(word, ()), *listed(word)]
 
     def _token(self, word: str, is_capitals: bool = False) -> list[Phones]:
         short = word.removesuffix(".")
@@ -74,7 +73,9 @@ class Pronouncer:
     def _readings(self, readings: Iterable[str]) -> list[Phones]:
         """Every reading has a way before any has a second."""
         each = [sequences(self._said(word) for word in text.split()) for text in readings]
-        ranked = sorted(((n, way) for own in each for n, way in enumerate(own)), key=lambda x: x[0])
+        ranked = sorted(
+            ((n, way) for ways in each for n, way in enumerate(ways)), key=lambda x: x[0]
+        )
         return [way for _, way in ranked[: max(_MOST_WAYS, len(each))]]
 
     def _said(self, word: str) -> list[Phones]:
@@ -84,6 +85,8 @@ class Pronouncer:
         """Such as "well-known", "U.S.S.R.", "R2D2", "5kg" and "example.org"."""
         if re.fullmatch(r"(?:[a-z]\.)+[a-z]?", word):
             return _spelt_out(word.replace(".", ""))
+        if "-" in word and any(self._given.get(x) and not x.isalpha() for x in word.split("-")):
+            return sequences(map(self._token, filter(None, word.split("-"))))  # marks and all
         closed = re.sub("(?<=[a-z]{2})-(?=[a-z]{2})", "", word)
         whole = self._known(closed) if closed != word else []
         if re.search(r"[^\W\d_]:+(?:[a-z]|$)", word):  # a sound that is drawn out, as in "so:o"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from hmmkit.base.errors import listing, option
 from hmmkit.labels.arpabet import plain_phone
 from hmmkit.labels.punctuation import unpunctuated
-from hmmkit.labels.spoken_text import spoken_tokens
+from hmmkit.labels.spoken_text import TextRules
 from hmmkit.language.english_entries import Phones
 from hmmkit.language.english_lexicon import english_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation
@@ -15,15 +15,16 @@ from hmmkit.language.pronouncer import sequences
 log = logging.getLogger(__name__)
 
 
-def transcripts_lexicon(words: Iterable[str], own: Lexicon, plain_phones: bool) -> Lexicon:
+def transcripts_lexicon(words: Iterable[str], given: Lexicon, plain_phones: bool) -> Lexicon:
     """The guesses are logged, and so are the words that get no entry."""
-    tokens = {word: spoken_tokens([word]) for word in sorted(set(map(unpunctuated, words)))}
-    english, guessed = english_lexicon((x for parts in tokens.values() for x in parts), own)
+    rules, spelt = TextRules(given.words), {x if x in given else unpunctuated(x) for x in words}
+    tokens = {word: rules.tokens([word]) for word in sorted(spelt)}
+    english, guessed = english_lexicon((x for parts in tokens.values() for x in parts), given)
     entries = {}
     for word, parts in tokens.items():
         choices = [english.words.get(part, []) for part in parts]
         ways = choices[0] if len(parts) == 1 else _joined(word, choices)
-        ways = [way._replace(output=word) for way in ways] or own.words.get(word, [])
+        ways = [way._replace(output=word) for way in ways] or given.words.get(word, [])
         distinct: dict[Phones, Pronunciation] = {}
         for way in ways:
             phones = tuple(map(plain_phone, way.phones)) if plain_phones else way.phones

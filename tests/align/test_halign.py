@@ -14,6 +14,7 @@ from grids import read_grid, write_grid
 from praatio.textgrid import openTextgrid
 
 import hmmkit
+from hmmkit.base.csv_text import unmarked
 
 RATE = 16000
 
@@ -268,3 +269,43 @@ def test_a_corrected_textgrid_that_was_moved_aside_is_named_where_it_is_not_used
     grid.write_text(grid.read_text().replace("AA1", "AO1"))
     run("halign --out grids corpus")
     assert "are not used: grids/a.TextGrid.kept-1" in run("hvowels -I grids corpus").err
+
+
+MARKED = {"ha'": "t uw", "'a": "s ih k s", "@t": "ey t", "fo:": "f ao r", "ka?": "w ah n"}
+UNMARKED = {"ha": "hh ah", "a": "ey", "t": "t iy", "fo": "f ow", "ka": "k ey"}
+
+
+@pytest.mark.parametrize("is_built_in", [False, True])
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("ha' 'a @t fo: fo: ka? @t", "ha' 'a @t fo: fo: ka? @t"),
+        ("Ha', 'A (@t) \"fo:\" Fo:, ka?! @t.", "Ha' 'A @t fo: Fo: ka? @t"),
+    ],
+)
+def test_a_word_with_marks_takes_its_own_entry(run, shared_data, is_built_in, text, words):
+    audio = next((shared_data / "corpora/an4").rglob("cen7-fash-b.*"))  # 2 6 8 4 4 1 8
+    save("talk", soundfile.read(audio)[0], [text])
+    Path("dict").write_text("".join(f"{x} {y}\n" for x, y in (MARKED | UNMARKED).items()))
+    reference = shared_data / "htk-reference"
+    model = ["-H", reference / "an4/mono16.mmf", "-C", reference / "features/mfcc39.cfg"]
+    options = ["--dict", "dict", "talk.wav", *([] if is_built_in else model)]
+    outcome = run("halign --out grids --table t.csv", *options)
+    assert outcome.code == 0 and "Warning" not in outcome.err
+    expected = [x for word in words.split() for x in (word, *MARKED[word.lower()].split())]
+    labels = [(row["tier"], unmarked(row["label"])) for row in rows("t.csv")]
+    assert [x if tier == "words" else x.lower() for tier, x in labels] == expected
+    assert run("hvowels --verbatim --out v.csv", *options).code == 0
+    vowels = ["uw", "ih", "ey", "ao", "ao", "ah", "ey"]
+    found = [(row["word"], row["phone"].lower()) for row in rows("v.csv")]
+    assert found == list(zip(words.split(), vowels, strict=True))
+
+
+def test_a_model_that_names_no_language_gets_english_only_without_a_dictionary(run, shared_data):
+    audio = next((shared_data / "corpora/an4").rglob("cen7-fash-b.*"))
+    save("talk", soundfile.read(audio)[0], ["2 six' eight four four one eight"])
+    reference = shared_data / "htk-reference"
+    model = ["-H", reference / "an4/mono16.mmf", "-C", reference / "features/mfcc39.cfg"]
+    Path("dict").write_text((reference / "an4/dict").read_text() + "HA' HH AH\n")
+    assert "spn" not in run("halign talk.wav", *model).out.lower()
+    assert "for them: 2, six'." in run("halign --dict dict talk.wav", *model).err

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hmmkit.labels.spoken_text import is_tag, spoken_tokens
+from hmmkit.labels.spoken_text import TextRules, is_tag, spoken_tokens
 from hmmkit.language.dictionary import read_dictionary
 from hmmkit.language.english_entries import cmudict_entries, listed
 from hmmkit.language.english_lexicon import english_lexicon
+from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.numerals import numeral_readings
 
 PHONES = {
@@ -18,8 +19,12 @@ PHONES = {
 }
 
 
-def ways(word, own=None):
-    return [" ".join(x.phones) for x in english_lexicon([word], own).lexicon.words.get(word, [])]
+def looked_up(words, dictionary=None):
+    return english_lexicon(words, read_dictionary(dictionary) if dictionary else Lexicon({}))
+
+
+def ways(word, dictionary=None):
+    return [" ".join(x.phones) for x in looked_up([word], dictionary)[0].words.get(word, [])]
 
 
 def said(words):
@@ -76,7 +81,7 @@ def test_tokens_keep_their_spelling(text, tokens):
 )
 def test_readings(token, readings):
     assert set(map(said, readings.split("|"))) <= set(ways(token))
-    assert not english_lexicon([token]).guessed
+    assert not looked_up([token])[1]
 
 
 @given(st.integers(0, 10**15 - 1))
@@ -119,7 +124,7 @@ def test_every_variant_of_cmudict_is_kept():
 )
 def test_words_that_are_not_listed_as_they_stand(word, phones, is_guess):
     assert ways(word)[0].endswith(phones)
-    assert (word in english_lexicon([word]).guessed) == is_guess
+    assert (word in looked_up([word])[1]) == is_guess
 
 
 def test_a_word_that_was_cut_off():
@@ -131,19 +136,19 @@ def test_own_pronunciations_come_first_and_prevent_guesses(tmp_path):
     (own := tmp_path / "own").write_text("TOMATO t ow0 m ae1 t ow0 sp\nZorblat Z AO1 B\n{X} S\n")
     assert ways("tomato", own) == ["T OW0 M AE1 T OW0", *ways("tomato")]
     assert (ways("zorblat's", own), ways("{X}", own)) == (["Z AO1 B Z"], ["S"])
-    assert not english_lexicon(["zorblat's"], own).guessed
+    assert not looked_up(["zorblat's"], own)[1]
 
 
 def test_tags_and_what_cannot_be_said_get_no_entry():
     tokens = spoken_tokens(["{LG}", "[noise]", "<unk>", "(())", "你好", "f***", "a" * 200])
     assert list(map(is_tag, tokens)) == [True] * 4 + [False] * 3
-    assert english_lexicon(tokens).lexicon.words == {}
+    assert looked_up(tokens)[0].words == {}
 
 
 @settings(max_examples=150)
 @given(st.text("aeht sSI019'\u2019-.,:/$%&*()[]é½°") | st.text(max_size=8))
 def test_any_text_gives_whole_phones_or_no_entry(text):
-    lexicon, guessed = english_lexicon(tokens := spoken_tokens(text.split()))
+    lexicon, guessed = looked_up(tokens := spoken_tokens(text.split()))
     assert guessed.keys() <= lexicon.words.keys() <= set(tokens)
     assert lexicon.all_phones <= PHONES
     assert all(way.phones for own in lexicon.words.values() for way in own)
@@ -157,3 +162,48 @@ def test_hdict_writes_what_training_looks_up(run):
     words = {x: " ".join(own[0].phones) for x, own in read_dictionary("dict").words.items()}
     assert words.pop("zorblat").startswith("z ao r b l")
     assert words == {"Go": "g ow", "so—go": "s ow g ow", "{LG}": "sil"}
+
+
+MARKED = ["ha'", "ha", "'a", "a", "@t", "t", "fo:", "fo", "ka?", "ka", "ta?a", "!xo", "?", "sil"]
+
+
+@pytest.mark.parametrize("is_english", [True, False])
+@pytest.mark.parametrize(
+    ("text", "tokens"),
+    [
+        ("ha' 'a @t fo: ka? ta?a !xo ? sil", "ha'|'a|@t|fo:|ka?|ta?a|!xo|?|sil"),
+        ("Ha', \"fo:\" (@T) Ka?? «'A!» fo:.", "Ha'|fo:|@T|Ka?|'A|fo:"),
+        ("ha\u2019; fo:,ka?—'a...@t", "ha\u2019|fo:|ka?|'a|@t"),
+        ("'ha' \u2018a\u2019, 'ha'' ''a' ha, t? so:", "ha|a|ha'|'a|ha|t|so"),
+        ("ha'-fo: [ka? ha'] {LG}{BR} sp <s>", "ha'-fo:|[ka? ha']|{LG}|{BR}"),
+        ("'so it is,' *so* so-", "so|it|is|so|so-"),
+    ],
+)
+def test_a_dictionarys_words_keep_their_marks_amid_punctuation(text, tokens, is_english):
+    assert TextRules([*MARKED, "{LG}"], is_english).tokens(text.split()) == tokens.split("|")
+
+
+def test_english_rules_reach_only_english():
+    words = ["to'", "@n", "pa?a", "Dr.", "(music)", "$5", "million"]
+    assert TextRules(MARKED).tokens(words) == ["to", "n", "pa", "a", "Dr.", "(music)", "$5 million"]
+    others = ["to'", "@n", "pa?a", "Dr", "music", "$5", "million"]
+    assert TextRules(MARKED, is_english=False).tokens(words) == others
+
+
+@given(st.lists(st.text("aAé1'\u2019@:?!|.,;-*()<{ ", min_size=1, max_size=5)), st.booleans())
+def test_whatever_a_dictionary_has_is_kept_as_it_is_written(words, is_english):
+    words = [word for word in " ".join(words).split() if not is_tag(word)]
+    assert TextRules(words, is_english).tokens(words) == words
+
+
+def test_a_users_word_with_a_mark_is_not_the_english_one_without(tmp_path):
+    (own := tmp_path / "own").write_text("\u02bba S\nfo: F\nha' T\nrosé R\nrose Z\nUS V\nus M\n")
+    assert [ways(x, own) for x in ("\u02bbA", "Fo:", "rosé")] == [["S"], ["F"], ["R"]]
+    assert ways("ha'-fo:", own) == ["T F"]
+    assert ways("rose", own) == ["Z", *ways("rose")] and ways("us", own) == ["M", *ways("us")]
+
+
+def test_hdict_keeps_a_dictionarys_words_with_marks(run):
+    Path("text").write_text("u1 ha' fo: go:\n")
+    Path("own").write_text("ha' T UW1\nfo: F AO1 R\n")
+    assert run("hdict --dict own text").out == "fo: F AO1 R\ngo G OW1\nha' T UW1\n"
