@@ -1,6 +1,7 @@
 """Gathers statistics from the training examples."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from hmmkit.base.arrays import Floats, Ints
 from hmmkit.base.batch import Batch, Named
 from hmmkit.base.errors import UtteranceError
 from hmmkit.decode.graph import Graph
-from hmmkit.decode.occupancy import Occupancy, forward_backward, within_beams
+from hmmkit.decode.occupancy import Occupancy, along_best_path, forward_backward, within_beams
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
@@ -33,29 +34,29 @@ class Accumulator:
         self, features: FeatureArrays, graph: Graph, beam: float, best_only: bool
     ) -> None:
         """Shares the frames among the paths through the graph, or gives them to the best."""
-        scores = self.scorer.score(features, graph.states, on_demand=True)
-        weights = graph.arc_weights(self.model.transitions)
-        occupancy = forward_backward(graph, weights, scores.table, beam, best_only)
-        self._add_occupancy(features, graph, occupancy, scores.choices)
+        self._add(
+            features, graph, partial(along_best_path if best_only else forward_backward, beam=beam)
+        )
 
     def add_backwards(
         self, features: FeatureArrays, graph: Graph, units: Ints, beams: Iterable[float]
     ) -> float | None:
         """For a backward chain. Gives the log likelihood, or None without a path."""
-        features = features.backwards()
-        scores = self.scorer.score(features, graph.states, on_demand=True)
-        weights = graph.arc_weights(self.model.transitions)
-        if (occupancy := within_beams(graph, weights, scores.table, beams, units)) is None:
-            return None
-        self._add_occupancy(features, graph, occupancy, scores.choices)
-        return occupancy.log_likelihood
+        return self._add(
+            features.backwards(), graph, partial(within_beams, beams=beams, units=units)
+        )
 
-    def _add_occupancy(
-        self, features: FeatureArrays, graph: Graph, occupancy: Occupancy, choices: Ints | None
-    ) -> None:
-        self.add_shares(features, graph.states, occupancy.states, choices)
+    def _add(
+        self, features: FeatureArrays, graph: Graph, search: Callable[..., Occupancy | None]
+    ) -> float | None:
+        scores = self.scorer.score(features, graph.states, on_demand=True)
+        occupancy = search(graph, graph.arc_weights(self.model.transitions), scores.table)
+        if occupancy is None:
+            return None
+        self.add_shares(features, graph.states, occupancy.states, scores.choices)
         count_transitions(occupancy.arcs, graph.arc_transitions, self.statistics.transitions)
         self.statistics.log_likelihood += occupancy.log_likelihood
+        return occupancy.log_likelihood
 
     def add_evenly(self, features: FeatureArrays, sequence: Sequence[int]) -> None:
         """Gives each state of the sequence an equal stretch of the first-choice frames."""

@@ -1,9 +1,7 @@
 """One shard's statistics as an HDF5 file, and the merging of a complete set."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,45 +17,36 @@ from hmmkit.base.workers import Workers
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.train.statistics import Statistics
+from hmmkit.model.model_file import Model, save_model
+from hmmkit.train.fingerprint import model_fingerprint
+from hmmkit.train.statistics import Statistics, Totals
 
 KIND = "accumulators"
 
-Part = TypeVar("Part")
+Sums = TypeVar("Sums", bound=Totals)
 
 
 def is_accumulators(path: PathLike) -> bool:
     return hdf5.kind_of(path) == KIND
 
 
-@contextmanager
-def creating_shard(
-    path: PathLike, front_end: FrontEnd, run: Mapping[str, object], batch: Batch
-) -> Iterator[h5py.File]:
-    """The caller adds the sums, and the attributes `frames` and `log_likelihood`."""
-    shard = Shard.parse(batch.workers.shard)
-    with hdf5.creating(path, KIND, run) as file:
-        write_front_end(file, front_end)
-        file.attrs.update(shard=shard.number, shards=shard.total, utterances=batch.total)
-        hdf5.write_strings(file, "skipped/ids", batch.skipped)
-        hdf5.write_strings(file, "skipped/reasons", batch.skipped.values())
-        yield file
-
-
 def write_accumulators(
     path: PathLike,
-    model: DiscreteModel,
-    statistics: Statistics,
+    model: Model,
+    totals: Totals,
     run: Mapping[str, object],
     batch: Batch,
     examples: Mapping[str, int] | None = None,
 ) -> None:
-    with creating_shard(path, model.front_end, run, batch) as file:
-        file.attrs.update(frames=statistics.frames, log_likelihood=statistics.log_likelihood)
-        dimensions = len(model.front_end.names)
-        hdf5.write_array(file, "counts", statistics.counts, np.float64)
-        hdf5.write_array(file, "sums", statistics.sums[:, :, :dimensions], np.float64)
-        hdf5.write_array(file, "transitions", statistics.transitions[:-1], np.float64)
+    shard = Shard.parse(batch.workers.shard)
+    with hdf5.creating(path, KIND, run) as file:
+        write_front_end(file, model.front_end)
+        file.attrs.update(shard=shard.number, shards=shard.total, utterances=batch.total)
+        file.attrs.update(frames=totals.frames, log_likelihood=totals.log_likelihood)
+        hdf5.write_strings(file, "skipped/ids", batch.skipped)
+        hdf5.write_strings(file, "skipped/reasons", batch.skipped.values())
+        for name, array in totals.stored(len(model.front_end.names)).items():
+            hdf5.write_array(file, name, array, np.float64)
         if examples is not None:
             hdf5.write_strings(file, "examples/names", examples)
             hdf5.write_array(file, "examples/counts", list(examples.values()), np.int64)
@@ -71,81 +60,67 @@ def read_part(
         if hdf5.read_settings(file).get("model") != fingerprint or "examples" not in file:
             raise HmmkitError(f"{path}: was not gathered by HERest with these models. Redo it.")
         names, counts = hdf5.read_strings(file, "examples/names"), file["examples/counts"][:]
-        return _read_statistics(file, model), dict(zip(names, counts.tolist(), strict=True))
+        _add_part(file, statistics := Statistics.empty(model), model.front_end)
+        return statistics, dict(zip(names, counts.tolist(), strict=True))
 
 
-def _read_statistics(file: h5py.File, model: DiscreteModel) -> Statistics:
-    statistics = Statistics.empty(model)
-    statistics.counts[:] = file["counts"][:]
-    statistics.sums[:, :, : len(model.front_end.names)] = file["sums"][:]
-    statistics.transitions[:-1] = file["transitions"][:]
-    statistics.log_likelihood = float(file.attrs["log_likelihood"])
-    statistics.frames = int(file.attrs["frames"])
-    return statistics
+def _add_part(file: h5py.File, totals: Totals, front_end: FrontEnd) -> None:
+    for name, array in totals.stored(len(front_end.names)).items():
+        if name != "cs/lags" or name in file:  # the first files have none
+            array += file[name][:]
+    totals.log_likelihood += float(file.attrs["log_likelihood"])
+    totals.frames += int(file.attrs["frames"])
 
 
-@dataclass(frozen=True)
-class AccumulatorSet:
-    """The files of all the shards of one pass, in order."""
+class Shards:
+    """The files of all the shards of one pass, which were gathered with `model`."""
 
-    paths: list[Path]
-    run: dict[str, Any]
-    front_end: FrontEnd
-    utterances: int
-    skipped: dict[str, str]
-
-    @classmethod
-    def checked(cls, paths: Sequence[Path], model_fingerprint: str) -> "AccumulatorSet":
+    def __init__(self, paths: Sequence[Path], model: Model) -> None:
         by_number: dict[int, list[Path]] = defaultdict(list)
-        skipped: dict[str, str] = {}
-        runs, faults, utterances = {}, [], 0
+        self._skipped: dict[str, str] = {}
+        runs: dict[Path, dict[str, Any]] = {}
+        self._utterances: int = 0
         for path in paths:
             with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
                 runs[path] = hdf5.read_settings(file) | {"shards": int(file.attrs["shards"])}
                 by_number[int(file.attrs["shard"])].append(path)
-                utterances += int(file.attrs["utterances"])
+                self._utterances += int(file.attrs["utterances"])
                 texts = (hdf5.read_strings(file, f"skipped/{name}") for name in ("ids", "reasons"))
-                skipped |= dict(zip(*texts, strict=True))
-                front_end = read_front_end(file)
-        ours = [path for path, run in runs.items() if run.get("model") == model_fingerprint]
+                self._skipped |= dict(zip(*texts, strict=True))
+                self.front_end = read_front_end(file)
+        fingerprint = model_fingerprint(model)
+        ours = [path for path, run in runs.items() if run.get("model") == fingerprint]
         first = (ours or paths)[0]
+        self.run = runs[first]
+        faults: list[str] = []
         for path, run in runs.items():
             if path not in ours:
                 faults.append(
                     f"{path}: was gathered with another model than that of {option('model')}."
                 )
-            elif differing := [key for key in run if run[key] != runs[first].get(key)]:
-                faults.append(f"{path}: differs from {first} in its {listing(differing)}.")
-        total = runs[first].pop("shards")
+            elif differing := listing(key for key in run if run[key] != self.run.get(key)):
+                faults.append(f"{path}: differs from {first} in its {differing}.")
+        total = self.run.pop("shards")
         for number, same in sorted(by_number.items()):
             if len(same) > 1:
                 faults.append(f"Shard {number} is repeated: {listing(map(str, same))}.")
-        if absent := [f"{n}/{total}" for n in range(1, total + 1) if n not in by_number]:
-            faults.append(f"Shards are missing: {listing(absent)}.")
+        if absent := listing(f"{n}/{total}" for n in range(1, total + 1) if n not in by_number):
+            faults.append(f"Shards are missing: {absent}.")
         if faults:
             raise HmmkitError("\n".join([*faults, "Give each shard of one pass exactly once."]))
-        ordered = [by_number[number][0] for number in sorted(by_number)]
-        return cls(ordered, runs[first], front_end, utterances, skipped)
+        self._paths = [by_number[number][0] for number in sorted(by_number)]
 
-    @contextmanager
-    def merging(self) -> Iterator[Batch]:
-        """It names what the shards skipped, and ends with their counts."""
-        with Batch(self.utterances, Workers(jobs=1, skip_bad=True)) as batch:
-            for utterance_id, reason in self.skipped.items():
+    def merge(self, totals: Sums, update: Callable[[Sums], Model], out: PathLike) -> dict[str, str]:
+        """Adds them to `totals`, and saves the model that these give. Returns what was skipped."""
+        with Batch(self._utterances, Workers(jobs=1, skip_bad=True)) as batch:
+            for utterance_id, reason in self._skipped.items():
                 batch.skip(utterance_id, reason)
-            yield batch
-
-    def parts(self, read: Callable[[h5py.File], Part]) -> Iterator[Part]:
-        frames = 0
-        for path in self.paths:
-            with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
-                part, frames = read(file), frames + int(file.attrs["frames"])
-            yield part
-        if not frames:
-            raise HmmkitError("Every utterance of every shard was skipped. See the shards' logs.")
-
-    def total(self, model: DiscreteModel) -> Statistics:
-        total = Statistics.empty(model)
-        for part in self.parts(lambda file: _read_statistics(file, model)):
-            total.add(part)
-        return total
+            for path in self._paths:
+                with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
+                    _add_part(file, totals, self.front_end)
+            if not totals.frames:
+                raise HmmkitError(
+                    "Every utterance of every shard was skipped. See the shards' logs."
+                )
+            save_model(out, update(totals), self.run)
+        return batch.skipped

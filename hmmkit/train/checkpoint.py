@@ -1,22 +1,22 @@
 """The model after each pass, kept beside the output so that a killed run can go on."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Self
 
 from hmmkit.base import hdf5
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.output import CHECKPOINT
+from hmmkit.base.ownership import checksum
 from hmmkit.base.text import PathLike
-from hmmkit.model.continuous import ContinuousModel
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.train.fingerprint import contents_fingerprint
+from hmmkit.model.model_file import Model, load_continuous, load_model, save_model
+from hmmkit.train.fingerprint import digest
 
 log = logging.getLogger(__name__)
-
-Model = TypeVar("Model", DiscreteModel, ContinuousModel)
 
 
 class Checkpoint:
@@ -36,19 +36,16 @@ class Checkpoint:
             self._batch.join()
             self.path.unlink(missing_ok=True)
 
-    def resume(
-        self,
-        start: Model,
-        run: Mapping[str, object],
-        load: Callable[[Path], Model],
-        save: Callable[[Path, Model, Mapping[str, object]], None],
-    ) -> Model:
+    def resume(self, start: Model, run: Mapping[str, object], passes: int) -> Model:
         """The model that this very run had reached, or else `start`.
 
-        `run` holds everything that decides the result.
+        `run` holds everything that decides the result. One of a single pass saves nothing.
         """
-        self._run = {**run, "contents": contents_fingerprint(self._inputs)}
-        self._save: Callable[[Path, Any, Mapping[str, object]], None] = save
+        inputs = dict.fromkeys(self._inputs if passes > 1 else ())
+        files = (
+            x for x in inputs if os.access(x, os.R_OK) and x.is_file()
+        )  # training names others
+        self._run = {**run, "contents": digest(map(checksum, files))}
         if not self.path.exists():
             return start
         try:
@@ -60,6 +57,7 @@ class Checkpoint:
             if settings != self._run:
                 log.warning("%s is from other inputs or options. Starting afresh.", self.path)
                 return start
+            load = load_model if isinstance(start, DiscreteModel) else load_continuous
             model, self.note = load(self.path), note
         except HmmkitError as error:
             raise HmmkitError(f"{error} Or remove it, to train from the start.") from None
@@ -72,4 +70,4 @@ class Checkpoint:
     def save(self, model: Model) -> None:
         """With several cores, the next pass goes on meanwhile."""
         settings = {**(self._run or {}), "skipped": dict(self._batch.skipped), "note": self.note}
-        self._batch.aside(lambda: self._save(self.path, model, settings))
+        self._batch.aside(lambda: save_model(self.path, model, settings))

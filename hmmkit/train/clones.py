@@ -10,8 +10,7 @@ from hmmkit.base.batch import Batch
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.decode.compiler import GraphCompiler
-from hmmkit.decode.decoder import Viterbi
-from hmmkit.decode.states import best_columns
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.labels.phone_set import SILENCE
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
@@ -37,33 +36,28 @@ def clone_sums(
     """
     model, scorer = compiler.model, Scorer(compiler.model.mixtures)
 
-    def stays(example: Transcribed) -> list[tuple[Clone, Doubles]]:
+    def stays(example: Transcribed) -> Iterator[tuple[Clone, Doubles]]:
         features, graph = example.load(), compiler.transcript(example.words)
         scores = scorer.score(features, graph.states, on_demand=True)
-        weights, period = graph.arc_weights(model.transitions), 1 / TICKS_PER_SECOND
-        phones = Viterbi(graph, weights).labels(scores.table, beam, period)  # timed in frames
-        columns = best_columns(graph, weights, scores.table, beam)
-        frames = np.arange(features.frames)
-        states = graph.states[columns]
-        chosen = 0 if scores.choices is None else scores.choices[frames, columns]
-        x, own = features.values[chosen, frames] - parents.means[states], parents.variances[states]
-        r = own / (own + (0 if features.variances is None else features.variances[chosen, frames]))
+        search = SearchGraph(graph, graph.arc_weights(model.transitions))
+        path = find_path(search, scores.table, beam, states=True)
+        frames, states = np.arange(features.frames), path.states
+        chosen = 0 if scores.choices is None else scores.choices[frames, path.columns]
+        x, s = features.values[chosen, frames] - parents.means[states], parents.variances[states]
+        r = s / (s + (0 if features.variances is None else features.variances[chosen, frames]))
         terms = np.stack([np.ones_like(r), r, r * x, r * r, r * r * x, (r * x) ** 2], axis=1)
-
-        def each_stay() -> Iterator[tuple[Clone, Doubles]]:
-            spoken = [label for label in phones if not model.is_tee(label.name)]
-            names = [SILENCE, *(label.name for label in spoken), SILENCE]
-            for label, left, right in zip(spoken, names, names[2:], strict=False):
-                span, hmm = slice(label.start, label.end), model.hmms[label.name]
-                for place, state in enumerate(hmm.states):
-                    if (inside := states[span] == state).any():
-                        yield Clone(label.name, place, left, right), terms[span][inside].sum(axis=0)
-
-        return list(each_stay())
+        phones = path.labels(1 / TICKS_PER_SECOND)  # timed in frames
+        spoken = [label for label in phones if not model.is_tee(label.name)]
+        names = [SILENCE, *(label.name for label in spoken), SILENCE]
+        for label, left, right in zip(spoken, names, names[2:], strict=False):
+            span = slice(label.start, label.end)
+            for place, state in enumerate(model.hmms[label.name].states):
+                if (inside := states[span] == state).any():
+                    yield Clone(label.name, place, left, right), terms[span][inside].sum(axis=0)
 
     sums: dict[Clone, Doubles] = {}
-    for _, found in batch.each(stays, examples):
-        for clone, own in found:
-            sums[clone] = sums.get(clone, 0) + own
+    for _, found in batch.each(lambda example: list(stays(example)), examples):
+        for clone, stay in found:
+            sums[clone] = sums.get(clone, 0) + stay
     batch.check()
     return sums

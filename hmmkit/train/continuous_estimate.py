@@ -10,6 +10,7 @@ from hmmkit.model.continuous import ContinuousModel, Timing
 from hmmkit.model.continuous_posterior import posterior
 from hmmkit.model.continuous_segmentation import Segmentation
 from hmmkit.train.full_update import floored
+from hmmkit.train.statistics import Totals
 
 _POOLED_EXAMPLES = 20  # mixed into a phone's own covariances and durations
 _LEAST_LOG_VARIANCE = 0.05
@@ -17,12 +18,12 @@ _MOST_CORRELATION = 0.9
 
 
 @dataclass
-class Sums:
+class Sums(Totals):
     """Realisations are taken about the model's targets."""
 
     shifts: Doubles  # (phones, dimensions)
     scatters: Doubles
-    frames: Doubles  # for each E
+    counts: Doubles  # of frames, for each E
     residuals: Doubles
     dwells: Doubles  # counts of each length, as in Timing but for any length from 0 up
     transitions: Doubles
@@ -30,15 +31,9 @@ class Sums:
 
     @classmethod
     def empty(cls, model: ContinuousModel) -> "Sums":
-        phones, size = model.targets.shape
-        shapes = [(phones, size), (phones, size, size), (len(model.observation),)]
-        shapes += [
-            model.observation.shape,
-            model.timing.dwells.shape,
-            model.timing.transitions.shape,
-            (2,),
-        ]
-        return cls(*map(np.zeros, shapes))
+        (phones, size), noises, timing = model.targets.shape, model.observation, model.timing
+        shapes = [(phones, size), (phones, size, size), (len(noises),), noises.shape]
+        return cls(*map(np.zeros, [*shapes, timing.dwells.shape, timing.transitions.shape, (2,)]))
 
     @classmethod
     def of(cls, model: ContinuousModel, features: FeatureArrays, path: Segmentation) -> "Sums":
@@ -49,17 +44,18 @@ class Sums:
             sums.scatters, path.phones, shifts[:, :, None] * shifts[:, None] + found.covariances
         )
         for noise in np.unique(found.noises):
-            own = found.residuals[found.noises == noise]
-            sums.frames[noise], sums.residuals[noise] = len(own), own.sum(axis=0)
+            squares = found.residuals[found.noises == noise]
+            sums.counts[noise], sums.residuals[noise] = len(squares), squares.sum(axis=0)
         lengths = np.clip(path.ends - path.starts, *model.timing.dwell_range)
         np.add.at(sums.dwells, (path.phones, lengths), 1)
         np.add.at(sums.transitions, path.transitions, 1)
         sums.lags[:] = np.sum(found.errors**2), np.sum(found.errors[1:] * found.errors[:-1])
+        sums.frames = len(found.noises)
         return sums
 
-    def add(self, other: "Sums") -> None:
-        for total, part in zip(vars(self).values(), vars(other).values(), strict=True):
-            total += part
+    def stored(self, dimensions: int) -> dict[str, Doubles]:
+        names = "shifts", "scatters", "residuals", "dwells", "transitions", "lags"
+        return {"cs/frames": self.counts} | {f"cs/{name}": getattr(self, name) for name in names}
 
 
 def updated(model: ContinuousModel, sums: Sums, timed: bool) -> ContinuousModel:
@@ -69,18 +65,18 @@ def updated(model: ContinuousModel, sums: Sums, timed: bool) -> ContinuousModel:
     scatters = sums.scatters - shifts[:, :, None] * sums.shifts[:, None]
 
     def covariances(scatters: Doubles, counts: Doubles) -> Doubles:
-        own = pooled = scatters.sum(axis=0, keepdims=True) / counts.sum()
+        found = scatters.sum(axis=0, keepdims=True) / counts.sum()
         if model.per_phone:
-            own = (scatters + _POOLED_EXAMPLES * pooled) / (counts + _POOLED_EXAMPLES)[
+            found = (scatters + _POOLED_EXAMPLES * found) / (counts + _POOLED_EXAMPLES)[
                 :, None, None
             ]
-        return np.array([floored(each, model.variance_floor) for each in own])
+        return np.array([floored(each, model.variance_floor) for each in found])
 
     return replace(
         model,
         targets=model.targets + shifts,
         realisation=covariances(scatters, counts),
-        observation=covariances(sums.residuals, sums.frames),
+        observation=covariances(sums.residuals, sums.counts),
         timing=_learned(model.timing, sums) if timed and model.timing.learned else model.timing,
         noise_scale=_noise_scale(sums, timed) if sums.lags[0] else model.noise_scale,
     )

@@ -10,10 +10,9 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
-from hmmkit.base import defaults, hdf5
+from hmmkit.base import defaults
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option, require
 from hmmkit.base.progress import counted
@@ -30,12 +29,11 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.continuous import ContinuousModel, Pass
 from hmmkit.model.continuous_network import PhoneNetwork, phone_loop
 from hmmkit.model.continuous_segmentation import Segmentation
-from hmmkit.model.model_file import load_continuous, save_model
 from hmmkit.score.counts import align_results, total_score
-from hmmkit.train import fingerprint
-from hmmkit.train.accumulator_file import AccumulatorSet, creating_shard
+from hmmkit.train.accumulator_file import Shards, write_accumulators
 from hmmkit.train.checkpoint import Checkpoint
 from hmmkit.train.continuous_estimate import Sums, updated
+from hmmkit.train.fingerprint import data_fingerprint, digest, model_fingerprint
 from hmmkit.train.options import TrainingOptions
 from hmmkit.train.scale_trial import trial_sample
 
@@ -70,13 +68,14 @@ class Run:
             "beam": self._limits.beam,
             "noise_scale": options.dwells.noise_scale,
             "slack": options.dwells.slack,
-            "model": fingerprint.continuous_fingerprint(start),
-            "data": fingerprint.data_fingerprint(corpus, data.transcripts, lexicon),
+            "model": model_fingerprint(start),
+            "data": data_fingerprint(corpus, data.transcripts, lexicon),
         }
-        self.settings["times"] = fingerprint.times_fingerprint(corpus, data.transcripts)
+        entries = (data.transcripts.find(utterance.id) or [] for utterance in corpus.utterances)
+        self.settings["times"] = digest([(x.start, x.end) for x in labels] for labels in entries)
         if data.held_out:
             network = phone_loop(self._start, language)
-            self.settings["held_out"] = fingerprint.held_out_fingerprint(data.held_out, network)
+            self.settings["held_out"] = digest([sorted(data.held_out), *network])
         examples = data.examples(lexicon, start.phones, batch)
         self._judged = [example for example in examples if example.id in data.held_out]
         self._examples = data.in_phrases([x for x in examples if x.id not in data.held_out], batch)
@@ -102,18 +101,18 @@ class Run:
         """
         model, earlier_paths, last = self._start, "", self.settings["iterations"]
         if checkpoint is not None:
-            model = checkpoint.resume(model, self.settings, load_continuous, save_model)
+            model = checkpoint.resume(model, self.settings, last)
             earlier_paths = checkpoint.note
         best, given = model, len(self._start.history)
         least_error = self._first_error(model)
         for number in counted(range(len(model.history) - given + 1, last + 1), "passes"):
-            total, score, paths = self._aligned_sums(model)
-            if not total.frames.any():
+            total, paths = self._aligned_sums(model)
+            if not total.frames:
                 raise HmmkitError("No training utterance could be aligned. Mend those named above.")
             if number == 1:
                 _warn_of_unseen(model, total)
             model = self._as_told(updated(model, total, timed=True))
-            done = Pass(score / total.frames.sum(), self._error(model))
+            done = Pass(total.log_likelihood / total.frames, self._error(model))
             model = _with_pass(model, done, self._judge)
             if not done.error >= least_error + _CHANCE * (self._bigram is not None):
                 best, least_error = model, min(done.error, least_error)
@@ -146,11 +145,8 @@ class Run:
             self.settings["iterations"] == 1,
             f"A shard makes one pass. Leave out {option('iterations')}.",
         )
-        total, score, _ = self._aligned_sums(self._start)
-        with creating_shard(out, self._start.front_end, self.settings, self._batch) as file:
-            file.attrs.update(frames=int(total.frames.sum()), log_likelihood=score)
-            for name, array in vars(total).items():
-                hdf5.write_array(file, f"cs/{name}", array, np.float64)
+        total, _ = self._aligned_sums(self._start)
+        write_accumulators(out, self._start, total, self.settings, self._batch)
 
     @property
     def _judge(self) -> str:
@@ -177,24 +173,23 @@ class Run:
         search = DwellSearch(model, DwellLimits.of(Pruning(), align=False))
         return _recognition_error(search, network, self._judged, self._batch)
 
-    def _aligned_sums(self, model: ContinuousModel) -> tuple[Sums, float, str]:
-        """Also the log likelihood, and a digest of the boundaries."""
+    def _aligned_sums(self, model: ContinuousModel) -> tuple[Sums, str]:
+        """Also a digest of the boundaries."""
         # Not through self, which would then be sent to a cluster with all its examples.
         search = DwellSearch(model, self._limits)
         slack = self._options.slack
 
-        def aligned(example: Transcribed) -> tuple[Sums, float, Segmentation]:
+        def aligned(example: Transcribed) -> tuple[Sums, Segmentation]:
             features = example.load()
             score, path = _near_labels(search, features, example.labels, slack)
-            return Sums.of(model, features, path), score, path
+            return replace(Sums.of(model, features, path), log_likelihood=score), path
 
-        total, likelihood, digest = Sums.empty(model), 0.0, hashlib.sha256()
-        for _, (sums, score, path) in self._batch.each(aligned, self._examples):
+        total, boundaries = Sums.empty(model), hashlib.sha256()
+        for _, (sums, path) in self._batch.each(aligned, self._examples):
             total.add(sums)
-            likelihood += score
-            digest.update(np.array(path).tobytes())
+            boundaries.update(np.array(path).tobytes())
         self._batch.check()
-        return total, likelihood, digest.hexdigest()
+        return total, boundaries.hexdigest()
 
 
 def _near_labels(
@@ -209,26 +204,15 @@ def _near_labels(
 
 def merge_shards(start: ContinuousModel, paths: Sequence[Path], out: PathLike) -> dict[str, str]:
     """Saves the model that their accumulators give. Returns what the shards had skipped."""
-    shards = AccumulatorSet.checked(paths, fingerprint.continuous_fingerprint(start))
+    shards = Shards(paths, start)
 
-    def read(file: h5py.File) -> tuple[Sums, float]:
-        sums = Sums.empty(start)
-        for name, array in vars(sums).items():
-            if name != "lags" or "cs/lags" in file:  # the first files have none
-                array[:] = file[f"cs/{name}"][:]
-        return sums, float(file.attrs["log_likelihood"])
-
-    total, likelihood = Sums.empty(start), 0.0
-    with shards.merging() as batch:
-        for sums, score in shards.parts(read):
-            total.add(sums)
-            likelihood += score
+    def update(total: Sums) -> ContinuousModel:
         _warn_of_unseen(start, total)
-        done = Pass(likelihood / total.frames.sum(), math.nan)
+        done = Pass(total.log_likelihood / total.frames, math.nan)
         model = _with_pass(updated(start, total, timed=True), done)
-        model = replace(model, noise_scale=shards.run["noise_scale"] or model.noise_scale)
-        save_model(out, model, shards.run)
-    return batch.skipped
+        return replace(model, noise_scale=shards.run["noise_scale"] or model.noise_scale)
+
+    return shards.merge(Sums.empty(start), update, out)
 
 
 def _warn_of_unseen(model: ContinuousModel, total: Sums) -> None:

@@ -1,60 +1,36 @@
 """Digests that tell whether two pieces of work belong to the same training run."""
 
 import hashlib
-import os
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable
 
-from hmmkit.base.ownership import checksum
+import numpy as np
+
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.continuous import ContinuousModel
-from hmmkit.model.continuous_network import PhoneNetwork
 from hmmkit.model.discrete import DiscreteModel
 
 
-def _digest(parts: Iterable[object]) -> str:
-    digest = hashlib.sha256()
+def digest(parts: Iterable[object]) -> str:
+    hashed = hashlib.sha256()
     for part in parts:
-        digest.update(part if isinstance(part, bytes) else ascii(part).encode())
-    return digest.hexdigest()
+        hashed.update(part.tobytes() if isinstance(part, np.ndarray) else ascii(part).encode())
+    return hashed.hexdigest()
 
 
-def model_fingerprint(model: DiscreteModel) -> str:
-    mixtures = model.mixtures
-    arrays = [mixtures.weights, mixtures.means, mixtures.variances]
-    arrays += [model.transitions.probabilities, model.variance_floor]
-    arrays += [] if model.state_frames is None else [model.state_frames]
-    arrays += [] if model.trees is None else [model.trees.nodes.astype(float)]
-    return _digest([model.hmms, mixtures.offsets.tolist(), *(array.tobytes() for array in arrays)])
-
-
-def continuous_fingerprint(model: ContinuousModel) -> str:
-    arrays = [model.targets, model.realisation, model.observation, model.variance_floor]
-    arrays += [model.timing.dwells, model.timing.transitions]
-    facts = [model.phones, model.timing.learned, len(model.history)]
-    return _digest([*facts, *(array.tobytes() for array in arrays)])
-
-
-def held_out_fingerprint(ids: Iterable[str], network: PhoneNetwork) -> str:
-    return _digest([sorted(ids), *(array.tobytes() for array in network)])
-
-
-def times_fingerprint(corpus: Corpus, transcripts: Transcripts) -> str:
-    entries = (transcripts.find(utterance.id) or [] for utterance in corpus.utterances)
-    return _digest([(label.start, label.end) for label in labels] for labels in entries)
-
-
-def speakers_fingerprint(speakers: Mapping[str, object]) -> str:
-    return _digest(speakers.items())
-
-
-def contents_fingerprint(paths: Iterable[Path]) -> str:
-    """It reads every file, which a shard must not do. Training names those that cannot be read."""
-    files = (x for x in dict.fromkeys(paths) if os.access(x, os.R_OK) and x.is_file())
-    return _digest(map(checksum, files))
+def model_fingerprint(model: DiscreteModel | ContinuousModel) -> str:
+    """Stored accumulators hold it, so it must not change."""
+    if isinstance(model, ContinuousModel):
+        facts = [model.phones, model.timing.learned, len(model.history)]
+        arrays = [model.targets, model.realisation, model.observation, model.variance_floor]
+        return digest([*facts, *arrays, model.timing.dwells, model.timing.transitions])
+    mixtures, trees = model.mixtures, model.trees
+    parts = [model.hmms, mixtures.offsets.tolist(), mixtures.weights, mixtures.means]
+    parts += [mixtures.variances, model.transitions.probabilities, model.variance_floor]
+    parts += [model.state_frames, trees and trees.nodes.astype(float)]
+    return digest(part for part in parts if part is not None)
 
 
 def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon) -> str:
@@ -68,4 +44,4 @@ def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon)
             for phrase in training_phrases(labels):
                 yield phrase.description, len(phrase.words)
 
-    return _digest(parts())
+    return digest(parts())

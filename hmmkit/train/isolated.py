@@ -10,7 +10,7 @@ from hmmkit.base import defaults
 from hmmkit.base.arrays import Doubles, Flags, Floats, Ints
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.decode.chain import ChainCompiler
-from hmmkit.decode.occupancy import forward_backward
+from hmmkit.decode.occupancy import along_best_path
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
@@ -36,9 +36,9 @@ def evenly_estimated(
     states, gaussians = np.array(hmm.states)[places], np.empty(frames.frames, int)
     means = old.means.copy()
     for state in set(states.tolist()):
-        own, first, size = states == state, old.offsets[state], int(old.sizes[state])
+        inside, first, size = states == state, old.offsets[state], int(old.sizes[state])
         try:
-            gaussians[own] = first + clusters(points[own], size)
+            gaussians[inside] = first + clusters(points[inside], size)
         except HmmkitError as error:
             raise HmmkitError(f"{model.state_names[state]}: {error}") from None
         for gaussian in range(first, first + size) if rules.means else ():
@@ -66,9 +66,7 @@ def best_path_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tup
     used, paths = [], []
     for token in tokens:
         with suppress(UtteranceError):
-            path = forward_backward(
-                graph, weights, scorer.score(token, graph.states).table, 0, True
-            )
+            path = along_best_path(graph, weights, scorer.score(token, graph.states).table, 0)
             count_transitions(path.arcs, graph.arc_transitions, statistics.transitions)
             statistics.log_likelihood += path.log_likelihood
             used.append(token)
@@ -76,11 +74,11 @@ def best_path_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tup
     if used:
         frames, states = FeatureArrays.joined(used), np.concatenate(paths)
         for state in set(states.tolist()):
-            own = FeatureArrays.from_arrays(frames.part(states == state).arrays())
+            part = FeatureArrays.from_arrays(frames.part(states == state).arrays())
             columns = np.arange(*mixtures.offsets[state : state + 2], dtype=np.int32)
-            scores = accumulator.scorer.score(own, columns)
+            scores = accumulator.scorer.score(part, columns)
             best = _one_hot(scores.table.array.argmax(axis=1), len(columns))
-            accumulator.add_shares(own, columns, best, scores.choices)
+            accumulator.add_shares(part, columns, best, scores.choices)
     return statistics, len(used)
 
 

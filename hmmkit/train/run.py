@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hmmkit.adapt.affine import Adaptation
-from hmmkit.adapt.speakers import Adapter, Voice, owners_in, silent_states
+from hmmkit.adapt.affine import Adaptation, Voice
+from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
@@ -20,19 +20,18 @@ from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.stretches import stretch_id
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.compiler import GraphCompiler
-from hmmkit.decode.states import best_columns
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import Label
 from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.model.model_file import load_model, save_model
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.accumulate import Accumulator, accumulate
-from hmmkit.train.accumulator_file import AccumulatorSet, write_accumulators
+from hmmkit.train.accumulator_file import Shards, write_accumulators
 from hmmkit.train.checkpoint import Checkpoint
-from hmmkit.train.fingerprint import data_fingerprint, model_fingerprint, speakers_fingerprint
+from hmmkit.train.fingerprint import data_fingerprint, digest, model_fingerprint
 from hmmkit.train.flat_start import check_flat_start
 from hmmkit.train.growth import Growth
 from hmmkit.train.options import TrainingOptions
@@ -86,7 +85,7 @@ class Run:
         if options.adapt_to is not None:
             refuse_options(ONLY_DIAGONAL, {option("adapt"): self.settings["covariance"] == "full"})
             self._voices = _voices(data, options.adapt_to)
-            self.settings["adapted_to"] = speakers_fingerprint(self._voices)
+            self.settings["adapted_to"] = digest(self._voices.items())
         self._growth, self._batch = growth, batch
         self._start = _prepared(start, data.corpus.front_end, self.settings)
         self._compiler = GraphCompiler(self._start, lexicon, silence=vocabulary.silence)
@@ -97,7 +96,7 @@ class Run:
     def all_passes(self, checkpoint: Checkpoint | None) -> DiscreteModel:
         model = self._start
         if checkpoint is not None:
-            model = checkpoint.resume(model, self.settings, load_model, save_model)
+            model = checkpoint.resume(model, self.settings, len(self._sizes))
         updater = _updater(self._start, self.settings)
         done = len(model.history) - len(self._start.history)
         for number, size in enumerate(counted(self._sizes[done:], "passes"), done + 1):
@@ -136,8 +135,10 @@ class Run:
             if is_flat:
                 check_flat_start(features)
             accumulator.add_paths(features, compiler.transcript(example.words), beam, best_only)
-            if (own := adaptations.get(example.id)) is not None:
-                accumulator.statistics.log_likelihood += features.frames * own.log_determinant
+            if (adaptation := adaptations.get(example.id)) is not None:
+                accumulator.statistics.log_likelihood += (
+                    features.frames * adaptation.log_determinant
+                )
 
         return accumulate(model, examples, add, self.settings["method"], self._batch)
 
@@ -148,20 +149,21 @@ class Run:
         def frame_states(features: FeatureArrays, labels: Sequence[Label]) -> Ints:
             graph = compiler.transcript([label.name for label in labels])
             scores = scorer.score(features, graph.states, on_demand=True).table
-            weights = graph.arc_weights(model.transitions)
-            return graph.states[best_columns(graph, weights, scores, beam)]
+            search = SearchGraph(graph, graph.arc_weights(model.transitions))
+            return find_path(search, scores, beam, states=True).states
 
         voices: dict[Voice, list[Transcribed]] = {}
         for example in self._batch.usable(self._examples):
             voices.setdefault(self._voices[example.id], []).append(example)
-        adapter = Adapter(model.mixtures, frame_states, silent_states(model))
-        found = adapter.estimate(voices, {}, self._batch)
-        return {example.id: found[voice] for voice, own in voices.items() for example in own}
+        found = adapt_speakers(
+            voices, along_best_paths(model, frame_states), self._batch.map_groups
+        )
+        return {x.id: found[voice] for voice, examples in voices.items() for x in examples}
 
 
 def _adapted(adaptations: Mapping[str, Adaptation], example: Transcribed) -> FeatureArrays:
-    own = adaptations.get(example.id)
-    return example.load() if own is None else own.apply(example.load())
+    features = example.load()
+    return adaptations[example.id].apply(features) if example.id in adaptations else features
 
 
 def _voices(data: TranscribedCorpus, speakers: Speakers) -> dict[str, Voice]:
@@ -178,7 +180,7 @@ def merge_shards(
     start: DiscreteModel, paths: Sequence[Path], options: TrainingOptions, out: PathLike
 ) -> dict[str, str]:
     """Saves the model that their accumulators give. Returns what the shards had skipped."""
-    shards = AccumulatorSet.checked(paths, model_fingerprint(start))
+    shards = Shards(paths, start)
     asked = {
         "mixtures": options.growth.mixtures,
         "method": options.gaussians.method,
@@ -193,10 +195,8 @@ def merge_shards(
         )
     growth = Growth(shards.run["mixtures"], shards.run["min_frames"])
     model = growth.grown(_prepared(start, shards.front_end, shards.run), shards.run["split_to"])
-    with shards.merging() as batch:
-        model = _updater(model, shards.run).finish_pass(model, shards.total(model))
-        save_model(out, model, shards.run)
-    return batch.skipped
+    update = partial(_updater(model, shards.run).finish_pass, model)
+    return shards.merge(Statistics.empty(model), update, out)
 
 
 def _prepared(model: DiscreteModel, front_end: FrontEnd, run: Mapping[str, Any]) -> DiscreteModel:

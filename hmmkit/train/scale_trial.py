@@ -14,7 +14,7 @@ from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.decode.bigram_graph import bigram_graph
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.decoder import Viterbi
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Event, Graph
 from hmmkit.decode.weights import bigram_scale, loop_penalty
 from hmmkit.features.features import FeatureArrays
@@ -32,6 +32,10 @@ _FEWEST_WORDS, _MOST_WORDS, _LONGEST = 50, 1200, 200  # in all, and in one utter
 _SHARE = 5  # one utterance in so many, at most
 _STRETCHES = 4
 _LARGEST_LOOP = 300
+
+
+class _NoGraphError(Exception):
+    """As where a set of named triphones lacks some of a free loop's."""
 
 
 def trial_sample(examples: Sequence[Transcribed]) -> list[Transcribed]:
@@ -63,51 +67,47 @@ def tried_scales(
     guess = replace(model, scales=None).usual_scales.loop
 
     def errors(graph_for: Callable[[GraphCompiler, float], Graph], scales: Doubles) -> Ints:
-        graphs = [graph_for(compiler(), scale) for scale in scales]
-        count = _ErrorCounter(
-            model, lexicon, graphs, defaults.LM_BEAM_PER_SCALE * scales.max(), load
-        )
+        try:
+            graphs = [graph_for(compiler(), scale) for scale in scales]
+        except HmmkitError:
+            raise _NoGraphError from None
+        searches = [SearchGraph(x, x.arc_weights(model.transitions)) for x in graphs]
+        beam = defaults.LM_BEAM_PER_SCALE * scales.max()
+        count = partial(_errors_in, searches, Scorer(model.mixtures), lexicon, beam, load)
         counts = batch.map(count, sample, per_task=len(sample) // _STRETCHES + 1)
         return np.asarray(np.sum(list(counts), axis=0), np.int32)
 
     try:
-        found = Scales._make(
-            _best(partial(errors, x), guess) for x in (_loop, partial(_bigram, bigram))
+        found = Scales(
+            *(_best(partial(errors, x), guess) for x in (_loop, partial(_bigram, bigram)))
         )
-    except HmmkitError:  # as where a set of named triphones lacks some of a free loop's
+    except _NoGraphError:
         return None
     message = "A trial on %d utterances gives a penalty of -%g ln N, and a language scale of %g."
     log.info(message, len(sample), *found)
     return found
 
 
-class _ErrorCounter:
-    """Counts an utterance's errors in each of some graphs, which use the same states."""
-
-    def __init__(
-        self,
-        model: DiscreteModel,
-        lexicon: Lexicon,
-        graphs: Sequence[Graph],
-        beam: float,
-        load: Callable[[Transcribed], FeatureArrays],
-    ) -> None:
-        self._searches = [Viterbi(x, x.arc_weights(model.transitions)) for x in graphs]
-        self._scorer = Scorer(model.mixtures)
-        self._lexicon, self._beam, self._load = lexicon, beam, load
-
-    def __call__(self, example: Transcribed) -> list[int]:
-        lexicon, aligner, errors = self._lexicon, Aligner(Matching().costs), []
-        scores = self._scorer.score(self._load(example), self._searches[0].graph.states).table
-        said = _spoken(lexicon, lexicon.parts(example.words))
-        for search in self._searches:
-            try:
-                marks = (mark for mark, _, _ in search.path(scores, self._beam))
-            except UtteranceError:
-                return [0] * len(self._searches)
-            heard = _spoken(lexicon, (x.name for x in marks if x.event is Event.WORD_END))
-            errors.append(sum(aligner.align(said, heard).counts[1:]))
-        return errors
+def _errors_in(
+    searches: Sequence[SearchGraph],
+    scorer: Scorer,
+    lexicon: Lexicon,
+    beam: float,
+    load: Callable[[Transcribed], FeatureArrays],
+    example: Transcribed,
+) -> list[int]:
+    """An utterance's errors in each of some graphs, which use the same states."""
+    try:
+        scores = scorer.score(load(example), searches[0].graph.states).table
+    except UtteranceError as error:  # every pass could read it
+        raise HmmkitError(f"{example.id}: {error}") from None
+    try:
+        paths = [find_path(search, scores, beam) for search in searches]
+    except UtteranceError:
+        return [0] * len(searches)
+    said, aligner = _spoken(lexicon, lexicon.parts(example.words)), Aligner(Matching().costs)
+    heard = ((x.name for x, _, _ in path.marks if x.event is Event.WORD_END) for path in paths)
+    return [sum(aligner.align(said, _spoken(lexicon, words)).counts[1:]) for words in heard]
 
 
 def _best(errors_at: Callable[[Doubles], Ints], guess: float) -> float:
@@ -135,7 +135,7 @@ def _loop_lexicon(lexicon: Lexicon, sample: Sequence[Transcribed]) -> Lexicon:
     if len(lexicon.words) <= _LARGEST_LOOP:
         return lexicon
     kept = {*lexicon.silence_words, *(x for each in sample for x in lexicon.parts(each.words))}
-    return replace(lexicon, words={x: own for x, own in lexicon.words.items() if x in kept})
+    return replace(lexicon, words={x: ways for x, ways in lexicon.words.items() if x in kept})
 
 
 def _loop(compiler: GraphCompiler, scale: float) -> Graph:
