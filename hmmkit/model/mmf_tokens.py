@@ -1,16 +1,20 @@
 """The tokens of HTK's model files: ~macros, <KEYWORDS>, names and numbers."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike, decode_text, line_error, read_bytes, unquote
-from hmmkit.kernels.numbers import read_numbers, read_plain_gaussians
 
 _TOKEN = re.compile(r'\s*(~[a-zA-Z]|<[^<>\s]*>|"(?:\\.|[^"\\\n])*"|[^\s<]+|<|$)')
-_MIXTURE_NUMBER = re.compile(r"<MIXTURE> ([0-9]{1,7}) ")
+_NUMBERS = re.compile(r"[^<~]*")
+_PLAIN_GAUSSIAN = (
+    r"\n<MIXTURE> ([0-9]{1,7} \S+)"
+    r"\n<MEAN> %d\n( *\S.*)\n<VARIANCE> %d\n( *\S.*)\n<GCONST> (\S+)(?=\s)"
+)
 _COUNT = re.compile(r"0*[1-9][0-9]{0,6}")
 
 
@@ -88,25 +92,39 @@ class MmfTokens:
             raise self.error(f"expected {wanted} here, as {what}.", behind=True)
 
     def numbers(self, count: int) -> Doubles:
-        try:
-            numbers, end = read_numbers(self._text, self._position, count)
-        except ValueError:
-            raise self.error(
-                f"expected {count} finite numbers here. Check that the file is whole."
-            ) from None
-        self._move_to(end)
-        return numbers
+        run = _NUMBERS.match(self._text, self._position)
+        assert run is not None  # the pattern matches anything
+        words = run[0].split(None, count)
+        with suppress(ValueError):
+            numbers = np.array(words[:count], float)
+            if len(numbers) == count and np.isfinite(numbers).all():
+                self._move_to(run.end() - sum(map(len, words[count:])))
+                return numbers
+        raise self.error(f"expected {count} finite numbers here. Check that the file is whole.")
 
     def plain_gaussians(self, dimensions: int) -> list[tuple[int, float, Doubles, Doubles]]:
-        """A short cut through the bulk of a model; it leaves anything unusual to the tokens."""
-        gaussians, end = read_plain_gaussians(self._text, self._position, dimensions)
-        if not gaussians or np.min([variance for *_, variance in gaussians]) <= 0:
-            return []
-        numbers = _MIXTURE_NUMBER.findall(self._text, self._position, end)
-        if len(numbers) != len(gaussians):
-            return []
-        self._move_to(end)
-        return [(int(number), *each) for number, each in zip(numbers, gaussians, strict=True)]
+        """A state's Gaussians in one call of NumPy's parser. The unusual is left to the tokens."""
+        pattern = re.compile(_PLAIN_GAUSSIAN % (dimensions, dimensions))
+        end, found = self._position, []
+        while match := pattern.match(self._text, end):
+            end = match.end()
+            found.append(match.groups())
+        with suppress(ValueError):
+            heads, means, variances, _ = parts = [
+                np.loadtxt(lines, comments=None, ndmin=2) for lines in zip(*found, strict=True)
+            ]
+            is_finite = all(np.isfinite(each).all() for each in parts)
+            if (
+                is_finite
+                and means.shape[1] == variances.shape[1] == dimensions
+                and variances.min() > 0
+            ):
+                self._move_to(end)
+                return [
+                    (int(n), w, mean, variance)
+                    for (n, w), mean, variance in zip(heads.tolist(), means, variances, strict=True)
+                ]
+        return []
 
     def skip_to_macro(self) -> None:
         while self.peek() and not self.peek().startswith("~"):

@@ -12,10 +12,10 @@ from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.corpus.cross_check import Transcribed
-from hmmkit.decode.bigram_graph import bigram_graph
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Event, Graph
+from hmmkit.decode.language_graph import language_graph
 from hmmkit.decode.weights import bigram_scale, loop_penalty
 from hmmkit.features.features import FeatureArrays
 from hmmkit.language.bigram import Bigram, count_pairs, estimate_bigram
@@ -146,4 +146,4 @@ def _loop(compiler: GraphCompiler, scale: float) -> Graph:
 def _bigram(bigram: Bigram, compiler: GraphCompiler, scale: float) -> Graph:
     words = _spoken(compiler.lexicon, compiler.loop_words())
     compiler.lm_scale = bigram_scale(compiler, words, scale)
-    return bigram_graph(compiler, bigram, words)
+    return language_graph(compiler, bigram.table(words))
