@@ -26,7 +26,8 @@ QUICK_TESTS := tests/cli/test_htk_habits.py tests/cli/test_options.py tests/test
 test-lowest: .venv/lowest/installed
 	PYTHONPATH="$(CURDIR)/.venv/lowest" $(PYTEST) $(QUICK_TESTS)
 
-lint: .venv/extra-lint
+# mypy checks the recipes' calls of PyTorch against PyTorch itself.
+lint: .venv/extra-lint .venv/extra-network
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint cython_ext hmmkit/kernels

@@ -65,20 +65,6 @@ hold_out_speakers() {
     save "${2-}fit.scp" awk -v every="$1" -v held_out=0 "${divide[@]}"
 }
 
-list_sounds() { find -L "$@" -iname '*.flac' -o -iname '*.wav' -o -iname '*.ogg' | LC_ALL=C sort; }
-
-# disguised_copy NAME CONFIG SCRIPT ARGUMENT...: a Python script writes recordings and labels into
-# the folder NAME. The labels are kept, with the features in NAME.h5, and the audio is not.
-disguised_copy() { produce "$1.h5 $1/thirds.mlf" disguise_and_analyse "$@"; }
-
-disguise_and_analyse() {
-    rm -rf "$1"
-    mkdir "$1"
-    "$PYTHON" "$3" --out "$1" "${@:4}"
-    list_sounds "$1" | hmmkit hcopy -C "$2" -S - --out "$1.h5"
-    find "$1" -name '*.wav' -delete
-}
-
 # add_parameters MODEL TABLE: prints the table, with the model's count of parameters as a column.
 add_parameters() {
     local count

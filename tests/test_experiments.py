@@ -86,7 +86,9 @@ def test_the_best_setting_is_the_first_with_the_fewest_errors(toy_recipe, tmp_pa
     assert (tmp_path / "best").read_text() == "-20\n"
 
 
-@pytest.mark.parametrize("recipe", sorted(path.parent.name for path in RECIPES.glob("*/run.sh")))
+@pytest.mark.parametrize(
+    "recipe", sorted(str(path.parent.relative_to(RECIPES)) for path in RECIPES.rglob("run.sh"))
+)
 def test_a_dry_run_and_an_unknown_row_do_no_work(recipe, tmp_path):
     work = tmp_path / "work"
     settings = [f"CORPUS={tmp_path}", f"WORK={work}", f"HMMKIT={HMMKIT}"]

@@ -7,20 +7,16 @@ The copy of an utterance ID is named ID+CONDITION.
 import argparse
 import zlib
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from channel import RATE, babble, mixed, read
-
-from hmmkit.corpus.lists import gather_paths
-from hmmkit.corpus.speakers import Speakers
-from hmmkit.labels import mlf
-from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.transcripts import read_transcripts
+from corpus_files import read_list, read_mlf, read_speakers, write_mlf
+from mixing import RATE, babbles, mixed, read
 
 TALKERS = 8
-NOISE_SAMPLES = 60 * RATE
+NOISE_SECONDS = 60
 LOWEST_PINK_HZ = 50
 TRAINING_DB = (5, 20)
 
@@ -31,15 +27,14 @@ def seeded(name: str) -> np.random.Generator:
 
 
 def pink() -> np.ndarray:
-    hertz = np.fft.rfftfreq(NOISE_SAMPLES, 1 / RATE)
-    white = np.fft.rfft(seeded("pink").standard_normal(NOISE_SAMPLES))
+    hertz = np.fft.rfftfreq(NOISE_SECONDS * RATE, 1 / RATE)
+    white = np.fft.rfft(seeded("pink").standard_normal(NOISE_SECONDS * RATE))
     return np.fft.irfft(white / np.sqrt(np.maximum(hertz, LOWEST_PINK_HZ)))
 
 
 def load_noise(name: str, folder: Path, speech: list[Path]) -> np.ndarray:
     if name == "babble":
-        rng = seeded(name)
-        return babble(lambda: read(speech[rng.integers(len(speech))]), TALKERS, NOISE_SAMPLES, rng)
+        return babbles(speech, [TALKERS], NOISE_SECONDS, seeded(name))[0]
     if name == "pink":
         return pink()
     if not (files := sorted(folder.glob(f"{name}.*"))):
@@ -59,13 +54,22 @@ def copies(
         yield copy, mixed(samples, noises[rng.choice(list(noises))], rng.uniform(*TRAINING_DB), rng)
 
 
+def words_of(name: str, transcripts: dict[str, list[str]]) -> list[str]:
+    if name in transcripts:
+        return transcripts[name]
+    for pattern, words in transcripts.items():
+        if fnmatchcase(name, pattern):
+            return words
+    raise SystemExit(f'{name} has no transcript. Add an entry "*/{name}.lab".')
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name in "script", "labels", "speakers":
-        parser.add_argument(name)
+        parser.add_argument(name, type=Path)
     parser.add_argument("--folder", type=Path, required=True, help="of recorded noises")
     parser.add_argument("--noises", nargs="+", required=True, help="their stems, babble or pink")
-    parser.add_argument("--talkers", required=True, help="list of the recordings for babble")
+    parser.add_argument("--talkers", type=Path, required=True, help="list of speech, for babble")
     parser.add_argument(
         "--levels", type=int, nargs="*", default=[], help="a copy in each noise at each"
     )
@@ -75,20 +79,20 @@ def main() -> None:
     )
     options = parser.parse_args()
 
-    speech = [named.path for named in gather_paths((), options.talkers)]
+    speech = list(read_list(options.talkers).values())
     noises = {name: load_noise(name, options.folder, speech) for name in options.noises}
-    files, transcripts = gather_paths((), options.script), read_transcripts(options.labels)
-    speakers = Speakers(path=options.speakers).find([named.id for named in files])
-    texts = {"mlf": [mlf.HEADER + "\n"], "utt2spk": [], "scp": []}
+    transcripts, speakers = read_mlf(options.labels), read_speakers(options.speakers)
+    words, speaker_lines, paths = {}, [], []
     options.stem.mkdir(parents=True, exist_ok=True)
-    for named in files:
-        for name, samples in copies(named.id, read(named.path), noises, options):
-            soundfile.write(path := options.stem / f"{name}.wav", samples, RATE)
-            texts["mlf"].append(mlf.write_entry(Annotation(name, transcripts.find(named.id))))
-            texts["utt2spk"].append(f"{name} {speakers[named.id]}\n")
-            texts["scp"].append(f"{path}\n")
-    for suffix, lines in texts.items():
-        Path(f"{options.stem}.{suffix}").write_text("".join(lines))
+    for name, path in read_list(options.script).items():
+        for copy, samples in copies(name, read(path), noises, options):
+            soundfile.write(written := options.stem / f"{copy}.wav", samples, RATE)
+            words[copy] = words_of(name, transcripts)
+            speaker_lines.append(f"{copy} {speakers[name]}\n")
+            paths.append(f"{written}\n")
+    write_mlf(Path(f"{options.stem}.mlf"), words)
+    Path(f"{options.stem}.utt2spk").write_text("".join(speaker_lines))
+    Path(f"{options.stem}.scp").write_text("".join(paths))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ SPEECH_RANGE = 0.5  # of the way from an utterance's least c0 to its greatest
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("archives", nargs="+", help="of robust39, with the ids of add_noise.py")
-    counts = defaultdict(lambda: np.zeros(4))
+    counts: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(4))
     features = hmmkit.Features.read(parser.parse_args().archives)
     for name, noisy in features.items():
         original, _, condition = name.rpartition("+")

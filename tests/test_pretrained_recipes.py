@@ -1,0 +1,230 @@
+"""The five recipes that build the package's weights, at toy size.
+
+Each runs in a copy of the checkout and installs its weights there, where hmmkit then uses them.
+"""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from conftest import ROOT
+
+import hmmkit
+from hmmkit.synthesis import random_voice, speak
+
+pytestmark = pytest.mark.network
+
+HMMKIT = Path(sys.executable).with_name("hmmkit")
+DIGITS = ["ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE"]
+
+
+def link(path, target):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.symlink_to(target)
+
+
+def write_lines(path, lines):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(f"{line}\n" for line in lines))
+
+
+def few_of_an4(whole, folder):
+    link(folder / "etc/an4.dic", whole / "etc/an4.dic")
+    for part, every in ("train", 12), ("test", 3):
+        names = (whole / f"etc/an4_{part}.fileids").read_text().split()[::every]
+        write_lines(folder / f"etc/an4_{part}.fileids", names)
+        link(folder / f"etc/an4_{part}.transcription", whole / f"etc/an4_{part}.transcription")
+        for name in names:
+            link(folder / f"wav/{name}.flac", whole / f"wav/{name}.flac")
+
+
+def few_of_librispeech(whole, folder):
+    speakers = [
+        "train-clean-5/1",
+        "train-clean-5/2",
+        "dev-clean/422",
+        "dev-clean/3",
+    ]  # 422 is held out
+    for speaker, source in zip(speakers, sorted(whole.glob("train/*")), strict=False):
+        chapter = min(source.iterdir())
+        for path in *sorted(chapter.glob("*.flac"))[:2], *chapter.glob("*.trans.txt"):
+            link(folder / speaker / chapter.name / path.name, path)
+
+
+def made_up_speechocean(folder):
+    """Synthetic digits in the corpus's folders and lists."""
+    rng = np.random.default_rng(0)
+    for part, speakers in ("train", ["0001", "0002"]), ("test", ["0007"]):
+        lists = {"wav.scp": [], "text": [], "utt2spk": []}
+        for speaker in speakers:
+            (folder / f"WAVE/SPEAKER{speaker}").mkdir(parents=True)
+            words, name = rng.choice(DIGITS, 4).tolist(), f"0{speaker}0001"
+            path = f"WAVE/SPEAKER{speaker}/{name}.WAV"
+            soundfile.write(
+                folder / path, speak(words, random_voice(rng), rng, 16000).samples, 16000
+            )
+            for file, value in zip(lists, [path, " ".join(words), speaker], strict=True):
+                lists[file].append(f"{name}\t{value}")
+        for file, lines in lists.items():
+            write_lines(folder / part / file, lines)
+
+
+@pytest.fixture(scope="module")
+def corpus(shared_data, tmp_path_factory):
+    """A little of every corpus that the recipes read, in its own layout."""
+    whole, folder = shared_data / "corpora", tmp_path_factory.mktemp("corpus")
+    few_of_an4(whole / "an4", folder / "an4")
+    few_of_librispeech(whole / "librispeech", folder)
+    made_up_speechocean(folder / "speechocean762")
+    commands = whole / "speech-commands-digits"
+    for path in *commands.glob("*/0*.flac"), commands / "validation_list.txt":
+        link(folder / "speech-commands" / path.relative_to(commands), path)
+    for name in "noise/train/boat.flac", "noise/train/rain.flac", "ESC-10/fireplace.ogg":
+        samples, rate = soundfile.read(whole / f"noise/train/{Path(name).stem}.flac", 160_000)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(folder / name, samples, rate)
+    link(folder / "librispeech/train", folder / "train-clean-5/1")
+    for path in *whole.glob("hillenbrand/*.dat"), *whole.glob("hillenbrand/men/m0[12][ai][hy].*"):
+        link(folder / "hillenbrand" / path.name, path)
+    return folder
+
+
+class Checkout:
+    """The recipes and the weights are copies, and the rest of the package is links."""
+
+    def __init__(self, folder, corpus):
+        self.folder, self.work, self.corpus = folder, folder / "work", corpus
+        shutil.copytree(ROOT / "recipes", folder / "recipes", ignore=shutil.ignore_patterns("work"))
+        self.pretrained = shutil.copytree(ROOT / "hmmkit/pretrained", folder / "hmmkit/pretrained")
+        for path in (ROOT / "hmmkit").iterdir():
+            if path.name != "pretrained":
+                link(folder / "hmmkit" / path.name, path)
+
+    def run(self, *command):
+        path = {"PYTHONPATH": str(self.folder)}
+        return subprocess.check_output(command, cwd=self.folder, env=os.environ | path, text=True)
+
+    def hmmkit(self, line, *more):
+        return self.run(HMMKIT, *line.split(), *more)
+
+    def install(self, recipe, *settings):
+        """Gives the names of the package's files that are new or changed."""
+        places = f"CORPUS={self.corpus}", f"WORK={self.work}"
+        programs = f"HMMKIT={HMMKIT}", f"PYTHON={sys.executable}"
+        before = {path: path.read_bytes() for path in self.pretrained.glob("*.*")}
+        folder = f"recipes/pretrained/{recipe}"
+        print(self.run("make", "-C", folder, *places, *programs, *settings, "install"))
+        return {x.name for x in self.pretrained.glob("*.*") if x.read_bytes() != before.get(x)}
+
+    def table(self, name="results.tsv", delimiter="\t"):
+        with (self.work / name).open() as table:
+            return list(csv.DictReader(table, delimiter=delimiter))
+
+
+@pytest.fixture
+def checkout(tmp_path, corpus):
+    return Checkout(tmp_path, corpus)
+
+
+def test_digit_model(checkout, corpus):
+    settings = [
+        "SOURCES=an4 commands speechocean",
+        "ROWS=commands commands-babble",
+        "COPIES=2",
+        "NETWORK=--hidden 64 --epochs 1",
+        "FURTHER_TRAINING=--epochs 4",
+        "SECOND_NETWORK=--hidden 64 --epochs 3",
+        "PENALTIES=-80 -40",
+    ]
+    assert checkout.install("digit-model", *settings) == {"digits.h5"}
+    clean, in_babble = checkout.table()
+    assert clean["n"] == in_babble["n"] == "22"
+    assert float(clean["err"]) < 50 and float(clean["err"]) < float(in_babble["err"])
+
+    recordings = sorted(corpus.glob("speech-commands/*/*.flac"))[::8]
+    heard = checkout.hmmkit("hvite-unc -H digits --format trn", *recordings).splitlines()
+    said = [path.parent.name.upper() for path in recordings]
+    assert hmmkit.count_errors(said, [line.rpartition("(")[0] for line in heard]).err < 50
+
+
+def test_english_model(checkout, corpus):
+    settings = ["COPIES=1", "NETWORK=--hidden 64 --epochs 3 --quick", "MIXTURES=1"]
+    assert checkout.install("english-model", *settings) == {"english.h5"}
+    (row,) = checkout.table()
+    assert int(row["boundaries"]) > 100 and float(row["median_ms"]) < 50
+
+    # The shipped model, which is out of the recipe's reach, is the judge.
+    (checkout.work / "one.txt").write_text("cen8-fcaw-b ELEVEN TWENTY SEVEN FIFTY SEVEN\n")
+    recording = corpus / "an4/wav/an4test_clstk/fcaw/cen8-fcaw-b.flac"
+    checkout.hmmkit("halign -I work/one.txt --table work/toy.csv --out work/toy", recording)
+    table, grids = checkout.work / "shipped.csv", checkout.work / "shipped"
+    hmmkit.halign(recording, labels=checkout.work / "one.txt", table=table, out=grids)
+    toy, shipped = (
+        np.array([float(x["end"]) for x in checkout.table(name, ",") if x["tier"] == "words"])
+        for name in ("toy.csv", "shipped.csv")
+    )
+    assert len(toy) == 5 and 0 < np.median(np.abs(toy - shipped)) < 0.05
+
+
+def test_letter_to_sound(checkout):
+    installed = checkout.install("letter-to-sound", "EVERY=40", "EPOCHS=3")
+    assert installed == {"spelling-network.npz", "spelling-ngrams.npz"}
+    ignored, counted = checkout.table()
+    assert int(counted["words"]) > 100
+    assert float(ignored["phone_err"]) < float(counted["phone_err"]) < 30
+
+    (checkout.work / "words.txt").write_text("blim fropping\n")
+    guesses = re.sub(r"\d", "", checkout.hmmkit("hdict work/words.txt")).splitlines()
+    assert [line.split()[1:] for line in guesses] == [
+        ["B", "L", "IH", "M"],
+        ["F", "R", "AA", "P", "IH", "NG"],
+    ]
+
+
+def features_by_edition(checkout, config, key, recording):
+    """By the shipped weights, and by those that the recipe added."""
+    for edition in 1, 2:
+        (checkout.work / "edition.cfg").write_text(f"{key} = {edition}\n")
+        checkout.hmmkit(f"hcopy -C {config} -C work/edition.cfg --out {edition}.h5", recording)
+        yield from hmmkit.Features.read(checkout.folder / f"{edition}.h5").values()
+
+
+def test_denoiser(checkout, corpus):
+    assert checkout.install("denoiser", "ROUNDS=2", "STEPS=15", "BATCHES=1") == {"denoising-2.npz"}
+    (first,), (second,) = checkout.table("round1.tsv"), checkout.table()
+    assert all(float(second[x]) < float(first[x]) for x in ("fit", "calibration", "confusion"))
+
+    rng = np.random.default_rng(0)
+    clean = speak(DIGITS[:5], random_voice(rng), rng, 8000, 60).samples
+    noisy = clean + rng.normal(0, 0.3 * clean.std(), len(clean))
+    soundfile.write(path := checkout.work / "noisy.wav", noisy, 8000)
+    shipped, toy = features_by_edition(checkout, "robust39", "DENOISERWEIGHTS", path)
+    truth = hmmkit.Features.from_samples(clean, 8000, "robust39").values
+    plain = hmmkit.Features.from_samples(noisy, 8000, "mfcc39").values
+    errors = [np.mean((x - truth) ** 2) for x in (shipped.values, toy.values, plain)]
+    assert errors[0] < errors[1] < errors[2]
+    assert (toy.variances > 0).all() and np.isfinite(toy.variances).all()
+
+
+def test_formant_analyser(checkout):
+    settings = ["UTTERANCES=12", "STEPS_1=100", "STEPS_2=5", "STEPS_3=5", "EXCERPTS=20", "all"]
+    assert checkout.install("formant-analyser", *settings) == {"formants-2.npz"}
+    report = (checkout.work / "evaluation.txt").read_text().partition("All, 6 words")[2]
+    assert float(re.search(r"within two deviations.* (\S+)", report)[1]) > 80
+
+    rng = np.random.default_rng(99)
+    speech = speak(DIGITS, random_voice(rng), rng, 16000, 60)
+    soundfile.write(path := checkout.work / "speech.wav", speech.samples, 16000)
+    shipped, toy = features_by_edition(checkout, "formants", "FORMANTWEIGHTS", path)
+    truth = np.column_stack([np.interp(toy.times, speech.times, x) for x in speech.formants.T])
+    guesses = shipped.values, toy.values, np.median(truth, axis=0)
+    errors = [np.abs(np.log(x / truth)).mean() for x in guesses]
+    assert errors[0] < errors[1] < errors[2]
+    assert np.mean((toy.values - truth) ** 2 < 4 * toy.variances) > 0.8
