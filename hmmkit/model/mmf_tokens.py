@@ -98,7 +98,8 @@ class MmfTokens:
         with suppress(ValueError):
             numbers = np.array(words[:count], float)
             if len(numbers) == count and np.isfinite(numbers).all():
-                self._move_to(run.end() - sum(map(len, words[count:])))
+                read = run[0].removesuffix("".join(words[count:])).rstrip()
+                self._move_to(run.start() + len(read))
                 return numbers
         raise self.error(f"expected {count} finite numbers here. Check that the file is whole.")
 
