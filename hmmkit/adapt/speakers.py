@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import reduce
 from itertools import groupby
 from operator import add
@@ -10,11 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmkit.adapt.affine import Adaptation, Voice
+from hmmkit.adapt.affine import Adaptation
 from hmmkit.adapt.estimate import estimate_adaptation
 from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
 from hmmkit.base.arrays import Ints
-from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError, option, refuse_options, require
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
@@ -24,7 +22,6 @@ from hmmkit.corpus.speakers import Speakers
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.model.mixtures import Mixtures
 
 log = logging.getLogger(__name__)
 
@@ -117,29 +114,3 @@ def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:
             *(option("speakers"), option("speaker_mask")),
         )
     return owners or {name: name for name in ids}
-
-
-def silent_states(model: DiscreteModel) -> list[int]:
-    pauses = model.hmms.keys() & model.phone_set.silence
-    return [state for name in pauses for state in model.hmms[name].states]
-
-
-@dataclass(frozen=True)
-class Adapter:
-    mixtures: Mixtures
-    frame_states: Callable[[FeatureArrays, Sequence[Label]], Ints]
-    silent_states: Sequence[int]
-
-    def estimate(
-        self, voices: Mapping[Voice, Sequence[Transcribed]], _: object, batch: Batch
-    ) -> dict[Voice, Adaptation]:
-        def statistics_of(example: Transcribed, _: object) -> SpeakerStatistics:
-            try:
-                features = example.utterance.load()
-                states = self.frame_states(features, example.labels)
-            except UtteranceError:
-                return SpeakerStatistics.empty(self.mixtures.means.shape[1])
-            states[np.isin(states, self.silent_states)] = -1
-            return speaker_statistics(self.mixtures, features, states)
-
-        return adapt_speakers(voices, statistics_of, batch.map_groups)

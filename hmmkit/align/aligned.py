@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hmmkit.align.trust import Doubt
-from hmmkit.align.turns import Recording
+from hmmkit.align.turns import Transcription
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.labels import Label, Speaker
 
@@ -18,31 +18,25 @@ class Time(NamedTuple):
         return round(self.seconds * TICKS_PER_SECOND)
 
 
-class Phone(NamedTuple):
+class TimedPhone(NamedTuple):
     name: str
     start: Time
     end: Time
 
 
-class Word(NamedTuple):
-    text: str
+class TimedWord(NamedTuple):
+    name: str
+    start: Time
+    end: Time
+    phones: list[TimedPhone]
     speaker: Speaker | None
-    phones: list[Phone]
     confidence: float | None  # None for a tag, or a word whose sounds are not known
-
-    @property
-    def start(self) -> Time:
-        return self.phones[0].start
-
-    @property
-    def end(self) -> Time:
-        return self.phones[-1].end
 
 
 @dataclass
 class Aligned:
-    recording: Recording
-    words: list[Word] = field(default_factory=list)  # each speaker's are in order
+    recording: Transcription
+    words: list[TimedWord] = field(default_factory=list)  # each speaker's are in order
     doubt: Doubt = Doubt(0, 0, 0)  # noqa: RUF009 (it is immutable)
     unspoken: list[str] = field(default_factory=list)  # words for which no speech was found
 
@@ -50,13 +44,9 @@ class Aligned:
     def id(self) -> str:
         return self.recording.id
 
-    def speaker_name(self, speaker: Speaker | None) -> str:
-        return speaker.name if speaker and speaker.name else self.recording.placed.speaker
+    def by_speaker(self) -> list[tuple[Speaker | None, list[TimedWord]]]:
+        return [(x, [y for y in self.words if y.speaker == x]) for x in self.recording.speakers]
 
-    def phone_labels(self) -> list[Label]:
-        """The first phone of each word names it. Pauses have no labels."""
-        labels = []
-        for text, speaker, phones, _ in self.words:
-            own = [Label(x.name, x.start.ticks, x.end.ticks, speaker=speaker) for x in phones]
-            labels += [own[0]._replace(word=text, output=text), *own[1:]]
-        return labels
+
+def label_of(timed: TimedWord | TimedPhone) -> Label:
+    return Label(timed.name, timed.start.ticks, timed.end.ticks)

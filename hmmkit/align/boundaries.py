@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.align.path import Path
+from hmmkit.align.path import WordPath
 from hmmkit.base.arrays import Doubles
 from hmmkit.decode.graph import Graph
 from hmmkit.decode.occupancy import forward_backward
@@ -25,7 +25,7 @@ class Boundaries(NamedTuple):
     deviations: Doubles
 
 
-def weighed_boundaries(path: Path) -> Boundaries:
+def weighed_boundaries(path: WordPath) -> Boundaries:
     frames = len(path.scores.table)
     edges = np.array([*(segment.first for segment in path.segments), frames])
     if path.columns is None:

@@ -6,19 +6,19 @@ from itertools import accumulate
 
 import numpy as np
 
-from hmmkit.align.turns import Recording, Turn
+from hmmkit.align.turns import SpokenTurn, Transcription
 from hmmkit.base.arrays import Doubles
 from hmmkit.corpus.channels import undecided
 
 # The confidence of each word of these turns, on a channel or, with None, on all that hold speech.
-Trial = Callable[[Recording, Sequence[Turn], int | None], Doubles]
+Trial = Callable[[Transcription, Sequence[SpokenTurn], int | None], Doubles]
 
 _TRIED_SECONDS = 60
 _CLEAR_LEAD = 1.15
 _LOST_CONFIDENCE, _MOST_LOST = 0.5, 1
 
 
-def with_channels(recording: Recording, trial: Trial) -> Recording:
+def with_channels(recording: Transcription, trial: Trial) -> Transcription:
     """Raises `UtteranceError` if one of several speakers fits no channel best."""
     voices, known = recording.voices, dict(recording.channels)
     if not voices:
@@ -38,7 +38,7 @@ def with_channels(recording: Recording, trial: Trial) -> Recording:
     return replace(recording, channels=known)
 
 
-def _of_one_speaker(recording: Recording, trial: Trial) -> Recording:
+def _of_one_speaker(recording: Transcription, trial: Trial) -> Transcription:
     """A transcript without names may be one party's or everyone's, and none of it may be lost."""
     together, *alone = (trial(recording, recording.turns, x) for x in (None, *recording.voices))
     best = int(np.argmax([each.sum() for each in alone]))

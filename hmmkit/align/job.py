@@ -1,29 +1,26 @@
 """From recordings and their transcripts to aligned words and phones."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from hmmkit.align.aligned import Aligned
-from hmmkit.align.aligner import Aligner
+from hmmkit.align.aligner import TwoPassAligner
 from hmmkit.align.sounds import Sounds
-from hmmkit.align.turns import Listener, Recording, read_recording
+from hmmkit.align.turns import Listener, Transcription, read_recording
 from hmmkit.align.words import Words
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.output import Sources
 from hmmkit.base.paths import Paths, as_paths, check_ids
 from hmmkit.base.progress import progress_bar
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.layout import Placed
-from hmmkit.corpus.pipes import as_given
 from hmmkit.corpus.sample_times import sampling_of
 from hmmkit.features.extract import Extractor
-from hmmkit.labels.beside import Listings, transcript_beside
-from hmmkit.labels.labels import Label, spoken_words
+from hmmkit.labels.labels import spoken_words
 from hmmkit.labels.phone_set import ENGLISH, is_pause
-from hmmkit.labels.sample_times import InSamples, fitted
 from hmmkit.labels.spoken_text import TextRules
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.dictionary import read_dictionary
@@ -64,8 +61,8 @@ class AlignmentJob:
         # refuses a model that lacks their phones.
         is_english = model.phone_set.language == ENGLISH or not dictionary
         spoken = (x for x, ways in given.words.items() if not all(map(is_pause, ways[0].phones)))
-        self._transcript_files: set[str] = set()
-        self.recordings = self._read(placed, extractor, TextRules(spoken, is_english))
+        self._transcripts = read_transcripts(options.labels, [x.named for x in placed], True)
+        self.recordings = list(self._read(placed, TextRules(spoken, is_english)))
         words = {word for x in self.recordings for turn in x.turns for word in turn.words}
         sounds = Sounds(model)
         adds_to_english = built_in == shipped_model(ENGLISH) or not dictionary
@@ -73,7 +70,7 @@ class AlignmentJob:
         adapts = options.adapt and not model.mixtures.is_full
         if adapts != options.adapt:
             log.warning("A model with full covariances is not adapted to the speakers.")
-        self._aligner = Aligner(
+        self._aligner = TwoPassAligner(
             model, sounds, self.words, Listener(extractor, model.front_end), adapts
         )
 
@@ -81,7 +78,7 @@ class AlignmentJob:
     def files(self) -> Sources:
         """All that is read, and so must not be written."""
         recordings = [each.placed.named for each in self.recordings]
-        return [*self._options[:-1], self._transcript_files, recordings]
+        return [*self._options[:-1], self._transcripts.files, recordings]
 
     def results(self) -> Iterator[Aligned]:
         """A speaker's recordings come together."""
@@ -91,63 +88,41 @@ class AlignmentJob:
                 yield from self._aligner.align(wave, self._batch)
                 advance(round(sum(map(_seconds, wave))))
 
-    def _read(
-        self, placed: Sequence[Placed], extractor: Extractor, rules: TextRules
-    ) -> list[Recording]:
-        given = None
-        if labels := as_paths(self._options.labels):
-            given = read_transcripts(labels, [each.named for each in placed])
-            self._transcript_files |= given.files
-
-        def transcript(each: Placed) -> Sequence[Label]:
-            if given is None:
-                entry, others = transcript_beside(as_given(each.named.path), listings=listings)
-                self._transcript_files.add(str(entry.path))
-                unused.extend(others)
-                return timed(entry.labels, each, entry.path)
-            if (labels := given.find(each.id)) is None:
-                raise UtteranceError(f"has no transcript in {given.source}. Add one.")
-            return spoken_words(timed(labels, each, given.place(each.id)))
-
-        def timed(labels: list[Label], each: Placed, place: object) -> list[Label]:
-            if not isinstance(labels, InSamples):
-                return labels
-            return fitted(labels, sampling_of(each.named, extractor), place)
-
-        unused: list[Path] = []
-        listings: Listings = {}
-        recordings: dict[str, Recording] = {}
-        for each in placed:
-            path = each.named.path
-            if each.id in recordings:
-                other = recordings[each.id].placed.named.path
-                self._batch.skip(str(path), f"has the same id as {other}. Rename one of them.")
-                continue
+    def _read(self, placed: Sequence[Placed], rules: TextRules) -> Iterator[Transcription]:
+        for each in distinct(placed, self._batch):
             try:
-                check_ids([each.id])
-                recordings[each.id] = read_recording(each, transcript(each), extractor, rules)
+                sampling = partial(sampling_of, each.named, self.extractor)
+                labels = spoken_words(self._transcripts.of(each.id, sampling))
+                yield read_recording(each, labels, self.extractor, rules)
             except HmmkitError as error:
                 self._batch.skip(each.id, error)
-        if unused:
-            log.info(
-                "These are not used, because their recordings have other transcripts: %s.",
-                listing(map(str, unused), 5),
-            )
-        return list(recordings.values())
 
 
-def _seconds(recording: Recording) -> float:
+def distinct(recordings: Iterable[Placed], batch: Batch) -> list[Placed]:
+    """Those whose ids will do. The others are skipped in `batch`."""
+    kept: dict[str, Placed] = {}
+    for placed in recordings:
+        try:
+            check_ids([placed.id])
+            if (other := kept.setdefault(placed.id, placed)) is not placed:
+                raise UtteranceError(f"has the same id as {other.named.path}. Rename one of them.")
+        except HmmkitError as error:
+            batch.skip(str(placed.named.path), error)
+    return list(kept.values())
+
+
+def _seconds(recording: Transcription) -> float:
     return sum(turn.end - turn.start for turn in recording.turns)
 
 
-def _waves(recordings: Sequence[Recording]) -> Iterator[list[Recording]]:
-    speakers: dict[str, list[Recording]] = {}
+def _waves(recordings: Sequence[Transcription]) -> Iterator[list[Transcription]]:
+    speakers: dict[str, list[Transcription]] = {}
     for recording in recordings:
         speakers.setdefault(recording.placed.speaker, []).append(recording)
-    wave, seconds = list[Recording](), 0.0
-    for own in speakers.values():
-        for recording in own:
-            limit = _USUAL_WAVE if recording is own[0] else _LARGEST_WAVE
+    wave, seconds = list[Transcription](), 0.0
+    for together in speakers.values():
+        for recording in together:
+            limit = _USUAL_WAVE if recording is together[0] else _LARGEST_WAVE
             if wave and seconds + _seconds(recording) > limit:
                 yield wave
                 wave, seconds = [], 0.0

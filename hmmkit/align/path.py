@@ -24,7 +24,7 @@ NO_WORD = -1
 _MOST_TRACED_CELLS = 20_000_000  # frames times nodes
 
 
-class Segment(NamedTuple):
+class PathStep(NamedTuple):
     """A phone, a pause, or speech that has no words."""
 
     phone: str
@@ -33,8 +33,8 @@ class Segment(NamedTuple):
     end: int
 
 
-class Path(NamedTuple):
-    segments: list[Segment]
+class WordPath(NamedTuple):
+    segments: list[PathStep]
     scores: FrameScores
     columns: Ints | None  # each frame's in the scores; None if the search was too large to trace
     states: Ints  # the model's state for each column
@@ -42,7 +42,7 @@ class Path(NamedTuple):
 
 def best_path(
     features: FeatureArrays, text: Sequence[str], words: Words, sounds: Sounds, may_skip: bool
-) -> Path:
+) -> WordPath:
     graph = _graph(list(map(words.ways, text)), words, may_skip)
     search = SearchGraph(graph, graph.arc_weights(sounds.model.transitions))
     scores = sounds.scores(features, graph.states)
@@ -51,12 +51,12 @@ def best_path(
     segments, first = [], 0
     for mark, frame, _ in found.marks:
         if frame > first:
-            segments.append(Segment(mark.name, int(mark.output), first, frame))
+            segments.append(PathStep(mark.name, int(mark.output), first, frame))
         first = frame
-    return Path(segments, scores, found.columns if is_small else None, graph.states)
+    return WordPath(segments, scores, found.columns if is_small else None, graph.states)
 
 
-def frame_states(path: Path) -> Ints:
+def frame_states(path: WordPath) -> Ints:
     """The state of each frame of a known phone, and -1 elsewhere."""
     states = np.full(len(path.scores.table), -1, np.int32)
     if path.columns is not None:

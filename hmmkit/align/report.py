@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from hmmkit.align.aligned import Aligned, Phone, Word
+from hmmkit.align.aligned import Aligned, TimedWord, label_of
 from hmmkit.align.trust import Doubt, mismatch_limit
 from hmmkit.base.csv_text import csv_text
 from hmmkit.base.errors import listing, option
@@ -36,37 +36,29 @@ class Verdict(NamedTuple):
 
 def textgrid(aligned: Aligned, trust_tiers: bool) -> str:
     tiers: dict[str, Sequence[Label]] = {}
-    for speaker in aligned.recording.speakers:
-        words = [word for word in aligned.words if word.speaker == speaker]
+    for speaker, words in aligned.by_speaker():
         phones = [phone for word in words for phone in word.phones]
-        levels = {
-            "words": [_label(word.text, word) for word in words],
-            "phones": [_label(phone.name, phone) for phone in phones],
-        }
+        levels = {"words": list(map(label_of, words)), "phones": list(map(label_of, phones))}
         if trust_tiers:
             times = dict.fromkeys(time for x in phones for time in (x.start, x.end))
             points = {x.ticks: Label(f"{x.deviation * 1000:.0f}", x.ticks, x.ticks) for x in times}
-            levels["confidence"] = [_label(_confidence(word), word) for word in words]
+            levels["confidence"] = [label_of(x)._replace(name=_confidence(x)) for x in words]
             levels["deviation"] = PointTier(points.values())
         owner = speaker if len(aligned.recording.speakers) > 1 else None
         tiers |= {tier_name(owner, level): labels for level, labels in levels.items()}
     return long_form(tiers, aligned.recording.seconds) + notes(aligned.recording.named_channels)
 
 
-def _label(text: str, timed: Word | Phone) -> Label:
-    return Label(text, timed.start.ticks, timed.end.ticks)
-
-
-def _confidence(word: Word) -> str:
+def _confidence(word: TimedWord) -> str:
     return "" if word.confidence is None else f"{word.confidence:.2f}"
 
 
 def table_rows(aligned: Aligned) -> Iterator[str]:
     """Each word, followed by its phones."""
     for word in aligned.words:
-        place = f"{csv_text(aligned.id)},{csv_text(aligned.speaker_name(word.speaker))}"
-        rows = [("words", word.text, word.start, word.end)]
-        for tier, name, start, end in (*rows, *(("phones", *phone) for phone in word.phones)):
+        speaker = (word.speaker and word.speaker.name) or aligned.recording.placed.speaker
+        place = f"{csv_text(aligned.id)},{csv_text(speaker)}"
+        for tier, (name, start, end) in ("words", word[:3]), *(("phones", x) for x in word.phones):
             numbers = start.seconds, end.seconds, start.deviation, end.deviation
             times = ",".join(f"{number:.4f}" for number in numbers)
             yield f"{place},{tier},{csv_text(name)},{times},{_confidence(word)}\n"
@@ -87,41 +79,23 @@ def conclude(
     guesses: PathLike | None,
 ) -> None:
     """Writes the two files, if they are asked for, and names the transcripts that do not match."""
-    for path, lines in (summary, summary_rows(verdicts)), (guesses, guess_lines(guessed)):
+    ranked = sorted(verdicts, key=lambda x: (not x.is_flagged, -x.doubt.mismatch, x.id))
+    rows, flagged = ["utterance,flagged,mismatch,start,end,words_left_out\n"], []
+    for (mismatch, start, end), name, unspoken, is_flagged in ranked:
+        numbers = f"{mismatch:.3f},{start:.2f},{end:.2f},{unspoken}"
+        rows.append(f"{csv_text(name)},{is_flagged:d},{numbers}\n")
+        if is_flagged:
+            worst = f"mismatch {mismatch:.2f}, worst from {start:.1f} to {end:.1f} s"
+            flagged.append(f"  {name}: {worst}" + f"; {unspoken} words left out" * bool(unspoken))
+    entries = [f"{quote(word)} {' '.join(phones)}\n" for word, phones in guessed.items()]
+    for path, lines in (summary, rows), (guesses, entries):
         if path is not None:
             with text_output(path) as stream:
                 stream.writelines(lines)
-    warn_of_mismatches(verdicts)
-
-
-def ranked(verdicts: Sequence[Verdict]) -> list[Verdict]:
-    """The most doubtful first."""
-    return sorted(verdicts, key=lambda x: (not x.is_flagged, -x.doubt.mismatch, x.id))
-
-
-def summary_rows(verdicts: Sequence[Verdict]) -> Iterator[str]:
-    yield "utterance,flagged,mismatch,start,end,words_left_out\n"
-    for (mismatch, start, end), name, unspoken, is_flagged in ranked(verdicts):
-        numbers = f"{mismatch:.3f},{start:.2f},{end:.2f},{unspoken}"
-        yield f"{csv_text(name)},{is_flagged:d},{numbers}\n"
-
-
-def warn_of_mismatches(verdicts: Sequence[Verdict]) -> None:
-    if not (flagged := [verdict for verdict in ranked(verdicts) if verdict.is_flagged]):
-        return
-    lines = [
-        f"  {name}: mismatch {mismatch:.2f}, worst from {start:.1f} to {end:.1f} s"
-        + f"; {unspoken} words left out" * bool(unspoken)
-        for (mismatch, start, end), name, unspoken, _ in flagged[:_MOST_NAMED]
-    ]
-    lines += [f"  {option('summary', 'FILE')} lists the rest."] * (len(flagged) > _MOST_NAMED)
-    log.warning(
-        "%d of %d transcripts probably do not match their recordings. The worst come first:\n%s",
-        *(len(flagged), len(verdicts), "\n".join(lines)),
-    )
-
-
-def guess_lines(guessed: Mapping[str, Sequence[str]]) -> Iterator[str]:
-    """As lines of a dictionary."""
-    for word, phones in guessed.items():
-        yield f"{quote(word)} {' '.join(phones)}\n"
+    if flagged:
+        rest = [f"  {option('summary', 'FILE')} lists the rest."] * (len(flagged) > _MOST_NAMED)
+        log.warning(
+            "%d of %d transcripts probably do not match their recordings. "
+            "The worst come first:\n%s",
+            *(len(flagged), len(verdicts), "\n".join(flagged[:_MOST_NAMED] + rest)),
+        )

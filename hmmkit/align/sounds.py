@@ -36,8 +36,7 @@ class Sounds:
         self.mixtures, self._scorer = model.mixtures, Scorer(model.mixtures)
         self._filler_state = len(model.state_names)
         self._silent = np.array(model.hmms[pause].states)
-        transitions = model.transitions
-        matrices = [*map(transitions.matrix, range(len(transitions.sizes)))]
+        matrices = model.transitions.matrices()
         filler = Hmm((self._filler_state,) * _FILLER_FRAMES, len(matrices))
         # For building graphs only: the filler's state has scores, but no Gaussians.
         self.model = replace(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.align.path import NO_WORD, Path
+from hmmkit.align.path import NO_WORD, WordPath
 from hmmkit.base.arrays import Floats
 from hmmkit.labels.phone_set import FILLER
 
@@ -23,7 +23,7 @@ class Doubt(NamedTuple):
     end: float
 
 
-def misfits(path: Path) -> Floats:
+def misfits(path: WordPath) -> Floats:
     """For each frame, 0 where its phone is the best, and 1 where it is no better than any other.
 
     Speech without words is measured against silence. What stands for an unknown word always fits.

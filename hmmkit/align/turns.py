@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from hmmkit.base import limits
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.notices import Notices
@@ -30,7 +28,7 @@ from hmmkit.sound.decoding import count_seconds
 BLOCK_SECONDS, _OVERLAP = 20.0, 0.3
 
 
-class Turn(NamedTuple):
+class SpokenTurn(NamedTuple):
     """A timed phrase, or a whole recording. Times are in seconds."""
 
     start: float
@@ -41,11 +39,13 @@ class Turn(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recording:
+class Transcription:
+    """A recording, with what its transcript says of it."""
+
     placed: Placed
     seconds: float
     speakers: list[Speaker | None]
-    turns: list[Turn]
+    turns: list[SpokenTurn]
     channels: dict[Speaker, int]
     failures: dict[str, str]  # the reason for each phrase that is left out
     named_channels: Channels  # as an STM has them, for sclite
@@ -56,46 +56,56 @@ class Recording:
     def id(self) -> str:
         return self.placed.id
 
-    def on_channel(self, channel: int | None) -> "Recording":
+    def on_channel(self, channel: int | None) -> "Transcription":
         named = replace(self.placed.named, channel=channel)
         return replace(self, placed=self.placed._replace(named=named), channels={})
 
 
 class Block(NamedTuple):
     named: NamedPath  # with a span that overlaps its neighbours'
-    kept: slice  # of its frames
+    kept: slice | None = None  # of its frames, unless it is the whole turn
 
 
 def read_recording(
     placed: Placed, transcript: Sequence[Label], extractor: Extractor, rules: TextRules
-) -> Recording:
+) -> Transcription:
     """Its samples are read only to find who is on which channel."""
     named = placed.named
     if not is_audio(named.path):
         raise UtteranceError(f"{named.path} holds features. Give the recording itself.")
     seconds = count_seconds(named.path, extractor.source_of(named.path).headerless)
-    name = lone_name(transcript)
     phrases = _without_overlaps(phrases_of(transcript))
     channels, voices = channels_by_times(named, extractor, phrases)
-    stated = channels_of(transcript)
-    if not phrases:
-        words = rules.tokens(label.name for label in transcript)
-        if not words:
-            raise UtteranceError("has an empty transcript. Write its words there.")
-        whole = Turn(0, seconds, None, words, "")
-        return Recording(placed, seconds, [None], [whole], {}, {}, stated, name, voices)
     turns, failures = [], {}
+    if not phrases:
+        _check_names(transcript, rules)
+        if not (words := rules.tokens(label.name for label in transcript)):
+            raise UtteranceError("has an empty transcript. Write its words there.")
+        turns.append(SpokenTurn(0, seconds, None, words, ""))
     for phrase in phrases:
         start, end = phrase.start / TICKS_PER_SECOND, phrase.end / TICKS_PER_SECOND
         if start >= seconds - limits.OVERRUN_SECONDS:
             reason = f"begins after the recording has ended, at {seconds:.3f} s. Check its times."
             failures[phrase.description] = reason
         elif words := rules.tokens(label.name for label in phrase.words):
-            turns.append(Turn(start, min(end, seconds), phrase.speaker, words, phrase.description))
+            turns.append(
+                SpokenTurn(start, min(end, seconds), phrase.speaker, words, phrase.description)
+            )
     if not turns:
         raise UtteranceError(f"has no words within its {seconds:.3f} s. Check the transcript.")
-    speakers = sorted({phrase.speaker for phrase in phrases}, key=lambda speaker: speaker or ())
-    return Recording(placed, seconds, speakers, turns, channels, failures, stated, name, voices)
+    speakers = sorted({x.speaker for x in phrases or turns}, key=lambda speaker: speaker or ())
+    stated, name = channels_of(transcript), lone_name(transcript)
+    return Transcription(placed, seconds, speakers, turns, channels, failures, stated, name, voices)
+
+
+def _check_names(transcript: Sequence[Label], rules: TextRules) -> None:
+    """Prose is read without the dictionary, so a word such as fo: may be taken for a name."""
+    for speaker in filter(None, dict.fromkeys(label.speaker for label in transcript)):
+        if rules.keeps(word := f"{speaker.name or speaker.lone_name}:".split()[-1]):
+            raise UtteranceError(
+                f"has {word} near the start of a line, where it may be a speaker's name or the "
+                "dictionary's word. Rename the speaker, or join such lines to those before them."
+            )
 
 
 def _without_overlaps(phrases: Sequence[Phrase]) -> list[Phrase]:
@@ -130,14 +140,14 @@ class Listener:
         extractor._notices = _Unheeded()
         return Listener(extractor, self._wanted)
 
-    def blocks(self, recording: Recording, turn: Turn) -> list[Block]:
+    def blocks(self, recording: Transcription, turn: SpokenTurn) -> list[Block]:
         named = recording.placed.named
         if turn.speaker in recording.channels:
             named = replace(named, channel=recording.channels[turn.speaker])
         count = max(round((turn.end - turn.start) / BLOCK_SECONDS), 1)
         if count == 1:
             is_whole = (turn.start, turn.end) == (0, recording.seconds)
-            return [Block(replace(named, span=None if is_whole else turn[:2]), slice(None))]
+            return [Block(replace(named, span=None if is_whole else turn[:2]))]
         period = self._period(named)
         frames, overlap = (turn.end - turn.start) / period, math.ceil(_OVERLAP / period)
         blocks = []
@@ -149,9 +159,9 @@ class Listener:
         return blocks
 
     def features(self, block: Block) -> tuple[FeatureArrays, FrontEnd]:
-        features, own = self.extractor.extract(block.named)
-        features, own = conformed(features, own, self._wanted, block.named.path, "the model")
-        return features.part(block.kept), own
+        made = self.extractor.extract(block.named)
+        features, front_end = conformed(*made, self._wanted, block.named.path, "the model")
+        return features.part(block.kept or slice(None)), front_end
 
     def _period(self, named: NamedPath) -> float:
         """It may depend on the recording's sample rate."""
@@ -164,6 +174,4 @@ def joined(parts: Sequence[FeatureArrays]) -> FeatureArrays:
     """Blocks may differ in how many choices they have, so only the first is kept."""
     if len(parts) == 1:
         return parts[0]
-    values = np.concatenate([part.values[:1] for part in parts], axis=1)
-    variances = [part.variances[:1] for part in parts if part.variances is not None]
-    return FeatureArrays(values, np.concatenate(variances, axis=1) if variances else None)
+    return FeatureArrays.joined([part.restricted(True, alternatives=False) for part in parts])

@@ -27,14 +27,14 @@ _SHARE_WEIGHT, _SHARPNESS_WEIGHT = 0.3, 0.5
 _LEAST_SHARE = 1e-3
 
 
-class Formants(NamedTuple):
+class ChosenFormants(NamedTuple):
     """Both of shape (tokens, points, 3), in Hz."""
 
     frequencies: Floats
     deviations: Floats
 
 
-def choose_formants(names: Sequence[str], candidates: Candidates) -> Formants:
+def choose_formants(names: Sequence[str], candidates: Candidates) -> ChosenFormants:
     """For all the tokens of one speaker. `names` are their phones."""
     logs = np.log(np.maximum(candidates.frequencies, 1))
     doubts = candidates.deviations / np.exp(logs)
@@ -55,7 +55,7 @@ def choose_formants(names: Sequence[str], candidates: Candidates) -> Formants:
     distances = (candidates.frequencies - frequencies[:, :, None]) ** 2
     rivalry = np.einsum("ts,tpsf->tpf", weights, distances)
     deviations = np.sqrt(_of_set(candidates.deviations, chosen) ** 2 + rivalry, dtype=np.float32)
-    return Formants(frequencies, deviations)
+    return ChosenFormants(frequencies, deviations)
 
 
 def _of_set(values: Floats, chosen: NDArray[np.intp]) -> Floats:

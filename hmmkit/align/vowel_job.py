@@ -2,13 +2,16 @@
 
 import logging
 from collections.abc import Collection, Iterable, Sequence
+from tempfile import SpooledTemporaryFile
 
 from hmmkit.align.vowel_phones import phone_of
-from hmmkit.align.vowel_survey import Measured, Survey
+from hmmkit.align.vowel_survey import Measured, VowelSurvey
 from hmmkit.align.vowel_table import TableOptions
 from hmmkit.base.errors import HmmkitError, listing, option
 
 log = logging.getLogger(__name__)
+
+_BYTES_IN_MEMORY = 4 << 20
 
 
 def _advice() -> str:
@@ -18,8 +21,8 @@ def _advice() -> str:
 
 def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collection[str]) -> None:
     """Writes nothing if no recording could be done. `listed` are the vowels that were asked for."""
-    with Survey(table) as survey:
-        without_vowels = []
+    with SpooledTemporaryFile(_BYTES_IN_MEMORY) as spool:
+        survey, without_vowels = VowelSurvey(table, spool), []
         for measured in recordings:
             survey.add(measured)
             without_vowels += [] if measured.tokens else [measured.utterance]

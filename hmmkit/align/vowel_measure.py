@@ -45,12 +45,12 @@ def measure(
         is_heard = np.array([each == channel for each in channels])[:, None]
         pieces = np.where(is_heard, times // _PIECE_SECONDS, -1)
         for piece in np.unique(pieces[pieces >= 0]):
-            own = times[inside := pieces == piece]
-            first, last = own.min() // FRAME_SECONDS, own.max() // FRAME_SECONDS
+            points = times[inside := pieces == piece]
+            first, last = points.min() // FRAME_SECONDS, points.max() // FRAME_SECONDS
             start = max(first - _MARGIN_FRAMES, 0) * FRAME_SECONDS
             span = start, min((last + _MARGIN_FRAMES) * FRAME_SECONDS, length)
             audio = extractor.recording(replace(named, span=span, channel=channel))
-            part = analyse_candidates(audio.samples, audio.sample_rate, own - start)
+            part = analyse_candidates(audio.samples, audio.sample_rate, points - start)
             for whole, values in zip(found, part, strict=True):
                 whole[inside] = values
     return found

@@ -37,7 +37,7 @@ _LIKE = {
 _NEAREST = {name: arpabet for arpabet, names in _LIKE.items() for name in (arpabet, *names.split())}
 
 
-class Phone(NamedTuple):
+class PhoneName(NamedTuple):
     symbol: str  # without stress and context
     stress: str  # 0, 1, 2 or nothing
     letters: str  # in the IPA, without length and diacritics
@@ -56,7 +56,7 @@ class Phone(NamedTuple):
 
 
 @lru_cache(4096)
-def phone_of(name: str) -> Phone:
+def phone_of(name: str) -> PhoneName:
     symbol = _KALDI_POSITION.sub("", name)
     if symbol.lower() not in _ARPABET:
         symbol = centre_phone(symbol)
@@ -66,7 +66,7 @@ def phone_of(name: str) -> Phone:
         symbol, stress = symbol[:-1], symbol[-1]
     parts = unicodedata.normalize("NFD", symbol.rstrip("012345:"))
     letters = "".join(x for x in parts if unicodedata.category(x) not in ("Mn", "Lm", "Sk"))
-    return Phone(symbol, stress, letters)
+    return PhoneName(symbol, stress, letters)
 
 
 def vowels_among(names: Collection[str], listed: Collection[str] = ()) -> set[str]:
@@ -77,7 +77,7 @@ def vowels_among(names: Collection[str], listed: Collection[str] = ()) -> set[st
     # The two disagree about y, so the company that it keeps decides.
     in_ipa = any(not x.is_arpabet and _IPA_VOWEL.fullmatch(x.letters) for x in phones.values())
 
-    def is_vowel(phone: Phone) -> bool:
+    def is_vowel(phone: PhoneName) -> bool:
         if phone.is_arpabet and not (in_ipa and phone.symbol == "y"):
             return phone.symbol.lower() in CLASSES["vowel"]
         return bool(_IPA_VOWEL.fullmatch(phone.letters))

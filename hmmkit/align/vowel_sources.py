@@ -5,20 +5,21 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from hmmkit.align.aligned import Aligned
+from hmmkit.align.aligned import Aligned, label_of
+from hmmkit.align.job import distinct
 from hmmkit.align.vowel_measure import measure
 from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_survey import Measured
-from hmmkit.align.vowel_tokens import Speech, Token, Trust, speech_in, tokens_of
+from hmmkit.align.vowel_tokens import SpeakerTiers, Token, Trust, speech_in, tokens_of
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
-from hmmkit.base.paths import NamedPath, check_ids
+from hmmkit.base.errors import UtteranceError, listing, option
+from hmmkit.base.paths import NamedPath
 from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import SourceFile
 from hmmkit.corpus.layout import Placed
 from hmmkit.corpus.sample_times import sampling_of
 from hmmkit.features.extract import Extractor, is_audio
-from hmmkit.labels.labels import Speaker, words_of
+from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
 from hmmkit.labels.timed_tiers import TimedLabels
 
@@ -39,21 +40,17 @@ class Meter:
             if not is_audio(placed.named.path):
                 raise UtteranceError(f"{placed.named.path} holds features. Give the recording.")
             speech = _speech(placed.named, labels, tier, self.extractor)
-            tokens = [token for own in speech for token in tokens_of(own, self.listed)]
+            tokens = [token for tiers in speech for token in tokens_of(tiers, self.listed)]
             return self._measured(placed, tokens, self._channels(placed.named, speech))
 
-        return (result for _, result in batch.each(measured, _distinct(recordings, batch)))
+        return (result for _, result in batch.each(measured, distinct(recordings, batch)))
 
     def aligned(self, results: Iterator[Aligned], batch: Batch) -> Iterator[Measured]:
         def attempt(aligned: Aligned) -> Measured | UtteranceError:
-            channels = {who.name: channel for who, channel in aligned.recording.channels.items()}
+            recording, tokens = aligned.recording, self._tokens(aligned)
+            channels = {who.name: channel for who, channel in recording.channels.items()}
             try:
-                return self._measured(
-                    aligned.recording.placed,
-                    self._tokens(aligned),
-                    channels,
-                    aligned.recording.lone_name,
-                )
+                return self._measured(recording.placed, tokens, channels, recording.lone_name)
             except UtteranceError as error:
                 return error
 
@@ -64,25 +61,23 @@ class Meter:
                 else:
                     yield result
 
-    def _tokens(self, aligned: Aligned) -> list[Token]:
-        labels, tokens = aligned.phone_labels(), []
-        trust = (
-            Trust(word.confidence, phone.start.deviation, phone.end.deviation)
-            for word in aligned.words
-            for phone in word.phones
-        )
-        trust_in = dict(zip(labels, trust, strict=True))
-        for speaker in aligned.recording.speakers:
-            phones = [label for label in labels if label.speaker == speaker]
-            speech = Speech(speaker.name if speaker else "", phones, words_of(phones))
-            tokens += [x._replace(trust=trust_in[x.phone]) for x in tokens_of(speech, self.listed)]
-        return tokens
+    def _tokens(self, aligned: Aligned) -> Iterator[Token]:
+        for speaker, words in aligned.by_speaker():
+            trust = {
+                label_of(phone): Trust(word.confidence, phone.start.deviation, phone.end.deviation)
+                for word in words
+                for phone in word.phones
+            }
+            speech = SpeakerTiers(
+                speaker.name if speaker else "", list(trust), list(map(label_of, words))
+            )
+            yield from (x._replace(trust=trust[x.phone]) for x in tokens_of(speech, self.listed))
 
-    def _channels(self, named: NamedPath, speech: Sequence[Speech]) -> dict[str, int]:
+    def _channels(self, named: NamedPath, speech: Sequence[SpeakerTiers]) -> dict[str, int]:
         phrases = [
-            Phrase(phone.start or 0, phone.end or 0, Speaker(place, own.speaker), [])
-            for place, own in enumerate(speech)
-            for phone in own.phones
+            Phrase(phone.start or 0, phone.end or 0, Speaker(place, tiers.speaker), [])
+            for place, tiers in enumerate(speech)
+            for phone in tiers.phones
             if not phone_of(phone.name).is_pause
         ]
         file = SourceFile(named, self.extractor, lambda part: self.extractor.extract(part)[0])
@@ -118,7 +113,7 @@ def holds_phones(labels: TimedLabels, recordings: Iterable[Placed]) -> bool:
 
 def _speech(
     named: NamedPath, labels: TimedLabels, phone_tier: str | None, extractor: Extractor
-) -> list[Speech]:
+) -> list[SpeakerTiers]:
     tiers = labels.tiers(named, lambda: sampling_of(named, extractor))
     if not (speech := speech_in(tiers, phone_tier)):
         names = listing(tier.name for tier in tiers if tier.name)
@@ -131,15 +126,3 @@ def _speech(
             )
         )
     return speech
-
-
-def _distinct(recordings: Iterable[Placed], batch: Batch) -> list[Placed]:
-    kept: dict[str, Placed] = {}
-    for placed in recordings:
-        try:
-            check_ids([placed.id])
-            if (other := kept.setdefault(placed.id, placed)) is not placed:
-                raise UtteranceError(f"has the same id as {other.named.path}. Rename one of them.")
-        except HmmkitError as error:
-            batch.skip(str(placed.named.path), error)
-    return list(kept.values())

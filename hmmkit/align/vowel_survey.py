@@ -3,16 +3,16 @@
 import logging
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
-from tempfile import SpooledTemporaryFile
-from typing import Any, NamedTuple, Self
+from itertools import chain, islice
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.align.vowel_choice import Formants, choose_formants
+from hmmkit.align.vowel_choice import choose_formants
 from hmmkit.align.vowel_measure import MIDPOINT
 from hmmkit.align.vowel_people import Person, distinct_names, people_named, report_names
 from hmmkit.align.vowel_phones import phone_of
-from hmmkit.align.vowel_table import Columns, Row, TableOptions, write_table
+from hmmkit.align.vowel_table import Columns, TableOptions, VowelRow, write_table
 from hmmkit.align.vowel_tokens import Token
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError, listing, option
@@ -21,7 +21,6 @@ from hmmkit.sound.formant_analyser import Candidates
 
 log = logging.getLogger(__name__)
 
-_BYTES_IN_MEMORY = 4 << 20
 _TOKENS_AT_ONCE = 20_000  # of one speaker: more would teach nothing new
 _LEAST_VOWELS = 3  # fewer do not span a vowel space
 
@@ -37,57 +36,41 @@ class Measured(NamedTuple):
     candidates: Candidates
 
 
-class _Part(NamedTuple):
-    """One speaker's vowels in one recording."""
-
-    speaker: Person
-    size: int
-    place: int  # in the spool
-
-
-class Survey:
-    def __init__(self, options: TableOptions) -> None:
-        self._options, self._columns = options, Columns()
-        self._spool = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115 (closed on exit)
-        self._recordings: list[tuple[int, list[_Part]]] = []
+class VowelSurvey:
+    def __init__(self, options: TableOptions, spool: IO[bytes]) -> None:
+        self._options, self._spool, self._columns = options, spool, Columns()
+        self._recordings: list[tuple[int, dict[Person, int]]] = []  # by their places in the spool
+        self._parts: dict[Person, dict[int, int]] = {}  # the size of each, by its place
         self._vowels: dict[Person, set[str]] = {}
-        self._chosen: dict[_Part, int] = {}
+        self._chosen: dict[int, int] = {}  # the place of each part's formants
         self._sums: dict[Person, Doubles] = {}  # of 1, f and f^2 at each speaker's midpoints
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._spool.close()
 
     @property
     def vowels(self) -> set[str]:
         return set().union(*self._vowels.values())
 
     def add(self, measured: Measured) -> None:
+        """Each speaker's vowels in a recording are one part."""
         utterance, owner, tokens, candidates = measured
         self._columns.add(utterance, tokens)
-        parts = []
+        parts = {}
         named = dict.fromkeys(token.speaker for token in tokens)
         for speaker in people_named(named, utterance, owner, self._options.same_speakers):
             places = [place for place, x in enumerate(tokens) if x.speaker == speaker.name]
             names = [tokens[place].phone.name for place in places]
             self._vowels.setdefault(speaker, set()).update(phone_of(x).symbol for x in names)
-            own = names, *(values[places] for values in candidates)
-            parts.append(_Part(speaker, len(names), self._put(own)))
+            parts[speaker] = part = self._put((names, *(values[places] for values in candidates)))
+            self._parts.setdefault(speaker, {})[part] = len(names)
         self._recordings.append((self._put((utterance, tokens)), parts))
 
     def write(self) -> None:
-        by_speaker: dict[Person, list[list[_Part]]] = {speaker: [[]] for speaker in self._vowels}
-        counts = dict.fromkeys(self._vowels, 0)
-        for part in (part for _, parts in self._recordings for part in parts):
-            if counts[part.speaker] >= _TOKENS_AT_ONCE:
-                by_speaker[part.speaker].append([])
-                counts[part.speaker] = 0
-            by_speaker[part.speaker][-1].append(part)
-            counts[part.speaker] += part.size
-        for parts in (parts for groups in by_speaker.values() for parts in groups):
-            self._choose(parts)
+        for speaker, parts in self._parts.items():
+            group, count = [], 0
+            for part, size in parts.items():
+                group.append(part)
+                if (count := count + size) >= _TOKENS_AT_ONCE or part == next(reversed(parts)):
+                    self._choose(speaker, group)
+                    group, count = [], 0
         names = distinct_names(self._vowels)
         report_names(names, self._options.same_speakers)
         self._columns.name_speakers(names.values())
@@ -95,15 +78,14 @@ class Survey:
         with text_output(self._options.out) as stream:
             write_table(stream, self._rows(names, scales), self._columns, self._options)
 
-    def _choose(self, parts: Sequence[_Part]) -> None:
-        names, *arrays = zip(*(self._get(part.place) for part in parts), strict=True)
-        candidates = Candidates(*map(np.concatenate, arrays))
-        formants, first = choose_formants([x for own in names for x in own], candidates), 0
-        for part in parts:
-            own = Formants(*(values[first : first + part.size] for values in formants))
-            self._chosen[part], first = self._put(own), first + part.size
+    def _choose(self, speaker: Person, parts: Sequence[int]) -> None:
+        names, *arrays = zip(*map(self._get, parts), strict=True)
+        formants = choose_formants(list(chain(*names)), Candidates(*map(np.concatenate, arrays)))
+        pairs = zip(*formants, strict=True)
+        for part, phones in zip(parts, names, strict=True):
+            self._chosen[part] = self._put(np.array(list(islice(pairs, len(phones)))))
         midpoints = formants.frequencies[:, MIDPOINT].astype(np.float64)
-        sums = self._sums.setdefault(parts[0].speaker, np.zeros((3, 3)))
+        sums = self._sums.setdefault(speaker, np.zeros((3, 3)))
         sums += [(midpoints**power).sum(axis=0) for power in range(3)]
 
     def _lobanov_scales(self, names: Mapping[Person, str]) -> _Scales:
@@ -121,17 +103,17 @@ class Survey:
             )
         return scales
 
-    def _rows(self, names: Mapping[Person, str], scales: _Scales) -> Iterator[Row]:
+    def _rows(self, names: Mapping[Person, str], scales: _Scales) -> Iterator[VowelRow]:
         for place, parts in self._recordings:
             utterance, tokens = self._get(place)
-            formants = {x.speaker: zip(*self._get(self._chosen[x]), strict=True) for x in parts}
+            formants = {x: iter(self._get(self._chosen[part])) for x, part in parts.items()}
             people = {person.name: person for person in formants}
             for number, token in enumerate(tokens, 1):
                 person = people[token.speaker]
                 frequencies, deviations = next(formants[person])
                 scale, token = scales.get(person), token._replace(speaker=names[person])
                 normalised = None if scale is None else (frequencies - scale[0]) / scale[1]
-                yield Row(utterance, number, token, frequencies, deviations, normalised)
+                yield VowelRow(utterance, number, token, frequencies, deviations, normalised)
 
     def _put(self, item: object) -> int:
         try:

@@ -47,7 +47,7 @@ class TableOptions:
         return "\t" if self._suffix == ".tsv" else ","
 
 
-class Row(NamedTuple):
+class VowelRow(NamedTuple):
     utterance: str
     number: int  # within the utterance, from 1
     token: Token
@@ -75,7 +75,7 @@ class Columns:
 
 
 def write_table(
-    stream: TextIO, rows: Iterable[Row], columns: Columns, options: TableOptions
+    stream: TextIO, rows: Iterable[VowelRow], columns: Columns, options: TableOptions
 ) -> None:
     # Without a byte-order mark, Excel reads UTF-8 in a legacy code page. A program that does not
     # know the mark finds it in the first column's name, so that column is one that few will miss.
@@ -99,8 +99,8 @@ def write_table(
 
 def _texts(utterance: str, token: Token) -> list[str]:
     phone = token.phone.name
-    own = [utterance, token.speaker, token.word.name, phone, phone_of(phone).symbol]
-    return [*own, token.previous_phone, token.next_phone, token.previous_word, token.next_word]
+    texts = [utterance, token.speaker, token.word.name, phone, phone_of(phone).symbol]
+    return [*texts, token.previous_phone, token.next_phone, token.previous_word, token.next_word]
 
 
 def _numbers(token: Token) -> list[str]:

@@ -19,7 +19,7 @@ _TOUCHING = 10_000  # in 100 ns: a shorter gap is a matter of rounding
 _NOTHING = Label("")
 
 
-class Speech(NamedTuple):
+class SpeakerTiers(NamedTuple):
     """What one person says in a recording."""
 
     speaker: str  # empty if the labels name none
@@ -48,7 +48,7 @@ class Token(NamedTuple):
     trust: Trust | None = None
 
 
-def speech_in(tiers: Sequence[TimedTier], phone_tier: str | None = None) -> list[Speech]:
+def speech_in(tiers: Sequence[TimedTier], phone_tier: str | None = None) -> list[SpeakerTiers]:
     """Of each tier of phones, if there are any. `phone_tier` is a name for them."""
     word_tiers = _tiers_named(tiers, _WORD_LEVEL)
     words = {owner.strip(_SEPARATORS): tier.labels for owner, tier in word_tiers}
@@ -59,16 +59,16 @@ def speech_in(tiers: Sequence[TimedTier], phone_tier: str | None = None) -> list
         found = [("", x) for x in others if look_like_phones([y.name for y in x.labels])]
     if len(found) == 1:
         ((owner, tier),) = found
-        own_words = words.get(owner.strip(_SEPARATORS), words.get("", []))
+        said = words.get(owner.strip(_SEPARATORS), words.get("", []))
         is_speaker = owner.endswith(" - ")  # unlike the mfa of mfa_phones
-        return [Speech(owner.strip(_SEPARATORS) * is_speaker, tier.labels, own_words)]
+        return [SpeakerTiers(owner.strip(_SEPARATORS) * is_speaker, tier.labels, said)]
     speakers = {owner.strip(_SEPARATORS): tier for owner, tier in found}
     if len(speakers) < len(found):
         raise UtteranceError(
             f"has the tiers {listing(tier.name for _, tier in found)}, which do not tell their "
             "speakers apart. Name each SPEAKER - phones."
         )
-    return [Speech(name, tier.labels, words.get(name, [])) for name, tier in speakers.items()]
+    return [SpeakerTiers(name, tier.labels, words.get(name, [])) for name, tier in speakers.items()]
 
 
 def _tiers_named(tiers: Sequence[TimedTier], level: str) -> list[tuple[str, TimedTier]]:
@@ -77,7 +77,7 @@ def _tiers_named(tiers: Sequence[TimedTier], level: str) -> list[tuple[str, Time
     return [(match[1] or "", tier) for tier in tiers if (match := pattern.fullmatch(tier.name))]
 
 
-def tokens_of(speech: Speech, listed: Collection[str] = ()) -> Iterator[Token]:
+def tokens_of(speech: SpeakerTiers, listed: Collection[str] = ()) -> Iterator[Token]:
     """`listed` are the phones that count as vowels, if the usual ones will not do."""
     phones = [x for x in speech.phones if not phone_of(x.name).is_pause]
     words = [x for x in speech.words if not names_a_pause(x.name)]

@@ -69,6 +69,10 @@ class TextRules:
         self._letters = {x for x in set("".join(self._entries)) if not is_mark(x)} - set(_HYPHENS)
         self._is_english = is_english
 
+    def keeps(self, word: str) -> bool:
+        """Whether the dictionary has it, marks and all."""
+        return folded(word) in self._entries
+
     def tokens(self, words: Iterable[str]) -> list[str]:
         """The words and tags of one phrase or text, spelt as they were but without punctuation.
 
@@ -101,7 +105,7 @@ class TextRules:
                 continue
             for end in range(min(len(word), start + self._longest), start, -1):
                 if (
-                    folded(entry := word[start:end]) in self._entries
+                    self.keeps(entry := word[start:end])
                     and not any(map(_is_said, word[end : end + 1]))
                     and (entry == word or any(map(_is_said, entry)))
                     # The quotation marks of 'ha' are both a word's, or neither is.

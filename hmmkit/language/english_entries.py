@@ -23,8 +23,8 @@ def listed(word: str) -> list[Phones]:
         for start in (word + " ", word + "(")
         for line in lines[bisect_left(lines, start) : bisect_left(lines, start + "~")]
     ]
-    own = [phones for spelt, phones in _entries(found) if spelt == word]
-    return list(dict.fromkeys([*_additions().get(word, ()), *own]))
+    ways = [phones for spelt, phones in _entries(found) if spelt == word]
+    return list(dict.fromkeys([*_additions().get(word, ()), *ways]))
 
 
 def cmudict_entries() -> Iterator[tuple[str, Phones]]:

@@ -2,7 +2,7 @@
 
 A network and an n-gram model score the choices together, since they make different mistakes. Words
 are read from their last letter to their first, because endings decide the stress.
-recipes/letter-to-sound trains both.
+recipes/pretrained/letter-to-sound trains both.
 """
 
 from functools import cache
@@ -28,8 +28,8 @@ class LetterToSound:
     def __init__(self, network: Path, ngrams: Path) -> None:
         self._network, self._ngrams = SpellingNetwork(network), SpellingNgrams(ngrams)
         phones = self._ngrams.phones
-        self._stresses = np.array([sum(x.endswith("1") for x in own) for own in phones])
-        self._is_heard = np.array([bool(own) for own in phones])
+        self._stresses = np.array([sum(x.endswith("1") for x in sounds) for sounds in phones])
+        self._is_heard = np.array([bool(sounds) for sounds in phones])
 
     def guess(self, word: str) -> Phones:
         """The word is in lower case. Characters that the models do not know are passed over."""

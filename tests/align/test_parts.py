@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit.align import anchors, boundaries, pieces, trust
-from hmmkit.align.path import Path, Segment
+from hmmkit.align.path import PathStep, WordPath
 from hmmkit.align.sounds import FrameScores
 
 seeds = st.integers(0, 10_000)
@@ -25,9 +25,11 @@ def test_a_boundary_is_the_mean_and_deviation_over_every_way_to_cut(seed, states
     spreads = np.sqrt(np.average((cuts - means) ** 2, axis=0, weights=weights))
 
     best = cuts[np.argmax(logs)]
-    segments = [Segment("p", n, a, b) for n, (a, b) in enumerate(pairwise(best))]
+    segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(best))]
     columns = np.repeat(np.arange(states), np.diff(best))
-    found = boundaries.weighed_boundaries(Path(segments, FrameScores(table, 0, 0), columns, None))
+    found = boundaries.weighed_boundaries(
+        WordPath(segments, FrameScores(table, 0, 0), columns, None)
+    )
     assert found.places == pytest.approx(means, abs=1e-4)
     assert found.deviations == pytest.approx(spreads, abs=5e-3)
 
@@ -68,7 +70,7 @@ def test_pieces_keep_every_found_word_whole_and_in_order(words):
     segments, frames = [], 0
     for word, (gap, length) in enumerate(words):
         frames += gap + length
-        segments += [Segment("p", word, frames - length, frames)] * bool(length)
+        segments += [PathStep("p", word, frames - length, frames)] * bool(length)
     found = pieces.at_pauses(segments, frames, len(words))
     owners = {word: piece for piece in found for word in piece.words}
     assert [word for piece in found for word in piece.words] == sorted(owners)

@@ -12,7 +12,7 @@ from hmmkit.language.letter_to_sound import shipped_model
 from hmmkit.language.spelling_network import SpellingNetwork
 from hmmkit.language.spelling_ngrams import SpellingNgrams
 
-RECIPE = ROOT / "recipes/letter-to-sound"
+RECIPE = ROOT / "recipes/pretrained/letter-to-sound"
 
 
 def test_errors_on_a_sample_of_words_that_were_held_out():
@@ -37,7 +37,7 @@ def test_the_vowels_between_h_and_d():
 def test_the_network_computes_what_pytorch_does(monkeypatch):
     import torch
 
-    for folder in RECIPE, ROOT / "recipes/common":
+    for folder in RECIPE, ROOT / "recipes/pretrained/common":
         monkeypatch.syspath_prepend(folder)
     ours = SpellingNetwork(path := PRETRAINED / "spelling-network.npz")
     theirs = runpy.run_path(str(RECIPE / "network.py"))["Network"](*ours.allowed.shape)
