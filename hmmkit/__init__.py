@@ -9,46 +9,44 @@ from typing import TYPE_CHECKING
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.version import __version__ as __version__
 
-_ON_ARRAYS = {
-    "Features": "api.features",
-    "Model": "api.model",
-    "Recogniser": "api.recogniser",
-    "Score": "score.counts",
-    "TimedLabel": "api.labels",
-    "count_errors": "api.labels",
-    "text_encoding": "base.text",
+_HOMES = {
+    "api.alignment": "halign hvowels",
+    "api.coding": "hcopy",
+    "api.describe": "hlist",
+    "api.features": "Features",
+    "api.htk_export": "hexport",
+    "api.labels": "TimedLabel count_errors hresults",
+    "api.model": "Model",
+    "api.pictures": "hplot",
+    "api.recogniser": "Recogniser hvite_unc",
+    "api.texts": "hdict hled hlstats",
+    "api.training": "hinit hrest_unc htie htransform",
+    "base.text": "text_encoding",
+    "score.counts": "Score",
 }
 
 if TYPE_CHECKING:
+    from hmmkit.api.alignment import halign, hvowels
+    from hmmkit.api.coding import hcopy
+    from hmmkit.api.describe import hlist
     from hmmkit.api.features import Features
-    from hmmkit.api.halign import halign
-    from hmmkit.api.hcopy import hcopy
-    from hmmkit.api.hdict import hdict
-    from hmmkit.api.hexport import hexport
-    from hmmkit.api.hinit import hinit
-    from hmmkit.api.hled import hled
-    from hmmkit.api.hlist import hlist
-    from hmmkit.api.hlstats import hlstats
-    from hmmkit.api.hplot import hplot
-    from hmmkit.api.hrest_unc import hrest_unc
-    from hmmkit.api.hresults import hresults
-    from hmmkit.api.htie import htie
-    from hmmkit.api.htransform import htransform
-    from hmmkit.api.hvite_unc import hvite_unc
-    from hmmkit.api.hvowels import hvowels
-    from hmmkit.api.labels import TimedLabel, count_errors
+    from hmmkit.api.htk_export import hexport
+    from hmmkit.api.labels import TimedLabel, count_errors, hresults
     from hmmkit.api.model import Model
-    from hmmkit.api.recogniser import Recogniser
+    from hmmkit.api.pictures import hplot
+    from hmmkit.api.recogniser import Recogniser, hvite_unc
+    from hmmkit.api.texts import hdict, hled, hlstats
+    from hmmkit.api.training import hinit, hrest_unc, htie, htransform
     from hmmkit.base.text import text_encoding
     from hmmkit.score.counts import Score
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that printing help does not import NumPy.
-        if name not in __all__:
-            raise AttributeError(f"module 'hmmkit' has no attribute {name!r}")
-        module = _ON_ARRAYS.get(name, f"api.{name}")
-        return getattr(import_module(f"hmmkit.{module}"), name)
+        for module, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(f"hmmkit.{module}"), name)
+        raise AttributeError(f"module 'hmmkit' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*__all__, *globals()})

@@ -104,7 +104,7 @@ def test_a_dry_run_and_an_unknown_row_do_no_work(recipe, tmp_path):
 def test_demo_recognises_synthetic_digits(tmp_path):
     shown = subprocess.check_output([HMMKIT, "demo", "--work", tmp_path], text=True)
     assert "$ hmmkit hvite-unc" in shown
-    for system in "cepstra", "plain-formants", "with-confidences":
+    for system in "cepstra", "plain-formants", "with-variances":
         assert float(re.search(rf"^{system} +\d.*", shown, re.MULTILINE)[0].split()[5]) < 25
     plain, robust = (
         float(re.search(rf"^noisy-{name} +\d.*", shown, re.MULTILINE)[0].split()[5])

@@ -14,7 +14,7 @@ from conftest import ROOT, case
 from spoken import make_manual_files
 
 import hmmkit
-from hmmkit.cli.program import program
+from hmmkit.cli.program import COMMANDS
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
@@ -88,7 +88,7 @@ def test_the_python_of_a_page(shell, page):
 
 
 @pytest.mark.parametrize(
-    "name", ["", *(case(name, own.help, name) for name, own in program.commands.items())]
+    "name", ["", *(case(name, own.help, name) for name, own in COMMANDS.items())]
 )
 def test_help_has_examples_that_run(run, shell, name):
     _, _, examples = run(f"{name} --help").out.partition("Example")
@@ -99,7 +99,7 @@ def test_help_has_examples_that_run(run, shell, name):
 
 
 def test_every_option_is_described_and_is_an_argument_of_the_function():
-    for name, command in program.commands.items():
+    for name, command in COMMANDS.items():
         options = [each for each in command.params if isinstance(each, click.Option)]
         assert all(
             option.help and any(x.startswith("--") for x in option.opts) for option in options

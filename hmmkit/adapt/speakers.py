@@ -13,9 +13,7 @@ from hmmkit.adapt.affine import Adaptation
 from hmmkit.adapt.estimate import estimate_adaptation
 from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
 from hmmkit.base.arrays import Ints
-from hmmkit.base.errors import UtteranceError, option, refuse_options, require
-from hmmkit.base.text import PathLike
-from hmmkit.base.workers import Workers
+from hmmkit.base.errors import UtteranceError, option
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
@@ -77,31 +75,6 @@ def along_best_paths(
         return speaker_statistics(mixtures, features, states, so_far)
 
     return statistics_of
-
-
-def speakers_to_adapt(
-    adapt: bool,
-    speakers: Speakers,
-    workers: Workers,
-    transforms: PathLike | None = None,
-    save_transforms: PathLike | None = None,
-) -> Speakers | None:
-    """Checks the options. None stands for no adaptation."""
-    saving = {option("save_transforms"): save_transforms}
-    if transforms is not None:
-        refuse_options(f"with {option('transforms')} none are estimated", saving)
-    elif adapt:
-        require(
-            not workers.is_sharded,
-            f"{option('adapt')} needs all of a speaker's utterances, which {option('shard')} would "
-            f"part. Use {option('scheduler')}, or give each job a list of whole speakers.",
-        )
-    else:
-        given = {option("speaker_mask"): speakers.mask, option("speakers"): speakers.path}
-        refuse_options(f"they serve {option('adapt')}", given | saving)
-        return None
-    require(None in speakers, f"Give {option('speaker_mask')} or {option('speakers')}, not both.")
-    return speakers
 
 
 def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:

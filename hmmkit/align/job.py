@@ -3,19 +3,18 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 from hmmkit.align.aligned import Aligned
 from hmmkit.align.aligner import TwoPassAligner
+from hmmkit.align.options import AlignmentOptions
 from hmmkit.align.sounds import Sounds
 from hmmkit.align.turns import Listener, Transcription, read_recording
 from hmmkit.align.words import Words
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.output import Sources
-from hmmkit.base.paths import Paths, as_paths, check_ids
+from hmmkit.base.paths import as_paths, check_ids
 from hmmkit.base.progress import progress_bar
-from hmmkit.base.text import PathLike
 from hmmkit.corpus.layout import Placed
 from hmmkit.corpus.sample_times import sampling_of
 from hmmkit.features.extract import Extractor
@@ -33,15 +32,6 @@ log = logging.getLogger(__name__)
 
 # Seconds of speech that are in memory together. A speaker who has more is adapted to in parts.
 _USUAL_WAVE, _LARGEST_WAVE = 600, 3600
-
-
-class AlignmentOptions(NamedTuple):
-    model: Paths = ()  # by default, the built-in English one
-    hmm_list: PathLike | None = None
-    dictionary: Paths | None = None
-    config: Paths | None = None
-    labels: Paths | None = None  # the transcripts; by default, those beside the recordings
-    adapt: bool = True
 
 
 class AlignmentJob:
@@ -78,7 +68,7 @@ class AlignmentJob:
     def files(self) -> Sources:
         """All that is read, and so must not be written."""
         recordings = [each.placed.named for each in self.recordings]
-        return [*self._options[:-1], self._transcripts.files, recordings]
+        return [self._options.files, self._transcripts.files, recordings]
 
     def results(self) -> Iterator[Aligned]:
         """A speaker's recordings come together."""

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Collection, Iterable, Sequence
 from tempfile import SpooledTemporaryFile
 
+from hmmkit.align.options import Hvowels
 from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_survey import Measured, VowelSurvey
-from hmmkit.align.vowel_table import TableOptions
 from hmmkit.base.errors import HmmkitError, listing, option
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ def _advice() -> str:
     return f" If the phones are not of the ARPAbet or the IPA, list the vowels with {vowels}."
 
 
-def tabulate(recordings: Iterable[Measured], table: TableOptions, listed: Collection[str]) -> None:
+def tabulate(recordings: Iterable[Measured], table: Hvowels, listed: Collection[str]) -> None:
     """Writes nothing if no recording could be done. `listed` are the vowels that were asked for."""
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as spool:
         survey, without_vowels = VowelSurvey(table, spool), []

@@ -8,11 +8,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from hmmkit.align.options import Hvowels
 from hmmkit.align.vowel_choice import choose_formants
 from hmmkit.align.vowel_measure import MIDPOINT
 from hmmkit.align.vowel_people import Person, distinct_names, people_named, report_names
 from hmmkit.align.vowel_phones import phone_of
-from hmmkit.align.vowel_table import Columns, TableOptions, VowelRow, write_table
+from hmmkit.align.vowel_table import Columns, VowelRow, write_table
 from hmmkit.align.vowel_tokens import Token
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError, listing, option
@@ -37,7 +38,7 @@ class Measured(NamedTuple):
 
 
 class VowelSurvey:
-    def __init__(self, options: TableOptions, spool: IO[bytes]) -> None:
+    def __init__(self, options: Hvowels, spool: IO[bytes]) -> None:
         self._options, self._spool, self._columns = options, spool, Columns()
         self._recordings: list[tuple[int, dict[Person, int]]] = []  # by their places in the spool
         self._parts: dict[Person, dict[int, int]] = {}  # the size of each, by its place

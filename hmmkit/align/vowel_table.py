@@ -2,49 +2,22 @@
 
 import csv
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from hmmkit.align.options import Hvowels
 from hmmkit.align.vowel_measure import PERCENTS
 from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_tokens import Token, Trust
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.csv_text import is_misread_column, marked
-from hmmkit.base.errors import option, require
-from hmmkit.base.folders import suffix_of
-from hmmkit.base.text import PathLike
 from hmmkit.labels.intervals import seconds
 
 _TEXTS = ["utterance", "speaker", "word", "phone", "vowel"]
 _TEXTS += ["previous_phone", "next_phone", "previous_word", "next_word"]
 _NUMBERS = ("stress", "start", "end", "duration", "word_start", "word_end")
 _FORMANTS = [f"f{number}_{percent}" for percent in PERCENTS for number in (1, 2, 3)]
-_SPREADSHEETS = (".xlsx", ".xls", ".ods")
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    out: PathLike | None = None
-    lobanov: bool = False
-    verbatim: bool = False
-    same_speakers: Collection[str] = ()  # names that are one person's in all transcripts
-
-    def __post_init__(self) -> None:
-        require(
-            self._suffix not in _SPREADSHEETS,
-            f"The table is text, which spreadsheets open. Let {option('out')} end in .csv or .tsv.",
-        )
-
-    @property
-    def _suffix(self) -> str:
-        return suffix_of(Path(self.out or "-"))
-
-    @property
-    def delimiter(self) -> str:
-        return "\t" if self._suffix == ".tsv" else ","
 
 
 class VowelRow(NamedTuple):
@@ -75,7 +48,7 @@ class Columns:
 
 
 def write_table(
-    stream: TextIO, rows: Iterable[VowelRow], columns: Columns, options: TableOptions
+    stream: TextIO, rows: Iterable[VowelRow], columns: Columns, options: Hvowels
 ) -> None:
     # Without a byte-order mark, Excel reads UTF-8 in a legacy code page. A program that does not
     # know the mark finds it in the first column's name, so that column is one that few will miss.

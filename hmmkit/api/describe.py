@@ -1,4 +1,4 @@
-"""What hlist says about each kind of file."""
+"""hlist: what it says about each kind of file."""
 
 import textwrap
 from collections.abc import Callable
@@ -7,10 +7,16 @@ from pathlib import Path
 from hmmkit.api.engine import Facts
 from hmmkit.api.kinds import load_engine
 from hmmkit.base import hdf5
+from hmmkit.base.errors import option
 from hmmkit.base.folders import suffix_of
+from hmmkit.base.options import command
+from hmmkit.base.output import check_output, text_output
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.signatures import is_hdf5
 from hmmkit.base.text import opening_text
+from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.options import Hlist
+from hmmkit.corpus.storing import write_csv
 from hmmkit.features.archive import read_archive
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.front_end import FrontEnd, Origin
@@ -26,21 +32,30 @@ from hmmkit.sound.config import Config
 from hmmkit.sound.recording import read_recording
 
 
-def describe(path: Path, config: Config | None) -> str:
-    lines = [str(path)]
-    for name, value in _facts(path, config).items():
+@command(Hlist)
+def hlist(options: Hlist) -> dict[str, str]:
+    """Returns the reason for each utterance that was skipped, by id."""
+    inputs = Inputs(options)
+    check_output(options.out, inputs.files)
+    if options.csv:
+        corpus = inputs.corpus()
+        with corpus.batch(options) as batch, text_output(options.out) as stream:
+            write_csv(stream, corpus, batch)
+        return batch.skipped
+    options.report_unused(f"that is for {option('csv', True)}", "jobs", "skip_bad")
+    if options.config and all(_describer(named.path) for named in inputs.paths):
+        options.report_unused("no input is a recording or a file of frames", "config")
+    with text_output(options.out) as stream:
+        print("\n\n".join(_described(x.path, inputs.config) for x in inputs.paths), file=stream)
+    return {}
+
+
+def _described(path: Path, config: Config | None) -> str:
+    lines, describer = [str(path)], _describer(path)
+    for name, value in (describer() if describer else _frames(path, config)).items():
         lead = f"  {name + ':':<16}"
         lines += textwrap.wrap(str(value), 100, initial_indent=lead, subsequent_indent=" " * 18)
     return "\n".join(lines)
-
-
-def uses_config(path: Path) -> bool:
-    return _describer(path) is None
-
-
-def _facts(path: Path, config: Config | None) -> Facts:
-    describer = _describer(path)
-    return _frames(path, config) if describer is None else describer()
 
 
 def _describer(path: Path) -> Callable[[], Facts] | None:
@@ -96,7 +111,14 @@ def _frames(path: Path, config: Config | None) -> Facts:
 
 def _model(path: Path) -> Facts:
     engine = load_engine(path)
-    return engine.facts() | _front_end(engine.front_end)
+    phones = engine.model.phone_set
+    kinds = {"silence": phones.silence, "noise": phones.noise}
+    parts = [
+        f"{len(phones.symbols)} symbols",
+        *(f"{x} {' '.join(y)}" for x, y in kinds.items() if y),
+    ]
+    facts: Facts = {"phone set": "; ".join(parts), "language": phones.language or "none"}
+    return engine.facts() | facts | _front_end(engine.front_end)
 
 
 def _pairs(settings: dict[str, str]) -> str:

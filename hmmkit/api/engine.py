@@ -2,46 +2,64 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Protocol, Self
 
 from hmmkit.base.batch import Batch
 from hmmkit.base.text import PathLike
-from hmmkit.corpus.corpus import Corpus
-from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.decode.job import Adapt
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.searcher import Searcher
-from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.language.options import Language, Vocabulary
 from hmmkit.model.discrete import TrainingPass
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.checkpoint import Checkpoint
 from hmmkit.train.options import InitialOptions, TrainingOptions
 
 Facts = dict[str, object]
-HtkFiles = dict[str, Iterable[bytes] | Iterable[str]]
 
 
+class Training(Protocol):
+    settings: dict[str, Any]
+
+    def all_passes(self, checkpoint: Checkpoint | None) -> Any: ...
+
+    def write_shard(self, out: PathLike) -> None:
+        """Writes the accumulators of the batch's share of one pass."""
+
+
+@dataclass(frozen=True)
 class Engine(ABC):
     """A model with the methods of its kind. Each refuses or reports options that its kind lacks."""
 
+    model: Any
     settings: Mapping[str, object]  # that made it
+
+    @property
+    def front_end(self) -> FrontEnd:
+        front_end: FrontEnd = self.model.front_end
+        return front_end
 
     def uses_variances(self, front_end: FrontEnd) -> bool:
         """As it did in training. The denoiser's stand for noise, which any model must allow for."""
         config = front_end.config
         return bool(self.settings.get("confidence", True)) or config.denoise or config.reducenoise
 
+    def trained(
+        self,
+        data: TranscribedCorpus,
+        options: TrainingOptions,
+        batch: Batch,
+        checkpoint: Checkpoint | None = None,
+    ) -> Self:
+        run = self.run(data, options, batch)
+        return replace(self, model=run.all_passes(checkpoint), settings=run.settings)
+
     @classmethod
     @abstractmethod
     def initial(cls, data: TranscribedCorpus, options: InitialOptions, batch: Batch) -> "Engine":
         """A first model."""
-
-    @property
-    @abstractmethod
-    def front_end(self) -> FrontEnd: ...
 
     @property
     @abstractmethod
@@ -64,41 +82,17 @@ class Engine(ABC):
         """`words` are those of the transcripts that will be aligned."""
 
     @abstractmethod
-    def adapter(
-        self, searcher: Searcher, corpus: Corpus, speakers: Speakers | None
-    ) -> Adapt | None:
-        """What adapts one of its searchers to the `speakers`, if that is asked for."""
-
-    @abstractmethod
-    def report_unused_in_search(
-        self, options: SearchOptions, searcher: Searcher, uncertainty: Uncertainty
-    ) -> None:
+    def report_unused_in_search(self, options: SearchOptions, searcher: Searcher) -> None:
         """Apart from `searcher`, because a Recogniser has one set of options for two tasks."""
 
     @abstractmethod
-    def trained(
-        self,
-        data: TranscribedCorpus,
-        options: TrainingOptions,
-        batch: Batch,
-        checkpoint: Checkpoint | None = None,
-    ) -> "Engine": ...
-
-    @abstractmethod
-    def write_shard(
-        self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch, out: PathLike
-    ) -> None:
-        """Writes the accumulators of the batch's share of one pass."""
+    def run(self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch) -> Training: ...
 
     @abstractmethod
     def merge_shards(
         self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
     ) -> dict[str, str]:
         """Saves the model that the accumulators give. Returns what the shards had skipped."""
-
-    @abstractmethod
-    def htk_files(self, vocabulary: Vocabulary, language: Language, binary: bool) -> HtkFiles:
-        """The files with which HTK's tools search as `searcher` would."""
 
     @abstractmethod
     def save(self, path: PathLike) -> None: ...

@@ -1,12 +1,15 @@
-"""A model with its dictionary, network and front end, as the files that HTK's tools read."""
+"""hexport: a model with its dictionary, network and front end, as files for HTK's tools."""
 
 import logging
 import shlex
+from collections.abc import Iterable
 from pathlib import Path
 
-from hmmkit.api.engine import HtkFiles
-from hmmkit.base.errors import listing
-from hmmkit.base.output import filling
+from hmmkit.api.discrete_engine import DiscreteEngine, report_unused_silence
+from hmmkit.api.kinds import load_engine
+from hmmkit.base.errors import HmmkitError, UsageError, listing, option
+from hmmkit.base.options import command
+from hmmkit.base.output import check_folder, filling
 from hmmkit.base.text import PathLike
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.contexts import named_hmms
@@ -15,12 +18,13 @@ from hmmkit.decode.pauses import Pauses
 from hmmkit.decode.recognition import admit_words, read_language_model
 from hmmkit.decode.weights import weigh_network
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.labels.labels import PAUSE_WORD, SILENCE
+from hmmkit.labels.phone_set import PAUSE_WORD, SILENCE, has_context_sign
 from hmmkit.language.dictionary import dictionary_lines, read_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
-from hmmkit.language.options import Language, Vocabulary
+from hmmkit.language.options import Hexport, Language
 from hmmkit.language.slf import slf_lines
+from hmmkit.model.built_in import with_built_in
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.flat import definitions_of
 from hmmkit.model.mmf_writer import hmm_list_lines, mmf_blocks
@@ -29,29 +33,47 @@ from hmmkit.sound.kind import Kind
 
 log = logging.getLogger(__name__)
 
+HtkFiles = dict[str, Iterable[bytes] | Iterable[str]]
 _CROSS_WORD = "FORCECXTEXP = T\nALLOWXWRDEXP = T\n"
 
 
-def network_files(network: Network, language: Language) -> HtkFiles:
-    """Without a model, and so without silence."""
-    penalty, lm_scale = language.weights()
-    return {"wdnet": slf_lines(made_explicit(network, lm_scale, penalty, Pauses()))}
+@command(Hexport)
+def hexport(options: Hexport) -> None:
+    if options.model:
+        engine = load_engine(options.model, options.hmm_list)
+        if not isinstance(engine, DiscreteEngine):
+            raise HmmkitError("The model is continuous-state, a kind that HTK does not have.")
+        completed = with_built_in(engine.built_in, options)
+        files = _model_files(engine.model, completed)
+        if "wdnet" in files:
+            report_unused_silence(completed, engine.model.hmms)
+        else:
+            reason = f"without {option('dictionary')}, triphones get no network"
+            options.report_unused(reason, "penalty", "silence")
+    else:
+        model = option("model")
+        options.refuse(f"it needs a model, with {model}", "dictionary", "lm", "hmm_list", "binary")
+        options.report_unused(f"without {model} no silence is added", "silence")
+        if (words := options.read_network()) is None:
+            raise UsageError(f"Give a model with {model}, or {option('grammar')}.")
+        penalty, lm_scale = options.weights()
+        files = {"wdnet": slf_lines(made_explicit(words, lm_scale, penalty, Pauses()))}
+    check_folder(options.out, files, options.files)
+    _write_files(options.out, files)
 
 
-def model_files(
-    model: DiscreteModel, vocabulary: Vocabulary, language: Language, binary: bool
-) -> HtkFiles:
-    words, definitions = language.read_network(), definitions_of(model, named_hmms(model))
+def _model_files(model: DiscreteModel, options: Hexport) -> HtkFiles:
+    words, definitions = options.read_network(), definitions_of(model, named_hmms(model))
     files: HtkFiles = {
-        "hmmdefs": mmf_blocks(definitions.options, definitions.macros(), binary),
+        "hmmdefs": mmf_blocks(definitions.options, definitions.macros(), options.binary),
         "hmmlist": hmm_list_lines(definitions.hmms),
     }
     settings = []
     # A free loop of triphones' names would mean nothing.
-    if vocabulary.dictionary or language.files or not any("-" in x or "+" in x for x in model.hmms):
-        lexicon = read_lexicon(vocabulary.dictionary, model.hmms)
-        compiler = GraphCompiler(model, lexicon, silence=vocabulary.silence)
-        files |= _search_files(compiler, words, language)
+    if options.dictionary or not (options.is_free_loop and any(map(has_context_sign, model.hmms))):
+        lexicon = read_lexicon(options.dictionary, model.hmms)
+        compiler = GraphCompiler(model, lexicon, silence=options.silence)
+        files |= _search_files(compiler, words, options)
         settings += [_CROSS_WORD] * compiler.crosses_words
     files |= _front_end_files(model.front_end)
     if (kind := model.front_end.kind).has("N"):
@@ -61,7 +83,7 @@ def model_files(
     return files | ({"hvite.cfg": settings} if settings else {})
 
 
-def write_files(out: PathLike, files: HtkFiles) -> None:
+def _write_files(out: PathLike, files: HtkFiles) -> None:
     """Ends by giving the HVite command that uses them."""
     with filling(out) as folder:
         for name, parts in files.items():
@@ -102,8 +124,9 @@ def _front_end_files(front_end: FrontEnd) -> HtkFiles:
     if not unsupported:
         return {"hcopy.cfg": hcopy_lines(front_end.config)}
     log.warning(
-        "HCopy cannot make this model's features, for it lacks %s. Write them with hmmkit hcopy "
-        "--format htk, which refuses any that have variances.",
+        "HCopy cannot make this model's features, for it lacks %s. Write them with hcopy and "
+        "%s, which refuses any that have variances.",
         listing(unsupported),
+        option("format", "htk"),
     )
     return {}

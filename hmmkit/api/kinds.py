@@ -3,7 +3,7 @@
 from hmmkit.api.discrete_engine import DiscreteEngine
 from hmmkit.api.engine import Engine
 from hmmkit.base import hdf5
-from hmmkit.base.errors import refuse_options, require
+from hmmkit.base.errors import option, refuse_options, require
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
 from hmmkit.model.built_in import built_in_model, with_built_in_file
@@ -13,7 +13,6 @@ from hmmkit.model.model_file import load_model
 
 
 def engine_of_kind(kind: str) -> type[Engine]:
-    require(kind in ("discrete", "cs"), "--kind must be discrete or cs.")
     if kind == "discrete":
         return DiscreteEngine
     from hmmkit.api.continuous_engine import ContinuousEngine
@@ -30,7 +29,10 @@ def load_engine(paths: Paths, hmm_list: PathLike | None = None) -> Engine:
         from hmmkit.api.continuous_engine import NOT_FOR_THIS_KIND, ContinuousEngine
         from hmmkit.model.continuous_file import load_continuous
 
-        require(len(files) == 1, "An hmmkit model is complete in one file. Give -H once.")
-        refuse_options(NOT_FOR_THIS_KIND, {"--hmm-list": hmm_list})
+        require(
+            len(files) == 1,
+            f"An hmmkit model is complete in one file. Give {option('model')} once.",
+        )
+        refuse_options(NOT_FOR_THIS_KIND, {option("hmm_list"): hmm_list})
         return ContinuousEngine(load_continuous(files[0]), settings)
     return DiscreteEngine(load_model(files, hmm_list), settings, built_in_model(names[0]))

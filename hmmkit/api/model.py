@@ -1,10 +1,9 @@
 """A trained model of either kind, for Python users."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,8 +13,8 @@ from hmmkit.api.engine import Engine
 from hmmkit.api.features import ConfigLike, Features, analysed, unwrapped
 from hmmkit.api.kinds import engine_of_kind, load_engine
 from hmmkit.api.labels import Transcript, as_transcripts
-from hmmkit.base import defaults
 from hmmkit.base.errors import HmmkitError
+from hmmkit.base.options import method
 from hmmkit.base.output import check_output
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
@@ -24,19 +23,23 @@ from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import Uncertainty
 from hmmkit.labels.collection import Transcripts
-from hmmkit.language.options import Vocabulary
+from hmmkit.language.options import Silence
 from hmmkit.model.scorer import Scorer
-from hmmkit.train.growth import Growth
-from hmmkit.train.options import (
-    DwellLayout,
-    DwellUpdate,
-    GaussianUpdate,
-    InitialOptions,
-    StateLayout,
-    TrainingOptions,
-)
+from hmmkit.train.options import InitialOptions, Layout, Passes, TrainingOptions
 
 _IN_MEMORY = Path("<memory>")
+_FIRST = "silence", *Layout.__dataclass_fields__  # the other options are for the passes
+
+
+class _Trained(Layout, Passes, Silence, Workers):
+    """Does what hinit and then hrest_unc do, and the options are theirs.
+
+    There is a model for each phone of `dictionary` or, without one, for each label.
+    """
+
+    features: Iterable[Features] = field(kw_only=False)
+    transcripts: Iterable[Transcript] = field(kw_only=False)
+    dictionary: Dictionary | None = field(default=None, kw_only=False)
 
 
 class Model:
@@ -53,38 +56,17 @@ class Model:
         return cls(load_engine(path, hmm_list))
 
     @classmethod
-    def train(
-        cls,
-        features: Iterable[Features],
-        transcripts: Iterable[Transcript],
-        dictionary: Dictionary | None = None,
-        *,
-        kind: Literal["discrete", "cs"] = "discrete",
-        states: int = defaults.STATES,
-        start: Literal["flat", "kmeans"] | None = None,
-        mixtures: int | None = None,
-        iterations: int | None = None,
-        method: Literal["1", "2", "em"] | None = None,
-        silence: bool = True,
-        jobs: int | None = None,
-    ) -> "Model":
-        """Does what hinit and then hrest-unc do, and the options are theirs.
-
-        There is a model for each phone of `dictionary` or, without one, for each label.
-        """
-        vocabulary = Vocabulary(as_lexicon(dictionary), silence)
-        initial = InitialOptions(
-            vocabulary, StateLayout(states, start=start), DwellLayout(), Growth()
-        )
-        update = GaussianUpdate(method)
-        training = TrainingOptions(vocabulary, update, DwellUpdate(), Growth(mixtures), iterations)
-        data = _in_memory(list(features), as_transcripts(transcripts, "transcripts"))
-        with data.corpus.batch(Workers(jobs)) as batch:
-            engine = engine_of_kind(kind).initial(data, initial, batch)
-            return cls(engine.trained(data, training, batch))
+    @method(_Trained)
+    def train(cls, given: _Trained) -> "Model":
+        lexicon = as_lexicon(given.dictionary)
+        initial = InitialOptions(dictionary=lexicon, **given.values(*_FIRST))
+        data = _in_memory(list(given.features), as_transcripts(given.transcripts, "transcripts"))
+        with data.corpus.batch(given) as batch:
+            engine = engine_of_kind(given.kind).initial(data, initial, batch)
+            return cls(engine.trained(data, TrainingOptions.of(given, dictionary=lexicon), batch))
 
     def save(self, path: PathLike) -> None:
-        """Writes a file that the commands take with -H."""
+        """Writes a file that the commands take as their model."""
         check_output(path, None, hdf5=True)
         self._engine.save(path)
 
@@ -96,7 +78,7 @@ class Model:
     def features(self, samples: ArrayLike, sample_rate: int, config: ConfigLike = None) -> Features:
         """Like `Features.from_samples`, with the front end that the model was trained on.
 
-        `config` does what -C does beside a model, so "reduce-noise" adds to that front end.
+        `config` acts as a command's does beside a model: "reduce-noise" adds to that front end.
         """
         return analysed(samples, sample_rate, config, self._engine.front_end)
 

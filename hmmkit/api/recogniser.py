@@ -1,64 +1,88 @@
-"""Recognition and alignment, for Python users."""
+"""Recognition and alignment: of files by hvite_unc, and in memory by a Recogniser."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, get_args
 
 from hmmkit.api.dictionary import Dictionary, as_lexicon
 from hmmkit.api.features import Features, unwrapped
+from hmmkit.api.kinds import load_engine
 from hmmkit.api.labels import TimedLabel, Transcript, as_labels, timed_labels
 from hmmkit.api.model import Model
-from hmmkit.base.errors import HmmkitError, UtteranceError, require
-from hmmkit.base.text import PathLike
+from hmmkit.base.errors import HmmkitError, UsageError, UtteranceError, option
+from hmmkit.base.options import command, method, optional
+from hmmkit.base.output import check_output, check_separate
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.unused import report_ignored_variances, report_unused_uncertainty
 from hmmkit.decode.alignment import align, search_whole, warn_of_strayed
-from hmmkit.decode.options import Level, Pruning, SearchOptions, Task
+from hmmkit.decode.job import SearchJob
+from hmmkit.decode.options import HviteUnc, Level, Recognition, SearchOptions
 from hmmkit.decode.searcher import Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.language.options import Language, Vocabulary
+from hmmkit.labels.output import LabelOutput
 from hmmkit.language.vocabulary import check_vocabulary
+
+log = logging.getLogger(__name__)
 
 _NAME = "utterance"  # what messages call it
 
 
+@command(HviteUnc)
+def hvite_unc(options: HviteUnc) -> dict[str, str]:
+    """Returns the reason for each utterance that was skipped, by id."""
+    inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
+    engine = load_engine(options.model, options.hmm_list)
+    corpus = inputs.corpus(engine.front_end)
+    job, is_asked = SearchJob(corpus, options), bool(options.confidence)
+    output.check(job.ids, [inputs.files, job.files])
+    check_output(options.track, [inputs.files, job.files], hdf5=True)
+    check_separate(options.further_outputs, options.out, ())
+    if options.confidence is None and not engine.uses_variances(corpus.front_end):
+        options = replace(options, confidence=False)
+        report_ignored_variances(corpus)
+    searcher = engine.searcher(options, job.words)
+    engine.report_unused_in_search(options, searcher)
+    report_unused_uncertainty(corpus, is_asked=is_asked)
+    if not options.adapt:
+        if engine.settings.get("adapted_to"):
+            adapt = option("adapt", True)
+            log.warning("The model was trained with %s, and does better with it here too.", adapt)
+        return job.run(searcher, output)
+    from hmmkit.adapt.searches import SearchAdapter
+    from hmmkit.decode.discrete import DiscreteSearcher
+
+    if not isinstance(searcher, DiscreteSearcher) or searcher.model.mixtures.is_full:
+        reason = "it needs a discrete-state model with diagonal covariances"
+        raise UsageError(f"Leave out {option('adapt', True)}: {reason}.")
+    return job.run(searcher, output, SearchAdapter(searcher, corpus, Speakers.of(options)))
+
+
+class _Prepared(Recognition):
+    """A model with a dictionary and the options of hvite_unc. Make it once for many utterances."""
+
+    model: Model = field(kw_only=False)
+    dictionary: Dictionary | None = field(default=None, kw_only=False)
+    level: Level = optional("What its labels are.", "words", choices=get_args(Level))
+
+
 class Recogniser:
-    """A model with a dictionary and the options of hvite-unc. Make it once for many utterances.
+    """Recognises and aligns utterances in memory."""
 
-    It searches `network` (SLF), `grammar`, the bigram `lm` (ARPA), or else any words in any order.
-    `level` says what its labels are. The model brings its penalty, scale and use of variances.
-    """
-
-    def __init__(
-        self,
-        model: Model,
-        dictionary: Dictionary | None = None,
-        *,
-        network: PathLike | None = None,
-        grammar: PathLike | None = None,
-        lm: PathLike | None = None,
-        penalty: float | None = None,
-        lm_scale: float | None = None,
-        beam: float | None = None,
-        silence: bool = True,
-        confidence: bool | None = None,
-        level: Literal["words", "phones", "states"] = "words",
-    ) -> None:
-        if not isinstance(model, Model):
+    @method(_Prepared)
+    def __init__(self, given: _Prepared) -> None:
+        if not isinstance(given.model, Model):
             raise TypeError("expected a Model, as from hmmkit.Model.load")
-        require(level in get_args(Level), "The level must be words, phones or states.")
-        self._engine, self._confidence = model._engine, confidence
-        self._options = SearchOptions(
-            Task(),
-            Vocabulary(as_lexicon(dictionary), silence),
-            Language(network, grammar, lm, penalty, lm_scale),
-            Pruning(beam),
-            level,
-        )
+        self._engine = given.model._engine
+        levels = {name: given.level == name for name in ("phones", "states")}
+        self._options = SearchOptions.of(given, dictionary=as_lexicon(given.dictionary), **levels)
         self._aligner: Searcher | None = None
         self._aligned_words: set[str] = set()
 
@@ -83,9 +107,9 @@ class Recogniser:
 
     def _unwrapped(self, features: Features) -> tuple[FeatureArrays, FrontEnd]:
         arrays, front_end = unwrapped(features, self._engine.front_end)
-        if (confidence := self._confidence) is None:
+        if (confidence := self._options.confidence) is None:
             confidence = self._engine.uses_variances(front_end)
-        return arrays.restricted(confidence, alternatives=True), front_end
+        return arrays.restricted(confidence, self._options.alternatives), front_end
 
     @cached_property
     def _decoder(self) -> Searcher:
@@ -95,8 +119,8 @@ class Recogniser:
         """It is made again only when the dictionary must learn a new spelling."""
         aligner = self._aligner
         if aligner is None or not all(word in aligner.lexicon for word in words):
-            language = replace(self._options.language, network=None, grammar=None, lm=None)
-            options = replace(self._options, task=Task(align=True), language=language)
+            unsaid: dict[str, Any] = dict.fromkeys(("network", "grammar", "lm", "length"))
+            options = replace(self._options, align=True, allow_empty=False, **unsaid)
             self._aligned_words = self._aligned_words | set(words)
             aligner = self._aligner = self._engine.searcher(options, self._aligned_words)
         check_vocabulary(words, aligner.lexicon, aligner.phones)

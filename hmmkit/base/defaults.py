@@ -1,26 +1,12 @@
-"""Defaults that the Python functions and the command line share."""
+"""Defaults that are settled where the work is done, and that help or other packages quote."""
 
 from pathlib import Path
 
 PRETRAINED = Path(__file__).parent.with_name("pretrained")  # models, weights and their NOTICE
-STATES = 3
 VARIANCE_FLOOR = 0.01
-KMEANS_ITERATIONS = 8
 ITERATIONS = 6
 METHOD = "2"
 TRAINING_BEAM = 1000.0
-PLOTS = (
-    "spectrogram",
-    "spectrum",
-    "filterbank",
-    "covariance",
-    "likelihood",
-    "speakers",
-    "track",
-    "denoising",
-    "vowels",
-)
-PLOT_WINDOWS = {"wide": 0.006, "narrow": 0.03}
 LONG_UTTERANCE_BEAM = 1000.0  # 500 lost its way for a minute of an hour-long alignment
 MIN_FRAMES = 10.0
 EPOCHS = 20
@@ -28,8 +14,6 @@ HIDDEN = (512,)
 TRANSFORM_SHAPES = {"pca": (4, 39), "lda": (4, 39), "bottleneck": (5, 9)}  # context, dimensions
 LM_BEAM = 250.0
 LM_BEAM_PER_SCALE = 16.0  # the beam must let a rare word begin
-LEAF_GAIN = 350.0
-LEAF_FRAMES = 100.0
 TIMIT_RATE = 16000
 CS_TRANSITION = (0, 8)
 CS_BEAM = 12.0

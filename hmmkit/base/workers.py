@@ -1,27 +1,22 @@
 """The options that say where work runs, and on which part of the utterances."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import field
 from typing import TypeVar
 
 from hmmkit.base.cores import usable_cores
-from hmmkit.base.errors import report_unused, require
+from hmmkit.base.errors import option, require
+from hmmkit.base.options import Options, optional
 from hmmkit.base.shard import Shard
 
 Item = TypeVar("Item")
 
 
-@dataclass(frozen=True)
-class Workers:
-    jobs: int | None = None
-    skip_bad: bool = False
-    shard: str | None = None  # K/N
-    scheduler: str | None = None
-
-    def __post_init__(self) -> None:
-        require(self.jobs is None or self.jobs >= 1, "--jobs must be at least 1.")
-        Shard.parse(self.shard)
-        report_unused("the cluster's workers do the work", {"--jobs": self.scheduler and self.jobs})
+class Workers(Options, heading="Running"):
+    jobs: int | None = optional("Cores to use.", usual="all", least=1)
+    skip_bad: bool = optional("Name bad utterances and go on without them.", False)
+    shard: str | None = field(default=None, init=False)
+    scheduler: str | None = field(default=None, init=False)
 
     @property
     def cores(self) -> int:
@@ -38,3 +33,20 @@ class Workers:
     def share(self, items: Sequence[Item]) -> Sequence[Item]:
         """The items that fall to this shard."""
         return Shard.parse(self.shard).pick(items)
+
+
+class ManyMachines(Workers, heading="Running"):
+    shard: str | None = optional("Do only part K of N of the inputs.", metavar="K/N")
+    scheduler: str | None = optional("Run on this Dask cluster.", metavar="ADDRESS")
+
+    def check(self) -> None:
+        Shard.parse(self.shard)
+        require(
+            not (self.is_sharded and getattr(self, "adapt", False)),
+            f"{option('adapt', True)} needs all of a speaker's utterances, which {option('shard')} "
+            f"would part. Use {option('scheduler')}, or give each job a list of whole speakers.",
+        )
+
+    def warn(self) -> None:
+        if self.is_remote:
+            self.report_unused("the cluster's workers do the work", "jobs")

@@ -8,12 +8,13 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn, TextIO
 
 from hmmkit.base import errors, forks, unfinished
 from hmmkit.base.errors import HmmkitError, UsageError
 from hmmkit.base.progress import bars_hidden
-from hmmkit.cli.flags import as_flag
+from hmmkit.cli.flags import as_typed
 
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -42,7 +43,8 @@ def main() -> NoReturn:
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
     _keep_freed_memory()
-    wording, errors.wording = errors.wording, as_flag
+    flags = frozenset(word for word in sys.argv if word.startswith("-"))
+    wording, errors.wording = errors.wording, partial(as_typed, "".join(sys.argv[1:2]), flags)
     permission = forks.ARE_ALLOWED.set(True)
     try:
         if sys.argv[1:2] == ["htk"]:  # click would neither parse these nor start quickly enough
@@ -69,9 +71,9 @@ def _memory_advice(name: str) -> str:
     """Names only options that the command has."""
     options: set[str] = set()
     if name != "htk":
-        from hmmkit.cli.program import program
+        from hmmkit.cli.program import command_named
 
-        options = {spelling for each in program.commands[name].params for spelling in each.opts}
+        options = {spelling for each in command_named(name).params for spelling in each.opts}
     elif sys.argv[2].lower() in ("herest", "hvite"):
         options = {"--beam"}
     ways = [way for option, way in _SAVING_MEMORY.items() if option in options]

@@ -2,9 +2,10 @@
 
 from functools import cached_property
 
+from hmmkit.base.options import Sourced
 from hmmkit.base.output import Sources
-from hmmkit.base.paths import Paths, as_paths, told_apart
-from hmmkit.base.text import PathLike
+from hmmkit.base.paths import Paths, told_apart
+from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus, gather_corpus, utterance_ids
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -16,31 +17,22 @@ from hmmkit.sound.config_file import read_config
 
 
 class Inputs:
-    def __init__(
-        self,
-        named: Paths,
-        script: PathLike | None,
-        config: Paths | None,
-        uncertainty: Uncertainty | None = None,
-        held_out: Paths = (),
-        absolute: bool = False,
-    ) -> None:
-        """`absolute` paths serve workers on other machines."""
-        held_out = as_paths(held_out)
-        own = gather_paths(named, script, absolute)
-        self.paths = told_apart(own + gather_paths(held_out, None, absolute)) if held_out else own
-        self.held_out = self.paths[len(own) :]
-        self._script, self._config_files = script, as_paths(config)
-        self._uncertainty = uncertainty or Uncertainty()
+    def __init__(self, options: Sourced, held_out: Paths = ()) -> None:
+        absolute = isinstance(options, Workers) and options.is_remote  # for other machines
+        main = gather_paths(options.inputs, options.script, absolute)
+        self.paths = told_apart(main + gather_paths(held_out, None, absolute)) if held_out else main
+        self.held_out, self._options = self.paths[len(main) :], options
+        uses_variances = getattr(options, "confidence", None) is not False
+        self._uncertainty = Uncertainty(uses_variances, getattr(options, "alternatives", True))
 
     @property
     def files(self) -> Sources:
         """All that is read, and so must not be written."""
-        return [self._script, self._config_files, self.paths]
+        return [self._options.files, self.paths]
 
     @cached_property
     def config(self) -> Config | None:
-        return read_config(self._config_files)
+        return read_config(self._options.config)
 
     def corpus(self, wanted: FrontEnd | None = None, owner: object = "the model") -> Corpus:
         return gather_corpus(self.paths, self.config, wanted, self._uncertainty, owner=owner)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hmmkit.base.errors import HmmkitError, listing, option, require
+from hmmkit.base.options import SpeakerOptions
 from hmmkit.base.tails import TailIndex, full_name, ids_of
 from hmmkit.base.text import PathLike, line_error, read_lines
 
@@ -15,6 +16,10 @@ class Speakers(NamedTuple):
     mask: str | None = None
     path: PathLike | None = None
 
+    @classmethod
+    def of(cls, options: SpeakerOptions) -> "Speakers":
+        return cls(options.speaker_mask, options.speakers)
+
     @property
     def are_given(self) -> bool:
         return self != (None, None)
@@ -23,7 +28,6 @@ class Speakers(NamedTuple):
         self, utterances: Sequence[str], full_names: Mapping[str, str] | None = None
     ) -> dict[str, str] | None:
         """Each utterance's speaker, if they are given. `full_names` add the folders to the ids."""
-        require(None in self, f"Give {option('speaker_mask')} or {option('speakers')}, not both.")
         names = {
             utterance: (full_names or {}).get(utterance, utterance) for utterance in utterances
         }

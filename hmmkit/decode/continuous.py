@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hmmkit.base.errors import option, refuse_options
 from hmmkit.decode.dwells import DwellLimits, DwellSearch
 from hmmkit.decode.options import Level, SearchOptions
 from hmmkit.decode.searcher import Found
@@ -19,15 +18,16 @@ from hmmkit.model.continuous_segmentation import Segmentation
 
 class ContinuousSearcher:
     def __init__(self, model: ContinuousModel, options: SearchOptions) -> None:
-        refuse_options(
-            "a continuous-state model has no filler", {option("filler"): options.vocabulary.filler}
-        )
         self.level: Level = "states" if options.level == "states" else "phones"
         self.phones, self.lexicon = model.phones, Lexicon.of_models(model.phones)
-        self._model, self._tracks, self._confidence = model, options.tracks, options.confidence
-        limits = DwellLimits.of(options.pruning, options.task.align)
+        self._model, self._tracks, self._confidence = (
+            model,
+            options.track,
+            options.confidence is not False,
+        )
+        limits = DwellLimits.of(options, options.align)
         self._dwells = DwellSearch(model, limits, options.noise_scale)
-        self._network = None if options.task.align else phone_loop(model, options.language)
+        self._network = None if options.align else phone_loop(model, options)
 
     def best_path(self, features: FeatureArrays, transcript: Sequence[Label]) -> Segmentation:
         if self._network is None:

@@ -25,29 +25,29 @@ from hmmkit.model.scorer import Scorer
 class DiscreteSearcher:
     def __init__(self, model: DiscreteModel, options: SearchOptions, words: Iterable[str]) -> None:
         """`words` are those of the transcripts that will be aligned."""
-        task, language, vocabulary = options.task, options.language, options.vocabulary
-        self.level, self._task, self._confidence = options.level, task, options.confidence
-        self._states_name_phones, words = options.states_name_phones, set(words)
-        lexicon = read_lexicon(vocabulary.dictionary, model.hmms, words)
-        if vocabulary.filler and not all(word in lexicon for word in words):
+        self.level, self.aligns = options.level, options.align
+        self._confidence = options.confidence is not False
+        self._states_name_phones, words = options.phones and options.states, set(words)
+        lexicon = read_lexicon(options.dictionary, model.hmms, words)
+        if options.filler and not all(word in lexicon for word in words):
             model, lexicon = with_filler(model), lexicon.with_fillers(words, FILLER, model.hmms)
         self._scorer = Scorer(model.mixtures)
         self._compiler = compiler = GraphCompiler(
             model,
             lexicon,
-            silence=vocabulary.silence,
-            boundary=vocabulary.boundary,
-            penalty=language.penalty or 0.0,
+            silence=options.silence,
+            boundary=options.boundary,
+            penalty=options.penalty or 0.0,
             detail=Detail.WORDS if options.level == "words" else Detail.PHONES,
         )
         self._shared: SearchGraph | None = None
         self._loops: dict[int, SearchGraph] = {}
-        if task.align:
+        if options.align:
             check_vocabulary(set(compiler.bounded([])), compiler.lexicon, compiler.phones)
-        elif task.lengths_known:
+        elif options.lengths_from:
             admit_words(compiler, None)
         else:
-            graph = recognition_graph(compiler, language, task.length, task.allow_empty)
+            graph = recognition_graph(compiler, options, options.length, options.allow_empty)
             self._shared = self._search_of(graph)
         self._beam, self._most_active = _limits(options, compiler.lm_scale)
 
@@ -62,10 +62,6 @@ class DiscreteSearcher:
     @property
     def model(self) -> DiscreteModel:
         return self._compiler.model
-
-    @property
-    def aligns(self) -> bool:
-        return self._task.align
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""
@@ -86,10 +82,10 @@ class DiscreteSearcher:
     ) -> tuple[SearchGraph, ScoreTable]:
         search = self._shared or self._search_for([label.name for label in transcript])
         features = features.restricted(self._confidence, alternatives=True)
-        return search, self._scorer.score(features, search.graph.states, self._task.align).table
+        return search, self._scorer.score(features, search.graph.states, self.aligns).table
 
     def _search_for(self, words: Sequence[str]) -> SearchGraph:
-        if self._task.align:
+        if self.aligns:
             return self._search_of(self._compiler.transcript(words))
         count = sum(word not in self.lexicon.silence_words for word in words)
         if count not in self._loops:
@@ -102,8 +98,8 @@ class DiscreteSearcher:
 
 def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:
     """The beam, and the most states to keep alive. Only a bigram is pruned by default."""
-    beam, most_active = options.pruning.beam, options.pruning.max_active
-    if options.language.lm is None or beam == 0:
+    beam, most_active = options.beam, options.max_active
+    if options.lm is None or beam == 0:
         return beam, most_active or 0
     beam = beam or max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * lm_scale)
     return beam, defaults.LM_MAX_ACTIVE if most_active is None else most_active

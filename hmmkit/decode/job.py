@@ -6,14 +6,11 @@ from functools import partial
 
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option
-from hmmkit.base.paths import Paths
-from hmmkit.base.text import PathLike
-from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, unlabelled
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.alignment import Outcome, align, search_whole, warn_of_strayed
-from hmmkit.decode.options import Task
+from hmmkit.decode.options import HviteUnc
 from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.archive import writing_archive
 from hmmkit.labels.channel_notes import channels_of, on_channels
@@ -29,12 +26,12 @@ Adapt = Callable[[Sequence[Transcribed], Batch], Searchers]
 
 
 class SearchJob:
-    def __init__(self, corpus: Corpus, workers: Workers, task: Task, labels: Paths | None) -> None:
-        """The transcripts, where the task needs them, are `labels` or those beside the audio."""
-        self._corpus, self._workers, self._task = corpus, workers, task
-        self._utterances = workers.share(corpus.utterances)
+    def __init__(self, corpus: Corpus, options: HviteUnc) -> None:
+        self._corpus, self._options = corpus, options
+        self._utterances = options.share(corpus.utterances)
         self._transcripts = Transcripts("")
-        if task.align or task.lengths_known:
+        if options.align or options.lengths_from:
+            labels = options.lengths_from or options.labels
             self._transcripts = read_transcripts(labels, self._utterances)
 
     @property
@@ -48,20 +45,19 @@ class SearchJob:
     @property
     def words(self) -> set[str]:
         """Those that are to be aligned."""
-        return self._transcripts.names if self._task.align else set()
+        return self._transcripts.names if self._options.align else set()
 
     def run(
         self,
         searcher: Searcher,
         output: LabelOutput,
-        tracks: PathLike | None,
         adapt: Adapt | None = None,
     ) -> dict[str, str]:
         """Returns the reason for each utterance that was skipped, by id."""
-        front_end = self._corpus.front_end
+        front_end, tracks = self._corpus.front_end, self._options.track
 
         def search(searchers: Searchers, item: Transcribed) -> tuple[str, Outcome]:
-            if self._task.align:
+            if self._options.align:
                 outcome = align(partial(searchers, item.id), item, front_end)
             else:
                 features = item.utterance.load()
@@ -70,9 +66,9 @@ class SearchJob:
             annotation = Annotation(item.id, labels, searcher.level, outcome.extent)
             return output.text(annotation), outcome._replace(found=Found([], outcome.found.track))
 
-        with self._corpus.batch(self._workers) as batch, ExitStack() as outputs:
+        with self._corpus.batch(self._options) as batch, ExitStack() as outputs:
             items, strayed = self._items(searcher, batch), []
-            if self._task.align:
+            if self._options.align:
                 warn_of_lost_speakers((item.labels for item in items), output.format_name)
             searchers = adapt(items, batch) if adapt else lambda _, __: searcher
             write, archive = outputs.enter_context(output.writing()), None
@@ -93,9 +89,9 @@ class SearchJob:
 
     def _items(self, searcher: Searcher, batch: Batch) -> list[Transcribed]:
         data = TranscribedCorpus(self._corpus, self._transcripts)
-        if self._task.align:
+        if self._options.align:
             remedy = f"{option('filler')} lets any sounds stand in for such words."
             return data.examples(searcher.lexicon, searcher.phones, batch, remedy)
-        if self._task.lengths_known:
+        if self._options.lengths_from:
             return data.labelled_examples(batch)
         return unlabelled(self._utterances)

@@ -1,71 +1,108 @@
 """The options of recognition and alignment, for either kind of model."""
 
-import math
-from dataclasses import dataclass, field
 from typing import Literal
 
-from hmmkit.base.errors import require
-from hmmkit.language.options import Language, Vocabulary
+from hmmkit.base import defaults
+from hmmkit.base.errors import option, require
+from hmmkit.base.options import (
+    Adapting,
+    Alternatives,
+    Labelled,
+    ModelFiles,
+    NoiseScale,
+    Options,
+    Sourced,
+    optional,
+    output,
+)
+from hmmkit.base.text import PathLike
+from hmmkit.base.workers import ManyMachines
+from hmmkit.labels.options import WritesLabels
+from hmmkit.language.options import Language, Silence, Words
 
 Level = Literal["words", "phones", "states"]
 
 
-@dataclass(frozen=True)
-class Pruning:
-    """What is None takes the default of the kind of model and the task."""
-
-    beam: float | None = None  # 0 for none
-    max_active: int | None = None  # discrete states
-    hypotheses: int | None = None  # continuous-state: the most that are alive at once
-    branches: int | None = None  # continuous-state: the most that enter or leave a phone in a frame
-
-    def __post_init__(self) -> None:
-        def within(value: float | None, least: float, most: float) -> bool:
-            return value is None or least <= value <= most
-
-        require(within(self.beam, 0, math.inf), "--beam must not be negative.")
-        require(within(self.max_active, 0, 10**9), "-u must be from 0 to 1000000000.")
-        require(within(self.hypotheses, 1, 10**8), "--hypotheses must be from 1 to 100000000.")
-        require(within(self.branches, 1, 10**5), "--branches must be from 1 to 100000.")
-
-
-@dataclass(frozen=True)
-class Task:
-    """What is known of the words beforehand."""
-
-    align: bool = False  # the transcript
-    length: int | None = None  # their number
-    lengths_known: bool = False  # that they are as many as in the transcript
-    allow_empty: bool = False  # that there may be none
-
-    def __post_init__(self) -> None:
-        require(self.length is None or 1 <= self.length <= 1000, "--length must be from 1 to 1000.")
+class Pruning(Options, heading="Pruning"):
+    beam: float | None = optional(
+        "Drop paths this far below the best; widened where no path is left. 0 drops none.",
+        usual=f"0; {defaults.LM_BEAM:g} with `lm`; {defaults.LONG_UTTERANCE_BEAM:g} for long "
+        f"searches; cs {defaults.CS_BEAM:g}, or {defaults.CS_ALIGNMENT_BEAM:g} to align",
+        least=0,
+    )
+    max_active: int | None = optional(
+        "Keep about this many states alive.",
+        usual=f"{defaults.LM_MAX_ACTIVE} with `lm`",
+        least=0,
+        most=10**9,
+        neutral=0,
+    )
+    hypotheses: int | None = optional(
+        "cs: most alive at once.", usual=defaults.CS_HYPOTHESES, least=1, most=10**8
+    )
+    branches: int | None = optional(
+        "cs: most that enter or leave a phone in a frame.",
+        usual=defaults.CS_BRANCHES,
+        least=1,
+        most=10**5,
+    )
 
 
-@dataclass(frozen=True)
-class SearchOptions:
-    task: Task = field(default_factory=Task)
-    vocabulary: Vocabulary = field(default_factory=Vocabulary)
-    language: Language = field(default_factory=Language)
-    pruning: Pruning = field(default_factory=Pruning)
-    level: Level = "words"
-    noise_scale: float | None = None  # continuous-state; by default the model's
-    tracks: bool = False  # continuous-state
-    states_name_phones: bool = False
-    confidence: bool = True  # whether the features' variances count
+class Variances(Alternatives, heading="Uncertainty"):
+    confidence: bool | None = optional(
+        "Use or ignore the features' variances.", usual="as in training"
+    )
 
-    def __post_init__(self) -> None:
-        task, language = self.task, self.language
+
+class Recognition(Language, Silence, Pruning, Variances, NoiseScale, heading="Search"):
+    """The options that hvite-unc and Recogniser both take."""
+
+    length: int | None = optional("Search only strings of this many words.", least=1, most=1000)
+    allow_empty: bool = optional("With `length`, give no words where silence fits better.", False)
+    boundary: str | None = optional("Word to put before and after each utterance.")
+
+    def check(self) -> None:
+        self.require_at_most_one("network", "grammar", "lm", "length")
+        if self.network or self.grammar:
+            self.refuse("a network must hold that word itself", "boundary")
+
+
+class SearchOptions(Recognition, Words, heading="Search"):
+    """With those that say what is known of the words beforehand, and what is wanted of them."""
+
+    align: bool = optional("Align with the transcripts.", False)
+    filler: bool = optional("In aligning, let unknown words and tags be any sounds.", False)
+    lengths_from: PathLike | None = optional("Take each string's length from this label file.")
+    phones: bool = optional("Give the times and scores of phones.", False)
+    states: bool = optional("Give states, or dwells and transitions.", False)
+    track: PathLike | None = output("cs: archive to write the recovered tracks to.")
+
+    def check(self) -> None:
+        self.require_at_most_one("network", "grammar", "lm", "align", "length", "lengths_from")
         require(
-            len(language.files) + task.align + (task.length is not None) + task.lengths_known <= 1,
-            "Give only one of -w, --grammar, --lm, -a, --length and --lengths-from.",
+            not (self.allow_empty and (self.align or self.lengths_from or not self.is_free_loop)),
+            f"{option('allow_empty')} is for a free loop or {option('length')}. "
+            "In a grammar, put [ ] around the whole.",
         )
         require(
-            not (task.allow_empty and (language.files or task.align or task.lengths_known)),
-            "--allow-empty is for a free loop or --length. In a grammar, put [ ] around the whole.",
+            self.align or not self.filler,
+            f"{option('filler')} is for alignment. Add {option('align', True)}.",
         )
-        require(task.align or not self.vocabulary.filler, "--filler is for alignment. Add -a.")
+
+    @property
+    def level(self) -> Level:
+        return "states" if self.states else "phones" if self.phones else "words"
+
+
+class HviteUnc(ModelFiles, Labelled, Sourced, WritesLabels, SearchOptions, Adapting, ManyMachines):
+    """Recognise speech, or align it with its transcripts.
+
+    Without `network`, `grammar`, `lm` or `align`, it searches a free loop of the dictionary's
+    words. The options marked cs are for a continuous-state model, which finds phones.
+    """
+
+    def check(self) -> None:
         require(
-            self.vocabulary.boundary is None or language.network is language.grammar is None,
-            "-b cannot be used with a network. Put the word in it.",
+            self.align or not self.labels,
+            f"{option('labels')} gives the transcripts to align with. Add {option('align', True)}.",
         )

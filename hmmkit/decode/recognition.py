@@ -47,7 +47,8 @@ def recognition_graph(
     graph = compiler.network(words)
     if not len(graph.states) or graph.fewest_frames() == math.inf:
         raise HmmkitError(
-            f"{language.files[0]}: no words lead from its start to its end. Add them."
+            f"{language.network or language.grammar}: no words lead from its start to its end. "
+            "Add them."
         )
     return graph
 

@@ -69,7 +69,7 @@ def run(call: Call) -> None:
     targets = {each.target for each in copies}
     is_chained = any(x.physical in targets for each in copies for x in each.sources)
     is_ordered = is_chained or len(targets) < len(copies)
-    batch = Batch(len(copies), Workers(1 if is_ordered else None))
+    batch = Batch(len(copies), Workers(jobs=1 if is_ordered else None))
     # The guard would not hear of the label files that a fork reads.
     results = batch.map(copy, copies, may_fork=not excerpts.uses_labels)
     with ExitStack() as stack:

@@ -21,7 +21,7 @@ def read_lexicon(
     dictionary: Paths | Lexicon | None, models: Iterable[str], words: Iterable[str] = ()
 ) -> Lexicon:
     """The dictionary, fitted to these models and words. Without one, each model is a word."""
-    if dictionary is None:
+    if not dictionary:
         return Lexicon.of_models(models)
     models = list(models)
     lexicon = dictionary if isinstance(dictionary, Lexicon) else read_dictionary(dictionary, models)

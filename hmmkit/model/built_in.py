@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from hmmkit.base.defaults import PRETRAINED
 from hmmkit.base.errors import option, require
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
 from hmmkit.labels.phone_set import ENGLISH as ENGLISH
-from hmmkit.language.options import Language, Vocabulary
+from hmmkit.language.options import Words
 
+Searching = TypeVar("Searching", bound=Words)
 _PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
 
 
@@ -41,13 +42,11 @@ def with_built_in_file(names: Paths) -> list[PathLike]:
     return paths if built_in is None else [built_in.model, *paths[1:]]
 
 
-def with_built_in(
-    built_in: BuiltIn | None, vocabulary: Vocabulary, language: Language
-) -> tuple[Vocabulary, Language]:
+def with_built_in(built_in: BuiltIn | None, options: Searching) -> Searching:
     """A built-in model's own dictionary and penalty stand in for those that were not given."""
     if built_in is None:
-        return vocabulary, language
-    has_other_words = vocabulary.dictionary and built_in.dictionary is None
-    if language.penalty is None and not (language.lm or has_other_words):
-        language = replace(language, penalty=built_in.penalty)
-    return replace(vocabulary, dictionary=vocabulary.dictionary or built_in.dictionary), language
+        return options
+    has_other_words = options.dictionary and built_in.dictionary is None
+    if options.penalty is None and not (options.lm or has_other_words):
+        options = replace(options, penalty=built_in.penalty)
+    return replace(options, dictionary=options.dictionary or built_in.dictionary)

@@ -11,7 +11,7 @@ from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.language.arpa import read_arpa
 from hmmkit.language.bigram import END, START, Bigram
-from hmmkit.language.options import Language
+from hmmkit.language.options import Weighted
 from hmmkit.model.continuous import ContinuousModel
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ def _always(nodes: int) -> Ints:
     return np.tile(np.array([0, np.iinfo(np.int32).max], np.int32), (nodes, 1))
 
 
-def phone_loop(model: ContinuousModel, language: Language) -> PhoneNetwork:
+def phone_loop(model: ContinuousModel, language: Weighted) -> PhoneNetwork:
     """Any of the phones in any order, weighted by the language's bigram if it has one."""
     phones, path, bigram = model.phones, language.lm, None
     if path is not None:

@@ -1,32 +1,14 @@
 """Which reports, tables and details are given for some scored systems."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
-from hmmkit.base.errors import require
 from hmmkit.base.text import PathLike
 from hmmkit.score import analysis, report
+from hmmkit.score.options import Reporting
 from hmmkit.score.systems import System
 
 
-@dataclass(frozen=True)
-class Layout:
-    style: str = "report"
-    wide: bool = False
-    transcripts: bool = False
-    confusions: bool = False
-    errors: int = 0  # how many of the commonest to show
-
-    def __post_init__(self) -> None:
-        styles = "report", "nist", "json", "tsv"
-        require(self.style in styles, "The style must be report, nist, json or tsv.")
-        require(self.style == "tsv" or not self.wide, "--wide goes with --tsv.")
-        require(self.errors >= 0, "--errors must not be negative.")
-        require(
-            not (self._is_detailed and self.style == "tsv"),
-            "-t, -p and --errors do not fit --tsv. Use --json.",
-        )
-
+class Layout(Reporting):
     @property
     def _is_detailed(self) -> bool:
         return self.transcripts or self.confusions or self.errors > 0

@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, option, require
+from hmmkit.base.errors import HmmkitError
 from hmmkit.base.progress import counted
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.features.transform import Layer
@@ -38,18 +38,6 @@ class Design:
     epochs: int
     seed: int
     quick: bool
-
-    def __post_init__(self) -> None:
-        require(
-            all(1 <= each <= 16384 for each in self.hidden),
-            f"{option('hidden')} must be from 1 to 16384.",
-        )
-        require(
-            self.activation in _LEARNING_RATE, f"{option('activation')} must be sigmoid or relu."
-        )
-        require(0 <= self.dropout <= 0.9, f"{option('dropout')} must be from 0 to 0.9.")
-        require(self.epochs >= 1, f"{option('epochs')} must be at least 1.")
-        require(self.seed >= 0, f"{option('seed')} must not be negative.")
 
     @property
     def activations(self) -> list[str]:

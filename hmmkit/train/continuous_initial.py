@@ -14,7 +14,7 @@ from hmmkit.model.continuous import ContinuousModel, Timing
 from hmmkit.model.continuous_segmentation import Segmentation
 from hmmkit.train.continuous_estimate import Sums, updated
 from hmmkit.train.flat_start import flat_model
-from hmmkit.train.options import LONGEST_DWELL, DwellLayout, InitialOptions
+from hmmkit.train.options import LONGEST_DWELL, Dwells, InitialOptions
 
 
 def first_estimate(
@@ -22,7 +22,7 @@ def first_estimate(
 ) -> ContinuousModel:
     """Each label is one dwell."""
     require(options.iterations >= 1, f"{option('iterations')} must be at least 1.")
-    front_end, per_phone = data.corpus.front_end, options.dwells.per_phone
+    front_end, per_phone = data.corpus.front_end, options.per_phone
     examples = data.labelled_examples(batch)
     if untimed := listing(each.id for each in examples if not has_times(each.labels)):
         raise HmmkitError(
@@ -43,7 +43,7 @@ def first_estimate(
         realisation=np.tile(spread, (len(phones) if per_phone else 1, 1, 1)),
         observation=np.tile(spread / 4, (len(phones) + 1 if per_phone else 1, 1, 1)),
         variance_floor=flat.variance_floor,
-        timing=_timing(options.dwells, len(phones), longest),
+        timing=_timing(options, len(phones), longest),
     )
 
     def labelled_sums(example: Transcribed) -> Sums:
@@ -72,7 +72,7 @@ def _labelled(model: ContinuousModel, example: Transcribed) -> tuple[FeatureArra
     return features.part(frames), Segmentation(phones, ends - lengths[lengths > 0], ends)
 
 
-def _timing(layout: DwellLayout, phones: int, longest_label: int) -> Timing:
+def _timing(layout: Dwells, phones: int, longest_label: int) -> Timing:
     """Dwells last, by default, up to twice as long as the longest label."""
     dwell = layout.dwell or (1, min(max(2 * longest_label, 1), LONGEST_DWELL))
     transition = layout.transition or defaults.CS_TRANSITION

@@ -56,9 +56,9 @@ class Run:
         options: TrainingOptions,
         batch: Batch,
     ) -> None:
-        self._options, self._batch = options.dwells, batch
-        self._start, language = self._as_told(start), options.dwells.held_out_language
-        self._limits = DwellLimits.of(Pruning(options.beam), align=True)
+        self._options, self._batch = options, batch
+        self._start = self._as_told(start)
+        self._limits = DwellLimits.of(Pruning(beam=options.beam), align=True)
         lexicon, corpus = Lexicon.of_models(start.phones), data.corpus
         usual_passes = 1 if batch.workers.is_sharded else defaults.CS_ITERATIONS
         self.settings: dict[str, Any] = {
@@ -66,15 +66,15 @@ class Run:
             "iterations": options.iterations or usual_passes,
             "confidence": corpus.uncertainty.confidence,
             "beam": self._limits.beam,
-            "noise_scale": options.dwells.noise_scale,
-            "slack": options.dwells.slack,
+            "noise_scale": options.noise_scale,
+            "slack": options.slack,
             "model": model_fingerprint(start),
             "data": data_fingerprint(corpus, data.transcripts, lexicon),
         }
         entries = (data.transcripts.find(utterance.id) or [] for utterance in corpus.utterances)
         self.settings["times"] = digest([(x.start, x.end) for x in labels] for labels in entries)
         if data.held_out:
-            network = phone_loop(self._start, language)
+            network = phone_loop(self._start, options)
             self.settings["held_out"] = digest([sorted(data.held_out), *network])
         examples = data.examples(lexicon, start.phones, batch)
         self._judged = [example for example in examples if example.id in data.held_out]
@@ -88,7 +88,7 @@ class Run:
 
     def _as_told(self, model: ContinuousModel) -> ContinuousModel:
         """It keeps the weights that training was given."""
-        language = self._options.held_out_language
+        language = self._options
         weights: dict[str, Any] = {"noise_scale": self._options.noise_scale}
         if language.lm is not None:
             weights |= {"penalty": language.penalty, "lm_scale": language.lm_scale}
@@ -141,6 +141,7 @@ class Run:
         return min(tried, key=itemgetter(0))[1]
 
     def write_shard(self, out: PathLike) -> None:
+        self._options.refuse("a shard makes one pass", "held_out")
         require(
             self.settings["iterations"] == 1,
             f"A shard makes one pass. Leave out {option('iterations')}.",
@@ -166,7 +167,7 @@ class Run:
         if not self._judged:
             return math.nan
         if self._bigram is None:
-            network = phone_loop(model, self._options.held_out_language)
+            network = phone_loop(model, self._options)
         else:
             weights = model.lm_scale, model.usual_penalty
             network = PhoneNetwork.loop(model.phones, self._bigram, *weights)

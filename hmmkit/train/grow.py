@@ -2,34 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.errors import HmmkitError, option, require
+from hmmkit.base.errors import HmmkitError
 from hmmkit.labels.phone_set import SILENCE
 from hmmkit.model.discrete import DiscreteModel, Hmm
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.trees import Question, Trees
 from hmmkit.train.clones import Clone
+from hmmkit.train.options import Htie
 from hmmkit.train.splitting import Node, fitted, grow
-
-
-@dataclass(frozen=True)
-class TreeLimits:
-    states: int | None
-    least_gain: float
-    least_frames: float
-
-    def __post_init__(self) -> None:
-        require(
-            self.states is None or self.states >= 1, f"{option('max_states')} must be at least 1."
-        )
-        require(
-            self.least_gain >= 0 and self.least_frames >= 0,
-            f"{option('min_gain')} and {option('min_frames')} must not be negative.",
-        )
 
 
 def tied_model(
@@ -37,8 +22,7 @@ def tied_model(
     parents: Mixtures,
     sums: Mapping[Clone, Doubles],
     questions: Sequence[Question],
-    limits: TreeLimits,
-    keep_mixtures: bool,
+    options: Htie,
 ) -> DiscreteModel:
     dependent = [name for name in model.hmms if name != SILENCE and not model.is_tee(name)]
     if not dependent:
@@ -46,11 +30,13 @@ def tied_model(
     roots = _roots(model, parents, dependent, sums, questions)
     plain = sorted({x for name, hmm in model.hmms.items() if name not in roots for x in hmm.states})
     count = len(plain) + sum(map(len, roots.values()))
-    most = None if limits.states is None else limits.states - count
+    most = None if options.max_states is None else options.max_states - count
     every = [root for own in roots.values() for root in own]
-    grow(every, model.variance_floor, limits.least_gain, max(limits.least_frames, 1), most)
+    grow(every, model.variance_floor, options.min_gain, max(options.min_frames, 1), most)
     tied, origins = _assembled(model, parents, plain, roots, questions)
-    return replace(tied, mixtures=model.mixtures.of_states(origins)) if keep_mixtures else tied
+    return (
+        replace(tied, mixtures=model.mixtures.of_states(origins)) if options.keep_mixtures else tied
+    )
 
 
 def _roots(

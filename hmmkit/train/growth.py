@@ -4,23 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
-from hmmkit.base.errors import option, require
 from hmmkit.model.discrete import DiscreteModel
 
 
 @dataclass(frozen=True)
 class Growth:
-    mixtures: int | None = None
-    least_frames: float = defaults.MIN_FRAMES  # for each Gaussian
-
-    def __post_init__(self) -> None:
-        wanted = self.mixtures
-        require(
-            wanted is None or 1 <= wanted <= 4096, f"{option('mixtures')} must be from 1 to 4096."
-        )
-        require(self.least_frames >= 0, f"{option('min_frames')} must not be negative.")
+    mixtures: int | None
+    least_frames: float  # for each Gaussian
 
     def sizes(self, model: DiscreteModel) -> list[int]:
         """The steps on the way, each at most twice the last."""

@@ -17,19 +17,19 @@ def initial_model(
     data: TranscribedCorpus, options: InitialOptions, batch: Batch
 ) -> tuple[DiscreteModel, dict[str, object]]:
     """The model, and the settings that made it."""
-    layout, vocabulary, start = options.states, options.vocabulary, options.states.start
-    if layout.variants > 1 or (options.growth.mixtures or 1) > 1:
+    start = options.start
+    if options.variants > 1 or (options.mixtures or 1) > 1:
         require(
             start != "flat" and options.iterations > 0,
             f"{option('variants')} and {option('mixtures')} need k-means passes.",
         )
         start = "kmeans"
-    if vocabulary.dictionary is None:
+    if not options.dictionary:
         lexicon = Lexicon.of_models(data.label_names)
         names = lexicon.all_phones
     else:
-        lexicon = read_lexicon(vocabulary.dictionary, (), data.transcripts.names)
-        names = lexicon.all_phones | ({SILENCE} if vocabulary.silence else set())
+        lexicon = read_lexicon(options.dictionary, (), data.transcripts.names)
+        names = lexicon.all_phones | ({SILENCE} if options.silence else set())
     examples = data.in_phrases(data.examples(lexicon, names, batch), batch)
     if not names:
         raise HmmkitError(
@@ -38,16 +38,16 @@ def initial_model(
 
     utterances = [example.utterance for example in examples]
     front_end = data.corpus.front_end
-    model = flat_model(front_end, names, layout.states, utterances, options.variance_floor, batch)
+    model = flat_model(front_end, names, options.states, utterances, options.variance_floor, batch)
     start = start or ("kmeans" if all(has_times(each.labels) for each in examples) else "flat")
     if start == "kmeans":
         model = segmental_kmeans(model, lexicon, examples, options, batch)
-    return model, options.settings(data.corpus.uncertainty) | {
-        "states": layout.states,
+    return model, options.settings | {
+        "states": options.states,
         "start": start,
-        "variants": layout.variants,
-        "mixtures": options.growth.mixtures or 1,
-        "min_frames": options.growth.least_frames,
-        "silence": vocabulary.silence,
+        "variants": options.variants,
+        "mixtures": options.mixtures or 1,
+        "min_frames": options.min_frames,
+        "silence": options.silence,
         "alternatives": data.corpus.uncertainty.alternatives,
     }

@@ -1,135 +1,232 @@
-"""The options of first models and of re-estimation, for either kind of model."""
+"""The options of first models, re-estimation, tying and transforms."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 from hmmkit.base import defaults
-from hmmkit.base.errors import report_unused, require
-from hmmkit.corpus.speakers import Speakers
-from hmmkit.features.features import Uncertainty
-from hmmkit.kernels.gaussians import METHODS
-from hmmkit.language.options import Language, Vocabulary
-from hmmkit.train.growth import Growth
+from hmmkit.base.errors import option, require
+from hmmkit.base.options import (
+    Adapting,
+    Labelled,
+    ModelFiles,
+    NoiseScale,
+    Options,
+    Sourced,
+    SpeakerOptions,
+    Uncertain,
+    optional,
+    repeatable,
+    required,
+)
+from hmmkit.base.paths import Paths
+from hmmkit.base.text import PathLike
+from hmmkit.base.workers import ManyMachines, Workers
+from hmmkit.language.options import Vocabulary, Weighted
 
-Range = tuple[int, int]
 LONGEST_DWELL = 100_000
+_BEAM_HELP = "Drop paths this far below the best; widened where no path is left. 0 drops none."
 
 
-@dataclass(frozen=True)
-class StateLayout:
-    """Of a discrete-state model."""
+class Dwells(Options, heading="Continuous-state models"):
+    dwell: tuple[int, int] | None = optional(
+        "Frames in a dwell.", usual="1, and twice the longest label", metavar="MIN MAX"
+    )
+    transition: tuple[int, int] | None = optional(
+        "Frames in a transition; 0 0 for dwells only.",
+        usual="{} {}".format(*defaults.CS_TRANSITION),
+        metavar="MIN MAX",
+    )
+    durations: str | None = optional("Of both.", usual="uniform", choices=("uniform", "learned"))
+    per_phone: bool = optional("Give each phone its own covariances.", False)
 
-    states: int = defaults.STATES
-    variants: int = 1
-    start: str | None = None
+    def check(self) -> None:
+        for name, least, most in ("dwell", 1, LONGEST_DWELL), ("transition", 0, 1000):
+            low, high = getattr(self, name) or (1, 1)
+            needs = f"{option(name)} needs {least} <= MIN <= MAX <= {most}."
+            require(least <= low <= high <= most, needs)
 
-    def __post_init__(self) -> None:
-        require(1 <= self.states <= 1000, "--states must be from 1 to 1000.")
-        require(self.start in (None, "flat", "kmeans"), "--start must be flat or kmeans.")
+
+class Layout(Dwells, heading="First model"):
+    kind: str = optional(
+        "Ordinary HMMs, or a continuous-state model.", "discrete", choices=("discrete", "cs")
+    )
+    states: int = optional("Emitting states in each model.", 3, least=1, most=1000)
+    variants: int = optional("Models for each word or phone.", 1)
+    start: str | None = optional(
+        "Flat start or segmental k-means.",
+        usual="kmeans if all labels have times",
+        choices=("flat", "kmeans"),
+    )
+    variance_floor: float = optional(
+        "Least variance, as a fraction of the data's. The model keeps it.",
+        defaults.VARIANCE_FLOOR,
+        least=1e-9,
+        most=1,
+    )
+
+    def check(self) -> None:
         require(
-            1 <= self.variants <= 1000 // self.states,
-            "--variants times --states must be from 1 to 1000.",
+            1 <= self.variants * self.states <= 1000,
+            f"{option('variants')} times {option('states')} must be from 1 to 1000.",
         )
 
 
-@dataclass(frozen=True)
-class DwellLayout:
-    """Of a continuous-state model. The ranges count in frames."""
+class Growing(Options, heading="Mixtures"):
+    mixtures: int | None = optional("Grow each state to this many Gaussians.", least=1, most=4096)
+    min_frames: float = optional(
+        "A state grows only while it has this many frames for each Gaussian.",
+        defaults.MIN_FRAMES,
+        least=0,
+    )
 
-    dwell: Range | None = None
-    transition: Range | None = None
-    durations: str | None = None
-    per_phone: bool = False
-
-    def __post_init__(self) -> None:
-        dwell, transition = self.dwell or (1, 1), self.transition or defaults.CS_TRANSITION
-        require(
-            self.durations in (None, "uniform", "learned"),
-            "--durations must be uniform or learned.",
-        )
-        require(1 <= dwell[0] <= dwell[1] <= LONGEST_DWELL, "--dwell needs 1 <= MIN <= MAX.")
-        require(
-            0 <= transition[0] <= transition[1] <= 1000,
-            "--transition needs 0 <= MIN <= MAX <= 1000.",
-        )
+    def warn(self) -> None:
+        if (self.mixtures or 1) == 1:
+            reason = f"it limits the growth that {option('mixtures')} asks for"
+            self.report_unused(reason, "min_frames")
 
 
-@dataclass(frozen=True)
-class InitialOptions:
-    vocabulary: Vocabulary
-    states: StateLayout
-    dwells: DwellLayout
-    growth: Growth
-    iterations: int = defaults.KMEANS_ITERATIONS
-    variance_floor: float = defaults.VARIANCE_FLOOR
+class InitialOptions(Layout, Growing, Vocabulary, Uncertain, heading="First model"):
+    iterations: int = optional("Passes of k-means at each step.", 8, least=0)
 
-    def __post_init__(self) -> None:
-        require(self.iterations >= 0, "--iterations must not be negative.")
-        require(1e-9 <= self.variance_floor <= 1, "--variance-floor must be from 1e-9 to 1.")
-        _report_idle_growth(self.growth)
-
-    def settings(self, uncertainty: Uncertainty) -> dict[str, object]:
+    @property
+    def settings(self) -> dict[str, object]:
         """Those that both kinds of model record."""
-        return {
-            "command": "hinit",
-            "iterations": self.iterations,
-            "variance_floor": self.variance_floor,
-            "confidence": uncertainty.confidence,
-        }
+        return {"command": "hinit"} | self.values("iterations", "variance_floor", "confidence")
 
 
-@dataclass(frozen=True)
-class GaussianUpdate:
-    """How a discrete-state model is re-estimated."""
+class Hinit(Labelled, Sourced, InitialOptions, Workers):
+    """Make first models of phones or words."""
 
-    method: str | None = None
-    covariance: str | None = None
-    viterbi: bool = False
-    prior_frames: float | None = None
+    out: PathLike = required("Model to write.", is_output=True)
 
-    def __post_init__(self) -> None:
-        method, frames = self.method, self.prior_frames
-        require(method is None or str(method) in METHODS, "--method must be 1, 2 or em.")
-        require(
-            self.covariance in (None, "diagonal", "full"), "--covariance must be diagonal or full."
+
+class Passes(Growing, heading="Passes"):
+    iterations: int | None = optional(
+        "Passes at each mixture size.",
+        usual=f"{defaults.ITERATIONS}; cs at most {defaults.CS_ITERATIONS}",
+        least=1,
+    )
+    viterbi: bool = optional("Use only the best path: segmental k-means.", False)
+    prior_frames: float | None = optional("MAP: each Gaussian so far counts as this many frames.")
+    method: str | None = optional(
+        "Update for features with variances.", usual=defaults.METHOD, choices=("1", "2", "em")
+    )
+    covariance: str | None = optional(
+        "Convert the model's Gaussians first.", usual="as they are", choices=("diagonal", "full")
+    )
+    beam: float | None = optional(
+        _BEAM_HELP, usual=f"{defaults.TRAINING_BEAM:g}; cs {defaults.CS_ALIGNMENT_BEAM:g}", least=0
+    )
+
+    def check(self) -> None:
+        frames = self.prior_frames
+        require(frames is None or 0 < frames < 1e9, f"{option('prior_frames')} must be above 0.")
+        self.require_at_most_one("prior_frames", "mixtures")
+
+
+class TrainingOptions(
+    Passes, Vocabulary, Uncertain, Adapting, NoiseScale, Weighted, heading="Continuous-state models"
+):
+    slack: int | None = optional(
+        "Keep dwells within this many frames of their labels.", least=0, most=10**6
+    )
+    held_out: Paths = repeatable("Features, among the `labels`, that choose the best pass.")
+
+    def check(self) -> None:
+        if not self.held_out:
+            serve = option("held_out")
+            self.refuse(f"they serve {serve}", "lm", "lm_scale")
+            self.refuse(f"it serves {serve}. For HERest's, give {option('shard')}", "penalty")
+
+
+class HrestUnc(ModelFiles, Labelled, Sourced, TrainingOptions, ManyMachines):
+    """Train models by embedded Baum-Welch, with each frame's variances added to the states'.
+
+    A killed run goes on from its last pass when it is run again. With `shard` it gathers
+    accumulators for one pass; give all of them as inputs to get the updated model. For a
+    continuous-state model, `lm` is the bigram with which `held_out` is recognised.
+    """
+
+    out: PathLike = required("Model to write; with `shard`, accumulators.", is_output=True)
+
+
+class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, Workers):
+    """Make tied-state triphones from monophones.
+
+    They reach across words, and decision trees give the contexts that were never seen.
+    Train them with hrest-unc and its `mixtures` or, after `keep_mixtures`, its `prior_frames`.
+    """
+
+    out: PathLike = required("Model to write.", is_output=True)
+    questions: PathLike | None = optional("File of HTK's QS lines.", usual="about ARPAbet")
+    max_states: int | None = optional("Stop at this many tied states.", least=1)
+    min_gain: float = optional("Least log likelihood for a split.", 350.0, least=0)
+    min_frames: float = optional("Least frames in a tied state.", 100.0, least=0)
+    keep_mixtures: bool = optional("Copy the monophones' Gaussians, to adapt them.", False)
+    beam: float = optional(_BEAM_HELP, defaults.TRAINING_BEAM, least=0)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        limits = self.values("max_states", "min_gain", "min_frames", "keep_mixtures")
+        return (
+            {"command": "htie", "questions": str(self.questions or "ARPAbet")}
+            | limits
+            | self.values("silence", "confidence", "alternatives")
         )
-        require(frames is None or 0 < frames < 1e9, "--prior-frames must be above 0.")
 
 
-@dataclass(frozen=True)
-class DwellUpdate:
-    """How a continuous-state model is re-estimated."""
-
-    noise_scale: float | None = None
-    slack: int | None = None
-    held_out_language: Language = field(default_factory=Language)
-
-    def __post_init__(self) -> None:
-        require(
-            self.slack is None or 0 <= self.slack <= 10**6, "--slack must be from 0 to a million."
-        )
-
-
-@dataclass(frozen=True)
-class TrainingOptions:
-    vocabulary: Vocabulary
-    gaussians: GaussianUpdate
-    dwells: DwellUpdate
-    growth: Growth
-    iterations: int | None = None
-    beam: float | None = None
-    adapt_to: Speakers | None = None  # for speaker-adapted training
-
-    def __post_init__(self) -> None:
-        require(self.iterations is None or self.iterations >= 1, "--iterations must be at least 1.")
-        require(self.beam is None or self.beam >= 0, "--beam must not be negative.")
-        require(
-            None in (self.gaussians.prior_frames, self.growth.mixtures),
-            "Give --prior-frames or --mixtures, not both.",
-        )
-        _report_idle_growth(self.growth)
+class NetworkOptions(SpeakerOptions, heading="Networks"):
+    hidden: Sequence[int] = repeatable(
+        "Units of a layer before the bottleneck.", usual=defaults.HIDDEN[0]
+    )
+    activation: str | None = optional(
+        "Of hidden units.", usual="sigmoid", choices=("sigmoid", "relu")
+    )
+    linear_output: bool = optional("Make the bottleneck linear, not a sigmoid.", False)
+    dropout: float = optional(
+        "Share of inputs and units left out in each step.", 0.0, least=0, most=0.9
+    )
+    epochs: int | None = optional("Most passes to make.", usual=defaults.EPOCHS, least=1)
+    quick: bool = optional("Take larger steps, in 16 bits if the processor can.", False)
+    start_from: PathLike | None = optional(
+        "Train further the network of this transform or model, or of the built-in english."
+    )
+    seed: int | None = optional("Of the network's start and shuffling.", usual=0, least=0)
+    held_out: Paths = repeatable("Features, among the `labels`, that choose the best pass.")
 
 
-def _report_idle_growth(growth: Growth) -> None:
-    if (growth.mixtures or 1) == 1:
-        given = {"--min-frames": growth.least_frames != defaults.MIN_FRAMES}
-        report_unused("it limits the growth that --mixtures asks for", given)
+class Htransform(Sourced, NetworkOptions, Workers):
+    """Estimate PCA, LDA or a bottleneck network over spliced frames.
+
+    hcopy applies the result, and a model trained on its features remembers it.
+    Without `held_out`, a network holds out a tenth of the speakers, or else of the utterances.
+    """
+
+    out: PathLike = required("Transform to write.", is_output=True)
+    kind: str = optional("What to estimate.", "lda", choices=tuple(defaults.TRANSFORM_SHAPES))
+    labels: Paths | None = repeatable("Labels with times, in any format; each name is a class.")
+    context: int | None = optional(
+        "Frames on each side.", usual="4; bottleneck 5", least=0, most=100
+    )
+    dimensions: int | None = optional(
+        "Features to make.", usual="39; bottleneck 9", least=1, most=4096
+    )
+    mllt: bool = optional("Then rotate them to suit diagonal Gaussians.", False)
+    transform: PathLike | None = optional("Apply this earlier transform first.")
+
+    def check(self) -> None:
+        if self.kind != "bottleneck":
+            self.refuse("that is for networks", *NetworkOptions.__dataclass_fields__)
+            return
+        fits = all(1 <= units <= 16384 for units in self.hidden)
+        require(fits, f"{option('hidden')} must be from 1 to 16384.")
+        self.refuse(f"run pca or lda after this, with {option('transform')}", "mllt")
+        if self.start_from is not None:
+            start = option("start_from")
+            self.refuse(f"{start} brings the transforms before it", "transform")
+            shape = "context", "dimensions", "hidden", "activation", "linear_output"
+            self.refuse(f"the network of {start} keeps its shape", *shape)
+
+    def warn(self) -> None:
+        if self.held_out:
+            reason = f"{option('held_out')} says what is held out"
+            self.report_unused(reason, "speaker_mask", "speakers")

@@ -49,7 +49,7 @@ class Run:
     def __init__(
         self, start: DiscreteModel, data: TranscribedCorpus, options: TrainingOptions, batch: Batch
     ) -> None:
-        growth, update, vocabulary = options.growth, options.gaussians, options.vocabulary
+        growth = Growth(options.mixtures, options.min_frames)
         is_shard = batch.workers.is_sharded
         require(
             growth.mixtures is None or growth.mixtures >= start.mixtures.sizes.min(),
@@ -64,31 +64,31 @@ class Run:
             "trained model.",
         )
         self._beam = defaults.TRAINING_BEAM if options.beam is None else options.beam
-        lexicon = read_lexicon(vocabulary.dictionary, start.hmms, data.transcripts.names)
+        lexicon = read_lexicon(options.dictionary, start.hmms, data.transcripts.names)
         self.settings: dict[str, Any] = {
             "command": "hrest-unc",
             "mixtures": growth.mixtures or start.mixtures.largest,
             "split_to": self._sizes[0] if is_shard else None,
             "min_frames": growth.least_frames,
-            "viterbi": update.viterbi,
-            "prior_frames": update.prior_frames,
+            "viterbi": options.viterbi,
+            "prior_frames": options.prior_frames,
             "iterations": iterations,
-            "method": str(update.method or defaults.METHOD),
-            "covariance": update.covariance or ("full" if start.mixtures.is_full else "diagonal"),
+            "method": options.method or defaults.METHOD,
+            "covariance": options.covariance or ("full" if start.mixtures.is_full else "diagonal"),
             "beam": float(self._beam) if self._beam < math.inf else 0.0,
-            "silence": vocabulary.silence,
+            "silence": options.silence,
             **data.corpus.uncertainty._asdict(),
             "model": model_fingerprint(start),
             "data": data_fingerprint(data.corpus, data.transcripts, lexicon),
         }
         self._voices: dict[str, Voice] = {}
-        if options.adapt_to is not None:
+        if options.adapt:
             refuse_options(ONLY_DIAGONAL, {option("adapt"): self.settings["covariance"] == "full"})
-            self._voices = _voices(data, options.adapt_to)
+            self._voices = _voices(data, Speakers.of(options))
             self.settings["adapted_to"] = digest(self._voices.items())
         self._growth, self._batch = growth, batch
         self._start = _prepared(start, data.corpus.front_end, self.settings)
-        self._compiler = GraphCompiler(self._start, lexicon, silence=vocabulary.silence)
+        self._compiler = GraphCompiler(self._start, lexicon, silence=options.silence)
         self._examples = data.training_examples(
             self._compiler.lexicon, self._compiler.phones, self._compiler.bounded([]), batch
         )
@@ -181,12 +181,7 @@ def merge_shards(
 ) -> dict[str, str]:
     """Saves the model that their accumulators give. Returns what the shards had skipped."""
     shards = Shards(paths, start)
-    asked = {
-        "mixtures": options.growth.mixtures,
-        "method": options.gaussians.method,
-        "covariance": options.gaussians.covariance,
-        "prior_frames": options.gaussians.prior_frames,
-    }
+    asked = options.values("mixtures", "method", "covariance", "prior_frames")
     for name, value in asked.items():
         require(
             value is None or str(value) == str(shards.run[name]),

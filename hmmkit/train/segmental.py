@@ -19,6 +19,7 @@ from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.variants import with_variants
 from hmmkit.train.accumulate import Accumulator, accumulate
 from hmmkit.train.flat_start import check_flat_start
+from hmmkit.train.growth import Growth
 from hmmkit.train.options import InitialOptions
 from hmmkit.train.reestimate import Updater
 from hmmkit.train.update import update
@@ -42,7 +43,11 @@ def segmental_kmeans(
     batch: Batch,
 ) -> DiscreteModel:
     """Labels with times keep to their own frames. Others share their utterance."""
-    silence, variants, growth = options.vocabulary.silence, options.states.variants, options.growth
+    silence, variants, growth = (
+        options.silence,
+        options.variants,
+        Growth(options.mixtures, options.min_frames),
+    )
     cutter = _Cutter(model, lexicon, silence)
     too_short: set[str] = set()
 

@@ -1,47 +1,21 @@
 """The steps from trained monophones to tied triphones."""
 
 import logging
-from dataclasses import dataclass
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, option, require
+from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.features.features import Uncertainty
 from hmmkit.labels.phone_set import SILENCE
 from hmmkit.language.dictionary import read_lexicon
-from hmmkit.language.options import Vocabulary
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.train.clones import clone_sums
-from hmmkit.train.grow import TreeLimits, tied_model
+from hmmkit.train.grow import tied_model
+from hmmkit.train.options import Htie
 from hmmkit.train.questions import built_in_questions, read_questions
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class TyingOptions:
-    vocabulary: Vocabulary
-    questions: PathLike | None
-    limits: TreeLimits
-    keep_mixtures: bool
-    beam: float
-
-    def __post_init__(self) -> None:
-        require(self.beam >= 0, f"{option('beam')} must not be negative.")
-
-    def settings(self, uncertainty: Uncertainty) -> dict[str, object]:
-        return {
-            "command": "htie",
-            "questions": "ARPAbet" if self.questions is None else str(self.questions),
-            "max_states": self.limits.states,
-            "min_gain": self.limits.least_gain,
-            "min_frames": self.limits.least_frames,
-            "keep_mixtures": self.keep_mixtures,
-            "silence": self.vocabulary.silence,
-            **uncertainty._asdict(),
-        }
 
 
 def check_monophones(model: DiscreteModel, path: PathLike) -> None:
@@ -52,16 +26,16 @@ def check_monophones(model: DiscreteModel, path: PathLike) -> None:
 
 
 def tied_triphones(
-    monophones: DiscreteModel, data: TranscribedCorpus, options: TyingOptions, batch: Batch
+    monophones: DiscreteModel, data: TranscribedCorpus, options: Htie, batch: Batch
 ) -> DiscreteModel:
-    model, vocabulary = monophones.knowing(data.corpus.front_end), options.vocabulary
+    model = monophones.knowing(data.corpus.front_end)
     contexts = sorted({SILENCE, *(name for name in model.hmms if not model.is_tee(name))})
     if options.questions is None:
         questions = built_in_questions(contexts)
     else:
         questions = read_questions(options.questions, contexts)
-    lexicon = read_lexicon(vocabulary.dictionary, model.hmms, data.transcripts.names)
-    compiler = GraphCompiler(model, lexicon, silence=vocabulary.silence, detail=Detail.PHONES)
+    lexicon = read_lexicon(options.dictionary, model.hmms, data.transcripts.names)
+    compiler = GraphCompiler(model, lexicon, silence=options.silence, detail=Detail.PHONES)
     parents = model.mixtures.pooled()
     sums = clone_sums(
         compiler,
@@ -70,6 +44,6 @@ def tied_triphones(
         options.beam,
         batch,
     )
-    tied = tied_model(model, parents, sums, questions, options.limits, options.keep_mixtures)
+    tied = tied_model(model, parents, sums, questions, options)
     log.info("%d states in context are tied to %d.", len(sums), len(tied.state_names))
     return tied

@@ -30,4 +30,4 @@ def test_quotas_are_read_in_both_versions(tmp_path, groups, files, expected):
 def test_the_least_quota_counts_unless_jobs_are_given(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(cores, "quotas", lambda: [8, 3])
-    assert (Workers().cores, Workers(5).cores) == (3, 5)
+    assert (Workers().cores, Workers(jobs=5).cores) == (3, 5)

@@ -7,7 +7,7 @@ import pytest
 
 import hmmkit
 from hmmkit.base.text import decode_text, read_text
-from hmmkit.cli.program import program
+from hmmkit.cli.program import COMMANDS, command_named
 
 RUSSIAN = "u1 да конечно\n"
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
@@ -52,10 +52,10 @@ def test_the_given_encoding_holds_only_in_its_block(text, encoding):
     assert decode_text("a", b"caf\xe9") == "café"
 
 
-@pytest.mark.parametrize("name", sorted(set(program.commands) - {"demo"}))
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo"}))
 def test_every_command_takes_an_encoding(name, run, monkeypatch):
     Path("text").write_text(RUSSIAN, "cp1251")
-    command, read = program.commands[name], []
+    command, read = command_named(name), []
     monkeypatch.setattr(command, "callback", lambda **_: read.append(read_text("text")))
     for parameter in command.params:
         monkeypatch.setattr(parameter, "required", False)

@@ -2,15 +2,13 @@
 
 import os
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmkit.cli import htk_habits
-from hmmkit.cli.program import program
+from hmmkit.cli.program import COMMANDS, command_named
 
 DECODE = "hvite-unc -H model.h5 --dict dict -p -10"
 TRAIN = "hrest-unc -H model.h5 -I words.mlf --dict dict --out new.h5"
@@ -31,13 +29,9 @@ COUNTERPARTS = {
 }
 
 
-def flags_of(command):
-    return {flag for each in program.commands[command].params for flag in each.opts}
-
-
 @pytest.mark.parametrize(("name", "command"), [*COUNTERPARTS.items(), ("HHEd", "htie")])
 def test_a_programs_name_leads_to_its_command(run, name, command):
-    for spelling in {name, name.lower(), name.upper()} - program.commands.keys():
+    for spelling in {name, name.lower(), name.upper()} - set(COMMANDS):
         outcome = run(f"{spelling} -T 1")
         assert (outcome.code, f"hmmkit {command}" in outcome.err) == (2, True)
 
@@ -50,49 +44,41 @@ def test_what_cannot_change_the_result_passes_with_a_warning(run, toy, habit):
 
 
 @pytest.mark.parametrize(
-    ("line", "equivalents"),
+    ("line", "advice"),
     [
-        (f"{DECODE} -l * -i out.mlf -o SWT -y lab toy.h5", "--out --format"),
-        (f"{DECODE} -a -L labels -X lab toy.h5", "-I"),
-        ("hrest-unc -H model.h5 -I words.mlf -M hmm1 toy.h5", "--out"),
-        (f"{TRAIN} -s stats toy.h5", "htie"),
-        (f"{TRAIN} -p 1 toy.h5", "--shard"),
-        ("hinit -f 0.01 -m -M hmm0 toy.h5", "--variance-floor --out"),
-        ("hlstats -b bigram -o -I words.mlf", "--out"),
-        ("hlist -r toy.h5", "--csv"),
+        (f"{DECODE} -i out.mlf -o SWT -y lab toy.h5", "no -i.*--out"),
+        ("hrest-unc -H model.h5 -I words.mlf -M hmm1 toy.h5", "no -M.*--out"),
+        (f"{DECODE} -a -L labels -X lab toy.h5", "no -L"),
+        ("hlist -r toy.h5", "no -r"),
     ],
 )
-def test_other_letters_are_refused_with_their_equivalents(run, toy, line, equivalents):
+def test_other_letters_are_refused_and_lead_to_htks_programs(run, toy, line, advice):
     outcome = run(line)
     assert outcome.code == 2
-    assert [each for each in equivalents.split() if each not in outcome.err] == []
+    assert re.search(f"{advice}.*hmmkit htk", outcome.err)
 
 
 @pytest.mark.parametrize(
-    ("line", "advice"),
+    "line",
     [
-        ("hvite-unc -H model.h5 dict phones toy.h5", "--dict.*\n.*--hmm-list"),
-        ("hvite-unc -H model.h5 -i out.mlf dict.txt phones", "--dict.*\n.*--hmm-list.*\n.*--out"),
-        (f"{TRAIN} phones toy.h5", "--hmm-list"),
-        ("hinit -I words.mlf --out new.h5 proto toy.h5", "--states"),
-        ("hresults -I words.mlf phones words.mlf", "list of labels"),
-        (f"hresults -I words.mlf {os.devnull} words.mlf", "list of labels"),
-        ("hled edits words.mlf", "edit script"),
-        ("htie -H model.h5 --out new.h5 tree.hed phones", "--questions"),
-        ("hexport gram wdnet", "--grammar"),
+        "hvite-unc -H model.h5 dict phones toy.h5",
+        "hvite-unc -H model.h5 dict.txt phones",
+        f"{TRAIN} phones toy.h5",
+        "htie -H model.h5 -I words.mlf --dict dict --out new.h5 phones toy.h5",
     ],
 )
-def test_files_in_front_of_the_data_are_recognised(run, toy, line, advice):
-    for name, text in {
-        "dict.txt": "UP [up] 0.5 a b\r\nDOWN c d\r\n",
-        "phones": "a\nb\nc\nd\nsil",
-        "proto": '~o <VecSize> 2 <USER>\n~h "proto"\n',
-        "edits": "EX\nIS sil sil\nDE sp\n",
-        "tree.hed": 'RO 100 stats\nQS "L" { a-* }\n',
-        "gram": "$word = UP | DOWN;\n( $word )\n",
-    }.items():
-        Path(name).write_text(text)
-    assert re.search(advice, run(line).err)
+def test_files_in_front_of_the_data_are_recognised(run, toy, line):
+    Path("dict.txt").write_text("UP [up] 0.5 a b\r\nDOWN c d\r\n")
+    Path("phones").write_text("a\nb\nc\nd\nsil")
+    outcome = run(line)
+    assert outcome.code and re.search("--dict.*--hmm-list", outcome.err)
+
+
+@pytest.mark.parametrize("labels", ["phones", os.devnull])
+def test_a_list_of_labels_is_not_scored_as_a_result(run, toy, labels):
+    Path("phones").write_text("UP\nDOWN\n")
+    outcome = run(f"hresults -I words.mlf {labels} words.mlf")
+    assert (outcome.code, outcome.out, labels in outcome.err) == (1, "", True)
 
 
 @pytest.mark.parametrize(
@@ -115,28 +101,9 @@ def test_ordinary_lines_are_left_alone(run, toy, line):
 
 
 @given(
-    command=st.sampled_from(sorted(program.commands)),
+    command=st.sampled_from(sorted(COMMANDS)),
     words=st.lists(st.sampled_from(ODD_WORDS), max_size=7),
 )
 def test_any_words_are_taken_or_are_wrong_usage(run, monkeypatch, command, words):
-    monkeypatch.setattr(program.commands[command], "callback", lambda **_: None)
+    monkeypatch.setattr(command_named(command), "callback", lambda **_: None)
     assert run(command, *words).code in (0, 2)
-
-
-def test_the_advice_names_only_what_exists():
-    for command in program.commands:
-        advice = [each.advice for each in htk_habits.letters_for(command).values()]
-        advice += [each.advice for each in htk_habits.LEADING_FILES.get(command, ())]
-        for sentence in *advice, *htk_habits.PROGRAMS.values():
-            named = re.findall(r"hmmkit (h[a-z-]+)\b(?<!has)", sentence)
-            assert set(named) <= {*program.commands, "htk"}
-    known = {"--version"}.union(*map(flags_of, program.commands))
-    assert set(re.findall(r"--[a-z-]+", Path(htk_habits.__file__).read_text())) <= known
-
-
-@pytest.mark.skipif("HTK_BIN" not in os.environ, reason="needs HTK's programs in HTK_BIN")
-@pytest.mark.parametrize(("name", "command"), COUNTERPARTS.items())
-def test_every_letter_of_htks_program_is_known(name, command):
-    usage = subprocess.run([Path(os.environ["HTK_BIN"], name)], capture_output=True, text=True)
-    letters = set(re.findall(r"(?m)^ (-\w) ", usage.stdout))
-    assert letters and letters <= flags_of(command) | htk_habits.letters_for(command).keys()

@@ -15,7 +15,7 @@ from spoken import make_speech, write_lines
 
 import hmmkit
 from hmmkit.base import output
-from hmmkit.cli.program import program
+from hmmkit.cli.program import COMMANDS
 from hmmkit.htk.programs import PROGRAMS
 
 
@@ -126,7 +126,7 @@ def name_of(writer):
 
 
 def test_the_table_has_all_that_write():
-    assert {*map(name_of, WRITERS), *WRITE_NO_NAMED_FILE} == {*program.commands, *PROGRAMS}
+    assert {*map(name_of, WRITERS), *WRITE_NO_NAMED_FILE} == {*COMMANDS, *PROGRAMS}
 
 
 @pytest.fixture(scope="module")

@@ -16,12 +16,12 @@ from option_cases import SITUATIONS
 from option_files import make_option_files
 from option_values import SECOND_VALUES, VALUES
 
-from hmmkit.cli.program import program
+from hmmkit.cli.program import COMMANDS, command_named
 
 
 def options_of(command):
     """By each of their spellings. test_encodings.py tries --encoding, which no function takes."""
-    params = program.commands[command].params
+    params = command_named(command).params
     options = [x for x in params if isinstance(x, click.Option) and x.expose_value]
     return {flag: option for option in options for flag in option.opts + option.secondary_opts}
 
@@ -33,7 +33,7 @@ def long_name(option):
 def every_option():
     return [
         pytest.param(command, option, id=f"{command} {long_name(option)}")
-        for command in program.commands
+        for command in COMMANDS
         for option in dict.fromkeys(options_of(command).values())
     ]
 
@@ -144,8 +144,8 @@ def attempt(run, option_files, monkeypatch):
     monkeypatch.setattr("hmmkit.base.batch.Cluster", Cluster)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", save_roughly)
-    monkeypatch.setattr("hmmkit.api.demo._STEPS", "")
-    monkeypatch.setattr("hmmkit.api.demo._VOICES", {"train": 1, "test": 0})
+    monkeypatch.setattr("hmmkit.cli.demo._STEPS", "")
+    monkeypatch.setattr("hmmkit.cli.demo._VOICES", {"train": 1, "test": 0})
 
     def run_words(command, words):
         shutil.rmtree("out", ignore_errors=True)
@@ -230,12 +230,12 @@ def test_a_repeatable_option_merges_or_is_refused(trial, option, attempt):
         assert is_refused or (result.code == 0 and result != alone), messages
 
 
-@pytest.mark.parametrize("command", program.commands)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_a_second_file_is_refused_and_a_second_setting_overrides_with_a_warning(
     command, run, monkeypatch
 ):
     calls = []
-    monkeypatch.setattr(program.commands[command], "callback", lambda **given: calls.append(given))
+    monkeypatch.setattr(command_named(command), "callback", lambda **given: calls.append(given))
     trial = next(each for each in TRIALS if each.command == command)
     for option in dict.fromkeys(each for each in trial.options.values() if not each.multiple):
         (words, _), value = trial.without(option), trial.value(option)
@@ -253,14 +253,14 @@ def test_a_second_file_is_refused_and_a_second_setting_overrides_with_a_warning(
                 assert run(command, *words, *second).code == 0 and calls[-1] == calls[-2]
 
 
-@pytest.mark.parametrize("command", program.commands)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_a_flag_is_off_unless_it_is_given(command):
     flags = [each for each in options_of(command).values() if each.is_flag]
     words = next(each for each in TRIALS if each.command == command).words
     for flag in flags:
         absent = [word for word in words if word not in flag.opts]
         without, given = (
-            program.commands[command].make_context(command, each).params[flag.name]
+            command_named(command).make_context(command, each).params[flag.name]
             for each in (list(absent), [*absent, long_name(flag)])
         )
         switches_off = long_name(flag).startswith("--no-")

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit import HmmkitError
+from hmmkit.base.options import Sourced
 from hmmkit.base.paths import check_ids
 from hmmkit.base.tails import full_name, ids_of
 from hmmkit.corpus.inputs import Inputs
@@ -105,7 +106,7 @@ def test_entries_that_fit_equally_well_are_refused(run):
 
 
 def test_held_out_files_are_told_apart_from_the_rest():
-    inputs = Inputs(["train/01.wav", "train/02.wav"], None, None, held_out="dev/01.wav")
+    inputs = Inputs(Sourced(["train/01.wav", "train/02.wav"]), held_out="dev/01.wav")
     assert [each.id for each in inputs.paths] == ["train/01", "02", "dev/01"]
     assert inputs.held_out == inputs.paths[2:]
 

@@ -36,8 +36,8 @@ hinit -I words.mlf --dict dict --out flat-f.h5 formants.h5
 hrest-unc -H flat-f.h5 -I words.mlf --dict dict {_PLAIN} --out model-p.h5 formants.h5
 hvite-unc -H model-p.h5 --dict dict {_PLAIN} -S test.scp --out plain-formants.mlf
 hrest-unc -H flat-f.h5 -I words.mlf --dict dict --out model-f.h5 formants.h5
-hvite-unc -H model-f.h5 --dict dict -S test.scp --out with-confidences.mlf
-hresults -I words.mlf cepstra.mlf plain-formants.mlf with-confidences.mlf
+hvite-unc -H model-f.h5 --dict dict -S test.scp --out with-variances.mlf
+hresults -I words.mlf cepstra.mlf plain-formants.mlf with-variances.mlf
 hcopy -C mfcc39 -S train.scp --out mfcc39.h5
 hinit -I words.mlf --dict dict --out flat-m.h5 mfcc39.h5
 hrest-unc -H flat-m.h5 -I words.mlf --dict dict --out model-m.h5 mfcc39.h5
@@ -50,7 +50,7 @@ hresults -I words.mlf noisy-mfcc39.mlf noisy-robust39.mlf
 """
 
 
-def demo(work: PathLike | None = None) -> None:
+def run_demo(work: PathLike | None) -> None:
     """Runs in `work`, which must be new or empty, or else in a folder that is then removed."""
     folder = Path(work or tempfile.mkdtemp(prefix="hmmkit-"))
     with nullcontext() if work else unfinished(folder):

@@ -1,0 +1,98 @@
+"""The commands that work on transcripts alone, and so start without NumPy where they can."""
+
+from hmmkit.base import defaults
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.options import Listed, command
+from hmmkit.base.output import check_output, check_separate, text_output
+from hmmkit.base.paths import NamedPath, as_paths, named_path
+from hmmkit.base.text import read_lines
+from hmmkit.corpus.lists import gather_paths
+from hmmkit.labels import unused_options
+from hmmkit.labels.alternatives import warn_of_lost_choices
+from hmmkit.labels.arpabet import renaming
+from hmmkit.labels.editing import only_class, renamed, runs_of_class
+from hmmkit.labels.label_format import Annotation
+from hmmkit.labels.labels import spoken_words
+from hmmkit.labels.options import Hled
+from hmmkit.labels.output import LabelOutput
+from hmmkit.labels.phrases import warn_of_lost_speakers
+from hmmkit.labels.segments import write_segments
+from hmmkit.labels.transcripts import TranscriptReader
+from hmmkit.language.dictionary import dictionary_lines, read_dictionary
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.options import Hdict, Hlstats
+
+
+@command(Hled)
+def hled(options: Hled) -> None:
+    tier, keep, segments = options.tier, options.keep, options.segments
+    pairs, output = list(options.equivalences), LabelOutput.of(options.out, options.format)
+    new_names = renaming(options.fold, pairs)
+    reader = TranscriptReader(tier=tier, sample_rate=options.sample_rate or defaults.TIMIT_RATE)
+    transcripts = reader.read(_label_files(options))
+    chosen = {
+        name: spoken_words(labels) if tier == "words" else labels
+        for name, labels in transcripts.labels.items()
+    }
+    unused_options.report_tier(transcripts, tier, names_output=output.format_name == "textgrid")
+    unused_options.report_sample_rate(transcripts, options.sample_rate)
+    names = (label.name for labels in chosen.values() for label in labels)
+    unused_options.report_renaming(names, options.fold, pairs)
+    utterances = {name: renamed(labels, new_names) for name, labels in chosen.items()}
+    runs = {}
+    if keep is not None and segments is not None:
+        runs = runs_of_class(utterances, keep)
+        utterances = {segment.id: labels for segment, labels in runs.items()}
+    elif keep is not None:
+        utterances = only_class(utterances, keep)
+
+    check_separate(options.further_outputs, options.out, [options.files, transcripts.files])
+    output.check(list(utterances), [options.files, transcripts.files])
+    warn_of_lost_choices(transcripts.labels, utterances if output.format_name == "trn" else {})
+    warn_of_lost_speakers(utterances.values(), output.format_name)
+    with output.writing() as write:
+        for name, labels in utterances.items():
+            try:
+                write(name, output.text(Annotation(name, labels, tier)))
+            except UtteranceError as error:
+                raise HmmkitError(f"{name}: {error}") from None
+        if segments is not None:
+            write_segments(segments, runs)
+
+
+@command(Hdict)
+def hdict(options: Hdict) -> None:
+    from hmmkit.language.word_list import transcripts_lexicon
+
+    transcripts = TranscriptReader().read(_label_files(options))
+    check_output(options.out, [options.files, transcripts.files])
+    words = {x.name for labels in transcripts.labels.values() for x in spoken_words(labels)}
+    given = read_dictionary(options.dictionary) if options.dictionary else Lexicon({})
+    lexicon = transcripts_lexicon(words, given, options.plain_phones)
+    with text_output(options.out) as stream:
+        stream.writelines(dictionary_lines(lexicon))
+
+
+@command(Hlstats)
+def hlstats(options: Hlstats) -> None:
+    from hmmkit.corpus.corpus import utterance_ids
+    from hmmkit.language.arpa import write_arpa
+    from hmmkit.train.bigram import sentences_of, train_bigram
+
+    sources, text = list(map(named_path, as_paths(options.labels))), options.text
+    paths = gather_paths(options.inputs, options.script) if options.inputs or options.script else []
+    sentences = [] if text is None else [line.split() for _, line in read_lines(text)]
+    ids = utterance_ids(paths)
+    transcripts = TranscriptReader(set(ids)).read(sources)
+    transcripts.seek({named.id: named.full_name for named in paths})
+    check_output(options.out, [options.files, paths, transcripts.files])
+    sentences += sentences_of(transcripts, ids)
+    lexicon = read_dictionary(options.dictionary) if options.dictionary else None
+    bigram = train_bigram(sentences, lexicon, options.discount, text or sources[0].path)
+    write_arpa(options.out, bigram)
+
+
+def _label_files(options: Listed) -> list[NamedPath]:
+    if options.inputs == ("-",):
+        return [named_path("-")]
+    return gather_paths(options.inputs, options.script, of_audio=False)

@@ -1,0 +1,94 @@
+"""The commands that make models and transforms."""
+
+from hmmkit.api.discrete_engine import report_unused_silence
+from hmmkit.api.kinds import engine_of_kind, load_engine
+from hmmkit.base.errors import require
+from hmmkit.base.options import command
+from hmmkit.base.output import check_output
+from hmmkit.corpus.cross_check import unlabelled
+from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.unused import report_unused_uncertainty
+from hmmkit.features.front_end_file import load_network, load_transform, save_transform
+from hmmkit.model.built_in import with_built_in_file
+from hmmkit.model.model_file import load_model, save_model
+from hmmkit.train.accumulator_file import is_accumulators
+from hmmkit.train.checkpoint import Checkpoint
+from hmmkit.train.options import Hinit, HrestUnc, Htie, Htransform
+
+
+@command(Hinit)
+def hinit(options: Hinit) -> dict[str, str]:
+    """Returns the reason for each utterance that was skipped, by id."""
+    inputs = Inputs(options)
+    data = inputs.transcribed(inputs.corpus(), options.labels)
+    check_output(options.out, [inputs.files, data.transcripts.files], hdf5=True)
+    report_unused_uncertainty(data.corpus)
+    with data.corpus.batch(options) as batch:
+        engine_of_kind(options.kind).initial(data, options, batch).save(options.out)
+    return batch.skipped
+
+
+@command(HrestUnc)
+def hrest_unc(options: HrestUnc) -> dict[str, str]:
+    """Returns the reason for each utterance that was skipped, by id."""
+    inputs, out = Inputs(options, options.held_out), options.out
+    check_output(out, inputs.files, hdf5=True)
+    engine = load_engine(options.model, options.hmm_list)
+    if is_accumulators(inputs.paths[0]):
+        is_one_pass = options.iterations in (None, 1) and not options.is_sharded
+        require(is_one_pass, "Merging makes one pass, unsharded.")
+        of_features = "labels", "config", "skip_bad", "confidence", "alternatives"
+        options.report_unused("merging reads only accumulators", *of_features, "jobs", "scheduler")
+        return engine.merge_shards([named.path for named in inputs.paths], options, out)
+    data = inputs.transcribed(inputs.corpus(engine.front_end), options.labels)
+    check_output(out, data.transcripts.files)
+    report_unused_uncertainty(data.corpus, options.method)
+    paths = [each.path for each in data.corpus.utterances]
+    with data.corpus.batch(options) as batch, Checkpoint(out, batch, paths) as checkpoint:
+        check_output(checkpoint.path, inputs.files)
+        if options.is_sharded:
+            engine.run(data, options, batch).write_shard(out)
+        else:
+            engine.trained(data, options, batch, checkpoint).save(out)
+    return batch.skipped
+
+
+@command(Htie)
+def htie(options: Htie) -> dict[str, str]:
+    """Returns the reason for each utterance that was skipped, by id."""
+    from hmmkit.train.triphones import check_monophones, tied_triphones
+
+    paths, inputs = with_built_in_file(options.model), Inputs(options)
+    monophones = load_model(paths, options.hmm_list)
+    check_monophones(monophones, paths[-1])
+    data = inputs.transcribed(inputs.corpus(monophones.front_end), options.labels)
+    check_output(options.out, [paths, inputs.files, data.transcripts.files], hdf5=True)
+    report_unused_uncertainty(data.corpus)
+    report_unused_silence(options, monophones.hmms)
+    with data.corpus.batch(options) as batch:
+        save_model(options.out, tied_triphones(monophones, data, options, batch), options.settings)
+    return batch.skipped
+
+
+@command(Htransform)
+def htransform(options: Htransform) -> dict[str, str]:
+    """Returns the reason for each utterance that was skipped, by id."""
+    from hmmkit.train.transforms import TransformEstimator, classed_examples
+
+    earlier, start, owner = None, None, options.transform
+    if options.start_from is not None:
+        (owner,) = with_built_in_file(options.start_from)
+        earlier, start = load_network(owner)
+    elif owner is not None:
+        earlier = load_transform(owner)
+    estimator, inputs = TransformEstimator(options, start), Inputs(options, options.held_out)
+    corpus = inputs.corpus(earlier, owner)
+    has_classes = options.kind != "pca" or options.mllt or options.labels
+    data = inputs.transcribed(corpus, options.labels) if has_classes else None
+    labels = data.transcripts.files if data else None
+    check_output(options.out, [labels, owner, inputs.files], hdf5=True)
+    with corpus.batch(options) as batch:
+        examples = classed_examples(data, batch) if data else unlabelled(corpus.utterances)
+        held_out = data.held_out if data else ()
+        save_transform(options.out, *estimator.estimate(corpus, examples, held_out, batch))
+    return batch.skipped

@@ -1,0 +1,265 @@
+"""How an option is declared, and the options that most commands share.
+
+Each package declares its options in its options.py, as fields of groups. A command's class
+inherits its groups, and the doors make their flags, arguments and help from that class.
+"""
+
+import inspect
+import math
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import MISSING, Field, dataclass, field, fields
+from functools import wraps
+from typing import (
+    Any,
+    ClassVar,
+    Concatenate,
+    NamedTuple,
+    ParamSpec,
+    Self,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+)
+
+from hmmkit.base.errors import listing, option, refuse_options, report_unused, require
+from hmmkit.base.paths import Paths, as_paths
+from hmmkit.base.text import PathLike
+
+Arguments = ParamSpec("Arguments")
+Given = TypeVar("Given")
+Result = TypeVar("Result")
+
+
+class Declaration(NamedTuple):
+    help: str  # `name` is another option. If the default is True, it says what False does
+    usual: object = None  # what help gives as the default, where that is settled later
+    least: float | None = None
+    most: float = math.inf
+    choices: Collection[str] = ()  # of a mapping, each has its stated help
+    neutral: object = None  # a value that does nothing, and so is never refused
+    metavar: str | None = None
+    is_output: bool = False
+    is_repeatable: bool = False
+
+    def checked(self, name: str, value: Any) -> Any:
+        if self.choices:
+            value = str(value).lower()
+            require(
+                value in self.choices, f"{option(name)} must be one of {listing(self.choices)}."
+            )
+        if self.least is not None:
+            span = f"be from {self.least} to {self.most}"
+            if self.most == math.inf:
+                span = f"be at least {self.least}" if self.least else "not be negative"
+            require(self.least <= value <= self.most, f"{option(name)} must {span}.")
+        return value
+
+
+def optional(help: str, default: object = None, **details: Any) -> Any:
+    """The `details` are those of `Declaration`."""
+    return field(default=default, metadata={"declared": Declaration(help, **details)})
+
+
+def required(help: str, **details: Any) -> Any:
+    return field(metadata={"declared": Declaration(help, **details)})
+
+
+def output(help: str, usual: str | None = None) -> Any:
+    return optional(help, usual=usual, is_output=True)
+
+
+def repeatable(help: str, **details: Any) -> Any:
+    return optional(f"{help.removesuffix('.')}; repeatable.", (), is_repeatable=True, **details)
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field, required))
+class Options:
+    """A group of options, or several. Each group's `check` refuses what does not go together."""
+
+    heading: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
+    def __init_subclass__(cls, heading: str = "Options") -> None:
+        cls.heading = heading
+        dataclass(cls, frozen=True, kw_only=True, eq=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value, declared = getattr(self, each.name), each.metadata.get("declared")
+            if each.type == Paths or (declared and declared.is_repeatable):
+                # One value or many, as a tuple. A Lexicon is neither, and stays as it is.
+                is_many = value is None or isinstance(value, str | os.PathLike | Iterable)
+                value = tuple(as_paths(value)) if is_many else value
+            elif declared and value is not None:
+                value = declared.checked(each.name, value)
+            object.__setattr__(self, each.name, value)
+        self.in_each_group("check")
+
+    def in_each_group(self, method: str) -> None:
+        for group in reversed(type(self).__mro__):
+            if method in vars(group):
+                vars(group)[method](self)
+
+    @classmethod
+    def of(cls, other: "Options", **changes: Any) -> Self:
+        """With the values of those options that `other` has too."""
+        names = {each.name for each in fields(cls) if each.init} & vars(other).keys()
+        return cls(**{name: getattr(other, name) for name in names} | changes)
+
+    @classmethod
+    def by_heading(cls) -> dict[str, list[tuple[Field[Any], Declaration]]]:
+        found: dict[str, list[tuple[Field[Any], Declaration]]] = {}
+        left = {each.name: each for each in fields(cls) if each.metadata}
+        for group in cls.__mro__[:-2]:
+            for each in (left.pop(name) for name in inspect.get_annotations(group) if name in left):
+                members = found.setdefault(vars(group)["heading"], [])
+                members.append((each, each.metadata["declared"]))
+        return found
+
+    @property
+    def files(self) -> list[PathLike]:
+        """Those that are read, and so must not be written. The inputs may stand for others."""
+        return [path for paths in self._paths(written=False).values() for path in as_paths(paths)]
+
+    @property
+    def further_outputs(self) -> dict[str, Any]:
+        return {option(x): path for x, path in self._paths(written=True).items() if x != "out"}
+
+    def _paths(self, written: bool) -> dict[str, Any]:
+        named = [each for each in fields(self) if each.metadata and names_files(each)]
+        return self.values(*(x.name for x in named if x.metadata["declared"].is_output == written))
+
+    def given(self, *names: str) -> Mapping[str, object]:
+        """Those of the options that were given to some effect, as the user wrote them."""
+        found = {}
+        for name in names:
+            each, value = self.__dataclass_fields__[name], getattr(self, name)
+            if value not in (each.default, each.metadata["declared"].neutral):
+                found[option(name, value if isinstance(value, bool) else None)] = True
+        return found
+
+    def values(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+    def refuse(self, reason: str, *names: str) -> None:
+        refuse_options(reason, self.given(*names))
+
+    def report_unused(self, reason: str, *names: str) -> None:
+        report_unused(reason, self.given(*names))
+
+    def require_at_most_one(self, *names: str) -> None:
+        require(len(self.given(*names)) <= 1, f"Give only one of {listing(map(option, names))}.")
+
+
+def command(
+    options: Callable[Arguments, Given],
+) -> Callable[[Callable[[Given], Result]], Callable[Arguments, Result]]:
+    """Makes a function of an object of options take that object's arguments."""
+    return lambda function: _taking(options, function, 0)
+
+
+def method(
+    options: Callable[Arguments, Given],
+) -> Callable[[Callable[[Any, Given], Result]], Callable[Concatenate[Any, Arguments], Result]]:
+    """Like `command`, with `self` or `cls` in front."""
+    return lambda function: _taking(options, function, 1)
+
+
+def _taking(options: Any, function: Callable[..., Result], leading: int) -> Callable[..., Result]:
+    @wraps(function)
+    def call(*values: Any, **named: Any) -> Result:
+        given = options(*values[leading:], **named)
+        given.in_each_group("warn")
+        return function(*values[:leading], given)
+
+    stated, taken = inspect.signature(function), inspect.signature(options)
+    parameters = [*list(stated.parameters.values())[:leading], *taken.parameters.values()]
+    call.__dict__["__signature__"] = stated.replace(parameters=parameters)
+    lines = ["\n\n".join(filter(None, map(inspect.getdoc, (options, function))))]
+    for heading, members in options.by_heading().items():
+        lines.append(f"\n{heading}:")
+        for each, declared in members:
+            name = each.name + "=False" * (each.default is True)
+            choices = f" One of {listing(declared.choices)}." * bool(declared.choices)
+            lines.append(f"    {name}: {declared.help}{choices}{default_note(each)}")
+    call.__doc__ = "\n".join(lines)
+    return call
+
+
+def names_files(each: Field[Any]) -> bool:
+    return os.PathLike[str] in get_args(each.type)
+
+
+def default_note(each: Field[Any]) -> str:
+    declared = each.metadata["declared"]
+    usual = each.default if declared.usual is None else declared.usual
+    is_plain = usual in (None, MISSING, ()) or isinstance(usual, bool) or usual == 0 == each.default
+    return "" if is_plain else f"  [default: {usual}]"
+
+
+class Listed(Options, heading="Inputs"):
+    inputs: Paths = field(default=(), kw_only=False)
+    script: PathLike | None = optional("File of input paths, one a line; - for standard input.")
+
+
+class Configured(Options, heading="Inputs"):
+    config: Paths | None = repeatable(
+        "Front end for audio: a config file or a built-in name. Later ones override."
+    )
+
+
+class Sourced(Listed, Configured):
+    """Inputs that have features, or are given them."""
+
+
+class Labelled(Options, heading="Inputs"):
+    labels: Paths | None = repeatable(
+        "Transcripts: a label file, TextGrid, Kaldi or Sphinx text, or a folder.",
+        usual="those beside the recordings",
+    )
+
+
+class SpeakerOptions(Options, heading="Speakers"):
+    speaker_mask: str | None = optional("Pattern of ids, with % for the speaker's letters.")
+    speakers: PathLike | None = optional("File with an id and its speaker on each line.")
+
+    def check(self) -> None:
+        self.require_at_most_one("speaker_mask", "speakers")
+
+
+class Adapting(SpeakerOptions, heading="Speakers"):
+    adapt: bool = optional("Adapt to each speaker, or else to each utterance (CMLLR).", False)
+
+    def check(self) -> None:
+        if not self.adapt:
+            self.refuse(f"they serve {option('adapt', True)}", "speaker_mask", "speakers")
+
+
+class Printed(Options):
+    out: PathLike | None = output("File to write.", "standard output")
+
+
+MODEL_HELP = "An hmmkit model, HTK's model files (repeatable), or the built-in digits or english."
+
+
+class ModelList(Options, heading="Model"):
+    hmm_list: PathLike | None = optional("HTK's list of models, for a tied model file.")
+
+
+class ModelFiles(ModelList, heading="Model"):
+    model: Paths = required(MODEL_HELP, is_repeatable=True)
+
+
+class Alternatives(Options, heading="Uncertainty"):
+    alternatives: bool = optional("Use only the features' first choice.", True)
+
+
+class Uncertain(Alternatives, heading="Uncertainty"):
+    confidence: bool = optional("Ignore the features' variances.", True)
+
+
+class NoiseScale(Options, heading="Continuous-state models"):
+    noise_scale: float | None = optional(
+        "Factor on E + C, for correlated frames.", usual="the model's", neutral=1
+    )
