@@ -6,7 +6,6 @@ import numpy as np
 
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.corpus import gather_corpus
-from hmmkit.decode.decoder import Viterbi
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation

@@ -13,7 +13,6 @@ from hmmkit.decode.continuous import ContinuousSearcher
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.searcher import Searcher
 from hmmkit.model.continuous import ContinuousModel
-from hmmkit.model.continuous_file import save_continuous
 from hmmkit.model.discrete import TrainingPass
 from hmmkit.model.scorer import Scorer
 from hmmkit.train import continuous_passes
@@ -92,6 +91,3 @@ class ContinuousEngine(Engine):
         idle = "silence", "viterbi", "beam", "noise_scale", "slack"
         options.report_unused("merging keeps to what the shards were given", *idle)
         return continuous_passes.merge_shards(self.model, paths, out)
-
-    def save(self, path: PathLike) -> None:
-        save_continuous(path, self.model, self.settings)

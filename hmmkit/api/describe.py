@@ -79,6 +79,8 @@ def _own_file(path: Path) -> Facts:
     with hdf5.open_checked(path) as file, hdf5.reporting_damage(path):
         kind, settings = hdf5.read_text(file, "kind"), hdf5.read_settings(file)
         facts: Facts = {"kind": f"{kind}, format version {file.attrs['format_version']}"}
+        if kind == hdf5.SPEAKER_TRANSFORMS:
+            return facts | {"made with": _pairs(settings)}
         if kind == "accumulators":
             facts["shard"] = f"{file.attrs['shard']}/{file.attrs['shards']}"
             facts |= {name: file.attrs[name] for name in ("utterances", "frames")}

@@ -18,7 +18,6 @@ from hmmkit.labels.labels import SILENCE
 from hmmkit.language.options import Vocabulary
 from hmmkit.model.built_in import BuiltIn, with_built_in
 from hmmkit.model.discrete import DiscreteModel, TrainingPass
-from hmmkit.model.model_file import save_model
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import Dwells, InitialOptions, TrainingOptions
 
@@ -109,9 +108,6 @@ class DiscreteEngine(Engine):
         )
         options.report_unused("merging keeps to what the shards were given", *idle)
         return merge_shards(self.model, paths, options, out)
-
-    def save(self, path: PathLike) -> None:
-        save_model(path, self.model, self.settings)
 
 
 def report_unused_silence(options: Vocabulary, models: Collection[str]) -> None:

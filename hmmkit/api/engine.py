@@ -13,6 +13,7 @@ from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.searcher import Searcher
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.model.discrete import TrainingPass
+from hmmkit.model.model_file import save_model
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.checkpoint import Checkpoint
 from hmmkit.train.options import InitialOptions, TrainingOptions
@@ -45,6 +46,9 @@ class Engine(ABC):
         """As it did in training. The denoiser's stand for noise, which any model must allow for."""
         config = front_end.config
         return bool(self.settings.get("confidence", True)) or config.denoise or config.reducenoise
+
+    def save(self, path: PathLike) -> None:
+        save_model(path, self.model, self.settings)
 
     def trained(
         self,
@@ -93,6 +97,3 @@ class Engine(ABC):
         self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
     ) -> dict[str, str]:
         """Saves the model that the accumulators give. Returns what the shards had skipped."""
-
-    @abstractmethod
-    def save(self, path: PathLike) -> None: ...

@@ -27,7 +27,7 @@ def load_engine(paths: Paths, hmm_list: PathLike | None = None) -> Engine:
     kind, settings = hdf5.kind_and_settings(files[0])
     if kind == hdf5.CONTINUOUS_MODEL:
         from hmmkit.api.continuous_engine import NOT_FOR_THIS_KIND, ContinuousEngine
-        from hmmkit.model.continuous_file import load_continuous
+        from hmmkit.model.model_file import load_continuous
 
         require(
             len(files) == 1,

@@ -37,7 +37,7 @@ from hmmkit.labels.phrases import phrases_of
 from hmmkit.labels.sample_times import Sampling
 from hmmkit.labels.timed_tiers import TimedLabels
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.model.continuous_file import load_continuous
+from hmmkit.model.model_file import load_continuous
 from hmmkit.score.matching import Matching
 from hmmkit.score.systems import Results
 from hmmkit.sound.config import Config

@@ -13,7 +13,7 @@ from hmmkit.api.features import Features, unwrapped
 from hmmkit.api.kinds import load_engine
 from hmmkit.api.labels import TimedLabel, Transcript, as_labels, timed_labels
 from hmmkit.api.model import Model
-from hmmkit.base.errors import HmmkitError, UsageError, UtteranceError, option
+from hmmkit.base.errors import HmmkitError, UsageError, UtteranceError, listing, option
 from hmmkit.base.options import command, method, optional
 from hmmkit.base.output import check_output, check_separate
 from hmmkit.corpus.corpus import Utterance
@@ -43,7 +43,8 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     corpus = inputs.corpus(engine.front_end)
     job, is_asked = SearchJob(corpus, options), bool(options.confidence)
     output.check(job.ids, [inputs.files, job.files])
-    check_output(options.track, [inputs.files, job.files], hdf5=True)
+    for archive in options.further_outputs.values():
+        check_output(archive, [inputs.files, job.files], hdf5=True)
     check_separate(options.further_outputs, options.out, ())
     if options.confidence is None and not engine.uses_variances(corpus.front_end):
         options = replace(options, confidence=False)
@@ -51,7 +52,7 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher)
     report_unused_uncertainty(corpus, is_asked=is_asked)
-    if not options.adapt:
+    if not options.adapts:
         if engine.settings.get("adapted_to"):
             adapt = option("adapt", True)
             log.warning("The model was trained with %s, and does better with it here too.", adapt)
@@ -60,9 +61,13 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     from hmmkit.decode.discrete import DiscreteSearcher
 
     if not isinstance(searcher, DiscreteSearcher) or searcher.model.mixtures.is_full:
-        reason = "it needs a discrete-state model with diagonal covariances"
-        raise UsageError(f"Leave out {option('adapt', True)}: {reason}.")
-    return job.run(searcher, output, SearchAdapter(searcher, corpus, Speakers.of(options)))
+        given = listing(options.given("adapt", "transforms"))
+        raise UsageError(f"Leave out {given}: it needs discrete states with diagonal covariances.")
+    adapter = SearchAdapter(searcher, corpus, Speakers.of(options), options.transforms)
+    skipped = job.run(searcher, output, adapter)
+    if options.save_transforms is not None:
+        adapter.save(options.save_transforms)
+    return skipped
 
 
 class _Prepared(Recognition):

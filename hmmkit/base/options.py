@@ -228,14 +228,6 @@ class SpeakerOptions(Options, heading="Speakers"):
         self.require_at_most_one("speaker_mask", "speakers")
 
 
-class Adapting(SpeakerOptions, heading="Speakers"):
-    adapt: bool = optional("Adapt to each speaker, or else to each utterance (CMLLR).", False)
-
-    def check(self) -> None:
-        if not self.adapt:
-            self.refuse(f"they serve {option('adapt', True)}", "speaker_mask", "speakers")
-
-
 class Printed(Options):
     out: PathLike | None = output("File to write.", "standard output")
 

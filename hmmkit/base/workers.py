@@ -5,7 +5,6 @@ from dataclasses import field
 from typing import TypeVar
 
 from hmmkit.base.cores import usable_cores
-from hmmkit.base.errors import option, require
 from hmmkit.base.options import Options, optional
 from hmmkit.base.shard import Shard
 
@@ -41,11 +40,6 @@ class ManyMachines(Workers, heading="Running"):
 
     def check(self) -> None:
         Shard.parse(self.shard)
-        require(
-            not (self.is_sharded and getattr(self, "adapt", False)),
-            f"{option('adapt', True)} needs all of a speaker's utterances, which {option('shard')} "
-            f"would part. Use {option('scheduler')}, or give each job a list of whole speakers.",
-        )
 
     def warn(self) -> None:
         if self.is_remote:

@@ -5,13 +5,13 @@ from typing import Literal
 from hmmkit.base import defaults
 from hmmkit.base.errors import option, require
 from hmmkit.base.options import (
-    Adapting,
     Alternatives,
     Labelled,
     ModelFiles,
     NoiseScale,
     Options,
     Sourced,
+    SpeakerOptions,
     optional,
     output,
 )
@@ -94,7 +94,39 @@ class SearchOptions(Recognition, Words, heading="Search"):
         return "states" if self.states else "phones" if self.phones else "words"
 
 
-class HviteUnc(ModelFiles, Labelled, Sourced, WritesLabels, SearchOptions, Adapting, ManyMachines):
+class Adapting(SpeakerOptions, ManyMachines, heading="Speakers"):
+    adapt: bool = optional("Adapt to each speaker, or else to each utterance (CMLLR).", False)
+
+    @property
+    def adapts(self) -> bool:
+        return self.adapt
+
+    def check(self) -> None:
+        adapt = option("adapt", True)
+        if not self.adapts:
+            self.refuse(f"they serve {adapt}", "speaker_mask", "speakers")
+        require(
+            not (self.adapt and self.is_sharded),
+            f"{adapt} needs all of a speaker's utterances, which {option('shard')} would part. "
+            f"Use {option('scheduler')}, or give each job a list of whole speakers.",
+        )
+
+
+class _Transforms(Adapting, heading="Speakers"):
+    save_transforms: PathLike | None = output("With `adapt`, keep the speakers' transforms here.")
+    transforms: PathLike | None = optional("Adapt by the transforms that were kept in this file.")
+
+    @property
+    def adapts(self) -> bool:
+        return self.adapt or self.transforms is not None
+
+    def check(self) -> None:
+        self.require_at_most_one("adapt", "transforms")
+        if not self.adapt:
+            self.refuse(f"it is {option('adapt', True)} that estimates them", "save_transforms")
+
+
+class HviteUnc(ModelFiles, Labelled, Sourced, WritesLabels, SearchOptions, _Transforms):
     """Recognise speech, or align it with its transcripts.
 
     Without `network`, `grammar`, `lm` or `align`, it searches a free loop of the dictionary's

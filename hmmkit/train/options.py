@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from hmmkit.base import defaults
 from hmmkit.base.errors import option, require
 from hmmkit.base.options import (
-    Adapting,
     Labelled,
     ModelFiles,
     NoiseScale,
@@ -19,7 +18,8 @@ from hmmkit.base.options import (
 )
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
-from hmmkit.base.workers import ManyMachines, Workers
+from hmmkit.base.workers import Workers
+from hmmkit.decode.options import Adapting
 from hmmkit.language.options import Vocabulary, Weighted
 
 LONGEST_DWELL = 100_000
@@ -138,7 +138,7 @@ class TrainingOptions(
             self.refuse(f"it serves {serve}. For HERest's, give {option('shard')}", "penalty")
 
 
-class HrestUnc(ModelFiles, Labelled, Sourced, TrainingOptions, ManyMachines):
+class HrestUnc(ModelFiles, Labelled, Sourced, TrainingOptions):
     """Train models by embedded Baum-Welch, with each frame's variances added to the states'.
 
     A killed run goes on from its last pass when it is run again. With `shard` it gathers

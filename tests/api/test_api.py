@@ -16,8 +16,7 @@ from scipy.stats import multivariate_normal, norm
 import hmmkit
 from hmmkit import Features, HmmkitError, Model, Recogniser, TimedLabel, count_errors
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.model.continuous_file import load_continuous
-from hmmkit.model.model_file import load_model
+from hmmkit.model.model_file import load_continuous, load_model
 
 DICTIONARY = {"UP": "a b", "DOWN": ["c", "d"]}
 STORED = ROOT / "tests/stored/v1"

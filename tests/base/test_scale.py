@@ -25,8 +25,7 @@ from hmmkit.base.errors import option
 from hmmkit.base.notices import Notices
 from hmmkit.base.shard import Shard
 from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.model.continuous_file import load_continuous
-from hmmkit.model.model_file import load_model
+from hmmkit.model.model_file import load_continuous, load_model
 from hmmkit.train.reestimate import Updater
 
 TRAIN = "hrest-unc -H model.h5 --dict dict -I words.mlf"

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hmmkit
-from hmmkit.model.continuous_file import load_continuous
-from hmmkit.model.model_file import load_model
+from hmmkit.model.model_file import load_continuous, load_model
 
 
 @pytest.fixture
