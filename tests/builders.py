@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels import mlf
 from hmmkit.labels.label_format import Annotation
@@ -46,8 +47,8 @@ def random_mixtures(rng, sizes, dimensions):
     return Mixtures(offsets, weights, rng.normal(0, 2, shape), rng.uniform(0.3, 3, shape))
 
 
-def decode(graph, weights, *arguments):
-    return Viterbi(graph, weights).labels(*arguments)
+def decode(graph, weights, scores, beam, period, most_active=0):
+    return find_path(SearchGraph(graph, weights), scores, beam, most_active).labels(period)
 
 
 def random_model(rng, names, states=2, dimensions=2, gaussians=1):
