@@ -124,6 +124,43 @@ def test_the_readme_lists_every_page():
     assert sorted(listed) == sorted(name_of(page) for page in PAGES if page != README)
 
 
+# The README's figures in turn: the page, and the row and column of the table there.
+FIGURES = {
+    "noise": [(f"`{row}`", "Noisy") for row in ("mfcc39", "robust39-plain", "robust39")],
+    "boundaries": [("`halign`", "Clean"), ("PocketSphinx 5.1.1", "Clean")],
+    "formants": [("All", "Mean error, Hz"), ("All", "Praat, ceiling by group")],
+    "an4": [("`mono16`", "%Err"), ("`mono16`", "HTK 3.4.1")],
+    "speed": [(row, "Times as fast, AVX-512") for row in ("Decoding", "One training pass")],
+}
+
+
+def cell(page, row, column):
+    """Of the first table that has both."""
+    for table in re.findall(r"(?m)(?:^\|.*\n)+", page.read_text()):
+        heading, *rows = ([x.strip(" *") for x in y.split("|")[1:]] for y in table.splitlines())
+        for cells in rows:
+            if column in heading and cells[0] == row:
+                return cells[heading.index(column)]
+    raise LookupError(f"{page} has no cell for {row} and {column}")
+
+
+def test_the_readmes_figures_are_those_of_the_results_pages():
+    text = " ".join(README.read_text().split())
+    items = text.partition("## Figures")[2].partition("##")[0].split(" - ")[1:]
+    shown = {re.search(r"results/(.*?)\.md", x)[1]: re.findall(r"\*\*(.*?)\*\*", x) for x in items}
+    assert shown == {
+        name: [cell(ROOT / f"docs/results/{name}.md", *place) for place in places]
+        for name, places in FIGURES.items()
+    }
+    assert not re.findall(r"\d ?(?:%|ms|Hz|s|MB|times|points)(?!\w)", text), "mark it as a figure"
+
+
+def test_the_paths_that_the_manual_names_exist():
+    pattern = r"(?:`|make (?:-j2 )?-C )((?:hmmkit|tests|recipes|benchmarks)/[\w./-]+)"
+    named = {name for page in PAGES for name in re.findall(pattern, page.read_text())}
+    assert named and [name for name in named if not (ROOT / name).exists()] == []
+
+
 def test_bash_completes_commands_options_and_names(tmp_path):
     script = """eval "$(_HMMKIT_COMPLETE=bash_source hmmkit)"
     for line in "$@"; do
