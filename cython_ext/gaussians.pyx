@@ -39,8 +39,10 @@ def instruction_sets():
 
 
 cdef class Workspace:
-    """One call's scratch memory, so that threads can share a GaussianBank."""
+    """One call's frames and scratch memory, so that threads can share a GaussianBank."""
 
+    cdef const float[:, ::1] values, variances
+    cdef bint uncertain
     cdef Block block
     cdef Rows rows
     cdef int frames[BLOCK_FRAMES]
@@ -51,7 +53,8 @@ cdef class Workspace:
     cdef float *row_variances
     cdef void *memory
 
-    def __init__(self, int dimensions, int largest_mixture):
+    def __init__(self, values, variances, int dimensions, int largest_mixture):
+        self.values, self.variances, self.uncertain = values, variances, variances is not None
         cdef int stride = padded(dimensions), d
         cdef size_t rows = 2 * dimensions + 2 * stride + largest_mixture
         self.memory = calloc(rows * BLOCK_FRAMES + 2 * dimensions + WIDEST_VECTOR, sizeof(float))
@@ -72,16 +75,14 @@ cdef class Workspace:
     def __dealloc__(self):
         free(self.memory)
 
-    cdef void copy_rows(
-        self, int count, const float[:, ::1] values, const float[:, ::1] variances, bint uncertain
-    ) noexcept nogil:
-        cdef Py_ssize_t i, size = values.shape[1] * sizeof(float), stride = self.rows.stride
+    cdef void copy_rows(self, int count) noexcept nogil:
+        cdef Py_ssize_t i, size = self.values.shape[1] * sizeof(float), stride = self.rows.stride
         self.rows.frames = count
-        self.rows.variances = self.row_variances if uncertain else NULL
+        self.rows.variances = self.row_variances if self.uncertain else NULL
         for i in range(count):
-            memcpy(self.rows.values + i * stride, &values[self.frames[i], 0], size)
-            if uncertain:
-                memcpy(self.row_variances + i * stride, &variances[self.frames[i], 0], size)
+            memcpy(self.rows.values + i * stride, &self.values[self.frames[i], 0], size)
+            if self.uncertain:
+                memcpy(self.row_variances + i * stride, &self.variances[self.frames[i], 0], size)
 
 
 cdef class GaussianBank:
@@ -119,28 +120,21 @@ cdef class GaussianBank:
         spread = variances.max(axis=0) + np.ptp(means, axis=0) ** 2
         self.missing_variance = np.minimum(1e7 * spread, greatest)
 
-    def score(
-        self,
-        const float[:, ::1] values,
-        const float[:, ::1] variances,
-        const int[::1] states,
-        float[:, ::1] scores,
-    ):
+    def score(self, values, variances, const int[::1] states, float[:, ::1] scores):
         """Fills scores[frame, i] with the log density under states[i]. variances may be None."""
-        cdef Workspace work = Workspace(self.dimensions, self.largest_mixture)
-        cdef bint uncertain = variances is not None
+        cdef Workspace work = Workspace(values, variances, self.dimensions, self.largest_mixture)
         cdef Py_ssize_t first = 0, column
         with nogil:
-            while first < values.shape[0]:
-                self.load_from(work, first, BLOCK_FRAMES, values, variances, uncertain)
+            while first < work.values.shape[0]:
+                self.load_from(work, first, BLOCK_FRAMES)
                 for column in range(states.shape[0]):
                     self.write_scores(work, states[column], &scores[first, column], scores.shape[1])
                 first += BLOCK_FRAMES
 
     def accumulate(
         self,
-        const float[:, ::1] values,
-        const float[:, ::1] variances,
+        values,
+        variances,
         const int[::1] states,
         const float[:, ::1] occupancy,
         int method,
@@ -148,8 +142,7 @@ cdef class GaussianBank:
         double[:, :, ::1] sums,
     ):
         """Shares occupancy[frame, i] among the Gaussians of states[i] and adds it to their sums."""
-        cdef Workspace work = Workspace(self.dimensions, self.largest_mixture)
-        cdef bint uncertain = variances is not None
+        cdef Workspace work = Workspace(values, variances, self.dimensions, self.largest_mixture)
         cdef Py_ssize_t column, frame, first, size, g
         cdef int count
         with nogil:
@@ -157,20 +150,20 @@ cdef class GaussianBank:
                 first = self.offsets[states[column]]
                 size = self.offsets[states[column] + 1] - first
                 frame = 0
-                while frame < values.shape[0]:
+                while frame < work.values.shape[0]:
                     count = 0
-                    while frame < values.shape[0] and count < BLOCK_FRAMES:
+                    while frame < work.values.shape[0] and count < BLOCK_FRAMES:
                         work.frames[count] = frame
                         work.occupancy[count] = occupancy[frame, column]
                         count += occupancy[frame, column] > LEAST_OCCUPANCY
                         frame += 1
                     if size > 1 and count:
-                        self.load(work, count, values, variances, uncertain)
+                        self.load(work, count)
                         self.score_state(work, states[column])
                         self.simd.share_out(
                             count, size, work.occupancy, work.total, work.components
                         )
-                    work.copy_rows(count, values, variances, uncertain)
+                    work.copy_rows(count)
                     for g in range(size):
                         counts[first + g] += self.simd.add_frames(
                             method, &work.rows,
@@ -195,28 +188,13 @@ cdef class GaussianBank:
         for i in range(work.block.frames):
             first[i * stride] = work.total[i] + work.correction[i]
 
-    cdef void load_from(
-        self,
-        Workspace work,
-        Py_ssize_t first,
-        Py_ssize_t most,
-        const float[:, ::1] values,
-        const float[:, ::1] variances,
-        bint uncertain,
-    ) noexcept nogil:
-        cdef Py_ssize_t i, count = min(most, values.shape[0] - first)
+    cdef void load_from(self, Workspace work, Py_ssize_t first, Py_ssize_t most) noexcept nogil:
+        cdef Py_ssize_t i, count = min(most, work.values.shape[0] - first)
         for i in range(count):
             work.frames[i] = first + i
-        self.load(work, count, values, variances, uncertain)
+        self.load(work, count)
 
-    cdef void load(
-        self,
-        Workspace work,
-        int count,
-        const float[:, ::1] values,
-        const float[:, ::1] variances,
-        bint uncertain,
-    ) noexcept nogil:
+    cdef void load(self, Workspace work, int count) noexcept nogil:
         """Transposes work.frames into the block, and sorts dimensions into certain and not."""
         cdef Py_ssize_t d, i, dimensions = self.dimensions, place = dimensions
         cdef const float *row
@@ -225,16 +203,16 @@ cdef class GaussianBank:
         work.block.frames = count
         for i in range(count):
             work.correction[i] = 0
-            row = &values[work.frames[i], 0]
+            row = &work.values[work.frames[i], 0]
             for d in range(dimensions):
                 transposed[d * BLOCK_FRAMES + i] = row[d]
-        if not uncertain:
+        if not work.uncertain:
             return
         work.block.certain = 0
         for d in range(self.dimensions):
             largest, scale = 0, 1 / self.unit[d]
             for i in range(count):
-                c = variances[work.frames[i], d]
+                c = work.variances[work.frames[i], d]
                 if c == INFINITY:
                     # So wide a variance gives all Gaussians one density, which is divided out.
                     c = self.missing_variance[d]
@@ -265,16 +243,13 @@ cdef class ScoresOnDemand(ScoreTable):
 
     cdef GaussianBank bank
     cdef Workspace work
-    cdef const float[:, ::1] values, variances
     cdef const int[::1] states
-    cdef bint uncertain
     cdef Py_ssize_t loaded
 
     def __init__(self, GaussianBank bank, values, variances, states):
         super().__init__(np.empty((len(values), len(states)), np.float32))
-        self.bank, self.work = bank, Workspace(bank.dimensions, bank.largest_mixture)
-        self.values, self.variances, self.states = values, variances, states
-        self.uncertain, self.loaded = variances is not None, -1
+        self.work = Workspace(values, variances, bank.dimensions, bank.largest_mixture)
+        self.bank, self.states, self.loaded = bank, states, -1
         self.ready = <int *>calloc(self.columns + 1, sizeof(int))
         if self.ready == NULL:
             raise MemoryError
@@ -287,9 +262,7 @@ cdef class ScoresOnDemand(ScoreTable):
     cdef void fill(self, Py_ssize_t frame, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t first = frame - frame % STRETCH
         if first != self.loaded:
-            self.bank.load_from(
-                self.work, first, STRETCH, self.values, self.variances, self.uncertain
-            )
+            self.bank.load_from(self.work, first, STRETCH)
             self.loaded = first
         self.bank.write_scores(
             self.work, self.states[column], self.cells + first * self.columns + column, self.columns

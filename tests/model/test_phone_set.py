@@ -3,12 +3,12 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+from builders import random_model
 
 from hmmkit.base.errors import HmmkitError
 from hmmkit.labels.phone_set import PhoneSet, join_context, split_context
 from hmmkit.model.built_in import shipped_model
 from hmmkit.model.model_file import load_model, save_model
-from tests.builders import random_model
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,168 @@
+"""What a pass makes of its sums, against worked values and dense algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from builders import random_model
+from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+from scipy.stats import lognorm
+
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.model.continuous import ContinuousModel, Timing
+from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.model.scorer import Scorer
+from hmmkit.sound.kind import Kind
+from hmmkit.train.accumulate import Accumulator
+from hmmkit.train.continuous_estimate import Sums, updated
+from hmmkit.train.isolated import best_path_pass, evenly_estimated
+from hmmkit.train.prior import Prior
+from hmmkit.train.statistics import Statistics
+from hmmkit.train.update import UpdateRules, update
+
+
+def evenly(model, values, variances=None):
+    accumulator = Accumulator(model, Scorer(model.mixtures), "2")
+    arrays = (None if x is None else np.float32(x)[None] for x in (values, variances))
+    accumulator.add_evenly(FeatureArrays(*arrays), range(len(model.state_names)))
+    return accumulator.statistics
+
+
+@pytest.mark.parametrize("full", [False, True])
+@pytest.mark.parametrize("ties", [[[0, 0], [0, 0]], [[0, 1], [0, 0]], [[0, 0], [0, 1]]])
+def test_tied_means_and_variances_pool_their_frames(ties, full):
+    rng, (mean_ties, variance_ties) = np.random.default_rng(0), ties
+    means = np.array([[0.5, 1], [2, -1]])[mean_ties]
+    old = replace(Mixtures.singles(means, np.ones((2, 2))), ties=np.int32(ties))
+    model = replace(random_model(rng, ["a"]), mixtures=old.with_covariance(full))
+    values = rng.normal([[[1, 2]], [[3, 0]]], 2, (2, 30, 2))
+    new = update(model, evenly(model, values.reshape(-1, 2)), "2").mixtures
+    expected = values.mean(axis=1) if mean_ties[1] else [values.mean(axis=(0, 1))] * 2
+    assert_allclose(new.means, expected, atol=1e-4)
+    is_about_old = mean_ties[1] or (full and variance_ties[1])
+    squares = (values - np.array(means if is_about_old else expected)[:, None]) ** 2
+    expected = squares.mean(axis=1) if variance_ties[1] else [squares.mean(axis=(0, 1))] * 2
+    assert_allclose(new.diagonals, expected, rtol=1e-4)
+
+
+def test_transitions_are_shares_of_their_counts_above_a_floor():
+    model = random_model(np.random.default_rng(0), ["a"], states=3)
+    statistics = Statistics.empty(model)
+    statistics.transitions[:-1].reshape(5, 5)[[0, 1, 1, 2], [1, 1, 2, 3]] = 4, 12, 4, 4
+    new = update(model, statistics, "2", UpdateRules(least_transition=0.1)).transitions.matrix(0)
+    assert_allclose(new[1:4, 1:], [[0.75, 0.25, 0, 0], [0, 0.1, 0.9, 0], [0, 0, 0.6, 0.4]])
+
+
+@pytest.mark.parametrize(("frames", "moves"), [(2, False), (3, True)])
+def test_a_state_needs_three_frames(frames, moves):
+    model = random_model(np.random.default_rng(0), ["a"], states=1)
+    new = update(model, evenly(model, np.full((frames, 2), 7)), "2")
+    assert_allclose(new.mixtures.means, [[7, 7]] if moves else model.mixtures.means, rtol=1e-5)
+
+
+def test_a_prior_counts_as_its_frames_and_an_uncertain_frame_as_less_than_one():
+    prior = Mixtures.singles(np.array([[1.0, 1.0]]), np.array([[2.0, 2.0]]))
+    model = replace(random_model(np.random.default_rng(0), ["a"], states=1), mixtures=prior)
+    statistics = evenly(model, [[6, 6]] * 20, [[0, 6]] * 20)
+    new = Prior(prior, 5).blended(update(model, statistics, "2"), statistics).mixtures
+    assert_allclose(new.means, [[1 + 5 * 20 / 25, 1 + 5 * 5 / 10]], rtol=1e-5)
+    assert_allclose(new.variances, prior.variances)
+
+
+def test_a_priors_weights_count_as_its_frames_for_each_gaussian():
+    model = random_model(np.random.default_rng(0), ["a"], states=1, gaussians=2)
+    statistics = replace(Statistics.empty(model), counts=np.array([30.0, 0]))
+    new = Prior(model.mixtures, 5).blended(model, statistics).mixtures
+    assert_allclose(new.weights, (statistics.counts + 10 * model.mixtures.weights) / 40)
+
+
+def test_sums_can_be_added_and_taken_away():
+    rng = np.random.default_rng(0)
+    model = random_model(rng, ["a"])
+    first, second, total = (evenly(model, rng.normal(size=(n, 2))) for n in (4, 6, 0))
+    first.transitions[:], second.transitions[:] = 2, 3
+    total.add(first), total.add(second)
+    assert (total.frames, total.counts.tolist()) == (10, [5, 5])
+    for name, array in total.without(second).stored(2).items():
+        assert_allclose(array, first.stored(2)[name])
+
+
+def test_tokens_are_cut_evenly_and_then_along_their_best_path():
+    rng = np.random.default_rng(0)
+    values = np.float32(np.repeat([0, 10], [6, 10])[:, None] + rng.normal(0, 0.1, (16, 2)))
+    tokens, start = [FeatureArrays(values[None])], random_model(rng, ["a"])
+    model = evenly_estimated(start, tokens, lambda x, _: np.zeros(len(x), int), UpdateRules())
+    halves = values.reshape(2, 8, 2)
+    assert_allclose(model.mixtures.means, halves.mean(axis=1), atol=1e-5)
+    assert_allclose(model.mixtures.variances, halves.var(axis=1), rtol=1e-3)
+    model = replace(
+        model, mixtures=Mixtures.singles(np.repeat([[0.0], [10]], 2, 1), np.ones((2, 2)))
+    )
+    statistics, used = best_path_pass(model, tokens * 2)
+    assert (statistics.counts.tolist(), used) == ([12, 20], 2)
+    assert_allclose(
+        np.diag(update(model, statistics, "2").transitions.matrix(0)), [0, 5 / 6, 0.9, 0]
+    )
+
+
+def continuous_model(rng, per_phone, timing):
+    factors = rng.normal(size=(5, 2, 4))
+    covariances = factors @ factors.swapaxes(1, 2)
+    realisation, observation = (covariances[:2], covariances[2:])
+    if not per_phone:
+        realisation, observation = realisation[:1], observation[:1]
+    front_end, targets = FrontEnd.of_htk_model(Kind("USER"), 2), rng.normal(0, 3, (2, 2))
+    floor = np.full(2, 1e-6)
+    return ContinuousModel(front_end, ["a", "b"], targets, realisation, observation, floor, timing)
+
+
+@pytest.mark.parametrize("per_phone", [False, True])
+@pytest.mark.parametrize("uncertain", [False, True])
+def test_a_continuous_update_is_one_step_of_dense_em(per_phone, uncertain):
+    rng = np.random.default_rng(1)
+    model = continuous_model(rng, per_phone, Timing.uniform(2, (1, 3), (0, 2), learned=False))
+    phones = np.int32([0, 1, 0])
+    path = Segmentation(phones, np.int32([0, 4, 6]), np.int32([2, 5, 8]))
+    rows = [[6, 0, 0]] * 2 + [[4, 2, 0], [2, 4, 0], [0, 6, 0], [0, 3, 3]] + [[0, 0, 6]] * 2
+    noises = np.array([0, 0, 2, 2, 1, 2, 0, 0]) * per_phone
+    values, c = np.float32(rng.normal(0, 3, (8, 2))), np.float32(rng.random((8, 2)) * 4 * uncertain)
+    features = FeatureArrays(values[None], c[None] if uncertain else None)
+    new = updated(model, Sums.of(model, features, path), timed=True)
+
+    # The hidden vector holds each dwell's distance from its target, and then each frame's noise.
+    prior = block_diag(*model.realisation[phones * per_phone], *model.observation[noises])
+    mixing = np.hstack([np.kron(np.divide(rows, 6), np.eye(2)), np.eye(16)])
+    gain = prior @ mixing.T @ np.linalg.inv(mixing @ prior @ mixing.T + np.diag(c.ravel()))
+    mean = (gain @ (values - np.divide(rows, 6) @ model.targets[phones]).ravel()).reshape(-1, 2)
+    spread = prior - gain @ mixing @ prior
+    shifts = np.array([mean[:3][phones == phone].mean(axis=0) for phone in range(2)])
+    assert_allclose(new.targets, model.targets + shifts, atol=1e-5)
+    mean[:3] -= shifts[phones]
+    blocks = np.einsum("kikj->kij", spread.reshape(11, 2, 11, 2))
+    squares = mean[:, :, None] * mean[:, None] + blocks
+    for found, part, owners in (
+        (new.realisation, squares[:3], phones * per_phone),
+        (new.observation, squares[3:], noises),
+    ):
+        for owner, covariance in enumerate(found):
+            own, pooled = part[owners == owner], part.mean(axis=0)
+            assert_allclose(
+                covariance, (own.sum(axis=0) + 20 * pooled) / (len(own) + 20), rtol=1e-4
+            )
+
+
+def test_learned_dwells_are_log_normal_and_transitions_are_counted():
+    timing = Timing.uniform(2, (1, 9), (1, 3), learned=True)
+    model = continuous_model(np.random.default_rng(0), False, timing)
+    sums = Sums.empty(model)
+    sums.counts[:], sums.dwells[0, 2], sums.dwells[1, 8], sums.transitions[2] = 1, 30, 10, 7
+    new = updated(model, sums, timed=True).timing
+    assert_allclose(new.transitions, [0, 0.1, 0.8, 0.1])
+    for dwells, counts in zip(new.dwells, [[30 + 15, 5], [15, 10 + 5]], strict=True):
+        logs = np.log(np.repeat([2, 8], counts))
+        densities = lognorm.pdf(range(10), logs.std(), scale=np.exp(logs.mean()))
+        assert_allclose(dwells, densities / densities.sum(), atol=1e-9)
+    assert updated(model, sums, timed=False).timing is timing
