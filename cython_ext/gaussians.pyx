@@ -208,11 +208,12 @@ cdef class GaussianBank:
                 transposed[d * BLOCK_FRAMES + i] = row[d]
         if not work.uncertain:
             return
+        cdef const float *variances = &work.variances[0, 0]
         work.block.certain = 0
         for d in range(self.dimensions):
             largest, scale = 0, 1 / self.unit[d]
             for i in range(count):
-                c = work.variances[work.frames[i], d]
+                c = variances[work.frames[i] * dimensions + d]
                 if c == INFINITY:
                     # So wide a variance gives all Gaussians one density, which is divided out.
                     c = self.missing_variance[d]

@@ -53,14 +53,14 @@ def test_variances_from_tiny_to_huge(instruction_set, seed):
 
 
 def test_a_mean_far_from_zero_costs_no_accuracy():
-    mixtures = Mixtures.alike(1, np.array([3000.0]), np.array([0.25]))
+    mixtures = Mixtures.singles(np.array([[3000.0]]), np.array([[0.25]]))
     values = np.float32([[3000.5], [2999]])
     expected = oracles.state_scores(mixtures, values, np.zeros_like(values))
     assert_allclose(score(mixtures, values, None), expected, atol=1e-3)
 
 
 def test_hopeless_frames_get_a_finite_score():
-    mixtures = Mixtures.alike(1, np.zeros(3), np.full(3, 1e-20))
+    mixtures = Mixtures.singles(np.zeros((1, 3)), np.full((1, 3), 1e-20))
     for variances in None, np.float32([[0, 1e30, 3e38]]):
         assert -np.inf < score(mixtures, np.full((1, 3), 1e14, np.float32), variances)[0, 0] < -1e20
 

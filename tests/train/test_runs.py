@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from builders import random_model
 
-from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.labels.phone_set import PhoneSet
 from hmmkit.model.model_file import load_model, save_model
 from hmmkit.train import checkpoint, scale_trial
@@ -52,15 +51,16 @@ def test_a_failure_of_the_trials_workers_stops_the_run(run, enough_for_a_trial, 
     assert (code, "It broke." in err, Path("new.h5").exists()) == (1, True, False)
 
 
-def test_a_file_that_goes_before_the_trial_is_named(run, enough_for_a_trial, monkeypatch):
-    def map_without_file(self, work, items, *arguments, original=Batch.map, **options):
-        if "per_task" in options:
-            Path("v0.npy").unlink(missing_ok=True)
-        return original(self, work, items, *arguments, **options)
+def test_an_utterance_that_the_trial_cannot_read_is_named(run, enough_for_a_trial, monkeypatch):
+    def load(_):
+        raise UtteranceError("has gone.")
 
-    monkeypatch.setattr(Batch, "map", map_without_file)
+    def tried(model, sample, examples, _, *rest):
+        return scale_trial.tried_scales(model, sample, examples, load, *rest)
+
+    monkeypatch.setattr("hmmkit.train.run.tried_scales", tried)
     code, _, err = run("hrest-unc", *enough_for_a_trial)
-    assert (code, "Error: v0" in err, Path("new.h5").exists()) == (1, True, False)
+    assert (code, "v0: has gone." in err, Path("new.h5").exists()) == (1, True, False)
 
 
 @pytest.mark.parametrize(("passes", "reads"), [(1, 0), (2, 1)])
