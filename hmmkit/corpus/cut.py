@@ -13,7 +13,7 @@ from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus, Utterance, is_archive, require_distinct
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.segments import Segment, read_segments
+from hmmkit.labels.segments import Excerpt, read_segments
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class _Cutter:
     def __reduce__(self) -> tuple[type["_Cutter"], tuple[Corpus]]:
         return _Cutter, (self._corpus,)
 
-    def cut(self, segment: Segment) -> FeatureArrays:
+    def cut(self, segment: Excerpt) -> FeatureArrays:
         features, front_end = self._load(segment.recording), self._corpus.front_end
         first = front_end.frame_at(round(segment.start * TICKS_PER_SECOND), features.start)
         end, late = features.frames, front_end.lateness(features.start)
@@ -45,7 +45,7 @@ class _Cutter:
         return features.part(slice(first, end)).lasting(duration, wait or None)
 
 
-def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Segment]:
+def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Excerpt]:
     """In the order of the recordings. Those of other recordings are passed over."""
     listed, places = read_segments(path), {name: place for place, name in enumerate(recordings)}
     own = sorted((x for x in listed if x.recording in places), key=lambda x: places[x.recording])
@@ -83,6 +83,6 @@ def cut_recordings(recordings: Sequence[NamedPath], segments: PathLike) -> list[
     return [_part_of(wholes[x.recording], x) for x in _segments_of(segments, wholes)]
 
 
-def _part_of(whole: NamedPath, segment: Segment) -> NamedPath:
+def _part_of(whole: NamedPath, segment: Excerpt) -> NamedPath:
     channel = whole.channel if segment.channel is None else segment.channel
     return NamedPath(segment.id, whole.path, (segment.start, segment.end), channel)

@@ -39,8 +39,3 @@ def drained(named: NamedPath) -> NamedPath:
                     "Save it to a file."
                 )
     return replace(named, path=copy)
-
-
-def as_given(path: Path) -> Path:
-    """The pipe, for its copy."""
-    return PIPES.get(path, path)

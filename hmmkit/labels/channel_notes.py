@@ -11,24 +11,20 @@ _NOTE = re.compile(r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?")
 
 
 def channels_of(labels: Sequence[Label]) -> Channels:
-    return {_voice(label): label.channel for label in labels if label.channel}
+    return {label.voice: label.channel for label in labels if label.channel}
 
 
 def on_channels(labels: list[Label], channels: Channels) -> list[Label]:
-    return [x._replace(channel=channels.get(_voice(x))) for x in labels] if channels else labels
+    return [x._replace(channel=channels.get(x.voice)) for x in labels] if channels else labels
 
 
 def notes(channels: Channels) -> str:
     """Comments for the end of a TextGrid, which has no other place for them."""
     return "".join(
-        f"! Channel {own.name} of {own.recording}{voice and ' has '}{voice}\n"
-        for voice, own in channels.items()
+        f"! Channel {name} of {recording}{voice and ' has '}{voice}\n"
+        for voice, (recording, name) in channels.items()
     )
 
 
 def noted_channels(text: str) -> Channels:
     return {voice: Channel(recording, name) for name, recording, voice in _NOTE.findall(text)}
-
-
-def _voice(label: Label) -> str:
-    return label.speaker.name if label.speaker else ""

@@ -75,8 +75,7 @@ class Transcripts:
     def seek(self, full_names: Mapping[str, str]) -> None:
         """Takes note of where utterances lie, by id."""
         self.sought |= full_names
-        for stale in "_rivals", "_clashing", "_namesakes", "_found":
-            vars(self).pop(stale, None)
+        vars(self).pop("_search", None)
 
     def full_name(self, utterance_id: str) -> str:
         return self.full_names.get(utterance_id, utterance_id)
@@ -96,98 +95,14 @@ class Transcripts:
         return {label.name for labels in self.labels.values() for label in labels}
 
     @cached_property
-    def _patterns(self) -> list[str]:
-        return [entry for entry, x in self._all_names().items() if "*" in x or "?" in x]
-
-    @cached_property
-    def _with_folders(self) -> Wildcards:
-        patterns = enumerate(map(self.full_name, self._patterns))
-        return Wildcards((place, f"*/{x}") for place, x in patterns if "/" in x)
-
-    @cached_property
-    def _without_folders(self) -> Wildcards:
-        patterns = enumerate(map(self.full_name, self._patterns))
-        return Wildcards((place, x) for place, x in patterns if "/" not in x)
-
-    @cached_property
-    def _by_stem(self) -> list[list[str]]:
-        groups = defaultdict(list)
-        for entry in self._patterns:
-            groups[stem_of(entry)].append(entry)
-        return list(map(self._two_if_alike, groups.values()))
-
-    @cached_property
-    def _stems(self) -> Wildcards:
-        return Wildcards(enumerate(stem_of(entries[0]) for entries in self._by_stem))
-
-    @cached_property
-    def _namesakes(self) -> dict[tuple[str | None, int], list[str]]:
-        return {}
-
-    @cached_property
-    def _index(self) -> TailIndex:
-        return TailIndex(self._all_names())
-
-    @cached_property
-    def _rivals(self) -> TailIndex:
-        return TailIndex(self.sought)
-
-    @cached_property
-    def _clashing(self) -> set[str]:
-        """The stems that have folders in an id, on either side."""
-        return {stem_of(name) for name in (*self.labels, *self.sought) if "/" in name}
-
-    @cached_property
-    def _found(self) -> dict[str, str | None]:
-        return {}
+    def _search(self) -> "_Search":
+        return _Search(self)
 
     def entry(self, utterance_id: str) -> str | None:
         """That with the longest tail of folders in common, or else the first matching pattern."""
         if self.is_beside:
             return utterance_id if utterance_id in self.labels else None
-        utterance_id = self.aliases.get(utterance_id, utterance_id)
-        if utterance_id in self.labels and stem_of(utterance_id) not in self._clashing:
-            return utterance_id
-        if utterance_id not in self._found:
-            self._found[utterance_id] = self._search(utterance_id)
-        return self._found[utterance_id]
-
-    def _search(self, utterance_id: str) -> str | None:
-        name = self.sought.get(utterance_id, utterance_id)
-        entries = self._nearest(utterance_id, name)
-        if len(entries) != 1:
-            places = self._with_folders.matching(f"/{name}")
-            if places := places + self._without_folders.matching(stem_of(name)):
-                return self._patterns[min(places)]
-        entries = entries or self._patterns_of_stem(utterance_id, name)
-        if not self._are_alike(entries):
-            raise HmmkitError(
-                f"{utterance_id} could have the labels of "
-                f"{listing((f'{x} ({self._place(x)})' for x in entries), 5)}. Put it in a folder "
-                "of the same name as one of them, or give its id as in FOLDER/ID=PATH."
-            )
-        return entries[0] if entries else None
-
-    def _nearest(self, utterance_id: str, name: str) -> list[str]:
-        """Thousands of folders may each have a 01.lab, so they are gone through only once."""
-        key = self._index.longest_tail(name), utterance_id.count("/")
-        if key not in self._namesakes:
-            entries = self._index.matches(utterance_id, name)
-            own = [x for x in entries if not self._rivals.is_nearer(self.full_name(x), name)]
-            self._namesakes[key] = self._two_if_alike(own)
-        return self._namesakes[key]
-
-    def _two_if_alike(self, entries: list[str]) -> list[str]:
-        return entries[:2] if self._are_alike(entries) else entries
-
-    def _are_alike(self, entries: Sequence[str]) -> bool:
-        return all(self.labels[entry] == self.labels[entries[0]] for entry in entries[1:])
-
-    def _patterns_of_stem(self, utterance_id: str, name: str) -> list[str]:
-        """Labels may lie in lab/ and recordings in wav/, but one/* means only its own folder."""
-        places = [] if "/" in utterance_id else self._stems.matching(utterance_id)
-        entries = (entry for place in places for entry in self._by_stem[place])
-        return [entry for entry in entries if stem_of(entry) != "*" or "/" not in name]
+        return self._search.entry(self.aliases.get(utterance_id, utterance_id))
 
     def find(self, utterance_id: str) -> list[Label] | None:
         entry = self.entry(utterance_id)
@@ -207,3 +122,61 @@ class Transcripts:
         if not isinstance(labels, InSamples):
             return labels
         return fitted(labels, sampling(), self.place(utterance_id).removesuffix(":1"))
+
+
+class _Search:
+    """Thousands of folders may each have a 01.lab, so namesakes are gone through only once."""
+
+    def __init__(self, transcripts: Transcripts) -> None:
+        self._all, self._names = transcripts, transcripts._all_names()
+        self._index, self._rivals = TailIndex(self._names), TailIndex(transcripts.sought)
+        self._clashing = {stem_of(x) for x in (*self._names, *transcripts.sought) if "/" in x}
+        self._found: dict[str, str | None] = {}
+        self._namesakes: dict[tuple[str | None, int], list[str]] = {}
+        self._patterns = [entry for entry, x in self._names.items() if "*" in x or "?" in x]
+        self._paths, self._stems, by_stem = Wildcards(), Wildcards(), defaultdict(list)
+        for place, entry in enumerate(self._patterns):
+            name = self._names[entry]
+            if "/" in name:
+                self._paths.add(place, f"*/{name}")
+            else:
+                self._stems.add(place, name)
+            by_stem[stem_of(entry)].append(entry)
+        self._groups = list(map(self._two_if_alike, by_stem.values()))
+        self._group_stems = Wildcards(enumerate(by_stem))
+
+    def entry(self, utterance_id: str) -> str | None:
+        if utterance_id in self._names and stem_of(utterance_id) not in self._clashing:
+            return utterance_id
+        if utterance_id not in self._found:
+            self._found[utterance_id] = self._sought(utterance_id)
+        return self._found[utterance_id]
+
+    def _sought(self, utterance_id: str) -> str | None:
+        name = self._all.sought.get(utterance_id, utterance_id)
+        key = self._index.longest_tail(name), utterance_id.count("/")
+        if key not in self._namesakes:
+            nearest = self._index.matches(utterance_id, name)
+            unclaimed = [x for x in nearest if not self._rivals.is_nearer(self._names[x], name)]
+            self._namesakes[key] = self._two_if_alike(unclaimed)
+        if len(entries := self._namesakes[key]) != 1 and (
+            places := self._paths.matching(f"/{name}") + self._stems.matching(stem_of(name))
+        ):
+            return self._patterns[min(places)]
+        if not entries and "/" not in utterance_id:
+            # Labels may lie in lab/ and recordings in wav/, but one/* means only its own folder.
+            fitting = (x for n in self._group_stems.matching(utterance_id) for x in self._groups[n])
+            entries = [x for x in fitting if stem_of(x) != "*" or "/" not in name]
+        if not self._are_alike(entries):
+            raise HmmkitError(
+                f"{utterance_id} could have the labels of "
+                f"{listing((f'{x} ({self._all._place(x)})' for x in entries), 5)}. Put it in a "
+                "folder of the same name as one of them, or give its id as in FOLDER/ID=PATH."
+            )
+        return entries[0] if entries else None
+
+    def _two_if_alike(self, entries: list[str]) -> list[str]:
+        return entries[:2] if self._are_alike(entries) else entries
+
+    def _are_alike(self, entries: Sequence[str]) -> bool:
+        return all(self._all.labels[x] == self._all.labels[entries[0]] for x in entries[1:])

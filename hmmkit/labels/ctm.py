@@ -6,11 +6,10 @@ from collections.abc import Collection, Iterable, Iterator
 
 from hmmkit.base.tails import stem_of
 from hmmkit.base.text import PathLike, as_number, line_error
-from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.alternatives import FIELD
-from hmmkit.labels.intervals import check_times, seconds
+from hmmkit.labels.intervals import seconds, ticks_of
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
-from hmmkit.labels.labels import Channel, Label
+from hmmkit.labels.labels import Channel, Label, in_order
 from hmmkit.labels.table_rows import first_rows, mostly, refuse_spaces, rows, utterance_ids
 
 TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -80,9 +79,8 @@ def read_ctm(file: LabelFile) -> Iterator[Entry]:
     channels = dict(sorted(channels.items(), key=lambda item: item[1][0]))
     ids = channel_ids(channels, file.wanted_ids)
     for (name, kept), (channel, (line, labels)) in zip(ids, channels.items(), strict=True):
-        labels.sort(key=lambda label: label.start or 0)
-        own = (label._replace(channel=kept) for label in labels) if kept else labels
-        yield Entry(name, ChannelWords(own, channel.name), line)
+        words = (label._replace(channel=kept) for label in labels) if kept else labels
+        yield Entry(name, ChannelWords(in_order(words), channel.name), line)
 
 
 def _word(path: PathLike, number: int, text: str) -> tuple[Channel, Label]:
@@ -94,9 +92,9 @@ def _word(path: PathLike, number: int, text: str) -> tuple[Channel, Label]:
         if "<ALT" in text.upper():
             problem = "has alternatives, which are read only from trn and STM. Keep one."
         raise line_error(path, number, problem)
-    start, end = start * TICKS_PER_SECOND, (start + length) * TICKS_PER_SECOND
-    check_times(path, number, rest[0][:60], start, end)
-    return Channel(*fields[:2]), Label(rest[0], round(start), round(end))
+    return Channel(*fields[:2]), Label(
+        rest[0], *ticks_of(path, number, start, start + length, rest[0])
+    )
 
 
 def _is_confidence(rest: list[str]) -> bool:
@@ -109,9 +107,9 @@ def write_ctm(annotation: Annotation) -> str:
     refuse_spaces("CTM", [utterance_id, *(label.name for label in labels)])
     lines = (
         f"{_first_fields(utterance_id, x.channel)} {seconds(x.start)} "
-        f"{seconds((x.end or 0) - (x.start or 0))} {x.name}\n"
+        f"{seconds(x.length)} {x.name}\n"
         for x in labels
-        if x.start != x.end
+        if x.length
     )
     return "".join(lines) or f"{_NO_WORDS} {_first_fields(utterance_id, None)}\n"
 

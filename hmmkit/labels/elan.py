@@ -1,9 +1,9 @@
 """ELAN's annotation files (.eaf)."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, chain
 from xml.parsers import expat
 
 from hmmkit.base.errors import HmmkitError, listing
@@ -12,21 +12,13 @@ from hmmkit.labels.intervals import Interval
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.table_rows import looks_like_id, mostly
 from hmmkit.labels.tiers import Tier, names_remarks, speech_tiers
-from hmmkit.labels.turns import Turn, turn_labels
+from hmmkit.labels.turns import turn_labels
 
 _ADVICE = "Check that the file is whole, and save it from ELAN again."
 _TEXT_NAME = re.compile(r"(?<![a-z])(tx|txt|text|transcri\w+|orth\w*)(?![a-z])", re.IGNORECASE)
 
 
-@dataclass
-class _Element:
-    line: int
-    attributes: dict[str, str]
-    text: str = ""
-    annotations: list["_Element"] = field(default_factory=list)  # of a tier
-
-    def __getitem__(self, name: str) -> str:
-        return self.attributes.get(name, "")
+_Element = defaultdict[str, str]  # its attributes, its "line" and any "text"
 
 
 def is_elan(file: LabelFile) -> bool:
@@ -50,26 +42,30 @@ def read_elan(file: LabelFile) -> list[Entry]:
     if len(chosen) == 1:  # a lone tier's name, such as default, need not be a person's
         names = [document.participants[chosen[0].name]]
     turns = (
-        Turn(name, x) for name, tier in zip(names, chosen, strict=True) for x in tier.intervals
+        (name, x, None) for name, tier in zip(names, chosen, strict=True) for x in tier.intervals
     )
     return [Entry(file.id, turn_labels(file.path, turns))]
 
 
 class _Document:
     def __init__(self, file: LabelFile) -> None:
-        self._file, self._elements = file, _parse(file)
-        tiers, origin = self._elements.get("TIER", []), self._origin()
+        self._file = file
+        self._elements, annotations = _parse(file)
+        tiers, origin = self._elements["TIER"], self._origin()
         self._slots = {
             slot["TIME_SLOT_ID"]: (self._milliseconds(slot, "TIME_VALUE") + origin) / 1000
             if slot["TIME_VALUE"]
             else None
-            for slot in self._elements.get("TIME_SLOT", [])
+            for slot in self._elements["TIME_SLOT"]
         }
-        self._annotations = {x["ANNOTATION_ID"]: x for tier in tiers for x in tier.annotations}
-        self._spans = dict(span for tier in tiers for span in self._own_spans(tier))
+        self._links = {x["ANNOTATION_ID"]: x["ANNOTATION_REF"] for x in chain(*annotations)}
+        self._spans = dict(chain(*map(self._stated_spans, annotations)))
         self._parents = {tier["TIER_ID"]: tier["PARENT_REF"] for tier in tiers}
         self.participants = {tier["TIER_ID"]: tier["PARTICIPANT"].strip() for tier in tiers}
-        self.tiers = [Tier(tier["TIER_ID"], list(self._intervals(tier))) for tier in tiers]
+        self.tiers = [
+            Tier(tier["TIER_ID"], list(self._intervals(each)))
+            for tier, each in zip(tiers, annotations, strict=True)
+        ]
 
     def transcriptions(self) -> Iterator[Tier]:
         """A tier that only divides the speech, or numbers it, has its text in a dependent tier."""
@@ -87,9 +83,11 @@ class _Document:
 
     def _origin(self) -> float:
         """Where in the recording the annotation's time 0 lies."""
-        media = self._elements.get("MEDIA_DESCRIPTOR", [])
-        own = [x for x in media if f"/{self._file.id}." in "/" + x["MEDIA_URL"].replace("%20", " ")]
-        likeliest = max(own or media, key=lambda x: "audio" in x["MIME_TYPE"], default=None)
+        media = self._elements["MEDIA_DESCRIPTOR"]
+        named = [
+            x for x in media if f"/{self._file.id}." in "/" + x["MEDIA_URL"].replace("%20", " ")
+        ]
+        likeliest = max(named or media, key=lambda x: "audio" in x["MIME_TYPE"], default=None)
         return self._milliseconds(likeliest, "TIME_ORIGIN") if likeliest else 0
 
     def _milliseconds(self, element: _Element, name: str) -> float:
@@ -97,14 +95,14 @@ class _Document:
             raise self._error(element, f"{element[name][:40]} is no time.")
         return value
 
-    def _own_spans(self, tier: _Element) -> Iterator[tuple[str, tuple[float, float]]]:
+    def _stated_spans(self, tier: list[_Element]) -> Iterator[tuple[str, tuple[float, float]]]:
         """An edge whose time is not set lies as far out as the tier's other annotations allow."""
-        own = [x for x in tier.annotations if not x["ANNOTATION_REF"]]
-        times = [self._slot(x, f"TIME_SLOT_REF{n}") for x in own for n in (1, 2)]
+        timed = [x for x in tier if not x["ANNOTATION_REF"]]
+        times = [self._slot(x, f"TIME_SLOT_REF{n}") for x in timed for n in (1, 2)]
         last = max(filter(None, self._slots.values()), default=0.0)
         starts = _filled(0.0, times)[::2]
         ends = _filled(last, times[::-1])[-2::-2]
-        for annotation, start, end in zip(own, starts, ends, strict=True):
+        for annotation, start, end in zip(timed, starts, ends, strict=True):
             yield annotation["ANNOTATION_ID"], (start, end)
 
     def _slot(self, annotation: _Element, name: str) -> float | None:
@@ -112,19 +110,19 @@ class _Document:
             raise self._error(annotation, f"there is no time slot {annotation[name][:40]}.")
         return self._slots[annotation[name]]
 
-    def _intervals(self, tier: _Element) -> Iterator[Interval]:
-        for annotation in _in_order(tier.annotations):
+    def _intervals(self, tier: list[_Element]) -> Iterator[Interval]:
+        for annotation in _in_order(tier):
             name, seen = annotation["ANNOTATION_ID"], set()
             while name not in self._spans:
-                if name in seen or name not in self._annotations:
+                if name in seen or name not in self._links:
                     raise self._error(annotation, "this annotation refers to none that has times.")
                 seen.add(name)
-                name = self._annotations[name]["ANNOTATION_REF"]
-            if annotation.text.strip():
-                yield Interval(annotation.line, *self._spans[name], annotation.text)
+                name = self._links[name]
+            if annotation["text"].strip():
+                yield Interval(int(annotation["line"]), *self._spans[name], annotation["text"])
 
     def _error(self, element: _Element, cause: str) -> HmmkitError:
-        return line_error(self._file.path, element.line, f"{cause} {_ADVICE}")
+        return line_error(self._file.path, int(element["line"]), f"{cause} {_ADVICE}")
 
 
 def _filled(first: float, times: Sequence[float | None]) -> list[float]:
@@ -133,16 +131,14 @@ def _filled(first: float, times: Sequence[float | None]) -> list[float]:
 
 def _in_order(annotations: Sequence[_Element]) -> list[_Element]:
     """The parts of a symbolic subdivision each name the one before."""
-    before = {x["ANNOTATION_ID"]: x["PREVIOUS_ANNOTATION"] for x in annotations}
-    places: dict[str, int] = {}
-    for name in before:
-        chain: dict[str, None] = {}  # back to the first part, or to one whose place is known
-        while name in before and name not in places and name not in chain:
-            chain[name] = None
-            name = before[name]
-        first = places.get(name, -1) + 1
-        places.update((part, place) for place, part in enumerate(reversed(chain), first))
-    return sorted(annotations, key=lambda annotation: places[annotation["ANNOTATION_ID"]])
+    following, names = defaultdict(list), {x["ANNOTATION_ID"] for x in annotations}
+    for annotation in annotations:
+        previous = annotation["PREVIOUS_ANNOTATION"]
+        following[previous if previous in names else ""].append(annotation)
+    ordered = following.pop("", [])
+    for annotation in ordered:
+        ordered += following.pop(annotation["ANNOTATION_ID"], [])
+    return [*ordered, *chain(*following.values())]  # those in a circle are not lost
 
 
 def _holds_words(tier: Tier) -> bool:
@@ -152,24 +148,26 @@ def _holds_words(tier: Tier) -> bool:
     )
 
 
-def _parse(file: LabelFile) -> dict[str, list[_Element]]:
-    """The elements by name. The library's trees would not tell their lines."""
-    elements: dict[str, list[_Element]] = {}
-    parser, open_names = expat.ParserCreate(), list[str]()
+def _parse(file: LabelFile) -> tuple[dict[str, list[_Element]], list[list[_Element]]]:
+    """The elements by name, and each tier's annotations. The library's trees have no lines."""
+    elements, tiers = defaultdict[str, list[_Element]](list), list[list[_Element]]()
+    parser, opened = expat.ParserCreate(), [defaultdict[str, str](str)]
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        element = _Element(parser.CurrentLineNumber + skipped, attributes)
-        elements.setdefault(name, []).append(element)
-        if name in ("ALIGNABLE_ANNOTATION", "REF_ANNOTATION") and "TIER" in open_names:
-            elements["TIER"][-1].annotations.append(element)
-        open_names.append(name)
+        element = defaultdict(str, attributes, line=str(parser.CurrentLineNumber + skipped))
+        elements[name].append(element)
+        opened.append(opened[-1] if name == "ANNOTATION_VALUE" else element)
+        if name == "TIER":
+            tiers.append([])
+        elif name.endswith("_ANNOTATION") and tiers:
+            tiers[-1].append(element)
 
     def add_text(text: str) -> None:
-        if open_names[-1] == "ANNOTATION_VALUE" and open_names[1:]:
-            elements[open_names[-2]][-1].text += text
+        if opened[-1] is opened[-2]:  # within a value, which belongs to its annotation
+            opened[-1]["text"] += text
 
     parser.StartElementHandler, parser.CharacterDataHandler = start, add_text
-    parser.EndElementHandler = lambda _: open_names.pop()
+    parser.EndElementHandler = lambda _: opened.pop()
     text = file.text.lstrip()
     skipped = file.text.count("\n", 0, len(file.text) - len(text))
     try:
@@ -179,4 +177,4 @@ def _parse(file: LabelFile) -> dict[str, list[_Element]]:
         raise line_error(file.path, error.lineno + skipped, f"{cause} {_ADVICE}") from None
     if "ANNOTATION_DOCUMENT" not in elements:
         raise line_error(file.path, 1, f"is XML, but not ELAN's. {_ADVICE}")
-    return elements
+    return elements, tiers

@@ -17,8 +17,8 @@ from hmmkit.labels import (
 )
 from hmmkit.labels.label_format import Entry, LabelFile, LabelFormat
 
-# A file is read by the format that has its suffix and no `recognises`, or else by the first that
-# recognises it. What is left is read as Kaldi's text, which has no mark of its own.
+# A file is read by the first format that recognises it, or has its suffix and no `recognises`.
+# What is left is read as Kaldi's text, which has no mark of its own.
 FORMATS = {
     "mlf": LabelFormat(
         (".mlf",), mlf.read_entries, mlf.write_entry, mlf.is_mlf, header=mlf.HEADER + "\n"
@@ -59,17 +59,13 @@ READ_SUFFIXES = {
 }
 
 
-def _suffixes_in_folders(*preferred: str) -> tuple[str, ...]:
-    usual = (x.suffixes[0] for x in FORMATS.values() if x.read and x.file_per_utterance)
-    return tuple(dict.fromkeys([*preferred, *usual]))
-
-
+_IN_FOLDERS = [x.suffixes[0] for x in FORMATS.values() if x.read and x.file_per_utterance]
 # Of several files with one stem, the first is taken. So an alignment that is written beside its
 # transcript does not take the transcript's place.
-TRANSCRIPT_SUFFIXES = _suffixes_in_folders(".lab", ".txt")
+TRANSCRIPT_SUFFIXES = tuple(dict.fromkeys([".lab", ".txt", *_IN_FOLDERS]))
 # Other tables have the last two as well, so those count only under a recording's name.
 OWN_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".tsv", ".stm")
-RESULT_SUFFIXES = _suffixes_in_folders(".rec", ".TextGrid", ".lab", ".txt")
+RESULT_SUFFIXES = tuple(dict.fromkeys([".rec", ".TextGrid", *TRANSCRIPT_SUFFIXES]))
 
 
 def format_of(file: LabelFile) -> str | None:
@@ -77,11 +73,7 @@ def format_of(file: LabelFile) -> str | None:
     # A .txt file is one utterance's only if no format of many recognises it.
     many_first = file.suffix == ".txt" and not file.is_one_utterance
 
-    def rank(name: str) -> tuple[bool, bool]:
-        each = FORMATS[name]
-        return each.recognises is not None, many_first and each.file_per_utterance
-
-    for name in sorted(FORMATS, key=rank):
+    for name in sorted(FORMATS, key=lambda name: many_first and FORMATS[name].file_per_utterance):
         each = FORMATS[name]
         by_suffix = file.suffix in map(str.lower, each.suffixes)
         if each.read and (each.recognises(file) if each.recognises else by_suffix):

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise, takewhile
+from itertools import filterfalse, pairwise, takewhile
 from pathlib import Path
 
 from hmmkit.base.text import Line, PathLike, as_number, line_error, quote, split_words
@@ -18,9 +18,9 @@ _STATE = re.compile(r"s\d+|.+\[\d+\]")  # as HVite names them
 
 
 def read_labels(path: PathLike, lines: Iterable[Line]) -> list[Label]:
-    """Those of one label file; after /// come further transcriptions of the same speech."""
+    """Those of one label file."""
     reader = LabelReader(path)
-    labels = reader.read(list(takewhile(lambda x: x[1] != "///", lines)))
+    labels = reader.read(lines)
     reader.finish()
     return labels
 
@@ -35,8 +35,9 @@ class LabelReader:
         self._has_levels = False
         self._doubtful: list[tuple[list[Label], list[Interval]]] = []
 
-    def read(self, lines: Sequence[Line]) -> list[Label]:
-        """The list is not final until `finish`."""
+    def read(self, lines: Iterable[Line]) -> list[Label]:
+        """Of the first transcription, which /// ends. The list is not final until `finish`."""
+        lines = list(takewhile(lambda line: line[1] != "///", lines))
         labels = [self._untimed.get(text) or self._label(number, text) for number, text in lines]
         if self._first_with_two and not self._has_levels:
             self._has_levels = _show_levels(lines, labels)
@@ -54,12 +55,10 @@ class LabelReader:
         if any(label.phone for label in with_words):
             return _with_phones(lines, labels)
         if all(label.score is None for label in labels):
-            self._doubt(labels, [_interval(line, unit) for line in lines])
+            intervals = [each for line in lines if (each := _interval(line, unit))]
+            if len(intervals) == len(lines):
+                self._doubtful.append((labels, intervals))
         return labels
-
-    def _doubt(self, labels: list[Label], intervals: Sequence[Interval | None]) -> None:
-        if all(intervals):
-            self._doubtful.append((labels, [each for each in intervals if each]))
 
     def _label(self, number: int, text: str) -> Label:
         label = _read_label(self._path, number, text)
@@ -81,7 +80,7 @@ class LabelReader:
         if _are_phrases(entries):
             for labels, intervals in self._doubtful:
                 labels[:] = interval_labels(self._path, intervals)
-        elif odd := next((own for own in entries if not _are_like_levels(own)), None):
+        elif odd := next(filterfalse(_are_like_levels, entries), None):
             example = max(odd, key=_names)
             self._explain_levels(example.line, example.text)
 
@@ -126,7 +125,7 @@ def _are_like_levels(entry: Sequence[Interval]) -> bool:
 
 def _are_phrases(entries: Sequence[Sequence[Interval]]) -> bool:
     """Whether timed lines have more names than levels explain, most of whose lines have one."""
-    counts = {_names(interval) for own in entries for interval in own}
+    counts = {_names(interval) for entry in entries for interval in entry}
     return max(counts, default=0) > 1 + (1 in counts) + all(map(_are_like_levels, entries))
 
 

@@ -9,7 +9,7 @@ from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike, line_error
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker
+from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker, in_order
 from hmmkit.labels.punctuation import plain_words
 
 log = logging.getLogger(__name__)
@@ -33,17 +33,29 @@ def check_times(path: PathLike, number: int, name: str, start: float, end: float
         )
 
 
+def ticks_of(path: PathLike, number: int, start: float, end: float, text: str) -> tuple[int, int]:
+    """Of an interval in seconds."""
+    start, end = start * TICKS_PER_SECOND, end * TICKS_PER_SECOND
+    check_times(path, number, text.strip()[:60], start, end)
+    return round(start), round(end)
+
+
+def whole_labels(
+    path: PathLike, intervals: Iterable[Interval], speaker: Speaker | None = None
+) -> list[Label]:
+    """One for each interval, however many words it has. Empty intervals are gaps."""
+    return in_order(
+        Label(name, *ticks_of(path, *interval), speaker=speaker)
+        for interval in intervals
+        if (name := interval.text.strip())
+    )
+
+
 def interval_labels(
     path: PathLike, intervals: Iterable[Interval], speaker: Speaker | None = None
 ) -> list[Label]:
-    """Empty intervals are gaps. The words of an interval all get its times."""
-    labels = []
-    for line, start, end, text in intervals:
-        if name := text.strip():
-            first, last = start * TICKS_PER_SECOND, end * TICKS_PER_SECOND
-            check_times(path, line, name[:60], first, last)
-            labels.append(Label(name, round(first), round(last), speaker=speaker))
-    labels.sort(key=lambda label: label.start or 0)
+    """The words of an interval all get its times."""
+    labels = whole_labels(path, intervals, speaker)
     if not any(len(label.name.split()) > 1 for label in labels):
         return labels
     words = [x._replace(name=word.name) for x in labels for word in plain_words(x.name)]
@@ -68,7 +80,7 @@ def _as_turns(labels: Iterable[Label]) -> list[Label]:
 
 
 def _is_point(label: Label) -> bool:
-    return (label.end or 0) - (label.start or 0) < SHORTEST_PHRASE
+    return label.length < SHORTEST_PHRASE
 
 
 def seconds(ticks: float | None) -> str:

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 
 from hmmkit.base.text import Line, PathLike, as_number, line_error, split_words
@@ -55,22 +56,22 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
         )
     if suffix in _TIMED_IN_SAMPLES:
         return InSamples(interval_labels(path, [_interval(path, x, sample_rate) for x in lines]))
-    if "#" in texts[:20] and (ended := _xlabel_intervals(lines[texts.index("#") + 1 :])):
+    if "#" in texts[:20] and (ended := _xlabel_intervals(lines)):
         return interval_labels(path, ended)
     timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
     latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
     if suffix != ".txt" and latest >= htk_lines.LEAST_TICKS:
         return htk_lines.read_labels(path, lines)
-    own = [x for x in lines if not x[1].startswith("\\")]  # Audacity's lines of frequencies
-    in_columns = len(timed) == len(own) and any(text.count("\t") == 2 for _, text in own)
+    marks = [x for x in lines if not x[1].startswith("\\")]  # Audacity's lines of frequencies
+    in_columns = len(timed) == len(marks) and any(text.count("\t") == 2 for _, text in marks)
     has_decimals = any(not (match[1] + match[2]).isdigit() for match in timed)
     if has_decimals or (in_columns and latest < htk_lines.LEAST_TICKS):
         read = annotated_labels if suffix == ".txt" else interval_labels
-        return read(path, [_interval(path, line, 1) for line in own])
+        return read(path, [_interval(path, line, 1) for line in marks])
     if latest >= htk_lines.LEAST_TICKS:
-        labels = interval_labels(path, [_interval(path, line, sample_rate) for line in own])
+        labels = interval_labels(path, [_interval(path, line, sample_rate) for line in marks])
         # TIMIT's sentence is the whole recording, whatever rate its samples are counted at.
-        is_whole = len(own) == 1 and len(labels) > 1 and not labels[0].start
+        is_whole = len(marks) == 1 and len(labels) > 1 and not labels[0].start
         return [Label(label.name) for label in labels] if is_whole else InSamples(labels)
     if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
         return htk_lines.read_labels(path, lines)
@@ -93,9 +94,7 @@ def _interval(path: Path, line: Line, per_second: int) -> Interval:
 
 def xlabel_rows(path: PathLike, lines: Sequence[Line]) -> list[Row]:
     """For a file that is said to be xlabel's, which HTK calls ESPS."""
-    texts = [text for _, text in lines]
-    intervals = _xlabel_intervals(lines[texts.index("#") + 1 :]) if "#" in texts else None
-    if intervals is None:
+    if (intervals := _xlabel_intervals(lines)) is None:
         message = (
             "expected a header that ends in #, then an end, a colour and a label on each line."
         )
@@ -105,8 +104,10 @@ def xlabel_rows(path: PathLike, lines: Sequence[Line]) -> list[Row]:
 
 def _xlabel_intervals(lines: Sequence[Line]) -> list[Interval] | None:
     """After a header that ends in #, each line has an end in seconds, a colour and a label."""
+    if not (body := list(dropwhile(lambda line: line[1] != "#", lines))):
+        return None
     intervals, start = [], 0.0
-    for number, text in lines:
+    for number, text in body[1:]:
         fields = text.split(None, 2)
         if len(fields) < 2 or (end := as_number(fields[0])) is None or not fields[1].isdigit():
             return None

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit.base.defaults import TIMIT_RATE
 from hmmkit.base.errors import listing
 from hmmkit.base.text import Line, PathLike, lines_of
 from hmmkit.labels.labels import Label
@@ -21,10 +22,10 @@ class LabelFile:
     path: PathLike
     text: str
     id: str  # of its utterance, if it holds only one
-    is_one_utterance: bool  # whether that is known already
-    wanted_ids: Collection[str]
-    tier: str | None
-    sample_rate: int  # for times that count in samples
+    is_one_utterance: bool = False  # whether that is known already
+    wanted_ids: Collection[str] = ()
+    tier: str | None = None
+    sample_rate: int = TIMIT_RATE  # for times that count in samples
 
     @property
     def name(self) -> str:

@@ -4,7 +4,7 @@ The format has no mark of its own, so it has to be told from sentences and from 
 """
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NoReturn
 
@@ -13,6 +13,7 @@ from hmmkit.base.text import Line, line_error
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.punctuation import plain_words
 from hmmkit.labels.table_rows import (
+    first_fields,
     first_rows,
     is_wanted,
     looks_like_id,
@@ -86,13 +87,11 @@ def is_table(lines: Sequence[Line], ids: Collection[str]) -> bool:
 
 def may_begin_with_words(lines: Sequence[Line]) -> bool:
     """Whether what looks like ids could be words that were said, such as 20, COVID-19 or NASA."""
-    texts = first_rows(lines)
-    firsts = [text.split(None, 1)[0] for text in texts]
-    rests = [text[len(first) :] for text, first in zip(texts, firsts, strict=True)]
+    firsts, rests = first_fields(first_rows(lines))
     if any(rest.startswith("\t") for rest in rests) or len(_utterance_rows(lines)) < len(lines):
         return False
     stems = {re.sub(r"\d+", "0", first) for first in firsts}
-    if len(stems) == 1 < len(set(firsts)) and (stems != {"0"} or _are_counted(firsts)):
+    if len(stems) == 1 < len(set(firsts)) and (stems != {"0"} or _are_counted(map(float, firsts))):
         return False  # a series
     if "".join(firsts).islower() and "".join(rests).isupper():
         return False
@@ -101,8 +100,8 @@ def may_begin_with_words(lines: Sequence[Line]) -> bool:
     return mostly(_WORDLIKE.fullmatch(first) and not _USUAL_ID.match(first) for first in firsts)
 
 
-def _are_counted(numbers: Sequence[str]) -> bool:
-    return all(float(b) - float(a) == 1 for a, b in pairwise(numbers))
+def _are_counted(numbers: Iterable[float]) -> bool:
+    return all(b - a == 1 for a, b in pairwise(numbers))
 
 
 def _names_any(lines: Sequence[Line], ids: Collection[str]) -> bool:
@@ -111,9 +110,7 @@ def _names_any(lines: Sequence[Line], ids: Collection[str]) -> bool:
 
 def begin_with_ids(lines: Sequence[Line]) -> bool:
     """Whether the first fields are plainly not the first words of sentences."""
-    texts = first_rows(_utterance_rows(lines))
-    firsts = [text.split(None, 1)[0] for text in texts]
-    rests = [text[len(first) :] for text, first in zip(texts, firsts, strict=True)]
+    firsts, rests = first_fields(first_rows(_utterance_rows(lines)))
     # In a script without spaces, a whole sentence is one field.
     if mostly(looks_like_id(x) and (y or x.isascii()) for x, y in zip(firsts, rests, strict=True)):
         return True
@@ -130,7 +127,7 @@ def begin_with_ids(lines: Sequence[Line]) -> bool:
         or (names.islower() and said == said.upper() and not said.isdigit())
         or (names.isupper() and said.islower() and min(map(len, firsts)) > 1)
         or (len(firsts) > 1 and all("-" in first[1:-1] for first in firsts))
-        or (len(names) == len(firsts) > 1 and all(ord(b) - ord(a) == 1 for a, b in pairwise(names)))
+        or (len(names) == len(firsts) > 1 and _are_counted(map(ord, names)))
     )
 
 
@@ -145,12 +142,12 @@ def read_kaldi_text(file: LabelFile) -> Iterator[Entry]:
     if kind := other_format(lines):
         raise line_error(file.path, lines[0][0], f"seems to be {kind}. {_ADVICE}.")
     lines = _utterance_rows(lines)
-    fields = [text.split(None, 1)[0] for _, text in lines]
+    fields, rests = first_fields(text for _, text in lines)
     if not (file.name == "text" or begin_with_ids(lines) or _names_any(lines, file.wanted_ids)):
         _refuse(file, lines, fields)
     ids = utterance_ids(fields, file.wanted_ids)
-    for name, field, (number, text) in zip(ids, fields, lines, strict=True):
-        yield Entry(name, plain_words(text[len(field) :]), number)
+    for name, rest, (number, _) in zip(ids, rests, lines, strict=True):
+        yield Entry(name, plain_words(rest), number)
 
 
 def _refuse(file: LabelFile, lines: Sequence[Line], fields: Sequence[str]) -> NoReturn:

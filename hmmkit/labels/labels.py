@@ -1,6 +1,6 @@
 """A label: a word, phone or state, perhaps with its times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -41,6 +41,20 @@ class Label(NamedTuple):
     speaker: Speaker | None = None  # where the times say when someone speaks
     channel: Channel | None = None  # unless the utterance's id and the channel 1 say as much
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """Its start and end, which are 0 if it has none."""
+        return self.start or 0, self.end or 0
+
+    @property
+    def length(self) -> int:
+        return (self.end or 0) - (self.start or 0)
+
+    @property
+    def voice(self) -> str:
+        """The name of its speaker, which is empty for the only one."""
+        return self.speaker.name if self.speaker else ""
+
 
 def share_times(first: Label, second: Label) -> bool:
     """Whether they are words of one phrase."""
@@ -48,7 +62,7 @@ def share_times(first: Label, second: Label) -> bool:
         first.start == second.start
         and first.end == second.end
         and first.speaker == second.speaker
-        and (first.end or 0) - (first.start or 0) >= SHORTEST_PHRASE
+        and first.length >= SHORTEST_PHRASE
     )
 
 
@@ -59,6 +73,18 @@ def has_times(labels: Sequence[Label]) -> bool:
         and all(label.start is not None for label in labels)
         and not any(a.start == b.start and share_times(a, b) for a, b in pairwise(labels))
     )
+
+
+def in_order(labels: Iterable[Label]) -> list[Label]:
+    return sorted(labels, key=lambda label: label.start or 0)
+
+
+def by_speaker(labels: Iterable[Label]) -> dict[Speaker | None, list[Label]]:
+    """In the order in which they are first heard."""
+    groups: dict[Speaker | None, list[Label]] = {}
+    for label in labels:
+        groups.setdefault(label.speaker, []).append(label)
+    return groups
 
 
 def words_of(labels: Sequence[Label]) -> list[Label]:

@@ -4,7 +4,6 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ HEADER = "#!MLF!#"
 _PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
 # Other backslashes part the folders of a Windows path.
 _ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
+_parts = re.compile(r"[/\\]").split
 
 
 class Definition(NamedTuple):
@@ -39,25 +39,18 @@ def is_mlf(file: LabelFile) -> bool:
 
 
 def read_entries(file: LabelFile) -> list[Entry]:
-    reader = LabelReader(file.path)
-    entries = list(_entries(file, reader))
-    reader.finish()
-    return entries
-
-
-def _entries(file: LabelFile, reader: LabelReader) -> Iterator[Entry]:
-    found = list(definitions(file.path, file.text))
-    if not found:
+    if not (found := list(definitions(file.path, file.text))):
         raise HmmkitError(f"{file.path}: holds no utterances. Check the step that wrote it.")
-    files = _files(file.path, found)
-    for place, definition in enumerate(found):
-        if definition.folder is None:
-            *folders, name = re.split(r"[/\\]", definition.pattern)
-            own = list(takewhile(lambda line: line[1] != "///", definition.lines))
-            yield Entry("/".join([*folders, _stem(name)]), reader.read(own), definition.line)
+    reader, files, entries = LabelReader(file.path), _files(file.path, found), []
+    for place, (pattern, line, lines, folder, _) in enumerate(found):
+        if folder is None:
+            name = "/".join([*_parts(pattern)[:-1], _stem(pattern)])
+            entries.append(Entry(name, reader.read(lines), line))
         for other in map(NamedPath.by_stem, files.get(place, ())):
             labels = read_labels(other.path, read_lines(other.path))
-            yield Entry(other.full_name, labels, path=other.path)
+            entries.append(Entry(other.full_name, labels, path=other.path))
+    reader.finish()
+    return entries
 
 
 def definitions(path: PathLike, text: str, may_end_open: bool = False) -> Iterator[Definition]:
@@ -96,7 +89,7 @@ def _read_lines(path: PathLike, definition: Definition, lines: Iterator[Line]) -
 
 
 def _stem(pattern: str) -> str:
-    name = re.split(r"[/\\]", pattern)[-1]
+    name = _parts(pattern)[-1]
     return name.rpartition(".")[0] or name
 
 
@@ -121,7 +114,7 @@ def _files(path: PathLike, found: Sequence[Definition]) -> dict[int, list[Path]]
             continue
         if not folder.is_dir():
             raise line_error(path, line, f"there is no folder {folder}. Correct the path.")
-        name = re.split(r"[/\\]", pattern)[-1]
+        name = _parts(pattern)[-1]
         wanted[folder, is_deep].add(place, name if "." in name else f"{name}.lab")
     files = defaultdict(list)
     for (folder, is_deep), patterns in wanted.items():

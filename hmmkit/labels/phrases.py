@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hmmkit.base.errors import listing, option
 from hmmkit.labels.intervals import seconds
-from hmmkit.labels.labels import Label, Speaker, has_times, share_times
+from hmmkit.labels.labels import Label, Speaker, by_speaker, has_times, share_times
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class Phrase(NamedTuple):
         return [self._placed(label) for label in labels]
 
     def _placed(self, label: Label) -> Label:
-        start, end = (min(self.start + (x or 0), self.end) for x in (label.start, label.end))
+        start, end = (min(self.start + x, self.end) for x in label.span)
         phone = label.phone and self._placed(label.phone)
         return label._replace(start=start, end=end, phone=phone, speaker=self.speaker)
 
@@ -38,12 +38,10 @@ def phrases_of(labels: Sequence[Label]) -> list[Phrase]:
     """None if the labels have no times, or only their own, as HTK's have."""
     if any(label.start is None for label in labels):
         return []
-    by_speaker: dict[Speaker | None, list[Label]] = {}
-    for label in labels:
-        by_speaker.setdefault(label.speaker, []).append(label)
-    if by_speaker.keys() == {None} and has_times(labels):
+    voices = by_speaker(labels)
+    if voices.keys() == {None} and has_times(labels):
         return []
-    phrases = [phrase for own in by_speaker.values() for phrase in _phrases_of_speaker(own)]
+    phrases = [phrase for said in voices.values() for phrase in _phrases_of_speaker(said)]
     return sorted(phrases, key=lambda phrase: phrase.start)
 
 
@@ -85,7 +83,7 @@ def _runs(labels: Sequence[Label], join: Callable[[Label, Label], bool]) -> list
 
 def warn_of_lost_speakers(transcripts: Iterable[Sequence[Label]], format_name: str) -> None:
     firsts = (labels for labels in transcripts if labels and labels[0].speaker)
-    names = {x.speaker.name for labels in firsts for x in labels if x.speaker}
+    names = {x.voice for labels in firsts for x in labels}
     if len(names) > 1 and format_name != "textgrid":
         log.warning(
             "The format %s does not say who speaks, so the labels of %s are merged. "

@@ -5,12 +5,11 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hmmkit.base.text import Line, PathLike, line_error
-from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels import ctm
 from hmmkit.labels.alternatives import Alternatives, Wording, read_wording
-from hmmkit.labels.intervals import check_times
+from hmmkit.labels.intervals import ticks_of
 from hmmkit.labels.label_format import Entry, LabelFile
-from hmmkit.labels.labels import Channel, Label, Speaker
+from hmmkit.labels.labels import Channel, Label, Speaker, in_order
 from hmmkit.labels.table_rows import rows
 
 _ROW = re.compile(rf"(\S+)\s+(\S+)\s+\S+\s+({ctm.TIME})\s+({ctm.TIME})(?:\s.*)?")
@@ -18,7 +17,7 @@ _SUBSETS = re.compile(r"^<\S*>(?!\S)")  # such as <o,f0,male>
 _NOT_SCORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
 
 
-class Turn(NamedTuple):
+class StmLine(NamedTuple):
     line: int
     speaker: str
     start: int  # in 100 ns
@@ -29,7 +28,7 @@ class Turn(NamedTuple):
 class Turns(Alternatives):
     """The words of a whole channel, each turn's as a phrase, and the turns themselves."""
 
-    def __init__(self, turns: Sequence[Turn], channel: Channel | None) -> None:
+    def __init__(self, turns: Sequence[StmLine], channel: Channel | None) -> None:
         super().__init__(tuple(item for turn in turns for item in turn.wording or ()))
         self.turns, self.channel = turns, channel
         names = list(dict.fromkeys(turn.speaker for turn in turns if turn.wording))
@@ -50,7 +49,7 @@ def is_stm(file: LabelFile) -> bool:
 
 
 def read_stm(file: LabelFile) -> Iterator[Entry]:
-    channels: dict[Channel, list[Turn]] = {}
+    channels: dict[Channel, list[StmLine]] = {}
     for line in rows(file):
         channel, turn = _turn(file.path, line)
         channels.setdefault(channel, []).append(turn)
@@ -71,19 +70,18 @@ def joined_channels(entries: Iterable[Entry], wanted: Collection[str]) -> list[E
         for number, (name, entry) in enumerate(sorted(channels.items())):
             for label in entry.labels:
                 place = places.setdefault((number, label.speaker), len(places))
-                shown = f"{label.speaker.name if label.speaker else ''} {name}".strip()
+                shown = f"{label.voice} {name}".strip()
                 labels.append(label._replace(speaker=Speaker(place, shown, number)))
-        entries.append(Entry(recording, sorted(labels, key=lambda label: label.start or 0)))
+        entries.append(Entry(recording, in_order(labels)))
     return entries
 
 
-def _turn(path: PathLike, line: Line) -> tuple[Channel, Turn]:
+def _turn(path: PathLike, line: Line) -> tuple[Channel, StmLine]:
     number, fields = line[0], line[1].split(None, 5)
     start, end = map(ctm.as_seconds, fields[3:5]) if len(fields) >= 5 else (None, None)
     if start is None or end is None:
         raise line_error(path, number, "expected ID CHANNEL SPEAKER START END WORDS, in seconds.")
-    start, end = start * TICKS_PER_SECOND, end * TICKS_PER_SECOND
-    check_times(path, number, "the turn", start, end)
+    times = ticks_of(path, number, start, end, "the turn")
     text = _SUBSETS.sub("", "".join(fields[5:]))
     wording = None if _NOT_SCORED.search(text) else read_wording(path, number, text)
-    return Channel(*fields[:2]), Turn(number, fields[2], round(start), round(end), wording)
+    return Channel(*fields[:2]), StmLine(number, fields[2], *times, wording)

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from hmmkit.base.text import line_error
 from hmmkit.labels.intervals import Interval
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.table_rows import mostly
-from hmmkit.labels.turns import CLOCK, Turn, clock_seconds, named_lines, turn_labels
+from hmmkit.labels.turns import CLOCK, clock_seconds, named_lines, turn_labels
 
 # Whisper prints its cues with the times in square brackets, and the text on the same line.
 _TIMES = re.compile(rf"\[?({CLOCK})\s*-{{1,2}}>\s*({CLOCK})(?:\]\s*(.*)|\s.*)?")
@@ -42,51 +42,42 @@ def is_srt(file: LabelFile) -> bool:
 
 
 def read_subtitles(file: LabelFile) -> list[Entry]:
-    cues = _without_repeats(list(_cues(file)))
+    cues = _without_repeats(_cues(file))
     pieces = [(cue, *piece) for cue in cues for line in cue.lines for piece in _voiced(line)]
     names = named_lines([text for *_, text in pieces])
     turns, speaker = [], ""
     for (cue, voice, text), (name, rest) in zip(pieces, names, strict=True):
         speaker = voice or name or speaker  # who spoke last goes on
         said = _NEW_SPEAKER.sub("", text if voice and name != voice else rest)
-        turns.append(Turn(speaker, Interval(cue.line, cue.start, cue.end, said)))
+        turns.append((speaker, Interval(*cue[:3], said), None))
     return [Entry(file.id, turn_labels(file.path, turns))]
 
 
-def _cues(file: LabelFile) -> Iterator[_Cue]:
-    lines, in_vtt = file.lines, is_vtt(file)
-    times = [_TIMES.fullmatch(text) for _, text in lines]
-    cue, is_remark, untrimmed = None, False, ["", "", *file.text.split("\n")]
-    for (number, text), own, following in zip(lines, times, [*times[1:], None], strict=False):
-        begins_block = not untrimmed[number]  # the line before. One with a space is not blank
-        if own:
-            if cue:
-                yield cue
-            cue = _Cue(number, clock_seconds(own[1]), clock_seconds(own[2]), [own[3] or ""])
+def _cues(file: LabelFile) -> list[_Cue]:
+    lines, in_vtt, cues = file.lines, is_vtt(file), list[_Cue]()
+    matches = [_TIMES.fullmatch(text) for _, text in lines]
+    is_remark, untrimmed = False, ["", "", *file.text.split("\n")]
+    for (number, text), (times, following) in zip(lines, pairwise([*matches, None]), strict=True):
+        # By the line before. One with a space is not blank.
+        begins_block = in_vtt and not untrimmed[number]
+        if times:
+            cues.append(
+                _Cue(number, clock_seconds(times[1]), clock_seconds(times[2]), [times[3] or ""])
+            )
             is_remark = False
-        elif begins_block and in_vtt and _NO_CUE.match(text):
+        elif begins_block and _NO_CUE.match(text):
             is_remark = True
         elif _DAMAGED_TIMES.search(text) and (text[0].isdigit() or not is_remark):
             raise line_error(
                 file.path, number, "expected times as in 00:01:02.500 --> 00:01:04.000."
             )
-        elif (
-            following
-            and (text.isdigit() or (begins_block and in_vtt))
-            and _is_name_of_cue(number, cue)
-        ):
-            continue
-        elif cue and not is_remark:
-            cue.lines.append(text)
         elif not is_remark:
-            raise line_error(file.path, number, "has text before the first cue. Give it times.")
-    if cue:
-        yield cue
-
-
-def _is_name_of_cue(number: int, cue: _Cue | None) -> bool:
-    """Of a line before a cue's times. It is not, if it is all that the cue before says."""
-    return cue is None or number > cue.line + 1
+            may_be_a_name = following and (text.isdigit() or begins_block)  # of the next cue
+            if cues and (not may_be_a_name or number == cues[-1].line + 1):
+                cues[-1].lines.append(text)
+            elif not may_be_a_name:
+                raise line_error(file.path, number, "has text before the first cue. Give it times.")
+    return cues
 
 
 def _without_repeats(cues: Sequence[_Cue]) -> Sequence[_Cue]:
@@ -94,7 +85,7 @@ def _without_repeats(cues: Sequence[_Cue]) -> Sequence[_Cue]:
     shown = [[x for x in cue.lines if _plain(x)] for cue in cues]
     repeats = [bool(a and b) and _plain(a[-1]) == _plain(b[0]) for a, b in pairwise(shown)]
     if not mostly(repeats) or not any(
-        x and own[1:] for x, own in zip(repeats, shown[1:], strict=True)
+        x and lines[1:] for x, lines in zip(repeats, shown[1:], strict=True)
     ):
         return cues
     rows = zip(cues, shown, [False, *repeats], strict=True)

@@ -31,6 +31,15 @@ def first_rows(lines: Iterable[Line]) -> list[str]:
     return list(islice((text for _, text in lines if not text.startswith(_COMMENTS)), _SAMPLE))
 
 
+def first_fields(texts: Iterable[str]) -> tuple[list[str], list[str]]:
+    """And the rest of each line, with the spaces before it."""
+    firsts, rests = [], []
+    for text in texts:
+        firsts.append(first := text.split(None, 1)[0])
+        rests.append(text[len(first) :])
+    return firsts, rests
+
+
 def mostly(answers: Iterable[object]) -> bool:
     """A few damaged lines must lead to an error, and not to another format."""
     votes = Counter(map(bool, answers))
@@ -50,12 +59,8 @@ def utterance_ids(fields: Sequence[str], wanted: Collection[str]) -> Sequence[st
     if not _PATH_MARK.search("".join(fields)):
         return fields
     spellings = {field: _spellings(field)[1:] for field in fields}
-    paths = {own[-1]: own[:-1] for own in spellings.values()}
-    uses = Counter(name for own in paths.values() for name in set(own))
-    ids = {
-        field: next((name for name in own if uses[name] == 1), own[-1])
-        for field, own in spellings.items()
-    }
+    uses = Counter(bare for bare, _ in set(spellings.values()))
+    ids = {field: bare if uses[bare] == 1 else path for field, (bare, path) in spellings.items()}
     return [x if x in wanted and "/" not in x else ids[x] for x in fields]
 
 

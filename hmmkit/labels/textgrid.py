@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.text import PathLike, as_number, line_error
@@ -9,11 +10,12 @@ from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels import channel_notes
 from hmmkit.labels.intervals import Interval, seconds
 from hmmkit.labels.label_format import Annotation, Entry, Extent, LabelFile
-from hmmkit.labels.labels import Label, spoken_words, words_of
+from hmmkit.labels.labels import Label, by_speaker, spoken_words, words_of
 from hmmkit.labels.tiers import Tier, tier_labels, tier_name, transcript_labels
 
 # Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)')
+_Value = TypeVar("_Value", str, float)
 
 
 class _Tokens:
@@ -29,14 +31,9 @@ class _Tokens:
                 position = match.start()
                 yield value
 
-    def string(self) -> str:
-        if not isinstance(value := next(self._values, None), str):
-            raise self.error("text in quotes")
-        return value
-
-    def number(self) -> float:
-        if not isinstance(value := next(self._values, None), float):
-            raise self.error("a number")
+    def take(self, kind: type[_Value]) -> _Value:
+        if not isinstance(value := next(self._values, None), kind):
+            raise self.error("text in quotes" if kind is str else "a number")
         return value
 
     def is_spent(self) -> bool:
@@ -52,7 +49,7 @@ def is_textgrid(file: LabelFile) -> bool:
 
 
 def read_textgrid(file: LabelFile, as_typed: bool = False) -> list[Entry]:
-    tiers = list(_interval_tiers(_Tokens(file.path, file.text)))
+    tiers = list(read_tiers(file.path, file.text))
     labels = (
         transcript_labels(file, tiers) if as_typed else tier_labels(file.path, tiers, file.tier)
     )
@@ -60,28 +57,21 @@ def read_textgrid(file: LabelFile, as_typed: bool = False) -> list[Entry]:
     return [Entry(file.id, channel_notes.on_channels(labels, channels))]
 
 
-def read_tiers(file: LabelFile) -> list[Tier]:
-    return list(_interval_tiers(_Tokens(file.path, file.text)))
-
-
-def all_tiers(path: PathLike, text: str) -> list[Tier]:
+def read_tiers(path: PathLike, text: str, with_points: bool = False) -> Iterator[Tier]:
     """The points of a point tier are intervals of no length."""
-    return list(_interval_tiers(_Tokens(path, text), with_points=True))
-
-
-def _interval_tiers(tokens: _Tokens, with_points: bool = False) -> Iterator[Tier]:
-    _, kind = tokens.string(), tokens.string()
+    take = (tokens := _Tokens(path, text)).take
+    _, kind = take(str), take(str)
     if kind != "TextGrid":
         raise tokens.error(f"a TextGrid, not a {kind[:40]},")
-    _ = tokens.number(), tokens.number()
-    for _ in range(int(tokens.number())):
-        kind, name = tokens.string(), tokens.string()
-        *_, count = tokens.number(), tokens.number(), tokens.number()
+    _ = take(float), take(float)
+    for _ in range(int(take(float))):
+        kind, name = take(str), take(str)
+        *_, count = take(float), take(float), take(float)
         intervals = []
         for _ in range(int(count)):
-            start = tokens.number()
-            end = tokens.number() if kind == "IntervalTier" else start
-            intervals.append(Interval(tokens.line, start, end, tokens.string()))
+            start = take(float)
+            end = take(float) if kind == "IntervalTier" else start
+            intervals.append(Interval(tokens.line, start, end, take(str)))
         if with_points or kind == "IntervalTier":
             yield Tier(name.strip(), [each for each in intervals if each.text.strip()])
     if not tokens.is_spent():
@@ -94,24 +84,25 @@ class PointTier(list[Label]):
 
 def write_textgrid(annotation: Annotation) -> str:
     labels, extent = annotation.labels, annotation.extent
-    tiers: dict[str, Sequence[Label]] = {}
-    for speaker in sorted({x.speaker for x in labels}, key=lambda x: x or ()) or [None]:
-        levels = _levels([x for x in labels if x.speaker == speaker], annotation.tier)
-        tiers |= {tier_name(speaker, level): own for level, own in levels.items()}
+    tiers = speakers_tiers(labels, annotation.tier) or {annotation.tier or "words": []}
     if extent is None:
         duration = max((x.end or 0 for x in labels), default=0) / TICKS_PER_SECOND
     else:
-        tiers, duration = {x: _fitted(own, extent) for x, own in tiers.items()}, extent.recording
+        tiers, duration = {x: _fitted(tiers[x], extent) for x in tiers}, extent.recording
     return long_form(tiers, duration) + channel_notes.notes(channel_notes.channels_of(labels))
 
 
-def _levels(labels: Sequence[Label], level: str | None) -> dict[str, Sequence[Label]]:
-    if not words_of(labels):
-        return {level or "words": labels}
-    levels: dict[str, Sequence[Label]] = {"words": spoken_words(labels)}
-    if phones := [label.phone for label in labels if label.phone]:
-        return levels | {"phones": phones, "states": labels}
-    return levels | {level or "phones": labels}
+def speakers_tiers(labels: Sequence[Label], level: str | None = None) -> dict[str, list[Label]]:
+    """Each speaker's words, phones and states, as far as the labels name them."""
+    tiers: dict[str, list[Label]] = {}
+    for speaker, said in sorted(by_speaker(labels).items(), key=lambda item: item[0] or ()):
+        levels = {level or "words": said}
+        if words_of(said):
+            phones = [label.phone for label in said if label.phone]
+            lower = {"phones": phones, "states": said} if phones else {level or "phones": said}
+            levels = {"words": spoken_words(said)} | lower
+        tiers |= {tier_name(speaker, name): each for name, each in levels.items()}
+    return tiers
 
 
 def _fitted(labels: Sequence[Label], extent: Extent) -> list[Label]:
@@ -159,7 +150,7 @@ def long_form(tiers: Mapping[str, Sequence[Label]], duration: float) -> str:
 def _without_gaps(labels: Sequence[Label], last: int) -> Iterator[tuple[int, int, str]]:
     reached = 0
     for label in labels:
-        start, end = label.start or 0, label.end or 0
+        start, end = label.span
         if start == end:  # Praat has no such intervals
             continue
         if start < reached:

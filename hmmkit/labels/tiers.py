@@ -4,7 +4,7 @@ import math
 import re
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate, permutations
+from itertools import accumulate, combinations, starmap
 from typing import NamedTuple
 
 from hmmkit.base.errors import HmmkitError, listing, option
@@ -12,7 +12,7 @@ from hmmkit.base.text import PathLike
 from hmmkit.labels.arpabet import CLASSES, plain_phone
 from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
 from hmmkit.labels.label_format import LabelFile
-from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.labels import Label, Speaker, in_order
 from hmmkit.labels.phone_set import names_a_pause
 
 _WORD_TIERS = ("words", "word")
@@ -22,17 +22,8 @@ _ALIGNED = {"word", "phone", "phoneme", "segment", "state", "syllable", "mau"}
 _LEVELS = _ALIGNED | {"sentence", "utterance", "phrase", "phonetic", "ipa", "ort", "ortho", "kan"}
 _REMARKS = {"note", "comment", "translation", "gloss", "glosse", "tone", "event", "noise"}
 # Where only words will do, these too are known for what they are.
-_OTHER_REMARKS = {
-    "gesture",
-    "gaze",
-    "topic",
-    "task",
-    "style",
-    "background",
-    "silence",
-    "confidence",
-}
-_OTHER_REMARKS |= {"ft", "ge", "gls", "mb", "morph", "morpheme", "pos"}
+_ALL_REMARKS = _REMARKS | {"gesture", "gaze", "topic", "task", "style", "background", "silence"}
+_ALL_REMARKS |= {"confidence", "ft", "ge", "gls", "mb", "morph", "morpheme", "pos"}
 _SOUNDS = {"phone", "phoneme", "phonetic", "phon", "ipa", "kan", "syllable", "state", "vowel"}
 _SHORTEST_WORDS = 2.5  # letters on average. Shorter labels are phones
 _PHONES = frozenset().union(*CLASSES.values())
@@ -56,7 +47,7 @@ def _has_word(name: str, kinds: set[str]) -> bool:
 
 
 def names_remarks(name: str) -> bool:
-    return _has_word(name, _REMARKS | _OTHER_REMARKS)
+    return _has_word(name, _ALL_REMARKS)
 
 
 def are_phones(names: Sequence[str]) -> bool:
@@ -74,6 +65,7 @@ def tier_labels(path: PathLike, tiers: Sequence[Tier], wanted: str | None) -> li
     """Of the tier `wanted`. By default, of the only one, that of the words, or each speaker's."""
     levels = _WORD_TIERS if wanted is None else (wanted.casefold(),)
     chosen = [tier for tier in tiers if tier.name.casefold() in levels]
+    count = len(chosen)
     if not chosen and (speakers := _named_speakers(tiers, levels)):
         return _speakers_labels(path, speakers)
     if not chosen and wanted is None:
@@ -81,7 +73,6 @@ def tier_labels(path: PathLike, tiers: Sequence[Tier], wanted: str | None) -> li
         if _are_speakers(chosen):
             return _speakers_labels(path, chosen)
     if len(chosen) != 1:
-        count = sum(tier.name.casefold() in levels for tier in tiers)
         advice = "" if wanted else ", or name each speaker's tier SPEAKER - words"
         raise HmmkitError(
             f"{path}: has {count or 'no'} interval tiers named {wanted or 'words'}. It has: "
@@ -144,14 +135,16 @@ def _is_better(tier: Tier, other: Tier) -> bool:
 
 def _named_speakers(tiers: Sequence[Tier], levels: Sequence[str]) -> list[Tier]:
     parted = ((*tier.name.rpartition(_SEPARATOR), tier.intervals) for tier in tiers)
-    return [Tier(name, own) for name, _, level, own in parted if level.casefold() in levels]
+    return [
+        Tier(name, intervals) for name, _, level, intervals in parted if level.casefold() in levels
+    ]
 
 
 def _are_speakers(tiers: Sequence[Tier]) -> bool:
     return (
         len(tiers) > 1
         and all(tier.name and not tier.is_named(_LEVELS) for tier in tiers)
-        and not any(_divides(a.intervals, b.intervals) for a, b in permutations(tiers, 2))
+        and not any(starmap(_are_levels, combinations(tiers, 2)))
     )
 
 
@@ -173,9 +166,8 @@ def _speakers_labels(path: PathLike, tiers: Sequence[Tier]) -> list[Label]:
     names = [tier.name for tier in tiers]
     if twice := listing(dict.fromkeys(name for name in names if names.count(name) > 1)):
         raise HmmkitError(f"{path}: has several tiers for {twice}. Give each its own name.")
-    labels = [
+    return in_order(
         label
         for place, (name, intervals) in enumerate(tiers)
         for label in interval_labels(path, intervals, Speaker(place, name))
-    ]
-    return sorted(labels, key=lambda label: label.start or 0)
+    )

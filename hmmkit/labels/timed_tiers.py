@@ -1,6 +1,7 @@
 """All the levels of labels that have times, for commands that measure or draw them."""
 
 from collections.abc import Callable, Sequence
+from itertools import starmap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,15 +11,13 @@ from hmmkit.base.folders import suffix_of
 from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.base.tails import stem_of
 from hmmkit.base.text import opening_text, read_text
-from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.labels.intervals import check_times
+from hmmkit.labels.intervals import whole_labels
 from hmmkit.labels.label_format import Entry
-from hmmkit.labels.labels import Label, has_times, spoken_words, words_of
+from hmmkit.labels.labels import Label, by_speaker, words_of
 from hmmkit.labels.phone_set import names_a_pause
 from hmmkit.labels.phrases import joined_phrases
 from hmmkit.labels.sample_times import InSamples, Sampling, at_rate, counting_rate
-from hmmkit.labels.textgrid import all_tiers
-from hmmkit.labels.tiers import Tier, tier_name
+from hmmkit.labels.textgrid import read_tiers, speakers_tiers
 from hmmkit.labels.transcripts import TranscriptReader
 
 # Of several files with one stem the first is taken, since the later ones are often transcripts.
@@ -78,7 +77,8 @@ class TimedLabels:
         labels = self._found.find(recording.id) or []
         if path := Path(labels[0].name) if isinstance(labels, _Unread) else None:
             if path.is_file() and "ooTextFile" in opening_text(path):
-                return [_timed(path, tier) for tier in all_tiers(path, read_text(path))]
+                grid = read_tiers(path, read_text(path), with_points=True)
+                return [TimedTier(name, whole_labels(path, each)) for name, each in grid]
             labels = read(path)
         if not (isinstance(labels, InSamples) and labels):
             return tiers_of(labels)
@@ -92,30 +92,14 @@ class TimedLabels:
         return tiers
 
 
-def _timed(path: Path, tier: Tier) -> TimedTier:
-    labels = []
-    for line, start, end, text in tier.intervals:
-        first, last = start * TICKS_PER_SECOND, end * TICKS_PER_SECOND
-        check_times(path, line, text[:60], first, last)
-        labels.append(Label(text.strip(), round(first), round(last)))
-    return TimedTier(tier.name, sorted(labels, key=lambda label: label.start or 0))
-
-
 def tiers_of(labels: Sequence[Label]) -> list[TimedTier]:
     """Each speaker's words, phones and states, as far as the labels have them and their times."""
     if any(label.start is None for label in labels):
         return []
-    tiers = []
-    for speaker in sorted({label.speaker for label in labels}, key=lambda x: x or ()):
-        own = [label for label in labels if label.speaker == speaker]
-        if not words_of(own):
-            name = speaker.name if speaker else ""
-            tiers.append(TimedTier(name, own if has_times(own) else joined_phrases(own)))
-            continue
-        # HTK counts the short pause after a word as part of it.
-        spoken = [x for x in own if x.word is not None or not names_a_pause(x.name)]
-        phones = [label.phone for label in own if label.phone]
-        levels = {"words": spoken_words(spoken), "phones": phones or own}
-        levels |= {"states": own} if phones else {}
-        tiers += [TimedTier(tier_name(speaker, level), each) for level, each in levels.items()]
-    return tiers
+    if not words_of(labels):
+        voices = sorted(by_speaker(labels).items(), key=lambda item: item[0] or ())
+        return [TimedTier(x[0].voice, joined_phrases(x)) for _, x in voices]
+    # HTK counts the short pause after a word as part of it.
+    spoken = speakers_tiers([x for x in labels if x.word is not None or not names_a_pause(x.name)])
+    tiers = speakers_tiers(labels) | {x: spoken[x] for x in spoken if x.endswith("words")}
+    return list(starmap(TimedTier, tiers.items()))

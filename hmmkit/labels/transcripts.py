@@ -114,11 +114,11 @@ class TranscriptReader:
 
     def read(self, sources: Sequence[NamedPath]) -> Transcripts:
         found = Transcripts(listing((str(named.path) for named in sources), 3))
-        owners = _Owners(self._stems if self._utterances else ())
+        owners, seen = _Owners(self._stems if self._utterances else ()), []
         for named in sources:
             stem, suffix = stem_of(named.id), suffix_of(named.path)
             if os.path.isdir(named.path):  # noqa: PTH112 (it never raises)
-                self._add_tree(found, named.path, owners)
+                seen += self._add_tree(found, named.path, owners)
             elif suffix in self._ranks and suffix != ".stm" and (stems := owners.of(stem, {})):
                 for own in stems:
                     name = replace(named, id=named.id.removesuffix(stem) + own).full_name
@@ -127,6 +127,11 @@ class TranscriptReader:
                 self._add_file(found, named, is_one=stem in self._stems)
         found.shorten_ids()
         self._seek(found)
+        report_kept_files(seen)
+        if others := [x for x in seen if suffix_of(x) in READ_SUFFIXES]:
+            read = {plain_name(Path(x)).with_suffix("") for x in found.files}
+            unread = [x for x in others if plain_name(x).with_suffix("") not in read]
+            report_unused_files(found.source, unread)
         self._report_unused()
         return found
 
@@ -192,11 +197,11 @@ class TranscriptReader:
                 folder.others.setdefault(stem, file)
         return folder
 
-    def _add_tree(self, found: Transcripts, top: Path, owners: _Owners) -> None:
-        files, names, is_empty = files_within(top), defaultdict(list), True
+    def _add_tree(self, found: Transcripts, top: Path, owners: _Owners) -> list[Path]:
+        """Returns all the files in it."""
+        files, names, count = files_within(top), defaultdict(list), 0
         for file in files:
             names[file.parent].append(file.name)
-        unused = []
         for path in names:
             owned, others, tables, recordings = self._sorted_out(path, names[path], owners)
             if path / "text" in tables:
@@ -205,19 +210,15 @@ class TranscriptReader:
                 self._add_own(found, full_name_at(stem, path / stem), stem, own, tables)
             tables = [x for x in tables if x.name != "text"]
             for named in map(NamedPath.by_stem, sorted([*others.values(), *tables])):
-                is_one, is_empty = named.path not in tables, False
                 is_wanted = not self._ids or named.id in self._stems
                 with suppress(*(() if is_wanted else (HmmkitError,))):  # perhaps no transcript
-                    self._add_file(found, named, is_one, but=owned)
-            is_empty = is_empty and not owned
-            taken = {plain_name(x).stem for own in (*owned.values(), others.values()) for x in own}
-            unused += [path / x for x in names[path] if plain_name(Path(x)).stem not in taken]
-        if is_empty and top / "text" in files:  # one of Kaldi's data folders
+                    self._add_file(found, named, named.path not in tables, but=owned)
+            count += len(owned) + len(others) + len(tables)
+        if not count and top / "text" in files:  # one of Kaldi's data folders
             self._add_file(found, NamedPath.by_stem(top / "text"), is_one=False)
-        elif is_empty:
+        elif not count:
             raise HmmkitError(f"{top}: holds no file that ends in {listing(self._suffixes)}.")
-        report_kept_files(files)
-        report_unused_files(top, [x for x in unused if suffix_of(x) in READ_SUFFIXES])
+        return files
 
     def _add_own(
         self, found: Transcripts, name: str, stem: str, files: list[Path], tables: list[Path]

@@ -8,6 +8,7 @@ from hmmkit.base.text import line_error
 from hmmkit.labels.alternatives import Alternatives, read_wording, wording_of, wording_text
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.table_rows import (
+    first_fields,
     first_rows,
     is_wanted,
     looks_like_id,
@@ -32,8 +33,8 @@ def is_trn(file: LabelFile) -> bool:
         return False
     if file.suffix == ".trn" or texts[0].startswith("<s>"):
         return True
-    firsts = [text.split(None, 1)[0] for text in texts]
-    at_end, in_front = (any(is_wanted(x, file.wanted_ids) for x in own) for own in (ends, firsts))
+    firsts = first_fields(texts)[0]
+    at_end, in_front = (any(is_wanted(x, file.wanted_ids) for x in side) for side in (ends, firsts))
     is_usual = mostly(text[-1] == ")" for text in texts)
     if at_end and not in_front:
         return True

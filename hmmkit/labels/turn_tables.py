@@ -14,7 +14,7 @@ from hmmkit.labels.intervals import Interval
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.table_rows import mostly
 from hmmkit.labels.tiers import names_remarks
-from hmmkit.labels.turns import CLOCK, Turn, clock_seconds, turn_labels
+from hmmkit.labels.turns import CLOCK, clock_seconds, turn_labels
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +32,10 @@ _CHANNELS = {"a": 0, "l": 0, "left": 0, "b": 1, "r": 1, "right": 1}
 _SAMPLE = 50  # rows, which decide the layout
 _SLOWEST_WORD = 20  # seconds. Whole numbers that give slower speech count milliseconds
 
-Row = tuple[int, list[str]]
+_Cells = tuple[int, list[str]]
 
 
-class _Layout(NamedTuple):
+class _Columns(NamedTuple):
     start: int
     end: int
     text: int
@@ -68,7 +68,7 @@ def read_turn_table(file: LabelFile) -> list[Entry]:
     names = _speaker_names(columns) if columns else [""] * len(rows)
     tiers = columns[-1] if columns else names
     remarks = {x for x in tiers if names_remarks(x)} if not all(map(names_remarks, tiers)) else ()
-    turns = map(Turn, names, intervals, _channels(file, layout, rows))
+    turns = zip(names, intervals, _channels(file, layout, rows), strict=True)
     file.report_unused("tiers", sorted(remarks))
     used = {layout.start, layout.end, layout.text, layout.channel, *layout.speakers}
     file.report_unused("columns", (x for n, x in enumerate(layout.headings) if x and n not in used))
@@ -76,7 +76,7 @@ def read_turn_table(file: LabelFile) -> list[Entry]:
     return [Entry(file.id, turn_labels(file.path, spoken))]
 
 
-def _table(file: LabelFile) -> tuple[_Layout, list[Row]] | None:
+def _table(file: LabelFile) -> tuple[_Columns, list[_Cells]] | None:
     """Spreadsheets may have put commas or semicolons in place of the tabs."""
     sample = file.text[:5000]
     for delimiter in "\t;," if file.is_one_utterance or file.suffix == ".tsv" else "\t":
@@ -91,7 +91,7 @@ def _table(file: LabelFile) -> tuple[_Layout, list[Row]] | None:
     return None
 
 
-def _rows(lines: Sequence[str], delimiter: str) -> list[Row]:
+def _rows(lines: Sequence[str], delimiter: str) -> list[_Cells]:
     rows, place = [], 0
     while place < len(lines):
         reader = csv.reader(_continued(lines, place, delimiter), delimiter=delimiter, strict=True)
@@ -113,7 +113,7 @@ def _continued(lines: Sequence[str], place: int, delimiter: str) -> Iterator[str
         yield line + "\n"
 
 
-def _has_a_time(cells: Sequence[str], layout: _Layout) -> bool:
+def _has_a_time(cells: Sequence[str], layout: _Columns) -> bool:
     return any(_TIME.fullmatch(_cell(cells, place)) for place in (layout.start, layout.end))
 
 
@@ -121,7 +121,7 @@ def _cell(cells: Sequence[str], place: int) -> str:
     return cells[place] if place < len(cells) else ""
 
 
-def _named_layout(rows: Sequence[Row]) -> _Layout | None:
+def _named_layout(rows: Sequence[_Cells]) -> _Columns | None:
     for place, (_, headings) in enumerate(rows[:4]):
         plain = [" ".join(re.findall("[a-z]+", heading.lower())) for heading in headings]
         found = {
@@ -134,11 +134,11 @@ def _named_layout(rows: Sequence[Row]) -> _Layout | None:
             return None
         channel = next(iter(found["channel"]), None)
         times = found["start"][0], found["end"][0]
-        return _Layout(*times, found["text"][-1], found["speaker"][::-1], channel, headings)
+        return _Columns(*times, found["text"][-1], found["speaker"][::-1], channel, headings)
     return None
 
 
-def _plain_layout(rows: Sequence[Sequence[str]], delimiter: str) -> _Layout | None:
+def _plain_layout(rows: Sequence[Sequence[str]], delimiter: str) -> _Columns | None:
     """Up to two columns for the speaker, then the times, and then the text."""
     if not rows:
         return None
@@ -146,7 +146,7 @@ def _plain_layout(rows: Sequence[Sequence[str]], delimiter: str) -> _Layout | No
     columns = [[_cell(row, n) for row in rows] for n in range(max(widths) + 1)]
     is_time = [2 * sum(map(bool, map(_TIME.fullmatch, x))) >= len(x) for x in columns]
     if len(columns) == 4 and is_time[1:] == [False, True, True]:  # FAVE's, with nothing said yet
-        return _Layout(2, 3, 4, (1, 0))
+        return _Columns(2, 3, 4, (1, 0))
     is_time.pop()
     if sum(is_time) < 2:
         return None
@@ -167,10 +167,10 @@ def _plain_layout(rows: Sequence[Sequence[str]], delimiter: str) -> _Layout | No
     is_counting = is_time[0] and all(row[places[-1]].isdigit() for row in timed)
     if delimiter != "\t" and is_counting:  # as the sentence "1, 2, 3, go" is
         return None
-    return _Layout(places[-2], places[-1], text, range(places[-2])[::-1])
+    return _Columns(places[-2], places[-1], text, range(places[-2])[::-1])
 
 
-def _interval(file: LabelFile, layout: _Layout, row: Row) -> Interval:
+def _interval(file: LabelFile, layout: _Columns, row: _Cells) -> Interval:
     number, cells = row
     times = [_cell(cells, place) for place in (layout.start, layout.end)]
     if not all(map(_TIME.fullmatch, times)):
@@ -185,7 +185,7 @@ def _interval(file: LabelFile, layout: _Layout, row: Row) -> Interval:
     return Interval(number, clock_seconds(times[0]), clock_seconds(times[1]), text)
 
 
-def _in_seconds(file: LabelFile, layout: _Layout, intervals: list[Interval]) -> list[Interval]:
+def _in_seconds(file: LabelFile, layout: _Columns, intervals: list[Interval]) -> list[Interval]:
     rates = [(x.end - x.start) / len(x.text.split()) for x in intervals if x.text.strip()]
     if not rates or not all(x.start.is_integer() and x.end.is_integer() for x in intervals):
         return intervals
@@ -204,7 +204,7 @@ def _speaker_names(columns: Sequence[list[str]]) -> list[str]:
         [a or named.get(_folded(b), b) for a, b in zip(x, columns[-1], strict=True)]
         for x in columns
     ]
-    names = max(filled, key=lambda own: len(set(map(_folded, own))))
+    names = max(filled, key=lambda column: len(set(map(_folded, column))))
     spellings = {_folded(name): name for name in reversed(names)}
     return [spellings[_folded(name)] for name in names]
 
@@ -213,7 +213,7 @@ def _folded(name: str) -> str:
     return name.casefold().rstrip(".:")
 
 
-def _channels(file: LabelFile, layout: _Layout, rows: Sequence[Row]) -> list[int | None]:
+def _channels(file: LabelFile, layout: _Columns, rows: Sequence[_Cells]) -> list[int | None]:
     """Counted from 0. The table counts from 1 unless it has a 0."""
     cells = ["" if layout.channel is None else _cell(x, layout.channel).lower() for _, x in rows]
     first = 0 if "0" in cells else 1

@@ -3,12 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 from hmmkit.base.text import PathLike
-from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.labels.intervals import Interval, check_times, interval_labels
-from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.intervals import Interval, interval_labels, ticks_of
+from hmmkit.labels.labels import Label, Speaker, in_order
 
 UNNAMED = "unknown"  # who speaks before anyone is named
 CLOCK = r"(?:\d{1,9}:){1,2}\d\d?(?:[.,]\d+)?"
@@ -19,12 +17,6 @@ _PREFIX = re.compile(
     rf"(?:\s+{_STAMP})?:\**(?:\s+|$)"
 )
 _HEADING = re.compile(rf"({_NAME})(?:(?:\s\s|\t)\s*{_STAMP}| [\[(]{CLOCK}[\])])")
-
-
-class Turn(NamedTuple):
-    speaker: str
-    interval: Interval
-    channel: int | None = None
 
 
 def clock_seconds(text: str) -> float:
@@ -60,13 +52,15 @@ def named_lines(lines: Sequence[str]) -> list[tuple[str | None, str]]:
     ]
 
 
-def turn_labels(path: PathLike, turns: Iterable[Turn]) -> list[Label]:
-    """Each turn's words as a phrase. Turns of one speaker that overlap make one phrase."""
+def turn_labels(path: PathLike, turns: Iterable[tuple[str, Interval, int | None]]) -> list[Label]:
+    """Each has a speaker's name, an interval and a channel.
+
+    Its words make a phrase. Turns of one speaker that overlap make one phrase.
+    """
     voices: dict[tuple[str, int | None], list[Interval]] = {}
     for name, interval, channel in turns:
-        if text := interval.text.strip():
-            times = interval.start * TICKS_PER_SECOND, interval.end * TICKS_PER_SECOND
-            check_times(path, interval.line, text[:60], *times)
+        if interval.text.strip():
+            ticks_of(path, *interval)  # names a fault at its own line
             voices.setdefault((name, channel), []).append(interval)
     uses, labels = Counter(name for name, _ in voices), []
     for place, ((name, channel), intervals) in enumerate(voices.items()):
@@ -75,7 +69,7 @@ def turn_labels(path: PathLike, turns: Iterable[Turn]) -> list[Label]:
             Speaker(place, shown, channel) if len(voices) > 1 else Speaker(0, "", channel, name)
         )
         labels += interval_labels(path, _without_overlaps(intervals), speaker)
-    return sorted(labels, key=lambda label: label.start or 0)
+    return in_order(labels)
 
 
 def lone_name(labels: Sequence[Label]) -> str:

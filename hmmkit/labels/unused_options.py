@@ -1,6 +1,5 @@
 """Says which options found nothing to do in the labels that were read."""
 
-import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -8,7 +7,8 @@ from hmmkit.base.errors import option, report_unused
 from hmmkit.base.text import opening_text
 from hmmkit.labels.arpabet import FOLDINGS
 from hmmkit.labels.collection import Transcripts
-from hmmkit.labels.labels import has_times, words_of
+from hmmkit.labels.labels import words_of
+from hmmkit.labels.sample_times import InSamples
 
 
 def report_renaming(
@@ -45,14 +45,6 @@ def _may_have_tiers(path: Path) -> bool:
 
 
 def report_sample_rate(transcripts: Transcripts, sample_rate: int | None) -> None:
-    if sample_rate is None:
-        return
-    timed = (name for name, labels in transcripts.labels.items() if has_times(labels))
-    if not any(_counts_samples(Path(transcripts.places[name][0])) for name in timed):
+    in_samples = (isinstance(labels, InSamples) for labels in transcripts.labels.values())
+    if sample_rate is not None and not any(in_samples):
         report_unused("no input counts its times in samples", {option("sample_rate"): True})
-
-
-def _counts_samples(path: Path) -> bool:
-    if path.suffix.lower() == ".txt":
-        return bool(re.match(r"\d+\s+\d+\s", opening_text(path)))
-    return path.suffix.lower() in (".phn", ".wrd")

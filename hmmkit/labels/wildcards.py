@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-from hmmkit.base.tails import tails
-
 
 class _Node:
     __slots__ = ("after", "is_star", "places")
@@ -36,8 +34,9 @@ class Wildcards:
         node.places += (place,)
 
     def matching(self, name: str) -> list[int]:
-        """The places of the patterns that fit, in order."""
-        keys = {name, *(f"*/{x}" for x in list(tails(name))[1:] or [name])} if self._fixed else ()
+        """The places of the patterns that fit, in order. As in HTK, */a fits a bare a too."""
+        tails = [name[n:] for n, character in enumerate(name) if character == "/"] or [f"/{name}"]
+        keys = {name, *(f"*{tail}" for tail in tails)}
         places = [place for key in keys for place in self._fixed.get(key, ())]
         nodes = set(_with_stars([self._root]))
         for character in name if self._root.after else "":

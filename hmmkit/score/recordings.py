@@ -7,7 +7,7 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.labels.alternatives import Alternatives
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label, has_times
-from hmmkit.labels.stm import Turn, Turns
+from hmmkit.labels.stm import StmLine, Turns
 from hmmkit.score.counts import reference_of
 
 
@@ -71,7 +71,7 @@ def _parts(
     return [_Part(name, speakers.pop() if len(speakers) == 1 else None, spoken, heard)]
 
 
-def _shared_out(labels: Sequence[Label], turns: Sequence[Turn]) -> list[list[Label]]:
+def _shared_out(labels: Sequence[Label], turns: Sequence[StmLine]) -> list[list[Label]]:
     """A word goes to the first turn that ends after its middle, or else to the last."""
     parts: list[list[Label]] = [[] for _ in turns]
     index = 0

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 
-from hmmkit.base import defaults
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.text import read_text
@@ -24,7 +23,7 @@ def without_ids(named: NamedPath) -> LabelFile | None:
     path = named.path
     if path.suffix.lower() in READ_SUFFIXES or path.name == "text" or not path.is_file():
         return None
-    file = LabelFile(path, read_text(path), named.id, False, (), None, defaults.TIMIT_RATE)
+    file = LabelFile(path, read_text(path), named.id)
     if format_of(file) not in (None, "lab") or not file.lines:
         return None
     if label_tables.other_format(file.lines) or label_tables.begin_with_times(file.lines):

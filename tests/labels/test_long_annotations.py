@@ -2,7 +2,7 @@
 
 import random
 
-from hmmkit.labels.elan import _Element, _in_order
+from hmmkit.labels.elan import _in_order
 from hmmkit.labels.intervals import Interval
 from hmmkit.labels.tiers import _divides
 
@@ -23,7 +23,7 @@ def test_words_lie_within_phrases_as_a_comparison_of_all_pairs_says():
 
 def test_a_long_subdivision_is_put_in_order_and_a_circle_ends():
     def part(number, previous):
-        return _Element(number, {"ANNOTATION_ID": f"a{number}", "PREVIOUS_ANNOTATION": previous})
+        return {"ANNOTATION_ID": f"a{number}", "PREVIOUS_ANNOTATION": previous}
 
     parts = [part(n, f"a{n - 1}") for n in range(5000)]
     assert _in_order(random.Random(0).sample(parts, len(parts))) == parts

@@ -95,7 +95,8 @@ def test_namesakes_in_many_folders_are_compared_once(run, monkeypatch):
 
 @given(st.lists(st.text("ab/*?", min_size=1, max_size=5), max_size=6), st.text("ab/*", max_size=7))
 def test_patterns_match_as_the_shells_do(patterns, name):
-    expected = [place for place, pattern in enumerate(patterns) if fnmatchcase(name, pattern)]
+    bare = f"*/{name}" if "/" not in name and "*" not in name else None
+    expected = [n for n, x in enumerate(patterns) if fnmatchcase(name, x) or x == bare]
     assert wildcards.Wildcards(enumerate(patterns)).matching(name) == expected
 
 
