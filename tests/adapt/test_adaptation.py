@@ -2,16 +2,21 @@
 
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
-from scipy.special import logsumexp
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from hmmkit.adapt.affine import Adaptation
+from hmmkit.adapt.affine import Adaptation, Adaptations, Voice
 from hmmkit.adapt.estimate import estimate_adaptation
+from hmmkit.adapt.speakers import adapt_speakers
 from hmmkit.adapt.statistics import speaker_statistics
 from hmmkit.base.errors import HmmkitError
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.sound.kind import Kind
 from tests.builders import random_mixtures
 
 SIZE = 5
@@ -130,3 +135,118 @@ def test_full_covariances_are_refused():
     speaker = Speaker()
     with pytest.raises(HmmkitError, match="diagonal"):
         speaker_statistics(speaker.mixtures.with_covariance(True), *speaker.speak(10))
+
+
+def sums_by_hand(mixtures, features, occupancies):
+    """With a Gaussian's variances widened by the frame's."""
+    scatters, targets = np.zeros((SIZE, SIZE + 1, SIZE + 1)), np.zeros((SIZE, SIZE + 1))
+    for frame, state in np.argwhere(occupancies):
+        values, members = features.values[0, frame], slice(*mixtures.offsets[state : state + 2])
+        means, variances = mixtures.means[members], mixtures.variances[members]
+        if features.variances is not None:
+            variances = variances + features.variances[0, frame]
+        scores = norm.logpdf(values, means, np.sqrt(variances)).sum(1)
+        shares = occupancies[frame, state] * softmax(scores + np.log(mixtures.weights[members]))
+        extended = np.append(values, 1)
+        scatters += (shares @ (1 / variances))[:, None, None] * np.outer(extended, extended)
+        targets += np.outer(shares @ (means / variances), extended)
+    return scatters, targets
+
+
+@pytest.mark.parametrize("is_certain", [True, False])
+def test_statistics_from_a_path_or_from_occupancies_are_the_sums_over_frames(is_certain):
+    speaker = Speaker()
+    (features, path), rng = speaker.speak(150), speaker.rng
+    if not is_certain:
+        features = replace(features, variances=np.float32(rng.uniform(0, 2, (1, 150, SIZE))))
+    states, shared = np.int32([7, -1, 3, 14, 7]), np.float32(rng.dirichlet(np.full(5, 3), 150))
+    from_path = speaker_statistics(speaker.mixtures, features, path)
+    from_shares = speaker_statistics(speaker.mixtures, features, states, occupancies=shared)
+    by_state = shared @ (states[:, None] == np.arange(20))
+    for found, occupancies in (from_path, np.eye(20)[path]), (from_shares, by_state):
+        scatters, targets = sums_by_hand(speaker.mixtures, features, occupancies)
+        assert found.frames == pytest.approx(occupancies.sum())
+        np.testing.assert_allclose(found.whole_scatters(), scatters, rtol=1e-4, atol=1e-2)
+        np.testing.assert_allclose(found.targets, targets, rtol=1e-4, atol=1e-2)
+
+
+def test_the_estimate_is_the_most_probable_transform():
+    """The prior counts for 300 frames on the diagonal, 1000 off it and 100 in the bias."""
+    speaker = Speaker(distance=0.3)
+    sums = speaker_statistics(speaker.mixtures, *speaker.speak(400))
+    scatters, found = sums.whole_scatters(), estimate_adaptation(sums)
+    mean = np.array([scatters[n, n, -1] / scatters[n, -1, -1] for n in range(SIZE)])
+    scales = np.sqrt(scatters[:, -1, -1] / 400)
+
+    def cost(numbers):
+        rows = numbers.reshape(SIZE, SIZE + 1)
+        fit = 400 * np.linalg.slogdet(rows[:, :-1])[1] + (rows * sums.targets).sum()
+        fit -= np.einsum("ij,ijk,ik", rows, scatters, rows) / 2
+        moves = (rows[:, :-1] - np.eye(SIZE)) * scales[:, None] / scales
+        shifts = (rows @ np.append(mean, 1) - mean) * scales
+        return ((1000 - 700 * np.eye(SIZE)) * moves**2).sum() / 2 + 50 * shifts @ shifts - fit
+
+    best = minimize(cost, np.eye(SIZE, SIZE + 1).ravel()).x.reshape(SIZE, SIZE + 1)
+    np.testing.assert_allclose(np.column_stack([found.matrix, found.bias]), best, atol=1e-3)
+    np.testing.assert_allclose(found.usual_frame, mean)
+
+
+def test_the_loop_sums_each_speakers_parts_and_hands_on_its_last_estimate():
+    people = {name: Speaker(seed) for seed, name in enumerate("ab")}
+    spoken = {name: speaker.speak(19 * 30) for name, speaker in people.items()}
+
+    def statistics_of(part, so_far):
+        (features, states), frames = spoken[part[0]], slice(30 * part[1], 30 * part[1] + 30)
+        mixtures = people[part[0]].mixtures
+        return speaker_statistics(mixtures, features.part(frames), states[frames], so_far)
+
+    speech = {name: [(name, number) for number in range(19)] for name in people}
+    for name, found in adapt_speakers(speech, statistics_of, map, passes=2).items():
+        expected = people.pop(name).adapt(*spoken[name], passes=2)
+        np.testing.assert_allclose(found.matrix, expected.matrix, atol=1e-5)
+    assert not people
+
+
+FRONT_END = FrontEnd.of_htk_model(Kind("MFCC"), SIZE)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    rng = np.random.default_rng(0)
+    found = Adaptations(
+        (voice, Adaptation(rng.normal(size=(SIZE, SIZE)), *rng.normal(size=(2, SIZE))))
+        for voice in (Voice("zoë"), Voice("talk/1", "Ann Lee"), Voice("talk/1", "Bo"))
+    )
+    found.save(tmp_path / "t.h5", FRONT_END, {})
+    return tmp_path / "t.h5", found
+
+
+def test_transforms_come_back_from_their_file_to_the_bit(saved):
+    path, found = saved
+    loaded = Adaptations.load(path, FRONT_END)
+    assert list(loaded) == list(found)
+    for voice, adaptation in found.items():
+        np.testing.assert_equal(vars(loaded[voice]), vars(adaptation))
+
+
+@pytest.mark.parametrize(("kind", "size"), [("PLP", SIZE), ("MFCC", SIZE + 1)])
+def test_transforms_for_other_features_are_refused(saved, kind, size):
+    with pytest.raises(HmmkitError, match="t.h5: its transforms are for other features"):
+        Adaptations.load(saved[0], FrontEnd.of_htk_model(Kind(kind), size))
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("matrices", np.zeros((3, SIZE, SIZE))),
+        ("biases", np.full((3, SIZE), np.nan)),
+        ("biases", np.zeros((2, SIZE))),
+        ("matrices", np.array([np.eye(SIZE + 1)] * 3)),
+    ],
+)
+def test_transforms_that_would_give_no_scores_are_refused(saved, name, data):
+    with h5py.File(saved[0], "r+") as file:
+        del file[name]
+        file[name] = data
+    with pytest.raises(HmmkitError, match="damaged"):
+        Adaptations.load(saved[0], FRONT_END)

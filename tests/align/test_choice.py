@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import softmax
+from scipy.stats import t as student
 
 from hmmkit.align.vowel_choice import choose_formants
+from hmmkit.align.vowel_midpoints import read_midpoints
 from hmmkit.align.vowel_phones import look_like_phones, phone_of, vowels_among
+from hmmkit.align.vowel_tokens import SpeakerTiers, tokens_of
 from hmmkit.base.csv_text import marked, unmarked
+from hmmkit.labels.labels import Label
 from hmmkit.sound.formant_analyser import Candidates, analyse_candidates, analyse_formants
-from hmmkit.synthesis import random_voice, speak
+from hmmkit.synthesis import PHONES, random_voice, speak
 
 CLEAR = {"iy": (300, 2200, 2900), "eh": (550, 1750, 2500), "aa": (730, 1150, 2480)}
 
@@ -79,3 +84,70 @@ def test_only_text_that_would_be_misread_is_marked():
 @given(st.text("'=-0123eNA:/ mar", max_size=7))
 def test_the_mark_can_be_taken_off(text):
     assert unmarked(marked(text)) == text
+
+
+def expected_of(place, names, logs):
+    """The mean and variance of a token's log formants, by the textbook and its fellows."""
+
+    def textbook(name):
+        start, end = np.log([PHONES[name].formants, PHONES[name].glide_to or PHONES[name].formants])
+        return np.array([start + share * (end - start) for share in (0, 0.2, 0.5, 0.8, 1)])
+
+    name, plain = names[place], [x.rstrip("0") for x in names]
+    mean, weight = logs.mean(axis=0), 0.05
+    if plain[place] in PHONES:
+        offsets = [x - textbook(y) for x, y in zip(logs, plain, strict=True) if y in PHONES]
+        mean, weight = textbook(plain[place]) + np.median(offsets, axis=(0, 1)), 1.5
+    fellows = {n: logs[n] - mean for n, other in enumerate(names) if other == name}
+    usual = np.median(list(fellows.values()), axis=0) if len(fellows) > 2 else 0
+    pulls = [np.clip(x, usual - 0.3, usual + 0.3) for n, x in fellows.items() if n != place]
+    weight += len(pulls)
+    return mean + sum(pulls) / weight, np.array([0.1, 0.08, 0.06]) ** 2 * (1 + 1 / weight)
+
+
+def test_the_choice_and_its_deviation_follow_students_t_token_by_token():
+    rng, names = np.random.default_rng(0), ["ay"] * 5 + ["iy", "iy", "iy0", "ø", "ø", "ø", "œ"]
+    hertz = np.float32([500, 1500, 2500] * rng.lognormal(0, 0.3, (12, 5, 3, 3)))
+    doubts, shares = rng.uniform(0.02, 0.2, hertz.shape), rng.dirichlet([0.3] * 3, (12, 5))
+    best = np.zeros(12, int)
+    for _ in range(2):
+        scores, logs = [], np.log(hertz[range(12), :, best])
+        for n in range(12):
+            mean, variance = expected_of(n, names, logs)
+            spread = np.sqrt(variance + doubts[n] ** 2)
+            fits = (
+                student.logpdf(np.log(hertz[n]), 4, mean[:, None], spread) - np.log(doubts[n]) / 2
+            )
+            scores.append((fits.sum(axis=2) + 0.3 * np.log(shares[n] + 1e-3)).mean(axis=0))
+        best = np.argmax(scores, axis=1)
+    found = choose_formants(names, Candidates(hertz, np.float32(doubts * hertz), shares))
+    np.testing.assert_array_equal(found.frequencies, kept := hertz[range(12), :, best])
+    rivalry = (softmax(scores, 1)[:, None, :, None] * (hertz - kept[:, :, None]) ** 2).sum(axis=2)
+    variances = (doubts * hertz)[range(12), :, best] ** 2 + rivalry
+    np.testing.assert_allclose(found.deviations**2, variances, rtol=1e-3)
+
+
+def test_a_vowel_belongs_to_the_word_at_its_middle_and_neighbours_must_touch():
+    def tier(*spans):
+        return [Label(name, start * 1000, end * 1000) for name, start, end in spans]
+
+    phones = tier(
+        ("aa", 0, 50), ("t", 59, 100), ("iy", 110, 200), ("uw", 200, 300), ("ow", 300, 400)
+    )
+    words = tier(("one", 30, 140), ("two", 140, 250), ("three", 360, 400))
+    found = [(x.word.name, *x[3:7]) for x in tokens_of(SpeakerTiers("", phones, words))]
+    assert found == [
+        ("", "", "t", "", ""),
+        ("two", "", "uw", "one", ""),
+        ("two", "iy", "ow", "one", ""),
+        ("", "uw", "", "", ""),
+    ]
+
+
+def test_a_midpoints_doubt_is_its_larger_relative_deviation(tmp_path):
+    header = "speaker;phone;f1_50;f1_50_sd;f2_50;f2_50_sd\n"
+    (path := tmp_path / "t").write_text(
+        f"{header}a;AH0;500;50,0;1500;30\na;IY1;300;3;2000;400\na;UW;NA;;900;9\n"
+    )
+    expected = [("a", "AH", True, 500, 1500, 0.1), ("a", "IY", False, 300, 2000, 0.2)]
+    assert read_midpoints(path) == (expected, 1)

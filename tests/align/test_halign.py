@@ -15,6 +15,7 @@ from praatio.textgrid import openTextgrid
 
 import hmmkit
 from hmmkit.base.csv_text import unmarked
+from hmmkit.language.english_entries import listed
 
 RATE = 16000
 
@@ -69,7 +70,7 @@ def test_a_folder_keeps_its_layout_and_boundaries_are_near_those_marked(run, sha
             name := f"corpus/{path.parent.name}/{path.stem}", soundfile.read(path)[0], fields[2::3]
         )
         marked[name] = np.array([fields[0::3], fields[1::3]], float).T / RATE
-    assert run("halign --out grids corpus").code == 0
+    assert run("halign --out grids --table t.csv corpus").code == 0
     errors = []
     for name, true in marked.items():
         grid = read_grid(name.replace("corpus", "grids") + ".TextGrid")
@@ -79,6 +80,36 @@ def test_a_folder_keeps_its_layout_and_boundaries_are_near_those_marked(run, sha
         }
         errors += np.abs([word[:2] for word in grid["words"]] - true).ravel().tolist()
     assert np.mean(errors) < 0.02
+    words = [row for row in rows("t.csv") if row["tier"] == "words"]
+    deviations = [float(row[x]) for row in words for x in ("start_sd", "end_sd")]
+    assert 0.6 < np.sqrt(np.mean(np.divide(errors, deviations) ** 2)) < 1.4
+    assert np.corrcoef(errors, deviations)[0, 1] > 0.2 and np.median(deviations) > 0.012
+
+
+def test_a_speaker_of_five_seconds_is_adapted_to_and_fits_better(run, shared_data, sentences):
+    """The model has heard only letters and numbers, in another room."""
+    for number, sentence in enumerate(sentences[:7]):
+        save(f"corpus/{'ann' if number else 'brief'}/{number}", *sentence)
+    reference, found = shared_data / "htk-reference", []
+    model = ["-H", reference / "an4/mono16.mmf", "-C", reference / "features/mfcc39.cfg"]
+    phones = set((reference / "an4/mono.list").read_text().upper().split())
+    ways = {x: [y[:2] for y in way] for x in said(sentences[:7]) for way in listed(x)[:1]}
+    Path("dict").write_text(
+        "".join(f"{x} {' '.join(y)}\n" for x, y in ways.items() if phones >= set(y))
+    )
+    for switch in "--no-adapt", "":
+        assert run(f"halign {switch} --dict dict --out g --table t.csv corpus", *model).code == 0
+        words = [row for row in rows("t.csv") if row["tier"] == "words" and row["confidence"]]
+        found.append(
+            {
+                x: [float(y["confidence"]) for y in words if y["speaker"] == x]
+                for x in ("ann", "brief")
+            }
+        )
+    plain, adapted = found
+    print(np.mean(adapted["ann"]), np.mean(plain["ann"]))
+    assert np.mean(adapted["ann"]) > np.mean(plain["ann"]) + 0.05
+    assert adapted["brief"] == plain["brief"] != []
 
 
 def test_words_keep_their_spelling_and_phones_their_stress(run, sentences):
@@ -251,9 +282,9 @@ def test_a_folder_is_listed_once_whatever_its_date(run, sentences, monkeypatch):
     for number in range(3):
         save(f"in/{number}", *sentences[number])
     os.utime("in", (4e9, 4e9))
-    listed, real = [], os.listdir
-    monkeypatch.setattr(os, "listdir", lambda path: listed.append(str(path)) or real(path))
-    assert (run("halign --out grids in").code, listed.count("in")) == (0, 1)
+    seen, real = [], os.listdir
+    monkeypatch.setattr(os, "listdir", lambda path: seen.append(str(path)) or real(path))
+    assert (run("halign --out grids in").code, seen.count("in")) == (0, 1)
 
 
 def test_names_stay_text_in_a_spreadsheet(run, sentences):
@@ -309,3 +340,11 @@ def test_a_model_that_names_no_language_gets_english_only_without_a_dictionary(r
     Path("dict").write_text((reference / "an4/dict").read_text() + "HA' HH AH\n")
     assert "spn" not in run("halign talk.wav", *model).out.lower()
     assert "for them: 2, six'." in run("halign --dict dict talk.wav", *model).err
+
+
+def test_a_word_that_prose_would_take_for_a_speaker_is_refused(run, sentences):
+    save("talk", sentences[0][0], ["fo: she had\nfo: your dark suit\n"])
+    Path("dict").write_text("fo: F AO1 R\n")
+    assert run("halign talk.wav").code == 0
+    outcome = run("halign --dict dict talk.wav")
+    assert outcome.code == 1 and "has fo: near the start of a line" in outcome.err

@@ -1,15 +1,24 @@
 """The aligner's arithmetic, against brute force."""
 
 from itertools import combinations, pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from builders import random_model
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 
-from hmmkit.align import anchors, boundaries, pieces, trust
-from hmmkit.align.path import PathStep, WordPath
-from hmmkit.align.sounds import FrameScores
+from hmmkit.align import anchors, boundaries, channels, job, pieces, trust, turns
+from hmmkit.align.aligner import _TurnWork
+from hmmkit.align.path import NO_WORD, PathStep, WordPath, frame_states
+from hmmkit.align.sounds import FrameScores, Sounds
+from hmmkit.base.errors import UtteranceError
+from hmmkit.base.paths import named_path
+from hmmkit.corpus.layout import Placed
+from hmmkit.features.features import FeatureArrays
+from hmmkit.labels.labels import Speaker
 
 seeds = st.integers(0, 10_000)
 
@@ -87,3 +96,143 @@ def test_the_worst_stretch_is_the_worst_of_all(misfits):
     worst = max(excess(a, b) for a in range(len(misfits)) for b in range(a, len(misfits) + 1))
     assert mismatch == pytest.approx(worst, abs=1e-6)
     assert excess(int(start), int(end)) == pytest.approx(worst, abs=1e-6)
+
+
+def test_scores_are_relative_to_the_best_state_and_the_filler_lies_below_it():
+    rng = np.random.default_rng(0)
+    model, values = random_model(rng, ["a", "sil", "b"]), rng.normal(0, 4, (1, 200, 2))
+    deviations = np.sqrt(model.mixtures.variances)
+    logs = norm.logpdf(values[0][:, None], model.mixtures.means, deviations).sum(axis=2)
+    logs -= logs.max(axis=1, keepdims=True)
+    silence = logs[:, list(model.hmms["sil"].states)].max(axis=1)
+    found = Sounds(model).scores(FeatureArrays(np.float32(values)), np.array([4, 6, 0]))
+    table = np.column_stack([logs[:, 4], np.maximum(silence - 0.5, -6), logs[:, 0]])
+    for ours, expected in zip(found, (table, silence, logs.mean(axis=1)), strict=True):
+        np.testing.assert_allclose(ours, expected, atol=1e-3)
+
+
+def test_misfits_and_states_of_phones_pauses_unknown_words_and_other_speech():
+    steps = [("a", 0, 0, 2), ("sil", NO_WORD, 2, 3), ("spn", 1, 3, 4), ("spn", NO_WORD, 4, 5)]
+    table = np.float32([[-1, -9], [-9, -30], [-2, -9], [-9, -5], [-9, -5]])
+    scores = FrameScores(table, np.full(5, -3.0), np.array([-10, -10, -5, -10, -4.0]))
+    columns, states = np.array([0, 1, 0, 1, 1]), np.array([7, 4])
+    path = WordPath([PathStep(*step) for step in steps], scores, columns, states)
+    assert trust.misfits(path) == pytest.approx([0.1, 1, 0.4, 0, 0.75])
+    assert frame_states(path).tolist() == [7, 4, -1, -1, -1]
+
+
+def test_the_calibrated_numbers():
+    confidences = [trust.confidence(np.array(x)) for x in ([0.1, 0.4], [0], [0.5])]
+    assert confidences == pytest.approx([0.5, 0.9526, 0.0474], abs=1e-4)
+    limits = [trust.mismatch_limit(seconds) for seconds in (1, 5, 5 * np.e**2)]
+    assert limits == pytest.approx([0.16, 0.16, 0.24])
+    assert [trust.boundary_deviation(x) for x in (0, 0.003)] == pytest.approx([0.008, 0.01])
+    worst = trust.worst_stretch(np.array([0, 0, 0.7, 0.1, 1, 0]), 3.0, 0.01)
+    assert worst == pytest.approx((0.012, 3.02, 3.05))
+
+
+def transcription(spoken, speakers=(None,), name="ann"):
+    placed = Placed(named_path("a.wav"), name)
+    return turns.Transcription(placed, 99, list(speakers), spoken, {}, {}, {}, "", (0, 1))
+
+
+def turn(start, end, speaker=None):
+    return turns.SpokenTurn(start, end, speaker, ["word"], "")
+
+
+def test_a_boundary_lies_between_the_centres_of_two_frames():
+    work = _TurnWork(None, turn(2, 3))
+    work.features = FeatureArrays(np.zeros((1, 98, 1)))
+    work.front_end = SimpleNamespace(first_frame_centre=0.0125, frame_period=0.01)
+    assert [work.seconds_at(x) for x in (0, 1, 10.25, 97, 98)] == [2, 2.0175, 2.11, 2.9775, 3]
+
+
+def test_blocks_overlap_and_their_kept_frames_tile_the_turn():
+    wanted = SimpleNamespace(config=SimpleNamespace(samplerate=1), frame_period=0.01)
+    listener = turns.Listener(wanted, wanted)
+    blocks = listener.blocks(transcription([]), turn(5, 59))
+    spans = [[5, 23.3], [22.7, 41.3], [40.7, 59]]
+    np.testing.assert_allclose([block.named.span for block in blocks], spans)
+    assert [block.kept for block in blocks] == [slice(0, 1800), slice(30, 1830), slice(30, 1830)]
+    assert [x.named.span for x in listener.blocks(transcription([]), turn(5, 34))] == [(5, 34)]
+
+
+def test_a_speaker_stays_in_one_wave_for_up_to_an_hour():
+    lengths = [("a", 500), ("b", 100), ("c", 50), ("b", 3000), ("b", 1), ("d", 549), ("e", 1)]
+    waves = job._waves([transcription([turn(7, 7 + x)], name=name) for name, x in lengths])
+    found = [[x.turns[0].end - 7 for x in wave] for wave in waves]
+    assert found == [[500, 100, 3000], [1, 50, 549], [1]]
+
+
+@pytest.mark.parametrize(("fits", "channel"), [((1, 1.2), 1), ((1.2, 1), 0), ((1, 1.1), None)])
+def test_a_speakers_channel_needs_a_clear_lead_in_the_first_minute(fits, channel):
+    ann, bo = Speaker(0, "Ann"), Speaker(1, "Bo")
+    spoken = [turn(start, start + 30, ann) for start in (10, 50, 90)]
+
+    def trial(_, tried, voice):
+        assert tried == spoken[:2]
+        return np.array([fits[voice]])
+
+    if channel is None:
+        with pytest.raises(UtteranceError, match="Ann"):
+            channels.with_channels(transcription(spoken, [ann, bo]), trial)
+    else:
+        assert channels.with_channels(transcription(spoken, [ann, bo]), trial).channels == {
+            ann: channel
+        }
+
+
+@pytest.mark.parametrize(
+    ("alone", "channel"),
+    [([1, 1, 1, 0], 1), ([1, 1, 0.2, 0.2], 1), ([1, 1, 0.05, 0.05], None), ([0.5] * 4, None)],
+)
+def test_a_lone_speaker_gets_a_channel_unless_words_would_be_lost(alone, channel):
+    fits = {None: np.array([0.4, 0.4, 0.65, 0.65]), 0: np.zeros(4), 1: np.array(alone)}
+    found = channels.with_channels(transcription([]), lambda _, __, voice: fits[voice])
+    assert found.placed.named.channel == channel
+
+
+def test_pieces_end_at_anchors_that_are_six_seconds_apart():
+    found = [(0, 700), (3, 599), (4, 600), (5, 1100), (9, 1700), (12, 2301)]
+    cut = pieces.at_anchors([anchors.Anchor(*each) for each in found], 2600, 20)
+    assert cut == [(0, 600, range(4)), (600, 1700, range(4, 9)), (1700, 2600, range(9, 20))]
+
+
+@pytest.mark.parametrize(
+    ("spans", "frames", "words", "expected"),
+    [
+        ({}, 3000, 200, [(0, 3000, range(200))]),
+        (
+            {0: (0, 600), 1: (615, 900), 2: (920, 3100)},
+            3100,
+            3,
+            [(0, 607, [0]), (607, 3100, [1, 2])],
+        ),
+        (
+            {0: (0, 600), 1: (614, 3000), 2: (3000, 3100)},
+            3100,
+            3,
+            [(0, 3000, [0, 1]), (3000, 3100, [2])],
+        ),
+        ({0: (10, 50), 1: (3000, 3100)}, 3200, 2, [(0, 350, [0]), (2700, 3200, [1])]),
+        ({0: (0, 50), 4: (50, 90), 9: (149, 200)}, 3001, 10, [(0, 500, [0, 1, 2, 3, 4, 9])]),
+        ({0: (0, 50), 5: (110, 200)}, 3001, 6, [(0, 500, range(6))]),
+    ],
+)
+def test_pieces_end_in_pauses_and_skipped_words_return_if_they_fit(spans, frames, words, expected):
+    found = pieces.at_pauses([PathStep("p", x, *span) for x, span in spans.items()], frames, words)
+    assert [(a, b, list(x)) for a, b, x in found] == [(a, b, list(x)) for a, b, x in expected]
+
+
+def test_anchors_give_the_frames_at_which_words_begin():
+    rng, names = np.random.default_rng(0), list("abcdefghij")
+    model = random_model(rng, ["sil", *names], states=3, dimensions=12)
+    text = ["".join(rng.permutation(names)[: rng.integers(2, 6)]) for _ in range(40)]
+    spoken = [phone for word in text for phone in (*word, "sil")]
+    states = np.repeat([state for phone in spoken for state in model.hmms[phone].states], 2)
+    loop = anchors.PhoneLoop(model, Sounds(model))
+    heard = loop.hear(FeatureArrays(np.float32(model.mixtures.means[states][None])))
+    words = SimpleNamespace(ways=lambda word: [SimpleNamespace(models=word)])
+    starts = 6 * np.cumsum([0, *(len(word) + 1 for word in text)])
+    found = loop.anchors(heard, text, words)
+    assert len(found) > 33 and all(frame == starts[word] for word, frame in found)

@@ -4,6 +4,7 @@ import zlib
 import numpy as np
 import pytest
 from conftest import ROOT
+from scipy.special import expit, log_softmax
 
 from hmmkit import count_errors
 from hmmkit.base.defaults import PRETRAINED
@@ -60,3 +61,32 @@ def test_the_ngrams_probabilities_sum_to_one():
         assert total == pytest.approx(1, abs=0.12)  # costs are rounded
         costs, following = ngrams.costs(letter, contexts)
         contexts = following[:, :, costs.argmin()]
+
+
+def test_the_network_is_three_plain_lstm_layers():
+    network = SpellingNetwork(path := PRETRAINED / "spelling-network.npz")
+    with np.load(path) as arrays:
+        weights = {name: np.float64(arrays[name]) for name in arrays.files if "." in name}
+
+    def lstm(name, inputs):
+        w_in, w_back, *biases = (
+            weights[name % x] for x in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+        )
+        outputs, cell = [np.zeros(w_back.shape[1])], 0
+        for row in inputs:
+            taken, kept, new, shown = np.split(w_in @ row + w_back @ outputs[-1] + sum(biases), 4)
+            cell = expit(kept) * cell + expit(taken) * np.tanh(new)
+            outputs.append(expit(shown) * np.tanh(cell))
+        return np.array(outputs[1:])
+
+    letters, before, memory = [3, 9, 1, 20], [-1, 5, 0, 17], network.start()
+    read = weights["letters.weight"][letters]
+    for name in "reader.%s_l0", "reader.%s_l1":
+        read = np.hstack([lstm(name, read), lstm(f"{name}_reverse", read[::-1])[::-1]])
+    spoken = lstm("speaker.%s_l0", np.hstack([read, weights["sounds.weight"][before]]))
+    scores = np.hstack([read, spoken]) @ weights["head.weight"].T + weights["head.bias"]
+    for letter, seen, sound, row in zip(
+        letters, network.read(letters), before, scores, strict=True
+    ):
+        costs, memory = network.costs(letter, seen, np.array([sound]), memory)
+        np.testing.assert_allclose(costs[0], -log_softmax(row[network.allowed[letter]]), atol=1e-3)

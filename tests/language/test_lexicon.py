@@ -207,3 +207,40 @@ def test_hdict_keeps_a_dictionarys_words_with_marks(run):
     Path("text").write_text("u1 ha' fo: go:\n")
     Path("own").write_text("ha' T UW1\nfo: F AO1 R\n")
     assert run("hdict --dict own text").out == "fo: F AO1 R\ngo G OW1\nha' T UW1\n"
+
+
+@pytest.mark.parametrize(
+    ("numeral", "first", "present", "absent"),
+    [
+        ("1099", "one thousand ninety nine", "ten ninety nine", "ten hundred ninety nine"),
+        ("1100", "eleven hundred", "a thousand one hundred", "eleven oh oh"),
+        ("2000", "two thousand", "two oh oh oh", "twenty hundred"),
+        ("2009", "two thousand nine", "twenty oh nine", "twenty hundred nine"),
+        ("2010", "twenty ten", "two thousand and ten", "twenty one oh"),
+        ("2100", "two thousand one hundred", "twenty one hundred", "two thousand and one hundred"),
+        (
+            "2,345",
+            "two thousand three hundred forty five",
+            "twenty three hundred and forty five",
+            "",
+        ),
+        ("31", "thirty one", "thirty first", ""),
+        ("32", "thirty two", "three two", "thirty second"),
+        ("07", "oh seven", "seven", "seventh"),
+        ("0.25", "point two five", "nought point twenty five", "zero twenty five"),
+        ("2.5", "two point five", "two and a half", "point five"),
+        ("$0.05", "five cents", "five", "zero dollars and five cents"),
+        ("$2.00", "two dollars", "two", "two dollars and zero cents"),
+        ("$2.5k", "two point five thousand dollars", "two and a half k", ""),
+        ("12:00", "twelve o'clock", "twelve hundred", "zero o'clock"),
+        ("15:15", "fifteen fifteen", "quarter past three", "quarter past fifteen"),
+        ("1/3", "one third", "a third", "one third's"),
+        ("3/3", "three three", "three out of three", "three third's"),
+        ("31/12/99", "december thirty first ninety nine", "thirty one twelve ninety nine", ""),
+        ("1/13/99", "january thirteenth ninety nine", "the thirteenth of january nine nine", ""),
+        ("1/32/99", "one thirty two ninety nine", "one thirty two nine nine", ""),
+    ],
+)
+def test_the_usual_reading_of_a_numeral_comes_first(numeral, first, present, absent):
+    readings = numeral_readings(numeral)
+    assert readings[0] == first and present in readings and absent not in readings
