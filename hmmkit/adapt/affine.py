@@ -18,14 +18,14 @@ from hmmkit.labels.labels import Speaker
 _ARRAYS = {"matrices": "matrix", "biases": "bias", "usual_frames": "usual_frame"}
 
 
-class Voice(NamedTuple):
+class Talker(NamedTuple):
     """Whom one adaptation serves."""
 
     owner: str  # the recording's speaker, or else the recording
     tier: str = ""  # one of several speakers in it
 
     @classmethod
-    def of(cls, owner: str, speaker: Speaker | None) -> "Voice":
+    def of(cls, owner: str, speaker: Speaker | None) -> "Talker":
         return cls(owner, speaker.name if speaker else "")
 
 
@@ -62,14 +62,14 @@ class Adaptation:
         return FeatureArrays(adapted, variances, features.duration, features.start)
 
 
-class Adaptations(dict[Voice, Adaptation]):
+class Adaptations(dict[Talker, Adaptation]):
     """They suit any model of the same features, so the file names the features and no model."""
 
     def save(self, path: PathLike, front_end: FrontEnd, settings: Mapping[str, object]) -> None:
         with hdf5.creating(path, hdf5.SPEAKER_TRANSFORMS, settings) as file:
             write_front_end(file, front_end)
-            hdf5.write_strings(file, "speakers", (voice.owner for voice in self))
-            hdf5.write_strings(file, "tiers", (voice.tier for voice in self))
+            hdf5.write_strings(file, "speakers", (talker.owner for talker in self))
+            hdf5.write_strings(file, "tiers", (talker.tier for talker in self))
             for name, field in _ARRAYS.items():
                 hdf5.write_array(file, name, [getattr(x, field) for x in self.values()], np.float64)
 
@@ -82,12 +82,15 @@ class Adaptations(dict[Voice, Adaptation]):
                     f"{path}: its transforms are for other features: {'; '.join(differences)}. "
                     "Estimate them again with these."
                 )
-            voices = map(Voice, *(hdf5.read_strings(file, x) for x in ("speakers", "tiers")))
+            talkers = map(Talker, *(hdf5.read_strings(file, x) for x in ("speakers", "tiers")))
             size, found = len(front_end.names), cls()
-            for voice, *arrays in zip(voices, *(file[name][:] for name in _ARRAYS), strict=True):
+            for talker, *arrays in zip(talkers, *(file[name][:] for name in _ARRAYS), strict=True):
                 whole = np.column_stack(arrays)
                 if whole.shape != (size, size + 2) or not np.isfinite(whole).all():
-                    raise ValueError(f"the transform of {voice.owner} is not {size} finite rows")
+                    raise ValueError(f"the transform of {talker.owner} is not {size} finite rows")
                 np.linalg.inv(arrays[0])  # a singular matrix would make every score infinite
-                found[voice] = Adaptation(*arrays)
+                found[talker] = Adaptation(*arrays)
         return found
+
+
+Voice = Talker

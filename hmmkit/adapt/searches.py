@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from hmmkit.adapt.affine import Adaptation, Adaptations, Voice
+from hmmkit.adapt.affine import Adaptation, Adaptations, Talker
 from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
@@ -74,11 +74,11 @@ class SearchAdapter:
 
     def __call__(self, items: Sequence[Transcribed], batch: Batch) -> Searchers:
         searcher, owners, found = self._searcher, self._owners, self._found
-        voices = self._voices(items)
+        talkers = self._talkers(items)
         if self._source is None:
             statistics_of = along_best_paths(searcher.model, searcher.frame_states)
-            found.update(adapt_speakers(voices, statistics_of, batch.map_groups, _PASSES))
-        elif absent := [" - ".join(filter(None, x)) for x in voices if x not in found]:
+            found.update(adapt_speakers(talkers, statistics_of, batch.map_groups, _PASSES))
+        elif absent := [" - ".join(filter(None, x)) for x in talkers if x not in found]:
             raise HmmkitError(
                 f"{self._source}: has no transform for {listing(absent, 10)}. Say who speaks as "
                 f"when it was made, with {option('speakers')} or {option('speaker_mask')}, or "
@@ -86,7 +86,7 @@ class SearchAdapter:
             )
 
         def searcher_for(utterance_id: str, speaker: Speaker | None) -> Searcher:
-            adaptation = found.get(Voice.of(owners[utterance_id], speaker))
+            adaptation = found.get(Talker.of(owners[utterance_id], speaker))
             return _AdaptedSearcher(searcher, adaptation) if adaptation else searcher
 
         return searcher_for
@@ -96,18 +96,18 @@ class SearchAdapter:
         settings = {"command": "hvite-unc", "align": self._searcher.aligns, "passes": _PASSES}
         self._found.save(path, self._front_end, settings)
 
-    def _voices(self, items: Sequence[Transcribed]) -> Mapping[Voice, Sequence[Transcribed]]:
-        voices: dict[Voice, list[Transcribed]] = {}
+    def _talkers(self, items: Sequence[Transcribed]) -> Mapping[Talker, Sequence[Transcribed]]:
+        talkers: dict[Talker, list[Transcribed]] = {}
         for item in items:
             owner = self._owners[item.id]
             if not (phrases := phrases_of(item.labels) if self._searcher.aligns else []):
-                voices.setdefault(Voice(owner), []).append(item)
+                talkers.setdefault(Talker(owner), []).append(item)
                 continue
             try:
                 parts = stretches(item.utterance, phrases, self._front_end)
             except UtteranceError:
                 continue  # the search names it
             for phrase, part in zip(phrases, parts, strict=True):
-                voice = Voice.of(owner, phrase.speaker)
-                voices.setdefault(voice, []).append(Transcribed(part, phrase.words))
-        return voices
+                talker = Talker.of(owner, phrase.speaker)
+                talkers.setdefault(talker, []).append(Transcribed(part, phrase.words))
+        return talkers

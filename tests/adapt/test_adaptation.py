@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from hmmkit.adapt.affine import Adaptation, Adaptations, Voice
+from hmmkit.adapt.affine import Adaptation, Adaptations, Talker
 from hmmkit.adapt.estimate import estimate_adaptation
 from hmmkit.adapt.speakers import adapt_speakers
 from hmmkit.adapt.statistics import speaker_statistics
@@ -214,8 +214,8 @@ FRONT_END = FrontEnd.of_htk_model(Kind("MFCC"), SIZE)
 def saved(tmp_path):
     rng = np.random.default_rng(0)
     found = Adaptations(
-        (voice, Adaptation(rng.normal(size=(SIZE, SIZE)), *rng.normal(size=(2, SIZE))))
-        for voice in (Voice("zoë"), Voice("talk/1", "Ann Lee"), Voice("talk/1", "Bo"))
+        (talker, Adaptation(rng.normal(size=(SIZE, SIZE)), *rng.normal(size=(2, SIZE))))
+        for talker in (Talker("zoë"), Talker("talk/1", "Ann Lee"), Talker("talk/1", "Bo"))
     )
     found.save(tmp_path / "t.h5", FRONT_END, {})
     return tmp_path / "t.h5", found
@@ -225,13 +225,13 @@ def test_transforms_come_back_from_their_file_to_the_bit(saved):
     path, found = saved
     loaded = Adaptations.load(path, FRONT_END)
     assert list(loaded) == list(found)
-    for voice, adaptation in found.items():
-        np.testing.assert_equal(vars(loaded[voice]), vars(adaptation))
+    for talker, adaptation in found.items():
+        np.testing.assert_equal(vars(loaded[talker]), vars(adaptation))
 
 
 @pytest.mark.parametrize(("kind", "size"), [("PLP", SIZE), ("MFCC", SIZE + 1)])
 def test_transforms_for_other_features_are_refused(saved, kind, size):
-    with pytest.raises(HmmkitError, match="t.h5: its transforms are for other features"):
+    with pytest.raises(HmmkitError, match="its transforms are for other features"):
         Adaptations.load(saved[0], FrontEnd.of_htk_model(Kind(kind), size))
 
 

@@ -118,3 +118,23 @@ def test_full_covariances_are_refused_and_a_bad_utterance_is_named_once(run, toy
     np.save("u0.npy", np.zeros((2, 2)))
     outcome = run(f"hvite-unc -H model.h5 -a {common} --adapt --skip-bad u0.npy u1.npy")
     assert outcome.code == 0 and outcome.err.count("too short") == 1 and "u1.rec" in outcome.out
+
+
+def test_saved_transforms_give_the_same_result_without_estimating(run, monkeypatch):
+    rng = np.random.default_rng(4)
+    train(speak(rng, "t", 0, 20), iterations=1)
+    said = speak(rng, "x", 0.38, 10) | speak(rng, "y", -0.38, 10)
+    hmmkit.hcopy([f"{name}.npz" for name in said], out="test.h5")
+    line = "hvite-unc -H m1.h5 -p -10 -h %??"
+    estimated = run(f"{line} --adapt --save-transforms t.h5 test.h5").out
+    assert estimated != run("hvite-unc -H m1.h5 -p -10 test.h5").out
+    monkeypatch.delattr("hmmkit.adapt.speakers.estimate_adaptation")
+    assert run(f"{line} --transforms t.h5 test.h5").out == estimated
+    shard = run(f"{line} --transforms t.h5 --shard 2/2 test.h5").out
+    assert shard.count(".rec") == 10 and all(x in estimated for x in shard.split("\n.\n")[1:])
+    for arguments, cause in [
+        ("--transforms t.h5 t00.npz", "has no transform for t."),
+        ("--transforms m1.h5 test.h5", "holds model"),
+    ]:
+        outcome = run(f"{line} {arguments}")
+        assert outcome.code == 1 and cause in outcome.err

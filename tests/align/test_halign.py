@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,8 @@ from praatio.textgrid import openTextgrid
 
 import hmmkit
 from hmmkit.base.csv_text import unmarked
-from hmmkit.language.english_entries import listed
+from hmmkit.base.defaults import PRETRAINED
+from hmmkit.model.model_file import load_model, save_model
 
 RATE = 16000
 
@@ -86,30 +88,25 @@ def test_a_folder_keeps_its_layout_and_boundaries_are_near_those_marked(run, sha
     assert np.corrcoef(errors, deviations)[0, 1] > 0.2 and np.median(deviations) > 0.012
 
 
-def test_a_speaker_of_five_seconds_is_adapted_to_and_fits_better(run, shared_data, sentences):
-    """The model has heard only letters and numbers, in another room."""
+def test_adaptation_undoes_a_shift_for_a_speaker_of_five_seconds(run, sentences):
     for number, sentence in enumerate(sentences[:7]):
         save(f"corpus/{'ann' if number else 'brief'}/{number}", *sentence)
-    reference, found = shared_data / "htk-reference", []
-    model = ["-H", reference / "an4/mono16.mmf", "-C", reference / "features/mfcc39.cfg"]
-    phones = set((reference / "an4/mono.list").read_text().upper().split())
-    ways = {x: [y[:2] for y in way] for x in said(sentences[:7]) for way in listed(x)[:1]}
-    Path("dict").write_text(
-        "".join(f"{x} {' '.join(y)}\n" for x, y in ways.items() if phones >= set(y))
-    )
-    for switch in "--no-adapt", "":
-        assert run(f"halign {switch} --dict dict --out g --table t.csv corpus", *model).code == 0
-        words = [row for row in rows("t.csv") if row["tier"] == "words" and row["confidence"]]
-        found.append(
-            {
-                x: [float(y["confidence"]) for y in words if y["speaker"] == x]
-                for x in ("ann", "brief")
-            }
-        )
-    plain, adapted = found
-    print(np.mean(adapted["ann"]), np.mean(plain["ann"]))
-    assert np.mean(adapted["ann"]) > np.mean(plain["ann"]) + 0.05
-    assert adapted["brief"] == plain["brief"] != []
+    model = load_model(PRETRAINED / "english.h5")
+    means = model.mixtures.means + 2.5 * np.sqrt(model.mixtures.variances.mean(axis=0))
+    save_model("shifted.h5", replace(model, mixtures=replace(model.mixtures, means=means)), {})
+
+    def confidences(options):
+        assert run(f"halign {options} --out grids --table t.csv corpus").code == 0
+        words = [row for row in rows("t.csv") if row["tier"] == "words"]
+        return [
+            np.mean([float(row["confidence"]) for row in words if row["speaker"] == name])
+            for name in ("ann", "brief")
+        ]
+
+    true, _ = confidences("--no-adapt")
+    shifted, brief = confidences("-H shifted.h5 --no-adapt")
+    adapted, still_brief = confidences("-H shifted.h5")
+    assert shifted < true - 0.1 and adapted > true - 0.03 and still_brief == brief
 
 
 def test_words_keep_their_spelling_and_phones_their_stress(run, sentences):

@@ -105,7 +105,7 @@ def test_scores_are_relative_to_the_best_state_and_the_filler_lies_below_it():
     logs = norm.logpdf(values[0][:, None], model.mixtures.means, deviations).sum(axis=2)
     logs -= logs.max(axis=1, keepdims=True)
     silence = logs[:, list(model.hmms["sil"].states)].max(axis=1)
-    found = Sounds(model).scores(FeatureArrays(np.float32(values)), np.array([4, 6, 0]))
+    found = Sounds(model).scores(FeatureArrays(np.float32(values)), np.array([4, logs.shape[1], 0]))
     table = np.column_stack([logs[:, 4], np.maximum(silence - 0.5, -6), logs[:, 0]])
     for ours, expected in zip(found, (table, silence, logs.mean(axis=1)), strict=True):
         np.testing.assert_allclose(ours, expected, atol=1e-3)
