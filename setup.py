@@ -22,6 +22,7 @@ if CHECKED:
     FLAGS += ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"]
 SOURCES = Path("cython_ext")
 SHARED = "_cython_support"  # Cython's own code, compiled once and not into every kernel
+DATA_FOLDERS = ["hmmkit.configs", "hmmkit.pretrained"]  # to setuptools, these are packages too
 
 HEADERS = [str(path) for path in sorted(SOURCES.glob("*.h"))]
 VECTOR_CODE = {
@@ -42,9 +43,9 @@ def kernel(name: str, *sources: Path) -> Extension:
 
 
 setup(
-    packages=[*find_packages(include=["hmmkit", "hmmkit.*"]), "hmmkit.configs"],
+    packages=[*find_packages(include=["hmmkit", "hmmkit.*"]), *DATA_FOLDERS],
     package_dir={"hmmkit": "hmmkit", "hmmkit.configs": "configs"},
-    package_data={"": ["*.cfg", "*.pyi", "py.typed"], "hmmkit": ["pretrained/*"]},
+    package_data={"": ["*.cfg", "*.pyi", "py.typed"], "hmmkit.pretrained": ["*"]},
     libraries=[("simd", VECTOR_CODE)],
     ext_modules=cythonize(
         [kernel(SHARED), *(kernel(path.stem, path) for path in sorted(SOURCES.glob("*.pyx")))],
