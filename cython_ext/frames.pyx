@@ -1,6 +1,6 @@
 """From static features, or a parameter file's bytes, to whole vectors; and files' checksums."""
 
-from libc.stdint cimport int16_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
@@ -9,9 +9,6 @@ import numpy as np
 
 cdef enum:
     CHECKSUM_MODULUS = 36897  # as a constant, it needs no division
-    FLETCHER_MODULUS = 65535
-    LANES = 32
-    MOST_ROUNDS = 256  # before a lane's sum of sums could overflow
 
 
 cdef float LARGEST = 1e15
@@ -139,37 +136,3 @@ def whole_vectors(
                 wild |= not abs(row[d]) < LARGEST
         complete(values, frames, width, centred, weights)
     return None if wild else array
-
-
-def fletcher32(const unsigned char[::1] data):
-    """HDF5's checksum, for a whole number of 16-bit words on a little-endian machine."""
-    cdef uint32_t sums[LANES]
-    cdef uint32_t sums_of_sums[LANES]
-    cdef uint16_t words[LANES]
-    cdef uint64_t first = 0, second = 0
-    cdef Py_ssize_t at = 0, size = data.shape[0], rounds, lane
-    with nogil:
-        while size - at >= 2 * LANES:
-            rounds = min((size - at) // (2 * LANES), MOST_ROUNDS)
-            memset(sums, 0, sizeof(sums))
-            memset(sums_of_sums, 0, sizeof(sums))
-            for _ in range(rounds):
-                memcpy(words, &data[at], sizeof(words))
-                for lane in range(LANES):
-                    sums[lane] += words[lane]
-                    sums_of_sums[lane] += sums[lane]
-                at += 2 * LANES
-            second = second % FLETCHER_MODULUS + first % FLETCHER_MODULUS * rounds * LANES
-            for lane in range(LANES):
-                first += sums[lane]
-                second += <uint64_t>sums_of_sums[lane] * LANES - <uint64_t>sums[lane] * lane
-        while size - at >= 2:
-            first += data[at] + 256 * data[at + 1]
-            second += first
-            at += 2
-    if not first:
-        return 0
-    # HDF5's words are big-endian, and to swap bytes is to multiply by 256. It writes 0 as 65535.
-    first = first % FLETCHER_MODULUS * 256 % FLETCHER_MODULUS
-    second = second % FLETCHER_MODULUS * 256 % FLETCHER_MODULUS
-    return (second or FLETCHER_MODULUS) << 16 | (first or FLETCHER_MODULUS)

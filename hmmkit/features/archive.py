@@ -8,7 +8,6 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from weakref import WeakKeyDictionary, ref
@@ -17,13 +16,14 @@ import h5py
 import numpy as np
 
 from hmmkit.base import hdf5
+from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing
 from hmmkit.base.text import PathLike
-from hmmkit.features.chunks import CHUNK_FRAMES, create_rows, is_written, read_rows, write_rows
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
-from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 
+CHUNK_FRAMES = 512
 _WINDOW_FRAMES = 12 * CHUNK_FRAMES
 _MOST_OPEN_FILES = 8
 
@@ -48,19 +48,35 @@ class _Source:
     def read(self, first: int, end: int) -> FeatureArrays:
         arrays = self.arrays()
         with hdf5.reporting_damage(self.path):
-            check = partial(self._check_zeros, arrays)
             try:
-                rows = {name: read_rows(own, first, end, check) for name, own in arrays.items()}
+                rows = {name: dataset[first:end] for name, dataset in arrays.items()}
+                suspects = (_has_wiped_chunk(arrays[name], first, rows[name]) for name in rows)
+                # Only the digest of the whole archive tells real zeros from a hole in the file.
+                if not self.zeros_are_real and any(suspects):
+                    if _digest(arrays) != self.digest:
+                        raise ValueError(
+                            "a stretch of it is all zeros, and is not what was written"
+                        )
+                    self.zeros_are_real = True
             finally:
                 if _version(arrays["values"]) != self.version:
                     raise HmmkitError(f"{self.path}: changed while it was in use. Run this again.")
             return FeatureArrays.from_arrays(rows)
 
-    def _check_zeros(self, arrays: dict[str, h5py.Dataset]) -> None:
-        """Only the digest of the whole archive tells real zeros from a hole in the file."""
-        if not self.zeros_are_real and _digest(arrays) != self.digest:
-            raise ValueError("a stretch of it is all zeros, and is not what was written")
-        self.zeros_are_real = True
+
+def _stored_chunk(dataset: h5py.Dataset, row: int) -> bytes:
+    """The one that begins with this row. Nothing, if it was never written."""
+    corner = row, *(0,) * (dataset.ndim - 1)
+    is_written = dataset.id.get_chunk_info_by_coord(corner).size
+    return bytes(dataset.id.read_direct_chunk(corner)[1]) if is_written else b""
+
+
+def _has_wiped_chunk(dataset: h5py.Dataset, first: int, rows: Floats) -> bool:
+    """A chunk that is wiped to zeros passes HDF5's checksum. `rows` were read from `first` on."""
+    step = dataset.chunks[0] if dataset.fletcher32 else 0
+    starts = range(first - first % step, first + len(rows), step) if step else ()
+    stored = (_stored_chunk(dataset, at) for at in starts if not rows[max(at - first, 0)].any())
+    return any(chunk and not chunk.strip(b"\0") for chunk in stored)
 
 
 def _version(part: h5py.HLObject) -> tuple[int, int]:
@@ -75,9 +91,9 @@ def _digest(arrays: dict[str, h5py.Dataset]) -> str:
     for offset in arrays["values"].file["offsets"][:].tolist():
         ends += [offset - offset % CHUNK_FRAMES] if offset - ends[-1] >= _WINDOW_FRAMES else []
     for first, end in pairwise([*ends, offset]):
-        for own in arrays.values():
-            if first < end and is_written(own, first):
-                checksum = zlib.crc32(own[first:end].data, checksum)
+        for dataset in arrays.values():
+            if first < end and _stored_chunk(dataset, first):
+                checksum = zlib.crc32(dataset[first:end].data, checksum)
     return f"{checksum:08x}"
 
 
@@ -169,8 +185,8 @@ def _starts(file: h5py.File, front_end: FrontEnd, count: int) -> list[float | No
 
 
 class ArchiveWriter:
-    def __init__(self, file: h5py.File) -> None:
-        self._file = file
+    def __init__(self, file: h5py.File, origin: Origin) -> None:
+        self._file, self._origin = file, origin
         self._ids: list[str] = []
         self._offsets = [0]
         self._durations: list[float] = []
@@ -207,7 +223,10 @@ class ArchiveWriter:
         hdf5.write_texts(self._file, digest=f"{self._checksum:08x}")
         hdf5.write_array(self._file, "durations", self._durations, np.float64)
         if not np.isnan(self._starts).all():
-            hdf5.write_array(self._file, "starts", self._starts, np.float64)
+            if self._origin is Origin.IMPORTED and np.ptp(self._starts) == 0:
+                self._file.attrs["first_frame_centre"] = self._starts[0]  # as format version 1 can
+            else:
+                hdf5.write_array(self._file, "starts", self._starts, np.float64)
         hdf5.write_strings(self._file, "ids", self._ids)
         hdf5.write_array(self._file, "offsets", self._offsets, np.int64)
 
@@ -216,9 +235,11 @@ class ArchiveWriter:
         waiting, count, rest = [x.arrays() for x in self._waiting], end - self._written, {}
         for name, shape in self._shapes.items() if waiting else ():
             if name not in self._file:
-                create_rows(self._file, name, shape)
+                layout = {"maxshape": (None, *shape), "chunks": (CHUNK_FRAMES, *shape)}
+                self._file.create_dataset(name, (0, *shape), np.float32, fletcher32=True, **layout)
             rows = np.ascontiguousarray(np.concatenate([each[name] for each in waiting]))
-            write_rows(self._file[name], self._written, rows[:count])
+            (dataset := self._file[name]).resize(end, axis=0)
+            dataset[self._written :] = rows[:count]
             self._checksum = zlib.crc32(rows[:count].data, self._checksum)
             rest[name] = rows[count:]
         self._file.check_writes()
@@ -240,6 +261,6 @@ def writing_archive(path: PathLike, front_end: FrontEnd) -> Iterator[ArchiveWrit
         write_front_end(file, front_end)
         file.attrs["frame_period"] = front_end.frame_period
         file.attrs["first_frame_centre"] = front_end.first_frame_centre
-        writer = ArchiveWriter(file)
+        writer = ArchiveWriter(file, front_end.origin)
         yield writer
         writer.finish()

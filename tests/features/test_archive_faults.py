@@ -45,6 +45,25 @@ def test_a_wiped_chunk_is_damage_though_its_checksum_holds(tmp_path, name):
         read_archive(path)
 
 
+def test_a_changed_bit_is_damage(tmp_path):
+    path = make_archive(tmp_path, [100, 7000], 0)
+    with h5py.File(path) as archive, path.open("r+b") as file:
+        file.seek(archive["values"].id.get_chunk_info(3).byte_offset + 96)
+        file.write(b"\1")
+    with pytest.raises(hmmkit.HmmkitError, match="is damaged"):
+        read_archive(path)
+
+
+@pytest.mark.parametrize(
+    "storage", [{}, {"compression": "gzip"}, {"dtype": ">f4"}, {"chunks": (9, 2), "fletcher32": 1}]
+)
+def test_a_repacked_archive_is_read(tmp_path, storage):
+    path = make_archive(tmp_path, [5, 7000], 2)
+    with h5py.File(path, "r+") as archive:
+        archive.create_dataset("values", data=archive.pop("values")[:], **storage)
+    assert [x.values.mean() for x in read_archive(path).values()] == [0, 1]
+
+
 @pytest.mark.parametrize("options", [{}, {"locking": False}, {"mode": "r+"}])
 def test_files_that_h5py_has_open_are_read(toy, tmp_path, options):
     with h5py.File(tmp_path / "toy.h5", **options), h5py.File(tmp_path / "model.h5", **options):
