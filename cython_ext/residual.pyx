@@ -1,6 +1,5 @@
 """The blocks of a residual network. On a word's few frames, BLAS spends too long in setting up."""
 
-from libc.string cimport memcpy, memset
 from simd cimport WIDEST_VECTOR, Dense, Simd, aligned, choose_simd
 
 import numpy as np
@@ -41,21 +40,3 @@ def add_two_layers(
             count = min(<long>CHUNK_FRAMES, frames - start)
             simd.dense(&wide, &inputs[start, 0], count, hidden)
             simd.dense(&back, hidden, count, &state[start, 0])
-
-
-def with_neighbours(const float[:, ::1] state, Py_ssize_t reach):
-    """Each frame, then the first halves of those `reach` before and after it, or zeros."""
-    cdef Py_ssize_t frames = state.shape[0], width = state.shape[1], half = width // 2
-    cdef Py_ssize_t t, side, other
-    result = np.empty((frames, width + 2 * half), np.float32)
-    cdef float[:, ::1] view = result
-    with nogil:
-        for t in range(frames):
-            memcpy(&view[t, 0], &state[t, 0], width * sizeof(float))
-            for side in range(2):
-                other = t + reach * (2 * side - 1)
-                if 0 <= other < frames:
-                    memcpy(&view[t, width + side * half], &state[other, 0], half * sizeof(float))
-                else:
-                    memset(&view[t, width + side * half], 0, half * sizeof(float))
-    return result

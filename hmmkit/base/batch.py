@@ -1,6 +1,7 @@
 """Runs work over utterances on several cores, and keeps count of what could not be done."""
 
 import logging
+import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -33,6 +34,7 @@ class Batch:
     def __init__(self, total: int, workers: Workers) -> None:
         self.total, self.workers = total, workers
         self.skipped: dict[str, str] = {}
+        self._partial: set[str] = set()
         self._aside: Future[None] | None = None
         self._cluster = None if workers.scheduler is None else Cluster(workers.scheduler)
 
@@ -51,6 +53,8 @@ class Batch:
 
     def skip(self, utterance_id: str, reason: object) -> None:
         self.skipped[utterance_id] = str(reason)
+        # A phrase is skipped under its utterance's id and its place.
+        self._partial |= {utterance_id[: x.start()] for x in re.finditer(r" \(", utterance_id)}
         log.warning("%s: %s", utterance_id, reason)
 
     def map(
@@ -76,11 +80,11 @@ class Batch:
         self, work: Callable[[Sequence[Item]], Result], groups: Sequence[Sequence[Item]]
     ) -> Iterator[Result]:
         """Like `map`, with one result for each group of utterances."""
-        return self._counted(self._results(work, groups, 1), list(map(len, groups)))
+        return self._counted(self._results(work, groups), list(map(len, groups)))
 
     def spread(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Like `map`, for parts of utterances. The caller shows the progress."""
-        return self._results(work, items, 1)
+        return self._results(work, items)
 
     def aside(self, work: Callable[[], None]) -> None:
         """Starts work that nothing waits for, once the last such work is done."""
@@ -126,9 +130,8 @@ class Batch:
 
     def may_save(self, utterance_id: str | None = None) -> bool:
         """Whether the results, or those of one utterance, lack only what may be skipped."""
-        if utterance_id is not None:  # a phrase is skipped under its utterance's id and its place
-            lacking = (name.startswith(f"{utterance_id} (") for name in self.skipped)
-            return self.workers.skip_bad or not any(lacking)
+        if utterance_id is not None:
+            return self.workers.skip_bad or utterance_id not in self._partial
         return not self.skipped or (self.workers.skip_bad and len(self.skipped) < self.total)
 
     def check(self) -> None:
@@ -151,16 +154,14 @@ class Batch:
                 advance(size)
 
     def _results(
-        self, work: Callable[[Item], Result], items: Sequence[Item], per_task: int
+        self, work: Callable[[Item], Result], items: Sequence[Item], per_task: int = 1
     ) -> Iterator[Result]:
-        cluster = self._cluster
-        return cluster.map(work, items, per_task) if cluster else self._threaded(work, items)
+        if self._cluster is not None:
+            return self._cluster.map(work, items, per_task)
+        return map(work, items) if self.workers.cores == 1 else self._threaded(work, items)
 
     def _threaded(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        if (cores := self.workers.cores) == 1:
-            yield from map(work, items)
-            return
-        pool = ThreadPoolExecutor(cores)
+        pool = ThreadPoolExecutor(cores := self.workers.cores)
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from hmmkit.base import limits
 from hmmkit.base.compression import decompressed, decompressed_start
@@ -35,7 +35,6 @@ _KEPT = "surrogateescape"  # a byte that cannot be decoded becomes one of these:
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _STRAY_LINE = re.compile("(?m)^([^\n\udc80-\udcff]*+.+)")
 _DRIVE = re.compile(r"[A-Za-z]:[/\\]")
-_BLOCK_BYTES = 1 << 22
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
 
 
@@ -89,24 +88,20 @@ def unreadable(path: PathLike, error: OSError) -> str:
 def read_bytes(path: PathLike, error: type[HmmkitError] = HmmkitError) -> bytes:
     for listener in read_listeners:
         listener(path)
-    blocks: list[bytes] = []
+    if path == "-" and sys.stdin is None:
+        raise HmmkitError("Standard input is closed. Name a file in place of -.")
+    blocks, count = [], 0
     try:
-        size = 0 if path == "-" else Path(path).stat().st_size
-        with nullcontext(_standard_input()) if path == "-" else Path(path).open("rb") as stream:
-            while size <= limits.FILE_BYTES and (block := stream.read(_BLOCK_BYTES)):
+        size = 0 if path == "-" else os.stat(path).st_size  # noqa: PTH116 (a Path is slow to make)
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb", 0) as stream:  # noqa: PTH123
+            while size <= limits.FILE_BYTES and (block := stream.read(size - count or 1 << 16)):
                 blocks.append(block)
-                size = max(size, (len(blocks) - 1) * _BLOCK_BYTES + len(block))
+                size = max(size, count := count + len(block))
     except OSError as cause:
         raise error(unreadable(path, cause)) from None
     if size > limits.FILE_BYTES:
         raise error(f"{path}: passes the limit of {limits.FILE_BYTES:,} bytes. Split it.")
     return b"".join(blocks)
-
-
-def _standard_input() -> BinaryIO:
-    if sys.stdin is None:
-        raise HmmkitError("Standard input is closed. Name a file in place of -.")
-    return sys.stdin.buffer
 
 
 def opening_text(path: Path) -> str:

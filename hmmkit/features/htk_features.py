@@ -3,8 +3,11 @@
 import struct
 import sys
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +30,7 @@ _BASE = 0o77
 _VECTOR_QUANTISED = 0o40000
 _CEPSTRA_WITH_DELTAS = 4  # LPDELCEP
 _INTEGER_REFLECTIONS = 5  # the base of HTK's IREFC, which is LPREFC in 16 bits
-_RESONANCE_TRACKS = (".fb", 10_000, 32)  # the VTR database gives its 10 ms in microseconds
+_RESONANCE_TRACKS = (10_000, 32)  # the VTR database gives its 10 ms in microseconds
 _TAIL = struct.Struct(">8sIII")  # the mark, choices, 1 if there are variances, a CRC-32 of the rest
 _TAIL_MARK = b"hmmkit+1"
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
@@ -54,32 +57,42 @@ class HtkFeatures:
         return replace(self, values=self.values[rows], uncertain=uncertain)
 
 
-def _byte_order(header: bytes, file_size: int) -> str | None:
-    """The byte order in which the header describes a file of this size."""
-    if len(header) >= HEADER_SIZE:
-        for order in "><":
-            frames, period, width, code = struct.unpack_from(order + _HEADER, header)
-            size = HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
-            surplus = _SCALE_ROWS * width * (code & _BASE == _INTEGER_REFLECTIONS)
-            if period > 0 and width > 0 and file_size in (size, size + surplus):
-                return order
-    return None
+class _Header(NamedTuple):
+    order: str
+    frames: int
+    period: int
+    width: int
+    code: int
+
+    @property
+    def file_size(self) -> int:
+        return HEADER_SIZE + self.frames * self.width + 2 * bool(self.code & _CHECKSUMMED)
+
+    def fits(self, size: int) -> bool:
+        surplus = _SCALE_ROWS * self.width * (self.code & _BASE == _INTEGER_REFLECTIONS)
+        return self.period > 0 < self.width and size - self.file_size in (0, surplus)
+
+
+def _headers(data: bytes) -> Iterator[_Header]:
+    """As it reads in either byte order."""
+    for order in "><" if len(data) >= HEADER_SIZE else "":
+        yield _Header(order, *struct.unpack_from(order + _HEADER, data))
 
 
 def is_htk_features(path: Path) -> bool:
     """Whether it is an HTK parameter file, whole or not, and no waveform."""
-    header = first_bytes(path, HEADER_SIZE)
-    if order := _byte_order(header, path.stat().st_size):
-        return bool(struct.unpack(order + _HEADER, header)[3] & _BASE)
-    return len(header) == HEADER_SIZE and any(_is_plausible(header, order) for order in "><")
+    headers = list(_headers(first_bytes(path, HEADER_SIZE)))
+    for header in headers:
+        if header.fits(path.stat().st_size):
+            return bool(header.code & _BASE)
+    return any(
+        0 < frames < 1 << 24 and 10_000 <= period <= 1_000_000 and _kind(code)
+        for _, frames, period, width, code in headers
+        if width in range(2, 4001, 2)
+    )
 
 
-def _is_plausible(header: bytes, order: str) -> bool:
-    frames, period, width, code = struct.unpack(order + _HEADER, header)
-    sizes = 0 < frames < 1 << 24 and 10_000 <= period <= 1_000_000 and 0 < width <= 4000
-    return bool(sizes and not width % 2 and _kind(code))
-
-
+@cache
 def _kind(code: int) -> Kind | None:
     if code & _BASE == _INTEGER_REFLECTIONS:
         code += Kind("LPREFC").code - _INTEGER_REFLECTIONS
@@ -89,14 +102,9 @@ def _kind(code: int) -> Kind | None:
 
 
 def read_htk_features(path: Path) -> HtkFeatures:
-    data, tail = _split(read_bytes(path, UtteranceError))
-    data = _with_frames_counted(data)
-    order = _byte_order(data, len(data))
-    if order is None:
-        raise UtteranceError(
-            f"{path} is an HTK parameter file that is cut short or damaged. Make it again."
-        )
-    frames, period, width, code = struct.unpack_from(order + _HEADER, data)
+    (order, frames, period, width, code), data, tail = _split(
+        path, read_bytes(path, UtteranceError)
+    )
     kind, compressed = _kind(code), bool(code & _COMPRESSED)
     integers = code & _BASE == _INTEGER_REFLECTIONS
     if integers and len(data) >= HEADER_SIZE + (frames + _SCALE_ROWS) * width:
@@ -122,30 +130,27 @@ def read_htk_features(path: Path) -> HtkFeatures:
         values = np.frombuffer(body, order + "i2").reshape(frames, width // 2) / 32767
     else:
         values = np.frombuffer(body, order + "f4").reshape(frames, width // 4)
-    if (path.suffix.lower(), period, width) == _RESONANCE_TRACKS:
+    if (period, width) == _RESONANCE_TRACKS and path.suffix.lower() == ".fb":
         period *= 10
     values, storage = values.astype(np.float32), "C" * compressed + "K" * bool(code & _CHECKSUMMED)
     return HtkFeatures(values, kind, period, _with_tail(path, values, tail), storage)
 
 
-def _with_frames_counted(data: bytes) -> bytes:
-    """Sphinx's writer, which Merlin uses, counts values. HTK reads such a file to its end."""
-    if len(data) > HEADER_SIZE:
-        count, _, width, code = struct.unpack_from(">" + _HEADER, data)
-        is_plain = width > 4 and not code & (_COMPRESSED | _CHECKSUMMED)
-        if is_plain and 4 * count == len(data) - HEADER_SIZE and not 4 * count % width:
-            return struct.pack(">i", 4 * count // width) + data[4:]
-    return data
-
-
-def _split(data: bytes) -> tuple[bytes, bytes]:
-    """What HTK reads, and our tail."""
-    for order in "><" if len(data) > HEADER_SIZE else "":
-        frames, _, width, code = struct.unpack_from(order + _HEADER, data)
-        size = HEADER_SIZE + frames * width + 2 * bool(code & _CHECKSUMMED)
-        if size > 0 and data.startswith(_TAIL_MARK, size):
-            return data[:size], data[size:]
-    return data, b""
+def _split(path: Path, data: bytes) -> tuple[_Header, bytes, bytes]:
+    """The header, all that HTK reads, and our tail."""
+    for header in _headers(data):
+        _, count, _, width, code = header
+        size = header.file_size
+        end = size if size > 0 and data.startswith(_TAIL_MARK, size) else len(data)
+        # Sphinx's writer, which Merlin uses, counts values. HTK reads such a file to its end.
+        is_plain = header.order == ">" and width > 4 and not code & (_COMPRESSED | _CHECKSUMMED)
+        if is_plain and 4 * count == end - HEADER_SIZE:
+            header = header._replace(frames=4 * count // width)
+        if header.fits(end):
+            return header, data[:end], data[end:]
+    raise UtteranceError(
+        f"{path} is an HTK parameter file that is cut short or damaged. Make it again."
+    )
 
 
 def _with_tail(path: Path, values: Floats, tail: bytes) -> FeatureArrays | None:
@@ -203,8 +208,8 @@ def _compress(values: Floats, order: str) -> bytes:
     low, high = values.min(axis=0).astype(float), values.max(axis=0).astype(float)
     scale = 2 * 32767 / np.where(high - low > 1e-30, high - low, 2 * 32767)
     table = np.array([scale, scale * (high + low) / 2], order + "f4")
-    shorts = np.rint(values.astype(float) * table[0] - table[1]).clip(-32767, 32767)
-    return table.tobytes() + bytes(shorts.astype(order + "i2").tobytes())
+    shorts: Floats = np.rint(values.astype(float) * table[0] - table[1]).clip(-32767, 32767)
+    return table.tobytes() + shorts.astype(order + "i2").tobytes()
 
 
 def _checksum(body: bytes, order: str) -> bytes:

@@ -11,7 +11,7 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.htk_features import HEADER_SIZE, is_htk_features, read_htk_features
 from hmmkit.kernels.frames import checksum, whole_vectors
-from hmmkit.sound.dynamics import weight_table
+from hmmkit.sound.dynamics import difference_weights
 
 _MOST_BYTES = 1 << 26
 
@@ -26,7 +26,9 @@ class HtkSeries:
         self._compressed, self._trailer = "C" in stored.storage, 2 * ("K" in stored.storage)
         self._row_bytes = self._width * (2 if self._compressed else 4)
         self._centred = (self._width - kind.has("E")) * (kind.has("Z") > stored.kind.has("Z"))
-        self._weights = np.zeros((0, 1)) if stored.kind.orders else weight_table(front_end.config)
+        self._weights = (
+            np.zeros((0, 1)) if stored.kind.orders else difference_weights(front_end.config)
+        )
 
     @classmethod
     def like(cls, path: str, features: FeatureArrays, front_end: FrontEnd) -> "HtkSeries | None":
@@ -36,10 +38,10 @@ class HtkSeries:
         if not is_htk_features(Path(path)) or features.frames < 10 or front_end.transforms:
             return None
         series = cls(path, front_end)
-        own, known = series._values(path), features.values
-        if own is None or own.shape != known.shape or not np.ptp(known, axis=1).all():
+        found, known = series._values(path), features.values
+        if found is None or found.shape != known.shape or not np.ptp(known, axis=1).all():
             return None
-        return series if (np.abs(own - known) <= 1e-5 * np.ptp(known, axis=1)).all() else None
+        return series if (np.abs(found - known) <= 1e-5 * np.ptp(known, axis=1)).all() else None
 
     def read(self, path: str) -> FeatureArrays | None:
         values = self._values(path)

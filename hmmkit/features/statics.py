@@ -12,7 +12,7 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.kernels.frames import completed
 from hmmkit.sound.config import Config
-from hmmkit.sound.dynamics import difference_variances, differences, weight_table
+from hmmkit.sound.dynamics import difference_variances, difference_weights, differences
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Statics:
         centred = len(self.names) - self.formants if energy is None else energy
         front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
         if moments is None and self._is_plain:
-            whole = completed(self.features.values, centred * kind.has("Z"), weight_table(config))
+            whole = completed(
+                self.features.values, centred * kind.has("Z"), difference_weights(config)
+            )
             return finished(FeatureArrays(whole), front_end, self.duration, self.start)
         values, scales = self.features.values.astype(np.float64), np.ones(len(self.names))
         if kind.has("Z"):

@@ -1,7 +1,7 @@
 """Differences over time, and the variances that follow from them. Time is the last axis but one."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -14,47 +14,32 @@ def _shifted(values: Doubles, lag: int) -> Doubles:
     return values.take(np.arange(values.shape[-2]) + lag, axis=-2, mode="clip")
 
 
-def _windows(config: Config) -> list[int]:
-    return [config.deltawindow, config.accwindow, config.thirdwindow][: config.targetkind.orders]
-
-
-def difference_weights(config: Config) -> list[list[float]]:
-    """For each order, the weights of the differences across 1, 2 and more frames each way."""
-    orders, factors = [], (config.deltascale, config.accscale, 1)
-    for window, factor in zip(_windows(config), factors, strict=False):
-        lags = [lag * (lag == window or not config.simplediffs) for lag in range(1, window + 1)]
-        scale = factor / (2 * sum(lag * lag for lag in lags))
-        orders.append([lag * scale for lag in lags])
-    return orders
-
-
 @lru_cache(maxsize=8)
-def weight_table(config: Config) -> Doubles:
-    """The same as an array, with zeros after the shorter windows."""
-    orders = difference_weights(config)
-    table = np.zeros((len(orders), max(map(len, orders), default=1)))
-    for row, weights in zip(table, orders, strict=True):
-        row[: len(weights)] = weights
+def difference_weights(config: Config) -> Doubles:
+    """For each order, the weights of the differences across 1, 2 and more frames each way."""
+    windows = [config.deltawindow, config.accwindow, config.thirdwindow][: config.targetkind.orders]
+    table = np.zeros((len(windows), max(windows, default=1)))
+    factors = config.deltascale, config.accscale, 1
+    for row, window, factor in zip(table, windows, factors, strict=False):
+        lags = np.arange(window if config.simplediffs else 1, window + 1)
+        row[lags - 1] = lags * (factor / (2 * lags @ lags))
     return table
 
 
 def differences(values: Doubles, config: Config, known: Sequence[Doubles] = ()) -> list[Doubles]:
     """Deltas, accelerations and third differences as far as the kind asks, after those known."""
-    orders, values = list(known), known[-1] if known else values
+    orders = [values, *known]
     for weights in difference_weights(config)[len(known) :]:
-        frames, window = values.shape[-2], len(weights)
-        padded = values.take(np.arange(-window, frames + window), axis=-2, mode="clip")
-        values = np.zeros(values.shape)
-        for lag, weight in enumerate(weights, 1):
-            later, earlier = (padded[..., window + s : window + s + frames, :] for s in (lag, -lag))
-            values += (later - earlier) * weight if weight else 0
-        orders.append(values)
-    return orders
+        last = orders[-1]
+        lags = np.flatnonzero(weights) + 1
+        terms = [(_shifted(last, lag) - _shifted(last, -lag)) * weights[lag - 1] for lag in lags]
+        orders.append(reduce(np.add, terms))
+    return orders[1:]
 
 
 def difference_variances(variances: Doubles, config: Config) -> list[Doubles]:
     """var(sum a f) = sum a^2 c, with a the whole weight that each static frame ends up with."""
-    frames, reach = np.arange(variances.shape[-2]), sum(_windows(config))
+    frames, reach = np.arange(variances.shape[-2]), difference_weights(config).size
     span = 2 * reach + 1
     # No two frames within reach of one frame share a column of this comb, so the
     # comb's differences are the weights themselves, the ends of the utterance included.

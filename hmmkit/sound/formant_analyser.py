@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hmmkit.base import defaults
-from hmmkit.base.arrays import Floats
+from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import UtteranceError
 from hmmkit.sound.formant_choices import choose
 from hmmkit.sound.formant_network import CONTEXT_FRAMES, predict
@@ -110,15 +110,15 @@ def analyse_candidates(samples: NDArray[Any], sample_rate: float, times: ArrayLi
     first_means, first_deviations = (values[:, :1] for values in choose(belief))
     frequencies = np.exp(np.concatenate([first_means, belief.means], axis=1))
     deviations = frequencies * np.concatenate([first_deviations, belief.deviations], axis=1)
-    for own, deviation in zip(frequencies.swapaxes(0, 1), deviations.swapaxes(0, 1), strict=True):
-        refine(power, own, deviation)
+    for track, deviation in zip(frequencies.swapaxes(0, 1), deviations.swapaxes(0, 1), strict=True):
+        refine(power, track, deviation)
     frequencies.sort(axis=-1)
     deviations *= weights.get(DEVIATION_FACTOR, 1)
     shares = np.insert(belief.shares, 0, 1, axis=1)
     return Candidates(*_interpolate(positions - grid.start, frequencies, deviations, shares))
 
 
-def _check(samples: NDArray[Any], sample_rate: float, seconds: NDArray[np.float64]) -> None:
+def _check(samples: NDArray[Any], sample_rate: float, seconds: Doubles) -> None:
     if samples.ndim != 1:
         raise UtteranceError(f"formant analysis needs one channel, not shape {samples.shape}")
     if sample_rate < LOWEST_SAMPLE_RATE:
@@ -130,7 +130,7 @@ def _check(samples: NDArray[Any], sample_rate: float, seconds: NDArray[np.float6
         raise ValueError("frame times must be a list of finite numbers in rising order")
 
 
-def _grid(positions: NDArray[np.float64], origin: float, duration: float) -> range:
+def _grid(positions: Doubles, origin: float, duration: float) -> range:
     """Number the frames that cover the positions, with as much context as the recording has."""
     first, last = int(positions[0]), math.ceil(positions[-1])
     earliest = int((WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
@@ -180,11 +180,11 @@ def analyse_spectra(
     return FormantTracks(frequencies, deviations, np.exp(belief.log_scale))
 
 
-def _interpolate(rows: NDArray[np.float64], *tracks: Floats) -> list[Floats]:
+def _interpolate(rows: Doubles, *tracks: Floats) -> list[Floats]:
     below = rows.astype(np.intp)
     blend = (rows - below).astype(np.float32)
     if not blend.any():
-        return [each.take(below, axis=0) for each in tracks]
+        return [each[below] for each in tracks]
     return [
         (each[below].T * (1 - blend) + each.take(below + 1, axis=0, mode="clip").T * blend).T
         for each in tracks

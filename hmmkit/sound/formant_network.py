@@ -1,6 +1,6 @@
 """The network that turns spectra into a belief about the formants."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ LOG_DEVIATION_OFFSET = -2.5
 _SIGNS = np.array([1, -1], np.float32)
 
 
-@dataclass(frozen=True)
-class Belief:
+class Belief(NamedTuple):
     """For each frame, a mixture of two Laplace distributions over the logs of F1-F3."""
 
     means: Floats  # (frames, 2, 3)
@@ -38,10 +37,9 @@ def predict(inputs: Floats, weights: Weights) -> Belief:
     outputs = run_network(
         inputs, weights, REACHES, lambda state: surrounding_mean(state, loudness, SURROUNDINGS)
     )
-    shares = sigmoid(outputs[:, 12:13] * _SIGNS)
     return Belief(
         means=LOG_NEUTRAL_HZ + OUTPUT_UNIT * outputs[:, :6].reshape(-1, 2, 3),
         deviations=np.exp(np.minimum(outputs[:, 6:12] + LOG_DEVIATION_OFFSET, 0)).reshape(-1, 2, 3),
-        shares=shares,
+        shares=sigmoid(outputs[:, 12:13] * _SIGNS),
         log_scale=OUTPUT_UNIT * outputs[:, 13],
     )

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hmmkit.base.arrays import Floats
@@ -39,11 +40,8 @@ def amplitude_spectra(samples: Floats, sample_rate: int, centres: NDArray[np.int
     size = round(sample_rate / BIN_HZ)
     margin = np.zeros(size, np.float32)
     padded = np.concatenate([margin, samples, margin], dtype=np.float32)
-    last = len(padded) - size
-    every_frame: Floats = np.ndarray(
-        (last + 1, size), np.float32, padded, strides=2 * padded.strides
-    )
-    frames = every_frame[(centres + (size - length // 2)).clip(0, last)]
+    every_frame = sliding_window_view(padded, size)
+    frames = every_frame[(centres + (size - length // 2)).clip(0, len(every_frame) - 1)]
     frames *= _padded_hann(length, size)
     # With any scaling but the default, NumPy keeps to single precision and is twice as fast.
     spectra = np.fft.rfft(frames, norm="forward")[:, :BINS]

@@ -9,7 +9,7 @@ import numpy as np
 from hmmkit.base.arrays import Floats
 from hmmkit.base.defaults import PRETRAINED
 from hmmkit.base.errors import HmmkitError
-from hmmkit.kernels.residual import add_two_layers, with_neighbours
+from hmmkit.kernels.residual import add_two_layers
 
 Weights = Mapping[str, Floats]
 
@@ -17,15 +17,7 @@ Weights = Mapping[str, Floats]
 def load_weights(path: Path) -> Weights:
     """Reads weights, which are stored in half precision."""
     with np.load(path) as arrays:
-        return {name: _aligned(arrays[name]) for name in arrays.files}
-
-
-def _aligned(values: Floats) -> Floats:
-    """In single precision, from the start of a cache line, so that no vector straddles two."""
-    memory = np.empty(values.size + 16, np.float32)
-    copy = memory[-memory.ctypes.data // 4 % 16 :][: values.size].reshape(values.shape)
-    copy[...] = values
-    return copy
+        return {name: array.astype(np.float32, "C") for name, array in arrays.items()}
 
 
 @cache
@@ -50,24 +42,19 @@ def run_network(
     """
 
     def add(name: str, seen: Floats) -> None:
-        first, second = f"{name}.0.", f"{name}.2."
-        add_two_layers(
-            state,
-            seen,
-            weights[first + "weight"],
-            weights[first + "bias"],
-            weights[second + "weight"],
-            weights[second + "bias"],
-        )
+        keys = "0.weight", "0.bias", "2.weight", "2.bias"
+        add_two_layers(state, seen, *(weights[f"{name}.{key}"] for key in keys))  # type: ignore[arg-type]
 
     frames, width = len(inputs), len(weights["front.2.bias"])
-    state = np.zeros((frames, width), np.float32)
+    state, half = np.zeros((frames, width), np.float32), width // 2
     add("front", np.ascontiguousarray(inputs, np.float32))
     for number, reach in enumerate(reaches):
+        view = np.zeros((frames, len(weights[f"blocks.{number}.0.weight"])), np.float32)
+        view[:, :width] = state
         if reach:
-            view = with_neighbours(state, reach)
+            view[reach:, width:-half] = state[:-reach, :half]
+            view[:-reach, -half:] = state[reach:, :half]
         else:
-            view = np.empty((frames, len(weights[f"blocks.{number}.0.weight"])), np.float32)
-            view[:, :width], view[:, width:] = state, summarise(state[:, width // 2 :])
+            view[:, width:] = summarise(state[:, half:])
         add(f"blocks.{number}", view)
     return state @ weights["head.weight"] + weights["head.bias"]

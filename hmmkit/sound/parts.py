@@ -74,9 +74,8 @@ def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) 
             decoder.seek(first)
             return _read(decoder, last - first)
 
-    is_all = is_read_whole and end - start == os.fstat(file.fileno()).st_size
-    try:  # a descriptor is quicker than a view
-        decoder = SoundFile(os.dup(file.fileno()) if is_all else View(file, start, end))
+    try:
+        decoder = SoundFile(View(file, start, end))
     except LibsndfileError:
         return None
     with decoder:
@@ -92,7 +91,4 @@ def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) 
 
 
 def _read(decoder: Any, frames: int) -> NDArray[Any]:
-    decoder.seekable = lambda: False  # or it would seek after reading, which in FLAC is slow
-    # NumPy converts 16-bit samples several times faster than libsndfile does.
-    kind = "int16" if decoder.subtype == "PCM_16" else "float32"
-    return np.asarray(decoder.read(frames, kind, always_2d=True))
+    return np.asarray(decoder.read(frames, "float32", always_2d=True))

@@ -10,7 +10,7 @@ from scipy.linalg import solve_toeplitz
 from hmmkit.kernels.formants import surrounding_mean
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.prediction import levinson
-from hmmkit.kernels.residual import add_two_layers, with_neighbours
+from hmmkit.kernels.residual import add_two_layers
 from hmmkit.sound.formant_spectrum import amplitude_spectra, emphasised_power, frame_powers
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -32,14 +32,6 @@ def test_layers_that_would_leave_a_vector_half_full_are_refused():
     shapes = (2, 16), (2, 3), (3, 20), 20, (20, 16), 16
     with pytest.raises(ValueError, match="multiples of 16"):
         add_two_layers(*(np.zeros(shape, np.float32) for shape in shapes))
-
-
-@given(generators, st.integers(1, 12), st.integers(1, 15))
-def test_neighbours_beyond_the_ends_are_zeros(rng, frames, reach):
-    state = rng.standard_normal((frames, 6), np.float32)
-    padded = np.pad(state[:, :3], ((reach, reach), (0, 0)))
-    expected = np.hstack([state, padded[:frames], padded[2 * reach :]])
-    np.testing.assert_array_equal(with_neighbours(state, reach), expected)
 
 
 @given(generators, st.integers(0, 40), st.integers(0, 12))
