@@ -1,6 +1,0 @@
-from hmmkit.base.arrays import Doubles
-
-def read_numbers(text: str, at: int, count: int) -> tuple[Doubles, int]: ...
-def read_plain_gaussians(
-    text: str, at: int, dimensions: int
-) -> tuple[list[tuple[float, Doubles, Doubles]], int]: ...
