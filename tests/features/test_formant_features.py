@@ -93,7 +93,7 @@ def test_a_spectrogram_shows_tracks_words_and_phones(run, tmp_path, speech):
         text for text in ("F3", "second choice", "ay", "$NINE$") if f"!-- {text} " not in picture
     ] == []
     write_mlf(tmp_path / "a.mlf", {"a": ["NINE"]})
-    assert "hvite-unc -a" in run("hplot -I a.mlf --out a.svg a.wav").err
+    assert "has no labels with times" in run("hplot -I a.mlf --out a.svg a.wav").err
 
 
 def test_likelihoods_are_drawn_for_models(run, tmp_path, toy):

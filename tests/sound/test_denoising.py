@@ -203,7 +203,10 @@ def test_the_network_equals_its_trainable_twin(monkeypatch):
     import torch
 
     monkeypatch.setattr(
-        sys, "path", [f"{ROOT}/recipes/{x}" for x in ("common", "denoiser")] + sys.path
+        sys,
+        "path",
+        [f"{ROOT}/recipes/{x}" for x in ("common", "pretrained/common", "pretrained/denoiser")]
+        + sys.path,
     )
     from objective import new_network
 
