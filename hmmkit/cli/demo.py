@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from hmmkit import Features
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike
@@ -23,21 +24,8 @@ _SAMPLE_RATE = 8000
 _VOICES = {"train": 50, "test": 20}
 _STRINGS_PER_VOICE = 3
 _LOUD_NOISE_DB = 5
-_PLAIN = "--no-confidence --no-alternatives"
-_STEPS = f"""
-hcopy -C cepstra8 -S train.scp --out cepstra.h5
-hinit -I words.mlf --dict dict --out flat-c.h5 cepstra.h5
-hrest-unc -H flat-c.h5 -I words.mlf --dict dict --out model-c.h5 cepstra.h5
-hvite-unc -H model-c.h5 --dict dict -S test.scp --out cepstra.mlf
-hresults -I words.mlf cepstra.mlf
-hcopy -C cepstra5-formants -S train.scp --out formants.h5
-hlist formants.h5
-hinit -I words.mlf --dict dict --out flat-f.h5 formants.h5
-hrest-unc -H flat-f.h5 -I words.mlf --dict dict {_PLAIN} --out model-p.h5 formants.h5
-hvite-unc -H model-p.h5 --dict dict {_PLAIN} -S test.scp --out plain-formants.mlf
-hrest-unc -H flat-f.h5 -I words.mlf --dict dict --out model-f.h5 formants.h5
-hvite-unc -H model-f.h5 --dict dict -S test.scp --out with-variances.mlf
-hresults -I words.mlf cepstra.mlf plain-formants.mlf with-variances.mlf
+_SPOILT_SHARE, _SPOILT_VARIANCE = 0.2, 25  # the second is a multiple of the feature's own
+_STEPS = """
 hcopy -C mfcc39 -S train.scp --out mfcc39.h5
 hinit -I words.mlf --dict dict --out flat-m.h5 mfcc39.h5
 hrest-unc -H flat-m.h5 -I words.mlf --dict dict --out model-m.h5 mfcc39.h5
@@ -47,6 +35,14 @@ hinit -I words.mlf --dict dict --out flat-r.h5 robust39.h5
 hrest-unc -H flat-r.h5 -I words.mlf --dict dict --out model-r.h5 robust39.h5
 hvite-unc -H model-r.h5 --dict dict -S noisy.scp --out noisy-robust39.mlf
 hresults -I words.mlf noisy-mfcc39.mlf noisy-robust39.mlf
+hcopy -S spoilt-train.scp --out spoilt.h5
+hinit -I words.mlf --dict dict --no-confidence --out flat-i.h5 spoilt.h5
+hrest-unc -H flat-i.h5 -I words.mlf --dict dict --no-confidence --out model-i.h5 spoilt.h5
+hvite-unc -H model-i.h5 --dict dict --no-confidence -S spoilt-test.scp --out variances-ignored.mlf
+hinit -I words.mlf --dict dict --out flat-u.h5 spoilt.h5
+hrest-unc -H flat-u.h5 -I words.mlf --dict dict --out model-u.h5 spoilt.h5
+hvite-unc -H model-u.h5 --dict dict -S spoilt-test.scp --out variances-used.mlf
+hresults -I words.mlf variances-ignored.mlf variances-used.mlf
 """
 
 
@@ -59,8 +55,8 @@ def run_demo(work: PathLike | None) -> None:
             raise HmmkitError(f"{folder}: is not empty. Name a new folder.")
         print(
             f"Making synthetic connected digits: {_VOICES['train']} voices to train on and "
-            f"{_VOICES['test']} others to test, in light noise. The last table tests\n"
-            f"them again in white noise {_LOUD_NOISE_DB} dB below the speech.",
+            f"{_VOICES['test']} others to test. The first table tests\n"
+            f"them in white noise {_LOUD_NOISE_DB} dB below the speech.",
             flush=True,
         )
         _make_corpus(folder)
@@ -71,42 +67,36 @@ def run_demo(work: PathLike | None) -> None:
                 raise HmmkitError("The demo stopped at the command above.")
     kept = f"The files are in {work}." if work else "To keep the files, give --work FOLDER."
     print(
-        "\nThis speech is synthetic, and the formant analyser learnt from the same synthesiser,\n"
-        f"so these scores say little about real speech. {kept}"
+        f"\nIn the last table {_SPOILT_SHARE:.0%} of the feature values are spoilt by noise, and "
+        "each carries the variance of its noise.\n"
+        f"The speech is synthetic, so these scores say little about real speech. {kept}"
     )
 
 
 def _make_corpus(folder: Path) -> None:
     rng = np.random.default_rng(1998)
-    for name in "audio", "noisy", "true-formants":
+    for name in "audio", "noisy", "spoilt":
         (folder / name).mkdir()
     transcripts = [mlf.HEADER + "\n"]
     for part, voices in _VOICES.items():
-        paths = []
         for speaker in range(voices):
             voice = random_voice(rng)
             for take in range(_STRINGS_PER_VOICE):
                 name = f"{part}{speaker:02}-{take}"
                 words = rng.choice(list(DIGIT_PRONUNCIATIONS), rng.integers(1, 8)).tolist()
                 speech = speak(words, voice, rng, _SAMPLE_RATE, snr_db=rng.uniform(20, 35))
-                paths.append(f"audio/{name}.wav")
-                soundfile.write(folder / paths[-1], speech.samples, _SAMPLE_RATE)
+                soundfile.write(folder / "audio" / f"{name}.wav", speech.samples, _SAMPLE_RATE)
                 if part == "test":
                     soundfile.write(
                         folder / "noisy" / f"{name}.wav", _in_loud_noise(speech), _SAMPLE_RATE
                     )
-                np.savetxt(
-                    folder / "true-formants" / f"{name}.csv",
-                    np.column_stack([speech.times, speech.formants]),
-                    fmt="%g",
-                    delimiter=",",
-                    header="time,f1,f2,f3",
-                    comments="",
-                )
+                _save_spoilt(folder / "spoilt" / name, speech)
                 transcripts.append(mlf.write_entry(Annotation(name, list(map(Label, words)))))
-        (folder / f"{part}.scp").write_text("\n".join(paths) + "\n")
-    noisy = sorted((folder / "noisy").iterdir())
-    (folder / "noisy.scp").write_text("".join(f"noisy/{path.name}\n" for path in noisy))
+    lists = {"train": "audio/train*", "test": "audio/test*", "noisy": "noisy/*"}
+    lists |= {"spoilt-train": "spoilt/train*", "spoilt-test": "spoilt/test*"}
+    for name, pattern in lists.items():
+        found = sorted(path.relative_to(folder) for path in folder.glob(pattern))
+        (folder / f"{name}.scp").write_text("".join(f"{path}\n" for path in found))
     (folder / "words.mlf").write_text("".join(transcripts))
     entries = (f"{word} {' '.join(phones)}\n" for word, phones in DIGIT_PRONUNCIATIONS.items())
     (folder / "dict").write_text("".join(entries))
@@ -116,3 +106,10 @@ def _in_loud_noise(speech: Speech) -> Doubles:
     spoken = _SAMPLE_RATE * sum(end - start for _, start, end in speech.words)
     level = np.sqrt(np.sum(speech.samples**2) / spoken) * 10 ** (-_LOUD_NOISE_DB / 20)
     return np.random.default_rng(len(speech.samples)).normal(speech.samples, level)
+
+
+def _save_spoilt(path: Path, speech: Speech) -> None:
+    values = Features.from_samples(speech.samples, _SAMPLE_RATE).values
+    rng = np.random.default_rng(len(speech.samples))
+    variances = _SPOILT_VARIANCE * values.var(axis=0) * (rng.random(values.shape) < _SPOILT_SHARE)
+    np.savez(path, values=rng.normal(values, variances**0.5), variances=variances)
