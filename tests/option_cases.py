@@ -255,7 +255,7 @@ SITUATIONS = [
     ),
     Situation(
         "hvite-unc -H model.h5 --dict larger.dict -t 30 -p 0 unsure.h5 quiet.h5",
-        refused=f"--hmm-list -a -I --filler {DWELL_SEARCH} {ADAPTED_SPEAKERS}",
+        refused=f"--hmm-list -a -I --filler {DWELL_SEARCH} {ADAPTED_SPEAKERS} --save-transforms",
         unused="-s -C --allow-empty",
         values=("-H other.h5",),
     ),
@@ -296,8 +296,13 @@ SITUATIONS = [
     ),
     Situation(
         "hvite-unc -H model.h5 --dict dict --adapt unsure.h5",
-        refused="--shard",
-        changing=f"{ADAPTED_SPEAKERS} --no-confidence",
+        refused="--shard --transforms",
+        changing=f"{ADAPTED_SPEAKERS} --no-confidence --save-transforms",
+    ),
+    Situation(
+        "hvite-unc -H model.h5 --dict dict --transforms speakers.h5 unsure.h5",
+        refused="--adapt --save-transforms",
+        changing="--shard",
     ),
     Situation("hvite-unc -H hmmdefs sure.h5", unused="--no-silence", changing="--hmm-list"),
     Situation("hvite-unc -H audio.h5 --dict dict a0.wav", unused=NO_UNCERTAINTY, changing="-C"),
@@ -309,7 +314,7 @@ SITUATIONS = [
     Situation(
         "hvite-unc -H cs.h5 -p 0 --noise-scale 1 unsure.h5",
         refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I --filler -b -u "
-        f"--allow-empty --adapt {ADAPTED_SPEAKERS}",
+        f"--allow-empty --adapt {ADAPTED_SPEAKERS} --transforms --save-transforms",
         unused="-m -s --no-silence --no-alternatives -C",
         values=("--lm phones.arpa",),
     ),

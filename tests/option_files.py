@@ -143,6 +143,8 @@ def _make_models():
     hmmkit.hvite_unc(
         "a0.npy", model="model.h5", align=True, phones=True, out="a0.TextGrid", **words
     )
+    kept = {"save_transforms": "speakers.h5", "out": "adapted.mlf", "dictionary": "dict"}
+    hmmkit.hvite_unc(["unsure.h5", "quiet.h5"], model="model.h5", adapt=True, **kept)
     grid = Path("a0.TextGrid").read_text()
     Path("ann.TextGrid").write_text(grid.replace('"phones"', '"Ann - phones"'))
     hmmkit.hvowels(recordings, labels="phones.mlf", speakers="utt2spk", out="vowels.csv")

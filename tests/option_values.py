@@ -98,6 +98,8 @@ VALUES = {
     "--text": "sentences",
     "--tier": "phones",
     "--time": "0.1",
+    "--save-transforms": "out/speakers.h5",
+    "--transforms": "speakers.h5",
     "--track": "out/track.h5",
     "--transcripts": "",
     "--start-from": "bn.h5",

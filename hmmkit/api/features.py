@@ -116,8 +116,8 @@ def analysed(
     require(sample_rate % 1 == 0, "The sample rate must be a whole number of Hz.")
     extractor = _extractor(_config(config, {}), remembered)
     recording = Recording.of_samples(array, int(sample_rate), extractor.source.channel, _SAMPLES)
-    features, own = extractor.analyse(recording, _SAMPLES).completed()
-    return _wrapped(*conformed(features, own, remembered, _SAMPLES, "the model"))
+    features, front_end = extractor.analyse(recording, _SAMPLES).completed()
+    return _wrapped(*conformed(features, front_end, remembered, _SAMPLES, "the model"))
 
 
 def _on_unit_scale(samples: NDArray[Any]) -> NDArray[Any]:
@@ -133,11 +133,11 @@ def unwrapped(features: Features, wanted: FrontEnd | None) -> tuple[FeatureArray
     """The arrays as a model with this front end takes them."""
     if not isinstance(features, Features):
         raise TypeError(f"expected hmmkit.Features, not {type(features).__name__}")
-    own = features._front_end.config
-    is_doubtful = own.samplerate > USUAL_RATE and not own.stated & {"SAMPLERATE", "ASTRAINED"}
-    if wanted and wanted.htk_rate and is_doubtful and own.samplerate != wanted.htk_rate.rate:
+    made = features._front_end.config
+    is_doubtful = made.samplerate > USUAL_RATE and not made.stated & {"SAMPLERATE", "ASTRAINED"}
+    if wanted and wanted.htk_rate and is_doubtful and made.samplerate != wanted.htk_rate.rate:
         raise HmmkitError(
-            f"These features were made at {own.samplerate} Hz, and an HTK model does not record "
+            f"These features were made at {made.samplerate} Hz, and an HTK model does not record "
             "its sample rate. Make them with model.features, or put SAMPLERATE in their config."
         )
     return conformed(features._arrays, features._front_end, wanted, _VALUES, "the model")

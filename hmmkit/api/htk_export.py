@@ -42,7 +42,7 @@ def hexport(options: Hexport) -> None:
     if options.model:
         engine = load_engine(options.model, options.hmm_list)
         if not isinstance(engine, DiscreteEngine):
-            raise HmmkitError("The model is continuous-state, a kind that HTK does not have.")
+            raise HmmkitError("This is a continuous-state model, which HTK does not have.")
         completed = with_built_in(engine.built_in, options)
         files = _model_files(engine.model, completed)
         if "wdnet" in files:

@@ -104,8 +104,8 @@ def _in_memory(features: Sequence[Features], transcripts: Transcripts) -> Transc
         )
     (_, front_end), utterances = unwrapped(features[0], None), []
     for name, each in zip(transcripts.labels, features, strict=True):
-        arrays, own = unwrapped(each, None)
-        own.require_same(front_end, name, "the first")
+        arrays, made_by = unwrapped(each, None)
+        made_by.require_same(front_end, name, "the first")
         utterances.append(Utterance(name, _IN_MEMORY, partial(replace, arrays)))
     corpus = Corpus(front_end, utterances, {_IN_MEMORY: ""}, Uncertainty())
     return TranscribedCorpus(corpus, transcripts)

@@ -160,7 +160,7 @@ def _draw_vowels(paths: Sequence[NamedPath], wanted: str | None, out: PathLike) 
         for midpoint in midpoints:
             people.setdefault(Person(midpoint.speaker, table), []).append(midpoint)
     shown = distinct_names(people)
-    speakers = {shown[person]: own for person, own in people.items()}
+    speakers = {shown[person]: tokens for person, tokens in people.items()}
     if not speakers:
         raise HmmkitError(
             f"{paths[0].path}: has no vowels. See the log of the hvowels that made it."

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from hmmkit.api.plot_lettering import choose_fonts
-from hmmkit.base.errors import HmmkitError, listing, require
+from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.output import replacing
 from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
@@ -40,7 +40,7 @@ COLOURS = ("#d55e00", "#0072b2", "#009e73")  # told apart with any colour vision
 def drawing(out: PathLike, width: float, height: float) -> Iterator["Figure"]:
     """A figure, sized in inches, that is saved when the block ends."""
     kind = Path(out).suffix.lower().lstrip(".")
-    require(kind in ("png", "svg", "pdf"), "--out must end in .png, .svg or .pdf.")
+    require(kind in ("png", "svg", "pdf"), f"{option('out')} must end in .png, .svg or .pdf.")
     _import_matplotlib()
     from matplotlib import rc_context, rcParams
     from matplotlib.figure import Figure
@@ -97,8 +97,8 @@ def draw_tier(axes: "Axes", tier: Sequence[Label], span: tuple[float, float]) ->
     edges = [time for start, end, _ in shown for time in (start, end)]
     axes.vlines(edges, 0, 0.25 if are_points else 1, color="black", linewidth=0.6)
     if len(shown) > _MOST_NAMES:
-        note = f"{len(shown)} labels are too many to name. Draw less with --start and --end."
-        log.warning("A tier's %s", note)
+        note = f"{len(shown)} labels are too many to name."
+        log.warning("A tier's %s Draw less with %s and %s.", note, option("start"), option("end"))
         axes.text(sum(span) / 2, 0.45, note, ha="center", va="center", size=8, backgroundcolor="w")
         return
     for start, end, name in shown:

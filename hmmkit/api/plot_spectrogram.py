@@ -1,4 +1,4 @@
-"""A spectrogram with formant tracks, confidence bands, second choices and labels."""
+"""A spectrogram with formant tracks, deviations, second choices and labels."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _COLUMNS = 1500
 _RANGE_DB = 55
 _TOP_HZ = 5000
-_CONFIDENT_SHARE = 0.08  # a deviation below this share of the frequency gets a solid dot
+_SURE_SHARE = 0.08  # a deviation below this share of the frequency gets a solid dot
 
 Span = tuple[float, float]
 
@@ -75,7 +75,7 @@ def _draw_formants(axes: "Axes", recording: Recording, span: Span) -> None:
     for index, colour in enumerate(COLOURS):
         first, second = tracks.frequencies[:, :, index].T
         deviation = tracks.deviations[:, 0, index]
-        sure, other = deviation < _CONFIDENT_SHARE * first, np.abs(second - first) > deviation
+        sure, other = deviation < _SURE_SHARE * first, np.abs(second - first) > deviation
         axes.fill_between(times, first - deviation, first + deviation, fc=colour, alpha=0.25)
         axes.plot(times[sure], first[sure], ".", color=colour, ms=5, label=f"F{index + 1}")
         axes.plot(times[~sure], first[~sure], ".", color=colour, ms=1.5)

@@ -7,7 +7,7 @@ import numpy as np
 from hmmkit.api.plot_figure import COLOURS, drawing
 from hmmkit.api.plot_lettering import shortened
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.errors import require
+from hmmkit.base.errors import option, require
 from hmmkit.base.text import PathLike
 from hmmkit.sound import cepstrum, prediction
 from hmmkit.sound.analysis import Analyser
@@ -56,7 +56,10 @@ def plot_spectrum(
 
 def plot_filterbank(config: Config, out: PathLike) -> None:
     kind = config.targetkind
-    require(kind.base in FILTERED, f"{kind} has no filterbank. Give -C with one, such as fbank26.")
+    require(
+        kind.base in FILTERED,
+        f"{kind} has no filterbank. Give {option('config')} with one, such as fbank26.",
+    )
     Analyser(config)  # refuses a band that the sample rate cannot hold
     weights, top = filter_weights(config), config.samplerate / 2
     spacing = "given" if config.bandedges else config.freqscale.value.title()

@@ -40,14 +40,14 @@ def plot_track(
         )
         for d, axes in enumerate(rows):
             spread = np.zeros(len(times)) if variances is None else np.sqrt(variances[:, d])
-            own = np.where(np.isfinite(spread), values[:, d], np.nan)
-            axes.plot(times[shown], own[shown], ".", color="0.35", ms=3, label="features")
+            known = np.where(np.isfinite(spread), values[:, d], np.nan)
+            axes.plot(times[shown], known[shown], ".", color="0.35", ms=3, label="features")
             axes.plot(
                 times[shown], found.track[shown, d], color=blue, lw=2, label="recovered track"
             )
             axes.set(ylim=axes.get_ylim(), ylabel=shortened(names[d], 20))
             if spread.any():
-                band = own - spread, own + spread
+                band = known - spread, known + spread
                 axes.fill_between(times, *band, fc="0.87", zorder=0, label="±1 standard deviation")
             axes.hlines(
                 found.means[:, d], *dwells, color=red, lw=3, zorder=3, label="realised dwells"

@@ -29,7 +29,7 @@ def plot_vowel_space(
     """A panel for each speaker, all on the same scales."""
     columns = math.ceil(math.sqrt(len(speakers)))
     rows, size = math.ceil(len(speakers) / columns), 6.4 if columns == 1 else 4.6
-    vowels = sorted({x.vowel for own in speakers.values() for x in own})
+    vowels = sorted({x.vowel for tokens in speakers.values() for x in tokens})
     colours = {x: _DARK_COLOURS[n % len(_DARK_COLOURS)] for n, x in enumerate(vowels)}
     with drawing(out, size * columns, 0.75 * size * rows + 0.3) as figure:
         first = None
@@ -53,9 +53,9 @@ def _draw_speaker(axes: "Axes", tokens: Sequence[Midpoint], colours: Mapping[str
     from matplotlib.patheffects import withStroke
 
     for vowel in sorted({token.vowel for token in tokens}):
-        own, colour = [x for x in tokens if x.vowel == vowel], colours[vowel]
-        points = np.array([(x.f2, x.f1) for x in own])
-        styles = np.array(["x" if x.doubt > _DOUBTFUL else ".+"[x.is_unstressed] for x in own])
+        same, colour = [x for x in tokens if x.vowel == vowel], colours[vowel]
+        points = np.array([(x.f2, x.f1) for x in same])
+        styles = np.array(["x" if x.doubt > _DOUBTFUL else ".+"[x.is_unstressed] for x in same])
         for style in ".+x":
             size = 5 if style == "." else 3
             axes.plot(*points[styles == style].T, style, color=colour, ms=size, mew=0.5, alpha=0.45)

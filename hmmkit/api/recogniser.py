@@ -64,10 +64,7 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
         given = listing(options.given("adapt", "transforms"))
         raise UsageError(f"Leave out {given}: it needs discrete states with diagonal covariances.")
     adapter = SearchAdapter(searcher, corpus, Speakers.of(options), options.transforms)
-    skipped = job.run(searcher, output, adapter)
-    if options.save_transforms is not None:
-        adapter.save(options.save_transforms)
-    return skipped
+    return job.run(searcher, output, adapter)
 
 
 class _Prepared(Recognition):

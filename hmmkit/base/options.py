@@ -224,9 +224,6 @@ class SpeakerOptions(Options, heading="Speakers"):
     speaker_mask: str | None = optional("Pattern of ids, with % for the speaker's letters.")
     speakers: PathLike | None = optional("File with an id and its speaker on each line.")
 
-    def check(self) -> None:
-        self.require_at_most_one("speaker_mask", "speakers")
-
 
 class Printed(Options):
     out: PathLike | None = output("File to write.", "standard output")

@@ -18,6 +18,7 @@ class Speakers(NamedTuple):
 
     @classmethod
     def of(cls, options: SpeakerOptions) -> "Speakers":
+        options.require_at_most_one("speaker_mask", "speakers")
         return cls(options.speaker_mask, options.speakers)
 
     @property

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
+from typing import Protocol
 
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option
+from hmmkit.base.text import PathLike
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.cross_check import Transcribed, unlabelled
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -22,7 +24,12 @@ from hmmkit.labels.phrases import warn_of_lost_speakers
 from hmmkit.labels.transcripts import read_transcripts
 
 Searchers = Callable[[str, Speaker | None], Searcher]  # for an utterance's id and a speaker in it
-Adapt = Callable[[Sequence[Transcribed], Batch], Searchers]
+
+
+class Adapt(Protocol):
+    def __call__(self, items: Sequence[Transcribed], batch: Batch) -> Searchers: ...
+
+    def save(self, path: PathLike) -> None: ...
 
 
 class SearchJob:
@@ -83,6 +90,8 @@ class SearchJob:
                 for phrase, reason in outcome.failures.items():
                     batch.total += 1  # so that the rest of its recording counts as done
                     batch.skip(phrase, reason)
+            if adapt and self._options.save_transforms:
+                adapt.save(self._options.save_transforms)
             warn_of_strayed(strayed)
             batch.check()
         return batch.skipped

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.base.defaults import TIMIT_RATE
-from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.base.folders import suffix_of
 from hmmkit.base.paths import NamedPath, Paths, as_paths, named_path
 from hmmkit.base.tails import stem_of
@@ -61,7 +61,7 @@ class TimedLabels:
         if not tiers:
             raise UtteranceError(
                 f"{self._found.source}: has no labels with times for {recording.id}. "
-                "Make them with halign, or align them with hvite-unc."
+                f"Make them with halign, or with hvite-unc {option('align', True)}."
             )
         return tiers
 

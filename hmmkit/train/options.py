@@ -215,7 +215,7 @@ class Htransform(Sourced, NetworkOptions, Workers):
 
     def check(self) -> None:
         if self.kind != "bottleneck":
-            self.refuse("that is for networks", *NetworkOptions.__dataclass_fields__)
+            self.refuse("such options are for networks", *NetworkOptions.__dataclass_fields__)
             return
         fits = all(1 <= units <= 16384 for units in self.hidden)
         require(fits, f"{option('hidden')} must be from 1 to 16384.")

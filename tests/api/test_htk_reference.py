@@ -101,7 +101,7 @@ def test_alignment_equals_hvite(run, reference, test_set, tmp_path):
 def test_an_htk_model_takes_audio_with_a_config(shared_data, reference, tmp_path):
     (audio,) = (shared_data / "corpora/an4/wav").glob("*/*/an407-fcaw-b.flac")
     options = {"model": reference / "mono16.mmf", "dictionary": reference / "dict", "penalty": -40}
-    with pytest.raises(hmmkit.HmmkitError, match="Give -C"):
+    with pytest.raises(hmmkit.HmmkitError, match="Give `config`"):
         hmmkit.hvite_unc(audio, **options)
     hmmkit.hvite_unc(audio, config="mfcc39", out=tmp_path / "rec.mlf", **options)
     expected = read_words(reference / "mono16-test.mlf")[audio.stem]

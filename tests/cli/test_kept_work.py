@@ -50,6 +50,10 @@ WRITERS = [
         *("o/s-spk0-0.TextGrid", f"{A}.txt", "bad.wav"),
     ),
     Writer(
+        f"hvite-unc -H m.h5 --dict dict --adapt --save-transforms o/t.h5 --out o/r {{{A}|{B}}}.wav",
+        *("o/r o/t.h5", "", "bad.wav"),
+    ),
+    Writer(
         f"hvite-unc -H cs.h5 -a -I phones.mlf --track o/t.h5 --out o/r.mlf {{{A}|{B}}}.wav",
         *("o/r.mlf o/t.h5", "", "bad.wav"),
     ),

@@ -87,7 +87,7 @@ def test_case_counts_when_asked_for_and_sclites_rule_is_no_trap(run):
     ]
     assert errors == [0, 2]
     outcome = run("hresults -n -I ref rec")
-    assert (outcome.code, "Add --ignore-case" in outcome.err) == (1, True)
+    assert (outcome.code, "Add -c" in outcome.err) == (1, True)
 
 
 def test_at_is_no_word_but_may_be_a_phone(run):
