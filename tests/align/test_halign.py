@@ -88,12 +88,15 @@ def test_a_folder_keeps_its_layout_and_boundaries_are_near_those_marked(run, sha
     assert np.corrcoef(errors, deviations)[0, 1] > 0.2 and np.median(deviations) > 0.012
 
 
-def test_adaptation_undoes_a_shift_for_a_speaker_of_five_seconds(run, sentences):
-    for number, sentence in enumerate(sentences[:7]):
+def test_adaptation_turns_the_features_of_a_speaker_of_five_seconds(run, sentences):
+    """A shift would not do: it is undone even if the frames are given the wrong states."""
+    for number, sentence in enumerate(sentences[:10]):
         save(f"corpus/{'ann' if number else 'brief'}/{number}", *sentence)
     model = load_model(PRETRAINED / "english.h5")
-    means = model.mixtures.means + 2.5 * np.sqrt(model.mixtures.variances.mean(axis=0))
-    save_model("shifted.h5", replace(model, mixtures=replace(model.mixtures, means=means)), {})
+    centre, scales = model.mixtures.means.mean(axis=0), model.mixtures.means.std(axis=0)
+    pairs = np.ascontiguousarray((model.mixtures.means - centre) / scales, float).view(complex)
+    means = centre + scales * (pairs * np.exp(0.9j)).view(float)
+    save_model("turned.h5", replace(model, mixtures=replace(model.mixtures, means=means)), {})
 
     def confidences(options):
         assert run(f"halign {options} --out grids --table t.csv corpus").code == 0
@@ -104,9 +107,9 @@ def test_adaptation_undoes_a_shift_for_a_speaker_of_five_seconds(run, sentences)
         ]
 
     true, _ = confidences("--no-adapt")
-    shifted, brief = confidences("-H shifted.h5 --no-adapt")
-    adapted, still_brief = confidences("-H shifted.h5")
-    assert shifted < true - 0.1 and adapted > true - 0.03 and still_brief == brief
+    turned, brief = confidences("-H turned.h5 --no-adapt")
+    adapted, still_brief = confidences("-H turned.h5")
+    assert turned < true - 0.1 and adapted > true - 0.05 and still_brief == brief
 
 
 def test_words_keep_their_spelling_and_phones_their_stress(run, sentences):
