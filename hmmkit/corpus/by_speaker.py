@@ -1,6 +1,6 @@
 """A first pass over the recordings, for normalisation by speaker."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 
 from hmmkit.base.arrays import Doubles
@@ -23,13 +23,6 @@ def speaker_moments(
     # A shard needs all that its speakers said, also in other shards.
     needed = {owners[named.id] for named in workers.share(paths)}
     files = [named for named in paths if owners[named.id] in needed]
-    with closing(Batch(len(files), workers)) as batch:
-        return _measured(extractor, files, owners, batch)
-
-
-def _measured(
-    extractor: Extractor, files: Sequence[NamedPath], speakers: Mapping[str, str], batch: Batch
-) -> dict[str, Doubles]:
 
     def measure(named: NamedPath) -> Doubles | None:
         try:
@@ -41,10 +34,13 @@ def _measured(
         return statics.moments()
 
     totals: dict[str, Doubles] = {}
-    for named, moments in batch.each(measure, files):
-        if moments is not None:
-            total = totals.setdefault(speakers[named.id], 0 * moments)
-            if total.shape != moments.shape:
-                raise HmmkitError(f"{named.path}: differs in size from its speaker's other files.")
-            total += moments
-    return {named.id: totals[speakers[named.id]] for named in files if speakers[named.id] in totals}
+    with closing(Batch(len(files), workers)) as batch:
+        for named, moments in batch.each(measure, files):
+            if moments is not None:
+                total = totals.setdefault(owners[named.id], 0 * moments)
+                if total.shape != moments.shape:
+                    raise HmmkitError(
+                        f"{named.path}: differs in size from its speaker's other files."
+                    )
+                total += moments
+    return {name: totals[speaker] for name, speaker in owners.items() if speaker in totals}

@@ -23,7 +23,7 @@ _STRAY_SHARE = 0.05  # of a speaker's time, in which only another's channel may 
 _WORD_FRAMES = 12
 
 
-class Channels(NamedTuple):
+class _Assignment(NamedTuple):
     """Counted from 0."""
 
     known: dict[Speaker, int]
@@ -66,19 +66,19 @@ def undecided(named: NamedPath, speakers: Sequence[str]) -> UtteranceError:
 
 def channels_by_times(
     named: NamedPath, extractor: Extractor, phrases: Sequence[Phrase]
-) -> Channels:
+) -> _Assignment:
     """Each of several speakers is on the channel whose voice falls most within their phrases."""
     if named.channel is not None or extractor.source.channel is not None:
-        return Channels({})
+        return _Assignment({})
     sound = _sound(named, extractor)
     speakers = sorted({phrase.speaker for phrase in phrases if phrase.speaker})
     stated = {speaker: speaker.channel for speaker in speakers if speaker.channel is not None}
     if sound.channels > 1 and stated:
-        return Channels(stated)
+        return _Assignment(stated)
     if sound.channels == 1 or len(voices := surveyed(sound).voices) == 1:
-        return Channels({})
+        return _Assignment({})
     if len(speakers) < 2:
-        return Channels({}, voices)
+        return _Assignment({}, voices)
     active = surveyed(sound).activity()
     speaking = np.zeros((len(speakers), active.shape[1]), bool)
     for row, speaker in zip(speaking, speakers, strict=True):
@@ -92,7 +92,7 @@ def channels_by_times(
     if len(speakers) == len(voices) == len(found) + 1 == len(set(found.values())) + 1:
         (row,), (place,) = ({*range(len(voices))} - {*x} for x in (found, found.values()))
         found[row] = place
-    return Channels({speakers[row]: voices[place] for row, place in found.items()}, voices)
+    return _Assignment({speakers[row]: voices[place] for row, place in found.items()}, voices)
 
 
 def _sound(named: NamedPath, extractor: Extractor) -> "Sound":
@@ -114,7 +114,7 @@ def _spans(named: NamedPath, phrases: Sequence[Phrase], speaker: Speaker) -> lis
 def _covering(active: NDArray[np.bool_], spans: Sequence[slice]) -> list[int]:
     """The voices that sound in every span, and nearly whenever any does."""
     sounding = np.array([active[:, span].any(axis=0).sum() for span in spans])
-    own = np.array([active[:, span].sum(axis=1) for span in spans])
-    is_absent = (own[sounding >= _WORD_FRAMES] == 0).any(axis=0)
-    is_steady = own.sum(axis=0) >= (1 - _STRAY_SHARE) * sounding.sum()
+    voiced = np.array([active[:, span].sum(axis=1) for span in spans])
+    is_absent = (voiced[sounding >= _WORD_FRAMES] == 0).any(axis=0)
+    is_steady = voiced.sum(axis=0) >= (1 - _STRAY_SHARE) * sounding.sum()
     return np.flatnonzero(is_steady & ~is_absent).tolist()

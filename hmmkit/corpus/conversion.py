@@ -34,8 +34,8 @@ def convert_pairs(
                 "is to come from an archive. "
                 f"Use {option('format', 'htk')} {option('out', 'FOLDER')}."
             )
-        features, own = extractor.extract(NamedPath(pair.id, pair.source))
-        final = conformed(features, own, extractor.remembered, pair.source, "the transform")
+        features, front_end = extractor.extract(NamedPath(pair.id, pair.source))
+        final = conformed(features, front_end, extractor.remembered, pair.source, "the transform")
         write_htk_features(pair.target, as_htk_features(*final), config)
 
     base = Path.cwd() if workers.is_remote else Path()

@@ -102,7 +102,7 @@ def gather_corpus(
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
     front_ends = {path: archive.front_end for path, archive in archives.items()}
-    front_ends |= {named.path: own for named, (_, own) in sample.items()}
+    front_ends |= {named.path: found for named, (_, found) in sample.items()}
     first, front_end = _common_front_end(front_ends, wanted, owner)
 
     def from_archive(
@@ -117,11 +117,11 @@ def gather_corpus(
     def from_file(
         version: object, named: NamedPath, extracted: _Extracted | None = None
     ) -> FeatureArrays:
-        features, own = extracted or extract(named)
+        features, found = extracted or extract(named)
         if extracted is None and _version(named.path) != version:
             raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
-        own.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
-        return transformed(features.restricted(*uncertainty), own.lacks(wanted))
+        found.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
+        return transformed(features.restricted(*uncertainty), found.lacks(wanted))
 
     def utterances_of(named: NamedPath) -> Iterator[Utterance]:
         if (archive := archives.get(named.path)) is None:
@@ -172,7 +172,7 @@ def _common_front_end(
     front_ends: Mapping[Path, FrontEnd], wanted: FrontEnd | None, owner: object
 ) -> tuple[Path, FrontEnd]:
     """The first input, and the front end that all have after the wanted transforms."""
-    final = {path: own.towards(wanted) for path, own in front_ends.items()}
+    final = {path: found.towards(wanted) for path, found in front_ends.items()}
     first, front_end = next(iter(final.items()))
     for path, other in final.items():
         other.require_same(wanted or other, path, owner)

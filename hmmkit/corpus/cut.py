@@ -4,71 +4,65 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing
 from hmmkit.base.paths import NamedPath, check_ids
 from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus, Utterance, is_archive, require_distinct
+from hmmkit.corpus.stretches import kept_features
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.segments import Excerpt, read_segments
 
 log = logging.getLogger(__name__)
 
-_KEPT_RECORDINGS = 4
 
-
-class _Cutter:
-    """A recording's segments come together, so it is analysed once for all of them."""
-
-    def __init__(self, corpus: Corpus) -> None:
-        self._corpus = corpus
-        self.wholes = {utterance.id: utterance for utterance in corpus.utterances}
-        self._load = lru_cache(_KEPT_RECORDINGS)(lambda name: self.wholes[name].load())
-
-    def __reduce__(self) -> tuple[type["_Cutter"], tuple[Corpus]]:
-        return _Cutter, (self._corpus,)
-
-    def cut(self, segment: Excerpt) -> FeatureArrays:
-        features, front_end = self._load(segment.recording), self._corpus.front_end
-        first = front_end.frame_at(round(segment.start * TICKS_PER_SECOND), features.start)
-        end, late = features.frames, front_end.lateness(features.start)
-        if segment.end is not None:
-            end = front_end.frame_at(round(segment.end * TICKS_PER_SECOND), features.start)
-            front_end.check_labels_end(end, features.frames)
-        if first >= min(end, features.frames):
-            raise UtteranceError(f"holds no frame of {segment.recording}. Check its times.")
-        until = min(late + features.duration, segment.end or math.inf)
-        duration, wait = max(until - max(segment.start, late), 1e-7), max(late - segment.start, 0)
-        return features.part(slice(first, end)).lasting(duration, wait or None)
+def _cut(whole: Utterance, segment: Excerpt, front_end: FrontEnd) -> FeatureArrays:
+    features = kept_features(whole)
+    first = front_end.frame_at(round(segment.start * TICKS_PER_SECOND), features.start)
+    end, late = features.frames, front_end.lateness(features.start)
+    if segment.end is not None:
+        end = front_end.frame_at(round(segment.end * TICKS_PER_SECOND), features.start)
+        front_end.check_labels_end(end, features.frames)
+    if first >= min(end, features.frames):
+        raise UtteranceError(f"holds no frame of {segment.recording}. Check its times.")
+    until = min(late + features.duration, segment.end or math.inf)
+    duration, wait = max(until - max(segment.start, late), 1e-7), max(late - segment.start, 0)
+    return features.part(slice(first, end)).lasting(duration, wait or None)
 
 
 def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Excerpt]:
     """In the order of the recordings. Those of other recordings are passed over."""
     listed, places = read_segments(path), {name: place for place, name in enumerate(recordings)}
-    own = sorted((x for x in listed if x.recording in places), key=lambda x: places[x.recording])
-    check_ids(segment.id for segment in own)
-    if not own:
+    wanted = sorted((x for x in listed if x.recording in places), key=lambda x: places[x.recording])
+    check_ids(segment.id for segment in wanted)
+    if not wanted:
         raise HmmkitError(f"{path}: names none of the inputs. Check its second column.")
-    if len(own) < len(listed):
-        log.info("%d segments of %s are of other recordings.", len(listed) - len(own), path)
-    cut = {segment.recording for segment in own}
+    if len(wanted) < len(listed):
+        log.info("%d segments of %s are of other recordings.", len(listed) - len(wanted), path)
+    cut = {segment.recording for segment in wanted}
     if unused := listing((name for name in places if name not in cut), 5):
         log.warning("%s has no segments of these inputs, so they are not used: %s.", path, unused)
-    return own
+    return wanted
 
 
 def cut_corpus(corpus: Corpus, segments: PathLike) -> Corpus:
-    cutter = _Cutter(corpus)
-    own = _segments_of(segments, cutter.wholes)
-    if with_channels := listing((x.id for x in own if x.channel is not None), 5):
+    wholes = {utterance.id: utterance for utterance in corpus.utterances}
+    wanted = _segments_of(segments, wholes)
+    if with_channels := listing((x.id for x in wanted if x.channel is not None), 5):
         raise HmmkitError(
             f"{segments}: names a channel for {with_channels}, but features have no channels. "
             "Give only recordings, or remove the fifth column."
         )
-    parts = [Utterance(x.id, cutter.wholes[x.recording].path, partial(cutter.cut, x)) for x in own]
+    parts = [
+        Utterance(
+            x.id, wholes[x.recording].path, partial(_cut, wholes[x.recording], x, corpus.front_end)
+        )
+        for x in wanted
+    ]
     return replace(corpus, utterances=parts)
 
 
@@ -80,9 +74,9 @@ def cut_recordings(recordings: Sequence[NamedPath], segments: PathLike) -> list[
     """Each will be analysed as if it were a file of its own."""
     require_distinct(recordings)
     wholes = {named.id: named for named in recordings}
-    return [_part_of(wholes[x.recording], x) for x in _segments_of(segments, wholes)]
-
-
-def _part_of(whole: NamedPath, segment: Excerpt) -> NamedPath:
-    channel = whole.channel if segment.channel is None else segment.channel
-    return NamedPath(segment.id, whole.path, (segment.start, segment.end), channel)
+    return [
+        NamedPath(
+            name, wholes[x].path, (start, end), wholes[x].channel if channel is None else channel
+        )
+        for name, x, start, end, channel in _segments_of(segments, wholes)
+    ]

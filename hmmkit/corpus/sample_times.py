@@ -26,7 +26,7 @@ def fit_sample_times(transcripts: Transcripts, corpus: Corpus) -> None:
         entry = transcripts.entry(utterance.id)
         if entry and isinstance(labels := transcripts.labels[entry], InSamples):
             try:
-                own = sampling(utterance)
+                sampled = sampling(utterance)
             except UtteranceError:
                 continue  # it is named when its turn comes
-            transcripts.labels[entry] = fitted(labels, own, transcripts.places[entry][0])
+            transcripts.labels[entry] = fitted(labels, sampled, transcripts.places[entry][0])

@@ -75,4 +75,4 @@ def _by_folders(names: Mapping[str, str], speakers: Mapping[str, str]) -> dict[s
         utterance: {listed[index.names[entry]] for entry in index.matches(utterance, name)}
         for utterance, name in names.items()
     }
-    return {utterance: own.pop() for utterance, own in found.items() if len(own) == 1}
+    return {utterance: fitting.pop() for utterance, fitting in found.items() if len(fitting) == 1}

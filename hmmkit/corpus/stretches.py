@@ -40,13 +40,13 @@ def stretches(
         start, end = (offset + time / TICKS_PER_SECOND for time in (phrase.start, phrase.end))
         # The last window reaches past the phrase, so that the frames fill it.
         end += max(2 * front_end.first_frame_centre - front_end.frame_period, 0)
-        channel = channels.get(phrase.speaker) if phrase.speaker in channels else file.named.channel
+        channel = channels.get(phrase.speaker or _NAMELESS, file.named.channel)
         part = replace(file.named, span=(start, min(end, limit or end)), channel=channel)
         return Utterance(name, whole.path, partial(file.load, part))
 
     def speakers_fit(speaker: Speaker, channel: int) -> float:
-        own = [phrase for phrase in phrases if phrase.speaker == speaker][:_TRIED_PHRASES]
-        return sum(fit(stretch(x, {speaker: channel}), x) for x in own) / len(own) if fit else 0
+        tried = [phrase for phrase in phrases if phrase.speaker == speaker][:_TRIED_PHRASES]
+        return sum(fit(stretch(x, {speaker: channel}), x) for x in tried) / len(tried) if fit else 0
 
     if not any(phrase.speaker for phrase in phrases):
         phrases = [phrase._replace(speaker=_NAMELESS) for phrase in phrases]
@@ -59,12 +59,13 @@ def stretch_id(whole: Utterance, phrase: Phrase) -> str:
 
 
 @lru_cache(_KEPT_RECORDINGS)
-def _features(whole: Utterance) -> FeatureArrays:
+def kept_features(whole: Utterance) -> FeatureArrays:
+    """The parts of a recording come together, so it is analysed once for all of them."""
     return whole.load()
 
 
 def _cut(whole: Utterance, phrase: Phrase, front_end: FrontEnd) -> FeatureArrays:
-    features, period = _features(whole), front_end.frame_period
+    features, period = kept_features(whole), front_end.frame_period
     first, end = (front_end.frame_at(x, features.start) for x in (phrase.start, phrase.end))
     if first >= features.frames or end > features.frames + limits.OVERRUN_SECONDS / period:
         raise UtteranceError(

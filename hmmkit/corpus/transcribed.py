@@ -1,19 +1,20 @@
 """A corpus with its transcripts, from which training and alignment take their examples."""
 
 import logging
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import UtteranceError, listing, option
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.corpus.corpus import Corpus
-from hmmkit.corpus.cross_check import Transcribed, transcribed
+from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.sample_times import fit_sample_times
 from hmmkit.corpus.stretches import stretches
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.vocabulary import check_vocabulary
+from hmmkit.language.vocabulary import check_vocabulary, vocabulary_faults
 
 log = logging.getLogger(__name__)
 
@@ -30,9 +31,54 @@ class TranscribedCorpus:
     def examples(
         self, lexicon: Lexicon, models: Collection[str], batch: Batch, remedy: str = ""
     ) -> list[Transcribed]:
-        """The batch's share of the utterances, checked against the dictionary and the models."""
-        utterances = batch.workers.share(self.corpus.utterances)
-        return transcribed(utterances, self.transcripts, lexicon, models, batch, remedy)
+        """The batch's share of the utterances, checked against the dictionary and the models.
+
+        All that is lacking is named at once, unless the batch may skip those concerned.
+        `remedy` is what else the command offers for words that a dictionary lacks.
+        """
+        utterances, transcripts = batch.workers.share(self.corpus.utterances), self.transcripts
+        found = [(utterance, transcripts.find(utterance.id)) for utterance in utterances]
+        words = Counter(label.name for _, labels in found for label in labels or [])
+        faults = vocabulary_faults(words, lexicon, models, remedy)
+        if absent := [utterance.id for utterance, labels in found if labels is None]:
+            faults.append(
+                f"{transcripts.source} has no labels for {listing(absent)}. "
+                "Add them; labels and features are joined by id. "
+                f"It has labels for: {listing(transcripts.labels, 3) or 'none'}."
+            )
+        usable = {
+            w for w in words if w in lexicon and all(p in models for p in lexicon.phones([w]))
+        }
+        pairs, reasons = [], {}
+        for utterance, labels in found:
+            if labels is None:
+                reasons[utterance.id] = f"has no labels in {transcripts.source}."
+            elif unusable := sorted({label.name for label in labels} - usable):
+                place = transcripts.place(utterance.id)
+                reasons[utterance.id] = (
+                    f"{place}: no pronunciation or model for {listing(unusable)}."
+                )
+                if remedy and lexicon.source and not all(word in lexicon for word in unusable):
+                    reasons[utterance.id] += f" {remedy}"
+            else:
+                pairs.append(Transcribed(utterance, labels))
+        if faults and not (batch.workers.skip_bad and (pairs or batch.workers.is_sharded)):
+            first = next(iter(reasons))
+            reason = reasons[first].removesuffix(f" {remedy}")
+            faults.append(f"The first utterance concerned is {first}: {reason}")
+            if pairs:
+                faults.append(f"{option('skip_bad')} goes on without the {len(reasons)} concerned.")
+            raise HmmkitError("\n".join([*faults, f"0 done, {len(utterances)} skipped"]))
+        if filled := [
+            f"{word} ({n})" for word, n in words.most_common() if word in lexicon.fillers
+        ]:
+            log.warning(
+                "Not in %s, and given a filler, with counts: %s.",
+                *(lexicon.source or "the model", listing(filled, 1000)),
+            )
+        for utterance_id, reason in reasons.items():
+            batch.skip(utterance_id, reason)
+        return pairs
 
     def training_examples(
         self, lexicon: Lexicon, models: Collection[str], boundary: Sequence[str], batch: Batch
@@ -58,11 +104,11 @@ class TranscribedCorpus:
                 parted.append(example)
                 continue
             try:
-                own = stretches(example.utterance, phrases, self.corpus.front_end)
+                parts = stretches(example.utterance, phrases, self.corpus.front_end)
             except UtteranceError as error:
                 batch.skip(example.id, error)
                 continue
-            parted += [Transcribed(x, y.words) for x, y in zip(own, phrases, strict=True)]
+            parted += [Transcribed(x, y.words) for x, y in zip(parts, phrases, strict=True)]
             batch.total += len(phrases) - 1
         return parted
 

@@ -51,7 +51,7 @@ def names_of(labels: Sequence[Label]) -> list[str]:
 
 
 def warn_of_lost_choices(read: Mapping[str, list[Label]], kept: Mapping[str, list[Label]]) -> None:
-    lost = (x for x, own in read.items() if has_choices(own) and not has_choices(kept.get(x, ())))
+    lost = (x for x in read if has_choices(read[x]) and not has_choices(kept.get(x, ())))
     if several := listing(lost, 3):
         log.warning("Only the first of the alternatives in braces is written, in %s.", several)
 

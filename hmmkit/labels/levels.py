@@ -94,8 +94,8 @@ def row_lines(rows: Sequence[Row], spelt: Callable[[str], str]) -> Iterator[str]
         fields = []
         if row.start is not None:
             fields = [f"{time:.0f}" for time in (row.start, row.end) if time is not None]
-        own = (row.name, row.score), *row.above
-        for (name, score), has_score in zip(own, scored, strict=False):
+        entries = (row.name, row.score), *row.above
+        for (name, score), has_score in zip(entries, scored, strict=False):
             if name is not None:
                 fields.append(f"{spelt(name)} {score:.6f}" if has_score else spelt(name))
         yield " ".join(fields) + "\n"

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from hmmkit.base.errors import UtteranceError, listing, option, require
+from hmmkit.base.errors import UtteranceError, option, require
 from hmmkit.base.folders import suffix_of
 from hmmkit.base.output import (
     Sources,
@@ -36,11 +36,7 @@ class LabelOutput:
         path = None if out is None or out == "-" else Path(out)
         suffix = "" if path is None else suffix_of(path)
         by_suffix = {FORMATS[name].suffixes[0].lower(): name for name in WRITTEN_FORMATS}
-        name = (format or by_suffix.get(suffix, "mlf")).lower()
-        require(
-            name in WRITTEN_FORMATS,
-            f"{option('format')} must be one of {listing(WRITTEN_FORMATS)}.",
-        )
+        name = format or by_suffix.get(suffix, "mlf")
         is_folder = path is not None and (path.is_dir() or str(out).endswith("/"))
         if FORMATS[name].file_per_utterance:
             names_a_file = path is None or by_suffix.get(suffix) == name or suffix == ".rec"

@@ -87,7 +87,7 @@ def prose_labels(file: LabelFile) -> list[Label]:
         name = named or name
         turns += [(name, word) for word in plain_words(_TIME_STAMP.sub(" ", text))]
     if len(lines) > 1:
-        file.report_unused("time stamps", (x for own in lines for x in _TIME_STAMP.findall(own)))
+        file.report_unused("time stamps", (x for line in lines for x in _TIME_STAMP.findall(line)))
     names = dict.fromkeys(name for name, _ in turns)
     speakers = {name: Speaker(place, name) for place, name in enumerate(names)}
     if len(people := names.keys() - {UNNAMED}) < 2:

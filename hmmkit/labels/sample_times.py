@@ -25,12 +25,12 @@ class Sampling(NamedTuple):
 def counting_rate(labels: list[Label], sampling: Sampling, place: object) -> int:
     """The recording's or, since TIMIT is often resampled and keeps its labels, TIMIT's."""
     samples = max((x.end or 0 for x in labels), default=0) * TIMIT_RATE / TICKS_PER_SECOND
-    own = sampling.rate or TIMIT_RATE
+    native = sampling.rate or TIMIT_RATE
 
     def spare(rate: int) -> float:
         return sampling.seconds - samples / rate
 
-    fitting = [rate for rate in dict.fromkeys((own, TIMIT_RATE)) if spare(rate) > -_EXACT]
+    fitting = [rate for rate in dict.fromkeys((native, TIMIT_RATE)) if spare(rate) > -_EXACT]
     if near := [rate for rate in fitting if spare(rate) < _NEAR]:
         return min(near)
     if not fitting or not (sampling.is_original or any(x.start for x in labels[:1])):
@@ -38,12 +38,12 @@ def counting_rate(labels: list[Label], sampling: Sampling, place: object) -> int
         if abs(spare(closest)) < _EXACT:
             return closest
     is_most = samples / TIMIT_RATE > _MOST_OF_IT * sampling.seconds
-    if fitting[1:] and own > TIMIT_RATE and is_most:
+    if fitting[1:] and native > TIMIT_RATE and is_most:
         raise UtteranceError(
-            f"{place}: its times could count samples at the recording's {own} Hz, or at TIMIT's "
+            f"{place}: its times could count samples at the recording's {native} Hz, or at TIMIT's "
             f"{TIMIT_RATE} Hz. Convert it with hled {option('sample_rate')}."
         )
-    return fitting[0] if fitting else max(own, TIMIT_RATE)
+    return fitting[0] if fitting else max(native, TIMIT_RATE)
 
 
 def at_rate(labels: list[Label], rate: int) -> list[Label]:

@@ -16,13 +16,6 @@ def confusions_of(alignments: Iterable[Alignment]) -> Confusions:
     return Counter(pair for alignment in alignments for pair in alignment.pairs())
 
 
-def aligned_transcripts(alignments: Mapping[str, Alignment]) -> Iterator[str]:
-    """Of the utterances that have errors."""
-    for name, alignment in alignments.items():
-        if any(alignment.counts[1:]):
-            yield from aligned_transcript(f"{name}.lab", f"{name}.rec", alignment)
-
-
 def aligned_transcript(reference: str, result: str, alignment: Alignment) -> Iterator[str]:
     pairs = [(spoken or "", heard or "") for spoken, heard in alignment.pairs()]
     yield f"Aligned transcription: {reference} vs {result}"
@@ -38,9 +31,9 @@ def confusion_matrix(confusions: Confusions) -> Iterator[str]:
         yield f"Over {_WIDEST_MATRIX} labels are too many to draw. Use {option('errors')}."
         return
     rows = [["", *heard, "Del", "[%c / %e]"]]
-    rows += [[name, *map(str, own), shares] for name, own, shares in _rows(confusions, said, heard)]
+    rows += [[name, *map(str, row), shares] for name, row, shares in _rows(confusions, said, heard)]
     rows.append(["Ins", *(str(confusions[None, name]) for name in heard), "", ""])
-    yield from map(str.rstrip, aligned_table(rows).split("\n"))
+    yield from map(str.rstrip, aligned_table(rows))
 
 
 def narrow_matrix(confusions: Confusions, names: Sequence[str], height: int) -> Iterator[str]:

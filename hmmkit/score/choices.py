@@ -71,7 +71,7 @@ def _fill_table(
     for word, before in arcs[1:]:
         above = list(map(min, zip(*(totals[x] for x in before), strict=True)))
         said, deletion = word and bare(word), skipping(word, costs.deletion)
-        row, own = array("f", [total + deletion for total in above]), ["D"]
+        row, letters = array("f", [total + deletion for total in above]), ["D"]
         diagonal = (
             x + costs.substitution * (y != said) for x, y in zip(above, words, strict=False)
         )
@@ -80,13 +80,13 @@ def _fill_table(
             inserted = row[place]
             row[place] = least = min(matched, deleted, inserted)
             if matched == least:
-                own.append("C" if said == words[place - 1] else "S")
+                letters.append("C" if said == words[place - 1] else "S")
             elif inserted == deleted:
-                own.append("I" if costs.insertions_first else "D")
+                letters.append("I" if costs.insertions_first else "D")
             else:
-                own.append("I" if inserted < deleted else "D")
+                letters.append("I" if inserted < deleted else "D")
         totals.append(row)
-        moves.append("".join(own))
+        moves.append("".join(letters))
     return totals, moves
 
 

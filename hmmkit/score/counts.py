@@ -57,7 +57,7 @@ class Aligner:
         self, wording: Wording, heard: list[str], is_optional: Callable[[str], bool]
     ) -> Alignment:
         pieces = list(self._pieces(wording, heard))
-        if sum(len(said) * len(own) for said, own in pieces) > _MOST_PAIRS:
+        if sum(len(said) * len(part) for said, part in pieces) > _MOST_PAIRS:
             raise UtteranceError(
                 "is too long to align with alternatives or optional words. Split it, or give "
                 "the reference as STM and the result with times."
@@ -178,7 +178,7 @@ def align_results(
 def total_score(system: str, alignments: Iterable[Alignment]) -> Score:
     counts = [alignment.counts for alignment in alignments]
     words, substitutions, deletions, insertions = map(sum, zip(*counts, strict=True))
-    wrong = sum(any(own[1:]) for own in counts)
+    wrong = sum(any(errors) for _, *errors in counts)
     return Score(system, words, substitutions, deletions, insertions, len(counts), wrong)
 
 

@@ -3,8 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
 
 from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.tails import stem_of
@@ -22,30 +21,28 @@ _ONE_UTTERANCE = re.compile(r"\**[^*?]+")
 _ID_PARTS = r"[^\W_]+", r"[^\W\d_]+|\d+"
 
 
-class Covered(NamedTuple):
-    """Results that all have the same utterances."""
+def covered(
+    reference: Transcripts, results: Sequence[Transcripts], missing: str | None
+) -> tuple[list[Transcripts], list[int], int]:
+    """`missing` is "deleted" or "ignored". Without it, what a result should have is refused.
 
-    results: list[Transcripts]
-    missing: list[int]  # for each, how many it lacked, which now are empty
-    left_out: int  # utterances of the reference that are not scored
-
-
-def covered(reference: Transcripts, results: Sequence[Transcripts], missing: str | None) -> Covered:
-    """`missing` is "deleted" or "ignored". Without it, what a result should have is refused."""
+    Returns results that all have the same utterances, how many each lacked, which now are empty,
+    and how many of the reference are not scored.
+    """
     # Ours say where nothing was heard, and one that does so is like any other result.
     are_ctm = [
-        all(x and isinstance(x, ChannelWords) for x in own.labels.values()) for own in results
+        all(x and isinstance(x, ChannelWords) for x in result.labels.values()) for result in results
     ]
-    results = [_with_channels(reference, own) for own in results]
+    results = [_with_channels(reference, result) for result in results]
     for result in results:
         check_utterances(reference, result)
-    entries = {name: reference.entry(name) for own in results for name in own.labels}
+    entries = {name: reference.entry(name) for result in results for name in result.labels}
     spoken = [x for x in reference.labels if _ONE_UTTERANCE.fullmatch(stem_of(x))]
     heard = set(entries.values())
     if missing == "ignored":
         # What a CTM lacks, others may show to have been decoded.
-        stated = [own for own, is_ctm in zip(results, are_ctm, strict=True) if not is_ctm]
-        ids = [name for name in entries if all(name in own.labels for own in stated)]
+        stated = [result for result, is_ctm in zip(results, are_ctm, strict=True) if not is_ctm]
+        ids = [name for name in entries if all(name in result.labels for result in stated)]
         if not ids:
             raise HmmkitError("The results have no utterance in common. Score them one by one.")
     elif missing == "deleted":
@@ -68,7 +65,7 @@ def covered(reference: Transcripts, results: Sequence[Transcripts], missing: str
         counts.append(len(absent))
     scored = {entries.get(name, name) for name in ids}
     left_out = len((set(spoken) | heard) - scored)
-    return Covered(list(results), counts, left_out)
+    return results, counts, left_out
 
 
 def _refusal(subject: str, absent: Sequence[str], reason: str) -> HmmkitError:
@@ -131,15 +128,11 @@ def _gaps(
     for pattern in _ID_PARTS:
         groupings: dict[int, dict[str, str]] = defaultdict(dict)
         for name in names:
-            for place, part in _placed(re.findall(pattern, reference.full_name(name))):
+            parts = re.findall(pattern, reference.full_name(name))
+            for place, part in *enumerate(parts), *enumerate(parts, -len(parts)):  # from each end
                 groupings[place][name] = part
         for groups in groupings.values():
             if len(groups) == len(names) and 1 < len({*groups.values()}) <= 2 * len(names) / 3:
                 tested = {group for name, group in groups.items() if name in heard}
                 found.append([x for x in names if groups[x] in tested and x not in heard])
     return found
-
-
-def _placed(parts: Sequence[str]) -> Iterable[tuple[int, str]]:
-    """Counted from the start, and again from the end."""
-    return [*enumerate(parts), *enumerate(parts, -len(parts))]

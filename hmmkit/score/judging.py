@@ -13,7 +13,7 @@ from hmmkit.labels.ctm import ChannelWords
 from hmmkit.labels.labels import Label, spoken_words
 from hmmkit.score.counts import reference_of
 from hmmkit.score.matching import Matching
-from hmmkit.score.plain_text import PlainText, are_phones, differ_in_case
+from hmmkit.score.plain_text import PlainText, differ_in_case, holds_phones
 
 log = logging.getLogger(__name__)
 
@@ -40,17 +40,17 @@ def put_on_one_level(reference: Transcripts, results: Sequence[Transcripts]) -> 
 
 def _move(side: Transcripts, pairs: Sequence[Pair]) -> None:
     """Its own labels come first in each pair."""
-    if not any(label.word for own, _ in pairs for label in own):
+    if not any(label.word for labels, _ in pairs for label in labels):
         return
 
     def likeness(level: Level) -> float:
         bags = ([Counter(x.name.casefold() for x in y) for y in (level(a), b)] for a, b in pairs)
-        return sum((own & other).total() / (own | other).total() for own, other in bags)
+        return sum((a & b).total() / (a | b).total() for a, b in bags)
 
     levels: dict[str, Level] = {"": list, "words": spoken_words, "phones": _phones}
     if name := max(levels, key=lambda name: likeness(levels[name])):
         log.info("%s: its %s are scored, since the other side has %s.", side.source, name, name)
-        side.labels.update({x: levels[name](own) for x, own in side.labels.items()})
+        side.labels.update({x: levels[name](labels) for x, labels in side.labels.items()})
 
 
 def _phones(states: Sequence[Label]) -> list[Label]:
@@ -61,11 +61,11 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
     """Unless told otherwise, it ignores case and punctuation if they would make any error."""
     pairs = [pair for result in results for pair in _pairs(reference, result)]
     said = Counter(chain.from_iterable(names_of(labels) for labels, _ in pairs))
-    heard = [{x.name for own in result.labels.values() for x in own} for result in results]
+    heard = [result.names for result in results]
     vocabulary = set(said).union(*heard)
     if not matching.ignore_case and _is_bare("".join(vocabulary)):
         return matching
-    phones = are_phones(said, vocabulary)
+    phones = holds_phones(said, vocabulary)
     if NO_WORD in vocabulary:
         sides = [isinstance(x, Alternatives | ChannelWords) for pair in pairs for x in pair if x]
         matching = replace(
@@ -74,7 +74,7 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
     plain = PlainText(vocabulary, phones)
     if matching.ignore_case or matching.exact:
         return replace(matching, plain=plain if matching.ignore_case else None)
-    is_other_case = any(differ_in_case(said, own) for own in heard)
+    is_other_case = any(differ_in_case(said, names) for names in heard)
     if (phones and not is_other_case) or not any(_differ(x, matching, plain) for x in pairs):
         return matching
     if not matching.nist:

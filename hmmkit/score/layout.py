@@ -9,36 +9,34 @@ from hmmkit.score.systems import System
 
 
 class Layout(Reporting):
-    @property
-    def _is_detailed(self) -> bool:
-        return self.transcripts or self.confusions or self.errors > 0
-
     def lines(self, systems: Sequence[System], references: Sequence[PathLike]) -> list[str]:
         scores = [system.score for system in systems]
         if self.style == "tsv":
             return [report.tsv(scores, self.wide)]
         if self.style == "json":
             return [report.as_json(scores, list(map(self._json_details, systems)))]
+        is_detailed = self.transcripts or self.confusions or self.errors
         by_speaker = bool(scores[0].speakers) and scores[0].comparison is None
         lines: list[str] = []
-        if len(systems) == 1 or self._is_detailed or by_speaker or self.style == "nist":
+        if len(systems) == 1 or is_detailed or by_speaker or self.style == "nist":
             for system in systems:
                 lines += self._report(system, " ".join(map(str, references)))
-        return lines if len(systems) == 1 else [*lines, report.table(scores)]
+        return lines if len(systems) == 1 else [*lines, *report.table(scores)]
 
     def _pairs(self, system: System) -> analysis.Confusions:
         are_needed = self.confusions or self.errors
         return analysis.confusions_of(system.alignments.values() if are_needed else ())
 
     def _report(self, system: System, reference: str) -> Iterator[str]:
-        if self.transcripts:
-            yield from analysis.aligned_transcripts(system.alignments)
+        for name, alignment in system.alignments.items() if self.transcripts else ():
+            if any(alignment.counts[1:]):
+                yield from analysis.aligned_transcript(f"{name}.lab", f"{name}.rec", alignment)
         pairs = self._pairs(system)
         details = list(analysis.confusion_matrix(pairs)) if self.confusions else []
         if self.errors:
             details += analysis.commonest_lines(analysis.commonest_errors(pairs, self.errors))
-        write = report.nist_report if self.style == "nist" else report.htk_report
-        yield write(system.score, reference, str(system.path), details)
+        as_nist = self.style == "nist"
+        yield from report.full_report(system.score, reference, str(system.path), details, as_nist)
 
     def _json_details(self, system: System) -> dict[str, object]:
         pairs = self._pairs(system)

@@ -89,9 +89,9 @@ class PlainText:
     def differ_in_form(self, said: Collection[str], heard: Collection[str]) -> bool:
         """Whether a word that only one side has is no word, or is one that only the other has."""
         sides = [list(map(self.reading, words)) for words in (said, heard)]
-        for own, other in sides, sides[::-1]:
+        for side, other in sides, sides[::-1]:
             forms = {x for each in other for x in (each.joined, *each.parted)}
-            if any(x.joined in forms or forms.issuperset(x.parted) for x in own):
+            if any(x.joined in forms or forms.issuperset(x.parted) for x in side):
                 return True
         return False
 
@@ -150,7 +150,7 @@ def _is_tag(word: str) -> bool:
     return not word.isalnum() and (bool(_TAG.fullmatch(word)) or names_a_pause(word))
 
 
-def are_phones(counts: Counter[str], vocabulary: Iterable[str]) -> bool:
+def holds_phones(counts: Counter[str], vocabulary: Iterable[str]) -> bool:
     """Whether a reference holds phones, which case and marks such as ? and : may tell apart."""
     if any(map(_PUNCTUATED.search, vocabulary)):
         return False
@@ -173,6 +173,6 @@ def _may_be_a_phone(label: str) -> bool:
 def differ_in_case(said: Iterable[str], heard: Iterable[str]) -> bool:
     """Whether one side is all in capitals, and the other has none."""
     one, other = (
-        "".join(x for x in own if not (_is_tag(x) or names_a_pause(x))) for own in (said, heard)
+        "".join(x for x in side if not (_is_tag(x) or names_a_pause(x))) for side in (said, heard)
     )
     return (one.isupper() and other.islower()) or (one.islower() and other.isupper())

@@ -27,48 +27,31 @@ def by_turns(reference: Transcripts, results: Sequence[Transcripts]) -> Utteranc
         return Utterances(reference, results, {name: name for name in ids}, {})
     systems = [Transcripts(result.source) for result in results]
     cut = Utterances(Transcripts(reference.source), systems, {}, {})
+
+    def add(name: str, origin: str, speakers: set[str], *sides: list[Label]) -> None:
+        cut.origins[name] = origin
+        if len(speakers) == 1:
+            (cut.speakers[name],) = speakers
+        for side, labels in zip([cut.reference, *systems], sides, strict=True):
+            side.add(name, labels, side.source)
+
     for name in ids:
         spoken, heard = reference_of(reference, name), [x.labels[name] for x in results]
-        for part in _parts(name, spoken, heard, reference.source):
-            cut.reference.add(part.id, part.spoken, reference.source)
-            cut.origins[part.id] = name
-            if part.speaker is not None:
-                cut.speakers[part.id] = part.speaker
-            for system, labels in zip(systems, part.heard, strict=True):
-                system.add(part.id, labels, system.source)
-    return cut
-
-
-class _Part(NamedTuple):
-    id: str
-    speaker: str | None
-    spoken: list[Label]
-    heard: Sequence[list[Label]]  # by each system
-
-
-def _parts(
-    name: str, spoken: list[Label], heard: Sequence[list[Label]], source: str
-) -> list[_Part]:
-    turns = spoken.turns if isinstance(spoken, Turns) else []
-    if turns and all(has_times(labels) for labels in heard if labels):
-        shares = [_shared_out(labels, turns) for labels in heard]
-        return [
-            _Part(
-                name if len(turns) == 1 else f"{name}#{index + 1}",
-                turn.speaker,
-                Alternatives(turn.wording),
-                [own[index] for own in shares],
+        turns = spoken.turns if isinstance(spoken, Turns) else []
+        if turns and all(map(has_times, filter(None, heard))):
+            shares = zip(turns, *(_shared_out(labels, turns) for labels in heard), strict=True)
+            for number, (turn, *parts) in enumerate(shares, 1):
+                if turn.wording is not None:
+                    part = f"{name}#{number}" if turns[1:] else name
+                    add(part, name, {turn.speaker}, Alternatives(turn.wording), *parts)
+        elif unscored := [turn.line for turn in turns if turn.wording is None]:
+            raise HmmkitError(
+                f"{reference.source}:{unscored[0]}: leaves a stretch of {name} out of scoring, so "
+                "its result needs times. Give it as CTM or MLF."
             )
-            for index, turn in enumerate(turns)
-            if turn.wording is not None
-        ]
-    if unscored := [turn.line for turn in turns if turn.wording is None]:
-        raise HmmkitError(
-            f"{source}:{unscored[0]}: leaves a stretch of {name} out of scoring, so its result "
-            "needs times. Give it as CTM or MLF."
-        )
-    speakers = {turn.speaker for turn in turns}
-    return [_Part(name, speakers.pop() if len(speakers) == 1 else None, spoken, heard)]
+        else:
+            add(name, name, {turn.speaker for turn in turns}, spoken, *heard)
+    return cut
 
 
 def _shared_out(labels: Sequence[Label], turns: Sequence[StmLine]) -> list[list[Label]]:
@@ -76,8 +59,7 @@ def _shared_out(labels: Sequence[Label], turns: Sequence[StmLine]) -> list[list[
     parts: list[list[Label]] = [[] for _ in turns]
     index = 0
     for label in labels:
-        middle = ((label.start or 0) + (label.end or 0)) / 2
-        while index < len(turns) - 1 and middle >= turns[index].end:
+        while index < len(turns) - 1 and sum(label.span) / 2 >= turns[index].end:
             index += 1
         parts[index].append(label)
     return parts

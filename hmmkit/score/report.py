@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from hmmkit.base.csv_text import is_misread_column, marked
 from hmmkit.base.errors import option
 from hmmkit.score.counts import Score
-from hmmkit.score.significance import FEWEST_SPEAKERS, Comparison, Interval
+from hmmkit.score.significance import FEWEST_SPEAKERS, Bounds, Comparison
 
 _WIDTH, _WIDE = 67, 78
 
@@ -85,8 +85,7 @@ class NistStyle:
     _INSIDE = _WIDTH - 6
     _COLUMNS = "  Corr    Sub    Del    Ins    Err"
 
-    def heading(self, title: str) -> str:
-        return HtkStyle().heading(title)
+    heading = HtkStyle().heading
 
     def title(self, reference: str, results: Sequence[str]) -> list[str]:
         named = (f"{'   ' if n else 'Rec'}: {name}" for n, name in enumerate(results))
@@ -127,51 +126,44 @@ def _unscored(scores: Sequence[Score]) -> Iterator[str]:
             yield f"Reference utterances missing from {score.system}, and deleted: {score.missing}"
 
 
-def htk_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
-    sub, deleted, inserted, err = _percentages(score)
-    rates = (
-        f"%Sub={sub} %Del={deleted} %Ins={inserted} %Err={err} %StringErr={score.string_err:.2f}"
-    )
-    style = HtkStyle()
-    totals = style.totals(score, score.speakers, [rates, *_unscored([score]), *details])
-    return "\n".join([*style.title(reference, [result]), *totals])
+def full_report(
+    score: Score, reference: str, result: str, details: Sequence[str], as_nist: bool
+) -> list[str]:
+    style = NistStyle() if as_nist else HtkStyle()
+    rates = "%Sub={} %Del={} %Ins={} %Err={} %StringErr={:.2f}"
+    added = [] if as_nist else [rates.format(*_percentages(score), score.string_err)]
+    totals = style.totals(score, score.speakers, [*added, *_unscored([score]), *details])
+    return [*style.title(reference, [result]), *totals]
 
 
-def nist_report(score: Score, reference: str, result: str, details: Sequence[str] = ()) -> str:
-    style = NistStyle()
-    totals = style.totals(score, score.speakers, [*_unscored([score]), *details])
-    return "\n".join([*style.title(reference, [result]), *totals])
-
-
-def aligned_table(rows: Sequence[Sequence[str]]) -> str:
+def aligned_table(rows: Sequence[Sequence[str]]) -> list[str]:
     """The first column to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
+    return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    )
+    ]
 
 
 def _row(score: Score) -> list[str]:
     return [score.system, str(score.n), *_percentages(score)]
 
 
-def table(scores: Sequence[Score]) -> str:
+def table(scores: Sequence[Score]) -> list[str]:
     header = ["system", "N", "%Sub", "%Del", "%Ins", "%Err", "%StringErr"]
     rows = [[*_row(score), f"{score.string_err:.2f}"] for score in scores]
     first = scores[0].comparison
-    if first is None:
-        return "\n".join([aligned_table([header, *rows]), *_unscored(scores)])
+    header += ["%Err interval", "difference", "interval", "p"] if first else []
     for row, score in zip(rows, scores, strict=True):
         if found := score.comparison:
             row.append(_bracketed(found.err_interval, ".2f"))
             p_value = f"{found.p_value:.4f}" if found.speakers > 1 else "-"
             change = f"{found.difference:+.2f}", _bracketed(found.difference_interval, "+.2f")
             row += ["-"] * 3 if found is first else [*change, p_value]
-    header += ["%Err interval", "difference", "interval", "p"]
-    return "\n".join([aligned_table([header, *rows]), *_unscored(scores), about_the_test(first)])
+    lines = [*aligned_table([header, *rows]), *_unscored(scores)]
+    return [*lines, about_the_test(first)] if first else lines
 
 
-def _bracketed(interval: Interval | None, form: str) -> str:
+def _bracketed(interval: Bounds | None, form: str) -> str:
     return "-" if interval is None else f"[{interval[0]:{form}}, {interval[1]:{form}}]"
 
 

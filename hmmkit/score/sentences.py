@@ -43,12 +43,12 @@ def are_sentences(reference: LabelFile, results: Sequence[LabelFile]) -> bool:
     ids, heard = first_words(reference), list(map(first_words, results))
     if len(set(ids)) < len(ids) or all(len(text.split()) == 1 for _, text in reference.lines):
         return True
-    if any(own != ids and sorted(own) == sorted(ids) for own in heard):
+    if any(result != ids and sorted(result) == sorted(ids) for result in heard):
         return False
     if not label_tables.begin_with_ids(reference.lines):
         return True
-    are_known = all(set(own) <= set(ids) and len(set(own)) == len(own) for own in heard)
-    is_part = any(len(own.text.splitlines()) < len(ids) for own in results)
+    are_known = all(set(result) <= set(ids) and len(set(result)) == len(result) for result in heard)
+    is_part = any(len(result.text.splitlines()) < len(ids) for result in results)
     return not (are_known and (is_part or len(ids) >= _MANY_LINES))
 
 

@@ -24,10 +24,10 @@ def read_sides(
         return TranscriptReader(ids, RESULT_SUFFIXES).read([result])
 
     heard = [None if file else read(x) for x, file in zip(results, files, strict=True)]
-    ids = {name for own in heard if own is not None for name in own.labels}
+    ids = {name for result in filter(None, heard) for name in result.labels}
     ids |= {name for file in doubtful for name in (file.id, *sentences.first_words(file))}
     spoken = TranscriptReader(ids).read(references)
-    joined = [own or read(x, spoken.labels) for x, own in zip(results, heard, strict=True)]
+    joined = [result or read(x, spoken.labels) for x, result in zip(results, heard, strict=True)]
     for result in joined:
         spoken.join(result)
     return spoken, joined

@@ -7,7 +7,7 @@ FEWEST_SPEAKERS = 6  # with fewer, even the rarest outcome has a chance of over 
 _RESAMPLES = 9999
 _LEVEL = 0.05
 
-Interval = tuple[float, float]
+Bounds = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Comparison:
 
     baseline: str
     difference: float
-    difference_interval: Interval | None
-    err_interval: Interval | None
+    difference_interval: Bounds | None
+    err_interval: Bounds | None
     p_value: float  # two-sided
     speakers: int  # 0 if they are not known
     too_few_speakers: bool
@@ -30,7 +30,7 @@ def compare(
     baseline_name: str, words: Sequence[int], baseline: Sequence[int], errors: Sequence[int]
 ) -> Comparison:
     """From each speaker's words and errors. The outcome is the same in every run."""
-    changes = [own - other for own, other in zip(errors, baseline, strict=True)]
+    changes = [new - old for new, old in zip(errors, baseline, strict=True)]
     p_value, interval = _swap_test(changes, words) if len(words) > 1 else (1.0, None)
     return Comparison(
         baseline=baseline_name,
@@ -43,7 +43,7 @@ def compare(
     )
 
 
-def _swap_test(changes: Sequence[int], words: Sequence[int]) -> tuple[float, Interval | None]:
+def _swap_test(changes: Sequence[int], words: Sequence[int]) -> tuple[float, Bounds | None]:
     """The interval holds the differences that the same test, with the same swaps, accepts."""
     import numpy as np  # here, because plain scoring is over sooner than these load
     from scipy import stats
@@ -68,7 +68,7 @@ def _swap_test(changes: Sequence[int], words: Sequence[int]) -> tuple[float, Int
     return float(test.pvalue[0]), interval
 
 
-def _rate_interval(errors: Sequence[int], words: Sequence[int]) -> Interval:
+def _rate_interval(errors: Sequence[int], words: Sequence[int]) -> Bounds:
     """A few speakers often make most of the errors, so it reaches further up than down.
 
     It is Poisson's, for as many independent errors as would vary as much as the speakers do.

@@ -1,7 +1,7 @@
 """Scores several result files against one reference."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ class Results:
         """All that a renaming could apply to."""
         sides = self._reference, *self._heard
         for word in {
-            x for own in sides for labels in own.labels.values() for x in names_of(labels)
+            x for side in sides for labels in side.labels.values() for x in names_of(labels)
         }:
             yield word
             if matching.plain:
@@ -76,9 +76,17 @@ class Results:
             self._paths, short_names(self._paths), utterances.results, lacks, strict=True
         ):
             alignments = align_results(utterances.reference, result, matching)
-            score = _score(name, alignments, owners)
+            if not any(alignment.spoken for alignment in alignments.values()):
+                raise HmmkitError(
+                    f"{name}: the reference has no labels to score. "
+                    f"Check {option('labels')} and {option('equivalences')}."
+                )
             score = replace(
-                score, left_out=left_out, missing=lack, ignore_case=bool(matching.plain)
+                total_score(name, alignments.values()),
+                speakers=speaker_scores(alignments, owners) if owners else (),
+                left_out=left_out,
+                missing=lack,
+                ignore_case=bool(matching.plain),
             )
             systems.append(System(path, score, alignments, matching))
         if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
@@ -104,27 +112,15 @@ def _owners(
     return utterances.speakers if compare and is_known else None
 
 
-def _score(
-    name: str, alignments: Mapping[str, Alignment], owners: Mapping[str, str] | None
-) -> Score:
-    if not any(alignment.spoken for alignment in alignments.values()):
-        raise HmmkitError(
-            f"{name}: the reference has no labels to score. "
-            f"Check {option('labels')} and {option('equivalences')}."
-        )
-    score = total_score(name, alignments.values())
-    return replace(score, speakers=speaker_scores(alignments, owners) if owners else ())
-
-
 def _compared(systems: Sequence[System]) -> list[System]:
     """Utterances of unknown speakers might all be one person's, and so they count as that."""
     baseline = systems[0].score
 
     def errors(score: Score) -> list[int]:
-        return [own.errors for own in score.speakers or [score]]
+        return [part.errors for part in score.speakers or [score]]
 
     def compared(score: Score) -> Score:
-        words = [own.n for own in score.speakers or [score]]
+        words = [part.n for part in score.speakers or [score]]
         found = significance.compare(baseline.system, words, errors(baseline), errors(score))
         return replace(score, comparison=replace(found, speakers=len(score.speakers)))
 
