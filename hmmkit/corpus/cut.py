@@ -15,12 +15,12 @@ from hmmkit.corpus.stretches import kept_features
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.labels.segments import Excerpt, read_segments
+from hmmkit.labels.segments import Segment, read_segments
 
 log = logging.getLogger(__name__)
 
 
-def _cut(whole: Utterance, segment: Excerpt, front_end: FrontEnd) -> FeatureArrays:
+def _cut(whole: Utterance, segment: Segment, front_end: FrontEnd) -> FeatureArrays:
     features = kept_features(whole)
     first = front_end.frame_at(round(segment.start * TICKS_PER_SECOND), features.start)
     end, late = features.frames, front_end.lateness(features.start)
@@ -34,7 +34,7 @@ def _cut(whole: Utterance, segment: Excerpt, front_end: FrontEnd) -> FeatureArra
     return features.part(slice(first, end)).lasting(duration, wait or None)
 
 
-def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Excerpt]:
+def _segments_of(path: PathLike, recordings: Iterable[str]) -> list[Segment]:
     """In the order of the recordings. Those of other recordings are passed over."""
     listed, places = read_segments(path), {name: place for place, name in enumerate(recordings)}
     wanted = sorted((x for x in listed if x.recording in places), key=lambda x: places[x.recording])

@@ -8,7 +8,7 @@ from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.alternatives import Alternatives, respelt
 from hmmkit.labels.arpabet import CLASSES, IGNORED, plain_phone
 from hmmkit.labels.labels import Label, has_times
-from hmmkit.labels.segments import Excerpt
+from hmmkit.labels.segments import Segment
 from hmmkit.labels.stm import Turns
 
 Labelled = dict[str, list[Label]]  # by utterance id
@@ -26,7 +26,7 @@ def only_class(utterances: Labelled, phone_class: str) -> Labelled:
     return {name: [x for x in labels if x.name in kept] for name, labels in utterances.items()}
 
 
-def runs_of_class(utterances: Labelled, phone_class: str) -> dict[Excerpt, list[Label]]:
+def runs_of_class(utterances: Labelled, phone_class: str) -> dict[Segment, list[Label]]:
     """Each run of such phones as an utterance of its own, with times from its start."""
     kept = _members(utterances, phone_class)
     return dict(run for name, labels in utterances.items() for run in _runs(name, labels, kept))
@@ -43,7 +43,7 @@ def _members(utterances: Labelled, phone_class: str) -> set[str]:
     return {name for name in found if plain_phone(name) in CLASSES[phone_class]}
 
 
-def _runs(name: str, labels: list[Label], kept: set[str]) -> Iterator[tuple[Excerpt, list[Label]]]:
+def _runs(name: str, labels: list[Label], kept: set[str]) -> Iterator[tuple[Segment, list[Label]]]:
     if labels and not has_times(labels):
         raise HmmkitError(
             f"{name}: {option('segments')} needs labels with times. "
@@ -54,6 +54,6 @@ def _runs(name: str, labels: list[Label], kept: set[str]) -> Iterator[tuple[Exce
         start, end = run[0].start or 0, run[-1].end or 0
         if start < end:
             yield (
-                Excerpt(f"{name}_{number}", name, start / TICKS_PER_SECOND, end / TICKS_PER_SECOND),
+                Segment(f"{name}_{number}", name, start / TICKS_PER_SECOND, end / TICKS_PER_SECOND),
                 [Label(x.name, (x.start or 0) - start, (x.end or 0) - start) for x in run],
             )

@@ -10,16 +10,21 @@ from hmmkit.base.output import text_output
 from hmmkit.base.text import PathLike, as_number, line_error, quote, read_lines, split_words
 
 
-class Excerpt(NamedTuple):
+class Segment(NamedTuple):
     id: str
     recording: str
     start: float
     end: float | None  # None for the recording's end
     channel: int | None = None  # counted from 0
 
+    def line(self) -> str:
+        end = "-1" if self.end is None else f"{self.end:.7f}"
+        channel = "" if self.channel is None else f" {self.channel}"
+        return f"{quote(self.id)} {quote(self.recording)} {self.start:.7f} {end}{channel}\n"
 
-def read_segments(path: PathLike) -> list[Excerpt]:
-    segments: dict[str, Excerpt] = {}
+
+def read_segments(path: PathLike) -> list[Segment]:
+    segments: dict[str, Segment] = {}
     for number, line in read_lines(path):
         fields = split_words(line)
         start, end = map(as_number, fields[2:4]) if len(fields) in (4, 5) else (None, None)
@@ -41,14 +46,12 @@ def read_segments(path: PathLike) -> list[Excerpt]:
             )
         channel = int(fields[4]) if fields[4:] else None
         until = None if end == -1 else end
-        segments[fields[0]] = Excerpt(fields[0], fields[1], start, until, channel)
+        segments[fields[0]] = Segment(fields[0], fields[1], start, until, channel)
     if not segments:
         raise HmmkitError(f"{path}: lists no segments. Check the step that wrote it.")
     return list(segments.values())
 
 
-def write_segments(path: PathLike, segments: Iterable[Excerpt]) -> None:
-    """Each has an end, and no channel."""
+def write_segments(path: PathLike, segments: Iterable[Segment]) -> None:
     with text_output(path) as stream:
-        for name, recording, start, end, _ in segments:
-            stream.write(f"{quote(name)} {quote(recording)} {start:.7f} {end:.7f}\n")
+        stream.writelines(segment.line() for segment in segments)
