@@ -1,14 +1,15 @@
 """HTK's command lines: a table of a program's options, and a parser that follows it."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from hmmkit.base.errors import UsageError, require
 from hmmkit.base.text import as_number
 from hmmkit.htk.faults import NumberedError
 
-_BAD_VALUE = 5021
-_BAD_COMMAND_LINE = 19  # within the program's hundred
+BAD_OPTION = 5021
 _KINDS = {"i": "a whole number", "f": "a number", "s": "a value"}
 
 
@@ -21,7 +22,8 @@ class Option(NamedTuple):
     values: str
     meaning: str
     least: float | None = None  # of the first value
-    most: float | None = None
+    most: float = math.inf
+    name: str = ""  # by which the messages of the other packages speak of it
 
 
 class Refused(NamedTuple):
@@ -36,16 +38,19 @@ Given = list[tuple[str, tuple[Any, ...]]]
 
 STANDARD: Options = {
     "A": Option("", "Print the command line"),
-    "C": Option("s", "Read a config; later ones override"),
+    "C": Option("s", "Read a config; later ones override", name="config"),
     "D": Option("", "Print the configuration before and after the work"),
-    "S": Option("s", "Read further file names from a script file"),
+    "S": Option("s", "Read further file names from a script file", name="script"),
     "T": Option("i", "Trace; any level above 0 prints the progress", 0),
     "V": Option("", "Print the version"),
 }
 DATA: Options = {"F": Option("s", "The format of the data files, as SOURCEFORMAT")}
-LABELS: Options = {
+MLFS: Options = {
     "G": Option("s", "The format of the label files: HTK, TIMIT or ESPS"),
-    "I": Option("s", "Look for labels in this master label file; may be repeated"),
+    "I": Option("s", "Look for labels in this master label file; may be repeated", name="labels"),
+}
+LABELS: Options = {
+    **MLFS,
     "L": Option("s", "Look for labels in this folder"),
     "X": Option("s", "The extension of the label files (lab)"),
 }
@@ -54,61 +59,55 @@ LABELS: Options = {
 class Usage(NamedTuple):
     """A program's command line. The standard options come without being listed."""
 
-    leading: tuple[str, ...]  # the names of the arguments before the list of files
-    files: str  # what the list holds; empty if there is none, in brackets if it may be empty
+    leading: str  # the names of the arguments before the list of files
+    files: str  # what the list holds; empty if there is none
     options: Options
-    commands: str = ""  # a summary of its edit commands, which -Q prints
+    commands: Mapping[str, tuple[Any, ...]] = {}  # each with its arguments and meaning, for -Q
 
     @property
     def all_options(self) -> Options:
         summary = {"Q": Option("", "List the edit commands")} if self.commands else {}
-        standard = {k: v for k, v in {**summary, **STANDARD}.items() if k not in self.options}
-        return {**self.options, **standard}
+        return {**self.options, **summary, **STANDARD}
 
     def summary(self, program: str) -> Iterator[str]:
-        files = [f"{self.files} ..."] if self.files else []
-        yield " ".join([f"\nUSAGE: {program} [options]", *self.leading, *files]) + "\n"
+        arguments = f"{self.leading} {self.files and f'{self.files} ...'}".strip()
+        yield f"\nUSAGE: {program} [options] {arguments}\n"
         for letter, option in self.all_options.items():
             if isinstance(option, Option):
-                yield f" -{letter} {spelt_values(option.values):<10}{option.meaning}"
+                values = " ".join(re.findall(r"\[?\w\]?", option.values))
+                yield f" -{letter} {values:<10}{option.meaning}"
 
-
-def spelt_values(values: str) -> str:
-    return " ".join(re.findall(r"\[?\w\]?", values))
-
-
-def parse(usage: Usage, words: Sequence[str], hundred: int) -> tuple[Given, list[str]]:
-    """The options in their order, and the words after them."""
-    options, rest = usage.all_options, list(words)
-    given: Given = []
-    refusals = []
-    while rest and _is_switch(rest[0]):
-        word = rest.pop(0)
-        if (option := options.get(word[1:])) is None:
-            message = f"Unknown switch {word}. Run it without arguments to list the options."
-            raise NumberedError(hundred + _BAD_COMMAND_LINE, message)
-        values = _take_values(word, option.values, rest, len(usage.leading))
-        if isinstance(option, Refused):
-            refusals.append(f"{word} is not supported. {option.advice}")
-        else:
-            _check_range(word, option, values)
+    def parse(self, words: Sequence[str]) -> tuple[Given, list[str]]:
+        """The options in their order, and the words after them."""
+        options, rest = self.all_options, list(words)
+        given, refusals = [], []
+        while rest and _is_switch(rest[0]):
+            word = rest.pop(0)
+            if (option := options.get(word[1:])) is None:
+                raise UsageError(
+                    f"Unknown switch {word}. Run it without arguments to list the options."
+                )
+            values = _take_values(word, option.values, rest, len(self.leading.split()))
             given.append((word[1:], values))
-    if late := next((x for x in rest if x[1:] in options and _is_switch(x)), None):
-        refusals.append(f"{late} comes after {rest[0]}. Put all options before the files.")
-    if refusals:
-        raise NumberedError(hundred + _BAD_COMMAND_LINE, "\n".join(refusals))
-    return given, rest
+            if isinstance(option, Refused):
+                refusals.append(f"{word} is not supported. {option.advice}")
+            elif option.least is not None and values[0] < option.least:
+                raise NumberedError(BAD_OPTION, f"{word} must be at least {option.least:g}.")
+            elif option.least is not None and values[0] > option.most:
+                raise NumberedError(BAD_OPTION, f"{word} must be at most {option.most:g}.")
+        if late := next((x for x in rest if x[1:] in options and _is_switch(x)), None):
+            refusals.append(f"{late} comes after {rest[0]}. Put all options before the files.")
+        require(not refusals, "\n".join(refusals))
+        return given, rest
 
-
-def split_files(usage: Usage, names: list[str], hundred: int) -> tuple[list[str], list[str]]:
-    """The leading arguments and the list of files."""
-    count, number = len(usage.leading), hundred + _BAD_COMMAND_LINE
-    needed = [*usage.leading, *[usage.files] * (usage.files[:1] not in ("", "["))]
-    if missing := needed[len(names) :]:
-        raise NumberedError(number, f"Expected {' and '.join(missing)} after the options.")
-    if not usage.files and names[count:]:
-        raise NumberedError(number, f"{names[count]} is one argument too many. Leave it out.")
-    return names[:count], names[count:]
+    def split_files(self, names: list[str]) -> tuple[list[str], list[str]]:
+        """The leading arguments and the list of files."""
+        count = len(leading := self.leading.split())
+        if missing := list(filter(None, [*leading, self.files]))[len(names) :]:
+            raise UsageError(f"Expected {' and '.join(missing)} after the options.")
+        if not self.files and names[count:]:
+            raise UsageError(f"{names[count]} is one argument too many. Leave it out.")
+        return names[:count], names[count:]
 
 
 def as_integer(word: str) -> int | None:
@@ -133,21 +132,13 @@ def _value(kind: str, word: str) -> object:
 def _take_values(switch: str, spec: str, rest: list[str], leading: int) -> tuple[Any, ...]:
     values = []
     for optional, kinds in re.findall(r"(\[?)(\w+)", spec):
-        if optional and (len(rest) <= leading * (kinds[0] == "s") or not rest):
-            break
-        if optional and _value(kinds[0], rest[0]) is None:
+        spare = rest[leading * (kinds[0] == "s") :]  # a string might be one of the arguments
+        if optional and (not spare or _value(kinds[0], rest[0]) is None):
             break
         for kind in kinds:
             if not rest or (value := _value(kind, rest[0])) is None:
                 found = f", not {rest[0]}" if rest else ""
-                raise NumberedError(_BAD_VALUE, f"{switch} needs {_KINDS[kind]}{found}.")
+                raise NumberedError(BAD_OPTION, f"{switch} needs {_KINDS[kind]}{found}.")
             values.append(value)
             del rest[0]
     return tuple(values)
-
-
-def _check_range(switch: str, option: Option, values: tuple[Any, ...]) -> None:
-    if option.least is not None and values and values[0] < option.least:
-        raise NumberedError(_BAD_VALUE, f"{switch} must be at least {option.least:g}.")
-    if option.most is not None and values and values[0] > option.most:
-        raise NumberedError(_BAD_VALUE, f"{switch} must be at most {option.most:g}.")

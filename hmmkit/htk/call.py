@@ -1,59 +1,60 @@
 """One call of a program: its options, its files and its configuration."""
 
-from dataclasses import dataclass
-from typing import Any, TypeVar
+import math
+from functools import cached_property
+from typing import Any
 
 from hmmkit.htk.arguments import Given
 from hmmkit.htk.configuration import Configuration
-from hmmkit.htk.faults import report_warning
 from hmmkit.htk.guard import Guard
 
-Default = TypeVar("Default")
+_MOST_RETRIES = 1000
 
 
-@dataclass(frozen=True)
 class Call:
     """Options go by their letters, without the dash. Of a repeated one, the last counts."""
 
-    program: str
-    given: Given
     leading: list[str]
     files: list[str]  # those of the command line, then those of -S
-    config: Configuration
-    guard: Guard
 
-    def has(self, letter: str) -> bool:
-        return any(own == letter for own, _ in self.given)
+    def __init__(self, program: str, given: Given, guard: Guard) -> None:
+        self.program, self.given, self.guard = program, given, guard
+        self.config = Configuration(program, self.every("C"))
 
-    def repeats(self, letter: str) -> list[tuple[Any, ...]]:
-        """The values of each time that it was given."""
-        return [values for own, values in self.given if own == letter]
+    def has(self, letters: str) -> bool:
+        """Any of them."""
+        return any(letter in letters for letter, _ in self.given)
 
-    def every(self, letter: str) -> list[str]:
+    def repeats(self, letters: str) -> list[tuple[Any, ...]]:
+        """The values of each time that one of them was given."""
+        return [values for letter, values in self.given if letter in letters]
+
+    def every(self, letters: str) -> list[str]:
         """For an option that names one more file each time, as -H does."""
-        return [values[0] for values in self.repeats(letter)]
+        return [values[0] for values in self.repeats(letters)]
 
-    def values(self, letter: str) -> tuple[Any, ...]:
+    def values(self, letters: str) -> tuple[Any, ...]:
         """Empty if it was not given."""
-        return [(), *self.repeats(letter)][-1]
+        return [(), *self.repeats(letters)][-1]
 
-    def text(self, letter: str, default: Default) -> str | Default:
-        return str(values[0]) if (values := self.values(letter)) else default
+    def get(self, letters: str, default: object = None) -> Any:
+        """The first value, of the type that the program's table gives it."""
+        return [*self.values(letters), default][0]
 
-    def integer(self, letter: str, default: Default) -> int | Default:
-        return int(values[0]) if (values := self.values(letter)) else default
+    @cached_property
+    def trace_level(self) -> float:
+        return float(self.get("T", self.config.number("TRACE")))
 
-    def number(self, letter: str, default: Default) -> float | Default:
-        return float(values[0]) if (values := self.values(letter)) else default
-
-    @property
-    def trace_level(self) -> int:
-        entry = self.config.entry("TRACE")
-        return self.integer("T", int(self.config.number("TRACE")) if entry else 0)
-
-    def trace(self, line: str) -> None:
+    def trace(self, *lines: str) -> None:
         if self.trace_level:
-            print(line)
+            print(*lines, sep="\n")
 
-    def warn(self, number: int, message: object) -> None:
-        report_warning(self.program, number, message)
+    def warn(self, number: int, message: str) -> None:
+        """On standard output, so that it keeps its place among the lines of a trace."""
+        print(f" WARNING [-{number}]  {message} in {self.program}")
+
+
+def beams(first: float = 0, step: float = 0, last: float = 0) -> list[float]:
+    """Those that the values of -t ask for, in the order in which they are tried."""
+    retries = min(int((last - first) / step + 1e-9), _MOST_RETRIES) if step > 0 else 0
+    return [first + step * n for n in range(max(retries, 0) + 1)] if first > 0 else [math.inf]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_BAD_SYNTAX, _BAD_VALUE = 5050, 5072
+_BAD_VALUE = 5072
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
@@ -26,38 +26,36 @@ class Configuration:
     def __init__(self, program: str, paths: Sequence[str]) -> None:
         default = [name] if (name := os.environ.get("HCONFIG")) else []
         self._program = program.upper()
-        self._sources = [list(read_entries(find_config(path))) for path in (*default, *paths)]
-        self._entries = [entry for source in self._sources for entry in source]
+        self._entries = [x for path in (*default, *paths) for x in read_entries(find_config(path))]
         self._read: set[Entry] = set()
         if wrong := next((entry for entry in self._entries if not entry.key), None):
             message = f"{wrong.place}: expected KEY = VALUE, not '{wrong.value[:60]}'."
-            raise NumberedError(_BAD_SYNTAX, message)
+            raise NumberedError(5050, message)
 
     def entry(self, key: str, *modules: str) -> Entry | None:
         """The last with a module's prefix, or else the last without one."""
-        own = [x for x in self._entries if x.key == key]
-        prefixed = [x for x in own if x.module in (self._program, *modules)]
-        found = prefixed or [x for x in own if not x.module]
+        named = [x for x in self._entries if x.key == key]
+        prefixed = [x for x in named if x.module in (self._program, *modules)]
+        found = prefixed or [x for x in named if not x.module]
         self._read.update(found)
         return found[-1] if found else None
 
     def text(self, key: str, *modules: str) -> str | None:
-        entry = self.entry(key, *modules)
-        return None if entry is None else entry.value
+        return entry.value if (entry := self.entry(key, *modules)) else None
 
     def flag(self, key: str, *modules: str, default: bool = False) -> bool:
-        if (entry := self.entry(key, *modules)) is None:
-            return default
-        if entry.value.upper() not in _TRUTH:
-            raise NumberedError(_BAD_VALUE, f"{entry.place}: {key} must be T or F.")
-        return _TRUTH[entry.value.upper()]
+        return bool(self._value(key, modules, default, "T or F"))
 
     def number(self, key: str, *modules: str, default: float = 0) -> float:
+        return self._value(key, modules, default, "a number")
+
+    def _value(self, key: str, modules: Sequence[str], default: float, wanted: str) -> float:
         if (entry := self.entry(key, *modules)) is None:
             return default
-        if (number := _number(entry.value)) is None:
-            raise NumberedError(_BAD_VALUE, f"{entry.place}: {key} must be a number.")
-        return number
+        value = _meaning(entry.value)
+        if isinstance(value, str) or isinstance(value, bool) != isinstance(default, bool):
+            raise NumberedError(_BAD_VALUE, f"{entry.place}: {key} must be {wanted}.")
+        return value
 
     def refuse(self, key: str, *modules: str, unless: str | None = None, advice: str = "") -> None:
         """For a key that would change this program's result, unless it has the value given."""
@@ -66,25 +64,24 @@ class Configuration:
             message = f"{entry.place}: {key} = {entry.value} is not supported."
             raise NumberedError(_BAD_VALUE, f"{message} {advice or 'Remove this line.'}")
 
-    def front_end(self, **overrides: str | None) -> "Config":
+    def front_end(self, source_format: str | None) -> "Config":
         """As in HTK, one config may serve all programs, so keys that do not apply pass unnamed."""
         from hmmkit.sound.config import KEYS
         from hmmkit.sound.config_file import front_end_of
 
         known = {*KEYS, *htk_keys.CHANGE_FEATURES} - {"TARGETFORMAT"}
-        self._report_unknown(known)
-        own = [x for x in self._entries if x.key in known]
-        self._read.update(own)
-        own = [x._replace(value="ANON") if _is_waveform(x) else x for x in own]
-        usual = [Entry("default", None, "", key, "F") for key in ("FILLSILENCE", "SKIPPAUSES")]
-        given = [Entry("option", None, "HPARM", k, v) for k, v in overrides.items() if v]
-        return front_end_of([*usual, *own, *given])
-
-    def _report_unknown(self, known: set[str]) -> None:
         others = {"TARGETFORMAT", *htk_keys.WITHOUT_EFFECT, *htk_keys.CHANGE_MODELLING}
+        used = [Entry("default", None, "", key, "F") for key in ("FILLSILENCE", "SKIPPAUSES")]
         for entry in self._entries:
-            if entry.key not in known | others and entry not in self._read:
+            if entry.key in known:
+                self._read.add(entry)
+                is_waveform = (entry.key, entry.value.upper()) == ("TARGETKIND", "WAVEFORM")
+                used.append(entry._replace(value="ANON") if is_waveform else entry)
+            elif entry.key not in others and entry not in self._read:
                 log.warning("%s: %s is ignored, as it is by HTK.", entry.place, entry.key)
+        if source_format:
+            used.append(Entry("option", None, "HPARM", "SOURCEFORMAT", source_format))
+        return front_end_of(used)
 
     def table(self) -> Iterator[str]:
         """For -D. A # marks what has not been looked up."""
@@ -100,16 +97,9 @@ class Configuration:
         yield ""
 
 
-def _is_waveform(entry: Entry) -> bool:
-    return (entry.key, entry.value.upper()) == ("TARGETKIND", "WAVEFORM")
-
-
-def _number(text: str) -> float | None:
-    return as_number(text) if (whole := as_integer(text)) is None else whole
-
-
-def _meaning(text: str) -> object:
-    return _TRUTH.get(text.upper(), text.upper()) if (number := _number(text)) is None else number
+def _meaning(text: str) -> float | str:
+    meanings = _TRUTH.get(text.upper()), as_integer(text), as_number(text)
+    return next((x for x in meanings if x is not None), text.upper())
 
 
 def _shown(text: str) -> str:

@@ -62,7 +62,7 @@ class _Extractor(Extractor):
 class DataReader:
     def __init__(self, call: Call, wanted: FrontEnd | None = None) -> None:
         """`wanted` is the front end of the models, if there are any."""
-        self.config = config = call.config.front_end(SOURCEFORMAT=call.text("F", None))
+        self.config = config = call.config.front_end(call.get("F"))
         advice = (
             "Make an archive with hmmkit hcopy --speakers, and list that in place of the files."
         )

@@ -1,6 +1,8 @@
 """The words, numbers and item lists of HHEd's scripts and files of trees."""
 
 import re
+from collections.abc import Callable
+from typing import TypeVar
 
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import as_number, line_error, read_text, unquote
@@ -10,14 +12,16 @@ _COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 _QUOTED = r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\s])*'"""
 _WORD = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s{{}}])+)")
 _PATTERN = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s.,(){{}}])+)")
+_INTEGER = re.compile(r"\s*[-+]?\d{1,9}(?![^\s{}])")
 _KEY = re.compile(r"\s*([A-Za-z]+)")
 _RANGE = re.compile(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
-_NEXT = re.compile(r"\s*(\S?)")
+_NEXT, _MORE = re.compile(r"\s*(\S)"), re.compile(r"[^\S\n]*\S")
+_Some = TypeVar("_Some")
 
 
 class Scanner:
-    def __init__(self, path: str) -> None:
-        self.path, self._text, self._at = path, read_text(path, comment=_COMMENT), 0
+    def __init__(self, path: str, text: str = "") -> None:
+        self.path, self._text, self._at = path, text or read_text(path, comment=_COMMENT), 0
         self._counted = 0, 1
 
     @property
@@ -32,11 +36,11 @@ class Scanner:
 
     def peek(self) -> str:
         """The next character; empty at the end."""
-        return self._match(_NEXT, "", advance=False)[1]
+        found = _NEXT.match(self._text, self._at)
+        return found[1] if found else ""
 
     def has_more_on_line(self) -> bool:
-        found = self._match(_NEXT, "", advance=False)
-        return bool(found[1]) and "\n" not in found[0]
+        return bool(_MORE.match(self._text, self._at))
 
     def accept(self, character: str) -> bool:
         if found := self.peek() == character:
@@ -56,37 +60,33 @@ class Scanner:
         return number
 
     def integer(self) -> int:
-        if not re.fullmatch(r"[-+]?\d{1,9}", word := self.word("a whole number")):
-            raise self.error(f"expected a whole number, found {word[:40]}. Correct the command.")
-        return int(word)
+        return int(self._match(_INTEGER, "a whole number")[0])
 
     def item_list(self, kinds: str) -> list[ItemSet]:
         self.expect("{")
-        sets = [self._item_set()]
-        while self._has_next():
-            sets.append(self._item_set())
-        self.expect("}")
-        if len({own.kind for own in sets}) > 1:
+        sets = self._series(self._item_set, "}")
+        if len({each.kind for each in sets}) > 1:
             raise self.error("this list mixes kinds of item. Give each kind its own command.")
         if sets[0].kind not in kinds:
             wanted = " or ".join(KINDS[kind] for kind in kinds)
             raise self.error(f"this command takes {wanted}, not {KINDS[sets[0].kind]}.")
         return sets
 
-    def _has_next(self) -> bool:
+    def patterns(self) -> list[str]:
+        """Those of a question."""
+        return [pattern for each in self.item_list("h") for pattern in each.patterns]
+
+    def _series(self, read: Callable[[], _Some], end: str) -> list[_Some]:
         """Published scripts have commas to spare, which HTK passes over."""
-        found = False
+        parts = [read()]
         while self.accept(","):
-            found = True
-        return found and self.peek() not in (")", "}")
+            if self.peek() not in (",", end):
+                parts.append(read())
+        self.expect(end)
+        return parts
 
     def _item_set(self) -> ItemSet:
-        is_list = self.accept("(")
-        patterns = [self._pattern()]
-        while is_list and self._has_next():
-            patterns.append(self._pattern())
-        if is_list:
-            self.expect(")")
+        patterns = self._series(self._pattern, ")") if self.accept("(") else [self._pattern()]
         if (key := self._key("transP", "state")) != "state":
             return ItemSet(patterns, "t" if key else "h")
         states = self._ranges()
@@ -116,18 +116,13 @@ class Scanner:
 
     def _ranges(self) -> Ranges:
         self.expect("[")
-        ranges: list[range] = []
-        while not ranges or self.accept(","):
-            first, last = self._match(_RANGE, "a number").groups()
-            ranges.append(range(int(first), int(last or first) + 1))
-        self.expect("]")
-        return ranges
+        bounds = self._series(lambda: self._match(_RANGE, "a number").groups(), "]")
+        return [range(int(first), int(last or first) + 1) for first, last in bounds]
 
-    def _match(self, pattern: re.Pattern[str], what: str, advance: bool = True) -> re.Match[str]:
+    def _match(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
         if (found := pattern.match(self._text, self._at)) is None:
             raise self._unexpected(what)
-        if advance:
-            self._at = found.end()
+        self._at = found.end()
         return found
 
     def _unexpected(self, what: str) -> HmmkitError:

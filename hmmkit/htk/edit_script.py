@@ -1,82 +1,90 @@
 """What the edit scripts of HLEd and HDMan share: their syntax, and edits of a sequence."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from hmmkit.base.errors import listing
-from hmmkit.base.text import read_lines, split_words
+from hmmkit.base.text import Line, split_words
 from hmmkit.htk.faults import NumberedError
+from hmmkit.labels.phone_set import join_context
 
-MANY = 1 << 30
-
-
-class Syntax(NamedTuple):
-    arguments: str  # for the summary of -Q
-    least: int
-    most: int
-    meaning: str
-    letter: str = ""  # its name in old scripts
+# The arguments of each command, and its meaning. Those in brackets are optional.
+Syntax = Mapping[str, tuple[str, str]]
 
 
-class Command(NamedTuple):
+class Edit(NamedTuple):
     name: str
     words: list[str]
     place: str
 
 
-def read_commands(path: str, known: Mapping[str, Syntax], number: int) -> list[Command]:
-    """`number` is that of the errors."""
-    names = {x.letter: name for name, x in known.items()} | {name: name for name in known}
-    commands = []
-    for line, text in read_lines(path):
-        if text.startswith("#"):
-            continue
-        (first, *words), place = split_words(text), f"{path}:{line}"
-        if (name := names.get(first)) is None:
-            raise NumberedError(number, f"{place}: {first} is no command. Use {listing(known)}.")
-        if not known[name].least <= len(words) <= known[name].most:
-            raise NumberedError(number, f"{place}: write {name} {known[name].arguments}".strip())
-        commands.append(Command(name, words, place))
-    return commands
+class EditScript:
+    def __init__(
+        self, path: str, lines: Iterable[Line], known: Syntax, aliases: Mapping[str, str], bad: int
+    ) -> None:
+        """`bad` is the number of the errors."""
+        self.edits: list[Edit] = []
+        for line, text in lines:
+            if text.startswith("#"):
+                continue
+            (first, *words), place = split_words(text), f"{path}:{line}"
+            if (name := aliases.get(first, first)) not in known:
+                raise NumberedError(bad, f"{place}: {first} is no command. Use {listing(known)}.")
+            arguments = known[name][0]
+            least = len(arguments.partition("[")[0].removesuffix("...").split())
+            if len(words) < least or (words[len(arguments.split()) :] and "..." not in arguments):
+                raise NumberedError(bad, f"{place}: write {name} {arguments}".strip())
+            self.edits.append(Edit(name, words, place))
+        self.names = {edit.name for edit in self.edits}
+        self._contexts = {x.words[0]: set(x.words[1:]) for x in self.edits if x.name == "DC"}
+        for name, words, place in self.edits:
+            for context in words[-3::2] if name in ("CH", "CR", "FI") else ():
+                if context != "*" and context not in self._contexts:
+                    raise NumberedError(bad, f"{place}: define the context {context} by DC.")
 
+    def places(
+        self, names: Sequence[str], outside: str | None, left: str, centre: str, right: str
+    ) -> list[int]:
+        """Where `centre` stands between these contexts. `outside` lies beyond both ends."""
 
-def summary(known: Mapping[str, Syntax]) -> Iterator[str]:
-    return (f"{name} {x.arguments:<12} {x.meaning}" for name, x in known.items())
+        def fits(name: str | None, context: str) -> bool:
+            return context == "*" or name in self._contexts[context]
 
-
-def in_context(left: str | None, name: str, right: str | None) -> str:
-    return f"{left}-" * bool(left) + name + f"+{right}" * bool(right)
+        around = [outside, *names, outside]
+        return [
+            place
+            for place, name in enumerate(names)
+            if name == centre and fits(around[place], left) and fits(around[place + 2], right)
+        ]
 
 
 def with_contexts(
     names: Sequence[str],
-    command: Command,
-    boundaries: Collection[str] = (),
+    edit: Edit,
+    boundaries: Collection[str | None],
     passed_over: Collection[str] = (),
 ) -> list[str]:
     """Applies LC, RC or TC. A boundary keeps its name, and is no context unless passed over."""
-    first, last = (command.words * 2)[:2] or (None, None)
+    first, last = (edit.words * 2)[:2] or ("", "")
 
-    def neighbours(ordered: Sequence[str], outside: str | None) -> Iterator[str | None]:
+    def neighbours(ordered: Sequence[str], outside: str, unless: str) -> Iterator[str]:
         for name in ordered:
-            yield outside
+            yield "" if edit.name == unless else outside
             if name not in passed_over:
-                outside = None if name in boundaries else name
+                outside = "" if name in boundaries else name
 
-    nothing = [None] * len(names)
-    lefts = nothing if command.name == "RC" else list(neighbours(names, first))
-    rights = nothing if command.name == "LC" else list(neighbours(names[::-1], last))[::-1]
+    rights = list(neighbours(names[::-1], last, "LC"))[::-1]
     return [
-        name if name in boundaries else in_context(left, name, right)
-        for left, name, right in zip(lefts, names, rights, strict=True)
+        name if name in boundaries else join_context(left, name, right)
+        for left, name, right in zip(neighbours(names, first, "RC"), names, rights, strict=True)
     ]
 
 
-def occurrences(names: Sequence[str], run: Sequence[str]) -> list[int]:
-    """Where the run begins, from the left and without overlaps."""
-    places: list[int] = []
-    for place, name in enumerate(names):
-        is_free = not places or place >= places[-1] + len(run)
-        if name == run[0] and is_free and list(names[place : place + len(run)]) == run:
-            places.append(place)
-    return places
+def occurrences(names: list[str], run: list[str]) -> list[slice]:
+    """Found from the left and without overlaps. The last comes first, so they can be replaced."""
+    found: list[slice] = []
+    for start in range(len(names)):
+        stretch = slice(start, start + len(run))
+        if names[stretch] == run and not (found and start < found[-1].stop):
+            found.append(stretch)
+    return found[::-1]

@@ -1,6 +1,7 @@
 """The state of an HHEd run, and the commands that change parts or lists of models."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
@@ -10,18 +11,18 @@ from hmmkit.base.text import in_quotes
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Forest
-from hmmkit.htk.item_lists import Item, ItemSet, find_items
+from hmmkit.htk.item_lists import Item
 from hmmkit.htk.label_finder import without_context
-from hmmkit.htk.model_set import ModelSet, htk_rank
+from hmmkit.htk.model_set import ModelSet, htk_rank, in_htk_order, listed
 from hmmkit.htk.occupations import read_occupations
 from hmmkit.model import editing
-from hmmkit.model.definitions import FLOOR_NAME, Definition, Matrix, State, named_floor
-from hmmkit.model.mmf import MmfReader, read_hmm_list
+from hmmkit.model.definitions import FLOOR_NAME, Definition, State, named_floor
+from hmmkit.model.mmf import MmfReader
 from hmmkit.model.mmf_writer import hmm_list_lines
 from hmmkit.sound.kind import Kind
 
-NO_ITEMS, NO_SOURCE, _NO_STATISTICS = 2631, 2662, 2672
-Sets = Sequence[ItemSet]
+NO_ITEMS, NO_SOURCE = 2631, 2662
+Items = list[Item]  # never empty
 
 
 class Editor:
@@ -31,26 +32,20 @@ class Editor:
         self.frames: dict[State, float] | None = None
         self.least_frames = 0.0
         self.tied = [0, 0]  # states before and after, over all commands
-        self.trace_level = call.trace_level
-        self.place = ""  # of the current command
-        self.files: dict[str, list[str]] = {}  # written with the models, if all goes well
+        # Written with the models, if all goes well. Later commands may read them before that.
+        self.files: dict[Path, str] = {}
+        self._lists: dict[Path, dict[str, str]] = {}
         self.set_hmms(self.definitions.hmms)
 
-    def trace(self, line: str) -> None:
-        if self.trace_level:
-            print(line)
+    def listed(self, path: str) -> dict[str, str]:
+        return self._lists.get(Path(path)) or listed(path)
 
     def set_hmms(self, hmms: dict[str, Definition]) -> None:
         self.definitions.hmms = {name: hmms[name] for name in sorted(hmms, key=htk_rank)}
 
-    def items(self, sets: Sets) -> list[Item]:
-        if not (items := find_items(sets, self.definitions.hmms)):
-            self.call.warn(NO_ITEMS, f"{self.place}: no items match, so nothing is done")
-        return items
-
     def state_frames(self, states: Iterable[State]) -> Doubles:
         if self.frames is None:
-            raise NumberedError(_NO_STATISTICS, "it needs statistics. Put LS or RO before it.")
+            raise NumberedError(2672, "it needs statistics. Put LS or RO before it.")
         return np.array([self.frames.get(state, 0.0) for state in states])
 
     def load_statistics(self, path: str) -> None:
@@ -58,61 +53,48 @@ class Editor:
 
     def set_least_frames(self, least: float, path: str | None) -> None:
         self.least_frames = least
-        if path is not None:
+        if path:
             self.load_statistics(path)
 
-    def add_transition(self, source: int, target: int, probability: float, sets: Sets) -> None:
+    def add_transition(self, source: int, target: int, probability: float, items: Items) -> None:
         if not 0 <= probability <= 1:
             raise HmmkitError("The probability must be from 0 to 1.")
-        for matrix in dict.fromkeys(item.hmm.matrix for item in self.items(sets)):
+        for matrix in dict.fromkeys(item.hmm.matrix for item in items):
             editing.set_transition(matrix, source, target, probability)
 
-    def remove_transition(self, source: int, target: int, sets: Sets) -> None:
-        self.add_transition(source, target, 0, sets)
+    def remove_transition(self, source: int, target: int, items: Items) -> None:
+        self.add_transition(source, target, 0, items)
 
-    def tie(self, name: str, sets: Sets) -> None:
-        if sets[0].kind == "h":
-            self._tie_hmms(name, {item.hmm: None for item in self.items(sets)})
-        elif items := self.items(sets):
-            self.tie_items(name, items)
-
-    def tie_items(self, name: str, items: Sequence[Item], part: State | None = None) -> None:
+    def tie(self, name: str, items: Items, part: State | None = None) -> None:
         """To `part`, or to one that stands for them all."""
-        old = list(dict.fromkeys(item.part for item in items))
-        new = part or editing.representative(old)
+        old = dict.fromkeys(item.part for item in items)
+        if items[0].kind == "h":
+            last = items[-1].hmm
+            last.name = name
+            self.set_hmms({k: last if x in old else x for k, x in self.definitions.hmms.items()})
+            return
+        new = part or editing.representative(list(old))
         new.name = name
-        if self.frames is not None and isinstance(new, State):
+        if self.frames and isinstance(new, State):
             self.frames[new] = sum(self.frames.get(x, 0) for x in old if isinstance(x, State))
         for item in items:
             item.put(new)
 
-    def _tie_hmms(self, name: str, old: dict[Definition, None]) -> None:
-        if last := next(reversed(old), None):
-            last.name = name
-            self.set_hmms({k: last if x in old else x for k, x in self.definitions.hmms.items()})
-
-    def untie(self, sets: Sets) -> None:
-        for item in self.items(sets):
+    def untie(self, items: Items) -> None:
+        for item in items:
             if item.part.name is not None:
                 item.put(editing.cloned(item.part))
 
-    def make_macros(self, name: str, sets: Sets) -> None:
-        parts = dict.fromkeys(item.part for item in self.items(sets))
-        for number, part in enumerate((x for x in parts if x.name is None), 1):
+    def make_macros(self, name: str, items: Items) -> None:
+        parts = dict.fromkeys(item.part for item in items if item.part.name is None)
+        for number, part in enumerate(parts, 1):
             part.name = f"{name}{number}"
 
-    def mix_up(self, size: int, is_step: bool, sets: Sets) -> None:
-        states = self._mixtures(size, sets)
-        self._resize("MU", {x: size + is_step * len(x.inner()) for x in states}, shrinks=False)
+    def mix_up(self, size: int, is_step: bool, items: Items) -> None:
+        self._resize("MU", {x: size + is_step * len(x.inner()) for x in _mixtures(size, items)})
 
-    def mix_down(self, size: int, sets: Sets) -> None:
-        states = self._mixtures(size, sets)
-        self._resize("MD", {x: min(size, len(x.inner())) for x in states}, shrinks=True)
-
-    def _mixtures(self, size: int, sets: Sets) -> list[State]:
-        if not 1 <= size <= 4096:
-            raise HmmkitError("The number of Gaussians must be from 1 to 4096.")
-        return list(dict.fromkeys(item.state for item in self.items(sets)))
+    def mix_down(self, size: int, items: Items) -> None:
+        self._resize("MD", {x: min(size, len(x.inner())) for x in _mixtures(size, items)})
 
     def size_by_frames(self, average: int, power: float, steps: int | None) -> None:
         if not (1 <= average <= 4096 and 0 <= power <= 2 and (steps is None or steps >= 1)):
@@ -123,21 +105,21 @@ class Editor:
         for state, wanted in zip(states, average * shares / shares.mean(), strict=True):
             size, now = max(int(wanted + 0.5), 1), len(state.inner())
             sizes[state] = size if size < now else now + -(-(size - now) // (steps or 1))
-        self._resize("PS", sizes, shrinks=True)
+        self._resize("PS", sizes)
 
-    def _resize(self, command: str, sizes: dict[State, int], shrinks: bool) -> None:
+    def _resize(self, command: str, sizes: dict[State, int]) -> None:
         before = sum(len(state.inner()) for state in sizes)
         narrowest = editing.narrowest_usual(self.definitions.gaussians)
         for state, size in sizes.items():
-            if shrinks:
+            if command != "MU":
                 editing.mix_down(state, size)
             editing.mix_up(state, size, narrowest)
         after = sum(len(state.inner()) for state in sizes)
         change = "decreased" if after < before else "increased"
-        self.trace(f" {command}: Number of mixes {change} from {before} to {after}")
+        self.call.trace(f" {command}: Number of mixes {change} from {before} to {after}")
 
     def clone(self, hmm_list: str) -> None:
-        names, old = listed(hmm_list), self.definitions.hmms
+        names, old = self.listed(hmm_list), self.definitions.hmms
         sources = {x: old.get(x) or old.get(without_context(x)) for x in names.values()}
         if missing := sorted({without_context(x) for x, hmm in sources.items() if hmm is None}):
             message = f"{hmm_list} needs models that are not loaded: {listing(missing)}."
@@ -148,19 +130,20 @@ class Editor:
         self.set_hmms({name: made[physical] for name, physical in names.items()})
 
     def compact(self, hmm_list: str) -> None:
-        def identity(state: State) -> object:
-            return tuple((weight, x.mean, x.variance) for weight, x in state.live())
-
-        firsts: dict[tuple[Matrix, object], Definition] = {}
-        states = {state: identity(state) for state in self.definitions.states}
+        firsts: dict[object, Definition] = {}
+        states = {
+            state: tuple((weight, x.mean, x.variance) for weight, x in state.live())
+            for state in self.definitions.states
+        }
         same = {
-            hmm: firsts.setdefault((hmm.matrix, tuple(map(states.get, hmm.states))), hmm)
-            for hmm in sorted(self.definitions.physical, key=lambda hmm: htk_rank(hmm.name))
+            hmm: firsts.setdefault((hmm.matrix, *map(states.get, hmm.states)), hmm)
+            for hmm in in_htk_order(self.definitions.physical)
         }
         self.set_hmms({name: same[hmm] for name, hmm in self.definitions.hmms.items()})
         hmms = self.definitions.hmms
-        self.files[hmm_list] = list(hmm_list_lines(hmms))
-        self.trace(f" CO: HMMs {len(hmms)} Logical {len(firsts)} Physical")
+        self.files[Path(hmm_list)] = "".join(hmm_list_lines(hmms))
+        self._lists[Path(hmm_list)] = {name: hmm.name for name, hmm in hmms.items()}
+        self.call.trace(f" CO: HMMs {len(hmms)} Logical {len(firsts)} Physical")
 
     def floor_from_file(self, path: str) -> None:
         reader = MmfReader()
@@ -222,5 +205,7 @@ class Editor:
             print(f"{name}{f' ({hmm.name})' * (name != hmm.name)}: mixes {sizes}{shared}")
 
 
-def listed(hmm_list: str) -> dict[str, str]:
-    return {name: physical for _, name, physical in read_hmm_list(hmm_list)}
+def _mixtures(size: int, items: Items) -> Iterable[State]:
+    if not 1 <= size <= 4096:
+        raise HmmkitError("The number of Gaussians must be from 1 to 4096.")
+    return (item.state for item in items)

@@ -2,25 +2,24 @@
 
 import math
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
 from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.htk.editor import NO_ITEMS, NO_SOURCE, Editor, Sets, listed
+from hmmkit.htk.edit_scanner import Scanner
+from hmmkit.htk.editor import NO_ITEMS, NO_SOURCE, Editor, Items
 from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Branch, Tree
-from hmmkit.htk.item_lists import Item, matching
+from hmmkit.htk.item_lists import matching
 from hmmkit.htk.label_finder import without_context
 from hmmkit.model.definitions import Definition, Definitions, Gaussian, State
 from hmmkit.model.editing import cloned
 from hmmkit.model.flat import Flattened
 from hmmkit.train.state_trees import state_tree
 
-_UNFIT_STATES = 2663
 
-
-def add_question(editor: Editor, name: str, sets: Sets) -> None:
-    patterns = [pattern for own in sets for pattern in own.patterns]
+def add_question(editor: Editor, name: str, patterns: list[str]) -> None:
     if name in editor.forest.questions:
         raise HmmkitError(f"The question {name} is defined twice. Rename one.")
     if any(matching(pattern, editor.definitions.hmms) for pattern in patterns):
@@ -29,33 +28,32 @@ def add_question(editor: Editor, name: str, sets: Sets) -> None:
         editor.call.warn(NO_ITEMS, f"QuestionCommand: No items for question {name}\n")
 
 
-def _by_state(editor: Editor, sets: Sets) -> dict[State, list[Item]]:
+def _by_state(items: Items) -> dict[State, Items]:
     places = defaultdict(list)
-    for item in editor.items(sets):
+    for item in items:
         places[item.state].append(item)
     return places
 
 
 def _count(editor: Editor, command: str, before: int, after: int) -> None:
     editor.tied = totals = [editor.tied[0] + before, editor.tied[1] + after]
-    own, total = (f"{old}->{new} [{new / old:.1%}]" for old, new in ((before, after), totals))
-    editor.trace(f" {command}: Stats {own}  {{ {total} total }}")
+    latest, total = (f"{old}->{new} [{new / old:.1%}]" for old, new in ((before, after), totals))
+    editor.call.trace(f" {command}: Stats {latest}  {{ {total} total }}")
 
 
-def build_tree(editor: Editor, least_gain: float, name: str, sets: Sets) -> None:
-    if not (places := _by_state(editor, sets)):
-        return
+def build_tree(editor: Editor, least_gain: float, name: str, items: Items) -> None:
+    places = _by_state(items)
     states, forest, config = list(places), editor.forest, editor.call.config
     if any(len(x.gaussians) > 1 or x.inner()[0].variance.values.ndim > 1 for x in states):
         message = "TB needs states of one diagonal Gaussian. Tie them before MU and FC."
-        raise NumberedError(_UNFIT_STATES, message)
+        raise NumberedError(2663, message)
     names = defaultdict(list)
-    hmms = {item.hmm for own in places.values() for item in own}
+    hmms = {item.hmm for item in items}
     for logical, hmm in editor.definitions.hmms.items():
         if hmm in hmms:
             names[hmm].append(logical)
     answers = [
-        forest.answers([x for item in own for x in names[item.hmm]]) for own in places.values()
+        forest.answers([x for item in uses for x in names[item.hmm]]) for uses in places.values()
     ]
     tree = state_tree(
         [state.inner()[0] for state in states],
@@ -73,49 +71,48 @@ def build_tree(editor: Editor, least_gain: float, name: str, sets: Sets) -> None
         if config.flag("USELEAFSTATS", default=True):
             pooled = states[members[0]]  # changed in place, so that sp stays tied to sil
             pooled.weights, pooled.gaussians = [1.0], [Gaussian.of(mean, variance)]
-        items = [item for member in members for item in places[states[member]]]
-        editor.tie_items(f"{name}{number}", items, pooled)
-        leaves.append(items[0].state)
+        tied = [item for member in members for item in places[states[member]]]
+        editor.tie(f"{name}{number}", tied, pooled)
+        leaves.append(tied[0].state)
 
     def branch(number: int) -> Branch:
         return number if number >= 0 else leaves[-1 - number]
 
     questions = list(forest.questions)
     rows = {n: (questions[x], branch(no), branch(yes)) for n, (x, no, yes) in enumerate(tree.rows)}
-    for item in (item for own in places.values() for item in own):
+    for item in items:
         key = without_context(names[item.hmm][0]), item.place + 2
         forest.trees[key] = Tree(0 if rows else leaves[0], rows)
     _count(editor, "TB", len(states), len(leaves))
 
 
-def cluster_by_distance(editor: Editor, widest: float, name: str, sets: Sets) -> None:
-    _cluster(editor, "TC", 1, widest, name, sets)
+def cluster_by_distance(editor: Editor, widest: float, name: str, items: Items) -> None:
+    _cluster(editor, "TC", 1, widest, name, items)
 
 
-def cluster_by_count(editor: Editor, count: int, name: str, sets: Sets) -> None:
-    _cluster(editor, "NC", count, math.inf, name, sets)
+def cluster_by_count(editor: Editor, count: int, name: str, items: Items) -> None:
+    _cluster(editor, "NC", count, math.inf, name, items)
 
 
 def _cluster(
-    editor: Editor, command: str, fewest: int, widest: float, name: str, sets: Sets
+    editor: Editor, command: str, fewest: int, widest: float, name: str, items: Items
 ) -> None:
     from hmmkit.train.state_clusters import state_clusters, state_distances
 
-    if not (places := _by_state(editor, sets)):
-        return
+    places = _by_state(items)
     states, least = list(places), editor.least_frames
     frames = editor.state_frames(states).tolist() if least > 0 else [0.0] * len(states)
     together = {name: Definition(name, states, places[states[0]][0].hmm.matrix)}
     mixtures = Flattened(Definitions(editor.definitions.options, together)).model.mixtures
     clusters = state_clusters(state_distances(mixtures), fewest, widest, frames, least)
     for number, members in enumerate(clusters, 1):
-        editor.tie_items(f"{name}{number}", [x for n in members for x in places[states[n]]])
+        editor.tie(f"{name}{number}", [x for n in members for x in places[states[n]]])
     _count(editor, command, len(states), len(clusters))
 
 
 def add_unseen(editor: Editor, hmm_list: str) -> None:
-    names, old, forest = listed(hmm_list), editor.definitions.hmms, editor.forest
-    physical, made = len(editor.definitions.physical), dict(old)
+    names, old, forest = editor.listed(hmm_list), editor.definitions.hmms, editor.forest
+    before, made = f"{len(old)} Log/{len(editor.definitions.physical)} Phys", dict(old)
     patterns: dict[str, Definition] = {}
     for name, hmm in old.items():
         patterns.setdefault(without_context(name), hmm)
@@ -137,14 +134,16 @@ def add_unseen(editor: Editor, hmm_list: str) -> None:
             f"{hmm_list} names models whose phones have no trees, or no examples: "
             f"{listing(sorted(lacking), 20)}. Give each state a TB, or take them off the list.",
         )
-    editor.set_hmms({name: made[own] for name, own in names.items()})
+    editor.set_hmms({name: made[physical] for name, physical in names.items()})
     now = f"{len(names)} Log/{len(editor.definitions.physical)} Phys"
-    editor.trace(f" AU: {now} created from {len(old)} Log/{physical} Phys")
+    editor.call.trace(f" AU: {now} created from {before}")
 
 
 def save_trees(editor: Editor, path: str) -> None:
-    editor.files[path] = [f"{line}\n" for line in editor.forest.lines()]
+    editor.files[Path(path)] = "\n".join(editor.forest.lines()) + "\n"
 
 
 def load_trees(editor: Editor, path: str) -> None:
-    editor.forest.read(path, editor.models.state_macros())
+    editor.forest.read(
+        Scanner(path, editor.files.get(Path(path), "")), editor.models.state_macros()
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.htk.arguments import Option, Options
+from hmmkit.htk.arguments import BAD_OPTION, Option, Options
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError
 from hmmkit.model.definitions import DEAD_WEIGHT, Definitions
@@ -18,7 +18,6 @@ UPDATING: Options = {
     "v": Option("f", "The least variance, unless the models have a varFloor1 macro", 0),
     "w": Option("f", "The least mixture weight, in units of 0.00001", 0, 10000),
 }
-_BAD_FLAG = 5021
 _LEAST_FLOOR = 1e-8  # of the models' usual variance; at 0 nothing could be scored
 _OTHER_UPDATES = {
     "a": "hmmkit halign adapts to each speaker by itself.",
@@ -29,13 +28,13 @@ _OTHER_UPDATES = {
 
 def update_rules(call: Call, model: DiscreteModel, others: str = "") -> UpdateRules:
     """`others` are further letters of -u, which the caller attends to."""
-    flags = call.text("u", "tmvw")
+    flags = call.get("u", "tmvw")
     for flag in sorted(set(flags) - set(f"tmvw{others}")):
         advice = _OTHER_UPDATES.get(flag, "Give any of t, m, v and w.")
-        raise NumberedError(_BAD_FLAG, f"-u {flag} is not supported. {advice}")
-    least_weight = call.number("w", 0) * DEAD_WEIGHT
+        raise NumberedError(BAD_OPTION, f"-u {flag} is not supported. {advice}")
+    least_weight = call.get("w", 0) * DEAD_WEIGHT
     if least_weight * model.mixtures.largest > 1:
-        raise NumberedError(_BAD_FLAG, "With this -w, a state's weights would pass 1. Lower it.")
+        raise NumberedError(BAD_OPTION, "With this -w, a state's weights would pass 1. Lower it.")
     return UpdateRules(
         means="m" in flags,
         variances="v" in flags,

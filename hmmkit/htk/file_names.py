@@ -1,8 +1,10 @@
 """File names as HTK takes them and makes them. They stay strings, as patterns see every dot."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from hmmkit.base.output import text_output
 from hmmkit.base.paths import exists
 from hmmkit.base.text import read_text
 
@@ -32,17 +34,18 @@ def read_script(path: str) -> list[str]:
     return ["".join(groups) for groups in words]
 
 
-def base_name(name: str) -> str:
-    """Without the folder and the extension."""
-    file = name.rpartition("/")[2]
-    return file.rpartition(".")[0] if "." in file else file
+def write_lines(path: str | None, lines: Iterable[str], end: str = "\n") -> None:
+    """Without a path, as from an option that was not given, it does nothing."""
+    if path:
+        with text_output(path) as stream:
+            stream.writelines(line + end for line in lines)
 
 
 def renamed(name: str, folder: str | None = None, extension: str | None = None) -> str:
     """In another folder, with another extension, or both. An empty one is left out."""
-    own_folder, slash, file = name.rpartition("/")
+    old_folder, slash, file = name.rpartition("/")
     if extension is not None:
-        file = base_name(file) + f".{extension}" * bool(extension)
+        file = file.rsplit(".", 1)[0] + f".{extension}" * bool(extension)
     if folder is None:
-        return own_folder + slash + file
+        return old_folder + slash + file
     return folder + "/" * (folder[-1:] not in ("", "/")) + file

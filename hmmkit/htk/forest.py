@@ -24,18 +24,14 @@ class Forest:
     def __init__(self) -> None:
         self.questions: dict[str, list[str]] = {}
         self.trees: dict[tuple[str, int], Tree] = {}  # by phone, and number of state
-        self._expressions: dict[str, re.Pattern[str]] = {}
         self._answers: dict[str, Flags] = {}
 
     def add_question(self, name: str, patterns: list[str]) -> None:
         self.questions[name] = patterns
-        self._expressions.pop(name, None)
         self._answers.clear()
 
     def answer(self, question: str, name: str) -> bool:
-        if question not in self._expressions:
-            self._expressions[question] = any_of(self.questions[question])
-        return self._expressions[question].match(name) is not None
+        return bool(any_of(*self.questions[question]).match(name))
 
     def answers(self, names: Sequence[str]) -> Flags:
         """To every question, for a model that has these names."""
@@ -71,12 +67,10 @@ class Forest:
                 yield "}"
             yield ""
 
-    def read(self, path: str, states: Mapping[str, State]) -> None:
-        scanner = Scanner(path)
+    def read(self, scanner: Scanner, states: Mapping[str, State]) -> None:
         while scanner.peek():
             if (word := scanner.word()) == "QS":
-                name, sets = scanner.word(), scanner.item_list("h")
-                self.add_question(name, [x for own in sets for x in own.patterns][::-1])
+                self.add_question(scanner.word(), scanner.patterns()[::-1])
             elif heading := re.fullmatch(r"(.+)\[(\d{1,9})\]", word):
                 self.trees[heading[1].strip('"'), int(heading[2])] = self._tree(scanner, states)
             else:
@@ -105,7 +99,7 @@ class Forest:
             if question not in self.questions:
                 raise scanner.error(f"the question {question} is not defined. Add its QS line.")
             rows[row] = question, branch(row), branch(row)
-        reached = {0, *(x for own in rows.values() for x in own if isinstance(x, int))}
+        reached = {0, *(x for fields in rows.values() for x in fields if isinstance(x, int))}
         if missing := reached - rows.keys():
             raise scanner.error(f"this tree lacks node {-min(missing)}. Check that it is whole.")
         return Tree(0, rows)

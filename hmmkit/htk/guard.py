@@ -12,26 +12,17 @@ from hmmkit.base.text import PathLike, read_listeners
 
 
 class Guard:
-    """Within `listening`, every file that is read whole becomes an input."""
+    """Within `watching`, every file that is read whole becomes an input."""
 
     def __init__(self) -> None:
         self.inputs: set[PathLike] = set()
         self._edited: set[str] = set()
 
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        read_listeners.append(self.inputs.add)
-        try:
-            yield
-        finally:
-            read_listeners.remove(self.inputs.add)
-
     def allow_edits(self, sources: Iterable[PathLike], targets: Iterable[PathLike]) -> None:
         """The `targets` are new versions of the `sources`, and so may take their places."""
         self._edited |= set(map(os.path.realpath, sources)) & set(map(os.path.realpath, targets))
 
-    @staticmethod
-    def check_folders(targets: Iterable[PathLike]) -> None:
+    def check_folders(self, targets: Iterable[PathLike]) -> None:
         """As in HTK, none is made."""
         for folder, target in {Path(each).parent: each for each in targets}.items():
             if not folder.is_dir():
@@ -47,10 +38,14 @@ class Guard:
         )
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def watching(self) -> Iterator[None]:
         """The outputs of the block take their places at its end, when all inputs are known."""
+        read_listeners.append(self.inputs.add)
         with together() as moves:
-            yield
+            try:
+                yield
+            finally:
+                read_listeners.pop()
             firsts: dict[Path, Path] = {}
             for temporary, target in moves:
                 first = firsts.setdefault(target, temporary)

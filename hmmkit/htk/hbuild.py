@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
-from hmmkit.base.errors import listing
+from hmmkit.base.errors import HmmkitError, listing, require
 from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
@@ -18,7 +17,7 @@ from hmmkit.language.slf import read_slf
 from hmmkit.language.word_pairs import read_word_pairs
 
 USAGE = Usage(
-    ("wordList", "latFile"),
+    "wordList latFile",
     "",
     {
         "b": BINARY,
@@ -32,61 +31,54 @@ USAGE = Usage(
         "z": Option("", "Leave out the word for unknown words"),
     },
 )
-_BAD_OPTIONS, _BAD_MODEL, _NOT_LISTED = 3019, 3030, 3031
+_BAD_MODEL = 3030
 _NULL = "!NULL"
 
 
 def run(call: Call) -> None:
-    if len(kinds := [f"-{letter}" for letter in "mnwx" if call.has(letter)]) > 1:
-        raise NumberedError(_BAD_OPTIONS, f"Give only one of {listing(kinds)}.")
+    kinds = [f"-{letter}" for letter in "mnwx" if call.has(letter)]
+    require(len(kinds) < 2, f"Give only one of {listing(kinds)}.")
     word_list, target = call.leading
     words = read_names(word_list)
     with numbered(_BAD_MODEL):
-        network = _network(call, list(words))
+        network = _network(call, words)
     known = {*words, *call.values("t")}
     if absent := listing((word for word in network.vocabulary if word not in known), 10):
-        raise NumberedError(_NOT_LISTED, f"{word_list}: lacks {absent}. Add them.")
+        raise NumberedError(3031, f"{word_list}: lacks {absent}. Add them.")
     call.trace(f"Saving lattice to file {target}")
     write_network(call, target, network, has_weights=True)
 
 
-def _network(call: Call, words: Sequence[str]) -> Network:
-    left_out = [call.text("u", _NULL)] * call.has("z")
-    if path := call.text("x", None):
+def _network(call: Call, words: Collection[str]) -> Network:
+    if path := call.get("x"):
         return read_slf(path)
-    if path := call.text("n", None):
-        call.trace(f"Reading bigram from file {path}\nConverting back-off bigram -> lattice")
-        return _with_null_nodes(_from_arpa(path, call.values("s") or ("!ENTER", "!EXIT"), left_out))
-    if path := call.text("m", None):
-        call.trace(f"Reading bigram from file {path}\nConverting matrix bigram -> lattice")
-        return _with_null_nodes(_from_matrix(path, left_out))
+    if path := call.get("mn"):
+        left_out = [call.get("u", _NULL)] * call.has("z")
+        kind = "matrix" if call.has("m") else "back-off"
+        call.trace(f"Reading bigram from file {path}\nConverting {kind} bigram -> lattice")
+        ends = call.values("s") or ("!ENTER", "!EXIT")
+        network = (
+            _from_matrix(path, left_out) if call.has("m") else _from_arpa(path, ends, left_out)
+        )
+        network.words = [None if word == _NULL else word for word in network.words]
+        return network
     first, last = call.values("t") or (None, None)
-    if path := call.text("w", None):
+    if path := call.get("w"):
         return read_word_pairs(path, first, last)
     call.trace("Building word loop")
-    return _loop(words, first, last, call.leading[0])
-
-
-def _with_null_nodes(network: Network) -> Network:
-    return replace(network, words=[None if word == _NULL else word for word in network.words])
-
-
-def _loop(words: Sequence[str], first: str | None, last: str | None, source: str) -> Network:
     if not words:
-        raise NumberedError(_BAD_MODEL, f"{source}: holds no words. Write one on each line.")
-    network = Network([first, None, *words, None, last], end=len(words) + 3)
+        raise HmmkitError(f"{call.leading[0]}: holds no words. Write one on each line.")
     before, after = 1, len(words) + 2
-    network.links = [(0, before, 0.0), (after, before, 0.0)]
-    network.links += [(before, node, -math.log(len(words))) for node in range(2, after)]
-    network.links += [(node, after, 0.0) for node in range(2, after)] + [(after, after + 1, 0.0)]
-    return network
+    links = [(0, before, 0.0), (after, before, 0.0)]
+    links += [(before, node, -math.log(len(words))) for node in range(2, after)]
+    links += [(node, after, 0.0) for node in range(2, after)] + [(after, after + 1, 0.0)]
+    return Network([first, None, *words, None, last], links, end=after + 1)
 
 
 def _from_arpa(path: str, ends: Sequence[str], left_out: Collection[str]) -> Network:
     bigram = read_arpa_as_named(path)
     if absent := listing(word for word in ends if word not in bigram.unigrams):
-        message = f"{path}: lacks {absent}. Name its first and last words with -s."
-        raise NumberedError(_BAD_MODEL, message)
+        raise HmmkitError(f"{path}: lacks {absent}. Name its first and last words with -s.")
     words = [word for word in bigram.unigrams if word not in left_out]
     return back_off_network(bigram, words, *ends)
 

@@ -1,11 +1,10 @@
 """HCopy: copies data files, and on the way codes, cuts and joins them."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from typing import NamedTuple
+from contextlib import nullcontext
 
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import UsageError, UtteranceError, require
 from hmmkit.base.output import together
 from hmmkit.base.workers import Workers
 from hmmkit.features.features import FeatureArrays
@@ -13,14 +12,14 @@ from hmmkit.features.htk_features import HtkFeatures, write_htk_features, write_
 from hmmkit.htk.arguments import DATA, LABELS, Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import Contents, DataReader
-from hmmkit.htk.excerpts import Excerpts
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import DataName
+from hmmkit.htk.label_finder import LabelFinder
 from hmmkit.htk.label_output import LABEL_OUTPUT, label_output
-from hmmkit.labels.levels import Row
+from hmmkit.labels.levels import Row, moved_to_level
 
 USAGE = Usage(
-    (),
+    "",
     "src [+ src ...] tgt",
     {
         "a": Option("i", "The level of the labels that -n and -x use (1)", 1),
@@ -36,49 +35,62 @@ USAGE = Usage(
         "O": Option("s", "The format of the targets, which must be HTK"),
     },
 )
-_UNWRITABLE, _BAD_FILES, _UNLIKE_SOURCES, _BAD_FORMAT = 1014, 1019, 1032, 6270
-
-
-class _Copy(NamedTuple):
-    sources: list[DataName]
-    target: str
+_UNWRITABLE, _NO_SUCH_STRETCH = 1014, 1030
+_Copy = tuple[list[DataName], str]  # the sources and the target
 
 
 def run(call: Call) -> None:
-    wanted = call.text("O", call.config.text("TARGETFORMAT", "HWAVE", "HPARM") or "HTK")
+    wanted = call.get("O", call.config.text("TARGETFORMAT", "HWAVE", "HPARM") or "HTK")
     if wanted.upper() != "HTK":
-        message = (
-            f"Targets cannot be written as {wanted}. Leave that out, or convert audio with sox."
-        )
-        raise NumberedError(_BAD_FORMAT, message)
-    copies, reader, excerpts = list(_copies(call.files)), DataReader(call), Excerpts(call)
-    _check_targets(call, copies, reader)
+        advice = "Leave that out, or convert audio with sox."
+        raise NumberedError(6270, f"Targets cannot be written as {wanted}. {advice}")
+    copies, reader = list(_copies(call.files)), DataReader(call)
+    require(sum(map(call.has, ["n", "x", "se"])) < 2, "Give only one of -n, -x, and -s with -e.")
+    finder = LabelFinder(call) if call.has("ilnxGILPX") else None
+    targets: dict[str, None] = {}
+    for sources, target in copies:
+        call.guard.inputs.update(x.physical for x in sources if x.physical not in targets)
+        targets[target] = None
+    # Features never take the place of a recording, as they would after HCopy *.wav. Without a
+    # conversion, the targets may be HTK waveforms from an earlier run.
+    with numbered(_UNWRITABLE):
+        call.guard.check(targets, of_waveforms=not reader.converts)
 
     def copy(each: _Copy) -> list[Row]:
-        parts, rows = list[Contents](), list[Row]()
-        for source in each.sources:
+        (sources, target), parts, rows = each, list[Contents](), []
+        for source in sources:
             elapsed = sum(part.arrays.frames * part.period for part in parts)
-            part, own = excerpts.cut(reader.contents(source), source.logical, elapsed)
+            whole = reader.contents(source)
+            labels = finder.find(source.logical) if finder else []
+            part, labels = _excerpt(call, whole, labels, source.logical, elapsed)
             parts.append(part)
-            rows += own
-        with together():  # each target is whole by itself, and is in place at once
-            _write(each, parts, reader)
+            rows += labels
+        if len({(x.kind, x.period, x.arrays.values.shape[::2]) for x in parts}) > 1:
+            message = f"The sources of {target} differ in kind or rate. Convert them first."
+            raise NumberedError(1032, message)
+        arrays, (_, kind, period) = FeatureArrays.joined([x.arrays for x in parts]), parts[0]
+        with together(), numbered(_UNWRITABLE):  # each target is in place as soon as it is whole
+            if kind is None:
+                write_htk_waveform(target, arrays.values[0, :, 0], period, reader.config)
+                return rows
+            try:
+                write_htk_features(target, HtkFeatures.of(arrays, kind, period), reader.config)
+            except UtteranceError as error:
+                raise UtteranceError(f"{target}: {error}") from None
         return rows
 
     # One copy may read what an earlier one writes.
-    targets = {each.target for each in copies}
-    is_chained = any(x.physical in targets for each in copies for x in each.sources)
-    is_ordered = is_chained or len(targets) < len(copies)
-    batch = Batch(len(copies), Workers(jobs=1 if is_ordered else None))
+    is_chained = any(x.physical in targets for sources, _ in copies for x in sources)
+    batch = Batch(
+        len(copies), Workers(jobs=1 if is_chained or len(targets) < len(copies) else None)
+    )
     # The guard would not hear of the label files that a fork reads.
-    results = batch.map(copy, copies, may_fork=not excerpts.uses_labels)
-    with ExitStack() as stack:
-        labels = label_output(call, call.text("X", "lab"))
-        write = stack.enter_context(labels) if excerpts.uses_labels else None
-        for each, rows in zip(copies, results, strict=True):
-            call.trace(f"{' + '.join(x.logical for x in each.sources)} -> {each.target} ")
+    results = batch.map(copy, copies, may_fork=not finder)
+    with label_output(call, finder.extension) if finder else nullcontext() as write:
+        for (sources, target), rows in zip(copies, results, strict=True):
+            call.trace(f"{' + '.join(x.logical for x in sources)} -> {target} ")
             if write:
-                write(each.target, [rows])
+                write(target, [rows])
 
 
 def _copies(names: Sequence[str]) -> Iterator[_Copy]:
@@ -88,33 +100,40 @@ def _copies(names: Sequence[str]) -> Iterator[_Copy]:
         while (following := next(rest, None)) == "+":
             sources.append(next(rest, "+"))
         if following is None or "+" in sources:
-            raise NumberedError(_BAD_FILES, f"Expected a target after {name}. Name one.")
-        yield _Copy(list(map(DataName.parse, sources)), following)
+            raise UsageError(f"Expected a target after {name}. Name one.")
+        yield list(map(DataName.parse, sources)), following
 
 
-def _check_targets(call: Call, copies: Sequence[_Copy], reader: DataReader) -> None:
-    """Features never take the place of a recording, as they would after HCopy *.wav."""
-    made: set[str] = set()
-    for each in copies:
-        call.guard.inputs.update(x.physical for x in each.sources if x.physical not in made)
-        made.add(each.target)
-    with numbered(_UNWRITABLE):
-        # Without a conversion, they may be HTK waveforms from an earlier run.
-        call.guard.check([each.target for each in copies], of_waveforms=not reader.converts)
+def _excerpt(
+    call: Call, whole: Contents, rows: list[Row], name: str, elapsed: float
+) -> tuple[Contents, list[Row]]:
+    """The labels are moved to where the stretch will be, after `elapsed` in the target."""
+    length, start, end = whole.arrays.frames * whole.period, call.get("s", 0), call.get("e", 0)
+    end += length * (end <= 0)
+    if call.has("nx"):
+        start, end = _labelled(call, moved_to_level(rows, call.get("a", 1) - 1), name)
+    frames = slice(int(start / whole.period + 1e-6), int(end / whole.period + 1e-6))
+    if not (arrays := whole.arrays.part(frames)).frames or end < start:
+        message = f"{name} lasts {length:.0f}, and has nothing from {start:.0f} to {end:.0f}."
+        raise NumberedError(_NO_SUCH_STRETCH, f"{message} Times count in 100 ns.")
+    is_cut, shift = call.has("nxse"), elapsed - start
+    return whole._replace(arrays=arrays), [
+        x
+        if x.start is None or x.end is None
+        else Row(x.name, x.start + shift, x.end + shift, *x[3:])
+        for x in rows
+        if not is_cut or (start <= (x.start or 0) and (x.end or 0) <= end)
+    ]
 
 
-def _write(copy: _Copy, parts: Sequence[Contents], reader: DataReader) -> None:
-    first = parts[0]
-    if len({(x.kind, x.period, x.arrays.values.shape[::2]) for x in parts}) > 1:
-        message = f"The sources of {copy.target} differ in kind or rate. Convert them first."
-        raise NumberedError(_UNLIKE_SOURCES, message)
-    arrays = FeatureArrays.joined([part.arrays for part in parts])
-    with numbered(_UNWRITABLE):
-        if first.kind is None:
-            write_htk_waveform(copy.target, arrays.values[0, :, 0], first.period, reader.config)
-            return
-        try:
-            stored = HtkFeatures.of(arrays, first.kind, first.period)
-            write_htk_features(copy.target, stored, reader.config)
-        except UtteranceError as error:
-            raise UtteranceError(f"{copy.target}: {error}") from None
+def _labelled(call: Call, rows: Sequence[Row], name: str) -> tuple[float, float]:
+    """The stretch of -n or -x."""
+    numbers = asked = call.values("nx")
+    if call.has("x"):
+        rows, numbers = [row for row in rows if row.name == asked[0]], asked[1:] or (1,)
+    if all(0 < abs(number) <= len(rows) for number in numbers):
+        found = [rows[number - (number > 0)] for number in numbers]
+        if (start := found[0].start) is not None and (end := found[-1].end) is not None:
+            return max(start - call.get("m", 0), 0), end + call.get("m", 0)
+    message = f"{name} has no label {' '.join(map(str, asked))} with times. Check it."
+    raise NumberedError(_NO_SUCH_STRETCH, message)

@@ -1,19 +1,19 @@
 """HList: prints the headers and the contents of data files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from hmmkit.base.errors import require
 from hmmkit.features.extract import is_audio
 from hmmkit.features.htk_features import read_htk_features
 from hmmkit.htk.arguments import DATA, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import Contents, DataReader
-from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.file_names import DataName
 from hmmkit.sound.kind import Kind
 
 USAGE = Usage(
-    (),
+    "",
     "dataFiles",
     {
         "d": Refused("", "There are no codebooks; leave it out to list the values."),
@@ -30,98 +30,82 @@ USAGE = Usage(
         **DATA,
     },
 )
-_BAD_RANGE = 1119
 _TWO_COLUMNS = 60  # a narrower header has one
-_SHORT_NAMES = {"LPCEPSTRA": "LPCEP"}
 
 
 def run(call: Call) -> None:
-    if call.has("e") and call.integer("e", 0) < call.integer("s", 0):
-        raise NumberedError(_BAD_RANGE, "-e must not be below -s.")
+    first = call.get("s", 0)
+    require(call.get("e", first) >= first, "-e must not be below -s.")
     reader = DataReader(call)
     for name in map(DataName.parse, call.files):
-        for line in _Listing(call, reader, name).lines():
-            print(line)
+        _list(call, reader, name)
 
 
-class _Listing:
-    def __init__(self, call: Call, reader: DataReader, name: DataName) -> None:
-        self._call, self._reader, self._name = call, reader, name
-        self._contents, self._per_line = reader.contents(name), call.integer("i", 10)
-        self._cell = 7 if self._contents.kind is None else 8
-        self._width = self._cell * (self._per_line + 1)
+def _list(call: Call, reader: DataReader, name: DataName) -> None:
+    arrays, kind, _ = contents = reader.contents(name)
+    first, last, per_line = call.get("s", 0), call.get("e", -1), call.get("i", 10)
+    width, is_raw = (8 if kind else 7) * (per_line + 1), call.has("r")
 
-    def lines(self) -> Iterator[str]:
-        call, (arrays, kind, _) = self._call, self._contents
-        if call.has("h"):
-            yield self._rule(f"Source: {self._name.logical}")
-            yield from self._source_header()
-        if call.has("t") and kind:
-            yield self._rule("Target")
-            yield from self._header(self._contents, kind.in_htk_order(), 4, "HTK")
-        if call.has("o") and kind:
-            yield self._rule("Observation Structure")
-            yield from self._wrapped("x:", _part_names(kind, arrays.values.shape[2]))
-        if not call.has("z"):
-            yield from self._frames() if kind else self._samples()
-        if not call.has("r"):
-            yield self._rule("END")
+    def rule(title: str) -> None:
+        print(f"{f' {title} ':-^{width}}")
 
-    def _source_header(self) -> Iterator[str]:
-        name, given = self._name, self._reader.config.sourceformat or "HTK"
-        if is_audio(path := Path(name.physical)):
-            file_format = "WAV" if given == "WAVE" else given
-            return self._header(self._reader.waveform(name), "WAVEFORM", 2, file_format)
-        stored = read_htk_features(path).part(name.rows or slice(None))
-        contents = Contents(stored.arrays, stored.kind, stored.period)
-        size = 2 if "C" in stored.storage else 4
-        return self._header(contents, stored.kind.in_htk_order(stored.storage), size, "HTK")
-
-    def _header(self, contents: Contents, kind: str, size: int, file_format: str) -> Iterator[str]:
+    def header(contents: Contents, kind: str, size: int, file_format: str = "HTK") -> None:
         _, frames, dimensions = contents.arrays.values.shape
-        gap = "" if self._width >= _TWO_COLUMNS else "\n"
-        yield f"  Sample Bytes:  {size * dimensions:<7}{gap}  Sample Kind:   {kind}"
-        yield f"  Num Comps:     {dimensions:<7}{gap}  Sample Period: {contents.period / 10:.1f} us"
-        yield f"  Num Samples:   {frames:<7}{gap}  File Format:   {file_format}"
+        gap = "\n" * (width < _TWO_COLUMNS)
+        print(f"  Sample Bytes:  {size * dimensions:<7}{gap}  Sample Kind:   {kind}")
+        print(
+            f"  Num Comps:     {dimensions:<7}{gap}  Sample Period: {contents.period / 10:.1f} us"
+        )
+        print(f"  Num Samples:   {frames:<7}{gap}  File Format:   {file_format}")
 
-    def _frames(self) -> Iterator[str]:
-        first, last = self._call.integer("s", 0), self._call.integer("e", -1)
-        values, variances = self._contents.arrays.choice(0, slice(first, last + 1 or None))
-        if self._call.has("r"):
-            yield from ("".join(f"{x:e} " for x in frame) for frame in values.tolist())
-            return
+    def wrapped(lead: str, cells: Sequence[str]) -> None:
+        for start in range(0, len(cells), per_line):
+            line = "".join(cell.rjust(8) for cell in cells[start : start + per_line])
+            print(f"{'' if start else lead:<6}{line}")
+
+    if call.has("h"):
+        rule(f"Source: {name.logical}")
+        if is_audio(path := Path(name.physical)):
+            given = reader.config.sourceformat or "HTK"
+            header(reader.waveform(name), "WAVEFORM", 2, "WAV" if given == "WAVE" else given)
+        else:
+            stored = read_htk_features(path).part(name.rows or slice(None))
+            source = Contents(stored.arrays, stored.kind, stored.period)
+            header(
+                source, stored.kind.in_htk_order(stored.storage), 2 if "C" in stored.storage else 4
+            )
+    if call.has("t") and kind:
+        rule("Target")
+        header(contents, kind.in_htk_order(), 4)
+    values, variances = arrays.choice(0, slice(first, last + 1 or None))
+    if call.has("o") and kind:
+        rule("Observation Structure")
+        wrapped("x:", [_part_name(kind, x) for x in kind.names(values.shape[1])])
+    if call.has("z"):
+        pass
+    elif not kind:
+        samples = values[:, 0].tolist()
+        if not is_raw:
+            rule(f"Samples: {first}->{first + len(samples) - 1}")
+        for start in range(0, len(samples), per_line):
+            cells = "".join(f"{round(x):7}" for x in samples[start : start + per_line])
+            print(cells if is_raw else f"{first + start:5}: {cells}")
+    elif is_raw:
+        for frame in values.tolist():
+            print("".join(f"{x:e} " for x in frame))
+    else:
         for title, table in ("Samples", values), ("Variances", variances):
             if table is not None:
-                yield self._rule(f"{title}: {first}->{last}")
+                rule(f"{title}: {first}->{last}")
                 for number, frame in enumerate(table.tolist(), first):
-                    yield from self._wrapped(f"{number}:", [f"{x:.3f}" for x in frame])
-
-    def _samples(self) -> Iterator[str]:
-        first, last = self._call.integer("s", 0), self._call.integer("e", -1)
-        samples = self._contents.arrays.values[0, first : last + 1 or None, 0].tolist()
-        is_raw = self._call.has("r")
-        if not is_raw:
-            yield self._rule(f"Samples: {first}->{first + len(samples) - 1}")
-        for start in range(0, len(samples), self._per_line):
-            cells = "".join(f"{round(x):7}" for x in samples[start : start + self._per_line])
-            yield cells if is_raw else f"{first + start:5}: {cells}"
-
-    def _wrapped(self, lead: str, cells: Sequence[str]) -> Iterator[str]:
-        for start in range(0, len(cells), self._per_line):
-            own = cells[start : start + self._per_line]
-            yield f"{'' if start else lead:<6}" + "".join(f"{cell:>8}" for cell in own)
-
-    def _rule(self, title: str) -> str:
-        return f"{f' {title} ':-^{self._width}}"
+                    wrapped(f"{number}:", [f"{x:.3f}" for x in frame])
+    if not is_raw:
+        rule("END")
 
 
-def _part_names(kind: Kind, dimensions: int) -> list[str]:
-    base, prefixes = _SHORT_NAMES.get(kind.base, kind.base), {"d": "Del", "dd": "Acc", "ddd": "Thd"}
-
-    def spelt(name: str) -> str:
-        order, _, own = name.rpartition("_")
-        if special := {"energy": "E", "c0": "C0"}.get(own):
-            return prefixes.get(order, "") + special
-        return f"{prefixes.get(order, base)}-{''.join(filter(str.isdigit, own))}"
-
-    return list(map(spelt, kind.names(dimensions)))
+def _part_name(kind: Kind, name: str) -> str:
+    order, _, part = name.rpartition("_")
+    prefix = {"d": "Del", "dd": "Acc", "ddd": "Thd"}.get(order, "")
+    if special := {"energy": "E", "c0": "C0"}.get(part):
+        return prefix + special
+    return f"{prefix or kind.base.removesuffix('STRA')}-{''.join(filter(str.isdigit, part))}"

@@ -1,12 +1,11 @@
 """HLStats: counts labels, and estimates a bigram from them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from hmmkit.base.output import text_output
-from hmmkit.htk.arguments import LABELS, Option, Usage
+from hmmkit.htk.arguments import MLFS, Option, Usage
 from hmmkit.htk.call import Call
+from hmmkit.htk.file_names import write_lines
 from hmmkit.htk.label_finder import LabelFinder
 from hmmkit.htk.spelling import as_bytes, word_speller
 from hmmkit.htk.word_lists import read_names
@@ -16,7 +15,7 @@ from hmmkit.language.bigram import discounted_bigram
 from hmmkit.language.matrix_bigram import estimate_matrix, matrix_lines
 
 USAGE = Usage(
-    ("labelList",),
+    "labelList",
     "labFiles",
     {
         "b": Option("s", "Write a bigram to this file"),
@@ -30,8 +29,7 @@ USAGE = Usage(
         "s": Option("ss", "The labels before and after a sentence (!ENTER !EXIT)"),
         "t": Option("i", "Leave out the pairs that occur at most so often (0)", 0),
         "u": Option("f", "The least count of a word in a back-off bigram (1)", 0),
-        "G": LABELS["G"],
-        "I": LABELS["I"],
+        **MLFS,
     },
 )
 _TICKS_PER_MILLISECOND = 10_000
@@ -44,20 +42,25 @@ def run(call: Call) -> None:
     call.trace(
         f"\n\nRead Label list - {len(names)}/{len({*physical.values(), first, last})} labels"
     )
-    texts = (text for name in call.files for text in finder.each_text(name))
-    sentences = [_bounded(finder.rows(text)[0], first, last) for text in texts]
+    sentences = [_bounded(finder.rows(text)[0], first, last) for text in finder.texts(call.files)]
     counts = Counter(row.name for rows in sentences for row in rows)
     if call.has("d"):
-        print(*_durations(names, counts, sentences), sep="\n")
-    if call.has("c") or call.has("p"):
-        print(*_model_counts(call, names, counts, physical), sep="\n")
-    if path := call.text("l", None):
-        with text_output(path) as stream:
-            stream.writelines(f"{name}\n" for name in names if counts[name])
-    if path := call.text("b", None):
-        pairs = Counter((a.name, b.name) for rows in sentences for a, b in pairwise(rows))
-        with text_output(path) as stream:
-            stream.writelines(_bigram_lines(call, names, counts, pairs))
+        _print_durations(names, counts, sentences)
+    if call.has("cp"):
+        _print_model_counts(call, names, counts, physical)
+    write_lines(call.get("l"), filter(counts.get, names))
+    if not call.has("b"):
+        return
+    pairs = Counter((a.name, b.name) for rows in sentences for a, b in pairwise(rows))
+    spelt = word_speller(call.config)
+    if call.has("o"):
+        floored = {name: max(counts[name], call.get("u", 1.0)) for name in names[1:]}
+        discount = call.config.number("DISCOUNT", default=0.5)
+        bigram = discounted_bigram(pairs, first, floored, discount, call.get("t", 0))
+        lines = htk_arpa_lines(bigram, str if call.config.flag("RAWMITFORMAT", "HLM") else spelt)
+    else:
+        lines = matrix_lines(estimate_matrix(pairs, names, call.get("f", 0.0)), spelt)
+    write_lines(call.get("b"), lines, end="")
 
 
 def _bounded(rows: list[Row], first: str, last: str) -> list[Row]:
@@ -66,48 +69,33 @@ def _bounded(rows: list[Row], first: str, last: str) -> list[Row]:
     return [*before, *rows, *after]
 
 
-def _bigram_lines(
-    call: Call, names: Sequence[str], counts: Counter[str], pairs: Counter[tuple[str, str]]
-) -> Iterable[str]:
-    spelt = word_speller(call.config)
-    if not call.has("o"):
-        return matrix_lines(estimate_matrix(pairs, names, call.number("f", 0.0)), spelt)
-    floor = call.number("u", 1.0)
-    floored = {name: max(counts[name], floor) for name in names[1:]}
-    discount = call.config.number("DISCOUNT", default=0.5)
-    bigram = discounted_bigram(pairs, names[0], floored, discount, call.integer("t", 0))
-    return htk_arpa_lines(bigram, str if call.config.flag("RAWMITFORMAT", "HLM") else spelt)
-
-
-def _durations(
-    names: Sequence[str], counts: Counter[str], sentences: Iterable[list[Row]]
-) -> Iterator[str]:
+def _print_durations(names: list[str], counts: Counter[str], sentences: list[list[Row]]) -> None:
     lengths: dict[str, list[float]] = {}
     for rows in sentences:
         for row in rows[1:-1]:
             ticks = (row.end or 0) - (row.start or 0)
             lengths.setdefault(row.name, []).append(ticks / _TICKS_PER_MILLISECOND)
-    yield "\nDuration Statistics:\n       Label   Count  AveDur  MinDur  MaxDur"
+    print("\nDuration Statistics:\n       Label   Count  AveDur  MinDur  MaxDur")
     for name in names:
         figures = (sum(x) / len(x), min(x), max(x)) if (x := lengths.get(name)) else ()
-        yield f"{name:>12}{counts[name]:8}" + "".join(f"{figure:8.1f}" for figure in figures)
-    yield ""
+        print(f"{name:>12}{counts[name]:8}" + "".join(f"{figure:8.1f}" for figure in figures))
+    print()
 
 
-def _model_counts(
-    call: Call, names: Sequence[str], counts: Counter[str], physical: Mapping[str, str]
-) -> Iterator[str]:
+def _print_model_counts(
+    call: Call, names: list[str], counts: Counter[str], physical: dict[str, str]
+) -> None:
     shared = Counter[str]()
     for name in names:
         shared[physical.get(name, name)] += counts[name] * (name in physical)
     if call.has("c"):
-        yield "\nLogical Model Counts:\n       Label   LCount   PCount"
-        for name in sorted(names, key=lambda name: counts[name]):
-            if counts[name] <= call.integer("c", 0):
-                yield f"{name:>12}{counts[name]:9}{shared[physical.get(name, name)]:9}"
+        print("\nLogical Model Counts:\n       Label   LCount   PCount")
+        for name in sorted(names, key=counts.__getitem__):
+            if counts[name] <= call.get("c"):
+                print(f"{name:>12}{counts[name]:9}{shared[physical.get(name, name)]:9}")
     if call.has("p"):
-        yield "\nPhysical Model Counts:\n       Label   PCount"
-        for name in sorted(shared, key=lambda name: shared[name]):
-            if shared[name] <= call.integer("p", 0):
-                yield f"{name:>12}{shared[name]:9}"
-    yield ""
+        print("\nPhysical Model Counts:\n       Label   PCount")
+        for name in sorted(shared, key=shared.__getitem__):
+            if shared[name] <= call.get("p"):
+                print(f"{name:>12}{shared[name]:9}")
+    print()

@@ -8,7 +8,7 @@ from hmmkit.language.grammar import read_grammar
 
 _OLD_GRAMMARS = "Grammars of HTK 1.5 are not read. Put the pronunciations in a dictionary."
 USAGE = Usage(
-    ("syntaxFile", "latFile"),
+    "syntaxFile latFile",
     "",
     {
         "b": BINARY,

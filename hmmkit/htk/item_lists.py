@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import translate
+from functools import cache
 from typing import NamedTuple
 
-from hmmkit.htk.label_finder import wildcard
 from hmmkit.model.definitions import Definition, Gaussian, Matrix, Mean, Part, State, Variance
 
 KINDS = {
@@ -67,17 +68,19 @@ class Item(NamedTuple):
             self.gaussian.variance = part
 
 
-def any_of(patterns: Sequence[str]) -> re.Pattern[str]:
-    return re.compile("|".join(wildcard(pattern).pattern for pattern in patterns))
+@cache
+def any_of(*patterns: str) -> re.Pattern[str]:
+    """HTK's patterns have only * and ?."""
+    return re.compile("|".join(translate(x.replace("[", "[[]")) for x in patterns))
 
 
 def find_items(sets: Sequence[ItemSet], hmms: Mapping[str, Definition]) -> list[Item]:
     """In HTK's order, in which the first stands for all where a tie needs one to choose."""
     items: list[Item] = []
-    for own in reversed(sets):
-        names = (name for pattern in own.patterns for name in matching(pattern, hmms))
+    for wanted in reversed(sets):
+        names = (name for pattern in wanted.patterns for name in matching(pattern, hmms))
         for hmm in dict.fromkeys(map(hmms.__getitem__, names)):
-            items += reversed(list(_within(own, hmm)))
+            items += reversed(list(_within(wanted, hmm)))
     return list(dict.fromkeys(items))
 
 
@@ -85,17 +88,17 @@ def matching(pattern: str, hmms: Mapping[str, Definition]) -> list[str]:
     if "*" not in pattern and "?" not in pattern:
         return [pattern] if pattern in hmms else []
     fixed = max(re.split(r"[*?]", pattern), key=len)
-    return list(filter(wildcard(pattern).match, [name for name in hmms if fixed in name]))
+    return list(filter(any_of(pattern).match, [name for name in hmms if fixed in name]))
 
 
-def _within(own: ItemSet, hmm: Definition) -> Iterator[Item]:
-    if own.kind in "ht":
-        yield Item(own.kind, hmm)
+def _within(wanted: ItemSet, hmm: Definition) -> Iterator[Item]:
+    if wanted.kind in "ht":
+        yield Item(wanted.kind, hmm)
     for place, state in enumerate(hmm.states):
-        if not any(place + 2 in each for each in own.states):
+        if not any(place + 2 in each for each in wanted.states):
             continue
-        if own.kind in "sp":
-            yield Item(own.kind, hmm, place)
+        if wanted.kind in "sp":
+            yield Item(wanted.kind, hmm, place)
         for number, gaussian in enumerate(state.gaussians):
-            if gaussian is not None and any(number + 1 in each for each in own.gaussians):
-                yield Item(own.kind, hmm, place, number)
+            if gaussian is not None and any(number + 1 in each for each in wanted.gaussians):
+                yield Item(wanted.kind, hmm, place, number)

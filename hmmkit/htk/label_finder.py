@@ -1,8 +1,8 @@
 """Finds the labels of a data file as HTK does: in the MLFs of -I, and then on disk."""
 
 import re
-from collections.abc import Iterator
-from fnmatch import translate
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import renamed
 from hmmkit.labels import mlf
-from hmmkit.labels.labels import Label
-from hmmkit.labels.levels import Row, first_level, moved_to_level, read_rows
+from hmmkit.labels.levels import Row, moved_to_level, read_rows
+from hmmkit.labels.phone_set import centre_phone
 from hmmkit.labels.wildcards import Wildcards
 
-_NOT_FOUND, _BAD_FORMAT, _BAD_LINE, _BAD_MLF = 6510, 6572, 6550, 6551
+_NOT_FOUND, _BAD_LINE, _BAD_MLF = 6510, 6550, 6551
 _FORMATS = ("HTK", "TIMIT", "ESPS")
 _TIMIT_PERIOD = 625
 _PLAIN_NAMES = re.compile(r"(?:(?:\d+ \d+ )?[A-Za-z][\w+-]*+(?:\n|\Z))*+")
@@ -31,39 +31,27 @@ class LabelText(NamedTuple):
 
 
 class LabelFinder:
-    def __init__(self, call: Call, extension: str = "lab") -> None:
-        self.folder, self.extension = call.text("L", None), call.text("X", extension)
-        self._format = call.text("G", call.config.text("SOURCELABEL", "HLABEL") or "HTK").upper()
+    def __init__(self, call: Call) -> None:
+        self.folder, self.extension = call.get("L"), call.get("X", "lab")
+        self._format = call.get("G", call.config.text("SOURCELABEL", "HLABEL") or "HTK").upper()
         if self._format not in _FORMATS:
             message = f"Labels in the format {self._format} are not supported. Convert them to HTK."
-            raise NumberedError(_BAD_FORMAT, message)
+            raise NumberedError(6572, message)
         call.config.refuse("LABFILEMASK", "HLABEL", advice="Name the folder with -L.")
         call.config.refuse("HTKLABELTIMESCALE", "HLABEL", unless="1")
         self._strips = call.config.flag("STRIPTRIPHONES", "HLABEL")
         self._alternative = int(call.config.number("TRANSALT", "HLABEL"))
         self._level = int(call.config.number("TRANSLEV", "HLABEL"))
         self._definitions: list[tuple[str, mlf.Definition]] = []
-        self._fixed: dict[str, int] = {}  # whole names, and those that only begin with */
-        self._general = Wildcards()
-        self.mlfs = call.every("I")
-        for path in self.mlfs:
-            self._add(path)
-
-    def _add(self, path: str) -> None:
-        with numbered(_NOT_FOUND):
-            text = read_text(path)
-        with numbered(_BAD_MLF):
-            for definition in mlf.definitions(path, text, may_end_open=True):
-                place, pattern = len(self._definitions), definition.pattern
+        self._mlfs = call.every("I")
+        for path in self._mlfs:
+            for definition in _definitions(path, _text_of(path)):
                 self._definitions.append((path, definition))
-                if definition.folder or re.search(r"[*?]", pattern.removeprefix("*/")):
-                    self._general.add(place, pattern)
-                else:
-                    self._fixed.setdefault(pattern, place)
+        self._patterns = Wildcards(enumerate(x.pattern for _, x in self._definitions))
 
-    def find(self, data_name: str) -> list[Label]:
-        """The first level of a data file's first transcription."""
-        return first_level(self.rows(self.text_for(data_name))[0])
+    def find(self, data_name: str) -> list[Row]:
+        """A data file's first transcription."""
+        return self.rows(self.text_for(data_name))[0]
 
     def names(self, data_name: str) -> list[str]:
         """Those of `find`. Most transcriptions are nothing else, and need no parsing."""
@@ -78,74 +66,59 @@ class LabelFinder:
 
     def text(self, name: str) -> LabelText:
         """That of a label file's own name."""
-        for place in self._places(name):
+        for place in self._patterns.matching(name):
             path, definition = self._definitions[place]
             if definition.folder is None:
                 return LabelText(name, path, definition.lines)
             if file := next(filter(exists, _searched(definition, name)), None):
                 return _file_text(name, file)
         if not exists(name):
-            sought = f"is not in {', '.join(self.mlfs)}, and " * bool(self.mlfs)
-            advice = "Check -I, -L and -X"
-            raise NumberedError(
-                _NOT_FOUND, f"The label file {name} {sought}does not exist. {advice}."
-            )
+            sought = f"is not in {', '.join(self._mlfs)}, and " * bool(self._mlfs)
+            message = f"The label file {name} {sought}does not exist. Check -I, -L and -X."
+            raise NumberedError(_NOT_FOUND, message)
         return _file_text(name, name)
 
-    def each_text(self, name: str) -> Iterator[LabelText]:
-        """For an argument that is a label file, or an MLF that stands for all its entries."""
-        if not Path(name).is_file() and (self.mlfs or not exists(name)):
-            yield self.text(name)
-            return
-        with numbered(_NOT_FOUND):
-            text = read_text(name)
-        if not text.lstrip().startswith(mlf.HEADER):
-            is_defined = self._places(name)
-            yield self.text(name) if is_defined else LabelText(name, name, list(lines_of(text)))
-            return
-        with numbered(_BAD_MLF):
-            definitions = list(mlf.definitions(name, text, may_end_open=True))
-        for each in definitions:
-            if each.folder:
-                message = f"{name}:{each.line}: points to a folder. Give this file with -I."
-                raise NumberedError(_BAD_MLF, message)
-            yield LabelText(each.pattern.removeprefix("*/"), name, each.lines)
+    def texts(self, names: Iterable[str]) -> Iterator[LabelText]:
+        """For arguments that are label files, or MLFs that stand for all their entries."""
+        for name in names:
+            if not Path(name).is_file() and (self._mlfs or not exists(name)):
+                yield self.text(name)
+            elif (text := _text_of(name)).lstrip().startswith(mlf.HEADER):
+                for each in _definitions(name, text):
+                    if each.folder:
+                        message = f"{name}:{each.line}: points to a folder. Give this file with -I."
+                        raise NumberedError(_BAD_MLF, message)
+                    yield LabelText(each.pattern.removeprefix("*/"), name, each.lines)
+            elif self._patterns.matching(name):
+                yield self.text(name)
+            else:  # a pipe cannot be read again
+                yield LabelText(name, name, list(lines_of(text)))
 
-    def rows(self, text: LabelText, label_format: str | None = None) -> list[list[Row]]:
+    def rows(self, text: LabelText, label_format: str = "") -> list[list[Row]]:
         """Each alternative transcription, with all its levels."""
+        label_format = label_format.upper() or self._format
         with numbered(_BAD_LINE):
-            alternatives = self._read(text, label_format or self._format)
+            if label_format == "ESPS":
+                from hmmkit.labels.label_files import xlabel_rows
+
+                alternatives = [xlabel_rows(text.path, text.lines)]
+            else:
+                ticks = _TIMIT_PERIOD if label_format == "TIMIT" else 1
+                alternatives = read_rows(text.path, text.lines, ticks)
         if self._alternative:
             alternatives = alternatives[self._alternative - 1 : self._alternative] or [[]]
         if self._level:
             alternatives = [moved_to_level(rows, self._level - 1) for rows in alternatives]
-        if self._strips:
-            return [[x.named(without_context(x.name)) for x in rows] for rows in alternatives]
-        return alternatives
-
-    @staticmethod
-    def _read(text: LabelText, label_format: str) -> list[list[Row]]:
-        if label_format == "ESPS":
-            from hmmkit.labels.label_files import xlabel_rows
-
-            return [xlabel_rows(text.path, text.lines)]
-        return read_rows(text.path, text.lines, _TIMIT_PERIOD if label_format == "TIMIT" else 1)
-
-    def _places(self, name: str) -> list[int]:
-        tails = (f"*{name[x.start() :]}" for x in re.finditer("/", name))
-        keys = (name, *tails) if "/" in name else (name, f"*/{name}")
-        fixed = [self._fixed[key] for key in keys if key in self._fixed]
-        return sorted(fixed + self._general.matching(name))
+        return list(map(stripped, alternatives)) if self._strips else alternatives
 
 
-def wildcard(pattern: str) -> re.Pattern[str]:
-    """HTK's patterns have only * and ?."""
-    return re.compile(translate(pattern.replace("[", "[[]")))
-
-
+@lru_cache(4096)
 def without_context(name: str) -> str:
-    """The b of a-b+c."""
-    return name.split("-", 1)[-1].rsplit("+", 1)[0]
+    return centre_phone(name, as_htk=True)
+
+
+def stripped(rows: list[Row]) -> list[Row]:
+    return [row.named(without_context(row.name)) for row in rows]
 
 
 def _searched(definition: mlf.Definition, name: str) -> Iterator[str]:
@@ -155,5 +128,14 @@ def _searched(definition: mlf.Definition, name: str) -> Iterator[str]:
 
 
 def _file_text(name: str, path: str) -> LabelText:
-    with numbered(_NOT_FOUND):
-        return LabelText(name, path, list(lines_of(read_text(path))))
+    return LabelText(name, path, list(lines_of(_text_of(path))))
+
+
+@numbered(_NOT_FOUND)
+def _text_of(path: str) -> str:
+    return read_text(path)
+
+
+@numbered(_BAD_MLF)
+def _definitions(path: str, text: str) -> list[mlf.Definition]:
+    return list(mlf.definitions(path, text, may_end_open=True))

@@ -3,19 +3,18 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from hmmkit.base.errors import listing
+from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.base.paths import exists
 from hmmkit.base.signatures import first_bytes
 from hmmkit.htk.arguments import Option, Options
 from hmmkit.htk.call import Call
 from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.file_names import renamed
-from hmmkit.model.definitions import Definition, Definitions, Part, State
-from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.definitions import Definition, Part, State
 from hmmkit.model.flat import Flattened
 from hmmkit.model.mmf import MmfReader, read_hmm_list
 
-MACRO_FILES: Options = {"H": Option("s", "Load this model file; may be repeated")}
+MACRO_FILES: Options = {"H": Option("s", "Load this model file; may be repeated", name="model")}
 MODELS: Options = {
     **MACRO_FILES,
     "d": Option("s", "Look in this folder for the models that -H does not define"),
@@ -25,6 +24,8 @@ SAVING: Options = {
     "B": Option("", "Write the models in binary"),
     "M": Option("s", "Write the models in this folder, and not over their own files"),
 }
+NEW_NAME: Options = {"o": Option("s", "The name of the new model and its file")}
+NEW_EXTENSION: Options = {"o": Option("s", "The extension of new files of single models")}
 _NO_FILE, _NO_FOLDER, _BAD_LIST, _BAD_MODEL = 7010, 7011, 7036, 7050
 _NEW_MACROS = "newMacros"
 _LAYERS = {"~m": 1, "~s": 2, "~h": 3}  # after the macros that hold no others
@@ -42,27 +43,37 @@ def in_htk_order(hmms: Iterable[Definition]) -> list[Definition]:
     return sorted(hmms, key=lambda hmm: htk_rank(hmm.name))
 
 
-def load_models(call: Call, hmm_list: str) -> DiscreteModel:
-    """For a program that only uses them."""
-    return ModelSet.listed(call, hmm_list).flattened().model
+def listed(hmm_list: str) -> dict[str, str]:
+    """The name of the definition that each name stands for."""
+    return {name: physical for _, name, physical in read_hmm_list(hmm_list)}
 
 
 class ModelSet:
-    definitions: Definitions
+    def __init__(self, call: Call, single: bool = False, prototype: bool = False) -> None:
+        """The last leading argument is the list of models, or else names a `single` one.
 
-    def __init__(self, call: Call, prototype: bool = False) -> None:
+        That of HCompV, HInit or HRest is in a file of its own, or among those of -H.
+        """
         self._call, self._reader = call, MmfReader(prototype, redefines=True)
-        self._macro_files = list(dict.fromkeys(call.every("H")))
+        self._macro_files, self._folder = list(dict.fromkeys(call.every("H"))), call.get("M")
+        if self._folder and not Path(self._folder).is_dir():
+            raise NumberedError(_NO_FOLDER, f"There is no folder {self._folder}. Create it first.")
         for path in self._macro_files:
             self._read(path)
+        path, known = call.leading[-1], self._reader.hmms
+        self._single = path if single else None
+        if single:
+            hmm = known.get(Path(path).name) or known.get(Path(path).stem) or self._only_hmm(path)
+            hmms = {hmm.name: hmm}
+        else:
+            hmms = self._listed(path)
+        with numbered(_BAD_MODEL):
+            self.definitions = self._reader.definitions(hmms)
 
-    @classmethod
-    def listed(cls, call: Call, hmm_list: str) -> "ModelSet":
-        models = cls(call)
+    def _listed(self, hmm_list: str) -> dict[str, Definition]:
         with numbered(_BAD_LIST if exists(hmm_list) else _NO_FILE):
-            names = {name: physical for _, name, physical in read_hmm_list(hmm_list)}
-        found = models._reader.hmms
-        folder, extension = call.text("d", None), call.text("x", None)
+            names = listed(hmm_list)
+        found, folder, extension = self._reader.hmms, self._call.get("d"), self._call.get("x")
         paths = {x: renamed(x, folder, extension) for x in names.values() if x not in found}
         if missing := [name for name, path in paths.items() if not Path(path).is_file()]:
             raise NumberedError(
@@ -71,39 +82,25 @@ class ModelSet:
                 f"{listing(missing, 20)}. Give the list that was made with these models.",
             )
         for name, path in paths.items():
-            found[name] = models._only_hmm(path, name)
-        models._take({name: found[physical] for name, physical in names.items()})
-        return models
-
-    @classmethod
-    def single(cls, call: Call, path: str, prototype: bool = False) -> "ModelSet":
-        """The one HMM of HCompV, HInit or HRest: in a file of its own, or named in -H's."""
-        models, name = cls(call, prototype), Path(path).name
-        known = models._reader.hmms
-        hmm = known.get(name) or known.get(Path(path).stem) or models._only_hmm(path, None)
-        models._take({hmm.name: hmm})
-        return models
+            found[name] = self._only_hmm(path, name)
+        return {name: found[physical] for name, physical in names.items()}
 
     def _read(self, path: str, unnamed: str | None = None) -> list[Definition]:
         with numbered(_BAD_MODEL if exists(path) else _NO_FILE):
             if Path(path).is_file() and first_bytes(Path(path), 4) == b"\x89HDF":
-                raise NumberedError(
-                    _BAD_MODEL, f"{path}: is not in HTK's format. Convert it with hmmkit hexport."
+                raise HmmkitError(
+                    f"{path}: is not in HTK's format. Convert it with hmmkit hexport."
                 )
             return self._reader.read(path, unnamed)
 
-    def _only_hmm(self, path: str, name: str | None) -> Definition:
+    def _only_hmm(self, path: str, name: str | None = None) -> Definition:
         found = self._read(path, name or Path(path).stem)
-        own = [x for x in found if x.name in (name, Path(path).name)] or found
-        if len(own) != 1 or name not in (None, own[0].name):
+        found = [x for x in found if x.name in (name, Path(path).name)] or found
+        if len(found) != 1 or name not in (None, found[0].name):
             wanted = f'the model "{name}"' if name else "one model"
             message = f"{path}: should define {wanted}. Correct its ~h line, or load it with -H."
             raise NumberedError(_BAD_MODEL, message)
-        return own[0]
-
-    def _take(self, hmms: dict[str, Definition]) -> None:
-        with numbered(_BAD_MODEL):
-            self.definitions = self._reader.definitions(hmms)
+        return found[0]
 
     def flattened(self) -> Flattened:
         flat = Flattened(self.definitions)
@@ -116,49 +113,34 @@ class ModelSet:
         """Those of the files too, though no HMM of the list may use them."""
         return {x.name: x for x in (*self._reader.states, *self.definitions.states) if x.name}
 
-    def check_folder(self) -> None:
-        """Before long work."""
-        if (folder := self._call.text("M", None)) and not Path(folder).is_dir():
-            raise NumberedError(_NO_FOLDER, f"There is no folder {folder}. Create it first.")
-
-    def save(self, extension: str | None = None, whole: str | None = None) -> None:
+    def save(self, whole: str | None = None) -> None:
         """Each macro goes back to its file, or else all go to the file `whole`.
 
         New macros join the first file that has an HMM. Without -H, they go to newMacros.
+        -o gives the name of a single model, and otherwise the extension of files of one model.
         """
-        macros, folder = self.definitions.macros(), self._call.text("M", None)
-        if whole is not None:
-            self._write({renamed(whole, folder): macros})
-            return
-        paths = self._macro_files
-        apart = self._call.config.flag("KEEPDISTINCT", "HMODEL")
-        files: dict[str, list[Part]] = {renamed(path, folder): [] for path in paths}
-        if not paths and self._call.program == "HHEd":  # scripts expect it, even if it is empty
-            files[renamed(_NEW_MACROS, folder)] = []
-        homes = [x.file or 0 for x in self.definitions.physical if self._is_in_macro_file(x)]
-        home, places = min(homes, default=0), dict[Part, int]()
-        for macro in macros:
-            assert macro.name is not None
-            if not self._is_in_macro_file(macro) and apart and isinstance(macro, Definition):
-                files[renamed(macro.name, folder, extension)] = [macro]
-                continue
-            own = macro.file if self._is_in_macro_file(macro) else home
-            places[macro] = place = max([own or 0, *_places_within(macro, places)])
-            path = paths[place] if paths else _NEW_MACROS
-            files.setdefault(renamed(path, folder), []).append(macro)
-        self._write(files)
-
-    def save_single(self, path: str, name: str | None) -> None:
-        """The HMM of `single`, under a new name if one is given, and the files of -H."""
-        (hmm,), folder = self.definitions.physical, self._call.text("M", None)
-        hmm.name = Path(name).stem if name else hmm.name
-        if self._is_in_macro_file(hmm):
-            self.save()
-            return
-        files: dict[str, list[Part]] = {renamed(x, folder): [] for x in self._macro_files}
+        call, paths, physical = self._call, self._macro_files, self.definitions.physical
+        homes = [x.file or 0 for x in physical if self._is_in_macro_file(x)]
+        home, places, output = min(homes, default=0), dict[Part, int](), call.get("o")
+        if self._single and output:
+            physical[0].name = Path(output).stem
+        apart = call.config.flag("KEEPDISTINCT", "HMODEL")
+        # Scripts expect HHEd's newMacros, even if it is empty.
+        usual = [whole] if whole else paths or [_NEW_MACROS] * (call.program == "HHEd")
+        files = {renamed(path, self._folder): list[Part]() for path in usual}
         for macro in self.definitions.macros():
-            own = self._macro_files[macro.file or 0] if self._is_in_macro_file(macro) else None
-            files.setdefault(renamed(own or name or path, folder), []).append(macro)
+            is_new = not self._is_in_macro_file(macro)
+            if whole:
+                path = whole
+            elif is_new and self._single and not homes:
+                path = output or self._single
+            elif is_new and apart and isinstance(macro, Definition):
+                path = renamed(macro.name, None, output)
+            else:
+                first = home if is_new else macro.file or 0
+                places[macro] = max([first, *_places_within(macro, places)])
+                path = paths[places[macro]] if paths else _NEW_MACROS
+            files.setdefault(renamed(path, self._folder), []).append(macro)
         self._write(files)
 
     def _is_in_macro_file(self, part: Part) -> bool:
@@ -168,7 +150,6 @@ class ModelSet:
         from hmmkit.base.output import replacing
         from hmmkit.model.mmf_writer import HTK_DIGITS, mmf_blocks
 
-        self.check_folder()
         options = self.definitions.options
         options.is_full |= any(x.variance.values.ndim == 2 for x in self.definitions.gaussians)
         binary = self._call.has("B") or self._call.config.flag("SAVEBINARY", "HMODEL")

@@ -1,19 +1,17 @@
 """The statistics file that HERest writes and HHEd reads: examples of HMMs, frames of states."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from hmmkit.base.output import text_output
 from hmmkit.base.text import as_number, in_quotes, line_error, read_lines, split_words
 from hmmkit.model.definitions import Definition, Definitions, State
 
 
-def write_occupations(
-    path: str, examples: Mapping[Definition, int], frames: Mapping[State, float]
-) -> None:
-    with text_output(path) as stream:
-        for number, (hmm, count) in enumerate(examples.items(), 1):
-            own = "".join(f" {frames[state]:10f}" for state in hmm.states)
-            stream.write(f"{number:4} {in_quotes(hmm.name):>14} {count:4} {own}\n")
+def occupation_lines(
+    examples: Mapping[Definition, int], frames: Mapping[State, float]
+) -> Iterator[str]:
+    for number, (hmm, count) in enumerate(examples.items(), 1):
+        figures = "".join(f" {frames[state]:10f}" for state in hmm.states)
+        yield f"{number:4} {in_quotes(hmm.name):>14} {count:4} {figures}"
 
 
 def read_occupations(path: str, definitions: Definitions) -> dict[State, float]:

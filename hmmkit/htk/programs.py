@@ -8,19 +8,18 @@ import os
 import shlex
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 
+from hmmkit.base import errors
 from hmmkit.base.errors import HmmkitError, UsageError, listing, require
 from hmmkit.base.output import replacing
 from hmmkit.base.signatures import first_bytes
 from hmmkit.base.text import bytes_kept
 from hmmkit.base.version import __version__
-from hmmkit.htk.arguments import Usage, parse, split_files
+from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
-from hmmkit.htk.configuration import Configuration
-from hmmkit.htk.faults import NumberedError, report_error
 from hmmkit.htk.file_names import read_script
 from hmmkit.htk.guard import Guard
 
@@ -72,43 +71,56 @@ def main(words: Sequence[str]) -> int:
     if program is None:
         raise UsageError(f"{words[0]} is not one of the programs, which are {listing(PROGRAMS)}.")
     logging.getLogger("hmmkit").setLevel(logging.WARNING)  # HTK is silent without -T
+    module, guard, usual = import_module(f"hmmkit.htk.{program.lower()}"), Guard(), errors.wording
+    letters = {x.name: k for k, x in module.USAGE.all_options.items() if isinstance(x, Option)}
+
+    def wording(name: str, value: object) -> str:
+        if name not in letters or value is False:
+            return usual(name, value)
+        return f"-{letters[name]}" + f" {value}" * (value is not None and value is not True)
+
+    errors.wording = wording
     try:
-        guard = Guard()
-        with bytes_kept(), guard.listening(), guard.writing():
-            _run(program, words[1:], guard)
+        with bytes_kept(), guard.watching():
+            _run(program, module.USAGE, module.run, words[1:], guard)
         sys.stdout.flush()
     except BrokenPipeError:  # as after HList | head, where HTK dies without a word
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except HmmkitError as error:
-        number = error.number if isinstance(error, NumberedError) else PROGRAMS[program]
-        return report_error(program, number, error)
+        number = getattr(error, "number", 19 if isinstance(error, UsageError) else 0)
+        number += PROGRAMS[program] * (number < 100)
+        sys.stdout.flush()
+        print(f"  ERROR [+{number}]  {program}: {error}", file=sys.stderr)
+        print(f" FATAL ERROR - Terminating program {program}", file=sys.stderr)
+        return number % 256 or 1
+    finally:
+        errors.wording = usual
     return 0
 
 
-def _run(program: str, words: Sequence[str], guard: Guard) -> None:
-    module, hundred = import_module(f"hmmkit.htk.{program.lower()}"), PROGRAMS[program]
-    usage: Usage = module.USAGE
+def _run(
+    program: str, usage: Usage, run: Callable[[Call], None], words: Sequence[str], guard: Guard
+) -> None:
     if "-A" in words:
         print(program, *words, "")
-    given, names = ([], []) if "--help" in words else parse(usage, words, hundred)
-    letters = {letter for letter, _ in given}
-    config = Configuration(program, [values[0] for letter, values in given if letter == "C"])
-    if "D" in letters:
-        print(*config.table(), sep="\n")
-    if "V" in letters:
+    given, names = usage.parse([] if "--help" in words else words)
+    call = Call(program, given, guard)
+    if call.has("D"):
+        print(*call.config.table(), sep="\n")
+    if call.has("V"):
         print(f"\n{program} of hmmkit {__version__}, with the interface of HTK 3.4.1\n")
-    if "Q" in letters and usage.commands:
-        print(usage.commands)
-        return
-    if not names and letters <= set("ACDV"):
-        if "V" not in letters:
-            print(*usage.summary(program), "", sep="\n")
-        return
-    names += [name for letter, values in given if letter == "S" for name in read_script(values[0])]
-    module.run(Call(program, given, *split_files(usage, names, hundred), config, guard))
-    if "D" in letters:
-        print(*config.table(), sep="\n")
+    if call.has("Q"):
+        for name, (arguments, meaning, *_) in usage.commands.items():
+            print(f"{name} {arguments:<12} {meaning}")
+    elif names or any(letter not in "ACDV" for letter, _ in given):
+        names += [name for script in call.every("S") for name in read_script(script)]
+        call.leading, call.files = usage.split_files(names)
+        run(call)
+        if call.has("D"):
+            print(*call.config.table(), sep="\n")
+    elif not call.has("V"):
+        print(*usage.summary(program), "", sep="\n")
 
 
 def install(folder: Path) -> None:

@@ -5,13 +5,13 @@ from importlib import import_module
 import pytest
 from conftest import ROOT
 
-from hmmkit.htk.arguments import Option, Refused, Usage, parse
-from hmmkit.htk.faults import NumberedError
+from hmmkit.base import errors
+from hmmkit.htk.arguments import Option, Refused, Usage
 from hmmkit.htk.file_names import DataName, renamed
-from hmmkit.htk.programs import PROGRAMS
+from hmmkit.htk.programs import PROGRAMS, main
 
 USAGE = Usage(
-    ("list",),
+    "list",
     "data",
     {
         "t": Option("f[ff]", "", 0),
@@ -34,7 +34,7 @@ USAGE = Usage(
     ],
 )
 def test_options_take_their_values(line, given):
-    assert parse(USAGE, [*line.split(), "list", "a.mfc"], 100) == (given, ["list", "a.mfc"])
+    assert USAGE.parse([*line.split(), "list", "a.mfc"]) == (given, ["list", "a.mfc"])
 
 
 @pytest.mark.parametrize(
@@ -43,15 +43,33 @@ def test_options_take_their_values(line, given):
         ("-t 250 150 list", 5021, "-t needs a number"),
         ("-t -1 list", 5021, "at least 0"),
         ("-H -A list", 5021, "-H needs a value"),
-        ("-k list", 119, "Unknown switch -k"),
-        ("-J dir ext -A list", 119, "-J is not supported. Leave it out."),
-        ("list -p 1", 119, "before the files"),
+        ("-y list", 2319, "Unknown switch -y"),
+        ("-J dir ext -A list", 2319, "-J is not supported. There are no transforms."),
+        ("list -p 1", 2319, "before the files"),
     ],
 )
-def test_wrong_options_are_named(line, number, words):
-    with pytest.raises(NumberedError, match=words) as raised:
-        parse(USAGE, line.split(), 100)
-    assert raised.value.number == number
+def test_wrong_options_are_named(run, line, number, words):
+    done = run(f"htk HERest {line}")
+    assert (done.code, f"[+{number}]" in done.err, words in done.err) == (number % 256, True, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("HVite dict list x", "-t 0, -a, `dictionary`, `align=False`"),
+        ("HLEd led x", "`beam=0`, `align=True`, -d, `align=False`"),
+    ],
+)
+def test_messages_from_below_name_the_programs_letters(capsys, caplog, monkeypatch, line, expected):
+    caplog.set_level("NOTSET", "hmmkit")  # so that it is put back
+
+    def fail(call):
+        named = ("beam", 0), ("align", True), ("dictionary",), ("align", False)
+        raise errors.HmmkitError(", ".join(errors.option(*each) for each in named))
+
+    monkeypatch.setattr(f"hmmkit.htk.{line.split()[0].lower()}.run", fail)
+    assert main(line.split()) and expected in capsys.readouterr().err
+    assert errors.option("beam") == "`beam`"
 
 
 def test_names_of_files():

@@ -239,7 +239,7 @@ def layered(path):
     "names",
     [
         *(["mfcc13", name] if name == "reduce-noise" else [name] for name in built_in_configs()),
-        *map(layered, sorted(ROOT.glob("recipes/*/conf/*"))),
+        *map(layered, sorted(ROOT.glob("recipes/**/conf/*"))),
     ],
     ids=lambda names: Path(names[-1]).stem,
 )
