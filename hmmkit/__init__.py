@@ -15,10 +15,12 @@ _HOMES = {
     "api.describe": "hlist",
     "api.features": "Features",
     "api.htk_export": "hexport",
-    "api.labels": "TimedLabel count_errors hresults",
+    "api.labels": "TimedLabel count_errors",
+    "api.scoring": "hresults",
     "api.model": "Model",
     "api.pictures": "hplot",
-    "api.recogniser": "Recogniser hvite_unc",
+    "api.recogniser": "Recogniser",
+    "api.recognition": "hvite_unc",
     "api.texts": "hdict hled hlstats",
     "api.training": "hinit hrest_unc htie htransform",
     "base.text": "text_encoding",
@@ -31,10 +33,12 @@ if TYPE_CHECKING:
     from hmmkit.api.describe import hlist
     from hmmkit.api.features import Features
     from hmmkit.api.htk_export import hexport
-    from hmmkit.api.labels import TimedLabel, count_errors, hresults
+    from hmmkit.api.labels import TimedLabel, count_errors
     from hmmkit.api.model import Model
     from hmmkit.api.pictures import hplot
-    from hmmkit.api.recogniser import Recogniser, hvite_unc
+    from hmmkit.api.recogniser import Recogniser
+    from hmmkit.api.recognition import hvite_unc
+    from hmmkit.api.scoring import hresults
     from hmmkit.api.texts import hdict, hled, hlstats
     from hmmkit.api.training import hinit, hrest_unc, htie, htransform
     from hmmkit.base.text import text_encoding

@@ -1,33 +1,19 @@
 """Transcripts and results as Python users hold them, and the errors between the two."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError
-from hmmkit.base.options import command
-from hmmkit.base.output import check_output, text_output
-from hmmkit.base.paths import as_paths
 from hmmkit.base.text import composed
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.corpus.speakers import Speakers
-from hmmkit.labels.arpabet import renaming
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label
 from hmmkit.labels.punctuation import plain_words
-from hmmkit.labels.unused_options import report_renaming
 from hmmkit.score.counts import Score, align_results, total_score
-from hmmkit.score.equivalences import chained
 from hmmkit.score.judging import suited
-from hmmkit.score.layout import Layout
 from hmmkit.score.matching import Matching
-from hmmkit.score.options import Comparing, Hresults
-from hmmkit.score.report import about_the_test
-from hmmkit.score.systems import Results
-
-log = logging.getLogger(__name__)
 
 
 class TimedLabel(NamedTuple):
@@ -41,27 +27,6 @@ class TimedLabel(NamedTuple):
 
 #: A sentence, or its words, or its labels or phrases with their times.
 Transcript = str | Iterable[str | TimedLabel | tuple[str, float, float]]
-
-
-@command(Hresults)
-def hresults(options: Hresults) -> list[Score]:
-    """Returns one score for each file or folder of `results`."""
-    references, pairs = as_paths(options.labels), list(options.equivalences)
-    matching = Matching(
-        renaming(options.fold, chained(pairs)), **options.values(*Comparing.__dataclass_fields__)
-    )
-    found = Results(as_paths(options.results), references)
-    check_output(options.out, [options.files, found.files])
-    systems = found.scored(matching, Speakers.of(options), options.compare, options.missing)
-    if options.fold or pairs:
-        used = systems[0].matching
-        report_renaming(found.names(used), options.fold, pairs, used.spelt)
-    test = systems[0].score.comparison
-    if test and test.too_few_speakers and (options.out or options.style in ("json", "tsv")):
-        log.warning("%s", about_the_test(test))
-    with text_output(options.out) as stream:
-        print(*Layout.of(options).lines(systems, references), sep="\n", file=stream)
-    return [system.score for system in systems]
 
 
 def count_errors(

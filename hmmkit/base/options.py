@@ -4,12 +4,12 @@ Each package declares its options in its options.py, as fields of groups. A comm
 inherits its groups, and the doors make their flags, arguments and help from that class.
 """
 
-import inspect
 import math
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
 from functools import wraps
+from inspect import Parameter, Signature, get_annotations, getdoc, signature
 from typing import (
     Any,
     ClassVar,
@@ -81,20 +81,36 @@ class Options:
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
 
     def __init_subclass__(cls, heading: str = "Options") -> None:
-        cls.heading = heading
-        dataclass(cls, frozen=True, kw_only=True, eq=False, repr=False)
+        cls.heading, cls.__doc__ = heading, cls.__doc__ or heading
+        # Compiling methods for each of some fifty groups would slow a short command by 7%.
+        dataclass(cls, kw_only=True, init=False, eq=False, repr=False)
 
-    def __post_init__(self) -> None:
+    def __init__(self, *values: Any, **named: Any) -> None:
+        given = self.signature().bind(*values, **named).arguments
         for each in fields(self):
-            value, declared = getattr(self, each.name), each.metadata.get("declared")
+            value, declared = given.get(each.name, each.default), each.metadata.get("declared")
             if each.type == Paths or (declared and declared.is_repeatable):
                 # One value or many, as a tuple. A Lexicon is neither, and stays as it is.
                 is_many = value is None or isinstance(value, str | os.PathLike | Iterable)
                 value = tuple(as_paths(value)) if is_many else value
             elif declared and value is not None:
                 value = declared.checked(each.name, value)
-            object.__setattr__(self, each.name, value)
+            setattr(self, each.name, value)
         self.in_each_group("check")
+
+    @classmethod
+    def signature(cls) -> Signature:
+        parameters = [
+            Parameter(
+                each.name,
+                Parameter.KEYWORD_ONLY if each.kw_only else Parameter.POSITIONAL_OR_KEYWORD,
+                default=Parameter.empty if each.default is MISSING else each.default,
+                annotation=each.type,
+            )
+            for each in fields(cls)
+            if each.init
+        ]
+        return Signature(sorted(parameters, key=lambda parameter: parameter.kind))
 
     def in_each_group(self, method: str) -> None:
         for group in reversed(type(self).__mro__):
@@ -112,7 +128,7 @@ class Options:
         found: dict[str, list[tuple[Field[Any], Declaration]]] = {}
         left = {each.name: each for each in fields(cls) if each.metadata}
         for group in cls.__mro__[:-2]:
-            for each in (left.pop(name) for name in inspect.get_annotations(group) if name in left):
+            for each in (left.pop(name) for name in get_annotations(group) if name in left):
                 members = found.setdefault(vars(group)["heading"], [])
                 members.append((each, each.metadata["declared"]))
         return found
@@ -173,10 +189,10 @@ def _taking(options: Any, function: Callable[..., Result], leading: int) -> Call
         given.in_each_group("warn")
         return function(*values[:leading], given)
 
-    stated, taken = inspect.signature(function), inspect.signature(options)
+    stated, taken = signature(function), options.signature()
     parameters = [*list(stated.parameters.values())[:leading], *taken.parameters.values()]
     call.__dict__["__signature__"] = stated.replace(parameters=parameters)
-    lines = ["\n\n".join(filter(None, map(inspect.getdoc, (options, function))))]
+    lines = ["\n\n".join(filter(None, map(getdoc, (options, function))))]
     for heading, members in options.by_heading().items():
         lines.append(f"\n{heading}:")
         for each, declared in members:

@@ -1,0 +1,49 @@
+"""The command that recognises speech, or aligns it."""
+
+import logging
+from dataclasses import replace
+
+from hmmkit.api.kinds import load_engine
+from hmmkit.base.errors import UsageError, listing, option
+from hmmkit.base.options import command
+from hmmkit.base.output import check_output, check_separate
+from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.unused import report_ignored_variances, report_unused_uncertainty
+from hmmkit.decode.job import SearchJob
+from hmmkit.decode.options import HviteUnc
+from hmmkit.labels.output import LabelOutput
+
+log = logging.getLogger(__name__)
+
+
+@command(HviteUnc)
+def hvite_unc(options: HviteUnc) -> dict[str, str]:
+    """Returns the reason for each utterance that was skipped, by id."""
+    inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
+    engine = load_engine(options.model, options.hmm_list)
+    corpus = inputs.corpus(engine.front_end)
+    job, is_asked = SearchJob(corpus, options), bool(options.confidence)
+    output.check(job.ids, [inputs.files, job.files])
+    for archive in options.further_outputs.values():
+        check_output(archive, [inputs.files, job.files], hdf5=True)
+    check_separate(options.further_outputs, options.out, ())
+    if options.confidence is None and not engine.uses_variances(corpus.front_end):
+        options = replace(options, confidence=False)
+        report_ignored_variances(corpus)
+    searcher = engine.searcher(options, job.words)
+    engine.report_unused_in_search(options, searcher)
+    report_unused_uncertainty(corpus, is_asked=is_asked)
+    if not options.adapts:
+        if engine.settings.get("adapted_to"):
+            adapt = option("adapt", True)
+            log.warning("The model was trained with %s, and does better with it here too.", adapt)
+        return job.run(searcher, output)
+    from hmmkit.adapt.searches import SearchAdapter
+    from hmmkit.decode.discrete import DiscreteSearcher
+
+    if not isinstance(searcher, DiscreteSearcher) or searcher.model.mixtures.is_full:
+        given = listing(options.given("adapt", "transforms"))
+        raise UsageError(f"Leave out {given}: it needs discrete states with diagonal covariances.")
+    adapter = SearchAdapter(searcher, corpus, Speakers.of(options), options.transforms)
+    return job.run(searcher, output, adapter)
