@@ -117,6 +117,11 @@ def test_hcompv(same, speech, options):
     same(f"HCompV {options} -M new proto {DATA}")
 
 
+def test_hcompv_with_a_full_covariance(same, speech):
+    write("proto", OPTIONS, hmm("proto", ["<Mean> 2 0 0 <InvCovar> 2 1 0 1"] * 2))
+    same(f"HCompV -m -v 6.0 -M new proto {DATA}")
+
+
 @pytest.mark.parametrize("options", ["", "-i 1", "-v 1.2", "-e 0.5", "-u mv"])
 @pytest.mark.parametrize("start", ["-o a proto", "a", "-n a"])
 def test_hinit(same, speech, start, options):
@@ -221,11 +226,24 @@ def test_trees(same, triphones, least, gain, keys):
         "UT {p-*.transP}\nAT 2 4 0.25 {p-a+s.transP}\nRT 3 3 {p-a+z.transP}",
         "MM x {m-*.state[3]}",
         "FC",
+        "FV floor",
+        "TI x {p-*}\nRN named\nSK MFCC_E",
+        "TI x {k-*.state[2].stream[1].mix[1]}",
     ],
 )
 def test_edits(same, triphones, script):
     write("edit.hed", script)
+    write("floor", '~v "varFloor1" <Variance> 2 0.6 0.4')
     same("HHEd -H mmf -w out edit.hed list")
+
+
+@pytest.mark.parametrize("keys", ["", "KEEPDISTINCT = T"])
+def test_models_in_files_of_their_own(same, speech, keys):
+    Path("old").mkdir()
+    for name, means in MEANS.items():
+        write(f"old/{name}.hmm", OPTIONS, hmm(name, list(map(gaussian, means))))
+    write("keys", keys)
+    same(f"HERest -C keys -d old -x hmm -o two -I phones.mlf -M new list {DATA}", tolerance=1e-3)
 
 
 @pytest.mark.parametrize("script", ["MD 3", "MD 1", "MU 9"])
@@ -255,11 +273,16 @@ def search(htk, speech):
         "-w net -m -f -s 2 -p -1",
         "-w net -f -p -1",
         "-w net -m -o NC",
+        "-w net -m -f -o NW",
+        "-w net -m -f -o M",
+        "-w -X net",
         "-a -b !ENTER -I words.mlf -m -r 3",
         "-a -b !ENTER -I words.mlf -o ST",
     ],
 )
 def test_hvite(same, search, options):
+    for name in "u1", "u2", "u5":
+        shutil.copy("net", f"{name}.net")
     line = f"HVite -T 1 -H mixed {options} -i out.mlf dict list+ u1.usr u2.usr u5.usr"
     same(line, find=r"\d+ frames\] \S+ \[Ac=\S+ LM=\S+")
 
@@ -327,6 +350,7 @@ def test_hresults(same, run, options):
         ("-g 400000.0 phones.mlf", "DE a\nFG gap\nLC"),
         ("phones.mlf", "DC v a c\nDC e END\nSB END\nCH x v b *\nCH y * sil e\nFI v b *"),
         ("-b phones.mlf", "RE c_a_b c\nEX\nRC end"),
+        ("phones.mlf", "# in one letter\nT\nZ\nX v a\nC x v b *\nD sil"),
     ],
 )
 def test_hled(same, speech, options, script):
@@ -343,7 +367,7 @@ def test_hled(same, speech, options, script):
         ("-m -i -j", "AS sp sil"),
         ("-m -b sp", "RS cmu\nAS sp\nTC"),
         ("-m -t", "DS one\nMP x b iy1\nSP z s s"),
-        ("-w words", "DC v ey1 uw1\nCR y * z v\nLC sil"),
+        ("-w words", "DC v ey1 uw1\nCR y * z v\nRP i ih0 iy1\nLC sil"),
     ],
 )
 def test_hdman(same, run, options, script):

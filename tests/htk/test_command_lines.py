@@ -107,3 +107,22 @@ def test_the_manual_has_every_option(run, name):
     options = import_module(f"hmmkit.htk.{name.lower()}").USAGE.options
     assert set(re.findall(r"`-(\w)[ `]", section)) >= options.keys()
     assert f"USAGE: {name} [options]" in run(f"htk {name}").out
+
+
+@pytest.mark.parametrize("name", ["HHEd", "HLEd", "HDMan"])
+def test_the_manual_has_every_edit_command(run, name):
+    page = (ROOT / "docs/reference/htk-programs.md").read_text()
+    section = page.partition(f"\n### {name}\n")[2].partition("\n#")[0]
+    commands = {line[:2] for line in run(f"htk {name} -Q").out.splitlines()}
+    assert "TC" in commands and commands <= set(re.findall(r"\b[A-Z]{2}\b", section))
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [("TRACE = T", "must be a number"), ("NONUMESCAPES = 1", "must be T or F"), ("a", "KEY = ")],
+)
+def test_a_wrong_line_of_a_config_is_named(run, tmp_path, line, words):
+    (tmp_path / "config").write_text(line)
+    (tmp_path / "gram").write_text("( a )")
+    said = run("htk HParse -C config gram net").err
+    assert "config:1: " in said and words in said

@@ -249,3 +249,26 @@ def test_results_are_hvites(run, shared_data, monkeypatch, tmp_path, reference, 
         found, expected = ([x.split() for x in text.splitlines()] for text in texts)
         assert [x[:3] + x[4:] for x in found] == [x[:3] + x[4:] for x in expected]
         assert_allclose([float(x[3]) for x in found], [float(x[3]) for x in expected], atol=0.02)
+
+
+def test_sourcerate_overrules_a_header(run):
+    soundfile.write("a.wav", np.arange(800, dtype=np.int16), 8000)
+    Path("config").write_text("SOURCEFORMAT = WAV\nSOURCERATE = 625\n")
+    done = run("htk HList -C config -h -s 3 -e 4 a.wav")
+    assert "Sample Period: 62.5 us" in done.out and "Samples: 3->4 -" in done.out
+    assert "\n    3:       3      4\n" in done.out and "taken to have 16000" in done.err
+
+
+def test_an_archive_stands_for_its_utterances(run, task):
+    run(f"{ALIGN} -l * dict list u.usr")
+    expected = Path("out").rename("first").read_text()
+    assert run("hcopy --out all.h5 u.usr").code == run(f"{ALIGN} -l * dict list all.h5").code == 0
+    assert Path("out").read_text() == expected
+
+
+def test_forceout_searches_again_without_a_beam(run, task):
+    store("u.usr", [1, 1, 1, 1, 1, 1])
+    assert "has no path" in run(f"{ALIGN} -t 0.5 dict list u.usr").err
+    Path("config").write_text("FORCEOUT = T")
+    assert run(f"{ALIGN} -C config -t 0.5 dict list u.usr") == (0, "", "")
+    assert [row[:3] for row in rows()] == [["0", "400000", "x"], ["400000", "600000", "B"]]

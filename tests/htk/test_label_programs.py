@@ -55,6 +55,7 @@ def sentences(path, longest):
         ("SO|FG gap", "90000 95000 b|0 10 a", "0 10 a|10 90000 gap|90000 95000 b"),
         ("ML 2|RE V W", "0 1 a -2 W|1 2 b", "0 1 a -2.000000 V|1 2 b 0.000000"),
         ("DL", "0 1 a W|1 2 b|2 3 c V", "0 2 W|2 3 V"),
+        ("DL 2", "0 1 a W X|1 2 b", "0 1 a X|1 2 b"),
         ("SP", "0 1 a W|1 2 b", "0 1 a|1 2 b|///|0 2 W"),
         ("", "\\'em|é", '"\'em"|\\303\\251'),
     ],
@@ -197,3 +198,34 @@ def test_reports_are_htks_to_the_letter(run, shared_data, monkeypatch, tmp_path,
     expected = Path(f"hresults{option}.txt").read_text()
     undated = (re.sub(r"(Date:|Analysis at).*", "", text) for text in (out, expected))
     assert next(undated) == next(undated)
+
+
+@pytest.mark.parametrize(
+    ("key", "expected"),
+    [
+        ("TRANSALT = 2", "0 3 z"),
+        ("TRANSALT = 1|TRANSLEV = 2", "0 2 W"),
+        ("TRANSALT = 1|STRIPTRIPHONES = T", "0 1 a W|1 2 b"),
+    ],
+)
+def test_keys_choose_what_is_read_of_a_transcription(run, key, expected):
+    write(led="", config=key, u_lab="0 1 a+b W|1 2 a-b|///|0 3 z")
+    assert run("htk HLEd -C config -X new led u.lab").code == 0
+    assert read("u.new") == expected
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("IS a", "led:1: write IS A B"),
+        ("SO|TC a b c", "led:2: write TC [X [Y]]"),
+        ("DE", "write DE A ..."),
+        ("CH x v a *", "define the context v"),
+        ("ML 0", "a level is a number from 1"),
+        ("ML 2|SO", "SO edits level 1"),
+        ("DL", "u.lab: DL would delete the only level"),
+    ],
+)
+def test_a_wrong_edit_is_named(run, script, words):
+    write(led=script, u_lab="a")
+    assert words in run("htk HLEd -X new led u.lab").err

@@ -133,6 +133,10 @@ def test_floors_and_full_covariances(edit, phones):
         ("CO tied\nJO 4 2", "hed:2: JO is not supported"),
         ("CO tied\nAT 2 9 0.5 {a.transP}", "no transition from 2 to 9"),
         ("TI x {a.state[2}", "hed:1"),
+        ("MU 2.5 {a.state[2].mix}", "expected a whole number, found 2.5"),
+        ("MU 2 {a.transP}", "takes mixtures, not transition matrices"),
+        ("MU 0 {a.state[2].mix}", "from 1 to 4096"),
+        ("CO tied\nAU mmf", "hed:2: AU: mmf:1"),
         ('QS "q" {a}\nTB 1 x {a.state[2]}', "Put LS or RO before it"),
     ],
 )
@@ -155,3 +159,27 @@ def test_htks_models_are_written_as_they_were_read(run, shared_data, options, na
     assert len(ours) == len(theirs)
     changed = np.frombuffer(ours, np.uint8) != np.frombuffer(theirs, np.uint8)
     assert changed.mean() < 0.005  # the last digit of a GCONST, which is worked out anew
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_the_width_is_cut_or_filled_with_unit_gaussians(edit, phones, width):
+    Path("floor").write_text('~v "varFloor1" <Variance> 1 0.1')
+    new = edit(f"FV floor\nSW 1 2\nSW 1 {width}")
+    assert numbers(new["h a"], "MEAN") == [1, 0, 0][:width] + [2, 0, 0][:width]
+    assert numbers(new["h b"], "VARIANCE") == [9, 1, 1][:width] + [0.25, 1, 1][:width]
+    assert numbers(new["v varFloor1"], "VARIANCE") == [0.1] * width
+
+
+def test_tr_traces_one_run_of_commands_and_empty_lists_are_named(run, phones):
+    script = "TR 1", "MU 2 {a.state[2].mix}", "MU 2 {z.state[2].mix}", "TI T {b.transP}", "SH"
+    Path("hed").write_text("\n".join([*script, 'QS "q" {z}']))
+    out = run("htk HHEd -H mmf hed list").out
+    assert "increased from 1 to 2" in out and "Tie the items" not in out and "Complete" not in out
+    assert "hed:3: MU: no items match" in out and "No items for question q" in out
+    assert 'a: mixes 2 1\nb: mixes 1 1 ~t "T"\n' in out
+
+
+def test_a_script_reads_the_trees_that_it_saved(edit, triphones):
+    Path("full").write_text("k-a+n\np-a+m")
+    new = edit(f'{QUESTIONS}TB 20 "a_" {{*.state[2]}}\nST trees\nLT ./trees\nAU full')
+    assert state_of(new, "k-a+n") == state_of(new, "p-a+m")
