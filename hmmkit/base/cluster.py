@@ -29,7 +29,7 @@ _Message = tuple[str, int, str, object]
 _CONNECT_SECONDS, _SECONDS_BETWEEN_LOOKS = 15, 2
 
 
-class _Listener(logging.Handler):
+class _WorkerListener(logging.Handler):
     """Hears one thread of a worker. Each message is shown where a local run would show it."""
 
     def __init__(self) -> None:
@@ -66,7 +66,7 @@ class _Work:
         return bytes(dumps(list(map(self._outcome, pickle.loads(items)))))
 
     def _outcome(self, item: object) -> tuple[list[_Message], object, Exception | None]:
-        logger, listener = logging.getLogger("hmmkit"), _Listener()
+        logger, listener = logging.getLogger("hmmkit"), _WorkerListener()
         logger.setLevel(self.level)
         logger.addHandler(listener)
         try:

@@ -62,7 +62,7 @@ def _pipe() -> tuple[BinaryIO, BinaryIO]:
     return os.fdopen(reading, "rb", _BUFFER_BYTES), os.fdopen(writing, "wb", _BUFFER_BYTES)
 
 
-class _Listener(logging.Handler):
+class _CopyListener(logging.Handler):
     def __init__(self, usual: list[logging.Handler]) -> None:
         super().__init__()
         self.has_heard, self._usual = False, usual
@@ -82,7 +82,7 @@ def _serve(
         for pipe in others:  # so that writing fails once the first process is gone
             pipe.close()
         logger = logging.getLogger("hmmkit")
-        listener, due = _Listener(logger.handlers), 0.0
+        listener, due = _CopyListener(logger.handlers), 0.0
         logger.handlers = [listener]
         with out:
             for item in items:

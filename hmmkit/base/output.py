@@ -162,8 +162,8 @@ def together(is_whole: Callable[[], bool] = lambda: True) -> Iterator[Moves]:
 def _temporary(path: PathLike, target: Path, home: Path) -> Iterator[Path]:
     """A name that no other writer has."""
     name = home / f".{target.name[:50]}.{os.urandom(6).hex()}.tmp"
-    with _reporting(path), ExitStack() as own:
-        moves, temporaries = _waiting.get() or (None, own)
+    with _reporting(path), ExitStack() as alone:
+        moves, temporaries = _waiting.get() or (None, alone)
         yield temporaries.enter_context(unfinished(name))
         if moves is None:
             _place(name, target, lambda: True)

@@ -12,7 +12,6 @@ from typing import Any, TextIO, TypeVar, cast
 log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
-_open_bars: list[Any] = []
 
 
 @cache
@@ -33,17 +32,13 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], object]]:
         yield lambda _: None
         return
     with _bar_type()(total=total, unit=f" {unit}", leave=False, miniters=1) as bar:
-        _open_bars.append(bar)
-        try:
-            yield bar.update
-        finally:
-            _open_bars[:] = [other for other in _open_bars if other is not bar]
+        yield bar.update
 
 
 def bars_hidden() -> AbstractContextManager[object]:
     """Whatever is written to the terminal within this block appears above the bars."""
-    bar = next(iter(_open_bars), None)
-    return nullcontext() if bar is None else bar.external_write_mode(sys.stderr)
+    has_bars = _bar_type.cache_info().currsize
+    return _bar_type().external_write_mode(sys.stderr) if has_bars else nullcontext()
 
 
 class _Terminal(io.TextIOBase):

@@ -44,7 +44,7 @@ def has_header(start: bytes) -> bool:
 
 def is_recording(path: Path) -> bool:
     start, is_named = first_bytes(path, 12), path.suffix.lower() in RECORDING_SUFFIXES
-    return has_header(start) or start[8:] == HTK_WAVEFORM or (is_named and bool(start))
+    return has_header(start) or is_htk_waveform(path) or (is_named and bool(start))
 
 
 def is_htk_waveform(path: Path) -> bool:

@@ -79,5 +79,5 @@ class TailIndex:
 
     def is_nearer(self, name: str, rival: str) -> bool:
         """Whether an entry shares a longer tail with `name` than `rival` does."""
-        own = set(tails(rival))
-        return any(tail in self._by_tail for tail in tails(name) if tail not in own)
+        shared = set(tails(rival))
+        return any(tail in self._by_tail for tail in tails(name) if tail not in shared)

@@ -5,7 +5,7 @@ import os
 import threading
 import zlib
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -97,16 +97,6 @@ def _digest(arrays: dict[str, h5py.Dataset]) -> str:
     return f"{checksum:08x}"
 
 
-class _Rows:
-    """Checked all at once, so that an utterance is checked alone only if some have a fault."""
-
-    def __init__(self, features: FeatureArrays) -> None:
-        try:
-            self.features, self.is_sound = features.checked(), True
-        except UtteranceError:
-            self.features, self.is_sound = features, False
-
-
 @dataclass(frozen=True, eq=False)
 class Window:
     """The rows of a few neighbouring utterances, which are read from the file together."""
@@ -118,16 +108,15 @@ class Window:
     def read(self, first_row: int, end_row: int) -> FeatureArrays:
         rows = known() if (known := _windows_in_use.get(self)) else None
         if rows is None:  # no lock: reading twice costs less than keeping other threads waiting
-            rows = _Rows(self.source.read(self.first_row, self.end_row))
+            rows = self.source.read(self.first_row, self.end_row)
             _windows_in_use[self] = ref(rows)
         _current.rows = rows
-        part = rows.features.part(slice(first_row - self.first_row, end_row - self.first_row))
-        return part if rows.is_sound else part.checked()
+        return rows.part(slice(first_row - self.first_row, end_row - self.first_row)).checked()
 
 
 # A window stays in memory while it is some thread's current one, and other threads share it.
 # Its key is weak too, or the main thread's last window would keep a file open for ever.
-_windows_in_use: WeakKeyDictionary[Window, ref[_Rows]] = WeakKeyDictionary()
+_windows_in_use: WeakKeyDictionary[Window, ref[FeatureArrays]] = WeakKeyDictionary()
 _current = threading.local()
 # A file stays open until its corpus is dropped, or too many others have been opened.
 _open_sources: WeakKeyDictionary[_Source, dict[str, h5py.Dataset]] = WeakKeyDictionary()
@@ -198,17 +187,19 @@ class ArchiveWriter:
 
     def add(self, utterance_id: str, features: FeatureArrays) -> None:
         duration, start = features.duration, features.start
-        if features.variances is None and "variances" in self._shapes:
-            features = _certain(features)
+        if "variances" in self._shapes:
+            features = _with_variances(features)
         shapes = {name: array.shape[1:] for name, array in features.arrays().items()}
         if self._shapes.keys() == {"values"} and shapes.keys() == {"values", "variances"}:
-            self._waiting = list(map(_certain, self._waiting))  # rows already written read as 0
+            self._waiting = list(
+                map(_with_variances, self._waiting)
+            )  # rows already written read as 0
             self._shapes["variances"] = self._shapes["values"]
         self._shapes = self._shapes or shapes
         if shapes != self._shapes:
             raise UtteranceError(
-                f"has {_describe(shapes.items())}, but {self._ids[0]} has "
-                f"{_describe(self._shapes.items())}. Give all utterances the same arrays."
+                f"has {_describe(shapes)}, but {self._ids[0]} has "
+                f"{_describe(self._shapes)}. Give all utterances the same arrays."
             )
         self._ids.append(utterance_id)
         self._durations.append(duration)
@@ -247,12 +238,12 @@ class ArchiveWriter:
         self._written = end
 
 
-def _certain(features: FeatureArrays) -> FeatureArrays:
-    return FeatureArrays(features.values, np.zeros_like(features.values))
+def _with_variances(features: FeatureArrays) -> FeatureArrays:
+    return FeatureArrays(features.values, features.variances_or_zeros)
 
 
-def _describe(shapes: Iterable[tuple[str, tuple[int, ...]]]) -> str:
-    return listing(f"{name} {list(shape)}" for name, shape in shapes)
+def _describe(shapes: dict[str, tuple[int, ...]]) -> str:
+    return listing(f"{name} {list(shape)}" for name, shape in shapes.items())
 
 
 @contextmanager

@@ -16,12 +16,12 @@ from hmmkit.base.text import unreadable
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features import from_htk, table_features, used_keys
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.from_table import timed
+from hmmkit.features.from_table import with_row_times
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import is_htk_features, read_htk_features
-from hmmkit.features.htk_rate import USUAL_RATE, HtkRate
+from hmmkit.features.htk_rate import USUAL_RATE
 from hmmkit.features.numpy_features import read_numpy_features
-from hmmkit.features.statics import Statics
+from hmmkit.features.statics import Finished, Statics
 from hmmkit.sound.config import Config, Formants
 from hmmkit.sound.recording import Recording, read_recording
 from hmmkit.sound.source import Source
@@ -71,30 +71,24 @@ class Extractor:
         self._is_for_htk = remembered is not None and remembered.origin is Origin.UNKNOWN
         self._uses_our_model = self._uses_remembered and not self._is_for_htk
         self._users, self._notices = config or Config(), Notices()
+        self._in_force = self.config or self._users
+        self.source, self.by_speaker = self._in_force.source, self._in_force.by_speaker
+        knows_rate = self._users.samplerate or self._users.sourcerate or self._users.astrained
+        self._htk_rate = None if remembered is None or knows_rate else remembered.htk_rate
         self._reported: set[str] = set()
         if remembered is not None:
             self._users.remarks.refuse_with_a_model()
 
     @property
-    def source(self) -> Source:
-        return (self.config or Config()).source
-
-    @property
     def notices(self) -> Notices:
         return self._notices
 
-    @property
-    def by_speaker(self) -> bool:
-        return self.config is not None and self.config.by_speaker
-
-    def extract(
-        self, named: NamedPath, moments: Doubles | None = None
-    ) -> tuple[FeatureArrays, FrontEnd]:
+    def extract(self, named: NamedPath, moments: Doubles | None = None) -> Finished:
         """`moments` are the speaker's, where the config normalises by speaker."""
         found = self.read(named)
         return found.completed(moments) if isinstance(found, Statics) else found
 
-    def read(self, named: NamedPath) -> Statics | tuple[FeatureArrays, FrontEnd]:
+    def read(self, named: NamedPath) -> Statics | Finished:
         """Statics, unless the file holds the finished features."""
         path = named.path
         try:
@@ -104,20 +98,21 @@ class Extractor:
                 table = table_features.read_table_features(path)
                 statics = self.adopt(table.features, table.names, path)
                 is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
-                return timed(statics, table, path, is_set, self._notices)
+                return with_row_times(statics, table, path, is_set, self._notices)
             if path.suffix.lower() in OWN_SUFFIXES:
                 return self.adopt(*read_numpy_features(path), path)
             return self._from_htk(path)
         except OSError as error:
             raise UtteranceError(unreadable(path, error)) from None
 
-    def read_rows(self, path: Path, rows: slice | None) -> Statics | tuple[FeatureArrays, FrontEnd]:
+    def read_rows(self, path: Path, rows: slice | None) -> Statics | Finished:
         """As `read`, for some samples of a recording or some frames of an HTK parameter file."""
+        named = NamedPath(path.name, path)
         if rows is None:
-            return self.read(NamedPath(path.name, path))
+            return self.read(named)
         if not is_audio(path):
             return self._from_htk(path, rows)
-        whole = self.recording(NamedPath(path.name, path))
+        whole = self.recording(named)
         _check_rows(path, rows, len(whole.samples))
         return self.analyse(Recording(whole.samples[rows], whole.sample_rate), path)
 
@@ -164,11 +159,9 @@ class Extractor:
 
     def _rate_for(self, recording: Recording, name: object) -> int:
         """Its own, unless an HTK model was trained at another."""
-        if (finder := self._htk_rate) is None:
-            return recording.sample_rate
-        if not finder.rate:
+        if (finder := self._htk_rate) and not finder.rate:
             finder.find([_beginning(recording)], self._trial_values, name)
-        return finder.rate or recording.sample_rate
+        return (finder and finder.rate) or recording.sample_rate
 
     def find_htk_rate(self, files: Sequence[NamedPath]) -> None:
         """Several recordings tell it more surely than the first would."""
@@ -188,17 +181,10 @@ class Extractor:
         config = replace(self._users, samplerate=rate, fillsilence=True, skippauses=True)
         return mended_statics(recording, config, "", None).completed()[0].choice(0)[0]
 
-    @property
-    def _htk_rate(self) -> HtkRate | None:
-        """Where it is not known from the config."""
-        users, wanted = self._users, self.remembered
-        is_known = users.samplerate or users.sourcerate or users.astrained
-        return None if wanted is None or is_known else wanted.htk_rate
-
     def adopt(self, statics: FeatureArrays, columns: tuple[str, ...], name: object) -> Statics:
         """Takes a user's own values as static features."""
         self._refuse_reduction(name)
-        config = self.config or Config()
+        config = self._in_force
         if config.targetkind.static != Config().targetkind or config.formants is not Formants.NONE:
             raise UtteranceError(
                 f"{name} holds features of your own, but the front end needs audio. "
@@ -240,9 +226,7 @@ class Extractor:
                 f"{option('config', 'reduce-noise')}. {_TRUST}"
             )
 
-    def _from_htk(
-        self, path: Path, rows: slice | None = None
-    ) -> Statics | tuple[FeatureArrays, FrontEnd]:
+    def _from_htk(self, path: Path, rows: slice | None = None) -> Statics | Finished:
         self._refuse_reduction(path)
         stored = read_htk_features(path)
         if rows is not None:
@@ -254,10 +238,10 @@ class Extractor:
             raise UtteranceError(
                 f"{path} has a frame period of {stored.period} in 100 ns. Check it."
             )
-        config, wanted = self.config or Config(), self.remembered
+        config, wanted = self._in_force, self.remembered
         if not (self._uses_remembered or "TARGETKIND" in config.stated):
             config = replace(config, targetkind=stored.kind)
-        found: Statics | tuple[FeatureArrays, FrontEnd]
+        found: Statics | Finished
         if self._uses_remembered and wanted and from_htk.is_finished_for(stored, wanted):
             found = from_htk.as_finished(stored, wanted)
         else:

@@ -18,10 +18,9 @@ class FeatureCsv:
 
     def notice(self, features: FeatureArrays) -> None:
         self._choices = max(self._choices, features.choices)
-        self._ambiguous |= (features.values != features.values[0]).any(axis=(0, 1))
-        if features.variances is not None:
-            self._uncertain |= features.variances.any(axis=(0, 1))
-            self._ambiguous |= (features.variances != features.variances[0]).any(axis=(0, 1))
+        self._uncertain |= features.variances_or_zeros.any(axis=(0, 1))
+        for array in features.values, features.variances_or_zeros:
+            self._ambiguous |= (array != array[0]).any(axis=(0, 1))
 
     def header(self) -> str:
         names = np.array(self._front_end.names)
@@ -33,15 +32,13 @@ class FeatureCsv:
         return ",".join(map(csv_text, fields)) + "\n"
 
     def rows(self, utterance_id: str, features: FeatureArrays) -> str:
-        variances = (
-            np.zeros_like(features.values) if features.variances is None else features.variances
-        )
+        variances = features.variances_or_zeros
         values = np.where(np.isinf(variances), np.nan, features.values)
         columns = [values[0], np.sqrt(variances[0][:, self._uncertain])]
         for choice in range(1, self._choices):
-            own = choice if choice < features.choices else 0
-            columns.append(values[own][:, self._ambiguous])
-            columns.append(np.sqrt(variances[own][:, self._ambiguous & self._uncertain]))
+            held = choice if choice < features.choices else 0
+            columns.append(values[held][:, self._ambiguous])
+            columns.append(np.sqrt(variances[held][:, self._ambiguous & self._uncertain]))
         times = self._front_end.frame_centres(features.frames, features.start)
         table = np.column_stack([times, *columns])
         layout = ",".join(["%s", "%.10g", *["%.7g"] * (table.shape[1] - 1)]) + "\n"

@@ -1,6 +1,6 @@
 """One utterance's features."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,14 +56,12 @@ class FeatureArrays:
         """End to end. A part that has fewer alternatives than others repeats its last."""
         choices = np.arange(max(part.choices for part in parts))
 
-        def join(arrays: list[Floats]) -> Floats:
+        def join(arrays: Iterable[Floats]) -> Floats:
             return np.concatenate([x.take(choices, axis=0, mode="clip") for x in arrays], axis=1)
 
-        values = join([part.values for part in parts])
-        if all(part.variances is None for part in parts):
-            return cls(values)
-        variances = [np.zeros_like(x.values) if x.variances is None else x.variances for x in parts]
-        return cls(values, join(variances))
+        is_certain = all(part.variances is None for part in parts)
+        variances = None if is_certain else join(part.variances_or_zeros for part in parts)
+        return cls(join(part.values for part in parts), variances)
 
     def arrays(self) -> dict[str, Floats]:
         arrays = {"values": self.values[0]}
@@ -83,17 +81,24 @@ class FeatureArrays:
     def frames(self) -> int:
         return int(self.values.shape[1])
 
+    @property
+    def variances_or_zeros(self) -> Floats:
+        return np.zeros_like(self.values) if self.variances is None else self.variances
+
     def choice(self, index: int, frames: Any = slice(None)) -> tuple[Floats, Floats | None]:
         variances = None if self.variances is None else self.variances[index, frames]
         return self.values[index, frames], variances
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "FeatureArrays":
+        """With the values and their variances rearranged alike."""
+        variances = None if self.variances is None else change(self.variances)
+        return FeatureArrays(change(self.values), variances)
+
     def part(self, frames: Any) -> "FeatureArrays":
-        variances = None if self.variances is None else self.variances[:, frames]
-        return FeatureArrays(self.values[:, frames], variances)
+        return self.mapped(lambda array: array[:, frames])
 
     def backwards(self) -> "FeatureArrays":
-        variances = None if self.variances is None else self.variances[:, ::-1].copy()
-        return FeatureArrays(self.values[:, ::-1].copy(), variances)
+        return self.mapped(lambda array: array[:, ::-1].copy())
 
     def lasting(self, duration: float, start: float | None = None) -> "FeatureArrays":
         return FeatureArrays(self.values, self.variances, duration, start)

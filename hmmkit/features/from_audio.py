@@ -5,8 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats
-from hmmkit.features import formant_features
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.formant_features import (
+    formant_columns,
+    formant_names,
+    speaker_scale,
+    speaker_warp,
+)
 from hmmkit.features.front_end import Origin
 from hmmkit.features.spectra import Spectra, spectra_of
 from hmmkit.features.statics import Statics
@@ -23,8 +28,8 @@ def static_features(samples: Floats, config: Config) -> Statics:
     weights, gains = shipped_weights("formants", config.formantweights), spectra.formant_gains()
     rate, often = config.samplerate, config.secondchoices is SecondChoices.FREQUENT
     tracks = analyse_formants(samples, rate, spectra.times, weights, poles, gains, often)
-    scale = formant_features.speaker_scale(tracks, samples, config)
-    warp = formant_features.speaker_warp(scale) if config.speakerwarp else config.warpfreq
+    scale = speaker_scale(tracks, samples, config)
+    warp = speaker_warp(scale) if config.speakerwarp else config.warpfreq
     statics = _spectral(spectra, config, warp)
     if config.formants is Formants.NONE:
         return statics
@@ -33,11 +38,10 @@ def static_features(samples: Floats, config: Config) -> Statics:
         every_choice = np.broadcast_to(spectral, (len(formants), *spectral.shape[1:]))
         return np.concatenate([every_choice, formants], axis=2, dtype=np.float32)
 
-    values, variances = statics.features.values, statics.features.variances
-    variances = np.zeros_like(values) if variances is None else variances
-    formants, formant_variances = formant_features.formant_columns(tracks, scale, config)
+    values, variances = statics.features.values, statics.features.variances_or_zeros
+    formants, formant_variances = formant_columns(tracks, scale, config)
     features = FeatureArrays(beside(values, formants), beside(variances, formant_variances))
-    names = statics.names + formant_features.formant_names(config)
+    names = statics.names + formant_names(config)
     return replace(statics, features=features.checked(), names=names, formants=formants.shape[2])
 
 

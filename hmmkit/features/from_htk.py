@@ -1,15 +1,15 @@
 """From the contents of an HTK parameter file to the features that a config or a model wants."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from hmmkit.base.errors import UtteranceError
-from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import HtkFeatures
-from hmmkit.features.statics import Statics, finished
+from hmmkit.features.statics import Finished, Statics, finished
 from hmmkit.sound.config import Config, Formants
 from hmmkit.sound.kind import Kind
 
@@ -25,7 +25,7 @@ def is_finished_for(stored: HtkFeatures, wanted: FrontEnd) -> bool:
     )
 
 
-def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> tuple[FeatureArrays, FrontEnd]:
+def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> Finished:
     config = replace(wanted.config, targetrate=stored.period)
     front_end = replace(wanted, config=config, origin=Origin.IMPORTED)
     features = stored.arrays.checked()
@@ -34,14 +34,13 @@ def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> tuple[FeatureArrays, F
 
 def converted(
     stored: HtkFeatures, config: Config, path: Path, keep_differences: bool
-) -> Statics | tuple[FeatureArrays, FrontEnd]:
+) -> Statics | Finished:
     """As in HCopy, qualifiers can be added, and differences, c0 and energy left out."""
-    kind, features = config.targetkind, stored.arrays
+    kind, held, features = config.targetkind, stored.kind, stored.arrays
     if config.formants is not Formants.NONE:
         raise UtteranceError(f"{path} holds features, and formants need the audio. Give that.")
-    held = stored.kind
     names = held.names(stored.values.shape[1])
-    if stored.kind.code == kind.code:
+    if held.code == kind.code:
         return finished(features.checked(), FrontEnd(config, names, Origin.IMPORTED))
     statics = held.static_names(len(names) // (held.orders + 1))
     wanted = kind.static_names(
@@ -54,19 +53,21 @@ def converted(
         or held.has("Z") > kind.has("Z")
     ):
         raise UtteranceError(
-            f"{path} holds {stored.kind}, which cannot become {kind}. Start from the audio."
+            f"{path} holds {held}, which cannot become {kind}. Start from the audio."
         )
     features, columns = features.checked(), np.array([names.index(name) for name in wanted])
     # HTK makes the differences anew when it leaves out c0 or energy.
     orders = min(held.orders, kind.orders) * (keep_differences and held.static == kind.static)
-    places = [columns + order * len(statics) for order in range(orders + 1)]
-    values = [features.values[:, :, own] for own in places]
-    known = [] if features.variances is None else [features.variances[:, :, own] for own in places]
+    first, *others = (
+        features.mapped(partial(np.take, indices=columns + order * len(statics), axis=2))
+        for order in range(orders + 1)
+    )
+    known = (x.variances[0] for x in others if x.variances is not None and x.choices == 1)
     return Statics(
-        FeatureArrays(values[0], known[0] if known else None),
+        first,
         wanted,
         config,
         Origin.IMPORTED,
-        stored_differences=tuple(values[1:]),
-        difference_variances=tuple(each[0] for each in known[1:] if len(each) == 1),
+        stored_differences=tuple(each.values for each in others),
+        difference_variances=tuple(known),
     )

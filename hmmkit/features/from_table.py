@@ -12,7 +12,7 @@ from hmmkit.features.table_features import Table
 _TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000
 
 
-def timed(
+def with_row_times(
     statics: Statics, table: Table, path: Path, period_is_set: bool, notices: Notices
 ) -> Statics:
     """`period_is_set` by the user's config or by a model."""

@@ -54,16 +54,10 @@ class FrontEnd:
 
     def lacks(self, wanted: "FrontEnd | None") -> tuple[Transform, ...]:
         """The transforms that would take these features on to the wanted ones, if any would."""
-        if wanted is None:
-            return ()
-        done, rest = len(self.transforms), wanted.transforms[len(self.transforms) :]
-        if (
-            rest
-            and self.transforms == wanted.transforms[:done]
-            and self.names == rest[0].input_names
-        ):
-            return rest
-        return ()
+        every, done = wanted.transforms if wanted else (), len(self.transforms)
+        rest = every[done:]
+        follows = rest and self.transforms == every[:done] and self.names == rest[0].input_names
+        return rest if follows else ()
 
     def towards(self, wanted: "FrontEnd | None") -> "FrontEnd":
         """With the transforms that it lacks."""
@@ -163,20 +157,24 @@ class FrontEnd:
             if theirs.get(key, value) != value and key not in MENDING_KEYS
         ]
         if self.transforms != other.transforms and other.origin is not Origin.UNKNOWN:
-            own, wanted = (listing(x.label for x in each.transforms) for each in (self, other))
-            found.append(f"transform {own or 'none'}, not {wanted or 'none'}")
+            held, wanted = (listing(x.label for x in each.transforms) for each in (self, other))
+            found.append(f"transform {held or 'none'}, not {wanted or 'none'}")
         if len(self.names) != len(other.names):
             found.append(f"{len(self.names)} dimensions, not {len(other.names)}")
         elif not found and Origin.UNKNOWN not in (self.origin, other.origin):
             pairs = zip(self.names, other.names, strict=True)
-            found = [f"column {own}, not {name}" for own, name in pairs if own != name][:3]
+            found = [f"column {held}, not {name}" for held, name in pairs if held != name][:3]
         return found
 
 
 def conformed(
-    features: FeatureArrays, own: FrontEnd, wanted: FrontEnd | None, name: object, owner: object
+    features: FeatureArrays,
+    front_end: FrontEnd,
+    wanted: FrontEnd | None,
+    name: object,
+    owner: object,
 ) -> tuple[FeatureArrays, FrontEnd]:
     """One utterance's features, through the transforms that they lack to be the wanted ones."""
-    final = own.towards(wanted)
+    final = front_end.towards(wanted)
     final.require_same(wanted or final, name, owner, UtteranceError)
-    return transformed(features, own.lacks(wanted)), final
+    return transformed(features, front_end.lacks(wanted)), final

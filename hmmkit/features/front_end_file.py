@@ -37,8 +37,8 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
 
 
 def read_front_end(file: h5py.File) -> FrontEnd:
-    top, own = file["front_end"], file["front_end/settings"]
-    settings = {key: hdf5.read_text(own, key) for key in own.attrs}
+    top, group = file["front_end"], file["front_end/settings"]
+    settings = {key: hdf5.read_text(group, key) for key in group.attrs}
     settings |= {key: hdf5.read_text(top, key) for key in _APART if key in top.attrs}
     groups = top.get("transforms", ())
     return FrontEnd(

@@ -25,24 +25,24 @@ class HtkRate:
 
     def find(self, recordings: Sequence[Recording], analyse: Analyse, name: object) -> None:
         """`name` is that of the first recording."""
-        own = recordings[0].sample_rate
-        rates = {own, *_USUAL_RATES, *(_RARER_RATES if own > USUAL_RATE else ())}
+        native = recordings[0].sample_rate
+        rates = {native, *_USUAL_RATES, *(_RARER_RATES if native > USUAL_RATE else ())}
         fits = {x: fit for x in sorted(rates) if (fit := self._fit_at(x, recordings, analyse))}
-        if own not in fits:  # the analysis itself will say what is wrong
+        if native not in fits:  # the analysis itself will say what is wrong
             return
         if self._base == "MELSPEC":  # with no logarithm, a wrong rate can fit best
             fits = dict.fromkeys(fits, 0.0)
         best = max(fits, key=lambda rate: (fits[rate], rate == USUAL_RATE))
         likely = [rate for rate in fits if fits[rate] > fits[best] - _CLEAR_LEAD]
-        likely = [rate for rate in likely if rate in (own, *_USUAL_RATES)] or likely
-        if (own == USUAL_RATE and own in likely) or (own < USUAL_RATE and own == best):
-            self.rate = own
-        elif own > USUAL_RATE and len(likely) == 1:
+        likely = [rate for rate in likely if rate in (native, *_USUAL_RATES)] or likely
+        if (native == USUAL_RATE and native in likely) or (native < USUAL_RATE and native == best):
+            self.rate = native
+        elif native > USUAL_RATE and len(likely) == 1:
             (self.rate,) = likely
             log.info("The HTK model fits best at %d Hz, so that rate is used.", self.rate)
         else:
             raise HmmkitError(
-                f"{name} has {own} samples a second, and the HTK model may be for another rate. "
+                f"{name} has {native} samples a second, and the HTK model may be for another rate. "
                 "Put the rate that it was trained at in the config, as in SAMPLERATE = "
                 f"{USUAL_RATE if USUAL_RATE in likely else best}."
             )

@@ -29,7 +29,10 @@ def mended_statics(
         samples = silence.filled(samples, uncounted, rate)
         if notices is not None:
             notices.warn(_FILLED, name, uncounted.sum() / rate)
-    statics = _dithered_statics(Recording(samples, rate), config)
+    heard = Recording(samples, rate).resampled(config.samplerate).samples
+    if config.adddither:
+        heard = silence.dithered(heard, config.adddither)
+    statics = replace(static_features(heard, config), duration=recording.seconds)
     has_mean = config.skippauses and config.targetkind.has("Z")
     if has_mean and (pauses := silence.long_pauses(samples, rate)) is not None:
         uncounted = pauses if uncounted is None else uncounted | pauses
@@ -48,10 +51,3 @@ def _check_reducible(config: Config) -> None:
             "REDUCENOISE is for MFCC and FBANK, without LOGFIRST or BANDEDGES, and cannot act on "
             f"this front end of kind {config.targetkind}. Leave it out."
         )
-
-
-def _dithered_statics(recording: Recording, config: Config) -> Statics:
-    samples = recording.resampled(config.samplerate).samples
-    if config.adddither:
-        samples = silence.dithered(samples, config.adddither)
-    return replace(static_features(samples, config), duration=recording.seconds)

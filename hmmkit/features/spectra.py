@@ -1,13 +1,12 @@
 """A recording's spectra: as they are, with the noise reduced, or estimated by the denoiser."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.sound.analysis import Analyser
+from hmmkit.sound.analysis import analyser_for
 from hmmkit.sound.config import Config
 from hmmkit.sound.denoiser_coefficients import coefficients
 from hmmkit.sound.denoiser_network import estimate
@@ -22,7 +21,6 @@ from hmmkit.sound.recording import Recording
 
 _LEAST_KEPT = np.float32(0.003)
 _DIFFERENCE_REACH = 2  # frames, in the variances of accelerations
-_analyser = lru_cache(maxsize=64)(Analyser)
 
 
 class Spectra:
@@ -30,8 +28,7 @@ class Spectra:
 
     def __init__(self, samples: Floats, config: Config) -> None:
         self._samples, self._config = samples, config
-        self._analyser = _analyser(config)
-        self._frames = self._analyser.count_frames(samples)
+        self._frames = analyser_for(config).count_frames(samples)
 
     @property
     def times(self) -> Doubles:
@@ -39,8 +36,7 @@ class Spectra:
 
     def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
         """Values, and any variances as `column_variances` gives them."""
-        analyser = self._analyser if warped is self._config else _analyser(warped)
-        return analyser.analyse(self._samples), None
+        return analyser_for(warped).analyse(self._samples), None
 
     def formant_gains(self) -> Floats | None:
         """The filter on the formant analyser's spectra."""
@@ -58,18 +54,18 @@ class ReducedSpectra(Spectra):
     def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
         found = self._reduction.at_times(self.times)
         hertz = filter_corners(warped)[1:-1]
-        gains, is_upper = found.gains_at(hertz), hertz > TOP_HZ
+        gains, is_upper = at_frequencies(found.gains, hertz), hertz > TOP_HZ
         if is_upper.any():
-            bank = _analyser(replace(warped, targetkind=Kind("MELSPEC"), usepower=True))
+            bank = analyser_for(replace(warped, targetkind=Kind("MELSPEC"), usepower=True))
             power = bank.analyse(self._samples)[:, is_upper]
             gains[:, is_upper] = found.upper_gains(power, warped.targetrate)
         energy_gains = found.energy_gains[:, 0 if warped.rawenergy else 1]
-        values = _analyser(warped).analyse(self._samples, np.column_stack([gains, energy_gains]))
+        values = analyser_for(warped).analyse(self._samples, np.column_stack([gains, energy_gains]))
         return values, column_variances(found.variances, warped)
 
     def formant_gains(self) -> Floats | None:
         times = np.arange(self.times[0], self.times[-1] + 2 * FRAME_SECONDS, FRAME_SECONDS)
-        return self._reduction.at_times(times).gains_at(BIN_CENTRES_HZ)
+        return at_frequencies(self._reduction.at_times(times).gains, BIN_CENTRES_HZ)
 
 
 class DenoisedSpectra(Spectra):

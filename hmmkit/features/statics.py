@@ -14,6 +14,8 @@ from hmmkit.kernels.frames import completed
 from hmmkit.sound.config import Config
 from hmmkit.sound.dynamics import difference_variances, difference_weights, differences
 
+Finished = tuple[FeatureArrays, FrontEnd]
+
 
 @dataclass(frozen=True)
 class Statics:
@@ -39,7 +41,7 @@ class Statics:
         wide = values.astype(np.float64)
         return np.array([counts, wide.sum(axis=0), np.einsum("td,td->d", wide, wide)])
 
-    def completed(self, moments: Doubles | None = None) -> tuple[FeatureArrays, FrontEnd]:
+    def completed(self, moments: Doubles | None = None) -> Finished:
         """Applies _Z, with the utterance's own moments if none are given, then _D, _A, _T, _N."""
         config, kind = self.config, self.config.targetkind
         energy = self.names.index("energy") if kind.has("E") and "energy" in self.names else None
@@ -75,7 +77,7 @@ class Statics:
 
     @property
     def _is_plain(self) -> bool:
-        """Most features are, and the kernel completes them in a fifth of the time."""
+        """Most features are, and the kernel spares an eighth of the time of coding them."""
         features, config = self.features, self.config
         return (
             features.variances is None
@@ -97,16 +99,13 @@ class Statics:
 
 def finished(
     features: FeatureArrays, front_end: FrontEnd, duration: float = 0.0, start: float | None = None
-) -> tuple[FeatureArrays, FrontEnd]:
+) -> Finished:
     """Without the columns that DROP names. With no recording, they last as long as their frames."""
-    values, variances = features.values, features.variances
     if front_end.config.drop:
         kept = _kept_columns(front_end.names, front_end.config.drop)
-        values = values.take(kept, axis=2)
-        variances = None if variances is None else variances.take(kept, axis=2)
+        features = features.mapped(lambda array: array.take(kept, axis=2))
         front_end = replace(front_end, names=tuple(front_end.names[column] for column in kept))
-    duration = duration or features.frames * front_end.frame_period
-    return FeatureArrays(values, variances, duration, start), front_end
+    return features.lasting(duration or features.frames * front_end.frame_period, start), front_end
 
 
 @lru_cache(maxsize=8)

@@ -12,7 +12,7 @@ import numpy as np
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.table_text import Row, decimal_mark, is_value, numbers, read_rows
+from hmmkit.features.table_text import TableRow, decimal_mark, is_value, numbers, read_rows
 from hmmkit.features.table_times import TIME_COLUMN, RowTimes, row_times
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
@@ -42,7 +42,12 @@ def read_table_features(path: Path) -> Table:
     ids = [name for name in names if name.lower() == "utterance"]
     if clocks:  # a row without even a time is no frame
         rows = [row for row in rows if any(row.fields)]
-    rows = [_of_width(path, row, len(names)) for row in rows]
+    for line, fields in rows:
+        if len(fields) < len(names) or any(fields[len(names) :]):
+            raise UtteranceError(
+                f"{path}:{line}: has {len(fields)} columns, not {len(names)}. "
+                "Give each row a field for each column, with nothing but names above them."
+            )
     if ids and len({row.fields[names.index(ids[0])] for row in rows} - {""}) > 1:
         raise UtteranceError(f"{path} holds several utterances. Give each a file of its own.")
     if not (wanted := [name for name in names if name not in (*clocks, *ids)]):
@@ -57,26 +62,17 @@ def read_table_features(path: Path) -> Table:
         except ValueError as error:
             row, cause = error.args
             doubt = f"{path}:{rows[row].line}: this time {cause}"
-    elif len(names) == 1 and (blank := _first_blank_line(rows)):
-        doubt = f"{path}:{blank}: is blank, and may be a missing value, which is written NaN"
+    elif len(names) == 1 and (
+        gaps := [a.line + 1 for a, b in pairwise(rows) if b.line > a.line + 1]
+    ):
+        doubt = f"{path}:{gaps[0]}: is blank, and may be a missing value, which is written NaN"
     features, kept = _features(path, rows, dict(zip(wanted, table.T, strict=True)), times)
     return Table(features, kept if named else (), times, doubt)
 
 
-def _first_blank_line(rows: Sequence[Row]) -> int | None:
-    return next((a.line + 1 for a, b in pairwise(rows) if b.line > a.line + 1), None)
-
-
-def _of_width(path: Path, row: Row, width: int) -> Row:
-    if len(row.fields) < width or any(row.fields[width:]):
-        raise UtteranceError(
-            f"{path}:{row.line}: has {len(row.fields)} columns, not {width}. "
-            "Give each row a field for each column, with nothing but names above them."
-        )
-    return row
-
-
-def _numbers(path: Path, rows: Sequence[Row], columns: Sequence[int], mark: str | None) -> Doubles:
+def _numbers(
+    path: Path, rows: Sequence[TableRow], columns: Sequence[int], mark: str | None
+) -> Doubles:
     table = np.empty((len(rows), len(columns)))
     for values, (line, fields) in zip(table, rows, strict=True):
         try:
@@ -86,7 +82,7 @@ def _numbers(path: Path, rows: Sequence[Row], columns: Sequence[int], mark: str 
     return table
 
 
-def _times(rows: Sequence[Row], column: int, mark: str | None) -> Doubles:
+def _times(rows: Sequence[TableRow], column: int, mark: str | None) -> Doubles:
     times = np.full(len(rows), np.nan)
     with suppress(ValueError):  # the first NaN then shows the row
         for index, row in enumerate(rows):
@@ -123,7 +119,7 @@ def _alternative_columns(names: Sequence[str]) -> list[dict[str, str]]:
 
 
 def _features(
-    path: Path, rows: Sequence[Row], columns: dict[str, Doubles], times: RowTimes | None
+    path: Path, rows: Sequence[TableRow], columns: dict[str, Doubles], times: RowTimes | None
 ) -> tuple[FeatureArrays, tuple[str, ...]]:
     """A value is missing if it or its deviation is, and so is all of a row that was left out."""
     spreads = _deviation_columns(path, list(columns))
@@ -135,17 +131,19 @@ def _features(
             raise UtteranceError(f"{path}:{line}: {name} is negative. Give 0 or more.")
     named = [name for name in columns if name not in spreads.values()]
     alternatives = _alternative_columns(named)
-    if not (kept := tuple(x for x in named if not any(x in own.values() for own in alternatives))):
+    if not (
+        kept := tuple(x for x in named if not any(x in each.values() for each in alternatives))
+    ):
         raise UtteranceError(f"{path} has no column of features. Add one.")
     frames = np.arange(len(rows)) if times is None else times.frames
     values, deviations = np.full((2, 1 + len(alternatives), frames[-1] + 1, len(kept)), np.nan)
     for column, name in enumerate(kept):
         first = columns[name], columns[spreads[name]] if name in spreads else np.zeros(len(rows))
-        for choice, own in enumerate([name, *(each.get(name, name) for each in alternatives)]):
-            spread = columns[spreads[own]] if own in spreads else first[1]
-            is_blank = np.isnan(columns[own]) & ~np.isinf(spread)  # the first choice stands
+        for choice, heading in enumerate([name, *(each.get(name, name) for each in alternatives)]):
+            spread = columns[spreads[heading]] if heading in spreads else first[1]
+            is_blank = np.isnan(columns[heading]) & ~np.isinf(spread)  # the first choice stands
             place = choice, frames, column
-            values[place], deviations[place] = np.where(is_blank, first, (columns[own], spread))
+            values[place], deviations[place] = np.where(is_blank, first, (columns[heading], spread))
     missing = np.isnan(values) | np.isnan(deviations)
     with np.errstate(over="ignore"):  # too large for float32 is as good as infinite
         variances = np.where(missing, np.inf, deviations**2).astype(np.float32)

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
@@ -22,12 +23,12 @@ _NUMBERS = {
 }
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     line: int
     fields: list[str]
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Path) -> list[TableRow]:
     """Without blank lines, comments at the top, and empty rows and columns around the data."""
     try:
         numbered = enumerate(read_text(path).split("\n"), 1)
@@ -40,13 +41,13 @@ def read_rows(path: Path) -> list[Row]:
     else:
         unquoted = re.sub(r'"[^"]*"', "x", lines[0][1].strip()) if lines else ""
         separator = next((mark for mark in ";\t," if mark in unquoted), " ")
-    rows = [Row(number, _fields(path, number, text, separator)) for number, text in lines]
+    rows = [TableRow(number, _fields(path, number, text, separator)) for number, text in lines]
     rows = list(dropwhile(lambda row: not any(row.fields), rows))
     while rows and not any(rows[-1].fields):
         rows.pop()
     for edge, kept in (0, slice(1, None)), (-1, slice(-1)):
         while rows and all(len(fields) > 1 and not fields[edge] for _, fields in rows):
-            rows = [Row(number, fields[kept]) for number, fields in rows]
+            rows = [TableRow(number, fields[kept]) for number, fields in rows]
     return rows
 
 
@@ -81,10 +82,8 @@ def decimal_mark(fields: Iterable[str]) -> str | None:
 def numbers(fields: Sequence[str], mark: str | None) -> list[float]:
     """NaN where missing. Raises ValueError with the cause."""
     if mark == ".":
-        try:
+        with suppress(ValueError):
             return list(map(float, fields))
-        except ValueError:
-            pass
     return [_number(field, mark) for field in fields]
 
 

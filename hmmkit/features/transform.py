@@ -79,15 +79,14 @@ class Transform:
         return None if self.layers and size else "a transform has no outputs"
 
     def apply(self, features: FeatureArrays) -> FeatureArrays:
-        values, variances = zip(
-            *(self._choice(*features.choice(n)) for n in range(features.choices)), strict=True
-        )
-        return FeatureArrays(
-            np.array(values), None if features.variances is None else np.array(variances)
-        ).checked()
+        choices = [self._choice(*features.choice(n)) for n in range(features.choices)]
+        values, variances = np.stack(choices, axis=1)
+        if features.variances is None:
+            return FeatureArrays(values.copy()).checked()  # which frees the zeros
+        return FeatureArrays(values, variances).checked()
 
-    def _choice(self, values: Floats, variances: Floats | None) -> tuple[Floats, Floats]:
-        """Variances cross a network to first order, as if its units' errors were unrelated."""
+    def _choice(self, values: Floats, variances: Floats | None) -> Floats:
+        """Values, and variances to first order, as if the units' errors were unrelated."""
         if variances is not None and not variances.any():
             variances = None
         results = np.zeros((2, len(values), len(self.layers[-1].biases)), np.float32)
@@ -103,7 +102,7 @@ class Transform:
                     )
             with np.errstate(over="ignore"):
                 results[0, frames], results[1, frames] = block, 0 if spread is None else spread
-        return results[0], results[1]
+        return results
 
     def _first_variances(self, variances: Floats, frames: Any) -> Doubles:
         """Of the first layer's sums."""

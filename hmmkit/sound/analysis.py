@@ -1,6 +1,7 @@
 """Short-time analysis: the static coefficients of each frame, as HCopy computes them."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -81,7 +82,10 @@ class Analyser:
             coefficients = np.pad(coefficients, ((0, 0), (0, 1)))
         if not config.targetkind.has("E"):
             return coefficients
-        return np.column_stack([coefficients, self._log_energy(np.concatenate(energies))])
+        # Digital silence gets 0, where HCopy's -1e10 would swamp every mean and variance.
+        energy = np.concatenate(energies)
+        log_energy = np.log(np.where(energy > 0, energy, 1))
+        return np.column_stack([coefficients, normalised_energy(log_energy, config)])
 
     def _coefficients(self, outputs: Floats) -> Floats | Doubles:
         """All that can be done a block of frames at a time."""
@@ -126,11 +130,8 @@ class Analyser:
             np.log(channels / levels[:, None] + 10 ** (-config.dynamicrange / decade))
         )
 
-    def _log_energy(self, energy: Floats) -> Floats:
-        config = self.config
-        # Digital silence gets 0, where HCopy's -1e10 would swamp every mean and variance.
-        log_energy: Floats = np.log(np.where(energy > 0, energy, 1))
-        return normalised_energy(log_energy, config)
+
+analyser_for = lru_cache(maxsize=64)(Analyser)
 
 
 def normalised_energy(log_energy: Floats, config: Config) -> Floats:

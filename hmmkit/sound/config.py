@@ -51,52 +51,18 @@ HEADERLESS_FORMATS = ("NOHEAD", "ALIEN")
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
-class _Choice(Enum):
-    __hash__ = object.__hash__  # configs are hashed for every recording, and Enum's own is slow
+# NORMALISED is the logarithm, less that of the speaker's scale.
+Formants = Enum("Formants", "NONE HZ LOG NORMALISED")
+# That of the error of measurement, or that without the part that a model's variances have learnt.
+FormantVariance = Enum("FormantVariance", "FULL REDUCED")
+SecondChoices = Enum("SecondChoices", "RARE FREQUENT")
+WindowType = Enum("WindowType", "HAMMING RECTANGULAR HANN BLACKMAN KAISER")
+FrequencyScale = Enum("FrequencyScale", "MEL BARK")
+SpectrumPart = Enum("SpectrumPart", "ALL FILTER SOURCE")
+NormaliseBy = Enum("NormaliseBy", "UTTERANCE SPEAKER")
 
 
-class Formants(_Choice):
-    NONE = "NONE"
-    HZ = "HZ"
-    LOG = "LOG"
-    NORMALISED = "NORMALISED"  # the logarithm, less that of the speaker's scale
-
-
-class FormantVariance(_Choice):
-    FULL = "FULL"  # of the error of measurement
-    REDUCED = "REDUCED"  # without the part that a model's own variances have learnt
-
-
-class SecondChoices(_Choice):
-    RARE = "RARE"
-    FREQUENT = "FREQUENT"
-
-
-class WindowType(_Choice):
-    HAMMING = "HAMMING"
-    RECTANGULAR = "RECTANGULAR"
-    HANN = "HANN"
-    BLACKMAN = "BLACKMAN"
-    KAISER = "KAISER"
-
-
-class FrequencyScale(_Choice):
-    MEL = "MEL"
-    BARK = "BARK"
-
-
-class SpectrumPart(_Choice):
-    ALL = "ALL"
-    FILTER = "FILTER"
-    SOURCE = "SOURCE"
-
-
-class NormaliseBy(_Choice):
-    UTTERANCE = "UTTERANCE"
-    SPEAKER = "SPEAKER"
-
-
-class Encoding(_Choice):
+class Encoding(Enum):
     PCM16 = "PCM_16"
     PCM8 = "PCM_S8"
     UNSIGNED8 = "PCM_U8"
@@ -107,12 +73,12 @@ class Encoding(_Choice):
     ALAW = "ALAW"
 
 
-class ByteOrder(_Choice):
+class ByteOrder(Enum):
     VAX = LITTLE = "LITTLE"
     NONVAX = SUN = BIG = "BIG"
 
 
-class StereoMode(_Choice):
+class StereoMode(Enum):
     SPEECH = None
     MEAN = MEAN
     LEFT = 0
@@ -218,10 +184,10 @@ class Config:
         if self.shapes_features:
             return self
         mending = MENDING_KEYS & self.stated
-        own = {key.lower(): getattr(self, key.lower()) for key in _FILE_KEYS | mending}
+        values = {key.lower(): getattr(self, key.lower()) for key in _FILE_KEYS | mending}
         if "FILLSILENCE" not in mending and self.adddither:  # the user's choice of cure
-            own["fillsilence"] = False
-        return replace(remembered, **own)
+            values["fillsilence"] = False
+        return replace(remembered, **values)
 
     def _rules(self) -> Iterator[tuple[object, str]]:
         kind, base = self.targetkind, self.targetkind.base
@@ -231,7 +197,7 @@ class Config:
         advice = "_N needs _E or _0. Add one to TARGETKIND."
         yield kind.has("N") and not kind.static.qualifiers, advice
         advice = "Headerless audio needs SOURCERATE, the sample period in 100 ns: 625 for 16 kHz."
-        yield self._is_headerless and not 10 <= self.sourcerate <= 5000, advice
+        yield self.sourceformat in HEADERLESS_FORMATS and not 10 <= self.sourcerate <= 5000, advice
         yield 0 <= self.hifreq <= max(self.lofreq, 0), "HIFREQ must be above LOFREQ."
         yield base == "MFCC" and self.numceps > self.channels, "NUMCEPS must not exceed NUMCHANS."
         yield base == "PLP" and self.lpcorder > self.channels, "LPCORDER must not exceed NUMCHANS."
@@ -309,12 +275,8 @@ class Config:
         return {name.upper(): _spell(getattr(self, name)) for name in names}
 
     @property
-    def _is_headerless(self) -> bool:
-        return self.sourceformat in HEADERLESS_FORMATS
-
-    @property
     def source(self) -> Source:
-        if not self._is_headerless:
+        if self.sourceformat not in HEADERLESS_FORMATS:
             return Source(None, self.stereomode.value)
         stored = self.sourceencoding.value, self.byteorder.value, self.sourcechannels
         layout = Headerless(rate_of_period(self.sourcerate), *stored, self.headersize)
@@ -399,4 +361,4 @@ def _spell(value: object) -> str:
         return " ".join(map(_spell, value)) or "NONE"
     if isinstance(value, bool):
         return "T" if value else "F"
-    return str(getattr(value, "value", value)).removesuffix(".0")
+    return str(getattr(value, "name", value)).removesuffix(".0")

@@ -78,12 +78,12 @@ def _settings(chosen: Mapping[str, Entry]) -> dict[str, str]:
 
 def _remarks(chosen: Mapping[str, Entry], writes_htk: bool) -> Remarks:
     built_in = set(map(str, built_in_configs().values()))
-    own = {key: x.path for key, x in chosen.items() if key in KEYS and x.path not in built_in}
-    if not writes_htk and (unused := [key for key in own if key in WRITING_KEYS]):
+    files = {key: x.path for key, x in chosen.items() if key in KEYS and x.path not in built_in}
+    if not writes_htk and (unused := [key for key in files if key in WRITING_KEYS]):
         log.info("Not used, as no HTK parameter file is written: %s.", listing(unused))
     modelling = (x for key, x in chosen.items() if key in htk_keys.CHANGE_MODELLING)
     return Remarks(
-        {key: path for key, path in own.items() if key not in WRITING_KEYS},
+        {key: path for key, path in files.items() if key not in WRITING_KEYS},
         [f"{entry.place}: {_refusal(entry)}" for entry in modelling if _is_lacking(entry)],
     )
 
@@ -110,8 +110,8 @@ def _usable(entries: Iterable[Entry]) -> list[Entry]:
             faults.append(f"{entry.place}: {error}")
     if faults:
         raise HmmkitError("\n".join(faults[:20]))
-    for path, own in groupby(ignored, lambda entry: entry.path):
-        names = (x.name + f" (line {x.line})" * bool(x.line) for x in own)
+    for path, entries in groupby(ignored, lambda entry: entry.path):
+        names = (x.name + f" (line {x.line})" * bool(x.line) for x in entries)
         log.warning("%s: ignored, with no effect here: %s.", path, listing(names))
     return usable
 

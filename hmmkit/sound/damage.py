@@ -20,10 +20,6 @@ UNCOUNTED = (
     "goes on past the length in its header. Save it anew, with the rest if that is sound "
     "(sox --ignore-length {} new.wav) or else without (sox {} new.wav)."
 )
-NO_ROOM = "cannot be decoded into a temporary file (%s). Name a folder with room in TMPDIR."
-# Warnings, with %s for the file's name.
-CONSTANT = "%s holds no sound: all its samples are the same. Check the recording."
-UNFINISHED = "%s has no proper end, so it may be cut short. All that it holds is used."
 
 
 class DamageError(Exception):

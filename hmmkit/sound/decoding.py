@@ -29,7 +29,7 @@ class Sound:
     """All channels of a file. One that is to be read whole can be read only so, and only once."""
 
     def __init__(self, path: Path, layout: Headerless | None, is_read_whole: bool = False) -> None:
-        self._path, self._files = path, ExitStack()
+        self._path, self._files, self.lock = path, ExitStack(), Lock()
         with self._explained():
             if path.is_fifo():
                 raise DamageError("is a pipe, which cannot be read here. Save it to a file first.")
@@ -54,9 +54,9 @@ class Sound:
         with self._explained():
             damage.check_size((min(end, self.frames) - first) * self.channels)
             for part in self._parts:
-                if (own := max(first, 0)) <= (last := min(end, part.frames)):
-                    found.append(part.read(own, last))
-                    if len(found[-1]) < last - own:
+                if (start := max(first, 0)) <= (last := min(end, part.frames)):
+                    found.append(part.read(start, last))
+                    if len(found[-1]) < last - start:
                         raise DamageError(damage.DAMAGED)
                 first, end = first - part.frames, end - part.frames
         if len(found) == 1:
@@ -73,7 +73,10 @@ class Sound:
         try:
             return ffmpeg_part(file, piece, self._store)
         except OSError as error:
-            raise DamageError(damage.NO_ROOM % error.strerror) from None
+            raise DamageError(
+                f"cannot be decoded into a temporary file ({error.strerror}). "
+                "Name a folder with room in TMPDIR."
+            ) from None
 
     @cached_property
     def _store(self) -> IO[bytes]:

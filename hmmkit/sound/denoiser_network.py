@@ -57,17 +57,17 @@ def estimate(power: Floats | LazyPower, weights: Weights, frames: slice = slice(
     starts = starts[(starts > first - STRETCH_FRAMES) & (starts < end)]
     origin = starts[0]
     power = power[origin : starts[-1] + STRETCH_FRAMES]
-    channels = (ANALYSIS.channels,)
-    shapes = channels, (3, COLUMNS), channels, (), channels
-    blend = Estimate(*(np.zeros((len(power), *shape), np.float32) for shape in shapes))
     from_edge = np.minimum(np.arange(STRETCH_FRAMES), np.arange(STRETCH_FRAMES)[::-1]) + 1
     shares = np.minimum(from_edge, _OVERLAP_FRAMES).astype(np.float32) ** 2
     totals = np.zeros(len(power))
     stretches = [slice(start, start + STRETCH_FRAMES) for start in starts - origin]
     for stretch in stretches:
         totals[stretch] += shares
+    blend: list[Floats] = []
     for stretch in stretches:
-        for whole, part in zip(blend, _estimate_stretch(power[stretch], weights), strict=True):
+        parts = _estimate_stretch(power[stretch], weights)
+        blend = blend or [np.zeros((len(power), *x.shape[1:]), np.float32) for x in parts]
+        for whole, part in zip(blend, parts, strict=True):
             whole[stretch] += (part.T * (shares / totals[stretch])).T
     return Estimate(*(each[first - origin : end - origin] for each in blend))
 
@@ -84,8 +84,7 @@ def _estimate_stretch(power: Floats, weights: Weights) -> Estimate:
     kept = np.minimum(gains * view.channels[peak].mean() / loudest, 1)
     # The network alters even clean speech a little, so it is heeded only as far as there is noise.
     noise = low_level(view.channels, NOISE_QUANTILE)
-    strength = np.maximum(strength_against(noise, view.channels), np.float32(_LEAST_STRENGTH))
-    floor = np.float32(FLOOR)
-    logs = np.log(strength * speech / loudest + (1 - strength) * view.channels + floor)
-    leaks = logs - np.log(speech / loudest + floor)
+    strength = np.maximum(strength_against(noise, view.channels), _LEAST_STRENGTH)
+    logs = np.log(strength * speech / loudest + (1 - strength) * view.channels + FLOOR)
+    leaks = logs - np.log(speech / loudest + FLOOR)
     return Estimate(logs, np.exp(log_variances), kept, np.full(len(power), strength), leaks)

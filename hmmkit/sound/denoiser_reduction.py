@@ -13,7 +13,6 @@ from hmmkit.sound.denoiser_network import COLUMNS, STRETCH_FRAMES, estimate
 from hmmkit.sound.denoiser_spectra import (
     ANALYSIS,
     LazyPower,
-    at_frequencies,
     relative_channels,
     without_emphasis,
 )
@@ -40,9 +39,6 @@ class Reduction(NamedTuple):
         nearest = np.rint(places).astype(int)
         return Reduction(*(each.take(nearest, axis=0, mode="clip") for each in self))
 
-    def gains_at(self, hertz: Floats | Doubles) -> Floats:
-        return at_frequencies(self.gains, hertz)
-
     def upper_gains(self, power: Floats, targetrate: float) -> Floats:
         """For channels above TOP_HZ, which keep what stands out of their noise during speech."""
         length = round(STRETCH_FRAMES * ANALYSIS.targetrate / targetrate)
@@ -61,7 +57,7 @@ def reduction(power: LazyPower, weights: Weights) -> Reduction:
         # Faint noise is what a model has learnt, so only noise well above it makes for doubt.
         variances[block] = speech.full_variances * strength[block, None] ** 4
     bands = np.column_stack([without_emphasis(0), np.ones(ANALYSIS.channels, np.float32)])
-    channels += np.float32(_TINY)
+    channels += _TINY
     energy_gains = ((gains * channels) @ bands) / (channels @ bands)
     return Reduction(gains, energy_gains, variances)
 

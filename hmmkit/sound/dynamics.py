@@ -31,8 +31,11 @@ def differences(values: Doubles, config: Config, known: Sequence[Doubles] = ()) 
     orders = [values, *known]
     for weights in difference_weights(config)[len(known) :]:
         last = orders[-1]
-        lags = np.flatnonzero(weights) + 1
-        terms = [(_shifted(last, lag) - _shifted(last, -lag)) * weights[lag - 1] for lag in lags]
+        terms = (
+            (_shifted(last, lag) - _shifted(last, -lag)) * weight
+            for lag, weight in enumerate(weights, 1)
+            if weight
+        )
         orders.append(reduce(np.add, terms))
     return orders[1:]
 

@@ -12,7 +12,7 @@ from typing import IO, Any
 import av
 
 from hmmkit.sound.damage import DAMAGED, SEVERAL_TRACKS, UNLIKE, DamageError
-from hmmkit.sound.parts import Part, View, bare_part
+from hmmkit.sound.parts import FileView, Part, bare_part
 from hmmkit.sound.pieces import FILLING, Piece
 from hmmkit.sound.source import Headerless
 
@@ -30,12 +30,12 @@ av.logging.set_skip_repeated(False)
 
 def ffmpeg_part(file: IO[bytes], piece: Piece, store: IO[bytes]) -> Part | None:
     """None if the piece is only an MP3's tag."""
-    view = View(file, piece.start, piece.end)
+    view = FileView(file, piece.start, piece.end)
     with av.logging.Capture() as log:
         try:
             media = av.open(view, "r", piece.demuxer or None, _OPTIONS, metadata_errors="ignore")
         except av.FFmpegError as error:
-            start = View(file, piece.start, piece.end).read(_TAG_BYTES) or b""
+            start = FileView(file, piece.start, piece.end).read(_TAG_BYTES) or b""
             is_tag = (len(start) < _TAG_BYTES and start < b"\xff") or start.startswith(b"APE")
             if is_tag and piece.demuxer == "mp3":
                 return None

@@ -73,7 +73,7 @@ def frame_powers(samples: Floats, sample_rate: int, first_centre: int, frames: i
 
 def network_inputs(power: Floats) -> Floats:
     """Describe (frames, BINS) powers by their log shape and, last, their relative level."""
-    level = power @ _LEVEL_WEIGHTS + np.float32(_TINY)
+    level = power @ _LEVEL_WEIGHTS + _TINY
     typical = surrounding_mean(level, np.ones(len(level), np.float32), SURROUNDINGS)
     inputs = np.empty((len(power), BINS + 1), np.float32)
     np.divide(power, level, out=inputs[:, :BINS])

@@ -63,8 +63,8 @@ class Kind:
 
     def in_htk_order(self, storage: str = "") -> str:
         """As HTK spells it. `storage` may have C for compressed and K for a checksum."""
-        own = (name for name in "EDNATCKZ0" if name in self.qualifiers or name in storage)
-        return "_".join([self.base, *own])
+        held = (name for name in "EDNATCKZ0" if name in self.qualifiers or name in storage)
+        return "_".join([self.base, *held])
 
     def has(self, qualifier: str) -> bool:
         return qualifier in self.qualifiers

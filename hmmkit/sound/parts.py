@@ -22,7 +22,7 @@ class Part(NamedTuple):
     is_unfinished: bool = False
 
 
-class View(io.RawIOBase):
+class FileView(io.RawIOBase):
     """A stretch of a file. It has a place of its own, so threads and forks can share the file."""
 
     def __init__(self, file: IO[bytes], start: int, end: int) -> None:
@@ -46,7 +46,7 @@ def bare_part(file: IO[bytes], start: int, end: int, layout: Headerless) -> Part
     step = channels * _WIDTHS.get(encoding, 1)
 
     def read(first: int, last: int) -> NDArray[Any]:
-        view = View(file, start + first * step, start + last * step)
+        view = FileView(file, start + first * step, start + last * step)
         # Loading libsndfile takes as long as analysing a hundred sentences, and these need none.
         if code := {"PCM_16": "i2", "FLOAT": "f4"}.get(encoding):
             samples = np.empty((last - first, channels), "<>"[order == "BIG"] + code)
@@ -60,7 +60,7 @@ def bare_part(file: IO[bytes], start: int, end: int, layout: Headerless) -> Part
         from soundfile import SoundFile
 
         with SoundFile(view, "r", rate, channels, encoding, order, "RAW") as decoder:
-            return _read(decoder, last - first)
+            return np.asarray(decoder.read(last - first, "float32", always_2d=True))
 
     return Part(rate, channels, max(end - start, 0) // step, read)
 
@@ -70,12 +70,12 @@ def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) 
     from soundfile import LibsndfileError, SoundFile
 
     def read(first: int, last: int) -> NDArray[Any]:
-        with SoundFile(View(file, start, end)) as decoder:
+        with SoundFile(FileView(file, start, end)) as decoder:
             decoder.seek(first)
-            return _read(decoder, last - first)
+            return np.asarray(decoder.read(last - first, "float32", always_2d=True))
 
     try:
-        decoder = SoundFile(View(file, start, end))
+        decoder = SoundFile(FileView(file, start, end))
     except LibsndfileError:
         return None
     with decoder:
@@ -86,9 +86,5 @@ def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) 
         if decoder.seekable() and not is_read_whole:
             return part
         check_size(part.frames * part.channels)
-        samples = _read(decoder, part.frames)
+        samples = decoder.read(part.frames, "float32", always_2d=True)
         return part._replace(read=lambda a, b: samples if is_read_whole else samples[a:b].copy())
-
-
-def _read(decoder: Any, frames: int) -> NDArray[Any]:
-    return np.asarray(decoder.read(frames, "float32", always_2d=True))

@@ -164,10 +164,10 @@ def _stated(content: Content, start: int, kind: _Kind) -> tuple[int, int, int, b
     if mark == b"RF64":
         end = first + int.from_bytes(bodies.get(b"ds64", b"")[8:16], "little")
     after = end
-    for name, _, own in kind.walk(content, kind.padded(content, first, end)):
-        if name == mark or own > len(content):
+    for name, _, last in kind.walk(content, kind.padded(content, first, end)):
+        if name == mark or last > len(content):
             break
-        after = max(after, own)
+        after = max(after, last)
     return first + {b"FORM": 8, b"caff": 4}.get(mark, 0), end, after, bodies.get(b"fmt ", b"")
 
 

@@ -18,6 +18,8 @@ FULL_SCALE = 32768
 _LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
 _MOST_NAMED = 5  # recordings with one fault
 _AS_IT_IS = Source()
+_CONSTANT = "%s holds no sound: all its samples are the same. Check the recording."
+_UNFINISHED = "%s has no proper end, so it may be cut short. All that it holds is used."
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Recording:
             scaled *= FULL_SCALE
         one = scaled if scaled.ndim == 1 else voices.mixed(scaled, sample_rate, channel, name)
         if len(one) > 1 and one[0] == one[-1] and one.min() == one.max():
-            (notices or Notices()).warn(damage.CONSTANT, name, most=_MOST_NAMED)
+            (notices or Notices()).warn(_CONSTANT, name, most=_MOST_NAMED)
         return cls(one, sample_rate)
 
     @property
@@ -71,10 +73,8 @@ def read_recording(
     notices: Notices | None = None,
 ) -> Recording:
     """`channel` must exist, whereas the source's is only for files that have several."""
-    from hmmkit.sound.decoding import (
-        Sound,
-        kept_sound,  # only audio pays for its readers
-    )
+    # Only audio pays for its readers.
+    from hmmkit.sound.decoding import Sound, kept_sound
 
     sound = kept_sound(path, source.headerless) if span else Sound(path, source.headerless, True)
     rate, (start, stop), notices = sound.rate, span or (0, None), notices or Notices()
@@ -85,7 +85,7 @@ def read_recording(
             "Check its times, and that the recording is whole."
         )
     if sound.is_unfinished:
-        notices.warn(damage.UNFINISHED, path, most=_MOST_NAMED)
+        notices.warn(_UNFINISHED, path, most=_MOST_NAMED)
     voices.check_channel(path, channel or 0, sound.channels)
     chosen: voices.Choice = source.channel if channel is None else channel
     if chosen is None and span and sound.channels > 1:

@@ -29,7 +29,7 @@ def _generator(samples: Floats) -> "np.random.Generator":
 def dithered(samples: Floats, size: float) -> Floats:
     """With noise that is uniform from -size to size."""
     noise = _generator(samples).random(len(samples), np.float32)
-    return samples + (noise - np.float32(0.5)) * np.float32(2 * size)
+    return samples + (noise - 0.5) * (2 * size)
 
 
 def _runs(flags: Flags) -> NDArray[np.intp]:
@@ -100,7 +100,7 @@ def long_pauses(samples: Floats, sample_rate: int) -> Flags | None:
     length = sample_rate // 100
     if (count := len(samples) // length) < _ALL_PAUSES + _USUAL_PAUSE:
         return None
-    blocks, step = samples[: count * length].reshape(count, length), max(length // _PROBES, 1)
+    blocks, step = _blocks(samples, length), max(length // _PROBES, 1)
     changes = blocks[:, 1::step] - blocks[:, :-1:step]  # which leave out offset and hum
     powers = np.einsum("ij,ij->i", changes, changes)
     levels = np.log(powers[:-2] + powers[1:-1] + powers[2:] + 1e-10)

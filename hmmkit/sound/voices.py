@@ -3,15 +3,17 @@
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, reduce
 from itertools import permutations
-from threading import Lock
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from hmmkit.base.arrays import Floats
+from hmmkit.base.arrays import Flags, Floats
 from hmmkit.base.errors import UtteranceError
+
+if TYPE_CHECKING:
+    from hmmkit.sound.decoding import Sound
 
 # Channels to average, or one. None finds those with speech, and a negative number takes all.
 Choice = Sequence[int] | int | None
@@ -33,9 +35,9 @@ _KEPT_SURVEYS = 4
 
 def check_channel(name: object, channel: int, channels: int) -> None:
     if not 0 <= channel < channels:
-        own = "only channel 0" if channels == 1 else f"channels 0 to {channels - 1}"
+        held = "only channel 0" if channels == 1 else f"channels 0 to {channels - 1}"
         raise UtteranceError(
-            f"{name} has {own}, and no channel {channel}. Name one that it has, counting from 0."
+            f"{name} has {held}, and no channel {channel}. Name one that it has, counting from 0."
         )
 
 
@@ -64,26 +66,15 @@ def _mean(samples: Floats, channels: Sequence[int]) -> Floats:
     return total / np.float32(len(channels))
 
 
-class Sound(Protocol):
-    frames: int
-    rate: int
-
-    def read(self, first: int, end: int) -> NDArray[Any]: ...
-
-    def __hash__(self) -> int: ...
+def surveyed(sound: "Sound") -> "Survey":
+    """Once for all its spans, each of which may be too short to judge."""
+    with sound.lock:
+        return _survey(sound)
 
 
 @lru_cache(_KEPT_SURVEYS)
-def _slot(sound: Sound) -> tuple[Lock, list["Survey"]]:
-    return Lock(), []
-
-
-def surveyed(sound: Sound) -> "Survey":
-    """Once for all its spans, each of which may be too short to judge."""
-    lock, found = _slot(sound)
-    with lock:
-        found[:] = found or [Survey(sound.read, sound.frames, sound.rate)]
-    return found[0]
+def _survey(sound: "Sound") -> "Survey":
+    return Survey(sound.read, sound.frames, sound.rate)
 
 
 class Survey:
@@ -98,8 +89,8 @@ class Survey:
         for first in range(0, frames, _BLOCK_FRAMES):
             lead, end = min(first, _MARGIN_FRAMES), first + _BLOCK_FRAMES + _MARGIN_FRAMES
             places = (min(x * rate // FRAMES_PER_SECOND, samples) for x in (first - lead, end))
-            own = _measures(read(*places), rate)
-            blocks.append([each[:, lead : lead + _BLOCK_FRAMES] for each in own])
+            measures = _measures(read(*places), rate)
+            blocks.append([each[:, lead : lead + _BLOCK_FRAMES] for each in measures])
         self._frames = found = _Frames(*map(np.hstack, zip(*blocks, strict=True)))
         shares = np.array(list(map(_speech_share, *found[:3])))
         is_speech = shares >= min(_LEAST_SHARE * shares.max(), _CLEAR_SHARE)
@@ -121,7 +112,7 @@ class Survey:
         part = _Frames(*arrays)
         return part.distinct(self.voices, part.contrasts > 0)
 
-    def activity(self) -> NDArray[np.bool_]:
+    def activity(self) -> Flags:
         """For each voice, the frames near which it has sound of its own."""
         own = self._frames.contrasts[self.voices] > 0
         for (row, channel), (_, other) in permutations(enumerate(self.voices), 2):
@@ -134,11 +125,11 @@ class _Frames(NamedTuple):
 
     levels: Floats  # in dB
     contrasts: Floats  # of a syllable's peak with the dips beside it, in dB; 0 away from peaks
-    glides: NDArray[np.bool_]  # where harmonics move smoothly, as a voice's do and a note's do not
-    clipped: NDArray[np.bool_]
+    glides: Flags  # where harmonics move smoothly, as a voice's do and a note's do not
+    clipped: Flags
     harmonics: NDArray[np.int8]  # with a third axis, of frequency, along which each has length 127
 
-    def distinct(self, channels: Sequence[int], counted: NDArray[np.bool_]) -> list[int]:
+    def distinct(self, channels: Sequence[int], counted: Flags) -> list[int]:
         def clarity(channel: int) -> float:
             """Noise and echoes fill the dips. Of two alike, the louder wins unless it clips."""
             peaks = self.contrasts[channel] > 0
@@ -155,15 +146,15 @@ class _Frames(NamedTuple):
                 kept.append(channel)
         return sorted(kept)
 
-    def stands_out(self, channel: int, other: int) -> NDArray[np.bool_]:
+    def stands_out(self, channel: int, other: int) -> Flags:
         """The frames that are no echo of the other channel."""
-        own, others, peaks = self.levels[channel], self.levels[other], self.contrasts[other] > 0
+        levels, others, peaks = self.levels[channel], self.levels[other], self.contrasts[other] > 0
         if peaks.any():
             pair = self.harmonics[channel, peaks], self.harmonics[other, peaks]
             if np.vecdot(*pair, dtype=np.float32).mean() > _ALIKE * 127**2:
-                gain = _quantile((own - others)[peaks], 0.3)
-                return np.asarray(own > _nearby(others, 8, 3).max(axis=0) + gain + _OWN_DB)
-        return np.ones(len(own), bool)
+                gain = _quantile((levels - others)[peaks], 0.3)
+                return np.asarray(levels > _nearby(others, 8, 3).max(axis=0) + gain + _OWN_DB)
+        return np.ones(len(levels), bool)
 
 
 def _nearby(values: NDArray[Any], before: int, after: int) -> NDArray[Any]:
@@ -218,12 +209,12 @@ def _measures(samples: NDArray[Any], rate: int) -> "_Frames":
     return _Frames(levels, (high - low) * is_peak, glides & is_peak, clipped, harmonics)
 
 
-def _speech_share(levels: Floats, contrasts: Floats, glides: NDArray[np.bool_]) -> float:
+def _speech_share(levels: Floats, contrasts: Floats, glides: Flags) -> float:
     """Of the loud frames, in the best six seconds. Music may glide too, but has shallow dips."""
     shares = [0.0]
     for first in range(0, max(len(levels) - 150, 1), 150):
-        if (own := glides[part := slice(first, first + 300)]).any():
-            is_loud = levels[part] > _quantile(levels[part][own], 0.5) - 8
-            weights = np.clip((contrasts[part][own] - 8) / 16, 0.1, 1)
+        if (gliding := glides[part := slice(first, first + 300)]).any():
+            is_loud = levels[part] > _quantile(levels[part][gliding], 0.5) - 8
+            weights = np.clip((contrasts[part][gliding] - 8) / 16, 0.1, 1)
             shares.append(weights.sum() / (is_loud.sum() + 25))
     return max(shares)

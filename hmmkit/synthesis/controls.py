@@ -1,11 +1,11 @@
-"""Join segments into the continuous tracks that drive the source and the tract."""
+"""Join gestures into the continuous tracks that drive the source and the tract."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hmmkit.synthesis.segments import Segment
+from hmmkit.synthesis.segments import Gesture
 from hmmkit.synthesis.tracks import Track, smooth, wander
 from hmmkit.synthesis.voice import Voice
 
@@ -17,7 +17,7 @@ _LEAST_GAPS_HZ = (170.0, 190.0, 280.0, 300.0)
 
 @dataclass(frozen=True)
 class Controls:
-    """One value a frame of each quantity of `Segment`, and five formants: (frames, 5), in Hz."""
+    """One value a frame of each quantity of `Gesture`, and five formants: (frames, 5), in Hz."""
 
     formants: Track
     bandwidths: Track
@@ -29,13 +29,13 @@ class Controls:
     cavity_hz: Track
 
 
-def draw_controls(segments: Sequence[Segment], voice: Voice, rng: np.random.Generator) -> Controls:
-    """Move smoothly through the segments' targets."""
-    lengths = np.array([segment.frames for segment in segments])
+def draw_controls(gestures: Sequence[Gesture], voice: Voice, rng: np.random.Generator) -> Controls:
+    """Move smoothly through the gestures' targets."""
+    lengths = np.array([gesture.frames for gesture in gestures])
     frames = int(lengths.sum())
 
     def steps(name: str) -> Track:
-        return np.repeat([float(getattr(segment, name)) for segment in segments], lengths)
+        return np.repeat([float(getattr(gesture, name)) for gesture in gestures], lengths)
 
     # The velum is slow, so vowels beside a nasal are partly nasal too.
     murmur = steps("nasality")
@@ -47,7 +47,7 @@ def draw_controls(segments: Sequence[Segment], voice: Voice, rng: np.random.Gene
     voicing = smooth(voiced, 0.005) * np.sqrt(smooth(np.sign(voiced), rng.uniform(0.005, 0.04)))
     voicing *= np.exp(0.2 * wander(frames, 0.1, rng))
 
-    formants = _formant_tracks(segments, voice, rng)
+    formants = _formant_tracks(gestures, voice, rng)
     spread = np.column_stack([wander(frames, 0.15, rng) for _ in _BANDWIDTHS_HZ])
     bandwidths = np.exp(0.25 * spread + rng.normal(0, 0.22, 5)) * _BANDWIDTHS_HZ
     bandwidths *= voice.bandwidth_scale * voice.formant_scale
@@ -67,18 +67,18 @@ def draw_controls(segments: Sequence[Segment], voice: Voice, rng: np.random.Gene
     )
 
 
-def _formant_tracks(segments: Sequence[Segment], voice: Voice, rng: np.random.Generator) -> Track:
-    lengths = np.array([segment.frames for segment in segments])
+def _formant_tracks(gestures: Sequence[Gesture], voice: Voice, rng: np.random.Generator) -> Track:
+    lengths = np.array([gesture.frames for gesture in gestures])
     starts = np.cumsum(lengths) - lengths
     frames = int(lengths.sum())
-    # Each target is held over the middle of its segment. Closures hold theirs to their edges,
+    # Each target is held over the middle of its gesture. Closures hold theirs to their edges,
     # which puts the transitions in the vowels, and aspiration is all transition.
-    margins = rng.uniform(0.15, 0.38, (len(segments), 2))
-    margins[[segment.closure > 0.35 for segment in segments]] *= 0.4
+    margins = rng.uniform(0.15, 0.38, (len(gestures), 2))
+    margins[[gesture.closure > 0.35 for gesture in gestures]] *= 0.4
     knots = starts[:, None] + lengths[:, None] * (margins * (1, -1) + (0, 1))
-    is_held = [segment.aspiration == 0 or segment.frication == 0 for segment in segments]
+    is_held = [gesture.aspiration == 0 or gesture.frication == 0 for gesture in gestures]
     knots = knots[is_held].ravel()
-    targets = np.exp([segment.targets for segment in segments])[is_held].reshape(-1, 3)
+    targets = np.exp([gesture.targets for gesture in gestures])[is_held].reshape(-1, 3)
 
     sluggishness = rng.uniform(0.008, 0.018)
     formants = np.empty((frames, 5))

@@ -1,32 +1,23 @@
 """Targets of the American English phones: round, textbook-like values for an average man."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 
-Formants = tuple[float, float, float]
+ThreeFormants = tuple[float, float, float]
 
 
-class Manner(Enum):
-    """How a phone is made, which decides its sources and its timing."""
-
-    VOWEL = auto()
-    APPROXIMANT = auto()
-    NASAL = auto()
-    FRICATIVE = auto()
-    STOP = auto()
-    AFFRICATE = auto()
-    ASPIRATE = auto()
-    SILENCE = auto()
+# How a phone is made, which decides its sources and its timing.
+Manner = Enum("Manner", "VOWEL APPROXIMANT NASAL FRICATIVE STOP AFFRICATE ASPIRATE SILENCE")
 
 
 @dataclass(frozen=True)
-class Phone:
+class Articulation:
     """What a speaker aims at, with frequencies in Hz."""
 
     manner: Manner
     seconds: float
-    formants: Formants
-    glide_to: Formants | None = None
+    formants: ThreeFormants
+    glide_to: ThreeFormants | None = None
     voiced: bool = True
     #: The share of F2 and F3 that is taken over from the nearest vowel.
     coarticulation: float = 0.0
@@ -36,28 +27,30 @@ class Phone:
     noise_db: float = -20.0
 
 
-def _vowel(seconds: float, formants: Formants, glide_to: Formants | None = None) -> Phone:
-    return Phone(Manner.VOWEL, seconds, formants, glide_to)
+def _vowel(
+    seconds: float, formants: ThreeFormants, glide_to: ThreeFormants | None = None
+) -> Articulation:
+    return Articulation(Manner.VOWEL, seconds, formants, glide_to)
 
 
-def _nasal(locus: Formants, zero_hz: float) -> Phone:
-    return Phone(Manner.NASAL, 0.08, locus, coarticulation=0.3, cavity_hz=zero_hz)
+def _nasal(locus: ThreeFormants, zero_hz: float) -> Articulation:
+    return Articulation(Manner.NASAL, 0.08, locus, coarticulation=0.3, cavity_hz=zero_hz)
 
 
 def _obstruents(
-    names: str, manner: Manner, locus: Formants, coarticulation: float, hz: float, db: float
-) -> dict[str, Phone]:
+    names: str, manner: Manner, locus: ThreeFormants, coarticulation: float, hz: float, db: float
+) -> dict[str, Articulation]:
     """Make the voiceless and the voiced phone of one place of articulation."""
     voiceless, voiced = names.split()
     return {
-        voiceless: Phone(manner, 0.11, locus, None, False, coarticulation, hz, db),
-        voiced: Phone(manner, 0.07, locus, None, True, coarticulation, hz, db - 4),
+        voiceless: Articulation(manner, 0.11, locus, None, False, coarticulation, hz, db),
+        voiced: Articulation(manner, 0.07, locus, None, True, coarticulation, hz, db - 4),
     }
 
 
-SILENCE = Phone(Manner.SILENCE, 0.2, (500, 1500, 2500), voiced=False)
+SILENCE = Articulation(Manner.SILENCE, 0.2, (500, 1500, 2500), voiced=False)
 
-PHONES: dict[str, Phone] = {
+PHONES: dict[str, Articulation] = {
     "iy": _vowel(0.13, (300, 2200, 2900), (280, 2280, 2950)),
     "ih": _vowel(0.09, (400, 1920, 2570), (440, 1780, 2540)),
     "ey": _vowel(0.15, (480, 1900, 2550), (340, 2200, 2750)),
@@ -73,14 +66,14 @@ PHONES: dict[str, Phone] = {
     "ay": _vowel(0.19, (720, 1200, 2480), (470, 1850, 2520)),
     "aw": _vowel(0.19, (710, 1400, 2480), (500, 960, 2380)),
     "oy": _vowel(0.19, (510, 830, 2450), (410, 1830, 2480)),
-    "w": Phone(Manner.APPROXIMANT, 0.08, (310, 650, 2250), coarticulation=0.05),
-    "y": Phone(Manner.APPROXIMANT, 0.07, (270, 2180, 2980), coarticulation=0.05),
-    "r": Phone(Manner.APPROXIMANT, 0.08, (390, 1120, 1520), coarticulation=0.1),
-    "l": Phone(Manner.APPROXIMANT, 0.07, (380, 950, 2750), coarticulation=0.15),
+    "w": Articulation(Manner.APPROXIMANT, 0.08, (310, 650, 2250), coarticulation=0.05),
+    "y": Articulation(Manner.APPROXIMANT, 0.07, (270, 2180, 2980), coarticulation=0.05),
+    "r": Articulation(Manner.APPROXIMANT, 0.08, (390, 1120, 1520), coarticulation=0.1),
+    "l": Articulation(Manner.APPROXIMANT, 0.07, (380, 950, 2750), coarticulation=0.15),
     "m": _nasal((270, 1000, 2250), 950),
     "n": _nasal((270, 1550, 2600), 1500),
     "ng": _nasal((270, 1950, 2500), 3000),
-    "hh": Phone(Manner.ASPIRATE, 0.07, (550, 1500, 2500), voiced=False, coarticulation=0.95),
+    "hh": Articulation(Manner.ASPIRATE, 0.07, (550, 1500, 2500), voiced=False, coarticulation=0.95),
     **_obstruents("f v", Manner.FRICATIVE, (320, 1050, 2250), 0.4, 6500, -27),
     **_obstruents("th dh", Manner.FRICATIVE, (320, 1450, 2600), 0.25, 6000, -28),
     **_obstruents("s z", Manner.FRICATIVE, (300, 1550, 2650), 0.25, 4700, -12),

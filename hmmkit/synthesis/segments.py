@@ -1,12 +1,12 @@
-"""Turn a string of phones into timed segments, each with its targets and source levels."""
+"""Turn a string of phones into timed gestures, each with its targets and source levels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hmmkit.synthesis.phones import PHONES, SILENCE, Manner, Phone
+from hmmkit.base.arrays import Doubles
+from hmmkit.synthesis.phones import PHONES, SILENCE, Articulation, Manner
 from hmmkit.synthesis.tracks import FRAME_SECONDS, from_db
 from hmmkit.synthesis.voice import Voice
 
@@ -19,12 +19,12 @@ RESTING_SPREAD = np.array([0.35, 0.3, 0.13])
 
 
 @dataclass(frozen=True)
-class Segment:
+class Gesture:
     """A stretch with one setting of the sources. Levels are amplitudes relative to a vowel."""
 
     seconds: float
     #: Log F1-F3 at the start and at the end, (2, 3), before scaling to the voice's tract.
-    targets: NDArray[np.float64]
+    targets: Doubles
     cavity_hz: float
     voicing: float = 0.0
     aspiration: float = 0.0
@@ -41,35 +41,35 @@ class Segment:
 
 def plan_utterance(
     words: Sequence[Sequence[str]], voice: Voice, rng: np.random.Generator
-) -> tuple[list[Segment], list[tuple[float, float]]]:
-    """Return the segments of an utterance, and the start and end of each word in seconds."""
-    segments = [_pause(rng.uniform(0.15, 0.35), rng)]
+) -> tuple[list[Gesture], list[tuple[float, float]]]:
+    """Return the gestures of an utterance, and the start and end of each word in seconds."""
+    gestures = [_pause(rng.uniform(0.15, 0.35), rng)]
     spans = []
     for position, names in enumerate(words):
         is_last = position == len(words) - 1
         pauses = is_last or rng.random() < _PAUSE_PROBABILITY
-        start = sum(segment.frames for segment in segments)
-        segments += _plan_word(names, _FINAL_LENGTHENING if pauses else 1.0, voice, rng)
-        end = sum(segment.frames for segment in segments)
+        start = sum(gesture.frames for gesture in gestures)
+        gestures += _plan_word(names, _FINAL_LENGTHENING if pauses else 1.0, voice, rng)
+        end = sum(gesture.frames for gesture in gestures)
         spans.append((start * FRAME_SECONDS, end * FRAME_SECONDS))
         if pauses:
-            segments.append(_pause(rng.uniform(0.15 if is_last else 0.05, 0.35), rng))
-    return segments, spans
+            gestures.append(_pause(rng.uniform(0.15 if is_last else 0.05, 0.35), rng))
+    return gestures, spans
 
 
-def _pause(seconds: float, rng: np.random.Generator) -> Segment:
+def _pause(seconds: float, rng: np.random.Generator) -> Gesture:
     targets = np.log(SILENCE.formants) + rng.normal(0, RESTING_SPREAD, (2, 3))
-    return Segment(seconds, targets, SILENCE.cavity_hz)
+    return Gesture(seconds, targets, SILENCE.cavity_hz)
 
 
 def _plan_word(
     names: Sequence[str], stretch: float, voice: Voice, rng: np.random.Generator
-) -> list[Segment]:
+) -> list[Gesture]:
     phones = [PHONES[name] for name in names]
     targets = [_draw_targets(name, voice, rng) for name in names]
     vowels = [index for index, phone in enumerate(phones) if phone.manner is Manner.VOWEL]
     stress = rng.normal(0, 2.5)
-    segments = []
+    gestures = []
     for index, phone in enumerate(phones):
         if vowels and phone.coarticulation:
             vowel = vowels[int(np.abs(np.array(vowels) - index).argmin())]
@@ -78,22 +78,24 @@ def _plan_word(
             share[0] *= 1.0 if phone.manner in (Manner.ASPIRATE, Manner.APPROXIMANT) else 0.3
             targets[index] += share * (edge - targets[index])
         seconds = phone.seconds * stretch / voice.tempo * rng.lognormal(0, 0.2)
-        silent = Segment(seconds, targets[index], phone.cavity_hz * rng.lognormal(0, 0.12))
-        segments += _excite(phone, silent, from_db(stress + rng.normal(0, 2)), rng)
-    return segments
+        silent = Gesture(seconds, targets[index], phone.cavity_hz * rng.lognormal(0, 0.12))
+        gestures += _excite(phone, silent, from_db(stress + rng.normal(0, 2)), rng)
+    return gestures
 
 
-def _draw_targets(name: str, voice: Voice, rng: np.random.Generator) -> NDArray[np.float64]:
+def _draw_targets(name: str, voice: Voice, rng: np.random.Generator) -> Doubles:
     phone = PHONES[name]
     spread = voice.variability * _RELATIVE_SPREAD
     if phone.manner not in (Manner.VOWEL, Manner.APPROXIMANT):
         spread = spread * (2.0, 1.3, 1.3)
-    targets: NDArray[np.float64] = np.log([phone.formants, phone.glide_to or phone.formants])
+    targets: Doubles = np.log([phone.formants, phone.glide_to or phone.formants])
     targets += voice.accent[name] + spread * (rng.normal(size=3) + rng.normal(0, 0.5, (2, 3)))
     return targets
 
 
-def _excite(phone: Phone, silent: Segment, gain: float, rng: np.random.Generator) -> list[Segment]:
+def _excite(
+    phone: Articulation, silent: Gesture, gain: float, rng: np.random.Generator
+) -> list[Gesture]:
     """Switch on the sources that the phone's manner calls for."""
     noise = gain * from_db(phone.noise_db + rng.normal(0, 3))
     breath = gain * from_db(rng.uniform(-26, -13))

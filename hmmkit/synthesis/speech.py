@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.synthesis import tract
 from hmmkit.synthesis.controls import Controls, draw_controls
 from hmmkit.synthesis.phones import DIGIT_PRONUNCIATIONS
@@ -23,13 +23,13 @@ _FRICATION_GAIN = 5.0
 class Speech:
     """A synthetic utterance and the truth about it."""
 
-    samples: NDArray[np.float32]
+    samples: Floats
     #: F1-F3 in Hz, (frames, 3). The tract has them in silence too, where nothing reveals them.
-    formants: NDArray[np.float64]
+    formants: Doubles
     #: Amplitude of voicing in each frame: about 1 in a vowel, 0 in voiceless sounds and silence.
-    voicing: NDArray[np.float64]
+    voicing: Doubles
     #: The time of each frame, in seconds.
-    times: NDArray[np.float64]
+    times: Doubles
     #: Each word with its start and end, in seconds.
     words: list[tuple[str, float, float]]
 
@@ -50,8 +50,8 @@ def speak(
         raise ValueError("there are no words to speak")
     if unknown := sorted(set(words) - set(pronunciations)):
         raise ValueError(f"no pronunciation for: {' '.join(unknown)}")
-    segments, spans = plan_utterance([pronunciations[word] for word in words], voice, rng)
-    controls = draw_controls(segments, voice, rng)
+    gestures, spans = plan_utterance([pronunciations[word] for word in words], voice, rng)
+    controls = draw_controls(gestures, voice, rng)
     hop = round(FRAME_SECONDS * sample_rate)
     samples = _render(controls, voice, hop, sample_rate, rng)
 

@@ -1,9 +1,10 @@
 """Smooth and random functions of time, sampled at the synthesiser's frame rate."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Track = NDArray[np.float64]
+from hmmkit.base.arrays import Doubles
+
+Track = Doubles
 
 FRAME_SECONDS = 0.005
 

@@ -6,6 +6,7 @@ Resonances are those of a continuous-time system, so a voice sounds the same at 
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmkit.base.arrays import Flags
 from hmmkit.synthesis.controls import Controls
 from hmmkit.synthesis.tracks import Track, wander
 from hmmkit.synthesis.voice import Voice
@@ -48,7 +49,7 @@ def voiced_response(
 
 
 def frication_response(
-    controls: Controls, active: NDArray[np.bool_], hz: Track, rng: np.random.Generator
+    controls: Controls, active: Flags, hz: Track, rng: np.random.Generator
 ) -> Response:
     """Return the response to noise at a constriction, for the active frames only."""
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hmmkit.base.arrays import Doubles
 from hmmkit.synthesis.phones import PHONES
 
 # For men, women and children: share of voices, range of formant scale, range of pitch in Hz.
@@ -39,7 +39,7 @@ class Voice:
     #: Speaking rate relative to the durations in the phone table.
     tempo: float
     #: Log offsets of F1-F3 for each phone.
-    accent: dict[str, NDArray[np.float64]]
+    accent: dict[str, Doubles]
     #: Standard deviation of the log formant targets from one token of a phone to the next.
     variability: float = 0.03
 
