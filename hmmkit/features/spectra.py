@@ -8,7 +8,7 @@ from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.sound.analysis import analyser_for
 from hmmkit.sound.config import Config
-from hmmkit.sound.denoiser_coefficients import coefficients
+from hmmkit.sound.denoiser_coefficients import denoised_coefficients
 from hmmkit.sound.denoiser_network import estimate
 from hmmkit.sound.denoiser_reduction import TOP_HZ, reduction
 from hmmkit.sound.denoiser_spectra import ANALYSIS, LazyPower, at_frequencies
@@ -84,7 +84,7 @@ class DenoisedSpectra(Spectra):
         self._log_channels, self._kept, self._variances = wholes
 
     def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
-        return coefficients(self._log_channels, warped), self._variances
+        return denoised_coefficients(self._log_channels, warped), self._variances
 
     def formant_gains(self) -> Floats | None:
         return at_frequencies(self._kept, BIN_CENTRES_HZ) + _LEAST_KEPT

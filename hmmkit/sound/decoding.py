@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.text import unreadable
-from hmmkit.sound import damage
-from hmmkit.sound.damage import DamageError
+from hmmkit.sound.damage import DAMAGED, UNLIKE, DamageError, check_rate, check_size, why_unreadable
 from hmmkit.sound.parts import Part, bare_part, libsndfile_part
 from hmmkit.sound.pieces import Content, Piece, find_pieces
 from hmmkit.sound.source import Headerless
@@ -39,9 +38,9 @@ class Sound:
             if not self._parts:
                 raise ValueError("it holds no samples")
             if len({part[:2] for part in self._parts}) > 1:
-                raise DamageError(damage.UNLIKE)
+                raise DamageError(UNLIKE)
         self.rate, self.channels = self._parts[0][:2]
-        damage.check_rate(path, self.rate)
+        check_rate(path, self.rate)
         self.frames = sum(part.frames for part in self._parts)
         self.is_unfinished = any(part.is_unfinished for part in self._parts)
 
@@ -52,12 +51,12 @@ class Sound:
         """Of shape (frames, channels), as `Recording.of_samples` takes them."""
         found = []
         with self._explained():
-            damage.check_size((min(end, self.frames) - first) * self.channels)
+            check_size((min(end, self.frames) - first) * self.channels)
             for part in self._parts:
                 if (start := max(first, 0)) <= (last := min(end, part.frames)):
                     found.append(part.read(start, last))
                     if len(found[-1]) < last - start:
-                        raise DamageError(damage.DAMAGED)
+                        raise DamageError(DAMAGED)
                 first, end = first - part.frames, end - part.frames
         if len(found) == 1:
             return found[0]
@@ -95,7 +94,7 @@ class Sound:
             raise UtteranceError(unreadable(self._path, error)) from None
         except (RuntimeError, ValueError, struct.error) as error:  # the first is libsndfile's
             cause = str(getattr(error, "error_string", error)).rstrip(".")
-            reason = damage.why_unreadable(self._path, cause)
+            reason = why_unreadable(self._path, cause)
         raise UtteranceError(f"{self._path} {reason.replace('{}', str(self._path))}")
 
 

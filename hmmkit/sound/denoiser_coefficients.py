@@ -6,8 +6,8 @@ import numpy as np
 
 from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError
-from hmmkit.sound import cepstrum
 from hmmkit.sound.analysis import normalised_energy
+from hmmkit.sound.cepstrum import cosine_basis, lifter
 from hmmkit.sound.config import Config
 from hmmkit.sound.denoiser_spectra import ANALYSIS, FLOOR, at_frequencies, without_emphasis
 from hmmkit.sound.filterbank import filter_corners
@@ -15,7 +15,7 @@ from hmmkit.sound.filterbank import filter_corners
 _LOWEST_HZ = 250  # below it, undoing the pre-emphasis would raise hum
 
 
-def coefficients(log_channels: Floats, config: Config) -> Floats:
+def denoised_coefficients(log_channels: Floats, config: Config) -> Floats:
     """(frames, columns): the base kind's, then c0, then energy."""
     kind, values = config.targetkind, log_channels
     if config.warpfreq != 1:  # the channels are fixed, so those of a warped bank are interpolated
@@ -23,8 +23,8 @@ def coefficients(log_channels: Floats, config: Config) -> Floats:
         warped = replace(ANALYSIS, **{key: getattr(config, key) for key in keys})
         values = at_frequencies(values, filter_corners(warped)[1:-1])
     if kind.base == "MFCC":
-        cosines = cepstrum.cosine_basis(replace(ANALYSIS, targetkind=kind, numceps=config.numceps))
-        values = values @ (cosines * cepstrum.lifter(config)).astype(np.float32)
+        cosines = cosine_basis(replace(ANALYSIS, targetkind=kind, numceps=config.numceps))
+        values = values @ (cosines * lifter(config)).astype(np.float32)
     elif kind.has("0"):
         raise HmmkitError("With DENOISE, FBANK has no c0. Remove _0 from TARGETKIND, or write _E.")
     if not kind.has("E"):

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats
-from hmmkit.sound import cepstrum
+from hmmkit.sound.cepstrum import cepstral_orders, cosine_basis, lifter
 from hmmkit.sound.config import Config
 from hmmkit.sound.denoiser_network import CEPSTRA, CHANNELS, COLUMNS, ENERGY
 from hmmkit.sound.denoiser_spectra import ANALYSIS, at_frequencies
@@ -35,8 +35,8 @@ def _shares(config: Config) -> Floats:
 def _of_own_channels(config: Config) -> Doubles:
     if config.targetkind.base == "FBANK":
         return np.eye(COLUMNS)[:, CHANNELS]
-    columns = np.r_[CEPSTRA][np.subtract(cepstrum.cepstral_orders(config), 1)]  # c0 is last
-    return np.asarray(np.eye(COLUMNS)[:, columns] * cepstrum.lifter(config) ** 2)
+    columns = np.r_[CEPSTRA][np.subtract(cepstral_orders(config), 1)]  # c0 is last
+    return np.asarray(np.eye(COLUMNS)[:, columns] * lifter(config) ** 2)
 
 
 def _of_other_channels(config: Config) -> Doubles:
@@ -51,10 +51,10 @@ def _of_other_channels(config: Config) -> Doubles:
     every = replace(
         ANALYSIS, targetkind=Kind("MFCC", frozenset("0")), numceps=ANALYSIS.channels - 1
     )
-    to_channels = np.linalg.inv(cepstrum.cosine_basis(every))
-    factors = to_channels @ moved @ cepstrum.cosine_basis(config) * cepstrum.lifter(config)
+    to_channels = np.linalg.inv(cosine_basis(every))
+    factors = to_channels @ moved @ cosine_basis(config) * lifter(config)
     # The last cepstrum that is stated stands for all higher ones.
-    stated = np.r_[CEPSTRA][np.minimum(cepstrum.cepstral_orders(every), ANALYSIS.numceps) - 1]
+    stated = np.r_[CEPSTRA][np.minimum(cepstral_orders(every), ANALYSIS.numceps) - 1]
     return np.asarray(np.eye(COLUMNS)[:, stated] @ (factors * exponent) ** 2)
 
 

@@ -11,7 +11,8 @@ from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.notices import Notices
 from hmmkit.base.paths import Span
-from hmmkit.sound import damage, voices
+from hmmkit.sound import voices
+from hmmkit.sound.damage import check_rate
 from hmmkit.sound.source import Source
 
 FULL_SCALE = 32768
@@ -40,7 +41,7 @@ class Recording:
 
         An array of single-precision floats is scaled in place.
         """
-        damage.check_rate(name, sample_rate)
+        check_rate(name, sample_rate)
         scaled = samples.astype("float32", copy=False)
         if samples.dtype != "int16":
             if scaled.size and not -_LOUDEST < scaled.min() <= scaled.max() < _LOUDEST:
