@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from enum import Enum, EnumType
+from enum import Enum, EnumType, StrEnum
 from itertools import pairwise
 from typing import Any
 
@@ -52,14 +52,14 @@ _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 
 # NORMALISED is the logarithm, less that of the speaker's scale.
-Formants = Enum("Formants", "NONE HZ LOG NORMALISED")
+Formants = StrEnum("Formants", "NONE HZ LOG NORMALISED")
 # That of the error of measurement, or that without the part that a model's variances have learnt.
-FormantVariance = Enum("FormantVariance", "FULL REDUCED")
-SecondChoices = Enum("SecondChoices", "RARE FREQUENT")
-WindowType = Enum("WindowType", "HAMMING RECTANGULAR HANN BLACKMAN KAISER")
-FrequencyScale = Enum("FrequencyScale", "MEL BARK")
-SpectrumPart = Enum("SpectrumPart", "ALL FILTER SOURCE")
-NormaliseBy = Enum("NormaliseBy", "UTTERANCE SPEAKER")
+FormantVariance = StrEnum("FormantVariance", "FULL REDUCED")
+SecondChoices = StrEnum("SecondChoices", "RARE FREQUENT")
+WindowType = StrEnum("WindowType", "HAMMING RECTANGULAR HANN BLACKMAN KAISER")
+FrequencyScale = StrEnum("FrequencyScale", "MEL BARK")
+SpectrumPart = StrEnum("SpectrumPart", "ALL FILTER SOURCE")
+NormaliseBy = StrEnum("NormaliseBy", "UTTERANCE SPEAKER")
 
 
 class Encoding(Enum):

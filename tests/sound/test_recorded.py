@@ -28,7 +28,7 @@ FRONT_ENDS = [
     "robust39",
     "robust9",
     "robust-fbank26",
-    "robust39 TARGETKIND=MFCC_E_D_A WARPFREQ=1.1 FORMANTS=LOG",
+    "robust39 TARGETKIND=MFCC_E_D_A WARPFREQ=1.1 FORMANTS=LOG FILLSILENCE=T",
     "robust-fbank26 TARGETKIND=FBANK_E_D_A ENORMALISE=F",
     "mfcc39 reduce-noise",
     "cepstra5-formants reduce-noise",
