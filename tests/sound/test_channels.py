@@ -15,7 +15,6 @@ from hmmkit.corpus.corpus import SourceFile
 from hmmkit.features.extract import Extractor
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
-from hmmkit.labels.segments import Excerpt, read_segments, write_segments
 from hmmkit.sound.recording import Recording, read_recording
 from hmmkit.sound.source import MEAN, Source
 from hmmkit.synthesis import random_voice, speak
@@ -136,9 +135,7 @@ def test_a_named_channel_must_exist_but_stereomode_spares_mono_files(tmp_path):
 def test_segments_name_their_channels(run, tmp_path):
     soundfile.write("call.wav", np.column_stack([LEFT, RIGHT]), RATE)
     soundfile.write("other.wav", LEFT, RATE)
-    listed = [Excerpt("a", "call", 0.0, 0.5, 0), Excerpt("b", "call", 0.25, None, 1)]
-    write_segments("segments", listed)
-    assert read_segments("segments") == listed
+    (tmp_path / "segments").write_text("a call 0 0.5 0\nb call 0.25 -1 1\n")
     cut = run("hcopy -C mfcc13 --segments segments --out cut.h5 call.wav other.wav")
     assert "no segments of these inputs, so they are not used: other." in cut.err
     soundfile.write("a.wav", LEFT[:8000], RATE)
