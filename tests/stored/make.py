@@ -66,6 +66,7 @@ htk HHEd -H htk/hmmdefs -w tied.mmf ties.hed htk/hmmlist
 hrest-unc -H tied.mmf {TRAIN} --iterations 1 --out model-ties.h5 plain.h5
 hrest-unc -H model-triphones.h5 {TRAIN} {SHARD} accumulators-triphones.h5 lda.h5
 hrest-unc -H model-full.h5 {TRAIN} --method 1 {SHARD} accumulators-full.h5 lda.h5
+hvite-unc -H model-triphones.h5 --dict dict --adapt --save-transforms speakers.h5 speech.wav
 hinit --kind cs -I phones.mlf --dwell 1 40 --out cs-model-shared.h5 lda.h5
 hinit --kind cs -I phones.mlf --durations learned --per-phone --dwell 1 40 --out cs0.h5 lda.h5
 hrest-unc -H cs0.h5 -I phones.mlf --iterations 1 --out cs-model-learned.h5 lda.h5
@@ -113,6 +114,7 @@ def checks():
             yield f"hcopy --transform {path} --out new.h5 short.wav; hlist --csv new.h5"
         elif path.match("*model*"):
             yield f"{PHONES_OF if path.match('cs-*') else WORDS_OF} {path}"
+    yield f"{WORDS_OF} model-triphones.h5 --transforms speakers.h5"
     yield from MERGES.strip().splitlines()
 
 
@@ -130,7 +132,7 @@ def main(name):
             while training.poll() is None and not Path("model.checkpoint").exists():
                 time.sleep(0.01)
             training.terminate()
-        for pattern in *KEPT, "speech.wav", "short.wav", "dict", "tied.mmf", "htk/hmmlist":
+        for pattern in *KEPT, "speakers.h5", "*.wav", "dict", "tied.mmf", "htk/hmmlist":
             for path in Path().glob(pattern):
                 shutil.copyfile(path, folder / path.name)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
