@@ -1,5 +1,6 @@
 """The commands of the README, the docs and --help run, on a little synthetic speech."""
 
+import inspect
 import os
 import re
 import shlex
@@ -14,7 +15,7 @@ from conftest import ROOT, case
 from spoken import make_manual_files
 
 import hmmkit
-from hmmkit.cli.program import COMMANDS
+from hmmkit.cli.program import COMMANDS, command_named
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
@@ -72,7 +73,7 @@ def shell(run, manual_files, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [case(name_of(x), "".join(own), x) for x in PAGES if (own := blocks(x, "sh"))]
+    "page", [case(name_of(x), text, x) for x in PAGES if (text := "".join(blocks(x, "sh")))]
 )
 def test_the_commands_of_a_page(shell, page):
     for block in blocks(page, "sh"):
@@ -88,7 +89,7 @@ def test_the_python_of_a_page(shell, page):
 
 
 @pytest.mark.parametrize(
-    "name", ["", *(case(name, own.help, name) for name, own in COMMANDS.items())]
+    "name", ["", *(case(name, command_named(name).help, name) for name in COMMANDS)]
 )
 def test_help_has_examples_that_run(run, shell, name):
     _, _, examples = run(f"{name} --help").out.partition("Example")
@@ -99,14 +100,14 @@ def test_help_has_examples_that_run(run, shell, name):
 
 
 def test_every_option_is_described_and_is_an_argument_of_the_function():
-    for name, command in COMMANDS.items():
+    for name in COMMANDS:
+        command = command_named(name)
         options = [each for each in command.params if isinstance(each, click.Option)]
         assert all(
             option.help and any(x.startswith("--") for x in option.opts) for option in options
         )
         if name not in ("demo", "hresults"):
-            code = getattr(hmmkit, name.replace("-", "_")).__code__
-            arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+            arguments = inspect.signature(getattr(hmmkit, name.replace("-", "_"))).parameters
             assert {each.name for each in command.params if each.expose_value} == set(arguments)
 
 
