@@ -8,7 +8,7 @@ from hmmkit.base.defaults import PRETRAINED
 from hmmkit.base.errors import option, require
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
-from hmmkit.labels.phone_set import ENGLISH as ENGLISH
+from hmmkit.labels.phone_set import ENGLISH
 from hmmkit.language.options import Words
 
 Searching = TypeVar("Searching", bound=Words)

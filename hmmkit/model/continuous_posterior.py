@@ -1,6 +1,6 @@
 """What the frames say of the realisations, once the phones and their boundaries are fixed."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from hmmkit.model.continuous import ContinuousModel
 from hmmkit.model.continuous_segmentation import Segmentation
 
 
-@dataclass(frozen=True)
-class Posterior:
+class Posterior(NamedTuple):
     means: Doubles  # (dwells, dimensions)
     covariances: Doubles
     track: Doubles  # (frames, dimensions)

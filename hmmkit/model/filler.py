@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.labels.phone_set import FILLER as FILLER
+from hmmkit.labels.phone_set import FILLER
 from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
 from hmmkit.model.topology import left_to_right
 

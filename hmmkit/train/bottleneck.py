@@ -58,7 +58,7 @@ def import_torch() -> Any:
     return torch
 
 
-def train(
+def trained_network(
     frames: ClassedFrames,
     design: Design,
     start: Sequence[Layer],
@@ -136,9 +136,9 @@ class _Feed:
 
         self._frames, self._counts = frames, {}
         totals = np.zeros((3, len(frames.front_end.names)))
-        for example, own in batch.each(moments, frames.examples):
-            totals += own
-            self._counts[example.id] = int(own[0, 0])
+        for example, sums in batch.each(moments, frames.examples):
+            totals += sums
+            self._counts[example.id] = int(sums[0, 0])
         batch.check()
         self.examples = [example for example in frames.examples if self._counts.get(example.id)]
         mean, square = totals[1:] / np.maximum(totals[0], 1)
@@ -164,17 +164,15 @@ class _Feed:
 
     def absorbed(self, layer: Layer) -> Layer:
         """A first layer that does the normalising itself."""
-        span = 2 * self._frames.context + 1
-        weights = layer.weights * np.tile(self._scale, span)[:, None]
-        biases = layer.biases - np.tile(self._mean, span) @ weights
+        mean, scale = np.tile([self._mean, self._scale], 2 * self._frames.context + 1)
+        weights = layer.weights * scale[:, None]
+        biases = layer.biases - mean @ weights
         return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
 
     def released(self, layer: Layer) -> Layer:
-        """Undoes `absorbed`."""
-        span = 2 * self._frames.context + 1
-        weights = layer.weights / np.tile(self._scale, span)[:, None]
-        biases = layer.biases + np.tile(self._mean, span) @ layer.weights
-        return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
+        """Undoes `absorbed`. The network rounds it to single precision."""
+        mean, scale = np.tile([self._mean, self._scale], 2 * self._frames.context + 1)
+        return Layer(layer.weights / scale[:, None], layer.biases + mean @ layer.weights)
 
     def _padded(self, example: Transcribed) -> tuple[Floats, Any]:
         (values, classes), context = self._frames.load(example), self._frames.context

@@ -9,7 +9,7 @@ _NUDGE, _LEAST_NUDGE = 0.01, 1e-4
 _SETTLED = 1e-3  # of the total distance
 
 
-def clusters(points: Doubles, count: int, least_size: int = 3, most_rounds: int = 10) -> Ints:
+def clusters(points: Doubles, count: int, least_size: int, most_rounds: int) -> Ints:
     """The cluster of each point. The cluster that is widest on average is split next."""
     centres, owners = points.mean(axis=0, keepdims=True), np.zeros(len(points), np.int32)
     distances = np.linalg.norm(points - centres, axis=1)

@@ -1,5 +1,7 @@
 """A first continuous-state model, from labelled boundaries."""
 
+from functools import partial
+
 import numpy as np
 
 from hmmkit.base import defaults
@@ -8,7 +10,6 @@ from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option, req
 from hmmkit.base.progress import counted
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import has_times
 from hmmkit.model.continuous import ContinuousModel, Timing
 from hmmkit.model.continuous_segmentation import Segmentation
@@ -46,20 +47,17 @@ def first_estimate(
         timing=_timing(options, len(phones), longest),
     )
 
-    def labelled_sums(example: Transcribed) -> Sums:
-        return Sums.of(model, *_labelled(model, example))
-
     for _ in counted(range(options.iterations), "passes"):
         total = Sums.empty(model)
-        for _, sums in batch.each(labelled_sums, examples):
+        for _, sums in batch.each(partial(_labelled_sums, model), examples):
             total.add(sums)
         batch.check()
         model = updated(model, total, timed=False)
     return model
 
 
-def _labelled(model: ContinuousModel, example: Transcribed) -> tuple[FeatureArrays, Segmentation]:
-    """The frames of the labels, end to end."""
+def _labelled_sums(model: ContinuousModel, example: Transcribed) -> Sums:
+    """Of the frames of the labels, end to end."""
     features, front_end = example.utterance.load(), model.front_end
     spans = np.array([[x.start, x.stop] for x in front_end.frames_of(example.labels, features)])
     spans = np.minimum(spans, features.frames)
@@ -69,7 +67,8 @@ def _labelled(model: ContinuousModel, example: Transcribed) -> tuple[FeatureArra
     phones = np.array(list(map(model.phones.index, example.words)), np.int32)[lengths > 0]
     ends = np.cumsum(lengths[lengths > 0], dtype=np.int32)
     frames = np.concatenate([np.arange(first, end) for first, end in spans])
-    return features.part(frames), Segmentation(phones, ends - lengths[lengths > 0], ends)
+    path = Segmentation(phones, ends - lengths[lengths > 0], ends)
+    return Sums.of(model, features.part(frames), path)
 
 
 def _timing(layout: Dwells, phones: int, longest_label: int) -> Timing:

@@ -66,8 +66,7 @@ class Run:
             "iterations": options.iterations or usual_passes,
             "confidence": corpus.uncertainty.confidence,
             "beam": self._limits.beam,
-            "noise_scale": options.noise_scale,
-            "slack": options.slack,
+            **options.values("noise_scale", "slack"),
             "model": model_fingerprint(start),
             "data": data_fingerprint(corpus, data.transcripts, lexicon),
         }
@@ -88,10 +87,8 @@ class Run:
 
     def _as_told(self, model: ContinuousModel) -> ContinuousModel:
         """It keeps the weights that training was given."""
-        language = self._options
-        weights: dict[str, Any] = {"noise_scale": self._options.noise_scale}
-        if language.lm is not None:
-            weights |= {"penalty": language.penalty, "lm_scale": language.lm_scale}
+        names = ["noise_scale", "penalty", "lm_scale"] if self._options.lm else ["noise_scale"]
+        weights = self._options.values(*names)
         return replace(model, **{name: x for name, x in weights.items() if x is not None})
 
     def all_passes(self, checkpoint: Checkpoint | None) -> ContinuousModel:

@@ -31,7 +31,7 @@ def tied_model(
     plain = sorted({x for name, hmm in model.hmms.items() if name not in roots for x in hmm.states})
     count = len(plain) + sum(map(len, roots.values()))
     most = None if options.max_states is None else options.max_states - count
-    every = [root for own in roots.values() for root in own]
+    every = [root for trees in roots.values() for root in trees]
     grow(every, model.variance_floor, options.min_gain, max(options.min_frames, 1), most)
     tied, origins = _assembled(model, parents, plain, roots, questions)
     return (
@@ -50,11 +50,11 @@ def _roots(
     for clone in sorted(sums):
         clones[clone.phone, clone.place].append(clone)
 
-    def root(own: list[Clone], parent: int) -> Node:
-        answers = [[x.left in q.left or x.right in q.right for x in own] for q in questions]
-        shape = len(own), 6, len(model.front_end.names)
-        members = np.reshape([sums[x] for x in own], shape)
-        return Node(parents.variances[parent], members, np.array(answers, bool))
+    def root(members: list[Clone], parent: int) -> Node:
+        answers = [[x.left in q.left or x.right in q.right for x in members] for q in questions]
+        shape = len(members), 6, len(model.front_end.names)
+        rows = np.reshape([sums[x] for x in members], shape)
+        return Node(parents.variances[parent], rows, np.array(answers, bool))
 
     return {
         phone: [root(clones[phone, n], state) for n, state in enumerate(model.hmms[phone].states)]
@@ -94,12 +94,12 @@ def _assembled(
     branches = {
         phone: tuple(
             branch(x, model.hmms[phone].states[n], f"{phone}[{n + 2}]", len(names))
-            for n, x in enumerate(own)
+            for n, x in enumerate(nodes)
         )
-        for phone, own in roots.items()
+        for phone, nodes in roots.items()
     }
     trees = Trees([questions[n] for n in asked], np.array(rows, np.int32).reshape(-1, 3), branches)
-    alone = {phone: tuple(own[0, 0].tolist()) for phone, own in trees.states([SILENCE]).items()}
+    alone = {phone: tuple(x[0, 0].tolist()) for phone, x in trees.states([SILENCE]).items()}
     hmms = {
         name: Hmm(alone.get(name) or tuple(map(plain.index, hmm.states)), hmm.matrix)
         for name, hmm in model.hmms.items()

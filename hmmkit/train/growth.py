@@ -15,10 +15,10 @@ class Growth:
 
     def sizes(self, model: DiscreteModel) -> list[int]:
         """The steps on the way, each at most twice the last."""
-        own, wanted = model.mixtures.sizes, self.mixtures or 1
+        present, wanted = model.mixtures.sizes, self.mixtures or 1
         # A state that was short of data last time is not what the steps are counted from.
-        growing = own[self._allowed(model, wanted) >= np.minimum(2 * own, wanted)]
-        size, sizes = int(growing.min()) if len(growing) else int(own.max()), []
+        growing = present[self._allowed(model, wanted) >= np.minimum(2 * present, wanted)]
+        size, sizes = int(growing.min()) if len(growing) else int(present.max()), []
         while size < wanted:
             size = min(2 * size, wanted)
             sizes.append(size)

@@ -42,12 +42,5 @@ def initial_model(
     start = start or ("kmeans" if all(has_times(each.labels) for each in examples) else "flat")
     if start == "kmeans":
         model = segmental_kmeans(model, lexicon, examples, options, batch)
-    return model, options.settings | {
-        "states": options.states,
-        "start": start,
-        "variants": options.variants,
-        "mixtures": options.mixtures or 1,
-        "min_frames": options.min_frames,
-        "silence": options.silence,
-        "alternatives": data.corpus.uncertainty.alternatives,
-    }
+    settings = options.values("states", "variants", "min_frames", "silence", "alternatives")
+    return model, options.settings | settings | {"start": start, "mixtures": options.mixtures or 1}

@@ -46,7 +46,7 @@ def measure_moments(frames: ClassedFrames, batch: Batch) -> Moments:
     return Moments(counts, means, mean, scatter / frame_count - np.outer(mean, mean))
 
 
-def estimate(frames: ClassedFrames, method: str, size: int, mllt: bool, batch: Batch) -> Layer:
+def projection(frames: ClassedFrames, method: str, size: int, mllt: bool, batch: Batch) -> Layer:
     counts, means, mean, total = measure_moments(frames, batch)
     if counts.sum() <= frames.width:
         raise HmmkitError(
@@ -89,8 +89,8 @@ def _summed(
             yield spliced.reshape(len(used), frames.width).astype(np.float64), classes[used]
 
     totals = measure(iter(()))
-    for _, own in batch.each(lambda example: measure(blocks(example)), frames.examples):
-        for total, part in zip(totals, own, strict=True):
+    for _, parts in batch.each(lambda example: measure(blocks(example)), frames.examples):
+        for total, part in zip(totals, parts, strict=True):
             total += part
     batch.check()
     return totals

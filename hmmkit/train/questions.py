@@ -22,7 +22,9 @@ _ESCAPED = re.compile(r"""\\([0-3][0-7]{2}|["'\\])""")  # any other backslash is
 
 def built_in_questions(phones: Sequence[str]) -> list[Question]:
     """ARPAbet's classes, stress, and each phone by itself."""
-    groups = {name: [x for x in phones if plain_phone(x) in own] for name, own in CLASSES.items()}
+    groups = {
+        name: [x for x in phones if plain_phone(x) in members] for name, members in CLASSES.items()
+    }
     if len(groups["vowel"]) < 2 or len(groups["consonant"]) < 2:
         log.warning(
             f"These phones are not ARPAbet. Give classes of them with {option('questions')}."
@@ -32,11 +34,11 @@ def built_in_questions(phones: Sequence[str]) -> list[Question]:
         groups.setdefault(phone, [phone])
         if phone.lower() != plain_phone(phone):
             groups.setdefault(f"stress-{phone[-1]}", []).append(phone)
-    distinct = {frozenset(own): name for name, own in groups.items() if own}
+    distinct = {frozenset(members): name for name, members in groups.items() if members}
     return [
         question
-        for own, name in distinct.items()
-        for question in (Question(f"L_{name}", left=own), Question(f"R_{name}", right=own))
+        for members, name in distinct.items()
+        for question in (Question(f"L_{name}", left=members), Question(f"R_{name}", right=members))
     ]
 
 

@@ -7,7 +7,7 @@ from hmmkit.base.errors import listing
 from hmmkit.model.discrete import DiscreteModel, TrainingPass
 from hmmkit.train.prior import Prior
 from hmmkit.train.statistics import Statistics
-from hmmkit.train.update import LEAST_STATE_FRAMES, starved_states, update
+from hmmkit.train.update import LEAST_STATE_FRAMES, update
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +34,9 @@ class Updater:
         new = replace(self.updated(model, statistics), history=[*model.history, done])
         if self._prior is not None:  # under which states need no data
             return new
+        frames = zip(model.state_names, model.mixtures.state_totals(statistics.counts), strict=True)
         if starved := [
-            name for name in starved_states(model, statistics) if name not in self._named
+            x for x, count in frames if count < LEAST_STATE_FRAMES and x not in self._named
         ]:
             self._named.update(starved)
             log.warning(

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hmmkit.adapt.affine import Adaptation, Voice
+from hmmkit.adapt.affine import Adaptation, Talker
 from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
@@ -69,23 +69,20 @@ class Run:
             "command": "hrest-unc",
             "mixtures": growth.mixtures or start.mixtures.largest,
             "split_to": self._sizes[0] if is_shard else None,
-            "min_frames": growth.least_frames,
-            "viterbi": options.viterbi,
-            "prior_frames": options.prior_frames,
+            **options.values("min_frames", "viterbi", "prior_frames", "silence"),
             "iterations": iterations,
             "method": options.method or defaults.METHOD,
             "covariance": options.covariance or ("full" if start.mixtures.is_full else "diagonal"),
             "beam": float(self._beam) if self._beam < math.inf else 0.0,
-            "silence": options.silence,
             **data.corpus.uncertainty._asdict(),
             "model": model_fingerprint(start),
             "data": data_fingerprint(data.corpus, data.transcripts, lexicon),
         }
-        self._voices: dict[str, Voice] = {}
+        self._talkers: dict[str, Talker] = {}
         if options.adapt:
             refuse_options(ONLY_DIAGONAL, {option("adapt"): self.settings["covariance"] == "full"})
-            self._voices = _voices(data, Speakers.of(options))
-            self.settings["adapted_to"] = digest(self._voices.items())
+            self._talkers = _talkers(data, Speakers.of(options))
+            self.settings["adapted_to"] = digest(self._talkers.items())
         self._growth, self._batch = growth, batch
         self._start = _prepared(start, data.corpus.front_end, self.settings)
         self._compiler = GraphCompiler(self._start, lexicon, silence=options.silence)
@@ -101,7 +98,7 @@ class Run:
         done = len(model.history) - len(self._start.history)
         for number, size in enumerate(counted(self._sizes[done:], "passes"), done + 1):
             before = self._growth.grown(model, size)
-            adaptations = self._adaptations(before) if self._voices else {}
+            adaptations = self._adaptations(before) if self._talkers else {}
             statistics = self._statistics(before, self._examples, adaptations)
             model = updater.finish_pass(before, statistics)
             if checkpoint is not None and number < len(self._sizes):
@@ -152,13 +149,13 @@ class Run:
             search = SearchGraph(graph, graph.arc_weights(model.transitions))
             return find_path(search, scores, beam, states=True).states
 
-        voices: dict[Voice, list[Transcribed]] = {}
+        talkers: dict[Talker, list[Transcribed]] = {}
         for example in self._batch.usable(self._examples):
-            voices.setdefault(self._voices[example.id], []).append(example)
+            talkers.setdefault(self._talkers[example.id], []).append(example)
         found = adapt_speakers(
-            voices, along_best_paths(model, frame_states), self._batch.map_groups
+            talkers, along_best_paths(model, frame_states), self._batch.map_groups
         )
-        return {x.id: found[voice] for voice, examples in voices.items() for x in examples}
+        return {x.id: found[talker] for talker, examples in talkers.items() for x in examples}
 
 
 def _adapted(adaptations: Mapping[str, Adaptation], example: Transcribed) -> FeatureArrays:
@@ -166,14 +163,14 @@ def _adapted(adaptations: Mapping[str, Adaptation], example: Transcribed) -> Fea
     return adaptations[example.id].apply(features) if example.id in adaptations else features
 
 
-def _voices(data: TranscribedCorpus, speakers: Speakers) -> dict[str, Voice]:
+def _talkers(data: TranscribedCorpus, speakers: Speakers) -> dict[str, Talker]:
     """By the id of each utterance, and of each phrase that is cut from one."""
-    owners, voices = owners_in(data.corpus, speakers), {}
+    owners, talkers = owners_in(data.corpus, speakers), {}
     for utterance in data.corpus.utterances:
-        voices[utterance.id] = Voice(owner := owners[utterance.id])
+        talkers[utterance.id] = Talker(owner := owners[utterance.id])
         for phrase in training_phrases(data.transcripts.find(utterance.id) or []):
-            voices[stretch_id(utterance, phrase)] = Voice.of(owner, phrase.speaker)
-    return voices
+            talkers[stretch_id(utterance, phrase)] = Talker.of(owner, phrase.speaker)
+    return talkers
 
 
 def merge_shards(
@@ -181,10 +178,9 @@ def merge_shards(
 ) -> dict[str, str]:
     """Saves the model that their accumulators give. Returns what the shards had skipped."""
     shards = Shards(paths, start)
-    asked = options.values("mixtures", "method", "covariance", "prior_frames")
-    for name, value in asked.items():
+    for name, value in options.values("mixtures", "method", "covariance", "prior_frames").items():
         require(
-            value is None or str(value) == str(shards.run[name]),
+            value is None or value == shards.run[name],
             f"The shards were run with {option(name, shards.run[name])}. "
             "Leave it out when merging.",
         )

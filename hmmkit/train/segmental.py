@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from hmmkit.base import defaults
 from hmmkit.base.batch import Batch
@@ -27,8 +27,7 @@ from hmmkit.train.update import update
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class _Segment:
+class _Stretch(NamedTuple):
     frames: slice
     graph: Graph
     states: list[int]  # of the first pronunciations, for the even cut
@@ -43,15 +42,10 @@ def segmental_kmeans(
     batch: Batch,
 ) -> DiscreteModel:
     """Labels with times keep to their own frames. Others share their utterance."""
-    silence, variants, growth = (
-        options.silence,
-        options.variants,
-        Growth(options.mixtures, options.min_frames),
-    )
-    cutter = _Cutter(model, lexicon, silence)
+    cutter = _Cutter(model, lexicon, options.silence)
     too_short: set[str] = set()
 
-    def parts(example: Transcribed) -> Iterator[tuple[_Segment, FeatureArrays]]:
+    def parts(example: Transcribed) -> Iterator[tuple[_Stretch, FeatureArrays]]:
         features = example.load()
         for segment in cutter.cut(example.labels, features):
             part = features.part(segment.frames)
@@ -90,10 +84,11 @@ def segmental_kmeans(
         return model
 
     model = trained(model)
-    if variants > 1:
-        model = with_variants(model, variants)
-        cutter = _Cutter(model, lexicon, silence)
+    if options.variants > 1:
+        model = with_variants(model, options.variants)
+        cutter = _Cutter(model, lexicon, options.silence)
         model = trained(model)
+    growth = Growth(options.mixtures, options.min_frames)
     for size in growth.sizes(model):
         model = trained(growth.grown(model, size))
     return model
@@ -111,24 +106,23 @@ class _Cutter:
                 [SILENCE]
             )
 
-    def cut(self, labels: list[Label], features: FeatureArrays) -> list[_Segment]:
+    def cut(self, labels: list[Label], features: FeatureArrays) -> list[_Stretch]:
         if not has_times(labels):
             words = [label.name for label in labels]
             spoken = [word for word in words if word not in self.lexicon.silence_words]
             states = [*self.pause, *self.states(spoken if self.pause else words), *self.pause]
-            whole = _Segment(slice(None), self.whole.transcript(words), states)
-            return [whole]
+            return [_Stretch(slice(None), self.whole.transcript(words), states)]
         segments, gaps, covered = [], [], 0
         spans = self.model.front_end.frames_of(labels, features)
         for label, frames in zip(labels, spans, strict=True):
             graph, states = self.bare.transcript([label.name]), self.states([label.name])
             if states:
-                segments.append(_Segment(frames, graph, states, label.name))
+                segments.append(_Stretch(frames, graph, states, label.name))
             gaps.append(slice(covered, frames.start))
             covered = max(covered, frames.stop)
         if self.pause:
             gaps.append(slice(covered, None))
-            segments += [_Segment(gap, self.pause_graph, self.pause) for gap in gaps]
+            segments += [_Stretch(gap, self.pause_graph, self.pause) for gap in gaps]
         return segments
 
     def states(self, words: Sequence[str]) -> list[int]:

@@ -16,7 +16,7 @@ def state_distances(mixtures: Mixtures) -> Doubles:
     if mixtures.largest == 1 and not mixtures.is_full:
         deviations = np.sqrt(mixtures.variances)
         pairs = zip(means, deviations, strict=True)
-        return np.sqrt([((means - x) ** 2 / (deviations * own)).mean(axis=1) for x, own in pairs])
+        return np.sqrt([((means - x) ** 2 / (deviations * d)).mean(axis=1) for x, d in pairs])
     scores = Scorer(mixtures).all_states(FeatureArrays(means[None].astype(np.float32)))
     one_way = mixtures.state_totals(scores.astype(float)) / mixtures.sizes[:, None]
     return np.asarray(-(one_way + one_way.T))
@@ -42,7 +42,7 @@ def state_clusters(
     while len(clusters) > max(fewest, 1) and distances.min() < widest:
         merge(*divmod(int(distances.argmin()), len(distances)))
     while len(clusters) > 1:
-        totals = {number: sum(frames[x] for x in own) for number, own in clusters.items()}
+        totals = {number: sum(frames[x] for x in members) for number, members in clusters.items()}
         if totals[smallest := min(totals, key=totals.__getitem__)] >= least_frames:
             break
         merge(smallest, int(distances[smallest].argmin()))

@@ -58,11 +58,11 @@ def state_tree(
         last -= 1
 
     branches = {node: number for number, node in enumerate(split)}
-    branches |= {ends[end][0]: -1 - n for n, own in enumerate(groups) for end in own}
+    branches |= {ends[end][0]: -1 - n for n, group in enumerate(groups) for end in group}
     leaves = []
-    for own, total in zip(groups, totals, strict=True):
+    for group, total in zip(groups, totals, strict=True):
         shift, variance, _ = fitted(total / total[0, 0], scale, floor)
-        members = [member for end in own for member in ends[end][1].tolist()]
+        members = [member for end in group for member in ends[end][1].tolist()]
         leaves.append(Leaf(members, centre + shift, variance))
     rows = [(x.question, branches[x.children[0]], branches[x.children[1]]) for x in split]
     return StateTree(rows, leaves)

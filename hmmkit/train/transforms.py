@@ -11,8 +11,9 @@ from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Layer, Transform
-from hmmkit.train import bottleneck, linear
+from hmmkit.train.bottleneck import Design, import_torch, trained_network
 from hmmkit.train.frames import ClassedFrames
+from hmmkit.train.linear import projection
 from hmmkit.train.options import Htransform
 
 _MOST_COLUMNS = 8192
@@ -35,7 +36,7 @@ class TransformEstimator:
             *wide, narrow = start.layers
             hidden, size = [len(layer.biases) for layer in wide], len(start.names)
             self._context, activations = start.context, (wide[0].activation, narrow.activation)
-        self._design = bottleneck.Design(
+        self._design = Design(
             tuple(hidden),
             size or self._usual_dimensions,
             *activations,
@@ -44,7 +45,7 @@ class TransformEstimator:
             options.seed or 0,
             options.quick,
         )
-        bottleneck.import_torch()
+        import_torch()
 
     def estimate(
         self,
@@ -54,6 +55,7 @@ class TransformEstimator:
         batch: Batch,
     ) -> tuple[FrontEnd, dict[str, object]]:
         """The corpus's front end with the new transform after it, and the settings that made it."""
+        options = self._options
         frames = ClassedFrames(corpus.front_end, examples, self._context)
         require(
             frames.width <= _MOST_COLUMNS,
@@ -61,21 +63,21 @@ class TransformEstimator:
         )
         settings: dict[str, object] = {
             "command": "htransform",
-            "kind": self._options.kind,
+            "kind": options.kind,
             "context": self._context,
         }
         layers: tuple[Layer, ...]
         if self._design is None:
-            size = self._options.dimensions or min(self._usual_dimensions, frames.width)
-            layers = (linear.estimate(frames, self._options.kind, size, self._options.mllt, batch),)
-            settings |= {"dimensions": size, "mllt": self._options.mllt}
+            size = options.dimensions or min(self._usual_dimensions, frames.width)
+            layers = (projection(frames, options.kind, size, options.mllt, batch),)
+            settings |= {"dimensions": size, "mllt": options.mllt}
         else:
             ids = [example.id for example in examples]
-            owners = Speakers.of(self._options).find(ids) or {each: each for each in ids}
+            owners = Speakers.of(options).find(ids) or {each: each for each in ids}
             start = self._start.layers if self._start else ()
-            layers = bottleneck.train(frames, self._design, start, set(held_out), owners, batch)
+            layers = trained_network(frames, self._design, start, set(held_out), owners, batch)
             settings |= vars(self._design) | ({"start": self._start.label} if self._start else {})
-        transform = Transform(self._options.kind, corpus.front_end.names, self._context, layers)
+        transform = Transform(options.kind, corpus.front_end.names, self._context, layers)
         return corpus.front_end.followed_by([transform]), settings
 
 

@@ -43,11 +43,6 @@ def update(
     )
 
 
-def starved_states(model: DiscreteModel, statistics: Statistics) -> list[str]:
-    frames = model.mixtures.state_totals(statistics.counts)
-    return [model.state_names[state] for state in np.flatnonzero(frames < LEAST_STATE_FRAMES)]
-
-
 def _updated_mixtures(
     model: DiscreteModel, statistics: Statistics, method: str, rules: UpdateRules
 ) -> Mixtures:

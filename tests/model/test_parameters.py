@@ -1,6 +1,8 @@
 """The arithmetic on models' parameters, against worked values and SciPy."""
 
 from dataclasses import replace
+from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +12,9 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
 from hmmkit.features.features import FeatureArrays
+from hmmkit.language.options import Weighted
 from hmmkit.model.continuous import Timing
+from hmmkit.model.continuous_network import PhoneNetwork, phone_loop
 from hmmkit.model.continuous_segmentation import Segmentation
 from hmmkit.model.definitions import Gaussian, Matrix, Mean, State, Variance
 from hmmkit.model.editing import mix_down, mix_up, narrowest_usual, representative, set_transition
@@ -18,6 +22,7 @@ from hmmkit.model.filler import with_filler
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer, fit_of
 from hmmkit.model.topology import lay_out
+from hmmkit.model.trees import Question, Trees
 from hmmkit.model.variants import with_variants
 
 
@@ -159,3 +164,35 @@ def test_phones_meet_halfway_through_a_transition():
 
     assert spans(False) == [("a", 0, 5), ("b", 5, 9), ("a", 9, 12)]
     assert spans(True) == [("a", 0, 3), ("a>b", 3, 7), ("b", 7, 9), ("a", 9, 12)]
+
+
+def test_mixing_down_would_sooner_merge_light_gaussians_than_near_ones():
+    state = state_of([0.49, 0.49, 0.01, 0.01], [0, 1, 10, 13], [1, 1, 1, 1])
+    mix_down(state, 3)
+    assert_allclose(numbers_of(state)[2], (0.02, 11.5, 3.25))
+
+
+def test_a_free_loop_of_phones_pays_for_an_even_choice():
+    model = SimpleNamespace(phones=list("abc"), lm_scale=2, usual_penalty=5)
+    assert_allclose(phone_loop(model, Weighted()).weights, [5 - 2 * np.log(3)] * 12)
+
+
+def test_a_chain_takes_back_its_bonus():
+    chain = PhoneNetwork.chain([4, 2, 4], bonus=1.5)
+    arcs = [chain.targets[first:end].tolist() for first, end in pairwise(chain.offsets)]
+    assert arcs == [[1], [2], [], [0]]
+    assert (chain.weights.sum() + chain.finals).tolist() == [-np.inf, -np.inf, 0]
+
+
+@pytest.mark.parametrize(
+    ("nodes", "fault"),
+    [
+        ([[0, -1, 1], [1, -2, -3]], None),
+        ([[0, -1, 1], [2, -2, -3]], "a tree asks a question that does not exist"),
+        ([[0, -1, 1], [1, -2, -4]], "a tree leads to a node or state that does not exist"),
+        ([[0, -1, 2], [1, -2, -3]], "a tree leads to a node or state that does not exist"),
+        ([[0, -1, 1], [1, -2, 1]], "a tree leads back to an earlier node"),
+    ],
+)
+def test_trees_that_would_lead_a_search_astray_are_refused(nodes, fault):
+    assert Trees([Question("a"), Question("b")], np.int32(nodes), {"p": (0,)}).fault(3) == fault

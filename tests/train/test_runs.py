@@ -81,3 +81,23 @@ def test_the_phone_set_survives_growth_tying_and_shards(run, toy):
     run(f"{TRAIN} -H 2.h5 --shard 1/1 --out shard.h5")
     run("hrest-unc -H 2.h5 --out 3.h5 shard.h5")
     assert load_model("3.h5").phone_set == phones
+
+
+def test_the_trial_weighs_scales_by_their_errors_against_the_chance_in_those():
+    errors = np.array([900, 900, 16, 19, 900, 900])
+    weight = np.exp(-3 / (1 + 4 / 2))
+    expected = 10 * 1.5 ** ((weight - 1) / (weight + 1) / 2)
+    assert scale_trial._best(lambda _: errors, 10) == round(expected, 2)
+
+
+def test_a_flat_start_has_the_moments_of_the_certain_frames(run):
+    rng = np.random.default_rng(0)
+    values, variances = rng.normal([1000, 5, 7], [2, 3, 0], (2000, 3)), np.zeros((2000, 3))
+    values[:20, 1], variances[:20, 1] = 500, 1e8
+    np.savez("u.npz", values=values, variances=variances)
+    Path("u.lab").write_text("x\n")
+    assert "never vary" in run("hinit --variance-floor 0.1 --out flat.h5 u.npz").err
+    model, expected = load_model("flat.h5"), [values[:, 0].var(), values[20:, 1].var()]
+    assert model.mixtures.means[0] == pytest.approx(values[20:].mean(axis=0), abs=0.01)
+    assert model.mixtures.variances[0] == pytest.approx([*expected, 1], rel=0.01)
+    assert model.variance_floor == pytest.approx([*np.divide(expected, 10), 1], rel=0.01)

@@ -177,3 +177,15 @@ def test_small_variances_cross_a_network_as_sampling_shows(activation):
     expected = network.apply(FeatureArrays(drawn)).values[0].var(axis=0)
     found = network.apply(FeatureArrays(values, variances)).variances[0, 0]
     assert_allclose(found, expected, rtol=0.05)
+
+
+def test_mllt_leaves_each_class_uncorrelated_and_of_about_unit_variance(run, tmp_path):
+    rng = np.random.default_rng(0)
+    spreads = rng.uniform(0.3, 3, (5, 3))[CLASSES] * rng.normal(size=(20, len(CLASSES), 3))
+    values = (rng.normal(0, 5, (5, 3))[CLASSES] + spreads) @ rng.normal(size=(3, 3)) + 50
+    write_classes(tmp_path, np.float32(values))
+    run("htransform --mllt --context 0 --dimensions 3 -I classes.mlf -S all.scp --out t.h5")
+    found = values @ load_transform("t.h5").transforms[0].layers[0].weights
+    classes = [found[:, each == CLASSES].reshape(-1, 3).T for each in range(5)]
+    assert_allclose(list(map(np.corrcoef, classes)), [np.eye(3)] * 5, atol=0.1)
+    assert_allclose(np.log2(np.var(classes, axis=2).mean(axis=0)), 0, atol=1)

@@ -20,8 +20,8 @@ from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.model.model_file import load_model
-from hmmkit.train.grow import fitted
 from hmmkit.train.questions import built_in_questions, read_questions
+from hmmkit.train.splitting import fitted
 
 
 def lexicon_of(entries):

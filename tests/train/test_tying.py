@@ -107,7 +107,23 @@ def test_a_cluster_with_too_few_frames_joins_its_nearest():
 def test_k_means_finds_clusters_that_lie_apart():
     truth = np.repeat(range(4), [40, 10, 25, 3])
     points = np.random.default_rng(0).normal(np.array([[1, 2], [9, 3], [30, 8], [42, 20]])[truth])
-    owners = clusters(points, 4)
+    owners = clusters(points, 4, 3, 10)
     assert len(set(zip(truth, owners, strict=True))) == len(set(owners)) == 4
     with pytest.raises(HmmkitError, match="5 frames do not make 2 clusters of 3"):
-        clusters(points[:5], 2)
+        clusters(points[:5], 2, 3, 10)
+
+
+def test_k_means_splits_the_cluster_that_is_widest_and_not_the_largest():
+    points = np.concatenate([np.linspace(9, 11, 100), [100] * 3, [108] * 3])[:, None]
+    assert sorted(np.bincount(clusters(points, 3, 3, 10))) == [3, 3, 100]
+
+
+def test_k_means_goes_on_until_it_settles():
+    """The mean cuts the larger group, whose edge comes back over several rounds."""
+    points = np.append(np.linspace(1, 10, 90), np.linspace(19, 21, 20))[:, None]
+    assert np.bincount(clusters(points, 2, 3, 10)).tolist() == [20, 90]
+    assert np.bincount(clusters(points, 2, 3, 0)).tolist() != [20, 90]
+
+
+def test_the_last_leaf_is_merged_too():
+    assert groups(tree_of([0, 10, 30, 10.4], [100] * 4, 20)) == [[0], [1, 3], [2]]

@@ -18,7 +18,7 @@ from hmmkit.model.scorer import Scorer
 from hmmkit.sound.kind import Kind
 from hmmkit.train.accumulate import Accumulator
 from hmmkit.train.continuous_estimate import Sums, updated
-from hmmkit.train.isolated import best_path_pass, evenly_estimated
+from hmmkit.train.isolated import all_paths_pass, best_path_pass, evenly_estimated
 from hmmkit.train.prior import Prior
 from hmmkit.train.statistics import Statistics
 from hmmkit.train.update import UpdateRules, update
@@ -166,3 +166,22 @@ def test_learned_dwells_are_log_normal_and_transitions_are_counted():
         densities = lognorm.pdf(range(10), logs.std(), scale=np.exp(logs.mean()))
         assert_allclose(dwells, densities / densities.sum(), atol=1e-9)
     assert updated(model, sums, timed=False).timing is timing
+
+
+def test_each_cluster_of_a_state_becomes_a_gaussian_and_missing_values_take_the_mean():
+    rng, seen = np.random.default_rng(0), []
+    values = np.float32(np.tile([[0, 1], [10, 3]], (8, 1)) + np.repeat([[0], [50]], 8, axis=0))
+    variances = np.zeros_like(values)
+    variances[:2, 1] = np.inf
+    tokens = [FeatureArrays(values[None], variances[None])]
+
+    def alternate(points, count):
+        seen.append(points)
+        return np.arange(len(points)) % count
+
+    model = evenly_estimated(
+        random_model(rng, ["a"], gaussians=2), tokens, alternate, UpdateRules()
+    )
+    assert_allclose(model.mixtures.means, [[0, 1], [10, 3], [50, 51], [60, 53]], atol=1e-4)
+    assert_allclose(seen[0][:2, 1], values[2:, 1].mean(), rtol=1e-6)
+    assert all_paths_pass(model, [*tokens, FeatureArrays(values[None, :1])])[1] == 1
