@@ -42,5 +42,6 @@ def initial_model(
     start = start or ("kmeans" if all(has_times(each.labels) for each in examples) else "flat")
     if start == "kmeans":
         model = segmental_kmeans(model, lexicon, examples, options, batch)
-    settings = options.values("states", "variants", "min_frames", "silence", "alternatives")
+    settings = options.values("states", "variants", "min_frames", "silence")
+    settings["alternatives"] = data.corpus.uncertainty.alternatives
     return model, options.settings | settings | {"start": start, "mixtures": options.mixtures or 1}

@@ -22,7 +22,7 @@ def test_mixtures_grow_only_as_far_as_the_data_allow(run, toy):
     )
     model = load_model("a.h5")
     assert 1 < model.mixtures.largest <= model.state_frames.max() / 6
-    assert model.mixtures.smallest < model.mixtures.largest
+    assert model.mixtures.sizes.min() < model.mixtures.largest
     assert (
         run(f"hrest-unc -H model.h5 {TRAIN} --mixtures 9 --min-frames 0 --out b.h5 toy.h5").code
         == 0
