@@ -91,6 +91,3 @@ class Adaptations(dict[Talker, Adaptation]):
                 np.linalg.inv(arrays[0])  # a singular matrix would make every score infinite
                 found[talker] = Adaptation(*arrays)
         return found
-
-
-Voice = Talker

@@ -70,6 +70,7 @@ def test_vowels_are_known_in_the_spellings_of_htk_kaldi_timit_and_the_ipa():
     ipa = {"ej", "ɚ", "ʉ\u02d0", "\u02c8æ", "õ", "y", "aw"}
     assert vowels_among([*ipa, "j", "w", "ɹ", "dʒ", "spn", "m̩", "pʰ"]) == ipa
     assert look_like_phones(["sil", "DH", "AH0"]) and look_like_phones(["tʃ", "a", "x"])
+    assert look_like_phones([*["AH0"] * 4, "what"]) and not look_like_phones([*["T"] * 3, "what"])
     assert not look_like_phones(["A", "B", "C"]) and not look_like_phones(["it", "is", "a"])
 
 

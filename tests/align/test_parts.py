@@ -12,13 +12,18 @@ from scipy.stats import norm
 
 from hmmkit.align import anchors, boundaries, channels, job, pieces, trust, turns
 from hmmkit.align.aligner import _TurnWork
-from hmmkit.align.path import NO_WORD, PathStep, WordPath, frame_states
+from hmmkit.align.path import NO_WORD, PathStep, WordPath, _graph, best_path, frame_states
 from hmmkit.align.sounds import FrameScores, Sounds
+from hmmkit.align.words import Words
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.layout import Placed
+from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.labels import Speaker
+from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.phrases import Phrase
+from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 seeds = st.integers(0, 10_000)
 
@@ -236,3 +241,52 @@ def test_anchors_give_the_frames_at_which_words_begin():
     starts = 6 * np.cumsum([0, *(len(word) + 1 for word in text)])
     found = loop.anchors(heard, text, words)
     assert len(found) > 33 and all(frame == starts[word] for word, frame in found)
+
+
+def toy_words():
+    sounds = Sounds(random_model(np.random.default_rng(0), ["a", "b", "c", "sil"]))
+    entries = {x.upper(): [Pronunciation((x,), x, -1.0 * (x == "c"))] for x in "abc"}
+    return Words(["A", "B", "C", "C-C"], sounds, Lexicon(entries, "dict"), False), sounds
+
+
+@pytest.mark.parametrize(
+    ("text", "heard", "weight"),
+    [
+        ("A B", "sil a b sil", 0),
+        ("A B", "a sil b", -8),
+        ("A B", "a sil spn sil b", -188),
+        ("A B", "spn a b spn", -360),
+        ("A B B B A", "a a", -210),
+        ("A C-C", "a c c", -2),
+        ("A [noise] ZZZ", "a spn spn", -20),
+    ],
+)
+def test_the_price_of_pauses_other_speech_and_skipped_words(text, heard, weight):
+    words, sounds = toy_words()
+    graph = _graph(list(map(words.ways, text.split())), words, may_skip=True)
+    states = [state for phone in heard.split() for state in sounds.model.hmms[phone].states]
+    table = np.float32(np.where(np.array(states)[:, None] == graph.states, 0, -1e4))
+    assert find_path(SearchGraph(graph, graph.arc_constants), ScoreTable(table), 0).score == weight
+
+
+def test_a_search_too_large_to_trace_keeps_its_boundaries_on_frames(monkeypatch):
+    words, sounds = toy_words()
+    states = np.repeat([state for phone in "ab" for state in sounds.model.hmms[phone].states], 5)
+    features = FeatureArrays(np.float32(sounds.mixtures.means[states][None]))
+    traced = best_path(features, ["A", "B"], words, sounds, may_skip=False)
+    assert frame_states(traced).tolist() == states.tolist()
+    monkeypatch.setattr("hmmkit.align.path._MOST_TRACED_CELLS", 200)
+    path = best_path(features, ["A", "B"], words, sounds, may_skip=False)
+    assert path.segments == traced.segments and path.columns is None
+    assert boundaries.weighed_boundaries(path).places.tolist() == [0, 10, 20]
+
+
+def test_phrases_of_one_speaker_that_overlap_become_one():
+    def phrase(start, end, number, words):
+        return Phrase(start, end, Speaker(number, ""), list(map(Label, words)))
+
+    apart = [phrase(2, 4, 1, "b"), phrase(9, 12, 0, "d")]
+    found = turns._without_overlaps(
+        [phrase(0, 9, 0, "a"), apart[0], phrase(3, 5, 0, "c"), apart[1]]
+    )
+    assert found == [phrase(0, 9, 0, "ac"), *apart]

@@ -283,3 +283,15 @@ def test_every_tier_of_a_textgrid_is_drawn(run, man):
     assert run("hplot -I a.TextGrid --no-formants --out a.svg a.wav").code == 0
     picture = Path("a.svg").read_text()
     assert not [x for x in [*tiers, "tones", "oh dear", "OW1", "H*"] if f"!-- {x} " not in picture]
+
+
+def test_a_speakers_vowels_are_chosen_in_groups_and_normalised_together(run, monkeypatch):
+    for number in range(3):
+        save(f"in/ann/{number}", say(1.0, number, VOWELS[:3]))
+    alone = [hertz(rows_of(run(f"hvowels -I in in/ann/{n}.wav").out), "_sd") for n in range(3)]
+    monkeypatch.setattr("hmmkit.align.vowel_survey._TOKENS_AT_ONCE", 3)
+    rows = rows_of(run("hvowels --lobanov -I in in").out)
+    np.testing.assert_array_equal(hertz(rows, "_sd"), np.concatenate(alone))
+    values = hertz(rows)
+    scores = (values - values[:, 2].mean(axis=0)) / values[:, 2].std(axis=0, ddof=1)
+    np.testing.assert_allclose(hertz(rows, "_lobanov"), scores, atol=5e-3)
