@@ -139,7 +139,7 @@ def test_every_config_key_that_is_stored_is_known_to_the_first_release():
     of_files += "HEADERSIZE STEREOMODE ASTRAINED SAVECOMPRESSED SAVEWITHCRC NATURALWRITEORDER"
     assert KEYS.keys() - stored == {*of_files.split(), "SKIPPAUSES", "FOLLOWLEVEL"}, ADVICE
     choices = {x: KEYS[x] for x in stored & KEYS.keys() if isinstance(KEYS[x], EnumType)}
-    assert {key: " ".join(x.value for x in kind) for key, kind in choices.items()} == {
+    assert {key: " ".join(kind.__members__) for key, kind in choices.items()} == {
         "FORMANTS": "NONE HZ LOG NORMALISED",
         "FORMANTVARIANCE": "FULL REDUCED",
         "FREQSCALE": "MEL BARK",
