@@ -54,9 +54,8 @@ class BestPath(NamedTuple):
     @property
     def columns(self) -> Ints:
         """For each frame, the column of scores that it used."""
-        emitters = self.nodes - len(self.graph.marks)
-        stays = np.diff(self.starts[emitters >= 0], append=self.frames)
-        return np.repeat(self.graph.columns[emitters[emitters >= 0]], stays)
+        stays = np.append(self.starts[1:], self.frames) - self.starts  # none at a null node
+        return self.graph.columns.take(self.nodes - len(self.graph.marks), mode="clip").repeat(stays)
 
     @property
     def states(self) -> Ints:

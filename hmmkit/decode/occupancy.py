@@ -9,7 +9,7 @@ import numpy as np
 from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.decode.beam import widening_beams
 from hmmkit.decode.decoder import SearchGraph, find_path
-from hmmkit.decode.graph import WORD_START, Graph
+from hmmkit.decode.graph import Graph
 from hmmkit.kernels.arcs import count_path
 from hmmkit.kernels.forward_backward import find_occupancies
 from hmmkit.kernels.score_table import ScoreTable
@@ -23,11 +23,9 @@ class Occupancy:
 
 
 def forward_backward(
-    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float, best_only: bool = False
+    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float
 ) -> Occupancy:
     """Over all paths. The beam widens until there are some."""
-    if best_only:
-        return along_best_path(graph, arc_weights, scores, beam)
     found = within_beams(graph, arc_weights, scores, widening_beams(beam, graph, len(scores)))
     assert found  # or the beams would have raised
     return found
@@ -36,11 +34,9 @@ def forward_backward(
 def along_best_path(
     graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float
 ) -> Occupancy:
-    """With a mark on every null node, the decoder's path shows each arc that it took."""
-    marked = SearchGraph(graph._replace(marks=[WORD_START] * len(graph.marks)), arc_weights)
-    path = find_path(marked, scores, beam, states=True)
+    path = find_path(SearchGraph(graph, arc_weights), scores, beam, states=True)
     states, arcs = np.zeros(scores.array.shape, np.float32), np.zeros(len(arc_weights))
-    count_path(graph, arc_weights, path, states, arcs)
+    count_path(path, arc_weights, states, arcs)
     return Occupancy(path.score, states, arcs)
 
 

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.graph import WORD_START, Graph
-from hmmkit.decode.occupancy import forward_backward
+from hmmkit.decode.occupancy import along_best_path, forward_backward
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.score_table import ScoreTable
@@ -71,7 +71,7 @@ def test_occupancies_equal_enumeration(seed, frames, plain, best_only):
         expected[np.arange(frames), states] += np.exp(weight - total)
 
     graph = GraphCompiler(MODEL, lexicon(entries)).transcript(["X", "Y"])
-    got = forward_backward(*searched(graph, scores), 0, best_only)
+    got = (along_best_path if best_only else forward_backward)(*searched(graph, scores), 0)
     assert got.log_likelihood == pytest.approx(total, abs=1e-6)
     assert_allclose(got.states, expected[:, graph.states], atol=1e-6)
 
@@ -143,6 +143,18 @@ def test_any_graph_gives_the_dense_searchs_score(instruction_set, graph, seed, f
     search.advance(scores)
     best = oracles.dense_forward(graph, weights, scores, np.maximum)
     assert search.best(True)[:2] == (pytest.approx(best), frames)
+
+
+@given(graph=tangled_graphs(), seed=seeds, frames=st.integers(1, 12))
+def test_the_best_paths_counts_are_the_gradient_of_its_score(graph, seed, frames):
+    scores, weights = ScoreTable(random_scores(seed, frames)), graph.arc_constants
+    nudge = np.random.default_rng(seed).normal(0, 1e-8, len(weights))
+    best, nudged = (
+        oracles.dense_forward(graph, x, scores, np.maximum) for x in (weights, weights + nudge)
+    )
+    found = along_best_path(graph, weights, scores, 0)
+    assert found.arcs @ nudge == pytest.approx(nudged - best, abs=1e-12)
+    assert found.arcs @ weights + (found.states * scores.array).sum() == pytest.approx(best, abs=1e-4)
 
 
 def test_the_environment_chooses_the_instruction_set(monkeypatch):
