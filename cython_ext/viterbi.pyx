@@ -269,18 +269,19 @@ cdef class Search:
     cdef int collect_crossings(self, long groups) except -1 nogil:
         """Drops those that no token descends from, so that memory follows the beam, not time."""
         cdef Crossing *crossings = self.beam.crossings
-        cdef Py_ssize_t *places = <Py_ssize_t *>zeroed(self.beam.crossed + 1, sizeof(Py_ssize_t))
-        cdef Py_ssize_t *place = places + 1  # so that -1, for no crossing, has one too
-        cdef Py_ssize_t i, kept = 0
+        cdef int *places = <int *>zeroed(self.beam.crossed + 1, sizeof(int))
+        cdef int *place = places + 1  # so that -1, for no crossing, has one too
+        cdef Py_ssize_t i, history, kept = 0
         cdef Tokens *group
+        place[-1] = -1
         for i in range(groups * GROUP):
             group = &self.beam.tokens[i // GROUP]
             if group.scores[i % GROUP] == -INFINITY:
                 group.histories[i % GROUP] = -1
-            place[group.histories[i % GROUP]] = True
-        for i in range(self.beam.crossed - 1, -1, -1):
-            place[crossings[i].previous] |= place[i]
-        places[0] = -1
+            history = group.histories[i % GROUP]
+            while not place[history]:
+                place[history] = True
+                history = crossings[history].previous
         for i in range(self.beam.crossed):
             if place[i]:
                 crossings[kept], place[i] = crossings[i], kept
