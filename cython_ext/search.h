@@ -27,7 +27,7 @@ typedef struct {
     int feeds;           /* bits for the lanes of its own group that it leads to */
 } Null;
 
-/* A history is the number of a token's last crossing, or -1. */
+/* A history is the number of a token's last crossing. The first stands for none. */
 typedef struct {
     double scores[GROUP];
     long long histories[GROUP];
@@ -36,8 +36,7 @@ typedef struct {
 /* A token passed a marked null node, or entered an emitting one, before this frame. */
 typedef struct {
     double score;
-    long long previous;
-    int node, frame; /* the node's number in the graph */
+    int previous, node, frame; /* the node's number in the graph */
 } Crossing;
 
 /* Nodes are numbered by group and lane. The groups of null nodes come first. */

@@ -63,9 +63,8 @@ cdef extern from "simd.h" nogil:
         long long histories[GROUP]
 
     ctypedef struct Crossing:
-        long long previous
         double score
-        int node, frame
+        int previous, node, frame
 
     ctypedef struct Layout:
         long null_groups, groups, final

@@ -3,6 +3,7 @@
 
 #define WIDTH (LANES / 2)
 #define EACH_PART _Pragma("GCC unroll 4") for (int at = 0; at < GROUP; at += WIDTH)
+#define EACH_LANE _Pragma("GCC unroll 8") for (int lane = 0; lane < GROUP; lane++)
 #define PART(type, array) (*(type *)((array) + at))
 #define AHEAD 4
 #define BINS 256
@@ -135,13 +136,14 @@ INLINE void trace(const Layout *layout, Beam *beam) {
     for (long i = 0; i < beam->count; i++) {
         Tokens *const here = beam->tokens + beam->scored[i];
         const int first = layout->first_emitter + (beam->scored[i] - layout->null_groups) * GROUP;
-        for (unsigned lanes = lanes_above(here->scores, beam->threshold); lanes; lanes &= lanes - 1) {
-            const int lane = __builtin_ctz(lanes);
-            const long long previous = here->histories[lane];
-            const Word is_new = opaque(-(Word)(previous < 0 || crossings[previous].node != first + lane));
+        unsigned moved = 0;
+        EACH_LANE moved |= (crossings[here->histories[lane]].node != first + lane) << lane;
+        moved &= lanes_above(here->scores, beam->threshold);
+        if (moved) EACH_LANE {
+            const long long previous = here->histories[lane], is_new = moved >> lane & 1;
             crossings[crossed] = (Crossing){here->scores[lane], previous, first + lane, frame};
-            here->histories[lane] ^= (previous ^ crossed) & is_new;
-            crossed -= is_new;
+            here->histories[lane] = previous ^ ((previous ^ crossed) & -is_new);
+            crossed += is_new;
         }
     }
     beam->crossed = crossed;

@@ -204,9 +204,9 @@ cdef class Search:
                 for lane in range(GROUP):
                     beam.tokens[group].scores[lane] = -INFINITY
             group, lane = space.start // GROUP, space.start % GROUP
-            beam.tokens[group].scores[lane], beam.tokens[group].histories[lane] = 0, -1
-            beam.alive[group] = True
+            beam.tokens[group].scores[lane], beam.alive[group], beam.crossed = 0, True, 1
             self.make_room()
+            beam.crossings[0] = Crossing(0, 0, -1, 0)
             space.simd.cross_nulls(&space.layout, beam)
 
     def __dealloc__(self):
@@ -238,7 +238,7 @@ cdef class Search:
         cdef long long last = beam.final_history, history
         cdef Py_ssize_t i, count = 0
         if not is_whole:
-            score, last = -INFINITY if beam.frames else 0, -1
+            score, last = -INFINITY if beam.frames else 0, 0
             for i in range(beam.count * GROUP):
                 if beam.left[i // GROUP].scores[i % GROUP] > score:
                     score = beam.left[i // GROUP].scores[i % GROUP]
@@ -246,7 +246,7 @@ cdef class Search:
         if score == -INFINITY:
             return None
         history = last
-        while history >= 0:
+        while history:
             history, count = beam.crossings[history].previous, count + 1
         arrays = np.empty(count, np.intc), np.empty(count, np.intc), np.empty(count)
         cdef int[::1] nodes = arrays[0], frames = arrays[1]
@@ -269,15 +269,14 @@ cdef class Search:
     cdef int collect_crossings(self, long groups) except -1 nogil:
         """Drops those that no token descends from, so that memory follows the beam, not time."""
         cdef Crossing *crossings = self.beam.crossings
-        cdef int *places = <int *>zeroed(self.beam.crossed + 1, sizeof(int))
-        cdef int *place = places + 1  # so that -1, for no crossing, has one too
+        cdef int *place = <int *>zeroed(self.beam.crossed, sizeof(int))
         cdef Py_ssize_t i, history, kept = 0
         cdef Tokens *group
-        place[-1] = -1
+        place[0] = True
         for i in range(groups * GROUP):
             group = &self.beam.tokens[i // GROUP]
             if group.scores[i % GROUP] == -INFINITY:
-                group.histories[i % GROUP] = -1
+                group.histories[i % GROUP] = 0
             history = group.histories[i % GROUP]
             while not place[history]:
                 place[history] = True
@@ -291,5 +290,5 @@ cdef class Search:
             group = &self.beam.tokens[i // GROUP]
             group.histories[i % GROUP] = place[group.histories[i % GROUP]]
         self.beam.crossed = self.kept = kept
-        free(places)
+        free(place)
         return 0
