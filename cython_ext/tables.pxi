@@ -26,10 +26,6 @@ cdef class Links:
         self.count += 1
         return 0
 
-    def __iter__(self):
-        for i in range(self.count):
-            yield self.items[i].source, self.items[i].target, int(self.items[i].value)
-
 
 cdef Links as_links(given):
     if isinstance(given, Links):

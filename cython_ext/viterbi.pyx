@@ -18,7 +18,7 @@ cdef enum:
     BYPASSED = -1
     CACHE_LINE = 64
     MOST_EXITS = 2  # of one node
-    SPARE_CROSSINGS = 16_000  # few enough to stay in the cache between collections
+    SPARE_CROSSINGS = 60_000  # between collections; more would leave the cache
 
 
 cdef int likeliest_first(const void *a, const void *b) noexcept nogil:

@@ -55,7 +55,9 @@ class BestPath(NamedTuple):
     def columns(self) -> Ints:
         """For each frame, the column of scores that it used."""
         stays = np.append(self.starts[1:], self.frames) - self.starts  # none at a null node
-        return self.graph.columns.take(self.nodes - len(self.graph.marks), mode="clip").repeat(stays)
+        return self.graph.columns.take(self.nodes - len(self.graph.marks), mode="clip").repeat(
+            stays
+        )
 
     @property
     def states(self) -> Ints:

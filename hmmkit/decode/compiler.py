@@ -27,7 +27,6 @@ class Detail(Enum):
     NONE = auto()
     WORDS = auto()
     PHONES = auto()
-    STATES = auto()
 
 
 class GraphCompiler:
@@ -60,7 +59,7 @@ class GraphCompiler:
         self.expander = Expander(model, contexts)
         self.phones = frozenset(self.expander.hmm_numbers)
         self._marks_words = detail is not Detail.NONE
-        marked = self.phones if detail in (Detail.PHONES, Detail.STATES) else ()
+        marked = self.phones if detail is Detail.PHONES else ()
         self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
         self._kept: dict[tuple[str, ...], Graph] = {}
         self._room = 0 if self._marks_words else _KEPT_ARCS
@@ -159,7 +158,7 @@ class GraphCompiler:
         # Words that are reached in the same way share the models of their common beginnings.
         add_word = partial(self._add_word, {})
         phones = with_pauses(network, self.lm_scale, pauses, self.add_pause, add_word)
-        return self.expander.expand(phones, self.detail is Detail.STATES)
+        return self.expander.expand(phones)
 
     def _add_word(
         self,

@@ -85,26 +85,3 @@ def find_path(
     while (path := Decoder(graph, next(beams), most_active, states).decode(scores)) is None:
         most_active *= 4
     return path
-
-
-class _OldSpace:
-    def __init__(self, graph: SearchGraph) -> None:
-        self.graph = graph
-
-    def best_path(self, scores, beam, most_active):  # type: ignore[no-untyped-def]
-        path = Decoder(self.graph, beam, most_active).decode(scores)
-        return path and path.marks
-
-
-class Viterbi:
-    """Goes once its users have moved to `find_path`."""
-
-    def __init__(self, graph: Graph, arc_weights: Doubles) -> None:
-        self.graph, self.arc_weights = graph, arc_weights
-        self.space = _OldSpace(SearchGraph(graph, arc_weights))
-
-    def labels(self, scores, beam, frame_period, most_active=0):  # type: ignore[no-untyped-def]
-        return find_path(self.space.graph, scores, beam, most_active).labels(frame_period)
-
-    def path(self, scores, beam, most_active=0):  # type: ignore[no-untyped-def]
-        return find_path(self.space.graph, scores, beam, most_active).marks

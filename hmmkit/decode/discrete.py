@@ -65,7 +65,8 @@ class DiscreteSearcher:
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""
-        return find_path(*self._scored(features, transcript), self._beam, states=True).states
+        search, scores = self._scored(features, transcript)
+        return find_path(search, scores, self._beam, self._most_active, states=True).states
 
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float

@@ -14,7 +14,6 @@ from hmmkit.model.discrete import Transitions
 
 class Event(Enum):
     WORD_START = auto()
-    STATE_START = auto()  # its name is the state's number in its HMM
     PHONE_END = auto()
     WORD_END = auto()
     PAUSE_END = auto()  # of silence that the toolkit provided

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from hmmkit.base.errors import UtteranceError, option
 from hmmkit.decode.contexts import MISSING, ContextTable
 from hmmkit.decode.phone_graph import PhoneGraph
-from hmmkit.kernels.expand import InContext, put_in_context
+from hmmkit.kernels.expand import put_in_context
 from hmmkit.labels.phone_set import join_context
 
 _SILENCE = 0
@@ -44,7 +44,7 @@ class ContextExpander:
             self._choices[key] = list(served.items())
         return self._choices[key]
 
-    def expand(self, graph: PhoneGraph) -> InContext:
+    def expand(self, graph: PhoneGraph) -> object:
         contexts, numbers = self.table.contexts, self.table.numbers
         following = _following(graph, contexts)
         return put_in_context(

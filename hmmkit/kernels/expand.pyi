@@ -1,10 +1,7 @@
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from hmmkit.base.arrays import Doubles, Ints
-
-class InContext:
-    hmm_arcs: Iterable[tuple[int, int, int]]
 
 def put_in_context(
     graph: object,
@@ -12,7 +9,7 @@ def put_in_context(
     contexts: int,
     choose: Callable[[int, int, int], list[tuple[int, int]]],
     plain: Callable[[int], int],
-) -> InContext: ...
+) -> object: ...
 
 class HmmTable:
     def __init__(self, states: Sequence[Sequence[int]], arcs: Sequence[Ints]) -> None: ...
