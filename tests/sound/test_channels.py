@@ -15,6 +15,7 @@ from hmmkit.corpus.corpus import SourceFile
 from hmmkit.features.extract import Extractor
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
+from hmmkit.labels.segments import read_segments
 from hmmkit.sound.recording import Recording, read_recording
 from hmmkit.sound.source import MEAN, Source
 from hmmkit.synthesis import random_voice, speak

@@ -29,6 +29,8 @@ FRONT_ENDS = [
     "robust9",
     "robust-fbank26",
     "robust39 TARGETKIND=MFCC_E_D_A WARPFREQ=1.1 FORMANTS=LOG FILLSILENCE=T",
+    "robust9 TARGETKIND=MFCC_0_D_A_Z VARNORM=T",
+    "robust39 TARGETKIND=MFCC_0_D_Z VARNORM=T FORMANTS=HZ FILLSILENCE=T",
     "robust-fbank26 TARGETKIND=FBANK_E_D_A ENORMALISE=F",
     "mfcc39 reduce-noise",
     "cepstra5-formants reduce-noise",
@@ -78,7 +80,9 @@ def features(words):
 def formants(rate):
     times, samples = np.arange(0.004, 1, 0.0137), Recording(talk(), RATE).resampled(rate).samples
     tracks = analyse_formants(samples[:rate] + 500, rate, times)
-    return [*vars(tracks).values(), *analyse_candidates(samples, rate, times[::-1] + 0.3)]
+    later = analyse_formants(samples, rate, times + 4.6, poles=False)
+    candidates = analyse_candidates(samples, rate, times[::-1] + 4.6)
+    return [*vars(tracks).values(), *vars(later).values(), *candidates]
 
 
 def silences(_):
@@ -137,8 +141,9 @@ def summary(function, argument):
 @pytest.mark.parametrize(("function", "argument"), CASES)
 def test_results_are_as_recorded(function, argument):
     expected, found = recorded()[f"{function.__name__} {argument}"], summary(function, argument)
+    tolerance = 5e-6 if function is synthesis else 5e-4  # several times what processors differ by
     assert found.shape == expected.shape
-    assert (np.abs(found - expected) / (expected[0] + 1e-6)).max() < 5e-4
+    assert (np.abs(found - expected) / (expected[0] + 1e-6)).max() < tolerance
 
 
 if __name__ == "__main__":
