@@ -20,7 +20,7 @@ from hmmkit.labels.segments import Segment, read_segments
 log = logging.getLogger(__name__)
 
 
-def _cut(whole: Utterance, segment: Segment, front_end: FrontEnd) -> FeatureArrays:
+def _segment_features(whole: Utterance, segment: Segment, front_end: FrontEnd) -> FeatureArrays:
     features = kept_features(whole)
     first = front_end.frame_at(round(segment.start * TICKS_PER_SECOND), features.start)
     end, late = features.frames, front_end.lateness(features.start)
@@ -59,7 +59,9 @@ def cut_corpus(corpus: Corpus, segments: PathLike) -> Corpus:
         )
     parts = [
         Utterance(
-            x.id, wholes[x.recording].path, partial(_cut, wholes[x.recording], x, corpus.front_end)
+            x.id,
+            wholes[x.recording].path,
+            partial(_segment_features, wholes[x.recording], x, corpus.front_end),
         )
         for x in wanted
     ]

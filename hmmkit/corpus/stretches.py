@@ -35,7 +35,7 @@ def stretches(
     def stretch(phrase: Phrase, channels: dict[Speaker, int]) -> Utterance:
         name = stretch_id(whole, phrase)
         if file is None:
-            return Utterance(name, whole.path, partial(_cut, whole, phrase, front_end))
+            return Utterance(name, whole.path, partial(_phrase_features, whole, phrase, front_end))
         offset, limit = file.named.span or (0, None)
         start, end = (offset + time / TICKS_PER_SECOND for time in (phrase.start, phrase.end))
         # The last window reaches past the phrase, so that the frames fill it.
@@ -64,7 +64,7 @@ def kept_features(whole: Utterance) -> FeatureArrays:
     return whole.load()
 
 
-def _cut(whole: Utterance, phrase: Phrase, front_end: FrontEnd) -> FeatureArrays:
+def _phrase_features(whole: Utterance, phrase: Phrase, front_end: FrontEnd) -> FeatureArrays:
     features, period = kept_features(whole), front_end.frame_period
     first, end = (front_end.frame_at(x, features.start) for x in (phrase.start, phrase.end))
     if first >= features.frames or end > features.frames + limits.OVERRUN_SECONDS / period:

@@ -13,7 +13,7 @@ from hmmkit.labels.labels import Channel, Label, in_order
 from hmmkit.labels.table_rows import first_rows, mostly, refuse_spaces, rows, utterance_ids
 
 TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_ROW = re.compile(
+_CTM_ROW = re.compile(
     rf"(\S+)\s+(\S+)\s+({TIME})\s+({TIME})\s+\S+(?:\s+(?:{TIME}|NA)(?:\s+\S+){{0,2}})?"
 )
 _USUAL_CHANNELS = {"0", "1", "2", "A", "B"}
@@ -30,7 +30,7 @@ class ChannelWords(list[Label]):
 
 
 def is_ctm(file: LabelFile) -> bool:
-    return file.suffix == ".ctm" or has_timed_rows(file, _ROW)
+    return file.suffix == ".ctm" or has_timed_rows(file, _CTM_ROW)
 
 
 def has_timed_rows(file: LabelFile, row: re.Pattern[str]) -> bool:

@@ -12,7 +12,7 @@ from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.labels import Channel, Label, Speaker, in_order
 from hmmkit.labels.table_rows import rows
 
-_ROW = re.compile(rf"(\S+)\s+(\S+)\s+\S+\s+({ctm.TIME})\s+({ctm.TIME})(?:\s.*)?")
+_STM_ROW = re.compile(rf"(\S+)\s+(\S+)\s+\S+\s+({ctm.TIME})\s+({ctm.TIME})(?:\s.*)?")
 _SUBSETS = re.compile(r"^<\S*>(?!\S)")  # such as <o,f0,male>
 _NOT_SCORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
 
@@ -45,7 +45,7 @@ class Turns(Alternatives):
 
 def is_stm(file: LabelFile) -> bool:
     # A CTM whose words are numerals fits the pattern too.
-    return file.suffix == ".stm" or (ctm.has_timed_rows(file, _ROW) and not ctm.is_ctm(file))
+    return file.suffix == ".stm" or (ctm.has_timed_rows(file, _STM_ROW) and not ctm.is_ctm(file))
 
 
 def read_stm(file: LabelFile) -> Iterator[Entry]:
