@@ -1,6 +1,6 @@
 """All the levels of labels that have times, for commands that measure or draw them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import starmap
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +36,11 @@ class _Unread(list[Label]):
 class _LateReader(TranscriptReader):
     def read_own(self, path: Path, stem: str) -> Entry:
         return Entry(stem, _Unread([Label(str(path))]), path=path)
+
+    def _entries(self, named: NamedPath, is_one: bool, is_own: bool) -> Iterable[Entry]:
+        if is_one and not is_own and suffix_of(named.path) in map(str.lower, _SUFFIXES):
+            return [self.read_own(named.path, named.id)]  # nobody has asked for it
+        return super()._entries(named, is_one, is_own)
 
 
 class TimedLabels:

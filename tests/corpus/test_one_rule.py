@@ -7,10 +7,12 @@ import pytest
 import soundfile
 
 import hmmkit
+from hmmkit.base import text
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.layout import gather_recordings
 from hmmkit.corpus.speakers import Speakers
+from hmmkit.labels.timed_tiers import TimedLabels
 from hmmkit.labels.transcripts import read_transcripts
 
 CUE = "1\n0:00,1 --> 0:00,9\n{}\n"
@@ -30,9 +32,9 @@ LAYOUTS = {
 
 
 def write(files):
-    for name, text in files.items():
+    for name, words in files.items():
         Path("c", name).parent.mkdir(parents=True, exist_ok=True)
-        Path("c", name).write_text(text)
+        Path("c", name).write_text(words)
 
 
 @pytest.mark.parametrize("files", LAYOUTS.values(), ids=LAYOUTS)
@@ -105,3 +107,10 @@ def test_a_damaged_file_concerns_its_own_recording_and_has_no_stand_in(run, labe
 def test_features_in_a_text_file_are_not_their_own_transcript(run):
     write({"a.txt": "1.0 2.0\n", "a.srt": CUE.format("go")})
     assert read_transcripts(None, [named_path("c/a.txt")]).files == {"c/a.srt"}
+
+
+def test_a_picture_reads_only_its_own_file_of_a_corpus(run, monkeypatch):
+    write({"a.lab": "0 100000 go\n", "a.txt": "go", "b.lab": "0 100000 no\n"})
+    monkeypatch.setattr(text, "read_listeners", read := [])
+    (tier,) = TimedLabels("c", [named_path("a.wav")]).tiers(named_path("a.wav"))
+    assert (tier.labels[0].name, read) == ("go", [Path("c/a.lab")])

@@ -2,6 +2,7 @@
 
 import json
 import random
+from array import array
 from itertools import product
 from pathlib import Path
 
@@ -11,9 +12,11 @@ import pytest
 from builders import write_mlf
 from scipy import stats
 
+from hmmkit.base.errors import UtteranceError
 from hmmkit.score import significance
 from hmmkit.score.choices import cheapest_steps, is_bracketed
-from hmmkit.score.corridor import _longest_rise, _unique_runs
+from hmmkit.score.corridor import Draft, _best_runs, _longest_rise, _unique_runs
+from hmmkit.score.counts import Aligner
 from hmmkit.score.matching import Matching
 
 
@@ -135,3 +138,26 @@ def test_how_many_empty_results_a_ctm_may_have(run, size, heard, is_refused):
     write_mlf(Path("ref.mlf"), {f"u{n}": "A" for n in range(size)})
     Path("rec.ctm").write_text("".join(f"u{n} 1 0 1 A\n" for n in range(heard)))
     assert run("hresults -I ref.mlf rec.ctm").code == is_refused
+
+
+def test_a_draft_follows_a_result_past_a_long_lost_passage():
+    said = random.Random(0).choices(range(1000), k=9000)
+    draft = Draft(array("i", said), array("i", said[:3000] + said[6000:]), Matching().costs)
+    places, heard = draft.sure
+    assert len(heard) > 1000 and set(places - heard) == {0, 3000}
+    widths = sorted(high - low for low, high in draft.corridor())
+    assert widths[0] < 500
+
+
+@pytest.mark.parametrize("vocabulary", [4, 1000])
+def test_runs_match_where_their_words_do(vocabulary):
+    said = np.random.default_rng(0).integers(vocabulary, size=3000)
+    runs = _best_runs(said, said[100:])
+    assert set(runs.matches[0] - runs.matches[1]) == {100} and runs.matches.shape[1] > 2500
+    assert vocabulary**runs.length > len(said)
+
+
+def test_unrelated_texts_with_alternatives_are_refused_beyond_5000_words():
+    wording = ((("a",), ("b",)), *map(str, range(5000)))
+    with pytest.raises(UtteranceError, match="too long to align with alternatives"):
+        Aligner(Matching().costs).align_choices(wording, ["x"] * 5000, is_bracketed)
