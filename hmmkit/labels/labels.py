@@ -4,11 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.labels.phone_set import PAUSE_WORD as PAUSE_WORD
-from hmmkit.labels.phone_set import PAUSES as PAUSES
-from hmmkit.labels.phone_set import SHORT_PAUSE as SHORT_PAUSE
+from hmmkit.labels.phone_set import PAUSE_WORD, PAUSES, names_a_pause
 from hmmkit.labels.phone_set import SILENCE as SILENCE
-from hmmkit.labels.phone_set import names_a_pause as names_a_pause
 
 SHORTEST_PHRASE = 100_000  # in 100 ns. Labels that share less time than this only hold a place
 

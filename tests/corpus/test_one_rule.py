@@ -7,7 +7,6 @@ import pytest
 import soundfile
 
 import hmmkit
-from hmmkit.base import text
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.layout import gather_recordings
@@ -109,8 +108,9 @@ def test_features_in_a_text_file_are_not_their_own_transcript(run):
     assert read_transcripts(None, [named_path("c/a.txt")]).files == {"c/a.srt"}
 
 
-def test_a_picture_reads_only_its_own_file_of_a_corpus(run, monkeypatch):
-    write({"a.lab": "0 100000 go\n", "a.txt": "go", "b.lab": "0 100000 no\n"})
-    monkeypatch.setattr(text, "read_listeners", read := [])
+def test_a_picture_reads_only_its_own_file_of_a_corpus(run, caplog):
+    write({"a.lab": "0 100000 go\n", "a.txt": "go", "b.lab": ""})
     (tier,) = TimedLabels("c", [named_path("a.wav")]).tiers(named_path("a.wav"))
-    assert (tier.labels[0].name, read) == ("go", [Path("c/a.lab")])
+    assert tier.labels[0].name == "go" and not caplog.text
+    read_transcripts("c")
+    assert "b.lab is empty" in caplog.text
