@@ -17,13 +17,13 @@ import numpy as np
 from hmmkit.adapt.affine import Adaptation
 from hmmkit.adapt.speakers import adapt_speakers
 from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
-from hmmkit.align import pieces, trust
+from hmmkit.align import trust
 from hmmkit.align.aligned import Aligned, Time, TimedPhone, TimedWord
 from hmmkit.align.anchors import Heard, PhoneLoop
 from hmmkit.align.boundaries import weighed_boundaries
 from hmmkit.align.channels import with_channels
 from hmmkit.align.path import NO_WORD, PathStep, best_path, frame_states
-from hmmkit.align.pieces import Passage
+from hmmkit.align.pieces import Passage, at_anchors, at_pauses
 from hmmkit.align.sounds import Sounds
 from hmmkit.align.turns import Block, Listener, SpokenTurn, Transcription, joined
 from hmmkit.align.words import Words
@@ -111,7 +111,7 @@ class TwoPassAligner:
             segments, states = zip(*found, strict=True)
             work.states = np.concatenate(states)
             frames, count = work.features.frames, len(work.turn.words)
-            work.pieces = pieces.at_pauses(list(chain(*segments)), frames, count)
+            work.pieces = at_pauses(list(chain(*segments)), frames, count)
             voices.setdefault(work.voice, []).append(work)
         speech = {
             voice: [turns]
@@ -142,7 +142,7 @@ class TwoPassAligner:
                 frames = [x.frames + first for x, first in zip(heard, firsts, strict=False)]
                 whole = Heard(np.concatenate([x.phones for x in heard]), np.concatenate(frames))
                 anchors = self._loop.anchors(whole, work.turn.words, self._words)
-            work.pieces = pieces.at_anchors(anchors, work.features.frames, len(work.turn.words))
+            work.pieces = at_anchors(anchors, work.features.frames, len(work.turn.words))
 
     def _first_pass(self, work: _TurnWork, piece: Passage) -> tuple[list[PathStep], Ints]:
         first, end, places = piece

@@ -1,8 +1,8 @@
 """Finds places at which long speech surely meets its text, without searching the whole.
 
-The speech is recognised as free phones. Runs of phones that the text has too are chained in order,
-and those that agree with their neighbours are anchors. So a gap of any length, in the text or in
-the speech, does no harm.
+The speech is recognised as free phones. Runs of phones that the text has too are chained in
+order, and those that agree with their neighbours are anchors. So a gap of any length, in the
+text or in the speech, does no harm.
 """
 
 from bisect import bisect_left

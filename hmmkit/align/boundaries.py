@@ -1,7 +1,7 @@
 """Where each boundary probably lies, and how far off that may be.
 
-The best path fixes the order of the states. All the ways of sharing the frames among them are then
-weighed, and a boundary is the mean of its places, which need not be the edge of a frame.
+The best path fixes the order of the states. All the ways of sharing the frames among them are
+then weighed, and a boundary is the mean of its places, which need not be the edge of a frame.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """Guesses a word's phones by a beam search in which each letter takes 0 to 2 of them.
 
-A network and an n-gram model score the choices together, since they make different mistakes. Words
-are read from their last letter to their first, because endings decide the stress.
+A network and an n-gram model score the choices together, since they make different mistakes.
+Words are read from their last letter to their first, because endings decide the stress.
 recipes/pretrained/letter-to-sound trains both.
 """
 

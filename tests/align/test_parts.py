@@ -10,10 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from hmmkit.align import anchors, boundaries, channels, job, pieces, trust, turns
+from hmmkit.align import anchors, job, trust
 from hmmkit.align.aligner import _TurnWork
+from hmmkit.align.boundaries import ACOUSTIC_SCALE, weighed_boundaries
+from hmmkit.align.channels import with_channels
 from hmmkit.align.path import NO_WORD, PathStep, WordPath, _graph, best_path, frame_states
+from hmmkit.align.pieces import at_anchors, at_pauses
 from hmmkit.align.sounds import FrameScores, Sounds
+from hmmkit.align.turns import Listener, SpokenTurn, Transcription, _without_overlaps
 from hmmkit.align.words import Words
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
@@ -34,16 +38,14 @@ def test_a_boundary_is_the_mean_and_deviation_over_every_way_to_cut(seed, states
     table = rng.normal(0, 10, (frames, states)).astype(np.float32)
     cuts = np.array([(0, *own, frames) for own in combinations(range(1, frames), states - 1)])
     logs = [sum(table[a:b, n].sum() for n, (a, b) in enumerate(pairwise(cut))) for cut in cuts]
-    weights = np.exp(boundaries.ACOUSTIC_SCALE * np.array(logs, float))
+    weights = np.exp(ACOUSTIC_SCALE * np.array(logs, float))
     means = np.average(cuts, axis=0, weights=weights)
     spreads = np.sqrt(np.average((cuts - means) ** 2, axis=0, weights=weights))
 
     best = cuts[np.argmax(logs)]
     segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(best))]
     columns = np.repeat(np.arange(states), np.diff(best))
-    found = boundaries.weighed_boundaries(
-        WordPath(segments, FrameScores(table, 0, 0), columns, None)
-    )
+    found = weighed_boundaries(WordPath(segments, FrameScores(table, 0, 0), columns, None))
     assert found.places == pytest.approx(means, abs=1e-4)
     assert found.deviations == pytest.approx(spreads, abs=5e-3)
 
@@ -85,7 +87,7 @@ def test_pieces_keep_every_found_word_whole_and_in_order(words):
     for word, (gap, length) in enumerate(words):
         frames += gap + length
         segments += [PathStep("p", word, frames - length, frames)] * bool(length)
-    found = pieces.at_pauses(segments, frames, len(words))
+    found = at_pauses(segments, frames, len(words))
     owners = {word: piece for piece in found for word in piece.words}
     assert [word for piece in found for word in piece.words] == sorted(owners)
     assert all(a.end <= b.first for a, b in pairwise(found))
@@ -138,11 +140,11 @@ def test_the_calibrated_numbers():
 
 def transcription(spoken, speakers=(None,), name="ann"):
     placed = Placed(named_path("a.wav"), name)
-    return turns.Transcription(placed, 99, list(speakers), spoken, {}, {}, {}, "", (0, 1))
+    return Transcription(placed, 99, list(speakers), spoken, {}, {}, {}, "", (0, 1))
 
 
 def turn(start, end, speaker=None):
-    return turns.SpokenTurn(start, end, speaker, ["word"], "")
+    return SpokenTurn(start, end, speaker, ["word"], "")
 
 
 def test_a_boundary_lies_between_the_centres_of_two_frames():
@@ -154,7 +156,7 @@ def test_a_boundary_lies_between_the_centres_of_two_frames():
 
 def test_blocks_overlap_and_their_kept_frames_tile_the_turn():
     wanted = SimpleNamespace(config=SimpleNamespace(samplerate=1), frame_period=0.01)
-    listener = turns.Listener(wanted, wanted)
+    listener = Listener(wanted, wanted)
     blocks = listener.blocks(transcription([]), turn(5, 59))
     spans = [[5, 23.3], [22.7, 41.3], [40.7, 59]]
     np.testing.assert_allclose([block.named.span for block in blocks], spans)
@@ -180,11 +182,9 @@ def test_a_speakers_channel_needs_a_clear_lead_in_the_first_minute(fits, channel
 
     if channel is None:
         with pytest.raises(UtteranceError, match="Ann"):
-            channels.with_channels(transcription(spoken, [ann, bo]), trial)
+            with_channels(transcription(spoken, [ann, bo]), trial)
     else:
-        assert channels.with_channels(transcription(spoken, [ann, bo]), trial).channels == {
-            ann: channel
-        }
+        assert with_channels(transcription(spoken, [ann, bo]), trial).channels == {ann: channel}
 
 
 @pytest.mark.parametrize(
@@ -193,13 +193,13 @@ def test_a_speakers_channel_needs_a_clear_lead_in_the_first_minute(fits, channel
 )
 def test_a_lone_speaker_gets_a_channel_unless_words_would_be_lost(alone, channel):
     fits = {None: np.array([0.4, 0.4, 0.65, 0.65]), 0: np.zeros(4), 1: np.array(alone)}
-    found = channels.with_channels(transcription([]), lambda _, __, voice: fits[voice])
+    found = with_channels(transcription([]), lambda _, __, voice: fits[voice])
     assert found.placed.named.channel == channel
 
 
 def test_pieces_end_at_anchors_that_are_six_seconds_apart():
     found = [(0, 700), (3, 599), (4, 600), (5, 1100), (9, 1700), (12, 2301)]
-    cut = pieces.at_anchors([anchors.Anchor(*each) for each in found], 2600, 20)
+    cut = at_anchors([anchors.Anchor(*each) for each in found], 2600, 20)
     assert cut == [(0, 600, range(4)), (600, 1700, range(4, 9)), (1700, 2600, range(9, 20))]
 
 
@@ -225,7 +225,7 @@ def test_pieces_end_at_anchors_that_are_six_seconds_apart():
     ],
 )
 def test_pieces_end_in_pauses_and_skipped_words_return_if_they_fit(spans, frames, words, expected):
-    found = pieces.at_pauses([PathStep("p", x, *span) for x, span in spans.items()], frames, words)
+    found = at_pauses([PathStep("p", x, *span) for x, span in spans.items()], frames, words)
     assert [(a, b, list(x)) for a, b, x in found] == [(a, b, list(x)) for a, b, x in expected]
 
 
@@ -278,7 +278,7 @@ def test_a_search_too_large_to_trace_keeps_its_boundaries_on_frames(monkeypatch)
     monkeypatch.setattr("hmmkit.align.path._MOST_TRACED_CELLS", 200)
     path = best_path(features, ["A", "B"], words, sounds, may_skip=False)
     assert path.segments == traced.segments and path.columns is None
-    assert boundaries.weighed_boundaries(path).places.tolist() == [0, 10, 20]
+    assert weighed_boundaries(path).places.tolist() == [0, 10, 20]
 
 
 def test_phrases_of_one_speaker_that_overlap_become_one():
@@ -286,7 +286,5 @@ def test_phrases_of_one_speaker_that_overlap_become_one():
         return Phrase(start, end, Speaker(number, ""), list(map(Label, words)))
 
     apart = [phrase(2, 4, 1, "b"), phrase(9, 12, 0, "d")]
-    found = turns._without_overlaps(
-        [phrase(0, 9, 0, "a"), apart[0], phrase(3, 5, 0, "c"), apart[1]]
-    )
+    found = _without_overlaps([phrase(0, 9, 0, "a"), apart[0], phrase(3, 5, 0, "c"), apart[1]])
     assert found == [phrase(0, 9, 0, "ac"), *apart]
