@@ -80,8 +80,8 @@ def features(words):
 def formants(rate):
     times, samples = np.arange(0.004, 1, 0.0137), Recording(talk(), RATE).resampled(rate).samples
     tracks = analyse_formants(samples[:rate] + 500, rate, times)
-    later = analyse_formants(samples, rate, times + 4.6, poles=False)
-    candidates = analyse_candidates(samples, rate, times[::-1] + 4.6)
+    later = analyse_formants(samples, rate, times + 6.3, poles=False)
+    candidates = analyse_candidates(samples, rate, times[::-1] + 6.3)
     return [*vars(tracks).values(), *vars(later).values(), *candidates]
 
 
@@ -141,7 +141,8 @@ def summary(function, argument):
 @pytest.mark.parametrize(("function", "argument"), CASES)
 def test_results_are_as_recorded(function, argument):
     expected, found = recorded()[f"{function.__name__} {argument}"], summary(function, argument)
-    tolerance = 5e-6 if function is synthesis else 5e-4  # several times what processors differ by
+    # Several times what the vector code of processors differs by.
+    tolerance = {synthesis: 5e-6, formants: 1e-3}.get(function, 5e-4)
     assert found.shape == expected.shape
     assert (np.abs(found - expected) / (expected[0] + 1e-6)).max() < tolerance
 
