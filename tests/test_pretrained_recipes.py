@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import soundfile
 from conftest import ROOT
+from toy_corpora import DIGITS, few_of_an4, few_of_librispeech, link, made_up_speechocean
 
 import hmmkit
 from hmmkit.synthesis import random_voice, speak
@@ -22,58 +23,6 @@ from hmmkit.synthesis import random_voice, speak
 pytestmark = pytest.mark.network
 
 HMMKIT = Path(sys.executable).with_name("hmmkit")
-DIGITS = ["ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE"]
-
-
-def link(path, target):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.symlink_to(target)
-
-
-def write_lines(path, lines):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text("".join(f"{line}\n" for line in lines))
-
-
-def few_of_an4(whole, folder):
-    link(folder / "etc/an4.dic", whole / "etc/an4.dic")
-    for part, every in ("train", 12), ("test", 3):
-        names = (whole / f"etc/an4_{part}.fileids").read_text().split()[::every]
-        write_lines(folder / f"etc/an4_{part}.fileids", names)
-        link(folder / f"etc/an4_{part}.transcription", whole / f"etc/an4_{part}.transcription")
-        for name in names:
-            link(folder / f"wav/{name}.flac", whole / f"wav/{name}.flac")
-
-
-def few_of_librispeech(whole, folder):
-    speakers = [
-        "train-clean-5/1",
-        "train-clean-5/2",
-        "dev-clean/422",
-        "dev-clean/3",
-    ]  # 422 is held out
-    for speaker, source in zip(speakers, sorted(whole.glob("train/*")), strict=False):
-        chapter = min(source.iterdir())
-        for path in *sorted(chapter.glob("*.flac"))[:2], *chapter.glob("*.trans.txt"):
-            link(folder / speaker / chapter.name / path.name, path)
-
-
-def made_up_speechocean(folder):
-    """Synthetic digits in the corpus's folders and lists."""
-    rng = np.random.default_rng(0)
-    for part, speakers in ("train", ["0001", "0002"]), ("test", ["0007"]):
-        lists = {"wav.scp": [], "text": [], "utt2spk": []}
-        for speaker in speakers:
-            (folder / f"WAVE/SPEAKER{speaker}").mkdir(parents=True)
-            words, name = rng.choice(DIGITS, 4).tolist(), f"0{speaker}0001"
-            path = f"WAVE/SPEAKER{speaker}/{name}.WAV"
-            soundfile.write(
-                folder / path, speak(words, random_voice(rng), rng, 16000).samples, 16000
-            )
-            for file, value in zip(lists, [path, " ".join(words), speaker], strict=True):
-                lists[file].append(f"{name}\t{value}")
-        for file, lines in lists.items():
-            write_lines(folder / part / file, lines)
 
 
 @pytest.fixture(scope="module")

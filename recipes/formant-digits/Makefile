@@ -16,6 +16,7 @@ results.tsv strong.tsv full.tsv:
 	    "$(HMMKIT)" hresults -I words.mlf --compare --speakers utt2spk --out $(@:.tsv=.txt) \
 	        $(^:row-%=%.mlf) && cat $(@:.tsv=.txt); fi
 
-convergence.png: row-method1-alt row-method2-alt row-em-alt
-	cd "$(WORK)" && "$(HMMKIT)" hplot --out $@ method1-alt=warp/method1-alt-0.h5 \
-	    method2-alt=warp/method2-alt-0.h5 em-alt=warp/em-alt-0.h5
+PLOTTED := method1-alt method2-alt em-alt
+convergence.png: $(PLOTTED:%=row-%)
+	cd "$(WORK)" && "$(HMMKIT)" hplot --out $@ \
+	    $(foreach row,$(PLOTTED),$(row)=$(lastword warp $(NORMALISATIONS))/$(row)-0.h5)
