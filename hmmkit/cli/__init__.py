@@ -1,6 +1,5 @@
 """The `hmmkit` program: turns errors and signals into messages and exit codes."""
 
-import ctypes
 import gc
 import io
 import logging
@@ -18,7 +17,6 @@ from hmmkit.cli.flags import as_typed
 
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers
 _SAVING_MEMORY = {"--beam": "a narrower beam with -t, ", "--jobs": "fewer --jobs, "}
 
 
@@ -42,7 +40,6 @@ def main() -> NoReturn:
     logging.getLogger("hmmkit").addHandler(_Messages())
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
-    _keep_freed_memory()
     flags = frozenset(word for word in sys.argv if word.startswith("-"))
     wording, errors.wording = errors.wording, partial(as_typed, "".join(sys.argv[1:2]), flags)
     permission = forks.ARE_ALLOWED.set(True)
@@ -86,13 +83,6 @@ def _stop(number: int, _: object) -> None:
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
     os._exit(128 + number)  # a container's first process does not die of signals
-
-
-def _keep_freed_memory() -> None:
-    """Handing large arrays back to the system, only to ask again, stalls all threads each time."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
 
 
 def _fail(message: str, code: int = 1) -> NoReturn:
