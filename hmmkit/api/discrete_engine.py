@@ -14,7 +14,7 @@ from hmmkit.base.text import PathLike
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.searcher import Searcher
-from hmmkit.labels.labels import SILENCE
+from hmmkit.labels.phone_set import SILENCE
 from hmmkit.language.options import Vocabulary
 from hmmkit.model.built_in import BuiltIn, with_built_in
 from hmmkit.model.discrete import DiscreteModel, TrainingPass
