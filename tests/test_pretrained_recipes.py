@@ -6,9 +6,11 @@ Each runs in a copy of the checkout and installs its weights there, where hmmkit
 import csv
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +137,53 @@ def test_letter_to_sound(checkout):
         ["B", "L", "IH", "M"],
         ["F", "R", "AA", "P", "IH", "NG"],
     ]
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Gives the names that one of the recipes' scripts defines."""
+    monkeypatch.syspath_prepend(ROOT / "recipes/pretrained/common")
+    return lambda name: runpy.run_path(str(ROOT / "recipes/pretrained" / name))
+
+
+def test_the_spelling_ngrams_are_smoothed_by_modified_kneser_ney(script):
+    rng = np.random.default_rng(0)
+    words = [(0, *np.minimum(rng.geometric(0.2, 4), 12).tolist(), 0) for _ in range(150)]
+    ngrams = script("letter-to-sound/ngrams.py")
+    levels = ngrams["count"](np.ravel(words), np.tile(np.arange(6), len(words)), 3)
+    ngrams["smooth"](levels, 1.0)
+
+    def seen(length):
+        ends = range(max(length, 2), 7)
+        return Counter(word[end - length : end] for word in words for end in ends)
+
+    probability = {(): 1 / 13}
+    for length, level in enumerate(levels, 1):
+        contexts = Counter(x[1:] for x in seen(length + 1) if length < 3)
+        counts = {x: contexts[x] or count for x, count in sorted(seen(length).items())}
+        n1, n2, n3, n4 = (list(counts.values()).count(k) + 1 for k in (1, 2, 3, 4))
+        y = n1 / (n1 + 2 * n2)
+        discounts = [1 - 2 * y * n2 / n1, 2 - 3 * y * n3 / n2, 3 - 4 * y * n4 / n3]
+        discounts = np.clip(discounts, 0.1, [0.98, 1.96, 2.94])
+        for gram, count in counts.items():
+            rivals = [c for other, c in counts.items() if other[:-1] == gram[:-1]]
+            spare = sum(discounts[min(c, 3) - 1] for c in rivals)
+            kept = count - discounts[min(count, 3) - 1]
+            probability[gram] = (kept + spare * probability[gram[1:]]) / sum(rivals)
+        assert level.probabilities == pytest.approx([probability[x] for x in counts])
+
+
+def test_the_denoisers_scores_and_their_written_out_gradient(script):
+    import torch
+
+    torch.manual_seed(0)
+    means, variances, features, added = 0.5 + torch.rand(4, 3, 2, dtype=torch.float64)
+    states = script("denoiser/states.py")["States"](torch.zeros(3), means, variances)
+    normal = torch.distributions.Normal(means, (variances + added[:, None]).sqrt())
+    expected = normal.log_prob(features[:, None]).sum(dim=2) + np.log(2 * np.pi)
+    assert torch.allclose(states.uncertain_scores(features, added), expected)
+    inputs = features.requires_grad_(), added.requires_grad_()
+    assert torch.autograd.gradcheck(states.uncertain_scores, inputs)
 
 
 def features_by_edition(checkout, config, key, recording):
