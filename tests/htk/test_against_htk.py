@@ -75,7 +75,7 @@ def same(htk, run, tmp_path_factory):
             assert_same_file(ours[name], data, name, tolerance)
         if find:
             figures = (re.findall(FIGURE, " ".join(x)) for x in (re.findall(find, done.out), found))
-            assert_allclose(*map(np.float64, figures), tolerance)
+            assert_allclose(*map(np.float64, figures), tolerance, tolerance)
 
     return compare
 
@@ -126,7 +126,7 @@ def test_hcompv_with_a_full_covariance(same, speech):
 @pytest.mark.parametrize("start", ["-o a proto", "a", "-n a"])
 def test_hinit(same, speech, start, options):
     line = f"HInit -T 1 -l a -I phones.mlf -M new {options} {start} {DATA}"
-    same(line, find=r"(?:LogP =|at iteration) *(\S+)")
+    same(line, find=FIGURE)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_hinit(same, speech, start, options):
 )
 def test_hrest(same, speech, options):
     line = f"HRest -T 1 -l a -I phones.mlf -M new {options} a {DATA}"
-    same(line, find=r"(?:iter \d+ =|using|at iteration) *(\S+)", tolerance=1e-3)
+    same(line, find=FIGURE, tolerance=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,9 @@ def test_herest(same, speech, options, keys):
     if is_mixed := "mixed" in options:
         Path("phones.mlf").write_text(Path("phones.mlf").read_text().replace(" b\n", " b\nsp\n"))
     files = f"-I phones.mlf -s stats -M new list{'+' * is_mixed} {DATA}"
-    same(f"HERest -T 1 -C keys {options} {files}", r"(?:per frame|frames seen) += (\S+)", 1e-3)
+    # HTK also traces its wider beams and the keys' effects.
+    figures = r"(?:per frame|frames seen) += (\S+)" if keys or "-t" in options else FIGURE
+    same(f"HERest -T 1 -C keys {options} {files}", figures, 1e-3)
 
 
 @pytest.fixture
@@ -204,7 +206,7 @@ def test_trees(same, triphones, least, gain, keys):
     write("keys", keys)
     trees = (f'TB {gain} "a{n}_" {{*-a+*.state[{n}]}}' for n in (2, 3))
     write("tie.hed", f"RO {least} stats", QUESTIONS, *trees, "ST trees")
-    same("HHEd -T 1 -C keys -H mmf -w tied tie.hed list", find=r"Stats (\d+->\d+)")
+    same("HHEd -T 1 -C keys -H mmf -w tied tie.hed list", find=r"Stats (\d+->.*\])")
     write("add.hed", "LT trees", "AU full", "CO tiedlist")
     same("HHEd -H tied -w whole add.hed list")
 
@@ -284,7 +286,7 @@ def test_hvite(same, search, options):
     for name in "u1", "u2", "u5":
         shutil.copy("net", f"{name}.net")
     line = f"HVite -T 1 -H mixed {options} -i out.mlf dict list+ u1.usr u2.usr u5.usr"
-    same(line, find=r"\d+ frames\] \S+ \[Ac=\S+ LM=\S+")
+    same(line, find=r"(?<=lattice with )\d+ nodes / \d+|\d+ frames\] \S+ \[Ac=\S+ LM=\S+")
 
 
 @pytest.mark.parametrize("binary", ["", "-B"])

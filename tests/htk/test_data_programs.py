@@ -254,9 +254,9 @@ def test_results_are_hvites(run, shared_data, monkeypatch, tmp_path, reference, 
 def test_sourcerate_overrules_a_header(run):
     soundfile.write("a.wav", np.arange(800, dtype=np.int16), 8000)
     Path("config").write_text("SOURCEFORMAT = WAV\nSOURCERATE = 625\n")
-    done = run("htk HList -C config -h -s 3 -e 4 a.wav")
-    assert "Sample Period: 62.5 us" in done.out and "Samples: 3->4 -" in done.out
-    assert "\n    3:       3      4\n" in done.out and "taken to have 16000" in done.err
+    done = run("htk HList -C config -h -s 3 -e 14 a.wav")
+    assert "Sample Period: 62.5 us" in done.out and "Samples: 3->14 -" in done.out
+    assert "\n   13:      13     14\n" in done.out and "taken to have 16000" in done.err
 
 
 def test_an_archive_stands_for_its_utterances(run, task):
@@ -272,3 +272,10 @@ def test_forceout_searches_again_without_a_beam(run, task):
     Path("config").write_text("FORCEOUT = T")
     assert run(f"{ALIGN} -C config -t 0.5 dict list u.usr") == (0, "", "")
     assert [row[:3] for row in rows()] == [["0", "400000", "x"], ["400000", "600000", "B"]]
+
+
+def test_the_parts_of_a_frame_have_htks_names(run):
+    soundfile.write("a.wav", np.random.default_rng(0).normal(0, 0.1, 800), 8000)
+    Path("config").write_text("TARGETKIND = LPCEPSTRA_E_D\nNUMCEPS = 2\nTARGETRATE = 100000")
+    names = run("htk HList -C config -o -z a.wav").out.splitlines()[1].split()
+    assert names == ["x:", "LPCEP-1", "LPCEP-2", "E", "Del-1", "Del-2", "DelE"]

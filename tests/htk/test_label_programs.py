@@ -229,3 +229,9 @@ def test_keys_choose_what_is_read_of_a_transcription(run, key, expected):
 def test_a_wrong_edit_is_named(run, script, words):
     write(led=script, u_lab="a")
     assert words in run("htk HLEd -X new led u.lab").err
+
+
+def test_a_level_that_is_absent_is_named(run):
+    write(led="ML 2|DE a", u_lab="a")
+    assert "Level 2 does not exist" in run("htk HLEd -X new led u.lab").out
+    assert read("u.new") == "a"

@@ -262,3 +262,20 @@ def test_a_pass_over_an4_is_herests(run, shared_data):
         assert re.findall("<.*>|~.*", ours[name]) == re.findall("<.*>|~.*", text)
         for keyword in "MEAN", "VARIANCE", "TRANSP":
             assert_allclose(numbers(ours[name], keyword), numbers(text, keyword), 0.01, 0.01)
+
+
+def test_examples_that_are_short_or_have_no_path_are_counted(run, data):
+    write_data("short", [1])
+    assert "[-2221]  1 of 4 examples have under 2" in run("htk HRest -M new a u0 u1 u2 short").out
+    out = run("htk HRest -t -i 1 -M new a u0 u1 u2 short").out
+    assert "[-2226]  1 of 4 examples have no path" in out
+    assert run("htk HRest -t -m 1 -M new a short").code == 2226 % 256
+
+
+def test_a_gaussian_without_frames_dies_and_a_constant_keeps_some_variance(run):
+    write_data("u", [1, 1, 1])
+    pair = f"<NumMixes> 2 <Mixture> 1 0.5 {gaussian(0, 4)} <Mixture> 2 0.5 {gaussian(99, 4)}"
+    Path("x").write_text(OPTIONS + hmm("x", [pair], ONE_STATE))
+    assert run("htk HRest -m 1 -i 1 x u").code == 0
+    assert numbers(text := macros("x")["h x"], "MEAN") == [1]
+    assert numbers(text, "VARIANCE") == [4e-8]
