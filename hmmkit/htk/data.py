@@ -36,9 +36,9 @@ def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
     def load(name: DataName) -> FeatureArrays:
         if series and name.rows is None and (plain := series.read(name.physical)):
             return plain
-        features, own = first if first and name is names[0] else reader.read(name)
-        if len(own.names) != len(front_end.names) or own.kind != front_end.kind:
-            own.require_same(front_end, name.physical, names[0].physical, UtteranceError)
+        features, described = first if first and name is names[0] else reader.read(name)
+        if len(described.names) != len(front_end.names) or described.kind != front_end.kind:
+            described.require_same(front_end, name.physical, names[0].physical, UtteranceError)
         return features
 
     def utterances(name: DataName) -> Iterator[Utterance]:

@@ -80,11 +80,13 @@ class DataReader:
             extractor = self._of_audio
         with numbered(_UNREADABLE):
             found = extractor.read_rows(path, name.rows)
-            features, own = found.completed() if isinstance(found, Statics) else found
+            features, described = found.completed() if isinstance(found, Statics) else found
         with numbered(_WRONG_KIND):
-            features, own = conformed(features, own, self._wanted, name.physical, "the models")
+            features, described = conformed(
+                features, described, self._wanted, name.physical, "the models"
+            )
         # HTK counts time in TARGETRATE, even where the shift in whole samples falls short of it.
-        return features, replace(own, origin=Origin.IMPORTED)
+        return features, replace(described, origin=Origin.IMPORTED)
 
     def waveform(self, name: DataName) -> Contents:
         with numbered(_NO_WAVEFORM):
