@@ -145,6 +145,8 @@ def test_a_new_transition_takes_its_share_from_the_others():
     matrix = Matrix(lay_out(["a"], 2)[2].matrix(0))
     set_transition(matrix, 2, 4, 0.25)
     assert_allclose(matrix.values[1], [0, 0.45, 0.3, 0.25])
+    set_transition(matrix, 2, 4, 0.5)
+    assert_allclose(matrix.values[1], [0, 0.3, 0.2, 0.5])
 
 
 def test_uniform_durations():

@@ -126,4 +126,9 @@ def test_k_means_goes_on_until_it_settles():
 
 
 def test_the_last_leaf_is_merged_too():
-    assert groups(tree_of([0, 10, 30, 10.4], [100] * 4, 20)) == [[0], [1, 3], [2]]
+    assert groups(tree_of([10, 0, 30, 10.4], [100] * 4, 20)) == [[0, 3], [1], [2]]
+
+
+def test_a_cluster_of_outliers_starts_again_as_half_of_the_largest():
+    points = np.repeat([[1.0, 1], [5, 5], [-40, -40]], [20, 20, 1], axis=0)
+    assert sorted(np.bincount(clusters(points, 2, 3, 10))) == [20, 21]

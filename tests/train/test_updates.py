@@ -63,6 +63,13 @@ def test_a_state_needs_three_frames(frames, moves):
     assert_allclose(new.mixtures.means, [[7, 7]] if moves else model.mixtures.means, rtol=1e-5)
 
 
+def test_the_rules_choose_which_states_move_however_few_their_frames():
+    model = random_model(np.random.default_rng(0), ["a"])
+    rules = UpdateRules(states=np.array([False, True]))
+    new = update(model, evenly(model, np.full((2, 2), 7)), "2", rules)
+    assert_allclose(new.mixtures.means, [model.mixtures.means[0], [7, 7]], rtol=1e-5)
+
+
 def test_a_prior_counts_as_its_frames_and_an_uncertain_frame_as_less_than_one():
     prior = Mixtures.singles(np.array([[1.0, 1.0]]), np.array([[2.0, 2.0]]))
     model = replace(random_model(np.random.default_rng(0), ["a"], states=1), mixtures=prior)
@@ -130,7 +137,9 @@ def test_a_continuous_update_is_one_step_of_dense_em(per_phone, uncertain):
     noises = np.array([0, 0, 2, 2, 1, 2, 0, 0]) * per_phone
     values, c = np.float32(rng.normal(0, 3, (8, 2))), np.float32(rng.random((8, 2)) * 4 * uncertain)
     features = FeatureArrays(values[None], c[None] if uncertain else None)
-    new = updated(model, Sums.of(model, features, path), timed=True)
+    new = updated(model, sums := Sums.of(model, features, path), timed=True)
+    assert (sums.frames, sums.transitions.tolist()) == (8, [0, 1, 1])
+    assert sums.dwells.tolist() == [[0, 0, 2, 0], [0, 1, 0, 0]]
 
     # The hidden vector holds each dwell's distance from its target, and then each frame's noise.
     prior = block_diag(*model.realisation[phones * per_phone], *model.observation[noises])
@@ -143,14 +152,14 @@ def test_a_continuous_update_is_one_step_of_dense_em(per_phone, uncertain):
     mean[:3] -= shifts[phones]
     blocks = np.einsum("kikj->kij", spread.reshape(11, 2, 11, 2))
     squares = mean[:, :, None] * mean[:, None] + blocks
-    for found, part, owners in (
+    for found, part, owneders in (
         (new.realisation, squares[:3], phones * per_phone),
         (new.observation, squares[3:], noises),
     ):
-        for owner, covariance in enumerate(found):
-            own, pooled = part[owners == owner], part.mean(axis=0)
+        for owneder, covariance in enumerate(found):
+            owned, pooled = part[owneders == owneder], part.mean(axis=0)
             assert_allclose(
-                covariance, (own.sum(axis=0) + 20 * pooled) / (len(own) + 20), rtol=1e-4
+                covariance, (owned.sum(axis=0) + 20 * pooled) / (len(owned) + 20), rtol=1e-4
             )
 
 
