@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from hmmkit.base.errors import listing
-from hmmkit.htk import editor_tying as tying
+from hmmkit.htk import tying
 from hmmkit.htk.arguments import Option, Usage, as_integer
 from hmmkit.htk.call import Call
 from hmmkit.htk.edit_scanner import Scanner
