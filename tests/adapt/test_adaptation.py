@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
 from hmmkit.adapt.affine import Adaptation, Adaptations, Talker
-from hmmkit.adapt.estimate import estimate_adaptation
+from hmmkit.adapt.estimate import _best_rows, estimate_adaptation
 from hmmkit.adapt.speakers import adapt_speakers
 from hmmkit.adapt.statistics import speaker_statistics
 from hmmkit.base.errors import HmmkitError
@@ -250,3 +250,12 @@ def test_transforms_that_would_give_no_scores_are_refused(saved, name, data):
         file[name] = data
     with pytest.raises(HmmkitError, match="damaged"):
         Adaptations.load(saved[0], FRONT_END)
+
+
+def test_one_sweep_leaves_the_last_row_at_its_best_given_the_others(monkeypatch):
+    monkeypatch.setattr("hmmkit.adapt.estimate._MOST_SWEEPS", 1)
+    speaker = Speaker(distance=0.3)
+    sums = speaker_statistics(speaker.mixtures, *speaker.speak(400))
+    rows = _best_rows(scatters := sums.whole_scatters(), sums.targets, 400)
+    slope = np.append(400 * np.linalg.inv(rows[:, :-1])[:, -1], 0)
+    np.testing.assert_allclose(scatters[-1] @ rows[-1], sums.targets[-1] + slope, atol=1e-6)

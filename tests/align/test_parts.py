@@ -288,3 +288,8 @@ def test_phrases_of_one_speaker_that_overlap_become_one():
     apart = [phrase(2, 4, 1, "b"), phrase(9, 12, 0, "d")]
     found = _without_overlaps([phrase(0, 9, 0, "a"), apart[0], phrase(3, 5, 0, "c"), apart[1]])
     assert found == [phrase(0, 9, 0, "ac"), *apart]
+
+
+def test_a_lone_compound_is_said_as_its_parts_without_their_pauses():
+    lexicon = Lexicon({x.upper(): [Pronunciation((x, "sp"), x)] for x in "ab"}, "dict")
+    assert Words(["A-B"], toy_words()[1], lexicon, False).ways("A-B")[0].phones == ("a", "b")

@@ -90,3 +90,7 @@ def test_the_network_is_three_plain_lstm_layers():
     ):
         costs, memory = network.costs(letter, seen, np.array([sound]), memory)
         np.testing.assert_allclose(costs[0], -log_softmax(row[network.allowed[letter]]), atol=1e-3)
+
+
+def test_letters_that_are_often_silent_still_get_a_phone_when_alone():
+    assert all(map(shipped_model().guess, ["e", "h", "gh", "ue"]))
