@@ -61,30 +61,30 @@ cdef class Filter:
         cdef int dimensions = self.shape.dimensions, block = self.shape.block, noise, d, j, first
         cdef int present = dimensions
         cdef const double *y = &self.values[frame, 0]
-        cdef double *own
+        cdef double *seen
         cdef double logarithm
         for noise in range(self.noises.shape[0]):
-            own, present = &self.seen[noise, 0], dimensions
-            memcpy(own, &self.noises[noise, 0], self.matrix * sizeof(double))
+            seen, present = &self.seen[noise, 0], dimensions
+            memcpy(seen, &self.noises[noise, 0], self.matrix * sizeof(double))
             for d in range(dimensions * self.uncertain):
                 first = d - d % block
                 if self.variances[frame, d] < INFINITY:
-                    own[d * block + d % block] += self.variances[frame, d]
+                    seen[d * block + d % block] += self.variances[frame, d]
                     continue
                 for j in range(block):
-                    own[d * block + j] = own[(first + j) * block + d % block] = first + j == d
-            logarithm = invert(self.shape, own)
+                    seen[d * block + j] = seen[(first + j) * block + d % block] = first + j == d
+            logarithm = invert(self.shape, seen)
             for d in range(dimensions * self.uncertain):
                 if self.variances[frame, d] == INFINITY:
-                    own[d * block + d % block], present = 0, present - 1
+                    seen[d * block + d % block], present = 0, present - 1
             for d in range(dimensions):
-                own[self.matrix + d] = 0
+                seen[self.matrix + d] = 0
                 for j in range(block):
-                    own[self.matrix + d] += own[d * block + j] * y[d - d % block + j]
-            logarithm += quadratic(self.shape, own, y, self.zeros) + present * log(2 * M_PI)
-            own[self.size - 1] = -logarithm / 2
-        own = &self.seen[self.noises.shape[0] - 1, 0]
-        memcpy(&self.passed[frame % (self.longest + 1), 0], own, self.size * sizeof(double))
+                    seen[self.matrix + d] += seen[d * block + j] * y[d - d % block + j]
+            logarithm += quadratic(self.shape, seen, y, self.zeros) + present * log(2 * M_PI)
+            seen[self.size - 1] = -logarithm / 2
+        seen = &self.seen[self.noises.shape[0] - 1, 0]
+        memcpy(&self.passed[frame % (self.longest + 1), 0], seen, self.size * sizeof(double))
 
     cdef inline void dwell(self, double *potential, int phone) noexcept nogil:
         add(potential, potential, &self.seen[phone * self.per_phone, 0], self.size)
@@ -120,20 +120,20 @@ cdef class Filter:
         cdef double *start = &self.line[0, 0]
         cdef double *finish = &self.line[1, 0]
         cdef double *cross = &self.line[2, 0]
-        cdef const double *own
+        cdef const double *seen
         cdef double w
         cdef int step, i
         memset(start, 0, 3 * self.size * sizeof(double))
         for step in range(length):
-            own = &self.passed[(end - length + step) % (self.longest + 1), 0]
+            seen = &self.passed[(end - length + step) % (self.longest + 1), 0]
             w = (step + 1.0) / (length + 1)
             for i in range(self.matrix):
-                start[i] += (1 - w) * (1 - w) * own[i]
-                finish[i] += w * w * own[i]
-                cross[i] += (1 - w) * w * own[i]
+                start[i] += (1 - w) * (1 - w) * seen[i]
+                finish[i] += w * w * seen[i]
+                cross[i] += (1 - w) * w * seen[i]
             for i in range(self.matrix, self.size):
-                start[i] += (1 - w) * own[i]
-                finish[i] += w * own[i]
+                start[i] += (1 - w) * seen[i]
+                finish[i] += w * seen[i]
 
     cdef inline void follow_line(self, double *arriving, const double *leaving) noexcept nogil:
         """Integrates the old realisation out, which leaves a likelihood of the next one."""

@@ -66,18 +66,18 @@ cdef class Shortlist:
         free(self.offers)
 
     cdef void take(self, int node, Offer offer) noexcept nogil:
-        cdef Offer *own = self.offers + <Py_ssize_t>node * self.width
+        cdef Offer *best = self.offers + <Py_ssize_t>node * self.width
         cdef int place = min(self.counts[node], self.width - 1)
         if not self.counts[node]:
             self.nodes[self.used] = node
             self.used += 1
         self.counts[node] = place + 1
-        while place and own[place - 1].score < offer.score:
-            own[place] = own[place - 1]
+        while place and best[place - 1].score < offer.score:
+            best[place] = best[place - 1]
             place -= 1
-        own[place] = offer
+        best[place] = offer
         if self.counts[node] == self.width:
-            self.bars[node] = own[self.width - 1].score
+            self.bars[node] = best[self.width - 1].score
 
     cdef void clear(self) noexcept nogil:
         while self.used:
@@ -159,16 +159,16 @@ cdef class Search:
         return self.windows[node, 0] <= self.frame < self.windows[node, 1]
 
     cdef void stay(self, int frame) noexcept nogil:
-        cdef Hypothesis *own
+        cdef Hypothesis *token
         cdef Py_ssize_t index
         self.frame, self.threshold = frame, -INFINITY
         for index in range(self.alive.count):
-            own = self.at(&self.alive, index)
-            self.filter.dwell(potential(own), self.phones[own.node])
-            own.score = -INFINITY
-            if frame - own.start + 1 < self.dwells.shape[1] and self.is_open(own.node):
-                own.score = self.filter.total(potential(own))
-            self.threshold = max(self.threshold, own.score - self.beam)
+            token = self.at(&self.alive, index)
+            self.filter.dwell(potential(token), self.phones[token.node])
+            token.score = -INFINITY
+            if frame - token.start + 1 < self.dwells.shape[1] and self.is_open(token.node):
+                token.score = self.filter.total(potential(token))
+            self.threshold = max(self.threshold, token.score - self.beam)
 
     cdef void offer(self, const double *arriving, int node, Offer offer) noexcept nogil:
         """Scores each phone that may follow; all at once, if many do and share covariances."""
@@ -199,7 +199,7 @@ cdef class Search:
     cdef int arrive(self, int frame) except -1 nogil:
         cdef double *arriving = &self.work[0, 0]
         cdef Pool *sources
-        cdef Hypothesis *own
+        cdef Hypothesis *token
         cdef Py_ssize_t index
         cdef int length, node, rank
         cdef Offer offer
@@ -210,9 +210,9 @@ cdef class Search:
                 self.filter.draw_line(frame, length)
                 sources = &self.departed[(frame - length - 1) % self.ring]
                 for index in range(sources.count):
-                    own = self.at(sources, index)
-                    self.filter.follow_line(arriving, potential(own))
-                    self.offer(arriving, own.node, Offer(0, self.transitions[length], own, length))
+                    token = self.at(sources, index)
+                    self.filter.follow_line(arriving, potential(token))
+                    self.offer(arriving, token.node, Offer(0, self.transitions[length], token, length))
         length = -1
         for index in range(self.shortlist.used):
             node = self.shortlist.nodes[index]
@@ -225,19 +225,19 @@ cdef class Search:
                         length = offer.transition
                         self.filter.draw_line(frame, length)
                     self.filter.follow_line(arriving, potential(offer.source))
-                own = self.append(&self.alive)
-                own.score, own.node, own.start = offer.score, node, frame
-                own.step = self.record(
+                token = self.append(&self.alive)
+                token.score, token.node, token.start = offer.score, node, frame
+                token.step = self.record(
                     Step(offer.source.step if frame else -1, 1, node, frame, offer.transition)
                 )
-                self.filter.enter(potential(own), arriving, self.phones[node])
-                potential(own)[self.filter.size - 1] += offer.weight
+                self.filter.enter(potential(token), arriving, self.phones[node])
+                potential(token)[self.filter.size - 1] += offer.weight
         self.shortlist.clear()
         return 0
 
     cdef int prune(self) except -1 nogil:
         cdef Py_ssize_t index, kept = 0
-        cdef Hypothesis *own
+        cdef Hypothesis *token
         if self.alive.count > self.most:
             reserve(<void **>&self.scores, &self.score_capacity, self.alive.count, sizeof(double))
             for index in range(self.alive.count):
@@ -248,22 +248,22 @@ cdef class Search:
                 self.threshold = self.scores[self.most]
         kept = 0
         for index in range(self.alive.count):
-            own = self.at(&self.alive, index)
-            if not own.score > self.threshold:
-                self.release(own.step)
+            token = self.at(&self.alive, index)
+            if not token.score > self.threshold:
+                self.release(token.step)
                 continue
             if kept < index:
-                memcpy(self.at(&self.alive, kept), own, self.stride)
+                memcpy(self.at(&self.alive, kept), token, self.stride)
             kept += 1
         self.alive.count = kept
         return 0
 
-    cdef inline double dwell_weight(self, const Hypothesis *own, int frame) noexcept nogil:
-        return self.dwells[self.phones[own.node], frame - own.start + 1]
+    cdef inline double dwell_weight(self, const Hypothesis *token, int frame) noexcept nogil:
+        return self.dwells[self.phones[token.node], frame - token.start + 1]
 
     cdef int depart(self, int frame) except -1 nogil:
         cdef Pool *pool = &self.departed[frame % self.ring]
-        cdef Hypothesis *own
+        cdef Hypothesis *token
         cdef Py_ssize_t index
         cdef int node, rank
         cdef Offer offer
@@ -271,19 +271,19 @@ cdef class Search:
             pool.count -= 1
             self.release(self.at(pool, pool.count).step)
         for index in range(self.alive.count):
-            own = self.at(&self.alive, index)
-            offer = Offer(0, self.dwell_weight(own, frame), own, 0)
-            offer.score = own.score + offer.weight
-            if offer.score > self.shortlist.bars[own.node]:
-                self.shortlist.take(own.node, offer)
+            token = self.at(&self.alive, index)
+            offer = Offer(0, self.dwell_weight(token, frame), token, 0)
+            offer.score = token.score + offer.weight
+            if offer.score > self.shortlist.bars[token.node]:
+                self.shortlist.take(token.node, offer)
         for index in range(self.shortlist.used):
             node = self.shortlist.nodes[index]
             for rank in range(self.shortlist.counts[node]):
                 offer = self.shortlist.offers[<Py_ssize_t>node * self.shortlist.width + rank]
-                own = self.append(pool)
-                memcpy(own, offer.source, self.stride)
-                potential(own)[self.filter.size - 1] += offer.weight
-                self.steps[own.step].users += 1
+                token = self.append(pool)
+                memcpy(token, offer.source, self.stride)
+                potential(token)[self.filter.size - 1] += offer.weight
+                self.steps[token.step].users += 1
         self.shortlist.clear()
         return 0
 
@@ -301,7 +301,7 @@ def best_dwells(
     cdef int frame, frames = len(values)
     cdef Py_ssize_t index, place = -1
     cdef double score, best = -INFINITY
-    cdef Hypothesis *own
+    cdef Hypothesis *token
     with nogil:
         for frame in range(frames):
             filter.observe(frame)
@@ -310,10 +310,10 @@ def best_dwells(
             search.prune()
             search.depart(frame)
     for index in range(search.alive.count):
-        own = search.at(&search.alive, index)
-        score = own.score + search.dwell_weight(own, frames - 1) + search.finals[own.node]
+        token = search.at(&search.alive, index)
+        score = token.score + search.dwell_weight(token, frames - 1) + search.finals[token.node]
         if score > best:
-            best, place = score, own.step
+            best, place = score, token.step
     path = []
     while place >= 0:
         step = search.steps[place]

@@ -48,7 +48,8 @@ cdef class HmmTable:
                 arcs[arc, 2] = self.arcs[i, 2]
                 arc += 1
             for i in range(self.state_offsets[hmm], self.state_offsets[hmm + 1]):
-                columns[node - nulls], places[node - nulls] = self.states[i], i - self.state_offsets[hmm]
+                columns[node - nulls] = self.states[i]
+                places[node - nulls] = i - self.state_offsets[hmm]
                 node += 1
         cdef int first_null = arc
         for link in null_arcs.items[:null_arcs.count]:
@@ -91,6 +92,43 @@ cdef class HmmTable:
         marks = [marks[ranks[0, node]] for node in range(nulls)]
         ends = ranks[1, 0], ranks[1, <int>graph.final]
         return marks, emitters[0], states, *arrays, *ends, emitters[1]
+
+    def chain(self, list numbers, const int[::1] fewest):
+        """These HMMs end to end, far sooner than by `expand`. Each takes at least `fewest` frames.
+
+        Gives a graph's columns, states, arc offsets, targets and transitions, and its units.
+        """
+        cdef int nulls = len(numbers) + 1, nodes = 0, count = 0, later = 0, arc = 0
+        cdef int hmm, place, first, end, i, is_inner
+        for hmm in numbers:
+            nodes += self.state_offsets[hmm + 1] - self.state_offsets[hmm]
+            count += self.arc_offsets[hmm + 1] - self.arc_offsets[hmm]
+            later += fewest[hmm]
+        shapes = nodes, nulls + nodes + 1, count, count, (nodes, 3)
+        arrays = [np.zeros(shape, np.intc) for shape in shapes]
+        cdef int[::1] columns = arrays[0], offsets = arrays[1]
+        cdef int[::1] targets = arrays[2], transitions = arrays[3]
+        cdef int[:, ::1] units = arrays[4]
+        for is_inner in range(2):  # the arcs of the null nodes come first
+            end = 0
+            for place, hmm in enumerate(numbers):
+                first, end = end, end + self.state_offsets[hmm + 1] - self.state_offsets[hmm]
+                for i in range(self.arc_offsets[hmm], self.arc_offsets[hmm + 1]):
+                    if is_inner == (self.arcs[i, 0] != OUTSIDE):
+                        offsets[1 + (nulls + first + self.arcs[i, 0] if is_inner else place)] += 1
+                        targets[arc] = nulls + first + self.arcs[i, 1]
+                        if self.arcs[i, 1] == OUTSIDE:
+                            targets[arc] = place + 1
+                        transitions[arc] = self.arcs[i, 2]
+                        arc += 1
+                if is_inner:
+                    later -= fewest[hmm]
+                    for i in range(first, end):
+                        columns[i] = self.states[self.state_offsets[hmm] + i - first]
+                        units[i, 0], units[i, 1], units[i, 2] = first, end, later
+        for i in range(nulls + nodes):
+            offsets[i + 1] += offsets[i]
+        return arrays[0], self.number_states(columns), *arrays[1:]
 
     cdef number_states(self, int[::1] columns):
         """Turns states into columns, in place, and returns the state of each column."""

@@ -167,11 +167,11 @@ cdef class Expansion:
         if not known[0]:
             if phone < self.contexts:
                 served = self.choose(left, phone, self.sets.bits[allowed])
-                own = [(hmm, phone, self.sets.number(bits)) for hmm, bits in served]
+                needed = [(hmm, phone, self.sets.number(bits)) for hmm, bits in served]
             else:
-                own = [(self.plain(phone), left, allowed)] if allowed else []
+                needed = [(self.plain(phone), left, allowed)] if allowed else []
             known[0] = len(self.choices)
-            self.choices.append([(*x, self.kinds.setdefault(x, len(self.kinds))) for x in own])
+            self.choices.append([(*x, self.kinds.setdefault(x, len(self.kinds))) for x in needed])
         return self.choices[known[0]]
 
     cdef int join(self, int copy, int use) except -1:

@@ -84,26 +84,27 @@ INLINE int pass_on(const Arc *arc, double score, long long history, double thres
 TARGET static void cross_nulls(const Layout *layout, Beam *beam) {
     const int frame = beam->frames;
     const double threshold = beam->threshold;
-    const Layout own = *layout;
+    const Layout graph = *layout;
     Tokens *const tokens = beam->tokens;
     char *const alive = beam->alive;
     long crossed = beam->crossed;
     beam->final_score = -INFINITY;
-    for (long group = 0; group < own.null_groups; group++) {
+    for (long group = 0; group < graph.null_groups; group++) {
         uint64_t eight;
         memcpy(&eight, alive + group, 8);
         if (!eight) group += 7;
-        if (!alive[group] || group >= own.null_groups) continue;
+        if (!alive[group] || group >= graph.null_groups) continue;
         Tokens *here = tokens + group;
         for (unsigned lanes = lanes_above(here->scores, threshold); lanes;) {
             const int lane = __builtin_ctz(lanes);
-            const Null null = own.nulls[group * GROUP + lane];
+            const Null null = graph.nulls[group * GROUP + lane];
             const double score = here->scores[lane];
             lanes = (lanes & (lanes - 1)) | null.feeds;
             const long long previous = here->histories[lane];
             const long long history = null.mark < 0 ? previous : crossed;
-            int is_kept = pass_on(own.arcs + null.first_arc, score, history, threshold, tokens, alive);
-            if (group * GROUP + lane == own.final && score > threshold)
+            const Arc *const arcs = graph.arcs + null.first_arc;
+            int is_kept = pass_on(arcs, score, history, threshold, tokens, alive);
+            if (group * GROUP + lane == graph.final && score > threshold)
                 beam->final_score = score, beam->final_history = history, is_kept = 1;
             if (is_kept && null.mark >= 0)
                 beam->crossings[crossed++] = (Crossing){score, previous, null.mark, frame};

@@ -152,8 +152,8 @@ cdef class SearchSpace:
     ) except -1 nogil:
         """Those of one node, led on through the bypassed ones. Returns the first."""
         cdef Py_ssize_t first = self.arc_count, depth = 1, arc
-        cdef int own = places[node], lane = own % GROUP, place
-        cdef long emitter = own // GROUP - self.layout.null_groups
+        cdef int home = places[node], lane = home % GROUP, place
+        cdef long emitter = home // GROUP - self.layout.null_groups
         cdef Emitters *group = self.layout.emitters + emitter if emitter >= 0 else NULL
         cdef double weight
         cdef Arc reached
@@ -166,14 +166,14 @@ cdef class SearchSpace:
                 if place == BYPASSED:
                     pending[depth] = Arc(weight, targets[arc], 0, False)
                     depth += 1
-                elif group and place == own:
+                elif group and place == home:
                     group.stay[lane] = max(weight, group.stay[lane])
-                elif group and place == own + 1 and lane + 1 < GROUP:
+                elif group and place == home + 1 and lane + 1 < GROUP:
                     group.step[lane + 1] = max(weight, group.step[lane + 1])
                 else:
                     self.add_arc(weight, place, lane)
-                    if not group and place // GROUP == own // GROUP:
-                        self.layout.nulls[own].feeds |= 1 << place % GROUP
+                    if not group and place // GROUP == home // GROUP:
+                        self.layout.nulls[home].feeds |= 1 << place % GROUP
         if self.arc_count == first:
             return 0
         if self.arc_count > first + 1:  # a word may have thousands, of which few stay in the beam
@@ -217,6 +217,7 @@ cdef class Search:
 
     def advance(self, ScoreTable scores not None):
         cdef const Layout *layout = &self.space.layout
+        cdef const Simd *simd = self.space.simd
         cdef Py_ssize_t frame
         if scores.columns < self.space.columns:
             raise ValueError(f"The graph needs {self.space.columns} columns of scores.")
@@ -225,8 +226,8 @@ cdef class Search:
             scores.rewind()
             for frame in range(scores.frames):
                 self.make_room()
-                self.space.simd.emit(layout, &self.beam, scores.cells + frame * scores.columns, frame)
-                self.space.simd.cross_nulls(layout, &self.beam)
+                simd.emit(layout, &self.beam, scores.cells + frame * scores.columns, frame)
+                simd.cross_nulls(layout, &self.beam)
 
     def best(self, bint is_whole):
         """The score, the frames, and the node, frame and score of each crossing; None if no path.

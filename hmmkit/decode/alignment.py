@@ -103,8 +103,8 @@ def _whole_track(
     """Between phrases nothing is recovered, and the frames stay as they were observed."""
     values = features.values[:1].copy()
     for first, track in tracks:
-        own = values[:, first : first + track.frames]
-        own[:] = track.values[:, : own.shape[1]]
+        stretch = values[:, first : first + track.frames]
+        stretch[:] = track.values[:, : stretch.shape[1]]
     return FeatureArrays(values, None, features.duration, features.start)
 
 

@@ -28,9 +28,9 @@ class ContextTable:
     def names(self, phones: Sequence[str], hmms: dict[str, Hmm]) -> list[str]:
         """For each of a path's phones, the fullest name of the HMM that it used."""
         places, named = {phone: place for place, phone in enumerate(self.phones)}, list(phones)
-        own = [n for n, phone in enumerate(phones) if places[phone] < self.contexts]
-        around = [self.phones[0], *(phones[n] for n in own), self.phones[0]]
-        for n, left, phone, right in zip(own, around, around[1:], around[2:], strict=False):
+        heard = [n for n, phone in enumerate(phones) if places[phone] < self.contexts]
+        around = [self.phones[0], *(phones[n] for n in heard), self.phones[0]]
+        for n, left, phone, right in zip(heard, around, around[1:], around[2:], strict=False):
             used = self.hmms[self.numbers[places[phone]][places[left], places[right]]]
             sides = product((left, "", SILENCE), (right, "", SILENCE))
             names = (join_context(before, phone, after) for before, after in sides)
@@ -79,11 +79,11 @@ def _by_rule(
     model: DiscreteModel, lexicon: Lexicon, triples: _Triples, rule: NamingRule
 ) -> tuple[Lexicon, ContextTable | None]:
     triples = {
-        name: own
-        for name, own in triples.items()
-        if (rule.uses_left or not own[0]) and (rule.uses_right or not own[2])
+        name: parts
+        for name, parts in triples.items()
+        if (rule.uses_left or not parts[0]) and (rule.uses_right or not parts[2])
     }
-    lefts, centres, rights = ({own[side] for own in triples.values()} for side in range(3))
+    lefts, centres, rights = ({parts[side] for parts in triples.values()} for side in range(3))
     rule = rule._replace(uses_left=any(lefts), uses_right=any(rights))
     plain = model.hmms.keys() - centres if rule.is_forced else model.hmms.keys()
     inside = _word_internal(lexicon, _contexts(triples), rule, model.hmms, plain)
@@ -118,16 +118,16 @@ def _from_trees(model: DiscreteModel) -> ContextTable:
     phones, count = _ordered({x for x in model.hmms if not model.is_tee(x)}, set(model.hmms))
     states, hmms, numbers = model.trees.states(phones[:count]), list[Hmm](), []
     for phone in phones:
-        own = np.full((count, count), len(hmms) if phone in model.hmms else MISSING, np.int32)
+        grid = np.full((count, count), len(hmms) if phone in model.hmms else MISSING, np.int32)
         if phone in states:
             rows, places = np.unique(
                 states[phone].reshape(count**2, -1), return_inverse=True, axis=0
             )
-            own += places.reshape(count, count)
+            grid += places.reshape(count, count)
             hmms += [Hmm(tuple(row), model.hmms[phone].matrix) for row in rows.tolist()]
         elif phone in model.hmms:
             hmms.append(model.hmms[phone])
-        numbers.append(own)
+        numbers.append(grid)
     return ContextTable(phones, count, hmms, numbers)
 
 
@@ -149,9 +149,9 @@ def _from_names(
         around = tuple(places[side] if side else slice(None) for side in (left, right))
         numbers[places[centre]][around] = hmms[model.hmms[name]]
     if not edge and (silence := places.get(SILENCE, count)) < count:
-        for own in numbers:  # where no name is for the edge, silence stands in
-            np.copyto(own[0], own[silence], where=own[0] == MISSING)
-            np.copyto(own[:, 0], own[:, silence], where=own[:, 0] == MISSING)
+        for grid in numbers:  # where no name is for the edge, silence stands in
+            np.copyto(grid[0], grid[silence], where=grid[0] == MISSING)
+            np.copyto(grid[:, 0], grid[:, silence], where=grid[:, 0] == MISSING)
     return ContextTable(phones, count, list(hmms), numbers)
 
 
@@ -171,8 +171,10 @@ def _word_internal(
     def named(phones: tuple[str, ...]) -> tuple[str, ...]:
         around = ["", *(phone if phone in contexts else "" for phone in phones), ""]
         return tuple(
-            chosen(left, phone, right) if own else phone
-            for phone, left, own, right in zip(phones, around, around[1:], around[2:], strict=False)
+            chosen(left, phone, right) if is_context else phone
+            for phone, left, is_context, right in zip(
+                phones, around, around[1:], around[2:], strict=False
+            )
         )
 
     words = {

@@ -20,11 +20,7 @@ class ContinuousSearcher:
     def __init__(self, model: ContinuousModel, options: SearchOptions) -> None:
         self.level: Level = "states" if options.level == "states" else "phones"
         self.phones, self.lexicon = model.phones, Lexicon.of_models(model.phones)
-        self._model, self._tracks, self._confidence = (
-            model,
-            options.track,
-            options.confidence is not False,
-        )
+        self._model, self._options = model, options
         limits = DwellLimits.of(options, options.align)
         self._dwells = DwellSearch(model, limits, options.noise_scale)
         self._network = None if options.align else phone_loop(model, options)
@@ -37,10 +33,10 @@ class ContinuousSearcher:
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
-        features = features.restricted(self._confidence, alternatives=True)
+        features = features.restricted(self._options.confidence is not False, alternatives=True)
         path = self.best_path(features, transcript)
         labels = path.labels(self.phones, frame_period, detailed=self.level == "states")
-        if not self._tracks:
+        if not self._options.track:
             return Found(labels)
         track = posterior(self._model, features, path).track
         return Found(

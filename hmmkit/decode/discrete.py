@@ -1,6 +1,6 @@
 """Recognition and alignment with a discrete-state model, one utterance at a time."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
@@ -15,7 +15,6 @@ from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.labels import Label
 from hmmkit.labels.phone_set import FILLER
 from hmmkit.language.dictionary import read_lexicon
-from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.vocabulary import check_vocabulary
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.filler import with_filler
@@ -50,18 +49,7 @@ class DiscreteSearcher:
             graph = recognition_graph(compiler, options, options.length, options.allow_empty)
             self._shared = self._search_of(graph)
         self._beam, self._most_active = _limits(options, compiler.lm_scale)
-
-    @property
-    def lexicon(self) -> Lexicon:
-        return self._compiler.lexicon
-
-    @property
-    def phones(self) -> Collection[str]:
-        return self._compiler.phones
-
-    @property
-    def model(self) -> DiscreteModel:
-        return self._compiler.model
+        self.model, self.lexicon, self.phones = model, compiler.lexicon, compiler.phones
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""

@@ -57,8 +57,8 @@ class _Basis(NamedTuple):
             axes, block = eigh(model.realisation[0], model.observation[0])[1], 1
 
         def packed(matrices: Doubles) -> Doubles:
-            own = np.diagonal(matrices, axis1=1, axis2=2) if block == 1 else matrices
-            return np.ascontiguousarray(own.reshape(len(matrices), -1))
+            blocks = np.diagonal(matrices, axis1=1, axis2=2) if block == 1 else matrices
+            return np.ascontiguousarray(blocks.reshape(len(matrices), -1))
 
         targets = (model.targets - centre) @ axes
         spreads = np.broadcast_to(axes.T @ model.realisation @ axes, (len(targets), size, size))

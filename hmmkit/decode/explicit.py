@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
-import numpy as np
-
 from hmmkit.base.errors import HmmkitError
 from hmmkit.decode.pauses import Pauses, with_pauses
 from hmmkit.decode.phone_graph import PhoneGraph
 from hmmkit.labels.phone_set import PAUSE_WORD
 from hmmkit.language.bigram import END, START, Bigram, back_off_network
-from hmmkit.language.network import Network
+from hmmkit.language.network import Network, reached
 
 
 def bigram_network(bigram: Bigram, words: Sequence[str], bounds: Sequence[str]) -> Network:
@@ -104,28 +102,19 @@ def _null_closures(network: Network) -> dict[int, dict[int, float]]:
         raise HmmkitError("The network has a loop of null nodes. Put a word in it.") from None
     closures: dict[int, dict[int, float]] = {}
     for node in order:
-        own = closures[node] = {node: 0.0}
+        closure = closures[node] = {node: 0.0}
         for target, weight in onward[node].items():
-            for reached, further in closures[target].items():
-                own[reached] = max(own.get(reached, -math.inf), weight + further)
+            for other, further in closures[target].items():
+                closure[other] = max(closure.get(other, -math.inf), weight + further)
     return closures
 
 
 def _connected(network: Network) -> Network:
     """Only the nodes on some way from the start to the end; SLF allows no others."""
-    kept = _reached(network) & _reached(network.backwards())
-    if not kept:
+    onward, back = (reached([x.start], x.followers()) for x in (network, network.backwards()))
+    if not (kept := onward & back):
         raise HmmkitError("No words lead from the network's start to its end. Add them.")
     places = {node: place for place, node in enumerate(sorted(kept))}
     links = [(places[a], places[b], w) for a, b, w in network.links if a in kept and b in kept]
     words = [network.words[node] for node in places]
     return Network(words, links, places[network.start], places[network.end])
-
-
-def _reached(network: Network) -> set[int]:
-    from scipy.sparse import csgraph, csr_array
-
-    pairs = np.array([link[:2] for link in network.links], np.int32).reshape(-1, 2).T
-    size = len(network.words)
-    links = csr_array((np.ones(len(network.links)), (pairs[0], pairs[1])), shape=(size, size))
-    return set(csgraph.breadth_first_order(links, network.start)[0].tolist())

@@ -13,6 +13,9 @@ def put_in_context(
 
 class HmmTable:
     def __init__(self, states: Sequence[Sequence[int]], arcs: Sequence[Ints]) -> None: ...
+    def chain(
+        self, numbers: list[int], fewest: Ints
+    ) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints]: ...
     def expand(
         self, graph: object
     ) -> tuple[list[Any], Ints, Ints, Ints, Ints, Doubles, Ints, int, int, Ints] | None: ...

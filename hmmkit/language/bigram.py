@@ -97,12 +97,10 @@ def discounted_bigram(
         if before in places:  # an unknown word that follows takes its share
             followers[before][after] = count
     back_offs, bigrams = dict[str, float](), dict[tuple[str, str], float]()
-    for word, own in followers.items():
-        kept, seen = (
-            sorted((x for x in own if x in counts and own[x] > threshold), key=places.__getitem__),
-            sum(own.values()),
-        )
-        shares = {(word, other): (own[other] - discount) / seen for other in kept}
+    for word, after_word in followers.items():
+        often = (x for x in after_word if x in counts and after_word[x] > threshold)
+        kept, seen = sorted(often, key=places.__getitem__), sum(after_word.values())
+        shares = {(word, other): (after_word[other] - discount) / seen for other in kept}
         if kept:
             rest = 1 - sum(unigrams[other] for other in kept)
             back_offs[word] = _log((1 - sum(shares.values())) / rest if rest > 1e-9 else 0)

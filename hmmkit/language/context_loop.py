@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hmmkit.labels.phone_set import split_context
 from hmmkit.language.expression import Successions
+from hmmkit.language.network import reached
 
 _BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
 
@@ -37,7 +38,7 @@ def context_loop(names: Sequence[str], meaning: Callable[[str], Collection[str]]
     back = [[n for n, other in enumerate(words) if other.leads_to(x)] for x in words]
     firsts = [n for n, x in enumerate(words) if all(_names(y.right, x) for y in begins)]
     lasts = [n for n, x in enumerate(words) if all(_names(y.left, x) for y in ends)]
-    kept = sorted(_reached(firsts, onward) & _reached(lasts, back))
+    kept = sorted(reached(firsts, onward) & reached(lasts, back))
     places = {old: new for new, old in enumerate(kept)}
 
     def renumbered(numbers: Sequence[int]) -> tuple[int, ...]:
@@ -49,12 +50,3 @@ def context_loop(names: Sequence[str], meaning: Callable[[str], Collection[str]]
 
 def _names(context: Collection[str] | None, member: _Member) -> bool:
     return context is None or member.centre in context
-
-
-def _reached(starts: Sequence[int], onward: Sequence[Sequence[int]]) -> set[int]:
-    reached, waiting = set(starts), list(starts)
-    while waiting:
-        new = set(onward[waiting.pop()]) - reached
-        reached |= new
-        waiting += new
-    return reached

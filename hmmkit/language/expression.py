@@ -83,10 +83,10 @@ def _build(network: Network, expression: Expression) -> _Piece:
 def _successions(network: Network, loop: Successions) -> _Piece:
     """Words that have the same followers reach them through one null node."""
     nodes, first, last = list(map(network.add, loop.words)), network.add(), network.add()
-    forks = {own: network.add() for own in dict.fromkeys(loop.followers) if own}
+    forks = {places: network.add() for places in dict.fromkeys(loop.followers) if places}
     links = [(first, nodes[x]) for x in loop.firsts] + [(nodes[x], last) for x in loop.lasts]
-    links += [(node, forks[own]) for node, own in zip(nodes, loop.followers, strict=True) if own]
-    links += [(fork, nodes[place]) for own, fork in forks.items() for place in own]
+    links += [(node, forks[x]) for node, x in zip(nodes, loop.followers, strict=True) if x]
+    links += [(fork, nodes[place]) for places, fork in forks.items() for place in places]
     network.links += [(source, target, 0.0) for source, target in links]
     return _Piece(first, last, False)
 

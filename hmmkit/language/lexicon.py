@@ -73,7 +73,7 @@ class Lexicon:
         if self.source is None or not PAUSES & self.all_phones:
             return False
         phones = (self.phones([word]) for word in self.words.keys() - self.fillers)
-        with_pause = [bool(own & PAUSES) for own in phones if own - PAUSES]
+        with_pause = [bool(used & PAUSES) for used in phones if used - PAUSES]
         return 2 * sum(with_pause) >= len(with_pause)
 
     @cached_property

@@ -46,7 +46,7 @@ def read_matrix(path: PathLike) -> dict[str, list[float]]:
             if not (run := _run(field)):
                 raise line_error(path, number, f"'{field[:40]}' is no probability. Correct it.")
             row += run
-    if len(rows) < 3 or any(len(own) != len(rows) for own in rows.values()):
+    if len(rows) < 3 or any(len(each) != len(rows) for each in rows.values()):
         raise HmmkitError(f"{path}: is not a square matrix of three words or more. Use HLStats.")
     return rows
 

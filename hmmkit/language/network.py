@@ -1,10 +1,24 @@
 """Networks of words."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 Link = tuple[int, int, float]  # source, target, log probability
+
+
+def reached(
+    starts: Iterable[int], onward: Sequence[Sequence[int]], stops: Container[int] = ()
+) -> set[int]:
+    """The nodes on any way from these, which goes no further once it has come to a stop."""
+    found = set(starts)
+    waiting = list(found)
+    while waiting:
+        if (node := waiting.pop()) not in stops:
+            waiting += (new := set(onward[node]) - found)
+            found |= new
+    return found
 
 
 @dataclass
@@ -30,33 +44,33 @@ class Network:
         links = [(target, source, weight) for source, target, weight in self.links]
         return Network(self.words, links, self.end, self.start)
 
-    def with_even_choices(self) -> "Network":
-        """The same sentences, with equal probabilities for all that can come after a word."""
+    def followers(self) -> list[list[int]]:
+        """For each node, those that its links lead to."""
         onward: list[list[int]] = [[] for _ in self.words]
         for source, target, _ in self.links:
             onward[source].append(target)
+        return onward
+
+    def with_even_choices(self) -> "Network":
+        """The same sentences, with equal probabilities for all that can come after a word."""
+        onward = self.followers()
         kept = [n for n, word in enumerate(self.words) if word or n in (self.start, self.end)]
         places = {node: place for place, node in enumerate(kept)}
         even = Network([self.words[x] for x in kept], [], places[self.start], places[self.end])
         forks: dict[tuple[int, ...], int] = {}
 
-        def followers(node: int) -> tuple[int, ...]:
-            seen, waiting = set[int](), list(onward[node])
-            while waiting:
-                if (other := waiting.pop()) not in seen:
-                    seen.add(other)
-                    waiting += () if other in places else onward[other]
-            return tuple(sorted(places[other] for other in seen if other in places))
+        @cache
+        def choices(*targets: int) -> tuple[int, ...]:
+            return tuple(sorted(places[x] for x in reached(targets, onward, places) if x in places))
 
-        known: dict[tuple[int, ...], tuple[int, ...]] = {}
         for node in kept:
-            if (key := tuple(onward[node])) not in known:
-                known[key] = followers(node)
-            if (own := known[key]) and own not in forks:
-                forks[own] = even.add()
-                even.links += [(forks[own], other, -math.log(len(own))) for other in own]
-            if own:
-                even.link(places[node], forks[own])
+            if not (next_words := choices(*onward[node])):
+                continue
+            if next_words not in forks:
+                forks[next_words] = even.add()
+                weight = -math.log(len(next_words))
+                even.links += [(forks[next_words], other, weight) for other in next_words]
+            even.link(places[node], forks[next_words])
         return even
 
     @property

@@ -101,9 +101,9 @@ def read_slf(path: PathLike) -> Network:
     """Sub-networks come first. Each is copied to every node that names it."""
     lines, parts = read_lines(path, comment=_COMMENT), dict[str, Network]()
     while True:
-        own = [_Line(path, *line) for line in takewhile(lambda line: line[1] != ".", lines)]
-        network = _network(path, own, parts)
-        if (name := next((x.fields["S"] for x in own if x.names_a_part), None)) is None:
+        block = [_Line(path, *line) for line in takewhile(lambda line: line[1] != ".", lines)]
+        network = _network(path, block, parts)
+        if (name := next((x.fields["S"] for x in block if x.names_a_part), None)) is None:
             break
         parts[name] = network
     if rest := next(lines, None):
@@ -131,8 +131,8 @@ def _network(path: PathLike, lines: Iterable[_Line], parts: Mapping[str, Network
     header = {"base": math.e}
     unused: set[str] = set()
     for line in lines:
-        own = _LINK_FIELDS if "J" in line.fields else _HEADER_FIELDS
-        unused |= line.fields.keys() - (_NODE_FIELDS if "I" in line.fields else own)
+        usual = _LINK_FIELDS if "J" in line.fields else _HEADER_FIELDS
+        unused |= line.fields.keys() - (_NODE_FIELDS if "I" in line.fields else usual)
         if "I" in line.fields:
             if line.real("I") in nodes:
                 raise line.error("this node is defined twice. Remove one definition.")

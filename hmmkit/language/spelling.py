@@ -63,16 +63,16 @@ def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
         return lexicon
     # The dictionary may have the whole word, with plain hyphens.
     ways = {x: ([_DASHES.sub("-", x)], *map(_DASHES.split, (x, unpunctuated(x)))) for x in joined}
-    entries = _entries(original, (x for own in ways.values() for parts in own for x in parts))
+    entries = _entries(original, (x for cuts in ways.values() for parts in cuts for x in parts))
     compounds = {}
-    for word, own in ways.items():
-        for parts in own:
+    for word, cuts in ways.items():
+        for parts in cuts:
             spelt = tuple(entries.get(part, part) for part in parts if part)
             if spelt and all(part in lexicon.words for part in spelt):
                 compounds[word] = spelt
                 break
     if compounds:
-        examples = listing((f"{word} as {' '.join(own)}" for word, own in compounds.items()), 3)
+        examples = listing((f"{word} as {' '.join(parts)}" for word, parts in compounds.items()), 3)
         log.info("Looked up in %s by their parts: %s.", lexicon.source, examples)
     return replace(lexicon, compounds=lexicon.compounds | compounds)
 
@@ -108,7 +108,7 @@ def with_model_phones(lexicon: Lexicon, models: Iterable[str]) -> Lexicon:
             kept[new[:2]] = max(kept.get(new[:2], new), new, key=lambda x: x.log_probability)
         return list(kept.values())
 
-    return replace(lexicon, words={word: distinct(own) for word, own in lexicon.words.items()})
+    return replace(lexicon, words={word: distinct(ways) for word, ways in lexicon.words.items()})
 
 
 def _unstressed(phone: str) -> str:

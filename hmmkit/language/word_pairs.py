@@ -14,15 +14,15 @@ _BOUNDARY = "SENTENCE-END"  # which also begins a sentence
 def read_word_pairs(path: PathLike, first: str | None, last: str | None) -> Network:
     """`first` and `last` are the words, if any, at the ends of every sentence."""
     followers: dict[str, list[str]] = {}
-    own: list[str] | None = None
+    current: list[str] | None = None
     for number, text in read_lines(path, comment=_COMMENT):
         for word in text.split():
             if word.startswith(">"):
-                own = followers.setdefault(word[1:], [])
-            elif own is None:
+                current = followers.setdefault(word[1:], [])
+            elif current is None:
                 raise line_error(path, number, "expected >WORD, and then the words that follow it.")
             else:
-                own.append(word)
+                current.append(word)
     used = {_BOUNDARY, *(word for words in followers.values() for word in words)}
     if absent := listing(sorted(word for word in used if not followers.get(word)), 10):
         raise HmmkitError(f"{path}: does not say what follows {absent}. Add a line >WORD for each.")
