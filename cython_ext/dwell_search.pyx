@@ -212,7 +212,8 @@ cdef class Search:
                 for index in range(sources.count):
                     token = self.at(sources, index)
                     self.filter.follow_line(arriving, potential(token))
-                    self.offer(arriving, token.node, Offer(0, self.transitions[length], token, length))
+                    offer = Offer(0, self.transitions[length], token, length)
+                    self.offer(arriving, token.node, offer)
         length = -1
         for index in range(self.shortlist.used):
             node = self.shortlist.nodes[index]

@@ -87,8 +87,8 @@ class BestPath(NamedTuple):
                 language += total - before_word
                 before_word = before_phone = total
             else:
-                gained = total - before_word
-                words.append(WordSpan(*mark[1:], word_start, frame, gained, language, phones))
+                span = word_start, frame, total - before_word
+                words.append(WordSpan(mark.name, mark.output, *span, language, phones))
                 phones, language = [], 0.0
                 word_start = phone_start = frame
                 before_word = before_phone = total

@@ -82,7 +82,7 @@ class DiscreteSearcher:
         return self._loops[count]
 
     def _search_of(self, graph: Graph) -> SearchGraph:
-        return SearchGraph(graph, graph.arc_weights(self.model.transitions))
+        return SearchGraph(graph, graph.arc_weights(self._compiler.model.transitions))
 
 
 def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:

@@ -10,9 +10,12 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.decode.beam import usual_beam, widening_beams
 from hmmkit.decode.compiler import Detail, GraphCompiler
+from hmmkit.decode.decoder import Decoder, SearchGraph
+from hmmkit.decode.expand import Expander
 from hmmkit.decode.graph import WORD_START, Graph
-from hmmkit.decode.occupancy import along_best_path, forward_backward
+from hmmkit.decode.occupancy import along_best_path, forward_backward, within_beams
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.score_table import ScoreTable
@@ -154,7 +157,67 @@ def test_the_best_paths_counts_are_the_gradient_of_its_score(graph, seed, frames
     )
     found = along_best_path(graph, weights, scores, 0)
     assert found.arcs @ nudge == pytest.approx(nudged - best, abs=1e-12)
-    assert found.arcs @ weights + (found.states * scores.array).sum() == pytest.approx(best, abs=1e-4)
+    assert found.arcs @ weights + (found.states * scores.array).sum() == pytest.approx(
+        best, abs=1e-4
+    )
+
+
+@given(graph=tangled_graphs(), seed=seeds, beam=st.sampled_from([1, 3, 8]))
+def test_a_beam_drops_exactly_the_paths_that_fall_behind(graph, seed, beam):
+    nulls, nodes = len(graph.marks), len(graph.arc_offsets) - 1
+    graph, scores = graph._replace(marks=[WORD_START] * nulls), random_scores(seed, 8)
+    graph = graph._replace(arc_constants=-np.abs(graph.arc_constants) / 2)
+    arcs = np.full((nodes, nodes), -np.inf)
+    sources = np.repeat(np.arange(nodes), np.diff(graph.arc_offsets))
+    arcs[sources, graph.arc_targets] = graph.arc_constants
+    best, lowest = np.where(np.arange(nodes) == 0, 0, -np.inf), -np.inf
+
+    def arriving(targets):
+        found = (best[:, None] + arcs[:, targets]).max(axis=0)
+        return np.where(found > lowest, found, -np.inf)
+
+    for row in [*scores, None]:
+        for null in range(1, nulls):
+            best[null] = arriving([null])[0]
+        if row is not None:
+            best = np.append([-np.inf] * nulls, arriving(slice(nulls, None)) + row[graph.columns])
+            lowest = best.max() - beam
+    path = Decoder(SearchGraph(graph, graph.arc_constants), beam).decode(ScoreTable(scores))
+    assert (path.score if path else -np.inf) == pytest.approx(best[graph.final])
+
+
+@pytest.mark.parametrize("beam", [np.inf, 60])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chain_either_way_equals_enumeration(seed, beam):
+    names, scores = ["a", "sp", "sil", "b", "sp", "a"], random_scores(seed, 9, scale=1)
+    paths = scored_paths([[name] for name in names], scores)
+    total, expected = logsumexp([weight for weight, _ in paths]), np.zeros(scores.shape)
+    for weight, states in paths:
+        expected[np.arange(len(scores)), states] += np.exp(weight - total)
+    counts = []
+    for step in 1, -1:
+        graph, units = Expander(MODEL, backwards=step < 0).chain(names)
+        found = within_beams(*searched(graph, scores[::step]), [beam], units)
+        assert found.log_likelihood == pytest.approx(total, abs=1e-6)
+        assert_allclose(found.states[::step], expected[:, graph.states], atol=1e-3)
+        counts.append(np.bincount(graph.arc_transitions, found.arcs))
+    assert_allclose(*counts, atol=1e-3)
+    # Backwards: the first and last node of each HMM, and the frames that those after it need.
+    later = [4, 4, 3, 1, 1, 1, 1, 0]
+    bounds = [(0, 1), (1, 2), (2, 3), *[(3, 6)] * 3, (6, 7), (7, 8)]
+    assert units.tolist() == [[*pair, count] for pair, count in zip(bounds, later, strict=True)]
+
+
+def test_beams_double_and_then_prune_nothing_if_memory_allows():
+    graph = GraphCompiler(MODEL, lexicon(PLAIN)).transcript(["Z"])
+    most = 50_000_000 // len(graph.arc_offsets)
+    for frames, last, told in (most - 1, [np.inf], "no pruning"), (most + 1, [], "a beam of 4000"):
+        tried = []
+        with pytest.raises(UtteranceError, match=told):
+            tried += widening_beams(500, graph, frames)
+        assert tried == [500, 1000, 2000, 4000, *last]
+        assert usual_beam(None, graph, frames) == (0 if last else 1000)
+    assert next(widening_beams(0, graph, 2)) == np.inf
 
 
 def test_the_environment_chooses_the_instruction_set(monkeypatch):
