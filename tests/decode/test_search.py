@@ -186,10 +186,11 @@ def test_a_beam_drops_exactly_the_paths_that_fall_behind(graph, seed, beam):
     assert (path.score if path else -np.inf) == pytest.approx(best[graph.final])
 
 
-@pytest.mark.parametrize("beam", [np.inf, 60])
+# As in HERest, a beam does not reach past a model that can be skipped until it has entered it.
+@pytest.mark.parametrize(("names", "beam"), [("a sp sil b sp a", np.inf), ("a sil b c a", 60)])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_chain_either_way_equals_enumeration(seed, beam):
-    names, scores = ["a", "sp", "sil", "b", "sp", "a"], random_scores(seed, 9, scale=1)
+def test_a_chain_either_way_equals_enumeration(seed, names, beam):
+    names, scores = names.split(), random_scores(seed, 9, scale=1)
     paths = scored_paths([[name] for name in names], scores)
     total, expected = logsumexp([weight for weight, _ in paths]), np.zeros(scores.shape)
     for weight, states in paths:
@@ -202,7 +203,10 @@ def test_a_chain_either_way_equals_enumeration(seed, beam):
         assert_allclose(found.states[::step], expected[:, graph.states], atol=1e-3)
         counts.append(np.bincount(graph.arc_transitions, found.arcs))
     assert_allclose(*counts, atol=1e-3)
-    # Backwards: the first and last node of each HMM, and the frames that those after it need.
+
+
+def test_a_chains_units_give_each_hmms_nodes_and_the_frames_that_later_ones_need():
+    _, units = Expander(MODEL, backwards=True).chain(["a", "sp", "sil", "b", "sp", "a"])
     later = [4, 4, 3, 1, 1, 1, 1, 0]
     bounds = [(0, 1), (1, 2), (2, 3), *[(3, 6)] * 3, (6, 7), (7, 8)]
     assert units.tolist() == [[*pair, count] for pair, count in zip(bounds, later, strict=True)]

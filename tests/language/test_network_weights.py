@@ -48,7 +48,8 @@ def random_network(seed):
 def test_an_explicit_network_holds_the_scale_and_the_penalty(seed):
     network = random_network(seed)
     expected = {x: 3 * weight - 5 * len(x) for x, weight in sentences(network).items()}
-    assert sentences(made_explicit(network, 3, -5, Pauses())) == pytest.approx(expected)
+    spoken = {words: weight for words, weight in expected.items() if words}  # those that take time
+    assert sentences(made_explicit(network, 3, -5, Pauses())) == pytest.approx(spoken)
     paused = sentences(made_explicit(network, 3, -5, Pauses(True, True)), 20)
     assert max(map(len, paused)) == 2 * max(map(len, expected)) + 1
     for words, weight in paused.items():
