@@ -11,7 +11,7 @@ from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.decode.chain import ChainCompiler
+from hmmkit.decode.expand import Expander
 from hmmkit.htk.arguments import DATA, LABELS, Option, Refused, Usage
 from hmmkit.htk.call import Call, beams
 from hmmkit.htk.data import load_data
@@ -142,7 +142,7 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
         )
     keys = "PRUNEINIT", "PRUNEINC", "PRUNELIM"
     widths = beams(*call.values("t") or [call.config.number(key, "HFB") for key in keys])
-    chains = ChainCompiler(model, backwards=True)
+    chains = Expander(model, backwards=True)
     outcomes: dict[str, float | str] = {}  # the log likelihood per frame, or why there is none
 
     def add(accumulator: Accumulator, utterance: Utterance) -> None:
