@@ -205,6 +205,23 @@ def test_a_chain_either_way_equals_enumeration(seed, names, beam):
     assert_allclose(*counts, atol=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_beam_by_units_trims_both_ends_before_a_frame_counts(seed):
+    names, scores = list("abcabc"), random_scores(seed, 14)
+    states = [MODEL.hmms[name].states[0] for name in names]
+    stay, leave = np.log(MODEL.transitions.matrix(MODEL.hmms["a"].matrix)[1, 1:])
+    places = np.arange(6)
+    arrived = np.where(places == 0, 0, -np.inf)
+    for frame, row in enumerate(scores):
+        kept = np.flatnonzero((arrived >= arrived.max() - 4) & (5 - places <= 13 - frame))
+        inside = (places >= kept.min(initial=6)) & (places <= kept.max(initial=-1))
+        used = np.where(inside, arrived + row[states], -np.inf)
+        arrived = np.logaddexp(used + stay, np.append(-np.inf, used[:-1] + leave))
+    graph, units = Expander(MODEL).chain(names)
+    found = within_beams(*searched(graph, scores), [4], units)
+    assert (found.log_likelihood if found else -np.inf) == pytest.approx(used[-1] + leave)
+
+
 def test_a_chains_units_give_each_hmms_nodes_and_the_frames_that_later_ones_need():
     _, units = Expander(MODEL, backwards=True).chain(["a", "sp", "sil", "b", "sp", "a"])
     later = [4, 4, 3, 1, 1, 1, 1, 0]
