@@ -1,11 +1,11 @@
 """hlist: what it says about each kind of file."""
 
+import math
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
 
-from hmmkit.api.engine import Facts
-from hmmkit.api.kinds import load_engine
+from hmmkit.api.engine import Engine
 from hmmkit.base import hdf5
 from hmmkit.base.errors import option
 from hmmkit.base.folders import suffix_of
@@ -27,9 +27,13 @@ from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.arpa import begins_arpa, read_arpa
 from hmmkit.language.slf import begins_slf, read_slf
 from hmmkit.model.built_in import built_in_model
+from hmmkit.model.continuous import ContinuousModel
+from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.mmf import begins_mmf
 from hmmkit.sound.config import Config
 from hmmkit.sound.recording import read_recording
+
+Facts = dict[str, object]
 
 
 @command(Hlist)
@@ -112,15 +116,48 @@ def _frames(path: Path, config: Config | None) -> Facts:
 
 
 def _model(path: Path) -> Facts:
-    engine = load_engine(path)
-    phones = engine.model.phone_set
+    model = Engine.load(path).model
+    facts = _discrete(model) if isinstance(model, DiscreteModel) else _continuous(model)
+    phones = model.phone_set
     kinds = {"silence": phones.silence, "noise": phones.noise}
-    parts = [
-        f"{len(phones.symbols)} symbols",
-        *(f"{x} {' '.join(y)}" for x, y in kinds.items() if y),
-    ]
-    facts: Facts = {"phone set": "; ".join(parts), "language": phones.language or "none"}
-    return engine.facts() | facts | _front_end(engine.front_end)
+    named = "".join(f"; {kind} {' '.join(symbols)}" for kind, symbols in kinds.items() if symbols)
+    return facts | {
+        "parameters": model.parameters,
+        "likelihoods": " ".join(f"{done.log_likelihood:.4f}" for done in model.history),
+        "phone set": f"{len(phones.symbols)} symbols{named}",
+        "language": phones.language or "none",
+        **_front_end(model.front_end),
+    }
+
+
+def _discrete(model: DiscreteModel) -> Facts:
+    mixtures, scales = model.mixtures, model.usual_scales
+    source = "by trial" if model.scales else "from its states"
+    return {
+        "models": f"{len(model.hmms)}: {' '.join(model.hmms)}",
+        "states": len(model.state_names),
+        "Gaussians": f"{len(mixtures.weights)}, up to {mixtures.largest} in a state",
+        "contexts": "none" if model.trees is None else "both sides, across words, tied by trees",
+        "covariances": "full" if mixtures.is_full else "diagonal",
+        "penalty": f"-{scales.loop:.1f} ln N in a loop of N words, {source}",
+        "language scale": f"{scales.bigram:.1f}, {source}",
+    }
+
+
+def _continuous(model: ContinuousModel) -> Facts:
+    timing, errors = model.timing, [done.error for done in model.history]
+    return {
+        "phones": f"{len(model.phones)}: {' '.join(model.phones)}",
+        "covariances": "for each phone" if model.per_phone else "shared",
+        "durations": "{}; dwells {} to {} frames, transitions {} to {}".format(
+            "learned" if timing.learned else "uniform",
+            *timing.dwell_range,
+            *timing.transition_range,
+        ),
+        "noise scale": f"{model.noise_scale:g}",
+        "with a bigram": f"penalty {model.usual_penalty:.1f}, scale {model.lm_scale:g}",
+        "%Err of passes": " ".join(f"{error:.2f}" for error in errors if not math.isnan(error)),
+    }
 
 
 def _pairs(settings: dict[str, str]) -> str:

@@ -1,99 +1,174 @@
-"""What can be done with a model, whichever kind it is."""
+"""What can be done with a model of either kind, and which options each kind refuses.
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+Each job imports its own modules, so that no command waits for the others'.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, NamedTuple
 
+from hmmkit.base import hdf5
 from hmmkit.base.batch import Batch
+from hmmkit.base.errors import option
+from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.searcher import Searcher
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.model.discrete import TrainingPass
-from hmmkit.model.model_file import save_model
-from hmmkit.model.scorer import Scorer
-from hmmkit.train.checkpoint import Checkpoint
-from hmmkit.train.options import InitialOptions, TrainingOptions
+from hmmkit.labels.phone_set import SILENCE
+from hmmkit.language.options import Vocabulary
+from hmmkit.model.built_in import BuiltIn, built_in_model, with_built_in, with_built_in_file
+from hmmkit.model.continuous import ContinuousModel
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.model_file import load_continuous, load_model, save_model
 
-Facts = dict[str, object]
+if TYPE_CHECKING:
+    from hmmkit.train import continuous_passes, run
+    from hmmkit.train.checkpoint import Checkpoint
+    from hmmkit.train.options import InitialOptions, TrainingOptions
+
+_IS_CONTINUOUS = "the model is continuous-state"
+_IS_DISCRETE = "only a continuous-state model has that"
+_IDLE = "silence", "alternatives"  # continuous states add no silence, and follow the first choice
 
 
-class Training(Protocol):
-    settings: dict[str, Any]
-
-    def all_passes(self, checkpoint: Checkpoint | None) -> Any: ...
-
-    def write_shard(self, out: PathLike) -> None:
-        """Writes the accumulators of the batch's share of one pass."""
-
-
-@dataclass(frozen=True)
-class Engine(ABC):
-    """A model with the methods of its kind. Each refuses or reports options that its kind lacks."""
-
-    model: Any
+class Engine(NamedTuple):
+    model: DiscreteModel | ContinuousModel
     settings: Mapping[str, object]  # that made it
+    built_in: BuiltIn | None = None
+
+    @classmethod
+    def load(cls, paths: Paths, hmm_list: PathLike | None = None) -> "Engine":
+        """From one of the project's files, HTK's files, or the name of a built-in model."""
+        names = as_paths(paths)
+        files = with_built_in_file(names)
+        kind, settings = hdf5.kind_and_settings(files[0])
+        if kind == hdf5.CONTINUOUS_MODEL and len(files) == 1 and hmm_list is None:
+            return cls(load_continuous(files[0]), settings)
+        return cls(load_model(files, hmm_list), settings, built_in_model(names[0]))
+
+    @classmethod
+    def initial(cls, data: TranscribedCorpus, options: "InitialOptions", batch: Batch) -> "Engine":
+        if options.kind == "cs":
+            from hmmkit.train.continuous_initial import first_estimate
+
+            of_states = "dictionary", "states", "start", "variants", "mixtures"
+            options.refuse("a continuous-state model has one target for each label", *of_states)
+            options.report_unused(_IS_CONTINUOUS, *_IDLE)
+            return cls(first_estimate(data, options, batch), options.settings)
+        from hmmkit.train.initial import initial_model
+
+        of_dwells = "dwell", "transition", "durations", "per_phone"
+        options.refuse(f"only {option('kind', 'cs')} has that", *of_dwells)
+        report_unused_silence(options, [SILENCE])
+        model, settings = initial_model(data, options, batch)
+        reason = f"that is for the passes of {option('start', 'kmeans')}"
+        if settings["start"] == "flat":
+            options.report_unused(reason, "iterations", "alternatives")
+        elif not options.iterations:
+            options.report_unused(reason, "alternatives")
+        return cls(model, settings)
 
     @property
     def front_end(self) -> FrontEnd:
-        front_end: FrontEnd = self.model.front_end
-        return front_end
+        return self.model.front_end
+
+    def save(self, path: PathLike) -> None:
+        save_model(path, self.model, self.settings)
 
     def uses_variances(self, front_end: FrontEnd) -> bool:
         """As it did in training. The denoiser's stand for noise, which any model must allow for."""
         config = front_end.config
         return bool(self.settings.get("confidence", True)) or config.denoise or config.reducenoise
 
-    def save(self, path: PathLike) -> None:
-        save_model(path, self.model, self.settings)
+    def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
+        """`words` are those of the transcripts that will be aligned."""
+        if isinstance(self.model, DiscreteModel):
+            from hmmkit.decode.discrete import DiscreteSearcher
+
+            options.refuse(_IS_DISCRETE, "hypotheses", "branches", "track", "noise_scale")
+            return DiscreteSearcher(self.model, with_built_in(self.built_in, options), words)
+        from hmmkit.decode.continuous import ContinuousSearcher
+
+        of_words = "dictionary", "network", "grammar", "boundary", "filler", "max_active"
+        of_lengths = "length", "lengths_from", "allow_empty"
+        options.refuse("a continuous-state model finds phones", *of_words, *of_lengths)
+        return ContinuousSearcher(self.model, options)
+
+    def report_unused_in_search(self, options: SearchOptions, searcher: Searcher) -> None:
+        """Apart from `searcher`, because a Recogniser has one set of options for two tasks."""
+        if isinstance(self.model, ContinuousModel):
+            options.report_unused(_IS_CONTINUOUS, *_IDLE)
+            if not options.states:
+                options.report_unused("this model's labels are always phones", "phones")
+            if options.align:
+                options.report_unused("the transcript fixes the phones", "penalty")
+            options.report_unused_scale(None)
+            return
+        options = with_built_in(self.built_in, options)
+        has_own_ends = options.network or options.grammar or options.boundary
+        if options.dictionary and has_own_ends and searcher.lexicon.words_have_pauses:
+            options.report_unused("the dictionary spells silence out, so none is added", "silence")
+        else:
+            report_unused_silence(options, self.model.hmms)
+        if options.length is None:
+            options.report_unused("a free loop may give no words anyway", "allow_empty")
+        if options.align or options.lengths_from:  # other tasks read their network
+            options.report_unused_scale(None)
+
+    def passes(
+        self, data: TranscribedCorpus, options: "TrainingOptions", batch: Batch
+    ) -> "run.Run | continuous_passes.Run":
+        self._refuse_in_training(options)
+        if isinstance(self.model, DiscreteModel):
+            from hmmkit.train import run
+
+            report_unused_silence(options, self.model.hmms)
+            return run.Run(self.model, data, options, batch)
+        from hmmkit.train import continuous_passes
+
+        options.report_unused(_IS_CONTINUOUS, "viterbi", *_IDLE)
+        options.report_unused_scale(None)
+        return continuous_passes.Run(self.model, data, options, batch)
 
     def trained(
         self,
         data: TranscribedCorpus,
-        options: TrainingOptions,
+        options: "TrainingOptions",
         batch: Batch,
-        checkpoint: Checkpoint | None = None,
-    ) -> Self:
-        run = self.run(data, options, batch)
-        return replace(self, model=run.all_passes(checkpoint), settings=run.settings)
+        checkpoint: "Checkpoint | None" = None,
+    ) -> "Engine":
+        passes = self.passes(data, options, batch)
+        return Engine(passes.all_passes(checkpoint), passes.settings)
 
-    @classmethod
-    @abstractmethod
-    def initial(cls, data: TranscribedCorpus, options: InitialOptions, batch: Batch) -> "Engine":
-        """A first model."""
-
-    @property
-    @abstractmethod
-    def state_names(self) -> Sequence[str]: ...
-
-    @property
-    @abstractmethod
-    def history(self) -> Sequence[TrainingPass]: ...
-
-    @abstractmethod
-    def facts(self) -> Facts:
-        """What hlist says of the model."""
-
-    @abstractmethod
-    def scorer(self) -> Scorer:
-        """Its columns are those of `state_names`."""
-
-    @abstractmethod
-    def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
-        """`words` are those of the transcripts that will be aligned."""
-
-    @abstractmethod
-    def report_unused_in_search(self, options: SearchOptions, searcher: Searcher) -> None:
-        """Apart from `searcher`, because a Recogniser has one set of options for two tasks."""
-
-    @abstractmethod
-    def run(self, data: TranscribedCorpus, options: TrainingOptions, batch: Batch) -> Training: ...
-
-    @abstractmethod
     def merge_shards(
-        self, paths: Sequence[Path], options: TrainingOptions, out: PathLike
+        self, paths: Sequence[Path], options: "TrainingOptions", out: PathLike
     ) -> dict[str, str]:
         """Saves the model that the accumulators give. Returns what the shards had skipped."""
+        self._refuse_in_training(options)
+        options.refuse("shards are not adapted", "adapt")
+        idle = ["dictionary", "silence", "viterbi", "beam", "noise_scale", "slack"]
+        idle += ["min_frames"] * bool(options.mixtures)
+        options.report_unused("merging keeps to what the shards were given", *idle)
+        if isinstance(self.model, DiscreteModel):
+            from hmmkit.train import run
+
+            return run.merge_shards(self.model, paths, options, out)
+        from hmmkit.train import continuous_passes
+
+        return continuous_passes.merge_shards(self.model, paths, out)
+
+    def _refuse_in_training(self, options: "TrainingOptions") -> None:
+        if isinstance(self.model, DiscreteModel):
+            options.refuse(_IS_DISCRETE, "held_out", "noise_scale", "slack")
+        else:
+            of_gaussians = "mixtures", "method", "covariance", "prior_frames"
+            options.refuse(_IS_CONTINUOUS, "dictionary", *of_gaussians, "adapt")
+
+
+def report_unused_silence(options: Vocabulary, models: Collection[str]) -> None:
+    if not options.dictionary:
+        options.report_unused(f"without {option('dictionary')} no silence is added", "silence")
+    elif SILENCE not in models:
+        options.report_unused(f"the model has no {SILENCE} to add", "silence")

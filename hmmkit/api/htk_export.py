@@ -5,8 +5,7 @@ import shlex
 from collections.abc import Iterable
 from pathlib import Path
 
-from hmmkit.api.discrete_engine import DiscreteEngine, report_unused_silence
-from hmmkit.api.kinds import load_engine
+from hmmkit.api.engine import Engine, report_unused_silence
 from hmmkit.base.errors import HmmkitError, UsageError, listing, option
 from hmmkit.base.options import command
 from hmmkit.base.output import check_folder, filling
@@ -40,8 +39,8 @@ _CROSS_WORD = "FORCECXTEXP = T\nALLOWXWRDEXP = T\n"
 @command(Hexport)
 def hexport(options: Hexport) -> None:
     if options.model:
-        engine = load_engine(options.model, options.hmm_list)
-        if not isinstance(engine, DiscreteEngine):
+        engine = Engine.load(options.model, options.hmm_list)
+        if not isinstance(engine.model, DiscreteModel):
             raise HmmkitError("This is a continuous-state model, which HTK does not have.")
         completed = with_built_in(engine.built_in, options)
         files = _model_files(engine.model, completed)

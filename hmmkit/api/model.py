@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from hmmkit.api.dictionary import Dictionary, as_lexicon
 from hmmkit.api.engine import Engine
 from hmmkit.api.features import ConfigLike, Features, analysed, unwrapped
-from hmmkit.api.kinds import engine_of_kind, load_engine
 from hmmkit.api.labels import Transcript, as_transcripts
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.options import method
@@ -24,6 +23,7 @@ from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import Uncertainty
 from hmmkit.labels.collection import Transcripts
 from hmmkit.language.options import Silence
+from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import InitialOptions, Layout, Passes, TrainingOptions
 
@@ -53,7 +53,7 @@ class Model:
     @classmethod
     def load(cls, path: Paths, *, hmm_list: PathLike | None = None) -> "Model":
         """Reads an hmmkit model, HTK's model files, or a built-in model such as "digits"."""
-        return cls(load_engine(path, hmm_list))
+        return cls(Engine.load(path, hmm_list))
 
     @classmethod
     @method(_Trained)
@@ -62,7 +62,7 @@ class Model:
         initial = InitialOptions(dictionary=lexicon, **given.values(*_FIRST))
         data = _in_memory(list(given.features), as_transcripts(given.transcripts, "transcripts"))
         with data.corpus.batch(given) as batch:
-            engine = engine_of_kind(given.kind).initial(data, initial, batch)
+            engine = Engine.initial(data, initial, batch)
             return cls(engine.trained(data, TrainingOptions.of(given, dictionary=lexicon), batch))
 
     def save(self, path: PathLike) -> None:
@@ -73,7 +73,8 @@ class Model:
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the states; for a continuous-state model, its phones."""
-        return tuple(self._engine.state_names)
+        model = self._engine.model
+        return tuple(model.state_names if isinstance(model, DiscreteModel) else model.phones)
 
     def features(self, samples: ArrayLike, sample_rate: int, config: ConfigLike = None) -> Features:
         """Like `Features.from_samples`, with the front end that the model was trained on.
@@ -89,7 +90,10 @@ class Model:
 
     @cached_property
     def _scorer(self) -> Scorer:
-        return self._engine.scorer()
+        model = self._engine.model
+        return Scorer(
+            model.mixtures if isinstance(model, DiscreteModel) else model.dwell_densities()
+        )
 
     def __repr__(self) -> str:
         dimensions = len(self._engine.front_end.names)

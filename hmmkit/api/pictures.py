@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hmmkit.align.vowel_midpoints import Midpoint, read_midpoints
 from hmmkit.align.vowel_people import Person, distinct_names
-from hmmkit.api.kinds import load_engine
+from hmmkit.api.engine import Engine
 from hmmkit.api.options import Hplot
 from hmmkit.api.plot_covariance import plot_covariance
 from hmmkit.api.plot_denoising import plot_denoising
@@ -100,7 +100,8 @@ def _span(start: float, end: float | None, length: float) -> tuple[float, float]
 
 def _draw_likelihoods(paths: Sequence[NamedPath], names: Sequence[str], out: PathLike) -> None:
     histories = {
-        name: load_engine(named.path).history for name, named in zip(names, paths, strict=True)
+        name: Engine.load(named.path).model.history
+        for name, named in zip(names, paths, strict=True)
     }
     if untrained := [name for name, history in histories.items() if not history]:
         raise HmmkitError(f"{untrained[0]}: has had no training pass. Run hrest-unc first.")

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from hmmkit.api.kinds import load_engine
+from hmmkit.api.engine import Engine
 from hmmkit.base.errors import UsageError, listing, option
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 def hvite_unc(options: HviteUnc) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
-    engine = load_engine(options.model, options.hmm_list)
+    engine = Engine.load(options.model, options.hmm_list)
     corpus = inputs.corpus(engine.front_end)
     job, is_asked = SearchJob(corpus, options), bool(options.confidence)
     output.check(job.ids, [inputs.files, job.files])

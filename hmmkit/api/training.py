@@ -1,7 +1,6 @@
 """The commands that make models and transforms."""
 
-from hmmkit.api.discrete_engine import report_unused_silence
-from hmmkit.api.kinds import engine_of_kind, load_engine
+from hmmkit.api.engine import Engine, report_unused_silence
 from hmmkit.base.errors import require
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output
@@ -24,7 +23,7 @@ def hinit(options: Hinit) -> dict[str, str]:
     check_output(options.out, [inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus)
     with data.corpus.batch(options) as batch:
-        engine_of_kind(options.kind).initial(data, options, batch).save(options.out)
+        Engine.initial(data, options, batch).save(options.out)
     return batch.skipped
 
 
@@ -33,7 +32,7 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
     inputs, out = Inputs(options, options.held_out), options.out
     check_output(out, inputs.files, hdf5=True)
-    engine = load_engine(options.model, options.hmm_list)
+    engine = Engine.load(options.model, options.hmm_list)
     if is_accumulators(inputs.paths[0]):
         is_one_pass = options.iterations in (None, 1) and not options.is_sharded
         require(is_one_pass, "Merging makes one pass, unsharded.")
@@ -47,7 +46,7 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
     with data.corpus.batch(options) as batch, Checkpoint(out, batch, paths) as checkpoint:
         check_output(checkpoint.path, inputs.files)
         if options.is_sharded:
-            engine.run(data, options, batch).write_shard(out)
+            engine.passes(data, options, batch).write_shard(out)
         else:
             engine.trained(data, options, batch, checkpoint).save(out)
     return batch.skipped
