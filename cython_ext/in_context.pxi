@@ -52,19 +52,19 @@ cdef class InContext:
     cdef readonly int final
 
 
-def put_in_context(graph, list following, int contexts, choose, plain):
+def put_in_context(graph, list following, table, choose):
     """`following` has the set of phones that can come after each node, with a last bit for the end.
 
     `choose(left, phone, set)` gives each HMM that the phone then needs, with the part of the set
-    that it serves. A phone that is no context has the HMM `plain(phone)`.
+    that it serves. A phone that is no context of the table has only one.
     """
-    return Expansion(graph, following, contexts, choose, plain).result()
+    return Expansion(graph, following, table.contexts, choose, table.numbers).result()
 
 
 @cython.final
 cdef class Expansion:
     cdef InContext new
-    cdef object choose, plain
+    cdef object choose, numbers
     cdef int contexts, final
     cdef list marks
     cdef Links null_arcs, hmm_arcs
@@ -79,13 +79,13 @@ cdef class Expansion:
     cdef Links surroundings  # for each situation, from 1: (left phone, set)
     cdef Links users  # beside each new HMM arc: the old arc, and whether several copies enter it
 
-    def __init__(self, graph, list following, int contexts, choose, plain):
+    def __init__(self, graph, list following, int contexts, choose, numbers):
         cdef int arc, kind
         cdef Links arcs
         every_bit = (<object>2 << contexts) - 1
         self.marks, self.final, self.contexts = graph.marks, graph.final, contexts
         self.null_arcs, self.hmm_arcs = as_links(graph.null_arcs), as_links(graph.hmm_arcs)
-        self.choose, self.plain, self.sets = choose, plain, Sets()
+        self.choose, self.numbers, self.sets = choose, numbers, Sets()
         self.following = np.array([self.sets.number(x) for x in following], np.intc)
         self.alone = np.array(self.sets.members(self.sets.number(every_bit)), np.intc)
         self.arrivals = np.zeros(len(following), np.intc)
@@ -169,7 +169,7 @@ cdef class Expansion:
                 served = self.choose(left, phone, self.sets.bits[allowed])
                 needed = [(hmm, phone, self.sets.number(bits)) for hmm, bits in served]
             else:
-                needed = [(self.plain(phone), left, allowed)] if allowed else []
+                needed = [(int(self.numbers[phone][0, 0]), left, allowed)] if allowed else []
             known[0] = len(self.choices)
             self.choices.append([(*x, self.kinds.setdefault(x, len(self.kinds))) for x in needed])
         return self.choices[known[0]]

@@ -11,7 +11,7 @@ from hmmkit.decode.graph import Event, Graph, Mark
 from hmmkit.decode.pauses import Pauses, with_pauses
 from hmmkit.decode.phone_graph import PhoneGraph
 from hmmkit.labels.phone_set import PAUSE_WORD, SILENCE, names_a_pause
-from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
+from hmmkit.language.expression import Choice, Repeat, Series, expression_network
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
 from hmmkit.model.discrete import DiscreteModel
@@ -45,9 +45,8 @@ class GraphCompiler:
         naming: NamingRule | None = None,
     ) -> None:
         self.model, self.detail = model, detail
-        self.lexicon, contexts = fit_contexts(model, lexicon, naming)
-        self._contexts = contexts
-        self.crosses_words = contexts is not None
+        self.lexicon, self._contexts = fit_contexts(model, lexicon, naming)
+        self.crosses_words = self._contexts is not None
         self.silence, self.boundary = silence, boundary
         self.penalty, self.lm_scale = penalty, lm_scale
         self.provides_silence = silence and SILENCE in model.hmms and lexicon.source is not None
@@ -56,14 +55,13 @@ class GraphCompiler:
             and not self.lexicon.words_have_pauses
             and boundary not in self.lexicon.silence_words
         )
-        self.expander = Expander(model, contexts)
+        self.expander = Expander(model, self._contexts)
         self.phones = frozenset(self.expander.hmm_numbers)
         self._marks_words = detail is not Detail.NONE
         marked = self.phones if detail is Detail.PHONES else ()
         self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
         self._kept: dict[tuple[str, ...], Graph] = {}
         self._room = 0 if self._marks_words else _KEPT_ARCS
-        self._word_marks: dict[str, list[Mark | None]] = {}
 
     def bounded(self, words: Sequence[str]) -> list[str]:
         """A transcript's words, with those that go before and after every utterance."""
@@ -105,11 +103,9 @@ class GraphCompiler:
         optional = optional or (length is None and self.can_be_silent())
         # Reversed, as HParse lays out < $words >, so that homophones come out as in HVite.
         choice = Choice(words[::-1])
-        middle: list[Expression] = [Repeat(choice, optional, looped=True)]
-        if length is not None:
-            middle = [Repeat(Series([choice] * length), optional, looped=False)]
-        parts: list[Expression] = [*ends[:1], *middle, *ends[1:]]
-        return expression_network(Series(parts))
+        body = choice if length is None else Series([choice] * length)
+        middle = Repeat(body, optional, looped=length is None)
+        return expression_network(Series([*ends[:1], middle, *ends[1:]]))
 
     def network(self, network: Network) -> Graph:
         return self._compile(network, self.network_pauses(network))
@@ -131,27 +127,28 @@ class GraphCompiler:
     def loop_pauses(self, length: int | None = None) -> Pauses:
         """None are added where the word at the ends is silence, and is in the loop too."""
         pauses = self.pauses
-        has_own = length is None and any(x in pauses.silence_words for x in self.bounded([]))
-        return Pauses() if has_own else pauses
+        has_silence = length is None and any(x in pauses.silence_words for x in self.bounded([]))
+        return Pauses() if has_silence else pauses
 
     def network_pauses(self, network: Network) -> Pauses:
         """A user's network that has silence words is searched as written."""
-        has_own = not set(self.lexicon.silence_words).isdisjoint(network.words)
-        return Pauses(True, True) if self.pauses_between and not has_own else Pauses()
+        has_silence = not set(self.lexicon.silence_words).isdisjoint(network.words)
+        return Pauses(True, True) if self.pauses_between and not has_silence else Pauses()
 
     def _pauses_among(self, words: Sequence[str]) -> Pauses:
         """A transcript that begins and ends with the word for silence is aligned as written."""
         pauses, ends = self.pauses, [*words[:1], *words[-1:]]
-        has_own = ends and all(x in pauses.silence_words and names_a_pause(x) for x in ends)
-        return Pauses() if has_own else pauses
+        has_silence = ends and all(x in pauses.silence_words and names_a_pause(x) for x in ends)
+        return Pauses() if has_silence else pauses
 
     def _chain(self, words: Sequence[str], pauses: Pauses) -> Graph:
         """Labels that name HMMs are many, and in training need only to be laid end to end."""
         numbers = self.expander.hmm_numbers
         is_bare = not (self.lexicon.source or self._marks_words or self.penalty or any(pauses[:2]))
         if is_bare and words and all(word in numbers for word in words):
-            arcs = [(place, place + 1, numbers[word]) for place, word in enumerate(words)]
-            return self.expander.expand(PhoneGraph([None] * (len(arcs) + 1), arcs, [], len(arcs)))
+            graph = PhoneGraph(len(words) + 1)
+            graph.hmm_arcs = [(place, place + 1, numbers[word]) for place, word in enumerate(words)]
+            return self.expander.expand(graph)
         return self._compile(Network.chain(words), pauses)
 
     def _compile(self, network: Network, pauses: Pauses) -> Graph:
@@ -171,7 +168,7 @@ class GraphCompiler:
         if word in self.lexicon.compounds:
             self._add_compound(graph, word, root, end)
             return
-        for number, (phones, _, log_probability) in enumerate(self.lexicon.words[word]):
+        for phones, output, log_probability in self.lexicon.words[word]:
             node, weight = root, log_probability + self.penalty
             joins_directly = phones and not weight and not self._marks_words
             for phone in phones[:-1] if joins_directly else phones:
@@ -181,7 +178,7 @@ class GraphCompiler:
             if joins_directly:
                 graph.hmm_arcs.append((node, end, self.expander.hmm_numbers[phones[-1]]))
             else:
-                self.end_word(graph, word, number, node, end, weight)
+                self.end_word(graph, word, output, node, end, weight)
 
     def _add_compound(self, graph: PhoneGraph, word: str, node: int, end: int) -> None:
         """Its parts follow one another as words do, but the path records only the whole."""
@@ -193,28 +190,19 @@ class GraphCompiler:
                 last = reduce(partial(self.add_phone, graph), phones, node)
                 graph.null_arcs.append((last, after, log_probability))
             node = after
-        graph.marks[end] = Mark(Event.WORD_END, word, word) if self._marks_words else None
-        graph.null_arcs.append((node, end, self.penalty))
+        self.end_word(graph, word, word, node, end, self.penalty)
 
     def end_word(
-        self, graph: PhoneGraph, word: str, pronunciation: int, node: int, end: int, weight: float
+        self, graph: PhoneGraph, word: str, output: str, node: int, end: int, weight: float
     ) -> None:
         """Joins the node after a pronunciation's last phone to the word's end."""
-        marks = self._marks_of(word)
-        if marks.count(marks[pronunciation]) == len(marks):
-            graph.marks[end] = marks[pronunciation]
-            graph.null_arcs.append((node, end, weight))
-        else:  # the pronunciations print different things
-            marked = graph.add(marks[pronunciation])
+        mark = Mark(Event.WORD_END, word, output) if self._marks_words else None
+        if mark and any(each.output != output for each in self.lexicon.words.get(word, ())):
+            marked = graph.add(mark)  # the pronunciations print different things
             graph.null_arcs += [(node, marked, weight), (marked, end, 0.0)]
-
-    def _marks_of(self, word: str) -> list[Mark | None]:
-        if word not in self._word_marks:
-            self._word_marks[word] = [
-                Mark(Event.WORD_END, word, each.output) if self._marks_words else None
-                for each in self.lexicon.words[word]
-            ]
-        return self._word_marks[word]
+        else:
+            graph.marks[end] = mark
+            graph.null_arcs.append((node, end, weight))
 
     def add_phone(self, graph: PhoneGraph, source: int, phone: str) -> int:
         target = graph.add(self._phone_marks.get(phone))

@@ -1,7 +1,7 @@
 """Which HMM a phone uses between two others: by a model's trees, or by HTK's names, l-p+r."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -16,8 +16,7 @@ from hmmkit.model.discrete import DiscreteModel, Hmm
 MISSING = -1
 
 
-@dataclass(frozen=True)
-class ContextTable:
+class ContextTable(NamedTuple):
     """Phones go by their place in `phones`. The ends of an utterance count as the first."""
 
     phones: list[str]  # those that are contexts come first, and silence or "" first of all

@@ -30,7 +30,7 @@ class DiscreteSearcher:
         lexicon = read_lexicon(options.dictionary, model.hmms, words)
         if options.filler and not all(word in lexicon for word in words):
             model, lexicon = with_filler(model), lexicon.with_fillers(words, FILLER, model.hmms)
-        self._scorer = Scorer(model.mixtures)
+        self.model, self._scorer = model, Scorer(model.mixtures)
         self._compiler = compiler = GraphCompiler(
             model,
             lexicon,
@@ -49,7 +49,7 @@ class DiscreteSearcher:
             graph = recognition_graph(compiler, options, options.length, options.allow_empty)
             self._shared = self._search_of(graph)
         self._beam, self._most_active = _limits(options, compiler.lm_scale)
-        self.model, self.lexicon, self.phones = model, compiler.lexicon, compiler.phones
+        self.lexicon, self.phones = compiler.lexicon, compiler.phones
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""
@@ -82,7 +82,7 @@ class DiscreteSearcher:
         return self._loops[count]
 
     def _search_of(self, graph: Graph) -> SearchGraph:
-        return SearchGraph(graph, graph.arc_weights(self._compiler.model.transitions))
+        return SearchGraph(graph, graph.arc_weights(self.model.transitions))
 
 
 def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:

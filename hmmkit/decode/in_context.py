@@ -5,7 +5,7 @@ Sets are the bits of an integer: one for each context, and one more for the utte
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from functools import cache
 
 from hmmkit.base.errors import UtteranceError, option
 from hmmkit.decode.contexts import MISSING, ContextTable
@@ -13,43 +13,29 @@ from hmmkit.decode.phone_graph import PhoneGraph
 from hmmkit.kernels.expand import put_in_context
 from hmmkit.labels.phone_set import join_context
 
-_SILENCE = 0
-
-
-def _members(bits: int) -> Iterator[int]:
-    while bits:
-        yield (lowest := bits & -bits)
-        bits ^= lowest
-
 
 class ContextExpander:
     def __init__(self, table: ContextTable) -> None:
-        self.table, self.end = table, 1 << table.contexts
-        self._choices: dict[tuple[int, int, int], list[tuple[int, int]]] = {}
+        self.table, self._choose = table, cache(self._choices)
 
-    def choices(self, left: int, phone: int, following: int) -> list[tuple[int, int]]:
+    def _choices(self, left: int, phone: int, following: int) -> list[tuple[int, int]]:
         """Each HMM that the phone needs after `left`, with those of `following` that it serves."""
-        if (key := (left, phone, following)) not in self._choices:
-            served: dict[int, int] = defaultdict(int)
-            numbers, names = self.table.numbers[phone][left].tolist(), self.table.phones
-            for member in _members(following):
-                right = _SILENCE if member == self.end else member.bit_length() - 1
-                if numbers[right] == MISSING:
-                    raise UtteranceError(
-                        f"The model lacks {join_context(names[left], names[phone], names[right])}. "
-                        "Add it from the trees, with HHEd's AU, "
-                        f"and give the new {option('hmm_list')}."
-                    )
-                served[numbers[right]] |= member
-            self._choices[key] = list(served.items())
-        return self._choices[key]
+        served: dict[int, int] = defaultdict(int)
+        numbers, names = self.table.numbers[phone][left].tolist(), self.table.phones
+        while following:
+            following ^= (member := following & -following)
+            right = (member.bit_length() - 1) % len(numbers)  # the end counts as the first phone
+            if numbers[right] == MISSING:
+                raise UtteranceError(
+                    f"The model lacks {join_context(names[left], names[phone], names[right])}. "
+                    f"Add it from the trees, with HHEd's AU, and give the new {option('hmm_list')}."
+                )
+            served[numbers[right]] |= member
+        return list(served.items())
 
     def expand(self, graph: PhoneGraph) -> object:
-        contexts, numbers = self.table.contexts, self.table.numbers
-        following = _following(graph, contexts)
-        return put_in_context(
-            graph, following, contexts, self.choices, lambda x: int(numbers[x][0, 0])
-        )
+        contexts = self.table.contexts
+        return put_in_context(graph, _following(graph, contexts), self.table, self._choose)
 
 
 def _following(graph: PhoneGraph, contexts: int) -> list[int]:

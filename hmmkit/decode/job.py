@@ -40,19 +40,9 @@ class SearchJob:
         if options.align or options.lengths_from:
             labels = options.lengths_from or options.labels
             self._transcripts = read_transcripts(labels, self._utterances)
-
-    @property
-    def ids(self) -> list[str]:
-        return [utterance.id for utterance in self._utterances]
-
-    @property
-    def files(self) -> set[str]:
-        return self._transcripts.files
-
-    @property
-    def words(self) -> set[str]:
-        """Those that are to be aligned."""
-        return self._transcripts.names if self._options.align else set()
+        self.ids = [utterance.id for utterance in self._utterances]
+        self.files = self._transcripts.files
+        self.words = self._transcripts.names if options.align else set()  # to be aligned
 
     def run(
         self,

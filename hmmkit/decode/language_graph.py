@@ -94,12 +94,12 @@ class _Builder:
 
     def _add_word(self, word: str, entry: int) -> tuple[int, _Ways]:
         compiler, graph, end, ways = self.compiler, self.graph, self.graph.add(), _Ways()
-        for number, (phones, _, log_probability) in enumerate(compiler.lexicon.words[word]):
+        for phones, output, log_probability in compiler.lexicon.words[word]:
             nodes = [graph.add()]
             self._link(entry, nodes[0], 0.0)
             for phone in phones:
                 nodes.append(compiler.add_phone(graph, nodes[-1], phone))
-            compiler.end_word(graph, word, number, nodes[-1], end, log_probability)
+            compiler.end_word(graph, word, output, nodes[-1], end, log_probability)
             ways.append((phones, nodes))
         return end, ways
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from hmmkit.kernels.forward_backward import find_occupancies
 from hmmkit.kernels.score_table import ScoreTable
 
 
-@dataclass(frozen=True)
-class Occupancy:
+class Occupancy(NamedTuple):
     log_likelihood: float
     states: Floats  # shaped like the scores
     arcs: Doubles

@@ -27,7 +27,7 @@ def with_pauses(
 
     `add_pause` returns the node after its silence, and `add_word` joins two nodes by a word.
     """
-    graph = PhoneGraph([None] * (1 + len(network.words)))
+    graph = PhoneGraph(1 + len(network.words))
     ends = range(1, len(graph.marks))
     arrivals: list[list[tuple[int, float]]] = [[] for _ in network.words]
     silent = {ends[n] for n, word in enumerate(network.words) if word in pauses.silence_words}

@@ -21,11 +21,11 @@ log = logging.getLogger(__name__)
 
 def admit_words(compiler: GraphCompiler, network: Network | None) -> None:
     """Checks those of a network, or of the free loop, and has the compiler learn their spelling."""
-    words = (
-        [*compiler.lexicon.words, *compiler.bounded([])] if network is None else network.vocabulary
-    )
-    compiler.lexicon = respelt(compiler.lexicon, words if network else ())
-    check_vocabulary(dict.fromkeys(words).keys(), compiler.lexicon, compiler.phones)
+    if network is None:
+        words = list(dict.fromkeys([*compiler.lexicon.words, *compiler.bounded([])]))
+    else:
+        compiler.lexicon = respelt(compiler.lexicon, words := network.vocabulary)
+    check_vocabulary(words, compiler.lexicon, compiler.phones)
 
 
 def recognition_graph(
@@ -61,9 +61,7 @@ def read_language_model(
     spoken = [word for word in bigram.unigrams if word not in (START, END)]
     lexicon = compiler.lexicon = respelt(compiler.lexicon, spoken)
     known = [word for word in spoken if word in lexicon.words]
-    if not known:
-        check_vocabulary(spoken, lexicon, compiler.phones)
-    check_vocabulary([*known, *compiler.bounded([])], lexicon, compiler.phones)
+    check_vocabulary([*(known or spoken), *compiler.bounded([])], lexicon, compiler.phones)
     if unknown := [
         word for word in spoken if word not in lexicon.words and word.lower() != "<unk>"
     ]:

@@ -6,9 +6,8 @@ from hmmkit.base.arrays import Doubles, Ints
 def put_in_context(
     graph: object,
     following: list[int],
-    contexts: int,
+    table: object,
     choose: Callable[[int, int, int], list[tuple[int, int]]],
-    plain: Callable[[int], int],
 ) -> object: ...
 
 class HmmTable:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,8 +25,7 @@ class LanguageTable(NamedTuple):
     back_offs: dict[int, tuple[float, int]]
 
 
-@dataclass(frozen=True)
-class Bigram:
+class Bigram(NamedTuple):
     """Natural logarithms. A pair that is not listed has back_offs[first] + unigrams[second]."""
 
     unigrams: dict[str, float]

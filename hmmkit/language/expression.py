@@ -1,31 +1,26 @@
 """Regular expressions over words, and their networks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from hmmkit.language.network import Network
 
 
-@dataclass(frozen=True)
-class Series:
+class Series(NamedTuple):
     parts: Sequence["Expression"]
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     options: Sequence["Expression"]
 
 
-@dataclass(frozen=True)
-class Repeat:
+class Repeat(NamedTuple):
     body: "Expression"
     optional: bool
     looped: bool
 
 
-@dataclass(frozen=True)
-class Successions:
+class Successions(NamedTuple):
     """Words by their places: which may follow each, which may come first, and which last."""
 
     words: Sequence[str]

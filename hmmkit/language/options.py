@@ -15,10 +15,8 @@ from hmmkit.base.options import (
 )
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
-from hmmkit.language.grammar import read_grammar
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
-from hmmkit.language.slf import read_slf
 
 
 class Silence(Options, heading="Words"):
@@ -71,8 +69,14 @@ class Language(Weighted, heading="Language"):
         return self.network is self.grammar is self.lm is None
 
     def read_network(self) -> Network | None:
-        network = None if self.grammar is None else read_grammar(self.grammar)
+        network = None
+        if self.grammar is not None:
+            from hmmkit.language.grammar import read_grammar
+
+            network = read_grammar(self.grammar)
         if self.network is not None:
+            from hmmkit.language.slf import read_slf
+
             network = read_slf(self.network)
         self.report_unused_scale(network)
         return network

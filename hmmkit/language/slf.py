@@ -34,19 +34,8 @@ _SHORT_NAMES = {
     "language": "l",
 }
 # Those that are used, and those that only describe the network.
-_HEADER_FIELDS = {
-    "N",
-    "L",
-    "S",
-    "base",
-    "V",
-    "VERSION",
-    "U",
-    "UTTERANCE",
-    "lmname",
-    "vocab",
-    "hmms",
-}
+_HEADER_FIELDS = {"N", "L", "S", "base"}
+_HEADER_FIELDS |= {"V", "VERSION", "U", "UTTERANCE", "lmname", "vocab", "hmms"}
 _NODE_FIELDS, _LINK_FIELDS = {"I", "W", "L"}, {"J", "S", "E", "W", "l"}
 
 
