@@ -22,7 +22,7 @@ from hmmkit.align.aligned import Aligned, Time, TimedPhone, TimedWord
 from hmmkit.align.anchors import Heard, PhoneLoop
 from hmmkit.align.boundaries import weighed_boundaries
 from hmmkit.align.channels import with_channels
-from hmmkit.align.path import NO_WORD, PathStep, best_path, frame_states
+from hmmkit.align.path import NO_WORD, PathStep, best_path
 from hmmkit.align.pieces import Passage, at_anchors, at_pauses
 from hmmkit.align.sounds import Sounds
 from hmmkit.align.turns import Block, Listener, SpokenTurn, Transcription, joined
@@ -153,7 +153,7 @@ class TwoPassAligner:
         path = best_path(features, text, self._words, self._sounds, may_skip=True)
         spoken = (each for each in path.segments if each.word != NO_WORD)
         moved = [PathStep(x, places[word], first + a, first + b) for x, word, a, b in spoken]
-        return moved, frame_states(path)
+        return moved, path.states
 
     def _statistics(self, turns: list[_TurnWork], _: object) -> SpeakerStatistics:
         states = np.concatenate([work.states for work in turns])
@@ -178,7 +178,7 @@ class TwoPassAligner:
         misfits, period = trust.misfits(path), work.front_end.frame_period
         times = [
             Time(work.seconds_at(piece.first + place), trust.boundary_deviation(spread * period))
-            for place, spread in zip(*(x.tolist() for x in weighed_boundaries(path)), strict=True)
+            for place, spread in weighed_boundaries(path).tolist()
         ]
         words = {}
         for word, run in groupby(enumerate(path.segments), lambda each: each[1].word):

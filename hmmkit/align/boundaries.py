@@ -4,11 +4,11 @@ The best path fixes the order of the states. All the ways of sharing the frames 
 then weighed, and a boundary is the mean of its places, which need not be the edge of a frame.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from hmmkit.align.path import WordPath
+from hmmkit.align.path import PathStep, WordPath
 from hmmkit.base.arrays import Doubles
 from hmmkit.decode.graph import Graph
 from hmmkit.decode.occupancy import forward_backward
@@ -16,30 +16,28 @@ from hmmkit.kernels.score_table import ScoreTable
 
 ACOUSTIC_SCALE = 0.15  # neighbouring frames repeat one another's evidence
 _BEAM = 100.0
+_MOST_CELLS = 20_000_000  # frames times states in a row that are weighed at once
+_OVERLAP = 20  # segments: a boundary does not depend on those so far away
 
 
-class Boundaries(NamedTuple):
-    """In frames. There is one before each segment, and one after the last."""
-
-    places: Doubles
-    deviations: Doubles
-
-
-def weighed_boundaries(path: WordPath) -> Boundaries:
-    frames = len(path.scores.table)
-    edges = np.array([*(segment.first for segment in path.segments), frames])
-    if path.columns is None:
-        return Boundaries(edges.astype(np.float64), np.zeros(len(edges)))
-    stays = np.union1d(edges[:-1], np.flatnonzero(np.diff(path.columns)) + 1)
-    scores = path.scores.table.take(path.columns[stays], axis=1) * np.float32(ACOUSTIC_SCALE)
+def weighed_boundaries(path: WordPath, segments: Sequence[PathStep] = ()) -> Doubles:
+    """Rows of a place and its deviation, in frames: before each segment, and after the last."""
+    segments = segments or path.segments
+    first, end = segments[0].first, segments[-1].end
+    firsts, columns = [segment.first - first for segment in segments], path.columns[first:end]
+    stays = np.union1d(firsts, np.flatnonzero(np.diff(columns)) + 1)
+    if len(columns) * len(stays) > _MOST_CELLS and (half := len(segments) // 2) > 2 * _OVERLAP:
+        early = weighed_boundaries(path, segments[: half + _OVERLAP])[:half]
+        return np.vstack([early, weighed_boundaries(path, segments[half - _OVERLAP :])[_OVERLAP:]])
+    scores = path.scores.table[first:end].take(columns[stays], axis=1) * np.float32(ACOUSTIC_SCALE)
     chain = _chain(len(stays))
     shares = forward_backward(chain, chain.arc_constants, ScoreTable(scores), _BEAM).states
-    by_segment = np.add.reduceat(shares, np.searchsorted(stays, edges[:-1]), axis=1)
+    by_segment = np.add.reduceat(shares, np.searchsorted(stays, firsts), axis=1)
     before = np.cumsum(by_segment, axis=1, dtype=np.float64)  # that a frame precedes a boundary
     before /= before[:, -1:]
-    means, squares = before.sum(axis=0), (2 * np.arange(frames) + 1) @ before
+    means, squares = before.sum(axis=0), (2 * np.arange(len(columns)) + 1) @ before
     deviations = np.sqrt(np.maximum(squares - means**2, 0))
-    return Boundaries(np.append(0, means), np.append(0, deviations))
+    return np.vstack([(first, 0), np.column_stack([first + means, deviations])])
 
 
 def _chain(length: int) -> Graph:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from hmmkit.align.sounds import FrameScores, Sounds
 from hmmkit.align.words import Way, Words
 from hmmkit.base.arrays import Ints
@@ -21,7 +19,6 @@ PAUSE = -8.0  # between two words
 OTHER_SPEECH = -180.0  # any cheaper, and short words scatter over similar sounds within it
 FIRST_SKIP, NEXT_SKIP = -180.0, -15.0  # for words that are not said
 NO_WORD = -1
-_MOST_TRACED_CELLS = 20_000_000  # frames times nodes
 
 
 class PathStep(NamedTuple):
@@ -36,8 +33,8 @@ class PathStep(NamedTuple):
 class WordPath(NamedTuple):
     segments: list[PathStep]
     scores: FrameScores
-    columns: Ints | None  # each frame's in the scores; None if the search was too large to trace
-    states: Ints  # the model's state for each column
+    columns: Ints  # each frame's, in the scores
+    states: Ints  # the model's, for each frame of a known phone, and -1 elsewhere
 
 
 def best_path(
@@ -46,24 +43,15 @@ def best_path(
     graph = _graph(list(map(words.ways, text)), words, may_skip)
     search = SearchGraph(graph, graph.arc_weights(sounds.model.transitions))
     scores = sounds.scores(features, graph.states)
-    is_small = features.frames * len(graph.arc_offsets) <= _MOST_TRACED_CELLS
-    found = find_path(search, ScoreTable(scores.table), None, states=is_small)
-    segments, first = [], 0
-    for mark, frame, _ in found.marks:
-        if frame > first:
-            segments.append(PathStep(mark.name, int(mark.output), first, frame))
-        first = frame
-    return WordPath(segments, scores, found.columns if is_small else None, graph.states)
-
-
-def frame_states(path: WordPath) -> Ints:
-    """The state of each frame of a known phone, and -1 elsewhere."""
-    states = np.full(len(path.scores.table), -1, np.int32)
-    if path.columns is not None:
-        for phone, word, first, end in path.segments:
-            if word != NO_WORD and phone != FILLER:
-                states[first:end] = path.states[path.columns[first:end]]
-    return states
+    found = find_path(search, ScoreTable(scores.table), None, states=True)
+    segments, states, first = [], found.states, 0
+    for (_, phone, word), end, _ in found.marks:
+        if end > first:
+            segments.append(PathStep(phone, int(word), first, end))
+            if int(word) == NO_WORD or phone == FILLER:
+                states[first:end] = -1
+        first = end
+    return WordPath(segments, scores, found.columns, states)
 
 
 def _graph(ways: Sequence[Sequence[Way]], words: Words, may_skip: bool) -> Graph:

@@ -29,9 +29,7 @@ def misfits(path: WordPath) -> Floats:
     Speech without words is measured against silence. What stands for an unknown word always fits.
     """
     table, silence, average = path.scores
-    taken = np.zeros(len(table), np.float32)
-    if path.columns is not None:
-        taken = table[np.arange(len(table)), path.columns]
+    taken = table[np.arange(len(table)), path.columns]
     for phone, word, first, end in path.segments:
         if phone == FILLER:
             taken[first:end] = silence[first:end] if word == NO_WORD else 0
@@ -57,5 +55,5 @@ def mismatch_limit(seconds: float) -> float:
 
 
 def boundary_deviation(spread: float) -> float:
-    """In seconds, from the spread that the model itself sees. That leaves out its taken faults."""
+    """In seconds, from the spread that the model itself sees. That leaves out its own faults."""
     return float(np.hypot(_LEAST_DEVIATION, _DEVIATION_FACTOR * spread))

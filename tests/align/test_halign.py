@@ -348,3 +348,14 @@ def test_a_word_that_prose_would_take_for_a_speaker_is_refused(run, sentences):
     assert run("halign talk.wav").code == 0
     outcome = run("halign --dict dict talk.wav")
     assert outcome.code == 1 and "has fo: near the start of a line" in outcome.err
+
+
+def test_wrong_words_in_a_very_long_piece_get_low_confidences(run, sentences):
+    wrong = ["purple", "monkey", "dishwasher", "elephant", "judge"] * 40
+    middle = sentences[2:10] + sentences[12:19]
+    samples, _ = joined([sentences[0], *middle, sentences[19]])
+    save("talk", samples, [*sentences[0][1], *wrong, *sentences[19][1]])
+    assert run("halign --out grids --table t.csv talk.wav").code == 0
+    found = [x for x in rows("t.csv") if x["tier"] == "words" and x["label"] in wrong]
+    assert len(found) == 200 and np.median([float(x["confidence"]) for x in found]) < 0.2
+    assert len({x["start_sd"] for x in found}) > 20

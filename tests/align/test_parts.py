@@ -14,7 +14,7 @@ from hmmkit.align import anchors, job, trust
 from hmmkit.align.aligner import _TurnWork
 from hmmkit.align.boundaries import ACOUSTIC_SCALE, weighed_boundaries
 from hmmkit.align.channels import with_channels
-from hmmkit.align.path import NO_WORD, PathStep, WordPath, _graph, best_path, frame_states
+from hmmkit.align.path import NO_WORD, PathStep, WordPath, _graph, best_path
 from hmmkit.align.pieces import at_anchors, at_pauses
 from hmmkit.align.sounds import FrameScores, Sounds
 from hmmkit.align.turns import Listener, SpokenTurn, Transcription, _without_overlaps
@@ -45,9 +45,9 @@ def test_a_boundary_is_the_mean_and_deviation_over_every_way_to_cut(seed, states
     best = cuts[np.argmax(logs)]
     segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(best))]
     columns = np.repeat(np.arange(states), np.diff(best))
-    found = weighed_boundaries(WordPath(segments, FrameScores(table, 0, 0), columns, None))
-    assert found.places == pytest.approx(means, abs=1e-4)
-    assert found.deviations == pytest.approx(spreads, abs=5e-3)
+    found = weighed_boundaries(WordPath(segments, FrameScores(table, 0, 0), columns, None)).T
+    assert found[0] == pytest.approx(means, abs=1e-4)
+    assert found[1] == pytest.approx(spreads, abs=5e-3)
 
 
 @given(st.lists(st.integers(0, 1), max_size=14), st.lists(st.integers(0, 1), max_size=14))
@@ -118,14 +118,12 @@ def test_scores_are_relative_to_the_best_state_and_the_filler_lies_below_it():
         np.testing.assert_allclose(ours, expected, atol=1e-3)
 
 
-def test_misfits_and_states_of_phones_pauses_unknown_words_and_other_speech():
+def test_misfits_of_phones_pauses_unknown_words_and_other_speech():
     steps = [("a", 0, 0, 2), ("sil", NO_WORD, 2, 3), ("spn", 1, 3, 4), ("spn", NO_WORD, 4, 5)]
     table = np.float32([[-1, -9], [-9, -30], [-2, -9], [-9, -5], [-9, -5]])
     scores = FrameScores(table, np.full(5, -3.0), np.array([-10, -10, -5, -10, -4.0]))
-    columns, states = np.array([0, 1, 0, 1, 1]), np.array([7, 4])
-    path = WordPath([PathStep(*step) for step in steps], scores, columns, states)
+    path = WordPath([PathStep(*step) for step in steps], scores, np.array([0, 1, 0, 1, 1]), None)
     assert trust.misfits(path) == pytest.approx([0.1, 1, 0.4, 0, 0.75])
-    assert frame_states(path).tolist() == [7, 4, -1, -1, -1]
 
 
 def test_the_calibrated_numbers():
@@ -269,16 +267,26 @@ def test_the_price_of_pauses_other_speech_and_skipped_words(text, heard, weight)
     assert find_path(SearchGraph(graph, graph.arc_constants), ScoreTable(table), 0).score == weight
 
 
-def test_a_search_too_large_to_trace_keeps_its_boundaries_on_frames(monkeypatch):
+def test_only_the_frames_of_known_phones_have_states():
     words, sounds = toy_words()
-    states = np.repeat([state for phone in "ab" for state in sounds.model.hmms[phone].states], 5)
-    features = FeatureArrays(np.float32(sounds.mixtures.means[states][None]))
-    traced = best_path(features, ["A", "B"], words, sounds, may_skip=False)
-    assert frame_states(traced).tolist() == states.tolist()
-    monkeypatch.setattr("hmmkit.align.path._MOST_TRACED_CELLS", 200)
-    path = best_path(features, ["A", "B"], words, sounds, may_skip=False)
-    assert path.segments == traced.segments and path.columns is None
-    assert weighed_boundaries(path).places.tolist() == [0, 10, 20]
+    a, sil, b, c = (np.repeat(sounds.model.hmms[x].states, 5) for x in ("a", "sil", "b", "c"))
+    features = FeatureArrays(np.float32(sounds.mixtures.means[np.r_[sil, a, b, c]][None]))
+    path = best_path(features, ["A", "ZZZ", "C"], words, sounds, may_skip=False)
+    assert path.states.tolist() == [*[-1] * len(sil), *a, *[-1] * len(b), *c]
+
+
+def test_a_long_path_is_weighed_in_parts_with_the_same_result(monkeypatch):
+    rng = np.random.default_rng(0)
+    edges = np.cumsum([0, *rng.integers(2, 9, 300)])
+    columns = np.repeat(np.arange(300) % 7, np.diff(edges))
+    table = np.float32(rng.normal(0, 5, (edges[-1], 7)) + 15 * (columns[:, None] == range(7)))
+    segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(edges))]
+    path = WordPath(segments, FrameScores(table, 0, 0), columns, None)
+    whole = weighed_boundaries(path)
+    monkeypatch.setattr("hmmkit.align.boundaries._MOST_CELLS", 1)
+    parts = weighed_boundaries(path)
+    assert whole[1:-1, 1].min() > 0 and not np.array_equal(parts, whole)
+    np.testing.assert_allclose(parts, whole, atol=0.02)
 
 
 def test_phrases_of_one_speaker_that_overlap_become_one():
