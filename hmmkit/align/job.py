@@ -23,6 +23,7 @@ from hmmkit.labels.phone_set import ENGLISH, is_pause
 from hmmkit.labels.spoken_text import TextRules
 from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.dictionary import read_dictionary
+from hmmkit.language.english_lexicon import are_english
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.built_in import built_in_model, shipped_model
 from hmmkit.model.model_file import load_model
@@ -47,10 +48,10 @@ class AlignmentJob:
         )
         dictionary = as_paths(options.dictionary) or (built_in and built_in.dictionary)
         given = read_dictionary(dictionary, model.hmms) if dictionary else Lexicon({})
+        spoken = [x for x, ways in given.words.items() if not all(map(is_pause, ways[0].phones))]
         # To give no dictionary is to say that the words are English. The vocabulary's check then
         # refuses a model that lacks their phones.
-        is_english = model.phone_set.language == ENGLISH or not dictionary
-        spoken = (x for x, ways in given.words.items() if not all(map(is_pause, ways[0].phones)))
+        is_english = model.phone_set.language == ENGLISH or not dictionary or are_english(spoken)
         self._transcripts = read_transcripts(options.labels, [x.named for x in placed], True)
         self.recordings = list(self._read(placed, TextRules(spoken, is_english)))
         words = {word for x in self.recordings for turn in x.turns for word in turn.words}

@@ -1,13 +1,25 @@
 """A dictionary for the words of English transcripts, which needs no set-up."""
 
 from collections import ChainMap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from hmmkit.labels.phone_set import PAUSES
 from hmmkit.labels.spoken_text import folded, is_tag
-from hmmkit.language.english_entries import Phones
+from hmmkit.language.english_entries import Phones, listed
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.pronouncer import Pronouncer, plain_spelling
+
+# Every large English dictionary has these, and other languages do not borrow them all.
+_ENGLISH_ONLY = {"would", "which", "their", "should", "through", "been"}
+_SAMPLED, _LEAST_LISTED = 100, 0.8
+
+
+def are_english(words: Sequence[str]) -> bool:
+    """Whether these are the words of an English dictionary."""
+    sample = words[:: len(words) // _SAMPLED + 1]
+    if _ENGLISH_ONLY.issubset(map(str.lower, words)):
+        return True
+    return sum(bool(listed(folded(word))) for word in sample) >= _LEAST_LISTED * len(sample)
 
 
 def english_lexicon(words: Iterable[str], given: Lexicon) -> tuple[Lexicon, dict[str, Phones]]:

@@ -332,14 +332,19 @@ def test_a_word_with_marks_takes_its_own_entry(run, shared_data, is_built_in, te
     assert found == list(zip(words.split(), vowels, strict=True))
 
 
-def test_a_model_that_names_no_language_gets_english_only_without_a_dictionary(run, shared_data):
+def test_a_model_that_names_no_language_reads_text_as_its_dictionary_suggests(run, shared_data):
     audio = next((shared_data / "corpora/an4").rglob("cen7-fash-b.*"))
-    save("talk", soundfile.read(audio)[0], ["2 six' eight four four one eight"])
+    save("talk", soundfile.read(audio)[0], ["2 six' (laughs) eight?four four one eight"])
     reference = shared_data / "htk-reference"
     model = ["-H", reference / "an4/mono16.mmf", "-C", reference / "features/mfcc39.cfg"]
-    Path("dict").write_text((reference / "an4/dict").read_text() + "HA' HH AH\n")
-    assert "spn" not in run("halign talk.wav", *model).out.lower()
-    assert "for them: 2, six'." in run("halign --dict dict talk.wav", *model).err
+    assert run("halign talk.wav", *model).out.count('"spn"') == 1
+    entries = "HA' HH AH\nLAUGHS L AE F S\n"
+    Path("dict").write_text((reference / "an4/dict").read_text() + entries)
+    outcome = run("halign --dict dict talk.wav", *model)
+    assert "for them: 2." in outcome.err and '"(laughs)"' in outcome.out
+    Path("dict").write_text(f"{entries}K'IN K IH N\nsix S IH K S\nfour F AO R\none W AH N\n")
+    outcome = run("halign --dict dict talk.wav", *model)
+    assert "for them: 2, eight, eight?four, six'." in outcome.err
 
 
 def test_a_word_that_prose_would_take_for_a_speaker_is_refused(run, sentences):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hmmkit.labels.spoken_text import TextRules, is_tag, spoken_tokens
 from hmmkit.language.dictionary import read_dictionary
 from hmmkit.language.english_entries import cmudict_entries, listed
-from hmmkit.language.english_lexicon import english_lexicon
+from hmmkit.language.english_lexicon import are_english, english_lexicon
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.numerals import numeral_readings
 
@@ -181,6 +181,13 @@ MARKED = ["ha'", "ha", "'a", "a", "@t", "t", "fo:", "fo", "ka?", "ka", "ta?a", "
 )
 def test_a_dictionarys_words_keep_their_marks_amid_punctuation(text, tokens, is_english):
     assert TextRules([*MARKED, "{LG}"], is_english).tokens(text.split()) == tokens.split("|")
+
+
+def test_a_dictionary_is_english_by_its_commonest_words_or_by_most_of_them():
+    names = [f"zorblat{n}" for n in range(300)]
+    assert are_english(["WOULD", "which", "their", "should", "through", "been", *names])
+    assert are_english(["ONE", "two", "don\u2019t", "go", "zorblat"])
+    assert not are_english(MARKED) and not are_english(["the", "which", "de", "la", *names])
 
 
 def test_english_rules_reach_only_english():
