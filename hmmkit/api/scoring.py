@@ -7,7 +7,7 @@ from hmmkit.base.output import check_output, text_output
 from hmmkit.base.paths import as_paths
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.labels.arpabet import renaming
-from hmmkit.labels.unused_options import report_renaming
+from hmmkit.labels.editing import report_renaming
 from hmmkit.score.counts import Score
 from hmmkit.score.equivalences import chained
 from hmmkit.score.layout import Layout

@@ -1,21 +1,23 @@
 """The commands that work on transcripts alone, and so start without NumPy where they can."""
 
+from pathlib import Path
+
 from hmmkit.base import defaults
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.options import Listed, command
 from hmmkit.base.output import check_output, check_separate, text_output
 from hmmkit.base.paths import NamedPath, as_paths, named_path
-from hmmkit.base.text import read_lines
+from hmmkit.base.text import opening_text, read_lines
 from hmmkit.corpus.lists import gather_paths
-from hmmkit.labels import unused_options
 from hmmkit.labels.alternatives import warn_of_lost_choices
 from hmmkit.labels.arpabet import renaming
-from hmmkit.labels.editing import only_class, renamed, runs_of_class
+from hmmkit.labels.editing import members, renamed, report_renaming, runs_of
 from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.labels import spoken_words
+from hmmkit.labels.labels import spoken_words, words_of
 from hmmkit.labels.options import Hled
 from hmmkit.labels.output import LabelOutput
 from hmmkit.labels.phrases import warn_of_lost_speakers
+from hmmkit.labels.sample_times import InSamples
 from hmmkit.labels.segments import write_segments
 from hmmkit.labels.transcripts import TranscriptReader
 from hmmkit.language.dictionary import dictionary_lines, read_dictionary
@@ -34,17 +36,25 @@ def hled(options: Hled) -> None:
         name: spoken_words(labels) if tier == "words" else labels
         for name, labels in transcripts.labels.items()
     }
-    unused_options.report_tier(transcripts, tier, names_output=output.format_name == "textgrid")
-    unused_options.report_sample_rate(transcripts, options.sample_rate)
+    read = transcripts.labels.values()
+    is_a_level = output.format_name == "textgrid" or (tier == "words" and any(map(words_of, read)))
+    if tier and not (is_a_level or any(map(_may_have_tiers, map(Path, transcripts.files)))):
+        options.report_unused(f"no input is a TextGrid, or has {tier} as a level", "tier")
+    if not any(isinstance(labels, InSamples) for labels in read):
+        options.report_unused("no input counts its times in samples", "sample_rate")
     names = (label.name for labels in chosen.values() for label in labels)
-    unused_options.report_renaming(names, options.fold, pairs)
+    report_renaming(names, options.fold, pairs)
     utterances = {name: renamed(labels, new_names) for name, labels in chosen.items()}
     runs = {}
-    if keep is not None and segments is not None:
-        runs = runs_of_class(utterances, keep)
-        utterances = {segment.id: labels for segment, labels in runs.items()}
-    elif keep is not None:
-        utterances = only_class(utterances, keep)
+    if keep is not None:
+        kept = members({x.name for labels in utterances.values() for x in labels}, keep)
+        if segments is None:
+            utterances = {
+                name: [x for x in utterances[name] if x.name in kept] for name in utterances
+            }
+        else:
+            runs = dict(run for name in utterances for run in runs_of(name, utterances[name], kept))
+            utterances = {segment.id: labels for segment, labels in runs.items()}
 
     check_separate(options.further_outputs, options.out, [options.files, transcripts.files])
     output.check(list(utterances), [options.files, transcripts.files])
@@ -90,6 +100,12 @@ def hlstats(options: Hlstats) -> None:
     lexicon = read_dictionary(options.dictionary) if options.dictionary else None
     bigram = train_bigram(sentences, lexicon, options.discount, text or sources[0].path)
     write_arpa(options.out, bigram)
+
+
+def _may_have_tiers(path: Path) -> bool:
+    """A pipe cannot be read again."""
+    marks = "ooTextFile", "<ANNOTATION_DOCUMENT"
+    return not path.is_file() or any(mark in opening_text(path) for mark in marks)
 
 
 def _label_files(options: Listed) -> list[NamedPath]:

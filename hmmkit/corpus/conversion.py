@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, option
@@ -17,32 +16,24 @@ from hmmkit.features.htk_features import as_htk_features, write_htk_features
 from hmmkit.sound.config import Config
 
 
-class _Conversion(NamedTuple):
-    id: str
-    source: Path
-    target: Path
-
-
 def convert_pairs(
     pairs: Sequence[tuple[Path, Path]], extractor: Extractor, config: Config, workers: Workers
 ) -> dict[str, str]:
     """The files need not agree in their front end. Returns the reason for each that was skipped."""
 
-    def convert(pair: _Conversion) -> None:
-        if is_archive(pair.source):
+    def convert(source: NamedPath) -> None:
+        """Its id is its target."""
+        if is_archive(source.path):
             raise UtteranceError(
                 "is to come from an archive. "
                 f"Use {option('format', 'htk')} {option('out', 'FOLDER')}."
             )
-        features, front_end = extractor.extract(NamedPath(pair.id, pair.source))
-        final = conformed(features, front_end, extractor.remembered, pair.source, "the transform")
-        write_htk_features(pair.target, as_htk_features(*final), config)
+        features, front_end = extractor.extract(source)
+        final = conformed(features, front_end, extractor.remembered, source.path, "the transform")
+        write_htk_features(base / source.id, as_htk_features(*final), config)
 
     base = Path.cwd() if workers.is_remote else Path()
-    conversions = [
-        _Conversion(str(target), base / source, base / target)
-        for source, target in workers.share(pairs)
-    ]
+    conversions = [NamedPath(str(target), base / source) for source, target in workers.share(pairs)]
     with Batch(len(conversions), workers) as batch:
         for _ in batch.each(convert, conversions, may_fork=True):
             pass

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from stat import S_ISREG
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
@@ -27,8 +27,7 @@ _Extracted = tuple[FeatureArrays, FrontEnd]
 _ALL_UNCERTAINTY = Uncertainty()
 
 
-@dataclass(frozen=True, slots=True)
-class SourceFile:
+class SourceFile(NamedTuple):
     """An utterance's own file, of which `load` can also give a stretch or a channel."""
 
     named: NamedPath
@@ -103,7 +102,11 @@ def gather_corpus(
     sample = _first_readable(extract, files, needed=not archives)
     front_ends = {path: archive.front_end for path, archive in archives.items()}
     front_ends |= {named.path: found for named, (_, found) in sample.items()}
-    first, front_end = _common_front_end(front_ends, wanted, owner)
+    front_ends = {path: found.towards(wanted) for path, found in front_ends.items()}
+    first, front_end = next(iter(front_ends.items()))
+    for path, other in front_ends.items():
+        other.require_same(wanted or other, path, owner)
+        other.require_same(front_end, path, first)
 
     def from_archive(
         transforms: Sequence[Transform],
@@ -166,18 +169,6 @@ def _first_readable(
         counts = f"0 done, {len(files)} skipped"
         raise HmmkitError("\n".join(["No input could be read.", *reasons, counts]))
     return {}
-
-
-def _common_front_end(
-    front_ends: Mapping[Path, FrontEnd], wanted: FrontEnd | None, owner: object
-) -> tuple[Path, FrontEnd]:
-    """The first input, and the front end that all have after the wanted transforms."""
-    final = {path: found.towards(wanted) for path, found in front_ends.items()}
-    first, front_end = next(iter(final.items()))
-    for path, other in final.items():
-        other.require_same(wanted or other, path, owner)
-        other.require_same(front_end, path, first)
-    return first, front_end
 
 
 def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:

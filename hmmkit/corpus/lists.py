@@ -14,7 +14,7 @@ from hmmkit.base.text import PathLike, composed, line_error, read_lines
 from hmmkit.corpus.pipes import drained
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
 
-_FIELD = re.compile(r""""[^"]+"|'[^']+'(?!\S)|\S+""")
+_FIELD = r""""[^"]+"|'[^']+'(?!\S)|\S+"""
 _STANDARD_INPUT = "/dev/stdin"
 # What HTK and Kaldi allow in place of a path.
 _NOT_PATHS = {
@@ -111,7 +111,7 @@ def _read_script(script: PathLike) -> list[NamedPath]:
 
 def _several_files(line: str) -> list[NamedPath]:
     """HTK lets a line name many. Those of one suffix are no source and target."""
-    files = list(map(named_path, _FIELD.findall(line)))
+    files = list(map(named_path, re.findall(_FIELD, line)))
     is_list = len({each.path.suffix for each in files}) == 1 and all(exists(x.path) for x in files)
     return files if is_list else []
 
@@ -131,7 +131,7 @@ def read_pairs(script: PathLike) -> list[tuple[Path, Path]]:
     """The source and target on each line of an HCopy script."""
     pairs = []
     for number, line in _script_lines(script):
-        fields = _FIELD.findall(line)
+        fields = re.findall(_FIELD, line)
         if "+" in fields:
             raise line_error(script, number, "joins files with +. Join them first, as with sox.")
         if len(fields) != 2 and line.count("\t") == 1:

@@ -18,7 +18,7 @@ FIELD = re.compile(r"\S+", re.ASCII)
 _TAG = r"\{[^\s{}/]+\}"  # such as {breath}
 _OUTSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}]|[^\s{{}}]+", re.ASCII)
 _INSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+", re.ASCII)
-_CHOICE = re.compile(r"\{[^{}/]*/")
+_CHOICE = r"\{[^{}/]*/"
 NO_WORD = "@"
 _DEEPEST = 20
 
@@ -77,7 +77,7 @@ def wording_text(wording: Wording) -> str:
 
 def read_wording(path: PathLike, number: int, text: str) -> Wording:
     """Without a slash between braces, {, } and @ are labels, as they are phones in X-SAMPA."""
-    if "{" not in text or not _CHOICE.search(re.sub(_TAG, "", text)):
+    if "{" not in text or not re.search(_CHOICE, re.sub(_TAG, "", text)):
         return tuple(text.split() if text.isascii() else FIELD.findall(text))
     unbalanced = line_error(
         path, number, "has braces that do not pair. Write alternatives as { ONE / TWO / @ }."

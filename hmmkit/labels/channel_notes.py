@@ -7,7 +7,7 @@ from hmmkit.labels.labels import Channel, Label
 
 Channels = Mapping[str, Channel]  # by the speaker's name, which is empty for the only one
 
-_NOTE = re.compile(r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?")
+_NOTE = r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?"
 
 
 def channels_of(labels: Sequence[Label]) -> Channels:
@@ -27,4 +27,4 @@ def notes(channels: Channels) -> str:
 
 
 def noted_channels(text: str) -> Channels:
-    return {voice: Channel(recording, name) for name, recording, voice in _NOTE.findall(text)}
+    return {voice: Channel(recording, name) for name, recording, voice in re.findall(_NOTE, text)}

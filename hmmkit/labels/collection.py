@@ -7,7 +7,6 @@ from functools import cached_property
 
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing
 from hmmkit.base.tails import TailIndex, ids_of, stem_of, tails
-from hmmkit.labels.formats import OWN_SUFFIXES
 from hmmkit.labels.labels import Label
 from hmmkit.labels.sample_times import InSamples, Sampling, fitted
 from hmmkit.labels.wildcards import Wildcards
@@ -28,7 +27,8 @@ class Transcripts:
     full_names: dict[str, str] = field(default_factory=dict)  # where they differ from the ids
     sought: dict[str, str] = field(default_factory=dict)  # those of the utterances to be found
     aliases: dict[str, str] = field(default_factory=dict)  # the ids by which some are sought
-    is_beside: bool = False  # then each entry has its utterance's very id
+    # The suffixes that were sought beside the recordings. Then each entry has its utterance's id.
+    beside: Sequence[str] = ()
 
     def add(self, utterance_id: str, labels: list[Label], path: object, line: int = 1) -> None:
         if self.labels.setdefault(utterance_id, labels) != labels:
@@ -100,7 +100,7 @@ class Transcripts:
 
     def entry(self, utterance_id: str) -> str | None:
         """That with the longest tail of folders in common, or else the first matching pattern."""
-        if self.is_beside:
+        if self.beside:
             return utterance_id if utterance_id in self.labels else None
         return self._search.entry(self.aliases.get(utterance_id, utterance_id))
 
@@ -115,8 +115,8 @@ class Transcripts:
         """It must have some. Times that count samples take the rate of its recording."""
         if (labels := self.find(utterance_id)) is None:
             raise UtteranceError(
-                f"has no transcript. Put one of the same name beside it: {listing(OWN_SUFFIXES)}."
-                if self.is_beside
+                f"has no transcript. Put one of the same name beside it: {listing(self.beside)}."
+                if self.beside
                 else f"has no transcript in {self.source}. Add one."
             )
         if not isinstance(labels, InSamples):

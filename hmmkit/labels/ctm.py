@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from hmmkit.base.tails import stem_of
 from hmmkit.base.text import PathLike, as_number, line_error
 from hmmkit.labels.alternatives import FIELD
-from hmmkit.labels.intervals import seconds, ticks_of
+from hmmkit.labels.intervals import require_times, seconds, ticks_of
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
 from hmmkit.labels.labels import Channel, Label, in_order
 from hmmkit.labels.table_rows import first_rows, mostly, refuse_spaces, rows, utterance_ids
@@ -104,6 +104,7 @@ def _is_confidence(rest: list[str]) -> bool:
 
 def write_ctm(annotation: Annotation) -> str:
     utterance_id, labels = annotation.id, annotation.labels
+    require_times(labels)
     refuse_spaces("CTM", [utterance_id, *(label.name for label in labels)])
     lines = (
         f"{_first_fields(utterance_id, x.channel)} {seconds(x.start)} "

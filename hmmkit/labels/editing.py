@@ -1,17 +1,15 @@
 """Renames labels, and selects the voiced or the unvoiced ones."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 
-from hmmkit.base.errors import HmmkitError, listing, option
+from hmmkit.base.errors import HmmkitError, listing, option, report_unused
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.alternatives import Alternatives, respelt
-from hmmkit.labels.arpabet import CLASSES, IGNORED, plain_phone
+from hmmkit.labels.arpabet import CLASSES, FOLDINGS, IGNORED, plain_phone
 from hmmkit.labels.labels import Label, has_times
 from hmmkit.labels.segments import Segment
 from hmmkit.labels.stm import Turns
-
-Labelled = dict[str, list[Label]]  # by utterance id
 
 
 def renamed(labels: Iterable[Label], new_names: Mapping[str, str]) -> list[Label]:
@@ -21,19 +19,24 @@ def renamed(labels: Iterable[Label], new_names: Mapping[str, str]) -> list[Label
     return [label for label in all_renamed if label.name != IGNORED]
 
 
-def only_class(utterances: Labelled, phone_class: str) -> Labelled:
-    kept = _members(utterances, phone_class)
-    return {name: [x for x in labels if x.name in kept] for name, labels in utterances.items()}
+def report_renaming(
+    names: Iterable[str],
+    fold: str | None,
+    equivalences: Iterable[tuple[str, str]],
+    spelt: Callable[[str], str] = str,
+) -> None:
+    """`names` are the labels that occur, and `spelt` gives the form in which they are compared."""
+    found, folding = set(map(spelt, names)), FOLDINGS[fold] if fold else {}
+    if fold and found.isdisjoint(folding):
+        report_unused(f"no label is a TIMIT phone that {fold} changes", {option("fold"): True})
+    found = {folding.get(name, name) for name in found}
+    absent = {
+        option("equivalences", f"{new} {old}"): spelt(old) not in found for new, old in equivalences
+    }
+    report_unused("there is no such label" + f" after {option('fold')}" * bool(fold), absent)
 
 
-def runs_of_class(utterances: Labelled, phone_class: str) -> dict[Segment, list[Label]]:
-    """Each run of such phones as an utterance of its own, with times from its start."""
-    kept = _members(utterances, phone_class)
-    return dict(run for name, labels in utterances.items() for run in _runs(name, labels, kept))
-
-
-def _members(utterances: Labelled, phone_class: str) -> set[str]:
-    found = {label.name for labels in utterances.values() for label in labels}
+def members(found: set[str], phone_class: str) -> set[str]:
     known = CLASSES["voiced"] | CLASSES["unvoiced"]
     if others := listing(sorted(name for name in found if plain_phone(name) not in known)):
         raise HmmkitError(
@@ -43,7 +46,10 @@ def _members(utterances: Labelled, phone_class: str) -> set[str]:
     return {name for name in found if plain_phone(name) in CLASSES[phone_class]}
 
 
-def _runs(name: str, labels: list[Label], kept: set[str]) -> Iterator[tuple[Segment, list[Label]]]:
+def runs_of(
+    name: str, labels: list[Label], kept: set[str]
+) -> Iterator[tuple[Segment, list[Label]]]:
+    """Each run of kept labels as an utterance of its own, with times from its start."""
     if labels and not has_times(labels):
         raise HmmkitError(
             f"{name}: {option('segments')} needs labels with times. "

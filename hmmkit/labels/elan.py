@@ -15,114 +15,102 @@ from hmmkit.labels.tiers import Tier, names_remarks, speech_tiers
 from hmmkit.labels.turns import turn_labels
 
 _ADVICE = "Check that the file is whole, and save it from ELAN again."
-_TEXT_NAME = re.compile(r"(?<![a-z])(tx|txt|text|transcri\w+|orth\w*)(?![a-z])", re.IGNORECASE)
+_TEXT_NAME = r"(?i)(?<![a-z])(tx|txt|text|transcri\w+|orth\w*)(?![a-z])"
 
 
 _Element = defaultdict[str, str]  # its attributes, its "line" and any "text"
 
 
 def is_elan(file: LabelFile) -> bool:
-    return file.suffix == ".eaf" or "<ANNOTATION_DOCUMENT" in file.text[:500]
+    return "<ANNOTATION_DOCUMENT" in file.text[:500]
 
 
 def read_elan(file: LabelFile) -> list[Entry]:
     """Each independent tier is a speaker's, unless `file.tier` chooses one."""
-    document = _Document(file)
-    everything = document.tiers
+    headed = _read_tiers(file)
+    everything = [tier for _, tier in headed]
+    participants = {tier.name: head["PARTICIPANT"].strip() for head, tier in headed}
     if file.tier is not None:
         chosen = [x for x in everything if x.name.casefold() == file.tier.casefold()][:1]
         if not chosen:
             known = listing(tier.name for tier in everything) or "none"
             raise HmmkitError(f"{file.path}: has no tier named {file.tier}. It has: {known}.")
     else:
-        chosen = speech_tiers(list(document.transcriptions()))
+        chosen = speech_tiers(list(_transcriptions(headed)))
         file.report_unused("tiers", (x.name for x in everything if x.intervals and x not in chosen))
-    people = [document.participants[tier.name] or tier.name for tier in chosen]
+    people = [participants[tier.name] or tier.name for tier in chosen]
     names = people if len(set(people)) == len(people) else [tier.name for tier in chosen]
     if len(chosen) == 1:  # a lone tier's name, such as default, need not be a person's
-        names = [document.participants[chosen[0].name]]
+        names = [participants[chosen[0].name]]
     turns = (
         (name, x, None) for name, tier in zip(names, chosen, strict=True) for x in tier.intervals
     )
     return [Entry(file.id, turn_labels(file.path, turns))]
 
 
-class _Document:
-    def __init__(self, file: LabelFile) -> None:
-        self._file = file
-        self._elements, annotations = _parse(file)
-        tiers, origin = self._elements["TIER"], self._origin()
-        self._slots = {
-            slot["TIME_SLOT_ID"]: (self._milliseconds(slot, "TIME_VALUE") + origin) / 1000
-            if slot["TIME_VALUE"]
-            else None
-            for slot in self._elements["TIME_SLOT"]
-        }
-        self._links = {x["ANNOTATION_ID"]: x["ANNOTATION_REF"] for x in chain(*annotations)}
-        self._spans = dict(chain(*map(self._stated_spans, annotations)))
-        self._parents = {tier["TIER_ID"]: tier["PARENT_REF"] for tier in tiers}
-        self.participants = {tier["TIER_ID"]: tier["PARTICIPANT"].strip() for tier in tiers}
-        self.tiers = [
-            Tier(tier["TIER_ID"], list(self._intervals(each)))
-            for tier, each in zip(tiers, annotations, strict=True)
-        ]
+def _transcriptions(headed: Sequence[tuple[_Element, Tier]]) -> Iterator[Tier]:
+    """A tier that only divides the speech, or numbers it, has its text in a dependent tier."""
+    children = defaultdict(list)
+    for head, tier in headed:
+        children[head["PARENT_REF"]].append(tier)
+    for top in children.pop("", []):
+        family = [top]
+        for member in family:
+            family += children.pop(member.name, [])
+        texts = [x for x in family if _holds_words(x) and not names_remarks(x.name)]
+        named = [x for x in texts if x is top or re.search(_TEXT_NAME, x.name)]
+        yield (named or texts or [top])[0]
 
-    def transcriptions(self) -> Iterator[Tier]:
-        """A tier that only divides the speech, or numbers it, has its text in a dependent tier."""
-        for top in (tier for tier in self.tiers if not self._parents[tier.name]):
-            family = [top]
-            for member in family:
-                family += [
-                    x
-                    for x in self.tiers
-                    if self._parents[x.name] == member.name != x.name and x not in family
-                ]
-            texts = [x for x in family if _holds_words(x) and not names_remarks(x.name)]
-            named = [x for x in texts if x is top or _TEXT_NAME.search(x.name)]
-            yield (named or texts or [top])[0]
 
-    def _origin(self) -> float:
-        """Where in the recording the annotation's time 0 lies."""
-        media = self._elements["MEDIA_DESCRIPTOR"]
-        named = [
-            x for x in media if f"/{self._file.id}." in "/" + x["MEDIA_URL"].replace("%20", " ")
-        ]
-        likeliest = max(named or media, key=lambda x: "audio" in x["MIME_TYPE"], default=None)
-        return self._milliseconds(likeliest, "TIME_ORIGIN") if likeliest else 0
+def _read_tiers(file: LabelFile) -> list[tuple[_Element, Tier]]:
+    """Each with its attributes."""
 
-    def _milliseconds(self, element: _Element, name: str) -> float:
+    def error(element: _Element, cause: str) -> HmmkitError:
+        return line_error(file.path, int(element["line"]), f"{cause} {_ADVICE}")
+
+    def milliseconds(element: _Element, name: str) -> float:
         if (value := as_number(element[name] or "0")) is None:
-            raise self._error(element, f"{element[name][:40]} is no time.")
+            raise error(element, f"{element[name][:40]} is no time.")
         return value
 
-    def _stated_spans(self, tier: list[_Element]) -> Iterator[tuple[str, tuple[float, float]]]:
-        """An edge whose time is not set lies as far out as the tier's other annotations allow."""
+    def slot(annotation: _Element, name: str) -> float | None:
+        if annotation[name] not in slots:
+            raise error(annotation, f"there is no time slot {annotation[name][:40]}.")
+        return slots[annotation[name]]
+
+    def interval(annotation: _Element) -> Interval:
+        name, seen = annotation["ANNOTATION_ID"], set()
+        while name not in spans:
+            if name in seen or name not in links:
+                raise error(annotation, "this annotation refers to none that has times.")
+            seen.add(name)
+            name = links[name]
+        return Interval(int(annotation["line"]), *spans[name], annotation["text"])
+
+    elements, tiers = _parse(file)
+    media = elements["MEDIA_DESCRIPTOR"]
+    named = [x for x in media if f"/{file.id}." in "/" + x["MEDIA_URL"].replace("%20", " ")]
+    likeliest = max(named or media, key=lambda x: "audio" in x["MIME_TYPE"], default=None)
+    origin = milliseconds(likeliest, "TIME_ORIGIN") if likeliest else 0  # where its time 0 lies
+    slots = {
+        x["TIME_SLOT_ID"]: (milliseconds(x, "TIME_VALUE") + origin) / 1000
+        if x["TIME_VALUE"]
+        else None
+        for x in elements["TIME_SLOT"]
+    }
+    links = {x["ANNOTATION_ID"]: x["ANNOTATION_REF"] for x in chain(*tiers)}
+    spans, last = dict[str, tuple[float, float]](), max(filter(None, slots.values()), default=0.0)
+    for tier in tiers:
         timed = [x for x in tier if not x["ANNOTATION_REF"]]
-        times = [self._slot(x, f"TIME_SLOT_REF{n}") for x in timed for n in (1, 2)]
-        last = max(filter(None, self._slots.values()), default=0.0)
-        starts = _filled(0.0, times)[::2]
-        ends = _filled(last, times[::-1])[-2::-2]
+        times = [slot(x, f"TIME_SLOT_REF{n}") for x in timed for n in (1, 2)]
+        # An edge whose time is not set lies as far out as the tier's other annotations allow.
+        starts, ends = _filled(0.0, times)[::2], _filled(last, times[::-1])[-2::-2]
         for annotation, start, end in zip(timed, starts, ends, strict=True):
-            yield annotation["ANNOTATION_ID"], (start, end)
-
-    def _slot(self, annotation: _Element, name: str) -> float | None:
-        if annotation[name] not in self._slots:
-            raise self._error(annotation, f"there is no time slot {annotation[name][:40]}.")
-        return self._slots[annotation[name]]
-
-    def _intervals(self, tier: list[_Element]) -> Iterator[Interval]:
-        for annotation in _in_order(tier):
-            name, seen = annotation["ANNOTATION_ID"], set()
-            while name not in self._spans:
-                if name in seen or name not in self._links:
-                    raise self._error(annotation, "this annotation refers to none that has times.")
-                seen.add(name)
-                name = self._links[name]
-            if annotation["text"].strip():
-                yield Interval(int(annotation["line"]), *self._spans[name], annotation["text"])
-
-    def _error(self, element: _Element, cause: str) -> HmmkitError:
-        return line_error(self._file.path, int(element["line"]), f"{cause} {_ADVICE}")
+            spans[annotation["ANNOTATION_ID"]] = start, end
+    return [
+        (head, Tier(head["TIER_ID"], [x for x in map(interval, _in_order(tier)) if x.text.strip()]))
+        for head, tier in zip(elements["TIER"], tiers, strict=True)
+    ]
 
 
 def _filled(first: float, times: Sequence[float | None]) -> list[float]:

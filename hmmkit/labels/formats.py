@@ -17,7 +17,7 @@ from hmmkit.labels import (
 )
 from hmmkit.labels.label_format import Entry, LabelFile, LabelFormat
 
-# A file is read by the first format that recognises it, or has its suffix and no `recognises`.
+# A file is read by the first format that has its suffix or recognises it.
 # What is left is read as Kaldi's text, which has no mark of its own.
 FORMATS = {
     "mlf": LabelFormat(
@@ -29,8 +29,6 @@ FORMATS = {
         textgrid.write_textgrid,
         textgrid.is_textgrid,
         file_per_utterance=True,
-        needs_times=True,
-        joins_phrases=True,
     ),
     "eaf": LabelFormat((".eaf",), elan.read_elan, recognises=elan.is_elan, file_per_utterance=True),
     "vtt": LabelFormat(
@@ -49,7 +47,7 @@ FORMATS = {
         file_per_utterance=True,
     ),
     "stm": LabelFormat((".stm",), stm.read_stm, recognises=stm.is_stm),
-    "ctm": LabelFormat((".ctm",), ctm.read_ctm, ctm.write_ctm, ctm.is_ctm, needs_times=True),
+    "ctm": LabelFormat((".ctm",), ctm.read_ctm, ctm.write_ctm, ctm.is_ctm),
     "trn": LabelFormat((".trn",), trn.read_trn, trn.write_trn, trn.is_trn),
     "csv": LabelFormat((".csv",), write=label_csv.write_rows, header=label_csv.HEADER),
 }
@@ -76,7 +74,7 @@ def format_of(file: LabelFile) -> str | None:
     for name in sorted(FORMATS, key=lambda name: many_first and FORMATS[name].file_per_utterance):
         each = FORMATS[name]
         by_suffix = file.suffix in map(str.lower, each.suffixes)
-        if each.read and (each.recognises(file) if each.recognises else by_suffix):
+        if each.read and (by_suffix or (each.recognises and each.recognises(file))):
             return name
     return None
 

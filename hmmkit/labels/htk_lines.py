@@ -14,7 +14,7 @@ from hmmkit.labels.labels import Label
 log = logging.getLogger(__name__)
 
 LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
-_STATE = re.compile(r"s\d+|.+\[\d+\]")  # as HVite names them
+_STATE = r"s\d+|.+\[\d+\]"  # as HVite names them
 
 
 def read_labels(path: PathLike, lines: Iterable[Line]) -> list[Label]:
@@ -145,7 +145,7 @@ def _read_label(path: PathLike, number: int, line: str, ticks_per_unit: int = 1)
     check_times(path, number, name, start, end)
     if word is not None and rest:
         phone = Label(word, start, end, _take_score(rest))
-        if rest and (None not in (score, phone.score) or _STATE.fullmatch(name)):
+        if rest and (None not in (score, phone.score) or re.fullmatch(_STATE, name)):
             return Label(name, start, end, score, rest[0], phone=phone)
     return Label(name, start, end, score, word)
 

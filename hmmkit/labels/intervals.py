@@ -1,15 +1,15 @@
 """Stretches of text with times in seconds, as annotation programs save them."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.base import limits
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.base.text import PathLike, line_error
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker, in_order
+from hmmkit.labels.labels import SHORTEST_PHRASE, Label, Speaker, has_times, in_order
 from hmmkit.labels.punctuation import plain_words
 
 log = logging.getLogger(__name__)
@@ -81,6 +81,13 @@ def _as_turns(labels: Iterable[Label]) -> list[Label]:
 
 def _is_point(label: Label) -> bool:
     return label.length < SHORTEST_PHRASE
+
+
+def require_times(labels: Sequence[Label]) -> None:
+    if labels and not has_times(labels):
+        raise UtteranceError(
+            f"has labels without times. Align them first: hvite-unc {option('align')}."
+        )
 
 
 def seconds(ticks: float | None) -> str:

@@ -23,15 +23,17 @@ _TIMED_IN_SAMPLES = (".phn", ".wrd")
 SUFFIXES = (".lab", ".rec", *_TIMED_IN_SAMPLES)
 _NUMBER = r"(\d++(?:[.,]\d*+)?(?:[eE][-+]?\d++)?)"
 _TIMED = re.compile(rf"{_NUMBER}\s++{_NUMBER}(?:\s++(.*))?")
-_IN_SECONDS = re.compile(rf"(?=\S*[.+-]){_NUMBER}\t{_NUMBER}\t")  # which no id looks like
+_IN_SECONDS = rf"(?=\S*[.+-]){_NUMBER}\t{_NUMBER}\t"  # which no id looks like
 _RESAVED = re.compile(r'(?:"?\d+\.\d+"?,){2}|(?:"?[\d.,]+"?;){2}|(?:"[\d.,]+"\t){2}')
 
 
 def is_label_file(file: LabelFile) -> bool:
-    if file.suffix == ".txt":
-        is_own = file.is_one_utterance or _IN_SECONDS.match(file.start) or _is_resaved(file.lines)
-        return bool(is_own) or not is_table(file.lines, file.wanted_ids)
-    return file.suffix in SUFFIXES
+    return file.suffix == ".txt" and bool(
+        file.is_one_utterance
+        or re.match(_IN_SECONDS, file.start)
+        or _is_resaved(file.lines)
+        or not is_table(file.lines, file.wanted_ids)
+    )
 
 
 def write_label_file(annotation: Annotation) -> str:

@@ -73,13 +73,10 @@ class Annotation(NamedTuple):
     extent: Extent | None = None  # known only for the results of a search
 
 
-@dataclass(frozen=True)
-class LabelFormat:
+class LabelFormat(NamedTuple):
     suffixes: tuple[str, ...]  # the first is the usual one
     read: Callable[[LabelFile], Iterable[Entry]] | None = None
     write: Callable[[Annotation], str] | None = None
-    recognises: Callable[[LabelFile], bool] | None = None  # without it, the suffixes decide
+    recognises: Callable[[LabelFile], bool] | None = None  # under another suffix
     file_per_utterance: bool = False
-    needs_times: bool = False
-    joins_phrases: bool = False  # whether the words of a phrase are written as one label
     header: str = ""  # written before the first utterance

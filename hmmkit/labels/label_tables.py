@@ -23,20 +23,19 @@ from hmmkit.labels.table_rows import (
 )
 
 _ADVICE = "Put an utterance's id and its words on each line"
-_TIMED = re.compile(r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s")
-_DIGITS = re.compile(r"\d+(\s+\d)+")  # spoken one by one, perhaps after an id
-_WORDLIKE = re.compile(
+_TIMED = r"\d[\d.,eE+-]*(?<!,)\s+\d[\d.,eE+-]*(?<!,)(?!\S)|\\\s"
+_DIGITS = r"\d+(\s+\d)+"  # spoken one by one, perhaps after an id
+_WORDLIKE = (
     r"\W*(?:[1-9]\d{0,3}(?:[.,:/-]\d+)?(?:-?[^\W\d_]++)*|[^\W\d_]+(?:-?[1-9]\d{0,2}[^\W\d_]*\d?)?"
     r"|[^\W\d_]+(?:[-/.][^\W\d_]+)+)\W*(?:'s)?"
 )
-_USUAL_ID = re.compile(
+_USUAL_ID = (
     r"(?:[a-z]|(?i:utt|utterance|id|spk|seg|sent|file|rec|audio|clip|sample|test|take))-?\d"
     r"|[a-z]+\d+-[a-z]+-|.*\.(?:wav|flac|mp3)$"
 )
-_HEADING = re.compile(
-    r"(id|utt|utterance|file|path|audio|wav)[ _-]?(id|name)?\s+"
-    r"(text|transcript|transcription|sentence|words)",
-    re.IGNORECASE,
+_HEADING = (
+    r"(?i)(id|utt|utterance|file|path|audio|wav)[ _-]?(id|name)?\s+"
+    r"(text|transcript|transcription|sentence|words)"
 )
 # What would otherwise give words that nobody said. The first are known by how a file begins,
 _OTHER_BEGINNINGS = {
@@ -74,7 +73,9 @@ def other_format(lines: Sequence[Line]) -> str | None:
 
 def begin_with_times(lines: Sequence[Line]) -> bool:
     """Whether most lines begin with a start and an end, as Audacity's and TIMIT's do."""
-    return mostly(_TIMED.match(text) and not _DIGITS.fullmatch(text) for text in first_rows(lines))
+    return mostly(
+        re.match(_TIMED, text) and not re.fullmatch(_DIGITS, text) for text in first_rows(lines)
+    )
 
 
 def is_table(lines: Sequence[Line], ids: Collection[str]) -> bool:
@@ -97,7 +98,9 @@ def may_begin_with_words(lines: Sequence[Line]) -> bool:
         return False
     if all(len(first) == 1 and first.isalpha() for first in firsts):
         return False
-    return mostly(_WORDLIKE.fullmatch(first) and not _USUAL_ID.match(first) for first in firsts)
+    return mostly(
+        re.fullmatch(_WORDLIKE, first) and not re.match(_USUAL_ID, first) for first in firsts
+    )
 
 
 def _are_counted(numbers: Iterable[float]) -> bool:
@@ -134,7 +137,7 @@ def begin_with_ids(lines: Sequence[Line]) -> bool:
 def _utterance_rows(lines: Sequence[Line]) -> list[Line]:
     """Without comments, and the names of the columns."""
     kept = [line for line in lines if not line[1].startswith("# ")]
-    return kept[1:] if len(kept) > 1 and _HEADING.fullmatch(kept[0][1]) else kept
+    return kept[1:] if len(kept) > 1 and re.fullmatch(_HEADING, kept[0][1]) else kept
 
 
 def read_kaldi_text(file: LabelFile) -> Iterator[Entry]:

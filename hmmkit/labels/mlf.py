@@ -35,7 +35,7 @@ class Definition(NamedTuple):
 
 
 def is_mlf(file: LabelFile) -> bool:
-    return file.start.startswith(HEADER) or file.suffix == ".mlf"
+    return file.start.startswith(HEADER)
 
 
 def read_entries(file: LabelFile) -> list[Entry]:

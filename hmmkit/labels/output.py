@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from hmmkit.base.errors import UtteranceError, option, require
+from hmmkit.base.errors import option, require
 from hmmkit.base.folders import suffix_of
 from hmmkit.base.output import (
     Sources,
@@ -20,12 +20,9 @@ from hmmkit.base.paths import check_ids
 from hmmkit.base.text import PathLike
 from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
 from hmmkit.labels.label_format import Annotation, LabelFormat
-from hmmkit.labels.labels import has_times
-from hmmkit.labels.phrases import joined_phrases
 
 
-@dataclass(frozen=True)
-class LabelOutput:
+class LabelOutput(NamedTuple):
     out: PathLike | None
     format_name: str
     is_folder: bool
@@ -65,12 +62,6 @@ class LabelOutput:
 
     def text(self, annotation: Annotation) -> str:
         assert self.format.write is not None  # `of` accepts no other format
-        if self.format.joins_phrases and not has_times(annotation.labels):
-            annotation = annotation._replace(labels=joined_phrases(annotation.labels))
-        if self.format.needs_times and annotation.labels and not has_times(annotation.labels):
-            raise UtteranceError(
-                f"has labels without times. Align them first: hvite-unc {option('align')}."
-            )
         return self.format.write(annotation)
 
     @contextmanager

@@ -16,23 +16,22 @@ from hmmkit.labels.tiers import are_phones
 from hmmkit.labels.turns import CLOCK, UNNAMED, named_lines
 
 # On a line of its own, or in brackets. Anywhere else, it may be a time of day that is spoken.
-_TIME_STAMP = re.compile(rf"^{CLOCK}$|^\d+:\d\d:\d\d\S*|[\[(]{CLOCK}[\])]|#{CLOCK}-\d#")
-_DETAIL = re.compile(
-    r"(date|title|location|place|duration|length|file( ?name)?|recording|transcri\w+( by)?"
-    r"|participants|speakers|project|keywords)\s*:",
-    re.IGNORECASE,
+_TIME_STAMP = rf"^{CLOCK}$|^\d+:\d\d:\d\d\S*|[\[(]{CLOCK}[\])]|#{CLOCK}-\d#"
+_DETAIL = (
+    r"(?i)(date|title|location|place|duration|length|file( ?name)?|recording|transcri\w+( by)?"
+    r"|participants|speakers|project|keywords)\s*:"
 )
 _LONGEST_HEADING = 50  # words
 _MARKED_FORMATS = ("eaf", "vtt", "srt", "turns", "mlf")
-_EMPTY_BRACKETS = re.compile(r"\(\( *\)\)")
-_DOCUMENT = re.compile(r"\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":", re.IGNORECASE)
-_ONLY_INTERVAL = re.compile(r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d")
+_EMPTY_BRACKETS = r"\(\( *\)\)"
+_DOCUMENT = r"(?i)\{\\rtf|<!DOCTYPE|<html|<\?xml|\[?\s*\{\s*\"\w+\":"
+_ONLY_INTERVAL = r"\d+\s+\d{5}|0\s+\d{4}|(?:0|\d+\.\d+)\s+\d+\.\d"
 EARLIER_ALIGNMENT = 2  # the worst rank
 
 
 def typed_text(path: PathLike) -> str:
     # With nothing between them, FAVE's double brackets would be dropped as punctuation.
-    return _EMPTY_BRACKETS.sub("((?))", decode_text(path, read_bytes(path), prose=True))
+    return re.sub(_EMPTY_BRACKETS, "((?))", decode_text(path, read_bytes(path), prose=True))
 
 
 def typed_entries(file: LabelFile) -> Iterable[Entry]:
@@ -44,7 +43,7 @@ def typed_entries(file: LabelFile) -> Iterable[Entry]:
         return read_entries(file)
     if file.suffix == ".tsv":
         return turn_tables.read_turn_table(file)
-    if _DOCUMENT.match(file.start):
+    if re.match(_DOCUMENT, file.start):
         raise HmmkitError(f"{file.path}: is a document with markup. Save it as plain text.")
     if _is_timed(file):
         return label_files.read_label_file(file)
@@ -58,7 +57,7 @@ def _is_timed(file: LabelFile) -> bool:
         return True
     if not label_tables.begin_with_times(file.lines):
         return False
-    return len(texts) > 1 or "\t" in texts[0] or _ONLY_INTERVAL.match(texts[0]) is not None
+    return len(texts) > 1 or "\t" in texts[0] or re.match(_ONLY_INTERVAL, texts[0]) is not None
 
 
 def checked_words(path: PathLike, labels: list[Label]) -> list[Label]:
@@ -85,9 +84,11 @@ def prose_labels(file: LabelFile) -> list[Label]:
     turns, name = [], UNNAMED
     for named, text in _without_heading(file, lines):
         name = named or name
-        turns += [(name, word) for word in plain_words(_TIME_STAMP.sub(" ", text))]
+        turns += [(name, word) for word in plain_words(re.sub(_TIME_STAMP, " ", text))]
     if len(lines) > 1:
-        file.report_unused("time stamps", (x for line in lines for x in _TIME_STAMP.findall(line)))
+        file.report_unused(
+            "time stamps", (x for line in lines for x in re.findall(_TIME_STAMP, line))
+        )
     names = dict.fromkeys(name for name, _ in turns)
     speakers = {name: Speaker(place, name) for place, name in enumerate(names)}
     if len(people := names.keys() - {UNNAMED}) < 2:
@@ -98,7 +99,7 @@ def prose_labels(file: LabelFile) -> list[Label]:
 def _without_heading(file: LabelFile, lines: list[str]) -> list[tuple[str | None, str]]:
     """The named lines. A short text before a dialogue's first speaker is not spoken."""
     named = named_lines(lines)
-    starts = [n for n, (name, _) in enumerate(named) if name and not _DETAIL.match(lines[n])]
+    starts = [n for n, (name, _) in enumerate(named) if name and not re.match(_DETAIL, lines[n])]
     heading = lines[: starts[0]] if len({named[n][0] for n in starts}) > 1 else []
     if len(" ".join(heading).split()) > _LONGEST_HEADING:
         return named

@@ -45,7 +45,7 @@ class Turns(Alternatives):
 
 def is_stm(file: LabelFile) -> bool:
     # A CTM whose words are numerals fits the pattern too.
-    return file.suffix == ".stm" or (ctm.has_timed_rows(file, _STM_ROW) and not ctm.is_ctm(file))
+    return ctm.has_timed_rows(file, _STM_ROW) and not ctm.is_ctm(file)
 
 
 def read_stm(file: LabelFile) -> Iterator[Entry]:

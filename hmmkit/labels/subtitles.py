@@ -1,6 +1,5 @@
 """Subtitles in SubRip's format (SRT) and in WebVTT. Each cue is a phrase."""
 
-import html
 import re
 from collections.abc import Sequence
 from itertools import pairwise
@@ -14,16 +13,15 @@ from hmmkit.labels.turns import CLOCK, clock_seconds, named_lines, turn_labels
 
 # Whisper prints its cues with the times in square brackets, and the text on the same line.
 _TIMES = re.compile(rf"\[?({CLOCK})\s*-{{1,2}}>\s*({CLOCK})(?:\]\s*(.*)|\s.*)?")
-_DAMAGED_TIMES = re.compile(r"-->|^\d+:\d\d:\d\d[.,]\d+\W+\d+:")
-_NO_CUE = re.compile(r"(?:WEBVTT|NOTE|STYLE|REGION)(?!\S)")
-_VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>")
-_MARKUP = re.compile(
-    r"<rt>[^<]*|</?(?:[biusvc]|font|span|lang|ruby|rt|em|strong)(?:[.\s][^<>]*)?>"
-    rf"|<{CLOCK}>|\{{\\[^{{}}]*\}}|\{{/?[biu]\}}",
-    re.IGNORECASE,
+_DAMAGED_TIMES = r"-->|^\d+:\d\d:\d\d[.,]\d+\W+\d+:"
+_NO_CUE = r"(?:WEBVTT|NOTE|STYLE|REGION)(?!\S)"
+_VOICE = r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>"
+_MARKUP = (
+    r"(?i)<rt>[^<]*|</?(?:[biusvc]|font|span|lang|ruby|rt|em|strong)(?:[.\s][^<>]*)?>"
+    rf"|<{CLOCK}>|\{{\\[^{{}}]*\}}|\{{/?[biu]\}}"
 )
-_LINE_BREAK = re.compile(r"<br\s*/?>|\\[Nnh]")
-_NEW_SPEAKER = re.compile(r"^(?:>>+|-(?!\d))\s*")
+_LINE_BREAK = r"<br\s*/?>|\\[Nnh]"
+_NEW_SPEAKER = r"^(?:>>+|-(?!\d))\s*"
 
 
 class _Cue(NamedTuple):
@@ -38,7 +36,7 @@ def is_vtt(file: LabelFile) -> bool:
 
 
 def is_srt(file: LabelFile) -> bool:
-    return file.suffix == ".srt" or any(_TIMES.fullmatch(text) for _, text in file.lines[:2])
+    return any(_TIMES.fullmatch(text) for _, text in file.lines[:2])
 
 
 def read_subtitles(file: LabelFile) -> list[Entry]:
@@ -48,7 +46,7 @@ def read_subtitles(file: LabelFile) -> list[Entry]:
     turns, speaker = [], ""
     for (cue, voice, text), (name, rest) in zip(pieces, names, strict=True):
         speaker = voice or name or speaker  # who spoke last goes on
-        said = _NEW_SPEAKER.sub("", text if voice and name != voice else rest)
+        said = re.sub(_NEW_SPEAKER, "", text if voice and name != voice else rest)
         turns.append((speaker, Interval(*cue[:3], said), None))
     return [Entry(file.id, turn_labels(file.path, turns))]
 
@@ -65,9 +63,9 @@ def _cues(file: LabelFile) -> list[_Cue]:
                 _Cue(number, clock_seconds(times[1]), clock_seconds(times[2]), [times[3] or ""])
             )
             is_remark = False
-        elif begins_block and _NO_CUE.match(text):
+        elif begins_block and re.match(_NO_CUE, text):
             is_remark = True
-        elif _DAMAGED_TIMES.search(text) and (text[0].isdigit() or not is_remark):
+        elif re.search(_DAMAGED_TIMES, text) and (text[0].isdigit() or not is_remark):
             raise line_error(
                 file.path, number, "expected times as in 00:01:02.500 --> 00:01:04.000."
             )
@@ -94,9 +92,11 @@ def _without_repeats(cues: Sequence[_Cue]) -> Sequence[_Cue]:
 
 def _voiced(line: str) -> list[tuple[str, str]]:
     """The pieces of a line, each with the name in its voice tag."""
-    parts = ["", *map(_plain, _VOICE.split(line))]
+    parts = ["", *map(_plain, re.split(_VOICE, line))]
     return [piece for piece in zip(parts[::2], parts[1::2], strict=True) if any(piece)]
 
 
 def _plain(text: str) -> str:
-    return " ".join(html.unescape(_MARKUP.sub("", _LINE_BREAK.sub(" ", text))).split())
+    import html  # its table of entities is slow to load
+
+    return " ".join(html.unescape(re.sub(_MARKUP, "", re.sub(_LINE_BREAK, " ", text))).split())

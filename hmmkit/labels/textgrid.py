@@ -8,44 +8,19 @@ from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.text import PathLike, as_number, line_error
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels import channel_notes
-from hmmkit.labels.intervals import Interval, seconds
+from hmmkit.labels.intervals import Interval, require_times, seconds
 from hmmkit.labels.label_format import Annotation, Entry, Extent, LabelFile
-from hmmkit.labels.labels import Label, by_speaker, spoken_words, words_of
+from hmmkit.labels.labels import Label, by_speaker, has_times, spoken_words, words_of
+from hmmkit.labels.phrases import joined_phrases
 from hmmkit.labels.tiers import Tier, tier_labels, tier_name, transcript_labels
 
 # Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
-_TOKEN = re.compile(r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)')
+_TOKEN = r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)'
 _Value = TypeVar("_Value", str, float)
 
 
-class _Tokens:
-    def __init__(self, path: PathLike, text: str) -> None:
-        self.path, self.line, self._values = path, 1, self._scan(text)
-
-    def _scan(self, text: str) -> Iterator[str | float]:
-        position = 0
-        for match in _TOKEN.finditer(text):
-            value = as_number(match[2] or "") if match[1] is None else match[1].replace('""', '"')
-            if value is not None:
-                self.line += text.count("\n", position, match.start())
-                position = match.start()
-                yield value
-
-    def take(self, kind: type[_Value]) -> _Value:
-        if not isinstance(value := next(self._values, None), kind):
-            raise self.error("text in quotes" if kind is str else "a number")
-        return value
-
-    def is_spent(self) -> bool:
-        return next(self._values, None) is None
-
-    def error(self, wanted: str) -> HmmkitError:
-        advice = "Check that the file is whole, and save it from Praat as a text file."
-        return line_error(self.path, self.line, f"expected {wanted} here. {advice}")
-
-
 def is_textgrid(file: LabelFile) -> bool:
-    return "ooTextFile" in file.start or file.suffix == ".textgrid"
+    return "ooTextFile" in file.start
 
 
 def read_textgrid(file: LabelFile, as_typed: bool = False) -> list[Entry]:
@@ -59,10 +34,30 @@ def read_textgrid(file: LabelFile, as_typed: bool = False) -> list[Entry]:
 
 def read_tiers(path: PathLike, text: str, with_points: bool = False) -> Iterator[Tier]:
     """The points of a point tier are intervals of no length."""
-    take = (tokens := _Tokens(path, text)).take
+    line, position, matches = 1, 0, re.finditer(_TOKEN, text)
+
+    def error(wanted: str) -> HmmkitError:
+        advice = "Check that the file is whole, and save it from Praat as a text file."
+        return line_error(path, line, f"expected {wanted} here. {advice}")
+
+    def following() -> str | float | None:
+        nonlocal line, position
+        for match in matches:
+            value = as_number(match[2] or "") if match[1] is None else match[1].replace('""', '"')
+            if value is not None:
+                line += text.count("\n", position, match.start())
+                position = match.start()
+                return value
+        return None
+
+    def take(kind: type[_Value]) -> _Value:
+        if not isinstance(value := following(), kind):
+            raise error("text in quotes" if kind is str else "a number")
+        return value
+
     _, kind = take(str), take(str)
     if kind != "TextGrid":
-        raise tokens.error(f"a TextGrid, not a {kind[:40]},")
+        raise error(f"a TextGrid, not a {kind[:40]},")
     _ = take(float), take(float)
     for _ in range(int(take(float))):
         kind, name = take(str), take(str)
@@ -71,11 +66,11 @@ def read_tiers(path: PathLike, text: str, with_points: bool = False) -> Iterator
         for _ in range(int(count)):
             start = take(float)
             end = take(float) if kind == "IntervalTier" else start
-            intervals.append(Interval(tokens.line, start, end, take(str)))
+            intervals.append(Interval(line, start, end, take(str)))
         if with_points or kind == "IntervalTier":
             yield Tier(name.strip(), [each for each in intervals if each.text.strip()])
-    if not tokens.is_spent():
-        raise tokens.error("the end of the file, by its counts of tiers and intervals,")
+    if following() is not None:
+        raise error("the end of the file, by its counts of tiers and intervals,")
 
 
 class PointTier(list[Label]):
@@ -84,6 +79,7 @@ class PointTier(list[Label]):
 
 def write_textgrid(annotation: Annotation) -> str:
     labels, extent = annotation.labels, annotation.extent
+    require_times(labels := labels if has_times(labels) else joined_phrases(labels))
     tiers = speakers_tiers(labels, annotation.tier) or {annotation.tier or "words": []}
     if extent is None:
         duration = max((x.end or 0 for x in labels), default=0) / TICKS_PER_SECOND

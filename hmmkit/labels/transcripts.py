@@ -40,7 +40,7 @@ log = logging.getLogger(__name__)
 PIPES: dict[Path, Path] = {}  # by the temporary copies of the recordings that came through them
 _EDITION = re.compile(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
 # Windows and macOS hide suffixes, which are then typed twice.
-_DOUBLED = re.compile(f"(?:{'|'.join(map(re.escape, [*OWN_SUFFIXES, *DATA_SUFFIXES]))})+$", re.I)
+_DOUBLED = f"(?i)(?:{'|'.join(map(re.escape, [*OWN_SUFFIXES, *DATA_SUFFIXES]))})+$"
 
 
 class Located(Protocol):
@@ -79,7 +79,7 @@ class _Owners:
 
 
 def _bare(stem: str) -> str:
-    return _DOUBLED.sub("", stem.casefold())
+    return re.sub(_DOUBLED, "", stem.casefold())
 
 
 class _Folder(NamedTuple):
@@ -136,7 +136,7 @@ class TranscriptReader:
         return found
 
     def read_beside(self) -> Transcripts:
-        found = Transcripts("the recordings' folder", is_beside=True)
+        found = Transcripts("the recordings' folder", beside=OWN_SUFFIXES)
         folders: dict[Path, dict[str, str]] = defaultdict(dict)
         for each in self._utterances:
             if (path := PIPES.get(each.path, each.path)).suffix != ".h5":

@@ -7,6 +7,7 @@ from hmmkit.base.errors import UtteranceError
 from hmmkit.base.text import line_error
 from hmmkit.labels.alternatives import Alternatives, read_wording, wording_of, wording_text
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
+from hmmkit.labels.label_tables import read_kaldi_text
 from hmmkit.labels.table_rows import (
     first_fields,
     first_rows,
@@ -27,11 +28,11 @@ _SPHINX_MARKS = re.compile(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
 def is_trn(file: LabelFile) -> bool:
     """A line of words may end in (laughs), so this weighs its two ends as ids."""
     texts = first_rows(file.lines)
-    ended = (x for x in texts if file.suffix == ".trn" or not _VARIANT_AT_END.search(x))
+    ended = (x for x in texts if not _VARIANT_AT_END.search(x))
     ends = [match[1] for text in ended if (match := _ID_AT_END.search(text))]
     if not ends:
         return False
-    if file.suffix == ".trn" or texts[0].startswith("<s>"):
+    if texts[0].startswith("<s>"):
         return True
     firsts = first_fields(texts)[0]
     at_end, in_front = (any(is_wanted(x, file.wanted_ids) for x in side) for side in (ends, firsts))
@@ -47,6 +48,9 @@ def is_trn(file: LabelFile) -> bool:
 
 
 def read_trn(file: LabelFile) -> Iterator[Entry]:
+    if not any(map(_ID_AT_END.search, first_rows(file.lines))):  # others use the suffix too
+        yield from read_kaldi_text(file)
+        return
     lines, fields = [], []
     for number, text in rows(file):
         if (match := _ID_AT_END.search(text)) is None:

@@ -4,8 +4,8 @@ import csv
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Sequence
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 from hmmkit.base.text import line_error
@@ -94,7 +94,10 @@ def _table(file: LabelFile) -> tuple[_Columns, list[_Cells]] | None:
 def _rows(lines: Sequence[str], delimiter: str) -> list[_Cells]:
     rows, place = [], 0
     while place < len(lines):
-        reader = csv.reader(_continued(lines, place, delimiter), delimiter=delimiter, strict=True)
+        # A cell in quotes may go on over the next lines, but not over one that is a row itself.
+        ahead = takewhile(lambda n: lines[n].count(delimiter) < 2, range(place + 1, len(lines)))
+        texts = (lines[n] + "\n" for n in chain([place], ahead))
+        reader = csv.reader(texts, delimiter=delimiter, strict=True)
         try:
             cells, count = next(reader), reader.line_num
         except csv.Error:  # its quotation marks belong to the text
@@ -103,14 +106,6 @@ def _rows(lines: Sequence[str], delimiter: str) -> list[_Cells]:
             rows.append((place + 1, cells))
         place += count
     return rows
-
-
-def _continued(lines: Sequence[str], place: int, delimiter: str) -> Iterator[str]:
-    """A cell in quotes may go on over the next lines, but not over one that is a row itself."""
-    yield lines[place] + "\n"
-    following = map(lines.__getitem__, range(place + 1, len(lines)))
-    for line in takewhile(lambda x: x.count(delimiter) < 2, following):
-        yield line + "\n"
 
 
 def _has_a_time(cells: Sequence[str], layout: _Columns) -> bool:

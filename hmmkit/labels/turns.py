@@ -12,11 +12,11 @@ UNNAMED = "unknown"  # who speaks before anyone is named
 CLOCK = r"(?:\d{1,9}:){1,2}\d\d?(?:[.,]\d+)?"
 _STAMP = rf"[\[(]?{CLOCK}[\])]?"
 _NAME = r"[^\W\d_][\w.'\u2019-]{0,29}(?: [\w.'\u2019#()/-]{1,30}){0,3}?"
-_PREFIX = re.compile(
+_PREFIX = (
     rf"(?:{_STAMP}\s+)?(?:>>+\s*|[-\u2013\u2014]\s*)?[\[*]{{0,2}}({_NAME})[\]*]{{0,2}}"
     rf"(?:\s+{_STAMP})?:\**(?:\s+|$)"
 )
-_HEADING = re.compile(rf"({_NAME})(?:(?:\s\s|\t)\s*{_STAMP}| [\[(]{CLOCK}[\])])")
+_HEADING = rf"({_NAME})(?:(?:\s\s|\t)\s*{_STAMP}| [\[(]{CLOCK}[\])])"
 
 
 def clock_seconds(text: str) -> float:
@@ -31,7 +31,7 @@ def named_lines(lines: Sequence[str]) -> list[tuple[str | None, str]]:
     A word before a colon may also be spoken. So a name must recur, or be in capitals where the rest
     is not, or stand among lines that mostly have one.
     """
-    matches = [_HEADING.fullmatch(line) or _PREFIX.match(line) for line in lines]
+    matches = [re.fullmatch(_HEADING, line) or re.match(_PREFIX, line) for line in lines]
     counts = Counter(match[1] for match in matches if match)
     is_dialogue = counts.total() > 1 and 2 * counts.total() >= len(lines)
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
+from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.kernels.edit_distance import cheapest_edits
 from hmmkit.labels.alternatives import Wording, first_words, has_choices, wording_of
-from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label
 from hmmkit.score.choices import Costs, cheapest_steps, is_bracketed
 from hmmkit.score.matching import Matching
 from hmmkit.score.significance import Comparison
 
 if TYPE_CHECKING:
+    from hmmkit.labels.collection import Transcripts
     from hmmkit.score.corridor import Draft
 
 # Words on each side, up to which a whole table is quicker than a corridor, or than pieces.
@@ -131,32 +131,13 @@ class Score:
         return 100 * self.wrong_strings / self.strings
 
 
-def check_utterances(reference: Transcripts, result: Transcripts) -> None:
-    if name := next((x for x, labels in result.labels.items() if has_choices(labels)), None):
-        raise HmmkitError(
-            f"{result.place(name)}: has alternatives in braces, which only a reference may "
-            f"have. Check that {option('labels')} names the reference."
-        )
-    if unknown := [name for name in result.labels if reference.find(name) is None]:
-        advice = "Add them to the reference."
-        if len(unknown) == len(result.labels):
-            advice = (
-                f"The reference's ids are {listing(reference.labels, 3)}. Give both the same ids; "
-                "in a file of sentences, each line begins with one."
-            )
-        raise HmmkitError(
-            f"{result.source}: has {len(unknown)} utterances that {reference.source} lacks: "
-            f"{listing(unknown)}. {advice}"
-        )
-
-
-def reference_of(reference: Transcripts, utterance_id: str) -> list[Label]:
+def reference_of(reference: "Transcripts", utterance_id: str) -> list[Label]:
     labels = reference.find(utterance_id)
     return [] if labels is None else labels  # an empty one may still hold other wordings
 
 
 def align_results(
-    reference: Transcripts, result: Transcripts, matching: Matching | None = None
+    reference: "Transcripts", result: "Transcripts", matching: Matching | None = None
 ) -> dict[str, Alignment]:
     matching = matching or Matching()
     aligner, alignments = Aligner(matching.costs), {}

@@ -7,17 +7,17 @@ from collections.abc import Collection, Sequence
 
 from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.tails import stem_of
+from hmmkit.labels.alternatives import has_choices
 from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.ctm import ChannelWords, channel_id
 from hmmkit.labels.stm import Turns
-from hmmkit.score.counts import check_utterances
 
 log = logging.getLogger(__name__)
 
 _LARGEST_SAMPLE = 0.4  # of a set. A result that covers more was meant to cover it all
 _MOST_EMPTY = 0.2  # of a set, that a recogniser is believed to hear nothing in
 _HANDFUL = 10
-_ONE_UTTERANCE = re.compile(r"\**[^*?]+")
+_ONE_UTTERANCE = r"\**[^*?]+"
 _ID_PARTS = r"[^\W_]+", r"[^\W\d_]+|\d+"
 
 
@@ -35,9 +35,9 @@ def covered(
     ]
     results = [_with_channels(reference, result) for result in results]
     for result in results:
-        check_utterances(reference, result)
+        _check_utterances(reference, result)
     entries = {name: reference.entry(name) for result in results for name in result.labels}
-    spoken = [x for x in reference.labels if _ONE_UTTERANCE.fullmatch(stem_of(x))]
+    spoken = [x for x in reference.labels if re.fullmatch(_ONE_UTTERANCE, stem_of(x))]
     heard = set(entries.values())
     if missing == "ignored":
         # What a CTM lacks, others may show to have been decoded.
@@ -66,6 +66,25 @@ def covered(
     scored = {entries.get(name, name) for name in ids}
     left_out = len((set(spoken) | heard) - scored)
     return results, counts, left_out
+
+
+def _check_utterances(reference: Transcripts, result: Transcripts) -> None:
+    if name := next((x for x, labels in result.labels.items() if has_choices(labels)), None):
+        raise HmmkitError(
+            f"{result.place(name)}: has alternatives in braces, which only a reference may "
+            f"have. Check that {option('labels')} names the reference."
+        )
+    if unknown := [name for name in result.labels if reference.find(name) is None]:
+        advice = "Add them to the reference."
+        if len(unknown) == len(result.labels):
+            advice = (
+                f"The reference's ids are {listing(reference.labels, 3)}. Give both the same ids; "
+                "in a file of sentences, each line begins with one."
+            )
+        raise HmmkitError(
+            f"{result.source}: has {len(unknown)} utterances that {reference.source} lacks: "
+            f"{listing(unknown)}. {advice}"
+        )
 
 
 def _refusal(subject: str, absent: Sequence[str], reason: str) -> HmmkitError:

@@ -15,21 +15,21 @@ _JOINT = "\u200c"  # where a word may or may not be parted
 _STAND_INS = {"\u200b": _JOINT, _JOINT: _JOINT, "·": _JOINT, "\u2019": "'"}
 _STAND_INS |= {"\u2010": "-", "\u2011": "-"}
 # Apart from the category Cf: variation selectors, and a terminal's colour codes.
-_INVISIBLE = re.compile(r"[\u034f\u180b-\u180d\ufe00-\ufe0f]|\x1b\[[\d;]*m")
-_TAG = re.compile(r"\[.+\]|<.+>|\{.+\}|!\w+|\+\+.+|\w+\(\d\)")
-_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?!\d)")
-_DECIMAL_COMMA = re.compile(r"(?<![\d,])(\d+),(?=\d++(?!,\d))")
-_INITIAL_STOP = re.compile(r"(?<=\b[^\W\d])\.(?=[^\W\d]\b)")
+_INVISIBLE = r"[\u034f\u180b-\u180d\ufe00-\ufe0f]|\x1b\[[\d;]*m"
+_TAG = r"\[.+\]|<.+>|\{.+\}|!\w+|\+\+.+|\w+\(\d\)"
+_THOUSANDS = r"(?<![\d.,])[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?!\d)"
+_DECIMAL_COMMA = r"(?<![\d,])(\d+),(?=\d++(?!,\d))"
+_INITIAL_STOP = r"(?<=\b[^\W\d])\.(?=[^\W\d]\b)"
 # Marks stay in 3.5, 3:30 and -5, and at the end of a fragment such as she-.
-_WORD = re.compile(r'(?:[^\s".,;:!?()/-]|(?<=\d)[.:](?=\d)|^[-.](?=\d))+(?:-$)?')
-_CLOSING_QUOTE = re.compile(r"['\u2019](?=[^\w'\u2019]*+$)")
-_OPENING_QUOTE = re.compile(r"^([^\w'\u2018\u201a]*+)['\u2018\u201a](?=\W*+\w)")
+_WORD = r'(?:[^\s".,;:!?()/-]|(?<=\d)[.:](?=\d)|^[-.](?=\d))+(?:-$)?'
+_CLOSING_QUOTE = r"['\u2019](?=[^\w'\u2019]*+$)"
+_OPENING_QUOTE = r"^([^\w'\u2018\u201a]*+)['\u2018\u201a](?=\W*+\w)"
 _GREEK_ACCENTS = str.maketrans("άέήίόύώΐΰ", "αεηιουωϊϋ")
 
 _ARPABET = frozenset().union(*CLASSES.values())
 # Two letters make a phone in SAMPA and the IPA if they are a diphthong or an affricate.
-_PAIR = re.compile(r"[a-z][A-Z]|[aeiouAEIOU]{2}|ts|dz|pf|.?[\u0250-\u02af].?")
-_WORDY = re.compile(r"[^\W\d_\u0250-\u02ff]{5}")
+_PAIR = r"[a-z][A-Z]|[aeiouAEIOU]{2}|ts|dz|pf|.?[\u0250-\u02af].?"
+_WORDY = r"[^\W\d_\u0250-\u02ff]{5}"
 _PUNCTUATED = re.compile(r"\w[,.!]$")
 
 
@@ -79,11 +79,11 @@ class PlainText:
         for place, word in enumerate(() if self._are_phones else words):
             if word.isalnum():
                 continue
-            if _OPENING_QUOTE.match(word):
+            if re.match(_OPENING_QUOTE, word):
                 opened = place
-            if opened is not None and _CLOSING_QUOTE.search(word):
-                bare[opened] = _OPENING_QUOTE.sub(r"\1", bare[opened])
-                bare[place], opened = _CLOSING_QUOTE.sub("", bare[place]), None
+            if opened is not None and re.search(_CLOSING_QUOTE, word):
+                bare[opened] = re.sub(_OPENING_QUOTE, r"\1", bare[opened])
+                bare[place], opened = re.sub(_CLOSING_QUOTE, "", bare[place]), None
         return bare
 
     def differ_in_form(self, said: Collection[str], heard: Collection[str]) -> bool:
@@ -126,16 +126,18 @@ def _visible(word: str) -> str:
     if word.isascii() and word.isprintable():
         return word
     shown = (x for x in word if x in _STAND_INS or unicodedata.category(x) != "Cf")
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", "".join(shown))).strip("\u200b\u200c")
+    return unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", "".join(shown))).strip(
+        "\u200b\u200c"
+    )
 
 
 def _parts(word: str) -> list[str]:
     if word.isalnum():
         return [word]
     text = "".join(x if x.isascii() or not is_mark(x) else ";" for x in _standing_in(word))
-    text = _THOUSANDS.sub(lambda number: number[0].replace(number[1], ""), text)
-    text = _INITIAL_STOP.sub(_JOINT, _DECIMAL_COMMA.sub(r"\1.", text))
-    return [part for part in _WORD.findall(text) if part.strip(f"'{_JOINT}")]
+    text = re.sub(_THOUSANDS, lambda number: number[0].replace(number[1], ""), text)
+    text = re.sub(_INITIAL_STOP, _JOINT, re.sub(_DECIMAL_COMMA, r"\1.", text))
+    return [part for part in re.findall(_WORD, text) if part.strip(f"'{_JOINT}")]
 
 
 def _standing_in(word: str) -> Iterator[str]:
@@ -147,7 +149,7 @@ def _caseless(word: str) -> str:
 
 
 def _is_tag(word: str) -> bool:
-    return not word.isalnum() and (bool(_TAG.fullmatch(word)) or names_a_pause(word))
+    return not word.isalnum() and (bool(re.fullmatch(_TAG, word)) or names_a_pause(word))
 
 
 def holds_phones(counts: Counter[str], vocabulary: Iterable[str]) -> bool:
@@ -156,7 +158,7 @@ def holds_phones(counts: Counter[str], vocabulary: Iterable[str]) -> bool:
         return False
     spoken = {x: count for x, count in counts.items() if not (_is_tag(x) or names_a_pause(x))}
     phones = sum(count for label, count in spoken.items() if _may_be_a_phone(label))
-    words = sum(count for label, count in spoken.items() if _WORDY.search(label))
+    words = sum(count for label, count in spoken.items() if re.search(_WORDY, label))
     return 2 * phones > sum(spoken.values()) > 20 * words
 
 
@@ -167,7 +169,7 @@ def _may_be_a_phone(label: str) -> bool:
         return False
     if not letters and any(map(str.isdigit, label)):
         return False
-    return len(letters) < 2 or plain_phone(centre) in _ARPABET or bool(_PAIR.fullmatch(letters))
+    return len(letters) < 2 or plain_phone(centre) in _ARPABET or bool(re.fullmatch(_PAIR, letters))
 
 
 def differ_in_case(said: Iterable[str], heard: Iterable[str]) -> bool:

@@ -5,7 +5,8 @@ import io
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from typing import NamedTuple
 
 from hmmkit.base.csv_text import is_misread_column, marked
 from hmmkit.base.errors import option
@@ -28,8 +29,7 @@ def _word_counts(score: Score) -> str:
     )
 
 
-@dataclass(frozen=True)
-class HtkStyle:
+class HtkStyle(NamedTuple):
     """The parts of HResults' usual report."""
 
     sentence: str = "SENT"

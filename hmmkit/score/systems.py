@@ -71,7 +71,7 @@ class Results:
             log.info("%d utterances of %s are not scored.", left_out, self._reference.source)
         matching = suited(matching, self._reference, results)
         utterances = by_turns(self._reference, results)
-        owners, systems = _owners(self._reference, utterances, speakers, compare), []
+        owners, systems = _owners(self._reference, utterances, speakers, compare), list[System]()
         for path, name, result, lack in zip(
             self._paths, short_names(self._paths), utterances.results, lacks, strict=True
         ):
@@ -88,6 +88,8 @@ class Results:
                 missing=lack,
                 ignore_case=bool(matching.plain),
             )
+            if compare:
+                score = _compared(score, systems[0].score if systems else score)
             systems.append(System(path, score, alignments, matching))
         if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
             report_unused("no word stands in brackets", {option("optional_words"): True})
@@ -96,7 +98,7 @@ class Results:
                 "Words in brackets are scored as any others. %s forgives them.",
                 option("optional_words"),
             )
-        return _compared(systems) if compare else systems
+        return systems
 
 
 def _owners(
@@ -112,16 +114,9 @@ def _owners(
     return utterances.speakers if compare and is_known else None
 
 
-def _compared(systems: Sequence[System]) -> list[System]:
+def _compared(score: Score, baseline: Score) -> Score:
     """Utterances of unknown speakers might all be one person's, and so they count as that."""
-    baseline = systems[0].score
-
-    def errors(score: Score) -> list[int]:
-        return [part.errors for part in score.speakers or [score]]
-
-    def compared(score: Score) -> Score:
-        words = [part.n for part in score.speakers or [score]]
-        found = significance.compare(baseline.system, words, errors(baseline), errors(score))
-        return replace(score, comparison=replace(found, speakers=len(score.speakers)))
-
-    return [system._replace(score=compared(system.score)) for system in systems]
+    old, new = baseline.speakers or [baseline], score.speakers or [score]
+    counts = [x.n for x in new], [x.errors for x in old], [x.errors for x in new]
+    found = significance.compare(baseline.system, *counts)
+    return replace(score, comparison=replace(found, speakers=len(score.speakers)))

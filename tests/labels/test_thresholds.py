@@ -6,7 +6,9 @@ import pytest
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.labels.intervals import Interval
+from hmmkit.labels.label_files import xlabel_rows
 from hmmkit.labels.label_format import Annotation, Extent
+from hmmkit.labels.label_tables import begin_with_ids
 from hmmkit.labels.labels import Label, Speaker, share_times
 from hmmkit.labels.phrases import Phrase, phrases_of
 from hmmkit.labels.sample_times import Sampling, counting_rate
@@ -136,3 +138,34 @@ def test_which_of_two_levels_is_read(whole, parts, kept):
 @pytest.mark.parametrize(("others", "names"), [(2, ["Ann", "Bo"]), (3, [None, None])])
 def test_names_on_half_the_lines_make_a_dialogue(others, names):
     assert [name for name, _ in named_lines(["Ann: go", "Bo: no", *["on"] * others])][:2] == names
+
+
+@pytest.mark.parametrize(
+    ("text", "is_ctm"),
+    [
+        ("u1 A 0.5 1 X\nu2 A 0.5 1 Y\n", True),  # decimals and channels
+        ("u1 go 0.5 1.5 X\nu2 on 0.5 1.5 Y\n", True),
+        ("u1 go 0.5 1 X\nu2 on 0.5 1 Y\n", False),
+        ("u1 A 5 1 X\nu2 A 5 1 Y\n", False),
+        ("u1 left 0.5 1 X\nu1 left 2 1 Y\n", True),  # an id that recurs needs less
+        ("u1 left 5 1 X\nu1 left 5 1 X\n", False),
+    ],
+)
+def test_how_much_makes_rows_a_ctm(run, text, is_ctm):
+    Path("all").write_text(text)
+    assert (read_transcripts("all").labels["u1"][0].start is not None) == is_ctm
+
+
+def test_one_word_with_a_hyphen_or_one_letter_is_no_series_of_ids():
+    for first, second in ("well-known it is", "so-so it is"), ("a cat", "b dog"):
+        assert not begin_with_ids([(1, first)]) and begin_with_ids([(1, first), (2, second)])
+
+
+def test_xlabels_ends_in_seconds_become_spans_in_ticks():
+    rows = xlabel_rows("a", list(enumerate(["signal a", "#", "0.5 121 A", "1.25 121 B"])))
+    assert [row[:3] for row in rows] == [("A", 0, 5e6), ("B", 5e6, 1.25e7)]
+
+
+def test_a_trn_suffix_may_hold_kaldis_text(run):
+    Path("a.trn").write_text("u1 go on\nu2 no\n")
+    assert run("hled --format trn a.trn").out == "go on (u1)\nno (u2)\n"

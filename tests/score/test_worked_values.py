@@ -3,7 +3,7 @@
 import json
 import random
 from array import array
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -161,3 +161,14 @@ def test_unrelated_texts_with_alternatives_are_refused_beyond_5000_words():
     wording = ((("a",), ("b",)), *map(str, range(5000)))
     with pytest.raises(UtteranceError, match="too long to align with alternatives"):
         Aligner(Matching().costs).align_choices(wording, ["x"] * 5000, is_bracketed)
+
+
+def test_a_long_reference_is_cut_only_between_plain_words():
+    said = [f"w{n}" for n in range(400)]
+    wording = tuple(((x,), ("um",)) if n % 6 == 0 else x for n, x in enumerate(said))
+    pieces = [piece for piece, _ in Aligner(Matching().costs)._pieces(wording, said)]
+    assert len(pieces) > 10 and min(map(len, pieces[:-1])) == 30
+    assert all(isinstance(x, str) for a, b in pairwise(pieces) for x in a[-2:] + b[:2])
+    wording = tuple(((x,), ("um",)) if n % 5 == 3 else x for n, x in enumerate(said))
+    starts = [piece[0] for piece, _ in Aligner(Matching().costs)._pieces(wording, said)]
+    assert starts[:3] == ["w0", "w31", "w61"]
