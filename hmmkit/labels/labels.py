@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.labels.phone_set import PAUSE_WORD, PAUSES, names_a_pause
-from hmmkit.labels.phone_set import SILENCE as SILENCE
 
 SHORTEST_PHRASE = 100_000  # in 100 ns. Labels that share less time than this only hold a place
 

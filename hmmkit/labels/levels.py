@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hmmkit.base.text import Line, PathLike, as_number, line_error, unquote, written_words
-from hmmkit.labels.labels import Label
 
 
 class Row(NamedTuple):
@@ -63,15 +62,6 @@ def read_row(path: PathLike, number: int, text: str, ticks: float = 1) -> Row:
         raise line_error(path, number, "expected a label.")
     start, end = [*times, None, None][:2]
     return Row(levels[0][0], start, end, levels[0][1], tuple(levels[1:]))
-
-
-def first_level(rows: Iterable[Row]) -> list[Label]:
-    return [
-        Label(row.name)
-        if row.start is None or row.end is None
-        else Label(row.name, round(row.start), round(row.end))
-        for row in rows
-    ]
 
 
 def moved_to_level(rows: Sequence[Row], level: int) -> list[Row]:
