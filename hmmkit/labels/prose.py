@@ -6,13 +6,14 @@ from itertools import pairwise
 
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike, decode_text, read_bytes
-from hmmkit.labels import label_files, label_tables, textgrid, turn_tables
+from hmmkit.labels import label_files, label_tables, textgrid
 from hmmkit.labels.formats import format_of, read_entries
 from hmmkit.labels.label_format import Entry, LabelFile
 from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
 from hmmkit.labels.punctuation import plain_words
 from hmmkit.labels.sample_times import InSamples
 from hmmkit.labels.tiers import are_phones
+from hmmkit.labels.turn_tables import read_turn_table
 from hmmkit.labels.turns import CLOCK, UNNAMED, named_lines
 
 # On a line of its own, or in brackets. Anywhere else, it may be a time of day that is spoken.
@@ -42,7 +43,7 @@ def typed_entries(file: LabelFile) -> Iterable[Entry]:
     if name in _MARKED_FORMATS or file.suffix == ".stm":
         return read_entries(file)
     if file.suffix == ".tsv":
-        return turn_tables.read_turn_table(file)
+        return read_turn_table(file)
     if re.match(_DOCUMENT, file.start):
         raise HmmkitError(f"{file.path}: is a document with markup. Save it as plain text.")
     if _is_timed(file):
