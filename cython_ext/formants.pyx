@@ -61,6 +61,37 @@ cdef inline void add_frame(
         sums[values.shape[1]] += weights[t]
 
 
+def choices(
+    const float[:, :, :] means,
+    const float[:, :, :] deviations,
+    const float[:, :] shares,
+    float least_share,
+    float least_separation,
+):
+    """Two components, the likelier first, or else twice the mean and deviation of their mixture."""
+    cdef Py_ssize_t frames = means.shape[0], size = means.shape[2], t, d, rank, part
+    result = np.empty((2, frames, 2, size), np.float32)
+    cdef float[:, :, :, ::1] out = result
+    cdef float gap, first, second
+    cdef bint are_apart
+    for t in range(frames):
+        are_apart = False
+        for d in range(size):
+            gap = means[t, 1, d] - means[t, 0, d]
+            first, second = square(deviations[t, 0, d]), square(deviations[t, 1, d])
+            are_apart |= fabsf(gap) > least_separation * sqrtf(first + second)
+            second += shares[t, 0] * gap * gap
+            out[0, t, 0, d] = out[0, t, 1, d] = means[t, 0, d] + shares[t, 1] * gap
+            out[1, t, 0, d] = out[1, t, 1, d] = sqrtf(shares[t, 0] * first + shares[t, 1] * second)
+        if are_apart and min(shares[t, 0], shares[t, 1]) > least_share:
+            for rank in range(2):
+                part = rank ^ (shares[t, 1] > shares[t, 0])
+                for d in range(size):
+                    out[0, t, rank, d] = means[t, part, d]
+                    out[1, t, rank, d] = deviations[t, part, d]
+    return result[0], result[1]
+
+
 def move_to_poles(
     const double[:, ::1] coefficients,
     float[:, :] frequencies,

@@ -1,8 +1,7 @@
-"""From static features, or a parameter file's bytes, to whole vectors; and files' checksums."""
+"""From static features, or a parameter file's bytes, to whole vectors; and the files' checksum."""
 
 from libc.stdint cimport int16_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -37,102 +36,62 @@ def checksum(const unsigned char[::1] body):
     return rest
 
 
-cdef int complete(
-    float *values,
-    Py_ssize_t frames,
-    Py_ssize_t width,
-    Py_ssize_t centred,
-    const double[:, ::1] weights,
-) except -1 nogil:
-    """Works in double precision, as hmmkit.sound.dynamics does."""
-    cdef Py_ssize_t t, d, order, lag, stride = width * (weights.shape[0] + 1)
-    cdef double *memory = <double *>calloc((2 * frames + 1) * width, sizeof(double))
-    if memory == NULL:
-        with gil:
-            raise MemoryError
-    cdef double *sums = memory
-    cdef double *block = memory + width
-    cdef double *before = block + frames * width
-    cdef double *row
-    cdef const double *later
-    cdef const double *earlier
-    cdef double weight
-    for t in range(frames):
-        for d in range(centred):
-            sums[d] += values[t * stride + d]
-    for d in range(centred):
-        sums[d] /= frames
-    for t in range(frames):
-        for d in range(width):
-            block[t * width + d] = values[t * stride + d] - sums[d]
-            values[t * stride + d] = block[t * width + d]
-    for order in range(weights.shape[0]):
-        block, before = before, block
-        memset(block, 0, frames * width * sizeof(double))
-        for t in range(frames):
-            row = block + t * width
-            for lag in range(1, weights.shape[1] + 1):
-                weight = weights[order, lag - 1]
-                later = before + min(t + lag, frames - 1) * width
-                earlier = before + max(t - lag, 0) * width
-                for d in range(width):
-                    row[d] += weight * (later[d] - earlier[d])
-            for d in range(width):
-                values[t * stride + (order + 1) * width + d] = row[d]
-    free(memory)
-    return 0
-
-
-def completed(statics, Py_ssize_t centred, const double[:, ::1] weights):
-    """Takes the mean off the first `centred` columns of an array of (1, frames, values).
+def completed(const float[:, :] statics, Py_ssize_t centred, const double[:, ::1] weights):
+    """Takes the mean off the first `centred` columns, and gives an array of (1, frames, values).
 
     Each row of `weights` adds the differences of the last block: its column k weighs the frames
-    that lie k + 1 away.
+    that lie k + 1 away. It works in double precision, as `differences` does.
     """
-    cdef Py_ssize_t frames = statics.shape[1], width = statics.shape[2]
+    cdef Py_ssize_t frames = statics.shape[0], width = statics.shape[1], t, d, order, lag
     array = np.empty((1, frames, width * (weights.shape[0] + 1)), np.float32)
-    array[:, :, :width] = statics
-    cdef float[:, :, ::1] view = array
+    cdef float[:, :, ::1] values = array
+    cdef double[:, :, ::1] blocks = np.zeros((weights.shape[0] + 1, frames + 1, width))
+    cdef double *means = &blocks[0, frames, 0]
+    cdef double *later
+    cdef double *earlier
+    cdef double weight
     with nogil:
-        complete(&view[0, 0, 0], frames, width, centred, weights)
+        for t in range(frames):
+            for d in range(centred):
+                means[d] += statics[t, d]
+        for d in range(centred):
+            means[d] /= frames
+        for t in range(frames):
+            for d in range(width):
+                blocks[0, t, d] = statics[t, d] - means[d]
+        for order in range(weights.shape[0] + 1):
+            for t in range(frames):
+                for lag in range(1, weights.shape[1] + 1 if order else 0):
+                    weight = weights[order - 1, lag - 1]
+                    later = &blocks[order - 1, min(t + lag, frames - 1), 0]
+                    earlier = &blocks[order - 1, max(t - lag, 0), 0]
+                    for d in range(width):
+                        blocks[order, t, d] += weight * (later[d] - earlier[d])
+                for d in range(width):
+                    values[0, t, order * width + d] = blocks[order, t, d]
     return array
 
 
-def whole_vectors(
-    const unsigned char[::1] body,
-    Py_ssize_t width,
-    bint compressed,
-    Py_ssize_t centred,
-    const double[:, ::1] weights,
-):
-    """As `completed`, from big-endian frames of `width` values; None if one is out of range."""
-    cdef Py_ssize_t table = 8 * width * compressed, orders = weights.shape[0]
-    cdef Py_ssize_t frames = (body.shape[0] - table) // (width * (2 if compressed else 4))
-    cdef Py_ssize_t t, d, stride = width * (orders + 1)
+def decoded(const unsigned char[::1] body, Py_ssize_t width, bint compressed):
+    """Big-endian frames of `width` values; None if there is none, or a value is out of range."""
+    cdef Py_ssize_t table = 8 * width * compressed, size = 2 if compressed else 4, t, d
+    cdef Py_ssize_t frames = (body.shape[0] - table) // (width * size)
     if frames < 1:
         return None
-    array = np.empty((1, frames, stride), np.float32)
-    cdef float[:, :, ::1] view = array
-    cdef float[:, ::1] scales = np.empty((2, width), np.float32)
-    cdef float *values = &view[0, 0, 0]
-    cdef float *scale = &scales[0, 0]
-    cdef float *shift = &scales[1, 0]
-    cdef float *row
-    cdef const unsigned char *at = &body[table]
+    array = np.empty((frames + 2, width), np.float32)
+    cdef float[:, ::1] rows = array
+    cdef float *scale = &rows[frames, 0]
+    cdef float *shift = &rows[frames + 1, 0]
+    cdef const unsigned char *at
     cdef int wild = 0
-    with nogil:
-        for d in range(width * compressed):
-            scale[d], shift[d] = float_at(&body[4 * d]), float_at(&body[4 * (width + d)])
-        for t in range(frames):
-            row = values + t * stride
+    for d in range(width * compressed):
+        scale[d], shift[d] = float_at(&body[4 * d]), float_at(&body[4 * (width + d)])
+    for t in range(frames):
+        at = &body[table + t * width * size]
+        for d in range(width):
             if compressed:
-                for d in range(width):
-                    row[d] = (<int16_t>(at[2 * d] << 8 | at[2 * d + 1]) + shift[d]) / scale[d]
+                rows[t, d] = (<int16_t>(at[2 * d] << 8 | at[2 * d + 1]) + shift[d]) / scale[d]
             else:
-                for d in range(width):
-                    row[d] = float_at(at + 4 * d)
-            at += width * (2 if compressed else 4)
-            for d in range(width):
-                wild |= not abs(row[d]) < LARGEST
-        complete(values, frames, width, centred, weights)
-    return None if wild else array
+                rows[t, d] = float_at(at + 4 * d)
+            wild |= not abs(rows[t, d]) < LARGEST
+    return None if wild else array[:frames]

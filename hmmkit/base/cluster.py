@@ -10,7 +10,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -43,13 +42,12 @@ class _WorkerListener(logging.Handler):
             self.heard.append((record.name, record.levelno, record.getMessage(), notice))
 
 
-@dataclass
 class _Work:
     """A function that is unpacked once on each worker that needs it."""
 
-    packed: bytes  # with the wording of the door in use
-    version: str
-    level: int
+    def __init__(self, packed: bytes, version: str, level: int) -> None:
+        """What is packed is the function, and the wording of the door in use."""
+        self.packed, self.version, self.level = packed, version, level
 
     def __reduce__(self) -> tuple[object, ...]:
         return _Work, (self.packed, self.version, self.level)

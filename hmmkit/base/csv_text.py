@@ -18,28 +18,25 @@ _DATE = (
     r"\d\d?[-/.]\d\d?([-/.]\d{1,4})?|\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/]\d{4}"
     rf"|\d{{1,4}}[-/. ]*({_MONTH})[-/., \d]*|({_MONTH})[-/. ]*\d[-/., \d]*"
 )
-_MISREAD = re.compile(
-    "|".join(
-        [
-            r"[-=+@].*",  # formulas, and signed numbers
-            r"NA|N/A|n/a|<NA>|NULL|null|None|(?i:nan|true|false|#[a-z/0 ]+[!?]?|1\.#\w+)",
-            r"(?![1-9]\d{0,14}$|0$)[($€£]*[.,]?\d[\d.,]*(?i:e[-+]?\d+)?[%)€]*",  # not 19, but 019
-            r"(?i:0x[\da-f]+)|\d+ \d+/\d+",
-            rf"(?i:({_DATE})([ T]({_TIME})Z?)?|{_TIME})",
-        ]
-    ),
-    re.DOTALL,
+_MISREAD = "|".join(
+    [
+        r"[-=+@].*",  # formulas, and signed numbers
+        r"NA|N/A|n/a|<NA>|NULL|null|None|(?i:nan|true|false|#[a-z/0 ]+[!?]?|1\.#\w+)",
+        r"(?![1-9]\d{0,14}$|0$)[($€£]*[.,]?\d[\d.,]*(?i:e[-+]?\d+)?[%)€]*",  # not 19, but 019
+        r"(?i:0x[\da-f]+)|\d+ \d+/\d+",
+        rf"(?i:({_DATE})([ T]({_TIME})Z?)?|{_TIME})",
+    ]
 )
 # R converts these only in a column that holds nothing else, as when every vowel comes before T.
-_MISREAD_TOGETHER = re.compile(r"[TF]|(?i:inf(inity)?)|\d+i")
+_MISREAD_TOGETHER = r"[TF]|(?i:inf(inity)?)|\d+i"
 
 
 def is_misread_column(texts: Collection[str]) -> bool:
-    return all(_MISREAD_TOGETHER.fullmatch(text.lstrip("'")) for text in texts if text)
+    return all(re.fullmatch(_MISREAD_TOGETHER, text.lstrip("'")) for text in texts if text)
 
 
 def _is_misread(text: str) -> bool:
-    return text.startswith(("\t", "\r")) or bool(_MISREAD.fullmatch(text.strip()))
+    return text.startswith(("\t", "\r")) or bool(re.fullmatch(_MISREAD, text.strip(), re.DOTALL))
 
 
 @lru_cache(1 << 14)
@@ -50,7 +47,7 @@ def marked(text: str, in_misread_column: bool = False) -> str:
 
 def unmarked(cell: str) -> str:
     text = cell.lstrip("'")
-    is_marked = _is_misread(text) or _MISREAD_TOGETHER.fullmatch(text)
+    is_marked = _is_misread(text) or re.fullmatch(_MISREAD_TOGETHER, text)
     return cell.removeprefix("'") if is_marked else cell
 
 

@@ -17,7 +17,7 @@ Paths = PathLike | Iterable[PathLike]
 Span = tuple[float, float | None]  # seconds; None for the recording's end
 
 ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a script file."
-_UNFIT_FOR_ID = re.compile("[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$")
+_UNFIT_FOR_ID = "[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$"
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +89,8 @@ def exists(path: PathLike) -> bool:
 
 def check_ids(ids: Iterable[str]) -> None:
     """An id must be able to name an entry of a label file, and a file within a folder."""
-    unfit = (x for x in ids if not 0 < len(x) <= limits.ID_LENGTH or _UNFIT_FOR_ID.search(x))
+    is_unfit = re.compile(_UNFIT_FOR_ID).search
+    unfit = (x for x in ids if not 0 < len(x) <= limits.ID_LENGTH or is_unfit(x))
     if named := listing((repr(each[:80]) for each in unfit), 5):
         raise HmmkitError(
             f"These cannot be utterance ids: {named}. One has up to {limits.ID_LENGTH} characters "

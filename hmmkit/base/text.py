@@ -32,10 +32,9 @@ _GUESSED = "%s: is not Unicode, and is read as %s, as in %r. If that is wrong, g
 WORD_PATTERN = r""""(?:\\.|[^"\\])*"(?=\s|$)|'(?:\\.|[^'\\\s])*'(?=\s|$)|(?:\\.|\S)+"""
 _WORD = re.compile(WORD_PATTERN)
 _KEPT = "surrogateescape"  # a byte that cannot be decoded becomes one of these:
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_STRAY_LINE = re.compile("(?m)^([^\n\udc80-\udcff]*+.+)")
-_DRIVE = re.compile(r"[A-Za-z]:[/\\]")
-_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
+_STRAY_BYTE = "[\udc80-\udcff]"
+_STRAY_LINE = "(?m)^([^\n\udc80-\udcff]*+.+)"
+_ESCAPE = rb"\\([0-3][0-7]{2}|.)"
 
 
 class _Decoding(NamedTuple):
@@ -80,7 +79,7 @@ def unreadable(path: PathLike, error: OSError) -> str:
     advice = "Check the path"
     if isinstance(error, IsADirectoryError):
         advice = "Name the files in it"
-    if _DRIVE.match(os.fspath(path)):
+    if re.match(r"[A-Za-z]:[/\\]", os.fspath(path)):
         advice = "It is a Windows path: give the file's place on this machine"
     return f"{os.fspath(path)}: {error.strerror}. {advice}."
 
@@ -150,7 +149,7 @@ def _decoded(path: PathLike, data: bytes, prose: bool) -> str:
     if "\0" in text or found not in _CODE_PAGES:
         return "\0"
     # Lines in UTF-8 stay so, as in a dictionary that was added to with another editor.
-    parts = _STRAY_LINE.split(text.replace("\ufeff", ""))
+    parts = re.split(_STRAY_LINE, text.replace("\ufeff", ""))
     parts[1::2] = (line.encode(errors=_KEPT).decode(found, _KEPT) for line in parts[1::2])
     word = next(word for word in re.split(r"[\0- ]", parts[1]) if not word.isascii())
     notices = _decoding.notices or Notices()
@@ -159,7 +158,7 @@ def _decoded(path: PathLike, data: bytes, prose: bool) -> str:
 
 
 def _stray_byte(text: str) -> re.Match[str] | None:
-    return None if text.isascii() or _decoding.keeps_bytes else _STRAY_BYTE.search(text)
+    return None if text.isascii() or _decoding.keeps_bytes else re.search(_STRAY_BYTE, text)
 
 
 def composed(text: str) -> str:
@@ -195,7 +194,7 @@ def unquote(word: str) -> str:
     if "\\" not in word:
         return word
     data = word.encode(errors=_KEPT)
-    data = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], data)
+    data = re.sub(_ESCAPE, lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], data)
     try:
         return composed(data.decode())
     except UnicodeDecodeError:

@@ -7,9 +7,9 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 from weakref import WeakKeyDictionary, ref
 
 import h5py
@@ -28,12 +28,9 @@ _WINDOW_FRAMES = 12 * CHUNK_FRAMES
 _MOST_OPEN_FILES = 8
 
 
-@dataclass(eq=False)
 class _Source:
-    path: Path
-    digest: str
-    version: tuple[int, int]
-    zeros_are_real: bool = False
+    def __init__(self, path: Path, digest: str, version: tuple[int, int]) -> None:
+        self.path, self.digest, self.version, self.zeros_are_real = path, digest, version, False
 
     def arrays(self) -> dict[str, h5py.Dataset]:
         if (arrays := _open_sources.get(self)) is None:
@@ -54,9 +51,7 @@ class _Source:
                 # Only the digest of the whole archive tells real zeros from a hole in the file.
                 if not self.zeros_are_real and any(suspects):
                     if _digest(arrays) != self.digest:
-                        raise ValueError(
-                            "a stretch of it is all zeros, and is not what was written"
-                        )
+                        raise ValueError("a stretch that is all zeros is not what was written")
                     self.zeros_are_real = True
             finally:
                 if _version(arrays["values"]) != self.version:
@@ -97,13 +92,11 @@ def _digest(arrays: dict[str, h5py.Dataset]) -> str:
     return f"{checksum:08x}"
 
 
-@dataclass(frozen=True, eq=False)
 class Window:
     """The rows of a few neighbouring utterances, which are read from the file together."""
 
-    source: _Source
-    first_row: int
-    end_row: int
+    def __init__(self, source: _Source, first_row: int, end_row: int) -> None:
+        self.source, self.first_row, self.end_row = source, first_row, end_row
 
     def read(self, first_row: int, end_row: int) -> FeatureArrays:
         rows = known() if (known := _windows_in_use.get(self)) else None
@@ -122,8 +115,7 @@ _current = threading.local()
 _open_sources: WeakKeyDictionary[_Source, dict[str, h5py.Dataset]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True)
-class Archive:
+class Archive(NamedTuple):
     """An archive's index."""
 
     path: Path

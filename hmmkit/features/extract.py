@@ -14,9 +14,9 @@ from hmmkit.base.paths import NamedPath
 from hmmkit.base.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
 from hmmkit.base.text import unreadable
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.features import from_htk, table_features, used_keys
+from hmmkit.features import used_keys
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.from_table import with_row_times
+from hmmkit.features.from_htk import as_finished, converted
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import is_htk_features, read_htk_features
 from hmmkit.features.htk_rate import USUAL_RATE
@@ -27,7 +27,8 @@ from hmmkit.sound.recording import Recording, read_recording
 from hmmkit.sound.source import Source
 from hmmkit.sound.timit_header import timit_layout
 
-OWN_SUFFIXES = (".npy", ".npz", *table_features.SUFFIXES)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
+OWN_SUFFIXES = (".npy", ".npz", *_TABLE_SUFFIXES)
 _ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
 _TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
@@ -76,8 +77,8 @@ class Extractor:
         knows_rate = self._users.samplerate or self._users.sourcerate or self._users.astrained
         self._htk_rate = None if remembered is None or knows_rate else remembered.htk_rate
         self._reported: set[str] = set()
-        if remembered is not None:
-            self._users.remarks.refuse_with_a_model()
+        if remembered is not None and (refusals := self._users.remarks.against_models):
+            raise HmmkitError("\n".join(refusals))
 
     @property
     def notices(self) -> Notices:
@@ -94,8 +95,11 @@ class Extractor:
         try:
             if is_audio(path):
                 return self.analyse(self.recording(named), path)
-            if suffix_of(path) in table_features.SUFFIXES:
-                table = table_features.read_table_features(path)
+            if suffix_of(path) in _TABLE_SUFFIXES:
+                from hmmkit.features.from_table import with_row_times  # few commands need these
+                from hmmkit.features.table_features import read_table_features
+
+                table = read_table_features(path)
                 statics = self.adopt(table.features, table.names, path)
                 is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
                 return with_row_times(statics, table, path, is_set, self._notices)
@@ -241,14 +245,9 @@ class Extractor:
         config, wanted = self._in_force, self.remembered
         if not (self._uses_remembered or "TARGETKIND" in config.stated):
             config = replace(config, targetkind=stored.kind)
-        found: Statics | Finished
-        if self._uses_remembered and wanted and from_htk.is_finished_for(stored, wanted):
-            found = from_htk.as_finished(stored, wanted)
-        else:
-            keep = not (self._uses_our_model or self._users.stated & used_keys.DIFFERENCE_KEYS)
-            found = from_htk.converted(
-                stored, replace(config, targetrate=stored.period), path, keep
-            )
+        keep = not (self._uses_our_model or self._users.stated & used_keys.DIFFERENCE_KEYS)
+        finished = as_finished(stored, wanted) if wanted and self._uses_remembered else None
+        found = finished or converted(stored, replace(config, targetrate=stored.period), path, keep)
         self._report_unused(
             lambda: used_keys.used_for_htk(config, stored, not isinstance(found, Statics)),
             "HTK parameter files",

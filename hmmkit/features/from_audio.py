@@ -42,7 +42,7 @@ def static_features(samples: Floats, config: Config) -> Statics:
     formants, formant_variances = formant_columns(tracks, scale, config)
     features = FeatureArrays(beside(values, formants), beside(variances, formant_variances))
     names = statics.names + formant_names(config)
-    return replace(statics, features=features.checked(), names=names, formants=formants.shape[2])
+    return statics._replace(features=features.checked(), names=names, formants=formants.shape[2])
 
 
 def _spectral(spectra: Spectra, config: Config, warp: float) -> Statics:

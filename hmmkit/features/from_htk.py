@@ -14,22 +14,19 @@ from hmmkit.sound.config import Config, Formants
 from hmmkit.sound.kind import Kind
 
 
-def is_finished_for(stored: HtkFeatures, wanted: FrontEnd) -> bool:
-    """Whether it is as we write these features, where their kind is one that HTK calls USER."""
-    return (
-        stored.kind.base == "USER"
-        and stored.kind.code == wanted.kind.code
-        and wanted.origin is Origin.AUDIO  # or it could be what they are made from
-        and wanted.config.formants is Formants.NONE
-        and stored.values.shape[1] == len(wanted.names)
-    )
-
-
-def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> Finished:
+def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> Finished | None:
+    """If it is as we write the wanted features, where their kind is one that HTK calls USER."""
+    if (
+        stored.kind.base != "USER"
+        or stored.kind.code != wanted.kind.code
+        or wanted.origin is not Origin.AUDIO  # then it could be what they are made from
+        or wanted.config.formants is not Formants.NONE
+        or stored.values.shape[1] != len(wanted.names)
+    ):
+        return None
     config = replace(wanted.config, targetrate=stored.period)
     front_end = replace(wanted, config=config, origin=Origin.IMPORTED)
-    features = stored.arrays.checked()
-    return features.lasting(features.frames * front_end.frame_period), front_end
+    return stored.arrays.checked().lasting(len(stored.values) * front_end.frame_period), front_end
 
 
 def converted(

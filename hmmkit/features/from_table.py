@@ -40,4 +40,4 @@ def with_row_times(
             f"{path}: begins at {times.start:g} s, and labels cannot have times before 0. "
             "Add the same amount to the times of the table and of its labels."
         )
-    return replace(statics, config=replace(statics.config, targetrate=period), start=times.start)
+    return statics._replace(config=replace(statics.config, targetrate=period), start=times.start)

@@ -4,7 +4,6 @@ import struct
 import sys
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -36,8 +35,7 @@ _TAIL_MARK = b"hmmkit+1"
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
 
 
-@dataclass(frozen=True)
-class HtkFeatures:
+class HtkFeatures(NamedTuple):
     values: Floats
     kind: Kind
     period: float  # in 100 ns
@@ -54,7 +52,7 @@ class HtkFeatures:
 
     def part(self, rows: slice) -> "HtkFeatures":
         uncertain = self.uncertain and self.uncertain.part(rows)
-        return replace(self, values=self.values[rows], uncertain=uncertain)
+        return self._replace(values=self.values[rows], uncertain=uncertain)
 
 
 class _Header(NamedTuple):
@@ -133,7 +131,9 @@ def read_htk_features(path: Path) -> HtkFeatures:
     if (period, width) == _RESONANCE_TRACKS and path.suffix.lower() == ".fb":
         period *= 10
     values, storage = values.astype(np.float32), "C" * compressed + "K" * bool(code & _CHECKSUMMED)
-    return HtkFeatures(values, kind, period, _with_tail(path, values, tail), storage)
+    return HtkFeatures(
+        values, kind, period, _with_tail(path, values, tail) if tail else None, storage
+    )
 
 
 def _split(path: Path, data: bytes) -> tuple[_Header, bytes, bytes]:
@@ -153,9 +153,7 @@ def _split(path: Path, data: bytes) -> tuple[_Header, bytes, bytes]:
     )
 
 
-def _with_tail(path: Path, values: Floats, tail: bytes) -> FeatureArrays | None:
-    if not tail:
-        return None
+def _with_tail(path: Path, values: Floats, tail: bytes) -> FeatureArrays:
     _, choices, has_variances, checksum = _TAIL.unpack_from(tail.ljust(_TAIL.size))
     body, tables = tail[_TAIL.size :], choices - 1 + choices * has_variances
     if len(body) != tables * values.nbytes or zlib.crc32(body) != checksum or has_variances > 1:
@@ -165,9 +163,7 @@ def _with_tail(path: Path, values: Floats, tail: bytes) -> FeatureArrays | None:
     return FeatureArrays(all_values, stored[choices - 1 :] if has_variances else None)
 
 
-def _tail(arrays: FeatureArrays | None) -> bytes:
-    if arrays is None:
-        return b""
+def _tail(arrays: FeatureArrays) -> bytes:
     variances = [] if arrays.variances is None else [arrays.variances]
     body = np.concatenate([arrays.values[1:], *variances]).astype(">f4").tobytes()
     return _TAIL.pack(_TAIL_MARK, arrays.choices, len(variances), zlib.crc32(body)) + body
@@ -200,8 +196,9 @@ def write_htk_features(path: PathLike, features: HtkFeatures, config: Config) ->
         )
     header = struct.pack(order + _HEADER, frames, round(features.period), width, code)
     checksum = _checksum(body, order) if config.savewithcrc else b""
+    tail = _tail(features.uncertain) if features.uncertain else b""
     with replacing(path) as temporary:
-        temporary.write_bytes(header + body + checksum + _tail(features.uncertain))
+        temporary.write_bytes(header + body + checksum + tail)
 
 
 def _compress(values: Floats, order: str) -> bytes:

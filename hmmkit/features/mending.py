@@ -1,7 +1,5 @@
 """Analyses a recording so that neither digital silence nor long pauses mislead a model."""
 
-from dataclasses import replace
-
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.notices import Notices
 from hmmkit.features.from_audio import static_features
@@ -21,8 +19,15 @@ def mended_statics(
     recording: Recording, config: Config, name: object, notices: Notices | None
 ) -> Statics:
     """`notices` hear of silence that is filled."""
-    if config.reducenoise:
-        _check_reducible(config)
+    # Only now is this key together with the front end, which may be a model's.
+    is_reducible = config.targetkind.base in ("MFCC", "FBANK") and not config.logfirst
+    if config.reducenoise and config.denoise:
+        raise HmmkitError("This front end has DENOISE already. Leave out REDUCENOISE.")
+    if config.reducenoise and (config.bandedges or not is_reducible):
+        raise HmmkitError(
+            "REDUCENOISE is for MFCC and FBANK, without LOGFIRST or BANDEDGES, and cannot act on "
+            f"this front end of kind {config.targetkind}. Leave it out."
+        )
     samples, rate = recording.samples, recording.sample_rate
     uncounted = silence.digital_silence(samples, rate) if config.fillsilence else None
     if uncounted is not None:
@@ -32,22 +37,11 @@ def mended_statics(
     heard = Recording(samples, rate).resampled(config.samplerate).samples
     if config.adddither:
         heard = silence.dithered(heard, config.adddither)
-    statics = replace(static_features(heard, config), duration=recording.seconds)
+    statics = static_features(heard, config)._replace(duration=recording.seconds)
     has_mean = config.skippauses and config.targetkind.has("Z")
     if has_mean and (pauses := silence.long_pauses(samples, rate)) is not None:
         uncounted = pauses if uncounted is None else uncounted | pauses
     if uncounted is None:
         return statics
     centres = FrontEnd(config, (), Origin.AUDIO).frame_centres(statics.features.frames)
-    return replace(statics, sounding=~uncounted.take((centres * rate).astype(int), mode="clip"))
-
-
-def _check_reducible(config: Config) -> None:
-    """Only now is the key together with the front end, which may be a model's."""
-    if config.denoise:
-        raise HmmkitError("This front end has DENOISE already. Leave out REDUCENOISE.")
-    if config.targetkind.base not in ("MFCC", "FBANK") or config.logfirst or config.bandedges:
-        raise HmmkitError(
-            "REDUCENOISE is for MFCC and FBANK, without LOGFIRST or BANDEDGES, and cannot act on "
-            f"this front end of kind {config.targetkind}. Leave it out."
-        )
+    return statics._replace(sounding=~uncounted.take((centres * rate).astype(int), mode="clip"))

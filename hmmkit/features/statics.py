@@ -1,8 +1,9 @@
 """From static features to whole vectors: normalisation, differences and dropped columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,7 @@ from hmmkit.sound.dynamics import difference_variances, difference_weights, diff
 Finished = tuple[FeatureArrays, FrontEnd]
 
 
-@dataclass(frozen=True)
-class Statics:
+class Statics(NamedTuple):
     features: FeatureArrays
     names: tuple[str, ...]
     config: Config
@@ -48,9 +48,8 @@ class Statics:
         centred = len(self.names) - self.formants if energy is None else energy
         front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
         if moments is None and self._is_plain:
-            whole = completed(
-                self.features.values, centred * kind.has("Z"), difference_weights(config)
-            )
+            weights = difference_weights(config)
+            whole = completed(self.features.values[0], centred * kind.has("Z"), weights)
             return finished(FeatureArrays(whole), front_end, self.duration, self.start)
         values, scales = self.features.values.astype(np.float64), np.ones(len(self.names))
         if kind.has("Z"):

@@ -15,7 +15,6 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.features.table_text import TableRow, decimal_mark, is_value, numbers, read_rows
 from hmmkit.features.table_times import TIME_COLUMN, RowTimes, row_times
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
 _UNIT = r"\s*(\(.*\)|\[.*\])"
 _DEVIATION = re.compile(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
 _ALTERNATIVE = re.compile(r"(.+)_alt([1-9]\d?)?")

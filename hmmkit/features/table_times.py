@@ -1,7 +1,7 @@
 """The frames that a table's column of times describes."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,7 @@ _PERIODS = (1e-4, 0.5)  # in seconds; a longer step counts frames or millisecond
 _MOST_FRAMES_PER_ROW = 1000
 
 
-@dataclass(frozen=True)
-class RowTimes:
+class RowTimes(NamedTuple):
     start: float  # in seconds, as is the slack
     period: float  # in 100 ns
     frames: NDArray[np.int64]  # of each row; rows may have been left out

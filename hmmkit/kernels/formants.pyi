@@ -1,6 +1,9 @@
 from hmmkit.base.arrays import Doubles, Floats
 
 def surrounding_mean(values: Floats, weights: Floats, reach: int) -> Floats: ...
+def choices(
+    means: Floats, deviations: Floats, shares: Floats, least_share: float, least_separation: float
+) -> tuple[Floats, Floats]: ...
 def move_to_poles(
     coefficients: Doubles, frequencies: Floats, deviations: Floats, radians: float
 ) -> None: ...

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, EnumType, StrEnum
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
 from hmmkit.base import defaults
 from hmmkit.base.text import as_number
@@ -13,34 +13,6 @@ from hmmkit.sound.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
 from hmmkit.sound.remarks import Remarks
 from hmmkit.sound.source import MEAN, Headerless, Source, rate_of_period
 
-_RANGES = {
-    "TARGETRATE": (1_000, 10_000_000),
-    "WINDOWSIZE": (1_000, 10_000_000),
-    "SOURCERATE": (0, 10_000_000),
-    "SAMPLERATE": (0, 768_000),
-    "HEADERSIZE": (0, 1_000_000),
-    "SOURCECHANNELS": (1, 256),
-    "ADDDITHER": (-32768, 32768),
-    "PREEMCOEF": (0, 1),
-    "NUMCHANS": (2, 1000),
-    "WARPFREQ": (0.5, 2),
-    "NUMCEPS": (1, 1000),
-    "CEPLIFTER": (0, 1000),
-    "WINDOWALPHA": (0, 0.5),
-    "WINDOWBETA": (0, 100),
-    "LPCORDER": (1, 200),
-    "COMPRESSFACT": (0.01, 1),
-    "QUEFRENCY": (1, 10_000_000),
-    "DYNAMICRANGE": (0, 200),
-    "DELTASCALE": (0.001, 1000),
-    "ACCSCALE": (0.001, 1000),
-    "SILFLOOR": (0, 1000),
-    "DELTAWINDOW": (1, 100),
-    "ACCWINDOW": (1, 100),
-    "THIRDWINDOW": (1, 100),
-    "FORMANTWEIGHTS": (1, 1000),
-    "DENOISERWEIGHTS": (1, 1000),
-}
 WRITING_KEYS = {"SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
 # These say how files are stored, and have no bearing on what the features are.
 _FILE_KEYS = {"SOURCEFORMAT", "SOURCERATE", "SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER"}
@@ -87,39 +59,43 @@ class StereoMode(Enum):
 
 @dataclass(frozen=True)
 class Config:
+    """A number is annotated with its least and greatest values."""
+
     targetkind: Kind = Kind("USER")
-    targetrate: float = 100_000.0
-    samplerate: int = 0  # Hz; recordings are resampled to it. 0 takes them as they are.
-    sourcerate: float = 0.0
+    targetrate: Annotated[float, 1_000, 10_000_000] = 100_000.0
+    samplerate: Annotated[int, 0, 768_000] = (
+        0  # Hz; recordings are resampled to it. 0 takes them as they are.
+    )
+    sourcerate: Annotated[float, 0, 10_000_000] = 0.0
     sourcekind: str = ""
     sourceformat: str = ""
     sourceencoding: Encoding = Encoding.PCM16
-    sourcechannels: int = 1
+    sourcechannels: Annotated[int, 1, 256] = 1
     byteorder: ByteOrder = ByteOrder.VAX
-    headersize: int = 0
+    headersize: Annotated[int, 0, 1_000_000] = 0
     stereomode: StereoMode = StereoMode.SPEECH
-    adddither: float = 0.0
+    adddither: Annotated[float, -32768, 32768] = 0.0
     fillsilence: bool = True
     skippauses: bool = True
     astrained: bool = False
-    windowsize: float = 256_000.0
+    windowsize: Annotated[float, 1_000, 10_000_000] = 256_000.0
     zmeansource: bool = False
-    preemcoef: float = 0.97
+    preemcoef: Annotated[float, 0, 1] = 0.97
     usehamming: bool = True
     windowtype: WindowType = WindowType.HAMMING
-    windowalpha: float = 0.46
-    windowbeta: float = 4.0
+    windowalpha: Annotated[float, 0, 0.5] = 0.46
+    windowbeta: Annotated[float, 0, 100] = 4.0
     doublefft: bool = False
     usepower: bool = False
-    numchans: int = 20
+    numchans: Annotated[int, 2, 1000] = 20
     freqscale: FrequencyScale = FrequencyScale.MEL
     bandedges: tuple[float, ...] = ()
     logfirst: bool = False
-    dynamicrange: float = 0.0
+    dynamicrange: Annotated[float, 0, 200] = 0.0
     followlevel: bool = True
     lofreq: float = -1.0
     hifreq: float = -1.0
-    warpfreq: float = 1.0
+    warpfreq: Annotated[float, 0.5, 2] = 1.0
     warplcutoff: float = 0.0
     warpucutoff: float = 0.0
     speakerwarp: bool = False
@@ -128,27 +104,27 @@ class Config:
     formantvariance: FormantVariance = FormantVariance.FULL
     secondchoices: SecondChoices = SecondChoices.RARE
     formantdeviations: bool = False
-    formantweights: int = defaults.FORMANT_WEIGHTS
+    formantweights: Annotated[int, 1, 1000] = defaults.FORMANT_WEIGHTS
     denoise: bool = False
     reducenoise: bool = False
-    denoiserweights: int = defaults.DENOISER_WEIGHTS
+    denoiserweights: Annotated[int, 1, 1000] = defaults.DENOISER_WEIGHTS
     spectrumpart: SpectrumPart = SpectrumPart.ALL
-    quefrency: float = 20_000.0
-    lpcorder: int = 12
-    compressfact: float = 0.33
-    numceps: int = 12
-    ceplifter: int = 22
+    quefrency: Annotated[float, 1, 10_000_000] = 20_000.0
+    lpcorder: Annotated[int, 1, 200] = 12
+    compressfact: Annotated[float, 0.01, 1] = 0.33
+    numceps: Annotated[int, 1, 1000] = 12
+    ceplifter: Annotated[int, 0, 1000] = 22
     cepscale: float = 1.0
     rawenergy: bool = True
     enormalise: bool = True
     escale: float = 0.1
-    silfloor: float = 50.0
-    deltawindow: int = 2
-    accwindow: int = 2
-    thirdwindow: int = 2
+    silfloor: Annotated[float, 0, 1000] = 50.0
+    deltawindow: Annotated[int, 1, 100] = 2
+    accwindow: Annotated[int, 1, 100] = 2
+    thirdwindow: Annotated[int, 1, 100] = 2
     simplediffs: bool = False
-    deltascale: float = 1.0
-    accscale: float = 1.0
+    deltascale: Annotated[float, 0.001, 1000] = 1.0
+    accscale: Annotated[float, 0.001, 1000] = 1.0
     varnorm: bool = False
     normaliseby: NormaliseBy = NormaliseBy.UTTERANCE
     drop: tuple[str, ...] = ()
@@ -221,10 +197,8 @@ class Config:
         advice = "DENOISE needs SAMPLERATE = 8000, TARGETRATE = 100000 and WINDOWSIZE = 250000."
         framing = self.samplerate, self.targetrate, self.windowsize
         yield self.denoise and framing != (8000, 100_000, 250_000), advice
-        yield (
-            self.denoise and base == "MFCC" and self.numceps > 12,
-            "DENOISE gives 12 cepstra. Lower NUMCEPS.",
-        )
+        advice = "DENOISE gives 12 cepstra. Lower NUMCEPS."
+        yield self.denoise and base == "MFCC" and self.numceps > 12, advice
 
     def settings(self, from_audio: bool) -> dict[str, str]:
         """The settings that bear on the features, as a config file would spell them."""
@@ -314,7 +288,9 @@ class Config:
         return self.in_samples(self.targetrate)
 
 
-KEYS = {each.name.upper(): each.type for each in fields(Config) if each.compare}
+# Each key's type, and the same with its range.
+_DECLARED = {each.name.upper(): each.type for each in fields(Config) if each.compare}
+KEYS = {key: get_args(x)[0] if get_origin(x) is Annotated else x for key, x in _DECLARED.items()}
 
 
 def parse_value(key: str, text: str) -> Any:
@@ -339,7 +315,7 @@ def parse_value(key: str, text: str) -> Any:
             raise ValueError(f"{key} must be T or F, not {text}.")
         return _TRUTH[text.upper()]
     number = as_number(text)
-    low, high = _RANGES.get(key, (-1_000_000, 1_000_000))
+    low, high = get_args(_DECLARED[key])[1:] or (-1_000_000, 1_000_000)
     whole = KEYS[key] is int
     if number is None or not low <= number <= high or (whole and number % 1):
         unit = " (in 100 ns: 10 ms is 100000)" if key in ("TARGETRATE", "WINDOWSIZE") else ""

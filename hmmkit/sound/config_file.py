@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from itertools import groupby
 
 from hmmkit.base.errors import HmmkitError, listing, suggestion
@@ -51,7 +50,8 @@ def read_config(
         config = Config.from_settings(_settings(chosen))
     except ValueError as error:
         raise HmmkitError(f"{'config' if overrides else paths[-1]}: {error}") from None
-    return replace(config, remarks=_remarks(chosen, writes_htk))
+    _add_remarks(config.remarks, chosen, writes_htk)
+    return config
 
 
 def front_end_of(entries: Iterable[Entry]) -> Config:
@@ -76,16 +76,14 @@ def _settings(chosen: Mapping[str, Entry]) -> dict[str, str]:
     return {key: "T" for letter, key in _STORAGE.items() if letter in qualifiers} | settings
 
 
-def _remarks(chosen: Mapping[str, Entry], writes_htk: bool) -> Remarks:
+def _add_remarks(remarks: Remarks, chosen: Mapping[str, Entry], writes_htk: bool) -> None:
     built_in = set(map(str, built_in_configs().values()))
     files = {key: x.path for key, x in chosen.items() if key in KEYS and x.path not in built_in}
     if not writes_htk and (unused := [key for key in files if key in WRITING_KEYS]):
         log.info("Not used, as no HTK parameter file is written: %s.", listing(unused))
     modelling = (x for key, x in chosen.items() if key in htk_keys.CHANGE_MODELLING)
-    return Remarks(
-        {key: path for key, path in files.items() if key not in WRITING_KEYS},
-        [f"{entry.place}: {_refusal(entry)}" for entry in modelling if _is_lacking(entry)],
-    )
+    remarks.unreported = {key: path for key, path in files.items() if key not in WRITING_KEYS}
+    remarks.against_models = [f"{x.place}: {_refusal(x)}" for x in modelling if _is_lacking(x)]
 
 
 def _usable(entries: Iterable[Entry]) -> list[Entry]:

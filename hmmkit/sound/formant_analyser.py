@@ -1,7 +1,6 @@
 """From samples to formant tracks, a block of frames at a time."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +31,7 @@ _NATIVE_RATES = (8000, 12000, 16000)
 _RESAMPLED_RATE = 12000
 
 
-@dataclass(frozen=True)
-class FormantTracks:
+class FormantTracks(NamedTuple):
     """F1-F3 in every frame."""
 
     #: (frames, 2, 3) in Hz: the first choice, then the second, which is an exact copy of the
@@ -72,27 +70,22 @@ def analyse_formants(
     With `often`, a slight doubt is enough for a second choice.
     """
     seconds = np.asarray(times, np.float64)
-    _check(samples, sample_rate, seconds)
-    frequencies = np.empty((len(seconds), 2, 3), np.float32)
-    deviations = np.empty_like(frequencies)
-    speaker_scale = np.empty(len(seconds), np.float32)
+    shapes = (len(seconds), 2, 3), (len(seconds), 2, 3), len(seconds)
+    tracks = FormantTracks(*(np.empty(shape, np.float32) for shape in shapes))
+    weights = weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS)
     origin = float(seconds[0]) if len(seconds) else 0.0
     positions = ((seconds - origin) / FRAME_SECONDS).round(3)
     done = 0
     while done < len(seconds):
         block = slice(done, int(positions.searchsorted(positions[done] + _BLOCK_FRAMES)))
-        grid = _grid(positions[block], origin, len(samples) / sample_rate)
-        power = _power_spectra(samples, sample_rate, origin + FRAME_SECONDS * grid.start, len(grid))
+        grid, power = _spectra_around(samples, sample_rate, origin, positions[block])
         if gains is not None:
             power *= gains.take(grid, axis=0, mode="clip")
-        tracks = analyse_spectra(
-            power, weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS), poles, often
-        )
-        frequencies[block], deviations[block], speaker_scale[block] = _interpolate(
-            positions[block] - grid.start, *vars(tracks).values()
-        )
+        found = analyse_spectra(power, weights, poles, often)
+        for whole, part in zip(tracks, found, strict=True):
+            whole[block] = _interpolated(part, positions[block] - grid.start)
         done = block.stop
-    return FormantTracks(frequencies, deviations, speaker_scale)
+    return tracks
 
 
 def analyse_candidates(samples: NDArray[Any], sample_rate: float, times: ArrayLike) -> Candidates:
@@ -100,11 +93,8 @@ def analyse_candidates(samples: NDArray[Any], sample_rate: float, times: ArrayLi
 
     The times need no order. The analysis runs every 10 ms from the first sample, in one block.
     """
-    seconds = np.asarray(times, np.float64)
-    _check(samples, sample_rate, np.sort(seconds))
-    positions = np.round(seconds / FRAME_SECONDS, 3)
-    grid = _grid(np.sort(positions), 0, len(samples) / sample_rate)
-    power = _power_spectra(samples, sample_rate, FRAME_SECONDS * grid.start, len(grid))
+    positions = np.round(np.asarray(times, np.float64) / FRAME_SECONDS, 3)
+    grid, power = _spectra_around(samples, sample_rate, 0, positions)
     weights = shipped_weights("formants", defaults.FORMANT_WEIGHTS)
     belief = predict(network_inputs(power), weights)
     first_means, first_deviations = (values[:, :1] for values in choose(belief))
@@ -115,49 +105,39 @@ def analyse_candidates(samples: NDArray[Any], sample_rate: float, times: ArrayLi
     frequencies.sort(axis=-1)
     deviations *= weights.get(DEVIATION_FACTOR, 1)
     shares = np.insert(belief.shares, 0, 1, axis=1)
-    return Candidates(*_interpolate(positions - grid.start, frequencies, deviations, shares))
+    rows = positions - grid.start
+    return Candidates(*(_interpolated(x, rows) for x in (frequencies, deviations, shares)))
 
 
-def _check(samples: NDArray[Any], sample_rate: float, seconds: Doubles) -> None:
-    if samples.ndim != 1:
-        raise UtteranceError(f"formant analysis needs one channel, not shape {samples.shape}")
-    if sample_rate < LOWEST_SAMPLE_RATE:
+def _spectra_around(
+    samples: NDArray[Any], rate: float, origin: float, positions: Doubles
+) -> tuple[range, Floats]:
+    """The numbers and powers of frames that cover the positions, with all the context there is."""
+    if rate < LOWEST_SAMPLE_RATE:
         raise UtteranceError(
             f"formant analysis needs a sample rate of at least {LOWEST_SAMPLE_RATE} Hz,"
-            f" not {sample_rate:g} Hz"
+            f" not {rate:g} Hz"
         )
-    if seconds.ndim != 1 or not np.isfinite(seconds).all() or (seconds[1:] < seconds[:-1]).any():
-        raise ValueError("frame times must be a list of finite numbers in rising order")
-
-
-def _grid(positions: Doubles, origin: float, duration: float) -> range:
-    """Number the frames that cover the positions, with as much context as the recording has."""
-    first, last = int(positions[0]), math.ceil(positions[-1])
+    first, last = int(positions.min()), math.ceil(positions.max())
     earliest = int((WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
-    latest = int((duration - WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
-    start = min(first, max(first - _MARGIN_FRAMES, earliest))
-    stop = max(last, min(last + _MARGIN_FRAMES, latest))
-    return range(start, stop + 1)
-
-
-def _power_spectra(samples: NDArray[Any], rate: float, first_time: float, frames: int) -> Floats:
+    latest = int((len(samples) / rate - WINDOW_SECONDS / 2 - origin) / FRAME_SECONDS)
+    first = min(first, max(first - _MARGIN_FRAMES, earliest))
+    last = max(last, min(last + _MARGIN_FRAMES, latest))
+    first_time = origin + FRAME_SECONDS * first
     start = max(0, int((first_time - WINDOW_SECONDS) * rate))
-    end = first_time + FRAME_SECONDS * (frames - 1) + WINDOW_SECONDS
+    end = first_time + FRAME_SECONDS * (last - first) + WINDOW_SECONDS
     piece = samples[start : max(0, int(end * rate))]
-    signal = np.empty(len(piece), np.float32)
-    if len(piece):
-        highest, lowest = float(piece.max()), float(piece.min())
-        if not (math.isfinite(highest) and math.isfinite(lowest)):
-            raise UtteranceError("the samples include NaN or infinity")
+    signal = np.zeros(len(piece), np.float32)
+    if len(piece) and (highest := float(piece.max())) != (lowest := float(piece.min())):
         mean = piece.sum(dtype=np.float64) / len(piece)
-        peak = max(highest - mean, mean - lowest) if highest > lowest else math.inf
-        np.multiply(piece - mean, 1 / peak, out=signal, casting="same_kind")
+        signal[:] = (piece - mean) * (1 / max(highest - mean, mean - lowest))
     first_time -= start / rate
     if rate not in _NATIVE_RATES:
         import soxr
 
         signal, rate = soxr.resample(signal, rate, _RESAMPLED_RATE), _RESAMPLED_RATE
-    return frame_powers(signal, int(rate), round(first_time * rate), frames)
+    grid = range(first, last + 1)
+    return grid, frame_powers(signal, int(rate), round(first_time * rate), len(grid))
 
 
 def analyse_spectra(
@@ -180,12 +160,8 @@ def analyse_spectra(
     return FormantTracks(frequencies, deviations, np.exp(belief.log_scale))
 
 
-def _interpolate(rows: Doubles, *tracks: Floats) -> list[Floats]:
+def _interpolated(track: Floats, rows: Doubles) -> Floats:
     below = rows.astype(np.intp)
-    blend = (rows - below).astype(np.float32)
-    if not blend.any():
-        return [each[below] for each in tracks]
-    return [
-        (each[below].T * (1 - blend) + each.take(below + 1, axis=0, mode="clip").T * blend).T
-        for each in tracks
-    ]
+    if not (blend := (rows - below).astype(np.float32)).any():
+        return track[below]
+    return (track[below].T * (1 - blend) + track.take(below + 1, axis=0, mode="clip").T * blend).T

@@ -17,7 +17,15 @@ Weights = Mapping[str, Floats]
 def load_weights(path: Path) -> Weights:
     """Reads weights, which are stored in half precision."""
     with np.load(path) as arrays:
-        return {name: array.astype(np.float32, "C") for name, array in arrays.items()}
+        return {name: _aligned(array) for name, array in arrays.items()}
+
+
+def _aligned(values: Floats) -> Floats:
+    """In single precision, from the start of a cache line, so that no vector straddles two."""
+    memory = np.empty(values.size + 16, np.float32)
+    copy = memory[-memory.ctypes.data // 4 % 16 :][: values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
 
 
 @cache

@@ -74,8 +74,9 @@ def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) 
             decoder.seek(first)
             return np.asarray(decoder.read(last - first, "float32", always_2d=True))
 
-    try:
-        decoder = SoundFile(FileView(file, start, end))
+    is_all = is_read_whole and end - start == os.fstat(file.fileno()).st_size
+    try:  # a descriptor is quicker than a view
+        decoder = SoundFile(os.dup(file.fileno()) if is_all else FileView(file, start, end))
     except LibsndfileError:
         return None
     with decoder:

@@ -1,8 +1,7 @@
 """One channel of sound, on the scale of 16-bit samples whatever the file's encoding."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -23,8 +22,7 @@ _CONSTANT = "%s holds no sound: all its samples are the same. Check the recordin
 _UNFINISHED = "%s has no proper end, so it may be cut short. All that it holds is used."
 
 
-@dataclass(frozen=True)
-class Recording:
+class Recording(NamedTuple):
     samples: Floats
     sample_rate: int
 

@@ -2,17 +2,16 @@
 
 import logging
 from collections.abc import Container
-from dataclasses import dataclass, field
 
-from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.errors import listing
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
 class Remarks:
-    unreported: dict[str, str] = field(default_factory=dict)  # each key's file
-    against_models: list[str] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.unreported: dict[str, str] = {}  # each key's file
+        self.against_models: list[str] = []
 
     def report_unused(self, used: Container[str], inputs: str) -> None:
         """Names each key once, however many inputs and threads there are."""
@@ -21,7 +20,3 @@ class Remarks:
         if files:
             place = listing(dict.fromkeys(files.values()))
             log.warning("%s: not used for %s: %s.", place, inputs, listing(files))
-
-    def refuse_with_a_model(self) -> None:
-        if self.against_models:
-            raise HmmkitError("\n".join(self.against_models))

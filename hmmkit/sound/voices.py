@@ -1,7 +1,7 @@
 """Which channels of a sound hold speech. docs/reference/audio.md describes the rule."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, reduce
+from functools import lru_cache, reduce
 from itertools import permutations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,6 +31,10 @@ _ALIKE = 0.2  # the correlation of harmonics above which one channel may echo an
 _OWN_DB, _OWN_FRAMES = 12, 3  # by which it must then stand out, within a second
 _CANCELLED = 0.1  # of the power that the mean of unrelated channels would have
 _KEPT_SURVEYS = 4
+_HANN = np.hanning(_WINDOW).astype(np.float32)
+# Takes a spectrum's envelope away, which leaves its harmonics.
+_SMOOTHING = np.exp(-(np.subtract.outer(np.r_[_HARMONICS], np.r_[_HARMONICS]) ** 2) / 14)
+_TO_RIPPLE = (np.eye(len(_SMOOTHING)) - _SMOOTHING / _SMOOTHING.sum(axis=0)).astype(np.float32)
 
 
 def check_channel(name: object, channel: int, channels: int) -> None:
@@ -167,15 +171,6 @@ def _quantile(values: Floats, share: float) -> float:
     return float(np.sort(values)[int(share * len(values))])  # np.quantile is slow on so few
 
 
-@cache
-def _window_and_ripple() -> tuple[Floats, Floats]:
-    """The second takes a spectrum's envelope away, which leaves its harmonics."""
-    bins = np.r_[_HARMONICS]
-    smoothing = np.exp(-((bins[:, None] - bins) ** 2) / 14)
-    ripple = np.eye(len(bins)) - smoothing / smoothing.sum(axis=0)
-    return np.hanning(_WINDOW).astype(np.float32), ripple.astype(np.float32)
-
-
 def _measures(samples: NDArray[Any], rate: int) -> "_Frames":
     import soxr
 
@@ -184,14 +179,13 @@ def _measures(samples: NDArray[Any], rate: int) -> "_Frames":
     narrow = soxr.resample(scaled, rate, _RATE, "LQ").T
     if narrow.shape[1] < _WINDOW:
         narrow = np.pad(narrow, ((0, 0), (0, _WINDOW - narrow.shape[1])))
-    window, to_ripple = _window_and_ripple()
     frames = sliding_window_view(narrow.copy(), _WINDOW, axis=1)[:, :: _RATE // FRAMES_PER_SECOND]
-    spectra = np.abs(np.fft.rfft(frames * window)[..., : _BAND.stop]) + _FLOOR
+    spectra = np.abs(np.fft.rfft(frames * _HANN)[..., : _BAND.stop]) + _FLOOR
     levels = 10 * np.log10(np.vecdot(spectra[..., _BAND], spectra[..., _BAND]))
     around = _nearby(levels, _SYLLABLE, _SYLLABLE)
     low, high = around.min(axis=0), around.max(axis=0)
     is_peak = (levels > low + 8) & (levels > high - 12)
-    ripple = np.sqrt(spectra[..., _HARMONICS]) @ to_ripple
+    ripple = np.sqrt(spectra[..., _HARMONICS]) @ _TO_RIPPLE
     ripple /= np.sqrt(np.vecdot(ripple, ripple))[..., None] + _FLOOR
 
     def likeness(lag: int) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 ThreeFormants = tuple[float, float, float]
 
@@ -27,10 +28,7 @@ class Articulation:
     noise_db: float = -20.0
 
 
-def _vowel(
-    seconds: float, formants: ThreeFormants, glide_to: ThreeFormants | None = None
-) -> Articulation:
-    return Articulation(Manner.VOWEL, seconds, formants, glide_to)
+_vowel = partial(Articulation, Manner.VOWEL)
 
 
 def _nasal(locus: ThreeFormants, zero_hz: float) -> Articulation:

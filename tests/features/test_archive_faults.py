@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import zlib
 
 import h5py
 import numpy as np
@@ -43,6 +44,15 @@ def test_a_wiped_chunk_is_damage_though_its_checksum_holds(tmp_path, name):
         file.write(bytes(chunk.size))
     with pytest.raises(hmmkit.HmmkitError, match=r"is damaged .* all zeros"):
         read_archive(path)
+
+
+def test_the_digest_sums_runs_of_whole_chunks_as_stored_archives_have_it(tmp_path):
+    with h5py.File(make_archive(tmp_path, [100, 6044, 5700, 1100, 300], 0)) as archive:
+        runs = slice(6144), slice(6144, 12800), slice(12800, None)
+        data = b"".join(
+            archive[x][rows].tobytes() for rows in runs for x in ("values", "variances")
+        )
+        assert archive.attrs["digest"].decode() == f"{zlib.crc32(data):08x}"
 
 
 def test_a_changed_bit_is_damage(tmp_path):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.features.feature_csv import FeatureCsv
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.from_htk import converted
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.htk_features import HtkFeatures, read_htk_features, write_htk_features
 from hmmkit.features.htk_rate import HtkRate
@@ -44,6 +45,14 @@ def test_frames_lie_at_whole_samples():
     assert_allclose(audio.frame_centres(3) * 22050, [275.5, 495.5, 715.5])
     assert_allclose(TABLE.frame_centres(2), [0.005, 0.015])
     assert_allclose(TABLE.frame_centres(2, 3.0), [3, 3.01])
+
+
+def test_frame_periods_count_as_one_within_a_tick():
+    def differences(period):
+        return FrontEnd(Config(targetrate=period), TABLE.names, Origin.IMPORTED).differences(TABLE)
+
+    assert differences(100_000.9) == []
+    assert differences(100_001.1) == ["TARGETRATE = 100001.1, not 100000"]
 
 
 def test_only_a_start_beyond_a_trackers_delay_is_late():
@@ -147,6 +156,14 @@ def test_normalisation_scales_stored_differences_and_variances():
     centred, spreads = values - values.mean(axis=1), np.tile(values.std(axis=1), 2)
     assert_allclose(found.values, np.dstack([centred, deltas]) / spreads, atol=1e-5)
     assert_allclose(found.variances[0], np.hstack([variances, 2 * variances]) / spreads**2, 1e-4)
+
+
+def test_a_files_own_differences_keep_their_variances():
+    arrays = FeatureArrays(normal(1, 5, 6), normal(1, 5, 6) ** 2)
+    stored = HtkFeatures.of(arrays, Kind.parse("USER_D_A"), 1e5)
+    found, _ = converted(stored, config_of("TARGETKIND=USER_D"), "a.htk", True).completed()
+    assert_allclose(found.values, arrays.values[..., :4])
+    assert_allclose(found.variances, arrays.variances[..., :4])
 
 
 def test_a_compressed_file_is_as_worked_by_hand(tmp_path):

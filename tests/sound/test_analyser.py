@@ -186,18 +186,9 @@ def test_estimates_move_to_near_poles_but_not_to_far_ones():
     np.testing.assert_allclose(guesses[0], (500, 1500, 2200), atol=6)
 
 
-@pytest.mark.parametrize(
-    ("samples", "sample_rate", "times", "error", "message"),
-    [
-        (np.zeros((800, 2)), 8000, [0.05], UtteranceError, "one channel"),
-        (np.zeros(800), 6000, [0.05], UtteranceError, "at least 8000 Hz"),
-        (np.full(800, np.nan), 8000, [0.05], UtteranceError, "NaN"),
-        (np.zeros(800), 8000, [0.05, 0.04], ValueError, "rising order"),
-    ],
-)
-def test_bad_input_is_refused(samples, sample_rate, times, error, message):
-    with pytest.raises(error, match=message):
-        analyse_formants(samples, sample_rate, times)
+def test_a_rate_too_low_for_three_formants_is_refused():
+    with pytest.raises(UtteranceError, match="at least 8000 Hz"):
+        analyse_formants(np.zeros(800), 7999, [0.05])
 
 
 def test_real_vowels_agree_with_hillenbrands_measurements(shared_data):

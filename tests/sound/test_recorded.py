@@ -82,7 +82,7 @@ def formants(rate):
     tracks = analyse_formants(samples[:rate] + 500, rate, times)
     later = analyse_formants(samples, rate, times + 6.3, poles=False)
     candidates = analyse_candidates(samples, rate, times[::-1] + 6.3)
-    return [*vars(tracks).values(), *vars(later).values(), *candidates]
+    return [*tracks, *later, *candidates]
 
 
 def silences(_):
