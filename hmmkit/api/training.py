@@ -4,7 +4,6 @@ from hmmkit.api.engine import Engine, report_unused_silence
 from hmmkit.base.errors import require
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output
-from hmmkit.corpus.cross_check import unlabelled
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.unused import report_unused_uncertainty
 from hmmkit.features.front_end_file import load_network, load_transform, save_transform
@@ -72,7 +71,7 @@ def htie(options: Htie) -> dict[str, str]:
 @command(Htransform)
 def htransform(options: Htransform) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
-    from hmmkit.train.transforms import TransformEstimator, classed_examples
+    from hmmkit.train.transforms import estimate_transform
 
     earlier, start, owner = None, None, options.transform
     if options.start_from is not None:
@@ -80,14 +79,12 @@ def htransform(options: Htransform) -> dict[str, str]:
         earlier, start = load_network(owner)
     elif owner is not None:
         earlier = load_transform(owner)
-    estimator, inputs = TransformEstimator(options, start), Inputs(options, options.held_out)
+    inputs = Inputs(options, options.held_out)
     corpus = inputs.corpus(earlier, owner)
     has_classes = options.kind != "pca" or options.mllt or options.labels
     data = inputs.transcribed(corpus, options.labels) if has_classes else None
     labels = data.transcripts.files if data else None
     check_output(options.out, [labels, owner, inputs.files], hdf5=True)
     with corpus.batch(options) as batch:
-        examples = classed_examples(data, batch) if data else unlabelled(corpus.utterances)
-        held_out = data.held_out if data else ()
-        save_transform(options.out, *estimator.estimate(corpus, examples, held_out, batch))
+        save_transform(options.out, *estimate_transform(corpus, data, start, options, batch))
     return batch.skipped

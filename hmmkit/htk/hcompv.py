@@ -54,7 +54,9 @@ def run(call: Call) -> None:
     if not utterances:
         raise NumberedError(2021, f"No label is {call.get('l')}. Check -l and the labels.")
     batch, is_full = Batch(len(utterances), Workers()), model.mixtures.is_full
-    mean, variance, frames = global_gaussian(corpus.front_end, utterances, batch, is_full)
+    mean, variance, _, frames = global_gaussian(
+        corpus.front_end, utterances, batch, is_full=is_full
+    )
     least = call.get("v", call.config.number("MINVARFLOOR"))
     diagonal = np.maximum(variance.diagonal() if is_full else variance, least)
     if is_full:

@@ -2,16 +2,15 @@
 
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from hmmkit.base import defaults
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.decode.expand import Expander
+from hmmkit.decode.occupancy import within_beams
 from hmmkit.htk.arguments import DATA, LABELS, Option, Refused, Usage
 from hmmkit.htk.call import Call, beams
 from hmmkit.htk.data import load_data
@@ -31,7 +30,7 @@ from hmmkit.htk.occupations import occupation_lines
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.train.accumulate import Accumulator, accumulate
 from hmmkit.train.statistics import Statistics
-from hmmkit.train.update import UpdateRules, update
+from hmmkit.train.update import update
 
 _ADAPTATION = "There are no transforms. Adapt the means with -u pmw, or use hmmkit halign."
 USAGE = Usage(
@@ -63,7 +62,6 @@ USAGE = Usage(
 )
 _NO_DATA, _BAD_ACCUMULATORS = 2328, 7150
 _PRIOR_FRAMES = 20
-_Pass = tuple[Statistics, Counter[str]]  # with the examples of each definition, by its name
 
 
 def run(call: Call) -> None:
@@ -92,7 +90,13 @@ def run(call: Call) -> None:
     pruning = " ".join(f"{beam:.1f}" for beam in call.values("t"))
     print(f"Pruning-On[{pruning}]" if call.get("t") else "Pruning-Off")
 
-    statistics, counts = _merged(call, model) if part == 0 else _gathered(call, models, model)
+    if part == 0:
+        from hmmkit.train.accumulator_file import read_parts
+
+        with numbered(_BAD_ACCUMULATORS):
+            statistics, counts = read_parts(call.files, model)
+    else:
+        statistics, counts = _gathered(call, models, model)
     if part:
         from hmmkit.train.accumulator_file import write_accumulators
         from hmmkit.train.fingerprint import model_fingerprint
@@ -114,12 +118,18 @@ def run(call: Call) -> None:
     free = {part for hmm, count in examples.items() if count >= fewest for part in hmm.inner()}
     states, matrices = (np.array([x in free for x in y]) for y in (flat.states, flat.matrices))
     rules = replace(rules, states=states, matrices=matrices)
-    new = _updated(
-        call, with_floor(model, definitions, call.get("v", 0)), statistics, rules, adapts
-    )
+    if adapts:
+        weight = max(call.config.number("MAPTAU", "HMAP", default=_PRIOR_FRAMES), 1e-6)
+        rules = replace(rules, prior=(model.mixtures, weight))
+    new = update(with_floor(model, definitions, call.get("v", 0)), statistics, rules=rules)
+    percentile, mixtures = call.config.number("VARFLOORPERCENTILE"), new.mixtures
+    if 0 < percentile < 100 and not mixtures.is_full:
+        floor = np.percentile(mixtures.variances, percentile, axis=0, method="higher")
+        mixtures = replace(mixtures, variances=np.maximum(mixtures.variances, floor))
+        new = replace(new, mixtures=mixtures)
     take_update(flat, new)
-    updated, ties = np.repeat(states, new.mixtures.sizes), new.mixtures.ties
-    variances = new.mixtures.diagonals[updated if ties is None else list(set(ties[1][updated]))]
+    updated, ties = np.repeat(states, mixtures.sizes), mixtures.ties
+    variances = mixtures.diagonals[updated if ties is None else list(set(ties[1][updated]))]
     if rules.variances and (floored := variances <= new.variance_floor).any():
         mixes = floored.any(axis=1).sum()
         call.trace(f"Total {floored.sum()} floored variance elements in {mixes} different mixes")
@@ -130,7 +140,10 @@ def run(call: Call) -> None:
     call.trace(f"     - total frames seen          = {statistics.frames:e}")
 
 
-def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
+def _gathered(
+    call: Call, models: ModelSet, model: DiscreteModel
+) -> tuple[Statistics, Counter[str]]:
+    """With the examples of each definition, by its name."""
     utterances, finder = load_data(call, model.front_end).utterances, LabelFinder(call)
     labels = {x.id: finder.names(x.id) for x in utterances}
     if unknown := {name for names in labels.values() for name in names} - model.hmms.keys():
@@ -153,7 +166,8 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
         outcome: float | str = "it has no labels"
         if names := labels[utterance.id]:
             graph, units = chains.chain(names)
-            if (total := accumulator.add_backwards(features, graph, units, widths)) is not None:
+            total = accumulator.add_paths(features.backwards(), graph, within_beams, widths, units)
+            if total is not None:
                 outcome = total / features.frames
             elif (fewest := graph.fewest_frames()) > features.frames:
                 outcome = f"its labels need {fewest} frames, and it has {features.frames}"
@@ -162,7 +176,7 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
         outcomes[utterance.id] = outcome
 
     batch, examples = Batch(len(utterances), Workers()), Counter[str]()
-    statistics = accumulate(model, utterances, add, defaults.METHOD, batch)
+    statistics = accumulate(model, utterances, add, batch)
     physical = {name: hmm.name for name, hmm in models.definitions.hmms.items()}
     for utterance in utterances:
         file = renamed(utterance.id, "")
@@ -173,37 +187,3 @@ def _gathered(call: Call, models: ModelSet, model: DiscreteModel) -> _Pass:
             examples.update(map(physical.__getitem__, labels[utterance.id]))
             call.trace(f" Utterance prob per frame = {outcome:e}")
     return statistics, examples
-
-
-@numbered(_BAD_ACCUMULATORS)
-def _merged(call: Call, model: DiscreteModel) -> _Pass:
-    from hmmkit.train.accumulator_file import is_accumulators, read_part
-    from hmmkit.train.fingerprint import model_fingerprint
-
-    total, examples, fingerprint = Statistics.empty(model), Counter[str](), model_fingerprint(model)
-    for path in call.files:
-        if Path(path).exists() and not is_accumulators(path):
-            raise HmmkitError(f"{path}: is not from this HERest -p. Gather it again.")
-        statistics, counts = read_part(path, model, fingerprint)
-        total.add(statistics)
-        examples.update(counts)
-    return total, examples
-
-
-def _updated(
-    call: Call, old: DiscreteModel, statistics: Statistics, rules: UpdateRules, adapts: bool
-) -> DiscreteModel:
-    new = update(old, statistics, defaults.METHOD, rules)
-    mixtures = new.mixtures
-    if adapts:
-        from hmmkit.train.prior import Prior
-
-        frames = max(call.config.number("MAPTAU", "HMAP", default=_PRIOR_FRAMES), 1e-6)
-        mixtures = Prior(old.mixtures, frames).blended(new, statistics).mixtures
-        if not rules.weights:
-            mixtures = replace(mixtures, weights=old.mixtures.weights)
-    percentile = call.config.number("VARFLOORPERCENTILE")
-    if 0 < percentile < 100 and not mixtures.is_full:
-        floor = np.percentile(mixtures.variances, percentile, axis=0, method="higher")
-        mixtures = replace(mixtures, variances=np.maximum(mixtures.variances, floor))
-    return replace(new, mixtures=mixtures)

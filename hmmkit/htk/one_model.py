@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-from hmmkit.base import defaults
 from hmmkit.features.features import FeatureArrays
 from hmmkit.htk.arguments import Option, Options
 from hmmkit.htk.call import Call
@@ -98,7 +97,7 @@ class OneModel:
             call.trace(line.format(number, average, used) + change.format(gain) * (number > 1))
             has_converged = abs(gain) < self.epsilon
             if uses_last_pass or not has_converged:
-                model = update(model, statistics, defaults.METHOD, self.rules)
+                model = update(model, statistics, rules=self.rules)
         take_update(self.flat, model)
         self.models.save()
         return "converged" if has_converged else "aborted", number

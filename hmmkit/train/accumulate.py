@@ -1,16 +1,16 @@
 """Gathers statistics from the training examples."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from hmmkit.base.arrays import Floats, Ints
 from hmmkit.base.batch import Batch, Named
+from hmmkit.base.defaults import METHOD
 from hmmkit.base.errors import UtteranceError
 from hmmkit.decode.graph import Graph
-from hmmkit.decode.occupancy import Occupancy, along_best_path, forward_backward, within_beams
+from hmmkit.decode.occupancy import Occupancy
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
@@ -26,31 +26,23 @@ Example = TypeVar("Example", bound=Named)
 class Accumulator:
     """Adds to one set of statistics; each thread has its own."""
 
-    def __init__(self, model: DiscreteModel, scorer: Scorer, method: str) -> None:
+    def __init__(self, model: DiscreteModel, scorer: Scorer, method: str = METHOD) -> None:
         self.model, self.scorer, self.method = model, scorer, method
         self.statistics = Statistics.empty(model)
 
     def add_paths(
-        self, features: FeatureArrays, graph: Graph, beam: float, best_only: bool
-    ) -> None:
-        """Shares the frames among the paths through the graph, or gives them to the best."""
-        self._add(
-            features, graph, partial(along_best_path if best_only else forward_backward, beam=beam)
-        )
-
-    def add_backwards(
-        self, features: FeatureArrays, graph: Graph, units: Ints, beams: Iterable[float]
+        self,
+        features: FeatureArrays,
+        graph: Graph,
+        search: Callable[..., Occupancy | None],
+        *limits: object,
     ) -> float | None:
-        """For a backward chain. Gives the log likelihood, or None without a path."""
-        return self._add(
-            features.backwards(), graph, partial(within_beams, beams=beams, units=units)
-        )
+        """Shares out the frames by a search of `decode.occupancy`, which is given the `limits`.
 
-    def _add(
-        self, features: FeatureArrays, graph: Graph, search: Callable[..., Occupancy | None]
-    ) -> float | None:
+        Gives the log likelihood, or None without a path.
+        """
         scores = self.scorer.score(features, graph.states, on_demand=True)
-        occupancy = search(graph, graph.arc_weights(self.model.transitions), scores.table)
+        occupancy = search(graph, graph.arc_weights(self.model.transitions), scores.table, *limits)
         if occupancy is None:
             return None
         self.add_shares(features, graph.states, occupancy.states, scores.choices)
@@ -64,10 +56,10 @@ class Accumulator:
         frames = np.arange(features.frames)
         occupancy = np.zeros((len(frames), len(states)), np.float32)
         occupancy[frames, columns[frames * len(sequence) // len(frames)]] = 1
-        self.add_shares(features, states, occupancy, None)
+        self.add_shares(features, states, occupancy)
 
     def add_shares(
-        self, features: FeatureArrays, states: Ints, occupancy: Floats, choices: Ints | None
+        self, features: FeatureArrays, states: Ints, occupancy: Floats, choices: Ints | None = None
     ) -> None:
         counts, sums = self.statistics.counts, self.statistics.sums
         self.scorer.accumulate(features, states, occupancy, choices, self.method, counts, sums)
@@ -88,8 +80,8 @@ def accumulate(
     model: DiscreteModel,
     examples: Sequence[Example],
     add: Callable[[Accumulator, Example], None],
-    method: str,
     batch: Batch,
+    method: str = METHOD,
 ) -> Statistics:
     """One pass. An example that fails is named, and left out of this pass and later ones."""
     scorer = Scorer(model.mixtures)
@@ -103,9 +95,8 @@ def accumulate(
                 failures[example.id] = error
         return accumulator.statistics, failures
 
-    groups = _groups(batch.usable(examples))
     total = Statistics.empty(model)
-    for statistics, failures in batch.map_groups(gather, groups):
+    for statistics, failures in batch.map_groups(gather, _groups(batch.usable(examples))):
         total.add(statistics)
         for utterance_id, error in failures.items():
             batch.skip(utterance_id, error)

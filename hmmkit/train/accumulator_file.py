@@ -1,6 +1,6 @@
 """One shard's statistics as an HDF5 file, and the merging of a complete set."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -52,16 +52,19 @@ def write_accumulators(
             hdf5.write_array(file, "examples/counts", list(examples.values()), np.int64)
 
 
-def read_part(
-    path: PathLike, model: DiscreteModel, fingerprint: str
-) -> tuple[Statistics, dict[str, int]]:
-    """One file that counts the examples of each HMM, as HERest's parallel ones do."""
-    with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
-        if hdf5.read_settings(file).get("model") != fingerprint or "examples" not in file:
-            raise HmmkitError(f"{path}: was not gathered by HERest with these models. Redo it.")
-        names, counts = hdf5.read_strings(file, "examples/names"), file["examples/counts"][:]
-        _add_part(file, statistics := Statistics.empty(model), model.front_end)
-        return statistics, dict(zip(names, counts.tolist(), strict=True))
+def read_parts(paths: Sequence[str], model: DiscreteModel) -> tuple[Statistics, Counter[str]]:
+    """The totals of files that count the examples of each HMM, as HERest's parallel ones do."""
+    total, examples, fingerprint = Statistics.empty(model), Counter[str](), model_fingerprint(model)
+    for path in paths:
+        if Path(path).exists() and not is_accumulators(path):
+            raise HmmkitError(f"{path}: is not from this HERest -p. Gather it again.")
+        with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
+            if hdf5.read_settings(file).get("model") != fingerprint or "examples" not in file:
+                raise HmmkitError(f"{path}: was not gathered by HERest with these models. Redo it.")
+            names, counts = hdf5.read_strings(file, "examples/names"), file["examples/counts"][:]
+            examples.update(dict(zip(names, counts.tolist(), strict=True)))
+            _add_part(file, total, model.front_end)
+    return total, examples
 
 
 def _add_part(file: h5py.File, totals: Totals, front_end: FrontEnd) -> None:

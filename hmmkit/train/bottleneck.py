@@ -3,20 +3,21 @@
 import logging
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hmmkit.base import defaults
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.progress import counted
 from hmmkit.corpus.cross_check import Transcribed
-from hmmkit.features.transform import Layer
+from hmmkit.features.transform import Layer, Transform
 from hmmkit.train.frames import UNUSED, ClassedFrames
+from hmmkit.train.options import NetworkOptions
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +29,7 @@ _LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
 _WARM_UP_STEPS = 100
 
 
-@dataclass(frozen=True)
-class Design:
+class Design(NamedTuple):
     hidden: tuple[int, ...]  # before the bottleneck; the last size is used again after it
     size: int
     activation: str
@@ -39,13 +39,18 @@ class Design:
     seed: int
     quick: bool
 
-    @property
-    def activations(self) -> list[str]:
-        wide = self.activation
-        return [*[wide] * len(self.hidden), self.narrow_activation, wide, "linear"]
+    @classmethod
+    def of(cls, options: NetworkOptions, size: int, start: Transform | None) -> "Design":
+        hidden, wide = options.hidden or defaults.HIDDEN, options.activation or "sigmoid"
+        narrow = "linear" if options.linear_output else "sigmoid"
+        if start is not None:
+            *hidden, size = (len(layer.biases) for layer in start.layers)
+            wide, narrow = start.layers[0].activation, start.layers[-1].activation
+        epochs, seed = options.epochs or defaults.EPOCHS, options.seed or 0
+        return cls(tuple(hidden), size, wide, narrow, options.dropout, epochs, seed, options.quick)
 
 
-def import_torch() -> Any:
+def _import_torch() -> Any:
     os.environ.setdefault("MKL_CBWR", "AUTO,STRICT")  # the same sums on any number of cores
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # spinning threads would fight make -j
     try:
@@ -61,32 +66,37 @@ def import_torch() -> Any:
 def trained_network(
     frames: ClassedFrames,
     design: Design,
-    start: Sequence[Layer],
-    held: set[str],
+    start: Transform | None,
+    held: Collection[str],
     speakers: Mapping[str, str],
     batch: Batch,
 ) -> tuple[Layer, ...]:
     """The layers up to the bottleneck, from the epoch that did best on held-out utterances.
 
     Those are the ids `held` or, if there are none, all of some speakers'. The layers begin as
-    `start`, if it has any. Those after the bottleneck always begin at random.
+    those of `start`, if any. Those after the bottleneck always begin at random.
     """
-    torch, rng = import_torch(), np.random.default_rng(design.seed)
+    torch, rng = _import_torch(), np.random.default_rng(design.seed)
     feed = _Feed(frames, batch)
-    held = held or _some_speakers([example.id for example in feed.examples], speakers, rng)
+    if not held:
+        owners = {x.id: speakers.get(x.id, x.id) for x in feed.examples}
+        names = sorted(set(owners.values()))
+        chosen = set(rng.choice(names, math.ceil(_HELD_OUT_SHARE * len(names)), replace=False))
+        held = {name for name, owner in owners.items() if owner in chosen}
     fitted = [example for example in feed.examples if example.id not in held]
     held_out = [example for example in feed.examples if example.id in held]
     if not (fitted and held_out):
         raise HmmkitError(
             "Some data must be held out and some not. Give more utterances or speakers."
         )
-    start = [feed.released(start[0]), *start[1:]] if start else []
-    network = _Network(torch, frames.width, frames.classes, design, start, rng)
+    layers = [feed.released(start.layers[0]), *start.layers[1:]] if start else []
+    network = _Network(torch, frames.width, frames.classes, design, layers, rng)
     optimiser = torch.optim.Adam(network.parameters, fused=True)
     size = _QUICK_BATCH_FRAMES if design.quick else _BATCH_FRAMES
     steps, step = design.epochs * feed.count(fitted) / size, 0
     best, best_loss, best_epoch = network.front(), math.inf, 0
-    in_16_bits = design.quick and _multiplies_16_bits(torch)
+    # Processors that lack the instructions would imitate them, slowly.
+    in_16_bits = design.quick and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
     threads = torch.get_num_threads()
     torch.set_num_threads(batch.workers.cores)
     try:
@@ -112,19 +122,6 @@ def trained_network(
     return (feed.absorbed(best[0]), *best[1:])
 
 
-def _multiplies_16_bits(torch: Any) -> bool:
-    """Other processors would imitate the instructions, slowly."""
-    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
-
-
-def _some_speakers(
-    ids: Sequence[str], speakers: Mapping[str, str], rng: np.random.Generator
-) -> set[str]:
-    names = sorted({speakers[each] for each in ids})
-    held = set(rng.choice(names, math.ceil(_HELD_OUT_SHARE * len(names)), replace=False).tolist())
-    return {each for each in ids if speakers[each] in held}
-
-
 class _Feed:
     """Spliced frames of zero mean and unit variance."""
 
@@ -144,6 +141,7 @@ class _Feed:
         mean, square = totals[1:] / np.maximum(totals[0], 1)
         variance = square - mean**2
         self._mean, self._scale = mean, np.where(variance > 1e-12 * square, variance, 1) ** -0.5
+        self._spliced = np.tile([self._mean, self._scale], 2 * frames.context + 1)
 
     def count(self, examples: Sequence[Transcribed]) -> int:
         return sum(self._counts[example.id] for example in examples)
@@ -164,22 +162,21 @@ class _Feed:
 
     def absorbed(self, layer: Layer) -> Layer:
         """A first layer that does the normalising itself."""
-        mean, scale = np.tile([self._mean, self._scale], 2 * self._frames.context + 1)
+        mean, scale = self._spliced
         weights = layer.weights * scale[:, None]
         biases = layer.biases - mean @ weights
         return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
 
     def released(self, layer: Layer) -> Layer:
         """Undoes `absorbed`. The network rounds it to single precision."""
-        mean, scale = np.tile([self._mean, self._scale], 2 * self._frames.context + 1)
+        mean, scale = self._spliced
         return Layer(layer.weights / scale[:, None], layer.biases + mean @ layer.weights)
 
     def _padded(self, example: Transcribed) -> tuple[Floats, Any]:
         (values, classes), context = self._frames.load(example), self._frames.context
         values = ((values - self._mean) * self._scale).astype(np.float32)
-        rows = np.arange(-context, len(values) + context)
-        unused = np.full(context, UNUSED)
-        return values.take(rows, axis=0, mode="clip"), np.concatenate([unused, classes, unused])
+        edged = np.pad(values, [(context, context), (0, 0)], "edge")
+        return edged, np.pad(classes, context, constant_values=UNUSED)
 
 
 class _Network:
@@ -192,7 +189,8 @@ class _Network:
         start: Sequence[Layer],
         rng: np.random.Generator,
     ) -> None:
-        self._torch, self._design = torch, design
+        self._torch, self._dropout, wide = torch, design.dropout, design.activation
+        self._activations = [*[wide] * len(design.hidden), design.narrow_activation, wide, "linear"]
         sizes = [inputs, *design.hidden, design.size, design.hidden[-1], classes]
         shapes = list(pairwise(sizes))[len(start) :]
         drawn = [(rng.normal(0, shape[0] ** -0.5, shape), np.zeros(shape[1])) for shape in shapes]
@@ -204,13 +202,13 @@ class _Network:
 
     def scores(self, inputs: Floats, rng: np.random.Generator | None = None) -> Any:
         """With `rng`, each layer loses some of its inputs, unless they are the bottleneck."""
-        values, lost = self._torch.from_numpy(inputs), round(256 * self._design.dropout)
+        values, lost = self._torch.from_numpy(inputs), round(256 * self._dropout)
         for depth, (weights, biases) in enumerate(self._layers):
             if rng is not None and lost and depth != len(self._layers) - 2:
                 kept = np.frombuffer(rng.bytes(values.numel()), np.uint8) >= lost
                 factors = (kept * np.float32(256 / (256 - lost))).reshape(values.shape)
                 values = values * self._torch.from_numpy(factors).to(values.dtype)
-            name = self._design.activations[depth]
+            name = self._activations[depth]
             values = self._torch.addmm(biases, values, weights)
             values = values if name == "linear" else getattr(self._torch, name)(values)
         return values
@@ -230,7 +228,7 @@ class _Network:
         return totals[1] / totals[0], totals[2] / totals[0]
 
     def front(self) -> list[Layer]:
-        layers = zip(self._layers[:-2], self._design.activations, strict=False)
+        layers = zip(self._layers[:-2], self._activations, strict=False)
         return [
             Layer(weights.detach().numpy().copy(), biases.detach().numpy().copy(), name)
             for (weights, biases), name in layers

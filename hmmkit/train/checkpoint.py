@@ -25,15 +25,14 @@ class Checkpoint:
     def __init__(self, out: PathLike, batch: Batch, inputs: Iterable[Path] = ()) -> None:
         """`inputs` are the recordings and archives, whose dates would not show every change."""
         self.path, self._batch, self._inputs = Path(f"{out}{CHECKPOINT}"), batch, inputs
-        self._run: dict[str, object] | None = None
+        self._run: dict[str, object] = {}
         self.note = ""  # what the next pass must know besides the model. It is saved with it
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        if error_type is None and self._run is not None:
-            self._batch.join()
+        if error_type is None and self._run:
             self.path.unlink(missing_ok=True)
 
     def resume(self, start: Model, run: Mapping[str, object], passes: int) -> Model:
@@ -42,9 +41,8 @@ class Checkpoint:
         `run` holds everything that decides the result. One of a single pass saves nothing.
         """
         inputs = dict.fromkeys(self._inputs if passes > 1 else ())
-        files = (
-            x for x in inputs if os.access(x, os.R_OK) and x.is_file()
-        )  # training names others
+        # Training will name those that cannot be read.
+        files = (x for x in inputs if os.access(x, os.R_OK) and x.is_file())
         self._run = {**run, "contents": digest(map(checksum, files))}
         if not self.path.exists():
             return start
@@ -68,6 +66,5 @@ class Checkpoint:
         return model
 
     def save(self, model: Model) -> None:
-        """With several cores, the next pass goes on meanwhile."""
-        settings = {**(self._run or {}), "skipped": dict(self._batch.skipped), "note": self.note}
-        self._batch.aside(lambda: save_model(self.path, model, settings))
+        settings = {**self._run, "skipped": self._batch.skipped, "note": self.note}
+        save_model(self.path, model, settings)

@@ -1,7 +1,8 @@
 """Clones each monophone state for every context that it is aligned in, and sums its frames."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,8 @@ from hmmkit.labels.phone_set import SILENCE
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
 
-
-class Clone(NamedTuple):
-    phone: str
-    place: int  # of the state in its HMM
-    left: str
-    right: str
+# By phone and the place of the state in its HMM, and then by the phones before and after.
+CloneSums = defaultdict[tuple[str, int], dict[tuple[str, str], Doubles]]
 
 
 def clone_sums(
@@ -29,14 +26,14 @@ def clone_sums(
     examples: Sequence[Transcribed],
     beam: float,
     batch: Batch,
-) -> dict[Clone, Doubles]:
+) -> CloneSums:
     """Rows of the sums of 1, r, r x, r^2, r^2 x and r^2 x^2.
 
     x is a frame less the mean of the parent's one Gaussian, and r is s / (s + c) of its variance.
     """
     model, scorer = compiler.model, Scorer(compiler.model.mixtures)
 
-    def stays(example: Transcribed) -> Iterator[tuple[Clone, Doubles]]:
+    def stays(example: Transcribed) -> Iterator[tuple[Any, Any, Doubles]]:
         features, graph = example.load(), compiler.transcript(example.words)
         scores = scorer.score(features, graph.states, on_demand=True)
         search = SearchGraph(graph, graph.arc_weights(model.transitions))
@@ -53,11 +50,11 @@ def clone_sums(
             span = slice(label.start, label.end)
             for place, state in enumerate(model.hmms[label.name].states):
                 if (inside := states[span] == state).any():
-                    yield Clone(label.name, place, left, right), terms[span][inside].sum(axis=0)
+                    yield (label.name, place), (left, right), terms[span][inside].sum(axis=0)
 
-    sums: dict[Clone, Doubles] = {}
+    sums: CloneSums = defaultdict(dict)
     for _, found in batch.each(lambda example: list(stays(example)), examples):
-        for clone, stay in found:
-            sums[clone] = sums.get(clone, 0) + stay
+        for state, context, stay in found:
+            sums[state][context] = sums[state].get(context, 0) + stay
     batch.check()
     return sums

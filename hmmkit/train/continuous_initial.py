@@ -1,6 +1,7 @@
 """A first continuous-state model, from labelled boundaries."""
 
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from hmmkit.labels.labels import has_times
 from hmmkit.model.continuous import ContinuousModel, Timing
 from hmmkit.model.continuous_segmentation import Segmentation
 from hmmkit.train.continuous_estimate import Sums, updated
-from hmmkit.train.flat_start import flat_model
-from hmmkit.train.options import LONGEST_DWELL, Dwells, InitialOptions
+from hmmkit.train.flat_start import global_gaussian
+from hmmkit.train.options import LONGEST_DWELL, InitialOptions
 
 
 def first_estimate(
@@ -33,20 +34,19 @@ def first_estimate(
     labels = [label for example in examples for label in example.labels]
     phones = sorted({label.name for label in labels})
     longest = max(front_end.frame_at(x.end) - front_end.frame_at(x.start) for x in labels)
-    flat = flat_model(
-        front_end, ["all"], 1, [x.utterance for x in examples], options.variance_floor, batch
-    )
-    spread = np.diag(flat.mixtures.variances[0])
+    dwell = options.dwell or (1, min(max(2 * longest, 1), LONGEST_DWELL))
+    transition = options.transition or defaults.CS_TRANSITION
+    utterances = [example.utterance for example in examples]
+    mean, variance, floor, _ = global_gaussian(front_end, utterances, batch, options.variance_floor)
     model = ContinuousModel(
         front_end,
         phones,
-        targets=np.tile(flat.mixtures.means, (len(phones), 1)),
-        realisation=np.tile(spread, (len(phones) if per_phone else 1, 1, 1)),
-        observation=np.tile(spread / 4, (len(phones) + 1 if per_phone else 1, 1, 1)),
-        variance_floor=flat.variance_floor,
-        timing=_timing(options, len(phones), longest),
+        targets=np.tile(mean, (len(phones), 1)),
+        realisation=np.tile(np.diag(variance), (len(phones) if per_phone else 1, 1, 1)),
+        observation=np.tile(np.diag(variance) / 4, (len(phones) + 1 if per_phone else 1, 1, 1)),
+        variance_floor=floor,
+        timing=Timing.uniform(len(phones), dwell, transition, options.durations == "learned"),
     )
-
     for _ in counted(range(options.iterations), "passes"):
         total = Sums.empty(model)
         for _, sums in batch.each(partial(_labelled_sums, model), examples):
@@ -58,21 +58,11 @@ def first_estimate(
 
 def _labelled_sums(model: ContinuousModel, example: Transcribed) -> Sums:
     """Of the frames of the labels, end to end."""
-    features, front_end = example.utterance.load(), model.front_end
-    spans = np.array([[x.start, x.stop] for x in front_end.frames_of(example.labels, features)])
-    spans = np.minimum(spans, features.frames)
-    lengths = spans[:, 1] - spans[:, 0]
+    features = example.utterance.load()
+    spans = [range(features.frames)[x] for x in model.front_end.frames_of(example.labels, features)]
+    lengths = np.array(list(map(len, spans)), np.int32)
     if not lengths.any():
         raise UtteranceError("has no label that lasts a frame. Times count in 100 ns.")
-    phones = np.array(list(map(model.phones.index, example.words)), np.int32)[lengths > 0]
-    ends = np.cumsum(lengths[lengths > 0], dtype=np.int32)
-    frames = np.concatenate([np.arange(first, end) for first, end in spans])
-    path = Segmentation(phones, ends - lengths[lengths > 0], ends)
-    return Sums.of(model, features.part(frames), path)
-
-
-def _timing(layout: Dwells, phones: int, longest_label: int) -> Timing:
-    """Dwells last, by default, up to twice as long as the longest label."""
-    dwell = layout.dwell or (1, min(max(2 * longest_label, 1), LONGEST_DWELL))
-    transition = layout.transition or defaults.CS_TRANSITION
-    return Timing.uniform(phones, dwell, transition, learned=layout.durations == "learned")
+    phones, ends = list(map(model.phones.index, example.words)), lengths.cumsum()
+    path = Segmentation(*np.array([phones, ends - lengths, ends], np.int32)[:, lengths > 0])
+    return Sums.of(model, features.part(list(chain(*spans))), path)

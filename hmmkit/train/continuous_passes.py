@@ -1,6 +1,5 @@
 """A run of alignment and re-estimation: all of its passes, or one shard's part of one."""
 
-import hashlib
 import logging
 import math
 from collections.abc import Sequence
@@ -79,6 +78,7 @@ class Run:
         self._judged = [example for example in examples if example.id in data.held_out]
         self._examples = data.in_phrases([x for x in examples if x.id not in data.held_out], batch)
         self._bigram: Bigram | None = None
+        self._judge = "held-out error" if data.held_out else "error on some of its examples"
         if not data.held_out and self.settings["iterations"] > 1:
             # So few parameters learn nothing of single utterances, which can therefore judge them.
             self._judged = trial_sample(self._examples)
@@ -146,10 +146,6 @@ class Run:
         total, _ = self._aligned_sums(self._start)
         write_accumulators(out, self._start, total, self.settings, self._batch)
 
-    @property
-    def _judge(self) -> str:
-        return "held-out error" if self._bigram is None else "error on some of its examples"
-
     def _first_error(self, model: ContinuousModel) -> float:
         """That which a pass must beat."""
         start = self._start
@@ -169,7 +165,16 @@ class Run:
             weights = model.lm_scale, model.usual_penalty
             network = PhoneNetwork.loop(model.phones, self._bigram, *weights)
         search = DwellSearch(model, DwellLimits.of(Pruning(), align=False))
-        return _recognition_error(search, network, self._judged, self._batch)
+
+        def recognised(example: Transcribed) -> list[Label]:
+            _, path = search.best(example.utterance.load(), network)
+            return path.labels(model.phones, 1, detailed=False)
+
+        found = {x.id: labels for x, labels in self._batch.each(recognised, self._judged)}
+        if not found:
+            raise HmmkitError("No held-out utterance could be recognised. Mend those named above.")
+        spoken = Transcripts("", {example.id: example.labels for example in self._judged})
+        return total_score("", align_results(spoken, Transcripts("", found)).values()).err
 
     def _aligned_sums(self, model: ContinuousModel) -> tuple[Sums, str]:
         """Also a digest of the boundaries."""
@@ -182,12 +187,12 @@ class Run:
             score, path = _near_labels(search, features, example.labels, slack)
             return replace(Sums.of(model, features, path), log_likelihood=score), path
 
-        total, boundaries = Sums.empty(model), hashlib.sha256()
+        total, boundaries = Sums.empty(model), []
         for _, (sums, path) in self._batch.each(aligned, self._examples):
             total.add(sums)
-            boundaries.update(np.array(path).tobytes())
+            boundaries.append(np.array(path))
         self._batch.check()
-        return total, boundaries.hexdigest()
+        return total, digest(boundaries)
 
 
 def _near_labels(
@@ -223,16 +228,3 @@ def _with_pass(model: ContinuousModel, done: Pass, judge: str = "") -> Continuou
     scored = "" if math.isnan(error) else f", {judge} {error:.2f}%"
     log.info("pass %d: log likelihood %.5f per frame%s", len(history), likelihood, scored)
     return replace(model, history=history)
-
-
-def _recognition_error(
-    search: DwellSearch, network: PhoneNetwork, examples: Sequence[Transcribed], batch: Batch
-) -> float:
-    paths = batch.each(lambda example: search.best(example.utterance.load(), network)[1], examples)
-    found = {
-        example.id: path.labels(search.model.phones, 1, detailed=False) for example, path in paths
-    }
-    if not found:
-        raise HmmkitError("No held-out utterance could be recognised. Mend those named above.")
-    spoken = Transcripts("", {example.id: example.labels for example in examples})
-    return total_score("", align_results(spoken, Transcripts("", found)).values()).err

@@ -4,11 +4,12 @@ import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hmmkit.base import limits
-from hmmkit.base.arrays import Doubles, Flags
+from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.corpus.corpus import Utterance
@@ -26,19 +27,6 @@ _UNCERTAIN_PASSES = 5
 _TINY = 1e-25
 
 
-def flat_model(
-    front_end: FrontEnd,
-    names: Iterable[str],
-    states: int,
-    utterances: Sequence[Utterance],
-    floor_fraction: float,
-    batch: Batch,
-) -> DiscreteModel:
-    mean, variance, constant, _ = _moments(front_end, utterances, batch, is_full=False)
-    floor = np.where(constant, 1, floor_fraction * variance)
-    return _model(front_end, names, states, mean, variance, floor)
-
-
 def check_flat_start(features: FeatureArrays) -> None:
     """With nothing to tell the states apart, no beam prunes, and the alignment does not settle."""
     if features.frames > limits.FLAT_START_FRAMES:
@@ -49,15 +37,7 @@ def check_flat_start(features: FeatureArrays) -> None:
         )
 
 
-def global_gaussian(
-    front_end: FrontEnd, utterances: Sequence[Utterance], batch: Batch, is_full: bool
-) -> tuple[Doubles, Doubles, int]:
-    """The mean, the variance or covariance, and the number of frames."""
-    mean, variance, _, frames = _moments(front_end, utterances, batch, is_full)
-    return mean, variance, frames
-
-
-def _model(
+def flat_model(
     front_end: FrontEnd,
     names: Iterable[str],
     states: int,
@@ -84,38 +64,40 @@ def _rough_mean(utterances: Sequence[Utterance], dimensions: int) -> Doubles:
     return mean
 
 
-def _moments(
-    front_end: FrontEnd, utterances: Sequence[Utterance], batch: Batch, is_full: bool
-) -> tuple[Doubles, Doubles, Flags, int]:
-    """The mean, the variance, which dimensions never vary, and the number of frames.
+def global_gaussian(
+    front_end: FrontEnd,
+    utterances: Sequence[Utterance],
+    batch: Batch,
+    floor_fraction: float = 0,
+    is_full: bool = False,
+) -> tuple[Doubles, Doubles, Doubles, int]:
+    """The mean, the variance or covariance, a floor for variances, and the number of frames.
 
     Plain moments are refined by method 2, so that wild, uncertain values do not set the floor.
     """
     ones = np.ones(len(front_end.names))
     centre = _rough_mean(batch.usable(utterances), len(ones))
-    model = _model(front_end, ["all"], 1, centre, np.diag(ones) if is_full else ones, _TINY * ones)
-    uncertain = False
+    unit = np.diag(ones) if is_full else ones
+    model, uncertain = flat_model(front_end, ["all"], 1, centre, unit, _TINY * ones), False
 
-    def add_plainly(accumulator: Accumulator, utterance: Utterance) -> None:
+    def add(accumulator: Accumulator, utterance: Utterance, weighs: bool = True) -> None:
         nonlocal uncertain
         features = utterance.load()
         if features.variances is not None:
             uncertain = True
-        accumulator.add_evenly(features.restricted(confidence=False, alternatives=False), [0])
+        accumulator.add_evenly(features.restricted(weighs, alternatives=False), [0])
 
-    def add(accumulator: Accumulator, utterance: Utterance) -> None:
-        accumulator.add_evenly(utterance.load(), [0])
-
-    statistics = accumulate(model, utterances, add_plainly, "2", batch)
+    statistics = accumulate(model, utterances, partial(add, weighs=False), batch, "2")
     if statistics.frames < LEAST_STATE_FRAMES:
         raise HmmkitError(f"{statistics.frames} frames are too few to train on. Give more data.")
     model = update(model, statistics, "2")
     model = replace(model, variance_floor=np.maximum(1e-12 * model.mixtures.diagonals[0], _TINY))
     for _ in range(_UNCERTAIN_PASSES if uncertain else 0):
-        model = update(model, accumulate(model, utterances, add, "2", batch), "2")
+        model = update(model, accumulate(model, utterances, add, batch, "2"), "2")
     mean, variance = model.mixtures.means[0], model.mixtures.variances[0]
     constant = model.mixtures.diagonals[0] <= np.maximum(1e-13 * mean**2, _TINY)
     if names := listing(np.array(front_end.names)[constant]):
         log.warning("These dimensions never vary, and are given variance 1: %s.", names)
+    floor = np.where(constant, 1, floor_fraction * model.mixtures.diagonals[0])
     variance = np.where(np.diag(constant) if is_full else constant, 1, variance)
-    return mean, variance, constant, statistics.frames
+    return mean, variance, floor, statistics.frames

@@ -10,21 +10,20 @@ _LEAST_WEIGHT = 1e-3
 def updated_full_gaussian(
     count: float,
     sums: Doubles,
-    mean: Doubles,
     covariance: Doubles,
     floor: Doubles,
     method: str,
-    keep_mean: bool = False,
+    keep_mean: bool,
 ) -> tuple[Doubles, Doubles]:
-    """From one Gaussian's rows of sums, as full_gaussians.sums_shape lays them out."""
-    size = len(mean)
+    """The shift of the mean, and the covariance, from the rows of `full_gaussians.sums_shape`."""
+    size = len(covariance)
     precision, second, pull = sums[:size], sums[size : 2 * size], sums[2 * size]
     if keep_mean:  # the covariance is then taken about it
         pull = np.zeros(size)
     if method == "em":
         gain = second - np.outer(pull, pull) / count - precision
         new = covariance + covariance @ gain @ covariance / count
-        return mean + covariance @ pull / count, floored(new, floor)
+        return covariance @ pull / count, floored(new, floor)
 
     # Dimensions that were never observed keep their values.
     seen = np.diag(precision) * np.diag(covariance) > _LEAST_WEIGHT
@@ -37,7 +36,7 @@ def updated_full_gaussian(
         new[block] = np.linalg.solve(precision[block], spread[block]) @ covariance[block]
     elif (kept := sums[-1, 0]) > _LEAST_WEIGHT:
         new = (second - 2 * np.outer(shift, sums[-2])) / kept + np.outer(shift, shift)
-    return mean + shift, floored(new, floor)
+    return shift, floored(new, floor)
 
 
 def floored(covariance: Doubles, floor: Doubles) -> Doubles:

@@ -8,7 +8,7 @@ from hmmkit.labels.phone_set import SILENCE
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.train.flat_start import flat_model
+from hmmkit.train.flat_start import flat_model, global_gaussian
 from hmmkit.train.options import InitialOptions
 from hmmkit.train.segmental import segmental_kmeans
 
@@ -38,7 +38,8 @@ def initial_model(
 
     utterances = [example.utterance for example in examples]
     front_end = data.corpus.front_end
-    model = flat_model(front_end, names, options.states, utterances, options.variance_floor, batch)
+    mean, variance, floor, _ = global_gaussian(front_end, utterances, batch, options.variance_floor)
+    model = flat_model(front_end, names, options.states, mean, variance, floor)
     start = start or ("kmeans" if all(has_times(each.labels) for each in examples) else "flat")
     if start == "kmeans":
         model = segmental_kmeans(model, lexicon, examples, options, batch)

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.base import defaults
-from hmmkit.base.arrays import Doubles, Flags, Floats, Ints
+from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.decode.chain import ChainCompiler
-from hmmkit.decode.occupancy import along_best_path
+from hmmkit.decode.expand import Expander
+from hmmkit.decode.occupancy import along_best_path, forward_backward
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
@@ -20,18 +19,20 @@ from hmmkit.train.accumulate import Accumulator
 from hmmkit.train.statistics import Statistics
 from hmmkit.train.update import UpdateRules, update
 
-Clustering = Callable[[Doubles, int], Ints]
-
 
 def evenly_estimated(
-    model: DiscreteModel, tokens: Sequence[FeatureArrays], clusters: Clustering, rules: UpdateRules
+    model: DiscreteModel,
+    tokens: Sequence[FeatureArrays],
+    clusters: Callable[[Doubles, int], Ints],
+    rules: UpdateRules,
 ) -> DiscreteModel:
     """Cuts each token evenly among the states, and clusters a state's frames into its Gaussians."""
     (hmm,), old = model.hmms.values(), model.mixtures
     frames = FeatureArrays.joined(tokens)
     points = frames.values[0].astype(float)
     if frames.variances is not None:
-        points = _filled(points, np.isinf(frames.variances[0]))
+        missing = np.isinf(frames.variances[0])
+        points = np.where(missing, np.ma.array(points, mask=missing).mean(axis=0).filled(0), points)
     places = np.concatenate([_even_places(token.frames, len(hmm.states)) for token in tokens])
     states, gaussians = np.array(hmm.states)[places], np.empty(frames.frames, int)
     means = old.means.copy()
@@ -54,13 +55,13 @@ def evenly_estimated(
     model = replace(model, mixtures=start)
     accumulator = _by_gaussian(model)
     columns = np.arange(len(means), dtype=np.int32)
-    accumulator.add_shares(frames, columns, _one_hot(gaussians, len(means)), None)
-    return update(model, accumulator.statistics, defaults.METHOD, replace(rules, transitions=False))
+    accumulator.add_shares(frames, columns, _one_hot(gaussians, len(means)))
+    return update(model, accumulator.statistics, rules=replace(rules, transitions=False))
 
 
 def best_path_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tuple[Statistics, int]:
     """Gives each frame to the best Gaussian of its state on the best path. Counts the tokens."""
-    (graph, _), scorer = ChainCompiler(model).chain(list(model.hmms)), Scorer(model.mixtures)
+    (graph, _), scorer = Expander(model).chain(list(model.hmms)), Scorer(model.mixtures)
     weights, accumulator = graph.arc_weights(model.transitions), _by_gaussian(model)
     statistics, mixtures = accumulator.statistics, model.mixtures
     used, paths = [], []
@@ -84,11 +85,11 @@ def best_path_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tup
 
 def all_paths_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tuple[Statistics, int]:
     """Baum-Welch. Also counts the tokens that have a path."""
-    (graph, _), used = ChainCompiler(model).chain(list(model.hmms)), 0
-    accumulator = Accumulator(model, Scorer(model.mixtures), defaults.METHOD)
+    (graph, _), used = Expander(model).chain(list(model.hmms)), 0
+    accumulator = Accumulator(model, Scorer(model.mixtures))
     for token in tokens:
         with suppress(UtteranceError):
-            accumulator.add_paths(token, graph, 0, best_only=False)
+            accumulator.add_paths(token, graph, forward_backward, 0)
             used += 1
     return accumulator.statistics, used
 
@@ -96,7 +97,7 @@ def all_paths_pass(model: DiscreteModel, tokens: Sequence[FeatureArrays]) -> tup
 def _by_gaussian(model: DiscreteModel) -> Accumulator:
     """One whose scorer takes each Gaussian for a state. As in HInit, weights play no part."""
     singles = Mixtures.singles(model.mixtures.means, model.mixtures.variances)
-    return Accumulator(model, Scorer(singles), defaults.METHOD)
+    return Accumulator(model, Scorer(singles))
 
 
 def _one_hot(columns: Ints, count: int) -> Floats:
@@ -106,8 +107,3 @@ def _one_hot(columns: Ints, count: int) -> Floats:
 def _even_places(frames: int, states: int) -> Ints:
     """In single precision, whose rounding decides some of HInit's cuts."""
     return (np.arange(frames, dtype=np.float32) / np.float32(frames / states)).astype(np.int32)
-
-
-def _filled(points: Doubles, missing: Flags) -> Doubles:
-    present = np.maximum(len(points) - missing.sum(axis=0), 1)
-    return np.where(missing, np.where(missing, 0, points).sum(axis=0) / present, points)

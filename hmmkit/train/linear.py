@@ -1,7 +1,7 @@
 """Principal components, linear discriminants, and the rotation that suits diagonal Gaussians."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,6 @@ _NEGLIGIBLE = 1e-9  # of the widest direction's variance, with columns scaled al
 _MLLT_SWEEPS = 40
 _PRIOR_FRAMES = 10  # of the pooled covariance, so that a rare class has one of full rank
 
-Blocks = Iterator[tuple[Doubles, Ints]]
-
 
 class Moments(NamedTuple):
     counts: Doubles  # of each class
@@ -30,16 +28,14 @@ class Moments(NamedTuple):
 
 
 def measure_moments(frames: ClassedFrames, batch: Batch) -> Moments:
-    def first_moments(blocks: Blocks) -> list[Doubles]:
-        sums, scatter = np.zeros((frames.classes, 1 + frames.width)), np.zeros((frames.width,) * 2)
-        for values, classes in blocks:
-            present, members = np.unique(classes, return_inverse=True)
-            owns = np.arange(len(present))[:, None] == members
-            sums[present] += np.column_stack([owns.sum(axis=1), owns @ values])
-            scatter += values.T @ values
-        return [sums, scatter]
+    def first_moments(values: Doubles, classes: Ints, sums: Doubles, scatter: Doubles) -> None:
+        present, members = np.unique(classes, return_inverse=True)
+        owns = np.arange(len(present))[:, None] == members
+        sums[present] += np.column_stack([owns.sum(axis=1), owns @ values])
+        scatter += values.T @ values
 
-    totals, scatter = _summed(frames, first_moments, batch)
+    shapes = (frames.classes, 1 + frames.width), (frames.width, frames.width)
+    totals, scatter = _summed(frames, first_moments, batch, *shapes)
     counts, sums = totals[:, 0], totals[:, 1:]
     frame_count = max(counts.sum(), 1)
     mean, means = sums.sum(axis=0) / frame_count, sums / np.maximum(counts, 1)[:, None]
@@ -53,8 +49,14 @@ def projection(frames: ClassedFrames, method: str, size: int, mllt: bool, batch:
             f"{counts.sum():.0f} frames are too few for {frames.width} spliced columns. "
             f"Give more data, or a smaller {option('context')}."
         )
-    between = (means - mean).T * (counts / counts.sum()) @ (means - mean)
-    axes = _principal(total, size) if method == "pca" else _discriminant(total, between, size)
+    whitening = _whitening(total, size)
+    if method == "pca":
+        axes = np.linalg.eigh(total)[1]
+    else:  # scaled so that the covariance within classes becomes the identity
+        between = (means - mean).T * (counts / counts.sum()) @ (means - mean)
+        shares, axes = np.linalg.eigh(whitening.T @ between @ whitening)
+        axes = whitening @ axes / np.sqrt(np.maximum(1 - shares, _NEGLIGIBLE))
+    axes = axes[:, ::-1][:, :size]
     if method == "lda" and size >= np.count_nonzero(counts):
         log.warning(
             "%d classes differ in fewer than %d directions, so the last ones tell nothing. "
@@ -64,32 +66,33 @@ def projection(frames: ClassedFrames, method: str, size: int, mllt: bool, batch:
             size,
         )
 
-    def class_scatters(blocks: Blocks) -> list[Doubles]:
-        scatters = np.zeros((frames.classes, size, size))
-        for values, classes in blocks:
-            centred = (values - means[classes]) @ axes
-            for each in np.unique(classes):
-                scatters[each] += centred[classes == each].T @ centred[classes == each]
-        return [scatters]
+    def class_scatters(values: Doubles, classes: Ints, scatters: Doubles) -> None:
+        centred = (values - means[classes]) @ axes
+        for each in np.unique(classes):
+            scatters[each] += centred[classes == each].T @ centred[classes == each]
 
     if mllt:
-        axes = axes @ diagonalising(_summed(frames, class_scatters, batch)[0], counts).T
+        (scatters,) = _summed(frames, class_scatters, batch, (frames.classes, size, size))
+        axes = axes @ diagonalising(scatters, counts).T
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(size)])  # else arbitrary
     return Layer(np.ascontiguousarray(axes, np.float32), (-mean @ axes).astype(np.float32))
 
 
 def _summed(
-    frames: ClassedFrames, measure: Callable[[Blocks], list[Doubles]], batch: Batch
-) -> Sequence[Doubles]:
-    def blocks(example: Transcribed) -> Blocks:
-        values, classes = frames.load(example)
+    frames: ClassedFrames, add: Callable[..., None], batch: Batch, *shapes: tuple[int, ...]
+) -> list[Doubles]:
+    """`add` takes a block of spliced frames, their classes, and arrays of these shapes."""
+
+    def measure(example: Transcribed) -> list[Doubles]:
+        (values, classes), sums = frames.load(example), list(map(np.zeros, shapes))
         for block in frame_blocks(len(values)):
             used = block[classes[block] != UNUSED]
             spliced = values[neighbours(used, frames.context, len(values))]
-            yield spliced.reshape(len(used), frames.width).astype(np.float64), classes[used]
+            add(spliced.reshape(len(used), frames.width).astype(float), classes[used], *sums)
+        return sums
 
-    totals = measure(iter(()))
-    for _, parts in batch.each(lambda example: measure(blocks(example)), frames.examples):
+    totals: list[Doubles] = list(map(np.zeros, shapes))
+    for _, parts in batch.each(measure, frames.examples):
         for total, part in zip(totals, parts, strict=True):
             total += part
     batch.check()
@@ -108,19 +111,6 @@ def _whitening(covariance: Doubles, size: int) -> Doubles:
             f"{option('dimensions')}."
         )
     return np.asarray(scales[:, None] * axes[:, kept] / np.sqrt(widths[kept]))
-
-
-def _principal(total: Doubles, size: int) -> Doubles:
-    _whitening(total, size)
-    return np.asarray(np.linalg.eigh(total)[1][:, ::-1][:, :size])
-
-
-def _discriminant(total: Doubles, between: Doubles, size: int) -> Doubles:
-    """Scaled so that the covariance within classes becomes the identity."""
-    whitening = _whitening(total, size)
-    shares, axes = np.linalg.eigh(whitening.T @ between @ whitening)
-    within = np.maximum(1 - shares, _NEGLIGIBLE)
-    return np.asarray((whitening @ axes / np.sqrt(within))[:, ::-1][:, :size])
 
 
 def diagonalising(scatters: Doubles, counts: Doubles) -> Doubles:

@@ -2,12 +2,15 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 
+from hmmkit.base.defaults import METHOD
 from hmmkit.base.errors import listing
 from hmmkit.model.discrete import DiscreteModel, TrainingPass
-from hmmkit.train.prior import Prior
+from hmmkit.model.mixtures import Mixtures
 from hmmkit.train.statistics import Statistics
-from hmmkit.train.update import LEAST_STATE_FRAMES, update
+from hmmkit.train.update import LEAST_STATE_FRAMES, UpdateRules, update
 
 log = logging.getLogger(__name__)
 
@@ -15,13 +18,9 @@ log = logging.getLogger(__name__)
 class Updater:
     """Ends each pass: logs its likelihood, names starved states once, and updates the model."""
 
-    def __init__(self, method: str, prior: Prior | None = None) -> None:
-        self._method, self._prior = method, prior
-        self._named: set[str] = set()
-
-    def updated(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
-        new = update(model, statistics, self._method)
-        return new if self._prior is None else self._prior.blended(new, statistics)
+    def __init__(self, method: str = METHOD, prior: tuple[Mixtures, float] | None = None) -> None:
+        self.updated = partial(update, method=method, rules=UpdateRules(prior=prior))
+        self._needs_data, self._named = prior is None, set[str]()
 
     def finish_pass(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
         done = TrainingPass(model.mixtures.largest, statistics.log_likelihood / statistics.frames)
@@ -31,13 +30,9 @@ class Updater:
             *done,
             statistics.frames,
         )
-        new = replace(self.updated(model, statistics), history=[*model.history, done])
-        if self._prior is not None:  # under which states need no data
-            return new
-        frames = zip(model.state_names, model.mixtures.state_totals(statistics.counts), strict=True)
-        if starved := [
-            x for x, count in frames if count < LEAST_STATE_FRAMES and x not in self._named
-        ]:
+        is_starved = model.mixtures.state_totals(statistics.counts) < LEAST_STATE_FRAMES
+        starved = [x for x in compress(model.state_names, is_starved) if x not in self._named]
+        if starved and self._needs_data:
             self._named.update(starved)
             log.warning(
                 "These states had under %g frames and kept their old values: %s. "
@@ -45,4 +40,4 @@ class Updater:
                 LEAST_STATE_FRAMES,
                 listing(starved, 200),
             )
-        return new
+        return replace(self.updated(model, statistics), history=[*model.history, done])

@@ -12,7 +12,7 @@ from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import option, refuse_options, require
+from hmmkit.base.errors import option, require
 from hmmkit.base.progress import counted
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.cross_check import Transcribed
@@ -21,6 +21,7 @@ from hmmkit.corpus.stretches import stretch_id
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
+from hmmkit.decode.occupancy import along_best_path, forward_backward
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import Label
@@ -35,12 +36,9 @@ from hmmkit.train.fingerprint import data_fingerprint, digest, model_fingerprint
 from hmmkit.train.flat_start import check_flat_start
 from hmmkit.train.growth import Growth
 from hmmkit.train.options import TrainingOptions
-from hmmkit.train.prior import Prior
 from hmmkit.train.reestimate import Updater
 from hmmkit.train.scale_trial import trial_sample, tried_scales
 from hmmkit.train.statistics import Statistics
-
-ONLY_DIAGONAL = "it needs a model with diagonal covariances"
 
 
 class Run:
@@ -52,7 +50,7 @@ class Run:
         growth = Growth(options.mixtures, options.min_frames)
         is_shard = batch.workers.is_sharded
         require(
-            growth.mixtures is None or growth.mixtures >= start.mixtures.sizes.min(),
+            (growth.mixtures or math.inf) >= start.mixtures.sizes.min(),
             f"{option('mixtures', growth.mixtures)} is fewer than the model has. "
             "Start from a smaller model.",
         )
@@ -80,7 +78,8 @@ class Run:
         }
         self._talkers: dict[str, Talker] = {}
         if options.adapt:
-            refuse_options(ONLY_DIAGONAL, {option("adapt"): self.settings["covariance"] == "full"})
+            if self.settings["covariance"] == "full":
+                options.refuse("it needs a model with diagonal covariances", "adapt")
             self._talkers = _talkers(data, Speakers.of(options))
             self.settings["adapted_to"] = digest(self._talkers.items())
         self._growth, self._batch = growth, batch
@@ -124,20 +123,18 @@ class Run:
         adaptations: Mapping[str, Adaptation],
     ) -> Statistics:
         # Not through self, which would then be sent to a cluster with all its examples.
-        compiler, beam, best_only = self._compiler, self._beam, self.settings["viterbi"]
-        is_flat = model.mixtures.is_flat
+        compiler, beam, is_flat = self._compiler, self._beam, model.mixtures.is_flat
+        search = along_best_path if self.settings["viterbi"] else forward_backward
 
         def add(accumulator: Accumulator, example: Transcribed) -> None:
             features = _adapted(adaptations, example)
             if is_flat:
                 check_flat_start(features)
-            accumulator.add_paths(features, compiler.transcript(example.words), beam, best_only)
-            if (adaptation := adaptations.get(example.id)) is not None:
-                accumulator.statistics.log_likelihood += (
-                    features.frames * adaptation.log_determinant
-                )
+            accumulator.add_paths(features, compiler.transcript(example.words), search, beam)
+            if moved := adaptations.get(example.id):
+                accumulator.statistics.log_likelihood += features.frames * moved.log_determinant
 
-        return accumulate(model, examples, add, self.settings["method"], self._batch)
+        return accumulate(model, examples, add, self._batch, self.settings["method"])
 
     def _adaptations(self, model: DiscreteModel) -> dict[str, Adaptation]:
         """By id. Each pass starts afresh, so that a checkpoint needs to hold only the model."""
@@ -197,4 +194,4 @@ def _prepared(model: DiscreteModel, front_end: FrontEnd, run: Mapping[str, Any])
 
 def _updater(start: DiscreteModel, run: Mapping[str, Any]) -> Updater:
     frames = run["prior_frames"]
-    return Updater(run["method"], None if frames is None else Prior(start.mixtures, frames))
+    return Updater(run["method"], frames and (start.mixtures, frames))

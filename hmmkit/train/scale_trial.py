@@ -14,11 +14,11 @@ from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
-from hmmkit.decode.graph import Event, Graph
+from hmmkit.decode.graph import Event
 from hmmkit.decode.language_graph import language_graph
 from hmmkit.decode.weights import bigram_scale, loop_penalty
 from hmmkit.features.features import FeatureArrays
-from hmmkit.language.bigram import Bigram, count_pairs, estimate_bigram
+from hmmkit.language.bigram import count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel, Scales
 from hmmkit.model.scorer import Scorer
@@ -63,51 +63,52 @@ def tried_scales(
     lexicon, tried = _loop_lexicon(training.lexicon, sample), {each.id for each in sample}
     others = (_spoken(lexicon, lexicon.parts(x.words)) for x in examples if x.id not in tried)
     bigram = estimate_bigram(count_pairs(others), lexicon.words, None)
-    compiler = partial(GraphCompiler, model, lexicon, silence=training.silence, detail=Detail.WORDS)
-    guess = replace(model, scales=None).usual_scales.loop
+    scorer, guess = Scorer(model.mixtures), replace(model, scales=None).usual_scales.loop
 
-    def errors(graph_for: Callable[[GraphCompiler, float], Graph], scales: Doubles) -> Ints:
+    def search(has_bigram: bool, scale: float) -> SearchGraph:
+        compiler = GraphCompiler(model, lexicon, silence=training.silence, detail=Detail.WORDS)
+        words = compiler.loop_words()
+        if has_bigram:
+            compiler.lm_scale = bigram_scale(compiler, words := _spoken(lexicon, words), scale)
+            graph = language_graph(compiler, bigram.table(words))
+        else:
+            compiler.penalty = loop_penalty(compiler, words, scale)
+            graph = compiler.loop()
+        return SearchGraph(graph, graph.arc_weights(model.transitions))
+
+    def errors(has_bigram: bool, scales: Doubles) -> Ints:
         try:
-            graphs = [graph_for(compiler(), scale) for scale in scales]
+            searches = [search(has_bigram, scale) for scale in scales]
         except HmmkitError:
             raise _NoGraphError from None
-        searches = [SearchGraph(x, x.arc_weights(model.transitions)) for x in graphs]
         beam = defaults.LM_BEAM_PER_SCALE * scales.max()
-        count = partial(_errors_in, searches, Scorer(model.mixtures), lexicon, beam, load)
-        counts = batch.map(count, sample, per_task=len(sample) // _STRETCHES + 1)
-        return np.asarray(np.sum(list(counts), axis=0), np.int32)
+
+        def errors_in(example: Transcribed) -> list[int]:
+            try:  # the graphs use the same states
+                scores = scorer.score(load(example), searches[0].graph.states).table
+            except UtteranceError as error:  # every pass could read it
+                raise HmmkitError(f"{example.id}: {error}") from None
+            try:
+                paths = [find_path(each, scores, beam).marks for each in searches]
+            except UtteranceError:
+                return [0] * len(searches)
+            said, aligner = (
+                _spoken(lexicon, lexicon.parts(example.words)),
+                Aligner(Matching().costs),
+            )
+            heard = ((x.name for x, _, _ in path if x.event is Event.WORD_END) for path in paths)
+            return [sum(aligner.align(said, _spoken(lexicon, x)).counts[1:]) for x in heard]
+
+        counts = batch.map(errors_in, sample, per_task=len(sample) // _STRETCHES + 1)
+        return np.asarray(np.sum(list(counts), axis=0))
 
     try:
-        found = Scales(
-            *(_best(partial(errors, x), guess) for x in (_loop, partial(_bigram, bigram)))
-        )
+        found = Scales(_best(partial(errors, False), guess), _best(partial(errors, True), guess))
     except _NoGraphError:
         return None
     message = "A trial on %d utterances gives a penalty of -%g ln N, and a language scale of %g."
     log.info(message, len(sample), *found)
     return found
-
-
-def _errors_in(
-    searches: Sequence[SearchGraph],
-    scorer: Scorer,
-    lexicon: Lexicon,
-    beam: float,
-    load: Callable[[Transcribed], FeatureArrays],
-    example: Transcribed,
-) -> list[int]:
-    """An utterance's errors in each of some graphs, which use the same states."""
-    try:
-        scores = scorer.score(load(example), searches[0].graph.states).table
-    except UtteranceError as error:  # every pass could read it
-        raise HmmkitError(f"{example.id}: {error}") from None
-    try:
-        paths = [find_path(search, scores, beam) for search in searches]
-    except UtteranceError:
-        return [0] * len(searches)
-    said, aligner = _spoken(lexicon, lexicon.parts(example.words)), Aligner(Matching().costs)
-    heard = ((x.name for x, _, _ in path.marks if x.event is Event.WORD_END) for path in paths)
-    return [sum(aligner.align(said, _spoken(lexicon, words)).counts[1:]) for words in heard]
 
 
 def _best(errors_at: Callable[[Doubles], Ints], guess: float) -> float:
@@ -136,14 +137,3 @@ def _loop_lexicon(lexicon: Lexicon, sample: Sequence[Transcribed]) -> Lexicon:
         return lexicon
     kept = {*lexicon.silence_words, *(x for each in sample for x in lexicon.parts(each.words))}
     return replace(lexicon, words={x: ways for x, ways in lexicon.words.items() if x in kept})
-
-
-def _loop(compiler: GraphCompiler, scale: float) -> Graph:
-    compiler.penalty = loop_penalty(compiler, compiler.loop_words(), scale)
-    return compiler.loop()
-
-
-def _bigram(bigram: Bigram, compiler: GraphCompiler, scale: float) -> Graph:
-    words = _spoken(compiler.lexicon, compiler.loop_words())
-    compiler.lm_scale = bigram_scale(compiler, words, scale)
-    return language_graph(compiler, bigram.table(words))

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from hmmkit.base import defaults
 from hmmkit.base.batch import Batch
@@ -11,8 +10,9 @@ from hmmkit.base.progress import counted
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.graph import Graph
+from hmmkit.decode.occupancy import along_best_path
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.labels import Label, has_times
+from hmmkit.labels.labels import has_times
 from hmmkit.labels.phone_set import SILENCE
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel
@@ -27,13 +27,6 @@ from hmmkit.train.update import update
 log = logging.getLogger(__name__)
 
 
-class _Stretch(NamedTuple):
-    frames: slice
-    graph: Graph
-    states: list[int]  # of the first pronunciations, for the even cut
-    label: str | None = None  # None for a whole utterance, or a gap between labels
-
-
 def segmental_kmeans(
     model: DiscreteModel,
     lexicon: Lexicon,
@@ -42,48 +35,34 @@ def segmental_kmeans(
     batch: Batch,
 ) -> DiscreteModel:
     """Labels with times keep to their own frames. Others share their utterance."""
-    cutter = _Cutter(model, lexicon, options.silence)
-    too_short: set[str] = set()
-
-    def parts(example: Transcribed) -> Iterator[tuple[_Stretch, FeatureArrays]]:
-        features = example.load()
-        for segment in cutter.cut(example.labels, features):
-            part = features.part(segment.frames)
-            if segment.frames == slice(None) or part.frames >= max(len(segment.states), 1):
-                yield segment, part
-            elif segment.label is not None:
-                too_short.add(f"{segment.label} at frame {segment.frames.start} of {example.id}")
+    cutter, updater = _Cutter(model, lexicon, options.silence), Updater()
 
     def add_evenly(accumulator: Accumulator, example: Transcribed) -> None:
-        for segment, part in parts(example):
-            if segment.frames == slice(None) and len(example.labels) > 1:
-                check_flat_start(part)
-            if segment.states:
-                accumulator.add_evenly(part, segment.states)
+        for features, _, states in cutter.stretches(example):
+            if len(example.labels) > 1 and not has_times(example.labels):
+                check_flat_start(features)
+            if states:
+                accumulator.add_evenly(features, states)
 
     def add_best_path(accumulator: Accumulator, example: Transcribed) -> None:
-        for segment, part in parts(example):
-            accumulator.add_paths(part, segment.graph, defaults.TRAINING_BEAM, best_only=True)
-
-    statistics = accumulate(model, examples, add_evenly, defaults.METHOD, batch)
-    if too_short:
-        log.warning(
-            "%d labels have fewer frames than states, and are left out: %s.",
-            len(too_short),
-            listing(sorted(too_short), 10),
-        )
-    if not statistics.frames:
-        raise HmmkitError("No label is long enough. Check their times, which count in 100 ns.")
-    model = update(model, statistics, defaults.METHOD)
-    updater = Updater(defaults.METHOD)
+        for features, graph, _ in cutter.stretches(example):
+            accumulator.add_paths(features, graph, along_best_path, defaults.TRAINING_BEAM)
 
     def trained(model: DiscreteModel) -> DiscreteModel:
         for _ in counted(range(options.iterations), "passes"):
-            statistics = accumulate(model, examples, add_best_path, defaults.METHOD, batch)
-            model = updater.finish_pass(model, statistics)
+            model = updater.finish_pass(model, accumulate(model, examples, add_best_path, batch))
         return model
 
-    model = trained(model)
+    statistics = accumulate(model, examples, add_evenly, batch)
+    if cutter.too_short:
+        log.warning(
+            "%d labels have fewer frames than states, and are left out: %s.",
+            len(cutter.too_short),
+            listing(sorted(cutter.too_short), 10),
+        )
+    if not statistics.frames:
+        raise HmmkitError("No label is long enough. Check their times, which count in 100 ns.")
+    model = trained(update(model, statistics))
     if options.variants > 1:
         model = with_variants(model, options.variants)
         cutter = _Cutter(model, lexicon, options.silence)
@@ -96,36 +75,39 @@ def segmental_kmeans(
 
 class _Cutter:
     def __init__(self, model: DiscreteModel, lexicon: Lexicon, silence: bool) -> None:
-        self.model, self.lexicon = model, lexicon
+        self.model, self.lexicon, self.too_short = model, lexicon, set[str]()
         self.whole = GraphCompiler(model, lexicon, silence=silence)
         self.bare = GraphCompiler(model, lexicon, silence=False)
         self.pause: list[int] = []
         if silence and lexicon.source is not None:
             self.pause = list(model.hmms[SILENCE].states)
-            self.pause_graph = GraphCompiler(model, Lexicon.of_models([SILENCE])).transcript(
-                [SILENCE]
-            )
+            alone = GraphCompiler(model, Lexicon.of_models([SILENCE]))
+            self.pause_graph = alone.transcript([SILENCE])
 
-    def cut(self, labels: list[Label], features: FeatureArrays) -> list[_Stretch]:
-        if not has_times(labels):
-            words = [label.name for label in labels]
+    def stretches(self, example: Transcribed) -> Iterator[tuple[FeatureArrays, Graph, list[int]]]:
+        """The whole, or each label and each gap, with its graph and the states for an even cut."""
+        features, words, pause = example.load(), example.words, self.pause
+        if not has_times(example.labels):
             spoken = [word for word in words if word not in self.lexicon.silence_words]
-            states = [*self.pause, *self.states(spoken if self.pause else words), *self.pause]
-            return [_Stretch(slice(None), self.whole.transcript(words), states)]
-        segments, gaps, covered = [], [], 0
-        spans = self.model.front_end.frames_of(labels, features)
-        for label, frames in zip(labels, spans, strict=True):
-            graph, states = self.bare.transcript([label.name]), self.states([label.name])
-            if states:
-                segments.append(_Stretch(frames, graph, states, label.name))
-            gaps.append(slice(covered, frames.start))
-            covered = max(covered, frames.stop)
-        if self.pause:
-            gaps.append(slice(covered, None))
-            segments += [_Stretch(gap, self.pause_graph, self.pause) for gap in gaps]
-        return segments
+            states = pause + self.states(spoken if pause else words) + pause
+            yield features, self.whole.transcript(words), states
+            return
+        spans = self.model.front_end.frames_of(example.labels, features)
+        gaps, covered = [], 0
+        for word, span in zip(words, spans, strict=True):
+            part, states = features.part(span), self.states([word])
+            if part.frames < len(states):
+                self.too_short.add(f"{word} at frame {span.start} of {example.id}")
+            elif states:
+                yield part, self.bare.transcript([word]), states
+            gaps.append(slice(covered, span.start))
+            covered = max(covered, span.stop)
+        for part in map(features.part, [*gaps, slice(covered, None)]):
+            if part.frames >= len(pause) > 0:
+                yield part, self.pause_graph, pause
 
     def states(self, words: Sequence[str]) -> list[int]:
+        """Of the first pronunciations."""
         parts = self.lexicon.parts(words)
         phones = [phone for word in parts for phone in self.lexicon.words[word][0].phones]
         spoken = [phone for phone in phones if not self.model.is_tee(phone)]

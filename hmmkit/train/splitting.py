@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmkit.base.arrays import Doubles, Flags
+from hmmkit.base.arrays import Doubles, Flags, Ints
 
 _TINY = 1e-9
 
@@ -34,44 +34,42 @@ class Node:
     variance: Doubles  # of the parent, about whose mean the sums are taken
     sums: Doubles  # (members, rows, dimensions), with the rows of `clone_sums`
     answers: Flags  # (questions, members)
+    members: Ints  # their numbers in the root
     question: int = -1
     children: tuple["Node", ...] = ()  # for no, and for yes
 
+    def leaves(self) -> list["Node"]:
+        return [leaf for child in self.children for leaf in child.leaves()] or [self]
+
 
 def grow(
-    roots: Iterable[Node], floor: Doubles, least_gain: float, least_frames: float, most: int | None
+    roots: Iterable[Node], floor: Doubles, least_gain: float, least_frames: float, most: float
 ) -> list[Node]:
     """Makes at most `most` splits. Gives the nodes that were split, in that order."""
     waiting: list[tuple[float, int, Node, int]] = []
     order, done = itertools.count(), list[Node]()  # the order settles ties
 
     def consider(node: Node) -> None:
-        gain, question = _best_split(node, floor, least_frames)
-        if gain > least_gain:
+        """Of questions that part the members alike, the first is taken."""
+        answers, frames = node.answers.astype(float), node.sums[:, 0, 0]
+        (able,) = np.nonzero(np.minimum(answers @ frames, (1 - answers) @ frames) >= least_frames)
+        whole, yes = node.sums.sum(axis=0), np.tensordot(answers[able], node.sums, 1)
+        gains = fitted(np.array([whole - yes, yes]), node.variance, floor)[2].sum(axis=0)
+        gains -= fitted(whole, node.variance, floor)[2]
+        if (gain := gains.max(initial=-np.inf)) > least_gain:
+            question = int(able[np.argmax(gains >= gain - 1e-6)])
             heapq.heappush(waiting, (-gain, next(order), node, question))
 
     for root in roots:
         consider(root)
-    while waiting and (most is None or len(done) < most):
+    while waiting and len(done) < most:
         _, _, node, question = heapq.heappop(waiting)
         node.question, yes = question, node.answers[question]
         node.children = tuple(
-            Node(node.variance, node.sums[side], node.answers[:, side]) for side in (~yes, yes)
+            Node(node.variance, node.sums[x], node.answers[:, x], node.members[x])
+            for x in (~yes, yes)
         )
         done.append(node)
         for child in node.children:
             consider(child)
     return done
-
-
-def _best_split(node: Node, floor: Doubles, least_frames: float) -> tuple[float, int]:
-    """Of questions that part the members alike, the first is taken."""
-    whole, answers = node.sums.sum(axis=0), node.answers.astype(float)
-    frames = node.sums[:, 0, 0]
-    (able,) = np.nonzero(np.minimum(answers @ frames, (1 - answers) @ frames) >= least_frames)
-    if not len(able):
-        return -np.inf, -1
-    yes = np.tensordot(answers[able], node.sums, 1)
-    gains = fitted(np.array([whole - yes, yes]), node.variance, floor)[2].sum(axis=0)
-    gains -= fitted(whole, node.variance, floor)[2]
-    return float(gains.max()), int(able[np.argmax(gains >= gains.max() - 1e-6)])

@@ -1,11 +1,11 @@
 """Ties trained states by a decision tree, knowing only their Gaussians and counts of frames."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.base.arrays import Doubles, Flags, Ints
+from hmmkit.base.arrays import Doubles, Flags
 from hmmkit.model.definitions import Gaussian
 from hmmkit.train.splitting import Node, fitted, grow
 
@@ -40,17 +40,18 @@ def state_tree(
     centre, scale = np.average(means, 0, frames), np.average(variances, 0, frames)
     ones, gaps = np.ones_like(means), means - centre
     sums = frames[:, None, None] * np.stack([ones, ones, gaps, ones, gaps, variances + gaps**2], 1)
-    root, floor = Node(scale, sums, answers), _TINY * scale
-    split = grow([root], floor, least_gain, max(least_frames, _TINY), None)
+    root, floor = Node(scale, sums, answers, np.arange(len(sums), dtype=np.int32)), _TINY * scale
+    split = grow([root], floor, least_gain, max(least_frames, _TINY), np.inf)
 
-    ends = list(_leaves(root, np.arange(len(means), dtype=np.int32)))
-    groups = [[number] for number in range(len(ends))]
-    totals = [node.sums.sum(axis=0) for node, _ in ends]
+    def gain(sums: Doubles) -> Doubles:
+        return fitted(sums, scale, floor)[2]
+
+    groups = [[leaf] for leaf in root.leaves()]
+    totals = [leaf.sums.sum(axis=0) for (leaf,) in groups]
     last = len(groups) - 1
     while merges and last > 0:
         others = np.array(totals[:last])
-        apart = fitted(totals[last], scale, floor)[2] + fitted(others, scale, floor)[2]
-        losses = apart - fitted(others + totals[last], scale, floor)[2]
+        losses = gain(totals[last]) + gain(others) - gain(others + totals[last])
         if losses.min() < least_gain:
             partner, last = int(losses.argmin()), last - 1
             group, total = groups.pop(partner), totals.pop(partner)
@@ -58,20 +59,10 @@ def state_tree(
         last -= 1
 
     branches = {node: number for number, node in enumerate(split)}
-    branches |= {ends[end][0]: -1 - n for n, group in enumerate(groups) for end in group}
     leaves = []
     for group, total in zip(groups, totals, strict=True):
         shift, variance, _ = fitted(total / total[0, 0], scale, floor)
-        members = [member for end in group for member in ends[end][1].tolist()]
-        leaves.append(Leaf(members, centre + shift, variance))
+        leaves.append(Leaf([x for leaf in group for x in leaf.members], centre + shift, variance))
+        branches |= dict.fromkeys(group, -len(leaves))
     rows = [(x.question, branches[x.children[0]], branches[x.children[1]]) for x in split]
     return StateTree(rows, leaves)
-
-
-def _leaves(node: Node, members: Ints) -> Iterator[tuple[Node, Ints]]:
-    if not node.children:
-        yield node, members
-        return
-    yes = node.answers[node.question]
-    for child, side in zip(node.children, (~yes, yes), strict=True):
-        yield from _leaves(child, members[side])

@@ -37,13 +37,11 @@ def tied_triphones(
     lexicon = read_lexicon(options.dictionary, model.hmms, data.transcripts.names)
     compiler = GraphCompiler(model, lexicon, silence=options.silence, detail=Detail.PHONES)
     parents = model.mixtures.pooled()
-    sums = clone_sums(
-        compiler,
-        parents,
-        data.training_examples(compiler.lexicon, compiler.phones, compiler.bounded([]), batch),
-        options.beam,
-        batch,
+    examples = data.training_examples(
+        compiler.lexicon, compiler.phones, compiler.bounded([]), batch
     )
+    sums = clone_sums(compiler, parents, examples, options.beam, batch)
     tied = tied_model(model, parents, sums, questions, options)
-    log.info("%d states in context are tied to %d.", len(sums), len(tied.state_names))
+    clones = sum(map(len, sums.values()))
+    log.info("%d states in context are tied to %d.", clones, len(tied.state_names))
     return tied

@@ -46,7 +46,7 @@ def test_a_trial_without_a_graph_leaves_the_usual_scales(run, enough_for_a_trial
 
 
 def test_a_failure_of_the_trials_workers_stops_the_run(run, enough_for_a_trial, monkeypatch):
-    monkeypatch.setattr(scale_trial, "_errors_in", fail)
+    monkeypatch.setattr(scale_trial, "find_path", fail)
     code, _, err = run("hrest-unc", *enough_for_a_trial)
     assert (code, "It broke." in err, Path("new.h5").exists()) == (1, True, False)
 

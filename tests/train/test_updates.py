@@ -19,7 +19,6 @@ from hmmkit.sound.kind import Kind
 from hmmkit.train.accumulate import Accumulator
 from hmmkit.train.continuous_estimate import Sums, updated
 from hmmkit.train.isolated import all_paths_pass, best_path_pass, evenly_estimated
-from hmmkit.train.prior import Prior
 from hmmkit.train.statistics import Statistics
 from hmmkit.train.update import UpdateRules, update
 
@@ -74,7 +73,7 @@ def test_a_prior_counts_as_its_frames_and_an_uncertain_frame_as_less_than_one():
     prior = Mixtures.singles(np.array([[1.0, 1.0]]), np.array([[2.0, 2.0]]))
     model = replace(random_model(np.random.default_rng(0), ["a"], states=1), mixtures=prior)
     statistics = evenly(model, [[6, 6]] * 20, [[0, 6]] * 20)
-    new = Prior(prior, 5).blended(update(model, statistics, "2"), statistics).mixtures
+    new = update(model, statistics, "2", UpdateRules(prior=(prior, 5))).mixtures
     assert_allclose(new.means, [[1 + 5 * 20 / 25, 1 + 5 * 5 / 10]], rtol=1e-5)
     assert_allclose(new.variances, prior.variances)
 
@@ -82,7 +81,7 @@ def test_a_prior_counts_as_its_frames_and_an_uncertain_frame_as_less_than_one():
 def test_a_priors_weights_count_as_its_frames_for_each_gaussian():
     model = random_model(np.random.default_rng(0), ["a"], states=1, gaussians=2)
     statistics = replace(Statistics.empty(model), counts=np.array([30.0, 0]))
-    new = Prior(model.mixtures, 5).blended(model, statistics).mixtures
+    new = update(model, statistics, "2", UpdateRules(prior=(model.mixtures, 5))).mixtures
     assert_allclose(new.weights, (statistics.counts + 10 * model.mixtures.weights) / 40)
 
 
@@ -152,12 +151,12 @@ def test_a_continuous_update_is_one_step_of_dense_em(per_phone, uncertain):
     mean[:3] -= shifts[phones]
     blocks = np.einsum("kikj->kij", spread.reshape(11, 2, 11, 2))
     squares = mean[:, :, None] * mean[:, None] + blocks
-    for found, part, owneders in (
+    for found, part, owners in (
         (new.realisation, squares[:3], phones * per_phone),
         (new.observation, squares[3:], noises),
     ):
-        for owneder, covariance in enumerate(found):
-            owned, pooled = part[owneders == owneder], part.mean(axis=0)
+        for owner, covariance in enumerate(found):
+            owned, pooled = part[owners == owner], part.mean(axis=0)
             assert_allclose(
                 covariance, (owned.sum(axis=0) + 20 * pooled) / (len(owned) + 20), rtol=1e-4
             )
