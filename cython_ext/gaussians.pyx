@@ -1,8 +1,7 @@
 """Diagonal Gaussian mixtures scored as N(f; mean, variance + c), and their training sums."""
 
 from libc.math cimport INFINITY, M_PI, log
-from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from hmmkit.kernels.score_table cimport ScoreTable
 from simd cimport (
@@ -51,17 +50,15 @@ cdef class Workspace:
     cdef float correction[BLOCK_FRAMES]
     cdef float *components
     cdef float *row_variances
-    cdef void *memory
+    cdef float[::1] memory
 
     def __init__(self, values, variances, int dimensions, int largest_mixture):
         self.values, self.variances, self.uncertain = values, variances, variances is not None
         cdef int stride = padded(dimensions), d
         cdef size_t rows = 2 * dimensions + 2 * stride + largest_mixture
-        self.memory = calloc(rows * BLOCK_FRAMES + 2 * dimensions + WIDEST_VECTOR, sizeof(float))
-        if self.memory == NULL:
-            raise MemoryError
+        self.memory = np.zeros(rows * BLOCK_FRAMES + 2 * dimensions + WIDEST_VECTOR, np.float32)
         self.block.dimensions = self.block.certain = dimensions
-        self.block.values = aligned(<float *>self.memory)
+        self.block.values = aligned(&self.memory[0])
         self.block.variances = self.block.values + dimensions * BLOCK_FRAMES
         self.components = self.block.variances + dimensions * BLOCK_FRAMES
         self.rows.dimensions, self.rows.stride = dimensions, stride
@@ -71,9 +68,6 @@ cdef class Workspace:
         self.block.rescale = <char *>(self.block.order + dimensions)
         for d in range(dimensions):
             self.block.order[d] = d
-
-    def __dealloc__(self):
-        free(self.memory)
 
     cdef void copy_rows(self, int count) noexcept nogil:
         cdef Py_ssize_t i, size = self.values.shape[1] * sizeof(float), stride = self.rows.stride
@@ -245,20 +239,15 @@ cdef class ScoresOnDemand(ScoreTable):
     cdef GaussianBank bank
     cdef Workspace work
     cdef const int[::1] states
+    cdef int[::1] stretch_ends
     cdef Py_ssize_t loaded
 
     def __init__(self, GaussianBank bank, values, variances, states):
-        super().__init__(np.empty((len(values), len(states)), np.float32))
+        super().__init__(np.zeros((len(values), len(states)), np.float32))
         self.work = Workspace(values, variances, bank.dimensions, bank.largest_mixture)
         self.bank, self.states, self.loaded = bank, states, -1
-        self.ready = <int *>calloc(self.columns + 1, sizeof(int))
-        if self.ready == NULL:
-            raise MemoryError
-        if self.cells:
-            memset(self.cells, 0, self.frames * self.columns * sizeof(float))
-
-    def __dealloc__(self):
-        free(self.ready)
+        self.stretch_ends = np.zeros(self.columns + 1, np.int32)
+        self.ready = &self.stretch_ends[0]
 
     cdef void fill(self, Py_ssize_t frame, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t first = frame - frame % STRETCH

@@ -1,6 +1,5 @@
 """Finds the labels of a data file as HTK does: in the MLFs of -I, and then on disk."""
 
-import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -19,7 +18,6 @@ from hmmkit.labels.wildcards import Wildcards
 _NOT_FOUND, _BAD_LINE, _BAD_MLF = 6510, 6550, 6551
 _FORMATS = ("HTK", "TIMIT", "ESPS")
 _TIMIT_PERIOD = 625
-_PLAIN_NAMES = re.compile(r"(?:(?:\d+ \d+ )?[A-Za-z][\w+-]*+(?:\n|\Z))*+")
 
 
 class LabelText(NamedTuple):
@@ -42,11 +40,10 @@ class LabelFinder:
         self._strips = call.config.flag("STRIPTRIPHONES", "HLABEL")
         self._alternative = int(call.config.number("TRANSALT", "HLABEL"))
         self._level = int(call.config.number("TRANSLEV", "HLABEL"))
-        self._definitions: list[tuple[str, mlf.Definition]] = []
         self._mlfs = call.every("I")
-        for path in self._mlfs:
-            for definition in _definitions(path, _text_of(path)):
-                self._definitions.append((path, definition))
+        self._definitions = [
+            (path, each) for path in self._mlfs for each in _definitions(path, _text_of(path))
+        ]
         self._patterns = Wildcards(enumerate(x.pattern for _, x in self._definitions))
 
     def find(self, data_name: str) -> list[Row]:
@@ -54,12 +51,7 @@ class LabelFinder:
         return self.rows(self.text_for(data_name))[0]
 
     def names(self, data_name: str) -> list[str]:
-        """Those of `find`. Most transcriptions are nothing else, and need no parsing."""
-        lines = [line for _, line in self.text_for(data_name).lines]
-        is_edited = self._strips or self._alternative or self._level or self._format == "ESPS"
-        if is_edited or not _PLAIN_NAMES.fullmatch("\n".join(lines)):
-            return [label.name for label in self.find(data_name)]
-        return [line.rpartition(" ")[2] for line in lines]
+        return [row.name for row in self.find(data_name)]
 
     def text_for(self, data_name: str) -> LabelText:
         return self.text(renamed(data_name, self.folder, self.extension))

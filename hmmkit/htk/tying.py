@@ -13,9 +13,9 @@ from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Branch, Tree
 from hmmkit.htk.item_lists import matching
 from hmmkit.htk.label_finder import without_context
-from hmmkit.model.definitions import Definition, Definitions, Gaussian, State
-from hmmkit.model.editing import cloned
-from hmmkit.model.flat import Flattened
+from hmmkit.model.definitions import Definition, Gaussian, State
+from hmmkit.model.editing import unshared
+from hmmkit.model.flat import mixtures_of
 from hmmkit.train.state_trees import state_tree
 
 
@@ -102,9 +102,8 @@ def _cluster(
     places = _by_state(items)
     states, least = list(places), editor.least_frames
     frames = editor.state_frames(states).tolist() if least > 0 else [0.0] * len(states)
-    together = {name: Definition(name, states, places[states[0]][0].hmm.matrix)}
-    mixtures = Flattened(Definitions(editor.definitions.options, together)).model.mixtures
-    clusters = state_clusters(state_distances(mixtures), fewest, widest, frames, least)
+    distances = state_distances(mixtures_of(states))
+    clusters = state_clusters(distances, fewest, widest, frames, least)
     for number, members in enumerate(clusters, 1):
         editor.tie(f"{name}{number}", [x for n in members for x in places[states[n]]])
     _count(editor, command, len(states), len(clusters))
@@ -125,7 +124,7 @@ def add_unseen(editor: Editor, hmm_list: str) -> None:
             lacking.add(name)
             continue
         states = [forest.state(forest.trees[phone, n], name) for n in numbers]
-        matrix = cloned(pattern.matrix) if pattern.matrix.name is None else pattern.matrix
+        matrix = unshared(pattern.matrix)
         made[name] = Definition(name, states, matrix)
         made[name].file = pattern.file
     if lacking:

@@ -4,7 +4,7 @@ This is the form for reading, editing and writing. `flat.py` turns it into a mod
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,14 +135,10 @@ class Definitions:
     def macros(self) -> list[Part]:
         """Those in use, and the floor. Each comes after the macros that it uses."""
         gaussians, physical = self.gaussians, self.physical
-
-        def parts() -> Iterator[Part]:
-            yield from [self.floor] if self.floor else []
-            yield from (hmm.matrix for hmm in physical)
-            yield from (part for each in gaussians for part in (each.mean, each.variance))
-            yield from (*gaussians, *self.states, *physical)
-
-        return list(dict.fromkeys(part for part in parts() if part.name is not None))
+        matrices = (hmm.matrix for hmm in physical)
+        vectors = (part for each in gaussians for part in each.inner())
+        parts = self.floor, *matrices, *vectors, *gaussians, *self.states, *physical
+        return list(dict.fromkeys(part for part in parts if part and part.name is not None))
 
 
 def named_floor(values: Doubles) -> Variance:

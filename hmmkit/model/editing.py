@@ -27,17 +27,17 @@ def cloned(part: Some) -> Some:
     """A copy that is no macro, but shares the macros within. Arrays are never changed in place."""
     new = copy(part)
     if isinstance(new, Definition):
-        new.states, new.matrix = list(map(_unshared, new.states)), _unshared(new.matrix)
+        new.states, new.matrix = list(map(unshared, new.states)), unshared(new.matrix)
         return new
     new.name = new.file = None
     if isinstance(new, State):
-        new.weights, new.gaussians = [*new.weights], [x and _unshared(x) for x in new.gaussians]
+        new.weights, new.gaussians = [*new.weights], [x and unshared(x) for x in new.gaussians]
     elif isinstance(new, Gaussian):
-        new.mean, new.variance = _unshared(new.mean), _unshared(new.variance)
+        new.mean, new.variance = unshared(new.mean), unshared(new.variance)
     return new
 
 
-def _unshared(part: Some) -> Some:
+def unshared(part: Some) -> Some:
     return cloned(part) if part.name is None else part
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,13 +37,11 @@ class Flattened:
                 names.setdefault(state, state.name or f"{hmm.name}[{number}]")
         self.states = list(dict.fromkeys([*(x for x in first if x in names), *names]))
         self.matrices = list(dict.fromkeys(hmm.matrix for hmm in physical))
-        self.gaussians = [each for state in self.states for each in state.inner()]
-        states, matrices = _numbered(self.states), _numbered(self.matrices)
+        rows = {part: n for parts in (self.states, self.matrices) for n, part in enumerate(parts)}
         hmms = {
-            hmm: Hmm(tuple([states[x] for x in hmm.states]), matrices[hmm.matrix])
-            for hmm in physical
+            hmm: Hmm(tuple([rows[x] for x in hmm.states]), rows[hmm.matrix]) for hmm in physical
         }
-        mixtures = self._mixtures()
+        mixtures = mixtures_of(self.states)
         if definitions.floor is None:
             diagonals = mixtures.diagonals
             floor = np.minimum(
@@ -59,43 +58,40 @@ class Flattened:
             variance_floor=floor,
         )
 
-    def _mixtures(self) -> Mixtures:
-        live = [state.live() for state in self.states]
-        means, variances = [x.mean for x in self.gaussians], [x.variance for x in self.gaussians]
-        spreads = [each.values for each in variances]
-        if any(each.ndim == 2 for each in spreads):
-            spreads = [each if each.ndim == 2 else np.diag(each) for each in spreads]
-        return Mixtures(
-            np.cumsum([0, *map(len, live)], dtype=np.int32),
-            np.array([weight for pairs in live for weight, _ in pairs]),
-            np.array([each.values for each in means]),
-            np.array(spreads),
-            ties_of(np.array([list(map(id, means)), list(map(id, variances))])),
-        )
-
     def take_values(self, model: DiscreteModel) -> None:
         """Gives the parts the numbers of a model that has this one's shape."""
         self.model, mixtures = model, model.mixtures
-        weights = iter(mixtures.weights.tolist())
+        rows = zip(mixtures.weights.tolist(), mixtures.means, mixtures.variances, strict=True)
         for state in self.states:
-            state.weights = [0.0 if x is None else next(weights) for x in state.gaussians]
-        for each, mean, new in zip(self.gaussians, mixtures.means, mixtures.variances, strict=True):
-            each.mean.values = mean
-            each.variance.values = new if new.ndim == each.variance.values.ndim else np.diag(new)
+            for place, each in enumerate(state.gaussians):
+                if each is not None:
+                    state.weights[place], each.mean.values, new = next(rows)
+                    is_alike = new.ndim == each.variance.values.ndim
+                    each.variance.values = new if is_alike else np.diag(new)
         for matrix, values in zip(self.matrices, model.transitions.matrices(), strict=True):
             matrix.values = values
 
 
-def _numbered(parts: Sequence[Part]) -> dict[Part, int]:
-    return {part: number for number, part in enumerate(parts)}
+def mixtures_of(states: Sequence[State]) -> Mixtures:
+    weights, gaussians = zip(*(pair for state in states for pair in state.live()), strict=True)
+    spreads = [each.variance.values for each in gaussians]
+    if any(each.ndim == 2 for each in spreads):
+        spreads = [each if each.ndim == 2 else np.diag(each) for each in spreads]
+    return Mixtures(
+        np.cumsum([0, *(len(state.inner()) for state in states)], dtype=np.int32),
+        np.array(weights),
+        np.array([each.mean.values for each in gaussians]),
+        np.array(spreads),
+        ties_of(np.array([(id(each.mean), id(each.variance)) for each in gaussians]).T),
+    )
 
 
 def definitions_of(model: DiscreteModel, hmms: Mapping[str, Hmm]) -> Definitions:
     """Parts become macros where they are shared, and states also where they have a name."""
     mixtures, gaussians = model.mixtures, _gaussians(model.mixtures)
     states = [
-        State(mixtures.weights[first:end].tolist(), list(gaussians[first:end]))
-        for first, end in zip(mixtures.offsets[:-1], mixtures.offsets[1:], strict=True)
+        State(mixtures.weights[first:end].tolist(), [*gaussians[first:end]])
+        for first, end in pairwise(mixtures.offsets)
     ]
     matrices = list(map(Matrix, model.transitions.matrices()))
     physical: dict[Hmm, Definition] = {}

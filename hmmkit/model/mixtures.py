@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,23 +97,16 @@ class Mixtures:
 
         As in HHEd, the halves share nothing with other Gaussians.
         """
-        parents: list[int] = []
-        directions: list[int] = []
-        offsets = [0]
-        wanted = np.broadcast_to(sizes, len(self.sizes)).tolist()
-        for (first, end), size in zip(pairwise(self.offsets.tolist()), wanted, strict=True):
-            by_weight = first + np.argsort(-self.weights[first:end], kind="stable")
-            heaviest = set(by_weight[: max(size - (end - first), 0)].tolist())
-            for gaussian in range(first, end):
-                moves = [1, -1] if gaussian in heaviest else [0]
-                parents += [gaussian] * len(moves)
-                directions += moves
-            offsets.append(len(parents))
-        sign, ties = np.array(directions), self.ties
+        owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        ranks = np.lexsort((-self.weights, owners)).argsort() - self.offsets[owners]
+        is_halved = ranks < (sizes - self.sizes)[owners]
+        parents, ties = np.repeat(np.arange(len(owners)), 1 + is_halved), self.ties
+        sign = is_halved[parents].astype(int)
+        sign[np.flatnonzero(sign)[1::2]] = -1
         if ties is not None:
             ties = ties_of(np.where(sign, -1 - np.arange(len(sign)), ties[:, parents]))
         return Mixtures(
-            np.array(offsets, np.int32),
+            np.searchsorted(parents, self.offsets).astype(np.int32),
             self.weights[parents] / (1 + np.abs(sign)),
             self.means[parents]
             + SPLIT_DEVIATIONS * sign[:, None] * np.sqrt(self.diagonals[parents]),

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +29,6 @@ from hmmkit.sound.kind import Kind
 
 log = logging.getLogger(__name__)
 
-Some = TypeVar("Some")
 _IDLE_OPTIONS = ("<DIAGC>", "<NULLD>", "<POISSOND>", "<GAMMAD>", "<GEND>", "<RELD>")
 _ONE_STREAM = "hmmkit has one stream. Join the streams"
 _MOST_GAUSSIANS = 32767  # in a state; a binary file counts them in two bytes
@@ -98,12 +97,7 @@ class MmfReader:
         self.states: list[State] = []
         self.hmms: dict[str, Definition] = {}
         self.unused: set[str] = set()
-
-    def read(self, path: PathLike, unnamed: str | None = None) -> list[Definition]:
-        """Gives the file's HMMs. One without a ~h takes the name `unnamed`, or the file's."""
-        self.tokens = tokens = read_tokens(path)
-        self.paths.append(path)
-        readers: dict[str, Callable[[], object]] = {
+        self.readers: dict[str, Callable[[], Any]] = {
             "~h": self.hmm,
             "~s": self.state,
             "~m": self.gaussian,
@@ -116,6 +110,11 @@ class MmfReader:
             "~b": self.regression_classes,
             "~r": self.regression_classes,
         }
+
+    def read(self, path: PathLike, unnamed: str | None = None) -> list[Definition]:
+        """Gives the file's HMMs. One without a ~h takes the name `unnamed`, or the file's."""
+        self.tokens = tokens = read_tokens(path)
+        self.paths.append(path)
         found = []
         while mark := tokens.peek():
             if tokens.accept("~o"):
@@ -123,17 +122,17 @@ class MmfReader:
                 continue
             if mark == "<BEGINHMM>":
                 mark, name = "~h", unnamed or Path(path).name
-            elif mark in readers:
+            elif mark in self.readers:
                 tokens.take()
                 name = tokens.name()
             else:
                 raise tokens.unexpected("a macro such as ~o or ~h")
             if (mark, name) in self.macros:
-                twice = tokens.error(f'{mark} "{name}" is defined twice. Keep one.', True)
+                twice = tokens.error(f'{mark} "{name}" is defined twice. Keep one.')
                 if not (self.redefines and mark == "~h"):
                     raise twice
                 log.warning("%s The later one is used.", twice)
-            self.macros[mark, name] = part = readers[mark]()
+            self.macros[mark, name] = part = self.readers[mark]()
             if isinstance(part, Part):
                 part.name, part.file = name, len(self.paths) - 1
             if isinstance(part, Definition):
@@ -154,17 +153,17 @@ class MmfReader:
         options = GlobalOptions(self.kind, self.dimensions, self.is_full, self.identifier)
         return Definitions(options, hmms, self.macros.get(("~v", FLOOR_NAME)))
 
-    def shared(self, macro: str, read: Callable[[], Some]) -> Some:
+    def shared(self, macro: str) -> Any:
+        """A part that is spelt out here, or else named by its macro."""
         if not self.tokens.accept(macro):
-            return read()
+            return self.readers[macro]()
         name = self.tokens.name()
         if (macro, name) not in self.macros:
             raise self.tokens.error(
                 f'{macro} "{name}" is not defined. Give the file that defines it first, with '
-                f"{option('model')}.",
-                True,
+                f"{option('model')}."
             )
-        return cast(Some, self.macros[macro, name])
+        return self.macros[macro, name]
 
     def options(self) -> None:
         tokens = self.tokens
@@ -180,7 +179,9 @@ class MmfReader:
                 self.is_full = True
             elif tokens.peek().startswith("<") and (kind := Kind.parse(tokens.peek()[1:-1])):
                 if self.kind not in (None, kind):
-                    raise tokens.error(f"is for {kind}, but began with {self.kind}. Keep one.")
+                    raise tokens.error(
+                        f"is for {kind}, but began with {self.kind}. Keep one.", ahead=True
+                    )
                 tokens.take()
                 self.kind = kind
             elif not any(map(tokens.accept, _IDLE_OPTIONS)):
@@ -190,16 +191,16 @@ class MmfReader:
         self.tokens.expect("<SWEIGHTS>")
         self.tokens.expect_count(1, _ONE_STREAM)
         if self.tokens.numbers(1)[0] != 1:
-            raise self.tokens.error("<SWEIGHTS> is not 1, and hmmkit has no stream weights.", True)
+            raise self.tokens.error("<SWEIGHTS> is not 1, and hmmkit has no stream weights.")
 
     def duration(self) -> None:
         self.tokens.expect("<DURATION>")
         self.tokens.numbers(self.tokens.count())
         self.unused.add("durations")
 
-    def optional(self, macro: str, keyword: str, read: Callable[[], None]) -> None:
+    def optional(self, macro: str, keyword: str) -> None:
         if self.tokens.peek() in (macro, keyword):
-            self.shared(macro, read)
+            self.shared(macro)
 
     def regression_classes(self) -> None:
         if self.tokens.accept("<BASECLASS>") and self.tokens.accept("~b"):
@@ -211,8 +212,7 @@ class MmfReader:
         size = self.tokens.count()
         if self.dimensions not in (None, size):
             raise self.tokens.error(
-                f"this vector has {size} dimensions, the others {self.dimensions}. Correct it.",
-                True,
+                f"this vector has {size} dimensions, the others {self.dimensions}. Correct it."
             )
         self.dimensions = size
         return size
@@ -224,57 +224,53 @@ class MmfReader:
         tokens.expect("<NUMSTATES>")
         size = tokens.count()
         self.options()
-        states = [self.numbered_state(number) for number in range(2, max(size, 3))]
-        matrix = self.shared("~t", self.matrix)
+        states = []
+        for number in range(2, max(size, 3)):
+            tokens.expect("<STATE>")
+            tokens.expect_count(number, "states go in order. Correct the file")
+            states.append(self.shared("~s"))
+        matrix = self.shared("~t")
         if len(matrix.values) != size:
-            raise tokens.error("this transition matrix does not fit its states. Correct it.", True)
-        self.optional("~d", "<DURATION>", self.duration)
+            raise tokens.error("this transition matrix does not fit its states. Correct it.")
+        self.optional("~d", "<DURATION>")
         tokens.expect("<ENDHMM>")
         return Definition("", states, matrix)
-
-    def numbered_state(self, number: int) -> State:
-        self.tokens.expect("<STATE>")
-        self.tokens.expect_count(number, "states go in order. Correct the file")
-        return self.shared("~s", self.state)
 
     def state(self) -> State:
         tokens = self.tokens
         size = tokens.count() if tokens.accept("<NUMMIXES>") else 1
         if size > _MOST_GAUSSIANS:
-            raise tokens.error(f"a state may have {_MOST_GAUSSIANS} Gaussians at most.", True)
-        self.optional("~w", "<SWEIGHTS>", self.stream_weight)
+            raise tokens.error(f"a state may have {_MOST_GAUSSIANS} Gaussians at most.")
+        self.optional("~w", "<SWEIGHTS>")
         if tokens.accept("<STREAM>"):
             tokens.expect_count(1, _ONE_STREAM)
         state = State([0.0] * size, [None] * size)
         for number, weight, gaussian in self.components():
             if not 1 <= number <= size or state.gaussians[number - 1] is not None:
                 message = f"<MIXTURE> {number} is repeated, or beyond <NUMMIXES> {size}."
-                raise tokens.error(f"{message} Correct the state.", True)
+                raise tokens.error(f"{message} Correct the state.")
             state.weights[number - 1], state.gaussians[number - 1] = weight, gaussian
-        self.optional("~d", "<DURATION>", self.duration)
+        self.optional("~d", "<DURATION>")
         self.states.append(state)
         return state
 
     def components(self) -> Iterator[tuple[int, float, Gaussian]]:
         tokens = self.tokens
         if tokens.peek() != "<MIXTURE>":
-            yield 1, 1.0, self.shared("~m", self.gaussian)
+            yield 1, 1.0, self.shared("~m")
             return
         if self.dimensions is not None:
-            for number, weight, mean, variance in tokens.plain_gaussians(self.dimensions):
-                yield number, weight, Gaussian.of(mean, variance)
+            for (number, weight), mean, variance in tokens.plain_gaussians(self.dimensions):
+                yield int(number), weight, Gaussian.of(mean, variance)
         while tokens.accept("<MIXTURE>"):
-            yield tokens.count(), float(tokens.numbers(1)[0]), self.shared("~m", self.gaussian)
+            yield tokens.count(), float(tokens.numbers(1)[0]), self.shared("~m")
 
     def gaussian(self) -> Gaussian:
         if self.tokens.accept("<RCLASS>"):  # written by releases before 3.3
             self.tokens.count()
             self.unused.add("regression classes")
-        mean = self.shared("~u", self.mean)
-        if self.tokens.peek() in ("~i", "<INVCOVAR>"):
-            variance = self.shared("~i", self.covariance)
-        else:
-            variance = self.shared("~v", self.variance)
+        mean = self.shared("~u")
+        variance = self.shared("~i" if self.tokens.peek() in ("~i", "<INVCOVAR>") else "~v")
         if self.tokens.accept("<GCONST>"):
             self.tokens.numbers(1)
         return Gaussian(mean, variance)
@@ -288,7 +284,7 @@ class MmfReader:
         variance = self.tokens.numbers(self.size())
         if min(variance.tolist()) <= 0:
             if not self.prototype:
-                raise self.tokens.error("a variance is not above 0. Train with a floor.", True)
+                raise self.tokens.error("a variance is not above 0. Train with a floor.")
             variance[variance <= 0] = 1
         return Variance(variance)
 
@@ -300,7 +296,7 @@ class MmfReader:
         inverse[np.triu_indices(size)] = inverse.T[np.triu_indices(size)] = triangle
         if np.linalg.eigvalsh(inverse).min() <= 0:
             if not self.prototype:
-                raise self.tokens.error("a covariance is not positive definite. Train again.", True)
+                raise self.tokens.error("a covariance is not positive definite. Train again.")
             inverse = np.eye(size)
         return Variance(np.linalg.inv(inverse).astype(np.float64))
 

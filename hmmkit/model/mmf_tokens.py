@@ -1,6 +1,7 @@
 """The tokens of HTK's model files: ~macros, <KEYWORDS>, names and numbers."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -89,7 +90,7 @@ class MmfTokens:
 
     def expect_count(self, wanted: int, what: str) -> None:
         if self.count() != wanted:
-            raise self.error(f"expected {wanted} here, as {what}.", behind=True)
+            raise self.error(f"expected {wanted} here, as {what}.")
 
     def numbers(self, count: int) -> Doubles:
         run = _NUMBERS.match(self._text, self._position)
@@ -101,10 +102,15 @@ class MmfTokens:
                 read = run[0].removesuffix("".join(words[count:])).rstrip()
                 self._move_to(run.start() + len(read))
                 return numbers
-        raise self.error(f"expected {count} finite numbers here. Check that the file is whole.")
+        raise self.error(
+            f"expected {count} finite numbers here. Check that the file is whole.", ahead=True
+        )
 
-    def plain_gaussians(self, dimensions: int) -> list[tuple[int, float, Doubles, Doubles]]:
-        """A state's Gaussians in one call of NumPy's parser. The unusual is left to the tokens."""
+    def plain_gaussians(self, dimensions: int) -> Iterable[tuple[list[float], Doubles, Doubles]]:
+        """The number and weight, mean and variance of a state's Gaussians, by NumPy's parser.
+
+        The unusual is left to the tokens.
+        """
         pattern = re.compile(_PLAIN_GAUSSIAN % (dimensions, dimensions))
         end, found = self._position, []
         while match := pattern.match(self._text, end):
@@ -121,10 +127,7 @@ class MmfTokens:
                 and variances.min() > 0
             ):
                 self._move_to(end)
-                return [
-                    (int(n), w, mean, variance)
-                    for (n, w), mean, variance in zip(heads.tolist(), means, variances, strict=True)
-                ]
+                return zip(heads.tolist(), means, variances, strict=True)
         return []
 
     def skip_to_macro(self) -> None:
@@ -133,16 +136,17 @@ class MmfTokens:
 
     def unexpected(self, wanted: str) -> HmmkitError:
         found = self.peek()[:40] or "the end of the file"
-        if found in _UNSUPPORTED:
-            return self.error(f"{found} is for {_UNSUPPORTED[found]}, which hmmkit does not have.")
-        return self.error(
+        message = (
             f"expected {wanted}, found {found}. hmmkit reads HTK models with one stream of "
             "diagonal or full Gaussians, and no transforms."
         )
+        if found in _UNSUPPORTED:
+            message = f"{found} is for {_UNSUPPORTED[found]}, which hmmkit does not have."
+        return self.error(message, ahead=True)
 
-    def error(self, message: str, behind: bool = False) -> HmmkitError:
-        """An error at the next token, or at the one just read."""
-        position = self._position if behind else self._next.start(1)
+    def error(self, message: str, ahead: bool = False) -> HmmkitError:
+        """An error at the token just read, or at the next."""
+        position = self._next.start(1) if ahead else self._position
         return line_error(self._path, self._text.count("\n", 0, position) + 1, message)
 
 
@@ -167,7 +171,7 @@ class _BinaryTokens(MmfTokens):
         if not self._in_binary:
             return super().count()
         if (count := int(self._read(">i2", 1)[0])) < 1:
-            raise self.error("expected a count above 0. Check that the file is whole.", True)
+            raise self.error("expected a count above 0. Check that the file is whole.")
         return count
 
     def numbers(self, count: int) -> Doubles:
@@ -181,12 +185,12 @@ class _BinaryTokens(MmfTokens):
     def _read(self, kind: str, count: int) -> Doubles:
         end = self._position + count * np.dtype(kind).itemsize
         if end > len(self._data):
-            raise self.error("the file ends too soon. Check that it is whole.", True)
+            raise self.error("the file ends too soon. Check that it is whole.")
         numbers = np.frombuffer(self._data, kind, count, self._position)
         if not np.isfinite(numbers).all():
-            raise self.error("a number is not finite. Check that the file is whole.", True)
+            raise self.error("a number is not finite. Check that the file is whole.")
         self._move_to(end)
         return numbers.astype(np.float64)
 
-    def error(self, message: str, behind: bool = False) -> HmmkitError:
+    def error(self, message: str, ahead: bool = False) -> HmmkitError:
         return HmmkitError(f"{self._path}: at byte {self._position}: {message}")

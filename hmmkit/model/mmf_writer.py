@@ -10,15 +10,14 @@ from hmmkit.model.definitions import (
     Definition,
     Gaussian,
     GlobalOptions,
-    Matrix,
-    Mean,
+    Numbers,
     Part,
     State,
-    Variance,
 )
 from hmmkit.model.mmf_tokens import BINARY_KEYWORDS
 
 _CODES = {keyword: code for code, keyword in BINARY_KEYWORDS.items()}
+_KEYWORDS = {"~u": "MEAN", "~v": "VARIANCE", "~i": "INVCOVAR", "~t": "TRANSP"}
 HTK_DIGITS = 7
 EXACT_DIGITS = 9  # these give back the same single-precision number
 
@@ -31,65 +30,48 @@ def hmm_list_lines(hmms: Mapping[str, Definition]) -> Iterator[str]:
 def mmf_blocks(
     options: GlobalOptions, macros: Iterable[Part], binary: bool, digits: int = EXACT_DIGITS
 ) -> Iterator[bytes]:
-    writer = _Writer(binary, digits)
-    yield writer.options(options)
-    for macro in macros:
-        yield writer.heading(macro) + writer.body(macro)
+    number, line_end = f" %.{digits - 1}e", b"" if binary else b"\n"
 
-
-class _Writer:
-    def __init__(self, binary: bool, digits: int) -> None:
-        self.binary, self.number = binary, f" %.{digits - 1}e"
-
-    def field(self, keyword: str, *counts: int, rows: Any = (), gap: str = "\n") -> bytes:
+    def field(keyword: str, *counts: int, rows: Any = (), gap: str = "\n") -> bytes:
         """`gap` stands between the counts and the rows."""
-        if self.binary:
+        if binary:
             parts = [b":%c" % _CODES[keyword], *(count.to_bytes(2) for count in counts)]
             return b"".join(parts + [np.asarray(row, ">f4").tobytes() for row in rows])
-        lines = (self.number * len(x) % tuple(np.asarray(x, "f4").tolist()) + "\n" for x in rows)
+        lines = (number * len(x) % tuple(np.asarray(x, "f4").tolist()) + "\n" for x in rows)
         return (" ".join([f"<{keyword}>", *map(str, counts)]) + gap + "".join(lines)).encode()
 
-    def options(self, options: GlobalOptions) -> bytes:
-        parts, size = [b"~o\n"], options.dimensions
-        if options.identifier is not None:
-            parts += [self.field("HMMSETID", gap=""), f" {quote(options.identifier)}\n".encode()]
-        parts += [self.field("STREAMINFO", 1, size), self.field("VECSIZE", size, gap="")]
-        kinds = f"<{options.kind.in_htk_order()}><{'FULLC' if options.is_full else 'DIAGC'}>"
-        parts += [self.field("NULLD", gap=""), kinds.encode(), b"" if self.binary else b"\n"]
-        return b"".join(parts)
+    def use(part: Part) -> bytes:
+        if part.name is None:
+            return body(part)
+        return f"{part.mark} {in_quotes(part.name)}".encode() + line_end
 
-    def heading(self, macro: Part) -> bytes:
-        assert macro.name is not None
-        return f"{macro.mark} {in_quotes(macro.name)}".encode() + (b"" if self.binary else b"\n")
-
-    def use(self, part: Part) -> bytes:
-        return self.body(part) if part.name is None else self.heading(part)
-
-    def body(self, part: Part) -> bytes:
-        if isinstance(part, Mean):
-            return self.field("MEAN", len(part.values), rows=[part.values])
-        if isinstance(part, Variance):
-            if part.values.ndim == 1:
-                return self.field("VARIANCE", len(part.values), rows=[part.values])
-            triangle = [row[first:] for first, row in enumerate(np.linalg.inv(part.values))]
-            return self.field("INVCOVAR", len(triangle), rows=triangle)
+    def body(part: Part) -> bytes:
+        if isinstance(part, Numbers):
+            rows = [part.values] if part.values.ndim == 1 else part.values
+            if part.mark == "~i":
+                rows = [row[first:] for first, row in enumerate(np.linalg.inv(part.values))]
+            return field(_KEYWORDS[part.mark], len(part.values), rows=rows)
         if isinstance(part, Gaussian):
-            constant = self.field("GCONST", rows=[[part.constant]], gap="")
-            return self.use(part.mean) + self.use(part.variance) + constant
-        if isinstance(part, Matrix):
-            return self.field("TRANSP", len(part.values), rows=part.values)
+            constant = field("GCONST", rows=[[part.constant]], gap="")
+            return use(part.mean) + use(part.variance) + constant
         if isinstance(part, State):
-            return self._state(part)
-        assert isinstance(part, Definition)
-        parts = [self.field("BEGINHMM"), self.field("NUMSTATES", len(part.states) + 2)]
-        parts += [self.field("STATE", n) + self.use(x) for n, x in enumerate(part.states, 2)]
-        return b"".join([*parts, self.use(part.matrix), self.field("ENDHMM")])
+            if len(part.gaussians) == 1:
+                return use(*part.inner())
+            return field("NUMMIXES", len(part.gaussians)) + b"".join(
+                field("MIXTURE", place + 1, rows=[[part.weights[place]]], gap="") + use(each)
+                for place, each in enumerate(part.gaussians)
+                if each is not None
+            )
+        *states, matrix = map(use, part.inner())
+        head = field("BEGINHMM") + field("NUMSTATES", len(states) + 2)
+        numbered = b"".join(field("STATE", n) + state for n, state in enumerate(states, 2))
+        return head + numbered + matrix + field("ENDHMM")
 
-    def _state(self, state: State) -> bytes:
-        if len(state.gaussians) == 1:
-            return self.use(state.inner()[0])
-        return self.field("NUMMIXES", len(state.gaussians)) + b"".join(
-            self.field("MIXTURE", place + 1, rows=[[state.weights[place]]], gap="") + self.use(each)
-            for place, each in enumerate(state.gaussians)
-            if each is not None
-        )
+    yield b"~o\n"
+    if options.identifier is not None:
+        yield field("HMMSETID", gap="") + f" {quote(options.identifier)}\n".encode()
+    yield field("STREAMINFO", 1, options.dimensions) + field("VECSIZE", options.dimensions, gap="")
+    kinds = f"<{options.kind.in_htk_order()}><{'FULLC' if options.is_full else 'DIAGC'}>"
+    yield field("NULLD", gap="") + kinds.encode() + line_end
+    for macro in macros:
+        yield use(macro) + body(macro)

@@ -86,7 +86,7 @@ def _mending(model: DiscreteModel) -> DiscreteModel:
 def _read_discrete(file: h5py.File) -> DiscreteModel:
     states = _ragged(file["hmms/states"], file["hmms/state_offsets"])
     hmms = map(Hmm, states, map(int, file["hmms/matrix"][:]))
-    sizes, likelihoods = file["history/mixtures"][:], file["history/log_likelihood"][:]
+    history = (file["history"][name][:].tolist() for name in TrainingPass._fields)
     return DiscreteModel(
         front_end=read_front_end(file),
         mixtures=Mixtures(
@@ -102,7 +102,7 @@ def _read_discrete(file: h5py.File) -> DiscreteModel:
         ),
         hmms=dict(zip(hdf5.read_strings(file, "hmms/names"), hmms, strict=True)),
         variance_floor=file["variance_floor"][:],
-        history=[TrainingPass(int(a), float(b)) for a, b in zip(sizes, likelihoods, strict=True)],
+        history=list(map(TrainingPass._make, zip(*history, strict=True))),
         state_frames=file["states/frames"][:] if "states/frames" in file else None,
         trees=_read_trees(file["trees"]) if "trees" in file else None,
         scales=Scales._make(map(float, file["scales"][:])) if "scales" in file else None,
