@@ -13,11 +13,12 @@ from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Forest
 from hmmkit.htk.item_lists import Item
 from hmmkit.htk.label_finder import without_context
-from hmmkit.htk.model_set import ModelSet, htk_rank, in_htk_order, listed
+from hmmkit.htk.model_set import ModelSet, htk_rank, in_htk_order
 from hmmkit.htk.occupations import read_occupations
 from hmmkit.model import editing
 from hmmkit.model.definitions import FLOOR_NAME, Definition, State, named_floor
-from hmmkit.model.mmf import MmfReader
+from hmmkit.model.flat import mixtures_of
+from hmmkit.model.mmf import MmfReader, read_hmm_list
 from hmmkit.model.mmf_writer import hmm_list_lines
 from hmmkit.sound.kind import Kind
 
@@ -38,7 +39,7 @@ class Editor:
         self.set_hmms(self.definitions.hmms)
 
     def listed(self, path: str) -> dict[str, str]:
-        return self._lists.get(Path(path)) or listed(path)
+        return self._lists.get(Path(path)) or read_hmm_list(path)
 
     def set_hmms(self, hmms: dict[str, Definition]) -> None:
         self.definitions.hmms = {name: hmms[name] for name in sorted(hmms, key=htk_rank)}
@@ -154,33 +155,33 @@ class Editor:
         self._set_floor(floor.values)
 
     def floor_from_average(self, scale: float) -> None:
-        flat = self.models.flattened()
-        frames = self.state_frames(flat.states)
+        states = self.definitions.states
+        frames = self.state_frames(states)
         if scale <= 0 or not frames.any():
             raise HmmkitError("It needs a scale above 0, and statistics of these models.")
-        self._set_floor(scale * np.average(flat.model.mixtures.pooled().variances, 0, frames))
+        self._set_floor(scale * np.average(mixtures_of(states).pooled().variances, 0, frames))
 
     def _set_floor(self, values: Doubles) -> None:
         old, self.definitions.floor = self.definitions.floor, named_floor(values)
         self.definitions.floor.file = old.file if old else None
         if self.call.config.flag("APPLYVFLOOR", default=True):
-            for variance in {each.variance for each in self.definitions.gaussians}:
+            for variance in self.definitions.variances:
                 lack = np.maximum(values - variance.diagonal, 0)
                 is_full = variance.values.ndim == 2
                 variance.values = variance.values + (np.diag(lack) if is_full else lack)
 
     def make_full(self) -> None:
-        for variance in (each.variance for each in self.definitions.gaussians):
+        for variance in self.definitions.variances:
             if variance.values.ndim == 1:
                 variance.values = np.diag(variance.values)
 
     def set_width(self, stream: int, size: int) -> None:
         if stream != 1 or not 1 <= size <= 10000:
             raise HmmkitError("Give stream 1, and a width from 1 to 10000.")
-        kept, gaussians = min(size, self.definitions.options.dimensions), self.definitions.gaussians
-        for mean in {each.mean for each in gaussians}:
+        kept = min(size, self.definitions.options.dimensions)
+        for mean in {each.mean for each in self.definitions.gaussians}:
             mean.values = np.pad(mean.values[:kept], (0, size - kept))
-        for variance in {each.variance for each in gaussians}:
+        for variance in self.definitions.variances:
             new = np.ones(size) if variance.values.ndim == 1 else np.eye(size)
             corner = (slice(kept),) * new.ndim
             new[corner] = variance.values[corner]
@@ -199,9 +200,8 @@ class Editor:
 
     def show(self) -> None:
         for name, hmm in self.definitions.hmms.items():
-            macros = [x for x in hmm.inner() if x.name]
             sizes = " ".join(str(len(state.inner())) for state in hmm.states)
-            shared = "".join(f" {x.mark} {in_quotes(x.name or '')}" for x in macros)
+            shared = "".join(f" {x.mark} {in_quotes(x.name)}" for x in hmm.inner() if x.name)
             print(f"{name}{f' ({hmm.name})' * (name != hmm.name)}: mixes {sizes}{shared}")
 
 

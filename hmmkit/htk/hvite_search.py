@@ -61,11 +61,8 @@ class HviteSearch:
         if absent := listing(sorted(self.compiler.lexicon.phones(counts) - self.compiler.phones)):
             message = f"{hmm_list}: lacks models that {dictionary} needs: {absent}."
             raise NumberedError(8231, f"{message} Add them, as with HHEd's AU.")
-        self._call, self._scorer, self._beams = (
-            call,
-            Scorer(model.mixtures),
-            beams(*call.values("t")),
-        )
+        self._call, self._scorer = call, Scorer(model.mixtures)
+        self._beams = beams(*call.values("t"))
         if config.flag("FORCEOUT", "HREC") and self._beams[-1] < math.inf:
             self._beams.append(math.inf)  # HTK would give a path that ends early
 
@@ -111,9 +108,8 @@ class HviteSearch:
             if "T" in letters:
                 return Row(name, None, None, score, above)
             inset = 0.5 * ("C" in letters)
-            return Row(
-                name, (span.start + inset) * period, (span.end - inset) * period, score, above
-            )
+            start, end = (span.start + inset) * period, (span.end - inset) * period
+            return Row(name, start, end, score, above)
 
         if not (has_models or has_states):
             spans = [Span(x.output, x.start, x.end, x.score + x.language) for x in words]

@@ -43,11 +43,6 @@ def in_htk_order(hmms: Iterable[Definition]) -> list[Definition]:
     return sorted(hmms, key=lambda hmm: htk_rank(hmm.name))
 
 
-def listed(hmm_list: str) -> dict[str, str]:
-    """The name of the definition that each name stands for."""
-    return {name: physical for _, name, physical in read_hmm_list(hmm_list)}
-
-
 class ModelSet:
     def __init__(self, call: Call, single: bool = False, prototype: bool = False) -> None:
         """The last leading argument is the list of models, or else names a `single` one.
@@ -72,7 +67,7 @@ class ModelSet:
 
     def _listed(self, hmm_list: str) -> dict[str, Definition]:
         with numbered(_BAD_LIST if exists(hmm_list) else _NO_FILE):
-            names = listed(hmm_list)
+            names = read_hmm_list(hmm_list)
         found, folder, extension = self._reader.hmms, self._call.get("d"), self._call.get("x")
         paths = {x: renamed(x, folder, extension) for x in names.values() if x not in found}
         if missing := [name for name, path in paths.items() if not Path(path).is_file()]:
@@ -102,12 +97,9 @@ class ModelSet:
             raise NumberedError(_BAD_MODEL, message)
         return found[0]
 
+    @numbered(_BAD_MODEL)
     def flattened(self) -> Flattened:
-        flat = Flattened(self.definitions)
-        if fault := flat.model.fault():
-            message = f"{self._reader.paths[-1]}: {fault}. Correct it or train it again."
-            raise NumberedError(_BAD_MODEL, message)
-        return flat
+        return self._reader.flattened(self.definitions)
 
     def state_macros(self) -> dict[str, State]:
         """Those of the files too, though no HMM of the list may use them."""
@@ -151,7 +143,7 @@ class ModelSet:
         from hmmkit.model.mmf_writer import HTK_DIGITS, mmf_blocks
 
         options = self.definitions.options
-        options.is_full |= any(x.variance.values.ndim == 2 for x in self.definitions.gaussians)
+        options.is_full |= any(x.values.ndim == 2 for x in self.definitions.variances)
         binary = self._call.has("B") or self._call.config.flag("SAVEBINARY", "HMODEL")
         with numbered(_NO_FOLDER):
             for path, macros in files.items():

@@ -65,23 +65,24 @@ CLASSES = {name: frozenset(phones.split()) for name, phones in _CLASSES.items()}
 for _name, _parts in _UNIONS.items():
     CLASSES[_name] = frozenset().union(*(CLASSES[part] for part in _parts.split()))
 
+
+def _pairs(text: str) -> dict[str, str]:
+    return dict(pair.split("=") for pair in text.split())
+
+
 _IPA = """aa=ɑ ae=æ ah=ʌ ah0=ə ao=ɔ aw=aʊ ax=ə ax-h=ə̥ axr=ɚ ay=aɪ eh=ɛ er=ɝ er0=ɚ ey=eɪ ih=ɪ ix=ɨ
 iy=i ow=oʊ oy=ɔɪ uh=ʊ uw=u ux=ʉ b=b ch=tʃ d=d dh=ð dx=ɾ el=l̩ em=m̩ en=n̩ eng=ŋ̍ f=f g=ɡ hh=h hv=ɦ
 jh=dʒ k=k l=l m=m n=n ng=ŋ nx=ɾ̃ p=p q=ʔ r=ɹ s=s sh=ʃ t=t th=θ v=v w=w y=j z=z zh=ʒ"""  # noqa: RUF001
-IPA = dict(pair.split("=") for pair in _IPA.split())
+IPA = _pairs(_IPA)
 
 IGNORED = "???"
 
-
-def _folding(merges: dict[str, str]) -> dict[str, str]:
-    return {phone: kept for kept, phones in merges.items() for phone in phones.split()}
-
-
 # Lee and Hon's, which leave out the glottal stop q; with it they have 49 and 40.
-_TO_49 = _folding({"ax": "ax-h", "er": "axr", "hh": "hv", "uw": "ux", "m": "em", "n": "nx"})
-_TO_49 |= _folding({"ng": "eng", "cl": "pcl tcl kcl", "vcl": "bcl dcl gcl", "sil": "h# pau"})
-_FURTHER = _folding({"aa": "ao", "ah": "ax", "ih": "ix", "l": "el", "n": "en", "sh": "zh"})
-_FURTHER |= _folding({"sil": "cl vcl epi"})
+_TO_49 = _pairs(
+    "ax-h=ax axr=er hv=hh ux=uw em=m nx=n eng=ng pcl=cl tcl=cl kcl=cl bcl=vcl dcl=vcl gcl=vcl "
+    "h#=sil pau=sil"
+)
+_FURTHER = _pairs("ao=aa ax=ah ix=ih el=l en=n zh=sh cl=sil vcl=sil epi=sil")
 _TO_40 = {phone: _FURTHER.get(kept, kept) for phone, kept in _TO_49.items()} | _FURTHER
 FOLDINGS = {
     "timit49": _TO_49,

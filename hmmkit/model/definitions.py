@@ -132,6 +132,10 @@ class Definitions:
     def gaussians(self) -> list[Gaussian]:
         return list(dict.fromkeys(each for state in self.states for each in state.inner()))
 
+    @property
+    def variances(self) -> set[Variance]:
+        return {each.variance for each in self.gaussians}
+
     def macros(self) -> list[Part]:
         """Those in use, and the floor. Each comes after the macros that it uses."""
         gaussians, physical = self.gaussians, self.physical

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,38 +44,27 @@ def read_mmf(paths: Sequence[PathLike], hmm_list: PathLike | None) -> DiscreteMo
         reader.read(path)
     hmms = reader.hmms
     if hmm_list is not None and hmms:
-        hmms = {}
-        for number, name, physical in read_hmm_list(hmm_list):
-            if physical not in reader.hmms:
-                raise _not_a_model(hmm_list, number, physical)
-            hmms[name] = reader.hmms[physical]
-    model = Flattened(reader.definitions(hmms), reader.states).model
-    if fault := model.fault():
-        raise HmmkitError(f"{paths[-1]}: {fault}. Correct it or train it again.")
-    return model
+        hmms = {name: hmms[physical] for name, physical in read_hmm_list(hmm_list, hmms).items()}
+    return reader.flattened(reader.definitions(hmms), reader.states).model
 
 
-def read_hmm_list(path: PathLike) -> Iterator[tuple[int, str, str]]:
-    """Each line's number, its name, and the name of the definition that this stands for."""
-    seen: dict[str, str] = {}
+def read_hmm_list(path: PathLike, known: Container[str] | None = None) -> dict[str, str]:
+    """The name of the definition that each name stands for, which must be among those `known`."""
+    names: dict[str, str] = {}
     for number, line in read_lines(path):
-        names = split_words(line)
-        if len(names) > 2:
-            raise _not_a_model(path, number, line, ", nor a new name followed by one")
-        if seen.setdefault(names[0], names[-1]) != names[-1]:
-            raise line_error(path, number, f"{names[0]} already names another model. Keep one.")
-        yield number, names[0], names[-1]
-    if not seen:
+        words = split_words(line)
+        if words[2:] or (known is not None and words[-1] not in known):
+            text, nor = (line, ", nor a new name followed by one") if words[2:] else (words[-1], "")
+            message = f"'{text[:60]}' is not a model of {option('model')}{nor}."
+            advice = "Give the list that was made with this model file."
+            raise line_error(path, number, f"{message} {advice}")
+        if names.setdefault(words[0], words[-1]) != words[-1]:
+            raise line_error(path, number, f"{words[0]} already names another model. Keep one.")
+    if not names:
         raise HmmkitError(
             f"{path}: names no model. Give the list that was made with {option('model')}'s file."
         )
-
-
-def _not_a_model(path: PathLike, line: int, text: str, nor: str = "") -> HmmkitError:
-    advice = "Give the list that was made with this model file."
-    return line_error(
-        path, line, f"'{text[:60]}' is not a model of {option('model')}{nor}. {advice}"
-    )
+    return names
 
 
 class MmfReader:
@@ -152,6 +141,12 @@ class MmfReader:
             log.warning(message, self.paths[-1], " and ".join(sorted(self.unused)))
         options = GlobalOptions(self.kind, self.dimensions, self.is_full, self.identifier)
         return Definitions(options, hmms, self.macros.get(("~v", FLOOR_NAME)))
+
+    def flattened(self, definitions: Definitions, first: Sequence[State] = ()) -> Flattened:
+        flat = Flattened(definitions, first)
+        if fault := flat.model.fault():
+            raise HmmkitError(f"{self.paths[-1]}: {fault}. Correct it or train it again.")
+        return flat
 
     def shared(self, macro: str) -> Any:
         """A part that is spelt out here, or else named by its macro."""
