@@ -75,7 +75,8 @@ class Transcripts:
     def seek(self, full_names: Mapping[str, str]) -> None:
         """Takes note of where utterances lie, by id."""
         self.sought |= full_names
-        vars(self).pop("_search", None)
+        for stale in "_search", "_clashing":
+            vars(self).pop(stale, None)
 
     def full_name(self, utterance_id: str) -> str:
         return self.full_names.get(utterance_id, utterance_id)
@@ -98,11 +99,19 @@ class Transcripts:
     def _search(self) -> "_Search":
         return _Search(self)
 
+    @cached_property
+    def _clashing(self) -> set[str]:
+        """The stems that have folders in an id, on either side."""
+        return {stem_of(name) for name in (*self.labels, *self.sought) if "/" in name}
+
     def entry(self, utterance_id: str) -> str | None:
         """That with the longest tail of folders in common, or else the first matching pattern."""
         if self.beside:
             return utterance_id if utterance_id in self.labels else None
-        return self._search.entry(self.aliases.get(utterance_id, utterance_id))
+        name = self.aliases.get(utterance_id, utterance_id)
+        if name in self.labels and not (self._clashing and stem_of(name) in self._clashing):
+            return name
+        return self._search.entry(name)
 
     def find(self, utterance_id: str) -> list[Label] | None:
         entry = self.entry(utterance_id)
@@ -130,7 +139,6 @@ class _Search:
     def __init__(self, transcripts: Transcripts) -> None:
         self._all, self._names = transcripts, transcripts._all_names()
         self._index, self._rivals = TailIndex(self._names), TailIndex(transcripts.sought)
-        self._clashing = {stem_of(x) for x in (*self._names, *transcripts.sought) if "/" in x}
         self._found: dict[str, str | None] = {}
         self._namesakes: dict[tuple[str | None, int], list[str]] = {}
         self._patterns = [entry for entry, x in self._names.items() if "*" in x or "?" in x]
@@ -146,8 +154,6 @@ class _Search:
         self._group_stems = Wildcards(enumerate(by_stem))
 
     def entry(self, utterance_id: str) -> str | None:
-        if utterance_id in self._names and stem_of(utterance_id) not in self._clashing:
-            return utterance_id
         if utterance_id not in self._found:
             self._found[utterance_id] = self._sought(utterance_id)
         return self._found[utterance_id]

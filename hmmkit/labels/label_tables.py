@@ -145,7 +145,7 @@ def read_kaldi_text(file: LabelFile) -> Iterator[Entry]:
     if kind := other_format(lines):
         raise line_error(file.path, lines[0][0], f"seems to be {kind}. {_ADVICE}.")
     lines = _utterance_rows(lines)
-    fields, rests = first_fields(text for _, text in lines)
+    fields, rests = first_fields([text for _, text in lines])
     if not (file.name == "text" or begin_with_ids(lines) or _names_any(lines, file.wanted_ids)):
         _refuse(file, lines, fields)
     ids = utterance_ids(fields, file.wanted_ids)

@@ -31,13 +31,10 @@ def first_rows(lines: Iterable[Line]) -> list[str]:
     return list(islice((text for _, text in lines if not text.startswith(_COMMENTS)), _SAMPLE))
 
 
-def first_fields(texts: Iterable[str]) -> tuple[list[str], list[str]]:
+def first_fields(texts: Sequence[str]) -> tuple[list[str], list[str]]:
     """And the rest of each line, with the spaces before it."""
-    firsts, rests = [], []
-    for text in texts:
-        firsts.append(first := text.split(None, 1)[0])
-        rests.append(text[len(first) :])
-    return firsts, rests
+    firsts = [text.split(None, 1)[0] for text in texts]
+    return firsts, list(map(str.removeprefix, texts, firsts))
 
 
 def mostly(answers: Iterable[object]) -> bool:
