@@ -10,7 +10,7 @@ from hmmkit.labels.arpabet import renaming
 from hmmkit.labels.editing import report_renaming
 from hmmkit.score.counts import Score
 from hmmkit.score.equivalences import chained
-from hmmkit.score.layout import Layout
+from hmmkit.score.layout import Printout
 from hmmkit.score.matching import Matching
 from hmmkit.score.options import Comparing, Hresults
 from hmmkit.score.report import about_the_test
@@ -36,5 +36,5 @@ def hresults(options: Hresults) -> list[Score]:
     if test and test.too_few_speakers and (options.out or options.style in ("json", "tsv")):
         log.warning("%s", about_the_test(test))
     with text_output(options.out) as stream:
-        print(*Layout.of(options).lines(systems, references), sep="\n", file=stream)
+        print(*Printout.of(options).lines(systems, references), sep="\n", file=stream)
     return [system.score for system in systems]

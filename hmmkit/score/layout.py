@@ -8,7 +8,7 @@ from hmmkit.score.options import Reporting
 from hmmkit.score.systems import System
 
 
-class Layout(Reporting):
+class Printout(Reporting):
     def lines(self, systems: Sequence[System], references: Sequence[PathLike]) -> list[str]:
         scores = [system.score for system in systems]
         if self.style == "tsv":
