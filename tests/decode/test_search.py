@@ -187,7 +187,9 @@ def test_a_beam_drops_exactly_the_paths_that_fall_behind(graph, seed, beam):
 
 
 # As in HERest, a beam does not reach past a model that can be skipped until it has entered it.
-@pytest.mark.parametrize(("names", "beam"), [("a sp sil b sp a", np.inf), ("a sil b c a", 60)])
+@pytest.mark.parametrize(
+    ("names", "beam"), [("a sp sil b sp a", np.inf), ("a sil b c a", 60), ("a b sp", 60)]
+)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_chain_either_way_equals_enumeration(seed, names, beam):
     names, scores = names.split(), random_scores(seed, 9, scale=1)
@@ -305,6 +307,22 @@ def test_scoring_on_demand_changes_nothing(seed, frames, beam, noisy):
     assert_allclose([x[1:4] for x in found], [x[1:4] for x in expected], atol=1e-4)
     found, expected = (forward_backward(graph, weights, table, beam) for table in (lazy, whole))
     assert_allclose(found.states, expected.states, atol=1e-4)
+
+
+def test_a_state_is_scored_on_demand_from_the_first_frame_that_needs_it():
+    """Each state of this chain is first needed at a frame of its own."""
+    rng = np.random.default_rng(0)
+    model = random_model(rng, ["a"], states=140)
+    graph, _ = Expander(model).chain(["a"])
+    features = FeatureArrays(rng.normal(0, 2, (1, 140, 2)).astype(np.float32))
+    for search in forward_backward, along_best_path:
+        lazy, whole = (
+            Scorer(model.mixtures).score(features, graph.states, on).table for on in (True, False)
+        )
+        found, expected = (
+            search(graph, graph.arc_weights(model.transitions), x, 0) for x in (lazy, whole)
+        )
+        assert found.log_likelihood == pytest.approx(expected.log_likelihood)
 
 
 @pytest.mark.parametrize("detail", [Detail.NONE, Detail.WORDS, Detail.PHONES])
