@@ -35,7 +35,6 @@ class Batch:
         self.total, self.workers = total, workers
         self.skipped: dict[str, str] = {}
         self._partial: set[str] = set()
-        self._aside: Future[None] | None = None
         self._cluster = None if workers.scheduler is None else Cluster(workers.scheduler)
 
     def __enter__(self) -> Self:
@@ -49,7 +48,6 @@ class Batch:
     def close(self) -> None:
         if self._cluster is not None:
             self._cluster.close()
-        self.join()
 
     def skip(self, utterance_id: str, reason: object) -> None:
         self.skipped[utterance_id] = str(reason)
@@ -85,22 +83,6 @@ class Batch:
     def spread(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Like `map`, for parts of utterances. The caller shows the progress."""
         return self._results(work, items)
-
-    def aside(self, work: Callable[[], None]) -> None:
-        """Starts work that nothing waits for, once the last such work is done."""
-        self.join()
-        if self.workers.cores == 1:
-            work()
-        else:
-            pool = ThreadPoolExecutor(1)
-            self._aside = pool.submit(work)
-            pool.shutdown(wait=False)
-
-    def join(self) -> None:
-        """Waits for the work put aside, and raises its error if it had one."""
-        aside, self._aside = self._aside, None
-        if aside is not None:
-            aside.result()
 
     def usable(self, items: Sequence[NamedItem]) -> list[NamedItem]:
         return [item for item in items if item.id not in self.skipped]

@@ -47,7 +47,10 @@ class Statics(NamedTuple):
         energy = self.names.index("energy") if kind.has("E") and "energy" in self.names else None
         centred = len(self.names) - self.formants if energy is None else energy
         front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
-        if moments is None and self._is_plain:
+        has_extras = self.features.variances is not None or self.features.choices > 1
+        is_usual = not (config.varnorm or self.stored_differences or kind.suppressed in self.names)
+        # For most features, the kernel spares an eighth of the time of coding them.
+        if moments is None and self.sounding is None and is_usual and not has_extras:
             weights = difference_weights(config)
             whole = completed(self.features.values[0], centred * kind.has("Z"), weights)
             return finished(FeatureArrays(whole), front_end, self.duration, self.start)
@@ -73,18 +76,6 @@ class Statics(NamedTuple):
             dynamic = self._dynamic_variances(variances, scales)
             features = FeatureArrays(features.values, joined(variances, dynamic)).checked()
         return finished(features, front_end, self.duration, self.start)
-
-    @property
-    def _is_plain(self) -> bool:
-        """Most features are, and the kernel spares an eighth of the time of coding them."""
-        features, config = self.features, self.config
-        return (
-            features.variances is None
-            and self.sounding is None
-            and features.choices == 1
-            and not (config.varnorm or self.stored_differences)
-            and config.targetkind.suppressed not in self.names
-        )
 
     def _dynamic_variances(self, variances: Doubles, scales: Doubles) -> list[Doubles]:
         known = self.difference_variances

@@ -1,7 +1,7 @@
 """Gains that turn a recording's noise down to a quiet background, for any filterbank to apply.
 
-The denoiser's own estimate has a floor that hides weak sounds. These gains leave clean speech as it
-is, so they suit a model that never met the denoiser.
+The denoiser's own estimate has a floor that hides weak sounds. These gains leave clean speech as
+it is, so they suit a model that never met the denoiser.
 """
 
 from typing import NamedTuple
