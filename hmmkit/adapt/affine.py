@@ -37,10 +37,6 @@ class Adaptation:
     bias: Doubles
     usual_frame: Doubles  # the speaker's mean, which stands in for missing values
 
-    @classmethod
-    def identity(cls, dimensions: int) -> "Adaptation":
-        return cls(np.eye(dimensions), np.zeros(dimensions), np.zeros(dimensions))
-
     @property
     def log_determinant(self) -> float:
         """Added to each adapted frame's log likelihood, it makes that of the frame as it was."""

@@ -20,7 +20,7 @@ def estimate_adaptation(statistics: SpeakerStatistics) -> Adaptation:
     """Safe with any amount of speech: with none, it is the identity."""
     size = len(statistics.targets)
     if not statistics.frames:
-        return Adaptation.identity(size)
+        return Adaptation(np.eye(size), np.zeros(size), np.zeros(size))
     scatters = statistics.whole_scatters()
     # The work is done about the speaker's mean, in units of the Gaussians' deviations, where one
     # prior suits any kind of feature.

@@ -1,7 +1,6 @@
 """Searches that first adapt to each speaker."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 from hmmkit.adapt.affine import Adaptation, Adaptations, Talker
 from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
@@ -15,32 +14,18 @@ from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.stretches import stretches
 from hmmkit.decode.discrete import DiscreteSearcher
 from hmmkit.decode.job import Searchers
-from hmmkit.decode.options import Level
 from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import phrases_of
-from hmmkit.language.lexicon import Lexicon
 
 _PASSES = 2
 
 
-@dataclass(frozen=True)
 class _AdaptedSearcher:
-    searcher: Searcher
-    adaptation: Adaptation
-
-    @property
-    def lexicon(self) -> Lexicon:
-        return self.searcher.lexicon
-
-    @property
-    def phones(self) -> Collection[str]:
-        return self.searcher.phones
-
-    @property
-    def level(self) -> Level:
-        return self.searcher.level
+    def __init__(self, searcher: Searcher, adaptation: Adaptation) -> None:
+        self.searcher, self.adaptation = searcher, adaptation
+        self.lexicon, self.phones, self.level = searcher.lexicon, searcher.phones, searcher.level
 
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
@@ -67,15 +52,13 @@ class SearchAdapter:
         transforms: PathLike | None = None,
     ) -> None:
         self._searcher, self._front_end, self._source = searcher, corpus.front_end, transforms
-        self._found = Adaptations()
-        if transforms is not None:
-            self._found = Adaptations.load(transforms, corpus.front_end)
+        self._found = Adaptations.load(transforms, self._front_end) if transforms else Adaptations()
         self._owners = owners_in(corpus, speakers)
 
     def __call__(self, items: Sequence[Transcribed], batch: Batch) -> Searchers:
         searcher, owners, found = self._searcher, self._owners, self._found
         talkers = self._talkers(items)
-        if self._source is None:
+        if not self._source:
             statistics_of = along_best_paths(searcher.model, searcher.frame_states)
             found.update(adapt_speakers(talkers, statistics_of, batch.map_groups, _PASSES))
         elif absent := [" - ".join(filter(None, x)) for x in talkers if x not in found]:

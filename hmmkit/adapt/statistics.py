@@ -61,8 +61,6 @@ def speaker_statistics(
         states, shares = states[columns], occupancies[frames, columns]
     kept = np.flatnonzero((states >= 0) & _informative(features)[frames])
     total = SpeakerStatistics.empty(features.values.shape[2])
-    if not len(kept):
-        return total
     kept = kept[np.argsort(states[kept], kind="stable")]
     frames, shares = frames[kept], shares[kept, None]
     used, rows = np.unique(states[kept], return_inverse=True)
@@ -76,7 +74,8 @@ def speaker_statistics(
         )
         extended = np.ones((targets.shape[1], part.frames))
         extended[:-1] = part.values[choices, np.arange(part.frames)].T
-        scatters += (precisions * shares[block]).T.astype(np.float64) @ _products(extended).T
+        products = np.concatenate([row * extended[n:] for n, row in enumerate(extended)])
+        scatters += (precisions * shares[block]).T.astype(np.float64) @ products.T
         targets += (pulls * shares[block]).T @ extended.T
     return SpeakerStatistics(float(shares.sum(dtype=np.float64)), scatters, targets)
 
@@ -96,7 +95,7 @@ class _PaddedGaussians:
 
     def __init__(self, mixtures: Mixtures, states: Ints) -> None:
         sizes = mixtures.sizes[states][:, None]
-        places = np.arange(sizes.max())
+        places = np.arange(sizes.max(initial=1))
         members = mixtures.offsets[states][:, None] + np.minimum(places, sizes - 1)
         means = mixtures.means[members].astype(np.float32)
         # Means are kept about each state's first, where single precision loses nothing.
@@ -136,13 +135,3 @@ class _PaddedGaussians:
         pulls = precisions * means
         halves = np.einsum("...i->...", np.log(precisions) - pulls * means) / 2
         return np.concatenate([pulls, precisions], axis=-1), self._log_weights[rows] + halves
-
-
-def _products(rows: Doubles) -> Doubles:
-    """Of each row with itself and with each later one."""
-    size, first = len(rows), 0
-    products = np.empty((size * (size + 1) // 2, rows.shape[1]))
-    for index in range(size):
-        np.multiply(rows[index], rows[index:], products[first : first + size - index])
-        first += size - index
-    return products

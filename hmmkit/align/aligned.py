@@ -1,6 +1,6 @@
 """What alignment finds in a recording."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from hmmkit.align.trust import Doubt
@@ -18,35 +18,30 @@ class Time(NamedTuple):
         return round(self.seconds * TICKS_PER_SECOND)
 
 
-class TimedPhone(NamedTuple):
+class Timed(NamedTuple):
+    """A word, or one of its phones."""
+
     name: str
     start: Time
     end: Time
+    phones: Sequence["Timed"] = ()
+    speaker: Speaker | None = None
+    confidence: float | None = None  # None for a tag, or a word whose sounds are not known
+
+    @property
+    def label(self) -> Label:
+        return Label(self.name, self.start.ticks, self.end.ticks)
 
 
-class TimedWord(NamedTuple):
-    name: str
-    start: Time
-    end: Time
-    phones: list[TimedPhone]
-    speaker: Speaker | None
-    confidence: float | None  # None for a tag, or a word whose sounds are not known
-
-
-@dataclass
-class Aligned:
+class Aligned(NamedTuple):
     recording: Transcription
-    words: list[TimedWord] = field(default_factory=list)  # each speaker's are in order
-    doubt: Doubt = Doubt(0, 0, 0)  # noqa: RUF009 (it is immutable)
-    unspoken: list[str] = field(default_factory=list)  # words for which no speech was found
+    words: list[Timed]  # each speaker's are in order
+    doubt: Doubt
+    unspoken: list[str]  # words for which no speech was found
 
     @property
     def id(self) -> str:
         return self.recording.id
 
-    def by_speaker(self) -> list[tuple[Speaker | None, list[TimedWord]]]:
+    def by_speaker(self) -> list[tuple[Speaker | None, list[Timed]]]:
         return [(x, [y for y in self.words if y.speaker == x]) for x in self.recording.speakers]
-
-
-def label_of(timed: TimedWord | TimedPhone) -> Label:
-    return Label(timed.name, timed.start.ticks, timed.end.ticks)

@@ -8,8 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import accumulate, chain, groupby, islice
-from operator import attrgetter
+from itertools import accumulate, chain, groupby, islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,11 +17,11 @@ from hmmkit.adapt.affine import Adaptation
 from hmmkit.adapt.speakers import adapt_speakers
 from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
 from hmmkit.align import trust
-from hmmkit.align.aligned import Aligned, Time, TimedPhone, TimedWord
-from hmmkit.align.anchors import Heard, PhoneLoop
+from hmmkit.align.aligned import Aligned, Time, Timed
+from hmmkit.align.anchors import PhoneLoop
 from hmmkit.align.boundaries import weighed_boundaries
 from hmmkit.align.channels import with_channels
-from hmmkit.align.path import NO_WORD, PathStep, best_path
+from hmmkit.align.path import best_path
 from hmmkit.align.pieces import Passage, at_anchors, at_pauses
 from hmmkit.align.sounds import Sounds
 from hmmkit.align.turns import Block, Listener, SpokenTurn, Transcription, joined
@@ -46,12 +45,12 @@ class _TurnWork:
 
     recording: Transcription
     turn: SpokenTurn
+    pieces: Sequence[Any]  # what its next step is spread over: blocks of sound, and then passages
     error: UtteranceError | None = None
     features: FeatureArrays = field(init=False)
     front_end: FrontEnd = field(init=False)
-    pieces: list[Passage] = field(default_factory=list)
     states: Ints = field(init=False)  # of each frame, by the first pass
-    words: dict[int, TimedWord] = field(default_factory=dict)  # by their place in the turn
+    words: dict[int, Timed] = field(default_factory=dict)  # by their place in the turn
     doubt: trust.Doubt = field(init=False)
 
     @property
@@ -82,13 +81,16 @@ class TwoPassAligner:
         for recording in recordings:
             try:
                 placed = with_channels(recording, partial(self._trial, batch))
-                works += [_TurnWork(placed, turn) for turn in placed.turns]
+                works += self._works(placed, placed.turns)
             except UtteranceError as error:
                 batch.skip(recording.id, error)
         self._both_passes(works, batch, self._listener, self._adapts)
         for _, turns in groupby(works, lambda work: work.recording.id):
             if aligned := _gathered(list(turns), batch):
                 yield aligned
+
+    def _works(self, recording: Transcription, turns: Sequence[SpokenTurn]) -> list[_TurnWork]:
+        return [_TurnWork(recording, x, self._listener.blocks(recording, x)) for x in turns]
 
     def _trial(
         self,
@@ -97,7 +99,7 @@ class TwoPassAligner:
         turns: Sequence[SpokenTurn],
         channel: int | None,
     ) -> Doubles:
-        works = [_TurnWork(recording.on_channel(channel), turn) for turn in turns]
+        works = self._works(recording.on_channel(channel), turns)
         self._both_passes(works, batch, self._listener.on_trial(), adapts=False)
         words = (x.words.get(place) for x in works for place in range(len(x.turn.words)))
         return np.array([(word and word.confidence) or 0.0 for word in words])
@@ -108,10 +110,9 @@ class TwoPassAligner:
         self._listen(works, batch, listener)
         voices: dict[object, list[_TurnWork]] = {}
         for work, found in _spread(self._first_pass, works, batch):
-            segments, states = zip(*found, strict=True)
+            spans, states = zip(*found, strict=True)
             work.states = np.concatenate(states)
-            frames, count = work.features.frames, len(work.turn.words)
-            work.pieces = at_pauses(list(chain(*segments)), frames, count)
+            work.pieces = at_pauses(dict(chain(*spans)), work.features.frames, len(work.turn.words))
             voices.setdefault(work.voice, []).append(work)
         speech = {
             voice: [turns]
@@ -128,32 +129,29 @@ class TwoPassAligner:
             work.doubt = trust.worst_stretch(misfits, work.turn.start, work.front_end.frame_period)
 
     def _listen(self, works: Sequence[_TurnWork], batch: Batch, listener: Listener) -> None:
-        def listen(_: _TurnWork, block: Block) -> tuple[FeatureArrays, FrontEnd, Heard | None]:
+        def listen(_: _TurnWork, block: Block) -> tuple[FeatureArrays, FrontEnd, Ints | None]:
             features, front_end = listener.features(block)
             return features, front_end, self._loop.hear(features) if block.kept else None
 
-        for work, found in _spread(
-            listen, works, batch, lambda x: listener.blocks(x.recording, x.turn)
-        ):
+        for work, found in _spread(listen, works, batch):
             blocks, front_ends, heard = zip(*found, strict=True)
-            work.features, work.front_end, anchors = joined(blocks), front_ends[0], []
+            work.features, work.front_end, anchors = joined(blocks), front_ends[0], {}
             if len(blocks) > 1:
                 firsts = accumulate((block.frames for block in blocks), initial=0)
-                frames = [x.frames + first for x, first in zip(heard, firsts, strict=False)]
-                whole = Heard(np.concatenate([x.phones for x in heard]), np.concatenate(frames))
-                anchors = self._loop.anchors(whole, work.turn.words, self._words)
+                rows = [np.add(x, (0, first)) for x, first in zip(heard, firsts, strict=False)]
+                anchors = self._loop.anchors(np.vstack(rows), work.turn.words, self._words)
             work.pieces = at_anchors(anchors, work.features.frames, len(work.turn.words))
 
-    def _first_pass(self, work: _TurnWork, piece: Passage) -> tuple[list[PathStep], Ints]:
+    def _first_pass(self, work: _TurnWork, piece: Passage) -> tuple[list[Any], Ints]:
+        """The first and end frames of the words that were found, and each frame's state."""
         first, end, places = piece
         if (end - first) * len(places) > _LARGEST_SEARCH:
             return [], np.full(end - first, -1, np.int32)
         features = work.features.part(slice(first, end))
         text = [work.turn.words[place] for place in places]
         path = best_path(features, text, self._words, self._sounds, may_skip=True)
-        spoken = (each for each in path.segments if each.word != NO_WORD)
-        moved = [PathStep(x, places[word], first + a, first + b) for x, word, a, b in spoken]
-        return moved, path.states
+        spans = [(places[word], (first + a, first + b)) for word, (a, b) in path.spans.items()]
+        return spans, path.states
 
     def _statistics(self, turns: list[_TurnWork], _: object) -> SpeakerStatistics:
         states = np.concatenate([work.states for work in turns])
@@ -164,7 +162,7 @@ class TwoPassAligner:
 
     def _second_pass(
         self, adaptations: Mapping[object, Adaptation], work: _TurnWork, piece: Passage
-    ) -> tuple[dict[int, TimedWord], Floats]:
+    ) -> tuple[dict[int, Timed], Floats]:
         features = work.features.part(slice(piece.first, piece.end))
         if adaptation := adaptations.get(work.voice):
             features = adaptation.apply(features)
@@ -180,26 +178,23 @@ class TwoPassAligner:
             Time(work.seconds_at(piece.first + place), trust.boundary_deviation(spread * period))
             for place, spread in weighed_boundaries(path).tolist()
         ]
+        phones: dict[int, list[Timed]] = {}
+        for step, edges in zip(path.segments, pairwise(times), strict=True):
+            phones.setdefault(step.word, []).append(Timed(step.phone, *edges))
         words = {}
-        for word, run in groupby(enumerate(path.segments), lambda each: each[1].word):
-            if word != NO_WORD:
-                steps, name = list(run), text[word]
-                phones = [TimedPhone(segment.phone, *times[n : n + 2]) for n, segment in steps]
-                within = misfits[steps[0][1].first : steps[-1][1].end]
-                confidence = trust.confidence(within) if self._words.is_known(name) else None
-                words[piece.words[word]] = TimedWord(
-                    name, phones[0].start, phones[-1].end, phones, work.turn.speaker, confidence
-                )
+        for word, span in path.spans.items():
+            name, said, within = text[word], phones[word], misfits[slice(*span)]
+            confidence = trust.confidence(within) if self._words.is_known(name) else None
+            words[piece.words[word]] = Timed(
+                name, said[0].start, said[-1].end, said, work.turn.speaker, confidence
+            )
         return words, misfits
 
 
 def _spread(
-    step: Callable[[_TurnWork, Any], Result],
-    works: Sequence[_TurnWork],
-    batch: Batch,
-    tasks_of: Callable[[_TurnWork], Sequence[object]] = attrgetter("pieces"),
+    step: Callable[[_TurnWork, Any], Result], works: Sequence[_TurnWork], batch: Batch
 ) -> Iterator[tuple[_TurnWork, list[Result]]]:
-    """Each turn with the results of its tasks. One whose task fails keeps the error instead."""
+    """Each turn with the results of its pieces. One whose piece fails keeps the error instead."""
 
     def attempt(task: tuple[_TurnWork, object]) -> Any:
         try:
@@ -207,36 +202,24 @@ def _spread(
         except UtteranceError as error:
             return error
 
-    tasks: dict[_TurnWork, Sequence[object]] = {}
+    works = [work for work in works if work.error is None]
+    results = batch.spread(attempt, [(work, piece) for work in works for piece in work.pieces])
     for work in works:
-        try:
-            if work.error is None:
-                tasks[work] = tasks_of(work)
-        except UtteranceError as error:
-            work.error = error
-    results = batch.spread(attempt, [(work, task) for work in tasks for task in tasks[work]])
-    for work in tasks:
-        found = list(islice(results, len(tasks[work])))
+        found = list(islice(results, len(work.pieces)))
         work.error = next((each for each in found if isinstance(each, UtteranceError)), None)
         if work.error is None:
             yield work, found
 
 
 def _gathered(works: Sequence[_TurnWork], batch: Batch) -> Aligned | None:
-    recording = works[0].recording
-    aligned, failures = Aligned(recording), dict(recording.failures)
-    for work in works:
-        if work.error is not None:
-            failures[work.turn.description] = str(work.error)
-            continue
-        aligned.words += work.words.values()
-        aligned.doubt = max(aligned.doubt, work.doubt)
-        aligned.unspoken += [x for n, x in enumerate(work.turn.words) if n not in work.words]
-    if not aligned.words:
+    recording, done = works[0].recording, [work for work in works if work.error is None]
+    if not (words := [word for work in done for word in work.words.values()]):
         mismatch = "has none of the words of its transcript. Check that the two belong together."
         batch.skip(recording.id, works[0].error or mismatch)
         return None
-    for description, reason in failures.items():
+    failures = {work.turn.description: str(work.error) for work in works if work.error}
+    for description, reason in (recording.failures | failures).items():
         batch.total += 1  # so that the rest of the recording counts as done
         batch.skip(f"{recording.id} ({description})", reason)
-    return aligned
+    unspoken = [x for work in done for n, x in enumerate(work.turn.words) if n not in work.words]
+    return Aligned(recording, words, max(work.doubt for work in done), unspoken)

@@ -6,9 +6,9 @@ text or in the speech, does no harm.
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -32,16 +32,6 @@ _MOST_REPEATS = 200  # a run that the text has more often than this tells nothin
 _WITNESSES, _REACH, _DRIFT = 4, 60, 4
 
 
-class Heard(NamedTuple):
-    phones: Ints  # without pauses
-    frames: Ints  # at which each begins
-
-
-class Anchor(NamedTuple):
-    word: int  # which begins at about
-    frame: int
-
-
 class PhoneLoop:
     def __init__(self, model: DiscreteModel, sounds: Sounds) -> None:
         self._sounds, states = sounds, _phone_states(model)
@@ -59,18 +49,18 @@ class PhoneLoop:
         self._states = np.concatenate(thirds)
         self._offsets = np.cumsum([0, *map(len, thirds[:-1])])
 
-    def hear(self, features: FeatureArrays) -> Heard:
+    def hear(self, features: FeatureArrays) -> Ints:
+        """Rows of a phone and the frame at which it begins. Pauses are left out."""
         scores = self._sounds.all_states(features).take(self._states, axis=1)
         if len(self._states) > len(self._offsets):
             scores = np.maximum.reduceat(scores, self._offsets, axis=1)
         path = find_path(self._search, ScoreTable(scores), None).marks
         ends = {frame: int(mark.name) for mark, frame, _ in path if mark.name}
-        phones, frames = np.array(list(ends.values())), np.array([0, *ends][:-1])
-        is_spoken = np.isin(phones, list(self._numbers.values()))
-        return Heard(phones[is_spoken], frames[is_spoken])
+        heard = np.column_stack([list(ends.values()), [0, *ends][:-1]])
+        return heard.compress(np.isin(heard[:, 0], list(self._numbers.values())), axis=0)
 
-    def anchors(self, heard: Heard, text: Sequence[str], words: Words) -> list[Anchor]:
-        """In order, each at the start of a word."""
+    def anchors(self, heard: Ints, text: Sequence[str], words: Words) -> dict[int, int]:
+        """About the frame at which each of some words begins, in order."""
         said = [
             (self._numbers.get(centre_phone(model), -1), place)
             for place, word in enumerate(text)
@@ -79,11 +69,11 @@ class PhoneLoop:
         phones, owners = np.array(said).T
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
         found: dict[int, int] = {}
-        for heard_at, text_at in _sure(_longest_chain(*_matches(heard.phones, phones))).tolist():
+        for heard_at, text_at in _sure(_longest_chain(heard[:, 0], phones)).tolist():
             word = int(np.searchsorted(starts, text_at))
             if word < len(starts) and (ahead := int(starts[word]) - text_at) < _RUN:
-                found.setdefault(word, int(heard.frames[heard_at + ahead]))
-        return [Anchor(*each) for each in found.items()]
+                found.setdefault(word, int(heard[heard_at + ahead, 1]))
+        return found
 
 
 def _phone_states(model: DiscreteModel) -> dict[str, list[list[int]]]:
@@ -97,40 +87,31 @@ def _phone_states(model: DiscreteModel) -> dict[str, list[list[int]]]:
     return {phone: list(map(sorted, thirds)) for phone, thirds in found.items()}
 
 
-def _runs(phones: Ints) -> Ints:
-    """A number for the run that begins at each phone."""
-    count = max(len(phones) - _RUN + 1, 0)
-    codes = np.zeros(count, np.int64)
-    for offset in range(_RUN):
-        codes = codes * 4096 + phones[offset : offset + count] + 1
-    return np.asarray(codes)
+def _runs(phones: Ints) -> Iterator[tuple[int, tuple[int, ...]]]:
+    return enumerate(zip(*(phones[n:].tolist() for n in range(_RUN)), strict=False))
 
 
-def _matches(heard: Ints, text: Ints) -> tuple[Ints, Ints]:
-    """The places in each at which the same run begins, ordered by the first and then downwards."""
-    heard_runs, text_runs = _runs(heard), _runs(text)
-    order = np.argsort(text_runs, kind="stable")
-    lows, highs = (np.searchsorted(text_runs[order], heard_runs, x) for x in ("left", "right"))
-    counts = np.where(highs - lows > _MOST_REPEATS, 0, highs - lows)
-    heard_at = np.repeat(np.arange(len(counts)), counts)
-    back = np.arange(len(heard_at)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.asarray(heard_at), order[highs[heard_at] - 1 - back]
+def _longest_chain(heard: Ints, text: Ints) -> Ints:
+    """Rows of the places at which both have a run: the most that go forward in both.
 
-
-def _longest_chain(heard_at: Ints, text_at: Ints) -> Ints:
-    """The most matches that go forward in both, as rows. It is found by patience sorting."""
+    They are found by patience sorting.
+    """
+    places: dict[tuple[int, ...], list[int]] = {}
+    for text_at, run in _runs(text):
+        places.setdefault(run, []).append(text_at)
     lowest_ends: list[int] = []
-    lasts, before = [-1], []
-    for match, place in enumerate(text_at.tolist()):
-        length = bisect_left(lowest_ends, place)
-        before.append(lasts[length])
-        lowest_ends[length : length + 1] = [place]
-        lasts[length + 1 : length + 2] = [match]
-    chain, match = [], lasts[-1]
-    while match >= 0:
-        chain.append(match)
-        match = before[match]
-    return np.column_stack([heard_at, text_at])[chain[::-1]]
+    chains: list[Any] = [None]  # the best of each length: its last match, and the chain before
+    for heard_at, run in _runs(heard):
+        if len(matches := places.get(run, [])) <= _MOST_REPEATS:
+            for text_at in reversed(matches):
+                length = bisect_left(lowest_ends, text_at)
+                lowest_ends[length : length + 1] = [text_at]
+                chains[length + 1 : length + 2] = [((heard_at, text_at), chains[length])]
+    rows, chain = [], chains[-1]
+    while chain:
+        match, chain = chain
+        rows.append(match)
+    return np.reshape(rows[::-1], (-1, 2))
 
 
 def _sure(chain: Ints) -> Ints:

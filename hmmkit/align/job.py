@@ -7,6 +7,7 @@ from functools import partial
 from hmmkit.align.aligned import Aligned
 from hmmkit.align.aligner import TwoPassAligner
 from hmmkit.align.options import AlignmentOptions
+from hmmkit.align.report import reported
 from hmmkit.align.sounds import Sounds
 from hmmkit.align.turns import Listener, Transcription, read_recording
 from hmmkit.align.words import Words
@@ -52,41 +53,36 @@ class AlignmentJob:
         # To give no dictionary is to say that the words are English. The vocabulary's check then
         # refuses a model that lacks their phones.
         is_english = model.phone_set.language == ENGLISH or not dictionary or are_english(spoken)
-        self._transcripts = read_transcripts(options.labels, [x.named for x in placed], True)
-        self.recordings = list(self._read(placed, TextRules(spoken, is_english)))
+        rules, named = TextRules(spoken, is_english), [each.named for each in placed]
+        transcripts, self.recordings = read_transcripts(options.labels, named, True), []
+        for each in distinct(placed, batch):
+            try:
+                labels = transcripts.of(each.id, partial(sampling_of, each.named, extractor))
+                self.recordings.append(read_recording(each, spoken_words(labels), extractor, rules))
+            except HmmkitError as error:
+                batch.skip(each.id, error)
+        self.files: Sources = [options.files, transcripts.files, named]  # not to be written
         words = {word for x in self.recordings for turn in x.turns for word in turn.words}
         sounds = Sounds(model)
         adds_to_english = built_in == shipped_model(ENGLISH) or not dictionary
-        self.words = Words(words, sounds, given, adds_to_english)
+        self._words = Words(words, sounds, given, adds_to_english)
         adapts = options.adapt and not model.mixtures.is_full
         if adapts != options.adapt:
             log.warning("A model with full covariances is not adapted to the speakers.")
         self._aligner = TwoPassAligner(
-            model, sounds, self.words, Listener(extractor, model.front_end), adapts
+            model, sounds, self._words, Listener(extractor, model.front_end), adapts
         )
-
-    @property
-    def files(self) -> Sources:
-        """All that is read, and so must not be written."""
-        recordings = [each.placed.named for each in self.recordings]
-        return [self._options.files, self._transcripts.files, recordings]
 
     def results(self) -> Iterator[Aligned]:
         """A speaker's recordings come together."""
-        self.words.report()
+        self._words.report()
+        return reported(self._aligned(), self._words.guessed, self._options)
+
+    def _aligned(self) -> Iterator[Aligned]:
         with progress_bar(round(sum(map(_seconds, self.recordings))), "s") as advance:
             for wave in _waves(self.recordings):
                 yield from self._aligner.align(wave, self._batch)
                 advance(round(sum(map(_seconds, wave))))
-
-    def _read(self, placed: Sequence[Placed], rules: TextRules) -> Iterator[Transcription]:
-        for each in distinct(placed, self._batch):
-            try:
-                sampling = partial(sampling_of, each.named, self.extractor)
-                labels = spoken_words(self._transcripts.of(each.id, sampling))
-                yield read_recording(each, labels, self.extractor, rules)
-            except HmmkitError as error:
-                self._batch.skip(each.id, error)
 
 
 def distinct(recordings: Iterable[Placed], batch: Batch) -> list[Placed]:

@@ -32,6 +32,7 @@ class PathStep(NamedTuple):
 
 class WordPath(NamedTuple):
     segments: list[PathStep]
+    spans: dict[int, tuple[int, int]]  # the first and end frames of each word that is said
     scores: FrameScores
     columns: Ints  # each frame's, in the scores
     states: Ints  # the model's, for each frame of a known phone, and -1 elsewhere
@@ -44,14 +45,16 @@ def best_path(
     search = SearchGraph(graph, graph.arc_weights(sounds.model.transitions))
     scores = sounds.scores(features, graph.states)
     found = find_path(search, ScoreTable(scores.table), None, states=True)
-    segments, states, first = [], found.states, 0
-    for (_, phone, word), end, _ in found.marks:
+    path, first = WordPath([], {}, scores, found.columns, found.states), 0
+    for (_, phone, place), end, _ in found.marks:
         if end > first:
-            segments.append(PathStep(phone, int(word), first, end))
-            if int(word) == NO_WORD or phone == FILLER:
-                states[first:end] = -1
+            path.segments.append(PathStep(phone, word := int(place), first, end))
+            if word != NO_WORD:
+                path.spans[word] = path.spans.get(word, (first,))[0], end
+            if word == NO_WORD or phone == FILLER:
+                path.states[first:end] = -1
         first = end
-    return WordPath(segments, scores, found.columns, states)
+    return path
 
 
 def _graph(ways: Sequence[Sequence[Way]], words: Words, may_skip: bool) -> Graph:
@@ -62,38 +65,30 @@ def _graph(ways: Sequence[Sequence[Way]], words: Words, may_skip: bool) -> Graph
         graph.hmm_arcs.append((source, target, numbers[model]))
         return target
 
-    def add_optional(source: int, model: str, weight: float) -> int:
-        heard, after = add_phone(source, model, model), graph.add()
-        graph.null_arcs += [(source, after, 0.0), (heard, after, weight)]
-        return after
+    def add_join(weights: dict[int, float]) -> int:
+        target = graph.add()
+        graph.null_arcs += [(source, target, weight) for source, weight in weights.items()]
+        return target
+
+    def add_pause(source: int, weight: float) -> int:
+        return add_join({source: 0, add_phone(source, SILENCE, SILENCE): weight})
 
     def add_gap(source: int, pause: float) -> int:
-        paused = add_optional(source, SILENCE, pause)
-        entry = graph.add()  # so that the price is paid on the way in, where it prunes
-        other = add_optional(add_phone(entry, FILLER, FILLER), SILENCE, 0.0)
-        after = graph.add()
-        graph.null_arcs += [
-            (paused, entry, OTHER_SPEECH),
-            (paused, after, 0.0),
-            (other, after, 0.0),
-        ]
-        return after
+        paused = add_pause(source, pause)
+        entry = add_join({paused: OTHER_SPEECH})  # the price is paid on the way in, where it prunes
+        return add_join({paused: 0, add_pause(add_phone(entry, FILLER, FILLER), 0): 0})
 
-    node, skipping = 0, None
+    node, skips = 0, dict[int, float]()
     for place, choices in enumerate(ways):
-        entry = add_gap(node, PAUSE if place else 0.0)
-        ends = []
+        entry, ends = add_gap(node, PAUSE if place else 0), {}
         for models, phones, weight in choices:
             last = entry
             for model, phone in zip(models, phones, strict=True):
                 last = add_phone(last, model, phone, place)
-            ends.append((last, weight))
+            ends[last] = weight
         if may_skip:
-            earlier, skipping = skipping, graph.add()
-            graph.null_arcs.append((entry, skipping, FIRST_SKIP))
-            graph.null_arcs += [] if earlier is None else [(earlier, skipping, NEXT_SKIP)]
-            ends.append((skipping, 0.0))
-        node = graph.add()
-        graph.null_arcs += [(last, node, weight) for last, weight in ends]
-    graph.final = add_gap(node, 0.0)
+            skipping = add_join({entry: FIRST_SKIP} | skips)
+            skips, ends[skipping] = {skipping: NEXT_SKIP}, 0
+        node = add_join(ends)
+    graph.final = add_gap(node, 0)
     return words.expander.expand(graph)

@@ -1,11 +1,8 @@
 """Cuts long speech and its words into pieces that can each be searched in full."""
 
-from collections.abc import Sequence
-from itertools import groupby, pairwise
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
-
-from hmmkit.align.anchors import Anchor
-from hmmkit.align.path import PathStep
 
 # In frames.
 USUAL_LENGTH = 600  # a piece ends at the first good place after this
@@ -24,25 +21,20 @@ class Passage(NamedTuple):
     words: Sequence[int]  # their places in the text
 
 
-def at_anchors(anchors: Sequence[Anchor], frames: int, words: int) -> list[Passage]:
-    cuts = [Anchor(0, 0)]
-    for anchor in anchors:
-        is_apart = cuts[-1].frame + USUAL_LENGTH <= anchor.frame <= frames - USUAL_LENGTH // 2
-        if is_apart and anchor.word > cuts[-1].word:
-            cuts.append(anchor)
-    cuts.append(Anchor(words, frames))
-    return [Passage(a.frame, b.frame, range(a.word, b.word)) for a, b in pairwise(cuts)]
+def at_anchors(anchors: Mapping[int, int], frames: int, words: int) -> list[Passage]:
+    pieces, first, first_word = [], 0, 0
+    for word, frame in anchors.items():
+        if first + USUAL_LENGTH <= frame <= frames - USUAL_LENGTH // 2 and word > first_word:
+            pieces.append(Passage(first, frame, range(first_word, word)))
+            first, first_word = frame, word
+    return [*pieces, Passage(first, frames, range(first_word, words))]
 
 
-def at_pauses(segments: Sequence[PathStep], frames: int, words: int) -> list[Passage]:
-    """From the words of a first alignment. Those that it skipped go back in, if there is room."""
+def at_pauses(found: Mapping[int, tuple[int, int]], frames: int, words: int) -> list[Passage]:
+    """From the words' frames in a first alignment. Those that it skipped go back in if they fit."""
     if words * _ROOM_FOR_A_WORD <= frames <= _LONGEST:
         return [Passage(0, frames, range(words))]
-    spans = {-1: (0, 0)}
-    for word, run in groupby(segments, lambda segment: segment.word):
-        phones = list(run)
-        spans[word] = phones[0].first, phones[-1].end
-    spans[words] = frames, frames
+    spans = {-1: (0, 0), **found, words: (frames, frames)}
     pieces, first, kept = [], 0, list[int]()
     for (before, (_, left)), (after, (right, _)) in pairwise(spans.items()):
         skipped, gap = range(before + 1, after), right - left

@@ -5,7 +5,6 @@ usual is what people set out to measure.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,15 +26,11 @@ _SHARE_WEIGHT, _SHARPNESS_WEIGHT = 0.3, 0.5
 _LEAST_SHARE = 1e-3
 
 
-class ChosenFormants(NamedTuple):
-    """Both of shape (tokens, points, 3), in Hz."""
+def choose_formants(names: Sequence[str], candidates: Candidates) -> Floats:
+    """For all of one speaker's tokens, whose phones are `names`.
 
-    frequencies: Floats
-    deviations: Floats
-
-
-def choose_formants(names: Sequence[str], candidates: Candidates) -> ChosenFormants:
-    """For all the tokens of one speaker. `names` are their phones."""
+    The shape is (tokens, points, 3, 2): each formant's frequency and its deviation, in Hz.
+    """
     logs = np.log(np.maximum(candidates.frequencies, 1))
     doubts = candidates.deviations / np.exp(logs)
     heard = _SHARE_WEIGHT * np.log(candidates.shares + _LEAST_SHARE)
@@ -55,7 +50,7 @@ def choose_formants(names: Sequence[str], candidates: Candidates) -> ChosenForma
     distances = (candidates.frequencies - frequencies[:, :, None]) ** 2
     rivalry = np.einsum("ts,tpsf->tpf", weights, distances)
     deviations = np.sqrt(_of_set(candidates.deviations, chosen) ** 2 + rivalry, dtype=np.float32)
-    return ChosenFormants(frequencies, deviations)
+    return np.stack([frequencies, deviations], axis=-1)
 
 
 def _of_set(values: Floats, chosen: NDArray[np.intp]) -> Floats:

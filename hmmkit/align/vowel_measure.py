@@ -11,6 +11,7 @@ from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.extract import Extractor
+from hmmkit.sound.decoding import count_seconds
 from hmmkit.sound.formant_analyser import Candidates, analyse_candidates
 from hmmkit.sound.formant_network import CONTEXT_FRAMES
 from hmmkit.sound.formant_spectrum import FRAME_SECONDS
@@ -26,8 +27,6 @@ def measure(
     named: NamedPath, extractor: Extractor, tokens: Sequence[Token], channels: Sequence[int | None]
 ) -> Candidates:
     """The arrays begin with the axes (tokens, points). Each token has its channel."""
-    from hmmkit.sound.decoding import count_seconds  # loads libsndfile
-
     length = count_seconds(named.path, extractor.source_of(named.path).headerless)
     spans = np.array([(x.phone.start, x.phone.end) for x in tokens], float).reshape(-1, 2)
     spans /= TICKS_PER_SECOND

@@ -19,11 +19,11 @@ class Person(NamedTuple):
 
 def people_named(
     names: Collection[str], utterance: str, owner: str, same: Collection[str]
-) -> list[Person]:
+) -> dict[str, Person]:
     """Of one recording. `owner` is its sub-folder, which says who speaks if only one does."""
     within = owner if len(names) == 1 else utterance
     shared = {owner, *(names if _ALL in same else same)}
-    return [Person(name, "" if name in shared else within) for name in names]
+    return {name: Person(name, "" if name in shared else within) for name in names}
 
 
 def distinct_names(people: Collection[Person]) -> dict[Person, str]:

@@ -41,18 +41,9 @@ class PhoneName(NamedTuple):
     symbol: str  # without stress and context
     stress: str  # 0, 1, 2 or nothing
     letters: str  # in the IPA, without length and diacritics
-
-    @property
-    def is_arpabet(self) -> bool:
-        return self.symbol.lower() in _ARPABET
-
-    @property
-    def is_pause(self) -> bool:
-        return is_pause(self.symbol) or self.symbol.lower() in CLASSES["pause"]
-
-    @property
-    def nearest_arpabet(self) -> str | None:
-        return _NEAREST.get(self.symbol.lower() if self.is_arpabet else self.letters)
+    is_arpabet: bool
+    is_pause: bool
+    nearest_arpabet: str | None  # of a vowel
 
 
 @lru_cache(4096)
@@ -66,7 +57,10 @@ def phone_of(name: str) -> PhoneName:
         symbol, stress = symbol[:-1], symbol[-1]
     parts = unicodedata.normalize("NFD", symbol.rstrip("012345:"))
     letters = "".join(x for x in parts if unicodedata.category(x) not in ("Mn", "Lm", "Sk"))
-    return PhoneName(symbol, stress, letters)
+    is_arpabet = (lower := symbol.lower()) in _ARPABET
+    is_silent = is_pause(symbol) or lower in CLASSES["pause"]
+    nearest = _NEAREST.get(lower if is_arpabet else letters)
+    return PhoneName(symbol, stress, letters, is_arpabet, is_silent, nearest)
 
 
 def vowels_among(names: Collection[str], listed: Collection[str] = ()) -> set[str]:

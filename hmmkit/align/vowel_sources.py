@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from hmmkit.align.aligned import Aligned, label_of
+from hmmkit.align.aligned import Aligned
 from hmmkit.align.job import distinct
 from hmmkit.align.vowel_measure import measure
 from hmmkit.align.vowel_phones import phone_of
 from hmmkit.align.vowel_survey import Measured
-from hmmkit.align.vowel_tokens import SpeakerTiers, Token, Trust, speech_in, tokens_of
+from hmmkit.align.vowel_tokens import SpeakerTiers, Token, speech_in, tokens_of
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.paths import NamedPath
@@ -37,11 +37,17 @@ class Meter:
         self, recordings: Sequence[Placed], labels: TimedLabels, tier: str | None, batch: Batch
     ) -> Iterator[Measured]:
         def measured(placed: Placed) -> Measured:
-            if not is_audio(placed.named.path):
-                raise UtteranceError(f"{placed.named.path} holds features. Give the recording.")
-            speech = _speech(placed.named, labels, tier, self.extractor)
+            if not is_audio((named := placed.named).path):
+                raise UtteranceError(f"{named.path} holds features. Give the recording.")
+            found = labels.tiers(named, lambda: sampling_of(named, self.extractor))
+            if not (speech := speech_in(found, tier)):
+                advice = "Align it with halign."
+                if names := listing(x.name for x in found if x.name):
+                    advice = f"It has: {names}. Name one with {option('tier')}."
+                absent = f"has no tier named {tier or 'phones'}"
+                raise UtteranceError(f"{labels.place(named)}: {absent}. {advice}")
             tokens = [token for tiers in speech for token in tokens_of(tiers, self.listed)]
-            return self._measured(placed, tokens, self._channels(placed.named, speech))
+            return self._measured(placed, tokens, self._channels(named, speech))
 
         return (result for _, result in batch.each(measured, distinct(recordings, batch)))
 
@@ -64,12 +70,12 @@ class Meter:
     def _tokens(self, aligned: Aligned) -> Iterator[Token]:
         for speaker, words in aligned.by_speaker():
             trust = {
-                label_of(phone): Trust(word.confidence, phone.start.deviation, phone.end.deviation)
+                phone.label: (word.confidence, phone.start.deviation, phone.end.deviation)
                 for word in words
                 for phone in word.phones
             }
             speech = SpeakerTiers(
-                speaker.name if speaker else "", list(trust), list(map(label_of, words))
+                speaker.name if speaker else "", list(trust), [x.label for x in words]
             )
             yield from (x._replace(trust=trust[x.phone]) for x in tokens_of(speech, self.listed))
 
@@ -109,20 +115,3 @@ def holds_phones(labels: TimedLabels, recordings: Iterable[Placed]) -> bool:
         "%s gives no phones with times, so its labels are aligned as transcripts.", option("labels")
     )
     return False
-
-
-def _speech(
-    named: NamedPath, labels: TimedLabels, phone_tier: str | None, extractor: Extractor
-) -> list[SpeakerTiers]:
-    tiers = labels.tiers(named, lambda: sampling_of(named, extractor))
-    if not (speech := speech_in(tiers, phone_tier)):
-        names = listing(tier.name for tier in tiers if tier.name)
-        raise UtteranceError(
-            f"{labels.place(named)}: has no tier named {phone_tier or 'phones'}. "
-            + (
-                f"It has: {names}. Name one with {option('tier')}."
-                if names
-                else "Align it with halign."
-            )
-        )
-    return speech

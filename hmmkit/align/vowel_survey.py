@@ -2,9 +2,11 @@
 
 import logging
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, islice
-from typing import IO, Any, NamedTuple
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
+from tempfile import SpooledTemporaryFile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,19 +15,18 @@ from hmmkit.align.vowel_choice import choose_formants
 from hmmkit.align.vowel_measure import MIDPOINT
 from hmmkit.align.vowel_people import Person, distinct_names, people_named, report_names
 from hmmkit.align.vowel_phones import phone_of
-from hmmkit.align.vowel_table import Columns, VowelRow, write_table
+from hmmkit.align.vowel_table import VowelTable
 from hmmkit.align.vowel_tokens import Token
-from hmmkit.base.arrays import Doubles
+from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.output import text_output
 from hmmkit.sound.formant_analyser import Candidates
 
 log = logging.getLogger(__name__)
 
+_BYTES_IN_MEMORY = 4 << 20
 _TOKENS_AT_ONCE = 20_000  # of one speaker: more would teach nothing new
 _LEAST_VOWELS = 3  # fewer do not span a vowel space
-
-_Scales = dict[Person, tuple[Doubles, Doubles]]
 
 
 class Measured(NamedTuple):
@@ -37,90 +38,12 @@ class Measured(NamedTuple):
     candidates: Candidates
 
 
-class VowelSurvey:
-    def __init__(self, options: Hvowels, spool: IO[bytes]) -> None:
-        self._options, self._spool, self._columns = options, spool, Columns()
-        self._recordings: list[tuple[int, dict[Person, int]]] = []  # by their places in the spool
-        self._parts: dict[Person, dict[int, int]] = {}  # the size of each, by its place
-        self._vowels: dict[Person, set[str]] = {}
-        self._chosen: dict[int, int] = {}  # the place of each part's formants
-        self._sums: dict[Person, Doubles] = {}  # of 1, f and f^2 at each speaker's midpoints
-
-    @property
-    def vowels(self) -> set[str]:
-        return set().union(*self._vowels.values())
-
-    def add(self, measured: Measured) -> None:
-        """Each speaker's vowels in a recording are one part."""
-        utterance, owner, tokens, candidates = measured
-        self._columns.add(utterance, tokens)
-        parts = {}
-        named = dict.fromkeys(token.speaker for token in tokens)
-        for speaker in people_named(named, utterance, owner, self._options.same_speakers):
-            places = [place for place, x in enumerate(tokens) if x.speaker == speaker.name]
-            names = [tokens[place].phone.name for place in places]
-            self._vowels.setdefault(speaker, set()).update(phone_of(x).symbol for x in names)
-            parts[speaker] = part = self._put((names, *(values[places] for values in candidates)))
-            self._parts.setdefault(speaker, {})[part] = len(names)
-        self._recordings.append((self._put((utterance, tokens)), parts))
-
-    def write(self) -> None:
-        for speaker, parts in self._parts.items():
-            group, count = [], 0
-            for part, size in parts.items():
-                group.append(part)
-                if (count := count + size) >= _TOKENS_AT_ONCE or part == next(reversed(parts)):
-                    self._choose(speaker, group)
-                    group, count = [], 0
-        names = distinct_names(self._vowels)
-        report_names(names, self._options.same_speakers)
-        self._columns.name_speakers(names.values())
-        scales = self._lobanov_scales(names) if self._options.lobanov else {}
-        with text_output(self._options.out) as stream:
-            write_table(stream, self._rows(names, scales), self._columns, self._options)
-
-    def _choose(self, speaker: Person, parts: Sequence[int]) -> None:
-        names, *arrays = zip(*map(self._get, parts), strict=True)
-        formants = choose_formants(list(chain(*names)), Candidates(*map(np.concatenate, arrays)))
-        pairs = zip(*formants, strict=True)
-        for part, phones in zip(parts, names, strict=True):
-            self._chosen[part] = self._put(np.array(list(islice(pairs, len(phones)))))
-        midpoints = formants.frequencies[:, MIDPOINT].astype(np.float64)
-        sums = self._sums.setdefault(speaker, np.zeros((3, 3)))
-        sums += [(midpoints**power).sum(axis=0) for power in range(3)]
-
-    def _lobanov_scales(self, names: Mapping[Person, str]) -> _Scales:
-        """Each speaker's mean and standard deviation of F1-F3."""
-        scales = {}
-        for speaker, (count, total, squares) in self._sums.items():
-            spread = squares - total**2 / count
-            if len(self._vowels[speaker]) >= _LEAST_VOWELS and (spread > 1).all():
-                scales[speaker] = total / count, np.sqrt(spread / (count - 1))
-        if without := listing((names[x] for x in self._sums if x not in scales), 10):
-            log.warning(
-                "The Lobanov columns are empty for speakers with fewer than %d different vowels: "
-                "%s. Say whose the recordings are with sub-folders, %s or %s.",
-                *(_LEAST_VOWELS, without, option("speaker_mask"), option("speakers")),
-            )
-        return scales
-
-    def _rows(self, names: Mapping[Person, str], scales: _Scales) -> Iterator[VowelRow]:
-        for place, parts in self._recordings:
-            utterance, tokens = self._get(place)
-            formants = {x: iter(self._get(self._chosen[part])) for x, part in parts.items()}
-            people = {person.name: person for person in formants}
-            for number, token in enumerate(tokens, 1):
-                person = people[token.speaker]
-                frequencies, deviations = next(formants[person])
-                scale, token = scales.get(person), token._replace(speaker=names[person])
-                normalised = None if scale is None else (frequencies - scale[0]) / scale[1]
-                yield VowelRow(utterance, number, token, frequencies, deviations, normalised)
-
-    def _put(self, item: object) -> int:
+class _Spool(SpooledTemporaryFile[bytes]):
+    def put(self, item: object) -> int:
         try:
-            place = self._spool.seek(0, 2)
-            pickle.dump(item, self._spool)
-            self._spool.flush()
+            place = self.seek(0, 2)
+            pickle.dump(item, self)
+            self.flush()
         except OSError as error:
             raise HmmkitError(
                 f"The measurements could not be kept in a temporary file ({error.strerror}). "
@@ -128,6 +51,101 @@ class VowelSurvey:
             ) from None
         return place
 
-    def _get(self, place: int) -> Any:
-        self._spool.seek(place)
-        return pickle.load(self._spool)
+    def get(self, place: int) -> Any:
+        self.seek(place)
+        return pickle.load(self)
+
+
+class _VowelSpace:
+    """One person's vowels. Candidates go in, and the chosen formants come out in that order."""
+
+    def __init__(self, spool: _Spool) -> None:
+        self._spool, self.vowels = spool, set[str]()
+        self._waiting, self._count, self._chosen = list[int](), 0, list[int]()  # in the spool
+        self._rows: deque[Floats] = deque()
+        self._sums = np.zeros((3, 3))  # of 1, f and f^2 at the midpoints
+        self._scale: tuple[Doubles, Doubles] | None = None
+
+    def add(self, names: list[str], candidates: Iterable[Floats]) -> None:
+        if self._count >= _TOKENS_AT_ONCE:
+            self.choose()
+        self.vowels.update(phone_of(name).symbol for name in names)
+        self._waiting.append(self._spool.put((names, *candidates)))
+        self._count += len(names)
+
+    def choose(self) -> None:
+        names, *arrays = zip(*map(self._spool.get, self._waiting), strict=True)
+        formants = choose_formants(list(chain(*names)), Candidates(*map(np.concatenate, arrays)))
+        self._chosen.append(self._spool.put(formants))
+        midpoints = formants[:, MIDPOINT, :, 0].astype(np.float64)
+        self._sums += [(midpoints**power).sum(axis=0) for power in range(3)]
+        self._waiting, self._count = [], 0
+
+    def normalise(self) -> bool:
+        """Adds Lobanov's scores to the cells, if there are vowels enough."""
+        count, total, squares = self._sums
+        spread = squares - total**2 / count
+        if len(self.vowels) >= _LEAST_VOWELS and (spread > 1).all():
+            self._scale = total / count, np.sqrt(spread / (count - 1))
+        return self._scale is not None
+
+    def next_cells(self) -> list[str]:
+        if not self._rows:
+            self._rows.extend(self._spool.get(self._chosen.pop(0)))
+        formants = self._rows.popleft()
+        cells = [f"{hertz:.1f}" for hertz in formants.ravel().tolist()]
+        if self._scale:
+            scores = (formants[..., 0] - self._scale[0]) / self._scale[1]
+            cells += [f"{score:.3f}" for score in scores.ravel().tolist()]
+        return cells
+
+
+def tabulate(recordings: Iterable[Measured], options: Hvowels, listed: Collection[str]) -> None:
+    """Writes nothing if no recording could be done. `listed` are the vowels that were asked for."""
+    with _Spool(_BYTES_IN_MEMORY) as spool:
+        spaces = defaultdict[Person, _VowelSpace](lambda: _VowelSpace(spool))
+        table, places, without_vowels = VowelTable(options), [], []
+        for utterance, owner, tokens, candidates in recordings:
+            named = dict.fromkeys(token.speaker for token in tokens)
+            people = people_named(named, utterance, owner, options.same_speakers)
+            for name, person in people.items():
+                said = [place for place, token in enumerate(tokens) if token.speaker == name]
+                phones = [tokens[place].phone.name for place in said]
+                spaces[person].add(phones, (values[said] for values in candidates))
+            table.see(utterance, tokens)
+            places.append(spool.put((utterance, [(x, people[x.speaker]) for x in tokens])))
+            without_vowels += [] if tokens else [utterance]
+        if not places:
+            return
+        advice = " If the phones are not of the ARPAbet or the IPA, list the vowels with "
+        advice = "" if listed else f"{advice}{option('vowels')}."
+        if not (spaces or listed):
+            raise HmmkitError(f"No vowel is labelled in any recording.{advice}")
+
+        for space in spaces.values():
+            space.choose()
+        report_names(names := distinct_names(spaces), options.same_speakers)
+        if plain := [names[x] for x in spaces if options.lobanov and not spaces[x].normalise()]:
+            log.warning(
+                "The Lobanov columns are empty for speakers with fewer than %d different vowels: "
+                "%s. Say whose the recordings are with sub-folders, %s or %s.",
+                *(_LEAST_VOWELS, listing(plain, 10), option("speaker_mask"), option("speakers")),
+            )
+        rows = (
+            (utterance, number, token._replace(speaker=names[who]), spaces[who].next_cells())
+            for utterance, spoken in map(spool.get, places)
+            for number, (token, who) in enumerate(spoken, 1)
+        )
+        with text_output(options.out) as stream:
+            table.write(stream, names.values(), rows)
+    if without_vowels:
+        log.warning("No vowel is labelled in %s.%s", listing(without_vowels, 10), advice)
+    _report_vowels({vowel for space in spaces.values() for vowel in space.vowels}, listed)
+
+
+def _report_vowels(found: Collection[str], listed: Collection[str]) -> None:
+    vowels = option("vowels")
+    if absent := listing(x for x in listed if phone_of(x).symbol not in found):
+        log.warning("No phone is labelled %s, which %s lists.", absent, vowels)
+    if not listed and not all(phone_of(name).is_arpabet for name in found):
+        log.info("Taken for vowels: %s. To choose others, give %s.", listing(sorted(found)), vowels)

@@ -27,25 +27,13 @@ class SpeakerTiers(NamedTuple):
     words: list[Label]
 
 
-class Trust(NamedTuple):
-    """What the aligner says of a vowel."""
-
-    word_confidence: float | None
-    start_sd: float  # in seconds
-    end_sd: float
-
-
 class Token(NamedTuple):
-    """A neighbour is empty where a pause or an unlabelled stretch comes between."""
-
     speaker: str
     phone: Label
     word: Label
-    previous_phone: str
-    next_phone: str
-    previous_word: str
-    next_word: str
-    trust: Trust | None = None
+    # The phones before and after, and then the words. One is empty where a gap comes between.
+    neighbours: tuple[str, ...]
+    trust: tuple[float | None, ...] = ()  # the word's confidence, and both boundaries' deviations
 
 
 def speech_in(tiers: Sequence[TimedTier], phone_tier: str | None = None) -> list[SpeakerTiers]:
@@ -87,11 +75,10 @@ def tokens_of(speech: SpeakerTiers, listed: Collection[str] = ()) -> Iterator[To
             continue
         middle = ((phone.start or 0) + (phone.end or 0)) // 2
         number = bisect_right(starts, middle) - 1
+        word, around = _NOTHING, ("", "")
         if number >= 0 and middle <= (words[number].end or 0):
             word, around = words[number], _neighbours(words, number)
-        else:
-            word, around = _NOTHING, ("", "")
-        yield Token(speech.speaker, phone, word, *_neighbours(phones, place), *around)
+        yield Token(speech.speaker, phone, word, _neighbours(phones, place) + around)
 
 
 def _neighbours(labels: Sequence[Label], place: int) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """The ways in which each word of the transcripts may be said, in the model's HMMs."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from hmmkit.decode.expand import Expander
 from hmmkit.labels.phone_set import FILLER, SILENCE, is_pause
 from hmmkit.labels.spoken_text import is_tag
 from hmmkit.language.english_lexicon import english_lexicon
-from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.spelling import model_spellings, with_spellings
 from hmmkit.language.vocabulary import check_vocabulary
 
@@ -41,12 +41,11 @@ class Words:
         written, self.guessed = (
             english_lexicon(words, given) if adds_to_english else (with_spellings(given, words), {})
         )
-        known = [word for word in words if word in written]
-        written = _without_pauses(written, known)
-        spelt = _respelt(written, model_spellings(written.all_phones, sounds.model.hmms))
+        written = _rewritten(written, words, {})
+        spelt = _rewritten(written, words, model_spellings(written.all_phones, sounds.model.hmms))
         in_context, contexts = fit_contexts(sounds.model, spelt)
         self.expander = Expander(sounds.model, contexts)
-        known = [word for word in known if word in written]
+        known = [word for word in words if word in written]
         check_vocabulary(known, in_context, self.expander.hmm_numbers)
         self._ways = {word: _ways(word, written, in_context) for word in known}
         self.unknown = sorted(x for x in words if x not in self._ways and not is_tag(x))
@@ -74,26 +73,18 @@ class Words:
             )
 
 
-def _without_pauses(lexicon: Lexicon, words: Collection[str]) -> Lexicon:
-    """Just these words. The aligner adds pauses itself, so a word that is only one is dropped."""
+def _rewritten(lexicon: Lexicon, words: Collection[str], names: Mapping[str, str]) -> Lexicon:
+    """Just these words, with phones renamed. Pauses go, since the aligner adds its own."""
     kept = {}
     for part in dict.fromkeys(lexicon.parts(words)):
         spoken = [
-            each._replace(phones=tuple(x for x in each.phones if not is_pause(x)))
-            for each in lexicon.words[part]
+            each._replace(phones=tuple(names.get(x, x) for x in each.phones if not is_pause(x)))
+            for each in lexicon.words.get(part, ())
         ]
         if spoken := [each for each in spoken if each.phones]:
             kept[part] = spoken
     compounds = {x: parts for x, parts in lexicon.compounds.items() if kept.keys() >= set(parts)}
     return Lexicon(kept, lexicon.source, compounds)
-
-
-def _respelt(lexicon: Lexicon, names: dict[str, str]) -> Lexicon:
-    def respelt(each: Pronunciation) -> Pronunciation:
-        return each._replace(phones=tuple(names.get(phone, phone) for phone in each.phones))
-
-    words = {word: list(map(respelt, ways)) for word, ways in lexicon.words.items()}
-    return Lexicon(words, lexicon.source, lexicon.compounds)
 
 
 def _ways(word: str, written: Lexicon, in_context: Lexicon) -> list[Way]:

@@ -1,13 +1,11 @@
 """The commands that align whole recordings, and measure their vowels."""
 
-from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
 
 from hmmkit.align import report
-from hmmkit.align.aligned import Aligned
 from hmmkit.align.job import AlignmentJob
-from hmmkit.align.options import AlignmentOptions, Halign, Hvowels
+from hmmkit.align.options import Halign, Hvowels
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option
 from hmmkit.base.options import command
@@ -36,7 +34,7 @@ def halign(options: Halign) -> dict[str, str]:
         ):
             if rows:
                 rows.write(report.TABLE_HEADER)
-            for aligned in _reported(job, options):
+            for aligned in job.results():
                 grid = report.textgrid(aligned, options.trust_tiers)
                 grids.write_now(aligned.id, grid, partial(batch.may_save, aligned.id))
                 if rows:
@@ -48,8 +46,8 @@ def halign(options: Halign) -> dict[str, str]:
 @command(Hvowels)
 def hvowels(options: Hvowels) -> dict[str, str]:
     """Returns the reason for each recording or phrase that was skipped, by id."""
-    from hmmkit.align.vowel_job import tabulate
     from hmmkit.align.vowel_sources import Meter, holds_phones
+    from hmmkit.align.vowel_survey import tabulate
     from hmmkit.labels.timed_tiers import TimedLabels
 
     vowels, tier = options.vowels, options.tier
@@ -68,17 +66,8 @@ def hvowels(options: Hvowels) -> dict[str, str]:
             else:
                 job = AlignmentJob(placed, options, batch)
                 check_output(options.out, job.files)
-                check_separate(options.further_outputs, options.out, [recordings, job.files])
-                measured = Meter(job.extractor, listed).aligned(_reported(job, options), batch)
+                check_separate(options.further_outputs, options.out, job.files)
+                measured = Meter(job.extractor, listed).aligned(job.results(), batch)
             tabulate(measured, options, listed)
         batch.check()
     return batch.skipped
-
-
-def _reported(job: AlignmentJob, options: AlignmentOptions) -> Iterator[Aligned]:
-    verdicts = []
-    for aligned in job.results():
-        yield aligned
-        report.warn_of_unspoken(aligned)
-        verdicts.append(report.Verdict.of(aligned))
-    report.conclude(verdicts, job.words.guessed, options.summary, options.guesses)

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import count
 
 from hmmkit.labels.phone_set import PAUSES, names_a_pause
 from hmmkit.labels.punctuation import is_mark
@@ -34,7 +33,7 @@ _ENGLISH_BREAKS = (
 )
 _QUOTED_WORD = re.compile(r"\W*?['\u2018](.+)['\u2019]\W*")
 _QUOTATION = re.compile(r"(?<!\w)['\u2018](\w.{0,400}?)['\u2019](?!\w)")
-_STAND_IN = "\U00013000"  # a letter that no rule touches
+_STAND_IN = "\U00013000{}\U00013000"  # a number, within a letter that no rule touches
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060]")
 _APOSTROPHES = "'\u2019\u2018\u02bc\u00b4`"
 _HYPHENS = "-\u2010\u2011"
@@ -78,7 +77,7 @@ class TextRules:
 
         A token may span several of the words, as "[door slams]" and "$5 million" do.
         """
-        hidden: list[str] = []
+        hidden: dict[str, str] = {}
         text = " ".join(self._masked(word, hidden) for word in " ".join(words).split())
         text = _UNSAID.sub("", _INVISIBLE.sub("", text))
         text = _TIME_STAMP.sub(" ", _EDITED.sub(lambda match: match[1] or match[2], text))
@@ -93,11 +92,10 @@ class TextRules:
                     tokens[-1] += f" {word}"  # the currency is said last
                 else:
                     tokens.append(word)
-        shown = dict(zip(map(_stand_in, count()), hidden, strict=False))
-        unmasked = partial(re.sub, _stand_in(r"\d+"), lambda match: shown.get(match[0], match[0]))
+        unmasked = partial(re.sub, _STAND_IN.format(r"\d+"), lambda x: hidden.get(x[0], x[0]))
         return [unmasked(token) for token in tokens if not _marks_a_pause(token)]
 
-    def _masked(self, word: str, hidden: list[str]) -> str:
+    def _masked(self, word: str, hidden: dict[str, str]) -> str:
         """With a stand-in for each entry in it, which goes into `hidden`. The longest wins."""
         quoted, done, masked = _QUOTED_WORD.fullmatch(word), 0, ""
         for start in range(len(word) if self._entries else 0):
@@ -111,8 +109,8 @@ class TextRules:
                     # The quotation marks of 'ha' are both a word's, or neither is.
                     and not (quoted and (start < quoted.start(1)) != (end > quoted.end(1)))
                 ):
-                    masked, done = masked + word[done:start] + _stand_in(len(hidden)), end
-                    hidden.append(entry)
+                    hidden[stand_in := _STAND_IN.format(len(hidden))] = entry
+                    masked, done = masked + word[done:start] + stand_in, end
                     break
         return masked + word[done:]
 
@@ -134,10 +132,6 @@ class TextRules:
 
 
 spoken_tokens = TextRules().tokens  # for English, with no dictionary of the user's
-
-
-def _stand_in(number: object) -> str:
-    return f"{_STAND_IN}{number}{_STAND_IN}"
 
 
 def _marks_a_pause(token: str) -> bool:

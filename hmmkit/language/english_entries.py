@@ -23,8 +23,8 @@ def listed(word: str) -> list[Phones]:
         for start in (word + " ", word + "(")
         for line in lines[bisect_left(lines, start) : bisect_left(lines, start + "~")]
     ]
-    ways = [phones for spelt, phones in _entries(found) if spelt == word]
-    return list(dict.fromkeys([*_additions().get(word, ()), *ways]))
+    entries = *_additions(), *_entries(found)
+    return list(dict.fromkeys(phones for spelt, phones in entries if spelt == word))
 
 
 def cmudict_entries() -> Iterator[tuple[str, Phones]]:
@@ -48,9 +48,5 @@ def _cmudict_lines() -> list[str]:
 
 
 @cache
-def _additions() -> dict[str, list[Phones]]:
-    text = (PRETRAINED / "additions.dict").read_text(encoding="ascii")
-    words: dict[str, list[Phones]] = {}
-    for word, phones in _entries(text.splitlines()):
-        words.setdefault(word, []).append(phones)
-    return words
+def _additions() -> list[tuple[str, Phones]]:
+    return list(_entries((PRETRAINED / "additions.dict").read_text(encoding="ascii").splitlines()))

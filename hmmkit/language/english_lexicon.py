@@ -41,7 +41,8 @@ def english_lexicon(words: Iterable[str], given: Lexicon) -> tuple[Lexicon, dict
         if is_tag(word) or (exact and plain != folded(word)):
             ways, is_guess = list(weights), False
         else:
-            ways, is_guess = Pronouncer(ChainMap({plain: weights}, added)).pronounce(word)
+            users = ChainMap({plain: weights}, added)
+            ways, is_guess = Pronouncer(users).pronounce(word)
         if ways:
             entries[word] = [Pronunciation(way, word, weights.get(way, 0.0)) for way in ways]
         if is_guess:

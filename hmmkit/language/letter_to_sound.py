@@ -48,7 +48,7 @@ class LetterToSound:
             source, choice = np.unravel_index(best, totals.shape)
             costs = totals[source, choice]
             paths = np.column_stack([paths[source], ngrams.choices[letter][choice]])
-            contexts, memory = following[source, :, choice], memory.of(source)
+            contexts, memory = following[source, :, choice], memory[:, source]
             sounds = np.flatnonzero(network.allowed[number])[choice]
         costs += _NGRAM_SHARE * ngrams.costs(EDGE, contexts)[0][:, 0]
         costs += _STRESS_COSTS.take(self._stresses[paths].sum(axis=1), mode="clip")

@@ -1,7 +1,6 @@
 """The recurrent network that scores each letter's sounds, run with NumPy alone."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,16 +8,7 @@ from numpy.typing import NDArray
 from hmmkit.base.arrays import Floats
 
 Numbers = NDArray[np.intp]
-
-
-class Memory(NamedTuple):
-    """Of a long short-term memory (LSTM) layer. Both have the shape (paths, width)."""
-
-    output: Floats
-    cell: Floats
-
-    def of(self, paths: Numbers) -> "Memory":
-        return Memory(self.output[paths], self.cell[paths])
+Memory = Floats  # of a long short-term memory (LSTM) layer: its output and cell, by paths
 
 
 class SpellingNetwork:
@@ -39,8 +29,7 @@ class SpellingNetwork:
         return values
 
     def start(self) -> Memory:
-        nothing = np.zeros((1, self._weights["speaker.weight_hh_l0"].shape[1]), np.float32)
-        return Memory(nothing, nothing)
+        return np.zeros((2, 1, self._weights["speaker.weight_hh_l0"].shape[1]), np.float32)
 
     def costs(
         self, letter: int, read: Floats, before: Numbers, memory: Memory
@@ -50,7 +39,7 @@ class SpellingNetwork:
         inputs = np.hstack([seen, weights["sounds.weight"][before]])
         memory = self._step("speaker", "l0", self._gates("speaker", "l0", inputs), memory)
         allowed = self.allowed[letter]
-        scores = np.hstack([seen, memory.output]) @ weights["head.weight"][allowed].T
+        scores = np.hstack([seen, memory[0]]) @ weights["head.weight"][allowed].T
         scores += weights["head.bias"][allowed]
         return np.logaddexp.reduce(scores, axis=1, keepdims=True) - scores, memory
 
@@ -58,7 +47,7 @@ class SpellingNetwork:
         memory, outputs = self.start(), []
         for gates in self._gates("reader", layer, inputs):
             memory = self._step("reader", layer, gates, memory)
-            outputs.append(memory.output)
+            outputs.append(memory[0])
         return np.vstack(outputs)
 
     def _gates(self, part: str, layer: str, inputs: Floats) -> Floats:
@@ -68,8 +57,8 @@ class SpellingNetwork:
         return gates
 
     def _step(self, part: str, layer: str, gates: Floats, memory: Memory) -> Memory:
-        gates = gates + memory.output @ self._weights[f"{part}.weight_hh_{layer}"].T
+        gates = gates + memory[0] @ self._weights[f"{part}.weight_hh_{layer}"].T
         gates = gates.reshape(len(gates), 4, -1).swapaxes(0, 1)
         taken, kept, _, shown = 0.5 + 0.5 * np.tanh(0.5 * gates)
-        cell = kept * memory.cell + taken * np.tanh(gates[2])
-        return Memory(shown * np.tanh(cell), cell)
+        cell = kept * memory[1] + taken * np.tanh(gates[2])
+        return np.array([shown * np.tanh(cell), cell])

@@ -36,14 +36,11 @@ class SpellingNgrams:
 
     def costs(self, letter: str, contexts: Numbers) -> tuple[Doubles, Numbers]:
         """The costs (paths, choices), and the contexts (paths, lengths, choices) that follow."""
-        is_context = contexts != _ABSENT
-        distinct, inverse = np.unique(contexts, return_inverse=True)
-        keys = distinct[:, None] * len(self.phones) + self.choices[letter]
+        keys = contexts[:, :, None] * len(self.phones) + self.choices[letter]
         places = np.searchsorted(self._keys, keys)
-        found = np.where(self._keys.take(places, mode="clip") == keys, places + 1, _ABSENT)
-        nodes = found[inverse.reshape(contexts.shape)]
+        nodes = np.where(self._keys.take(places, mode="clip") == keys, places + 1, _ABSENT)
         # A context that is absent costs nothing to leave. Of the others, the longest counts.
-        backoffs = np.where(is_context, self._backoffs[contexts], 0).astype(np.float64)
+        backoffs = np.where(contexts == _ABSENT, 0, self._backoffs[contexts]).astype(np.float64)
         longer = backoffs.sum(axis=1, keepdims=True) - backoffs.cumsum(axis=1)
         longest = self._order - 1 - (nodes[:, ::-1] != _ABSENT).argmax(axis=1)
         path, choice = np.indices(longest.shape, sparse=True)

@@ -23,10 +23,13 @@ def transcripts_lexicon(words: Iterable[str], given: Lexicon, plain_phones: bool
     entries = {}
     for word, parts in tokens.items():
         choices = [english.words.get(part, []) for part in parts]
-        ways = choices[0] if len(parts) == 1 else _joined(word, choices)
-        ways = [way._replace(output=word) for way in ways] or given.words.get(word, [])
+        if len(parts) == 1:
+            ways = [way._replace(output=word) for way in choices[0]]
+        else:
+            joined = sequences([way.phones for way in each] for each in choices)
+            ways = [Pronunciation(phones, word) for phones in joined if phones]
         distinct: dict[Phones, Pronunciation] = {}
-        for way in ways:
+        for way in ways or given.words.get(word, []):
             phones = tuple(map(plain_phone, way.phones)) if plain_phones else way.phones
             distinct.setdefault(phones, way._replace(phones=phones))
         if distinct:
@@ -38,8 +41,3 @@ def transcripts_lexicon(words: Iterable[str], given: Lexicon, plain_phones: bool
             "These tags and words get no entry: %s. Add them with %s.", absent, option("dictionary")
         )
     return Lexicon(entries)
-
-
-def _joined(word: str, choices: list[list[Pronunciation]]) -> list[Pronunciation]:
-    phones = sequences([way.phones for way in ways] for ways in choices)
-    return [Pronunciation(each, word) for each in phones if each]

@@ -65,7 +65,7 @@ def test_little_speech_does_no_harm(frames):
     for distance, least_gain in [(0, -0.05), (0.15, 0.1 if frames >= 50 else -0.05)]:
         speaker = Speaker(frames, distance)
         found, unseen = speaker.adapt(*speaker.speak(frames)), speaker.speak(2000)
-        before = speaker.likelihood(Adaptation.identity(SIZE), *unseen)
+        before = speaker.likelihood(Adaptation(np.eye(SIZE), *np.zeros((2, SIZE))), *unseen)
         assert speaker.likelihood(found, *unseen) - before > least_gain
 
 

@@ -26,7 +26,7 @@ def chosen(name, first, second, others, scale=1.0):
     shares = np.broadcast_to(np.float32([1, 0.7, 0.3]), frequencies.shape[:3])
     names = [name, *(other for other, _ in others)]
     found = choose_formants(names, Candidates(frequencies, 0.03 * frequencies, shares))
-    return tuple(np.rint(found.frequencies[0, 2] / scale)), found.deviations[0, 2] / scale
+    return tuple(np.rint(found[0, 2, :, 0] / scale)), found[0, 2, :, 1] / scale
 
 
 @pytest.mark.parametrize("scale", [1.0, 1.35])
@@ -122,10 +122,10 @@ def test_the_choice_and_its_deviation_follow_students_t_token_by_token():
             scores.append((fits.sum(axis=2) + 0.3 * np.log(shares[n] + 1e-3)).mean(axis=0))
         best = np.argmax(scores, axis=1)
     found = choose_formants(names, Candidates(hertz, np.float32(doubts * hertz), shares))
-    np.testing.assert_array_equal(found.frequencies, kept := hertz[range(12), :, best])
+    np.testing.assert_array_equal(found[..., 0], kept := hertz[range(12), :, best])
     rivalry = (softmax(scores, 1)[:, None, :, None] * (hertz - kept[:, :, None]) ** 2).sum(axis=2)
     variances = (doubts * hertz)[range(12), :, best] ** 2 + rivalry
-    np.testing.assert_allclose(found.deviations**2, variances, rtol=1e-3)
+    np.testing.assert_allclose(found[..., 1] ** 2, variances, rtol=1e-3)
 
 
 def test_a_vowel_belongs_to_the_word_at_its_middle_and_neighbours_must_touch():
@@ -136,7 +136,7 @@ def test_a_vowel_belongs_to_the_word_at_its_middle_and_neighbours_must_touch():
         ("aa", 0, 50), ("t", 59, 100), ("iy", 110, 200), ("uw", 200, 300), ("ow", 300, 400)
     )
     words = tier(("one", 30, 140), ("two", 140, 250), ("three", 360, 400))
-    found = [(x.word.name, *x[3:7]) for x in tokens_of(SpeakerTiers("", phones, words))]
+    found = [(x.word.name, *x.neighbours) for x in tokens_of(SpeakerTiers("", phones, words))]
     assert found == [
         ("", "", "t", "", ""),
         ("two", "", "uw", "one", ""),

@@ -45,7 +45,7 @@ def test_a_boundary_is_the_mean_and_deviation_over_every_way_to_cut(seed, states
     best = cuts[np.argmax(logs)]
     segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(best))]
     columns = np.repeat(np.arange(states), np.diff(best))
-    found = weighed_boundaries(WordPath(segments, FrameScores(table, 0, 0), columns, None)).T
+    found = weighed_boundaries(WordPath(segments, {}, FrameScores(table, 0, 0), columns, None)).T
     assert found[0] == pytest.approx(means, abs=1e-4)
     assert found[1] == pytest.approx(spreads, abs=5e-3)
 
@@ -64,7 +64,7 @@ def test_the_chain_of_matching_runs_is_the_longest(heard, text):
     lengths = {}
     for a, b in pairs:
         lengths[a, b] = 1 + max((n for (x, y), n in lengths.items() if x < a and y < b), default=0)
-    chain = anchors._longest_chain(*anchors._matches(np.array(heard, int), np.array(text, int)))
+    chain = anchors._longest_chain(np.array(heard, int), np.array(text, int))
     assert len(chain) == max(lengths.values(), default=0)
     assert set(map(tuple, chain.tolist())) <= set(pairs) and (np.diff(chain, axis=0) > 0).all()
 
@@ -77,21 +77,21 @@ def test_anchors_are_within_a_word_despite_errors_and_gaps_on_both_sides(seed):
     heard = np.where(
         (sources < 0) | (rng.random(3900) < 0.3), rng.integers(0, 30, 3900), text[sources]
     )
-    sure = anchors._sure(anchors._longest_chain(*anchors._matches(heard, text)))
+    sure = anchors._sure(anchors._longest_chain(heard, text))
     assert len(sure) > 200 and np.abs(sources[sure[:, 0]] - sure[:, 1]).max() <= 4
 
 
 @given(st.lists(st.tuples(st.sampled_from([0, 5, 40, 900]), st.integers(0, 60)), max_size=80))
 def test_pieces_keep_every_found_word_whole_and_in_order(words):
-    segments, frames = [], 0
+    spans, frames = {}, 0
     for word, (gap, length) in enumerate(words):
         frames += gap + length
-        segments += [PathStep("p", word, frames - length, frames)] * bool(length)
-    found = at_pauses(segments, frames, len(words))
+        spans |= {word: (frames - length, frames)} if length else {}
+    found = at_pauses(spans, frames, len(words))
     owners = {word: piece for piece in found for word in piece.words}
     assert [word for piece in found for word in piece.words] == sorted(owners)
     assert all(a.end <= b.first for a, b in pairwise(found))
-    assert all(owners[x.word].first <= x.first and x.end <= owners[x.word].end for x in segments)
+    assert all(owners[x].first <= a and b <= owners[x].end for x, (a, b) in spans.items())
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=25))
@@ -122,7 +122,9 @@ def test_misfits_of_phones_pauses_unknown_words_and_other_speech():
     steps = [("a", 0, 0, 2), ("sil", NO_WORD, 2, 3), ("spn", 1, 3, 4), ("spn", NO_WORD, 4, 5)]
     table = np.float32([[-1, -9], [-9, -30], [-2, -9], [-9, -5], [-9, -5]])
     scores = FrameScores(table, np.full(5, -3.0), np.array([-10, -10, -5, -10, -4.0]))
-    path = WordPath([PathStep(*step) for step in steps], scores, np.array([0, 1, 0, 1, 1]), None)
+    path = WordPath(
+        [PathStep(*step) for step in steps], {}, scores, np.array([0, 1, 0, 1, 1]), None
+    )
     assert trust.misfits(path) == pytest.approx([0.1, 1, 0.4, 0, 0.75])
 
 
@@ -146,7 +148,7 @@ def turn(start, end, speaker=None):
 
 
 def test_a_boundary_lies_between_the_centres_of_two_frames():
-    work = _TurnWork(None, turn(2, 3))
+    work = _TurnWork(None, turn(2, 3), [])
     work.features = FeatureArrays(np.zeros((1, 98, 1)))
     work.front_end = SimpleNamespace(first_frame_centre=0.0125, frame_period=0.01)
     assert [work.seconds_at(x) for x in (0, 1, 10.25, 97, 98)] == [2, 2.0175, 2.11, 2.9775, 3]
@@ -197,7 +199,7 @@ def test_a_lone_speaker_gets_a_channel_unless_words_would_be_lost(alone, channel
 
 def test_pieces_end_at_anchors_that_are_six_seconds_apart():
     found = [(0, 700), (3, 599), (4, 600), (5, 1100), (9, 1700), (12, 2301)]
-    cut = at_anchors([anchors.Anchor(*each) for each in found], 2600, 20)
+    cut = at_anchors(dict(found), 2600, 20)
     assert cut == [(0, 600, range(4)), (600, 1700, range(4, 9)), (1700, 2600, range(9, 20))]
 
 
@@ -223,7 +225,7 @@ def test_pieces_end_at_anchors_that_are_six_seconds_apart():
     ],
 )
 def test_pieces_end_in_pauses_and_skipped_words_return_if_they_fit(spans, frames, words, expected):
-    found = at_pauses([PathStep("p", x, *span) for x, span in spans.items()], frames, words)
+    found = at_pauses(spans, frames, words)
     assert [(a, b, list(x)) for a, b, x in found] == [(a, b, list(x)) for a, b, x in expected]
 
 
@@ -238,7 +240,7 @@ def test_anchors_give_the_frames_at_which_words_begin():
     words = SimpleNamespace(ways=lambda word: [SimpleNamespace(models=word)])
     starts = 6 * np.cumsum([0, *(len(word) + 1 for word in text)])
     found = loop.anchors(heard, text, words)
-    assert len(found) > 33 and all(frame == starts[word] for word, frame in found)
+    assert len(found) > 33 and all(frame == starts[word] for word, frame in found.items())
 
 
 def toy_words():
@@ -273,6 +275,7 @@ def test_only_the_frames_of_known_phones_have_states():
     features = FeatureArrays(np.float32(sounds.mixtures.means[np.r_[sil, a, b, c]][None]))
     path = best_path(features, ["A", "ZZZ", "C"], words, sounds, may_skip=False)
     assert path.states.tolist() == [*[-1] * len(sil), *a, *[-1] * len(b), *c]
+    assert path.spans == {0: (15, 25), 1: (25, 35), 2: (35, 45)}
 
 
 def test_a_long_path_is_weighed_in_parts_with_the_same_result(monkeypatch):
@@ -281,7 +284,7 @@ def test_a_long_path_is_weighed_in_parts_with_the_same_result(monkeypatch):
     columns = np.repeat(np.arange(300) % 7, np.diff(edges))
     table = np.float32(rng.normal(0, 5, (edges[-1], 7)) + 15 * (columns[:, None] == range(7)))
     segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(edges))]
-    path = WordPath(segments, FrameScores(table, 0, 0), columns, None)
+    path = WordPath(segments, {}, FrameScores(table, 0, 0), columns, None)
     whole = weighed_boundaries(path)
     monkeypatch.setattr("hmmkit.align.boundaries._MOST_CELLS", 1)
     parts = weighed_boundaries(path)
