@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from hmmkit.align.sounds import FrameScores, Sounds
 from hmmkit.align.words import Way, Words
 from hmmkit.base.arrays import Ints
@@ -19,6 +21,7 @@ PAUSE = -8.0  # between two words
 OTHER_SPEECH = -180.0  # any cheaper, and short words scatter over similar sounds within it
 FIRST_SKIP, NEXT_SKIP = -180.0, -15.0  # for words that are not said
 NO_WORD = -1
+_LARGEST_ADAPTED = 20_000_000  # frames times nodes
 
 
 class PathStep(NamedTuple):
@@ -34,7 +37,7 @@ class WordPath(NamedTuple):
     segments: list[PathStep]
     spans: dict[int, tuple[int, int]]  # the first and end frames of each word that is said
     scores: FrameScores
-    columns: Ints  # each frame's, in the scores
+    columns: Ints  # each frame's, in the scores. Not for a path that may skip words
     states: Ints  # the model's, for each frame of a known phone, and -1 elsewhere
 
 
@@ -44,15 +47,17 @@ def best_path(
     graph = _graph(list(map(words.ways, text)), words, may_skip)
     search = SearchGraph(graph, graph.arc_weights(sounds.model.transitions))
     scores = sounds.scores(features, graph.states)
-    found = find_path(search, ScoreTable(scores.table), None, states=True)
-    path, first = WordPath([], {}, scores, found.columns, found.states), 0
+    # A first pass needs states only to adapt, and so long a piece without anchors is a poor guide.
+    traces = not may_skip or features.frames * len(graph.arc_offsets) <= _LARGEST_ADAPTED
+    found = find_path(search, ScoreTable(scores.table), None, states=traces)
+    path, first = WordPath([], {}, scores, found.columns, np.full(features.frames, -1, np.int32)), 0
     for (_, phone, place), end, _ in found.marks:
         if end > first:
             path.segments.append(PathStep(phone, word := int(place), first, end))
             if word != NO_WORD:
                 path.spans[word] = path.spans.get(word, (first,))[0], end
-            if word == NO_WORD or phone == FILLER:
-                path.states[first:end] = -1
+                if traces and phone != FILLER:
+                    path.states[first:end] = graph.states[path.columns[first:end]]
         first = end
     return path
 

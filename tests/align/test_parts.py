@@ -269,13 +269,19 @@ def test_the_price_of_pauses_other_speech_and_skipped_words(text, heard, weight)
     assert find_path(SearchGraph(graph, graph.arc_constants), ScoreTable(table), 0).score == weight
 
 
-def test_only_the_frames_of_known_phones_have_states():
+def test_only_the_frames_of_known_phones_have_states(monkeypatch):
     words, sounds = toy_words()
     a, sil, b, c = (np.repeat(sounds.model.hmms[x].states, 5) for x in ("a", "sil", "b", "c"))
     features = FeatureArrays(np.float32(sounds.mixtures.means[np.r_[sil, a, b, c]][None]))
     path = best_path(features, ["A", "ZZZ", "C"], words, sounds, may_skip=False)
     assert path.states.tolist() == [*[-1] * len(sil), *a, *[-1] * len(b), *c]
     assert path.spans == {0: (15, 25), 1: (25, 35), 2: (35, 45)}
+    monkeypatch.setattr("hmmkit.align.path._LARGEST_ADAPTED", 200)
+    first, second = (
+        best_path(features, ["A", "ZZZ", "C"], words, sounds, x) for x in (True, False)
+    )
+    assert first.spans == path.spans and first.states.tolist() == [-1] * 45
+    assert second.states.tolist() == path.states.tolist()
 
 
 def test_a_long_path_is_weighed_in_parts_with_the_same_result(monkeypatch):
