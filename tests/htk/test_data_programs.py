@@ -279,3 +279,13 @@ def test_the_parts_of_a_frame_have_htks_names(run):
     Path("config").write_text("TARGETKIND = LPCEPSTRA_E_D\nNUMCEPS = 2\nTARGETRATE = 100000")
     names = run("htk HList -C config -o -z a.wav").out.splitlines()[1].split()
     assert names == ["x:", "LPCEP-1", "LPCEP-2", "E", "Del-1", "Del-2", "DelE"]
+
+
+@pytest.mark.parametrize("period", [1250, 625])
+def test_sourcerate_overrules_a_header_that_differs(run, period):
+    soundfile.write("a.wav", np.arange(800, dtype=np.int16), 8000)
+    Path("config").write_text(f"SOURCEFORMAT = WAV\nSOURCERATE = {period}\n")
+    done = run("htk HList -C config -h -z -i 9 a.wav")
+    assert f"Sample Period: {period / 10} us" in done.out
+    assert ("as SOURCERATE says" in done.err) == (period != 1250)
+    assert done.out.splitlines()[-1] == "-" * 32 + " END " + "-" * 33

@@ -45,6 +45,7 @@ def sentences(path, longest):
     [
         ("EX|IS sil sil|DE sp", "ON|NO", "sil|o|n|n|o|sil"),
         ("EX", "0 90 ON", "0 30 o|30 60 n|60 90 sp"),
+        ("EX", "30 120 ON", "30 60 o|60 90 n|90 120 sp"),
         ("WB sp|WB sil|TC", "sil|a|b|c|sp|d|sil", "sil|a+b|a-b+c|b-c|sp|d|sil"),
         ("WB sp|NB sp|TC", "sil|a|sp|b|sil", "sil|sil-a+b|sp|a-b+sil|sil"),
         ("TC x y", "a|b", "x-a+b|a-b+y"),
@@ -235,3 +236,16 @@ def test_a_level_that_is_absent_is_named(run):
     write(led="ML 2|DE a", u_lab="a")
     assert "Level 2 does not exist" in run("htk HLEd -X new led u.lab").out
     assert read("u.new") == "a"
+
+
+def test_edits_finds_and_phones_are_counted(run):
+    write(led="DC v a|FI v b *|IS s s", u_lab="a|b|a|b|b", one="A x y x|B x")
+    said = run("htk HLEd -T 1 -i out.mlf led u.lab").out
+    assert "2 adds;" in said and "    2  v-b+*" in said
+    run("htk HDMan -l log out one")
+    assert "|1. x : 3|2. y : 1|" in read("log")
+
+
+def test_files_that_the_speakers_mask_misses_are_counted(run):
+    write(list="a", s1_lab="a", s1_rec="a", s2_lab="a", s2_rec="a", u_lab="a", u_rec="a")
+    assert "Failed 1 Times" in run("htk HResults -k s%.rec list s1.rec s2.rec u.rec").out

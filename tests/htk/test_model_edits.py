@@ -183,3 +183,12 @@ def test_a_script_reads_the_trees_that_it_saved(edit, triphones):
     Path("full").write_text("k-a+n\np-a+m")
     new = edit(f'{QUESTIONS}TB 20 "a_" {{*.state[2]}}\nST trees\nLT ./trees\nAU full')
     assert state_of(new, "k-a+n") == state_of(new, "p-a+m")
+
+
+def test_mixtures_grow_to_their_share_of_the_frames_in_steps(run, triphones):
+    Path("hed").write_text("LS stats\nPS 6 1 3")
+    said = run("htk HHEd -T 1 -H mmf -w out hed list").out
+    assert "[3 states max, 1 mixes max]" in said
+    # Of the way from 1 to 9, 3, 6 and 6, each goes a third, rounded up.
+    sizes = [macros("out")[f"h {name}"].count("<MIXTURE>") for name in TRIPHONES]
+    assert sizes == [4, 2, 3, 3]

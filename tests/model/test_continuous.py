@@ -372,3 +372,15 @@ def test_training_on_real_speech_does_not_raise_the_error(run, shared_data):
         < error("-H first.h5")
         < error("-H first.h5 --noise-scale 1") - 10
     )
+
+
+def test_errors_count_in_deviations_and_dwells_have_both_covariances():
+    rng = np.random.default_rng(0)
+    model, features = random_model(rng, 2, 3, per_phone=True), random_features(rng, 4, 3, True)
+    found = posterior(model, features, Segmentation(*np.int32([[1], [0], [4]])))
+    deviations = np.sqrt(np.diag(model.observation[1]) + features.variances[0])
+    assert_allclose(found.errors, (features.values[0] - found.track) / deviations)
+    assert_allclose(
+        model.dwell_densities().variances[1], model.realisation[1] + model.observation[1]
+    )
+    assert model.usual_penalty == pytest.approx(np.log(3 * 3) - 0.8)
