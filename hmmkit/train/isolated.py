@@ -34,7 +34,7 @@ def evenly_estimated(
         missing = np.isinf(frames.variances[0])
         points = np.where(missing, np.ma.array(points, mask=missing).mean(axis=0).filled(0), points)
     places = np.concatenate([_even_places(token.frames, len(hmm.states)) for token in tokens])
-    states, gaussians = np.array(hmm.states)[places], np.empty(frames.frames, int)
+    states, gaussians = np.array(hmm.states)[places], np.full(frames.frames, -1)
     means = old.means.copy()
     for state in set(states.tolist()):
         inside, first, size = states == state, old.offsets[state], int(old.sizes[state])

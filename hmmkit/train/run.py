@@ -124,7 +124,8 @@ class Run:
     ) -> Statistics:
         # Not through self, which would then be sent to a cluster with all its examples.
         compiler, beam, is_flat = self._compiler, self._beam, model.mixtures.is_flat
-        search = along_best_path if self.settings["viterbi"] else forward_backward
+        # In a flat model all paths tie, and rounding would choose one with a frame for most states.
+        search = along_best_path if self.settings["viterbi"] and not is_flat else forward_backward
 
         def add(accumulator: Accumulator, example: Transcribed) -> None:
             features = _adapted(adaptations, example)

@@ -6,7 +6,7 @@ from builders import read_archive, read_words, write_mlf
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import linalg, optimize
 
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end_file import load_transform
@@ -189,3 +189,37 @@ def test_mllt_leaves_each_class_uncorrelated_and_of_about_unit_variance(run, tmp
     classes = [found[:, each == CLASSES].reshape(-1, 3).T for each in range(5)]
     assert_allclose(list(map(np.corrcoef, classes)), [np.eye(3)] * 5, atol=0.1)
     assert_allclose(np.log2(np.var(classes, axis=2).mean(axis=0)), 0, atol=1)
+
+
+def test_mllt_is_a_peak_of_the_likelihood_with_ten_pooled_frames_in_each_class():
+    rng, counts = np.random.default_rng(0), np.array([2.0, 15, 40, 300])
+    frames = [rng.normal(size=(int(n), 3)) @ rng.normal(size=(3, 3)) for n in counts]
+    scatters, pooled = np.array([x.T @ x for x in frames]), np.vstack(frames)
+    smoothed = [(x.T @ x + 10 * pooled.T @ pooled / len(pooled)) / (len(x) + 10) for x in frames]
+
+    def cost(flat):
+        rows = flat.reshape(3, 3)
+        widths = [np.log(np.diag(rows @ each @ rows.T)).sum() for each in smoothed]
+        return np.average(widths, weights=counts) / 2 - np.linalg.slogdet(rows)[1]
+
+    found = diagonalising(scatters, counts).ravel()
+    assert_allclose(optimize.approx_fprime(found, cost), 0, atol=2e-3)
+    assert optimize.minimize(cost, found).fun == pytest.approx(cost(found), abs=1e-4)
+
+
+def test_lda_does_not_depend_on_units_or_on_columns_that_repeat_others(run, values, tmp_path):
+    found, centred = [], np.round(64 * (values - 50)) / 64  # so that sums are exact
+    wider = np.dstack([centred, centred[..., 0] + centred[..., 1], 0 * centred[..., 0]])
+    for each in centred, np.float32(wider * 2.0 ** np.array([-6, 0, 10, 4, 0])):
+        write_classes(tmp_path, each)
+        assert (
+            run("htransform --context 0 --dimensions 3 -I classes.mlf -S all.scp --out t.h5").code
+            == 0
+        )
+        weights = load_transform("t.h5").transforms[0].layers[0].weights
+        assert (weights.max(axis=0) > -weights.min(axis=0)).all()
+        found.append(np.abs(each @ weights))
+    assert_allclose(*found, atol=1e-3)
+    assert (
+        "vary in only 3" in run("htransform --context 0 -I classes.mlf -S all.scp --out t.h5").err
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.cluster.vq import vq
 from scipy.spatial.distance import pdist, squareform
 from scipy.stats import norm
 
@@ -132,3 +133,39 @@ def test_the_last_leaf_is_merged_too():
 def test_a_cluster_of_outliers_starts_again_as_half_of_the_largest():
     points = np.repeat([[1.0, 1], [5, 5], [-40, -40]], [20, 20, 1], axis=0)
     assert sorted(np.bincount(clusters(points, 2, 3, 10))) == [20, 21]
+
+
+def test_the_gain_of_a_floored_variance_is_that_of_the_floor():
+    x, parent = np.random.default_rng(0).normal(1, 0.1, 50), np.full(1, 4.0)
+    _, variance, gain = fitted(sums_of(x, np.ones(50)), parent, np.full(1, 0.5))
+    expected = norm.logpdf(x, x.mean(), 0.5**0.5) - norm.logpdf(x, 0, 2)
+    assert (variance[0], gain) == pytest.approx((0.5, expected.sum()))
+
+
+@pytest.mark.parametrize("frames", [[10, 90, 10, 90], [90, 10, 90, 10]])
+def test_either_side_of_a_split_needs_its_frames(frames):
+    assert groups(tree_of([0, 9, 0, 9], frames, 1, 20)) == [[0, 2], [1, 3]]
+    assert groups(tree_of([0, 9, 0, 9], frames, 1, 21)) == [[0, 1, 2, 3]]
+
+
+@pytest.mark.parametrize("frames", [0, 0.01, 50])
+@pytest.mark.parametrize("unit", [1e-4, 1e4])
+def test_a_leaf_has_the_moments_of_its_states_in_any_units(frames, unit):
+    gaussians = [Gaussian.of(np.full(1, x * unit), np.full(1, 2 * unit**2)) for x in (1, 7)]
+    tree = state_tree(gaussians, np.full(2, frames), np.zeros((0, 2), bool), 0, 0, merges=True)
+    ((_, mean, variance),) = tree.leaves
+    assert_allclose([mean[0] / unit, variance[0] / unit**2], [4, 2 + 9])
+
+
+@pytest.mark.parametrize("most_rounds", [1, 2, 3, 50])
+@pytest.mark.parametrize("unit", [0.1, 100])
+def test_k_means_makes_lloyds_rounds_until_they_gain_a_thousandth(most_rounds, unit):
+    points = np.random.default_rng(0).lognormal(size=(3000, 2)) * unit
+    centres, totals = points.mean(axis=0) * [[1.01], [0.99]], []
+    for _ in range(most_rounds + 1):
+        owners, distances = vq(points, centres)
+        centres = np.array([points[owners == n].mean(axis=0) for n in range(2)])
+        totals.append(distances.sum())
+        if totals[1:] and totals[-1] > 0.999 * totals[-2]:
+            break
+    assert (clusters(points, 2, 3, most_rounds) == owners).all()

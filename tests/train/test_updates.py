@@ -7,7 +7,8 @@ import pytest
 from builders import random_model
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
-from scipy.stats import lognorm
+from scipy.special import logsumexp
+from scipy.stats import lognorm, norm
 
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
@@ -193,3 +194,71 @@ def test_each_cluster_of_a_state_becomes_a_gaussian_and_missing_values_take_the_
     assert_allclose(model.mixtures.means, [[0, 1], [10, 3], [50, 51], [60, 53]], atol=1e-4)
     assert_allclose(seen[0][:2, 1], values[2:, 1].mean(), rtol=1e-6)
     assert all_paths_pass(model, [*tokens, FeatureArrays(values[None, :1])])[1] == 1
+
+
+@pytest.mark.parametrize("method", ["1", "2", "em"])
+def test_a_full_update_suits_any_units_and_leaves_a_dimension_that_it_never_saw(method):
+    rng = np.random.default_rng(0)
+    old = Mixtures.singles(np.array([[0.0, 0, 7]]), np.diag([1e6, 1e-4, 5])[None])
+    model = replace(random_model(rng, ["a"], 1, 3), mixtures=old)
+    values = np.float32(rng.normal([500, 0.01, 0], [1000, 0.01, 1], (40, 3)))
+    variances = np.float32([[0, 0, np.inf]] * 40)
+    accumulator = Accumulator(model, Scorer(old), method)
+    accumulator.add_evenly(FeatureArrays(values[None], variances[None]), [0])
+    new = update(model, accumulator.statistics, method).mixtures
+    assert_allclose(new.means[0], [*values[:, :2].mean(axis=0), 7], rtol=1e-4)
+    expected = block_diag(np.cov(values[:, :2].T, bias=True), 5)
+    # Method 1 drops every frame that has a missing value.
+    assert_allclose(new.variances[0], old.variances[0] if method == "1" else expected, 1e-4, 1e-7)
+
+
+def test_a_floor_on_the_diagonal_alone_leaves_a_covariance_just_invertible():
+    old = Mixtures.singles(np.zeros((1, 3)), 4 * np.eye(3)[None])
+    model = random_model(np.random.default_rng(0), ["a"], 1, 3)
+    model = replace(model, mixtures=old, variance_floor=np.full(3, 0.5))
+    statistics = evenly(model, [[1, 1, 0], [-1, -1, 0]] * 5)
+    (new,) = update(
+        model, statistics, "2", UpdateRules(floors_only_diagonal=True)
+    ).mixtures.variances
+    assert_allclose(np.linalg.eigvalsh(new), [4e-5, 0.5, 2], rtol=1e-3)
+
+
+def test_passes_over_tokens_sum_the_likelihoods_of_all_paths_or_of_the_best():
+    rng = np.random.default_rng(0)
+    model, values = random_model(rng, ["a"]), np.float32(rng.normal(size=(5, 2)))
+    mixtures, matrix = model.mixtures, model.transitions.matrix(0)
+    scores = norm.logpdf(values[:, None], mixtures.means, mixtures.variances**0.5).sum(axis=2)
+    paths = [np.repeat([0, 1, 2, 3], [1, cut, 5 - cut, 1]) for cut in range(1, 5)]
+    each = [
+        np.log(matrix[x[:-1], x[1:]]).sum() + scores[range(5), x[1:-1] - 1].sum() for x in paths
+    ]
+    for one_pass, total in (all_paths_pass, logsumexp(each)), (best_path_pass, max(each)):
+        statistics, _ = one_pass(model, [FeatureArrays(values[None])] * 2)
+        assert (statistics.log_likelihood, statistics.frames) == (pytest.approx(2 * total), 10)
+
+
+def test_the_first_sums_of_each_cluster_are_taken_about_its_own_mean():
+    """Far from the prototype's means, single precision would lose the variances."""
+    rng = np.random.default_rng(0)
+    values = np.float32(
+        rng.normal(np.tile([[1e4], [2e4]], (20, 2)) * np.repeat([[1], [-1]], 20, 0))
+    )
+    start = random_model(rng, ["a"], gaussians=2)
+    model = evenly_estimated(
+        start, [FeatureArrays(values[None])], lambda x, n: np.arange(len(x)) % n, UpdateRules()
+    )
+    expected = values.reshape(2, 10, 2, 2).var(axis=1, dtype=float).reshape(4, 2)
+    assert_allclose(model.mixtures.variances, expected, rtol=1e-3)
+
+
+def test_map_moves_tied_means_by_all_their_frames_and_can_leave_the_weights():
+    prior = Mixtures(np.int32([0, 1, 2]), np.ones(2), np.ones((2, 2)), np.ones((2, 2)))
+    prior = replace(prior, ties=np.int32([[0, 0], [0, 1]]))
+    model = replace(random_model(np.random.default_rng(0), ["a"]), mixtures=prior)
+    statistics = evenly(model, [[3, 3]] * 10 + [[7, 7]] * 10)
+    new = update(model, statistics, "2", UpdateRules(prior=(prior, 5))).mixtures
+    assert_allclose(new.means, np.full((2, 2), (5 * 1 + 10 * 3 + 10 * 7) / 25), rtol=1e-5)
+    model = random_model(np.random.default_rng(0), ["a"], gaussians=2)
+    rules = UpdateRules(weights=False, prior=(model.mixtures, 5))
+    new = update(model, evenly(model, [[3, 3]] * 10), "2", rules).mixtures
+    assert (new.weights == model.mixtures.weights).all()
