@@ -50,7 +50,7 @@ class Recogniser:
         """The likeliest words."""
         arrays, front_end = self._unwrapped(features)
         with _reporting():
-            return timed_labels(search_whole(self._decoder, arrays, [], front_end).found.labels)
+            return timed_labels(search_whole(self._decoder, arrays, [], front_end).labels)
 
     def align(self, features: Features, transcript: Transcript) -> list[TimedLabel]:
         """The likeliest times of the words that were said. Those of a phrase stay inside it."""
@@ -63,7 +63,7 @@ class Recogniser:
         if outcome.failures:
             raise HmmkitError("\n".join(f"{x}: {error}" for x, error in outcome.failures.items()))
         warn_of_strayed([_NAME] * outcome.has_strayed)
-        return timed_labels(outcome.found.labels)
+        return timed_labels(outcome.labels)
 
     def _unwrapped(self, features: Features) -> tuple[FeatureArrays, FrontEnd]:
         arrays, front_end = unwrapped(features, self._engine.front_end)

@@ -12,7 +12,7 @@ from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.stretches import stretches
-from hmmkit.decode.searcher import Found, Searcher
+from hmmkit.decode.searcher import Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.label_format import Extent
@@ -27,7 +27,8 @@ SearcherFor = Callable[[Speaker | None], Searcher]  # each speaker may have an a
 
 
 class Outcome(NamedTuple):
-    found: Found
+    labels: list[Label]
+    track: FeatureArrays | None
     extent: Extent
     failures: dict[str, UtteranceError]  # of the phrases that are left out
     has_strayed: bool = False  # whether a label now lies far from the times that it came with
@@ -36,10 +37,10 @@ class Outcome(NamedTuple):
 def search_whole(
     searcher: Searcher, features: FeatureArrays, transcript: Sequence[Label], front_end: FrontEnd
 ) -> Outcome:
-    found = searcher.search(features, transcript, front_end.frame_period)
+    labels, track = searcher.search(features, transcript, front_end.frame_period)
     if late := round(front_end.lateness(features.start) * TICKS_PER_SECOND):
-        found = found._replace(labels=Phrase(late, sys.maxsize, None, []).placed(found.labels))
-    return Outcome(found, _extent(features, front_end), {})
+        labels = Phrase(late, sys.maxsize, None, []).placed(labels)
+    return Outcome(labels, track, _extent(features, front_end), {})
 
 
 def align(searcher_for: SearcherFor, example: Transcribed, front_end: FrontEnd) -> Outcome:
@@ -47,9 +48,8 @@ def align(searcher_for: SearcherFor, example: Transcribed, front_end: FrontEnd) 
     if phrases := phrases_of(example.labels):
         return _align_phrases(searcher_for, example, phrases, front_end)
     outcome = search_whole(searcher_for(None), example.load(), example.labels, front_end)
-    if has_times(example.labels) and _has_strayed(example.labels, outcome.found.labels):
-        return outcome._replace(has_strayed=True)
-    return outcome
+    has_strayed = has_times(example.labels) and _has_strayed(example.labels, outcome.labels)
+    return outcome._replace(has_strayed=has_strayed)
 
 
 def warn_of_strayed(ids: Sequence[str]) -> None:
@@ -72,7 +72,7 @@ def _align_phrases(
         searcher = searcher_for(phrase.speaker)
         try:
             features = Transcribed(part, phrase.words).load()
-            found = search_whole(searcher, features, phrase.words, front_end).found
+            found = search_whole(searcher, features, phrase.words, front_end)
         except UtteranceError as error:
             failures[part.id] = error
             continue
@@ -84,7 +84,7 @@ def _align_phrases(
     if searcher.level == "words":  # phones must stay with their words, even where speakers overlap
         labels.sort(key=lambda label: label.start or 0)
     track = _whole_track(whole, tracks) if tracks else None
-    return Outcome(Found(labels, track), _extent(whole, front_end), failures)
+    return Outcome(labels, track, _extent(whole, front_end), failures)
 
 
 def _fit(searcher: Searcher, period: float, part: Utterance, phrase: Phrase) -> float:

@@ -11,25 +11,19 @@ _WIDEST = 4000.0
 _MOST_UNPRUNED_CELLS = 50_000_000  # frames times nodes: under a gigabyte
 
 
-def _fits_unpruned(graph: Graph, frames: int) -> bool:
-    return frames * len(graph.arc_offsets) < _MOST_UNPRUNED_CELLS
+def widening_beams(beam: float | None, graph: Graph, frames: int) -> Iterator[float]:
+    """Yields beams to try, and raises when the last has failed.
 
-
-def usual_beam(beam: float | None, graph: Graph, frames: int) -> float:
-    """Without a beam from the user, prunes only where memory would run short."""
-    if beam is not None:
-        return beam
-    return 0 if _fits_unpruned(graph, frames) else defaults.LONG_UTTERANCE_BEAM
-
-
-def widening_beams(beam: float, graph: Graph, frames: int) -> Iterator[float]:
-    """Yields beams to try, 0 meaning no pruning, and raises when the last has failed."""
+    A beam of 0 prunes nothing, and None only where memory would run short.
+    """
+    fits_unpruned = frames * len(graph.arc_offsets) < _MOST_UNPRUNED_CELLS
+    if beam is None and not fits_unpruned:
+        beam = defaults.LONG_UTTERANCE_BEAM
     beam = beam or math.inf
-    if len(graph.states):
-        yield beam
-    fewest = graph.fewest_frames()
     if not len(graph.states):
         raise UtteranceError("has an empty transcript. Give it labels.")
+    yield beam
+    fewest = graph.fewest_frames()
     if frames < fewest < math.inf:
         raise UtteranceError(
             f"is too short: it has {frames} frames, and its words need {fewest}. "
@@ -38,7 +32,7 @@ def widening_beams(beam: float, graph: Graph, frames: int) -> Iterator[float]:
     while beam < _WIDEST:
         beam *= 2
         yield beam
-    if beam < math.inf and _fits_unpruned(graph, frames):
+    if beam < math.inf and fits_unpruned:
         beam = math.inf
         yield beam
     tried = "no pruning" if beam == math.inf else f"a beam of {beam:g}"

@@ -143,12 +143,9 @@ class GraphCompiler:
 
     def _chain(self, words: Sequence[str], pauses: Pauses) -> Graph:
         """Labels that name HMMs are many, and in training need only to be laid end to end."""
-        numbers = self.expander.hmm_numbers
-        is_bare = not (self.lexicon.source or self._marks_words or self.penalty or any(pauses[:2]))
-        if is_bare and words and all(word in numbers for word in words):
-            graph = PhoneGraph(len(words) + 1)
-            graph.hmm_arcs = [(place, place + 1, numbers[word]) for place, word in enumerate(words)]
-            return self.expander.expand(graph)
+        needs_more = self._marks_words or self.crosses_words or self.penalty or self.lexicon.source
+        if words and not needs_more and self.phones.issuperset(words):
+            return self.expander.chain(words)[0]
         return self._compile(Network.chain(words), pauses)
 
     def _compile(self, network: Network, pauses: Pauses) -> Graph:

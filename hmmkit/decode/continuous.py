@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmmkit.decode.dwells import DwellLimits, DwellSearch
-from hmmkit.decode.options import Level, SearchOptions
-from hmmkit.decode.searcher import Found
+from hmmkit.decode.options import SearchOptions
+from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label
 from hmmkit.language.lexicon import Lexicon
@@ -16,9 +16,9 @@ from hmmkit.model.continuous_posterior import posterior
 from hmmkit.model.continuous_segmentation import Segmentation
 
 
-class ContinuousSearcher:
+class ContinuousSearcher(Searcher):
     def __init__(self, model: ContinuousModel, options: SearchOptions) -> None:
-        self.level: Level = "states" if options.level == "states" else "phones"
+        self.level = "states" if options.level == "states" else "phones"
         self.phones, self.lexicon = model.phones, Lexicon.of_models(model.phones)
         self._model, self._options = model, options
         limits = DwellLimits.of(options, options.align)
@@ -35,7 +35,7 @@ class ContinuousSearcher:
     ) -> Found:
         features = features.restricted(self._options.confidence is not False, alternatives=True)
         path = self.best_path(features, transcript)
-        labels = path.labels(self.phones, frame_period, detailed=self.level == "states")
+        labels = path.labels(self._model.phones, frame_period, detailed=self.level == "states")
         if not self._options.track:
             return Found(labels)
         track = posterior(self._model, features, path).track

@@ -3,7 +3,7 @@
 import math
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.decode.beam import usual_beam, widening_beams
+from hmmkit.decode.beam import widening_beams
 from hmmkit.decode.best_path import BestPath
 from hmmkit.decode.graph import Graph
 from hmmkit.kernels.score_table import ScoreTable
@@ -81,7 +81,7 @@ def find_path(
 
     A beam of 0 prunes nothing, and None only where memory would run short.
     """
-    beams = widening_beams(usual_beam(beam, graph.graph, len(scores)), graph.graph, len(scores))
+    beams = widening_beams(beam, graph.graph, len(scores))
     while (path := Decoder(graph, next(beams), most_active, states).decode(scores)) is None:
         most_active *= 4
     return path

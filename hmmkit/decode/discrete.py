@@ -9,7 +9,7 @@ from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Graph
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.recognition import admit_words, recognition_graph
-from hmmkit.decode.searcher import Found
+from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.labels import Label
@@ -21,7 +21,7 @@ from hmmkit.model.filler import with_filler
 from hmmkit.model.scorer import Scorer
 
 
-class DiscreteSearcher:
+class DiscreteSearcher(Searcher):
     def __init__(self, model: DiscreteModel, options: SearchOptions, words: Iterable[str]) -> None:
         """`words` are those of the transcripts that will be aligned."""
         self.level, self.aligns = options.level, options.align

@@ -9,7 +9,7 @@ from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.errors import UtteranceError
 from hmmkit.decode.contexts import MISSING, ContextTable
 from hmmkit.decode.graph import Graph
-from hmmkit.decode.in_context import ContextExpander
+from hmmkit.decode.in_context import context_expander
 from hmmkit.decode.phone_graph import PhoneGraph
 from hmmkit.kernels.expand import HmmTable
 from hmmkit.model.discrete import DiscreteModel, Transitions
@@ -28,7 +28,7 @@ class Expander:
         self, model: DiscreteModel, contexts: ContextTable | None = None, backwards: bool = False
     ) -> None:
         self._arguments, self._step = (model, contexts, backwards), -1 if backwards else 1
-        self._in_context = None if contexts is None else ContextExpander(contexts)
+        self._in_context = contexts and context_expander(contexts)
         if contexts is None:
             hmms = list(dict.fromkeys(model.hmms.values()))
             numbers = {hmm: number for number, hmm in enumerate(hmms)}
@@ -45,8 +45,7 @@ class Expander:
         return Expander, self._arguments
 
     def expand(self, given: PhoneGraph) -> Graph:
-        phones = given if self._in_context is None else self._in_context.expand(given)
-        expanded = self._table.expand(phones)
+        expanded = self._table.expand(self._in_context(given) if self._in_context else given)
         if expanded is None:
             raise UtteranceError(
                 "The network has a loop that takes no time: it holds only !NULL nodes and words "

@@ -10,7 +10,7 @@ from hmmkit.decode.pauses import Pauses, with_pauses
 from hmmkit.decode.phone_graph import PhoneGraph
 from hmmkit.labels.phone_set import PAUSE_WORD
 from hmmkit.language.bigram import END, START, Bigram, back_off_network
-from hmmkit.language.network import Network, reached
+from hmmkit.language.network import Network, keep_best
 
 
 def bigram_network(bigram: Bigram, words: Sequence[str], bounds: Sequence[str]) -> Network:
@@ -41,7 +41,10 @@ def made_explicit(
         (first, inner.start, entering),
         (inner.end, last, 0.0),
     ]
-    return _connected(_without_null_chains(Network(inner.words, links + inner.links, start, end)))
+    whole = _without_null_chains(Network(inner.words, links + inner.links, start, end))
+    if (connected := whole.connected()) is None:  # SLF allows no other nodes
+        raise HmmkitError("No words lead from the network's start to its end. Add them.")
+    return connected
 
 
 def _with_pause_words(network: Network, pauses: Pauses) -> Network:
@@ -68,53 +71,28 @@ def _with_pause_words(network: Network, pauses: Pauses) -> Network:
 
 def _without_null_chains(network: Network) -> Network:
     """With cross-word triphones, HVite fails on null nodes that follow one another."""
-    words, closures = network.words, _null_closures(network)
-    best: dict[tuple[int, int], float] = {}
-    spoken: dict[int, list[tuple[int, float]]] = {}
-    for source, target, weight in network.links:
-        if words[target]:
-            spoken.setdefault(source, []).append((target, weight))
-
-    def offer(source: int, target: int, weight: float) -> None:
-        best[source, target] = max(best.get((source, target), -math.inf), weight)
-
-    for node, before in closures[network.start].items():
-        for target, weight in spoken.get(node, ()):
-            offer(network.start, target, before + weight)
-    for source, target, weight in network.links:
-        if words[target]:
-            offer(source, target, weight)
-        elif words[source]:
-            for node, further in closures[target].items():
-                offer(source, node, weight + further)
-    return replace(network, links=[(*pair, weight) for pair, weight in best.items()])
-
-
-def _null_closures(network: Network) -> dict[int, dict[int, float]]:
-    """For each null node, those that it reaches without a word, and the best weight to each."""
-    onward: dict[int, dict[int, float]] = {n: {} for n, x in enumerate(network.words) if not x}
-    for source, target, weight in network.links:
-        if source in onward and target in onward:
-            onward[source][target] = max(onward[source].get(target, -math.inf), weight)
+    words, onward = network.words, network.followers()
+    nulls = {n: [x for x in onward[n] if not words[x]] for n, word in enumerate(words) if not word}
     try:
-        order = list(TopologicalSorter(onward).static_order())
+        order = list(TopologicalSorter(nulls).static_order())
     except CycleError:
         raise HmmkitError("The network has a loop of null nodes. Put a word in it.") from None
-    closures: dict[int, dict[int, float]] = {}
+    # For each null node, those that it reaches without a word, and the best weight to each.
+    closures = {node: {node: 0.0} for node in order}
     for node in order:
-        closure = closures[node] = {node: 0.0}
-        for target, weight in onward[node].items():
+        for target in nulls[node]:
             for other, further in closures[target].items():
-                closure[other] = max(closure.get(other, -math.inf), weight + further)
-    return closures
-
-
-def _connected(network: Network) -> Network:
-    """Only the nodes on some way from the start to the end; SLF allows no others."""
-    onward, back = (reached([x.start], x.followers()) for x in (network, network.backwards()))
-    if not (kept := onward & back):
-        raise HmmkitError("No words lead from the network's start to its end. Add them.")
-    places = {node: place for place, node in enumerate(sorted(kept))}
-    links = [(places[a], places[b], w) for a, b, w in network.links if a in kept and b in kept]
-    words = [network.words[node] for node in places]
-    return Network(words, links, places[network.start], places[network.end])
+                keep_best(closures[node], other, onward[node][target] + further)
+    links = [
+        (network.start, target, before + weight)
+        for node, before in closures[network.start].items()
+        for target, weight in onward[node].items()
+        if words[target]
+    ]
+    for source, target, weight in network.links:
+        if words[target]:
+            links.append((source, target, weight))
+        elif words[source]:
+            links += [(source, node, weight + x) for node, x in closures[target].items()]
+    best = replace(network, links=links).followers()
+    return replace(network, links=list(dict.fromkeys((a, b, best[a][b]) for a, b, _ in links)))

@@ -5,6 +5,7 @@ Sets are the bits of an integer: one for each context, and one more for the utte
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cache
 
 from hmmkit.base.errors import UtteranceError, option
@@ -14,14 +15,12 @@ from hmmkit.kernels.expand import put_in_context
 from hmmkit.labels.phone_set import join_context
 
 
-class ContextExpander:
-    def __init__(self, table: ContextTable) -> None:
-        self.table, self._choose = table, cache(self._choices)
-
-    def _choices(self, left: int, phone: int, following: int) -> list[tuple[int, int]]:
+def context_expander(table: ContextTable) -> Callable[[PhoneGraph], object]:
+    @cache
+    def choices(left: int, phone: int, following: int) -> list[tuple[int, int]]:
         """Each HMM that the phone needs after `left`, with those of `following` that it serves."""
         served: dict[int, int] = defaultdict(int)
-        numbers, names = self.table.numbers[phone][left].tolist(), self.table.phones
+        numbers, names = table.numbers[phone][left].tolist(), table.phones
         while following:
             following ^= (member := following & -following)
             right = (member.bit_length() - 1) % len(numbers)  # the end counts as the first phone
@@ -33,9 +32,7 @@ class ContextExpander:
             served[numbers[right]] |= member
         return list(served.items())
 
-    def expand(self, graph: PhoneGraph) -> object:
-        contexts = self.table.contexts
-        return put_in_context(graph, _following(graph, contexts), self.table, self._choose)
+    return lambda graph: put_in_context(graph, _following(graph, table.contexts), table, choices)
 
 
 def _following(graph: PhoneGraph, contexts: int) -> list[int]:

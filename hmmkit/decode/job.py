@@ -13,7 +13,7 @@ from hmmkit.corpus.cross_check import Transcribed, unlabelled
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.alignment import Outcome, align, search_whole, warn_of_strayed
 from hmmkit.decode.options import HviteUnc
-from hmmkit.decode.searcher import Found, Searcher
+from hmmkit.decode.searcher import Searcher
 from hmmkit.features.archive import writing_archive
 from hmmkit.labels.channel_notes import channels_of, on_channels
 from hmmkit.labels.collection import Transcripts
@@ -45,10 +45,7 @@ class SearchJob:
         self.words = self._transcripts.names if options.align else set()  # to be aligned
 
     def run(
-        self,
-        searcher: Searcher,
-        output: LabelOutput,
-        adapt: Adapt | None = None,
+        self, searcher: Searcher, output: LabelOutput, adapt: Adapt | None = None
     ) -> dict[str, str]:
         """Returns the reason for each utterance that was skipped, by id."""
         front_end, tracks = self._corpus.front_end, self._options.track
@@ -59,9 +56,9 @@ class SearchJob:
             else:
                 features = item.utterance.load()
                 outcome = search_whole(searchers(item.id, None), features, item.labels, front_end)
-            labels = on_channels(outcome.found.labels, channels_of(item.labels))
+            labels = on_channels(outcome.labels, channels_of(item.labels))
             annotation = Annotation(item.id, labels, searcher.level, outcome.extent)
-            return output.text(annotation), outcome._replace(found=Found([], outcome.found.track))
+            return output.text(annotation), outcome._replace(labels=[])
 
         with self._corpus.batch(self._options) as batch, ExitStack() as outputs:
             items, strayed = self._items(searcher, batch), []
@@ -74,8 +71,8 @@ class SearchJob:
             results = batch.each(partial(search, searchers), items, may_fork=True)
             for item, (text, outcome) in results:
                 write(item.id, text)
-                if archive is not None and outcome.found.track is not None:
-                    archive.add(item.id, outcome.found.track)
+                if archive is not None and outcome.track is not None:
+                    archive.add(item.id, outcome.track)
                 strayed += [item.id] * outcome.has_strayed
                 for phrase, reason in outcome.failures.items():
                     batch.total += 1  # so that the rest of its recording counts as done

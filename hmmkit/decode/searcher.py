@@ -15,15 +15,9 @@ class Found(NamedTuple):
 
 
 class Searcher(Protocol):
-    @property
-    def lexicon(self) -> Lexicon: ...
-
-    @property
-    def phones(self) -> Collection[str]: ...
-
-    @property
-    def level(self) -> Level:
-        """What its labels are."""
+    lexicon: Lexicon
+    phones: Collection[str]
+    level: Level  # what its labels are
 
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float

@@ -10,7 +10,7 @@ from hmmkit.htk.label_finder import LabelFinder
 from hmmkit.htk.spelling import as_bytes, word_speller
 from hmmkit.htk.word_lists import read_names
 from hmmkit.labels.levels import Row
-from hmmkit.language.arpa import htk_arpa_lines
+from hmmkit.language.arpa import arpa_lines
 from hmmkit.language.bigram import discounted_bigram
 from hmmkit.language.matrix_bigram import estimate_matrix, matrix_lines
 
@@ -57,7 +57,8 @@ def run(call: Call) -> None:
         floored = {name: max(counts[name], call.get("u", 1.0)) for name in names[1:]}
         discount = call.config.number("DISCOUNT", default=0.5)
         bigram = discounted_bigram(pairs, first, floored, discount, call.get("t", 0))
-        lines = htk_arpa_lines(bigram, str if call.config.flag("RAWMITFORMAT", "HLM") else spelt)
+        is_raw = call.config.flag("RAWMITFORMAT", "HLM")
+        lines = arpa_lines(bigram, str if is_raw else spelt, as_hlstats=True)
     else:
         lines = matrix_lines(estimate_matrix(pairs, names, call.get("f", 0.0)), spelt)
     write_lines(call.get("b"), lines, end="")

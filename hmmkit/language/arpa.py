@@ -26,10 +26,6 @@ def begins_arpa(start: str) -> bool:
     return "\\data\\" in start
 
 
-def read_arpa(path: PathLike) -> Bigram:
-    return _with_usual_ends(read_arpa_as_named(path))
-
-
 def read_arpa_as_named(path: PathLike) -> Bigram:
     lines = read_lines(path)
     if not any(line == "\\data\\" for _, line in lines):
@@ -63,8 +59,9 @@ def read_arpa_as_named(path: PathLike) -> Bigram:
     return model
 
 
-def _with_usual_ends(model: Bigram) -> Bigram:
+def read_arpa(path: PathLike) -> Bigram:
     """HLStats puts !ENTER and !EXIT even around sentences that have <s> and </s>."""
+    model = read_arpa_as_named(path)
     names = {x: y for x, y in _HTK_NAMES.items() if x in model.unigrams and y not in model.unigrams}
     if not names:
         return model
@@ -104,25 +101,19 @@ def _logarithm(text: str) -> float | None:
     return -math.inf if value <= _NEVER else value * math.log(10)
 
 
-def arpa_lines(model: Bigram) -> Iterator[str]:
-    def number(value: float, _: str) -> str:
-        return f"{max(value / math.log(10), _NEVER):.6f}"
-
-    return _lines(model, _written, number)
+def _written(word: str) -> str:
+    """Escaped only where it could not be read back otherwise, for the sake of other toolkits."""
+    return quote(word) if _HTK_SPELLING.search(word) or word.split() != [word] else word
 
 
-def htk_arpa_lines(model: Bigram, spelt: Callable[[str], str]) -> Iterator[str]:
-    """Rounded as by HLStats."""
-
+def arpa_lines(
+    model: Bigram, spelt: Callable[[str], str] = _written, as_hlstats: bool = False
+) -> Iterator[str]:
     def number(value: float, sign: str) -> str:
+        if not as_hlstats:
+            return f"{max(value / math.log(10), _NEVER):.6f}"
         return "-99.999" if value == -math.inf else f"{value / math.log(10):{sign}.4f}"
 
-    return _lines(model, spelt, number)
-
-
-def _lines(
-    model: Bigram, spelt: Callable[[str], str], number: Callable[[float, str], str]
-) -> Iterator[str]:
     names = {word: spelt(word) for word in model.unigrams}
     yield f"\\data\\\nngram 1={len(model.unigrams)}\nngram 2={len(model.bigrams)}\n\n\\1-grams:\n"
     for word, value in model.unigrams.items():
@@ -132,11 +123,6 @@ def _lines(
     for (first, second), value in model.bigrams.items():
         yield f"{number(value, '')}\t{names[first]} {names[second]}\n"
     yield "\n\\end\\\n"
-
-
-def _written(word: str) -> str:
-    """Escaped only where it could not be read back otherwise, for the sake of other toolkits."""
-    return quote(word) if _HTK_SPELLING.search(word) or word.split() != [word] else word
 
 
 def write_arpa(path: PathLike | None, model: Bigram) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterable, Iterator
 
 from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.base.paths import Paths, as_paths
-from hmmkit.base.text import Line, PathLike, as_number, quote, read_lines
+from hmmkit.base.text import as_number, quote, read_lines
 from hmmkit.language.dictionary_fields import read_pronunciations
-from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.lexicon import Lexicon, Pronunciation, add_pronunciation
 from hmmkit.language.spelling import with_model_phones, with_spellings
 
 log = logging.getLogger(__name__)
@@ -33,8 +33,10 @@ def read_dictionary(paths: Paths, models: Collection[str] = ()) -> Lexicon:
     files, repeated = as_paths(paths), []
     words: dict[str, list[Pronunciation]] = {}
     for path in files:
-        for number, word, pronunciation in read_pronunciations(path, _lines(path), models):
-            if not _add(words.setdefault(word, []), pronunciation):
+        if not (lines := list(read_lines(path, comment=_COMMENT))):
+            raise HmmkitError(f"{path}: holds no words. Write a word and its phones on each line.")
+        for number, word, pronunciation in read_pronunciations(path, lines, models):
+            if not add_pronunciation(words.setdefault(word, []), pronunciation):
                 repeated.append(f"{word} ({path}:{number})")
     if repeated:
         log.warning(
@@ -43,22 +45,6 @@ def read_dictionary(paths: Paths, models: Collection[str] = ()) -> Lexicon:
             listing(repeated, 5),
         )
     return Lexicon(words, " and ".join(map(str, files)))
-
-
-def _lines(path: PathLike) -> list[Line]:
-    if not (lines := list(read_lines(path, comment=_COMMENT))):
-        raise HmmkitError(f"{path}: holds no words. Write a word and its phones on each line.")
-    return lines
-
-
-def _add(known: list[Pronunciation], new: Pronunciation) -> bool:
-    """False if it is known with another probability. As in HVite, the likelier one wins."""
-    for place, old in enumerate(known):
-        if old[:2] == new[:2]:
-            known[place] = max(old, new)
-            return old == new
-    known.append(new)
-    return True
 
 
 def dictionary_lines(lexicon: Lexicon) -> Iterator[str]:

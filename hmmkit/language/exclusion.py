@@ -10,10 +10,7 @@ Sentence = tuple[str, ...]
 def excluding(network: Network, sentences: Collection[Sentence]) -> Network:
     """Nodes are copied for each beginning of the sentences. A path that departs joins the old."""
     beginnings = {words[:count] for words in sentences for count in range(len(words) + 1)}
-    onward: list[list[tuple[int, float]]] = [[] for _ in network.words]
-    for source, target, weight in network.links:
-        onward[source].append((target, weight))
-    new = Network()
+    onward, new = network.followers(), Network()
     new.start, new.end = new.add(), new.add()
     copies: dict[tuple[int, Sentence | None], int] = {}
     waiting: list[tuple[int, Sentence | None]] = []
@@ -31,6 +28,6 @@ def excluding(network: Network, sentences: Collection[Sentence]) -> Network:
     for node, said in waiting:  # which grows meanwhile
         if node == network.end and said not in sentences:
             new.link(copies[node, said], new.end)
-        for target, weight in onward[node]:
+        for target, weight in onward[node].items():
             enter(copies[node, said], said, target, weight)
     return new

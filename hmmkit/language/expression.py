@@ -20,16 +20,7 @@ class Repeat(NamedTuple):
     looped: bool
 
 
-class Successions(NamedTuple):
-    """Words by their places: which may follow each, which may come first, and which last."""
-
-    words: Sequence[str]
-    followers: Sequence[tuple[int, ...]]
-    firsts: Sequence[int]
-    lasts: Sequence[int]
-
-
-Expression = str | Series | Choice | Repeat | Successions
+Expression = str | Series | Choice | Repeat | Network  # each way through the last must hold a word
 
 
 class _Piece(NamedTuple):
@@ -67,23 +58,12 @@ def _build(network: Network, expression: Expression) -> _Piece:
             network.link(first, option.first)
             network.link(option.last, last)
         return _Piece(first, last, any(option.optional for option in options))
-    if isinstance(expression, Successions):
-        return _successions(network, expression)
+    if isinstance(expression, Network):
+        return _Piece(*network.embed(expression), False)
     joined = _build(network, expression.parts[0])
     for part in expression.parts[1:]:
         joined = _join(network, joined, _build(network, part))
     return joined
-
-
-def _successions(network: Network, loop: Successions) -> _Piece:
-    """Words that have the same followers reach them through one null node."""
-    nodes, first, last = list(map(network.add, loop.words)), network.add(), network.add()
-    forks = {places: network.add() for places in dict.fromkeys(loop.followers) if places}
-    links = [(first, nodes[x]) for x in loop.firsts] + [(nodes[x], last) for x in loop.lasts]
-    links += [(node, forks[x]) for node, x in zip(nodes, loop.followers, strict=True) if x]
-    links += [(fork, nodes[place]) for places, fork in forks.items() for place in places]
-    network.links += [(source, target, 0.0) for source, target in links]
-    return _Piece(first, last, False)
 
 
 def _join(network: Network, before: _Piece, after: _Piece) -> _Piece:

@@ -1,7 +1,6 @@
 """Grammars in HParse's notation."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from hmmkit.base import limits
@@ -13,15 +12,9 @@ from hmmkit.language.expression import Choice, Expression, Repeat, Series, expre
 from hmmkit.language.network import Network
 
 _COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
-_TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S", re.DOTALL)
+_TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S|\Z", re.DOTALL)
 _BEFORE_VARIABLE = re.compile(r"(?<=[^\\])(?=\$)")
 _CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
-
-
-class _Token(NamedTuple):
-    text: str
-    is_name: bool
-    line: int
 
 
 class _Parsed(NamedTuple):
@@ -37,15 +30,6 @@ def read_grammar(path: PathLike) -> Network:
     return expression_network(_Parser(path).grammar())
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    line, position = 1, 0
-    for match in _TOKEN.finditer(text):
-        line += text.count("\n", position, match.start())
-        position = match.start()
-        yield _Token(match[0], match["name"] is not None, line)
-    yield _Token("", False, line)
-
-
 def _repeated(body: _Parsed, optional: bool, looped: bool) -> _Parsed:
     if body is _NULL:
         return body
@@ -55,18 +39,28 @@ def _repeated(body: _Parsed, optional: bool, looped: bool) -> _Parsed:
 class _Parser:
     def __init__(self, path: PathLike) -> None:
         self.path = path
-        self.ahead = list(_tokens(read_text(path, comment=_COMMENT)))[::-1]
+        self.text = read_text(path, comment=_COMMENT).rstrip()
+        self.ahead = list(_TOKEN.finditer(self.text))[::-1]  # an empty token stands for the end
         self.notices = Notices()
         self.variables: dict[str, _Parsed] = {}
 
+    @property
+    def token(self) -> str:
+        return self.ahead[-1][0]
+
+    def accept(self, text: str) -> bool:
+        """Passes the next token if it is this one."""
+        return self.token == text and bool(self.ahead.pop())
+
     def grammar(self) -> Expression:
-        while len(self.ahead) > 1 and self.ahead[-1].text[0] == "$" and self.ahead[-2].text == "=":
-            name = self.ahead.pop().text
+        while self.token.startswith("$") and self.ahead[-2][0] == "=":
+            name = self.ahead.pop()[0]
             self.expect("=")
             self.variables[name] = self.choice(0)
             self.expect(";")
         whole = self.choice(0)
-        self.expect("")
+        if self.token:
+            raise self.unexpected("the end of the grammar")
         if whole is _NULL:
             raise self.error("the grammar has no words. Add them.")
         return whole.expression
@@ -74,8 +68,7 @@ class _Parser:
     def choice(self, nesting: int) -> _Parsed:
         self.check_size(0, nesting)
         options = [self.series(nesting)]
-        while self.ahead[-1].text == "|":
-            self.ahead.pop()
+        while self.accept("|"):
             options.append(self.series(nesting))
         chosen = self.combine(Choice, options)
         is_optional = any(option is _NULL for option in options)
@@ -83,43 +76,42 @@ class _Parser:
 
     def series(self, nesting: int) -> _Parsed:
         parts = [self.factor(nesting)]
-        while self.ahead[-1].is_name or self.ahead[-1].text in (*_CLOSING, "<<"):
+        while self.ahead[-1]["name"] or self.token in (*_CLOSING, "<<"):
             parts.append(self.factor(nesting))
         return self.combine(Series, parts)
 
     def factor(self, nesting: int) -> _Parsed:
-        token = self.ahead[-1]
-        if token.is_name:
-            parsed = self.name(token.text)
+        token = self.token
+        if self.ahead[-1]["name"]:
+            parsed = self.name(token)
             self.ahead.pop()
             return parsed
-        if token.text == "<<":
+        if self.accept("<<"):
             return self.context_loop(nesting)
-        if token.text not in _CLOSING:
+        if token not in _CLOSING:
             raise self.unexpected("a word, a $variable or an opening bracket")
         self.ahead.pop()
-        first = self.ahead[-1]
+        first = self.token
         inner = self.choice(nesting + 1)
-        self.expect(_CLOSING[token.text])
-        body, looped = inner.expression, token.text in "{<"
-        if looped and isinstance(body, Choice) and inner is self.variables.get(first.text):
+        self.expect(_CLOSING[token])
+        body, looped = inner.expression, token in "{<"
+        if looped and isinstance(body, Choice) and inner is self.variables.get(first):
             # HParse's order, which decides among homophones
             inner = inner._replace(expression=Choice(body.options[::-1]))
-        return _repeated(inner, token.text in "[{", looped)
+        return _repeated(inner, token in "[{", looped)
 
     def context_loop(self, nesting: int) -> _Parsed:
         def meaning(context: str) -> list[str]:
             variable = self.variables.get(f"${context}")
             return [context] if variable is None else self.alternatives(variable.expression)
 
-        self.ahead.pop()
         names = self.alternatives(self.choice(nesting + 1).expression)
         self.check_size(len(names) ** 2 // 25, 0)  # every pair is looked at
-        if not (loop := context_loop(names, meaning)).words:
+        if (loop := context_loop(names, meaning)) is None:
             raise self.error("no names lead through this << >> loop. Check their contexts.")
         self.expect(">")
         self.expect(">")
-        return _Parsed(loop, len(loop.words), 1)
+        return _Parsed(loop, len(loop.vocabulary), 1)
 
     def alternatives(self, expression: Expression) -> list[str]:
         if isinstance(expression, Choice):
@@ -165,14 +157,13 @@ class _Parser:
             )
 
     def expect(self, text: str) -> None:
-        if self.ahead[-1].text != text:
-            raise self.unexpected(f"'{text}'" if text else "the end of the grammar")
-        self.ahead.pop()
+        if not self.accept(text):
+            raise self.unexpected(f"'{text}'")
 
     def unexpected(self, wanted: str) -> HmmkitError:
-        found = f"'{self.ahead[-1].text}'" if self.ahead[-1].text else "the end of the file"
+        found = f"'{self.token}'" if self.token else "the end of the file"
         advice = " Within a word, write \\/." * (found == "'/'")
         return self.error(f"expected {wanted}, found {found}.{advice}")
 
     def error(self, message: str) -> HmmkitError:
-        return line_error(self.path, self.ahead[-1].line, message)
+        return line_error(self.path, self.text.count("\n", 0, self.ahead[-1].start()) + 1, message)

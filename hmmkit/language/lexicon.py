@@ -18,6 +18,16 @@ class Pronunciation(NamedTuple):
     log_probability: float = 0.0
 
 
+def add_pronunciation(known: list[Pronunciation], new: Pronunciation) -> bool:
+    """False if it is known with another probability. As in HVite, the likelier one wins."""
+    for place, old in enumerate(known):
+        if old[:2] == new[:2]:
+            known[place] = max(old, new)
+            return old == new
+    known.append(new)
+    return True
+
+
 @dataclass(frozen=True)
 class Lexicon:
     words: dict[str, list[Pronunciation]]

@@ -9,7 +9,7 @@ Link = tuple[int, int, float]  # source, target, log probability
 
 
 def reached(
-    starts: Iterable[int], onward: Sequence[Sequence[int]], stops: Container[int] = ()
+    starts: Iterable[int], onward: Sequence[Iterable[int]], stops: Container[int] = ()
 ) -> set[int]:
     """The nodes on any way from these, which goes no further once it has come to a stop."""
     found = set(starts)
@@ -19,6 +19,10 @@ def reached(
             waiting += (new := set(onward[node]) - found)
             found |= new
     return found
+
+
+def keep_best(weights: dict[int, float], node: int, weight: float) -> None:
+    weights[node] = max(weights.get(node, weight), weight)
 
 
 @dataclass
@@ -44,12 +48,28 @@ class Network:
         links = [(target, source, weight) for source, target, weight in self.links]
         return Network(self.words, links, self.end, self.start)
 
-    def followers(self) -> list[list[int]]:
-        """For each node, those that its links lead to."""
-        onward: list[list[int]] = [[] for _ in self.words]
-        for source, target, _ in self.links:
-            onward[source].append(target)
+    def embed(self, part: "Network") -> tuple[int, int]:
+        """Adds a copy of another network, and returns the nodes of its start and its end."""
+        first = len(self.words)
+        self.words += part.words
+        self.links += [(first + source, first + target, x) for source, target, x in part.links]
+        return first + part.start, first + part.end
+
+    def followers(self) -> list[dict[int, float]]:
+        """For each node, those that its links lead to, with the best weight to each."""
+        onward: list[dict[int, float]] = [{} for _ in self.words]
+        for source, target, weight in self.links:
+            keep_best(onward[source], target, weight)
         return onward
+
+    def connected(self) -> "Network | None":
+        """Only the nodes on some way from the start to the end. None if there is no way."""
+        onward, back = (reached([x.start], x.followers()) for x in (self, self.backwards()))
+        if not (kept := onward & back):
+            return None
+        places = {node: place for place, node in enumerate(sorted(kept))}
+        links = [(places[a], places[b], w) for a, b, w in self.links if a in kept and b in kept]
+        return Network([self.words[x] for x in places], links, places[self.start], places[self.end])
 
     def with_even_choices(self) -> "Network":
         """The same sentences, with equal probabilities for all that can come after a word."""

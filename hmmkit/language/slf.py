@@ -106,11 +106,9 @@ def _added_node(network: Network, line: _Line, parts: Mapping[str, Network]) -> 
         return (node := network.add(line.word())), node
     if (part := parts.get(line.fields["L"])) is None:
         raise line.error(f"there is no SUBLAT={line.fields['L']} above this line. Define it first.")
-    if (first := len(network.words)) + len(part.words) > limits.GRAMMAR_WORDS:
+    if len(network.words) + len(part.words) > limits.GRAMMAR_WORDS:
         raise line.error(f"the network passes the limit of {limits.GRAMMAR_WORDS:,} words.")
-    network.words += part.words
-    network.links += [(first + source, first + target, x) for source, target, x in part.links]
-    return first + part.start, first + part.end
+    return network.embed(part)
 
 
 def _network(path: PathLike, lines: Iterable[_Line], parts: Mapping[str, Network]) -> Network:

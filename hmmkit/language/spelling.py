@@ -8,7 +8,7 @@ from dataclasses import replace
 from hmmkit.base.errors import listing
 from hmmkit.labels.phone_set import centre_phone
 from hmmkit.labels.punctuation import unpunctuated
-from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.lexicon import Lexicon, Pronunciation, add_pronunciation
 
 log = logging.getLogger(__name__)
 
@@ -100,15 +100,12 @@ def with_model_phones(lexicon: Lexicon, models: Iterable[str]) -> Lexicon:
         return lexicon
     examples = listing((f"{old} as {new}" for old, new in sorted(renamed.items())), 3)
     log.info("The phones of %s are taken as the model spells them: %s.", lexicon.source, examples)
-
-    def distinct(pronunciations: list[Pronunciation]) -> list[Pronunciation]:
-        kept: dict[object, Pronunciation] = {}
-        for each in pronunciations:
-            new = each._replace(phones=tuple(renamed.get(x, x) for x in each.phones))
-            kept[new[:2]] = max(kept.get(new[:2], new), new, key=lambda x: x.log_probability)
-        return list(kept.values())
-
-    return replace(lexicon, words={word: distinct(ways) for word, ways in lexicon.words.items()})
+    words: dict[str, list[Pronunciation]] = {word: [] for word in lexicon.words}
+    for word, pronunciations in lexicon.words.items():
+        for phones, output, weight in pronunciations:
+            spelt = tuple(map(renamed.get, phones, phones))
+            add_pronunciation(words[word], Pronunciation(spelt, output, weight))
+    return replace(lexicon, words=words)
 
 
 def _unstressed(phone: str) -> str:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.decode.beam import usual_beam, widening_beams
+from hmmkit.decode.beam import widening_beams
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import Decoder, SearchGraph
 from hmmkit.decode.expand import Expander
@@ -239,7 +239,7 @@ def test_beams_double_and_then_prune_nothing_if_memory_allows():
         with pytest.raises(UtteranceError, match=told):
             tried += widening_beams(500, graph, frames)
         assert tried == [500, 1000, 2000, 4000, *last]
-        assert usual_beam(None, graph, frames) == (0 if last else 1000)
+        assert next(widening_beams(None, graph, frames)) == (np.inf if last else 1000)
     assert next(widening_beams(0, graph, 2)) == np.inf
 
 
