@@ -205,9 +205,10 @@ def test_another_noise_scale_is_taken_only_if_it_is_clearly_better(run, monkeypa
 
     def error(_, model):
         """A pass does no good, and only the largest scale does."""
-        if not model.history:
-            tried.append(model.noise_scale)
-        return 20 if model.history else 10 - gain * (model.noise_scale > 4)
+        if (model.targets != start.targets).any():
+            return 20
+        tried.append(model.noise_scale)
+        return 10 - gain * (model.noise_scale > 4)
 
     monkeypatch.setattr(continuous_passes.Run, "_error", error)
     assert run("hrest-unc -H cs.h5 --held-out v.npy --out new.h5 u.npy").code == 0
