@@ -3,28 +3,29 @@
 NumPy would hand the interpreter to another thread for each of these, which costs more than they do.
 """
 
+cimport cython
 from libc.math cimport INFINITY
 
 import numpy as np
 
 
+@cython.wraparound(True)
 def weigh_arcs(const double[::1] constants, const int[::1] transitions, const double[::1] logs):
     """constants + logs[transitions], where -1 stands for the last."""
     array = np.empty(constants.shape[0])
     cdef double[::1] weights = array
-    cdef Py_ssize_t arc, place
+    cdef Py_ssize_t arc
     for arc in range(constants.shape[0]):
-        place = transitions[arc] if transitions[arc] >= 0 else logs.shape[0] - 1
-        weights[arc] = constants[arc] + logs[place]
+        weights[arc] = constants[arc] + logs[transitions[arc]]
     return array
 
 
+@cython.wraparound(True)
 def count_transitions(const double[::1] arc_counts, const int[::1] transitions, double[::1] totals):
     """Adds each arc's count to totals[transition], where -1 stands for the last."""
-    cdef Py_ssize_t arc, place
+    cdef Py_ssize_t arc
     for arc in range(arc_counts.shape[0]):
-        place = transitions[arc] if transitions[arc] >= 0 else totals.shape[0] - 1
-        totals[place] += arc_counts[arc]
+        totals[transitions[arc]] += arc_counts[arc]
 
 
 cdef struct Arrival:

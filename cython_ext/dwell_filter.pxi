@@ -59,7 +59,7 @@ cdef class Filter:
     cdef void observe(self, Py_ssize_t frame) noexcept nogil:
         """N(y; r, E + C) as a potential. A missing value's row and column are left out."""
         cdef int dimensions = self.shape.dimensions, block = self.shape.block, noise, d, j, first
-        cdef int present = dimensions
+        cdef int present
         cdef const double *y = &self.values[frame, 0]
         cdef double *seen
         cdef double logarithm

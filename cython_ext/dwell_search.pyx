@@ -6,10 +6,10 @@ A transition is scored whole when it ends, from the hypotheses that left a dwell
 
 cimport cython
 from libc.math cimport INFINITY, M_PI, log
-from libc.stdlib cimport calloc, free, qsort
+from libc.stdlib cimport free, qsort
 from libc.string cimport memcpy, memset
 
-from memory cimport reserve
+from memory cimport reserve, zeroed
 
 import numpy as np
 
@@ -56,9 +56,7 @@ cdef class Shortlist:
     cdef int width, used
 
     def __init__(self, Py_ssize_t nodes, int width):
-        self.offers, self.width = <Offer *>calloc(nodes * width, sizeof(Offer)), width
-        if self.offers == NULL:
-            raise MemoryError
+        self.offers, self.width = <Offer *>zeroed(nodes * width, sizeof(Offer)), width
         self.counts, self.nodes = np.zeros((2, nodes), np.intc)
         self.bars = np.full(nodes, -INFINITY)
 
@@ -113,9 +111,7 @@ cdef class Search:
         self.constants = np.array(filter.priors)[:, filter.size - 1].copy()
         self.fits = np.zeros(len(self.constants) + TILE)
         self.stride = sizeof(Hypothesis) + filter.size * sizeof(double)
-        self.departed = <Pool *>calloc(len(transitions), sizeof(Pool))
-        if self.departed == NULL:
-            raise MemoryError
+        self.departed = <Pool *>zeroed(len(transitions), sizeof(Pool))
         self.ring = len(transitions)
 
     def __dealloc__(self):

@@ -10,6 +10,7 @@ cdef enum:
     OUTSIDE = -1
 
 
+@cython.final
 cdef class HmmTable:
     """Every HMM's states, and its arcs as rows of (from, to, transition); -1 is outside it."""
 
@@ -24,6 +25,9 @@ cdef class HmmTable:
         self.arcs = np.ascontiguousarray(np.concatenate(arcs), np.intc)
         self.state_count = np.max(self.states) + 1
 
+    cdef inline int size(self, int hmm) noexcept:
+        return self.state_offsets[hmm + 1] - self.state_offsets[hmm]
+
     def expand(self, graph):
         """From a PhoneGraph to the fields of a Graph, or to None if a loop takes no time."""
         cdef list marks = graph.marks
@@ -34,7 +38,7 @@ cdef class HmmTable:
         cdef int nodes = nulls, count = null_arcs.count
         for link in hmm_arcs.items[:hmm_arcs.count]:
             hmm = <int>link.value
-            nodes += self.state_offsets[hmm + 1] - self.state_offsets[hmm]
+            nodes += self.size(hmm)
             count += self.arc_offsets[hmm + 1] - self.arc_offsets[hmm]
         emitters = np.empty(nodes - nulls, np.intc), np.empty(nodes - nulls, np.short)
         cdef int[::1] columns = emitters[0]
@@ -47,9 +51,9 @@ cdef class HmmTable:
                 arcs[arc, 1] = target if self.arcs[i, 1] == OUTSIDE else node + self.arcs[i, 1]
                 arcs[arc, 2] = self.arcs[i, 2]
                 arc += 1
-            for i in range(self.state_offsets[hmm], self.state_offsets[hmm + 1]):
-                columns[node - nulls] = self.states[i]
-                places[node - nulls] = i - self.state_offsets[hmm]
+            for i in range(self.size(hmm)):
+                columns[node - nulls] = self.states[self.state_offsets[hmm] + i]
+                places[node - nulls] = i
                 node += 1
         cdef int first_null = arc
         for link in null_arcs.items[:null_arcs.count]:
@@ -101,7 +105,7 @@ cdef class HmmTable:
         cdef int nulls = len(numbers) + 1, nodes = 0, count = 0, later = 0, arc = 0
         cdef int hmm, place, first, end, i, is_inner
         for hmm in numbers:
-            nodes += self.state_offsets[hmm + 1] - self.state_offsets[hmm]
+            nodes += self.size(hmm)
             count += self.arc_offsets[hmm + 1] - self.arc_offsets[hmm]
             later += fewest[hmm]
         shapes = nodes, nulls + nodes + 1, count, count, (nodes, 3)
@@ -112,7 +116,7 @@ cdef class HmmTable:
         for is_inner in range(2):  # the arcs of the null nodes come first
             end = 0
             for place, hmm in enumerate(numbers):
-                first, end = end, end + self.state_offsets[hmm + 1] - self.state_offsets[hmm]
+                first, end = end, end + self.size(hmm)
                 for i in range(self.arc_offsets[hmm], self.arc_offsets[hmm + 1]):
                     if is_inner == (self.arcs[i, 0] != OUTSIDE):
                         offsets[1 + (nulls + first + self.arcs[i, 0] if is_inner else place)] += 1

@@ -5,11 +5,11 @@ band. Step t holds the band of emitting nodes that used frame t - 1, then that o
 """
 
 from libc.math cimport INFINITY, exp, log1p
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from hmmkit.kernels.score_table cimport ScoreTable, need
-from memory cimport reserve
+from memory cimport reserve, zeroed
 
 
 cdef enum:
@@ -87,12 +87,10 @@ cdef class Trellis:
         self.columns, self.start, self.final = graph.columns, graph.start, graph.final
         self.scores, self.units, self.by_units = scores, units, units is not None
         self.nulls, self.nodes = len(graph.marks), offsets.shape[0] - 1
-        self.incoming = <Incoming *>calloc(targets.shape[0] + 1, sizeof(Incoming))
-        self.bands = <Band *>calloc(2 * self.scores.frames + 2, sizeof(Band))
-        self.steps = <double *>calloc(3 * self.nodes, sizeof(double))
-        self.first_incoming = <int *>calloc(5 * self.nodes + 2, sizeof(int))
-        if not (self.incoming and self.bands and self.first_incoming and self.steps):
-            raise MemoryError
+        self.incoming = <Incoming *>zeroed(targets.shape[0], sizeof(Incoming))
+        self.bands = <Band *>zeroed(2 * self.scores.frames + 2, sizeof(Band))
+        self.steps = <double *>zeroed(3 * self.nodes, sizeof(double))
+        self.first_incoming = <int *>zeroed(5 * self.nodes + 2, sizeof(int))
         self.peaks = self.steps + 2 * self.nodes
         self.lowest = <ByKind *>(self.first_incoming + self.nodes + 2)
         self.highest = self.lowest + self.nodes

@@ -1,4 +1,17 @@
-from libc.stdlib cimport realloc
+from libc.stdlib cimport calloc, realloc
+
+
+cdef enum:
+    CACHE_LINE = 64
+
+
+cdef inline void *zeroed(size_t count, size_t size) except NULL nogil:
+    """With room to begin at a cache line, and to read a little past the end."""
+    cdef void *memory = calloc(count * size + CACHE_LINE, 1)
+    if memory == NULL:
+        with gil:
+            raise MemoryError
+    return memory
 
 
 cdef inline int reserve(

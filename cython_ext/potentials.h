@@ -48,8 +48,8 @@ INLINED double quadratic_blocks(int dimensions, int size, const double *m, const
 #define EACH_PAIR _Pragma("GCC unroll 4") for (int p = 0; p < TILE_PAIRS; p++)
 typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 
-INLINED int quadratics_blocks(int dimensions, int size, const double *m, const double *a,
-                              const double *tiles, int count, double *out) {
+INLINED void quadratics_blocks(int dimensions, int size, const double *m, const double *a,
+                               const double *tiles, int count, double *out) {
     for (int done = 0; done < count; done += TILE, tiles += dimensions * TILE) {
         const Pair *b = (const Pair *)tiles;
         Pair sums[TILE_PAIRS] = {{0}};
@@ -63,11 +63,10 @@ INLINED int quadratics_blocks(int dimensions, int size, const double *m, const d
         }
         EACH_PAIR((Pair *)(out + done))[p] = sums[p];
     }
-    return 0;
 }
 
-INLINED int eliminate_blocks(int dimensions, int size, const double *cross, const double *m,
-                             const double *v, double *restrict precision, double *restrict pull) {
+INLINED void eliminate_blocks(int dimensions, int size, const double *cross, const double *m,
+                              const double *v, double *restrict precision, double *restrict pull) {
     for (int first = 0, at = 0; first < dimensions; first += size, at += size * size)
         for (int i = 0; i < size; i++)
             for (int k = 0; k < size; k++) {
@@ -77,7 +76,6 @@ INLINED int eliminate_blocks(int dimensions, int size, const double *cross, cons
                 for (int j = 0; j < size; j++)
                     precision[at + i * size + j] -= gain * cross[at + k * size + j];
             }
-    return 0;
 }
 
 /* Inverts a positive definite matrix in place, and returns the log determinant that it had. */

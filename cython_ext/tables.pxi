@@ -1,8 +1,8 @@
 # Growing tables for graphs with millions of arcs, which Python's objects would make far larger.
 
 from libc.stdint cimport uint64_t
-from libc.stdlib cimport calloc, free
-from memory cimport reserve
+from libc.stdlib cimport free
+from memory cimport reserve, zeroed
 
 cimport cython
 
@@ -65,10 +65,8 @@ cdef class Numbering:
     cdef int grow(self) except -1:
         cdef Slot *old = self.slots
         cdef size_t i, size = self.size
-        cdef Slot *larger = <Slot *>calloc(2 * size if size else 256, sizeof(Slot))
-        if larger == NULL:
-            raise MemoryError
-        self.slots, self.size, self.count = larger, 2 * size if size else 256, 0
+        self.size, self.count = 2 * size if size else 256, 0
+        self.slots = <Slot *>zeroed(self.size, sizeof(Slot))
         for i in range(size):
             if old[i].value:
                 self.at(old[i].key)[0] = old[i].value

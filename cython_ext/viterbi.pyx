@@ -1,11 +1,11 @@
 """Beam search for the best path through a graph (see hmmkit.decode.decoder)."""
 
 from libc.math cimport INFINITY
-from libc.stdlib cimport calloc, free, qsort
+from libc.stdlib cimport free, qsort
 from libc.string cimport memcpy
 
 from hmmkit.kernels.score_table cimport ScoreTable
-from memory cimport reserve
+from memory cimport reserve, zeroed
 from simd cimport (
     GROUP, WORDS_PER_GROUP, Arc, Beam, Crossing, Emitters, Layout, Null, Simd, Tokens, aligned,
     choose_simd,
@@ -16,22 +16,12 @@ import numpy as np
 
 cdef enum:
     BYPASSED = -1
-    CACHE_LINE = 64
     MOST_EXITS = 2  # of one node
     SPARE_CROSSINGS = 60_000  # between collections; more would leave the cache
 
 
 cdef int likeliest_first(const void *a, const void *b) noexcept nogil:
     return ((<Arc *>a).weight < (<Arc *>b).weight) - ((<Arc *>a).weight > (<Arc *>b).weight)
-
-
-cdef void *zeroed(size_t count, size_t size) except NULL nogil:
-    """With room to begin at a cache line, and to read a little past the end."""
-    cdef void *memory = calloc(count * size + CACHE_LINE, 1)
-    if memory == NULL:
-        with gil:
-            raise MemoryError
-    return memory
 
 
 cdef void fill_scores(void *table, long frame, long column) noexcept nogil:
