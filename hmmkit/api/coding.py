@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hmmkit.base.errors import option, refuse_options, require
 from hmmkit.base.options import command
-from hmmkit.base.output import Sources, check_output
+from hmmkit.base.output import Sources, check_folder, check_output, file_in, filling
 from hmmkit.base.paths import as_paths
 from hmmkit.corpus.by_speaker import speaker_moments
 from hmmkit.corpus.conversion import check_targets, convert_pairs
@@ -13,9 +13,12 @@ from hmmkit.corpus.cut import are_recordings, cut_corpus, cut_recordings
 from hmmkit.corpus.lists import gather_pairs, gather_paths
 from hmmkit.corpus.options import Hcopy
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.storing import store_archive, store_htk_folder
+from hmmkit.corpus.storing import store_each
+from hmmkit.features.archive import writing_archive
 from hmmkit.features.extract import Extractor
+from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end_file import load_transform
+from hmmkit.features.htk_features import as_htk_features, write_htk_features
 from hmmkit.sound.config import Config
 from hmmkit.sound.config_file import read_config
 
@@ -52,7 +55,17 @@ def hcopy(options: Hcopy) -> dict[str, str]:
         corpus = cut_corpus(corpus, segments)
     with corpus.batch(options) as batch:
         if options.format == "htk":
-            store_htk_folder(out, corpus, config or Config(), sources, batch)
+            check_folder(out, (f"{x.id}.htk" for x in options.share(corpus.utterances)), sources)
+            with filling(out) as folder:
+
+                def store(name: str, features: FeatureArrays) -> None:
+                    converted = as_htk_features(features, corpus.front_end)
+                    write_htk_features(
+                        file_in(folder, f"{name}.htk"), converted, config or Config()
+                    )
+
+                store_each(corpus, store, batch)
         else:
-            store_archive(out, corpus, batch)
+            with writing_archive(out, corpus.front_end) as archive:
+                store_each(corpus, archive.add, batch)
     return batch.skipped

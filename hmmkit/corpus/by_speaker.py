@@ -18,7 +18,7 @@ def speaker_moments(
 ) -> dict[str, Doubles] | None:
     """By id, the moments of all that the utterance's speaker said; None without speakers."""
     full_names = {named.id: named.full_name for named in paths if speakers.are_given}
-    if not (owners := speakers.find([named.id for named in paths], full_names)):
+    if not (owners := speakers.find(full_names, full_names)):
         return None
     # A shard needs all that its speakers said, also in other shards.
     needed = {owners[named.id] for named in workers.share(paths)}

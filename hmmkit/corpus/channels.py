@@ -1,7 +1,7 @@
 """Which channel of a recording each of its speakers is on, as far as their times show it."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,13 +21,6 @@ if TYPE_CHECKING:
 _CLEAR_LEAD = 1.5
 _STRAY_SHARE = 0.05  # of a speaker's time, in which only another's channel may sound
 _WORD_FRAMES = 12
-
-
-class _Assignment(NamedTuple):
-    """Counted from 0."""
-
-    known: dict[Speaker, int]
-    voices: Sequence[int] = ()  # those among which the other speakers are still to be found
 
 
 def speaker_channels(
@@ -66,19 +59,22 @@ def undecided(named: NamedPath, speakers: Sequence[str]) -> UtteranceError:
 
 def channels_by_times(
     named: NamedPath, extractor: Extractor, phrases: Sequence[Phrase]
-) -> _Assignment:
-    """Each of several speakers is on the channel whose voice falls most within their phrases."""
+) -> tuple[dict[Speaker, int], Sequence[int]]:
+    """Each of several speakers is on the channel whose voice falls most within their phrases.
+
+    Also gives the channels among which the others are still to be found. All count from 0.
+    """
     if named.channel is not None or extractor.source.channel is not None:
-        return _Assignment({})
+        return {}, ()
     sound = _sound(named, extractor)
     speakers = sorted({phrase.speaker for phrase in phrases if phrase.speaker})
     stated = {speaker: speaker.channel for speaker in speakers if speaker.channel is not None}
     if sound.channels > 1 and stated:
-        return _Assignment(stated)
+        return stated, ()
     if sound.channels == 1 or len(voices := surveyed(sound).voices) == 1:
-        return _Assignment({})
+        return {}, ()
     if len(speakers) < 2:
-        return _Assignment({}, voices)
+        return {}, voices
     active = surveyed(sound).activity()
     speaking = np.zeros((len(speakers), active.shape[1]), bool)
     for row, speaker in zip(speaking, speakers, strict=True):
@@ -87,12 +83,12 @@ def channels_by_times(
     heard = speaking.astype(np.float32) @ active.T  # (speakers, voices)
     shares = heard / np.maximum((active & speaking.any(axis=0)).sum(axis=1), 1)
     second, best = np.sort(shares, axis=1)[:, -2:].T
-    rows = np.flatnonzero(best > _CLEAR_LEAD * second).tolist()
-    found = {row: int(shares[row].argmax()) for row in rows}
-    if len(speakers) == len(voices) == len(found) + 1 == len(set(found.values())) + 1:
-        (row,), (place,) = ({*range(len(voices))} - {*x} for x in (found, found.values()))
-        found[row] = place
-    return _Assignment({speakers[row]: voices[place] for row, place in found.items()}, voices)
+    rows = np.flatnonzero(best > _CLEAR_LEAD * second)
+    found = {speakers[row]: voices[shares[row].argmax()] for row in rows}
+    unknown, free = set(speakers) - set(found), set(voices) - set(found.values())
+    if len(speakers) == len(voices) and len(unknown) == len(free) == 1:
+        found[unknown.pop()] = free.pop()
+    return found, voices
 
 
 def _sound(named: NamedPath, extractor: Extractor) -> "Sound":

@@ -1,6 +1,6 @@
 """The utterances of a command's inputs, whether archives, recordings or feature files."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -100,9 +100,8 @@ def gather_corpus(
     extractor.find_htk_rate(files)
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
-    front_ends = {path: archive.front_end for path, archive in archives.items()}
-    front_ends |= {named.path: found for named, (_, found) in sample.items()}
-    front_ends = {path: found.towards(wanted) for path, found in front_ends.items()}
+    front_ends = {path: archive.front_end.towards(wanted) for path, archive in archives.items()}
+    front_ends |= {named.path: found.towards(wanted) for named, (_, found) in sample.items()}
     first, front_end = next(iter(front_ends.items()))
     for path, other in front_ends.items():
         other.require_same(wanted or other, path, owner)
@@ -126,19 +125,20 @@ def gather_corpus(
         found.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
         return transformed(features.restricted(*uncertainty), found.lacks(wanted))
 
-    def utterances_of(named: NamedPath) -> Iterator[Utterance]:
-        if (archive := archives.get(named.path)) is None:
+    utterances = []
+    for named in paths:
+        if named.path not in archives:
             read = partial(from_file, _version(named.path))
-            load = partial(read, named, sample.get(named))
-            yield Utterance(named.id, named.path, load, SourceFile(named, extractor, read))
-            return
+            load, file = partial(read, named, sample.get(named)), SourceFile(named, extractor, read)
+            utterances.append(Utterance(named.id, named.path, load, file))
+            continue
+        archive = archives[named.path]
         transforms = archive.front_end.lacks(wanted)
         places = zip(archive.places(), archive.durations, archive.starts, strict=True)
         for (name, window, *rows), duration, start in places:
             load = partial(from_archive, transforms, (duration, start), window, *rows)
-            yield Utterance(name, named.path, load)
-
-    if not (utterances := [each for named in paths for each in utterances_of(named)]):
+            utterances.append(Utterance(name, named.path, load))
+    if not utterances:
         raise HmmkitError(
             f"{paths[0].path}: holds no utterances. See the log of the hcopy that made it."
         )

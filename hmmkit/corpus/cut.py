@@ -57,14 +57,11 @@ def cut_corpus(corpus: Corpus, segments: PathLike) -> Corpus:
             f"{segments}: names a channel for {with_channels}, but features have no channels. "
             "Give only recordings, or remove the fifth column."
         )
-    parts = [
-        Utterance(
-            x.id,
-            wholes[x.recording].path,
-            partial(_segment_features, wholes[x.recording], x, corpus.front_end),
-        )
-        for x in wanted
-    ]
+    parts = []
+    for segment in wanted:
+        whole = wholes[segment.recording]
+        load = partial(_segment_features, whole, segment, corpus.front_end)
+        parts.append(Utterance(segment.id, whole.path, load))
     return replace(corpus, utterances=parts)
 
 

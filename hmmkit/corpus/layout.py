@@ -1,7 +1,6 @@
 """Recordings in a corpus whose sub-folders are its speakers, and whose layout is to be kept."""
 
 import os
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -27,11 +26,10 @@ def gather_recordings(inputs: Paths, script: PathLike | None, speakers: Speakers
     tops = [Path(x) for x in inputs if os.path.isdir(x)]  # noqa: PTH112
     paths = list(dict.fromkeys(gather_paths(inputs, script)))
     found = [_within(named, tops, has_top=False) for named in paths]
-    counts = Counter(each.id for each in found)
-    if len(tops) > 1 and max(counts.values()) > 1:
+    if len(tops) > 1 and len({each.id for each in found}) < len(found):
         found = [_within(named, tops, has_top=True) for named in paths]
     full_names = {each.id: each.named.full_name for each in found}
-    if given := speakers.find(list(full_names), full_names):
+    if given := speakers.find(full_names, full_names):
         return [each._replace(speaker=given[each.id]) for each in found]
     return found
 

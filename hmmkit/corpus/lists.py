@@ -26,7 +26,7 @@ _NOT_PATHS = {
 
 def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
     opened: list[NamedPath] = []
-    folders, others = [], []
+    folders, others, expected = [], [], {*READ_SUFFIXES, *TRANSCRIPT_SUFFIXES}
     for named in paths:
         files = files_within(named.path) if os.path.isdir(named.path) else []  # noqa: PTH112
         recordings = [x for x in files if x.suffix.lower() in RECORDING_SUFFIXES]
@@ -36,18 +36,13 @@ def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
                 f"if it has segments, cut them with hcopy {option('segments')}."
             )
         opened += map(NamedPath.by_stem, recordings) if recordings else [named]
-        tables = {x.with_suffix(".tsv") for x in recordings}  # of turns, which halign reads
-        if unused := [x for x in files if not _is_expected(x) and x not in tables]:
+        used = {*recordings, *(x.with_suffix(".tsv") for x in recordings)}  # halign reads turns
+        if unused := [x for x in files if x not in used and suffix_of(x) not in expected]:
             folders.append(str(named.path))
             others += unused
-    given = {named.path for named in paths} if others else set()
+    given = {named.path for named in paths if others}
     report_unused_files(listing(folders, 3), [file for file in others if file not in given])
     return opened
-
-
-def _is_expected(file: Path) -> bool:
-    is_transcript = suffix_of(file) in READ_SUFFIXES or suffix_of(file) in TRANSCRIPT_SUFFIXES
-    return is_transcript or file.suffix.lower() in RECORDING_SUFFIXES
 
 
 def gather_paths(
@@ -90,22 +85,20 @@ def _read_script(script: PathLike) -> list[NamedPath]:
     is_kaldi = Path(script).name == "wav.scp"
     for number, line in _script_lines(script):
         whole, (first, *rest) = named_path(line), line.split(None, 1)
-        is_one = not rest or exists(whole.path)
-        if not is_one and (several := _several_files(line)):
-            entries += [(each, None) for each in several]
-            continue
-        if is_one or line[0] == '"':
+        if not rest or exists(whole.path):
             entries.append((whole, None))
-            continue
-        if os.path.isfile(local_path(first)):  # noqa: PTH113
+        elif (several := _several_files(line)) or line[0] == '"':
+            entries += [(each, None) for each in several or [whole]]
+        elif os.path.isfile(local_path(first)):  # noqa: PTH113
             raise line_error(
                 script,
                 number,
                 f"has a source and a target. That is for hcopy without {option('out')}.",
             )
-        with_id = NamedPath(composed(first), local_path(rest[0]))
-        is_kaldi = is_kaldi or exists(with_id.path)
-        entries.append((whole, with_id))
+        else:
+            with_id = NamedPath(composed(first), local_path(rest[0]))
+            is_kaldi = is_kaldi or exists(with_id.path)
+            entries.append((whole, with_id))
     return [(is_kaldi and with_id) or whole for whole, with_id in entries]
 
 

@@ -11,7 +11,6 @@ from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.unfinished import unfinished
-from hmmkit.features.extract import is_audio
 from hmmkit.labels.transcripts import PIPES
 
 _copies = ExitStack()
@@ -24,10 +23,12 @@ def drained(named: NamedPath) -> NamedPath:
             return named
     except (OSError, ValueError):  # whoever opens it will say why
         return named
-    if not is_audio(named.path):
-        return named
     from tempfile import mkdtemp
 
+    from hmmkit.features.extract import is_audio  # loads NumPy, which lists of labels do without
+
+    if not is_audio(named.path):
+        return named
     copy = _copies.enter_context(unfinished(Path(mkdtemp(prefix="hmmkit-pipe-")))) / named.path.name
     PIPES[copy] = named.path
     with named.path.open("rb") as source, copy.open("wb") as target:

@@ -1,7 +1,7 @@
 """Which speaker said each utterance."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from hmmkit.base.errors import HmmkitError, listing, option, require
@@ -26,7 +26,7 @@ class Speakers(NamedTuple):
         return self != (None, None)
 
     def find(
-        self, utterances: Sequence[str], full_names: Mapping[str, str] | None = None
+        self, utterances: Iterable[str], full_names: Mapping[str, str] | None = None
     ) -> dict[str, str] | None:
         """Each utterance's speaker, if they are given. `full_names` add the folders to the ids."""
         names = {
@@ -60,19 +60,14 @@ def _from_file(names: Mapping[str, str], path: PathLike) -> dict[str, str]:
         fields = line.rsplit(None, 1)
         if len(fields) != 2 or speakers.setdefault(*fields) != fields[1]:
             raise line_error(path, number, "expected an utterance id and its one speaker.")
-    if unlisted := {x: name for x, name in names.items() if x not in speakers}:
-        speakers |= _by_folders(unlisted, speakers)
+    if unlisted := [utterance for utterance in names if utterance not in speakers]:
+        # The file may give an utterance more folders than its id has, or fewer.
+        listed = {full_name(written): speaker for written, speaker in speakers.items()}
+        index = TailIndex(dict(zip(ids_of(list(listed)), listed, strict=True)))
+        for name in unlisted:
+            fitting = {listed[index.names[entry]] for entry in index.matches(name, names[name])}
+            if len(fitting) == 1:
+                speakers[name] = fitting.pop()
     if absent := [utterance for utterance in names if utterance not in speakers]:
         raise HmmkitError(f"{path}: has no speaker for {listing(absent, 10)}. Add them.")
     return {utterance: speakers[utterance] for utterance in names}
-
-
-def _by_folders(names: Mapping[str, str], speakers: Mapping[str, str]) -> dict[str, str]:
-    """For a file that gives an utterance more folders than its id has, or fewer."""
-    listed = {full_name(written): speaker for written, speaker in speakers.items()}
-    index = TailIndex(dict(zip(ids_of(list(listed)), listed, strict=True)))
-    found = {
-        utterance: {listed[index.names[entry]] for entry in index.matches(utterance, name)}
-        for utterance, name in names.items()
-    }
-    return {utterance: fitting.pop() for utterance, fitting in found.items() if len(fitting) == 1}

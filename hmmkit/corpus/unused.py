@@ -1,7 +1,6 @@
 """Warnings for the options of reading that a corpus gives nothing to act on."""
 
 import logging
-from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 from hmmkit.base.errors import UtteranceError, option, report_unused
@@ -9,7 +8,6 @@ from hmmkit.base.paths import NamedPath
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.features.archive import read_archive
 from hmmkit.features.extract import OWN_SUFFIXES, Extractor
-from hmmkit.features.features import ARRAY_NAMES
 from hmmkit.sound.config import Formants
 
 log = logging.getLogger(__name__)
@@ -44,22 +42,21 @@ def report_unused_uncertainty(
 
 
 def _holds(corpus: Corpus, array: str) -> bool:
-    return any(array in names for names in _array_names(corpus))
-
-
-def _array_names(corpus: Corpus) -> Iterator[Collection[str]]:
-    """Of each input that may have uncertainty, without analysing any recording."""
+    """Whether any input has these variances or alternatives, without analysing a recording."""
     config = corpus.front_end.config
     if config.formants is not Formants.NONE:
-        yield ARRAY_NAMES
-    if config.denoise or config.reducenoise:
-        yield ["variances"]
+        return True
+    if array == "variances" and (config.denoise or config.reducenoise):
+        return True
     for path in dict.fromkeys(each.path for each in corpus.utterances):
         if path in corpus.archive_digests:
-            yield read_archive(path).array_names
+            if array in read_archive(path).array_names:
+                return True
         elif path.suffix.lower() in OWN_SUFFIXES and path.is_file():
             with suppress(UtteranceError):  # the command names it
-                yield Extractor(None).extract(NamedPath(path.stem, path))[0].arrays()
+                if array in Extractor(None).extract(NamedPath(path.stem, path))[0].arrays():
+                    return True
+    return False
 
 
 def _has_missing_values(corpus: Corpus) -> bool:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from itertools import filterfalse, pairwise, takewhile
+from itertools import filterfalse, pairwise
 from pathlib import Path
 
 from hmmkit.base.text import Line, PathLike, as_number, line_error, quote, split_words
@@ -20,7 +20,7 @@ _STATE = r"s\d+|.+\[\d+\]"  # as HVite names them
 def read_labels(path: PathLike, lines: Iterable[Line]) -> list[Label]:
     """Those of one label file."""
     reader = LabelReader(path)
-    labels = reader.read(lines)
+    labels = reader.read(list(lines))
     reader.finish()
     return labels
 
@@ -35,10 +35,14 @@ class LabelReader:
         self._has_levels = False
         self._doubtful: list[tuple[list[Label], list[Interval]]] = []
 
-    def read(self, lines: Iterable[Line]) -> list[Label]:
+    def read(self, lines: Sequence[Line]) -> list[Label]:
         """Of the first transcription, which /// ends. The list is not final until `finish`."""
-        lines = list(takewhile(lambda line: line[1] != "///", lines))
-        labels = [self._untimed.get(text) or self._label(number, text) for number, text in lines]
+        labels = []
+        for number, text in lines:
+            if text == "///":
+                break
+            labels.append(self._untimed.get(text) or self._label(number, text))
+        lines = lines[: len(labels)]
         if self._first_with_two and not self._has_levels:
             self._has_levels = _show_levels(lines, labels)
         unit = 1

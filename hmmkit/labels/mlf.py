@@ -10,6 +10,7 @@ from typing import NamedTuple
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.paths import NamedPath, local_path
+from hmmkit.base.tails import stem_of
 from hmmkit.base.text import Line, PathLike, composed, line_error, lines_of, read_lines, unquote
 from hmmkit.labels.htk_lines import LabelReader, format_labels, read_labels
 from hmmkit.labels.label_format import Annotation, Entry, LabelFile
@@ -21,7 +22,6 @@ HEADER = "#!MLF!#"
 _PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
 # Other backslashes part the folders of a Windows path.
 _ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
-_parts = re.compile(r"[/\\]").split
 
 
 class Definition(NamedTuple):
@@ -44,8 +44,7 @@ def read_entries(file: LabelFile) -> list[Entry]:
     reader, files, entries = LabelReader(file.path), _files(file.path, found), []
     for place, (pattern, line, lines, folder, _) in enumerate(found):
         if folder is None:
-            name = "/".join([*_parts(pattern)[:-1], _stem(pattern)])
-            entries.append(Entry(name, reader.read(lines), line))
+            entries.append(Entry(_name(pattern), reader.read(lines), line))
         for other in map(NamedPath.by_stem, files.get(place, ())):
             labels = read_labels(other.path, read_lines(other.path))
             entries.append(Entry(other.full_name, labels, path=other.path))
@@ -68,7 +67,7 @@ def definitions(path: PathLike, text: str, may_end_open: bool = False) -> Iterat
             continue
         definition = _definition(path, start, line)
         if definition.folder is None and not _read_lines(path, definition, lines):
-            message = f"the file ends inside {_stem(definition.pattern)}."
+            message = f"the file ends inside {stem_of(_name(definition.pattern))}."
             error = line_error(path, start, f"{message} If it is whole, add a last line '.'.")
             if not may_end_open:
                 raise error
@@ -82,15 +81,16 @@ def _read_lines(path: PathLike, definition: Definition, lines: Iterator[Line]) -
         if (line := numbered[1]) == ".":
             return True
         if line[0] == '"' and line.endswith(('.lab"', '.rec"')):
-            message = f"{_stem(definition.pattern)} has not ended. Add a line '.'."
+            message = f"{stem_of(_name(definition.pattern))} has not ended. Add a line '.'."
             raise line_error(path, numbered[0], message)
         definition.lines.append(numbered)
     return False
 
 
-def _stem(pattern: str) -> str:
-    name = _parts(pattern)[-1]
-    return name.rpartition(".")[0] or name
+def _name(pattern: str) -> str:
+    """With its folders, and without its extension."""
+    folders, slash, name = pattern.replace("\\", "/").rpartition("/")
+    return folders + slash + (name.rpartition(".")[0] or name)
 
 
 def _definition(path: PathLike, number: int, line: str) -> Definition:
@@ -114,7 +114,7 @@ def _files(path: PathLike, found: Sequence[Definition]) -> dict[int, list[Path]]
             continue
         if not folder.is_dir():
             raise line_error(path, line, f"there is no folder {folder}. Correct the path.")
-        name = _parts(pattern)[-1]
+        name = stem_of(pattern.replace("\\", "/"))
         wanted[folder, is_deep].add(place, name if "." in name else f"{name}.lab")
     files = defaultdict(list)
     for (folder, is_deep), patterns in wanted.items():

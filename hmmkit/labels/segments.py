@@ -17,11 +17,6 @@ class Segment(NamedTuple):
     end: float | None  # None for the recording's end
     channel: int | None = None  # counted from 0
 
-    def line(self) -> str:
-        end = "-1" if self.end is None else f"{self.end:.7f}"
-        channel = "" if self.channel is None else f" {self.channel}"
-        return f"{quote(self.id)} {quote(self.recording)} {self.start:.7f} {end}{channel}\n"
-
 
 def read_segments(path: PathLike) -> list[Segment]:
     segments: dict[str, Segment] = {}
@@ -53,5 +48,7 @@ def read_segments(path: PathLike) -> list[Segment]:
 
 
 def write_segments(path: PathLike, segments: Iterable[Segment]) -> None:
+    """For those that have an end and no channel."""
     with text_output(path) as stream:
-        stream.writelines(segment.line() for segment in segments)
+        for name, recording, start, end, _ in segments:
+            stream.write(f"{quote(name)} {quote(recording)} {start:.7f} {end:.7f}\n")

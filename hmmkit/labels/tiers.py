@@ -34,20 +34,16 @@ class Tier(NamedTuple):
     intervals: list[Interval]  # those that have text
 
     def is_named(self, kinds: set[str]) -> bool:
-        return _has_word(self.name, kinds)
+        words = re.findall(r"[^\W\d_]+", self.name.casefold())
+        return any(word in kinds or word.removesuffix("s") in kinds for word in words)
 
     @property
     def words(self) -> list[str]:
         return [word for interval in self.intervals for word in interval.text.split()]
 
 
-def _has_word(name: str, kinds: set[str]) -> bool:
-    words = re.findall(r"[^\W\d_]+", name.casefold())
-    return any(word in kinds or word.removesuffix("s") in kinds for word in words)
-
-
 def names_remarks(name: str) -> bool:
-    return _has_word(name, _ALL_REMARKS)
+    return Tier(name, []).is_named(_ALL_REMARKS)
 
 
 def are_phones(names: Sequence[str]) -> bool:
@@ -66,7 +62,9 @@ def tier_labels(path: PathLike, tiers: Sequence[Tier], wanted: str | None) -> li
     levels = _WORD_TIERS if wanted is None else (wanted.casefold(),)
     chosen = [tier for tier in tiers if tier.name.casefold() in levels]
     count = len(chosen)
-    if not chosen and (speakers := _named_speakers(tiers, levels)):
+    parted = ((*tier.name.rpartition(_SEPARATOR), tier.intervals) for tier in tiers)
+    speakers = [Tier(name, said) for name, _, level, said in parted if level.casefold() in levels]
+    if speakers and not chosen:
         return _speakers_labels(path, speakers)
     if not chosen and wanted is None:
         chosen = list(tiers) if len(tiers) == 1 else [x for x in tiers if not x.is_named(_REMARKS)]
@@ -101,12 +99,10 @@ def transcript_labels(file: LabelFile, tiers: Sequence[Tier]) -> list[Label]:
 
 def speech_tiers(tiers: Sequence[Tier]) -> list[Tier]:
     """One for each speaker: no remarks, no phones, and only one level of the same speech."""
-    filled = [
-        x for x in tiers if x.intervals and not x.is_named(_SOUNDS) and not are_phones(x.words)
-    ]
-    spoken = [tier for tier in filled if not names_remarks(tier.name)]
     kept: list[Tier] = []
-    for tier in spoken:
+    for tier in tiers:
+        if not tier.intervals or tier.is_named(_SOUNDS | _ALL_REMARKS) or are_phones(tier.words):
+            continue
         place = next((n for n, other in enumerate(kept) if _are_levels(tier, other)), None)
         if place is None:
             kept.append(tier)
@@ -131,13 +127,6 @@ def _is_better(tier: Tier, other: Tier) -> bool:
     return len(tier.intervals) < len(other.intervals) and (
         2 * count > others or sum(map(len, other.words)) < _SHORTEST_WORDS * others
     )
-
-
-def _named_speakers(tiers: Sequence[Tier], levels: Sequence[str]) -> list[Tier]:
-    parted = ((*tier.name.rpartition(_SEPARATOR), tier.intervals) for tier in tiers)
-    return [
-        Tier(name, intervals) for name, _, level, intervals in parted if level.casefold() in levels
-    ]
 
 
 def _are_speakers(tiers: Sequence[Tier]) -> bool:

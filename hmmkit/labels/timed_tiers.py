@@ -47,9 +47,8 @@ class TimedLabels:
     """A recording's own file is read only when it is asked for, so a corpus takes little memory."""
 
     def __init__(self, sources: Paths, recordings: Sequence[NamedPath]) -> None:
-        named = list(map(named_path, as_paths(sources)))
         self._reader = _LateReader(suffixes=_SUFFIXES, utterances=recordings)
-        self._found = self._reader.read(named)
+        self._found = self._reader.read(list(map(named_path, as_paths(sources))))
         self.files = self._found.files
 
     def tiers(

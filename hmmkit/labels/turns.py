@@ -35,21 +35,16 @@ def named_lines(lines: Sequence[str]) -> list[tuple[str | None, str]]:
     counts = Counter(match[1] for match in matches if match)
     is_dialogue = counts.total() > 1 and 2 * counts.total() >= len(lines)
 
-    def is_name(name: str, rest: str) -> bool:
-        words = name.split()
-        if not is_dialogue and not all(word[0] == word[0].upper() for word in words):
-            return False
-        is_marked = name.isupper() and rest != rest.upper()
-        return (
-            counts[name] > 1 or is_marked or (is_dialogue and words[-1][0] == words[-1][0].upper())
-        )
+    def parted(line: str, match: re.Match[str] | None) -> tuple[str | None, str]:
+        if match:
+            name, rest = match[1], line[match.end() :]
+            capitals = [word[0] == word[0].upper() for word in name.split()]
+            is_marked = counts[name] > 1 or (name.isupper() and rest != rest.upper())
+            if (is_marked or capitals[-1]) if is_dialogue else (is_marked and all(capitals)):
+                return name, rest
+        return None, line
 
-    return [
-        (match[1], line[match.end() :])
-        if match and is_name(match[1], line[match.end() :])
-        else (None, line)
-        for line, match in zip(lines, matches, strict=True)
-    ]
+    return list(map(parted, lines, matches))
 
 
 def turn_labels(path: PathLike, turns: Iterable[tuple[str, Interval, int | None]]) -> list[Label]:

@@ -1,9 +1,9 @@
 """Which errors were made: aligned transcripts, the confusion matrix and the commonest errors."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from hmmkit.base.errors import listing, option
+from hmmkit.base.errors import option
 from hmmkit.score.counts import Alignment
 from hmmkit.score.report import HtkStyle, aligned_table
 
@@ -73,8 +73,8 @@ def commonest_errors(confusions: Confusions, most: int) -> dict[str, Sequence[Se
     }
 
 
-def commonest_lines(errors: Mapping[str, Sequence[Sequence[object]]]) -> Iterator[str]:
+def commonest_lines(confusions: Confusions, most: int) -> Iterator[str]:
     yield HtkStyle().heading("Commonest Errors")
-    for kind, rows in errors.items():
+    for kind, rows in commonest_errors(confusions, most).items():
         named = (f"{' as '.join(map(str, row[:-1]))} ({row[-1]})" for row in rows)
-        yield f"{kind.capitalize()}: {listing(named, len(rows)) or 'none'}"
+        yield f"{kind.capitalize()}: {', '.join(named) or 'none'}"

@@ -81,10 +81,10 @@ def _fill_table(
             row[place] = least = min(matched, deleted, inserted)
             if matched == least:
                 letters.append("C" if said == words[place - 1] else "S")
-            elif inserted == deleted:
-                letters.append("I" if costs.insertions_first else "D")
+            elif inserted < deleted or (inserted == deleted and costs.insertions_first):
+                letters.append("I")
             else:
-                letters.append("I" if inserted < deleted else "D")
+                letters.append("D")
         totals.append(row)
         moves.append("".join(letters))
     return totals, moves

@@ -143,7 +143,7 @@ def align_results(
     aligner, alignments = Aligner(matching.costs), {}
     for name, labels in result.labels.items():
         said = reference_of(reference, name)
-        spoken, heard = matching.said(said), matching.heard(labels, said)
+        spoken, heard = matching.units(matching.words(said)), matching.heard(labels, said)
         has_optional = matching.optional_words and any(map(is_bracketed, spoken + heard))
         try:
             if has_choices(said) or has_optional:

@@ -64,16 +64,16 @@ def covered(
         result.labels = {name: result.labels.get(name, []) for name in ids}
         counts.append(len(absent))
     scored = {entries.get(name, name) for name in ids}
-    left_out = len((set(spoken) | heard) - scored)
-    return results, counts, left_out
+    return results, counts, len({*spoken, *heard} - scored)
 
 
 def _check_utterances(reference: Transcripts, result: Transcripts) -> None:
-    if name := next((x for x, labels in result.labels.items() if has_choices(labels)), None):
-        raise HmmkitError(
-            f"{result.place(name)}: has alternatives in braces, which only a reference may "
-            f"have. Check that {option('labels')} names the reference."
-        )
+    for name, labels in result.labels.items():
+        if has_choices(labels):
+            raise HmmkitError(
+                f"{result.place(name)}: has alternatives in braces, which only a reference may "
+                f"have. Check that {option('labels')} names the reference."
+            )
     if unknown := [name for name in result.labels if reference.find(name) is None]:
         advice = "Add them to the reference."
         if len(unknown) == len(result.labels):

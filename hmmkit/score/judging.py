@@ -29,17 +29,14 @@ def _pairs(reference: Transcripts, result: Transcripts) -> Iterator[Pair]:
 
 def put_on_one_level(reference: Transcripts, results: Sequence[Transcripts]) -> None:
     """Where lines name a phone and its word, takes the level that the other side has."""
-
-    def sample(result: Transcripts) -> list[Pair]:
-        return list(islice(filter(all, _pairs(reference, result)), _SAMPLE))
-
-    _move(reference, sample(results[0]))
+    _move(reference, _pairs(reference, results[0]))
     for result in results:
-        _move(result, [(heard, said) for said, heard in sample(result)])
+        _move(result, ((heard, said) for said, heard in _pairs(reference, result)))
 
 
-def _move(side: Transcripts, pairs: Sequence[Pair]) -> None:
+def _move(side: Transcripts, all_pairs: Iterator[Pair]) -> None:
     """Its own labels come first in each pair."""
+    pairs = list(islice(filter(all, all_pairs), _SAMPLE))
     if not any(label.word for labels, _ in pairs for label in labels):
         return
 
@@ -63,7 +60,8 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
     said = Counter(chain.from_iterable(names_of(labels) for labels, _ in pairs))
     heard = [result.names for result in results]
     vocabulary = set(said).union(*heard)
-    if not matching.ignore_case and _is_bare("".join(vocabulary)):
+    text = "".join(vocabulary)
+    if not matching.ignore_case and text.isalnum() and text in (text.upper(), text.casefold()):
         return matching
     phones = holds_phones(said, vocabulary)
     if NO_WORD in vocabulary:
@@ -75,28 +73,16 @@ def suited(matching: Matching, reference: Transcripts, results: Sequence[Transcr
     if matching.ignore_case or matching.exact:
         return replace(matching, plain=plain if matching.ignore_case else None)
     is_other_case = any(differ_in_case(said, names) for names in heard)
-    if (phones and not is_other_case) or not any(_differ(x, matching, plain) for x in pairs):
+    may_matter = is_other_case or not (phones or matching.nist)
+    if not (may_matter and any(_differ(x, matching, plain) for x in pairs)):
         return matching
-    if not matching.nist:
-        log.info(
-            "Letter case and punctuation are ignored. %s counts them as errors.", option("exact")
-        )
-        return replace(matching, plain=plain)
-    if is_other_case:
+    if matching.nist:
         raise HmmkitError(
             f"One of {reference.source} and its results is in capitals and the other in lower "
             f"case, which {option('nist')} tells apart. Add {option('ignore_case')}."
         )
-    log.warning(
-        "With %s, case and punctuation make errors. %s ignores those.",
-        option("nist"),
-        option("ignore_case"),
-    )
-    return matching
-
-
-def _is_bare(text: str) -> bool:
-    return text.isalnum() and text in (text.upper(), text.casefold())
+    log.info("Letter case and punctuation are ignored. %s counts them as errors.", option("exact"))
+    return replace(matching, plain=plain)
 
 
 def _differ(pair: Pair, matching: Matching, plain: PlainText) -> bool:

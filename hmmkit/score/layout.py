@@ -23,29 +23,32 @@ class Printout(Reporting):
                 lines += self._report(system, " ".join(map(str, references)))
         return lines if len(systems) == 1 else [*lines, *report.table(scores)]
 
-    def _pairs(self, system: System) -> analysis.Confusions:
-        are_needed = self.confusions or self.errors
-        return analysis.confusions_of(system.alignments.values() if are_needed else ())
-
     def _report(self, system: System, reference: str) -> Iterator[str]:
         for name, alignment in system.alignments.items() if self.transcripts else ():
             if any(alignment.counts[1:]):
                 yield from analysis.aligned_transcript(f"{name}.lab", f"{name}.rec", alignment)
-        pairs = self._pairs(system)
-        details = list(analysis.confusion_matrix(pairs)) if self.confusions else []
+        details: list[str] = []
+        if self.confusions:
+            details += analysis.confusion_matrix(system.confusions)
         if self.errors:
-            details += analysis.commonest_lines(analysis.commonest_errors(pairs, self.errors))
-        as_nist = self.style == "nist"
-        yield from report.full_report(system.score, reference, str(system.path), details, as_nist)
+            details += analysis.commonest_lines(system.confusions, self.errors)
+        score = system.score
+        style = report.NistStyle() if self.style == "nist" else report.HtkStyle()
+        rates = [] if self.style == "nist" else [report.rates(score)]
+        yield from style.title(reference, [str(system.path)])
+        yield from style.totals(
+            score, score.speakers, [*rates, *report.unscored([score]), *details]
+        )
 
     def _json_details(self, system: System) -> dict[str, object]:
-        pairs = self._pairs(system)
         details: dict[str, object] = {}
         if self.transcripts:
             aligned = system.alignments.items()
             details["transcripts"] = {name: list(alignment.pairs()) for name, alignment in aligned}
         if self.confusions:
-            details["confusions"] = [[*pair, count] for pair, count in pairs.most_common()]
+            details["confusions"] = [
+                [*pair, count] for pair, count in system.confusions.most_common()
+            ]
         if self.errors:
-            details["errors"] = analysis.commonest_errors(pairs, self.errors)
+            details["errors"] = analysis.commonest_errors(system.confusions, self.errors)
         return details

@@ -50,10 +50,6 @@ class Matching:
             return list(all_words(labels.wording))
         return [label.name for label in labels]
 
-    def said(self, labels: Sequence[Label]) -> list[str]:
-        """The words or characters that are compared, of a reference without alternatives."""
-        return self.units(self.words(labels))
-
     def heard(self, labels: Sequence[Label], reference: Sequence[Label]) -> list[str]:
         words = self.words(labels)
         if self.plain is None or self.characters:
@@ -66,6 +62,7 @@ class Matching:
         return respelt(wording, lambda word: self.units([word] if self.nist else word.split()))
 
     def units(self, words: list[str]) -> list[str]:
+        """The words or characters that are compared."""
         if not (self.renamed or self.plain or self.characters or self.has_no_word):
             return words
         return [unit for reading in self._readings(words) for unit in reading.usual]

@@ -12,8 +12,7 @@ from hmmkit.labels.phone_set import centre_phone, names_a_pause
 from hmmkit.labels.punctuation import is_mark, is_punctuation, unpunctuated
 
 _JOINT = "\u200c"  # where a word may or may not be parted
-_STAND_INS = {"\u200b": _JOINT, _JOINT: _JOINT, "·": _JOINT, "\u2019": "'"}
-_STAND_INS |= {"\u2010": "-", "\u2011": "-"}
+_STAND_INS = str.maketrans(f"\u200b{_JOINT}·\u2019\u2010\u2011", f"{_JOINT * 3}'--")
 # Apart from the category Cf: variation selectors, and a terminal's colour codes.
 _INVISIBLE = r"[\u034f\u180b-\u180d\ufe00-\ufe0f]|\x1b\[[\d;]*m"
 _TAG = r"\[.+\]|<.+>|\{.+\}|!\w+|\+\+.+|\w+\(\d\)"
@@ -58,7 +57,7 @@ class PlainText:
 
     def _reading(self, word: str) -> Reading:
         bare = unpunctuated(_visible(word))
-        if self._are_phones or _is_tag(bare):
+        if self._are_phones or not (bare.isalnum() or _is_spoken(bare)):
             parts = [] if is_punctuation(bare) else [bare]
         else:
             parts = _parts(word)
@@ -125,7 +124,7 @@ def _with_runs_joined(
 def _visible(word: str) -> str:
     if word.isascii() and word.isprintable():
         return word
-    shown = (x for x in word if x in _STAND_INS or unicodedata.category(x) != "Cf")
+    shown = (x for x in word if ord(x) in _STAND_INS or unicodedata.category(x) != "Cf")
     return unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", "".join(shown))).strip(
         "\u200b\u200c"
     )
@@ -134,32 +133,30 @@ def _visible(word: str) -> str:
 def _parts(word: str) -> list[str]:
     if word.isalnum():
         return [word]
-    text = "".join(x if x.isascii() or not is_mark(x) else ";" for x in _standing_in(word))
+    shown = _visible(word).translate(_STAND_INS)
+    text = "".join(x if x.isascii() or not is_mark(x) else ";" for x in shown)
     text = re.sub(_THOUSANDS, lambda number: number[0].replace(number[1], ""), text)
     text = re.sub(_INITIAL_STOP, _JOINT, re.sub(_DECIMAL_COMMA, r"\1.", text))
     return [part for part in re.findall(_WORD, text) if part.strip(f"'{_JOINT}")]
-
-
-def _standing_in(word: str) -> Iterator[str]:
-    return (_STAND_INS.get(x, x) for x in _visible(word))
 
 
 def _caseless(word: str) -> str:
     return unicodedata.normalize("NFC", word.casefold().replace("i\u0307", "i"))
 
 
-def _is_tag(word: str) -> bool:
-    return not word.isalnum() and (bool(re.fullmatch(_TAG, word)) or names_a_pause(word))
+def _is_spoken(word: str) -> bool:
+    """Not a pause, nor a tag such as [noise]."""
+    return not (names_a_pause(word) or re.fullmatch(_TAG, word))
 
 
 def holds_phones(counts: Counter[str], vocabulary: Iterable[str]) -> bool:
     """Whether a reference holds phones, which case and marks such as ? and : may tell apart."""
     if any(map(_PUNCTUATED.search, vocabulary)):
         return False
-    spoken = {x: count for x, count in counts.items() if not (_is_tag(x) or names_a_pause(x))}
-    phones = sum(count for label, count in spoken.items() if _may_be_a_phone(label))
-    words = sum(count for label, count in spoken.items() if re.search(_WORDY, label))
-    return 2 * phones > sum(spoken.values()) > 20 * words
+    spoken = list(filter(_is_spoken, counts))
+    phones = sum(counts[label] for label in spoken if _may_be_a_phone(label))
+    words = sum(counts[label] for label in spoken if re.search(_WORDY, label))
+    return 2 * phones > sum(counts[label] for label in spoken) > 20 * words
 
 
 def _may_be_a_phone(label: str) -> bool:
@@ -174,7 +171,5 @@ def _may_be_a_phone(label: str) -> bool:
 
 def differ_in_case(said: Iterable[str], heard: Iterable[str]) -> bool:
     """Whether one side is all in capitals, and the other has none."""
-    one, other = (
-        "".join(x for x in side if not (_is_tag(x) or names_a_pause(x))) for side in (said, heard)
-    )
+    one, other = ("".join(filter(_is_spoken, side)) for side in (said, heard))
     return (one.isupper() and other.islower()) or (one.islower() and other.isupper())

@@ -118,7 +118,7 @@ class NistStyle:
         return [f"    |{line}|" for line in inside]
 
 
-def _unscored(scores: Sequence[Score]) -> Iterator[str]:
+def unscored(scores: Sequence[Score]) -> Iterator[str]:
     if scores[0].left_out:
         yield f"Reference utterances left out: {scores[0].left_out}"
     for score in scores:
@@ -126,14 +126,12 @@ def _unscored(scores: Sequence[Score]) -> Iterator[str]:
             yield f"Reference utterances missing from {score.system}, and deleted: {score.missing}"
 
 
-def full_report(
-    score: Score, reference: str, result: str, details: Sequence[str], as_nist: bool
-) -> list[str]:
-    style = NistStyle() if as_nist else HtkStyle()
-    rates = "%Sub={} %Del={} %Ins={} %Err={} %StringErr={:.2f}"
-    added = [] if as_nist else [rates.format(*_percentages(score), score.string_err)]
-    totals = style.totals(score, score.speakers, [*added, *_unscored([score]), *details])
-    return [*style.title(reference, [result]), *totals]
+def rates(score: Score) -> str:
+    substituted, deleted, inserted, wrong = _percentages(score)
+    return (
+        f"%Sub={substituted} %Del={deleted} %Ins={inserted} %Err={wrong} "
+        f"%StringErr={score.string_err:.2f}"
+    )
 
 
 def aligned_table(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -144,22 +142,18 @@ def aligned_table(rows: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
-def _row(score: Score) -> list[str]:
-    return [score.system, str(score.n), *_percentages(score)]
-
-
 def table(scores: Sequence[Score]) -> list[str]:
     header = ["system", "N", "%Sub", "%Del", "%Ins", "%Err", "%StringErr"]
-    rows = [[*_row(score), f"{score.string_err:.2f}"] for score in scores]
-    first = scores[0].comparison
-    header += ["%Err interval", "difference", "interval", "p"] if first else []
+    if first := scores[0].comparison:
+        header += ["%Err interval", "difference", "interval", "p"]
+    rows = [[x.system, str(x.n), *_percentages(x), f"{x.string_err:.2f}"] for x in scores]
     for row, score in zip(rows, scores, strict=True):
         if found := score.comparison:
             row.append(_bracketed(found.err_interval, ".2f"))
             p_value = f"{found.p_value:.4f}" if found.speakers > 1 else "-"
             change = f"{found.difference:+.2f}", _bracketed(found.difference_interval, "+.2f")
             row += ["-"] * 3 if found is first else [*change, p_value]
-    lines = [*aligned_table([header, *rows]), *_unscored(scores)]
+    lines = [*aligned_table([header, *rows]), *unscored(scores)]
     return [*lines, about_the_test(first)] if first else lines
 
 
@@ -186,24 +180,24 @@ def about_the_test(found: Comparison) -> str:
 
 
 def tsv(scores: Sequence[Score], wide: bool) -> str:
-    header, rows = ["system", "n", "sub", "del", "ins", "err"], list(map(_row, scores))
-    header += ["corr", "string_err"] * wide
+    header = ["system", "n", "sub", "del", "ins", "err", *["corr", "string_err"] * wide]
     if scores[0].comparison:
         header += ["err_low", "err_high", "difference", "low", "high", "p"]
+    writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
+    writer.writerow([*header, "left_out", "missing"])
     are_misread = is_misread_column([score.system for score in scores])
-    for row, score in zip(rows, scores, strict=True):
-        row[0] = marked(score.system, are_misread)
+    for score in scores:
+        row = [marked(score.system, are_misread), score.n, *_percentages(score)]
         row += [f"{score.percent(score.hits):.2f}", f"{score.string_err:.2f}"] * wide
         if found := score.comparison:
-            rate, change = (
-                x or (None, None) for x in (found.err_interval, found.difference_interval)
-            )
-            row += ["" if x is None else f"{x:.2f}" for x in (*rate, found.difference, *change)]
-            row.append(f"{found.p_value:.4f}")
-        row += [str(score.left_out), str(score.missing)]
-    writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
-    writer.writerows([[*header, "left_out", "missing"], *rows])
+            row += [*_ends(found.err_interval), f"{found.difference:.2f}"]
+            row += [*_ends(found.difference_interval), f"{found.p_value:.4f}"]
+        writer.writerow([*row, score.left_out, score.missing])
     return text.getvalue().removesuffix("\n")
+
+
+def _ends(interval: Bounds | None) -> list[str]:
+    return [f"{end:.2f}" for end in interval] if interval else ["", ""]
 
 
 def as_json(scores: Sequence[Score], extras: Sequence[Mapping[str, object]]) -> str:

@@ -32,15 +32,8 @@ def compare(
     """From each speaker's words and errors. The outcome is the same in every run."""
     changes = [new - old for new, old in zip(errors, baseline, strict=True)]
     p_value, interval = _swap_test(changes, words) if len(words) > 1 else (1.0, None)
-    return Comparison(
-        baseline=baseline_name,
-        difference=100 * sum(changes) / sum(words),
-        difference_interval=interval,
-        err_interval=interval and _rate_interval(errors, words),
-        p_value=p_value,
-        speakers=len(words),
-        too_few_speakers=interval is None,
-    )
+    difference, rate = 100 * sum(changes) / sum(words), interval and _rate_interval(errors, words)
+    return Comparison(baseline_name, difference, interval, rate, p_value, len(words), not interval)
 
 
 def _swap_test(changes: Sequence[int], words: Sequence[int]) -> tuple[float, Bounds | None]:

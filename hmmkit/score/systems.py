@@ -6,19 +6,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hmmkit.base.errors import HmmkitError, option, report_unused
-from hmmkit.base.paths import Paths, as_paths, named_path, short_names
+from hmmkit.base.paths import named_path, short_names
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.labels.alternatives import names_of
-from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.punctuation import unpunctuated
 from hmmkit.score import significance
+from hmmkit.score.analysis import Confusions, confusions_of
 from hmmkit.score.choices import is_bracketed
 from hmmkit.score.counts import Alignment, Score, align_results, speaker_scores, total_score
 from hmmkit.score.coverage import covered
 from hmmkit.score.judging import put_on_one_level, suited
 from hmmkit.score.matching import Matching
-from hmmkit.score.recordings import Utterances, by_turns
+from hmmkit.score.recordings import by_turns
 from hmmkit.score.sides import read_sides
 
 log = logging.getLogger(__name__)
@@ -30,14 +30,19 @@ class System(NamedTuple):
     alignments: dict[str, Alignment]
     matching: Matching  # as it was suited to the labels
 
+    @property
+    def confusions(self) -> Confusions:
+        return confusions_of(self.alignments.values())
+
 
 class Results:
     """Several systems' result files, and the reference for their utterances."""
 
-    def __init__(self, paths: Sequence[PathLike], labels: Paths) -> None:
-        sources = list(map(named_path, as_paths(labels)))
+    def __init__(self, paths: Sequence[PathLike], labels: Sequence[PathLike]) -> None:
         self._paths = paths
-        self._reference, self._heard = read_sides(sources, list(map(named_path, paths)))
+        self._reference, self._heard = read_sides(
+            list(map(named_path, labels)), list(map(named_path, paths))
+        )
         put_on_one_level(self._reference, self._heard)
 
     @property
@@ -71,7 +76,12 @@ class Results:
             log.info("%d utterances of %s are not scored.", left_out, self._reference.source)
         matching = suited(matching, self._reference, results)
         utterances = by_turns(self._reference, results)
-        owners, systems = _owners(self._reference, utterances, speakers, compare), list[System]()
+        origins, owners = utterances.origins, None
+        if given := speakers.find(origins.values(), self._reference.sought):
+            owners = {name: given[origin] for name, origin in origins.items()}
+        elif compare and len(utterances.speakers) == len(origins):  # an STM names them all
+            owners = utterances.speakers
+        systems: list[System] = []
         for path, name, result, lack in zip(
             self._paths, short_names(self._paths), utterances.results, lacks, strict=True
         ):
@@ -93,30 +103,13 @@ class Results:
             systems.append(System(path, score, alignments, matching))
         if matching.optional_words and not any(map(is_bracketed, self.names(matching))):
             report_unused("no word stands in brackets", {option("optional_words"): True})
-        elif not matching.optional_words and any(map(is_bracketed, self._reference.names)):
-            log.info(
-                "Words in brackets are scored as any others. %s forgives them.",
-                option("optional_words"),
-            )
         return systems
-
-
-def _owners(
-    reference: Transcripts, utterances: Utterances, speakers: Speakers, compare: bool
-) -> dict[str, str] | None:
-    """Each utterance's speaker. A comparison can do with those that an STM names."""
-    origins = utterances.origins
-    if (
-        given := speakers.find(list(dict.fromkeys(origins.values())), reference.sought)
-    ) is not None:
-        return {name: given[origin] for name, origin in origins.items()}
-    is_known = len(utterances.speakers) == len(origins)
-    return utterances.speakers if compare and is_known else None
 
 
 def _compared(score: Score, baseline: Score) -> Score:
     """Utterances of unknown speakers might all be one person's, and so they count as that."""
     old, new = baseline.speakers or [baseline], score.speakers or [score]
-    counts = [x.n for x in new], [x.errors for x in old], [x.errors for x in new]
-    found = significance.compare(baseline.system, *counts)
+    found = significance.compare(
+        baseline.system, [x.n for x in new], [x.errors for x in old], [x.errors for x in new]
+    )
     return replace(score, comparison=replace(found, speakers=len(score.speakers)))
