@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from hmmkit.base.errors import UtteranceError
 from hmmkit.decode.dwells import DwellLimits, DwellSearch
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
@@ -39,3 +40,11 @@ def test_pruning_keeps_a_path_that_is_clearly_best(seed, limits, monkeypatch):
     score, found, said = found_and_said(seed, DwellLimits(*limits))
     assert found == said
     assert score == pytest.approx(found_and_said(seed, DwellLimits(0, 5000, 20))[0])
+
+
+def test_a_search_without_a_path_widens_its_limits_before_it_gives_up(monkeypatch):
+    tried = []
+    monkeypatch.setattr(f"{DwellSearch.__module__}.best_dwells", lambda *x: tried.append(x[-3:]))
+    with pytest.raises(UtteranceError, match="has no path"):
+        found_and_said(0, DwellLimits(10, 3, 2))
+    assert tried == [(10, 3, 2), (40, 6, 2), (320, 12, 2), (np.inf, 192, 2)]

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hmmkit.decode.alignment import _fit, _has_strayed, _whole_track
+from hmmkit.decode.alignment import _fit, _has_strayed, _whole_track, search_whole
 from hmmkit.decode.searcher import Found
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label
@@ -34,3 +34,12 @@ def test_tracks_replace_the_frames_of_their_phrases():
 
     whole = _whole_track(frames(*range(7)), [(1, frames(10, 20)), (5, frames(50, 60, 70))])
     assert whole.values.ravel().tolist() == [0, 10, 20, 3, 4, 50, 60]
+
+
+def test_frames_that_begin_late_move_the_labels_and_the_extent():
+    searcher = SimpleNamespace(search=lambda *_: Found([word(0.1, 0.3)]))
+    front_end = SimpleNamespace(frame_period=0.02, lateness=lambda start: start)
+    features = FeatureArrays(np.zeros((1, 20, 1), np.float32), None, 0.45, 2.0)
+    outcome = search_whole(searcher, features, [], front_end)
+    assert outcome.labels == [word(2.1, 2.3)]
+    assert outcome.extent == pytest.approx((2.4, 2.45))

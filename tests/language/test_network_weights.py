@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from builders import random_model
 
+from hmmkit.base.errors import HmmkitError
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.explicit import made_explicit
 from hmmkit.decode.pauses import Pauses
-from hmmkit.decode.weights import bigram_scale, loop_penalty
+from hmmkit.decode.weights import _is_like_a_loop, bigram_scale, loop_penalty
 from hmmkit.language.bigram import END, START, back_off_network, count_pairs, estimate_bigram
 from hmmkit.language.dictionary import dictionary_lines, read_dictionary
 from hmmkit.language.exclusion import excluding
@@ -123,3 +124,19 @@ def test_phones_get_lighter_weights_than_words(states, penalty, scale):
     assert loop_penalty(compiler, "abc", 10) == pytest.approx(-10 * penalty * math.log(3))
     assert loop_penalty(compiler, "a", 10) == pytest.approx(-10 * penalty * math.log(2))
     assert bigram_scale(compiler, "abc", 10) == pytest.approx(10 * scale)
+
+
+@pytest.mark.parametrize(("weighted", "expected"), [(2, True), (3, False)])
+def test_a_network_is_like_a_loop_if_under_half_of_its_words_have_weights(weighted, expected):
+    links = [(0, node, -node * (node <= weighted)) for node in range(1, 7)]
+    assert _is_like_a_loop(Network([None, *"ABCDEF"], links)) == expected
+
+
+def test_copies_of_a_sub_network_count_towards_the_limit(tmp_path, monkeypatch):
+    frame = "N=2 L=1\nI=0 {0}\nI=1 {0}\nJ=0 S=0 E=1\n"
+    (tmp_path / "net").write_text(f"SUBLAT=part\n{frame.format('W=A')}.\n{frame.format('L=part')}")
+    monkeypatch.setattr("hmmkit.base.limits.GRAMMAR_WORDS", 4)
+    assert list(sentences(read_slf(tmp_path / "net"))) == [("A",) * 4]
+    monkeypatch.setattr("hmmkit.base.limits.GRAMMAR_WORDS", 3)
+    with pytest.raises(HmmkitError, match="passes the limit"):
+        read_slf(tmp_path / "net")
