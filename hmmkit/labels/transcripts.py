@@ -79,7 +79,7 @@ class _Owners:
 
 
 def _bare(stem: str) -> str:
-    return re.sub(_DOUBLED, "", stem.casefold())
+    return re.sub(_DOUBLED, "", stem.casefold()) if "." in stem else stem.casefold()
 
 
 class _Folder(NamedTuple):
@@ -165,7 +165,7 @@ class TranscriptReader:
     def _seek(self, found: Transcripts) -> None:
         """Labels need not lie in the recordings' layout, so folders count where stems clash."""
         recordings = [x for x in self._utterances if isinstance(x, NamedPath) and x.named_after]
-        plain = told_apart([replace(x, id=stem_of(x.id)) for x in recordings])
+        plain = told_apart([replace(x, id=stem_of(x.id)) if "/" in x.id else x for x in recordings])
         found.aliases = {x.id: y.id for x, y in zip(recordings, plain, strict=True)}
         if any("/" in found.full_name(entry) for entry in found.labels):
             found.seek({found.aliases.get(x.id, x.id): _full_name(x) for x in self._utterances})
