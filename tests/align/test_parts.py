@@ -1,5 +1,6 @@
 """The aligner's arithmetic, against brute force."""
 
+import re
 from itertools import combinations, pairwise
 from types import SimpleNamespace
 
@@ -10,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from hmmkit.align import anchors, job, trust
+from hmmkit.align import anchors, job, report, trust
+from hmmkit.align.aligned import Aligned, Time, Timed
 from hmmkit.align.aligner import _TurnWork
 from hmmkit.align.boundaries import ACOUSTIC_SCALE, weighed_boundaries
 from hmmkit.align.channels import with_channels
@@ -147,6 +149,12 @@ def turn(start, end, speaker=None):
     return SpokenTurn(start, end, speaker, ["word"], "")
 
 
+def test_the_tier_of_deviations_is_in_milliseconds():
+    phone = Timed("a", Time(1, 0.012), Time(2, 0.034))
+    aligned = Aligned(transcription([]), [phone._replace(phones=[phone])], None, [])
+    assert re.findall(r'mark = "(.*)"', report.textgrid(aligned, True)) == ["12", "34"]
+
+
 def test_a_boundary_lies_between_the_centres_of_two_frames():
     work = _TurnWork(None, turn(2, 3), [])
     work.features = FeatureArrays(np.zeros((1, 98, 1)))
@@ -229,16 +237,18 @@ def test_pieces_end_in_pauses_and_skipped_words_return_if_they_fit(spans, frames
     assert [(a, b, list(x)) for a, b, x in found] == [(a, b, list(x)) for a, b, x in expected]
 
 
-def test_anchors_give_the_frames_at_which_words_begin():
+@pytest.mark.parametrize("size", [3, 6])
+def test_anchors_give_the_frames_at_which_words_begin(size):
     rng, names = np.random.default_rng(0), list("abcdefghij")
-    model = random_model(rng, ["sil", *names], states=3, dimensions=12)
+    model = random_model(rng, ["sil", *names], states=size, dimensions=12)
     text = ["".join(rng.permutation(names)[: rng.integers(2, 6)]) for _ in range(40)]
     spoken = [phone for word in text for phone in (*word, "sil")]
     states = np.repeat([state for phone in spoken for state in model.hmms[phone].states], 2)
     loop = anchors.PhoneLoop(model, Sounds(model))
     heard = loop.hear(FeatureArrays(np.float32(model.mixtures.means[states][None])))
     words = SimpleNamespace(ways=lambda word: [SimpleNamespace(models=word)])
-    starts = 6 * np.cumsum([0, *(len(word) + 1 for word in text)])
+    lengths = [sum(len(model.hmms[x].states) for x in (*word, "sil")) for word in text]
+    starts = 2 * np.cumsum([0, *lengths])
     found = loop.anchors(heard, text, words)
     assert len(found) > 33 and all(frame == starts[word] for word, frame in found.items())
 
@@ -292,7 +302,7 @@ def test_a_long_path_is_weighed_in_parts_with_the_same_result(monkeypatch):
     segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(edges))]
     path = WordPath(segments, {}, FrameScores(table, 0, 0), columns, None)
     whole = weighed_boundaries(path)
-    monkeypatch.setattr("hmmkit.align.boundaries._MOST_CELLS", 1)
+    monkeypatch.setattr("hmmkit.align.boundaries._MOST_CELLS", 2000)
     parts = weighed_boundaries(path)
     assert whole[1:-1, 1].min() > 0 and not np.array_equal(parts, whole)
     np.testing.assert_allclose(parts, whole, atol=0.02)
