@@ -241,7 +241,7 @@ def test_a_level_that_is_absent_is_named(run):
 def test_edits_finds_and_phones_are_counted(run):
     write(led="DC v a|FI v b *|IS s s", u_lab="a|b|a|b|b", one="A x y x|B x")
     said = run("htk HLEd -T 1 -i out.mlf led u.lab").out
-    assert "2 adds;" in said and "    2  v-b+*" in said
+    assert " 2 adds;" in said and "    2  v-b+*" in said
     run("htk HDMan -l log out one")
     assert "|1. x : 3|2. y : 1|" in read("log")
 
