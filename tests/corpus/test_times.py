@@ -15,9 +15,11 @@ from hmmkit.corpus.corpus import SourceFile, gather_corpus
 from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.cut import cut_corpus
 from hmmkit.corpus.stretches import stretches
+from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.extract import Extractor
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import Phrase
+from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.sound.config_file import read_config
 
 ANN, BO = Speaker(0, "Ann"), Speaker(1, "Bo")
@@ -133,3 +135,11 @@ def test_times_decide_by_a_clear_lead_and_otherwise_the_words_do(channels):
     # What counts is the share of each voice, however little it says.
     assert channels([[range(10), range(200, 400)], [range(30, 200)]], talk) == {ANN: 1, BO: 0}
     assert channels([[range(100)], [range(100)]], talk, fit=fit) == {ANN: 0, BO: 1}
+
+
+def test_each_phrase_counts_in_place_of_its_recording(run):
+    corpus, batch = counted_frames(), SimpleNamespace(total=1)
+    labels = [Label(word, n * 10**6, (n + 1) * 10**6) for n in (0, 2, 4) for word in "AB"]
+    data = TranscribedCorpus(corpus, read_transcripts([], [], as_typed=True))
+    parts = data.in_phrases([Transcribed(corpus.utterances[0], labels)], batch)
+    assert batch.total == len(parts) == 3
