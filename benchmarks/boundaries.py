@@ -16,7 +16,7 @@ from benchmarks import aligners, measure
 from benchmarks.aligners import RATE, Timed
 from benchmarks.measure import Bench, call, process
 from benchmarks.workload import Workload
-from hmmkit.labels.arpabet import FOLDINGS, plain_phone
+from hmmkit.labels.phones import FOLDINGS, plain_phone
 
 _DECIBELS = 10
 _ROUNDS = 10  # in each, another tenth of the transcripts is spoilt

@@ -16,10 +16,10 @@ from benchmarks.workload import (
     training,
     write_lines,
 )
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.archive import read_archive, writing_archive
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.htk_features import read_htk_features
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.features.htk_files import read_htk_features
 from hmmkit.model.model_file import load_model
 
 _TOOLS = ("HCopy", "HERest", "HVite")

@@ -10,9 +10,9 @@ from benchmarks.measure import Bench, call, hmmkit, process
 from benchmarks.workload import Workload, read_features, read_words
 from hmmkit.base.arrays import Floats
 from hmmkit.base.paths import named_path
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.occupancy import forward_backward
-from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import Hmm, Transitions
 from hmmkit.model.mixtures import Mixtures
@@ -21,7 +21,7 @@ from hmmkit.model.scorer import Scorer
 from hmmkit.score.counts import align_results, total_score
 from hmmkit.sound.analysis import Analyser
 from hmmkit.sound.config_file import read_config
-from hmmkit.sound.formant_analyser import analyse_formants
+from hmmkit.sound.formants import analyse_formants
 from hmmkit.sound.recording import read_recording
 
 _RATE = 16000

@@ -10,10 +10,9 @@ import soundfile
 from benchmarks.measure import Bench, Command, call, hmmkit, process
 from benchmarks.workload import Workload, alignment, decoding, read_words, training, write_lines
 from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.labels import mlf
-from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.labels import Label
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.labels.labels import Annotation, Label
 
 _RATE = 16000
 

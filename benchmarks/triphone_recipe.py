@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.measure import Cost, finished, total
-from hmmkit.labels.arpabet import CLASSES
+from hmmkit.labels.phones import CLASSES
 
 _FRONT_END = """TARGETRATE = 100000.0
 SAVECOMPRESSED = T

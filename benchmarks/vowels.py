@@ -10,8 +10,8 @@ import soundfile
 
 from benchmarks.measure import Bench, hmmkit, process
 from benchmarks.workload import Workload, write_lines
-from hmmkit.labels.arpabet import CLASSES
-from hmmkit.sound.formant_analyser import analyse_formants
+from hmmkit.labels.phones import CLASSES
+from hmmkit.sound.formants import analyse_formants
 from hmmkit.synthesis import PHONES, random_voice, speak
 
 _WORDS = {

@@ -9,8 +9,8 @@ import hmmkit
 from benchmarks import measure
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.transcripts import read_transcripts
 
 
 def write_lines(name: str, lines: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-# Copies a graph's nodes for the phones around them (see hmmkit.decode.in_context).
+# Copies a graph's nodes for the phones around them (see hmmkit.decode.expand).
 
 cdef enum:
     SILENCE = 0

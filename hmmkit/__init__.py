@@ -12,13 +12,13 @@ from hmmkit.base.version import __version__ as __version__
 _HOMES = {
     "api.alignment": "halign hvowels",
     "api.coding": "hcopy",
-    "api.describe": "hlist",
+    "api.hlist": "hlist",
     "api.features": "Features",
-    "api.htk_export": "hexport",
-    "api.labels": "TimedLabel count_errors",
+    "api.hexport": "hexport",
+    "api.words": "TimedLabel count_errors",
     "api.scoring": "hresults",
     "api.model": "Model",
-    "api.pictures": "hplot",
+    "api.hplot": "hplot",
     "api.recogniser": "Recogniser",
     "api.recognition": "hvite_unc",
     "api.texts": "hdict hled hlstats",
@@ -30,17 +30,17 @@ _HOMES = {
 if TYPE_CHECKING:
     from hmmkit.api.alignment import halign, hvowels
     from hmmkit.api.coding import hcopy
-    from hmmkit.api.describe import hlist
     from hmmkit.api.features import Features
-    from hmmkit.api.htk_export import hexport
-    from hmmkit.api.labels import TimedLabel, count_errors
+    from hmmkit.api.hexport import hexport
+    from hmmkit.api.hlist import hlist
+    from hmmkit.api.hplot import hplot
     from hmmkit.api.model import Model
-    from hmmkit.api.pictures import hplot
     from hmmkit.api.recogniser import Recogniser
     from hmmkit.api.recognition import hvite_unc
     from hmmkit.api.scoring import hresults
     from hmmkit.api.texts import hdict, hled, hlstats
     from hmmkit.api.training import hinit, hrest_unc, htie, htransform
+    from hmmkit.api.words import TimedLabel, count_errors
     from hmmkit.base.text import text_encoding
     from hmmkit.score.counts import Score
 else:

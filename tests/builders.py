@@ -6,16 +6,14 @@ import numpy as np
 
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels import mlf
-from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.labels import Label
-from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.model.discrete import DiscreteModel
+from hmmkit.labels.labels import Annotation, Label
+from hmmkit.model.discrete import DiscreteModel, Question, Trees
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.topology import lay_out
-from hmmkit.model.trees import Question, Trees
 from hmmkit.sound.kind import Kind
 
 

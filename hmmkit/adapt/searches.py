@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 
-from hmmkit.adapt.affine import Adaptation, Adaptations, Talker
 from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
+from hmmkit.adapt.transforms import Adaptation, Adaptations, Talker
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus
-from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.stretches import stretches
+from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.decode.discrete import DiscreteSearcher
 from hmmkit.decode.job import Searchers
 from hmmkit.decode.searcher import Found, Searcher

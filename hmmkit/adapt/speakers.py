@@ -9,14 +9,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmkit.adapt.affine import Adaptation
-from hmmkit.adapt.estimate import estimate_adaptation
-from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
+from hmmkit.adapt.estimate import SpeakerStatistics, estimate_adaptation, speaker_statistics
+from hmmkit.adapt.transforms import Adaptation
 from hmmkit.base.arrays import Ints
 from hmmkit.base.errors import UtteranceError, option
 from hmmkit.corpus.corpus import Corpus
-from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label
 from hmmkit.model.discrete import DiscreteModel

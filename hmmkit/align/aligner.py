@@ -13,19 +13,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmkit.adapt.affine import Adaptation
+from hmmkit.adapt.estimate import SpeakerStatistics, speaker_statistics
 from hmmkit.adapt.speakers import adapt_speakers
-from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
+from hmmkit.adapt.transforms import Adaptation
 from hmmkit.align import trust
-from hmmkit.align.aligned import Aligned, Time, Timed
-from hmmkit.align.anchors import PhoneLoop
-from hmmkit.align.boundaries import weighed_boundaries
-from hmmkit.align.channels import with_channels
-from hmmkit.align.path import best_path
-from hmmkit.align.pieces import Passage, at_anchors, at_pauses
-from hmmkit.align.sounds import Sounds
-from hmmkit.align.turns import Block, Listener, SpokenTurn, Transcription, joined
-from hmmkit.align.words import Words
+from hmmkit.align.anchors import Passage, PhoneLoop, at_anchors, at_pauses
+from hmmkit.align.path import best_path, weighed_boundaries
+from hmmkit.align.recordings import (
+    Block,
+    Listener,
+    SpokenTurn,
+    Transcription,
+    joined,
+    with_channels,
+)
+from hmmkit.align.report import Aligned, Time, Timed
+from hmmkit.align.words import Sounds, Words
 from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError

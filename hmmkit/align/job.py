@@ -4,30 +4,27 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from hmmkit.align.aligned import Aligned
 from hmmkit.align.aligner import TwoPassAligner
 from hmmkit.align.options import AlignmentOptions
-from hmmkit.align.report import reported
-from hmmkit.align.sounds import Sounds
-from hmmkit.align.turns import Listener, Transcription, read_recording
-from hmmkit.align.words import Words
+from hmmkit.align.recordings import Listener, Transcription, read_recording
+from hmmkit.align.report import Aligned, reported
+from hmmkit.align.words import Sounds, Words
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.messages import progress_bar
 from hmmkit.base.output import Sources
 from hmmkit.base.paths import as_paths, check_ids
-from hmmkit.base.progress import progress_bar
-from hmmkit.corpus.layout import Placed
-from hmmkit.corpus.sample_times import sampling_of
+from hmmkit.corpus.lists import Placed
+from hmmkit.corpus.transcribed import sampling_of
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.extract import Extractor
 from hmmkit.labels.labels import spoken_words
-from hmmkit.labels.phone_set import ENGLISH, is_pause
+from hmmkit.labels.phones import ENGLISH, is_pause
 from hmmkit.labels.spoken_text import TextRules
-from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.dictionary import read_dictionary
-from hmmkit.language.english_lexicon import are_english
+from hmmkit.language.english import are_english
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.built_in import built_in_model, shipped_model
-from hmmkit.model.model_file import load_model
+from hmmkit.model.model_file import built_in_model, load_model, shipped_model
 from hmmkit.sound.config_file import read_config
 
 log = logging.getLogger(__name__)

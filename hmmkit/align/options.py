@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from hmmkit.base.errors import option, require
-from hmmkit.base.folders import suffix_of
 from hmmkit.base.options import (
     MODEL_HELP,
     Labelled,
@@ -15,7 +14,7 @@ from hmmkit.base.options import (
     output,
     repeatable,
 )
-from hmmkit.base.paths import Paths
+from hmmkit.base.paths import Paths, suffix_of
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
 

@@ -1,21 +1,61 @@
-"""Writes what was aligned, and what to distrust in it."""
+"""What alignment finds in a recording, and how that and what to distrust in it are written."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from hmmkit.align.aligned import Aligned, Timed
 from hmmkit.align.options import AlignmentOptions
-from hmmkit.align.trust import mismatch_limit
+from hmmkit.align.recordings import Transcription
+from hmmkit.align.trust import Doubt, mismatch_limit
 from hmmkit.base.csv_text import csv_text
 from hmmkit.base.errors import listing, option
 from hmmkit.base.output import text_output
 from hmmkit.base.text import quote
-from hmmkit.labels.channel_notes import notes
-from hmmkit.labels.labels import Label
-from hmmkit.labels.textgrid import PointTier, long_form
-from hmmkit.labels.tiers import tier_name
+from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.phrases import notes
+from hmmkit.labels.textgrid import PointTier, long_form, tier_name
 
 log = logging.getLogger(__name__)
+
+
+class Time(NamedTuple):
+    seconds: float
+    deviation: float
+
+    @property
+    def ticks(self) -> int:
+        return round(self.seconds * TICKS_PER_SECOND)
+
+
+class Timed(NamedTuple):
+    """A word, or one of its phones."""
+
+    name: str
+    start: Time
+    end: Time
+    phones: Sequence["Timed"] = ()
+    speaker: Speaker | None = None
+    confidence: float | None = None  # None for a tag, or a word whose sounds are not known
+
+    @property
+    def label(self) -> Label:
+        return Label(self.name, self.start.ticks, self.end.ticks)
+
+
+class Aligned(NamedTuple):
+    recording: Transcription
+    words: list[Timed]  # each speaker's are in order
+    doubt: Doubt
+    unspoken: list[str]  # words for which no speech was found
+
+    @property
+    def id(self) -> str:
+        return self.recording.id
+
+    def by_speaker(self) -> list[tuple[Speaker | None, list[Timed]]]:
+        return [(x, [y for y in self.words if y.speaker == x]) for x in self.recording.speakers]
+
 
 TABLE_HEADER = "utterance,speaker,tier,label,start,end,start_sd,end_sd,confidence\n"
 _MOST_NAMED = 20

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.align.path import NO_WORD, WordPath
 from hmmkit.base.arrays import Floats
-from hmmkit.labels.phone_set import FILLER
+from hmmkit.labels.phones import FILLER
 
 # docs/reference/aligner.md says how these were chosen.
 _TOLERATED_MISFIT = 0.2

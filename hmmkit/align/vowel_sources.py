@@ -5,23 +5,22 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from hmmkit.align.aligned import Aligned
 from hmmkit.align.job import distinct
-from hmmkit.align.vowel_measure import measure
-from hmmkit.align.vowel_phones import phone_of
+from hmmkit.align.report import Aligned
+from hmmkit.align.vowel_formants import measure
 from hmmkit.align.vowel_survey import Measured
-from hmmkit.align.vowel_tokens import SpeakerTiers, Token, speech_in, tokens_of
+from hmmkit.align.vowels import SpeakerTiers, Token, phone_of, speech_in, tokens_of
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.paths import NamedPath
-from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import SourceFile
-from hmmkit.corpus.layout import Placed
-from hmmkit.corpus.sample_times import sampling_of
+from hmmkit.corpus.lists import Placed
+from hmmkit.corpus.stretches import speaker_channels
+from hmmkit.corpus.timed_tiers import TimedLabels
+from hmmkit.corpus.transcribed import sampling_of
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
-from hmmkit.labels.timed_tiers import TimedLabels
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate, text_output, together
-from hmmkit.corpus.layout import gather_recordings
+from hmmkit.corpus.lists import gather_recordings
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.features.extract import Extractor
 from hmmkit.labels.output import LabelOutput
@@ -48,7 +48,7 @@ def hvowels(options: Hvowels) -> dict[str, str]:
     """Returns the reason for each recording or phrase that was skipped, by id."""
     from hmmkit.align.vowel_sources import Meter, holds_phones
     from hmmkit.align.vowel_survey import tabulate
-    from hmmkit.labels.timed_tiers import TimedLabels
+    from hmmkit.corpus.timed_tiers import TimedLabels
 
     vowels, tier = options.vowels, options.tier
     listed = vowels.replace(",", " ").split() if isinstance(vowels, str) else list(vowels or ())

@@ -6,19 +6,17 @@ from hmmkit.base.errors import option, refuse_options, require
 from hmmkit.base.options import command
 from hmmkit.base.output import Sources, check_folder, check_output, file_in, filling
 from hmmkit.base.paths import as_paths
-from hmmkit.corpus.by_speaker import speaker_moments
-from hmmkit.corpus.conversion import check_targets, convert_pairs
 from hmmkit.corpus.corpus import gather_corpus
-from hmmkit.corpus.cut import are_recordings, cut_corpus, cut_recordings
 from hmmkit.corpus.lists import gather_pairs, gather_paths
 from hmmkit.corpus.options import Hcopy
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.storing import store_each
+from hmmkit.corpus.storing import check_targets, convert_pairs, speaker_moments, store_each
+from hmmkit.corpus.stretches import are_recordings, cut_corpus, cut_recordings
 from hmmkit.features.archive import writing_archive
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end_file import load_transform
-from hmmkit.features.htk_features import as_htk_features, write_htk_features
+from hmmkit.features.htk_files import as_htk_features, write_htk_features
 from hmmkit.sound.config import Config
 from hmmkit.sound.config_file import read_config
 

@@ -16,12 +16,19 @@ from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.searcher import Searcher
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.labels.phone_set import SILENCE
+from hmmkit.labels.phones import SILENCE
 from hmmkit.language.options import Vocabulary
-from hmmkit.model.built_in import BuiltIn, built_in_model, with_built_in, with_built_in_file
 from hmmkit.model.continuous import ContinuousModel
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.model.model_file import load_continuous, load_model, save_model
+from hmmkit.model.model_file import (
+    BuiltIn,
+    built_in_model,
+    load_continuous,
+    load_model,
+    save_model,
+    with_built_in,
+    with_built_in_file,
+)
 
 if TYPE_CHECKING:
     from hmmkit.train import continuous_passes, run
@@ -51,7 +58,7 @@ class Engine(NamedTuple):
     @classmethod
     def initial(cls, data: TranscribedCorpus, options: "InitialOptions", batch: Batch) -> "Engine":
         if options.kind == "cs":
-            from hmmkit.train.continuous_initial import first_estimate
+            from hmmkit.train.continuous_estimate import first_estimate
 
             of_states = "dictionary", "states", "start", "variants", "mixtures"
             options.refuse("a continuous-state model has one target for each label", *of_states)

@@ -15,10 +15,8 @@ from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.features.extract import Extractor
-from hmmkit.features.features import FeatureArrays
-from hmmkit.features.front_end import FrontEnd, conformed
-from hmmkit.features.htk_rate import USUAL_RATE
-from hmmkit.features.numpy_features import features_of_arrays
+from hmmkit.features.features import FeatureArrays, features_of_arrays
+from hmmkit.features.front_end import USUAL_RATE, FrontEnd, conformed
 from hmmkit.sound.config import Config
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.recording import FULL_SCALE, Recording

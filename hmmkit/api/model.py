@@ -8,20 +8,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hmmkit.api.dictionary import Dictionary, as_lexicon
 from hmmkit.api.engine import Engine
 from hmmkit.api.features import ConfigLike, Features, analysed, unwrapped
-from hmmkit.api.labels import Transcript, as_transcripts
+from hmmkit.api.words import Dictionary, Transcript, as_lexicon, as_transcripts
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.options import method
 from hmmkit.base.output import check_output
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
+from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import Uncertainty
-from hmmkit.labels.collection import Transcripts
 from hmmkit.language.options import Silence
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer

@@ -7,20 +7,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
-from hmmkit.api.dictionary import Dictionary, as_lexicon
 from hmmkit.api.features import Features, unwrapped
-from hmmkit.api.labels import TimedLabel, Transcript, as_labels, timed_labels
 from hmmkit.api.model import Model
+from hmmkit.api.words import Dictionary, TimedLabel, Transcript, as_labels, as_lexicon, timed_labels
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.options import method, optional
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.corpus.cross_check import Transcribed
-from hmmkit.decode.alignment import align, search_whole, warn_of_strayed
+from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.decode.options import Level, Recognition, SearchOptions
-from hmmkit.decode.searcher import Searcher
+from hmmkit.decode.searcher import Searcher, align, search_whole, warn_of_strayed
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.language.vocabulary import check_vocabulary
+from hmmkit.language.lexicon import check_vocabulary
 
 _NAME = "utterance"  # what messages call it
 

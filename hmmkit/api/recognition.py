@@ -7,9 +7,8 @@ from hmmkit.api.engine import Engine
 from hmmkit.base.errors import UsageError, listing, option
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate
-from hmmkit.corpus.inputs import Inputs
+from hmmkit.corpus.inputs import Inputs, report_ignored_variances, report_unused_uncertainty
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.unused import report_ignored_variances, report_unused_uncertainty
 from hmmkit.decode.job import SearchJob
 from hmmkit.decode.options import HviteUnc
 from hmmkit.labels.output import LabelOutput

@@ -6,12 +6,11 @@ from hmmkit.base.options import command
 from hmmkit.base.output import check_output, text_output
 from hmmkit.base.paths import as_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.labels.arpabet import renaming
 from hmmkit.labels.editing import report_renaming
+from hmmkit.labels.phones import renaming
 from hmmkit.score.counts import Score
-from hmmkit.score.equivalences import chained
 from hmmkit.score.layout import Printout
-from hmmkit.score.matching import Matching
+from hmmkit.score.matching import Matching, chained
 from hmmkit.score.options import Comparing, Hresults
 from hmmkit.score.report import about_the_test
 from hmmkit.score.systems import Results

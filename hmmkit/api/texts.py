@@ -9,17 +9,14 @@ from hmmkit.base.output import check_output, check_separate, text_output
 from hmmkit.base.paths import NamedPath, as_paths, named_path
 from hmmkit.base.text import opening_text, read_lines
 from hmmkit.corpus.lists import gather_paths
-from hmmkit.labels.alternatives import warn_of_lost_choices
-from hmmkit.labels.arpabet import renaming
-from hmmkit.labels.editing import members, renamed, report_renaming, runs_of
-from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.labels import spoken_words, words_of
+from hmmkit.corpus.transcripts import TranscriptReader
+from hmmkit.labels.editing import members, renamed, report_renaming, runs_of, write_segments
+from hmmkit.labels.labels import Annotation, InSamples, spoken_words, words_of
+from hmmkit.labels.nist import warn_of_lost_choices
 from hmmkit.labels.options import Hled
 from hmmkit.labels.output import LabelOutput
+from hmmkit.labels.phones import renaming
 from hmmkit.labels.phrases import warn_of_lost_speakers
-from hmmkit.labels.sample_times import InSamples
-from hmmkit.labels.segments import write_segments
-from hmmkit.labels.transcripts import TranscriptReader
 from hmmkit.language.dictionary import dictionary_lines, read_dictionary
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.options import Hdict, Hlstats
@@ -72,7 +69,7 @@ def hled(options: Hled) -> None:
 
 @command(Hdict)
 def hdict(options: Hdict) -> None:
-    from hmmkit.language.word_list import transcripts_lexicon
+    from hmmkit.language.english import transcripts_lexicon
 
     transcripts = TranscriptReader().read(_label_files(options))
     check_output(options.out, [options.files, transcripts.files])

@@ -4,14 +4,12 @@ from hmmkit.api.engine import Engine, report_unused_silence
 from hmmkit.base.errors import require
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output
-from hmmkit.corpus.inputs import Inputs
-from hmmkit.corpus.unused import report_unused_uncertainty
+from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
 from hmmkit.features.front_end_file import load_network, load_transform, save_transform
-from hmmkit.model.built_in import with_built_in_file
-from hmmkit.model.model_file import load_model, save_model
-from hmmkit.train.accumulator_file import is_accumulators
+from hmmkit.model.model_file import load_model, save_model, with_built_in_file
 from hmmkit.train.checkpoint import Checkpoint
 from hmmkit.train.options import Hinit, HrestUnc, Htie, Htransform
+from hmmkit.train.shards import is_accumulators
 
 
 @command(Hinit)

@@ -13,8 +13,8 @@ import numpy as np
 
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError, option
+from hmmkit.base.file_types import is_hdf5
 from hmmkit.base.output import replacing
-from hmmkit.base.signatures import is_hdf5
 from hmmkit.base.text import PathLike
 from hmmkit.base.version import __version__
 

@@ -1,17 +1,98 @@
-"""Paths as users write them, and the utterance ids that they give."""
+"""Paths as users write them, the files that a folder stands for, and the ids that they give."""
 
+import logging
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 
 from hmmkit.base import limits
-from hmmkit.base.compression import plain_name
 from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.base.tails import full_name_at, ids_of, stem_of
+from hmmkit.base.file_types import plain_name
 from hmmkit.base.text import PathLike, composed
+
+log = logging.getLogger(__name__)
+
+# Tells apart, and matches, things of one stem by their last folders.
+#
+# A *full name* is a path without its suffix, parted by slashes, such as corpus/spk1/01.
+
+
+def stem_of(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def tails(name: str) -> Iterator[str]:
+    """From the whole name down to its stem."""
+    while name:
+        yield name
+        name = name.partition("/")[2]
+
+
+def full_name(written: str) -> str:
+    """A name with folders as people write it, less its root and what leads up or anywhere."""
+    if "/" not in (name := written.removeprefix("*/")):
+        return name
+    *folders, stem = f"/{written}".rpartition("/../")[2].split("/")
+    named = (folder for folder in folders if folder not in ("", "."))
+    return "/".join([*dropwhile("*".__eq__, named), stem])
+
+
+def full_name_at(utterance_id: str, path: PathLike) -> str:
+    """The id, after the folders of its file, unless it has other folders of its own."""
+    folder = os.path.dirname(os.path.abspath(path))  # noqa: PTH100, PTH120 (links stay as named)
+    name = composed(f"{folder}/{stem_of(utterance_id)}").lstrip("/")
+    return name if f"/{name}".endswith(f"/{utterance_id}") else utterance_id
+
+
+def ids_of(names: Sequence[str]) -> list[str]:
+    """The stems. Those that clash keep their folders, below the one that holds them all."""
+    counts = Counter(map(stem_of, set(names)))
+    clashing = [name.split("/")[:-1] for name in names if counts[stem_of(name)] > 1]
+    depth = len(os.path.commonprefix(clashing))  # noqa: RUF071 (of lists, not of strings)
+    return [x.split("/", depth)[-1] if counts[stem_of(x)] > 1 else stem_of(x) for x in names]
+
+
+class TailIndex:
+    """Entries by id, with their full names."""
+
+    def __init__(self, names: Mapping[str, str]) -> None:
+        self.names = names
+
+    @cached_property
+    def _by_tail(self) -> dict[str, list[str]]:
+        found = defaultdict(list)
+        for entry, name in self.names.items():
+            for tail in tails(name):
+                found[tail].append(entry)
+        return found
+
+    def longest_tail(self, name: str) -> str | None:
+        return next((tail for tail in tails(name) if tail in self._by_tail), None)
+
+    def matches(self, utterance_id: str, name: str) -> list[str]:
+        """The entries that share the longest tail with an utterance's full name.
+
+        The folders in an id tell it from others, so the tail has to cover those of one side.
+        """
+        if (tail := self.longest_tail(name)) is None:
+            return []
+        nearest, depth = self._by_tail[tail], tail.count("/")
+        covered = [entry for entry in nearest if entry.count("/") <= depth]
+        if utterance_id.count("/") <= depth:
+            return covered or nearest
+        return [entry for entry in covered if "/" in entry or self.names[entry] == tail]
+
+    def is_nearer(self, name: str, rival: str) -> bool:
+        """Whether an entry shares a longer tail with `name` than `rival` does."""
+        shared = set(tails(rival))
+        return any(tail in self._by_tail for tail in tails(name) if tail not in shared)
+
 
 Paths = PathLike | Iterable[PathLike]
 Span = tuple[float, float | None]  # seconds; None for the recording's end
@@ -103,3 +184,54 @@ def short_names(paths: Sequence[PathLike]) -> list[str]:
     """For tables and legends: the files' stems or, if any clash, their paths."""
     names = [named_path(path).id for path in paths]
     return names if len(set(names)) == len(names) else list(map(str, paths))
+
+
+_SYSTEM_FOLDERS = {"$recycle.bin", "recycler", "system volume information", "lost+found"}
+_SYSTEM_FOLDERS |= {"__macosx", "#recycle", "@recycle", "@eadir"}  # of archives and file servers
+
+
+def files_within(folder: Path) -> list[Path]:
+    """At any depth, in order, and without those that are hidden or in hidden folders."""
+    found, seen, tops = [], set(), [folder]
+    for top in tops:  # links are followed last, so that a folder is known by its own name
+        for place, folders, names in os.walk(top, onerror=_refuse):
+            if (real := os.path.realpath(place)) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            folders[:] = sorted(name for name in folders if not _is_hidden(name))
+            inner = (Path(place, name) for name in folders)
+            tops += [x for x in inner if x.is_symlink() and not _leads_up(x, folder)]
+            found += [Path(place, name) for name in names if name[0] != "."]
+    return sorted(found)
+
+
+def _leads_up(link: Path, folder: Path) -> bool:
+    return Path(os.path.realpath(folder)).is_relative_to(os.path.realpath(link))
+
+
+def _is_hidden(folder: str) -> bool:
+    return folder[0] == "." or folder.lower() in _SYSTEM_FOLDERS
+
+
+def _refuse(error: OSError) -> None:
+    raise HmmkitError(f"{error.filename}: {error.strerror}. Make it readable, or name the others.")
+
+
+def suffix_of(file: Path) -> str:
+    """Of a text file, which may be compressed."""
+    return plain_name(file).suffix.lower()
+
+
+def report_kept_files(files: Sequence[Path]) -> None:
+    if kept := listing((str(file) for file in files if file.suffix.startswith(".kept-")), 5):
+        log.warning("These earlier versions are not used: %s. To use one, rename it back.", kept)
+
+
+def report_unused_files(folder: object, files: Sequence[Path]) -> None:
+    if counts := Counter(file.suffix.lower() or "no suffix" for file in files):
+        log.info(
+            "%s: %d file%s not used (%s). To use one, name it or list it.",
+            *(folder, len(files), " is" if len(files) == 1 else "s are"),
+            listing((f"{suffix}: {count}" for suffix, count in counts.most_common()), 10),
+        )

@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.base import limits
-from hmmkit.base.compression import decompressed, decompressed_start
 from hmmkit.base.errors import HmmkitError, UsageError, option
-from hmmkit.base.notices import Notices
-from hmmkit.base.signatures import first_bytes
+from hmmkit.base.file_types import decompressed, decompressed_start, first_bytes
+from hmmkit.base.messages import Notices
 
 PathLike = str | os.PathLike[str]
 Line = tuple[int, str]

@@ -1,14 +1,67 @@
-"""The options that say where work runs, and on which part of the utterances."""
+"""Where work runs, on how many cores, and on which part of the utterances."""
 
-from collections.abc import Sequence
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import field
-from typing import TypeVar
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
-from hmmkit.base.cores import usable_cores
+from hmmkit.base.errors import UsageError, option, require
 from hmmkit.base.options import Options, optional
-from hmmkit.base.shard import Shard
+
+
+def usable_cores() -> int:
+    """A container often sees every core of its host, but has the time of only a few."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([allowed or 1, *quotas()])
+
+
+@cache
+def quotas(root: Path = Path("/")) -> list[int]:
+    """In cores, of the process's control groups and all above them. Python counts none."""
+    found = []
+    for folder in _control_groups(root):
+        for names in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:  # versions 2 and 1
+            with suppress(OSError, ValueError):  # no quota is spelt max, or -1
+                quota, period = " ".join((folder / name).read_text() for name in names).split()
+                found += [math.ceil(int(quota) / int(period))] * (int(quota) > 0)
+    return found
+
+
+def _control_groups(root: Path) -> Iterator[Path]:
+    with suppress(OSError):
+        for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                top, group = root / "sys/fs/cgroup" / controllers, Path(name.lstrip("/"))
+                yield from (top / each for each in (group, *group.parents))
+
 
 Item = TypeVar("Item")
+
+
+class Shard(NamedTuple):
+    number: int  # from 1
+    total: int
+
+    @classmethod
+    def parse(cls, text: str | None) -> "Shard":
+        match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", "1/1" if text is None else text)
+        if match is None or not 1 <= int(match[1]) <= int(match[2]):
+            raise UsageError(
+                f"{option('shard')} takes K/N with K from 1 to N, such as 1/4, not {text}."
+            )
+        return cls(int(match[1]), int(match[2]))
+
+    def pick(self, items: Sequence[Item]) -> Sequence[Item]:
+        """A run of neighbours, so that the shards in order are the whole in order."""
+        count = len(items)
+        require(self.total <= max(count, 1), f"{count} utterances make at most {count} shards.")
+        return items[(self.number - 1) * count // self.total : self.number * count // self.total]
 
 
 class Workers(Options, heading="Running"):

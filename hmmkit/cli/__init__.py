@@ -12,7 +12,7 @@ from typing import NoReturn, TextIO
 
 from hmmkit.base import errors, forks, unfinished
 from hmmkit.base.errors import HmmkitError, UsageError
-from hmmkit.base.progress import bars_hidden
+from hmmkit.base.messages import bars_hidden
 from hmmkit.cli.flags import as_typed
 
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

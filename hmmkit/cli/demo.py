@@ -16,8 +16,7 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike
 from hmmkit.base.unfinished import unfinished
 from hmmkit.labels import mlf
-from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.labels import Label
+from hmmkit.labels.labels import Annotation, Label
 from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, Speech, random_voice, speak
 
 _SAMPLE_RATE = 8000

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
+from hmmkit.base.file_types import AUDIO_SUFFIXES, is_hdf5
 from hmmkit.base.paths import ID_ADVICE, NamedPath, check_ids
-from hmmkit.base.signatures import AUDIO_SUFFIXES, is_hdf5
 from hmmkit.base.workers import Workers
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays, Uncertainty

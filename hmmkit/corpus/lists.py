@@ -1,18 +1,64 @@
-"""The input files that a command line or a script file names."""
+"""The input files that a command names, in lists, folders and pipes."""
 
+import atexit
 import os
 import re
+import stat
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
+from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError, listing, option, require
-from hmmkit.base.folders import files_within, report_unused_files, suffix_of
-from hmmkit.base.paths import NamedPath, Paths, as_paths, exists, local_path, named_path, told_apart
-from hmmkit.base.signatures import RECORDING_SUFFIXES
+from hmmkit.base.file_types import RECORDING_SUFFIXES
+from hmmkit.base.paths import (
+    NamedPath,
+    Paths,
+    as_paths,
+    exists,
+    files_within,
+    local_path,
+    named_path,
+    report_unused_files,
+    suffix_of,
+    told_apart,
+)
 from hmmkit.base.text import PathLike, composed, line_error, read_lines
-from hmmkit.corpus.pipes import drained
+from hmmkit.base.unfinished import unfinished
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.transcripts import PIPES
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
+
+_copies = ExitStack()
+atexit.register(_copies.close)
+
+
+def drained(named: NamedPath) -> NamedPath:
+    try:
+        if not stat.S_ISFIFO(os.stat(named.path).st_mode):  # noqa: PTH116 (quicker)
+            return named
+    except (OSError, ValueError):  # whoever opens it will say why
+        return named
+    from tempfile import mkdtemp
+
+    from hmmkit.features.extract import is_audio  # loads NumPy, which lists of labels do without
+
+    if not is_audio(named.path):
+        return named
+    copy = _copies.enter_context(unfinished(Path(mkdtemp(prefix="hmmkit-pipe-")))) / named.path.name
+    PIPES[copy] = named.path
+    with named.path.open("rb") as source, copy.open("wb") as target:
+        while block := source.read(1 << 20):
+            target.write(block)
+            if target.tell() > limits.PIPE_BYTES:
+                raise HmmkitError(
+                    f"{named.path}: passes the limit of {limits.PIPE_BYTES:,} bytes for a pipe. "
+                    "Save it to a file."
+                )
+    return replace(named, path=copy)
+
 
 _FIELD = r""""[^"]+"|'[^']+'(?!\S)|\S+"""
 _STANDARD_INPUT = "/dev/stdin"
@@ -140,3 +186,36 @@ def read_pairs(script: PathLike) -> list[tuple[Path, Path]]:
     if not pairs:
         raise HmmkitError(f"{script}: lists no files. Put a source and a target on each line.")
     return pairs
+
+
+class Placed(NamedTuple):
+    named: NamedPath  # within a folder, its id is its path from there
+    speaker: str  # its sub-folder or, without one, its own id
+
+    @property
+    def id(self) -> str:
+        return self.named.id
+
+
+def gather_recordings(inputs: Paths, script: PathLike | None, speakers: Speakers) -> list[Placed]:
+    """A recording that is named twice counts once. Ids may still clash, as a.wav and a.mp3 do."""
+    inputs = as_paths(inputs)  # they may be an iterator
+    tops = [Path(x) for x in inputs if os.path.isdir(x)]  # noqa: PTH112
+    paths = list(dict.fromkeys(gather_paths(inputs, script)))
+    found = [_within(named, tops, has_top=False) for named in paths]
+    if len(tops) > 1 and len({each.id for each in found}) < len(found):
+        found = [_within(named, tops, has_top=True) for named in paths]
+    full_names = {each.id: each.named.full_name for each in found}
+    if given := speakers.find(full_names, full_names):
+        return [each._replace(speaker=given[each.id]) for each in found]
+    return found
+
+
+def _within(named: NamedPath, tops: list[Path], has_top: bool) -> Placed:
+    top = next((top for top in tops if named.path.is_relative_to(top)), None)
+    if top is None or named.named_after != named.path:
+        return Placed(named, named.id)
+    inner = named.path.relative_to(top).parent.parts
+    folder = composed("/".join([top.resolve().name] * has_top + list(inner)))
+    name = "/".join(filter(None, (folder, NamedPath.by_stem(named.path).id)))
+    return Placed(replace(named, id=name), folder if inner else name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.options import SpeakerOptions
-from hmmkit.base.tails import TailIndex, full_name, ids_of
+from hmmkit.base.paths import TailIndex, full_name, ids_of
 from hmmkit.base.text import PathLike, line_error, read_lines
 
 

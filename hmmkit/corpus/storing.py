@@ -1,14 +1,98 @@
-"""Loads a corpus's features in order, for an archive, a folder of HTK files or a table."""
+"""Makes a corpus's features, and writes them as an archive, HTK files or a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import TextIO
 
+from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import UtteranceError
-from hmmkit.base.signatures import AUDIO_SUFFIXES
-from hmmkit.corpus.corpus import Corpus
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
+from hmmkit.base.file_types import AUDIO_SUFFIXES, RECORDING_SUFFIXES
+from hmmkit.base.output import Sources, check_outputs
+from hmmkit.base.paths import NamedPath
+from hmmkit.base.workers import Workers
+from hmmkit.corpus.corpus import Corpus, is_archive
+from hmmkit.corpus.speakers import Speakers
+from hmmkit.features.extract import Extractor
 from hmmkit.features.feature_csv import FeatureCsv
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import conformed
+from hmmkit.features.htk_files import as_htk_features, write_htk_features
+from hmmkit.features.statics import Statics
+from hmmkit.sound.config import Config
+
+
+def speaker_moments(
+    extractor: Extractor, paths: Sequence[NamedPath], speakers: Speakers, workers: Workers
+) -> dict[str, Doubles] | None:
+    """By id, the moments of all that the utterance's speaker said; None without speakers."""
+    full_names = {named.id: named.full_name for named in paths if speakers.are_given}
+    if not (owners := speakers.find(full_names, full_names)):
+        return None
+    # A shard needs all that its speakers said, also in other shards.
+    needed = {owners[named.id] for named in workers.share(paths)}
+    files = [named for named in paths if owners[named.id] in needed]
+
+    def measure(named: NamedPath) -> Doubles | None:
+        try:
+            statics = extractor.read(named)
+        except UtteranceError:
+            return None  # the second pass names it
+        if not isinstance(statics, Statics):
+            raise HmmkitError(f"{named.path}: is normalised already. Start from the audio.")
+        return statics.moments()
+
+    totals: dict[str, Doubles] = {}
+    with closing(Batch(len(files), workers)) as batch:
+        for named, moments in batch.each(measure, files):
+            if moments is not None:
+                total = totals.setdefault(owners[named.id], 0 * moments)
+                if total.shape != moments.shape:
+                    raise HmmkitError(
+                        f"{named.path}: differs in size from its speaker's other files."
+                    )
+                total += moments
+    return {name: totals[speaker] for name, speaker in owners.items() if speaker in totals}
+
+
+def convert_pairs(
+    pairs: Sequence[tuple[Path, Path]], extractor: Extractor, config: Config, workers: Workers
+) -> dict[str, str]:
+    """The files need not agree in their front end. Returns the reason for each that was skipped."""
+
+    def convert(source: NamedPath) -> None:
+        """Its id is its target."""
+        if is_archive(source.path):
+            raise UtteranceError(
+                "is to come from an archive. "
+                f"Use {option('format', 'htk')} {option('out', 'FOLDER')}."
+            )
+        features, front_end = extractor.extract(source)
+        final = conformed(features, front_end, extractor.remembered, source.path, "the transform")
+        write_htk_features(base / source.id, as_htk_features(*final), config)
+
+    base = Path.cwd() if workers.is_remote else Path()
+    conversions = [NamedPath(str(target), base / source) for source, target in workers.share(pairs)]
+    with Batch(len(conversions), workers) as batch:
+        for _ in batch.each(convert, conversions, may_fork=True):
+            pass
+        batch.check()
+    return batch.skipped
+
+
+def check_targets(pairs: Sequence[tuple[Path, Path]], others: Sources) -> None:
+    check_outputs([target for _, target in pairs], [others, *(source for source, _ in pairs)])
+    taken = {source.resolve() for source, _ in pairs}
+    for _, target in pairs:
+        if target.suffix.lower() in (*RECORDING_SUFFIXES, ".h5"):
+            raise HmmkitError(
+                f"{target}: would hold HTK features, which its name does not say. Name it "
+                f"{target.stem}.mfc, or use {option('out', 'ARCHIVE')}; to convert audio, use sox."
+            )
+        if (resolved := target.resolve()) in taken:
+            raise HmmkitError(f"{target}: is named twice. Give each target a name of its own.")
+        taken.add(resolved)
 
 
 def write_csv(stream: TextIO, corpus: Corpus, batch: Batch) -> None:

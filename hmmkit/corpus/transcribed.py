@@ -7,16 +7,76 @@ from dataclasses import dataclass
 
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
-from hmmkit.corpus.corpus import Corpus
-from hmmkit.corpus.cross_check import Transcribed
-from hmmkit.corpus.sample_times import fit_sample_times
+from hmmkit.base.paths import NamedPath
+from hmmkit.corpus.collection import Transcripts
+from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.stretches import stretches
-from hmmkit.labels.collection import Transcripts
+from hmmkit.features.extract import Extractor, is_audio
+from hmmkit.features.features import FeatureArrays
+from hmmkit.labels.labels import InSamples, Label, Sampling, fitted, has_times
 from hmmkit.labels.phrases import training_phrases
-from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.vocabulary import check_vocabulary, vocabulary_faults
+from hmmkit.language.lexicon import Lexicon, check_vocabulary, vocabulary_faults
 
 log = logging.getLogger(__name__)
+
+
+# Audio that lasts longer than this is unlikely to hold only its labels.
+_SPARE_SECONDS, _SECONDS_PER_LABEL = 5, 2
+
+
+@dataclass(slots=True)
+class Transcribed:
+    utterance: Utterance
+    labels: list[Label]
+    is_checked: bool = False
+
+    def load(self) -> FeatureArrays:
+        """Warns, once, of a transcript that a search would stretch over other speech."""
+        features, count = self.utterance.load(), len(self.labels)
+        is_short = features.duration > _SPARE_SECONDS + _SECONDS_PER_LABEL * count
+        if is_short and not self.is_checked and not has_times(self.labels):
+            log.warning(
+                "%s: its transcript may be too short: %d label%s for %.1f s. Check it.",
+                *(self.id, count, "s" * (count != 1), features.duration),
+            )
+        self.is_checked = True
+        return features
+
+    @property
+    def id(self) -> str:
+        return self.utterance.id
+
+    @property
+    def words(self) -> list[str]:
+        return [label.name for label in self.labels]
+
+
+def unlabelled(utterances: Sequence[Utterance]) -> list[Transcribed]:
+    return [Transcribed(utterance, []) for utterance in utterances]
+
+
+def sampling_of(named: NamedPath, extractor: Extractor) -> Sampling:
+    recording = extractor.recording(named)
+    return Sampling(recording.seconds, recording.sample_rate)
+
+
+def fit_sample_times(transcripts: Transcripts, corpus: Corpus) -> None:
+    def sampling(utterance: Utterance) -> Sampling:
+        if utterance.file and is_audio(utterance.path):
+            return sampling_of(utterance.file.named, utterance.file.extractor)
+        rate = corpus.front_end.config.samplerate
+        return Sampling(utterance.load().duration, rate, is_original=False)
+
+    if not any(isinstance(labels, InSamples) for labels in transcripts.labels.values()):
+        return
+    for utterance in corpus.utterances:
+        entry = transcripts.entry(utterance.id)
+        if entry and isinstance(labels := transcripts.labels[entry], InSamples):
+            try:
+                sampled = sampling(utterance)
+            except UtteranceError:
+                continue  # it is named when its turn comes
+            transcripts.labels[entry] = fitted(labels, sampled, transcripts.places[entry][0])
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Ints
 from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.labels.phone_set import SILENCE, has_context_sign, join_context, split_context
+from hmmkit.labels.phones import SILENCE, has_context_sign, join_context, split_context
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel, Hmm
 

@@ -1,19 +1,132 @@
-"""Recognition and alignment with a continuous-state model, one utterance at a time."""
+"""Recognition and alignment with a continuous-state model: the search for its dwells."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.decode.dwells import DwellLimits, DwellSearch
-from hmmkit.decode.options import SearchOptions
+from hmmkit.base import defaults
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.errors import UtteranceError, option, require
+from hmmkit.decode.options import Pruning, SearchOptions
 from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.labels import Label
+from hmmkit.kernels.dwell_search import best_dwells
+from hmmkit.labels.labels import Label, has_times
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.continuous import ContinuousModel
-from hmmkit.model.continuous_network import phone_loop
-from hmmkit.model.continuous_posterior import posterior
-from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.model.continuous import ContinuousModel, Segmentation, posterior
+from hmmkit.model.phone_network import PhoneNetwork, phone_loop
+
+_WIDENINGS = ((1, 1), (4, 2), (32, 4), (math.inf, 64))
+
+
+class DwellLimits(NamedTuple):
+    """`Pruning`, with this kind's defaults filled in."""
+
+    beam: float
+    hypotheses: int
+    branches: int
+
+    @classmethod
+    def of(cls, pruning: Pruning, align: bool) -> "DwellLimits":
+        usual_beam = defaults.CS_ALIGNMENT_BEAM if align else defaults.CS_BEAM
+        return cls(
+            usual_beam if pruning.beam is None else pruning.beam,
+            pruning.hypotheses or defaults.CS_HYPOTHESES,
+            pruning.branches or defaults.CS_BRANCHES,
+        )
+
+
+class _Basis(NamedTuple):
+    """The model in coordinates (y - centre) @ axes, where its matrices have blocks of one size."""
+
+    centre: Doubles
+    axes: Doubles
+    block: int
+    noises: Doubles
+    priors: Doubles
+
+    @classmethod
+    def of(cls, model: ContinuousModel, certain: bool) -> "_Basis":
+        size, centre = model.targets.shape[1], model.targets.mean(axis=0)
+        axes, block = np.diag(np.diag(model.observation[-1]) ** -0.5), size
+        if certain and not model.per_phone:  # one basis makes both A and E diagonal
+            from scipy.linalg import eigh
+
+            axes, block = eigh(model.realisation[0], model.observation[0])[1], 1
+
+        def packed(matrices: Doubles) -> Doubles:
+            blocks = np.diagonal(matrices, axis1=1, axis2=2) if block == 1 else matrices
+            return np.ascontiguousarray(blocks.reshape(len(matrices), -1))
+
+        targets = (model.targets - centre) @ axes
+        spreads = np.broadcast_to(axes.T @ model.realisation @ axes, (len(targets), size, size))
+        precisions = np.linalg.inv(spreads)
+        pulls = np.einsum("pij,pj->pi", precisions, targets)
+        constants = -((pulls * targets).sum(axis=1) + np.linalg.slogdet(spreads)[1]) / 2
+        priors = np.column_stack([packed(precisions), pulls, constants])
+        return cls(centre, axes, block, packed(axes.T @ model.observation @ axes), priors)
+
+
+class DwellSearch:
+    def __init__(
+        self, model: ContinuousModel, limits: DwellLimits, noise_scale: float | None = None
+    ) -> None:
+        """`noise_scale` multiplies E + C, so that so many correlated frames count as one."""
+        noise_scale = model.noise_scale if noise_scale is None else noise_scale
+        require(1e-3 <= noise_scale <= 1e3, f"{option('noise_scale')} must be from 0.001 to 1000.")
+        self.model, self._limits, self._noise_scale = model, limits, noise_scale
+        widened = replace(model, observation=noise_scale * model.observation)
+        self._bases = {certain: _Basis.of(widened, certain) for certain in (False, True)}
+        with np.errstate(divide="ignore"):
+            self._timing = np.log(model.timing.dwells), np.log(model.timing.transitions)
+
+    def best(self, features: FeatureArrays, network: PhoneNetwork) -> tuple[float, Segmentation]:
+        """The best path of the first-choice frames, and its log probability."""
+        values, variances = features.choice(0)
+        uncertain = None if variances is None or not variances.any() else variances
+        basis = self._bases[uncertain is None]
+        gain = len(values) * float(np.linalg.slogdet(basis.axes)[1])
+        scaled = None
+        if uncertain is not None:
+            scaled = uncertain * (self._noise_scale * np.diag(basis.axes) ** 2)
+            gain = float(np.isfinite(scaled).sum(axis=0) @ np.log(np.diag(basis.axes)))
+        frames = (values - basis.centre) @ basis.axes
+        model = basis.noises, basis.priors, basis.block, network, *self._timing
+        beam, most, branches = self._limits
+        for beam_factor, count_factor in _WIDENINGS:
+            limits = beam * beam_factor if beam else math.inf, most * count_factor, branches
+            if found := best_dwells(frames, scaled, *model, *limits):
+                nodes, starts, transitions = np.array(found[1], np.int32).T
+                ends = np.append(starts[1:] - transitions[1:], len(values)).astype(np.int32)
+                return found[0] + gain, Segmentation(network.phones[nodes], starts, ends)
+        timing = self.model.timing
+        raise UtteranceError(
+            "has no path through its {} frames, with dwells of {} to {} frames and transitions of "
+            "{} to {}. Check its labels, or widen those ranges in hinit.".format(
+                len(values), *timing.dwell_range, *timing.transition_range
+            )
+        )
+
+    def align(
+        self, features: FeatureArrays, labels: Sequence[Label], slack: int | None = None
+    ) -> tuple[float, Segmentation]:
+        """With `slack`, each phone dwells within so many frames of its label's times."""
+        if not labels:
+            raise UtteranceError("has an empty transcript. Give it labels.")
+        model, windows = self.model, None
+        if slack is not None:
+            if not has_times(labels):
+                raise UtteranceError(f"has labels without times, which {option('slack')} needs.")
+            frames = [[x.start, x.stop] for x in model.front_end.frames_of(labels, features)]
+            frames[0][0], frames[-1][1] = 0, features.frames
+            windows = np.minimum(np.add(frames, [-slack, slack]), features.frames).astype(np.int32)
+        # Without it, paths that are slow to take up their phones would crowd out the rest.
+        bonus = model.timing.least_cost
+        phones = [model.phones.index(label.name) for label in labels]
+        return self.best(features, PhoneNetwork.chain(phones, windows, bonus))
 
 
 class ContinuousSearcher(Searcher):

@@ -13,12 +13,12 @@ from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.labels.labels import Label
-from hmmkit.labels.phone_set import FILLER
+from hmmkit.labels.phones import FILLER
 from hmmkit.language.dictionary import read_lexicon
-from hmmkit.language.vocabulary import check_vocabulary
+from hmmkit.language.lexicon import check_vocabulary
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.model.filler import with_filler
 from hmmkit.model.scorer import Scorer
+from hmmkit.model.topology import with_filler
 
 
 class DiscreteSearcher(Searcher):

@@ -8,20 +8,16 @@ from typing import Protocol
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option
 from hmmkit.base.text import PathLike
+from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.corpus import Corpus
-from hmmkit.corpus.cross_check import Transcribed, unlabelled
-from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.decode.alignment import Outcome, align, search_whole, warn_of_strayed
+from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus, unlabelled
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.decode.options import HviteUnc
-from hmmkit.decode.searcher import Searcher
+from hmmkit.decode.searcher import Outcome, Searcher, align, search_whole, warn_of_strayed
 from hmmkit.features.archive import writing_archive
-from hmmkit.labels.channel_notes import channels_of, on_channels
-from hmmkit.labels.collection import Transcripts
-from hmmkit.labels.label_format import Annotation
-from hmmkit.labels.labels import Speaker
+from hmmkit.labels.labels import Annotation, Speaker
 from hmmkit.labels.output import LabelOutput
-from hmmkit.labels.phrases import warn_of_lost_speakers
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.labels.phrases import channels_of, on_channels, warn_of_lost_speakers
 
 Searchers = Callable[[str, Speaker | None], Searcher]  # for an utterance's id and a speaker in it
 

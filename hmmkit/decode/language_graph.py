@@ -9,9 +9,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.graph import WORD_START, Graph
-from hmmkit.decode.phone_graph import PhoneGraph
-from hmmkit.language.bigram import END, NO_HISTORY, LanguageTable
+from hmmkit.decode.graph import WORD_START, Graph, PhoneGraph
+from hmmkit.language.ngrams import END, NO_HISTORY, LanguageTable
 
 _SHARED_AFTER_BACK_OFF, _SHARED_AFTER_A_WORD = 3, 2  # phones
 _MANY_FOLLOWERS = 120

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats, Ints
-from hmmkit.decode.beam import widening_beams
-from hmmkit.decode.decoder import SearchGraph, find_path
+from hmmkit.decode.decoder import SearchGraph, find_path, widening_beams
 from hmmkit.decode.graph import Graph
 from hmmkit.kernels.arcs import count_path
 from hmmkit.kernels.forward_backward import find_occupancies

@@ -8,24 +8,58 @@ from pathlib import Path
 
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, option
-from hmmkit.base.folders import suffix_of
-from hmmkit.base.notices import Notices
-from hmmkit.base.paths import NamedPath
-from hmmkit.base.signatures import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
+from hmmkit.base.file_types import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
+from hmmkit.base.messages import Notices
+from hmmkit.base.paths import NamedPath, suffix_of
 from hmmkit.base.text import unreadable
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.features import used_keys
-from hmmkit.features.features import FeatureArrays
-from hmmkit.features.from_htk import as_finished, converted
-from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.features.htk_features import is_htk_features, read_htk_features
-from hmmkit.features.htk_rate import USUAL_RATE
-from hmmkit.features.numpy_features import read_numpy_features
+from hmmkit.features.features import FeatureArrays, read_numpy_features
+from hmmkit.features.front_end import USUAL_RATE, FrontEnd, Origin
+from hmmkit.features.htk_files import (
+    HtkFeatures,
+    as_finished,
+    converted,
+    is_htk_features,
+    read_htk_features,
+)
 from hmmkit.features.statics import Finished, Statics
-from hmmkit.sound.config import Config, Formants
+from hmmkit.sound.config import HEADERLESS_FORMATS, Config, Formants
+from hmmkit.sound.kind import Kind
 from hmmkit.sound.recording import Recording, read_recording
-from hmmkit.sound.source import Source
-from hmmkit.sound.timit_header import timit_layout
+from hmmkit.sound.source import Source, timit_layout
+
+DIFFERENCE_KEYS = {"DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"}
+DIFFERENCE_KEYS |= {"DELTASCALE", "ACCSCALE"}
+_LAYOUT_KEYS = {"SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER", "HEADERSIZE"}
+_FORMATS = ("HTK", "WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "FLAC", "OGG", "MP3")
+
+
+def used_for_audio(config: Config) -> set[str]:
+    used = {*config.settings(from_audio=True), "ADDDITHER", "REDUCENOISE"}
+    used |= {"SOURCERATE", "STEREOMODE"}
+    if config.targetkind.base == "USER" and config.rawenergy:  # which is taken before these
+        used -= {"PREEMCOEF", "USEHAMMING", "WINDOWTYPE", "WINDOWALPHA", "WINDOWBETA"}
+    if config.sourceformat in HEADERLESS_FORMATS:
+        used |= _LAYOUT_KEYS
+    if config.sourceformat in (*_FORMATS, *HEADERLESS_FORMATS):
+        used.add("SOURCEFORMAT")
+    return used | ({"SOURCEKIND"} if config.sourcekind in ("WAVEFORM", "ANON") else set())
+
+
+def used_for_values(config: Config) -> set[str]:
+    return set(config.settings(from_audio=False))
+
+
+def used_for_htk(config: Config, stored: HtkFeatures, is_finished: bool) -> set[str]:
+    """What merely agrees with the file counts as used."""
+    used = {"TARGETKIND", "DROP"} if is_finished else used_for_values(config) - {"TARGETRATE"}
+    agrees = {
+        "TARGETRATE": config.targetrate == stored.period,
+        "SOURCEFORMAT": config.sourceformat == "HTK",
+        "SOURCEKIND": config.sourcekind == "ANON" or Kind.parse(config.sourcekind) == stored.kind,
+    }
+    return used | {key for key, holds in agrees.items() if holds}
+
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
 OWN_SUFFIXES = (".npy", ".npz", *_TABLE_SUFFIXES)
@@ -96,8 +130,10 @@ class Extractor:
             if is_audio(path):
                 return self.analyse(self.recording(named), path)
             if suffix_of(path) in _TABLE_SUFFIXES:
-                from hmmkit.features.from_table import with_row_times  # few commands need these
-                from hmmkit.features.table_features import read_table_features
+                from hmmkit.features.tables import (
+                    read_table_features,
+                    with_row_times,  # few commands need these
+                )
 
                 table = read_table_features(path)
                 statics = self.adopt(table.features, table.names, path)
@@ -131,7 +167,7 @@ class Extractor:
 
     def analyse(self, recording: Recording, name: object) -> Statics:
         # Only here, since a command that reads features needs none of the analysis.
-        from hmmkit.features.mending import mended_statics
+        from hmmkit.features.from_audio import mended_statics
         from hmmkit.sound.analysis import has_empty_c0
 
         config = self.audio_config
@@ -147,9 +183,7 @@ class Extractor:
                 f"{name} has {rate} samples a second, which is not what SOURCERATE says. "
                 "Remove SOURCERATE; to resample, set SAMPLERATE in Hz."
             )
-        self._report_unused(
-            lambda: used_keys.used_for_audio(config), f"{config.targetkind} from audio"
-        )
+        self._report_unused(lambda: used_for_audio(config), f"{config.targetkind} from audio")
         if has_empty_c0(config.targetkind):
             message = "%s has no c0, so that column is all 0, as HCopy's is. _E gives the energy."
             self._notices.warn(message, config.targetkind)
@@ -180,7 +214,7 @@ class Extractor:
             finder.find(list(found.values()), self._trial_values, next(iter(found)))
 
     def _trial_values(self, recording: Recording, rate: int) -> Floats:
-        from hmmkit.features.mending import mended_statics
+        from hmmkit.features.from_audio import mended_statics
 
         config = replace(self._users, samplerate=rate, fillsilence=True, skippauses=True)
         return mended_statics(recording, config, "", None).completed()[0].choice(0)[0]
@@ -194,7 +228,7 @@ class Extractor:
                 f"{name} holds features of your own, but the front end needs audio. "
                 "Use TARGETKIND = USER, with _D, _A or _Z if you want them, and no FORMANTS."
             )
-        self._report_unused(lambda: used_keys.used_for_values(config), "features of your own")
+        self._report_unused(lambda: used_for_values(config), "features of your own")
         columns = columns or config.targetkind.static_names(statics.values.shape[2])
         return Statics(statics.checked(), columns, config, Origin.IMPORTED)
 
@@ -245,11 +279,11 @@ class Extractor:
         config, wanted = self._in_force, self.remembered
         if not (self._uses_remembered or "TARGETKIND" in config.stated):
             config = replace(config, targetkind=stored.kind)
-        keep = not (self._uses_our_model or self._users.stated & used_keys.DIFFERENCE_KEYS)
+        keep = not (self._uses_our_model or self._users.stated & DIFFERENCE_KEYS)
         finished = as_finished(stored, wanted) if wanted and self._uses_remembered else None
         found = finished or converted(stored, replace(config, targetrate=stored.period), path, keep)
         self._report_unused(
-            lambda: used_keys.used_for_htk(config, stored, not isinstance(found, Statics)),
+            lambda: used_for_htk(config, stored, not isinstance(found, Statics)),
             "HTK parameter files",
         )
         return found

@@ -1,13 +1,34 @@
-"""HTK's command lines: a table of a program's options, and a parser that follows it."""
+"""HTK's command lines, and its numbered errors, which scripts look for in logs and exit codes."""
 
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from hmmkit.base.errors import UsageError, require
+from hmmkit.base.errors import HmmkitError, UsageError, require
 from hmmkit.base.text import as_number
-from hmmkit.htk.faults import NumberedError
+
+
+class NumberedError(HmmkitError):
+    """A number under 100 lies within the hundred of the program that is running.
+
+    There a UsageError has 19, and any other error 0.
+    """
+
+    def __init__(self, number: int, message: str) -> None:
+        super().__init__(message)
+        self.number = number
+
+
+@contextmanager
+def numbered(number: int, place: str = "") -> Iterator[None]:
+    """Errors within the block get this number if they have none, and begin with `place`."""
+    try:
+        yield
+    except HmmkitError as error:
+        raise NumberedError(getattr(error, "number", number), f"{place}{error}") from None
+
 
 BAD_OPTION = 5021
 _KINDS = {"i": "a whole number", "f": "a number", "s": "a value"}

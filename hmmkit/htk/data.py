@@ -1,19 +1,22 @@
-"""The data files of a call, as utterances whose ids are their names in HTK's sense."""
+"""The data files of a call as utterances, and their stretches that -l chooses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import NamedPath
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus, Utterance, gather_corpus, is_archive
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.features.htk_series import HtkSeries
+from hmmkit.features.htk_files import HtkSeries
+from hmmkit.htk.arguments import DATA, LABELS, NumberedError, Option, Options
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import DataReader
-from hmmkit.htk.file_names import DataName
+from hmmkit.htk.label_files import LabelFinder
+from hmmkit.htk.names import DataName
 
 
 def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
@@ -50,3 +53,29 @@ def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
             yield replace(each, id=f"{each.path.parent}/{each.id}.h5")
 
     return Corpus(front_end, [x for name in names for x in utterances(name)], {}, Uncertainty())
+
+
+SEGMENTS: Options = {**DATA, **LABELS, "l": Option("s", "Use only the segments with this label")}
+
+
+def labelled(call: Call, corpus: Corpus) -> Iterator[tuple[Utterance, list[slice]]]:
+    """The files that have something to train on, and its frames."""
+    if not (name := call.get("l")):
+        yield from ((utterance, [slice(None)]) for utterance in corpus.utterances)
+        return
+    finder, period = LabelFinder(call), round(corpus.front_end.frame_period * TICKS_PER_SECOND, 3)
+    for utterance in corpus.utterances:
+        stretches = []
+        for _, start, end, *_ in (row for row in finder.find(utterance.id) if row.name == name):
+            if start is None or end is None:
+                message = f"The label {name} of {utterance.id} has no times, which -l needs."
+                raise NumberedError(6553, f"{message} Add them, or train with HERest.")
+            # HTK includes the frame that begins at the label's end.
+            stretches.append(slice(int(round(start) / period), int(round(end) / period) + 1))
+        if stretches:
+            yield utterance, stretches
+
+
+def parts(utterance: Utterance, stretches: Sequence[slice]) -> list[FeatureArrays]:
+    features = utterance.load()
+    return [features.part(frames) for frames in stretches]

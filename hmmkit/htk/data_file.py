@@ -4,17 +4,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.base.notices import Notices
+from hmmkit.base.file_types import MARKS, first_bytes
+from hmmkit.base.messages import Notices
 from hmmkit.base.paths import NamedPath, exists
-from hmmkit.base.signatures import MARKS, first_bytes
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin, conformed
 from hmmkit.features.statics import Statics
+from hmmkit.htk.arguments import NumberedError, numbered
 from hmmkit.htk.call import Call
-from hmmkit.htk.faults import NumberedError, numbered
-from hmmkit.htk.file_names import DataName
+from hmmkit.htk.names import DataName
 from hmmkit.sound.config import Config, Formants
 from hmmkit.sound.kind import Kind
 from hmmkit.sound.recording import Recording

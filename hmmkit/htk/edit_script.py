@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from hmmkit.base.errors import listing
 from hmmkit.base.text import Line, split_words
-from hmmkit.htk.faults import NumberedError
-from hmmkit.labels.phone_set import join_context
+from hmmkit.htk.arguments import NumberedError
+from hmmkit.labels.phones import join_context
 
 # The arguments of each command, and its meaning. Those in brackets are optional.
 Syntax = Mapping[str, tuple[str, str]]

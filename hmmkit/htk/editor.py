@@ -8,18 +8,16 @@ import numpy as np
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.base.text import in_quotes
+from hmmkit.htk.arguments import NumberedError
 from hmmkit.htk.call import Call
-from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Forest
 from hmmkit.htk.item_lists import Item
-from hmmkit.htk.label_finder import without_context
-from hmmkit.htk.model_set import ModelSet, htk_rank, in_htk_order
-from hmmkit.htk.occupations import read_occupations
+from hmmkit.htk.label_files import without_context
+from hmmkit.htk.model_set import ModelSet, htk_rank, in_htk_order, read_occupations
 from hmmkit.model import editing
-from hmmkit.model.definitions import FLOOR_NAME, Definition, State, named_floor
-from hmmkit.model.flat import mixtures_of
+from hmmkit.model.definitions import FLOOR_NAME, Definition, State, mixtures_of, named_floor
 from hmmkit.model.mmf import MmfReader, read_hmm_list
-from hmmkit.model.mmf_writer import hmm_list_lines
+from hmmkit.model.mmf_syntax import hmm_list_lines
 from hmmkit.sound.kind import Kind
 
 NO_ITEMS, NO_SOURCE = 2631, 2662

@@ -8,8 +8,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Flags
 from hmmkit.base.text import in_quotes, quote
-from hmmkit.htk.edit_scanner import Scanner
-from hmmkit.htk.item_lists import any_of
+from hmmkit.htk.item_lists import Scanner, any_of
 from hmmkit.model.definitions import State
 
 Branch = int | State  # a row, or a leaf

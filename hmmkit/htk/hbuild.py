@@ -4,17 +4,14 @@ import math
 from collections.abc import Collection, Sequence
 
 from hmmkit.base.errors import HmmkitError, listing, require
-from hmmkit.htk.arguments import Option, Usage
+from hmmkit.htk.arguments import NumberedError, Option, Usage, numbered
 from hmmkit.htk.call import Call
-from hmmkit.htk.faults import NumberedError, numbered
 from hmmkit.htk.network_output import BINARY, write_network
 from hmmkit.htk.word_lists import read_names
 from hmmkit.language.arpa import read_arpa_as_named
-from hmmkit.language.bigram import back_off_network
-from hmmkit.language.matrix_bigram import read_matrix
-from hmmkit.language.network import Network
+from hmmkit.language.network import Network, read_word_pairs
+from hmmkit.language.ngrams import back_off_network, read_matrix
 from hmmkit.language.slf import read_slf
-from hmmkit.language.word_pairs import read_word_pairs
 
 USAGE = Usage(
     "wordList latFile",

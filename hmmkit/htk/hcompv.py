@@ -9,13 +9,11 @@ from hmmkit.base.batch import Batch
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.features.features import FeatureArrays
-from hmmkit.htk.arguments import Option, Refused, Usage
+from hmmkit.htk.arguments import NumberedError, Option, Refused, Usage
 from hmmkit.htk.call import Call
-from hmmkit.htk.data import load_data
-from hmmkit.htk.faults import NumberedError
-from hmmkit.htk.file_names import renamed, write_lines
+from hmmkit.htk.data import SEGMENTS, labelled, load_data, parts
 from hmmkit.htk.model_set import MACRO_FILES, NEW_NAME, SAVING, ModelSet
-from hmmkit.htk.segments import SEGMENTS, labelled, parts
+from hmmkit.htk.names import renamed, write_lines
 from hmmkit.train.flat_start import global_gaussian
 
 _BY_SPEAKER = Refused("s", "Normalise each file with _Z, or each speaker with hmmkit hcopy.")

@@ -8,15 +8,13 @@ from hmmkit.base.errors import UsageError, UtteranceError, require
 from hmmkit.base.output import together
 from hmmkit.base.workers import Workers
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.htk_features import HtkFeatures, write_htk_features, write_htk_waveform
-from hmmkit.htk.arguments import DATA, LABELS, Option, Usage
+from hmmkit.features.htk_files import HtkFeatures, write_htk_features, write_htk_waveform
+from hmmkit.htk.arguments import DATA, LABELS, NumberedError, Option, Usage, numbered
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import Contents, DataReader
-from hmmkit.htk.faults import NumberedError, numbered
-from hmmkit.htk.file_names import DataName
-from hmmkit.htk.label_finder import LabelFinder
-from hmmkit.htk.label_output import LABEL_OUTPUT, label_output
-from hmmkit.labels.levels import Row, moved_to_level
+from hmmkit.htk.label_files import LABEL_OUTPUT, LabelFinder, label_output
+from hmmkit.htk.names import DataName
+from hmmkit.labels.mlf import Row, moved_to_level
 
 USAGE = Usage(
     "",

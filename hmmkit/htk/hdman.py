@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 from hmmkit.base.paths import exists
 from hmmkit.base.text import read_lines
-from hmmkit.htk.arguments import Option, Usage
+from hmmkit.htk.arguments import NumberedError, Option, Usage, numbered
 from hmmkit.htk.call import Call
 from hmmkit.htk.edit_script import Edit, EditScript, occurrences, with_contexts
-from hmmkit.htk.faults import NumberedError, numbered
-from hmmkit.htk.file_names import renamed, write_lines
-from hmmkit.htk.label_finder import without_context
-from hmmkit.htk.spelling import as_bytes, word_speller
+from hmmkit.htk.label_files import without_context
+from hmmkit.htk.names import as_bytes, renamed, word_speller, write_lines
 from hmmkit.htk.word_lists import read_names
-from hmmkit.language.dictionary_fields import literal_pronunciations
+from hmmkit.language.dictionary import literal_pronunciations
 
 COMMANDS = {
     "AS": ("A ...", "Give each pronunciation once with each of these at its end"),

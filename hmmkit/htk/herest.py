@@ -11,7 +11,7 @@ from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.decode.expand import Expander
 from hmmkit.decode.occupancy import within_beams
-from hmmkit.htk.arguments import DATA, LABELS, Option, Refused, Usage
+from hmmkit.htk.arguments import DATA, LABELS, NumberedError, Option, Refused, Usage, numbered
 from hmmkit.htk.call import Call, beams
 from hmmkit.htk.data import load_data
 from hmmkit.htk.estimation import (
@@ -22,14 +22,18 @@ from hmmkit.htk.estimation import (
     updated_parts,
     with_floor,
 )
-from hmmkit.htk.faults import NumberedError, numbered
-from hmmkit.htk.file_names import renamed, write_lines
-from hmmkit.htk.label_finder import LabelFinder
-from hmmkit.htk.model_set import MODELS, NEW_EXTENSION, SAVING, ModelSet, in_htk_order
-from hmmkit.htk.occupations import occupation_lines
+from hmmkit.htk.label_files import LabelFinder
+from hmmkit.htk.model_set import (
+    MODELS,
+    NEW_EXTENSION,
+    SAVING,
+    ModelSet,
+    in_htk_order,
+    occupation_lines,
+)
+from hmmkit.htk.names import renamed, write_lines
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.train.accumulate import Accumulator, accumulate
-from hmmkit.train.statistics import Statistics
+from hmmkit.train.statistics import Accumulator, Statistics, accumulate
 from hmmkit.train.update import update
 
 _ADAPTATION = "There are no transforms. Adapt the means with -u pmw, or use hmmkit halign."
@@ -91,15 +95,15 @@ def run(call: Call) -> None:
     print(f"Pruning-On[{pruning}]" if call.get("t") else "Pruning-Off")
 
     if part == 0:
-        from hmmkit.train.accumulator_file import read_parts
+        from hmmkit.train.shards import read_parts
 
         with numbered(_BAD_ACCUMULATORS):
             statistics, counts = read_parts(call.files, model)
     else:
         statistics, counts = _gathered(call, models, model)
     if part:
-        from hmmkit.train.accumulator_file import write_accumulators
-        from hmmkit.train.fingerprint import model_fingerprint
+        from hmmkit.train.checkpoint import model_fingerprint
+        from hmmkit.train.shards import write_accumulators
 
         path = renamed(f"HER{part}.acc", call.get("M"))
         settings = {"command": "HERest", "model": model_fingerprint(model)}

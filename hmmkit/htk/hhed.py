@@ -6,14 +6,12 @@ from typing import Any
 
 from hmmkit.base.errors import listing
 from hmmkit.htk import tying
-from hmmkit.htk.arguments import Option, Usage, as_integer
+from hmmkit.htk.arguments import NumberedError, Option, Usage, as_integer, numbered
 from hmmkit.htk.call import Call
-from hmmkit.htk.edit_scanner import Scanner
 from hmmkit.htk.editor import NO_ITEMS, Editor
-from hmmkit.htk.faults import NumberedError, numbered
-from hmmkit.htk.file_names import write_lines
-from hmmkit.htk.item_lists import find_items
+from hmmkit.htk.item_lists import Scanner, find_items
 from hmmkit.htk.model_set import MODELS, NEW_EXTENSION, SAVING, ModelSet
+from hmmkit.htk.names import write_lines
 
 _NO_SCRIPT, _BAD_COMMAND, _BAD_ITEM_LIST = 2610, 2650, 7230
 

@@ -2,11 +2,10 @@
 
 from functools import partial
 
-from hmmkit.htk.arguments import Option, Usage
+from hmmkit.htk.arguments import Option, Usage, numbered
 from hmmkit.htk.call import Call
-from hmmkit.htk.faults import numbered
+from hmmkit.htk.estimation import ONE_MODEL, OneModel
 from hmmkit.htk.model_set import NEW_NAME
-from hmmkit.htk.one_model import ONE_MODEL, OneModel
 from hmmkit.train.clusters import clusters
 from hmmkit.train.isolated import best_path_pass, evenly_estimated
 

@@ -5,16 +5,20 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 
 from hmmkit.base.text import read_lines
-from hmmkit.htk.arguments import MLFS, Option, Usage
+from hmmkit.htk.arguments import MLFS, NumberedError, Option, Usage, numbered
 from hmmkit.htk.call import Call
 from hmmkit.htk.edit_script import Edit, EditScript, occurrences, with_contexts
-from hmmkit.htk.faults import NumberedError, numbered
-from hmmkit.htk.file_names import write_lines
-from hmmkit.htk.label_finder import LabelFinder, stripped, without_context
-from hmmkit.htk.label_output import LABEL_OUTPUT, label_output
+from hmmkit.htk.label_files import (
+    LABEL_OUTPUT,
+    LabelFinder,
+    label_output,
+    stripped,
+    without_context,
+)
+from hmmkit.htk.names import write_lines
 from hmmkit.htk.word_lists import read_words
-from hmmkit.labels.levels import Row, moved_to_level
-from hmmkit.labels.phone_set import join_context
+from hmmkit.labels.mlf import Row, moved_to_level
+from hmmkit.labels.phones import join_context
 
 COMMANDS = {
     "CH": ("X A Y B", "Change Y to X between the contexts A and B"),

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from hmmkit.base.errors import require
 from hmmkit.features.extract import is_audio
-from hmmkit.features.htk_features import read_htk_features
+from hmmkit.features.htk_files import read_htk_features
 from hmmkit.htk.arguments import DATA, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.data_file import Contents, DataReader
-from hmmkit.htk.file_names import DataName
+from hmmkit.htk.names import DataName
 from hmmkit.sound.kind import Kind
 
 USAGE = Usage(

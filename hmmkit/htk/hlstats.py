@@ -5,14 +5,12 @@ from itertools import pairwise
 
 from hmmkit.htk.arguments import MLFS, Option, Usage
 from hmmkit.htk.call import Call
-from hmmkit.htk.file_names import write_lines
-from hmmkit.htk.label_finder import LabelFinder
-from hmmkit.htk.spelling import as_bytes, word_speller
+from hmmkit.htk.label_files import LabelFinder
+from hmmkit.htk.names import as_bytes, word_speller, write_lines
 from hmmkit.htk.word_lists import read_names
-from hmmkit.labels.levels import Row
+from hmmkit.labels.mlf import Row
 from hmmkit.language.arpa import arpa_lines
-from hmmkit.language.bigram import discounted_bigram
-from hmmkit.language.matrix_bigram import estimate_matrix, matrix_lines
+from hmmkit.language.ngrams import discounted_bigram, estimate_matrix, matrix_lines
 
 USAGE = Usage(
     "labelList",

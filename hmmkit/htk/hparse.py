@@ -1,8 +1,7 @@
 """HParse: turns a grammar into a word network."""
 
-from hmmkit.htk.arguments import Option, Refused, Usage
+from hmmkit.htk.arguments import Option, Refused, Usage, numbered
 from hmmkit.htk.call import Call
-from hmmkit.htk.faults import numbered
 from hmmkit.htk.network_output import BINARY, write_network
 from hmmkit.language.grammar import read_grammar
 

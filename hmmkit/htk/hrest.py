@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from hmmkit.htk.arguments import Option, Usage
 from hmmkit.htk.call import Call
-from hmmkit.htk.estimation import system_kind, updated_parts
-from hmmkit.htk.one_model import ONE_MODEL, OneModel
+from hmmkit.htk.estimation import ONE_MODEL, OneModel, system_kind, updated_parts
 from hmmkit.train.isolated import all_paths_pass
 
 USAGE = Usage(

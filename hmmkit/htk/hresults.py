@@ -5,17 +5,15 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from hmmkit.base.errors import listing
-from hmmkit.htk.arguments import LABELS, Option, Refused, Usage
+from hmmkit.htk.arguments import LABELS, NumberedError, Option, Refused, Usage
 from hmmkit.htk.call import Call
-from hmmkit.htk.faults import NumberedError
-from hmmkit.htk.file_names import renamed
-from hmmkit.htk.label_finder import LabelFinder, without_context
+from hmmkit.htk.label_files import LabelFinder, without_context
+from hmmkit.htk.names import renamed
 from hmmkit.htk.word_lists import read_names
-from hmmkit.labels.levels import Row, moved_to_level
-from hmmkit.score import analysis, report
+from hmmkit.labels.mlf import Row, moved_to_level
+from hmmkit.score import report
 from hmmkit.score.counts import Aligner, Alignment, speaker_scores, total_score
-from hmmkit.score.equivalences import chained
-from hmmkit.score.matching import Matching
+from hmmkit.score.matching import Matching, chained
 
 _NO_SPOTTING = "There is no scoring of word spotting; leave it out to count word errors."
 USAGE = Usage(
@@ -62,11 +60,11 @@ def run(call: Call) -> None:
     _, results, alignments = zip(*found, strict=True)
     matrix = []
     if call.has("p"):
-        confusions = analysis.confusions_of(alignments)
+        confusions = report.confusions_of(alignments)
         used = {name for pair in confusions for name in pair if name}
         if absent := listing(sorted(used.difference(listed)), 10):
             raise NumberedError(3331, f"{call.leading[0]}: lacks {absent}. Add them.")
-        table = analysis.narrow_matrix(
+        table = report.narrow_matrix(
             confusions, listed, int(config.number("MAXWORDLEN", default=5))
         )
         matrix = [style.heading("Confusion Matrix"), *table]
@@ -77,7 +75,7 @@ def run(call: Call) -> None:
         if call.has("f"):
             print(style.file_line(total_score(renamed(result, ""), [alignment])))
         if call.has("t") and any(alignment.counts[1:]):
-            print(*analysis.aligned_transcript(reference, result, alignment), sep="\n")
+            print(*report.aligned_transcript(reference, result, alignment), sep="\n")
     if len(found) == call.get("m"):
         print(f"\n** HResults terminated after {len(found)} files **\n")
     speakers = _speakers(results, mask) if mask else {}

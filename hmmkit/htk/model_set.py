@@ -1,18 +1,42 @@
-"""The models that a call names by -H, -d and a list, and the files that they are written to."""
+"""The models that a call names by -H, -d and a list, with their statistics and their new files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.file_types import first_bytes
 from hmmkit.base.paths import exists
-from hmmkit.base.signatures import first_bytes
-from hmmkit.htk.arguments import Option, Options
+from hmmkit.base.text import as_number, in_quotes, line_error, read_lines, split_words
+from hmmkit.htk.arguments import NumberedError, Option, Options, numbered
 from hmmkit.htk.call import Call
-from hmmkit.htk.faults import NumberedError, numbered
-from hmmkit.htk.file_names import renamed
-from hmmkit.model.definitions import Definition, Part, State
-from hmmkit.model.flat import Flattened
+from hmmkit.htk.names import renamed
+from hmmkit.model.definitions import Definition, Definitions, Flattened, Part, State
 from hmmkit.model.mmf import MmfReader, read_hmm_list
+
+
+def occupation_lines(
+    examples: Mapping[Definition, int], frames: Mapping[State, float]
+) -> Iterator[str]:
+    for number, (hmm, count) in enumerate(examples.items(), 1):
+        figures = "".join(f" {frames[state]:10f}" for state in hmm.states)
+        yield f"{number:4} {in_quotes(hmm.name):>14} {count:4} {figures}"
+
+
+def read_occupations(path: str, definitions: Definitions) -> dict[State, float]:
+    hmms = definitions.hmms | {hmm.name: hmm for hmm in definitions.physical}
+    advice = "Give the file that HERest -s wrote for these models."
+    frames: dict[State, float] = {}
+    for number, line in read_lines(path):
+        words = split_words(line)
+        if (hmm := hmms.get(words[1]) if words[1:] else None) is None:
+            raise line_error(path, number, f"its second field is none of the models. {advice}")
+        counts = [count for count in map(as_number, words[3:]) if count is not None and count >= 0]
+        if not len(counts) == len(words[3:]) == len(hmm.states):
+            message = f"expected {len(hmm.states)} counts of frames for {hmm.name}."
+            raise line_error(path, number, f"{message} {advice}")
+        frames.update(zip(hmm.states, counts, strict=True))
+    return frames
+
 
 MACRO_FILES: Options = {"H": Option("s", "Load this model file; may be repeated", name="model")}
 MODELS: Options = {
@@ -140,7 +164,7 @@ class ModelSet:
 
     def _write(self, files: dict[str, list[Part]]) -> None:
         from hmmkit.base.output import replacing
-        from hmmkit.model.mmf_writer import HTK_DIGITS, mmf_blocks
+        from hmmkit.model.mmf_syntax import HTK_DIGITS, mmf_blocks
 
         options = self.definitions.options
         options.is_full |= any(x.values.ndim == 2 for x in self.definitions.variances)

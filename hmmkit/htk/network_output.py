@@ -2,8 +2,7 @@
 
 from hmmkit.htk.arguments import Option
 from hmmkit.htk.call import Call
-from hmmkit.htk.file_names import write_lines
-from hmmkit.htk.spelling import word_speller
+from hmmkit.htk.names import word_speller, write_lines
 from hmmkit.language.network import Network
 from hmmkit.language.slf import slf_lines
 

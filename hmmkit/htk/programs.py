@@ -14,14 +14,13 @@ from pathlib import Path
 
 from hmmkit.base import errors
 from hmmkit.base.errors import HmmkitError, UsageError, listing, require
+from hmmkit.base.file_types import first_bytes
 from hmmkit.base.output import replacing
-from hmmkit.base.signatures import first_bytes
 from hmmkit.base.text import bytes_kept
 from hmmkit.base.version import __version__
 from hmmkit.htk.arguments import Option, Usage
-from hmmkit.htk.call import Call
-from hmmkit.htk.file_names import read_script
-from hmmkit.htk.guard import Guard
+from hmmkit.htk.call import Call, Guard
+from hmmkit.htk.names import read_script
 
 # With the hundred in which HTK numbers each program's errors.
 PROGRAMS = {

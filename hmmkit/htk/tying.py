@@ -7,15 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.htk.edit_scanner import Scanner
+from hmmkit.htk.arguments import NumberedError
 from hmmkit.htk.editor import NO_ITEMS, NO_SOURCE, Editor, Items
-from hmmkit.htk.faults import NumberedError
 from hmmkit.htk.forest import Branch, Tree
-from hmmkit.htk.item_lists import matching
-from hmmkit.htk.label_finder import without_context
-from hmmkit.model.definitions import Definition, Gaussian, State
+from hmmkit.htk.item_lists import Scanner, matching
+from hmmkit.htk.label_files import without_context
+from hmmkit.model.definitions import Definition, Gaussian, State, mixtures_of
 from hmmkit.model.editing import unshared
-from hmmkit.model.flat import mixtures_of
 from hmmkit.train.state_trees import state_tree
 
 
@@ -97,7 +95,7 @@ def cluster_by_count(editor: Editor, count: int, name: str, items: Items) -> Non
 def _cluster(
     editor: Editor, command: str, fewest: int, widest: float, name: str, items: Items
 ) -> None:
-    from hmmkit.train.state_clusters import state_clusters, state_distances
+    from hmmkit.train.clusters import state_clusters, state_distances
 
     places = _by_state(items)
     states, least = list(places), editor.least_frames

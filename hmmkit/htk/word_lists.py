@@ -3,8 +3,8 @@
 from collections.abc import Container
 
 from hmmkit.base.text import read_lines, split_words
-from hmmkit.htk.faults import numbered
-from hmmkit.language.dictionary_fields import literal_pronunciations
+from hmmkit.htk.arguments import numbered
+from hmmkit.language.dictionary import literal_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 _NO_FILE, _BAD_DICTIONARY = 5010, 8050

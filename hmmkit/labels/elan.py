@@ -8,10 +8,9 @@ from xml.parsers import expat
 
 from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.base.text import as_number, line_error
-from hmmkit.labels.intervals import Interval
-from hmmkit.labels.label_format import Entry, LabelFile
-from hmmkit.labels.table_rows import looks_like_id, mostly
-from hmmkit.labels.tiers import Tier, names_remarks, speech_tiers
+from hmmkit.labels.labels import Entry, Interval, LabelFile
+from hmmkit.labels.tables import looks_like_id, mostly
+from hmmkit.labels.textgrid import Tier, names_remarks, speech_tiers
 from hmmkit.labels.turns import turn_labels
 
 _ADVICE = "Check that the file is whole, and save it from ELAN again."

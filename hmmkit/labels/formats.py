@@ -2,20 +2,23 @@
 
 from collections.abc import Iterable
 
-from hmmkit.labels import (
-    ctm,
-    elan,
-    label_csv,
-    label_files,
-    label_tables,
-    mlf,
-    stm,
-    subtitles,
-    textgrid,
-    trn,
-    turn_tables,
-)
-from hmmkit.labels.label_format import Entry, LabelFile, LabelFormat
+from hmmkit.base.csv_text import csv_text
+from hmmkit.labels import elan, label_files, mlf, nist, tables, textgrid, turns
+from hmmkit.labels.labels import Annotation, Entry, Label, LabelFile, LabelFormat, seconds
+
+HEADER = "utterance,start,end,label,score,word\n"
+
+
+def write_rows(annotation: Annotation) -> str:
+    return "".join(_row(annotation.id, label) for label in annotation.labels)
+
+
+def _row(utterance_id: str, label: Label) -> str:
+    times = ("", "") if label.start is None else (seconds(label.start), seconds(label.end))
+    score = "" if label.score is None else f"{label.score:.6f}"
+    fields = csv_text(utterance_id), *times, csv_text(label.name), score, csv_text(label.word or "")
+    return ",".join(fields) + "\n"
+
 
 # A file is read by the first format that has its suffix or recognises it.
 # What is left is read as Kaldi's text, which has no mark of its own.
@@ -32,13 +35,13 @@ FORMATS = {
     ),
     "eaf": LabelFormat((".eaf",), elan.read_elan, recognises=elan.is_elan, file_per_utterance=True),
     "vtt": LabelFormat(
-        (".vtt",), subtitles.read_subtitles, recognises=subtitles.is_vtt, file_per_utterance=True
+        (".vtt",), turns.read_subtitles, recognises=turns.is_vtt, file_per_utterance=True
     ),
     "srt": LabelFormat(
-        (".srt",), subtitles.read_subtitles, recognises=subtitles.is_srt, file_per_utterance=True
+        (".srt",), turns.read_subtitles, recognises=turns.is_srt, file_per_utterance=True
     ),
     # Their suffixes, .txt and .tsv, are also those of other tables.
-    "turns": LabelFormat((), turn_tables.read_turn_table, recognises=turn_tables.is_turn_table),
+    "turns": LabelFormat((), turns.read_turn_table, recognises=turns.is_turn_table),
     "lab": LabelFormat(
         label_files.SUFFIXES,
         label_files.read_label_file,
@@ -46,10 +49,10 @@ FORMATS = {
         label_files.is_label_file,
         file_per_utterance=True,
     ),
-    "stm": LabelFormat((".stm",), stm.read_stm, recognises=stm.is_stm),
-    "ctm": LabelFormat((".ctm",), ctm.read_ctm, ctm.write_ctm, ctm.is_ctm),
-    "trn": LabelFormat((".trn",), trn.read_trn, trn.write_trn, trn.is_trn),
-    "csv": LabelFormat((".csv",), write=label_csv.write_rows, header=label_csv.HEADER),
+    "stm": LabelFormat((".stm",), nist.read_stm, recognises=nist.is_stm),
+    "ctm": LabelFormat((".ctm",), nist.read_ctm, nist.write_ctm, nist.is_ctm),
+    "trn": LabelFormat((".trn",), nist.read_trn, nist.write_trn, nist.is_trn),
+    "csv": LabelFormat((".csv",), write=write_rows, header=HEADER),
 }
 WRITTEN_FORMATS = [name for name, each in FORMATS.items() if each.write]
 READ_SUFFIXES = {
@@ -82,4 +85,4 @@ def format_of(file: LabelFile) -> str | None:
 def read_entries(file: LabelFile) -> Iterable[Entry]:
     """In whichever format the file has."""
     name = format_of(file)
-    return ((FORMATS[name].read if name else None) or label_tables.read_kaldi_text)(file)
+    return ((FORMATS[name].read if name else None) or tables.read_kaldi_text)(file)

@@ -8,14 +8,20 @@ from pathlib import Path
 
 from hmmkit.base.text import Line, PathLike, as_number, line_error, split_words
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.labels import htk_lines
-from hmmkit.labels.intervals import Interval, annotated_labels, interval_labels
-from hmmkit.labels.label_format import Annotation, Entry, LabelFile
-from hmmkit.labels.label_tables import is_table
-from hmmkit.labels.labels import Label
-from hmmkit.labels.levels import Row
-from hmmkit.labels.punctuation import plain_words
-from hmmkit.labels.sample_times import InSamples
+from hmmkit.labels import mlf
+from hmmkit.labels.labels import (
+    Annotation,
+    Entry,
+    InSamples,
+    Interval,
+    Label,
+    LabelFile,
+    annotated_labels,
+    interval_labels,
+    plain_words,
+)
+from hmmkit.labels.mlf import Row
+from hmmkit.labels.tables import is_table
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +43,7 @@ def is_label_file(file: LabelFile) -> bool:
 
 
 def write_label_file(annotation: Annotation) -> str:
-    return htk_lines.format_labels(annotation.labels)
+    return mlf.format_labels(annotation.labels)
 
 
 def read_label_file(file: LabelFile) -> list[Entry]:
@@ -62,21 +68,21 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
         return interval_labels(path, ended)
     timed = [match for text in texts if (match := _TIMED.fullmatch(text))]
     latest = max((as_number(match[2].replace(",", ".")) or 0 for match in timed), default=0)
-    if suffix != ".txt" and latest >= htk_lines.LEAST_TICKS:
-        return htk_lines.read_labels(path, lines)
+    if suffix != ".txt" and latest >= mlf.LEAST_TICKS:
+        return mlf.read_labels(path, lines)
     marks = [x for x in lines if not x[1].startswith("\\")]  # Audacity's lines of frequencies
     in_columns = len(timed) == len(marks) and any(text.count("\t") == 2 for _, text in marks)
     has_decimals = any(not (match[1] + match[2]).isdigit() for match in timed)
-    if has_decimals or (in_columns and latest < htk_lines.LEAST_TICKS):
+    if has_decimals or (in_columns and latest < mlf.LEAST_TICKS):
         read = annotated_labels if suffix == ".txt" else interval_labels
         return read(path, [_interval(path, line, 1) for line in marks])
-    if latest >= htk_lines.LEAST_TICKS:
+    if latest >= mlf.LEAST_TICKS:
         labels = interval_labels(path, [_interval(path, line, sample_rate) for line in marks])
         # TIMIT's sentence is the whole recording, whatever rate its samples are counted at.
         is_whole = len(marks) == 1 and len(labels) > 1 and not labels[0].start
         return [Label(label.name) for label in labels] if is_whole else InSamples(labels)
     if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
-        return htk_lines.read_labels(path, lines)
+        return mlf.read_labels(path, lines)
     return [word for text in texts for word in plain_words(text)]
 
 

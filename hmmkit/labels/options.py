@@ -6,8 +6,8 @@ from hmmkit.base import defaults
 from hmmkit.base.errors import option
 from hmmkit.base.options import Listed, Options, optional, output, repeatable
 from hmmkit.base.text import PathLike
-from hmmkit.labels.arpabet import FOLDINGS
 from hmmkit.labels.formats import WRITTEN_FORMATS
+from hmmkit.labels.phones import FOLDINGS
 
 
 class WritesLabels(Options, heading="Output"):

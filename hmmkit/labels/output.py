@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.base.errors import option, require
-from hmmkit.base.folders import suffix_of
 from hmmkit.base.output import (
     Sources,
     check_folder,
@@ -16,10 +15,10 @@ from hmmkit.base.output import (
     text_output,
     together,
 )
-from hmmkit.base.paths import check_ids
+from hmmkit.base.paths import check_ids, suffix_of
 from hmmkit.base.text import PathLike
 from hmmkit.labels.formats import FORMATS, WRITTEN_FORMATS
-from hmmkit.labels.label_format import Annotation, LabelFormat
+from hmmkit.labels.labels import Annotation, LabelFormat
 
 
 class LabelOutput(NamedTuple):

@@ -1,14 +1,23 @@
-"""The phrases of a timed transcript: who says which words, and between which times."""
+"""The phrases of a timed transcript: who says which words, when, and on which channel."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from hmmkit.base.errors import listing, option
-from hmmkit.labels.intervals import seconds
-from hmmkit.labels.labels import Label, Speaker, by_speaker, has_times, share_times
+from hmmkit.labels.labels import (
+    Channel,
+    Label,
+    Speaker,
+    by_speaker,
+    has_times,
+    seconds,
+    share_times,
+)
 
 log = logging.getLogger(__name__)
+
 
 _WORD_BY_WORD = 0.75  # the share of intervals with a single word
 
@@ -90,3 +99,28 @@ def warn_of_lost_speakers(transcripts: Iterable[Sequence[Label]], format_name: s
             "A TextGrid keeps them apart, and hled %s takes one of its tiers.",
             *(format_name, listing(sorted(filter(None, names)), 5), option("tier")),
         )
+
+
+Channels = Mapping[str, Channel]  # by the speaker's name, which is empty for the only one
+
+_NOTE = r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?"
+
+
+def channels_of(labels: Sequence[Label]) -> Channels:
+    return {label.voice: label.channel for label in labels if label.channel}
+
+
+def on_channels(labels: list[Label], channels: Channels) -> list[Label]:
+    return [x._replace(channel=channels.get(x.voice)) for x in labels] if channels else labels
+
+
+def notes(channels: Channels) -> str:
+    """Comments for the end of a TextGrid, which has no other place for them."""
+    return "".join(
+        f"! Channel {name} of {recording}{voice and ' has '}{voice}\n"
+        for voice, (recording, name) in channels.items()
+    )
+
+
+def noted_channels(text: str) -> Channels:
+    return {voice: Channel(recording, name) for name, recording, voice in re.findall(_NOTE, text)}

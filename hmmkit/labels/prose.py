@@ -6,15 +6,20 @@ from itertools import pairwise
 
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike, decode_text, read_bytes
-from hmmkit.labels import label_files, label_tables, textgrid
+from hmmkit.labels import label_files, tables, textgrid
 from hmmkit.labels.formats import format_of, read_entries
-from hmmkit.labels.label_format import Entry, LabelFile
-from hmmkit.labels.labels import Label, Speaker, share_times, spoken_words
-from hmmkit.labels.punctuation import plain_words
-from hmmkit.labels.sample_times import InSamples
-from hmmkit.labels.tiers import are_phones
-from hmmkit.labels.turn_tables import read_turn_table
-from hmmkit.labels.turns import CLOCK, UNNAMED, named_lines
+from hmmkit.labels.labels import (
+    Entry,
+    InSamples,
+    Label,
+    LabelFile,
+    Speaker,
+    plain_words,
+    share_times,
+    spoken_words,
+)
+from hmmkit.labels.textgrid import are_phones
+from hmmkit.labels.turns import CLOCK, UNNAMED, named_lines, read_turn_table
 
 # On a line of its own, or in brackets. Anywhere else, it may be a time of day that is spoken.
 _TIME_STAMP = rf"^{CLOCK}$|^\d+:\d\d:\d\d\S*|[\[(]{CLOCK}[\])]|#{CLOCK}-\d#"
@@ -56,7 +61,7 @@ def _is_timed(file: LabelFile) -> bool:
     texts = [text for _, text in file.lines]
     if "#" in texts[:20] and re.match(r"[\d.]+\s+\d+\s", texts[-1]):  # xlabel's layout
         return True
-    if not label_tables.begin_with_times(file.lines):
+    if not tables.begin_with_times(file.lines):
         return False
     return len(texts) > 1 or "\t" in texts[0] or re.match(_ONLY_INTERVAL, texts[0]) is not None
 

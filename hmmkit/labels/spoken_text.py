@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from hmmkit.labels.phone_set import PAUSES, names_a_pause
-from hmmkit.labels.punctuation import is_mark
+from hmmkit.labels.labels import is_mark
+from hmmkit.labels.phones import PAUSES, names_a_pause
 
 UNCLEAR = "(())"  # speech that the transcriber could not make out
 

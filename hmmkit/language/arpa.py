@@ -10,7 +10,7 @@ from sys import intern
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.output import text_output
 from hmmkit.base.text import PathLike, as_number, line_error, quote, read_lines, unquote
-from hmmkit.language.bigram import END, START, Bigram
+from hmmkit.language.ngrams import END, START, Bigram
 
 log = logging.getLogger(__name__)
 

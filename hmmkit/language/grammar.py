@@ -1,15 +1,45 @@
-"""Grammars in HParse's notation."""
+"""Grammars in HParse's notation, with its loops of names in context."""
 
 import re
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError, suggestion
-from hmmkit.base.notices import Notices
+from hmmkit.base.messages import Notices
 from hmmkit.base.text import PathLike, line_error, read_text
-from hmmkit.language.context_loop import context_loop
+from hmmkit.labels.phones import split_context
 from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.network import Network
+
+_BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
+
+
+def context_loop(names: Sequence[str], meaning: Callable[[str], Collection[str]]) -> Network | None:
+    """`meaning` gives the words that a context stands for, as it may name a variable."""
+    parts = {name: split_context(name) for name in names}
+    centres = {centre for _, centre, _ in parts.values()}
+
+    def fitting(context: str) -> set[str]:
+        return set(meaning(context)) if context else centres
+
+    members = {name: (fitting(a), centre, fitting(b)) for name, (a, centre, b) in parts.items()}
+    firsts = centres.intersection(*(right for _, x, right in members.values() if x == _BEGIN))
+    lasts = centres.intersection(*(left for left, x, _ in members.values() if x == _END))
+    loop = Network([None, None], end=1)
+    nodes = {loop.add(name): x for name, x in members.items() if x[1] not in (_BEGIN, _END)}
+    loop.links += [(loop.start, node, 0.0) for node, x in nodes.items() if x[1] in firsts]
+    loop.links += [(node, loop.end, 0.0) for node, x in nodes.items() if x[1] in lasts]
+    # Words that have the same followers reach them through one null node.
+    forks: dict[tuple[int, ...], int] = {}
+    for node, (_, centre, right) in nodes.items():
+        followers = tuple(n for n, (left, x, _) in nodes.items() if x in right and centre in left)
+        if followers not in forks:
+            forks[followers] = loop.add()
+            loop.links += [(forks[followers], other, 0.0) for other in followers]
+        loop.link(node, forks[followers])
+    return loop.connected()
+
 
 _COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
 _TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S|\Z", re.DOTALL)

@@ -1,9 +1,13 @@
-"""Networks of words."""
+"""Networks of words, those without some sentences, and word-pair grammars."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+import re
+from collections.abc import Collection, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+
+from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.base.text import PathLike, line_error, read_lines
 
 Link = tuple[int, int, float]  # source, target, log probability
 
@@ -110,3 +114,60 @@ class Network:
     @property
     def vocabulary(self) -> list[str]:
         return [word for word in dict.fromkeys(self.words) if word is not None]
+
+
+Sentence = tuple[str, ...]
+
+
+def excluding(network: Network, sentences: Collection[Sentence]) -> Network:
+    """Nodes are copied for each beginning of the sentences. A path that departs joins the old."""
+    beginnings = {words[:count] for words in sentences for count in range(len(words) + 1)}
+    onward, new = network.followers(), Network()
+    new.start, new.end = new.add(), new.add()
+    copies: dict[tuple[int, Sentence | None], int] = {}
+    waiting: list[tuple[int, Sentence | None]] = []
+
+    def enter(source: int, said: Sentence | None, node: int, weight: float) -> None:
+        """`said` is None on a path that has departed from all the sentences."""
+        if (word := network.words[node]) is not None and said is not None:
+            said = longer if (longer := (*said, word)) in beginnings else None
+        if (node, said) not in copies:
+            copies[node, said] = new.add(word)
+            waiting.append((node, said))
+        new.link(source, copies[node, said], weight)
+
+    enter(new.start, (), network.start, 0.0)
+    for node, said in waiting:  # which grows meanwhile
+        if node == network.end and said not in sentences:
+            new.link(copies[node, said], new.end)
+        for target, weight in onward[node].items():
+            enter(copies[node, said], said, target, weight)
+    return new
+
+
+_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+_BOUNDARY = "SENTENCE-END"  # which also begins a sentence
+
+
+def read_word_pairs(path: PathLike, first: str | None, last: str | None) -> Network:
+    """`first` and `last` are the words, if any, at the ends of every sentence."""
+    followers: dict[str, list[str]] = {}
+    current: list[str] | None = None
+    for number, text in read_lines(path, comment=_COMMENT):
+        for word in text.split():
+            if word.startswith(">"):
+                current = followers.setdefault(word[1:], [])
+            elif current is None:
+                raise line_error(path, number, "expected >WORD, and then the words that follow it.")
+            else:
+                current.append(word)
+    used = {_BOUNDARY, *(word for words in followers.values() for word in words)}
+    if absent := listing(sorted(word for word in used if not followers.get(word)), 10):
+        raise HmmkitError(f"{path}: does not say what follows {absent}. Add a line >WORD for each.")
+    network = Network([first])
+    nodes = {x: network.add(x) for x in followers if x in used and x != _BOUNDARY}
+    network.end = network.add(last)
+    for word, node in {_BOUNDARY: network.start, **nodes}.items():
+        for other in followers[word]:
+            network.link(node, nodes.get(other, network.end), -math.log(len(followers[word])))
+    return network

@@ -14,6 +14,7 @@ from hmmkit.model.definitions import (
     FLOOR_NAME,
     Definition,
     Definitions,
+    Flattened,
     Gaussian,
     GlobalOptions,
     Matrix,
@@ -23,8 +24,7 @@ from hmmkit.model.definitions import (
     Variance,
 )
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.model.flat import Flattened
-from hmmkit.model.mmf_tokens import MmfTokens, read_tokens
+from hmmkit.model.mmf_syntax import MmfTokens, read_tokens
 from hmmkit.sound.kind import Kind
 
 log = logging.getLogger(__name__)

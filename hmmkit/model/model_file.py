@@ -1,30 +1,78 @@
-"""The HDF5 files of both kinds of model; docs/reference/formats.md gives the layout."""
+"""The built-in models, and the files of both kinds; docs/reference/formats.md gives the layout."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import h5py
 import numpy as np
 
 from hmmkit.base import hdf5
+from hmmkit.base.defaults import PRETRAINED
 from hmmkit.base.errors import option, require
+from hmmkit.base.file_types import is_hdf5
 from hmmkit.base.paths import Paths, as_paths
-from hmmkit.base.signatures import is_hdf5
 from hmmkit.base.text import PathLike
-from hmmkit.features.front_end import Origin
+from hmmkit.features.front_end import HtkRate, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
-from hmmkit.features.htk_rate import HtkRate
-from hmmkit.labels.phone_set import CONTEXT_SPELLING, ENGLISH, PhoneSet
-from hmmkit.model.built_in import shipped_model
+from hmmkit.labels.phones import CONTEXT_SPELLING, ENGLISH, PhoneSet
+from hmmkit.language.options import Words
 from hmmkit.model.continuous import ContinuousModel, Pass, Timing
-from hmmkit.model.discrete import DiscreteModel, Hmm, Scales, TrainingPass, Transitions
+from hmmkit.model.discrete import (
+    DiscreteModel,
+    Hmm,
+    Question,
+    Scales,
+    TrainingPass,
+    Transitions,
+    Trees,
+)
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.mmf import read_mmf
 from hmmkit.model.scorer import fit_of
-from hmmkit.model.trees import Question, Trees
+
+Searching = TypeVar("Searching", bound=Words)
+_PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
+
+
+class BuiltIn(NamedTuple):
+    model: Path
+    dictionary: Path | None  # without one, its words are its phones
+    penalty: float  # for those words, without a language model
+
+
+def built_in_model(name: PathLike) -> BuiltIn | None:
+    """A file of the same name wins."""
+    if str(name) not in _PENALTIES or Path(name).is_file():
+        return None
+    return shipped_model(str(name))
+
+
+def shipped_model(name: str) -> BuiltIn:
+    stem = PRETRAINED / name
+    dictionary = None if name == ENGLISH else stem.with_suffix(".dict")
+    return BuiltIn(stem.with_suffix(".h5"), dictionary, _PENALTIES[name])
+
+
+def with_built_in_file(names: Paths) -> list[PathLike]:
+    """A model's files, with a built-in model's in place of its name."""
+    paths = as_paths(names)
+    require(bool(paths), f"No model. Give one with {option('model')}.")
+    built_in = built_in_model(paths[0])
+    return paths if built_in is None else [built_in.model, *paths[1:]]
+
+
+def with_built_in(built_in: BuiltIn | None, options: Searching) -> Searching:
+    """A built-in model's own dictionary and penalty stand in for those that were not given."""
+    if built_in is None:
+        return options
+    has_other_words = options.dictionary and built_in.dictionary is None
+    if options.penalty is None and not (options.lm or has_other_words):
+        options = replace(options, penalty=built_in.penalty)
+    return replace(options, dictionary=options.dictionary or built_in.dictionary)
+
 
 _MOSTLY = 0.6  # of the frames of training; only silence takes so many
 _PHONE_LISTS = ("symbols", "silence", "noise", "ipa")

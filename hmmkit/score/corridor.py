@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.kernels.edit_distance import BLOCK, cheapest_edits
-from hmmkit.score.choices import Costs
+from hmmkit.score.matching import Costs
 
 Numbers = NDArray[np.int64]
 

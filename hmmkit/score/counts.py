@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.kernels.edit_distance import cheapest_edits
-from hmmkit.labels.alternatives import Wording, first_words, has_choices, wording_of
 from hmmkit.labels.labels import Label
-from hmmkit.score.choices import Costs, cheapest_steps, is_bracketed
-from hmmkit.score.matching import Matching
+from hmmkit.labels.nist import Wording, first_words, has_choices, wording_of
+from hmmkit.score.matching import Costs, Matching, cheapest_steps, is_bracketed
 from hmmkit.score.significance import Comparison
 
 if TYPE_CHECKING:
-    from hmmkit.labels.collection import Transcripts
+    from hmmkit.corpus.collection import Transcripts
     from hmmkit.score.corridor import Draft
 
 # Words on each side, up to which a whole table is quicker than a corridor, or than pieces.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from hmmkit.base.text import PathLike
-from hmmkit.score import analysis, report
+from hmmkit.score import report
 from hmmkit.score.options import Reporting
 from hmmkit.score.systems import System
 
@@ -26,12 +26,12 @@ class Printout(Reporting):
     def _report(self, system: System, reference: str) -> Iterator[str]:
         for name, alignment in system.alignments.items() if self.transcripts else ():
             if any(alignment.counts[1:]):
-                yield from analysis.aligned_transcript(f"{name}.lab", f"{name}.rec", alignment)
+                yield from report.aligned_transcript(f"{name}.lab", f"{name}.rec", alignment)
         details: list[str] = []
         if self.confusions:
-            details += analysis.confusion_matrix(system.confusions)
+            details += report.confusion_matrix(system.confusions)
         if self.errors:
-            details += analysis.commonest_lines(system.confusions, self.errors)
+            details += report.commonest_lines(system.confusions, self.errors)
         score = system.score
         style = report.NistStyle() if self.style == "nist" else report.HtkStyle()
         rates = [] if self.style == "nist" else [report.rates(score)]
@@ -50,5 +50,5 @@ class Printout(Reporting):
                 [*pair, count] for pair, count in system.confusions.most_common()
             ]
         if self.errors:
-            details["errors"] = analysis.commonest_errors(system.confusions, self.errors)
+            details["errors"] = report.commonest_errors(system.confusions, self.errors)
         return details

@@ -1,17 +1,35 @@
 """The front end's settings. Fields bear HTK's names and defaults; times are in 100 ns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import logging
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, EnumType, StrEnum
 from itertools import pairwise
 from typing import Annotated, Any, get_args, get_origin
 
 from hmmkit.base import defaults
+from hmmkit.base.errors import listing
 from hmmkit.base.text import as_number
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.sound.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
-from hmmkit.sound.remarks import Remarks
 from hmmkit.sound.source import MEAN, Headerless, Source, rate_of_period
+
+log = logging.getLogger(__name__)
+
+
+class Remarks:
+    def __init__(self) -> None:
+        self.unreported: dict[str, str] = {}  # each key's file
+        self.against_models: list[str] = []
+
+    def report_unused(self, used: Container[str], inputs: str) -> None:
+        """Names each key once, however many inputs and threads there are."""
+        unused = [key for key in list(self.unreported) if key not in used]
+        files = {key: file for key in unused if (file := self.unreported.pop(key, None))}
+        if files:
+            place = listing(dict.fromkeys(files.values()))
+            log.warning("%s: not used for %s: %s.", place, inputs, listing(files))
+
 
 WRITING_KEYS = {"SAVECOMPRESSED", "SAVEWITHCRC", "NATURALWRITEORDER"}
 # These say how files are stored, and have no bearing on what the features are.

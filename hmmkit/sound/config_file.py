@@ -7,8 +7,7 @@ from itertools import groupby
 from hmmkit.base.errors import HmmkitError, listing, suggestion
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import as_number
-from hmmkit.sound import htk_keys
-from hmmkit.sound.config import KEYS, WRITING_KEYS, Config, parse_value
+from hmmkit.sound.config import KEYS, WRITING_KEYS, Config, Remarks, parse_value
 from hmmkit.sound.config_text import (
     Entry,
     built_in_configs,
@@ -16,11 +15,92 @@ from hmmkit.sound.config_text import (
     find_config,
     read_entries,
 )
-from hmmkit.sound.remarks import Remarks
 
 log = logging.getLogger(__name__)
 
-_LACKING = htk_keys.CHANGE_FEATURES | htk_keys.CHANGE_MODELLING
+
+def _names(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Each changes the features, unless it has the value given here. None stands for no such value.
+CHANGE_FEATURES: dict[str, str | None] = {
+    "TARGETFORMAT": "HTK",
+    "NSTREAMS": "1",
+    **dict.fromkeys(_names("V1COMPAT USESILDET HIGHDIFF SAVEASVQ"), "F"),
+    **dict.fromkeys(
+        _names("""CMEANDIR CMEANMASK CMEANPATHMASK VARSCALEFN VARSCALEDIR VARSCALEMASK
+        VARSCALEPATHMASK SIDEXFORMMASK SIDEXFORMEXT MATTRANFN FORCEPKIND NSAMPLES HWAVEFILTER
+        HPARMFILTER HPARMOFILTER""")
+    ),
+}
+# Likewise, but they change what HTK trains or recognises, and leave the features alone.
+CHANGE_MODELLING: dict[str, str | None] = {
+    "CFWORDBOUNDARY": "T",
+    "HTKLABELTIMESCALE": "1",
+    **dict.fromkeys(_names("FORCELEFTBI FORCERIGHTBI STRIPTRIPHONES MARKSUBLAT"), "F"),
+    **dict.fromkeys(_names("TRANSALT TRANSLEV VARFLOORPERCENTILE"), "0"),
+    **dict.fromkeys(
+        _names("""ADDSILPHONES LABFILEMASK RECOUTPREFIX RECOUTSUFFIX ALIGNHMMLIST ALIGNMODELDIR
+        ALIGNMODELEXT ALIGNMODELMMF ALIGNXFORMDIR ALIGNXFORMEXT HSKIPSTART HSKIPEND UPDATEMODE
+        MINVARFLOOR PRUNEINIT PRUNEINC PRUNELIM""")
+    ),
+}
+
+_HOUSEKEEPING = """TRACE MAXTRYOPEN ABORTONERR NONUMESCAPES NATURALREADORDER EXTENDFILENAMES
+    PROTECTSTAKS SOURCELABEL TARGETLABEL LABELSQUOTE RAWMITFORMAT BINARYACCFORMAT
+    HLANGMODFILTER HMMLISTFILTER HMMDEFFILTER HLABELFILTER HNETFILTER HDICTFILTER HNOFILTER
+    LGRAMFILTER LWMAPFILTER LCMAPFILTER LMTEXTFILTER HWAVEOFILTER HLANGMODOFILTER HMMLISTOFILTER
+    HMMDEFOFILTER HLABELOFILTER HNETOFILTER HDICTOFILTER HNOOFILTER LGRAMOFILTER LWMAPOFILTER
+    LCMAPOFILTER"""
+_LIVE_AUDIO = """AUDIOSIG MEASURESIL OUTSILWARN SPEAKEROUT LINEOUT PHONESOUT LINEIN MICIN VOLUMETYPE
+    SELFCALSILDET SPEECHTHRESH SILDISCARD SILENERGY SPCSEQCOUNT SPCGLCHCOUNT SILGLCHCOUNT
+    SILSEQCOUNT SILMARGIN"""
+_WITH_A_REFUSED_KEY = "VQTABLE FOURTHWINDOW MATTRAN USEOLDXFORMCVN STARTSUBLAT ENDSUBLAT"
+_MODELS_AND_NETWORKS = """SAVEBINARY KEEPDISTINCT SAVEGLOBOPTS SAVEBASECLASS SAVEREGTREE
+    SAVEINPUTXFORM HMMSETKIND ALLOWOTHERHMMS CHKHMMDEFS DISCRETELZERO ORPHANMACFILE REORDERCOMPS PDE
+    PDE1BLOCKEND PDE2BLOCKEND PDETHRESHOLD1 PDETHRESHOLD2 ALLOWXWRDEXP ALLOWCXTEXP FORCECXTEXP
+    FORCEOUT FACTORLM REMDUPPRON MINFORPROB ALIGNCOMPLEVEL UPDATEMEANS MAXCLUSTITER MINCLUSTSIZE
+    STREAMPROJECTION VDEFUNCT APPLYVFLOOR MMFIDMASK TIEDMIXNAME TREEMERGE USELEAFSTATS
+    USEMODELNAME"""
+_SCORING = """IGNORECASE MAXWORDLEN NISTSCORE PHONELABEL PHRASELABEL REFLEVEL SPEAKERMASK
+    STRIPCONTEXT TESTLEVEL"""
+_ADAPTATION = """ADAPTKIND BASECLASS BLOCKSIZE REGTREE SPLITTHRESH CMLLRADAPTKIND CMLLRBASECLASS
+    CMLLRBLOCKSIZE CMLLRREGTREE CMLLRSPLITTHRESH MLLRCOVADAPTKIND MLLRCOVBASECLASS MLLRCOVBLOCKSIZE
+    MLLRCOVREGTREE MLLRCOVSPLITTHRESH MLLRMEANADAPTKIND MLLRMEANBASECLASS MLLRMEANBLOCKSIZE
+    MLLRMEANREGTREE MLLRMEANSPLITTHRESH MLLRCOV2CMLLR MLLRDIAGCOV INITNUISANCEFR INITNUISANCEFRIDENT
+    NUMNUISANCEDIM KEEPXFORMDISTINCT MAXSEMITIEDITER MAXXFORMITER MINOCCTHRESH SAVESEMITIEDBINARY
+    SAVESPKRMODELS SEMITIED2INPUTXFORM SEMITIEDFLOOR SEMITIEDMACRO SEMITIEDVFLOOR STATICSEMITIED
+    STOREMINFO SWAPXFORMS TRANSKIND USEBIAS INXFORMMASK PAXFORMMASK MAPTAU MINEGS MINOBS MINVAR
+    MIXWEIGHTFLOOR"""
+_DISCRIMINATIVE_TRAINING = """C CT CW E DFACTOROCC HCRIT ICRITOCC ISMOOTHTAU ISMOOTHTAUT ISMOOTHTAUW
+    LATFILEMASK LATMASKDEN LATMASKNUM MEE MLE MPE MWE MINOCC MINOCCTRANS MINOCCWEIGHTS MMIPRIOR
+    MMITAUI PRIORK PRIORTAU PRIORTAUT PRIORTAUW STATICPRIOR USELLF VARSMOOTH FRAMEDUR LMSCALE WDPEN
+    EXACTCORRPRUNE EXACTCORRECTNESS INSCORRECTNESS SUBCORRECTNESS LANGPROBSCALE LATPROBSCALE
+    PROBSCALE PHNINSPEN PHONEBEAM PHONEMEE QUINPHONE CALCASERROR MEECONTEXT NOSILENCE USECONTEXT"""
+_LATTICES = """BEAMPRUNEARCS COMPRESSMERGE LLFEXT MAXLLFS STARTWORD ENDWORD STARTLMWORD ENDLMWORD
+    FIXBADLATS SORTLATTICE BESTALIGNMLF FASTLMLABEAM LATPRUNEAPS LATPRUNEBEAM USEHMODEL
+    BUILDLATSENTEND DYNBEAMINC FORCELATOUT GCFREQ MAXLMLA MAXLNBEAMFLR MERGETOKONLY USEOLDPRUNE"""
+_LANGUAGE_MODELS = """DISCOUNT INCMAPRAW OUTCMAPRAW INWMAPRAW OUTWMAPRAW UNKNOWNID UNKNOWNNAME
+    CHECKORDER USEINTID DCTYPE KRANGE UNIFLOOR"""
+# Published configs have these misspellings. HTK ignores them, so their models were made without.
+MISSPELT = {"ENORMALIZE": "ENORMALISE", "BINARYACFORMAT": "BINARYACCFORMAT"}
+
+WITHOUT_EFFECT = _names(
+    f"{_HOUSEKEEPING} {_LIVE_AUDIO} {_WITH_A_REFUSED_KEY} {_MODELS_AND_NETWORKS} {_SCORING} "
+    f"{_ADAPTATION} {_DISCRIMINATIVE_TRAINING} {_LATTICES} {_LANGUAGE_MODELS}"
+)
+
+# Besides HPARM, which reads all, the modules that read keys of the front end.
+READ_BY = {
+    "HWAVE": _names("""SOURCEFORMAT SOURCERATE BYTEORDER HEADERSIZE STEREOMODE NSAMPLES TARGETFORMAT
+        NATURALWRITEORDER"""),
+    "HSHELL": _names("NATURALWRITEORDER"),
+    "HCOPY": _names("SOURCEFORMAT SOURCEKIND TARGETFORMAT TARGETKIND NSTREAMS SAVEASVQ"),
+}
+
+
+_LACKING = CHANGE_FEATURES | CHANGE_MODELLING
 _STORAGE = {"C": "SAVECOMPRESSED", "K": "SAVEWITHCRC"}
 
 
@@ -81,7 +161,7 @@ def _add_remarks(remarks: Remarks, chosen: Mapping[str, Entry], writes_htk: bool
     files = {key: x.path for key, x in chosen.items() if key in KEYS and x.path not in built_in}
     if not writes_htk and (unused := [key for key in files if key in WRITING_KEYS]):
         log.info("Not used, as no HTK parameter file is written: %s.", listing(unused))
-    modelling = (x for key, x in chosen.items() if key in htk_keys.CHANGE_MODELLING)
+    modelling = (x for key, x in chosen.items() if key in CHANGE_MODELLING)
     remarks.unreported = {key: path for key, path in files.items() if key not in WRITING_KEYS}
     remarks.against_models = [f"{x.place}: {_refusal(x)}" for x in modelling if _is_lacking(x)]
 
@@ -93,12 +173,12 @@ def _usable(entries: Iterable[Entry]) -> list[Entry]:
         try:
             if not entry.key:
                 raise ValueError(f"expected KEY = VALUE, not '{entry.value[:60]}'.")
-            if entry.key in htk_keys.CHANGE_MODELLING:
+            if entry.key in CHANGE_MODELLING:
                 usable.append(entry)
                 ignored += [entry] * _is_lacking(entry)
-            elif _rank(entry) < 0 or entry.key in htk_keys.WITHOUT_EFFECT:
+            elif _rank(entry) < 0 or entry.key in WITHOUT_EFFECT:
                 ignored.append(entry)
-            elif right := htk_keys.MISSPELT.get(entry.key):
+            elif right := MISSPELT.get(entry.key):
                 message = "%s: %s is ignored, as it is by HTK, where the key is %s."
                 log.warning(message, entry.place, entry.key, right)
             else:
@@ -115,7 +195,7 @@ def _usable(entries: Iterable[Entry]) -> list[Entry]:
 
 
 def _check(entry: Entry) -> None:
-    if entry.key in htk_keys.CHANGE_FEATURES:
+    if entry.key in CHANGE_FEATURES:
         if _is_lacking(entry):
             raise ValueError(_refusal(entry))
     elif entry.key not in KEYS:
@@ -148,11 +228,11 @@ def _rank(entry: Entry) -> int:
     """As in HTK, an entry for the module that reads it beats a plain one. Others are not read."""
     if not entry.module:
         return 1
-    if entry.module == "HPARM" or entry.key in htk_keys.CHANGE_MODELLING:
+    if entry.module == "HPARM" or entry.key in CHANGE_MODELLING:
         return 3
     if (entry.module, entry.key) == ("HCOPY", "TARGETKIND"):  # there it only tells audio from not
         return 0
-    return 2 if entry.key in htk_keys.READ_BY.get(entry.module, ()) else -1
+    return 2 if entry.key in READ_BY.get(entry.module, ()) else -1
 
 
 def _one_for_each_key(entries: Iterable[Entry]) -> dict[str, Entry]:

@@ -15,10 +15,16 @@ from numpy.typing import NDArray
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.text import unreadable
-from hmmkit.sound.damage import DAMAGED, UNLIKE, DamageError, check_rate, check_size, why_unreadable
-from hmmkit.sound.parts import Part, bare_part, libsndfile_part
-from hmmkit.sound.pieces import Content, Piece, find_pieces
-from hmmkit.sound.source import Headerless
+from hmmkit.sound.pieces import Content, Part, Piece, bare_part, find_pieces, libsndfile_part
+from hmmkit.sound.source import (
+    DAMAGED,
+    UNLIKE,
+    DamageError,
+    Headerless,
+    check_rate,
+    check_size,
+    why_unreadable,
+)
 
 _KEPT_FILES = 4
 _SMALL_BYTES = 1 << 18  # quicker to read than to map

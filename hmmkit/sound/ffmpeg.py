@@ -11,10 +11,8 @@ from typing import IO, Any
 
 import av
 
-from hmmkit.sound.damage import DAMAGED, SEVERAL_TRACKS, UNLIKE, DamageError
-from hmmkit.sound.parts import FileView, Part, bare_part
-from hmmkit.sound.pieces import FILLING, Piece
-from hmmkit.sound.source import Headerless
+from hmmkit.sound.pieces import FILLING, FileView, Part, Piece, bare_part
+from hmmkit.sound.source import DAMAGED, SEVERAL_TRACKS, UNLIKE, DamageError, Headerless
 
 # No playlist is among these, and with no protocol nothing but the given file can be opened.
 _DEMUXERS = "aac,aiff,amr,caf,flac,gsm,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"

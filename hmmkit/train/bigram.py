@@ -5,10 +5,9 @@ import math
 from collections.abc import Sequence
 
 from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.labels.collection import Transcripts
-from hmmkit.language.bigram import END, START, Bigram, count_pairs, estimate_bigram
-from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.spelling import spellings
+from hmmkit.corpus.collection import Transcripts
+from hmmkit.language.lexicon import Lexicon, spellings
+from hmmkit.language.ngrams import END, START, Bigram, count_pairs, estimate_bigram
 
 log = logging.getLogger(__name__)
 

@@ -1,22 +1,62 @@
-"""The model after each pass, kept beside the output so that a killed run can go on."""
+"""Digests that tell one training run from another, and the checkpoint from which one goes on."""
 
+import hashlib
 import logging
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from hmmkit.base import hdf5
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError
-from hmmkit.base.output import CHECKPOINT
-from hmmkit.base.ownership import checksum
+from hmmkit.base.output import CHECKPOINT, checksum
 from hmmkit.base.text import PathLike
+from hmmkit.corpus.collection import Transcripts
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.labels.phrases import training_phrases
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.continuous import ContinuousModel
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.model_file import Model, load_continuous, load_model, save_model
-from hmmkit.train.fingerprint import digest
 
 log = logging.getLogger(__name__)
+
+
+def digest(parts: Iterable[object]) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        hashed.update(part.tobytes() if isinstance(part, np.ndarray) else ascii(part).encode())
+    return hashed.hexdigest()
+
+
+def model_fingerprint(model: DiscreteModel | ContinuousModel) -> str:
+    """Stored accumulators hold it, so it must not change."""
+    if isinstance(model, ContinuousModel):
+        facts = [model.phones, model.timing.learned, len(model.history)]
+        arrays = [model.targets, model.realisation, model.observation, model.variance_floor]
+        return digest([*facts, *arrays, model.timing.dwells, model.timing.transitions])
+    mixtures, trees = model.mixtures, model.trees
+    parts = [model.hmms, mixtures.offsets.tolist(), mixtures.weights, mixtures.means]
+    parts += [mixtures.variances, model.transitions.probabilities, model.variance_floor]
+    parts += [model.state_frames, trees and trees.nodes.astype(float)]
+    return digest(part for part in parts if part is not None)
+
+
+def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon) -> str:
+    def parts() -> Iterable[object]:
+        yield from (corpus.front_end.settings, corpus.stamps(), lexicon.source is None)
+        yield [transform.label for transform in corpus.front_end.transforms]
+        yield from lexicon.words.items()
+        for utterance in corpus.utterances:
+            labels = transcripts.find(utterance.id) or []
+            yield utterance.id, [label.name for label in labels]
+            for phrase in training_phrases(labels):
+                yield phrase.description, len(phrase.words)
+
+    return digest(parts())
 
 
 class Checkpoint:

@@ -14,27 +14,24 @@ import numpy as np
 from hmmkit.base import defaults
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option, require
-from hmmkit.base.progress import counted
+from hmmkit.base.messages import counted
 from hmmkit.base.text import PathLike
-from hmmkit.corpus.cross_check import Transcribed
-from hmmkit.corpus.transcribed import TranscribedCorpus
-from hmmkit.decode.dwells import DwellLimits, DwellSearch
+from hmmkit.corpus.collection import Transcripts
+from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus
+from hmmkit.decode.continuous import DwellLimits, DwellSearch
 from hmmkit.decode.options import Pruning
 from hmmkit.features.features import FeatureArrays
-from hmmkit.labels.collection import Transcripts
 from hmmkit.labels.labels import Label, has_times
-from hmmkit.language.bigram import Bigram, count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.continuous import ContinuousModel, Pass
-from hmmkit.model.continuous_network import PhoneNetwork, phone_loop
-from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.language.ngrams import Bigram, count_pairs, estimate_bigram
+from hmmkit.model.continuous import ContinuousModel, Pass, Segmentation
+from hmmkit.model.phone_network import PhoneNetwork, phone_loop
 from hmmkit.score.counts import align_results, total_score
-from hmmkit.train.accumulator_file import Shards, write_accumulators
-from hmmkit.train.checkpoint import Checkpoint
+from hmmkit.train.checkpoint import Checkpoint, data_fingerprint, digest, model_fingerprint
 from hmmkit.train.continuous_estimate import Sums, updated
-from hmmkit.train.fingerprint import data_fingerprint, digest, model_fingerprint
 from hmmkit.train.options import TrainingOptions
 from hmmkit.train.scale_trial import trial_sample
+from hmmkit.train.shards import Shards, write_accumulators
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.topology import lay_out
-from hmmkit.train.accumulate import Accumulator, accumulate
+from hmmkit.train.statistics import Accumulator, accumulate
 from hmmkit.train.update import LEAST_STATE_FRAMES, update
 
 log = logging.getLogger(__name__)

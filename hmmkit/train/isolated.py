@@ -15,8 +15,7 @@ from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
-from hmmkit.train.accumulate import Accumulator
-from hmmkit.train.statistics import Statistics
+from hmmkit.train.statistics import Accumulator, Statistics
 from hmmkit.train.update import UpdateRules, update
 
 

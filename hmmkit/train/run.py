@@ -7,18 +7,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hmmkit.adapt.affine import Adaptation, Talker
 from hmmkit.adapt.speakers import adapt_speakers, along_best_paths, owners_in
+from hmmkit.adapt.transforms import Adaptation, Talker
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option, require
-from hmmkit.base.progress import counted
+from hmmkit.base.messages import counted
 from hmmkit.base.text import PathLike
-from hmmkit.corpus.cross_check import Transcribed
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.stretches import stretch_id
-from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.occupancy import along_best_path, forward_backward
@@ -29,16 +28,13 @@ from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
-from hmmkit.train.accumulate import Accumulator, accumulate
-from hmmkit.train.accumulator_file import Shards, write_accumulators
-from hmmkit.train.checkpoint import Checkpoint
-from hmmkit.train.fingerprint import data_fingerprint, digest, model_fingerprint
+from hmmkit.train.checkpoint import Checkpoint, data_fingerprint, digest, model_fingerprint
 from hmmkit.train.flat_start import check_flat_start
-from hmmkit.train.growth import Growth
 from hmmkit.train.options import TrainingOptions
-from hmmkit.train.reestimate import Updater
 from hmmkit.train.scale_trial import trial_sample, tried_scales
-from hmmkit.train.statistics import Statistics
+from hmmkit.train.shards import Shards, write_accumulators
+from hmmkit.train.statistics import Accumulator, Statistics, accumulate
+from hmmkit.train.update import Growth, Updater
 
 
 class Run:

@@ -11,15 +11,15 @@ from hmmkit.base import defaults
 from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Event
 from hmmkit.decode.language_graph import language_graph
-from hmmkit.decode.weights import bigram_scale, loop_penalty
+from hmmkit.decode.recognition import bigram_scale, loop_penalty
 from hmmkit.features.features import FeatureArrays
-from hmmkit.language.bigram import count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.ngrams import count_pairs, estimate_bigram
 from hmmkit.model.discrete import DiscreteModel, Scales
 from hmmkit.model.scorer import Scorer
 from hmmkit.score.counts import Aligner

@@ -1,14 +1,23 @@
-"""The sums of a training pass."""
+"""The sums of a training pass, and their gathering from the examples."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from hmmkit.base.arrays import Doubles
+from hmmkit.base.arrays import Doubles, Floats, Ints
+from hmmkit.base.batch import Batch, Named
+from hmmkit.base.defaults import METHOD
+from hmmkit.base.errors import UtteranceError
+from hmmkit.decode.graph import Graph
+from hmmkit.decode.occupancy import Occupancy
+from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels import full_gaussians, gaussians
+from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.scorer import Scorer
 
 
 @dataclass(kw_only=True)
@@ -50,3 +59,90 @@ class Statistics(Totals):
     def without(self, part: "Statistics") -> "Statistics":
         counts, transitions = self.counts - part.counts, self.transitions - part.transitions
         return Statistics(counts.clip(0), self.sums - part.sums, transitions.clip(0))
+
+
+# Sums are formed in groups that depend on the corpus alone, never on the number of cores.
+_GROUP, _SMALLEST_GROUP = 128, 8
+
+Example = TypeVar("Example", bound=Named)
+
+
+class Accumulator:
+    """Adds to one set of statistics; each thread has its own."""
+
+    def __init__(self, model: DiscreteModel, scorer: Scorer, method: str = METHOD) -> None:
+        self.model, self.scorer, self.method = model, scorer, method
+        self.statistics = Statistics.empty(model)
+
+    def add_paths(
+        self,
+        features: FeatureArrays,
+        graph: Graph,
+        search: Callable[..., Occupancy | None],
+        *limits: object,
+    ) -> float | None:
+        """Shares out the frames by a search of `decode.occupancy`, which is given the `limits`.
+
+        Gives the log likelihood, or None without a path.
+        """
+        scores = self.scorer.score(features, graph.states, on_demand=True)
+        occupancy = search(graph, graph.arc_weights(self.model.transitions), scores.table, *limits)
+        if occupancy is None:
+            return None
+        self.add_shares(features, graph.states, occupancy.states, scores.choices)
+        count_transitions(occupancy.arcs, graph.arc_transitions, self.statistics.transitions)
+        self.statistics.log_likelihood += occupancy.log_likelihood
+        return occupancy.log_likelihood
+
+    def add_evenly(self, features: FeatureArrays, sequence: Sequence[int]) -> None:
+        """Gives each state of the sequence an equal stretch of the first-choice frames."""
+        states, columns = np.unique(np.array(sequence, np.int32), return_inverse=True)
+        frames = np.arange(features.frames)
+        occupancy = np.zeros((len(frames), len(states)), np.float32)
+        occupancy[frames, columns[frames * len(sequence) // len(frames)]] = 1
+        self.add_shares(features, states, occupancy)
+
+    def add_shares(
+        self, features: FeatureArrays, states: Ints, occupancy: Floats, choices: Ints | None = None
+    ) -> None:
+        counts, sums = self.statistics.counts, self.statistics.sums
+        self.scorer.accumulate(features, states, occupancy, choices, self.method, counts, sums)
+        self.statistics.frames += features.frames
+
+
+def _groups(examples: Sequence[Example]) -> list[Sequence[Example]]:
+    """The last groups shrink, so that no core waits long for another at the end of a pass."""
+    groups, first = [], 0
+    while first < len(examples):
+        size = min(max((len(examples) - first) // 4, _SMALLEST_GROUP), _GROUP)
+        groups.append(examples[first : first + size])
+        first += size
+    return groups
+
+
+def accumulate(
+    model: DiscreteModel,
+    examples: Sequence[Example],
+    add: Callable[[Accumulator, Example], None],
+    batch: Batch,
+    method: str = METHOD,
+) -> Statistics:
+    """One pass. An example that fails is named, and left out of this pass and later ones."""
+    scorer = Scorer(model.mixtures)
+
+    def gather(group: Sequence[Example]) -> tuple[Statistics, dict[str, UtteranceError]]:
+        accumulator, failures = Accumulator(model, scorer, method), {}
+        for example in group:
+            try:
+                add(accumulator, example)
+            except UtteranceError as error:
+                failures[example.id] = error
+        return accumulator.statistics, failures
+
+    total = Statistics.empty(model)
+    for statistics, failures in batch.map_groups(gather, _groups(batch.usable(examples))):
+        total.add(statistics)
+        for utterance_id, error in failures.items():
+            batch.skip(utterance_id, error)
+    batch.check()
+    return total

@@ -1,21 +1,211 @@
-"""The steps from trained monophones to tied triphones."""
+"""From trained monophones to tied triphones: the questions, the sums in context, and the trees."""
 
 import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from itertools import chain
+from typing import Any
 
+import numpy as np
+
+from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError
-from hmmkit.base.text import PathLike
-from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.base.errors import HmmkitError, listing, option
+from hmmkit.base.text import PathLike, line_error, read_text, unquote
+from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.labels.phone_set import SILENCE
+from hmmkit.decode.decoder import SearchGraph, find_path
+from hmmkit.labels.phones import CLASSES, SILENCE, plain_phone
 from hmmkit.language.dictionary import read_lexicon
-from hmmkit.model.discrete import DiscreteModel
-from hmmkit.train.clones import clone_sums
-from hmmkit.train.grow import tied_model
+from hmmkit.model.discrete import DiscreteModel, Hmm, Question, Trees
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import Htie
-from hmmkit.train.questions import built_in_questions, read_questions
+from hmmkit.train.state_trees import Node, fitted, grow
 
 log = logging.getLogger(__name__)
+
+
+_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
+_COMMAND = re.compile(r"(?<![^\s}])QS(?![^\s\"'])", re.IGNORECASE)
+_OTHER_COMMAND = re.compile(r"^[ \t]*(\S+)", re.MULTILINE)
+_QUESTION = re.compile(r"""\s+("[^"\n]*"|'[^'\n]*'|[^\s{]+)\s*\{((?:"[^"\n]*"|[^"{}])*)\}""")
+_PATTERN = re.compile(r""""([^"]*)"|'([^\s,']*)'|([^\s,()"]+)""")
+_ESCAPED = re.compile(r"""\\([0-3][0-7]{2}|["'\\])""")  # any other backslash is X-SAMPA's
+
+
+def built_in_questions(phones: Sequence[str]) -> list[Question]:
+    """ARPAbet's classes, stress, and each phone by itself."""
+    groups = {
+        name: [x for x in phones if plain_phone(x) in members] for name, members in CLASSES.items()
+    }
+    if len(groups["vowel"]) < 2 or len(groups["consonant"]) < 2:
+        log.warning(
+            f"These phones are not ARPAbet. Give classes of them with {option('questions')}."
+        )
+    for phone in phones:
+        groups.setdefault(plain_phone(phone), []).append(phone)
+        groups.setdefault(phone, [phone])
+        if phone.lower() != plain_phone(phone):
+            groups.setdefault(f"stress-{phone[-1]}", []).append(phone)
+    distinct = {frozenset(members): name for name, members in groups.items() if members}
+    return [
+        question
+        for members, name in distinct.items()
+        for question in (Question(f"L_{name}", left=members), Question(f"R_{name}", right=members))
+    ]
+
+
+def read_questions(path: PathLike, phones: Sequence[str]) -> list[Question]:
+    """The QS commands of an HHEd script. What else it holds is named and passed over."""
+    text, questions, end = read_text(path, comment=_COMMENT), [], 0
+    others: list[str] = []
+    while command := _COMMAND.search(text, end):
+        line, found = text.count("\n", 0, command.end()) + 1, _QUESTION.match(text, command.end())
+        if found is None:
+            raise line_error(path, line, 'expected a question such as QS "L_Nasal" { m-*,n-* }.')
+        questions.append(Question(unquote(found[1]), *_sides(path, line, found[2], phones)))
+        others += _OTHER_COMMAND.findall(text[end : command.start()])
+        end = found.end()
+    if not (asked := [each for each in questions if each.left or each.right]):
+        raise HmmkitError(
+            f"{path}: has no QS line about a phone of the model. Check spelling and case."
+        )
+    if idle := listing((each.name for each in questions if not (each.left or each.right)), 10):
+        log.info("%s: these questions name no phone of the model: %s.", path, idle)
+    if unused := listing(dict.fromkeys(others + _OTHER_COMMAND.findall(text[end:])), 10):
+        log.info("%s: only QS commands are used, and not %s. See the help of htie.", path, unused)
+    return asked
+
+
+def _sides(path: PathLike, line: int, items: str, phones: Sequence[str]) -> list[frozenset[str]]:
+    """The phones that a question's patterns ask for on the left, and on the right."""
+    sides: tuple[set[str], set[str]] = set(), set()
+    for pattern in map("".join, _PATTERN.findall(items)):
+        side = re.fullmatch(r"([^+]+)-\*|\*\+(.+)", pattern)
+        if side is None:
+            raise line_error(path, line, f"{pattern} is neither PHONE-* nor *+PHONE. Remove it.")
+        wanted = side[1] or side[2]
+        wanted = (unquote(wanted) if _ESCAPED.search(wanted) else wanted).replace("[", "[[]")
+        sides[side[1] is None].update(phone for phone in phones if fnmatchcase(phone, wanted))
+    return list(map(frozenset, sides))
+
+
+# By phone and the place of the state in its HMM, and then by the phones before and after.
+CloneSums = defaultdict[tuple[str, int], dict[tuple[str, str], Doubles]]
+
+
+def clone_sums(
+    compiler: GraphCompiler,
+    parents: Mixtures,
+    examples: Sequence[Transcribed],
+    beam: float,
+    batch: Batch,
+) -> CloneSums:
+    """Rows of the sums of 1, r, r x, r^2, r^2 x and r^2 x^2.
+
+    x is a frame less the mean of the parent's one Gaussian, and r is s / (s + c) of its variance.
+    """
+    model, scorer = compiler.model, Scorer(compiler.model.mixtures)
+
+    def stays(example: Transcribed) -> Iterator[tuple[Any, Any, Doubles]]:
+        features, graph = example.load(), compiler.transcript(example.words)
+        scores = scorer.score(features, graph.states, on_demand=True)
+        search = SearchGraph(graph, graph.arc_weights(model.transitions))
+        path = find_path(search, scores.table, beam, states=True)
+        frames, states = np.arange(features.frames), path.states
+        chosen = 0 if scores.choices is None else scores.choices[frames, path.columns]
+        x, s = features.values[chosen, frames] - parents.means[states], parents.variances[states]
+        r = s / (s + (0 if features.variances is None else features.variances[chosen, frames]))
+        terms = np.stack([np.ones_like(r), r, r * x, r * r, r * r * x, (r * x) ** 2], axis=1)
+        phones = path.labels(1 / TICKS_PER_SECOND)  # timed in frames
+        spoken = [label for label in phones if not model.is_tee(label.name)]
+        names = [SILENCE, *(label.name for label in spoken), SILENCE]
+        for label, left, right in zip(spoken, names, names[2:], strict=False):
+            span = slice(label.start, label.end)
+            for place, state in enumerate(model.hmms[label.name].states):
+                if (inside := states[span] == state).any():
+                    yield (label.name, place), (left, right), terms[span][inside].sum(axis=0)
+
+    sums: CloneSums = defaultdict(dict)
+    for _, found in batch.each(lambda example: list(stays(example)), examples):
+        for state, context, stay in found:
+            sums[state][context] = sums[state].get(context, 0) + stay
+    batch.check()
+    return sums
+
+
+def tied_model(
+    model: DiscreteModel,
+    parents: Mixtures,
+    sums: CloneSums,
+    questions: Sequence[Question],
+    options: Htie,
+) -> DiscreteModel:
+    def root(phone: str, place: int) -> Node:
+        clones, variance = sums[phone, place], parents.variances[model.hmms[phone].states[place]]
+        contexts = sorted(clones)
+        answers = [[a in q.left or b in q.right for a, b in contexts] for q in questions]
+        rows = np.reshape([clones[x] for x in contexts], (-1, 6, len(variance)))
+        return Node(variance, rows, np.array(answers, bool), np.arange(len(rows), dtype=np.int32))
+
+    roots = {
+        phone: [root(phone, place) for place in range(len(hmm.states))]
+        for phone, hmm in model.hmms.items()
+        if phone != SILENCE and not model.is_tee(phone)
+    }
+    if not (every := list(chain(*roots.values()))):
+        raise HmmkitError("The model has only silence, so there is nothing to tie.")
+    plain = sorted({x for name, hmm in model.hmms.items() if name not in roots for x in hmm.states})
+    most = (options.max_states or np.inf) - len(plain) - len(every)
+    grow(every, model.variance_floor, options.min_gain, max(options.min_frames, 1), most)
+
+    # Each new state's name, the monophone's state that it came from, its Gaussian and its frames.
+    states = [
+        (model.state_names[x], x, parents.means[x], parents.variances[x], np.inf) for x in plain
+    ]
+    rows: list[list[int]] = []
+    asked: dict[int, int] = {}
+
+    def branch(node: Node, parent: int, name: str, first: int) -> int:
+        if node.children:
+            rows.append(row := [asked.setdefault(node.question, len(asked))])
+            number = len(rows) - 1
+            row += [branch(child, parent, name, first) for child in node.children]
+            return number
+        total, name = node.sums.sum(axis=0), f"{name}.{len(states) - first + 1}"
+        shift, variance, _ = fitted(total, node.variance, model.variance_floor)
+        states.append((name, parent, parents.means[parent] + shift, variance, total[0, 0]))
+        return -len(states)
+
+    branches = {
+        phone: tuple(
+            branch(x, model.hmms[phone].states[n], f"{phone}[{n + 2}]", len(states))
+            for n, x in enumerate(nodes)
+        )
+        for phone, nodes in roots.items()
+    }
+    trees = Trees([questions[n] for n in asked], np.array(rows, np.int32).reshape(-1, 3), branches)
+    alone = {phone: tuple(x[0, 0].tolist()) for phone, x in trees.states([SILENCE]).items()}
+    hmms = {
+        name: Hmm(alone.get(name) or tuple(map(plain.index, hmm.states)), hmm.matrix)
+        for name, hmm in model.hmms.items()
+    }
+    names, origins, means, variances, frames = zip(*states, strict=True)
+    singles = Mixtures.singles(np.array(means), np.array(variances))
+    return replace(
+        model,
+        mixtures=model.mixtures.of_states(origins) if options.keep_mixtures else singles,
+        state_names=list(names),
+        hmms=hmms,
+        history=[],
+        state_frames=np.array(frames),
+        trees=trees,
+    )
 
 
 def check_monophones(model: DiscreteModel, path: PathLike) -> None:

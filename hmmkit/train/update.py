@@ -1,15 +1,68 @@
-"""New parameters from a pass's statistics; docs/reference/training.md has the formulae."""
+"""New parameters from a pass's sums, and the growth of mixtures between passes.
 
+docs/reference/training.md has the formulae.
+
+"""
+
+import logging
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Flags, Ints
 from hmmkit.base.defaults import METHOD
-from hmmkit.model.discrete import DiscreteModel, Transitions
+from hmmkit.base.errors import listing
+from hmmkit.model.discrete import DiscreteModel, TrainingPass, Transitions
 from hmmkit.model.mixtures import Mixtures
-from hmmkit.train.full_update import updated_full_gaussian
 from hmmkit.train.statistics import Statistics
+
+log = logging.getLogger(__name__)
+
+_LEAST_WEIGHT = 1e-3
+
+
+def updated_full_gaussian(
+    count: float,
+    sums: Doubles,
+    covariance: Doubles,
+    floor: Doubles,
+    method: str,
+    keep_mean: bool,
+) -> tuple[Doubles, Doubles]:
+    """The shift of the mean, and the covariance, from the rows of `full_gaussians.sums_shape`."""
+    size = len(covariance)
+    precision, second, pull = sums[:size], sums[size : 2 * size], sums[2 * size]
+    if keep_mean:  # the covariance is then taken about it
+        pull = np.zeros(size)
+    if method == "em":
+        gain = second - np.outer(pull, pull) / count - precision
+        new = covariance + covariance @ gain @ covariance / count
+        return covariance @ pull / count, floored(new, floor)
+
+    # Dimensions that were never observed keep their values.
+    seen = np.diag(precision) * np.diag(covariance) > _LEAST_WEIGHT
+    block = np.ix_(seen, seen)
+    shift = np.zeros(size)
+    shift[seen] = np.linalg.solve(precision[block], pull[seen])
+    new = covariance.copy()
+    if method == "2":
+        spread = second - np.outer(pull, pull) / count
+        new[block] = np.linalg.solve(precision[block], spread[block]) @ covariance[block]
+    elif (kept := sums[-1, 0]) > _LEAST_WEIGHT:
+        new = (second - 2 * np.outer(shift, sums[-2])) / kept + np.outer(shift, shift)
+    return shift, floored(new, floor)
+
+
+def floored(covariance: Doubles, floor: Doubles) -> Doubles:
+    """Symmetric, and in no direction narrower than the diagonal covariance `floor`."""
+    unit = np.sqrt(np.outer(floor, floor))
+    widths, axes = np.linalg.eigh((covariance + covariance.T) / 2 / unit)
+    rebuilt = (axes * np.maximum(widths, 1)) @ axes.T
+    symmetric: Doubles = (rebuilt + rebuilt.T) / 2 * unit
+    return symmetric
+
 
 LEAST_STATE_FRAMES = 3.0
 _LEAST_GAUSSIAN_FRAMES = 1e-3
@@ -152,3 +205,65 @@ def _group_totals(values: Doubles, sizes: Ints) -> Doubles:
 
 def _ratio(above: Doubles, below: Doubles, where: Flags, otherwise: Doubles) -> Doubles:
     return np.divide(above, below, out=otherwise.copy(), where=where)
+
+
+class Updater:
+    """Ends each pass: logs its likelihood, names starved states once, and updates the model."""
+
+    def __init__(self, method: str = METHOD, prior: tuple[Mixtures, float] | None = None) -> None:
+        self.updated = partial(update, method=method, rules=UpdateRules(prior=prior))
+        self._needs_data, self._named = prior is None, set[str]()
+
+    def finish_pass(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
+        done = TrainingPass(model.mixtures.largest, statistics.log_likelihood / statistics.frames)
+        log.info(
+            "pass %d, mixtures %d: log likelihood %.5f per frame, %d frames",
+            len(model.history) + 1,
+            *done,
+            statistics.frames,
+        )
+        is_starved = model.mixtures.state_totals(statistics.counts) < LEAST_STATE_FRAMES
+        starved = [x for x in compress(model.state_names, is_starved) if x not in self._named]
+        if starved and self._needs_data:
+            self._named.update(starved)
+            log.warning(
+                "These states had under %g frames and kept their old values: %s. "
+                "Add examples, or remove their words from the dictionary.",
+                LEAST_STATE_FRAMES,
+                listing(starved, 200),
+            )
+        return replace(self.updated(model, statistics), history=[*model.history, done])
+
+
+@dataclass(frozen=True)
+class Growth:
+    mixtures: int | None
+    least_frames: float  # for each Gaussian
+
+    def sizes(self, model: DiscreteModel) -> list[int]:
+        """The steps on the way, each at most twice the last."""
+        present, wanted = model.mixtures.sizes, self.mixtures or 1
+        # A state that was short of data last time is not what the steps are counted from.
+        growing = present[self._allowed(model, wanted) >= np.minimum(2 * present, wanted)]
+        size, sizes = int(growing.min()) if len(growing) else int(present.max()), []
+        while size < wanted:
+            size = min(2 * size, wanted)
+            sizes.append(size)
+        return sizes
+
+    def passes(self, model: DiscreteModel, iterations: int) -> list[int | None]:
+        """For each pass, the size to grow to before it, if any. A flat model is trained first."""
+        sizes: list[int | None] = [*self.sizes(model)]
+        if model.mixtures.is_flat or not sizes:
+            sizes.insert(0, None)
+        return [step for size in sizes for step in (size, *[None] * (iterations - 1))]
+
+    def grown(self, model: DiscreteModel, size: int | None) -> DiscreteModel:
+        if size is None:
+            return model
+        return replace(model, mixtures=model.mixtures.split(self._allowed(model, size)))
+
+    def _allowed(self, model: DiscreteModel, size: int) -> Ints:
+        if model.state_frames is None or not self.least_frames:
+            return np.full(len(model.state_names), size, np.int32)
+        return np.minimum(model.state_frames / self.least_frames, size).astype(np.int32)

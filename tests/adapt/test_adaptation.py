@@ -9,10 +9,9 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from hmmkit.adapt.affine import Adaptation, Adaptations, Talker
-from hmmkit.adapt.estimate import _best_rows, estimate_adaptation
+from hmmkit.adapt.estimate import _best_rows, estimate_adaptation, speaker_statistics
 from hmmkit.adapt.speakers import adapt_speakers
-from hmmkit.adapt.statistics import speaker_statistics
+from hmmkit.adapt.transforms import Adaptation, Adaptations, Talker
 from hmmkit.base.errors import HmmkitError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd

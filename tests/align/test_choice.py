@@ -7,13 +7,12 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 from scipy.stats import t as student
 
-from hmmkit.align.vowel_choice import choose_formants
-from hmmkit.align.vowel_midpoints import read_midpoints
-from hmmkit.align.vowel_phones import look_like_phones, phone_of, vowels_among
-from hmmkit.align.vowel_tokens import SpeakerTiers, tokens_of
+from hmmkit.align.vowel_formants import choose_formants
+from hmmkit.align.vowel_rows import read_midpoints
+from hmmkit.align.vowels import SpeakerTiers, look_like_phones, phone_of, tokens_of, vowels_among
 from hmmkit.base.csv_text import marked, unmarked
 from hmmkit.labels.labels import Label
-from hmmkit.sound.formant_analyser import Candidates, analyse_candidates, analyse_formants
+from hmmkit.sound.formants import Candidates, analyse_candidates, analyse_formants
 from hmmkit.synthesis import PHONES, random_voice, speak
 
 CLEAR = {"iy": (300, 2200, 2900), "eh": (550, 1750, 2500), "aa": (730, 1150, 2480)}

@@ -12,18 +12,29 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from hmmkit.align import anchors, job, report, trust
-from hmmkit.align.aligned import Aligned, Time, Timed
 from hmmkit.align.aligner import _TurnWork
-from hmmkit.align.boundaries import ACOUSTIC_SCALE, weighed_boundaries
-from hmmkit.align.channels import with_channels
-from hmmkit.align.path import NO_WORD, PathStep, WordPath, _graph, best_path
-from hmmkit.align.pieces import at_anchors, at_pauses
-from hmmkit.align.sounds import FrameScores, Sounds
-from hmmkit.align.turns import Listener, SpokenTurn, Transcription, _without_overlaps
-from hmmkit.align.words import Words
+from hmmkit.align.anchors import at_anchors, at_pauses
+from hmmkit.align.path import (
+    ACOUSTIC_SCALE,
+    NO_WORD,
+    PathStep,
+    WordPath,
+    _graph,
+    best_path,
+    weighed_boundaries,
+)
+from hmmkit.align.recordings import (
+    Listener,
+    SpokenTurn,
+    Transcription,
+    _without_overlaps,
+    with_channels,
+)
+from hmmkit.align.report import Aligned, Time, Timed
+from hmmkit.align.words import FrameScores, Sounds, Words
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
-from hmmkit.corpus.layout import Placed
+from hmmkit.corpus.lists import Placed
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
@@ -302,7 +313,7 @@ def test_a_long_path_is_weighed_in_parts_with_the_same_result(monkeypatch):
     segments = [PathStep("p", n, a, b) for n, (a, b) in enumerate(pairwise(edges))]
     path = WordPath(segments, {}, FrameScores(table, 0, 0), columns, None)
     whole = weighed_boundaries(path)
-    monkeypatch.setattr("hmmkit.align.boundaries._MOST_CELLS", 2000)
+    monkeypatch.setattr("hmmkit.align.path._MOST_CELLS", 2000)
     parts = weighed_boundaries(path)
     assert whole[1:-1, 1].min() > 0 and not np.array_equal(parts, whole)
     np.testing.assert_allclose(parts, whole, atol=0.02)

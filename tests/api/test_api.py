@@ -15,7 +15,7 @@ from scipy.stats import multivariate_normal, norm
 
 import hmmkit
 from hmmkit import Features, HmmkitError, Model, Recogniser, TimedLabel, count_errors
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.model.model_file import load_continuous, load_model
 
 DICTIONARY = {"UP": "a b", "DOWN": ["c", "d"]}

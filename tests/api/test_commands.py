@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from builders import read_archive, read_words, write_mlf
 
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.model.model_file import load_model
 
 DECODE = "hvite-unc -H model.h5 --dict dict -p -10"

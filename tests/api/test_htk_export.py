@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hmmkit
-from hmmkit.features.htk_features import read_htk_features
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.features.htk_files import read_htk_features
 from hmmkit.model.model_file import load_model, save_model
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.hcopy_config import beyond_htk, hcopy_lines

@@ -15,8 +15,8 @@ from htk_recordings import SCRATCH
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from hmmkit.features.htk_features import read_htk_features
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.features.htk_files import read_htk_features
 
 BASES = ["MFCC", "PLP", "FBANK", "MELSPEC", "LPC", "LPREFC", "LPCEPSTRA", "USER"]
 DIFFERENCES = ["", "_D", "_D_N", "_D_A", "_D_A_N", "_D_A_T", "_D_A_T_N"]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hmmkit
-from hmmkit.features.htk_features import read_htk_features
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.features.htk_files import read_htk_features
 from hmmkit.language.dictionary import read_dictionary
 from hmmkit.language.grammar import read_grammar
 from hmmkit.model.model_file import load_model

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hmmkit.base import cores
+from hmmkit.base import workers
 from hmmkit.base.workers import Workers
 
 PERIOD = {"cpu,cpuacct/cpu.cfs_period_us": "100000"}
@@ -19,15 +19,15 @@ PERIOD = {"cpu,cpuacct/cpu.cfs_period_us": "100000"}
     ],
 )
 def test_quotas_are_read_in_both_versions(tmp_path, groups, files, expected):
-    assert cores.quotas(tmp_path / "no such system") == []
+    assert workers.quotas(tmp_path / "no such system") == []
     paths = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
     for name, text in (paths | {"proc/self/cgroup": groups}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert cores.quotas(tmp_path) == expected
+    assert workers.quotas(tmp_path) == expected
 
 
 def test_the_least_quota_counts_unless_jobs_are_given(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.setattr(cores, "quotas", lambda: [8, 3])
+    monkeypatch.setattr(workers, "quotas", lambda: [8, 3])
     assert (Workers().cores, Workers(jobs=5).cores) == (3, 5)

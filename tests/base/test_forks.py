@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import hmmkit
 from hmmkit.base import forks
-from hmmkit.base.notices import Notices
+from hmmkit.base.messages import Notices
 from hmmkit.base.unfinished import remove_all, unfinished
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")

@@ -13,14 +13,14 @@ import soundfile
 from spoken import make_speech
 
 import hmmkit
-from hmmkit.base import ownership
+from hmmkit.base import output
 from hmmkit.base.output import filling, replacing, text_output
 
 
 @pytest.fixture(autouse=True)
 def own_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(ownership, "_unmarked", set())
+    monkeypatch.setattr(output, "_unmarked", set())
 
 
 def write(text, name="out"):
@@ -65,7 +65,7 @@ def test_coarse_dates_cost_a_copy_and_never_an_edit(monkeypatch, tick, kept):
     monkeypatch.setattr(os, "utime", lambda path, ns: usual(path, ns=(0, ns[1] // tick * tick)))
     for text in "first", "second":  # as a checkpoint is written again and again
         write(text)
-    ownership._unmarked.clear()  # as in the next command
+    output._unmarked.clear()  # as in the next command
     write("third")
     assert sorted(texts()) == ["out", *kept]
 

@@ -20,13 +20,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 import hmmkit
-from hmmkit.base.cluster import Cluster
+from hmmkit.base.batch import Cluster
 from hmmkit.base.errors import option
-from hmmkit.base.notices import Notices
-from hmmkit.base.shard import Shard
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.base.messages import Notices
+from hmmkit.base.workers import Shard
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.model.model_file import load_continuous, load_model
-from hmmkit.train.reestimate import Updater
+from hmmkit.train.update import Updater
 
 TRAIN = "hrest-unc -H model.h5 --dict dict -I words.mlf"
 DECODE = "hvite-unc -H model.h5 --dict dict -p -10"
@@ -347,7 +347,7 @@ def test_a_scheduler_without_hmmkit_serves_and_its_losses_are_named(toy, tmp_pat
 
 
 def test_an_absent_scheduler_is_named(run, toy, monkeypatch):
-    monkeypatch.setattr("hmmkit.base.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("hmmkit.base.batch._CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # bound and not listening, so nothing else can answer
         outcome = run(f"{DECODE} --scheduler tcp://127.0.0.1:{ours.getsockname()[1]} toy.h5")

@@ -15,10 +15,10 @@ from hmmkit.base import limits
 from hmmkit.base.text import composed
 from hmmkit.corpus.lists import gather_paths, read_pairs
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.features.table_features import read_table_features
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.features.tables import read_table_features
+from hmmkit.labels.editing import read_segments
 from hmmkit.labels.labels import Label
-from hmmkit.labels.segments import read_segments
-from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.arpa import read_arpa
 from hmmkit.language.dictionary import read_dictionary
 from hmmkit.language.grammar import read_grammar
@@ -27,7 +27,7 @@ from hmmkit.language.slf import read_slf
 from hmmkit.model.model_file import load_model
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.config_text import built_in_configs
-from hmmkit.train.questions import read_questions
+from hmmkit.train.triphones import read_questions
 
 MMF = """~o <STREAMINFO> 1 2 <VECSIZE> 2<NULLD><USER><DIAGC>
 ~t "skip" <TransP> 3

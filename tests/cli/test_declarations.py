@@ -14,7 +14,7 @@ from hmmkit.decode.options import Recognition
 FUNCTIONS = [name for name in COMMANDS if name != "demo"]
 FLAG = re.compile(r"(?<![\w<-])--[a-z]{2,}|(?<![^\s\"'(])-[A-Za-z](?=[\s.,\"')]|$)")
 OTHERS_FLAGS = re.compile("ffmpeg |sox |sph2pipe |w_decode |^--undefined--$")
-NAMES_HVITES_FLAGS = "htk_export.py"
+NAMES_HVITES_FLAGS = "hexport.py"
 
 
 def test_nothing_below_the_doors_spells_a_flag():

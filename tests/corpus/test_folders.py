@@ -12,12 +12,11 @@ from hypothesis import strategies as st
 
 from hmmkit import HmmkitError
 from hmmkit.base.options import Sourced
-from hmmkit.base.paths import check_ids
-from hmmkit.base.tails import full_name, ids_of
+from hmmkit.base.paths import check_ids, full_name, ids_of
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
 
 ALIGN = "hvite-unc -H model.h5 --dict dict -a"
 FILES = "corpus/spk1/01.npy", "corpus/spk2/01.npy", "corpus/spk2/02.npy"

@@ -9,10 +9,10 @@ import soundfile
 import hmmkit
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
-from hmmkit.corpus.layout import gather_recordings
+from hmmkit.corpus.lists import gather_recordings
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.labels.timed_tiers import TimedLabels
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.timed_tiers import TimedLabels
+from hmmkit.corpus.transcripts import read_transcripts
 
 CUE = "1\n0:00,1 --> 0:00,9\n{}\n"
 LAYOUTS = {

@@ -10,16 +10,13 @@ import soundfile
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import NamedPath, named_path
-from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import SourceFile, gather_corpus
-from hmmkit.corpus.cross_check import Transcribed
-from hmmkit.corpus.cut import cut_corpus
-from hmmkit.corpus.stretches import stretches
-from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.corpus.stretches import cut_corpus, speaker_channels, stretches
+from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.extract import Extractor
 from hmmkit.labels.labels import Label, Speaker
 from hmmkit.labels.phrases import Phrase
-from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.sound.config_file import read_config
 
 ANN, BO = Speaker(0, "Ann"), Speaker(1, "Bo")

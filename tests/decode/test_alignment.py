@@ -9,7 +9,7 @@ from builders import read_words
 from grids import read_grid, write_grid
 
 import hmmkit
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.model.model_file import load_model
 
 ALIGN = "hvite-unc -H model.h5 --dict dict -a"

@@ -13,8 +13,8 @@ from hmmkit.decode.decoder import Decoder, SearchGraph
 from hmmkit.decode.language_graph import language_graph
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
-from hmmkit.language.bigram import count_pairs, estimate_bigram
 from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.ngrams import count_pairs, estimate_bigram
 from hmmkit.model.scorer import Scorer
 
 ENTRIES = {"W": ["a"], "X": ["a b"], "Y": ["a b c", "c"], "Z": ["b a"], "V": ["c c b"]}

@@ -5,8 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hmmkit.decode.alignment import _fit, _has_strayed, _whole_track, search_whole
-from hmmkit.decode.searcher import Found
+from hmmkit.decode.searcher import Found, _fit, _has_strayed, _whole_track, search_whole
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label
 

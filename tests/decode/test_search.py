@@ -10,9 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.decode.beam import widening_beams
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.decoder import Decoder, SearchGraph
+from hmmkit.decode.decoder import Decoder, SearchGraph, widening_beams
 from hmmkit.decode.expand import Expander
 from hmmkit.decode.graph import WORD_START, Graph
 from hmmkit.decode.occupancy import along_best_path, forward_backward, within_beams

@@ -10,13 +10,16 @@ from numpy.testing import assert_allclose
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.features.feature_csv import FeatureCsv
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.from_htk import converted
-from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.features.htk_features import HtkFeatures, read_htk_features, write_htk_features
-from hmmkit.features.htk_rate import HtkRate
-from hmmkit.features.htk_series import HtkSeries
+from hmmkit.features.front_end import FrontEnd, HtkRate, Origin
+from hmmkit.features.htk_files import (
+    HtkFeatures,
+    HtkSeries,
+    converted,
+    read_htk_features,
+    write_htk_features,
+)
 from hmmkit.features.statics import Statics
-from hmmkit.features.table_times import row_times
+from hmmkit.features.tables import row_times
 from hmmkit.features.transform import Layer, Transform
 from hmmkit.sound.config import Config
 from hmmkit.sound.hcopy_config import beyond_htk, hcopy_lines

@@ -12,12 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import savgol_filter
 
 import hmmkit
-from hmmkit.features.htk_features import HtkFeatures, read_htk_features, write_htk_features
-from hmmkit.features.table_features import read_table_features
+from hmmkit.features.htk_files import HtkFeatures, read_htk_features, write_htk_features
+from hmmkit.features.statics import difference_variances, differences
+from hmmkit.features.tables import read_table_features
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.spectrum import FilterBank
 from hmmkit.sound.config import Config
-from hmmkit.sound.dynamics import difference_variances, differences
 from hmmkit.sound.kind import Kind
 
 ALL_ORDERS = Config(targetkind=Kind.parse("USER_D_A_T"))

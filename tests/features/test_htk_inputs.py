@@ -12,7 +12,7 @@ from builders import read_archive
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hmmkit
-from hmmkit.features.htk_features import read_htk_features
+from hmmkit.features.htk_files import read_htk_features
 from hmmkit.model.model_file import load_model
 
 SAMPLES = (np.random.default_rng(0).normal(0, 99, 9000) * np.linspace(1, 30, 9000)).astype("<i2")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.features.htk_rate import HtkRate
+from hmmkit.features.front_end import HtkRate
 from hmmkit.sound.recording import Recording
 
 

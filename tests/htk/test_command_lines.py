@@ -7,7 +7,7 @@ from conftest import ROOT
 
 from hmmkit.base import errors
 from hmmkit.htk.arguments import Option, Refused, Usage
-from hmmkit.htk.file_names import DataName, renamed
+from hmmkit.htk.names import DataName, renamed
 from hmmkit.htk.programs import PROGRAMS, main
 
 USAGE = Usage(

@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.htk_features import HtkFeatures, read_htk_features, write_htk_features
+from hmmkit.features.htk_files import HtkFeatures, read_htk_features, write_htk_features
 from hmmkit.sound.config import Config
 from hmmkit.sound.kind import Kind
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit.base.text import bytes_kept
-from hmmkit.htk.configuration import Configuration
-from hmmkit.htk.spelling import label_speller, word_speller
-from hmmkit.labels.levels import Row, read_rows, row_lines
+from hmmkit.htk.call import Configuration
+from hmmkit.htk.names import label_speller, word_speller
+from hmmkit.labels.mlf import Row, read_rows, row_lines
 from hmmkit.language.slf import read_slf
 
 

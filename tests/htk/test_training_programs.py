@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.htk_features import HtkFeatures, write_htk_features
+from hmmkit.features.htk_files import HtkFeatures, write_htk_features
 from hmmkit.sound.config import Config
 from hmmkit.sound.kind import Kind
 

@@ -9,9 +9,9 @@ from grids import read_grid, write_grid
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.paths import named_path
-from hmmkit.labels.sample_times import Sampling
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.labels.labels import Sampling
 from hmmkit.labels.spoken_text import spoken_tokens
-from hmmkit.labels.transcripts import read_transcripts
 
 
 @pytest.fixture(autouse=True)

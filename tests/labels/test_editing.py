@@ -3,8 +3,8 @@ import pytest
 from builders import read_archive, read_words, write_mlf
 from numpy.testing import assert_array_equal
 
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.labels.labels import Label
-from hmmkit.labels.transcripts import read_transcripts
 
 TIMIT = """b d g p t k dx q bcl dcl gcl pcl tcl kcl jh ch s sh z zh f th v dh m n ng em en eng nx l
     r w y hh hv el iy ih eh ey ae aa aw ay ah ao oy ow uh uw ux er ax ix axr ax-h pau epi h#"""

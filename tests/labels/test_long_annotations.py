@@ -3,8 +3,8 @@
 import random
 
 from hmmkit.labels.elan import _in_order
-from hmmkit.labels.intervals import Interval
-from hmmkit.labels.tiers import _divides
+from hmmkit.labels.labels import Interval
+from hmmkit.labels.textgrid import _divides
 
 
 def test_words_lie_within_phrases_as_a_comparison_of_all_pairs_says():

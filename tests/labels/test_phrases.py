@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.labels.phrases import phrases_of
-from hmmkit.labels.transcripts import read_transcripts
 
 FIRST, SECOND = (1, 2, "A B C"), (3, 4, "D E")
 

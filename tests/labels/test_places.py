@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
 
 
 def read(name, text):

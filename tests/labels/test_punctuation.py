@@ -1,6 +1,6 @@
 import pytest
 
-from hmmkit.labels.punctuation import plain_words, unpunctuated
+from hmmkit.labels.labels import plain_words, unpunctuated
 
 MARKED = """go。 go、 go। go، go؟ go\u0589 go። „go“ «go», »go« 「go」 ¿go? "go." (go go),
     go… ...go go—

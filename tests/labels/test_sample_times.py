@@ -8,8 +8,7 @@ import soundfile
 
 import hmmkit
 from hmmkit.base.errors import UtteranceError
-from hmmkit.labels.labels import Label
-from hmmkit.labels.sample_times import Sampling, counting_rate
+from hmmkit.labels.labels import Label, Sampling, counting_rate
 from hmmkit.model.model_file import load_model
 
 PHONES = [("h#", 0, 0.4, 3000), ("aa", 0.4, 1.0, 700), ("iy", 1.0, 1.5, 300), ("s", 1.5, 2, 3500)]
@@ -39,7 +38,7 @@ def test_vowels_and_pictures(run, rate, counted_at, monkeypatch):
     times = [[float(row[n]) for n in columns] for row in rows[1:]]
     assert times == [[0.4, 1, 0.4, 1.5], [1, 1.5, 0.4, 1.5]]
     drawn = []
-    monkeypatch.setattr("hmmkit.api.pictures.plot_spectrogram", lambda *x: drawn.extend(x[5]))
+    monkeypatch.setattr("hmmkit.api.hplot.plot_spectrogram", lambda *x: drawn.extend(x[5]))
     run("hplot -I a.phn --out a.png a.wav")
     assert [x.end / 1e7 for x in drawn[1].labels] == [0.4, 1, 1.5, 2]
 

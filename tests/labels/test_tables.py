@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.paths import named_path
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.corpus.transcripts import read_transcripts
 
 
 def read(name, text):

@@ -5,16 +5,21 @@ from pathlib import Path
 import pytest
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.labels.intervals import Interval
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.labels.label_files import xlabel_rows
-from hmmkit.labels.label_format import Annotation, Extent
-from hmmkit.labels.label_tables import begin_with_ids
-from hmmkit.labels.labels import Label, Speaker, share_times
+from hmmkit.labels.labels import (
+    Annotation,
+    Extent,
+    Interval,
+    Label,
+    Sampling,
+    Speaker,
+    counting_rate,
+    share_times,
+)
 from hmmkit.labels.phrases import Phrase, phrases_of
-from hmmkit.labels.sample_times import Sampling, counting_rate
-from hmmkit.labels.textgrid import read_tiers, write_textgrid
-from hmmkit.labels.tiers import Tier, are_phones, speech_tiers
-from hmmkit.labels.transcripts import read_transcripts
+from hmmkit.labels.tables import begin_with_ids
+from hmmkit.labels.textgrid import Tier, are_phones, read_tiers, speech_tiers, write_textgrid
 from hmmkit.labels.turns import clock_seconds, named_lines
 
 

@@ -16,8 +16,8 @@ from parselmouth.praat import call
 import hmmkit
 from hmmkit.base.paths import named_path
 from hmmkit.base.text import composed
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.labels.labels import Label
-from hmmkit.labels.transcripts import read_transcripts
 
 ALIGN = "hvite-unc -H model.h5 --dict dict -a"
 TIMED = [Label("café", 1_000_000, 5_000_000), Label("B", 5_000_000, 12_500_000)]

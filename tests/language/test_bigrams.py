@@ -15,7 +15,8 @@ from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.language_graph import language_graph
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.language.arpa import arpa_lines, read_arpa
-from hmmkit.language.bigram import (
+from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.ngrams import (
     END,
     START,
     LanguageTable,
@@ -23,7 +24,6 @@ from hmmkit.language.bigram import (
     discounted_bigram,
     estimate_bigram,
 )
-from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 ENTRIES = {"W": ["a"], "X": ["a b"], "Y": ["a b c", "c"], "Z": ["b a"]}
 LEXICON = Lexicon(

@@ -8,10 +8,8 @@ from scipy.special import expit, log_softmax
 
 from hmmkit import count_errors
 from hmmkit.base.defaults import PRETRAINED
-from hmmkit.language.english_entries import cmudict_entries, listed
-from hmmkit.language.letter_to_sound import shipped_model
-from hmmkit.language.spelling_network import SpellingNetwork
-from hmmkit.language.spelling_ngrams import SpellingNgrams
+from hmmkit.language.english_words import cmudict_entries, listed
+from hmmkit.language.letter_to_sound import SpellingNetwork, SpellingNgrams, shipped_model
 
 RECIPE = ROOT / "recipes/pretrained/letter-to-sound"
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from hmmkit.labels.spoken_text import TextRules, is_tag, spoken_tokens
 from hmmkit.language.dictionary import read_dictionary
-from hmmkit.language.english_entries import cmudict_entries, listed
-from hmmkit.language.english_lexicon import are_english, english_lexicon
+from hmmkit.language.english import are_english, english_lexicon
+from hmmkit.language.english_numerals import numeral_readings
+from hmmkit.language.english_words import cmudict_entries, listed
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.numerals import numeral_readings
 
 PHONES = {
     name + stress

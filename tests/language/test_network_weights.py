@@ -8,18 +8,23 @@ import pytest
 from builders import random_model
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.decode.compiler import GraphCompiler
-from hmmkit.decode.explicit import made_explicit
-from hmmkit.decode.pauses import Pauses
-from hmmkit.decode.weights import _is_like_a_loop, bigram_scale, loop_penalty
-from hmmkit.language.bigram import END, START, back_off_network, count_pairs, estimate_bigram
+from hmmkit.decode.compiler import GraphCompiler, Pauses
+from hmmkit.decode.for_hvite import made_explicit
+from hmmkit.decode.recognition import _is_like_a_loop, bigram_scale, loop_penalty
 from hmmkit.language.dictionary import dictionary_lines, read_dictionary
-from hmmkit.language.exclusion import excluding
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.matrix_bigram import estimate_matrix, matrix_lines, read_matrix
-from hmmkit.language.network import Network
+from hmmkit.language.network import Network, excluding, read_word_pairs
+from hmmkit.language.ngrams import (
+    END,
+    START,
+    back_off_network,
+    count_pairs,
+    estimate_bigram,
+    estimate_matrix,
+    matrix_lines,
+    read_matrix,
+)
 from hmmkit.language.slf import read_slf, slf_lines
-from hmmkit.language.word_pairs import read_word_pairs
 
 
 def sentences(network, longest=9):

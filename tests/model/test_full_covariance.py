@@ -14,9 +14,8 @@ import hmmkit
 from hmmkit.features.features import FeatureArrays
 from hmmkit.model.model_file import load_model
 from hmmkit.model.scorer import Scorer
-from hmmkit.train.full_update import floored
 from hmmkit.train.statistics import Statistics
-from hmmkit.train.update import update
+from hmmkit.train.update import floored, update
 
 seeds = st.integers(0, 2**32 - 1)
 FIRST_STATE = np.int32([0])

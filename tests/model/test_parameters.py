@@ -13,17 +13,14 @@ from scipy.stats import multivariate_normal, norm
 
 from hmmkit.features.features import FeatureArrays
 from hmmkit.language.options import Weighted
-from hmmkit.model.continuous import Timing
-from hmmkit.model.continuous_network import PhoneNetwork, phone_loop
-from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.model.continuous import Segmentation, Timing
 from hmmkit.model.definitions import Gaussian, Matrix, Mean, State, Variance
+from hmmkit.model.discrete import Question, Trees
 from hmmkit.model.editing import mix_down, mix_up, narrowest_usual, representative, set_transition
-from hmmkit.model.filler import with_filler
 from hmmkit.model.mixtures import Mixtures
+from hmmkit.model.phone_network import PhoneNetwork, phone_loop
 from hmmkit.model.scorer import Scorer, fit_of
-from hmmkit.model.topology import lay_out
-from hmmkit.model.trees import Question, Trees
-from hmmkit.model.variants import with_variants
+from hmmkit.model.topology import lay_out, with_filler, with_variants
 
 
 def one_state(weights, means, variances, ties=None):

@@ -6,9 +6,8 @@ import pytest
 from builders import random_model
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.labels.phone_set import PhoneSet, join_context, split_context
-from hmmkit.model.built_in import shipped_model
-from hmmkit.model.model_file import load_model, save_model
+from hmmkit.labels.phones import PhoneSet, join_context, split_context
+from hmmkit.model.model_file import load_model, save_model, shipped_model
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 import hmmkit
 from hmmkit.base.errors import UtteranceError
 from hmmkit.score.corridor import Draft, _best_runs
-from hmmkit.score.plain_text import holds_phones
+from hmmkit.score.matching import holds_phones
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hmmkit
-from hmmkit.base.tails import TailIndex
+from hmmkit.base.paths import TailIndex
 from hmmkit.kernels.edit_distance import cheapest_edits
-from hmmkit.labels import wildcards
-from hmmkit.score import choices, counts
+from hmmkit.labels import mlf
+from hmmkit.score import counts, matching
 from hmmkit.score.corridor import Draft
 from hmmkit.score.matching import Matching
 
@@ -72,14 +72,14 @@ def test_a_long_reference_with_alternatives_is_aligned_in_pieces(monkeypatch):
         rng.choice([(("um",), (x,)), ((x,), ())]) if rng.random() < 0.1 else x for x in said
     )
     heard = misheard(rng, said, 0.12)
-    whole = choices.cheapest_steps(wording, heard, costs, choices.is_bracketed)
+    whole = matching.cheapest_steps(wording, heard, costs, matching.is_bracketed)
 
     def counted(piece, *rest):
         sizes.append(len(piece))
-        return choices.cheapest_steps(piece, *rest)
+        return matching.cheapest_steps(piece, *rest)
 
     monkeypatch.setattr(counts, "cheapest_steps", counted)
-    edits = counts.Aligner(costs).align_choices(wording, heard, choices.is_bracketed).edits
+    edits = counts.Aligner(costs).align_choices(wording, heard, matching.is_bracketed).edits
     assert sorted(edits) == sorted(edit for edit, _, _ in whole)
     assert max(sizes) < 150
 
@@ -97,7 +97,7 @@ def test_namesakes_in_many_folders_are_compared_once(run, monkeypatch):
 def test_patterns_match_as_the_shells_do(patterns, name):
     bare = f"*/{name}" if "/" not in name and "*" not in name else None
     expected = [n for n, x in enumerate(patterns) if fnmatchcase(name, x) or x == bare]
-    assert wildcards.Wildcards(enumerate(patterns)).matching(name) == expected
+    assert mlf.Wildcards(enumerate(patterns)).matching(name) == expected
 
 
 @pytest.mark.parametrize("command", ["hresults -I ref.mlf", "htk HResults -I ref.mlf list"])
@@ -107,7 +107,7 @@ def test_a_name_meets_few_of_many_patterns(run, monkeypatch, command, pattern):
         entries = (f'"{form.format(n)}"\nW{n}\n.\n' for n in range(1000, 1500))
         Path(name).write_text("".join(["#!MLF!#\n", *entries]))
     Path("list").write_text("W\n")
-    met, with_stars = [], wildcards._with_stars
-    monkeypatch.setattr(wildcards, "_with_stars", lambda x: met.extend(x) or with_stars(x))
+    met, with_stars = [], mlf._with_stars
+    monkeypatch.setattr(mlf, "_with_stars", lambda x: met.extend(x) or with_stars(x))
     assert "[H=500, D=0, S=0, I=0, N=500]" in run(f"{command} rec.mlf").out
     assert len(met) < 200 * 500

@@ -14,10 +14,9 @@ from scipy import stats
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.score import significance
-from hmmkit.score.choices import cheapest_steps, is_bracketed
 from hmmkit.score.corridor import Draft, _best_runs, _longest_rise, _unique_runs
 from hmmkit.score.counts import Aligner
-from hmmkit.score.matching import Matching
+from hmmkit.score.matching import Matching, cheapest_steps, is_bracketed
 
 
 def test_even_speakers_give_garwoods_interval():

@@ -10,12 +10,8 @@ import soxr
 from scipy.signal import lfilter
 
 from hmmkit.base.errors import UtteranceError
-from hmmkit.sound import formant_analyser
-from hmmkit.sound.formant_analyser import analyse_formants
-from hmmkit.sound.formant_choices import choose
-from hmmkit.sound.formant_network import Belief
-from hmmkit.sound.formant_poles import refine
-from hmmkit.sound.formant_spectrum import BIN_CENTRES_HZ
+from hmmkit.sound import formants as formant_analyser
+from hmmkit.sound.formants import BIN_CENTRES_HZ, Belief, analyse_formants, choose, refine
 from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
 
 

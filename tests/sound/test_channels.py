@@ -8,14 +8,14 @@ import soundfile
 
 import hmmkit
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.base.notices import Notices
+from hmmkit.base.messages import Notices
 from hmmkit.base.paths import NamedPath
-from hmmkit.corpus.channels import speaker_channels
 from hmmkit.corpus.corpus import SourceFile
+from hmmkit.corpus.stretches import speaker_channels
 from hmmkit.features.extract import Extractor
+from hmmkit.labels.editing import read_segments
 from hmmkit.labels.labels import Speaker
 from hmmkit.labels.phrases import Phrase
-from hmmkit.labels.segments import read_segments
 from hmmkit.sound.recording import Recording, read_recording
 from hmmkit.sound.source import MEAN, Source
 from hmmkit.synthesis import random_voice, speak

@@ -12,7 +12,7 @@ from conftest import ROOT
 from htk_recordings import htk, recordings
 
 import hmmkit
-from hmmkit.sound import htk_keys
+from hmmkit.sound import config_file
 from hmmkit.sound.config import KEYS
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.config_text import built_in_configs
@@ -180,10 +180,10 @@ def test_a_key_that_is_set_twice_is_reported(tmp_path, caplog, key):
 
 def test_each_of_htks_other_keys_is_reported_or_refused(outcome):
     plain, _ = outcome(f"{RICH}\nFILLSILENCE = F")
-    for key in *htk_keys.WITHOUT_EFFECT, *htk_keys.MISSPELT, *htk_keys.CHANGE_MODELLING:
+    for key in *config_file.WITHOUT_EFFECT, *config_file.MISSPELT, *config_file.CHANGE_MODELLING:
         result, (said,) = outcome(f"{RICH}\nFILLSILENCE = F\n{key} = 7")
         assert (result, key in said) == (plain, True)
-    for key, harmless in htk_keys.CHANGE_FEATURES.items():
+    for key, harmless in config_file.CHANGE_FEATURES.items():
         result, (said,) = outcome(f"{RICH}\n{key} = 7")
         assert (result, "c.cfg:2: " in said, key in said) == (None, True, True)
         assert not harmless or outcome(f"{RICH}\nFILLSILENCE = F\n{key}={harmless}") == (plain, [])
@@ -207,7 +207,12 @@ def checksums_of_htks_keys(programs):
 
 def test_every_key_in_htks_source_is_known(htk):
     keys = set(htk.fact(checksums_of_htks_keys))
-    known = {*KEYS, *htk_keys.WITHOUT_EFFECT, *htk_keys.CHANGE_FEATURES, *htk_keys.CHANGE_MODELLING}
+    known = {
+        *KEYS,
+        *config_file.WITHOUT_EFFECT,
+        *config_file.CHANGE_FEATURES,
+        *config_file.CHANGE_MODELLING,
+    }
     assert len(keys) > 300
     assert not keys - {crc32(key.encode()) for key in known}
 

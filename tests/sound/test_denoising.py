@@ -17,8 +17,7 @@ from scipy.fft import dct
 
 from hmmkit import Features, HmmkitError
 from hmmkit.base import defaults
-from hmmkit.sound.denoiser_network import REACHES
-from hmmkit.sound.denoiser_spectra import power_spectra, view_of
+from hmmkit.sound.denoiser import REACHES, power_spectra, view_of
 from hmmkit.sound.networks import run_network, shipped_weights
 from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
 

@@ -9,11 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, linalg, signal
 
-from hmmkit.api.plot_spectrum import frame_spectra
-from hmmkit.sound import prediction
-from hmmkit.sound.analysis import Analyser
+from hmmkit.api.speech_plots import frame_spectra
+from hmmkit.sound import analysis
+from hmmkit.sound.analysis import Analyser, filter_corners, filter_weights
 from hmmkit.sound.config import Config
-from hmmkit.sound.filterbank import filter_corners, filter_weights
 from hmmkit.sound.recording import Recording
 
 RATE, LENGTH, SHIFT = 8000, 256, 80
@@ -129,7 +128,7 @@ def test_prediction_solves_the_normal_equations():
 @given(st.lists(st.floats(-0.9, 0.9), min_size=1, max_size=6), st.integers(1, 20))
 def test_lpc_cepstra_are_power_sums_of_the_poles(poles, count):
     expected = [sum(pole**n for pole in poles) / n for n in range(1, count + 1)]
-    found = prediction.predictor_cepstra(np.poly(poles)[:, None], count)
+    found = analysis.predictor_cepstra(np.poly(poles)[:, None], count)
     assert_allclose(found[:, 0], expected, atol=1e-9)
 
 

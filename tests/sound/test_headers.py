@@ -11,8 +11,7 @@ from hmmkit.features.extract import Extractor
 from hmmkit.sound.config import Config
 from hmmkit.sound.pieces import find_pieces
 from hmmkit.sound.recording import Recording, read_recording
-from hmmkit.sound.source import rate_of_period
-from hmmkit.sound.timit_header import timit_layout
+from hmmkit.sound.source import rate_of_period, timit_layout
 
 
 def wav(order="<", code=1, width=2, data=bytes(240)):

@@ -11,7 +11,7 @@ from hmmkit.kernels.formants import surrounding_mean
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.prediction import levinson
 from hmmkit.kernels.residual import add_two_layers
-from hmmkit.sound.formant_spectrum import amplitude_spectra, emphasised_power, frame_powers
+from hmmkit.sound.formants import amplitude_spectra, emphasised_power, frame_powers
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 

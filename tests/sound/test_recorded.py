@@ -13,9 +13,8 @@ import pytest
 from hmmkit.features.extract import Extractor
 from hmmkit.sound import silence
 from hmmkit.sound.config_file import read_config
-from hmmkit.sound.formant_analyser import analyse_candidates, analyse_formants
-from hmmkit.sound.recording import Recording
-from hmmkit.sound.voices import Survey, _speech_share
+from hmmkit.sound.formants import analyse_candidates, analyse_formants
+from hmmkit.sound.recording import Recording, Survey, _speech_share
 from hmmkit.synthesis import PHONES, random_voice, speak
 
 FILE, RATE = Path(__file__).with_name("recorded.npz"), 16000

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import hmmkit
 from hmmkit import HmmkitError
 from hmmkit.base import limits
-from hmmkit.features.htk_features import read_htk_features
+from hmmkit.features.htk_files import read_htk_features
 from hmmkit.sound.recording import read_recording
 from hmmkit.synthesis import random_voice, speak
 

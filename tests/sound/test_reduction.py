@@ -7,10 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmkit import Features, HmmkitError, Model, Recogniser, count_errors
-from hmmkit.sound import denoiser_spectra
+from hmmkit.sound import denoiser
 from hmmkit.sound.config import Config
-from hmmkit.sound.denoiser_network import CEPSTRA, CHANNELS, COLUMNS
-from hmmkit.sound.denoiser_variances import column_variances
+from hmmkit.sound.denoiser import CEPSTRA, CHANNELS, COLUMNS, column_variances
 from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
 
 REDUCED = {"REDUCENOISE": True}
@@ -189,12 +188,10 @@ def test_blocks_make_no_difference_and_bound_the_work(config, monkeypatch):
     whole, lengths, real = (
         Features.from_samples(noisy, 8000, config),
         [],
-        denoiser_spectra.power_spectra,
+        denoiser.power_spectra,
     )
-    monkeypatch.setattr(denoiser_spectra, "_BLOCK_FRAMES", 250)
-    monkeypatch.setattr(
-        denoiser_spectra, "power_spectra", lambda x: lengths.append(len(x)) or real(x)
-    )
+    monkeypatch.setattr(denoiser, "_BLOCK_FRAMES", 250)
+    monkeypatch.setattr(denoiser, "power_spectra", lambda x: lengths.append(len(x)) or real(x))
     found = Features.from_samples(noisy, 8000, config)
     np.testing.assert_allclose(found.values, whole.values, atol=1e-4)
     np.testing.assert_allclose(found.variances, whole.variances, rtol=1e-4)

@@ -10,14 +10,14 @@ from scipy.special import expit, log_softmax
 from hmmkit.base.batch import Batch
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.corpus.cross_check import Transcribed
+from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Layer
 from hmmkit.labels.labels import Label
 from hmmkit.sound.kind import Kind
-from hmmkit.train.bottleneck import Design, _Feed, _Network
-from hmmkit.train.frames import ClassedFrames
+from hmmkit.train.projections import ClassedFrames
+from hmmkit.train.transforms import Design, _Feed, _Network
 
 VALUES = np.float32(np.random.default_rng(0).normal([50, -3, 7], [4, 1e-3, 0], (2, 12, 3)))
 USED = [0, 1, 2, 3, 7, 10, 11]  # 5 has a missing value, and 8 and 9 have no label

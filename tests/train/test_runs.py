@@ -11,13 +11,13 @@ from builders import random_model
 from scipy.stats import norm
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.labels.phone_set import PhoneSet
-from hmmkit.language.bigram import END, START
+from hmmkit.labels.phones import PhoneSet
+from hmmkit.language.ngrams import END, START
 from hmmkit.model.model_file import load_continuous, load_model, save_model
 from hmmkit.train import checkpoint, continuous_passes, scale_trial
 from hmmkit.train.bigram import train_bigram
-from hmmkit.train.growth import Growth
 from hmmkit.train.run import Run
+from hmmkit.train.update import Growth
 
 TRAIN = "hrest-unc -I words.mlf --dict dict toy.h5"
 

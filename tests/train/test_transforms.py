@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end_file import load_transform
 from hmmkit.features.transform import Layer, Transform
-from hmmkit.train.linear import diagonalising
+from hmmkit.train.projections import diagonalising
 
 CLASSES = np.repeat(np.tile(np.arange(5), 8), 10)
 

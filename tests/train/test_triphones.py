@@ -14,14 +14,14 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from hmmkit.base.errors import HmmkitError
+from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.occupancy import forward_backward
 from hmmkit.kernels.score_table import ScoreTable
-from hmmkit.labels.transcripts import read_transcripts
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.model.model_file import load_model
-from hmmkit.train.questions import built_in_questions, read_questions
-from hmmkit.train.splitting import fitted
+from hmmkit.train.state_trees import fitted
+from hmmkit.train.triphones import built_in_questions, read_questions
 
 
 def lexicon_of(entries):

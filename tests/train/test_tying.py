@@ -11,10 +11,8 @@ from scipy.stats import norm
 from hmmkit.base.errors import HmmkitError
 from hmmkit.model.definitions import Gaussian
 from hmmkit.model.mixtures import Mixtures
-from hmmkit.train.clusters import clusters
-from hmmkit.train.splitting import fitted
-from hmmkit.train.state_clusters import state_clusters, state_distances
-from hmmkit.train.state_trees import state_tree
+from hmmkit.train.clusters import clusters, state_clusters, state_distances
+from hmmkit.train.state_trees import fitted, state_tree
 
 
 def tree_of(means, frames, least_gain, least_frames=0, merges=True):

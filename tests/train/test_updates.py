@@ -12,15 +12,13 @@ from scipy.stats import lognorm, norm
 
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.model.continuous import ContinuousModel, Timing
-from hmmkit.model.continuous_segmentation import Segmentation
+from hmmkit.model.continuous import ContinuousModel, Segmentation, Timing
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
 from hmmkit.sound.kind import Kind
-from hmmkit.train.accumulate import Accumulator
 from hmmkit.train.continuous_estimate import Sums, updated
 from hmmkit.train.isolated import all_paths_pass, best_path_pass, evenly_estimated
-from hmmkit.train.statistics import Statistics
+from hmmkit.train.statistics import Accumulator, Statistics
 from hmmkit.train.update import UpdateRules, update
 
 

@@ -8,9 +8,8 @@ from builders import read_words, write_mlf
 from numpy.testing import assert_allclose
 
 import hmmkit
-from hmmkit.labels.transcripts import read_transcripts
-from hmmkit.model.built_in import built_in_model
-from hmmkit.model.model_file import load_model
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.model.model_file import built_in_model, load_model
 
 TRAIN = "-I words.mlf --dict dict"
 

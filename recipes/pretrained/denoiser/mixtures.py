@@ -10,8 +10,8 @@ from mixing import RATE, active_power
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from hmmkit.sound.denoiser_spectra import ANALYSIS, FLOOR, relative_channels, view_of
-from hmmkit.sound.windows import window
+from hmmkit.sound.analysis import window
+from hmmkit.sound.denoiser import ANALYSIS, FLOOR, relative_channels, view_of
 
 LENGTHS = (60, 100, 100, 100, 160, 300)  # in frames, for a whole batch
 BATCH_FRAMES = 3000

@@ -10,19 +10,20 @@ from residual import ResidualNetwork
 from states import States
 from torch import Tensor
 
-from hmmkit.sound.cepstrum import cosine_basis
-from hmmkit.sound.denoiser_network import (
+from hmmkit.features.statics import differences
+from hmmkit.sound.analysis import cosine_basis
+from hmmkit.sound.denoiser import (
+    ANALYSIS,
     CEPSTRA,
     CHANNELS,
     COLUMNS,
     FAINTEST_SPEECH,
+    FLOOR,
     GAIN_UNIT,
     LARGEST_OUTPUT,
     LOG_VARIANCE_OFFSETS,
     REACHES,
 )
-from hmmkit.sound.denoiser_spectra import ANALYSIS, FLOOR
-from hmmkit.sound.dynamics import differences
 from hmmkit.sound.kind import Kind
 
 KIND = Kind.parse("MFCC_0_D_A")

@@ -17,7 +17,7 @@ from channel import Noises, at_half_scale, random_noise, read_noises, recorded, 
 from corpus_files import SILENCE, Stretch, read_alignment, read_list, read_speakers, write_mlf
 from mixing import RATE, babbles, mixed, part_of, read
 
-from hmmkit.language.english_entries import listed
+from hmmkit.language.english_words import listed
 
 SHIFT, TICKS = 80, 100_000  # of a frame, in samples and in 100 ns
 LEAD = 60  # a frame's own 10 ms begin this many samples into its window

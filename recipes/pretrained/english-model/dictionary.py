@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from hmmkit.language.english_entries import listed
+from hmmkit.language.english_words import listed
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from array_files import save_arrays
 from excerpts import Excerpts
 from numpy.typing import NDArray
 
-from hmmkit.sound.formant_analyser import DEVIATION_FACTOR, analyse_spectra
+from hmmkit.sound.formants import DEVIATION_FACTOR, analyse_spectra
 from hmmkit.sound.networks import Weights, load_weights
 
 Array = NDArray[np.float32]

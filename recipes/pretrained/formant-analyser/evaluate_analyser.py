@@ -14,7 +14,7 @@ from hillenbrand import Vowel, read_vowels
 from numpy.typing import NDArray
 
 from hmmkit.base.defaults import FORMANT_WEIGHTS
-from hmmkit.sound.formant_analyser import FormantTracks, analyse_formants
+from hmmkit.sound.formants import FormantTracks, analyse_formants
 from hmmkit.sound.networks import Weights, load_weights, shipped_weights
 
 Array = NDArray[np.float64]

@@ -5,15 +5,15 @@ from numpy.typing import NDArray
 from shards import Shard
 
 from hmmkit.base.arrays import Floats
-from hmmkit.sound.formant_spectrum import (
+from hmmkit.sound.formants import (
     BIN_CENTRES_HZ,
     BINS,
     amplitude_spectra,
     emphasised_power,
     network_inputs,
 )
+from hmmkit.synthesis.gestures import RESTING_SPREAD
 from hmmkit.synthesis.phones import SILENCE
-from hmmkit.synthesis.segments import RESTING_SPREAD
 
 FRAMES = 100
 NEPERS_PER_DB = np.log(10) / 20

@@ -14,8 +14,7 @@ import soxr
 from array_files import save_arrays
 
 from hmmkit.base.arrays import Floats
-from hmmkit.sound.formant_analyser import analyse_formants
-from hmmkit.sound.formant_spectrum import FRAME_SECONDS, amplitude_spectra
+from hmmkit.sound.formants import FRAME_SECONDS, amplitude_spectra, analyse_formants
 from hmmkit.sound.networks import Weights, load_weights
 
 SAMPLE_RATE = 12000

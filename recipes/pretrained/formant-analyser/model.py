@@ -6,8 +6,7 @@ import torch
 from residual import ResidualNetwork
 from torch import Tensor, nn
 
-from hmmkit.sound.formant_network import LOG_DEVIATION_OFFSET, LOG_NEUTRAL_HZ, OUTPUT_UNIT, REACHES
-from hmmkit.sound.formant_spectrum import BINS
+from hmmkit.sound.formants import BINS, LOG_DEVIATION_OFFSET, LOG_NEUTRAL_HZ, OUTPUT_UNIT, REACHES
 
 WIDTH = 112
 FRONT_WIDTH = 224

@@ -11,7 +11,7 @@ from array_files import save_arrays
 from scipy.signal import fftconvolve
 
 from hmmkit.base.arrays import Floats
-from hmmkit.sound.formant_spectrum import amplitude_spectra
+from hmmkit.sound.formants import amplitude_spectra
 from hmmkit.synthesis import PHONES, Speech, Voice, random_voice, speak
 from hmmkit.synthesis.phones import Manner
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from array_files import save_arrays
 
-from hmmkit.language.spelling_ngrams import COST_STEP, EDGE
+from hmmkit.language.letter_to_sound import COST_STEP, EDGE
 
 LEAST_COUNT = 3  # a rarer graphone is mostly a slip of the dictionary or of the alignment
 

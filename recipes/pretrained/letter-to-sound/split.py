@@ -5,7 +5,7 @@ import re
 import zlib
 from pathlib import Path
 
-from hmmkit.language.english_entries import cmudict_entries
+from hmmkit.language.english_words import cmudict_entries
 
 PARTS = ["test", "dev", *["train"] * 18]
 

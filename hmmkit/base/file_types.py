@@ -1,0 +1,110 @@
+"""Tells recordings, HDF5 files and compressed text by their names and first bytes."""
+
+import io
+import os
+import re
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError
+
+AUDIO_SUFFIXES = (".wav", ".flac")  # not worth opening to see whether they are something else
+HEADERLESS_SUFFIXES = (".raw", ".pcm", ".ul", ".al")
+MPEG_SUFFIXES = (".mp3", ".mp2", ".mpga")
+RECORDING_SUFFIXES = (
+    *AUDIO_SUFFIXES,
+    *HEADERLESS_SUFFIXES,
+    *MPEG_SUFFIXES,
+    *(".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd"),
+    *(".ogg", ".oga", ".opus", ".sph", ".nist", ".spx"),
+    *(".m4a", ".m4b", ".aac", ".mp4", ".m4v", ".mov", ".3gp", ".webm", ".weba", ".mka", ".mkv"),
+    *(".amr", ".m2ts", ".mpg", ".mts", ".wv"),
+    *(".8svx", ".svx", ".avr", ".gsm", ".ircam", ".paf", ".pvf", ".sf", ".voc", ".vox", ".wve"),
+)
+MARKS = (
+    *(b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"dns."),
+    *(b"caff", b"ID3\2", b"ID3\3", b"ID3\4", b"\x1aE\xdf\xa3"),
+)
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+HTK_WAVEFORM = b"\0\2\0\0"  # the last four of its header's twelve bytes
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(count)
+
+
+def is_hdf5(path: str | os.PathLike[str]) -> bool:
+    if not Path(path).is_file():  # looking into a pipe would use up its first bytes
+        return False
+    if Path(path).suffix == ".h5":  # even if its first bytes are lost
+        return True
+    return first_bytes(Path(path), len(_HDF5)) == _HDF5
+
+
+def has_header(start: bytes) -> bool:
+    """Whether a file that begins so bears the mark of an audio format."""
+    return start.startswith(MARKS) or start[4:8] == b"ftyp"
+
+
+def is_recording(path: Path) -> bool:
+    start, is_named = first_bytes(path, 12), path.suffix.lower() in RECORDING_SUFFIXES
+    return has_header(start) or is_htk_waveform(path) or (is_named and bool(start))
+
+
+def is_htk_waveform(path: Path) -> bool:
+    return first_bytes(path, 12)[8:] == HTK_WAVEFORM
+
+
+SUFFIX = ".gz"
+GZIP = b"\x1f\x8b"
+_OTHER = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd|\x1f\x9d")
+_BLOCK_BYTES = 1 << 22
+
+
+def plain_name(path: Path) -> Path:
+    """The name that tells a file's format and id: a.lab for a.lab.gz."""
+    return path.with_suffix("") if path.suffix.lower() == SUFFIX else path
+
+
+def compressing(path: Path, file: BinaryIO) -> BinaryIO:
+    """What to write to: `file` itself, unless its final name `path` promises gzip."""
+    if plain_name(path) == path:
+        return file
+    import gzip
+
+    return cast(BinaryIO, gzip.GzipFile("", "wb", fileobj=file, mtime=0))  # the same each time
+
+
+def decompressed(path: object, data: bytes) -> bytes:
+    """Data that is not compressed is left as it is."""
+    if _OTHER.match(data):
+        raise HmmkitError(f"{path}: is compressed, and not with gzip. Decompress it first.")
+    if not data.startswith(GZIP):
+        return data
+    import gzip
+
+    plain = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            while plain.tell() <= limits.FILE_BYTES and (block := stream.read(_BLOCK_BYTES)):
+                plain.write(block)
+    except (OSError, EOFError, zlib.error) as error:
+        raise HmmkitError(
+            f"{path}: is a damaged or incomplete gzip file ({error}). Copy it again."
+        ) from None
+    if plain.tell() > limits.FILE_BYTES:
+        raise HmmkitError(
+            f"{path}: passes the limit of {limits.FILE_BYTES:,} bytes when decompressed. Split it."
+        )
+    return plain.getvalue()
+
+
+def decompressed_start(start: bytes, count: int) -> bytes:
+    """The first bytes of what a file holds, given the beginning of the file."""
+    with suppress(zlib.error):
+        return zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(start, count)
+    return start[:count]
