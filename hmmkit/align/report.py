@@ -1,22 +1,75 @@
-"""What alignment finds in a recording, and how that and what to distrust in it are written."""
+"""What alignment finds in a recording, how far to trust it, and how both are written."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from hmmkit.align.options import AlignmentOptions
+from hmmkit.align.path import NO_WORD, WordPath
 from hmmkit.align.recordings import Transcription
-from hmmkit.align.trust import Doubt, mismatch_limit
-from hmmkit.base.csv_text import csv_text
+from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import listing, option
 from hmmkit.base.output import text_output
-from hmmkit.base.text import quote
+from hmmkit.base.text import csv_text, quote
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.labels.labels import Label, Speaker
+from hmmkit.labels.phones import FILLER
 from hmmkit.labels.phrases import notes
 from hmmkit.labels.textgrid import PointTier, long_form, tier_name
 
 log = logging.getLogger(__name__)
+
+# docs/reference/aligner.md says how these were chosen.
+_TOLERATED_MISFIT = 0.2
+_SENTENCE_SECONDS, _SENTENCE_LIMIT, _LIMIT_GROWTH = 5.0, 0.16, 0.04
+_EVEN_ODDS, _STEEPNESS = 0.25, 12.0
+_LEAST_DEVIATION, _DEVIATION_FACTOR = 0.008, 2.0
+
+
+class Doubt(NamedTuple):
+    """The stretch in which speech and words agree least. Times are in seconds."""
+
+    mismatch: float  # about the length of speech that is plainly something else
+    start: float
+    end: float
+
+
+def misfits(path: WordPath) -> Floats:
+    """For each frame, 0 where its phone is the best, and 1 where it is no better than any other.
+
+    Speech without words is measured against silence. What stands for an unknown word always fits.
+    """
+    table, silence, average = path.scores
+    taken = table[np.arange(len(table)), path.columns]
+    for phone, word, first, end in path.segments:
+        if phone == FILLER:
+            taken[first:end] = silence[first:end] if word == NO_WORD else 0
+    return np.asarray(np.minimum(taken / np.minimum(average, -1e-3), 1))
+
+
+def confidence(word_misfits: Floats) -> float:
+    """The probability that the word is what was said there, if that is as likely as not."""
+    return float(1 / (1 + np.exp(_STEEPNESS * (word_misfits.mean() - _EVEN_ODDS))))
+
+
+def worst_stretch(frame_misfits: Floats, start: float, period: float) -> Doubt:
+    totals = np.append(0, np.cumsum(frame_misfits - _TOLERATED_MISFIT, dtype=np.float64))
+    end = int((totals - np.minimum.accumulate(totals)).argmax())
+    first = int(totals[: end + 1].argmin())
+    mismatch = float(totals[end] - totals[first]) * period
+    return Doubt(mismatch, start + first * period, start + end * period)
+
+
+def mismatch_limit(seconds: float) -> float:
+    """The longer a recording is, the worse is the worst stretch that chance gives it."""
+    return _SENTENCE_LIMIT + _LIMIT_GROWTH * float(np.log(max(seconds / _SENTENCE_SECONDS, 1)))
+
+
+def boundary_deviation(spread: float) -> float:
+    """In seconds, from the spread that the model itself sees. That leaves out its own faults."""
+    return float(np.hypot(_LEAST_DEVIATION, _DEVIATION_FACTOR * spread))
 
 
 class Time(NamedTuple):

@@ -8,9 +8,8 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from hmmkit.align.vowels import phone_of
-from hmmkit.base.csv_text import unmarked
 from hmmkit.base.errors import HmmkitError, listing, option, report_unused
-from hmmkit.base.text import PathLike, as_number, line_error, read_text
+from hmmkit.base.text import PathLike, as_number, line_error, read_text, unmarked
 
 log = logging.getLogger(__name__)
 

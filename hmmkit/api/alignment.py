@@ -4,7 +4,7 @@ from contextlib import nullcontext
 from functools import partial
 
 from hmmkit.align import report
-from hmmkit.align.job import AlignmentJob
+from hmmkit.align.aligner import AlignmentJob
 from hmmkit.align.options import Halign, Hvowels
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option
@@ -46,8 +46,7 @@ def halign(options: Halign) -> dict[str, str]:
 @command(Hvowels)
 def hvowels(options: Hvowels) -> dict[str, str]:
     """Returns the reason for each recording or phrase that was skipped, by id."""
-    from hmmkit.align.vowel_sources import Meter, holds_phones
-    from hmmkit.align.vowel_survey import tabulate
+    from hmmkit.align.vowel_survey import Meter, holds_phones, tabulate
     from hmmkit.corpus.timed_tiers import TimedLabels
 
     vowels, tier = options.vowels, options.tier

@@ -126,18 +126,18 @@ class Engine(NamedTuple):
 
     def passes(
         self, data: TranscribedCorpus, options: "TrainingOptions", batch: Batch
-    ) -> "run.Run | continuous_passes.Run":
+    ) -> "run.DiscreteRun | continuous_passes.ContinuousRun":
         self._refuse_in_training(options)
         if isinstance(self.model, DiscreteModel):
             from hmmkit.train import run
 
             report_unused_silence(options, self.model.hmms)
-            return run.Run(self.model, data, options, batch)
+            return run.DiscreteRun(self.model, data, options, batch)
         from hmmkit.train import continuous_passes
 
         options.report_unused(_IS_CONTINUOUS, "viterbi", *_IDLE)
         options.report_unused_scale(None)
-        return continuous_passes.Run(self.model, data, options, batch)
+        return continuous_passes.ContinuousRun(self.model, data, options, batch)
 
     def trained(
         self,

@@ -65,9 +65,9 @@ class Recogniser:
 
     def _unwrapped(self, features: Features) -> tuple[FeatureArrays, FrontEnd]:
         arrays, front_end = unwrapped(features, self._engine.front_end)
-        if (confidence := self._options.confidence) is None:
-            confidence = self._engine.uses_variances(front_end)
-        return arrays.restricted(confidence, self._options.alternatives), front_end
+        if (uses_variances := self._options.confidence) is None:
+            uses_variances = self._engine.uses_variances(front_end)
+        return arrays.restricted(uses_variances, self._options.alternatives), front_end
 
     @cached_property
     def _decoder(self) -> Searcher:

@@ -9,8 +9,8 @@ from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate
 from hmmkit.corpus.inputs import Inputs, report_ignored_variances, report_unused_uncertainty
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.decode.job import SearchJob
 from hmmkit.decode.options import HviteUnc
+from hmmkit.decode.searcher import SearchJob
 from hmmkit.labels.output import LabelOutput
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
             adapt = option("adapt", True)
             log.warning("The model was trained with %s, and does better with it here too.", adapt)
         return job.run(searcher, output)
-    from hmmkit.adapt.searches import SearchAdapter
+    from hmmkit.adapt.speakers import SearchAdapter
     from hmmkit.decode.discrete import DiscreteSearcher
 
     if not isinstance(searcher, DiscreteSearcher) or searcher.model.mixtures.is_full:

@@ -9,11 +9,10 @@ from hmmkit.corpus.speakers import Speakers
 from hmmkit.labels.editing import report_renaming
 from hmmkit.labels.phones import renaming
 from hmmkit.score.counts import Score
-from hmmkit.score.layout import Printout
 from hmmkit.score.matching import Matching, chained
 from hmmkit.score.options import Comparing, Hresults
 from hmmkit.score.report import about_the_test
-from hmmkit.score.systems import Results
+from hmmkit.score.systems import Printout, Results
 
 log = logging.getLogger(__name__)
 

@@ -256,11 +256,11 @@ class ModelFiles(ModelList, heading="Model"):
     model: Paths = required(MODEL_HELP, is_repeatable=True)
 
 
-class Alternatives(Options, heading="Uncertainty"):
+class SecondChoices(Options, heading="Uncertainty"):
     alternatives: bool = optional("Use only the features' first choice.", True)
 
 
-class Uncertain(Alternatives, heading="Uncertainty"):
+class Uncertain(SecondChoices, heading="Uncertainty"):
     confidence: bool = optional("Ignore the features' variances.", True)
 
 

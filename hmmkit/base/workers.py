@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import field
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
-from hmmkit.base.errors import UsageError, option, require
+from hmmkit.base.errors import option, require
 from hmmkit.base.options import Options, optional
 
 
@@ -44,26 +44,6 @@ def _control_groups(root: Path) -> Iterator[Path]:
 Item = TypeVar("Item")
 
 
-class Shard(NamedTuple):
-    number: int  # from 1
-    total: int
-
-    @classmethod
-    def parse(cls, text: str | None) -> "Shard":
-        match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", "1/1" if text is None else text)
-        if match is None or not 1 <= int(match[1]) <= int(match[2]):
-            raise UsageError(
-                f"{option('shard')} takes K/N with K from 1 to N, such as 1/4, not {text}."
-            )
-        return cls(int(match[1]), int(match[2]))
-
-    def pick(self, items: Sequence[Item]) -> Sequence[Item]:
-        """A run of neighbours, so that the shards in order are the whole in order."""
-        count = len(items)
-        require(self.total <= max(count, 1), f"{count} utterances make at most {count} shards.")
-        return items[(self.number - 1) * count // self.total : self.number * count // self.total]
-
-
 class Workers(Options, heading="Running"):
     jobs: int | None = optional("Cores to use.", usual="all", least=1)
     skip_bad: bool = optional("Name bad utterances and go on without them.", False)
@@ -83,8 +63,18 @@ class Workers(Options, heading="Running"):
         return self.scheduler is not None
 
     def share(self, items: Sequence[Item]) -> Sequence[Item]:
-        """The items that fall to this shard."""
-        return Shard.parse(self.shard).pick(items)
+        """This shard's run of neighbours, so that the shards in order are the whole in order."""
+        (number, total), count = self.part, len(items)
+        require(total <= max(count, 1), f"{count} utterances make at most {count} shards.")
+        return items[(number - 1) * count // total : number * count // total]
+
+    @property
+    def part(self) -> tuple[int, int]:
+        """The shard's K and N."""
+        match = re.fullmatch(
+            r"([0-9]{1,9})/([0-9]{1,9})", "1/1" if self.shard is None else self.shard
+        )
+        return (int(match[1]), int(match[2])) if match else (0, 0)
 
 
 class ManyMachines(Workers, heading="Running"):
@@ -92,7 +82,8 @@ class ManyMachines(Workers, heading="Running"):
     scheduler: str | None = optional("Run on this Dask cluster.", metavar="ADDRESS")
 
     def check(self) -> None:
-        Shard.parse(self.shard)
+        (number, total), form = self.part, "K/N with K from 1 to N, such as 1/4"
+        require(1 <= number <= total, f"{option('shard')} takes {form}, not {self.shard}.")
 
     def warn(self) -> None:
         if self.is_remote:

@@ -16,8 +16,7 @@ import hmmkit
 from hmmkit.base.errors import listing, require
 from hmmkit.base.options import Declaration, Options, default_note, names_files
 from hmmkit.base.text import text_encoding
-from hmmkit.cli.examples import EXAMPLES
-from hmmkit.cli.flags import as_typed, flags_of
+from hmmkit.cli.flags import EXAMPLES, as_typed, flags_of
 from hmmkit.cli.screening import refuse_htk_program, screened
 
 _FILE = click.Path(readable=False)  # for completion; the commands give the better errors

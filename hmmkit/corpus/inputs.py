@@ -62,15 +62,15 @@ def report_unused_uncertainty(
     corpus: Corpus, method: str | None = None, is_asked: bool = False
 ) -> None:
     """`is_asked` says that the variances were asked for, and not merely left on."""
-    confidence, alternatives = corpus.uncertainty
-    if (method or is_asked or not confidence) and not _holds(corpus, "variances"):
+    uses_variances, alternatives = corpus.uncertainty
+    if (method or is_asked or not uses_variances) and not _holds(corpus, "variances"):
         given = {
-            option("confidence", False): not confidence,
+            option("confidence", False): not uses_variances,
             option("confidence", True): is_asked,
             option("method"): method,
         }
         report_unused("the features have no variances", given)
-    elif method and not confidence and not _has_missing_values(corpus):
+    elif method and not uses_variances and not _has_missing_values(corpus):
         report_unused(
             f"{option('confidence', False)} leaves no variances", {option("method"): True}
         )
@@ -97,7 +97,7 @@ def _holds(corpus: Corpus, array: str) -> bool:
 
 
 def _has_missing_values(corpus: Corpus) -> bool:
-    """They alone keep their variances without confidence."""
+    """They alone keep their variances where those are ignored."""
     for utterance in corpus.utterances:
         with suppress(UtteranceError):
             if utterance.load().variances is not None:

@@ -25,7 +25,7 @@ class DiscreteSearcher(Searcher):
     def __init__(self, model: DiscreteModel, options: SearchOptions, words: Iterable[str]) -> None:
         """`words` are those of the transcripts that will be aligned."""
         self.level, self.aligns = options.level, options.align
-        self._confidence = options.confidence is not False
+        self._uses_variances = options.confidence is not False
         self._states_name_phones, words = options.phones and options.states, set(words)
         lexicon = read_lexicon(options.dictionary, model.hmms, words)
         if options.filler and not all(word in lexicon for word in words):
@@ -70,7 +70,7 @@ class DiscreteSearcher(Searcher):
         self, features: FeatureArrays, transcript: Sequence[Label]
     ) -> tuple[SearchGraph, ScoreTable]:
         search = self._shared or self._search_for([label.name for label in transcript])
-        features = features.restricted(self._confidence, alternatives=True)
+        features = features.restricted(self._uses_variances, alternatives=True)
         return search, self._scorer.score(features, search.graph.states, self.aligns).table
 
     def _search_for(self, words: Sequence[str]) -> SearchGraph:

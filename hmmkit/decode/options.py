@@ -5,11 +5,11 @@ from typing import Literal
 from hmmkit.base import defaults
 from hmmkit.base.errors import option, require
 from hmmkit.base.options import (
-    Alternatives,
     Labelled,
     ModelFiles,
     NoiseScale,
     Options,
+    SecondChoices,
     Sourced,
     SpeakerOptions,
     optional,
@@ -18,7 +18,7 @@ from hmmkit.base.options import (
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import ManyMachines
 from hmmkit.labels.options import WritesLabels
-from hmmkit.language.options import Language, Silence, Words
+from hmmkit.language.options import Language, SearchedWords, Silence
 
 Level = Literal["words", "phones", "states"]
 
@@ -48,7 +48,7 @@ class Pruning(Options, heading="Pruning"):
     )
 
 
-class Variances(Alternatives, heading="Uncertainty"):
+class Variances(SecondChoices, heading="Uncertainty"):
     confidence: bool | None = optional(
         "Use or ignore the features' variances.", usual="as in training"
     )
@@ -67,7 +67,7 @@ class Recognition(Language, Silence, Pruning, Variances, NoiseScale, heading="Se
             self.refuse("a network must hold that word itself", "boundary")
 
 
-class SearchOptions(Recognition, Words, heading="Search"):
+class SearchOptions(Recognition, SearchedWords, heading="Search"):
     """With those that say what is known of the words beforehand, and what is wanted of them."""
 
     align: bool = optional("Align with the transcripts.", False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmkit.base.csv_text import csv_text
+from hmmkit.base.text import csv_text
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 

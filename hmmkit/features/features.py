@@ -109,11 +109,11 @@ class FeatureArrays:
     def lasting(self, duration: float, start: float | None = None) -> "FeatureArrays":
         return FeatureArrays(self.values, self.variances, duration, start)
 
-    def restricted(self, confidence: bool, alternatives: bool) -> "FeatureArrays":
-        """Without confidence every value is certain, but what is missing stays missing."""
+    def restricted(self, uses_variances: bool, alternatives: bool) -> "FeatureArrays":
+        """Without its variance every value is certain, but what is missing stays missing."""
         kept = slice(None if alternatives else 1)
         variances = None if self.variances is None else self.variances[kept]
-        if variances is not None and not confidence:
+        if variances is not None and not uses_variances:
             missing = np.isinf(variances)
             variances = np.where(missing, variances, 0) if missing.any() else None
         return FeatureArrays(self.values[kept], variances, self.duration, self.start)

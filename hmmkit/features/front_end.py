@@ -73,7 +73,7 @@ _OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last fra
 _TRACKER_DELAY = 0.055  # seconds; a tracker's first row comes half a window after the start
 
 
-class Timed(Protocol):
+class HasTimes(Protocol):
     """In 100 ns."""
 
     @property
@@ -150,7 +150,7 @@ class FrontEnd:
         seconds = (ticks or 0) / TICKS_PER_SECOND - self.lateness(start)
         return max(round(seconds / self.frame_period), 0)
 
-    def frames_of(self, labels: Sequence[Timed], features: FeatureArrays) -> list[slice]:
+    def frames_of(self, labels: Sequence[HasTimes], features: FeatureArrays) -> list[slice]:
         """Each label's frames. They may reach a little past the last."""
         late = self.lateness(start := features.start)
         spans = [slice(self.frame_at(x.start, start), self.frame_at(x.end, start)) for x in labels]

@@ -15,7 +15,7 @@ from hmmkit.base.output import check_outputs, together
 from hmmkit.base.text import PathLike, as_number, read_listeners
 from hmmkit.htk.arguments import Given, NumberedError, as_integer
 from hmmkit.sound import config_file
-from hmmkit.sound.config_text import Entry, find_config, read_entries
+from hmmkit.sound.config_text import ConfigLine, find_config, read_entries
 
 log = logging.getLogger(__name__)
 
@@ -34,12 +34,12 @@ class Configuration:
         default = [name] if (name := os.environ.get("HCONFIG")) else []
         self._program = program.upper()
         self._entries = [x for path in (*default, *paths) for x in read_entries(find_config(path))]
-        self._read: set[Entry] = set()
+        self._read: set[ConfigLine] = set()
         if wrong := next((entry for entry in self._entries if not entry.key), None):
             message = f"{wrong.place}: expected KEY = VALUE, not '{wrong.value[:60]}'."
             raise NumberedError(5050, message)
 
-    def entry(self, key: str, *modules: str) -> Entry | None:
+    def entry(self, key: str, *modules: str) -> ConfigLine | None:
         """The last with a module's prefix, or else the last without one."""
         named = [x for x in self._entries if x.key == key]
         prefixed = [x for x in named if x.module in (self._program, *modules)]
@@ -78,7 +78,7 @@ class Configuration:
 
         known = {*KEYS, *config_file.CHANGE_FEATURES} - {"TARGETFORMAT"}
         others = {"TARGETFORMAT", *config_file.WITHOUT_EFFECT, *config_file.CHANGE_MODELLING}
-        used = [Entry("default", None, "", key, "F") for key in ("FILLSILENCE", "SKIPPAUSES")]
+        used = [ConfigLine("default", None, "", key, "F") for key in ("FILLSILENCE", "SKIPPAUSES")]
         for entry in self._entries:
             if entry.key in known:
                 self._read.add(entry)
@@ -87,7 +87,7 @@ class Configuration:
             elif entry.key not in others and entry not in self._read:
                 log.warning("%s: %s is ignored, as it is by HTK.", entry.place, entry.key)
         if source_format:
-            used.append(Entry("option", None, "HPARM", "SOURCEFORMAT", source_format))
+            used.append(ConfigLine("option", None, "HPARM", "SOURCEFORMAT", source_format))
         return front_end_of(used)
 
     def table(self) -> Iterator[str]:

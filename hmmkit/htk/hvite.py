@@ -10,10 +10,9 @@ from hmmkit.base.batch import Batch
 from hmmkit.base.errors import listing, require
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Utterance
-from hmmkit.decode.best_path import BestPath, Span, WordSpan
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.contexts import NamingRule
-from hmmkit.decode.decoder import Decoder, SearchGraph
+from hmmkit.decode.decoder import BestPath, Decoder, SearchGraph, Span, WordSpan
 from hmmkit.features.features import FeatureArrays
 from hmmkit.htk.arguments import DATA, LABELS, NumberedError, Option, Refused, Usage, numbered
 from hmmkit.htk.call import Call, beams
@@ -21,7 +20,7 @@ from hmmkit.htk.data import load_data
 from hmmkit.htk.label_files import LABEL_OUTPUT, LabelFinder, label_output, without_context
 from hmmkit.htk.model_set import MODELS, ModelSet
 from hmmkit.htk.names import renamed
-from hmmkit.htk.word_lists import read_names, read_words
+from hmmkit.htk.word_files import read_names, read_words
 from hmmkit.labels.mlf import Row
 from hmmkit.labels.phones import has_context_sign
 from hmmkit.language.lexicon import Pronunciation

@@ -114,7 +114,7 @@ def stripped(rows: list[Row]) -> list[Row]:
     return [row.named(without_context(row.name)) for row in rows]
 
 
-def _searched(definition: mlf.Definition, name: str) -> Iterator[str]:
+def _searched(definition: mlf.MlfEntry, name: str) -> Iterator[str]:
     parts = name.split("/")
     for count in range(1, len(parts) + 1 if definition.is_deep else 2):
         yield "/".join([str(definition.folder), *parts[-count:]])
@@ -130,7 +130,7 @@ def _text_of(path: str) -> str:
 
 
 @numbered(_BAD_MLF)
-def _definitions(path: str, text: str) -> list[mlf.Definition]:
+def _definitions(path: str, text: str) -> list[mlf.MlfEntry]:
     return list(mlf.definitions(path, text, may_end_open=True))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hmmkit.base.csv_text import csv_text
+from hmmkit.base.text import csv_text
 from hmmkit.labels import elan, label_files, mlf, nist, tables, textgrid, turns
 from hmmkit.labels.labels import Annotation, Entry, Label, LabelFile, LabelFormat, seconds
 

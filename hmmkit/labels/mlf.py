@@ -356,7 +356,7 @@ _PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*
 _ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
 
 
-class Definition(NamedTuple):
+class MlfEntry(NamedTuple):
     """A pattern with the lines below it, or with the folder to which -> or => points."""
 
     pattern: str
@@ -384,7 +384,7 @@ def read_entries(file: LabelFile) -> list[Entry]:
     return entries
 
 
-def definitions(path: PathLike, text: str, may_end_open: bool = False) -> Iterator[Definition]:
+def definitions(path: PathLike, text: str, may_end_open: bool = False) -> Iterator[MlfEntry]:
     lines = lines_of(text)
     first = next(lines, None)
     if first is None or first[1] != HEADER:
@@ -407,7 +407,7 @@ def definitions(path: PathLike, text: str, may_end_open: bool = False) -> Iterat
         yield definition
 
 
-def _read_lines(path: PathLike, definition: Definition, lines: Iterator[Line]) -> bool:
+def _read_lines(path: PathLike, definition: MlfEntry, lines: Iterator[Line]) -> bool:
     """Whether a full stop ended them."""
     for numbered in lines:
         if (line := numbered[1]) == ".":
@@ -425,7 +425,7 @@ def _name(pattern: str) -> str:
     return folders + slash + (name.rpartition(".")[0] or name)
 
 
-def _definition(path: PathLike, number: int, line: str) -> Definition:
+def _definition(path: PathLike, number: int, line: str) -> MlfEntry:
     match = _PATTERN.fullmatch(line) if len(line) < 10 * limits.ID_LENGTH else None
     if match is None:
         raise line_error(
@@ -435,10 +435,10 @@ def _definition(path: PathLike, number: int, line: str) -> Definition:
         )
     pattern = _ESCAPED_LETTER.sub(lambda x: unquote(x[0]), match[1] or match[2] or match[3])
     folder = None if match[4] is None else local_path(match[5])
-    return Definition(composed(pattern), number, [], folder, match[4] == "=>")
+    return MlfEntry(composed(pattern), number, [], folder, match[4] == "=>")
 
 
-def _files(path: PathLike, found: Sequence[Definition]) -> dict[int, list[Path]]:
+def _files(path: PathLike, found: Sequence[MlfEntry]) -> dict[int, list[Path]]:
     """For the place of each definition that points to a folder. Each folder is listed once."""
     wanted: dict[tuple[Path, bool], Wildcards] = defaultdict(Wildcards)
     for place, (pattern, line, _, folder, is_deep) in enumerate(found):

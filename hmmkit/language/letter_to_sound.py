@@ -109,8 +109,7 @@ class SpellingNgrams:
         return costs, np.concatenate([np.zeros_like(nodes[:, :1]), nodes[:, :-1]], axis=1)
 
 
-# Guesses a word's phones by a beam search in which each letter takes 0 to 2 of them.
-#
+# Each letter takes 0 to 2 phones.
 # A network and an n-gram model score the choices together, since they make different mistakes.
 # Words are read from their last letter to their first, because endings decide the stress.
 # recipes/pretrained/letter-to-sound trains both.

@@ -19,11 +19,11 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
 
 
-class Silence(Options, heading="Words"):
+class Silence(Options, heading="SearchedWords"):
     silence: bool = optional("Add no silence beyond what labels and dictionary spell out.", True)
 
 
-class Vocabulary(Silence, heading="Words"):
+class Vocabulary(Silence, heading="SearchedWords"):
     dictionary: Paths | Lexicon | None = repeatable(
         "Dictionary. Without one, each label is a model."
     )
@@ -82,7 +82,7 @@ class Language(Weighted, heading="Language"):
         return network
 
 
-class Words(Language, Vocabulary):
+class SearchedWords(Language, Vocabulary):
     """What may be said."""
 
 
@@ -121,7 +121,7 @@ class Hlstats(Printed, Listed):
         )
 
 
-class Hexport(Words, ModelList):
+class Hexport(SearchedWords, ModelList):
     """Write models, dictionary and network for HTK's tools.
 
     The network is what hvite-unc would search with the same options: it holds the silence, the

@@ -20,10 +20,6 @@ from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
 from hmmkit.model.mixtures import Mixtures, ties_of
 from hmmkit.sound.kind import Kind
 
-# HMMs as HTK's files define them: parts that are shared by being the same object.
-#
-# This is the form for reading, editing and writing. `flat.py` turns it into a model that can score.
-
 FLOOR_NAME = "varFloor1"
 DEAD_WEIGHT = 1e-5  # HTK's MINMIX
 

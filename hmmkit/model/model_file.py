@@ -18,7 +18,7 @@ from hmmkit.base.text import PathLike
 from hmmkit.features.front_end import HtkRate, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.labels.phones import CONTEXT_SPELLING, ENGLISH, PhoneSet
-from hmmkit.language.options import Words
+from hmmkit.language.options import SearchedWords
 from hmmkit.model.continuous import ContinuousModel, Pass, Timing
 from hmmkit.model.discrete import (
     DiscreteModel,
@@ -33,7 +33,7 @@ from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.mmf import read_mmf
 from hmmkit.model.scorer import fit_of
 
-Searching = TypeVar("Searching", bound=Words)
+Searching = TypeVar("Searching", bound=SearchedWords)
 _PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
 
 

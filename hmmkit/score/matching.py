@@ -287,7 +287,7 @@ _HTK_COSTS, _NIST_COSTS = Costs(10, 7, 7, False), Costs(4, 3, 3, True)
 
 @dataclass(frozen=True)
 class Matching:
-    """`suited`, in judging.py, settles what depends on the labels."""
+    """`suited`, in systems.py, settles what depends on the labels."""
 
     renamed: Mapping[str, str] = field(default_factory=dict)
     nist: bool = False

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
-from hmmkit.base.csv_text import is_misread_column, marked
 from hmmkit.base.errors import option
+from hmmkit.base.text import is_misread_column, marked
 from hmmkit.score.counts import Alignment, Score
 from hmmkit.score.significance import FEWEST_SPEAKERS, Bounds, Comparison
 

@@ -1,4 +1,4 @@
-"""Scores several result files against one reference."""
+"""Scores several result files against one reference, and lays out their reports."""
 
 import logging
 from collections import Counter
@@ -14,7 +14,7 @@ from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.labels.labels import Label, spoken_words, unpunctuated
 from hmmkit.labels.nist import NO_WORD, Alternatives, ChannelWords, names_of
-from hmmkit.score import significance
+from hmmkit.score import report, significance
 from hmmkit.score.counts import (
     Alignment,
     Score,
@@ -24,6 +24,7 @@ from hmmkit.score.counts import (
     total_score,
 )
 from hmmkit.score.matching import Matching, PlainText, differ_in_case, holds_phones, is_bracketed
+from hmmkit.score.options import Reporting
 from hmmkit.score.reference import by_turns, covered, read_sides
 from hmmkit.score.report import Confusions, confusions_of
 
@@ -199,3 +200,49 @@ def _compared(score: Score, baseline: Score) -> Score:
         baseline.system, [x.n for x in new], [x.errors for x in old], [x.errors for x in new]
     )
     return replace(score, comparison=replace(found, speakers=len(score.speakers)))
+
+
+class Printout(Reporting):
+    def lines(self, systems: Sequence[System], references: Sequence[PathLike]) -> list[str]:
+        scores = [system.score for system in systems]
+        if self.style == "tsv":
+            return [report.tsv(scores, self.wide)]
+        if self.style == "json":
+            return [report.as_json(scores, list(map(self._json_details, systems)))]
+        is_detailed = self.transcripts or self.confusions or self.errors
+        by_speaker = bool(scores[0].speakers) and scores[0].comparison is None
+        lines: list[str] = []
+        if len(systems) == 1 or is_detailed or by_speaker or self.style == "nist":
+            for system in systems:
+                lines += self._report(system, " ".join(map(str, references)))
+        return lines if len(systems) == 1 else [*lines, *report.table(scores)]
+
+    def _report(self, system: System, reference: str) -> Iterator[str]:
+        for name, alignment in system.alignments.items() if self.transcripts else ():
+            if any(alignment.counts[1:]):
+                yield from report.aligned_transcript(f"{name}.lab", f"{name}.rec", alignment)
+        details: list[str] = []
+        if self.confusions:
+            details += report.confusion_matrix(system.confusions)
+        if self.errors:
+            details += report.commonest_lines(system.confusions, self.errors)
+        score = system.score
+        style = report.NistStyle() if self.style == "nist" else report.HtkStyle()
+        rates = [] if self.style == "nist" else [report.rates(score)]
+        yield from style.title(reference, [str(system.path)])
+        yield from style.totals(
+            score, score.speakers, [*rates, *report.unscored([score]), *details]
+        )
+
+    def _json_details(self, system: System) -> dict[str, object]:
+        details: dict[str, object] = {}
+        if self.transcripts:
+            aligned = system.alignments.items()
+            details["transcripts"] = {name: list(alignment.pairs()) for name, alignment in aligned}
+        if self.confusions:
+            details["confusions"] = [
+                [*pair, count] for pair, count in system.confusions.most_common()
+            ]
+        if self.errors:
+            details["errors"] = report.commonest_errors(system.confusions, self.errors)
+        return details

@@ -9,7 +9,7 @@ from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import as_number
 from hmmkit.sound.config import KEYS, WRITING_KEYS, Config, Remarks, parse_value
 from hmmkit.sound.config_text import (
-    Entry,
+    ConfigLine,
     built_in_configs,
     entries_of_line,
     find_config,
@@ -120,7 +120,7 @@ def read_config(
             log.warning("%s sets nothing.", name)
     lines = (f"{key} = {value}" for key, value in (overrides or {}).items())
     sources.append([entry for line in lines for entry in entries_of_line(line, "config")])
-    chosen: dict[str, Entry] = {}
+    chosen: dict[str, ConfigLine] = {}
     for entries in sources:
         for key, entry in _one_for_each_key(_usable(entries)).items():
             if key in chosen and _rank(chosen[key]) > max(_rank(entry), 1):
@@ -134,9 +134,9 @@ def read_config(
     return config
 
 
-def front_end_of(entries: Iterable[Entry]) -> Config:
+def front_end_of(entries: Iterable[ConfigLine]) -> Config:
     """For HTK's programs, which override and pass over entries without a word, as HTK does."""
-    chosen: dict[str, Entry] = {}
+    chosen: dict[str, ConfigLine] = {}
     for entry in entries:
         if _rank(entry) >= max(_rank(chosen.get(entry.key, entry)), 0):
             chosen[entry.key] = entry
@@ -148,7 +148,7 @@ def front_end_of(entries: Iterable[Entry]) -> Config:
         raise HmmkitError(f"{listing(files)}: {error}") from None
 
 
-def _settings(chosen: Mapping[str, Entry]) -> dict[str, str]:
+def _settings(chosen: Mapping[str, ConfigLine]) -> dict[str, str]:
     settings = {key: entry.value for key, entry in chosen.items() if key in KEYS}
     qualifiers = settings.get("TARGETKIND", "").upper().split("_")
     if qualifiers == ["ANON"]:  # HTK's default: as the source is
@@ -156,7 +156,7 @@ def _settings(chosen: Mapping[str, Entry]) -> dict[str, str]:
     return {key: "T" for letter, key in _STORAGE.items() if letter in qualifiers} | settings
 
 
-def _add_remarks(remarks: Remarks, chosen: Mapping[str, Entry], writes_htk: bool) -> None:
+def _add_remarks(remarks: Remarks, chosen: Mapping[str, ConfigLine], writes_htk: bool) -> None:
     built_in = set(map(str, built_in_configs().values()))
     files = {key: x.path for key, x in chosen.items() if key in KEYS and x.path not in built_in}
     if not writes_htk and (unused := [key for key in files if key in WRITING_KEYS]):
@@ -166,7 +166,7 @@ def _add_remarks(remarks: Remarks, chosen: Mapping[str, Entry], writes_htk: bool
     remarks.against_models = [f"{x.place}: {_refusal(x)}" for x in modelling if _is_lacking(x)]
 
 
-def _usable(entries: Iterable[Entry]) -> list[Entry]:
+def _usable(entries: Iterable[ConfigLine]) -> list[ConfigLine]:
     """Refuses what is wrong, and reports what has no effect."""
     usable, ignored, faults = [], [], []
     for entry in entries:
@@ -194,7 +194,7 @@ def _usable(entries: Iterable[Entry]) -> list[Entry]:
     return usable
 
 
-def _check(entry: Entry) -> None:
+def _check(entry: ConfigLine) -> None:
     if entry.key in CHANGE_FEATURES:
         if _is_lacking(entry):
             raise ValueError(_refusal(entry))
@@ -205,17 +205,17 @@ def _check(entry: Entry) -> None:
         _meaning(entry)
 
 
-def _is_lacking(entry: Entry) -> bool:
+def _is_lacking(entry: ConfigLine) -> bool:
     return _meaning(entry) != _meaning(entry._replace(value=_LACKING[entry.key] or "\0"))
 
 
-def _refusal(entry: Entry) -> str:
+def _refusal(entry: ConfigLine) -> str:
     if (only := _LACKING[entry.key]) is None:
         return f"{entry.key} would change HTK's result, and hmmkit lacks it. Remove this line."
     return f"only {entry.key} = {only} is supported. Remove this line."
 
 
-def _meaning(entry: Entry) -> object:
+def _meaning(entry: ConfigLine) -> object:
     """The same for each way of spelling a value."""
     word = entry.value.upper()
     if entry.key in KEYS and (entry.key, word) != ("TARGETKIND", "ANON"):
@@ -224,7 +224,7 @@ def _meaning(entry: Entry) -> object:
     return {"FALSE": "F", "TRUE": "T"}.get(word, word) if number is None else number
 
 
-def _rank(entry: Entry) -> int:
+def _rank(entry: ConfigLine) -> int:
     """As in HTK, an entry for the module that reads it beats a plain one. Others are not read."""
     if not entry.module:
         return 1
@@ -235,8 +235,8 @@ def _rank(entry: Entry) -> int:
     return 2 if entry.key in READ_BY.get(entry.module, ()) else -1
 
 
-def _one_for_each_key(entries: Iterable[Entry]) -> dict[str, Entry]:
-    chosen: dict[str, Entry] = {}
+def _one_for_each_key(entries: Iterable[ConfigLine]) -> dict[str, ConfigLine]:
+    chosen: dict[str, ConfigLine] = {}
     for entry in entries:
         earlier = chosen.get(entry.key, entry)
         if _rank(earlier) > _rank(entry):
@@ -248,7 +248,7 @@ def _one_for_each_key(entries: Iterable[Entry]) -> dict[str, Entry]:
     return chosen
 
 
-def _report_loser(loser: Entry, winner: Entry) -> None:
+def _report_loser(loser: ConfigLine, winner: ConfigLine) -> None:
     if _meaning(loser) != _meaning(winner):
         log.warning(
             "%s: %s = %s is not used, because %s sets %s = %s.",

@@ -19,7 +19,7 @@ _INCLUDE = re.compile(rf"(?im)#(?:[ \t]*include{_NAME}|include\b(.*)|[ \t]+inclu
 _COMMENT = re.compile(rf"(?im)(?!{_INCLUDE.pattern.removeprefix('(?im)')})#.*")
 
 
-class Entry(NamedTuple):
+class ConfigLine(NamedTuple):
     """A line that is no entry has an empty key, and its text as the value."""
 
     path: str
@@ -55,16 +55,16 @@ def find_config(name: PathLike) -> PathLike:
     return built_in[str(name)]
 
 
-def entries_of_line(text: str, path: str, line: int | None = None) -> Iterator[Entry]:
+def entries_of_line(text: str, path: str, line: int | None = None) -> Iterator[ConfigLine]:
     while text and (match := _ENTRY.match(text)):
         module, key, value = match[1] or "", match[2], match[3]
-        yield Entry(path, line, module.upper(), key.upper(), value.strip("\"'"))
+        yield ConfigLine(path, line, module.upper(), key.upper(), value.strip("\"'"))
         text = text[match.end() :]
     if text:
-        yield Entry(path, line, "", "", text)
+        yield ConfigLine(path, line, "", "", text)
 
 
-def read_entries(path: PathLike, included: list[Path] | None = None) -> Iterator[Entry]:
+def read_entries(path: PathLike, included: list[Path] | None = None) -> Iterator[ConfigLine]:
     """With those of included files in their places."""
     included = [] if included is None else included
     for number, text in read_lines(path, comment=_COMMENT):

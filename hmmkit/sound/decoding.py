@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.text import unreadable
-from hmmkit.sound.pieces import Content, Part, Piece, bare_part, find_pieces, libsndfile_part
+from hmmkit.sound.pieces import Content, Piece, PieceReader, bare_part, find_pieces, libsndfile_part
 from hmmkit.sound.source import (
     DAMAGED,
     UNLIKE,
@@ -68,7 +68,7 @@ class Sound:
             return found[0]
         return np.concatenate([x / np.float32(32768) if x.dtype == np.int16 else x for x in found])
 
-    def _part(self, file: IO[bytes], piece: Piece, is_whole: bool) -> Part | None:
+    def _part(self, file: IO[bytes], piece: Piece, is_whole: bool) -> PieceReader | None:
         if piece.layout:
             return bare_part(file, piece.start, piece.end, piece.layout)
         if piece.demuxer is None and (part := libsndfile_part(file, *piece[:2], is_whole)):

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import av
 
-from hmmkit.sound.pieces import FILLING, FileView, Part, Piece, bare_part
+from hmmkit.sound.pieces import FILLING, FileView, Piece, PieceReader, bare_part
 from hmmkit.sound.source import DAMAGED, SEVERAL_TRACKS, UNLIKE, DamageError, Headerless
 
 # No playlist is among these, and with no protocol nothing but the given file can be opened.
@@ -26,7 +26,7 @@ av.logging.set_level(av.logging.get_level() or av.logging.ERROR)  # some damage 
 av.logging.set_skip_repeated(False)
 
 
-def ffmpeg_part(file: IO[bytes], piece: Piece, store: IO[bytes]) -> Part | None:
+def ffmpeg_part(file: IO[bytes], piece: Piece, store: IO[bytes]) -> PieceReader | None:
     """None if the piece is only an MP3's tag."""
     view = FileView(file, piece.start, piece.end)
     with av.logging.Capture() as log:
@@ -50,7 +50,7 @@ def ffmpeg_part(file: IO[bytes], piece: Piece, store: IO[bytes]) -> Part | None:
     return part
 
 
-def _decoded(media: Any, kind: str, piece: Piece, store: IO[bytes]) -> Part:
+def _decoded(media: Any, kind: str, piece: Piece, store: IO[bytes]) -> PieceReader:
     if len(tracks := [track for track in media.streams.audio if track.codec_context]) != 1:
         raise DamageError(SEVERAL_TRACKS if tracks else "has no track of sound. Check it.")
     track, codec = tracks[0], tracks[0].codec_context

@@ -24,9 +24,7 @@ from hmmkit.sound.source import (
     rate_of_period,
 )
 
-# Where each of the files that were joined into one ends, and whether it is whole.
-#
-# No decoder tells this. They stop at the first file's end, and pass over a cut in silence.
+# No decoder tells where a joined file ends. They stop at the first, and pass over a cut.
 
 Content = bytes | mmap
 
@@ -232,7 +230,7 @@ def _htk_waveform(content: Content) -> Piece | None:
 _WIDTHS = {"PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}  # others have 1
 
 
-class Part(NamedTuple):
+class PieceReader(NamedTuple):
     rate: int
     channels: int
     frames: int
@@ -259,7 +257,7 @@ class FileView(io.RawIOBase):
         return self._place - first
 
 
-def bare_part(file: IO[bytes], start: int, end: int, layout: Headerless) -> Part:
+def bare_part(file: IO[bytes], start: int, end: int, layout: Headerless) -> PieceReader:
     rate, encoding, order, channels = layout[:4]
     step = channels * _WIDTHS.get(encoding, 1)
 
@@ -280,10 +278,12 @@ def bare_part(file: IO[bytes], start: int, end: int, layout: Headerless) -> Part
         with SoundFile(view, "r", rate, channels, encoding, order, "RAW") as decoder:
             return np.asarray(decoder.read(last - first, "float32", always_2d=True))
 
-    return Part(rate, channels, max(end - start, 0) // step, read)
+    return PieceReader(rate, channels, max(end - start, 0) // step, read)
 
 
-def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) -> Part | None:
+def libsndfile_part(
+    file: IO[bytes], start: int, end: int, is_read_whole: bool
+) -> PieceReader | None:
     """None for what it would not read to the end, or could not cut exactly."""
     from soundfile import LibsndfileError, SoundFile
 
@@ -301,7 +301,7 @@ def libsndfile_part(file: IO[bytes], start: int, end: int, is_read_whole: bool) 
         is_uncounted = decoder.frames >> 62 or (not decoder.frames and decoder.format != "NIST")
         if is_uncounted or decoder.format in ("MP3", "OGG"):
             return None
-        part = Part(decoder.samplerate, decoder.channels, decoder.frames, read)
+        part = PieceReader(decoder.samplerate, decoder.channels, decoder.frames, read)
         if decoder.seekable() and not is_read_whole:
             return part
         check_size(part.frames * part.channels)

@@ -42,7 +42,7 @@ _CHANCE = 0.5  # points of error that tell no two models apart
 _NOISE_FACTORS = (0.6, 1.5)
 
 
-class Run:
+class ContinuousRun:
     """`settings` holds everything that decides the result."""
 
     def __init__(

@@ -29,7 +29,7 @@ from hmmkit.language.dictionary import read_lexicon
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.checkpoint import Checkpoint, data_fingerprint, digest, model_fingerprint
-from hmmkit.train.flat_start import check_flat_start
+from hmmkit.train.initial import check_flat_start
 from hmmkit.train.options import TrainingOptions
 from hmmkit.train.scale_trial import trial_sample, tried_scales
 from hmmkit.train.shards import Shards, write_accumulators
@@ -37,7 +37,7 @@ from hmmkit.train.statistics import Accumulator, Statistics, accumulate
 from hmmkit.train.update import Growth, Updater
 
 
-class Run:
+class DiscreteRun:
     """`settings` holds everything that decides the result."""
 
     def __init__(

@@ -15,8 +15,7 @@ from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Event
-from hmmkit.decode.language_graph import language_graph
-from hmmkit.decode.recognition import bigram_scale, loop_penalty
+from hmmkit.decode.recognition import bigram_scale, language_graph, loop_penalty
 from hmmkit.features.features import FeatureArrays
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngrams import count_pairs, estimate_bigram

@@ -12,7 +12,7 @@ from hmmkit.base import hdf5
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.text import PathLike
-from hmmkit.base.workers import Shard, Workers
+from hmmkit.base.workers import Workers
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.model.discrete import DiscreteModel
@@ -37,10 +37,10 @@ def write_accumulators(
     batch: Batch,
     examples: Mapping[str, int] | None = None,
 ) -> None:
-    shard = Shard.parse(batch.workers.shard)
+    number, total = batch.workers.part
     with hdf5.creating(path, KIND, run) as file:
         write_front_end(file, model.front_end)
-        file.attrs.update(shard=shard.number, shards=shard.total, utterances=batch.total)
+        file.attrs.update(shard=number, shards=total, utterances=batch.total)
         file.attrs.update(frames=totals.frames, log_likelihood=totals.log_likelihood)
         hdf5.write_strings(file, "skipped/ids", batch.skipped)
         hdf5.write_strings(file, "skipped/reasons", batch.skipped.values())
@@ -56,7 +56,7 @@ def read_parts(paths: Sequence[str], model: DiscreteModel) -> tuple[Statistics, 
     total, examples, fingerprint = Statistics.empty(model), Counter[str](), model_fingerprint(model)
     for path in paths:
         if Path(path).exists() and not is_accumulators(path):
-            raise HmmkitError(f"{path}: is not from this HERest -p. Gather it again.")
+            raise HmmkitError(f"{path}: holds no accumulators of hmmkit's HERest. Redo it.")
         with hdf5.open_checked(path, KIND) as file, hdf5.reporting_damage(path):
             if hdf5.read_settings(file).get("model") != fingerprint or "examples" not in file:
                 raise HmmkitError(f"{path}: was not gathered by HERest with these models. Redo it.")

@@ -10,7 +10,7 @@ from scipy.stats import t as student
 from hmmkit.align.vowel_formants import choose_formants
 from hmmkit.align.vowel_rows import read_midpoints
 from hmmkit.align.vowels import SpeakerTiers, look_like_phones, phone_of, tokens_of, vowels_among
-from hmmkit.base.csv_text import marked, unmarked
+from hmmkit.base.text import marked, unmarked
 from hmmkit.labels.labels import Label
 from hmmkit.sound.formants import Candidates, analyse_candidates, analyse_formants
 from hmmkit.synthesis import PHONES, random_voice, speak

@@ -15,8 +15,8 @@ from grids import read_grid, write_grid
 from praatio.textgrid import openTextgrid
 
 import hmmkit
-from hmmkit.base.csv_text import unmarked
 from hmmkit.base.defaults import PRETRAINED
+from hmmkit.base.text import unmarked
 from hmmkit.model.model_file import load_model, save_model
 
 RATE = 16000

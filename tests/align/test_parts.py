@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from hmmkit.align import anchors, job, report, trust
+from hmmkit.align import aligner, anchors, report
 from hmmkit.align.aligner import _TurnWork
 from hmmkit.align.anchors import at_anchors, at_pauses
 from hmmkit.align.path import (
@@ -110,9 +110,9 @@ def test_pieces_keep_every_found_word_whole_and_in_order(words):
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=25))
 def test_the_worst_stretch_is_the_worst_of_all(misfits):
     def excess(first, end):
-        return sum(x - trust._TOLERATED_MISFIT for x in misfits[first:end])
+        return sum(x - report._TOLERATED_MISFIT for x in misfits[first:end])
 
-    mismatch, start, end = trust.worst_stretch(np.array(misfits), 0, 1)
+    mismatch, start, end = report.worst_stretch(np.array(misfits), 0, 1)
     worst = max(excess(a, b) for a in range(len(misfits)) for b in range(a, len(misfits) + 1))
     assert mismatch == pytest.approx(worst, abs=1e-6)
     assert excess(int(start), int(end)) == pytest.approx(worst, abs=1e-6)
@@ -138,16 +138,16 @@ def test_misfits_of_phones_pauses_unknown_words_and_other_speech():
     path = WordPath(
         [PathStep(*step) for step in steps], {}, scores, np.array([0, 1, 0, 1, 1]), None
     )
-    assert trust.misfits(path) == pytest.approx([0.1, 1, 0.4, 0, 0.75])
+    assert report.misfits(path) == pytest.approx([0.1, 1, 0.4, 0, 0.75])
 
 
 def test_the_calibrated_numbers():
-    confidences = [trust.confidence(np.array(x)) for x in ([0.1, 0.4], [0], [0.5])]
+    confidences = [report.confidence(np.array(x)) for x in ([0.1, 0.4], [0], [0.5])]
     assert confidences == pytest.approx([0.5, 0.9526, 0.0474], abs=1e-4)
-    limits = [trust.mismatch_limit(seconds) for seconds in (1, 5, 5 * np.e**2)]
+    limits = [report.mismatch_limit(seconds) for seconds in (1, 5, 5 * np.e**2)]
     assert limits == pytest.approx([0.16, 0.16, 0.24])
-    assert [trust.boundary_deviation(x) for x in (0, 0.003)] == pytest.approx([0.008, 0.01])
-    worst = trust.worst_stretch(np.array([0, 0, 0.7, 0.1, 1, 0]), 3.0, 0.01)
+    assert [report.boundary_deviation(x) for x in (0, 0.003)] == pytest.approx([0.008, 0.01])
+    worst = report.worst_stretch(np.array([0, 0, 0.7, 0.1, 1, 0]), 3.0, 0.01)
     assert worst == pytest.approx((0.012, 3.02, 3.05))
 
 
@@ -185,7 +185,7 @@ def test_blocks_overlap_and_their_kept_frames_tile_the_turn():
 
 def test_a_speaker_stays_in_one_wave_for_up_to_an_hour():
     lengths = [("a", 500), ("b", 100), ("c", 50), ("b", 3000), ("b", 1), ("d", 549), ("e", 1)]
-    waves = job._waves([transcription([turn(7, 7 + x)], name=name) for name, x in lengths])
+    waves = aligner._waves([transcription([turn(7, 7 + x)], name=name) for name, x in lengths])
     found = [[x.turns[0].end - 7 for x in wave] for wave in waves]
     assert found == [[500, 100, 3000], [1, 50, 549], [1]]
 

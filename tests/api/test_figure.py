@@ -100,9 +100,7 @@ def test_a_letter_is_missed_once_and_then_found_in_a_new_font(run, monkeypatch, 
 
 @pytest.mark.parametrize("backend", ["module://matplotlib_inline.backend_inline", "svg"])
 def test_the_backend_of_a_notebook_does_no_harm(backend):
-    code = (
-        "import hmmkit.api.plot_figure as f, os; f._import_matplotlib(); import matplotlib as m\n"
-    )
+    code = "import hmmkit.api.figures as f, os; f._import_matplotlib(); import matplotlib as m\n"
     code += "print(os.environ['MPLBACKEND'], dict.get(m.rcParams, 'backend'))"
     environment = os.environ | {"MPLBACKEND": backend}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)

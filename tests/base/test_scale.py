@@ -23,7 +23,7 @@ import hmmkit
 from hmmkit.base.batch import Cluster
 from hmmkit.base.errors import option
 from hmmkit.base.messages import Notices
-from hmmkit.base.workers import Shard
+from hmmkit.base.workers import ManyMachines
 from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.model.model_file import load_continuous, load_model
 from hmmkit.train.update import Updater
@@ -51,7 +51,10 @@ def arrays(*paths):
 @given(count=st.integers(1, 100), data=st.data())
 def test_shards_make_up_the_whole_in_nearly_equal_parts(count, data):
     total = data.draw(st.integers(1, count))
-    parts = [Shard(number, total).pick(range(count)) for number in range(1, total + 1)]
+    parts = [
+        ManyMachines(shard=f"{number}/{total}").share(range(count))
+        for number in range(1, total + 1)
+    ]
     assert [item for part in parts for item in part] == list(range(count))
     assert max(map(len, parts)) - min(map(len, parts)) <= 1
 

@@ -115,6 +115,7 @@ def test_advice_on_memory_names_only_the_commands_options(run, toy, monkeypatch,
         raise MemoryError
 
     monkeypatch.setattr("pathlib.Path.open", exhausted)
+    monkeypatch.setattr("hmmkit.base.text.open", exhausted, raising=False)
     assert run(line).err.startswith(f"Error: Out of memory. {advice}")
 
 

@@ -44,7 +44,7 @@ def test_a_log_has_no_bars(run, toy):
 
 def test_a_bar_starts_no_thread_and_holds_no_semaphore():
     script = (
-        "import logging, sys, threading\nfrom hmmkit.base.progress import progress_bar\n"
+        "import logging, sys, threading\nfrom hmmkit.base.messages import progress_bar\n"
         "logging.getLogger('hmmkit').setLevel('INFO')\nsys.stderr.isatty = lambda: True\n"
         "with progress_bar(2, 's'):\n"
         "    print(threading.active_count(), 'multiprocessing.synchronize' in sys.modules)"

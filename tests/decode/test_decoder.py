@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import Decoder, SearchGraph
-from hmmkit.decode.language_graph import language_graph
+from hmmkit.decode.recognition import language_graph
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.language.lexicon import Lexicon, Pronunciation

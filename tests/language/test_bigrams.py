@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hmmkit.base.errors import HmmkitError
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
-from hmmkit.decode.language_graph import language_graph
+from hmmkit.decode.recognition import language_graph
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.language.arpa import arpa_lines, read_arpa
 from hmmkit.language.lexicon import Lexicon, Pronunciation
@@ -174,7 +174,7 @@ def check_against_all_strings(rng, table, log_probability, detail, entries, fram
 @pytest.mark.parametrize("detail", [Detail.WORDS, Detail.PHONES])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_finds_the_best_of_all_strings(seed, detail, monkeypatch):
-    monkeypatch.setattr("hmmkit.decode.language_graph._MANY_FOLLOWERS", 99 * (seed % 2))
+    monkeypatch.setattr("hmmkit.decode.recognition._MANY_FOLLOWERS", 99 * (seed % 2))
     rng = np.random.default_rng(seed)
     bigram = estimate_bigram(count_pairs(rng.choice(list("WXY"), (3, 2)).tolist()), ENTRIES, None)
 
@@ -191,7 +191,7 @@ def test_the_search_finds_the_best_of_all_strings(seed, detail, monkeypatch):
 def test_a_table_of_any_order_finds_the_best_of_all_strings(
     seed, order, backs_off, detail, monkeypatch
 ):
-    monkeypatch.setattr("hmmkit.decode.language_graph._MANY_FOLLOWERS", 99 * seed)
+    monkeypatch.setattr("hmmkit.decode.recognition._MANY_FOLLOWERS", 99 * seed)
     rng, entries = np.random.default_rng([seed, order]), {x: ENTRIES[x] for x in "WY"}
     histories = [()]
     for history in histories:  # which grows meanwhile

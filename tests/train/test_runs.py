@@ -16,7 +16,7 @@ from hmmkit.language.ngrams import END, START
 from hmmkit.model.model_file import load_continuous, load_model, save_model
 from hmmkit.train import checkpoint, continuous_passes, scale_trial
 from hmmkit.train.bigram import train_bigram
-from hmmkit.train.run import Run
+from hmmkit.train.run import DiscreteRun
 from hmmkit.train.update import Growth
 
 TRAIN = "hrest-unc -I words.mlf --dict dict toy.h5"
@@ -156,7 +156,7 @@ def test_the_history_has_the_log_likelihood_of_a_frame(run, monkeypatch, adapts)
     np.save("u.npy", values[:, None])
     Path("u.lab").write_text("x\n")
     doubling = SimpleNamespace(apply=lambda x: x.mapped(lambda y: 2 * y), log_determinant=np.log(2))
-    monkeypatch.setattr(Run, "_adaptations", lambda *_: {"u": doubling})
+    monkeypatch.setattr(DiscreteRun, "_adaptations", lambda *_: {"u": doubling})
     run("hinit --states 1 --out flat.h5 u.npy")
     assert (
         run(f"hrest-unc -H flat.h5 --iterations 1 {'--adapt' * adapts} --out m.h5 u.npy").code == 0
@@ -210,7 +210,7 @@ def test_another_noise_scale_is_taken_only_if_it_is_clearly_better(run, monkeypa
         tried.append(model.noise_scale)
         return 10 - gain * (model.noise_scale > 4)
 
-    monkeypatch.setattr(continuous_passes.Run, "_error", error)
+    monkeypatch.setattr(continuous_passes.DiscreteRun, "_error", error)
     assert run("hrest-unc -H cs.h5 --held-out v.npy --out new.h5 u.npy").code == 0
     assert (tried, load_continuous("new.h5").noise_scale) == ([4, 2.4, 6], 4 * factor)
 

@@ -1,5 +1,9 @@
 """Segmental k-means with mixtures and variants, known lengths, and the model that ships."""
 
+import re
+from itertools import pairwise
+from pathlib import Path
+
 import numpy as np
 import pytest
 import soundfile
@@ -116,3 +120,11 @@ def test_the_shipped_model_follows_a_level_that_changes(shared_data):
         return hmmkit.count_errors(said, [heard]).err
 
     assert error(None) < 12 < 20 < error({"FOLLOWLEVEL": False})
+
+
+def test_variants_learn_from_labels_that_are_as_short_as_one_of_them(run):
+    np.save("u.npy", np.random.default_rng(0).normal(size=(24, 2)))
+    ends = [0, 4, 14, 24]
+    Path("u.lab").write_text("".join(f"{a}00000 {b}00000 A\n" for a, b in pairwise(ends)))
+    outcome = run("hinit --states 3 --variants 2 --iterations 1 --out m.h5 u.npy")
+    assert (outcome.code, re.findall(r"(\d+) frames", outcome.err)) == (0, ["24", "24"])

@@ -1,4 +1,4 @@
-"""The trainable twin of `hmmkit.sound.formant_network`, and its loss."""
+"""The trainable twin of the network in `hmmkit.sound.formants`, and its loss."""
 
 import math
 
