@@ -54,8 +54,8 @@ log = logging.getLogger(__name__)
 
 # Aligns some recordings in two passes, and adapts to their speakers in between.
 #
-# Each step is spread over the blocks or pieces of all the recordings, so one long interview keeps the
-# cores as busy as many sentences do.
+# Each step is spread over the blocks or pieces of all the recordings, so one long interview keeps
+# the cores as busy as many sentences do.
 
 Result = TypeVar("Result")
 

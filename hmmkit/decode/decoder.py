@@ -1,4 +1,4 @@
-"""The one search for a best path through discrete states, its result, and the retries outside it."""
+"""The one search for a best path through discrete states, its result, and its retries."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 
 # The graph of a language model's table: a node for each state, and an arc for each listed word.
 #
-# A word's sounds are laid out once for each state that it leads to. As in HVite, a path may back off
-# even from a state that lists its word.
+# A word's sounds are laid out once for each state that it leads to. As in HVite, a path may back
+# off even from a state that lists its word.
 
 _SHARED_AFTER_BACK_OFF, _SHARED_AFTER_A_WORD = 3, 2  # phones
 _MANY_FOLLOWERS = 120

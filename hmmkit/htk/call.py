@@ -14,7 +14,6 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.base.output import check_outputs, together
 from hmmkit.base.text import PathLike, as_number, read_listeners
 from hmmkit.htk.arguments import Given, NumberedError, as_integer
-from hmmkit.sound import config_file
 from hmmkit.sound.config_text import ConfigLine, find_config, read_entries
 
 log = logging.getLogger(__name__)
@@ -73,8 +72,8 @@ class Configuration:
 
     def front_end(self, source_format: str | None) -> "Config":
         """As in HTK, one config may serve all programs, so keys that do not apply pass unnamed."""
+        from hmmkit.sound import config_file
         from hmmkit.sound.config import KEYS
-        from hmmkit.sound.config_file import front_end_of
 
         known = {*KEYS, *config_file.CHANGE_FEATURES} - {"TARGETFORMAT"}
         others = {"TARGETFORMAT", *config_file.WITHOUT_EFFECT, *config_file.CHANGE_MODELLING}
@@ -88,7 +87,7 @@ class Configuration:
                 log.warning("%s: %s is ignored, as it is by HTK.", entry.place, entry.key)
         if source_format:
             used.append(ConfigLine("option", None, "HPARM", "SOURCEFORMAT", source_format))
-        return front_end_of(used)
+        return config_file.front_end_of(used)
 
     def table(self) -> Iterator[str]:
         """For -D. A # marks what has not been looked up."""

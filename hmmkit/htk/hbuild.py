@@ -6,7 +6,8 @@ from collections.abc import Collection, Sequence
 from hmmkit.base.errors import HmmkitError, listing, require
 from hmmkit.htk.arguments import NumberedError, Option, Usage, numbered
 from hmmkit.htk.call import Call
-from hmmkit.htk.word_files import BINARY, read_names, write_network
+from hmmkit.htk.network_output import BINARY, write_network
+from hmmkit.htk.word_lists import read_names
 from hmmkit.language.arpa import read_arpa_as_named
 from hmmkit.language.network import Network, read_word_pairs
 from hmmkit.language.ngrams import back_off_network, read_matrix

@@ -14,7 +14,7 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.edit_script import Edit, EditScript, occurrences, with_contexts
 from hmmkit.htk.label_files import without_context
 from hmmkit.htk.names import as_bytes, renamed, word_speller, write_lines
-from hmmkit.htk.word_files import read_names
+from hmmkit.htk.word_lists import read_names
 from hmmkit.language.dictionary import literal_pronunciations
 
 COMMANDS = {

@@ -16,7 +16,7 @@ from hmmkit.htk.label_files import (
     without_context,
 )
 from hmmkit.htk.names import write_lines
-from hmmkit.htk.word_files import read_words
+from hmmkit.htk.word_lists import read_words
 from hmmkit.labels.mlf import Row, moved_to_level
 from hmmkit.labels.phones import join_context
 

@@ -7,7 +7,7 @@ from hmmkit.htk.arguments import MLFS, Option, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.label_files import LabelFinder
 from hmmkit.htk.names import as_bytes, word_speller, write_lines
-from hmmkit.htk.word_files import read_names
+from hmmkit.htk.word_lists import read_names
 from hmmkit.labels.mlf import Row
 from hmmkit.language.arpa import arpa_lines
 from hmmkit.language.ngrams import discounted_bigram, estimate_matrix, matrix_lines

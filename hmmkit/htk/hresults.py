@@ -9,7 +9,7 @@ from hmmkit.htk.arguments import LABELS, NumberedError, Option, Refused, Usage
 from hmmkit.htk.call import Call
 from hmmkit.htk.label_files import LabelFinder, without_context
 from hmmkit.htk.names import renamed
-from hmmkit.htk.word_files import read_names
+from hmmkit.htk.word_lists import read_names
 from hmmkit.labels.mlf import Row, moved_to_level
 from hmmkit.score import report
 from hmmkit.score.counts import Aligner, Alignment, speaker_scores, total_score

@@ -20,7 +20,7 @@ from hmmkit.htk.data import load_data
 from hmmkit.htk.label_files import LABEL_OUTPUT, LabelFinder, label_output, without_context
 from hmmkit.htk.model_set import MODELS, ModelSet
 from hmmkit.htk.names import renamed
-from hmmkit.htk.word_files import read_names, read_words
+from hmmkit.htk.word_lists import read_names, read_words
 from hmmkit.labels.mlf import Row
 from hmmkit.labels.phones import has_context_sign
 from hmmkit.language.lexicon import Pronunciation

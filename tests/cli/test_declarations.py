@@ -3,6 +3,8 @@
 import ast
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -80,3 +82,15 @@ def test_paths_may_be_given_one_by_one_or_by_an_iterator(toy, tmp_path):
     alone = heard(tmp_path / "u1.npy", str)
     assert alone == heard(tmp_path.glob("u1.npy"), lambda path: iter([path]))
     assert alone.split()[:-1] == toy["u1"]
+
+
+@pytest.mark.parametrize(
+    "line", ["--help", "hinit --help", "hresults -I a.lab a.lab", "htk HResults -I a.mlf l a.mlf"]
+)
+def test_help_and_plain_scoring_start_without_numpy(tmp_path, line):
+    files = {"a.lab": "A\n", "l": "A\n", "a.mlf": '#!MLF!#\n"*/a.lab"\nA\n.\n'}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    command = [sys.executable, "-X", "importtime", "-m", "hmmkit", *line.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "hmmkit.cli" in done.stderr and "numpy" not in done.stderr

@@ -9,7 +9,7 @@ import pytest
 
 import hmmkit
 from hmmkit.base.errors import UtteranceError
-from hmmkit.score.counts import Draft, _best_runs
+from hmmkit.score.corridor import Draft, _best_runs
 from hmmkit.score.matching import holds_phones
 
 
@@ -25,9 +25,9 @@ def test_a_corridor_has_a_margin_as_far_as_the_drafts_cost_allows(monkeypatch, g
     draft._ends, draft._starts, draft._most_gaps = (1100, 1000), np.arange(0, 1000, 256), gaps
     draft.sure = draft._with_ends(np.array([heard + 50, heard]))
     pairs = np.diff(expected)[:, 0] @ [256, 256, 256, 232]
-    monkeypatch.setattr(sys.modules[Draft.__module__], "_MOST_IN_CORRIDOR", pairs)
+    monkeypatch.setattr(sys.modules[Draft.__module__], "_MOST_PAIRS", pairs)
     assert draft.corridor() == expected
-    monkeypatch.setattr(sys.modules[Draft.__module__], "_MOST_IN_CORRIDOR", pairs - 1)
+    monkeypatch.setattr(sys.modules[Draft.__module__], "_MOST_PAIRS", pairs - 1)
     with pytest.raises(UtteranceError, match="too long"):
         draft.corridor()
 

@@ -15,7 +15,7 @@ from hmmkit.base.paths import TailIndex
 from hmmkit.kernels.edit_distance import cheapest_edits
 from hmmkit.labels import mlf
 from hmmkit.score import counts, matching
-from hmmkit.score.counts import Draft
+from hmmkit.score.corridor import Draft
 from hmmkit.score.matching import Matching
 
 

@@ -14,7 +14,8 @@ from scipy import stats
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.score import significance
-from hmmkit.score.counts import Aligner, Draft, _best_runs, _longest_rise, _unique_runs
+from hmmkit.score.corridor import Draft, _best_runs, _longest_rise, _unique_runs
+from hmmkit.score.counts import Aligner
 from hmmkit.score.matching import Matching, cheapest_steps, is_bracketed
 
 

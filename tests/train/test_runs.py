@@ -210,7 +210,7 @@ def test_another_noise_scale_is_taken_only_if_it_is_clearly_better(run, monkeypa
         tried.append(model.noise_scale)
         return 10 - gain * (model.noise_scale > 4)
 
-    monkeypatch.setattr(continuous_passes.DiscreteRun, "_error", error)
+    monkeypatch.setattr(continuous_passes.ContinuousRun, "_error", error)
     assert run("hrest-unc -H cs.h5 --held-out v.npy --out new.h5 u.npy").code == 0
     assert (tried, load_continuous("new.h5").noise_scale) == ([4, 2.4, 6], 4 * factor)
 

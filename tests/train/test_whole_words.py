@@ -127,4 +127,4 @@ def test_variants_learn_from_labels_that_are_as_short_as_one_of_them(run):
     ends = [0, 4, 14, 24]
     Path("u.lab").write_text("".join(f"{a}00000 {b}00000 A\n" for a, b in pairwise(ends)))
     outcome = run("hinit --states 3 --variants 2 --iterations 1 --out m.h5 u.npy")
-    assert (outcome.code, re.findall(r"(\d+) frames", outcome.err)) == (0, ["24", "24"])
+    assert (outcome.code, re.findall(r"per frame, (\d+) frames", outcome.err)) == (0, ["24", "24"])
