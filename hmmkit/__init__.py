@@ -17,9 +17,8 @@ _HOMES = {
     "api.hexport": "hexport",
     "api.words": "TimedLabel count_errors",
     "api.scoring": "hresults",
-    "api.model": "Model",
+    "api.model": "Model Recogniser",
     "api.hplot": "hplot",
-    "api.recogniser": "Recogniser",
     "api.recognition": "hvite_unc",
     "api.texts": "hdict hled hlstats",
     "api.training": "hinit hrest_unc htie htransform",
@@ -34,8 +33,7 @@ if TYPE_CHECKING:
     from hmmkit.api.hexport import hexport
     from hmmkit.api.hlist import hlist
     from hmmkit.api.hplot import hplot
-    from hmmkit.api.model import Model
-    from hmmkit.api.recogniser import Recogniser
+    from hmmkit.api.model import Model, Recogniser
     from hmmkit.api.recognition import hvite_unc
     from hmmkit.api.scoring import hresults
     from hmmkit.api.texts import hdict, hled, hlstats

@@ -9,8 +9,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmkit.adapt.estimate import SpeakerStatistics, estimate_adaptation, speaker_statistics
-from hmmkit.adapt.transforms import Adaptation, Adaptations, Talker
+from hmmkit.adapt.transforms import (
+    Adaptation,
+    Adaptations,
+    SpeakerStatistics,
+    Talker,
+    estimate_adaptation,
+    speaker_statistics,
+)
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
@@ -34,6 +40,7 @@ Key = TypeVar("Key")
 Speech = TypeVar("Speech")
 
 _GROUP = 8  # utterances summed in one task, whatever the number of cores
+_PASSES = 2
 
 
 def adapt_speakers(
@@ -94,9 +101,6 @@ def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:
             *(option("speakers"), option("speaker_mask")),
         )
     return owners or {name: name for name in ids}
-
-
-_PASSES = 2
 
 
 class _AdaptedSearcher:

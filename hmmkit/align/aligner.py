@@ -10,9 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmkit.adapt.estimate import SpeakerStatistics, speaker_statistics
 from hmmkit.adapt.speakers import adapt_speakers
-from hmmkit.adapt.transforms import Adaptation
+from hmmkit.adapt.transforms import Adaptation, SpeakerStatistics, speaker_statistics
 from hmmkit.align import report
 from hmmkit.align.anchors import Passage, PhoneLoop, at_anchors, at_pauses
 from hmmkit.align.options import AlignmentOptions
@@ -61,6 +60,8 @@ Result = TypeVar("Result")
 
 _LEAST_ADAPTED, _MOST_ADAPTED = 500, 20_000  # frames of one speaker's words
 _LARGEST_SEARCH = 100_000_000  # frames times words. Speech with no anchor in so much is not theirs
+# Seconds of speech that are in memory together. A speaker who has more is adapted to in parts.
+_USUAL_WAVE, _LARGEST_WAVE = 600, 3600
 
 
 @dataclass(eq=False)
@@ -247,10 +248,6 @@ def _gathered(works: Sequence[_TurnWork], batch: Batch) -> Aligned | None:
         batch.skip(f"{recording.id} ({description})", reason)
     unspoken = [x for work in done for n, x in enumerate(work.turn.words) if n not in work.words]
     return Aligned(recording, words, max(work.doubt for work in done), unspoken)
-
-
-# Seconds of speech that are in memory together. A speaker who has more is adapted to in parts.
-_USUAL_WAVE, _LARGEST_WAVE = 600, 3600
 
 
 class AlignmentJob:

@@ -31,6 +31,14 @@ _RUN = 4  # phones
 _MOST_REPEATS = 200  # a run that the text has more often than this tells nothing
 # An anchor has this many matches on either side, within this many phones and nearly in step.
 _WITNESSES, _REACH, _DRIFT = 4, 60, 4
+# In frames.
+USUAL_LENGTH = 600  # a piece ends at the first good place after this
+_LONGEST = 3000  # after this, at any word
+_CLEAR_PAUSE = 15
+_KEPT_GAP = 300  # on either side of a longer gap, whose middle is not searched again
+_ROOM_FOR_A_WORD = 15
+_MOST_SQUEEZED = 3  # words in a row
+_MOST_FORCED = 400
 
 
 class PhoneLoop:
@@ -122,17 +130,6 @@ def _sure(chain: Ints) -> Ints:
     for steps in middle - before, after - middle:
         is_sure &= (steps.max(axis=1) <= _REACH) & (np.ptp(steps, axis=1) <= _DRIFT)
     return np.asarray(middle[is_sure])
-
-
-# In frames.
-USUAL_LENGTH = 600  # a piece ends at the first good place after this
-_LONGEST = 3000  # after this, at any word
-_CLEAR_PAUSE = 15
-_KEPT_GAP = 300  # on either side of a longer gap, whose middle is not searched again
-_ROOM_FOR_A_WORD = 15
-
-_MOST_SQUEEZED = 3  # words in a row
-_MOST_FORCED = 400
 
 
 class Passage(NamedTuple):

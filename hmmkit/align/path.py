@@ -21,6 +21,10 @@ OTHER_SPEECH = -180.0  # any cheaper, and short words scatter over similar sound
 FIRST_SKIP, NEXT_SKIP = -180.0, -15.0  # for words that are not said
 NO_WORD = -1
 _LARGEST_ADAPTED = 20_000_000  # frames times nodes
+ACOUSTIC_SCALE = 0.15  # neighbouring frames repeat one another's evidence
+_BEAM = 100.0
+_MOST_CELLS = 20_000_000  # frames times states in a row that are weighed at once
+_OVERLAP = 20  # segments: a boundary does not depend on those so far away
 
 
 class PathStep(NamedTuple):
@@ -102,11 +106,6 @@ def _graph(ways: Sequence[Sequence[Way]], words: Words, may_skip: bool) -> Graph
 #
 # The best path fixes the order of the states. All the ways of sharing the frames among them are
 # then weighed, and a boundary is the mean of its places, which need not be the edge of a frame.
-
-ACOUSTIC_SCALE = 0.15  # neighbouring frames repeat one another's evidence
-_BEAM = 100.0
-_MOST_CELLS = 20_000_000  # frames times states in a row that are weighed at once
-_OVERLAP = 20  # segments: a boundary does not depend on those so far away
 
 
 def weighed_boundaries(path: WordPath, segments: Sequence[PathStep] = ()) -> Doubles:

@@ -28,6 +28,9 @@ from hmmkit.sound.decoding import count_seconds
 
 # In seconds. A block is normalised by itself, so it follows a room or a level that changes.
 BLOCK_SECONDS, _OVERLAP = 20.0, 0.3
+_TRIED_SECONDS = 60
+_CLEAR_LEAD = 1.15
+_LOST_CONFIDENCE, _MOST_LOST = 0.5, 1
 
 
 class SpokenTurn(NamedTuple):
@@ -181,10 +184,6 @@ def joined(parts: Sequence[FeatureArrays]) -> FeatureArrays:
 
 # The confidence of each word of these turns, on a channel or, with None, on all that hold speech.
 Trial = Callable[[Transcription, Sequence[SpokenTurn], int | None], Doubles]
-
-_TRIED_SECONDS = 60
-_CLEAR_LEAD = 1.15
-_LOST_CONFIDENCE, _MOST_LOST = 0.5, 1
 
 
 def with_channels(recording: Transcription, trial: Trial) -> Transcription:

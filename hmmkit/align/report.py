@@ -26,6 +26,8 @@ _TOLERATED_MISFIT = 0.2
 _SENTENCE_SECONDS, _SENTENCE_LIMIT, _LIMIT_GROWTH = 5.0, 0.16, 0.04
 _EVEN_ODDS, _STEEPNESS = 0.25, 12.0
 _LEAST_DEVIATION, _DEVIATION_FACTOR = 0.008, 2.0
+TABLE_HEADER = "utterance,speaker,tier,label,start,end,start_sd,end_sd,confidence\n"
+_MOST_NAMED = 20
 
 
 class Doubt(NamedTuple):
@@ -108,10 +110,6 @@ class Aligned(NamedTuple):
 
     def by_speaker(self) -> list[tuple[Speaker | None, list[Timed]]]:
         return [(x, [y for y in self.words if y.speaker == x]) for x in self.recording.speakers]
-
-
-TABLE_HEADER = "utterance,speaker,tier,label,start,end,start_sd,end_sd,confidence\n"
-_MOST_NAMED = 20
 
 
 def textgrid(aligned: Aligned, trust_tiers: bool) -> str:

@@ -22,6 +22,16 @@ MIDPOINT = PERCENTS.index(50)
 _SETS = 3
 _PIECE_SECONDS = 30
 _MARGIN_FRAMES = CONTEXT_FRAMES + 5  # so that where a piece ends makes no difference
+_ROUNDS = 2
+_GLIDE = np.array([0, 0.2, 0.5, 0.8, 1])[:, None]  # how far a vowel has moved at each point
+_SPREAD = np.array([0.1, 0.08, 0.06])  # of log F1-F3 among one speaker's tokens of a vowel
+_TABLE_TOKENS = 1.5  # what the textbook's values count for
+_UNKNOWN_TOKENS = 0.05  # and what the speaker's mean does, for a vowel that it lacks
+_MOST_PULL = 0.3  # of one token on the expected log frequency
+_FREEDOM = 4  # Student's t: tokens far from the expected are not rare
+# The network's shares already hold a guess at the vowel, so they count only in part.
+_SHARE_WEIGHT, _SHARPNESS_WEIGHT = 0.3, 0.5
+_LEAST_SHARE = 1e-3
 
 
 def measure(
@@ -60,17 +70,6 @@ def measure(
 #
 # Expectations only choose. No value is drawn towards them, because how a speaker departs from the
 # usual is what people set out to measure.
-
-_ROUNDS = 2
-_GLIDE = np.array([0, 0.2, 0.5, 0.8, 1])[:, None]  # how far a vowel has moved at each point
-_SPREAD = np.array([0.1, 0.08, 0.06])  # of log F1-F3 among one speaker's tokens of a vowel
-_TABLE_TOKENS = 1.5  # what the textbook's values count for
-_UNKNOWN_TOKENS = 0.05  # and what the speaker's mean does, for a vowel that it lacks
-_MOST_PULL = 0.3  # of one token on the expected log frequency
-_FREEDOM = 4  # Student's t: tokens far from the expected are not rare
-# The network's shares already hold a guess at the vowel, so they count only in part.
-_SHARE_WEIGHT, _SHARPNESS_WEIGHT = 0.3, 0.5
-_LEAST_SHARE = 1e-3
 
 
 def choose_formants(names: Sequence[str], candidates: Candidates) -> Floats:

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 
 _ALL = "*"
+_NEEDED = ("speaker", "phone", "f1_50", "f2_50")
+_MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
 
 
 class Person(NamedTuple):
@@ -48,10 +50,6 @@ def report_names(names: Mapping[Person, str], same: Collection[str]) -> None:
             listing(parted, 5),
             option("same_speakers", "NAME"),
         )
-
-
-_NEEDED = ("speaker", "phone", "f1_50", "f2_50")
-_MISSING = ("", "na", "nan", "n/a", "#n/a", "null")
 
 
 class Midpoint(NamedTuple):

@@ -42,6 +42,10 @@ _TEXTS += ["previous_phone", "next_phone", "previous_word", "next_word"]
 _NUMBERS = ("stress", "start", "end", "duration", "word_start", "word_end")
 _TRUST = ("word_confidence", "start_sd", "end_sd")
 _FORMANTS = [f"f{number}_{percent}" for percent in PERCENTS for number in (1, 2, 3)]
+_BYTES_IN_MEMORY = 4 << 20
+_TOKENS_AT_ONCE = 20_000  # of one speaker: more would teach nothing new
+_LEAST_VOWELS = 3  # fewer do not span a vowel space
+_ALIGNED_AT_ONCE = 32
 
 
 class VowelTable:
@@ -94,11 +98,6 @@ def _numbers(token: Token) -> list[str]:
     times = phone.start, phone.end, (phone.end or 0) - (phone.start or 0), word.start, word.end
     cells = [phone_of(phone.name).stress, *("" if x is None else seconds(x) for x in times)]
     return cells + ["" if number is None else f"{number:.4f}" for number in token.trust]
-
-
-_BYTES_IN_MEMORY = 4 << 20
-_TOKENS_AT_ONCE = 20_000  # of one speaker: more would teach nothing new
-_LEAST_VOWELS = 3  # fewer do not span a vowel space
 
 
 class Measured(NamedTuple):
@@ -221,9 +220,6 @@ def _report_vowels(found: Collection[str], listed: Collection[str]) -> None:
         log.warning("No phone is labelled %s, which %s lists.", absent, vowels)
     if not listed and not all(phone_of(name).is_arpabet for name in found):
         log.info("Taken for vowels: %s. To choose others, give %s.", listing(sorted(found)), vowels)
-
-
-_ALIGNED_AT_ONCE = 32
 
 
 @dataclass(frozen=True)

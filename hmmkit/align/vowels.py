@@ -38,6 +38,12 @@ _LIKE = {
     "oy": "ɔj ɔɪ",
 }
 _NEAREST = {name: arpabet for arpabet, names in _LIKE.items() for name in (arpabet, *names.split())}
+# The first kind that a file has is taken.
+_PHONE_LEVELS = ("phones?", "phonemes?", "segments?", "vowels?")
+_WORD_LEVEL = "words?"
+_SEPARATORS = " _-"
+_TOUCHING = 10_000  # in 100 ns: a shorter gap is a matter of rounding
+_NOTHING = Label("")
 
 
 class PhoneName(NamedTuple):
@@ -92,14 +98,6 @@ def look_like_phones(names: Collection[str]) -> bool:
         for phone in phones
     )
     return bool(names) and known >= 0.8 * len(phones)
-
-
-# The first kind that a file has is taken.
-_PHONE_LEVELS = ("phones?", "phonemes?", "segments?", "vowels?")
-_WORD_LEVEL = "words?"
-_SEPARATORS = " _-"
-_TOUCHING = 10_000  # in 100 ns: a shorter gap is a matter of rounding
-_NOTHING = Label("")
 
 
 class SpeakerTiers(NamedTuple):

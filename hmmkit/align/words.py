@@ -28,6 +28,8 @@ _FILLER_FRAMES = 3  # at least
 # How far the filler scores below the best state, and below silence. The right phone is nearer to
 # the best than this, and a wrong one much farther.
 FILLER_MARGIN, _MARGIN_IN_SILENCE = 6.0, 0.5
+_MOST_WAYS = 32  # of a word with several parts
+_AUDIBLE_TAG = -20.0  # a log weight, so that a faint noise does not take the edge of a word
 
 
 class FrameScores(NamedTuple):
@@ -73,10 +75,6 @@ class Sounds:
         every = self._scorer.all_states(features)
         every -= every.max(axis=1, keepdims=True)
         return every
-
-
-_MOST_WAYS = 32  # of a word with several parts
-_AUDIBLE_TAG = -20.0  # a log weight, so that a faint noise does not take the edge of a word
 
 
 class Way(NamedTuple):

@@ -21,6 +21,19 @@ log = logging.getLogger(__name__)
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_NAMES = 300
+_LITERAL_TEXT: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+# So that a rerun gives the same bytes.
+_FIXED_IDS, _UNDATED = (
+    {"svg.hashsalt": "hmmkit"},
+    {"pdf": {"CreationDate": None}, "svg": {"Date": None}},
+)
+COLOURS = ("#d55e00", "#0072b2", "#009e73")  # told apart with any colour vision
+
 
 def shortened(name: str, most: int = 40) -> str:
     """Names tend to differ at their ends, so it is the middle that goes."""
@@ -82,20 +95,6 @@ def _installed_fonts() -> Iterator[tuple[str, str]]:
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-_MOST_NAMES = 300
-_LITERAL_TEXT: Any = {
-    "text.parse_math": False,
-    "text.usetex": False,
-    "axes.formatter.use_mathtext": False,
-}
-# So that a rerun gives the same bytes.
-_FIXED_IDS, _UNDATED = (
-    {"svg.hashsalt": "hmmkit"},
-    {"pdf": {"CreationDate": None}, "svg": {"Date": None}},
-)
-COLOURS = ("#d55e00", "#0072b2", "#009e73")  # told apart with any colour vision
 
 
 @contextmanager

@@ -22,17 +22,17 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
     engine = Engine.load(options.model, options.hmm_list)
     corpus = inputs.corpus(engine.front_end)
-    job, is_asked = SearchJob(corpus, options), bool(options.confidence)
+    job = SearchJob(corpus, options)
     output.check(job.ids, [inputs.files, job.files])
     for archive in options.further_outputs.values():
         check_output(archive, [inputs.files, job.files], hdf5=True)
     check_separate(options.further_outputs, options.out, ())
+    report_unused_uncertainty(corpus, options)
     if options.confidence is None and not engine.uses_variances(corpus.front_end):
         options = replace(options, confidence=False)
         report_ignored_variances(corpus)
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher)
-    report_unused_uncertainty(corpus, is_asked=is_asked)
     if not options.adapts:
         if engine.settings.get("adapted_to"):
             adapt = option("adapt", True)

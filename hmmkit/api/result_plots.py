@@ -19,6 +19,13 @@ from hmmkit.model.discrete import TrainingPass
 from hmmkit.score.counts import Score
 
 _MOST_TICKS = 40
+_MOST_DIMENSIONS = 9
+_DOUBTFUL = 0.15  # a deviation above this share of the frequency
+_LEAST_FOR_ELLIPSE = 5
+_DARK_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#aa3377", "#8c6d00", "#332288", "#cc3311", "#117733"),
+    *("#2a8fa8", "#882255", "#666600", "#7b4fc9", "#555555"),
+)
 
 
 def plot_covariance(covariance: Doubles, names: Sequence[str], out: PathLike) -> None:
@@ -76,9 +83,6 @@ def plot_speakers(scores: Sequence[Score], out: PathLike) -> None:
         name_lines(axes, names, "best")
 
 
-_MOST_DIMENSIONS = 9
-
-
 def plot_track(
     model: ContinuousModel,
     features: FeatureArrays,
@@ -130,13 +134,6 @@ def plot_track(
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_DOUBTFUL = 0.15  # a deviation above this share of the frequency
-_LEAST_FOR_ELLIPSE = 5
-_DARK_COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73", "#aa3377", "#8c6d00", "#332288", "#cc3311", "#117733"),
-    *("#2a8fa8", "#882255", "#666600", "#7b4fc9", "#555555"),
-)
 
 
 def plot_vowel_space(

@@ -38,6 +38,8 @@ _TOP_HZ = 5000
 _SURE_SHARE = 0.08  # a deviation below this share of the frequency gets a solid dot
 
 Span = tuple[float, float]
+_DECIBELS = 10 / np.log(10)
+_WIDEST_DB = 10
 
 
 def plot_spectrogram(
@@ -155,10 +157,6 @@ def plot_filterbank(config: Config, out: PathLike) -> None:
             f"{config.channels} {spacing} channels, {config.fft_size} points", loc="left"
         )
         axes.set_ylim(0, 1.05)
-
-
-_DECIBELS = 10 / np.log(10)
-_WIDEST_DB = 10
 
 
 def plot_denoising(

@@ -18,7 +18,7 @@ def hinit(options: Hinit) -> dict[str, str]:
     inputs = Inputs(options)
     data = inputs.transcribed(inputs.corpus(), options.labels)
     check_output(options.out, [inputs.files, data.transcripts.files], hdf5=True)
-    report_unused_uncertainty(data.corpus)
+    report_unused_uncertainty(data.corpus, options)
     with data.corpus.batch(options) as batch:
         Engine.initial(data, options, batch).save(options.out)
     return batch.skipped
@@ -38,7 +38,7 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
         return engine.merge_shards([named.path for named in inputs.paths], options, out)
     data = inputs.transcribed(inputs.corpus(engine.front_end), options.labels)
     check_output(out, data.transcripts.files)
-    report_unused_uncertainty(data.corpus, options.method)
+    report_unused_uncertainty(data.corpus, options, "method")
     paths = [each.path for each in data.corpus.utterances]
     with data.corpus.batch(options) as batch, Checkpoint(out, batch, paths) as checkpoint:
         check_output(checkpoint.path, inputs.files)
@@ -59,7 +59,7 @@ def htie(options: Htie) -> dict[str, str]:
     check_monophones(monophones, paths[-1])
     data = inputs.transcribed(inputs.corpus(monophones.front_end), options.labels)
     check_output(options.out, [paths, inputs.files, data.transcripts.files], hdf5=True)
-    report_unused_uncertainty(data.corpus)
+    report_unused_uncertainty(data.corpus, options)
     report_unused_silence(options, monophones.hmms)
     with data.corpus.batch(options) as batch:
         save_model(options.out, tied_triphones(monophones, data, options, batch), options.settings)

@@ -32,6 +32,7 @@ Result = TypeVar("Result")
 _Message = tuple[str, int, str, object]
 
 _CONNECT_SECONDS, _SECONDS_BETWEEN_LOOKS = 15, 2
+_UTTERANCES_PER_TASK = 16  # on a cluster, where each task has a price
 
 
 class _WorkerListener(logging.Handler):
@@ -168,9 +169,6 @@ class Cluster:
             if notice is None or notice not in self._notices:
                 self._notices.add(notice)
                 logging.getLogger(logger).log(level, "%s", text)
-
-
-_UTTERANCES_PER_TASK = 16  # on a cluster, where each task has a price
 
 
 class Named(Protocol):

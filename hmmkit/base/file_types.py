@@ -30,6 +30,10 @@ MARKS = (
 )
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 HTK_WAVEFORM = b"\0\2\0\0"  # the last four of its header's twelve bytes
+SUFFIX = ".gz"
+GZIP = b"\x1f\x8b"
+_OTHER = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd|\x1f\x9d")
+_BLOCK_BYTES = 1 << 22
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -57,12 +61,6 @@ def is_recording(path: Path) -> bool:
 
 def is_htk_waveform(path: Path) -> bool:
     return first_bytes(path, 12)[8:] == HTK_WAVEFORM
-
-
-SUFFIX = ".gz"
-GZIP = b"\x1f\x8b"
-_OTHER = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd|\x1f\x9d")
-_BLOCK_BYTES = 1 << 22
 
 
 def plain_name(path: Path) -> Path:

@@ -11,6 +11,8 @@ from typing import Any, TextIO, TypeVar, cast
 
 log = logging.getLogger(__name__)
 
+Item = TypeVar("Item")
+
 
 class Notices:
     def __init__(self) -> None:
@@ -27,9 +29,6 @@ class Notices:
                 log.warning(text, subject, *details, extra={"notice": (message, place)})
             if held == mark:
                 return
-
-
-Item = TypeVar("Item")
 
 
 @cache

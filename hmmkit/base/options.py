@@ -29,6 +29,7 @@ from hmmkit.base.text import PathLike
 Arguments = ParamSpec("Arguments")
 Given = TypeVar("Given")
 Result = TypeVar("Result")
+MODEL_HELP = "An hmmkit model, HTK's model files (repeatable), or the built-in digits or english."
 
 
 class Declaration(NamedTuple):
@@ -243,9 +244,6 @@ class SpeakerOptions(Options, heading="Speakers"):
 
 class Printed(Options):
     out: PathLike | None = output("File to write.", "standard output")
-
-
-MODEL_HELP = "An hmmkit model, HTK's model files (repeatable), or the built-in digits or english."
 
 
 class ModelList(Options, heading="Model"):

@@ -32,6 +32,10 @@ log = logging.getLogger(__name__)
 
 _SPAN, _STEP = 10_000_000, 100  # in ns; the step is NTFS's
 _unmarked: set[int] = set()  # digests that their dates could not hold, such as a checkpoint's
+Sources = PathLike | Iterable["Sources"] | None
+Moves = list[tuple[Path, Path]]  # finished temporary files or folders, and their targets
+CHECKPOINT = ".checkpoint"
+_waiting: ContextVar[tuple[Moves, ExitStack] | None] = ContextVar("waiting", default=None)
 
 
 def checksum(path: Path) -> int:
@@ -76,13 +80,6 @@ def keep_if_theirs(old: Path, new: Path) -> None:
         raise
     message = "%s was edited, or hmmkit did not write it. That version is kept as %s."
     log.warning(message, old, kept.name, extra={"happens_once": True})
-
-
-Sources = PathLike | Iterable["Sources"] | None
-Moves = list[tuple[Path, Path]]  # finished temporary files or folders, and their targets
-CHECKPOINT = ".checkpoint"
-
-_waiting: ContextVar[tuple[Moves, ExitStack] | None] = ContextVar("waiting", default=None)
 
 
 def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> None:

@@ -18,6 +18,13 @@ from hmmkit.base.text import PathLike, composed
 
 log = logging.getLogger(__name__)
 
+Paths = PathLike | Iterable[PathLike]
+Span = tuple[float, float | None]  # seconds; None for the recording's end
+ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a script file."
+_UNFIT_FOR_ID = "[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$"
+_SYSTEM_FOLDERS = {"$recycle.bin", "recycler", "system volume information", "lost+found"}
+_SYSTEM_FOLDERS |= {"__macosx", "#recycle", "@recycle", "@eadir"}  # of archives and file servers
+
 # Tells apart, and matches, things of one stem by their last folders.
 #
 # A *full name* is a path without its suffix, parted by slashes, such as corpus/spk1/01.
@@ -92,13 +99,6 @@ class TailIndex:
         """Whether an entry shares a longer tail with `name` than `rival` does."""
         shared = set(tails(rival))
         return any(tail in self._by_tail for tail in tails(name) if tail not in shared)
-
-
-Paths = PathLike | Iterable[PathLike]
-Span = tuple[float, float | None]  # seconds; None for the recording's end
-
-ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a script file."
-_UNFIT_FOR_ID = "[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$"
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,10 +184,6 @@ def short_names(paths: Sequence[PathLike]) -> list[str]:
     """For tables and legends: the files' stems or, if any clash, their paths."""
     names = [named_path(path).id for path in paths]
     return names if len(set(names)) == len(names) else list(map(str, paths))
-
-
-_SYSTEM_FOLDERS = {"$recycle.bin", "recycler", "system volume information", "lost+found"}
-_SYSTEM_FOLDERS |= {"__macosx", "#recycle", "@recycle", "@eadir"}  # of archives and file servers
 
 
 def files_within(folder: Path) -> list[Path]:

@@ -13,6 +13,8 @@ from typing import TypeVar
 from hmmkit.base.errors import option, require
 from hmmkit.base.options import Options, optional
 
+Item = TypeVar("Item")
+
 
 def usable_cores() -> int:
     """A container often sees every core of its host, but has the time of only a few."""
@@ -39,9 +41,6 @@ def _control_groups(root: Path) -> Iterator[Path]:
             if not controllers or "cpu" in controllers.split(","):
                 top, group = root / "sys/fs/cgroup" / controllers, Path(name.lstrip("/"))
                 yield from (top / each for each in (group, *group.parents))
-
-
-Item = TypeVar("Item")
 
 
 class Workers(Options, heading="Running"):

@@ -33,6 +33,13 @@ _PACKAGES = {
 }
 _PACKAGE_OF = {name: package for package, names in _PACKAGES.items() for name in names.split()}
 COMMANDS = sorted(["demo", *_PACKAGE_OF])
+_ENCODING = click.Option(
+    ["--encoding"],
+    metavar="NAME",
+    expose_value=False,
+    callback=lambda context, _, name: context.with_resource(text_encoding(name)),
+    help="Of the text files that are not Unicode, such as cp1251.  [default: Windows-1252]",
+)
 
 
 class _Command(click.Command):
@@ -110,15 +117,6 @@ def _complete_built_in(_: object, flag: click.Parameter, typed: str) -> list[Com
     if found and not any(path.name.startswith(typed) for path in Path().iterdir()):
         return found
     return [CompletionItem(typed, type="file")]
-
-
-_ENCODING = click.Option(
-    ["--encoding"],
-    metavar="NAME",
-    expose_value=False,
-    callback=lambda context, _, name: context.with_resource(text_encoding(name)),
-    help="Of the text files that are not Unicode, such as cp1251.  [default: Windows-1252]",
-)
 
 
 @click.command()

@@ -4,8 +4,8 @@ import logging
 from contextlib import suppress
 from functools import cached_property
 
-from hmmkit.base.errors import UtteranceError, option, report_unused
-from hmmkit.base.options import Sourced
+from hmmkit.base.errors import UtteranceError, option
+from hmmkit.base.options import Options, Sourced
 from hmmkit.base.output import Sources
 from hmmkit.base.paths import NamedPath, Paths, told_apart
 from hmmkit.base.workers import Workers
@@ -52,30 +52,18 @@ class Inputs:
 
 def report_ignored_variances(corpus: Corpus) -> None:
     if _holds(corpus, "variances"):
-        log.info(
-            "As in its training, the model ignores the variances. %s uses them.",
-            option("confidence", True),
-        )
+        asking = option("confidence", True)
+        log.info("As in its training, the model ignores the variances. %s uses them.", asking)
 
 
-def report_unused_uncertainty(
-    corpus: Corpus, method: str | None = None, is_asked: bool = False
-) -> None:
-    """`is_asked` says that the variances were asked for, and not merely left on."""
-    uses_variances, alternatives = corpus.uncertainty
-    if (method or is_asked or not uses_variances) and not _holds(corpus, "variances"):
-        given = {
-            option("confidence", False): not uses_variances,
-            option("confidence", True): is_asked,
-            option("method"): method,
-        }
-        report_unused("the features have no variances", given)
-    elif method and not uses_variances and not _has_missing_values(corpus):
-        report_unused(
-            f"{option('confidence', False)} leaves no variances", {option("method"): True}
-        )
-    if not alternatives and not _holds(corpus, "alternatives"):
-        report_unused("the features have no alternatives", {option("alternatives", False): True})
+def report_unused_uncertainty(corpus: Corpus, options: Options, *for_variances: str) -> None:
+    """`for_variances` are the command's own options that act only on those."""
+    if options.given("confidence", *for_variances) and not _holds(corpus, "variances"):
+        options.report_unused("the features have no variances", "confidence", *for_variances)
+    elif options.given(*for_variances) and options.given("confidence") and not _has_gaps(corpus):
+        options.report_unused(f"{option('confidence', False)} leaves no variances", *for_variances)
+    if options.given("alternatives") and not _holds(corpus, "alternatives"):
+        options.report_unused("the features have no alternatives", "alternatives")
 
 
 def _holds(corpus: Corpus, array: str) -> bool:
@@ -96,8 +84,8 @@ def _holds(corpus: Corpus, array: str) -> bool:
     return False
 
 
-def _has_missing_values(corpus: Corpus) -> bool:
-    """They alone keep their variances where those are ignored."""
+def _has_gaps(corpus: Corpus) -> bool:
+    """Missing values alone keep their variances where those are ignored."""
     for utterance in corpus.utterances:
         with suppress(UtteranceError):
             if utterance.load().variances is not None:

@@ -34,6 +34,15 @@ from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
 _copies = ExitStack()
 atexit.register(_copies.close)
 
+_FIELD = r""""[^"]+"|'[^']+'(?!\S)|\S+"""
+_STANDARD_INPUT = "/dev/stdin"
+# What HTK and Kaldi allow in place of a path.
+_NOT_PATHS = {
+    r"\|$": "is a command, and hmmkit runs none. Run it yourself, and list the file it makes.",
+    r"\.ark:\d+(\[[\d:,]*\])?$": "is a place in a Kaldi archive. List recordings, or .npy files.",
+    r"\[\d+,\d+\]$": "is a range of frames. List the whole file, and cut it with hcopy and {}.",
+}
+
 
 def drained(named: NamedPath) -> NamedPath:
     try:
@@ -58,16 +67,6 @@ def drained(named: NamedPath) -> NamedPath:
                     "Save it to a file."
                 )
     return replace(named, path=copy)
-
-
-_FIELD = r""""[^"]+"|'[^']+'(?!\S)|\S+"""
-_STANDARD_INPUT = "/dev/stdin"
-# What HTK and Kaldi allow in place of a path.
-_NOT_PATHS = {
-    r"\|$": "is a command, and hmmkit runs none. Run it yourself, and list the file it makes.",
-    r"\.ark:\d+(\[[\d:,]*\])?$": "is a place in a Kaldi archive. List recordings, or .npy files.",
-    r"\[\d+,\d+\]$": "is a range of frames. List the whole file, and cut it with hcopy and {}.",
-}
 
 
 def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:

@@ -32,6 +32,9 @@ if TYPE_CHECKING:
 _CLEAR_LEAD = 1.5
 _STRAY_SHARE = 0.05  # of a speaker's time, in which only another's channel may sound
 _WORD_FRAMES = 12
+_KEPT_RECORDINGS = 4
+_TRIED_PHRASES = 10
+_NAMELESS = Speaker(0, "")
 
 
 def speaker_channels(
@@ -125,11 +128,6 @@ def _covering(active: NDArray[np.bool_], spans: Sequence[slice]) -> list[int]:
     is_absent = (voiced[sounding >= _WORD_FRAMES] == 0).any(axis=0)
     is_steady = voiced.sum(axis=0) >= (1 - _STRAY_SHARE) * sounding.sum()
     return np.flatnonzero(is_steady & ~is_absent).tolist()
-
-
-_KEPT_RECORDINGS = 4
-_TRIED_PHRASES = 10
-_NAMELESS = Speaker(0, "")
 
 
 def stretches(

@@ -10,12 +10,15 @@ from hmmkit.decode.contexts import NamingRule, fit_contexts
 from hmmkit.decode.expand import Expander
 from hmmkit.decode.graph import WORD_START, Event, Graph, Mark, PhoneGraph
 from hmmkit.labels.phones import PAUSE_WORD, SILENCE, names_a_pause
-from hmmkit.language.expression import Choice, Repeat, Series, expression_network
+from hmmkit.language.grammar import Choice, Repeat, Series, expression_network
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
 from hmmkit.model.discrete import DiscreteModel
 
 _Arrivals = tuple[tuple[int, float], ...]
+# Training meets each transcript in every pass. Past this size, memory matters more than that.
+_KEPT_ARCS = 250_000
+_PAUSE_END = Mark(Event.PAUSE_END, PAUSE_WORD)
 
 
 class Pauses(NamedTuple):
@@ -70,11 +73,6 @@ def with_pauses(
     last = ends[network.end]
     graph.final = add_pause(graph, last) if pauses.at_ends and last not in silent else last
     return graph
-
-
-# Training meets each transcript in every pass. Past this size, memory matters more than that.
-_KEPT_ARCS = 250_000
-_PAUSE_END = Mark(Event.PAUSE_END, PAUSE_WORD)
 
 
 class Detail(Enum):

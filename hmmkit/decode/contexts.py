@@ -14,6 +14,7 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel, Hmm
 
 MISSING = -1
+_Triples = dict[str, tuple[str, str, str]]
 
 
 class ContextTable(NamedTuple):
@@ -45,9 +46,6 @@ class NamingRule(NamedTuple):
     may_cross_words: bool = False
     uses_left: bool = True
     uses_right: bool = True
-
-
-_Triples = dict[str, tuple[str, str, str]]
 
 
 def fit_contexts(

@@ -17,6 +17,8 @@ from hmmkit.kernels.viterbi import Search, SearchSpace
 from hmmkit.labels.labels import Label
 
 _PHONE_END, _WORD_START, _WORD_END = Event.PHONE_END, Event.WORD_START, Event.WORD_END
+_WIDEST = 4000.0
+_MOST_UNPRUNED_CELLS = 50_000_000  # frames times nodes: under a gigabyte
 
 
 class Span(NamedTuple):
@@ -142,10 +144,6 @@ class BestPath(NamedTuple):
             return label._replace(word=phone.word, output=phone.output, phone=starting.get(start))
 
         return [stay(first, end) for first, end in pairwise(cuts)]
-
-
-_WIDEST = 4000.0
-_MOST_UNPRUNED_CELLS = 50_000_000  # frames times nodes: under a gigabyte
 
 
 def widening_beams(beam: float | None, graph: Graph, frames: int) -> Iterator[float]:

@@ -14,6 +14,8 @@ from hmmkit.kernels.expand import HmmTable, put_in_context
 from hmmkit.labels.phones import join_context
 from hmmkit.model.discrete import DiscreteModel, Transitions
 
+_OUTSIDE = -1
+
 # Turns a graph of phones into one of their HMMs in context, across words.
 #
 # Each node is copied for the phone that came before it and the set of phones that may follow.
@@ -60,9 +62,6 @@ def _following(graph: PhoneGraph, contexts: int) -> list[int]:
                     following[source] |= following[target]
                     changed[source] = None
     return following
-
-
-_OUTSIDE = -1
 
 
 class Expander:

@@ -27,6 +27,10 @@ _SHARED_AFTER_BACK_OFF, _SHARED_AFTER_A_WORD = 3, 2  # phones
 _MANY_FOLLOWERS = 120
 
 _Ways = list[tuple[Sequence[str], list[int]]]  # each pronunciation's phones, and their nodes
+# A phone spans fewer frames than a word, and is lost sooner. Chosen on held-out speakers.
+_STATES_IN_A_PHONE = 5
+_PHONE_PENALTY, _PHONE_SCALE = 0.4, 0.75
+_ENOUGH_WORDS = 1000
 
 
 def language_graph(compiler: GraphCompiler, table: LanguageTable) -> Graph:
@@ -128,12 +132,6 @@ class _Builder:
                     self.branches[node, phone] = after, weight
                 node, paid = self.branches[node, phone]
             self._link(node, nodes[len(shared)], weight - paid)
-
-
-# A phone spans fewer frames than a word, and is lost sooner. Chosen on held-out speakers.
-_STATES_IN_A_PHONE = 5
-_PHONE_PENALTY, _PHONE_SCALE = 0.4, 0.75
-_ENOUGH_WORDS = 1000
 
 
 def loop_penalty(compiler: GraphCompiler, words: Collection[str], scale: float) -> float:

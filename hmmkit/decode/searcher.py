@@ -34,6 +34,8 @@ from hmmkit.language.lexicon import Lexicon
 
 log = logging.getLogger(__name__)
 
+_FAR = TICKS_PER_SECOND // 2
+
 
 class Found(NamedTuple):
     labels: list[Label]
@@ -50,8 +52,6 @@ class Searcher(Protocol):
     ) -> Found:
         """The transcript is used only as far as the task asks."""
 
-
-_FAR = TICKS_PER_SECOND // 2
 
 SearcherFor = Callable[[Speaker | None], Searcher]  # each speaker may have an adapted one
 

@@ -26,6 +26,7 @@ from hmmkit.features.front_end_file import read_front_end, write_front_end
 CHUNK_FRAMES = 512
 _WINDOW_FRAMES = 12 * CHUNK_FRAMES
 _MOST_OPEN_FILES = 8
+_current = threading.local()
 
 
 class _Source:
@@ -110,7 +111,6 @@ class Window:
 # A window stays in memory while it is some thread's current one, and other threads share it.
 # Its key is weak too, or the main thread's last window would keep a file open for ever.
 _windows_in_use: WeakKeyDictionary[Window, ref[FeatureArrays]] = WeakKeyDictionary()
-_current = threading.local()
 # A file stays open until its corpus is dropped, or too many others have been opened.
 _open_sources: WeakKeyDictionary[_Source, dict[str, h5py.Dataset]] = WeakKeyDictionary()
 

@@ -32,6 +32,10 @@ DIFFERENCE_KEYS = {"DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"}
 DIFFERENCE_KEYS |= {"DELTASCALE", "ACCSCALE"}
 _LAYOUT_KEYS = {"SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER", "HEADERSIZE"}
 _FORMATS = ("HTK", "WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "FLAC", "OGG", "MP3")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
+OWN_SUFFIXES = (".npy", ".npz", *_TABLE_SUFFIXES)
+_ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
+_TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
 
 def used_for_audio(config: Config) -> set[str]:
@@ -59,12 +63,6 @@ def used_for_htk(config: Config, stored: HtkFeatures, is_finished: bool) -> set[
         "SOURCEKIND": config.sourcekind == "ANON" or Kind.parse(config.sourcekind) == stored.kind,
     }
     return used | {key for key, holds in agrees.items() if holds}
-
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
-OWN_SUFFIXES = (".npy", ".npz", *_TABLE_SUFFIXES)
-_ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
-_TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
 
 @lru_cache(maxsize=8)

@@ -17,6 +17,8 @@ from hmmkit.base.text import read_bytes
 
 ARRAY_NAMES = ("values", "variances", "alternatives", "alternative_variances")
 _LARGEST = 1e15
+# NumPy reads headers with Python's parser, which in 3.11 can fail if two threads are in it.
+_parsing = threading.Lock()
 
 
 class Uncertainty(NamedTuple):
@@ -138,10 +140,6 @@ def _refuse(wrong: Any, what: str, advice: str) -> None:
     if wrong.any():
         _, frame, dimension = np.argwhere(wrong)[0]
         raise UtteranceError(f"has {what} at frame {frame}, column {dimension}. {advice}")
-
-
-# NumPy reads headers with Python's parser, which in 3.11 can fail if two threads are in it.
-_parsing = threading.Lock()
 
 
 def read_numpy_features(path: Path) -> tuple[FeatureArrays, tuple[str, ...]]:

@@ -33,6 +33,12 @@ _MOST_WARP = 1.25
 # At these variances of log F1-F3 nothing is taken off. The analyser's reach two thirds of them.
 _WHOLLY_UNKNOWN = np.array([0.25, 0.25, 0.0625])
 _PREFIXES = {Formants.HZ: "", Formants.LOG: "log_", Formants.NORMALISED: "norm_"}
+_LEAST_KEPT = np.float32(0.003)
+_DIFFERENCE_REACH = 2  # frames, in the variances of accelerations
+_FILLED = (
+    "%s, and perhaps other inputs: %.2f s is digital silence (zeros or dither). "
+    "It is filled with noise, unless a config sets FILLSILENCE = F or ADDDITHER."
+)
 
 
 def formant_names(config: Config) -> tuple[str, ...]:
@@ -70,10 +76,6 @@ def formant_columns(tracks: FormantTracks, scale: float, config: Config) -> tupl
     if not config.formantdeviations:
         return values, variances
     return np.dstack([values, np.log(relative)]), np.dstack([variances, np.zeros_like(variances)])
-
-
-_LEAST_KEPT = np.float32(0.003)
-_DIFFERENCE_REACH = 2  # frames, in the variances of accelerations
 
 
 class Spectra:
@@ -182,12 +184,6 @@ def _spectral(spectra: Spectra, config: Config, warp: float) -> Statics:
     names = config.targetkind.static_names(features.values.shape[2])
     checked = features.checked() if names else features  # formants may stand alone
     return Statics(checked, names, config, Origin.AUDIO, difference_variances=known)
-
-
-_FILLED = (
-    "%s, and perhaps other inputs: %.2f s is digital silence (zeros or dither). "
-    "It is filled with noise, unless a config sets FILLSILENCE = F or ADDDITHER."
-)
 
 
 def mended_statics(

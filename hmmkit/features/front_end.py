@@ -27,6 +27,8 @@ _USUAL_RATES, _RARER_RATES = (8000, USUAL_RATE), (11_025, 22_050)
 _CLEAR_LEAD = 0.05  # in log likelihood, for each frame and dimension
 
 Analyse = Callable[[Recording, int], Floats]  # at a sample rate
+_OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
+_TRACKER_DELAY = 0.055  # seconds; a tracker's first row comes half a window after the start
 
 
 class HtkRate:
@@ -67,10 +69,6 @@ class HtkRate:
                 if (values := analyse(recording, rate)).shape[1] == self._dimensions:
                     fits.append(self._fit(values) / self._dimensions)
         return sum(fits) / len(fits) if fits else None
-
-
-_OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
-_TRACKER_DELAY = 0.055  # seconds; a tracker's first row comes half a window after the start
 
 
 class HasTimes(Protocol):

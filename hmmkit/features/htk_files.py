@@ -36,6 +36,7 @@ _RESONANCE_TRACKS = (10_000, 32)  # the VTR database gives its 10 ms in microsec
 _TAIL = struct.Struct(">8sIII")  # the mark, choices, 1 if there are variances, a CRC-32 of the rest
 _TAIL_MARK = b"hmmkit+1"
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
+_MOST_BYTES = 1 << 26
 
 
 class HtkFeatures(NamedTuple):
@@ -280,9 +281,6 @@ def converted(
         stored_differences=tuple(each.values for each in others),
         difference_variances=tuple(known),
     )
-
-
-_MOST_BYTES = 1 << 26
 
 
 class HtkSeries:

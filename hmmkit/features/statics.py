@@ -15,6 +15,8 @@ from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.kernels.frames import completed
 from hmmkit.sound.config import Config
 
+Finished = tuple[FeatureArrays, FrontEnd]
+
 
 def _shifted(values: Doubles, lag: int) -> Doubles:
     """Frame t + lag in place of frame t; the first and last frames repeat."""
@@ -63,9 +65,6 @@ def difference_variances(variances: Doubles, config: Config) -> list[Doubles]:
             total += weight[:, None] ** 2 * np.where(used[:, None], _shifted(variances, lag), 0)
         orders.append(total)
     return orders
-
-
-Finished = tuple[FeatureArrays, FrontEnd]
 
 
 class Statics(NamedTuple):

@@ -30,6 +30,14 @@ _NUMBERS = {
     mark: re.compile(rf"[-+\u2212]?{_GROUPS.format(other)}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
 }
+TIME_COLUMN = re.compile(r"(?i)time(\W.*|_(s|secs?|seconds|ms|msecs?))?")
+_MILLISECONDS = re.compile(r"(?i)[\W_](ms|msecs?|milliseconds)\b")
+_PERIODS = (1e-4, 0.5)  # in seconds; a longer step counts frames or milliseconds
+_MOST_FRAMES_PER_ROW = 1000
+_UNIT = r"\s*(\(.*\)|\[.*\])"
+_DEVIATION = re.compile(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
+_ALTERNATIVE = re.compile(r"(.+)_alt([1-9]\d?)?")
+_TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000
 
 
 class TableRow(NamedTuple):
@@ -122,12 +130,6 @@ def _parsed(field: str, mark: str) -> float | None:
         return None
 
 
-TIME_COLUMN = re.compile(r"(?i)time(\W.*|_(s|secs?|seconds|ms|msecs?))?")
-_MILLISECONDS = re.compile(r"(?i)[\W_](ms|msecs?|milliseconds)\b")
-_PERIODS = (1e-4, 0.5)  # in seconds; a longer step counts frames or milliseconds
-_MOST_FRAMES_PER_ROW = 1000
-
-
 class RowTimes(NamedTuple):
     start: float  # in seconds, as is the slack
     period: float  # in 100 ns
@@ -168,11 +170,6 @@ def row_times(times: Doubles, heading: str) -> RowTimes:
         rounded = (round(ticks, -digits) for digits in range(6, 0, -1))
         ticks = next((each for each in rounded if abs(each - ticks) <= leeway), ticks)
     return RowTimes(float(times[0] * unit), float(max(round(ticks), 1000)), frames, float(slack))
-
-
-_UNIT = r"\s*(\(.*\)|\[.*\])"
-_DEVIATION = re.compile(rf"(?i)(.+?)[\s_.-]*(?:s\.?d\.?|\(sd\))(?:{_UNIT})?")
-_ALTERNATIVE = re.compile(r"(.+)_alt([1-9]\d?)?")
 
 
 class Table(NamedTuple):
@@ -303,9 +300,6 @@ def _features(
         variances = np.where(missing, np.inf, deviations**2).astype(np.float32)
         is_uncertain = spreads or missing.any()
         return FeatureArrays(values.astype(np.float32), variances if is_uncertain else None), kept
-
-
-_TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000
 
 
 def with_row_times(

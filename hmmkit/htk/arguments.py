@@ -9,6 +9,10 @@ from typing import Any, NamedTuple
 from hmmkit.base.errors import HmmkitError, UsageError, require
 from hmmkit.base.text import as_number
 
+BAD_OPTION = 5021
+_KINDS = {"i": "a whole number", "f": "a number", "s": "a value"}
+Given = list[tuple[str, tuple[Any, ...]]]
+
 
 class NumberedError(HmmkitError):
     """A number under 100 lies within the hundred of the program that is running.
@@ -28,10 +32,6 @@ def numbered(number: int, place: str = "") -> Iterator[None]:
         yield
     except HmmkitError as error:
         raise NumberedError(getattr(error, "number", number), f"{place}{error}") from None
-
-
-BAD_OPTION = 5021
-_KINDS = {"i": "a whole number", "f": "a number", "s": "a value"}
 
 
 class Option(NamedTuple):
@@ -55,7 +55,6 @@ class Refused(NamedTuple):
 
 
 Options = Mapping[str, Option | Refused]
-Given = list[tuple[str, tuple[Any, ...]]]
 
 STANDARD: Options = {
     "A": Option("", "Print the command line"),

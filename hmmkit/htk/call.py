@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _BAD_VALUE = 5072
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
+_MOST_RETRIES = 1000
 
 
 class Configuration:
@@ -156,9 +157,6 @@ class Guard:
                 if first is not temporary and not filecmp.cmp(first, temporary, shallow=False):
                     raise HmmkitError(f"{target}: would hold two results. Give each its own name.")
             self.check(firsts)
-
-
-_MOST_RETRIES = 1000
 
 
 class Call:

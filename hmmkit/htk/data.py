@@ -18,6 +18,8 @@ from hmmkit.htk.data_file import DataReader
 from hmmkit.htk.label_files import LabelFinder
 from hmmkit.htk.names import DataName
 
+SEGMENTS: Options = {**DATA, **LABELS, "l": Option("s", "Use only the segments with this label")}
+
 
 def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
     """Loads the first file, and the others on demand. An archive stands for all its utterances.
@@ -53,9 +55,6 @@ def load_data(call: Call, wanted: FrontEnd | None = None) -> Corpus:
             yield replace(each, id=f"{each.path.parent}/{each.id}.h5")
 
     return Corpus(front_end, [x for name in names for x in utterances(name)], {}, Uncertainty())
-
-
-SEGMENTS: Options = {**DATA, **LABELS, "l": Option("s", "Use only the segments with this label")}
 
 
 def labelled(call: Call, corpus: Corpus) -> Iterator[tuple[Utterance, list[slice]]]:

@@ -28,6 +28,15 @@ _OTHER_UPDATES = {
     "s": "Use hmmkit htransform, or full covariances.",
     "p": "Use HERest -u pmw, or hmmkit hrest-unc --prior-frames.",
 }
+ONE_MODEL: Options = {
+    "e": Option("f", "Stop when the average log likelihood changes by less (0.0001)", 0),
+    "i": Option("i", "The most iterations (20)", 0),
+    "m": Option("i", "The fewest examples (3)", 1),
+    **UPDATING,
+    **SAVING,
+    **MACRO_FILES,
+    **SEGMENTS,
+}
 
 
 def update_rules(call: Call, model: DiscreteModel, others: str = "") -> UpdateRules:
@@ -79,17 +88,6 @@ def take_update(flat: Flattened, model: DiscreteModel) -> None:
         for place, weight in enumerate(state.weights):
             if weight < DEAD_WEIGHT:
                 state.gaussians[place] = None
-
-
-ONE_MODEL: Options = {
-    "e": Option("f", "Stop when the average log likelihood changes by less (0.0001)", 0),
-    "i": Option("i", "The most iterations (20)", 0),
-    "m": Option("i", "The fewest examples (3)", 1),
-    **UPDATING,
-    **SAVING,
-    **MACRO_FILES,
-    **SEGMENTS,
-}
 
 
 class OneModel:

@@ -20,6 +20,15 @@ KINDS = {
     "v": "variances",
 }
 Ranges = Sequence[range]
+_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
+_QUOTED = r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\s])*'"""
+_WORD = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s{{}}])+)")
+_PATTERN = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s.,(){{}}])+)")
+_INTEGER = re.compile(r"\s*[-+]?\d{1,9}(?![^\s{}])")
+_KEY = re.compile(r"\s*([A-Za-z]+)")
+_RANGE = re.compile(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
+_NEXT, _MORE = re.compile(r"\s*(\S)"), re.compile(r"[^\S\n]*\S")
+_Some = TypeVar("_Some")
 
 
 class ItemSet(NamedTuple):
@@ -104,17 +113,6 @@ def _within(wanted: ItemSet, hmm: Definition) -> Iterator[Item]:
         for number, gaussian in enumerate(state.gaussians):
             if gaussian is not None and any(number + 1 in each for each in wanted.gaussians):
                 yield Item(wanted.kind, hmm, place, number)
-
-
-_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
-_QUOTED = r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\s])*'"""
-_WORD = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s{{}}])+)")
-_PATTERN = re.compile(rf"\s*({_QUOTED}|(?:\\.|[^\s.,(){{}}])+)")
-_INTEGER = re.compile(r"\s*[-+]?\d{1,9}(?![^\s{}])")
-_KEY = re.compile(r"\s*([A-Za-z]+)")
-_RANGE = re.compile(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?")
-_NEXT, _MORE = re.compile(r"\s*(\S)"), re.compile(r"[^\S\n]*\S")
-_Some = TypeVar("_Some")
 
 
 class Scanner:

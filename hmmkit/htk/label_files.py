@@ -19,6 +19,14 @@ from hmmkit.labels.phones import centre_phone
 _NOT_FOUND, _BAD_LINE, _BAD_MLF = 6510, 6550, 6551
 _FORMATS = ("HTK", "TIMIT", "ESPS")
 _TIMIT_PERIOD = 625
+LABEL_OUTPUT: Options = {
+    "i": Option("s", "Write the labels into this master label file"),
+    "l": Option("s", "The folder of the new labels; in a master label file, often '*'"),
+    "P": Option("s", "The format of the new labels, which must be HTK"),
+}
+_UNWRITABLE = 6511
+# Takes the name of the file after which the labels are named, and their alternatives.
+LabelWriter = Callable[[str, list[list[Row]]], None]
 
 
 class LabelText(NamedTuple):
@@ -132,17 +140,6 @@ def _text_of(path: str) -> str:
 @numbered(_BAD_MLF)
 def _definitions(path: str, text: str) -> list[mlf.MlfEntry]:
     return list(mlf.definitions(path, text, may_end_open=True))
-
-
-LABEL_OUTPUT: Options = {
-    "i": Option("s", "Write the labels into this master label file"),
-    "l": Option("s", "The folder of the new labels; in a master label file, often '*'"),
-    "P": Option("s", "The format of the new labels, which must be HTK"),
-}
-_UNWRITABLE = 6511
-
-# Takes the name of the file after which the labels are named, and their alternatives.
-LabelWriter = Callable[[str, list[list[Row]]], None]
 
 
 @contextmanager

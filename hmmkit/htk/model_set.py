@@ -13,6 +13,22 @@ from hmmkit.htk.names import renamed
 from hmmkit.model.definitions import Definition, Definitions, Flattened, Part, State
 from hmmkit.model.mmf import MmfReader, read_hmm_list
 
+MACRO_FILES: Options = {"H": Option("s", "Load this model file; may be repeated", name="model")}
+MODELS: Options = {
+    **MACRO_FILES,
+    "d": Option("s", "Look in this folder for the models that -H does not define"),
+    "x": Option("s", "The extension of those models' files"),
+}
+SAVING: Options = {
+    "B": Option("", "Write the models in binary"),
+    "M": Option("s", "Write the models in this folder, and not over their own files"),
+}
+NEW_NAME: Options = {"o": Option("s", "The name of the new model and its file")}
+NEW_EXTENSION: Options = {"o": Option("s", "The extension of new files of single models")}
+_NO_FILE, _NO_FOLDER, _BAD_LIST, _BAD_MODEL = 7010, 7011, 7036, 7050
+_NEW_MACROS = "newMacros"
+_LAYERS = {"~m": 1, "~s": 2, "~h": 3}  # after the macros that hold no others
+
 
 def occupation_lines(
     examples: Mapping[Definition, int], frames: Mapping[State, float]
@@ -36,23 +52,6 @@ def read_occupations(path: str, definitions: Definitions) -> dict[State, float]:
             raise line_error(path, number, f"{message} {advice}")
         frames.update(zip(hmm.states, counts, strict=True))
     return frames
-
-
-MACRO_FILES: Options = {"H": Option("s", "Load this model file; may be repeated", name="model")}
-MODELS: Options = {
-    **MACRO_FILES,
-    "d": Option("s", "Look in this folder for the models that -H does not define"),
-    "x": Option("s", "The extension of those models' files"),
-}
-SAVING: Options = {
-    "B": Option("", "Write the models in binary"),
-    "M": Option("s", "Write the models in this folder, and not over their own files"),
-}
-NEW_NAME: Options = {"o": Option("s", "The name of the new model and its file")}
-NEW_EXTENSION: Options = {"o": Option("s", "The extension of new files of single models")}
-_NO_FILE, _NO_FOLDER, _BAD_LIST, _BAD_MODEL = 7010, 7011, 7036, 7050
-_NEW_MACROS = "newMacros"
-_LAYERS = {"~m": 1, "~s": 2, "~h": 3}  # after the macros that hold no others
 
 
 def htk_rank(name: str) -> int:

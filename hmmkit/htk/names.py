@@ -12,6 +12,8 @@ from hmmkit.htk.call import Configuration
 
 _SCRIPT_WORD = re.compile(r""""([^"\n]*)"|'([^'\n]*)'(?!\S)|(\S+)""")
 _EXTENDED = re.compile(r"(?:([^=]+)=)?(.+?)(?:\[(\d+),(\d+)\])?", re.DOTALL)
+Speller = Callable[[str], str]
+_OCTAL = re.compile(r"[^ -~]")
 
 
 class DataName(NamedTuple):
@@ -51,11 +53,6 @@ def renamed(name: str, folder: str | None = None, extension: str | None = None) 
     if folder is None:
         return old_folder + slash + file
     return folder + "/" * (folder[-1:] not in ("", "/")) + file
-
-
-Speller = Callable[[str], str]
-
-_OCTAL = re.compile(r"[^ -~]")
 
 
 def word_speller(config: Configuration) -> Speller:

@@ -19,6 +19,14 @@ from hmmkit.labels.phones import PAUSE_WORD, PAUSES, names_a_pause
 log = logging.getLogger(__name__)
 
 SHORTEST_PHRASE = 100_000  # in 100 ns. Labels that share less time than this only hold a place
+# The rest of ASCII's punctuation spells phones, tags such as [noise], and parts of words.
+_ASCII_MARKS = '".,;:!?()'
+# Unicode calls these punctuation too, but they are spoken, or belong to a word or a phone.
+_NOT_MARKS = "§‰‱\u066a\uff03\uff05\uff06\uff20\u2010\u2011\u05f3\u2032‿‖"
+_LATEST = limits.SECONDS * TICKS_PER_SECOND
+_USUAL_RATES = (8000, 10000, 11025, 20000, 22050, 24000, 32000, 44100, 48000, 96000)
+_NEAR, _EXACT = 0.25, 0.06  # seconds between the ends of labels and recording
+_MOST_OF_IT = 0.6
 
 
 class Speaker(NamedTuple):
@@ -121,12 +129,6 @@ def _printed(first_phone: Label, word: str) -> str:
     return "" if is_silent or word == PAUSE_WORD else word
 
 
-# The rest of ASCII's punctuation spells phones, tags such as [noise], and parts of words.
-_ASCII_MARKS = '".,;:!?()'
-# Unicode calls these punctuation too, but they are spoken, or belong to a word or a phone.
-_NOT_MARKS = "§‰‱\u066a\uff03\uff05\uff06\uff20\u2010\u2011\u05f3\u2032‿‖"
-
-
 @cache
 def is_mark(character: str) -> bool:
     """Whether it is a sentence's punctuation, in any script."""
@@ -178,9 +180,6 @@ def is_punctuation(word: str) -> bool:
 
 def plain_words(text: str) -> list[Label]:
     return [Label(word) for word in text.split() if word.isalnum() or not is_punctuation(word)]
-
-
-_LATEST = limits.SECONDS * TICKS_PER_SECOND
 
 
 class Interval(NamedTuple):
@@ -325,11 +324,6 @@ class LabelFormat(NamedTuple):
     recognises: Callable[[LabelFile], bool] | None = None  # under another suffix
     file_per_utterance: bool = False
     header: str = ""  # written before the first utterance
-
-
-_USUAL_RATES = (8000, 10000, 11025, 20000, 22050, 24000, 32000, 44100, 48000, 96000)
-_NEAR, _EXACT = 0.25, 0.06  # seconds between the ends of labels and recording
-_MOST_OF_IT = 0.6
 
 
 class InSamples(list[Label]):

@@ -37,6 +37,13 @@ from hmmkit.labels.labels import (
 
 log = logging.getLogger(__name__)
 
+LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
+_STATE = r"s\d+|.+\[\d+\]"  # as HVite names them
+HEADER = "#!MLF!#"
+_PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
+# Other backslashes part the folders of a Windows path.
+_ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
+
 
 class _Node:
     __slots__ = ("after", "is_star", "places")
@@ -171,10 +178,6 @@ def row_lines(rows: Sequence[Row], spelt: Callable[[str], str]) -> Iterator[str]
             if name is not None:
                 fields.append(f"{spelt(name)} {score:.6f}" if has_score else spelt(name))
         yield " ".join(fields) + "\n"
-
-
-LEAST_TICKS = 10_000  # labels that all end within a millisecond are not in HTK's units
-_STATE = r"s\d+|.+\[\d+\]"  # as HVite names them
 
 
 def read_labels(path: PathLike, lines: Iterable[Line]) -> list[Label]:
@@ -348,12 +351,6 @@ def _format_label(label: Label) -> str:
     if word is not None:
         line = f"{line} {quote(word)} {word_score:.6f}" if word_score else f"{line} {quote(word)}"
     return line
-
-
-HEADER = "#!MLF!#"
-_PATTERN = re.compile(r"""(?:"([^"]+|.+)"|'(.+)'|([^"\s]+\.\w+))(?:\s*([-=]>)\s*(\S.*))?""")
-# Other backslashes part the folders of a Windows path.
-_ESCAPED_LETTER = re.compile(r"\\3[0-7]{2}(?:\\2[0-7]{2})+|\\040")
 
 
 class MlfEntry(NamedTuple):

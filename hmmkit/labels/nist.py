@@ -47,6 +47,20 @@ _INSIDE_BRACES = re.compile(rf"{_TAG}|[{{}}/]|[^\s{{}}/]+", re.ASCII)
 _CHOICE = r"\{[^{}/]*/"
 NO_WORD = "@"
 _DEEPEST = 20
+TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_CTM_ROW = re.compile(
+    rf"(\S+)\s+(\S+)\s+({TIME})\s+({TIME})\s+\S+(?:\s+(?:{TIME}|NA)(?:\s+\S+){{0,2}})?"
+)
+_USUAL_CHANNELS = {"0", "1", "2", "A", "B"}
+_DEFAULT_CHANNEL = "1"
+_NO_WORDS = ";; no words in"  # a comment, since CTM has no line for an empty result
+_STM_ROW = re.compile(rf"(\S+)\s+(\S+)\s+\S+\s+({TIME})\s+({TIME})(?:\s.*)?")
+_SUBSETS = re.compile(r"^<\S*>(?!\S)")  # such as <o,f0,male>
+_NOT_SCORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
+_ID_AT_END = re.compile(r'\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
+_VARIANT_AT_END = re.compile(r"\S\(\d\)$")
+# Sphinx marks the ends of a sentence, and numbers the pronunciations of a word.
+_SPHINX_MARKS = re.compile(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
 
 
 class Alternatives(list[Label]):
@@ -127,15 +141,6 @@ def read_wording(path: PathLike, number: int, text: str) -> Wording:
     if levels[1:]:
         raise unbalanced
     return tuple(levels[0][0])
-
-
-TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_CTM_ROW = re.compile(
-    rf"(\S+)\s+(\S+)\s+({TIME})\s+({TIME})\s+\S+(?:\s+(?:{TIME}|NA)(?:\s+\S+){{0,2}})?"
-)
-_USUAL_CHANNELS = {"0", "1", "2", "A", "B"}
-_DEFAULT_CHANNEL = "1"
-_NO_WORDS = ";; no words in"  # a comment, since CTM has no line for an empty result
 
 
 class ChannelWords(list[Label]):
@@ -239,11 +244,6 @@ def _first_fields(utterance_id: str, channel: Channel | None) -> str:
     return f"{utterance_id.removesuffix(f'-{channel.name}' * is_part)} {channel.name}"
 
 
-_STM_ROW = re.compile(rf"(\S+)\s+(\S+)\s+\S+\s+({TIME})\s+({TIME})(?:\s.*)?")
-_SUBSETS = re.compile(r"^<\S*>(?!\S)")  # such as <o,f0,male>
-_NOT_SCORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
-
-
 class StmLine(NamedTuple):
     line: int
     speaker: str
@@ -312,12 +312,6 @@ def _turn(path: PathLike, line: Line) -> tuple[Channel, StmLine]:
     text = _SUBSETS.sub("", "".join(fields[5:]))
     wording = None if _NOT_SCORED.search(text) else read_wording(path, number, text)
     return Channel(*fields[:2]), StmLine(number, fields[2], *times, wording)
-
-
-_ID_AT_END = re.compile(r'\(([^()"]+?)(?: -\d+)?\)$')  # PocketSphinx adds a score
-_VARIANT_AT_END = re.compile(r"\S\(\d\)$")
-# Sphinx marks the ends of a sentence, and numbers the pronunciations of a word.
-_SPHINX_MARKS = re.compile(r"(?<!\S)</?s>(?!\S)|(?<=\S)\(\d\)(?!\S)")
 
 
 def is_trn(file: LabelFile) -> bool:

@@ -66,17 +66,30 @@ CLASSES = {name: frozenset(phones.split()) for name, phones in _CLASSES.items()}
 for _name, _parts in _UNIONS.items():
     CLASSES[_name] = frozenset().union(*(CLASSES[part] for part in _parts.split()))
 
+_IPA = """aa=ɑ ae=æ ah=ʌ ah0=ə ao=ɔ aw=aʊ ax=ə ax-h=ə̥ axr=ɚ ay=aɪ eh=ɛ er=ɝ er0=ɚ ey=eɪ ih=ɪ ix=ɨ
+iy=i ow=oʊ oy=ɔɪ uh=ʊ uw=u ux=ʉ b=b ch=tʃ d=d dh=ð dx=ɾ el=l̩ em=m̩ en=n̩ eng=ŋ̍ f=f g=ɡ hh=h hv=ɦ
+jh=dʒ k=k l=l m=m n=n ng=ŋ nx=ɾ̃ p=p q=ʔ r=ɹ s=s sh=ʃ t=t th=θ v=v w=w y=j z=z zh=ʒ"""  # noqa: RUF001
+IGNORED = "???"
+SILENCE, SHORT_PAUSE = "sil", "sp"
+PAUSES = frozenset((SILENCE, SHORT_PAUSE))  # the two that the toolkit makes models of
+PAUSE_WORD = "!SIL"  # stands for the silence that the toolkit puts between words
+FILLER = "spn"  # "spoken noise", as in Kaldi and the Montreal Forced Aligner
+ENGLISH = "english"
+CONTEXT_SPELLING = "l-p+r"
+_PAUSE_WORDS = {*PAUSES, "!sil", "<sil>", "silence", "<s>", "</s>", "!enter", "!exit"}
+_PAUSE_WORDS |= {"sent-start", "sent-end", "sent_start", "sent_end"}
+_PAUSE_NAMES = (*PAUSE_PHONES, *sorted(_PAUSE_WORDS))  # the likeliest model of silence first
+_NOISE = re.compile(r"spn|nsn|\+.+\+", re.IGNORECASE)  # Kaldi's names, and Sphinx's
+_IPA_LETTER = re.compile("[\u0250-\u02ff]")
+_IN_CONTEXT = re.compile(r"(?:([^-]*)-)?(.*?)(?:\+([^+]*))?", re.DOTALL)
+
 
 def _pairs(text: str) -> dict[str, str]:
     return dict(pair.split("=") for pair in text.split())
 
 
-_IPA = """aa=ɑ ae=æ ah=ʌ ah0=ə ao=ɔ aw=aʊ ax=ə ax-h=ə̥ axr=ɚ ay=aɪ eh=ɛ er=ɝ er0=ɚ ey=eɪ ih=ɪ ix=ɨ
-iy=i ow=oʊ oy=ɔɪ uh=ʊ uw=u ux=ʉ b=b ch=tʃ d=d dh=ð dx=ɾ el=l̩ em=m̩ en=n̩ eng=ŋ̍ f=f g=ɡ hh=h hv=ɦ
-jh=dʒ k=k l=l m=m n=n ng=ŋ nx=ɾ̃ p=p q=ʔ r=ɹ s=s sh=ʃ t=t th=θ v=v w=w y=j z=z zh=ʒ"""  # noqa: RUF001
 IPA = _pairs(_IPA)
 
-IGNORED = "???"
 
 # Lee and Hon's, which leave out the glottal stop q; with it they have 49 and 40.
 _TO_49 = _pairs(
@@ -112,21 +125,6 @@ def renaming(fold: str | None, equivalences: Iterable[tuple[str, str]]) -> dict[
         )
     folding = FOLDINGS[fold] if fold else {}
     return names | {old: names.get(new, new) for old, new in folding.items()}
-
-
-SILENCE, SHORT_PAUSE = "sil", "sp"
-PAUSES = frozenset((SILENCE, SHORT_PAUSE))  # the two that the toolkit makes models of
-PAUSE_WORD = "!SIL"  # stands for the silence that the toolkit puts between words
-FILLER = "spn"  # "spoken noise", as in Kaldi and the Montreal Forced Aligner
-ENGLISH = "english"
-CONTEXT_SPELLING = "l-p+r"
-
-_PAUSE_WORDS = {*PAUSES, "!sil", "<sil>", "silence", "<s>", "</s>", "!enter", "!exit"}
-_PAUSE_WORDS |= {"sent-start", "sent-end", "sent_start", "sent_end"}
-_PAUSE_NAMES = (*PAUSE_PHONES, *sorted(_PAUSE_WORDS))  # the likeliest model of silence first
-_NOISE = re.compile(r"spn|nsn|\+.+\+", re.IGNORECASE)  # Kaldi's names, and Sphinx's
-_IPA_LETTER = re.compile("[\u0250-\u02ff]")
-_IN_CONTEXT = re.compile(r"(?:([^-]*)-)?(.*?)(?:\+([^+]*))?", re.DOTALL)
 
 
 def names_a_pause(word: str) -> bool:

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 
 _WORD_BY_WORD = 0.75  # the share of intervals with a single word
+Channels = Mapping[str, Channel]  # by the speaker's name, which is empty for the only one
+_NOTE = r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?"
 
 
 class Phrase(NamedTuple):
@@ -99,11 +101,6 @@ def warn_of_lost_speakers(transcripts: Iterable[Sequence[Label]], format_name: s
             "A TextGrid keeps them apart, and hled %s takes one of its tiers.",
             *(format_name, listing(sorted(filter(None, names)), 5), option("tier")),
         )
-
-
-Channels = Mapping[str, Channel]  # by the speaker's name, which is empty for the only one
-
-_NOTE = r"\n! Channel (\S+) of (\S+)(?: has (.*\S))?"
 
 
 def channels_of(labels: Sequence[Label]) -> Channels:

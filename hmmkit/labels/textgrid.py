@@ -44,6 +44,9 @@ _ALL_REMARKS |= {"confidence", "ft", "ge", "gls", "mb", "morph", "morpheme", "po
 _SOUNDS = {"phone", "phoneme", "phonetic", "phon", "ipa", "kan", "syllable", "state", "vowel"}
 _SHORTEST_WORDS = 2.5  # letters on average. Shorter labels are phones
 _PHONES = frozenset().union(*CLASSES.values())
+# Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
+_TOKEN = r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)'
+_Value = TypeVar("_Value", str, float)
 
 
 class Tier(NamedTuple):
@@ -177,11 +180,6 @@ def _speakers_labels(path: PathLike, tiers: Sequence[Tier]) -> list[Label]:
         for place, (name, intervals) in enumerate(tiers)
         for label in interval_labels(path, intervals, Speaker(place, name))
     )
-
-
-# Only strings and free-standing numbers carry data. The rest, and all after !, is comment.
-_TOKEN = r'"((?:[^"]|"")*+)"|!.*|\[[^\[\]\n]*\]|([^\s"=\[]+)'
-_Value = TypeVar("_Value", str, float)
 
 
 def is_textgrid(file: LabelFile) -> bool:

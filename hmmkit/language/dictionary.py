@@ -39,6 +39,7 @@ _PHRASE = re.compile(r"""([^\s"]++(?:[^\S\t](?!\[|[01]?[.,]\d|1\s)\S++)++)(?=[^\
 _MARKUP = re.compile(r"""["'\\]""")
 _NO_PROBABILITY = "is no probability. Give one above 0 and at most 1."
 _TABBED = re.compile(r"\S++ *+\t")
+_COMMENT = re.compile(r"^[ \t]*;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
 
 
 class _Row(NamedTuple):
@@ -180,9 +181,6 @@ def _pronunciation(row: _Row, integer_phones: Collection[str]) -> Pronunciation:
 def _are_silence_statistics(fields: Sequence[str]) -> bool:
     """Kaldi and the Montreal Forced Aligner add three numbers to the probability."""
     return all(as_number(x) is not None for x in fields) and not all(map(str.isdigit, fields))
-
-
-_COMMENT = re.compile(r"^[ \t]*;;;.*|(?:^|[ \t])#++(?:[ \t].*|(?<=^#)$|(?<=##)$)", re.MULTILINE)
 
 
 def read_lexicon(

@@ -43,6 +43,9 @@ _PARTS = re.compile(
 # Only what follows a fragment shows how its last letter sounds: "th" in "that" and "thing".
 _AFTER_CONSONANT = ("at", "ing")
 _AFTER_VOWEL = ("p", "per")
+# Every large English dictionary has these, and other languages do not borrow them all.
+_ENGLISH_ONLY = {"would", "which", "their", "should", "through", "been"}
+_SAMPLED, _LEAST_LISTED = 100, 0.8
 
 
 def plain_spelling(token: str) -> str:
@@ -185,11 +188,6 @@ def _with_final_e_said(ways: list[Phones]) -> list[Phones]:
     """The accent tells "résumé" from "resume", and "rosé" from "rose"."""
     said = [way for way in ways if way[-1].startswith(("EY", "IY"))]
     return said or [(*(way[:-1] if way[-1][2:] else way), "EY1") for way in ways]
-
-
-# Every large English dictionary has these, and other languages do not borrow them all.
-_ENGLISH_ONLY = {"would", "which", "their", "should", "through", "been"}
-_SAMPLED, _LEAST_LISTED = 100, 0.8
 
 
 def are_english(words: Sequence[str]) -> bool:

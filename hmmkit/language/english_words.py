@@ -14,6 +14,10 @@ from hmmkit.labels.phones import CLASSES, plain_phone
 Phones = tuple[str, ...]
 
 _VARIANT = re.compile(r"\(\d+\)$")
+# The dictionary has these only as the words that they spell.
+INITIALISMS = {"BA", "ER", "IT", "LA", "MA", "PA", "SAT", "WHO"}
+Lookup = Callable[[str], list[Phones]]
+_CLITICS = {"'s": "s", "'d": "d", "'ll": "l", "'ve": "v", "'re": "r", "'": ""}
 
 
 def listed(word: str) -> list[Phones]:
@@ -78,13 +82,6 @@ UNITS = _table(
     min minutes; hr hour, hours; sec seconds; ms milliseconds; am a.m.; pm p.m.; p pence;
     x times; bn billion; gb gigabytes; mb megabytes; c celsius; f fahrenheit"""
 )
-# The dictionary has these only as the words that they spell.
-INITIALISMS = {"BA", "ER", "IT", "LA", "MA", "PA", "SAT", "WHO"}
-
-
-Lookup = Callable[[str], list[Phones]]
-
-_CLITICS = {"'s": "s", "'d": "d", "'ll": "l", "'ve": "v", "'re": "r", "'": ""}
 
 
 def with_clitic(word: str, lookup: Lookup) -> list[Phones]:

@@ -1,4 +1,4 @@
-"""Grammars in HParse's notation, with its loops of names in context."""
+"""Regular expressions over words, their networks, and HParse's notation for them."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -9,10 +9,87 @@ from hmmkit.base.errors import HmmkitError, suggestion
 from hmmkit.base.messages import Notices
 from hmmkit.base.text import PathLike, line_error, read_text
 from hmmkit.labels.phones import split_context
-from hmmkit.language.expression import Choice, Expression, Repeat, Series, expression_network
 from hmmkit.language.network import Network
 
 _BEGIN, _END = "TLOOP_BEGIN", "TLOOP_END"
+_COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
+_TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S|\Z", re.DOTALL)
+_BEFORE_VARIABLE = re.compile(r"(?<=[^\\])(?=\$)")
+_CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
+
+
+class Series(NamedTuple):
+    parts: Sequence["Expression"]
+
+
+class Choice(NamedTuple):
+    options: Sequence["Expression"]
+
+
+class Repeat(NamedTuple):
+    body: "Expression"
+    optional: bool
+    looped: bool
+
+
+Expression = str | Series | Choice | Repeat | Network  # each way through the last must hold a word
+
+
+class _Piece(NamedTuple):
+    """Every path from first to last holds a word, so no loop around it can be empty."""
+
+    first: int
+    last: int
+    optional: bool  # the way around is left to whatever holds the piece
+
+
+def expression_network(expression: Expression) -> Network:
+    network = Network()
+    piece = _build(network, expression)
+    network.start, network.end = network.add(), network.add()
+    network.link(network.start, piece.first)
+    network.link(piece.last, network.end)
+    if piece.optional:
+        network.link(network.start, network.end)
+    return network
+
+
+def _build(network: Network, expression: Expression) -> _Piece:
+    if isinstance(expression, str):
+        node = network.add(expression)
+        return _Piece(node, node, False)
+    if isinstance(expression, Repeat):
+        body = _build(network, expression.body)
+        if expression.looped:
+            network.link(body.last, body.first)
+        return body._replace(optional=body.optional or expression.optional)
+    if isinstance(expression, Choice):
+        options = [_build(network, option) for option in expression.options]
+        first, last = network.add(), network.add()
+        for option in options:
+            network.link(first, option.first)
+            network.link(option.last, last)
+        return _Piece(first, last, any(option.optional for option in options))
+    if isinstance(expression, Network):
+        return _Piece(*network.embed(expression), False)
+    joined = _build(network, expression.parts[0])
+    for part in expression.parts[1:]:
+        joined = _join(network, joined, _build(network, part))
+    return joined
+
+
+def _join(network: Network, before: _Piece, after: _Piece) -> _Piece:
+    network.link(before.last, after.first)
+    first, last = before.first, after.last
+    if before.optional:
+        first = network.add()
+        network.link(first, before.first)
+        network.link(first, after.first)
+    if after.optional:
+        last = network.add()
+        network.link(before.last, last)
+        network.link(after.last, last)
+    return _Piece(first, last, before.optional and after.optional)
 
 
 def context_loop(names: Sequence[str], meaning: Callable[[str], Collection[str]]) -> Network | None:
@@ -39,12 +116,6 @@ def context_loop(names: Sequence[str], meaning: Callable[[str], Collection[str]]
             loop.links += [(forks[followers], other, 0.0) for other in followers]
         loop.link(node, forks[followers])
     return loop.connected()
-
-
-_COMMENT = re.compile(r"(?<!\\)/\*.*?(\*/|\Z)", re.DOTALL)
-_TOKEN = re.compile(r"(?P<name>(?:\\.|[^\s{}\[\]<>|=();\\/])+)|<<|\S|\Z", re.DOTALL)
-_BEFORE_VARIABLE = re.compile(r"(?<=[^\\])(?=\$)")
-_CLOSING = {"(": ")", "[": "]", "{": "}", "<": ">"}
 
 
 class _Parsed(NamedTuple):

@@ -12,6 +12,15 @@ from hmmkit.language.english_words import Phones
 
 Numbers = NDArray[np.intp]
 Memory = Floats  # of a long short-term memory (LSTM) layer: its output and cell, by paths
+EDGE = "#"  # the letter before and after a word. Its graphone is number 0
+COST_STEP = 0.125  # costs are stored as whole multiples of this, in natural logarithms
+_ABSENT = -1
+_UNSEEN_COST = 30.0  # of a graphone whose words were all left out of training
+_BEAM = 12
+_NGRAM_SHARE = 0.35
+# What a word pays for having no primary stress, one, two, or more.
+_STRESS_COSTS = np.array([2.4, 0.0, 1.2, 2.4])
+_NO_PHONE_COST = 1000.0
 
 
 class SpellingNetwork:
@@ -67,12 +76,6 @@ class SpellingNetwork:
         return np.array([shown * np.tanh(cell), cell])
 
 
-EDGE = "#"  # the letter before and after a word. Its graphone is number 0
-COST_STEP = 0.125  # costs are stored as whole multiples of this, in natural logarithms
-_ABSENT = -1
-_UNSEEN_COST = 30.0  # of a graphone whose words were all left out of training
-
-
 class SpellingNgrams:
     """The n-grams are the nodes of a tree, numbered by length and then in order. 0 is its root."""
 
@@ -113,12 +116,6 @@ class SpellingNgrams:
 # A network and an n-gram model score the choices together, since they make different mistakes.
 # Words are read from their last letter to their first, because endings decide the stress.
 # recipes/pretrained/letter-to-sound trains both.
-
-_BEAM = 12
-_NGRAM_SHARE = 0.35
-# What a word pays for having no primary stress, one, two, or more.
-_STRESS_COSTS = np.array([2.4, 0.0, 1.2, 2.4])
-_NO_PHONE_COST = 1000.0
 
 
 class LetterToSound:

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 _TAG = re.compile(r"[\[<{]|\+\+")  # as in [noise], <laugh>, {LG} and ++BREATH++
 _AUDIBLE_TAG = -40.0  # a log weight, so that a faint noise does not take the edge of a word
+_DASHES = re.compile("[-\u2010-\u2015\u2212]+")
 
 
 class Pronunciation(NamedTuple):
@@ -134,9 +135,6 @@ def vocabulary_faults(
 def check_vocabulary(words: Iterable[str], lexicon: Lexicon, models: Collection[str]) -> None:
     if faults := vocabulary_faults(words, lexicon, models):
         raise HmmkitError("\n".join(faults))
-
-
-_DASHES = re.compile("[-\u2010-\u2015\u2212]+")
 
 
 def spellings(lexicon: Lexicon, words: Iterable[str]) -> dict[str, str]:

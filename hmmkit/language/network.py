@@ -10,6 +10,9 @@ from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.base.text import PathLike, line_error, read_lines
 
 Link = tuple[int, int, float]  # source, target, log probability
+Sentence = tuple[str, ...]
+_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+_BOUNDARY = "SENTENCE-END"  # which also begins a sentence
 
 
 def reached(
@@ -116,9 +119,6 @@ class Network:
         return [word for word in dict.fromkeys(self.words) if word is not None]
 
 
-Sentence = tuple[str, ...]
-
-
 def excluding(network: Network, sentences: Collection[Sentence]) -> Network:
     """Nodes are copied for each beginning of the sentences. A path that departs joins the old."""
     beginnings = {words[:count] for words in sentences for count in range(len(words) + 1)}
@@ -143,10 +143,6 @@ def excluding(network: Network, sentences: Collection[Sentence]) -> Network:
         for target, weight in onward[node].items():
             enter(copies[node, said], said, target, weight)
     return new
-
-
-_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
-_BOUNDARY = "SENTENCE-END"  # which also begins a sentence
 
 
 def read_word_pairs(path: PathLike, first: str | None, last: str | None) -> Network:

@@ -12,6 +12,7 @@ from hmmkit.language.network import Network
 
 START, END = "<s>", "</s>"
 NO_HISTORY = 0  # the state at which backing off ends
+_MOST_WORDS = 100_000
 
 
 class LanguageTable(NamedTuple):
@@ -122,9 +123,6 @@ def back_off_network(bigram: Bigram, words: Sequence[str], first: str, last: str
             links.append((nodes[before], nodes[after], weight))
     links.sort(key=lambda link: (link[1], link[0]))
     return Network([None, *words], links, nodes[first], nodes[last])
-
-
-_MOST_WORDS = 100_000
 
 
 def estimate_matrix(

@@ -13,6 +13,8 @@ from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.labels.phones import PhoneSet, split_context
 from hmmkit.model.mixtures import Mixtures
 
+_SCALE_PER_NAT, _USUAL_SCALES = 1.8, (1, 30)  # from held-out speakers and nine front ends
+
 
 class Question(NamedTuple):
     """Its answer is yes if the phone before is in `left`, or the phone after in `right`."""
@@ -59,9 +61,6 @@ class Trees:
         if ((children >= 0) & (children <= np.arange(len(children))[:, None])).any():
             return "a tree leads back to an earlier node"
         return None
-
-
-_SCALE_PER_NAT, _USUAL_SCALES = 1.8, (1, 30)  # from held-out speakers and nine front ends
 
 
 class Hmm(NamedTuple):

@@ -54,6 +54,10 @@ _UNSUPPORTED = {
     }.items()
     for token in tokens.split()
 }
+_CODES = {keyword: code for code, keyword in BINARY_KEYWORDS.items()}
+_KEYWORDS = {"~u": "MEAN", "~v": "VARIANCE", "~i": "INVCOVAR", "~t": "TRANSP"}
+HTK_DIGITS = 7
+EXACT_DIGITS = 9  # these give back the same single-precision number
 
 
 def read_tokens(path: PathLike) -> "MmfTokens":
@@ -211,12 +215,6 @@ class _BinaryTokens(MmfTokens):
 
     def error(self, message: str, ahead: bool = False) -> HmmkitError:
         return HmmkitError(f"{self._path}: at byte {self._position}: {message}")
-
-
-_CODES = {keyword: code for code, keyword in BINARY_KEYWORDS.items()}
-_KEYWORDS = {"~u": "MEAN", "~v": "VARIANCE", "~i": "INVCOVAR", "~t": "TRANSP"}
-HTK_DIGITS = 7
-EXACT_DIGITS = 9  # these give back the same single-precision number
 
 
 def hmm_list_lines(hmms: Mapping[str, Definition]) -> Iterator[str]:

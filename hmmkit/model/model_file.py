@@ -35,6 +35,11 @@ from hmmkit.model.scorer import fit_of
 
 Searching = TypeVar("Searching", bound=SearchedWords)
 _PENALTIES = {"digits": -80.0, ENGLISH: -8.0}
+_MOSTLY = 0.6  # of the frames of training; only silence takes so many
+_PHONE_LISTS = ("symbols", "silence", "noise", "ipa")
+_CONTINUOUS_ARRAYS = ("targets", "realisation", "observation", "variance_floor")
+_CONTINUOUS_WEIGHTS = ("noise_scale", "penalty", "lm_scale")
+Model = TypeVar("Model", DiscreteModel, ContinuousModel)
 
 
 class BuiltIn(NamedTuple):
@@ -72,14 +77,6 @@ def with_built_in(built_in: BuiltIn | None, options: Searching) -> Searching:
     if options.penalty is None and not (options.lm or has_other_words):
         options = replace(options, penalty=built_in.penalty)
     return replace(options, dictionary=options.dictionary or built_in.dictionary)
-
-
-_MOSTLY = 0.6  # of the frames of training; only silence takes so many
-_PHONE_LISTS = ("symbols", "silence", "noise", "ipa")
-_CONTINUOUS_ARRAYS = ("targets", "realisation", "observation", "variance_floor")
-_CONTINUOUS_WEIGHTS = ("noise_scale", "penalty", "lm_scale")
-
-Model = TypeVar("Model", DiscreteModel, ContinuousModel)
 
 
 def load_model(paths: Paths, hmm_list: PathLike | None = None) -> DiscreteModel:

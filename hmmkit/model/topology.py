@@ -10,6 +10,8 @@ from hmmkit.labels.phones import FILLER, PAUSES, SHORT_PAUSE, SILENCE
 from hmmkit.model.discrete import DiscreteModel, Hmm, Transitions
 
 _STAY = 0.6
+_SPREAD_DEVIATIONS = 0.2
+_LEAST_FRAMES = 3
 
 
 def left_to_right(states: int) -> Doubles:
@@ -51,9 +53,6 @@ def lay_out(names: Iterable[str], states: int) -> tuple[dict[str, Hmm], list[str
     return hmms, state_names, Transitions.of(matrices)
 
 
-_SPREAD_DEVIATIONS = 0.2
-
-
 def with_variants(model: DiscreteModel, count: int) -> DiscreteModel:
     """Copies all chains but silence's, a little apart. Training then deals the tokens to them."""
     parents = list(range(len(model.state_names)))
@@ -89,9 +88,6 @@ def _side_by_side(matrix: Doubles, count: int) -> Doubles:
     wide[0, 1:-1] = np.tile(matrix[0, 1:-1], count) / count
     wide[1:-1, -1] = np.tile(matrix[1:-1, -1], count)
     return np.asarray(wide, np.float64)
-
-
-_LEAST_FRAMES = 3
 
 
 def with_filler(model: DiscreteModel) -> DiscreteModel:

@@ -22,6 +22,11 @@ log = logging.getLogger(__name__)
 
 
 _MANY_LINES = 5  # so many sentences would hardly all begin with a number, and all be heard so
+_LARGEST_SAMPLE = 0.4  # of a set. A result that covers more was meant to cover it all
+_MOST_EMPTY = 0.2  # of a set, that a recogniser is believed to hear nothing in
+_HANDFUL = 10
+_ONE_UTTERANCE = r"\**[^*?]+"
+_ID_PARTS = r"[^\W_]+", r"[^\W\d_]+|\d+"
 
 
 def without_ids(named: NamedPath) -> LabelFile | None:
@@ -116,13 +121,6 @@ def read_sides(
     for result in joined:
         spoken.join(result)
     return spoken, joined
-
-
-_LARGEST_SAMPLE = 0.4  # of a set. A result that covers more was meant to cover it all
-_MOST_EMPTY = 0.2  # of a set, that a recogniser is believed to hear nothing in
-_HANDFUL = 10
-_ONE_UTTERANCE = r"\**[^*?]+"
-_ID_PARTS = r"[^\W_]+", r"[^\W\d_]+|\d+"
 
 
 def covered(

@@ -15,6 +15,8 @@ from hmmkit.score.counts import Alignment, Score
 from hmmkit.score.significance import FEWEST_SPEAKERS, Bounds, Comparison
 
 _WIDTH, _WIDE = 67, 78
+Confusions = Counter[tuple[str | None, str | None]]  # by what was said and what was heard
+_WIDEST_MATRIX = 200
 
 
 def _percentages(score: Score) -> list[str]:
@@ -225,11 +227,6 @@ def _fields(score: Score) -> dict[str, object]:
         "strings": score.strings,
         "string_err": score.string_err,
     }
-
-
-Confusions = Counter[tuple[str | None, str | None]]  # by what was said and what was heard
-
-_WIDEST_MATRIX = 200
 
 
 def confusions_of(alignments: Iterable[Alignment]) -> Confusions:

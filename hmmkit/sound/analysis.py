@@ -15,6 +15,15 @@ from hmmkit.kernels.spectrum import FilterBank
 from hmmkit.sound.config import Config, Formants, FrequencyScale, SpectrumPart, WindowType
 from hmmkit.sound.kind import CEPSTRAL, FILTERED, PREDICTIVE, Kind
 
+_UPPER_CUTOFF = 0.85
+# In seconds, and then in decibels. Chosen on joined digits of training speakers.
+_REACH, _SYLLABLE, _SMOOTHING = 0.5, 0.03, 0.02  # each way
+_RISE = 15  # of a syllable above the quiet around it
+_NEAR_TOP = 12  # of a syllable below the loudest frame around it
+_FAINTEST = 50  # of a syllable below the recording's loudest frame
+_SLACK = 6  # by which the words of one utterance differ anyway
+_BLOCK_FRAMES = 2048  # whole spectra of a long recording would fill the memory
+
 
 def window(config: Config) -> Doubles:
     length = config.frame_length
@@ -24,9 +33,6 @@ def window(config: Config) -> Doubles:
         return np.asarray(np.blackman(length), np.float64)
     alpha = {WindowType.RECTANGULAR: 0, WindowType.HANN: 0.5}.get(config.window, config.windowalpha)
     return 1 - alpha - alpha * np.cos(np.linspace(0, 2 * np.pi, length))
-
-
-_UPPER_CUTOFF = 0.85
 
 
 def _on_scale(hertz: Doubles, config: Config) -> Doubles:
@@ -157,14 +163,6 @@ def equal_loudness(hertz: Doubles) -> Doubles:
     return (square / (square + 1.6e5)) ** 2 * (square + 1.44e6) / (square + 9.61e6)
 
 
-# In seconds, and then in decibels. Chosen on joined digits of training speakers.
-_REACH, _SYLLABLE, _SMOOTHING = 0.5, 0.03, 0.02  # each way
-_RISE = 15  # of a syllable above the quiet around it
-_NEAR_TOP = 12  # of a syllable below the loudest frame around it
-_FAINTEST = 50  # of a syllable below the recording's loudest frame
-_SLACK = 6  # by which the words of one utterance differ anyway
-
-
 def speech_levels(decibels: Floats, frame_period: float) -> Floats:
     """Syllables set it, and it runs straight between them, so that a pause is not turned up."""
 
@@ -180,9 +178,6 @@ def speech_levels(decibels: Floats, frame_period: float) -> Floats:
         return np.full_like(decibels, loudest)
     levels = np.interp(np.arange(len(decibels)), syllables, tops[syllables])
     return np.asarray(np.minimum(levels + _SLACK, loudest), np.float32)
-
-
-_BLOCK_FRAMES = 2048  # whole spectra of a long recording would fill the memory
 
 
 class Analyser:

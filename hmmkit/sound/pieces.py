@@ -41,6 +41,7 @@ _MPEG = (  # a tag, or the frame that counts the others
 )
 _LINEAR = {(1, 1): "PCM_U8", (1, 2): "PCM_16", (1, 3): "PCM_24", (1, 4): "PCM_32"}
 _LINEAR |= {(3, 4): "FLOAT", (3, 8): "DOUBLE", (6, 1): "ALAW", (7, 1): "ULAW"}
+_WIDTHS = {"PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}  # others have 1
 
 
 class Piece(NamedTuple):
@@ -225,9 +226,6 @@ def _htk_waveform(content: Content) -> Piece | None:
     _check_length(content, end, end, len(content))
     rate = rate_of_period(TICKS_PER_SECOND / (TICKS_PER_SECOND // period))  # whole Hz, rounded down
     return Piece(12, end, Headerless(rate, "PCM_16", "BIG" if order == ">" else "LITTLE", 1, 12))
-
-
-_WIDTHS = {"PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}  # others have 1
 
 
 class PieceReader(NamedTuple):

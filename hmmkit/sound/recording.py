@@ -40,6 +40,12 @@ _HANN = np.hanning(_WINDOW).astype(np.float32)
 # Takes a spectrum's envelope away, which leaves its harmonics.
 _SMOOTHING = np.exp(-(np.subtract.outer(np.r_[_HARMONICS], np.r_[_HARMONICS]) ** 2) / 14)
 _TO_RIPPLE = (np.eye(len(_SMOOTHING)) - _SMOOTHING / _SMOOTHING.sum(axis=0)).astype(np.float32)
+FULL_SCALE = 32768
+_LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
+_MOST_NAMED = 5  # recordings with one fault
+_AS_IT_IS = Source()
+_CONSTANT = "%s holds no sound: all its samples are the same. Check the recording."
+_UNFINISHED = "%s has no proper end, so it may be cut short. All that it holds is used."
 
 
 def check_channel(name: object, channel: int, channels: int) -> None:
@@ -217,14 +223,6 @@ def _speech_share(levels: Floats, contrasts: Floats, glides: Flags) -> float:
             weights = np.clip((contrasts[part][gliding] - 8) / 16, 0.1, 1)
             shares.append(weights.sum() / (is_loud.sum() + 25))
     return max(shares)
-
-
-FULL_SCALE = 32768
-_LOUDEST = 1e6  # times full scale: louder would overflow a power spectrum
-_MOST_NAMED = 5  # recordings with one fault
-_AS_IT_IS = Source()
-_CONSTANT = "%s holds no sound: all its samples are the same. Check the recording."
-_UNFINISHED = "%s has no proper end, so it may be cut short. All that it holds is used."
 
 
 class Recording(NamedTuple):

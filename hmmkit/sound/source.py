@@ -11,6 +11,19 @@ from hmmkit.base.file_types import GZIP, HEADERLESS_SUFFIXES, MARKS, first_bytes
 
 _USUAL_RATES = (11025, 22050, 24000, 32000, 44100, 48000, 88200, 96000)
 MEAN = -1  # in place of a channel's number
+_HEADER = struct.Struct("<4hi")  # its size, a version, channels, the period in 250 ns, samples
+_STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
+_SALVAGE = "Copy it again or, to use what is there, save that anew: ffmpeg -i {} new.wav"
+# These follow the file's name, for which {} also stands.
+DAMAGED = f"is cut short or damaged. {_SALVAGE}"
+UNLIKE = "joins recordings that differ in sample rate or channels. Give them one by one."
+SEVERAL_TRACKS = (
+    "has several tracks of sound. Save the one you want: ffmpeg -i {} -map 0:a:0 new.wav"
+)
+UNCOUNTED = (
+    "goes on past the length in its header. Save it anew, with the rest if that is sound "
+    "(sox --ignore-length {} new.wav) or else without (sox {} new.wav)."
+)
 
 
 class Headerless(NamedTuple):
@@ -34,9 +47,6 @@ def rate_of_period(ticks: float) -> int:
     return next((x for x in _USUAL_RATES if abs(1e7 / x - ticks) < 1), round(1e7 / ticks))
 
 
-_HEADER = struct.Struct("<4hi")  # its size, a version, channels, the period in 250 ns, samples
-
-
 def timit_layout(path: Path) -> Headerless | None:
     """None for a file with another header."""
     start = first_bytes(path, _HEADER.size) if path.is_file() else b""
@@ -51,20 +61,6 @@ def timit_layout(path: Path) -> Headerless | None:
             "Copy it again, or correct SOURCEFORMAT."
         )
     return Headerless(rate_of_period(2.5 * period), "PCM_16", "LITTLE", 1, _HEADER.size)
-
-
-_STATE_SETTINGS = "state SOURCEFORMAT = NOHEAD and SOURCERATE in a config"
-_SALVAGE = "Copy it again or, to use what is there, save that anew: ffmpeg -i {} new.wav"
-# These follow the file's name, for which {} also stands.
-DAMAGED = f"is cut short or damaged. {_SALVAGE}"
-UNLIKE = "joins recordings that differ in sample rate or channels. Give them one by one."
-SEVERAL_TRACKS = (
-    "has several tracks of sound. Save the one you want: ffmpeg -i {} -map 0:a:0 new.wav"
-)
-UNCOUNTED = (
-    "goes on past the length in its header. Save it anew, with the rest if that is sound "
-    "(sox --ignore-length {} new.wav) or else without (sox {} new.wav)."
-)
 
 
 class DamageError(Exception):

@@ -11,6 +11,16 @@ from hmmkit.synthesis.phones import PHONES, SILENCE, Articulation, Manner, Voice
 Track = Doubles
 
 FRAME_SECONDS = 0.005
+_PAUSE_PROBABILITY = 0.2
+_FINAL_LENGTHENING = 1.3
+# F3 varies less from token to token than F1 and F2 do.
+_RELATIVE_SPREAD = np.array([1.0, 1.0, 0.55])
+# Nothing holds the tract in place during a pause.
+RESTING_SPREAD = np.array([0.35, 0.3, 0.13])
+_UPPER_FORMANTS_HZ = (3450.0, 4400.0)
+_BANDWIDTHS_HZ = (65.0, 85.0, 130.0, 190.0, 260.0)
+# Resonances of one tube repel each other: the least distance from each formant to the next.
+_LEAST_GAPS_HZ = (170.0, 190.0, 280.0, 300.0)
 
 
 def smooth(track: Track, seconds: float) -> Track:
@@ -36,14 +46,6 @@ def wander(frames: int, seconds: float, rng: np.random.Generator) -> Track:
 def from_db(level: float) -> float:
     """Turn decibels into an amplitude ratio."""
     return float(10 ** (level / 20))
-
-
-_PAUSE_PROBABILITY = 0.2
-_FINAL_LENGTHENING = 1.3
-# F3 varies less from token to token than F1 and F2 do.
-_RELATIVE_SPREAD = np.array([1.0, 1.0, 0.55])
-# Nothing holds the tract in place during a pause.
-RESTING_SPREAD = np.array([0.35, 0.3, 0.13])
 
 
 @dataclass(frozen=True)
@@ -148,12 +150,6 @@ def _excite(
         return [hold, burst]
     delay = rng.uniform(0.01, 0.06)
     return [hold, burst, replace(silent, seconds=delay, aspiration=breath, frication=0.3 * noise)]
-
-
-_UPPER_FORMANTS_HZ = (3450.0, 4400.0)
-_BANDWIDTHS_HZ = (65.0, 85.0, 130.0, 190.0, 260.0)
-# Resonances of one tube repel each other: the least distance from each formant to the next.
-_LEAST_GAPS_HZ = (170.0, 190.0, 280.0, 300.0)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,14 @@ from hmmkit.synthesis.phones import DIGIT_PRONUNCIATIONS, Voice
 
 _CREAK_PITCH_RATIO = 0.55
 _CREAK_JITTER = 0.12
+Response = NDArray[np.complex64]
+#: Transform length in frames: two for the window, the rest for the resonances to ring out.
+TRANSFORM_FRAMES = 10
+_TUBE_POLES = 40
+_SUBGLOTTAL_HZ = (600.0, 1450.0, 2200.0)
+_PEAK = 0.5
+# Brings frication to the level that the phone table gives it, relative to a typical vowel.
+_FRICATION_GAIN = 5.0
 
 
 def glottal_source(
@@ -65,13 +73,6 @@ def glottal_source(
 # Frequency responses of the vocal tract, frame by frame, and filtering by overlap-add.
 #
 # Resonances are those of a continuous-time system, so a voice sounds the same at every sample rate.
-
-Response = NDArray[np.complex64]
-
-#: Transform length in frames: two for the window, the rest for the resonances to ring out.
-TRANSFORM_FRAMES = 10
-_TUBE_POLES = 40
-_SUBGLOTTAL_HZ = (600.0, 1450.0, 2200.0)
 
 
 def voiced_response(
@@ -181,11 +182,6 @@ def _fixed_response(voice: Voice, hz: Track, rng: np.random.Generator) -> Respon
     lift = rng.uniform(2500, 4000) * voice.formant_scale
     response *= factor(lift, lift * rng.uniform(1, 3.5)) / factor(lift, lift)
     return response.astype(np.complex64)
-
-
-_PEAK = 0.5
-# Brings frication to the level that the phone table gives it, relative to a typical vowel.
-_FRICATION_GAIN = 5.0
 
 
 @dataclass(frozen=True)

@@ -18,14 +18,13 @@ from hmmkit.base.messages import counted
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus
-from hmmkit.decode.continuous import DwellLimits, DwellSearch
+from hmmkit.decode.continuous import DwellLimits, DwellSearch, PhoneNetwork, phone_loop
 from hmmkit.decode.options import Pruning
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label, has_times
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngrams import Bigram, count_pairs, estimate_bigram
 from hmmkit.model.continuous import ContinuousModel, Pass, Segmentation
-from hmmkit.model.phone_network import PhoneNetwork, phone_loop
 from hmmkit.score.counts import align_results, total_score
 from hmmkit.train.checkpoint import Checkpoint, data_fingerprint, digest, model_fingerprint
 from hmmkit.train.continuous_estimate import Sums, updated

@@ -17,6 +17,9 @@ from hmmkit.labels.labels import has_times
 log = logging.getLogger(__name__)
 
 UNUSED = -1
+_NEGLIGIBLE = 1e-9  # of the widest direction's variance, with columns scaled alike
+_MLLT_SWEEPS = 40
+_PRIOR_FRAMES = 10  # of the pooled covariance, so that a rare class has one of full rank
 
 
 class ClassedFrames:
@@ -45,11 +48,6 @@ class ClassedFrames:
             around = neighbours(np.arange(len(values)), self.context, len(values))
             classes[np.isinf(variances.max(axis=1))[around].any(axis=1)] = UNUSED
         return values, classes
-
-
-_NEGLIGIBLE = 1e-9  # of the widest direction's variance, with columns scaled alike
-_MLLT_SWEEPS = 40
-_PRIOR_FRAMES = 10  # of the pooled covariance, so that a rare class has one of full rank
 
 
 class Moments(NamedTuple):

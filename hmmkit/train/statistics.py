@@ -19,6 +19,10 @@ from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
 
+# Sums are formed in groups that depend on the corpus alone, never on the number of cores.
+_GROUP, _SMALLEST_GROUP = 128, 8
+Example = TypeVar("Example", bound=Named)
+
 
 @dataclass(kw_only=True)
 class Totals(ABC):
@@ -59,12 +63,6 @@ class Statistics(Totals):
     def without(self, part: "Statistics") -> "Statistics":
         counts, transitions = self.counts - part.counts, self.transitions - part.transitions
         return Statistics(counts.clip(0), self.sums - part.sums, transitions.clip(0))
-
-
-# Sums are formed in groups that depend on the corpus alone, never on the number of cores.
-_GROUP, _SMALLEST_GROUP = 128, 8
-
-Example = TypeVar("Example", bound=Named)
 
 
 class Accumulator:

@@ -31,6 +31,7 @@ _BATCH_FRAMES, _QUICK_BATCH_FRAMES = 256, 1024
 _POOL_FRAMES = 500_000  # shuffled together; this bounds the memory
 _LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
 _WARM_UP_STEPS = 100
+_MOST_COLUMNS = 8192
 
 
 class Design(NamedTuple):
@@ -237,9 +238,6 @@ class _Network:
             Layer(weights.detach().numpy().copy(), biases.detach().numpy().copy(), name)
             for (weights, biases), name in layers
         ]
-
-
-_MOST_COLUMNS = 8192
 
 
 def estimate_transform(

@@ -36,6 +36,8 @@ _OTHER_COMMAND = re.compile(r"^[ \t]*(\S+)", re.MULTILINE)
 _QUESTION = re.compile(r"""\s+("[^"\n]*"|'[^'\n]*'|[^\s{]+)\s*\{((?:"[^"\n]*"|[^"{}])*)\}""")
 _PATTERN = re.compile(r""""([^"]*)"|'([^\s,']*)'|([^\s,()"]+)""")
 _ESCAPED = re.compile(r"""\\([0-3][0-7]{2}|["'\\])""")  # any other backslash is X-SAMPA's
+# By phone and the place of the state in its HMM, and then by the phones before and after.
+CloneSums = defaultdict[tuple[str, int], dict[tuple[str, str], Doubles]]
 
 
 def built_in_questions(phones: Sequence[str]) -> list[Question]:
@@ -93,10 +95,6 @@ def _sides(path: PathLike, line: int, items: str, phones: Sequence[str]) -> list
         wanted = (unquote(wanted) if _ESCAPED.search(wanted) else wanted).replace("[", "[[]")
         sides[side[1] is None].update(phone for phone in phones if fnmatchcase(phone, wanted))
     return list(map(frozenset, sides))
-
-
-# By phone and the place of the state in its HMM, and then by the phones before and after.
-CloneSums = defaultdict[tuple[str, int], dict[tuple[str, str], Doubles]]
 
 
 def clone_sums(

@@ -21,6 +21,10 @@ from hmmkit.train.statistics import Statistics
 log = logging.getLogger(__name__)
 
 _LEAST_WEIGHT = 1e-3
+LEAST_STATE_FRAMES = 3.0
+_LEAST_GAUSSIAN_FRAMES = 1e-3
+_LEAST_WIDTH = 1e-5  # of the usual variance: enough to keep a covariance invertible
+_LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
 
 
 def updated_full_gaussian(
@@ -62,12 +66,6 @@ def floored(covariance: Doubles, floor: Doubles) -> Doubles:
     rebuilt = (axes * np.maximum(widths, 1)) @ axes.T
     symmetric: Doubles = (rebuilt + rebuilt.T) / 2 * unit
     return symmetric
-
-
-LEAST_STATE_FRAMES = 3.0
-_LEAST_GAUSSIAN_FRAMES = 1e-3
-_LEAST_WIDTH = 1e-5  # of the usual variance: enough to keep a covariance invertible
-_LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
 
 
 @dataclass(frozen=True)

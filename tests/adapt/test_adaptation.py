@@ -9,9 +9,15 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from hmmkit.adapt.estimate import _best_rows, estimate_adaptation, speaker_statistics
 from hmmkit.adapt.speakers import adapt_speakers
-from hmmkit.adapt.transforms import Adaptation, Adaptations, Talker
+from hmmkit.adapt.transforms import (
+    Adaptation,
+    Adaptations,
+    Talker,
+    _best_rows,
+    estimate_adaptation,
+    speaker_statistics,
+)
 from hmmkit.base.errors import HmmkitError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
@@ -252,7 +258,7 @@ def test_transforms_that_would_give_no_scores_are_refused(saved, name, data):
 
 
 def test_one_sweep_leaves_the_last_row_at_its_best_given_the_others(monkeypatch):
-    monkeypatch.setattr("hmmkit.adapt.estimate._MOST_SWEEPS", 1)
+    monkeypatch.setattr("hmmkit.adapt.transforms._MOST_SWEEPS", 1)
     speaker = Speaker(distance=0.3)
     sums = speaker_statistics(speaker.mixtures, *speaker.speak(400))
     rows = _best_rows(scatters := sums.whole_scatters(), sums.targets, 400)

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from hmmkit.base.errors import UtteranceError
-from hmmkit.decode.continuous import DwellLimits, DwellSearch
+from hmmkit.decode.continuous import DwellLimits, DwellSearch, PhoneNetwork
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.model.continuous import ContinuousModel, Timing
-from hmmkit.model.phone_network import PhoneNetwork
 from hmmkit.sound.kind import Kind
 
 

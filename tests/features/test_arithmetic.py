@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.features.feature_csv import FeatureCsv
+from hmmkit.corpus.storing import FeatureCsv
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, HtkRate, Origin
 from hmmkit.features.htk_files import (

@@ -19,14 +19,13 @@ from scipy.stats import multivariate_normal
 
 import hmmkit
 from hmmkit.corpus.transcripts import read_transcripts
-from hmmkit.decode.continuous import DwellLimits, DwellSearch
+from hmmkit.decode.continuous import DwellLimits, DwellSearch, PhoneNetwork
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import Label
 from hmmkit.language.ngrams import END, START, count_pairs, estimate_bigram
 from hmmkit.model.continuous import ContinuousModel, Segmentation, Timing, posterior
 from hmmkit.model.model_file import load_continuous, save_model
-from hmmkit.model.phone_network import PhoneNetwork
 from hmmkit.sound.kind import Kind
 from hmmkit.train.continuous_estimate import Sums, updated
 

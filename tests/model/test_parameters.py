@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
+from hmmkit.decode.continuous import PhoneNetwork, phone_loop
 from hmmkit.features.features import FeatureArrays
 from hmmkit.language.options import Weighted
 from hmmkit.model.continuous import Segmentation, Timing
@@ -18,7 +19,6 @@ from hmmkit.model.definitions import Gaussian, Matrix, Mean, State, Variance
 from hmmkit.model.discrete import Question, Trees
 from hmmkit.model.editing import mix_down, mix_up, narrowest_usual, representative, set_transition
 from hmmkit.model.mixtures import Mixtures
-from hmmkit.model.phone_network import PhoneNetwork, phone_loop
 from hmmkit.model.scorer import Scorer, fit_of
 from hmmkit.model.topology import lay_out, with_filler, with_variants
 
