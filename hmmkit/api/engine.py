@@ -1,4 +1,4 @@
-"""What can be done with a model of either kind, and which options each kind refuses.
+"""What can be done with a model of either kind.
 
 Each job imports its own modules, so that no command waits for the others'.
 """
@@ -36,7 +36,6 @@ if TYPE_CHECKING:
     from hmmkit.train.options import InitialOptions, TrainingOptions
 
 _IS_CONTINUOUS = "the model is continuous-state"
-_IS_DISCRETE = "only a continuous-state model has that"
 _IDLE = "silence", "alternatives"  # continuous states add no silence, and follow the first choice
 
 
@@ -57,17 +56,14 @@ class Engine(NamedTuple):
 
     @classmethod
     def initial(cls, data: TranscribedCorpus, options: "InitialOptions", batch: Batch) -> "Engine":
+        options.refuse_for(options.kind)
         if options.kind == "cs":
             from hmmkit.train.continuous_estimate import first_estimate
 
-            of_states = "dictionary", "states", "start", "variants", "mixtures"
-            options.refuse("a continuous-state model has one target for each label", *of_states)
             options.report_unused(_IS_CONTINUOUS, *_IDLE)
             return cls(first_estimate(data, options, batch), options.settings)
         from hmmkit.train.initial import initial_model
 
-        of_dwells = "dwell", "transition", "durations", "per_phone"
-        options.refuse(f"only {option('kind', 'cs')} has that", *of_dwells)
         report_unused_silence(options, [SILENCE])
         model, settings = initial_model(data, options, batch)
         reason = f"that is for the passes of {option('start', 'kmeans')}"
@@ -81,6 +77,10 @@ class Engine(NamedTuple):
     def front_end(self) -> FrontEnd:
         return self.model.front_end
 
+    @property
+    def kind(self) -> str:
+        return "discrete" if isinstance(self.model, DiscreteModel) else "cs"
+
     def save(self, path: PathLike) -> None:
         save_model(path, self.model, self.settings)
 
@@ -91,16 +91,13 @@ class Engine(NamedTuple):
 
     def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
         """`words` are those of the transcripts that will be aligned."""
+        options.refuse_for(self.kind)
         if isinstance(self.model, DiscreteModel):
             from hmmkit.decode.discrete import DiscreteSearcher
 
-            options.refuse(_IS_DISCRETE, "hypotheses", "branches", "track", "noise_scale")
             return DiscreteSearcher(self.model, with_built_in(self.built_in, options), words)
         from hmmkit.decode.continuous import ContinuousSearcher
 
-        of_words = "dictionary", "network", "grammar", "boundary", "filler", "max_active"
-        of_lengths = "length", "lengths_from", "allow_empty"
-        options.refuse("a continuous-state model finds phones", *of_words, *of_lengths)
         return ContinuousSearcher(self.model, options)
 
     def report_unused_in_search(self, options: SearchOptions, searcher: Searcher) -> None:
@@ -127,7 +124,7 @@ class Engine(NamedTuple):
     def passes(
         self, data: TranscribedCorpus, options: "TrainingOptions", batch: Batch
     ) -> "run.DiscreteRun | continuous_passes.ContinuousRun":
-        self._refuse_in_training(options)
+        options.refuse_for(self.kind)
         if isinstance(self.model, DiscreteModel):
             from hmmkit.train import run
 
@@ -153,7 +150,7 @@ class Engine(NamedTuple):
         self, paths: Sequence[Path], options: "TrainingOptions", out: PathLike
     ) -> dict[str, str]:
         """Saves the model that the accumulators give. Returns what the shards had skipped."""
-        self._refuse_in_training(options)
+        options.refuse_for(self.kind)
         options.refuse("shards are not adapted", "adapt")
         idle = ["dictionary", "silence", "viterbi", "beam", "noise_scale", "slack"]
         idle += ["min_frames"] * bool(options.mixtures)
@@ -165,13 +162,6 @@ class Engine(NamedTuple):
         from hmmkit.train import continuous_passes
 
         return continuous_passes.merge_shards(self.model, paths, out)
-
-    def _refuse_in_training(self, options: "TrainingOptions") -> None:
-        if isinstance(self.model, DiscreteModel):
-            options.refuse(_IS_DISCRETE, "held_out", "noise_scale", "slack")
-        else:
-            of_gaussians = "mixtures", "method", "covariance", "prior_frames"
-            options.refuse(_IS_CONTINUOUS, "dictionary", *of_gaussians, "adapt")
 
 
 def report_unused_silence(options: Vocabulary, models: Collection[str]) -> None:

@@ -43,6 +43,6 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
 
     if not isinstance(searcher, DiscreteSearcher) or searcher.model.mixtures.is_full:
         given = listing(options.given("adapt", "transforms"))
-        raise UsageError(f"Leave out {given}: it needs discrete states with diagonal covariances.")
+        raise UsageError(f"Leave out {given}: it needs a model with diagonal covariances.")
     adapter = SearchAdapter(searcher, corpus, Speakers.of(options), options.transforms)
     return job.run(searcher, output, adapter)

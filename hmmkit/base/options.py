@@ -39,6 +39,7 @@ class Declaration(NamedTuple):
     most: float = math.inf
     choices: Collection[str] = ()  # of a mapping, each has its stated help
     neutral: object = None  # a value that does nothing, and so is never refused
+    kind: str | None = None  # of model, "discrete" or "cs", if the other kind refuses it
     metavar: str | None = None
     is_output: bool = False
     is_repeatable: bool = False
@@ -66,8 +67,8 @@ def required(help: str, **details: Any) -> Any:
     return field(metadata={"declared": Declaration(help, **details)})
 
 
-def output(help: str, usual: str | None = None) -> Any:
-    return optional(help, usual=usual, is_output=True)
+def output(help: str, usual: str | None = None, **details: Any) -> Any:
+    return optional(help, usual=usual, is_output=True, **details)
 
 
 def repeatable(help: str, **details: Any) -> Any:
@@ -161,6 +162,14 @@ class Options:
 
     def refuse(self, reason: str, *names: str) -> None:
         refuse_options(reason, self.given(*names))
+
+    def refuse_for(self, kind: str) -> None:
+        """Those that only the other kind of model has."""
+        declared = [each for each in fields(self) if each.metadata]
+        names = [x.name for x in declared if x.metadata["declared"].kind not in (None, kind)]
+        other, spelt = ("discrete", "discrete") if kind == "cs" else ("cs", "continuous")
+        owner = option("kind", other) if hasattr(self, "kind") else f"a {spelt}-state model"
+        self.refuse(f"only {owner} has that", *names)
 
     def report_unused(self, reason: str, *names: str) -> None:
         report_unused(reason, self.given(*names))
@@ -264,5 +273,5 @@ class Uncertain(SecondChoices, heading="Uncertainty"):
 
 class NoiseScale(Options, heading="Continuous-state models"):
     noise_scale: float | None = optional(
-        "Factor on E + C, for correlated frames.", usual="the model's", neutral=1
+        "Factor on E + C, for correlated frames.", usual="the model's", neutral=1, kind="cs"
     )

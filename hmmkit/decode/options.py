@@ -36,15 +36,17 @@ class Pruning(Options, heading="Pruning"):
         least=0,
         most=10**9,
         neutral=0,
+        kind="discrete",
     )
     hypotheses: int | None = optional(
-        "cs: most alive at once.", usual=defaults.CS_HYPOTHESES, least=1, most=10**8
+        "cs: most alive at once.", usual=defaults.CS_HYPOTHESES, least=1, most=10**8, kind="cs"
     )
     branches: int | None = optional(
         "cs: most that enter or leave a phone in a frame.",
         usual=defaults.CS_BRANCHES,
         least=1,
         most=10**5,
+        kind="cs",
     )
 
 
@@ -57,9 +59,13 @@ class Variances(SecondChoices, heading="Uncertainty"):
 class Recognition(Language, Silence, Pruning, Variances, NoiseScale, heading="Search"):
     """The options that hvite-unc and Recogniser both take."""
 
-    length: int | None = optional("Search only strings of this many words.", least=1, most=1000)
-    allow_empty: bool = optional("With `length`, give no words where silence fits better.", False)
-    boundary: str | None = optional("Word to put before and after each utterance.")
+    length: int | None = optional(
+        "Search only strings of this many words.", least=1, most=1000, kind="discrete"
+    )
+    allow_empty: bool = optional(
+        "With `length`, give no words where silence fits better.", False, kind="discrete"
+    )
+    boundary: str | None = optional("Word to put before and after each utterance.", kind="discrete")
 
     def check(self) -> None:
         self.require_at_most_one("network", "grammar", "lm", "length")
@@ -71,11 +77,15 @@ class SearchOptions(Recognition, SearchedWords, heading="Search"):
     """With those that say what is known of the words beforehand, and what is wanted of them."""
 
     align: bool = optional("Align with the transcripts.", False)
-    filler: bool = optional("In aligning, let unknown words and tags be any sounds.", False)
-    lengths_from: PathLike | None = optional("Take each string's length from this label file.")
+    filler: bool = optional(
+        "In aligning, let unknown words and tags be any sounds.", False, kind="discrete"
+    )
+    lengths_from: PathLike | None = optional(
+        "Take each string's length from this label file.", kind="discrete"
+    )
     phones: bool = optional("Give the times and scores of phones.", False)
     states: bool = optional("Give states, or dwells and transitions.", False)
-    track: PathLike | None = output("cs: archive to write the recovered tracks to.")
+    track: PathLike | None = output("cs: archive to write the recovered tracks to.", kind="cs")
 
     def check(self) -> None:
         self.require_at_most_one("network", "grammar", "lm", "align", "length", "lengths_from")
@@ -95,7 +105,9 @@ class SearchOptions(Recognition, SearchedWords, heading="Search"):
 
 
 class Adapting(SpeakerOptions, ManyMachines, heading="Speakers"):
-    adapt: bool = optional("Adapt to each speaker, or else to each utterance (CMLLR).", False)
+    adapt: bool = optional(
+        "Adapt to each speaker, or else to each utterance (CMLLR).", False, kind="discrete"
+    )
 
     @property
     def adapts(self) -> bool:
@@ -114,7 +126,9 @@ class Adapting(SpeakerOptions, ManyMachines, heading="Speakers"):
 
 class _Transforms(Adapting, heading="Speakers"):
     save_transforms: PathLike | None = output("With `adapt`, keep the speakers' transforms here.")
-    transforms: PathLike | None = optional("Adapt by the transforms that were kept in this file.")
+    transforms: PathLike | None = optional(
+        "Adapt by the transforms that were kept in this file.", kind="discrete"
+    )
 
     @property
     def adapts(self) -> bool:

@@ -25,7 +25,7 @@ class Silence(Options, heading="SearchedWords"):
 
 class Vocabulary(Silence, heading="SearchedWords"):
     dictionary: Paths | Lexicon | None = repeatable(
-        "Dictionary. Without one, each label is a model."
+        "Dictionary. Without one, each label is a model.", kind="discrete"
     )
 
 
@@ -58,8 +58,8 @@ class Weighted(Options, heading="Language"):
 class Language(Weighted, heading="Language"):
     """With none of its files, any word may follow any other."""
 
-    network: PathLike | None = optional("Word network (SLF) to search.")
-    grammar: PathLike | None = optional("Grammar to search, in HParse's notation.")
+    network: PathLike | None = optional("Word network (SLF) to search.", kind="discrete")
+    grammar: PathLike | None = optional("Grammar to search, in HParse's notation.", kind="discrete")
 
     def check(self) -> None:
         self.require_at_most_one("network", "grammar", "lm")

@@ -28,15 +28,18 @@ _BEAM_HELP = "Drop paths this far below the best; widened where no path is left.
 
 class Dwells(Options, heading="Continuous-state models"):
     dwell: tuple[int, int] | None = optional(
-        "Frames in a dwell.", usual="1, and twice the longest label", metavar="MIN MAX"
+        "Frames in a dwell.", usual="1, and twice the longest label", metavar="MIN MAX", kind="cs"
     )
     transition: tuple[int, int] | None = optional(
         "Frames in a transition; 0 0 for dwells only.",
         usual="{} {}".format(*defaults.CS_TRANSITION),
         metavar="MIN MAX",
+        kind="cs",
     )
-    durations: str | None = optional("Of both.", usual="uniform", choices=("uniform", "learned"))
-    per_phone: bool = optional("Give each phone its own covariances.", False)
+    durations: str | None = optional(
+        "Of both.", usual="uniform", choices=("uniform", "learned"), kind="cs"
+    )
+    per_phone: bool = optional("Give each phone its own covariances.", False, kind="cs")
 
     def check(self) -> None:
         for name, least, most in ("dwell", 1, LONGEST_DWELL), ("transition", 0, 1000):
@@ -49,12 +52,13 @@ class Layout(Dwells, heading="First model"):
     kind: str = optional(
         "Ordinary HMMs, or a continuous-state model.", "discrete", choices=("discrete", "cs")
     )
-    states: int = optional("Emitting states in each model.", 3, least=1, most=1000)
-    variants: int = optional("Models for each word or phone.", 1)
+    states: int = optional("Emitting states in each model.", 3, least=1, most=1000, kind="discrete")
+    variants: int = optional("Models for each word or phone.", 1, kind="discrete")
     start: str | None = optional(
         "Flat start or segmental k-means.",
         usual="kmeans if all labels have times",
         choices=("flat", "kmeans"),
+        kind="discrete",
     )
     variance_floor: float = optional(
         "Least variance, as a fraction of the data's. The model keeps it.",
@@ -71,7 +75,9 @@ class Layout(Dwells, heading="First model"):
 
 
 class Growing(Options, heading="Mixtures"):
-    mixtures: int | None = optional("Grow each state to this many Gaussians.", least=1, most=4096)
+    mixtures: int | None = optional(
+        "Grow each state to this many Gaussians.", least=1, most=4096, kind="discrete"
+    )
     min_frames: float = optional(
         "A state grows only while it has this many frames for each Gaussian.",
         defaults.MIN_FRAMES,
@@ -106,12 +112,20 @@ class Passes(Growing, heading="Passes"):
         least=1,
     )
     viterbi: bool = optional("Use only the best path: segmental k-means.", False)
-    prior_frames: float | None = optional("MAP: each Gaussian so far counts as this many frames.")
+    prior_frames: float | None = optional(
+        "MAP: each Gaussian so far counts as this many frames.", kind="discrete"
+    )
     method: str | None = optional(
-        "Update for features with variances.", usual=defaults.METHOD, choices=("1", "2", "em")
+        "Update for features with variances.",
+        usual=defaults.METHOD,
+        choices=("1", "2", "em"),
+        kind="discrete",
     )
     covariance: str | None = optional(
-        "Convert the model's Gaussians first.", usual="as they are", choices=("diagonal", "full")
+        "Convert the model's Gaussians first.",
+        usual="as they are",
+        choices=("diagonal", "full"),
+        kind="discrete",
     )
     beam: float | None = optional(
         _BEAM_HELP, usual=f"{defaults.TRAINING_BEAM:g}; cs {defaults.CS_ALIGNMENT_BEAM:g}", least=0
@@ -127,9 +141,11 @@ class TrainingOptions(
     Passes, Vocabulary, Uncertain, Adapting, NoiseScale, Weighted, heading="Continuous-state models"
 ):
     slack: int | None = optional(
-        "Keep dwells within this many frames of their labels.", least=0, most=10**6
+        "Keep dwells within this many frames of their labels.", least=0, most=10**6, kind="cs"
     )
-    held_out: Paths = repeatable("Features, among the `labels`, that choose the best pass.")
+    held_out: Paths = repeatable(
+        "Features, among the `labels`, that choose the best pass.", kind="cs"
+    )
 
     def check(self) -> None:
         if not self.held_out:
