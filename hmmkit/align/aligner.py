@@ -41,9 +41,8 @@ from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import spoken_words
 from hmmkit.labels.phones import ENGLISH, is_pause
-from hmmkit.labels.spoken_text import TextRules
 from hmmkit.language.dictionary import read_dictionary
-from hmmkit.language.english import are_english
+from hmmkit.language.english import are_english, text_rules
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.model_file import built_in_model, load_model, shipped_model
@@ -267,7 +266,7 @@ class AlignmentJob:
         # To give no dictionary is to say that the words are English. The vocabulary's check then
         # refuses a model that lacks their phones.
         is_english = model.phone_set.language == ENGLISH or not dictionary or are_english(spoken)
-        rules, named = TextRules(spoken, is_english), [each.named for each in placed]
+        rules, named = text_rules(spoken, is_english), [each.named for each in placed]
         transcripts, self.recordings = read_transcripts(options.labels, named, True), []
         for each in distinct(placed, batch):
             try:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hmmkit.api.engine import Engine
 from hmmkit.base import hdf5
-from hmmkit.base.errors import option
+from hmmkit.base.errors import listing, option
 from hmmkit.base.file_types import is_hdf5
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output, text_output
@@ -20,7 +20,7 @@ from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.archive import read_archive
 from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.features.front_end_file import load_transform
+from hmmkit.features.front_end_file import load_transform, read_front_end
 from hmmkit.labels import mlf
 from hmmkit.labels.formats import READ_SUFFIXES
 from hmmkit.language.arpa import begins_arpa, read_arpa
@@ -83,7 +83,9 @@ def _own_file(path: Path) -> Facts:
         kind, settings = hdf5.read_text(file, "kind"), hdf5.read_settings(file)
         facts: Facts = {"kind": f"{kind}, format version {file.attrs['format_version']}"}
         if kind == hdf5.SPEAKER_TRANSFORMS:
-            return facts | {"made with": _pairs(settings)}
+            speakers = list(dict.fromkeys(hdf5.read_strings(file, "speakers")))
+            facts["speakers"] = f"{len(speakers)}: {listing(speakers, 20)}"
+            return facts | _front_end(read_front_end(file)) | {"made with": _pairs(settings)}
         if kind == "accumulators":
             facts["shard"] = f"{file.attrs['shard']}/{file.attrs['shards']}"
             facts |= {name: file.attrs[name] for name in ("utterances", "frames")}

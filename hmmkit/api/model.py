@@ -147,6 +147,7 @@ class Recogniser:
         self._engine = given.model._engine
         levels = {name: given.level == name for name in ("phones", "states")}
         self._options = SearchOptions.of(given, dictionary=as_lexicon(given.dictionary), **levels)
+        self._options.refuse_for(self._engine.kind)
         self._aligner: Searcher | None = None
         self._aligned_words: set[str] = set()
 

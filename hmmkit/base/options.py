@@ -195,6 +195,10 @@ def method(
 def _taking(options: Any, function: Callable[..., Result], leading: int) -> Callable[..., Result]:
     @wraps(function)
     def call(*values: Any, **named: Any) -> Result:
+        try:
+            options.signature().bind(*values[leading:], **named)
+        except TypeError as error:
+            raise TypeError(f"{function.__qualname__}(): {error}") from None
         given = options(*values[leading:], **named)
         given.in_each_group("warn")
         return function(*values[:leading], given)

@@ -98,7 +98,7 @@ def check_separate(
     """For a command's further outputs, each under its `option`."""
     given = {name: path for name, path in paths.items() if path is not None}
     places = set(map(os.path.realpath, [*given.values(), out or "-"]))
-    advice = f"Give {listing(given)} a file each, apart from {option('out')}."
+    advice = f"Give {listing(given)} and {option('out')} a file each."
     require(len(places) > len(given), advice)
     for path in given.values():
         check_output(path, inputs)

@@ -25,6 +25,14 @@ _PROGRAMS_OF = {
     "hvite-unc": "HDecode HVite",
 } | {name.lower(): name for name in ("HCopy", "HLEd", "HList", "HLStats", "HResults")}
 _HARMLESS_LETTERS = "-A", "-D", "-T", "-V"
+_IN_PLACE_OF = {
+    "-i": ("--iterations", "--out"),
+    "-M": ("--out",),
+    "-l": ("--out",),
+    "-L": ("-I",),
+    "-J": ("--transforms",),
+    "-K": ("--save-transforms",),
+}
 _OPENING_BYTES = 2048
 
 
@@ -71,8 +79,8 @@ def _without_htk_letters(context: click.Context, words: Sequence[str]) -> list[s
             taken += word == "-T" and any(map(_is_number, rest[1:2]))
             log.warning("%s is not used: it only makes HTK print more.", word)
         elif re.fullmatch("-[A-Za-z]", word):
-            instead = "Name the output with --out." if word in ("-i", "-M") else "See its --help."
-            raise UsageError(f"{context.info_name} has no {word}. {instead} {_POINTER}")
+            instead = next((x for x in _IN_PLACE_OF.get(word, ()) if x in known), "--help")
+            raise UsageError(f"{context.info_name} has no {word}. See {instead}. {_POINTER}")
         else:
             kept.append(word)
         del rest[:taken]

@@ -118,7 +118,8 @@ class TranscriptReader:
         self._stems = set(map(stem_of, self._ids))
         self._ids |= self._stems if utterances else set()
         self._inputs = {each.path for each in utterances}
-        order = dict.fromkeys(map(str.lower, [*suffixes, *OWN_SUFFIXES]))
+        first = () if suffixes == TRANSCRIPT_SUFFIXES else suffixes
+        order = dict.fromkeys(map(str.lower, [*first, *OWN_SUFFIXES]))
         self._ranks = {suffix: rank for rank, suffix in enumerate(order)}
         self._tables: dict[Path, Transcripts] = {}
         self._unused: list[Path] = []
@@ -196,15 +197,15 @@ class TranscriptReader:
             if name == "text" or plain.lower().endswith(".trans.txt"):
                 folder.tables.extend(filter(Path.is_file, [path / name]))
             elif (rank := self._ranks.get(suffix.lower())) is not None:
-                files.append((stem not in owners.stems, rank, name, stem))
+                files.append((stem not in owners.stems, rank, name, stem, suffix.lower()))
             elif suffix.lower() in DATA_SUFFIXES:
                 folder.recordings.update({stem: stem, stem + suffix: stem})
-        for _, rank, name, stem in sorted(files):
+        for _, _, name, stem, suffix in sorted(files):
             if (file := path / name) in self._inputs:  # features may be text too
                 continue
             for owner in (stems := owners.of(stem, folder.recordings)):
                 folder.owned.setdefault(owner, []).append(file)
-            if not stems and rank < len(self._suffixes):
+            if not stems and suffix in map(str.lower, self._suffixes):
                 folder.others.setdefault(stem, file)
         return folder
 
@@ -235,13 +236,17 @@ class TranscriptReader:
         self, found: Transcripts, name: str, stem: str, files: list[Path], tables: list[Path]
     ) -> None:
         """A file that cannot be read concerns only its own recording."""
-        entries, faults = [], []
-        for path in files if self._as_typed else files[:1]:
+        entries, faults, goes_on = [], [], True
+        for path in files:
             try:
                 entries.append(self.read_own(path, stem))
             except HmmkitError as error:
                 faults.append(str(error))
-        if not entries and (self._as_typed or not faults):
+            # A table that cannot be read may hold pitch or formants, and be no transcript at all.
+            goes_on = self._as_typed or (not entries and suffix_of(path) == ".tsv")
+            if not goes_on:
+                break
+        if not entries and goes_on:
             try:
                 entries = [x for table in tables if (x := self._line(table, stem))]
             except HmmkitError as error:

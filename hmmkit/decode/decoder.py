@@ -249,6 +249,9 @@ def find_path(
     A beam of 0 prunes nothing, and None only where memory would run short.
     """
     beams = widening_beams(beam, graph.graph, len(scores))
-    while (path := Decoder(graph, next(beams), most_active, states).decode(scores)) is None:
+    width = next(beams)
+    while (path := Decoder(graph, width, most_active, states).decode(scores)) is None:
+        if width < math.inf or not 0 < most_active < len(graph.graph.columns):
+            width = next(beams)
         most_active *= 4
     return path

@@ -64,8 +64,10 @@ _IN_FOLDERS = [x.suffixes[0] for x in FORMATS.values() if x.read and x.file_per_
 # Of several files with one stem, the first is taken. So an alignment that is written beside its
 # transcript does not take the transcript's place.
 TRANSCRIPT_SUFFIXES = tuple(dict.fromkeys([".lab", ".txt", *_IN_FOLDERS]))
-# Other tables have the last two as well, so those count only under a recording's name.
-OWN_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".tsv", ".stm")
+# Other tables end in .tsv and .stm too, so those count only under a recording's name. They go
+# before subtitles, which seldom name the speakers.
+_BEFORE_SUBTITLES = ".lab", ".txt", ".TextGrid", ".eaf", ".tsv", ".stm"
+OWN_SUFFIXES = tuple(dict.fromkeys([*_BEFORE_SUBTITLES, *_IN_FOLDERS]))
 RESULT_SUFFIXES = tuple(dict.fromkeys([".rec", ".TextGrid", *TRANSCRIPT_SUFFIXES]))
 
 

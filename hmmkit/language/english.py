@@ -4,7 +4,7 @@ import logging
 import re
 import unicodedata
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice, product
 
 from hmmkit.base.errors import listing, option
@@ -235,9 +235,19 @@ def _add_weights(weights: dict[Phones, float], ways: list[Pronunciation]) -> dic
     return weights
 
 
+def text_rules(entries: Collection[str], is_english: bool = True) -> TextRules:
+    """In English a full stop more often ends a sentence, so an entry "NO." does not claim "no."."""
+    if is_english:
+        known = set(map(str.lower, entries))
+        stems = {x: x[:-1].lower() for x in entries if x.endswith(".") and x[:-1].isalpha()}
+        taken = {x for x, stem in stems.items() if stem in known or listed(stem)}
+        entries = [x for x in entries if x not in taken]
+    return TextRules(entries, is_english)
+
+
 def transcripts_lexicon(words: Iterable[str], given: Lexicon, plain_phones: bool) -> Lexicon:
     """The guesses are logged, and so are the words that get no entry."""
-    rules, spelt = TextRules(given.words), {x if x in given else unpunctuated(x) for x in words}
+    rules, spelt = text_rules(given.words), {x if x in given else unpunctuated(x) for x in words}
     tokens = {word: rules.tokens([word]) for word in sorted(spelt)}
     english, guessed = english_lexicon((x for parts in tokens.values() for x in parts), given)
     entries = {}

@@ -19,11 +19,11 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
 
 
-class Silence(Options, heading="SearchedWords"):
+class Silence(Options, heading="Words"):
     silence: bool = optional("Add no silence beyond what labels and dictionary spell out.", True)
 
 
-class Vocabulary(Silence, heading="SearchedWords"):
+class Vocabulary(Silence, heading="Words"):
     dictionary: Paths | Lexicon | None = repeatable(
         "Dictionary. Without one, each label is a model.", kind="discrete"
     )

@@ -151,7 +151,9 @@ class TrainingOptions(
         if not self.held_out:
             serve = option("held_out")
             self.refuse(f"they serve {serve}", "lm", "lm_scale")
-            self.refuse(f"it serves {serve}. For HERest's, give {option('shard')}", "penalty")
+            self.refuse(
+                f"it serves {serve}. For HERest's parts, give {option('shard', 'K/N')}", "penalty"
+            )
 
 
 class HrestUnc(ModelFiles, Labelled, Sourced, TrainingOptions):

@@ -54,8 +54,8 @@ class DiscreteRun:
         self._sizes = growth.passes(start, iterations)
         require(
             not is_shard or len(self._sizes) == 1,
-            f"A shard makes one pass, so {option('mixtures')} can at most double those of a "
-            "trained model.",
+            f"A shard makes one pass. Leave out {option('iterations')}, and let "
+            f"{option('mixtures')} at most double those of a trained model.",
         )
         self._beam = defaults.TRAINING_BEAM if options.beam is None else options.beam
         lexicon = read_lexicon(options.dictionary, start.hmms, data.transcripts.names)

@@ -130,6 +130,7 @@ def test_saved_transforms_give_the_same_result_without_estimating(run, monkeypat
     assert estimated != run("hvite-unc -H m1.h5 -p -10 test.h5").out
     monkeypatch.delattr("hmmkit.adapt.speakers.estimate_adaptation")
     assert run(f"{line} --transforms t.h5 test.h5").out == estimated
+    assert "speakers:" in run("hlist t.h5").out
     shard = run(f"{line} --transforms t.h5 --shard 2/2 test.h5").out
     assert shard.count(".rec") == 10 and all(x in estimated for x in shard.split("\n.\n")[1:])
     for arguments, cause in [

@@ -73,6 +73,14 @@ def test_each_door_words_an_error_in_its_own_way(run, flags, arguments, on_the_l
         hmmkit.hvite_unc("a.wav", model="digits", **arguments)
 
 
+def test_a_recogniser_refuses_at_once_what_its_model_lacks():
+    model = hmmkit.Model.load("digits")
+    with pytest.raises(hmmkit.HmmkitError, match="`hypotheses`: only a continuous-state model"):
+        hmmkit.Recogniser(model, hypotheses=3)
+    with pytest.raises(TypeError, match=r"Recogniser.*'bem'"):
+        hmmkit.Recogniser(model, bem=3)
+
+
 def test_paths_may_be_given_one_by_one_or_by_an_iterator(toy, tmp_path):
     def heard(inputs, wrap):
         files = {"model": wrap(tmp_path / "model.h5"), "dictionary": wrap(tmp_path / "dict")}

@@ -48,7 +48,8 @@ def test_what_cannot_change_the_result_passes_with_a_warning(run, toy, habit):
     [
         (f"{DECODE} -i out.mlf -o SWT -y lab toy.h5", "no -i.*--out"),
         ("hrest-unc -H model.h5 -I words.mlf -M hmm1 toy.h5", "no -M.*--out"),
-        (f"{DECODE} -a -L labels -X lab toy.h5", "no -L"),
+        (f"{DECODE} -a -L labels -X lab toy.h5", "no -L. See -I"),
+        ("hinit -i 10 --out new.h5 toy.h5", "no -i. See --iterations"),
         ("hlist -r toy.h5", "no -r"),
     ],
 )

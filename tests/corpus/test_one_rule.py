@@ -22,6 +22,11 @@ LAYOUTS = {
     "an edition": {"talk.en.srt": CUE.format("right")},
     "a doubled suffix": {"talk.wav.txt": "right"},
     "a table of turns": {"talk.tsv": "start\tend\ttext\n0.1\t0.9\tright\n"},
+    "turns before subtitles": {
+        "talk.tsv": "start\tend\ttext\n0.1\t0.9\tright\n",
+        "talk.srt": CUE.format("wrong"),
+    },
+    "not a table of pitch": {"talk.tsv": "time\tf0\n0.1\t120\n", "text": "talk right\nu2 wrong\n"},
     "an STM": {"talk.stm": "other 1 ann 0.1 0.9 right\n"},
     "LibriSpeech's": {"1-2.trans.txt": "talk right\nu2 wrong\n"},
     "Kaldi's": {"text": "talk right\nu2 wrong\n", "notes.txt": "wrong"},

@@ -263,6 +263,15 @@ def test_a_beam_that_loses_every_path_is_widened():
     )
 
 
+def test_a_limit_on_states_that_loses_every_path_is_raised():
+    graph = GraphCompiler(MODEL, lexicon(PLAIN), silence=False, detail=Detail.WORDS).transcript(
+        ["Y", "Z"] * 30
+    )
+    scores = np.random.default_rng(0).normal(size=(int(graph.fewest_frames()), 20))
+    search = searched(graph, 100 * scores[:, : len(MODEL.state_names)].astype(np.float32))
+    assert decode(*search, 0, 0.01, 2) == decode(*search, 0, 0.01)
+
+
 def test_too_few_frames_are_named():
     graph = GraphCompiler(MODEL, lexicon(PLAIN)).transcript(["Z", "Z"])
     with pytest.raises(UtteranceError, match="has 3 frames, and its words need 4"):

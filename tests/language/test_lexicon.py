@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hmmkit.labels.spoken_text import TextRules, is_tag, spoken_tokens
 from hmmkit.language.dictionary import read_dictionary
-from hmmkit.language.english import are_english, english_lexicon
+from hmmkit.language.english import are_english, english_lexicon, text_rules
 from hmmkit.language.english_numerals import numeral_readings
 from hmmkit.language.english_words import cmudict_entries, listed
 from hmmkit.language.lexicon import Lexicon
@@ -251,3 +251,9 @@ def test_hdict_keeps_a_dictionarys_words_with_marks(run):
 def test_the_usual_reading_of_a_numeral_comes_first(numeral, first, present, absent):
     readings = numeral_readings(numeral)
     assert readings[0] == first and present in readings and absent not in readings
+
+
+def test_a_sentences_full_stop_does_not_choose_an_abbreviation():
+    entries, words = ["NO.", "ZORB.", "blat.", "BLAT"], ["no.", "zorb.", "blat.", "Dr."]
+    assert text_rules(entries).tokens(words) == ["no", "zorb.", "blat", "Dr."]
+    assert text_rules(entries, is_english=False).tokens(words[:3]) == words[:3]
