@@ -1,6 +1,6 @@
 """From static features, or a parameter file's bytes, to whole vectors; and the files' checksum."""
 
-from libc.stdint cimport int16_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
@@ -34,6 +34,23 @@ def checksum(const unsigned char[::1] body):
         i = size - size % 4
         rest = (rest << 16 | <uint64_t>body[i] << 8 | body[i + 1]) % CHECKSUM_MODULUS
     return rest
+
+
+def fletcher32(const uint16_t[::1] words):
+    """HDF5's checksum, on a little-endian machine. Sums over 256 words fit in 32 bits."""
+    cdef uint64_t first = 0, second = 0
+    cdef uint32_t total, weighted
+    cdef Py_ssize_t at, i, size
+    with nogil:
+        for at in range(0, words.shape[0], 256):
+            size, total, weighted = min(256, words.shape[0] - at), 0, 0
+            for i in range(size):
+                total += words[at + i]
+                weighted += <uint32_t>words[at + i] * <uint16_t>(size - i)
+            second = (second + first * size + weighted) % 65535
+            first = (first + total) % 65535
+    # HDF5's words are big-endian, and to swap bytes is to multiply by 256. It writes 0 as 65535.
+    return (second * 256 % 65535 or 65535) << 16 | (first * 256 % 65535 or 65535)
 
 
 def completed(const float[:, :] statics, Py_ssize_t centred, const double[:, ::1] weights):

@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Subpackages are internal and ma
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError as HmmkitError
 from hmmkit.base.version import __version__ as __version__
 
 _HOMES = {
@@ -25,22 +25,31 @@ _HOMES = {
     "base.text": "text_encoding",
     "score.counts": "Score",
 }
+__all__ = ["HmmkitError", *" ".join(_HOMES.values()).split()]
 
 if TYPE_CHECKING:
-    from hmmkit.api.alignment import halign, hvowels
-    from hmmkit.api.coding import hcopy
-    from hmmkit.api.features import Features
-    from hmmkit.api.hexport import hexport
-    from hmmkit.api.hlist import hlist
-    from hmmkit.api.hplot import hplot
-    from hmmkit.api.model import Model, Recogniser
-    from hmmkit.api.recognition import hvite_unc
-    from hmmkit.api.scoring import hresults
-    from hmmkit.api.texts import hdict, hled, hlstats
-    from hmmkit.api.training import hinit, hrest_unc, htie, htransform
-    from hmmkit.api.words import TimedLabel, count_errors
-    from hmmkit.base.text import text_encoding
-    from hmmkit.score.counts import Score
+    from hmmkit.api.alignment import halign as halign
+    from hmmkit.api.alignment import hvowels as hvowels
+    from hmmkit.api.coding import hcopy as hcopy
+    from hmmkit.api.features import Features as Features
+    from hmmkit.api.hexport import hexport as hexport
+    from hmmkit.api.hlist import hlist as hlist
+    from hmmkit.api.hplot import hplot as hplot
+    from hmmkit.api.model import Model as Model
+    from hmmkit.api.model import Recogniser as Recogniser
+    from hmmkit.api.recognition import hvite_unc as hvite_unc
+    from hmmkit.api.scoring import hresults as hresults
+    from hmmkit.api.texts import hdict as hdict
+    from hmmkit.api.texts import hled as hled
+    from hmmkit.api.texts import hlstats as hlstats
+    from hmmkit.api.training import hinit as hinit
+    from hmmkit.api.training import hrest_unc as hrest_unc
+    from hmmkit.api.training import htie as htie
+    from hmmkit.api.training import htransform as htransform
+    from hmmkit.api.words import TimedLabel as TimedLabel
+    from hmmkit.api.words import count_errors as count_errors
+    from hmmkit.base.text import text_encoding as text_encoding
+    from hmmkit.score.counts import Score as Score
 else:
 
     def __getattr__(name: str) -> object:
@@ -52,30 +61,3 @@ else:
 
     def __dir__() -> list[str]:
         return sorted({*__all__, *globals()})
-
-
-__all__ = [
-    "Features",
-    "HmmkitError",
-    "Model",
-    "Recogniser",
-    "Score",
-    "TimedLabel",
-    "count_errors",
-    "halign",
-    "hcopy",
-    "hdict",
-    "hexport",
-    "hinit",
-    "hled",
-    "hlist",
-    "hlstats",
-    "hplot",
-    "hrest_unc",
-    "hresults",
-    "htie",
-    "htransform",
-    "hvite_unc",
-    "hvowels",
-    "text_encoding",
-]

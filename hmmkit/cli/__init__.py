@@ -1,5 +1,6 @@
 """The `hmmkit` program: turns errors and signals into messages and exit codes."""
 
+import ctypes
 import gc
 import io
 import logging
@@ -17,6 +18,7 @@ from hmmkit.cli.flags import as_typed
 
 STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers
 _SAVING_MEMORY = {"--beam": "a narrower beam with -t, ", "--jobs": "fewer --jobs, "}
 
 
@@ -40,6 +42,9 @@ def main() -> NoReturn:
     logging.getLogger("hmmkit").addHandler(_Messages())
     logging.getLogger("hmmkit").setLevel(logging.INFO)
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)  # or each utterance's arrays would be paged in anew
+        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
     flags = frozenset(word for word in sys.argv if word.startswith("-"))
     wording, errors.wording = errors.wording, partial(as_typed, "".join(sys.argv[1:2]), flags)
     permission = forks.ARE_ALLOWED.set(True)

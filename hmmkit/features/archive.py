@@ -6,7 +6,7 @@ import threading
 import zlib
 from bisect import bisect_right
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from hmmkit.base.text import PathLike
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
+from hmmkit.kernels.frames import fletcher32
 
 CHUNK_FRAMES = 512
 _WINDOW_FRAMES = 12 * CHUNK_FRAMES
@@ -47,8 +48,11 @@ class _Source:
         arrays = self.arrays()
         with hdf5.reporting_damage(self.path):
             try:
-                rows = {name: dataset[first:end] for name, dataset in arrays.items()}
-                suspects = (_has_wiped_chunk(arrays[name], first, rows[name]) for name in rows)
+                quick = {name: read_rows(dataset, first, end) for name, dataset in arrays.items()}
+                rows = {x: arrays[x][first:end] if y is None else y for x, y in quick.items()}
+                suspects = (
+                    _has_wiped_chunk(arrays[x], first, rows[x]) for x in rows if quick[x] is None
+                )
                 # Only the digest of the whole archive tells real zeros from a hole in the file.
                 if not self.zeros_are_real and any(suspects):
                     if _digest(arrays) != self.digest:
@@ -58,6 +62,24 @@ class _Source:
                 if _version(arrays["values"]) != self.version:
                     raise HmmkitError(f"{self.path}: changed while it was in use. Run this again.")
             return FeatureArrays.from_arrays(rows)
+
+
+def read_rows(dataset: h5py.Dataset, first: int, end: int) -> Floats | None:
+    """Past HDF5's slow checksum filter. None leaves what is unusual, or fails ours, to HDF5."""
+    shape, starts = dataset.shape[1:], range(first - first % CHUNK_FRAMES, end, CHUNK_FRAMES)
+    size, usual = 4 * CHUNK_FRAMES * math.prod(shape), ((CHUNK_FRAMES, *shape), np.float32)
+    is_only_checked = dataset.fletcher32 and dataset.id.get_create_plist().get_nfilters() == 1
+    with suppress(OSError, RuntimeError, ValueError):  # as for a chunk that was never written
+        if is_only_checked and (dataset.chunks, dataset.dtype) == usual:
+            buffer = np.empty(len(starts) * size + 4, np.uint8)  # each covers the last's checksum
+            for number, start in enumerate(starts):
+                room = buffer.data[number * size :][: size + 4]
+                dataset.id.read_direct_chunk((start, *(0,) * len(shape)), out=room)
+                if fletcher32(room[:-4].cast("H")) != int.from_bytes(room[-4:], "little"):
+                    return None
+            rows = buffer[:-4].view(np.float32).reshape(-1, *shape)
+            return rows[first % CHUNK_FRAMES :][: end - first]
+    return None
 
 
 def _stored_chunk(dataset: h5py.Dataset, row: int) -> bytes:
@@ -98,14 +120,18 @@ class Window:
 
     def __init__(self, source: _Source, first_row: int, end_row: int) -> None:
         self.source, self.first_row, self.end_row = source, first_row, end_row
+        self._is_sound = False  # all of it, so that no utterance needs a check of its own
 
     def read(self, first_row: int, end_row: int) -> FeatureArrays:
         rows = known() if (known := _windows_in_use.get(self)) else None
         if rows is None:  # no lock: reading twice costs less than keeping other threads waiting
             rows = self.source.read(self.first_row, self.end_row)
+            with suppress(UtteranceError):
+                self._is_sound = rows.variances is None and rows.checked() is rows
             _windows_in_use[self] = ref(rows)
         _current.rows = rows
-        return rows.part(slice(first_row - self.first_row, end_row - self.first_row)).checked()
+        part = rows.part(slice(first_row - self.first_row, end_row - self.first_row))
+        return part if self._is_sound else part.checked()
 
 
 # A window stays in memory while it is some thread's current one, and other threads share it.

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
+from hmmkit.features.archive import read_archive
 
 
 def make_archive(folder, lengths, uncertain_from):
@@ -86,3 +87,9 @@ def test_a_file_that_another_program_writes_is_not_called_damaged(toy, tmp_path)
         command = [sys.executable, "-m", "hmmkit", "hlist", "toy.h5"]
         outcome = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "toy.h5: is open for writing in another program" in outcome.stderr
+
+
+def test_an_archive_without_durations_lasts_as_long_as_its_frames(toy, tmp_path):
+    with h5py.File(tmp_path / "toy.h5", "r+") as file:
+        del file["durations"]
+    assert read_archive(tmp_path / "toy.h5").durations[:2] == pytest.approx([0.32, 0.48])
