@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hmmkit
-from hmmkit.features.archive import read_archive
+from hmmkit.features import archive
 
 
 def make_archive(folder, lengths, uncertain_from):
@@ -92,4 +92,5 @@ def test_a_file_that_another_program_writes_is_not_called_damaged(toy, tmp_path)
 def test_an_archive_without_durations_lasts_as_long_as_its_frames(toy, tmp_path):
     with h5py.File(tmp_path / "toy.h5", "r+") as file:
         del file["durations"]
-    assert read_archive(tmp_path / "toy.h5").durations[:2] == pytest.approx([0.32, 0.48])
+    durations = archive.read_archive(tmp_path / "toy.h5").durations
+    assert durations[:2] == pytest.approx([0.32, 0.48])
