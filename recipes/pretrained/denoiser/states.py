@@ -1,5 +1,6 @@
 """A mixture of Gaussians over clean features, which stands in for any recogniser's states."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
@@ -42,8 +43,8 @@ class States(NamedTuple):
 
     def uncertain_scores(self, features: Tensor, variances: Tensor) -> Tensor:
         """As the recogniser scores them, with each frame's variances added to the states'."""
-        densities: Tensor = _LogDensities.apply(features, variances, self)  # type: ignore[no-untyped-call]
-        return self.log_weights + densities
+        log_densities: Callable[..., Tensor] = _LogDensities.apply  # older PyTorch gives no types
+        return self.log_weights + log_densities(features, variances, self)
 
 
 class _LogDensities(torch.autograd.Function):
