@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
-from functools import wraps
+from functools import cache, wraps
 from inspect import Parameter, Signature, get_annotations, getdoc, signature
 from typing import (
     Any,
@@ -37,7 +37,7 @@ class Declaration(NamedTuple):
     usual: object = None  # what help gives as the default, where that is settled later
     least: float | None = None
     most: float = math.inf
-    choices: Collection[str] = ()  # of a mapping, each has its stated help
+    choices: Collection[str] = ()  # of a mapping, each has its own help
     neutral: object = None  # a value that does nothing, and so is never refused
     kind: str | None = None  # of model, "discrete" or "cs", if the other kind refuses it
     metavar: str | None = None
@@ -101,6 +101,7 @@ class Options:
         self.in_each_group("check")
 
     @classmethod
+    @cache
     def signature(cls) -> Signature:
         parameters = [
             Parameter(
@@ -193,17 +194,18 @@ def method(
 
 
 def _taking(options: Any, function: Callable[..., Result], leading: int) -> Callable[..., Result]:
+    stated, taken = signature(function), options.signature()
+
     @wraps(function)
     def call(*values: Any, **named: Any) -> Result:
         try:
-            options.signature().bind(*values[leading:], **named)
+            taken.bind(*values[leading:], **named)
         except TypeError as error:
             raise TypeError(f"{function.__qualname__}(): {error}") from None
         given = options(*values[leading:], **named)
         given.in_each_group("warn")
         return function(*values[:leading], given)
 
-    stated, taken = signature(function), options.signature()
     parameters = [*list(stated.parameters.values())[:leading], *taken.parameters.values()]
     call.__dict__["__signature__"] = stated.replace(parameters=parameters)
     lines = ["\n\n".join(filter(None, map(getdoc, (options, function))))]

@@ -21,11 +21,12 @@ from hmmkit.labels.options import WritesLabels
 from hmmkit.language.options import Language, SearchedWords, Silence
 
 Level = Literal["words", "phones", "states"]
+BEAM_HELP = "Drop paths this far below the best; widened where no path is left. 0 drops none."
 
 
 class Pruning(Options, heading="Pruning"):
     beam: float | None = optional(
-        "Drop paths this far below the best; widened where no path is left. 0 drops none.",
+        BEAM_HELP,
         usual=f"0; {defaults.LM_BEAM:g} with `lm`; {defaults.LONG_UTTERANCE_BEAM:g} for long "
         f"searches; cs {defaults.CS_BEAM:g}, or {defaults.CS_ALIGNMENT_BEAM:g} to align",
         least=0,

@@ -19,11 +19,11 @@ from hmmkit.base.options import (
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
-from hmmkit.decode.options import Adapting
+from hmmkit.decode.options import BEAM_HELP, Adapting
 from hmmkit.language.options import Vocabulary, Weighted
 
 LONGEST_DWELL = 100_000
-_BEAM_HELP = "Drop paths this far below the best; widened where no path is left. 0 drops none."
+_HELD_OUT_HELP = "Features, among the `labels`, that choose the best pass."
 
 
 class Dwells(Options, heading="Continuous-state models"):
@@ -128,7 +128,7 @@ class Passes(Growing, heading="Passes"):
         kind="discrete",
     )
     beam: float | None = optional(
-        _BEAM_HELP, usual=f"{defaults.TRAINING_BEAM:g}; cs {defaults.CS_ALIGNMENT_BEAM:g}", least=0
+        BEAM_HELP, usual=f"{defaults.TRAINING_BEAM:g}; cs {defaults.CS_ALIGNMENT_BEAM:g}", least=0
     )
 
     def check(self) -> None:
@@ -143,9 +143,7 @@ class TrainingOptions(
     slack: int | None = optional(
         "Keep dwells within this many frames of their labels.", least=0, most=10**6, kind="cs"
     )
-    held_out: Paths = repeatable(
-        "Features, among the `labels`, that choose the best pass.", kind="cs"
-    )
+    held_out: Paths = repeatable(_HELD_OUT_HELP, kind="cs")
 
     def check(self) -> None:
         if not self.held_out:
@@ -180,7 +178,7 @@ class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, Workers):
     min_gain: float = optional("Least log likelihood for a split.", 350.0, least=0)
     min_frames: float = optional("Least frames in a tied state.", 100.0, least=0)
     keep_mixtures: bool = optional("Copy the monophones' Gaussians, to adapt them.", False)
-    beam: float = optional(_BEAM_HELP, defaults.TRAINING_BEAM, least=0)
+    beam: float = optional(BEAM_HELP, defaults.TRAINING_BEAM, least=0)
 
     @property
     def settings(self) -> dict[str, object]:
@@ -209,7 +207,7 @@ class NetworkOptions(SpeakerOptions, heading="Networks"):
         "Train further the network of this transform or model, or of the built-in english."
     )
     seed: int | None = optional("Of the network's start and shuffling.", usual=0, least=0)
-    held_out: Paths = repeatable("Features, among the `labels`, that choose the best pass.")
+    held_out: Paths = repeatable(_HELD_OUT_HELP)
 
 
 class Htransform(Sourced, NetworkOptions, Workers):
