@@ -8,7 +8,7 @@ from functools import cached_property
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing
 from hmmkit.base.paths import TailIndex, ids_of, stem_of, tails
 from hmmkit.labels.labels import InSamples, Label, Sampling, fitted
-from hmmkit.labels.mlf import Wildcards
+from hmmkit.labels.wildcards import Wildcards
 
 
 class Unreadable(list[Label]):

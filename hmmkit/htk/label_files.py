@@ -14,8 +14,9 @@ from hmmkit.htk.arguments import NumberedError, Option, Options, numbered
 from hmmkit.htk.call import Call
 from hmmkit.htk.names import label_speller, renamed, write_lines
 from hmmkit.labels import mlf
-from hmmkit.labels.mlf import Row, Wildcards, moved_to_level, read_rows, row_lines
+from hmmkit.labels.mlf import Row, moved_to_level, read_rows, row_lines
 from hmmkit.labels.phones import centre_phone
+from hmmkit.labels.wildcards import Wildcards
 
 _NOT_FOUND, _BAD_LINE, _BAD_MLF = 6510, 6550, 6551
 _FORMATS = ("HTK", "TIMIT", "ESPS")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import hmmkit
 from hmmkit.base.paths import TailIndex
 from hmmkit.kernels.edit_distance import cheapest_edits
-from hmmkit.labels import mlf
+from hmmkit.labels import wildcards
 from hmmkit.score import counts, matching
 from hmmkit.score.corridor import Draft
 from hmmkit.score.matching import Matching
@@ -97,7 +97,7 @@ def test_namesakes_in_many_folders_are_compared_once(run, monkeypatch):
 def test_patterns_match_as_the_shells_do(patterns, name):
     bare = f"*/{name}" if "/" not in name and "*" not in name else None
     expected = [n for n, x in enumerate(patterns) if fnmatchcase(name, x) or x == bare]
-    assert mlf.Wildcards(enumerate(patterns)).matching(name) == expected
+    assert wildcards.Wildcards(enumerate(patterns)).matching(name) == expected
 
 
 @pytest.mark.parametrize("command", ["hresults -I ref.mlf", "htk HResults -I ref.mlf list"])
@@ -107,7 +107,7 @@ def test_a_name_meets_few_of_many_patterns(run, monkeypatch, command, pattern):
         entries = (f'"{form.format(n)}"\nW{n}\n.\n' for n in range(1000, 1500))
         Path(name).write_text("".join(["#!MLF!#\n", *entries]))
     Path("list").write_text("W\n")
-    met, with_stars = [], mlf._with_stars
-    monkeypatch.setattr(mlf, "_with_stars", lambda x: met.extend(x) or with_stars(x))
+    met, with_stars = [], wildcards._with_stars
+    monkeypatch.setattr(wildcards, "_with_stars", lambda x: met.extend(x) or with_stars(x))
     assert "[H=500, D=0, S=0, I=0, N=500]" in run(f"{command} rec.mlf").out
     assert len(met) < 200 * 500
