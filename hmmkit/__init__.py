@@ -17,7 +17,8 @@ _HOMES = {
     "api.hexport": "hexport",
     "api.words": "TimedLabel count_errors",
     "api.scoring": "hresults",
-    "api.model": "Model Recogniser",
+    "api.model": "Model",
+    "api.recogniser": "Recogniser",
     "api.hplot": "hplot",
     "api.recognition": "hvite_unc",
     "api.texts": "hdict hled hlstats",
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
     from hmmkit.api.hlist import hlist as hlist
     from hmmkit.api.hplot import hplot as hplot
     from hmmkit.api.model import Model as Model
-    from hmmkit.api.model import Recogniser as Recogniser
+    from hmmkit.api.recogniser import Recogniser as Recogniser
     from hmmkit.api.recognition import hvite_unc as hvite_unc
     from hmmkit.api.scoring import hresults as hresults
     from hmmkit.api.texts import hdict as hdict

@@ -119,7 +119,7 @@ class _AdaptedSearcher:
             score = (label.score or 0) + per_tick * ((label.end or 0) - (label.start or 0))
             return label._replace(score=score, phone=label.phone and rescored(label.phone))
 
-        return Found(list(map(rescored, found.labels)))
+        return found._replace(labels=list(map(rescored, found.labels)))
 
 
 class SearchAdapter:

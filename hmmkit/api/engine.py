@@ -61,7 +61,8 @@ class Engine(NamedTuple):
             from hmmkit.train.continuous_estimate import first_estimate
 
             options.report_unused(_IS_CONTINUOUS, *_IDLE)
-            return cls(first_estimate(data, options, batch), options.settings)
+            settings = options.settings | data.corpus.uncertainty.settings
+            return cls(first_estimate(data, options, batch), settings)
         from hmmkit.train.initial import initial_model
 
         report_unused_silence(options, [SILENCE])
@@ -81,13 +82,13 @@ class Engine(NamedTuple):
     def kind(self) -> str:
         return "discrete" if isinstance(self.model, DiscreteModel) else "cs"
 
+    @property
+    def states(self) -> tuple[str, ...]:
+        model = self.model
+        return tuple(model.state_names if isinstance(model, DiscreteModel) else model.phones)
+
     def save(self, path: PathLike) -> None:
         save_model(path, self.model, self.settings)
-
-    def uses_variances(self, front_end: FrontEnd) -> bool:
-        """As it did in training. The denoiser's stand for noise, which any model must allow for."""
-        config = front_end.config
-        return bool(self.settings.get("confidence", True)) or config.denoise or config.reducenoise
 
     def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
         """`words` are those of the transcripts that will be aligned."""

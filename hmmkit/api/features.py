@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.errors import HmmkitError, listing, require
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.features.extract import Extractor
-from hmmkit.features.features import FeatureArrays, features_of_arrays
-from hmmkit.features.front_end import USUAL_RATE, FrontEnd, conformed
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import USUAL_RATE, FrontEnd, SliceStart, conformed
+from hmmkit.features.own_arrays import features_of_arrays
 from hmmkit.sound.config import Config
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.recording import FULL_SCALE, Recording
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _SUSPECT_PEAK = 100
 ConfigLike = PathLike | Mapping[str, object] | None
+Columns = slice | int | str | Sequence[int | str]
 _SAMPLES, _VALUES = "samples", "features"  # what messages call them
 
 
@@ -40,14 +42,18 @@ class Features:
         values: ArrayLike,
         variances: ArrayLike | None = None,
         *,
+        factors: ArrayLike | None = None,
         names: Sequence[str] = (),
         frame_period: float | None = None,
         config: ConfigLike = None,
     ) -> None:
-        """`values` and `variances` are (frames, dimensions). Frames are by default 0.01 s apart."""
-        arrays = {"values": _array(values, "values"), "names": np.array(names)}
-        if variances is not None:
-            arrays["variances"] = _array(variances, "variances")
+        """`values` is (frames, dimensions), and a masked one is missing.
+
+        `variances` and `factors` are as in `with_variances`. Frames are by default 0.01 s apart.
+        """
+        arrays = _named(values=values, variances=variances, factors=factors)
+        if len(names):
+            arrays["names"] = np.array(names)
         period = (
             {}
             if frame_period is None
@@ -77,9 +83,31 @@ class Features:
 
     @property
     def variances(self) -> NDArray[np.float32]:
-        """Shaped like the values; 0 where they are certain."""
-        variances = self._arrays.variances
-        return _read_only(np.zeros_like(self.values) if variances is None else variances[0])
+        """Shaped like the values; 0 where they are certain, and infinite where missing."""
+        values, variances = self._arrays.choice(0)
+        return _read_only(np.zeros_like(values) if variances is None else variances)
+
+    @property
+    def covariances(self) -> NDArray[np.float64]:
+        """Of shape (frames, dimensions, dimensions), with `variances` on their diagonals."""
+        factors = self._arrays.factors_of_rank(self._arrays.rank)[0].astype(np.float64)
+        matrices, columns = factors @ factors.swapaxes(1, 2), np.arange(len(self.names))
+        matrices[:, columns, columns] += self._arrays.variances_or_zeros[0]
+        return np.asarray(matrices)
+
+    def with_variances(self, variances: ArrayLike, factors: ArrayLike | None = None) -> "Features":
+        """The same features, with these variances in place of their own. Missing values stay so.
+
+        `variances` is anything that broadcasts to (frames, dimensions), or full matrices of shape
+        (frames, dimensions, dimensions). `factors`, of shape (frames, dimensions, rank), adds
+        U U' to each frame's diagonal.
+        """
+        given = _named(values=self.values, variances=variances, factors=factors)
+        new, old = features_of_arrays(given, _VALUES)[0], self._arrays
+        new = new.mapped(lambda array: array.repeat(old.choices, axis=0))
+        kept = np.where(np.isinf(old.variances_or_zeros), np.inf, new.variances_or_zeros)
+        arrays = FeatureArrays(old.values, kept, factors=new.factors).checked()
+        return _wrapped(arrays.lasting(old.duration, old.start), self._front_end)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -90,6 +118,31 @@ class Features:
     def times(self) -> NDArray[np.float64]:
         """The centre of each frame, in seconds."""
         return self._front_end.frame_centres(len(self), self._arrays.start)
+
+    def __getitem__(self, key: slice | tuple[slice, Columns]) -> "Features":
+        """`features[100:200]` keeps those frames, with their times.
+
+        `features[:, :13]` and `features[:, ["f1", "f2"]]` choose dimensions too.
+        """
+        frames, columns = key if isinstance(key, tuple) else (key, slice(None))
+        if not isinstance(frames, slice) or (frames.step or 1) < 1:
+            raise TypeError("take frames forwards with a slice, as in features[100:200]")
+        front_end, every = self._front_end, np.arange(len(self.names))
+        if not isinstance(columns, slice):
+            named = np.array(columns, object, ndmin=1).tolist()
+            unknown = [x for x in named if isinstance(x, str) and x not in self.names]
+            require(not unknown, f"{listing(unknown)} is not among {listing(self.names)}.")
+            columns = [self.names.index(x) if isinstance(x, str) else x for x in named]
+        chosen, (first, _, step) = every[columns], frames.indices(len(self))
+        part = self._arrays.part(frames).mapped(lambda array: array.take(chosen, axis=2))
+        require(part.values.size > 0, f"That slice of {len(self)} frames is empty.")
+        require(len(set(chosen)) == len(chosen), "That slice has a dimension twice.")
+        period = front_end.frame_period
+        start = SliceStart(front_end.frame_centres(1, self._arrays.start)[0] + first * period)
+        start.lateness = front_end.lateness(self._arrays.start) + first * period
+        if step > 1 or not np.array_equal(chosen, every):
+            front_end = front_end.of_own_columns([self.names[x] for x in chosen], step)
+        return _wrapped(part.lasting(part.frames * front_end.frame_period, start), front_end)
 
     def __len__(self) -> int:
         return self._arrays.frames
@@ -147,10 +200,14 @@ def _wrapped(arrays: FeatureArrays, front_end: FrontEnd) -> Features:
     return features
 
 
+def _named(**arrays: ArrayLike | None) -> dict[str, NDArray[Any]]:
+    return {name: _array(data, name) for name, data in arrays.items() if data is not None}
+
+
 def _array(data: ArrayLike, name: str) -> NDArray[Any]:
     """A copy, so that the caller's array is never changed."""
     try:
-        return np.array(data)
+        return np.array(data, subok=hasattr(data, "mask"))
     except ValueError:
         raise HmmkitError(
             f"The rows of {name} differ in length. Give one utterance at a time."

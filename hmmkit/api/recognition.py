@@ -1,13 +1,12 @@
 """The command that recognises speech, or aligns it."""
 
 import logging
-from dataclasses import replace
 
 from hmmkit.api.engine import Engine
 from hmmkit.base.errors import UsageError, listing, option
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate
-from hmmkit.corpus.inputs import Inputs, report_ignored_variances, report_unused_uncertainty
+from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.decode.options import HviteUnc
 from hmmkit.decode.searcher import SearchJob
@@ -21,23 +20,20 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
     engine = Engine.load(options.model, options.hmm_list)
-    corpus = inputs.corpus(engine.front_end)
+    corpus = inputs.corpus(engine.front_end, trained=engine.settings)
     job = SearchJob(corpus, options)
     output.check(job.ids, [inputs.files, job.files])
     for archive in options.further_outputs.values():
         check_output(archive, [inputs.files, job.files], hdf5=True)
     check_separate(options.further_outputs, options.out, ())
     report_unused_uncertainty(corpus, options)
-    if options.confidence is None and not engine.uses_variances(corpus.front_end):
-        options = replace(options, confidence=False)
-        report_ignored_variances(corpus)
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher)
     if not options.adapts:
         if engine.settings.get("adapted_to"):
             adapt = option("adapt", True)
             log.warning("The model was trained with %s, and does better with it here too.", adapt)
-        return job.run(searcher, output)
+        return job.run(searcher, engine.states, output)
     from hmmkit.adapt.speakers import SearchAdapter
     from hmmkit.decode.discrete import DiscreteSearcher
 
@@ -45,4 +41,4 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
         given = listing(options.given("adapt", "transforms"))
         raise UsageError(f"Leave out {given}: it needs a model with diagonal covariances.")
     adapter = SearchAdapter(searcher, corpus, Speakers.of(options), options.transforms)
-    return job.run(searcher, output, adapter)
+    return job.run(searcher, engine.states, output, adapter)

@@ -2,7 +2,8 @@
 
 from hmmkit.api.engine import Engine, report_unused_silence
 from hmmkit.base.errors import require
-from hmmkit.base.options import command
+from hmmkit.base.hdf5 import kind_and_settings
+from hmmkit.base.options import Uncertain, command
 from hmmkit.base.output import check_output
 from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
 from hmmkit.features.front_end_file import load_network, load_transform, save_transform
@@ -33,10 +34,12 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
     if is_accumulators(inputs.paths[0]):
         is_one_pass = options.iterations in (None, 1) and not options.is_sharded
         require(is_one_pass, "Merging makes one pass, unsharded.")
-        of_features = "labels", "config", "skip_bad", "confidence", "alternatives"
+        of_features = "labels", "config", "skip_bad", *Uncertain.__dataclass_fields__
         options.report_unused("merging reads only accumulators", *of_features, "jobs", "scheduler")
         return engine.merge_shards([named.path for named in inputs.paths], options, out)
-    data = inputs.transcribed(inputs.corpus(engine.front_end), options.labels)
+    data = inputs.transcribed(
+        inputs.corpus(engine.front_end, trained=engine.settings), options.labels
+    )
     check_output(out, data.transcripts.files)
     report_unused_uncertainty(data.corpus, options, "method")
     paths = [each.path for each in data.corpus.utterances]
@@ -57,12 +60,14 @@ def htie(options: Htie) -> dict[str, str]:
     paths, inputs = with_built_in_file(options.model), Inputs(options)
     monophones = load_model(paths, options.hmm_list)
     check_monophones(monophones, paths[-1])
-    data = inputs.transcribed(inputs.corpus(monophones.front_end), options.labels)
+    corpus = inputs.corpus(monophones.front_end, trained=kind_and_settings(paths[0])[1])
+    data = inputs.transcribed(corpus, options.labels)
     check_output(options.out, [paths, inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus, options)
     report_unused_silence(options, monophones.hmms)
     with data.corpus.batch(options) as batch:
-        save_model(options.out, tied_triphones(monophones, data, options, batch), options.settings)
+        settings = options.settings | corpus.uncertainty.settings
+        save_model(options.out, tied_triphones(monophones, data, options, batch), settings)
     return batch.skipped
 
 

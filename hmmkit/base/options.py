@@ -269,11 +269,21 @@ class ModelFiles(ModelList, heading="Model"):
     model: Paths = required(MODEL_HELP, is_repeatable=True)
 
 
-class SecondChoices(Options, heading="Uncertainty"):
+class Weighing(Options, heading="Uncertainty"):
+    variance_scale: float | None = optional(
+        "Multiply the features' variances by this. A model keeps that of its training.",
+        usual="the model's, or 1",
+        least=0,
+        most=10**12,
+    )
     alternatives: bool = optional("Use only the features' first choice.", True)
 
+    def check(self) -> None:
+        if getattr(self, "confidence", None) is False:
+            self.refuse(f"{option('confidence', False)} leaves no variances", "variance_scale")
 
-class Uncertain(SecondChoices, heading="Uncertainty"):
+
+class Uncertain(Weighing, heading="Uncertainty"):
     confidence: bool = optional("Ignore the features' variances.", True)
 
 

@@ -106,6 +106,7 @@ def gather_corpus(
     for path, other in front_ends.items():
         other.require_same(wanted or other, path, owner)
         other.require_same(front_end, path, first)
+    uncertainty = uncertainty.settled(front_end.config.denoise or front_end.config.reducenoise)
 
     def from_archive(
         transforms: Sequence[Transform],
@@ -114,7 +115,7 @@ def gather_corpus(
         *rows: int,
     ) -> FeatureArrays:
         features = window.read(*rows).lasting(*times)
-        return transformed(features.restricted(*uncertainty), transforms)
+        return transformed(uncertainty.apply(features), transforms)
 
     def from_file(
         version: object, named: NamedPath, extracted: _Extracted | None = None
@@ -123,7 +124,7 @@ def gather_corpus(
         if extracted is None and _version(named.path) != version:
             raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
         found.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
-        return transformed(features.restricted(*uncertainty), found.lacks(wanted))
+        return transformed(uncertainty.apply(features), found.lacks(wanted))
 
     utterances = []
     for named in paths:

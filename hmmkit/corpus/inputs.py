@@ -1,11 +1,12 @@
 """A command's inputs, and warnings for the options of reading that they give nothing to act on."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 
 from hmmkit.base.errors import UtteranceError, option
-from hmmkit.base.options import Options, Sourced
+from hmmkit.base.options import Options, Sourced, Uncertain
 from hmmkit.base.output import Sources
 from hmmkit.base.paths import NamedPath, Paths, told_apart
 from hmmkit.base.workers import Workers
@@ -29,8 +30,6 @@ class Inputs:
         main = gather_paths(options.inputs, options.script, absolute)
         self.paths = told_apart(main + gather_paths(held_out, None, absolute)) if held_out else main
         self.held_out, self._options = self.paths[len(main) :], options
-        uses_variances = getattr(options, "confidence", None) is not False
-        self._uncertainty = Uncertainty(uses_variances, getattr(options, "alternatives", True))
 
     @property
     def files(self) -> Sources:
@@ -41,8 +40,15 @@ class Inputs:
     def config(self) -> Config | None:
         return read_config(self._options.config)
 
-    def corpus(self, wanted: FrontEnd | None = None, owner: object = "the model") -> Corpus:
-        return gather_corpus(self.paths, self.config, wanted, self._uncertainty, owner=owner)
+    def corpus(
+        self,
+        wanted: FrontEnd | None = None,
+        owner: object = "the model",
+        trained: Mapping[str, object] | None = None,
+    ) -> Corpus:
+        """`trained` are the settings of the model that wants them."""
+        uncertainty = Uncertainty.of(self._options, trained)
+        return gather_corpus(self.paths, self.config, wanted, uncertainty, owner=owner)
 
     def transcribed(self, corpus: Corpus, labels: Paths | None) -> TranscribedCorpus:
         """With the transcripts of `labels` or, without them, those beside the recordings."""
@@ -50,16 +56,17 @@ class Inputs:
         return TranscribedCorpus(corpus, transcripts, set(utterance_ids(self.held_out)))
 
 
-def report_ignored_variances(corpus: Corpus) -> None:
-    if _holds(corpus, "variances"):
-        asking = option("confidence", True)
-        log.info("As in its training, the model ignores the variances. %s uses them.", asking)
-
-
 def report_unused_uncertainty(corpus: Corpus, options: Options, *for_variances: str) -> None:
     """`for_variances` are the command's own options that act only on those."""
-    if options.given("confidence", *for_variances) and not _holds(corpus, "variances"):
-        options.report_unused("the features have no variances", "confidence", *for_variances)
+    used, names = corpus.uncertainty, ("confidence", "variance_scale", *for_variances)
+    if options.given(*names) and not _holds(corpus, "variances"):
+        if isinstance(options, Uncertain) and options.variance_scale is not None:
+            log.info("The features have no variances, but the model will keep their scale.")
+            names = "confidence", *for_variances
+        options.report_unused("the features have no variances", *names)
+    elif not (options.given(*names[:2]) or used.confidence) and _holds(corpus, "variances"):
+        asking = option("confidence", True)
+        log.info("As in its training, the model ignores the variances. %s uses them.", asking)
     elif options.given(*for_variances) and options.given("confidence") and not _has_gaps(corpus):
         options.report_unused(f"{option('confidence', False)} leaves no variances", *for_variances)
     if options.given("alternatives") and not _holds(corpus, "alternatives"):

@@ -215,13 +215,9 @@ class ContinuousSearcher(Searcher):
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
-        features = features.restricted(self._options.confidence is not False, alternatives=True)
         path = self.best_path(features, transcript)
         labels = path.labels(self._model.phones, frame_period, detailed=self.level == "states")
         if not self._options.track:
             return Found(labels)
         track = posterior(self._model, features, path).track
-        return Found(
-            labels,
-            FeatureArrays(track[None].astype(np.float32), None, features.duration, features.start),
-        )
+        return Found(labels, FeatureArrays(track[None].astype(np.float32)))

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
-from hmmkit.base import defaults
+import numpy as np
+
+from hmmkit.base import defaults, limits
 from hmmkit.base.arrays import Ints
+from hmmkit.base.errors import UtteranceError
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Graph
+from hmmkit.decode.occupancy import forward_backward
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.recognition import admit_words, recognition_graph
 from hmmkit.decode.searcher import Found, Searcher
@@ -24,8 +28,7 @@ from hmmkit.model.topology import with_filler
 class DiscreteSearcher(Searcher):
     def __init__(self, model: DiscreteModel, options: SearchOptions, words: Iterable[str]) -> None:
         """`words` are those of the transcripts that will be aligned."""
-        self.level, self.aligns = options.level, options.align
-        self._uses_variances = options.confidence is not False
+        self.level, self.aligns, self._options = options.level, options.align, options
         self._states_name_phones, words = options.phones and options.states, set(words)
         lexicon = read_lexicon(options.dictionary, model.hmms, words)
         if options.filler and not all(word in lexicon for word in words):
@@ -61,16 +64,38 @@ class DiscreteSearcher(Searcher):
     ) -> Found:
         search, scores = self._scored(features, transcript)
         path = find_path(search, scores, self._beam, self._most_active, self.level == "states")
-        if self.level != "states":
-            return Found(path.labels(frame_period))
-        names, with_phones = self.model.state_names, self._states_name_phones
-        return Found(path.state_labels(frame_period, names, scores.array, with_phones))
+        if self.level == "states":
+            names, with_phones = self.model.state_names, self._states_name_phones
+            labels = path.state_labels(frame_period, names, scores.array, with_phones)
+        else:
+            labels = path.labels(frame_period)
+        if not self._options.posteriors:
+            return Found(labels)
+        return self._summed(search, scores)._replace(labels=labels)
+
+    def summed(self, features: FeatureArrays, transcript: Sequence[Label]) -> Found:
+        """The states' posteriors, and one label whose score is summed over all paths."""
+        return self._summed(*self._scored(features, transcript))
+
+    def _summed(self, search: SearchGraph, scores: ScoreTable) -> Found:
+        graph, states = search.graph, len(self.model.state_names)
+        # A beam leaves a narrow band of a transcript's nodes, but not of a network's.
+        width = states if self.aligns else max(len(graph.arc_offsets), states)
+        if len(scores) * width > limits.SUMMED_CELLS:
+            raise UtteranceError(
+                f"has {len(scores):,} frames, and posteriors over {width:,} states take at most "
+                f"{limits.SUMMED_CELLS // width:,}. Cut it, or give its transcript or fewer words."
+            )
+        found = forward_backward(graph, search.arc_weights, scores, self._options.beam)
+        posteriors = np.zeros((1, len(scores), states), np.float32)
+        posteriors[0][:, graph.states] = found.states
+        total = Label("", 0, 0, found.log_likelihood)
+        return Found([total], FeatureArrays(posteriors), is_posteriors=True)
 
     def _scored(
         self, features: FeatureArrays, transcript: Sequence[Label]
     ) -> tuple[SearchGraph, ScoreTable]:
         search = self._shared or self._search_for([label.name for label in transcript])
-        features = features.restricted(self._uses_variances, alternatives=True)
         return search, self._scorer.score(features, search.graph.states, self.aligns).table
 
     def _search_for(self, words: Sequence[str]) -> SearchGraph:
@@ -83,6 +108,19 @@ class DiscreteSearcher(Searcher):
 
     def _search_of(self, graph: Graph) -> SearchGraph:
         return SearchGraph(graph, graph.arc_weights(self.model.transitions))
+
+
+class SummingSearcher(Searcher):
+    """Sums over the paths among which another searcher chooses."""
+
+    def __init__(self, searcher: DiscreteSearcher) -> None:
+        self._searcher, self.lexicon, self.phones = searcher, searcher.lexicon, searcher.phones
+        self.level = searcher.level
+
+    def search(
+        self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
+    ) -> Found:
+        return self._searcher.summed(features, transcript)
 
 
 def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:

@@ -21,7 +21,7 @@ class Occupancy(NamedTuple):
 
 
 def forward_backward(
-    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float
+    graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float | None
 ) -> Occupancy:
     """Over all paths. The beam widens until there are some."""
     found = within_beams(graph, arc_weights, scores, widening_beams(beam, graph, len(scores)))

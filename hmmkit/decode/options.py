@@ -9,9 +9,9 @@ from hmmkit.base.options import (
     ModelFiles,
     NoiseScale,
     Options,
-    SecondChoices,
     Sourced,
     SpeakerOptions,
+    Weighing,
     optional,
     output,
 )
@@ -51,7 +51,7 @@ class Pruning(Options, heading="Pruning"):
     )
 
 
-class Variances(SecondChoices, heading="Uncertainty"):
+class Variances(Weighing, heading="Uncertainty"):
     confidence: bool | None = optional(
         "Use or ignore the features' variances.", usual="as in training"
     )
@@ -86,6 +86,9 @@ class SearchOptions(Recognition, SearchedWords, heading="Search"):
     )
     phones: bool = optional("Give the times and scores of phones.", False)
     states: bool = optional("Give states, or dwells and transitions.", False)
+    posteriors: PathLike | None = output(
+        "Archive to write each state's probability at each frame to.", kind="discrete"
+    )
     track: PathLike | None = output("cs: archive to write the recovered tracks to.", kind="cs")
 
     def check(self) -> None:

@@ -8,6 +8,8 @@ from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.text import PathLike
@@ -39,7 +41,8 @@ _FAR = TICKS_PER_SECOND // 2
 
 class Found(NamedTuple):
     labels: list[Label]
-    track: FeatureArrays | None = None
+    track: FeatureArrays | None = None  # a row for each frame: recovered values, or posteriors
+    is_posteriors: bool = False
 
 
 class Searcher(Protocol):
@@ -61,16 +64,18 @@ class Outcome(NamedTuple):
     track: FeatureArrays | None
     extent: Extent
     failures: dict[str, UtteranceError]  # of the phrases that are left out
+    is_posteriors: bool = False
     has_strayed: bool = False  # whether a label now lies far from the times that it came with
 
 
 def search_whole(
     searcher: Searcher, features: FeatureArrays, transcript: Sequence[Label], front_end: FrontEnd
 ) -> Outcome:
-    labels, track = searcher.search(features, transcript, front_end.frame_period)
+    labels, track, is_posteriors = searcher.search(features, transcript, front_end.frame_period)
     if late := round(front_end.lateness(features.start) * TICKS_PER_SECOND):
         labels = Phrase(late, sys.maxsize, None, []).placed(labels)
-    return Outcome(labels, track, _extent(features, front_end), {})
+    track = track and track.lasting(features.duration, features.start)
+    return Outcome(labels, track, _extent(features, front_end), {}, is_posteriors)
 
 
 def align(searcher_for: SearcherFor, example: Transcribed, front_end: FrontEnd) -> Outcome:
@@ -113,7 +118,7 @@ def _align_phrases(
         raise UtteranceError(f"{phrases[0].description}: {next(iter(failures.values()))}")
     if searcher.level == "words":  # phones must stay with their words, even where speakers overlap
         labels.sort(key=lambda label: label.start or 0)
-    track = _whole_track(whole, tracks) if tracks else None
+    track = _whole_track(whole, tracks, found.is_posteriors) if tracks else None
     return Outcome(labels, track, _extent(whole, front_end), failures)
 
 
@@ -128,10 +133,11 @@ def _fit(searcher: Searcher, period: float, part: Utterance, phrase: Phrase) -> 
 
 
 def _whole_track(
-    features: FeatureArrays, tracks: Sequence[tuple[int, FeatureArrays]]
+    features: FeatureArrays, tracks: Sequence[tuple[int, FeatureArrays]], is_posteriors: bool
 ) -> FeatureArrays:
-    """Between phrases nothing is recovered, and the frames stay as they were observed."""
-    values = features.values[:1].copy()
+    """Between phrases no state has a frame, and values stay as they were observed."""
+    shape = 1, features.frames, tracks[0][1].values.shape[2]
+    values = np.zeros(shape, np.float32) if is_posteriors else features.values[:1].copy()
     for first, track in tracks:
         stretch = values[:, first : first + track.frames]
         stretch[:] = track.values[:, : stretch.shape[1]]
@@ -175,10 +181,15 @@ class SearchJob:
         self.words = self._transcripts.names if options.align else set()  # to be aligned
 
     def run(
-        self, searcher: Searcher, output: LabelOutput, adapt: Adapt | None = None
+        self,
+        searcher: Searcher,
+        states: Sequence[str],
+        output: LabelOutput,
+        adapt: Adapt | None = None,
     ) -> dict[str, str]:
-        """Returns the reason for each utterance that was skipped, by id."""
-        front_end, tracks = self._corpus.front_end, self._options.track
+        """`states` name the posteriors. Returns why each utterance that was skipped was, by id."""
+        front_end, tracks = self._corpus.front_end, self._options.track or self._options.posteriors
+        columns = front_end.of_own_columns(states) if self._options.posteriors else front_end
 
         def search(searchers: Searchers, item: Transcribed) -> tuple[str, Outcome]:
             if self._options.align:
@@ -197,7 +208,7 @@ class SearchJob:
             searchers = adapt(items, batch) if adapt else lambda _, __: searcher
             write, archive = outputs.enter_context(output.writing()), None
             if tracks is not None:
-                archive = outputs.enter_context(writing_archive(tracks, front_end))
+                archive = outputs.enter_context(writing_archive(tracks, columns))
             results = batch.each(partial(search, searchers), items, may_fork=True)
             for item, (text, outcome) in results:
                 write(item.id, text)

@@ -13,7 +13,7 @@ from hmmkit.base.messages import Notices
 from hmmkit.base.paths import NamedPath, suffix_of
 from hmmkit.base.text import unreadable
 from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.features.features import FeatureArrays, read_numpy_features
+from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import USUAL_RATE, FrontEnd, Origin
 from hmmkit.features.htk_files import (
     HtkFeatures,
@@ -22,6 +22,7 @@ from hmmkit.features.htk_files import (
     is_htk_features,
     read_htk_features,
 )
+from hmmkit.features.own_arrays import read_numpy_features
 from hmmkit.features.statics import Finished, Statics
 from hmmkit.sound.config import HEADERLESS_FORMATS, Config, Formants
 from hmmkit.sound.kind import Kind

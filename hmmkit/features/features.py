@@ -1,38 +1,34 @@
-"""One utterance's features, and those that users bring as NumPy's arrays and files."""
+"""One utterance's features, with their uncertainty."""
 
-import io
-import threading
-import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.base import limits
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import UtteranceError, listing
-from hmmkit.base.text import read_bytes
+from hmmkit.base.errors import UtteranceError
 
-ARRAY_NAMES = ("values", "variances", "alternatives", "alternative_variances")
-_LARGEST = 1e15
-# NumPy reads headers with Python's parser, which in 3.11 can fail if two threads are in it.
-_parsing = threading.Lock()
-
-
-class Uncertainty(NamedTuple):
-    """Whether the features' variances and alternatives are used."""
-
-    confidence: bool = True
-    alternatives: bool = True
+# In files, the first choice of each array and its other choices.
+_CHOICES = {
+    "values": "alternatives",
+    "variances": "alternative_variances",
+    "factors": "alternative_factors",
+}
+ARRAY_NAMES = (  # an archive's digest goes in this order
+    *("values", "variances", "alternatives", "alternative_variances"),
+    *("factors", "alternative_factors"),
+)
+_LARGEST = 1e18  # so that a square fits in single precision
 
 
 @dataclass(frozen=True)
 class FeatureArrays:
-    """Arrays of shape (choices, frames, dimensions).
+    """Arrays of shape (choices, frames, dimensions); `factors` has one more axis, the rank.
 
     Choice 0 is the first choice; the others repeat it in frames that have no alternative.
+    A frame's covariance is diag(variances) + U U', with U its factors. Unlike the matrix itself,
+    these keep the certain directions in single precision however vague another one is.
     A variance of 0 means certain, and an infinite one missing.
     """
 
@@ -40,24 +36,23 @@ class FeatureArrays:
     variances: Floats | None = None
     duration: float = 0.0  # the recording's, in seconds; set on a whole utterance
     start: float | None = None  # the time of a table's first row, likewise
+    factors: Floats | None = None  # only beside variances
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "FeatureArrays":
         """From arrays named and shaped as files keep them, frames first."""
-
-        def stacked(first: str, others: str) -> Floats:
-            choices = arrays[first][None]
-            if others in arrays:
-                choices = np.concatenate([choices, arrays[others].swapaxes(0, 1)])
-            return np.ascontiguousarray(choices, np.float32)
-
-        values = stacked("values", "alternatives")
-        if "variances" not in arrays:
-            return cls(values)
-        variances = stacked("variances", "alternative_variances")
-        if variances.shape != values.shape:
-            raise ValueError("its variances do not fit its values")
-        return cls(values, variances)
+        found: dict[str, Any] = {}
+        for first, others in _CHOICES.items():
+            if first in arrays:
+                choices = arrays[first][None]
+                if others in arrays:
+                    choices = np.concatenate([choices, arrays[others].swapaxes(0, 1)])
+                found[first] = np.ascontiguousarray(choices, np.float32)
+                if choices.shape[:3] != found["values"].shape:
+                    raise ValueError(f"its {first} do not fit its values")
+        if "factors" in found and "variances" not in found:
+            found["variances"] = np.zeros_like(found["values"])
+        return cls(**found)
 
     @classmethod
     def joined(cls, parts: Sequence["FeatureArrays"]) -> "FeatureArrays":
@@ -69,17 +64,18 @@ class FeatureArrays:
 
         is_certain = all(part.variances is None for part in parts)
         variances = None if is_certain else join(part.variances_or_zeros for part in parts)
-        return cls(join(part.values for part in parts), variances)
+        rank = max(part.rank for part in parts)
+        factors = join(part.factors_of_rank(rank) for part in parts) if rank else None
+        return cls(join(part.values for part in parts), variances, factors=factors)
 
     def arrays(self) -> dict[str, Floats]:
-        arrays = {"values": self.values[0]}
-        if self.variances is not None:
-            arrays["variances"] = self.variances[0]
-        if self.choices > 1:
-            arrays["alternatives"] = self.values[1:].swapaxes(0, 1)
-            if self.variances is not None:
-                arrays["alternative_variances"] = self.variances[1:].swapaxes(0, 1)
-        return arrays
+        arrays = {}
+        for first, others in _CHOICES.items():
+            if (choices := getattr(self, first)) is not None:
+                arrays[first] = choices[0]
+                if self.choices > 1:
+                    arrays[others] = choices[1:].swapaxes(0, 1)
+        return {name: arrays[name] for name in ARRAY_NAMES if name in arrays}
 
     @property
     def choices(self) -> int:
@@ -90,17 +86,40 @@ class FeatureArrays:
         return int(self.values.shape[1])
 
     @property
+    def rank(self) -> int:
+        return 0 if self.factors is None else int(self.factors.shape[3])
+
+    @property
     def variances_or_zeros(self) -> Floats:
         return np.zeros_like(self.values) if self.variances is None else self.variances
 
+    def factors_of_rank(self, rank: int) -> Floats:
+        """With columns of zeros after their own."""
+        padded = np.zeros((*self.values.shape, rank), np.float32)
+        if self.factors is not None:
+            padded[..., : self.rank] = self.factors
+        return padded
+
+    @property
+    def total_variances(self) -> Floats | None:
+        """The diagonal of each frame's covariance."""
+        return self._diagonal(slice(None))
+
     def choice(self, index: int, frames: Any = slice(None)) -> tuple[Floats, Floats | None]:
-        variances = None if self.variances is None else self.variances[index, frames]
-        return self.values[index, frames], variances
+        """Values, and the diagonals of their covariances."""
+        return self.values[index, frames], self._diagonal((index, frames))
+
+    def _diagonal(self, place: Any) -> Floats | None:
+        if self.variances is None or self.factors is None:
+            return None if self.variances is None else self.variances[place]
+        factors = self.factors[place]
+        return np.asarray(self.variances[place] + np.einsum("...r,...r->...", factors, factors))
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "FeatureArrays":
-        """With the values and their variances rearranged alike."""
+        """With all of its arrays rearranged alike along their first three axes."""
         variances = None if self.variances is None else change(self.variances)
-        return FeatureArrays(change(self.values), variances)
+        factors = None if self.factors is None else change(self.factors)
+        return FeatureArrays(change(self.values), variances, factors=factors)
 
     def part(self, frames: Any) -> "FeatureArrays":
         return self.mapped(lambda array: array[:, frames])
@@ -109,104 +128,78 @@ class FeatureArrays:
         return self.mapped(lambda array: array[:, ::-1].copy())
 
     def lasting(self, duration: float, start: float | None = None) -> "FeatureArrays":
-        return FeatureArrays(self.values, self.variances, duration, start)
+        return FeatureArrays(self.values, self.variances, duration, start, self.factors)
 
-    def restricted(self, uses_variances: bool, alternatives: bool) -> "FeatureArrays":
-        """Without its variance every value is certain, but what is missing stays missing."""
-        kept = slice(None if alternatives else 1)
-        variances = None if self.variances is None else self.variances[kept]
-        if variances is not None and not uses_variances:
+    def restricted(self, variance_scale: float, alternatives: bool) -> "FeatureArrays":
+        """With each covariance scaled. At 0 every value is certain, unless it is missing."""
+        kept = self if alternatives else self.mapped(lambda array: array[:1])
+        values, variances, factors = kept.values, kept.variances, kept.factors
+        if variances is not None and not variance_scale:
             missing = np.isinf(variances)
-            variances = np.where(missing, variances, 0) if missing.any() else None
-        return FeatureArrays(self.values[kept], variances, self.duration, self.start)
+            variances, factors = np.where(missing, variances, 0) if missing.any() else None, None
+        elif variances is not None and variance_scale != 1:
+            with np.errstate(over="ignore"):  # too large for float32 is as good as missing
+                variances = variances * np.float32(variance_scale)
+            factors = None if factors is None else factors * np.float32(variance_scale**0.5)
+            values, variances, factors = _without_missing(values, variances, factors)
+        return FeatureArrays(values, variances, self.duration, self.start, factors)
 
     def checked(self) -> "FeatureArrays":
-        """Refuses what cannot be scored, and sets missing values to 0."""
-        values = self.values
-        if self.variances is None and -_LARGEST < values.min() <= values.max() < _LARGEST:
+        """Refuses what cannot be scored, and sets missing values and their factors to 0."""
+        values, variances, factors = self.values, self.variances, self.factors
+        if variances is None and -_LARGEST < values.min() <= values.max() < _LARGEST:
             return self
-        if self.variances is not None:
-            _refuse(~(self.variances >= 0), "a negative or NaN variance", "Give 0 or more.")
-            values = np.where(np.isinf(self.variances), 0, values)
-        _refuse(
-            ~(np.abs(values) < _LARGEST),
-            "a value that is NaN or beyond 1e15",
-            "To mark a value as missing, give it an infinite variance.",
-        )
-        return FeatureArrays(values, self.variances)
+        if variances is not None:
+            _refuse(~(variances >= 0), "a negative or NaN variance", "Give 0 or more.")
+            values, variances, factors = _without_missing(values, variances, factors)
+        advice = "To mark a value as missing, give it an infinite variance."
+        for name, array in ("value", values), ("factor", factors):
+            if array is not None:
+                _refuse(~(np.abs(array) < _LARGEST), f"a {name} that is NaN or beyond 1e18", advice)
+        return FeatureArrays(values, variances, factors=factors)
+
+
+def _without_missing(
+    values: Floats, variances: Floats, factors: Floats | None
+) -> tuple[Floats, Floats, Floats | None]:
+    missing = np.isinf(variances)
+    factors = None if factors is None else np.where(missing[..., None], 0, factors)
+    return np.where(missing, 0, values), variances, factors
 
 
 def _refuse(wrong: Any, what: str, advice: str) -> None:
     if wrong.any():
-        _, frame, dimension = np.argwhere(wrong)[0]
+        frame, dimension = np.argwhere(wrong)[0, 1:3]
         raise UtteranceError(f"has {what} at frame {frame}, column {dimension}. {advice}")
 
 
-def read_numpy_features(path: Path) -> tuple[FeatureArrays, tuple[str, ...]]:
-    """The features, and the names of their dimensions if the file gives them."""
-    stream = io.BytesIO(read_bytes(path, UtteranceError))
-    with _parsing:
-        arrays = _load(path, stream)
-    return features_of_arrays(arrays, path)
+class Uncertainty(NamedTuple):
+    """How the features' variances and alternatives are used."""
 
+    confidence: bool | None = True  # None uses only the denoiser's variances
+    alternatives: bool = True
+    variance_scale: float = 1.0
 
-def features_of_arrays(
-    arrays: dict[str, Any], path: object
-) -> tuple[FeatureArrays, tuple[str, ...]]:
-    """From arrays that are named as in an .npz file. `path` stands for them in messages."""
-    names = tuple(str(name) for name in np.ravel(arrays.pop("names", [])))
-    if len(arrays) == 1 and "variances" not in arrays:
-        arrays = {"values": arrays.popitem()[1]}
-    if "values" not in arrays or arrays.keys() - ARRAY_NAMES:
-        raise UtteranceError(
-            f"{path} holds the arrays {listing(arrays)}. Name them values and, if present, "
-            f"{listing(ARRAY_NAMES[1:])} and names."
-        )
-    for name, array in arrays.items():
-        if array.dtype.kind not in "fiu":
-            raise UtteranceError(f"{path}: {name} holds {array.dtype}. Save real numbers.")
-    _check_shapes(path, arrays)
-    dimensions = arrays["values"].shape[1]
-    if names and not len(names) == len(set(names)) == dimensions:
-        raise UtteranceError(f"{path}: names needs {dimensions} different names, one a column.")
-    with np.errstate(over="ignore"):  # too large for float32 is as good as infinite
-        return FeatureArrays.from_arrays(arrays), names
+    @classmethod
+    def of(cls, options: object, trained: Mapping[str, Any] | None = None) -> "Uncertainty":
+        """As the options say or else, where they are None, as the settings of a model do."""
+        trained, confidence = trained or {}, getattr(options, "confidence", True)
+        if (scale := getattr(options, "variance_scale", None)) is not None:
+            confidence = confidence is not False
+        elif (scale := trained.get("variance_scale", 1.0)) == 0 and confidence:
+            scale = 1.0  # as after training that ignored them
+        if confidence is None and trained.get("confidence", True):
+            confidence = True
+        return cls(confidence, getattr(options, "alternatives", True), float(scale))
 
+    @property
+    def settings(self) -> dict[str, object]:
+        """As a model keeps them."""
+        return {x: y for x, y in self._asdict().items() if (x, y) != ("variance_scale", 1)}
 
-def _load(path: Path, stream: io.BytesIO) -> dict[str, Any]:
-    from tokenize import TokenError
-    from zipfile import BadZipFile
+    def settled(self, is_denoised: bool) -> "Uncertainty":
+        """The denoiser's variances stand for noise, which any model must allow for."""
+        return self._replace(confidence=is_denoised) if self.confidence is None else self
 
-    damage = ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError
-    try:
-        loaded = np.load(stream, allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return {"values": loaded}
-        if sum(member.file_size for member in loaded.zip.infolist()) > limits.FILE_BYTES:
-            raise UtteranceError(
-                f"{path} passes the limit of {limits.FILE_BYTES:,} bytes. Split it."
-            )
-        return {name: np.asarray(array) for name, array in loaded.items()}
-    except (*damage, MemoryError, TokenError, BadZipFile, zlib.error):
-        raise UtteranceError(
-            f"{path} is damaged or holds pickled objects. "
-            "Save plain arrays with numpy.save or numpy.savez."
-        ) from None
-
-
-def _check_shapes(path: object, arrays: dict[str, Any]) -> None:
-    """Also gives each array its full number of axes."""
-    shape = arrays["values"].shape
-    if len(shape) not in (1, 2) or 0 in shape:
-        raise UtteranceError(f"{path}: values has shape {shape}. Save (frames, dimensions).")
-    frames, dimensions = shape[0], arrays["values"].size // shape[0]
-    all_needed = "alternative_variances" in arrays or {"alternatives", "variances"} <= arrays.keys()
-    if all_needed and (absent := [name for name in ARRAY_NAMES if name not in arrays]):
-        raise UtteranceError(f"{path}: each set needs its variances. Add {listing(absent)}.")
-    given = arrays.get("alternatives", arrays["values"]).shape
-    sets = (frames, max(given[1], 1) if len(given) == 3 else 1, dimensions)
-    for name, array in arrays.items():
-        wanted = sets if name.startswith("alternative") else (frames, dimensions)
-        if array.shape not in (shape, wanted) or array.size != np.prod(wanted):
-            raise UtteranceError(f"{path}: {name} has shape {array.shape}. Save {wanted}.")
-        arrays[name] = array.reshape(wanted)
+    def apply(self, features: FeatureArrays) -> FeatureArrays:
+        return features.restricted(self.variance_scale if self.confidence else 0, self.alternatives)

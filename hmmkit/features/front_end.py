@@ -80,6 +80,12 @@ class HasTimes(Protocol):
     def end(self) -> int | None: ...
 
 
+class SliceStart(float):
+    """The time of a slice's first row. Unlike a table's, it knows just when its frames begin."""
+
+    lateness: float
+
+
 class Origin(Enum):
     AUDIO = "audio"
     IMPORTED = "imported"
@@ -97,6 +103,11 @@ class FrontEnd:
     @classmethod
     def of_htk_model(cls, kind: Kind, dimensions: int) -> "FrontEnd":
         return cls(Config(targetkind=kind), kind.names(dimensions), Origin.UNKNOWN)
+
+    def of_own_columns(self, names: Sequence[str], step: int = 1) -> "FrontEnd":
+        """For other values of the same frames, or of every `step`th."""
+        period = round(self.frame_period * step * TICKS_PER_SECOND, 6)
+        return FrontEnd(Config(targetrate=period), tuple(names), Origin.IMPORTED)
 
     def followed_by(self, transforms: Sequence[Transform]) -> "FrontEnd":
         names = transforms[-1].names if transforms else self.names
@@ -141,6 +152,8 @@ class FrontEnd:
 
     def lateness(self, start: float | None) -> float:
         """Seconds on the labels' clock before frames begin whose first row has the time `start`."""
+        if isinstance(start, SliceStart):
+            return start.lateness
         return start if start and start > max(_TRACKER_DELAY, 0.75 * self.frame_period) else 0
 
     def frame_at(self, ticks: int | None, start: float | None = None) -> int:

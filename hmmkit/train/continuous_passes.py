@@ -59,7 +59,7 @@ class ContinuousRun:
         self.settings: dict[str, Any] = {
             "command": "hrest-unc",
             "iterations": options.iterations or usual_passes,
-            "confidence": corpus.uncertainty.confidence,
+            **corpus.uncertainty.settings,
             "beam": self._limits.beam,
             **options.values("noise_scale", "slack"),
             "model": model_fingerprint(start),

@@ -236,5 +236,5 @@ def initial_model(
     if start == "kmeans":
         model = segmental_kmeans(model, lexicon, examples, options, batch)
     settings = options.values("states", "variants", "min_frames", "silence")
-    settings["alternatives"] = data.corpus.uncertainty.alternatives
+    settings |= data.corpus.uncertainty.settings
     return model, options.settings | settings | {"start": start, "mixtures": options.mixtures or 1}

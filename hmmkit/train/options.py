@@ -96,7 +96,7 @@ class InitialOptions(Layout, Growing, Vocabulary, Uncertain, heading="First mode
     @property
     def settings(self) -> dict[str, object]:
         """Those that both kinds of model record."""
-        return {"command": "hinit"} | self.values("iterations", "variance_floor", "confidence")
+        return {"command": "hinit"} | self.values("iterations", "variance_floor")
 
 
 class Hinit(Labelled, Sourced, InitialOptions, Workers):
@@ -183,11 +183,8 @@ class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, Workers):
     @property
     def settings(self) -> dict[str, object]:
         limits = self.values("max_states", "min_gain", "min_frames", "keep_mixtures")
-        return (
-            {"command": "htie", "questions": str(self.questions or "ARPAbet")}
-            | limits
-            | self.values("silence", "confidence", "alternatives")
-        )
+        questions = str(self.questions or "ARPAbet")
+        return {"command": "htie", "questions": questions} | limits | self.values("silence")
 
 
 class NetworkOptions(SpeakerOptions, heading="Networks"):

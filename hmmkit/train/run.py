@@ -68,7 +68,7 @@ class DiscreteRun:
             "method": options.method or defaults.METHOD,
             "covariance": options.covariance or ("full" if start.mixtures.is_full else "diagonal"),
             "beam": float(self._beam) if self._beam < math.inf else 0.0,
-            **data.corpus.uncertainty._asdict(),
+            **data.corpus.uncertainty.settings,
             "model": model_fingerprint(start),
             "data": data_fingerprint(data.corpus, data.transcripts, lexicon),
         }

@@ -1,0 +1,110 @@
+"""Features that users bring as NumPy's arrays and files."""
+
+import io
+import threading
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit.base import limits
+from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.text import read_bytes
+from hmmkit.features.covariances import uncertainty_of
+from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
+
+# NumPy reads headers with Python's parser, which in 3.11 can fail if two threads are in it.
+_parsing = threading.Lock()
+
+
+def read_numpy_features(path: Path) -> tuple[FeatureArrays, tuple[str, ...]]:
+    """The features, and the names of their dimensions if the file gives them."""
+    stream = io.BytesIO(read_bytes(path, UtteranceError))
+    with _parsing:
+        arrays = _load(path, stream)
+    return features_of_arrays(arrays, path)
+
+
+def _load(path: Path, stream: io.BytesIO) -> dict[str, Any]:
+    from tokenize import TokenError
+    from zipfile import BadZipFile
+
+    damage = ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError
+    try:
+        loaded = np.load(stream, allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {"values": loaded}
+        if sum(member.file_size for member in loaded.zip.infolist()) > limits.FILE_BYTES:
+            raise UtteranceError(
+                f"{path} passes the limit of {limits.FILE_BYTES:,} bytes. Split it."
+            )
+        return {name: np.asarray(array) for name, array in loaded.items()}
+    except (*damage, MemoryError, TokenError, BadZipFile, zlib.error):
+        raise UtteranceError(
+            f"{path} is damaged or holds pickled objects. "
+            "Save plain arrays with numpy.save or numpy.savez."
+        ) from None
+
+
+def features_of_arrays(
+    arrays: dict[str, Any], path: object
+) -> tuple[FeatureArrays, tuple[str, ...]]:
+    """From arrays that are named as in an .npz file. `path` stands for them in messages."""
+    names = tuple(map(str, np.ravel(arrays.pop("names")))) if "names" in arrays else ()
+    if "covariances" in arrays and "variances" not in arrays:
+        arrays["variances"] = arrays.pop("covariances")
+    if len(arrays) == 1 and not arrays.keys() & {"variances", "factors"}:
+        arrays = {"values": arrays.popitem()[1]}
+    if "values" not in arrays or arrays.keys() - ARRAY_NAMES:
+        raise UtteranceError(
+            f"{path} holds the arrays {listing(arrays)}. Name them values and, if present, "
+            f"{listing(ARRAY_NAMES[1:])} and names."
+        )
+    masks = {}
+    for name, array in arrays.items():
+        if array.dtype.kind not in "fiu":
+            raise UtteranceError(f"{path}: {name} holds {array.dtype}. Save real numbers.")
+        if hasattr(array, "mask"):  # numpy.ma is slow to import
+            masks[name], arrays[name] = array.mask, array.astype(float).filled(np.inf)
+    with np.errstate(over="ignore"):  # too large for float32 is as good as infinite
+        _fit_shapes(path, arrays)
+        if np.any(masks.get("values", False)):
+            missing = masks["values"].reshape(arrays["values"].shape)
+            arrays["variances"] = np.where(missing, np.inf, arrays.get("variances", 0))
+        dimensions = arrays["values"].shape[1]
+        if names and not len(names) == len(set(names)) == dimensions:
+            raise UtteranceError(f"{path}: names needs {dimensions} different names, one a column.")
+        return FeatureArrays.from_arrays(arrays), names
+
+
+def _fit_shapes(path: object, arrays: dict[str, Any]) -> None:
+    """Gives each array its full number of axes, and puts factors in place of matrices."""
+    shape = arrays["values"].shape
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise UtteranceError(f"{path}: values has shape {shape}. Save (frames, dimensions).")
+    frames, dimensions = shape[0], arrays["values"].size // shape[0]
+    if (factors := arrays.get("factors")) is not None:
+        if factors.shape[:-1] not in ((dimensions,), (frames, dimensions)) or not factors.size:
+            raise UtteranceError(
+                f"{path}: factors has shape {factors.shape}. Save ({frames}, {dimensions}, rank)."
+            )
+        arrays["factors"] = np.broadcast_to(factors, (frames, dimensions, factors.shape[-1]))
+    if "variances" in arrays:
+        found = uncertainty_of(arrays["variances"], frames, dimensions, path)
+        if factors is not None and "factors" in found:
+            raise UtteranceError(f"{path}: has both matrices and factors. Give only one of them.")
+        arrays |= found
+    kinds = {name.removeprefix("alternative_") for name in arrays} & {"variances", "factors"}
+    if any(name.startswith("alternative") for name in arrays):
+        needed = ["alternatives", *(x for kind in kinds for x in (kind, f"alternative_{kind}"))]
+        if absent := sorted(set(needed) - arrays.keys()):
+            raise UtteranceError(f"{path}: each set needs its variances. Add {listing(absent)}.")
+    given = arrays.get("alternatives", arrays["values"]).shape
+    sets = (frames, max(given[1], 1) if len(given) == 3 else 1, dimensions)
+    for name, array in arrays.items():
+        wanted: Any = sets if name.startswith("alternative") else (frames, dimensions)
+        wanted += arrays["factors"].shape[2:] if name.endswith("factors") else ()
+        if array.shape != wanted and (array.shape != shape or array.size != np.prod(wanted)):
+            raise UtteranceError(f"{path}: {name} has shape {array.shape}. Save {wanted}.")
+        arrays[name] = array.reshape(wanted)
