@@ -8,6 +8,7 @@ SECONDS = 10**7  # a time in a label or segment
 OVERRUN_SECONDS = 0.5  # as in Kaldi, a segment or phrase may end so far past its recording
 FLAT_START_FRAMES = 12_000  # of an utterance or phrase that an untrained model must align
 SUMMED_CELLS = 1 << 28  # frames times a network's nodes, or a model's states, for posteriors
+VALUE = 1e18  # of a feature, so that its square fits in single precision
 ID_LENGTH = 1000
 GRAMMAR_NESTING = 100
 GRAMMAR_WORDS = 1_000_000

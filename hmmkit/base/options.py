@@ -269,7 +269,11 @@ class ModelFiles(ModelList, heading="Model"):
     model: Paths = required(MODEL_HELP, is_repeatable=True)
 
 
-class Weighing(Options, heading="Uncertainty"):
+class Wild(Options, heading="Uncertainty"):
+    keep_wild: bool = optional("Do not take a few values far from all others for missing.", False)
+
+
+class Weighing(Wild, heading="Uncertainty"):
     variance_scale: float | None = optional(
         "Multiply the features' variances by this. A model keeps that of its training.",
         usual="the model's, or 1",

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hmmkit.base import limits
 from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import UtteranceError
 
@@ -19,7 +20,7 @@ ARRAY_NAMES = (  # an archive's digest goes in this order
     *("values", "variances", "alternatives", "alternative_variances"),
     *("factors", "alternative_factors"),
 )
-_LARGEST = 1e18  # so that a square fits in single precision
+_VAGUEST = 1e34  # a value with such a variance may lie past the limit, and is then missing
 
 
 @dataclass(frozen=True)
@@ -147,16 +148,19 @@ class FeatureArrays:
     def checked(self) -> "FeatureArrays":
         """Refuses what cannot be scored, and sets missing values and their factors to 0."""
         values, variances, factors = self.values, self.variances, self.factors
-        if variances is None and -_LARGEST < values.min() <= values.max() < _LARGEST:
-            return self
-        if variances is not None:
+        if variances is not None and not (variances.min() >= 0 and variances.max() < _VAGUEST):
             _refuse(~(variances >= 0), "a negative or NaN variance", "Give 0 or more.")
+            is_lost = (variances >= _VAGUEST) & (np.abs(values) >= limits.VALUE)
+            variances = np.where(is_lost, np.inf, variances)
             values, variances, factors = _without_missing(values, variances, factors)
-        advice = "To mark a value as missing, give it an infinite variance."
         for name, array in ("value", values), ("factor", factors):
-            if array is not None:
-                _refuse(~(np.abs(array) < _LARGEST), f"a {name} that is NaN or beyond 1e18", advice)
-        return FeatureArrays(values, variances, factors=factors)
+            if array is not None and not -limits.VALUE < array.min() <= array.max() < limits.VALUE:
+                _refuse(
+                    ~(np.abs(array) < limits.VALUE),
+                    f"a {name} that is NaN or beyond 1e18",
+                    "To mark a value as missing, give it an infinite variance.",
+                )
+        return self if variances is None else FeatureArrays(values, variances, factors=factors)
 
 
 def _without_missing(

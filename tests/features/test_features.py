@@ -76,7 +76,7 @@ def test_an_archive_keeps_all_that_was_imported(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"values": [[0, np.nan]]}, "NaN or beyond 1e15 at frame 0, column 1"),
+        ({"values": [[0, np.nan]]}, "NaN or beyond 1e18 at frame 0, column 1"),
         ({"values": [[0.0]], "variances": [[-1.0]]}, "negative or NaN variance"),
         ({"values": [[0.0]], "variances": [[1.0, 2.0]]}, "variances has shape (1, 2)"),
         ({"values": [[0.0]], "sd": [[1.0]]}, "holds the arrays values, sd"),
