@@ -1,4 +1,4 @@
-"""Tells recordings, HDF5 files and compressed text by their names and first bytes."""
+"""Tells recordings, features and compressed text by their names and first bytes."""
 
 import io
 import os
@@ -24,6 +24,10 @@ RECORDING_SUFFIXES = (
     *(".amr", ".m2ts", ".mpg", ".mts", ".wv"),
     *(".8svx", ".svx", ".avr", ".gsm", ".ircam", ".paf", ".pvf", ".sf", ".voc", ".vox", ".wve"),
 )
+TABLE_SUFFIXES = (".csv", ".tsv", ".frm", ".txt")
+OWN_SUFFIXES = (".npy", ".npz", ".ark", *TABLE_SUFFIXES)
+HTK_SUFFIXES = (".htk", ".mfc", ".mfcc", ".plp", ".fbk", ".fbank", ".fb", ".fea", ".lpc", ".usr")
+OPENING_BYTES = 4096  # enough to tell a format by
 MARKS = (
     *(b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"dns."),
     *(b"caff", b"ID3\2", b"ID3\3", b"ID3\4", b"\x1aE\xdf\xa3"),
@@ -52,6 +56,22 @@ def is_hdf5(path: str | os.PathLike[str]) -> bool:
 def has_header(start: bytes) -> bool:
     """Whether a file that begins so bears the mark of an audio format."""
     return start.startswith(MARKS) or start[4:8] == b"ftyp"
+
+
+def is_kaldi_matrix(start: bytes) -> bool:
+    """Whether a file that begins so is one matrix of Kaldi's, in binary or as text."""
+    return bool(re.match(rb"\0B([FD][MV]|CM[23]?) | *\[\s+(\]|[-\d]|inf|nan)", start))
+
+
+def is_kaldi_archive(start: bytes) -> bool:
+    key = re.match(rb"\s*[^\0- ]+[ \t]", start)
+    return key is not None and is_kaldi_matrix(start[key.end() :])
+
+
+def holds_arrays(path: Path) -> bool:
+    """Whether it is HDF5, or one of Kaldi's files of matrices."""
+    start = first_bytes(path, OPENING_BYTES)
+    return start.startswith(_HDF5) or is_kaldi_matrix(start) or is_kaldi_archive(start)
 
 
 def is_recording(path: Path) -> bool:

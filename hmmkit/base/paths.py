@@ -5,11 +5,12 @@ import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import dropwhile
 from pathlib import Path
+from typing import Any
 
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError, listing
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 
 Paths = PathLike | Iterable[PathLike]
 Span = tuple[float, float | None]  # seconds; None for the recording's end
+Member = Callable[[], Any]  # reads an utterance that shares its file: a table, or arrays by name
 ID_ADVICE = "An id is a file's stem; to give your own, write ID=PATH, also in a script file."
 _UNFIT_FOR_ID = "[\\\\\0-\x1f\ud800-\udfff]|(^|/)[.]{0,2}/|/$"
 _SYSTEM_FOLDERS = {"$recycle.bin", "recycler", "system volume information", "lost+found"}
@@ -108,6 +110,7 @@ class NamedPath:
     span: Span | None = None
     channel: int | None = None  # counted from 0; None leaves it to the config
     named_after: Path | None = field(default=None, compare=False)  # None if the id was given
+    member: Member | None = field(default=None, compare=False)
 
     @classmethod
     def by_stem(cls, path: Path, name: Path | None = None) -> "NamedPath":

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
-from hmmkit.base.file_types import AUDIO_SUFFIXES, is_hdf5
 from hmmkit.base.paths import ID_ADVICE, NamedPath, check_ids
 from hmmkit.base.workers import Workers
+from hmmkit.features.containers import is_archive as is_archive
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
@@ -79,7 +79,7 @@ def gather_corpus(
     `moments` holds, by id, those of each utterance's speaker.
     """
     extractor = Extractor(config, wanted)
-    archives = {named.path: _read_archive(named.path) for named in paths if is_archive(named.path)}
+    archives = {named.path: _read_archive(named.path) for named in paths if _is_ours(named)}
     files = [named for named in paths if named.path not in archives]
     if config is not None and config.shapes_features and not files:
         raise HmmkitError(
@@ -177,18 +177,18 @@ def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
     return [
         name
         for named in paths
-        for name in (_read_archive(named.path).ids if is_archive(named.path) else [named.id])
+        for name in (_read_archive(named.path).ids if _is_ours(named) else [named.id])
     ]
+
+
+def _is_ours(named: NamedPath) -> bool:
+    return named.member is None and is_archive(named.path)
 
 
 def _read_archive(path: Path) -> "Archive":
     from hmmkit.features.archive import read_archive  # only archives pay for h5py
 
     return read_archive(path)
-
-
-def is_archive(path: Path) -> bool:
-    return path.suffix not in AUDIO_SUFFIXES and is_hdf5(path)
 
 
 def require_distinct(utterances: Sequence[Utterance | NamedPath]) -> None:

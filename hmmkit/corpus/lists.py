@@ -1,18 +1,15 @@
 """The input files that a command names, in lists, folders and pipes."""
 
-import atexit
 import os
 import re
-import stat
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError, listing, option, require
-from hmmkit.base.file_types import RECORDING_SUFFIXES
+from hmmkit.base.file_types import HTK_SUFFIXES, OWN_SUFFIXES, RECORDING_SUFFIXES, plain_name
 from hmmkit.base.paths import (
     NamedPath,
     Paths,
@@ -25,48 +22,43 @@ from hmmkit.base.paths import (
     suffix_of,
     told_apart,
 )
-from hmmkit.base.text import PathLike, composed, line_error, read_lines
-from hmmkit.base.unfinished import unfinished
+from hmmkit.base.text import PathLike, composed, line_error, opening_text, read_lines
+from hmmkit.corpus.pipes import STANDARD_INPUT, drained
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.transcripts import PIPES
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
 
-_copies = ExitStack()
-atexit.register(_copies.close)
-
 _FIELD = r""""[^"]+"|'[^']+'(?!\S)|\S+"""
-_STANDARD_INPUT = "/dev/stdin"
+_KALDI_PREFIX = r"(?:[a-z]{1,3},)*(ark|scp)(?:,[a-z]{1,3})*:(.+)"
+_KALDI_PLACE = r"(\S+)\s+(.+?)(?::(\d+))?(?:\[((?:\d+:\d+|:?)(?:,(?:\d+:\d+|:))?)\])?"
+_COMMAND = "is a command, and hmmkit runs none. Run it yourself, and"
 # What HTK and Kaldi allow in place of a path.
 _NOT_PATHS = {
-    r"\|$": "is a command, and hmmkit runs none. Run it yourself, and list the file it makes.",
-    r"\.ark:\d+(\[[\d:,]*\])?$": "is a place in a Kaldi archive. List recordings, or .npy files.",
+    r"\|$": f"{_COMMAND} list the file it makes.",
     r"\[\d+,\d+\]$": "is a range of frames. List the whole file, and cut it with hcopy and {}.",
 }
 
 
-def drained(named: NamedPath) -> NamedPath:
-    try:
-        if not stat.S_ISFIFO(os.stat(named.path).st_mode):  # noqa: PTH116 (quicker)
-            return named
-    except (OSError, ValueError):  # whoever opens it will say why
-        return named
-    from tempfile import mkdtemp
-
-    from hmmkit.features.extract import is_audio  # loads NumPy, which lists of labels do without
-
-    if not is_audio(named.path):
-        return named
-    copy = _copies.enter_context(unfinished(Path(mkdtemp(prefix="hmmkit-pipe-")))) / named.path.name
-    PIPES[copy] = named.path
-    with named.path.open("rb") as source, copy.open("wb") as target:
-        while block := source.read(1 << 20):
-            target.write(block)
-            if target.tell() > limits.PIPE_BYTES:
-                raise HmmkitError(
-                    f"{named.path}: passes the limit of {limits.PIPE_BYTES:,} bytes for a pipe. "
-                    "Save it to a file."
-                )
-    return replace(named, path=copy)
+def _used_within(folder: Path, files: Sequence[Path]) -> list[Path]:
+    """The recordings or, if there are none, the features."""
+    if recordings := [x for x in files if x.suffix.lower() in RECORDING_SUFFIXES]:
+        return recordings
+    lists = [x for x in (folder / "wav.scp", folder / "feats.scp") if x in files]
+    if folder / "wav.scp" in lists:
+        raise HmmkitError(
+            f"{folder}: is a Kaldi data folder. Give {option('script', str(lists[0]))} and, "
+            f"if it has segments, cut them with hcopy {option('segments')}."
+            + f" For Kaldi's features, give {lists[-1]}."
+            * (len(lists) > 1)
+        )
+    features = [x for x in files if suffix_of(x) in (*OWN_SUFFIXES, *HTK_SUFFIXES)]
+    # Text may also be the transcript of a namesake, or hold no numbers at all.
+    prose = {x for x in features if suffix_of(x) in (".txt", ".tsv")}
+    stems = {plain_name(x).with_suffix("") for x in features if x not in prose}
+    stems |= {plain_name(x).with_suffix(".txt") for x in prose if suffix_of(x) == ".tsv"}
+    tables = (x for x in prose if not {plain_name(x), plain_name(x).with_suffix("")} & stems)
+    prose -= {x for x in tables if re.search(r"\d\.\d|(?m:^[-\d\s,;]+$)", opening_text(x))}
+    features = [x for x in features if x not in prose]
+    return lists or features or [x for x in files if x.suffix.lower() in (".h5", ".hdf5")]
 
 
 def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
@@ -74,14 +66,9 @@ def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
     folders, others, expected = [], [], {*READ_SUFFIXES, *TRANSCRIPT_SUFFIXES}
     for named in paths:
         files = files_within(named.path) if os.path.isdir(named.path) else []  # noqa: PTH112
-        recordings = [x for x in files if x.suffix.lower() in RECORDING_SUFFIXES]
-        if not recordings and (script := named.path / "wav.scp") in files:
-            raise HmmkitError(
-                f"{named.path}: is a Kaldi data folder. Give {option('script', str(script))} and, "
-                f"if it has segments, cut them with hcopy {option('segments')}."
-            )
-        opened += map(NamedPath.by_stem, recordings) if recordings else [named]
-        used = {*recordings, *(x.with_suffix(".tsv") for x in recordings)}  # halign reads turns
+        inputs = _used_within(named.path, files) if files else []
+        opened += map(NamedPath.by_stem, inputs) if inputs else [named]
+        used = {*inputs, *(x.with_suffix(".tsv") for x in inputs)}  # halign reads turns
         if unused := [x for x in files if x not in used and suffix_of(x) not in expected]:
             folders.append(str(named.path))
             others += unused
@@ -93,7 +80,11 @@ def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
 def gather_paths(
     inputs: Paths, script: PathLike | None, absolute: bool = False, of_audio: bool = True
 ) -> list[NamedPath]:
-    """`absolute` paths serve workers elsewhere. With `of_audio`, a folder is its recordings."""
+    """`absolute` paths serve workers elsewhere. Without `of_audio`, the files are labels.
+
+    Otherwise a folder or an scp file stands for its files, and a user's file of many utterances
+    is named once for each.
+    """
     entries = as_paths(inputs)
     require(
         bool(entries) or script is not None,
@@ -101,22 +92,64 @@ def gather_paths(
     )
     require(
         "-" not in entries or (of_audio and script != "-"),
-        f"Standard input can give one recording, or with {option('script', '-')} a list. "
-        "Name the files.",
+        f"Standard input can give one recording or file of features, or with "
+        f"{option('script', '-')} a list. Name the files.",
     )
-    paths = [named_path(_STANDARD_INPUT if entry == "-" else entry) for entry in entries]
-    paths = [replace(x, path=Path(_STANDARD_INPUT)) if str(x.path) == "-" else x for x in paths]
-    paths = _with_folders_opened(paths) if of_audio else paths
-    paths += [] if script is None else _read_script(script)
-    paths = list(map(drained, told_apart(paths))) if of_audio else paths
+    paths = [named for entry in entries for named in _named(entry)]
+    if of_audio:
+        paths = [x for named in _with_folders_opened(paths) for x in _listed(drained(named))]
+    if script is not None:
+        listed = _read_script(_unprefixed(script)[1])
+        paths += map(drained, listed) if of_audio else listed
     if not paths:
-        raise HmmkitError(f"{script}: lists no files. Put one path on each line.")
-    return [replace(each, path=each.path.absolute()) for each in paths] if absolute else paths
+        raise HmmkitError(f"{script or entries[0]}: lists no files. Put one path on each line.")
+    if absolute:
+        paths = [replace(each, path=each.path.absolute()) for each in paths]
+    if not of_audio:
+        return paths
+    from hmmkit.features.containers import utterances_in
+
+    return told_apart([each for named in paths for each in utterances_in(named)])
+
+
+def _unprefixed(entry: PathLike) -> tuple[str, PathLike]:
+    """Kaldi's ark: or scp:, if there is one, and the rest."""
+    prefixed = re.fullmatch(_KALDI_PREFIX, str(entry))
+    if prefixed is None or exists(entry):
+        return "", entry
+    if prefixed[2].rstrip().endswith("|"):
+        raise HmmkitError(f"'{prefixed[2][:80]}' {_COMMAND} give its output through a pipe, as -.")
+    return prefixed[1], prefixed[2]
+
+
+def _named(entry: PathLike) -> list[NamedPath]:
+    prefix, entry = _unprefixed(entry)
+    if prefix == "scp":
+        return list(map(drained, _read_script(entry)))
+    named = named_path(STANDARD_INPUT if entry == "-" else entry)
+    return [replace(named, path=STANDARD_INPUT) if str(named.path) == "-" else named]
+
+
+def _listed(named: NamedPath) -> list[NamedPath]:
+    is_list = named.member is None and suffix_of(named.path) == ".scp"
+    return list(map(drained, _read_script(named.path))) if is_list else [named]
+
+
+def _kaldi_place(line: str) -> NamedPath | None:
+    """Of a line such as ID feats.ark:17[0:99]."""
+    place = re.fullmatch(_KALDI_PLACE, line) if ":" in line else None
+    if not place or place[3] is place[4] is None or (place[3] is None and exists(line)):
+        return None
+    from hmmkit.features.kaldi import read_matrix
+
+    path = local_path(place[2])
+    member = partial(read_matrix, path.absolute(), int(place[3] or 0), place[4] or "")
+    return NamedPath(composed(place[1]), path, member=member)
 
 
 def _script_lines(script: PathLike) -> Iterator[tuple[int, str]]:
     for number, line in read_lines(script, compose=False):
-        for pattern, reason in _NOT_PATHS.items() if line[-1] in "|]0123456789" else ():
+        for pattern, reason in _NOT_PATHS.items() if line[-1] in "|]" else ():
             if re.search(pattern, line) and not exists(line):
                 raise line_error(
                     script, number, f"'{line[:80]}' {reason.format(option('segments'))}"
@@ -129,6 +162,9 @@ def _read_script(script: PathLike) -> list[NamedPath]:
     entries: list[tuple[NamedPath, NamedPath | None]] = []
     is_kaldi = Path(script).name == "wav.scp"
     for number, line in _script_lines(script):
+        if place := _kaldi_place(line):
+            entries.append((place, None))
+            continue
         whole, (first, *rest) = named_path(line), line.split(None, 1)
         if not rest or exists(whole.path):
             entries.append((whole, None))

@@ -40,6 +40,7 @@ from hmmkit.base.paths import (
 )
 from hmmkit.base.text import read_text
 from hmmkit.corpus.collection import Transcripts, Unreadable
+from hmmkit.corpus.pipes import PIPES
 from hmmkit.labels import prose
 from hmmkit.labels.formats import OWN_SUFFIXES, READ_SUFFIXES, TRANSCRIPT_SUFFIXES, read_entries
 from hmmkit.labels.labels import Entry, LabelFile
@@ -48,7 +49,6 @@ from hmmkit.labels.tables import DATA_SUFFIXES
 
 log = logging.getLogger(__name__)
 
-PIPES: dict[Path, Path] = {}  # by the temporary copies of the recordings that came through them
 _EDITION = re.compile(r"\.(?:en(?:g|[-_]\w+)?|normalized)$")  # as in talk.en.vtt
 # Windows and macOS hide suffixes, which are then typed twice.
 _DOUBLED = f"(?i)(?:{'|'.join(map(re.escape, [*OWN_SUFFIXES, *DATA_SUFFIXES]))})+$"
@@ -151,7 +151,10 @@ class TranscriptReader:
         found = Transcripts("the recordings' folder", beside=OWN_SUFFIXES)
         folders: dict[Path, dict[str, str]] = defaultdict(dict)
         for each in self._utterances:
-            if (path := PIPES.get(each.path, each.path)).suffix != ".h5":
+            path = PIPES.get(each.path, each.path)
+            if _has_inner_id(each):
+                folders[path.parent].setdefault(each.id, each.id)
+            elif path.suffix != ".h5":
                 folders[path.parent].setdefault(each.id, NamedPath.by_stem(path).id)
         for path, stems in folders.items():
             self._ids.update(stems.values())
@@ -304,7 +307,13 @@ class TranscriptReader:
         return entries
 
 
+def _has_inner_id(utterance: Located) -> bool:
+    """Whether it shares a file with others, and so is not named after it."""
+    named = getattr(getattr(utterance, "file", None), "named", utterance)
+    return isinstance(named, NamedPath) and bool(named.member) and not named.named_after
+
+
 def _full_name(utterance: Located) -> str:
     """Where an archive lies says nothing of its utterances."""
-    is_archived = utterance.path.suffix == ".h5"
+    is_archived = utterance.path.suffix == ".h5" or _has_inner_id(utterance)
     return utterance.id if is_archived else full_name_at(utterance.id, utterance.path)

@@ -8,11 +8,13 @@ from pathlib import Path
 
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, option
-from hmmkit.base.file_types import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
+from hmmkit.base.file_types import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES, holds_arrays
+from hmmkit.base.file_types import OWN_SUFFIXES as OWN_SUFFIXES
 from hmmkit.base.messages import Notices
 from hmmkit.base.paths import NamedPath, suffix_of
 from hmmkit.base.text import unreadable
 from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.features.containers import read_own
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import USUAL_RATE, FrontEnd, Origin
 from hmmkit.features.htk_files import (
@@ -22,7 +24,7 @@ from hmmkit.features.htk_files import (
     is_htk_features,
     read_htk_features,
 )
-from hmmkit.features.own_arrays import read_numpy_features
+from hmmkit.features.own_arrays import features_of_arrays
 from hmmkit.features.statics import Finished, Statics
 from hmmkit.sound.config import HEADERLESS_FORMATS, Config, Formants
 from hmmkit.sound.kind import Kind
@@ -33,8 +35,6 @@ DIFFERENCE_KEYS = {"DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"}
 DIFFERENCE_KEYS |= {"DELTASCALE", "ACCSCALE"}
 _LAYOUT_KEYS = {"SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER", "HEADERSIZE"}
 _FORMATS = ("HTK", "WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "FLAC", "OGG", "MP3")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".frm")
-OWN_SUFFIXES = (".npy", ".npz", *_TABLE_SUFFIXES)
 _ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
 _TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
@@ -72,11 +72,11 @@ def _at_rate(config: Config, sample_rate: int) -> Config:
 
 
 def is_audio(path: Path) -> bool:
-    """Whether a file that is no archive will be read as a recording."""
+    """Whether a file will be read as a recording."""
     suffix = suffix_of(path)
     if suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or not path.is_file():
         return suffix not in OWN_SUFFIXES
-    return suffix not in OWN_SUFFIXES and not is_htk_features(path)
+    return suffix not in OWN_SUFFIXES and not (is_htk_features(path) or holds_arrays(path))
 
 
 def _beginning(recording: Recording) -> Recording:
@@ -126,23 +126,23 @@ class Extractor:
         """Statics, unless the file holds the finished features."""
         path = named.path
         try:
+            if named.member or suffix_of(path) in OWN_SUFFIXES:
+                return self._from_own(named)
             if is_audio(path):
                 return self.analyse(self.recording(named), path)
-            if suffix_of(path) in _TABLE_SUFFIXES:
-                from hmmkit.features.tables import (
-                    read_table_features,
-                    with_row_times,  # few commands need these
-                )
-
-                table = read_table_features(path)
-                statics = self.adopt(table.features, table.names, path)
-                is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
-                return with_row_times(statics, table, path, is_set, self._notices)
-            if path.suffix.lower() in OWN_SUFFIXES:
-                return self.adopt(*read_numpy_features(path), path)
             return self._from_htk(path)
         except OSError as error:
             raise UtteranceError(unreadable(path, error)) from None
+
+    def _from_own(self, named: NamedPath) -> Statics:
+        path = named.path
+        if isinstance(found := read_own(named), dict):
+            return self.adopt(*features_of_arrays(found, path), path)
+        from hmmkit.features.tables import with_row_times
+
+        statics = self.adopt(found.features, found.names, path)
+        is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
+        return with_row_times(statics, found, path, is_set, self._notices)
 
     def read_rows(self, path: Path, rows: slice | None) -> Statics | Finished:
         """As `read`, for some samples of a recording or some frames of an HTK parameter file."""

@@ -1,50 +1,12 @@
-"""Features that users bring as NumPy's arrays and files."""
+"""Features that users bring as NumPy's arrays."""
 
-import io
-import threading
-import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hmmkit.base import limits
 from hmmkit.base.errors import UtteranceError, listing
-from hmmkit.base.text import read_bytes
 from hmmkit.features.covariances import uncertainty_of
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
-
-# NumPy reads headers with Python's parser, which in 3.11 can fail if two threads are in it.
-_parsing = threading.Lock()
-
-
-def read_numpy_features(path: Path) -> tuple[FeatureArrays, tuple[str, ...]]:
-    """The features, and the names of their dimensions if the file gives them."""
-    stream = io.BytesIO(read_bytes(path, UtteranceError))
-    with _parsing:
-        arrays = _load(path, stream)
-    return features_of_arrays(arrays, path)
-
-
-def _load(path: Path, stream: io.BytesIO) -> dict[str, Any]:
-    from tokenize import TokenError
-    from zipfile import BadZipFile
-
-    damage = ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError
-    try:
-        loaded = np.load(stream, allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return {"values": loaded}
-        if sum(member.file_size for member in loaded.zip.infolist()) > limits.FILE_BYTES:
-            raise UtteranceError(
-                f"{path} passes the limit of {limits.FILE_BYTES:,} bytes. Split it."
-            )
-        return {name: np.asarray(array) for name, array in loaded.items()}
-    except (*damage, MemoryError, TokenError, BadZipFile, zlib.error):
-        raise UtteranceError(
-            f"{path} is damaged or holds pickled objects. "
-            "Save plain arrays with numpy.save or numpy.savez."
-        ) from None
 
 
 def features_of_arrays(

@@ -41,7 +41,7 @@ def test_lists_of_files(run, files, tmp_path, text, ids, encoding):
     ("text", "message"),
     [
         ("one touch ran |", "list:1: 'one touch ran |' is a command, and hmmkit runs none"),
-        ("one feats.ark:17", "is a place in a Kaldi archive"),
+        ("one feats.ark:17", "one: feats.ark: No such file"),
         ("one=c.npy[0,2]", "is a range of frames"),
         ("c.npy c.htk", "has a source and a target"),
         ("Q:\\speech\\a.wav", "It is a Windows path"),

@@ -1,0 +1,149 @@
+"""Kaldi's archives of matrices, and the lines of its scp files that point into them.
+
+kaldi-native-io packs and unpacks the compressed kinds. Like Kaldi, it would run a file name as a
+command and believe any size in a header, so it gets only descriptors, and sizes that were checked.
+"""
+
+import io
+import math
+import os
+import re
+import struct
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmkit.base import limits
+from hmmkit.base.arrays import Floats
+from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.paths import Member
+from hmmkit.base.text import composed
+
+_KEY = re.compile(rb"\s*([^\s\0]+)[ \t]")
+_PLAIN = re.compile(rb"\0B([FD])(?:M \x04(....)|V )\x04(....)", re.DOTALL)
+_COMPRESSED = re.compile(rb"\0BCM([23]?) .{8}(....)(....)", re.DOTALL)
+_TEXT = re.compile(rb"\s*\[")
+_HEADER_BYTES, _BLOCK_BYTES = 32, 1 << 16
+_LONGEST_KEY = 4 * limits.ID_LENGTH
+_OVERRUN_ROWS = 3  # Kaldi lets a range end so far past its matrix, as times are rounded
+
+
+class _Matrix(NamedTuple):
+    """Where its numbers lie in the file. Those that are text or compressed have no `dtype`."""
+
+    start: int
+    end: int
+    shape: tuple[int, ...] | None  # None for text
+    dtype: str | None = None
+
+
+def _located(file: BinaryIO, offset: int) -> _Matrix:
+    """Raises ValueError with the cause."""
+    file.seek(offset)
+    header = file.read(_HEADER_BYTES)
+    if plain := _PLAIN.match(header):
+        shape = tuple(int.from_bytes(x, "little") for x in plain.groups()[1:] if x)
+        width, start = 4 if plain[1] == b"F" else 8, offset + plain.end()
+        found = _Matrix(start, start + width * math.prod(shape), shape, f"<f{width}")
+    elif packed := _COMPRESSED.match(header):
+        rows, columns = struct.unpack("<II", packed[2] + packed[3])
+        size = columns * {b"": rows + 8, b"2": 2 * rows, b"3": rows}[packed[1]]
+        found = _Matrix(offset, offset + packed.end() + size, (rows, columns))
+    elif text := _TEXT.match(header):
+        file.seek(start := offset + text.end())
+        while (block := file.read(_BLOCK_BYTES)) and b"]" not in block:
+            pass
+        end = file.tell() - len(block) + (block.find(b"]") + 1 or 1)
+        found = _Matrix(start, end, None)
+    else:
+        raise ValueError("is cut short" if len(header) < 22 else "is no matrix of real numbers")
+    if found.end > os.fstat(file.fileno()).st_size:
+        raise ValueError("is cut short")
+    if found.end - found.start > limits.FILE_BYTES:
+        raise ValueError(f"passes the limit of {limits.FILE_BYTES:,} bytes")
+    return found
+
+
+def _numbers(file: BinaryIO, matrix: _Matrix) -> NDArray[Any]:
+    if matrix.shape is not None and 0 in matrix.shape:
+        raise ValueError("is empty")
+    if matrix.shape is not None and matrix.dtype is None:
+        from kaldi_native_io import FloatMatrix
+
+        return np.array(FloatMatrix.read(f"/dev/fd/{file.fileno()}:{matrix.start}").numpy())
+    file.seek(matrix.start)
+    if matrix.shape is not None:
+        numbers = np.empty(matrix.shape, matrix.dtype)
+        file.readinto(numbers.data)  # type: ignore[attr-defined]
+        return numbers
+    if not (text := file.read(matrix.end - matrix.start - 1)).strip():
+        raise ValueError("is empty")
+    try:  # a vector has no line break
+        return np.loadtxt(io.BytesIO(text), comments=None, ndmin=1 + (b"\n" in text))
+    except ValueError:
+        raise ValueError("has rows of unequal length, or more than numbers") from None
+
+
+def read_matrix(path: Path, offset: int = 0, ranges: str = "") -> dict[str, NDArray[Any]]:
+    """`ranges` are as in an scp file: the first and last row, and perhaps column, as 0:9,0:12."""
+    with path.open("rb", buffering=0) as file:
+        try:
+            numbers = _numbers(file, _located(file, offset))
+        except (ValueError, OverflowError, RuntimeError) as error:
+            raise UtteranceError(
+                f"{path}:{offset}: this entry of a Kaldi archive {error}. Make the archive, "
+                "and any scp file that points into it, again."
+            ) from None
+    parts = [slice(None)] * 2
+    for axis, (span, size) in enumerate(zip(ranges.split(","), numbers.shape, strict=False)):
+        if span.strip(":"):
+            first, last = map(int, span.split(":"))
+            if not (first <= last < size + _OVERRUN_ROWS * (axis == 0) and first < size):
+                raise UtteranceError(
+                    f"{path}:{offset} has shape {numbers.shape}, and so no [{ranges}]. "
+                    "Correct the range."
+                )
+            parts[axis] = slice(first, last + 1)
+    return {"values": numbers[tuple(parts[: numbers.ndim])]}
+
+
+def ark_members(path: Path) -> Iterator[tuple[str, Member]]:
+    """They end with the first that is damaged, which says so when it is read."""
+    with path.open("rb", buffering=0) as file:
+        offset = 0
+        while file.seek(offset) >= 0 and (start := file.read(_LONGEST_KEY)).strip():
+            if not (key := _KEY.match(start)):
+                raise HmmkitError(
+                    f"{path}: is a Kaldi archive that is damaged or cut short at byte {offset}. "
+                    "Make it again."
+                )
+            offset += key.end()
+            member = partial(read_matrix, path, offset)
+            yield composed(key[1].decode(errors="surrogateescape")), member
+            try:
+                offset = _located(file, offset).end
+            except ValueError:
+                return
+
+
+def ark_entry(matrix: Floats, is_text: bool = False, is_compressed: bool = False) -> bytes:
+    """What follows an id and its space."""
+    if is_text:
+        layout = "\n " + " %.9g" * matrix.shape[1]
+        return f" [{''.join(layout % tuple(row) for row in matrix.tolist())} ]\n".encode()
+    if not is_compressed:
+        header = struct.pack("<5sbibi", b"\0BFM ", 4, len(matrix), 4, matrix.shape[1])
+        return header + matrix.astype("<f4", copy=False).tobytes()
+    from tempfile import TemporaryFile
+
+    from kaldi_native_io import CompressedMatrixWriter
+
+    with TemporaryFile() as scratch:
+        with CompressedMatrixWriter(f"ark:/dev/fd/{scratch.fileno()}") as writer:
+            writer["x"] = np.ascontiguousarray(matrix)
+        scratch.seek(len("x "))
+        return scratch.read()
