@@ -7,6 +7,7 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +18,7 @@ import numpy as np
 
 from hmmkit.base import hdf5
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.text import PathLike
 from hmmkit.features.features import ARRAY_NAMES, FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
@@ -111,8 +112,19 @@ def _digest(arrays: dict[str, h5py.Dataset]) -> str:
     for first, end in pairwise([*ends, offset]):
         for dataset in arrays.values():
             if first < end and _stored_chunk(dataset, first):
-                checksum = zlib.crc32(dataset[first:end].data, checksum)
+                checksum = _summed(dataset.name, dataset[first:end], checksum)
     return f"{checksum:08x}"
+
+
+def _summed(name: str, rows: Floats, checksum: int) -> int:
+    """Columns of zeros do not count, since factors gain them when a higher rank comes."""
+    rows = rows[..., : _rank_of(rows)] if name.endswith("factors") else rows
+    return zlib.crc32(np.ascontiguousarray(rows), checksum)
+
+
+def _rank_of(factors: Floats) -> int:
+    used = factors.reshape(-1, factors.shape[-1]).any(axis=0)
+    return int(np.flatnonzero(used).max(initial=-1)) + 1
 
 
 class Window:
@@ -131,6 +143,8 @@ class Window:
             _windows_in_use[self] = ref(rows)
         _current.rows = rows
         part = rows.part(slice(first_row - self.first_row, end_row - self.first_row))
+        if part.factors is not None and (rank := _rank_of(part.factors)) < part.rank:
+            part = replace(part, factors=part.factors[..., :rank].copy() if rank else None)
         return part if self._is_sound else part.checked()
 
 
@@ -171,7 +185,7 @@ def read_archive(path: Path) -> Archive:
         if len(offsets) != len(ids) + 1 or offsets[0] or (np.diff(offsets) <= 0).any():
             raise ValueError("its index is out of order")
         shapes = {name: file[name].shape for name in ARRAY_NAMES if name in file}
-        sizes = {(shape[0], shape[-1]) for shape in shapes.values()}
+        sizes = {(x[0], x[-1 - name.endswith("factors")]) for name, x in shapes.items()}
         if ids and ("values" not in shapes or sizes != {(offsets[-1], len(front_end.names))}):
             raise ValueError("its arrays do not fit its index")
         durations = np.diff(offsets) * front_end.frame_period
@@ -198,30 +212,23 @@ class ArchiveWriter:
         self._offsets = [0]
         self._durations: list[float] = []
         self._starts: list[float] = []
-        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._choices, self._rank, self._has_variances = 0, 0, False  # the most so far
         self._waiting: list[FeatureArrays] = []
         self._written = 0
         self._checksum = 0
 
     def add(self, utterance_id: str, features: FeatureArrays) -> None:
-        duration, start = features.duration, features.start
-        if "variances" in self._shapes:
-            features = _with_variances(features)
-        shapes = {name: array.shape[1:] for name, array in features.arrays().items()}
-        if self._shapes.keys() == {"values"} and shapes.keys() == {"values", "variances"}:
-            self._waiting = list(
-                map(_with_variances, self._waiting)
-            )  # rows already written read as 0
-            self._shapes["variances"] = self._shapes["values"]
-        self._shapes = self._shapes or shapes
-        if shapes != self._shapes:
+        self._choices = self._choices or features.choices
+        if features.choices != self._choices:
             raise UtteranceError(
-                f"has {_describe(shapes)}, but {self._ids[0]} has "
-                f"{_describe(self._shapes)}. Give all utterances the same arrays."
+                f"has {features.choices - 1} alternatives, but {self._ids[0]} has "
+                f"{self._choices - 1}. Give all utterances the same arrays."
             )
+        self._rank = max(self._rank, features.rank)
+        self._has_variances |= features.variances is not None
         self._ids.append(utterance_id)
-        self._durations.append(duration)
-        self._starts.append(math.nan if start is None else start)
+        self._durations.append(features.duration)
+        self._starts.append(math.nan if features.start is None else features.start)
         self._offsets.append(self._offsets[-1] + features.frames)
         self._waiting.append(features)
         if self._offsets[-1] - self._written >= _WINDOW_FRAMES:
@@ -240,28 +247,38 @@ class ArchiveWriter:
         hdf5.write_array(self._file, "offsets", self._offsets, np.int64)
 
     def _flush(self, end: int) -> None:
-        """Writes the rows up to `end`."""
-        waiting, count, rest = [x.arrays() for x in self._waiting], end - self._written, {}
-        for name, shape in self._shapes.items() if waiting else ():
-            if name not in self._file:
-                layout = {"maxshape": (None, *shape), "chunks": (CHUNK_FRAMES, *shape)}
-                self._file.create_dataset(name, (0, *shape), np.float32, fletcher32=True, **layout)
-            rows = np.ascontiguousarray(np.concatenate([each[name] for each in waiting]))
-            (dataset := self._file[name]).resize(end, axis=0)
-            dataset[self._written :] = rows[:count]
-            self._checksum = zlib.crc32(rows[:count].data, self._checksum)
-            rest[name] = rows[count:]
+        """Writes the rows up to `end`. Earlier rows of an array that is new read as 0."""
+        if not self._waiting:
+            return
+        joined = FeatureArrays.joined([*self._waiting, self._empty_like(self._waiting[0])])
+        count = end - self._written
+        for name, rows in joined.part(slice(count)).arrays().items():
+            (dataset := self._dataset(name, rows.shape[1:])).resize(end, axis=0)
+            dataset[self._written :] = rows
+            self._checksum = _summed(name, rows, self._checksum)
         self._file.check_writes()
-        self._waiting = [FeatureArrays.from_arrays(rest)] if end < self._offsets[-1] else []
+        self._waiting = [joined.part(slice(count, None))] if count < joined.frames else []
         self._written = end
 
+    def _empty_like(self, features: FeatureArrays) -> FeatureArrays:
+        """No frames, but all the arrays that any utterance has had."""
+        none = FeatureArrays(features.values[:, :0])
+        factors = none.factors_of_rank(self._rank) if self._rank else None
+        return replace(
+            none, variances=none.values if self._has_variances else None, factors=factors
+        )
 
-def _with_variances(features: FeatureArrays) -> FeatureArrays:
-    return FeatureArrays(features.values, features.variances_or_zeros)
-
-
-def _describe(shapes: dict[str, tuple[int, ...]]) -> str:
-    return listing(f"{name} {list(shape)}" for name, shape in shapes.items())
+    def _dataset(self, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
+        """Factors move to a wider one when a higher rank comes."""
+        if (old := self._file.get(name)) is not None and old.shape[1:] == shape:
+            return old
+        layout = {"maxshape": (None, *shape), "chunks": (CHUNK_FRAMES, *shape), "fletcher32": True}
+        self._file.pop(name, None)
+        new = self._file.create_dataset(name, (self._written, *shape), np.float32, **layout)
+        for row in range(0, 0 if old is None else self._written, CHUNK_FRAMES):
+            if _stored_chunk(old, row):
+                new[row : row + CHUNK_FRAMES, ..., : old.shape[-1]] = old[row : row + CHUNK_FRAMES]
+        return new
 
 
 @contextmanager
