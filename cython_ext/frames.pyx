@@ -1,5 +1,6 @@
-"""From static features, or a parameter file's bytes, to whole vectors; and the files' checksum."""
+"""From static features, or a file's bytes, to whole vectors; their moments; and checksums."""
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int16_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -10,7 +11,7 @@ cdef enum:
     CHECKSUM_MODULUS = 36897  # as a constant, it needs no division
 
 
-cdef float LARGEST = 1e15
+cdef float LARGEST = 1e18  # limits.VALUE
 
 
 cdef inline uint32_t word_at(const unsigned char *at) noexcept nogil:
@@ -87,6 +88,39 @@ def completed(const float[:, :] statics, Py_ssize_t centred, const double[:, ::1
                 for d in range(width):
                     values[0, t, order * width + d] = blocks[order, t, d]
     return array
+
+
+def weighed_sums(
+    const float[:, :] values,
+    const float[:, :] variances,
+    const double[::1] mean,
+    const double[::1] spread,
+):
+    """The rows that `Moments.refined` names, for each column. variances may be None."""
+    cdef Py_ssize_t t, d
+    cdef bint uncertain = variances is not None
+    cdef double r = 1, c = 0, rx
+    array = np.zeros((values.shape[1], 8))
+    array[:, 7] = values.shape[0]
+    cdef double[:, ::1] sums = array
+    cdef double *row
+    with nogil:
+        for t in range(values.shape[0]):
+            for d in range(values.shape[1]):
+                if uncertain:
+                    c = variances[t, d]
+                    if c == INFINITY:
+                        continue
+                    r = spread[d] / (spread[d] + c)
+                row, rx = &sums[d, 0], r * (values[t, d] - mean[d])
+                row[0] += r
+                row[1] += rx
+                row[2] += r * r
+                row[3] += r * rx
+                row[4] += rx * rx
+                row[5] += r * rx * rx
+                row[6] += r * r * c
+    return array.T
 
 
 def decoded(const unsigned char[::1] body, Py_ssize_t width, bint compressed):

@@ -13,10 +13,10 @@ from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.transform import Layer, Transform
 from hmmkit.sound.config import Config
 
-# What holds for a file from before these keys were recorded.
-_UNRECORDED = {"FORMANTWEIGHTS": "1", "FILLSILENCE": "F", "SKIPPAUSES": "F", "FOLLOWLEVEL": "F"}
 # Every reader of format version 1 must know all of `settings`, so these stand beside it.
-_APART = ("SKIPPAUSES", "FOLLOWLEVEL")
+_APART = ("SKIPPAUSES", "FOLLOWLEVEL", "WEIGHMEANS")
+# What holds for a file from before these keys were recorded.
+_UNRECORDED = {"FORMANTWEIGHTS": "1", "FILLSILENCE": "F", **dict.fromkeys(_APART, "F")}
 
 
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:

@@ -78,7 +78,8 @@ class Configuration:
 
         known = {*KEYS, *config_file.CHANGE_FEATURES} - {"TARGETFORMAT"}
         others = {"TARGETFORMAT", *config_file.WITHOUT_EFFECT, *config_file.CHANGE_MODELLING}
-        used = [ConfigLine("default", None, "", key, "F") for key in ("FILLSILENCE", "SKIPPAUSES")]
+        mending = "FILLSILENCE", "SKIPPAUSES", "WEIGHMEANS"
+        used = [ConfigLine("default", None, "", key, "F") for key in mending]
         for entry in self._entries:
             if entry.key in known:
                 self._read.add(entry)

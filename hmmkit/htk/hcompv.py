@@ -14,7 +14,7 @@ from hmmkit.htk.call import Call
 from hmmkit.htk.data import SEGMENTS, labelled, load_data, parts
 from hmmkit.htk.model_set import MACRO_FILES, NEW_NAME, SAVING, ModelSet
 from hmmkit.htk.names import renamed, write_lines
-from hmmkit.train.initial import global_gaussian
+from hmmkit.train.flat import global_gaussian
 
 _BY_SPEAKER = Refused("s", "Normalise each file with _Z, or each speaker with hmmkit hcopy.")
 USAGE = Usage(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hmmkit.base.arrays import Doubles, Ints
 
 SPLIT_DEVIATIONS = 0.2
+LEAST_VARIANCE = 1e-37
 
 
 def ties_of(labels: NDArray[np.integer]) -> Ints | None:
@@ -126,10 +127,10 @@ class Mixtures:
         ):
             return "the ties do not fit the Gaussians"
         # Bounds within which single precision can score them.
-        if not ((self.diagonals > 1e-30) & (self.diagonals < 1e30)).all():
-            return "a variance is not between 1e-30 and 1e30"
-        if not (np.abs(self.means) < 1e15).all():
-            return "a mean is NaN or beyond 1e15"
+        if not ((self.diagonals >= LEAST_VARIANCE) & (self.diagonals < 1e37)).all():
+            return "a variance is not between 1e-37 and 1e37"
+        if not (np.abs(self.means) < 1e18).all():
+            return "a mean is NaN or beyond 1e18"
         if not ((self.weights >= 0) & (self.weights < 1.001)).all():
             return "a mixture weight is not between 0 and 1"
         if self.is_full:

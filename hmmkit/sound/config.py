@@ -37,6 +37,7 @@ _FILE_KEYS = {"SOURCEFORMAT", "SOURCERATE", "SOURCEENCODING", "SOURCECHANNELS", 
 _FILE_KEYS |= {"HEADERSIZE", "STEREOMODE", "SOURCEKIND", "ASTRAINED", *WRITING_KEYS}
 # These mend a recording. A model remembers them, but takes features that were made otherwise.
 MENDING_KEYS = {"ADDDITHER", "FILLSILENCE", "SKIPPAUSES", "FOLLOWLEVEL", "REDUCENOISE"}
+MENDING_KEYS |= {"WEIGHMEANS"}
 HEADERLESS_FORMATS = ("NOHEAD", "ALIEN")
 _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
@@ -80,7 +81,7 @@ class Config:
     """A number is annotated with its least and greatest values."""
 
     targetkind: Kind = Kind("USER")
-    targetrate: Annotated[float, 1_000, 10_000_000] = 100_000.0
+    targetrate: Annotated[float, 1, 10**15] = 100_000.0
     samplerate: Annotated[int, 0, 768_000] = (
         0  # Hz; recordings are resampled to it. 0 takes them as they are.
     )
@@ -144,6 +145,7 @@ class Config:
     deltascale: Annotated[float, 0.001, 1000] = 1.0
     accscale: Annotated[float, 0.001, 1000] = 1.0
     varnorm: bool = False
+    weighmeans: bool = True
     normaliseby: NormaliseBy = NormaliseBy.UTTERANCE
     drop: tuple[str, ...] = ()
     savecompressed: bool = False
@@ -262,6 +264,7 @@ class Config:
             "accwindow accscale": kind.has("A"),
             "thirdwindow": kind.has("T"),
             "varnorm normaliseby": kind.has("Z"),
+            "weighmeans": kind.has("Z") and not from_audio,
         }
         names = [name for group, used in groups.items() if used for name in group.split()]
         return {name.upper(): _spell(getattr(self, name)) for name in names}

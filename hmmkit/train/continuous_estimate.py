@@ -15,7 +15,7 @@ from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import has_times
 from hmmkit.model.continuous import ContinuousModel, Segmentation, Timing, posterior
-from hmmkit.train.initial import global_gaussian
+from hmmkit.train.flat import global_gaussian
 from hmmkit.train.options import LONGEST_DWELL, InitialOptions
 from hmmkit.train.statistics import Totals
 from hmmkit.train.update import floored

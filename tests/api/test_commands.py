@@ -125,7 +125,7 @@ def test_a_phone_without_examples_is_named(run, toy, tmp_path):
 def test_a_constant_dimension_is_named_and_harmless(run, tmp_path):
     np.save("a.npy", np.column_stack([np.arange(30), np.full(30, 0.1)]))
     write_mlf(tmp_path / "a.mlf", {"a": ["A"]})
-    assert "never vary, and are given variance 1: x2" in run("hinit -I a.mlf --out m.h5 a.npy").err
+    assert "never vary, or are always missing: x2" in run("hinit -I a.mlf --out m.h5 a.npy").err
     assert run("hrest-unc -H m.h5 -I a.mlf --out n.h5 a.npy").code == 0
 
 

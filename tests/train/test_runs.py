@@ -105,8 +105,8 @@ def test_a_flat_start_has_the_moments_of_the_certain_frames(run):
     assert "never vary" in run("hinit --variance-floor 0.1 --out flat.h5 u.npz").err
     model, expected = load_model("flat.h5"), [values[:, 0].var(), values[20:, 1].var()]
     assert model.mixtures.means[0] == pytest.approx(values[20:].mean(axis=0), abs=0.01)
-    assert model.mixtures.variances[0] == pytest.approx([*expected, 1], rel=0.01)
-    assert model.variance_floor == pytest.approx([*np.divide(expected, 10), 1], rel=0.01)
+    assert model.mixtures.variances[0] == pytest.approx([*expected, 49], rel=0.01)
+    assert model.variance_floor == pytest.approx([*np.divide(expected, 10), 49], rel=0.01)
 
 
 def test_a_flat_start_far_from_0_tells_a_spread_from_rounding(run):
@@ -117,7 +117,7 @@ def test_a_flat_start_far_from_0_tells_a_spread_from_rounding(run):
     np.savez("u.npz", values=values, variances=variances)
     Path("u.lab").write_text("x\n")
     assert run("hinit --no-confidence --out flat.h5 u.npz").code == 0
-    expected = [values[100:, 0].var(dtype=float), 1]
+    expected = [values[100:, 0].var(dtype=float), 1e12]
     assert load_model("flat.h5").mixtures.variances[0] == pytest.approx(expected, rel=1e-3)
 
 

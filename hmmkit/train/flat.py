@@ -1,0 +1,100 @@
+"""The one Gaussian of all the data, from which first models and the variance floor are made."""
+
+import logging
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hmmkit.base.arrays import Doubles
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.corpus.corpus import Utterance
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.moments import Moments
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.mixtures import LEAST_VARIANCE, Mixtures
+from hmmkit.model.topology import lay_out
+from hmmkit.train.statistics import Accumulator, accumulate
+from hmmkit.train.update import LEAST_STATE_FRAMES, update
+
+log = logging.getLogger(__name__)
+
+_GROUP = 32  # utterances
+_UNCERTAIN_PASSES = 5
+_LEAST_SPREAD = 10 * LEAST_VARIANCE
+
+
+def flat_model(
+    front_end: FrontEnd,
+    names: Iterable[str],
+    states: int,
+    mean: Doubles,
+    variance: Doubles,
+    floor: Doubles,
+) -> DiscreteModel:
+    hmms, state_names, transitions = lay_out(names, states)
+    mixtures = Mixtures.singles(mean[None], variance[None]).of_states([0] * len(state_names))
+    return DiscreteModel(front_end, mixtures, state_names, transitions, hmms, floor)
+
+
+def corpus_moments(utterances: Sequence[Utterance], dimensions: int, batch: Batch) -> Moments:
+    """Of the first choices. An utterance that fails is named, and left out."""
+
+    def total(moments: Moments) -> Doubles:
+        def gather(group: Sequence[Utterance]) -> tuple[Doubles, dict[str, UtteranceError]]:
+            sums, failures = nothing.copy(), {}
+            for utterance in group:
+                try:
+                    sums += moments.sums(*utterance.load().choice(0))
+                except UtteranceError as error:
+                    failures[utterance.id] = error
+            return sums, failures
+
+        usable, found = batch.usable(utterances), nothing.copy()
+        groups = [usable[first : first + _GROUP] for first in range(0, len(usable), _GROUP)]
+        for sums, failures in batch.map_groups(gather, groups):
+            found += sums
+            for name, error in failures.items():
+                batch.skip(name, error)
+        batch.check()
+        return found
+
+    nothing = Moments.unknown(dimensions).sums(np.empty((0, dimensions), np.float32), None)
+    return Moments.settled(dimensions, total)
+
+
+def global_gaussian(
+    front_end: FrontEnd,
+    utterances: Sequence[Utterance],
+    batch: Batch,
+    floor_fraction: float = 0,
+    is_full: bool = False,
+) -> tuple[Doubles, Doubles, Doubles, int]:
+    """The mean, the variance or covariance, a floor for variances, and the number of frames."""
+    moments, names = corpus_moments(utterances, len(front_end.names), batch), front_end.names
+    mean, varies = moments.mean, moments.varies
+    if moments.frames < LEAST_STATE_FRAMES:
+        raise HmmkitError(f"{moments.frames} frames are too few to train on. Give more data.")
+    if tiny := listing(np.compress(varies & (moments.spread < _LEAST_SPREAD), names)):
+        raise HmmkitError(
+            f"These dimensions vary by less than {_LEAST_SPREAD**0.5:.0e}, which single precision "
+            f"cannot score: {tiny}. Give them a smaller unit."
+        )
+    if idle := listing(np.compress(~varies, names)):
+        log.warning("These dimensions never vary, or are always missing: %s.", idle)
+    # Any variance would do for those, but it must follow the unit: their own, or else the others'.
+    usual = np.exp(np.log(moments.spread[varies]).mean()) if varies.any() else 1
+    variance = np.where(varies, moments.spread, np.where(mean**2 > _LEAST_SPREAD, mean**2, usual))
+    floor = np.maximum(np.where(varies, floor_fraction, 1) * variance, LEAST_VARIANCE)
+    if is_full:
+        least = np.where(varies, 1e-12, 1) * variance
+        model = flat_model(front_end, ["all"], 1, mean, np.diag(variance), least)
+        is_certain = np.allclose(moments.spread, moments.observed, rtol=1e-6, atol=0)
+        for _ in range(1 if is_certain else _UNCERTAIN_PASSES):
+            model = update(model, accumulate(model, utterances, _add_whole, batch, "2"), "2")
+        mean, variance = model.mixtures.means[0], model.mixtures.variances[0]
+    return mean, variance, floor, moments.frames
+
+
+def _add_whole(accumulator: Accumulator, utterance: Utterance) -> None:
+    accumulator.add_evenly(utterance.load(), [0])
