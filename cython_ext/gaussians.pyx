@@ -15,6 +15,8 @@ import numpy as np
 cdef double DENOMINATOR_ROOM = 1e16
 # Shorter stretches waste less on states that soon leave the beam, and fill fewer vectors.
 cdef int STRETCH = 16
+# Up to here, sums are quicker with many frames in a vector than with many dimensions.
+cdef int FEW_DIMENSIONS = 16
 
 METHODS = {"1": METHOD_1, "2": METHOD_2, "em": METHOD_EM}
 
@@ -109,7 +111,7 @@ cdef class GaussianBank:
         spreads = means / least ** 0.5, variances / least, np.log(variances / least)
         self.spreads = np.stack(spreads, axis=2).astype(np.float32)
         self.centre = means.mean(axis=0)
-        greatest = np.minimum(1e30 * least, 1e37)
+        greatest = 1e30 * least
         self.greatest_variance = greatest
         spread = variances.max(axis=0) + np.ptp(means, axis=0) ** 2
         self.missing_variance = np.minimum(1e7 * spread, greatest)
@@ -139,6 +141,8 @@ cdef class GaussianBank:
         cdef Workspace work = Workspace(values, variances, self.dimensions, self.largest_mixture)
         cdef Py_ssize_t column, frame, first, size, g
         cdef int count
+        if not work.uncertain and self.largest_mixture == 1 and self.dimensions <= FEW_DIMENSIONS:
+            return self.add_blocks(work, states, occupancy, counts, sums)
         with nogil:
             for column in range(states.shape[0]):
                 first = self.offsets[states[column]]
@@ -166,6 +170,31 @@ cdef class GaussianBank:
                             &sums[first + g, 0, 0],
                         )
 
+    cdef add_blocks(
+        self,
+        Workspace work,
+        const int[::1] states,
+        const float[:, ::1] occupancy,
+        double[::1] counts,
+        double[:, :, ::1] sums,
+    ):
+        """For certain frames and single Gaussians."""
+        cdef Py_ssize_t column, i, g, first = 0
+        with nogil:
+            while first < work.values.shape[0]:
+                self.load_from(work, first, BLOCK_FRAMES)
+                for i in range(work.block.frames, BLOCK_FRAMES):
+                    work.occupancy[i] = 0
+                for column in range(states.shape[0]):
+                    g = states[column]
+                    for i in range(work.block.frames):
+                        work.occupancy[i] = occupancy[first + i, column]
+                    counts[g] += self.simd.add_block(
+                        &work.block, work.occupancy, &self.means[g, 0], sums.shape[2],
+                        &sums[g, 0, 0],
+                    )
+                first += BLOCK_FRAMES
+
     cdef void score_state(self, Workspace work, int state) noexcept nogil:
         cdef int first = self.offsets[state]
         self.simd.score_mixture(
@@ -191,15 +220,16 @@ cdef class GaussianBank:
     cdef void load(self, Workspace work, int count) noexcept nogil:
         """Transposes work.frames into the block, and sorts dimensions into certain and not."""
         cdef Py_ssize_t d, i, dimensions = self.dimensions, place = dimensions
-        cdef const float *row
+        cdef const float *column
         cdef float *transposed = work.block.values
         cdef double c, largest, scale, factor, product = 1
         work.block.frames = count
         for i in range(count):
             work.correction[i] = 0
-            row = &work.values[work.frames[i], 0]
-            for d in range(dimensions):
-                transposed[d * BLOCK_FRAMES + i] = row[d]
+        for d in range(dimensions):
+            column = &work.values[0, d]
+            for i in range(count):
+                transposed[d * BLOCK_FRAMES + i] = column[work.frames[i] * dimensions]
         if not work.uncertain:
             return
         cdef const float *variances = &work.variances[0, 0]

@@ -6,6 +6,8 @@
 
 #define BLOCK_FRAMES 64
 #define WIDEST_VECTOR 16
+#define PANEL 8 /* doubles in the widest vector */
+#define MOST_STATES 4096 /* of a plain HMM; a power of two */
 #define LEAST_OCCUPANCY 1e-6f /* smaller shares of a frame are left out of the sums */
 
 enum { METHOD_1, METHOD_2, METHOD_EM };
@@ -62,6 +64,25 @@ typedef struct {
     const float *biases;
 } Dense;
 
+/* A plain HMM. A matrix lies in panels of columns: [stride / PANEL][rows][PANEL]. */
+typedef struct {
+    long states, rows, stride;       /* the states, and then rounded up to 4 and to PANEL */
+    const double *initial, *padding; /* [stride]: logs, and 0; past the states, minus infinity */
+    const double *forwards, *backwards, *logs; /* the transitions, transposed, and as logs */
+} Chain;
+
+/* A block of one sequence's frames, on its way through a Chain. */
+typedef struct {
+    long first, frames;
+    float *copy;  /* [frames][states] of the table, with room after them */
+    float *table; /* scores, then forward probabilities, then posteriors; NULL to leave it alone */
+    double *carried;         /* [stride], from the frame before the block to its last */
+    double *alphas, *ratios; /* [frames][stride]: their outer products count the transitions */
+    unsigned short *sources; /* [all frames][states]: the best state to have come from */
+    double peaks;            /* the sum of what was taken from the scores */
+    long bits;               /* by which the forward probabilities were scaled up */
+} Sweep;
+
 typedef struct {
     const char *name;
     /* Log densities of `count` Gaussians, components[count][BLOCK_FRAMES], and of their sum. */
@@ -73,6 +94,9 @@ typedef struct {
     /* Adds frames to one Gaussian's sums[SUM_COUNT][stride], and returns their occupancy. */
     double (*add_frames)(int method, const Rows *rows, const float *shares, const float *mean,
                          const float *variance, double *sums);
+    /* The same for a block of certain frames, which is quicker if they have few dimensions. */
+    double (*add_block)(const Block *block, const float *shares, const float *mean, long stride,
+                        double *sums);
     /* Fills out[frames][channels + 1], the last column with each frame's energy. The scratch
        memory holds 4 * half + 1 of the widest vectors, and is aligned to one. */
     void (*filter_frames)(const Spectral *plan, const float *samples, long frames, float *scratch,
@@ -82,6 +106,12 @@ typedef struct {
     void (*emit)(const Layout *layout, Beam *beam, const float *scores, int frame);
     /* From in[rows][inputs] to out[rows][outputs]. */
     void (*dense)(const Dense *layer, const float *in, long rows, float *out);
+    /* The recursions of a plain HMM over one block. */
+    void (*sweep_forwards)(const Chain *chain, Sweep *sweep);
+    void (*sweep_backwards)(const Chain *chain, Sweep *sweep);
+    void (*sweep_best)(const Chain *chain, Sweep *sweep);
+    /* Adds to moves[rows][stride] what, times its probability, is each transition's count. */
+    void (*count_moves)(const Chain *chain, const Sweep *sweep, double *moves);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

@@ -9,6 +9,8 @@ cdef extern from "simd.h" nogil:
         METHOD_EM
         SUM_COUNT
         WIDEST_VECTOR
+        PANEL
+        MOST_STATES
         GROUP
         WORDS_PER_GROUP
 
@@ -96,6 +98,24 @@ cdef extern from "simd.h" nogil:
         const float *weights
         const float *biases
 
+    ctypedef struct Chain:
+        long states, rows, stride
+        const double *initial
+        const double *padding
+        const double *forwards
+        const double *backwards
+        const double *logs
+
+    ctypedef struct Sweep:
+        long first, frames, bits
+        float *copy
+        float *table
+        double *carried
+        double *alphas
+        double *ratios
+        unsigned short *sources
+        double peaks
+
     ctypedef struct Simd:
         const char *name
         void (*score_mixture)(
@@ -105,12 +125,19 @@ cdef extern from "simd.h" nogil:
         double (*add_frames)(
             int, const Rows *, const float *, const float *, const float *, double *
         ) noexcept nogil
+        double (*add_block)(
+            const Block *, const float *, const float *, long, double *
+        ) noexcept nogil
         void (*filter_frames)(
             const Spectral *, const float *, long, float *, float *
         ) noexcept nogil
         void (*cross_nulls)(const Layout *, Beam *) noexcept nogil
         void (*emit)(const Layout *, Beam *, const float *, int) noexcept nogil
         void (*dense)(const Dense *, const float *, long, float *) noexcept nogil
+        void (*sweep_forwards)(const Chain *, Sweep *) noexcept nogil
+        void (*sweep_backwards)(const Chain *, Sweep *) noexcept nogil
+        void (*sweep_best)(const Chain *, Sweep *) noexcept nogil
+        void (*count_moves)(const Chain *, const Sweep *, double *) noexcept nogil
 
     const Simd *usable_simd(int rank)
 

@@ -219,3 +219,24 @@ TARGET static double add_frames(int method, const Rows *rows, const float *share
     }
     return occupancy;
 }
+
+TARGET static double add_block(const Block *block, const float *shares, const float *mean,
+                               long stride, double *sums) {
+    enum { vectors = BLOCK_FRAMES / LANES };
+    Floats kept[vectors], occupancy = {0};
+    EACH_VECTOR {
+        const Floats share = load(shares + v * LANES);
+        occupancy += kept[v] = where(share > LEAST_OCCUPANCY, share);
+    }
+    if (!bits_above(occupancy, 0)) return 0;
+    for (long d = 0; d < block->dimensions; d++) {
+        Floats firsts = {0}, seconds = {0};
+        EACH_VECTOR {
+            const Floats x = load(block->values + d * BLOCK_FRAMES + v * LANES) - mean[d];
+            firsts += kept[v] * x, seconds += kept[v] * x * x;
+        }
+        sums[MEAN_SUM * stride + d] += lane_sum(firsts);
+        sums[SPREAD_SQUARES * stride + d] += lane_sum(seconds);
+    }
+    return lane_sum(occupancy);
+}

@@ -65,3 +65,12 @@ INLINE Floats log_at_least_one(Floats x) {
 }
 
 INLINE Floats where(Ints mask, Floats x) { return (Floats)(mask & (Ints)x); }
+
+INLINE float lane_sum(Floats x) {
+#if LANES == 16
+    return _mm512_reduce_add_ps(x);
+#else
+    for (int lane = 1; lane < LANES; lane++) x[0] += x[lane];
+    return x[0];
+#endif
+}

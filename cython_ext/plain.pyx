@@ -1,0 +1,249 @@
+"""Likelihoods, posteriors and best paths of a plain HMM, for many sequences in one call.
+
+The sums over paths use scaled probabilities. Those cannot underflow into a wrong answer so long as
+no transition is tiny, so each is raised by LEAK. If a model has tiny ones, a sequence is swept with
+a far greater leak too. Should that change its likelihood, it is done with logarithms instead.
+"""
+
+from libc.math cimport M_LN2, exp, log, log1p
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+from memory cimport zeroed
+from simd cimport MOST_STATES, PANEL, Chain, Simd, Sweep, choose_simd
+
+import numpy as np
+
+cdef double LEAK = 1e-60, GREATER_LEAK = 1e-50, TINY = 1e-45
+cdef double NEGLIGIBLE = -40  # a logarithm
+cdef double NEVER = -1e200  # the logarithm of 0, with bits to spare for a state's number
+cdef Py_ssize_t BLOCK = 128  # frames
+
+STATE_LIMIT = MOST_STATES
+
+
+cdef aligned_zeros(Py_ssize_t rows, Py_ssize_t stride):
+    memory = np.zeros(rows * stride + PANEL)
+    cdef double[::1] view = memory
+    cdef Py_ssize_t first = (-<size_t>&view[0] // sizeof(double)) % PANEL
+    return memory[first:first + rows * stride].reshape(rows, stride)
+
+
+cdef inline double log_add(double a, double b) noexcept nogil:
+    if a < b:
+        a, b = b, a
+    return a + log1p(exp(b - a)) if b - a > NEGLIGIBLE else a
+
+
+cdef inline Py_ssize_t blocks(Py_ssize_t frames) noexcept nogil:
+    return (frames + BLOCK - 1) // BLOCK
+
+
+cdef class Work:
+    """One call's memory, so that threads can share a Trellis."""
+
+    cdef Sweep sweep
+    cdef double[:, ::1] memory
+    cdef float *sequence
+    cdef Py_ssize_t frames, longest, states
+
+    def __init__(self, Trellis trellis, float[:, ::1] scores, const Py_ssize_t[::1] lengths):
+        cdef Py_ssize_t i, total = 0, shortest = 1
+        for i in range(lengths.shape[0]):
+            total += lengths[i]
+            shortest, self.longest = min(shortest, lengths[i]), max(self.longest, lengths[i])
+        self.states = trellis.chain.states
+        if shortest < 1 or total != scores.shape[0] or self.states != scores.shape[1] or not total:
+            raise ValueError("the scores do not fit the lengths and the states")
+        cdef Py_ssize_t block = min(self.longest, BLOCK)
+        self.memory = aligned_zeros(3 * block + 1, trellis.chain.stride)
+        self.sweep.alphas, self.sweep.ratios = &self.memory[0, 0], &self.memory[block, 0]
+        self.sweep.copy = <float *>&self.memory[2 * block, 0]
+        self.sweep.carried, self.sequence = &self.memory[3 * block, 0], &scores[0, 0]
+
+    cdef void next_sequence(self, Py_ssize_t frames) noexcept nogil:
+        self.sequence += self.frames * self.states
+        self.frames = frames
+
+    cdef Sweep *block(self, Py_ssize_t number, Py_ssize_t end, bint writes) noexcept nogil:
+        """Its frames stop short of `end`."""
+        cdef float *table = self.sequence + number * BLOCK * self.states
+        self.sweep.first, self.sweep.frames = number * BLOCK, min(BLOCK, end - number * BLOCK)
+        self.sweep.table = table if writes else NULL
+        memcpy(self.sweep.copy, table, self.sweep.frames * self.states * sizeof(float))
+        return &self.sweep
+
+
+cdef class Trellis:
+    """`scores` is always (frames, states), and holds sequences of these `lengths` end to end."""
+
+    cdef const Simd *simd
+    cdef Chain chain, leakier
+    cdef bint may_underflow
+    cdef object transitions
+    cdef const double[:, ::1] matrices, biases
+    cdef const Py_ssize_t[::1] sources, targets
+    cdef const double[::1] arc_logs
+
+    def __init__(self, initial, transitions, instruction_set=None):
+        if len(initial) > MOST_STATES:
+            raise ValueError("too many states")
+        self.simd, self.transitions = choose_simd(instruction_set), transitions
+        cdef Py_ssize_t states = len(initial), rows = (states + 3) // 4 * 4
+        cdef Py_ssize_t stride = (states + PANEL - 1) // PANEL * PANEL
+        square, biases = np.zeros((4, rows, stride)), np.full((2, stride), NEVER)
+        # Columns past the states get a leak too, because the way back divides by what they predict.
+        square[0, :states], square[3], biases[1, :states] = LEAK, NEVER, 0
+        with np.errstate(divide="ignore"):
+            biases[0, :states] = np.log(initial).clip(NEVER)
+            logs = np.log(transitions).clip(NEVER)
+        raised = transitions + LEAK
+        square[:, :states, :states] = raised, raised.T, transitions + GREATER_LEAK, logs
+        matrices = aligned_zeros(4, rows * stride)
+        matrices[:] = square.reshape(4, rows, -1, PANEL).swapaxes(1, 2).reshape(4, -1)
+        self.matrices, self.biases = matrices, biases
+        self.chain.states, self.chain.rows, self.chain.stride = states, rows, stride
+        self.chain.initial, self.chain.padding = &self.biases[0, 0], &self.biases[1, 0]
+        self.chain.forwards, self.chain.backwards = &self.matrices[0, 0], &self.matrices[1, 0]
+        self.chain.logs = &self.matrices[3, 0]
+        self.leakier = self.chain
+        self.leakier.forwards = &self.matrices[2, 0]
+        self.may_underflow = transitions.min() < TINY
+        if self.may_underflow:
+            self.sources, self.targets = np.array(np.nonzero(transitions))
+            self.arc_logs = logs[transitions > 0]
+
+    def sum_paths(
+        self,
+        float[:, ::1] scores,
+        const Py_ssize_t[::1] lengths,
+        bint posteriors=False,
+        moves=None,
+    ):
+        """Each sequence's log likelihood. With `posteriors`, those take the place of the scores,
+        and the expected count of each transition is added to `moves`, if it is given.
+        """
+        cdef Work work = Work(self, scores, lengths)
+        cdef double[:, :, ::1] counts  # those still to be multiplied by the transitions, and others
+        cdef double *scaled = NULL
+        cdef double *exact = NULL
+        cdef Py_ssize_t n, states = self.chain.states
+        if moves is not None:
+            counts = np.zeros((2, self.chain.rows, self.chain.stride))
+            scaled, exact = &counts[0, 0, 0], &counts[1, 0, 0]
+        result = np.empty(lengths.shape[0])
+        cdef double[::1] totals = result
+        with nogil:
+            for n in range(lengths.shape[0]):
+                work.next_sequence(lengths[n])
+                if self.may_underflow and (
+                    self.forwards(&self.leakier, work, False)
+                    > self.forwards(&self.chain, work, False) + 1e-3
+                ):
+                    totals[n] = self.with_logarithms(work, posteriors, exact)
+                    continue
+                totals[n] = self.forwards(&self.chain, work, posteriors)
+                totals[n] += work.sweep.peaks
+                if posteriors:
+                    self.backwards(work, scaled)
+        if moves is not None:
+            both = np.asarray(counts)[:, :states, :states]
+            moves += both[0] * self.transitions + both[1]
+        return result
+
+    def best_paths(self, float[:, ::1] scores, const Py_ssize_t[::1] lengths):
+        """The state at each frame."""
+        cdef Work work = Work(self, scores, lengths)
+        cdef Py_ssize_t n, t, state, first = 0, states = self.chain.states
+        cdef unsigned short[::1] sources = np.empty(work.longest * states + PANEL, np.uint16)
+        result = np.empty(scores.shape[0], np.int32)
+        cdef int[::1] path = result
+        cdef unsigned short *row
+        work.sweep.sources = &sources[0]
+        with nogil:
+            for n in range(lengths.shape[0]):
+                work.next_sequence(lengths[n])
+                for t in range(blocks(work.frames)):
+                    self.simd.sweep_best(&self.chain, work.block(t, work.frames, False))
+                state, row = 0, &sources[(work.frames - 1) * states]
+                for t in range(states):
+                    if work.sweep.carried[t] > work.sweep.carried[state]:
+                        state = t
+                for t in range(work.frames - 1, 0, -1):
+                    path[first + t] = state
+                    state = row[state] & (MOST_STATES - 1)
+                    row -= states
+                path[first] = state
+                first += work.frames
+        return result
+
+    cdef double forwards(self, const Chain *chain, Work work, bint writes) noexcept nogil:
+        """The log likelihood, less the sweep's peaks. It leaves the last frame's posteriors."""
+        cdef Py_ssize_t i
+        cdef double total = 0
+        work.sweep.peaks = work.sweep.bits = 0
+        for i in range(blocks(work.frames)):
+            self.simd.sweep_forwards(chain, work.block(i, work.frames, writes))
+        for i in range(chain.states):
+            total += work.sweep.carried[i]
+        for i in range(chain.states):
+            work.sweep.carried[i] /= total
+        return log(total) - work.sweep.bits * M_LN2
+
+    cdef void backwards(self, Work work, double *moves) noexcept nogil:
+        cdef Py_ssize_t i, last = work.frames - 1
+        for i in range(work.states):
+            work.sequence[last * work.states + i] = work.sweep.carried[i]
+        for i in range(blocks(last) - 1, -1, -1):
+            self.simd.sweep_backwards(&self.chain, work.block(i, last, True))
+            if moves != NULL:
+                self.simd.count_moves(&self.chain, &work.sweep, moves)
+
+    cdef double with_logarithms(self, Work work, bint posteriors, double *moves) except? -1 nogil:
+        """The same recursions, over the transitions that are not 0."""
+        cdef Py_ssize_t t, i, j, arc, states = work.states
+        cdef double *predicted = <double *>zeroed((work.frames + 1) * states, sizeof(double))
+        cdef double *alpha = work.sweep.alphas
+        cdef double *later = work.sweep.ratios
+        cdef double x, total = 0
+        memcpy(predicted, self.chain.initial, states * sizeof(double))
+        for t in range(work.frames):
+            total += filtered(predicted + t * states, work.sequence + t * states, states, alpha)
+            for j in range((t + 1) * states, (t + 2) * states):
+                predicted[j] = NEVER
+            for arc in range(self.arc_logs.shape[0]):
+                j = (t + 1) * states + self.targets[arc]
+                predicted[j] = log_add(predicted[j], alpha[self.sources[arc]] + self.arc_logs[arc])
+        for t in range(work.frames - 1 if posteriors else -1, -1, -1):
+            filtered(predicted + t * states, work.sequence + t * states, states, alpha)
+            for i in range(states):
+                work.sweep.carried[i] = exp(alpha[i]) if t == work.frames - 1 else 0
+            for arc in range(0 if t == work.frames - 1 else self.arc_logs.shape[0]):
+                i, j = self.sources[arc], self.targets[arc]
+                if later[j] > TINY:
+                    x = alpha[i] + self.arc_logs[arc] - predicted[(t + 1) * states + j]
+                    x = later[j] * exp(x)
+                    work.sweep.carried[i] += x
+                    if moves != NULL:
+                        moves[i * self.chain.stride + j] += x
+            for i in range(states):
+                work.sequence[t * states + i] = later[i] = work.sweep.carried[i]
+        free(predicted)
+        return total
+
+
+cdef double filtered(
+    const double *predicted, const float *scores, Py_ssize_t states, double *alpha
+) noexcept nogil:
+    """Fills `alpha` with a frame's log probabilities given the past, and returns the frame's."""
+    cdef Py_ssize_t i
+    cdef double total = NEVER, peak = NEVER
+    for i in range(states):
+        if predicted[i] > NEVER:
+            peak = max(peak, scores[i])
+    for i in range(states):
+        alpha[i] = predicted[i] + (scores[i] - peak)
+        total = log_add(total, alpha[i])
+    for i in range(states):
+        alpha[i] -= total
+    return total + peak
