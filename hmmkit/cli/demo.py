@@ -76,7 +76,7 @@ def _make_corpus(folder: Path) -> None:
     rng = np.random.default_rng(1998)
     for name in "audio", "noisy", "spoilt":
         (folder / name).mkdir()
-    transcripts = [mlf.HEADER + "\n"]
+    transcripts, speakers = [mlf.HEADER + "\n"], []
     for part, voices in _VOICES.items():
         for speaker in range(voices):
             voice = random_voice(rng)
@@ -91,12 +91,14 @@ def _make_corpus(folder: Path) -> None:
                     )
                 _save_spoilt(folder / "spoilt" / name, speech)
                 transcripts.append(mlf.write_entry(Annotation(name, list(map(Label, words)))))
+                speakers.append(f"{name} {part}{speaker:02}\n")
     lists = {"train": "audio/train*", "test": "audio/test*", "noisy": "noisy/*"}
     lists |= {"spoilt-train": "spoilt/train*", "spoilt-test": "spoilt/test*"}
     for name, pattern in lists.items():
         found = sorted(path.relative_to(folder) for path in folder.glob(pattern))
         (folder / f"{name}.scp").write_text("".join(f"{path}\n" for path in found))
     (folder / "words.mlf").write_text("".join(transcripts))
+    (folder / "utt2spk").write_text("".join(speakers))
     entries = (f"{word} {' '.join(phones)}\n" for word, phones in DIGIT_PRONUNCIATIONS.items())
     (folder / "dict").write_text("".join(entries))
 
