@@ -24,7 +24,7 @@ RECORDING_SUFFIXES = (
     *(".amr", ".m2ts", ".mpg", ".mts", ".wv"),
     *(".8svx", ".svx", ".avr", ".gsm", ".ircam", ".paf", ".pvf", ".sf", ".voc", ".vox", ".wve"),
 )
-TABLE_SUFFIXES = (".csv", ".tsv", ".frm", ".txt")
+TABLE_SUFFIXES = (".csv", ".tsv", ".frm", ".table", ".txt")
 OWN_SUFFIXES = (".npy", ".npz", ".ark", *TABLE_SUFFIXES)
 HTK_SUFFIXES = (".htk", ".mfc", ".mfcc", ".plp", ".fbk", ".fbank", ".fb", ".fea", ".lpc", ".usr")
 OPENING_BYTES = 4096  # enough to tell a format by

@@ -98,6 +98,7 @@ def gather_corpus(
         return extractor.extract(named, (moments or {}).get(named.id))
 
     extractor.find_htk_rate(files)
+    extractor.find_table_period(files)
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
     front_ends = {path: archive.front_end.towards(wanted) for path, archive in archives.items()}

@@ -51,7 +51,9 @@ def _members(path: Path) -> Sequence[tuple[str, Member]] | None:
 
         return list(ark_members(path))
     if suffix in TABLE_SUFFIXES:
-        return None
+        from hmmkit.features.tables import table_members
+
+        return table_members(path)
     from hmmkit.features.array_files import hdf5_members, npz_members
 
     if suffix == ".npz":

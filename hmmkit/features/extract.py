@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, option
-from hmmkit.base.file_types import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES, holds_arrays
+from hmmkit.base.file_types import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES, TABLE_SUFFIXES, holds_arrays
 from hmmkit.base.file_types import OWN_SUFFIXES as OWN_SUFFIXES
 from hmmkit.base.messages import Notices
 from hmmkit.base.paths import NamedPath, suffix_of
@@ -109,6 +109,8 @@ class Extractor:
         self.source, self.by_speaker = self._in_force.source, self._in_force.by_speaker
         knows_rate = self._users.samplerate or self._users.sourcerate or self._users.astrained
         self._htk_rate = None if remembered is None or knows_rate else remembered.htk_rate
+        self._knows_period = "TARGETRATE" in self._users.stated or self._uses_our_model
+        self._table_period = 0.0  # until a table has shown it
         self._reported: set[str] = set()
         if remembered is not None and (refusals := self._users.remarks.against_models):
             raise HmmkitError("\n".join(refusals))
@@ -141,8 +143,17 @@ class Extractor:
         from hmmkit.features.tables import with_row_times
 
         statics = self.adopt(found.features, found.names, path)
-        is_set = "TARGETRATE" in self._users.stated or self._uses_our_model
-        return with_row_times(statics, found, path, is_set, self._notices)
+        table = found.at_period(self._table_period)
+        return with_row_times(statics, table, path, self._knows_period, self._notices)
+
+    def find_table_period(self, files: Sequence[NamedPath]) -> None:
+        """The largest table's rounded times tell it best."""
+        tables = {x.path: x for x in files if suffix_of(x.path) in TABLE_SUFFIXES}
+        if len(tables) > 1 and not self._knows_period:
+            with suppress(UtteranceError, OSError):  # the command names it
+                largest = max(tables, key=lambda path: path.is_file() and path.stat().st_size)
+                if not isinstance(found := read_own(tables[largest]), dict) and found.times:
+                    self._table_period = found.times.period
 
     def read_rows(self, path: Path, rows: slice | None) -> Statics | Finished:
         """As `read`, for some samples of a recording or some frames of an HTK parameter file."""
@@ -271,7 +282,7 @@ class Extractor:
             stored = stored.part(rows)
         if not len(stored.values):
             raise UtteranceError(f"{path} holds no frames. Check its recording.")
-        if not 1000 <= stored.period <= TICKS_PER_SECOND:
+        if stored.kind.base != "USER" and not 1000 <= stored.period <= TICKS_PER_SECOND:
             raise UtteranceError(
                 f"{path} has a frame period of {stored.period} in 100 ns. Check it."
             )

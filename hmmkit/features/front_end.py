@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND, are_one_period
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.transform import Transform, transformed
 from hmmkit.sound.config import MENDING_KEYS, Config, Formants
@@ -29,6 +29,7 @@ _CLEAR_LEAD = 0.05  # in log likelihood, for each frame and dimension
 Analyse = Callable[[Recording, int], Floats]  # at a sample rate
 _OVERRUN_SECONDS = 0.1  # labels end with the audio, a little after the last frame
 _TRACKER_DELAY = 0.055  # seconds; a tracker's first row comes half a window after the start
+_FASTEST_TRACKER = 0.0025  # seconds between frames; what is faster is a signal, and has no windows
 
 
 class HtkRate:
@@ -154,7 +155,12 @@ class FrontEnd:
         """Seconds on the labels' clock before frames begin whose first row has the time `start`."""
         if isinstance(start, SliceStart):
             return start.lateness
-        return start if start and start > max(_TRACKER_DELAY, 0.75 * self.frame_period) else 0
+        delay = _TRACKER_DELAY if self.frame_period >= _FASTEST_TRACKER else 0
+        return start if start and start > max(delay, 0.75 * self.frame_period) else 0
+
+    def overrun(self, seconds: float = _OVERRUN_SECONDS) -> float:
+        """The frames that stand for a margin of so many seconds of speech, at any rate."""
+        return max(seconds / max(self.frame_period, _FASTEST_TRACKER), 1)
 
     def frame_at(self, ticks: int | None, start: float | None = None) -> int:
         """The frame that begins nearest to a label's time."""
@@ -166,16 +172,22 @@ class FrontEnd:
         late = self.lateness(start := features.start)
         spans = [slice(self.frame_at(x.start, start), self.frame_at(x.end, start)) for x in labels]
         self.check_labels_end(end := max((x.stop for x in spans), default=0), features.frames)
-        early = late - min((x.start or 0 for x in labels), default=math.inf) / TICKS_PER_SECOND
-        if early > _OVERRUN_SECONDS and (features.frames - end) * self.frame_period > early / 2:
+        first = min((x.start or 0 for x in labels), default=math.inf) / TICKS_PER_SECOND
+        early = (late - first) / self.frame_period
+        if early > self.overrun() and features.frames - end > early / 2:
             raise UtteranceError(
-                f"begins at {late:g} s, and its labels begin and end earlier than it does. If they "
+                f"begins at {late:.15g} s, and its labels begin and end earlier than it does. If they "
                 "count from its first row, make its times begin at 0."
+            )
+        if len(labels) > 1 and not end:
+            raise UtteranceError(
+                "has labels that all end within its first frame. HTK's label files count in "
+                "100 ns; give seconds in a TextGrid or a CTM file."
             )
         return spans
 
     def check_labels_end(self, frame: int, frames: int) -> None:
-        if frame > frames + _OVERRUN_SECONDS / self.frame_period:
+        if frame > frames + self.overrun():
             raise UtteranceError(
                 f"has {frames} frames, but its labels run to frame {frame}. "
                 "Check their times, which count in 100 ns."
@@ -212,7 +224,7 @@ class FrontEnd:
         ours, theirs = self.settings, other.settings
         if other.origin is Origin.UNKNOWN:
             ours = {"TARGETKIND": str(Kind.from_code(self.kind.code))}
-        elif abs(self.frame_period - other.frame_period) * TICKS_PER_SECOND < 1:
+        elif are_one_period(*(x.frame_period * TICKS_PER_SECOND for x in (self, other))):
             ours.pop("TARGETRATE", None)  # an HTK file of ours gives the shift that was applied
         found = [
             f"{key} = {value}, not {theirs[key]}"

@@ -17,7 +17,7 @@ from hmmkit.base.errors import UtteranceError, option
 from hmmkit.base.file_types import first_bytes
 from hmmkit.base.output import replacing
 from hmmkit.base.text import PathLike, read_bytes
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND, are_one_period, period_text
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.statics import Finished, Statics, difference_weights, finished
@@ -33,7 +33,7 @@ _VECTOR_QUANTISED = 0o40000
 _CEPSTRA_WITH_DELTAS = 4  # LPDELCEP
 _INTEGER_REFLECTIONS = 5  # the base of HTK's IREFC, which is LPREFC in 16 bits
 _RESONANCE_TRACKS = (10_000, 32)  # the VTR database gives its 10 ms in microseconds
-_TAIL = struct.Struct(">8sIII")  # the mark, choices, 1 if there are variances, a CRC-32 of the rest
+_TAIL = struct.Struct(">8sIII")  # the mark, choices, tables of uncertainty in each, a CRC-32
 _TAIL_MARK = b"hmmkit+1"
 _SCALE_ROWS = 4  # a compressed file counts its two float vectors as four frames of shorts
 _MOST_BYTES = 1 << 26
@@ -158,19 +158,22 @@ def _split(path: Path, data: bytes) -> tuple[_Header, bytes, bytes]:
 
 
 def _with_tail(path: Path, values: Floats, tail: bytes) -> FeatureArrays:
-    _, choices, has_variances, checksum = _TAIL.unpack_from(tail.ljust(_TAIL.size))
-    body, tables = tail[_TAIL.size :], choices - 1 + choices * has_variances
-    if len(body) != tables * values.nbytes or zlib.crc32(body) != checksum or has_variances > 1:
+    _, choices, uncertain, checksum = _TAIL.unpack_from(tail.ljust(_TAIL.size))
+    body, tables = tail[_TAIL.size :], choices - 1 + choices * uncertain
+    if len(body) != tables * values.nbytes or zlib.crc32(body) != checksum:
         raise UtteranceError(f"{path} has variances that are cut short or damaged. Make it again.")
     stored = np.frombuffer(body, ">f4").reshape(tables, *values.shape).astype(np.float32)
     all_values = np.concatenate([values[None], stored[: choices - 1]])
-    return FeatureArrays(all_values, stored[choices - 1 :] if has_variances else None)
+    variances, *columns = [*stored[choices - 1 :].reshape(uncertain, *all_values.shape)] or [None]
+    return FeatureArrays(all_values, variances, factors=np.stack(columns, 3) if columns else None)
 
 
 def _tail(arrays: FeatureArrays) -> bytes:
-    variances = [] if arrays.variances is None else [arrays.variances]
-    body = np.concatenate([arrays.values[1:], *variances]).astype(">f4").tobytes()
-    return _TAIL.pack(_TAIL_MARK, arrays.choices, len(variances), zlib.crc32(body)) + body
+    """The further choices, then the variances of all, and then each column of their factors."""
+    uncertain = [] if arrays.variances is None else [arrays.variances]
+    uncertain += [] if arrays.factors is None else list(np.moveaxis(arrays.factors, 3, 0))
+    body = np.concatenate([arrays.values[1:], *uncertain]).astype(">f4").tobytes()
+    return _TAIL.pack(_TAIL_MARK, arrays.choices, len(uncertain), zlib.crc32(body)) + body
 
 
 def _written_order(config: Config) -> str:
@@ -198,11 +201,20 @@ def write_htk_features(path: PathLike, features: HtkFeatures, config: Config) ->
         raise UtteranceError(
             f"has {dimensions} dimensions, too many for an HTK file. Use {option('out')}."
         )
+    if not 1 <= round(features.period) < 1 << 31:
+        raise _unfit_period(features.period, "of up to 214 s")
     header = struct.pack(order + _HEADER, frames, round(features.period), width, code)
     checksum = _checksum(body, order) if config.savewithcrc else b""
     tail = _tail(features.uncertain) if features.uncertain else b""
     with replacing(path) as temporary:
         temporary.write_bytes(header + body + checksum + tail)
+
+
+def _unfit_period(period: float, held: str) -> UtteranceError:
+    return UtteranceError(
+        f"has a frame period of {period_text(period)}, and HTK's files hold only those {held}. "
+        "Write an archive."
+    )
 
 
 def _compress(values: Floats, order: str) -> bytes:
@@ -221,10 +233,15 @@ def _checksum(body: bytes, order: str) -> bytes:
 def as_htk_features(features: FeatureArrays, front_end: FrontEnd) -> HtkFeatures:
     if late := front_end.lateness(features.start):
         raise UtteranceError(
-            f"begins at {late:g} s, and HTK's files begin at 0. Make its times begin there, and "
+            f"begins at {late:.15g} s, and HTK's files begin at 0. Make its times begin there, and "
             "those of its labels with them."
         )
-    return HtkFeatures.of(features, front_end.kind, front_end.frame_period * TICKS_PER_SECOND)
+    period = front_end.frame_period * TICKS_PER_SECOND
+    drift = abs(round(period) / period - 1) * features.frames
+    is_held = drift < 0.5 and are_one_period(period, round(period))
+    if not is_held and front_end.origin is not Origin.AUDIO:
+        raise _unfit_period(period, "that are a whole number of 100 ns")
+    return HtkFeatures.of(features, front_end.kind, period)
 
 
 def as_finished(stored: HtkFeatures, wanted: FrontEnd) -> Finished | None:

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hmmkit.base.errors import HmmkitError, UtteranceError
-from hmmkit.corpus.storing import FeatureCsv
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, HtkRate, Origin
 from hmmkit.features.htk_files import (
@@ -19,7 +18,8 @@ from hmmkit.features.htk_files import (
     write_htk_features,
 )
 from hmmkit.features.statics import Statics
-from hmmkit.features.tables import row_times
+from hmmkit.features.table_output import FeatureCsv
+from hmmkit.features.table_times import row_times
 from hmmkit.features.transform import Layer, Transform
 from hmmkit.sound.config import Config
 from hmmkit.sound.hcopy_config import beyond_htk, hcopy_lines
@@ -104,28 +104,28 @@ def test_a_rate_must_lead_by_a_twentieth_for_each_dimension(native, fits, expect
 
 
 @pytest.mark.parametrize(
-    ("times", "heading", "expected"),
+    ("times", "unit", "expected"),
     [
-        ([20, 30, 40, 70], "time (ms)", (0.02, 100_000, [0, 1, 2, 5])),
-        ([0, 0.0001, 0.0002], "time", (0, 1000, [0, 1, 2])),
-        ([1, 1.49], "time", (1, 4_900_000, [0, 1])),
-        ([0, 0.006, 0.013, 0.019, 0.025, 0.031, 0.038], "time", (0, 62_500, range(7))),
-        ([0, 0.01, 30], "time", (0, 100_000, [0, 1, 3000])),
-        ([0, 0.01, 30.01], "time", (2, "is far after")),
-        ([0, 0.00009], "time", (1, "no frame period")),
-        ([0, 0.5], "time", (1, "no frame period")),
-        ([0, 0.01, 0.01], "time", (2, "not after")),
-        ([0, 1e9], "time", (1, "beyond 1e9")),
-        ([0, 0.01, 0.02, 0.03, 0.044, 0.058, 0.072], "time", (3, "out of step")),
+        ([20, 30, 40, 70], 1e-3, (0.02, 100_000, [0, 1, 2, 5])),
+        ([0, 0.0001, 0.0002], 1, (0, 1000, [0, 1, 2])),
+        ([1, 1.49], 1, (1, 4_900_000, [0, 1])),
+        ([0, 0.006, 0.013, 0.019, 0.025, 0.031, 0.038], 1, (0, 62_500, range(7))),
+        ([0, 0.01, 30], 1, (0, 100_000, [0, 1, 3000])),
+        ([0, 0.01, 30.01], 1, (2, "is far after")),
+        ([0, 9e-8], 1, (1, "past the limits")),
+        ([0, 2e8], 1, (1, "past the limits")),
+        ([0, 0.01, 0.01], 1, (2, "not after")),
+        ([0, 2e11], 1, (1, "beyond 100,000,000,000")),
+        ([0, 0.01, 0.02, 0.03, 0.044, 0.058, 0.072], 1, (3, "out of step")),
     ],
 )
-def test_row_times(times, heading, expected):
+def test_row_times(times, unit, expected):
     if len(expected) == 2:
         with pytest.raises(ValueError, match=expected[1]) as raised:
-            row_times(np.array(times), heading)
+            row_times(np.array(times), unit)
         assert raised.value.args[0] == expected[0]
     else:
-        found = row_times(np.array(times, float), heading)
+        found = row_times(np.array(times, float), unit)
         assert (found.start, found.frames.tolist()) == (expected[0], list(expected[2]))
         assert found.fit(expected[1]) and not found.fit(1.6 * expected[1])
 

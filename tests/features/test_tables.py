@@ -84,8 +84,8 @@ def test_times_survive_an_archive_and_rows_that_were_left_out_are_missing(run):
     ("text", "cause"),
     [
         ("time,x\n0,1\n.01,1\n.005,1", "a.csv:4: this time is not after the one before"),
-        ("time,x\n0,1\n10,1\n20,1", "a.csv:3: this time is 10 s after the one before"),
-        ("time,x\n0,1\n0:01,1\n0:02,1", "a.csv:3: this time is not a number"),
+        ("time (beats),x\n0,1\n10,1\n20,1", "a.csv:2: this time has a unit other than"),
+        ("time,x\n0,1\n0:01,1\n0:02,1", "a.csv:2: this time is not a number"),
         ("x\n1\n\n2\n3", "a.csv:3: is blank"),
     ],
 )
