@@ -176,8 +176,8 @@ class FrontEnd:
         early = (late - first) / self.frame_period
         if early > self.overrun() and features.frames - end > early / 2:
             raise UtteranceError(
-                f"begins at {late:.15g} s, and its labels begin and end earlier than it does. If they "
-                "count from its first row, make its times begin at 0."
+                f"begins at {late:.15g} s, and its labels begin and end earlier than it does. "
+                "If they count from its first row, make its times begin at 0."
             )
         if len(labels) > 1 and not end:
             raise UtteranceError(

@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import cached_property
 from itertools import dropwhile, islice, takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 

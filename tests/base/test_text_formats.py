@@ -176,7 +176,7 @@ def test_damaged_files_give_a_result_or_our_own_error(parse, tmp_path, reader, d
         (read_dictionary, "A a\nB\n", "file:2: B has no phones"),
         (read_dictionary, b"A a\n\x81 e\n", "file:2: is neither Unicode nor Windows-1252"),
         (read_config, "\nNUMCHAN = 3", "file:2: NUMCHAN is not a key .* Did you mean NUMCHANS"),
-        (read_config, "TARGETRATE = 10", "file:1: .*10 ms is 100000"),
+        (read_config, "TARGETRATE = 0.01", "file:1: .*10 ms is 100000"),
         (read_config, "V1COMPAT = T", "file:1: only V1COMPAT = F"),
         (read_config, "TARGETKIND = MFCC_A", "_A needs _D"),
         (read_grammar, "$digit = A;\n( $digits )", r"file:2: \$digits is not defined. Did you"),

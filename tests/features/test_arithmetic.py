@@ -200,7 +200,7 @@ def test_a_series_gives_the_general_readers_features_or_none(tmp_path, storage, 
     assert (series.read(path) is None) == (storage != "SAVEWITHCRC=F")
     path.write_bytes(data[:-1])
     assert series.read(path) is None
-    general(4, 1.1e15)
+    general(4, 1.1e18)
     assert series.read(path) is None
 
 
