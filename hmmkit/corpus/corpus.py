@@ -8,7 +8,6 @@ from pathlib import Path
 from stat import S_ISREG
 from typing import TYPE_CHECKING, NamedTuple
 
-from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.paths import ID_ADVICE, NamedPath, check_ids
@@ -17,6 +16,7 @@ from hmmkit.features.containers import is_archive as is_archive
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.moments import Moments
 from hmmkit.features.transform import Transform, transformed
 from hmmkit.sound.config import Config
 
@@ -71,7 +71,7 @@ def gather_corpus(
     uncertainty: Uncertainty = _ALL_UNCERTAINTY,
     *,
     owner: object = "the model",
-    moments: Mapping[str, Doubles] | None = None,
+    moments: Mapping[str, Moments] | None = None,
 ) -> Corpus:
     """Checks that all inputs have one front end, the one that `owner` wants.
 

@@ -18,13 +18,14 @@ from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import conformed
 from hmmkit.features.htk_files import as_htk_features, write_htk_features
+from hmmkit.features.moments import Moments
 from hmmkit.features.statics import Statics
 from hmmkit.sound.config import Config
 
 
 def speaker_moments(
     extractor: Extractor, paths: Sequence[NamedPath], speakers: Speakers, workers: Workers
-) -> dict[str, Doubles] | None:
+) -> dict[str, Moments] | None:
     """By id, the moments of all that the utterance's speaker said; None without speakers."""
     full_names = {named.id: named.full_name for named in paths if speakers.are_given}
     if not (owners := speakers.find(full_names, full_names)):
@@ -33,26 +34,33 @@ def speaker_moments(
     needed = {owners[named.id] for named in workers.share(paths)}
     files = [named for named in paths if owners[named.id] in needed]
 
+    found: dict[str, Moments] = {}
+
     def measure(named: NamedPath) -> Doubles | None:
         try:
             statics = extractor.read(named)
         except UtteranceError:
-            return None  # the second pass names it
+            return None  # it is named when it is stored
         if not isinstance(statics, Statics):
             raise HmmkitError(f"{named.path}: is normalised already. Start from the audio.")
-        return statics.moments()
+        moments = found.get(owners[named.id]) or Moments.unknown(len(statics.names))
+        return moments.sums(*statics.counted())
 
-    totals: dict[str, Doubles] = {}
     with closing(Batch(len(files), workers)) as batch:
-        for named, moments in batch.each(measure, files):
-            if moments is not None:
-                total = totals.setdefault(owners[named.id], 0 * moments)
-                if total.shape != moments.shape:
-                    raise HmmkitError(
-                        f"{named.path}: differs in size from its speaker's other files."
-                    )
-                total += moments
-    return {name: totals[speaker] for name, speaker in owners.items() if speaker in totals}
+        while files:  # only values with variances take more than one pass
+            totals: dict[str, Doubles] = {}
+            for named, sums in batch.each(measure, files):
+                if sums is not None:
+                    total = totals.setdefault(owners[named.id], 0 * sums)
+                    if total.shape != sums.shape:
+                        raise HmmkitError(
+                            f"{named.path}: differs in size from its speaker's other files."
+                        )
+                    total += sums
+            for speaker, sums in totals.items():
+                found[speaker] = found.get(speaker, Moments.unknown(sums.shape[1])).refined(sums)
+            files = [x for x in files if (own := owners[x.id]) in totals and found[own].passes_left]
+    return {name: found[speaker] for name, speaker in owners.items() if speaker in found}
 
 
 def convert_pairs(

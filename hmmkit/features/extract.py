@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
-from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.base.file_types import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES, TABLE_SUFFIXES, holds_arrays
 from hmmkit.base.file_types import OWN_SUFFIXES as OWN_SUFFIXES
@@ -24,8 +24,10 @@ from hmmkit.features.htk_files import (
     is_htk_features,
     read_htk_features,
 )
+from hmmkit.features.moments import Moments
 from hmmkit.features.own_arrays import features_of_arrays
 from hmmkit.features.statics import Finished, Statics
+from hmmkit.features.wild import MOST_NAMED
 from hmmkit.sound.config import HEADERLESS_FORMATS, Config, Formants
 from hmmkit.sound.kind import Kind
 from hmmkit.sound.recording import Recording, read_recording
@@ -119,7 +121,7 @@ class Extractor:
     def notices(self) -> Notices:
         return self._notices
 
-    def extract(self, named: NamedPath, moments: Doubles | None = None) -> Finished:
+    def extract(self, named: NamedPath, moments: Moments | None = None) -> Finished:
         """`moments` are the speaker's, where the config normalises by speaker."""
         found = self.read(named)
         return found.completed(moments) if isinstance(found, Statics) else found
@@ -240,7 +242,12 @@ class Extractor:
             )
         self._report_unused(lambda: used_for_values(config), "features of your own")
         columns = columns or config.targetkind.static_names(statics.values.shape[2])
-        return Statics(statics.checked(), columns, config, Origin.IMPORTED)
+        report = partial(self._report_wild, name)
+        return Statics(statics.checked(), columns, config, Origin.IMPORTED, report=report)
+
+    def _report_wild(self, name: object, found: str) -> None:
+        message = "%s: %s. Such values do not count in the mean, unless WEIGHMEANS = F."
+        self._notices.warn(message, name, found, most=MOST_NAMED)
 
     def notice_archive(self, front_end: FrontEnd, name: object, alone: bool) -> None:
         """`alone` says that all the inputs are archives."""
@@ -296,4 +303,6 @@ class Extractor:
             lambda: used_for_htk(config, stored, not isinstance(found, Statics)),
             "HTK parameter files",
         )
+        if isinstance(found, Statics):
+            return found._replace(report=partial(self._report_wild, path))
         return found

@@ -1,6 +1,6 @@
 """From static features to whole vectors: normalisation, differences and dropped columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import lru_cache, reduce
@@ -12,6 +12,8 @@ from hmmkit.base.arrays import Doubles, Flags, Floats
 from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.features.moments import Moments, moments_of
+from hmmkit.features.wild import description, wild_in_one, without
 from hmmkit.kernels.frames import completed
 from hmmkit.sound.config import Config
 
@@ -79,18 +81,23 @@ class Statics(NamedTuple):
     stored_differences: tuple[Floats, ...] = ()
     # Of the first columns, where the front end knows how their errors hang together in time.
     difference_variances: tuple[Floats, ...] = ()
+    report: Callable[[str], object] = str  # hears of wild values
 
-    def moments(self) -> Doubles:
-        """Rows of counts, sums and sums of squares, which add up over a speaker's utterances."""
-        counted = slice(None) if self.sounding is None else self.sounding
-        values, variances = self.features.choice(0, counted)
-        counts = np.full(len(self.names), len(values))
-        if variances is not None:
-            counts = np.isfinite(variances).sum(axis=0)
-        wide = values.astype(np.float64)
-        return np.array([counts, wide.sum(axis=0), np.einsum("td,td->d", wide, wide)])
+    def counted(self) -> tuple[Floats, Floats | None]:
+        """The values that count towards a mean, and the variances by which they are weighed.
 
-    def completed(self, moments: Doubles | None = None) -> Finished:
+        The denoiser aims at the features of clean speech, whose mean weighs all frames alike.
+        """
+        weighs = self.origin is Origin.IMPORTED and self.config.weighmeans
+        features = self.features.restricted(float(weighs), alternatives=False)
+        if weighs and (found := wild_in_one(features)):
+            bursts, fences = found
+            # They stay, since only a corpus or a model can tell them surely from rare, real ones.
+            self.report(description(bursts, features, self.names))
+            features = without(features, fences.within(bursts, features))
+        return features.choice(0, slice(None) if self.sounding is None else self.sounding)
+
+    def completed(self, moments: Moments | None = None) -> Finished:
         """Applies _Z, with the utterance's own moments if none are given, then _D, _A, _T, _N."""
         config, kind = self.config, self.config.targetkind
         energy = self.names.index("energy") if kind.has("E") and "energy" in self.names else None
@@ -98,18 +105,19 @@ class Statics(NamedTuple):
         front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
         has_extras = self.features.variances is not None or self.features.choices > 1
         is_usual = not (config.varnorm or self.stored_differences or kind.suppressed in self.names)
+        counted = self.counted() if kind.has("Z") and moments is None else None
+        is_plain = not moments and self.sounding is None and (not counted or counted[1] is None)
         # For most features, the kernel spares an eighth of the time of coding them.
-        if moments is None and self.sounding is None and is_usual and not has_extras:
+        if is_plain and is_usual and not has_extras:
             weights = difference_weights(config)
             whole = completed(self.features.values[0], centred * kind.has("Z"), weights)
             return finished(FeatureArrays(whole), front_end, self.duration, self.start)
         values, scales = self.features.values.astype(np.float64), np.ones(len(self.names))
         if kind.has("Z"):
-            counts, sums, squares = self.moments() if moments is None else moments
-            means, squares = sums / np.maximum(counts, 1), squares / np.maximum(counts, 1)
+            moments = moments or moments_of(*(counted or self.counted()))
+            means = moments.mean.copy()
             if config.varnorm:
-                spread = squares - means**2
-                scales = np.where(spread > 1e-12 * squares, spread, 1) ** -0.5
+                scales = np.where(moments.varies, moments.observed, 1) ** -0.5
             means[centred:], scales[centred:] = 0, 1
             values = (values - means) * scales
 

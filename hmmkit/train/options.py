@@ -12,6 +12,7 @@ from hmmkit.base.options import (
     Sourced,
     SpeakerOptions,
     Uncertain,
+    Wild,
     optional,
     repeatable,
     required,
@@ -207,7 +208,7 @@ class NetworkOptions(SpeakerOptions, heading="Networks"):
     held_out: Paths = repeatable(_HELD_OUT_HELP)
 
 
-class Htransform(Sourced, NetworkOptions, Workers):
+class Htransform(Sourced, NetworkOptions, Wild, Workers):
     """Estimate PCA, LDA or a bottleneck network over spliced frames.
 
     hcopy applies the result, and a model trained on its features remembers it.

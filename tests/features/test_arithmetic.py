@@ -17,6 +17,7 @@ from hmmkit.features.htk_files import (
     read_htk_features,
     write_htk_features,
 )
+from hmmkit.features.moments import moments_of
 from hmmkit.features.statics import Statics
 from hmmkit.features.table_output import FeatureCsv
 from hmmkit.features.table_times import row_times
@@ -152,7 +153,7 @@ def test_a_transforms_variances_follow_its_slopes(activation):
 
 def test_normalisation_scales_stored_differences_and_variances():
     values, deltas, variances = normal(1, 9, 2) + 5, normal(1, 9, 2)[:, ::-1], normal(9, 2) ** 2
-    config = config_of("TARGETKIND=USER_D_Z VARNORM=T")
+    config = config_of("TARGETKIND=USER_D_Z VARNORM=T WEIGHMEANS=F")
     known = {"stored_differences": (deltas,), "difference_variances": (2 * variances,)}
     arrays = FeatureArrays(values, variances[None])
     found, _ = Statics(arrays, ("a", "b"), config, Origin.IMPORTED, **known).completed()
@@ -187,7 +188,7 @@ def test_a_series_gives_the_general_readers_features_or_none(tmp_path, storage, 
         write_htk_features(path, HtkFeatures(values, Kind.parse("USER_E"), 1e5), config_of(storage))
         stored, config = read_htk_features(path).arrays, config_of(f"TARGETKIND={wanted}")
         statics = Statics(stored, ("a", "b", "energy"), config, Origin.IMPORTED)
-        return statics.completed(statics.moments())
+        return statics.completed(moments_of(*statics.counted()))
 
     path = tmp_path / "a.htk"
     series = HtkSeries.like(path, *general(10))

@@ -12,8 +12,9 @@ from conftest import ROOT
 from htk_recordings import htk, recordings
 
 import hmmkit
+from hmmkit.features.htk_files import read_htk_features, write_htk_features
 from hmmkit.sound import config_file
-from hmmkit.sound.config import KEYS
+from hmmkit.sound.config import KEYS, Config
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.config_text import built_in_configs
 
@@ -87,6 +88,7 @@ CASES = {
     "DELTASCALE": (2, 3),
     "ACCSCALE": (2, 3),
     "VARNORM": ("T", "F"),
+    "WEIGHMEANS": ("F", "T", "TARGETKIND = USER_Z", "a.npy"),
     "NORMALISEBY": ("SPEAKER", "UTTERANCE"),
     "DROP": ("*1", "*2"),
     "SAVECOMPRESSED": ("T", "F", "", "a.wav", "out.htk"),
@@ -119,9 +121,12 @@ def inputs(tmp_path_factory):
     (folder / "a.raw").write_bytes(stereo.tobytes())
     header = np.array([6, 1, 1, 500, 2400, 0], "<i2").tobytes()
     (folder / "timit.adc").write_bytes(header + stereo[:, 0].tobytes())
-    np.save(folder / "a.npy", rng.normal(size=(20, 3)))
+    np.save(folder / "a.npy", np.vstack([rng.normal(size=(20, 3)), [0, -9999, 0]]))
     for name, config in ("static.mfc", "mfcc13"), ("whole.mfc", "mfcc39"), ("archive.h5", "mfcc13"):
         hmmkit.hcopy([folder / "a.wav", folder / name], config=config)
+    stored = read_htk_features(folder / "static.mfc")
+    stored.values[3, 0] = -1e6
+    write_htk_features(folder / "static.mfc", stored, Config())
     return folder
 
 
