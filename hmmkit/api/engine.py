@@ -20,6 +20,7 @@ from hmmkit.labels.phones import SILENCE
 from hmmkit.language.options import Vocabulary
 from hmmkit.model.continuous import ContinuousModel
 from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.model_file import (
     BuiltIn,
     built_in_model,
@@ -86,6 +87,12 @@ class Engine(NamedTuple):
     def states(self) -> tuple[str, ...]:
         model = self.model
         return tuple(model.state_names if isinstance(model, DiscreteModel) else model.phones)
+
+    @property
+    def densities(self) -> Mixtures:
+        """Of one frame in each state."""
+        model = self.model
+        return model.mixtures if isinstance(model, DiscreteModel) else model.dwell_densities()
 
     def save(self, path: PathLike) -> None:
         save_model(path, self.model, self.settings)

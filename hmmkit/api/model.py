@@ -25,9 +25,9 @@ from hmmkit.base.workers import Workers
 from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.corpus.wild import tamed
 from hmmkit.features.features import Uncertainty
 from hmmkit.language.options import Silence
-from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import InitialOptions, Layout, Passes, TrainingOptions
 
@@ -66,6 +66,7 @@ class Model:
         initial = InitialOptions(dictionary=lexicon, **given.values(*_FIRST))
         transcripts = as_transcripts(given.transcripts, "transcripts")
         data = _in_memory(list(given.features), transcripts, Uncertainty.of(given))
+        data = tamed(data, given)
         with data.corpus.batch(given) as batch:
             engine = Engine.initial(data, initial, batch)
             return cls(engine.trained(data, TrainingOptions.of(given, dictionary=lexicon), batch))
@@ -95,10 +96,7 @@ class Model:
 
     @cached_property
     def _scorer(self) -> Scorer:
-        model = self._engine.model
-        return Scorer(
-            model.mixtures if isinstance(model, DiscreteModel) else model.dwell_densities()
-        )
+        return Scorer(self._engine.densities)
 
     def __repr__(self) -> str:
         dimensions = len(self._engine.front_end.names)

@@ -23,6 +23,7 @@ from hmmkit.base.errors import HmmkitError, UtteranceError, require
 from hmmkit.base.options import method, optional
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.transcribed import Transcribed
+from hmmkit.corpus.wild import Tamer
 from hmmkit.decode.discrete import DiscreteSearcher, SummingSearcher
 from hmmkit.decode.options import Level, Recognition, SearchOptions
 from hmmkit.decode.searcher import Outcome, Searcher, align, search_whole, warn_of_strayed
@@ -54,6 +55,7 @@ class Recogniser:
         self._options = SearchOptions.of(given, dictionary=as_lexicon(given.dictionary), **levels)
         self._options.refuse_for(self._engine.kind)
         self._uncertainty = Uncertainty.of(given, self._engine.settings)
+        self._tamer = Tamer(self._engine.densities, given)
         self._aligner: Searcher | None = None
         self._aligned_words: set[str] = set()
 
@@ -93,6 +95,7 @@ class Recogniser:
         if sums and isinstance(searcher, DiscreteSearcher):
             searcher = SummingSearcher(searcher)
         arrays, front_end = self._unwrapped(features)
+        arrays = self._tamer.features(arrays, front_end, _NAME)
         try:
             if labels is None:
                 return search_whole(searcher, arrays, [], front_end)

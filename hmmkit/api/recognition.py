@@ -8,6 +8,7 @@ from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate
 from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
 from hmmkit.corpus.speakers import Speakers
+from hmmkit.corpus.wild import Tamer
 from hmmkit.decode.options import HviteUnc
 from hmmkit.decode.searcher import SearchJob
 from hmmkit.labels.output import LabelOutput
@@ -21,6 +22,7 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
     engine = Engine.load(options.model, options.hmm_list)
     corpus = inputs.corpus(engine.front_end, trained=engine.settings)
+    corpus = Tamer(engine.densities, options).corpus(corpus)
     job = SearchJob(corpus, options)
     output.check(job.ids, [inputs.files, job.files])
     for archive in options.further_outputs.values():

@@ -5,7 +5,10 @@ from hmmkit.base.errors import require
 from hmmkit.base.hdf5 import kind_and_settings
 from hmmkit.base.options import Uncertain, command
 from hmmkit.base.output import check_output
+from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.corpus.wild import tamed
 from hmmkit.features.front_end_file import load_network, load_transform, save_transform
 from hmmkit.model.model_file import load_model, save_model, with_built_in_file
 from hmmkit.train.checkpoint import Checkpoint
@@ -20,6 +23,7 @@ def hinit(options: Hinit) -> dict[str, str]:
     data = inputs.transcribed(inputs.corpus(), options.labels)
     check_output(options.out, [inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus, options)
+    data = tamed(data, options)
     with data.corpus.batch(options) as batch:
         Engine.initial(data, options, batch).save(options.out)
     return batch.skipped
@@ -42,6 +46,7 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
     )
     check_output(out, data.transcripts.files)
     report_unused_uncertainty(data.corpus, options, "method")
+    data = tamed(data, options)
     paths = [each.path for each in data.corpus.utterances]
     with data.corpus.batch(options) as batch, Checkpoint(out, batch, paths) as checkpoint:
         check_output(checkpoint.path, inputs.files)
@@ -65,6 +70,7 @@ def htie(options: Htie) -> dict[str, str]:
     check_output(options.out, [paths, inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus, options)
     report_unused_silence(options, monophones.hmms)
+    data = tamed(data, options)
     with data.corpus.batch(options) as batch:
         settings = options.settings | corpus.uncertainty.settings
         save_model(options.out, tied_triphones(monophones, data, options, batch), settings)
@@ -88,6 +94,8 @@ def htransform(options: Htransform) -> dict[str, str]:
     data = inputs.transcribed(corpus, options.labels) if has_classes else None
     labels = data.transcripts.files if data else None
     check_output(options.out, [labels, owner, inputs.files], hdf5=True)
+    whole = tamed(data or TranscribedCorpus(corpus, Transcripts("")), options)
+    corpus, data = whole.corpus, data and whole
     with corpus.batch(options) as batch:
         save_transform(options.out, *estimate_transform(corpus, data, start, options, batch))
     return batch.skipped
