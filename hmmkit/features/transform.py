@@ -1,17 +1,22 @@
 """A map learnt from data, from a few neighbouring frames to new features."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.base.arrays import Doubles, Floats, sigmoid
+from hmmkit.base import limits
+from hmmkit.base.arrays import Doubles, Flags, Floats, sigmoid
 from hmmkit.features.features import FeatureArrays
 
 ACTIVATIONS = ("linear", "sigmoid", "relu")
+COVARIANCES = ("diagonal", "full")
 _BLOCK_FRAMES = 2048
+_BLOCK_NUMBERS = 2**19
+_UTTERLY_VAGUE = 1e6  # how much wider a missing input's direction is than the outputs are large
 
 
 class Layer(NamedTuple):
@@ -38,8 +43,14 @@ def neighbours(frames: Any, context: int, length: int) -> Any:
     return np.clip(frames[:, None] + np.arange(-context, context + 1), 0, length - 1)
 
 
-def frame_blocks(length: int) -> list[Any]:
-    return np.split(np.arange(length), range(_BLOCK_FRAMES, length, _BLOCK_FRAMES))
+def spliced(values: Any, frames: Any, context: int) -> Any:
+    around = values[neighbours(frames, context, len(values))]
+    return around.reshape(len(frames), (2 * context + 1) * values.shape[1])
+
+
+def frame_blocks(length: int, numbers_each: int = 1) -> list[Any]:
+    step = max(1, min(_BLOCK_FRAMES, _BLOCK_NUMBERS // numbers_each))
+    return np.split(np.arange(length), range(step, length, step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +59,8 @@ class Transform:
     input_names: tuple[str, ...]
     context: int  # frames on each side; they are joined from the earliest to the latest
     layers: tuple[Layer, ...]
+    covariance: str = "diagonal"  # what is kept of errors that were unrelated in the inputs
+    usual: Doubles | None = None  # the mean and the variance of each input in training
 
     @cached_property
     def label(self) -> str:
@@ -55,7 +68,8 @@ class Transform:
         import hashlib  # which would load OpenSSL for every command
 
         arrays = (array.tobytes() for layer in self.layers for array in layer[:2])
-        return f"{self.method}-{hashlib.sha256(b''.join(arrays)).hexdigest()[:12]}"
+        whole = b"".join(arrays) + b"full" * (self.covariance == "full")
+        return f"{self.method}-{hashlib.sha256(whole).hexdigest()[:12]}"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Transform) and self.label == other.label
@@ -70,6 +84,10 @@ class Transform:
 
     def fault(self) -> str | None:
         size = len(self.input_names) * (2 * self.context + 1)
+        usual = np.zeros((2, len(self.input_names))) if self.usual is None else self.usual
+        fits = usual.shape == (2, len(self.input_names)) and np.isfinite(usual).all()
+        if self.covariance not in COVARIANCES or not fits or (usual[1] < 0).any():
+            return "what a transform says of its inputs' uncertainty is damaged"
         for weights, biases, activation in self.layers:
             if biases.ndim != 1 or weights.shape != (size, len(biases)):
                 return "the layers of a transform do not fit one another"
@@ -79,30 +97,65 @@ class Transform:
         return None if self.layers and size else "a transform has no outputs"
 
     def apply(self, features: FeatureArrays) -> FeatureArrays:
-        choices = [self._choice(*features.choice(n)) for n in range(features.choices)]
-        values, variances = np.stack(choices, axis=1)
-        if features.variances is None:
-            return FeatureArrays(values.copy()).checked()  # which frees the zeros
-        return FeatureArrays(values, variances).checked()
+        if features.variances is None or not (features.variances.any() or features.rank):
+            values = np.stack([self._choice(each)[0] for each in features.values])
+            zeros = None if features.variances is None else np.zeros_like(values)
+            return FeatureArrays(values, zeros).checked()
+        # A network is taken to be linear around the likeliest clean inputs. Around a wild value,
+        # its units would be saturated, and so seem certain.
+        is_linear = all(layer.activation == "linear" for layer in self.layers)
+        points, offsets = features.values, [None] * features.choices
+        if self.usual is not None:
+            given = np.where(np.isinf(features.variances), self.usual[0].astype("f4"), points)
+            points = given if is_linear else likeliest(features, *self.usual)
+            offsets = offsets if is_linear else list(given - points)
+        if self.covariance == "diagonal" and features.factors is None:
+            choices = list(map(self._choice, points, offsets, features.variances))
+            return FeatureArrays(*np.stack(choices, axis=1)).checked()
+        values = np.stack([self._choice(*each)[0] for each in zip(points, offsets, strict=True)])
+        return _with_errors(
+            values, features, self.context, lambda n, frames: self._slopes(points[n], frames)
+        ).checked()
 
-    def _choice(self, values: Floats, variances: Floats | None) -> Floats:
-        """Values, and variances to first order, as if the units' errors were unrelated."""
-        if variances is not None and not variances.any():
-            variances = None
+    def _choice(
+        self, values: Floats, offsets: Floats | None = None, variances: Floats | None = None
+    ) -> Floats:
+        """Outputs at `values + offsets` and their variances, both to first order.
+
+        The units' errors are taken to be unrelated.
+        """
         results = np.zeros((2, len(values), len(self.layers[-1].biases)), np.float32)
         for frames in frame_blocks(len(values)):
-            block = values[neighbours(frames, self.context, len(values))].reshape(len(frames), -1)
+            block = spliced(values, frames, self.context)
+            shift = None if offsets is None else spliced(offsets, frames, self.context)
             spread = None if variances is None else self._first_variances(variances, frames)
             for depth, layer in enumerate(self.layers):
                 block = layer.apply(block)
+                if shift is not None:
+                    shift = shift @ layer.weights * layer.slopes(block)
                 if spread is not None:
                     spread = _summed_variances(spread, layer.weights) if depth else spread
                     np.multiply(
                         spread, layer.slopes(block) ** 2, out=spread, where=np.isfinite(spread)
                     )
             with np.errstate(over="ignore"):
-                results[0, frames], results[1, frames] = block, 0 if spread is None else spread
+                results[0, frames] = block if shift is None else block + shift
+                results[1, frames] = 0 if spread is None else spread
         return results
+
+    def _slopes(self, values: Floats, frames: Any) -> Any:
+        """Of each output with respect to each spliced input: (frames, inputs, outputs)."""
+        first, *later = self.layers
+        if not later and first.activation == "linear":
+            return first.weights
+        block, slopes = spliced(values, frames, self.context), []
+        for layer in self.layers:
+            block = layer.apply(block)
+            slopes.append(layer.slopes(block)[:, None])
+        result = np.eye(block.shape[1], dtype=np.float32)
+        for layer, own in zip(self.layers[::-1], slopes[::-1], strict=True):
+            result = np.tensordot(result * own, layer.weights, (2, 1))
+        return result.swapaxes(1, 2)
 
     def _first_variances(self, variances: Floats, frames: Any) -> Doubles:
         """Of the first layer's sums."""
@@ -129,7 +182,116 @@ def _summed_variances(variances: Any, weights: Any) -> Doubles:
     return np.where(missing @ squares > 0, np.inf, summed) if missing.any() else summed
 
 
+def likeliest(features: FeatureArrays, means: Doubles, spreads: Doubles) -> Floats:
+    """The clean values, if each column's are Gaussian with this mean and variance."""
+    variances, gaps = features.variances_or_zeros, features.values - means
+    precisions = 1 / np.maximum(spreads + variances, np.finfo(float).tiny ** 0.25)
+    shares = np.where(variances > 0, spreads * precisions, 1)
+    if features.factors is not None:
+        weighted = (features.factors * precisions[..., None]).swapaxes(2, 3)
+        system = weighted @ features.factors
+        system += np.eye(features.rank) * (1 + 1e-12 * system)  # lest rounding make it singular
+        gaps -= (features.factors @ np.linalg.solve(system, weighted @ gaps[..., None]))[..., 0]
+    return np.asarray(means + shares * gaps, np.float32)
+
+
 def transformed(features: FeatureArrays, transforms: Iterable[Transform]) -> FeatureArrays:
     for transform in transforms:
         features = transform.apply(features).lasting(features.duration, features.start)
     return features
+
+
+def linearly_mapped(
+    features: FeatureArrays, weights: Any, biases: Any = 0.0, context: int = 0
+) -> FeatureArrays:
+    """`spliced @ weights + biases`, with the whole covariance of its errors.
+
+    `weights` is (spliced inputs, outputs), or one such for each frame. The value that stands in a
+    missing input's place is used, and should be a typical one.
+    """
+
+    def maps(_: int, frames: Any) -> Any:
+        return weights if weights.ndim == 2 else weights[frames]
+
+    values = np.empty((features.choices, features.frames, weights.shape[-1]), np.float32)
+    for choice, frames in product(range(features.choices), frame_blocks(features.frames)):
+        rows = spliced(features.values[choice], frames, context).astype(float)
+        sums = np.einsum("...i,...io->...o", rows, maps(choice, frames), optimize=True)
+        values[choice, frames] = sums + biases
+    return _with_errors(values, features, context, maps)
+
+
+def _with_errors(
+    values: Floats, inputs: FeatureArrays, context: int, slopes: Callable[[int, Any], Any]
+) -> FeatureArrays:
+    """`slopes` gives the map of a choice at some frames, for each of them or for all."""
+    if inputs.variances is None:
+        return FeatureArrays(values)
+    (choices, length, outputs), width = values.shape, inputs.values.shape[2]
+    errors_each = (2 * context + 1) * (width + inputs.rank)
+    usual_sizes = np.median(np.abs(values[0]), axis=0)
+    variances, found = np.zeros_like(values), []
+    for choice, frames in product(range(choices), frame_blocks(length, errors_each * outputs)):
+        span, around = slice(frames[0], frames[-1] + 1), neighbours(frames, context, length)
+        maps = slopes(choice, frames).reshape(-1, 2 * context + 1, width, outputs)
+        maps = np.broadcast_to(maps, (*around.shape, width, outputs))
+        errors, missing = _errors(inputs, choice, around, maps)
+        # An error that reaches one output alone is no correlation.
+        alone = np.count_nonzero(errors, axis=2) == 1
+        with np.errstate(over="ignore"):
+            variances[choice, span] = np.einsum("fe,feo,feo->fo", alone, errors, errors)
+        lost = ((alone & missing)[..., None] & (errors != 0)).any(axis=1)
+        lost[np.isinf(inputs.variances[choice, around]).all(axis=(1, 2))] = True
+        variances[choice, span][lost] = np.inf
+        sizes = usual_sizes + np.abs(values[choice, span], dtype=float)
+        sizes[sizes == 0] = limits.VALUE  # such an output says nothing of the unit
+        errors[alone] = 0
+        errors *= np.where(np.isinf(variances[choice, span]), 0, 1 / sizes)[:, None]
+        factors = _fewest_factors(errors, missing) * sizes[..., None]
+        factors /= np.maximum(1, np.abs(factors).max(axis=1, keepdims=True) / (0.9 * limits.VALUE))
+        found.append((choice, span, factors.astype(np.float32)))
+    rank = max(factors.shape[2] for *_, factors in found)
+    all_factors = np.zeros((*values.shape, rank), np.float32)
+    for choice, span, factors in found:
+        all_factors[choice, span, :, : factors.shape[2]] = factors
+    return FeatureArrays(values, variances, factors=all_factors if rank else None)
+
+
+def _errors(inputs: FeatureArrays, choice: int, around: Any, maps: Any) -> tuple[Doubles, Flags]:
+    """What each independent error does to the outputs, and whether it is a missing value's."""
+    own = inputs.variances_or_zeros[choice, around]
+    uncertain = np.argsort(own == 0, axis=2)[..., : np.count_nonzero(own, axis=2).max()]
+    picked = *np.indices(uncertain.shape, sparse=True)[:2], uncertain
+    missing = np.isinf(own[picked])
+    errors = maps[picked] * np.sqrt(np.where(missing, 1, own[picked]), dtype=float)[..., None]
+    if inputs.factors is not None:
+        shared = inputs.factors[choice, around].swapaxes(2, 3).astype(float) @ maps
+        errors = np.concatenate([errors, shared], axis=2)
+        missing = np.pad(missing, [(0, 0), (0, 0), (0, shared.shape[2])])
+    # Near the ends a frame is used several times, with the same errors.
+    for frame, place in np.argwhere(around[:, 1:] == around[:, :-1]):
+        errors[frame, place + 1] += errors[frame, place]
+        errors[frame, place] = 0
+    missing = missing.reshape(len(around), -1)
+    return errors.reshape(*missing.shape, maps.shape[3]), missing
+
+
+def _fewest_factors(errors: Doubles, missing: Flags) -> Doubles:
+    """(frames, outputs, rank), from errors (frames, any number, outputs) on a common scale.
+
+    With the widest first and with pivoting, QR keeps narrow errors beside ones of any width.
+    """
+    from scipy.linalg.lapack import dgeqp3
+
+    widths = np.abs(errors).max(axis=2)
+    missing = missing & (widths > 0)
+    errors[missing] *= _UTTERLY_VAGUE / widths[missing][:, None]
+    widths[missing] = _UTTERLY_VAGUE
+    counts, order = np.count_nonzero(widths, axis=1), np.argsort(-widths, axis=1)
+    frames, _, outputs = errors.shape
+    rank = min(counts.max(), outputs)
+    rows, places = np.zeros((frames, rank, outputs)), np.zeros((frames, outputs), int)
+    for frame in np.flatnonzero(counts):
+        upper, places[frame], *_ = dgeqp3(errors[frame, order[frame, : counts[frame]]])
+        rows[frame, : len(upper)] = upper[:rank]
+    return np.triu(rows).swapaxes(1, 2)[np.arange(frames)[:, None], places.argsort(axis=1)]
