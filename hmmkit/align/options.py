@@ -28,7 +28,7 @@ class _Aligning(ModelList, heading="Model"):
 
 
 class AlignmentOptions(_Aligning, Labelled, Sourced, SpeakerOptions, Workers):
-    summary: PathLike | None = output("CSV file that ranks the recordings by mismatch.")
+    summary: PathLike | None = output("Table (.csv or .tsv) that ranks the recordings by mismatch.")
     guesses: PathLike | None = output("Dictionary to write the guessed pronunciations to.")
 
 
@@ -41,7 +41,7 @@ class Halign(AlignmentOptions):
 
     out: PathLike | None = output("Folder for the TextGrids.", "standard output, for one recording")
     trust_tiers: bool = optional("Add tiers of confidences and deviations.", False)
-    table: PathLike | None = output("CSV file of words and phones, with both of those.")
+    table: PathLike | None = output("Table (.csv or .tsv) of words and phones, with both of those.")
 
     def warn(self) -> None:
         if not self.adapt and self.table is None:  # which names each speaker
@@ -68,16 +68,12 @@ class Hvowels(AlignmentOptions):
 
     def check(self) -> None:
         require(
-            self._suffix not in _SPREADSHEETS,
+            suffix_of(Path(self.out or "-")) not in _SPREADSHEETS,
             f"The table is text, which spreadsheets open. Let {option('out')} end in .csv or .tsv.",
         )
         if not self.labels:
             self.refuse(f"it names the phones of {option('labels')}", "tier")
 
-    @property
-    def _suffix(self) -> str:
-        return suffix_of(Path(self.out or "-"))
 
-    @property
-    def delimiter(self) -> str:
-        return "\t" if self._suffix == ".tsv" else ","
+def delimiter_of(table: PathLike | None) -> str:
+    return "\t" if suffix_of(Path(table or "-")) == ".tsv" else ","

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.align.options import AlignmentOptions
+from hmmkit.align.options import AlignmentOptions, delimiter_of
 from hmmkit.align.path import NO_WORD, WordPath
 from hmmkit.align.recordings import Transcription
 from hmmkit.base.arrays import Floats
@@ -26,7 +26,8 @@ _TOLERATED_MISFIT = 0.2
 _SENTENCE_SECONDS, _SENTENCE_LIMIT, _LIMIT_GROWTH = 5.0, 0.16, 0.04
 _EVEN_ODDS, _STEEPNESS = 0.25, 12.0
 _LEAST_DEVIATION, _DEVIATION_FACTOR = 0.008, 2.0
-TABLE_HEADER = "utterance,speaker,tier,label,start,end,start_sd,end_sd,confidence\n"
+TABLE_HEADER = "utterance speaker tier label start end start_sd end_sd confidence\n"
+_SUMMARY_HEADER = "utterance flagged mismatch start end words_left_out\n"
 _MOST_NAMED = 20
 
 
@@ -131,15 +132,15 @@ def _confidence(word: Timed) -> str:
     return "" if word.confidence is None else f"{word.confidence:.2f}"
 
 
-def table_rows(aligned: Aligned) -> Iterator[str]:
+def table_rows(aligned: Aligned, delimiter: str) -> Iterator[str]:
     """Each word, followed by its phones."""
     for word in aligned.words:
         speaker = (word.speaker and word.speaker.name) or aligned.recording.placed.speaker
-        place = f"{csv_text(aligned.id)},{csv_text(speaker)}"
+        place = csv_text(aligned.id), csv_text(speaker)
         for tier, (name, start, end, *_) in ("words", word), *(("phones", x) for x in word.phones):
             numbers = start.seconds, end.seconds, start.deviation, end.deviation
-            times = ",".join(f"{number:.4f}" for number in numbers)
-            yield f"{place},{tier},{csv_text(name)},{times},{_confidence(word)}\n"
+            times = (f"{number:.4f}" for number in numbers)
+            yield delimiter.join([*place, tier, csv_text(name), *times, _confidence(word)]) + "\n"
 
 
 def reported(
@@ -156,10 +157,11 @@ def reported(
             )
         fits = not unspoken and aligned.doubt.mismatch <= mismatch_limit(aligned.recording.seconds)
         verdicts.append((fits, -aligned.doubt.mismatch, aligned.id, aligned.doubt, unspoken))
-    rows, flagged = ["utterance,flagged,mismatch,start,end,words_left_out\n"], []
+    delimiter = delimiter_of(options.summary)
+    rows, flagged = [_SUMMARY_HEADER.replace(" ", delimiter)], []
     for fits, _, name, (mismatch, start, end), unspoken in sorted(verdicts):
-        numbers = f"{mismatch:.3f},{start:.2f},{end:.2f},{unspoken}"
-        rows.append(f"{csv_text(name)},{not fits:d},{numbers}\n")
+        numbers = f"{not fits:d}", f"{mismatch:.3f}", f"{start:.2f}", f"{end:.2f}", str(unspoken)
+        rows.append(delimiter.join([csv_text(name), *numbers]) + "\n")
         if not fits:
             worst = f"mismatch {mismatch:.2f}, worst from {start:.1f} to {end:.1f} s"
             flagged.append(f"  {name}: {worst}" + f"; {unspoken} words left out" * bool(unspoken))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from hmmkit.align.aligner import distinct
-from hmmkit.align.options import Hvowels
+from hmmkit.align.options import Hvowels, delimiter_of
 from hmmkit.align.report import Aligned
 from hmmkit.align.vowel_formants import MIDPOINT, PERCENTS, choose_formants, measure
 from hmmkit.align.vowel_rows import Person, distinct_names, people_named, report_names
@@ -74,7 +74,7 @@ class VowelTable:
         is_ascii = all(text.isascii() for column in columns for text in column)
         if not (is_ascii or options.verbatim or stream.isatty()):
             stream.write("\ufeff")
-        writer = csv.writer(stream, delimiter=options.delimiter, lineterminator="\n")
+        writer = csv.writer(stream, delimiter=delimiter_of(options.out), lineterminator="\n")
         header = ["token", *_TEXTS, *_NUMBERS, *_TRUST * self._has_trust]
         header += [name + suffix for name in _FORMANTS for suffix in ("", "_sd")]
         header += [f"{name}_lobanov" for name in _FORMANTS if options.lobanov]

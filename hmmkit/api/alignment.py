@@ -5,7 +5,7 @@ from functools import partial
 
 from hmmkit.align import report
 from hmmkit.align.aligner import AlignmentJob
-from hmmkit.align.options import Halign, Hvowels
+from hmmkit.align.options import Halign, Hvowels, delimiter_of
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option
 from hmmkit.base.options import command
@@ -33,12 +33,12 @@ def halign(options: Halign) -> dict[str, str]:
             nullcontext() if table is None else text_output(table) as rows,
         ):
             if rows:
-                rows.write(report.TABLE_HEADER)
+                rows.write(report.TABLE_HEADER.replace(" ", delimiter_of(table)))
             for aligned in job.results():
                 grid = report.textgrid(aligned, options.trust_tiers)
                 grids.write_now(aligned.id, grid, partial(batch.may_save, aligned.id))
                 if rows:
-                    rows.writelines(report.table_rows(aligned))
+                    rows.writelines(report.table_rows(aligned, delimiter_of(table)))
         batch.check()
     return batch.skipped
 

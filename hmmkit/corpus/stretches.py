@@ -177,7 +177,9 @@ def kept_features(whole: Utterance) -> FeatureArrays:
 def _phrase_features(whole: Utterance, phrase: Phrase, front_end: FrontEnd) -> FeatureArrays:
     features, period = kept_features(whole), front_end.frame_period
     first, end = (front_end.frame_at(x, features.start) for x in (phrase.start, phrase.end))
-    if first >= features.frames or end > features.frames + front_end.overrun(limits.OVERRUN_SECONDS):
+    if first >= features.frames or end > features.frames + front_end.overrun(
+        limits.OVERRUN_SECONDS
+    ):
         raise UtteranceError(
             f"runs past the end of {whole.id}, which lasts {features.frames * period:.2f} s. "
             "Check its times."

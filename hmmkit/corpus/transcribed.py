@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 # Audio that lasts longer than this is unlikely to hold only its labels.
 _SPARE_SECONDS, _SECONDS_PER_LABEL = 5, 2
+_SLOWEST_FRAME = 0.1  # seconds; a slower series is no speech
 
 
 @dataclass(slots=True)
@@ -34,7 +35,8 @@ class Transcribed:
         """Warns, once, of a transcript that a search would stretch over other speech."""
         features, count = self.utterance.load(), len(self.labels)
         is_short = features.duration > _SPARE_SECONDS + _SECONDS_PER_LABEL * count
-        if is_short and not self.is_checked and not has_times(self.labels):
+        is_speech = features.duration < _SLOWEST_FRAME * features.frames
+        if is_short and is_speech and not self.is_checked and not has_times(self.labels):
             log.warning(
                 "%s: its transcript may be too short: %d label%s for %.1f s. Check it.",
                 *(self.id, count, "s" * (count != 1), features.duration),

@@ -179,10 +179,10 @@ class FrontEnd:
                 f"begins at {late:.15g} s, and its labels begin and end earlier than it does. "
                 "If they count from its first row, make its times begin at 0."
             )
-        if len(labels) > 1 and not end:
+        if len(labels) > 2 * end + 1:
             raise UtteranceError(
-                "has labels that all end within its first frame. HTK's label files count in "
-                "100 ns; give seconds in a TextGrid or a CTM file."
+                f"has {len(labels)} labels within {end + 1} of its {features.frames} frames. Check "
+                "their unit: HTK's files count in 100 ns, and a TextGrid or CTM file in seconds."
             )
         return spans
 

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 from pathlib import Path
 
 from hmmkit.base.text import Line, PathLike, as_number, line_error, split_words
@@ -81,7 +81,9 @@ def _labels(path: Path, lines: Sequence[Line], sample_rate: int) -> list[Label]:
         # TIMIT's sentence is the whole recording, whatever rate its samples are counted at.
         is_whole = len(marks) == 1 and len(labels) > 1 and not labels[0].start
         return [Label(label.name) for label in labels] if is_whole else InSamples(labels)
-    if suffix != ".txt" and all(len(split_words(text)) == 1 for text in texts):
+    # The labels of a fast series may all end within a millisecond.
+    follow_on = len(timed) == len(texts) > 1 and all(a[2] == b[1] for a, b in pairwise(timed))
+    if suffix != ".txt" and (follow_on or all(len(split_words(text)) == 1 for text in texts)):
         return mlf.read_labels(path, lines)
     return [word for text in texts for word in plain_words(text)]
 

@@ -13,7 +13,7 @@ from hmmkit.base import limits
 from hmmkit.base.defaults import TIMIT_RATE
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.text import Line, PathLike, line_error, lines_of
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND, as_ticks
 from hmmkit.labels.phones import PAUSE_WORD, PAUSES, names_a_pause
 
 log = logging.getLogger(__name__)
@@ -200,9 +200,8 @@ def check_times(path: PathLike, number: int, name: str, start: float, end: float
 
 def ticks_of(path: PathLike, number: int, start: float, end: float, text: str) -> tuple[int, int]:
     """Of an interval in seconds."""
-    start, end = start * TICKS_PER_SECOND, end * TICKS_PER_SECOND
-    check_times(path, number, text.strip()[:60], start, end)
-    return round(start), round(end)
+    check_times(path, number, text.strip()[:60], start * TICKS_PER_SECOND, end * TICKS_PER_SECOND)
+    return as_ticks(start), as_ticks(end)
 
 
 def whole_labels(
@@ -256,7 +255,8 @@ def require_times(labels: Sequence[Label]) -> None:
 
 
 def seconds(ticks: float | None) -> str:
-    return f"{(ticks or 0) / TICKS_PER_SECOND:.7f}".rstrip("0").removesuffix(".")
+    digits = f"{round(ticks or 0):08d}"  # a float would blur the time since 1970
+    return f"{digits[:-7]}.{digits[-7:]}".rstrip("0").removesuffix(".")
 
 
 @dataclass(frozen=True)

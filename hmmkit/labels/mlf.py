@@ -24,7 +24,7 @@ from hmmkit.base.text import (
     unquote,
     written_words,
 )
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND, as_ticks
 from hmmkit.labels.labels import (
     Annotation,
     Entry,
@@ -160,12 +160,7 @@ class LabelReader:
         if self._first_with_two and not self._has_levels:
             self._has_levels = _show_levels(lines, labels)
         unit = 1
-        if (
-            labels
-            and (end := labels[-1].end) is not None
-            and end < LEAST_TICKS
-            and _have_decimals(lines)
-        ):
+        if labels and labels[-1].end is not None and _are_in_seconds(lines, labels):
             unit = TICKS_PER_SECOND
             labels = [_read_label(self._path, *line, unit) for line in lines]
         if not (with_words := [x for x in labels if x.word and x.end is not None]):
@@ -210,9 +205,12 @@ class LabelReader:
             )
 
 
-def _have_decimals(lines: Sequence[Line]) -> bool:
-    times = (as_number(x) for _, text in lines for x in text.split()[:-1][:2])
-    return any(time % 1 for time in times if time)
+def _are_in_seconds(lines: Sequence[Line], labels: Sequence[Label]) -> bool:
+    """Whether their times have decimals, and would give each label under a millisecond."""
+    start = labels[0].start if labels[1:] else 0
+    if (labels[-1].end or 0) - (start or 0) >= LEAST_TICKS * len(labels):
+        return False
+    return any(re.fullmatch(r"\d*\.\d+", x) for _, text in lines for x in text.split()[:-1][:2])
 
 
 def _show_levels(lines: Sequence[Line], labels: Sequence[Label]) -> bool:
@@ -252,7 +250,7 @@ def _read_label(path: PathLike, number: int, line: str, ticks_per_unit: int = 1)
     fields = split_words(line)
     times: list[int] = []
     while len(times) < 2 and len(fields) > 1 and (time := as_number(fields[0])) is not None:
-        times.append(-1 if time == -1 else round(time * ticks_per_unit))
+        times.append(-1 if time == -1 else round(time) if ticks_per_unit == 1 else as_ticks(time))
         del fields[0]
     name, *rest = fields
     score = _take_score(rest) if rest else None

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.text import PathLike, as_number, line_error
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND, as_ticks
 from hmmkit.labels import phrases
 from hmmkit.labels.labels import (
     Annotation,
@@ -266,7 +266,7 @@ def speakers_tiers(labels: Sequence[Label], level: str | None = None) -> dict[st
 
 def _fitted(labels: Sequence[Label], extent: Extent) -> list[Label]:
     """What ends with the last frame ends with the recording."""
-    last, end = (round(time * TICKS_PER_SECOND) for time in extent)
+    last, end = map(as_ticks, extent)
     return [
         x._replace(end=end) if last - 1 <= (x.end or 0) else x
         for x in labels
@@ -276,7 +276,7 @@ def _fitted(labels: Sequence[Label], extent: Extent) -> list[Label]:
 
 def long_form(tiers: Mapping[str, Sequence[Label]], duration: float) -> str:
     """Every tier runs from 0 to `duration`, with empty intervals in its gaps."""
-    last = round(duration * TICKS_PER_SECOND)
+    last = as_ticks(duration)
     if not last:
         raise UtteranceError("has no label that takes time, which a TextGrid needs.")
 

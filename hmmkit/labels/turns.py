@@ -196,11 +196,13 @@ _HEADINGS = {
     "start": r"(start|begin|beginning|beg|onset|from|[tx]min)",
     "end": r"(end|stop|offset|to|[tx]max)",
     "text": r"(text|transcript|transcription|annotation|words?|sentence|content|utterance|speech)",
+    "label": r"(label|stage|state|class|event)",
     "speaker": r"(speaker|participant|name|tier|who|talker|spk)",
     "channel": "channel",
     "recording": r"(file|filename|path|recording|audio|wav|utt)",
 }
 _QUALIFIERS = r"( ?(time|id|name|s|sec|secs|seconds|ms|msec|milliseconds|hh|mm|ss))*"
+_UNIT = r"(?<![a-z.])(m|milli)?s(ecs?|econds)?\W*$"  # but not ELAN's ss.msec
 _CHANNELS = {"a": 0, "l": 0, "left": 0, "b": 1, "r": 1, "right": 1}
 _SAMPLE = 50  # rows, which decide the layout
 _SLOWEST_WORD = 20  # seconds. Whole numbers that give slower speech count milliseconds
@@ -296,6 +298,7 @@ def _named_layout(rows: Sequence[_Cells]) -> _Columns | None:
             kind: [n for n, x in enumerate(plain) if re.fullmatch(pattern + _QUALIFIERS, x)]
             for kind, pattern in _HEADINGS.items()
         }
+        found["text"] = found["text"] or found["label"]
         if not (found["start"] and found["end"] and found["text"]):
             continue
         if any(len({_cell(x, n) for _, x in rows[place + 1 :]}) > 1 for n in found["recording"]):
@@ -354,13 +357,16 @@ def _interval(file: LabelFile, layout: _Columns, row: _Cells) -> Interval:
 
 
 def _in_seconds(file: LabelFile, layout: _Columns, intervals: list[Interval]) -> list[Interval]:
-    rates = [(x.end - x.start) / len(x.text.split()) for x in intervals if x.text.strip()]
-    if not rates or not all(x.start.is_integer() and x.end.is_integer() for x in intervals):
+    """By the unit that the heading ends with or, without one, by the pace of speech."""
+    unit = re.search(_UNIT, _cell(layout.headings, layout.start).lower())
+    if unit is None:
+        rates = sorted((x.end - x.start) / len(x.text.split()) for x in intervals if x.text.strip())
+        are_whole = all(x.start.is_integer() and x.end.is_integer() for x in intervals)
+        if not (rates and are_whole and rates[len(rates) // 2] >= _SLOWEST_WORD):
+            return intervals
+        log.info("%s: its times are taken as milliseconds. A heading start_s says not.", file.path)
+    elif not unit[1]:
         return intervals
-    if sorted(rates)[len(rates) // 2] < _SLOWEST_WORD:
-        return intervals
-    if not re.search(r"(?<![a-z])m(s|illi)", _cell(layout.headings, layout.start).lower()):
-        log.info("%s: its times are taken as milliseconds.", file.path)
     return [x._replace(start=x.start / 1000, end=x.end / 1000) for x in intervals]
 
 

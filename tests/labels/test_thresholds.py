@@ -60,7 +60,7 @@ def test_turns_that_touch_stay_apart_and_one_within_another_joins_it(read):
     assert read("a.tsv", rows) == [("A", 1, 4), ("B", 1, 4), ("C", 4, 5)]
 
 
-@pytest.mark.parametrize("row", ["-0.1 0.2", "1 -0.1", "1e9 1"])
+@pytest.mark.parametrize("row", ["-0.1 0.2", "1 -0.1", "1e12 1"])
 def test_impossible_times(read, row):
     with pytest.raises(HmmkitError, match=r"a\.ctm:1: A (lies outside|ends before)"):
         read("a.ctm", f"a 1 {row} A\n")
