@@ -95,7 +95,7 @@ def test_nothing_is_lost_when_a_file_is_read_and_saved(run, path):
 
 # Added since the first release, which passes over these and reads the rest of the file rightly.
 PASSED_OVER = re.compile(
-    r"front_end@(SKIPPAUSES|FOLLOWLEVEL)|scales|@(noise_scale|penalty|lm_scale)|cs/lags"
+    r"front_end@(SKIPPAUSES|FOLLOWLEVEL|WEIGHMEANS)|run|scales|@(noise_scale|penalty|lm_scale)|cs/lags"
     r"|phone_set(/(symbols|silence|noise|ipa)|@(context|language))"
 )
 ADVICE = "If the last release would refuse or misread this, raise the version in base/hdf5.py."
@@ -137,7 +137,8 @@ def test_every_config_key_that_is_stored_is_known_to_the_first_release():
     }
     of_files = "SOURCEKIND SOURCEFORMAT SOURCERATE SOURCEENCODING SOURCECHANNELS BYTEORDER "
     of_files += "HEADERSIZE STEREOMODE ASTRAINED SAVECOMPRESSED SAVEWITHCRC NATURALWRITEORDER"
-    assert KEYS.keys() - stored == {*of_files.split(), "SKIPPAUSES", "FOLLOWLEVEL"}, ADVICE
+    apart = {key for key in KEYS if PASSED_OVER.fullmatch(f"front_end@{key}")}
+    assert KEYS.keys() - stored == {*of_files.split(), *apart}, ADVICE
     choices = {x: KEYS[x] for x in stored & KEYS.keys() if isinstance(KEYS[x], EnumType)}
     assert {key: " ".join(kind.__members__) for key, kind in choices.items()} == {
         "FORMANTS": "NONE HZ LOG NORMALISED",

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any, Protocol, Self, TypeVar
 
-from hmmkit.base import errors, forks
+from hmmkit.base import checksums, errors, forks
 from hmmkit.base.errors import HmmkitError, UtteranceError, option
 from hmmkit.base.messages import progress_bar
 from hmmkit.base.version import __version__
@@ -220,6 +220,7 @@ class Batch:
         needed later. A fork runs as far ahead as its results fit in a pipe.
         """
         if may_fork and self._cluster is None and forks.suit(items, self.workers.cores):
+            checksums.note_work_elsewhere()
             results = forks.map_forked(work, items, self.workers.cores)
         else:
             results = self._results(work, items, per_task)
@@ -290,11 +291,13 @@ class Batch:
         self, work: Callable[[Item], Result], items: Sequence[Item], per_task: int = 1
     ) -> Iterator[Result]:
         if self._cluster is not None:
+            checksums.note_work_elsewhere()
             return self._cluster.map(work, items, per_task)
         return map(work, items) if self.workers.cores == 1 else self._threaded(work, items)
 
     def _threaded(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        pool = ThreadPoolExecutor(cores := self.workers.cores)
+        cores, run = self.workers.cores, checksums.current
+        pool = ThreadPoolExecutor(cores, initializer=run.set, initargs=(run.get(),))
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:

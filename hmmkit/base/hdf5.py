@@ -11,18 +11,21 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hmmkit.base import limits
+from hmmkit.base import checksums, limits
 from hmmkit.base.errors import HmmkitError, option
 from hmmkit.base.file_types import is_hdf5
-from hmmkit.base.output import replacing
+from hmmkit.base.output import CHECKPOINT, replacing
+from hmmkit.base.records import Record, as_text, record_for
 from hmmkit.base.text import PathLike
 from hmmkit.base.version import __version__
 
 FORMAT_VERSION = 2  # the newest that is read
 CONTINUOUS_MODEL = "cs-model"
 SPEAKER_TRANSFORMS = "speaker-transforms"
-# The kinds and datasets that older readers would refuse or misread. A file with none is version 1.
-_SINCE = {"starts": 2, SPEAKER_TRANSFORMS: 2}
+RUN = "run"
+_PACKED_BYTES = 1 << 14  # shorter text is left for grep to find
+# The kinds, datasets and settings that older readers would refuse or misread, with their versions.
+_SINCE = dict.fromkeys([SPEAKER_TRANSFORMS, "starts", "factors", "couplings", "variance_scale"], 2)
 _MADE_BY = {
     "features": "hcopy",
     "model": "hinit or hrest-unc",
@@ -60,16 +63,24 @@ class _Sink(io.FileIO):
 
 @contextmanager
 def creating(path: PathLike, kind: str, settings: Mapping[str, object]) -> Iterator[h5py.File]:
-    """A long writer calls the file's `check_writes` now and then, to stop at a full disk."""
+    """A long writer calls the file's `check_writes` now and then, to stop at a full disk.
+
+    What was made before this call, in memory, brings its record as the setting `run`.
+    """
+    settings = dict(settings)
+    earlier: Any = settings.pop(RUN, None)
     with replacing(path) as temporary, _Sink(temporary, "w+") as sink:
         try:
             # From version 1.10 on, all of a file's own structure carries checksums.
             with h5py.File(sink, "w", libver=("v110", "v110")) as file:
                 file.check_writes = sink.check
                 write_texts(file, kind=kind, hmmkit_version=__version__)
-                write_texts(file, settings=json.dumps(dict(settings)))
+                write_texts(file, settings=json.dumps(settings))
                 yield file
-                file.attrs["format_version"] = max(_SINCE.get(name, 1) for name in (kind, *file))
+                if record := record_for(path) or earlier:
+                    write_strings(file, RUN, [as_text(record)], packed=True)
+                parts = kind, *file, *settings
+                file.attrs["format_version"] = max(_SINCE.get(name, 1) for name in parts)
         finally:
             sink.check()
 
@@ -89,11 +100,11 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
     if not Path(path).exists():
         raise HmmkitError(f"{path}: No such file. On a cluster, keep it on shared storage.")
     with reporting_damage(path), ExitStack() as unless_sound:
-        file = unless_sound.enter_context(_opened(path))
+        file = unless_sound.enter_context(opened(path))
         if not {"kind", "format_version"} <= set(file.attrs):
             raise HmmkitError(
                 f"{path}: is an HDF5 file that hmmkit did not write. "
-                "To bring in features of your own, give hcopy .npz files."
+                "If it holds features of your own, give it as an input."
             )
         if (version := file.attrs["format_version"]) > FORMAT_VERSION:
             raise HmmkitError(
@@ -107,11 +118,29 @@ def open_checked(path: PathLike, kind: str | None = None) -> h5py.File:
                 f"{path}: holds {found}, where a {kind} file (made by {_MADE_BY[kind]}) "
                 "was expected. Check the order of the arguments."
             )
+        if found != "features" and not str(path).endswith(CHECKPOINT):
+            _note(path, file, found)
         unless_sound.pop_all()
     return file
 
 
-def _opened(path: PathLike) -> h5py.File:
+def _note(path: PathLike, file: h5py.File, kind: str) -> None:
+    """A merged model keeps its shards' records, since accumulators are soon removed."""
+    if run := checksums.current.get():
+        run.take(path)
+        is_new = kind == "accumulators" and run.place(path) not in run.shards
+        if is_new and (record := read_record(file)):
+            run.shards[run.place(path)] = record
+
+
+def is_users(path: PathLike) -> bool:
+    """Whether an HDF5 file is none of ours, not even a damaged one."""
+    with suppress(OSError, RuntimeError, LookupError), opened(path) as file:
+        return not ("front_end" in file or {"kind", "format_version"} <= set(file.attrs))
+    return False
+
+
+def opened(path: PathLike) -> h5py.File:
     """All openings of a file in one process must lock alike, so h5py's default comes first."""
     with suppress(OSError):  # as where the file system has no locks
         return h5py.File(path, "r", rdcc_nbytes=0)
@@ -164,8 +193,8 @@ def refuse_fault(path: PathLike, fault: str | None) -> None:
 
 
 def kind_and_settings(path: PathLike) -> tuple[str | None, dict[str, Any]]:
-    """What a file holds and what made it; None and nothing unless it is HDF5."""
-    if not is_hdf5(path):
+    """What a file holds and what made it; None and nothing unless it is one of ours."""
+    if not is_hdf5(path) or is_users(path):
         return None, {}
     with open_checked(path) as file, reporting_damage(path):
         return read_text(file, "kind"), read_settings(file)
@@ -177,6 +206,10 @@ def kind_of(path: PathLike) -> str | None:
 
 def read_settings(file: h5py.File) -> dict[str, Any]:
     return dict(json.loads(read_text(file, "settings")))
+
+
+def read_record(file: h5py.File) -> Record | None:
+    return dict(json.loads(file[RUN][0])) if RUN in file else None
 
 
 def write_array(file: h5py.File, name: str, data: Any, dtype: type, packed: bool = False) -> None:
@@ -192,9 +225,10 @@ def _fixed_width(strings: Iterable[str]) -> Any:
     return np.array(encoded, h5py.string_dtype(length=max(map(len, [b" ", *encoded]))))
 
 
-def write_strings(file: h5py.File, name: str, strings: Iterable[str]) -> None:
+def write_strings(file: h5py.File, name: str, strings: Iterable[str], packed: bool = False) -> None:
     data = _fixed_width(strings)
-    file.create_dataset(name, data=data, fletcher32=data.size > 0)
+    packing = 1 if packed and data.nbytes > _PACKED_BYTES else None  # gzip's quickest level
+    file.create_dataset(name, data=data, fletcher32=data.size > 0, compression=packing)
 
 
 def read_strings(file: h5py.File, name: str) -> list[str]:

@@ -15,8 +15,9 @@ from pathlib import Path
 from stat import S_IFDIR, S_IFMT, S_IFREG
 from typing import TextIO
 
+from hmmkit.base import checksums
 from hmmkit.base.errors import HmmkitError, listing, option, require
-from hmmkit.base.file_types import compressing, is_htk_waveform, is_recording
+from hmmkit.base.file_types import compressing, is_hdf5, is_htk_waveform, is_recording
 from hmmkit.base.messages import above_bars
 from hmmkit.base.paths import check_ids
 from hmmkit.base.text import PathLike
@@ -34,7 +35,7 @@ _SPAN, _STEP = 10_000_000, 100  # in ns; the step is NTFS's
 _unmarked: set[int] = set()  # digests that their dates could not hold, such as a checkpoint's
 Sources = PathLike | Iterable["Sources"] | None
 Moves = list[tuple[Path, Path]]  # finished temporary files or folders, and their targets
-CHECKPOINT = ".checkpoint"
+CHECKPOINT, RECORD = ".checkpoint", ".run.json"
 _waiting: ContextVar[tuple[Moves, ExitStack] | None] = ContextVar("waiting", default=None)
 
 
@@ -85,7 +86,7 @@ def keep_if_theirs(old: Path, new: Path) -> None:
 def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> None:
     """Finds, before long work, the reasons why `path` should not or cannot be written."""
     require(
-        not (hdf5 and path and (path == "-" or _is_stream(Path(path)))),
+        not (hdf5 and path and (path == "-" or is_stream(Path(path)))),
         "An HDF5 file cannot go to standard output, a pipe or a device. Name a file.",
     )
     if path is not None and path != "-":
@@ -105,9 +106,9 @@ def check_separate(
 
 
 def check_outputs(targets: Sequence[Path], inputs: Sources, of_waveforms: bool = False) -> None:
-    for target in {each.parent: each for each in targets if not _is_stream(each)}.values():
+    for target in {each.parent: each for each in targets if not is_stream(each)}.values():
         _check_parent(target)
-    existing = [target for target in targets if target.exists() and not _is_stream(target)]
+    existing = [target for target in targets if target.exists() and not is_stream(target)]
     taken = set(_identities(inputs)) if existing else set()
     for target in existing:
         if target.is_dir():
@@ -163,7 +164,7 @@ def _check_parent(target: Path) -> None:
         raise HmmkitError(f"{target}: its folder cannot be written to. Choose another.")
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """Such a thing must not be renamed over."""
     if str(path.parent) in ("/dev", "/dev/fd") and path.is_symlink():  # even if to a file
         return True
@@ -229,6 +230,7 @@ def _place(temporary: Path, target: Path, is_whole: Callable[[], bool]) -> None:
         if not target.exists():  # then it appears all at once
             for file in files:
                 mark_as_ours(file)
+                _note_written(file, target / file.relative_to(temporary))
             target.parent.mkdir(parents=True, exist_ok=True)
             with suppress(OSError):  # another writer may just have made it
                 temporary.rename(target)
@@ -249,15 +251,38 @@ def _place(temporary: Path, target: Path, is_whole: Callable[[], bool]) -> None:
             target = partial
         elif os.path.isfile(partial) and is_ours(partial):  # noqa: PTH113
             partial.unlink(missing_ok=True)
+            record_beside(partial).unlink(missing_ok=True)
         keep_if_theirs(target, temporary)
     target.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError):  # it is of an earlier run
+        record_beside(target).unlink()
+    _note_written(temporary, target)
     temporary.replace(target)
+
+
+def _note_written(file: Path, target: Path) -> None:
+    """An HDF5 file holds its own record, and so needs no checksum to tie one to it."""
+    if (run := checksums.current.get()) and not is_hdf5(file):
+        run.written[target] = run.written.pop(file, None) or checksums.file_sha256(file)
+
+
+def record_beside(result: Path) -> Path:
+    """It is hidden, so that neither a shell's * nor a folder of inputs brings it in."""
+    return result.with_name(f".{os.fsdecode(os.fsencode(result.name)[:240])}{RECORD}")
+
+
+def write_record(path: Path, text: str, like: Path) -> None:
+    """It is as private as its result, and is nobody's work to keep."""
+    with _reporting(path), unfinished(path.with_name(f".{os.urandom(6).hex()}.tmp")) as temporary:
+        temporary.touch(like.stat().st_mode & 0o666 | 0o600, exist_ok=False)
+        temporary.write_text(text)
+        temporary.replace(path)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Gives a temporary name, which takes the place of `path` if the block succeeds."""
-    if _is_stream(Path(path)):
+    if is_stream(Path(path)):
         yield Path(path)
         return
     target = Path(os.path.realpath(path))

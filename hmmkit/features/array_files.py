@@ -102,7 +102,7 @@ class _Hdf5(_Npz):
     def _opened(self) -> Any:
         from hmmkit.base import hdf5  # only HDF5 files pay for h5py
 
-        return hdf5._opened(self.path)
+        return hdf5.opened(self.path)
 
     def keys(self) -> list[str]:
         import h5py

@@ -1,7 +1,6 @@
 """Tells the files that hold a user's own features, and finds the utterances in them."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -33,9 +32,7 @@ def is_archive(path: Path) -> bool:
 def _is_users(path: Path) -> bool:
     from hmmkit.base import hdf5  # only HDF5 files pay for h5py
 
-    with suppress(OSError, RuntimeError, LookupError), hdf5._opened(path) as file:
-        return not ("front_end" in file or {"kind", "format_version"} <= set(file.attrs))
-    return False
+    return hdf5.is_users(path)
 
 
 def _members(path: Path) -> Sequence[tuple[str, Member]] | None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hmmkit.base import limits
 from hmmkit.base.arrays import Flags, Floats
+from hmmkit.base.checksums import note_input
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.messages import Notices
 from hmmkit.base.paths import Span
@@ -279,6 +280,7 @@ def read_recording(
     from hmmkit.sound.decoding import Sound, kept_sound
 
     sound = kept_sound(path, source.headerless) if span else Sound(path, source.headerless, True)
+    note_input(path)
     rate, (start, stop), notices = sound.rate, span or (0, None), notices or Notices()
     first, end = round(start * rate), sound.frames if stop is None else round(stop * rate)
     if span and (first >= sound.frames or end > sound.frames + limits.OVERRUN_SECONDS * rate):

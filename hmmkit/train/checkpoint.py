@@ -2,17 +2,19 @@
 
 import hashlib
 import logging
-import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from hmmkit.base import hdf5
+from hmmkit.base import checksums, hdf5
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError
-from hmmkit.base.output import CHECKPOINT, checksum
+from hmmkit.base.output import CHECKPOINT
+from hmmkit.base.places import without_folders
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.corpus import Corpus
@@ -23,6 +25,8 @@ from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.model_file import Model, load_continuous, load_model, save_model
 
 log = logging.getLogger(__name__)
+
+_SAMPLED_FILES, _SAMPLED_BYTES = 64, 4096
 
 
 def digest(parts: Iterable[object]) -> str:
@@ -47,7 +51,7 @@ def model_fingerprint(model: DiscreteModel | ContinuousModel) -> str:
 
 def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon) -> str:
     def parts() -> Iterable[object]:
-        yield from (corpus.front_end.settings, corpus.stamps(), lexicon.source is None)
+        yield from (corpus.front_end.settings, list(_stamps(corpus)), lexicon.source is None)
         yield [transform.label for transform in corpus.front_end.transforms]
         yield from lexicon.words.items()
         for utterance in corpus.utterances:
@@ -59,11 +63,28 @@ def data_fingerprint(corpus: Corpus, transcripts: Transcripts, lexicon: Lexicon)
     return digest(parts())
 
 
+def _stamps(corpus: Corpus) -> Iterable[object]:
+    """They tell corpora apart, in every shard, without reading them and wherever they are copied.
+
+    An archive has its digest. Other files have their sizes, and a few a piece of their middle.
+    """
+    paths = dict.fromkeys(utterance.path for utterance in corpus.utterances)
+    for number, path in enumerate(paths):
+        if path in corpus.archive_digests or not path.is_file():
+            yield corpus.archive_digests.get(path)
+            continue
+        yield (size := path.stat().st_size)
+        if number % (len(paths) // _SAMPLED_FILES + 1) == 0:
+            with suppress(OSError), path.open("rb") as file:  # training will name it
+                file.seek(size // 2)
+                yield file.read(_SAMPLED_BYTES)
+
+
 class Checkpoint:
     """As a context manager, it removes its file once the block has saved the final model."""
 
     def __init__(self, out: PathLike, batch: Batch, inputs: Iterable[Path] = ()) -> None:
-        """`inputs` are the recordings and archives, whose dates would not show every change."""
+        """`inputs` are the recordings and archives, any change of which ends a checkpoint's use."""
         self.path, self._batch, self._inputs = Path(f"{out}{CHECKPOINT}"), batch, inputs
         self._run: dict[str, object] = {}
         self.note = ""  # what the next pass must know besides the model. It is saved with it
@@ -75,15 +96,12 @@ class Checkpoint:
         if error_type is None and self._run:
             self.path.unlink(missing_ok=True)
 
-    def resume(self, start: Model, run: Mapping[str, object], passes: int) -> Model:
+    def resume(self, start: Model, run: Mapping[str, object], passes: int = 0) -> Model:
         """The model that this very run had reached, or else `start`.
 
-        `run` holds everything that decides the result. One of a single pass saves nothing.
+        `run` holds everything that decides the result.
         """
-        inputs = dict.fromkeys(self._inputs if passes > 1 else ())
-        # Training will name those that cannot be read.
-        files = (x for x in inputs if os.access(x, os.R_OK) and x.is_file())
-        self._run = {**run, "contents": digest(map(checksum, files))}
+        self._run = dict(run)
         if not self.path.exists():
             return start
         try:
@@ -92,7 +110,7 @@ class Checkpoint:
             if "skipped" not in settings:
                 raise HmmkitError(f"{self.path}: is in the way of the checkpoint. Rename it.")
             skipped, note = settings.pop("skipped"), settings.pop("note", "")
-            if settings != self._run:
+            if settings != self._run | {"contents": self._contents}:
                 log.warning("%s is from other inputs or options. Starting afresh.", self.path)
                 return start
             load = load_model if isinstance(start, DiscreteModel) else load_continuous
@@ -106,5 +124,13 @@ class Checkpoint:
         return model
 
     def save(self, model: Model) -> None:
-        settings = {**self._run, "skipped": self._batch.skipped, "note": self.note}
-        save_model(self.path, model, settings)
+        skipped = {name: without_folders(why) for name, why in self._batch.skipped.items()}
+        state = {"contents": self._contents, "skipped": skipped, "note": self.note}
+        save_model(self.path, model, self._run | state)
+
+    @cached_property
+    def _contents(self) -> str:
+        """The run's record needs these checksums too, and the first pass has taken them."""
+        run, inputs = checksums.current.get() or checksums.Checksums(), dict.fromkeys(self._inputs)
+        run.expect(inputs)
+        return digest(map(run.read().get, map(run.place, inputs)))
