@@ -34,6 +34,7 @@ cdef class Filter:
     cdef Shape shape
     cdef int matrix, size, longest  # the lengths of J, of a potential and of a transition
     cdef const double[:, ::1] values, variances, noises, priors
+    cdef const double[:, :, ::1] factors  # (frames, rank, dimensions); only with one block
     cdef bint uncertain, per_phone
     cdef double[:, ::1] seen  # this frame's potential under each noise
     cdef double[:, ::1] passed  # those of the last frames, under the transitions' noise
@@ -42,11 +43,12 @@ cdef class Filter:
     cdef double *zeros
     cdef const double[:, :, ::1] pulls  # the priors' h, in tiles of phones
 
-    def __init__(self, values, variances, noises, priors, block, longest):
+    def __init__(self, values, variances, factors, noises, priors, block, longest):
         self.shape = Shape(values.shape[1], block)
         self.matrix, self.longest = values.shape[1] * block, longest
         self.size = self.matrix + values.shape[1] + 1
         self.values, self.variances, self.noises, self.priors = values, variances, noises, priors
+        self.factors = np.zeros((len(values), 0, 1)) if factors is None else factors
         self.uncertain, self.per_phone = variances is not None, len(noises) > 1
         self.seen = np.zeros((len(noises), self.size))
         self.passed = np.zeros((longest + 1, self.size))
@@ -77,6 +79,8 @@ cdef class Filter:
             for d in range(dimensions * self.uncertain):
                 if self.variances[frame, d] == INFINITY:
                     seen[d * block + d % block], present = 0, present - 1
+            for j in range(self.factors.shape[1]):
+                logarithm += self.widen(seen, &self.factors[frame, j, 0])
             for d in range(dimensions):
                 seen[self.matrix + d] = 0
                 for j in range(block):
@@ -85,6 +89,20 @@ cdef class Filter:
             seen[self.size - 1] = -logarithm / 2
         seen = &self.seen[self.noises.shape[0] - 1, 0]
         memcpy(&self.passed[frame % (self.longest + 1), 0], seen, self.size * sizeof(double))
+
+    cdef double widen(self, double *precision, const double *u) noexcept nogil:
+        """Adds u u' to the covariance, and gives the rise in its log determinant."""
+        cdef int size = self.shape.dimensions, d, j
+        cdef double *pull = &self.scratch[0, 0]
+        cdef double ratio = 1 + max(quadratic(self.shape, precision, u, self.zeros), 0)
+        for d in range(size):
+            pull[d] = 0
+            for j in range(size):
+                pull[d] += precision[d * size + j] * u[j]
+        for d in range(size):
+            for j in range(size):
+                precision[d * size + j] -= pull[d] * pull[j] / ratio
+        return log(ratio)
 
     cdef inline void dwell(self, double *potential, int phone) noexcept nogil:
         add(potential, potential, &self.seen[phone * self.per_phone, 0], self.size)

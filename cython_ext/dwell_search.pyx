@@ -286,14 +286,15 @@ cdef class Search:
 
 
 def best_dwells(
-    values, variances, noises, priors, int block, network, dwells, transitions, double beam,
-    Py_ssize_t most, int branches,
+    values, variances, factors, noises, priors, int block, network, dwells, transitions,
+    double beam, Py_ssize_t most, int branches,
 ):
     """The best score, with (node, start, length of the transition before) for each dwell; or None.
 
     `dwells[phone]` and `transitions` hold the log probabilities of lengths from 0 on.
     """
-    cdef Filter filter = Filter(values, variances, noises, priors, block, len(transitions) - 1)
+    cdef int longest = len(transitions) - 1
+    cdef Filter filter = Filter(values, variances, factors, noises, priors, block, longest)
     cdef Search search = Search(filter, network, dwells, transitions, beam, most, branches)
     cdef int frame, frames = len(values)
     cdef Py_ssize_t index, place = -1

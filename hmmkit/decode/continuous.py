@@ -155,19 +155,22 @@ class DwellSearch:
     def best(self, features: FeatureArrays, network: PhoneNetwork) -> tuple[float, Segmentation]:
         """The best path of the first-choice frames, and its log probability."""
         values, variances = features.choice(0)
-        uncertain = None if variances is None or not variances.any() else variances
-        basis = self._bases[uncertain is None]
+        basis = self._bases[is_certain := variances is None or not variances.any()]
         gain = len(values) * float(np.linalg.slogdet(basis.axes)[1])
-        scaled = None
-        if uncertain is not None:
-            scaled = uncertain * (self._noise_scale * np.diag(basis.axes) ** 2)
+        scaled = factors = None
+        if not is_certain:
+            scales = self._noise_scale * np.diag(basis.axes) ** 2
+            scaled = features.variances_or_zeros[0] * scales
+            factors = np.ascontiguousarray(
+                features.factors_of_rank(features.rank)[0].swapaxes(1, 2) * np.sqrt(scales)
+            )
             gain = float(np.isfinite(scaled).sum(axis=0) @ np.log(np.diag(basis.axes)))
         frames = (values - basis.centre) @ basis.axes
         model = basis.noises, basis.priors, basis.block, network, *self._timing
         beam, most, branches = self._limits
         for beam_factor, count_factor in _WIDENINGS:
             limits = beam * beam_factor if beam else math.inf, most * count_factor, branches
-            if found := best_dwells(frames, scaled, *model, *limits):
+            if found := best_dwells(frames, scaled, factors, *model, *limits):
                 nodes, starts, transitions = np.array(found[1], np.int32).T
                 ends = np.append(starts[1:] - transitions[1:], len(values)).astype(np.int32)
                 return found[0] + gain, Segmentation(network.phones[nodes], starts, ends)

@@ -3,6 +3,7 @@ from hmmkit.base.arrays import Doubles, Ints
 def best_dwells(
     values: Doubles,
     variances: Doubles | None,
+    factors: Doubles | None,
     noises: Doubles,
     priors: Doubles,
     block: int,

@@ -162,7 +162,7 @@ class Posterior(NamedTuple):
     track: Doubles  # (frames, dimensions)
     noises: Ints  # for each frame, which E it has
     residuals: Doubles  # for each frame, the expected square of the noise that E stands for
-    errors: Doubles  # each frame less the track, in deviations; 0 where it is missing
+    errors: Doubles  # each frame less the track, in deviations, and the nearer 0 the vaguer
 
 
 def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentation) -> Posterior:
@@ -173,10 +173,16 @@ def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentatio
         precisions = _inverse(model.observation)[noises]
     else:
         # A missing value gets a row and column of its own, which are then cleared.
-        present, identity = np.isfinite(variances), np.eye(values.shape[1])
-        both = present[:, :, None] & present[:, None]
-        spreads = model.observation[noises] + np.where(present, variances, 0)[:, None] * identity
+        own, identity = features.variances_or_zeros[0], np.eye(values.shape[1])
+        both = (present := np.isfinite(own))[:, :, None] & present[:, None]
+        spreads = model.observation[noises] + np.where(present, own, 0)[:, None] * identity
         precisions = _inverse(np.where(both, spreads, identity)) * both
+        # One at a time, so that a vague direction does not round the certain ones away.
+        for factor in features.factors_of_rank(features.rank)[0].transpose(2, 0, 1)[..., None]:
+            pull = precisions @ factor
+            precisions -= (
+                pull @ pull.swapaxes(1, 2) / (1 + np.maximum(pull.swapaxes(1, 2) @ factor, 0))
+            )
     centre, stay = model.targets.mean(axis=0), 1 - onward
     pulls = np.einsum("tij,tj->ti", precisions, values - centre)
 
@@ -201,12 +207,15 @@ def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentatio
         gains = (noise := model.observation[noises]) @ precisions
         squares = gains @ squares @ gains.swapaxes(1, 2) + noise - gains @ noise
     spread = np.diagonal(model.observation, axis1=1, axis2=2)[noises]
-    errors /= np.sqrt(spread if variances is None else spread + variances)
+    errors /= np.sqrt(spread) * (1 if variances is None else 1 + variances / spread)
     return Posterior(means + centre, covariances, track, noises, squares, errors)
 
 
 def _inverse(matrices: Doubles) -> Doubles:
-    return np.asarray(np.linalg.inv(matrices), np.float64)
+    """Of the correlations, since pivots would be chosen by the columns' units."""
+    deviations = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
+    units = deviations[..., None] * deviations[..., None, :]
+    return np.asarray(np.linalg.inv(matrices / units) / units, np.float64)
 
 
 def _solved(diagonal: Doubles, beside: Doubles, right: Doubles) -> tuple[Doubles, Doubles, Doubles]:
