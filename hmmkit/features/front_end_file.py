@@ -29,6 +29,10 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
         group = file.create_group(f"front_end/transforms/{number}")
         group.attrs["context"] = transform.context
         hdf5.write_texts(group, method=transform.method)
+        if transform.covariance != "diagonal":
+            hdf5.write_texts(group, covariance=transform.covariance)
+        if transform.usual is not None:
+            hdf5.write_array(group, "input_moments", transform.usual, np.float64)
         hdf5.write_strings(group, "input_names", transform.input_names)
         hdf5.write_strings(group, "activations", (layer.activation for layer in transform.layers))
         for depth, layer in enumerate(transform.layers):
@@ -56,7 +60,12 @@ def _read_transform(group: h5py.Group) -> Transform:
     )
     names = tuple(hdf5.read_strings(group, "input_names"))
     transform = Transform(
-        hdf5.read_text(group, "method"), names, int(group.attrs["context"]), layers
+        hdf5.read_text(group, "method"),
+        names,
+        int(group.attrs["context"]),
+        layers,
+        hdf5.read_text(group, "covariance") if "covariance" in group.attrs else "diagonal",
+        group["input_moments"][:] if "input_moments" in group else None,
     )
     if fault := transform.fault():
         raise ValueError(fault)

@@ -18,9 +18,10 @@ from hmmkit.base.file_types import first_bytes
 from hmmkit.base.output import replacing
 from hmmkit.base.text import PathLike, read_bytes
 from hmmkit.base.units import TICKS_PER_SECOND, are_one_period, period_text
+from hmmkit.features.differences import difference_weights
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.features.statics import Finished, Statics, difference_weights, finished
+from hmmkit.features.statics import Finished, Statics, finished
 from hmmkit.kernels.frames import checksum, completed, decoded
 from hmmkit.sound.config import Config, Formants
 from hmmkit.sound.kind import Kind

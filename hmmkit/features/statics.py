@@ -1,15 +1,21 @@
 """From static features to whole vectors: normalisation, differences and dropped columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Flags, Floats
 from hmmkit.base.errors import HmmkitError, listing
+from hmmkit.features.differences import (
+    difference_variances,
+    difference_weights,
+    differences,
+    with_difference_factors,
+)
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.moments import Moments, moments_of
@@ -18,55 +24,6 @@ from hmmkit.kernels.frames import completed
 from hmmkit.sound.config import Config
 
 Finished = tuple[FeatureArrays, FrontEnd]
-
-
-def _shifted(values: Doubles, lag: int) -> Doubles:
-    """Frame t + lag in place of frame t; the first and last frames repeat."""
-    return values.take(np.arange(values.shape[-2]) + lag, axis=-2, mode="clip")
-
-
-@lru_cache(maxsize=8)
-def difference_weights(config: Config) -> Doubles:
-    """For each order, the weights of the differences across 1, 2 and more frames each way."""
-    windows = [config.deltawindow, config.accwindow, config.thirdwindow][: config.targetkind.orders]
-    table = np.zeros((len(windows), max(windows, default=1)))
-    factors = config.deltascale, config.accscale, 1
-    for row, window, factor in zip(table, windows, factors, strict=False):
-        lags = np.arange(window if config.simplediffs else 1, window + 1)
-        row[lags - 1] = lags * (factor / (2 * lags @ lags))
-    return table
-
-
-def differences(values: Doubles, config: Config, known: Sequence[Doubles] = ()) -> list[Doubles]:
-    """Deltas, accelerations and third differences as far as the kind asks, after those known."""
-    orders = [values, *known]
-    for weights in difference_weights(config)[len(known) :]:
-        last = orders[-1]
-        terms = (
-            (_shifted(last, lag) - _shifted(last, -lag)) * weight
-            for lag, weight in enumerate(weights, 1)
-            if weight
-        )
-        orders.append(reduce(np.add, terms))
-    return orders[1:]
-
-
-def difference_variances(variances: Doubles, config: Config) -> list[Doubles]:
-    """var(sum a f) = sum a^2 c, with a the whole weight that each static frame ends up with."""
-    frames, reach = np.arange(variances.shape[-2]), difference_weights(config).size
-    span = 2 * reach + 1
-    # No two frames within reach of one frame share a column of this comb, so the
-    # comb's differences are the weights themselves, the ends of the utterance included.
-    comb = (frames[:, None] % span == np.arange(span)).astype(np.float64)
-    orders = []
-    for weights in differences(comb, config):
-        total = np.zeros_like(variances)
-        for lag in range(-reach, reach + 1):
-            weight = weights[frames, (frames + lag) % span]
-            used = (np.abs(weight) > 1e-12) & (frames + lag >= 0) & (frames + lag < len(frames))
-            total += weight[:, None] ** 2 * np.where(used[:, None], _shifted(variances, lag), 0)
-        orders.append(total)
-    return orders
 
 
 class Statics(NamedTuple):
@@ -121,18 +78,24 @@ class Statics(NamedTuple):
             means[centred:], scales[centred:] = 0, 1
             values = (values - means) * scales
 
-        def joined(static: Doubles, dynamic: list[Doubles]) -> Floats:
-            if kind.suppressed in self.names:
-                static = np.delete(static, self.names.index(kind.suppressed), axis=2)
-            return np.ascontiguousarray(np.concatenate([static, *dynamic], 2, dtype=np.float32))
-
         known = [each * scales for each in self.stored_differences]
-        features = FeatureArrays(joined(values, differences(values, config, known)))
+        features = FeatureArrays(_joined(values, differences(values, config, known)))
         if self.features.variances is not None:
-            variances = self.features.variances * scales**2
-            dynamic = self._dynamic_variances(variances, scales)
-            features = FeatureArrays(features.values, joined(variances, dynamic)).checked()
+            features = self._with_uncertainty(features.values, scales)
+        if kind.suppressed in self.names:
+            column = self.names.index(kind.suppressed)
+            features = features.mapped(lambda array: np.delete(array, column, axis=2))
         return finished(features, front_end, self.duration, self.start)
+
+    def _with_uncertainty(self, values: Floats, scales: Doubles) -> FeatureArrays:
+        statics, factors = self.features.variances_or_zeros * scales**2, None
+        with np.errstate(over="ignore"):  # too large for float32 is as good as missing
+            variances = _joined(statics, self._dynamic_variances(statics, scales))
+        if self.features.factors is not None:
+            scaled = (self.features.factors * scales[:, None]).astype(np.float32)
+            shared = with_difference_factors(scaled, self.config)
+            variances, factors = variances + shared.variances_or_zeros, shared.factors
+        return FeatureArrays(values, variances, factors=factors).checked()
 
     def _dynamic_variances(self, variances: Doubles, scales: Doubles) -> list[Doubles]:
         known = self.difference_variances
@@ -142,6 +105,10 @@ class Statics(NamedTuple):
         for order, each in zip(orders, known, strict=False):
             order[..., : each.shape[1]] = each * scales[: each.shape[1]] ** 2
         return orders
+
+
+def _joined(static: Doubles, dynamic: list[Doubles]) -> Floats:
+    return np.ascontiguousarray(np.concatenate([static, *dynamic], 2, dtype=np.float32))
 
 
 def finished(

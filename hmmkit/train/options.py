@@ -225,6 +225,11 @@ class Htransform(Sourced, NetworkOptions, Wild, Workers):
         "Features to make.", usual="39; bottleneck 9", least=1, most=4096
     )
     mllt: bool = optional("Then rotate them to suit diagonal Gaussians.", False)
+    covariance: str | None = optional(
+        "What the transform keeps of each frame's uncertainty.",
+        usual="full if inputs are missing or vague, else diagonal",
+        choices=("diagonal", "full"),
+    )
     transform: PathLike | None = optional("Apply this earlier transform first.")
 
     def check(self) -> None:

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import savgol_filter
 
 import hmmkit
+from hmmkit.features.differences import difference_variances, differences
 from hmmkit.features.htk_files import HtkFeatures, read_htk_features, write_htk_features
-from hmmkit.features.statics import difference_variances, differences
 from hmmkit.features.tables import read_table_features
 from hmmkit.kernels.gaussians import instruction_sets
 from hmmkit.kernels.spectrum import FilterBank

@@ -53,7 +53,10 @@ def random_features(rng, frames, size, uncertain):
     values = rng.normal(5, 2, (1, frames, size)).astype(np.float32)
     variances = rng.choice([0, 0.1, 3, 1e4, np.inf], values.shape).astype(np.float32)
     variances[0, 0, 0] = 1
-    return FeatureArrays(values, variances if uncertain else None).checked()
+    if not uncertain:
+        return FeatureArrays(values)
+    factors = rng.normal(size=(*values.shape, rng.integers(3))).astype(np.float32)
+    return FeatureArrays(values, variances, factors=factors if factors.size else None).checked()
 
 
 def interpolation(dwells, transitions):
@@ -67,13 +70,16 @@ def interpolation(dwells, transitions):
 
 def dense(model, features, phones, dwells, transitions):
     """The log density of all the frames as one Gaussian, and the expected track."""
-    weights, (values, variances) = interpolation(dwells, transitions), features.choice(0)
+    weights, values = interpolation(dwells, transitions), features.values[0]
     mixing, own = np.kron(weights, np.eye(values.shape[1])), np.array(phones) * model.per_phone
     noises = [model.observation[own[row.argmax()] if row.max() == 1 else -1] for row in weights]
-    extra = np.zeros(values.size) if variances is None else variances.ravel().astype(float)
+    factors = block_diag(*features.factors_of_rank(2)[0].astype(float))
+    extra = features.variances_or_zeros.ravel().astype(float)
     seen, mean = np.isfinite(extra), mixing @ model.targets[list(phones)].ravel()
     signal = mixing @ block_diag(*model.realisation[own]) @ mixing.T
-    whole = (signal + block_diag(*noises))[np.ix_(seen, seen)] + np.diag(extra[seen])
+    whole = (signal + block_diag(*noises) + factors @ factors.T)[np.ix_(seen, seen)] + np.diag(
+        extra[seen]
+    )
     errors = (values.ravel() - mean)[seen]
     track = mean + signal[:, seen] @ np.linalg.solve(whole, errors)
     return multivariate_normal.logpdf(errors, cov=whole), track.reshape(values.shape)
@@ -375,7 +381,8 @@ def test_errors_count_in_deviations_and_dwells_have_both_covariances():
     rng = np.random.default_rng(0)
     model, features = random_model(rng, 2, 3, per_phone=True), random_features(rng, 4, 3, True)
     found = posterior(model, features, Segmentation(*np.int32([[1], [0], [4]])))
-    deviations = np.sqrt(np.diag(model.observation[1]) + features.variances[0])
+    noise = np.diag(model.observation[1])
+    deviations = (noise + features.total_variances[0]) / np.sqrt(noise)
     assert_allclose(found.errors, (features.values[0] - found.track) / deviations)
     assert_allclose(
         model.dwell_densities().variances[1], model.realisation[1] + model.observation[1]

@@ -10,7 +10,7 @@ from residual import ResidualNetwork
 from states import States
 from torch import Tensor
 
-from hmmkit.features.statics import differences
+from hmmkit.features.differences import differences
 from hmmkit.sound.analysis import cosine_basis
 from hmmkit.sound.denoiser import (
     ANALYSIS,
