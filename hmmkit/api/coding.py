@@ -1,17 +1,21 @@
 """The command that makes features."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.base.errors import option, refuse_options, require
 from hmmkit.base.options import command
-from hmmkit.base.output import Sources, check_folder, check_output, file_in, filling
+from hmmkit.base.output import Sources, check_folder, check_output, check_outputs, file_in, filling
 from hmmkit.base.paths import as_paths
-from hmmkit.corpus.corpus import gather_corpus
-from hmmkit.corpus.lists import gather_pairs, gather_paths
+from hmmkit.base.text import PathLike
+from hmmkit.corpus.corpus import gather_corpus, utterance_ids
+from hmmkit.corpus.kaldi_output import KaldiTarget, writing_kaldi
+from hmmkit.corpus.lists import gather_pairs, gather_paths, unprefixed
 from hmmkit.corpus.options import Hcopy
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.storing import check_targets, convert_pairs, speaker_moments, store_each
 from hmmkit.corpus.stretches import are_recordings, cut_corpus, cut_recordings
+from hmmkit.corpus.variances import VarianceFiles
 from hmmkit.features.archive import writing_archive
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
@@ -25,9 +29,15 @@ from hmmkit.sound.config_file import read_config
 def hcopy(options: Hcopy) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
     inputs, out, segments = as_paths(options.inputs), options.out, options.segments
-    if out is options.script is None and len(inputs) == 2 and Path(inputs[1]).suffix == ".h5":
+    if out is options.script is None and len(inputs) == 2 and _is_archive_name(inputs[1]):
         out = inputs.pop()
-    config = read_config(options.config, writes_htk=out is None or options.format == "htk")
+    is_htk, kaldi = out is None or options.format == "htk", None
+    if out is not None and options.format in (None, "kaldi"):
+        kaldi = KaldiTarget.of(out, options.format == "kaldi")
+    if not (is_htk or kaldi):
+        options.refuse("that is for HTK's and Kaldi's files", "compress")
+    config = read_config(options.config, writes_htk=is_htk)
+    writing = replace(config or Config(), savecompressed=True) if options.compress else config
     wanted = None if options.transform is None else load_transform(options.transform)
     extractor, speakers = Extractor(config, wanted), Speakers.of(options)
     require(
@@ -36,34 +46,54 @@ def hcopy(options: Hcopy) -> dict[str, str]:
     )
     if out is None:
         pairs = gather_pairs(inputs, options.script)
-        given = {"speakers": extractor.by_speaker, **options.given("segments", "format")}
-        refuse_options(f"that needs {option('out')}", given)
+        unusable = {
+            "speakers": extractor.by_speaker,
+            **options.given("segments", "format", "variances"),
+        }
+        refuse_options(f"that needs {option('out')}", unusable)
         check_targets(pairs, options.files)
-        return convert_pairs(pairs, extractor, config or Config(), options)
+        return convert_pairs(pairs, extractor, writing or Config(), options)
 
     paths = gather_paths(inputs, options.script, options.is_remote)
-    sources: Sources = [options.files, paths]
-    if options.format != "htk":
-        check_output(out, sources, hdf5=True)
     if segments is not None and are_recordings(paths):
         paths, segments = cut_recordings(paths, segments), None
+    given = [*inputs, *as_paths(options.script), *as_paths(options.variances)]
+    sources: list[Sources] = [options.files, paths, [unprefixed(x)[1] for x in given]]
+    variances = None
+    if options.variances:
+        variances = VarianceFiles(options.variances, utterance_ids(paths), options.is_remote)
+        extractor, sources = Extractor(config, wanted, variances), [sources, variances.paths]
+    if kaldi:
+        check_outputs(kaldi.files, sources)
+    elif not is_htk:
+        check_output(out, sources, hdf5=True)
     moments = speaker_moments(extractor, paths, speakers, options)
-    corpus = gather_corpus(paths, config, wanted, owner=options.transform, moments=moments)
+    corpus = gather_corpus(
+        paths, config, wanted, owner=options.transform, moments=moments, variances=variances
+    )
     if segments is not None:
         corpus = cut_corpus(corpus, segments)
     with corpus.batch(options) as batch:
-        if options.format == "htk":
+        if is_htk:
             check_folder(out, (f"{x.id}.htk" for x in options.share(corpus.utterances)), sources)
             with filling(out) as folder:
 
                 def store(name: str, features: FeatureArrays) -> None:
                     converted = as_htk_features(features, corpus.front_end)
                     write_htk_features(
-                        file_in(folder, f"{name}.htk"), converted, config or Config()
+                        file_in(folder, f"{name}.htk"), converted, writing or Config()
                     )
 
                 store_each(corpus, store, batch)
+        elif kaldi:
+            with writing_kaldi(kaldi, options.compress) as store_kaldi:
+                store_each(corpus, store_kaldi, batch)
         else:
             with writing_archive(out, corpus.front_end) as archive:
                 store_each(corpus, archive.add, batch)
     return batch.skipped
+
+
+def _is_archive_name(name: PathLike) -> bool:
+    """Then the second of two inputs is the output. A second scp file is not."""
+    return Path(name).suffix in (".h5", ".ark") or str(name).startswith(("ark:", "ark,"))

@@ -4,6 +4,7 @@ Each job imports its own modules, so that no command waits for the others'.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -77,7 +78,8 @@ class Engine(NamedTuple):
 
     @property
     def front_end(self) -> FrontEnd:
-        return self.model.front_end
+        """With the Gaussians, which a user's unnamed features must resemble."""
+        return replace(self.model.front_end, mixtures=getattr(self.model, "mixtures", None))
 
     @property
     def kind(self) -> str:

@@ -14,10 +14,11 @@ from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.lists import gather_paths
+from hmmkit.features.adoption import adopted
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import USUAL_RATE, FrontEnd, SliceStart, conformed
-from hmmkit.features.own_arrays import features_of_arrays
+from hmmkit.features.own_arrays import features_of_arrays, with_uncertainty
 from hmmkit.sound.config import Config
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.recording import FULL_SCALE, Recording
@@ -102,11 +103,8 @@ class Features:
         (frames, dimensions, dimensions). `factors`, of shape (frames, dimensions, rank), adds
         U U' to each frame's diagonal.
         """
-        given = _named(values=self.values, variances=variances, factors=factors)
-        new, old = features_of_arrays(given, _VALUES)[0], self._arrays
-        new = new.mapped(lambda array: array.repeat(old.choices, axis=0))
-        kept = np.where(np.isinf(old.variances_or_zeros), np.inf, new.variances_or_zeros)
-        arrays = FeatureArrays(old.values, kept, factors=new.factors).checked()
+        old, given = self._arrays, _named(variances=variances, factors=factors)
+        arrays = with_uncertainty(old, given, _VALUES).checked()
         return _wrapped(arrays.lasting(old.duration, old.start), self._front_end)
 
     @property
@@ -191,7 +189,7 @@ def unwrapped(features: Features, wanted: FrontEnd | None) -> tuple[FeatureArray
             f"These features were made at {made.samplerate} Hz, and an HTK model does not record "
             "its sample rate. Make them with model.features, or put SAMPLERATE in their config."
         )
-    return conformed(features._arrays, features._front_end, wanted, _VALUES, "the model")
+    return adopted(features._arrays, features._front_end, wanted, _VALUES, "the model")
 
 
 def _wrapped(arrays: FeatureArrays, front_end: FrontEnd) -> Features:

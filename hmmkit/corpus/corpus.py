@@ -6,24 +6,29 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from stat import S_ISREG
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.paths import ID_ADVICE, NamedPath, check_ids
 from hmmkit.base.workers import Workers
+from hmmkit.features.adoption import Adoption, adoption
 from hmmkit.features.containers import is_archive as is_archive
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.given_variances import VariancesOf
 from hmmkit.features.moments import Moments
-from hmmkit.features.transform import Transform, transformed
+from hmmkit.features.transform import transformed
 from hmmkit.sound.config import Config
 
 if TYPE_CHECKING:
     from hmmkit.features.archive import Archive, Window
 
 _Extracted = tuple[FeatureArrays, FrontEnd]
+Item = TypeVar("Item")
+_Loader = Callable[[], FeatureArrays]
+_ENOUGH_UTTERANCES = 4  # to tell what unnamed features are
 _ALL_UNCERTAINTY = Uncertainty()
 
 
@@ -72,14 +77,15 @@ def gather_corpus(
     *,
     owner: object = "the model",
     moments: Mapping[str, Moments] | None = None,
+    variances: VariancesOf | None = None,
 ) -> Corpus:
     """Checks that all inputs have one front end, the one that `owner` wants.
 
     Features are loaded on demand, and go through those of its transforms that they still lack.
     `moments` holds, by id, those of each utterance's speaker.
     """
-    extractor = Extractor(config, wanted)
-    archives = {named.path: _read_archive(named.path) for named in paths if _is_ours(named)}
+    extractor = Extractor(config, wanted, variances)
+    archives = {named.path: _read_archive(named.path) for named in paths if is_ours(named)}
     files = [named for named in paths if named.path not in archives]
     if config is not None and config.shapes_features and not files:
         raise HmmkitError(
@@ -88,35 +94,41 @@ def gather_corpus(
         )
     for path, archive in archives.items():
         extractor.notice_archive(archive.front_end, path, alone=not files)
-    if files and moments is None and extractor.by_speaker:
-        raise HmmkitError(
-            f"{files[0].path}: the front end normalises by speaker. Make an archive first, "
-            f"with hcopy {option('out')} and {option('speakers')} or {option('speaker_mask')}."
-        )
 
     def extract(named: NamedPath) -> _Extracted:
-        return extractor.extract(named, (moments or {}).get(named.id))
+        features, found = extractor.extract(named, (moments or {}).get(named.id))
+        if moments is None and found.config.by_speaker:
+            raise HmmkitError(
+                f"{named.path}: the front end normalises by speaker. Make an archive first, "
+                f"with hcopy {option('out')} and {option('speakers')} or {option('speaker_mask')}."
+            )
+        return features, found
 
     extractor.find_htk_rate(files)
     extractor.find_table_period(files)
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
-    front_ends = {path: archive.front_end.towards(wanted) for path, archive in archives.items()}
-    front_ends |= {named.path: found.towards(wanted) for named, (_, found) in sample.items()}
+    stored = {path: _loaders(archive, variances) for path, archive in archives.items()}
+    taken = {
+        path: adoption(archives[path].front_end, wanted, partial(_joined_few, loaders), path)
+        for path, loaders in stored.items()
+    }
+    adoptions = {}  # by the front end of a file
+    for named, extracted in sample.items():
+        few = partial(_files_joined, extracted, extract, files)
+        taken[named.path] = adoptions[extracted[1]] = adoption(
+            extracted[1], wanted, few, named.path
+        )
+    front_ends = {path: each.front_end.towards(wanted) for path, each in taken.items()}
     first, front_end = next(iter(front_ends.items()))
     for path, other in front_ends.items():
         other.require_same(wanted or other, path, owner)
         other.require_same(front_end, path, first)
     uncertainty = uncertainty.settled(front_end.config.denoise or front_end.config.reducenoise)
 
-    def from_archive(
-        transforms: Sequence[Transform],
-        times: tuple[float, float | None],
-        window: "Window",
-        *rows: int,
-    ) -> FeatureArrays:
-        features = window.read(*rows).lasting(*times)
-        return transformed(uncertainty.apply(features), transforms)
+    def final(adopted: Adoption, load: _Loader) -> FeatureArrays:
+        features = uncertainty.apply(adopted.apply(load()))
+        return transformed(features, adopted.front_end.lacks(wanted))
 
     def from_file(
         version: object, named: NamedPath, extracted: _Extracted | None = None
@@ -124,8 +136,9 @@ def gather_corpus(
         features, found = extracted or extract(named)
         if extracted is None and _version(named.path) != version:
             raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
-        found.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
-        return transformed(uncertainty.apply(features), found.lacks(wanted))
+        adopted = adoptions.get(found) or adoption(found, wanted, lambda: features, named.path)
+        adopted.front_end.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
+        return final(adopted, lambda: features)
 
     utterances = []
     for named in paths:
@@ -134,12 +147,10 @@ def gather_corpus(
             load, file = partial(read, named, sample.get(named)), SourceFile(named, extractor, read)
             utterances.append(Utterance(named.id, named.path, load, file))
             continue
-        archive = archives[named.path]
-        transforms = archive.front_end.lacks(wanted)
-        places = zip(archive.places(), archive.durations, archive.starts, strict=True)
-        for (name, window, *rows), duration, start in places:
-            load = partial(from_archive, transforms, (duration, start), window, *rows)
-            utterances.append(Utterance(name, named.path, load))
+        for name, loader in stored[named.path]:
+            utterances.append(
+                Utterance(name, named.path, partial(final, taken[named.path], loader))
+            )
     if not utterances:
         raise HmmkitError(
             f"{paths[0].path}: holds no utterances. See the log of the hcopy that made it."
@@ -148,6 +159,36 @@ def gather_corpus(
     require_distinct(utterances)
     digests = {path: archive.digest for path, archive in archives.items()}
     return Corpus(front_end, utterances, digests, uncertainty)
+
+
+def _loaders(archive: "Archive", variances: VariancesOf | None) -> list[tuple[str, _Loader]]:
+    front_end = archive.front_end
+
+    def load(place: tuple[str, "Window", int, int], *times: Any) -> FeatureArrays:
+        name, window, first, end = place
+        features = window.read(first, end).lasting(*times)
+        return variances(name).onto_finished(features, front_end) if variances else features
+
+    entries = zip(archive.places(), archive.durations, archive.starts, strict=True)
+    return [(entry[0][0], partial(load, *entry)) for entry in entries]
+
+
+def _few(items: Sequence[Item]) -> Sequence[Item]:
+    return items[:: len(items) // _ENOUGH_UTTERANCES + 1]
+
+
+def _joined_few(loaders: Sequence[tuple[str, _Loader]]) -> FeatureArrays:
+    return FeatureArrays.joined([load() for _, load in _few(loaders)])
+
+
+def _files_joined(
+    first: _Extracted, extract: Callable[[NamedPath], _Extracted], files: Sequence[NamedPath]
+) -> FeatureArrays:
+    found = [first]
+    for named in _few(files)[1:]:
+        with suppress(UtteranceError):  # the command names it
+            found.append(extract(named))
+    return FeatureArrays.joined([x for x, front_end in found if front_end == first[1]])
 
 
 def _version(path: Path) -> tuple[int, ...] | None:
@@ -178,11 +219,11 @@ def utterance_ids(paths: Sequence[NamedPath]) -> list[str]:
     return [
         name
         for named in paths
-        for name in (_read_archive(named.path).ids if _is_ours(named) else [named.id])
+        for name in (_read_archive(named.path).ids if is_ours(named) else [named.id])
     ]
 
 
-def _is_ours(named: NamedPath) -> bool:
+def is_ours(named: NamedPath) -> bool:
     return named.member is None and is_archive(named.path)
 
 

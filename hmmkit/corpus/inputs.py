@@ -8,14 +8,14 @@ from functools import cached_property
 from hmmkit.base.errors import UtteranceError, option
 from hmmkit.base.options import Options, Sourced, Uncertain
 from hmmkit.base.output import Sources
-from hmmkit.base.paths import NamedPath, Paths, told_apart
+from hmmkit.base.paths import Paths, told_apart
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus, gather_corpus, utterance_ids
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.archive import read_archive
-from hmmkit.features.extract import OWN_SUFFIXES, Extractor
+from hmmkit.features.extract import is_audio
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.sound.config import Config, Formants
@@ -80,14 +80,12 @@ def _holds(corpus: Corpus, array: str) -> bool:
         return True
     if array == "variances" and (config.denoise or config.reducenoise):
         return True
-    for path in dict.fromkeys(each.path for each in corpus.utterances):
-        if path in corpus.archive_digests:
-            if array in read_archive(path).array_names:
+    if any(array in read_archive(path).array_names for path in corpus.archive_digests):
+        return True
+    for named, extractor, _ in (each.file for each in corpus.utterances if each.file):
+        with suppress(UtteranceError, OSError):  # the command names it
+            if not is_audio(named.path) and array in extractor.extract(named)[0].arrays():
                 return True
-        elif path.suffix.lower() in OWN_SUFFIXES and path.is_file():
-            with suppress(UtteranceError):  # the command names it
-                if array in Extractor(None).extract(NamedPath(path.stem, path))[0].arrays():
-                    return True
     return False
 
 

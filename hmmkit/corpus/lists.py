@@ -99,7 +99,7 @@ def gather_paths(
     if of_audio:
         paths = [x for named in _with_folders_opened(paths) for x in _listed(drained(named))]
     if script is not None:
-        listed = _read_script(_unprefixed(script)[1])
+        listed = _read_script(unprefixed(script)[1])
         paths += map(drained, listed) if of_audio else listed
     if not paths:
         raise HmmkitError(f"{script or entries[0]}: lists no files. Put one path on each line.")
@@ -112,7 +112,7 @@ def gather_paths(
     return told_apart([each for named in paths for each in utterances_in(named)])
 
 
-def _unprefixed(entry: PathLike) -> tuple[str, PathLike]:
+def unprefixed(entry: PathLike) -> tuple[str, PathLike]:
     """Kaldi's ark: or scp:, if there is one, and the rest."""
     prefixed = re.fullmatch(_KALDI_PREFIX, str(entry))
     if prefixed is None or exists(entry):
@@ -123,7 +123,7 @@ def _unprefixed(entry: PathLike) -> tuple[str, PathLike]:
 
 
 def _named(entry: PathLike) -> list[NamedPath]:
-    prefix, entry = _unprefixed(entry)
+    prefix, entry = unprefixed(entry)
     if prefix == "scp":
         return list(map(drained, _read_script(entry)))
     named = named_path(STANDARD_INPUT if entry == "-" else entry)
@@ -197,7 +197,8 @@ def gather_pairs(entries: Sequence[PathLike], script: PathLike | None) -> list[t
         f"Give {option('out', 'ARCHIVE')} and any number of files, "
         "or exactly one SOURCE and one TARGET.",
     )
-    pairs = [(local_path(str(entries[0])), Path(entries[1]))] if entries else []
+    source = STANDARD_INPUT if entries and entries[0] == "-" else None
+    pairs = [(source or local_path(str(entries[0])), Path(entries[1]))] if entries else []
     return pairs if script is None else pairs + read_pairs(script)
 
 

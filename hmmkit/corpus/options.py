@@ -1,6 +1,7 @@
 """The options of the commands that make and show features."""
 
-from hmmkit.base.options import Printed, Sourced, SpeakerOptions, optional, output
+from hmmkit.base.options import Printed, Sourced, SpeakerOptions, optional, output, repeatable
+from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import ManyMachines, Workers
 
@@ -8,15 +9,18 @@ from hmmkit.base.workers import ManyMachines, Workers
 class Hcopy(Sourced, SpeakerOptions, ManyMachines):
     """Make features from audio, or import your own.
 
-    The inputs are recordings or folders of them, .npy or .npz arrays, .csv or .txt tables, HTK
-    files or archives, each as PATH or ID=PATH. Without `out`, they or each line of `script` are a
-    source and a target, which becomes an HTK file.
+    The inputs are recordings, .npy or .npz arrays, tables, HTK files, Kaldi's ark or scp files,
+    HDF5 files, or folders of them, each as PATH or ID=PATH. Without `out`, they or each line of
+    `script` are a source and a target, which becomes an HTK file.
     """
 
-    out: PathLike | None = output("Feature archive to write.")
+    out: PathLike | None = output("Feature archive to write, or Kaldi's NAME.ark or ark:-.")
     format: str | None = optional(
-        "With htk, `out` is a folder of HTK files.", choices=("hdf5", "htk")
+        "With htk, `out` is a folder of HTK files.",
+        choices=("hdf5", "htk", "kaldi"),
     )
+    compress: bool = optional("Compress the values of HTK's or Kaldi's files.", False)
+    variances: Paths | None = repeatable("The inputs' variances, in files of any such kind, by id.")
     transform: PathLike | None = optional("Apply this transform, made by htransform.")
     segments: PathLike | None = optional("Cut out these: lines of ID RECORDING START END.")
 

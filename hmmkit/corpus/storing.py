@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
@@ -12,11 +13,13 @@ from hmmkit.base.file_types import AUDIO_SUFFIXES, RECORDING_SUFFIXES
 from hmmkit.base.output import Sources, check_outputs
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.workers import Workers
-from hmmkit.corpus.corpus import Corpus, is_archive
+from hmmkit.corpus.corpus import Corpus
+from hmmkit.corpus.pipes import drained
 from hmmkit.corpus.speakers import Speakers
+from hmmkit.features.adoption import adopted
+from hmmkit.features.containers import is_archive, utterances_in
 from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.front_end import conformed
 from hmmkit.features.htk_files import as_htk_features, write_htk_features
 from hmmkit.features.moments import Moments
 from hmmkit.features.statics import Statics
@@ -70,17 +73,20 @@ def convert_pairs(
 
     def convert(source: NamedPath) -> None:
         """Its id is its target."""
-        if is_archive(source.path):
+        named, *others = utterances_in(replace(source, named_after=source.path))
+        if others or is_archive(source.path):
             raise UtteranceError(
                 "is to come from an archive. "
                 f"Use {option('format', 'htk')} {option('out', 'FOLDER')}."
             )
-        features, front_end = extractor.extract(source)
-        final = conformed(features, front_end, extractor.remembered, source.path, "the transform")
+        features, front_end = extractor.extract(named)
+        final = adopted(features, front_end, extractor.remembered, source.path, "the transform")
         write_htk_features(base / source.id, as_htk_features(*final), config)
 
     base = Path.cwd() if workers.is_remote else Path()
-    conversions = [NamedPath(str(target), base / source) for source, target in workers.share(pairs)]
+    conversions = [
+        drained(NamedPath(str(target), base / source)) for source, target in workers.share(pairs)
+    ]
     with Batch(len(conversions), workers) as batch:
         for _ in batch.each(convert, conversions, may_fork=True):
             pass
@@ -92,7 +98,7 @@ def check_targets(pairs: Sequence[tuple[Path, Path]], others: Sources) -> None:
     check_outputs([target for _, target in pairs], [others, *(source for source, _ in pairs)])
     taken = {source.resolve() for source, _ in pairs}
     for _, target in pairs:
-        if target.suffix.lower() in (*RECORDING_SUFFIXES, ".h5"):
+        if target.suffix.lower() in (*RECORDING_SUFFIXES, ".h5", ".ark"):
             raise HmmkitError(
                 f"{target}: would hold HTK features, which its name does not say. Name it "
                 f"{target.stem}.mfc, or use {option('out', 'ARCHIVE')}; to convert audio, use sox."

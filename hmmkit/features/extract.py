@@ -8,15 +8,22 @@ from pathlib import Path
 
 from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, option
-from hmmkit.base.file_types import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES, TABLE_SUFFIXES, holds_arrays
-from hmmkit.base.file_types import OWN_SUFFIXES as OWN_SUFFIXES
+from hmmkit.base.file_types import (
+    AUDIO_SUFFIXES,
+    HEADERLESS_SUFFIXES,
+    OWN_SUFFIXES,
+    TABLE_SUFFIXES,
+    holds_arrays,
+)
 from hmmkit.base.messages import Notices
 from hmmkit.base.paths import NamedPath, suffix_of
 from hmmkit.base.text import unreadable
 from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.features.adoption import DIFFERENCE_KEYS, config_for_own
 from hmmkit.features.containers import read_own
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import USUAL_RATE, FrontEnd, Origin
+from hmmkit.features.given_variances import Variances, VariancesOf
 from hmmkit.features.htk_files import (
     HtkFeatures,
     as_finished,
@@ -28,13 +35,11 @@ from hmmkit.features.moments import Moments
 from hmmkit.features.own_arrays import features_of_arrays
 from hmmkit.features.statics import Finished, Statics
 from hmmkit.features.wild import MOST_NAMED
-from hmmkit.sound.config import HEADERLESS_FORMATS, Config, Formants
+from hmmkit.sound.config import HEADERLESS_FORMATS, Config
 from hmmkit.sound.kind import Kind
 from hmmkit.sound.recording import Recording, read_recording
 from hmmkit.sound.source import Source, timit_layout
 
-DIFFERENCE_KEYS = {"DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW", "SIMPLEDIFFS"}
-DIFFERENCE_KEYS |= {"DELTASCALE", "ACCSCALE"}
 _LAYOUT_KEYS = {"SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER", "HEADERSIZE"}
 _FORMATS = ("HTK", "WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "FLAC", "OGG", "MP3")
 _ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
@@ -96,8 +101,13 @@ def _check_rows(path: Path, rows: slice, count: int) -> None:
 class Extractor:
     """Applies a config, which is the user's, or the one that a model remembers, or none."""
 
-    def __init__(self, config: Config | None, remembered: FrontEnd | None = None) -> None:
-        self.config, self.remembered = config, remembered
+    def __init__(
+        self,
+        config: Config | None,
+        remembered: FrontEnd | None = None,
+        variances: VariancesOf | None = None,
+    ) -> None:
+        self.config, self.remembered, self._variances = config, remembered, variances
         if remembered is not None:
             self.config = remembered.config if config is None else config.over(remembered.config)
         remembers_audio = remembered is not None and remembered.origin is Origin.AUDIO
@@ -123,30 +133,49 @@ class Extractor:
 
     def extract(self, named: NamedPath, moments: Moments | None = None) -> Finished:
         """`moments` are the speaker's, where the config normalises by speaker."""
-        found = self.read(named)
-        return found.completed(moments) if isinstance(found, Statics) else found
+        found, given = self._read(named)
+        features, front_end = found.completed(moments) if isinstance(found, Statics) else found
+        return given.onto_finished(features, front_end) if given else features, front_end
 
     def read(self, named: NamedPath) -> Statics | Finished:
         """Statics, unless the file holds the finished features."""
-        path = named.path
+        return self._read(named)[0]
+
+    def _read(self, named: NamedPath) -> tuple[Statics | Finished, Variances | None]:
+        """Also the variances that were given, if they are not those of the statics."""
+        path, given = named.path, self._variances(named.id) if self._variances else None
         try:
             if named.member or suffix_of(path) in OWN_SUFFIXES:
-                return self._from_own(named)
-            if is_audio(path):
-                return self.analyse(self.recording(named), path)
-            return self._from_htk(path)
+                return self._from_own(named, given)
+            is_recording = is_audio(path)
+            found = (
+                self.analyse(self.recording(named), path) if is_recording else self._from_htk(path)
+            )
         except OSError as error:
             raise UtteranceError(unreadable(path, error)) from None
+        if not (given and isinstance(found, Statics)):
+            return found, given
+        # With no differences, the variances of a recording could be either, and count as finished.
+        is_unclear = is_recording and not found.config.targetkind.orders
+        if is_unclear or given.width(found.features.frames) != len(found.names):
+            return found, given
+        features = given.onto(found.features, found.names).checked()
+        return found._replace(features=features, difference_variances=()), None
 
-    def _from_own(self, named: NamedPath) -> Statics:
-        path = named.path
-        if isinstance(found := read_own(named), dict):
-            return self.adopt(*features_of_arrays(found, path), path)
+    def _from_own(
+        self, named: NamedPath, given: Variances | None
+    ) -> tuple[Statics, Variances | None]:
+        path, found = named.path, read_own(named)
+        features, names = features_of_arrays(found, path) if isinstance(found, dict) else found[:2]
+        if given and given.width(features.frames) in (1, features.values.shape[2]):
+            features, given = given.onto(features, names), None
+        statics = self.adopt(features, names, path)
+        if isinstance(found, dict):
+            return statics, given
         from hmmkit.features.tables import with_row_times
 
-        statics = self.adopt(found.features, found.names, path)
         table = found.at_period(self._table_period)
-        return with_row_times(statics, table, path, self._knows_period, self._notices)
+        return with_row_times(statics, table, path, self._knows_period, self._notices), given
 
     def find_table_period(self, files: Sequence[NamedPath]) -> None:
         """The largest table's rounded times tell it best."""
@@ -234,12 +263,7 @@ class Extractor:
     def adopt(self, statics: FeatureArrays, columns: tuple[str, ...], name: object) -> Statics:
         """Takes a user's own values as static features."""
         self._refuse_reduction(name)
-        config = self._in_force
-        if config.targetkind.static != Config().targetkind or config.formants is not Formants.NONE:
-            raise UtteranceError(
-                f"{name} holds features of your own, but the front end needs audio. "
-                "Use TARGETKIND = USER, with _D, _A or _Z if you want them, and no FORMANTS."
-            )
+        config = config_for_own(self._in_force, self.remembered, statics.values.shape[2], name)
         self._report_unused(lambda: used_for_values(config), "features of your own")
         columns = columns or config.targetkind.static_names(statics.values.shape[2])
         report = partial(self._report_wild, name)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -72,6 +72,14 @@ class HtkRate:
         return sum(fits) / len(fits) if fits else None
 
 
+class Gaussians(Protocol):
+    @property
+    def means(self) -> Any: ...
+    @property
+    def variances(self) -> Any: ...
+    def pooled(self) -> "Gaussians": ...
+
+
 class HasTimes(Protocol):
     """In 100 ns."""
 
@@ -100,6 +108,7 @@ class FrontEnd:
     origin: Origin
     transforms: tuple[Transform, ...] = ()  # applied in turn to what the config gives
     htk_rate: HtkRate | None = field(default=None, compare=False, repr=False)  # of an HTK model
+    mixtures: Gaussians | None = field(default=None, compare=False, repr=False)  # of any model
 
     @classmethod
     def of_htk_model(cls, kind: Kind, dimensions: int) -> "FrontEnd":
@@ -131,6 +140,16 @@ class FrontEnd:
         config = self.config
         is_plain = not (self.transforms or config.drop) and config.formants is Formants.NONE
         return config.targetkind if is_plain else Kind("USER")
+
+    @property
+    def static_names(self) -> tuple[str, ...]:
+        """Of the columns that differences are made from; unknown after DROP or a transform."""
+        kind, names = self.config.targetkind, self.names
+        if self.transforms or self.config.drop:
+            return ()
+        last = names[-((len(names) + kind.has("N")) // (kind.orders + 1)) :]
+        statics = tuple(name.partition("_")[2] for name in last) if kind.orders else names
+        return statics if kind.all_names(statics) == names else ()
 
     @property
     def settings(self) -> dict[str, str]:

@@ -40,6 +40,17 @@ def features_of_arrays(
         return FeatureArrays.from_arrays(arrays), names
 
 
+def with_uncertainty(features: FeatureArrays, given: dict[str, Any], path: object) -> FeatureArrays:
+    """These `variances` and `factors` take the place of their own, but what is missing stays so.
+
+    The result is not yet checked.
+    """
+    new = features_of_arrays({"values": features.values[0], **given}, path)[0]
+    new = new.mapped(lambda array: array.repeat(features.choices, axis=0))
+    kept = np.where(np.isinf(features.variances_or_zeros), np.inf, new.variances_or_zeros)
+    return FeatureArrays(features.values, kept, factors=new.factors)
+
+
 def _fit_shapes(path: object, arrays: dict[str, Any]) -> None:
     """Gives each array its full number of axes, and puts factors in place of matrices."""
     shape = arrays["values"].shape

@@ -27,6 +27,7 @@ class Table(NamedTuple):
     names: tuple[str, ...]
     times: RowTimes | None = None
     doubt: str | None = None  # why the rows may not be evenly spaced frames
+    has_errors: bool = False  # in columns of their own
 
     def at_period(self, period: float) -> "Table":
         """With this one, if its times allow it. A longer table knows the period more exactly."""
@@ -62,13 +63,14 @@ def _tables(text: TableText) -> Iterator[tuple[str, Table]]:
     except ValueError as error:
         raise UtteranceError(f"{text.path}: {error}") from None
     whole = _features(text, rows.features, layout)
+    has_errors = any(each.error for each in layout.choices[0].values())
     timed = {name: rows.times(places) for name, places in rows.utterances.items()}
     known = (times for times, _ in timed.values() if times)
     longest = max(known, key=lambda times: times.frames[-1], default=None)
     for name, places in rows.utterances.items():
         features, (times, doubt) = whole.part(places), timed[name]
         features = _on_frames(features, times) if times else features
-        table = Table(features, layout.names if text.headings else (), times, doubt)
+        table = Table(features, layout.names if text.headings else (), times, doubt, has_errors)
         yield name, table.at_period(longest.period if longest else 0)
 
 

@@ -1,0 +1,125 @@
+"""Writes features as a Kaldi archive with its scp file, and their variances as a second pair."""
+
+import logging
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from hmmkit.base.arrays import Floats
+from hmmkit.base.errors import UtteranceError, option, require
+from hmmkit.base.file_types import compressing, plain_name
+from hmmkit.base.messages import Notices
+from hmmkit.base.output import _is_stream, replacing, together
+from hmmkit.base.text import PathLike
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.kaldi import ark_entry
+
+log = logging.getLogger(__name__)
+
+_SPECIFIER = re.compile(r"((?:(?:scp|t|b|f|nf),)*ark(?:,(?:scp|t|b|f|nf))*):(.+)")
+
+
+class KaldiTarget(NamedTuple):
+    ark: Path  # - for standard output
+    scp: Path | None
+    is_text: bool = False
+
+    @classmethod
+    def of(cls, out: PathLike, is_asked: bool = False) -> "KaldiTarget | None":
+        """None unless `out` is Kaldi's by its name, or that format `is_asked` for."""
+        if found := _SPECIFIER.fullmatch(str(out)):
+            words = found[1].split(",")
+            ark, _, scp = found[2].partition(",") if "scp" in words else (found[2], "", "")
+            require(
+                "|" not in found[2] and ("scp" not in words or not {"", "-"} & {ark, scp}),
+                f"{out}: give ark:FILE, ark:- or ark,scp:FILE,FILE. hmmkit runs no command.",
+            )
+            return cls(Path(ark), Path(scp) if scp else None, "t" in words)
+        path = Path(out)
+        if not (is_asked or path.suffix == ".scp" or plain_name(path).suffix == ".ark"):
+            return None
+        if path.suffix == ".gz" or cls(path, None).is_stream:  # nothing can point into those
+            return cls(path, None)
+        ark = path.with_suffix(".ark") if path.suffix == ".scp" else path
+        return cls(ark, path.with_suffix(".scp"))
+
+    @property
+    def is_stream(self) -> bool:
+        return str(self.ark) == "-" or _is_stream(self.ark)
+
+    @property
+    def for_variances(self) -> "KaldiTarget":
+        def beside(path: Path) -> Path:
+            stem = plain_name(path).stem
+            return path.with_name(f"{stem}.variances{path.name.removeprefix(stem)}")
+
+        return KaldiTarget(beside(self.ark), self.scp and beside(self.scp), self.is_text)
+
+    @property
+    def files(self) -> list[Path]:
+        """All that may be written."""
+        targets = () if self.is_stream else (self, self.for_variances)
+        return [path for each in targets for path in (each.ark, each.scp) if path]
+
+
+def _writer(target: KaldiTarget, files: ExitStack, compress: bool) -> Callable[[str, Floats], None]:
+    def opened(path: Path) -> BinaryIO:
+        if str(path) == "-":
+            files.callback(sys.stdout.buffer.flush)
+            return sys.stdout.buffer
+        file = files.enter_context(files.enter_context(replacing(path)).open("ab"))
+        return files.enter_context(compressing(path, file))
+
+    ark, scp = opened(target.ark), target.scp and opened(target.scp)
+
+    def write(name: str, matrix: Floats) -> None:
+        ark.write(f"{name} ".encode())
+        if scp:
+            scp.write(f"{name} {target.ark}:{ark.tell()}\n".encode(errors="surrogateescape"))
+        ark.write(ark_entry(matrix, target.is_text, compress))
+
+    return write
+
+
+@contextmanager
+def writing_kaldi(
+    target: KaldiTarget, compress: bool
+) -> Iterator[Callable[[str, FeatureArrays], None]]:
+    """Variances are never compressed, which would lose the small and the infinite ones."""
+    require(not (compress and target.is_text), f"Text has no {option('compress', True)}.")
+    is_shown = str(target.ark) == "-" and not target.is_text and sys.stdout.isatty()
+    require(not is_shown, "A binary archive cannot go to a terminal. For text, give ark,t:-.")
+    notices, write_variances = Notices(), None
+    certain: list[tuple[str, tuple[int, ...]]] = []  # before the first that has variances
+
+    def store(name: str, features: FeatureArrays) -> None:
+        nonlocal write_variances
+        values, variances = features.choice(0)
+        if re.search(r"\s", name):
+            raise UtteranceError("has a space, which Kaldi's ids cannot. Give it as ID=PATH.")
+        if features.choices > 1 or features.rank:
+            message = "%s: Kaldi has no place for alternatives or correlations, so gets none."
+            notices.warn(message, target.ark)
+        if variances is not None and target.is_stream:
+            if np.isinf(variances).any():
+                raise UtteranceError("has missing values, which a stream cannot mark. Name a file.")
+            notices.warn("%s: a stream gets no variances. Name a file to keep them.", target.ark)
+        elif variances is not None and write_variances is None:
+            write_variances = _writer(target.for_variances, files, False)
+            log.info("The variances go to %s.", target.for_variances.ark)
+            for earlier, shape in certain:
+                write_variances(earlier, np.zeros(shape, np.float32))
+        write_values(name, values)
+        if write_variances is None:
+            certain.append((name, values.shape))
+        else:
+            write_variances(name, np.zeros_like(values) if variances is None else variances)
+
+    with together(), ExitStack() as files:
+        write_values = _writer(target, files, compress)
+        yield store

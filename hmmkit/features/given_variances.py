@@ -1,0 +1,87 @@
+"""Variances that come in files of their own, and are put with the features of the same id."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.features.adoption import completed_as
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.own_arrays import with_uncertainty
+
+_DEVIATIONS = re.compile(r"(?i)sds?|stds?|sigmas?|err|errors?")
+_HEADING = re.compile(r"(?i)(?:var_)?(.+?)(?:[\s_.-]*(?:var|variance|(sd|std)))?")
+
+
+class Variances(NamedTuple):
+    """One utterance's `variances` and `factors`, in any shapes that an .npz file may have."""
+
+    arrays: dict[str, Any]
+    names: tuple[str, ...]  # of the columns, if they have any
+    source: object
+
+    @classmethod
+    def of_arrays(cls, arrays: Mapping[str, Any], source: object) -> "Variances":
+        """Those of these names, or else the only array."""
+        names = tuple(map(str, np.ravel(arrays.get("names", []))))
+        others = [x for x in arrays if x != "names"]
+        kept = {x: arrays[x] for x in others if x in ("variances", "covariances", "factors")}
+        if not kept and (len(others) != 1 or _DEVIATIONS.fullmatch(others[0])):
+            raise UtteranceError(
+                f"{source} holds the arrays {listing(others)}. Give variances, which are squares "
+                "of deviations, or covariances or factors, under those names."
+            )
+        return cls(kept or {"variances": arrays[others[0]]}, names, source)
+
+    def width(self, frames: int) -> int:
+        if "factors" in self.arrays:
+            return int((0, 0, *self.arrays["factors"].shape)[-2])
+        shape = next(iter(self.arrays.values())).shape
+        return int(shape[-1]) if shape and shape != (frames,) else 1
+
+    def onto(self, features: FeatureArrays, names: tuple[str, ...]) -> FeatureArrays:
+        """In place of their own, but what is missing stays so. The result is not yet checked."""
+        _, frames, dimensions = features.values.shape
+        arrays = dict(self.arrays)
+        if "variances" in arrays and arrays["variances"].shape == (frames,) != (dimensions,):
+            arrays["variances"] = arrays["variances"][:, None]  # as in a Kaldi vector
+        shape = arrays.get("variances", np.empty(())).shape
+        if len(shape) == 2 and shape[0] == 1 != frames:  # which would broadcast
+            raise UtteranceError(
+                f"{self.source}: has 1 row for {frames} frames. Give one for each."
+            )
+        if self.names and names and self.names != names:
+            arrays = self._by_name(arrays, names)
+        return with_uncertainty(features, arrays, self.source)
+
+    def _by_name(self, arrays: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+        """A heading may also be NAME_var, or NAME_sd over deviations."""
+        parts = [_HEADING.fullmatch(x) if x not in names else None for x in self.names]
+        owners = [part[1] if part else x for part, x in zip(parts, self.names, strict=True)]
+        given = arrays.get("variances", np.empty(()))
+        if sorted(owners) != sorted(names) or len(arrays) > 1 or given.shape[1:] != (len(names),):
+            raise UtteranceError(
+                f"{self.source}: has the columns {listing(self.names, 5)}, and the features have "
+                f"{listing(names, 5)}. Name them alike, or leave the names out."
+            )
+        squared = np.where([bool(x and x[2]) for x in parts], given * abs(given), given)
+        return {"variances": squared[:, [owners.index(name) for name in names]]}
+
+    def onto_finished(self, features: FeatureArrays, front_end: FrontEnd) -> FeatureArrays:
+        """The values stay as they are. The variances of statics are carried to the differences."""
+        count, config = len(front_end.static_names), front_end.config
+        is_static = 1 < count == self.width(features.frames) != len(front_end.names)
+        if not is_static or config.varnorm or config.targetkind.has("N"):
+            found = self.onto(features, front_end.names)
+        else:
+            statics = features.mapped(lambda array: array[:, :, :count])
+            carried = completed_as(front_end, self.onto(statics, front_end.static_names).checked())
+            found = replace(carried, values=features.values)
+        return found.checked().lasting(features.duration, features.start)
+
+
+VariancesOf = Callable[[str], Variances]  # by id

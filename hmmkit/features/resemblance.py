@@ -1,0 +1,86 @@
+"""Tells whether unnamed columns could be a model's features.
+
+Noise must never raise a doubt. In the audio it moves cepstra by up to four deviations, and shrinks
+their spread to a third. In the features it may have any size, but then it either has its variances
+or changes from each frame to the next. The thresholds lie beyond all that.
+"""
+
+import numpy as np
+
+from hmmkit.base.arrays import Doubles
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+
+_FEWEST_FRAMES, _MOST_FRAMES, _FITTED = 40, 2000, 100
+_VAGUE = 4  # a variance, in units of the model's, past which a value says little
+_FAR, _FAR_FROM_ZERO, _NARROW, _WIDE = 5.5, 4, 0.2, 3.5  # in the model's deviations
+_SMOOTH = 0.6  # a correlation of neighbouring frames that differences of white noise do not reach
+_CLEAR_LEAD = 0.02  # in log likelihood, for each frame and dimension
+
+
+class Yardstick:
+    def __init__(self, wanted: FrontEnd) -> None:
+        assert wanted.mixtures is not None
+        states = wanted.mixtures.pooled()
+        means, variances = states.means.astype(float), states.variances.astype(float)
+        self._centre = means.mean(axis=0)
+        self._unit = np.sqrt(means.var(axis=0) + variances.mean(axis=0))
+        some = slice(None, None, len(means) // _FITTED + 1)
+        self._means = (means[some] - self._centre) / self._unit
+        self._variances = variances[some] / self._unit**2
+        self._wanted, self._kind = wanted, wanted.config.targetkind
+
+    def _standard(self, features: FeatureArrays) -> tuple[Doubles, Doubles]:
+        values, variances = features.choice(0, slice(_MOST_FRAMES))
+        spreads = np.zeros(values.shape) if variances is None else variances / self._unit**2
+        return (values - self._centre) / self._unit, spreads
+
+    def fit(self, features: FeatureArrays) -> float:
+        """Of the frames to their best states. Its tails are long, so that no wild value decides."""
+        some = features.part(slice(None, None, features.frames // _FITTED + 1))
+        values, spreads = (x[:, None] for x in self._standard(some))
+        total = self._variances + np.minimum(spreads, 1e30)
+        costs = 5 * np.log1p((values - self._means) ** 2 / (4 * total)) + np.log(total)
+        return float(-costs.mean(axis=2).min(axis=1).mean() / 2)
+
+    def doubt(self, features: FeatureArrays) -> str | None:
+        """Why they plainly are something else, if they are."""
+        values, spreads = self._standard(features)
+        is_telling = spreads < _VAGUE
+        judged = np.flatnonzero((is_telling[1:] & is_telling[:-1]).sum(axis=0) >= _FEWEST_FRAMES)
+        if not len(judged):
+            return None
+        known = np.where(is_telling, values, np.nan)[:, judged]
+        names = [self._wanted.names[column] for column in judged]
+        middle = np.nanmedian(known, axis=0)
+        bulk = np.nanmedian(np.abs(known - middle), axis=0) ** 2 / 0.455  # a robust variance
+        jitter = np.nanmedian(np.diff(known, axis=0) ** 2, axis=0) / 0.91
+        smoothness = 1 - jitter / np.maximum(bulk, 1e-30)
+
+        offsets = np.minimum(abs(middle), abs(np.nanmean(known, axis=0))) / np.sqrt(1 + jitter)
+        is_speech = self._kind.base != "USER"
+        if offsets.max() > (_FAR_FROM_ZERO if is_speech and self._kind.has("Z") else _FAR):
+            return f"{names[offsets.argmax()]} lies {offsets.max():.0f} deviations from its mean"
+        wide = (bulk > _WIDE**2) & (smoothness > _SMOOTH)
+        if wide.sum() > len(judged) / 8:
+            column = (bulk * wide).argmax()
+            return f"{names[column]} varies {bulk[column] ** 0.5:.0f} times as much as it should"
+        if not is_speech:
+            return None
+        statics = judged < (len(self._wanted.static_names) or len(self._unit))
+        widths = np.nanvar(known, axis=0) + np.minimum(spreads, _VAGUE).mean(axis=0)[judged]
+        if statics.any() and 1e-10 < (width := np.median(widths[statics])) < _NARROW**2:
+            return f"they vary only {width**0.5:.2f} times as much as they should"
+        if self._has_level_first(features, dict(zip(judged.tolist(), smoothness, strict=True))):
+            return "c0 or the energy seems to come first, as in Kaldi, and the model's comes last"
+        return None
+
+    def _has_level_first(self, features: FeatureArrays, smoothness: dict[int, float]) -> bool:
+        count, kind = len(self._wanted.static_names), self._kind
+        if self._wanted.kind != kind or not kind.static.qualifiers or kind.has("N"):
+            return False
+        if smoothness.get(0, 0) <= max(_SMOOTH, smoothness.get(count - 1, 1)):
+            return False
+        order = np.roll(np.arange(len(self._unit)).reshape(-1, count), -1, axis=1).ravel()
+        rival = features.mapped(lambda array: array.take(order, axis=2))
+        return self.fit(rival) > self.fit(features) + _CLEAR_LEAD
