@@ -109,16 +109,15 @@ def gather_corpus(
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
     stored = {path: _loaders(archive, variances) for path, archive in archives.items()}
+    adopting = partial(adoption, wanted=wanted, owner=owner)
     taken = {
-        path: adoption(archives[path].front_end, wanted, partial(_joined_few, loaders), path)
+        path: adopting(archives[path].front_end, sample=partial(_joined_few, loaders), name=path)
         for path, loaders in stored.items()
     }
     adoptions = {}  # by the front end of a file
-    for named, extracted in sample.items():
-        few = partial(_files_joined, extracted, extract, files)
-        taken[named.path] = adoptions[extracted[1]] = adoption(
-            extracted[1], wanted, few, named.path
-        )
+    for named, (features, found) in sample.items():
+        few = partial(_files_joined, (features, found), extract, files)
+        taken[named.path] = adoptions[found] = adopting(found, sample=few, name=named.path)
     front_ends = {path: each.front_end.towards(wanted) for path, each in taken.items()}
     first, front_end = next(iter(front_ends.items()))
     for path, other in front_ends.items():
@@ -136,7 +135,7 @@ def gather_corpus(
         features, found = extracted or extract(named)
         if extracted is None and _version(named.path) != version:
             raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
-        adopted = adoptions.get(found) or adoption(found, wanted, lambda: features, named.path)
+        adopted = adoptions.get(found) or adopting(found, sample=lambda: features, name=named.path)
         adopted.front_end.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
         return final(adopted, lambda: features)
 

@@ -43,13 +43,12 @@ class Adoption(NamedTuple):
 def completed_as(front_end: FrontEnd, statics: FeatureArrays) -> FeatureArrays:
     """By the front end's own _Z, _D and _A."""
     config, formants = front_end.config, 0
-    if config.formants is not Formants.NONE:
+    if front_end.origin is Origin.AUDIO:
         from hmmkit.features.from_audio import formant_names
 
-        formants = len(formant_names(config))
-    return Statics(statics, front_end.static_names, config, front_end.origin, formants).completed()[
-        0
-    ]
+        config, formants = replace(config, weighmeans=True), len(formant_names(config))
+    names = front_end.static_names
+    return Statics(statics, names, config, Origin.IMPORTED, formants).completed()[0]
 
 
 def config_for_own(config: Config, wanted: FrontEnd | None, width: int, name: object) -> Config:
@@ -105,7 +104,11 @@ def _is_unnamed(own: FrontEnd) -> bool:
 
 
 def adoption(
-    own: FrontEnd, wanted: FrontEnd | None, sample: Callable[[], FeatureArrays], name: object
+    own: FrontEnd,
+    wanted: FrontEnd | None,
+    sample: Callable[[], FeatureArrays],
+    name: object,
+    owner: object,
 ) -> Adoption:
     """It changes nothing unless they are a user's own, and are not the wanted ones already."""
     is_own = own.origin is Origin.IMPORTED and own.config.targetkind.static == _USER
@@ -120,7 +123,7 @@ def adoption(
     if fault := _mismatch(own, wanted, readings):
         if wanted.config.targetkind.static == _USER and wanted.origin is not Origin.AUDIO:
             return Adoption(own)  # the usual list of differences suits those
-        raise UtteranceError(f"{name}: {fault}")
+        raise UtteranceError(f"{name}: its features differ from those of {owner}: {fault}")
     if wanted.mixtures is None:  # a transform alone, which is meant to be applied
         return next((x for x in reversed(readings) if not x.statics), readings[0])
     if len(readings) == 1 and not _is_unnamed(own):
@@ -149,42 +152,37 @@ def adoption(
 
 
 def _mismatch(own: FrontEnd, wanted: FrontEnd, readings: list[Adoption]) -> str | None:
-    kind, first = wanted.config.targetkind, list(_stages(wanted))[-1]
+    first, is_htk = list(_stages(wanted))[-1], wanted.origin is Origin.UNKNOWN
     periods = own.of_own_columns(()).differences(wanted.of_own_columns(()))
-    is_as_set = wanted.origin is Origin.UNKNOWN or own.config.targetrate == wanted.config.targetrate
-    if periods and not is_as_set:
+    if periods and not is_htk and own.config.targetrate != wanted.config.targetrate:
         return (
-            f"its frames are {own.frame_period:g} s apart, and the model's "
-            f"{wanted.frame_period:g} s. If they are really as the model's, import them with "
-            f"TARGETRATE = {wanted.frame_period * TICKS_PER_SECOND:.10g} in the config."
+            f"frames {own.frame_period:g} s apart, not {wanted.frame_period:g} s. If that is "
+            f"untrue, import them with TARGETRATE = {wanted.frame_period * TICKS_PER_SECOND:.10g}."
         )
     if own.config.targetkind.qualifiers:
         made, needed = own.settings, wanted.config.settings(from_audio=False)
-        keys = made.keys() & needed.keys() - {"TARGETKIND", "TARGETRATE"}
-        differs = wanted.origin is not Origin.UNKNOWN and any(made[x] != needed[x] for x in keys)
-        if differs or not readings:
-            return (
-                f"was made as {own.config.targetkind} from other columns or settings than those of "
-                f"the model's {kind}. Import them with no TARGETKIND: the model completes them."
-            )
+        keys = sorted({*DIFFERENCE_KEYS, "VARNORM"} & made.keys() & needed.keys()) * (not is_htk)
+        unlike = [f"{x} = {made[x]}, not {needed[x]}" for x in keys if made[x] != needed[x]]
+        if unlike or not readings:
+            kinds = ", not ".join(f"{len(x.names)} of {x.config.targetkind}" for x in (own, first))
+            return f"{'; '.join(unlike) or kinds}. Import the static columns with no config."
     if readings:
         return None
     choices = dict.fromkeys(filter(None, (wanted.names, first.names, first.static_names)))
-    if names := next((x for x in choices if len(x) == len(own.names)), None):
-        pairs = (f"{held}, not {x}" for held, x in zip(own.names, names, strict=True) if held != x)
-        return (
-            f"its columns are not the model's: {next(pairs, 'statics')}. If they hold the same, "
-            f"name them {listing(names, 4)}, as hlist shows, or leave their names out."
-        )
-    return (
-        f"has {len(own.names)} dimensions, and the model's {kind} takes "
-        f"{' or '.join(str(len(x)) for x in choices)}. Give those, or train a model on these."
-    )
+    for names in (x for x in choices if len(x) == len(own.names)):
+        for held, name in zip(own.names, names, strict=True):
+            if held != name:
+                return (
+                    f"column {held}, not {name}. If they are the same, name them "
+                    f"{listing(names, 4)}, as hlist shows, or leave their names out."
+                )
+    widths = " or ".join(dict.fromkeys(str(len(x)) for x in choices))
+    return f"{len(own.names)} dimensions, not {widths}. Give those, or train a model on these."
 
 
 def adopted(
     features: FeatureArrays, own: FrontEnd, wanted: FrontEnd | None, name: object, owner: object
 ) -> Finished:
     """One utterance's features as the wanted ones."""
-    found = adoption(own, wanted, lambda: features, name)
+    found = adoption(own, wanted, lambda: features, name, owner)
     return conformed(found.apply(features), found.front_end, wanted, name, owner)

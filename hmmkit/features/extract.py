@@ -142,22 +142,19 @@ class Extractor:
         return self._read(named)[0]
 
     def _read(self, named: NamedPath) -> tuple[Statics | Finished, Variances | None]:
-        """Also the variances that were given, if they are not those of the statics."""
+        """Also the variances that were given, unless they are already with the statics."""
         path, given = named.path, self._variances(named.id) if self._variances else None
         try:
             if named.member or suffix_of(path) in OWN_SUFFIXES:
                 return self._from_own(named, given)
-            is_recording = is_audio(path)
-            found = (
-                self.analyse(self.recording(named), path) if is_recording else self._from_htk(path)
-            )
+            if is_audio(path):
+                return self.analyse(self.recording(named), path), given
+            found = self._from_htk(path)
         except OSError as error:
             raise UtteranceError(unreadable(path, error)) from None
         if not (given and isinstance(found, Statics)):
             return found, given
-        # With no differences, the variances of a recording could be either, and count as finished.
-        is_unclear = is_recording and not found.config.targetkind.orders
-        if is_unclear or given.width(found.features.frames) != len(found.names):
+        if given.width(found.features.frames) != len(found.names):
             return found, given
         features = given.onto(found.features, found.names).checked()
         return found._replace(features=features, difference_variances=()), None
