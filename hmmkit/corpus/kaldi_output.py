@@ -14,7 +14,7 @@ from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import UtteranceError, option, require
 from hmmkit.base.file_types import compressing, plain_name
 from hmmkit.base.messages import Notices
-from hmmkit.base.output import _is_stream, replacing, together
+from hmmkit.base.output import is_stream, replacing, together
 from hmmkit.base.text import PathLike
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.kaldi import ark_entry
@@ -50,7 +50,7 @@ class KaldiTarget(NamedTuple):
 
     @property
     def is_stream(self) -> bool:
-        return str(self.ark) == "-" or _is_stream(self.ark)
+        return str(self.ark) == "-" or is_stream(self.ark)
 
     @property
     def for_variances(self) -> "KaldiTarget":
