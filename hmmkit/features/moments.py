@@ -14,7 +14,7 @@ from hmmkit.kernels.frames import weighed_sums
 _WIDEST, _NARROWEST = 1e100, 1e-80  # beyond the squares of single precision, in any unit
 _ROUNDING = 1e-13  # of a value's square: what single precision makes of a constant
 _SETTLED, _MOST_PASSES = 1e-4, 30
-_FAR = 1e4  # sums lose digits about a centre whose squared distance is so many variances
+_FAR = 1e6  # sums lose digits about a centre whose squared distance is so many variances
 
 
 class Moments(NamedTuple):

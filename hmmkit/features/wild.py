@@ -16,6 +16,7 @@ from hmmkit.features.features import FeatureArrays
 
 MOST_NAMED = 10  # utterances
 _GAP = 5  # the fence lies at least so many times as far out as the last ordinary value
+_LEAP = 3  # within its utterance, no value comes so near to a wild one
 _WIDE_GAP = 100  # where a column has too few different values to show its tail
 _LEAST_VALUES, _TAIL_VALUES = 12, 20
 _DEVIATIONS = 6  # as far as its own variance explains a value
@@ -73,19 +74,21 @@ class Fences(NamedTuple):
         if not (far := self.beyond(self.fence, features)).any():
             return []
         far, bursts = far.max(axis=0), []
+        distances = np.abs(features.values - self.centre) / self.usual
+        distances = np.where(self.beyond(self.usual, features), distances, 1).max(axis=0)
+        for column in np.flatnonzero(far.any(axis=0)):
+            own = distances[:, column]
+            ladder = np.sort(np.append(own[own > 1], 1))
+            leaps = (ladder[1:] > _LEAP * ladder[:-1]) & (ladder[1:] >= own[far[:, column]].min())
+            far[:, column] &= own >= ladder[1:][leaps].min(initial=np.inf)
         frames = np.flatnonzero(far.any(axis=1))
-        for run in np.split(frames, np.flatnonzero(np.diff(frames) > _REACH) + 1):
+        for run in (
+            np.split(frames, np.flatnonzero(np.diff(frames) > _REACH) + 1) if far.any() else ()
+        ):
             span = slice(max(int(run[0]) - _REACH, 0), int(run[-1]) + _REACH + 1)
-            column, part = int(far[span].any(axis=0).argmax()), features.part(span)
-            unusual = self.beyond(self.usual, part)[..., column]
-            distances = np.abs(part.values[..., column] - self.centre[column]) / self.usual[column]
-            distances = np.where(unusual, distances, 1).max(axis=0)
-            ladder = np.sort([1, *distances])
-            is_far = far[span, column]
-            if (ladder[1:] > 3 * ladder[:-1])[-is_far.sum() :].any():
-                first = span.start + int(is_far.argmax())
-                own = distances[is_far]
-                bursts.append(Burst(span, column, _shape(own), len(own), first, float(own.max())))
+            column = int(far[run].any(axis=0).argmax())
+            own = distances[run := run[far[run, column]], column]
+            bursts.append(Burst(span, column, _shape(own), len(own), int(run[0]), float(own.max())))
         return bursts
 
     def within(self, bursts: Sequence[Burst], features: FeatureArrays) -> Flags:
@@ -163,7 +166,9 @@ def wild_among(
         is_labelled = shown >= 3 and 2 * len(owners) <= len(labels)
         if shape == "erratic":
             return is_labelled or times[kind(burst)] > 10 + frames / 500
-        return burst.peak < 1000 and (is_labelled or values[kind(burst)] > max(20, frames / 20))
+        # A constant may mean something, as 0 does for no pitch, unless it lies absurdly far.
+        is_common = values[kind(burst)] > max(20, frames / 20)
+        return burst.peak < (1e4 if is_labelled else 100 * is_common)
 
     wild = {name: [x for x in each if not is_real(name, x)] for name, each in bursts.items()}
     return {name: each for name, each in wild.items() if each}

@@ -60,6 +60,7 @@ class ContinuousRun:
             "command": "hrest-unc",
             "iterations": options.iterations or usual_passes,
             **corpus.uncertainty.settings,
+            **options.wild_settings,
             "beam": self._limits.beam,
             **options.values("noise_scale", "slack"),
             "model": model_fingerprint(start),

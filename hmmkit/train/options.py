@@ -146,6 +146,11 @@ class TrainingOptions(
     )
     held_out: Paths = repeatable(_HELD_OUT_HELP, kind="cs")
 
+    @property
+    def wild_settings(self) -> dict[str, object]:
+        """Nothing by default, so that the release's shards and checkpoints fit."""
+        return self.values("keep_wild") if self.keep_wild else {}
+
     def check(self) -> None:
         if not self.held_out:
             serve = option("held_out")

@@ -69,6 +69,7 @@ class DiscreteRun:
             "covariance": options.covariance or ("full" if start.mixtures.is_full else "diagonal"),
             "beam": float(self._beam) if self._beam < math.inf else 0.0,
             **data.corpus.uncertainty.settings,
+            **options.wild_settings,
             "model": model_fingerprint(start),
             "data": data_fingerprint(data.corpus, data.transcripts, lexicon),
         }

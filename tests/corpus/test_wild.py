@@ -80,7 +80,7 @@ def rare_class(values, said, rng, utterances, mean=900, deviation=0.7):
 
 
 def unlabelled_class(values, _, rng):
-    values[::5, 10:16, 0] = rng.normal(900, 1, (8, 6))
+    values[:40:5, 10:16, 0] = rng.normal(900, 1, (8, 6))
 
 
 def loud_utterance(values, _, rng):
