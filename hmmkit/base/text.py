@@ -121,7 +121,7 @@ def decode_text(
     """
     # Files joined with cat carry byte-order marks in the middle too. DOS ends files with Ctrl-Z.
     text = _decoded(path, decompressed(path, data), prose).replace("\ufeff", "")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
     if "\0" in text:
         raise HmmkitError(f"{path}: {_PRAAT if data.startswith(b'ooBinaryFile') else _BINARY}")
     if comment is not None:

@@ -174,11 +174,11 @@ class Rows:
             )
         return _Clock(times, unit, reader)
 
-    def times(self, rows: Any) -> tuple[RowTimes | None, str | None]:
+    def times(self, rows: Any, like: RowTimes | None) -> tuple[RowTimes | None, str | None]:
         """Of one utterance; or else why its rows may not be evenly spaced frames."""
         try:
             if self._clock is not None:
-                return _timed(self._clock._replace(times=self._clock.times[rows])), None
+                return _timed(self._clock._replace(times=self._clock.times[rows]), like), None
             if self._counter is not None:
                 return counted_rows(self._table[rows, self._counter]), None
         except ValueError as error:
@@ -191,13 +191,13 @@ class Rows:
         return None, None
 
 
-def _timed(clock: _Clock) -> RowTimes:
+def _timed(clock: _Clock, like: RowTimes | None) -> RowTimes:
     times, unit, reader = clock
     if unit is None:
         raise ValueError(0, "has a unit other than s, ms, us, ns, min, h or d in its heading")
     if reader is clock_seconds:  # it may pass midnight
         times = times + DAY * np.cumsum(np.diff(times, prepend=times[0]) < -DAY / 2)
-    found = row_times(times, unit)
+    found = row_times(times, unit, like)
     return found._replace(start=0.0) if reader is date_seconds else found  # labels have no dates
 
 

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import dropwhile, islice, takewhile
+from itertools import dropwhile, islice, pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -135,10 +135,9 @@ class TableText:
         return match and self._text.count("\n", 0, match.start()) + 2
 
     def numbers(self, readers: Readers) -> Doubles:
-        """Of shape (rows, columns), with NaN where a value is missing."""
+        """Of shape (rows, columns), with NaN where a value is missing. Most blocks suit NumPy."""
         text, place, line = self._text, self._place, self._line
-        mark, count = self._decimal_mark(readers), 0
-        last = len(text)
+        mark, last, count = self._decimal_mark(readers), len(text), 0
         if not self._is_pythons:  # a spreadsheet's empty rows at the end are no frames
             while text[last - 1] in f" \t\n{self._separator}":
                 last -= 1
@@ -146,19 +145,20 @@ class TableText:
         table = np.empty((text.count("\n", place) + 1, self.width), order="F")
         while place < last:
             end = text.find("\n", place + _BLOCK, last) + 1 or last
-            block = text[place:end]
-            rows = self._quickly(block, mark, readers)
-            if rows is None:  # this knows more spellings, and can name a fault
-                lines = self._rows(enumerate(block.split("\n"), line))
-                rows = np.reshape([self._row(*x, mark, readers) for x in lines], (-1, self.width))
+            lines = (block := text[place:end]).split("\n")
+            if (rows := self._quickly(block, lines, mark, readers)) is None:
+                numbered = self._rows(enumerate(lines, line))
+                rows = np.reshape(
+                    [self._row(*x, mark, readers) for x in numbered], (-1, self.width)
+                )
             table[count : count + len(rows)] = rows
-            place, line, count = end, line + block.count("\n"), count + len(rows)
+            place, line, count = end, line + len(lines) - 1, count + len(rows)
         return table[:count]
 
     def _decimal_mark(self, readers: Readers) -> str | None:
         """The first that some field can only have. A point, if there is no comma; else None."""
         comma = r'"(?<![^,\n ]")[^",\n]*,\d' if self._separator == "," else ","
-        if not re.compile(comma).search(self._text, self._place):
+        if comma[0] not in self._text or not re.compile(comma).search(self._text, self._place):
             return "."
         has_comma = False
         for line in self._rows():
@@ -169,37 +169,35 @@ class TableText:
                         return marks[0]
         return None if has_comma else "."
 
-    def _quickly(self, block: str, mark: str | None, readers: Readers) -> Doubles | None:
-        separator = self._separator
+    def _quickly(
+        self, block: str, lines: list[str], mark: str | None, readers: Readers
+    ) -> Doubles | None:
+        delimiter = self._separator.strip(" ") or None
 
-        def load(text: str, converters: Any, columns: list[int] | None = None) -> Doubles:
-            lines = list(filter(None, text.split("\n")))
-            delimiter = separator.strip(" ") or None
+        def load(lines: list[str], converters: Any, columns: list[int] | None = None) -> Doubles:
             rows: Doubles = np.loadtxt(
                 lines, float, None, delimiter, converters, 0, columns, ndmin=2, quotechar='"'
             )
-            if rows.shape != (len(lines), len(columns or range(self.width))):
+            if rows.shape != (len(lines) - lines.count(""), len(columns or range(self.width))):
                 raise ValueError
             return rows
 
-        if not block.strip() or (mark == "," and ("." in block or separator == ",")):
+        if block.isspace() or (mark == "," and ("." in block or delimiter == ",")):
             return None
         with suppress(ValueError):
-            return load(block, readers)
-        plain = "\n" + (block.replace(",", ".") if mark == "," else block) + "\n"
+            return load(lines, readers)
+        plain = block.replace(",", ".") if mark == "," else block
         for word in "NA", "--undefined--", '""':
-            plain = plain.replace(word, "nan") if word[0] in plain else plain
-        if separator != " ":
-            for empty in 2 * separator, 2 * separator, separator + "\n", "\n" + separator:
-                plain = plain.replace(empty, "nan".join(empty))
+            plain = plain.replace(word, "nan") if word.strip("-")[0] in plain else plain
         with suppress(ValueError):
-            rows = load(plain, dict.fromkeys(readers, len))
+            rows = load(_filled(plain, delimiter).split("\n"), dict.fromkeys(readers, len))
             if readers:  # text must not have been changed
-                rows[:, list(readers)] = load(block, readers, list(readers))
+                rows[:, list(readers)] = load(lines, readers, list(readers))
             return rows
         return None
 
     def _row(self, line: int, text: str, mark: str | None, readers: Readers) -> list[float]:
+        """This knows more spellings than NumPy does, and can name a fault."""
         fields = self._fields(line, text)
         if not any(fields):
             fields = [""] * self.width
@@ -214,6 +212,17 @@ class TableText:
             return [readers[n](x) if n in readers else _number(x, mark) for n, x in numbered]
         except ValueError as error:
             raise self._error(line, f"{error}. Correct it.") from None
+
+
+def _filled(block: str, delimiter: str | None) -> str:
+    """With nan in its empty fields."""
+    if delimiter is None:
+        return block
+    codes = np.frombuffer(data := f"\n{block}\n".encode(errors="replace"), np.uint8)
+    parts, ends = codes == ord(delimiter), codes == ord("\n")
+    is_empty = parts[:-1] & (parts[1:] | ends[1:]) | ends[:-1] & parts[1:]
+    cuts = [0, *(np.flatnonzero(is_empty) + 1).tolist(), len(data)]
+    return b"nan".join([data[start:end] for start, end in pairwise(cuts)]).decode()
 
 
 def _separator_of(line: str) -> str:

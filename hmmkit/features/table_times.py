@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,51 +65,67 @@ def counted_rows(counts: Doubles) -> RowTimes:
     return RowTimes(None, 0, _frames(steps[1:]))
 
 
-def row_times(times: Doubles, unit: float) -> RowTimes:
-    """They count in `unit` seconds. Raises ValueError with the index of a row and the cause."""
+def row_times(times: Doubles, unit: float, like: RowTimes | None = None) -> RowTimes:
+    """They count in `unit` seconds, and have the period of `like` if they fit it.
+
+    Raises ValueError with the index of a row and the cause.
+    """
     _require(~np.isnan(times), "is not a number, nor written as in 2024-01-31 22:30:00")
     _require(np.abs(times) <= limits.SECONDS / unit, f"is beyond {limits.SECONDS:,} seconds")
+    start, elapsed = float(times[0] * unit), (times - times[0]) * unit
+    if like and like.period:
+        period = like.period / TICKS_PER_SECOND
+        frames = np.arange(len(times))
+        if np.abs(elapsed - frames * period).max() <= like.slack:
+            return RowTimes(start, like.period, frames, like.slack)
     if len(times) == 1:
-        return RowTimes(float(times[0] * unit), 0, np.zeros(1, np.int64))
-    noise = 4 * float(np.spacing(np.abs(times).max()))
+        return RowTimes(start, 0, np.zeros(1, np.int64))
+    steps, noise = np.diff(elapsed), 4 * float(np.spacing(np.abs(times).max()))
+    _require(steps > 0, "is not after the one before", 1)
     places = (n for n in range(12) if all(_is_round(x, n, noise) for x in (times[:50], times)))
     rounding, noise = 10.0 ** -next(places, 12) * unit, noise * unit
-    elapsed = (times - times[0]) * unit
-    steps = np.diff(elapsed)
-    _require(steps > 0, "is not after the one before", 1)
-    is_single = _single_steps(steps, rounding)
-    gaps = steps[~is_single]
+    gaps = _gaps(steps, rounding)
+    step = float(elapsed[-1] - steps[gaps].sum()) / (len(steps) - len(gaps))
 
     def frames_at(period: float) -> NDArray[np.int64]:
-        return _frames(np.where(is_single, 1, np.rint(steps / period)))
+        if not len(gaps):
+            return np.arange(len(times))
+        counts = np.ones(len(steps))
+        counts[gaps] = np.rint(steps[gaps] / period)
+        return _frames(counts)
 
-    frames = frames_at(step := float(steps[is_single].mean()))
+    frames = frames_at(step)
     period = float(elapsed[-1] / frames[-1])
-    errors = np.abs(elapsed - frames * period)
-    if errors.max() > max(period / 3, rounding if rounding < 0.9 * period else 0) + noise:
-        raise ValueError(int(errors.argmax()), "is out of step with the others")
-    if len(steps) > 20 and is_single.sum() <= 2:
-        raise ValueError(int(is_single.argmax()) + 1, "is out of step with the others")
+    errors = elapsed - frames * period
+    worst = int(np.abs(errors).argmax())
+    if abs(errors[worst]) > max(period / 3, rounding if rounding < 0.9 * period else 0) + noise:
+        raise ValueError(worst, "is out of step with the others")
+    if len(gaps) > 20 and len(steps) - len(gaps) <= 2:
+        raise ValueError(int(steps.argmin()) + 1, "is out of step with the others")
 
-    def spread(period: float, most: float) -> float:
-        count = len(steps) - len(gaps) + np.rint(gaps / period).sum()
-        if abs(elapsed[-1] - count * period) > most:
+    @cache
+    def spread(period: float) -> float:
+        """Of the times' errors. The last alone rules out most periods."""
+        count = len(steps) - len(gaps) + np.rint(steps[gaps] / period).sum()
+        if abs(elapsed[-1] - count * period) > max(tolerances):
             return math.inf
         return float(np.ptp(elapsed - frames_at(period) * period))
 
     # The simplest period that gives these times exactly, or when rounded, or when they jitter.
-    jitter = 2 * float(np.ptp(elapsed - frames * period))
+    scatter = float(np.ptp(errors))
+    tolerances = noise, noise + min(rounding, 0.9 * step), noise + 2 * scatter
     fitting = (
-        best[1]
-        for most in (noise, min(rounding, 0.9 * step) + noise, jitter + noise)
+        best
+        for most in tolerances
+        if scatter <= 2 * most
         for periods in _simple_periods(period)
-        if (best := min((spread(each, most), each) for each in periods))[0] <= most
+        if spread(best := min(periods, key=spread)) <= most
     )
     ticks = round((period := next(fitting, period)) * TICKS_PER_SECOND, 6)
     if not limits.PERIODS[0] <= ticks <= limits.PERIODS[1]:
         raise ValueError(1, f"is {period:g} s after the one before, past the limits of a period")
-    slack = max(min(rounding, period / 4), 2 * float(errors.max()))
-    return RowTimes(float(times[0] * unit), ticks, frames_at(period), slack)
+    slack = max(min(rounding, period / 4), 2 * abs(float(errors[worst])), noise)
+    return RowTimes(start, ticks, frames_at(period), slack)
 
 
 def _require(holds: NDArray[np.bool_], cause: str, first: int = 0) -> None:
@@ -120,15 +137,15 @@ def _is_round(times: Doubles, places: int, noise: float) -> bool:
     return bool(np.abs(times - times.round(places)).max() <= noise)
 
 
-def _single_steps(steps: Doubles, rounding: float) -> NDArray[np.bool_]:
-    """Those between which no row was left out."""
-    least, usual = steps.min(), np.median(steps)
-    is_single: NDArray[np.bool_] = steps < 1.501 * (usual if least > 0.55 * usual else least)
+def _gaps(steps: Doubles, rounding: float) -> NDArray[np.intp]:
+    """The steps over rows that were left out."""
+    least, usual = steps.min(), np.median(steps[:1000])
+    gaps = np.flatnonzero(steps > 1.501 * (usual if least > 0.55 * usual else least))
     # To two decimals, 60 Hz has steps of 0.01 and 0.02, and more regularly than gaps would be.
-    if least < 1.5 * rounding and (~is_single).sum() >= max(4, len(steps) / 10):
-        drift = np.cumsum(steps - steps.mean())
-        is_single |= np.ptp(drift) < 1.25 * rounding and steps.max() < 2.5 * rounding
-    return is_single
+    may_be_rounded = steps.max() < 2.5 * rounding and len(gaps) >= max(4, len(steps) / 10)
+    if may_be_rounded and np.ptp(np.cumsum(steps - steps.mean())) < 1.25 * rounding:
+        return gaps[:0]
+    return gaps
 
 
 def _frames(steps: Doubles) -> NDArray[np.int64]:

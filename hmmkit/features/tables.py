@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from hmmkit.features.table_headings import Layout, Role, feature_columns, role_o
 from hmmkit.features.table_rows import Rows
 from hmmkit.features.table_text import TableText
 from hmmkit.features.table_times import RowTimes
+from hmmkit.sound.config import Config
 
 
 class Table(NamedTuple):
@@ -64,12 +65,11 @@ def _tables(text: TableText) -> Iterator[tuple[str, Table]]:
         raise UtteranceError(f"{text.path}: {error}") from None
     whole = _features(text, rows.features, layout)
     has_errors = any(each.error for each in layout.choices[0].values())
-    timed = {name: rows.times(places) for name, places in rows.utterances.items()}
-    known = (times for times, _ in timed.values() if times)
-    longest = max(known, key=lambda times: times.frames[-1], default=None)
+    most = max(rows.utterances.values(), key=np.size)
+    longest, _ = timed = rows.times(most, None)
     for name, places in rows.utterances.items():
-        features, (times, doubt) = whole.part(places), timed[name]
-        features = _on_frames(features, times) if times else features
+        times, doubt = timed if places is most else rows.times(places, longest)
+        features = _on_frames(whole.part(places), times) if times else whole.part(places)
         table = Table(features, layout.names if text.headings else (), times, doubt, has_errors)
         yield name, table.at_period(longest.period if longest else 0)
 
@@ -153,6 +153,11 @@ def _on_frames(features: FeatureArrays, times: RowTimes) -> FeatureArrays:
     return replace(spread, variances=np.where(rows[:, None] < 0, np.inf, spread.variances_or_zeros))
 
 
+@lru_cache(maxsize=8)
+def _at_period(config: Config, period: float) -> Config:
+    return replace(config, targetrate=period)
+
+
 def with_row_times(
     statics: Statics, table: Table, path: Path, period_is_set: bool, notices: Notices
 ) -> Statics:
@@ -181,4 +186,4 @@ def with_row_times(
             f"{path}: begins at {times.start:g} s, and labels cannot have times before 0. "
             "Add the same amount to the times of the table and of its labels."
         )
-    return statics._replace(config=replace(statics.config, targetrate=period), start=times.start)
+    return statics._replace(config=_at_period(statics.config, period), start=times.start)
