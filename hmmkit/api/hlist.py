@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from hmmkit.api.engine import Engine
@@ -13,12 +13,15 @@ from hmmkit.base.options import command
 from hmmkit.base.output import check_output, text_output
 from hmmkit.base.paths import NamedPath, suffix_of
 from hmmkit.base.text import opening_text
+from hmmkit.base.units import TICKS_PER_SECOND, period_text
+from hmmkit.corpus.corpus import gather_corpus
 from hmmkit.corpus.inputs import Inputs
 from hmmkit.corpus.options import Hlist
 from hmmkit.corpus.storing import write_csv
 from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.archive import read_archive
 from hmmkit.features.extract import Extractor, is_audio
+from hmmkit.features.features import ARRAY_NAMES
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import load_transform, read_front_end
 from hmmkit.labels import mlf
@@ -46,24 +49,30 @@ def hlist(options: Hlist) -> dict[str, str]:
             write_csv(stream, corpus, batch)
         return batch.skipped
     options.report_unused(f"that is for {option('csv', True)}", "jobs", "skip_bad")
-    if options.config and all(_describer(named.path) for named in inputs.paths):
+    files: dict[Path, dict[str, NamedPath]] = {}  # one may hold many utterances
+    for named in inputs.paths:
+        files.setdefault(named.path, {})[named.id] = named
+    held = [list(each.values()) for each in files.values()]
+    if options.config and all(_describer(named) for named, *_ in held):
         options.report_unused("no input is a recording or a file of frames", "config")
     with text_output(options.out) as stream:
-        print("\n\n".join(_described(x.path, inputs.config) for x in inputs.paths), file=stream)
+        print("\n\n".join(_described(each, inputs.config) for each in held), file=stream)
     return {}
 
 
-def _described(path: Path, config: Config | None) -> str:
-    lines, describer = [str(path)], _describer(path)
-    for name, value in (describer() if describer else _frames(path, config)).items():
+def _described(held: list[NamedPath], config: Config | None) -> str:
+    lines, describer = [str(held[0].path)], _describer(held[0])
+    for name, value in (describer() if describer else _frames(held, config)).items():
         lead = f"  {name + ':':<16}"
         lines += textwrap.wrap(str(value), 100, initial_indent=lead, subsequent_indent=" " * 18)
     return "\n".join(lines)
 
 
-def _describer(path: Path) -> Callable[[], Facts] | None:
+def _describer(named: NamedPath) -> Callable[[], Facts] | None:
     """None for a recording or a file of frames."""
-    if built_in := built_in_model(path):
+    if named.member:
+        return None
+    if built_in := built_in_model(path := named.path):
         path = built_in.model
     if is_hdf5(path):
         return lambda: _own_file(path)
@@ -106,14 +115,30 @@ def _network(path: Path) -> Facts:
     return {"kind": "word network", "words": len(network.vocabulary), "links": len(network.links)}
 
 
-def _frames(path: Path, config: Config | None) -> Facts:
-    if is_audio(path) and not (config and config.shapes_features):
+def _frames(held: list[NamedPath], config: Config | None) -> Facts:
+    path, member = held[0].path, held[0].member
+    if not member and is_audio(path) and not (config and config.shapes_features):
         recording = read_recording(path, (config or Config()).source)
         length = f"{recording.seconds:.3f} s at {recording.sample_rate} Hz"
         return {"kind": "recording", "length": length}
-    features, front_end = Extractor(config).extract(NamedPath(path.stem, path))
-    arrays = " ".join(features.arrays())
-    return {"kind": "features", "frames": features.frames, "arrays": arrays} | _front_end(front_end)
+    extractor, frames, rank, names = Extractor(config), 0, 0, set[str]()
+    for named in held if member else [NamedPath(path.stem, path)]:
+        features, front_end = extractor.extract(named)
+        frames, rank = frames + features.frames, max(rank, features.rank)
+        names.update(features.arrays())
+    facts: Facts = {"kind": "features"}
+    if member:
+        facts["utterances"] = _utterances([named.id for named in held])
+    return facts | {"frames": frames} | _arrays(names, rank) | _front_end(front_end)
+
+
+def _utterances(ids: Sequence[str]) -> str:
+    return f"{len(ids)}: {' '.join(ids[:5])}{' ...' * (len(ids) > 5)}"
+
+
+def _arrays(names: Collection[str], rank: int) -> Facts:
+    facts: Facts = {"arrays": " ".join(name for name in ARRAY_NAMES if name in names)}
+    return facts | ({"correlations": f"factors of rank {rank}"} if rank else {})
 
 
 def _model(path: Path) -> Facts:
@@ -168,7 +193,7 @@ def _pairs(settings: dict[str, str]) -> str:
 def _front_end(front_end: FrontEnd) -> Facts:
     facts: Facts = {"dimensions": f"{len(front_end.names)}: {' '.join(front_end.names)}"}
     if front_end.origin is not Origin.UNKNOWN:
-        facts["frame period"] = f"{1000 * front_end.frame_period:g} ms"
+        facts["frame period"] = period_text(front_end.frame_period * TICKS_PER_SECOND)
     facts["front end"] = _pairs(front_end.settings)
     if front_end.transforms:
         facts["transforms"] = "; then ".join(
@@ -180,13 +205,14 @@ def _front_end(front_end: FrontEnd) -> Facts:
 
 def _archive(path: Path) -> Facts:
     archive = read_archive(path)
-    frames, more = archive.offsets[-1], " ..." * (len(archive.ids) > 5)
+    frames, rank = archive.offsets[-1], 0
+    if "factors" in archive.array_names:
+        rank = gather_corpus([NamedPath.by_stem(path)]).utterances[0].load().rank
     facts: Facts = {
-        "utterances": f"{len(archive.ids)}: {' '.join(archive.ids[:5])}{more}",
+        "utterances": _utterances(archive.ids),
         "frames": f"{frames} ({frames * archive.front_end.frame_period:.1f} s)",
-        "arrays": " ".join(archive.array_names),
     }
-    return facts | _front_end(archive.front_end)
+    return facts | _arrays(archive.array_names, rank) | _front_end(archive.front_end)
 
 
 def _labels(path: Path) -> Facts:

@@ -204,7 +204,7 @@ def _check_units(owner: str, heading: str) -> None:
         for name in (owner, heading)
     )
     differs = theirs and not _ERROR.fullmatch(theirs) and (ours or theirs == "%") and ours != theirs
-    if differs and not heading.startswith(owner):
+    if differs and heading != f"{owner}_sd":
         raise ValueError(f"{heading} has another unit than {owner}. Convert it to that unit.")
 
 
@@ -249,7 +249,7 @@ def feature_headings(names: Sequence[str]) -> list[str]:
     finder = _Owners(names)
 
     def is_plain(name: str) -> bool:
-        is_error = any(owners or rest is not None for _, owners, rest in finder.readings(name))
+        is_error = any(finder.readings(name))
         is_part = _ALTERNATIVE.fullmatch(name) or _FACTOR.fullmatch(name) or finder.pair(name)
         return not (role_of(name) or is_error or is_part) and name == name.strip().strip("'")
 

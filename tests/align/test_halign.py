@@ -173,7 +173,10 @@ def test_wrong_transcripts_are_ranked_first_and_their_words_distrusted(run, sent
     for number, (samples, words) in enumerate(sentences[2:8]):
         wrong = {1: sentences[15][1], 4: words[:1] + words[5:]}
         save(f"corpus/ann/{number}", samples, wrong.get(number, words))
+    run("halign --summary summary.tsv --table table.tsv --out grids corpus")
     outcome = run("halign --summary summary.csv --table table.csv --out grids corpus")
+    for name in "summary", "table":
+        assert Path(f"{name}.tsv").read_text() == Path(f"{name}.csv").read_text().replace(",", "\t")
     assert outcome.code == 0 and "2 of 6 transcripts" in outcome.err
     ranking = [(row["utterance"], row["flagged"]) for row in rows("summary.csv")]
     assert sorted(ranking[:2]) == [("ann/1", "1"), ("ann/4", "1")] and ranking[2][1] == "0"
