@@ -138,7 +138,8 @@ class _Owners:
             words = text.split()[:20]
             for size in 2, 1:
                 for place in reversed(range(len(words) - size + 1)):
-                    if _ERROR.fullmatch(word := " ".join(words[place : place + size])):
+                    word = " ".join(words[place : place + size])
+                    if _ERROR.fullmatch(word) and "log" not in words[place - 1 : place]:
                         rest = "".join(words[:place] + words[place + size :])
                         yield word, self._spelt(rest, heading), rest
             for size in range(2, min(len(text), 12)) if len(words) == 1 else ():
@@ -242,6 +243,19 @@ def feature_columns(headings: tuple[str, ...]) -> Layout:
         choices.append({n: columns(heading) for n, heading in held if heading})
     places = {x: (kept.index(a), kept.index(b), is_cov) for x, (a, b, is_cov) in pairs.items()}
     return Layout(tuple(x[1:-1] if _is_literal(x) else x for x in kept), choices, places)
+
+
+def absent_features(headings: Sequence[str]) -> list[str]:
+    """The names in headings such as f1_sd and var(f2), if there are no others."""
+    word, names = _ERROR.pattern, []
+    for heading in headings:
+        match = re.fullmatch(
+            rf"(?i)(?P<a>.+)[ ._-](?:{word})|(?:{word})[ ._(-](?P<b>.+?)\)?", heading
+        )
+        if not match or (name := match["a"] or match["b"]).isdigit() or name in headings:
+            return []
+        names.append(name)
+    return names
 
 
 def feature_headings(names: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ from hmmkit.base.errors import UtteranceError
 from hmmkit.base.file_types import RECORDING_SUFFIXES
 from hmmkit.base.text import unmarked
 from hmmkit.features.table_headings import OR_FEATURE, Role, role_of, seconds_per_unit
-from hmmkit.features.table_text import TableText, is_value
+from hmmkit.features.table_text import TableText, is_moment, is_value
 from hmmkit.features.table_times import (
     DAY,
     RowTimes,
@@ -45,7 +45,7 @@ class Rows:
         self._ids: dict[int, dict[str, int]] = {}  # by column, the number that stands for each
         self._readers = {n: reader for n in self._roles if (reader := self._reader(n))}
         self._table = text.numbers(self._readers)
-        self.utterances = self._utterances()
+        self.count, self.utterances = len(self._table), self._utterances()
         columns_left = [n for n in columns if not (n in self._ids or self._is_blank(n))]
         self._roles = {n: role for n in columns_left if (role := self._settled_role(n))}
         counters = [n for n, role in self._roles.items() if role is Role.COUNTER]
@@ -69,13 +69,15 @@ class Rows:
         """By its heading and its first rows."""
         heading, sample = self._headings[column], self._text.sample[column]
         if not self._text.headings:
-            return Role.TIME if column == 0 and not all(map(is_value, sample[:1])) else None
+            return Role.TIME if column == 0 and any(map(is_moment, sample[:1])) else None
         if heading in ("X", "...1") and column == 1 and not self._headings[0]:
             return Role.MAYBE_COUNTER  # R's name for row names that it has read
         if not heading and any(self._headings[:column]):
             return None
+        if (role := role_of(heading)) is Role.INDEX and sample and is_moment(sample[0]):
+            return Role.TIME
         is_measured = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", field) for field in sample)
-        return None if (role := role_of(heading)) is Role.GROUP and is_measured else role
+        return None if role is Role.GROUP and is_measured else role
 
     def _reader(self, column: int) -> Callable[[str], float] | None:
         """For a column that is not read as numbers."""
@@ -83,10 +85,9 @@ class Rows:
         if role not in (Role.UTTERANCE, Role.GROUP):
             if all(map(is_value, sample)) and self._headings[column].lower() != "date":
                 return None
-            if any(np.isfinite(clock_seconds(field)) for field in sample):
-                return clock_seconds
-            if role is not Role.INDEX or re.match(r"\d+[-/:.]\d", sample[0]):
-                return date_seconds
+            if role is not Role.INDEX:
+                is_clock = any(np.isfinite(clock_seconds(field)) for field in sample)
+                return clock_seconds if is_clock else date_seconds
         self._ids[column] = defaultdict(count().__next__)
         return self._ids[column].__getitem__
 

@@ -28,7 +28,7 @@ _NUMBERS = {
     mark: re.compile(rf"[-+\u2212]?{_GROUPS.format(other)}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
 }
-_MOMENT = r"-?\d+[-/:]\d|-?\d+ days? "  # how a date or a time of day begins
+_MOMENT = r"\d+([-/:]\d|\.\d\d?\.\d| days?\b)|(\d\d?[ -][A-Za-z]{3,}|[A-Za-z]{3,} \d\d?,)[ -]\d\d"
 _AS_PYTHON_PRINTS = r"-?(\d+\.0|[\d.]{17,19})"  # and a spreadsheet does not
 _SAMPLE_ROWS = 20
 _BLOCK = 1 << 18  # characters
@@ -93,7 +93,7 @@ class TableText:
         names = list(dropwhile(lambda field: not field, fields))
         if self._is_pythons and names == [str(n) for n in range(len(names))]:
             return True  # pandas numbers the columns that have no names
-        is_data = any(is_value(name) or re.match(_MOMENT, name) for name in filter(None, names))
+        is_data = any(is_value(name) or is_moment(name) for name in filter(None, names))
         return not is_data or any(role_of(name) for name in names if not is_value(name))
 
     def _commented_headings(self, comments: list[Line], width: int) -> list[str]:
@@ -229,6 +229,11 @@ def _separator_of(line: str) -> str:
     unquoted = re.sub(r'"[^"]*"|\(.*?\)', "x", line).strip()
     usual = "\t" if line.startswith("\t") and " " not in unquoted else " "
     return next((mark for mark in ";\t," if mark in unquoted), usual)
+
+
+def is_moment(field: str) -> bool:
+    """Whether it begins as a date or a time of day does, in any usual form."""
+    return bool(re.match(_MOMENT, field))
 
 
 def is_value(field: str) -> bool:

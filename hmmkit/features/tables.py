@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmkit.base.arrays import Doubles
-from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.messages import Notices
 from hmmkit.base.units import TICKS_PER_SECOND, period_text
 from hmmkit.features.covariances import uncertainty_of
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.statics import Statics
-from hmmkit.features.table_headings import Layout, Role, feature_columns, role_of
+from hmmkit.features.table_headings import Layout, Role, absent_features, feature_columns, role_of
 from hmmkit.features.table_rows import Rows
 from hmmkit.features.table_text import TableText
 from hmmkit.features.table_times import RowTimes
@@ -29,6 +29,7 @@ class Table(NamedTuple):
     times: RowTimes | None = None
     doubt: str | None = None  # why the rows may not be evenly spaced frames
     has_errors: bool = False  # in columns of their own
+    has_values: bool = True
 
     def at_period(self, period: float) -> "Table":
         """With this one, if its times allow it. A longer table knows the period more exactly."""
@@ -59,18 +60,22 @@ def _tables(text: TableText) -> Iterator[tuple[str, Table]]:
     rows = Rows(text)
     if not rows.features:
         raise UtteranceError(f"{text.path} has no column of features. Add one.")
+    absent = absent_features(list(rows.features))  # as in a table for hcopy --variances
+    columns = {name: np.zeros(rows.count) for name in absent} | rows.features
     try:
-        layout = feature_columns(tuple(rows.features))
+        layout = feature_columns(tuple(columns))
     except ValueError as error:
         raise UtteranceError(f"{text.path}: {error}") from None
-    whole = _features(text, rows.features, layout)
+    whole = _features(text, columns, layout)
     has_errors = any(each.error for each in layout.choices[0].values())
     most = max(rows.utterances.values(), key=np.size)
     longest, _ = timed = rows.times(most, None)
     for name, places in rows.utterances.items():
         times, doubt = timed if places is most else rows.times(places, longest)
         features = _on_frames(whole.part(places), times) if times else whole.part(places)
-        table = Table(features, layout.names if text.headings else (), times, doubt, has_errors)
+        table = Table(
+            features, layout.names if text.headings else (), times, doubt, has_errors, not absent
+        )
         yield name, table.at_period(longest.period if longest else 0)
 
 
@@ -162,6 +167,11 @@ def with_row_times(
     statics: Statics, table: Table, path: Path, period_is_set: bool, notices: Notices
 ) -> Statics:
     """`period_is_set` by the user's config or by a model."""
+    if not table.has_values:
+        raise UtteranceError(
+            f"{path} has errors but no values of {listing(table.names, 5)}. Add those, or give it "
+            f"as {option('variances')}. If these are features, put their names between apostrophes."
+        )
     times, period = table.times, statics.config.targetrate
     if table.doubt is not None:
         if not period_is_set:

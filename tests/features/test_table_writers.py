@@ -153,7 +153,14 @@ def test_times_since_1970_in_any_usual_unit(read, scale):
 
 @pytest.mark.parametrize(
     "headings",
-    ["t,x,y", "e,se,s", "x,sex,y", "var_1,var2,sd1", "index,sample,series", "'time','x_sd',x"],
+    [
+        "t,x,y",
+        "e,se,s",
+        "x,sex,log_sd_x",
+        "var_1,var2,sd1",
+        "index,sample,series",
+        "'time','x_sd',x",
+    ],
 )
 def test_features_whose_names_only_look_like_others(read, headings):
     found = read(table(f"time,{headings}", [0, 1, 2], [20.5, 21.5, 20], [2, 1, 3], [1.5, 2, 2]))[
@@ -167,6 +174,7 @@ def test_features_whose_names_only_look_like_others(read, headings):
     [
         ("f1,f2_sd\n1,2", r"f2_sd seems to hold errors, but names none of the features \(f1\)"),
         ("f1,f2,sd\n1,2,3", "sd may hold the errors of f1, f2"),
+        ("f1_sd,var(f2)\n1,2", "has errors but no values of f1, f2"),
         ("f1,se\n1,2", "name it f1_se"),
         ("f1,f1_sd,f1_var\n1,2,4", "both deviations"),
         ("F1(Hz),F1_sd(kHz)\n1,2", "another unit"),
@@ -175,6 +183,7 @@ def test_features_whose_names_only_look_like_others(read, headings):
         ("time,timestamp,x\n0,0,1\n1,5,1", "timestamp disagrees with time"),
         (",x\n0,1\n30,1\n60,1", "a.csv:3: this index is 30 after"),
         ("date,x\n01/02/2024,1\n01/03/2024,1", "a.csv:2: this time is not a number, nor written"),
+        (",x\n1 Feb 2024,1\n2 Feb 2024,1", "a.csv:2: this time is not a number, nor written"),
         ("utterance,x\n,1\nb,2", "a.csv:2: has no id"),
         ("x,x_sd,x_factor1\n1,2,3", "a.csv:2: x_sd is less than its factors"),
         ("x,y,x_sd,y_sd,corr_xy\n0,0,1,1,1.5", "is no covariance"),
@@ -190,6 +199,13 @@ def test_covariances_and_correlations(read, pair):
     assert_allclose(
         read(f"x,y,x_sd,y_var,{pair}")["a"].covariances, [[[4, -3], [-3, 9]]], rtol=1e-6
     )
+
+
+def test_a_table_of_errors_alone_gives_variances_to_other_features(run):
+    Path("a.csv").write_text("f1,f2\n5,6\n7,8\n")
+    Path("errors.csv").write_text("time,f1_sd,f2_var\n0,2,3\n0.01,4,5\n")
+    run("hcopy --variances errors.csv --out a.h5 a.csv")
+    assert hmmkit.Features.read("a.h5")["a"].variances.tolist() == [[4, 3], [16, 5]]
 
 
 def test_columns_of_ids_part_a_table_into_utterances(read):
