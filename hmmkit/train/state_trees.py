@@ -4,14 +4,44 @@ import heapq
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.base.arrays import Doubles, Flags, Ints
+from hmmkit.base.arrays import Doubles, Flags, Floats, Ints
 from hmmkit.model.definitions import Gaussian
 
-_TINY = 1e-9
+_TINY = 1e-9  # in frames, or as a share of a variance
+_ROUNDING = 1e-6  # of a count, which a variance of nearly 0 must not push below a limit
+PLAIN_ROWS = 5  # of `frame_terms`, without correlations
+
+
+def frame_terms(
+    gaps: Doubles, variances: Doubles, noise: Any, factors: Floats | None = None
+) -> Doubles:
+    """For each frame the rows r, r x, r^2, r^2 x and r^2 x^2, which `fitted` needs the sums of.
+
+    x is a frame's gap from the parent's mean, and r is s / (s + c) of its variance. With `factors`
+    r is a matrix, whose diagonal and product with x go there, and whose other entries follow.
+    """
+    r = variances / (variances + noise)
+    if factors is None:
+        return np.stack([r, r * gaps, r * r, r * r * gaps, (r * gaps) ** 2], axis=1)
+    roots, deviations = np.sqrt(r)[..., None], np.sqrt(variances)
+    axes, widths, _ = np.linalg.svd(roots * factors / deviations[..., None], full_matrices=False)
+    identity = np.eye(r.shape[1])
+    kept = identity - (axes * (widths**2 / (1 + widths**2))[:, None]) @ axes.swapaxes(1, 2)
+    matrices = roots * kept * roots.swapaxes(1, 2)
+    r, rx = np.einsum("tii->ti", matrices), np.einsum("tij,tj->ti", matrices, gaps / deviations)
+    rx *= deviations
+    rows = np.stack([r, rx, r * r, r * rx, rx**2], axis=1)
+    others = matrices * (1 - identity)
+    return np.concatenate([rows, (others**2).sum(axis=1, keepdims=True), others], axis=1)
+
+
+def worth(reliabilities: Doubles) -> Doubles:
+    """From sums of r: the certain frames that the best known dimension is worth."""
+    return np.asarray(reliabilities.max(axis=-1))
 
 
 def fitted(sums: Doubles, variance: Doubles, floor: Doubles) -> tuple[Doubles, Doubles, Doubles]:
@@ -19,22 +49,27 @@ def fitted(sums: Doubles, variance: Doubles, floor: Doubles) -> tuple[Doubles, D
 
     All are exact for certain frames. For others they are one Newton step from the parent.
     """
-    _, r, rx, rr, rrx, rrxx = np.moveaxis(sums, -2, 0)
-    shift = rx / np.maximum(r, _TINY)
-    spread = rrxx - 2 * shift * rrx + shift**2 * rr
+    r, rx, rr, rrx, rrxx = np.moveaxis(sums[..., :PLAIN_ROWS, :], -2, 0)
+    centre = rx / np.maximum(r, _TINY)
+    spread = rrxx - 2 * centre * rrx + centre**2 * rr
+    # Where uncertainty leaves little to go on, the parent counts as up to one more frame.
+    doubt = np.clip(1 - rr / np.maximum(r, _TINY), 0, 1)
+    shift = rx / (r + doubt)
+    if sums.shape[-2] > PLAIN_ROWS:
+        deviation, rr = np.sqrt(variance), rr + sums[..., PLAIN_ROWS, :]
+        matrix = sums[..., PLAIN_ROWS + 1 :, :] + (r + doubt)[..., None] * np.eye(len(variance))
+        shift = deviation * np.linalg.solve(matrix, (rx / deviation)[..., None])[..., 0]
     ratio = np.maximum(1 + (spread / variance - r) / np.maximum(rr, _TINY), 0)
     floored = np.maximum(ratio, floor / variance)
     gains = shift * rx / variance + rr * (ratio - ratio / floored - np.log(floored))
-    # Where uncertainty leaves little to go on, the parent's variance counts as one more frame.
-    doubt = np.minimum(1 - rr / np.maximum(sums[..., 0, :], 1), 1)
-    new = (floored * rr + doubt) / np.maximum(rr + doubt, _TINY) * variance
+    new = (floored * rr + doubt) / (rr + doubt) * variance
     return shift, np.maximum(new, floor), gains.sum(axis=-1) / 2
 
 
 @dataclass(eq=False)
 class Node:
     variance: Doubles  # of the parent, about whose mean the sums are taken
-    sums: Doubles  # (members, rows, dimensions), with the rows of `clone_sums`
+    sums: Doubles  # (members, rows, dimensions), with the rows of `frame_terms`
     answers: Flags  # (questions, members)
     members: Ints  # their numbers in the root
     question: int = -1
@@ -53,8 +88,9 @@ def grow(
 
     def consider(node: Node) -> None:
         """Of questions that part the members alike, the first is taken."""
-        answers, frames = node.answers.astype(float), node.sums[:, 0, 0]
-        (able,) = np.nonzero(np.minimum(answers @ frames, (1 - answers) @ frames) >= least_frames)
+        answers, frames = node.answers.astype(float), node.sums[:, 0]
+        fewest = np.minimum(worth(answers @ frames), worth((1 - answers) @ frames))
+        (able,) = np.nonzero(fewest >= least_frames * (1 - _ROUNDING))
         whole, yes = node.sums.sum(axis=0), np.tensordot(answers[able], node.sums, 1)
         gains = fitted(np.array([whole - yes, yes]), node.variance, floor)[2].sum(axis=0)
         gains -= fitted(whole, node.variance, floor)[2]
@@ -104,7 +140,7 @@ def state_tree(
     frames = frames if frames.any() else np.full(len(frames), _TINY**0.5 / len(frames))
     centre, scale = np.average(means, 0, frames), np.average(variances, 0, frames)
     ones, gaps = np.ones_like(means), means - centre
-    sums = frames[:, None, None] * np.stack([ones, ones, gaps, ones, gaps, variances + gaps**2], 1)
+    sums = frames[:, None, None] * np.stack([ones, gaps, ones, gaps, variances + gaps**2], 1)
     root, floor = Node(scale, sums, answers, np.arange(len(sums), dtype=np.int32)), _TINY * scale
     split = grow([root], floor, least_gain, max(least_frames, _TINY), np.inf)
 

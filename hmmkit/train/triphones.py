@@ -25,7 +25,7 @@ from hmmkit.model.discrete import DiscreteModel, Hmm, Question, Trees
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import Htie
-from hmmkit.train.state_trees import Node, fitted, grow
+from hmmkit.train.state_trees import PLAIN_ROWS, Node, fitted, frame_terms, grow, worth
 
 log = logging.getLogger(__name__)
 
@@ -104,10 +104,7 @@ def clone_sums(
     beam: float,
     batch: Batch,
 ) -> CloneSums:
-    """Rows of the sums of 1, r, r x, r^2, r^2 x and r^2 x^2.
-
-    x is a frame less the mean of the parent's one Gaussian, and r is s / (s + c) of its variance.
-    """
+    """Of `frame_terms`, about the one Gaussian that `parents` has for each state."""
     model, scorer = compiler.model, Scorer(compiler.model.mixtures)
 
     def stays(example: Transcribed) -> Iterator[tuple[Any, Any, Doubles]]:
@@ -118,8 +115,16 @@ def clone_sums(
         frames, states = np.arange(features.frames), path.states
         chosen = 0 if scores.choices is None else scores.choices[frames, path.columns]
         x, s = features.values[chosen, frames] - parents.means[states], parents.variances[states]
-        r = s / (s + (0 if features.variances is None else features.variances[chosen, frames]))
-        terms = np.stack([np.ones_like(r), r, r * x, r * r, r * r * x, (r * x) ** 2], axis=1)
+        noise = 0 if features.variances is None else features.variances[chosen, frames]
+        terms = frame_terms(x, s, noise)
+
+        def summed(stay: Any) -> Doubles:
+            if features.factors is None:
+                return np.asarray(terms[stay].sum(axis=0))
+            place = np.broadcast_to(chosen, len(frames))[stay], stay
+            own = features.variances_or_zeros[place], features.factors[place]
+            return np.asarray(frame_terms(x[stay], s[stay], *own).sum(axis=0))
+
         phones = path.labels(1 / TICKS_PER_SECOND)  # timed in frames
         spoken = [label for label in phones if not model.is_tee(label.name)]
         names = [SILENCE, *(label.name for label in spoken), SILENCE]
@@ -127,14 +132,21 @@ def clone_sums(
             span = slice(label.start, label.end)
             for place, state in enumerate(model.hmms[label.name].states):
                 if (inside := states[span] == state).any():
-                    yield (label.name, place), (left, right), terms[span][inside].sum(axis=0)
+                    yield (label.name, place), (left, right), summed(frames[span][inside])
 
     sums: CloneSums = defaultdict(dict)
     for _, found in batch.each(lambda example: list(stays(example)), examples):
         for state, context, stay in found:
-            sums[state][context] = sums[state].get(context, 0) + stay
+            before = sums[state].get(context)
+            sums[state][context] = stay if before is None else np.add(*_alike([before, stay]))
     batch.check()
     return sums
+
+
+def _alike(sums: Sequence[Doubles]) -> list[Doubles]:
+    """Sums over frames without correlations get rows of zeros for them, if others have such."""
+    most = max(map(len, sums))
+    return [x if len(x) == most else np.pad(x, [(0, most - len(x)), (0, 0)]) for x in sums]
 
 
 def tied_model(
@@ -148,7 +160,8 @@ def tied_model(
         clones, variance = sums[phone, place], parents.variances[model.hmms[phone].states[place]]
         contexts = sorted(clones)
         answers = [[a in q.left or b in q.right for a, b in contexts] for q in questions]
-        rows = np.reshape([clones[x] for x in contexts], (-1, 6, len(variance)))
+        unheard = np.empty((0, PLAIN_ROWS, len(variance)))
+        rows = np.array(_alike([clones[x] for x in contexts])) if contexts else unheard
         return Node(variance, rows, np.array(answers, bool), np.arange(len(rows), dtype=np.int32))
 
     roots = {
@@ -177,7 +190,9 @@ def tied_model(
             return number
         total, name = node.sums.sum(axis=0), f"{name}.{len(states) - first + 1}"
         shift, variance, _ = fitted(total, node.variance, model.variance_floor)
-        states.append((name, parent, parents.means[parent] + shift, variance, total[0, 0]))
+        states.append(
+            (name, parent, parents.means[parent] + shift, variance, float(worth(total[0])))
+        )
         return -len(states)
 
     branches = {

@@ -79,7 +79,7 @@ def test_a_triphone_that_an_htk_model_lacks_is_named():
 
 def test_the_gain_of_certain_frames_is_their_gain_in_likelihood():
     x, parent = np.random.default_rng(0).normal(1, 3, (50, 2)), np.array([4.0, 0.5])
-    sums = np.array([x**0, x**0, x, x**0, x, x * x]).sum(axis=1)
+    sums = np.array([x**0, x, x**0, x, x * x]).sum(axis=1)
     shift, variance, gain = fitted(sums, parent, np.full(2, 1e-6))
     assert_allclose([shift, variance], [x.mean(axis=0), x.var(axis=0)])
     expected = norm.logpdf(x, shift, variance**0.5) - norm.logpdf(x, 0, parent**0.5)

@@ -57,9 +57,7 @@ def test_a_split_needs_its_gain_and_its_frames():
 
 
 def sums_of(x, r):
-    return np.stack([np.ones_like(r), r, r * x, r * r, r * r * x, (r * x) ** 2]).sum(axis=1)[
-        :, None
-    ]
+    return np.stack([r, r * x, r * r, r * r * x, (r * x) ** 2]).sum(axis=1)[:, None]
 
 
 def test_uncertain_frames_give_nearly_the_likeliest_gaussian_and_its_gain():
