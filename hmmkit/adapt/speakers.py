@@ -9,17 +9,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hmmkit.adapt.transforms import (
-    Adaptation,
-    Adaptations,
-    SpeakerStatistics,
-    Talker,
-    estimate_adaptation,
-    speaker_statistics,
-)
+from hmmkit.adapt.estimate import estimate_adaptation
+from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
+from hmmkit.adapt.transforms import Adaptation, Adaptations, Talker
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
+from hmmkit.base.messages import Notices
 from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.corpus.corpus import Corpus
@@ -41,6 +37,7 @@ Speech = TypeVar("Speech")
 
 _GROUP = 8  # utterances summed in one task, whatever the number of cores
 _PASSES = 2
+_IDLE = "Not adapted, for lack of frames that are neither silence nor missing or vague: %s."
 
 
 def adapt_speakers(
@@ -48,6 +45,7 @@ def adapt_speakers(
     statistics_of: Callable[[Speech, Adaptation | None], SpeakerStatistics],
     spread: Callable[..., Iterator[SpeakerStatistics]],
     passes: int = 1,
+    notices: Notices | None = None,
 ) -> dict[Key, Adaptation]:
     """Each pass gives `statistics_of` what the last one found for the speaker.
 
@@ -65,10 +63,14 @@ def adapt_speakers(
             for first in range(0, len(parts), _GROUP)
         ]
         results = zip((group[0][0] for group in groups), spread(gather, groups), strict=True)
-        found = {
-            speaker: estimate_adaptation(reduce(add, (statistics for _, statistics in sums)))
-            for speaker, sums in groupby(results, lambda result: result[0])
-        }
+        idle = []
+        for speaker, sums in groupby(results, lambda result: result[0]):
+            total = reduce(add, (statistics for _, statistics in sums))
+            found[speaker] = estimate_adaptation(total, found.get(speaker))
+            if total.frames < 1 and not total.correlated:
+                idle.append(str(speaker))
+    if idle:
+        (notices or Notices()).warn(_IDLE, listing(idle, 10))
     return found
 
 
@@ -113,10 +115,12 @@ class _AdaptedSearcher:
     ) -> Found:
         """The scores are likelihoods of the frames as they were, and so compare with others."""
         found = self.searcher.search(self.adaptation.apply(features), transcript, frame_period)
-        per_tick = self.adaptation.log_determinant / (frame_period * TICKS_PER_SECOND)
+        totals = np.cumsum(np.append(0, self.adaptation.log_jacobians(features)))
+        ticks = np.arange(len(totals)) * frame_period * TICKS_PER_SECOND
 
         def rescored(label: Label) -> Label:
-            score = (label.score or 0) + per_tick * ((label.end or 0) - (label.start or 0))
+            before, after = np.interp([label.start or 0, label.end or 0], ticks, totals)
+            score = (label.score or 0) + float(after - before)
             return label._replace(score=score, phone=label.phone and rescored(label.phone))
 
         return found._replace(labels=list(map(rescored, found.labels)))
@@ -142,7 +146,7 @@ class SearchAdapter:
         if not self._source:
             statistics_of = along_best_paths(searcher.model, searcher.frame_states)
             found.update(adapt_speakers(talkers, statistics_of, batch.map_groups, _PASSES))
-        elif absent := [" - ".join(filter(None, x)) for x in talkers if x not in found]:
+        elif absent := [str(x) for x in talkers if x not in found]:
             raise HmmkitError(
                 f"{self._source}: has no transform for {listing(absent, 10)}. Say who speaks as "
                 f"when it was made, with {option('speakers')} or {option('speaker_mask')}, or "

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hmmkit.adapt.speakers import adapt_speakers
-from hmmkit.adapt.transforms import Adaptation, SpeakerStatistics, speaker_statistics
+from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
+from hmmkit.adapt.transforms import Adaptation
 from hmmkit.align import report
 from hmmkit.align.anchors import Passage, PhoneLoop, at_anchors, at_pauses
 from hmmkit.align.options import AlignmentOptions
@@ -30,6 +31,7 @@ from hmmkit.align.words import Sounds, Words
 from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.hdf5 import kind_and_settings
 from hmmkit.base.messages import progress_bar
 from hmmkit.base.output import Sources
 from hmmkit.base.paths import as_paths, check_ids
@@ -282,9 +284,9 @@ class AlignmentJob:
         adapts = options.adapt and not model.mixtures.is_full
         if adapts != options.adapt:
             log.warning("A model with full covariances is not adapted to the speakers.")
-        self._aligner = TwoPassAligner(
-            model, sounds, self._words, Listener(extractor, model.front_end), adapts
-        )
+        scale = kind_and_settings(files[0])[1].get("variance_scale", 1)
+        listener = Listener(extractor, model.front_end, scale)
+        self._aligner = TwoPassAligner(model, sounds, self._words, listener, adapts)
 
     def results(self) -> Iterator[Aligned]:
         """A speaker's recordings come together."""

@@ -136,14 +136,14 @@ class _Unheeded(Notices):
 class Listener:
     """Makes the model's features of a turn, a block at a time, so that memory stays small."""
 
-    def __init__(self, extractor: Extractor, wanted: FrontEnd) -> None:
-        self.extractor, self._wanted = extractor, wanted
+    def __init__(self, extractor: Extractor, wanted: FrontEnd, variance_scale: float = 1) -> None:
+        self.extractor, self._wanted, self._variance_scale = extractor, wanted, variance_scale
 
     def on_trial(self) -> "Listener":
         """One that warns of nothing, for channels that may turn out to be someone else's."""
         extractor = copy(self.extractor)
         extractor._notices = _Unheeded()
-        return Listener(extractor, self._wanted)
+        return Listener(extractor, self._wanted, self._variance_scale)
 
     def blocks(self, recording: Transcription, turn: SpokenTurn) -> list[Block]:
         named = recording.placed.named
@@ -164,8 +164,9 @@ class Listener:
         return blocks
 
     def features(self, block: Block) -> tuple[FeatureArrays, FrontEnd]:
-        made = self.extractor.extract(block.named)
-        features, front_end = conformed(*made, self._wanted, block.named.path, "the model")
+        features, made = self.extractor.extract(block.named)
+        features = features.restricted(self._variance_scale, alternatives=True)
+        features, front_end = conformed(features, made, self._wanted, block.named.path, "the model")
         return features.part(block.kept or slice(None)), front_end
 
     def _period(self, named: NamedPath) -> float:
@@ -179,7 +180,7 @@ def joined(parts: Sequence[FeatureArrays]) -> FeatureArrays:
     """Blocks may differ in how many choices they have, so only the first is kept."""
     if len(parts) == 1:
         return parts[0]
-    return FeatureArrays.joined([part.restricted(True, alternatives=False) for part in parts])
+    return FeatureArrays.joined([part.restricted(1, alternatives=False) for part in parts])
 
 
 # The confidence of each word of these turns, on a channel or, with None, on all that hold speech.

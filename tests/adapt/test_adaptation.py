@@ -9,15 +9,10 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
+from hmmkit.adapt.estimate import _best_rows, estimate_adaptation
 from hmmkit.adapt.speakers import adapt_speakers
-from hmmkit.adapt.transforms import (
-    Adaptation,
-    Adaptations,
-    Talker,
-    _best_rows,
-    estimate_adaptation,
-    speaker_statistics,
-)
+from hmmkit.adapt.statistics import speaker_statistics
+from hmmkit.adapt.transforms import Adaptation, Adaptations, Talker
 from hmmkit.base.errors import HmmkitError
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
@@ -47,7 +42,8 @@ class Speaker:
     def adapt(self, features, states, passes=1):
         found = None
         for _ in range(passes):
-            found = estimate_adaptation(speaker_statistics(self.mixtures, features, states, found))
+            sums = speaker_statistics(self.mixtures, features, states, found)
+            found = estimate_adaptation(sums, found)
         return found
 
     def likelihood(self, adaptation, features, states):
@@ -55,7 +51,7 @@ class Speaker:
         scores = norm.logpdf(values[:, None], mixtures.means, np.sqrt(mixtures.variances)).sum(2)
         owners = np.repeat(np.arange(20), mixtures.sizes)
         weights = mixtures.weights * (owners == states[:, None])
-        return logsumexp(scores, 1, weights).mean() + adaptation.log_determinant
+        return logsumexp(scores, 1, weights).mean() + np.linalg.slogdet(adaptation.matrix)[1]
 
 
 def test_much_speech_gives_the_generating_transform():
@@ -70,7 +66,7 @@ def test_little_speech_does_no_harm(frames):
     for distance, least_gain in [(0, -0.05), (0.15, 0.1 if frames >= 50 else -0.05)]:
         speaker = Speaker(frames, distance)
         found, unseen = speaker.adapt(*speaker.speak(frames)), speaker.speak(2000)
-        before = speaker.likelihood(Adaptation(np.eye(SIZE), *np.zeros((2, SIZE))), *unseen)
+        before = speaker.likelihood(Adaptation.identity(SIZE), *unseen)
         assert speaker.likelihood(found, *unseen) - before > least_gain
 
 
@@ -118,13 +114,13 @@ def test_uncertain_and_missing_values_and_wrong_alternatives_do_not_mislead():
 
 
 def test_variances_follow_and_a_missing_value_spares_the_others():
-    adaptation = Adaptation(np.array([[2.0, 1], [0.5, 3]]), np.array([1.0, 0]), np.array([0, 7.0]))
+    arrays = [[2.0, 1], [0.5, 3]], [1.0, 0], [0, 7.0], [1.0, 2]
     features = FeatureArrays(
-        np.float32([[[1, 2]], [[1, 0]]]), np.float32([[[1, 2]], [[1, np.inf]]]), 0.5
+        np.float32([[[2, 3]], [[1, 0]]]), np.float32([[[1, 4]], [[1, np.inf]]]), 0.5
     )
-    adapted = adaptation.apply(features)
-    assert adapted.values.tolist() == [[[5, 6.5]], [[10, 0]]]
-    assert adapted.variances.tolist() == [[[6, 18.25]], [[4, np.inf]]]
+    adapted = Adaptation(*map(np.array, arrays)).apply(features)
+    assert adapted.values.tolist() == [[[2 * 2 + 5 + 1, 0.5 * 1 + 3 * 3]], [[2 + 7 + 1, 0]]]
+    assert adapted.variances.tolist() == [[[4 + 2, 0.125 + 36]], [[4 + 4, np.inf]]]
     assert adapted.duration == 0.5
 
 
@@ -133,7 +129,7 @@ def test_frames_that_hardly_vary_are_not_blown_up(jitter):
     speaker = Speaker()
     values = np.float32(speaker.rng.normal(3, jitter, (1, 30_000, SIZE)))
     found = speaker.adapt(FeatureArrays(values), np.zeros(30_000, np.int32))
-    assert np.abs(found.matrix).max() < 5 and np.isfinite(found.log_determinant)
+    assert np.abs(found.matrix).max() < 5 and np.linalg.det(found.matrix) > 0
 
 
 def test_full_covariances_are_refused():
@@ -142,37 +138,21 @@ def test_full_covariances_are_refused():
         speaker_statistics(speaker.mixtures.with_covariance(True), *speaker.speak(10))
 
 
-def sums_by_hand(mixtures, features, occupancies):
-    """With a Gaussian's variances widened by the frame's."""
+def test_the_statistics_are_the_sums_over_frames():
+    speaker = Speaker()
+    (features, path), mixtures = speaker.speak(150), speaker.mixtures
     scatters, targets = np.zeros((SIZE, SIZE + 1, SIZE + 1)), np.zeros((SIZE, SIZE + 1))
-    for frame, state in np.argwhere(occupancies):
-        values, members = features.values[0, frame], slice(*mixtures.offsets[state : state + 2])
+    for values, state in zip(features.values[0], path, strict=True):
+        members = slice(*mixtures.offsets[state : state + 2])
         means, variances = mixtures.means[members], mixtures.variances[members]
-        if features.variances is not None:
-            variances = variances + features.variances[0, frame]
         scores = norm.logpdf(values, means, np.sqrt(variances)).sum(1)
-        shares = occupancies[frame, state] * softmax(scores + np.log(mixtures.weights[members]))
-        extended = np.append(values, 1)
+        shares, extended = softmax(scores + np.log(mixtures.weights[members])), np.append(values, 1)
         scatters += (shares @ (1 / variances))[:, None, None] * np.outer(extended, extended)
         targets += np.outer(shares @ (means / variances), extended)
-    return scatters, targets
-
-
-@pytest.mark.parametrize("is_certain", [True, False])
-def test_statistics_from_a_path_or_from_occupancies_are_the_sums_over_frames(is_certain):
-    speaker = Speaker()
-    (features, path), rng = speaker.speak(150), speaker.rng
-    if not is_certain:
-        features = replace(features, variances=np.float32(rng.uniform(0, 2, (1, 150, SIZE))))
-    states, shared = np.int32([7, -1, 3, 14, 7]), np.float32(rng.dirichlet(np.full(5, 3), 150))
-    from_path = speaker_statistics(speaker.mixtures, features, path)
-    from_shares = speaker_statistics(speaker.mixtures, features, states, occupancies=shared)
-    by_state = shared @ (states[:, None] == np.arange(20))
-    for found, occupancies in (from_path, np.eye(20)[path]), (from_shares, by_state):
-        scatters, targets = sums_by_hand(speaker.mixtures, features, occupancies)
-        assert found.frames == pytest.approx(occupancies.sum())
-        np.testing.assert_allclose(found.whole_scatters(), scatters, rtol=1e-4, atol=1e-2)
-        np.testing.assert_allclose(found.targets, targets, rtol=1e-4, atol=1e-2)
+    found = speaker_statistics(mixtures, features, path)
+    assert found.frames == 150
+    np.testing.assert_allclose(found.whole_scatters(), scatters, rtol=1e-4, atol=1e-2)
+    np.testing.assert_allclose(found.targets, targets, rtol=1e-4, atol=1e-2)
 
 
 def test_the_estimate_is_the_most_probable_transform():
@@ -219,7 +199,7 @@ FRONT_END = FrontEnd.of_htk_model(Kind("MFCC"), SIZE)
 def saved(tmp_path):
     rng = np.random.default_rng(0)
     found = Adaptations(
-        (talker, Adaptation(rng.normal(size=(SIZE, SIZE)), *rng.normal(size=(2, SIZE))))
+        (talker, Adaptation(rng.normal(size=(SIZE, SIZE)), *rng.uniform(1, 2, (3, SIZE))))
         for talker in (Talker("zoë"), Talker("talk/1", "Ann Lee"), Talker("talk/1", "Bo"))
     )
     found.save(tmp_path / "t.h5", FRONT_END, {})
@@ -246,6 +226,7 @@ def test_transforms_for_other_features_are_refused(saved, kind, size):
         ("matrices", np.zeros((3, SIZE, SIZE))),
         ("biases", np.full((3, SIZE), np.nan)),
         ("biases", np.zeros((2, SIZE))),
+        ("deviations", np.zeros((3, SIZE))),
         ("matrices", np.array([np.eye(SIZE + 1)] * 3)),
     ],
 )
@@ -258,9 +239,9 @@ def test_transforms_that_would_give_no_scores_are_refused(saved, name, data):
 
 
 def test_one_sweep_leaves_the_last_row_at_its_best_given_the_others(monkeypatch):
-    monkeypatch.setattr("hmmkit.adapt.transforms._MOST_SWEEPS", 1)
+    monkeypatch.setattr("hmmkit.adapt.estimate._MOST_SWEEPS", 1)
     speaker = Speaker(distance=0.3)
     sums = speaker_statistics(speaker.mixtures, *speaker.speak(400))
-    rows = _best_rows(scatters := sums.whole_scatters(), sums.targets, 400)
+    rows = _best_rows(scatters := sums.whole_scatters(), sums.targets, sums.counts[1:, 1:])
     slope = np.append(400 * np.linalg.inv(rows[:, :-1])[:, -1], 0)
     np.testing.assert_allclose(scatters[-1] @ rows[-1], sums.targets[-1] + slope, atol=1e-6)

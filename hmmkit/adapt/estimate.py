@@ -1,0 +1,102 @@
+"""The most probable transform, given a speaker's statistics."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.adapt.statistics import SpeakerStatistics
+from hmmkit.adapt.transforms import Adaptation
+from hmmkit.base.arrays import Doubles
+
+# How many frames the prior counts for. A few seconds move the bias, and it takes more to move the
+# whole matrix.
+_BIAS_FRAMES, _DIAGONAL_FRAMES, _OTHER_FRAMES = 100.0, 300.0, 1000.0
+_MOST_SWEEPS = 40
+_SETTLED = 1e-4  # the gain in log likelihood per frame at which the sweeps end
+_LARGEST_STRETCH = 5.0
+_MOST_STEPS = 40  # of EM
+_STILL = 1e-3  # in deviations: the move at which they end
+
+
+def estimate_adaptation(
+    statistics: SpeakerStatistics, so_far: Adaptation | None = None
+) -> Adaptation:
+    """Safe with any amount of speech: with none, it is the identity."""
+    last = guess = so_far or Adaptation.identity(len(statistics.targets))
+    for step in range(_MOST_STEPS):
+        found = _most_probable(statistics.completed(guess))
+        turn, shift = found.matrix - last.matrix, found.bias - last.bias
+        moves = np.column_stack([turn * found.deviation, turn @ found.usual_frame + shift])
+        if not statistics.correlated or (_STILL * found.deviation > np.abs(moves).T).all():
+            break
+        # Nesterov's momentum, since EM alone is slow where the noise is large.
+        ahead, last = step / (step + 3), found
+        guess = replace(found, matrix=found.matrix + ahead * turn, bias=found.bias + ahead * shift)
+    return found
+
+
+def _most_probable(statistics: SpeakerStatistics) -> Adaptation:
+    size = len(statistics.targets)
+    if not statistics.frames:
+        return Adaptation.identity(size)
+    scatters = statistics.whole_scatters()
+    # The work is done about the speaker's mean, in units of the Gaussians' deviations, where one
+    # prior suits any kind of feature.
+    precisions, known = scatters[:, -1, -1], statistics.counts[-1, :-1]
+    mean = np.diagonal(scatters[..., -1]) / precisions
+    scales = np.sqrt(precisions / known)
+    standardise = np.diag(np.append(scales, 1))
+    standardise[:-1, -1] = -scales * mean
+    targets = (statistics.targets - mean[:, None] * scatters[..., -1]) @ standardise.T
+    targets /= scales[:, None]
+    scatters = standardise @ scatters @ standardise.T / scales[:, None, None] ** 2
+
+    prior = np.full((size, size + 1), _OTHER_FRAMES)
+    # What is seldom known should seldom be leant on, and a column that is never known not at all.
+    prior[:, :-1] *= statistics.frames / known
+    np.fill_diagonal(prior, _DIAGONAL_FRAMES)
+    prior[:, -1] = _BIAS_FRAMES
+    while True:
+        rows = _best_rows(
+            scatters + prior[:, None] * np.eye(size + 1),
+            targets + prior * np.eye(size, size + 1),
+            statistics.counts[:-1, :-1],
+        )
+        # Frames that hardly vary, such as those of a hum, would be stretched without end.
+        if np.linalg.norm(rows[:, :-1], 2) <= _LARGEST_STRETCH:
+            break
+        prior *= 8
+    whole = rows @ standardise / scales[:, None]
+    spreads = np.maximum(np.einsum("iii->i", scatters[:, :-1, :-1]) / known, 1)
+    return Adaptation(whole[:, :-1], whole[:, -1] + mean, mean, np.sqrt(spreads) / scales)
+
+
+def _best_rows(scatters: Doubles, targets: Doubles, counts: Doubles) -> Doubles:
+    """Solves the statistics' equations for the rows w of [A b], one by one.
+
+    With equal counts, that maximises frames * log det A - sum(w G w / 2 - w k).
+    """
+    size, frames = len(targets), max(counts.max(), 1)
+    inverses = np.linalg.inv(scatters)
+    regressions = np.einsum("ijk,ik->ij", inverses, targets)
+    inverses = inverses[..., :-1] * counts[:, None]
+    rows, previous = np.eye(size, size + 1), -math.inf
+    for _ in range(_MOST_SWEEPS):
+        cofactors = np.linalg.inv(rows[:, :-1]).T  # up to a factor, which cancels
+        for index in range(size):
+            cofactor = cofactors[index].copy()
+            direction = inverses[index] @ cofactor
+            square, linear = cofactor @ direction[:-1], cofactor @ regressions[index, :-1]
+            # Of the two roots, this one keeps the determinant positive.
+            step = 2 / (math.sqrt(linear**2 + 4 * abs(square)) + linear)
+            row = regressions[index] + step * direction
+            change = cofactors @ (row - rows[index])[:-1]
+            cofactors -= change[:, None] * (cofactor / (1 + change[index]))
+            rows[index] = row
+        fit = (rows * (targets - 0.5 * np.einsum("ijk,ik->ij", scatters, rows))).sum()
+        objective = np.linalg.slogdet(rows[:, :-1])[1] + fit / frames
+        if abs(objective - previous) < _SETTLED:
+            break
+        previous = objective
+    return rows
