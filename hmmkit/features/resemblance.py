@@ -10,12 +10,20 @@ import numpy as np
 from hmmkit.base.arrays import Doubles
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
+from hmmkit.sound.kind import CEPSTRAL
 
 _FEWEST_FRAMES, _MOST_FRAMES, _FITTED = 40, 2000, 100
 _VAGUE = 4  # a variance, in units of the model's, past which a value says little
 _FAR, _FAR_FROM_ZERO, _NARROW, _WIDE = 5.5, 4, 0.2, 3.5  # in the model's deviations
-_SMOOTH = 0.6  # a correlation of neighbouring frames that differences of white noise do not reach
+_ROUGH, _SMOOTH = 0.25, 0.6  # correlations of neighbouring frames
+_TOGETHER = 0.45  # a correlation of the columns' signs
 _CLEAR_LEAD = 0.02  # in log likelihood, for each frame and dimension
+
+
+def _bulk(values: Doubles) -> Doubles:
+    """Each column's variance, whatever a few of its values are."""
+    distances = np.abs(values - np.nanmedian(values, axis=0))
+    return np.asarray((1.48 * np.nanmedian(distances, axis=0)) ** 2)
 
 
 class Yardstick:
@@ -46,31 +54,36 @@ class Yardstick:
     def doubt(self, features: FeatureArrays) -> str | None:
         """Why they plainly are something else, if they are."""
         values, spreads = self._standard(features)
-        is_telling = spreads < _VAGUE
+        is_telling = spreads < np.maximum(_VAGUE, _bulk(values) / _VAGUE)
         judged = np.flatnonzero((is_telling[1:] & is_telling[:-1]).sum(axis=0) >= _FEWEST_FRAMES)
         if not len(judged):
             return None
         known = np.where(is_telling, values, np.nan)[:, judged]
         names = [self._wanted.names[column] for column in judged]
         middle = np.nanmedian(known, axis=0)
-        bulk = np.nanmedian(np.abs(known - middle), axis=0) ** 2 / 0.455  # a robust variance
-        jitter = np.nanmedian(np.diff(known, axis=0) ** 2, axis=0) / 0.91
+        bulk, jitter = _bulk(known), _bulk(np.diff(known, axis=0)) / 2
         smoothness = 1 - jitter / np.maximum(bulk, 1e-30)
 
         offsets = np.minimum(abs(middle), abs(np.nanmean(known, axis=0))) / np.sqrt(1 + jitter)
         is_speech = self._kind.base != "USER"
         if offsets.max() > (_FAR_FROM_ZERO if is_speech and self._kind.has("Z") else _FAR):
             return f"{names[offsets.argmax()]} lies {offsets.max():.0f} deviations from its mean"
+        statics = judged < (len(self._wanted.static_names) or len(self._unit))
+        is_drowned = ((bulk > _WIDE**2) & (smoothness < _ROUGH) & statics).any()
         wide = (bulk > _WIDE**2) & (smoothness > _SMOOTH)
-        if wide.sum() > len(judged) / 8:
+        if wide.sum() > len(judged) / 8 and not is_drowned:
             column = (bulk * wide).argmax()
             return f"{names[column]} varies {bulk[column] ** 0.5:.0f} times as much as it should"
-        if not is_speech:
+        if not (is_speech and statics.any()):
             return None
-        statics = judged < (len(self._wanted.static_names) or len(self._unit))
         widths = np.nanvar(known, axis=0) + np.minimum(spreads, _VAGUE).mean(axis=0)[judged]
-        if statics.any() and 1e-10 < (width := np.median(widths[statics])) < _NARROW**2:
+        if 1e-10 < (width := np.median(widths[statics])) < _NARROW**2:
             return f"they vary only {width**0.5:.2f} times as much as they should"
+        if self._wanted.kind.base in CEPSTRAL and np.median(smoothness[statics]) > _SMOOTH:
+            signs = np.nan_to_num(np.sign(known - middle)[:, statics])
+            is_sure = np.median(spreads[:, judged][:, statics] - bulk[statics] / _VAGUE) < 0
+            if is_sure and statics.sum() > 8 and (signs.mean(axis=1) ** 2).mean() > _TOGETHER:
+                return "they rise and fall together, as a spectrum does and cepstra do not"
         if self._has_level_first(features, dict(zip(judged.tolist(), smoothness, strict=True))):
             return "c0 or the energy seems to come first, as in Kaldi, and the model's comes last"
         return None
