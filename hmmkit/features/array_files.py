@@ -7,7 +7,7 @@ import threading
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -82,15 +82,28 @@ class _Npz:
 
     def read(self, keys: Mapping[str, str]) -> Arrays:
         """`keys` gives each array's place in the file."""
-        with _reporting_damage(self.path):
-            return {name: self._array(key) for name, key in keys.items()}
+        with _reporting_damage(self.path), ExitStack() as unless_sound:
+            unless_sound.callback(self._close)
+            arrays = {name: self._array(key) for name, key in keys.items()}
+            unless_sound.pop_all()
+        return arrays
+
+    def keys(self) -> list[str]:
+        with _reporting_damage(self.path), ExitStack() as afterwards:
+            afterwards.callback(self._close)
+            return self._keys()
+
+    def _close(self) -> None:
+        """Or an error's traceback would keep its owner from mending it."""
+        if (file := _open_files.pop(self, None)) is not None:
+            file.close()
 
     def _opened(self) -> Any:
         from zipfile import ZipFile
 
         return ZipFile(self.path)
 
-    def keys(self) -> list[str]:
+    def _keys(self) -> list[str]:
         return [name.removesuffix(".npy") for name in self.file.namelist()]
 
     def _array(self, key: str) -> NDArray[Any]:
@@ -104,7 +117,7 @@ class _Hdf5(_Npz):
 
         return hdf5.opened(self.path)
 
-    def keys(self) -> list[str]:
+    def _keys(self) -> list[str]:
         import h5py
 
         links: list[tuple[bytes, int]] = []
@@ -166,8 +179,7 @@ def _members(file: _Npz, keys: Sequence[str]) -> list[tuple[str, Member]]:
 def npz_members(path: Path) -> list[tuple[str, Member]] | None:
     """None for a file of one utterance, which a lone array is too, whatever its name."""
     try:
-        with _reporting_damage(path):
-            keys = (file := _Npz(path)).keys()
+        keys = (file := _Npz(path)).keys()
     except UtteranceError:  # whoever reads it will say so
         return None
     has_ids = any("/" in key for key in keys)
@@ -177,5 +189,4 @@ def npz_members(path: Path) -> list[tuple[str, Member]] | None:
 
 def hdf5_members(path: Path) -> list[tuple[str, Member]]:
     file = _Hdf5(path)
-    with _reporting_damage(path):
-        return _members(file, file.keys())
+    return _members(file, file.keys())
