@@ -6,8 +6,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
-from itertools import dropwhile, islice, pairwise, takewhile
+from functools import cached_property, lru_cache
+from itertools import dropwhile, islice, pairwise, takewhile, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +29,15 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _MOMENT = r"\d+([-/:]\d|\.\d\d?\.\d| days?\b)|(\d\d?[ -][A-Za-z]{3,}|[A-Za-z]{3,} \d\d?,)[ -]\d\d"
-_AS_PYTHON_PRINTS = r"-?(\d+\.0|[\d.]{17,19})"  # and a spreadsheet does not
+_AS_PYTHON_PRINTS = (
+    r"\d\.0[^\d]|(?<![\d.])(?=\d+\.)[\d.]{18,19}[^\de]"  # and a spreadsheet does not
+)
 _SAMPLE_ROWS = 20
 _BLOCK = 1 << 18  # characters
 
 
 class TableText:
-    """`headings` is empty if there are none. `sample` has the first rows, by column."""
+    """`headings` is empty if there are none."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -50,20 +52,28 @@ class TableText:
         stated = (match[1] for _, text in top if (match := _SEPARATOR_LINE.fullmatch(text)))
         self._separator = next(stated, None) or _separator_of(first[1])
         self._skip(first[0] - 1)
-        rows = [self._fields(*line) for line in islice(self._rows(), _SAMPLE_ROWS)]
-        fields = (field for row in rows[1:] for field in row)
-        self._is_pythons = any(re.fullmatch(_AS_PYTHON_PRINTS, field) for field in fields)
+        rows = [self._fields(*line) for line in islice(self._rows(), 2)]
         if rows and self._is_header(rows[0]):
             self.headings = rows.pop(0)
             self._skip(first[0])
         else:
             self.headings = self._commented_headings(top, len(rows[0])) if rows else []
-        if not any(map(any, rows)):
+        if not rows or not re.compile(f"[^\\s{re.escape(self._separator)}]").search(
+            self._text, self._place
+        ):
             raise UtteranceError(f"{path} holds no frames. Write a row of numbers for each.")
         if self.headings and len(rows[0]) == len(self.headings) + 1 and self._has_row_names():
             self.headings.insert(0, "")
         self.width = len(self.headings or rows[0])
-        self.sample = [[x[n] for x in rows if any(x[n : n + 1])] for n in range(self.width)]
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        """By column, the fields of the first rows that are not empty."""
+        rows = [self._fields(*line) for line in islice(self._rows(), _SAMPLE_ROWS)]
+        return [list(filter(None, column)) for column in zip_longest(*rows, [""] * self.width)]
+
+    def _is_pythons(self) -> bool:
+        return bool(re.search(_AS_PYTHON_PRINTS, self._text[self._place : self._place + 2000]))
 
     def _lines(self) -> Iterator[Line]:
         matches = re.compile("(?m)^.*").finditer(self._text, self._place)
@@ -91,7 +101,7 @@ class TableText:
 
     def _is_header(self, fields: list[str]) -> bool:
         names = list(dropwhile(lambda field: not field, fields))
-        if self._is_pythons and names == [str(n) for n in range(len(names))]:
+        if names == [str(n) for n in range(len(names))] and self._is_pythons():
             return True  # pandas numbers the columns that have no names
         is_data = any(is_value(name) or is_moment(name) for name in filter(None, names))
         return not is_data or any(role_of(name) for name in names if not is_value(name))
@@ -138,7 +148,7 @@ class TableText:
         """Of shape (rows, columns), with NaN where a value is missing. Most blocks suit NumPy."""
         text, place, line = self._text, self._place, self._line
         mark, last, count = self._decimal_mark(readers), len(text), 0
-        if not self._is_pythons:  # a spreadsheet's empty rows at the end are no frames
+        if not self._is_pythons():  # a spreadsheet's empty rows at the end are no frames
             while text[last - 1] in f" \t\n{self._separator}":
                 last -= 1
             last = text.find("\n", last) + 1 or len(text)
@@ -236,6 +246,7 @@ def is_moment(field: str) -> bool:
     return bool(re.match(_MOMENT, field))
 
 
+@lru_cache(1 << 12)
 def is_value(field: str) -> bool:
     """Whether it is a number, with either decimal mark, or stands for a missing one."""
     return any(_parsed(field, mark) is not None for mark in _NUMBERS)

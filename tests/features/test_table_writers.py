@@ -208,6 +208,11 @@ def test_a_table_of_errors_alone_gives_variances_to_other_features(run):
     assert hmmkit.Features.read("a.h5")["a"].variances.tolist() == [[4, 3], [16, 5]]
 
 
+def test_pandas_numbered_columns_and_last_rows(read):
+    assert read("0,1\n2.0,3.5\n,\n")["a"].variances.tolist() == [[0, 0], [np.inf, np.inf]]
+    assert read("0,1\n2,3.5\n,\n")["a"].values.tolist() == [[0, 1], [2, 3.5]]
+
+
 def test_columns_of_ids_part_a_table_into_utterances(read):
     found = read("subject,trial,t,x\ns,1,0,1\ns,2,0,5\ns,1,30,2\ns,2,30,6\nr,1,60,9\n")
     assert {x: y.values[:, 0].tolist() for x, y in found.items()} == {
