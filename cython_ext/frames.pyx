@@ -123,6 +123,16 @@ def weighed_sums(
     return array.T
 
 
+def any_beyond(const float[:, :, :] values, const double[::1] centre, const double[::1] distance):
+    cdef Py_ssize_t choice, t, d
+    cdef int found = 0
+    for choice in range(values.shape[0]):
+        for t in range(values.shape[1]):
+            for d in range(values.shape[2]):
+                found |= abs(values[choice, t, d] - centre[d]) > distance[d]
+    return found != 0
+
+
 def decoded(const unsigned char[::1] body, Py_ssize_t width, bint compressed):
     """Big-endian frames of `width` values; None if there is none, or a value is out of range."""
     cdef Py_ssize_t table = 8 * width * compressed, size = 2 if compressed else 4, t, d

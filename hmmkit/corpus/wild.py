@@ -4,12 +4,12 @@ The features of hmmkit's own front ends have none, and are not looked at.
 """
 
 import logging
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.messages import Notices
 from hmmkit.base.workers import Workers
@@ -17,49 +17,92 @@ from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.features.wild import MOST_NAMED, Burst, Fences, description, wild_among, without
+from hmmkit.features.wild import MOST_NAMED, Burst, Fences, description, wild_among
 from hmmkit.model.mixtures import Mixtures
 
 log = logging.getLogger(__name__)
 
-_SAMPLE_UTTERANCES, _SAMPLE_FRAMES = 64, 10_000
-_GROUP = 128
-_NAMED = "%s: %s. Such values count as missing, unless you give %s."
+_RUNS, _RUN_LENGTH, _SAMPLE_FRAMES = 12, 4, 8000
+
+Load = Callable[[], FeatureArrays]
 
 
 def tamed(data: TranscribedCorpus, workers: Workers) -> TranscribedCorpus:
-    """For training. The result depends on the whole corpus, and not on the shard.
-
-    A sample sets the fences. Only a shard that has far values reads the other shards' inputs.
-    """
+    """For training. The result depends on the whole corpus, and not on the shard or the jobs."""
     corpus, utterances = data.corpus, data.corpus.utterances
-    if _keeps_all(corpus.front_end, workers):
+    if _keeps_all(corpus.front_end, workers) or not (fences := _fences_of(utterances)):
         return data
-    if not (sample := list(_readable(utterances[:: len(utterances) // _SAMPLE_UTTERANCES + 1]))):
-        return data
-    step = sum(features.frames for _, features in sample) // _SAMPLE_FRAMES + 1
-    parts = [features.restricted(1, False).part(slice(None, None, step)) for _, features in sample]
-    fences = Fences.of_sample(FeatureArrays.joined(parts))
-    del sample, parts
-    own = workers.share(utterances)
-    bursts, frames = _surveyed(own, fences, workers)
-    if not bursts:
-        return data
-    if len(own) < len(utterances):
-        bursts, frames = _surveyed(utterances, fences, workers)
-    labels = {x.id: {y.name for y in data.transcripts.find(x.id) or []} for x in utterances}
-    wild = wild_among(bursts, frames, labels)
-    if real := listing((x.id for x in own if x.id in bursts and x.id not in wild), 5):
-        log.info("Values far from all others look like a class, and are kept, in: %s.", real)
-    notices, names = Notices(), corpus.front_end.names
-    for name, features in _readable([x for x in own if x.id in wild][:MOST_NAMED]):
-        found = description(wild[name], features, names)
-        notices.warn(_NAMED, name, found, option("keep_wild", True), most=MOST_NAMED)
-    mended = [
-        replace(x, load=partial(_without, x.load, fences, wild[x.id])) if x.id in wild else x
-        for x in utterances
-    ]
+    survey = _Survey(data, fences, workers)
+    if workers.is_remote:  # a survey would travel with each task
+        load, chosen = survey.mending, set(survey.wild())
+    else:
+        load, chosen = survey.watching, {each.id for each in utterances}
+    mended = [replace(x, load=load(x)) if x.id in chosen else x for x in utterances]
     return replace(data, corpus=replace(corpus, utterances=mended))
+
+
+def _fences_of(utterances: Sequence[Utterance]) -> Fences | None:
+    """From a sample, in runs of neighbours because an archive reads those together."""
+    step = max(len(utterances) // _RUNS, _RUN_LENGTH)
+    sample = [x for number, x in enumerate(utterances) if number % step < _RUN_LENGTH]
+    parts = [
+        each.mapped(lambda x: x[:1, :: x.shape[1] * len(sample) // _SAMPLE_FRAMES + 1].copy())
+        for _, each in _readable(sample)
+    ]
+    return Fences.of_sample(FeatureArrays.joined(parts)) if parts else None
+
+
+class _Survey:
+    """Ordinary data need none, so the corpus is read for it only when a far value turns up."""
+
+    def __init__(self, data: TranscribedCorpus, fences: Fences, workers: Workers) -> None:
+        self._data, self._fences, self._workers = data, fences, workers
+        self._lock, self._ordinary = threading.Lock(), set[str]()
+        self._wild: dict[str, list[Burst]] | None = None
+
+    def watching(self, utterance: Utterance) -> Load:
+        def load() -> FeatureArrays:
+            features = utterance.load()
+            if utterance.id in self._ordinary:
+                return features
+            if self._fences.are_passed(features) and utterance.id in (wild := self.wild()):
+                return self._fences.without(wild[utterance.id], features)
+            self._ordinary.add(utterance.id)
+            return features
+
+        return load
+
+    def mending(self, utterance: Utterance) -> Load:
+        mend = partial(self._fences.without, self.wild()[utterance.id])
+        return lambda: mend(utterance.load())
+
+    def wild(self) -> dict[str, list[Burst]]:
+        with self._lock:
+            if self._wild is None:
+                self._wild = self._judged()
+            return self._wild
+
+    def _judged(self) -> dict[str, list[Burst]]:
+        """Also names those of this shard."""
+        corpus, frames, bursts = self._data.corpus, 0, {}
+        for name, features in _readable(corpus.utterances):
+            frames += features.frames
+            if found := self._fences.bursts(features):
+                bursts[name] = found
+        find = self._data.transcripts.find
+        labels = {x.id: {label.name for label in find(x.id) or []} for x in corpus.utterances}
+        wild, own = wild_among(bursts, frames, labels), self._workers.share(corpus.utterances)
+        if real := listing((x.id for x in own if x.id in bursts and x.id not in wild), 5):
+            log.info("Values far from all others look like a class, and are kept, in: %s.", real)
+        notices = Notices()
+        for name, features in _readable([x for x in own if x.id in wild][:MOST_NAMED]):
+            _name(notices, name, description(wild[name], features, corpus.front_end.names))
+        return wild
+
+
+def _name(notices: Notices, name: str, found: str) -> None:
+    message = "%s: %s. Such values count as missing, unless you give %s."
+    notices.warn(message, name, found, option("keep_wild", True), most=MOST_NAMED)
 
 
 def _keeps_all(front_end: FrontEnd, options: object) -> bool:
@@ -70,26 +113,6 @@ def _readable(utterances: Sequence[Utterance]) -> Iterator[tuple[str, FeatureArr
     for utterance in utterances:
         with suppress(UtteranceError):  # training names it
             yield utterance.id, utterance.load()
-
-
-def _surveyed(
-    utterances: Sequence[Utterance], fences: Fences, workers: Workers
-) -> tuple[dict[str, list[Burst]], int]:
-    """The bursts of those that have any, by id, and the number of all frames."""
-
-    def survey(group: Sequence[Utterance]) -> list[tuple[str, list[Burst], int]]:
-        return [(name, fences.bursts(each), each.frames) for name, each in _readable(group)]
-
-    groups = [utterances[first : first + _GROUP] for first in range(0, len(utterances), _GROUP)]
-    with closing(Batch(len(utterances), workers)) as batch:
-        found = [each for group in batch.map_groups(survey, groups) for each in group]
-    return {name: bursts for name, bursts, _ in found if bursts}, sum(x for *_, x in found)
-
-
-def _without(
-    load: Callable[[], FeatureArrays], fences: Fences, bursts: list[Burst]
-) -> FeatureArrays:
-    return without(features := load(), fences.within(bursts, features))
 
 
 class Tamer:
@@ -105,11 +128,10 @@ class Tamer:
     def features(self, features: FeatureArrays, front_end: FrontEnd, name: str) -> FeatureArrays:
         if _keeps_all(front_end, self._options) or not (bursts := self._fences.bursts(features)):
             return features
-        if (wild := self._fences.within(bursts, features)).mean() > 0.5:
+        if self._fences.within(bursts, features).mean() > 0.5:
             return features  # it is the model that does not suit them, which adaptation may mend
-        found = description(bursts, features, front_end.names)
-        self._notices.warn(_NAMED, name, found, option("keep_wild", True), most=MOST_NAMED)
-        return without(features, wild)
+        _name(self._notices, name, description(bursts, features, front_end.names))
+        return self._fences.without(bursts, features)
 
     def corpus(self, corpus: Corpus) -> Corpus:
         front_end = corpus.front_end

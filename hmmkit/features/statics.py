@@ -19,7 +19,7 @@ from hmmkit.features.differences import (
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.moments import Moments, moments_of
-from hmmkit.features.wild import description, wild_in_one, without
+from hmmkit.features.wild import description, wild_in_one
 from hmmkit.kernels.frames import completed
 from hmmkit.sound.config import Config
 
@@ -51,7 +51,7 @@ class Statics(NamedTuple):
             bursts, fences = found
             # They stay, since only a corpus or a model can tell them surely from rare, real ones.
             self.report(description(bursts, features, self.names))
-            features = without(features, fences.within(bursts, features))
+            features = fences.without(bursts, features)
         return features.choice(0, slice(None) if self.sounding is None else self.sounding)
 
     def completed(self, moments: Moments | None = None) -> Finished:

@@ -13,6 +13,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles, Flags, Floats
 from hmmkit.features.features import FeatureArrays
+from hmmkit.kernels.frames import any_beyond
 
 MOST_NAMED = 10  # utterances
 _GAP = 5  # the fence lies at least so many times as far out as the last ordinary value
@@ -69,11 +70,16 @@ class Fences(NamedTuple):
             found -= _DEVIATIONS * np.sqrt(variances)
         return found > distances
 
+    def are_passed(self, features: FeatureArrays) -> bool:
+        """The first test is the quick one, which knows nothing of variances."""
+        is_far = any_beyond(features.values, self.centre, self.fence)
+        return is_far and bool(self.beyond(self.fence, features).any())
+
     def bursts(self, features: FeatureArrays) -> list[Burst]:
         """Without those whose far values the others lead up to, as a loud sound's do."""
-        if not (far := self.beyond(self.fence, features)).any():
+        if not self.are_passed(features):
             return []
-        far, bursts = far.max(axis=0), []
+        far, bursts = self.beyond(self.fence, features).max(axis=0), []
         distances = np.abs(features.values - self.centre) / self.usual
         distances = np.where(self.beyond(self.usual, features), distances, 1).max(axis=0)
         for column in np.flatnonzero(far.any(axis=0)):
@@ -97,6 +103,13 @@ class Fences(NamedTuple):
         for burst in bursts:
             found[:, burst.frames] = self.beyond(self.usual, features.part(burst.frames))
         return found
+
+    def without(self, bursts: Sequence[Burst], features: FeatureArrays) -> FeatureArrays:
+        """With those values missing."""
+        wild = self.within(bursts, features)
+        variances = np.where(wild, np.float32(np.inf), features.variances_or_zeros)
+        checked = replace(features, variances=variances).checked()
+        return checked.lasting(features.duration, features.start)
 
 
 def _well_measured(values: Doubles, variances: Floats) -> Doubles:
@@ -177,24 +190,17 @@ def wild_among(
 def wild_in_one(features: FeatureArrays) -> tuple[list[Burst], Fences] | None:
     """By the utterance's own fences. Only a column with a wide gap in its values needs any."""
     values, variances = features.choice(0)
-    if variances is not None:
-        values = np.where(variances < np.inf, values, np.nan)
-    ordered = np.sort(values, axis=0)
-    counts = len(values) - np.isnan(ordered).sum(axis=0)
-    low, high = np.take_along_axis(ordered, np.array([counts // 4, counts * 3 // 4]), axis=0)
-    if not (gapped := (np.diff(ordered, axis=0) > 2 * (high - low)).any(axis=0)).any():
+    ordered = np.sort(
+        values.T if variances is None else np.where(variances < np.inf, values, np.nan).T
+    )
+    counts = len(values) if variances is None else (variances < np.inf).sum(axis=0)
+    columns = np.arange(len(ordered))
+    inner = ordered[columns, counts * 3 // 4] - ordered[columns, counts // 4]
+    if not (gapped := (np.diff(ordered) > 2 * inner[:, None]).any(axis=1)).any():
         return None
     fences = Fences.of_sample(features, gapped)
     wild = wild_among({"": fences.bursts(features)}, features.frames, {"": [""]})
     return (wild[""], fences) if wild else None
-
-
-def without(features: FeatureArrays, wild: Flags) -> FeatureArrays:
-    """With these values missing."""
-    variances = np.where(wild, np.float32(np.inf), features.variances_or_zeros)
-    return (
-        replace(features, variances=variances).checked().lasting(features.duration, features.start)
-    )
 
 
 def description(bursts: Sequence[Burst], features: FeatureArrays, names: Sequence[str]) -> str:
