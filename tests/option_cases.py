@@ -96,7 +96,7 @@ SITUATIONS = [
     Situation("hled --keep voiced timit.phn", changing="--segments"),
     Situation("hled a0.TextGrid", changing="--tier"),
     Situation("hlist sure.h5 model.h5 words.mlf", unused="-C --jobs --skip-bad", changing="-S"),
-    Situation("hlist --csv sure.h5", unused="-C"),
+    Situation("hlist --csv sure.h5", unused="-C", refused="--checksums"),
     Situation("hlist a0.wav", changing="-C", values=("-C mfcc39",)),
     Situation("hlstats -I words.mlf"),
     Situation(

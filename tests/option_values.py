@@ -12,6 +12,7 @@ VALUES = {
     "--boundary": "UP",
     "--branches": "20",
     "--characters": "",
+    "--checksums": "",
     "--compare": "",
     "--config": "right.cfg",
     "--confusions": "",

@@ -1,13 +1,11 @@
 """The command that makes features."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from hmmkit.base.errors import option, refuse_options, require
 from hmmkit.base.options import command
 from hmmkit.base.output import Sources, check_folder, check_output, check_outputs, file_in, filling
 from hmmkit.base.paths import as_paths
-from hmmkit.base.text import PathLike
 from hmmkit.corpus.corpus import gather_corpus, utterance_ids
 from hmmkit.corpus.kaldi_output import KaldiTarget, writing_kaldi
 from hmmkit.corpus.lists import gather_pairs, gather_paths, unprefixed
@@ -29,8 +27,6 @@ from hmmkit.sound.config_file import read_config
 def hcopy(options: Hcopy) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
     inputs, out, segments = as_paths(options.inputs), options.out, options.segments
-    if out is options.script is None and len(inputs) == 2 and _is_archive_name(inputs[1]):
-        out = inputs.pop()
     is_htk, kaldi = out is None or options.format == "htk", None
     if out is not None and options.format in (None, "kaldi"):
         kaldi = KaldiTarget.of(out, options.format == "kaldi")
@@ -92,8 +88,3 @@ def hcopy(options: Hcopy) -> dict[str, str]:
             with writing_archive(out, corpus.front_end) as archive:
                 store_each(corpus, archive.add, batch)
     return batch.skipped
-
-
-def _is_archive_name(name: PathLike) -> bool:
-    """Then the second of two inputs is the output. A second scp file is not."""
-    return Path(name).suffix in (".h5", ".ark") or str(name).startswith(("ark:", "ark,"))

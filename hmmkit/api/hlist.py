@@ -3,9 +3,11 @@
 import math
 import textwrap
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 
 from hmmkit.api.engine import Engine
+from hmmkit.api.records import print_checksums, with_record
 from hmmkit.base import hdf5
 from hmmkit.base.errors import listing, option
 from hmmkit.base.file_types import is_hdf5
@@ -41,6 +43,8 @@ Facts = dict[str, object]
 @command(Hlist)
 def hlist(options: Hlist) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
+    if options.checksums:
+        return print_checksums(options)
     inputs = Inputs(options)
     check_output(options.out, inputs.files)
     if options.csv:
@@ -56,7 +60,8 @@ def hlist(options: Hlist) -> dict[str, str]:
     if options.config and all(_describer(named) for named, *_ in held):
         options.report_unused("no input is a recording or a file of frames", "config")
     with text_output(options.out) as stream:
-        print("\n\n".join(_described(each, inputs.config) for each in held), file=stream)
+        texts = (with_record(x[0].path, partial(_described, x, inputs.config)) for x in held)
+        print("\n\n".join(texts), file=stream)
     return {}
 
 

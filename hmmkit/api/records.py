@@ -57,7 +57,7 @@ def print_checksums(options: Hlist) -> dict[str, str]:
     return {}
 
 
-def with_record(path: Path, describe: Callable[[Path], str]) -> str:
+def with_record(path: Path, describe: Callable[[], str]) -> str:
     """A command stays on one line, so that it can be copied."""
     with hdf5.reporting_damage(path):
         records, has_changed = _records(path)
@@ -66,7 +66,7 @@ def with_record(path: Path, describe: Callable[[Path], str]) -> str:
     description = str(path)
     # A result may be a folder, a report or a picture, of which there is nothing more to say.
     with suppress(*(HmmkitError, IsADirectoryError) * (bool(facts) and not is_hdf5(path))):
-        description = describe(path)
+        description = describe()
     lines = (f"  {name + ':':<16}{text}" if name else f"    {text}" for name, text in facts)
     return "\n".join([description, *lines])
 

@@ -24,6 +24,7 @@ from typing import (
 
 from hmmkit.base.errors import listing, option, refuse_options, report_unused, require
 from hmmkit.base.paths import Paths, as_paths
+from hmmkit.base.records import Call, plain, recording
 from hmmkit.base.text import PathLike
 
 Arguments = ParamSpec("Arguments")
@@ -149,6 +150,18 @@ class Options:
         named = [each for each in fields(self) if each.metadata and names_files(each)]
         return self.values(*(x.name for x in named if x.metadata["declared"].is_output == written))
 
+    def as_call(self, command: str) -> Call:
+        """What a record keeps of them."""
+        files = [each.name for each in fields(self) if names_files(each)]
+        values = {}
+        for each in fields(self):
+            if each.metadata or each.name in files:
+                value = plain(getattr(self, each.name), float in (each.type, *get_args(each.type)))
+                if value not in (None, [], each.default):
+                    values[each.name] = value
+        written = self._paths(written=True)
+        return Call(command, values, [name for name in files if name not in written], written)
+
     def given(self, *names: str) -> Mapping[str, object]:
         """Those of the options that were given to some effect, as the user wrote them."""
         found = {}
@@ -182,8 +195,17 @@ class Options:
 def command(
     options: Callable[Arguments, Given],
 ) -> Callable[[Callable[[Given], Result]], Callable[Arguments, Result]]:
-    """Makes a function of an object of options take that object's arguments."""
-    return lambda function: _taking(options, function, 0)
+    """Makes a function of an object of options take that object's arguments, and be recorded."""
+
+    def made(function: Callable[[Given], Result]) -> Callable[Arguments, Result]:
+        @wraps(function)
+        def recorded(given: Any) -> Result:
+            with recording(given.as_call(function.__name__.replace("_", "-"))):
+                return function(given)
+
+        return _taking(options, recorded, 0)
+
+    return made
 
 
 def method(

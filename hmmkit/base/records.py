@@ -13,7 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hmmkit.base import checksums, text
+from hmmkit.base import checksums
 from hmmkit.base.checksums import Checksums, file_sha256, sha256
 from hmmkit.base.defaults import PRETRAINED
 from hmmkit.base.errors import HmmkitError
@@ -21,13 +21,13 @@ from hmmkit.base.file_types import plain_name
 from hmmkit.base.output import RECORD, is_stream, record_beside, write_record
 from hmmkit.base.paths import exists
 from hmmkit.base.places import Places
-from hmmkit.base.text import PathLike
+from hmmkit.base.text import PathLike, chosen_encoding
 from hmmkit.base.version import __version__
 
 Record = dict[str, Any]
 IN_MEMORY = "<in memory>"
 _NOT_DECIDING = "jobs", "scheduler"
-_BEFORE_A_PATH = r"([^=]+=\s*)?((?:ark|scp)[,\w]*:)?(.*)"  # an id, and Kaldi's kind of file
+_BEFORE_A_PATH = r"(?s)([^=]+=\s*)?((?:\w+,)*(?:ark|scp)(?:,\w+)*:)?(.*)"  # an id; Kaldi's kind
 
 
 def _as_python(command: str, options: Mapping[str, object]) -> str:
@@ -63,9 +63,9 @@ def plain(value: Any, is_real: bool = False) -> Any:
 class Run(Checksums):
     def __init__(self, call: Call) -> None:
         super().__init__(is_sharded="shard" in call.values)
-        self._call, self._encoding = call, text._decoding.encoding
+        self._call, self._encoding = call, chosen_encoding()
         named = {name: call.values[name] for name in call.writing if name in call.values}
-        self.outputs = {x: y for x, y in named.items() if y != "-" and not is_stream(Path(y))}
+        self.outputs = {x: y for x, y in named.items() if _is_a_file(_entries(y)[0][1])}
 
     def record(self, hdf5_file: PathLike | None = None) -> Record | None:
         """None for an HDF5 file that is no output, such as a checkpoint."""
@@ -140,10 +140,17 @@ def _entries(value: str | list[str]) -> list[tuple[str, str]]:
     return found
 
 
-def _again(name: str, path: str) -> str:
+def _is_a_file(output: str) -> bool:
+    return output != "-" and not is_stream(Path(output))
+
+
+def _again(name: str, output: str) -> str:
     """Only its suffix can bear on an output, and a repeated run should not replace the first."""
-    bare = plain_name(file := Path(f"x{Path(path).name}"))
-    return "again" + f"-{name}" * (name != "out") + bare.suffix + file.suffix * (bare != file)
+    stem = "again" if name == "out" else f"again-{name}"
+    if kaldi := re.match(r"[\w,]*\bark\b[\w,]*:", output):
+        return f"{kaldi[0]}{stem}.ark" + f",{stem}.scp" * ("scp" in kaldi[0])
+    bare = plain_name(file := Path(output))
+    return stem + bare.suffix + file.suffix * (bare != file)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.base import limits
+from hmmkit.base.checksums import note_input
 from hmmkit.base.errors import HmmkitError, UsageError, option
 from hmmkit.base.file_types import decompressed, decompressed_start, first_bytes
 from hmmkit.base.messages import Notices
@@ -65,6 +66,10 @@ def text_encoding(name: str | None) -> AbstractContextManager[None]:
     return _decoded_by(_Decoding(name, notices=Notices()))
 
 
+def chosen_encoding() -> str | None:
+    return _decoding.encoding
+
+
 def bytes_kept() -> AbstractContextManager[None]:
     """Within this block, text in any code page passes through unchanged, as it does in HTK."""
     return _decoded_by(_Decoding("utf-8", keeps_bytes=True))
@@ -99,7 +104,8 @@ def read_bytes(path: PathLike, error: type[HmmkitError] = HmmkitError) -> bytes:
         raise error(unreadable(path, cause)) from None
     if size > limits.FILE_BYTES:
         raise error(f"{path}: passes the limit of {limits.FILE_BYTES:,} bytes. Split it.")
-    return b"".join(blocks)
+    note_input(path, data := b"".join(blocks))
+    return data
 
 
 def opening_text(path: Path) -> str:

@@ -1,6 +1,8 @@
 """How the command line spells options, and the examples that end each command's help."""
 
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Mapping
+from typing import Any
 
 # HTK's letter, where it means what it means in HTK; and a few long names.
 _FLAGS = {
@@ -49,6 +51,24 @@ def as_typed(command: str, words: Collection[str], name: str, value: object) -> 
     flag = next((each for each in flags if each in words), flags[0])
     has_own_flag = value is None or isinstance(value, bool) or f"{name} {value}" in _FLAGS
     return flag if has_own_flag else f"{flag} {value}"
+
+
+def command_line(command: str, options: Mapping[str, Any]) -> str:
+    """For `records.spelling`: the line that gives a command these options."""
+    words, inputs = ["hmmkit", command], []
+    for name, value in options.items():
+        flag = flags_of(command, name, value)[0]
+        if name in ("inputs", "results"):
+            inputs = ["--"] * any(x.startswith("-") for x in value) + value
+        elif isinstance(value, bool) or f"{name} {value}" in _FLAGS:
+            words.append(flag)
+        elif name == "vowels" and isinstance(value, list):
+            words += flag, " ".join(value)
+        else:
+            is_repeated = isinstance(value, list) and name not in ("dwell", "transition")
+            for each in value if is_repeated else [value]:
+                words += flag, *map(str, each if isinstance(each, list) else [each])
+    return shlex.join(words + inputs)
 
 
 EXAMPLES = """

@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, Field
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -15,8 +15,9 @@ from click.shell_completion import CompletionItem
 import hmmkit
 from hmmkit.base.errors import listing, require
 from hmmkit.base.options import Declaration, Options, default_note, names_files
+from hmmkit.base.records import spelling
 from hmmkit.base.text import text_encoding
-from hmmkit.cli.flags import EXAMPLES, as_typed, flags_of
+from hmmkit.cli.flags import EXAMPLES, as_typed, command_line, flags_of
 from hmmkit.cli.screening import refuse_htk_program, screened
 
 _FILE = click.Path(readable=False)  # for completion; the commands give the better errors
@@ -94,6 +95,9 @@ class _Command(click.Command):
         chosen = [choice for key, choice in self._choices.items() if arguments.pop(key)]
         flags = (as_typed(self._name, (), *each) for each in chosen)
         require(len(chosen) <= 1, f"Give only one of {listing(flags)}.")
+        click.get_current_context().call_on_close(
+            partial(spelling.reset, spelling.set(command_line))
+        )
         getattr(hmmkit, self._name.replace("-", "_"))(**arguments, **dict(chosen))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

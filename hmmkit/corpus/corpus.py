@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from stat import S_ISREG
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from hmmkit.base.batch import Batch
+from hmmkit.base.checksums import note_corpus
 from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
 from hmmkit.base.paths import ID_ADVICE, NamedPath, check_ids
 from hmmkit.base.workers import Workers
@@ -56,17 +58,10 @@ class Corpus:
     uncertainty: Uncertainty
 
     def batch(self, workers: Workers) -> Batch:
-        return Batch(len(workers.share(self.utterances)), workers)
-
-    def stamps(self) -> list[object]:
-        """What changes when an input does: an archive's digest, another file's size and time."""
-
-        def stamp(path: Path) -> object:
-            if path in self.archive_digests or not path.exists():
-                return self.archive_digests.get(path)
-            return path.stat().st_size, path.stat().st_mtime_ns
-
-        return list(map(stamp, dict.fromkeys(utterance.path for utterance in self.utterances)))
+        own = workers.share(self.utterances)
+        earlier = takewhile(lambda each: each is not own[0], self.utterances)
+        note_corpus((each.path for each in own), (each.path for each in earlier))
+        return Batch(len(own), workers)
 
 
 def gather_corpus(

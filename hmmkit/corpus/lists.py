@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit.base.checksums import note_listed
 from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.file_types import HTK_SUFFIXES, OWN_SUFFIXES, RECORDING_SUFFIXES, plain_name
 from hmmkit.base.paths import (
@@ -105,6 +106,7 @@ def gather_paths(
         raise HmmkitError(f"{script or entries[0]}: lists no files. Put one path on each line.")
     if absolute:
         paths = [replace(each, path=each.path.absolute()) for each in paths]
+    note_listed(each.path for each in paths)
     if not of_audio:
         return paths
     from hmmkit.features.containers import utterances_in

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.base import file_types, limits
+from hmmkit.base.checksums import note_copy
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.text import opening_text
@@ -39,6 +40,7 @@ def drained(named: NamedPath) -> NamedPath:
     if path == named.path:
         return named
     PIPES[path] = named.path
+    note_copy(path, named.path)
     return replace(named, path=path)
 
 

@@ -96,7 +96,7 @@ class Checkpoint:
         if error_type is None and self._run:
             self.path.unlink(missing_ok=True)
 
-    def resume(self, start: Model, run: Mapping[str, object], passes: int = 0) -> Model:
+    def resume(self, start: Model, run: Mapping[str, object]) -> Model:
         """The model that this very run had reached, or else `start`.
 
         `run` holds everything that decides the result.

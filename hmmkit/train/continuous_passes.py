@@ -95,7 +95,7 @@ class ContinuousRun:
         """
         model, earlier_paths, last = self._start, "", self.settings["iterations"]
         if checkpoint is not None:
-            model = checkpoint.resume(model, self.settings, last)
+            model = checkpoint.resume(model, self.settings)
             earlier_paths = checkpoint.note
         best, given = model, len(self._start.history)
         least_error = self._first_error(model)

@@ -1,6 +1,7 @@
 """The options of first models, re-estimation, tying and transforms."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from hmmkit.base import defaults
 from hmmkit.base.errors import option, require
@@ -189,7 +190,7 @@ class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, Workers):
     @property
     def settings(self) -> dict[str, object]:
         limits = self.values("max_states", "min_gain", "min_frames", "keep_mixtures")
-        questions = str(self.questions or "ARPAbet")
+        questions = Path(self.questions or "ARPAbet").name
         return {"command": "htie", "questions": questions} | limits | self.values("silence")
 
 

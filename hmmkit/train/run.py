@@ -89,7 +89,7 @@ class DiscreteRun:
     def all_passes(self, checkpoint: Checkpoint | None) -> DiscreteModel:
         model = self._start
         if checkpoint is not None:
-            model = checkpoint.resume(model, self.settings, len(self._sizes))
+            model = checkpoint.resume(model, self.settings)
         updater = _updater(self._start, self.settings)
         done = len(model.history) - len(self._start.history)
         for number, size in enumerate(counted(self._sizes[done:], "passes"), done + 1):

@@ -11,6 +11,7 @@ import numpy as np
 from hmmkit.base import hdf5
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, listing, option
+from hmmkit.base.places import without_folders
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
 from hmmkit.features.front_end import FrontEnd
@@ -43,7 +44,7 @@ def write_accumulators(
         file.attrs.update(shard=number, shards=total, utterances=batch.total)
         file.attrs.update(frames=totals.frames, log_likelihood=totals.log_likelihood)
         hdf5.write_strings(file, "skipped/ids", batch.skipped)
-        hdf5.write_strings(file, "skipped/reasons", batch.skipped.values())
+        hdf5.write_strings(file, "skipped/reasons", map(without_folders, batch.skipped.values()))
         for name, array in totals.stored(len(model.front_end.names)).items():
             hdf5.write_array(file, name, array, np.float64)
         if examples is not None:

@@ -180,7 +180,8 @@ def _make_htk_files():
 
 
 def contents():
-    return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    files = (x for x in Path().rglob("*") if x.is_file() and not x.name.endswith(output.RECORD))
+    return {str(path): path.read_bytes() for path in files}
 
 
 def variant(line, number):

@@ -88,14 +88,14 @@ class Result(NamedTuple):
 
 
 def contents(path):
-    """Without an HDF5 file's settings, which would show an option that did nothing else."""
+    """Without an HDF5 file's settings and record, which would show an option that did nothing else."""
     if not h5py.is_hdf5(path):
         return path.read_bytes()
     found = {}
 
     def add(name, item):
         found[name, "attributes"] = repr(dict(item.attrs))
-        if isinstance(item, h5py.Dataset):
+        if isinstance(item, h5py.Dataset) and name != "run":
             found[name] = np.asarray(item[()]).tobytes()
 
     with h5py.File(path) as file:
@@ -125,9 +125,9 @@ def attempt(run, option_files, monkeypatch):
     monkeypatch.chdir(option_files)
     threads, clusters = set(), set()
 
-    def pool(size):
+    def pool(size, **details):
         threads.add(size)
-        return ThreadPoolExecutor(size)
+        return ThreadPoolExecutor(size, **details)
 
     class Cluster:  # tests/parallel has a real one
         def __init__(self, address):
@@ -154,7 +154,8 @@ def attempt(run, option_files, monkeypatch):
         clusters.clear()
         code, printed, messages = run(command, *words)
         printed = re.sub("Date: .*", "", printed)
-        files = {path: contents(path) for path in Path("out").rglob("*") if path.is_file()}
+        written = (x for x in Path("out").rglob("*") if not x.name.endswith(".run.json"))
+        files = {path: contents(path) for path in written if path.is_file()}
         return Result(code, printed, files, set(threads), set(clusters)), messages
 
     return run_words
