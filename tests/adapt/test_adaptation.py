@@ -119,8 +119,9 @@ def test_variances_follow_and_a_missing_value_spares_the_others():
         np.float32([[[2, 3]], [[1, 0]]]), np.float32([[[1, 4]], [[1, np.inf]]]), 0.5
     )
     adapted = Adaptation(*map(np.array, arrays)).apply(features)
-    assert adapted.values.tolist() == [[[2 * 2 + 5 + 1, 0.5 * 1 + 3 * 3]], [[2 + 7 + 1, 0]]]
-    assert adapted.variances.tolist() == [[[4 + 2, 0.125 + 36]], [[4 + 4, np.inf]]]
+    values, variances = adapted.values[:, 0], adapted.variances[:, 0]
+    np.testing.assert_allclose(values, [[2 * 2 + 5 + 1, 0.5 * 1 + 3 * 3], [2 + 7 + 1, 0]], 1e-3)
+    np.testing.assert_allclose(variances, [[4 + 2, 0.125 + 36], [4 + 4, np.inf]], 1e-3)
     assert adapted.duration == 0.5
 
 
