@@ -19,8 +19,6 @@ cdef double NEGLIGIBLE = -40  # a logarithm
 cdef double NEVER = -1e200  # the logarithm of 0, with bits to spare for a state's number
 cdef Py_ssize_t BLOCK = 128  # frames
 
-STATE_LIMIT = MOST_STATES
-
 
 cdef aligned_zeros(Py_ssize_t rows, Py_ssize_t stride):
     memory = np.zeros(rows * stride + PANEL)

@@ -65,6 +65,10 @@ class Engine(NamedTuple):
             options.report_unused(_IS_CONTINUOUS, *_IDLE)
             settings = options.settings | data.corpus.uncertainty.settings
             return cls(first_estimate(data, options, batch), settings)
+        if options.plain:
+            from hmmkit.train.plain import first_plain_model
+
+            return cls(*first_plain_model(data, options, batch))
         from hmmkit.train.initial import initial_model
 
         report_unused_silence(options, [SILENCE])
@@ -86,6 +90,10 @@ class Engine(NamedTuple):
         return "discrete" if isinstance(self.model, DiscreteModel) else "cs"
 
     @property
+    def is_plain(self) -> bool:
+        return isinstance(self.model, DiscreteModel) and self.model.is_plain
+
+    @property
     def states(self) -> tuple[str, ...]:
         model = self.model
         return tuple(model.state_names if isinstance(model, DiscreteModel) else model.phones)
@@ -102,6 +110,10 @@ class Engine(NamedTuple):
     def searcher(self, options: SearchOptions, words: Iterable[str] = ()) -> Searcher:
         """`words` are those of the transcripts that will be aligned."""
         options.refuse_for(self.kind)
+        if isinstance(self.model, DiscreteModel) and self.is_plain:
+            from hmmkit.decode.plain import PlainSearcher
+
+            return PlainSearcher(self.model, options)
         if isinstance(self.model, DiscreteModel):
             from hmmkit.decode.discrete import DiscreteSearcher
 
@@ -112,6 +124,8 @@ class Engine(NamedTuple):
 
     def report_unused_in_search(self, options: SearchOptions, searcher: Searcher) -> None:
         """Apart from `searcher`, because a Recogniser has one set of options for two tasks."""
+        if self.is_plain:
+            return
         if isinstance(self.model, ContinuousModel):
             options.report_unused(_IS_CONTINUOUS, *_IDLE)
             if not options.states:
@@ -135,6 +149,10 @@ class Engine(NamedTuple):
         self, data: TranscribedCorpus, options: "TrainingOptions", batch: Batch
     ) -> "run.DiscreteRun | continuous_passes.ContinuousRun":
         options.refuse_for(self.kind)
+        if isinstance(self.model, DiscreteModel) and self.is_plain:
+            from hmmkit.train.plain import PlainRun
+
+            return PlainRun(self.model, data, options, batch)
         if isinstance(self.model, DiscreteModel):
             from hmmkit.train import run
 

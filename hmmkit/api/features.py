@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError, listing, require
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
@@ -75,18 +74,18 @@ class Features:
     def read(cls, paths: Paths, config: ConfigLike = None) -> dict[str, "Features"]:
         """By id, the utterances of archives, feature files or, with a config, recordings."""
         corpus = gather_corpus(gather_paths(paths, None), _config(config, {}))
-        return {each.id: _wrapped(each.load(), corpus.front_end) for each in corpus.utterances}
+        return {each.id: wrapped(each.load(), corpus.front_end) for each in corpus.utterances}
 
     @property
     def values(self) -> NDArray[np.float32]:
         """Of shape (frames, dimensions). A missing value reads as 0."""
-        return _read_only(self._arrays.values[0])
+        return read_only(self._arrays.values[0])
 
     @property
     def variances(self) -> NDArray[np.float32]:
         """Shaped like the values; 0 where they are certain, and infinite where missing."""
         values, variances = self._arrays.choice(0)
-        return _read_only(np.zeros_like(values) if variances is None else variances)
+        return read_only(np.zeros_like(values) if variances is None else variances)
 
     @property
     def covariances(self) -> NDArray[np.float64]:
@@ -105,7 +104,7 @@ class Features:
         """
         old, given = self._arrays, _named(variances=variances, factors=factors)
         arrays = with_uncertainty(old, given, _VALUES).checked()
-        return _wrapped(arrays.lasting(old.duration, old.start), self._front_end)
+        return wrapped(arrays.lasting(old.duration, old.start), self._front_end)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -140,7 +139,7 @@ class Features:
         start.lateness = front_end.lateness(self._arrays.start) + first * period
         if step > 1 or not np.array_equal(chosen, every):
             front_end = front_end.of_own_columns([self.names[x] for x in chosen], step)
-        return _wrapped(part.lasting(part.frames * front_end.frame_period, start), front_end)
+        return wrapped(part.lasting(part.frames * front_end.frame_period, start), front_end)
 
     def __len__(self) -> int:
         return self._arrays.frames
@@ -166,7 +165,7 @@ def analysed(
     extractor = _extractor(_config(config, {}), remembered)
     recording = Recording.of_samples(array, int(sample_rate), extractor.source.channel, _SAMPLES)
     features, front_end = extractor.analyse(recording, _SAMPLES).completed()
-    return _wrapped(*conformed(features, front_end, remembered, _SAMPLES, "the model"))
+    return wrapped(*conformed(features, front_end, remembered, _SAMPLES, "the model"))
 
 
 def _on_unit_scale(samples: NDArray[Any]) -> NDArray[Any]:
@@ -192,7 +191,7 @@ def unwrapped(features: Features, wanted: FrontEnd | None) -> tuple[FeatureArray
     return adopted(features._arrays, features._front_end, wanted, _VALUES, "the model")
 
 
-def _wrapped(arrays: FeatureArrays, front_end: FrontEnd) -> Features:
+def wrapped(arrays: FeatureArrays, front_end: FrontEnd) -> Features:
     features = Features.__new__(Features)
     features._arrays, features._front_end = arrays, front_end
     return features
@@ -212,7 +211,7 @@ def _array(data: ArrayLike, name: str) -> NDArray[Any]:
         ) from None
 
 
-def _read_only(array: Floats) -> Floats:
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view

@@ -40,6 +40,7 @@ def hexport(options: Hexport) -> None:
         engine = Engine.load(options.model, options.hmm_list)
         if not isinstance(engine.model, DiscreteModel):
             raise HmmkitError("This is a continuous-state model, which HTK does not have.")
+        engine.model.require_words()
         completed = with_built_in(engine.built_in, options)
         files = _model_files(engine.model, completed)
         if "wdnet" in files:

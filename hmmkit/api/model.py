@@ -1,58 +1,77 @@
-"""A trained model of either kind, for Python users."""
+"""A model of either kind, for Python users."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import field
-from functools import cached_property, partial
-from pathlib import Path
+from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hmmkit.api.engine import Engine
-from hmmkit.api.features import ConfigLike, Features, analysed, unwrapped
-from hmmkit.api.words import (
-    Dictionary,
-    Transcript,
-    as_lexicon,
-    as_transcripts,
-)
-from hmmkit.base.errors import HmmkitError
+from hmmkit.api.features import ConfigLike, Features, analysed, read_only, wrapped
+from hmmkit.api.sequences import Frames, Sequences, one_sequence
+from hmmkit.api.words import Dictionary, Transcript, as_labels, as_lexicon
+from hmmkit.base.errors import HmmkitError, require
 from hmmkit.base.options import Uncertain, method
 from hmmkit.base.output import check_output
 from hmmkit.base.paths import Paths
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
-from hmmkit.corpus.collection import Transcripts
-from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.corpus.wild import tamed
-from hmmkit.features.features import Uncertainty
+from hmmkit.decode.walk import states_along
+from hmmkit.features.features import FeatureArrays, Uncertainty
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.options import Silence
+from hmmkit.model import arrays, sampling
+from hmmkit.model.arrays import Matrices
+from hmmkit.model.discrete import IS_PLAIN, DiscreteModel
+from hmmkit.model.plain import chain_of
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import InitialOptions, Layout, Passes, TrainingOptions
 
-_IN_MEMORY = Path("<memory>")
+Array = NDArray[np.float64]
 _FIRST = "silence", *Layout.__dataclass_fields__  # the other options are for the passes
+_KEPT = *Uncertainty._fields, "adapted_to"  # the settings that say how a model is to be used
 
 
-class _Trained(Layout, Passes, Silence, Uncertain, Workers):
-    """Does what hinit and then hrest_unc do, and the options are theirs.
-
-    There is a model for each phone of `dictionary` or, without one, for each label.
+class _Data(Passes, Silence, Uncertain, Workers):
+    """`features` is a list of utterances, each a Features or an array of (frames, dimensions), or
+    one of those that holds sequences of these `lengths` end to end.
     """
 
-    features: Iterable[Features] = field(kw_only=False)
-    transcripts: Iterable[Transcript] = field(kw_only=False)
+    features: Frames | Iterable[Frames] = field(kw_only=False)
+    transcripts: Iterable[Transcript] | None = field(default=None, kw_only=False)
     dictionary: Dictionary | None = field(default=None, kw_only=False)
+    lengths: ArrayLike | None = None
+
+    def corpus(self, states: int, wanted: FrontEnd | None, used: Uncertainty) -> TranscribedCorpus:
+        sequences = Sequences.of(self.features, self.lengths, wanted)
+        if self.transcripts is None:
+            return tamed(sequences.untranscribed(states, used), self)
+        return tamed(sequences.transcribed(self.transcripts, used), self)
+
+
+class _Trained(Layout, _Data):
+    __doc__ = _Data.__doc__
 
 
 class Model:
-    """A set of HMMs. Get one from `Model.load` or `Model.train`."""
+    """A set of HMMs, or one plain HMM. Get one from `load`, `train` or `from_arrays`.
+
+    A model never changes. Its arrays are read-only, and have a row for each of `states`.
+    """
 
     def __init__(self, _engine: Engine, /) -> None:
         if not isinstance(_engine, Engine):
-            raise TypeError("get a model from Model.load or Model.train")
+            raise TypeError("get a model from Model.load, Model.train or Model.from_arrays")
         self._engine = _engine
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[Engine]]:
+        return type(self), (self._engine,)
 
     @classmethod
     def load(cls, path: Paths, *, hmm_list: PathLike | None = None) -> "Model":
@@ -60,16 +79,90 @@ class Model:
         return cls(Engine.load(path, hmm_list))
 
     @classmethod
+    def from_arrays(
+        cls,
+        means: ArrayLike,
+        variances: ArrayLike,
+        transitions: Matrices,
+        *,
+        weights: ArrayLike | None = None,
+        initial: ArrayLike | None = None,
+        hmms: Mapping[str, Sequence[int]] | None = None,
+        states: Sequence[str] | None = None,
+        like: "Features | Model | None" = None,
+    ) -> "Model":
+        """Each array is shaped as the attribute of its name. Weights and `initial` may be even.
+
+        One matrix of `transitions` makes a plain HMM, and a mapping makes models of words or
+        phones, which take the rows of `means` in turn unless `hmms` says otherwise. The model
+        is for your own features of that width, or for those that are made `like` these.
+        """
+        if not isinstance(like, Features | Model | None):
+            raise TypeError(f"like must be Features or a Model, not {type(like).__name__}")
+        front_end = None if like is None else like._front_end
+        mixtures = arrays.mixtures_of(means, variances, weights)
+        model = arrays.model_of(mixtures, transitions, initial, hmms, states, front_end)
+        return cls(Engine(model, {"command": "Model.from_arrays"}))
+
+    @classmethod
     @method(_Trained)
     def train(cls, given: _Trained) -> "Model":
-        lexicon = as_lexicon(given.dictionary)
-        initial = InitialOptions(dictionary=lexicon, **given.values(*_FIRST))
-        transcripts = as_transcripts(given.transcripts, "transcripts")
-        data = _in_memory(list(given.features), transcripts, Uncertainty.of(given))
-        data = tamed(data, given)
+        """It does what hinit and then hrest_unc do, and the options are theirs.
+
+        There is a model for each phone of `dictionary` or, without one, for each label. Without
+        `transcripts`, it makes a plain HMM.
+        """
+        lexicon, is_plain = as_lexicon(given.dictionary), given.transcripts is None
+        require(given.kind != "cs" or not is_plain, "A continuous-state model needs `transcripts`.")
+        initial = InitialOptions(dictionary=lexicon, plain=is_plain, **given.values(*_FIRST))
+        data = given.corpus(given.states, None, Uncertainty.of(given))
         with data.corpus.batch(given) as batch:
             engine = Engine.initial(data, initial, batch)
             return cls(engine.trained(data, TrainingOptions.of(given, dictionary=lexicon), batch))
+
+    @method(_Data)
+    def reestimate(self, given: _Data) -> "Model":
+        """Gives a model that is trained further, as by hrest_unc, whose options it takes.
+
+        A plain HMM takes no `transcripts`, and every other model needs them.
+        """
+        engine = self._engine
+        if engine.is_plain:
+            require(given.transcripts is None, f"Leave out `transcripts`: {IS_PLAIN}.")
+        else:
+            require(given.transcripts is not None, "Give `transcripts`, one for each utterance.")
+        used = Uncertainty.of(given, engine.settings)
+        data = given.corpus(len(self.states), engine.front_end, used)
+        options = TrainingOptions.of(given, dictionary=self._dictionary(given.dictionary))
+        with data.corpus.batch(given) as batch:
+            return Model(engine.trained(data, options, batch)._replace(built_in=engine.built_in))
+
+    def replace(
+        self,
+        *,
+        means: ArrayLike | None = None,
+        variances: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        transitions: Matrices | None = None,
+        initial: ArrayLike | None = None,
+        variance_scale: float | None = None,
+    ) -> "Model":
+        """A copy with these attributes changed. It keeps the front end, the names and the trees.
+
+        A mapping of `transitions` needs only the models that change.
+        """
+        engine, given = self._engine, (means, variances, weights)
+        model, settings = engine.model, {x: y for x, y in engine.settings.items() if x in _KEPT}
+        if any(array is not None for array in given):
+            model = arrays.with_gaussians(model, *given)
+        if transitions is not None or initial is not None:
+            model = arrays.with_transitions(_discrete(model, "transitions"), transitions, initial)
+        if variance_scale is not None:
+            used = Uncertainty.of(Uncertain(variance_scale=variance_scale))
+            settings.pop("variance_scale", None)
+            settings |= used.settings
+        settings["command"] = "Model.replace"
+        return Model(Engine(model, settings, engine.built_in))
 
     def save(self, path: PathLike) -> None:
         """Writes a file that the commands take as their model."""
@@ -81,40 +174,120 @@ class Model:
         """The names of the states; for a continuous-state model, its phones."""
         return self._engine.states
 
+    @property
+    def means(self) -> Array:
+        """(states, dimensions), or with mixtures (states, mixtures, dimensions)."""
+        return self._arrays[0]
+
+    @property
+    def variances(self) -> Array:
+        """Shaped like the means or, as full covariances, with their last axis twice."""
+        return self._arrays[1]
+
+    @property
+    def weights(self) -> Array:
+        """(states, mixtures). A state that has fewer Gaussians than others has weights of 0."""
+        return self._arrays[2]
+
+    @property
+    def transitions(self) -> Any:
+        """A plain HMM's matrix of (states, states), from the row's state to the column's.
+
+        Otherwise a dictionary with a matrix for each of `hmms`. As in HTK, its first row and column
+        are the entry, and its last the exit.
+        """
+        model = self._engine.model
+        if not isinstance(model, DiscreteModel):
+            return {}
+        if model.is_plain:
+            return read_only(chain_of(model.transitions)[1])
+        matrices = list(map(read_only, model.transitions.matrices()))
+        return {name: matrices[hmm.matrix] for name, hmm in model.hmms.items()}
+
+    @property
+    def initial(self) -> Array | None:
+        """(states,): where a plain HMM begins. It is None for other models."""
+        model = self._engine.model
+        if isinstance(model, DiscreteModel) and model.is_plain:
+            return read_only(chain_of(model.transitions)[0])
+        return None
+
+    @property
+    def hmms(self) -> dict[str, tuple[int, ...]]:
+        """For each word or phone, the places in `states` of its states, which may be shared."""
+        model = self._engine.model
+        if not isinstance(model, DiscreteModel):
+            return {phone: (place,) for place, phone in enumerate(model.phones)}
+        return {name: hmm.states for name, hmm in model.hmms.items()}
+
+    @property
+    def variance_scale(self) -> float:
+        """The factor on the variances of the features that it is given."""
+        return Uncertainty.of(None, self._engine.settings).variance_scale
+
+    @property
+    def history(self) -> Array:
+        """(passes,): the log likelihood per frame of the model that went into each pass."""
+        return read_only(np.array([done.log_likelihood for done in self._engine.model.history]))
+
     def features(self, samples: ArrayLike, sample_rate: int, config: ConfigLike = None) -> Features:
         """Like `Features.from_samples`, with the front end that the model was trained on.
 
         `config` acts as a command's does beside a model: "reduce-noise" adds to that front end.
         """
-        return analysed(samples, sample_rate, config, self._engine.front_end)
+        return analysed(samples, sample_rate, config, self._front_end)
 
-    def log_likelihoods(self, features: Features) -> NDArray[np.float32]:
+    def log_likelihoods(self, features: Frames) -> NDArray[np.float32]:
         """log N(f; mu, Sigma + C) summed over each state's mixture, of shape (frames, states)."""
-        arrays, _ = unwrapped(features, self._engine.front_end)
-        scale = Uncertainty.of(None, self._engine.settings).variance_scale
-        return self._scorer.all_states(arrays.restricted(scale, alternatives=True))
+        found, _ = one_sequence(features, self._front_end)
+        return self._scorer.all_states(found.restricted(self.variance_scale, alternatives=True))
+
+    def sample(
+        self,
+        wanted: int | Transcript,
+        dictionary: Dictionary | None = None,
+        *,
+        seed: int | np.random.Generator | None = None,
+    ) -> tuple[Features, NDArray[np.int32]]:
+        """Draws features, and gives them with each frame's place in `states`.
+
+        `wanted` is a number of frames for a plain HMM, and a transcript for any other model.
+        """
+        model, rng = _discrete(self._engine.model, "samples"), np.random.default_rng(seed)
+        if isinstance(wanted, Integral | int):
+            require(model.is_plain, "Give a transcript: only a plain HMM draws a number of frames.")
+            require(wanted > 0 and dictionary is None, "Give 1 frame or more, and no dictionary.")
+            states = sampling.draw_states(*chain_of(model.transitions), int(wanted), rng)
+        else:
+            require(not model.is_plain, f"Give a number of frames: {IS_PLAIN}.")
+            words = [label.name for label in as_labels(wanted)]
+            states = states_along(model, words, self._dictionary(dictionary), rng)
+        values = sampling.draw_frames(model.mixtures, states, rng)
+        seconds = len(values) * model.front_end.frame_period
+        return wrapped(FeatureArrays(values[None], None, seconds), model.front_end), states
+
+    def _dictionary(self, given: Dictionary | None) -> Lexicon | None:
+        built_in = self._engine.built_in
+        return as_lexicon(built_in.dictionary if given is None and built_in else given)
+
+    @property
+    def _front_end(self) -> FrontEnd:
+        return self._engine.front_end
+
+    @cached_property
+    def _arrays(self) -> list[Array]:
+        return list(map(read_only, arrays.by_state(self._engine.densities)))
 
     @cached_property
     def _scorer(self) -> Scorer:
         return Scorer(self._engine.densities)
 
     def __repr__(self) -> str:
-        dimensions = len(self._engine.front_end.names)
+        dimensions = len(self._front_end.names)
         return f"<Model: {len(self.states)} states of {dimensions} dimensions>"
 
 
-def _in_memory(
-    features: Sequence[Features], transcripts: Transcripts, uncertainty: Uncertainty
-) -> TranscribedCorpus:
-    if not features or len(features) != len(transcripts.labels):
-        raise HmmkitError(
-            f"There are features of {len(features)} utterances and {len(transcripts.labels)} "
-            "transcripts. Give a list of each, in the same order."
-        )
-    (_, front_end), utterances = unwrapped(features[0], None), []
-    for name, each in zip(transcripts.labels, features, strict=True):
-        arrays, made_by = unwrapped(each, None)
-        made_by.require_same(front_end, name, "the first")
-        utterances.append(Utterance(name, _IN_MEMORY, partial(uncertainty.apply, arrays)))
-    corpus = Corpus(front_end, utterances, {_IN_MEMORY: ""}, uncertainty)
-    return TranscribedCorpus(corpus, transcripts)
+def _discrete(model: object, what: str) -> DiscreteModel:
+    if not isinstance(model, DiscreteModel):
+        raise HmmkitError(f"Only a discrete-state model has {what}, and this is continuous-state.")
+    return model

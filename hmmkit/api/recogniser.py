@@ -1,16 +1,16 @@
 """Recognition and alignment in memory, for Python users."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from hmmkit.api.features import Features, unwrapped
 from hmmkit.api.model import Model
+from hmmkit.api.sequences import Frames, Sequences, one_sequence
 from hmmkit.api.words import (
     Dictionary,
     TimedLabel,
@@ -19,6 +19,7 @@ from hmmkit.api.words import (
     as_lexicon,
     timed_labels,
 )
+from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError, require
 from hmmkit.base.options import method, optional
 from hmmkit.corpus.corpus import Utterance
@@ -26,13 +27,28 @@ from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.corpus.wild import Tamer
 from hmmkit.decode.discrete import DiscreteSearcher, SummingSearcher
 from hmmkit.decode.options import Level, Recognition, SearchOptions
-from hmmkit.decode.searcher import Outcome, Searcher, align, search_whole, warn_of_strayed
+from hmmkit.decode.plain import PlainSearcher
+from hmmkit.decode.searcher import Found, Outcome, Searcher, align, search_whole, warn_of_strayed
 from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import Label
 from hmmkit.language.lexicon import check_vocabulary
+from hmmkit.model.discrete import IS_PLAIN
 
 _NAME = "utterance"  # what messages call it
+_TIMED_LABEL = partial(tuple.__new__, TimedLabel)  # with no Python for each of a million
+Many = Frames | Iterable[Frames]
+Said = Transcript | Iterable[Transcript] | None
+
+
+class _Tracing(SummingSearcher):
+    """Its track is the best path's states, counted from 1, since that is 0 between phrases."""
+
+    def search(
+        self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
+    ) -> Found:
+        states = self._searcher.frame_states(features, transcript).astype(np.float32) + 1
+        return Found([], FeatureArrays(states[None, :, None]), is_posteriors=True)
 
 
 class _Prepared(Recognition):
@@ -58,59 +74,118 @@ class Recogniser:
         self._tamer = Tamer(self._engine.densities, given)
         self._aligner: Searcher | None = None
         self._aligned_words: set[str] = set()
+        self._plain = cast(PlainSearcher, self._decoder) if self._engine.is_plain else None
 
-    def recognise(self, features: Features) -> list[TimedLabel]:
-        """The likeliest words."""
-        return timed_labels(self._searched(features, None).labels)
+    def recognise(self, features: Frames) -> list[TimedLabel]:
+        """The likeliest words or, for a plain HMM, the stays in its states."""
+        arrays, front_end = one_sequence(features, self._engine.front_end)
+        if self._plain is None:
+            return timed_labels(self._searched(arrays, front_end, None).labels)
+        names, cuts, scores = self._plain.stays(self._weighed(arrays, front_end))
+        times = (front_end.lateness(arrays.start) + cuts * front_end.frame_period).round(7).tolist()
+        return list(map(_TIMED_LABEL, zip(names, times, times[1:], scores, strict=False)))
 
-    def align(self, features: Features, transcript: Transcript) -> list[TimedLabel]:
+    def align(self, features: Frames, transcript: Transcript) -> list[TimedLabel]:
         """The likeliest times of the words that were said. Those of a phrase stay inside it."""
-        outcome = self._searched(features, as_labels(transcript))
+        require(self._plain is None, f"Call recognise, without a transcript: {IS_PLAIN}.")
+        outcome = self._searched(*one_sequence(features, self._engine.front_end), transcript)
         warn_of_strayed([_NAME] * outcome.has_strayed)
         return timed_labels(outcome.labels)
 
+    def best_states(
+        self, features: Many, transcript: Said = None, *, lengths: ArrayLike | None = None
+    ) -> Any:
+        """On the best path, each frame's place in `model.states`, of shape (frames,).
+
+        It takes what `posteriors` takes. A frame between a transcript's phrases has -1.
+        """
+        given = self._sequences(features, transcript, lengths)
+        if self._plain:
+            return given.parted(self._plain.best_states(self._whole(given), given.lengths))
+        tracks = self._tracks(given, transcript, _Tracing)
+        return given.parted(tracks[:, 0].astype(np.int32) - 1)
+
     def posteriors(
-        self, features: Features, transcript: Transcript | None = None
-    ) -> NDArray[np.float32]:
+        self, features: Many, transcript: Said = None, *, lengths: ArrayLike | None = None
+    ) -> Any:
         """The probability of each of `model.states` at each frame, of shape (frames, states).
 
         The paths are those of the transcript or, without one, all that `recognise` searches.
+        A list of sequences gives a list. With `lengths`, the sequences lie end to end, and so do
+        their results. In both cases, `transcript` is a list too.
         """
-        track = self._summed(features, transcript).track
-        assert track is not None
-        return np.asarray(track.values[0])
+        given = self._sequences(features, transcript, lengths)
+        if self._plain:
+            return given.parted(self._plain.posteriors(self._whole(given), given.lengths))
+        return given.parted(self._tracks(given, transcript, SummingSearcher))
 
-    def log_likelihood(self, features: Features, transcript: Transcript | None = None) -> float:
-        """Summed over the same paths as the posteriors, with their words' weights."""
-        return sum(label.score or 0 for label in self._summed(features, transcript).labels)
+    def log_likelihood(
+        self, features: Many, transcript: Said = None, *, lengths: ArrayLike | None = None
+    ) -> Any:
+        """A float, summed over the same paths as the posteriors, with their words' weights.
 
-    def _summed(self, features: Features, transcript: Transcript | None) -> Outcome:
-        require(self._engine.kind == "discrete", "Only a discrete-state model sums over its paths.")
-        return self._searched(features, None if transcript is None else as_labels(transcript), True)
+        A list of sequences gives an array with one for each, and `lengths` gives their sum.
+        """
+        given = self._sequences(features, transcript, lengths)
+        if self._plain:
+            totals = self._plain.log_likelihoods(self._whole(given), given.lengths)
+        else:  # an odd sequence must get its low likelihood, so wild values stay
+            outcomes = self._outcomes(given, transcript, SummingSearcher, tames=False)
+            totals = np.array([sum(label.score or 0 for label in x.labels) for x in outcomes])
+        return totals if given.is_list else float(totals.sum())
+
+    def _sequences(self, features: Many, transcript: Said, lengths: ArrayLike | None) -> Sequences:
+        require(self._engine.kind == "discrete", "Only a discrete-state model has this.")
+        require(not self._plain or transcript is None, f"Leave out the transcript: {IS_PLAIN}.")
+        return Sequences.of(features, lengths, self._engine.front_end)
+
+    def _whole(self, given: Sequences) -> FeatureArrays:
+        return self._weighed(given.joined, given.front_end)
+
+    def _weighed(self, arrays: FeatureArrays, front_end: FrontEnd) -> FeatureArrays:
+        is_denoised = front_end.config.denoise or front_end.config.reducenoise
+        return self._uncertainty.settled(is_denoised).apply(arrays)
+
+    def _tracks(self, given: Sequences, transcript: Said, way: type[SummingSearcher]) -> Floats:
+        tracks = [x.track.values[0] for x in self._outcomes(given, transcript, way) if x.track]
+        return np.concatenate(tracks) if tracks[1:] else tracks[0]
+
+    def _outcomes(
+        self, given: Sequences, transcript: Any, way: type[SummingSearcher], tames: bool = True
+    ) -> Iterator[Outcome]:
+        said = [transcript] * len(given.lengths)
+        if given.is_many and transcript is not None:
+            said = [transcript] if isinstance(transcript, str) else list(transcript)
+            given.check_count(len(said))
+        for number, (arrays, own) in enumerate(zip(given.each(), said, strict=True)):
+            name = f"{_NAME} {number}" if given.is_many else _NAME
+            yield self._searched(arrays, given.front_end, own, way, tames, name)
 
     def _searched(
-        self, features: Features, labels: list[Label] | None, sums: bool = False
+        self,
+        arrays: FeatureArrays,
+        front_end: FrontEnd,
+        transcript: Transcript | None,
+        way: type[SummingSearcher] | None = None,
+        tames: bool = True,
+        name: str = _NAME,
     ) -> Outcome:
+        labels = None if transcript is None else as_labels(transcript)
         searcher = self._decoder if labels is None else self._aligner_for([x.name for x in labels])
-        if sums and isinstance(searcher, DiscreteSearcher):
-            searcher = SummingSearcher(searcher)
-        arrays, front_end = self._unwrapped(features)
-        arrays = self._tamer.features(arrays, front_end, _NAME)
+        if way and isinstance(searcher, DiscreteSearcher):
+            searcher = way(searcher)
+        arrays = self._tamer.features(arrays, front_end, name) if tames else arrays
+        arrays = self._weighed(arrays, front_end)
         try:
             if labels is None:
                 return search_whole(searcher, arrays, [], front_end)
-            example = Transcribed(Utterance(_NAME, Path(), lambda: arrays), labels)
+            example = Transcribed(Utterance(name, Path(), lambda: arrays), labels)
             outcome = align(lambda _: searcher, example, front_end)
         except UtteranceError as error:
-            raise HmmkitError(f"{_NAME}: {error}") from None
+            raise HmmkitError(f"{name}: {error}") from None
         if outcome.failures:
             raise HmmkitError("\n".join(f"{x}: {error}" for x, error in outcome.failures.items()))
         return outcome
-
-    def _unwrapped(self, features: Features) -> tuple[FeatureArrays, FrontEnd]:
-        arrays, front_end = unwrapped(features, self._engine.front_end)
-        is_denoised = front_end.config.denoise or front_end.config.reducenoise
-        return self._uncertainty.settled(is_denoised).apply(arrays), front_end
 
     @cached_property
     def _decoder(self) -> Searcher:

@@ -12,6 +12,7 @@ from hmmkit.corpus.wild import Tamer
 from hmmkit.decode.options import HviteUnc
 from hmmkit.decode.searcher import SearchJob
 from hmmkit.labels.output import LabelOutput
+from hmmkit.model.discrete import IS_PLAIN
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,10 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
     engine = Engine.load(options.model, options.hmm_list)
     corpus = inputs.corpus(engine.front_end, trained=engine.settings)
-    corpus = Tamer(engine.densities, options).corpus(corpus)
+    if engine.is_plain:
+        options.refuse(IS_PLAIN, "align", "lengths_from", "adapt", "transforms")
+    else:
+        corpus = Tamer(engine.densities, options).corpus(corpus)
     job = SearchJob(corpus, options)
     output.check(job.ids, [inputs.files, job.files])
     for archive in options.further_outputs.values():

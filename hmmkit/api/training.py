@@ -3,13 +3,15 @@
 from hmmkit.api.engine import Engine, report_unused_silence
 from hmmkit.base.errors import require
 from hmmkit.base.hdf5 import kind_and_settings
-from hmmkit.base.options import Uncertain, command
+from hmmkit.base.options import Labelled, Uncertain, command
 from hmmkit.base.output import check_output
 from hmmkit.corpus.collection import Transcripts
+from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.corpus.wild import tamed
 from hmmkit.features.front_end_file import load_network, load_transform, save_transform
+from hmmkit.model.discrete import IS_PLAIN
 from hmmkit.model.model_file import load_model, save_model, with_built_in_file
 from hmmkit.train.checkpoint import Checkpoint
 from hmmkit.train.options import Hinit, HrestUnc, Htie, Htransform
@@ -20,7 +22,7 @@ from hmmkit.train.shards import is_accumulators
 def hinit(options: Hinit) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
     inputs = Inputs(options)
-    data = inputs.transcribed(inputs.corpus(), options.labels)
+    data = _with_labels(inputs, inputs.corpus(), options, options.plain)
     check_output(options.out, [inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus, options)
     data = tamed(data, options)
@@ -41,9 +43,8 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
         of_features = "labels", "config", "skip_bad", *Uncertain.__dataclass_fields__
         options.report_unused("merging reads only accumulators", *of_features, "jobs", "scheduler")
         return engine.merge_shards([named.path for named in inputs.paths], options, out)
-    data = inputs.transcribed(
-        inputs.corpus(engine.front_end, trained=engine.settings), options.labels
-    )
+    corpus = inputs.corpus(engine.front_end, trained=engine.settings)
+    data = _with_labels(inputs, corpus, options, engine.is_plain)
     check_output(out, data.transcripts.files)
     report_unused_uncertainty(data.corpus, options, "method")
     data = tamed(data, options)
@@ -57,6 +58,17 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
     return batch.skipped
 
 
+def _with_labels(
+    inputs: Inputs, corpus: Corpus, options: Labelled, is_plain: bool
+) -> TranscribedCorpus:
+    if not is_plain:
+        return inputs.transcribed(corpus, options.labels)
+    from hmmkit.train.plain import Untranscribed
+
+    options.refuse(IS_PLAIN, "labels")
+    return TranscribedCorpus(corpus, Untranscribed())
+
+
 @command(Htie)
 def htie(options: Htie) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
@@ -64,6 +76,7 @@ def htie(options: Htie) -> dict[str, str]:
 
     paths, inputs = with_built_in_file(options.model), Inputs(options)
     monophones = load_model(paths, options.hmm_list)
+    monophones.require_words()
     check_monophones(monophones, paths[-1])
     corpus = inputs.corpus(monophones.front_end, trained=kind_and_settings(paths[0])[1])
     data = inputs.transcribed(corpus, options.labels)

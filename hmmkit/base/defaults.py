@@ -5,6 +5,8 @@ from pathlib import Path
 PRETRAINED = Path(__file__).parent.with_name("pretrained")  # models, weights and their NOTICE
 VARIANCE_FLOOR = 0.01
 ITERATIONS = 6
+PLAIN_ITERATIONS = 100
+PLAIN_GAIN = 1e-6  # in log likelihood for each frame, at which the passes of a plain HMM stop
 METHOD = "2"
 TRAINING_BEAM = 1000.0
 LONG_UTTERANCE_BEAM = 1000.0  # 500 lost its way for a minute of an hour-long alignment

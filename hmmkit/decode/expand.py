@@ -74,6 +74,7 @@ class Expander:
     def __init__(
         self, model: DiscreteModel, contexts: ContextTable | None = None, backwards: bool = False
     ) -> None:
+        model.require_words()
         self._arguments, self._step = (model, contexts, backwards), -1 if backwards else 1
         self._in_context = contexts and context_expander(contexts)
         if contexts is None:

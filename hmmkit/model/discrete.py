@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags, Ints
+from hmmkit.base.errors import HmmkitError
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.labels.phones import PhoneSet, split_context
 from hmmkit.model.mixtures import Mixtures
 
+IS_PLAIN = "a plain HMM has states, and no words or phones"
 _SCALE_PER_NAT, _USUAL_SCALES = 1.8, (1, 30)  # from held-out speakers and nine front ends
 
 
@@ -128,6 +131,20 @@ class DiscreteModel:
         """It follows the HMMs through every edit."""
         return self.stored_phones.for_models(self.hmms)
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is one HMM without an exit. Then a sequence may end in any state."""
+        sizes, states = self.transitions.sizes, tuple(range(len(self.state_names)))
+        is_one = len(self.hmms) == len(sizes) == 1 and Hmm(states, 0) in self.hmms.values()
+        return is_one and not self.transitions.matrix(0)[:, -1].any()
+
+    def require_words(self) -> None:
+        if self.is_plain:
+            raise HmmkitError(
+                f"This takes models of words or phones, each with an exit, and {IS_PLAIN}. "
+                "Use it with hvite-unc and hrest-unc, or train a model on transcripts."
+            )
+
     @property
     def parameters(self) -> int:
         """Means, variances, and the weights and transitions that are free to vary."""
@@ -178,6 +195,8 @@ class DiscreteModel:
             return "models or states are missing"
         if self.state_frames is not None and self.state_frames.shape != (states,):
             return "the counts of frames do not fit the states"
+        if self.is_plain and states > limits.PLAIN_STATES:
+            return f"a plain HMM may have at most {limits.PLAIN_STATES} states"
         if not all(0 < scale < np.inf for scale in self.scales or ()):
             return "a language scale is not above 0"
         if self.trees is not None:

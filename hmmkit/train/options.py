@@ -68,6 +68,7 @@ class Layout(Dwells, heading="First model"):
         least=1e-9,
         most=1,
     )
+    seed: int | None = optional("Of a plain HMM's k-means.", usual=0, least=0, kind="discrete")
 
     def check(self) -> None:
         require(
@@ -94,6 +95,13 @@ class Growing(Options, heading="Mixtures"):
 
 class InitialOptions(Layout, Growing, Vocabulary, Uncertain, heading="First model"):
     iterations: int = optional("Passes of k-means at each step.", 8, least=0)
+    plain: bool = optional(
+        "Make one HMM with all transitions, from no transcripts.", False, kind="discrete"
+    )
+
+    def check(self) -> None:
+        if not self.plain:
+            self.refuse("only a plain HMM has a random start", "seed")
 
     @property
     def settings(self) -> dict[str, object]:
@@ -110,7 +118,8 @@ class Hinit(Labelled, Sourced, InitialOptions, Workers):
 class Passes(Growing, heading="Passes"):
     iterations: int | None = optional(
         "Passes at each mixture size.",
-        usual=f"{defaults.ITERATIONS}; cs at most {defaults.CS_ITERATIONS}",
+        usual=f"{defaults.ITERATIONS}; a plain HMM at most {defaults.PLAIN_ITERATIONS}, and cs "
+        f"{defaults.CS_ITERATIONS}",
         least=1,
     )
     viterbi: bool = optional("Use only the best path: segmental k-means.", False)

@@ -26,6 +26,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import Label
 from hmmkit.labels.phrases import training_phrases
 from hmmkit.language.dictionary import read_lexicon
+from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.checkpoint import Checkpoint, data_fingerprint, digest, model_fingerprint
@@ -81,10 +82,17 @@ class DiscreteRun:
             self.settings["adapted_to"] = digest(self._talkers.items())
         self._growth, self._batch = growth, batch
         self._start = _prepared(start, data.corpus.front_end, self.settings)
-        self._compiler = GraphCompiler(self._start, lexicon, silence=options.silence)
-        self._examples = data.training_examples(
-            self._compiler.lexicon, self._compiler.phones, self._compiler.bounded([]), batch
-        )
+        self._examples = self._examples_of(data, lexicon, options)
+
+    def _examples_of(
+        self, data: TranscribedCorpus, lexicon: Lexicon, options: TrainingOptions
+    ) -> list[Transcribed]:
+        self._compiler = compiler = GraphCompiler(self._start, lexicon, silence=options.silence)
+        boundary = compiler.bounded([])
+        return data.training_examples(compiler.lexicon, compiler.phones, boundary, self._batch)
+
+    def _has_settled(self, model: DiscreteModel) -> bool:
+        return False
 
     def all_passes(self, checkpoint: Checkpoint | None) -> DiscreteModel:
         model = self._start
@@ -97,6 +105,8 @@ class DiscreteRun:
             adaptations = self._adaptations(before) if self._talkers else {}
             statistics = self._statistics(before, self._examples, adaptations)
             model = updater.finish_pass(before, statistics)
+            if self._has_settled(model):
+                break
             if checkpoint is not None and number < len(self._sizes):
                 checkpoint.save(model)
         is_long = len(self._sizes) >= defaults.TRIAL_PASSES

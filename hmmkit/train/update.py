@@ -25,6 +25,7 @@ LEAST_STATE_FRAMES = 3.0
 _LEAST_GAUSSIAN_FRAMES = 1e-3
 _LEAST_WIDTH = 1e-5  # of the usual variance: enough to keep a covariance invertible
 _LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
+_LEAST_PLAIN_TRANSITION = 1e-30
 
 
 def updated_full_gaussian(
@@ -115,6 +116,8 @@ def update(
     if rules.prior is not None:
         new = _blended(*rules.prior, means, statistics)
     kept = {x: getattr(old, x) for x in ("weights", "variances") if not getattr(rules, x)}
+    if model.is_plain:  # whose many floors would add up
+        rules = replace(rules, least_transition=_LEAST_PLAIN_TRANSITION)
     transitions = _updated_transitions(model.transitions, statistics.transitions[:-1], rules)
     return replace(
         model, mixtures=replace(new, **kept), transitions=transitions, state_frames=frames

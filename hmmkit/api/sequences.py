@@ -1,0 +1,192 @@
+"""One sequence or many, as Python users give them: Features or arrays, in a list or end to end."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hmmkit.api.features import Features, unwrapped
+from hmmkit.api.words import Transcript, as_transcripts
+from hmmkit.base import limits
+from hmmkit.base.errors import HmmkitError, UtteranceError, require
+from hmmkit.corpus.corpus import Corpus, Utterance
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.features.features import FeatureArrays, Uncertainty
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.model.plain import Lengths
+
+#: Features, or an array of (frames, dimensions) that is taken for finished, certain features.
+Frames = Features | ArrayLike
+_IN_MEMORY = Path("<memory>")
+_CELLS = 1 << 18  # frames times states. So many short sequences are trained on at once
+
+
+class Sequences(NamedTuple):
+    pieces: list[FeatureArrays]  # one for each sequence, or one for all
+    lengths: Lengths
+    front_end: FrontEnd
+    is_list: bool = False
+    has_lengths: bool = False
+
+    @classmethod
+    def of(
+        cls, given: Frames | Iterable[Frames], lengths: ArrayLike | None, wanted: FrontEnd | None
+    ) -> "Sequences":
+        """As a model with the front end `wanted` takes them."""
+        items = _listed(given)
+        if items is None:
+            arrays, front_end = one_sequence(given, wanted)
+            sizes = _checked_lengths(lengths, arrays.frames)
+            return cls([arrays], sizes, front_end, has_lengths=lengths is not None)
+        require(lengths is None, "Leave out `lengths`: a list of sequences says as much.")
+        if not items:
+            raise HmmkitError("There are no sequences. Give at least one.")
+        if all(type(item) is np.ndarray for item in items):
+            pieces, front_end = _of_arrays(items, wanted)
+        else:
+            pieces, front_end = _of_features(items, wanted)
+        sizes = np.fromiter(map(len, items), np.intp, len(items))
+        return cls(pieces, _checked_lengths(sizes, sizes.sum()), front_end, is_list=True)
+
+    @property
+    def is_many(self) -> bool:
+        return self.is_list or self.has_lengths
+
+    @property
+    def joined(self) -> FeatureArrays:
+        return FeatureArrays.joined(self.pieces) if self.pieces[1:] else self.pieces[0]
+
+    def spans(self) -> Iterator[slice]:
+        ends = self.lengths.cumsum().tolist()
+        return map(slice, [0, *ends], ends)
+
+    def parted(self, rows: NDArray[Any]) -> Any:
+        """A row for each frame, in the form in which the sequences came."""
+        return list(map(rows.__getitem__, self.spans())) if self.is_list else rows
+
+    def each(self) -> list[FeatureArrays]:
+        if len(self.pieces) == len(self.lengths):
+            return self.pieces
+        return list(map(self.pieces[0].part, self.spans()))
+
+    def transcribed(
+        self, transcripts: Iterable[Transcript], uncertainty: Uncertainty
+    ) -> TranscribedCorpus:
+        found = as_transcripts(transcripts, "transcripts")
+        self.check_count(len(found.labels))
+        parts = dict(zip(found.labels, self.each(), strict=True))
+        return TranscribedCorpus(self._corpus(parts, uncertainty), found)
+
+    def untranscribed(self, states: int, uncertainty: Uncertainty) -> TranscribedCorpus:
+        """For a plain HMM of so many states."""
+        from hmmkit.train.plain import Untranscribed
+
+        starts, whole = np.append(0, self.lengths.cumsum()), self.joined
+        firsts = np.flatnonzero(np.diff(starts[:-1] * states // _CELLS, prepend=-1)).tolist()
+        parts, lengths = {}, {}
+        for first, end in pairwise([*firsts, len(self.lengths)]):
+            name = f"sequences {first} to {end - 1}" if end - first > 1 else f"sequence {first}"
+            parts[name] = whole.part(slice(starts[first], starts[end]))
+            lengths[name] = self.lengths[first:end]
+        return TranscribedCorpus(self._corpus(parts, uncertainty), Untranscribed(lengths=lengths))
+
+    def check_count(self, transcripts: int) -> None:
+        if transcripts != len(self.lengths):
+            raise HmmkitError(
+                f"There are features of {len(self.lengths)} utterances and {transcripts} "
+                "transcripts. Give a list of each, in the same order."
+            )
+
+    def _corpus(self, parts: Mapping[str, FeatureArrays], uncertainty: Uncertainty) -> Corpus:
+        utterances = [
+            Utterance(name, _IN_MEMORY, partial(replace, uncertainty.apply(arrays)))
+            for name, arrays in parts.items()
+        ]
+        return Corpus(self.front_end, utterances, {_IN_MEMORY: ""}, uncertainty)
+
+
+def one_sequence(given: Any, wanted: FrontEnd | None) -> tuple[FeatureArrays, FrontEnd]:
+    if isinstance(given, Features):
+        return unwrapped(given, wanted)
+    if isinstance(given, str | Mapping) or not hasattr(given, "__len__"):
+        raise TypeError(f"expected hmmkit.Features or an array, not {type(given).__name__}")
+    if wanted and (arrays := _certain(given)):
+        front_end = wanted
+    else:
+        arrays, front_end = unwrapped(Features(given), None)
+    if wanted and arrays.values.shape[2] != len(wanted.names):
+        raise HmmkitError(
+            f"The features have shape {np.shape(given)}, and the model takes "
+            f"(frames, {len(wanted.names)}). Give a row for each frame."
+        )
+    return arrays, wanted or front_end
+
+
+def _certain(given: object) -> FeatureArrays | None:
+    """The short way, for an array in which nothing is amiss."""
+    if type(given) is not np.ndarray or given.dtype.kind not in "fiu":
+        return None
+    if given.ndim not in (1, 2) or not given.size:
+        return None
+    with np.errstate(over="ignore"):
+        values = np.ascontiguousarray(given, np.float32).reshape(1, len(given), -1)
+    is_sound = -limits.VALUE < values.min() <= values.max() < limits.VALUE
+    return FeatureArrays(values) if is_sound else None
+
+
+def _listed(given: Any) -> Sequence[Any] | None:
+    """None for one sequence, which may be a list of numbers, or of lists of them."""
+    if isinstance(given, Features | str | Mapping) or not isinstance(given, Iterable):
+        return None
+    if hasattr(given, "ndim"):
+        return list(given) if given.ndim == 3 else None
+    items = given if isinstance(given, Sequence) else list(given)
+    first = items[0] if items else None
+    is_row = np.isscalar(first) or (isinstance(first, list | tuple) and np.ndim(first[:1]) == 1)
+    return None if is_row and items is given else items
+
+
+def _of_arrays(
+    items: Sequence[Any], wanted: FrontEnd | None
+) -> tuple[list[FeatureArrays], FrontEnd]:
+    try:
+        arrays, front_end = one_sequence(np.concatenate(items), wanted)
+    except (ValueError, HmmkitError):  # one at a time, the culprit is named
+        return _of_features(items, wanted)
+    return [arrays], front_end
+
+
+def _of_features(
+    items: Sequence[Any], wanted: FrontEnd | None
+) -> tuple[list[FeatureArrays], FrontEnd]:
+    pieces, first, known = [], None, None
+    for number, item in enumerate(items):
+        if isinstance(item, Features) and item._front_end is known:
+            pieces.append(item._arrays)
+            continue
+        try:
+            arrays, known = one_sequence(item, wanted)
+        except HmmkitError as error:
+            raise UtteranceError(f"utterance {number}: {error}") from None
+        known.require_same(first := first or known, f"utterance {number}", "the first")
+        pieces.append(arrays)
+    assert first is not None
+    return pieces, first
+
+
+def _checked_lengths(lengths: ArrayLike | None, frames: int) -> Lengths:
+    if lengths is None:
+        return np.array([frames], np.intp)
+    sizes = np.asarray(lengths)
+    if sizes.ndim != 1 or sizes.dtype.kind not in "iu" or not len(sizes):
+        raise HmmkitError("`lengths` must be a list of whole numbers, one for each sequence.")
+    if sizes.min() < 1:
+        raise HmmkitError(f"Sequence {sizes.argmin()} has no frames. Leave it out.")
+    if sizes.max() > frames or sizes.sum() != frames:
+        raise HmmkitError(f"`lengths` add up to {sizes.sum():,}, and there are {frames:,} frames.")
+    return np.ascontiguousarray(sizes, np.intp)
