@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hmmkit.api.engine import Engine
 from hmmkit.api.features import ConfigLike, Features, analysed, read_only, wrapped
-from hmmkit.api.sequences import Frames, Sequences, one_sequence
+from hmmkit.api.sequences import Frames, Intake
 from hmmkit.api.words import Dictionary, Transcript, as_labels, as_lexicon
 from hmmkit.base.errors import HmmkitError, require
 from hmmkit.base.options import Uncertain, method
@@ -23,7 +23,6 @@ from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.corpus.wild import tamed
 from hmmkit.decode.walk import states_along
 from hmmkit.features.features import FeatureArrays, Uncertainty
-from hmmkit.features.front_end import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.options import Silence
 from hmmkit.model import arrays, sampling
@@ -48,8 +47,8 @@ class _Data(Passes, Silence, Uncertain, Workers):
     dictionary: Dictionary | None = field(default=None, kw_only=False)
     lengths: ArrayLike | None = None
 
-    def corpus(self, states: int, wanted: FrontEnd | None, used: Uncertainty) -> TranscribedCorpus:
-        sequences = Sequences.of(self.features, self.lengths, wanted)
+    def corpus(self, states: int, intake: Intake, used: Uncertainty) -> TranscribedCorpus:
+        sequences = intake.many(self.features, self.lengths)
         if self.transcripts is None:
             return tamed(sequences.untranscribed(states, used), self)
         return tamed(sequences.transcribed(self.transcripts, used), self)
@@ -68,7 +67,8 @@ class Model:
     def __init__(self, _engine: Engine, /) -> None:
         if not isinstance(_engine, Engine):
             raise TypeError("get a model from Model.load, Model.train or Model.from_arrays")
-        self._engine = _engine
+        self._engine, self._front_end = _engine, _engine.model.front_end
+        self._intake = Intake(_engine.front_end)
 
     def __reduce__(self) -> tuple[type["Model"], tuple[Engine]]:
         return type(self), (self._engine,)
@@ -115,7 +115,7 @@ class Model:
         lexicon, is_plain = as_lexicon(given.dictionary), given.transcripts is None
         require(given.kind != "cs" or not is_plain, "A continuous-state model needs `transcripts`.")
         initial = InitialOptions(dictionary=lexicon, plain=is_plain, **given.values(*_FIRST))
-        data = given.corpus(given.states, None, Uncertainty.of(given))
+        data = given.corpus(given.states, Intake(None), Uncertainty.of(given))
         with data.corpus.batch(given) as batch:
             engine = Engine.initial(data, initial, batch)
             return cls(engine.trained(data, TrainingOptions.of(given, dictionary=lexicon), batch))
@@ -132,7 +132,7 @@ class Model:
         else:
             require(given.transcripts is not None, "Give `transcripts`, one for each utterance.")
         used = Uncertainty.of(given, engine.settings)
-        data = given.corpus(len(self.states), engine.front_end, used)
+        data = given.corpus(len(self.states), self._intake, used)
         options = TrainingOptions.of(given, dictionary=self._dictionary(given.dictionary))
         with data.corpus.batch(given) as batch:
             return Model(engine.trained(data, options, batch)._replace(built_in=engine.built_in))
@@ -235,11 +235,11 @@ class Model:
 
         `config` acts as a command's does beside a model: "reduce-noise" adds to that front end.
         """
-        return analysed(samples, sample_rate, config, self._front_end)
+        return analysed(samples, sample_rate, config, self._engine.front_end)
 
     def log_likelihoods(self, features: Frames) -> NDArray[np.float32]:
         """log N(f; mu, Sigma + C) summed over each state's mixture, of shape (frames, states)."""
-        found, _ = one_sequence(features, self._front_end)
+        found, _ = self._intake.one(features)
         return self._scorer.all_states(found.restricted(self.variance_scale, alternatives=True))
 
     def sample(
@@ -269,10 +269,6 @@ class Model:
     def _dictionary(self, given: Dictionary | None) -> Lexicon | None:
         built_in = self._engine.built_in
         return as_lexicon(built_in.dictionary if given is None and built_in else given)
-
-    @property
-    def _front_end(self) -> FrontEnd:
-        return self._engine.front_end
 
     @cached_property
     def _arrays(self) -> list[Array]:

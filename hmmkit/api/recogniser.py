@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmmkit.api.model import Model
-from hmmkit.api.sequences import Frames, Sequences, one_sequence
+from hmmkit.api.sequences import Frames, Sequences
 from hmmkit.api.words import (
     Dictionary,
     TimedLabel,
@@ -20,7 +20,7 @@ from hmmkit.api.words import (
     timed_labels,
 )
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import HmmkitError, UtteranceError, require
+from hmmkit.base.errors import HmmkitError, UsageError, UtteranceError, require
 from hmmkit.base.options import method, optional
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.transcribed import Transcribed
@@ -66,7 +66,7 @@ class Recogniser:
     def __init__(self, given: _Prepared) -> None:
         if not isinstance(given.model, Model):
             raise TypeError("expected a Model, as from hmmkit.Model.load")
-        self._engine = given.model._engine
+        self._engine, self._intake = given.model._engine, given.model._intake
         levels = {name: given.level == name for name in ("phones", "states")}
         self._options = SearchOptions.of(given, dictionary=as_lexicon(given.dictionary), **levels)
         self._options.refuse_for(self._engine.kind)
@@ -78,7 +78,7 @@ class Recogniser:
 
     def recognise(self, features: Frames) -> list[TimedLabel]:
         """The likeliest words or, for a plain HMM, the stays in its states."""
-        arrays, front_end = one_sequence(features, self._engine.front_end)
+        arrays, front_end = self._intake.one(features)
         if self._plain is None:
             return timed_labels(self._searched(arrays, front_end, None).labels)
         names, cuts, scores = self._plain.stays(self._weighed(arrays, front_end))
@@ -88,7 +88,7 @@ class Recogniser:
     def align(self, features: Frames, transcript: Transcript) -> list[TimedLabel]:
         """The likeliest times of the words that were said. Those of a phrase stay inside it."""
         require(self._plain is None, f"Call recognise, without a transcript: {IS_PLAIN}.")
-        outcome = self._searched(*one_sequence(features, self._engine.front_end), transcript)
+        outcome = self._searched(*self._intake.one(features), transcript)
         warn_of_strayed([_NAME] * outcome.has_strayed)
         return timed_labels(outcome.labels)
 
@@ -135,9 +135,11 @@ class Recogniser:
         return totals if given.is_list else float(totals.sum())
 
     def _sequences(self, features: Many, transcript: Said, lengths: ArrayLike | None) -> Sequences:
-        require(self._engine.kind == "discrete", "Only a discrete-state model has this.")
-        require(not self._plain or transcript is None, f"Leave out the transcript: {IS_PLAIN}.")
-        return Sequences.of(features, lengths, self._engine.front_end)
+        if not self._plain:
+            require(self._engine.kind == "discrete", "Only a discrete-state model has this.")
+        elif transcript is not None:
+            raise UsageError(f"Leave out the transcript: {IS_PLAIN}.")
+        return self._intake.many(features, lengths)
 
     def _whole(self, given: Sequences) -> FeatureArrays:
         return self._weighed(given.joined, given.front_end)

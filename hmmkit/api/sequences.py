@@ -1,6 +1,7 @@
 """One sequence or many, as Python users give them: Features or arrays, in a list or end to end."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from hmmkit.api.features import Features, unwrapped
 from hmmkit.api.words import Transcript, as_transcripts
 from hmmkit.base import limits
-from hmmkit.base.errors import HmmkitError, UtteranceError, require
+from hmmkit.base.errors import HmmkitError, require
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import FeatureArrays, Uncertainty
@@ -32,26 +33,6 @@ class Sequences(NamedTuple):
     front_end: FrontEnd
     is_list: bool = False
     has_lengths: bool = False
-
-    @classmethod
-    def of(
-        cls, given: Frames | Iterable[Frames], lengths: ArrayLike | None, wanted: FrontEnd | None
-    ) -> "Sequences":
-        """As a model with the front end `wanted` takes them."""
-        items = _listed(given)
-        if items is None:
-            arrays, front_end = one_sequence(given, wanted)
-            sizes = _checked_lengths(lengths, arrays.frames)
-            return cls([arrays], sizes, front_end, has_lengths=lengths is not None)
-        require(lengths is None, "Leave out `lengths`: a list of sequences says as much.")
-        if not items:
-            raise HmmkitError("There are no sequences. Give at least one.")
-        if all(type(item) is np.ndarray for item in items):
-            pieces, front_end = _of_arrays(items, wanted)
-        else:
-            pieces, front_end = _of_features(items, wanted)
-        sizes = np.fromiter(map(len, items), np.intp, len(items))
-        return cls(pieces, _checked_lengths(sizes, sizes.sum()), front_end, is_list=True)
 
     @property
     def is_many(self) -> bool:
@@ -110,21 +91,65 @@ class Sequences(NamedTuple):
         return Corpus(self.front_end, utterances, {_IN_MEMORY: ""}, uncertainty)
 
 
-def one_sequence(given: Any, wanted: FrontEnd | None) -> tuple[FeatureArrays, FrontEnd]:
-    if isinstance(given, Features):
-        return unwrapped(given, wanted)
-    if isinstance(given, str | Mapping) or not hasattr(given, "__len__"):
-        raise TypeError(f"expected hmmkit.Features or an array, not {type(given).__name__}")
-    if wanted and (arrays := _certain(given)):
-        front_end = wanted
-    else:
-        arrays, front_end = unwrapped(Features(given), None)
-    if wanted and arrays.values.shape[2] != len(wanted.names):
-        raise HmmkitError(
-            f"The features have shape {np.shape(given)}, and the model takes "
-            f"(frames, {len(wanted.names)}). Give a row for each frame."
-        )
-    return arrays, wanted or front_end
+class Intake:
+    """Takes features as a model with the front end `wanted` does, or without one as they come."""
+
+    def __init__(self, wanted: FrontEnd | None) -> None:
+        self.wanted = wanted
+        self._suitable: FrontEnd | None = None  # the last that needed no change
+
+    def one(self, given: Any) -> tuple[FeatureArrays, FrontEnd]:
+        wanted = self.wanted
+        if isinstance(given, Features):
+            if given._front_end is self._suitable:
+                return given._arrays, given._front_end
+            arrays, front_end = unwrapped(given, wanted)
+            if front_end is given._front_end:
+                self._suitable = front_end
+            return arrays, front_end
+        if isinstance(given, str | Mapping) or not hasattr(given, "__len__"):
+            raise TypeError(f"expected hmmkit.Features or an array, not {type(given).__name__}")
+        if wanted is None:
+            return unwrapped(Features(given), None)
+        arrays = _certain(given) or Features(given)._arrays
+        if arrays.values.shape[2] != len(wanted.names):
+            raise HmmkitError(
+                f"The features have shape {np.shape(given)}, and the model takes "
+                f"(frames, {len(wanted.names)}). Give a row for each frame."
+            )
+        return arrays, wanted
+
+    def many(self, given: Frames | Iterable[Frames], lengths: ArrayLike | None) -> Sequences:
+        if (items := _listed(given)) is None:
+            arrays, front_end = self.one(given)
+            sizes = _checked_lengths(lengths, arrays.frames)
+            return Sequences([arrays], sizes, front_end, has_lengths=lengths is not None)
+        require(lengths is None, "Leave out `lengths`: a list of sequences says as much.")
+        if not items:
+            raise HmmkitError("There are no sequences. Give at least one.")
+        pieces, front_end = self._at_once(items) or self._in_turn(items)
+        sizes = np.fromiter(map(len, items), np.intp, len(items))
+        return Sequences(pieces, _checked_lengths(sizes, sizes.sum()), front_end, is_list=True)
+
+    def _at_once(self, items: Sequence[Any]) -> tuple[list[FeatureArrays], FrontEnd] | None:
+        if set(map(type, items)) == {np.ndarray}:
+            with suppress(ValueError, TypeError, HmmkitError):  # in turn, the culprit is named
+                arrays, front_end = self.one(np.concatenate(items))
+                return [arrays], front_end
+        return None
+
+    def _in_turn(self, items: Sequence[Any]) -> tuple[list[FeatureArrays], FrontEnd]:
+        pieces, first = list[FeatureArrays](), None
+        for item in items:
+            try:
+                arrays, front_end = self.one(item)
+            except HmmkitError as error:
+                raise HmmkitError(f"utterance {len(pieces)}: {error}") from None
+            if front_end is not (first := first or front_end):
+                front_end.require_same(first, f"utterance {len(pieces)}", "the first")
+            pieces.append(arrays)
+        assert first is not None
+        return pieces, first
 
 
 def _certain(given: object) -> FeatureArrays | None:
@@ -149,34 +174,6 @@ def _listed(given: Any) -> Sequence[Any] | None:
     first = items[0] if items else None
     is_row = np.isscalar(first) or (isinstance(first, list | tuple) and np.ndim(first[:1]) == 1)
     return None if is_row and items is given else items
-
-
-def _of_arrays(
-    items: Sequence[Any], wanted: FrontEnd | None
-) -> tuple[list[FeatureArrays], FrontEnd]:
-    try:
-        arrays, front_end = one_sequence(np.concatenate(items), wanted)
-    except (ValueError, HmmkitError):  # one at a time, the culprit is named
-        return _of_features(items, wanted)
-    return [arrays], front_end
-
-
-def _of_features(
-    items: Sequence[Any], wanted: FrontEnd | None
-) -> tuple[list[FeatureArrays], FrontEnd]:
-    pieces, first, known = [], None, None
-    for number, item in enumerate(items):
-        if isinstance(item, Features) and item._front_end is known:
-            pieces.append(item._arrays)
-            continue
-        try:
-            arrays, known = one_sequence(item, wanted)
-        except HmmkitError as error:
-            raise UtteranceError(f"utterance {number}: {error}") from None
-        known.require_same(first := first or known, f"utterance {number}", "the first")
-        pieces.append(arrays)
-    assert first is not None
-    return pieces, first
 
 
 def _checked_lengths(lengths: ArrayLike | None, frames: int) -> Lengths:
