@@ -13,7 +13,7 @@ from hmmkit.base import defaults
 from hmmkit.base.arrays import Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import option, require
-from hmmkit.base.messages import counted
+from hmmkit.base.messages import Notices, counted
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.stretches import stretch_id
@@ -80,7 +80,7 @@ class DiscreteRun:
                 options.refuse("it needs a model with diagonal covariances", "adapt")
             self._talkers = _talkers(data, Speakers.of(options))
             self.settings["adapted_to"] = digest(self._talkers.items())
-        self._growth, self._batch = growth, batch
+        self._growth, self._batch, self._notices = growth, batch, Notices()
         self._start = _prepared(start, data.corpus.front_end, self.settings)
         self._examples = self._examples_of(data, lexicon, options)
 
@@ -135,12 +135,14 @@ class DiscreteRun:
         search = along_best_path if self.settings["viterbi"] and not is_flat else forward_backward
 
         def add(accumulator: Accumulator, example: Transcribed) -> None:
-            features = _adapted(adaptations, example)
+            features = example.load()
+            if moved := adaptations.get(example.id):
+                features, gains = moved.apply(features), moved.log_jacobians(features)
             if is_flat:
                 check_flat_start(features)
             accumulator.add_paths(features, compiler.transcript(example.words), search, beam)
-            if moved := adaptations.get(example.id):
-                accumulator.statistics.log_likelihood += features.frames * moved.log_determinant
+            if moved:
+                accumulator.statistics.log_likelihood += float(gains.sum())
 
         return accumulate(model, examples, add, self._batch, self.settings["method"])
 
@@ -157,9 +159,8 @@ class DiscreteRun:
         talkers: dict[Talker, list[Transcribed]] = {}
         for example in self._batch.usable(self._examples):
             talkers.setdefault(self._talkers[example.id], []).append(example)
-        found = adapt_speakers(
-            talkers, along_best_paths(model, frame_states), self._batch.map_groups
-        )
+        statistics_of, spread = along_best_paths(model, frame_states), self._batch.map_groups
+        found = adapt_speakers(talkers, statistics_of, spread, notices=self._notices)
         return {x.id: found[talker] for talker, examples in talkers.items() for x in examples}
 
 

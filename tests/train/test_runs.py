@@ -3,13 +3,13 @@
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from builders import random_model
 from scipy.stats import norm
 
+from hmmkit.adapt.transforms import Adaptation
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.labels.phones import PhoneSet
 from hmmkit.language.ngrams import END, START
@@ -155,7 +155,7 @@ def test_the_history_has_the_log_likelihood_of_a_frame(run, monkeypatch, adapts)
     values = np.random.default_rng(0).normal(3, 2, 20)
     np.save("u.npy", values[:, None])
     Path("u.lab").write_text("x\n")
-    doubling = SimpleNamespace(apply=lambda x: x.mapped(lambda y: 2 * y), log_determinant=np.log(2))
+    doubling = Adaptation(np.full((1, 1), 2.0), np.zeros(1), np.zeros(1), np.ones(1))
     monkeypatch.setattr(DiscreteRun, "_adaptations", lambda *_: {"u": doubling})
     run("hinit --states 1 --out flat.h5 u.npy")
     assert (
