@@ -18,7 +18,7 @@ from hmmkit.kernels.frames import any_beyond
 MOST_NAMED = 10  # utterances
 _GAP = 5  # the fence lies at least so many times as far out as the last ordinary value
 _LEAP = 3  # within its utterance, no value comes so near to a wild one
-_WIDE_GAP = 100  # where a column has too few different values to show its tail
+_WIDE_GAP = 30  # where a column has too few different values to show its tail
 _LEAST_VALUES, _TAIL_VALUES = 12, 20
 _DEVIATIONS = 6  # as far as its own variance explains a value
 _REACH = 4  # frames over which differences spread a value
@@ -135,7 +135,7 @@ def _reach(distances: Doubles) -> tuple[float, float]:
     if len(logs) >= _LEAST_VALUES:
         tail, totals = min(len(logs) // 4, _TAIL_VALUES), logs.cumsum()
         heaviness = (totals[steps] - totals[steps - tail]) / tail - logs[steps - tail]
-        gaps = np.maximum(np.log(_GAP), 10 * heaviness)
+        gaps = np.maximum(np.log(_GAP), 7 * heaviness)
     fences = logs[steps] + gaps
     fence = fences[np.argmax(np.append(logs[first + 1 :], np.inf) > fences)]
     return float(np.exp(min(logs[first] + np.log(2.5), fence))), float(np.exp(min(fence, 100)))
