@@ -10,7 +10,7 @@ from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.file_types import is_hdf5
 from hmmkit.base.output import check_output, text_output
 from hmmkit.base.places import ELSEWHERE, PIPED
-from hmmkit.base.records import Record, records_of, spelling
+from hmmkit.base.records import Record, as_python, records_of, spelling
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.options import Hlist
 
@@ -72,15 +72,16 @@ def with_record(path: Path, describe: Callable[[], str]) -> str:
 
 
 def _facts(record: Record) -> list[tuple[str, str]]:
-    spell, inputs = spelling.get(), _inputs(record)
+    inputs = _inputs(record)
     facts = [("made by", f"hmmkit {record['hmmkit_version']}")]
-    facts.append(("command", spell(record["command"], record["options"])))
-    for shard in record.get("shards", ())[:1]:
-        facts.append(("first shard", spell(shard["command"], shard["options"])))
+    runs = {"command": record, "before that": record.get("earlier")}
+    for name, run in (runs | {"first shard": next(iter(record.get("shards", ())), None)}).items():
+        if run:
+            spell = as_python if "arrays" in run else spelling.get()
+            facts.append((name, spell(run["command"], run["options"])))
     if record["built_in"]:
         facts.append(("built in", listing(record["built_in"])))
-    if "arrays" in record:
-        facts.append(("in memory", record["arrays"]))
+    facts += [("in memory", f"{x}, of SHA-256 {y}") for x, y in record.get("arrays", {}).items()]
     rest = f"; {option('checksums', True)} gives all" * (len(inputs) > _MOST_SHOWN)
     facts.append(("inputs", f"{len(inputs)}, by SHA-256{rest}" if inputs else "no files"))
     facts += [("", _checksum_line(*each)) for each in islice(inputs, _MOST_SHOWN)]

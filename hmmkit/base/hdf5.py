@@ -14,18 +14,16 @@ import numpy as np
 from hmmkit.base import checksums, limits
 from hmmkit.base.errors import HmmkitError, option
 from hmmkit.base.file_types import is_hdf5
+from hmmkit.base.hdf5_versions import FORMAT_VERSION, needed_version
 from hmmkit.base.output import CHECKPOINT, replacing
 from hmmkit.base.records import Record, as_text, record_for
 from hmmkit.base.text import PathLike
 from hmmkit.base.version import __version__
 
-FORMAT_VERSION = 2  # the newest that is read
 CONTINUOUS_MODEL = "cs-model"
 SPEAKER_TRANSFORMS = "speaker-transforms"
 RUN = "run"
 _PACKED_BYTES = 1 << 14  # shorter text is left for grep to find
-# The kinds, datasets and settings that older readers would refuse or misread, with their versions.
-_SINCE = dict.fromkeys([SPEAKER_TRANSFORMS, "starts", "factors", "couplings", "variance_scale"], 2)
 _MADE_BY = {
     "features": "hcopy",
     "model": "hinit or hrest-unc",
@@ -79,8 +77,7 @@ def creating(path: PathLike, kind: str, settings: Mapping[str, object]) -> Itera
                 yield file
                 if record := record_for(path) or earlier:
                     write_strings(file, RUN, [as_text(record)], packed=True)
-                parts = kind, *file, *settings
-                file.attrs["format_version"] = max(_SINCE.get(name, 1) for name in parts)
+                file.attrs["format_version"] = needed_version(file, kind, settings)
         finally:
             sink.check()
 

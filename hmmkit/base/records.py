@@ -6,7 +6,7 @@ checksums too, and so is never taken for that of a file that has changed since.
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
@@ -30,14 +30,14 @@ _NOT_DECIDING = "jobs", "scheduler"
 _BEFORE_A_PATH = r"(?s)([^=]+=\s*)?((?:\w+,)*(?:ark|scp)(?:,\w+)*:)?(.*)"  # an id; Kaldi's kind
 
 
-def _as_python(command: str, options: Mapping[str, object]) -> str:
+def as_python(command: str, options: Mapping[str, object]) -> str:
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
     return f"hmmkit.{command.replace('-', '_')}({arguments})"
 
 
 # How the door in use words a whole command.
 spelling: ContextVar[Callable[[str, Mapping[str, Any]], str]]
-spelling = ContextVar("spelling", default=_as_python)
+spelling = ContextVar("spelling", default=as_python)
 
 
 class Call(NamedTuple):
@@ -84,22 +84,24 @@ class Run(Checksums):
         given, read = dict.fromkeys(x for each in paths.values() for x in each), self.read()
         shipped = f"{PRETRAINED}/", f"{import_module('hmmkit.configs').__path__[0]}/"
         built_in = sorted(x for x in read if x.startswith(shipped) and x not in given)
-        files = [*filter(read.get, given), *sorted(read.keys() - given - {*built_in})]
-        places = Places(list(paths.values()), files)
+        others = read.keys() - given - {*built_in}
+        places = Places(list(paths.values()), others)
+        files = {places.name(x): x for x in given if x in read}
+        files |= sorted((places.name(x), x) for x in others)
         for name, each in entries.items():
             names = [x + places.name(y) for (x, _), y in zip(each, paths[name], strict=True)]
             values[name] = names if isinstance(values[name], list) else names[0]
         if mask := values.get("speaker_mask"):  # its first folders are never matched
             values["speaker_mask"] = re.sub("^[^%]*/", "", mask)
         values |= {"encoding": self._encoding} if self._encoding else {}
-        values |= {x: _again(x, ".h5" if x in own else y) for x, y in self.outputs.items()}
-        shards = [self.shards[place] for place in files if place in self.shards]
+        values |= {x: _again(x, "its.h5" if x in own else y) for x, y in self.outputs.items()}
+        shards = [self.shards[place] for place in files.values() if place in self.shards]
         return {
             "hmmkit_version": __version__,
             "command": self._call.command,
             "options": {x: y for x, y in values.items() if x not in _NOT_DECIDING},
             "built_in": {Path(place).name: read[place] for place in built_in},
-            "inputs": {places.name(place): read[place] for place in files},
+            "inputs": {name: read[place] for name, place in files.items()},
         } | ({"shards": shards} if shards else {})
 
     def write_records(self) -> None:
@@ -154,12 +156,12 @@ def _again(name: str, output: str) -> str:
 
 
 @contextmanager
-def recording(call: Call, always: bool = False) -> Iterator[Run]:
-    """Unless `always`, a run that writes no file notes nothing."""
+def recording(call: Call) -> Iterator[None]:
+    """A run that writes no file notes nothing."""
     run = Run(call)
-    token = checksums.current.set(run if run.outputs or always else None)
+    token = checksums.current.set(run if run.outputs else None)
     try:
-        yield run
+        yield
     except HmmkitError:
         with suppress(HmmkitError):
             run.write_records()  # of what a failed run leaves
@@ -171,9 +173,37 @@ def recording(call: Call, always: bool = False) -> Iterator[Run]:
         checksums.current.reset(token)
 
 
-def record_for(hdf5_file: PathLike) -> Record | None:
+def record_for(hdf5_file: PathLike | None) -> Record | None:
     run = checksums.current.get()
     return run.record(hdf5_file) if isinstance(run, Run) else None
+
+
+def record_in_memory(
+    call: Call, arrays: Mapping[str, Iterable[Any]], earlier: Record | None = None
+) -> Record:
+    """For a model that is saved later, with this as its setting `run`.
+
+    Each kind of array has one checksum, of all their bytes end to end. `earlier` is the record of
+    the model that it began from, if that has one.
+    """
+    record, found = Run(call).record() or {}, {}
+    for name, parts in arrays.items():
+        hashed = sha256()
+        for part in parts:
+            hashed.update(part.tobytes())
+        found[name] = hashed.hexdigest()
+    before = {name: part for name, part in (earlier or {}).items() if name != "earlier"}
+    return record | {"arrays": found} | ({"earlier": before} if before else {})
+
+
+def is_recorded() -> bool:
+    return checksums.current.get() is not None
+
+
+def as_recorded(name: str, paths: Sequence[PathLike]) -> list[str]:
+    """The paths of this option, for a result to show: as given, unless the run writes a file."""
+    record = record_for(None)
+    return list(record["options"][name] if record else map(str, paths))
 
 
 def as_text(record: Record) -> str:

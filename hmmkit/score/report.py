@@ -10,6 +10,7 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from hmmkit.base.errors import option
+from hmmkit.base.records import is_recorded
 from hmmkit.base.text import is_misread_column, marked
 from hmmkit.score.counts import Alignment, Score
 from hmmkit.score.significance import FEWEST_SPEAKERS, Bounds, Comparison
@@ -32,6 +33,11 @@ def _word_counts(score: Score) -> str:
     )
 
 
+def _date() -> str:
+    """A report in a file is the same each time."""
+    return "no stated time" if is_recorded() else time.ctime()
+
+
 class HtkStyle(NamedTuple):
     """The parts of HResults' usual report."""
 
@@ -47,7 +53,7 @@ class HtkStyle(NamedTuple):
     def title(self, reference: str, results: Sequence[str]) -> list[str]:
         return [
             self.heading("HTK Results Analysis", "="),
-            f"  Date: {time.ctime()}",
+            f"  Date: {_date()}",
             f"  Ref : {reference}",
             *(f"  {'   ' if n else 'Rec'} : {name}" for n, name in enumerate(results)),
         ]
@@ -92,7 +98,7 @@ class NistStyle:
 
     def title(self, reference: str, results: Sequence[str]) -> list[str]:
         named = (f"{'   ' if n else 'Rec'}: {name}" for n, name in enumerate(results))
-        lines = self._boxed(f"HTK Results Analysis at {time.ctime()}", f"Ref: {reference}", *named)
+        lines = self._boxed(f"HTK Results Analysis at {_date()}", f"Ref: {reference}", *named)
         return [f"    ,{'-' * self._INSIDE}.", *lines]
 
     def before_files(self, title: Sequence[str]) -> list[str]:

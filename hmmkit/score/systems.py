@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from hmmkit.base.errors import HmmkitError, option, report_unused
 from hmmkit.base.paths import named_path, short_names
+from hmmkit.base.records import as_recorded
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.speakers import Speakers
@@ -169,8 +170,9 @@ class Results:
         elif compare and len(utterances.speakers) == len(origins):  # an STM names them all
             owners = utterances.speakers
         systems: list[System] = []
+        paths = as_recorded("results", self._paths)
         for path, name, result, lack in zip(
-            self._paths, short_names(self._paths), utterances.results, lacks, strict=True
+            paths, short_names(paths), utterances.results, lacks, strict=True
         ):
             alignments = align_results(utterances.reference, result, matching)
             if not any(alignment.spoken for alignment in alignments.values()):
@@ -213,8 +215,9 @@ class Printout(Reporting):
         by_speaker = bool(scores[0].speakers) and scores[0].comparison is None
         lines: list[str] = []
         if len(systems) == 1 or is_detailed or by_speaker or self.style == "nist":
+            reference = " ".join(as_recorded("labels", references))
             for system in systems:
-                lines += self._report(system, " ".join(map(str, references)))
+                lines += self._report(system, reference)
         return lines if len(systems) == 1 else [*lines, *report.table(scores)]
 
     def _report(self, system: System, reference: str) -> Iterator[str]:

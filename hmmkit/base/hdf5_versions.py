@@ -1,0 +1,28 @@
+"""Which format version an HDF5 file needs: the lowest whose readers all get it right."""
+
+from collections.abc import Iterable
+
+import h5py
+import numpy as np
+
+FORMAT_VERSION = 2  # the newest that is read
+# The kinds, datasets, settings and attributes that readers of version 1 would refuse or misread.
+_SECOND = {"speaker-transforms", "starts", "factors", "couplings", "variance_scale", "@covariance"}
+
+
+def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:
+    transforms = file.get("front_end/transforms", {}).values()
+    parts = {kind, *file, *settings, *(f"@{name}" for each in transforms for name in each.attrs)}
+    return 2 if parts & _SECOND or not _is_within_first_ranges(file) else 1
+
+
+def _is_within_first_ranges(file: h5py.File) -> bool:
+    """Readers of version 1 take a frame period or a Gaussian beyond these for damage."""
+    stated = file["front_end/settings"].attrs if "front_end" in file else {}
+    if not 1e3 <= float(stated.get("TARGETRATE", 1e5)) <= 1e7:
+        return False
+    if "gaussians" not in file:
+        return True
+    means, variances = file["gaussians/means"][:], file["gaussians/variances"][:]
+    diagonals = variances if variances.ndim == 2 else np.diagonal(variances, axis1=1, axis2=2)
+    return bool(((np.abs(means) < 1e15) & (diagonals > 1e-30) & (diagonals < 1e30)).all())
