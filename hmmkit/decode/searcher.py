@@ -13,7 +13,7 @@ import numpy as np
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.text import PathLike
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND, as_ticks
 from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.stretches import stretches
@@ -36,7 +36,7 @@ from hmmkit.language.lexicon import Lexicon
 
 log = logging.getLogger(__name__)
 
-_FAR = TICKS_PER_SECOND // 2
+_FAR_SECONDS, _FAR_FRAMES = 0.5, 10
 
 
 class Found(NamedTuple):
@@ -72,7 +72,7 @@ def search_whole(
     searcher: Searcher, features: FeatureArrays, transcript: Sequence[Label], front_end: FrontEnd
 ) -> Outcome:
     labels, track, is_posteriors = searcher.search(features, transcript, front_end.frame_period)
-    if late := round(front_end.lateness(features.start) * TICKS_PER_SECOND):
+    if late := as_ticks(front_end.lateness(features.start)):
         labels = Phrase(late, sys.maxsize, None, []).placed(labels)
     track = track and track.lasting(features.duration, features.start)
     return Outcome(labels, track, _extent(features, front_end), {}, is_posteriors)
@@ -83,7 +83,8 @@ def align(searcher_for: SearcherFor, example: Transcribed, front_end: FrontEnd) 
     if phrases := phrases_of(example.labels):
         return _align_phrases(searcher_for, example, phrases, front_end)
     outcome = search_whole(searcher_for(None), example.load(), example.labels, front_end)
-    has_strayed = has_times(example.labels) and _has_strayed(example.labels, outcome.labels)
+    far = as_ticks(max(_FAR_SECONDS, _FAR_FRAMES * front_end.frame_period))
+    has_strayed = has_times(example.labels) and _has_strayed(example.labels, outcome.labels, far)
     return outcome._replace(has_strayed=has_strayed)
 
 
@@ -149,12 +150,12 @@ def _extent(features: FeatureArrays, front_end: FrontEnd) -> Extent:
     return Extent(late + features.frames * front_end.frame_period, late + features.duration)
 
 
-def _has_strayed(given: Sequence[Label], found: Sequence[Label]) -> bool:
+def _has_strayed(given: Sequence[Label], found: Sequence[Label], far: int) -> bool:
     found = spoken_words(found)
     common = {label.name for label in given} & {label.name for label in found}
     before, after = ([x for x in labels if x.name in common] for labels in (given, found))
     return len(before) == len(after) and any(
-        max((new.start or 0) - (old.end or 0), (old.start or 0) - (new.end or 0)) > _FAR
+        max((new.start or 0) - (old.end or 0), (old.start or 0) - (new.end or 0)) > far
         for old, new in zip(before, after, strict=True)
     )
 
