@@ -17,7 +17,7 @@ from hmmkit.base.messages import Notices
 from hmmkit.base.output import is_stream, replacing, together
 from hmmkit.base.text import PathLike
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.kaldi import ark_entry
+from hmmkit.features.kaldi import binary_entry, compressed_entries, text_entry
 
 log = logging.getLogger(__name__)
 
@@ -75,13 +75,16 @@ def _writer(target: KaldiTarget, files: ExitStack, compress: bool) -> Callable[[
         file = files.enter_context(files.enter_context(replacing(path)).open("ab"))
         return files.enter_context(compressing(path, file))
 
-    ark, scp = opened(target.ark), target.scp and opened(target.scp)
+    scp, ark = target.scp and opened(target.scp), opened(target.ark)
+    entry: Callable[[Floats], bytes] = text_entry if target.is_text else binary_entry
+    if compress:
+        entry = files.enter_context(compressed_entries())
 
     def write(name: str, matrix: Floats) -> None:
         ark.write(f"{name} ".encode())
         if scp:
             scp.write(f"{name} {target.ark}:{ark.tell()}\n".encode(errors="surrogateescape"))
-        ark.write(ark_entry(matrix, target.is_text, compress))
+        ark.write(entry(matrix))
 
     return write
 

@@ -9,7 +9,8 @@ import math
 import os
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -130,20 +131,35 @@ def ark_members(path: Path) -> Iterator[tuple[str, Member]]:
                 return
 
 
-def ark_entry(matrix: Floats, is_text: bool = False, is_compressed: bool = False) -> bytes:
-    """What follows an id and its space."""
-    if is_text:
-        layout = "\n " + " %.9g" * matrix.shape[1]
-        return f" [{''.join(layout % tuple(row) for row in matrix.tolist())} ]\n".encode()
-    if not is_compressed:
-        header = struct.pack("<5sbibi", b"\0BFM ", 4, len(matrix), 4, matrix.shape[1])
-        return header + matrix.astype("<f4", copy=False).tobytes()
+def text_entry(matrix: Floats) -> bytes:
+    """What follows an id and its space, as do the other entries."""
+    layout = "\n " + " %.9g" * matrix.shape[1]
+    return f" [{''.join(layout % tuple(row) for row in matrix.tolist())} ]\n".encode()
+
+
+def binary_entry(matrix: Floats) -> bytes:
+    header = struct.pack("<5sbibi", b"\0BFM ", 4, len(matrix), 4, matrix.shape[1])
+    return header + matrix.astype("<f4", copy=False).tobytes()
+
+
+@contextmanager
+def compressed_entries() -> Iterator[Callable[[Floats], bytes]]:
+    """The library packs only into a file, from which each entry is read back."""
     from tempfile import TemporaryFile
 
     from kaldi_native_io import CompressedMatrixWriter
 
-    with TemporaryFile() as scratch:
-        with CompressedMatrixWriter(f"ark:/dev/fd/{scratch.fileno()}") as writer:
-            writer["x"] = np.ascontiguousarray(matrix)
-        scratch.seek(len("x "))
-        return scratch.read()
+    def entry(matrix: Floats) -> bytes:
+        start = os.fstat(scratch.fileno()).st_size + len("x ")
+        writer["x"] = np.ascontiguousarray(matrix)
+        writer.flush()
+        return os.pread(scratch.fileno(), os.fstat(scratch.fileno()).st_size - start, start)
+
+    try:
+        with (
+            TemporaryFile() as scratch,
+            CompressedMatrixWriter(f"ark:/dev/fd/{scratch.fileno()}") as writer,
+        ):
+            yield entry
+    except RuntimeError:
+        raise HmmkitError("A temporary file could not be written. Make room in TMPDIR.") from None
