@@ -1,34 +1,19 @@
-"""Full-covariance mixtures scored as N(f; mean, covariance + diag(c)), and their training sums."""
+"""Mixtures scored as N(f; mean, S + C) where S or C is a matrix, and their training sums."""
 
-from libc.math cimport M_PI, exp, log
-from libc.string cimport memcpy
+from libc.math cimport exp, log
 
-from simd cimport LEAST_OCCUPANCY, METHOD_1
+from hmmkit.kernels.score_table cimport ScoreTable, need
+from simd cimport BLOCK_FRAMES, LEAST_OCCUPANCY, PANEL, Matrices, Simd, aligned, choose_simd
 
 import numpy as np
 
-
-cdef enum:
-    RUN = 32  # frames that are factored side by side, so that the loops over them vectorise
-
-
-ctypedef double Run[RUN]
-
-
-cdef inline void subtract(double *total, double factor, const double *each) noexcept nogil:
-    cdef int t
-    for t in range(RUN):
-        total[t] -= factor * each[t]
-
-
-cdef inline void subtract_products(double *total, const double *a, const double *b) noexcept nogil:
-    cdef int t
-    for t in range(RUN):
-        total[t] -= a[t] * b[t]
+# In deviations of the narrowest Gaussian. Adding a longer column's square to S would cost digits.
+cdef double VAGUE_LENGTH = 1e4
+cdef int STRETCH = 16
 
 
 def sums_shape(gaussians, dimensions):
-    """With P = inverse(covariance + C) and x = f - mean, a Gaussian's rows are the sums of:
+    """With P = inverse(covariance + C) and x = f - mean, a full Gaussian's rows are the sums of:
 
     g P; g (P x)(P x)'; g P x. With method 1 the second is g (x x' - C) over the frames that it
     keeps, and two more rows hold their g x and their g.
@@ -36,215 +21,86 @@ def sums_shape(gaussians, dimensions):
     return gaussians, 2 * dimensions + 3, dimensions
 
 
-cdef class Factor:
-    """L D L' of one Gaussian's covariance + C, certain dimensions first.
+def _cheaper_way(is_full, size, variances, factors):
+    """Whether U U' is added to S, and the dimensions in which anything is."""
+    everywhere = np.full(size, not is_full)
+    uncertain = everywhere if variances is None else everywhere | variances.any(axis=0)
+    if factors is None or not len(factors):
+        return False, uncertain
+    is_used = factors != 0
+    rank, touched = is_used.any(axis=1).sum(axis=1).mean(), uncertain | is_used.any(axis=(0, 2))
+    apart = rank ** 2 * (size + rank / 3)
+    if is_full:
+        apart += rank * size ** 2 / 2 + uncertain.sum() ** 3 / 6
+    return (True, touched) if touched.sum() ** 3 / 6 < apart else (False, uncertain)
 
-    Their part of the factor is the same in every frame, so only the rest is formed again.
-    """
 
+cdef class Workspace:
+    """One call's frames and scratch memory, so that threads can share a MatrixBank."""
+
+    cdef Matrices block
     cdef const float[:, ::1] values, variances
-    cdef Py_ssize_t size, certain
-    cdef Py_ssize_t[::1] order
-    cdef double[::1] mean, pivots, residual, weighted  # pivots hold 1 / D, 0 for a missing value
-    cdef double[:, ::1] lower, scaled, remainder, inverse, precision  # scaled is L D
-    cdef double certain_log_determinant
-    # The loaded frames by (run, dimension, frame); of the variances, only the uncertain ones.
-    cdef float[:, :, ::1] run_values, run_variances
-    # For one run of frames: the factor's uncertain part.
-    cdef double[:, ::1] run_pivots, run_solved
-    cdef double[:, :, ::1] run_lower, run_scaled
-    cdef Run densities
+    cdef const float[:, :, ::1] factors
+    cdef const int[::1] order
+    cdef double[::1] memory
+    cdef double[:, ::1] components
+    cdef int frames[BLOCK_FRAMES]
+    cdef int columns[BLOCK_FRAMES]
+    cdef double totals[BLOCK_FRAMES]
 
-    def __init__(self, values, variances):
-        self.values, self.size = values, values.shape[1]
-        uncertain = np.zeros(self.size, bool) if variances is None else variances.any(axis=0)
-        self.variances = values if variances is None else variances  # then never read
-        self.certain = self.size - uncertain.sum()
-        self.order = np.argsort(uncertain, kind="stable")
-        self.mean, self.pivots, self.residual, self.weighted = np.zeros((4, self.size))
-        squares = np.zeros((5, self.size, self.size))
-        self.lower, self.scaled, self.remainder, self.inverse, self.precision = squares
-        runs = len(values) // RUN + 1
-        self.run_values = np.zeros((runs, self.size, RUN), np.float32)
-        self.run_variances = np.zeros((runs, self.size - self.certain, RUN), np.float32)
-        self.run_pivots, self.run_solved = np.zeros((2, self.size, RUN))
-        self.run_lower, self.run_scaled = np.zeros((2, self.size, self.size, RUN))
-
-    cdef void choose(self, const double *mean, const double *covariance) noexcept nogil:
-        cdef Py_ssize_t i, j, k
-        cdef double entry
-        self.certain_log_determinant = 0
-        for i in range(self.size):
-            self.mean[i] = mean[self.order[i]]
-            for j in range(i + 1):
-                entry = covariance[self.order[i] * self.size + self.order[j]]
-                for k in range(min(j, self.certain)):
-                    entry -= self.scaled[i, k] * self.lower[j, k]
-                if j >= self.certain:
-                    self.remainder[i, j] = entry
-                elif j < i:
-                    self.scaled[i, j], self.lower[i, j] = entry, entry * self.pivots[j]
-                else:
-                    self.pivots[i] = 1 / entry
-                    self.certain_log_determinant += log(2 * M_PI * entry)
-
-    cdef void load(self, const Py_ssize_t *frames, Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t i, t, run, place
-        for t in range(count):
-            run, place = t // RUN, t % RUN
-            for i in range(self.size):
-                self.run_values[run, i, place] = self.values[frames[t], self.order[i]]
-            for i in range(self.size - self.certain):
-                self.run_variances[run, i, place] = self.variances[
-                    frames[t], self.order[self.certain + i]
-                ]
-
-    cdef void factor_row(self, Py_ssize_t run, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t j, k, t
-        cdef Run entry
-        cdef double *pivots
-        for j in range(self.certain, i + 1):
-            entry[0] = self.remainder[i, j]
-            for t in range(RUN):
-                entry[t] = entry[0]
-            for k in range(self.certain, j):
-                subtract_products(entry, &self.run_scaled[i, k, 0], &self.run_lower[j, k, 0])
-            pivots = &self.run_pivots[j, 0]
-            if j == i:
-                for t in range(RUN):
-                    pivots[t] = 1 / (entry[t] + self.run_variances[run, i - self.certain, t])
-                return
-            for t in range(RUN):
-                self.run_scaled[i, j, t], self.run_lower[i, j, t] = entry[t], entry[t] * pivots[t]
-
-    cdef void score_run(self, Py_ssize_t run) noexcept nogil:
-        """Fills `densities` with the chosen Gaussian's log density at one run of the frames."""
-        cdef Py_ssize_t i, k, t
-        cdef Run entry, total
-        cdef double product, scalar
-        for t in range(RUN):
-            total[t] = self.certain_log_determinant
-        for i in range(self.size):
-            scalar = self.mean[i]
-            for t in range(RUN):
-                entry[t] = self.run_values[run, i, t] - scalar
-            for k in range(min(i, self.certain)):
-                subtract(entry, self.lower[i, k], &self.run_solved[k, 0])
-            if i < self.certain:
-                scalar = self.pivots[i]
-                for t in range(RUN):
-                    total[t] += entry[t] * entry[t] * scalar
-            else:
-                self.factor_row(run, i)
-                for k in range(self.certain, i):
-                    subtract_products(entry, &self.run_lower[i, k, 0], &self.run_solved[k, 0])
-                for t in range(RUN):
-                    total[t] += entry[t] * entry[t] * self.run_pivots[i, t]
-            memcpy(&self.run_solved[i, 0], entry, sizeof(Run))
-        for t in range(RUN if self.certain < self.size else 0):
-            product = 1
-            for i in range(self.certain, self.size):
-                if self.run_pivots[i, t]:
-                    product *= self.run_pivots[i, t] * (0.5 / M_PI)
-                if i + 1 == self.size or not 1e-200 < product < 1e200:
-                    total[t], product = total[t] - log(product), 1
-        for t in range(RUN):
-            self.densities[t] = -total[t] / 2 if total[t] < 2e30 else -1e30
-
-    cdef void invert(self, Py_ssize_t t) noexcept nogil:
-        """Forms the precision at frame t of the run."""
-        cdef Py_ssize_t i, j, k
-        cdef double entry
-        for i in range(self.certain, self.size):
-            self.pivots[i] = self.run_pivots[i, t]
-            for j in range(self.certain, i):
-                self.lower[i, j] = self.run_lower[i, j, t]
-        for i in range(self.size):
-            self.inverse[i, i] = 1
-            for j in range(i):
-                entry = 0
-                for k in range(j, i):
-                    entry -= self.lower[i, k] * self.inverse[k, j]
-                self.inverse[i, j] = entry
-        for i in range(self.size):
-            for j in range(i + 1):
-                entry = 0
-                for k in range(i, self.size):
-                    entry += self.inverse[k, i] * self.pivots[k] * self.inverse[k, j]
-                self.precision[self.order[i], self.order[j]] = entry
-                self.precision[self.order[j], self.order[i]] = entry
-
-    cdef void add(
-        self, Py_ssize_t frame, double share, int method, const double *mean, double *sums
-    ) noexcept nogil:
-        """Adds a frame whose precision `invert` has formed."""
-        cdef Py_ssize_t n = self.size, i, j
-        cdef double trace = 0
-        cdef double *x = &self.residual[0]
-        cdef double *weighted = &self.weighted[0]
-        for i in range(n):
-            x[i] = self.values[frame, i] - mean[i]
-            trace += x[i] * x[i] - (self.variances[frame, i] if self.certain < n else 0)
-        for i in range(n):
-            weighted[i] = 0
-            for j in range(n):
-                weighted[i] += self.precision[i, j] * x[j]
-                sums[i * n + j] += share * self.precision[i, j]
-            sums[2 * n * n + i] += share * weighted[i]
-        if method == METHOD_1:
-            if trace < 0:
-                return
-            weighted = x
-            for i in range(n):
-                sums[(2 * n + 1) * n + i] += share * x[i]
-                sums[(2 * n + 2) * n + i] += share
-                if self.certain < n:
-                    sums[(n + i) * n + i] -= share * self.variances[frame, i]
-        for i in range(n):
-            for j in range(n):
-                sums[(n + i) * n + j] += share * weighted[i] * weighted[j]
+    def __init__(self, MatrixBank bank, values, variances, factors):
+        self.values, self.variances, self.factors = values, variances, factors
+        cdef Matrices *block = &self.block
+        cdef Py_ssize_t size = bank.means.shape[1], loaded, rows
+        block.is_dense, uncertain = _cheaper_way(bank.is_full, size, variances, factors)
+        self.order = np.argsort(uncertain, kind="stable").astype(np.int32)
+        block.size, block.certain, block.is_full = size, size - uncertain.sum(), bank.is_full
+        block.order, block.vague_scales = &self.order[0], &bank.vague_scales[0]
+        block.frames, block.columns = self.frames, self.columns
+        if len(values):
+            block.values = &self.values[0, 0]
+            if variances is not None:
+                block.variances = &self.variances[0, 0]
+            if factors is not None and factors.size:
+                block.rank, block.factors = factors.shape[2], &self.factors[0, 0, 0]
+        block.stride = (size + block.rank + 1) | 1  # odd, to spread the rows over the cache
+        loaded = BLOCK_FRAMES * (3 + block.rank + block.is_dense * size) * size
+        rows = PANEL * (3 + block.rank + (block.is_full | block.is_dense) * size) * block.stride
+        self.memory = np.zeros(loaded + rows + block.is_full * size * (size + PANEL) + PANEL)
+        block.loaded = <double *>aligned(<float *>&self.memory[0])
+        block.rows = block.loaded + loaded
+        block.chosen = block.rows + rows
+        self.components = np.zeros((bank.largest_mixture, BLOCK_FRAMES))
 
 
-cdef class FullGaussianBank:
-    """Has the methods of gaussians.GaussianBank."""
+cdef class MatrixBank:
+    """Like gaussians.GaussianBank, for diagonal or full Gaussians and frames with factors."""
 
+    cdef const Simd *simd
+    cdef bint is_full
+    cdef int largest_mixture
     cdef const int[::1] offsets
-    cdef const double[::1] log_weights
-    cdef const double[:, ::1] means
-    cdef const double[:, :, ::1] covariances
+    cdef const double[::1] log_weights, vague_scales
+    cdef const double[:, ::1] means, covariances
 
-    def __init__(self, offsets, weights, means, covariances):
-        self.offsets, self.means, self.covariances = offsets, means, covariances
+    def __init__(self, offsets, weights, means, covariances, instruction_set=None):
+        self.simd, self.is_full = choose_simd(instruction_set), covariances.ndim == 3
+        self.offsets, self.largest_mixture = offsets, np.diff(offsets).max()
+        self.means = np.ascontiguousarray(means, float)
+        self.covariances = np.ascontiguousarray(covariances, float).reshape(len(means), -1)
         self.log_weights = np.log(np.maximum(weights, 1e-300))
+        diagonals = np.diagonal(covariances, 0, 1, 2) if self.is_full else covariances
+        self.vague_scales = diagonals.min(axis=0) ** -0.5 / VAGUE_LENGTH
 
-    cdef void score_state(
-        self, Factor factor, int state, Py_ssize_t count, double *totals
-    ) noexcept nogil:
-        cdef Py_ssize_t g, run, first, t
-        cdef double score
-        cdef double *total
-        for g in range(self.offsets[state], self.offsets[state + 1]):
-            factor.choose(&self.means[g, 0], &self.covariances[g, 0, 0])
-            for run in range((count + RUN - 1) // RUN):
-                first = run * RUN
-                factor.score_run(run)
-                for t in range(min(count - first, <Py_ssize_t>RUN)):
-                    score, total = self.log_weights[g] + factor.densities[t], totals + first + t
-                    if g > self.offsets[state]:
-                        score = max(score, total[0]) + log(1 + exp(-abs(score - total[0])))
-                    total[0] = score
-
-    def score(self, values, variances, const int[::1] states, float[:, ::1] scores):
-        cdef Factor factor = Factor(values, variances)
-        cdef Py_ssize_t count = len(values), column, i
-        cdef Py_ssize_t[::1] frames = np.arange(count + 1)
-        cdef double[::1] totals = np.empty(count + 1)
+    def score(self, values, variances, const int[::1] states, float[:, ::1] scores, factors=None):
+        cdef Workspace work = Workspace(self, values, variances, factors)
+        cdef Py_ssize_t first = 0, column
         with nogil:
-            factor.load(&frames[0], count)
-            for column in range(states.shape[0]):
-                self.score_state(factor, states[column], count, &totals[0])
-                for i in range(count):
-                    scores[i, column] = totals[i]
+            while first < work.values.shape[0]:
+                self.load_from(work, first, BLOCK_FRAMES)
+                for column in range(states.shape[0]):
+                    self.write_scores(work, states[column], &scores[first, column], scores.shape[1])
+                first += BLOCK_FRAMES
 
     def accumulate(
         self,
@@ -255,33 +111,133 @@ cdef class FullGaussianBank:
         int method,
         double[::1] counts,
         double[:, :, ::1] sums,
+        factors=None,
+        double[:, ::1] couplings=None,
     ):
-        cdef Factor factor = Factor(values, variances)
-        cdef Py_ssize_t[::1] frames = np.empty(len(values) + 1, np.intp)
-        cdef double[::1] totals = np.empty(len(values) + 1)
-        cdef Py_ssize_t column, count, g, i
-        cdef double share
-        cdef bint inverted
+        cdef Workspace work = Workspace(self, values, variances, factors)
+        cdef Py_ssize_t column, frame, first, g
+        cdef bint couples = couplings is not None and couplings.shape[1] > 0
         with nogil:
             for column in range(states.shape[0]):
-                count = 0
-                for i in range(occupancy.shape[0]):
-                    frames[count] = i
-                    count += occupancy[i, column] > LEAST_OCCUPANCY
-                factor.load(&frames[0], count)
-                self.score_state(factor, states[column], count, &totals[0])
-                for g in range(self.offsets[states[column]], self.offsets[states[column] + 1]):
-                    factor.choose(&self.means[g, 0], &self.covariances[g, 0, 0])
-                    inverted = False
-                    for i in range(count):
-                        if i % RUN == 0:
-                            factor.score_run(i // RUN)
-                        share = exp(self.log_weights[g] + factor.densities[i % RUN] - totals[i])
-                        share *= occupancy[frames[i], column]
-                        if share <= LEAST_OCCUPANCY:
-                            continue
-                        if not inverted or factor.certain < factor.size:
-                            factor.invert(i % RUN)
-                            inverted = True
-                        counts[g] += share
-                        factor.add(frames[i], share, method, &self.means[g, 0], &sums[g, 0, 0])
+                first, frame = self.offsets[states[column]], 0
+                while frame < work.values.shape[0]:
+                    work.block.count = 0
+                    while frame < work.values.shape[0] and work.block.count < BLOCK_FRAMES:
+                        work.frames[work.block.count] = frame
+                        work.block.count += occupancy[frame, column] > LEAST_OCCUPANCY
+                        frame += 1
+                    if not work.block.count:
+                        break
+                    self.share_out(work, states[column], &occupancy[0, column], occupancy.shape[1])
+                    for g in range(first, self.offsets[states[column] + 1]):
+                        counts[g] += self.simd.add_matrices(
+                            &work.block, method, &work.components[g - first, 0], &self.means[g, 0],
+                            &self.covariances[g, 0], sums.shape[2], &sums[g, 0, 0],
+                            &couplings[g, 0] if couples else NULL,
+                        )
+
+    cdef void share_out(
+        self, Workspace work, int state, const float *occupancy, Py_ssize_t stride
+    ) noexcept nogil:
+        """Loads work.frames, and leaves each Gaussian's share of them in its component."""
+        cdef Py_ssize_t size = self.offsets[state + 1] - self.offsets[state], g, i
+        cdef double share
+        self.simd.load_matrices(&work.block)
+        if size > 1:
+            self.score_state(work, state)
+        for g in range(size):
+            for i in range(BLOCK_FRAMES):
+                share = occupancy[work.frames[i] * stride] if i < work.block.count else 0
+                if size > 1 and share:
+                    share *= exp(work.components[g, i] - work.totals[i])
+                work.components[g, i] = share if share > LEAST_OCCUPANCY else 0
+
+    cdef void score_state(self, Workspace work, int state) noexcept nogil:
+        cdef Py_ssize_t first = self.offsets[state], size = self.offsets[state + 1] - first, g, i
+        cdef double best, total
+        for g in range(size):
+            self.simd.score_matrices(
+                &work.block, &self.means[first + g, 0], &self.covariances[first + g, 0],
+                &work.components[g, 0],
+            )
+        for i in range(work.block.count):
+            best, total = work.components[0, i] + self.log_weights[first], 0
+            for g in range(size):
+                work.components[g, i] += self.log_weights[first + g]
+                best = max(best, work.components[g, i])
+            for g in range(size if size > 1 else 0):
+                if work.components[g, i] > best - 30:
+                    total += exp(work.components[g, i] - best)
+            work.totals[i] = best + log(total) if total > 1 else best
+
+    cdef void write_scores(
+        self, Workspace work, int state, float *first, Py_ssize_t stride
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        self.score_state(work, state)
+        for i in range(work.block.count):
+            first[i * stride] = work.totals[i]
+
+    cdef void load_from(self, Workspace work, Py_ssize_t first, Py_ssize_t most) noexcept nogil:
+        cdef Py_ssize_t i
+        work.block.count = min(most, work.values.shape[0] - first)
+        for i in range(work.block.count):
+            work.frames[i] = first + i
+        self.simd.load_matrices(&work.block)
+
+
+cdef class MatrixScores(ScoreTable):
+    """Scores a state, a stretch of frames at a time, only where a search has it in its beam."""
+
+    cdef MatrixBank bank
+    cdef Workspace work
+    cdef const int[::1] states
+    cdef int[::1] stretch_ends
+
+    def __init__(self, MatrixBank bank, values, variances, states, factors=None):
+        super().__init__(np.zeros((len(values), len(states)), np.float32))
+        self.bank, self.states = bank, states
+        self.work = Workspace(bank, values, variances, factors)
+        self.stretch_ends = np.zeros(self.columns + 1, np.int32)
+        self.ready = &self.stretch_ends[0]
+
+    cdef void fill(self, Py_ssize_t frame, Py_ssize_t column) noexcept nogil:
+        cdef Py_ssize_t first = frame - frame % STRETCH
+        if not self.work.block.count or first != self.work.frames[0]:
+            self.bank.load_from(self.work, first, STRETCH)
+        self.bank.write_scores(
+            self.work, self.states[column], self.cells + first * self.columns + column, self.columns
+        )
+        self.ready[column] = first + STRETCH
+
+
+cdef class InterleavedScores(ScoreTable):
+    """Two tables that are filled on demand: one for the frames that are marked, and one not."""
+
+    cdef ScoreTable unmarked, marked
+    cdef const unsigned char[::1] is_marked
+    cdef const Py_ssize_t[::1] marked_before
+    cdef int[::1] ends
+
+    def __init__(self, ScoreTable unmarked, ScoreTable marked, is_marked):
+        super().__init__(np.zeros((len(is_marked), marked.columns), np.float32))
+        self.unmarked, self.marked, self.is_marked = unmarked, marked, is_marked
+        self.marked_before = np.cumsum(is_marked, dtype=np.intp) - is_marked
+        self.ends = np.zeros(self.columns + 1, np.int32)
+        self.ready = &self.ends[0]
+
+    cdef void fill(self, Py_ssize_t frame, Py_ssize_t column) noexcept nogil:
+        cdef Py_ssize_t place = self.marked_before[frame]
+        cdef float *cell = self.cells + frame * self.columns + column
+        if self.is_marked[frame]:
+            need(self.marked, place, column)
+            cell[0] = self.marked.cells[place * self.columns + column]
+        else:
+            need(self.unmarked, frame - place, column)
+            cell[0] = self.unmarked.cells[(frame - place) * self.columns + column]
+        self.ready[column] = frame + 1
+
+    cdef void rewind(self) noexcept nogil:
+        ScoreTable.rewind(self)
+        self.unmarked.rewind()
+        self.marked.rewind()

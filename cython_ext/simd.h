@@ -2,6 +2,7 @@
 #ifndef HMMKIT_SIMD_H
 #define HMMKIT_SIMD_H
 
+#include "matrices.h"
 #include "search.h"
 
 #define BLOCK_FRAMES 64
@@ -9,6 +10,7 @@
 #define PANEL 8 /* doubles in the widest vector */
 #define MOST_STATES 4096 /* of a plain HMM; a power of two */
 #define LEAST_OCCUPANCY 1e-6f /* smaller shares of a frame are left out of the sums */
+#define FADING 1e-3f /* a value's weight in methods 1 and em falls with r from here down */
 
 enum { METHOD_1, METHOD_2, METHOD_EM };
 
@@ -112,6 +114,13 @@ typedef struct {
     void (*sweep_best)(const Chain *chain, Sweep *sweep);
     /* Adds to moves[rows][stride] what, times its probability, is each transition's count. */
     void (*count_moves)(const Chain *chain, const Sweep *sweep, double *moves);
+    /* Loads a block of frames, and gives one Gaussian's log densities or adds to its sums. The
+       densities and shares fill whole vectors; `couplings` may be NULL. */
+    void (*load_matrices)(Matrices *block);
+    void (*score_matrices)(Matrices *block, const double *mean, const double *covariance,
+                           double *densities);
+    double (*add_matrices)(Matrices *block, int method, const double *shares, const double *mean,
+                           const double *covariance, long stride, double *sums, double *couplings);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

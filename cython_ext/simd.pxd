@@ -116,6 +116,20 @@ cdef extern from "simd.h" nogil:
         unsigned short *sources
         double peaks
 
+    ctypedef struct Matrices:
+        long size, rank, certain, count, stride
+        bint is_full, is_dense
+        const int *order
+        const float *values
+        const float *variances
+        const float *factors
+        const double *vague_scales
+        const int *frames
+        int *columns
+        double *loaded
+        double *rows
+        double *chosen
+
     ctypedef struct Simd:
         const char *name
         void (*score_mixture)(
@@ -138,6 +152,12 @@ cdef extern from "simd.h" nogil:
         void (*sweep_backwards)(const Chain *, Sweep *) noexcept nogil
         void (*sweep_best)(const Chain *, Sweep *) noexcept nogil
         void (*count_moves)(const Chain *, const Sweep *, double *) noexcept nogil
+        void (*load_matrices)(Matrices *) noexcept nogil
+        void (*score_matrices)(Matrices *, const double *, const double *, double *) noexcept nogil
+        double (*add_matrices)(
+            Matrices *, int, const double *, const double *, const double *, long, double *,
+            double *,
+        ) noexcept nogil
 
     const Simd *usable_simd(int rank)
 

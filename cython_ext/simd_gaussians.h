@@ -126,22 +126,20 @@ TARGET static void share_out(int frames, int count, const float *occupancy, cons
 
 /* With x = f - mean and r = s / (s + c), adds one frame of occupancy g to the sums. */
 INLINE void add_uncertain_frame(int method, Floats g, Floats x, Floats s, Floats c, Floats *sums) {
-    Floats r = s / (s + c), mean_weight = g * r, weight, sum, squares;
+    const Floats r = s / (s + c), faded = -larger(r * (-1 / FADING), splat(-1));
+    const Floats w = method == METHOD_EM ? faded : r;
+    Floats weight, sum, squares;
     if (method == METHOD_1) {
         Ints kept = x * x >= c;
-        weight = where(kept, g);
+        weight = where(kept, g * (faded * faded) * (faded * faded));
         sum = weight * x;
-        squares = where(kept, g * (x * x - c));
-    } else if (method == METHOD_2) {
-        weight = g * r * r;
-        sum = weight * x;
-        squares = sum * x;
+        squares = where(kept, weight * (x * x - c));
     } else {
-        mean_weight = weight = where(c < INFINITY, g);
-        sum = g * r * x;
-        squares = sum * r * x + weight * s * (1 - r);
+        weight = g * w * w;
+        sum = g * w * r * x;
+        squares = method == METHOD_2 ? sum * x : g * r * x * r * x + g * s * (w - r);
     }
-    sums[MEAN_WEIGHT] += mean_weight;
+    sums[MEAN_WEIGHT] += g * w;
     sums[MEAN_SUM] += g * r * x;
     sums[SPREAD_WEIGHT] += weight;
     sums[SPREAD_SUM] += sum;

@@ -68,8 +68,10 @@ def read_parts(paths: Sequence[str], model: DiscreteModel) -> tuple[Statistics, 
 
 
 def _add_part(file: h5py.File, totals: Totals, front_end: FrontEnd) -> None:
+    if "couplings" in file and isinstance(totals, Statistics):
+        totals.couplings += np.zeros(file["couplings"].shape)
     for name, array in totals.stored(len(front_end.names)).items():
-        if name != "cs/lags" or name in file:  # the first files have none
+        if name not in ("cs/lags", "couplings") or name in file:  # only some files have those
             array += file[name][:]
     totals.log_likelihood += float(file.attrs["log_likelihood"])
     totals.frames += int(file.attrs["frames"])

@@ -45,6 +45,8 @@ class Statistics(Totals):
     counts: Doubles  # (gaussians,)
     sums: Doubles  # see sums_shape; taken about the model's means
     transitions: Doubles  # like the model's, and one more for arcs that use none
+    # The rest of a diagonal model's sums of g R, once correlated frames call for them.
+    couplings: Doubles | float = 0.0
 
     @classmethod
     def empty(cls, model: DiscreteModel) -> "Statistics":
@@ -58,11 +60,15 @@ class Statistics(Totals):
 
     def stored(self, dimensions: int) -> dict[str, Doubles]:
         sums, transitions = self.sums[:, :, :dimensions], self.transitions[:-1]
-        return {"counts": self.counts, "sums": sums, "transitions": transitions}
+        arrays = {"counts": self.counts, "sums": sums, "transitions": transitions}
+        if isinstance(self.couplings, np.ndarray):
+            arrays["couplings"] = self.couplings
+        return arrays
 
     def without(self, part: "Statistics") -> "Statistics":
         counts, transitions = self.counts - part.counts, self.transitions - part.transitions
-        return Statistics(counts.clip(0), self.sums - part.sums, transitions.clip(0))
+        couplings = self.couplings - part.couplings
+        return Statistics(counts.clip(0), self.sums - part.sums, transitions.clip(0), couplings)
 
 
 class Accumulator:
@@ -103,9 +109,15 @@ class Accumulator:
     def add_shares(
         self, features: FeatureArrays, states: Ints, occupancy: Floats, choices: Ints | None = None
     ) -> None:
-        counts, sums = self.statistics.counts, self.statistics.sums
-        self.scorer.accumulate(features, states, occupancy, choices, self.method, counts, sums)
-        self.statistics.frames += features.frames
+        statistics, mixtures, couplings = self.statistics, self.model.mixtures, None
+        if features.rank and not mixtures.is_full and self.method != "em":
+            if not isinstance(statistics.couplings, np.ndarray):
+                count, size = mixtures.means.shape
+                statistics.couplings = np.zeros((count, size * (size - 1) // 2))
+            couplings = statistics.couplings
+        sums = statistics.counts, statistics.sums, couplings
+        self.scorer.accumulate(features, states, occupancy, choices, self.method, *sums)
+        statistics.frames += features.frames
 
 
 def _groups(examples: Sequence[Example]) -> list[Sequence[Example]]:

@@ -1,8 +1,4 @@
-"""New parameters from a pass's sums, and the growth of mixtures between passes.
-
-docs/reference/training.md has the formulae.
-
-"""
+"""New parameters from a pass's sums, and the growth of mixtures between passes."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -16,56 +12,24 @@ from hmmkit.base.defaults import METHOD
 from hmmkit.base.errors import listing
 from hmmkit.model.discrete import DiscreteModel, TrainingPass, Transitions
 from hmmkit.model.mixtures import Mixtures
+from hmmkit.train.estimates import LEAST_COUNT, Estimate, blended_means, estimated, observed
 from hmmkit.train.statistics import Statistics
 
 log = logging.getLogger(__name__)
 
-_LEAST_WEIGHT = 1e-3
 LEAST_STATE_FRAMES = 3.0
-_LEAST_GAUSSIAN_FRAMES = 1e-3
+_WHOLE_FRAME = 0.1  # frames count in full if their best dimension has this much r on average
 _LEAST_WIDTH = 1e-5  # of the usual variance: enough to keep a covariance invertible
 _LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
 _LEAST_PLAIN_TRANSITION = 1e-30
 
 
-def updated_full_gaussian(
-    count: float,
-    sums: Doubles,
-    covariance: Doubles,
-    floor: Doubles,
-    method: str,
-    keep_mean: bool,
-) -> tuple[Doubles, Doubles]:
-    """The shift of the mean, and the covariance, from the rows of `full_gaussians.sums_shape`."""
-    size = len(covariance)
-    precision, second, pull = sums[:size], sums[size : 2 * size], sums[2 * size]
-    if keep_mean:  # the covariance is then taken about it
-        pull = np.zeros(size)
-    if method == "em":
-        gain = second - np.outer(pull, pull) / count - precision
-        new = covariance + covariance @ gain @ covariance / count
-        return covariance @ pull / count, floored(new, floor)
-
-    # Dimensions that were never observed keep their values.
-    seen = np.diag(precision) * np.diag(covariance) > _LEAST_WEIGHT
-    block = np.ix_(seen, seen)
-    shift = np.zeros(size)
-    shift[seen] = np.linalg.solve(precision[block], pull[seen])
-    new = covariance.copy()
-    if method == "2":
-        spread = second - np.outer(pull, pull) / count
-        new[block] = np.linalg.solve(precision[block], spread[block]) @ covariance[block]
-    elif (kept := sums[-1, 0]) > _LEAST_WEIGHT:
-        new = (second - 2 * np.outer(shift, sums[-2])) / kept + np.outer(shift, shift)
-    return shift, floored(new, floor)
-
-
-def floored(covariance: Doubles, floor: Doubles) -> Doubles:
+def floored(covariances: Doubles, floor: Doubles) -> Doubles:
     """Symmetric, and in no direction narrower than the diagonal covariance `floor`."""
     unit = np.sqrt(np.outer(floor, floor))
-    widths, axes = np.linalg.eigh((covariance + covariance.T) / 2 / unit)
-    rebuilt = (axes * np.maximum(widths, 1)) @ axes.T
-    symmetric: Doubles = (rebuilt + rebuilt.T) / 2 * unit
+    widths, axes = np.linalg.eigh((covariances + covariances.swapaxes(-1, -2)) / 2 / unit)
+    rebuilt = (axes * np.maximum(widths, 1)[..., None, :]) @ axes.swapaxes(-1, -2)
+    symmetric: Doubles = (rebuilt + rebuilt.swapaxes(-1, -2)) / 2 * unit
     return symmetric
 
 
@@ -94,7 +58,7 @@ def update(
     method: str = METHOD,
     rules: UpdateRules = USUAL_RULES,
 ) -> DiscreteModel:
-    old, floor = model.mixtures, model.variance_floor
+    old = model.mixtures
     frames = old.state_totals(statistics.counts)
     states = frames >= LEAST_STATE_FRAMES if rules.states is None else rules.states & (frames > 0)
     fed = np.repeat(states, old.sizes)
@@ -104,85 +68,44 @@ def update(
         (old.tied_totals(row, fed.astype(float)) > 0) & is_free
         for row, is_free in enumerate([rules.means, rules.variances])
     ]
-    if not old.is_full:
-        means, variances = _updated_diagonals(old, statistics, free, floor, method)
-    elif rules.floors_only_diagonal:
-        least = _LEAST_WIDTH * old.diagonals.mean(axis=0)
-        means, variances = _updated_full(old, statistics, free, least, method)
-        variances = np.where(np.eye(len(floor)), np.maximum(variances, floor), variances)
-    else:
-        means, variances = _updated_full(old, statistics, free, floor, method)
-    new = replace(old, weights=weights, means=means, variances=variances)
+    found = estimated(old, statistics, free, method)
+    variances = _floored_variances(old, found.variances, model.variance_floor, rules)
+    new = replace(old, weights=weights, means=found.means, variances=variances)
     if rules.prior is not None:
-        new = _blended(*rules.prior, means, statistics)
+        new = _blended(*rules.prior, found, statistics)
     kept = {x: getattr(old, x) for x in ("weights", "variances") if not getattr(rules, x)}
     if model.is_plain:  # whose many floors would add up
         rules = replace(rules, least_transition=_LEAST_PLAIN_TRANSITION)
     transitions = _updated_transitions(model.transitions, statistics.transitions[:-1], rules)
+    evidence = old.state_totals(observed(old, statistics)).max(axis=1).clip(0)
+    frames = np.minimum(frames, evidence / _WHOLE_FRAME)
     return replace(
         model, mixtures=replace(new, **kept), transitions=transitions, state_frames=frames
     )
 
 
-def _blended(prior: Mixtures, frames: float, means: Doubles, statistics: Statistics) -> Mixtures:
-    """As far towards the data as they warrant. Variances, which need far more data, stay."""
-    evidence = statistics.counts[:, None]
-    if not prior.is_full:  # uncertain frames count for less
-        evidence = np.maximum(evidence + statistics.sums[:, 2, : means.shape[1]], 0)
-    evidence = prior.tied_totals(0, evidence)
-    means = prior.means + evidence / (evidence + frames) * (means - prior.means)
+def _floored_variances(old: Mixtures, new: Doubles, floor: Doubles, rules: UpdateRules) -> Doubles:
+    if not old.is_full:
+        return np.maximum(new, floor)
+    changed, new = (new != old.variances).any(axis=(1, 2)), new.copy()
+    if not rules.floors_only_diagonal:
+        new[changed] = floored(new[changed], floor)
+        return new
+    new[changed] = floored(new[changed], _LEAST_WIDTH * old.diagonals.mean(axis=0))
+    return np.where(np.eye(len(floor)), np.maximum(new, floor), new)
+
+
+def _blended(prior: Mixtures, frames: float, found: Estimate, statistics: Statistics) -> Mixtures:
+    """Variances, which need far more data, stay."""
     counts = statistics.counts + frames * np.repeat(prior.sizes, prior.sizes) * prior.weights
-    return replace(prior, weights=prior.shares(counts), means=means)
-
-
-def _updated_diagonals(
-    old: Mixtures, statistics: Statistics, free: list[Flags], floor: Doubles, method: str
-) -> tuple[Doubles, Doubles]:
-    sums = statistics.sums[:, :, : old.means.shape[1]]
-    mean_sum, second, *excess = sums.swapaxes(0, 1)  # in the order of simd.h
-    counts = statistics.counts[:, None]
-    mean_weight, weight, first = excess[0] + counts, excess[1] + counts, excess[2] + mean_sum
-    evidence = old.tied_totals(0, mean_weight)
-    moves = free[0][:, None] & (evidence > _LEAST_GAUSSIAN_FRAMES)
-    shift = _ratio(old.tied_totals(0, mean_sum), evidence, moves, np.zeros_like(old.means))
-    centre = shift * _has_one_mean(old)[:, None]
-    spread = old.tied_totals(1, second - 2 * centre * first + centre**2 * weight)
-    divisor = old.tied_totals(1, weight if method == "1" else mean_weight)
-    seen = np.minimum(divisor, old.tied_totals(1, mean_weight)) > _LEAST_GAUSSIAN_FRAMES
-    new = _ratio(spread, divisor, free[1][:, None] & seen, old.variances)
-    return old.means + shift, np.maximum(new, floor)
-
-
-def _updated_full(
-    old: Mixtures, statistics: Statistics, free: list[Flags], floor: Doubles, method: str
-) -> tuple[Doubles, Doubles]:
-    means, covariances = old.means.copy(), old.variances.copy()
-    # A covariance comes with its mean if the same Gaussians share both. Else it has a second turn.
-    owners = [old.tied_totals(row, np.ones(len(means))) for row in range(2)]
-    together = free[0] & _has_one_mean(old) & (owners[0] == owners[1])
-    for row, chosen in enumerate([free[0], free[1] & ~together]):
-        counts, sums = (old.tied_totals(row, x) for x in (statistics.counts, statistics.sums))
-        for g in np.flatnonzero(chosen & (counts > _LEAST_GAUSSIAN_FRAMES)):
-            shift, covariances[g] = updated_full_gaussian(
-                counts[g], sums[g], old.variances[g], floor, method, keep_mean=row == 1
-            )
-            means[g] += shift
-    return means, covariances
-
-
-def _has_one_mean(mixtures: Mixtures) -> Flags:
-    """As in HTK, a variance that is shared across different means is taken about the old ones."""
-    if mixtures.ties is None:
-        return np.ones(len(mixtures.weights), bool)
-    means, variances = mixtures.ties
-    return mixtures.tied_totals(1, (means != means[variances]).astype(float)) <= 0
+    return replace(prior, weights=prior.shares(counts), means=blended_means(prior, frames, found))
 
 
 def _updated_transitions(old: Transitions, counts: Doubles, rules: UpdateRules) -> Transitions:
     if not rules.transitions:
         return old
     widths = np.repeat(old.sizes, old.sizes)
-    fed = _group_totals(counts, widths) > _LEAST_GAUSSIAN_FRAMES
+    fed = _group_totals(counts, widths) > LEAST_COUNT
     if rules.matrices is not None:
         fed &= np.repeat(rules.matrices, np.square(old.sizes))
     floors = np.where(old.probabilities > 0, rules.least_transition, 0.0)
@@ -223,17 +146,19 @@ class Updater:
             *done,
             statistics.frames,
         )
-        is_starved = model.mixtures.state_totals(statistics.counts) < LEAST_STATE_FRAMES
+        new = self.updated(model, statistics)
+        is_starved = np.asarray(new.state_frames) < LEAST_STATE_FRAMES
         starved = [x for x in compress(model.state_names, is_starved) if x not in self._named]
         if starved and self._needs_data:
             self._named.update(starved)
             log.warning(
-                "These states had under %g frames and kept their old values: %s. "
+                "These states had under %g frames that were not missing or vague, and all but "
+                "kept their old values: %s. "
                 "Add examples, or remove their words from the dictionary.",
                 LEAST_STATE_FRAMES,
                 listing(starved, 200),
             )
-        return replace(self.updated(model, statistics), history=[*model.history, done])
+        return replace(new, history=[*model.history, done])
 
 
 @dataclass(frozen=True)

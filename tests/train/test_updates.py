@@ -206,8 +206,7 @@ def test_a_full_update_suits_any_units_and_leaves_a_dimension_that_it_never_saw(
     new = update(model, accumulator.statistics, method).mixtures
     assert_allclose(new.means[0], [*values[:, :2].mean(axis=0), 7], rtol=1e-4)
     expected = block_diag(np.cov(values[:, :2].T, bias=True), 5)
-    # Method 1 drops every frame that has a missing value.
-    assert_allclose(new.variances[0], old.variances[0] if method == "1" else expected, 1e-4, 1e-7)
+    assert_allclose(new.variances[0], expected, 1e-4, 1e-7)
 
 
 def test_a_floor_on_the_diagonal_alone_leaves_a_covariance_just_invertible():

@@ -1,0 +1,147 @@
+"""The Gaussians that a pass's sums give. docs/reference/training.md has the formulae."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.base.arrays import Doubles, Flags
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.train.statistics import Statistics
+
+LEAST_COUNT = 1e-3
+_FADING = 1e-3  # as in simd.h: the r below which values fade from the sums
+_FEW_KEPT = 0.1  # method 1 may drop most of the frames that are not vague
+
+
+class Estimate(NamedTuple):
+    means: Doubles
+    variances: Doubles  # not yet floored
+    # The frames' worth behind each mean: by dimension, or a matrix if they are estimated together
+    evidence: Doubles
+
+
+def estimated(old: Mixtures, statistics: Statistics, free: list[Flags], method: str) -> Estimate:
+    """`free` says which means, and which variances, may change."""
+    free = [
+        may & (old.tied_totals(row, statistics.counts) > LEAST_COUNT)
+        for row, may in enumerate(free)
+    ]
+    return (_full if old.is_full else _diagonal)(old, statistics, free, method)
+
+
+def observed(old: Mixtures, statistics: Statistics) -> Doubles:
+    """The frames' worth that each Gaussian had in each dimension."""
+    size = old.means.shape[1]
+    if old.is_full:
+        return np.asarray(np.diagonal(statistics.sums[:, :size], 0, 1, 2) * old.diagonals)
+    return statistics.sums[:, 2, :size] + statistics.counts[:, None]
+
+
+def blended_means(prior: Mixtures, frames: float, found: Estimate) -> Doubles:
+    """As far from the prior's towards the data's as their evidence warrants."""
+    evidence, gaps = found.evidence, found.means - prior.means
+    if evidence.ndim == 2:
+        return prior.means + evidence / (evidence + frames) * gaps
+    total = evidence + frames * np.eye(gaps.shape[1])
+    return prior.means + _solved(total, evidence @ gaps[..., None], prior.diagonals**-0.5)[..., 0]
+
+
+def _diagonal(old: Mixtures, statistics: Statistics, free: list[Flags], method: str) -> Estimate:
+    sums = statistics.sums[:, :, : old.means.shape[1]]
+    mean_sum, second, *excess = sums.swapaxes(0, 1)  # in the order of simd.h
+    counts, mean_weight = statistics.counts[:, None], observed(old, statistics)
+    weight, first = excess[1] + counts, excess[2] + mean_sum
+    evidence = old.tied_totals(0, mean_weight + _lack(mean_weight, counts))
+    pull = old.tied_totals(0, mean_sum)
+    centre = shift = np.divide(pull, evidence, out=np.zeros_like(pull), where=free[0][:, None])
+    if isinstance(statistics.couplings, np.ndarray):
+        evidence = old.tied_totals(0, _coupled(old, statistics.couplings, mean_weight, counts))
+        shift, moves = np.zeros_like(pull), free[0]
+        scales = old.variances[moves] ** -0.5
+        shift[moves] = _solved(evidence[moves], pull[moves, :, None], scales)[..., 0]
+    centre = (shift if method == "1" else centre) * _has_one_mean(old)[:, None]
+    divisor, kept = (weight, _FEW_KEPT) if method == "1" else (mean_weight, 1)
+    lack = _lack(divisor, kept * counts)
+    spread = second - 2 * centre * first + centre**2 * weight + lack * old.variances
+    spread, divisor = old.tied_totals(1, spread), old.tied_totals(1, divisor + lack)
+    variances = np.divide(spread, divisor, out=old.variances.copy(), where=free[1][:, None])
+    return Estimate(old.means + shift, variances, evidence)
+
+
+def _coupled(old: Mixtures, couplings: Doubles, diagonals: Doubles, counts: Doubles) -> Doubles:
+    """The sum of g R for each diagonal Gaussian."""
+    whitened = diagonals[:, None] * np.eye(diagonals.shape[1])
+    rows, columns = np.tril_indices(diagonals.shape[1], -1)
+    whitened[:, rows, columns] = whitened[:, columns, rows] = couplings
+    whitened += _lack_by_direction(whitened, counts)
+    deviations = np.sqrt(old.variances)
+    return np.asarray(whitened * deviations[:, :, None] / deviations[:, None])
+
+
+def _full(old: Mixtures, statistics: Statistics, free: list[Flags], method: str) -> Estimate:
+    size, counts, sums = old.means.shape[1], statistics.counts[:, None, None], statistics.sums
+    precision, second, pull = sums[:, :size], sums[:, size : 2 * size], sums[:, 2 * size, :, None]
+    scales, roots = np.sqrt(old.diagonals), np.asarray(np.linalg.cholesky(old.variances), float)
+    whitener = _solved(roots, np.eye(size), 1 / scales)
+    if method == "em":  # what a frame does not show, it takes from the old Gaussian
+        lack = counts * _transposed(whitener) @ whitener - precision
+    else:
+        lack = _lack_by_direction(_transposed(roots) @ precision @ roots, counts[:, 0])
+        lack = _transposed(whitener) @ lack @ whitener
+    weight, shift, moves = precision + lack, np.zeros_like(pull), free[0]
+    pooled, pull = old.tied_totals(0, weight), old.tied_totals(0, pull)
+    shift[moves] = _solved(pooled[moves], pull[moves], scales[moves])
+
+    # A covariance is taken about the new mean if the same Gaussians share both.
+    owners = [old.tied_totals(row, np.ones(len(sums))) for row in range(2)]
+    together = (moves & _has_one_mean(old) & (owners[0] == owners[1]))[:, None, None]
+    covariances, changes = old.variances.copy(), free[1]
+    if method == "1":
+        covariances[changes] = _excesses(old, statistics, shift * together)[changes]
+    else:
+        total = np.maximum(old.tied_totals(1, counts), LEAST_COUNT)
+        spread = old.tied_totals(1, second + lack) - together * pull * _transposed(pull) / total
+        gain = _solved(old.tied_totals(1, weight)[changes], spread[changes], scales[changes])
+        covariances[changes] = gain @ old.variances[changes]
+    evidence = old.tied_totals(0, old.variances @ weight)
+    return Estimate(old.means + shift[..., 0], covariances, evidence)
+
+
+def _excesses(old: Mixtures, statistics: Statistics, shift: Doubles) -> Doubles:
+    """Method 1's covariances."""
+    size, sums = old.means.shape[1], statistics.sums
+    first, kept = sums[:, -2, :, None], sums[:, -1, :, None]
+    lack = _lack(kept, _FEW_KEPT * statistics.counts[:, None, None])
+    second = sums[:, size : 2 * size] + (lack + _transposed(lack)) / 2 * old.variances
+    total = np.maximum(old.tied_totals(1, kept + lack), LEAST_COUNT)
+    before = old.tied_totals(1, first) / total
+    after = before - shift * old.tied_totals(1, kept) / total
+    about_old = old.tied_totals(1, second) * 2 / (total + _transposed(total))
+    return about_old - before * _transposed(before) + after * _transposed(after)
+
+
+def _lack(evidence: Doubles, counts: Doubles) -> Doubles:
+    """The frames' worth that the old Gaussian adds, so that vague values alone move it little."""
+    return np.maximum(np.minimum(counts * _FADING, 1) - evidence, 0)
+
+
+def _lack_by_direction(evidence: Doubles, counts: Doubles) -> Doubles:
+    amounts, axes = np.linalg.eigh(evidence)
+    return np.asarray((axes * _lack(amounts, counts)[:, None]) @ _transposed(axes))
+
+
+def _solved(matrices: Doubles, right: Doubles, scales: Doubles) -> Doubles:
+    """The scales bring the rows to one unit, since pivots are chosen by their size."""
+    return np.asarray(np.linalg.solve(matrices * scales[..., None], right * scales[..., None]))
+
+
+def _transposed(matrices: Doubles) -> Doubles:
+    return matrices.swapaxes(1, 2)
+
+
+def _has_one_mean(mixtures: Mixtures) -> Flags:
+    """As in HTK, a variance that is shared across different means is taken about the old ones."""
+    if mixtures.ties is None:
+        return np.ones(len(mixtures.weights), bool)
+    means, variances = mixtures.ties
+    return mixtures.tied_totals(1, (means != means[variances]).astype(float)) <= 0
