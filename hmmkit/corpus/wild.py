@@ -22,7 +22,7 @@ from hmmkit.model.mixtures import Mixtures
 
 log = logging.getLogger(__name__)
 
-_RUNS, _RUN_LENGTH, _SAMPLE_FRAMES = 12, 4, 8000
+_RUNS, _RUN_LENGTH, _SAMPLE_FRAMES = 12, 4, 4000
 
 Load = Callable[[], FeatureArrays]
 

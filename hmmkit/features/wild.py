@@ -1,7 +1,7 @@
 """Wild values: those few, far from all others, that stand for no measurement and are not marked.
 
 A value is *far* if it lies beyond the fence of its column. Far values come in bursts, and a burst
-is wild unless it looks like real data. docs/reference/front-end.md has the rules in words.
+is wild unless it looks like real data. docs/reference/normalisation.md has the rules in words.
 """
 
 from collections import Counter, defaultdict
@@ -18,6 +18,8 @@ from hmmkit.kernels.frames import any_beyond
 MOST_NAMED = 10  # utterances
 _GAP = 5  # the fence lies at least so many times as far out as the last ordinary value
 _LEAP = 3  # within its utterance, no value comes so near to a wild one
+_LOUDEST = 20  # times the fence's distance, past which nothing leads up to a value
+_ABSURD = 1e4  # times the usual distance
 _WIDE_GAP = 30  # where a column has too few different values to show its tail
 _LEAST_VALUES, _TAIL_VALUES = 12, 20
 _DEVIATIONS = 6  # as far as its own variance explains a value
@@ -86,11 +88,11 @@ class Fences(NamedTuple):
             own = distances[:, column]
             ladder = np.sort(np.append(own[own > 1], 1))
             leaps = (ladder[1:] > _LEAP * ladder[:-1]) & (ladder[1:] >= own[far[:, column]].min())
-            far[:, column] &= own >= ladder[1:][leaps].min(initial=np.inf)
-        frames = np.flatnonzero(far.any(axis=1))
-        for run in (
-            np.split(frames, np.flatnonzero(np.diff(frames) > _REACH) + 1) if far.any() else ()
-        ):
+            loudest = _LOUDEST * self.fence[column] / self.usual[column]
+            far[:, column] &= own >= ladder[1:][leaps].min(initial=loudest)
+        if not len(frames := np.flatnonzero(far.any(axis=1))):
+            return []
+        for run in np.split(frames, np.flatnonzero(np.diff(frames) > _REACH) + 1):
             span = slice(max(int(run[0]) - _REACH, 0), int(run[-1]) + _REACH + 1)
             column = int(far[run].any(axis=0).argmax())
             own = distances[run := run[far[run, column]], column]
@@ -117,9 +119,8 @@ def _well_measured(values: Doubles, variances: Floats) -> Doubles:
     values, variances = values[variances < np.inf], variances[variances < np.inf]
     if not len(values):
         return values
-    return values[
-        variances / 100 <= np.quantile((values - np.median(values)) ** 2 + variances, 0.1)
-    ]
+    small = np.quantile((values - np.median(values)) ** 2 + variances, 0.1)
+    return values[variances / 100 <= small]
 
 
 def _reach(distances: Doubles) -> tuple[float, float]:
@@ -175,13 +176,13 @@ def wild_among(
         # The most utterances of a label of its own that never comes without a far value.
         shown = max((len(has_label[x]) for x in labels[name] if has_label[x] <= owners), default=0)
         if shape == "steady":
-            return shown > 0 or times[kind(burst)] >= _RECURRING
+            return shown > (burst.peak > _ABSURD) or times[kind(burst)] >= _RECURRING
         is_labelled = shown >= 3 and 2 * len(owners) <= len(labels)
         if shape == "erratic":
             return is_labelled or times[kind(burst)] > 10 + frames / 500
         # A constant may mean something, as 0 does for no pitch, unless it lies absurdly far.
         is_common = values[kind(burst)] > max(20, frames / 20)
-        return burst.peak < (1e4 if is_labelled else 100 * is_common)
+        return burst.peak < (_ABSURD if is_labelled else 100 * is_common)
 
     wild = {name: [x for x in each if not is_real(name, x)] for name, each in bursts.items()}
     return {name: each for name, each in wild.items() if each}
@@ -190,11 +191,10 @@ def wild_among(
 def wild_in_one(features: FeatureArrays) -> tuple[list[Burst], Fences] | None:
     """By the utterance's own fences. Only a column with a wide gap in its values needs any."""
     values, variances = features.choice(0)
-    ordered = np.sort(
-        values.T if variances is None else np.where(variances < np.inf, values, np.nan).T
-    )
     counts = len(values) if variances is None else (variances < np.inf).sum(axis=0)
-    columns = np.arange(len(ordered))
+    if variances is not None:
+        values = np.where(variances < np.inf, values, np.nan)  # which are sorted last
+    ordered, columns = np.sort(values.T), np.arange(values.shape[1])
     inner = ordered[columns, counts * 3 // 4] - ordered[columns, counts // 4]
     if not (gapped := (np.diff(ordered) > 2 * inner[:, None]).any(axis=1)).any():
         return None
@@ -207,5 +207,5 @@ def description(bursts: Sequence[Burst], features: FeatureArrays, names: Sequenc
     first, count = bursts[0], sum(burst.size for burst in bursts)
     held = features.values[:, first.first, first.column]
     place = f"at frame {first.first}, column {first.column} ({names[first.column]})"
-    others = f", and {count - 1} more up to frame {bursts[-1].first + bursts[-1].size - 1}"
+    others = f", and {count - 1} more up to frame {bursts[-1].frames.stop - _REACH - 1}"
     return f"has the wild value {max(held, key=abs):g} {place}{others * (count > 1)}"

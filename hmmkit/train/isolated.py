@@ -11,6 +11,7 @@ from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.decode.expand import Expander
 from hmmkit.decode.occupancy import along_best_path, forward_backward
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.moments import moments_of
 from hmmkit.kernels.arcs import count_transitions
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.mixtures import Mixtures
@@ -29,9 +30,10 @@ def evenly_estimated(
     (hmm,), old = model.hmms.values(), model.mixtures
     frames = FeatureArrays.joined(tokens)
     points = frames.values[0].astype(float)
-    if frames.variances is not None:
-        missing = np.isinf(frames.variances[0])
-        points = np.where(missing, np.ma.array(points, mask=missing).mean(axis=0).filled(0), points)
+    if (variances := frames.choice(0)[1]) is not None:  # the vaguer a value, the nearer the mean
+        moments = moments_of(frames.values[0], variances)
+        kept = moments.spread / (moments.spread + variances)
+        points = kept * points + (1 - kept) * moments.mean
     places = np.concatenate([_even_places(token.frames, len(hmm.states)) for token in tokens])
     states, gaussians = np.array(hmm.states)[places], np.full(frames.frames, -1)
     means = old.means.copy()

@@ -122,6 +122,15 @@ def test_real_data_are_left_alone(caplog, name, config):
     assert not warnings(caplog)
 
 
+def test_an_utterance_in_another_unit_is_named(caplog):
+    values, said = corpus()
+    values -= values.mean(axis=(0, 1))
+    expected = parameters(trained(values, said))
+    values[5] *= 1e4
+    assert_allclose(parameters(trained(values, said)), expected, atol=0.05)
+    assert len(warnings(caplog)) == 1
+
+
 def test_a_code_is_found_beside_a_real_class_in_its_column(caplog):
     values, said = corpus()
     rare_class(values, said, np.random.default_rng(1), 3)

@@ -135,3 +135,37 @@ def test_a_spread_below_single_precision_is_refused_by_name(run):
     Path("u.lab").write_text("x\n")
     outcome = run("hinit --out m.h5 u.npy")
     assert (outcome.code, "cannot score: x2. Give them a smaller unit" in outcome.err) == (1, True)
+
+
+def test_htks_hinit_takes_vague_wild_values_for_missing(run):
+    (values, variances, _), rng = corpus(), np.random.default_rng(1)
+    vague, found = rng.random(values.shape) < 0.1, []
+    state = "<NumMixes> 2" + "".join(
+        f" <Mixture> {x} 0.5 <Mean> 3 0 0 0 <Variance> 3 1 1 1" for x in (1, 2)
+    )
+    Path("x").write_text(
+        f'~o <VecSize> 3 <USER> ~h "x" <BeginHMM> <NumStates> 3 <State> 2 {state} '
+        "<TransP> 3 0 1 0 0 0.5 0.5 0 0 0 <EndHMM>"
+    )
+    Path("out").mkdir()
+    for variance in np.inf, 1e16:
+        arrays = np.where(vague, 1e8, values), np.where(vague, variance, variances)
+        np.savez("u.npz", values=np.vstack(arrays[0]), variances=np.vstack(arrays[1]))
+        assert run("htk HInit -m 1 -M out x u.npz").code == 0
+        found.append(parameters("htk", "out/x")[:2])
+    assert_alike(*found)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e15])
+def test_other_formats_hold_any_unit(run, trained, unit):
+    values, variances, said = corpus()
+    expected = trained("mixtures", values * unit, variances * unit**2, said)[3:5]
+    Path("c.cfg").write_text("SAVECOMPRESSED = T")
+    assert run("hexport -H m.h5 --out htk").code == 0
+    assert run("hcopy -C c.cfg --format htk --out files a.h5").code == 0
+    assert_alike(parameters("htk", "htk/hmmdefs")[:2], np.divide(expected, unit), unit)
+    for number in range(len(said)):
+        Path(f"u{number}.csv").write_text(run(f"hlist --csv u{number}.npz").out)
+    for files in Path("files").glob("u?.htk"), Path().glob("*.csv"):
+        assert run("hvite-unc -H htk/hmmdefs -p -30 --out again.mlf", *sorted(files)).code == 0
+        assert list(read_words(Path("again.mlf")).values()) == said
