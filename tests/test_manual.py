@@ -19,6 +19,8 @@ from hmmkit.cli.program import COMMANDS, command_named
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
+EXPERIMENT = ROOT / "docs/guides/own-enhancer.md"  # its blocks depend on one another
+ALONE = [page for page in PAGES if page != EXPERIMENT]
 WITH_HMMKIT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 # These install, or take long. test_experiments.py runs the demo, and test_scale.py a cluster.
 # The files of spoken.py stand in for those in the demo's folder, which the tutorial enters.
@@ -73,7 +75,7 @@ def shell(run, manual_files, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [case(name_of(x), text, x) for x in PAGES if (text := "".join(blocks(x, "sh")))]
+    "page", [case(name_of(x), text, x) for x in ALONE if (text := "".join(blocks(x, "sh")))]
 )
 def test_the_commands_of_a_page(shell, page):
     for block in blocks(page, "sh"):
@@ -81,11 +83,20 @@ def test_the_commands_of_a_page(shell, page):
             shell(line)
 
 
-@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "python")], ids=name_of)
+@pytest.mark.parametrize("page", [x for x in ALONE if blocks(x, "python")], ids=name_of)
 def test_the_python_of_a_page(shell, page):
     for block in blocks(page, "python"):
         exec(block.replace("utt1", "train-spk0-0"), names := {})
         assert names.keys() & {"score", "values"}
+
+
+def test_the_experiment_runs_as_written_and_finds_a_significant_gain(tmp_path):
+    (tmp_path / "enhance.py").write_text(*blocks(EXPERIMENT, "python"))
+    first, *rest = blocks(EXPERIMENT, "sh")
+    script = "".join([first, "mv ../enhance.py .\n", *rest])
+    shown = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=WITH_HMMKIT, text=True)
+    high, p = re.search(r"(?m)^with .* (\S+)\] +(\S+)$", shown).groups()
+    assert float(high) < 0 and float(p) < 0.01
 
 
 @pytest.mark.parametrize(
