@@ -104,7 +104,8 @@ def gather_corpus(
     # One file shows the front end of all. It may be long, so it is not analysed again.
     sample = _first_readable(extract, files, needed=not archives)
     stored = {path: _loaders(archive, variances) for path, archive in archives.items()}
-    adopting = partial(adoption, wanted=wanted, owner=owner)
+    is_trusted = config is not None and config.astrained
+    adopting = partial(adoption, wanted=wanted, owner=owner, is_trusted=is_trusted)
     taken = {
         path: adopting(archives[path].front_end, sample=partial(_joined_few, loaders), name=path)
         for path, loaders in stored.items()

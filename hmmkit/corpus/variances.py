@@ -26,8 +26,10 @@ class VarianceFiles:
         """`ids` are those of the features. A lone file goes with a lone utterance of any id."""
         self.paths = gather_paths(sources, None, absolute)
         self._name = listing(map(str, as_paths(sources)), 3)
+        if absent := listing(sorted({str(x.path) for x in self.paths if not x.path.exists()}), 5):
+            raise HmmkitError(f"These files of variances do not exist: {absent}. Check the paths.")
         files = [named for named in self.paths if not is_ours(named)]
-        archives = (gather_corpus([named]) for named in self.paths if named not in set(files))
+        archives = (gather_corpus([named]) for named in self.paths if is_ours(named))
         stored = [each for corpus in archives for each in corpus.utterances]
         require_distinct([*files, *stored])
         self._readers = {x.id: partial(_from_file, x) for x in files}

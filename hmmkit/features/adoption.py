@@ -4,12 +4,12 @@ Columns that have the model's names are trusted. Unnamed ones are known only by 
 they must also resemble what the model was trained on.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin, conformed
@@ -58,11 +58,12 @@ def config_for_own(config: Config, wanted: FrontEnd | None, width: int, name: ob
         if needs_audio:
             raise UtteranceError(
                 f"{name} holds features of your own, but the front end needs audio. "
-                "Use TARGETKIND = USER, with _D, _A or _Z if you want them, and no FORMANTS."
+                f"Leave out {option('config')}, or use TARGETKIND = USER, with _D, _A or _Z if you "
+                "want them, and no FORMANTS."
             )
         return config
     if not (needs_audio or wanted.origin is Origin.AUDIO):
-        stages = list(_stages(wanted))
+        stages = _stages(wanted)
         if width == len(stages[-1].static_names) or all(width != len(x.names) for x in stages):
             return config
     is_known = wanted.origin is Origin.AUDIO and config.targetrate == wanted.config.targetrate
@@ -71,16 +72,15 @@ def config_for_own(config: Config, wanted: FrontEnd | None, width: int, name: ob
     return Config(targetrate=period, **windows)  # an HTK model does not know its windows
 
 
-def _stages(wanted: FrontEnd) -> Iterator[FrontEnd]:
-    """From the finished features back to those before any transform."""
-    yield wanted
-    for done, transform in reversed(list(enumerate(wanted.transforms))):
-        yield replace(wanted, names=transform.input_names, transforms=wanted.transforms[:done])
+def _stages(wanted: FrontEnd) -> list[FrontEnd]:
+    """The finished features and, if they are transformed, those before any transform."""
+    inputs = (each.input_names for each in wanted.transforms[:1])
+    return [wanted, *(replace(wanted, names=names, transforms=()) for names in inputs)]
 
 
 def _readings(own: FrontEnd, wanted: FrontEnd) -> list[Adoption]:
     """All that the columns could be, with the most finished first."""
-    stages, done = list(_stages(wanted)), own.config.targetkind.qualifiers
+    stages, done = _stages(wanted), own.config.targetkind.qualifiers
     config, statics = wanted.config, stages[-1].static_names
     if wanted.origin is Origin.UNKNOWN:  # it knows neither its period nor its windows
         config = replace(own.config, targetkind=config.targetkind)
@@ -109,6 +109,7 @@ def adoption(
     sample: Callable[[], FeatureArrays],
     name: object,
     owner: object,
+    is_trusted: bool = False,
 ) -> Adoption:
     """It changes nothing unless they are a user's own, and are not the wanted ones already."""
     is_own = own.origin is Origin.IMPORTED and own.config.targetkind.static == _USER
@@ -141,18 +142,20 @@ def adoption(
     for other in range(1, len(readings)):
         if yardstick.fit(final(other)) > yardstick.fit(final(best)) + _CLEAR_LEAD:
             best = other
-    if _is_unnamed(own) and (doubt := yardstick.doubt(final(best))):
+    is_trusted = is_trusted or own.config.astrained or not _is_unnamed(own)
+    if not is_trusted and (doubt := yardstick.doubt(final(best))):
         names = readings[best].statics or readings[best].front_end.names
         raise UtteranceError(
             f"{name}: its columns have no names, and are not like the model's "
             f"{wanted.config.targetkind}: {doubt}. Make them as the model's were made, or train a "
-            f"model on them. If they are right, name them {listing(names, 4)}, as hlist shows."
+            f"model on them. If they are right, name them {listing(names, 4)}, as hlist shows, "
+            "or set ASTRAINED = T in a config."
         )
     return readings[best]
 
 
 def _mismatch(own: FrontEnd, wanted: FrontEnd, readings: list[Adoption]) -> str | None:
-    first, is_htk = list(_stages(wanted))[-1], wanted.origin is Origin.UNKNOWN
+    first, is_htk = _stages(wanted)[-1], wanted.origin is Origin.UNKNOWN
     periods = own.of_own_columns(()).differences(wanted.of_own_columns(()))
     if periods and not is_htk and own.config.targetrate != wanted.config.targetrate:
         return (

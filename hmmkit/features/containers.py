@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from hmmkit.base.errors import HmmkitError
+from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.file_types import (
     AUDIO_SUFFIXES,
     OPENING_BYTES,
@@ -86,6 +86,8 @@ def read_own(named: NamedPath) -> "Arrays | Table":
         from hmmkit.features.tables import read_table_features
 
         return read_table_features(named.path)
+    if suffix_of(named.path) == ".ark" and named.path.is_file():
+        raise UtteranceError(f"{named.path} is a Kaldi archive. Import it with hmmkit hcopy.")
     from hmmkit.features.array_files import read_numpy
 
     return read_numpy(named.path)

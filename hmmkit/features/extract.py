@@ -43,6 +43,7 @@ from hmmkit.sound.source import Source, timit_layout
 _LAYOUT_KEYS = {"SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER", "HEADERSIZE"}
 _FORMATS = ("HTK", "WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "FLAC", "OGG", "MP3")
 _ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
+_OWN, _ARCHIVES = "features of your own", "archives"
 _TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
 
@@ -261,7 +262,7 @@ class Extractor:
         """Takes a user's own values as static features."""
         self._refuse_reduction(name)
         config = config_for_own(self._in_force, self.remembered, statics.values.shape[2], name)
-        self._report_unused(lambda: used_for_values(config), "features of your own")
+        self._report_unused(lambda: used_for_values(config), _OWN)
         columns = columns or config.targetkind.static_names(statics.values.shape[2])
         report = partial(self._report_wild, name)
         return Statics(statics.checked(), columns, config, Origin.IMPORTED, report=report)
@@ -275,7 +276,7 @@ class Extractor:
         if not front_end.config.reducenoise:
             self._refuse_reduction(name)
         if alone:
-            self._report_unused(set, "archives")
+            self._report_unused(set, _ARCHIVES)
         self._check_denoising(front_end.config, name)
         rate = front_end.config.samplerate if front_end.origin is Origin.AUDIO else USUAL_RATE
         if self._is_for_htk and rate != USUAL_RATE and not self._users.astrained:
@@ -291,7 +292,8 @@ class Extractor:
     def _report_unused(self, used: Callable[[], set[str]], inputs: str) -> None:
         if self._users.remarks.unreported and inputs not in self._reported:
             self._reported.add(inputs)
-            trusted = {"ASTRAINED"} if self._is_for_htk else set()
+            may_be_unnamed = self.remembered is not None and inputs in (_OWN, _ARCHIVES)
+            trusted = {"ASTRAINED"} if self._is_for_htk or may_be_unnamed else set()
             self._users.remarks.report_unused(used() | trusted, inputs)
 
     def _check_denoising(self, config: Config, name: object) -> None:

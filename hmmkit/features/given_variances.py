@@ -14,7 +14,10 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.own_arrays import with_uncertainty
 
 _DEVIATIONS = re.compile(r"(?i)sds?|stds?|sigmas?|err|errors?")
-_HEADING = re.compile(r"(?i)(?:var_)?(.+?)(?:[\s_.-]*(?:var|variance|(sd|std)))?")
+
+
+def _are_given(names: tuple[str, ...]) -> bool:
+    return bool(names) and names[0] != "x1"
 
 
 class Variances(NamedTuple):
@@ -54,22 +57,14 @@ class Variances(NamedTuple):
             raise UtteranceError(
                 f"{self.source}: has 1 row for {frames} frames. Give one for each."
             )
-        if self.names and names and self.names != names:
-            arrays = self._by_name(arrays, names)
+        if self.names != names and _are_given(self.names) and _are_given(names):
+            if sorted(self.names) != sorted(names) or len(arrays) > 1 or shape[1:] != (dimensions,):
+                raise UtteranceError(
+                    f"{self.source}: has the columns {listing(self.names, 5)}, and the features "
+                    f"have {listing(names, 5)}. Name and order them alike, or leave the names out."
+                )
+            arrays["variances"] = arrays["variances"][:, list(map(self.names.index, names))]
         return with_uncertainty(features, arrays, self.source)
-
-    def _by_name(self, arrays: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-        """A heading may also be NAME_var, or NAME_sd over deviations."""
-        parts = [_HEADING.fullmatch(x) if x not in names else None for x in self.names]
-        owners = [part[1] if part else x for part, x in zip(parts, self.names, strict=True)]
-        given = arrays.get("variances", np.empty(()))
-        if sorted(owners) != sorted(names) or len(arrays) > 1 or given.shape[1:] != (len(names),):
-            raise UtteranceError(
-                f"{self.source}: has the columns {listing(self.names, 5)}, and the features have "
-                f"{listing(names, 5)}. Name them alike, or leave the names out."
-            )
-        squared = np.where([bool(x and x[2]) for x in parts], given * abs(given), given)
-        return {"variances": squared[:, [owners.index(name) for name in names]]}
 
     def onto_finished(self, features: FeatureArrays, front_end: FrontEnd) -> FeatureArrays:
         """The values stay as they are. The variances of statics are carried to the differences."""

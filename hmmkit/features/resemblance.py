@@ -13,6 +13,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.sound.kind import CEPSTRAL
 
 _FEWEST_FRAMES, _MOST_FRAMES, _FITTED = 40, 2000, 100
+_LINEAR = "MELSPEC", "SPECTRUM"  # with no logarithm, noise can do anything to these
 _VAGUE = 4  # a variance, in units of the model's, past which a value says little
 _FAR, _FAR_FROM_ZERO, _NARROW, _WIDE = 5.5, 4, 0.2, 3.5  # in the model's deviations
 _ROUGH, _SMOOTH = 0.25, 0.6  # correlations of neighbouring frames
@@ -49,14 +50,16 @@ class Yardstick:
         values, spreads = (x[:, None] for x in self._standard(some))
         total = self._variances + np.minimum(spreads, 1e30)
         costs = 5 * np.log1p((values - self._means) ** 2 / (4 * total)) + np.log(total)
-        return float(-costs.mean(axis=2).min(axis=1).mean() / 2)
+        # Or a transform that draws all frames to the centre would seem to fit.
+        widths = np.log(_bulk(values[:, 0]) + _NARROW**2).mean()
+        return float(widths - costs.mean(axis=2).min(axis=1).mean()) / 2
 
     def doubt(self, features: FeatureArrays) -> str | None:
         """Why they plainly are something else, if they are."""
         values, spreads = self._standard(features)
         is_telling = spreads < np.maximum(_VAGUE, _bulk(values) / _VAGUE)
         judged = np.flatnonzero((is_telling[1:] & is_telling[:-1]).sum(axis=0) >= _FEWEST_FRAMES)
-        if not len(judged):
+        if not len(judged) or self._wanted.kind.base in _LINEAR:
             return None
         known = np.where(is_telling, values, np.nan)[:, judged]
         names = [self._wanted.names[column] for column in judged]
@@ -74,12 +77,12 @@ class Yardstick:
         if wide.sum() > len(judged) / 8 and not is_drowned:
             column = (bulk * wide).argmax()
             return f"{names[column]} varies {bulk[column] ** 0.5:.0f} times as much as it should"
-        if not (is_speech and statics.any()):
+        if self._wanted.kind.base not in CEPSTRAL or not statics.any():
             return None
         widths = np.nanvar(known, axis=0) + np.minimum(spreads, _VAGUE).mean(axis=0)[judged]
         if 1e-10 < (width := np.median(widths[statics])) < _NARROW**2:
             return f"they vary only {width**0.5:.2f} times as much as they should"
-        if self._wanted.kind.base in CEPSTRAL and np.median(smoothness[statics]) > _SMOOTH:
+        if np.median(smoothness[statics]) > _SMOOTH:
             signs = np.nan_to_num(np.sign(known - middle)[:, statics])
             is_sure = np.median(spreads[:, judged][:, statics] - bulk[statics] / _VAGUE) < 0
             if is_sure and statics.sum() > 8 and (signs.mean(axis=1) ** 2).mean() > _TOGETHER:
@@ -90,7 +93,7 @@ class Yardstick:
 
     def _has_level_first(self, features: FeatureArrays, smoothness: dict[int, float]) -> bool:
         count, kind = len(self._wanted.static_names), self._kind
-        if self._wanted.kind != kind or not kind.static.qualifiers or kind.has("N"):
+        if not kind.static.qualifiers or kind.has("N"):
             return False
         if smoothness.get(0, 0) <= max(_SMOOTH, smoothness.get(count - 1, 1)):
             return False

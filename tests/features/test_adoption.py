@@ -135,6 +135,8 @@ def test_a_command_refuses_before_it_scores_and_names_overrule_the_doubt(run, ho
     np.savez("a.npz", values=heard.values * 30)
     refused = run(line)
     assert (refused.code, refused.out) == (1, "") and "name them c1, c2" in refused.err
+    Path("trust").write_text("ASTRAINED = T\n")
+    assert run(f"{line} -C trust")[::2] == (0, "1 done, 0 skipped\n")
     np.savez("a.npz", values=heard.values * 30, names=heard.names)
     assert run(line).code == 0
 
