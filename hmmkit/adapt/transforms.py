@@ -69,8 +69,7 @@ class Adaptation:
         """Correlated errors are carried exactly. Others stay unrelated, and so cheap to score."""
         weights, bias = self.matrix.T.astype(np.float32), self.bias.astype(np.float32)
         if features.rank:
-            parts = (self._tamed(part)[0] for part in _blocks(features))
-            adapted = FeatureArrays.joined([linearly_mapped(x, self.matrix.T, bias) for x in parts])
+            adapted = FeatureArrays.joined(list(map(self._exactly, _blocks(features))))
         elif features.variances is None:
             adapted = FeatureArrays(features.values @ weights + bias)
         else:
@@ -90,7 +89,8 @@ class Adaptation:
         """Added to each adapted frame's log likelihood, they make that of the frame as it was."""
         found = np.full(features.frames, np.linalg.slogdet(self.matrix)[1])
         if features.rank:
-            found += np.concatenate([self._tamed(x)[1] for x in _blocks(features)])
+            parts = (tamed(x, self.usual_frame, self.deviation) for x in _blocks(features))
+            found += np.concatenate([logs[0] for *_, logs in parts])
         if features.variances is None or features.rank:
             return found
         variances = features.variances[0]
@@ -112,10 +112,17 @@ class Adaptation:
         near = spread / (spread + variances / np.float32(_VAGUE))
         return spread / (spread + variances), 1 + near * (own - 1)
 
-    def _tamed(self, features: FeatureArrays) -> tuple[FeatureArrays, Doubles]:
-        values, roots, log_jacobians = tamed(features, self.usual_frame, self.deviation)
+    def _exactly(self, features: FeatureArrays) -> FeatureArrays:
+        """The map's outputs are in deviations, where even the widest errors are within limits."""
+        values, roots, _ = tamed(features, self.usual_frame, self.deviation)
         arrays = values.astype(np.float32), np.zeros_like(features.values)
-        return FeatureArrays(*arrays, factors=roots.astype(np.float32)), log_jacobians[0]
+        unit = self.deviation.astype(np.float32)
+        given = FeatureArrays(*arrays, factors=roots.astype(np.float32))
+        found = linearly_mapped(given, self.matrix.T / unit, self.bias / unit)
+        factors = None if found.factors is None else found.factors * unit[:, None]
+        return FeatureArrays(
+            found.values * unit, found.variances_or_zeros * unit**2, factors=factors
+        )
 
 
 def _blocks(features: FeatureArrays) -> Iterator[FeatureArrays]:
