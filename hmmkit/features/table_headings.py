@@ -52,9 +52,9 @@ _ROLES = {
     r"|(sample|epoch|step|line) ?(index|idx|no|nr|num|number)",
     Role.TIME: r"((frame|sample|elapsed|rel|relative|unix|epoch|utc|start|end|cent(er|re)) ?)?"
     rf"(times?|time ?stamps?|date ?time|date)( since \w+| elapsed| utc)?( in)? ?({_TIME_UNIT})?",
-    Role.MAYBE_TIME: rf"(t|ts|start|end|elapsed)( ({_TIME_UNIT}))?|ms"
-    rf"|(?!.s?$|min$)({_TIME_UNIT})",
     Role.MAYBE_COUNTER: "index|sample|epoch|step|time ?step",
+    Role.MAYBE_TIME: rf"(t|ts|start|end|elapsed|\w+ time(stamp)?)( ({_TIME_UNIT}))?|ms|time offset"
+    rf"|(?!.s?$|min$)({_TIME_UNIT})",
     Role.INDEX: r"|unnamed \d+|level \d|row ?(label|names?)",
     Role.UTTERANCE: "(utt|utterance) ?(id|name)?",
     Role.GROUP: "id|name|(file|recording|seq|sequence|series|clip|trial|session|subject"

@@ -185,6 +185,8 @@ class Rows:
         except ValueError as error:
             numbers = range(len(self._table))[rows] if isinstance(rows, slice) else rows
             kind, (row, cause) = "time" if self._clock else "index", error.args
+            if self._clock and Role.TIME not in self._roles.values():
+                cause += " (if the column is a feature, put its name between apostrophes)"
             return None, f"{self._text.place(numbers[row])}: this {kind} {cause}"
         if self._text.width == 1 and (line := self._text.blank_line()):
             fault = "is blank, and may be a missing value, which is written NaN"

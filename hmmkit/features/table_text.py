@@ -192,7 +192,8 @@ class TableText:
                 raise ValueError
             return rows
 
-        if block.isspace() or (mark == "," and ("." in block or delimiter == ",")):
+        has_comment = "#" in block and "\n# " in f"\n{block}"
+        if has_comment or block.isspace() or (mark == "," and ("." in block or delimiter == ",")):
             return None
         with suppress(ValueError):
             return load(lines, readers)

@@ -142,9 +142,10 @@ def _gaps(steps: Doubles, rounding: float) -> NDArray[np.intp]:
     least, usual = steps.min(), np.median(steps[:1000])
     gaps = np.flatnonzero(steps > 1.501 * (usual if least > 0.55 * usual else least))
     # To two decimals, 60 Hz has steps of 0.01 and 0.02, and more regularly than gaps would be.
-    may_be_rounded = steps.max() < 2.5 * rounding and len(gaps) >= max(4, len(steps) / 10)
-    if may_be_rounded and np.ptp(np.cumsum(steps - steps.mean())) < 1.25 * rounding:
-        return gaps[:0]
+    if steps.max() < 2.5 * rounding and len(gaps) >= max(6, len(steps) / 5):
+        elapsed, rows = steps.cumsum(), np.arange(len(steps))
+        if np.ptp(elapsed - rows * np.polyfit(rows, elapsed, 1)[0]) < 1.2 * rounding:
+            return gaps[:0]
     return gaps
 
 

@@ -133,7 +133,7 @@ def test_headings_of_errors(read, headings, variance):
     [
         *(
             (x, 1)
-            for x in ["t", "times", "Timestamp", "frameTime", "seconds", "time(s)", "elapsed_time"]
+            for x in ["t", "times", "Timestamp", "frameTime", "seconds", "time(s)", "audio_time"]
         ),
         *[("t_ms", 1e-3), ("timeMs", 1e-3), ("Time [µs]", 1e-6), ("time_min", 60), ("day", 86400)],
     ],
@@ -231,6 +231,13 @@ def test_rounded_times_give_the_true_rate(rate, places):
         found = row_times((np.arange(rows) / rate).round(places), 1)
         assert found.period == pytest.approx(1e7 / rate, rel=1e-9)
         assert found.frames.tolist() == list(range(rows))
+
+
+def test_gaps_at_10_ms_are_not_taken_for_a_rounded_rate():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        frames = np.delete(np.arange(40), rng.choice(np.arange(1, 39), 5, replace=False))
+        assert_array_equal(row_times(frames / 100, 1).frames, frames)
 
 
 @pytest.mark.parametrize(("rate", "places"), [(30, 2), (30, 3), (100, 2), (256, 4), (44_100, 7)])
