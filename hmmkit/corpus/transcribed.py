@@ -62,20 +62,21 @@ def sampling_of(named: NamedPath, extractor: Extractor) -> Sampling:
     return Sampling(recording.seconds, recording.sample_rate)
 
 
-def fit_sample_times(transcripts: Transcripts, corpus: Corpus) -> None:
-    def sampling(utterance: Utterance) -> Sampling:
-        if utterance.file and is_audio(utterance.path):
-            return sampling_of(utterance.file.named, utterance.file.extractor)
-        rate = corpus.front_end.config.samplerate
-        return Sampling(utterance.load().duration, rate, is_original=False)
+def sampling_in(corpus: Corpus, utterance: Utterance) -> Sampling:
+    if utterance.file and is_audio(utterance.path):
+        return sampling_of(utterance.file.named, utterance.file.extractor)
+    rate = corpus.front_end.config.samplerate
+    return Sampling(utterance.load().duration, rate, is_original=False)
 
+
+def fit_sample_times(transcripts: Transcripts, corpus: Corpus) -> None:
     if not any(isinstance(labels, InSamples) for labels in transcripts.labels.values()):
         return
     for utterance in corpus.utterances:
         entry = transcripts.entry(utterance.id)
         if entry and isinstance(labels := transcripts.labels[entry], InSamples):
             try:
-                sampled = sampling(utterance)
+                sampled = sampling_in(corpus, utterance)
             except UtteranceError:
                 continue  # it is named when its turn comes
             transcripts.labels[entry] = fitted(labels, sampled, transcripts.places[entry][0])
