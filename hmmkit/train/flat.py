@@ -85,15 +85,22 @@ def global_gaussian(
     # Any variance would do for those, but it must follow the unit: their own, or else the others'.
     usual = np.exp(np.log(moments.spread[varies]).mean()) if varies.any() else 1
     variance = np.where(varies, moments.spread, np.where(mean**2 > _LEAST_SPREAD, mean**2, usual))
-    floor = np.maximum(np.where(varies, floor_fraction, 1) * variance, LEAST_VARIANCE)
-    if is_full:
-        least = np.where(varies, 1e-12, 1) * variance
-        model = flat_model(front_end, ["all"], 1, mean, np.diag(variance), least)
-        is_certain = np.allclose(moments.spread, moments.observed, rtol=1e-6, atol=0)
+    is_certain = np.allclose(moments.spread, moments.observed, rtol=1e-6, atol=0)
+    if is_full or (not is_certain and _have_factors(batch.usable(utterances))):
+        # The diagonal of C knows nothing of directions in which a vague frame is certain.
+        least = np.maximum(np.where(varies, 1e-12, 1) * variance, LEAST_VARIANCE)
+        start = np.diag(variance) if is_full else variance
+        model = flat_model(front_end, ["all"], 1, mean, start, least)
         for _ in range(1 if is_certain else _UNCERTAIN_PASSES):
             model = update(model, accumulate(model, utterances, _add_whole, batch, "2"), "2")
         mean, variance = model.mixtures.means[0], model.mixtures.variances[0]
-    return mean, variance, floor, moments.frames
+    floor = np.where(varies, floor_fraction, 1) * (variance.diagonal() if is_full else variance)
+    return mean, variance, np.maximum(floor, LEAST_VARIANCE), moments.frames
+
+
+def _have_factors(utterances: Sequence[Utterance]) -> bool:
+    """If only a few have, the others tell enough."""
+    return any(each.load().rank for each in utterances[:: len(utterances) // 4 + 1])
 
 
 def _add_whole(accumulator: Accumulator, utterance: Utterance) -> None:

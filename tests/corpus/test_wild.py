@@ -3,14 +3,21 @@
 import logging
 from pathlib import Path
 
+import cloudpickle
 import h5py
 import numpy as np
 import pytest
-from builders import read_words, write_mlf
+from builders import read_archive, read_words, write_mlf
 from numpy.testing import assert_allclose, assert_equal
 
 import hmmkit
 from hmmkit import Features, Model, Recogniser
+from hmmkit.base.paths import named_path
+from hmmkit.base.workers import ManyMachines
+from hmmkit.corpus.corpus import gather_corpus
+from hmmkit.corpus.transcribed import TranscribedCorpus
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.corpus.wild import tamed
 from hmmkit.model.model_file import load_model
 
 LEVELS = {"a": [0, 10], "b": [4, 6], "c": [8, 12]}
@@ -202,6 +209,16 @@ def test_a_shard_judges_by_the_whole_corpus(run):
     line = "hrest-unc -I a.mlf --dict dict -H m.h5 --shard 1/5 --out s.h5"
     named = run(line, *sorted(Path("wild").iterdir())).err
     assert ("u01: has the wild" in named, "u00: has the wild" in named) == (True, False)
+
+
+@pytest.mark.usefixtures("files")
+def test_what_travels_to_a_cluster_is_mended_already():
+    corpus = gather_corpus([named_path("wild.h5")])
+    data = TranscribedCorpus(corpus, read_transcripts("a.mlf"))
+    sent = cloudpickle.dumps(tamed(data, ManyMachines(scheduler="unused")).corpus.utterances)
+    marked = read_archive("marked.h5")
+    for each in cloudpickle.loads(sent):
+        assert_equal(each.load().variances_or_zeros, marked[each.id].variances)
 
 
 def test_one_does_not_wreck_the_search_of_its_utterance(run, files):

@@ -169,3 +169,24 @@ def test_other_formats_hold_any_unit(run, trained, unit):
     for files in Path("files").glob("u?.htk"), Path().glob("*.csv"):
         assert run("hvite-unc -H htk/hmmdefs -p -30 --out again.mlf", *sorted(files)).code == 0
         assert list(read_words(Path("again.mlf")).values()) == said
+
+
+@pytest.mark.parametrize("width", [3, 1e2, 1e4])
+def test_a_flat_start_uses_the_directions_in_which_vague_frames_are_certain(run, width):
+    rng = np.random.default_rng(0)
+    factors = rng.normal(0, width, (4000, 3, 1))
+    values = rng.normal(9, [1, 2, 3], (4000, 3)) + factors[..., 0] * rng.normal(size=(4000, 1))
+    np.savez("u.npz", values=values, factors=factors)
+    Path("u.lab").write_text("x\n")
+    assert run("hinit --states 1 --variance-floor 0.25 --out m.h5 u.npz").code == 0
+    expected = [[9, 9, 9]], [[1, 2, 3]], [0.5, 1, 1.5]
+    assert_alike(parameters("flat", "m.h5"), expected, tolerance=0.05)
+
+
+@pytest.mark.parametrize("start", ["flat", "mixtures", "cs"])
+def test_a_column_that_is_vague_throughout_is_as_good_as_none(trained, start):
+    values, variances, said = corpus()
+    values[..., 2], variances[..., 2] = np.random.default_rng(1).normal(0, 1e7, (8, 30)), 1e14
+    found = trained(start, values, variances, said)
+    alone = trained(start, values[..., :2], variances[..., :2], said)
+    assert_alike([x[..., :2] for x in found[::3]], alone[::3], tolerance=0.1)
