@@ -57,7 +57,7 @@ def _used_within(folder: Path, files: Sequence[Path]) -> list[Path]:
     stems = {plain_name(x).with_suffix("") for x in features if x not in prose}
     stems |= {plain_name(x).with_suffix(".txt") for x in prose if suffix_of(x) == ".tsv"}
     tables = (x for x in prose if not {plain_name(x), plain_name(x).with_suffix("")} & stems)
-    prose -= {x for x in tables if re.search(r"\d\.\d|(?m:^[-\d\s,;]+$)", opening_text(x))}
+    prose -= {x for x in tables if re.search(r"(?m)\d\.\d|\d\s*$", opening_text(x))}
     features = [x for x in features if x not in prose]
     return lists or features or [x for x in files if x.suffix.lower() in (".h5", ".hdf5")]
 

@@ -53,10 +53,6 @@ class Variances(NamedTuple):
         if "variances" in arrays and arrays["variances"].shape == (frames,) != (dimensions,):
             arrays["variances"] = arrays["variances"][:, None]  # as in a Kaldi vector
         shape = arrays.get("variances", np.empty(())).shape
-        if len(shape) == 2 and shape[0] == 1 != frames:  # which would broadcast
-            raise UtteranceError(
-                f"{self.source}: has 1 row for {frames} frames. Give one for each."
-            )
         if self.names != names and _are_given(self.names) and _are_given(names):
             if sorted(self.names) != sorted(names) or len(arrays) > 1 or shape[1:] != (dimensions,):
                 raise UtteranceError(
