@@ -268,12 +268,13 @@ def _note_written(file: Path, target: Path) -> None:
 
 def record_beside(result: Path) -> Path:
     """It is hidden, so that neither a shell's * nor a folder of inputs brings it in."""
-    return result.with_name(f".{os.fsdecode(os.fsencode(result.name)[:240])}{RECORD}")
+    return result.parent / f".{os.fsdecode(os.fsencode(result.name)[:240])}{RECORD}"
 
 
 def write_record(path: Path, text: str, like: Path) -> None:
     """It is as private as its result, and is nobody's work to keep."""
     with _reporting(path), unfinished(path.with_name(f".{os.urandom(6).hex()}.tmp")) as temporary:
+        path.parent.mkdir(exist_ok=True)
         temporary.touch(like.stat().st_mode & 0o666 | 0o600, exist_ok=False)
         temporary.write_text(text)
         temporary.replace(path)

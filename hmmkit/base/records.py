@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from hmmkit.base.defaults import PRETRAINED
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.file_types import plain_name
 from hmmkit.base.output import RECORD, is_stream, record_beside, write_record
-from hmmkit.base.paths import exists
+from hmmkit.base.paths import as_paths, exists
 from hmmkit.base.places import Places
 from hmmkit.base.text import PathLike, chosen_encoding
 from hmmkit.base.version import __version__
@@ -104,8 +105,14 @@ class Run(Checksums):
             "inputs": {name: read[place] for name, place in files.items()},
         } | ({"shards": shards} if shards else {})
 
+    def renamed(self) -> dict[str, str]:
+        """The record's name for each path that was given."""
+        given, named = self._call.values, (self.record() or {})["options"]
+        pairs = ((as_paths(given.get(x)), as_paths(named.get(x))) for x in self._call.reading)
+        return {str(x): str(y) for pair in pairs for x, y in zip(*pair, strict=True)}
+
     def write_records(self) -> None:
-        """One beside each file that cannot hold its own, or one for all those of a folder."""
+        """One beside each file that cannot hold its own, or one for all those in a folder."""
         if not (written := sorted((str(x), y) for x, y in self.written.items() if exists(x))):
             return
         record, named = self.record() or {}, {*map(os.path.realpath, self.outputs.values())}
@@ -119,16 +126,24 @@ class Run(Checksums):
             else:
                 within.setdefault(folder, {})[path.removeprefix(folder)] = found
         for folder, outputs in within.items():
-            # Those of shards lie side by side, and that of a rerun takes the earlier one's place.
-            name = sha256(ascii(list(outputs)).encode()).hexdigest()[:16]
-            for earlier in _records_within(Path(folder)) if len(outputs) > 1 else ():
-                if _read(earlier).get("outputs", {}).keys() <= outputs.keys():
-                    earlier.unlink(missing_ok=True)
-            shared, first = (
-                as_text(record | {"outputs": outputs}),
-                Path(folder, next(iter(outputs))),
-            )
-            write_record(Path(folder, f".folder-{name}{RECORD}"), shared, like=first)
+            _write_for_folder(Path(folder), record | {"outputs": outputs})
+
+
+def _shelves(folder: Path) -> tuple[Path, Path]:
+    """Where its records lie: beside it, since programs read all that is in it, or else within."""
+    return record_beside(folder).with_suffix(""), folder / ".run"
+
+
+def _write_for_folder(folder: Path, record: Record) -> None:
+    """Those of shards lie side by side, and that of a rerun takes the earlier ones' place."""
+    (beside, within), outputs = _shelves(folder), record["outputs"]
+    may_leave = os.access(folder.parent, os.W_OK) and not Path.cwd().is_relative_to(folder)
+    for earlier in _records_for(folder) if len(outputs) > 1 else ():
+        if all(x in outputs or not exists(folder / x) for x in _read(earlier).get("outputs", ())):
+            earlier.unlink(missing_ok=True)
+    name = sha256(ascii(list(outputs)).encode()).hexdigest()[:16] + RECORD
+    first = folder / next(iter(outputs))
+    write_record((beside if may_leave else within) / name, as_text(record), like=first)
 
 
 def _entries(value: str | list[str]) -> list[tuple[str, str]]:
@@ -173,7 +188,7 @@ def recording(call: Call) -> Iterator[None]:
         checksums.current.reset(token)
 
 
-def record_for(hdf5_file: PathLike | None) -> Record | None:
+def record_for(hdf5_file: PathLike) -> Record | None:
     run = checksums.current.get()
     return run.record(hdf5_file) if isinstance(run, Run) else None
 
@@ -200,10 +215,10 @@ def is_recorded() -> bool:
     return checksums.current.get() is not None
 
 
-def as_recorded(name: str, paths: Sequence[PathLike]) -> list[str]:
-    """The paths of this option, for a result to show: as given, unless the run writes a file."""
-    record = record_for(None)
-    return list(record["options"][name] if record else map(str, paths))
+def as_recorded(paths: Sequence[PathLike]) -> list[str]:
+    """Paths that were given, for a result to show: as they are, unless the run writes a file."""
+    names = run.renamed() if isinstance(run := checksums.current.get(), Run) else {}
+    return [names.get(os.fspath(path), str(path)) for path in paths]
 
 
 def as_text(record: Record) -> str:
@@ -221,12 +236,12 @@ def records_of(path: Path) -> tuple[list[Record], bool]:
     path = Path(os.path.realpath(path))
     claims = []  # each record, with the files here of which it speaks
     if path.is_dir():
-        claims = [(x, path, list(x.get("outputs", ()))) for x in map(_read, _records_within(path))]
+        claims = [(x, path, list(x.get("outputs", ()))) for x in map(_read, _records_for(path))]
     elif own := _read(record_beside(path)):
         claims = [(own, path, ["."])]
     else:
         for folder in path.parents:
-            name, found = str(path.relative_to(folder)), map(_read, _records_within(folder))
+            name, found = str(path.relative_to(folder)), map(_read, _records_for(folder))
             claims += [(x, folder, [name]) for x in found if name in x.get("outputs", ())]
     true, seen = [], set[Path]()
     for record, folder, names in claims:
@@ -237,16 +252,22 @@ def records_of(path: Path) -> tuple[list[Record], bool]:
     return true, bool(claims) and not true
 
 
-def _records_within(folder: Path) -> list[Path]:
+def _records_for(folder: Path) -> list[Path]:
     with suppress(OSError):
-        return sorted(folder.glob(f".folder-*{RECORD}"), key=lambda x: -x.stat().st_mtime_ns)
+        found = (x for shelf in _shelves(folder) if exists(shelf) for x in shelf.glob(f"*{RECORD}"))
+        return sorted(found, key=lambda path: -path.stat().st_mtime_ns)
     return []
 
 
 def _read(path: Path) -> Record:
     """Empty if there is none that can be read."""
+    with suppress(OSError, ValueError, TypeError):
+        return _parsed(path, (status := path.stat()).st_ino, status.st_ctime_ns)
+    return {}
+
+
+@lru_cache(16)  # all the files of a folder ask for the same
+def _parsed(path: Path, *_version: int) -> Record:
     import json
 
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads(path.read_bytes()))
-    return {}
+    return dict(json.loads(path.read_bytes()))

@@ -170,7 +170,7 @@ class Results:
         elif compare and len(utterances.speakers) == len(origins):  # an STM names them all
             owners = utterances.speakers
         systems: list[System] = []
-        paths = as_recorded("results", self._paths)
+        paths = as_recorded(self._paths)
         for path, name, result, lack in zip(
             paths, short_names(paths), utterances.results, lacks, strict=True
         ):
@@ -215,7 +215,7 @@ class Printout(Reporting):
         by_speaker = bool(scores[0].speakers) and scores[0].comparison is None
         lines: list[str] = []
         if len(systems) == 1 or is_detailed or by_speaker or self.style == "nist":
-            reference = " ".join(as_recorded("labels", references))
+            reference = " ".join(as_recorded(references))
             for system in systems:
                 lines += self._report(system, reference)
         return lines if len(systems) == 1 else [*lines, *report.table(scores)]

@@ -52,6 +52,7 @@ RUNS = {
     "hresults -I words.mlf --nist-table phones.mlf --out o.txt": "",
     "hresults -I words.mlf words.mlf s/words.mlf --json --out o.json": "",
     "hexport -H m.h5 --dict dict --grammar gram --out o": "",
+    "hplot --show speakers -I words.mlf -k *-%%%%-* words.mlf s/words.mlf --out o.svg": "",
     "hlist --csv s.h5 --out o.csv": "",
 }
 
@@ -249,8 +250,15 @@ def test_a_record_is_never_that_of_another_run(run, project):
         succeeded(run, *search, "--format", "lab", "--out", "o", *inputs)
     found = [stated(run, path)[0][-2:] for path in sorted(Path("o").glob("s-*"))]
     assert found == [[A, B], ["again", B]]
-    assert len(list(Path("o").glob(".*"))) == 2
+    assert len(list(Path(".o.run").iterdir())) == len(list(Path("o").iterdir())) == 2
     succeeded(run, "hresults", "-I", "words.mlf", "o")
+
+
+def test_the_working_folder_holds_its_own_record(run, project):
+    before = sorted(project.parent.iterdir())
+    succeeded(run, "hexport", "--grammar", "gram", "--out", ".")
+    assert stated(run, "wdnet")[1] == {"gram": sha256("gram")}
+    assert sorted(project.parent.iterdir()) == before
 
 
 def test_an_incomplete_result_has_a_record_of_its_own(run, project):
