@@ -208,8 +208,13 @@ cdef class GaussianBank:
     ) noexcept nogil:
         cdef Py_ssize_t i
         self.score_state(work, state)
-        for i in range(work.block.frames):
-            first[i * stride] = work.total[i] + work.correction[i]
+        for i in range(work.block.frames if work.uncertain else 0):
+            work.total[i] += work.correction[i]
+        for i in range(0, work.block.frames - 3, 4):  # with few dimensions, this is the most work
+            first[i * stride], first[(i + 1) * stride] = work.total[i], work.total[i + 1]
+            first[(i + 2) * stride], first[(i + 3) * stride] = work.total[i + 2], work.total[i + 3]
+        for i in range(work.block.frames & -4, work.block.frames):
+            first[i * stride] = work.total[i]
 
     cdef void load_from(self, Workspace work, Py_ssize_t first, Py_ssize_t most) noexcept nogil:
         cdef Py_ssize_t i, count = min(most, work.values.shape[0] - first)

@@ -156,22 +156,18 @@ cdef class Trellis:
         cdef unsigned short[::1] sources = np.empty(work.longest * states + PANEL, np.uint16)
         result = np.empty(scores.shape[0], np.int32)
         cdef int[::1] path = result
-        cdef unsigned short *row
         work.sweep.sources = &sources[0]
+        sources[:states] = 0  # nothing leads to the first frame
         with nogil:
             for n in range(lengths.shape[0]):
                 work.next_sequence(lengths[n])
                 for t in range(blocks(work.frames)):
                     self.simd.sweep_best(&self.chain, work.block(t, work.frames, False))
-                state, row = 0, &sources[(work.frames - 1) * states]
+                state = 0
                 for t in range(states):
                     if work.sweep.carried[t] > work.sweep.carried[state]:
                         state = t
-                for t in range(work.frames - 1, 0, -1):
-                    path[first + t] = state
-                    state = row[state] & (MOST_STATES - 1)
-                    row -= states
-                path[first] = state
+                trace_back(&sources[0], states, work.frames, state, &path[first])
                 first += work.frames
         return result
 
@@ -228,6 +224,29 @@ cdef class Trellis:
                 work.sequence[t * states + i] = later[i] = work.sweep.carried[i]
         free(predicted)
         return total
+
+
+cdef void trace_back(
+    const unsigned short *sources, Py_ssize_t states, Py_ssize_t frames, int state, int *path
+) noexcept nogil:
+    """Each step waits for the last, so a long path is first traced in four parts at once, from
+    guesses. The true path soon joins each of them, and has then no more to do in that part.
+    """
+    cdef Py_ssize_t t, part, size = frames // 4 if frames > BLOCK else 0
+    cdef int guesses[4]
+    guesses[:] = [0, 0, 0, 0]
+    for t in range(size - 1, -1, -1):
+        for part in range(4):
+            path[part * size + t] = guesses[part]
+            guesses[part] = sources[(part * size + t) * states + guesses[part]] & (MOST_STATES - 1)
+    t = frames - 1
+    while t >= 0:
+        if t < 4 * size and path[t] == state:
+            t -= t % size
+        else:
+            path[t] = state
+        state = sources[t * states + path[t]] & (MOST_STATES - 1)
+        t -= 1
 
 
 cdef double filtered(

@@ -3,6 +3,7 @@
 #define WIDES ((rows + WIDTH - 1) / WIDTH)
 #define EACH_WIDE _Pragma("GCC unroll 4") for (long v = 0; v < WIDES; v++)
 #define FURTHER_FOURS _Pragma("GCC unroll 5") for (long i = 4; i < rows; i += 4)
+#define HAS_FOUR(i) (!__builtin_constant_p(rows) || (i) + 4 <= rows) /* or else only two */
 #define FAR 4096.0 /* from 0, for the best path's score */
 
 typedef double Wide __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
@@ -86,11 +87,12 @@ INLINE void load_scores(long rows, const Chain *chain, const Sweep *sweep, long 
 }
 
 /* Where the columns of vector v begin. CELL is then their part of row i. */
-#define COLUMNS(matrix) (matrix + v * WIDTH / PANEL * PANEL * rows + v * WIDTH % PANEL)
+#define COLUMNS(matrix) (matrix + v * WIDTH / PANEL * PANEL * ((rows + 3) & -4) + v * WIDTH % PANEL)
 #define CELL(i) (*(const Wide *)(columns + (i) * PANEL))
 #define ENTRY(i) (__builtin_constant_p(rows) ? x[(i) / WIDTH][(i) % WIDTH] : ((double *)x)[i])
 #define TERM(i) ENTRY(i) * CELL(i)
-#define SUM_OF_FOUR(i) (TERM(i) + TERM(i + 1)) + (TERM(i + 2) + TERM(i + 3))
+#define SUM_OF_TWO(i) (TERM(i) + TERM(i + 1))
+#define SUM_OF_FOUR(i) (HAS_FOUR(i) ? SUM_OF_TWO(i) + SUM_OF_TWO(i + 2) : SUM_OF_TWO(i))
 
 INLINE void multiply(long rows, const Wide *x, const double *matrix, Wide *product) {
     EACH_WIDE {
@@ -143,8 +145,8 @@ INLINE void backwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *post
 
 /* A score carries in its lowest bits the state from which it came. */
 #define ARRIVAL(i) (Wide)(((Bits)(ENTRY(i) + CELL(i)) & -MOST_STATES) | (i))
-#define BEST_OF_FOUR(i) \
-    wide_max(wide_max(ARRIVAL(i), ARRIVAL(i + 1)), wide_max(ARRIVAL(i + 2), ARRIVAL(i + 3)))
+#define BEST_OF_TWO(i) wide_max(ARRIVAL(i), ARRIVAL(i + 1))
+#define BEST_OF_FOUR(i) (HAS_FOUR(i) ? wide_max(BEST_OF_TWO(i), BEST_OF_TWO(i + 2)) : BEST_OF_TWO(i))
 
 INLINE void best_of(long rows, const Chain *chain, Sweep *sweep, Wide *x) {
     Wide predicted[WIDES], scores[WIDES];
@@ -170,27 +172,22 @@ INLINE void best_of(long rows, const Chain *chain, Sweep *sweep, Wide *x) {
 
 /* With a constant number of rows, and copies that no store can alias, a small model's recursion
    stays in registers. */
-#define WITH_ROWS(function, count) {                          \
-        const long rows = count;                              \
-        Wide carried[WIDES];                                  \
-        EACH_WIDE carried[v] = ((Wide *)own.carried)[v];      \
-        function(rows, &own_chain, &own, carried);            \
-        EACH_WIDE ((Wide *)own.carried)[v] = carried[v];      \
-    } break
-#define SWEEP(name, function)                                 \
-    TARGET static void name(const Chain *chain, Sweep *sweep) { \
-        const Chain own_chain = *chain;                       \
-        Sweep own = *sweep;                                   \
-        switch (chain->rows <= 3 * WIDTH ? chain->rows : 0) { \
-        case 4: WITH_ROWS(function, 4);                       \
-        case 8: WITH_ROWS(function, 8);                       \
-        case 12: WITH_ROWS(function, 12);                     \
-        case 16: WITH_ROWS(function, 16);                     \
-        case 20: WITH_ROWS(function, 20);                     \
-        case 24: WITH_ROWS(function, 24);                     \
-        default: WITH_ROWS(function, chain->rows);            \
-        }                                                     \
-        sweep->peaks = own.peaks, sweep->bits = own.bits;     \
+#define WITH_ROWS(function, count) {                                        \
+        const long rows = count;                                            \
+        Wide carried[WIDES];                                                \
+        EACH_WIDE carried[v] = ((Wide *)own.carried)[v];                    \
+        function(rows, &own_chain, &own, carried);                          \
+        EACH_WIDE ((Wide *)own.carried)[v] = carried[v];                    \
+    }
+#define UP_TO(function, count) \
+    if (count <= 3 * WIDTH && chain->states <= count) WITH_ROWS(function, count) else
+#define SWEEP(name, f)                                                      \
+    TARGET static void name(const Chain *chain, Sweep *sweep) {             \
+        const Chain own_chain = *chain;                                     \
+        Sweep own = *sweep;                                                 \
+        UP_TO(f, 4) UP_TO(f, 6) UP_TO(f, 8) UP_TO(f, 10) UP_TO(f, 12)       \
+        UP_TO(f, 16) UP_TO(f, 20) UP_TO(f, 24) WITH_ROWS(f, chain->rows)    \
+        sweep->peaks = own.peaks, sweep->bits = own.bits;                   \
     }
 
 SWEEP(sweep_forwards, forwards_of)
