@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike, composed
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.units import TICKS_PER_SECOND, as_ticks
 from hmmkit.corpus.collection import Transcripts
 from hmmkit.labels.labels import Label, plain_words
 from hmmkit.language.dictionary import read_dictionary
@@ -109,7 +109,7 @@ def _with_times(name: str, start: float, end: float) -> Label:
         raise HmmkitError(
             f"{name} runs from {start} to {end}. Give seconds, with 0 <= start <= end."
         )
-    return Label(composed(name), round(start * TICKS_PER_SECOND), round(end * TICKS_PER_SECOND))
+    return Label(composed(name), as_ticks(start), as_ticks(end))
 
 
 def timed_labels(labels: Iterable[Label]) -> list[TimedLabel]:

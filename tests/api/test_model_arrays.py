@@ -1,6 +1,8 @@
 """A model's arrays, models that are made from arrays, and samples."""
 
+import doctest
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -141,3 +143,12 @@ def test_bad_arrays_are_refused(changes, message):
     arrays = {"means": np.zeros((2, 3)), "variances": np.ones((2, 3)), "transitions": np.eye(2)}
     with pytest.raises(HmmkitError, match=message):
         Model.from_arrays(**arrays | changes)
+
+
+def test_the_manual_shows_what_each_call_gives():
+    page = (ROOT / "docs/reference/python.md").read_text()
+    sessions = "".join(re.findall(r"(?ms)^```pycon\n(.*?)^```", page))
+    outcome = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(sessions, {}, "", "", 0)
+    )
+    assert outcome.attempted > 20 and not outcome.failed
