@@ -7,17 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measure import Bench, call, hmmkit, process
-from benchmarks.workload import Workload, read_features, read_words
+from benchmarks.workload import Workload, read_words
 from hmmkit.base.arrays import Floats
 from hmmkit.base.paths import named_path
 from hmmkit.corpus.transcripts import read_transcripts
-from hmmkit.decode.compiler import GraphCompiler
-from hmmkit.decode.occupancy import forward_backward
-from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.discrete import Hmm, Transitions
-from hmmkit.model.mixtures import Mixtures
-from hmmkit.model.model_file import load_model
-from hmmkit.model.scorer import Scorer
 from hmmkit.score.counts import align_results, total_score
 from hmmkit.sound.analysis import Analyser
 from hmmkit.sound.config_file import read_config
@@ -32,7 +25,6 @@ def run(bench: Bench, workload: Workload) -> None:
     rivals: list[Callable[[], None]] = [
         lambda: _kaldi(bench, audio),
         lambda: _praat(bench, audio[::4]),
-        lambda: _hmmlearn(bench),
         lambda: _jiwer(bench, workload),
     ]
     for rival in rivals:
@@ -101,46 +93,6 @@ def _praat(bench: Bench, audio: list[Floats]) -> None:
         gaps += [abs(praat.get_value_at_time(2, praat.xs()[t]) - second[t]) for t in sure]
     gap = np.nanmedian(gaps)
     bench.check(gap < 60, f"F2 differs by a median of {gap:.0f} Hz in confident frames")
-
-
-def _hmmlearn(bench: Bench) -> None:
-    """hmmlearn has one HMM and no transcripts, so both run an ergodic HMM of 30 of AN4's states."""
-    from hmmlearn.hmm import GMMHMM
-
-    model, states, size = load_model("ref/mono16.mmf"), 30, 16
-    whole, kept = model.mixtures, slice(states * size)
-    shares = whole.weights[kept].reshape(states, size)
-    shares = shares / shares.sum(axis=1, keepdims=True)  # hmmlearn wants exactly 1
-    mixtures = Mixtures(
-        whole.offsets[: states + 1], shares.ravel(), whole.means[kept], whole.variances[kept]
-    )
-    peer = GMMHMM(states, size, covariance_type="diag")
-    peer.startprob_, peer.transmat_ = np.full(states, 1 / states), 0.7 * np.eye(states) + 0.01
-    peer.weights_ = shares
-    peer.means_, peer.covars_ = (
-        a.reshape(states, size, -1) for a in (mixtures.means, mixtures.variances)
-    )
-    matrix = np.zeros((states + 2, states + 2))
-    matrix[0, 1:-1], matrix[1:-1, 1:-1], matrix[1:-1, -1] = peer.startprob_, peer.transmat_, 1
-    model = replace(
-        model, transitions=Transitions.of([matrix]), hmms={"all": Hmm(tuple(range(states)), 0)}
-    )
-    graph = GraphCompiler(model, Lexicon.of_models(["all"])).transcript(["all"])
-    scorer, weights = Scorer(mixtures), graph.arc_weights(model.transitions)
-    utterances = list(read_features("train.h5").values())[::10]
-    totals = {}
-
-    def ours() -> None:
-        scores = (scorer.score(each, graph.states).table for each in utterances)
-        totals["ours"] = sum(forward_backward(graph, weights, s, 0).log_likelihood for s in scores)
-
-    def theirs() -> None:
-        totals["theirs"] = sum(peer.score_samples(each.values[0])[0] for each in utterances)
-
-    mine, other = bench.medians(call(ours), call(theirs))
-    bench.report("State posteriors of 4 minutes, 30 ergodic states", mine, "hmmlearn", other)
-    gap = abs(totals["ours"] / totals["theirs"] - 1)
-    bench.check(gap < 1e-6, f"log likelihoods within {gap:.0e}")
 
 
 def _jiwer(bench: Bench, workload: Workload) -> None:

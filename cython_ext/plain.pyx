@@ -78,15 +78,15 @@ cdef class Trellis:
     cdef const Simd *simd
     cdef Chain chain, leakier
     cdef bint may_underflow
-    cdef object transitions
+    cdef object initial, transitions
     cdef const double[:, ::1] matrices, biases
     cdef const Py_ssize_t[::1] sources, targets
     cdef const double[::1] arc_logs
 
-    def __init__(self, initial, transitions, instruction_set=None):
+    def __init__(self, initial, transitions):
         if len(initial) > MOST_STATES:
             raise ValueError("too many states")
-        self.simd, self.transitions = choose_simd(instruction_set), transitions
+        self.simd, self.initial, self.transitions = choose_simd(None), initial, transitions
         cdef Py_ssize_t states = len(initial), rows = (states + 3) // 4 * 4
         cdef Py_ssize_t stride = (states + PANEL - 1) // PANEL * PANEL
         square, biases = np.zeros((4, rows, stride)), np.full((2, stride), NEVER)
@@ -110,6 +110,9 @@ cdef class Trellis:
         if self.may_underflow:
             self.sources, self.targets = np.array(np.nonzero(transitions))
             self.arc_logs = logs[transitions > 0]
+
+    def __reduce__(self):
+        return Trellis, (self.initial, self.transitions)
 
     def sum_paths(
         self,

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from hmmkit.api.engine import Engine
 from hmmkit.api.features import ConfigLike, Features, analysed, read_only, wrapped
-from hmmkit.api.sequences import Frames, Intake
+from hmmkit.api.sequences import Frames, Intake, Sequences
 from hmmkit.api.words import Dictionary, Transcript, as_labels, as_lexicon
+from hmmkit.base import hdf5
 from hmmkit.base.errors import HmmkitError, require
 from hmmkit.base.options import Uncertain, method
 from hmmkit.base.output import check_output
 from hmmkit.base.paths import Paths
+from hmmkit.base.records import Call, Record, record_in_memory
 from hmmkit.base.text import PathLike
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -28,6 +30,7 @@ from hmmkit.language.options import Silence
 from hmmkit.model import arrays, sampling
 from hmmkit.model.arrays import Matrices
 from hmmkit.model.discrete import IS_PLAIN, DiscreteModel
+from hmmkit.model.model_file import with_built_in_file
 from hmmkit.model.plain import chain_of
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import InitialOptions, Layout, Passes, TrainingOptions
@@ -47,8 +50,7 @@ class _Data(Passes, Silence, Uncertain, Workers):
     dictionary: Dictionary | None = field(default=None, kw_only=False)
     lengths: ArrayLike | None = None
 
-    def corpus(self, states: int, intake: Intake, used: Uncertainty) -> TranscribedCorpus:
-        sequences = intake.many(self.features, self.lengths)
+    def corpus(self, sequences: Sequences, states: int, used: Uncertainty) -> TranscribedCorpus:
         if self.transcripts is None:
             return tamed(sequences.untranscribed(states, used), self)
         return tamed(sequences.transcribed(self.transcripts, used), self)
@@ -76,7 +78,11 @@ class Model:
     @classmethod
     def load(cls, path: Paths, *, hmm_list: PathLike | None = None) -> "Model":
         """Reads an hmmkit model, HTK's model files, or a built-in model such as "digits"."""
-        return cls(Engine.load(path, hmm_list))
+        engine, file = Engine.load(path, hmm_list), with_built_in_file(path)[0]
+        if hdf5.kind_of(file):
+            with hdf5.open_checked(file) as opened, hdf5.reporting_damage(file):
+                engine = _with_record(engine, hdf5.read_record(opened))
+        return cls(engine)
 
     @classmethod
     def from_arrays(
@@ -102,7 +108,7 @@ class Model:
         front_end = None if like is None else like._front_end
         mixtures = arrays.mixtures_of(means, variances, weights)
         model = arrays.model_of(mixtures, transitions, initial, hmms, states, front_end)
-        return cls(Engine(model, {"command": "Model.from_arrays"}))
+        return cls(_by_hand(Engine(model, {}), "Model.from_arrays"))
 
     @classmethod
     @method(_Trained)
@@ -115,10 +121,13 @@ class Model:
         lexicon, is_plain = as_lexicon(given.dictionary), given.transcripts is None
         require(given.kind != "cs" or not is_plain, "A continuous-state model needs `transcripts`.")
         initial = InitialOptions(dictionary=lexicon, plain=is_plain, **given.values(*_FIRST))
-        data = given.corpus(given.states, Intake(None), Uncertainty.of(given))
+        sequences = Intake(None).many(given.features, given.lengths)
+        data = given.corpus(sequences, given.states, Uncertainty.of(given))
         with data.corpus.batch(given) as batch:
             engine = Engine.initial(data, initial, batch)
-            return cls(engine.trained(data, TrainingOptions.of(given, dictionary=lexicon), batch))
+            engine = engine.trained(data, TrainingOptions.of(given, dictionary=lexicon), batch)
+        record = record_in_memory(given.as_call("Model.train"), sequences.arrays())
+        return cls(_with_record(engine, record))
 
     @method(_Data)
     def reestimate(self, given: _Data) -> "Model":
@@ -131,11 +140,15 @@ class Model:
             require(given.transcripts is None, f"Leave out `transcripts`: {IS_PLAIN}.")
         else:
             require(given.transcripts is not None, "Give `transcripts`, one for each utterance.")
-        used = Uncertainty.of(given, engine.settings)
-        data = given.corpus(len(self.states), self._intake, used)
+        sequences = self._intake.many(given.features, given.lengths)
+        data = given.corpus(sequences, len(self.states), Uncertainty.of(given, engine.settings))
         options = TrainingOptions.of(given, dictionary=self._dictionary(given.dictionary))
         with data.corpus.batch(given) as batch:
-            return Model(engine.trained(data, options, batch)._replace(built_in=engine.built_in))
+            engine = engine.trained(data, options, batch)._replace(built_in=engine.built_in)
+        record = record_in_memory(
+            given.as_call("Model.reestimate"), sequences.arrays(), self._record
+        )
+        return Model(_with_record(engine, record))
 
     def replace(
         self,
@@ -161,8 +174,9 @@ class Model:
             used = Uncertainty.of(Uncertain(variance_scale=variance_scale))
             settings.pop("variance_scale", None)
             settings |= used.settings
-        settings["command"] = "Model.replace"
-        return Model(Engine(model, settings, engine.built_in))
+        return Model(
+            _by_hand(Engine(model, settings, engine.built_in), "Model.replace", self._record)
+        )
 
     def save(self, path: PathLike) -> None:
         """Writes a file that the commands take as their model."""
@@ -266,6 +280,10 @@ class Model:
         seconds = len(values) * model.front_end.frame_period
         return wrapped(FeatureArrays(values[None], None, seconds), model.front_end), states
 
+    @property
+    def _record(self) -> Any:
+        return self._engine.settings.get(hdf5.RUN)
+
     def _dictionary(self, given: Dictionary | None) -> Lexicon | None:
         built_in = self._engine.built_in
         return as_lexicon(built_in.dictionary if given is None and built_in else given)
@@ -281,6 +299,16 @@ class Model:
     def __repr__(self) -> str:
         dimensions = len(self._front_end.names)
         return f"<Model: {len(self.states)} states of {dimensions} dimensions>"
+
+
+def _with_record(engine: Engine, record: Record | None, **more: object) -> Engine:
+    return engine._replace(settings={**engine.settings, **more, hdf5.RUN: record})
+
+
+def _by_hand(engine: Engine, command: str, earlier: Record | None = None) -> Engine:
+    """Its arrays need no checksums, for its file holds them."""
+    record = record_in_memory(Call(command, {}, (), ()), {}, earlier)
+    return _with_record(engine, record, command=command)
 
 
 def _discrete(model: object, what: str) -> DiscreteModel:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from hmmkit.api.features import Features, unwrapped
 from hmmkit.api.words import Transcript, as_transcripts
 from hmmkit.base import limits
+from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError, require
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -41,6 +42,15 @@ class Sequences(NamedTuple):
     @property
     def joined(self) -> FeatureArrays:
         return FeatureArrays.joined(self.pieces) if self.pieces[1:] else self.pieces[0]
+
+    def arrays(self) -> dict[str, Iterator[Floats]]:
+        """For a record's checksums."""
+        found = {"values": (piece.values for piece in self.pieces)}
+        if any(piece.variances is not None for piece in self.pieces):
+            found["variances"] = (piece.variances_or_zeros for piece in self.pieces)
+        if rank := max(piece.rank for piece in self.pieces):
+            found["factors"] = (piece.factors_of_rank(rank) for piece in self.pieces)
+        return dict(found)
 
     def spans(self) -> Iterator[slice]:
         ends = self.lengths.cumsum().tolist()

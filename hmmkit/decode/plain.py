@@ -31,11 +31,6 @@ class PlainSearcher(Searcher):
         self._scores, self._trellis = Scorer(model.mixtures).all_states, trellis_of(model)
         self._moves = model.transitions.logs[:-1].reshape(model.transitions.sizes[0], -1)[:, 1:]
 
-    def __reduce__(self) -> tuple[object, ...]:
-        """Another machine builds its own kernels."""
-        options = SearchOptions(posteriors="wanted" if self._wants_posteriors else None)
-        return PlainSearcher, (self.model, options)
-
     def best_states(self, features: FeatureArrays, lengths: Lengths) -> Ints:
         return self._trellis.best_paths(self._scores(features), lengths)
 

@@ -4,9 +4,7 @@ from numpy.typing import NDArray
 from hmmkit.base.arrays import Doubles, Floats, Ints
 
 class Trellis:
-    def __init__(
-        self, initial: Doubles, transitions: Doubles, instruction_set: str | None = None
-    ) -> None: ...
+    def __init__(self, initial: Doubles, transitions: Doubles) -> None: ...
     def sum_paths(
         self,
         scores: Floats,

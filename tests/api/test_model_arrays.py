@@ -3,6 +3,7 @@
 import doctest
 import pickle
 import re
+from hashlib import sha256
 
 import numpy as np
 import pytest
@@ -152,3 +153,12 @@ def test_the_manual_shows_what_each_call_gives():
         doctest.DocTestParser().get_doctest(sessions, {}, "", "", 0)
     )
     assert outcome.attempted > 20 and not outcome.failed
+
+
+def test_a_saved_model_says_which_calls_and_arrays_made_it(run):
+    features = WORDS.sample("UP DOWN " * 5, seed=0)[0]
+    WORDS.reestimate([features], ["UP DOWN " * 5], iterations=2).save("m.h5")
+    Model.load("m.h5").save("copy.h5")
+    shown = run("hlist copy.h5").out
+    assert "Model.reestimate(" in shown and "iterations=2" in shown and "from_arrays" in shown
+    assert sha256(features.values.tobytes()).hexdigest() in shown

@@ -1,5 +1,6 @@
 """A plain HMM's sums and best paths, against hmmlearn and against every path written out."""
 
+import pickle
 from itertools import product
 
 import numpy as np
@@ -176,3 +177,9 @@ def test_what_needs_words_refuses_it(run, toy, line):
     random_plain(np.random.default_rng(0), 3).save("plain.h5")
     outcome = run(line)
     assert outcome.code and "a plain HMM has states, and no words" in outcome.err
+
+
+def test_a_recogniser_can_be_sent_to_another_process():
+    model, values = random_plain(np.random.default_rng(0), 3), np.ones((4, 2))
+    sent = pickle.loads(pickle.dumps(recogniser := Recogniser(model)))
+    assert sent.log_likelihood(values) == recogniser.log_likelihood(values)
