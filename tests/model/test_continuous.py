@@ -212,9 +212,7 @@ def test_a_noise_scale_multiplies_both_noises():
     model, features = random_model(rng, 2, 2), random_features(rng, 9, 2, uncertain=True)
     wider = replace(model, observation=4 * model.observation)
     loop, pruning = PhoneNetwork.loop(model.phones, None, 1, 0), DwellLimits(0, 100, 2)
-    expected = DwellSearch(wider, pruning).best(
-        FeatureArrays(features.values, 4 * features.variances), loop
-    )
+    expected = DwellSearch(wider, pruning).best(features.restricted(4, True), loop)
     assert DwellSearch(model, pruning, 4).best(features, loop)[0] == pytest.approx(expected[0])
 
 
