@@ -10,15 +10,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
+from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.output import replacing
 from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.corpus.timed_tiers import TimedTier
 from hmmkit.labels.labels import Label
 
 log = logging.getLogger(__name__)
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_NAMES = 300
@@ -33,6 +38,11 @@ _FIXED_IDS, _UNDATED = (
     {"pdf": {"CreationDate": None}, "svg": {"Date": None}},
 )
 COLOURS = ("#d55e00", "#0072b2", "#009e73")  # told apart with any colour vision
+DARK_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#aa3377", "#8c6d00", "#332288", "#cc3311", "#117733"),
+    *("#2a8fa8", "#882255", "#666600", "#7b4fc9", "#555555"),
+)
+Span = tuple[float, float]
 
 
 def shortened(name: str, most: int = 40) -> str:
@@ -92,11 +102,6 @@ def _installed_fonts() -> Iterator[tuple[str, str]]:
             yield font.name, font.fname
 
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-
 @contextmanager
 def drawing(out: PathLike, width: float, height: float) -> Iterator["Figure"]:
     """A figure, sized in inches, that is saved when the block ends."""
@@ -145,7 +150,46 @@ def name_lines(axes: "Axes", names: Sequence[str], place: Literal["best", "lower
         text.set_text(name)
 
 
-def draw_tier(axes: "Axes", tier: Sequence[Label], span: tuple[float, float]) -> None:
+def legend_above(rows: Sequence["Axes"], title: str) -> None:
+    """Of all that any of the rows holds."""
+    rows[0].set_title(shortened(title, 30), loc="left")
+    found = {y: x for axes in rows for x, y in zip(*axes.get_legend_handles_labels(), strict=True)}
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    if found:
+        rows[0].legend(found.values(), found, ncols=6, frameon=False, columnspacing=1, **place)
+
+
+def draw_name(axes: "Axes", name: str, place: Any, colour: str) -> None:
+    from matplotlib.patheffects import withStroke
+
+    text: dict[str, Any] = {"ha": "center", "va": "center", "size": 12, "weight": "bold"}
+    halo = withStroke(linewidth=3, foreground="white")
+    axes.annotate(name, tuple(place), color=colour, path_effects=[halo], **text)
+
+
+def ellipses(means: Doubles, covariances: Doubles) -> Doubles:
+    """Outlines at one deviation, of shape (ellipses, points, 2). The axes' units may differ."""
+    deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+    correlations = covariances[:, 0, 1] / np.maximum(deviations.prod(axis=1), 1e-300)
+    angles = np.linspace(0, 2 * np.pi, 60)[:, None]
+    lags = np.arccos(correlations.clip(-1, 1))[:, None, None] * [0, 1]
+    return np.asarray(means[:, None] + deviations[:, None] * np.cos(angles + lags))
+
+
+def rows_over_tiers(
+    figure: "Figure", heights: Sequence[float], tiers: Sequence[TimedTier], span: Span
+) -> list["Axes"]:
+    """Panels that share the time axis with the tiers below them, whose height is 1."""
+    ratios = [*heights, *[1] * len(tiers)]
+    rows = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    for axes, tier in zip(rows[len(heights) :], tiers, strict=True):
+        _draw_tier(axes, tier.labels, span)
+        axes.set_ylabel(shortened(tier.name, 30), rotation=0, ha="right", va="center")
+    rows[-1].set(xlim=span, xlabel="Time (s)")
+    return list(rows[: len(heights)])
+
+
+def _draw_tier(axes: "Axes", tier: Sequence[Label], span: Span) -> None:
     """Labels that all have no length are the points of a point tier."""
     axes.set(yticks=[], ylim=(0, 1))
     are_points = all(label.start == label.end for label in tier)

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from hmmkit.align.vowel_rows import Midpoint, Person, distinct_names, read_midpoints
 from hmmkit.api.engine import Engine
+from hmmkit.api.hplot_features import draw_features, draw_gaussians, draw_track, span_within
 from hmmkit.api.options import Hplot
 from hmmkit.api.result_plots import (
     plot_covariance,
     plot_likelihoods,
     plot_speakers,
-    plot_track,
     plot_vowel_space,
 )
 from hmmkit.api.speech_plots import plot_denoising, plot_filterbank, plot_spectrogram, plot_spectrum
@@ -20,21 +20,16 @@ from hmmkit.base.hdf5 import kind_of
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output
 from hmmkit.base.paths import NamedPath, as_paths, short_names, suffix_of
-from hmmkit.base.text import PathLike
-from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.records import as_recorded
+from hmmkit.base.text import PathLike, read_text
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus, gather_corpus
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.stretches import stretches
 from hmmkit.corpus.timed_tiers import TimedLabels
-from hmmkit.corpus.transcribed import TranscribedCorpus, unlabelled
-from hmmkit.corpus.transcripts import read_transcripts
-from hmmkit.decode.continuous import ContinuousSearcher
-from hmmkit.decode.options import SearchOptions
+from hmmkit.corpus.transcribed import unlabelled
+from hmmkit.features.extract import is_audio
 from hmmkit.labels.labels import Sampling
-from hmmkit.labels.phrases import phrases_of
-from hmmkit.model.model_file import load_continuous
 from hmmkit.score.matching import Matching
 from hmmkit.score.systems import Results
 from hmmkit.sound.config import Config
@@ -51,19 +46,25 @@ _MOST_SPEAKERS = 36
 @command(Hplot)
 def hplot(options: Hplot) -> None:
     entries, out = as_paths(options.inputs), options.out
-    paths = gather_paths(entries, None) if entries or options.show != "filterbank" else []
-    check_output(out, [options.files, paths])
-    picture = options.show or _usual_picture(paths, options)
-    options.report_unused_for(picture)
-    require(
-        (picture == "track") == (options.model is not None),
-        f"{option('show', 'track')} and {option('model')}, a continuous-state model, go together.",
+    needs_none = options.show == "filterbank" or (
+        options.model and options.show in (None, "gaussians")
     )
+    paths = [] if needs_none and not entries else gather_paths(entries, None)
+    check_output(out, [options.files, paths])
+    engine = Engine.load(options.model, options.hmm_list) if options.model else None
+    picture = options.show or _usual_picture(paths, options, engine)
+    options.report_unused_for(picture)
+    if engine:
+        options.refuse_for(engine.kind)
     match picture:
-        case "track":
-            _draw_track(paths, options)
+        case "features":
+            draw_features(paths, options, engine)
+        case "gaussians" if engine:
+            draw_gaussians(paths, options, engine)
+        case "track" if engine:
+            draw_track(paths, options, engine)
         case "likelihood":
-            _draw_likelihoods(paths, short_names(entries), out)
+            _draw_likelihoods(paths, short_names(as_recorded(entries)), out)
         case "speakers":
             _draw_speakers(options)
         case "vowels":
@@ -77,21 +78,22 @@ def hplot(options: Hplot) -> None:
             _draw_recording(picture, paths[0], options)
 
 
-def _usual_picture(paths: Sequence[NamedPath], options: Hplot) -> str:
-    if options.model is not None:
+def _usual_picture(paths: Sequence[NamedPath], options: Hplot, engine: Engine | None) -> str:
+    if engine and engine.kind == "cs" and paths and not options.hmm:
         return "track"
-    if all(kind_of(named.path) is not None for named in paths):
+    if engine:
+        is_in_time = options.given("labels", "start", "end") and not options.hmm
+        return "features" if is_in_time else "gaussians"
+    if all(kind_of(named.path) not in (None, "features") for named in paths):
         return "likelihood"
-    if all(suffix_of(named.path) in (".csv", ".tsv") for named in paths):
+    if options.columns or options.utterance:
+        return "features"
+    are_tables = all(suffix_of(named.path) in (".csv", ".tsv") for named in paths)
+    if are_tables and "f1_50" in read_text(paths[0].path).lower():
         return "vowels"
+    if any(kind_of(named.path) or not is_audio(named.path) for named in paths):
+        return "features"
     return "spectrogram" if options.time is None else "spectrum"
-
-
-def _span(start: float, end: float | None, length: float) -> tuple[float, float]:
-    end = length if end is None else min(end, length)
-    order = f"{option('start')} must come before {option('end')}"
-    require(0 <= start < end, f"{order}; the input lasts {length:.3f} s.")
-    return start, end
 
 
 def _draw_likelihoods(paths: Sequence[NamedPath], names: Sequence[str], out: PathLike) -> None:
@@ -139,7 +141,7 @@ def _draw_recording(picture: str, named: NamedPath, options: Hplot) -> None:
         options.report_unused(
             "a spectrogram takes from it only how to read the recording", "config"
         )
-    span = _span(options.start, options.end, recording.seconds)
+    span = span_within(options.start, options.end, recording.seconds)
     if picture == "denoising":
         return plot_denoising(recording, named.id, span, out)
     sampling, labels = Sampling(recording.seconds, recording.sample_rate), options.labels
@@ -150,7 +152,7 @@ def _draw_recording(picture: str, named: NamedPath, options: Hplot) -> None:
 
 def _draw_vowels(paths: Sequence[NamedPath], wanted: str | None, out: PathLike) -> None:
     people: dict[Person, list[Midpoint]] = {}
-    for named, table in zip(paths, short_names([x.path for x in paths]), strict=True):
+    for named, table in zip(paths, short_names(as_recorded([x.path for x in paths])), strict=True):
         midpoints, unmeasured = read_midpoints(named.path)
         if unmeasured:
             log.warning("%s: rows without F1 or F2 are not drawn: %d.", named.path, unmeasured)
@@ -172,41 +174,3 @@ def _draw_vowels(paths: Sequence[NamedPath], wanted: str | None, out: PathLike) 
         )
         heading = f"The first {_MOST_SPEAKERS} of {len(names)} speakers"
     plot_vowel_space({name: speakers[name] for name in names[:_MOST_SPEAKERS]}, out, heading)
-
-
-def _draw_track(paths: Sequence[NamedPath], options: Hplot) -> None:
-    """Of one utterance, which is aligned if there are labels.
-
-    Of timed phrases, each has a path of its own, and the first that ends after `start` is drawn.
-    """
-    model, labels, start = load_continuous(options.model or ""), options.labels, options.start
-    corpus = gather_corpus(paths, read_config(options.config), model.front_end)
-    if not (chosen := [each for each in corpus.utterances if options.utterance in (None, each.id)]):
-        raise HmmkitError(f"No input has the id {options.utterance}. hlist shows an archive's ids.")
-    corpus = replace(corpus, utterances=chosen[:1])
-    search = SearchOptions(align=bool(labels), noise_scale=options.noise_scale)
-    searcher, (example,) = ContinuousSearcher(model, search), unlabelled(corpus.utterances)
-    if labels:
-        data = TranscribedCorpus(corpus, read_transcripts(labels, corpus.utterances))
-        (example,) = data.examples(searcher.lexicon, searcher.phones, corpus.batch(Workers()))
-    utterance, words, phrase = example.utterance, example.labels, None
-    if phrases := phrases_of(words):
-        if not (later := [x for x in phrases if x.end > start * TICKS_PER_SECOND]):
-            raise UsageError(
-                f"{option('start')} lies after the last phrase, {phrases[-1].description}."
-            )
-        phrase, words = later[0], later[0].words
-        utterance = stretches(utterance, phrases, corpus.front_end)[phrases.index(phrase)]
-        if phrases[1:]:
-            log.info(
-                "The phrase at %s is drawn. %s chooses another.",
-                phrase.description,
-                option("start"),
-            )
-    features = utterance.load()
-    offset = phrase.start / TICKS_PER_SECOND if phrase else 0
-    end = offset + features.frames * model.front_end.frame_period
-    span = _span(max(start, offset) if phrase else start, options.end, end)
-    plot_track(
-        model, features, searcher.best_path(features, words), example.id, span, options.out, phrase
-    )

@@ -1,31 +1,43 @@
 """Pictures of features, training, errors, tracks and vowels."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hmmkit.align.vowel_rows import Midpoint
-from hmmkit.api.figures import COLOURS, draw_tier, drawing, name_lines, shortened
+from hmmkit.api.feature_plots import draw_series, frames_within
+from hmmkit.api.figures import (
+    COLOURS,
+    DARK_COLOURS,
+    Span,
+    draw_name,
+    drawing,
+    ellipses,
+    legend_above,
+    name_lines,
+    rows_over_tiers,
+    shortened,
+)
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.text import PathLike
 from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.corpus.timed_tiers import TimedTier
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.phrases import Phrase
 from hmmkit.model.continuous import ContinuousModel, Pass, Segmentation, posterior
 from hmmkit.model.discrete import TrainingPass
 from hmmkit.score.counts import Score
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MOST_TICKS = 40
-_MOST_DIMENSIONS = 9
 _DOUBTFUL = 0.15  # a deviation above this share of the frequency
 _LEAST_FOR_ELLIPSE = 5
-_DARK_COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73", "#aa3377", "#8c6d00", "#332288", "#cc3311", "#117733"),
-    *("#2a8fa8", "#882255", "#666600", "#7b4fc9", "#555555"),
-)
 
 
 def plot_covariance(covariance: Doubles, names: Sequence[str], out: PathLike) -> None:
@@ -87,53 +99,35 @@ def plot_track(
     model: ContinuousModel,
     features: FeatureArrays,
     path: Segmentation,
+    columns: Mapping[str, int],
     title: str,
-    span: tuple[float, float],
+    offset: float,
+    span: Span,
     out: PathLike,
-    phrase: Phrase | None = None,
 ) -> None:
-    """If the features are of one `phrase`, the times are still the recording's."""
-    offset = phrase.start / TICKS_PER_SECOND if phrase else 0
-    found, (values, variances) = posterior(model, features, path), features.choice(0)
-    names, period = model.front_end.names[:_MOST_DIMENSIONS], model.front_end.frame_period
-    times = offset + (np.arange(features.frames) + 0.5) * period
-    shown, dwells = (
-        (span[0] <= times) & (times <= span[1]),
+    """The features begin at the time `offset`."""
+    found, period = posterior(model, features, path), model.front_end.frame_period
+    shown, edges = frames_within(span, offset, period, features.frames)
+    dwells, times = (
         (offset + path.starts * period, offset + path.ends * period),
+        edges[1:] - period / 2,
     )
+    phrase = Phrase(round(offset * TICKS_PER_SECOND), sys.maxsize, None, [])
+    tier = TimedTier("", phrase.placed(path.labels(model.phones, period, detailed=False)))
     red, blue, green = COLOURS
-    with drawing(out, 11, 1.3 + min(1.6 * len(names), 9)) as figure:
-        *rows, tier = figure.subplots(
-            len(names) + 1, sharex=True, height_ratios=[5] * len(names) + [1]
-        )
-        for d, axes in enumerate(rows):
-            spread = np.zeros(len(times)) if variances is None else np.sqrt(variances[:, d])
-            known = np.where(np.isfinite(spread), values[:, d], np.nan)
-            axes.plot(times[shown], known[shown], ".", color="0.35", ms=3, label="features")
-            axes.plot(
-                times[shown], found.track[shown, d], color=blue, lw=2, label="recovered track"
-            )
-            axes.set(ylim=axes.get_ylim(), ylabel=shortened(names[d], 20))
-            if spread.any():
-                band = known - spread, known + spread
-                axes.fill_between(times, *band, fc="0.87", zorder=0, label="±1 standard deviation")
+    with drawing(out, 11, 1.3 + max(min(1.6 * len(columns), 9), len(columns))) as figure:
+        rows = rows_over_tiers(figure, [5] * len(columns), [tier], span)
+        for axes, (name, d) in zip(rows, columns.items(), strict=True):
+            draw_series(axes, edges, features.part(shown), d)
+            axes.set_ylabel(shortened(name, 20))
+            axes.plot(times, found.track[shown, d], color=blue, lw=2, label="recovered track")
             axes.hlines(
                 found.means[:, d], *dwells, color=red, lw=3, zorder=3, label="realised dwells"
             )
             axes.hlines(
                 model.targets[path.phones, d], *dwells, color=green, lw=1.5, label="targets"
             )
-        rows[0].legend(
-            ncols=5, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0
-        )
-        rows[0].set_title(shortened(title, 30), loc="left")
-        labels = path.labels(model.phones, period, detailed=False)
-        draw_tier(tier, phrase.placed(labels) if phrase else labels, span)
-        tier.set(xlim=span, xlabel="Time (s)")
-
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+        legend_above(rows, title)
 
 
 def plot_vowel_space(
@@ -143,7 +137,7 @@ def plot_vowel_space(
     columns = math.ceil(math.sqrt(len(speakers)))
     rows, size = math.ceil(len(speakers) / columns), 6.4 if columns == 1 else 4.6
     vowels = sorted({x.vowel for tokens in speakers.values() for x in tokens})
-    colours = {x: _DARK_COLOURS[n % len(_DARK_COLOURS)] for n, x in enumerate(vowels)}
+    colours = {x: DARK_COLOURS[n % len(DARK_COLOURS)] for n, x in enumerate(vowels)}
     with drawing(out, size * columns, 0.75 * size * rows + 0.3) as figure:
         first = None
         if heading:
@@ -163,8 +157,6 @@ def plot_vowel_space(
 
 
 def _draw_speaker(axes: "Axes", tokens: Sequence[Midpoint], colours: Mapping[str, str]) -> None:
-    from matplotlib.patheffects import withStroke
-
     for vowel in sorted({token.vowel for token in tokens}):
         same, colour = [x for x in tokens if x.vowel == vowel], colours[vowel]
         points = np.array([(x.f2, x.f1) for x in same])
@@ -175,14 +167,7 @@ def _draw_speaker(axes: "Axes", tokens: Sequence[Midpoint], colours: Mapping[str
         # A vowel is placed by its best tokens.
         best = next(points[styles == style] for style in ".+x" if style in styles)
         if len(best) >= _LEAST_FOR_ELLIPSE:
-            axes.plot(*_ellipse(best), color=colour, lw=1)
-        text: dict[str, Any] = {"ha": "center", "va": "center", "size": 12, "weight": "bold"}
-        text["path_effects"] = [withStroke(linewidth=3, foreground="white")]
-        axes.annotate(vowel, tuple(best.mean(axis=0)), color=colour, **text)
-
-
-def _ellipse(points: Doubles) -> Doubles:
-    variances, directions = np.linalg.eigh(np.cov(points.T))
-    angles = np.linspace(0, 2 * np.pi, 60)
-    circle = np.sqrt(np.maximum(variances, 0))[:, None] * [np.cos(angles), np.sin(angles)]
-    return np.asarray(points.mean(axis=0)[:, None] + directions @ circle)
+            axes.plot(
+                *ellipses(best.mean(axis=0)[None], np.cov(best.T)[None])[0].T, color=colour, lw=1
+            )
+        draw_name(axes, vowel, best.mean(axis=0), colour)

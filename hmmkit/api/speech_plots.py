@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hmmkit.api.figures import COLOURS, draw_tier, drawing, shortened
+from hmmkit.api.figures import COLOURS, Span, drawing, legend_above, rows_over_tiers, shortened
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import option, require
@@ -37,7 +37,6 @@ _RANGE_DB = 55
 _TOP_HZ = 5000
 _SURE_SHARE = 0.08  # a deviation below this share of the frequency gets a solid dot
 
-Span = tuple[float, float]
 _DECIBELS = 10 / np.log(10)
 _WIDEST_DB = 10
 
@@ -52,20 +51,12 @@ def plot_spectrogram(
     out: PathLike,
 ) -> None:
     with drawing(out, 11, 4.2 + 0.3 * len(tiers)) as figure:
-        heights = [12, *[1] * len(tiers)]
-        rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
-            :, 0
-        ]
-        _draw_spectra(rows[0], recording, span, window)
+        (axes,) = rows_over_tiers(figure, [12], tiers, span)
+        _draw_spectra(axes, recording, span, window)
         if formants:
-            _draw_formants(rows[0], recording, span)
-        for axes, tier in zip(rows[1:], tiers, strict=True):
-            draw_tier(axes, tier.labels, span)
-            axes.set_ylabel(shortened(tier.name, 30), rotation=0, ha="right", va="center")
-        rows[0].set(xlim=span, ylim=(0, min(recording.sample_rate / 2, _TOP_HZ)))
-        rows[0].set_ylabel("Frequency (Hz)")
-        rows[0].set_title(shortened(title, 30), loc="left")
-        rows[-1].set_xlabel("Time (s)")
+            _draw_formants(axes, recording, span)
+        axes.set(ylim=(0, min(recording.sample_rate / 2, _TOP_HZ)), ylabel="Frequency (Hz)")
+        legend_above([axes], title)
 
 
 def _draw_spectra(axes: "Axes", recording: Recording, span: Span, window: float) -> None:
@@ -100,7 +91,6 @@ def _draw_formants(axes: "Axes", recording: Recording, span: Span) -> None:
         axes.plot(times[other], second[other], "x", color=colour, ms=4, mew=0.8)
     axes.fill_between([], [], [], fc="grey", alpha=0.3, label="±1 standard deviation")
     axes.plot([], [], "x", color="grey", ms=4, label="second choice")
-    axes.legend(ncols=5, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
 
 
 def frame_spectra(recording: Recording, time: float, config: Config) -> dict[str, Doubles]:
@@ -159,9 +149,7 @@ def plot_filterbank(config: Config, out: PathLike) -> None:
         axes.set_ylim(0, 1.05)
 
 
-def plot_denoising(
-    recording: Recording, title: str, span: tuple[float, float], out: PathLike
-) -> None:
+def plot_denoising(recording: Recording, title: str, span: Span, out: PathLike) -> None:
     rate = ANALYSIS.samplerate
     power = power_spectra(recording.resampled(rate).samples)
     found = estimate(power, shipped_weights("denoising", defaults.DENOISER_WEIGHTS))

@@ -1,0 +1,312 @@
+"""hplot: the steps to its pictures of features, alone or with a model."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hmmkit.api.engine import Engine
+from hmmkit.api.feature_plots import (
+    Cloud,
+    frames_within,
+    plot_features,
+    plot_gaussians,
+    values_and_variances,
+)
+from hmmkit.api.figures import Span, shortened
+from hmmkit.api.options import Hplot
+from hmmkit.api.result_plots import plot_track
+from hmmkit.base.arrays import Floats, Ints
+from hmmkit.base.errors import (
+    HmmkitError,
+    UsageError,
+    listing,
+    option,
+    require,
+    suggestion,
+)
+from hmmkit.base.paths import NamedPath
+from hmmkit.base.units import TICKS_PER_SECOND
+from hmmkit.base.workers import Workers
+from hmmkit.corpus.corpus import Corpus, Utterance, gather_corpus
+from hmmkit.corpus.stretches import stretches
+from hmmkit.corpus.timed_tiers import TimedLabels, TimedTier
+from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus, sampling_in, unlabelled
+from hmmkit.corpus.transcripts import read_transcripts
+from hmmkit.corpus.wild import Tamer
+from hmmkit.decode.continuous import ContinuousSearcher
+from hmmkit.decode.options import SearchOptions
+from hmmkit.decode.searcher import align, search_whole
+from hmmkit.features.features import FeatureArrays, Uncertainty
+from hmmkit.labels.labels import Label
+from hmmkit.labels.phones import centre_phone
+from hmmkit.labels.phrases import phrases_of
+from hmmkit.labels.textgrid import speakers_tiers
+from hmmkit.model.discrete import DiscreteModel
+from hmmkit.model.mixtures import Mixtures
+from hmmkit.sound.config_file import read_config
+
+log = logging.getLogger(__name__)
+
+_USUAL_COLUMNS, _TRACK_COLUMNS, _MOST_COLUMNS = 6, 9, 64
+_ENOUGH_FRAMES = 50_000
+_MOST_STAYS, _LETTERS_ACROSS = 150, 160
+
+
+def span_within(start: float, end: float | None, last: float, first: float = 0) -> Span:
+    span = max(start, first), last if end is None else min(end, last)
+    order = f"{option('start')} must come before {option('end')}"
+    lasts = f"runs from {first:.13g} to" if first else "lasts"
+    require(start >= 0 and span[0] < span[1], f"{order}; the input {lasts} {last:.13g} s.")
+    return span
+
+
+def _corpus(paths: Sequence[NamedPath], options: Hplot, engine: Engine | None) -> Corpus:
+    """With the features' own variances, and of the one utterance if that is named."""
+    corpus = gather_corpus(paths, read_config(options.config), engine and engine.front_end)
+    if not (chosen := [x for x in corpus.utterances if options.utterance in (None, x.id)]):
+        raise HmmkitError(f"No input has the id {options.utterance}. hlist shows an archive's ids.")
+    corpus = replace(corpus, utterances=chosen)
+    return Tamer(engine.densities, options).corpus(corpus) if engine else corpus
+
+
+def _first(corpus: Corpus) -> Corpus:
+    if others := len(corpus.utterances) - 1:
+        first, choice = corpus.utterances[0].id, option("utterance")
+        log.info("%s is drawn. %s chooses one of the other %d.", first, choice, others)
+    return replace(corpus, utterances=corpus.utterances[:1])
+
+
+def _chosen(given: Sequence[str], known: Sequence[str], kind: str) -> list[str]:
+    """Commas part names, except within one that is known."""
+    names = [name for text in given for name in ([text] if text in known else text.split(","))]
+    for name in (name for name in names if name not in known):
+        there = f"There are: {listing(known, 40)}."
+        raise HmmkitError(f"No {kind} is named {name}.{suggestion(name, known)} {there}")
+    return list(dict.fromkeys(names))
+
+
+def _columns(
+    options: Hplot, names: Sequence[str], usual: int, variances: Floats | None = None
+) -> dict[str, int]:
+    """By name. Unless some are asked for, those with error bars come first, and empty ones last."""
+    if options.columns:
+        chosen = _chosen(options.columns, names, "column")
+        require(len(chosen) <= _MOST_COLUMNS, f"Give at most {_MOST_COLUMNS} columns.")
+        return {name: names.index(name) for name in chosen}
+    errors = np.zeros((1, len(names))) if variances is None else variances
+    is_known = np.isfinite(errors)
+    order = np.lexsort((~(is_known & (errors > 0)).any(axis=0), ~is_known.any(axis=0)))
+    if len(names) > usual:
+        log.info("%d of %d columns are drawn. %s chooses.", usual, len(names), option("columns"))
+    return {names[column]: column for column in sorted(order[:usual].tolist())}
+
+
+class _Aligner:
+    """Searches as hvite-unc would: along the transcripts if there are labels, or else freely."""
+
+    def __init__(self, engine: Engine, corpus: Corpus, options: Hplot) -> None:
+        self._front_end, self._numbers = (
+            corpus.front_end,
+            {x: n for n, x in enumerate(engine.states)},
+        )
+        search = SearchOptions(
+            align=bool(options.labels),
+            phones=True,
+            states=engine.kind == "discrete",
+            **options.values("dictionary", "noise_scale"),
+        )
+        config = corpus.front_end.config
+        weighed = Uncertainty.of(search, engine.settings).settled(
+            config.denoise or config.reducenoise
+        )
+
+        def load(utterance: Utterance) -> FeatureArrays:
+            return weighed.apply(utterance.load())
+
+        scaled = [replace(each, load=partial(load, each)) for each in corpus.utterances]
+        corpus = replace(corpus, utterances=scaled)
+        self._aligns, self.examples = search.align, unlabelled(corpus.utterances)
+        if not self._aligns:
+            self.searcher = engine.searcher(search)
+            return
+        data = TranscribedCorpus(corpus, read_transcripts(options.labels, corpus.utterances))
+        self.searcher = engine.searcher(search, data.transcripts.names)
+        remedy = "" if options.dictionary else f"Words need {option('dictionary')}."
+        batch = corpus.batch(Workers())
+        self.examples = data.examples(self.searcher.lexicon, self.searcher.phones, batch, remedy)
+
+    def labels(self, example: Transcribed) -> list[Label]:
+        if not self._aligns:
+            return search_whole(self.searcher, example.load(), [], self._front_end).labels
+        outcome = align(lambda _: self.searcher, example, self._front_end)
+        for phrase, reason in outcome.failures.items():
+            log.warning("%s is not aligned: it %s", phrase, reason)
+        return outcome.labels
+
+    def states(self, labels: Sequence[Label], features: FeatureArrays) -> Ints:
+        """Of each frame, or -1."""
+        states = np.full(features.frames, -1, np.int32)
+        for label in labels:
+            first, end = (self._front_end.frame_at(x, features.start) for x in label.span)
+            states[first:end] = self._numbers.get(label.name, -1)
+        return states
+
+
+def draw_features(paths: Sequence[NamedPath], options: Hplot, engine: Engine | None) -> None:
+    corpus = _first(_corpus(paths, options, engine))
+    (utterance,), front_end = corpus.utterances, corpus.front_end
+    features, period = utterance.load(), front_end.frame_period
+    late = front_end.lateness(features.start)
+    span = span_within(options.start, options.end, late + features.frames * period, late)
+    shown, edges = frames_within(span, late, period, features.frames)
+    means, tiers = None, []
+    if engine:
+        aligner = _Aligner(engine, corpus, options)
+        labels = aligner.labels(aligner.examples[0])
+        known = np.pad(engine.densities.pooled().means, [(0, 1), (0, 0)], constant_values=np.nan)
+        means = known[aligner.states(labels, features)[shown]]
+        tiers = _tiers(labels, aligner.searcher.level, span)
+    elif options.labels:
+        tiers = _given_tiers(utterance, corpus, options)
+    features = features.part(shown)
+    columns = _columns(options, front_end.names, _USUAL_COLUMNS, features.choice(0)[1])
+    plot_features(features, edges, columns, means, tiers, utterance.id, span, options.out)
+
+
+def _given_tiers(utterance: Utterance, corpus: Corpus, options: Hplot) -> list[TimedTier]:
+    named = utterance.file.named if utterance.file else NamedPath(utterance.id, utterance.path)
+    labels = TimedLabels(options.labels or (), [named])
+    return labels.tiers(named, lambda: sampling_in(corpus, utterance))
+
+
+def _tiers(labels: Sequence[Label], level: str, span: Span) -> list[TimedTier]:
+    """Less a level that repeats the one above, and states that are too many to read."""
+    first, end = (time * TICKS_PER_SECOND for time in span)
+    tiers: list[TimedTier] = []
+    for name, tier in speakers_tiers(labels, level).items():
+        tier = [label for label in tier if label.span[1] > first and label.span[0] < end]
+        above = [label[:3] for label in tiers[-1].labels] if tiers else []
+        if name.endswith("states"):
+            if len(tier) > _MOST_STAYS and len(above) > 1:
+                continue
+            letter = (end - first) / _LETTERS_ACROSS
+            tier = [x if x.length > letter * len(x.name) else x._replace(name="") for x in tier]
+        if [label[:3] for label in tier] != above:
+            tiers.append(TimedTier(name, tier))
+    return tiers
+
+
+def draw_gaussians(paths: Sequence[NamedPath], options: Hplot, engine: Engine) -> None:
+    names, groups = engine.front_end.names, _groups(engine, options)
+    if paths:
+        corpus = _corpus(paths, options, engine)
+        names, (cloud, title) = corpus.front_end.names, _cloud(corpus, options, engine)
+    else:
+        options.report_unused("no features are given", "labels", "utterance", "config", "keep_wild")
+        nothing = np.empty((0, len(names)), np.float32)
+        cloud, title = Cloud(nothing, nothing, None), "No frames"
+    columns = _columns(options, names, 2, cloud.variances if paths else None)
+    require(len(columns) <= 2, f"Gaussians are drawn in one or two {option('columns')}.")
+    places, every = list(columns.values()), engine.densities
+    covariances = every.variances[:, places]
+    covariances = covariances[..., places] if every.is_full else covariances
+    mixtures = Mixtures(every.offsets, every.weights, every.means[:, places], covariances)
+    frames = getattr(engine.model, "state_frames", None)
+    if cloud.states is not None:
+        frames = np.bincount(cloud.states + 1, minlength=len(engine.states) + 1)[1:]
+    if frames is None or not np.isfinite(frames).all():
+        frames = np.ones(len(engine.states))
+    cloud = Cloud(cloud.values.take(places, 1), cloud.variances.take(places, 1), cloud.states)
+    weighed = mixtures.with_covariance(True), np.maximum(frames, 1e-3)
+    plot_gaussians(*weighed, groups, cloud, list(columns), title, options.out)
+
+
+def _groups(engine: Engine, options: Hplot) -> Mapping[str, Sequence[int]]:
+    """The states of each phone or word, in any context. Those of a lone HMM stand apart."""
+    model, states = engine.model, {name: [n] for n, name in enumerate(engine.states)}
+    hmms = phones = states
+    if isinstance(model, DiscreteModel):
+        hmms, phones = {name: list(hmm.states) for name, hmm in model.hmms.items()}, {}
+        for name, members in hmms.items():
+            phones.setdefault(centre_phone(name) if model.names_triphones else name, []).extend(
+                members
+            )
+        for name, table in model.trees.states(list(hmms)).items() if model.trees else ():
+            phones[name] = table.ravel().tolist()
+    known = phones | {x: y for x, y in (states | hmms).items() if x not in phones}
+    chosen = _chosen(options.hmm, list(known), "HMM or state") or list(phones)
+    groups = {name: sorted(set(known[name])) for name in chosen}
+    if len(chosen) == 1 and chosen[0] in hmms and len(lone := groups[chosen[0]]) > 1:
+        return {engine.states[state]: [state] for state in lone}
+    return groups
+
+
+def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> tuple[Cloud, str]:
+    """From as many utterances, evenly spread, as give enough frames."""
+    count = len(corpus.utterances)
+    step = count * corpus.utterances[0].load().frames // _ENOUGH_FRAMES + 1
+    corpus = replace(corpus, utterances=corpus.utterances[::step])
+    aligner = _Aligner(engine, corpus, options) if options.labels else None
+    examples = {x.id: x for x in aligner.examples} if aligner else {}
+
+    def gather(utterance: Utterance) -> tuple[FeatureArrays, Ints]:
+        features, labels = (
+            utterance.load(),
+            aligner.labels(examples[utterance.id]) if aligner else [],
+        )
+        states = aligner.states(labels, features) if aligner else np.empty(0, np.int32)
+        kept = slice(None, None, features.frames // _ENOUGH_FRAMES + 1)
+        return features.part(kept), states[kept]
+
+    with corpus.batch(Workers()) as batch:
+        parts, states = zip(
+            *(found for _, found in batch.each(gather, corpus.utterances)), strict=True
+        )
+        batch.check()
+    values, variances = values_and_variances(FeatureArrays.joined(parts))
+    source = f"{len(parts):,}{f' of {count:,}' * (step > 1)} utterances"
+    source = source if count > 1 else shortened(corpus.utterances[0].id)
+    cloud = Cloud(values, variances, np.concatenate(states) if aligner else None)
+    return cloud, f"{len(values):,} frames of {source}"
+
+
+def draw_track(paths: Sequence[NamedPath], options: Hplot, engine: Engine) -> None:
+    """Of one utterance, which is aligned if there are labels.
+
+    Of timed phrases, each has a path of its own, and the first that ends after `start` is drawn.
+    """
+    if isinstance(model := engine.model, DiscreteModel):
+        raise UsageError(
+            f"{option('show', 'track')} needs a continuous-state model. For this one, use "
+            f"{option('show', 'features')}."
+        )
+    corpus, start = _first(_corpus(paths, options, engine)), options.start
+    aligner = _Aligner(engine, corpus, options)
+    (example,), searcher = aligner.examples, aligner.searcher
+    assert isinstance(searcher, ContinuousSearcher)
+    utterance, words, phrase = example.utterance, example.labels, None
+    if phrases := phrases_of(words):
+        if not (later := [x for x in phrases if x.end > start * TICKS_PER_SECOND]):
+            raise UsageError(
+                f"{option('start')} lies after the last phrase, {phrases[-1].description}."
+            )
+        phrase, words = later[0], later[0].words
+        utterance = stretches(utterance, phrases, corpus.front_end)[phrases.index(phrase)]
+        if phrases[1:]:
+            log.info(
+                "The phrase at %s is drawn. %s chooses another.",
+                phrase.description,
+                option("start"),
+            )
+    features = utterance.load()
+    offset = (
+        phrase.start / TICKS_PER_SECOND if phrase else corpus.front_end.lateness(features.start)
+    )
+    end = offset + features.frames * model.front_end.frame_period
+    span = span_within(start, options.end, end, offset)
+    columns = _columns(options, model.front_end.names, _TRACK_COLUMNS)
+    path = searcher.best_path(features, words)
+    plot_track(model, features, path, columns, example.id, offset, span, options.out)
