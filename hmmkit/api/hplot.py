@@ -86,7 +86,7 @@ def _usual_picture(paths: Sequence[NamedPath], options: Hplot, engine: Engine | 
         return "features" if is_in_time else "gaussians"
     if all(kind_of(named.path) not in (None, "features") for named in paths):
         return "likelihood"
-    if options.columns or options.utterance:
+    if options.columns:
         return "features"
     are_tables = all(suffix_of(named.path) in (".csv", ".tsv") for named in paths)
     if are_tables and "f1_50" in read_text(paths[0].path).lower():
