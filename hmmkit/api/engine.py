@@ -83,7 +83,7 @@ class Engine(NamedTuple):
     @property
     def front_end(self) -> FrontEnd:
         """With the Gaussians, which a user's unnamed features must resemble."""
-        return replace(self.model.front_end, mixtures=getattr(self.model, "mixtures", None))
+        return replace(self.model.front_end, mixtures=self.model.mixtures)
 
     @property
     def kind(self) -> str:

@@ -32,7 +32,7 @@ MARKS = (
     *(b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"NIST", b"FORM", b".snd", b"dns."),
     *(b"caff", b"ID3\2", b"ID3\3", b"ID3\4", b"\x1aE\xdf\xa3"),
 )
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+HDF5 = b"\x89HDF\r\n\x1a\n"
 HTK_WAVEFORM = b"\0\2\0\0"  # the last four of its header's twelve bytes
 SUFFIX = ".gz"
 GZIP = b"\x1f\x8b"
@@ -50,7 +50,7 @@ def is_hdf5(path: str | os.PathLike[str]) -> bool:
         return False
     if Path(path).suffix == ".h5":  # even if its first bytes are lost
         return True
-    return first_bytes(Path(path), len(_HDF5)) == _HDF5
+    return first_bytes(Path(path), len(HDF5)) == HDF5
 
 
 def has_header(start: bytes) -> bool:
@@ -71,7 +71,7 @@ def is_kaldi_archive(start: bytes) -> bool:
 def holds_arrays(path: Path) -> bool:
     """Whether it is HDF5, or one of Kaldi's files of matrices."""
     start = first_bytes(path, OPENING_BYTES)
-    return start.startswith(_HDF5) or is_kaldi_matrix(start) or is_kaldi_archive(start)
+    return start.startswith(HDF5) or is_kaldi_matrix(start) or is_kaldi_archive(start)
 
 
 def is_recording(path: Path) -> bool:

@@ -49,6 +49,7 @@ def screened(context: click.Context, words: Sequence[str]) -> list[str]:
     if (
         context.info_name in ("hrest-unc", "htie", "hvite-unc")
         and inputs
+        and not inputs[0].endswith(".scp")
         and _lists_names(inputs[0])
     ):
         advice = "A dictionary goes after --dict, and a list of models after --hmm-list."

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.file_types import (
     AUDIO_SUFFIXES,
+    HDF5,
     OPENING_BYTES,
     RECORDING_SUFFIXES,
     TABLE_SUFFIXES,
@@ -18,6 +19,8 @@ from hmmkit.base.file_types import (
     is_kaldi_matrix,
 )
 from hmmkit.base.paths import Member, NamedPath, suffix_of
+
+_ZIP_HEADER_BYTES = 30  # before the first name, which spares most files a second opening
 
 if TYPE_CHECKING:
     from hmmkit.features.array_files import Arrays
@@ -51,11 +54,15 @@ def _members(path: Path) -> Sequence[tuple[str, Member]] | None:
         from hmmkit.features.tables import table_members
 
         return table_members(path)
-    from hmmkit.features.array_files import hdf5_members, npz_members
+    if suffix == ".npz" and not start.startswith(b"values.npy", _ZIP_HEADER_BYTES):
+        from hmmkit.features.array_files import npz_members
 
-    if suffix == ".npz":
         return npz_members(path)
-    return hdf5_members(path) if is_hdf5(path) and _is_users(path) else None
+    if start.startswith(HDF5) and _is_users(path):
+        from hmmkit.features.array_files import hdf5_members
+
+        return hdf5_members(path)
+    return None
 
 
 def utterances_in(named: NamedPath) -> list[NamedPath]:

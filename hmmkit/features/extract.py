@@ -63,11 +63,11 @@ def used_for_values(config: Config) -> set[str]:
     return set(config.settings(from_audio=False))
 
 
-def used_for_htk(config: Config, stored: HtkFeatures, is_finished: bool) -> set[str]:
-    """What merely agrees with the file counts as used."""
+def used_for_htk(config: Config, period: float, stored: HtkFeatures, is_finished: bool) -> set[str]:
+    """What merely agrees with the file counts as used. `period` is the user's TARGETRATE."""
     used = {"TARGETKIND", "DROP"} if is_finished else used_for_values(config) - {"TARGETRATE"}
     agrees = {
-        "TARGETRATE": config.targetrate == stored.period,
+        "TARGETRATE": period == stored.period,
         "SOURCEFORMAT": config.sourceformat == "HTK",
         "SOURCEKIND": config.sourcekind == "ANON" or Kind.parse(config.sourcekind) == stored.kind,
     }
@@ -125,6 +125,7 @@ class Extractor:
         self._knows_period = "TARGETRATE" in self._users.stated or self._uses_our_model
         self._table_period = 0.0  # until a table has shown it
         self._reported: set[str] = set()
+        self._htk_configs: dict[tuple[Kind, float], Config] = {}
         if remembered is not None and (refusals := self._users.remarks.against_models):
             raise HmmkitError("\n".join(refusals))
 
@@ -316,14 +317,22 @@ class Extractor:
             raise UtteranceError(
                 f"{path} has a frame period of {stored.period} in 100 ns. Check it."
             )
-        config, wanted = self._in_force, self.remembered
-        if not (self._uses_remembered or "TARGETKIND" in config.stated):
-            config = replace(config, targetkind=stored.kind)
+        if (config := self._htk_configs.get(key := (stored.kind, stored.period))) is None:
+            is_set = self._uses_remembered or "TARGETKIND" in self._in_force.stated
+            kind = self._in_force.targetkind if is_set else stored.kind
+            config = replace(self._in_force, targetkind=kind, targetrate=stored.period)
+            self._htk_configs[key] = config  # making one takes a fifth of a short file's time
+        wanted = self.remembered
+        if wanted and stored.kind == Kind("USER") and wanted.kind.base != "USER":
+            own = self.adopt(stored.arrays, (), path)  # that kind says no more than an array does
+            return own._replace(config=replace(own.config, targetrate=stored.period))
         keep = not (self._uses_our_model or self._users.stated & DIFFERENCE_KEYS)
         finished = as_finished(stored, wanted) if wanted and self._uses_remembered else None
-        found = finished or converted(stored, replace(config, targetrate=stored.period), path, keep)
+        found = finished or converted(stored, config, path, keep)
         self._report_unused(
-            lambda: used_for_htk(config, stored, not isinstance(found, Statics)),
+            lambda: used_for_htk(
+                config, self._in_force.targetrate, stored, not isinstance(found, Statics)
+            ),
             "HTK parameter files",
         )
         if isinstance(found, Statics):

@@ -77,6 +77,12 @@ class ContinuousModel:
     stored_phones: PhoneSet = field(default_factory=PhoneSet)  # as its file had them
 
     @property
+    def mixtures(self) -> Mixtures:
+        """A Gaussian for the dwells of each phone."""
+        spreads = np.diagonal(self.realisation + self.observation[0], axis1=1, axis2=2)
+        return Mixtures.singles(self.targets, np.broadcast_to(spreads, self.targets.shape))
+
+    @property
     def phone_set(self) -> PhoneSet:
         return self.stored_phones.for_models(self.phones)
 

@@ -75,7 +75,7 @@ def test_statics_are_completed_by_the_model(home, heard, model):
 
 
 @pytest.mark.parametrize("model", ["model.h5", "htk/hmmdefs"])
-@pytest.mark.parametrize("given", ["mine.npz", "mine.csv", "mine.h5", "static.h5"])
+@pytest.mark.parametrize("given", ["mine.npz", "mine.csv", "mine.h5", "static.h5", "user"])
 def test_commands_recognise_and_train_with_them(run, home, model, given):
     every = Features.read(home / "train.h5")
     for name, width in ("mine", 39), ("static", 13):
@@ -84,6 +84,7 @@ def test_commands_recognise_and_train_with_them(run, home, model, given):
         assert run("hcopy --out c.ark c.npz").code == run(f"hcopy {name}.npz x.ark").code == 0
         assert run(f"hcopy --variances c.scp --out {name}.h5 x.scp").code == 0
     assert run("hlist --csv --out mine.csv mine.h5").code == 0
+    assert run("hcopy --format htk --out user mine.h5").code == 0
     common = f"--jobs 1 --dict {home}/dict"
     aligned = f"hvite-unc {common} --format trn -p -60 -H"
     assert run(f"{aligned} {home / model} {given}").out.count("ONE SIX (") == 8
@@ -154,3 +155,21 @@ def test_noise_is_never_refused(home, heard, width):
     for values, variances in cases:
         own = Features(values[:, :width], None if variances is None else variances[:, :width])
         assert np.isfinite(model.log_likelihoods(own)).all()
+
+
+@pytest.mark.parametrize("kind", ["discrete", "cs"])
+@pytest.mark.parametrize("unit", [1e-15, 1, 1e12])
+def test_a_model_of_named_columns_takes_unnamed_ones_only_in_its_unit(run, toy, kind, unit):
+    every = {name: np.load(f"{name}.npy") * unit for name in toy}
+    np.savez("named.npz", **every, names=["p", "q"])
+    assert (
+        run(
+            "hvite-unc -H model.h5 --dict dict -I words.mlf --align --phones --out p.mlf toy.h5"
+        ).code
+        == 0
+    )
+    assert run(f"hinit -I p.mlf --kind {kind} --out m.h5 named.npz").code == 0
+    np.savez("plain.npz", **every)
+    np.savez("far.npz", **{name: values + 100 * unit for name, values in every.items()})
+    named, plain, far = (run(f"hvite-unc -H m.h5 {x}.npz") for x in ("named", "plain", "far"))
+    assert named == plain and named.code == 0 and "deviations from its mean" in far.err
