@@ -84,7 +84,7 @@ class Fences(NamedTuple):
         far, bursts = self.beyond(self.fence, features).max(axis=0), []
         distances = np.abs(features.values - self.centre) / self.usual
         distances = np.where(self.beyond(self.usual, features), distances, 1).max(axis=0)
-        for column in np.flatnonzero(far.any(axis=0)):
+        for column in map(int, np.flatnonzero(far.any(axis=0))):
             own = distances[:, column]
             ladder = np.sort(np.append(own[own > 1], 1))
             leaps = (ladder[1:] > _LEAP * ladder[:-1]) & (ladder[1:] >= own[far[:, column]].min())
