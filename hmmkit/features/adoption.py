@@ -125,10 +125,12 @@ def adoption(
         if wanted.config.targetkind.static == _USER and wanted.origin is not Origin.AUDIO:
             return Adoption(own)  # the usual list of differences suits those
         raise UtteranceError(f"{name}: its features differ from those of {owner}: {fault}")
-    if wanted.mixtures is None:  # a transform alone, which is meant to be applied
+    if wanted.mixtures is None and wanted.transforms:  # alone, so they are meant to be applied
         return next((x for x in reversed(readings) if not x.statics), readings[0])
     if len(readings) == 1 and not _is_unnamed(own):
         return readings[0]
+    if wanted.mixtures is None:  # nothing can confirm a guess
+        return Adoption(own)
     from hmmkit.features.resemblance import Yardstick
 
     yardstick, features = Yardstick(wanted), sample()

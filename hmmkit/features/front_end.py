@@ -110,6 +110,10 @@ class FrontEnd:
     htk_rate: HtkRate | None = field(default=None, compare=False, repr=False)  # of an HTK model
     mixtures: Gaussians | None = field(default=None, compare=False, repr=False)  # of any model
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Or a cluster would be sent the model again with every utterance."""
+        return vars(self) | {"mixtures": None}
+
     @classmethod
     def of_htk_model(cls, kind: Kind, dimensions: int) -> "FrontEnd":
         return cls(Config(targetkind=kind), kind.names(dimensions), Origin.UNKNOWN)
