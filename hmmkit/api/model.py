@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hmmkit.api.engine import Engine
 from hmmkit.api.features import ConfigLike, Features, analysed, read_only, wrapped
-from hmmkit.api.sequences import Frames, Intake, Sequences
+from hmmkit.api.sequences import NO_TRANSCRIPTS, Frames, Intake, Sequences
 from hmmkit.api.words import Dictionary, Transcript, as_labels, as_lexicon
-from hmmkit.base import hdf5
+from hmmkit.base import hdf5, limits
 from hmmkit.base.errors import HmmkitError, require
 from hmmkit.base.options import Uncertain, method
 from hmmkit.base.output import check_output
@@ -137,7 +137,7 @@ class Model:
         """
         engine = self._engine
         if engine.is_plain:
-            require(given.transcripts is None, f"Leave out `transcripts`: {IS_PLAIN}.")
+            require(given.transcripts is None, NO_TRANSCRIPTS)
         else:
             require(given.transcripts is not None, "Give `transcripts`, one for each utterance.")
         sequences = self._intake.many(given.features, given.lengths)
@@ -270,7 +270,9 @@ class Model:
         model, rng = _discrete(self._engine.model, "samples"), np.random.default_rng(seed)
         if isinstance(wanted, Integral | int):
             require(model.is_plain, "Give a transcript: only a plain HMM draws a number of frames.")
-            require(wanted > 0 and dictionary is None, "Give 1 frame or more, and no dictionary.")
+            most = limits.SAMPLED_FRAMES
+            require(0 < int(wanted) <= most, f"Ask for from 1 to {most:,} frames at a time.")
+            require(dictionary is None, f"Leave out `dictionary`: {IS_PLAIN}.")
             states = sampling.draw_states(*chain_of(model.transitions), int(wanted), rng)
         else:
             require(not model.is_plain, f"Give a number of frames: {IS_PLAIN}.")

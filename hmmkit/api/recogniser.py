@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmmkit.api.model import Model
-from hmmkit.api.sequences import Frames, Sequences
+from hmmkit.api.sequences import NO_TRANSCRIPTS, Frames, Sequences
 from hmmkit.api.words import (
     Dictionary,
     TimedLabel,
@@ -138,7 +138,7 @@ class Recogniser:
         if not self._plain:
             require(self._engine.kind == "discrete", "Only a discrete-state model has this.")
         elif transcript is not None:
-            raise UsageError(f"Leave out the transcript: {IS_PLAIN}.")
+            raise UsageError(NO_TRANSCRIPTS)
         return self._intake.many(features, lengths)
 
     def _whole(self, given: Sequences) -> FeatureArrays:

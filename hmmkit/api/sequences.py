@@ -15,15 +15,17 @@ from hmmkit.api.features import Features, unwrapped
 from hmmkit.api.words import Transcript, as_transcripts
 from hmmkit.base import limits
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.errors import HmmkitError, UtteranceError, require
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import FeatureArrays, Uncertainty
-from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.model.discrete import IS_PLAIN
 from hmmkit.model.plain import Lengths
 
 #: Features, or an array of (frames, dimensions) that is taken for finished, certain features.
 Frames = Features | ArrayLike
+NO_TRANSCRIPTS = f"Give no transcripts: {IS_PLAIN}. Lengths of sequences go in `lengths`."
 _IN_MEMORY = Path("<memory>")
 _CELLS = 1 << 18  # frames times states. So many short sequences are trained on at once
 
@@ -111,12 +113,7 @@ class Intake:
     def one(self, given: Any) -> tuple[FeatureArrays, FrontEnd]:
         wanted = self.wanted
         if isinstance(given, Features):
-            if given._front_end is self._suitable:
-                return given._arrays, given._front_end
-            arrays, front_end = unwrapped(given, wanted)
-            if front_end is given._front_end:
-                self._suitable = front_end
-            return arrays, front_end
+            return self._unwrapped(given)
         if isinstance(given, str | Mapping) or not hasattr(given, "__len__"):
             raise TypeError(f"expected hmmkit.Features or an array, not {type(given).__name__}")
         if wanted is None:
@@ -128,6 +125,19 @@ class Intake:
                 f"(frames, {len(wanted.names)}). Give a row for each frame."
             )
         return arrays, wanted
+
+    def _unwrapped(self, features: Features) -> tuple[FeatureArrays, FrontEnd]:
+        own, suitable, wanted = features._front_end, self._suitable, self.wanted
+        if own is suitable or (suitable and own.origin is Origin.IMPORTED and own == suitable):
+            return features._arrays, suitable
+        try:
+            arrays, front_end = unwrapped(features, wanted)
+        except UtteranceError as error:
+            if wanted and wanted.origin is Origin.UNKNOWN and not wanted.htk_rate:
+                raise HmmkitError(f"{error} Or give them to Model.from_arrays as `like`.") from None
+            raise
+        self._suitable = own if front_end is own else suitable
+        return arrays, front_end
 
     def many(self, given: Frames | Iterable[Frames], lengths: ArrayLike | None) -> Sequences:
         if (items := _listed(given)) is None:

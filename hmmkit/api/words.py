@@ -90,6 +90,8 @@ def as_transcripts(transcripts: Iterable[Transcript], source: str) -> Transcript
 def as_labels(transcript: Transcript) -> list[Label]:
     if isinstance(transcript, TimedLabel):
         raise TypeError("a transcript must be a list of labels, not one label")
+    if not isinstance(transcript, Iterable):
+        raise TypeError(f"{transcript!r} is no transcript. The lengths of sequences go in lengths=")
     if isinstance(transcript, str):
         return plain_words(composed(transcript))
     return [label for item in transcript for label in _labels_of(item)]
