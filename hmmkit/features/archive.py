@@ -119,7 +119,7 @@ def _digest(arrays: dict[str, h5py.Dataset]) -> str:
 def _summed(name: str, rows: Floats, checksum: int) -> int:
     """Columns of zeros do not count, since factors gain them when a higher rank comes."""
     rows = rows[..., : _rank_of(rows)] if name.endswith("factors") else rows
-    return zlib.crc32(np.ascontiguousarray(rows), checksum)
+    return zlib.crc32(np.ascontiguousarray(rows).data, checksum)
 
 
 def _rank_of(factors: Floats) -> int:

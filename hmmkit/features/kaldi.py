@@ -84,7 +84,7 @@ def _numbers(file: BinaryIO, matrix: _Matrix) -> NDArray[Any]:
     if not (text := file.read(matrix.end - matrix.start - 1)).strip():
         raise ValueError("is empty")
     try:  # a vector has no line break
-        return np.loadtxt(io.BytesIO(text), comments=None, ndmin=1 + (b"\n" in text))
+        return np.loadtxt(io.BytesIO(text), comments=None, ndmin=2 if b"\n" in text else 1)
     except ValueError:
         raise ValueError("has rows of unequal length, or more than numbers") from None
 

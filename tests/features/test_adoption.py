@@ -150,6 +150,7 @@ def test_noise_is_never_refused(home, heard, width):
         spreads = size * rng.random(clean.shape) * (rng.random(clean.shape) < 0.7)
         drawn = clean + spreads * rng.normal(size=clean.shape)
         cases += [(drawn, None), (drawn, spreads**2), (clean + size, np.full(clean.shape, size**2))]
+    cases += [(clean[:60] + rng.normal(0, 100, (60, 39)), None) for _ in range(10)]
     cases += [(clean * 0.01, np.tile(clean.var(axis=0), (len(clean), 1))), (clean[:5], None)]
     cases += [(clean, np.where(np.arange(39) % 2, np.inf, 0 * clean))]
     for values, variances in cases:
