@@ -61,10 +61,6 @@ class Adaptation:
     def inverse(self) -> Doubles:
         return np.asarray(np.linalg.inv(self.matrix))
 
-    @property
-    def log_determinant(self) -> float:
-        return float(np.linalg.slogdet(self.matrix)[1])
-
     def apply(self, features: FeatureArrays) -> FeatureArrays:
         """Correlated errors are carried exactly. Others stay unrelated, and so cheap to score."""
         weights, bias = self.matrix.T.astype(np.float32), self.bias.astype(np.float32)

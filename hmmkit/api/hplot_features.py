@@ -134,9 +134,8 @@ class _Aligner:
             return
         data = TranscribedCorpus(corpus, read_transcripts(options.labels, corpus.utterances))
         self.searcher = engine.searcher(search, data.transcripts.names)
-        remedy = "" if options.dictionary else f"Words need {option('dictionary')}."
-        batch = corpus.batch(Workers())
-        self.examples = data.examples(self.searcher.lexicon, self.searcher.phones, batch, remedy)
+        lexicon, phones = self.searcher.lexicon, self.searcher.phones
+        self.examples = data.examples(lexicon, phones, corpus.batch(Workers()))
 
     def labels(self, example: Transcribed) -> list[Label]:
         if not self._aligns:
@@ -239,7 +238,8 @@ def _groups(engine: Engine, options: Hplot) -> Mapping[str, Sequence[int]]:
     known = phones | {x: y for x, y in (states | hmms).items() if x not in phones}
     chosen = _chosen(options.hmm, list(known), "HMM or state") or list(phones)
     groups = {name: sorted(set(known[name])) for name in chosen}
-    if len(chosen) == 1 and chosen[0] in hmms and len(lone := groups[chosen[0]]) > 1:
+    lone = groups[chosen[0]]
+    if len(chosen) == 1 and len(lone) > 1 and set(lone) == set(hmms.get(chosen[0], ())):
         return {engine.states[state]: [state] for state in lone}
     return groups
 
