@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hmmkit.align.vowel_rows import Midpoint, Person, distinct_names, read_midpoints
 from hmmkit.api.engine import Engine
-from hmmkit.api.hplot_features import draw_features, draw_gaussians, draw_track, span_within
+from hmmkit.api.hplot_features import draw_gaussians, draw_in_time, span_within
 from hmmkit.api.options import Hplot
 from hmmkit.api.result_plots import (
     plot_covariance,
@@ -57,12 +57,10 @@ def hplot(options: Hplot) -> None:
     if engine:
         options.refuse_for(engine.kind)
     match picture:
-        case "features":
-            draw_features(paths, options, engine)
+        case "features" | "track":
+            draw_in_time(paths, options, engine, picture)
         case "gaussians" if engine:
             draw_gaussians(paths, options, engine)
-        case "track" if engine:
-            draw_track(paths, options, engine)
         case "likelihood":
             _draw_likelihoods(paths, short_names(as_recorded(entries)), out)
         case "speakers":

@@ -1,7 +1,8 @@
 """hplot: the steps to its pictures of features, alone or with a model."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -22,6 +23,7 @@ from hmmkit.base.arrays import Floats, Ints
 from hmmkit.base.errors import (
     HmmkitError,
     UsageError,
+    UtteranceError,
     listing,
     option,
     require,
@@ -72,11 +74,16 @@ def _corpus(paths: Sequence[NamedPath], options: Hplot, engine: Engine | None) -
     return Tamer(engine.densities, options).corpus(corpus) if engine else corpus
 
 
-def _first(corpus: Corpus) -> Corpus:
+@contextmanager
+def _first(corpus: Corpus) -> Iterator[Corpus]:
+    """Of its first utterance alone, whose faults are named."""
+    first, choice = corpus.utterances[0], option("utterance")
     if others := len(corpus.utterances) - 1:
-        first, choice = corpus.utterances[0].id, option("utterance")
-        log.info("%s is drawn. %s chooses one of the other %d.", first, choice, others)
-    return replace(corpus, utterances=corpus.utterances[:1])
+        log.info("%s is drawn. %s chooses one of the other %d.", first.id, choice, others)
+    try:
+        yield replace(corpus, utterances=[first])
+    except UtteranceError as error:
+        raise HmmkitError(f"{first.id}: {error}") from None
 
 
 def _chosen(given: Sequence[str], known: Sequence[str], kind: str) -> list[str]:
@@ -154,8 +161,17 @@ class _Aligner:
         return states
 
 
-def draw_features(paths: Sequence[NamedPath], options: Hplot, engine: Engine | None) -> None:
-    corpus = _first(_corpus(paths, options, engine))
+def draw_in_time(
+    paths: Sequence[NamedPath], options: Hplot, engine: Engine | None, picture: str
+) -> None:
+    with _first(_corpus(paths, options, engine)) as corpus:
+        if engine and picture == "track":
+            _draw_track(corpus, options, engine)
+        else:
+            _draw_features(corpus, options, engine)
+
+
+def _draw_features(corpus: Corpus, options: Hplot, engine: Engine | None) -> None:
     (utterance,), front_end = corpus.utterances, corpus.front_end
     features, period = utterance.load(), front_end.frame_period
     late = front_end.lateness(features.start)
@@ -246,8 +262,10 @@ def _groups(engine: Engine, options: Hplot) -> Mapping[str, Sequence[int]]:
 
 def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> tuple[Cloud, str]:
     """From as many utterances, evenly spread, as give enough frames."""
-    count = len(corpus.utterances)
-    step = count * corpus.utterances[0].load().frames // _ENOUGH_FRAMES + 1
+    count, step = len(corpus.utterances), 1
+    with suppress(UtteranceError):  # the batch names it
+        lengths = [each.load().frames for each in corpus.utterances[:: count // 4 + 1]]
+        step += count * sum(lengths) // (len(lengths) * _ENOUGH_FRAMES)
     corpus = replace(corpus, utterances=corpus.utterances[::step])
     aligner = _Aligner(engine, corpus, options) if options.labels else None
     examples = {x.id: x for x in aligner.examples} if aligner else {}
@@ -262,10 +280,9 @@ def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> tuple[Cloud, str]:
         return features.part(kept), states[kept]
 
     with corpus.batch(Workers()) as batch:
-        parts, states = zip(
-            *(found for _, found in batch.each(gather, corpus.utterances)), strict=True
-        )
+        found = [each for _, each in batch.each(gather, corpus.utterances)]
         batch.check()
+    parts, states = zip(*found, strict=True)
     values, variances = values_and_variances(FeatureArrays.joined(parts))
     source = f"{len(parts):,}{f' of {count:,}' * (step > 1)} utterances"
     source = source if count > 1 else shortened(corpus.utterances[0].id)
@@ -273,7 +290,7 @@ def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> tuple[Cloud, str]:
     return cloud, f"{len(values):,} frames of {source}"
 
 
-def draw_track(paths: Sequence[NamedPath], options: Hplot, engine: Engine) -> None:
+def _draw_track(corpus: Corpus, options: Hplot, engine: Engine) -> None:
     """Of one utterance, which is aligned if there are labels.
 
     Of timed phrases, each has a path of its own, and the first that ends after `start` is drawn.
@@ -283,8 +300,7 @@ def draw_track(paths: Sequence[NamedPath], options: Hplot, engine: Engine) -> No
             f"{option('show', 'track')} needs a continuous-state model. For this one, use "
             f"{option('show', 'features')}."
         )
-    corpus, start = _first(_corpus(paths, options, engine)), options.start
-    aligner = _Aligner(engine, corpus, options)
+    aligner, start = _Aligner(engine, corpus, options), options.start
     (example,), searcher = aligner.examples, aligner.searcher
     assert isinstance(searcher, ContinuousSearcher)
     utterance, words, phrase = example.utterance, example.labels, None

@@ -167,3 +167,10 @@ def test_a_continuous_state_model_shows_its_targets(run, drawn, model):
     assert run("hinit --kind cs --dwell 1 400 -I u.lab --out cs.h5 u.npy").code == 0
     (axes,) = drawn("--show", "gaussians", "-H", "cs.h5", "u.npy")
     assert_allclose([text.xy for text in axes.texts], MEANS[:, :2], atol=0.6)
+
+
+@pytest.mark.parametrize("show", ["features", "gaussians"])
+def test_an_utterance_that_cannot_be_aligned_is_named(run, model, show):
+    np.save("u.npy", np.zeros((1, 3)))
+    outcome = run(f"hplot --show {show} -H m.h5 -I u.lab --dict dict --out a.png u.npy")
+    assert outcome.code == 1 and "u: is too short" in outcome.err
