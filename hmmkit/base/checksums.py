@@ -57,13 +57,15 @@ class Checksums:
         self.written: dict[Path, str | None] = {}
         self.shards: dict[str, dict[str, Any]] = {}  # the records of those that it merges
         self._originals: dict[str, str] = {}  # the places of pipes and the like, by their copies
-        self._here, self._read = str(Path.cwd()), dict[str, str]()
+        self.here, self._read = "/", dict[str, str]()
+        with suppress(FileNotFoundError):  # it may have been removed
+            self.here = str(Path.cwd())
         self._taken, self._expected = set[str](), list[str]()
         self._begun: list[Future[None]] = []
 
     def place(self, path: _Path) -> str:
         text = "/dev/stdin" if path == "-" else str(path if isinstance(path, Path) else Path(path))
-        return self._originals.get(text) or os.path.join(self._here, text)  # noqa: PTH118
+        return self._originals.get(text) or os.path.join(self.here, text)  # noqa: PTH118
 
     def expect(self, paths: Iterable[_Path]) -> None:
         """They wait for whoever reads them, or else for `hurry` or `read`."""

@@ -18,10 +18,10 @@ _HOMES = "home", "Users"
 
 
 class Places:
-    """`given` has the paths of each option, and `read` all files. Each is a path from the root."""
+    """The working folder, the paths of each option, and the other files, all from the root."""
 
-    def __init__(self, given: Sequence[Collection[str]], read: Iterable[str] = ()) -> None:
-        self._here = str(Path.cwd())
+    def __init__(self, here: str, given: Sequence[Collection[str]], read: Iterable[str]) -> None:
+        self._here = here
         self._people = {Path(os.getenv(x, "")).name for x in ("HOME", "USER", "LOGNAME")} - {""}
         self._given_folders = {x for paths in given for x in paths if os.path.isdir(x)}  # noqa: PTH112
         others = sorted({_parent(path) for path in read})

@@ -86,7 +86,7 @@ class Run(Checksums):
         shipped = f"{PRETRAINED}/", f"{import_module('hmmkit.configs').__path__[0]}/"
         built_in = sorted(x for x in read if x.startswith(shipped) and x not in given)
         others = read.keys() - given - {*built_in}
-        places = Places(list(paths.values()), others)
+        places = Places(self.here, list(paths.values()), others)
         files = {places.name(x): x for x in given if x in read}
         files |= sorted((places.name(x), x) for x in others)
         for name, each in entries.items():
@@ -126,7 +126,7 @@ class Run(Checksums):
             else:
                 within.setdefault(folder, {})[path.removeprefix(folder)] = found
         for folder, outputs in within.items():
-            _write_for_folder(Path(folder), record | {"outputs": outputs})
+            _write_for_folder(Path(folder), record | {"outputs": outputs}, Path(self.here))
 
 
 def _shelves(folder: Path) -> tuple[Path, Path]:
@@ -134,13 +134,14 @@ def _shelves(folder: Path) -> tuple[Path, Path]:
     return record_beside(folder).with_suffix(""), folder / ".run"
 
 
-def _write_for_folder(folder: Path, record: Record) -> None:
+def _write_for_folder(folder: Path, record: Record, here: Path) -> None:
     """Those of shards lie side by side, and that of a rerun takes the earlier ones' place."""
     (beside, within), outputs = _shelves(folder), record["outputs"]
-    may_leave = os.access(folder.parent, os.W_OK) and not Path.cwd().is_relative_to(folder)
+    may_leave = os.access(folder.parent, os.W_OK) and not here.is_relative_to(folder)
     for earlier in _records_for(folder) if len(outputs) > 1 else ():
         if all(x in outputs or not exists(folder / x) for x in _read(earlier).get("outputs", ())):
-            earlier.unlink(missing_ok=True)
+            with suppress(OSError):
+                earlier.unlink()
     name = sha256(ascii(list(outputs)).encode()).hexdigest()[:16] + RECORD
     first = folder / next(iter(outputs))
     write_record((beside if may_leave else within) / name, as_text(record), like=first)

@@ -345,8 +345,7 @@ def test_a_large_record_is_compact_and_is_shown_in_brief(run):
 )
 def test_names_hide_the_root_and_all_homes(monkeypatch, here, paths, names):
     monkeypatch.setenv("USER", "ann")
-    monkeypatch.setattr(Path, "cwd", lambda: Path(here))
-    for places in Places([paths.split()]), Places([], paths.split()):
+    for places in Places(here, [paths.split()], []), Places(here, [], paths.split()):
         assert list(map(places.name, paths.split())) == names.split()
 
 
