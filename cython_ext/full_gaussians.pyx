@@ -1,6 +1,6 @@
 """Mixtures scored as N(f; mean, S + C) where S or C is a matrix, and their training sums."""
 
-from libc.math cimport exp, log
+from libc.math cimport INFINITY, exp, log
 
 from hmmkit.kernels.score_table cimport ScoreTable, need
 from simd cimport BLOCK_FRAMES, LEAST_OCCUPANCY, PANEL, Matrices, Simd, aligned, choose_simd
@@ -63,7 +63,7 @@ cdef class Workspace:
                 block.variances = &self.variances[0, 0]
             if factors is not None and factors.size:
                 block.rank, block.factors = factors.shape[2], &self.factors[0, 0, 0]
-        block.stride = (size + block.rank + 1) | 1  # odd, to spread the rows over the cache
+        block.stride = (size + block.rank + PANEL) | 1  # odd, to spread the rows over the cache
         loaded = BLOCK_FRAMES * (3 + block.rank + block.is_dense * size) * size
         rows = PANEL * (3 + block.rank + (block.is_full | block.is_dense) * size) * block.stride
         self.memory = np.zeros(loaded + rows + block.is_full * size * (size + PANEL) + PANEL)
@@ -160,12 +160,16 @@ cdef class MatrixBank:
                 &work.block, &self.means[first + g, 0], &self.covariances[first + g, 0],
                 &work.components[g, 0],
             )
+        if size == 1:
+            for i in range(work.block.count):
+                work.totals[i] = work.components[0, i] + self.log_weights[first]
+            return
         for i in range(work.block.count):
-            best, total = work.components[0, i] + self.log_weights[first], 0
+            best, total = -INFINITY, 0
             for g in range(size):
                 work.components[g, i] += self.log_weights[first + g]
                 best = max(best, work.components[g, i])
-            for g in range(size if size > 1 else 0):
+            for g in range(size):
                 if work.components[g, i] > best - 30:
                     total += exp(work.components[g, i] - best)
             work.totals[i] = best + log(total) if total > 1 else best

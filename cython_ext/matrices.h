@@ -20,9 +20,9 @@ typedef struct {
     double *loaded; /* by run: rows of `size` vectors, laid out as the functions `*_of` say */
 
     /* One Gaussian at one run. */
-    long stride;    /* more than size + rank */
+    long stride;    /* at least size + rank + PANEL */
     double *rows;   /* [3 + rank + (size, if S + C is factored)][stride] vectors */
-    double *chosen; /* if S is full, [size][PANEL + size], with its certain part factored */
+    double *chosen; /* if S is full, [size][size in whole panels], with its certain part factored */
 } Matrices;
 
 #endif

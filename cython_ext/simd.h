@@ -116,11 +116,12 @@ typedef struct {
     void (*count_moves)(const Chain *chain, const Sweep *sweep, double *moves);
     /* Loads a block of frames, and gives one Gaussian's log densities or adds to its sums. The
        densities and shares fill whole vectors; `couplings` may be NULL. */
-    void (*load_matrices)(Matrices *block);
-    void (*score_matrices)(Matrices *block, const double *mean, const double *covariance,
+    void (*load_matrices)(const Matrices *block);
+    void (*score_matrices)(const Matrices *block, const double *mean, const double *covariance,
                            double *densities);
-    double (*add_matrices)(Matrices *block, int method, const double *shares, const double *mean,
-                           const double *covariance, long stride, double *sums, double *couplings);
+    double (*add_matrices)(const Matrices *block, int method, const double *shares,
+                           const double *mean, const double *covariance, long stride, double *sums,
+                           double *couplings);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

@@ -5,6 +5,7 @@
    is Woodbury's identity in square-root form, which loses no digits to a vague direction. */
 #define EACH_FRAME for (int lane = 0; lane < WIDTH; lane++)
 #define EACH_OF_FOUR _Pragma("GCC unroll 4") for (int row = 0; row < 4; row++)
+#define EACH_IN_PANEL(i) _Pragma("GCC unroll 8") for (int i = 0; i < PANEL; i++)
 #define LOG_TWO_PI 1.8378770664093455
 
 INLINE Wide wide(double x) { return x - (Wide){0}; }
@@ -77,7 +78,7 @@ INLINE Wide *residual_of(const Matrices *m) {
     return matrix_of(m) + (m->is_full || m->is_dense) * m->size * m->stride;
 }
 
-INLINE void load_factors(Matrices *m, long run, int lane, const float *factors) {
+INLINE void load_factors(const Matrices *m, long run, int lane, const float *factors) {
     Wide *added = matrix_of(m), *columns = columns_of(m, run);
     for (long k = 0, kept = 0; k < m->rank; k++) {
         double length = 0;
@@ -95,7 +96,7 @@ INLINE void load_factors(Matrices *m, long run, int lane, const float *factors) 
 }
 
 /* The last run is filled up with copies of the last frame. */
-TARGET static void load_matrices(Matrices *m) {
+TARGET static void load_matrices(const Matrices *m) {
     const long size = m->size;
     for (long run = 0; run * WIDTH < m->count; run++) {
         Wide *values = values_of(m, run), *variances = variances_of(m, run), *added = matrix_of(m);
@@ -122,22 +123,43 @@ TARGET static void load_matrices(Matrices *m) {
 }
 
 INLINE double *chosen_row(const Matrices *m, long i) {
-    return m->chosen + i * (PANEL + m->size) + PANEL;
+    return m->chosen + i * ((m->size + PANEL - 1) / PANEL * PANEL);
 }
 
 /* The certain part of the factor is the same in every frame. It lies above the diagonal. */
-INLINE void choose(Matrices *m, const double *covariance) {
+INLINE void choose(const Matrices *m, const double *covariance) {
     const long size = m->size;
-    for (long i = 0; i < size; i++)
-        for (long j = i; j < size; j++)
-            chosen_row(m, i)[j] = covariance[m->order[i] * size + m->order[j]];
+    const int *order = m->order;
+    for (long i = 0; i < size; i++) {
+        double *row = chosen_row(m, i);
+        for (long j = i / WIDTH * WIDTH; j < size; j++)
+            row[j] = covariance[order[i] * size + order[j]];
+    }
     for (long k = 0; k < m->certain; k++) {
         const double *above = chosen_row(m, k), pivot = 1 / above[k];
         pivots_of(m)[k] = wide(pivot);
         for (long i = k + 1; i < size; i++) {
             double *row = chosen_row(m, i), share = above[i] * pivot;
-            for (long end = size; end > i; end -= WIDTH) /* what lies below the diagonal is spare */
-                *(Wide *)(row + end - WIDTH) -= share * *(const Wide *)(above + end - WIDTH);
+            for (long j = i / WIDTH * WIDTH; j < size; j += WIDTH)
+                *(Wide *)(row + j) -= share * *(const Wide *)(above + j);
+        }
+    }
+}
+
+/* Takes a row through the certain part of the elimination. It writes whole panels. */
+INLINE void eliminate_certain(const Matrices *m, Wide *row) {
+    const long certain = m->certain;
+    Wide *solved = spare_of(m), entries[PANEL];
+    for (long first = 0; first < m->size; first += PANEL) {
+        EACH_IN_PANEL(i) entries[i] = row[first + i];
+        for (long k = 0; k < first && k < certain; k++)
+            EACH_IN_PANEL(i) entries[i] -= chosen_row(m, k)[first + i] * solved[k];
+        EACH_IN_PANEL(j) {
+            const long k = first + j;
+            row[k] = entries[j];
+            if (k >= certain) continue;
+            const Wide part = solved[k] = entries[j] * pivots_of(m)[k];
+            EACH_IN_PANEL(i) if (i > j) entries[i] -= chosen_row(m, k)[first + i] * part;
         }
     }
 }
@@ -150,12 +172,7 @@ INLINE void factor(const Matrices *m, long run, const double *covariance) {
         for (long i = 0; i < size; i++) pivots[i] = 1 / (covariance[i] + variances[i]);
         return;
     }
-    for (Wide *row = residual_of(m); row < residual_of(m) + more * stride; row += stride)
-        for (long k = 0; k < certain; k++) {
-            const Wide solved = row[k] * pivots[k];
-            const double *above = chosen_row(m, k);
-            for (long i = k + 1; i < size; i++) row[i] -= above[i] * solved;
-        }
+    for (long k = 0; certain && k < more; k++) eliminate_certain(m, residual_of(m) + k * stride);
     for (long j = certain; j < size; j++) {
         for (long i = j; i < size; i++) {
             const double own = m->is_full ? chosen_row(m, j)[i] : (i == j) * covariance[i];
@@ -196,8 +213,9 @@ INLINE void solve(const Matrices *m, long run, const double *mean, const double 
     take_out_columns(m, m->columns[run], 0);
 }
 
-TARGET static void score_matrices(Matrices *m, const double *mean, const double *covariance,
-                                  double *densities) {
+TARGET static void score_matrices(const Matrices *block, const double *mean,
+                                  const double *covariance, double *densities) {
+    const Matrices copy = *block, *m = &copy; /* which no store of a vector can change */
     const Wide *x = residual_of(m), *pivots = pivots_of(m);
     Wide logs = {0};
     if (m->is_full) choose(m, covariance);

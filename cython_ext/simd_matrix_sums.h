@@ -79,9 +79,10 @@ INLINE void add_to_full(const Matrices *m, long run, int method, Wide g, const d
     if (method == METHOD_1) add_excesses(m, run, g, mean, covariance, sums);
 }
 
-TARGET static double add_matrices(Matrices *m, int method, const double *shares, const double *mean,
-                                  const double *covariance, long stride, double *sums,
-                                  double *couplings) {
+TARGET static double add_matrices(const Matrices *block, int method, const double *shares,
+                                  const double *mean, const double *covariance, long stride,
+                                  double *sums, double *couplings) {
+    const Matrices copy = *block, *m = &copy;
     const Wide *each = (const Wide *)shares;
     const int is_constant = !m->rank && m->certain == m->size; /* P is then formed once */
     Wide total = {0};
