@@ -1,6 +1,8 @@
-"""The scoring kernel's rate beside that of sgemm on the same Gaussians."""
+"""The scoring kernel's rate beside that of sgemm on the same Gaussians, and the cost of matrices."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +10,11 @@ from benchmarks.measure import Bench, Cost, call
 from benchmarks.workload import Workload, read_features
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.gaussians import instruction_sets
+from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.model_file import load_model
 from hmmkit.model.scorer import Scorer
 
-_FRAMES, _CALLS = 1024, 40
+_FRAMES, _CALLS, _MATRIX_FRAMES = 1024, 40, 128
 
 
 def run(bench: Bench, workload: Workload) -> None:
@@ -39,3 +42,18 @@ def run(bench: Bench, workload: Workload) -> None:
         bench.say(
             f"{name}: {work / cost.seconds:.1f} thousand million Gaussian-dimensions a second"
         )
+    _with_matrices(bench, mixtures, FeatureArrays(values, variances).part(slice(_MATRIX_FRAMES)))
+
+
+def _with_matrices(bench: Bench, mixtures: Mixtures, features: FeatureArrays) -> None:
+    rng, (_, frames, size) = np.random.default_rng(0), features.values.shape
+    kinds = {"certain": FeatureArrays(features.values), "39 uncertain": features}
+    for rank in 1, 4, size:
+        factors = rng.normal(0, features.values.std(axis=1).T, (1, frames, size, rank))
+        kinds[f"rank {rank}"] = replace(features, factors=factors.astype("f4"))
+    for model in "diagonal", "full":
+        scorer = Scorer(mixtures.with_covariance(model == "full"))
+        costs = bench.medians(*(call(partial(scorer.all_states, x)) for x in kinds.values()))
+        for name, cost in zip(kinds, costs, strict=True):
+            each = 1e9 * cost.seconds / frames / len(mixtures.means)
+            bench.say(f"{model} model, {name}: {each:.0f} ns for a Gaussian and a frame")

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.base.arrays import Doubles, Flags
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.train.statistics import Statistics
 
 LEAST_COUNT = 1e-3
+_CHUNK = 64
 _FADING = 1e-3  # as in simd.h: the r below which values fade from the sums
 _FEW_KEPT = 0.1  # method 1 may drop most of the frames that are not vague
 
@@ -26,7 +28,21 @@ def estimated(old: Mixtures, statistics: Statistics, free: list[Flags], method: 
         may & (old.tied_totals(row, statistics.counts) > LEAST_COUNT)
         for row, may in enumerate(free)
     ]
-    return (_full if old.is_full else _diagonal)(old, statistics, free, method)
+    estimate, couplings = _full if old.is_full else _diagonal, statistics.couplings
+    if old.ties is not None or not (old.is_full or np.ndim(couplings)):
+        return estimate(old, statistics, free, method)
+    parts = []
+    for rows in chunks(np.arange(len(old.means))):
+        own = couplings[rows] if isinstance(couplings, np.ndarray) else couplings
+        sums = Statistics(statistics.counts[rows], statistics.sums[rows], np.zeros(0), own)
+        gaussians = Mixtures.singles(old.means[rows], old.variances[rows])
+        parts.append(estimate(gaussians, sums, [may[rows] for may in free], method))
+    return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def chunks(gaussians: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """Few enough at a time that the matrices on the way to theirs take little memory."""
+    return np.array_split(gaussians, len(gaussians) // _CHUNK + 1)
 
 
 def observed(old: Mixtures, statistics: Statistics) -> Doubles:
@@ -126,6 +142,9 @@ def _lack(evidence: Doubles, counts: Doubles) -> Doubles:
 
 
 def _lack_by_direction(evidence: Doubles, counts: Doubles) -> Doubles:
+    least = 2 * np.diagonal(evidence, 0, 1, 2) - np.abs(evidence).sum(axis=2)  # by Gershgorin
+    if not _lack(least, counts).any():
+        return np.zeros_like(evidence)
     amounts, axes = np.linalg.eigh(evidence)
     return np.asarray((axes * _lack(amounts, counts)[:, None]) @ _transposed(axes))
 

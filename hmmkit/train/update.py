@@ -12,7 +12,7 @@ from hmmkit.base.defaults import METHOD
 from hmmkit.base.errors import listing
 from hmmkit.model.discrete import DiscreteModel, TrainingPass, Transitions
 from hmmkit.model.mixtures import Mixtures
-from hmmkit.train.estimates import LEAST_COUNT, Estimate, blended_means, estimated, observed
+from hmmkit.train.estimates import LEAST_COUNT, Estimate, blended_means, chunks, estimated, observed
 from hmmkit.train.statistics import Statistics
 
 log = logging.getLogger(__name__)
@@ -87,12 +87,12 @@ def update(
 def _floored_variances(old: Mixtures, new: Doubles, floor: Doubles, rules: UpdateRules) -> Doubles:
     if not old.is_full:
         return np.maximum(new, floor)
-    changed, new = (new != old.variances).any(axis=(1, 2)), new.copy()
-    if not rules.floors_only_diagonal:
-        new[changed] = floored(new[changed], floor)
-        return new
-    new[changed] = floored(new[changed], _LEAST_WIDTH * old.diagonals.mean(axis=0))
-    return np.where(np.eye(len(floor)), np.maximum(new, floor), new)
+    least = _LEAST_WIDTH * old.diagonals.mean(axis=0) if rules.floors_only_diagonal else floor
+    for rows in chunks(np.flatnonzero((new != old.variances).any(axis=(1, 2)))):
+        new[rows] = floored(new[rows], least)
+    if rules.floors_only_diagonal:
+        return np.where(np.eye(len(floor)), np.maximum(new, floor), new)
+    return new
 
 
 def _blended(prior: Mixtures, frames: float, found: Estimate, statistics: Statistics) -> Mixtures:
