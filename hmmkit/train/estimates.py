@@ -11,6 +11,7 @@ from hmmkit.train.statistics import Statistics
 
 LEAST_COUNT = 1e-3
 _CHUNK = 64
+_MOST_LOSS = 0.75  # of a direction's variance, to method 2's way of dividing
 _FADING = 1e-3  # as in simd.h: the r below which values fade from the sums
 _FEW_KEPT = 0.1  # method 1 may drop most of the frames that are not vague
 
@@ -117,10 +118,27 @@ def _full(old: Mixtures, statistics: Statistics, free: list[Flags], method: str)
     else:
         total = np.maximum(old.tied_totals(1, counts), LEAST_COUNT)
         spread = old.tied_totals(1, second + lack) - together * pull * _transposed(pull) / total
-        gain = _solved(old.tied_totals(1, weight)[changes], spread[changes], scales[changes])
-        covariances[changes] = gain @ old.variances[changes]
+        roots, divisor = roots[changes], old.tied_totals(1, weight)[changes]
+        whitened = (_transposed(roots) @ each @ roots for each in (spread[changes], divisor))
+        covariances[changes] = roots @ _quotient(*whitened) @ _transposed(roots)
     evidence = old.tied_totals(0, old.variances @ weight)
     return Estimate(old.means + shift[..., 0], covariances, evidence)
+
+
+def _quotient(spread: Doubles, divisor: Doubles) -> Doubles:
+    """The paper's, which divides on one side, unless that all but closes up a direction.
+
+    It can where the evidence differs much by direction. It is then moved, as far as it takes,
+    towards the quotient that divides by a square root on each side.
+    """
+    amounts, axes = np.linalg.eigh(divisor)
+    amounts, spread = amounts[:, None], _transposed(axes) @ spread @ axes
+    safe = spread / np.sqrt(amounts * _transposed(amounts))
+    gap = spread * (1 / amounts + 1 / _transposed(amounts)) / 2 - safe
+    widths, directions = np.linalg.eigh(safe)
+    directions /= np.sqrt(np.maximum(widths, _FADING))[:, None]
+    loss = -np.linalg.eigvalsh(_transposed(directions) @ gap @ directions)[:, :1, None]
+    return np.asarray(axes @ (safe + gap / np.maximum(loss / _MOST_LOSS, 1)) @ _transposed(axes))
 
 
 def _excesses(old: Mixtures, statistics: Statistics, shift: Doubles) -> Doubles:

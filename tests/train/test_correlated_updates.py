@@ -109,6 +109,29 @@ def test_exact_em_never_lowers_the_likelihood(full, seed):
     )
 
 
+def test_method_2_settles_where_one_direction_is_far_vaguer_than_the_others():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        model = replace(draw(rng, True, 5)[0], variance_floor=np.full(5, 0.02))
+        factors = np.tile(rng.normal(size=(5, 2)) * [10, 40], (1, 40, 1, 1))
+        values = rng.normal(size=(40, 5)) @ rng.normal(size=(5, 5))
+        values = np.float32(values + rng.normal(size=(40, 2)) @ factors[0, 0].T)[None]
+        features, fits = FeatureArrays(values, 0 * values, factors=np.float32(factors)), []
+        for _ in range(15):
+            model = update(model, gathered(model, features, "2"), "2")
+            fits.append(Scorer(model.mixtures).all_states(features).mean())
+        assert fits[-1] > max(fits) - 0.01
+
+
+def test_many_gaussians_are_each_updated_from_their_own_frames():
+    model, features = draw(np.random.default_rng(0), False, states=150)
+    shares = np.random.default_rng(1).random((70, 150), np.float32)
+    old, new = model.mixtures, update(model, gathered(model, features, "2", shares)).mixtures
+    for g in 0, 70, 149:
+        right = updated_gaussian("2", shares[:, g], features, old.means[g], old.variances[g])
+        assert_allclose([new.means[g], new.variances[g]], right, 1e-3, 1e-3)
+
+
 @each_covariance
 def test_a_prior_is_weighed_against_the_frames_direction_by_direction(full):
     model, features = draw(np.random.default_rng(0), full, frames=12)
