@@ -1,4 +1,4 @@
-"""The scoring kernel's rate beside that of sgemm on the same Gaussians, and the cost of matrices."""
+"""The scoring kernel's rate beside that of sgemm on the same Gaussians, and what matrices cost."""
 
 from collections.abc import Callable
 from dataclasses import replace

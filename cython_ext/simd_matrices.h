@@ -65,7 +65,9 @@ INLINE Wide *variances_of(const Matrices *m, long run) { return values_of(m, run
 INLINE Wide *columns_of(const Matrices *m, long run) { return values_of(m, run) + 3 * m->size; }
 
 /* The lower triangle of U U' over the columns that are not kept apart. */
-INLINE Wide *dense_of(const Matrices *m, long run) { return columns_of(m, run) + m->rank * m->size; }
+INLINE Wide *dense_of(const Matrices *m, long run) {
+    return columns_of(m, run) + m->rank * m->size;
+}
 
 INLINE Wide *pivots_of(const Matrices *m) { return (Wide *)m->rows; } /* 1 / D, 0 if missing */
 

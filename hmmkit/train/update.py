@@ -153,10 +153,10 @@ class Updater:
             self._named.update(starved)
             log.warning(
                 "These states had under %g frames that were not missing or vague, and all but "
-                "kept their old values: %s. "
-                "Add examples, or remove their words from the dictionary.",
+                "kept their old values: %s. Add examples, or %s.",
                 LEAST_STATE_FRAMES,
                 listing(starved, 200),
+                "use fewer states" if model.is_plain else "remove their words from the dictionary",
             )
         return replace(new, history=[*model.history, done])
 
