@@ -53,6 +53,7 @@ from hmmkit.sound.config_file import read_config
 log = logging.getLogger(__name__)
 
 _USUAL_COLUMNS, _TRACK_COLUMNS, _MOST_COLUMNS = 6, 9, 64
+_LENIENT = Workers(skip_bad=True)  # what cannot be drawn is named, and the rest is drawn
 _ENOUGH_FRAMES = 50_000
 _MOST_STAYS, _LETTERS_ACROSS = 150, 160
 
@@ -142,7 +143,7 @@ class _Aligner:
         data = TranscribedCorpus(corpus, read_transcripts(options.labels, corpus.utterances))
         self.searcher = engine.searcher(search, data.transcripts.names)
         lexicon, phones = self.searcher.lexicon, self.searcher.phones
-        self.examples = data.examples(lexicon, phones, corpus.batch(Workers()))
+        self.examples = data.examples(lexicon, phones, corpus.batch(_LENIENT))
 
     def labels(self, example: Transcribed) -> list[Label]:
         if not self._aligns:
@@ -269,6 +270,9 @@ def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> tuple[Cloud, str]:
     corpus = replace(corpus, utterances=corpus.utterances[::step])
     aligner = _Aligner(engine, corpus, options) if options.labels else None
     examples = {x.id: x for x in aligner.examples} if aligner else {}
+    corpus = replace(
+        corpus, utterances=[x for x in corpus.utterances if not aligner or x.id in examples]
+    )
 
     def gather(utterance: Utterance) -> tuple[FeatureArrays, Ints]:
         features, labels = (
@@ -279,12 +283,12 @@ def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> tuple[Cloud, str]:
         kept = slice(None, None, features.frames // _ENOUGH_FRAMES + 1)
         return features.part(kept), states[kept]
 
-    with corpus.batch(Workers()) as batch:
+    with corpus.batch(_LENIENT) as batch:
         found = [each for _, each in batch.each(gather, corpus.utterances)]
         batch.check()
     parts, states = zip(*found, strict=True)
     values, variances = values_and_variances(FeatureArrays.joined(parts))
-    source = f"{len(parts):,}{f' of {count:,}' * (step > 1)} utterances"
+    source = f"{len(parts):,}{f' of {count:,}' * (len(parts) < count)} utterances"
     source = source if count > 1 else shortened(corpus.utterances[0].id)
     cloud = Cloud(values, variances, np.concatenate(states) if aligner else None)
     return cloud, f"{len(values):,} frames of {source}"

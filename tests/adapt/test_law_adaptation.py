@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from builders import random_mixtures, write_mlf
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
@@ -13,6 +14,7 @@ from scipy.stats import multivariate_normal
 from hmmkit.adapt.estimate import estimate_adaptation
 from hmmkit.adapt.statistics import speaker_statistics
 from hmmkit.adapt.transforms import Adaptation
+from hmmkit.align.recordings import Listener
 from hmmkit.features.features import FeatureArrays
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
@@ -205,3 +207,17 @@ def test_the_commands_adapt_the_channels_that_are_there_and_name_who_has_none(ru
     for command in "hvite-unc", "hrest-unc -I words.mlf --iterations 2 --out m2.h5":
         outcome = run(f"{command} -H m1.h5 --adapt anna.npz bert.npz")
         assert outcome.code == 0 and outcome.err.count("missing or vague: bert.") == 1
+
+
+def test_the_aligner_hears_variances_at_its_models_scale(run, monkeypatch):
+    soundfile.write("a.wav", np.random.default_rng(0).normal(0, 0.1, 8000), 8000)
+    Path("a.txt").write_text("x")
+    Path("dict").write_text("x x\n")
+    heard, listen = [], Listener.features
+    monkeypatch.setattr(Listener, "features", lambda *x: heard.append(listen(*x)) or heard[-1])
+    for scale in 1, 4:
+        run(
+            f"hinit -C formants --dict dict --start kmeans --variance-scale {scale} --out m.h5 a.wav"
+        )
+        assert run(f"halign -H m.h5 --dict dict --out grids{scale} a.wav").code == 0
+    assert_allclose(heard[-1][0].variances, 4 * heard[0][0].variances)

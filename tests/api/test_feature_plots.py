@@ -174,3 +174,13 @@ def test_an_utterance_that_cannot_be_aligned_is_named(run, model, show):
     np.save("u.npy", np.zeros((1, 3)))
     outcome = run(f"hplot --show {show} -H m.h5 -I u.lab --dict dict --out a.png u.npy")
     assert outcome.code == 1 and "u: is too short" in outcome.err
+
+
+def test_frames_without_labels_are_named_and_the_rest_are_drawn(drawn, model, caplog):
+    np.save("v.npy", np.load("u.npy"))
+    Path("all.txt").write_text("u WORD\nw WORD\n")
+    (axes,) = drawn(
+        *["-H", "m.h5", "-I", "all.txt", "--dict", "dict", "--hmm", "a"], "u.npy", "v.npy"
+    )
+    assert axes.get_title("left").startswith("400 frames of 1 of 2 utterances")
+    assert "v: has no labels" in caplog.text
