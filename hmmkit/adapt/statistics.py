@@ -16,7 +16,7 @@ from hmmkit.model.scorer import Scorer
 
 _LEAST_SHARE = 1e-4  # smaller shares of a frame are many, and teach nothing
 _BLOCK_FRAMES = 128  # so that a block's Gaussians stay in the cache
-_CORRELATED_BLOCK = 8  # each frame is scored in all the states of its block, which is dear
+_BLOCK_ENTRIES = 20_000  # of correlated frames' matrices; each is scored in all its block's states
 _HEADROOM = 1e3  # double precision can keep errors so much wider than `tamed` would leave them
 _MISSING = 1e100  # a variance that acts as an infinite one, but leaves ratios of sums defined
 
@@ -192,7 +192,7 @@ def _shares(
     log_weights = np.log(np.maximum(mixtures.weights, 1e-300))
     adapted = so_far.apply(features) if so_far else features
     sets = [adapted.mapped(itemgetter(slice(n, n + 1))) for n in range(features.choices)]
-    step = _CORRELATED_BLOCK if features.rank else _BLOCK_FRAMES
+    step = _BLOCK_ENTRIES // mixtures.means.shape[1] ** 2 + 1 if features.rank else _BLOCK_FRAMES
     for first in range(0, len(states), step):
         block = slice(first, first + step)
         ends = mixtures.offsets[[states[block][0], states[block][-1] + 1]]

@@ -216,8 +216,6 @@ def test_the_aligner_hears_variances_at_its_models_scale(run, monkeypatch):
     heard, listen = [], Listener.features
     monkeypatch.setattr(Listener, "features", lambda *x: heard.append(listen(*x)) or heard[-1])
     for scale in 1, 4:
-        run(
-            f"hinit -C formants --dict dict --start kmeans --variance-scale {scale} --out m.h5 a.wav"
-        )
+        run("hinit -C formants --dict dict --start kmeans --out m.h5 a.wav --variance-scale", scale)
         assert run(f"halign -H m.h5 --dict dict --out grids{scale} a.wav").code == 0
     assert_allclose(heard[-1][0].variances, 4 * heard[0][0].variances)
