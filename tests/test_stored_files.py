@@ -16,7 +16,7 @@ import pytest
 from conftest import ROOT
 
 import hmmkit
-from hmmkit.base.hdf5 import FORMAT_VERSION
+from hmmkit.base.hdf5_versions import FORMAT_VERSION
 from hmmkit.sound.config import KEYS
 
 STORED = ROOT / "tests/stored"
@@ -84,7 +84,7 @@ def saved_again(path):
 )
 def test_nothing_is_lost_when_a_file_is_read_and_saved(run, path):
     stored, again = contents(path), saved_again(path)
-    for name in "@settings", "@hmmkit_version", "@digest":
+    for name in "@settings", "@hmmkit_version", "@digest", *["run"] * ("ids" in stored):
         stored.pop(name, None)
     if "starts" in again.keys() - stored.keys():  # the first release kept one for all utterances
         stored["starts"] = stored.pop("@first_frame_centre")
@@ -96,14 +96,22 @@ def test_nothing_is_lost_when_a_file_is_read_and_saved(run, path):
 # Added since the first release, which passes over these and reads the rest of the file rightly.
 PASSED_OVER = re.compile(
     r"front_end@(SKIPPAUSES|FOLLOWLEVEL|WEIGHMEANS)|run|scales|@(noise_scale|penalty|lm_scale)|cs/lags"
+    r"|front_end/transforms/\d+/input_moments"
     r"|phone_set(/(symbols|silence|noise|ipa)|@(context|language))"
 )
-ADVICE = "If the last release would refuse or misread this, raise the version in base/hdf5.py."
+ADVICE = "If the last release would refuse or misread this, raise the version in hdf5_versions.py."
 
 
 def layout(path):
     """The kind, name, type and number of axes of each part. All kinds share the front end's."""
     found = contents(path)
+    # What the first release cannot take, though it knows the part that holds it.
+    is_new = {
+        "scaled": b"variance_scale" in found["@settings"],
+        "slow": float(found.get("front_end/settings@TARGETRATE", 0)) > 1e7,
+        "plain": len(found.get("hmms/names", ())) == 1,
+    }
+    found |= {name: True for name, holds in is_new.items() if holds}
     return {
         (found["@kind"] * (not name.startswith("front_end")), name, array.dtype.kind, array.ndim)
         for name, array in zip(found, map(np.asarray, found.values()), strict=True)
@@ -126,6 +134,14 @@ def test_a_file_has_the_lowest_version_whose_samples_have_all_its_parts(run):
         assert not parts - known[version], f"{path}: {ADVICE}"
         assert parts - known.get(version - 1, set()), f"{path}: needs no version {version}."
     assert versions == known.keys()
+
+
+@pytest.mark.parametrize(("unit", "version"), [(1e-17, 2), (1e-9, 1), (1e14, 1), (1e16, 2)])
+def test_a_model_beyond_the_first_releases_ranges_has_version_two(run, unit, version):
+    np.save("a.npy", unit * np.random.default_rng(0).normal(size=(40, 2)))
+    Path("a.txt").write_text("A")
+    hmmkit.hinit("a.npy", out="model.h5")
+    assert contents("model.h5")["@format_version"] == version
 
 
 def test_every_config_key_that_is_stored_is_known_to_the_first_release():

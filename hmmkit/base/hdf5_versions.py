@@ -13,7 +13,15 @@ _SECOND = {"speaker-transforms", "starts", "factors", "couplings", "variance_sca
 def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:
     transforms = file.get("front_end/transforms", {}).values()
     parts = {kind, *file, *settings, *(f"@{name}" for each in transforms for name in each.attrs)}
-    return 2 if parts & _SECOND or not _is_within_first_ranges(file) else 1
+    return 2 if parts & _SECOND or _is_plain(file) or not _is_within_first_ranges(file) else 1
+
+
+def _is_plain(file: h5py.File) -> bool:
+    """Readers of version 1 would find no path through an HMM that has no exit."""
+    if "hmms" not in file or len(file["hmms/names"]) != 1:
+        return False
+    size = int(file["transitions/sizes"][0])
+    return not file["transitions/probabilities"][size - 1 : size * size : size].any()
 
 
 def _is_within_first_ranges(file: h5py.File) -> bool:

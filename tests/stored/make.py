@@ -24,6 +24,7 @@ TEXTS = {
     "ties.hed": "TI mean {(s,t).state[2].mix[1].mean}\nTI var {*.state[3].mix[1].cov}\n",
     "table.csv": "time,f1,f1_sd,f2\n2.00,500,20,1500\n2.01,510,30,\n2.03,530,25,1450\n",
     "later.csv": "time,f1,f1_sd,f2\n5.00,400,20,1700\n5.01,410,30,1720\n",
+    "slow.csv": "time,level\n0,1.5\n60,2.5\n120,2.0\n",
     "plp.cfg": "TARGETKIND = PLP_E_D_A_T_N_Z\nNUMCEPS = 3\nVARNORM = T\nADDDITHER = 1\n"
     "FILLSILENCE = T\nWINDOWTYPE = KAISER\nFREQSCALE = BARK\nSPEAKERWARP = T\nDROP = dd_*\n",
     "bands.cfg": "TARGETKIND = FBANK_Z\nBANDEDGES = 0 900 2000 4000\nDYNAMICRANGE = 40\n"
@@ -31,6 +32,7 @@ TEXTS = {
     "spectrum.cfg": "TARGETKIND = LOGSPEC\nSPECTRUMPART = FILTER\nWINDOWSIZE = 10000\n",
 }
 TRAIN = "-I train --dict dict"
+NARROW = "--context 0 --dimensions 4"
 SHARD = "--shard 1/1 --out"
 NETWORK = "--kind bottleneck -I phones.mlf --context 1 --dimensions 3 --hidden 6 --epochs 2"
 STEPS = f"""
@@ -46,9 +48,11 @@ hcopy -C spectrum.cfg short.wav --out features-spectrum.h5
 hcopy table.csv --out features-table.h5
 hcopy table.csv later.csv --out features-tables.h5
 hcopy a.npz b.npz --out features-arrays.h5
+hcopy c.npz --out features-factors.h5
+hcopy slow.csv --out features-slow.h5
 hinit {TRAIN} --start kmeans --iterations 3 --out model-formants.h5 train.h5
 hvite-unc -H model-formants.h5 {TRAIN} -a -m --out phones.mlf train.h5
-htransform --kind pca --context 0 --dimensions 4 --out transform-pca.h5 plain.h5
+htransform --kind pca {NARROW} --out transform-pca.h5 plain.h5
 htransform -I phones.mlf --context 1 --dimensions 5 --mllt --out transform-lda.h5 train.h5
 htransform {NETWORK} --transform transform-pca.h5 --out transform-sigmoid.h5 plain.h5
 htransform {NETWORK} --activation relu --linear-output --out transform-relu.h5 plain.h5
@@ -71,6 +75,11 @@ hinit --kind cs -I phones.mlf --dwell 1 40 --out cs-model-shared.h5 lda.h5
 hinit --kind cs -I phones.mlf --durations learned --per-phone --dwell 1 40 --out cs0.h5 lda.h5
 hrest-unc -H cs0.h5 -I phones.mlf --iterations 1 --out cs-model-learned.h5 lda.h5
 hrest-unc -H cs-model-shared.h5 -I phones.mlf {SHARD} accumulators-cs.h5 lda.h5
+htransform -I phones.mlf {NARROW} --covariance full --out transform-full.h5 train.h5
+hcopy --transform transform-full.h5 --out full.h5 train.h5
+hinit {TRAIN} --start kmeans --iterations 2 --variance-scale 2 --out model-scaled.h5 full.h5
+hrest-unc -H model-scaled.h5 {TRAIN} {SHARD} accumulators-couplings.h5 full.h5
+hinit --plain --states 2 --out model-plain.h5 plain.h5
 hcopy --format htk --out htk plain.h5
 htk HERest -p 1 -H tied.mmf -I phones.mlf -X rec -S htk.scp -M . htk/hmmlist
 """
@@ -81,6 +90,7 @@ PHONES_OF = "hvite-unc -p 0 --noise-scale 1 -f speech.wav -H"
 MERGES = f"""
 hrest-unc -H model-triphones.h5 --out next.h5 accumulators-triphones.h5; {WORDS_OF} next.h5
 hrest-unc -H model-full.h5 --out next.h5 accumulators-full.h5; {WORDS_OF} next.h5
+hrest-unc -H model-scaled.h5 --out next.h5 accumulators-couplings.h5; {WORDS_OF} next.h5
 hrest-unc -H cs-model-shared.h5 --out next.h5 accumulators-cs.h5; {PHONES_OF} next.h5
 htk HERest -p 0 -H tied.mmf -M next hmmlist HER1.acc; {WORDS_OF} next/tied.mmf -C cepstra8
 """
@@ -103,6 +113,8 @@ def make_inputs():
     for name in "ab":
         values, others = rng.normal(size=(4, 2)), rng.normal(size=(4, 2, 2))
         np.savez(name, values=values, alternatives=others, names=["été", "x"])
+    roots = {"factors": rng.normal(size=(4, 2, 1)), "alternative_factors": others[..., None]}
+    np.savez("c", values=values, alternatives=others, **roots)
 
 
 def checks():
@@ -112,6 +124,8 @@ def checks():
             yield f"hlist --csv {path}"
         elif path.match("transform-*"):
             yield f"hcopy --transform {path} --out new.h5 short.wav; hlist --csv new.h5"
+        elif path.match("model-plain*"):
+            yield f"hvite-unc -f speech.wav -H {path}"
         elif path.match("*model*"):
             yield f"{PHONES_OF if path.match('cs-*') else WORDS_OF} {path}"
     yield f"{WORDS_OF} model-triphones.h5 --transforms speakers.h5"
