@@ -212,6 +212,14 @@ def test_what_came_through_a_pipe_has_its_checksum(run, project):
     assert repeated(run, words, "--out") == stored("r.mlf")
 
 
+def test_a_pipe_that_a_worker_reads_has_its_checksum(run):
+    np.save("a.npy", np.eye(3))
+    os.mkfifo("b.npy")
+    with subprocess.Popen(["cp", "a.npy", "b.npy"]):
+        hmmkit.hcopy(["a.npy", "b.npy"], jobs=2, out="o.h5")
+    assert stated(run, "o.h5")[1] == dict.fromkeys(["a.npy", "piped/b.npy"], sha256("a.npy"))
+
+
 def test_built_in_files_are_named_as_such(run, project):
     succeeded(run, "hvite-unc", "-H", "digits", "--out", "r.mlf", A)
     assert re.search(r"built in: +digits.dict, digits.h5\n", succeeded(run, "hlist", "r.mlf"))
