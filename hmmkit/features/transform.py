@@ -1,7 +1,7 @@
 """A map learnt from data, from a few neighbouring frames to new features."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,12 +10,15 @@ import numpy as np
 
 from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags, Floats, sigmoid
+from hmmkit.base.errors import option
+from hmmkit.base.messages import Notices
 from hmmkit.features.features import FeatureArrays
 
 ACTIVATIONS = ("linear", "sigmoid", "relu")
 COVARIANCES = ("diagonal", "full")
 _BLOCK_FRAMES = 2048
 _BLOCK_NUMBERS = 2**19
+_MANY_LOST = 0.25  # of an utterance's frames
 _UTTERLY_VAGUE = 1e6  # how much wider a missing input's direction is than the outputs are large
 
 
@@ -61,6 +64,7 @@ class Transform:
     layers: tuple[Layer, ...]
     covariance: str = "diagonal"  # what is kept of errors that were unrelated in the inputs
     usual: Doubles | None = None  # the mean and the variance of each input in training
+    _notices: Notices = field(default_factory=Notices, init=False, repr=False)
 
     @cached_property
     def label(self) -> str:
@@ -111,11 +115,24 @@ class Transform:
             offsets = offsets if is_linear else list(given - points)
         if self.covariance == "diagonal" and features.factors is None:
             choices = list(map(self._choice, points, offsets, features.variances))
-            return FeatureArrays(*np.stack(choices, axis=1)).checked()
+            values, variances = np.stack(choices, axis=1)
+            self._report_losses(features.variances[0], variances[0])
+            return FeatureArrays(values, variances).checked()
         values = np.stack([self._choice(*each)[0] for each in zip(points, offsets, strict=True)])
         return _with_errors(
             values, features, self.context, lambda n, frames: self._slopes(points[n], frames)
         ).checked()
+
+    def _report_losses(self, before: Floats, after: Floats) -> None:
+        were_lost, are_lost = (np.isinf(each).all(axis=1).mean() for each in (before, after))
+        if are_lost - were_lost > _MANY_LOST:
+            self._notices.warn(
+                "The transform %s loses every frame that is near a missing value: %.0f%% of an "
+                f"utterance. One made with htransform {option('covariance', 'full')} keeps the "
+                "other inputs of such frames.",
+                self.label,
+                100 * are_lost,
+            )
 
     def _choice(
         self, values: Floats, offsets: Floats | None = None, variances: Floats | None = None
@@ -234,8 +251,7 @@ def _with_errors(
     for choice, frames in product(range(choices), frame_blocks(length, errors_each * outputs)):
         span, around = slice(frames[0], frames[-1] + 1), neighbours(frames, context, length)
         maps = slopes(choice, frames).reshape(-1, 2 * context + 1, width, outputs)
-        maps = np.broadcast_to(maps, (*around.shape, width, outputs))
-        errors, missing = _errors(inputs, choice, around, maps)
+        errors, missing = error_directions(inputs, choice, around, maps)
         # An error that reaches one output alone is no correlation.
         alone = np.count_nonzero(errors, axis=2) == 1
         with np.errstate(over="ignore"):
@@ -257,8 +273,14 @@ def _with_errors(
     return FeatureArrays(values, variances, factors=all_factors if rank else None)
 
 
-def _errors(inputs: FeatureArrays, choice: int, around: Any, maps: Any) -> tuple[Doubles, Flags]:
-    """What each independent error does to the outputs, and whether it is a missing value's."""
+def error_directions(
+    inputs: FeatureArrays, choice: int, around: Any, maps: Any
+) -> tuple[Doubles, Flags]:
+    """What each independent error does to the outputs, and whether it is a missing value's.
+
+    `around` numbers each window's frames, and `maps` is (windows or 1, places, inputs, outputs).
+    """
+    maps = np.broadcast_to(maps, (len(around), *maps.shape[1:]))
     own = inputs.variances_or_zeros[choice, around]
     uncertain = np.argsort(own == 0, axis=2)[..., : np.count_nonzero(own, axis=2).max()]
     picked = *np.indices(uncertain.shape, sparse=True)[:2], uncertain

@@ -1,92 +1,116 @@
-"""Frames with their classes; and PCA, LDA and the rotation that suits diagonal Gaussians."""
+"""PCA, LDA and the rotation that suits diagonal Gaussians, all of the clean features."""
 
 import logging
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.base.arrays import Doubles, Floats, Ints
+from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, option
+from hmmkit.base.errors import HmmkitError, option
 from hmmkit.corpus.transcribed import Transcribed
-from hmmkit.features.front_end import FrontEnd
-from hmmkit.features.transform import Layer, frame_blocks, neighbours
-from hmmkit.labels.labels import has_times
+from hmmkit.features.transform import Layer
+from hmmkit.train.clean_frames import Cleaner, Sums
+from hmmkit.train.windows import ClassedFrames, Sample, Windows, class_sums, known_share
 
 log = logging.getLogger(__name__)
 
-UNUSED = -1
 _NEGLIGIBLE = 1e-9  # of the widest direction's variance, with columns scaled alike
 _MLLT_SWEEPS = 40
 _PRIOR_FRAMES = 10  # of the pooled covariance, so that a rare class has one of full rank
 
 
-class ClassedFrames:
-    """Without labels, all frames are of one class."""
+class Uncertain(NamedTuple):
+    """What the moments of uncertain frames were found with."""
 
-    def __init__(self, front_end: FrontEnd, examples: Sequence[Transcribed], context: int) -> None:
-        self.front_end, self.examples, self.context = front_end, examples, context
-        names = sorted({label.name for example in examples for label in example.labels})
-        self._numbers = {name: number for number, name in enumerate(names)}
-        self.classes = max(len(names), 1)
-        self.width = len(front_end.names) * (2 * context + 1)
+    sample: Sample
+    cleaner: Cleaner
+    class_noise: Doubles  # the variances of the mild errors in each class
+    repeats: Doubles  # their correlation between the places of a window
+    told: Doubles  # of the variance along each of `told_axes`, by an average frame
+    told_axes: Doubles  # whitened
 
-    def load(self, example: Transcribed) -> tuple[Floats, Ints]:
-        """First choices and their classes. Frames near a missing value or unlabelled are unused."""
-        features = example.utterance.load()
-        values, variances = features.choice(0)
-        classes = np.full(len(values), UNUSED if self._numbers else 0, np.int32)
-        if example.labels and not has_times(example.labels):
-            raise UtteranceError(
-                f"has labels without times. Make them with hvite-unc {option('align')}."
-            )
-        spans = self.front_end.frames_of(example.labels, features)
-        for label, frames in zip(example.labels, spans, strict=True):
-            classes[frames] = self._numbers[label.name]
-        if variances is not None:
-            around = neighbours(np.arange(len(values)), self.context, len(values))
-            classes[np.isinf(variances.max(axis=1))[around].any(axis=1)] = UNUSED
-        return values, classes
+    @property
+    def unknown_directions(self) -> Doubles:
+        """As rows, those that errors which columns share hide in nearly every frame."""
+        is_unknown = known_share(self.told, len(self.sample.windows.classes)) == 0
+        return np.asarray(self.told_axes[:, is_unknown].T @ self.cleaner.root)
 
 
-class Moments(NamedTuple):
+class ClassMoments(NamedTuple):
     counts: Doubles  # of each class
     means: Doubles
     mean: Doubles  # of all frames
     covariance: Doubles
+    uncertain: Uncertain | None = None
 
 
-def measure_moments(frames: ClassedFrames, batch: Batch) -> Moments:
-    def first_moments(values: Doubles, classes: Ints, sums: Doubles, scatter: Doubles) -> None:
-        present, members = np.unique(classes, return_inverse=True)
-        owns = np.arange(len(present))[:, None] == members
-        sums[present] += np.column_stack([owns.sum(axis=1), owns @ values])
-        scatter += values.T @ values
+def measure_moments(frames: ClassedFrames, batch: Batch) -> ClassMoments:
+    first = frames.first_block()
+    if first is not None and not first.are_certain:
+        return _clean_moments(frames, batch)
+    # Sums lose their digits about a point that is far from the frames.
+    values = np.zeros((1, frames.width)) if first is None else first.spliced
+    centre = np.where(np.abs(values[0]) > 100 * values.std(axis=0), values[0], 0)
 
-    shapes = (frames.classes, 1 + frames.width), (frames.width, frames.width)
-    totals, scatter = _summed(frames, first_moments, batch, *shapes)
+    def first_moments(windows: Windows) -> tuple[Any, ...]:
+        values = windows.spliced - centre if centre.any() else windows.spliced
+        sums = class_sums(values, windows.classes, frames.classes)
+        return sums, values.T @ values, not windows.are_certain
+
+    shapes = (frames.classes, 1 + frames.width), (frames.width, frames.width), ()
+    totals, scatter, uncertain = _summed(frames, first_moments, batch, list(map(np.zeros, shapes)))
+    if uncertain:
+        return _clean_moments(frames, batch)
     counts, sums = totals[:, 0], totals[:, 1:]
     frame_count = max(counts.sum(), 1)
     mean, means = sums.sum(axis=0) / frame_count, sums / np.maximum(counts, 1)[:, None]
-    return Moments(counts, means, mean, scatter / frame_count - np.outer(mean, mean))
+    covariance = scatter / frame_count - np.outer(mean, mean)
+    return ClassMoments(counts, means + centre, mean + centre, covariance)
 
 
-def projection(frames: ClassedFrames, method: str, size: int, mllt: bool, batch: Batch) -> Layer:
-    counts, means, mean, total = measure_moments(frames, batch)
+def _clean_moments(frames: ClassedFrames, batch: Batch) -> ClassMoments:
+    sample = frames.sample(batch)
+    cleaner = Cleaner.fitted(sample, frames.classes)
+
+    def cleaned_sums(windows: Windows) -> Sums:
+        return cleaner.sums(cleaner.prepared(windows))
+
+    sums = Sums(*_summed(frames, cleaned_sums, batch, cleaned_sums(sample.windows.part([]))))
+    final, counts = cleaner.updated(sums), sums.classes[:, 0]
+    noise, class_noise, repeats = final.mild_noise(sums)
+    mean, centre = counts @ final.means / counts.sum(), np.tile(final.centre, len(repeats))
+    within = final.within - np.kron(repeats, np.diag(noise))
+    covariance = within + _between(counts, final.means - mean)
+    uncertain = Uncertain(sample, final, class_noise, repeats, *final.information(sample.windows))
+    return ClassMoments(counts, final.means + centre, mean + centre, covariance, uncertain)
+
+
+def _between(counts: Doubles, gaps: Doubles) -> Doubles:
+    return np.asarray(gaps.T * (counts / counts.sum()) @ gaps)
+
+
+def projection(
+    frames: ClassedFrames, moments: ClassMoments, method: str, size: int, mllt: bool, batch: Batch
+) -> Layer:
+    counts, means, mean, total, uncertain = moments
     if counts.sum() <= frames.width:
         raise HmmkitError(
             f"{counts.sum():.0f} frames are too few for {frames.width} spliced columns. "
             f"Give more data, or a smaller {option('context')}."
         )
+    varies = np.diag(total) > 0
+    basis = _known_basis(moments, keeps_units=method == "pca")
+    total = basis.T @ total @ basis
     whitening = _whitening(total, size)
     if method == "pca":
         axes = np.linalg.eigh(total)[1]
     else:  # scaled so that the covariance within classes becomes the identity
-        between = (means - mean).T * (counts / counts.sum()) @ (means - mean)
+        between = _between(counts, (means - mean) @ basis)
         shares, axes = np.linalg.eigh(whitening.T @ between @ whitening)
         axes = whitening @ axes / np.sqrt(np.maximum(1 - shares, _NEGLIGIBLE))
-    axes = axes[:, ::-1][:, :size]
+    axes = basis @ axes[:, ::-1][:, :size] * varies[:, None]
     if method == "lda" and size >= np.count_nonzero(counts):
         log.warning(
             "%d classes differ in fewer than %d directions, so the last ones tell nothing. "
@@ -96,34 +120,88 @@ def projection(frames: ClassedFrames, method: str, size: int, mllt: bool, batch:
             size,
         )
 
-    def class_scatters(values: Doubles, classes: Ints, scatters: Doubles) -> None:
-        centred = (values - means[classes]) @ axes
-        for each in np.unique(classes):
-            scatters[each] += centred[classes == each].T @ centred[classes == each]
+    def class_scatters(windows: Windows) -> list[Doubles]:
+        centred = (windows.spliced - means[windows.classes]) @ axes
+        return [_class_scatters(centred[:, None], windows.classes, len(counts))]
 
     if mllt:
-        (scatters,) = _summed(frames, class_scatters, batch, (frames.classes, size, size))
+        if uncertain is None:
+            (scatters,) = _summed(
+                frames, class_scatters, batch, [np.zeros((len(counts), size, size))]
+            )
+        else:
+            scatters = _clean_class_scatters(frames, uncertain, counts, axes, batch)
         axes = axes @ diagonalising(scatters, counts).T
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(size)])  # else arbitrary
     return Layer(np.ascontiguousarray(axes, np.float32), (-mean @ axes).astype(np.float32))
 
 
-def _summed(
-    frames: ClassedFrames, add: Callable[..., None], batch: Batch, *shapes: tuple[int, ...]
-) -> list[Doubles]:
-    """`add` takes a block of spliced frames, their classes, and arrays of these shapes."""
+def _known_basis(moments: ClassMoments, keeps_units: bool) -> Doubles:
+    """Of the axes that are blind to the directions which errors hide in nearly every frame."""
+    variances, uncertain = np.diag(moments.covariance), moments.uncertain
+    if uncertain is None or not uncertain.sample.windows.features.rank:
+        return np.eye(len(variances))
+    unknown = uncertain.unknown_directions
+    scales = np.where(keeps_units or variances <= 0, 1, variances) ** -0.5
+    basis = np.linalg.qr((unknown * scales).T, "complete")[0][:, len(unknown) :]
+    return np.asarray(scales[:, None] * basis)
 
-    def measure(example: Transcribed) -> list[Doubles]:
-        (values, classes), sums = frames.load(example), list(map(np.zeros, shapes))
-        for block in frame_blocks(len(values)):
-            used = block[classes[block] != UNUSED]
-            spliced = values[neighbours(used, frames.context, len(values))]
-            add(spliced.reshape(len(used), frames.width).astype(float), classes[used], *sums)
+
+def _class_scatters(rows: Doubles, classes: Ints, count: int) -> Doubles:
+    """`rows` is (frames, any number, size)."""
+    scatters = np.zeros((count, rows.shape[2], rows.shape[2]))
+    for each in np.unique(classes):
+        own = rows[classes == each].reshape(-1, rows.shape[2])
+        scatters[each] = own.T @ own
+    return scatters
+
+
+def _clean_class_scatters(
+    frames: ClassedFrames, uncertain: Uncertain, counts: Doubles, axes: Doubles, batch: Batch
+) -> Doubles:
+    """The common covariance, plus each class's difference from it as cleaned frames show it."""
+    (_, cleaner, class_noise, repeats, told, told_axes), size = uncertain, axes.shape[1]
+    # Cleaning shrinks that difference, and these whitened axes undo it.
+    lens = told_axes / np.sqrt(np.maximum(told, 0.01)) @ told_axes.T @ cleaner.root @ axes
+    raw_lens = cleaner.whitening @ lens
+    common = axes.T @ cleaner.within @ axes
+
+    def class_scatters(windows: Windows) -> list[Doubles]:
+        scatters = np.zeros((len(counts), size, size))
+        for values, classes, roots in cleaner.cleaned(cleaner.prepared(windows)):
+            centred = (values - cleaner.means[classes]) @ raw_lens
+            rows = np.concatenate([centred[:, None], roots @ lens], axis=1)
+            scatters += _class_scatters(rows, classes, len(counts))
+        return [scatters]
+
+    (scatters,) = _summed(frames, class_scatters, batch, [np.zeros((len(counts), size, size))])
+    by_place = axes.reshape(len(repeats), -1, size)
+    unit_noise = np.einsum("pq,pia,qib->iab", repeats, by_place, by_place, optimize=True)
+    excess = lens.T @ lens - common + np.tensordot(class_noise, unit_noise, 1)
+    # Subtracting leaves an error, and no variance is taken to be less than that.
+    scales = np.sqrt(np.outer(np.diag(common), np.diag(common)))
+    errors = np.abs(excess / scales).max(axis=(1, 2)) * np.sqrt(counts)
+    widths, turns = np.linalg.eigh((scatters - counts[:, None, None] * excess) / scales)
+    widths = np.maximum(widths, np.minimum(errors, counts)[:, None])
+    return np.asarray(turns * widths[:, None] @ turns.swapaxes(1, 2) * scales)
+
+
+def _summed(
+    frames: ClassedFrames,
+    measure: Callable[[Windows], Sequence[Any]],
+    batch: Batch,
+    totals: Sequence[Doubles],
+) -> Sequence[Doubles]:
+    """Adds what is measured in all blocks of frames to `totals`."""
+
+    def measure_all(example: Transcribed) -> Sequence[Any]:
+        sums: Sequence[Any] = ()
+        for parts in map(measure, frames.blocks(example)):
+            sums = list(map(np.add, sums, parts)) if sums else parts
         return sums
 
-    totals: list[Doubles] = list(map(np.zeros, shapes))
-    for _, parts in batch.each(measure, frames.examples):
-        for total, part in zip(totals, parts, strict=True):
+    for _, parts in batch.each(measure_all, frames.examples):
+        for total, part in zip(totals, parts, strict=False):
             total += part
     batch.check()
     return totals
@@ -132,14 +210,12 @@ def _summed(
 def _whitening(covariance: Doubles, size: int) -> Doubles:
     """Leaves out directions without variance, as when deltas are spliced beside their statics."""
     variances = np.diag(covariance)
-    scales = np.where(variances > 1e-12 * variances.max(), variances, np.inf) ** -0.5
+    scales = np.where(variances > 0, variances, np.inf) ** -0.5
     widths, axes = np.linalg.eigh(covariance * np.outer(scales, scales))
-    kept = widths > _NEGLIGIBLE * widths[-1]
+    kept = widths > _NEGLIGIBLE * widths.max(initial=0)
     if kept.sum() < size:
-        raise HmmkitError(
-            f"The spliced frames vary in only {kept.sum()} directions. Lower "
-            f"{option('dimensions')}."
-        )
+        advice = f"Lower {option('dimensions')}" if kept.any() else "Give more or surer data"
+        raise HmmkitError(f"The spliced frames vary in only {kept.sum()} directions. {advice}.")
     return np.asarray(scales[:, None] * axes[:, kept] / np.sqrt(widths[kept]))
 
 

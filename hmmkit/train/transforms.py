@@ -4,7 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,17 @@ import numpy as np
 from hmmkit.base import defaults
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, option, require
+from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.base.messages import counted
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus, unlabelled
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.features.transform import Layer, Transform
+from hmmkit.features.moments import Moments
+from hmmkit.features.transform import Layer, Transform, likeliest
 from hmmkit.train.options import Htransform, NetworkOptions
-from hmmkit.train.projections import UNUSED, ClassedFrames, projection
+from hmmkit.train.projections import measure_moments, projection
+from hmmkit.train.windows import UNUSED, ClassedFrames, Sample
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +34,7 @@ _POOL_FRAMES = 500_000  # shuffled together; this bounds the memory
 _LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
 _WARM_UP_STEPS = 100
 _MOST_COLUMNS = 8192
+_MOST_BLURRED = 0.01  # the share of frames that may be lost to carrying variances alone
 
 
 class Design(NamedTuple):
@@ -70,6 +73,7 @@ def _import_torch() -> Any:
 
 def trained_network(
     frames: ClassedFrames,
+    sample: Sample,
     design: Design,
     start: Transform | None,
     held: Collection[str],
@@ -82,7 +86,7 @@ def trained_network(
     those of `start`, if any. Those after the bottleneck always begin at random.
     """
     torch, rng = _import_torch(), np.random.default_rng(design.seed)
-    feed = _Feed(frames, batch)
+    feed = _Feed(frames, sample, batch)
     if not held:
         owners = {x.id: speakers.get(x.id, x.id) for x in feed.examples}
         names = sorted(set(owners.values()))
@@ -128,24 +132,28 @@ def trained_network(
 
 
 class _Feed:
-    """Spliced frames of zero mean and unit variance."""
+    """The likeliest clean frames, spliced, with zero mean and unit variance."""
 
-    def __init__(self, frames: ClassedFrames, batch: Batch) -> None:
-        def moments(example: Transcribed) -> Doubles:
-            values, classes = frames.load(example)
-            used = values[classes != UNUSED].astype(np.float64)
-            return np.array([(used**power).sum(axis=0) for power in range(3)])
+    def __init__(self, frames: ClassedFrames, sample: Sample, batch: Batch) -> None:
+        def corpus_sums(moments: Moments) -> Doubles:
+            def measure(example: Transcribed) -> tuple[int, Doubles]:
+                windows = frames.windows(example)
+                return len(windows.classes), moments.sums(
+                    *windows.features.choice(0, windows.centres)
+                )
 
-        self._frames, self._counts = frames, {}
-        totals = np.zeros((3, len(frames.front_end.names)))
-        for example, sums in batch.each(moments, frames.examples):
-            totals += sums
-            self._counts[example.id] = int(sums[0, 0])
-        batch.check()
+            total: Any = 0
+            for example, (count, sums) in batch.each(measure, frames.examples):
+                self._counts[example.id], total = count, total + sums
+            batch.check()
+            return np.asarray(total)
+
+        self._frames, self._usual = frames, sample.usual
+        self._counts: dict[str, int] = {}
+        moments = Moments.settled(len(frames.front_end.names), corpus_sums)
         self.examples = [example for example in frames.examples if self._counts.get(example.id)]
-        mean, square = totals[1:] / np.maximum(totals[0], 1)
-        variance = square - mean**2
-        self._mean, self._scale = mean, np.where(variance > 1e-12 * square, variance, 1) ** -0.5
+        self._mean = moments.mean
+        self._scale = sample.trust * moments.varies * moments.observed**-0.5
         self._spliced = np.tile([self._mean, self._scale], 2 * frames.context + 1)
 
     def count(self, examples: Sequence[Transcribed]) -> int:
@@ -175,10 +183,14 @@ class _Feed:
     def released(self, layer: Layer) -> Layer:
         """Undoes `absorbed`. The network rounds it to single precision."""
         mean, scale = self._spliced
-        return Layer(layer.weights / scale[:, None], layer.biases + mean @ layer.weights)
+        weights: Any = layer.weights / np.where(scale > 0, scale, np.inf)[:, None]
+        return Layer(weights, layer.biases + mean @ layer.weights)
 
     def _padded(self, example: Transcribed) -> tuple[Floats, Any]:
-        (values, classes), context = self._frames.load(example), self._frames.context
+        (features, classes), context = self._frames.load(example), self._frames.context
+        values = (
+            features.values if features.variances is None else likeliest(features, *self._usual)
+        )[0]
         values = ((values - self._mean) * self._scale).astype(np.float32)
         edged = np.pad(values, [(context, context), (0, 0)], "edge")
         return edged, np.pad(classes, context, constant_values=UNUSED)
@@ -266,14 +278,56 @@ def estimate_transform(
         frames.width <= _MOST_COLUMNS, f"Over {_MOST_COLUMNS} columns: lower {option('context')}."
     )
     settings = {"command": "htransform", "kind": options.kind, "context": context}
+    sample: Sample | None
     if data and options.kind == "bottleneck":
-        design = Design.of(options, options.dimensions or size, start)
+        design, sample = Design.of(options, options.dimensions or size, start), frames.sample(batch)
         owners = Speakers.of(options).find([example.id for example in examples]) or {}
-        layers = trained_network(frames, design, start, data.held_out, owners, batch)
+        _name_hidden_columns(sample, frames)
+        layers = trained_network(frames, sample, design, start, data.held_out, owners, batch)
         settings |= design._asdict() | ({"start": start.label} if start else {})
     else:
-        size = options.dimensions or min(size, frames.width)
-        layers = (projection(frames, options.kind, size, options.mllt, batch),)
+        moments = measure_moments(frames, batch)
+        sample = moments.uncertain and moments.uncertain.sample
+        hidden = _name_hidden_columns(sample, frames) * (2 * context + 1) if sample else 0
+        size = options.dimensions or min(size, max(frames.width - hidden, 1))
+        layers = (projection(frames, moments, options.kind, size, options.mllt, batch),)
         settings |= {"dimensions": size, "mllt": options.mllt}
-    transform = Transform(options.kind, corpus.front_end.names, context, layers)
-    return corpus.front_end.followed_by([transform]), settings
+    asked = options.covariance or (
+        start.covariance if start and start.covariance == "full" else None
+    )
+    covariance = _covariance(asked, sample, len(layers[-1].biases))
+    usual = None
+    if covariance == "full" or options.kind == "bottleneck":
+        usual = (sample or frames.sample(batch)).usual
+    transform = Transform(options.kind, corpus.front_end.names, context, layers, covariance, usual)
+    return corpus.front_end.followed_by([transform]), settings | {"covariance": covariance}
+
+
+def _name_hidden_columns(sample: Sample, frames: ClassedFrames) -> int:
+    if names := list(compress(frames.front_end.names, sample.trust == 0)):
+        log.warning(
+            "The transform gives no weight to %s: nearly all values are missing, or too vague to "
+            "show how they vary.",
+            listing(names),
+        )
+    return len(names)
+
+
+def _covariance(asked: str | None, sample: Sample | None, size: int) -> str:
+    """Whole covariances are slow to score, so by default they come only if they save frames."""
+    counts = np.zeros(1) if sample is None else sample.vague_counts()
+    blurred = np.mean((counts > 0) & (counts < size))
+    covariance = asked or ("full" if blurred > _MOST_BLURRED else "diagonal")
+    if covariance != (asked or "diagonal"):
+        log.info(
+            "%.0f%% of the frames have a missing or vague input, so the transform carries whole "
+            f"covariances. {option('covariance', 'diagonal')} is faster, but loses those frames.",
+            100 * np.mean(counts > 0),
+        )
+    if (lost := np.mean(counts >= size)) > 0.5:
+        log.warning(
+            "%.0f%% of the frames have as many missing or vague inputs as there are outputs, so "
+            f"they tell nothing. Lower {option('context')}, or raise {option('dimensions')}.",
+            100 * lost,
+        )
+    return covariance

@@ -16,30 +16,27 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Layer
 from hmmkit.labels.labels import Label
 from hmmkit.sound.kind import Kind
-from hmmkit.train.projections import ClassedFrames
 from hmmkit.train.transforms import Design, _Feed, _Network
+from hmmkit.train.windows import ClassedFrames
 
 VALUES = np.float32(np.random.default_rng(0).normal([50, -3, 7], [4, 1e-3, 0], (2, 12, 3)))
-USED = [0, 1, 2, 3, 7, 10, 11]  # 5 has a missing value, and 8 and 9 have no label
+USED = [*range(8), 10, 11]  # 8 and 9 have no label
 
 
 @pytest.fixture
 def feed():
-    variances = np.zeros((1, 12, 3), np.float32)
-    variances[0, 5, 0] = np.inf
     labels = [Label("a", 0, 800_000), Label("b", 1_000_000, 1_200_000)]
     examples = [
-        Transcribed(
-            Utterance(f"u{n}", Path(), lambda x=x: FeatureArrays(x[None], variances)), labels
-        )
+        Transcribed(Utterance(f"u{n}", Path(), lambda x=x: FeatureArrays(x[None])), labels)
         for n, x in enumerate(VALUES)
     ]
     front_end = FrontEnd.of_htk_model(Kind("USER"), 3)
-    return _Feed(ClassedFrames(front_end, examples, 1), Batch(2, Workers(jobs=1)))
+    frames, batch = ClassedFrames(front_end, examples, 1), Batch(2, Workers(jobs=1))
+    return _Feed(frames, frames.sample(batch), batch)
 
 
 def spliced(values):
-    return values[:, np.clip(np.add.outer(USED, [-1, 0, 1]), 0, 11)].reshape(14, 9)
+    return values[:, np.clip(np.add.outer(USED, [-1, 0, 1]), 0, 11)].reshape(20, 9)
 
 
 def normalised():
@@ -49,17 +46,18 @@ def normalised():
 
 
 def test_each_usable_frame_is_fed_once_spliced_and_normalised(feed):
-    batches = list(feed.batches(feed.examples, 4, np.random.default_rng(0)))
-    assert [len(classes) for _, classes in batches] == [4, 4, 4, 2]
+    batches = list(feed.batches(feed.examples, 8, np.random.default_rng(0)))
+    assert [len(classes) for _, classes in batches] == [8, 8, 4]
     inputs, classes = map(np.concatenate, zip(*batches, strict=True))
     order, expected = inputs[:, 3].argsort(), normalised()[:, 3].argsort()
     assert_allclose(inputs[order], normalised()[expected], atol=1e-4)
-    assert (classes[order] == np.tile([0] * 5 + [1] * 2, 2)[expected]).all()
+    assert (classes[order] == np.tile([0] * 8 + [1] * 2, 2)[expected]).all()
 
 
 def test_the_first_layer_takes_over_the_normalising_and_gives_it_back(feed):
     rng = np.random.default_rng(0)
     layer = Layer(rng.normal(size=(9, 2)), rng.normal(size=2))
+    layer.weights[2::3] = 0  # of the constant column
     absorbed = feed.absorbed(layer)
     found = spliced(VALUES.astype(float)) @ absorbed.weights + absorbed.biases
     assert_allclose(found, normalised() @ layer.weights + layer.biases, atol=0.01)

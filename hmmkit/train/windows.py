@@ -1,0 +1,164 @@
+"""Frames with their neighbours and classes, from which transforms are estimated."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmmkit.base.arrays import Doubles, Ints
+from hmmkit.base.batch import Batch
+from hmmkit.base.errors import HmmkitError, UtteranceError, option
+from hmmkit.corpus.transcribed import Transcribed
+from hmmkit.features.features import FeatureArrays
+from hmmkit.features.front_end import FrontEnd
+from hmmkit.features.moments import moments_of
+from hmmkit.features.transform import frame_blocks, neighbours
+from hmmkit.labels.labels import has_times
+
+UNUSED = -1
+_SAMPLE_FRAMES, _SAMPLE_NUMBERS = 20_000, 2**22
+_LEAST_FRAMES = 12  # errors alone seem to tell as much as this in one column of a hundred
+_VAGUE = 100  # times a column's variance
+
+
+class Windows(NamedTuple):
+    features: FeatureArrays  # first choices
+    around: Any  # for each window, the numbers of its frames
+    classes: Ints
+
+    @classmethod
+    def joined(cls, parts: Sequence["Windows"]) -> "Windows":
+        features, arounds, classes = zip(*parts, strict=True)
+        firsts = np.cumsum([0, *(each.frames for each in features[:-1])])
+        around = np.concatenate(list(map(np.add, arounds, firsts)))
+        return cls(FeatureArrays.joined(features), around, np.concatenate(classes))
+
+    def part(self, rows: Any) -> "Windows":
+        return Windows(self.features, self.around[rows], self.classes[rows])
+
+    def compact(self) -> "Windows":
+        """Without the frames that no window holds."""
+        held, around = np.unique(self.around, return_inverse=True)
+        return Windows(self.features.part(held), around.reshape(self.around.shape), self.classes)
+
+    @property
+    def centres(self) -> Any:
+        return self.around[:, self.around.shape[1] // 2]
+
+    @property
+    def spliced(self) -> Doubles:
+        values = self.features.values[0][self.around]
+        return np.asarray(values.reshape(len(values), -1), float)
+
+    @property
+    def error_counts(self) -> Any:
+        """How many independent errors each window has."""
+        counts = np.count_nonzero(self.features.variances_or_zeros[0], axis=1)
+        if self.features.factors is not None:
+            counts += self.features.factors[0].any(axis=1).sum(axis=1)
+        return counts[self.around].sum(axis=1)
+
+    @property
+    def are_certain(self) -> bool:
+        return self.features.variances is None or not self.error_counts.any()
+
+
+class Sample(NamedTuple):
+    windows: Windows
+    usual: Doubles  # each column's mean and variance
+    trust: Doubles  # 1 for a column, down to 0 as errors hide how it varies
+
+    @classmethod
+    def of(cls, windows: Windows) -> "Sample":
+        own = windows.features.part(windows.centres)
+        moments = moments_of(*own.choice(0))
+        told = ((moments.spread / (moments.spread + own.variances_or_zeros[0])) ** 2).mean(axis=0)
+        trust = known_share(told, own.frames) * (moments.varies | (told == 1))
+        mean = moments.mean.astype(np.float32)  # which leaves exactly 0 of a constant
+        return cls(windows, np.array([mean, moments.spread]), trust)
+
+    def vague_counts(self) -> Any:
+        """For each window, how many of the values that are used are missing or next to it."""
+        is_vague = self.windows.features.variances_or_zeros[0] > _VAGUE * self.usual[1]
+        return (is_vague & (self.trust > 0)).sum(axis=1)[self.windows.around].sum(axis=1)
+
+
+def known_share(told: Doubles, frames: int) -> Doubles:
+    """From 0 to 1 as frames, each worth `told` of a certain one, come to fix a variance."""
+    return np.clip(told * max(frames / _LEAST_FRAMES, 4) - 1, 0, 1)
+
+
+def class_sums(values: Doubles, classes: Ints, count: int) -> Doubles:
+    """For each class, the number of its rows and then their sum."""
+    sums = np.zeros((count, 1 + values.shape[1]))
+    for rows in frame_blocks(len(values), count):
+        present, members = np.unique(classes[rows], return_inverse=True)
+        owns = np.arange(len(present))[:, None] == members
+        own = values if len(rows) == len(values) else values[rows]
+        sums[present] += np.column_stack([owns.sum(axis=1), owns @ own])
+    return sums
+
+
+class ClassedFrames:
+    """Without labels, all frames are of one class."""
+
+    def __init__(self, front_end: FrontEnd, examples: Sequence[Transcribed], context: int) -> None:
+        self.front_end, self.examples, self.context = front_end, examples, context
+        names = sorted({label.name for example in examples for label in example.labels})
+        self._numbers = {name: number for number, name in enumerate(names)}
+        self.classes = max(len(names), 1)
+        self.width = len(front_end.names) * (2 * context + 1)
+
+    def load(self, example: Transcribed) -> tuple[FeatureArrays, Ints]:
+        """First choices and their classes. Frames without a label are unused."""
+        features = example.utterance.load()
+        classes = np.full(features.frames, UNUSED if self._numbers else 0, np.int32)
+        if example.labels and not has_times(example.labels):
+            raise UtteranceError(
+                f"has labels without times. Make them with hvite-unc {option('align')}."
+            )
+        spans = self.front_end.frames_of(example.labels, features)
+        for label, frames in zip(example.labels, spans, strict=True):
+            classes[frames] = self._numbers[label.name]
+        return features.restricted(1, alternatives=False), classes
+
+    def windows(self, example: Transcribed) -> Windows:
+        features, classes = self.load(example)
+        used = np.flatnonzero(classes != UNUSED)
+        return Windows(features, neighbours(used, self.context, len(classes)), classes[used])
+
+    def blocks(self, example: Transcribed) -> Iterator[Windows]:
+        windows = self.windows(example)
+        blocks = frame_blocks(len(windows.classes))
+        if len(blocks) > 1:
+            yield from (windows.part(block).compact() for block in blocks)
+        elif len(windows.classes):
+            yield windows
+
+    def first_block(self) -> Windows | None:
+        for example in self.examples:
+            with suppress(UtteranceError):  # the first pass names it
+                for block in self.blocks(example):
+                    return block
+        return None
+
+    def sample(self, batch: Batch) -> Sample:
+        """Windows from all over the corpus, the same in every run."""
+        wanted = max(min(_SAMPLE_FRAMES, _SAMPLE_NUMBERS // self.width), 2 * self.width)
+        share = math.ceil(wanted / len(self.examples))
+
+        def drawn(example: Transcribed) -> Windows:
+            windows = self.windows(example)
+            count = len(windows.classes)
+            # Neighbours are drawn together, since they share their frames.
+            draws = np.random.default_rng(count).random(count).repeat(self.context + 1)[:count]
+            return windows.part(np.sort(draws.argsort()[:share])).compact()
+
+        parts = [part for _, part in batch.each(drawn, self.examples)]
+        batch.check()
+        windows = Windows.joined(parts)
+        if not len(windows.classes):
+            raise HmmkitError("No frame has a label. Give labels whose times fit the features.")
+        return Sample.of(windows)
