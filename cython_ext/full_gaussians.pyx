@@ -3,7 +3,9 @@
 from libc.math cimport INFINITY, exp, log
 
 from hmmkit.kernels.score_table cimport ScoreTable, need
-from simd cimport BLOCK_FRAMES, LEAST_OCCUPANCY, PANEL, Matrices, Simd, aligned, choose_simd
+from simd cimport (
+    BLOCK_FRAMES, LEAST_OCCUPANCY, METHOD_1, PANEL, Matrices, Simd, aligned, choose_simd,
+)
 
 import numpy as np
 
@@ -35,10 +37,22 @@ def _cheaper_way(is_full, size, variances, factors):
     return (True, touched) if touched.sum() ** 3 / 6 < apart else (False, uncertain)
 
 
+def _certain_maps(means, covariances):
+    """From f to a white vector, and to P x; and the log densities at the means."""
+    count, size = means.shape
+    deviations = np.diagonal(covariances, 0, 1, 2)[:, None] ** 0.5
+    roots = np.linalg.cholesky(covariances / deviations / deviations.swapaxes(1, 2))
+    whiteners, maps = np.linalg.inv(roots) / deviations, np.zeros((2, count, size + 3, size + 1))
+    maps[:, :, :size, :size] = whiteners, whiteners.swapaxes(1, 2) @ whiteners
+    maps[..., size:] = -maps[..., :size] @ means[:, :, None]
+    return maps, np.log(np.diagonal(whiteners, 0, 1, 2) / (2 * np.pi) ** 0.5).sum(axis=1)
+
+
 cdef class Workspace:
     """One call's frames and scratch memory, so that threads can share a MatrixBank."""
 
     cdef Matrices block
+    cdef bint is_certain
     cdef const float[:, ::1] values, variances
     cdef const float[:, :, ::1] factors
     cdef const int[::1] order
@@ -55,6 +69,12 @@ cdef class Workspace:
         block.is_dense, uncertain = _cheaper_way(bank.is_full, size, variances, factors)
         self.order = np.argsort(uncertain, kind="stable").astype(np.int32)
         block.size, block.certain, block.is_full = size, size - uncertain.sum(), bank.is_full
+        self.is_certain = block.certain == size and factors is None
+        if self.is_certain and bank.maps is None:
+            covariances = np.reshape(bank.covariances, (-1, size, size))
+            maps, peaks = _certain_maps(np.asarray(bank.means), covariances)
+            if bank.maps is None:  # or another thread has made them meanwhile, and is using them
+                bank.peaks, bank.maps = peaks, maps
         block.order, block.vague_scales = &self.order[0], &bank.vague_scales[0]
         block.frames, block.columns = self.frames, self.columns
         if len(values):
@@ -80,7 +100,8 @@ cdef class MatrixBank:
     cdef bint is_full
     cdef int largest_mixture
     cdef const int[::1] offsets
-    cdef const double[::1] log_weights, vague_scales
+    cdef const double[::1] log_weights, vague_scales, peaks
+    cdef const double[:, :, :, ::1] maps  # made when certain frames first come
     cdef const double[:, ::1] means, covariances
 
     def __init__(self, offsets, weights, means, covariances, instruction_set=None):
@@ -88,6 +109,7 @@ cdef class MatrixBank:
         self.offsets, self.largest_mixture = offsets, np.diff(offsets).max()
         self.means = np.ascontiguousarray(means, float)
         self.covariances = np.ascontiguousarray(covariances, float).reshape(len(means), -1)
+        self.maps = None
         self.log_weights = np.log(np.maximum(weights, 1e-300))
         diagonals = np.diagonal(covariances, 0, 1, 2) if self.is_full else covariances
         self.vague_scales = diagonals.min(axis=0) ** -0.5 / VAGUE_LENGTH
@@ -130,6 +152,12 @@ cdef class MatrixBank:
                         break
                     self.share_out(work, states[column], &occupancy[0, column], occupancy.shape[1])
                     for g in range(first, self.offsets[states[column] + 1]):
+                        if work.is_certain and method != METHOD_1:
+                            counts[g] += self.simd.add_certain_matrices(
+                                &work.block, &work.components[g - first, 0], &self.maps[1, g, 0, 0],
+                                &sums[g, 0, 0],
+                            )
+                            continue
                         counts[g] += self.simd.add_matrices(
                             &work.block, method, &work.components[g - first, 0], &self.means[g, 0],
                             &self.covariances[g, 0], sums.shape[2], &sums[g, 0, 0],
@@ -156,6 +184,12 @@ cdef class MatrixBank:
         cdef Py_ssize_t first = self.offsets[state], size = self.offsets[state + 1] - first, g, i
         cdef double best, total
         for g in range(size):
+            if work.is_certain:
+                self.simd.score_certain(
+                    &work.block, &self.maps[0, first + g, 0, 0], self.peaks[first + g],
+                    &work.components[g, 0],
+                )
+                continue
             self.simd.score_matrices(
                 &work.block, &self.means[first + g, 0], &self.covariances[first + g, 0],
                 &work.components[g, 0],

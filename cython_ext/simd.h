@@ -122,6 +122,11 @@ typedef struct {
     double (*add_matrices)(const Matrices *block, int method, const double *shares,
                            const double *mean, const double *covariance, long stride, double *sums,
                            double *couplings);
+    /* The last two again, for full Gaussians and certain frames. */
+    void (*score_certain)(const Matrices *block, const double *whitener, double peak,
+                          double *densities);
+    double (*add_certain_matrices)(const Matrices *block, const double *shares, const double *map,
+                                   double *sums);
 } Simd;
 
 /* The instruction sets that this processor runs, fastest first, then NULL. */

@@ -158,6 +158,10 @@ cdef extern from "simd.h" nogil:
             Matrices *, int, const double *, const double *, const double *, long, double *,
             double *,
         ) noexcept nogil
+        void (*score_certain)(const Matrices *, const double *, double, double *) noexcept nogil
+        double (*add_certain_matrices)(
+            Matrices *, const double *, const double *, double *
+        ) noexcept nogil
 
     const Simd *usable_simd(int rank)
 

@@ -118,7 +118,8 @@ INLINE void forwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *alpha
             sweep->bits += 60;
         }
         if (sweep->table) EACH_WIDE {
-            const Halves upper = __builtin_convertvector(((Bits)alpha[v] + (1u << 31)) >> 32, Halves);
+            const Bits rounded = (Bits)alpha[v] + (1u << 31);
+            const Halves upper = __builtin_convertvector(rounded >> 32, Halves);
             store_states(rows, chain->states, sweep->table + t * chain->states, v, (Narrow)upper);
         }
     }
@@ -146,7 +147,8 @@ INLINE void backwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *post
 /* A score carries in its lowest bits the state from which it came. */
 #define ARRIVAL(i) (Wide)(((Bits)(ENTRY(i) + CELL(i)) & -MOST_STATES) | (i))
 #define BEST_OF_TWO(i) wide_max(ARRIVAL(i), ARRIVAL(i + 1))
-#define BEST_OF_FOUR(i) (HAS_FOUR(i) ? wide_max(BEST_OF_TWO(i), BEST_OF_TWO(i + 2)) : BEST_OF_TWO(i))
+#define BEST_OF_FOUR(i) \
+    (HAS_FOUR(i) ? wide_max(BEST_OF_TWO(i), BEST_OF_TWO(i + 2)) : BEST_OF_TWO(i))
 
 INLINE void best_of(long rows, const Chain *chain, Sweep *sweep, Wide *x) {
     Wide predicted[WIDES], scores[WIDES];
