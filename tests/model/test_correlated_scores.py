@@ -128,6 +128,6 @@ def test_a_search_fills_only_what_it_needs(full, search, rank):
     features = features if rank else replace(features, factors=None)
     whole, lazy = (scorer.score(features, graph.states, on).table for on in (False, True))
     right = search(graph, weights, whole, 200)
-    for _ in range(2):  # a second search starts again
-        assert_allclose(search(graph, weights, lazy, 200).states, right.states, atol=1e-4)
+    search(graph, weights, lazy, 10)  # a search with a wider beam must start again
+    assert_allclose(search(graph, weights, lazy, 200).states, right.states, atol=1e-4)
     assert (lazy.array == 0).mean() > 0.1

@@ -109,15 +109,17 @@ def test_exact_em_never_lowers_the_likelihood(full, seed):
     )
 
 
-def test_method_2_settles_where_one_direction_is_far_vaguer_than_the_others():
+def test_method_2_settles_where_the_evidence_differs_much_by_direction():
     for seed in range(10):
         rng = np.random.default_rng(seed)
-        model = replace(draw(rng, True, 5)[0], variance_floor=np.full(5, 0.02))
-        factors = np.tile(rng.normal(size=(5, 2)) * [10, 40], (1, 40, 1, 1))
-        values = rng.normal(size=(40, 5)) @ rng.normal(size=(5, 5))
-        values = np.float32(values + rng.normal(size=(40, 2)) @ factors[0, 0].T)[None]
-        features, fits = FeatureArrays(values, 0 * values, factors=np.float32(factors)), []
-        for _ in range(15):
+        model = replace(draw(rng, True, 6)[0], variance_floor=np.full(6, 0.02))
+        factors = rng.normal(size=(6, 3)) * 10 ** rng.uniform(-1, 4, (1, 40, 1, 3))
+        values = rng.normal(size=(40, 6)) @ rng.normal(size=(6, 6)) + 2
+        values = values + (factors @ rng.normal(size=(40, 3, 1)))[..., 0]
+        variances = np.where(rng.random(values.shape) < [0, 0, 0, 0.1, 0.9, 0.9], np.inf, 0)
+        features = FeatureArrays(*np.float32([values, variances]), factors=np.float32(factors))
+        fits = []
+        for _ in range(20):
             model = update(model, gathered(model, features, "2"), "2")
             fits.append(Scorer(model.mixtures).all_states(features).mean())
         assert fits[-1] > max(fits) - 0.01
