@@ -83,21 +83,28 @@ class Adaptation:
 
     def log_jacobians(self, features: FeatureArrays) -> Doubles:
         """Added to each adapted frame's log likelihood, they make that of the frame as it was."""
-        found = np.full(features.frames, np.linalg.slogdet(self.matrix)[1])
+        whole = np.linalg.slogdet(self.matrix)[1]
         if features.rank:
             parts = (tamed(x, self.usual_frame, self.deviation) for x in _blocks(features))
-            found += np.concatenate([logs[0] for *_, logs in parts])
-        if features.variances is None or features.rank:
-            return found
-        variances = features.variances[0]
-        matrix = self.matrix * self.deviation / self.deviation[:, None]
-        uncertain = np.flatnonzero(variances.any(axis=1))
-        for block in frame_blocks(len(uncertain), self.matrix.size):
-            trust, own = self._slopes(variances[uncertain[block]])
-            slopes = matrix * trust[:, None]
-            np.einsum("tii->ti", slopes)[:] += own * (1 - trust)
-            found[uncertain[block]] = np.linalg.slogdet(slopes)[1]
-        return found
+            return np.concatenate([whole + logs[0] for *_, logs in parts])
+        if features.variances is None:
+            return np.full(features.frames, whole)
+        trust, own = self._slopes(features.variances[0])
+        gains = np.diagonal(self.matrix) * trust + own * (1 - trust)
+        return np.asarray((np.log(np.abs(gains)) + trust * (trust @ self._pair_logs)).sum(axis=1))
+
+    @cached_property
+    def _pair_logs(self) -> Doubles:
+        """What each pair of trusted columns adds to the log determinant of the diagonal.
+
+        A determinant for each frame would double the time. This is exact for frames that are
+        certain or missing throughout, and errs otherwise by products of three of A's other entries.
+        """
+        own = np.diagonal(self.matrix)
+        others = (self.matrix - np.diag(own)) * self.deviation / self.deviation[:, None]
+        logs = np.log(np.abs(1 - others * others.T / np.outer(own, own))) / 2
+        rest = np.linalg.slogdet(self.matrix)[1] - np.log(np.abs(own)).sum() - logs.sum()
+        return np.asarray(logs + rest * others**2 / max((others**2).sum(), 1e-300))
 
     def _slopes(self, variances: Floats) -> tuple[Floats, Floats]:
         """Of each value's posterior mean, and of what the value adds to that in its own dimension.
