@@ -219,12 +219,10 @@ TARGET static void score_matrices(const Matrices *block, const double *mean,
                                   const double *covariance, double *densities) {
     const Matrices copy = *block, *m = &copy; /* which no store of a vector can change */
     const Wide *x = residual_of(m), *pivots = pivots_of(m);
-    Wide logs = {0};
     if (m->is_full) choose(m, covariance);
     for (long run = 0; run * WIDTH < m->count; run++) {
         solve(m, run, mean, covariance);
-        if (!run || m->rank || m->certain < m->size)
-            logs = log_product(pivots, m->size + m->columns[run]);
+        const Wide logs = log_product(pivots, m->size + m->columns[run]);
         Wide distance = dot(x + m->size, x + m->size, m->columns[run]);
         for (long i = 0; i < m->size; i++) distance += x[i] * pivots[i] * x[i];
         const Wide score = (logs - distance - *constant_of(m, run)) / 2;
