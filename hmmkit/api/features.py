@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hmmkit.features.extract import Extractor
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import USUAL_RATE, FrontEnd, SliceStart, conformed
 from hmmkit.features.own_arrays import features_of_arrays, with_uncertainty
+from hmmkit.features.statics import Finished, finished
 from hmmkit.sound.config import Config
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.recording import FULL_SCALE, Recording
@@ -54,14 +56,12 @@ class Features:
         arrays = _named(values=values, variances=variances, factors=factors)
         if len(names):
             arrays["names"] = np.array(names)
-        period = (
-            {}
-            if frame_period is None
-            else {"TARGETRATE": round(frame_period * TICKS_PER_SECOND, 6)}
-        )
-        extractor = _extractor(_config(config, period), None)
-        statics = extractor.adopt(*features_of_arrays(arrays, _VALUES), _VALUES)
-        self._arrays, self._front_end = statics.completed()
+        found, columns = features_of_arrays(arrays, _VALUES)
+        if config is None:  # ten thousand short utterances then share one front end
+            front_end = _bare_front_end(found.values.shape[2], columns, frame_period)
+            self._arrays, self._front_end = finished(found.checked(), front_end)
+        else:
+            self._arrays, self._front_end = _completed(found, columns, frame_period, config)
 
     @classmethod
     def from_samples(
@@ -146,6 +146,19 @@ class Features:
 
     def __repr__(self) -> str:
         return f"<Features: {len(self)} frames of {len(self.names)} dimensions>"
+
+
+def _completed(
+    statics: FeatureArrays, names: tuple[str, ...], seconds: float | None, config: ConfigLike
+) -> Finished:
+    period = {} if seconds is None else {"TARGETRATE": round(seconds * TICKS_PER_SECOND, 6)}
+    return _extractor(_config(config, period), None).adopt(statics, names, _VALUES).completed()
+
+
+@lru_cache(maxsize=16)
+def _bare_front_end(dimensions: int, names: tuple[str, ...], seconds: float | None) -> FrontEnd:
+    frame = FeatureArrays(np.zeros((1, 1, dimensions), np.float32))
+    return _completed(frame, names, seconds, None)[1]
 
 
 def analysed(

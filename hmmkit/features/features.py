@@ -61,7 +61,9 @@ class FeatureArrays:
         choices = np.arange(max(part.choices for part in parts))
 
         def join(arrays: Iterable[Floats]) -> Floats:
-            return np.concatenate([x.take(choices, axis=0, mode="clip") for x in arrays], axis=1)
+            if len(choices) > 1:
+                arrays = (x.take(choices, axis=0, mode="clip") for x in arrays)
+            return np.concatenate(list(arrays), axis=1)
 
         is_certain = all(part.variances is None for part in parts)
         variances = None if is_certain else join(part.variances_or_zeros for part in parts)
