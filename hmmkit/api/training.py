@@ -107,6 +107,7 @@ def htransform(options: Htransform) -> dict[str, str]:
     data = inputs.transcribed(corpus, options.labels) if has_classes else None
     labels = data.transcripts.files if data else None
     check_output(options.out, [labels, owner, inputs.files], hdf5=True)
+    report_unused_uncertainty(corpus, options)
     whole = tamed(data or TranscribedCorpus(corpus, Transcripts("")), options)
     corpus, data = whole.corpus, data and whole
     with corpus.batch(options) as batch:

@@ -69,7 +69,7 @@ def report_unused_uncertainty(corpus: Corpus, options: Options, *for_variances: 
         log.info("As in its training, the model ignores the variances. %s uses them.", asking)
     elif options.given(*for_variances) and options.given("confidence") and not _has_gaps(corpus):
         options.report_unused(f"{option('confidence', False)} leaves no variances", *for_variances)
-    if options.given("alternatives") and not _holds(corpus, "alternatives"):
+    if not used.alternatives and not _holds(corpus, "alternatives"):
         options.report_unused("the features have no alternatives", "alternatives")
 
 

@@ -246,8 +246,14 @@ class Htransform(Sourced, NetworkOptions, Wild, Workers):
         choices=("diagonal", "full"),
     )
     transform: PathLike | None = optional("Apply this earlier transform first.")
+    confidence: bool = optional("Estimate it as if the features had no variances.", True)
+    variance_scale: float | None = optional(
+        "Multiply the features' variances by this while estimating.", usual=1, least=0, most=10**12
+    )
 
     def check(self) -> None:
+        if not self.confidence:
+            self.refuse(f"{option('confidence', False)} leaves no variances", "variance_scale")
         if self.kind != "bottleneck":
             self.refuse("such options are for networks", *NetworkOptions.__dataclass_fields__)
             return
