@@ -35,7 +35,8 @@ from hmmkit.score.systems import Results
 from hmmkit.sound.config import Config
 from hmmkit.sound.config_file import read_config
 from hmmkit.sound.recording import read_recording
-from hmmkit.train.projections import ClassedFrames, measure_moments
+from hmmkit.train.projections import measure_moments
+from hmmkit.train.windows import ClassedFrames
 
 log = logging.getLogger(__name__)
 

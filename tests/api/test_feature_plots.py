@@ -73,7 +73,7 @@ def test_a_long_series_keeps_its_extremes_in_few_points(drawn):
     np.save("u.npy", values)
     outline = corners(drawn("u.npy")[0], "values")
     assert len(outline) < 6000
-    assert_allclose(outline[outline[:, 1] == 7, 0], 1234.57, atol=3)
+    assert_allclose(outline[outline[:, 1].argmax()], [1234.57, 7], rtol=0.003)
 
 
 def test_a_slow_table_keeps_its_clock_under_its_labels(drawn):

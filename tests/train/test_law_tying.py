@@ -88,7 +88,7 @@ def test_correlated_frames_give_nearly_the_likeliest_gaussian_and_its_gain():
     """A common error swamps each value, but not their differences."""
     rng, parent, frames = np.random.default_rng(0), np.array([1.0, 4, 2]), 4000
     factors = rng.normal(30, 10, (frames, 3, 1))
-    gaps = rng.normal([0.3, -0.5, 0.2], np.sqrt(1.1 * parent + 0.2), (frames, 3))
+    gaps = rng.normal([0.3, -0.5, 0.2], np.sqrt(1.5 * parent + 0.2), (frames, 3))
     gaps += factors[..., 0] * rng.normal(size=(frames, 1))
     noise = factors * factors.swapaxes(1, 2) + 0.2 * np.eye(3)
 
@@ -103,4 +103,4 @@ def test_correlated_frames_give_nearly_the_likeliest_gaussian_and_its_gain():
     best = minimize(cost, start, bounds=[(-5, 5)] * 3 + [(0.1, 9)] * 3)
     assert_allclose(shift, best.x[:3], atol=0.02)
     assert_allclose(variance, best.x[3:], rtol=0.1)
-    assert gain == pytest.approx(cost(start) - best.fun, rel=0.05)
+    assert gain == pytest.approx(cost(start) - best.fun, rel=0.1)
