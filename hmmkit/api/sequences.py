@@ -178,9 +178,9 @@ def _certain(given: object) -> FeatureArrays | None:
         return None
     if given.ndim not in (1, 2) or not given.size:
         return None
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
         values = np.ascontiguousarray(given, np.float32).reshape(1, len(given), -1)
-    is_sound = -limits.VALUE < values.min() <= values.max() < limits.VALUE
+        is_sound = float(np.vdot(values, values)) < limits.VALUE**2
     return FeatureArrays(values) if is_sound else None
 
 
