@@ -226,18 +226,14 @@ cdef class GaussianBank:
     cdef void load(self, Workspace work, int count) noexcept nogil:
         """Transposes work.frames into the block, and sorts dimensions into certain and not."""
         cdef Py_ssize_t d, i, dimensions = self.dimensions, place = dimensions
-        cdef const float *column
         cdef float *transposed = work.block.values
         cdef double c, largest, scale, factor, product = 1
         work.block.frames = count
-        for i in range(count):
-            work.correction[i] = 0
-        for d in range(dimensions):
-            column = &work.values[0, d]
-            for i in range(count):
-                transposed[d * BLOCK_FRAMES + i] = column[work.frames[i] * dimensions]
+        self.simd.transpose(&work.block, &work.values[0, 0], work.frames)
         if not work.uncertain:
             return
+        for i in range(count):
+            work.correction[i] = 0
         cdef const float *variances = &work.variances[0, 0]
         work.block.certain = 0
         for d in range(self.dimensions):

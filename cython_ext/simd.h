@@ -87,6 +87,8 @@ typedef struct {
 
 typedef struct {
     const char *name;
+    /* Fills the block with these frames of values[][dimensions]. */
+    void (*transpose)(Block *block, const float *values, const int *frames);
     /* Log densities of `count` Gaussians, components[count][BLOCK_FRAMES], and of their sum. */
     void (*score_mixture)(const Block *block, const Term *terms, const Spread *spreads,
                           const float *constants, int count, float *components, float *total);

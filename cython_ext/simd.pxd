@@ -132,6 +132,7 @@ cdef extern from "simd.h" nogil:
 
     ctypedef struct Simd:
         const char *name
+        void (*transpose)(Block *, const float *, const int *) noexcept nogil
         void (*score_mixture)(
             const Block *, const Term *, const Spread *, const float *, int, float *, float *
         ) noexcept nogil

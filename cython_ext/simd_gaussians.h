@@ -238,3 +238,15 @@ TARGET static double add_block(const Block *block, const float *shares, const fl
     }
     return lane_sum(occupancy);
 }
+
+/* The last vector is filled up with copies of the last frame. */
+TARGET static void transpose(Block *block, const float *values, const int *frames) {
+    const long dimensions = block->dimensions, last = block->frames - 1;
+    for (long first = 0; first <= last; first += LANES) {
+        long starts[LANES];
+        _Pragma("GCC unroll 16") for (long lane = 0; lane < LANES; lane++)
+            starts[lane] = frames[first + lane < last ? first + lane : last] * dimensions;
+        lay_across(values, starts, dimensions, (Floats *)(block->values + first),
+                   BLOCK_FRAMES / LANES);
+    }
+}

@@ -11,7 +11,7 @@
 #include "simd_spectrum.h"
 
 const Simd SIMD = {
-    SIMD_NAME, score_mixture, share_out, add_frames, add_block, filter_frames, cross_nulls, emit,
-    dense, sweep_forwards, sweep_backwards, sweep_best, count_moves,
+    SIMD_NAME, transpose, score_mixture, share_out, add_frames, add_block, filter_frames,
+    cross_nulls, emit, dense, sweep_forwards, sweep_backwards, sweep_best, count_moves,
     load_matrices, score_matrices, add_matrices, score_certain, add_certain_matrices,
 };

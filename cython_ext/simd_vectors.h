@@ -74,3 +74,36 @@ INLINE float lane_sum(Floats x) {
     return x[0];
 #endif
 }
+
+/* signal[n * step] gets number n of each lane's frame. */
+INLINE void lay_across(const float *samples, const long *starts, long length, Floats *signal,
+                       long step) {
+    long n = 0;
+#if LANES > 4
+    for (; n + 4 <= length; n += 4) { /* transposes squares of four within each 128 bits */
+        Floats rows[4];
+#define FOUR_OF(lane) _mm_loadu_ps(samples + starts[lane] + n)
+#define EIGHT_OF(lane) _mm256_set_m128(FOUR_OF((lane) + 4), FOUR_OF(lane))
+#if LANES == 16
+#define OWN(name) _mm512_##name
+#define ROW(lane) _mm512_insertf32x8(_mm512_castps256_ps512(EIGHT_OF(lane)), EIGHT_OF((lane) + 8), 1)
+#else
+#define OWN(name) _mm256_##name
+#define ROW EIGHT_OF
+#endif
+        _Pragma("GCC unroll 4") for (int lane = 0; lane < 4; lane++) rows[lane] = ROW(lane);
+        const Floats low[2] = {OWN(unpacklo_ps)(rows[0], rows[1]), OWN(unpacklo_ps)(rows[2], rows[3])};
+        const Floats high[2] = {OWN(unpackhi_ps)(rows[0], rows[1]), OWN(unpackhi_ps)(rows[2], rows[3])};
+        signal[n * step] = OWN(shuffle_ps)(low[0], low[1], 0x44);
+        signal[(n + 1) * step] = OWN(shuffle_ps)(low[0], low[1], 0xee);
+        signal[(n + 2) * step] = OWN(shuffle_ps)(high[0], high[1], 0x44);
+        signal[(n + 3) * step] = OWN(shuffle_ps)(high[0], high[1], 0xee);
+    }
+#endif
+    for (; n < length; n++) {
+        Floats across;
+        _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; lane++)
+            across[lane] = samples[starts[lane] + n];
+        signal[n * step] = across;
+    }
+}
