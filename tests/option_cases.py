@@ -40,7 +40,9 @@ SITUATIONS = [
         unused="-k",
         changing="--hmm-list",
     ),
-    Situation(f"hcopy {OUT} a0.npy a1.npy", refused=SPEAKERS, values=("-C deltas.cfg",)),
+    Situation(
+        f"hcopy {OUT} a0.npy a1.npy", refused=f"{SPEAKERS} --compress", values=("-C deltas.cfg",)
+    ),
     Situation(f"hcopy {OUT} sure.h5", unused="-C", changing="--segments --transform --shard"),
     Situation(f"hcopy {OUT} -C mfcc13 {RECORDINGS}", changing="-C", values=("-C mfcc39",)),
     Situation(
@@ -69,7 +71,7 @@ SITUATIONS = [
     ),
     Situation(
         f"hinit {WORDS} {OUT} unsure.h5",
-        refused=f"--kind {DWELL_LAYOUT}",
+        refused=f"--kind {DWELL_LAYOUT} --plain --seed",
         unused="--iterations --min-frames --no-alternatives -C",
     ),
     Situation(
@@ -80,9 +82,24 @@ SITUATIONS = [
     Situation(f"hinit -I phones.mlf {OUT} sure.h5", unused=NO_UNCERTAINTY, changing="--kind"),
     Situation(
         f"hinit --kind cs -I phones.mlf --iterations 1 {OUT} unsure.h5",
-        refused="--dict --states --start --variants --mixtures",
+        refused="--dict --states --start --variants --mixtures --plain --seed",
         unused="--min-frames --no-silence --no-alternatives -C",
     ),
+    Situation(f"hinit --plain --states 9 {OUT} sure.h5", refused="--dict -I", changing="--seed"),
+    Situation(f"hinit -C mfcc13 --plain {OUT} a9.wav", changing="--plain"),
+    Situation(f"hinit {OUT} -I phones.mlf wild.npz", changing="--keep-wild"),
+    Situation(
+        f"hrest-unc -H model.h5 {WORDS} --iterations 1 {OUT} wild.npz", changing="--keep-wild"
+    ),
+    Situation(f"htie -H other.h5 {WORDS} {OUT} wild.npz", changing="--keep-wild"),
+    Situation(f"htransform --kind pca --context 0 {OUT} wild.npz", changing="--keep-wild"),
+    Situation(
+        f"htransform --kind pca --context 0 {OUT} unsure.h5",
+        changing="--no-confidence --variance-scale",
+    ),
+    Situation("hvite-unc -H model.h5 --dict dict wild.npz", changing="--keep-wild"),
+    Situation(f"{PICTURE} -H model.h5 --show features wild.npz", changing="--keep-wild"),
+    Situation("hcopy --out out/new.ark a0.npy", changing="--compress"),
     Situation(f"hinit -C mfcc13 {WORDS} {OUT} {RECORDINGS}", changing="-C", values=("-C mfcc39",)),
     Situation(
         "hled phones.mlf",
@@ -97,6 +114,7 @@ SITUATIONS = [
     Situation("hled a0.TextGrid", changing="--tier"),
     Situation("hlist sure.h5 model.h5 words.mlf", unused="-C --jobs --skip-bad", changing="-S"),
     Situation("hlist --csv sure.h5", unused="-C", refused="--checksums"),
+    Situation("hlist model.h5", changing="--checksums"),
     Situation("hlist a0.wav", changing="-C", values=("-C mfcc39",)),
     Situation("hlstats -I words.mlf"),
     Situation(
@@ -154,6 +172,15 @@ SITUATIONS = [
         changing="--speaker",
     ),
     Situation(
+        f"{PICTURE} unsure.h5",
+        refused="--hmm-list --dict --hmm --keep-wild",
+        unused=f"{SPECTROGRAM} --time {SPEAKERS} --noise-scale",
+        changing="--columns -I --start --end --utterance",
+        values=("-I phones.mlf",),
+    ),
+    Situation(f"{PICTURE} -H model.h5 {WORDS} unsure.h5", changing="--dict --hmm"),
+    Situation(f"{PICTURE} -H hmmdefs", changing="--hmm-list"),
+    Situation(
         f"{PICTURE} -H cs.h5 sure.h5",
         unused=f"{SPECTROGRAM} --time -C {SPEAKERS}",
         changing="-H -I --start --end --noise-scale --utterance",
@@ -187,7 +214,7 @@ SITUATIONS = [
         refused="--hmm-list --mixtures --iterations --prior-frames --method --covariance --shard "
         "--noise-scale --slack --lm -s -p --adapt",
         unused=f"-I --dict --min-frames --viterbi -t --no-silence {NO_UNCERTAINTY} -C --jobs "
-        "--scheduler --skip-bad",
+        "--scheduler --skip-bad --keep-wild",
         changing="--out",
     ),
     Situation(
@@ -232,7 +259,9 @@ SITUATIONS = [
     Situation(
         f"htransform -I phones.mlf --context 1 --dimensions 2 {OUT} sure.h5",
         refused=f"{NETWORK_DESIGN} --start-from --held-out {SPEAKERS}",
-        unused="-C",
+        unused="-C --variance-scale",
+        changing="-I -S --out --kind --context --dimensions --mllt --transform --covariance --jobs "
+        "--skip-bad",
     ),
     Situation(
         f"htransform --kind pca --context 0 {OUT} a0.npz", changing="-C", values=("-C deltas.cfg",)
@@ -305,7 +334,11 @@ SITUATIONS = [
         changing="--shard",
     ),
     Situation("hvite-unc -H hmmdefs sure.h5", unused="--no-silence", changing="--hmm-list"),
-    Situation("hvite-unc -H audio.h5 --dict dict a0.wav", unused=NO_UNCERTAINTY, changing="-C"),
+    Situation(
+        "hvite-unc -H audio.h5 --dict dict a0.wav",
+        unused=f"{NO_UNCERTAINTY} --keep-wild",
+        changing="-C",
+    ),
     Situation(
         "hvite-unc -H model.h5 --dict dict --scheduler stand-in sure.h5",
         unused="--jobs",
@@ -314,7 +347,8 @@ SITUATIONS = [
     Situation(
         "hvite-unc -H cs.h5 -p 0 --noise-scale 1 unsure.h5",
         refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I --filler -b -u "
-        f"--allow-empty --adapt {ADAPTED_SPEAKERS} --transforms --save-transforms",
+        f"--allow-empty --adapt {ADAPTED_SPEAKERS} --transforms --save-transforms "
+        "--posteriors",
         unused="-m -s --no-silence --no-alternatives -C",
         values=("--lm phones.arpa",),
     ),

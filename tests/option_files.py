@@ -127,6 +127,11 @@ def _make_models():
     hmmkit.hcopy([f"{name}.npy" for name in TRAINING], out="sure.h5")
     hmmkit.hcopy([f"{name}.npz" for name in TRAINING], out="unsure.h5")
     hmmkit.hcopy("c1.npy", out="held.h5")
+    wild = {name: np.load(f"{name}.npy") for name in TRAINING}
+    wild["a0"][7, 0] = 1e6
+    np.savez("wild.npz", **wild)
+    np.savez("variances.npz", a0=np.ones((1, 2)), a1=np.ones((1, 2)))
+    np.savez("more-variances.npz", b0=np.ones((1, 2)), b1=np.ones((1, 2)))
     hmmkit.htransform("sure.h5", kind="pca", context=0, out="pca.h5")
     _make_network()
     hmmkit.hinit("sure.h5", out="flat.h5", **words)

@@ -88,6 +88,8 @@ hlist train.h5
 hlist --csv test.h5
 hlstats -I words.mlf --dict dict --out bigram.arpa train.h5
 hplot -I aligned.mlf --out speech.png speech.wav
+hplot -H m1.h5 -I words.mlf --dict dict --columns c1,c2 --out aligned.png test.h5
+hplot -H m1.h5 --out gaussians.png train.h5
 hplot --out vowels.png vowels.csv
 hplot --show spectrum --time 0.8 --out frame.png speech.wav
 hplot --show denoising --out trust.png speech.wav

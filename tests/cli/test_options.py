@@ -47,6 +47,8 @@ class Trial:
         self.refused, self.unused = map(self._named, (situation.refused, situation.unused))
         changing = situation.changing
         tried = self._named(" ".join(self.options) if changing is None else changing)
+        if changing is None:  # which acts only on inputs that have wild values
+            tried = [x for x in tried if x.name != "keep_wild"]
         self.changing = [x for x in tried if x not in self.refused + self.unused]
         own_values = (each.split() for each in situation.values)
         self._values = {self.options[flag]: value for flag, *value in own_values}
@@ -88,7 +90,7 @@ class Result(NamedTuple):
 
 
 def contents(path):
-    """Without an HDF5 file's settings and record, which would show an option that did nothing else."""
+    """Without an HDF5 file's settings and record, which would show even an idle option."""
     if not h5py.is_hdf5(path):
         return path.read_bytes()
     found = {}
@@ -224,6 +226,8 @@ def test_a_repeatable_option_merges_or_is_refused(trial, option, attempt):
     words, present = trial.without(option)
     first = [long_name(option), *(present or trial.value(option))]
     second = [long_name(option), *SECOND_VALUES[long_name(option)].split()]
+    if option.name == "variances":  # each file has those of some utterances
+        words += ["b0.npy", "b1.npy", "--skip-bad"]
     alone, _ = attempt(command, words + second)
     for both in first + second, second + first:
         result, messages = attempt(command, words + both)
