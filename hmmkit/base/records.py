@@ -206,7 +206,7 @@ def record_in_memory(
     for name, parts in arrays.items():
         hashed = sha256()
         for part in parts:
-            hashed.update(part.tobytes())
+            hashed.update(part if part.flags.c_contiguous else part.tobytes())
         found[name] = hashed.hexdigest()
     before = {name: part for name, part in (earlier or {}).items() if name != "earlier"}
     return record | {"arrays": found} | ({"earlier": before} if before else {})

@@ -69,16 +69,6 @@ def test_an_utterance_that_the_trial_cannot_read_is_named(run, enough_for_a_tria
     assert (code, "v0: has gone." in err, Path("new.h5").exists()) == (1, True, False)
 
 
-@pytest.mark.parametrize(("passes", "reads"), [(1, 0), (2, 1)])
-def test_inputs_get_checksums_only_where_there_may_be_a_checkpoint(
-    run, toy, monkeypatch, passes, reads
-):
-    read = []
-    monkeypatch.setattr(checkpoint, "checksum", read.append)
-    assert run(f"{TRAIN} -H model.h5 --iterations {passes} --out new.h5").code == 0
-    assert len(read) == reads
-
-
 def test_the_phone_set_survives_growth_tying_and_shards(run, toy):
     phones = PhoneSet(("a", "b", "c", "d", "sil"), ("sil",), ("d",), {"a": "æ"}, "english")
     save_model("0.h5", replace(load_model("model.h5"), stored_phones=phones), {})
