@@ -14,15 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Ints
-from hmmkit.features.features import FeatureArrays
 from hmmkit.features.moments import moments_of
 from hmmkit.features.transform import error_directions, frame_blocks
-from hmmkit.train.windows import Sample, Windows, class_sums
+from hmmkit.train.windows import Columns, Sample, Windows, class_sums, known_share
 
 _MOST_MILD = 10  # times a column's variance within classes
 _MOST_ERRORS = 100_000  # in a sample of narrow frames, before mild ones stay in
-_AS_MISSING = 1e10  # times a column's variance; a wilder value would cost the others their digits
-_SETTLED, _MOST_STEPS = 2e-3, 40
+_SETTLED = 0.1  # of the error of sampling
+_MOST_STEPS = 40
 
 
 class Sums(NamedTuple):
@@ -35,21 +34,19 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True)
 class Cleaner:
-    """All means are measured from `centre`."""
+    """It works on windows that `columns` has prepared."""
 
-    centre: Doubles  # of each column, like the next four
-    total_spreads: Doubles
-    trust: Doubles
-    spreads: Doubles  # within classes
-    caps: Doubles  # the mild part of a variance goes up to this
+    columns: Columns
+    spreads: Doubles  # of each column, within classes
+    caps: Doubles  # the mild part of a column's variances goes up to this
     means: Doubles  # (classes, spliced columns)
     within: Doubles  # the covariance, with the mild errors still in it
     prior: Doubles | float = 0.0
 
     @classmethod
     def fitted(cls, sample: Sample, classes: int) -> "Cleaner":
-        start = cls._by_columns(sample, classes)
-        windows = start.prepared(sample.windows)
+        windows = sample.columns.prepared(sample.windows)
+        start = cls._by_columns(sample.columns, windows, classes)
         is_vague = start._without_mild(windows).error_counts > 0
         sure, vague = start.sums(windows.part(~is_vague)), windows.part(is_vague)
 
@@ -64,23 +61,21 @@ class Cleaner:
         # What errors hide is drawn towards unrelated columns, by one frame for each column. LDA
         # would otherwise prize the directions in which the estimate is too narrow by chance.
         cleaner = replace(cleaner, prior=len(doubt) * first.raw(doubt))
+        settled = _SETTLED * np.sqrt(len(doubt) / len(is_vague))
         for _ in range(_MOST_STEPS):
             before, (cleaner, doubt) = cleaner, step(cleaner)
             change = before.whitened(cleaner.within - before.within)
             shift = (cleaner.means - before.means) @ before.whitening
-            if max(np.abs(change - doubt @ change).max(), np.sqrt(np.mean(shift**2))) < _SETTLED:
+            if max(np.abs(change - doubt @ change).max(), np.sqrt(np.mean(shift**2))) < settled:
                 break
         return cleaner
 
     @classmethod
-    def _by_columns(cls, sample: Sample, classes: int) -> "Cleaner":
+    def _by_columns(cls, columns: Columns, windows: Windows, classes: int) -> "Cleaner":
         """A first guess, as if the columns were unrelated."""
-        windows, (centre, spreads) = sample.windows, sample.usual
-        places, none = windows.around.shape[1], np.zeros(0)
-        guess = cls(centre, spreads, sample.trust, spreads, none, none, none)
-        features = guess.prepared(windows).features
-        (values, variances), own = features.choice(0), windows.centres
-        errors = np.zeros_like(values) if variances is None else variances
+        features, own = windows.features, windows.centres
+        values, errors = features.choice(0)
+        assert errors is not None
 
         def class_means(frames: Any, within: Doubles) -> Doubles:
             weights = 1 / (within + errors)
@@ -88,17 +83,18 @@ class Cleaner:
                 class_sums(each[frames], windows.classes, classes)[:, 1:]
                 for each in (weights * values, weights)
             )
-            return np.asarray(sums / (totals + 1 / guess.total_spreads))
+            return np.asarray(sums / (totals + 1 / columns.spreads))
 
-        gaps = values[own] - class_means(own, spreads)[windows.classes]
+        gaps = values[own] - class_means(own, columns.spreads)[windows.classes]
         spreads = moments_of(*np.float32([gaps, errors[own]])).spread
         means = np.hstack([class_means(frames, spreads) for frames in windows.around.T])
+        # As many of the widest errors are taken out exactly as time allows.
         ratios = features.variances_or_zeros[0][windows.around] / spreads
         ratios = np.append(ratios[(ratios > 0) & (ratios <= _MOST_MILD)], 0)
         afforded = min(int(_MOST_ERRORS / (1 + (means.shape[1] / 100) ** 2)), len(ratios) - 1)
-        caps = -np.partition(-ratios, afforded)[afforded] * spreads
-        within = np.diag(np.tile(np.where(sample.trust > 0, spreads, 0), places))
-        return replace(guess, spreads=spreads, caps=caps, means=means, within=within)
+        most = -np.partition(-ratios, afforded)[afforded] * (1 + 1e-9)  # with all that equal it
+        within = np.diag(np.tile(spreads * (columns.trust > 0), windows.around.shape[1]))
+        return cls(columns, spreads, most * spreads, means, within)
 
     @cached_property
     def root(self) -> Doubles:
@@ -117,22 +113,12 @@ class Cleaner:
     def raw(self, covariance: Doubles) -> Doubles:
         return self.root.T @ covariance @ self.root
 
-    def prepared(self, windows: Windows) -> Windows:
-        """Centred, and with a certain 0 in the columns of which nothing is known."""
-        features, kept = windows.features, self.trust > 0
-        variances = features.variances_or_zeros * (1 / np.where(kept, self.trust, 1))
-        missing = variances > _AS_MISSING * self.total_spreads
-        values = np.where(missing | ~kept, 0, features.values - self.centre)
-        variances = np.where(kept, np.where(missing, np.inf, variances), 0)
-        factors = None if features.factors is None else features.factors * kept[:, None]
-        return windows._replace(features=FeatureArrays(values, variances, factors=factors))
-
     def _without_mild(self, windows: Windows) -> Windows:
-        variances = windows.features.variances_or_zeros - self.caps * (1 + 1e-9)
+        variances = windows.features.variances_or_zeros - self.caps
         return windows._replace(features=replace(windows.features, variances=variances.clip(0)))
 
     def cleaned(self, windows: Windows) -> Iterator[tuple[Doubles, Ints, Doubles]]:
-        """Of groups of prepared frames: their likeliest clean values, their classes, and for each
+        """Of groups of frames: their likeliest clean values, their classes, and for each
         a matrix Q such that Q'Q is its whitened posterior covariance."""
         windows, width = self._without_mild(windows), len(self.within)
         counts = windows.error_counts
@@ -149,7 +135,7 @@ class Cleaner:
                 yield values, part.classes, roots
 
     def _posterior_roots(self, windows: Windows) -> Doubles:
-        maps = self.whitening.reshape(1, windows.around.shape[1], len(self.centre), -1)
+        maps = self.whitening.reshape(1, windows.around.shape[1], len(self.caps), -1)
         errors, missing = error_directions(windows.features, 0, windows.around, maps)
         squares = np.einsum("fei,fei->fe", errors, errors)
         present = np.argsort(squares == 0, axis=1)[:, : np.count_nonzero(squares, axis=1).max()]
@@ -166,15 +152,13 @@ class Cleaner:
         mild = np.minimum(variances, self.caps)
         weights = ((self.spreads + mild) / (self.spreads + variances)) ** 2  # as EM weighs them
         noise = class_sums(np.hstack([weights, weights * mild]), windows.classes, classes)[:, 1:]
-        rows, own = [np.zeros((0, width))], [around[:0, 0]]
-        doubt = np.zeros((width, width))
-        for values, some, roots in self.cleaned(windows):
-            rows.append(values)
-            own.append(some)
+        parts, doubt = [(np.zeros((0, width)), windows.classes[:0])], np.zeros((width, width))
+        for values, own, roots in self.cleaned(windows):
+            parts.append((values, own))
             if roots.size:
                 doubt += roots.reshape(-1, width).T @ roots.reshape(-1, width)
-        values = np.concatenate(rows)
-        totals, scatter = class_sums(values, np.concatenate(own), classes), values.T @ values
+        values, own = map(np.concatenate, zip(*parts, strict=True))
+        totals, scatter = class_sums(values, own, classes), values.T @ values
         repeats = (around[:, None] == around[..., None]).sum(axis=0, dtype=float)
         return Sums(totals, scatter, doubt, noise.reshape(classes, 2, -1), repeats)
 
@@ -186,9 +170,10 @@ class Cleaner:
         seen = (sums.scatter - totals.T @ means + self.prior) / frames
         unseen, axes = np.linalg.eigh(sums.doubt / frames)
         shares = 1 - unseen.clip(0, 1) * max(1 - len(seen) / frames, 0)
-        stretch = self.whitening @ (axes / np.sqrt(shares)) @ axes.T @ self.root
-        stretch *= np.diag(seen) > 0  # lest rounding make a constant column vary
-        return replace(self, means=means, within=stretch.T @ seen @ stretch)
+        widths, turns = np.linalg.eigh(self.whitened(seen))  # rounding may have made some negative
+        root = (turns * np.sqrt(widths.clip(0))).T @ (axes / np.sqrt(shares)) @ axes.T @ self.root
+        root *= np.diag(seen) > 0  # lest rounding make a constant column vary
+        return replace(self, means=means, within=root.T @ root)
 
     def mild_noise(self, sums: Sums) -> tuple[Doubles, Doubles, Doubles]:
         """The mild errors' variances overall and in each class, and how a window repeats them.
@@ -203,10 +188,22 @@ class Cleaner:
 
     def information(self, windows: Windows) -> tuple[Doubles, Doubles]:
         """Along whitened axes, what an average frame tells of the variance: 1 if it is certain."""
-        windows, unknown = self.prepared(windows), np.zeros_like(self.within)
+        windows, unknown = self.columns.prepared(windows), np.zeros_like(self.within)
         vague = windows.part(self._without_mild(windows).error_counts > 0)
         for _, _, roots in self.cleaned(vague):
             halves = 2 * roots - roots @ roots.swapaxes(1, 2) @ roots
             unknown += np.tensordot(roots, halves, [(0, 1), (0, 1)])
         shares, axes = np.linalg.eigh(unknown / len(windows.classes))
         return (1 - shares).clip(0, 1), axes
+
+
+def hidden_directions(sample: Sample, classes: int) -> Doubles:
+    """As rows, those in which errors hide how a frame varies, within classes and between."""
+    windows = sample.windows._replace(around=sample.windows.centres[:, None])
+    cleaner, frames = Cleaner.fitted(Sample(windows, sample.columns), classes), len(windows.classes)
+    told, axes = cleaner.information(windows)
+    gains = np.sqrt(told)  # s / (s + c), where s is 1
+    between = (cleaner.means @ cleaner.whitening @ axes)[windows.classes].var(axis=0)
+    signal = gains + np.maximum(gains * between - classes / frames * (1 - gains), 0)  # less chance
+    is_hidden = known_share((signal / (signal + 1 - gains)) ** 2, frames) == 0
+    return np.asarray(axes[:, is_hidden].T @ cleaner.root)

@@ -11,8 +11,8 @@ from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, option
 from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.features.transform import Layer
-from hmmkit.train.clean_frames import Cleaner, Sums
-from hmmkit.train.windows import ClassedFrames, Sample, Windows, class_sums, known_share
+from hmmkit.train.clean_frames import Cleaner, Sums, hidden_directions
+from hmmkit.train.windows import ClassedFrames, Sample, Windows, class_sums
 
 log = logging.getLogger(__name__)
 
@@ -21,21 +21,13 @@ _MLLT_SWEEPS = 40
 _PRIOR_FRAMES = 10  # of the pooled covariance, so that a rare class has one of full rank
 
 
-class Uncertain(NamedTuple):
+class Cleaning(NamedTuple):
     """What the moments of uncertain frames were found with."""
 
     sample: Sample
     cleaner: Cleaner
     class_noise: Doubles  # the variances of the mild errors in each class
     repeats: Doubles  # their correlation between the places of a window
-    told: Doubles  # of the variance along each of `told_axes`, by an average frame
-    told_axes: Doubles  # whitened
-
-    @property
-    def unknown_directions(self) -> Doubles:
-        """As rows, those that errors which columns share hide in nearly every frame."""
-        is_unknown = known_share(self.told, len(self.sample.windows.classes)) == 0
-        return np.asarray(self.told_axes[:, is_unknown].T @ self.cleaner.root)
 
 
 class ClassMoments(NamedTuple):
@@ -43,7 +35,7 @@ class ClassMoments(NamedTuple):
     means: Doubles
     mean: Doubles  # of all frames
     covariance: Doubles
-    uncertain: Uncertain | None = None
+    cleaning: Cleaning | None = None
 
 
 def measure_moments(frames: ClassedFrames, batch: Batch) -> ClassMoments:
@@ -75,16 +67,16 @@ def _clean_moments(frames: ClassedFrames, batch: Batch) -> ClassMoments:
     cleaner = Cleaner.fitted(sample, frames.classes)
 
     def cleaned_sums(windows: Windows) -> Sums:
-        return cleaner.sums(cleaner.prepared(windows))
+        return cleaner.sums(cleaner.columns.prepared(windows))
 
     sums = Sums(*_summed(frames, cleaned_sums, batch, cleaned_sums(sample.windows.part([]))))
     final, counts = cleaner.updated(sums), sums.classes[:, 0]
     noise, class_noise, repeats = final.mild_noise(sums)
-    mean, centre = counts @ final.means / counts.sum(), np.tile(final.centre, len(repeats))
+    mean, centre = counts @ final.means / counts.sum(), np.tile(sample.columns.means, len(repeats))
     within = final.within - np.kron(repeats, np.diag(noise))
     covariance = within + _between(counts, final.means - mean)
-    uncertain = Uncertain(sample, final, class_noise, repeats, *final.information(sample.windows))
-    return ClassMoments(counts, final.means + centre, mean + centre, covariance, uncertain)
+    cleaning = Cleaning(sample, final, class_noise, repeats)
+    return ClassMoments(counts, final.means + centre, mean + centre, covariance, cleaning)
 
 
 def _between(counts: Doubles, gaps: Doubles) -> Doubles:
@@ -94,7 +86,7 @@ def _between(counts: Doubles, gaps: Doubles) -> Doubles:
 def projection(
     frames: ClassedFrames, moments: ClassMoments, method: str, size: int, mllt: bool, batch: Batch
 ) -> Layer:
-    counts, means, mean, total, uncertain = moments
+    counts, means, mean, total, cleaning = moments
     if counts.sum() <= frames.width:
         raise HmmkitError(
             f"{counts.sum():.0f} frames are too few for {frames.width} spliced columns. "
@@ -119,18 +111,11 @@ def projection(
             np.count_nonzero(counts),
             size,
         )
-
-    def class_scatters(windows: Windows) -> list[Doubles]:
-        centred = (windows.spliced - means[windows.classes]) @ axes
-        return [_class_scatters(centred[:, None], windows.classes, len(counts))]
-
     if mllt:
-        if uncertain is None:
-            (scatters,) = _summed(
-                frames, class_scatters, batch, [np.zeros((len(counts), size, size))]
-            )
+        if cleaning is None:
+            scatters = _certain_class_scatters(frames, means, axes, batch)
         else:
-            scatters = _clean_class_scatters(frames, uncertain, counts, axes, batch)
+            scatters = _clean_class_scatters(frames, cleaning, counts, axes, batch)
         axes = axes @ diagonalising(scatters, counts).T
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(size)])  # else arbitrary
     return Layer(np.ascontiguousarray(axes, np.float32), (-mean @ axes).astype(np.float32))
@@ -138,12 +123,13 @@ def projection(
 
 def _known_basis(moments: ClassMoments, keeps_units: bool) -> Doubles:
     """Of the axes that are blind to the directions which errors hide in nearly every frame."""
-    variances, uncertain = np.diag(moments.covariance), moments.uncertain
-    if uncertain is None or not uncertain.sample.windows.features.rank:
+    variances, cleaning = np.diag(moments.covariance), moments.cleaning
+    if cleaning is None or not cleaning.sample.windows.features.rank:
         return np.eye(len(variances))
-    unknown = uncertain.unknown_directions
+    hidden = hidden_directions(cleaning.sample, len(moments.counts))
+    hidden = np.kron(np.eye(len(cleaning.repeats)), hidden)  # at each place in the window
     scales = np.where(keeps_units or variances <= 0, 1, variances) ** -0.5
-    basis = np.linalg.qr((unknown * scales).T, "complete")[0][:, len(unknown) :]
+    basis = np.linalg.qr((hidden * scales).T, "complete")[0][:, len(hidden) :]
     return np.asarray(scales[:, None] * basis)
 
 
@@ -156,11 +142,23 @@ def _class_scatters(rows: Doubles, classes: Ints, count: int) -> Doubles:
     return scatters
 
 
+def _certain_class_scatters(
+    frames: ClassedFrames, means: Doubles, axes: Doubles, batch: Batch
+) -> Doubles:
+    def class_scatters(windows: Windows) -> list[Doubles]:
+        centred = (windows.spliced - means[windows.classes]) @ axes
+        return [_class_scatters(centred[:, None], windows.classes, len(means))]
+
+    size = axes.shape[1]
+    return _summed(frames, class_scatters, batch, [np.zeros((len(means), size, size))])[0]
+
+
 def _clean_class_scatters(
-    frames: ClassedFrames, uncertain: Uncertain, counts: Doubles, axes: Doubles, batch: Batch
+    frames: ClassedFrames, cleaning: Cleaning, counts: Doubles, axes: Doubles, batch: Batch
 ) -> Doubles:
     """The common covariance, plus each class's difference from it as cleaned frames show it."""
-    (_, cleaner, class_noise, repeats, told, told_axes), size = uncertain, axes.shape[1]
+    (sample, cleaner, class_noise, repeats), size = cleaning, axes.shape[1]
+    told, told_axes = cleaner.information(sample.windows)
     # Cleaning shrinks that difference, and these whitened axes undo it.
     lens = told_axes / np.sqrt(np.maximum(told, 0.01)) @ told_axes.T @ cleaner.root @ axes
     raw_lens = cleaner.whitening @ lens
@@ -168,7 +166,7 @@ def _clean_class_scatters(
 
     def class_scatters(windows: Windows) -> list[Doubles]:
         scatters = np.zeros((len(counts), size, size))
-        for values, classes, roots in cleaner.cleaned(cleaner.prepared(windows)):
+        for values, classes, roots in cleaner.cleaned(cleaner.columns.prepared(windows)):
             centred = (values - cleaner.means[classes]) @ raw_lens
             rows = np.concatenate([centred[:, None], roots @ lens], axis=1)
             scatters += _class_scatters(rows, classes, len(counts))

@@ -34,7 +34,8 @@ _POOL_FRAMES = 500_000  # shuffled together; this bounds the memory
 _LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
 _WARM_UP_STEPS = 100
 _MOST_COLUMNS = 8192
-_MOST_BLURRED = 0.01  # the share of frames that may be lost to carrying variances alone
+# The share of frames that whole covariances must save: for each unit of their rank, and at most.
+_SAVED_BY_RANK, _ENOUGH_SAVED = 0.01, 0.2
 
 
 class Design(NamedTuple):
@@ -148,12 +149,12 @@ class _Feed:
             batch.check()
             return np.asarray(total)
 
-        self._frames, self._usual = frames, sample.usual
+        self._frames, self._usual = frames, sample.columns[:2]
         self._counts: dict[str, int] = {}
         moments = Moments.settled(len(frames.front_end.names), corpus_sums)
         self.examples = [example for example in frames.examples if self._counts.get(example.id)]
         self._mean = moments.mean
-        self._scale = sample.trust * moments.varies * moments.observed**-0.5
+        self._scale = sample.columns.trust * moments.varies * moments.observed**-0.5
         self._spliced = np.tile([self._mean, self._scale], 2 * frames.context + 1)
 
     def count(self, examples: Sequence[Transcribed]) -> int:
@@ -287,24 +288,27 @@ def estimate_transform(
         settings |= design._asdict() | ({"start": start.label} if start else {})
     else:
         moments = measure_moments(frames, batch)
-        sample = moments.uncertain and moments.uncertain.sample
+        sample = moments.cleaning and moments.cleaning.sample
         hidden = _name_hidden_columns(sample, frames) * (2 * context + 1) if sample else 0
         size = options.dimensions or min(size, max(frames.width - hidden, 1))
         layers = (projection(frames, moments, options.kind, size, options.mllt, batch),)
         settings |= {"dimensions": size, "mllt": options.mllt}
-    asked = options.covariance or (
-        start.covariance if start and start.covariance == "full" else None
-    )
+    asked = options.covariance or ("full" if start and start.covariance == "full" else None)
     covariance = _covariance(asked, sample, len(layers[-1].biases))
     usual = None
     if covariance == "full" or options.kind == "bottleneck":
-        usual = (sample or frames.sample(batch)).usual
+        usual = np.array((sample or frames.sample(batch)).columns[:2])
     transform = Transform(options.kind, corpus.front_end.names, context, layers, covariance, usual)
     return corpus.front_end.followed_by([transform]), settings | {"covariance": covariance}
 
 
 def _name_hidden_columns(sample: Sample, frames: ClassedFrames) -> int:
-    if names := list(compress(frames.front_end.names, sample.trust == 0)):
+    require(
+        bool(sample.columns.trust.any()),
+        "Nearly all values are missing, or too vague to show how they vary. Give more data, or "
+        f"lower {option('variance_scale')}.",
+    )
+    if names := list(compress(frames.front_end.names, sample.columns.trust == 0)):
         log.warning(
             "The transform gives no weight to %s: nearly all values are missing, or too vague to "
             "show how they vary.",
@@ -315,9 +319,14 @@ def _name_hidden_columns(sample: Sample, frames: ClassedFrames) -> int:
 
 def _covariance(asked: str | None, sample: Sample | None, size: int) -> str:
     """Whole covariances are slow to score, so by default they come only if they save frames."""
-    counts = np.zeros(1) if sample is None else sample.vague_counts()
-    blurred = np.mean((counts > 0) & (counts < size))
-    covariance = asked or ("full" if blurred > _MOST_BLURRED else "diagonal")
+    if sample is None:
+        return asked or "diagonal"
+    counts = sample.vague_counts()
+    rank = np.minimum(sample.columns.prepared(sample.windows).error_counts, size).mean()
+    needed = np.clip(_SAVED_BY_RANK * rank, _SAVED_BY_RANK, _ENOUGH_SAVED)
+    covariance = asked or (
+        "full" if np.mean((counts > 0) & (counts < size)) > needed else "diagonal"
+    )
     if covariance != (asked or "diagonal"):
         log.info(
             "%.0f%% of the frames have a missing or vague input, so the transform carries whole "

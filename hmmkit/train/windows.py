@@ -21,6 +21,7 @@ UNUSED = -1
 _SAMPLE_FRAMES, _SAMPLE_NUMBERS = 20_000, 2**22
 _LEAST_FRAMES = 12  # errors alone seem to tell as much as this in one column of a hundred
 _VAGUE = 100  # times a column's variance
+_AS_MISSING = 1e10  # likewise; a wilder value would cost the others their digits
 
 
 class Windows(NamedTuple):
@@ -65,24 +66,40 @@ class Windows(NamedTuple):
         return self.features.variances is None or not self.error_counts.any()
 
 
-class Sample(NamedTuple):
-    windows: Windows
-    usual: Doubles  # each column's mean and variance
-    trust: Doubles  # 1 for a column, down to 0 as errors hide how it varies
+class Columns(NamedTuple):
+    means: Doubles
+    spreads: Doubles  # the clean values' variances
+    trust: Doubles  # 1, or down to 0 as errors hide how a column varies
 
     @classmethod
-    def of(cls, windows: Windows) -> "Sample":
-        own = windows.features.part(windows.centres)
-        moments = moments_of(*own.choice(0))
-        told = ((moments.spread / (moments.spread + own.variances_or_zeros[0])) ** 2).mean(axis=0)
-        trust = known_share(told, own.frames) * (moments.varies | (told == 1))
-        mean = moments.mean.astype(np.float32)  # which leaves exactly 0 of a constant
-        return cls(windows, np.array([mean, moments.spread]), trust)
+    def of(cls, features: FeatureArrays) -> "Columns":
+        moments = moments_of(*features.choice(0))
+        shares = moments.spread / (moments.spread + features.variances_or_zeros[0])
+        told = (shares**2).mean(axis=0)
+        trust = known_share(told, features.frames) * (moments.varies | (told == 1))
+        means = moments.mean.astype(np.float32)  # which leaves exactly 0 of a constant
+        return cls(means.astype(float), moments.spread, trust)
+
+    def prepared(self, windows: Windows) -> Windows:
+        """Centred, and with a certain 0 in the columns of which nothing is known."""
+        features, kept = windows.features, self.trust > 0
+        variances = features.variances_or_zeros * (1 / np.where(kept, self.trust, 1))
+        missing = variances > _AS_MISSING * self.spreads
+        values = np.where(missing | ~kept, 0, features.values - self.means)
+        variances = np.where(kept, np.where(missing, np.inf, variances), 0)
+        factors = None if features.factors is None else features.factors * kept[:, None]
+        return windows._replace(features=FeatureArrays(values, variances, factors=factors))
+
+
+class Sample(NamedTuple):
+    windows: Windows
+    columns: Columns
 
     def vague_counts(self) -> Any:
         """For each window, how many of the values that are used are missing or next to it."""
-        is_vague = self.windows.features.variances_or_zeros[0] > _VAGUE * self.usual[1]
-        return (is_vague & (self.trust > 0)).sum(axis=1)[self.windows.around].sum(axis=1)
+        is_vague = self.windows.features.variances_or_zeros[0] > _VAGUE * self.columns.spreads
+        counts, around = (is_vague & (self.columns.trust > 0)).sum(axis=1), self.windows.around
+        return counts[around].sum(axis=1, where=np.diff(around, prepend=-1) > 0)
 
 
 def known_share(told: Doubles, frames: int) -> Doubles:
@@ -161,4 +178,4 @@ class ClassedFrames:
         windows = Windows.joined(parts)
         if not len(windows.classes):
             raise HmmkitError("No frame has a label. Give labels whose times fit the features.")
-        return Sample.of(windows)
+        return Sample(windows, Columns.of(windows.features.part(windows.centres)))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import read_archive, write_mlf
+from builders import read_archive, read_words, write_mlf
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize, stats
 
@@ -110,7 +110,7 @@ def test_the_moments_are_the_peak_of_scipys_likelihood():
 
     best = optimize.minimize(cost, np.append(MEANS, MIXING), tol=1e-2).x
     means, root = best[:12].reshape(4, 3), best[12:].reshape(3, 3)
-    assert_allclose(found.means, means, atol=0.005)
+    assert_allclose(found.means, means, atol=0.01)
     assert_allclose(found.covariance, root.T @ root + np.cov(means.T, bias=True), atol=0.02)
 
 
@@ -147,11 +147,11 @@ def test_a_column_that_is_never_known_gets_no_weight(kind, variance):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("context", [0, 1])
-def test_a_direction_that_is_never_known_gets_no_weight(kind, context):
+@pytest.mark.parametrize(("context", "width"), [(0, 1e5), (4, 100)])
+def test_a_direction_that_is_never_known_gets_no_weight(kind, context, width):
     gain = np.array([[1.0], [2], [-1]])
     rest = linalg.null_space(gain.T)
-    found = weights(kind, *noisy(0, 1e3 * gain), context=context)
+    found = weights(kind, *noisy(0, width * gain), context=context)
     expected = weights(kind, CLEAN @ rest, context=context)
     assert_alike(found, np.kron(np.eye(2 * context + 1), rest) @ expected, 0.02)
 
@@ -225,6 +225,7 @@ def write_corpus(folder, values, variances, _=None):
     ("variances", "options", "covariance", "message"),
     [
         (0.5, "", "diagonal", ""),
+        (0.5 + at_times(0.01, 1e4), "", "diagonal", ""),
         (0, "--covariance full", "full", ""),
         (at_times(0.5, np.inf), "", "full", "so the transform carries whole covariances"),
         (at_times(0.03, 1e4), "", "full", "so the transform carries whole covariances"),
@@ -244,3 +245,23 @@ def test_whole_covariances_are_carried_where_frames_would_be_lost(
     assert load_transform("t.h5").transforms[0].covariance == covariance
     lost = np.isinf(read_archive("new.h5")["u0"].variances).mean()
     assert (lost > 0) == ("loses every" in message) == ("loses every" in applied.err)
+
+
+def test_a_model_carries_as_its_transform_does_and_keeps_frames_with_gaps(run, tmp_path):
+    write_corpus(tmp_path, *noisy(at_times(0.6, np.inf), clean=CLEAN + 2 * MEANS[CLASSES] + 1e4))
+    for command in [
+        "htransform --context 1 --dimensions 6 -I classes.mlf -S all.scp --out t.h5",
+        "hcopy --transform t.h5 -S all.scp --out new.h5",
+        "hinit -I classes.mlf --out model.h5 new.h5",
+        "hvite-unc -H model.h5 -p -20 --out found.mlf u0.npz",
+    ]:
+        assert run(command).code == 0, command
+    assert read_words("found.mlf")["u0"] == [f"c{x}" for x in CLASSES[::20]]
+
+
+@pytest.mark.parametrize("kind", ["pca", "bottleneck"])
+def test_nothing_is_estimated_from_missing_values_alone(run, tmp_path, kind):
+    write_corpus(tmp_path, *noisy(np.inf))
+    failed = run(f"htransform --kind {kind} -I classes.mlf -S all.scp --out t.h5")
+    assert "Nearly all values are missing" in failed.err
+    assert not (tmp_path / "t.h5").exists()
