@@ -89,6 +89,6 @@ def _compare(bench: Bench, peer_class: Any, states: int, dimensions: int, is_lon
     gap, strays = np.abs(shares - peer_shares).max(), np.count_nonzero(path != peer_path)
     gap = max(gap, np.abs(trained.initial - fitted.startprob_).max())
     bench.check(
-        fit < 1e-6 and gap < 1e-4 and strays <= len(path) / 10_000,
+        bool(fit < 1e-6 and gap < 1e-4 and strays <= len(path) / 10_000),
         f"likelihoods within {fit:.0e}, probabilities within {gap:.0e}, {strays} frames differ",
     )
