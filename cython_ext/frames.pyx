@@ -90,46 +90,51 @@ def completed(const float[:, :] statics, Py_ssize_t centred, const double[:, ::1
     return array
 
 
-def weighed_sums(
-    const float[:, :] values,
-    const float[:, :] variances,
-    const double[::1] mean,
-    const double[::1] spread,
-):
+def weighed_sums(values, variances, const double[::1] mean, const double[::1] spread):
     """The rows that `Moments.refined` names, for each column. variances may be None."""
+    cdef const float[:, ::1] f = np.ascontiguousarray(values), c = None
+    if variances is not None:
+        c = np.ascontiguousarray(variances)
     cdef Py_ssize_t t, d
-    cdef bint uncertain = variances is not None
-    cdef double r = 1, c = 0, rx
-    array = np.zeros((values.shape[1], 8))
-    array[:, 7] = values.shape[0]
+    cdef double r, rx
+    array = np.zeros((8, f.shape[1]))
     cdef double[:, ::1] sums = array
-    cdef double *row
     with nogil:
-        for t in range(values.shape[0]):
-            for d in range(values.shape[1]):
-                if uncertain:
-                    c = variances[t, d]
-                    if c == INFINITY:
-                        continue
-                    r = spread[d] / (spread[d] + c)
-                row, rx = &sums[d, 0], r * (values[t, d] - mean[d])
-                row[0] += r
-                row[1] += rx
-                row[2] += r * r
-                row[3] += r * rx
-                row[4] += rx * rx
-                row[5] += r * rx * rx
-                row[6] += r * r * c
-    return array.T
+        for t in range(f.shape[0]):
+            if c is None:
+                for d in range(f.shape[1]):
+                    rx = f[t, d] - mean[d]
+                    sums[1, d] += rx
+                    sums[4, d] += rx * rx
+                continue
+            for d in range(f.shape[1]):
+                if c[t, d] != INFINITY:
+                    r = spread[d] / (spread[d] + c[t, d])
+                    rx = r * (f[t, d] - mean[d])
+                    sums[0, d] += r
+                    sums[1, d] += rx
+                    sums[2, d] += r * r
+                    sums[3, d] += r * rx
+                    sums[4, d] += rx * rx
+                    sums[5, d] += r * rx * rx
+                    sums[6, d] += r * r * c[t, d]
+    array[7] = f.shape[0]
+    if c is None:  # r is 1
+        array[0], array[2], array[3], array[5] = array[7], array[7], array[1], array[4]
+    return array
 
 
-def any_beyond(const float[:, :, :] values, const double[::1] centre, const double[::1] distance):
+def any_beyond(values, centre, distance):
+    """Whether any value, of any choice and frame, lies so far from its column's centre."""
+    cdef const float[:, :, ::1] f = np.ascontiguousarray(values)
+    cdef const float[::1] middle = centre.astype(np.float32), limit = distance.astype(np.float32)
     cdef Py_ssize_t choice, t, d
     cdef int found = 0
-    for choice in range(values.shape[0]):
-        for t in range(values.shape[1]):
-            for d in range(values.shape[2]):
-                found |= abs(values[choice, t, d] - centre[d]) > distance[d]
+    with nogil:
+        for choice in range(f.shape[0]):
+            for t in range(f.shape[1]):
+                for d in range(f.shape[2]):
+                    found |= abs(f[choice, t, d] - middle[d]) > limit[d]
     return found != 0
 
 

@@ -65,7 +65,7 @@ class _Survey:
             features = utterance.load()
             if utterance.id in self._ordinary:
                 return features
-            if self._fences.are_passed(features) and utterance.id in (wild := self.wild()):
+            if self._fences.bursts(features) and utterance.id in (wild := self.wild()):
                 return self._fences.without(wild[utterance.id], features)
             self._ordinary.add(utterance.id)
             return features
@@ -128,7 +128,7 @@ class Tamer:
     def features(self, features: FeatureArrays, front_end: FrontEnd, name: str) -> FeatureArrays:
         if _keeps_all(front_end, self._options) or not (bursts := self._fences.bursts(features)):
             return features
-        if self._fences.within(bursts, features).mean() > 0.5:
+        if self._fences.beyond(self._fences.usual, features).mean() > 0.5:
             return features  # it is the model that does not suit them, which adaptation may mend
         _name(self._notices, name, description(bursts, features, front_end.names))
         return self._fences.without(bursts, features)

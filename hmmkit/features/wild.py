@@ -7,7 +7,7 @@ is wild unless it looks like real data. docs/reference/normalisation.md has the 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,25 +17,26 @@ from hmmkit.kernels.frames import any_beyond
 
 MOST_NAMED = 10  # utterances
 _GAP = 5  # the fence lies at least so many times as far out as the last ordinary value
-_LEAP = 3  # within its utterance, no value comes so near to a wild one
-_LOUDEST = 20  # times the fence's distance, past which nothing leads up to a value
-_ABSURD = 1e4  # times the usual distance
-_WIDE_GAP = 30  # where a column has too few different values to show its tail
+_WIDE_GAP = 100  # where a column has too few different values to show its tail
 _LEAST_VALUES, _TAIL_VALUES = 12, 20
 _DEVIATIONS = 6  # as far as its own variance explains a value
 _REACH = 4  # frames over which differences spread a value
-_RECURRING = 6  # so many steady bursts are a class
+_LEAP = 3  # a value that is at most so many times as far out as a real one is real too
+_ABSURD = 20  # fences
+_FEW = 25  # values
+_LEAST_CLASS = 10  # frames
+
+Labels = Mapping[str, Collection[str]]  # by id, the different labels of each utterance
 
 
 class Burst(NamedTuple):
     """It is described by the first column in which it is far, since statics come first."""
 
-    frames: slice  # with those within reach
+    frames: list[int]  # those that are far
     column: int
-    shape: Literal["constant", "steady", "erratic"]
-    size: int  # of far values
-    first: int  # the frame of the first of them
-    peak: float  # the farthest one's distance, over that of usual values
+    around: slice  # the frames within reach of it, in any column
+    peak: float  # the greatest distance, in fences
+    is_steady: bool
 
 
 class Fences(NamedTuple):
@@ -49,15 +50,19 @@ class Fences(NamedTuple):
     def of_sample(cls, sample: FeatureArrays, columns: Flags | None = None) -> "Fences":
         """Only these `columns` get a fence, if they are given."""
         values, variances = sample.choice(0)
-        found = np.tile([[0], [np.inf], [np.inf]], values.shape[1])
-        for column in range(values.shape[1]) if columns is None else np.flatnonzero(columns):
-            own = values[:, column].astype(np.float64)
+        size = values.shape[1]
+        centre, usual, fence = np.zeros(size), np.full(size, np.inf), np.full(size, np.inf)
+        for column in range(size) if columns is None else np.flatnonzero(columns):
+            known = values[:, column]
             if variances is not None:
-                own = _well_measured(own, variances[:, column])
-            if len(own) >= _LEAST_VALUES:
-                found[0, column] = centre = np.median(own)
-                found[1:, column] = _reach(np.abs(own[own != centre] - centre))
-        return cls(*found)
+                known = _well_measured(known, variances[:, column])
+            if len(known) < _LEAST_VALUES:
+                continue
+            centre[column] = middle = np.sort(known)[len(known) // 2]
+            distances = np.sort(np.abs(known[known != middle] - middle))
+            if len(distances) >= _LEAST_VALUES:
+                usual[column], fence[column] = _usual(distances), _fence(distances)
+        return cls(centre, np.minimum(usual, fence), fence)
 
     @classmethod
     def of_gaussians(cls, means: Doubles, variances: Doubles) -> "Fences":
@@ -65,127 +70,144 @@ class Fences(NamedTuple):
         low, high = (means - deviations).min(axis=0), (means + deviations).max(axis=0)
         return cls((low + high) / 2, (high - low) / 2, _GAP * (high - low) / 2)
 
-    def beyond(self, distances: Doubles, features: FeatureArrays) -> Flags:
+    def beyond(self, limits: Doubles, features: FeatureArrays) -> Flags:
         """By choice, frame and column: whether a value lies farther out than its variance says."""
-        found = np.abs(features.values - self.centre)
+        distances = np.abs(features.values - self.centre)
         if (variances := features.total_variances) is not None:
-            found -= _DEVIATIONS * np.sqrt(variances)
-        return found > distances
-
-    def are_passed(self, features: FeatureArrays) -> bool:
-        """The first test is the quick one, which knows nothing of variances."""
-        is_far = any_beyond(features.values, self.centre, self.fence)
-        return is_far and bool(self.beyond(self.fence, features).any())
+            distances -= _DEVIATIONS * np.sqrt(variances)
+        return distances > limits
 
     def bursts(self, features: FeatureArrays) -> list[Burst]:
-        """Without those whose far values the others lead up to, as a loud sound's do."""
-        if not self.are_passed(features):
+        if not any_beyond(features.values, self.centre, self.fence):  # a quick test
             return []
-        far, bursts = self.beyond(self.fence, features).max(axis=0), []
-        distances = np.abs(features.values - self.centre) / self.usual
-        distances = np.where(self.beyond(self.usual, features), distances, 1).max(axis=0)
-        for column in map(int, np.flatnonzero(far.any(axis=0))):
-            own = distances[:, column]
-            ladder = np.sort(np.append(own[own > 1], 1))
-            leaps = (ladder[1:] > _LEAP * ladder[:-1]) & (ladder[1:] >= own[far[:, column]].min())
-            loudest = _LOUDEST * self.fence[column] / self.usual[column]
-            far[:, column] &= own >= ladder[1:][leaps].min(initial=loudest)
-        if not len(frames := np.flatnonzero(far.any(axis=1))):
+        is_unusual = self.beyond(self.usual, features)
+        distances = np.where(is_unusual, np.abs(features.values - self.centre), 0).max(axis=0)
+        distances /= self.fence
+        far = self.beyond(self.fence, features).max(axis=0)
+        for column in np.flatnonzero(far.any(axis=0)).tolist():
+            far[:, column] &= distances[:, column] >= _first_leap(distances[:, column])
+        if not far.any():
             return []
+        bursts, frames = [], np.flatnonzero(far.any(axis=1))
         for run in np.split(frames, np.flatnonzero(np.diff(frames) > _REACH) + 1):
-            span = slice(max(int(run[0]) - _REACH, 0), int(run[-1]) + _REACH + 1)
             column = int(far[run].any(axis=0).argmax())
-            own = distances[run := run[far[run, column]], column]
-            bursts.append(Burst(span, column, _shape(own), len(own), int(run[0]), float(own.max())))
+            in_column = run[far[run, column]]
+            track = distances[in_column, column]
+            around = slice(max(run[0] - _REACH, 0), run[-1] + _REACH + 1)
+            bursts.append(Burst(in_column.tolist(), column, around, track.max(), _is_steady(track)))
         return bursts
 
-    def within(self, bursts: Sequence[Burst], features: FeatureArrays) -> Flags:
-        """All that is unusual in these bursts, which takes in the differences of a wild value."""
-        found = np.zeros(features.values.shape, bool)
-        for burst in bursts:
-            found[:, burst.frames] = self.beyond(self.usual, features.part(burst.frames))
-        return found
-
     def without(self, bursts: Sequence[Burst], features: FeatureArrays) -> FeatureArrays:
-        """With those values missing."""
-        wild = self.within(bursts, features)
-        variances = np.where(wild, np.float32(np.inf), features.variances_or_zeros)
+        """All that is unusual near these bursts is missing, which takes in their differences."""
+        variances = features.variances_or_zeros.copy()
+        for burst in bursts:
+            is_unusual = self.beyond(self.usual, features.part(burst.around))
+            variances[:, burst.around][is_unusual] = np.inf
         checked = replace(features, variances=variances).checked()
         return checked.lasting(features.duration, features.start)
 
 
-def _well_measured(values: Doubles, variances: Floats) -> Doubles:
+def _well_measured(values: Floats, variances: Floats) -> Floats:
     """Without what is missing, or so vague that it would widen the fence."""
     values, variances = values[variances < np.inf], variances[variances < np.inf]
     if not len(values):
         return values
-    small = np.quantile((values - np.median(values)) ** 2 + variances, 0.1)
-    return values[variances / 100 <= small]
+    squares = np.square(values - np.median(values), dtype=float)
+    return values.compress(variances / 100 <= np.quantile(squares + variances, 0.1))
 
 
-def _reach(distances: Doubles) -> tuple[float, float]:
-    """The usual distance and the fence. It climbs the largest tenth until it meets a gap.
+def _usual(distances: Floats) -> float:
+    """Four deviations of Gaussian data, or ten by the inner quarter if that is less.
+
+    A code that is common spoils most of the differences, but leaves that quarter alone.
+    """
+    count = len(distances)
+    return min(2.5 * float(distances[count * 9 // 10]), 30 * float(distances[count // 4]))
+
+
+def _fence(distances: Floats) -> float:
+    """It climbs the largest quarter of the distances until it meets a gap.
 
     The heavier the tail, by Hill's estimate from the last steps, the wider that gap must be.
     """
-    if len(distances) < _LEAST_VALUES:
-        return np.inf, np.inf
-    logs = np.log(np.unique(distances))  # so a code for "no value" counts once
-    first = max(min(len(logs) * 9 // 10, len(logs) - 2), 0)
+    logs = np.log(np.unique(distances), dtype=float)  # so a code for "no value" counts once
+    first = max(min(len(logs) * 3 // 4, len(logs) - 2), 0)
     steps, gaps = np.arange(first, len(logs)), np.log(_WIDE_GAP)
     if len(logs) >= _LEAST_VALUES:
         tail, totals = min(len(logs) // 4, _TAIL_VALUES), logs.cumsum()
         heaviness = (totals[steps] - totals[steps - tail]) / tail - logs[steps - tail]
         gaps = np.maximum(np.log(_GAP), 7 * heaviness)
     fences = logs[steps] + gaps
-    fence = fences[np.argmax(np.append(logs[first + 1 :], np.inf) > fences)]
-    return float(np.exp(min(logs[first] + np.log(2.5), fence))), float(np.exp(min(fence, 100)))
+    is_before_gap = np.append(logs[first + 1 :], np.inf) > fences
+    return float(np.exp(min(fences[is_before_gap][0], 80)))
 
 
-def _shape(distances: Doubles) -> Literal["constant", "steady", "erratic"]:
+def _first_leap(distances: Doubles) -> float:
+    """The least far distance that no others lead up to, as those of a loud sound would."""
+    ladder = np.sort(np.append(distances, 0))
+    leaps = ladder[1:][ladder[1:] > _LEAP * ladder[:-1]]
+    return float(leaps[leaps > 1].min(initial=_ABSURD))
+
+
+def _is_steady(distances: Doubles) -> bool:
+    """A state's values differ a little. A glitch's differ much, and a code's not at all."""
     steps = np.abs(np.diff(distances))
-    if len(steps) and not steps.any():
-        return "constant"
-    return "steady" if len(steps) > 1 and steps.mean() < distances.mean() / 4 else "erratic"
+    return len(steps) >= 2 and bool(0 < steps.mean() < distances.mean() / 4)
 
 
 def wild_among(
-    bursts: Mapping[str, Sequence[Burst]], frames: int, labels: Mapping[str, Collection[str]]
+    bursts: Mapping[str, Sequence[Burst]], frames: int, labels: Labels
 ) -> dict[str, list[Burst]]:
-    """By id, the bursts that are no real data, among so many frames. `labels` has every id."""
-    every = [burst for each in bursts.values() for burst in each]
-    peaks = Counter((burst.column, burst.peak) for burst in every)
-    in_column = Counter(burst.column for burst in every)
+    """By id, the bursts that are no real data, in a corpus of so many frames."""
+    columns = defaultdict[int, list[tuple[str, Burst]]](list)
+    for name, its_bursts in bursts.items():
+        for burst in its_bursts:
+            columns[burst.column].append((name, burst))
+    wild = defaultdict[str, list[Burst]](list)
+    for named in columns.values():
+        real = _common([burst for _, burst in named], frames, any(labels.values()))
+        real += _of_a_label(named, labels)
+        limit = _LEAP * max((burst.peak for burst in real), default=0)
+        for name, burst in named:
+            if burst.peak > limit:
+                wild[name].append(burst)
+    return {name: sorted(its_bursts) for name, its_bursts in wild.items()}
 
-    def kind(burst: Burst) -> tuple[int, str]:
-        """Single values are a constant too, if they come again and again."""
-        recurs = peaks[burst.column, burst.peak] > max(in_column[burst.column] / 4, 1)
-        return burst.column, "constant" if recurs and burst.shape == "erratic" else burst.shape
 
-    times, values = Counter(map(kind, every)), Counter[tuple[int, str]]()
-    has_far, has_label = defaultdict[int, set[str]](set), defaultdict[str, set[str]](set)
-    for name, own in labels.items():
-        for label in own:
-            has_label[label].add(name)
-        for burst in bursts.get(name, ()):
-            has_far[burst.column].add(name)
-            values[kind(burst)] += burst.size
+def _common(bursts: Sequence[Burst], frames: int, has_labels: bool) -> list[Burst]:
+    """Those of one column that are too many to be faults."""
+    steady, real = [burst for burst in bursts if burst.is_steady], []
+    if has_labels:
+        is_state = len(steady) >= 3 and _size(steady) > _FEW
+    else:  # nothing else could speak for a rare state
+        is_state = _size(steady) >= _LEAST_CLASS
+    if is_state:
+        real += steady
+    near = [burst for burst in bursts if burst.peak < _ABSURD]
+    are_spikes = len({burst.peak for burst in near}) > _FEW + frames / 1000
+    if are_spikes or _size(near) > max(_FEW, frames / 20):  # such as 0 for no pitch
+        real += near
+    return real
 
-    def is_real(name: str, burst: Burst) -> bool:
-        owners, (_, shape) = has_far[burst.column], kind(burst)
-        # The most utterances of a label of its own that never comes without a far value.
-        shown = max((len(has_label[x]) for x in labels[name] if has_label[x] <= owners), default=0)
-        if shape == "steady":
-            return shown > (burst.peak > _ABSURD) or times[kind(burst)] >= _RECURRING
-        is_labelled = shown >= 3 and 2 * len(owners) <= len(labels)
-        if shape == "erratic":
-            return is_labelled or times[kind(burst)] > 10 + frames / 500
-        # A constant may mean something, as 0 does for no pitch, unless it lies absurdly far.
-        is_common = values[kind(burst)] > max(20, frames / 20)
-        return burst.peak < (_ABSURD if is_labelled else 100 * is_common)
 
-    wild = {name: [x for x in each if not is_real(name, x)] for name, each in bursts.items()}
-    return {name: each for name, each in wild.items() if each}
+def _of_a_label(named: Sequence[tuple[str, Burst]], labels: Labels) -> list[Burst]:
+    """Those of one column that come with a label which never comes without them."""
+    owners = {name for name, _ in named}
+    if 2 * len(owners) > len(labels):  # any label might do that by chance
+        return []
+    counts = Counter(label for name in owners for label in labels[name])
+    elsewhere = {label for name in labels.keys() - owners for label in labels[name]}
+    real = []
+    for name, burst in named:
+        examples = max((counts[x] for x in labels[name] if x not in elsewhere), default=0)
+        needed = 1 if burst.is_steady and len(burst.frames) >= _LEAST_CLASS else 3
+        if examples >= max(needed, len(owners) / 4):
+            real.append(burst)
+    return real
+
+
+def _size(bursts: Sequence[Burst]) -> int:
+    return sum(len(burst.frames) for burst in bursts)
 
 
 def wild_in_one(features: FeatureArrays) -> tuple[list[Burst], Fences] | None:
@@ -199,13 +221,14 @@ def wild_in_one(features: FeatureArrays) -> tuple[list[Burst], Fences] | None:
     if not (gapped := (np.diff(ordered) > 2 * inner[:, None]).any(axis=1)).any():
         return None
     fences = Fences.of_sample(features, gapped)
-    wild = wild_among({"": fences.bursts(features)}, features.frames, {"": [""]})
+    wild = wild_among({"": fences.bursts(features)}, features.frames, {})
     return (wild[""], fences) if wild else None
 
 
 def description(bursts: Sequence[Burst], features: FeatureArrays, names: Sequence[str]) -> str:
-    first, count = bursts[0], sum(burst.size for burst in bursts)
-    held = features.values[:, first.first, first.column]
-    place = f"at frame {first.first}, column {first.column} ({names[first.column]})"
-    others = f", and {count - 1} more up to frame {bursts[-1].frames.stop - _REACH - 1}"
-    return f"has the wild value {max(held, key=abs):g} {place}{others * (count > 1)}"
+    frame, column = bursts[0].frames[0], bursts[0].column
+    value = max(features.values[:, frame, column], key=abs)
+    text = f"has the wild value {value:g} at frame {frame}, column {column} ({names[column]})"
+    if more := _size(bursts) - 1:
+        text += f", and {more} more up to frame {bursts[-1].frames[-1]}"
+    return text

@@ -81,6 +81,34 @@ def test_a_code_for_no_value_may_be_common_and_lie_among_vague_values(share):
     assert_allclose(parameters(trained(values, said, variances)), expected, rtol=1e-5)
 
 
+@pytest.mark.parametrize("kind", ["USER_Z", "USER_D_A", "USER_D_A_Z"])
+@pytest.mark.parametrize("share", [0.01, 0.1])
+def test_a_common_code_is_found_behind_means_and_differences(kind, share):
+    (values, said), config = corpus(100), {"TARGETKIND": kind}
+    coded = np.random.default_rng(1).random(values.shape) < share
+    expected = parameters(trained(values, said, np.where(coded, np.inf, 0), config))
+    found = parameters(trained(np.where(coded, -9999, values), said, config=config))
+    assert_allclose(found, expected, atol=0.1)
+
+
+@pytest.mark.parametrize(("utterances", "bursts", "length"), [(6, 20, 1), (100, 7, 3)])
+def test_twenty_are_still_few(utterances, bursts, length):
+    (values, said), rng = corpus(utterances), np.random.default_rng(1)
+    expected = parameters(trained(values, said))
+    for number, frame in rng.integers([utterances, 55], size=(bursts, 2)):
+        values[number, frame : frame + length, 1] += 100
+    assert_allclose(parameters(trained(values, said)), expected, atol=0.1)
+
+
+def test_a_plain_hmm_keeps_a_rare_state_with_its_brief_visits(caplog):
+    values = np.random.default_rng(0).normal(size=(500, 1))
+    values[[*range(100, 120), 300]] += 5000
+    values[400] = -1e10
+    assert_allclose(Model.train(values, states=2, jobs=1).means[:, 0], [0, 5000], atol=0.5)
+    (message,) = warnings(caplog)
+    assert "-1e+10 at frame 400, column 0 (x1). Such" in message
+
+
 def rare_class(values, said, rng, utterances, mean=900, deviation=0.7):
     for number in range(utterances):
         values[7 * number, 20:40, 0], said[7 * number][1] = rng.normal(mean, deviation, 20), "rare"
@@ -110,7 +138,7 @@ REAL = {
     "a class without a label": unlabelled_class,
     "a loud utterance": loud_utterance,
     "binary": column(lambda rng, shape: rng.random(shape) < 0.002),
-    "binary with jitter": column(lambda rng, shape: rng.normal(rng.random(shape) < 0.01, 1e-6)),
+    "spikes": column(lambda rng, n: rng.normal(50 * (rng.random(n) < 0.02))),
     "sparse": column(lambda rng, n: (rng.random(n) < 0.01) * rng.lognormal(0, 2, n)),
     "counts": column(lambda rng, shape: rng.geometric(0.9, shape)),
     "0 for unvoiced": column(lambda rng, n: (rng.random(n) < 0.85) * rng.normal(5, 0.05, n)),
@@ -260,7 +288,7 @@ def test_they_stay_out_of_an_utterances_mean(caplog, wild):
 def test_a_real_class_counts_in_an_utterances_mean(caplog):
     caplog.set_level(logging.INFO)
     values = corpus()[0][0]
-    values[30:34, 0] += 900
+    values[30:42, 0] += 900
     found = Features(values, config={"TARGETKIND": "USER_Z"}).values
     assert_allclose(found, values - values.mean(axis=0), atol=1e-4)
     assert not caplog.messages
