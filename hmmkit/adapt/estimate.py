@@ -8,6 +8,7 @@ import numpy as np
 from hmmkit.adapt.statistics import SpeakerStatistics
 from hmmkit.adapt.transforms import Adaptation
 from hmmkit.base.arrays import Doubles
+from hmmkit.kernels.adaptation import sweep_rows
 
 # How many frames the prior counts for. A few seconds move the bias, and it takes more to move the
 # whole matrix.
@@ -15,7 +16,7 @@ _BIAS_FRAMES, _DIAGONAL_FRAMES, _OTHER_FRAMES = 100.0, 300.0, 1000.0
 _MOST_SWEEPS = 40
 _SETTLED = 1e-4  # the gain in log likelihood per frame at which the sweeps end
 _LARGEST_STRETCH = 5.0
-_MOST_STEPS = 40  # of EM
+_MOST_STEPS = 40  # of EM, which correlated frames need
 _STILL = 1e-3  # in deviations: the move at which they end
 
 
@@ -23,17 +24,19 @@ def estimate_adaptation(
     statistics: SpeakerStatistics, so_far: Adaptation | None = None
 ) -> Adaptation:
     """Safe with any amount of speech: with none, it is the identity."""
+    if not statistics.sample:
+        return _most_probable(statistics)
     last = guess = so_far or Adaptation.identity(len(statistics.targets))
     for step in range(_MOST_STEPS):
-        found = _most_probable(statistics.completed(guess))
-        turn, shift = found.matrix - last.matrix, found.bias - last.bias
-        moves = np.column_stack([turn * found.deviation, turn @ found.usual_frame + shift])
-        if not statistics.correlated or (_STILL * found.deviation > np.abs(moves).T).all():
+        best = _most_probable(statistics.completed(guess))
+        turn, shift = best.matrix - last.matrix, best.bias - last.bias
+        moves = np.column_stack([turn * best.deviation, turn @ best.usual_frame + shift])
+        if (np.abs(moves).max(axis=1) < _STILL * best.deviation).all():
             break
         # Nesterov's momentum, since EM alone is slow where the noise is large.
-        ahead, last = step / (step + 3), found
-        guess = replace(found, matrix=found.matrix + ahead * turn, bias=found.bias + ahead * shift)
-    return found
+        ahead, last = step / (step + 3), best
+        guess = replace(best, matrix=best.matrix + ahead * turn, bias=best.bias + ahead * shift)
+    return best
 
 
 def _most_probable(statistics: SpeakerStatistics) -> Adaptation:
@@ -78,22 +81,12 @@ def _best_rows(scatters: Doubles, targets: Doubles, counts: Doubles) -> Doubles:
     With equal counts, that maximises frames * log det A - sum(w G w / 2 - w k).
     """
     size, frames = len(targets), max(counts.max(), 1)
-    inverses = np.linalg.inv(scatters)
+    inverses = np.asarray(np.linalg.inv(scatters), float)
     regressions = np.einsum("ijk,ik->ij", inverses, targets)
     inverses = inverses[..., :-1] * counts[:, None]
     rows, previous = np.eye(size, size + 1), -math.inf
     for _ in range(_MOST_SWEEPS):
-        cofactors = np.linalg.inv(rows[:, :-1]).T  # up to a factor, which cancels
-        for index in range(size):
-            cofactor = cofactors[index].copy()
-            direction = inverses[index] @ cofactor
-            square, linear = cofactor @ direction[:-1], cofactor @ regressions[index, :-1]
-            # Of the two roots, this one keeps the determinant positive.
-            step = 2 / (math.sqrt(linear**2 + 4 * abs(square)) + linear)
-            row = regressions[index] + step * direction
-            change = cofactors @ (row - rows[index])[:-1]
-            cofactors -= change[:, None] * (cofactor / (1 + change[index]))
-            rows[index] = row
+        sweep_rows(rows, regressions, inverses)
         fit = (rows * (targets - 0.5 * np.einsum("ijk,ik->ij", scatters, rows))).sum()
         objective = np.linalg.slogdet(rows[:, :-1])[1] + fit / frames
         if abs(objective - previous) < _SETTLED:

@@ -67,7 +67,7 @@ def adapt_speakers(
         for speaker, sums in groupby(results, lambda result: result[0]):
             total = reduce(add, (statistics for _, statistics in sums))
             found[speaker] = estimate_adaptation(total, found.get(speaker))
-            if total.frames < 1 and not total.correlated:
+            if not total.is_worth_a_frame:
                 idle.append(str(speaker))
     if idle:
         (notices or Notices()).warn(_IDLE, listing(idle, 10))

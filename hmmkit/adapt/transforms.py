@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from hmmkit.base.text import PathLike
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import read_front_end, write_front_end
-from hmmkit.features.transform import frame_blocks, linearly_mapped
+from hmmkit.features.transform import frame_blocks
 from hmmkit.labels.labels import Speaker
 
 _ARRAYS = {
@@ -63,23 +63,40 @@ class Adaptation:
 
     def apply(self, features: FeatureArrays) -> FeatureArrays:
         """Correlated errors are carried exactly. Others stay unrelated, and so cheap to score."""
-        weights, bias = self.matrix.T.astype(np.float32), self.bias.astype(np.float32)
         if features.rank:
-            adapted = FeatureArrays.joined(list(map(self._exactly, _blocks(features))))
+            adapted = FeatureArrays.joined(list(map(self._correlated, _blocks(features))))
         elif features.variances is None:
-            adapted = FeatureArrays(features.values @ weights + bias)
+            adapted = FeatureArrays(self._mapped(features.values))
         else:
-            # A value keeps its own error in its own dimension. The others get its posterior, so
-            # that a vague one spares them.
-            values, variances = features.values, features.variances
-            trust, own = self._slopes(variances)
-            likely = trust * values + (1 - trust) * self.usual_frame.astype(np.float32)
-            moved = likely @ weights + own * (values - likely) + bias
-            spills = np.float32(self.matrix * self.deviation * (1 - np.eye(len(bias)))).T
-            with np.errstate(over="ignore"):
-                variances = variances * own**2 + (1 - trust) @ spills**2
-            adapted = FeatureArrays(np.where(np.isinf(variances), 0, moved), variances)
+            adapted = self._unrelated(features.values, features.variances)
         return adapted.lasting(features.duration, features.start)
+
+    def _mapped(self, values: Any) -> Any:
+        return values @ self.matrix.T.astype(values.dtype) + self.bias.astype(values.dtype)
+
+    def _correlated(self, features: FeatureArrays) -> FeatureArrays:
+        values, roots, _ = tamed(features, self.usual_frame, self.deviation)
+        values, factors = self._mapped(values).astype(np.float32), self.matrix @ roots
+        return FeatureArrays(values, np.zeros_like(values), factors=factors.astype(np.float32))
+
+    def _unrelated(self, values: Floats, variances: Floats) -> FeatureArrays:
+        """A value keeps its error in its own dimension, and enters the others by its posterior."""
+        trust, gains = self._trust_and_gains(variances)
+        likely = trust * values + (1 - trust) * self.usual_frame.astype(np.float32)
+        moved = self._mapped(likely) + gains * (values - likely)
+        spills = np.float32(self.matrix * self.deviation * (1 - np.eye(len(self.bias)))).T
+        with np.errstate(over="ignore"):
+            variances = variances * gains**2 + (1 - trust) @ spills**2
+        return FeatureArrays(np.where(np.isinf(variances), 0, moved), variances)
+
+    def _trust_and_gains(self, variances: Floats) -> tuple[Floats, Floats]:
+        """The slopes of each value's posterior mean, and of what the value adds to that.
+
+        The gain tends to 1, so that what is as good as missing scores as it would unadapted.
+        """
+        spread, diagonal = np.array([self.deviation**2, np.diagonal(self.matrix)], np.float32)
+        nearness = spread / (spread + variances / np.float32(_VAGUE))
+        return spread / (spread + variances), 1 + nearness * (diagonal - 1)
 
     def log_jacobians(self, features: FeatureArrays) -> Doubles:
         """Added to each adapted frame's log likelihood, they make that of the frame as it was."""
@@ -89,9 +106,9 @@ class Adaptation:
             return np.concatenate([whole + logs[0] for *_, logs in parts])
         if features.variances is None:
             return np.full(features.frames, whole)
-        trust, own = self._slopes(features.variances[0])
-        gains = np.diagonal(self.matrix) * trust + own * (1 - trust)
-        return np.asarray((np.log(np.abs(gains)) + trust * (trust @ self._pair_logs)).sum(axis=1))
+        trust, gains = self._trust_and_gains(features.variances[0])
+        slopes = np.diagonal(self.matrix) * trust + gains * (1 - trust)
+        return np.asarray((np.log(np.abs(slopes)) + trust * (trust @ self._pair_logs)).sum(axis=1))
 
     @cached_property
     def _pair_logs(self) -> Doubles:
@@ -100,32 +117,11 @@ class Adaptation:
         A determinant for each frame would double the time. This is exact for frames that are
         certain or missing throughout, and errs otherwise by products of three of A's other entries.
         """
-        own = np.diagonal(self.matrix)
-        others = (self.matrix - np.diag(own)) * self.deviation / self.deviation[:, None]
-        logs = np.log(np.abs(1 - others * others.T / np.outer(own, own))) / 2
-        rest = np.linalg.slogdet(self.matrix)[1] - np.log(np.abs(own)).sum() - logs.sum()
+        diagonal = np.diagonal(self.matrix)
+        others = (self.matrix - np.diag(diagonal)) * self.deviation / self.deviation[:, None]
+        logs = np.log(np.abs(1 - others * others.T / np.outer(diagonal, diagonal))) / 2
+        rest = np.linalg.slogdet(self.matrix)[1] - np.log(np.abs(diagonal)).sum() - logs.sum()
         return np.asarray(logs + rest * others**2 / max((others**2).sum(), 1e-300))
-
-    def _slopes(self, variances: Floats) -> tuple[Floats, Floats]:
-        """Of each value's posterior mean, and of what the value adds to that in its own dimension.
-
-        The second tends to 1, so that what is as good as missing scores as it would unadapted.
-        """
-        spread, own = np.array([self.deviation**2, np.diagonal(self.matrix)], np.float32)
-        near = spread / (spread + variances / np.float32(_VAGUE))
-        return spread / (spread + variances), 1 + near * (own - 1)
-
-    def _exactly(self, features: FeatureArrays) -> FeatureArrays:
-        """The map's outputs are in deviations, where even the widest errors are within limits."""
-        values, roots, _ = tamed(features, self.usual_frame, self.deviation)
-        arrays = values.astype(np.float32), np.zeros_like(features.values)
-        unit = self.deviation.astype(np.float32)
-        given = FeatureArrays(*arrays, factors=roots.astype(np.float32))
-        found = linearly_mapped(given, self.matrix.T / unit, self.bias / unit)
-        factors = None if found.factors is None else found.factors * unit[:, None]
-        return FeatureArrays(
-            found.values * unit, found.variances_or_zeros * unit**2, factors=factors
-        )
 
 
 def _blocks(features: FeatureArrays) -> Iterator[FeatureArrays]:
@@ -142,8 +138,8 @@ def tamed(
     variances = features.variances_or_zeros
     missing = np.isinf(variances)
     gaps = np.where(missing, 0, (features.values - centre) / deviation)
-    own = np.where(missing, _WIDEST_ERROR, np.sqrt(variances, dtype=float) / deviation)
-    roots = own[..., None] * np.eye(len(centre))[:, own.any(axis=(0, 1))]
+    unrelated = np.where(missing, _WIDEST_ERROR, np.sqrt(variances, dtype=float) / deviation)
+    roots = unrelated[..., None] * np.eye(len(centre))[:, unrelated.any(axis=(0, 1))]
     roots = np.concatenate([roots, features.factors_of_rank(features.rank) / deviation[:, None]], 3)
     logs = missing @ np.log(np.sqrt(2 * np.pi) * _WIDEST_ERROR * deviation)
     both = np.concatenate([roots, gaps[..., None]], axis=3)

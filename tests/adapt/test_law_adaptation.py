@@ -12,7 +12,8 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from hmmkit.adapt.estimate import estimate_adaptation
-from hmmkit.adapt.statistics import speaker_statistics
+from hmmkit.adapt.speakers import adapt_speakers
+from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
 from hmmkit.adapt.transforms import Adaptation
 from hmmkit.align.recordings import Listener
 from hmmkit.features.features import FeatureArrays
@@ -157,6 +158,31 @@ def test_correlated_noise_gives_the_most_likely_transform(monkeypatch):
     found = rows(speech.adaptation(passes=1)).ravel()
     best = minimize(cost, found, options={"eps": 1e-4, "maxiter": 15})
     assert cost(found) < best.fun + 0.5 < cost(np.eye(SIZE, SIZE + 1).ravel()) - 20
+
+
+def test_a_bounded_sample_of_correlated_frames_stands_for_them_all(monkeypatch):
+    speech = Speech(12_800, rank=1)
+    speech.values[6400:] += 1
+    features, expected = speech.features, speech.adaptation(passes=1)
+    monkeypatch.setattr("hmmkit.adapt.statistics._MOST_BLOCKS", 40)
+    total = SpeakerStatistics.empty(SIZE)
+    for part in np.split(np.arange(12_800), 200):
+        total += speaker_statistics(speech.mixtures, features.part(part), speech.states[part])
+    whole = speaker_statistics(speech.mixtures, features, speech.states)
+    for sums in total, whole:
+        assert len(sums.sample) == 40 and sums.completed(expected).frames == 12_800
+        assert_allclose(rows(estimate_adaptation(sums)), rows(expected), atol=0.15)
+
+
+@either_kind
+@pytest.mark.parametrize(("noise", "is_named"), [(3, False), (1e8, True), (1e30, True)])
+def test_a_speaker_whose_frames_are_all_vague_is_named(rank, noise, is_named, caplog):
+    def statistics_of(speech, so_far):
+        return speaker_statistics(speech.mixtures, speech.features, speech.states, so_far)
+
+    found = adapt_speakers({"anna": [Speech(300, noise, rank)]}, statistics_of, map, passes=2)
+    assert ("missing or vague: anna." in caplog.text) == is_named
+    assert np.allclose(rows(found["anna"]), np.eye(SIZE, SIZE + 1), atol=2e-3) == is_named
 
 
 def test_correlated_frames_score_their_density_in_the_speakers_own_space():
