@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.messages import Notices
 from hmmkit.base.workers import Workers
@@ -45,10 +46,11 @@ def _fences_of(utterances: Sequence[Utterance]) -> Fences | None:
     """From a sample, in runs of neighbours because an archive reads those together."""
     step = max(len(utterances) // _RUNS, _RUN_LENGTH)
     sample = [x for number, x in enumerate(utterances) if number % step < _RUN_LENGTH]
-    parts = [
-        each.mapped(lambda x: x[:1, :: x.shape[1] * len(sample) // _SAMPLE_FRAMES + 1].copy())
-        for _, each in _readable(sample)
-    ]
+
+    def thinned(array: Floats) -> Floats:
+        return array[:1, :: array.shape[1] * len(sample) // _SAMPLE_FRAMES + 1].copy()
+
+    parts = [features.mapped(thinned) for _, features in _readable(sample)]
     return Fences.of_sample(FeatureArrays.joined(parts)) if parts else None
 
 
@@ -91,11 +93,12 @@ class _Survey:
                 bursts[name] = found
         find = self._data.transcripts.find
         labels = {x.id: {label.name for label in find(x.id) or []} for x in corpus.utterances}
-        wild, own = wild_among(bursts, frames, labels), self._workers.share(corpus.utterances)
-        if real := listing((x.id for x in own if x.id in bursts and x.id not in wild), 5):
-            log.info("Values far from all others look like a class, and are kept, in: %s.", real)
+        wild = wild_among(bursts, frames, labels)
+        share = self._workers.share(corpus.utterances)
+        if kept := listing((x.id for x in share if x.id in bursts and x.id not in wild), 5):
+            log.info("Values far from all others look like real data, and are kept, in: %s.", kept)
         notices = Notices()
-        for name, features in _readable([x for x in own if x.id in wild][:MOST_NAMED]):
+        for name, features in _readable([x for x in share if x.id in wild][:MOST_NAMED]):
             _name(notices, name, description(wild[name], features, corpus.front_end.names))
         return wild
 

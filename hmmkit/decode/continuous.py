@@ -155,7 +155,8 @@ class DwellSearch:
     def best(self, features: FeatureArrays, network: PhoneNetwork) -> tuple[float, Segmentation]:
         """The best path of the first-choice frames, and its log probability."""
         values, variances = features.choice(0)
-        basis = self._bases[is_certain := variances is None or not variances.any()]
+        is_certain = variances is None or not variances.any()
+        basis = self._bases[is_certain]
         gain = len(values) * float(np.linalg.slogdet(basis.axes)[1])
         scaled = factors = None
         if not is_certain:

@@ -29,7 +29,8 @@ class Moments(NamedTuple):
     @classmethod
     def unknown(cls, dimensions: int) -> "Moments":
         """So wide that the first pass weighs all values alike."""
-        return cls(np.zeros(dimensions), wide := np.full(dimensions, _WIDEST), wide)
+        wide = np.full(dimensions, _WIDEST)
+        return cls(np.zeros(dimensions), wide, wide)
 
     @classmethod
     def settled(cls, dimensions: int, total: Callable[["Moments"], Doubles]) -> "Moments":
@@ -64,7 +65,7 @@ class Moments(NamedTuple):
         spread = spread.clip(np.maximum(observed * np.sqrt(rr) / r, _NARROWEST), observed)
         moves = (rrc > 0) & (np.abs(spread - self.spread) > _SETTLED * observed)
         goes_on = (moves | (shift**2 > _FAR * observed)).any()
-        left = int(goes_on) * (self.passes_left - 1)
+        left = self.passes_left - 1 if goes_on else 0
         return Moments(self.mean + shift, spread, observed, int(frames[0]), left)
 
 

@@ -60,32 +60,35 @@ class Statics(NamedTuple):
         energy = self.names.index("energy") if kind.has("E") and "energy" in self.names else None
         centred = len(self.names) - self.formants if energy is None else energy
         front_end = FrontEnd(config, kind.all_names(self.names), self.origin)
-        has_extras = self.features.variances is not None or self.features.choices > 1
-        is_usual = not (config.varnorm or self.stored_differences or kind.suppressed in self.names)
+        values, scales = self.features.values, np.ones(len(self.names))
         counted = self.counted() if kind.has("Z") and moments is None else None
-        is_plain = not moments and self.sounding is None and (not counted or counted[1] is None)
         # For most features, the kernel spares an eighth of the time of coding them.
-        if is_plain and is_usual and not has_extras:
-            weights = difference_weights(config)
-            whole = completed(self.features.values[0], centred * kind.has("Z"), weights)
+        if moments is None and self._is_ordinary() and (counted is None or counted[1] is None):
+            whole = completed(values[0], centred if counted else 0, difference_weights(config))
             return finished(FeatureArrays(whole), front_end, self.duration, self.start)
-        values, scales = self.features.values.astype(np.float64), np.ones(len(self.names))
-        if kind.has("Z"):
-            moments = moments or moments_of(*(counted or self.counted()))
-            means = moments.mean.copy()
-            if config.varnorm:
-                scales = np.where(moments.varies, moments.observed, 1) ** -0.5
-            means[centred:], scales[centred:] = 0, 1
-            values = (values - means) * scales
 
+        means = np.zeros(len(self.names))
+        if counted:
+            moments = moments_of(*counted)
+        if moments and kind.has("Z"):
+            means[:centred] = moments.mean[:centred]
+            if config.varnorm:
+                scales[:centred] = np.where(moments.varies, moments.observed, 1)[:centred] ** -0.5
+        normalised = (values - means) * scales
         known = [each * scales for each in self.stored_differences]
-        features = FeatureArrays(_joined(values, differences(values, config, known)))
+        features = FeatureArrays(_joined(normalised, differences(normalised, config, known)))
         if self.features.variances is not None:
             features = self._with_uncertainty(features.values, scales)
         if kind.suppressed in self.names:
             column = self.names.index(kind.suppressed)
             features = features.mapped(lambda array: np.delete(array, column, axis=2))
         return finished(features, front_end, self.duration, self.start)
+
+    def _is_ordinary(self) -> bool:
+        has_extras = self.features.variances is not None or self.features.choices > 1
+        if has_extras or self.sounding is not None or self.stored_differences:
+            return False
+        return not self.config.varnorm and self.config.targetkind.suppressed not in self.names
 
     def _with_uncertainty(self, values: Floats, scales: Doubles) -> FeatureArrays:
         statics, factors = self.features.variances_or_zeros * scales**2, None

@@ -179,16 +179,16 @@ def posterior(model: ContinuousModel, features: FeatureArrays, path: Segmentatio
         precisions = _inverse(model.observation)[noises]
     else:
         # A missing value gets a row and column of its own, which are then cleared.
-        own, identity = features.variances_or_zeros[0], np.eye(values.shape[1])
-        both = (present := np.isfinite(own))[:, :, None] & present[:, None]
-        spreads = model.observation[noises] + np.where(present, own, 0)[:, None] * identity
+        unshared, identity = features.variances_or_zeros[0], np.eye(values.shape[1])
+        present = np.isfinite(unshared)
+        both = present[:, :, None] & present[:, None]
+        spreads = model.observation[noises] + np.where(present, unshared, 0)[:, None] * identity
         precisions = _inverse(np.where(both, spreads, identity)) * both
         # One at a time, so that a vague direction does not round the certain ones away.
         for factor in features.factors_of_rank(features.rank)[0].transpose(2, 0, 1)[..., None]:
             pull = precisions @ factor
-            precisions -= (
-                pull @ pull.swapaxes(1, 2) / (1 + np.maximum(pull.swapaxes(1, 2) @ factor, 0))
-            )
+            across = pull.swapaxes(1, 2)
+            precisions -= pull @ across / (1 + np.maximum(across @ factor, 0))
     centre, stay = model.targets.mean(axis=0), 1 - onward
     pulls = np.einsum("tij,tj->ti", precisions, values - centre)
 

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.base.arrays import Doubles, Flags, Floats, Ints
 from hmmkit.features.features import FeatureArrays
@@ -46,6 +47,15 @@ def _parts(features: FeatureArrays, choice: int, frames: Any = slice(None)) -> l
     ]
 
 
+def _frames_that_differ(features: FeatureArrays, choice: int) -> NDArray[np.intp]:
+    """Those in which this choice is not the first one again."""
+    differs = np.zeros(features.frames, bool)
+    for array in features.values, features.variances, features.factors:
+        if array is not None:
+            differs |= (array[choice] != array[0]).any(axis=tuple(range(1, array.ndim - 1)))
+    return np.flatnonzero(differs)
+
+
 class Scorer:
     def __init__(self, mixtures: Mixtures, instruction_set: str | None = None) -> None:
         self._mixtures = mixtures
@@ -74,11 +84,7 @@ class Scorer:
             return Scores(ScoreTable(best), None)
         choices = np.zeros(best.shape, np.int32)
         for index in range(1, features.choices):
-            differs = np.zeros(features.frames, bool)
-            for array in features.values, features.variances, features.factors:
-                if array is not None:
-                    differs |= (array[index] != array[0]).any(axis=(1, 2)[: array.ndim - 2])
-            frames = np.flatnonzero(differs)
+            frames = _frames_that_differ(features, index)
             other = self._log_densities(_parts(features, index, frames), states)
             choices[frames] = np.where(other > best[frames], index, choices[frames])
             best[frames] = np.maximum(other, best[frames])
@@ -117,9 +123,10 @@ class Scorer:
             else MatrixScores(self._matrices, values, variances, states, factors)
             for _, values, variances, factors in parts
         ]
-        if isinstance(marked := parts[-1].places, slice):
+        is_correlated = parts[-1].places
+        if isinstance(is_correlated, slice):
             return tables[0]
-        return InterleavedScores(tables[0], tables[1], marked)
+        return InterleavedScores(tables[0], tables[1], is_correlated)
 
     def _log_densities(self, parts: list[_Part], states: Ints) -> Floats:
         scores = np.empty((sum(len(part.values) for part in parts), len(states)), np.float32)

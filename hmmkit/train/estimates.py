@@ -12,6 +12,7 @@ from hmmkit.train.statistics import Statistics
 LEAST_COUNT = 1e-3
 _CHUNK = 64
 _MOST_LOSS = 0.75  # of a direction's variance, to method 2's way of dividing
+_EVEN = 1e-3  # evidence that differs so little by direction is safe, as that of certain data is
 _FADING = 1e-3  # as in simd.h: the r below which values fade from the sums
 _FEW_KEPT = 0.1  # method 1 may drop most of the frames that are not vague
 
@@ -29,13 +30,15 @@ def estimated(old: Mixtures, statistics: Statistics, free: list[Flags], method: 
         may & (old.tied_totals(row, statistics.counts) > LEAST_COUNT)
         for row, may in enumerate(free)
     ]
-    estimate, couplings = _full if old.is_full else _diagonal, statistics.couplings
-    if old.ties is not None or not (old.is_full or np.ndim(couplings)):
+    estimate = _full if old.is_full else _diagonal
+    has_matrices = old.is_full or isinstance(statistics.couplings, np.ndarray)
+    if old.ties is not None or not has_matrices:
         return estimate(old, statistics, free, method)
     parts = []
     for rows in chunks(np.arange(len(old.means))):
-        own = couplings[rows] if isinstance(couplings, np.ndarray) else couplings
-        sums = Statistics(statistics.counts[rows], statistics.sums[rows], np.zeros(0), own)
+        sums = Statistics(statistics.counts[rows], statistics.sums[rows], np.zeros(0))
+        if isinstance(statistics.couplings, np.ndarray):
+            sums.couplings = statistics.couplings[rows]
         gaussians = Mixtures.singles(old.means[rows], old.variances[rows])
         parts.append(estimate(gaussians, sums, [may[rows] for may in free], method))
     return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
@@ -76,7 +79,7 @@ def _diagonal(old: Mixtures, statistics: Statistics, free: list[Flags], method: 
         shift, moves = np.zeros_like(pull), free[0]
         scales = old.variances[moves] ** -0.5
         shift[moves] = _solved(evidence[moves], pull[moves, :, None], scales)[..., 0]
-    centre = (shift if method == "1" else centre) * _has_one_mean(old)[:, None]
+    centre = np.where(_has_one_mean(old)[:, None], shift if method == "1" else centre, 0)
     divisor, kept = (weight, _FEW_KEPT) if method == "1" else (mean_weight, 1)
     lack = _lack(divisor, kept * counts)
     spread = second - 2 * centre * first + centre**2 * weight + lack * old.variances
@@ -99,11 +102,13 @@ def _full(old: Mixtures, statistics: Statistics, free: list[Flags], method: str)
     size, counts, sums = old.means.shape[1], statistics.counts[:, None, None], statistics.sums
     precision, second, pull = sums[:, :size], sums[:, size : 2 * size], sums[:, 2 * size, :, None]
     scales, roots = np.sqrt(old.diagonals), np.asarray(np.linalg.cholesky(old.variances), float)
-    whitener = _solved(roots, np.eye(size), 1 / scales)
-    if method == "em":  # what a frame does not show, it takes from the old Gaussian
-        lack = counts * _transposed(whitener) @ whitener - precision
-    else:
-        lack = _lack_by_direction(_transposed(roots) @ precision @ roots, counts[:, 0])
+    seen = _transposed(roots) @ precision @ roots  # in frames, where the old Gaussian is round
+    # What a frame does not show, EM takes from the old Gaussian.
+    lack = (
+        counts * np.eye(size) - seen if method == "em" else _lack_by_direction(seen, counts[:, 0])
+    )
+    if lack.any():
+        whitener = _solved(roots, np.eye(size), 1 / scales)
         lack = _transposed(whitener) @ lack @ whitener
     weight, shift, moves = precision + lack, np.zeros_like(pull), free[0]
     pooled, pull = old.tied_totals(0, weight), old.tied_totals(0, pull)
@@ -114,10 +119,11 @@ def _full(old: Mixtures, statistics: Statistics, free: list[Flags], method: str)
     together = (moves & _has_one_mean(old) & (owners[0] == owners[1]))[:, None, None]
     covariances, changes = old.variances.copy(), free[1]
     if method == "1":
-        covariances[changes] = _excesses(old, statistics, shift * together)[changes]
+        covariances[changes] = _excesses(old, statistics, np.where(together, shift, 0))[changes]
     else:
         total = np.maximum(old.tied_totals(1, counts), LEAST_COUNT)
-        spread = old.tied_totals(1, second + lack) - together * pull * _transposed(pull) / total
+        pull = np.where(together, pull, 0)
+        spread = old.tied_totals(1, second + lack) - pull * _transposed(pull / total)
         roots, divisor = roots[changes], old.tied_totals(1, weight)[changes]
         whitened = (_transposed(roots) @ each @ roots for each in (spread[changes], divisor))
         covariances[changes] = roots @ _quotient(*whitened) @ _transposed(roots)
@@ -131,6 +137,8 @@ def _quotient(spread: Doubles, divisor: Doubles) -> Doubles:
     It can where the evidence differs much by direction. It is then moved, as far as it takes,
     towards the quotient that divides by a square root on each side.
     """
+    if (np.abs(divisor / divisor[:, :1, :1] - np.eye(divisor.shape[1])) < _EVEN).all():
+        return np.asarray(np.linalg.solve(divisor, spread), float)  # the floor makes it symmetric
     amounts, axes = np.linalg.eigh(divisor)
     amounts, spread = amounts[:, None], _transposed(axes) @ spread @ axes
     safe = spread / np.sqrt(amounts * _transposed(amounts))

@@ -7,19 +7,18 @@ import numpy as np
 
 from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing
+from hmmkit.base.errors import HmmkitError, listing
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.moments import Moments
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.mixtures import LEAST_VARIANCE, Mixtures
 from hmmkit.model.topology import lay_out
-from hmmkit.train.statistics import Accumulator, accumulate
+from hmmkit.train.statistics import Accumulator, accumulate, group_sums
 from hmmkit.train.update import LEAST_STATE_FRAMES, update
 
 log = logging.getLogger(__name__)
 
-_GROUP = 32  # utterances
 _UNCERTAIN_PASSES = 5
 _LEAST_SPREAD = 10 * LEAST_VARIANCE
 
@@ -37,29 +36,15 @@ def flat_model(
     return DiscreteModel(front_end, mixtures, state_names, transitions, hmms, floor)
 
 
-def corpus_moments(utterances: Sequence[Utterance], dimensions: int, batch: Batch) -> Moments:
-    """Of the first choices. An utterance that fails is named, and left out."""
+def _corpus_moments(utterances: Sequence[Utterance], dimensions: int, batch: Batch) -> Moments:
+    nothing = Moments.unknown(dimensions).sums(np.empty((0, dimensions), np.float32), None)
 
     def total(moments: Moments) -> Doubles:
-        def gather(group: Sequence[Utterance]) -> tuple[Doubles, dict[str, UtteranceError]]:
-            sums, failures = nothing.copy(), {}
-            for utterance in group:
-                try:
-                    sums += moments.sums(*utterance.load().choice(0))
-                except UtteranceError as error:
-                    failures[utterance.id] = error
-            return sums, failures
+        def add(sums: Doubles, utterance: Utterance) -> None:
+            sums += moments.sums(*utterance.load().choice(0))
 
-        usable, found = batch.usable(utterances), nothing.copy()
-        groups = [usable[first : first + _GROUP] for first in range(0, len(usable), _GROUP)]
-        for sums, failures in batch.map_groups(gather, groups):
-            found += sums
-            for name, error in failures.items():
-                batch.skip(name, error)
-        batch.check()
-        return found
+        return sum(group_sums(utterances, nothing.copy, add, batch), nothing)
 
-    nothing = Moments.unknown(dimensions).sums(np.empty((0, dimensions), np.float32), None)
     return Moments.settled(dimensions, total)
 
 
@@ -71,7 +56,7 @@ def global_gaussian(
     is_full: bool = False,
 ) -> tuple[Doubles, Doubles, Doubles, int]:
     """The mean, the variance or covariance, a floor for variances, and the number of frames."""
-    moments, names = corpus_moments(utterances, len(front_end.names), batch), front_end.names
+    moments, names = _corpus_moments(utterances, len(front_end.names), batch), front_end.names
     mean, varies = moments.mean, moments.varies
     if moments.frames < LEAST_STATE_FRAMES:
         raise HmmkitError(f"{moments.frames} frames are too few to train on. Give more data.")

@@ -1,7 +1,7 @@
 """The sums of a training pass, and their gathering from the examples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -22,6 +22,7 @@ from hmmkit.model.scorer import Scorer
 # Sums are formed in groups that depend on the corpus alone, never on the number of cores.
 _GROUP, _SMALLEST_GROUP = 128, 8
 Example = TypeVar("Example", bound=Named)
+Sums = TypeVar("Sums")
 
 
 @dataclass(kw_only=True)
@@ -74,9 +75,15 @@ class Statistics(Totals):
 class Accumulator:
     """Adds to one set of statistics; each thread has its own."""
 
-    def __init__(self, model: DiscreteModel, scorer: Scorer, method: str = METHOD) -> None:
+    def __init__(
+        self,
+        model: DiscreteModel,
+        scorer: Scorer,
+        method: str = METHOD,
+        statistics: Statistics | None = None,
+    ) -> None:
         self.model, self.scorer, self.method = model, scorer, method
-        self.statistics = Statistics.empty(model)
+        self.statistics = statistics or Statistics.empty(model)
 
     def add_paths(
         self,
@@ -130,6 +137,30 @@ def _groups(examples: Sequence[Example]) -> list[Sequence[Example]]:
     return groups
 
 
+def group_sums(
+    examples: Sequence[Example],
+    empty: Callable[[], Sums],
+    add: Callable[[Sums, Example], None],
+    batch: Batch,
+) -> Iterator[Sums]:
+    """One pass. An example that fails is named, and left out of this pass and later ones."""
+
+    def gather(group: Sequence[Example]) -> tuple[Sums, dict[str, UtteranceError]]:
+        sums, failures = empty(), {}
+        for example in group:
+            try:
+                add(sums, example)
+            except UtteranceError as error:
+                failures[example.id] = error
+        return sums, failures
+
+    for sums, failures in batch.map_groups(gather, _groups(batch.usable(examples))):
+        yield sums
+        for utterance_id, error in failures.items():
+            batch.skip(utterance_id, error)
+    batch.check()
+
+
 def accumulate(
     model: DiscreteModel,
     examples: Sequence[Example],
@@ -137,22 +168,11 @@ def accumulate(
     batch: Batch,
     method: str = METHOD,
 ) -> Statistics:
-    """One pass. An example that fails is named, and left out of this pass and later ones."""
-    scorer = Scorer(model.mixtures)
+    scorer, total = Scorer(model.mixtures), Statistics.empty(model)
 
-    def gather(group: Sequence[Example]) -> tuple[Statistics, dict[str, UtteranceError]]:
-        accumulator, failures = Accumulator(model, scorer, method), {}
-        for example in group:
-            try:
-                add(accumulator, example)
-            except UtteranceError as error:
-                failures[example.id] = error
-        return accumulator.statistics, failures
+    def add_to(statistics: Statistics, example: Example) -> None:
+        add(Accumulator(model, scorer, method, statistics), example)
 
-    total = Statistics.empty(model)
-    for statistics, failures in batch.map_groups(gather, _groups(batch.usable(examples))):
+    for statistics in group_sums(examples, lambda: Statistics.empty(model), add_to, batch):
         total.add(statistics)
-        for utterance_id, error in failures.items():
-            batch.skip(utterance_id, error)
-    batch.check()
     return total
