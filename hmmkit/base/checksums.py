@@ -64,7 +64,9 @@ class Checksums:
         self._begun: list[Future[None]] = []
 
     def place(self, path: _Path) -> str:
-        text = "/dev/stdin" if path == "-" else str(path if isinstance(path, Path) else Path(path))
+        text = "/dev/stdin" if path == "-" else os.fspath(path)
+        if "./" in text or "//" in text or text.endswith(("/", "/.")):  # a Path is slow to make
+            text = str(Path(text))
         return self._originals.get(text) or os.path.join(self.here, text)  # noqa: PTH118
 
     def expect(self, paths: Iterable[_Path]) -> None:
