@@ -259,6 +259,7 @@ class AlignmentJob:
         built_in = built_in_model(names[0]) if names else shipped_model(ENGLISH)
         files = [built_in.model, *names[1:]] if built_in else names
         model = load_model(files, options.hmm_list)
+        model.require_words()
         self.extractor = extractor = Extractor(
             read_config(as_paths(options.config)), model.front_end
         )

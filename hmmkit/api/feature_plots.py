@@ -29,15 +29,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PIXELS = 1200  # across a panel; more frames are drawn as the range that each pixel covers
-_VAGUE = 9  # times the variance of a column's well-measured values, or its least error's
+# In a column's usual deviations: the errors past which a value has no band, and is no dot.
+_WIDEST_BAND, _WIDEST_DOT = 20, 3
 _MOST_GAUSSIANS, _MOST_NAMES, _MOST_PEAKS, _MOST_DOTS = 200, 60, 12, 20_000
 _CURVE_POINTS = 500
+_GREY = "#aaaaaa"
 
 
-def _is_clear(values: Floats, variances: Floats) -> Flags:
-    """Of (frames, columns): the values that say enough to have a part in setting an axis."""
-    usual = np.maximum(moments_of(values, variances).observed, variances.min(0, initial=np.inf))
-    return np.asarray(np.isfinite(variances) & (variances <= _VAGUE * usual))
+def _usual_deviations(values: Floats, variances: Floats) -> Doubles:
+    """Of each column: the spread of its well-measured values, or else its least error."""
+    least = np.nan_to_num(variances.min(axis=0, initial=np.inf), posinf=0)
+    return np.asarray(np.sqrt(np.maximum(moments_of(values, variances).observed, least)))
 
 
 def values_and_variances(features: FeatureArrays) -> tuple[Floats, Floats]:
@@ -46,8 +48,8 @@ def values_and_variances(features: FeatureArrays) -> tuple[Floats, Floats]:
     return values, np.zeros_like(values) if variances is None else variances
 
 
-def _limits(low: Any, high: Any) -> Span:
-    least, most = float(np.min(low)), float(np.max(high))
+def _limits(values: Doubles) -> Span:
+    least, most = float(values.min()), float(values.max())
     margin = 0.06 * ((most - least) or abs(most) or 1)
     return least - margin, most + margin
 
@@ -59,44 +61,42 @@ def frames_within(span: Span, offset: float, period: float, frames: int) -> tupl
     return slice(first, end), offset + np.arange(first, end + 1) * period
 
 
-def draw_series(axes: "Axes", edges: Doubles, features: FeatureArrays, column: int) -> None:
+def draw_series(
+    axes: "Axes", edges: Doubles, features: FeatureArrays, column: int, also_shown: Any = ()
+) -> None:
     """One column, whose frames lie between the `edges`. It sets the vertical axis."""
     features = features.mapped(lambda array: array[:, :, [column]].copy())
-    values, variances = values_and_variances(features)
-    missing, clear = np.isinf(variances[:, 0]), _is_clear(values, variances)[:, 0]
-    trusted, deviations = (
-        np.where(clear, values[:, 0].astype(float), np.nan),
-        variances[:, 0] ** 0.5,
-    )
-    lows, highs = trusted - deviations, trusted + deviations
-    limits = _limits(lows[clear], highs[clear]) if clear.any() else (-1, 1)
-    axes.set(ylim=limits, **({} if clear.any() else {"yticks": []}))
-    firsts = np.arange(0, len(values), -(-len(values) // _PIXELS))
+    both = values_and_variances(features)
+    values, deviations, usual = both[0][:, 0], np.sqrt(both[1][:, 0]), _usual_deviations(*both)
+    missing, clear = np.isinf(deviations), deviations <= _WIDEST_BAND * usual
+    trusted = np.where(clear, values.astype(float), np.nan)
+    reach = np.minimum(deviations, _WIDEST_DOT * usual)
+    shown = np.concatenate([trusted - reach, trusted + reach, also_shown])
+    shown = shown[~np.isnan(shown)]
+    bottom, top = axes.set_ylim(_limits(shown) if len(shown) else (-1, 1))
+    firsts = np.arange(0, len(values), math.ceil(len(values) / _PIXELS))
     sides = np.append(edges[firsts], edges[-1])
-    times = (sides[:-1] + sides[1:]) / 2
 
-    def fill(low: Any, high: Any, **style: Any) -> None:
-        ranges = np.fmin.reduceat(low, firsts), np.fmax.reduceat(high, firsts)
-        axes.fill_between(sides.repeat(2)[1:-1], *np.clip(ranges, *limits).repeat(2, 1), **style)
+    def fill(where: Flags, low: Any, high: Any, label: str, lw: float = 0, **style: Any) -> None:
+        if where.any():
+            lows = np.fmin.reduceat(np.where(where, low, np.nan), firsts)
+            highs = np.fmax.reduceat(np.where(where, high, np.nan), firsts)
+            steps = np.clip([lows, highs], bottom, top).repeat(2, axis=1)
+            axes.fill_between(sides.repeat(2)[1:-1], *steps, label=label, lw=lw, **style)
 
-    if deviations[clear].any():
-        fill(lows, highs, color="0.82", lw=0, zorder=0.5, label="±1 standard deviation")
-    if (vague := ~clear & ~missing).any():
-        bottom = np.where(vague, limits[0], np.nan)
-        fill(bottom, bottom + np.ptp(limits), color="0.93", lw=0, zorder=0, label="very vague")
-    style: dict[str, Any] = {"color": "0.2", "lw": 0.6, "label": "values"}
+    band = trusted - deviations, trusted + deviations
+    fill(clear & (deviations > 0), *band, "±1 standard deviation", color="0.82", zorder=0.5)
+    fill(~clear & ~missing, bottom, top, "very vague", color="0.93", zorder=0)
+    fill(missing, bottom, bottom + 0.04 * (top - bottom), "missing", color=COLOURS[0])
     if len(firsts) < len(values):
-        fill(trusted, trusted, **style)
-    else:
-        axes.plot(times, trusted, ".-", ms=2.5, **style)
-        axes.plot(times[vague], values[vague, 0], ".", color="0.55", ms=2.5)
-        for other in features.values[1:, :, 0]:
-            if (differs := other != values[:, 0]).any():
-                place = times[differs], other[differs]
-                axes.plot(*place, "x", color="0.4", ms=4, mew=0.7, label="other choices")
-    if missing.any():
-        gaps = np.where(missing, limits[0], np.nan)
-        fill(gaps, gaps + 0.04 * np.ptp(limits), color=COLOURS[0], lw=0, label="missing")
+        fill(clear, trusted, trusted, "values", color="0.2", lw=0.6)
+        return
+    times = (edges[:-1] + edges[1:]) / 2
+    axes.plot(times, trusted, ".-", color="0.2", lw=0.6, ms=2.5, label="values")
+    for other in features.values[1:, :, 0]:
+        if (differs := other != values).any():
+            place = times[differs], other[differs]
+            axes.plot(*place, "x", color="0.4", ms=4, mew=0.7, label="other choices")
 
 
 def plot_features(
@@ -113,79 +113,75 @@ def plot_features(
     with drawing(out, 11, 1 + max(1.4 * len(columns), 2.5) + 0.3 * len(tiers)) as figure:
         rows = rows_over_tiers(figure, [max(4.5, 8 / len(columns))] * len(columns), tiers, span)
         for axes, (name, column) in zip(rows, columns.items(), strict=True):
-            draw_series(axes, edges, features, column)
+            draw_series(axes, edges, features, column, () if means is None else means[:, column])
             axes.set_ylabel(shortened(name, 20))
             if means is not None:
-                step = -(-len(means) // (10 * _PIXELS))
+                step = math.ceil(len(means) / (10 * _PIXELS))
                 stairs = means[::step, column], np.append(edges[:-1:step], edges[-1])
-                axes.stairs(*stairs, baseline=None, color=COLOURS[1], lw=1.5, label="state's mean")
+                axes.stairs(
+                    *stairs, baseline=None, color=COLOURS[1], lw=1.5, zorder=3, label="state's mean"
+                )
         legend_above(rows, title)
 
 
 class Cloud(NamedTuple):
-    """Frames in the one or two columns that are drawn."""
+    """The frames that lie under the Gaussians."""
 
     values: Floats
     variances: Floats
     states: Ints | None  # by an alignment; -1 where it has none
+    title: str
 
 
 def plot_gaussians(
     mixtures: Mixtures,
-    frames: Doubles,
+    state_frames: Doubles,
     groups: Mapping[str, Sequence[int]],
     cloud: Cloud,
-    names: Sequence[str],
-    title: str,
+    columns: Mapping[str, int],
     out: PathLike,
 ) -> None:
-    """`mixtures` are full, in the one or two columns `names`, and their states had these `frames`.
-
-    Each of the `groups` of states has a name and a colour.
-    """
-    clear = np.asarray(_is_clear(cloud.values, cloud.variances).all(axis=1))
+    """In one or two columns. Each of the `groups` of states has a name and a colour."""
+    places, names, title = list(columns.values()), list(map(shortened, columns)), cloud.title
+    values, variances = cloud.values.take(places, 1), cloud.variances.take(places, 1)
+    clear = (np.sqrt(variances) <= _WIDEST_DOT * _usual_deviations(values, variances)).all(axis=1)
     if left_out := np.count_nonzero(~clear):
         title += f"; {left_out:,} missing or vague ones are left out"
+    parts = {name: _marginal(mixtures, state_frames, x, places) for name, x in groups.items()}
     colours = dict(zip(groups, cycle(DARK_COLOURS), strict=False))
-    dots, is_chosen = np.full(len(clear), "#999999"), np.full(len(clear), cloud.states is None)
-    for name, states in groups.items() if cloud.states is not None else ():
-        members = np.isin(cloud.states, states)  # type: ignore[arg-type]
-        dots[members], is_chosen[members] = colours[name], True
-    parts = {name: _weighed(mixtures, frames, states) for name, states in groups.items()}
+    dots, chosen, whole = np.full(len(values), _GREY), clear, state_frames.sum()
+    if cloud.states is not None:
+        for name, states in groups.items():
+            dots[np.isin(cloud.states, states)] = colours[name]
+        chosen, whole = clear & (dots != _GREY), sum(x.weights.sum() for x in parts.values())
     with drawing(out, 9, 7.5 if len(names) > 1 else 4.5) as figure:
-        axes = figure.add_subplot(xlabel=shortened(names[0]))
+        axes = figure.add_subplot(xlabel=names[0], ylabel=names[1] if names[1:] else "Density")
         if len(names) > 1:
-            axes.set_ylabel(shortened(names[1]))
-            kept = np.flatnonzero(clear)[:: len(clear) // _MOST_DOTS + 1]
-            style: dict[str, Any] = {
-                "lw": 0,
-                "s": 4 if len(kept) > 2000 else 12,
-                "rasterized": True,
-            }
-            style["alpha"] = np.where(is_chosen[kept], 0.35, 0.12) if len(kept) else None
-            axes.scatter(cloud.values[kept, 0], cloud.values[kept, 1], c=dots[kept], **style)
+            kept = np.flatnonzero(clear)[:: len(values) // _MOST_DOTS + 1]
+            x, y, size = values[kept, 0], values[kept, 1], 4 if len(kept) > 2000 else 12
+            axes.scatter(x, y, size, dots[kept], alpha=0.3, lw=0, rasterized=True)
             note = _draw_ellipses(axes, parts, colours)
         else:
-            whole = (
-                frames.sum()
-                if cloud.states is None
-                else sum(x.weights.sum() for x in parts.values())
-            )
-            note = _draw_densities(axes, parts, colours, whole, cloud.values[clear & is_chosen, 0])
+            note = _draw_densities(axes, parts, colours, whole, values[chosen, 0])
         axes.set_title(f"{title}\n{note}", loc="left", size="medium")
 
 
-def _weighed(mixtures: Mixtures, frames: Doubles, states: Sequence[int]) -> Mixtures:
-    """The states' Gaussians as one mixture, whose weights count frames."""
-    own = mixtures.of_states(states)
-    weights = own.weights * np.repeat(frames[list(states)], own.sizes)
-    return Mixtures(own.offsets[[0, -1]], weights, own.means, own.variances)
+def _marginal(
+    mixtures: Mixtures, state_frames: Doubles, states: Sequence[int], columns: list[int]
+) -> Mixtures:
+    """The states' Gaussians in these columns, as one full mixture whose weights count frames."""
+    part = mixtures.of_states(states)
+    weights = part.weights * np.repeat(state_frames[list(states)], part.sizes)
+    variances = part.variances[:, columns][..., columns if part.is_full else slice(None)]
+    marginal = Mixtures(part.offsets[[0, -1]], weights, part.means[:, columns], variances)
+    return marginal.with_covariance(True)
 
 
 def _draw_ellipses(axes: "Axes", parts: Mapping[str, Mixtures], colours: Mapping[str, str]) -> str:
     from matplotlib.collections import LineCollection
 
-    count, lines, hues, opacities = sum(len(x.weights) for x in parts.values()), [], [], []
+    count = sum(len(part.weights) for part in parts.values())
+    lines, hues, opacities = [], [], []
     for name, part in parts.items():
         weights, means, covariances = part.shares(part.weights), part.means, part.variances
         centre = weights @ means
@@ -200,7 +196,7 @@ def _draw_ellipses(axes: "Axes", parts: Mapping[str, Mixtures], colours: Mapping
             draw_name(axes, shortened(name, 20), centre, colours[name])
     axes.add_collection(LineCollection(lines, colors=hues, alpha=opacities, linewidths=1.2))
     axes.autoscale_view()
-    pooled = f", pooled into {len(lines):,}" * (len(lines) < count)
+    pooled = f", pooled into {len(lines):,}" if len(lines) < count else ""
     return f"{count:,} Gaussians{pooled}, at one standard deviation"
 
 
@@ -214,7 +210,7 @@ def _draw_densities(
     """`whole` is the count of frames that the `values` stand for."""
     pooled = (part.pooled() for part in parts.values())
     reaches = [x.means + np.sqrt(x.variances) * [-3, 3] for x in pooled]
-    span = _limits(*[np.append(np.concatenate(reaches), values)] * 2)
+    span = _limits(np.append(reaches, values))
     if len(values):
         bins = np.linspace(*span, int(np.clip(2 * len(values) ** 0.5, 20, 150)))
         axes.hist(values, bins.tolist(), density=True, color="0.84")
@@ -228,5 +224,5 @@ def _draw_densities(
         peak = curves[name].argmax()
         draw_name(axes, shortened(name, 20), (grid[peak], curves[name][peak]), colours[name])
     axes.plot(grid, sum(curves.values()), "--", color="black", lw=1.2)
-    axes.set(xlim=span, ylim=(0, None), ylabel="Density")
+    axes.set(xlim=span, ylim=(0, None))
     return "The model's densities, and dashed their sum"

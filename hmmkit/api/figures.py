@@ -153,16 +153,12 @@ def name_lines(axes: "Axes", names: Sequence[str], place: Literal["best", "lower
 def legend_above(rows: Sequence["Axes"], title: str) -> None:
     """Of all that any of the rows holds."""
     rows[0].set_title(shortened(title, 30), loc="left")
-    found = {y: x for axes in rows for x, y in zip(*axes.get_legend_handles_labels(), strict=True)}
-    place: dict[str, Any] = {
-        "loc": "lower right",
-        "bbox_to_anchor": (1, 1),
-        "borderaxespad": 0,
-        "columnspacing": 1,
-    }
-    if found:
-        size = 10 if len(found) < 5 else 8.5
-        rows[0].legend(found.values(), found, ncols=8, frameon=False, fontsize=size, **place)
+    handles: dict[object, Any] = {}
+    for axes in rows:
+        handles |= {x.get_label(): x for x in axes.get_legend_handles_labels()[0]}
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    if handles:
+        rows[0].legend(handles=handles.values(), ncols=8, frameon=False, fontsize=8.5, **place)
 
 
 def draw_name(axes: "Axes", name: str, place: Any, colour: str) -> None:

@@ -47,9 +47,8 @@ _MOST_SPEAKERS = 36
 @command(Hplot)
 def hplot(options: Hplot) -> None:
     entries, out = as_paths(options.inputs), options.out
-    needs_none = options.show == "filterbank" or (
-        options.model and options.show in (None, "gaussians")
-    )
+    may_be_gaussians = options.model and options.show in (None, "gaussians")
+    needs_none = may_be_gaussians or options.show == "filterbank"
     paths = [] if needs_none and not entries else gather_paths(entries, None)
     check_output(out, [options.files, paths])
     engine = Engine.load(options.model, options.hmm_list) if options.model else None

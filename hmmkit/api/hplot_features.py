@@ -1,8 +1,8 @@
 """hplot: the steps to its pictures of features, alone or with a model."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -47,15 +47,14 @@ from hmmkit.labels.phones import centre_phone
 from hmmkit.labels.phrases import phrases_of
 from hmmkit.labels.textgrid import speakers_tiers
 from hmmkit.model.discrete import DiscreteModel
-from hmmkit.model.mixtures import Mixtures
 from hmmkit.sound.config_file import read_config
 
 log = logging.getLogger(__name__)
 
 _USUAL_COLUMNS, _TRACK_COLUMNS, _MOST_COLUMNS = 6, 9, 64
 _LENIENT = Workers(skip_bad=True)  # what cannot be drawn is named, and the rest is drawn
-_ENOUGH_FRAMES = 50_000
-_MOST_STAYS, _LETTERS_ACROSS = 150, 160
+_ENOUGH_UTTERANCES, _ENOUGH_FRAMES = 300, 600_000
+_LETTERS_ACROSS = 160
 
 
 def span_within(start: float, end: float | None, last: float, first: float = 0) -> Span:
@@ -73,18 +72,6 @@ def _corpus(paths: Sequence[NamedPath], options: Hplot, engine: Engine | None) -
         raise HmmkitError(f"No input has the id {options.utterance}. hlist shows an archive's ids.")
     corpus = replace(corpus, utterances=chosen)
     return Tamer(engine.densities, options).corpus(corpus) if engine else corpus
-
-
-@contextmanager
-def _first(corpus: Corpus) -> Iterator[Corpus]:
-    """Of its first utterance alone, whose faults are named."""
-    first, choice = corpus.utterances[0], option("utterance")
-    if others := len(corpus.utterances) - 1:
-        log.info("%s is drawn. %s chooses one of the other %d.", first.id, choice, others)
-    try:
-        yield replace(corpus, utterances=[first])
-    except UtteranceError as error:
-        raise HmmkitError(f"{first.id}: {error}") from None
 
 
 def _chosen(given: Sequence[str], known: Sequence[str], kind: str) -> list[str]:
@@ -113,26 +100,21 @@ def _columns(
 
 
 class _Aligner:
-    """Searches as hvite-unc would: along the transcripts if there are labels, or else freely."""
+    """Searches as hvite-unc would: along the transcripts if there are any, or else freely."""
 
     def __init__(self, engine: Engine, corpus: Corpus, options: Hplot) -> None:
-        self._front_end, self._numbers = (
-            corpus.front_end,
-            {x: n for n, x in enumerate(engine.states)},
-        )
-        search = SearchOptions(
-            align=bool(options.labels),
-            phones=True,
-            states=engine.kind == "discrete",
-            **options.values("dictionary", "noise_scale"),
-        )
+        self._front_end = corpus.front_end
+        self._numbers = {name: number for number, name in enumerate(engine.states)}
+        search = SearchOptions(**options.values("dictionary", "noise_scale"))
+        if not engine.is_plain:
+            has_states = engine.kind == "discrete"
+            search = replace(search, align=bool(options.labels), phones=True, states=has_states)
         config = corpus.front_end.config
-        weighed = Uncertainty.of(search, engine.settings).settled(
-            config.denoise or config.reducenoise
-        )
+        is_denoised = config.denoise or config.reducenoise
+        uncertainty = Uncertainty.of(search, engine.settings).settled(is_denoised)
 
         def load(utterance: Utterance) -> FeatureArrays:
-            return weighed.apply(utterance.load())
+            return uncertainty.apply(utterance.load())
 
         scaled = [replace(each, load=partial(load, each)) for each in corpus.utterances]
         corpus = replace(corpus, utterances=scaled)
@@ -147,7 +129,7 @@ class _Aligner:
 
     def labels(self, example: Transcribed) -> list[Label]:
         if not self._aligns:
-            return search_whole(self.searcher, example.load(), [], self._front_end).labels
+            return search_whole(self.searcher, example.utterance.load(), [], self._front_end).labels
         outcome = align(lambda _: self.searcher, example, self._front_end)
         for phrase, reason in outcome.failures.items():
             log.warning("%s is not aligned: it %s", phrase, reason)
@@ -165,11 +147,19 @@ class _Aligner:
 def draw_in_time(
     paths: Sequence[NamedPath], options: Hplot, engine: Engine | None, picture: str
 ) -> None:
-    with _first(_corpus(paths, options, engine)) as corpus:
+    corpus = _corpus(paths, options, engine)
+    first, *others = corpus.utterances
+    if others:
+        choice = option("utterance")
+        log.info("%s is drawn. %s chooses one of the other %d.", first.id, choice, len(others))
+    corpus = replace(corpus, utterances=[first])
+    try:
         if engine and picture == "track":
             _draw_track(corpus, options, engine)
         else:
             _draw_features(corpus, options, engine)
+    except UtteranceError as error:
+        raise HmmkitError(f"{first.id}: {error}") from None
 
 
 def _draw_features(corpus: Corpus, options: Hplot, engine: Engine | None) -> None:
@@ -185,33 +175,25 @@ def _draw_features(corpus: Corpus, options: Hplot, engine: Engine | None) -> Non
         known = np.pad(engine.densities.pooled().means, [(0, 1), (0, 0)], constant_values=np.nan)
         means = known[aligner.states(labels, features)[shown]]
         tiers = _tiers(labels, aligner.searcher.level, span)
-    elif options.labels:
-        tiers = _given_tiers(utterance, corpus, options)
+    if options.labels and (not engine or engine.is_plain):
+        named = utterance.file.named if utterance.file else NamedPath(utterance.id, utterance.path)
+        given = TimedLabels(options.labels, [named])
+        tiers += given.tiers(named, lambda: sampling_in(corpus, utterance))
     features = features.part(shown)
     columns = _columns(options, front_end.names, _USUAL_COLUMNS, features.choice(0)[1])
     plot_features(features, edges, columns, means, tiers, utterance.id, span, options.out)
 
 
-def _given_tiers(utterance: Utterance, corpus: Corpus, options: Hplot) -> list[TimedTier]:
-    named = utterance.file.named if utterance.file else NamedPath(utterance.id, utterance.path)
-    labels = TimedLabels(options.labels or (), [named])
-    return labels.tiers(named, lambda: sampling_in(corpus, utterance))
-
-
 def _tiers(labels: Sequence[Label], level: str, span: Span) -> list[TimedTier]:
-    """Less a level that repeats the one above, and states that are too many to read."""
-    first, end = (time * TICKS_PER_SECOND for time in span)
+    """Less a level that repeats the one above, and the states' names that have no room."""
+    letter = (span[1] - span[0]) * TICKS_PER_SECOND / _LETTERS_ACROSS
     tiers: list[TimedTier] = []
     for name, tier in speakers_tiers(labels, level).items():
-        tier = [label for label in tier if label.span[1] > first and label.span[0] < end]
-        above = [label[:3] for label in tiers[-1].labels] if tiers else []
+        if tiers and [x[:3] for x in tier] == [x[:3] for x in tiers[-1].labels]:
+            continue
         if name.endswith("states"):
-            if len(tier) > _MOST_STAYS and len(above) > 1:
-                continue
-            letter = (end - first) / _LETTERS_ACROSS
             tier = [x if x.length > letter * len(x.name) else x._replace(name="") for x in tier]
-        if [label[:3] for label in tier] != above:
-            tiers.append(TimedTier(name, tier))
+        tiers.append(TimedTier(name, tier))
     return tiers
 
 
@@ -219,25 +201,19 @@ def draw_gaussians(paths: Sequence[NamedPath], options: Hplot, engine: Engine) -
     names, groups = engine.front_end.names, _groups(engine, options)
     if paths:
         corpus = _corpus(paths, options, engine)
-        names, (cloud, title) = corpus.front_end.names, _cloud(corpus, options, engine)
+        names, cloud = corpus.front_end.names, _cloud(corpus, options, engine)
     else:
         options.report_unused("no features are given", "labels", "utterance", "config", "keep_wild")
         nothing = np.empty((0, len(names)), np.float32)
-        cloud, title = Cloud(nothing, nothing, None), "No frames"
-    columns = _columns(options, names, 2, cloud.variances if paths else None)
+        cloud = Cloud(nothing, nothing, None, "No frames")
+    columns = _columns(options, names, 2, cloud.variances)
     require(len(columns) <= 2, f"Gaussians are drawn in one or two {option('columns')}.")
-    places, every = list(columns.values()), engine.densities
-    covariances = every.variances[:, places]
-    covariances = covariances[..., places] if every.is_full else covariances
-    mixtures = Mixtures(every.offsets, every.weights, every.means[:, places], covariances)
     frames = getattr(engine.model, "state_frames", None)
     if cloud.states is not None:
         frames = np.bincount(cloud.states + 1, minlength=len(engine.states) + 1)[1:]
     if frames is None or not np.isfinite(frames).all():
         frames = np.ones(len(engine.states))
-    cloud = Cloud(cloud.values.take(places, 1), cloud.variances.take(places, 1), cloud.states)
-    weighed = mixtures.with_covariance(True), np.maximum(frames, 1e-3)
-    plot_gaussians(*weighed, groups, cloud, list(columns), title, options.out)
+    plot_gaussians(engine.densities, np.maximum(frames, 1e-3), groups, cloud, columns, options.out)
 
 
 def _groups(engine: Engine, options: Hplot) -> Mapping[str, Sequence[int]]:
@@ -247,12 +223,11 @@ def _groups(engine: Engine, options: Hplot) -> Mapping[str, Sequence[int]]:
     if isinstance(model, DiscreteModel):
         hmms, phones = {name: list(hmm.states) for name, hmm in model.hmms.items()}, {}
         for name, members in hmms.items():
-            phones.setdefault(centre_phone(name) if model.names_triphones else name, []).extend(
-                members
-            )
-        for name, table in model.trees.states(list(hmms)).items() if model.trees else ():
-            phones[name] = table.ravel().tolist()
-    known = phones | {x: y for x, y in (states | hmms).items() if x not in phones}
+            phone = centre_phone(name) if model.names_triphones else name
+            phones.setdefault(phone, []).extend(members)
+        if model.trees:
+            phones |= {x: y.ravel().tolist() for x, y in model.trees.states(list(hmms)).items()}
+    known = phones | states | hmms | phones  # phones are listed first, and win a shared name
     chosen = _chosen(options.hmm, list(known), "HMM or state") or list(phones)
     groups = {name: sorted(set(known[name])) for name in chosen}
     lone = groups[chosen[0]]
@@ -261,37 +236,35 @@ def _groups(engine: Engine, options: Hplot) -> Mapping[str, Sequence[int]]:
     return groups
 
 
-def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> tuple[Cloud, str]:
-    """From as many utterances, evenly spread, as give enough frames."""
-    count, step = len(corpus.utterances), 1
-    with suppress(UtteranceError):  # the batch names it
-        lengths = [each.load().frames for each in corpus.utterances[:: count // 4 + 1]]
-        step += count * sum(lengths) // (len(lengths) * _ENOUGH_FRAMES)
-    corpus = replace(corpus, utterances=corpus.utterances[::step])
-    aligner = _Aligner(engine, corpus, options) if options.labels else None
-    examples = {x.id: x for x in aligner.examples} if aligner else {}
-    corpus = replace(
-        corpus, utterances=[x for x in corpus.utterances if not aligner or x.id in examples]
-    )
+def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> Cloud:
+    """From some of the utterances and some of their frames, evenly spread."""
+    count = len(corpus.utterances)
+    corpus = replace(corpus, utterances=corpus.utterances[:: math.ceil(count / _ENOUGH_UTTERANCES)])
+    if engine.is_plain:
+        options.report_unused("a plain HMM finds its own states", "labels")
+    aligner = _Aligner(engine, corpus, options) if options.labels or engine.is_plain else None
+    examples = aligner.examples if aligner else unlabelled(corpus.utterances)
+    utterances = {each.id: each for each in corpus.utterances}
+    most_frames = _ENOUGH_FRAMES // len(utterances)
 
-    def gather(utterance: Utterance) -> tuple[FeatureArrays, Ints]:
-        features, labels = (
-            utterance.load(),
-            aligner.labels(examples[utterance.id]) if aligner else [],
-        )
-        states = aligner.states(labels, features) if aligner else np.empty(0, np.int32)
-        kept = slice(None, None, features.frames // _ENOUGH_FRAMES + 1)
-        return features.part(kept), states[kept]
+    def gather(example: Transcribed) -> tuple[FeatureArrays, Ints]:
+        features = utterances[example.id].load()  # with its own variances, and not the search's
+        states = np.full(features.frames, -1, np.int32)
+        if aligner:
+            states = aligner.states(aligner.labels(example), features)
+        kept = slice(None, None, features.frames // most_frames + 1)
+        return features.part(kept).mapped(np.copy), states[kept].copy()
 
     with corpus.batch(_LENIENT) as batch:
-        found = [each for _, each in batch.each(gather, corpus.utterances)]
+        gathered = [each for _, each in batch.each(gather, examples)]
         batch.check()
-    parts, states = zip(*found, strict=True)
+    parts, states = zip(*gathered, strict=True)
     values, variances = values_and_variances(FeatureArrays.joined(parts))
-    source = f"{len(parts):,}{f' of {count:,}' * (len(parts) < count)} utterances"
-    source = source if count > 1 else shortened(corpus.utterances[0].id)
-    cloud = Cloud(values, variances, np.concatenate(states) if aligner else None)
-    return cloud, f"{len(values):,} frames of {source}"
+    source = f"{count:,} utterances" if count > 1 else shortened(corpus.utterances[0].id)
+    if len(parts) < count:
+        source = f"{len(parts):,} of {source}"
+    title = f"{len(values):,} frames of {source}"
+    return Cloud(values, variances, np.concatenate(states) if aligner else None, title)
 
 
 def _draw_track(corpus: Corpus, options: Hplot, engine: Engine) -> None:
@@ -316,15 +289,10 @@ def _draw_track(corpus: Corpus, options: Hplot, engine: Engine) -> None:
         phrase, words = later[0], later[0].words
         utterance = stretches(utterance, phrases, corpus.front_end)[phrases.index(phrase)]
         if phrases[1:]:
-            log.info(
-                "The phrase at %s is drawn. %s chooses another.",
-                phrase.description,
-                option("start"),
-            )
-    features = utterance.load()
-    offset = (
-        phrase.start / TICKS_PER_SECOND if phrase else corpus.front_end.lateness(features.start)
-    )
+            place = phrase.description
+            log.info("The phrase at %s is drawn. %s chooses another.", place, option("start"))
+    features, front_end = utterance.load(), corpus.front_end
+    offset = phrase.start / TICKS_PER_SECOND if phrase else front_end.lateness(features.start)
     end = offset + features.frames * model.front_end.frame_period
     span = span_within(start, options.end, end, offset)
     columns = _columns(options, model.front_end.names, _TRACK_COLUMNS)

@@ -108,10 +108,8 @@ def plot_track(
     """The features begin at the time `offset`."""
     found, period = posterior(model, features, path), model.front_end.frame_period
     shown, edges = frames_within(span, offset, period, features.frames)
-    dwells, times = (
-        (offset + path.starts * period, offset + path.ends * period),
-        edges[1:] - period / 2,
-    )
+    dwells = offset + path.starts * period, offset + path.ends * period
+    times = edges[1:] - period / 2
     phrase = Phrase(round(offset * TICKS_PER_SECOND), sys.maxsize, None, [])
     tier = TimedTier("", phrase.placed(path.labels(model.phones, period, detailed=False)))
     red, blue, green = COLOURS

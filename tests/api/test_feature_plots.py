@@ -162,6 +162,33 @@ def test_many_gaussians_are_pooled_and_one_hmm_shows_its_states(run, drawn):
     assert texts(axes) == ["b[2]", "b[3]"] and len(axes.collections[1].get_segments()) == 120
 
 
+def test_a_plain_hmm_needs_no_labels_and_shows_those_that_are_given(run, drawn, model, caplog):
+    assert run("hinit --plain --states 2 --out plain.h5 u.npy").code == 0
+    Path("u.lab").write_text("0 30000000 wake\n30000000 40000000 sleep\n")
+    *rows, states, given = drawn("-H", "plain.h5", "-I", "u.lab", "u.npy")
+    assert sorted(texts(states)) == ["s0", "s1"] and texts(given) == ["wake", "sleep"]
+    means = named(rows[1], "state's mean").get_data().values
+    assert_allclose(means, [0] * 300 + [-20] * 100, atol=0.5)
+    dots = drawn("-H", "plain.h5", "u.npy")[0].collections[0].get_facecolors()
+    assert sorted(np.unique(dots, axis=0, return_counts=True)[1]) == [100, 300]
+    np.save("u.npy", np.tile(np.load("u.npy"), (5, 1)))
+    assert drawn("-H", "plain.h5", "u.npy") and "transcript" not in caplog.text
+
+
+def test_noisy_speech_beside_quiet_silence_keeps_its_bands(drawn):
+    values = np.random.default_rng(0).normal(np.repeat([0, -30], 40), np.repeat([1, 10], 40))
+    np.savez("u", values=values[:, None], variances=np.repeat([0.1, 100], 40)[:, None])
+    (axes,) = drawn("u.npz")
+    assert_allclose(named(axes, "values").get_ydata(), values, rtol=1e-6)
+    assert axes.get_ylim()[0] < values.min()
+
+
+def test_the_axis_holds_the_states_means(drawn, model):
+    np.save("u.npy", np.load("u.npy")[:300])
+    rows = drawn("-H", "m.h5", "--dict", "dict", "-I", "u.lab", "u.npy")
+    assert rows[1].get_ylim()[0] < -20
+
+
 def test_a_continuous_state_model_shows_its_targets(run, drawn, model):
     Path("u.lab").write_text("0 30000000 a\n30000000 40000000 b\n")
     assert run("hinit --kind cs --dwell 1 400 -I u.lab --out cs.h5 u.npy").code == 0
