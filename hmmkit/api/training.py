@@ -1,5 +1,7 @@
 """The commands that make models and transforms."""
 
+from dataclasses import replace
+
 from hmmkit.api.engine import Engine, report_unused_silence
 from hmmkit.base.errors import require
 from hmmkit.base.hdf5 import kind_and_settings
@@ -78,7 +80,8 @@ def htie(options: Htie) -> dict[str, str]:
     monophones = load_model(paths, options.hmm_list)
     monophones.require_words()
     check_monophones(monophones, paths[-1])
-    corpus = inputs.corpus(monophones.front_end, trained=kind_and_settings(paths[0])[1])
+    wanted = replace(monophones.front_end, mixtures=monophones.mixtures)
+    corpus = inputs.corpus(wanted, trained=kind_and_settings(paths[0])[1])
     data = inputs.transcribed(corpus, options.labels)
     check_output(options.out, [paths, inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus, options)

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from stat import S_ISREG
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from hmmkit.base.batch import Batch
 from hmmkit.base.checksums import note_corpus
@@ -21,13 +21,13 @@ from hmmkit.features.features import FeatureArrays, Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.given_variances import VariancesOf
 from hmmkit.features.moments import Moments
+from hmmkit.features.statics import Finished
 from hmmkit.features.transform import transformed
 from hmmkit.sound.config import Config
 
 if TYPE_CHECKING:
-    from hmmkit.features.archive import Archive, Window
+    from hmmkit.features.archive import Archive
 
-_Extracted = tuple[FeatureArrays, FrontEnd]
 Item = TypeVar("Item")
 _Loader = Callable[[], FeatureArrays]
 _ENOUGH_UTTERANCES = 4  # to tell what unnamed features are
@@ -87,65 +87,12 @@ def gather_corpus(
             f"{paths[0].path}: holds finished features, so {option('config')} would do nothing. "
             "Leave it out, or start from the audio."
         )
-    for path, archive in archives.items():
-        extractor.notice_archive(archive.front_end, path, alone=not files)
-
-    def extract(named: NamedPath) -> _Extracted:
-        features, found = extractor.extract(named, (moments or {}).get(named.id))
-        if moments is None and found.config.by_speaker:
-            raise HmmkitError(
-                f"{named.path}: the front end normalises by speaker. Make an archive first, "
-                f"with hcopy {option('out')} and {option('speakers')} or {option('speaker_mask')}."
-            )
-        return features, found
-
-    extractor.find_htk_rate(files)
-    extractor.find_table_period(files)
-    # One file shows the front end of all. It may be long, so it is not analysed again.
-    sample = _first_readable(extract, files, needed=not archives)
-    stored = {path: _loaders(archive, variances) for path, archive in archives.items()}
-    is_trusted = config is not None and config.astrained
-    adopting = partial(adoption, wanted=wanted, owner=owner, is_trusted=is_trusted)
-    taken = {
-        path: adopting(archives[path].front_end, sample=partial(_joined_few, loaders), name=path)
-        for path, loaders in stored.items()
-    }
-    adoptions = {}  # by the front end of a file
-    for named, (features, found) in sample.items():
-        few = partial(_files_joined, (features, found), extract, files)
-        taken[named.path] = adoptions[found] = adopting(found, sample=few, name=named.path)
-    front_ends = {path: each.front_end.towards(wanted) for path, each in taken.items()}
-    first, front_end = next(iter(front_ends.items()))
-    for path, other in front_ends.items():
-        other.require_same(wanted or other, path, owner)
-        other.require_same(front_end, path, first)
-    uncertainty = uncertainty.settled(front_end.config.denoise or front_end.config.reducenoise)
-
-    def final(adopted: Adoption, load: _Loader) -> FeatureArrays:
-        features = uncertainty.apply(adopted.apply(load()))
-        return transformed(features, adopted.front_end.lacks(wanted))
-
-    def from_file(
-        version: object, named: NamedPath, extracted: _Extracted | None = None
-    ) -> FeatureArrays:
-        features, found = extracted or extract(named)
-        if extracted is None and _version(named.path) != version:
-            raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
-        adopted = adoptions.get(found) or adopting(found, sample=lambda: features, name=named.path)
-        adopted.front_end.towards(wanted).require_same(front_end, named.path, first, UtteranceError)
-        return final(adopted, lambda: features)
-
-    utterances = []
+    reader = _Reader(extractor, uncertainty, owner, moments)
+    stored = {path: reader.of_archive(each, alone=not files) for path, each in archives.items()}
+    of_files = iter(reader.of_files(files))
+    utterances: list[Utterance] = []
     for named in paths:
-        if named.path not in archives:
-            read = partial(from_file, _version(named.path))
-            load, file = partial(read, named, sample.get(named)), SourceFile(named, extractor, read)
-            utterances.append(Utterance(named.id, named.path, load, file))
-            continue
-        for name, loader in stored[named.path]:
-            utterances.append(
-                Utterance(name, named.path, partial(final, taken[named.path], loader))
-            )
+        utterances += stored[named.path] if named.path in stored else [next(of_files)]
     if not utterances:
         raise HmmkitError(
             f"{paths[0].path}: holds no utterances. See the log of the hcopy that made it."
@@ -153,37 +100,111 @@ def gather_corpus(
     check_ids(each.id for each in utterances)
     require_distinct(utterances)
     digests = {path: archive.digest for path, archive in archives.items()}
-    return Corpus(front_end, utterances, digests, uncertainty)
+    return Corpus(reader.front_end, utterances, digests, reader.uncertainty)
 
 
-def _loaders(archive: "Archive", variances: VariancesOf | None) -> list[tuple[str, _Loader]]:
-    front_end = archive.front_end
+class _Reader:
+    """Makes utterances that load as the wanted features. The first input sets their front end."""
 
-    def load(place: tuple[str, "Window", int, int], *times: Any) -> FeatureArrays:
-        name, window, first, end = place
-        features = window.read(first, end).lasting(*times)
-        return variances(name).onto_finished(features, front_end) if variances else features
+    front_end: FrontEnd
 
-    entries = zip(archive.places(), archive.durations, archive.starts, strict=True)
-    return [(entry[0][0], partial(load, *entry)) for entry in entries]
+    def __init__(
+        self,
+        extractor: Extractor,
+        uncertainty: Uncertainty,
+        owner: object,
+        moments: Mapping[str, Moments] | None,
+    ) -> None:
+        self._extractor, self._wanted = extractor, extractor.remembered
+        self.uncertainty, self._owner, self._moments = uncertainty, owner, moments
+        self._first: Path | None = None
+        self._usual: tuple[FrontEnd, Adoption] | None = None  # of the first file
+
+    def of_archive(self, archive: "Archive", alone: bool) -> list[Utterance]:
+        front_end = self._extractor.notice_archive(archive.front_end, archive.path, alone)
+        variances = self._extractor.variances
+
+        def read(name: str, rows: _Loader) -> FeatureArrays:
+            return variances(name).onto_finished(rows(), front_end) if variances else rows()
+
+        def sample() -> FeatureArrays:
+            return FeatureArrays.joined([read(*entry) for entry in _few(entries)])
+
+        def load(name: str, rows: _Loader) -> FeatureArrays:
+            return self._final(adopted, read(name, rows))
+
+        entries = archive.readers()
+        adopted = self._admitted(front_end, sample, archive.path)
+        return [Utterance(name, archive.path, partial(load, name, rows)) for name, rows in entries]
+
+    def of_files(self, files: Sequence[NamedPath]) -> list[Utterance]:
+        self._extractor.find_htk_rate(files)
+        self._extractor.find_table_period(files)
+        # One file shows the front end of all. It may be long, so it is not analysed again.
+        known = _first_readable(self._extract, files, needed=self._first is None)
+        for named, first in known.items():
+            sample = partial(self._sample, first, files)
+            self._usual = first[1], self._admitted(first[1], sample, named.path)
+        utterances = []
+        for named in files:
+            read = partial(self._load_file, _version(named.path))
+            file = SourceFile(named, self._extractor, read)
+            load = partial(read, named, known.get(named))
+            utterances.append(Utterance(named.id, named.path, load, file))
+        return utterances
+
+    def _admitted(
+        self,
+        own: FrontEnd,
+        sample: _Loader,
+        path: Path,
+        error: type[HmmkitError] = HmmkitError,
+    ) -> Adoption:
+        """Refuses an input whose features would not be the wanted ones, or the first input's."""
+        adopted = adoption(own, self._wanted, sample, path, self._owner)
+        final = adopted.front_end.towards(self._wanted)
+        if self._first is None:
+            self._first, self.front_end = path, final
+            is_denoised = final.config.denoise or final.config.reducenoise
+            self.uncertainty = self.uncertainty.settled(is_denoised)
+        final.require_same(self._wanted or final, path, self._owner, error)
+        final.require_same(self.front_end, path, self._first, error)
+        return adopted
+
+    def _extract(self, named: NamedPath) -> Finished:
+        features, front_end = self._extractor.extract(named, (self._moments or {}).get(named.id))
+        if self._moments is None and front_end.config.by_speaker:
+            raise HmmkitError(
+                f"{named.path}: the front end normalises by speaker. Make an archive first, "
+                f"with hcopy {option('out')} and {option('speakers')} or {option('speaker_mask')}."
+            )
+        return features, front_end
+
+    def _sample(self, first: Finished, files: Sequence[NamedPath]) -> FeatureArrays:
+        extracted = [first]
+        for named in _few(files)[1:]:
+            with suppress(UtteranceError):  # the command names it
+                extracted.append(self._extract(named))
+        return FeatureArrays.joined([x for x, front_end in extracted if front_end == first[1]])
+
+    def _load_file(
+        self, version: object, named: NamedPath, extracted: Finished | None = None
+    ) -> FeatureArrays:
+        features, own = extracted or self._extract(named)
+        if extracted is None and _version(named.path) != version:
+            raise UtteranceError(f"{named.path} changed while it was in use. Run this again.")
+        if self._usual and own == self._usual[0]:
+            return self._final(self._usual[1], features)
+        adopted = self._admitted(own, lambda: features, named.path, UtteranceError)
+        return self._final(adopted, features)
+
+    def _final(self, adopted: Adoption, features: FeatureArrays) -> FeatureArrays:
+        features = self.uncertainty.apply(adopted.apply(features))
+        return transformed(features, adopted.front_end.lacks(self._wanted))
 
 
 def _few(items: Sequence[Item]) -> Sequence[Item]:
     return items[:: len(items) // _ENOUGH_UTTERANCES + 1]
-
-
-def _joined_few(loaders: Sequence[tuple[str, _Loader]]) -> FeatureArrays:
-    return FeatureArrays.joined([load() for _, load in _few(loaders)])
-
-
-def _files_joined(
-    first: _Extracted, extract: Callable[[NamedPath], _Extracted], files: Sequence[NamedPath]
-) -> FeatureArrays:
-    found = [first]
-    for named in _few(files)[1:]:
-        with suppress(UtteranceError):  # the command names it
-            found.append(extract(named))
-    return FeatureArrays.joined([x for x, front_end in found if front_end == first[1]])
 
 
 def _version(path: Path) -> tuple[int, ...] | None:
@@ -195,8 +216,8 @@ def _version(path: Path) -> tuple[int, ...] | None:
 
 
 def _first_readable(
-    extract: Callable[[NamedPath], _Extracted], files: Sequence[NamedPath], needed: bool
-) -> dict[NamedPath, _Extracted]:
+    extract: Callable[[NamedPath], Finished], files: Sequence[NamedPath], needed: bool
+) -> dict[NamedPath, Finished]:
     reasons = []
     for named in files:
         try:

@@ -5,9 +5,10 @@ import os
 import threading
 import zlib
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -134,7 +135,9 @@ class Window:
         self.source, self.first_row, self.end_row = source, first_row, end_row
         self._is_sound = False  # all of it, so that no utterance needs a check of its own
 
-    def read(self, first_row: int, end_row: int) -> FeatureArrays:
+    def read(
+        self, first_row: int, end_row: int, duration: float, start: float | None
+    ) -> FeatureArrays:
         rows = known() if (known := _windows_in_use.get(self)) else None
         if rows is None:  # no lock: reading twice costs less than keeping other threads waiting
             rows = self.source.read(self.first_row, self.end_row)
@@ -145,7 +148,7 @@ class Window:
         part = rows.part(slice(first_row - self.first_row, end_row - self.first_row))
         if part.factors is not None and (rank := _rank_of(part.factors)) < part.rank:
             part = replace(part, factors=part.factors[..., :rank].copy() if rank else None)
-        return part if self._is_sound else part.checked()
+        return (part if self._is_sound else part.checked()).lasting(duration, start)
 
 
 # A window stays in memory while it is some thread's current one, and other threads share it.
@@ -168,14 +171,17 @@ class Archive(NamedTuple):
     durations: list[float]
     starts: list[float | None]
 
-    def places(self) -> Iterator[tuple[str, Window, int, int]]:
-        """Each utterance's id, window, first row and end row."""
+    def readers(self) -> list[tuple[str, Callable[[], FeatureArrays]]]:
+        """Each utterance's id, and what reads its features."""
         window = Window(_Source(self.path, self.digest, self.version), 0, 0)
-        for name, (first, end) in zip(self.ids, pairwise(self.offsets), strict=True):
+        readers: list[tuple[str, Callable[[], FeatureArrays]]] = []
+        entries = zip(self.ids, pairwise(self.offsets), self.durations, self.starts, strict=True)
+        for name, (first, end), duration, start in entries:
             if end > window.end_row:
                 last = self.offsets[bisect_right(self.offsets, first + _WINDOW_FRAMES) - 1]
                 window = Window(window.source, first, max(last, end))
-            yield name, window, first, end
+            readers.append((name, partial(window.read, first, end, duration, start)))
+        return readers
 
 
 def read_archive(path: Path) -> Archive:

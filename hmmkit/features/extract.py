@@ -43,7 +43,7 @@ from hmmkit.sound.source import Source, timit_layout
 _LAYOUT_KEYS = {"SOURCEENCODING", "SOURCECHANNELS", "BYTEORDER", "HEADERSIZE"}
 _FORMATS = ("HTK", "WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "FLAC", "OGG", "MP3")
 _ENOUGH_RECORDINGS, _ENOUGH_SECONDS = 6, 10  # to find an HTK model's sample rate
-_OWN, _ARCHIVES = "features of your own", "archives"
+_OWN, _HTK_FILES = "features of your own", "HTK parameter files"
 _TRUST = "If the model was trained on such features, say so with ASTRAINED = T in a config."
 
 
@@ -108,7 +108,7 @@ class Extractor:
         remembered: FrontEnd | None = None,
         variances: VariancesOf | None = None,
     ) -> None:
-        self.config, self.remembered, self._variances = config, remembered, variances
+        self.config, self.remembered, self.variances = config, remembered, variances
         if remembered is not None:
             self.config = remembered.config if config is None else config.over(remembered.config)
         remembers_audio = remembered is not None and remembered.origin is Origin.AUDIO
@@ -145,7 +145,7 @@ class Extractor:
 
     def _read(self, named: NamedPath) -> tuple[Statics | Finished, Variances | None]:
         """Also the variances that were given, unless they are already with the statics."""
-        path, given = named.path, self._variances(named.id) if self._variances else None
+        path, given = named.path, self.variances(named.id) if self.variances else None
         try:
             if named.member or suffix_of(path) in OWN_SUFFIXES:
                 return self._from_own(named, given)
@@ -272,12 +272,13 @@ class Extractor:
         message = "%s: %s. Such values do not count in the mean, unless WEIGHMEANS = F."
         self._notices.warn(message, name, found, most=MOST_NAMED)
 
-    def notice_archive(self, front_end: FrontEnd, name: object, alone: bool) -> None:
-        """`alone` says that all the inputs are archives."""
+    def notice_archive(self, front_end: FrontEnd, name: object, alone: bool) -> FrontEnd:
+        """Its front end, with the user's ASTRAINED. `alone` says that all inputs are archives."""
         if not front_end.config.reducenoise:
             self._refuse_reduction(name)
         if alone:
-            self._report_unused(set, _ARCHIVES)
+            is_own = front_end.origin is Origin.IMPORTED
+            self._report_unused(lambda: {"ASTRAINED"} if is_own else set(), "archives")
         self._check_denoising(front_end.config, name)
         rate = front_end.config.samplerate if front_end.origin is Origin.AUDIO else USUAL_RATE
         if self._is_for_htk and rate != USUAL_RATE and not self._users.astrained:
@@ -285,6 +286,9 @@ class Extractor:
             if rate > USUAL_RATE:  # hardly any is trained so
                 raise HmmkitError(f"{name}: {doubt} Give the audio itself. {_TRUST}")
             self._notices.warn("%s: %s Given the audio itself, hmmkit checks it.", name, doubt)
+        if self._users.astrained:
+            return replace(front_end, config=replace(front_end.config, astrained=True))
+        return front_end
 
     def _refuse_reduction(self, name: object) -> None:
         if self._users.reducenoise:
@@ -293,7 +297,7 @@ class Extractor:
     def _report_unused(self, used: Callable[[], set[str]], inputs: str) -> None:
         if self._users.remarks.unreported and inputs not in self._reported:
             self._reported.add(inputs)
-            may_be_unnamed = self.remembered is not None and inputs in (_OWN, _ARCHIVES)
+            may_be_unnamed = inputs in (_OWN, _HTK_FILES)
             trusted = {"ASTRAINED"} if self._is_for_htk or may_be_unnamed else set()
             self._users.remarks.report_unused(used() | trusted, inputs)
 
@@ -333,7 +337,7 @@ class Extractor:
             lambda: used_for_htk(
                 config, self._in_force.targetrate, stored, not isinstance(found, Statics)
             ),
-            "HTK parameter files",
+            _HTK_FILES,
         )
         if isinstance(found, Statics):
             return found._replace(report=partial(self._report_wild, path))

@@ -41,8 +41,10 @@ class Variances(NamedTuple):
         return cls(kept or {"variances": arrays[others[0]]}, names, source)
 
     def width(self, frames: int) -> int:
+        """How many columns they are for; 1 if they serve any."""
         if "factors" in self.arrays:
-            return int((0, 0, *self.arrays["factors"].shape)[-2])
+            shape = self.arrays["factors"].shape[:-1]
+            return int(shape[-1]) if shape else 1
         shape = next(iter(self.arrays.values())).shape
         return int(shape[-1]) if shape and shape != (frames,) else 1
 
@@ -52,14 +54,11 @@ class Variances(NamedTuple):
         arrays = dict(self.arrays)
         if "variances" in arrays and arrays["variances"].shape == (frames,) != (dimensions,):
             arrays["variances"] = arrays["variances"][:, None]  # as in a Kaldi vector
-        shape = arrays.get("variances", np.empty(())).shape
         if self.names != names and _are_given(self.names) and _are_given(names):
-            if sorted(self.names) != sorted(names) or len(arrays) > 1 or shape[1:] != (dimensions,):
-                raise UtteranceError(
-                    f"{self.source}: has the columns {listing(self.names, 5)}, and the features "
-                    f"have {listing(names, 5)}. Name and order them alike, or leave the names out."
-                )
-            arrays["variances"] = arrays["variances"][:, list(map(self.names.index, names))]
+            raise UtteranceError(
+                f"{self.source}: has the columns {listing(self.names, 5)}, and the features have "
+                f"{listing(names, 5)}. Name and order them alike, or leave the names out."
+            )
         return with_uncertainty(features, arrays, self.source)
 
     def onto_finished(self, features: FeatureArrays, front_end: FrontEnd) -> FeatureArrays:
@@ -67,12 +66,12 @@ class Variances(NamedTuple):
         count, config = len(front_end.static_names), front_end.config
         is_static = 1 < count == self.width(features.frames) != len(front_end.names)
         if not is_static or config.varnorm or config.targetkind.has("N"):
-            found = self.onto(features, front_end.names)
+            whole = self.onto(features, front_end.names)
         else:
             statics = features.mapped(lambda array: array[:, :, :count])
             carried = completed_as(front_end, self.onto(statics, front_end.static_names).checked())
-            found = replace(carried, values=features.values)
-        return found.checked().lasting(features.duration, features.start)
+            whole = replace(carried, values=features.values)
+        return whole.checked().lasting(features.duration, features.start)
 
 
 VariancesOf = Callable[[str], Variances]  # by id

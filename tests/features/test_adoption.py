@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hmmkit
 from hmmkit import Features, HmmkitError, Model
+from hmmkit.sound.kind import Kind
 from hmmkit.synthesis import random_voice, speak
 
 WORDS = ["ONE", "SIX"]
@@ -48,12 +49,10 @@ def heard():
 
 
 @pytest.mark.parametrize("model", ["model.h5", "htk/hmmdefs", "pca.h5"])
-@pytest.mark.parametrize("order", ["unnamed", "named", "shuffled"])
-def test_own_arrays_score_as_the_models_own_features_do(home, heard, model, order):
+@pytest.mark.parametrize("is_named", [False, True])
+def test_own_arrays_score_as_the_models_own_features_do(home, heard, model, is_named):
     model, variances = Model.load(home / model), np.random.default_rng(0).random((len(heard), 39))
-    columns = np.arange(39)[:: -1 if order == "shuffled" else 1]
-    names = () if order == "unnamed" else np.array(heard.names)[columns]
-    own = Features(heard.values[:, columns], variances[:, columns], names=names)
+    own = Features(heard.values, variances, names=heard.names if is_named else ())
     assert_array_equal(*map(model.log_likelihoods, (own, heard.with_variances(variances))))
 
 
@@ -120,10 +119,9 @@ def with_level_first(values):
         (lambda x: Features(x, frame_period=0.005), "0.005 s apart, not 0.01"),
         (lambda x: Features(x[:, :13], config={"TARGETKIND": "USER_D_A"}), "USER_D_A, not"),
         (lambda x: Features(x + 100 * np.eye(39)[12]), "c0 lies"),
-        (lambda x: Features(x * 30, 5.0), "times as much"),
-        (lambda x: Features(x / x.std(axis=0) / 2), "vary only"),
+        (lambda x: Features(x * 30, 5.0), "deviations from its mean"),
         (lambda x: Features(with_level_first(x), 0.01), "seems to come first"),
-        (lambda x: Features(x[:, 12:13] + x[:, :13] / 9), "rise and fall together"),
+        (lambda x: Features(x, names=Kind.parse("MFCC_0_D_A").names(39)[::-1]), "Name and order"),
     ],
 )
 def test_what_is_not_the_models_is_refused(home, heard, wrong, message):
@@ -136,14 +134,42 @@ def test_a_command_refuses_before_it_scores_and_names_overrule_the_doubt(run, ho
     np.savez("a.npz", values=heard.values * 30)
     refused = run(line)
     assert (refused.code, refused.out) == (1, "") and "name them c1, c2" in refused.err
-    Path("trust").write_text("ASTRAINED = T\n")
-    assert run(f"{line} -C trust")[::2] == (0, "1 done, 0 skipped\n")
     np.savez("a.npz", values=heard.values * 30, names=heard.names)
     assert run(line).code == 0
 
 
+@pytest.mark.parametrize("model", ["model.h5", "htk/hmmdefs"])
+@pytest.mark.parametrize("given", ["a.npy", "a.h5", "a.scp", "user"])
+def test_astrained_overrules_the_doubt_at_every_door(run, home, heard, model, given, caplog):
+    np.save("a.npy", heard.values * 30)
+    Path("trust").write_text("ASTRAINED = T\n")
+    for out in "a.h5", "a.scp", "user --format htk":
+        assert "the command that has the model" in run(f"hcopy -C trust a.npy --out {out}").err
+    line, score = (
+        f"hvite-unc -H {home / model} --dict {home}/dict {given}",
+        Model.load(home / model).log_likelihoods,
+    )
+    assert "ASTRAINED = T in -" in run(line).err
+    assert run(f"{line} -C trust")[::2] == (0, "1 done, 0 skipped\n")
+    with pytest.raises(HmmkitError, match="ASTRAINED = T in `config`"):
+        score(Features.read(given)["a"])
+    caplog.clear()
+    trusted = Features.read(given, "trust")["a"], Features(heard.values * 30, config="trust")
+    assert_array_equal(*map(score, trusted))
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("model", ["model.h5", "htk/hmmdefs"])
+def test_tying_takes_them_as_it_takes_the_archive(run, home, model):
+    every = Features.read(home / "train.h5")
+    np.savez("mine.npz", **{name: features.values for name, features in every.items()})
+    line = f"htie -H {home / model} --dict {home}/dict -I {home}/text --jobs 1 --out"
+    assert run(f"{line} a.h5 mine.npz").code == run(f"{line} b.h5 {home}/train.h5").code == 0
+    assert_array_equal(Model.load("a.h5").means, Model.load("b.h5").means)
+
+
 @pytest.mark.parametrize("width", [13, 39])
-def test_noise_is_never_refused(home, heard, width):
+def test_noise_silence_and_enhancement_are_never_refused(home, heard, width):
     rng, model, clean = np.random.default_rng(1), Model.load(home / "model.h5"), heard.values
     cases = [(Features.from_samples(spoken(7, snr), 16000).values, None) for snr in (5, -5, -20)]
     for size in 1, 30, 1e6:
@@ -152,6 +178,10 @@ def test_noise_is_never_refused(home, heard, width):
         cases += [(drawn, None), (drawn, spreads**2), (clean + size, np.full(clean.shape, size**2))]
     cases += [(clean[:60] + rng.normal(0, 100, (60, 39)), None) for _ in range(10)]
     cases += [(clean * 0.01, np.tile(clean.var(axis=0), (len(clean), 1))), (clean[:5], None)]
+    cases += [(clean / 10, None), (0 * clean, None), (rng.normal(size=clean.shape), None)]
+    cases += [(clean * (rng.random(clean.shape) < 0.3), None)]
+    tone = np.sin(0.2 * np.arange(16000)) / 3
+    cases += [(Features.from_samples(x, 16000).values, None) for x in (tone, 0 * tone)]
     cases += [(clean, np.where(np.arange(39) % 2, np.inf, 0 * clean))]
     for values, variances in cases:
         own = Features(values[:, :width], None if variances is None else variances[:, :width])

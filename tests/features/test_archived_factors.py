@@ -29,8 +29,8 @@ def test_each_utterance_keeps_its_own_factors(tmp_path, choices, frames, ranks):
         for number, features in enumerate(given):
             writer.add(f"u{number}", features)
     stored = archive.read_archive(path)
-    for features, (_, window, *rows) in zip(given, stored.places(), strict=True):
-        found = window.read(*rows)
+    for features, (_, read) in zip(given, stored.readers(), strict=True):
+        found = read()
         assert np.array_equal(found.values, features.values)
         assert np.array_equal(found.variances, features.variances_or_zeros)
         assert np.array_equal(found.factors, features.factors)

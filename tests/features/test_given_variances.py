@@ -92,12 +92,14 @@ def test_matrices_and_factors(run, layout):
 
 @pytest.mark.parametrize(
     "table",
-    ["f2,f1\n9,4\nNA,0\n", "f1_var,f2_sd\n4,3\n0,\n", "f1,f1_sd,f2,f2_sd\n7,2,7,3\n7,0,,\n"],
+    ["f1,f2\n4,9\n0,NA\n", "f1_var,f2_sd\n4,3\n0,\n", "f1,f1_sd,f2,f2_sd\n7,2,7,3\n7,0,,\n"],
 )
 def test_a_tables_columns_are_matched_by_name(run, table):
     Path("x.csv").write_text("f1,f2\n1,2\n3,4\n")
     Path("c.csv").write_text(table)
     assert imported(run, "--variances c.csv x.csv")["x"].variances.tolist() == [[4, 9], [0, np.inf]]
+    Path("c.csv").write_text("f2,f1\n4,9\n0,1\n")
+    assert "Name and order them alike" in run("hcopy --variances c.csv --out o.h5 x.csv").err
 
 
 def test_what_may_be_deviations_is_never_taken_for_variances(run):

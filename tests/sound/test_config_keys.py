@@ -164,7 +164,8 @@ def test_each_key_has_an_effect_where_it_belongs(outcome, key):
 def test_no_key_is_ignored_in_silence(outcome, lines, name):
     plain, _ = outcome(lines, name)
     assert plain is not None
-    for key in KEYS.keys() - set(re.findall(r"(\w+) =", lines)):
+    for_later = {"ASTRAINED"} if name.endswith((".npy", ".mfc")) else set()  # a model heeds it
+    for key in KEYS.keys() - set(re.findall(r"(\w+) =", lines)) - for_later:
         result, said = outcome(f"{lines}\n{key} = {CASES[key][0]}", name)
         assert result != plain or sum(key in message for message in said) == 1, key
 
