@@ -41,8 +41,12 @@ SITUATIONS = [
         changing="--hmm-list",
     ),
     Situation(
-        f"hcopy {OUT} a0.npy a1.npy", refused=f"{SPEAKERS} --compress", values=("-C deltas.cfg",)
+        f"hcopy {OUT} a0.npy a1.npy",
+        refused=f"{SPEAKERS} --compress",
+        unused=NO_UNCERTAINTY,
+        values=("-C deltas.cfg",),
     ),
+    Situation(f"hcopy {OUT} unsure.h5", changing=NO_UNCERTAINTY),
     Situation(f"hcopy {OUT} sure.h5", unused="-C", changing="--segments --transform --shard"),
     Situation(f"hcopy {OUT} -C mfcc13 {RECORDINGS}", changing="-C", values=("-C mfcc39",)),
     Situation(

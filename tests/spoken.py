@@ -61,6 +61,11 @@ def make_manual_files(folder):
             hmmkit.hcopy(script=f"{part}.scp", config="mfcc39", out=f"{part}.h5")
         for name, config in ("train13", "mfcc13"), ("fbank", "fbank26"):
             hmmkit.hcopy(script="train.scp", config=config, out=f"{name}.h5")
+        hmmkit.hcopy("test.h5", out="feats.scp")
+        tests = hmmkit.Features.read("test.h5")
+        np.savez("vars.npz", **{x: np.full(y.values.shape, 0.5) for x, y in tests.items()})
+        hmmkit.hcopy("vars.npz", out="vars.scp")
+        Path("vars.npz").unlink()  # or the guide's *.npz would take it
         _make_models()
 
 

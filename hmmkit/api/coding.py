@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from hmmkit.base.errors import option, refuse_options, require
+from hmmkit.base.errors import option, refuse_options, report_unused, require
 from hmmkit.base.options import command
 from hmmkit.base.output import Sources, check_folder, check_output, check_outputs, file_in, filling
 from hmmkit.base.paths import as_paths
 from hmmkit.corpus.corpus import gather_corpus, utterance_ids
+from hmmkit.corpus.inputs import holds
 from hmmkit.corpus.kaldi_output import KaldiTarget, writing_kaldi
 from hmmkit.corpus.lists import gather_pairs, gather_paths, unprefixed
 from hmmkit.corpus.options import Hcopy
@@ -16,7 +17,8 @@ from hmmkit.corpus.stretches import are_recordings, cut_corpus, cut_recordings
 from hmmkit.corpus.variances import VarianceFiles
 from hmmkit.features.archive import writing_archive
 from hmmkit.features.extract import Extractor
-from hmmkit.features.features import FeatureArrays
+from hmmkit.features.features import FeatureArrays, Uncertainty
+from hmmkit.features.front_end import Origin
 from hmmkit.features.front_end_file import load_transform
 from hmmkit.features.htk_files import as_htk_features, write_htk_features
 from hmmkit.sound.config import Config
@@ -44,7 +46,7 @@ def hcopy(options: Hcopy) -> dict[str, str]:
         pairs = gather_pairs(inputs, options.script)
         unusable = {
             "speakers": extractor.by_speaker,
-            **options.given("segments", "format", "variances"),
+            **options.given("segments", "format", "variances", "confidence", "alternatives"),
         }
         refuse_options(f"that needs {option('out')}", unusable)
         check_targets(pairs, options.files)
@@ -57,6 +59,7 @@ def hcopy(options: Hcopy) -> dict[str, str]:
     sources: list[Sources] = [options.files, paths, [unprefixed(x)[1] for x in given]]
     variances = None
     if options.variances:
+        options.refuse(f"that would undo {option('variances')}", "confidence")
         variances = VarianceFiles(options.variances, utterance_ids(paths), options.is_remote)
         extractor, sources = Extractor(config, wanted, variances), [sources, variances.paths]
     if kaldi:
@@ -65,8 +68,20 @@ def hcopy(options: Hcopy) -> dict[str, str]:
         check_output(out, sources, hdf5=True)
     moments = speaker_moments(extractor, paths, speakers, options)
     corpus = gather_corpus(
-        paths, config, wanted, owner=options.transform, moments=moments, variances=variances
+        paths,
+        config,
+        wanted,
+        Uncertainty.of(options),
+        owner=options.transform,
+        moments=moments,
+        variances=variances,
     )
+    if corpus.front_end.origin is Origin.IMPORTED:
+        is_trusted = corpus.front_end.config.astrained
+        report_unused("give it to the command that has the model", {"ASTRAINED": is_trusted})
+    for name, array in ("confidence", "variances"), ("alternatives", "alternatives"):
+        if options.given(name) and not holds(corpus, array):
+            options.report_unused(f"the features have no {array}", name)
     if segments is not None:
         corpus = cut_corpus(corpus, segments)
     with corpus.batch(options) as batch:

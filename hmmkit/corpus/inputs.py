@@ -59,23 +59,23 @@ class Inputs:
 def report_unused_uncertainty(corpus: Corpus, options: Options, *for_variances: str) -> None:
     """`for_variances` are the command's own options that act only on those."""
     used, names = corpus.uncertainty, ("confidence", "variance_scale", *for_variances)
-    if options.given(*names) and not _holds(corpus, "variances"):
+    if options.given(*names) and not holds(corpus, "variances"):
         if isinstance(options, Uncertain) and options.variance_scale is not None:
             log.info("The features have no variances, but the model will keep their scale.")
             names = "confidence", *for_variances
         options.report_unused("the features have no variances", *names)
-    elif not (options.given(*names[:2]) or used.confidence) and _holds(corpus, "variances"):
+    elif not (options.given(*names[:2]) or used.confidence) and holds(corpus, "variances"):
         asking = option("confidence", True)
         log.info("As in its training, the model ignores the variances. %s uses them.", asking)
     elif options.given(*for_variances) and options.given("confidence") and not _has_gaps(corpus):
         options.report_unused(f"{option('confidence', False)} leaves no variances", *for_variances)
     if corpus.front_end.origin is Origin.AUDIO:
         options.report_unused("hmmkit's own features have no wild values", "keep_wild")
-    if not used.alternatives and not _holds(corpus, "alternatives"):
+    if not used.alternatives and not holds(corpus, "alternatives"):
         options.report_unused("the features have no alternatives", "alternatives")
 
 
-def _holds(corpus: Corpus, array: str) -> bool:
+def holds(corpus: Corpus, array: str) -> bool:
     """Whether any input has these variances or alternatives, without analysing a recording."""
     config = corpus.front_end.config
     if config.formants is not Formants.NONE:

@@ -11,9 +11,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import UtteranceError, option, require
+from hmmkit.base.errors import HmmkitError, UtteranceError, option, require
 from hmmkit.base.file_types import compressing, plain_name
-from hmmkit.base.messages import Notices
 from hmmkit.base.output import is_stream, replacing, together
 from hmmkit.base.text import PathLike
 from hmmkit.features.features import FeatureArrays
@@ -97,22 +96,14 @@ def writing_kaldi(
     require(not (compress and target.is_text), f"Text has no {option('compress', True)}.")
     is_shown = str(target.ark) == "-" and not target.is_text and sys.stdout.isatty()
     require(not is_shown, "A binary archive cannot go to a terminal. For text, give ark,t:-.")
-    notices, write_variances = Notices(), None
+    write_variances = None
     certain: list[tuple[str, tuple[int, ...]]] = []  # before the first that has variances
 
     def store(name: str, features: FeatureArrays) -> None:
         nonlocal write_variances
+        _require_place(target, name, features)
         values, variances = features.choice(0)
-        if re.search(r"\s", name):
-            raise UtteranceError("has a space, which Kaldi's ids cannot. Give it as ID=PATH.")
-        if features.choices > 1 or features.rank:
-            message = "%s: Kaldi has no place for alternatives or correlations, so gets none."
-            notices.warn(message, target.ark)
-        if variances is not None and target.is_stream:
-            if np.isinf(variances).any():
-                raise UtteranceError("has missing values, which a stream cannot mark. Name a file.")
-            notices.warn("%s: a stream gets no variances. Name a file to keep them.", target.ark)
-        elif variances is not None and write_variances is None:
+        if variances is not None and write_variances is None:
             write_variances = _writer(target.for_variances, files, False)
             log.info("The variances go to %s.", target.for_variances.ark)
             for earlier, shape in certain:
@@ -126,3 +117,31 @@ def writing_kaldi(
     with together(), ExitStack() as files:
         write_values = _writer(target, files, compress)
         yield store
+        if (
+            not (write_variances or target.is_stream)
+            and (stale := target.for_variances.ark).exists()
+        ):
+            raise HmmkitError(
+                f"{stale}: would seem to go with {target.ark}, but these features have no "
+                "variances. Remove it, or choose another name."
+            )
+
+
+def _require_place(target: KaldiTarget, name: str, features: FeatureArrays) -> None:
+    """Refuses what Kaldi's files would lose."""
+    if re.search(r"\s", name):
+        raise UtteranceError("has a space, which Kaldi's ids cannot. Give it as ID=PATH.")
+    is_streamed = features.variances is not None and target.is_stream
+    if is_streamed and np.isinf(features.variances_or_zeros).any():
+        raise UtteranceError("has missing values, which a stream cannot mark. Name a file.")
+    lost = {}  # with the option that leaves each out
+    if features.choices > 1:
+        lost["alternatives"] = option("alternatives", False)
+    if is_streamed or features.rank:
+        lost["variances" if is_streamed else "correlations"] = option("confidence", False)
+    if lost:
+        kind = "streams" if is_streamed else "files"
+        raise HmmkitError(
+            f"{name} has {' and '.join(lost)}, for which Kaldi's {kind} have no place. Write "
+            f"NAME.h5 to keep them, or give {' '.join(lost.values())} to leave them out."
+        )

@@ -23,6 +23,8 @@ class Hcopy(Sourced, SpeakerOptions, ManyMachines):
     )
     compress: bool = optional("Compress the values of HTK's or Kaldi's files.", False)
     variances: Paths | None = repeatable("The inputs' variances, in files of any such kind, by id.")
+    confidence: bool = optional("Leave out the variances. Missing values stay so.", True)
+    alternatives: bool = optional("Keep only the features' first choice.", True)
     transform: PathLike | None = optional("Apply this transform, made by htransform.")
     segments: PathLike | None = optional("Cut out these: lines of ID RECORDING START END.")
 

@@ -158,3 +158,28 @@ def test_no_input_is_overwritten_and_a_failure_writes_nothing(run):
     np.save("a b.npy", np.ones((2, 3)))
     assert "has a space" in run("hcopy --out new.ark float.ark", "a b.npy").err
     assert not list(Path().glob("*new*"))
+
+
+@pytest.mark.parametrize(
+    ("more", "out", "flag"),
+    [
+        ({"factors": np.ones((3, 2, 1))}, "o.ark", "--no-confidence"),
+        ({"alternatives": np.zeros((3, 2))}, "o.ark", "--no-alternatives"),
+        ({"variances": np.ones((3, 2))}, "ark,t:-", "--no-confidence"),
+    ],
+)
+def test_what_kaldi_has_no_place_for_is_left_out_only_when_asked(run, more, out, flag):
+    np.savez("a.npz", values=np.ones((3, 2)), **more)
+    refused = run(f"hcopy --out {out} a.npz")
+    assert refused.code == 1 and f"give {flag} to" in refused.err and not list(Path().glob("o.*"))
+    assert run(f"hcopy {flag} --out {out} a.npz")[::2] == (0, "1 done, 0 skipped\n")
+    assert run(f"hcopy {flag} --out o.ark a.npz").code == 0
+    assert_array_equal(by_library("scp:o.scp")["a"], np.ones((3, 2)))
+    assert not Path("o.variances.ark").exists()
+
+
+def test_earlier_variances_are_never_left_beside_new_values(run):
+    np.savez("a.npz", values=np.ones((3, 2)), variances=np.ones((3, 2)))
+    assert run("hcopy --out o.ark a.npz").code == run("hcopy --out o.ark a.npz").code == 0
+    assert "o.variances.ark: would seem to go with" in run("hcopy --out o.ark float.ark").err
+    assert list(by_library("scp:o.scp")) == ["a"]
