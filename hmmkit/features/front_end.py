@@ -187,13 +187,22 @@ class FrontEnd:
 
     def frame_at(self, ticks: int | None, start: float | None = None) -> int:
         """The frame that begins nearest to a label's time."""
-        seconds = (ticks or 0) / TICKS_PER_SECOND - self.lateness(start)
-        return max(round(seconds / self.frame_period), 0)
+        return self._frames_at([ticks], start)[0]
+
+    def _frames_at(self, times: Sequence[int | None], start: float | None) -> list[int]:
+        period, late = self.frame_period, self.lateness(start)
+        if start is not None and start < -period and any(times):
+            raise UtteranceError(
+                f"begins at {start:g} s, and labels cannot have times before 0. Make its times "
+                "begin at 0, and count those of its labels from there."
+            )
+        return [max(round(((x or 0) / TICKS_PER_SECOND - late) / period), 0) for x in times]
 
     def frames_of(self, labels: Sequence[HasTimes], features: FeatureArrays) -> list[slice]:
         """Each label's frames. They may reach a little past the last."""
         late = self.lateness(start := features.start)
-        spans = [slice(self.frame_at(x.start, start), self.frame_at(x.end, start)) for x in labels]
+        firsts = self._frames_at([x.start for x in labels], start)
+        spans = list(map(slice, firsts, self._frames_at([x.end for x in labels], start)))
         self.check_labels_end(end := max((x.stop for x in spans), default=0), features.frames)
         first = min((x.start or 0 for x in labels), default=math.inf) / TICKS_PER_SECOND
         early = (late - first) / self.frame_period
