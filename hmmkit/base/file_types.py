@@ -40,17 +40,16 @@ _OTHER = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd|\x1f\x
 _BLOCK_BYTES = 1 << 22
 
 
-def first_bytes(path: Path, count: int) -> bytes:
-    with path.open("rb") as stream:
+def first_bytes(path: str | os.PathLike[str], count: int) -> bytes:
+    with open(path, "rb", buffering=0) as stream:  # noqa: PTH123 (quicker)
         return stream.read(count)
 
 
 def is_hdf5(path: str | os.PathLike[str]) -> bool:
-    if not Path(path).is_file():  # looking into a pipe would use up its first bytes
+    if not os.path.isfile(path):  # noqa: PTH113 (looking into a pipe would use up its first bytes)
         return False
-    if Path(path).suffix == ".h5":  # even if its first bytes are lost
-        return True
-    return first_bytes(Path(path), len(HDF5)) == HDF5
+    is_named = os.fspath(path).endswith(".h5")  # even if its first bytes are lost
+    return is_named or first_bytes(path, len(HDF5)) == HDF5
 
 
 def has_header(start: bytes) -> bool:

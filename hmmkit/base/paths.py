@@ -14,7 +14,7 @@ from typing import Any
 
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.base.file_types import plain_name
+from hmmkit.base.file_types import SUFFIX, plain_name
 from hmmkit.base.text import PathLike, composed
 
 log = logging.getLogger(__name__)
@@ -125,7 +125,7 @@ class NamedPath:
         return full_name_at(self.id, self.named_after or self.path)
 
     def __fspath__(self) -> str:
-        return str(self.path)
+        return os.fspath(self.path)
 
 
 def as_paths(inputs: Paths | None) -> list[PathLike]:
@@ -219,7 +219,8 @@ def _refuse(error: OSError) -> None:
 
 def suffix_of(file: Path) -> str:
     """Of a text file, which may be compressed."""
-    return plain_name(file).suffix.lower()
+    suffix = file.suffix.lower()
+    return plain_name(file).suffix.lower() if suffix == SUFFIX else suffix
 
 
 def report_kept_files(files: Sequence[Path]) -> None:

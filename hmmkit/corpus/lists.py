@@ -43,23 +43,28 @@ def _used_within(folder: Path, files: Sequence[Path]) -> list[Path]:
     """The recordings or, if there are none, the features."""
     if recordings := [x for x in files if x.suffix.lower() in RECORDING_SUFFIXES]:
         return recordings
-    lists = [x for x in (folder / "wav.scp", folder / "feats.scp") if x in files]
-    if folder / "wav.scp" in lists:
+    audio_list, feature_list = folder / "wav.scp", folder / "feats.scp"
+    if audio_list in files:
+        hint = f" For Kaldi's features, give {feature_list}." if feature_list in files else ""
         raise HmmkitError(
-            f"{folder}: is a Kaldi data folder. Give {option('script', str(lists[0]))} and, "
-            f"if it has segments, cut them with hcopy {option('segments')}."
-            + f" For Kaldi's features, give {lists[-1]}."
-            * (len(lists) > 1)
+            f"{folder}: is a Kaldi data folder. Give {option('script', str(audio_list))} and, "
+            f"if it has segments, cut them with hcopy {option('segments')}.{hint}"
         )
-    features = [x for x in files if suffix_of(x) in (*OWN_SUFFIXES, *HTK_SUFFIXES)]
-    # Text may also be the transcript of a namesake, or hold no numbers at all.
-    prose = {x for x in features if suffix_of(x) in (".txt", ".tsv")}
-    stems = {plain_name(x).with_suffix("") for x in features if x not in prose}
-    stems |= {plain_name(x).with_suffix(".txt") for x in prose if suffix_of(x) == ".tsv"}
-    tables = (x for x in prose if not {plain_name(x), plain_name(x).with_suffix("")} & stems)
-    prose -= {x for x in tables if re.search(r"(?m)\d\.\d|\d\s*$", opening_text(x))}
-    features = [x for x in features if x not in prose]
-    return lists or features or [x for x in files if x.suffix.lower() in (".h5", ".hdf5")]
+    if feature_list in files:
+        return [feature_list]
+    features = _without_prose([x for x in files if suffix_of(x) in (*OWN_SUFFIXES, *HTK_SUFFIXES)])
+    return features or [x for x in files if x.suffix.lower() in (".h5", ".hdf5")]
+
+
+def _without_prose(files: Sequence[Path]) -> list[Path]:
+    """Text may be the transcript of a namesake, or hold no numbers at all."""
+    kept = {x for x in files if suffix_of(x) not in (".tsv", ".txt")}
+    for suffix in ".tsv", ".txt":
+        taken = {plain_name(x).with_suffix("") for x in kept}
+        texts = [x for x in files if suffix_of(x) == suffix]
+        alone = [x for x in texts if plain_name(x).with_suffix("") not in taken]
+        kept |= {x for x in alone if re.search(r"(?m)\d\.\d|\d\s*$", opening_text(x))}
+    return [x for x in files if x in kept]
 
 
 def _with_folders_opened(paths: Sequence[NamedPath]) -> list[NamedPath]:
@@ -140,13 +145,16 @@ def _listed(named: NamedPath) -> list[NamedPath]:
 def _kaldi_place(line: str) -> NamedPath | None:
     """Of a line such as ID feats.ark:17[0:99]."""
     place = re.fullmatch(_KALDI_PLACE, line) if ":" in line else None
-    if not place or place[3] is place[4] is None or (place[3] is None and exists(line)):
+    if place is None:
+        return None
+    name, file, offset, ranges = place.groups()
+    if offset is None and (ranges is None or exists(line)):
         return None
     from hmmkit.features.kaldi import read_matrix
 
-    path = local_path(place[2])
-    member = partial(read_matrix, path.absolute(), int(place[3] or 0), place[4] or "")
-    return NamedPath(composed(place[1]), path, member=member)
+    path = local_path(file)
+    member = partial(read_matrix, path.absolute(), int(offset or 0), ranges or "")
+    return NamedPath(composed(name), path, member=member)
 
 
 def _script_lines(script: PathLike) -> Iterator[tuple[int, str]]:

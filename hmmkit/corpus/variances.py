@@ -1,4 +1,4 @@
-"""Finds each utterance's variances in the files of `hcopy --variances`."""
+"""Finds each utterance's variances in the files that hcopy is given for them."""
 
 import logging
 from collections.abc import Sequence

@@ -53,12 +53,19 @@ def _reporting_damage(path: Path) -> Iterator[None]:
 
 def read_numpy(path: Path) -> Arrays:
     """The arrays of a file that holds one utterance."""
-    stream = io.BytesIO(read_bytes(path, UtteranceError))
+    from zipfile import ZipFile
+
+    data = read_bytes(path, UtteranceError)
     with _reporting_damage(path):
-        if isinstance(loaded := np.load(stream, allow_pickle=False), np.ndarray):
-            return {"values": loaded}
-        _check_size(path, sum(member.file_size for member in loaded.zip.infolist()))
-        return {name: np.asarray(array) for name, array in loaded.items()}
+        if data.startswith(np.lib.format.MAGIC_PREFIX):
+            return {"values": _array_in(data)}
+        file = ZipFile(io.BytesIO(data))
+        _check_size(path, sum(member.file_size for member in file.infolist()))
+        return {name.removesuffix(".npy"): _array_in(file.read(name)) for name in file.namelist()}
+
+
+def _array_in(data: bytes) -> NDArray[Any]:
+    return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -108,7 +115,7 @@ class _Npz:
 
     def _array(self, key: str) -> NDArray[Any]:
         _check_size(self.path, self.file.getinfo(f"{key}.npy").file_size)
-        return np.lib.format.read_array(io.BytesIO(self.file.read(f"{key}.npy")))
+        return _array_in(self.file.read(f"{key}.npy"))
 
 
 class _Hdf5(_Npz):
@@ -149,31 +156,34 @@ os.register_at_fork(after_in_child=_open_files.clear)  # or the copies would sha
 
 def _by_utterance(keys: Sequence[str]) -> dict[str, dict[str, str]]:
     """By id, the key of each array: ID, ID/NAME or NAME/ID. A file's only utterance has no id."""
-    found: dict[str, dict[str, str]] = defaultdict(dict)
+    utterances: dict[str, dict[str, str]] = defaultdict(dict)
     for key in keys:
-        (first, _, rest), (group, _, last) = key.partition("/"), key.rpartition("/")
+        first, _, rest = key.partition("/")
+        group, _, last = key.rpartition("/")
         if last in _PARTS or _VALUES.fullmatch(last) or _OTHERS.fullmatch(last):
-            found[group][last] = key
+            utterances[group][last] = key
         elif first in _PARTS:
-            found[rest][first] = key
+            utterances[rest][first] = key
         else:
-            found[key]["values"] = key
-    return found
+            utterances[key]["values"] = key
+    return utterances
 
 
 def _members(file: _Npz, keys: Sequence[str]) -> list[tuple[str, Member]]:
-    found = _by_utterance(keys)
-    shared = found.pop("") if found.get("", {}).keys() == {"names"} else {}
-    twins = (re.fullmatch(rf"(?i)(.+)[-_./](?:{_SPREADS})", name) for name in found)
-    unclear = [twin[0] for twin in twins if twin and twin[1] in found]
-    unclear += found[""].values() if "" in found and len(found) > 1 else ()
-    if unclear or not found or sum(map(len, [shared, *found.values()])) < len(keys):
+    utterances = _by_utterance(keys)
+    shared = utterances.pop("") if utterances.get("", {}).keys() == {"names"} else {}
+    twins = (re.fullmatch(rf"(?i)(.+)[-_./](?:{_SPREADS})", name) for name in utterances)
+    unclear = [twin[0] for twin in twins if twin and twin[1] in utterances]  # as a_var beside a
+    if "" in utterances and len(utterances) > 1:
+        unclear += utterances[""].values()
+    placed = len(shared) + sum(map(len, utterances.values()))
+    if unclear or not utterances or placed < len(keys):
+        named = listing(dict.fromkeys([*unclear, *keys]), 8) or "of no utterance"
         raise HmmkitError(
-            f"{file.path} holds the arrays {listing(keys, 8) or 'of no utterance'}, and it is not "
-            f"clear which are utterances{f' (see {listing(unclear, 5)})' * bool(unclear)}. Name "
-            "each by its id, or use ID/values and ID/variances."
+            f"{file.path} holds the arrays {named}, and it is not clear which are utterances. "
+            "Name each by its id, or use ID/values and ID/variances."
         )
-    return [(composed(name), partial(file.read, shared | own)) for name, own in found.items()]
+    return [(composed(name), partial(file.read, shared | x)) for name, x in utterances.items()]
 
 
 def npz_members(path: Path) -> list[tuple[str, Member]] | None:

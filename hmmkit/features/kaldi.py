@@ -139,7 +139,7 @@ def text_entry(matrix: Floats) -> bytes:
 
 def binary_entry(matrix: Floats) -> bytes:
     header = struct.pack("<5sbibi", b"\0BFM ", 4, len(matrix), 4, matrix.shape[1])
-    return header + matrix.astype("<f4", copy=False).tobytes()
+    return header + np.ascontiguousarray(matrix, "<f4").data
 
 
 @contextmanager

@@ -141,13 +141,24 @@ def test_a_pipe_gives_what_its_file_gives(run, kind):
     assert piped.code == 0 and piped == run(f"hlist --csv a.{kind}")
 
 
-@pytest.mark.parametrize("is_redirected", [False, True])
-def test_standard_input_leaves_nothing_behind(run, tmp_path, is_redirected):
-    Path("a.csv").write_text(TABLE)
+@pytest.mark.parametrize("kind", ["npy", "npz", "h5", "htk", "csv", "ark"])
+def test_an_error_names_the_pipe_and_not_its_copy(run, kind):
+    os.mkfifo("source")
+    damaged = contents(kind)[:-4]
+    Thread(target=Path("source").write_bytes, args=[damaged], daemon=True).start()
+    refused = run("hcopy --out o.h5 id=source")
+    assert refused.code == 1 and " source" in refused.err and "hmmkit-pipe" not in refused.err
+
+
+@pytest.mark.parametrize(
+    ("is_redirected", "table"), [(False, TABLE), (True, TABLE), (False, f"{TABLE}x\n")]
+)
+def test_standard_input_leaves_nothing_behind(run, tmp_path, is_redirected, table):
+    Path("a.csv").write_text(table)
     Path("scratch").mkdir()
     command = [sys.executable, "-c", "from hmmkit.cli import main; main()", "hlist", "--csv", "a=-"]
     with Path("a.csv").open() as file:
-        given = {"stdin": file} if is_redirected else {"input": TABLE}
+        given = {"stdin": file} if is_redirected else {"input": table}
         environment = os.environ | {"TMPDIR": str(tmp_path / "scratch")}
         done = subprocess.run(command, capture_output=True, text=True, env=environment, **given)
     assert done.stdout == run("hlist --csv a.csv").out and not list(Path("scratch").iterdir())
