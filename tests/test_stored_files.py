@@ -96,7 +96,7 @@ def test_nothing_is_lost_when_a_file_is_read_and_saved(run, path):
 # Added since the first release, which passes over these and reads the rest of the file rightly.
 PASSED_OVER = re.compile(
     r"front_end@(SKIPPAUSES|FOLLOWLEVEL|WEIGHMEANS)|run|scales|@(noise_scale|penalty|lm_scale)|cs/lags"
-    r"|front_end/transforms/\d+/input_moments"
+    r"|front_end/transforms/\d+/(input_moments|error_gains)"
     r"|phone_set(/(symbols|silence|noise|ipa)|@(context|language))"
 )
 ADVICE = "If the last release would refuse or misread this, raise the version in hdf5_versions.py."

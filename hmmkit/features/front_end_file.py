@@ -29,10 +29,12 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
         group = file.create_group(f"front_end/transforms/{number}")
         group.attrs["context"] = transform.context
         hdf5.write_texts(group, method=transform.method)
-        if transform.covariance != "diagonal":
+        if transform.covariance:
             hdf5.write_texts(group, covariance=transform.covariance)
         if transform.usual is not None:
             hdf5.write_array(group, "input_moments", transform.usual, np.float64)
+        if transform.error_gains is not None:
+            hdf5.write_array(group, "error_gains", transform.error_gains, np.float64)
         hdf5.write_strings(group, "input_names", transform.input_names)
         hdf5.write_strings(group, "activations", (layer.activation for layer in transform.layers))
         for depth, layer in enumerate(transform.layers):
@@ -64,8 +66,9 @@ def _read_transform(group: h5py.Group) -> Transform:
         names,
         int(group.attrs["context"]),
         layers,
-        hdf5.read_text(group, "covariance") if "covariance" in group.attrs else "diagonal",
+        hdf5.read_text(group, "covariance") if "covariance" in group.attrs else None,
         group["input_moments"][:] if "input_moments" in group else None,
+        group["error_gains"][:] if "error_gains" in group else None,
     )
     if fault := transform.fault():
         raise ValueError(fault)

@@ -1,7 +1,7 @@
 """A map learnt from data, from a few neighbouring frames to new features."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,15 +10,13 @@ import numpy as np
 
 from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags, Floats, sigmoid
-from hmmkit.base.errors import option
-from hmmkit.base.messages import Notices
 from hmmkit.features.features import FeatureArrays
 
 ACTIVATIONS = ("linear", "sigmoid", "relu")
-COVARIANCES = ("diagonal", "full")
 _BLOCK_FRAMES = 2048
 _BLOCK_NUMBERS = 2**19
-_MANY_LOST = 0.25  # of an utterance's frames
+_VAGUE = 9  # times a column's variance
+_AS_MISSING = 1e10  # likewise; a wilder value would cost the others their digits
 _UTTERLY_VAGUE = 1e6  # how much wider a missing input's direction is than the outputs are large
 
 
@@ -62,9 +60,9 @@ class Transform:
     input_names: tuple[str, ...]
     context: int  # frames on each side; they are joined from the earliest to the latest
     layers: tuple[Layer, ...]
-    covariance: str = "diagonal"  # what is kept of errors that were unrelated in the inputs
+    covariance: str | None = None  # "diagonal", "full", or "mixed", which None stands for
     usual: Doubles | None = None  # the mean and the variance of each input in training
-    _notices: Notices = field(default_factory=Notices, init=False, repr=False)
+    error_gains: Doubles | None = None  # on each output's summed variances, where errors cancel
 
     @cached_property
     def label(self) -> str:
@@ -88,51 +86,64 @@ class Transform:
 
     def fault(self) -> str | None:
         size = len(self.input_names) * (2 * self.context + 1)
-        usual = np.zeros((2, len(self.input_names))) if self.usual is None else self.usual
-        fits = usual.shape == (2, len(self.input_names)) and np.isfinite(usual).all()
-        if self.covariance not in COVARIANCES or not fits or (usual[1] < 0).any():
-            return "what a transform says of its inputs' uncertainty is damaged"
         for weights, biases, activation in self.layers:
             if biases.ndim != 1 or weights.shape != (size, len(biases)):
                 return "the layers of a transform do not fit one another"
             if activation not in ACTIVATIONS or not np.isfinite(weights.sum() + biases.sum()):
                 return "a layer of a transform is NaN or of an unknown kind"
             size = len(biases)
-        return None if self.layers and size else "a transform has no outputs"
+        if not (self.layers and size):
+            return "a transform has no outputs"
+        if not (
+            self.covariance in (None, "mixed", "diagonal", "full")
+            and (self.usual is None or _are_moments(self.usual, len(self.input_names)))
+            and (self.error_gains is None or self.error_gains.shape == self.layers[0].biases.shape)
+        ):
+            return "what a transform says of its inputs' uncertainty is damaged"
+        return None
 
     def apply(self, features: FeatureArrays) -> FeatureArrays:
         if features.variances is None or not (features.variances.any() or features.rank):
             values = np.stack([self._choice(each)[0] for each in features.values])
             zeros = None if features.variances is None else np.zeros_like(values)
             return FeatureArrays(values, zeros).checked()
-        # A network is taken to be linear around the likeliest clean inputs. Around a wild value,
-        # its units would be saturated, and so seem certain.
-        is_linear = all(layer.activation == "linear" for layer in self.layers)
         points, offsets = features.values, [None] * features.choices
         if self.usual is not None:
-            given = np.where(np.isinf(features.variances), self.usual[0].astype("f4"), points)
-            points = given if is_linear else likeliest(features, *self.usual)
-            offsets = offsets if is_linear else list(given - points)
-        if self.covariance == "diagonal" and features.factors is None:
-            choices = list(map(self._choice, points, offsets, features.variances))
-            values, variances = np.stack(choices, axis=1)
-            self._report_losses(features.variances[0], variances[0])
+            features = with_stand_ins(features, *self.usual)
+            points = features.values
+            if not self._is_linear:
+                # A network is taken to be linear around the likeliest clean inputs. Around a wild
+                # value, its units would be saturated, and so seem certain.
+                points = likeliest(features, *self.usual)
+                offsets = list(features.values - points)
+        summed, whole = self._parted(features)
+        values, variances = np.stack(list(map(self._choice, points, offsets, summed)), axis=1)
+        if whole is None:
             return FeatureArrays(values, variances).checked()
-        values = np.stack([self._choice(*each)[0] for each in zip(points, offsets, strict=True)])
-        return _with_errors(
-            values, features, self.context, lambda n, frames: self._slopes(points[n], frames)
-        ).checked()
 
-    def _report_losses(self, before: Floats, after: Floats) -> None:
-        were_lost, are_lost = (np.isinf(each).all(axis=1).mean() for each in (before, after))
-        if are_lost - were_lost > _MANY_LOST:
-            self._notices.warn(
-                "The transform %s loses every frame that is near a missing value: %.0f%% of an "
-                f"utterance. One made with htransform {option('covariance', 'full')} keeps the "
-                "other inputs of such frames.",
-                self.label,
-                100 * are_lost,
-            )
+        def slopes(choice: int, frames: Any) -> Any:
+            return self._slopes(points[choice], frames)
+
+        outputs = _with_errors(values, replace(features, variances=whole), self.context, slopes)
+        return replace(outputs, variances=outputs.variances + variances).checked()
+
+    @property
+    def _is_linear(self) -> bool:
+        return len(self.layers) == 1 and self.layers[0].activation == "linear"
+
+    def _parted(self, features: FeatureArrays) -> tuple[Any, Floats | None]:
+        """The variances that only add to each output's, and any whose correlations are kept."""
+        variances = features.variances_or_zeros
+        if self.covariance == "full" or features.rank:
+            return [None] * features.choices, variances
+        if self.covariance == "diagonal" or self.usual is None:
+            return variances, None
+        bounds = _VAGUE * self.usual[1]
+        if not (is_vague := variances > bounds).any():
+            return variances, None
+        # The first part fades beyond the bound, so that the result has no jump there.
+        summed = np.divide(bounds**2, variances, out=variances.copy(), where=is_vague)
+        return summed, variances - summed
 
     def _choice(
         self, values: Floats, offsets: Floats | None = None, variances: Floats | None = None
@@ -162,26 +173,22 @@ class Transform:
 
     def _slopes(self, values: Floats, frames: Any) -> Any:
         """Of each output with respect to each spliced input: (frames, inputs, outputs)."""
-        first, *later = self.layers
-        if not later and first.activation == "linear":
-            return first.weights
+        if self._is_linear:
+            return self.layers[0].weights
         block, slopes = spliced(values, frames, self.context), []
         for layer in self.layers:
             block = layer.apply(block)
             slopes.append(layer.slopes(block)[:, None])
         result = np.eye(block.shape[1], dtype=np.float32)
-        for layer, own in zip(self.layers[::-1], slopes[::-1], strict=True):
-            result = np.tensordot(result * own, layer.weights, (2, 1))
+        for layer, slope in zip(self.layers[::-1], slopes[::-1], strict=True):
+            result = np.tensordot(result * slope, layer.weights, (2, 1))
         return result.swapaxes(1, 2)
 
     def _first_variances(self, variances: Floats, frames: Any) -> Doubles:
         """Of the first layer's sums."""
         length, context = len(variances), self.context
-        weights = (
-            self.layers[0]
-            .weights.astype(np.float64)
-            .reshape(2 * context + 1, variances.shape[1], -1)
-        )
+        weights = self.layers[0].weights.astype(np.float64)
+        weights = weights.reshape(2 * context + 1, variances.shape[1], -1)
         around = neighbours(frames, context, length)
         result = _summed_variances(variances[around].reshape(len(frames), -1), weights)
         # Near the ends a frame is used several times, and its weights add before they are squared.
@@ -189,7 +196,11 @@ class Transform:
             used, firsts = np.unique(around[row], return_index=True)
             merged = np.add.reduceat(weights, firsts)
             result[row] = _summed_variances(variances[used].reshape(1, -1), merged)[0]
-        return result
+        return result if self.error_gains is None else result * self.error_gains
+
+
+def _are_moments(array: Doubles, columns: int) -> bool:
+    return bool(array.shape == (2, columns) and np.isfinite(array).all() and array[1].min() >= 0)
 
 
 def _summed_variances(variances: Any, weights: Any) -> Doubles:
@@ -197,6 +208,16 @@ def _summed_variances(variances: Any, weights: Any) -> Doubles:
     missing, squares = np.isinf(variances), weights.reshape(variances.shape[1], -1) ** 2
     summed: Doubles = np.where(missing, 0, variances) @ squares
     return np.where(missing @ squares > 0, np.inf, summed) if missing.any() else summed
+
+
+def with_stand_ins(features: FeatureArrays, means: Doubles, spreads: Doubles) -> FeatureArrays:
+    """Values that are missing, or as good as that, become missing ones at their column's mean."""
+    missing = features.variances_or_zeros > _AS_MISSING * spreads
+    if not missing.any():
+        return features
+    values = np.where(missing, means.astype(np.float32), features.values)
+    variances = np.where(missing, np.inf, features.variances_or_zeros)
+    return replace(features, values=values, variances=variances)
 
 
 def likeliest(features: FeatureArrays, means: Doubles, spreads: Doubles) -> Floats:
@@ -244,33 +265,33 @@ def _with_errors(
     """`slopes` gives the map of a choice at some frames, for each of them or for all."""
     if inputs.variances is None:
         return FeatureArrays(values)
-    (choices, length, outputs), width = values.shape, inputs.values.shape[2]
-    errors_each = (2 * context + 1) * (width + inputs.rank)
+    choices, length, outputs = values.shape
+    places, width = 2 * context + 1, inputs.values.shape[2]
     usual_sizes = np.median(np.abs(values[0]), axis=0)
-    variances, found = np.zeros_like(values), []
-    for choice, frames in product(range(choices), frame_blocks(length, errors_each * outputs)):
-        span, around = slice(frames[0], frames[-1] + 1), neighbours(frames, context, length)
-        maps = slopes(choice, frames).reshape(-1, 2 * context + 1, width, outputs)
+
+    def carried(choice: int, frames: Any) -> FeatureArrays:
+        around = neighbours(frames, context, length)
+        maps = slopes(choice, frames).reshape(-1, places, width, outputs)
         errors, missing = error_directions(inputs, choice, around, maps)
         # An error that reaches one output alone is no correlation.
         alone = np.count_nonzero(errors, axis=2) == 1
         with np.errstate(over="ignore"):
-            variances[choice, span] = np.einsum("fe,feo,feo->fo", alone, errors, errors)
-        lost = ((alone & missing)[..., None] & (errors != 0)).any(axis=1)
-        lost[np.isinf(inputs.variances[choice, around]).all(axis=(1, 2))] = True
-        variances[choice, span][lost] = np.inf
-        sizes = usual_sizes + np.abs(values[choice, span], dtype=float)
-        sizes[sizes == 0] = limits.VALUE  # such an output says nothing of the unit
+            variances = np.einsum("fe,feo,feo->fo", alone, errors, errors).astype(np.float32)
+        variances[((alone & missing)[..., None] & (errors != 0)).any(axis=1)] = np.inf
+        variances[np.isinf(inputs.variances_or_zeros[choice, around]).all(axis=(1, 2))] = np.inf
         errors[alone] = 0
-        errors *= np.where(np.isinf(variances[choice, span]), 0, 1 / sizes)[:, None]
+        sizes = usual_sizes + np.abs(values[choice, frames], dtype=float)
+        sizes[sizes == 0] = limits.VALUE  # such an output says nothing of the unit
+        errors *= np.where(np.isinf(variances), 0, 1 / sizes)[:, None]
         factors = _fewest_factors(errors, missing) * sizes[..., None]
         factors /= np.maximum(1, np.abs(factors).max(axis=1, keepdims=True) / (0.9 * limits.VALUE))
-        found.append((choice, span, factors.astype(np.float32)))
-    rank = max(factors.shape[2] for *_, factors in found)
-    all_factors = np.zeros((*values.shape, rank), np.float32)
-    for choice, span, factors in found:
-        all_factors[choice, span, :, : factors.shape[2]] = factors
-    return FeatureArrays(values, variances, factors=all_factors if rank else None)
+        return FeatureArrays(
+            values[None, choice, frames], variances[None], factors=factors[None].astype(np.float32)
+        )
+
+    blocks = frame_blocks(length, places * (width + inputs.rank) * outputs)
+    joined = FeatureArrays.joined([carried(*part) for part in product(range(choices), blocks)])
+    return joined.mapped(lambda array: array.reshape(choices, length, *array.shape[2:]))
 
 
 def error_directions(
@@ -281,11 +302,13 @@ def error_directions(
     `around` numbers each window's frames, and `maps` is (windows or 1, places, inputs, outputs).
     """
     maps = np.broadcast_to(maps, (len(around), *maps.shape[1:]))
-    own = inputs.variances_or_zeros[choice, around]
-    uncertain = np.argsort(own == 0, axis=2)[..., : np.count_nonzero(own, axis=2).max()]
-    picked = *np.indices(uncertain.shape, sparse=True)[:2], uncertain
-    missing = np.isinf(own[picked])
-    errors = maps[picked] * np.sqrt(np.where(missing, 1, own[picked]), dtype=float)[..., None]
+    variances = inputs.variances_or_zeros[choice, around]
+    most = np.count_nonzero(variances, axis=2).max()
+    windows, places, _ = np.indices(variances.shape, sparse=True)
+    uncertain = windows, places, np.argsort(variances == 0, axis=2)[..., :most]
+    missing = np.isinf(variances[uncertain])
+    deviations = np.sqrt(np.where(missing, 1, variances[uncertain]), dtype=float)
+    errors = maps[uncertain] * deviations[..., None]
     if inputs.factors is not None:
         shared = inputs.factors[choice, around].swapaxes(2, 3).astype(float) @ maps
         errors = np.concatenate([errors, shared], axis=2)

@@ -242,7 +242,7 @@ class Htransform(Sourced, NetworkOptions, Wild, Workers):
     mllt: bool = optional("Then rotate them to suit diagonal Gaussians.", False)
     covariance: str | None = optional(
         "What the transform keeps of each frame's uncertainty.",
-        usual="full if inputs are missing or vague, else diagonal",
+        usual="full for vague or missing inputs, else diagonal",
         choices=("diagonal", "full"),
     )
     transform: PathLike | None = optional("Apply this earlier transform first.")

@@ -1,256 +1,28 @@
-"""Estimates a transform of any kind, and trains bottleneck networks, which needs `network`."""
+"""Estimates a transform of any kind, and settles how it carries uncertainty."""
 
 import logging
-import math
-import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import compress, pairwise
-from typing import Any, NamedTuple
+from itertools import compress
 
 import numpy as np
 
 from hmmkit.base import defaults
-from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, listing, option, require
-from hmmkit.base.messages import counted
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.speakers import Speakers
-from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus, unlabelled
+from hmmkit.corpus.transcribed import TranscribedCorpus, unlabelled
 from hmmkit.features.front_end import FrontEnd
-from hmmkit.features.moments import Moments
-from hmmkit.features.transform import Layer, Transform, likeliest
-from hmmkit.train.options import Htransform, NetworkOptions
-from hmmkit.train.projections import measure_moments, projection
-from hmmkit.train.windows import UNUSED, ClassedFrames, Sample
+from hmmkit.features.transform import Layer, Transform
+from hmmkit.sound.config import Formants
+from hmmkit.train.networks import Design, trained_network
+from hmmkit.train.options import Htransform
+from hmmkit.train.projections import ClassMoments, measure_moments, projection
+from hmmkit.train.windows import ClassedFrames, Sample
 
 log = logging.getLogger(__name__)
 
-
-_HELD_OUT_SHARE = 0.1
-_PATIENCE = 3
-_BATCH_FRAMES, _QUICK_BATCH_FRAMES = 256, 1024
-_POOL_FRAMES = 500_000  # shuffled together; this bounds the memory
-_LEARNING_RATE = {"sigmoid": 4e-3, "relu": 1.5e-3}
-_WARM_UP_STEPS = 100
 _MOST_COLUMNS = 8192
-# The share of frames that whole covariances must save: for each unit of their rank, and at most.
-_SAVED_BY_RANK, _ENOUGH_SAVED = 0.01, 0.2
-
-
-class Design(NamedTuple):
-    hidden: tuple[int, ...]  # before the bottleneck; the last size is used again after it
-    size: int
-    activation: str
-    narrow_activation: str
-    dropout: float
-    epochs: int
-    seed: int
-    quick: bool
-
-    @classmethod
-    def of(cls, options: NetworkOptions, size: int, start: Transform | None) -> "Design":
-        hidden, wide = options.hidden or defaults.HIDDEN, options.activation or "sigmoid"
-        narrow = "linear" if options.linear_output else "sigmoid"
-        if start is not None:
-            *hidden, size = (len(layer.biases) for layer in start.layers)
-            wide, narrow = start.layers[0].activation, start.layers[-1].activation
-        epochs, seed = options.epochs or defaults.EPOCHS, options.seed or 0
-        return cls(tuple(hidden), size, wide, narrow, options.dropout, epochs, seed, options.quick)
-
-
-def _import_torch() -> Any:
-    os.environ.setdefault("MKL_CBWR", "AUTO,STRICT")  # the same sums on any number of cores
-    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # spinning threads would fight make -j
-    try:
-        import torch
-    except ImportError:
-        raise HmmkitError(
-            "Training a network needs PyTorch. Install hmmkit with its extra: "
-            "pip install '.[network]'"
-        ) from None
-    return torch
-
-
-def trained_network(
-    frames: ClassedFrames,
-    sample: Sample,
-    design: Design,
-    start: Transform | None,
-    held: Collection[str],
-    speakers: Mapping[str, str],
-    batch: Batch,
-) -> tuple[Layer, ...]:
-    """The layers up to the bottleneck, from the epoch that did best on held-out utterances.
-
-    Those are the ids `held` or, if there are none, all of some speakers'. The layers begin as
-    those of `start`, if any. Those after the bottleneck always begin at random.
-    """
-    torch, rng = _import_torch(), np.random.default_rng(design.seed)
-    feed = _Feed(frames, sample, batch)
-    if not held:
-        owners = {x.id: speakers.get(x.id, x.id) for x in feed.examples}
-        names = sorted(set(owners.values()))
-        chosen = set(rng.choice(names, math.ceil(_HELD_OUT_SHARE * len(names)), replace=False))
-        held = {name for name, owner in owners.items() if owner in chosen}
-    fitted = [example for example in feed.examples if example.id not in held]
-    held_out = [example for example in feed.examples if example.id in held]
-    if not (fitted and held_out):
-        raise HmmkitError(
-            "Some data must be held out and some not. Give more utterances or speakers."
-        )
-    layers = [feed.released(start.layers[0]), *start.layers[1:]] if start else []
-    network = _Network(torch, frames.width, frames.classes, design, layers, rng)
-    optimiser = torch.optim.Adam(network.parameters, fused=True)
-    size = _QUICK_BATCH_FRAMES if design.quick else _BATCH_FRAMES
-    steps, step = design.epochs * feed.count(fitted) / size, 0
-    best, best_loss, best_epoch = network.front(), math.inf, 0
-    # Processors that lack the instructions would imitate them, slowly.
-    in_16_bits = design.quick and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
-    threads = torch.get_num_threads()
-    torch.set_num_threads(batch.workers.cores)
-    try:
-        for epoch in counted(range(1, design.epochs + 1), "epochs"):
-            for inputs, classes in feed.batches(fitted, size, rng):
-                step += 1
-                fading = min(step / _WARM_UP_STEPS, (1 + math.cos(math.pi * step / steps)) / 2)
-                optimiser.param_groups[0]["lr"] = _LEARNING_RATE[design.activation] * fading
-                optimiser.zero_grad()
-                with torch.autocast("cpu", torch.bfloat16, enabled=in_16_bits):
-                    loss = network.loss(network.scores(inputs, rng), classes).mean()
-                loss.backward()
-                optimiser.step()
-            loss, error = network.measure(feed.batches(held_out, 16 * _BATCH_FRAMES, rng))
-            log.info("epoch %d: held-out loss %.4f, frame error %.1f%%", epoch, loss, 100 * error)
-            if loss < best_loss:
-                best, best_loss, best_epoch = network.front(), loss, epoch
-            elif epoch - best_epoch >= _PATIENCE:
-                break
-    finally:
-        torch.set_num_threads(threads)
-    log.info("Keeping epoch %d.", best_epoch)
-    return (feed.absorbed(best[0]), *best[1:])
-
-
-class _Feed:
-    """The likeliest clean frames, spliced, with zero mean and unit variance."""
-
-    def __init__(self, frames: ClassedFrames, sample: Sample, batch: Batch) -> None:
-        def corpus_sums(moments: Moments) -> Doubles:
-            def measure(example: Transcribed) -> tuple[int, Doubles]:
-                windows = frames.windows(example)
-                return len(windows.classes), moments.sums(
-                    *windows.features.choice(0, windows.centres)
-                )
-
-            total: Any = 0
-            for example, (count, sums) in batch.each(measure, frames.examples):
-                self._counts[example.id], total = count, total + sums
-            batch.check()
-            return np.asarray(total)
-
-        self._frames, self._usual = frames, sample.columns[:2]
-        self._counts: dict[str, int] = {}
-        moments = Moments.settled(len(frames.front_end.names), corpus_sums)
-        self.examples = [example for example in frames.examples if self._counts.get(example.id)]
-        self._mean = moments.mean
-        self._scale = sample.columns.trust * moments.varies * moments.observed**-0.5
-        self._spliced = np.tile([self._mean, self._scale], 2 * frames.context + 1)
-
-    def count(self, examples: Sequence[Transcribed]) -> int:
-        return sum(self._counts[example.id] for example in examples)
-
-    def batches(
-        self, examples: Sequence[Transcribed], size: int, rng: np.random.Generator
-    ) -> Iterator[tuple[Floats, Any]]:
-        context = self._frames.context
-        pools = math.ceil(self.count(examples) / _POOL_FRAMES)
-        for pool in np.array_split(rng.permutation(len(examples)), min(pools, len(examples))):
-            loaded = [self._padded(examples[number]) for number in sorted(pool)]
-            values, classes = map(np.concatenate, zip(*loaded, strict=True))
-            order = rng.permutation(np.flatnonzero(classes != UNUSED))
-            for first in range(0, len(order), size):
-                centres = order[first : first + size]
-                spliced = values[centres[:, None] + np.arange(-context, context + 1)]
-                yield spliced.reshape(len(centres), -1), classes[centres].astype(np.int64)
-
-    def absorbed(self, layer: Layer) -> Layer:
-        """A first layer that does the normalising itself."""
-        mean, scale = self._spliced
-        weights = layer.weights * scale[:, None]
-        biases = layer.biases - mean @ weights
-        return Layer(weights.astype(np.float32), biases.astype(np.float32), layer.activation)
-
-    def released(self, layer: Layer) -> Layer:
-        """Undoes `absorbed`. The network rounds it to single precision."""
-        mean, scale = self._spliced
-        weights: Any = layer.weights / np.where(scale > 0, scale, np.inf)[:, None]
-        return Layer(weights, layer.biases + mean @ layer.weights)
-
-    def _padded(self, example: Transcribed) -> tuple[Floats, Any]:
-        (features, classes), context = self._frames.load(example), self._frames.context
-        values = (
-            features.values if features.variances is None else likeliest(features, *self._usual)
-        )[0]
-        values = ((values - self._mean) * self._scale).astype(np.float32)
-        edged = np.pad(values, [(context, context), (0, 0)], "edge")
-        return edged, np.pad(classes, context, constant_values=UNUSED)
-
-
-class _Network:
-    def __init__(
-        self,
-        torch: Any,
-        inputs: int,
-        classes: int,
-        design: Design,
-        start: Sequence[Layer],
-        rng: np.random.Generator,
-    ) -> None:
-        self._torch, self._dropout, wide = torch, design.dropout, design.activation
-        self._activations = [*[wide] * len(design.hidden), design.narrow_activation, wide, "linear"]
-        sizes = [inputs, *design.hidden, design.size, design.hidden[-1], classes]
-        shapes = list(pairwise(sizes))[len(start) :]
-        drawn = [(rng.normal(0, shape[0] ** -0.5, shape), np.zeros(shape[1])) for shape in shapes]
-        self._layers = [
-            [torch.tensor(each, dtype=torch.float32, requires_grad=True) for each in layer[:2]]
-            for layer in [*start, *drawn]
-        ]
-        self.parameters = [tensor for layer in self._layers for tensor in layer]
-
-    def scores(self, inputs: Floats, rng: np.random.Generator | None = None) -> Any:
-        """With `rng`, each layer loses some of its inputs, unless they are the bottleneck."""
-        values, lost = self._torch.from_numpy(inputs), round(256 * self._dropout)
-        for depth, (weights, biases) in enumerate(self._layers):
-            if rng is not None and lost and depth != len(self._layers) - 2:
-                kept = np.frombuffer(rng.bytes(values.numel()), np.uint8) >= lost
-                factors = (kept * np.float32(256 / (256 - lost))).reshape(values.shape)
-                values = values * self._torch.from_numpy(factors).to(values.dtype)
-            name = self._activations[depth]
-            values = self._torch.addmm(biases, values, weights)
-            values = values if name == "linear" else getattr(self._torch, name)(values)
-        return values
-
-    def loss(self, scores: Any, classes: Any) -> Any:
-        targets = self._torch.from_numpy(classes)
-        return self._torch.nn.functional.cross_entropy(scores, targets, reduction="none")
-
-    def measure(self, batches: Iterator[tuple[Floats, Any]]) -> tuple[float, float]:
-        """The mean cross-entropy, and the share of frames that are classed wrongly."""
-        totals = np.zeros(3)
-        with self._torch.no_grad():
-            for inputs, classes in batches:
-                scores = self.scores(inputs)
-                wrong = np.count_nonzero(scores.numpy().argmax(axis=1) != classes)
-                totals += np.array([len(classes), self.loss(scores, classes).numpy().sum(), wrong])
-        return totals[1] / totals[0], totals[2] / totals[0]
-
-    def front(self) -> list[Layer]:
-        layers = zip(self._layers[:-2], self._activations, strict=False)
-        return [
-            Layer(weights.detach().numpy().copy(), biases.detach().numpy().copy(), name)
-            for (weights, biases), name in layers
-        ]
 
 
 def estimate_transform(
@@ -274,32 +46,54 @@ def estimate_transform(
         context = start.context
     elif options.context is not None:
         context = options.context
-    frames = ClassedFrames(corpus.front_end, examples, context)
+    # The denoiser's values are estimates of the clean ones, so no noise is left to take out.
+    config = corpus.front_end.config
+    is_denoised = (config.denoise or config.reducenoise) and config.formants is Formants.NONE
+    uses_variances = not is_denoised or options.variance_scale is not None
+    frames = ClassedFrames(corpus.front_end, examples, context, uses_variances)
     require(
         frames.width <= _MOST_COLUMNS, f"Over {_MOST_COLUMNS} columns: lower {option('context')}."
     )
     settings = {"command": "htransform", "kind": options.kind, "context": context}
-    sample: Sample | None
+    covariance = options.covariance or (start.covariance if start else None)
+    usual: Doubles | None
+    gains = None
     if data and options.kind == "bottleneck":
         design, sample = Design.of(options, options.dimensions or size, start), frames.sample(batch)
         owners = Speakers.of(options).find([example.id for example in examples]) or {}
         _name_hidden_columns(sample, frames)
         layers = trained_network(frames, sample, design, start, data.held_out, owners, batch)
         settings |= design._asdict() | ({"start": start.label} if start else {})
+        usual = np.array([sample.columns.means, sample.columns.spreads])
     else:
         moments = measure_moments(frames, batch)
-        sample = moments.cleaning and moments.cleaning.sample
-        hidden = _name_hidden_columns(sample, frames) * (2 * context + 1) if sample else 0
-        size = options.dimensions or min(size, max(frames.width - hidden, 1))
+        hidden = _name_hidden_columns(moments.cleaning.sample, frames) if moments.cleaning else 0
+        size = options.dimensions or min(size, max(frames.width - hidden * (2 * context + 1), 1))
         layers = (projection(frames, moments, options.kind, size, options.mllt, batch),)
         settings |= {"dimensions": size, "mllt": options.mllt}
-    asked = options.covariance or ("full" if start and start.covariance == "full" else None)
-    covariance = _covariance(asked, sample, len(layers[-1].biases))
-    usual = None
-    if covariance == "full" or options.kind == "bottleneck":
-        usual = np.array((sample or frames.sample(batch)).columns[:2])
-    transform = Transform(options.kind, corpus.front_end.names, context, layers, covariance, usual)
-    return corpus.front_end.followed_by([transform]), settings | {"covariance": covariance}
+        by_place = np.array([moments.mean, np.diag(moments.covariance).clip(0)])
+        usual = by_place.reshape(2, 2 * context + 1, -1)[:, context]
+        if context and (is_denoised or config.targetkind.orders):
+            gains = _error_gains(moments, layers[0])
+        if moments.cleaning or (context and is_denoised):
+            covariance = covariance or "mixed"  # said outright, it keeps the first release away
+    if is_denoised:  # its variances are never vast, nor its values wild
+        usual = None
+    names = corpus.front_end.names
+    transform = Transform(options.kind, names, context, layers, covariance, usual, gains)
+    settings |= {"covariance": covariance} if covariance else {}
+    return corpus.front_end.followed_by([transform]), settings
+
+
+def _error_gains(moments: ClassMoments, layer: Layer) -> Doubles:
+    """Errors that neighbouring frames share cancel in each output, as the features themselves do.
+
+    Taken to be unrelated, those of differences would seem hundreds of times their variance.
+    """
+    weights = layer.weights.astype(np.float64)
+    real = (moments.covariance @ weights * weights).sum(axis=0)
+    if_unrelated = np.diag(moments.covariance) @ weights**2
+    return np.asarray(real / if_unrelated)
 
 
 def _name_hidden_columns(sample: Sample, frames: ClassedFrames) -> int:
@@ -315,28 +109,3 @@ def _name_hidden_columns(sample: Sample, frames: ClassedFrames) -> int:
             listing(names),
         )
     return len(names)
-
-
-def _covariance(asked: str | None, sample: Sample | None, size: int) -> str:
-    """Whole covariances are slow to score, so by default they come only if they save frames."""
-    if sample is None:
-        return asked or "diagonal"
-    counts = sample.vague_counts()
-    rank = np.minimum(sample.columns.prepared(sample.windows).error_counts, size).mean()
-    needed = np.clip(_SAVED_BY_RANK * rank, _SAVED_BY_RANK, _ENOUGH_SAVED)
-    covariance = asked or (
-        "full" if np.mean((counts > 0) & (counts < size)) > needed else "diagonal"
-    )
-    if covariance != (asked or "diagonal"):
-        log.info(
-            "%.0f%% of the frames have a missing or vague input, so the transform carries whole "
-            f"covariances. {option('covariance', 'diagonal')} is faster, but loses those frames.",
-            100 * np.mean(counts > 0),
-        )
-    if (lost := np.mean(counts >= size)) > 0.5:
-        log.warning(
-            "%.0f%% of the frames have as many missing or vague inputs as there are outputs, so "
-            f"they tell nothing. Lower {option('context')}, or raise {option('dimensions')}.",
-            100 * lost,
-        )
-    return covariance

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,12 @@ from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.moments import moments_of
-from hmmkit.features.transform import frame_blocks, neighbours
+from hmmkit.features.transform import frame_blocks, neighbours, with_stand_ins
 from hmmkit.labels.labels import has_times
 
 UNUSED = -1
 _SAMPLE_FRAMES, _SAMPLE_NUMBERS = 20_000, 2**22
 _LEAST_FRAMES = 12  # errors alone seem to tell as much as this in one column of a hundred
-_VAGUE = 100  # times a column's variance
-_AS_MISSING = 1e10  # likewise; a wilder value would cost the others their digits
 
 
 class Windows(NamedTuple):
@@ -84,9 +83,9 @@ class Columns(NamedTuple):
         """Centred, and with a certain 0 in the columns of which nothing is known."""
         features, kept = windows.features, self.trust > 0
         variances = features.variances_or_zeros * (1 / np.where(kept, self.trust, 1))
-        missing = variances > _AS_MISSING * self.spreads
-        values = np.where(missing | ~kept, 0, features.values - self.means)
-        variances = np.where(kept, np.where(missing, np.inf, variances), 0)
+        features = with_stand_ins(replace(features, variances=variances), self.means, self.spreads)
+        values = np.where(kept, features.values - self.means, 0)
+        variances = np.where(kept, features.variances_or_zeros, 0)
         factors = None if features.factors is None else features.factors * kept[:, None]
         return windows._replace(features=FeatureArrays(values, variances, factors=factors))
 
@@ -94,12 +93,6 @@ class Columns(NamedTuple):
 class Sample(NamedTuple):
     windows: Windows
     columns: Columns
-
-    def vague_counts(self) -> Any:
-        """For each window, how many of the values that are used are missing or next to it."""
-        is_vague = self.windows.features.variances_or_zeros[0] > _VAGUE * self.columns.spreads
-        counts, around = (is_vague & (self.columns.trust > 0)).sum(axis=1), self.windows.around
-        return counts[around].sum(axis=1, where=np.diff(around, prepend=-1) > 0)
 
 
 def known_share(told: Doubles, frames: int) -> Doubles:
@@ -112,17 +105,24 @@ def class_sums(values: Doubles, classes: Ints, count: int) -> Doubles:
     sums = np.zeros((count, 1 + values.shape[1]))
     for rows in frame_blocks(len(values), count):
         present, members = np.unique(classes[rows], return_inverse=True)
-        owns = np.arange(len(present))[:, None] == members
-        own = values if len(rows) == len(values) else values[rows]
-        sums[present] += np.column_stack([owns.sum(axis=1), owns @ own])
+        is_member = np.arange(len(present))[:, None] == members
+        block = values if len(rows) == len(values) else values[rows]
+        sums[present] += np.column_stack([is_member.sum(axis=1), is_member @ block])
     return sums
 
 
 class ClassedFrames:
     """Without labels, all frames are of one class."""
 
-    def __init__(self, front_end: FrontEnd, examples: Sequence[Transcribed], context: int) -> None:
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        examples: Sequence[Transcribed],
+        context: int,
+        uses_variances: bool = True,
+    ) -> None:
         self.front_end, self.examples, self.context = front_end, examples, context
+        self._variance_scale = float(uses_variances)
         names = sorted({label.name for example in examples for label in example.labels})
         self._numbers = {name: number for number, name in enumerate(names)}
         self.classes = max(len(names), 1)
@@ -139,7 +139,7 @@ class ClassedFrames:
         spans = self.front_end.frames_of(example.labels, features)
         for label, frames in zip(example.labels, spans, strict=True):
             classes[frames] = self._numbers[label.name]
-        return features.restricted(1, alternatives=False), classes
+        return features.restricted(self._variance_scale, alternatives=False), classes
 
     def windows(self, example: Transcribed) -> Windows:
         features, classes = self.load(example)

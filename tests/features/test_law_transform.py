@@ -125,6 +125,35 @@ def test_a_transform_drops_no_correlation_of_its_inputs(covariance):
     assert (transform == linear(weights, 1)) == (covariance == "diagonal")
 
 
+def scores(features):
+    """Of the first frame at a few means, relative to the first, under unit covariances."""
+    factors = features.factors_of_rank(features.rank)[0, 0].astype(float)
+    deviations = np.sqrt(1 + features.variances[0, 0].astype(float))
+    axes, widths, _ = np.linalg.svd(np.pad(factors / deviations[:, None], [(0, 0), (0, 4)]))
+    gaps = (features.values[0, 0] - np.eye(4)) / deviations @ axes
+    distances = (gaps**2 / (1 + widths**2)).sum(axis=1)
+    return distances - distances[0]
+
+
+@pytest.mark.parametrize("covariance", [None, "full"])
+def test_what_is_applied_goes_smoothly_to_the_missing_case(covariance):
+    weights = np.random.default_rng(1).normal(size=(3, 4))
+    transform = linear(weights, covariance=covariance, usual=np.array([[0.5] * 3, [1] * 3]))
+
+    def applied(variance):
+        value = np.sqrt(min(variance, 1e30))
+        return transform.apply(
+            FeatureArrays(*np.float32([[[[1, value, -1]]], [[[1, variance, 0]]]]))
+        )
+
+    for variance in 1e8, 1e9, 1e12, 1e20, 1e30:
+        assert_allclose(scores(applied(variance)), scores(applied(np.inf)), atol=0.01)
+    assert_allclose(scores(applied(8.999)), scores(applied(9.001)), atol=0.01)
+    for variance in 1, 10, 1e4:
+        expected = [1, variance, 0] @ weights**2
+        assert_allclose(applied(variance).total_variances[0, 0], expected, rtol=1e-5)
+
+
 @pytest.mark.parametrize("activation", ["sigmoid", "relu"])
 def test_a_network_carries_correlations_to_first_order(activation):
     features, transform = drawn(0, 5), network(activation)
@@ -135,7 +164,7 @@ def test_a_network_carries_correlations_to_first_order(activation):
     assert_allclose(matrices(transform.apply(features)), expected, atol=0.01 * expected.max())
 
 
-@pytest.mark.parametrize("covariance", ["diagonal", "full"])
+@pytest.mark.parametrize("covariance", [None, "diagonal", "full"])
 def test_a_wild_vague_value_does_not_seem_certain_after_a_network(covariance):
     transform = network("sigmoid", covariance=covariance, usual=np.array([[0.5] * 3, [1] * 3]))
     wild, missing = drawn(0, 1, rank=0, share=0), drawn(0, 1, rank=0, share=0)
@@ -146,7 +175,7 @@ def test_a_wild_vague_value_does_not_seem_certain_after_a_network(covariance):
     found, limit = transform.apply(wild), transform.apply(missing)
     assert_array_equal(found.values[1], certain[1])
     assert (found.total_variances[0] > 100).all()
-    if covariance == "full":
+    if covariance != "diagonal":
         kept = null_space(found.factors[0, 0].T)
         assert_allclose(found.values[0] @ kept, limit.values[0] @ kept, atol=2e-3)
         assert_allclose(kept.T @ matrices(found)[0] @ kept, 0, atol=1e-3)
@@ -155,5 +184,6 @@ def test_a_wild_vague_value_does_not_seem_certain_after_a_network(covariance):
 def test_a_damaged_account_of_the_inputs_is_a_fault():
     sound = linear(np.eye(2), covariance="full", usual=np.ones((2, 2)))
     assert sound.fault() is None
+    assert "damaged" in replace(sound, error_gains=np.ones(3)).fault()
     for change in {"covariance": "x"}, {"usual": np.ones((2, 3))}, {"usual": -sound.usual}:
         assert "damaged" in replace(sound, **change).fault()

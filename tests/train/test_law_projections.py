@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from builders import read_archive, read_words, write_mlf
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize, stats
@@ -17,8 +18,8 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import load_transform
 from hmmkit.labels.labels import Label
 from hmmkit.sound.kind import Kind
+from hmmkit.train.networks import _Feed
 from hmmkit.train.projections import measure_moments, projection
-from hmmkit.train.transforms import _Feed
 from hmmkit.train.windows import ClassedFrames
 
 CLASSES = np.repeat(np.tile(np.arange(4), 10), 20)
@@ -221,30 +222,66 @@ def write_corpus(folder, values, variances, _=None):
     (folder / "all.scp").write_text("".join(f"u{n}.npz\n" for n in range(len(values))))
 
 
+@pytest.mark.parametrize("trained_on", [0, at_times(0.5, np.inf)])
 @pytest.mark.parametrize(
-    ("variances", "options", "covariance", "message"),
+    ("variance", "options", "rank", "is_lost"),
     [
-        (0.5, "", "diagonal", ""),
-        (0.5 + at_times(0.01, 1e4), "", "diagonal", ""),
-        (0, "--covariance full", "full", ""),
-        (at_times(0.5, np.inf), "", "full", "so the transform carries whole covariances"),
-        (at_times(0.03, 1e4), "", "full", "so the transform carries whole covariances"),
-        (at_times(0.5, np.inf), "--covariance diagonal", "diagonal", "loses every frame"),
-        (at_times(0.9, np.inf), "--dimensions 2", "full", "as many missing or vague inputs"),
-        ([np.inf, 0, 0], "", "diagonal", "gives no weight to"),
+        (20, "", 0, False),
+        (20, "--covariance full", 1, False),
+        (200, "", 1, False),
+        (np.inf, "", 1, False),
+        (np.inf, "--covariance diagonal", 0, True),
     ],
 )
-def test_whole_covariances_are_carried_where_frames_would_be_lost(
-    run, tmp_path, variances, options, covariance, message
+def test_a_vague_value_costs_one_direction_whatever_the_training_data_had(
+    run, tmp_path, trained_on, variance, options, rank, is_lost
 ):
-    write_corpus(tmp_path, *noisy(variances))
-    made = run(f"htransform --kind pca --context 1 {options} -S all.scp --out t.h5")
-    applied = run("hcopy --transform t.h5 -S all.scp --out new.h5")
-    assert (made.code, applied.code) == (0, 0)
-    assert message in made.err + applied.err
-    assert load_transform("t.h5").transforms[0].covariance == covariance
-    lost = np.isinf(read_archive("new.h5")["u0"].variances).mean()
-    assert (lost > 0) == ("loses every" in message) == ("loses every" in applied.err)
+    write_corpus(tmp_path, *noisy(trained_on))
+    variances = np.zeros(SHAPE[1:])
+    variances[100, 0] = variance
+    np.savez("test.npz", values=CLEAN[0], variances=variances)
+    assert run(f"htransform --kind pca --context 1 {options} -S all.scp --out t.h5").code == 0
+    assert run("hcopy --transform t.h5 --out new.h5 test.npz").code == 0
+    found = read_archive("new.h5")["test"]
+    assert (found.rank, np.isinf(found.variances).any()) == (rank, is_lost)
+
+
+def test_a_column_that_is_never_known_is_named_and_costs_no_direction(run, tmp_path):
+    write_corpus(tmp_path, *noisy([np.inf, 0, 0]))
+    assert "gives no weight to" in run("htransform --kind pca -S all.scp --out t.h5").err
+    assert run("hcopy --transform t.h5 --out new.h5 u0.npz").code == 0
+    assert not read_archive("new.h5")["u0"].total_variances.any()
+
+
+def test_the_denoisers_errors_are_not_taken_out_again_and_cancel_as_its_features_do(run):
+    rng = np.random.default_rng(0)
+    bursts = np.abs(np.sin(np.arange(80_000) / 900)) * rng.normal(0, 0.1, 80_000)
+    soundfile.write("a.wav", bursts, 8000)
+    for command in [
+        "hcopy -C robust39 --out a.h5 a.wav",
+        "htransform --kind pca --context 1 --dimensions 60 --out t.h5 a.h5",
+        "htransform --kind pca --context 1 --dimensions 60 --no-confidence --out sure.h5 a.h5",
+    ]:
+        assert run(command).code == 0, command
+    transform, sure = (load_transform(name).transforms[0] for name in ("t.h5", "sure.h5"))
+    assert_array_equal(transform.layers[0].weights, sure.layers[0].weights)
+    values = read_archive("a.h5")["a"].values
+    tenths = np.broadcast_to(values.var(axis=1) / 10, values.shape)
+    found = transform.apply(FeatureArrays(values, tenths))
+    assert_allclose(found.variances[0, 500], found.values[0].var(axis=0) / 10, rtol=0.05)
+
+
+def test_the_errors_of_spliced_differences_are_of_about_their_true_size(run, tmp_path):
+    errors = np.random.default_rng(1).permutation(CLEAN) - np.roll(CLEAN, 30, axis=1)
+    write_corpus(tmp_path, CLEAN, np.zeros(SHAPE))
+    np.savez("noisy.npz", values=CLEAN[0] + errors[0] / 4, variances=errors[0].var(axis=0) / 16)
+    Path("deltas.cfg").write_text("TARGETKIND = USER_D_A")
+    made = run("htransform -C deltas.cfg -I classes.mlf -S all.scp --dimensions 9 --out t.h5")
+    assert made.code == 0
+    assert run("hcopy --transform t.h5 --out new.h5 u0.npz noisy.npz").code == 0
+    found = read_archive("new.h5")
+    real = (found["noisy"].values - found["u0"].values)[0].var(axis=0)
+    assert 0.5 < np.median(found["noisy"].variances[0, 400] / real) < 2
 
 
 def test_a_model_carries_as_its_transform_does_and_keeps_frames_with_gaps(run, tmp_path):

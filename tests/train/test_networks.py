@@ -16,7 +16,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Layer
 from hmmkit.labels.labels import Label
 from hmmkit.sound.kind import Kind
-from hmmkit.train.transforms import Design, _Feed, _Network
+from hmmkit.train.networks import Design, _Feed, _Network
 from hmmkit.train.windows import ClassedFrames
 
 VALUES = np.float32(np.random.default_rng(0).normal([50, -3, 7], [4, 1e-3, 0], (2, 12, 3)))
