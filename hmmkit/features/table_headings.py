@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,16 +22,16 @@ _SECONDS = {
     "years?": 365.25 * 86_400,
 }
 _TIME_UNIT = "|".join(_SECONDS)
-_BRACKETS = r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\]|\.\w+\.)$"  # R makes F1.Hz. of F1(Hz)
-_VARIANCE = "var|variances?|sigma ?(2|sq|squared)|σ2"  # noqa: RUF001
+_BRACKETS = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\]|\.\w+\.)$")  # R makes F1.Hz. of F1(Hz)
+_VARIANCE = r"variances?|var|sigma ?(?:2\b|squared|sq)|σ2"  # noqa: RUF001
 _ERROR = re.compile(
-    rf"{_VARIANCE}|(st|std|standard) ?(dev|deviation|err|error)s?|std|s ?d|s ?e|sem|sigma|σ"  # noqa: RUF001
-    "|err|errors?|unc|uncert|uncertainty"
+    rf"{_VARIANCE}|(?:standard|std|st) ?(?:deviation|dev|error|err)s?|std|sd|\bs [de]\b|sigma|σ"  # noqa: RUF001
+    "|errors?|err|uncertainty|uncert|unc|(?<![a-z])sem?(?![a-z])"  # many words hold se
 )
-_PAIR = r"\b(cov|covar|covariance|cor|corr|correlation|rho)\b"
-_ESTIMATE = r"\b(mean|avg|average|mu|est|estimate|val|value)\b"
-_ALTERNATIVE = re.compile(r"(.+)_alt([1-9]\d?)?")
-_FACTOR = re.compile(r"(.+)_factor([1-9]\d{0,3})")
+_PAIR = re.compile(r"\b(cov|covar|covariance|cor|corr|correlation|rho)\b")
+_ESTIMATE = re.compile(r"\b(mean|avg|average|mu|est|estimate|val|value)\b")
+_PART = re.compile(r"(.+)_(?:(?P<alt>alt)([1-9]\d?)?|factor([1-9]\d{0,3}))")
+_LITERAL = re.compile(r"'(.*)'")
 OR_FEATURE = "If it is a feature, put its name between apostrophes."
 
 
@@ -45,6 +45,7 @@ class Role(Enum):
     INDEX = auto()  # pandas' or R's, which may hold anything
     UTTERANCE = auto()
     GROUP = auto()  # it names utterances if its values differ
+    WORDS = auto()  # such as remarks
 
 
 _ROLES = {
@@ -63,41 +64,30 @@ _ROLES = {
 
 
 @lru_cache(1 << 12)
-def _words(heading: str) -> str:
-    """In small letters, with a space between them however the heading parts them."""
-    parted = re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
-    return " ".join(re.findall(r"[^\W_]+", parted)).lower()
-
-
-def _is_literal(heading: str) -> bool:
-    return len(heading) > 1 and heading[0] == heading[-1] == "'"
+def _spellings(heading: str) -> tuple[str, ...]:
+    """Its words in small letters, parted by spaces: with what ends it in brackets, and without."""
+    texts = (unicodedata.normalize("NFKC", x) for x in (heading, _BRACKETS.sub("", heading)))
+    parted = (re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", text) for text in texts)
+    return tuple(" ".join(re.findall(r"[^\W_]+", text)).lower() for text in parted)
 
 
 @lru_cache(1 << 12)
 def role_of(heading: str) -> Role | None:
     if heading.startswith("'"):
         return None
-    words = _words(heading) or heading.strip("#")
+    whole, bare = _spellings(heading)
     for role, pattern in _ROLES.items():
-        if re.fullmatch(pattern, words):
+        if re.fullmatch(pattern, whole or heading.strip("#")):
             return role
-    is_time = re.fullmatch(_ROLES[Role.TIME], _words(re.sub(_BRACKETS, "", heading)))
-    return Role.TIME if is_time else None
+    return Role.TIME if re.fullmatch(_ROLES[Role.TIME], bare) else None
 
 
 def seconds_per_unit(heading: str) -> float | None:
     """None if the heading of these times has a unit that is not known."""
-    last = re.sub(r".*(time ?stamps?|times?(?!tamp))", "", _words(heading)).rpartition(" ")[2]
+    whole, bare = _spellings(heading)
+    last = re.sub(r".*(time ?stamps?|times?(?!tamp))", "", whole).rpartition(" ")[2]
     known = (float(size) for unit, size in _SECONDS.items() if re.fullmatch(unit, last))
-    return next(known, None if re.search(_BRACKETS, heading) and last != "utc" else 1)
-
-
-def are_telling(headings: Sequence[str]) -> bool:
-    """Whether they begin with a time or have an error of a feature, as a remark hardly would."""
-    if headings and role_of(headings[0]) is Role.TIME:
-        return True
-    finder = _Owners(headings)
-    return any(owners for heading in headings for _, owners, _ in finder.readings(heading))
+    return next(known, 1 if whole == bare or last == "utc" else None)
 
 
 class Columns(NamedTuple):
@@ -112,147 +102,136 @@ class Columns(NamedTuple):
 class Layout(NamedTuple):
     names: tuple[str, ...]
     choices: list[dict[int, Columns]]  # by dimension; only the first choice has them all
-    pairs: dict[str, tuple[int, int, bool]]  # two dimensions, and whether it is no correlation
 
 
-class _Owners:
-    """Finds the feature that a heading such as F1_sd, "f1.SD (Hz)", varF1 or xerr speaks of."""
+class _Error(NamedTuple):
+    """A heading such as F1_sd, "f1.SD (Hz)", varF1 or xerr."""
 
-    def __init__(self, headings: Sequence[str]) -> None:
-        self._headings = set(headings)
-        self._spellings: dict[str, list[str]] = defaultdict(list)
-        for heading in headings:
-            bare = _words(re.sub(_BRACKETS, "", heading))
-            for words in {_words(heading), bare, re.sub(_ESTIMATE, "", bare).strip()} - {""}:
-                self._spellings[words.replace(" ", "")].append(heading)
-
-    def readings(self, heading: str) -> Iterator[tuple[str, list[str], str | None]]:
-        """A word for an error, whom the rest may mean, and that rest if it stands apart."""
-        if heading.endswith("_sd") and heading[:-3] in self._headings:
-            yield "sd", [heading[:-3]], heading[:-3]
-        if re.fullmatch(r"'.*'(_alt\d*)?(_factor\d+)?", heading):
-            return
-        if (pair := self.pair(heading)) and pair[0] == pair[1] and pair[2]:
-            yield "var", [pair[0]], None
-        for text in dict.fromkeys([_words(heading), _words(re.sub(_BRACKETS, "", heading))]):
-            words = text.split()[:20]
-            for size in 2, 1:
-                for place in reversed(range(len(words) - size + 1)):
-                    word = " ".join(words[place : place + size])
-                    if _ERROR.fullmatch(word) and "log" not in words[place - 1 : place]:
-                        rest = "".join(words[:place] + words[place + size :])
-                        yield word, self._spelt(rest, heading), rest
-            for size in range(2, min(len(text), 12)) if len(words) == 1 else ():
-                for word, rest in (text[-size:], text[:-size]), (text[:size], text[size:]):
-                    # Too many words begin or end with se: x and sex, ba and base.
-                    if _ERROR.fullmatch(word) and not (word in ("se", "sem") and rest.isalpha()):
-                        yield word, self._spelt(rest, heading), None
-
-    def pair(self, heading: str) -> tuple[str, str, bool] | None:
-        """The two features of cov_x_y or xy_corr, and whether it is their covariance."""
-        if (found := re.search(_PAIR, words := _words(heading))) and not heading.startswith("'"):
-            rest = re.sub(rf"{_PAIR}| ", "", words)
-            for cut in range(1, len(rest)):
-                both = [self._spelt(part, heading) for part in (rest[:cut], rest[cut:])]
-                if len(both[0]) == len(both[1]) == 1:
-                    return both[0][0], both[1][0], found[0].startswith("cov")
-        return None
-
-    def _spelt(self, rest: str, heading: str) -> list[str]:
-        found = [x for x in dict.fromkeys(self._spellings.get(rest, ())) if x != heading]
-        return [x for x in found if re.sub(_BRACKETS, "", x) in heading] or found
+    word: str  # that says so
+    rest: str  # of the heading
+    owners: list[str]  # the headings that the rest spells
 
 
-def _errors(headings: Sequence[str], finder: _Owners) -> dict[str, tuple[str, str]]:
-    """By the heading of a value, that of its errors and the word in it that says so."""
-    found: dict[str, tuple[str, str]] = {}
-    readings = {heading: list(finder.readings(heading)) for heading in headings}
-    owned = {x: match for x in headings if (match := next((y for y in readings[x] if y[1]), None))}
+def _by_letters(headings: Sequence[str]) -> Mapping[str, list[str]]:
+    """The headings that a run of letters may stand for: f1 for F1 (Hz), and x for x_mean."""
+    index = defaultdict(list)
     for heading in headings:
-        others = (x for x in headings if x != heading and x not in owned)
-        apart = [(word, rest) for word, _, rest in readings[heading] if rest is not None]
-        word, owners, _ = owned.get(heading, ("", [], None))
-        if not owners and apart and not apart[0][1]:  # such as sd, beside one feature
-            word, owners = apart[0][0], list(others)
-            if word == "se" and len(owners) == 1:
-                raise ValueError(
-                    f"{heading} may be the error of {owners[0]}. If so, name it {owners[0]}_se. "
-                    f"{OR_FEATURE}"
-                )
-            owners = [] if word == "se" else owners  # it may be the south-east
-        elif not owners and not all(rest.isdigit() for _, rest in apart):  # var_1 is a variable
+        whole, bare = _spellings(heading)
+        for letters in {x.replace(" ", "") for x in (whole, bare, _ESTIMATE.sub("", bare))} - {""}:
+            index[letters].append(heading)
+    return index
+
+
+def _errors_among(headings: Sequence[str]) -> dict[str, _Error]:
+    """The headings that name an error, either of another column or in a word of its own."""
+    index, known, errors = _by_letters(headings), set(headings), {}
+    for heading in headings:
+        if heading.endswith("_sd") and heading[:-3] in known:
+            errors[heading] = _Error("sd", heading[:-3], [heading[:-3]])
+            continue
+        if re.fullmatch(r"'.*'(_alt\d*)?(_factor\d+)?", heading):
+            continue
+        for text in _spellings(heading):
+            for match in _ERROR.finditer(text):
+                before, after = text[: match.start()], text[match.end() :]
+                rest = (before + after).replace(" ", "")
+                owners = [x for x in index.get(rest, ()) if x != heading]
+                owners = [x for x in owners if _BRACKETS.sub("", x) in heading] or owners
+                is_word = not (before[-1:] + after[:1]).strip() and not before.endswith("log ")
+                is_numbered = rest.isdigit()  # var_1 is a variable
+                if owners or (is_word and not is_numbered and heading not in errors):
+                    errors[heading] = _Error(match[0], rest, owners)
+    return errors
+
+
+def _pairs_among(headings: Sequence[str]) -> list[str]:
+    """Those such as cov_x_y and xy_corr, which speak of two others."""
+    index, pairs = _by_letters(headings), []
+    for heading in headings:
+        rest, count = _PAIR.subn("", _spellings(heading)[1])
+        rest = rest.replace(" ", "") if count and not heading.startswith("'") else ""
+        if any(rest[:cut] in index and rest[cut:] in index for cut in range(1, len(rest))):
+            pairs.append(heading)
+    return pairs
+
+
+def are_telling(headings: Sequence[str]) -> bool:
+    """Whether they begin with a time or have an error of a feature, as a remark hardly would."""
+    if headings and role_of(headings[0]) is Role.TIME:
+        return True
+    return any(error.owners for error in _errors_among(headings).values())
+
+
+def _error_columns(headings: Sequence[str]) -> dict[str, Columns]:
+    """By the heading of each value that has errors."""
+    errors, columns = _errors_among(headings), dict[str, Columns]()
+    features = [heading for heading in headings if heading not in errors]
+    for heading, (word, rest, owners) in errors.items():
+        if not owners and rest:
             raise ValueError(
                 f"{heading} seems to hold errors, but names none of the features "
-                f"({listing(others, 5) or 'there are none'}). Correct it. {OR_FEATURE}"
+                f"({listing(features, 5) or 'there are none'}). Correct it. {OR_FEATURE}"
             )
-        if owners[1:] or any(owner in owned for owner in owners):
+        owners = owners or features  # a bare sd belongs to the only feature
+        if owners[1:] or any(x in errors and errors[x].owners for x in owners):
             raise ValueError(
                 f"{heading} may hold the errors of {listing(owners, 5)}. Give it the name of one "
                 f"feature, followed by _sd or _var. {OR_FEATURE}"
             )
         for owner in owners:
-            _check_units(owner, heading)
-            if (other := found.setdefault(owner, (heading, word))[0]) != heading:
-                raise ValueError(f"{other} and {heading} are both deviations of {owner}. Keep one.")
-    return found
+            if owner in columns:
+                fault = f"{columns[owner].error} and {heading} are both deviations of {owner}"
+                raise ValueError(f"{fault}. Keep one.")
+            ours, theirs = _unit(owner), _unit(heading)
+            if theirs and theirs != ours and (ours or theirs == "%") and heading != f"{owner}_sd":
+                raise ValueError(f"{heading} has another unit than {owner}. Convert it.")
+            columns[owner] = Columns(owner, heading, bool(re.fullmatch(_VARIANCE, word)))
+    return columns
 
 
-def _check_units(owner: str, heading: str) -> None:
-    ours, theirs = (
-        re.sub(r"[\s()\[\].]|(\^|\*\*)?[2²]", "", match[1]).lower()
-        if (match := re.search(_BRACKETS, name))
-        else ""
-        for name in (owner, heading)
-    )
-    differs = theirs and not _ERROR.fullmatch(theirs) and (ours or theirs == "%") and ours != theirs
-    if differs and heading != f"{owner}_sd":
-        raise ValueError(f"{heading} has another unit than {owner}. Convert it to that unit.")
+def _unit(heading: str) -> str:
+    """Without the square that a variance has."""
+    brackets = match[1] if (match := _BRACKETS.search(heading)) else ""
+    unit = re.sub(r"[\s()\[\].]|(\^|\*\*)?[2²]", "", brackets).lower()
+    return "" if _ERROR.fullmatch(unit) else unit
 
 
 @lru_cache(8)
 def feature_columns(headings: tuple[str, ...]) -> Layout:
     """Raises ValueError with the cause."""
-    finder = _Owners(headings)
-    pairs = {x: pair for x in headings if (pair := finder.pair(x)) and pair[0] != pair[1]}
-    errors = _errors([heading for heading in headings if heading not in pairs], finder)
-    taken = {*pairs, *(heading for heading, _ in errors.values())}
-    values = dict.fromkeys(heading for heading in headings if heading not in taken)
-    factors, further = defaultdict(list), defaultdict[str, dict[int, str]](dict)
-    for heading in list(values):
-        if (match := _FACTOR.fullmatch(heading)) and match[1] in errors:
-            factors[match[1]].append((int(match[2]) - 1, heading))
-        elif (match := _ALTERNATIVE.fullmatch(heading)) and match[1] in values:
-            if further[match[1]].setdefault(int(match[2] or 1), heading) != heading:
-                raise ValueError(f"{heading} is not clear. Name alternatives NAME_alt, NAME_alt2.")
-        else:
-            continue
-        taken.add(heading)
-
-    def columns(heading: str) -> Columns:
-        error, word = errors.get(heading, (None, ""))
-        return Columns(heading, error, bool(re.fullmatch(_VARIANCE, word)), factors[heading])
-
-    kept = [heading for heading in values if heading not in taken]
-    if strays := [
-        x for x in further.keys() | {y for z in pairs.values() for y in z[:2]} if x in taken
-    ]:
+    if pairs := _pairs_among(headings):
+        raise ValueError(
+            f"{pairs[0]} seems to hold covariances or correlations, which a table gives only as "
+            f"factors. Put the matrices in an npz file, as covariances. {OR_FEATURE}"
+        )
+    uncertain = _error_columns(headings)
+    errors = {each.error for each in uncertain.values()}
+    values = {x: uncertain.get(x, Columns(x)) for x in headings if x not in errors}
+    features, alternatives = [], defaultdict[int, dict[str, str]](dict)
+    for heading in values:
+        match = _PART.fullmatch(heading)
+        if not match or match[1] not in (values if match["alt"] else uncertain):
+            features.append(heading)
+        elif not match["alt"]:
+            factors = *values[match[1]].factors, (int(match[4]) - 1, heading)
+            values[match[1]] = values[match[1]]._replace(factors=factors)
+        elif alternatives[int(match[3] or 1)].setdefault(match[1], heading) != heading:
+            raise ValueError(f"{heading} is not clear. Name alternatives NAME_alt, NAME_alt2.")
+    if strays := {x for choice in alternatives.values() for x in choice} - set(features):
         raise ValueError(f"{min(strays)} is no feature, but other headings name it. Correct them.")
-    choices = [{n: columns(x) for n, x in enumerate(kept)}]
-    for number in sorted({number for each in further.values() for number in each}):
-        held = ((n, further[x].get(number)) for n, x in enumerate(kept))
-        choices.append({n: columns(heading) for n, heading in held if heading})
-    places = {x: (kept.index(a), kept.index(b), is_cov) for x, (a, b, is_cov) in pairs.items()}
-    return Layout(tuple(x[1:-1] if _is_literal(x) else x for x in kept), choices, places)
+    choices = [{n: values[x] for n, x in enumerate(features)}]
+    for _, choice in sorted(alternatives.items()):
+        choices.append({n: values[choice[x]] for n, x in enumerate(features) if x in choice})
+    names = (match[1] if (match := _LITERAL.fullmatch(x)) else x for x in features)
+    return Layout(tuple(names), choices)
 
 
 def absent_features(headings: Sequence[str]) -> list[str]:
     """The names in headings such as f1_sd and var(f2), if there are no others."""
     word, names = _ERROR.pattern, []
     for heading in headings:
-        match = re.fullmatch(
-            rf"(?i)(?P<a>.+)[ ._-](?:{word})|(?:{word})[ ._(-](?P<b>.+?)\)?", heading
-        )
-        if not match or (name := match["a"] or match["b"]).isdigit() or name in headings:
+        match = re.fullmatch(rf"(?i)(.+)[ ._-](?:{word})|(?:{word})[ ._(-](.+?)\)?", heading)
+        if not match or (name := match[1] or match[2]).isdigit() or name in headings:
             return []
         names.append(name)
     return names
@@ -260,11 +239,7 @@ def absent_features(headings: Sequence[str]) -> list[str]:
 
 def feature_headings(names: Sequence[str]) -> list[str]:
     """Between apostrophes, those that would be read as something else."""
-    finder = _Owners(names)
-
-    def is_plain(name: str) -> bool:
-        is_error = any(finder.readings(name))
-        is_part = _ALTERNATIVE.fullmatch(name) or _FACTOR.fullmatch(name) or finder.pair(name)
-        return not (role_of(name) or is_error or is_part) and name == name.strip().strip("'")
-
-    return [name if is_plain(name) else f"'{name}'" for name in names]
+    beside = [name + suffix for name in names for suffix in ("", "_sd", "_alt", "_factor1")]
+    misread = {*_errors_among(beside), *_pairs_among(names)}
+    misread |= {x for x in names if role_of(x) or _PART.fullmatch(x) or x != x.strip().strip("'")}
+    return [f"'{name}'" if name in misread else name for name in names]

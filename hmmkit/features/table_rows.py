@@ -4,100 +4,97 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import count, pairwise
-from typing import Any, NamedTuple
+from pathlib import PureWindowsPath
+from typing import Any
 
 import numpy as np
 
-from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.file_types import RECORDING_SUFFIXES
 from hmmkit.base.text import unmarked
-from hmmkit.features.table_headings import OR_FEATURE, Role, role_of, seconds_per_unit
-from hmmkit.features.table_text import TableText, is_moment, is_value
-from hmmkit.features.table_times import (
-    DAY,
-    RowTimes,
-    clock_seconds,
-    counted_rows,
-    date_seconds,
-    row_times,
-)
+from hmmkit.features import table_times
+from hmmkit.features.table_headings import Role, role_of, seconds_per_unit
+from hmmkit.features.table_numbers import is_value
+from hmmkit.features.table_text import TableText
+from hmmkit.features.table_times import DAY, RowError, RowTimes, clock_seconds, date_seconds
 
+IDS = Role.UTTERANCE, Role.GROUP
 _RISING = 0.75  # the share of steps upwards in a column that is a time or a counter
 _RECENT = 1e9, 4e9  # seconds since 1970, in the years 2001 to 2096
 
 
-class _Clock(NamedTuple):
-    times: Doubles
-    unit: float | None  # in seconds, if it is known
-    reader: Callable[[str], float] | None
+def column_role(text: TableText, column: int) -> Role | None:
+    """By its heading and its first rows. None for a feature."""
+    sample, heading = text.sample[column], text.headings[column] if text.headings else ""
+    role = (
+        role_of(heading) if text.headings and (heading or not any(text.headings[:column])) else None
+    )
+    if heading.lower() == "epoch" and sample[:1] == sample[1:2]:
+        return Role.GROUP  # of an EEG, where it does not count the rows
+    if role is Role.GROUP and any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", x) for x in sample):
+        return None  # measurements are no ids
+    if heading in ("X", "...1") and column == 1 and not text.headings[0]:
+        return Role.MAYBE_COUNTER  # R's name for row names that it has read
+    if role in (*IDS, Role.TIME) or not (texts := [x for x in sample if not is_value(x)]):
+        return role
+    if len(texts) == len(sample) and all(map(table_times.is_moment, texts)):
+        return Role.TIME
+    are_words = all(re.match(r"(?i)(?!true$|false$)[^\W\d]", x) for x in sample)
+    return Role.WORDS if text.headings and are_words else role
 
 
 class Rows:
-    """`utterances` has the rows of each id, and `features` the columns that are left."""
+    """`utterances` has the rows of each id, and `features` the columns of numbers that are left.
+
+    `left_out` has the headings of the columns of words, and of those with further times.
+    """
 
     def __init__(self, text: TableText) -> None:
         self._text, columns = text, range(text.width)
         self._headings = [unmarked(heading) for heading in text.headings] or [""] * text.width
         if len(named := list(filter(None, self._headings))) > len(set(named)):
-            raise self._error("its header repeats a name. Give each column its own.")
-        self._roles = {n: role for n in columns if (role := self._role(n))}
-        self._ids: dict[int, dict[str, int]] = {}  # by column, the number that stands for each
+            raise UtteranceError(
+                f"{text.path}: its header repeats a name. Give each column its own."
+            )
+        self._roles = {n: role for n in columns if (role := column_role(text, n))}
+        # In a column of ids, a number stands for each.
+        self._ids = {
+            n: defaultdict[str, int](count().__next__) for n, x in self._roles.items() if x in IDS
+        }
         self._readers = {n: reader for n in self._roles if (reader := self._reader(n))}
         self._table = text.numbers(self._readers)
         self.count, self.utterances = len(self._table), self._utterances()
-        columns_left = [n for n in columns if not (n in self._ids or self._is_blank(n))]
-        self._roles = {n: role for n in columns_left if (role := self._settled_role(n))}
-        counters = [n for n, role in self._roles.items() if role is Role.COUNTER]
+        others = [n for n in columns if not (n in self._ids or self._is_blank(n))]
+        counters = [n for n in others if self._is_counter(n)]
         # A count of frames says more than pandas' index does.
-        self._counter = max(
-            counters, key=lambda n: "frame" in self._headings[n].lower(), default=None
-        )
-        with np.errstate(invalid="ignore"):  # infinite times are named later
-            self._clock = self._find_clock()
-        kept = [n for n in columns_left if n not in self._roles]
-        if worded := [self._headings[n] for n in kept if n in self._readers]:
-            raise self._error(f"{worded[0]} holds text that is no time. Remove it.")
-        self.features = {
-            self._headings[n] or f"x{place}": self._table[:, n] for place, n in enumerate(kept, 1)
-        }
-
-    def _error(self, message: str) -> UtteranceError:
-        return UtteranceError(f"{self._text.path}: {message}")
-
-    def _role(self, column: int) -> Role | None:
-        """By its heading and its first rows."""
-        heading, sample = self._headings[column], self._text.sample[column]
-        if not self._text.headings:
-            return Role.TIME if column == 0 and any(map(is_moment, sample[:1])) else None
-        if heading in ("X", "...1") and column == 1 and not self._headings[0]:
-            return Role.MAYBE_COUNTER  # R's name for row names that it has read
-        if not heading and any(self._headings[:column]):
-            return None
-        if (role := role_of(heading)) is Role.INDEX and sample and is_moment(sample[0]):
-            return Role.TIME
-        is_measured = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", field) for field in sample)
-        return None if role is Role.GROUP and is_measured else role
+        self._counter = max(counters, key=lambda n: self._roles[n] is Role.COUNTER, default=None)
+        clock, spare = self._choose_clock([n for n in others if n not in counters])
+        self._clock = clock[0] if clock else None
+        others = [n for n in others if n not in (*counters, *clock)]
+        spare += [n for n in others if self._roles.get(n) is Role.WORDS]
+        self.left_out = [self._headings[n] or "the index" for n in spare]
+        numbered = enumerate((n for n in others if n not in spare), 1)
+        self.features = {self._headings[n] or f"x{k}": self._table[:, n] for k, n in numbered}
 
     def _reader(self, column: int) -> Callable[[str], float] | None:
         """For a column that is not read as numbers."""
         role, sample = self._roles[column], self._text.sample[column]
-        if role not in (Role.UTTERANCE, Role.GROUP):
-            if all(map(is_value, sample)) and self._headings[column].lower() != "date":
-                return None
-            if role is not Role.INDEX:
-                is_clock = any(np.isfinite(clock_seconds(field)) for field in sample)
-                return clock_seconds if is_clock else date_seconds
-        self._ids[column] = defaultdict(count().__next__)
-        return self._ids[column].__getitem__
+        if role in IDS:
+            return self._ids[column].__getitem__
+        if role is Role.WORDS:
+            return _no_number
+        is_text = not all(map(is_value, sample)) or self._headings[column].lower() == "date"
+        if role is Role.TIME and is_text:
+            is_clock = any(np.isfinite(clock_seconds(field)) for field in sample)
+            return clock_seconds if is_clock else date_seconds
+        return None
 
     def _is_blank(self, column: int) -> bool:
         """Whether it has no name and no values, and is not just one of a row of numbers."""
         sample = self._text.sample
-        is_inside = any(sample[:column]) and any(sample[column:]) and not self._text.headings
-        is_unnamed = not (self._headings[column] or sample[column] or is_inside)
-        is_spare = is_unnamed or self._roles.get(column) is Role.INDEX
-        return is_spare and bool(np.isnan(self._table[:, column]).all())
+        is_inside = not self._text.headings and any(sample[:column]) and any(sample[column:])
+        is_spare = role_of(self._headings[column]) is Role.INDEX and not is_inside
+        return is_spare and not sample[column] and bool(np.isnan(self._table[:, column]).all())
 
     def _utterances(self) -> dict[str, Any]:
         """The id is empty if no column gives one."""
@@ -108,7 +105,7 @@ class Rows:
             is_empty[:, list(ids)] = True
             rows = rows if is_empty.all() else rows[~is_empty.all(axis=1)]
         columns = [n for n in ids if self._roles[n] is Role.UTTERANCE][:1]
-        groups = [n for n in ids if self._roles[n] is Role.GROUP and len(ids[n]) < len(rows)]
+        groups = [n for n in ids if len(ids[n]) < len(rows)]
         if not columns and any(len(ids[n].keys() - {""}) > 1 for n in groups):
             columns = groups
         if not columns:
@@ -131,80 +128,76 @@ class Rows:
         rises = np.concatenate([part[1:] > part[:-1] for part in parts])
         return bool(rises.sum() >= _RISING * len(rises))
 
-    def _settled_role(self, column: int) -> Role | None:
-        """TIME, MAYBE_TIME, COUNTER or, for a feature, None."""
-        if (role := self._roles.get(column)) in (None, Role.TIME, Role.COUNTER):
-            return role
-        if not self._rises(column):
-            return Role.COUNTER if role is Role.INDEX else None
-        is_whole = all(map(str.isdigit, self._text.sample[column]))
-        if role is Role.MAYBE_COUNTER:  # numpy.savetxt gives them decimals too
-            is_whole = bool((self._table[:, column] == self._table[:, column].round()).all())
-        is_count = is_whole and self._table[0, column] < _RECENT[0] and column not in self._readers
-        return Role.COUNTER if is_count and role is not Role.MAYBE_TIME else Role.MAYBE_TIME
+    def _is_counter(self, column: int) -> bool:
+        role, values = self._roles.get(column), self._table[:, column]
+        if role is Role.INDEX:  # pandas gives an index of times decimals
+            is_whole = all(map(str.isdigit, self._text.sample[column])) and values[0] < _RECENT[0]
+            return is_whole or not self._rises(column)
+        if role is Role.MAYBE_COUNTER:
+            is_whole = (values == values.round()).all() and values[0] < _RECENT[0]
+            return bool(is_whole) and self._rises(column)
+        return role is Role.COUNTER
 
-    def _find_clock(self) -> _Clock | None:
-        """Of several, the surest. Another stays out of the features if it is the same clock."""
-        columns = [n for n, role in self._roles.items() if role is not Role.COUNTER]
-        if not columns:
-            return None
-        if columns[1:]:
-            columns.sort(key=lambda n: (self._roles[n] is not Role.TIME, not self._rises(n)))
-        clocks = {column: self._clock_of(column) for column in columns}
-        clock, kinds = clocks[columns[0]], {each.reader: each for each in clocks.values()}
-        if date_seconds in kinds and clock_seconds in kinds:
-            days = kinds[date_seconds].times // DAY
-            clock = _Clock(days * DAY + kinds[clock_seconds].times % DAY, 1, date_seconds)
-        for column in columns[1:]:
-            first, heading = self._headings[columns[0]], self._headings[column]
-            if clocks[column].reader or role_of(heading) is Role.INDEX:
-                continue
-            rows = next(iter(self.utterances.values()))
-            ours, theirs = (x.times[rows] * (x.unit or 1) for x in (clock, clocks[column]))
-            offset = ours[0] - theirs[0] if len(heading) > 1 else 0  # t may just keep step
-            agrees = np.allclose(ours, theirs + offset, 0, np.ptp(ours) / len(ours) / 2)
-            if not agrees and self._roles.pop(column) is Role.TIME and self._rises(column):
-                raise self._error(f"{heading} disagrees with {first}. Keep one. {OR_FEATURE}")
-        return clock
+    def _choose_clock(self, columns: list[int]) -> tuple[list[int], list[int]]:
+        """The surest column of times, or a date and a time of day; and the others."""
+        sure = [n for n in columns if self._roles.get(n) is Role.TIME]
+        maybe = [n for n in columns if self._roles.get(n) not in (None, Role.TIME, Role.WORDS)]
+        by_reader = {self._readers.get(n): n for n in sure}
+        if len(sure) == 2 and by_reader.keys() == {date_seconds, clock_seconds}:
+            date, time = by_reader[date_seconds], by_reader[clock_seconds]
+            self._table[:, date] = self._table[:, date] // DAY * DAY + self._table[:, time] % DAY
+            return [date, time], []
+        clocks = sorted(sure, key=self._rises, reverse=True) + list(filter(self._rises, maybe))
+        return clocks[:1], [n for n in clocks[1:] if n in sure or self._keep_step(clocks[0], n)]
 
-    def _clock_of(self, column: int) -> _Clock:
-        times, reader = self._table[:, column], self._readers.get(column)
-        if (unit := 1 if reader else seconds_per_unit(self._headings[column])) == 1 and not reader:
-            unit = next(
-                (x for x in (1e-3, 1e-6, 1e-9) if _RECENT[0] <= times[0] * x < _RECENT[1]), 1
-            )
-        return _Clock(times, unit, reader)
+    def _keep_step(self, one: int, other: int) -> bool:
+        """Whether they are one clock, in any units, and not a time and a feature that rises."""
+        both = self._table[next(iter(self.utterances.values()))][:, [one, other]]
+        with np.errstate(all="ignore"):
+            shares = (both - both[0]) / (both[-1] - both[0])
+            return not (np.abs(np.diff(shares)) > 0.5 / len(both)).any()
 
     def times(self, rows: Any, like: RowTimes | None) -> tuple[RowTimes | None, str | None]:
         """Of one utterance; or else why its rows may not be evenly spaced frames."""
         try:
             if self._clock is not None:
-                return _timed(self._clock._replace(times=self._clock.times[rows]), like), None
+                return self._timed(self._clock, rows, like), None
             if self._counter is not None:
-                return counted_rows(self._table[rows, self._counter]), None
-        except ValueError as error:
-            numbers = range(len(self._table))[rows] if isinstance(rows, slice) else rows
-            kind, (row, cause) = "time" if self._clock else "index", error.args
-            if self._clock and Role.TIME not in self._roles.values():
+                return table_times.counted_rows(self._table[rows, self._counter]), None
+        except RowError as error:
+            (row, cause), kind = error.args, "index" if self._clock is None else "time"
+            if self._clock is not None and self._roles[self._clock] is not Role.TIME:
                 cause += " (if the column is a feature, put its name between apostrophes)"
-            return None, f"{self._text.place(numbers[row])}: this {kind} {cause}"
+            row = range(self.count)[rows][row] if isinstance(rows, slice) else rows[row]
+            return None, f"{self._text.place(row)}: this {kind} {cause}"
         if self._text.width == 1 and (line := self._text.blank_line()):
             fault = "is blank, and may be a missing value, which is written NaN"
             return None, f"{self._text.path}:{line}: {fault}"
         return None, None
 
+    def _timed(self, column: int, rows: Any, like: RowTimes | None) -> RowTimes:
+        times, reader = self._table[rows, column], self._readers.get(column)
+        if (unit := 1 if reader else seconds_per_unit(self._headings[column])) is None:
+            raise RowError(0, "has a unit other than s, ms, us, ns, min, h or d in its heading")
+        if unit == 1:  # times since 1970 show their unit by their size
+            unit = next(
+                (x for x in (1e-3, 1e-6, 1e-9) if _RECENT[0] <= times[0] * x < _RECENT[1]), 1
+            )
+        if reader is clock_seconds:  # it may pass midnight
+            times = times + DAY * np.cumsum(np.diff(times, prepend=times[0]) < -DAY / 2)
+        timed = table_times.row_times(times, unit, like)
+        return (
+            timed._replace(start=0.0) if reader is date_seconds else timed
+        )  # labels have no dates
 
-def _timed(clock: _Clock, like: RowTimes | None) -> RowTimes:
-    times, unit, reader = clock
-    if unit is None:
-        raise ValueError(0, "has a unit other than s, ms, us, ns, min, h or d in its heading")
-    if reader is clock_seconds:  # it may pass midnight
-        times = times + DAY * np.cumsum(np.diff(times, prepend=times[0]) < -DAY / 2)
-    found = row_times(times, unit, like)
-    return found._replace(start=0.0) if reader is date_seconds else found  # labels have no dates
+
+def _no_number(field: str) -> float:
+    if re.match(r"\s*[-+.]*\d", field) and is_value(field.strip()):
+        raise ValueError(f"{field} is a number in a column of words; a missing one is NaN")
+    return np.nan
 
 
 def _without_suffix(name: str) -> str:
     """A recording's path stands for its name."""
-    stem, dot, suffix = name.replace("\\", "/").rpartition("/")[2].rpartition(".")
-    return stem if stem and dot + suffix.lower() in RECORDING_SUFFIXES else name
+    path = PureWindowsPath(name)  # which takes slashes of both kinds
+    return path.stem if path.suffix.lower() in RECORDING_SUFFIXES else name

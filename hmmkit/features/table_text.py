@@ -1,15 +1,10 @@
-"""From the text of a table to its headings and its numbers."""
+"""Splits the text of a table into what stands above it, its headings and its rows."""
 
 import csv
-import math
 import re
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
-from functools import cached_property, lru_cache
-from itertools import dropwhile, islice, pairwise, takewhile, zip_longest
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,223 +12,159 @@ from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.text import Line, read_text
 from hmmkit.features.table_headings import are_telling, role_of
+from hmmkit.features.table_numbers import Readers, decimal_mark, is_value, number, plain_numbers
+from hmmkit.features.table_times import is_moment
 
-Readers = Mapping[int, Callable[[str], float]]  # for the columns that hold text
-
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "--undefined--")
-_SEPARATOR_LINE = re.compile(r"(?i) *sep=(.) *")
-_GROUPS = r"(?:[1-9]\d{{0,2}}(?:[{0} '\u2019]\d{{3}})+|\d*)"
-# By decimal mark, the numbers that can be written with it.
-_NUMBERS = {
-    mark: re.compile(rf"[-+\u2212]?{_GROUPS.format(other)}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
-    for mark, other in (".,", ",.")
-}
-_MOMENT = r"\d+([-/:]\d|\.\d\d?\.\d| days?\b)|(\d\d?[ -][A-Za-z]{3,}|[A-Za-z]{3,} \d\d?,)[ -]\d\d"
-_AS_PYTHON_PRINTS = (
-    r"\d\.0[^\d]|(?<![\d.])(?=\d+\.)[\d.]{18,19}[^\de]"  # and a spreadsheet does not
-)
+_REMARK = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)|```|(?i: *sep=. *$)")  # but not #DIV/0!
+# Python prints 5.0 and 17 digits, and spreadsheets do not.
+_PYTHONS_NUMBER = re.compile(r"\d\.0[^\d]|(?<![\d.])(?=\d+\.)[\d.]{18,19}[^\de]")
 _SAMPLE_ROWS = 20
 _BLOCK = 1 << 18  # characters
 
 
 class TableText:
-    """`headings` is empty if there are none."""
+    """`headings` is empty if there are none. `sample` has each column's first filled fields."""
 
     def __init__(self, path: Path) -> None:
         try:
             self.path, self._text = path, read_text(path)
         except HmmkitError as error:
             raise UtteranceError(str(error)) from None
-        self._place, self._line, self._separator = 0, 1, " "
-        lines = (x for x in self._lines() if x[1].strip(" \t,;"))
-        top = list(takewhile(lambda x: re.match(r"\s*#(?!N/A)|(?i: *sep=. *$)", x[1]), lines))
-        self._skip(top[-1][0] if top else 0)
-        first = next((x for x in self._lines() if x[1].strip(" \t,;")), (0, ""))
-        stated = (match[1] for _, text in top if (match := _SEPARATOR_LINE.fullmatch(text)))
-        self._separator = next(stated, None) or _separator_of(first[1])
-        self._skip(first[0] - 1)
-        rows = [self._fields(*line) for line in islice(self._rows(), 2)]
-        if rows and self._is_header(rows[0]):
-            self.headings = rows.pop(0)
-            self._skip(first[0])
-        else:
-            self.headings = self._commented_headings(top, len(rows[0])) if rows else []
-        if not rows or not re.compile(f"[^\\s{re.escape(self._separator)}]").search(
-            self._text, self._place
-        ):
+        self._offset, self._line = 0, 1  # where the rows begin
+        filled = (x for x in self._lines() if x[1].strip(" \t,;") and not _REMARK.match(x[1]))
+        top = list(islice(filled, _SAMPLE_ROWS))
+        if top:
+            self._read_header(*top[_count_titles(top)])
+        if not top or top[-1][0] < self._line or not any(self._rows()):
             raise UtteranceError(f"{path} holds no frames. Write a row of numbers for each.")
-        if self.headings and len(rows[0]) == len(self.headings) + 1 and self._has_row_names():
-            self.headings.insert(0, "")
-        self.width = len(self.headings or rows[0])
-
-    @cached_property
-    def sample(self) -> list[list[str]]:
-        """By column, the fields of the first rows that are not empty."""
         rows = [self._fields(*line) for line in islice(self._rows(), _SAMPLE_ROWS)]
-        return [list(filter(None, column)) for column in zip_longest(*rows, [""] * self.width)]
+        has_row_name = re.match(r'"[^"]*"|1[\s;]', next(self._rows())[1]) and rows[0][-1]
+        if self.headings and has_row_name and len(rows[0]) == len(self.headings) + 1:
+            self.headings.insert(0, "")  # R's write.table gives them no heading
+        self.width = len(self.headings or rows[0])
+        self.sample = [list(filter(None, x)) for x in zip_longest(*rows, [""] * self.width)]
+        under_features = (
+            x for x, name in zip(rows[0], self.headings, strict=False) if not role_of(name)
+        )
+        if any(under_features) and not any(map(_is_datum, filter(None, rows[0]))):
+            raise UtteranceError(
+                f"{self.place(0)}: holds no number. If it is a second row of names or units, join "
+                "the two in one row, with headings such as f1_mean, f1_std and time (ms)."
+            )
 
-    def _is_pythons(self) -> bool:
-        return bool(re.search(_AS_PYTHON_PRINTS, self._text[self._place : self._place + 2000]))
+    def _read_header(self, line: int, text: str) -> None:
+        """`line` is the first of the table itself."""
+        remarks = self._skip_to(line)
+        stated = (re.fullmatch(r"(?i) *sep=(.) *", remark) for _, remark in remarks)
+        self._separator = next((match[1] for match in stated if match), _separator_of(text))
+        self._opening = self._text[self._offset : self._offset + 2000]
+        fields = self._fields(line, text)
+        if _are_names(fields) or self._are_column_numbers(fields):
+            self.headings = fields
+            self._skip_to(line + 1)
+        else:
+            self.headings = self._headings_among(remarks, len(fields))
 
     def _lines(self) -> Iterator[Line]:
-        matches = re.compile("(?m)^.*").finditer(self._text, self._place)
+        matches = re.compile("(?m)^.*").finditer(self._text, self._offset)
         return enumerate((match[0] for match in matches), self._line)
 
     def _rows(self, lines: Iterable[Line] | None = None) -> Iterator[Line]:
         """Without blank lines and comments, such as the footer of numpy.savetxt."""
         blank = " " if self._separator == "\t" else None
-        return (x for x in lines or self._lines() if x[1].strip(blank) and x[1][:2] != "# ")
+        return (
+            x
+            for x in lines or self._lines()
+            if x[1].strip(blank) and not x[1].startswith(("# ", "```"))
+        )
 
-    def _skip(self, line: int) -> None:
-        """Goes on after this line."""
-        while self._line <= line:
-            self._place = self._text.find("\n", self._place) + 1 or len(self._text)
-            self._line += 1
+    def _skip_to(self, line: int) -> list[Line]:
+        """Returns the lines that were skipped, if they hold anything."""
+        skipped = list(islice(self._lines(), line - self._line))
+        self._offset, self._line = self._offset + sum(len(x) + 1 for _, x in skipped), line
+        return [x for x in skipped if x[1].strip(" \t,;")]
 
     def _fields(self, line: int, text: str) -> list[str]:
-        if self._separator == " ":  # R leaves the space in a date and time unquoted
-            text = re.sub(r"(?<=-\d\d-\d\d) (?=\d\d:)", "T", " ".join(text.split()))
         try:
-            fields = next(csv.reader([text], delimiter=self._separator, skipinitialspace=True))
+            return _split(text, self._separator)
         except (csv.Error, ValueError) as error:
-            raise self._error(line, f"cannot be split ({error}). Correct it.") from None
-        return [field.strip() for field in fields]
+            fault = f"cannot be split ({error}). Correct it."
+            raise UtteranceError(f"{self.path}:{line}: {fault}") from None
 
-    def _is_header(self, fields: list[str]) -> bool:
-        names = list(dropwhile(lambda field: not field, fields))
-        if names == [str(n) for n in range(len(names))] and self._is_pythons():
-            return True  # pandas numbers the columns that have no names
-        is_data = any(is_value(name) or is_moment(name) for name in filter(None, names))
-        return not is_data or any(role_of(name) for name in names if not is_value(name))
+    def _are_column_numbers(self, fields: list[str]) -> bool:
+        """As pandas heads columns that have no names, after the empty heading of its index."""
+        counted = [str(n) for n in range(len(fields))]
+        is_likely = _PYTHONS_NUMBER.search(self._opening) or (fields[2:] and "." in self._opening)
+        return fields == ["", *counted[:-1]] or (fields == counted and bool(is_likely))
 
-    def _commented_headings(self, comments: list[Line], width: int) -> list[str]:
+    def _headings_among(self, remarks: list[Line], width: int) -> list[str]:
         """As numpy.savetxt writes them, perhaps among other remarks."""
-        found: list[str] = []
-        for line, text in comments:
+        headings: list[str] = []
+        for line, text in remarks:
             text = re.sub(r"^[#\s]*(\w+:\s)?", "", text)
-            if (separator := _separator_of(text)) == " ":
+            if (separator := _separator_of(text)) == " ":  # a unit stays with its name
                 names = re.findall(r"\S+(?:\s+[(\[][^()\[\]]*[)\]])?", text)
             else:
                 names = text.split(separator)
             names = [name.strip(' \t"') for name in names]
             if len(set(names)) == len(names) == width and not any(map(is_value, names)):
-                is_remark = re.search(r"[=:](?!\S*[)\]])|[a-z]\.$", text)
-                found = found if is_remark or are_telling(found) else names
-            elif are_telling(names) and not found and line == comments[-1][0]:
-                fault = f"names {len(names)} columns, but the rows have {width}"
-                raise self._error(line, f"{fault}. Give each column one name.")
-        return found
-
-    def _has_row_names(self) -> bool:
-        """R's write.table gives them no heading."""
-        text = next(self._rows())[1]
-        return bool(re.match(r'"[^"]*"|1[\s;]', text)) and bool(self._fields(0, text)[-1])
-
-    def _error(self, line: int, message: str) -> UtteranceError:
-        return UtteranceError(f"{self.path}:{line}: {message}")
+                is_prose = re.search(r"[=:](?!\S*[)\]])|[a-z]\.$", text)
+                headings = headings if is_prose or are_telling(headings) else names
+            elif not headings and line == remarks[-1][0] and are_telling(names):
+                raise UtteranceError(
+                    f"{self.path}:{line}: names {len(list(filter(None, names)))} columns, but the "
+                    f"rows have {width}. Give each column one name."
+                )
+        return headings
 
     def place(self, row: int) -> str:
-        return f"{self.path}:{self._row_lines[row]}"
-
-    @cached_property
-    def _row_lines(self) -> list[int]:
-        return [line for line, _ in self._rows()]
+        line, _ = next(islice(self._rows(), row, None))
+        return f"{self.path}:{line}"
 
     def blank_line(self) -> int | None:
         """The first that lies between two rows."""
-        match = re.compile(r"\S *\n[ \t]*\n\s*\S").search(self._text, self._place)
+        match = re.compile(r"\S *\n[ \t]*\n\s*\S").search(self._text, self._offset)
         return match and self._text.count("\n", 0, match.start()) + 2
 
     def numbers(self, readers: Readers) -> Doubles:
-        """Of shape (rows, columns), with NaN where a value is missing. Most blocks suit NumPy."""
-        text, place, line = self._text, self._place, self._line
-        mark, last, count = self._decimal_mark(readers), len(text), 0
-        if not self._is_pythons():  # a spreadsheet's empty rows at the end are no frames
-            while text[last - 1] in f" \t\n{self._separator}":
-                last -= 1
-            last = text.find("\n", last) + 1 or len(text)
-        table = np.empty((text.count("\n", place) + 1, self.width), order="F")
-        while place < last:
-            end = text.find("\n", place + _BLOCK, last) + 1 or last
-            lines = (block := text[place:end]).split("\n")
-            if (rows := self._quickly(block, lines, mark, readers)) is None:
-                numbered = self._rows(enumerate(lines, line))
-                rows = np.reshape(
-                    [self._row(*x, mark, readers) for x in numbered], (-1, self.width)
-                )
+        """Of shape (rows, columns), with NaN where a value is missing."""
+        text, start, line, count = self._text, self._offset, self._line, 0
+        mark, last = self._decimal_mark(readers), len(text)
+        if not _PYTHONS_NUMBER.search(
+            self._opening
+        ):  # a spreadsheet's last empty rows are no frames
+            last = text.find("\n", len(text.rstrip(f" \t\n{self._separator}"))) + 1 or last
+        table = np.empty((text.count("\n", start) + 1, self.width), order="F")
+        while start < last:
+            end = text.find("\n", start + _BLOCK, last) + 1 or last
+            block = text[start:end]
+            if (rows := plain_numbers(block, self._separator, self.width, mark, readers)) is None:
+                lines = self._rows(enumerate(block.split("\n"), line))
+                rows = np.reshape([self._row(*x, mark, readers) for x in lines], (-1, self.width))
             table[count : count + len(rows)] = rows
-            place, line, count = end, line + len(lines) - 1, count + len(rows)
+            start, line, count = end, line + block.count("\n"), count + len(rows)
         return table[:count]
 
     def _decimal_mark(self, readers: Readers) -> str | None:
-        """The first that some field can only have. A point, if there is no comma; else None."""
         comma = r'"(?<![^,\n ]")[^",\n]*,\d' if self._separator == "," else ","
-        if comma[0] not in self._text or not re.compile(comma).search(self._text, self._place):
+        if comma[0] not in self._text or not re.compile(comma).search(self._text, self._offset):
             return "."
-        has_comma = False
-        for line in self._rows():
-            for column, field in enumerate(self._fields(*line)):
-                if column not in readers and ("," in field or "." in field):
-                    has_comma |= "," in field
-                    if len(marks := [x for x in ".," if _parsed(field, x) is not None]) == 1:
-                        return marks[0]
-        return None if has_comma else "."
-
-    def _quickly(
-        self, block: str, lines: list[str], mark: str | None, readers: Readers
-    ) -> Doubles | None:
-        delimiter = self._separator.strip(" ") or None
-
-        def load(lines: list[str], converters: Any, columns: list[int] | None = None) -> Doubles:
-            rows: Doubles = np.loadtxt(
-                lines, float, None, delimiter, converters, 0, columns, ndmin=2, quotechar='"'
-            )
-            if rows.shape != (len(lines) - lines.count(""), len(columns or range(self.width))):
-                raise ValueError
-            return rows
-
-        has_comment = "#" in block and "\n# " in f"\n{block}"
-        if has_comment or block.isspace() or (mark == "," and ("." in block or delimiter == ",")):
-            return None
-        with suppress(ValueError):
-            return load(lines, readers)
-        plain = block.replace(",", ".") if mark == "," else block
-        for word in "NA", "--undefined--", '""':
-            plain = plain.replace(word, "nan") if word.strip("-")[0] in plain else plain
-        with suppress(ValueError):
-            rows = load(_filled(plain, delimiter).split("\n"), dict.fromkeys(readers, len))
-            if readers:  # text must not have been changed
-                rows[:, list(readers)] = load(lines, readers, list(readers))
-            return rows
-        return None
+        rows = (self._fields(*line) for line in self._rows())
+        return decimal_mark(x for row in rows for n, x in enumerate(row) if n not in readers)
 
     def _row(self, line: int, text: str, mark: str | None, readers: Readers) -> list[float]:
-        """This knows more spellings than NumPy does, and can name a fault."""
-        fields = self._fields(line, text)
-        if not any(fields):
+        if not any(fields := self._fields(line, text)):
             fields = [""] * self.width
         if len(fields) < self.width or any(fields[self.width :]):
-            raise self._error(
-                line,
-                f"has {len(fields)} columns, not {self.width}. "
-                "Give each row a field for each column, with nothing but names above them.",
+            raise UtteranceError(
+                f"{self.path}:{line}: has {len(fields)} columns, not {self.width}. Give each row a "
+                "field for each column, and put # before a remark."
             )
         try:
             numbered = enumerate(fields[: self.width])
-            return [readers[n](x) if n in readers else _number(x, mark) for n, x in numbered]
+            return [readers[n](x) if n in readers else number(x, mark) for n, x in numbered]
         except ValueError as error:
-            raise self._error(line, f"{error}. Correct it.") from None
-
-
-def _filled(block: str, delimiter: str | None) -> str:
-    """With nan in its empty fields."""
-    if delimiter is None:
-        return block
-    codes = np.frombuffer(data := f"\n{block}\n".encode(errors="replace"), np.uint8)
-    parts, ends = codes == ord(delimiter), codes == ord("\n")
-    is_empty = parts[:-1] & (parts[1:] | ends[1:]) | ends[:-1] & parts[1:]
-    cuts = [0, *(np.flatnonzero(is_empty) + 1).tolist(), len(data)]
-    return b"nan".join([data[start:end] for start, end in pairwise(cuts)]).decode()
+            raise UtteranceError(f"{self.path}:{line}: {error}. Correct it.") from None
 
 
 def _separator_of(line: str) -> str:
@@ -242,41 +173,50 @@ def _separator_of(line: str) -> str:
     return next((mark for mark in ";\t," if mark in unquoted), usual)
 
 
-def is_moment(field: str) -> bool:
-    """Whether it begins as a date or a time of day does, in any usual form."""
-    return bool(re.match(_MOMENT, field))
+def _split(text: str, separator: str) -> list[str]:
+    if separator == " ":  # R leaves the space in a date and time unquoted
+        text = re.sub(r"(?<=-\d\d-\d\d) (?=\d\d:)", "T", " ".join(text.split()))
+    fields = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    return [field.strip() for field in fields]
 
 
-@lru_cache(1 << 12)
-def is_value(field: str) -> bool:
-    """Whether it is a number, with either decimal mark, or stands for a missing one."""
-    return any(_parsed(field, mark) is not None for mark in _NUMBERS)
+def _is_datum(field: str) -> bool:
+    return is_value(field) or is_moment(field)
 
 
-def _number(field: str, mark: str | None) -> float:
-    if mark != "," and "_" not in field:
-        with suppress(ValueError):
-            return float(field)
-    if mark is None and "," in field and is_value(field):
-        raise ValueError(f"the comma of '{field}' may mark decimals or thousands; use a point")
-    if (number := _parsed(field, mark or ".")) is None:
-        advice = "; besides times and ids, a table has only numbers, under one row of names"
-        if is_value(field):
-            advice = "; write all decimals with a point"
-        raise ValueError(f"'{field[:40]}' is not a number{advice}")
-    return number
+def _are_names(fields: list[str]) -> bool:
+    """Beside a heading such as time, they may be numbers."""
+    names = list(filter(None, fields))
+    return not any(map(_is_datum, names)) or any(role_of(x) for x in names if not is_value(x))
 
 
-def _parsed(field: str, mark: str) -> float | None:
-    field = unicodedata.normalize("NFKC", field)  # wide digits, and spaces of all kinds
-    if field.lower() in _MISSING:
-        return math.nan
-    if field.lower().lstrip("+-") in ("inf", "infinity"):
-        return float(field) if field[1] not in "+-" else None
-    if not _NUMBERS[mark].fullmatch(field):
-        return None
-    plain = re.sub(rf"[^-+\deE{mark}]", "", field.replace("\u2212", "-"))
-    try:
-        return float(plain.replace(mark, "."))
-    except ValueError:
-        return None
+def _count_titles(top: list[Line]) -> int:
+    """How many of the first lines stand above the header, or above the numbers if there is none.
+
+    If that is not clear, it is 0, so that reading the lines as rows names the fault.
+    """
+    texts = [text[: csv.field_size_limit()] for _, text in top]
+    for count, (text, below) in enumerate(pairwise([*texts, ""])):
+        separator = _separator_of(text)
+        fields = _split(text, separator)
+        above = [list(filter(None, _split(title, separator))) for title in texts[:count]]
+        if all(map(_is_datum, fields)):
+            are_titles = all(len(cells) == 1 and not _is_datum(cells[0]) for cells in above)
+            return count if are_titles and not text.startswith('"1"') else 0  # R's first row name
+        is_over_data = any(map(_is_datum, _split(below, separator)))
+        if is_over_data and _are_names(fields) and _can_head(fields, _split(texts[-1], separator)):
+            touches = count > 0 and top[count - 1][0] + 1 == top[count][0]
+            is_second_row = touches and len(list(filter(None, fields))) <= len(above[-1]) <= len(
+                fields
+            )
+            return count - 1 if is_second_row else count
+    return 0
+
+
+def _can_head(names: list[str], row: list[str]) -> bool:
+    """Whether each filled field has a name, but for the first, which may be an index."""
+    if len(names) + 1 == len(row) and not any(map(_is_datum, names)):
+        return True
+    return len(names) == len(row) and all(
+        x or not y for x, y in zip(names[1:], row[1:], strict=True)
+    )

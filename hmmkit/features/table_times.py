@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from typing import NamedTuple
@@ -16,13 +15,18 @@ from hmmkit.base.units import TICKS_PER_SECOND, are_one_period
 
 DAY = 86_400
 _EPOCHS = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
+_MOMENT = r"\d+([-/:]\d|\.\d\d?\.\d| days?\b)|(\d\d?[ -][A-Za-z]{3,}|[A-Za-z]{3,} \d\d?,)[ -]\d\d"
 _CLOCK = re.compile(r"(?:(-?\d+) days?,? ?)?(?:\+?(\d+):(\d\d):(\d\d(?:[.,]\d+)?))?")
 _MOST_FRAMES_PER_ROW, _MOST_LEFT_OUT = 1000, 10**7
-# By their number of digits, the periods that are as likely as round ones.
-_USUAL_PERIODS: dict[float, list[float]] = {
-    2: [DAY, 7 * DAY, *(2.0**-n for n in range(7, 17))],
-    2.5: [1.001 / rate for rate in (24, 30, 60, 120)] + [2**n / 44_100 for n in range(6, 13)],
-}
+
+
+class RowError(ValueError):
+    """Its arguments are the index of a row, and what is wrong with that row's time."""
+
+
+def is_moment(field: str) -> bool:
+    """Whether it begins as a date or a time of day does, in any usual form."""
+    return bool(re.match(_MOMENT, field))
 
 
 def date_seconds(text: str) -> float:
@@ -38,10 +42,8 @@ def clock_seconds(text: str) -> float:
     """Of 22:30:05.5, or of pandas' 1 days 00:00:30. NaN for other text, as 1:30 may be either."""
     if not (match := _CLOCK.fullmatch(text.strip())) or not match[0]:
         return math.nan
-    days, hours, minutes, seconds = match.groups("0")
-    return (
-        int(days) * DAY + int(hours) * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
-    )
+    days, hours, minutes, seconds = (float(x.replace(",", ".")) for x in match.groups("0"))
+    return days * DAY + hours * 3600 + minutes * 60 + seconds
 
 
 class RowTimes(NamedTuple):
@@ -57,107 +59,85 @@ class RowTimes(NamedTuple):
 
 
 def counted_rows(counts: Doubles) -> RowTimes:
-    """Raises ValueError with the index of a row and the cause."""
     _require(np.isfinite(counts) & (counts == counts.round()), "is not a whole number")
-    _require((steps := np.diff(counts, prepend=counts[0] - 1)) > 0, "is not after the one before")
-    if len(steps) > 1 and steps[1:].min() > 1:
-        raise ValueError(1, f"is {steps[1]:g} after the one before, and may be a time")
-    return RowTimes(None, 0, _frames(steps[1:]))
+    _require((steps := np.diff(counts)) > 0, "is not after the one before", 1)
+    if len(steps) and steps.min() > 1:
+        raise RowError(1, f"is {steps[0]:g} after the one before, and may be a time")
+    return RowTimes(None, 0, _frames(steps))
 
 
 def row_times(times: Doubles, unit: float, like: RowTimes | None = None) -> RowTimes:
-    """They count in `unit` seconds, and have the period of `like` if they fit it.
-
-    Raises ValueError with the index of a row and the cause.
-    """
-    _require(~np.isnan(times), "is not a number, nor written as in 2024-01-31 22:30:00")
+    """They count in `unit` seconds, and have the period of `like` if they fit it."""
+    _require(~np.isnan(times), "is not a number, nor a date in the form 2024-01-31 22:30:00")
     _require(np.abs(times) <= limits.SECONDS / unit, f"is beyond {limits.SECONDS:,} seconds")
     start, elapsed = float(times[0] * unit), (times - times[0]) * unit
-    if like and like.period:
-        period = like.period / TICKS_PER_SECOND
-        frames = np.arange(len(times))
-        if np.abs(elapsed - frames * period).max() <= like.slack:
-            return RowTimes(start, like.period, frames, like.slack)
+    rows = np.arange(len(times))
+    if like and np.abs(elapsed - rows * like.period / TICKS_PER_SECOND).max() <= like.slack:
+        return RowTimes(start, like.period, rows, like.slack)
     if len(times) == 1:
-        return RowTimes(start, 0, np.zeros(1, np.int64))
-    steps, noise = np.diff(elapsed), 4 * float(np.spacing(np.abs(times).max()))
-    _require(steps > 0, "is not after the one before", 1)
-    places = (n for n in range(12) if all(_is_round(x, n, noise) for x in (times[:50], times)))
-    rounding, noise = 10.0 ** -next(places, 12) * unit, noise * unit
-    gaps = _gaps(steps, rounding)
-    step = float(elapsed[-1] - steps[gaps].sum()) / (len(steps) - len(gaps))
+        return RowTimes(start, 0, rows)
+    _require((steps := np.diff(elapsed)) > 0, "is not after the one before", 1)
+    noise = 4 * float(np.spacing(np.abs(times).max()))
+    rounding, noise = _last_digit(times, noise) * unit, noise * unit
+    is_gap = _gaps(steps, rounding)
+    step = float(steps[~is_gap].mean())
 
     def frames_at(period: float) -> NDArray[np.int64]:
-        if not len(gaps):
-            return np.arange(len(times))
-        counts = np.ones(len(steps))
-        counts[gaps] = np.rint(steps[gaps] / period)
-        return _frames(counts)
-
-    frames = frames_at(step)
-    period = float(elapsed[-1] / frames[-1])
-    errors = elapsed - frames * period
-    worst = int(np.abs(errors).argmax())
-    if abs(errors[worst]) > max(period / 3, rounding if rounding < 0.9 * period else 0) + noise:
-        raise ValueError(worst, "is out of step with the others")
-    if len(gaps) > 20 and len(steps) - len(gaps) <= 2:
-        raise ValueError(int(steps.argmin()) + 1, "is out of step with the others")
+        return _frames(np.where(is_gap, np.rint(steps / period), 1)) if is_gap.any() else rows
 
     @cache
-    def spread(period: float) -> float:
-        """Of the times' errors. The last alone rules out most periods."""
-        count = len(steps) - len(gaps) + np.rint(steps[gaps] / period).sum()
-        if abs(elapsed[-1] - count * period) > max(tolerances):
-            return math.inf
+    def scatter(period: float) -> float:
         return float(np.ptp(elapsed - frames_at(period) * period))
 
-    # The simplest period that gives these times exactly, or when rounded, or when they jitter.
-    scatter = float(np.ptp(errors))
-    tolerances = noise, noise + min(rounding, 0.9 * step), noise + 2 * scatter
+    mean = float(elapsed[-1] / frames_at(step)[-1])
+    errors = np.abs(elapsed - frames_at(step) * mean)
+    if errors.max() > max(mean / 3, rounding if rounding < 0.9 * mean else 0) + noise:
+        raise RowError(int(errors.argmax()), "is out of step with the others")
+    # The roundest period or rate that gives these times exactly, or rounded, or with jitter.
+    tolerances = noise, noise + min(rounding, 0.9 * step), noise + 2 * scatter(mean)
+    simple = [(float(f"{mean:.{n}g}"), 1 / float(f"{1 / mean:.{n}g}")) for n in range(1, 11)]
     fitting = (
-        best
-        for most in tolerances
-        if scatter <= 2 * most
-        for periods in _simple_periods(period)
-        if spread(best := min(periods, key=spread)) <= most
+        period
+        for tolerance in tolerances
+        if scatter(mean) <= 2 * tolerance
+        for period in (min(pair, key=scatter) for pair in simple)
+        if scatter(period) <= tolerance
     )
-    ticks = round((period := next(fitting, period)) * TICKS_PER_SECOND, 6)
-    if not limits.PERIODS[0] <= ticks <= limits.PERIODS[1]:
-        raise ValueError(1, f"is {period:g} s after the one before, past the limits of a period")
-    slack = max(min(rounding, period / 4), 2 * abs(float(errors[worst])), noise)
+    period = next(fitting, mean)
+    if not limits.PERIODS[0] <= (ticks := round(period * TICKS_PER_SECOND, 6)) <= limits.PERIODS[1]:
+        raise RowError(1, f"is {period:g} s after the one before, past the limits of a period")
+    slack = max(min(rounding, period / 4), 2 * float(errors.max()), noise)
     return RowTimes(start, ticks, frames_at(period), slack)
 
 
 def _require(holds: NDArray[np.bool_], cause: str, first: int = 0) -> None:
     if not holds.all():
-        raise ValueError(first + int(holds.argmin()), cause)
+        raise RowError(first + int(holds.argmin()), cause)
 
 
-def _is_round(times: Doubles, places: int, noise: float) -> bool:
-    return bool(np.abs(times - times.round(places)).max() <= noise)
+def _last_digit(times: Doubles, noise: float) -> float:
+    """The unit that they were rounded to."""
+    for places in range(12):
+        if all(np.abs(x - x.round(places)).max() <= noise for x in (times[:50], times)):
+            return 10.0**-places
+    return 1e-12
 
 
-def _gaps(steps: Doubles, rounding: float) -> NDArray[np.intp]:
-    """The steps over rows that were left out."""
+def _gaps(steps: Doubles, rounding: float) -> NDArray[np.bool_]:
+    """Which steps pass over rows that were left out."""
     least, usual = steps.min(), np.median(steps[:1000])
-    gaps = np.flatnonzero(steps > 1.501 * (usual if least > 0.55 * usual else least))
+    is_gap: NDArray[np.bool_] = steps > 1.501 * (usual if least > 0.55 * usual else least)
+    if is_gap.sum() > 20 and (~is_gap).sum() <= 2:
+        raise RowError(int(steps.argmin()) + 1, "is out of step with the others")
     # To two decimals, 60 Hz has steps of 0.01 and 0.02, and more regularly than gaps would be.
-    if steps.max() < 2.5 * rounding and len(gaps) >= max(6, len(steps) / 5):
+    if steps.max() < 2.5 * rounding and is_gap.sum() >= max(6, len(steps) / 5):
         elapsed, rows = steps.cumsum(), np.arange(len(steps))
         if np.ptp(elapsed - rows * np.polyfit(rows, elapsed, 1)[0]) < 1.2 * rounding:
-            return gaps[:0]
-    return gaps
+            return np.zeros_like(is_gap)
+    return is_gap
 
 
 def _frames(steps: Doubles) -> NDArray[np.int64]:
     if steps.sum() > min(_MOST_FRAMES_PER_ROW * (len(steps) + 1), len(steps) + _MOST_LEFT_OUT):
-        raise ValueError(int(steps.argmax()) + 1, "is far after the one before")
+        raise RowError(int(steps.argmax()) + 1, "is far after the one before")
     return np.concatenate([[0], steps.astype(np.int64).cumsum()])
-
-
-def _simple_periods(period: float) -> Iterator[list[float]]:
-    """Those near it, in groups that need ever more digits as a period or as a rate."""
-    for digits in 1, 2, 2.5, *range(3, 11):
-        near = [x for x in _USUAL_PERIODS.get(digits, ()) if 0.9 < x / period < 1.1]
-        rounded = [float(f"{x:.{int(digits)}g}") for x in (period, 1 / period)]
-        yield [rounded[0], 1 / rounded[1], *near]

@@ -13,11 +13,10 @@ from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import UtteranceError, listing, option
 from hmmkit.base.messages import Notices
 from hmmkit.base.units import TICKS_PER_SECOND, period_text
-from hmmkit.features.covariances import uncertainty_of
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.statics import Statics
-from hmmkit.features.table_headings import Layout, Role, absent_features, feature_columns, role_of
-from hmmkit.features.table_rows import Rows
+from hmmkit.features.table_headings import Columns, Layout, absent_features, feature_columns
+from hmmkit.features.table_rows import IDS, Rows, column_role
 from hmmkit.features.table_text import TableText
 from hmmkit.features.table_times import RowTimes
 from hmmkit.sound.config import Config
@@ -30,6 +29,7 @@ class Table(NamedTuple):
     doubt: str | None = None  # why the rows may not be evenly spaced frames
     has_errors: bool = False  # in columns of their own
     has_values: bool = True
+    left_out: tuple[str, ...] = ()  # columns of words, and further times
 
     def at_period(self, period: float) -> "Table":
         """With this one, if its times allow it. A longer table knows the period more exactly."""
@@ -42,7 +42,7 @@ def table_members(path: Path) -> list[tuple[str, Callable[[], Table]]] | None:
     """None unless a column names the utterances. `read_table_features` then names any fault."""
     with suppress(UtteranceError):
         text = TableText(path)
-        if {Role.UTTERANCE, Role.GROUP} & set(map(role_of, text.headings)):
+        if any(column_role(text, n) in IDS for n in range(len(text.headings))):
             return [(name, partial(Table, *table)) for name, table in _tables(text)]
     return None
 
@@ -67,85 +67,64 @@ def _tables(text: TableText) -> Iterator[tuple[str, Table]]:
     except ValueError as error:
         raise UtteranceError(f"{text.path}: {error}") from None
     whole = _features(text, columns, layout)
+    names, left_out = layout.names if text.headings else (), tuple(rows.left_out)
     has_errors = any(each.error for each in layout.choices[0].values())
-    most = max(rows.utterances.values(), key=np.size)
-    longest, _ = timed = rows.times(most, None)
+    longest = max(rows.utterances.values(), key=np.size)
+    best, _ = timed = rows.times(longest, None)
     for name, places in rows.utterances.items():
-        times, doubt = timed if places is most else rows.times(places, longest)
+        times, doubt = timed if places is longest else rows.times(places, best)
         features = _on_frames(whole.part(places), times) if times else whole.part(places)
-        table = Table(
-            features, layout.names if text.headings else (), times, doubt, has_errors, not absent
-        )
-        yield name, table.at_period(longest.period if longest else 0)
+        table = Table(features, names, times, doubt, has_errors, not absent, left_out)
+        yield name, table.at_period(best.period if best else 0)
 
 
 def _features(text: TableText, columns: Mapping[str, Doubles], layout: Layout) -> FeatureArrays:
-    """A frame for each row. A value is missing if it or its deviation is."""
+    """A frame for each row."""
     every = [each for choice in layout.choices for each in choice.values()]
     rank = max((place + 1 for each in every for place, _ in each.factors), default=0)
     shape = len(layout.choices), len(columns[every[0].value]), len(layout.names)
-    values, variances = np.empty(shape, np.float32), np.zeros(shape, np.float32)
-    factors = np.zeros((*shape, rank), np.float32)
-
-    def refuse(wrong: Any, fault: str) -> None:
-        if wrong.any():
-            raise UtteranceError(f"{text.place(int(wrong.argmax()))}: {fault}")
-
-    for choice, held in enumerate(layout.choices):
-        for array in (values, variances, factors) if choice else ():
-            array[choice] = array[0]
-        for dimension, (heading, error, is_variance, loadings) in held.items():
-            value, first = columns[heading], layout.choices[0][dimension]
-            if error is None and first.error:
-                error, is_variance, loadings = first[1:]
-            variance = columns[error] if error else np.zeros(1)
-            if len(variance) > 1 and np.isnan(variance).all() and not np.isnan(value).any():
-                fault = f"{error} is empty, so {heading} would be. Remove {error}."
-                raise UtteranceError(f"{text.path}: {fault}")
-            refuse(variance < 0, f"{error} is negative. Give 0 or more.")
-            # Where an alternative is blank, the first choice stands.
-            rows: Any = ~np.isnan(value) | np.isinf(variance) if choice else slice(None)
+    values, variances = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    factors = np.empty((*shape, rank), np.float32)
+    for dimension, first in layout.choices[0].items():
+        for choice, headings in enumerate(x.get(dimension, first) for x in layout.choices):
+            if first.error and not headings.error:
+                headings = first._replace(value=headings.value)
             with np.errstate(over="ignore", invalid="ignore"):  # too large is as good as infinite
-                variance = variance if is_variance else variance**2
-                if loadings:
-                    own = np.zeros((len(value), rank), np.float32)
-                    for place, name in loadings:
-                        own[:, place] = np.nan_to_num(columns[name], posinf=np.inf, neginf=np.inf)
-                    rest = variance - np.einsum("tr,tr->t", own, own, dtype=np.float64)
-                    refuse(rest < -1e-3 * variance, f"{error} is less than its factors. Raise it.")
-                    variance = np.where(rest < 1e-14 * variance, 0, rest)
-                    factors[choice, rows, dimension] = own[rows]
-                variance = np.where(np.isnan(value) | np.isnan(variance), np.inf, variance)
-                values[choice, rows, dimension] = value[rows]
-                variances[choice, rows, dimension] = variance[rows]
-    if layout.pairs:
-        if rank or len(values) > 1:
-            fault = "cannot be given beside factors or alternatives. Give factors alone"
-            raise UtteranceError(f"{text.path}: {listing(layout.pairs, 3)} {fault}.")
-        return _correlated(text.path, values[0], variances[0], columns, layout)
+                parts, is_blank = _column(text, columns, headings, rank)
+                for array, part in zip((values, variances, factors), parts, strict=True):
+                    array[choice, :, dimension] = part
+                    if choice:  # where an alternative is blank, the first choice stands
+                        array[choice, is_blank, dimension] = array[0, is_blank, dimension]
     is_uncertain = any(each.error for each in every) or variances.any()
     return FeatureArrays(
         values, variances if is_uncertain else None, factors=factors if rank else None
     )
 
 
-def _correlated(
-    path: Path, values: Any, variances: Any, columns: Mapping[str, Doubles], layout: Layout
-) -> FeatureArrays:
-    diagonal = np.arange(values.shape[1])
-    matrices = np.zeros((*values.shape, len(diagonal)))
-    matrices[:, diagonal, diagonal] = variances
-    deviations = np.sqrt(np.nan_to_num(variances, posinf=0), dtype=np.float64)
-    for heading, (one, other, is_covariance) in layout.pairs.items():
-        if not (layout.choices[0][one].error and layout.choices[0][other].error):
-            raise UtteranceError(f"{path}: {heading} needs the errors of both features. Add them.")
-        scale = 1 if is_covariance else deviations[:, one] * deviations[:, other]
-        matrices[:, one, other] = columns[heading] * scale
-        if (other, one) not in (pair[:2] for pair in layout.pairs.values()):
-            matrices[:, other, one] = matrices[:, one, other]
-    return FeatureArrays.from_arrays(
-        {"values": values} | uncertainty_of(matrices, len(values), len(diagonal), path)
-    )
+def _column(
+    text: TableText, columns: Mapping[str, Doubles], headings: Columns, rank: int
+) -> tuple[tuple[Any, Any, Any], Any]:
+    """Its values, variances and factors, and where it is blank."""
+    values, error = columns[headings.value], headings.error
+
+    def refuse(is_wrong: Any, fault: str) -> None:
+        if is_wrong.any():
+            raise UtteranceError(f"{text.place(int(is_wrong.argmax()))}: {error} {fault}.")
+
+    errors = columns[error] if error else np.zeros(1)
+    if len(errors) > 1 and not np.isnan(values).any():
+        refuse(np.isnan(errors).all(), f"is empty, so {headings.value} would be. Remove {error}")
+    refuse(errors < 0, "is negative. Give 0 or more")
+    variances = errors if headings.is_variance else errors**2
+    factors = np.zeros((len(values), rank), np.float32)
+    for place, name in headings.factors:
+        factors[:, place] = np.nan_to_num(columns[name], posinf=np.inf, neginf=np.inf)
+    if headings.factors:  # the error is the whole one
+        rest = variances - np.einsum("tr,tr->t", factors, factors, dtype=np.float64)
+        refuse(rest < -1e-3 * variances, "is less than its factors. Raise it")
+        variances = np.where(rest < 1e-14 * variances, 0, rest)
+    variances = np.where(np.isnan(values) | np.isnan(variances), np.inf, variances)
+    return (values, variances, factors), np.isnan(values) & ~np.isinf(errors)
 
 
 def _on_frames(features: FeatureArrays, times: RowTimes) -> FeatureArrays:
@@ -172,6 +151,12 @@ def with_row_times(
             f"{path} has errors but no values of {listing(table.names, 5)}. Add those, or give it "
             f"as {option('variances')}. If these are features, put their names between apostrophes."
         )
+    if table.left_out:
+        message = (
+            "%s: words and further times are left out (%s). Name a column of ids utterance, "
+            "and put the name of a feature between apostrophes."
+        )
+        notices.warn(message, path, listing(table.left_out, 5))
     times, period = table.times, statics.config.targetrate
     if table.doubt is not None:
         if not period_is_set:
@@ -192,8 +177,6 @@ def with_row_times(
             "A heading may give the unit, as time_ms does; a column that counts is named frame."
         )
     if times.start * TICKS_PER_SECOND < -period:
-        raise UtteranceError(
-            f"{path}: begins at {times.start:g} s, and labels cannot have times before 0. "
-            "Add the same amount to the times of the table and of its labels."
-        )
+        message = "%s: begins at %g s, so results count from its first row."
+        notices.warn(message, path, times.start)
     return statics._replace(config=_at_period(statics.config, period), start=times.start)

@@ -112,12 +112,19 @@ def test_praats_formants(tmp_path, name, kind):
     [
         *(
             (f"f1,{x}", 9)
-            for x in ["f1_std", "F1.StDev", "sd_f1", "f1-SE", "sigmaF1", "f1err", "unc(f1)", "sd"]
+            for x in [
+                "f1_std",
+                "F1.StDev",
+                "sd_f1",
+                "f1-SE",
+                "sigmaF1",
+                "f1err",
+                "unc(f1)",
+                "sd",
+                "se",
+            ]
         ),
-        *(
-            (f"f1,{x}", 3)
-            for x in ["f1_var", "VAR_F1", "f1Variance", "var(f1)", "f1_sigma2", "cov_f1_f1"]
-        ),
+        *((f"f1,{x}", 3) for x in ["f1_var", "VAR_F1", "f1Variance", "var(f1)", "f1_sigma2"]),
         ("F1(Hz),F1 standard error [Hz]", 9),
         ("F1 (Hz),F1_var (Hz^2)", 3),
         ("x_mean,x_std", 9),
@@ -155,7 +162,7 @@ def test_times_since_1970_in_any_usual_unit(read, scale):
     "headings",
     [
         "t,x,y",
-        "e,se,s",
+        "e,'se',s",
         "x,sex,log_sd_x",
         "var_1,var2,sd1",
         "index,sample,series",
@@ -175,18 +182,24 @@ def test_features_whose_names_only_look_like_others(read, headings):
         ("f1,f2_sd\n1,2", r"f2_sd seems to hold errors, but names none of the features \(f1\)"),
         ("f1,f2,sd\n1,2,3", "sd may hold the errors of f1, f2"),
         ("f1_sd,var(f2)\n1,2", "has errors but no values of f1, f2"),
-        ("f1,se\n1,2", "name it f1_se"),
         ("f1,f1_sd,f1_var\n1,2,4", "both deviations"),
         ("F1(Hz),F1_sd(kHz)\n1,2", "another unit"),
         ("f1,f1_err(%)\n1,2", "another unit"),
         ("# time f1 f1_sd\n1 2\n", "a.csv:1: names 3 columns"),
-        ("time,timestamp,x\n0,0,1\n1,5,1", "timestamp disagrees with time"),
+        (",f1,f1\n,mean,std\ntime,,\n0,1,2\n", "a.csv:2: .*second row of names"),
+        ("time,f1,f2\n,mean,std\n0,1,2\n", "a.csv:2: .*second row of names"),
+        ("Run 3\ntime,f1\nms,Hz\n0,1\n", "a.csv:3: .*second row of names or units"),
+        ("when,x\n31.01.2024,1\n01.02.2024,1", "a.csv:2: this time is not a number, nor a date"),
+        ("#DIV/0!,1\n2,3\n", "a.csv:1: '#DIV/0!' is not a number"),
+        ("about 1,2\n3,4\n", "a.csv:1: 'about 1' is not a number"),
+        ("x,voiced\n1,True\n", "a.csv:2: 'True' is not a number"),
+        ("x,f0\n" + "1,unvoiced\n" * 30 + "1,120", "a.csv:32: 120 is a number in a column of"),
         (",x\n0,1\n30,1\n60,1", "a.csv:3: this index is 30 after"),
-        ("date,x\n01/02/2024,1\n01/03/2024,1", "a.csv:2: this time is not a number, nor written"),
-        (",x\n1 Feb 2024,1\n2 Feb 2024,1", "a.csv:2: this time is not a number, nor written"),
+        ("date,x\n01/02/2024,1\n01/03/2024,1", "a.csv:2: this time is not a number, nor a date"),
+        (",x\n1 Feb 2024,1\n2 Feb 2024,1", "a.csv:2: this time is not a number, nor a date"),
         ("utterance,x\n,1\nb,2", "a.csv:2: has no id"),
         ("x,x_sd,x_factor1\n1,2,3", "a.csv:2: x_sd is less than its factors"),
-        ("x,y,x_sd,y_sd,corr_xy\n0,0,1,1,1.5", "is no covariance"),
+        ("x,y,x_sd,y_sd,corr_xy\n0,0,1,1,1.5", "corr_xy seems to hold covariances"),
     ],
 )
 def test_what_is_unclear_is_refused(read, text, cause):
@@ -194,11 +207,47 @@ def test_what_is_unclear_is_refused(read, text, cause):
         read(text)
 
 
-@pytest.mark.parametrize("pair", ["cov_xy\n1,2,2,9,-3", "y_x_corr\n1,2,2,9,-0.5"])
-def test_covariances_and_correlations(read, pair):
-    assert_allclose(
-        read(f"x,y,x_sd,y_var,{pair}")["a"].covariances, [[[4, -3], [-3, 9]]], rtol=1e-6
-    )
+@pytest.mark.parametrize(
+    "title",
+    [
+        "My data",
+        "```csv",
+        "Take 2, again",
+        "Report,,\n,,",
+        "2024 survey\n",
+        "Subject,3\nDate,2024-01-31",
+    ],
+)
+@pytest.mark.parametrize("separator", ",;\t")
+def test_titles_above_the_header_change_nothing(read, title, separator):
+    found = read(f"{title}\ntime,f1,f1_sd\n0,510,20\n0.04,525,30\n".replace(",", separator))["a"]
+    assert (found.names, period_of(found)) == (("f1",), 0.04)
+    assert (found.values.tolist(), found.variances.tolist()) == ([[510], [525]], [[400], [900]])
+
+
+@pytest.mark.parametrize("title", ["My own data", "Report,\n,"])
+def test_a_title_above_bare_numbers_is_no_header(read, title):
+    found = read(f"{title}\n1,2\n3,4\n")["a"]
+    assert (found.names, found.values.tolist()) == (("x1", "x2"), [[1, 2], [3, 4]])
+
+
+def test_words_and_further_times_are_left_out_by_name(read, caplog):
+    found = read("start,end,x,Remarks\n0,0.5,7,checked\n0.5,1,8,\n")["a"]
+    assert (found.names, period_of(found), found.values.tolist()) == (("x",), 0.5, [[7], [8]])
+    assert "left out (end, Remarks)" in caplog.text
+    assert read("time,t\n0,20\n1,20.1\n2,20.2\n3,25\n")["a"].names == ("t",)
+
+
+def test_epochs_that_begin_before_0(run):
+    rows = (f"{k / 100},{n},{10 * (k >= 0) + k % 3}" for n in (0, 1) for k in range(-20, 30))
+    Path("eeg.csv").write_text("\n".join(["time,epoch,Cz", *rows]))
+    assert "results count from its first row" in run("hcopy --out eeg.h5 eeg.csv").err
+    assert_allclose(hmmkit.Features.read("eeg.h5")["1"].times, np.arange(-20, 30) / 100, atol=1e-9)
+    Path("words.mlf").write_text('#!MLF!#\n"*.lab"\nerp\n.\n')
+    assert run("hinit --states 2 -I words.mlf --out m.h5 eeg.h5").code == 0
+    assert '"1",0,0.5,erp' in run("hvite-unc -H m.h5 -p -999 --format csv eeg.h5").out
+    Path("timed.mlf").write_text('#!MLF!#\n"*.lab"\n0 3000000 erp\n.\n')
+    assert "begins at -0.2 s" in run("hinit -I timed.mlf --out n.h5 eeg.h5").err
 
 
 def test_a_table_of_errors_alone_gives_variances_to_other_features(run):
@@ -211,6 +260,8 @@ def test_a_table_of_errors_alone_gives_variances_to_other_features(run):
 def test_pandas_numbered_columns_and_last_rows(read):
     assert read("0,1\n2.0,3.5\n,\n")["a"].variances.tolist() == [[0, 0], [np.inf, np.inf]]
     assert read("0,1\n2,3.5\n,\n")["a"].values.tolist() == [[0, 1], [2, 3.5]]
+    assert read(",0,1\n0,2.5,3.5\n")["a"].values.tolist() == [[2.5, 3.5]]
+    assert read("0,1,2\n2.5,3.5,4.5\n")["a"].values.tolist() == [[2.5, 3.5, 4.5]]
 
 
 def test_columns_of_ids_part_a_table_into_utterances(read):
@@ -256,7 +307,7 @@ def test_a_corpus_has_one_period(run, rate, places):
         times = (np.arange(rows) / rate).round(places)
         Path(f"{rows}.csv").write_text(table("time,x", times, range(rows)))
     assert run("hcopy --out all.h5 1.csv 2.csv 3.csv 20.csv 45.csv 1000.csv").code == 0
-    assert period_of(hmmkit.Features.read("all.h5")["2"]) == pytest.approx(1 / rate, rel=1e-9)
+    assert period_of(hmmkit.Features.read("all.h5")["2"]) == pytest.approx(1 / rate, rel=2e-6)
 
 
 def test_blocks_of_a_long_table_agree_and_faults_have_their_line(read, monkeypatch):

@@ -95,13 +95,9 @@ def test_rows_without_good_times_are_refused_unless_their_period_is_given(read, 
     assert_allclose(np.diff(read(text, {"TARGETRATE": 1e5}).times), [0.01, 0.01])
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [("time,x\n0,1\n.005,1\n.01,1", "rows 5 ms apart"), ("time,x\n-1,1\n-.99,1", "begins at -1 s")],
-)
-def test_times_that_cannot_be_kept_are_refused(read, text, cause):
-    with pytest.raises(hmmkit.HmmkitError, match=cause):
-        read(text, {"TARGETRATE": 1e5})
+def test_times_must_agree_with_a_config(read):
+    with pytest.raises(hmmkit.HmmkitError, match="rows 5 ms apart"):
+        read("time,x\n0,1\n.005,1\n.01,1", {"TARGETRATE": 1e5})
 
 
 @pytest.fixture
