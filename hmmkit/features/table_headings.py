@@ -82,6 +82,7 @@ def role_of(heading: str) -> Role | None:
     return Role.TIME if re.fullmatch(_ROLES[Role.TIME], bare) else None
 
 
+@lru_cache(8)
 def seconds_per_unit(heading: str) -> float | None:
     """None if the heading of these times has a unit that is not known."""
     whole, bare = _spellings(heading)

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,10 @@ def _respelt(block: str, separator: str, mark: str | None) -> str:
     block = f"\n{block.replace(',', '.') if mark == ',' else block}\n"
     for word in "NA", "--undefined--", '""':
         block = block.replace(word, "nan") if word.strip("-")[0] in block else block
-    if separator != " ":  # empty fields in a run overlap, so those take two passes
-        for empty in separator * 2, separator * 2, f"\n{separator}", f"{separator}\n":
-            block = block.replace(empty, "nan".join(empty))
-    return block
+    if separator == " ":
+        return block
+    codes = np.frombuffer(data := block.encode(errors="replace"), np.uint8)
+    parts, ends = codes == ord(separator), codes == ord("\n")
+    is_empty = parts[:-1] & (parts[1:] | ends[1:]) | ends[:-1] & parts[1:]
+    cuts = [0, *(np.flatnonzero(is_empty) + 1).tolist(), len(data)]
+    return b"nan".join([data[start:end] for start, end in pairwise(cuts)]).decode()

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import count, pairwise
+from itertools import count, islice, pairwise
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -23,24 +23,23 @@ _RISING = 0.75  # the share of steps upwards in a column that is a time or a cou
 _RECENT = 1e9, 4e9  # seconds since 1970, in the years 2001 to 2096
 
 
-def column_role(text: TableText, column: int) -> Role | None:
+def _column_role(text: TableText, column: int) -> Role | None:
     """By its heading and its first rows. None for a feature."""
     sample, heading = text.sample[column], text.headings[column] if text.headings else ""
-    role = (
-        role_of(heading) if text.headings and (heading or not any(text.headings[:column])) else None
-    )
+    is_index = bool(text.headings) and not any(islice(text.headings, column + 1))
+    role = role_of(heading) if heading or is_index else None
     if heading.lower() == "epoch" and sample[:1] == sample[1:2]:
         return Role.GROUP  # of an EEG, where it does not count the rows
     if role is Role.GROUP and any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", x) for x in sample):
         return None  # measurements are no ids
     if heading in ("X", "...1") and column == 1 and not text.headings[0]:
         return Role.MAYBE_COUNTER  # R's name for row names that it has read
-    if role in (*IDS, Role.TIME) or not (texts := [x for x in sample if not is_value(x)]):
+    if role in (*IDS, Role.TIME) or not sample:
         return role
-    if len(texts) == len(sample) and all(map(table_times.is_moment, texts)):
+    if all(map(table_times.is_moment, sample)):
         return Role.TIME
     are_words = all(re.match(r"(?i)(?!true$|false$)[^\W\d]", x) for x in sample)
-    return Role.WORDS if text.headings and are_words else role
+    return Role.WORDS if text.headings and are_words and not all(map(is_value, sample)) else role
 
 
 class Rows:
@@ -56,7 +55,7 @@ class Rows:
             raise UtteranceError(
                 f"{text.path}: its header repeats a name. Give each column its own."
             )
-        self._roles = {n: role for n in columns if (role := column_role(text, n))}
+        self._roles = {n: role for n in columns if (role := _column_role(text, n))}
         # In a column of ids, a number stands for each.
         self._ids = {
             n: defaultdict[str, int](count().__next__) for n, x in self._roles.items() if x in IDS
@@ -147,7 +146,9 @@ class Rows:
             date, time = by_reader[date_seconds], by_reader[clock_seconds]
             self._table[:, date] = self._table[:, date] // DAY * DAY + self._table[:, time] % DAY
             return [date, time], []
-        clocks = sorted(sure, key=self._rises, reverse=True) + list(filter(self._rises, maybe))
+        if len(sure) > 1:
+            sure.sort(key=self._rises, reverse=True)
+        clocks = sure + list(filter(self._rises, maybe))
         return clocks[:1], [n for n in clocks[1:] if n in sure or self._keep_step(clocks[0], n)]
 
     def _keep_step(self, one: int, other: int) -> bool:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 
@@ -23,7 +24,7 @@ _BLOCK = 1 << 18  # characters
 
 
 class TableText:
-    """`headings` is empty if there are none. `sample` has each column's first filled fields."""
+    """`headings` is empty if there are none."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -37,20 +38,24 @@ class TableText:
             self._read_header(*top[_count_titles(top)])
         if not top or top[-1][0] < self._line or not any(self._rows()):
             raise UtteranceError(f"{path} holds no frames. Write a row of numbers for each.")
-        rows = [self._fields(*line) for line in islice(self._rows(), _SAMPLE_ROWS)]
-        has_row_name = re.match(r'"[^"]*"|1[\s;]', next(self._rows())[1]) and rows[0][-1]
-        if self.headings and has_row_name and len(rows[0]) == len(self.headings) + 1:
+        line, text = next(self._rows())
+        first = self._fields(line, text)
+        has_row_name = re.match(r'"[^"]*"|1[\s;]', text) and first[-1]
+        if self.headings and has_row_name and len(first) == len(self.headings) + 1:
             self.headings.insert(0, "")  # R's write.table gives them no heading
-        self.width = len(self.headings or rows[0])
-        self.sample = [list(filter(None, x)) for x in zip_longest(*rows, [""] * self.width)]
-        under_features = (
-            x for x, name in zip(rows[0], self.headings, strict=False) if not role_of(name)
-        )
-        if any(under_features) and not any(map(_is_datum, filter(None, rows[0]))):
+        self.width = len(self.headings or first)
+        features = (x for x, name in zip(first, self.headings, strict=False) if not role_of(name))
+        if not any(map(_is_datum, filter(None, first))) and any(features):
             raise UtteranceError(
-                f"{self.place(0)}: holds no number. If it is a second row of names or units, join "
+                f"{path}:{line}: holds no number. If it is a second row of names or units, join "
                 "the two in one row, with headings such as f1_mean, f1_std and time (ms)."
             )
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        """By column, the fields of the first rows that are not empty."""
+        rows = [self._fields(*line) for line in islice(self._rows(), _SAMPLE_ROWS)]
+        return [list(filter(None, column)) for column in zip_longest(*rows, [""] * self.width)]
 
     def _read_header(self, line: int, text: str) -> None:
         """`line` is the first of the table itself."""
@@ -177,7 +182,7 @@ def _split(text: str, separator: str) -> list[str]:
     if separator == " ":  # R leaves the space in a date and time unquoted
         text = re.sub(r"(?<=-\d\d-\d\d) (?=\d\d:)", "T", " ".join(text.split()))
     fields = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    return [field.strip() for field in fields]
+    return list(map(str.strip, fields))
 
 
 def _is_datum(field: str) -> bool:

@@ -130,7 +130,7 @@ def _gaps(steps: Doubles, rounding: float) -> NDArray[np.bool_]:
     if is_gap.sum() > 20 and (~is_gap).sum() <= 2:
         raise RowError(int(steps.argmin()) + 1, "is out of step with the others")
     # To two decimals, 60 Hz has steps of 0.01 and 0.02, and more regularly than gaps would be.
-    if steps.max() < 2.5 * rounding and is_gap.sum() >= max(6, len(steps) / 5):
+    if steps.max() < 2.5 * rounding and is_gap.sum() >= np.clip(len(steps) / 5, 6, 12):
         elapsed, rows = steps.cumsum(), np.arange(len(steps))
         if np.ptp(elapsed - rows * np.polyfit(rows, elapsed, 1)[0]) < 1.2 * rounding:
             return np.zeros_like(is_gap)

@@ -15,8 +15,15 @@ from hmmkit.base.messages import Notices
 from hmmkit.base.units import TICKS_PER_SECOND, period_text
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.statics import Statics
-from hmmkit.features.table_headings import Columns, Layout, absent_features, feature_columns
-from hmmkit.features.table_rows import IDS, Rows, column_role
+from hmmkit.features.table_headings import (
+    Columns,
+    Layout,
+    Role,
+    absent_features,
+    feature_columns,
+    role_of,
+)
+from hmmkit.features.table_rows import IDS, Rows
 from hmmkit.features.table_text import TableText
 from hmmkit.features.table_times import RowTimes
 from hmmkit.sound.config import Config
@@ -39,10 +46,10 @@ class Table(NamedTuple):
 
 
 def table_members(path: Path) -> list[tuple[str, Callable[[], Table]]] | None:
-    """None unless a column names the utterances. `read_table_features` then names any fault."""
+    """None unless a column may name the utterances. `read_table_features` then names any fault."""
     with suppress(UtteranceError):
         text = TableText(path)
-        if any(column_role(text, n) in IDS for n in range(len(text.headings))):
+        if {*IDS, Role.MAYBE_COUNTER} & set(map(role_of, text.headings)):  # epoch may be either
             return [(name, partial(Table, *table)) for name, table in _tables(text)]
     return None
 

@@ -284,6 +284,11 @@ def test_rounded_times_give_the_true_rate(rate, places):
         assert found.frames.tolist() == list(range(rows))
 
 
+def test_a_hop_of_512_samples_to_two_decimals_has_no_gaps():
+    found = row_times((np.arange(1000) * 512 / 44_100).round(2), 1)
+    assert found.period == pytest.approx(512e7 / 44_100, rel=1e-4) and found.frames[-1] == 999
+
+
 def test_gaps_at_10_ms_are_not_taken_for_a_rounded_rate():
     rng = np.random.default_rng(0)
     for _ in range(200):
