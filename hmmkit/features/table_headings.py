@@ -135,10 +135,12 @@ def _errors_among(headings: Sequence[str]) -> dict[str, _Error]:
         for text in _spellings(heading):
             for match in _ERROR.finditer(text):
                 before, after = text[: match.start()], text[match.end() :]
+                if before.split()[-1:] == ["log"]:
+                    continue  # log_sd_f1 is no deviation of log_f1
                 rest = (before + after).replace(" ", "")
                 owners = [x for x in index.get(rest, ()) if x != heading]
                 owners = [x for x in owners if _BRACKETS.sub("", x) in heading] or owners
-                is_word = not (before[-1:] + after[:1]).strip() and not before.endswith("log ")
+                is_word = not (before[-1:] + after[:1]).strip()
                 is_numbered = rest.isdigit()  # var_1 is a variable
                 if owners or (is_word and not is_numbered and heading not in errors):
                     errors[heading] = _Error(match[0], rest, owners)

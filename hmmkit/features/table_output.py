@@ -1,4 +1,4 @@
-"""Features as the table of `hlist --csv`, which reads back as the same features."""
+"""Features as the CSV table that hlist prints, which reads back as the same features."""
 
 from typing import Any
 

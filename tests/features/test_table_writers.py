@@ -164,6 +164,7 @@ def test_times_since_1970_in_any_usual_unit(read, scale):
         "t,x,y",
         "e,'se',s",
         "x,sex,log_sd_x",
+        "x,log_x,log_sd_x",
         "var_1,var2,sd1",
         "index,sample,series",
         "'time','x_sd',x",
