@@ -29,17 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PIXELS = 1200  # across a panel; more frames are drawn as the range that each pixel covers
-# In a column's usual deviations: the errors past which a value has no band, and is no dot.
+# In deviations of a whole column: the errors past which a value has no band, and is no dot.
 _WIDEST_BAND, _WIDEST_DOT = 20, 3
 _MOST_GAUSSIANS, _MOST_NAMES, _MOST_PEAKS, _MOST_DOTS = 200, 60, 12, 20_000
 _CURVE_POINTS = 500
-_GREY = "#aaaaaa"
-
-
-def _usual_deviations(values: Floats, variances: Floats) -> Doubles:
-    """Of each column: the spread of its well-measured values, or else its least error."""
-    least = np.nan_to_num(variances.min(axis=0, initial=np.inf), posinf=0)
-    return np.asarray(np.sqrt(np.maximum(moments_of(values, variances).observed, least)))
+_GREY, _PALE = "#999999", "#d4d4d4"  # of frames with no alignment, and of other HMMs' frames
 
 
 def values_and_variances(features: FeatureArrays) -> tuple[Floats, Floats]:
@@ -66,8 +60,10 @@ def draw_series(
 ) -> None:
     """One column, whose frames lie between the `edges`. It sets the vertical axis."""
     features = features.mapped(lambda array: array[:, :, [column]].copy())
-    both = values_and_variances(features)
-    values, deviations, usual = both[0][:, 0], np.sqrt(both[1][:, 0]), _usual_deviations(*both)
+    values, variances = (x[:, 0] for x in values_and_variances(features))
+    deviations = np.sqrt(variances)
+    (spread,) = moments_of(values[:, None], variances[:, None]).observed
+    usual = max(spread**0.5, np.nan_to_num(deviations.min(), posinf=0))
     missing, clear = np.isinf(deviations), deviations <= _WIDEST_BAND * usual
     trusted = np.where(clear, values.astype(float), np.nan)
     reach = np.minimum(deviations, _WIDEST_DOT * usual)
@@ -144,16 +140,18 @@ def plot_gaussians(
     """In one or two columns. Each of the `groups` of states has a name and a colour."""
     places, names, title = list(columns.values()), list(map(shortened, columns)), cloud.title
     values, variances = cloud.values.take(places, 1), cloud.variances.take(places, 1)
-    clear = (np.sqrt(variances) <= _WIDEST_DOT * _usual_deviations(values, variances)).all(axis=1)
+    spreads = mixtures.diagonals.mean(axis=0) + mixtures.means.var(axis=0)
+    clear = (variances <= _WIDEST_DOT**2 * spreads[places]).all(axis=1)
     if left_out := np.count_nonzero(~clear):
         title += f"; {left_out:,} missing or vague ones are left out"
     parts = {name: _marginal(mixtures, state_frames, x, places) for name, x in groups.items()}
     colours = dict(zip(groups, cycle(DARK_COLOURS), strict=False))
     dots, chosen, whole = np.full(len(values), _GREY), clear, state_frames.sum()
     if cloud.states is not None:
+        dots[:] = _PALE
         for name, states in groups.items():
             dots[np.isin(cloud.states, states)] = colours[name]
-        chosen, whole = clear & (dots != _GREY), sum(x.weights.sum() for x in parts.values())
+        chosen, whole = clear & (dots != _PALE), sum(x.weights.sum() for x in parts.values())
     with drawing(out, 9, 7.5 if len(names) > 1 else 4.5) as figure:
         axes = figure.add_subplot(xlabel=names[0], ylabel=names[1] if names[1:] else "Density")
         if len(names) > 1:

@@ -4,7 +4,7 @@ import heapq
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ PLAIN_ROWS = 5  # of `frame_terms`, without correlations
 
 
 def frame_terms(
-    gaps: Doubles, variances: Doubles, noise: Any, factors: Floats | None = None
+    gaps: Doubles, variances: Doubles, noise: Floats, factors: Floats | None = None
 ) -> Doubles:
     """For each frame the rows r, r x, r^2, r^2 x and r^2 x^2, which `fitted` needs the sums of.
 

@@ -114,16 +114,16 @@ def clone_sums(
         path = find_path(search, scores.table, beam, states=True)
         frames, states = np.arange(features.frames), path.states
         chosen = 0 if scores.choices is None else scores.choices[frames, path.columns]
-        x, s = features.values[chosen, frames] - parents.means[states], parents.variances[states]
-        noise = 0 if features.variances is None else features.variances[chosen, frames]
-        terms = frame_terms(x, s, noise)
+        best = features.mapped(lambda array: array[chosen, frames][None])
+        gaps, variances = best.values[0] - parents.means[states], parents.variances[states]
+        noise, factors = best.variances_or_zeros[0], best.factors
+        terms = frame_terms(gaps, variances, noise)
 
-        def summed(stay: Any) -> Doubles:
-            if features.factors is None:
-                return np.asarray(terms[stay].sum(axis=0))
-            place = np.broadcast_to(chosen, len(frames))[stay], stay
-            own = features.variances_or_zeros[place], features.factors[place]
-            return np.asarray(frame_terms(x[stay], s[stay], *own).sum(axis=0))
+        def summed(stay: Any) -> Any:
+            if factors is None:
+                return terms[stay].sum(axis=0)
+            # A whole utterance's matrices could fill the memory.
+            return frame_terms(gaps[stay], variances[stay], noise[stay], factors[0, stay]).sum(0)
 
         phones = path.labels(1 / TICKS_PER_SECOND)  # timed in frames
         spoken = [label for label in phones if not model.is_tee(label.name)]
@@ -190,9 +190,8 @@ def tied_model(
             return number
         total, name = node.sums.sum(axis=0), f"{name}.{len(states) - first + 1}"
         shift, variance, _ = fitted(total, node.variance, model.variance_floor)
-        states.append(
-            (name, parent, parents.means[parent] + shift, variance, float(worth(total[0])))
-        )
+        mean, frames = parents.means[parent] + shift, float(worth(total[0]))
+        states.append((name, parent, mean, variance, frames))
         return -len(states)
 
     branches = {

@@ -183,6 +183,12 @@ def test_noisy_speech_beside_quiet_silence_keeps_its_bands(drawn):
     assert axes.get_ylim()[0] < values.min()
 
 
+def test_frames_that_are_all_vague_do_not_dwarf_the_gaussians(drawn, model):
+    np.savez("v", values=np.random.default_rng(0).normal(0, 1e6, (50, 3)), variances=1e12)
+    (axes,) = drawn("-H", "m.h5", "v.npz")
+    assert "50 missing or vague" in axes.get_title("left") and axes.get_xlim()[1] < 20
+
+
 def test_the_axis_holds_the_states_means(drawn, model):
     np.save("u.npy", np.load("u.npy")[:300])
     rows = drawn("-H", "m.h5", "--dict", "dict", "-I", "u.lab", "u.npy")
