@@ -1,4 +1,8 @@
-"""Features as a text table with a row for each frame, as trackers and spreadsheets write them."""
+"""Features as a text table with a row for each frame, as trackers and spreadsheets write them.
+
+`TableText` finds the header and the numbers, `Rows` takes out the columns of ids and times, and
+`feature_columns` pairs the rest with their errors. This file makes arrays of them.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
