@@ -44,7 +44,7 @@ class Hlist(Printed, Sourced, Workers):
     """Describe files, or print features."""
 
     csv: bool = optional("Print the features, a row for each frame.", False)
-    checksums: bool = optional("Print those of the inputs that made them, for sha256sum -c.", False)
+    checksums: bool = optional("Print those of the inputs that made them, for sha256sum.", False)
 
     def check(self) -> None:
         self.require_at_most_one("csv", "checksums")

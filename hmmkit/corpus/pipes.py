@@ -18,7 +18,7 @@ from hmmkit.base.text import opening_text
 from hmmkit.base.unfinished import unfinished
 
 STANDARD_INPUT = Path("/dev/stdin")
-PIPES: dict[Path, Path] = {}  # the inputs, by their copies
+PIPES: dict[str, Path] = {}  # the inputs, by their copies
 _MARKS = {b"\x93NUMPY": ".npy", b"PK\x03\x04": ".npz"}
 _NOT_TEXT = "[\1-\b\x0e-\x1f]"
 _SCP_LINE = r"\S+\s.+[^\d\s]:\d+(\[.*\])?\r?(\n|$)"
@@ -33,7 +33,7 @@ class _Copy(PosixPath):
         return super().__str__()
 
     def __str__(self) -> str:
-        return str(PIPES.get(Path(os.fspath(self)), os.fspath(self)))
+        return str(PIPES.get(os.fspath(self), os.fspath(self)))
 
 
 def drained(named: NamedPath) -> NamedPath:
@@ -49,7 +49,7 @@ def drained(named: NamedPath) -> NamedPath:
         return named
     if path is named.path:
         return named
-    PIPES[path] = named.path
+    PIPES[str(path)] = named.path
     note_copy(path, named.path)
     return replace(named, path=_Copy(path))
 

@@ -151,7 +151,7 @@ class TranscriptReader:
         found = Transcripts("the recordings' folder", beside=OWN_SUFFIXES)
         folders: dict[Path, dict[str, str]] = defaultdict(dict)
         for each in self._utterances:
-            path = PIPES.get(each.path, each.path)
+            path = PIPES.get(os.fspath(each.path), each.path)
             if _has_inner_id(each):
                 folders[path.parent].setdefault(each.id, each.id)
             elif path.suffix != ".h5":

@@ -136,8 +136,14 @@ def _suits(own: FrontEnd, names: tuple[str, ...]) -> bool:
 def _likeliest(
     choices: list[Adoption], sample: FeatureArrays, own: FrontEnd, wanted: FrontEnd, name: object
 ) -> Adoption:
-    from hmmkit.features.resemblance import Yardstick  # few commands need it
+    from hmmkit.features.resemblance import Yardstick, have_means  # few commands need them
 
+    if (
+        len(choices) > 1
+        and choices[-1].front_end is choices[-2].front_end
+        and not have_means(sample)
+    ):
+        choices = choices[:-1]  # only _Z is left to do, and it has been done
     yardstick, best = Yardstick(wanted), 0
     results = [transformed(x.apply(sample), x.front_end.lacks(wanted)) for x in choices]
     for other in range(1, len(choices)):

@@ -1,5 +1,7 @@
 """Features that users bring as NumPy's arrays."""
 
+import math
+from collections.abc import Set
 from typing import Any
 
 import numpy as np
@@ -68,16 +70,24 @@ def _fit_shapes(path: object, arrays: dict[str, Any]) -> None:
         if factors is not None and "factors" in found:
             raise UtteranceError(f"{path}: has both matrices and factors. Give only one of them.")
         arrays |= found
-    kinds = {name.removeprefix("alternative_") for name in arrays} & {"variances", "factors"}
     if any(name.startswith("alternative") for name in arrays):
-        needed = ["alternatives", *(x for kind in kinds for x in (kind, f"alternative_{kind}"))]
-        if absent := sorted(set(needed) - arrays.keys()):
-            raise UtteranceError(f"{path}: each set needs its variances. Add {listing(absent)}.")
+        _require_whole_sets(path, arrays.keys())
     given = arrays.get("alternatives", arrays["values"]).shape
-    sets = (frames, max(given[1], 1) if len(given) == 3 else 1, dimensions)
+    sets = max(given[1], 1) if len(given) == 3 else 1
     for name, array in arrays.items():
-        wanted: Any = sets if name.startswith("alternative") else (frames, dimensions)
-        wanted += arrays["factors"].shape[2:] if name.endswith("factors") else ()
-        if array.shape != wanted and (array.shape != shape or array.size != np.prod(wanted)):
-            raise UtteranceError(f"{path}: {name} has shape {array.shape}. Save {wanted}.")
+        wanted = [frames, sets, dimensions] if "alternative" in name else [frames, dimensions]
+        if name.endswith("factors"):
+            wanted.append(arrays["factors"].shape[2])
+        is_like_values = array.shape == shape and array.size == math.prod(wanted)
+        if list(array.shape) != wanted and not is_like_values:
+            raise UtteranceError(f"{path}: {name} has shape {array.shape}. Save {tuple(wanted)}.")
         arrays[name] = array.reshape(wanted)
+
+
+def _require_whole_sets(path: object, names: Set[str]) -> None:
+    needed = {"alternatives"}
+    for pair in {"variances", "alternative_variances"}, {"factors", "alternative_factors"}:
+        if pair & names:
+            needed |= pair
+    if absent := sorted(needed - names):
+        raise UtteranceError(f"{path}: each set needs its variances. Add {listing(absent)}.")

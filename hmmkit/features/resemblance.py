@@ -24,6 +24,13 @@ def _spread(values: Doubles) -> Doubles:
     return np.asarray(1.48 * np.median(np.abs(values - np.median(values, axis=0)), axis=0))
 
 
+def have_means(features: FeatureArrays) -> bool:
+    """Whether any column lies further from 0 than enhancement moves one whose mean was removed."""
+    values, is_known = features.values[0].astype(float), np.isfinite(features.variances_or_zeros[0])
+    columns = (column[known] for column, known in zip(values.T, is_known.T, strict=True))
+    return any(abs(np.median(x)) > _spread(x) / 2 for x in columns if len(x))
+
+
 class Yardstick:
     """Measures from the centre of a model's states, in units of their overall deviation."""
 
@@ -71,7 +78,7 @@ class Yardstick:
             )
 
         count = len(self._wanted.static_names)
-        if kind.base in CEPSTRAL and kind.static.qualifiers and not kind.has("N"):
+        if count and kind.base in CEPSTRAL and kind.static.qualifiers and not kind.has("N"):
             roughness = jitter / np.maximum(_spread(values), 1e-30)
             order = np.roll(np.arange(len(names)).reshape(-1, count), -1, axis=1).ravel()
             reordered = features.mapped(lambda array: array.take(order, axis=2))

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import norm
 
 import hmmkit
 from hmmkit import Features, HmmkitError, Model
@@ -204,3 +205,42 @@ def test_a_model_of_named_columns_takes_unnamed_ones_only_in_its_unit(run, toy, 
     np.savez("far.npz", **{name: values + 100 * unit for name, values in every.items()})
     named, plain, far = (run(f"hvite-unc -H m.h5 {x}.npz") for x in ("named", "plain", "far"))
     assert named == plain and named.code == 0 and "deviations from its mean" in far.err
+
+
+def hand_written(kind, width, means):
+    states = "".join(
+        f"<State> {number} <Mean> {width} {f'{mean} ' * width} <Variance> {width} {'1 ' * width}"
+        for number, mean in enumerate(means, 2)
+    )
+    Path("mmf").write_text(
+        f'~o <VecSize> {width} <{kind}> ~h "a" <BeginHMM> <NumStates> 4 {states} '
+        "<TransP> 4 0 1 0 0  0 .5 .5 0  0 0 .5 .5  0 0 0 0 <EndHMM>"
+    )
+    return Model.load("mmf")
+
+
+@pytest.mark.parametrize("kind", ["USER", "MFCC", "FBANK", "MFCC_E", "MFCC_0_D_A_Z", "PLP_0_D"])
+def test_a_hand_written_model_takes_synthetic_arrays(run, kind):
+    rng, model = np.random.default_rng(2), hand_written(kind, 12, (-1, 2))
+    noise, steps = rng.normal(size=(200, 12)), np.repeat([[-1.0], [2.0]], 100, axis=0)
+    for values in (
+        noise,
+        noise / 100,
+        50 * noise,
+        steps + noise,
+        noise.cumsum(axis=0) / 9,
+        0 * noise,
+    ):
+        expected = norm.logpdf(values[:, None], [[-1], [2]], 1.5**0.5).sum(axis=2)
+        assert_allclose(model.log_likelihoods(Features(values, 0.5)), expected, rtol=1e-4)
+
+
+def test_means_are_removed_only_from_columns_that_still_have_them(run):
+    model, values = (
+        hand_written("FBANK_Z", 6, (0, 0)),
+        np.random.default_rng(3).normal(size=(400, 6)),
+    )
+    values -= values.mean(axis=0)
+    for shift, left in (0.3, 0.3), (9, 0):
+        expected = norm.logpdf(values + left).sum(axis=1)
+        assert_allclose(model.log_likelihoods(Features(values + shift))[:, 0], expected, rtol=1e-4)
