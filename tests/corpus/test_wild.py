@@ -292,3 +292,10 @@ def test_a_real_class_counts_in_an_utterances_mean(caplog):
     found = Features(values, config={"TARGETKIND": "USER_Z"}).values
     assert_allclose(found, values - values.mean(axis=0), atol=1e-4)
     assert not caplog.messages
+
+
+def test_a_sixth_of_an_utterance_may_be_wild_and_stay_out_of_its_mean():
+    values = corpus()[0][0]
+    values[50:, 0] += np.random.default_rng(0).choice([-1e3, 2e3], 10)
+    found = Features(values, config={"TARGETKIND": "USER_Z"}).values
+    assert_allclose(found[:50, 0], values[:50, 0] - values[:50, 0].mean(), atol=1e-4)
