@@ -92,9 +92,10 @@ class Fences(NamedTuple):
         for run in np.split(frames, np.flatnonzero(np.diff(frames) > _REACH) + 1):
             column = int(far[run].any(axis=0).argmax())
             in_column = run[far[run, column]]
-            track = distances[in_column, column]
+            peak = distances[in_column, column].max()
+            is_steady = _is_steady(features.values[0, in_column, column] - self.centre[column])
             around = slice(max(run[0] - _REACH, 0), run[-1] + _REACH + 1)
-            bursts.append(Burst(in_column.tolist(), column, around, track.max(), _is_steady(track)))
+            bursts.append(Burst(in_column.tolist(), column, around, peak, is_steady))
         return bursts
 
     def without(self, bursts: Sequence[Burst], features: FeatureArrays) -> FeatureArrays:
@@ -149,10 +150,10 @@ def _first_leap(distances: Doubles) -> float:
     return float(leaps[leaps > 1].min(initial=_ABSURD))
 
 
-def _is_steady(distances: Doubles) -> bool:
+def _is_steady(offsets: Doubles) -> bool:
     """A state's values differ a little. A glitch's differ much, and a code's not at all."""
-    steps = np.abs(np.diff(distances))
-    return len(steps) >= 2 and bool(0 < steps.mean() < distances.mean() / 4)
+    steps = np.abs(np.diff(offsets))
+    return len(steps) >= 2 and bool(0 < steps.mean() < np.abs(offsets).mean() / 4)
 
 
 def wild_among(
