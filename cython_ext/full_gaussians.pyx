@@ -25,16 +25,18 @@ def sums_shape(gaussians, dimensions):
 
 def _cheaper_way(is_full, size, variances, factors):
     """Whether U U' is added to S, and the dimensions in which anything is."""
-    everywhere = np.full(size, not is_full)
-    uncertain = everywhere if variances is None else everywhere | variances.any(axis=0)
+    if not is_full:
+        uncertain = np.ones(size, bool)
+    else:
+        uncertain = np.zeros(size, bool) if variances is None else variances.any(axis=0)
     if factors is None or not len(factors):
         return False, uncertain
     is_used = factors != 0
     rank, touched = is_used.any(axis=1).sum(axis=1).mean(), uncertain | is_used.any(axis=(0, 2))
-    apart = rank ** 2 * (size + rank / 3)
+    cost_added, cost_apart = touched.sum() ** 3 / 6, rank ** 2 * (size + rank / 3)
     if is_full:
-        apart += rank * size ** 2 / 2 + uncertain.sum() ** 3 / 6
-    return (True, touched) if touched.sum() ** 3 / 6 < apart else (False, uncertain)
+        cost_apart += rank * size ** 2 / 2 + uncertain.sum() ** 3 / 6
+    return (True, touched) if cost_added < cost_apart else (False, uncertain)
 
 
 def _certain_maps(means, covariances):
@@ -65,7 +67,7 @@ cdef class Workspace:
     def __init__(self, MatrixBank bank, values, variances, factors):
         self.values, self.variances, self.factors = values, variances, factors
         cdef Matrices *block = &self.block
-        cdef Py_ssize_t size = bank.means.shape[1], loaded, rows
+        cdef Py_ssize_t size = bank.means.shape[1]
         block.is_dense, uncertain = _cheaper_way(bank.is_full, size, variances, factors)
         self.order = np.argsort(uncertain, kind="stable").astype(np.int32)
         block.size, block.certain, block.is_full = size, size - uncertain.sum(), bank.is_full
@@ -83,14 +85,23 @@ cdef class Workspace:
                 block.variances = &self.variances[0, 0]
             if factors is not None and factors.size:
                 block.rank, block.factors = factors.shape[2], &self.factors[0, 0, 0]
+        self.components = np.zeros((bank.largest_mixture, BLOCK_FRAMES))
+        self.allocate()
+
+    cdef allocate(self):
+        """The three areas that matrices.h describes, end to end."""
+        cdef Matrices *block = &self.block
+        cdef Py_ssize_t size = block.size, vectors = 3 + block.rank
         block.stride = (size + block.rank + PANEL) | 1  # odd, to spread the rows over the cache
-        loaded = BLOCK_FRAMES * (3 + block.rank + block.is_dense * size) * size
-        rows = PANEL * (3 + block.rank + (block.is_full | block.is_dense) * size) * block.stride
-        self.memory = np.zeros(loaded + rows + block.is_full * size * (size + PANEL) + PANEL)
+        cdef Py_ssize_t loaded = BLOCK_FRAMES * size * (vectors + (size if block.is_dense else 0))
+        if block.is_full or block.is_dense:
+            vectors += size
+        cdef Py_ssize_t rows = PANEL * vectors * block.stride
+        cdef Py_ssize_t chosen = size * (size + PANEL) if block.is_full else 0
+        self.memory = np.zeros(loaded + rows + chosen + PANEL)
         block.loaded = <double *>aligned(<float *>&self.memory[0])
         block.rows = block.loaded + loaded
         block.chosen = block.rows + rows
-        self.components = np.zeros((bank.largest_mixture, BLOCK_FRAMES))
 
 
 cdef class MatrixBank:

@@ -63,7 +63,8 @@ class Cleaner:
         cleaner = replace(cleaner, prior=len(doubt) * first.raw(doubt))
         settled = _SETTLED * np.sqrt(len(doubt) / len(is_vague))
         for _ in range(_MOST_STEPS):
-            before, (cleaner, doubt) = cleaner, step(cleaner)
+            before = cleaner
+            cleaner, doubt = step(before)
             change = before.whitened(cleaner.within - before.within)
             shift = (cleaner.means - before.means) @ before.whitening
             if max(np.abs(change - doubt @ change).max(), np.sqrt(np.mean(shift**2))) < settled:
@@ -73,28 +74,22 @@ class Cleaner:
     @classmethod
     def _by_columns(cls, columns: Columns, windows: Windows, classes: int) -> "Cleaner":
         """A first guess, as if the columns were unrelated."""
-        features, own = windows.features, windows.centres
+        features, centres = windows.features, windows.centres
         values, errors = features.choice(0)
         assert errors is not None
 
         def class_means(frames: Any, within: Doubles) -> Doubles:
-            weights = 1 / (within + errors)
-            sums, totals = (
-                class_sums(each[frames], windows.classes, classes)[:, 1:]
-                for each in (weights * values, weights)
-            )
+            weights = 1 / (within + errors[frames])
+            sums = class_sums(weights * values[frames], windows.classes, classes)[:, 1:]
+            totals = class_sums(weights, windows.classes, classes)[:, 1:]
             return np.asarray(sums / (totals + 1 / columns.spreads))
 
-        gaps = values[own] - class_means(own, columns.spreads)[windows.classes]
-        spreads = moments_of(*np.float32([gaps, errors[own]])).spread
+        gaps = values[centres] - class_means(centres, columns.spreads)[windows.classes]
+        spreads = moments_of(gaps.astype(np.float32), errors[centres].astype(np.float32)).spread
         means = np.hstack([class_means(frames, spreads) for frames in windows.around.T])
-        # As many of the widest errors are taken out exactly as time allows.
-        ratios = features.variances_or_zeros[0][windows.around] / spreads
-        ratios = np.append(ratios[(ratios > 0) & (ratios <= _MOST_MILD)], 0)
-        afforded = min(int(_MOST_ERRORS / (1 + (means.shape[1] / 100) ** 2)), len(ratios) - 1)
-        most = -np.partition(-ratios, afforded)[afforded] * (1 + 1e-9)  # with all that equal it
+        bound = _mild_bound(features.variances_or_zeros[0][windows.around] / spreads)
         within = np.diag(np.tile(spreads * (columns.trust > 0), windows.around.shape[1]))
-        return cls(columns, spreads, most * spreads, means, within)
+        return cls(columns, spreads, bound * spreads, means, within)
 
     @cached_property
     def root(self) -> Doubles:
@@ -131,7 +126,8 @@ class Cleaner:
                 if group:
                     roots = self._posterior_roots(part)
                     gaps = (values - self.means[part.classes]) @ self.whitening
-                    values -= ((roots @ gaps[..., None]).swapaxes(1, 2) @ roots)[:, 0] @ self.root
+                    errors = (roots @ gaps[..., None]).swapaxes(1, 2) @ roots
+                    values -= errors[:, 0] @ self.root
                 yield values, part.classes, roots
 
     def _posterior_roots(self, windows: Windows) -> Doubles:
@@ -147,19 +143,19 @@ class Cleaner:
         return np.asarray(np.linalg.inv(np.linalg.cholesky(system)) @ units)
 
     def sums(self, windows: Windows) -> Sums:
-        (classes, width), around = self.means.shape, windows.around
+        classes, width = self.means.shape
         variances = windows.features.variances_or_zeros[0, windows.centres]
         mild = np.minimum(variances, self.caps)
         weights = ((self.spreads + mild) / (self.spreads + variances)) ** 2  # as EM weighs them
         noise = class_sums(np.hstack([weights, weights * mild]), windows.classes, classes)[:, 1:]
-        parts, doubt = [(np.zeros((0, width)), windows.classes[:0])], np.zeros((width, width))
-        for values, own, roots in self.cleaned(windows):
-            parts.append((values, own))
+        totals = np.zeros((classes, 1 + width))
+        scatter, doubt = np.zeros((2, width, width))
+        for values, members, roots in self.cleaned(windows):
+            totals += class_sums(values, members, classes)
+            scatter += values.T @ values
             if roots.size:
                 doubt += roots.reshape(-1, width).T @ roots.reshape(-1, width)
-        values, own = map(np.concatenate, zip(*parts, strict=True))
-        totals, scatter = class_sums(values, own, classes), values.T @ values
-        repeats = (around[:, None] == around[..., None]).sum(axis=0, dtype=float)
+        repeats = (windows.around[:, None] == windows.around[..., None]).sum(axis=0, dtype=float)
         return Sums(totals, scatter, doubt, noise.reshape(classes, 2, -1), repeats)
 
     def updated(self, sums: Sums) -> "Cleaner":
@@ -171,8 +167,9 @@ class Cleaner:
         unseen, axes = np.linalg.eigh(sums.doubt / frames)
         shares = 1 - unseen.clip(0, 1) * max(1 - len(seen) / frames, 0)
         widths, turns = np.linalg.eigh(self.whitened(seen))  # rounding may have made some negative
-        root = (turns * np.sqrt(widths.clip(0))).T @ (axes / np.sqrt(shares)) @ axes.T @ self.root
-        root *= np.diag(seen) > 0  # lest rounding make a constant column vary
+        seen_root, stretch = (turns * np.sqrt(widths.clip(0))).T, axes / np.sqrt(shares) @ axes.T
+        root = seen_root @ stretch @ self.root
+        root[:, np.diag(seen) <= 0] = 0  # lest rounding make a constant column vary
         return replace(self, means=means, within=root.T @ root)
 
     def mild_noise(self, sums: Sums) -> tuple[Doubles, Doubles, Doubles]:
@@ -180,7 +177,8 @@ class Cleaner:
 
         Variances that claim more than the frames show in some direction are scaled until they fit.
         """
-        frames, (weights, noise) = sums.repeats[0, 0], sums.mild.swapaxes(0, 1)
+        frames = sums.repeats[0, 0]
+        weights, noise = sums.mild[:, 0], sums.mild[:, 1]
         pooled, repeats = noise.sum(axis=0) / (weights.sum(axis=0) + 1e-100), sums.repeats / frames
         claimed = np.linalg.eigvalsh(self.whitened(np.kron(repeats, np.diag(pooled))))[-1]
         room = 1 - min(np.sqrt(len(self.within) / frames), 0.5)  # less the error of sampling
@@ -192,9 +190,22 @@ class Cleaner:
         vague = windows.part(self._without_mild(windows).error_counts > 0)
         for _, _, roots in self.cleaned(vague):
             halves = 2 * roots - roots @ roots.swapaxes(1, 2) @ roots
-            unknown += np.tensordot(roots, halves, [(0, 1), (0, 1)])
+            unknown += np.tensordot(roots, halves, ((0, 1), (0, 1)))
         shares, axes = np.linalg.eigh(unknown / len(windows.classes))
         return (1 - shares).clip(0, 1), axes
+
+
+def _mild_bound(ratios: Doubles) -> float:
+    """Above it, errors are few enough to be taken out exactly in good time.
+
+    `ratios` are the windows' variances over their columns' own: (windows, places, columns).
+    """
+    afforded = int(_MOST_ERRORS / (1 + (ratios[0].size / 100) ** 2))
+    candidates = ratios[(ratios > 0) & (ratios <= _MOST_MILD)]
+    if len(candidates) <= afforded:
+        return 0
+    place = len(candidates) - afforded - 1
+    return float(np.partition(candidates, place)[place]) * (1 + 1e-9)  # with all that equal it
 
 
 def hidden_directions(sample: Sample, classes: int) -> Doubles:

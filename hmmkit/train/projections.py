@@ -126,8 +126,8 @@ def _known_basis(moments: ClassMoments, keeps_units: bool) -> Doubles:
     variances, cleaning = np.diag(moments.covariance), moments.cleaning
     if cleaning is None or not cleaning.sample.windows.features.rank:
         return np.eye(len(variances))
-    hidden = hidden_directions(cleaning.sample, len(moments.counts))
-    hidden = np.kron(np.eye(len(cleaning.repeats)), hidden)  # at each place in the window
+    in_a_frame = hidden_directions(cleaning.sample, len(moments.counts))
+    hidden = np.kron(np.eye(len(cleaning.repeats)), in_a_frame)  # at each place in the window
     scales = np.where(keeps_units or variances <= 0, 1, variances) ** -0.5
     basis = np.linalg.qr((hidden * scales).T, "complete")[0][:, len(hidden) :]
     return np.asarray(scales[:, None] * basis)
@@ -136,9 +136,9 @@ def _known_basis(moments: ClassMoments, keeps_units: bool) -> Doubles:
 def _class_scatters(rows: Doubles, classes: Ints, count: int) -> Doubles:
     """`rows` is (frames, any number, size)."""
     scatters = np.zeros((count, rows.shape[2], rows.shape[2]))
-    for each in np.unique(classes):
-        own = rows[classes == each].reshape(-1, rows.shape[2])
-        scatters[each] = own.T @ own
+    for number in np.unique(classes):
+        members = rows[classes == number].reshape(-1, rows.shape[2])
+        scatters[number] = members.T @ members
     return scatters
 
 
@@ -157,7 +157,8 @@ def _clean_class_scatters(
     frames: ClassedFrames, cleaning: Cleaning, counts: Doubles, axes: Doubles, batch: Batch
 ) -> Doubles:
     """The common covariance, plus each class's difference from it as cleaned frames show it."""
-    (sample, cleaner, class_noise, repeats), size = cleaning, axes.shape[1]
+    sample, cleaner, class_noise, repeats = cleaning
+    size = axes.shape[1]
     told, told_axes = cleaner.information(sample.windows)
     # Cleaning shrinks that difference, and these whitened axes undo it.
     lens = told_axes / np.sqrt(np.maximum(told, 0.01)) @ told_axes.T @ cleaner.root @ axes

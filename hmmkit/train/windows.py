@@ -31,7 +31,7 @@ class Windows(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Windows"]) -> "Windows":
         features, arounds, classes = zip(*parts, strict=True)
-        firsts = np.cumsum([0, *(each.frames for each in features[:-1])])
+        firsts = np.cumsum([0, *(part.frames for part in features[:-1])])
         around = np.concatenate(list(map(np.add, arounds, firsts)))
         return cls(FeatureArrays.joined(features), around, np.concatenate(classes))
 
@@ -75,15 +75,16 @@ class Columns(NamedTuple):
         moments = moments_of(*features.choice(0))
         shares = moments.spread / (moments.spread + features.variances_or_zeros[0])
         told = (shares**2).mean(axis=0)
-        trust = known_share(told, features.frames) * (moments.varies | (told == 1))
+        trust = np.where(moments.varies | (told == 1), known_share(told, features.frames), 0)
         means = moments.mean.astype(np.float32)  # which leaves exactly 0 of a constant
         return cls(means.astype(float), moments.spread, trust)
 
     def prepared(self, windows: Windows) -> Windows:
         """Centred, and with a certain 0 in the columns of which nothing is known."""
         features, kept = windows.features, self.trust > 0
-        variances = features.variances_or_zeros * (1 / np.where(kept, self.trust, 1))
-        features = with_stand_ins(replace(features, variances=variances), self.means, self.spreads)
+        widened: Any = features.variances_or_zeros / np.where(kept, self.trust, 1)
+        features = replace(features, variances=widened)
+        features = with_stand_ins(features, self.means, self.spreads)
         values = np.where(kept, features.values - self.means, 0)
         variances = np.where(kept, features.variances_or_zeros, 0)
         factors = None if features.factors is None else features.factors * kept[:, None]
