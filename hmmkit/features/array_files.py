@@ -7,7 +7,7 @@ import threading
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -89,16 +89,19 @@ class _Npz:
 
     def read(self, keys: Mapping[str, str]) -> Arrays:
         """`keys` gives each array's place in the file."""
-        with _reporting_damage(self.path), ExitStack() as unless_sound:
-            unless_sound.callback(self._close)
-            arrays = {name: self._array(key) for name, key in keys.items()}
-            unless_sound.pop_all()
-        return arrays
+        try:
+            with _reporting_damage(self.path):
+                return {name: self._array(key) for name, key in keys.items()}
+        except HmmkitError:
+            self._close()
+            raise
 
     def keys(self) -> list[str]:
-        with _reporting_damage(self.path), ExitStack() as afterwards:
-            afterwards.callback(self._close)
-            return self._keys()
+        try:
+            with _reporting_damage(self.path):
+                return self._keys()
+        finally:
+            self._close()
 
     def _close(self) -> None:
         """Or an error's traceback would keep its owner from mending it."""
@@ -188,8 +191,9 @@ def _members(file: _Npz, keys: Sequence[str]) -> list[tuple[str, Member]]:
 
 def npz_members(path: Path) -> list[tuple[str, Member]] | None:
     """None for a file of one utterance, which a lone array is too, whatever its name."""
+    file = _Npz(path)
     try:
-        keys = (file := _Npz(path)).keys()
+        keys = file.keys()
     except UtteranceError:  # whoever reads it will say so
         return None
     has_ids = any("/" in key for key in keys)

@@ -49,24 +49,28 @@ def _located(file: BinaryIO, offset: int) -> _Matrix:
     if plain := _PLAIN.match(header):
         shape = tuple(int.from_bytes(x, "little") for x in plain.groups()[1:] if x)
         width, start = 4 if plain[1] == b"F" else 8, offset + plain.end()
-        found = _Matrix(start, start + width * math.prod(shape), shape, f"<f{width}")
+        matrix = _Matrix(start, start + width * math.prod(shape), shape, f"<f{width}")
     elif packed := _COMPRESSED.match(header):
         rows, columns = struct.unpack("<II", packed[2] + packed[3])
         size = columns * {b"": rows + 8, b"2": 2 * rows, b"3": rows}[packed[1]]
-        found = _Matrix(offset, offset + packed.end() + size, (rows, columns))
+        matrix = _Matrix(offset, offset + packed.end() + size, (rows, columns))
     elif text := _TEXT.match(header):
-        file.seek(start := offset + text.end())
-        while (block := file.read(_BLOCK_BYTES)) and b"]" not in block:
-            pass
-        end = file.tell() - len(block) + (block.find(b"]") + 1 or 1)
-        found = _Matrix(start, end, None)
+        matrix = _Matrix(offset + text.end(), _end_of_text(file, offset), None)
     else:
         raise ValueError("is cut short" if len(header) < 22 else "is no matrix of real numbers")
-    if found.end > os.fstat(file.fileno()).st_size:
+    if matrix.end > os.fstat(file.fileno()).st_size:
         raise ValueError("is cut short")
-    if found.end - found.start > limits.FILE_BYTES:
+    if matrix.end - matrix.start > limits.FILE_BYTES:
         raise ValueError(f"passes the limit of {limits.FILE_BYTES:,} bytes")
-    return found
+    return matrix
+
+
+def _end_of_text(file: BinaryIO, offset: int) -> int:
+    file.seek(offset)
+    while block := file.read(_BLOCK_BYTES):
+        if b"]" in block:
+            return file.tell() - len(block) + block.index(b"]") + 1
+    raise ValueError("is cut short")
 
 
 def _numbers(file: BinaryIO, matrix: _Matrix) -> NDArray[Any]:
@@ -103,7 +107,8 @@ def read_matrix(path: Path, offset: int = 0, ranges: str = "") -> dict[str, NDAr
     for axis, (span, size) in enumerate(zip(ranges.split(","), numbers.shape, strict=False)):
         if span.strip(":"):
             first, last = map(int, span.split(":"))
-            if not (first <= last < size + _OVERRUN_ROWS * (axis == 0) and first < size):
+            end = size + _OVERRUN_ROWS if axis == 0 else size
+            if not (first <= last < end and first < size):
                 raise UtteranceError(
                     f"{path}:{offset} has shape {numbers.shape}, and so no [{ranges}]. "
                     "Correct the range."
@@ -116,7 +121,7 @@ def ark_members(path: Path) -> Iterator[tuple[str, Member]]:
     """They end with the first that is damaged, which says so when it is read."""
     with path.open("rb", buffering=0) as file:
         offset = 0
-        while file.seek(offset) >= 0 and (start := file.read(_LONGEST_KEY)).strip():
+        while (start := os.pread(file.fileno(), _LONGEST_KEY, offset)).strip():
             if not (key := _KEY.match(start)):
                 raise HmmkitError(
                     f"{path}: is a Kaldi archive that is damaged or cut short at byte {offset}. "
