@@ -6,14 +6,16 @@ import h5py
 import numpy as np
 
 FORMAT_VERSION = 2  # the newest that is read
-# The kinds, datasets, settings and attributes that readers of version 1 would refuse or misread.
-_SECOND = {"speaker-transforms", "starts", "factors", "couplings", "variance_scale", "@covariance"}
+# The kinds, datasets and settings that readers of version 1 would refuse or misread.
+_SECOND = {"speaker-transforms", "starts", "factors", "couplings", "variance_scale"}
 
 
 def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:
     transforms = file.get("front_end/transforms", {}).values()
-    parts = {kind, *file, *settings, *(f"@{name}" for each in transforms for name in each.attrs)}
-    return 2 if parts & _SECOND or _is_plain(file) or not _is_within_first_ranges(file) else 1
+    parts = {kind, *file, *settings}
+    correlates = any(x.attrs.get("covariance", b"diagonal") != b"diagonal" for x in transforms)
+    is_new = parts & _SECOND or correlates or _is_plain(file) or not _is_within_first_ranges(file)
+    return 2 if is_new else 1
 
 
 def _is_plain(file: h5py.File) -> bool:
