@@ -222,6 +222,9 @@ def _lacked(reference: Transcripts, spoken: list[str], heard: Collection[str | N
     if is_large or is_dense:
         return [x for x in (spoken if is_large and gaps else between) if x not in heard]
     fewest: list[str] = min(gaps, key=len, default=[])  # as where some speakers are the test set
+    of_kind = [*fewest, *(spoken[place] for place in places)]
+    if len(fewest) >= _HANDFUL and not all(_gaps(reference, of_kind, heard)):
+        return []  # as where some sentences of the training speakers are scored
     return fewest if len(fewest) <= _MOST_EMPTY * len(places) else []
 
 

@@ -152,8 +152,8 @@ class Updater:
         if starved and self._needs_data:
             self._named.update(starved)
             log.warning(
-                "These states had under %g frames that were not missing or vague, and all but "
-                "kept their old values: %s. Add examples, or %s.",
+                "These states had under %g usable frames and kept their old values: %s. "
+                "Add examples, or %s.",
                 LEAST_STATE_FRAMES,
                 listing(starved, 200),
                 "use fewer states" if model.is_plain else "remove their words from the dictionary",

@@ -99,6 +99,14 @@ def test_a_ctm_that_lacks_whole_speakers_could_mean_either(run):
     assert "may not have been tested" in run("hresults -I ref.mlf rec.ctm").err
 
 
+def test_some_sentences_of_some_speakers_are_a_whole_set(run):
+    ids = [f"take{take}-{speaker:02}x" for speaker in range(60) for take in range(9)]
+    tested = [x for x in ids[: 54 * 9] if x[4] in "12"]
+    write("ref.mlf", ids), write("whole.mlf", tested), write("part.mlf", tested[:7] + tested[8:])
+    assert counts(run, "whole.mlf") == [[108, 0, 432, 0]]
+    assert "part.mlf lacks take2-03x," in run("hresults -I ref.mlf part.mlf").err
+
+
 def test_a_few_utterances_lost_from_scattered_test_speakers_are_missed(run):
     ids = [f"take{take}-{speaker}" for take in range(12) for speaker in "abcdefghij"]
     tested = [x for x in ids if x[-1] in "bg"]

@@ -113,7 +113,7 @@ def test_a_state_with_only_vague_frames_is_named_and_does_not_grow(method, full,
             new = Updater(method).finish_pass(
                 model, gathered(model, method, values, 0 * values + variance)
             )
-        assert ("missing or vague" in caplog.text) == (size == 2)
+        assert ("usable frames" in caplog.text) == (size == 2)
         assert_array_equal(Growth(4, 10).grown(new, 4).mixtures.sizes, [size])
 
 
