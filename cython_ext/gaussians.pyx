@@ -16,7 +16,7 @@ cdef double DENOMINATOR_ROOM = 1e16
 # Shorter stretches waste less on states that soon leave the beam, and fill fewer vectors.
 cdef int STRETCH = 16
 # Up to either, sums are quicker with many frames in a vector than with many dimensions.
-cdef int FEW_DIMENSIONS = 16, FEW_STATES = 12
+cdef int FEW_DIMENSIONS = 16, FEW_COLUMNS = 12
 
 METHODS = {"1": METHOD_1, "2": METHOD_2, "em": METHOD_EM}
 
@@ -141,7 +141,7 @@ cdef class GaussianBank:
         cdef Workspace work = Workspace(values, variances, self.dimensions, self.largest_mixture)
         cdef Py_ssize_t column, frame, first, size, g
         cdef int count
-        cdef bint is_small = self.dimensions <= FEW_DIMENSIONS or states.shape[0] <= FEW_STATES
+        cdef bint is_small = self.dimensions <= FEW_DIMENSIONS or states.shape[0] <= FEW_COLUMNS
         if is_small and not work.uncertain and self.largest_mixture == 1:
             return self.add_blocks(work, states, occupancy, counts, sums)
         with nogil:

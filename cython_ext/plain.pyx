@@ -3,21 +3,35 @@
 The sums over paths use scaled probabilities. Those cannot underflow into a wrong answer so long as
 no transition is tiny, so each is raised by LEAK. If a model has tiny ones, a sequence is swept with
 a far greater leak too. Should that change its likelihood, it is done with logarithms instead.
+
+Each frame waits for the last, so a long sequence of few states is cut into stretches that are swept
+side by side. A chain forgets, so each stretch can guess its start from a run-up over the frames
+before it. Unless every guess is where the stretch before it ended, the frames are swept in turn.
 """
 
-from libc.math cimport M_LN2, exp, log, log1p
+from libc.math cimport exp, log, log1p
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from memory cimport zeroed
-from simd cimport MOST_STATES, PANEL, Chain, Simd, Sweep, choose_simd
+from simd cimport (
+    FEW_STATES, MOST_STATES, PANEL, STRETCHES, Chain, Simd, Stretches, Sweep, choose_simd,
+)
 
 import numpy as np
 
 cdef double LEAK = 1e-60, GREATER_LEAK = 1e-50, TINY = 1e-45
 cdef double NEGLIGIBLE = -40  # a logarithm
 cdef double NEVER = -1e200  # the logarithm of 0, with bits to spare for a state's number
-cdef Py_ssize_t BLOCK = 128  # frames
+cdef Py_ssize_t BLOCK = 128, LONG = 4096, RUN_UP = 500  # frames
+cdef double AGREEMENT = 1e-7  # between a stretch's guess and the truth
+
+
+ctypedef void (*Sweeper)(const Chain *, Sweep *) noexcept nogil
+
+
+cdef enum Way:
+    FORWARDS, BACKWARDS, BEST
 
 
 cdef aligned_zeros(Py_ssize_t rows, Py_ssize_t stride):
@@ -33,17 +47,15 @@ cdef inline double log_add(double a, double b) noexcept nogil:
     return a + log1p(exp(b - a)) if b - a > NEGLIGIBLE else a
 
 
-cdef inline Py_ssize_t blocks(Py_ssize_t frames) noexcept nogil:
-    return (frames + BLOCK - 1) // BLOCK
-
-
 cdef class Work:
     """One call's memory, so that threads can share a Trellis."""
 
     cdef Sweep sweep
+    cdef Stretches stretches
     cdef double[:, ::1] memory
     cdef float *sequence
     cdef Py_ssize_t frames, longest, states
+    cdef Py_ssize_t in_turn  # so many frames were swept forwards before any stretches
 
     def __init__(self, Trellis trellis, float[:, ::1] scores, const Py_ssize_t[::1] lengths):
         cdef Py_ssize_t i, total = 0, shortest = 1
@@ -56,20 +68,36 @@ cdef class Work:
         cdef Py_ssize_t block = min(self.longest, BLOCK)
         self.memory = aligned_zeros(3 * block + 1, trellis.chain.stride)
         self.sweep.alphas, self.sweep.ratios = &self.memory[0, 0], &self.memory[block, 0]
-        self.sweep.copy = <float *>&self.memory[2 * block, 0]
+        self.sweep.scores = <float *>&self.memory[2 * block, 0]
         self.sweep.carried, self.sequence = &self.memory[3 * block, 0], &scores[0, 0]
 
     cdef void next_sequence(self, Py_ssize_t frames) noexcept nogil:
         self.sequence += self.frames * self.states
         self.frames = frames
 
-    cdef Sweep *block(self, Py_ssize_t number, Py_ssize_t end, bint writes) noexcept nogil:
+    cdef Sweep *block(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         """Its frames stop short of `end`."""
-        cdef float *table = self.sequence + number * BLOCK * self.states
-        self.sweep.first, self.sweep.frames = number * BLOCK, min(BLOCK, end - number * BLOCK)
-        self.sweep.table = table if writes else NULL
-        memcpy(self.sweep.copy, table, self.sweep.frames * self.states * sizeof(float))
+        self.sweep.first, self.sweep.frames = first, min(BLOCK, end - first)
+        self.sweep.posteriors = self.sequence + first * self.states
         return &self.sweep
+
+    cdef Py_ssize_t cut(self) noexcept nogil:
+        """Where the stretches begin, if there are any. They leave out the first and last frames."""
+        if not 1 < self.states <= FEW_STATES or self.frames < LONG:
+            return self.frames
+        self.stretches.size = (self.frames - 2) // STRETCHES
+        cdef Py_ssize_t first = self.frames - 1 - STRETCHES * self.stretches.size
+        self.stretches.table = self.sequence + first * self.states
+        return first
+
+    cdef void normalise(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double total = 0
+        for i in range(self.states):
+            total += self.sweep.carried[i]
+        for i in range(self.states):
+            self.sweep.carried[i] /= total
+        self.sweep.logs += log(total)
 
 
 cdef class Trellis:
@@ -132,19 +160,23 @@ cdef class Trellis:
         if moves is not None:
             counts = np.zeros((2, self.chain.rows, self.chain.stride))
             scaled, exact = &counts[0, 0, 0], &counts[1, 0, 0]
+        cdef unsigned[::1] memory
+        cdef unsigned *history = NULL
+        if posteriors:
+            memory = np.empty(work.longest * states + PANEL, np.uint32)
+            history = &memory[0]
         result = np.empty(lengths.shape[0])
         cdef double[::1] totals = result
+        cdef double leaky = NEVER
         with nogil:
             for n in range(lengths.shape[0]):
                 work.next_sequence(lengths[n])
-                if self.may_underflow and (
-                    self.forwards(&self.leakier, work, False)
-                    > self.forwards(&self.chain, work, False) + 1e-3
-                ):
+                if self.may_underflow:
+                    leaky = self.forwards(&self.leakier, work, NULL)
+                if leaky > self.forwards(&self.chain, work, history) + 1e-3:
                     totals[n] = self.with_logarithms(work, posteriors, exact)
                     continue
-                totals[n] = self.forwards(&self.chain, work, posteriors)
-                totals[n] += work.sweep.peaks
+                totals[n] = work.sweep.logs + work.sweep.peaks
                 if posteriors:
                     self.backwards(work, scaled)
         if moves is not None:
@@ -155,46 +187,122 @@ cdef class Trellis:
     def best_paths(self, float[:, ::1] scores, const Py_ssize_t[::1] lengths):
         """The state at each frame."""
         cdef Work work = Work(self, scores, lengths)
-        cdef Py_ssize_t n, t, state, first = 0, states = self.chain.states
-        cdef unsigned short[::1] sources = np.empty(work.longest * states + PANEL, np.uint16)
+        cdef Py_ssize_t n, i, state, first = 0, rows = self.chain.rows
+        cdef unsigned short[::1] sources = np.empty(work.longest * rows + PANEL, np.uint16)
         result = np.empty(scores.shape[0], np.int32)
         cdef int[::1] path = result
         work.sweep.sources = &sources[0]
-        sources[:states] = 0  # nothing leads to the first frame
+        sources[:rows] = 0  # nothing leads to the first frame
         with nogil:
             for n in range(lengths.shape[0]):
                 work.next_sequence(lengths[n])
-                for t in range(blocks(work.frames)):
-                    self.simd.sweep_best(&self.chain, work.block(t, work.frames, False))
+                self.best(work)
                 state = 0
-                for t in range(states):
-                    if work.sweep.carried[t] > work.sweep.carried[state]:
-                        state = t
-                trace_back(&sources[0], states, work.frames, state, &path[first])
+                for i in range(work.states):
+                    if work.sweep.carried[i] > work.sweep.carried[state]:
+                        state = i
+                trace_back(&sources[0], rows, work.frames, state, &path[first])
                 first += work.frames
         return result
 
-    cdef double forwards(self, const Chain *chain, Work work, bint writes) noexcept nogil:
+    cdef void best(self, Work work) noexcept nogil:
+        """It leaves the last frame's scores. With a transition of 0, best paths do not forget."""
+        cdef Py_ssize_t first = work.frames if self.may_underflow else work.cut()
+        self.in_turn(self.simd.sweep_best, &self.chain, work, 0, first)
+        if first < work.frames:
+            work.stretches.sources = work.sweep.sources + first * self.chain.rows
+            if self.side_by_side(BEST, &self.chain, work):
+                first = work.frames - 1
+            self.in_turn(self.simd.sweep_best, &self.chain, work, first, work.frames)
+
+    cdef double forwards(self, const Chain *chain, Work work, unsigned *history) noexcept nogil:
         """The log likelihood, less the sweep's peaks. It leaves the last frame's posteriors."""
-        cdef Py_ssize_t i
-        cdef double total = 0
-        work.sweep.peaks = work.sweep.bits = 0
-        for i in range(blocks(work.frames)):
-            self.simd.sweep_forwards(chain, work.block(i, work.frames, writes))
-        for i in range(chain.states):
-            total += work.sweep.carried[i]
-        for i in range(chain.states):
-            work.sweep.carried[i] /= total
-        return log(total) - work.sweep.bits * M_LN2
+        cdef Py_ssize_t first = work.cut()
+        work.sweep.history, work.in_turn = history, work.frames - 1
+        work.sweep.peaks = work.sweep.logs = 0
+        self.in_turn(self.simd.sweep_forwards, chain, work, 0, first)
+        if first < work.frames:
+            work.normalise()
+            work.stretches.history = history + first * work.states if history else NULL
+            if self.side_by_side(FORWARDS, chain, work):
+                work.sweep.peaks += work.stretches.peaks
+                work.sweep.logs += work.stretches.logs
+                work.in_turn, first = first, work.frames - 1
+            self.in_turn(self.simd.sweep_forwards, chain, work, first, work.frames)
+        work.normalise()
+        return work.sweep.logs
 
     cdef void backwards(self, Work work, double *moves) noexcept nogil:
-        cdef Py_ssize_t i, last = work.frames - 1
-        for i in range(work.states):
-            work.sequence[last * work.states + i] = work.sweep.carried[i]
-        for i in range(blocks(last) - 1, -1, -1):
-            self.simd.sweep_backwards(&self.chain, work.block(i, last, True))
-            if moves != NULL:
+        cdef Py_ssize_t i, states = work.states, last = work.frames - 1
+        cdef double counts[FEW_STATES * FEW_STATES]
+        for i in range(states):
+            work.sequence[last * states + i] = work.sweep.carried[i]
+        if work.in_turn < last:
+            work.stretches.moves = counts if moves else NULL
+            self.side_by_side(BACKWARDS, &self.chain, work)
+            for i in range(states * states if moves else 0):
+                moves[i // states * self.chain.stride + i % states] += counts[i]
+        for i in reversed(range((work.in_turn + BLOCK - 1) // BLOCK)):
+            self.simd.sweep_backwards(&self.chain, work.block(i * BLOCK, work.in_turn))
+            if moves:
                 self.simd.count_moves(&self.chain, &work.sweep, moves)
+
+    cdef void in_turn(
+        self, Sweeper sweep, const Chain *chain, Work work, Py_ssize_t first, Py_ssize_t end
+    ) noexcept nogil:
+        cdef Py_ssize_t row = work.states * sizeof(float)
+        cdef Sweep *block
+        while first < end:
+            block = work.block(first, end)
+            memcpy(block.scores, work.sequence + first * work.states, block.frames * row)
+            sweep(chain, block)
+            first += BLOCK
+
+    cdef bint side_by_side(self, Way way, const Chain *chain, Work work) noexcept nogil:
+        """Carries the sweep through the stretches, or else gives False. The way back cannot give
+        up, so it goes on from the ends that it found. Each time, one more stretch is exact.
+        """
+        cdef double starts[FEW_STATES][STRETCHES]
+        cdef double ends[FEW_STATES][STRETCHES]
+        cdef Stretches *job = &work.stretches
+        cdef Py_ssize_t i, k, _, run_up = min(job.size // 3, RUN_UP)
+        cdef Py_ssize_t step = -1 if way == BACKWARDS else 1
+        cdef Py_ssize_t first = STRETCHES - 1 if way == BACKWARDS else 0
+        cdef Py_ssize_t last = STRETCHES - 1 - first
+        cdef double scale
+        cdef bint agrees = False
+        for i in range(work.states):
+            for k in range(STRETCHES):
+                ends[i][k] = 1. / work.states
+        job.carried, job.begin = &ends[0][0], 0 if way == BACKWARDS else job.size - run_up
+        job.end = job.begin + run_up
+        self.sweep_stretches(way, chain, job)
+        job.begin, job.end = 0, job.size
+        for _ in range(STRETCHES if way == BACKWARDS else 1):
+            for i in range(work.states):
+                for k in range(STRETCHES):
+                    starts[i][k] = work.sweep.carried[i] if k == first else ends[i][k - step]
+            memcpy(ends, starts, work.states * sizeof(ends[0]))
+            self.sweep_stretches(way, chain, job)
+            agrees = True
+            for i in range(work.states):
+                for k in range(STRETCHES):
+                    scale = starts[i][k] if way == FORWARDS else 1
+                    if k != first and abs(starts[i][k] - ends[i][k - step]) > AGREEMENT * scale:
+                        agrees = False
+            if agrees:
+                for i in range(work.states):
+                    work.sweep.carried[i] = ends[i][last]
+                return True
+        return False
+
+    cdef void sweep_stretches(self, Way way, const Chain *chain, Stretches *job) noexcept nogil:
+        if way == FORWARDS:
+            self.simd.stretches_forwards(chain, job)
+        elif way == BACKWARDS:
+            self.simd.stretches_backwards(chain, job)
+        else:
+            self.simd.stretches_best(chain, job)
 
     cdef double with_logarithms(self, Work work, bint posteriors, double *moves) except? -1 nogil:
         """The same recursions, over the transitions that are not 0."""

@@ -9,6 +9,8 @@
 #define WIDEST_VECTOR 16
 #define PANEL 8 /* doubles in the widest vector */
 #define MOST_STATES 4096 /* of a plain HMM; a power of two */
+#define STRETCHES 16 /* of one sequence, which are swept side by side */
+#define FEW_STATES 16 /* up to which that is quicker */
 #define LEAST_OCCUPANCY 1e-6f /* smaller shares of a frame are left out of the sums */
 #define FADING 1e-3f /* a value's weight in methods 1 and em falls with r from here down */
 
@@ -76,14 +78,24 @@ typedef struct {
 /* A block of one sequence's frames, on its way through a Chain. */
 typedef struct {
     long first, frames;
-    float *copy;  /* [frames][states] of the table, with room after them */
-    float *table; /* scores, then forward probabilities, then posteriors; NULL to leave it alone */
-    double *carried;         /* [stride], from the frame before the block to its last */
-    double *alphas, *ratios; /* [frames][stride]: their outer products count the transitions */
-    unsigned short *sources; /* [all frames][states]: the best state to have come from */
-    double peaks;            /* the sum of what was taken from the scores */
-    long bits;               /* by which the forward probabilities were scaled up */
+    float *scores, *posteriors; /* [frames][states]; the scores have room after them */
+    unsigned *history;          /* [all frames][states]: forward probabilities; may be NULL */
+    unsigned short *sources;    /* [all frames][rows]: the best state to have come from */
+    double *carried;            /* [stride], from the frame before the block to its last */
+    double *alphas, *ratios;    /* [frames][stride]: their outer products count the transitions */
+    double peaks, logs;         /* what was taken out of the scores, and of the probabilities */
 } Sweep;
+
+/* Stretches of `size` frames that lie end to end. The same frames of each are swept at once. */
+typedef struct {
+    long size, begin, end;
+    float *table;            /* [frames][states]: scores, whose place the posteriors take */
+    unsigned *history;       /* [size][states][STRETCHES] */
+    unsigned short *sources; /* this and the rest are as in a Sweep */
+    double *carried;         /* [states][STRETCHES] */
+    double *moves;           /* [states][states], or NULL */
+    double peaks, logs;
+} Stretches;
 
 typedef struct {
     const char *name;
@@ -116,6 +128,10 @@ typedef struct {
     void (*sweep_best)(const Chain *chain, Sweep *sweep);
     /* Adds to moves[rows][stride] what, times its probability, is each transition's count. */
     void (*count_moves)(const Chain *chain, const Sweep *sweep, double *moves);
+    /* The same recursions, and with the way back those counts, over several stretches. */
+    void (*stretches_forwards)(const Chain *chain, Stretches *job);
+    void (*stretches_backwards)(const Chain *chain, Stretches *job);
+    void (*stretches_best)(const Chain *chain, Stretches *job);
     /* Loads a block of frames, and gives one Gaussian's log densities or adds to its sums. The
        densities and shares fill whole vectors; `couplings` may be NULL. */
     void (*load_matrices)(const Matrices *block);

@@ -11,6 +11,8 @@ cdef extern from "simd.h" nogil:
         WIDEST_VECTOR
         PANEL
         MOST_STATES
+        STRETCHES
+        FEW_STATES
         GROUP
         WORDS_PER_GROUP
 
@@ -107,14 +109,24 @@ cdef extern from "simd.h" nogil:
         const double *logs
 
     ctypedef struct Sweep:
-        long first, frames, bits
-        float *copy
-        float *table
+        long first, frames
+        float *scores
+        float *posteriors
+        unsigned *history
+        unsigned short *sources
         double *carried
         double *alphas
         double *ratios
+        double peaks, logs
+
+    ctypedef struct Stretches:
+        long size, begin, end
+        float *table
+        unsigned *history
         unsigned short *sources
-        double peaks
+        double *carried
+        double *moves
+        double peaks, logs
 
     ctypedef struct Matrices:
         long size, rank, certain, count, stride
@@ -153,6 +165,9 @@ cdef extern from "simd.h" nogil:
         void (*sweep_backwards)(const Chain *, Sweep *) noexcept nogil
         void (*sweep_best)(const Chain *, Sweep *) noexcept nogil
         void (*count_moves)(const Chain *, const Sweep *, double *) noexcept nogil
+        void (*stretches_forwards)(const Chain *, Stretches *) noexcept nogil
+        void (*stretches_backwards)(const Chain *, Stretches *) noexcept nogil
+        void (*stretches_best)(const Chain *, Stretches *) noexcept nogil
         void (*load_matrices)(Matrices *) noexcept nogil
         void (*score_matrices)(Matrices *, const double *, const double *, double *) noexcept nogil
         double (*add_matrices)(

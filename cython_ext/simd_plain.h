@@ -79,11 +79,17 @@ INLINE double less_peak(long rows, Wide *x) {
     return peak;
 }
 
+/* The upper half of a double has its range, in the room of a float. */
+INLINE Halves upper(Wide x) { return __builtin_convertvector(((Bits)x + (1u << 31)) >> 32, Halves); }
+INLINE Wide from_upper(Halves x) { return (Wide)(widened_bits(x) << 32); }
+
+INLINE Wide widened_scores(Narrow x) { return wide_max(widened(x), (Wide){0} + LOWEST_SCORE); }
+
 /* The scores of a sequence's first frame take in the start. */
 INLINE void load_scores(long rows, const Chain *chain, const Sweep *sweep, long t, Wide *x) {
-    const Narrow *scores = (const Narrow *)(sweep->copy + t * chain->states);
+    const Narrow *scores = (const Narrow *)(sweep->scores + t * chain->states);
     const Wide *bias = (const Wide *)(sweep->first + t ? chain->padding : chain->initial);
-    EACH_WIDE x[v] = wide_max(widened(scores[v]), (Wide){0} + LOWEST_SCORE) + bias[v];
+    EACH_WIDE x[v] = widened_scores(scores[v]) + bias[v];
 }
 
 /* Where the columns of vector v begin. CELL is then their part of row i. */
@@ -103,7 +109,8 @@ INLINE void multiply(long rows, const Wide *x, const double *matrix, Wide *produ
     }
 }
 
-/* The upper half of a double has its range, and fits where the frame's score was. */
+#define HISTORY(t) ((Halves *)(sweep->history + (sweep->first + (t)) * chain->states))
+
 INLINE void forwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *alpha) {
     Wide predicted[WIDES], scores[WIDES];
     for (long t = 0; t < sweep->frames; t++) {
@@ -115,13 +122,9 @@ INLINE void forwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *alpha
         /* This is seldom needed, so the next frame does not wait for it. */
         while (__builtin_expect(!any_above(lane_maxima(rows, alpha), 0x1p-60), 0)) {
             EACH_WIDE alpha[v] *= 0x1p60;
-            sweep->bits += 60;
+            sweep->logs -= 60 * M_LN2;
         }
-        if (sweep->table) EACH_WIDE {
-            const Bits rounded = (Bits)alpha[v] + (1u << 31);
-            const Halves upper = __builtin_convertvector(rounded >> 32, Halves);
-            store_states(rows, chain->states, sweep->table + t * chain->states, v, (Narrow)upper);
-        }
+        if (sweep->history) EACH_WIDE HISTORY(t)[v] = upper(alpha[v]);
     }
 }
 
@@ -129,8 +132,7 @@ INLINE void forwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *alpha
 INLINE void backwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *posterior) {
     Wide alpha[WIDES], ratio[WIDES];
     for (long t = sweep->frames - 1; t >= 0; t--) {
-        const Halves *upper = (const Halves *)(sweep->copy + t * chain->states);
-        EACH_WIDE alpha[v] = (Wide)(widened_bits(upper[v]) << 32);
+        EACH_WIDE alpha[v] = from_upper(HISTORY(t)[v]);
         multiply(rows, alpha, chain->forwards, ratio);
         EACH_WIDE ratio[v] = posterior[v] * (1 / ratio[v]);
         multiply(rows, ratio, chain->backwards, posterior);
@@ -138,14 +140,15 @@ INLINE void backwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *post
             posterior[v] *= alpha[v];
             ((Wide *)(sweep->alphas + t * chain->stride))[v] = alpha[v];
             ((Wide *)(sweep->ratios + t * chain->stride))[v] = ratio[v];
-            store_states(rows, chain->states, sweep->table + t * chain->states, v,
+            store_states(rows, chain->states, sweep->posteriors + t * chain->states, v,
                          __builtin_convertvector(posterior[v], Narrow));
         }
     }
 }
 
 /* A score carries in its lowest bits the state from which it came. */
-#define ARRIVAL(i) (Wide)(((Bits)(ENTRY(i) + CELL(i)) & -MOST_STATES) | (i))
+#define FROM(i, score) (Wide)(((Bits)(score) & -MOST_STATES) | (i))
+#define ARRIVAL(i) FROM(i, ENTRY(i) + CELL(i))
 #define BEST_OF_TWO(i) wide_max(ARRIVAL(i), ARRIVAL(i + 1))
 #define BEST_OF_FOUR(i) \
     (HAS_FOUR(i) ? wide_max(BEST_OF_TWO(i), BEST_OF_TWO(i + 2)) : BEST_OF_TWO(i))
@@ -153,7 +156,7 @@ INLINE void backwards_of(long rows, const Chain *chain, Sweep *sweep, Wide *post
 INLINE void best_of(long rows, const Chain *chain, Sweep *sweep, Wide *x) {
     Wide predicted[WIDES], scores[WIDES];
     for (long t = 0; t < sweep->frames; t++) {
-        Shorts *sources = (Shorts *)(sweep->sources + (sweep->first + t) * chain->states);
+        Shorts *sources = (Shorts *)(sweep->sources + (sweep->first + t) * chain->rows);
         if (sweep->first + t) EACH_WIDE {
             const double *columns = COLUMNS(chain->logs);
             Wide best = BEST_OF_FOUR(0);
@@ -189,7 +192,7 @@ INLINE void best_of(long rows, const Chain *chain, Sweep *sweep, Wide *x) {
         Sweep own = *sweep;                                                 \
         UP_TO(f, 4) UP_TO(f, 6) UP_TO(f, 8) UP_TO(f, 10) UP_TO(f, 12)       \
         UP_TO(f, 16) UP_TO(f, 20) UP_TO(f, 24) WITH_ROWS(f, chain->rows)    \
-        sweep->peaks = own.peaks, sweep->bits = own.bits;                   \
+        sweep->peaks = own.peaks, sweep->logs = own.logs;                   \
     }
 
 SWEEP(sweep_forwards, forwards_of)
