@@ -108,8 +108,8 @@ cdef class Trellis:
     cdef bint may_underflow
     cdef object initial, transitions
     cdef const double[:, ::1] matrices, biases
+    cdef const double[:, :] logs
     cdef const Py_ssize_t[::1] sources, targets
-    cdef const double[::1] arc_logs
 
     def __init__(self, initial, transitions):
         if len(initial) > MOST_STATES:
@@ -117,27 +117,26 @@ cdef class Trellis:
         self.simd, self.initial, self.transitions = choose_simd(None), initial, transitions
         cdef Py_ssize_t states = len(initial), rows = (states + 3) // 4 * 4
         cdef Py_ssize_t stride = (states + PANEL - 1) // PANEL * PANEL
-        square, biases = np.zeros((4, rows, stride)), np.full((2, stride), NEVER)
+        square, biases = np.zeros((5, rows, stride)), np.full((2, stride), NEVER)
         # Columns past the states get a leak too, because the way back divides by what they predict.
-        square[0, :states], square[3], biases[1, :states] = LEAK, NEVER, 0
+        square[0, :states], square[3:], biases[1, :states] = LEAK, NEVER, 0
         with np.errstate(divide="ignore"):
             biases[0, :states] = np.log(initial).clip(NEVER)
-            logs = np.log(transitions).clip(NEVER)
-        raised = transitions + LEAK
-        square[:, :states, :states] = raised, raised.T, transitions + GREATER_LEAK, logs
-        matrices = aligned_zeros(4, rows * stride)
-        matrices[:] = square.reshape(4, rows, -1, PANEL).swapaxes(1, 2).reshape(4, -1)
+            self.logs = logs = np.log(transitions).clip(NEVER)
+        raised, leaky = transitions + LEAK, transitions + GREATER_LEAK
+        square[:, :states, :states] = raised, raised.T, leaky, logs, logs.clip(log(GREATER_LEAK))
+        matrices = aligned_zeros(5, rows * stride)
+        matrices[:] = square.reshape(5, rows, -1, PANEL).swapaxes(1, 2).reshape(5, -1)
         self.matrices, self.biases = matrices, biases
         self.chain.states, self.chain.rows, self.chain.stride = states, rows, stride
         self.chain.initial, self.chain.padding = &self.biases[0, 0], &self.biases[1, 0]
         self.chain.forwards, self.chain.backwards = &self.matrices[0, 0], &self.matrices[1, 0]
         self.chain.logs = &self.matrices[3, 0]
         self.leakier = self.chain
-        self.leakier.forwards = &self.matrices[2, 0]
+        self.leakier.forwards, self.leakier.logs = &self.matrices[2, 0], &self.matrices[4, 0]
         self.may_underflow = transitions.min() < TINY
         if self.may_underflow:
             self.sources, self.targets = np.array(np.nonzero(transitions))
-            self.arc_logs = logs[transitions > 0]
 
     def __reduce__(self):
         return Trellis, (self.initial, self.transitions)
@@ -187,33 +186,53 @@ cdef class Trellis:
     def best_paths(self, float[:, ::1] scores, const Py_ssize_t[::1] lengths):
         """The state at each frame."""
         cdef Work work = Work(self, scores, lengths)
-        cdef Py_ssize_t n, i, state, first = 0, rows = self.chain.rows
+        cdef Py_ssize_t n, rows = self.chain.rows
         cdef unsigned short[::1] sources = np.empty(work.longest * rows + PANEL, np.uint16)
         result = np.empty(scores.shape[0], np.int32)
-        cdef int[::1] path = result
+        cdef int[::1] paths = result
+        cdef int *path = &paths[0]
         work.sweep.sources = &sources[0]
         sources[:rows] = 0  # nothing leads to the first frame
         with nogil:
             for n in range(lengths.shape[0]):
                 work.next_sequence(lengths[n])
-                self.best(work)
-                state = 0
-                for i in range(work.states):
-                    if work.sweep.carried[i] > work.sweep.carried[state]:
-                        state = i
-                trace_back(&sources[0], rows, work.frames, state, &path[first])
-                first += work.frames
+                if not self.best_side_by_side(work, path):
+                    self.in_turn(self.simd.sweep_best, &self.chain, work, 0, work.frames)
+                    trace_back(&self.chain, &work.sweep, work.frames, path)
+                path += work.frames
         return result
 
-    cdef void best(self, Work work) noexcept nogil:
-        """It leaves the last frame's scores. With a transition of 0, best paths do not forget."""
-        cdef Py_ssize_t first = work.frames if self.may_underflow else work.cut()
-        self.in_turn(self.simd.sweep_best, &self.chain, work, 0, first)
-        if first < work.frames:
-            work.stretches.sources = work.sweep.sources + first * self.chain.rows
-            if self.side_by_side(BEST, &self.chain, work):
-                first = work.frames - 1
-            self.in_turn(self.simd.sweep_best, &self.chain, work, first, work.frames)
+    def stays(self, float[:, ::1] scores):
+        """Of one best path: states, the frames between them, and scores that add up to its own."""
+        cdef int[::1] path = self.best_paths(scores, np.array([scores.shape[0]], np.intp))
+        cdef Py_ssize_t t
+        cdef double total = self.chain.initial[path[0]] + scores[0, path[0]]
+        states, cuts, totals = [path[0]], [0], []
+        for t in range(1, path.shape[0]):
+            if path[t] != path[t - 1]:
+                states.append(path[t])
+                cuts.append(t)
+                totals.append(total)
+                total = 0
+            total += self.logs[path[t - 1], path[t]] + scores[t, path[t]]
+        return states, [*cuts, path.shape[0]], [*totals, total]
+
+    cdef bint best_side_by_side(self, Work work, int *path) noexcept nogil:
+        """Only a chain that leaks forgets. Its best path is the true one if it takes no leak."""
+        cdef Py_ssize_t t, first = work.cut(), last = work.frames - 1
+        if first == work.frames:
+            return False
+        self.in_turn(self.simd.sweep_best, &self.leakier, work, 0, first)
+        work.stretches.sources = work.sweep.sources + first * self.chain.rows
+        if not self.side_by_side(BEST, &self.leakier, work):
+            return False
+        self.in_turn(self.simd.sweep_best, &self.leakier, work, last, work.frames)
+        trace_back(&self.chain, &work.sweep, work.frames, path)
+        cdef double least = log(GREATER_LEAK)
+        for t in range(last if self.may_underflow else 0):
+            if self.logs[path[t], path[t + 1]] < least:
+                return False
+        return True
 
     cdef double forwards(self, const Chain *chain, Work work, unsigned *history) noexcept nogil:
         """The log likelihood, less the sweep's peaks. It leaves the last frame's posteriors."""
@@ -316,17 +335,17 @@ cdef class Trellis:
             total += filtered(predicted + t * states, work.sequence + t * states, states, alpha)
             for j in range((t + 1) * states, (t + 2) * states):
                 predicted[j] = NEVER
-            for arc in range(self.arc_logs.shape[0]):
-                j = (t + 1) * states + self.targets[arc]
-                predicted[j] = log_add(predicted[j], alpha[self.sources[arc]] + self.arc_logs[arc])
+            for arc in range(self.sources.shape[0]):
+                i, j = self.sources[arc], (t + 1) * states + self.targets[arc]
+                predicted[j] = log_add(predicted[j], alpha[i] + self.logs[i, self.targets[arc]])
         for t in range(work.frames - 1 if posteriors else -1, -1, -1):
             filtered(predicted + t * states, work.sequence + t * states, states, alpha)
             for i in range(states):
                 work.sweep.carried[i] = exp(alpha[i]) if t == work.frames - 1 else 0
-            for arc in range(0 if t == work.frames - 1 else self.arc_logs.shape[0]):
+            for arc in range(0 if t == work.frames - 1 else self.sources.shape[0]):
                 i, j = self.sources[arc], self.targets[arc]
                 if later[j] > TINY:
-                    x = alpha[i] + self.arc_logs[arc] - predicted[(t + 1) * states + j]
+                    x = alpha[i] + self.logs[i, j] - predicted[(t + 1) * states + j]
                     x = later[j] * exp(x)
                     work.sweep.carried[i] += x
                     if moves != NULL:
@@ -338,25 +357,30 @@ cdef class Trellis:
 
 
 cdef void trace_back(
-    const unsigned short *sources, Py_ssize_t states, Py_ssize_t frames, int state, int *path
+    const Chain *chain, const Sweep *sweep, Py_ssize_t frames, int *path
 ) noexcept nogil:
     """Each step waits for the last, so a long path is first traced in four parts at once, from
     guesses. The true path soon joins each of them, and has then no more to do in that part.
     """
-    cdef Py_ssize_t t, part, size = frames // 4 if frames > BLOCK else 0
+    cdef Py_ssize_t t, part, rows = chain.rows, size = frames // 4 if frames > BLOCK else 0
+    cdef const unsigned short *sources = sweep.sources
+    cdef int i, state = 0
     cdef int guesses[4]
+    for i in range(chain.states):
+        if sweep.carried[i] > sweep.carried[state]:
+            state = i
     guesses[:] = [0, 0, 0, 0]
     for t in range(size - 1, -1, -1):
         for part in range(4):
             path[part * size + t] = guesses[part]
-            guesses[part] = sources[(part * size + t) * states + guesses[part]] & (MOST_STATES - 1)
+            guesses[part] = sources[(part * size + t) * rows + guesses[part]] & (MOST_STATES - 1)
     t = frames - 1
     while t >= 0:
         if t < 4 * size and path[t] == state:
             t -= t % size
         else:
             path[t] = state
-        state = sources[t * states + path[t]] & (MOST_STATES - 1)
+        state = sources[t * rows + path[t]] & (MOST_STATES - 1)
         t -= 1
 
 

@@ -82,7 +82,8 @@ class Recogniser:
         if self._plain is None:
             return timed_labels(self._searched(arrays, front_end, None).labels)
         names, cuts, scores = self._plain.stays(self._weighed(arrays, front_end))
-        times = (front_end.lateness(arrays.start) + cuts * front_end.frame_period).round(7).tolist()
+        seconds = front_end.lateness(arrays.start) + np.array(cuts) * front_end.frame_period
+        times = seconds.round(7).tolist()
         return list(map(_TIMED_LABEL, zip(names, times, times[1:], scores, strict=False)))
 
     def align(self, features: Frames, transcript: Transcript) -> list[TimedLabel]:

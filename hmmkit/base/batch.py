@@ -293,7 +293,9 @@ class Batch:
         if self._cluster is not None:
             checksums.note_work_elsewhere()
             return self._cluster.map(work, items, per_task)
-        return map(work, items) if self.workers.cores == 1 else self._threaded(work, items)
+        if self.workers.cores == 1 or len(items) == 1:
+            return map(work, items)
+        return self._threaded(work, items)
 
     def _threaded(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         cores, run = self.workers.cores, checksums.current

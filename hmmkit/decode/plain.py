@@ -29,7 +29,6 @@ class PlainSearcher(Searcher):
         self.lexicon, self.phones, self.level = Lexicon.of_models(model.hmms), model.hmms, "states"
         self.model, self._wants_posteriors = model, bool(options.posteriors)
         self._scores, self._trellis = Scorer(model.mixtures).all_states, trellis_of(model)
-        self._moves = model.transitions.logs[:-1].reshape(model.transitions.sizes[0], -1)[:, 1:]
 
     def best_states(self, features: FeatureArrays, lengths: Lengths) -> Ints:
         return self._trellis.best_paths(self._scores(features), lengths)
@@ -41,22 +40,17 @@ class PlainSearcher(Searcher):
         self._trellis.sum_paths(table := self._scores(features), lengths, True)
         return table
 
-    def stays(self, features: FeatureArrays) -> tuple[list[str], Lengths, list[float]]:
+    def stays(self, features: FeatureArrays) -> tuple[list[str], list[int], list[float]]:
         """Of the best path: states, the frames between them, and scores that add up to its own."""
-        scores, frames = self._scores(features), features.frames
-        path = self._trellis.best_paths(scores, np.array([frames]))
-        cuts = np.concatenate([[0], np.flatnonzero(path[1:] != path[:-1]) + 1, [frames]])
-        states, repeats = path[cuts[:-1]], cuts[1:] - cuts[:-1] - 1
-        totals = np.add.reduceat(scores[np.arange(frames), path], cuts[:-1], dtype=np.float64)
-        totals += self._moves[np.concatenate([[0], states[:-1] + 1]), states]
-        totals += repeats * np.where(repeats, self._moves[states + 1, states], 0)
-        return list(map(self.model.state_names.__getitem__, states.tolist())), cuts, totals.tolist()
+        states, cuts, scores = self._trellis.stays(self._scores(features))
+        names = self.model.state_names
+        return [names[state] for state in states], cuts, scores
 
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
         names, cuts, scores = self.stays(features)
-        ticks = [round(cut * frame_period * TICKS_PER_SECOND) for cut in cuts.tolist()]
+        ticks = [round(cut * frame_period * TICKS_PER_SECOND) for cut in cuts]
         labels = list(map(Label, names, ticks, ticks[1:], scores))
         if not self._wants_posteriors:
             return Found(labels)

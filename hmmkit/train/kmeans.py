@@ -5,7 +5,6 @@ import numpy as np
 from hmmkit.base.arrays import Doubles
 
 _STARTS, _MOST_STEPS, _SETTLED = 3, 30, 1e-3
-_FARTHEST = 8.0  # deviations. Without this, a stray value would draw a cluster of its own
 _LEAST_WEIGHT = 1e-3  # that the mean of all has in a cluster, so that none is ever empty
 
 
@@ -16,7 +15,6 @@ def kmeans(
 
     Both arrays are (points, columns), and each column has the mean 0 and the variance 1.
     """
-    points = points.clip(-_FARTHEST, _FARTHEST)
     # A row of these, times (m^2, -2m, 1), is the point's weighted squared distance from m.
     terms = np.concatenate([weights, weights * points, weights * points**2], axis=1).T.copy()
     tries = [_settled(terms, _seeds(points, terms, count, rng)) for _ in range(_STARTS)]

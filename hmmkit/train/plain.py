@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hmmkit.base import defaults
-from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.base.arrays import Floats
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, option, require
 from hmmkit.corpus.collection import Transcripts
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus, unlabelled
 from hmmkit.features.features import FeatureArrays
-from hmmkit.kernels.plain import Trellis
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model import plain
 from hmmkit.model.discrete import IS_PLAIN, DiscreteModel, Hmm, Transitions
@@ -78,9 +77,9 @@ def _frames_at(places: Lengths, utterances: Sequence[Utterance]) -> tuple[Floats
     parts = []
     for utterance in utterances:
         features = utterance.load()
-        own = places.searchsorted(features.frames)
-        parts.append(features.part(places[:own]))
-        places = places[own:] - features.frames
+        count = places.searchsorted(features.frames)
+        parts.append(features.part(places[:count]))
+        places = places[count:] - features.frames
     values, variances = FeatureArrays.joined(parts).choice(0)
     return values, np.zeros_like(values) if variances is None else variances
 
@@ -90,6 +89,7 @@ class PlainRun(DiscreteRun):
         self, data: TranscribedCorpus, lexicon: Lexicon, options: TrainingOptions
     ) -> list[Transcribed]:
         options.refuse(IS_PLAIN, "dictionary", "adapt")
+        options.refuse("a plain HMM is trained over all its paths", "viterbi")
         options.report_unused("a plain HMM is searched whole", "beam", "silence")
         assert isinstance(data.transcripts, Untranscribed)
         self._lengths, self._least_passes = data.transcripts.lengths, len(self._sizes)
@@ -108,40 +108,17 @@ class PlainRun(DiscreteRun):
         self, model: DiscreteModel, examples: Sequence[Transcribed], adaptations: object
     ) -> Statistics:
         # Not through self, which would then be sent to a cluster with all its examples.
-        trellis, known, is_viterbi = (
-            plain.trellis_of(model),
-            self._lengths,
-            self.settings["viterbi"],
-        )
+        trellis, lengths_by_id = plain.trellis_of(model), self._lengths
         states = np.arange(len(model.state_names), dtype=np.int32)
 
         def add(accumulator: Accumulator, example: Transcribed) -> None:
             features, sums = example.utterance.load(), accumulator.statistics
-            lengths = known.get(example.id, np.array([features.frames]))
+            lengths = lengths_by_id.get(example.id, np.array([features.frames]))
             scores, choices = accumulator.scorer.score(features, states)
             table, moves = scores.array, sums.transitions[:-1].reshape(len(states) + 2, -1)
-            if is_viterbi:
-                logs = model.transitions.logs
-                sums.log_likelihood += _along_best_paths(trellis, table, lengths, logs, moves)
-            else:
-                totals = trellis.sum_paths(table, lengths, True, moves[1:-1, 1:-1])
-                sums.log_likelihood += float(totals.sum())
+            totals = trellis.sum_paths(table, lengths, True, moves[1:-1, 1:-1])
+            sums.log_likelihood += float(totals.sum())
             moves[0, 1:-1] += np.einsum("ts->s", table[lengths.cumsum() - lengths], dtype=float)
             accumulator.add_shares(features, states, table, choices)
 
         return accumulate(model, examples, add, self._batch, self.settings["method"])
-
-
-def _along_best_paths(
-    trellis: Trellis, table: Floats, lengths: Lengths, logs: Doubles, moves: Doubles
-) -> float:
-    """Like `sum_paths`: the scores become shares of 0 or 1, and `moves` gains the transitions."""
-    path, frames = trellis.best_paths(table, lengths), np.arange(len(table))
-    sources = np.roll(path, 1) + 1
-    sources[lengths.cumsum() - lengths] = 0
-    arcs = sources * len(moves) + path + 1
-    moves[1:] += np.bincount(arcs, minlength=moves.size).reshape(moves.shape)[1:]
-    total = table[frames, path].sum(dtype=float) + logs[arcs].sum()
-    table[:] = 0
-    table[frames, path] = 1
-    return float(total)

@@ -34,6 +34,31 @@ def test_it_agrees_with_hmmlearn(monkeypatch, states, instructions):
         assert_agrees(model, model.sample(sum(lengths), seed=rng)[0].values, lengths)
 
 
+@pytest.mark.parametrize("instructions", instruction_sets())
+@pytest.mark.parametrize("states", [2, 3, 6, 9, 16])
+def test_stretches_side_by_side_agree_with_hmmlearn(monkeypatch, states, instructions):
+    monkeypatch.setenv("HMMKIT_SIMD", instructions)
+    rng, lengths = np.random.default_rng(states), [4098, 5, 4113]
+    for zeros in 0, 0.7:
+        model = random_plain(rng, states, zeros=zeros)
+        values = model.sample(sum(lengths), seed=rng)[0].values.copy()
+        values[1000] = 100
+        assert_agrees(model, values, lengths)
+
+
+@pytest.mark.parametrize("apart", [0.02, 0.1, 0.3, 0.5, 0.7, 1])
+@pytest.mark.parametrize("leaves", [1e-2, 1e-4])
+def test_a_chain_that_is_slow_to_forget(leaves, apart):
+    moves = [[1 - leaves, leaves], [leaves, 1 - leaves]]
+    model = Model.from_arrays([0, apart], 1, moves, initial=[0.99, 0.01])
+    assert_agrees(model, model.sample(6000, seed=1)[0].values)
+
+
+def test_a_long_path_takes_no_transition_of_0():
+    model = Model.from_arrays([0, 3], 1, [[0.9, 0.1], [0, 1]], initial=[1, 0])
+    assert_agrees(model, np.repeat([0.1, 3.1, 0.1, 3.1], [2000, 500, 1000, 3000])[:, None])
+
+
 def test_more_states_than_a_byte_can_number():
     model = random_plain(rng := np.random.default_rng(0), 300, 5)
     assert_agrees(model, model.sample(20, seed=rng)[0].values)

@@ -6,6 +6,7 @@ from plain_models import peer_of, random_plain
 
 from hmmkit import Features, HmmkitError, Model, Recogniser
 from hmmkit.api import sequences
+from hmmkit.kernels.gaussians import instruction_sets
 
 ARRAYS = "means", "variances", "transitions", "initial"
 STICKY = 0.85 * np.eye(3) + 0.05
@@ -40,19 +41,27 @@ def test_passes_equal_hmmlearns(monkeypatch, states, dimensions, zeros, is_full)
     assert np.array_equal(trained.transitions > 0, model.transitions > 0)
 
 
-def test_training_along_best_paths_counts_them():
-    values, lengths = KNOWN.sample(600, seed=0)[0].values, [30] * 20
-    paths = Recogniser(KNOWN).best_states(values, lengths=lengths).reshape(20, 30)
-    trained = KNOWN.reestimate(values, lengths=lengths, viterbi=True, iterations=1)
-    counts = np.zeros((3, 3))
-    np.add.at(counts, (paths[:, :-1], paths[:, 1:]), 1)
-    assert trained.transitions == pytest.approx(counts / counts.sum(axis=1, keepdims=True))
-    assert trained.initial == pytest.approx(np.bincount(paths[:, 0]) / 20)
-    assert trained.means[1] == pytest.approx(values[paths.ravel() == 1].mean(axis=0), abs=1e-5)
-    best = sum(
-        x.score for own in values.reshape(20, 30, 2) for x in Recogniser(KNOWN).recognise(own)
-    )
-    assert trained.history * 600 == pytest.approx([best])
+@pytest.mark.parametrize("instructions", instruction_sets())
+@pytest.mark.parametrize(("states", "zeros"), [(2, 0), (5, 0.5), (16, 0)])
+def test_a_long_sequence_counts_each_transition_once(monkeypatch, states, zeros, instructions):
+    monkeypatch.setenv("HMMKIT_SIMD", instructions)
+    model = random_plain(np.random.default_rng(states), states, zeros=zeros)
+    values, lengths = model.sample(9000, seed=0)[0].values, [4500, 3, 4497]
+    trained = model.reestimate(values, lengths=lengths, iterations=1)
+    peer = peer_of(model, n_iter=1, implementation="scaling").fit(values.astype(float), lengths)
+    assert trained.transitions == pytest.approx(peer.transmat_, abs=1e-5)
+    assert trained.means == pytest.approx(peer.means_, abs=1e-4)
+
+
+def test_a_rare_state_far_from_the_others_is_found():
+    levels = np.repeat([0, 4, 200, 0, 4], [1500, 1000, 30, 1000, 1500])
+    found = Model.train(np.random.default_rng(0).normal(levels), states=3, keep_wild=True)
+    assert found.means[:, 0] == pytest.approx([0, 4, 200], abs=0.5)
+
+
+def test_training_along_best_paths_is_refused():
+    with pytest.raises(HmmkitError, match="over all its paths"):
+        KNOWN.reestimate(KNOWN.sample(50, seed=0)[0], viterbi=True)
 
 
 def test_a_known_model_is_found_from_nothing_through_noise_and_gaps():
