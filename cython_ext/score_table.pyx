@@ -14,6 +14,16 @@ cdef class ScoreTable:
     def __len__(self):
         return self.frames
 
+    def filled(self):
+        """The array, with every score in it."""
+        cdef Py_ssize_t frame, column
+        with nogil:
+            self.rewind()
+            for frame in range(self.frames if self.ready else 0):
+                for column in range(self.columns):
+                    need(self, frame, column)
+        return self.array
+
     cdef void fill(self, Py_ssize_t frame, Py_ssize_t column) noexcept nogil:
         pass
 

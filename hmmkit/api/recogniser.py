@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any, cast, get_args, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from hmmkit.api.features import Features
 from hmmkit.api.model import Model
 from hmmkit.api.sequences import NO_TRANSCRIPTS, Frames, Sequences
 from hmmkit.api.words import (
@@ -19,7 +20,7 @@ from hmmkit.api.words import (
     as_lexicon,
     timed_labels,
 )
-from hmmkit.base.arrays import Floats
+from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.base.errors import HmmkitError, UsageError, UtteranceError, require
 from hmmkit.base.options import method, optional
 from hmmkit.corpus.corpus import Utterance
@@ -37,7 +38,8 @@ from hmmkit.model.discrete import IS_PLAIN
 
 _NAME = "utterance"  # what messages call it
 _TIMED_LABEL = partial(tuple.__new__, TimedLabel)  # with no Python for each of a million
-Many = Frames | Iterable[Frames]
+Listed = Sequence[Features | NDArray[Any]] | Iterator[Features | NDArray[Any]]
+Many = Frames | Listed
 Said = Transcript | Iterable[Transcript] | None
 
 
@@ -93,9 +95,15 @@ class Recogniser:
         warn_of_strayed([_NAME] * outcome.has_strayed)
         return timed_labels(outcome.labels)
 
+    @overload
+    def best_states(self, features: Listed, transcript: Said = None) -> list[Ints]: ...  # type: ignore[overload-overlap]
+    @overload
+    def best_states(
+        self, features: Frames, transcript: Said = None, *, lengths: ArrayLike | None = None
+    ) -> Ints: ...
     def best_states(
         self, features: Many, transcript: Said = None, *, lengths: ArrayLike | None = None
-    ) -> Any:
+    ) -> Ints | list[Ints]:
         """On the best path, each frame's place in `model.states`, of shape (frames,).
 
         It takes what `posteriors` takes. A frame between a transcript's phrases has -1.
@@ -106,9 +114,15 @@ class Recogniser:
         tracks = self._tracks(given, transcript, _Tracing)
         return given.parted(tracks[:, 0].astype(np.int32) - 1)
 
+    @overload
+    def posteriors(self, features: Listed, transcript: Said = None) -> list[Floats]: ...  # type: ignore[overload-overlap]
+    @overload
+    def posteriors(
+        self, features: Frames, transcript: Said = None, *, lengths: ArrayLike | None = None
+    ) -> Floats: ...
     def posteriors(
         self, features: Many, transcript: Said = None, *, lengths: ArrayLike | None = None
-    ) -> Any:
+    ) -> Floats | list[Floats]:
         """The probability of each of `model.states` at each frame, of shape (frames, states).
 
         The paths are those of the transcript or, without one, all that `recognise` searches.
@@ -120,9 +134,15 @@ class Recogniser:
             return given.parted(self._plain.posteriors(self._whole(given), given.lengths))
         return given.parted(self._tracks(given, transcript, SummingSearcher))
 
+    @overload
+    def log_likelihood(self, features: Listed, transcript: Said = None) -> Doubles: ...  # type: ignore[overload-overlap]
+    @overload
+    def log_likelihood(
+        self, features: Frames, transcript: Said = None, *, lengths: ArrayLike | None = None
+    ) -> float: ...
     def log_likelihood(
         self, features: Many, transcript: Said = None, *, lengths: ArrayLike | None = None
-    ) -> Any:
+    ) -> float | Doubles:
         """A float, summed over the same paths as the posteriors, with their words' weights.
 
         A list of sequences gives an array with one for each, and `lengths` gives their sum.
@@ -151,7 +171,7 @@ class Recogniser:
 
     def _tracks(self, given: Sequences, transcript: Said, way: type[SummingSearcher]) -> Floats:
         tracks = [x.track.values[0] for x in self._outcomes(given, transcript, way) if x.track]
-        return np.concatenate(tracks) if tracks[1:] else tracks[0]
+        return np.concatenate(tracks) if len(tracks) > 1 else tracks[0]
 
     def _outcomes(
         self, given: Sequences, transcript: Any, way: type[SummingSearcher], tames: bool = True
@@ -160,9 +180,9 @@ class Recogniser:
         if given.is_many and transcript is not None:
             said = [transcript] if isinstance(transcript, str) else list(transcript)
             given.check_count(len(said))
-        for number, (arrays, own) in enumerate(zip(given.each(), said, strict=True)):
+        for number, (arrays, words) in enumerate(zip(given.each(), said, strict=True)):
             name = f"{_NAME} {number}" if given.is_many else _NAME
-            yield self._searched(arrays, given.front_end, own, way, tames, name)
+            yield self._searched(arrays, given.front_end, words, way, tames, name)
 
     def _searched(
         self,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +25,7 @@ from hmmkit.model.plain import Lengths
 
 #: Features, or an array of (frames, dimensions) that is taken for finished, certain features.
 Frames = Features | ArrayLike
+Number = TypeVar("Number", bound=np.generic)
 NO_TRANSCRIPTS = f"Give no transcripts: {IS_PLAIN}. Lengths of sequences go in `lengths`."
 _IN_MEMORY = Path("<memory>")
 _CELLS = 1 << 18  # frames times states. So many short sequences are trained on at once
@@ -43,7 +44,7 @@ class Sequences(NamedTuple):
 
     @property
     def joined(self) -> FeatureArrays:
-        return FeatureArrays.joined(self.pieces) if self.pieces[1:] else self.pieces[0]
+        return FeatureArrays.joined(self.pieces) if len(self.pieces) > 1 else self.pieces[0]
 
     def arrays(self) -> dict[str, Iterator[Floats]]:
         """For a record's checksums."""
@@ -58,9 +59,9 @@ class Sequences(NamedTuple):
         ends = self.lengths.cumsum().tolist()
         return map(slice, [0, *ends], ends)
 
-    def parted(self, rows: NDArray[Any]) -> Any:
+    def parted(self, rows: NDArray[Number]) -> NDArray[Number] | list[NDArray[Number]]:
         """A row for each frame, in the form in which the sequences came."""
-        return list(map(rows.__getitem__, self.spans())) if self.is_list else rows
+        return [rows[span] for span in self.spans()] if self.is_list else rows
 
     def each(self) -> list[FeatureArrays]:
         if len(self.pieces) == len(self.lengths):
@@ -165,7 +166,8 @@ class Intake:
                 arrays, front_end = self.one(item)
             except HmmkitError as error:
                 raise HmmkitError(f"utterance {len(pieces)}: {error}") from None
-            if front_end is not (first := first or front_end):
+            first = first or front_end
+            if front_end is not first:
                 front_end.require_same(first, f"utterance {len(pieces)}", "the first")
             pieces.append(arrays)
         assert first is not None

@@ -44,6 +44,7 @@ class DiscreteSearcher(Searcher):
         )
         self._shared: SearchGraph | None = None
         self._loops: dict[int, SearchGraph] = {}
+        self._latest: tuple[Sequence[str], SearchGraph] | None = None  # transcripts often repeat
         if options.align:
             check_vocabulary(set(compiler.bounded([])), compiler.lexicon, compiler.phones)
         elif options.lengths_from:
@@ -87,10 +88,12 @@ class DiscreteSearcher(Searcher):
                 f"{limits.SUMMED_CELLS // width:,}. Cut it, or give its transcript or fewer words."
             )
         found = forward_backward(graph, search.arc_weights, scores, self._options.beam)
-        posteriors = np.zeros((1, len(scores), states), np.float32)
-        posteriors[0][:, graph.states] = found.states
+        posteriors = found.states
+        if len(graph.states) < states or (graph.states != np.arange(states)).any():
+            posteriors = np.zeros((len(scores), states), np.float32)
+            posteriors[:, graph.states] = found.states
         total = Label("", 0, 0, found.log_likelihood)
-        return Found([total], FeatureArrays(posteriors), is_posteriors=True)
+        return Found([total], FeatureArrays(posteriors[None]), is_posteriors=True)
 
     def _scored(
         self, features: FeatureArrays, transcript: Sequence[Label]
@@ -100,7 +103,10 @@ class DiscreteSearcher(Searcher):
 
     def _search_for(self, words: Sequence[str]) -> SearchGraph:
         if self.aligns:
-            return self._search_of(self._compiler.transcript(words))
+            latest = self._latest
+            if latest is None or latest[0] != words:
+                latest = self._latest = words, self._search_of(self._compiler.transcript(words))
+            return latest[1]
         count = sum(word not in self.lexicon.silence_words for word in words)
         if count not in self._loops:
             self._loops[count] = self._search_of(self._compiler.loop(count))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Floats, Ints
+from hmmkit.decode import dense
 from hmmkit.decode.decoder import SearchGraph, find_path, widening_beams
 from hmmkit.decode.graph import Graph
 from hmmkit.kernels.arcs import count_path
@@ -24,6 +25,9 @@ def forward_backward(
     graph: Graph, arc_weights: Doubles, scores: ScoreTable, beam: float | None
 ) -> Occupancy:
     """Over all paths. The beam widens until there are some."""
+    is_dense = dense.suits(graph, arc_weights, len(scores))
+    if is_dense and (sums := dense.sum_paths(graph, arc_weights, scores)):
+        return Occupancy(*sums)
     found = within_beams(graph, arc_weights, scores, widening_beams(beam, graph, len(scores)))
     assert found  # or the beams would have raised
     return found
