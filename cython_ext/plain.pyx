@@ -21,7 +21,6 @@ from simd cimport (
 import numpy as np
 
 cdef double LEAK = 1e-60, GREATER_LEAK = 1e-50, TINY = 1e-45
-cdef double NEGLIGIBLE = -40  # a logarithm
 cdef double NEVER = -1e200  # the logarithm of 0, with bits to spare for a state's number
 cdef Py_ssize_t BLOCK = 128, LONG = 4096, RUN_UP = 500  # frames
 cdef double AGREEMENT = 1e-7  # between a stretch's guess and the truth
@@ -39,12 +38,6 @@ cdef aligned_zeros(Py_ssize_t rows, Py_ssize_t stride):
     cdef double[::1] view = memory
     cdef Py_ssize_t first = (-<size_t>&view[0] // sizeof(double)) % PANEL
     return memory[first:first + rows * stride].reshape(rows, stride)
-
-
-cdef inline double log_add(double a, double b) noexcept nogil:
-    if a < b:
-        a, b = b, a
-    return a + log1p(exp(b - a)) if b - a > NEGLIGIBLE else a
 
 
 cdef class Work:
@@ -100,6 +93,9 @@ cdef class Work:
         self.sweep.logs += log(total)
 
 
+include "plain_logs.pxi"
+
+
 cdef class Trellis:
     """`scores` is always (frames, states), and holds sequences of these `lengths` end to end."""
 
@@ -109,7 +105,7 @@ cdef class Trellis:
     cdef object initial, transitions
     cdef const double[:, ::1] matrices, biases
     cdef const double[:, :] logs
-    cdef const Py_ssize_t[::1] sources, targets
+    cdef Arcs arcs
 
     def __init__(self, initial, transitions):
         if len(initial) > MOST_STATES:
@@ -136,7 +132,7 @@ cdef class Trellis:
         self.leakier.forwards, self.leakier.logs = &self.matrices[2, 0], &self.matrices[4, 0]
         self.may_underflow = transitions.min() < TINY
         if self.may_underflow:
-            self.sources, self.targets = np.array(np.nonzero(transitions))
+            self.arcs = Arcs(transitions)
 
     def __reduce__(self):
         return Trellis, (self.initial, self.transitions)
@@ -173,7 +169,7 @@ cdef class Trellis:
                 if self.may_underflow:
                     leaky = self.forwards(&self.leakier, work, NULL)
                 if leaky > self.forwards(&self.chain, work, history) + 1e-3:
-                    totals[n] = self.with_logarithms(work, posteriors, exact)
+                    totals[n] = self.arcs.sum_paths(&self.chain, work, posteriors, exact)
                     continue
                 totals[n] = work.sweep.logs + work.sweep.peaks
                 if posteriors:
@@ -323,38 +319,6 @@ cdef class Trellis:
         else:
             self.simd.stretches_best(chain, job)
 
-    cdef double with_logarithms(self, Work work, bint posteriors, double *moves) except? -1 nogil:
-        """The same recursions, over the transitions that are not 0."""
-        cdef Py_ssize_t t, i, j, arc, states = work.states
-        cdef double *predicted = <double *>zeroed((work.frames + 1) * states, sizeof(double))
-        cdef double *alpha = work.sweep.alphas
-        cdef double *later = work.sweep.ratios
-        cdef double x, total = 0
-        memcpy(predicted, self.chain.initial, states * sizeof(double))
-        for t in range(work.frames):
-            total += filtered(predicted + t * states, work.sequence + t * states, states, alpha)
-            for j in range((t + 1) * states, (t + 2) * states):
-                predicted[j] = NEVER
-            for arc in range(self.sources.shape[0]):
-                i, j = self.sources[arc], (t + 1) * states + self.targets[arc]
-                predicted[j] = log_add(predicted[j], alpha[i] + self.logs[i, self.targets[arc]])
-        for t in range(work.frames - 1 if posteriors else -1, -1, -1):
-            filtered(predicted + t * states, work.sequence + t * states, states, alpha)
-            for i in range(states):
-                work.sweep.carried[i] = exp(alpha[i]) if t == work.frames - 1 else 0
-            for arc in range(0 if t == work.frames - 1 else self.sources.shape[0]):
-                i, j = self.sources[arc], self.targets[arc]
-                if later[j] > TINY:
-                    x = alpha[i] + self.logs[i, j] - predicted[(t + 1) * states + j]
-                    x = later[j] * exp(x)
-                    work.sweep.carried[i] += x
-                    if moves != NULL:
-                        moves[i * self.chain.stride + j] += x
-            for i in range(states):
-                work.sequence[t * states + i] = later[i] = work.sweep.carried[i]
-        free(predicted)
-        return total
-
 
 cdef void trace_back(
     const Chain *chain, const Sweep *sweep, Py_ssize_t frames, int *path
@@ -382,20 +346,3 @@ cdef void trace_back(
             path[t] = state
         state = sources[t * rows + path[t]] & (MOST_STATES - 1)
         t -= 1
-
-
-cdef double filtered(
-    const double *predicted, const float *scores, Py_ssize_t states, double *alpha
-) noexcept nogil:
-    """Fills `alpha` with a frame's log probabilities given the past, and returns the frame's."""
-    cdef Py_ssize_t i
-    cdef double total = NEVER, peak = NEVER
-    for i in range(states):
-        if predicted[i] > NEVER:
-            peak = max(peak, scores[i])
-    for i in range(states):
-        alpha[i] = predicted[i] + (scores[i] - peak)
-        total = log_add(total, alpha[i])
-    for i in range(states):
-        alpha[i] -= total
-    return total + peak

@@ -96,7 +96,7 @@ class Recogniser:
         return timed_labels(outcome.labels)
 
     @overload
-    def best_states(self, features: Listed, transcript: Said = None) -> list[Ints]: ...  # type: ignore[overload-overlap]
+    def best_states(self, features: Listed, transcript: Said = None) -> list[Ints]: ...
     @overload
     def best_states(
         self, features: Frames, transcript: Said = None, *, lengths: ArrayLike | None = None
@@ -115,7 +115,7 @@ class Recogniser:
         return given.parted(tracks[:, 0].astype(np.int32) - 1)
 
     @overload
-    def posteriors(self, features: Listed, transcript: Said = None) -> list[Floats]: ...  # type: ignore[overload-overlap]
+    def posteriors(self, features: Listed, transcript: Said = None) -> list[Floats]: ...
     @overload
     def posteriors(
         self, features: Frames, transcript: Said = None, *, lengths: ArrayLike | None = None
@@ -135,7 +135,7 @@ class Recogniser:
         return given.parted(self._tracks(given, transcript, SummingSearcher))
 
     @overload
-    def log_likelihood(self, features: Listed, transcript: Said = None) -> Doubles: ...  # type: ignore[overload-overlap]
+    def log_likelihood(self, features: Listed, transcript: Said = None) -> Doubles: ...
     @overload
     def log_likelihood(
         self, features: Frames, transcript: Said = None, *, lengths: ArrayLike | None = None
