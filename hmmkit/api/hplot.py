@@ -19,7 +19,7 @@ from hmmkit.base.errors import HmmkitError, UsageError, listing, option, require
 from hmmkit.base.hdf5 import kind_of
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output
-from hmmkit.base.paths import NamedPath, as_paths, short_names, suffix_of
+from hmmkit.base.paths import NamedPath, as_paths, named_path, short_names, suffix_of
 from hmmkit.base.records import as_recorded
 from hmmkit.base.text import PathLike, read_text
 from hmmkit.base.workers import Workers
@@ -49,10 +49,13 @@ def hplot(options: Hplot) -> None:
     entries, out = as_paths(options.inputs), options.out
     may_be_gaussians = options.model and options.show in (None, "gaussians")
     needs_none = may_be_gaussians or options.show == "filterbank"
-    paths = [] if needs_none and not entries else gather_paths(entries, None)
+    are_vowels = options.show == "vowels" or (not options.show and _are_vowel_tables(options))
+    paths = []
+    if entries or not needs_none:
+        paths = gather_paths(entries, None, of_audio=not are_vowels)
     check_output(out, [options.files, paths])
     engine = Engine.load(options.model, options.hmm_list) if options.model else None
-    picture = options.show or _usual_picture(paths, options, engine)
+    picture = "vowels" if are_vowels else options.show or _usual_picture(paths, options, engine)
     options.report_unused_for(picture)
     if engine:
         options.refuse_for(engine.kind)
@@ -76,6 +79,14 @@ def hplot(options: Hplot) -> None:
             _draw_recording(picture, paths[0], options)
 
 
+def _are_vowel_tables(options: Hplot) -> bool:
+    paths = [named_path(entry).path for entry in as_paths(options.inputs)]
+    are_tables = paths and all(suffix_of(path) in (".csv", ".tsv") for path in paths)
+    if options.model or options.columns or not are_tables:
+        return False
+    return "f1_50" in read_text(paths[0]).lower()
+
+
 def _usual_picture(paths: Sequence[NamedPath], options: Hplot, engine: Engine | None) -> str:
     if engine and engine.kind == "cs" and paths and not options.hmm:
         return "track"
@@ -86,9 +97,6 @@ def _usual_picture(paths: Sequence[NamedPath], options: Hplot, engine: Engine | 
         return "likelihood"
     if options.columns:
         return "features"
-    are_tables = all(suffix_of(named.path) in (".csv", ".tsv") for named in paths)
-    if are_tables and "f1_50" in read_text(paths[0].path).lower():
-        return "vowels"
     if any(kind_of(named.path) or not is_audio(named.path) for named in paths):
         return "features"
     return "spectrogram" if options.time is None else "spectrum"

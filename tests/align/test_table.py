@@ -262,7 +262,7 @@ def test_the_vowel_space_is_drawn_also_from_a_resaved_table(run, man, child):
     save("in/007/a", man), save("in/bo/b", child)
     table = run("hvowels -I in in").out
     Path("v.csv").write_text("sep=;\n" + table.replace(",", ";").replace(".", ","), "utf-16")
-    assert run("hplot --speaker 007 --out v.svg v.csv").code == 0
+    assert run("hplot --speaker 007 --out v.svg v.csv") == (0, "", "")
     picture = Path("v.svg").read_text()
     assert "007: 6 vowels" in picture and "bo: " not in picture
     assert "There are: 007, bo" in run("hplot --speaker cy --out v.svg v.csv").err

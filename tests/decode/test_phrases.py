@@ -18,7 +18,7 @@ def word(start, end, score=None):
     ("start", "end", "expected"), [(3.4, 5, False), (3.6, 5, True), (1, 1.6, False), (1, 1.4, True)]
 )
 def test_a_word_has_strayed_if_half_a_second_parts_it_from_its_times(start, end, expected):
-    assert _has_strayed([word(2, 3)], [word(start, end)]) == expected
+    assert _has_strayed([word(2, 3)], [word(start, end)], 5_000_000) == expected
 
 
 def test_a_phrases_fit_is_its_score_for_each_frame():
@@ -31,7 +31,7 @@ def test_tracks_replace_the_frames_of_their_phrases():
     def frames(*values):
         return FeatureArrays(np.float32(values)[None, :, None])
 
-    whole = _whole_track(frames(*range(7)), [(1, frames(10, 20)), (5, frames(50, 60, 70))])
+    whole = _whole_track(frames(*range(7)), [(1, frames(10, 20)), (5, frames(50, 60, 70))], False)
     assert whole.values.ravel().tolist() == [0, 10, 20, 3, 4, 50, 60]
 
 
