@@ -54,6 +54,14 @@ def test_a_chain_that_is_slow_to_forget(leaves, apart):
     assert_agrees(model, model.sample(6000, seed=1)[0].values)
 
 
+def test_stretches_that_begin_with_frames_which_tell_nothing():
+    """Only the way back then guesses wrong."""
+    model = Model.from_arrays([-1, 1], 1, [[0.99, 0.01], [0.01, 0.99]])
+    values = np.pad(np.tile(np.repeat([0, 1.0, 0, -1], 128), 8), 1)[:, None]
+    expected = peer_of(model).predict_proba(values)
+    assert Recogniser(model).posteriors(values) == pytest.approx(expected, abs=1e-5)
+
+
 def test_a_long_path_takes_no_transition_of_0():
     model = Model.from_arrays([0, 3], 1, [[0.9, 0.1], [0, 1]], initial=[1, 0])
     assert_agrees(model, np.repeat([0.1, 3.1, 0.1, 3.1], [2000, 500, 1000, 3000])[:, None])
