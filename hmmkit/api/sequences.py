@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -98,7 +97,7 @@ class Sequences(NamedTuple):
 
     def _corpus(self, parts: Mapping[str, FeatureArrays], uncertainty: Uncertainty) -> Corpus:
         utterances = [
-            Utterance(name, _IN_MEMORY, partial(replace, uncertainty.apply(arrays)))
+            Utterance(name, _IN_MEMORY, partial(_itself, uncertainty.apply(arrays)))
             for name, arrays in parts.items()
         ]
         return Corpus(self.front_end, utterances, {_IN_MEMORY: ""}, uncertainty)
@@ -172,6 +171,10 @@ class Intake:
             pieces.append(arrays)
         assert first is not None
         return pieces, first
+
+
+def _itself(arrays: FeatureArrays) -> FeatureArrays:
+    return arrays
 
 
 def _certain(given: object) -> FeatureArrays | None:
