@@ -120,8 +120,10 @@ class Model:
         """
         lexicon, is_plain = as_lexicon(given.dictionary), given.transcripts is None
         require(given.kind != "cs" or not is_plain, "A continuous-state model needs `transcripts`.")
-        initial = InitialOptions(dictionary=lexicon, plain=is_plain, **given.values(*_FIRST))
-        sequences = Intake(None).many(given.features, given.lengths)
+        sequences, first = Intake(None).many(given.features, given.lengths), given.values(*_FIRST)
+        if not is_plain and sequences.lengths.max() > limits.FLAT_START_FRAMES:
+            first["start"] = given.start or "kmeans"
+        initial = InitialOptions(dictionary=lexicon, plain=is_plain, **first)
         data = given.corpus(sequences, given.states, Uncertainty.of(given))
         with data.corpus.batch(given) as batch:
             engine = Engine.initial(data, initial, batch)

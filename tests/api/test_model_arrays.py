@@ -162,3 +162,8 @@ def test_a_saved_model_says_which_calls_and_arrays_made_it(run):
     shown = run("hlist copy.h5").out
     assert "Model.reestimate(" in shown and "iterations=2" in shown and "from_arrays" in shown
     assert sha256(features.values.tobytes()).hexdigest() in shown
+
+
+def test_a_word_is_trained_on_a_sequence_too_long_for_a_flat_start():
+    values = np.random.default_rng(0).normal(np.repeat([0, 5, -5], [4000, 9000, 7000]))
+    assert Model.train([values], ["w"], states=3).means[:, 0] == pytest.approx([0, 5, -5], abs=0.1)
