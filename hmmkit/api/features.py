@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import timedelta
 from functools import lru_cache
 from typing import Any
 
@@ -46,16 +48,19 @@ class Features:
         *,
         factors: ArrayLike | None = None,
         names: Sequence[str] = (),
-        frame_period: float | None = None,
+        frame_period: float | timedelta | None = None,
         config: ConfigLike = None,
     ) -> None:
         """`values` is (frames, dimensions), and a masked one is missing.
 
         `variances` and `factors` are as in `with_variances`. Frames are by default 0.01 s apart.
         """
-        arrays = _named(values=values, variances=variances, factors=factors)
-        if len(names):
-            arrays["names"] = np.array(names)
+        headings = headings_of(values)
+        arrays = _named(values=values, variances=_in_order(variances, headings), factors=factors)
+        if len(names) or headings:
+            arrays["names"] = np.array(names if len(names) else _as_names(headings))
+        if isinstance(frame_period, timedelta):
+            frame_period = frame_period.total_seconds()
         found, columns = features_of_arrays(arrays, _VALUES)
         if config is None:  # ten thousand short utterances then share one front end
             front_end = _bare_front_end(found.values.shape[2], columns, frame_period)
@@ -102,7 +107,8 @@ class Features:
         (frames, dimensions, dimensions). `factors`, of shape (frames, dimensions, rank), adds
         U U' to each frame's diagonal.
         """
-        old, given = self._arrays, _named(variances=variances, factors=factors)
+        old = self._arrays
+        given = _named(variances=_in_order(variances, self.names), factors=factors)
         arrays = with_uncertainty(old, given, _VALUES).checked()
         return wrapped(arrays.lasting(old.duration, old.start), self._front_end)
 
@@ -210,12 +216,38 @@ def wrapped(arrays: FeatureArrays, front_end: FrontEnd) -> Features:
     return features
 
 
+def headings_of(data: object) -> tuple[str, ...]:
+    """Those of a data frame, unless its columns are only numbered."""
+    headings = tuple(getattr(data, "columns", ()))
+    return headings if all(isinstance(heading, str) for heading in headings) else ()
+
+
+def _as_names(headings: tuple[str, ...]) -> tuple[str, ...]:
+    from hmmkit.features.table_headings import feature_headings
+
+    if others := [x for x in headings if x not in feature_headings(headings)]:
+        raise HmmkitError(
+            f"The columns {listing(others, 5)} look like times, ids or errors. Leave them out, or "
+            "save the table and use Features.read. If they are features, give them as `names`."
+        )
+    return headings
+
+
+def _in_order(variances: Any, names: tuple[str, ...]) -> Any:
+    """A data frame that has the features' own headings may have them in any order."""
+    is_alike = names and sorted(headings_of(variances)) == sorted(names)
+    return variances[list(names)] if is_alike else variances
+
+
 def _named(**arrays: ArrayLike | None) -> dict[str, NDArray[Any]]:
     return {name: _array(data, name) for name, data in arrays.items() if data is not None}
 
 
 def _array(data: ArrayLike, name: str) -> NDArray[Any]:
     """A copy, so that the caller's array is never changed."""
+    if hasattr(data, "columns"):  # whose types may differ, or allow for gaps
+        with suppress(TypeError, ValueError):
+            return np.array(data, float)
     try:
         return np.array(data, subok=hasattr(data, "mask"))
     except ValueError:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hmmkit.api.features import Features, unwrapped
+from hmmkit.api.features import Features, headings_of, unwrapped
 from hmmkit.api.words import Transcript, as_transcripts
 from hmmkit.base import limits
 from hmmkit.base.arrays import Floats
@@ -107,7 +108,7 @@ class Intake:
     """Takes features as a model with the front end `wanted` does, or without one as they come."""
 
     def __init__(self, wanted: FrontEnd | None) -> None:
-        self.wanted = wanted
+        self.wanted, self._of_arrays = wanted, wanted and replace(wanted, is_adopted=True)
         self._suitable: FrontEnd | None = None  # the last that needed no change
 
     def one(self, given: Any) -> tuple[FeatureArrays, FrontEnd]:
@@ -116,15 +117,17 @@ class Intake:
             return self._unwrapped(given)
         if isinstance(given, str | Mapping) or not hasattr(given, "__len__"):
             raise TypeError(f"expected hmmkit.Features or an array, not {type(given).__name__}")
-        if wanted is None:
+        if wanted is None or self._of_arrays is None:
             return unwrapped(Features(given), None)
+        if headings_of(given):
+            return self._unwrapped(Features(given, frame_period=wanted.frame_period))
         arrays = _certain(given) or Features(given)._arrays
         if arrays.values.shape[2] != len(wanted.names):
             raise HmmkitError(
                 f"The features have shape {np.shape(given)}, and the model takes "
                 f"(frames, {len(wanted.names)}). Give a row for each frame."
             )
-        return arrays, wanted
+        return arrays, self._of_arrays
 
     def _unwrapped(self, features: Features) -> tuple[FeatureArrays, FrontEnd]:
         own, suitable, wanted = features._front_end, self._suitable, self.wanted

@@ -100,7 +100,7 @@ def as_labels(transcript: Transcript) -> list[Label]:
 def _labels_of(item: str | TimedLabel | tuple[str, float, float]) -> list[Label]:
     if isinstance(item, str):
         return [Label(composed(item))]
-    label = _with_times(*item[:3])
+    label = _with_times(str(item[0]), item[1], item[2])
     if isinstance(item, TimedLabel) or len(label.name.split()) < 2:
         return [label]
     return [label._replace(name=word.name) for word in plain_words(label.name)]

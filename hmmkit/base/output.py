@@ -4,6 +4,7 @@ import filecmp
 import io
 import logging
 import os
+import re
 import shutil
 import sys
 import zlib
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 # attribute, that survives `cp -p` and works on NFS, tmpfs, NTFS and macOS alike.
 
 
+_NOT_HDF5 = r"(?i)^ark[:,]|\.(ark|scp|csv|tsv|np[yz])$"
 _SPAN, _STEP = 10_000_000, 100  # in ns; the step is NTFS's
 _unmarked: set[int] = set()  # digests that their dates could not hold, such as a checkpoint's
 Sources = PathLike | Iterable["Sources"] | None
@@ -88,6 +90,11 @@ def check_output(path: PathLike | None, inputs: Sources, hdf5: bool = False) -> 
     require(
         not (hdf5 and path and (path == "-" or is_stream(Path(path)))),
         "An HDF5 file cannot go to standard output, a pipe or a device. Name a file.",
+    )
+    require(
+        not (hdf5 and path and re.search(_NOT_HDF5, str(path))),
+        f"{path}: this output is an HDF5 file, so let its name end in .h5. Of an archive, hlist "
+        f"{option('csv', True)} then makes a table, and hcopy makes Kaldi's files.",
     )
     if path is not None and path != "-":
         check_outputs([Path(path)], inputs)

@@ -169,6 +169,8 @@ class _Reader:
             self.uncertainty = self.uncertainty.settled(is_denoised)
         final.require_same(self._wanted or final, path, self._owner, error)
         final.require_same(self.front_end, path, self._first, error)
+        if final.is_adopted and not self.front_end.is_adopted:
+            self.front_end = final
         return adopted
 
     def _extract(self, named: NamedPath) -> Finished:

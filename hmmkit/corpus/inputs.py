@@ -17,7 +17,7 @@ from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.archive import read_archive
 from hmmkit.features.extract import is_audio
 from hmmkit.features.features import Uncertainty
-from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.features.front_end import FrontEnd
 from hmmkit.sound.config import Config, Formants
 from hmmkit.sound.config_file import read_config
 
@@ -69,7 +69,7 @@ def report_unused_uncertainty(corpus: Corpus, options: Options, *for_variances: 
         log.info("As in its training, the model ignores the variances. %s uses them.", asking)
     elif options.given(*for_variances) and options.given("confidence") and not _has_gaps(corpus):
         options.report_unused(f"{option('confidence', False)} leaves no variances", *for_variances)
-    if corpus.front_end.origin is Origin.AUDIO:
+    if not corpus.front_end.may_be_wild:
         options.report_unused("hmmkit's own features have no wild values", "keep_wild")
     if not used.alternatives and not holds(corpus, "alternatives"):
         options.report_unused("the features have no alternatives", "alternatives")

@@ -16,7 +16,7 @@ from hmmkit.base.file_types import compressing, plain_name
 from hmmkit.base.output import is_stream, replacing, together
 from hmmkit.base.text import PathLike
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.kaldi import binary_entry, compressed_entries, text_entry
+from hmmkit.features.kaldi import binary_entry, compressed_entries, text_entry, variances_beside
 
 log = logging.getLogger(__name__)
 
@@ -53,11 +53,8 @@ class KaldiTarget(NamedTuple):
 
     @property
     def for_variances(self) -> "KaldiTarget":
-        def beside(path: Path) -> Path:
-            stem = plain_name(path).stem
-            return path.with_name(f"{stem}.variances{path.name.removeprefix(stem)}")
-
-        return KaldiTarget(beside(self.ark), self.scp and beside(self.scp), self.is_text)
+        scp = self.scp and variances_beside(self.scp)
+        return KaldiTarget(variances_beside(self.ark), scp, self.is_text)
 
     @property
     def files(self) -> list[Path]:

@@ -24,7 +24,7 @@ from hmmkit.base.paths import (
     told_apart,
 )
 from hmmkit.base.text import PathLike, composed, line_error, opening_text, read_lines
-from hmmkit.corpus.pipes import STANDARD_INPUT, drained
+from hmmkit.corpus.pipes import PIPES, STANDARD_INPUT, drained
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.labels.formats import READ_SUFFIXES, TRANSCRIPT_SUFFIXES
 
@@ -116,7 +116,30 @@ def gather_paths(
         return paths
     from hmmkit.features.containers import utterances_in
 
-    return told_apart([each for named in paths for each in utterances_in(named)])
+    return told_apart(_paired([each for named in paths for each in utterances_in(named)]))
+
+
+def _paired(paths: list[NamedPath]) -> list[NamedPath]:
+    """The utterances of a Kaldi archive take the variances that hcopy wrote beside it."""
+    files = {named.path for named in paths if named.member}
+    given = {x: PIPES.get(os.fspath(x), x) for x in files}
+    if not (arks := [x for x in given if suffix_of(given[x]) == ".ark"]):
+        return paths
+    from hmmkit.features.kaldi import ark_members, variances_beside, with_variances
+
+    beside = {x: own for x in arks if (own := variances_beside(given[x])).is_file()}
+    note_listed(beside.values())
+    members = {x: dict(ark_members(drained(NamedPath("", beside[x])).path)) for x in beside}
+
+    def paired(named: NamedPath) -> NamedPath:
+        if named.member is None or named.path not in beside:
+            return named
+        variances = members[named.path].get(named.id)
+        both = partial(with_variances, named.member, variances, beside[named.path])
+        return replace(named, member=both)
+
+    taken = {*beside.values()}  # a folder names these too
+    return [paired(named) for named in paths if given.get(named.path) not in taken]
 
 
 def unprefixed(entry: PathLike) -> tuple[str, PathLike]:

@@ -17,7 +17,7 @@ from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus, Utterance
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.features.features import FeatureArrays
-from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.wild import MOST_NAMED, Burst, Fences, description, wild_among
 from hmmkit.model.mixtures import Mixtures
 
@@ -109,7 +109,7 @@ def _name(notices: Notices, name: str, found: str) -> None:
 
 
 def _keeps_all(front_end: FrontEnd, options: object) -> bool:
-    return front_end.origin is Origin.AUDIO or getattr(options, "keep_wild", False)
+    return not front_end.may_be_wild or getattr(options, "keep_wild", False)
 
 
 def _readable(utterances: Sequence[Utterance]) -> Iterator[tuple[str, FeatureArrays]]:

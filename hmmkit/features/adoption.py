@@ -83,7 +83,8 @@ def adoption(
     is_own = own.origin is Origin.IMPORTED and own.config.targetkind.static == _USER
     if not (wanted and is_own and not own.transforms and own.towards(wanted).differences(wanted)):
         return Adoption(own)
-    choices = [x for x in _choices(own, wanted) if _suits(own, x.names)]
+    wanted = replace(wanted, is_adopted=True)
+    choices = [x for x in _choices(own, wanted) if _suits(own, x)]
     if fault := _other_settings(own, wanted) or (not choices and _other_columns(own, wanted)):
         if wanted.config.targetkind.static == _USER and wanted.origin is not Origin.AUDIO:
             return Adoption(own)  # the usual list of differences suits those
@@ -129,8 +130,11 @@ def _is_unnamed(own: FrontEnd) -> bool:
     return own.names == own.config.targetkind.names(len(own.names))
 
 
-def _suits(own: FrontEnd, names: tuple[str, ...]) -> bool:
-    return len(names) == len(own.names) if _is_unnamed(own) else names == own.names
+def _suits(own: FrontEnd, choice: Adoption) -> bool:
+    """By their number, where the user or the model's training gave the columns no names."""
+    if _is_unnamed(own) or choice.names == _USER.names(len(choice.names)):
+        return len(choice.names) == len(own.names)
+    return choice.names == own.names
 
 
 def _likeliest(

@@ -20,6 +20,7 @@ ARRAY_NAMES = (  # an archive's digest goes in this order
     *("values", "variances", "alternatives", "alternative_variances"),
     *("factors", "alternative_factors"),
 )
+_VARIANCE_ADVICE = "Give 0 or more, or infinity for a value that is missing."
 _VAGUEST = 1e34  # a value with such a variance may lie past the limit, and is then missing
 
 
@@ -151,7 +152,7 @@ class FeatureArrays:
         """Refuses what cannot be scored, and sets missing values and their factors to 0."""
         values, variances, factors = self.values, self.variances, self.factors
         if variances is not None and not (variances.min() >= 0 and variances.max() < _VAGUEST):
-            _refuse(~(variances >= 0), "a negative or NaN variance", "Give 0 or more.")
+            _refuse(~(variances >= 0), "a negative or NaN variance", _VARIANCE_ADVICE)
             is_lost = (variances >= _VAGUEST) & (np.abs(values) >= limits.VALUE)
             variances = np.where(is_lost, np.inf, variances)
             values, variances, factors = _without_missing(values, variances, factors)
@@ -192,8 +193,10 @@ class Uncertainty(NamedTuple):
         trained, confidence = trained or {}, getattr(options, "confidence", True)
         if (scale := getattr(options, "variance_scale", None)) is not None:
             confidence = confidence is not False
-        elif (scale := trained.get("variance_scale", 1.0)) == 0 and confidence:
-            scale = 1.0  # as after training that ignored them
+        else:
+            scale = trained.get("variance_scale", 1.0)
+            is_asked_for = confidence and getattr(type(options), "confidence", True) is None
+            scale = 1.0 if is_asked_for and not scale else scale
         if confidence is None and trained.get("confidence", True):
             confidence = True
         return cls(confidence, getattr(options, "alternatives", True), float(scale))

@@ -109,10 +109,16 @@ class FrontEnd:
     transforms: tuple[Transform, ...] = ()  # applied in turn to what the config gives
     htk_rate: HtkRate | None = field(default=None, compare=False, repr=False)  # of an HTK model
     mixtures: Gaussians | None = field(default=None, compare=False, repr=False)  # of any model
+    is_adopted: bool = field(default=False, compare=False, repr=False)  # for a user's values
 
     def __getstate__(self) -> dict[str, Any]:
         """Or a cluster would be sent the model again with every utterance."""
         return vars(self) | {"mixtures": None}
+
+    @property
+    def may_be_wild(self) -> bool:
+        """Whether anything but hmmkit's own analysis made the values."""
+        return self.is_adopted or self.origin is not Origin.AUDIO
 
     @classmethod
     def of_htk_model(cls, kind: Kind, dimensions: int) -> "FrontEnd":

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from hmmkit.base import limits
 from hmmkit.base.arrays import Floats
 from hmmkit.base.errors import HmmkitError, UtteranceError
+from hmmkit.base.file_types import plain_name
 from hmmkit.base.paths import Member
 from hmmkit.base.text import composed
 
@@ -134,6 +135,19 @@ def ark_members(path: Path) -> Iterator[tuple[str, Member]]:
                 offset = _located(file, offset).end
             except ValueError:
                 return
+
+
+def variances_beside(path: Path) -> Path:
+    """Where hcopy puts those of the features in this file."""
+    stem = plain_name(path).stem
+    return path.with_name(f"{stem}.variances{path.name.removeprefix(stem)}")
+
+
+def with_variances(values: Member, variances: Member | None, beside: Path) -> dict[str, Any]:
+    if variances is None:
+        raise UtteranceError(f"has no variances in {beside}. Add them, or move that file away.")
+    found: Any = values(), variances()
+    return {"values": found[0]["values"], "variances": found[1]["values"]}
 
 
 def text_entry(matrix: Floats) -> bytes:

@@ -130,7 +130,7 @@ def first_estimate(
     dwell = options.dwell or (1, min(max(2 * longest, 1), LONGEST_DWELL))
     transition = options.transition or defaults.CS_TRANSITION
     utterances = [example.utterance for example in examples]
-    mean, variance, floor, _ = global_gaussian(front_end, utterances, batch, options.variance_floor)
+    mean, variance, floor, _ = global_gaussian(front_end, utterances, batch, options.floor_fraction)
     model = ContinuousModel(
         front_end,
         phones,

@@ -70,7 +70,10 @@ def segmental_kmeans(
             listing(sorted(cutter.too_short), 10),
         )
     if not statistics.frames:
-        raise HmmkitError("No label is long enough. Check their times, which count in 100 ns.")
+        raise HmmkitError(
+            f"No label has a frame for each of its states. Give fewer {option('states')}, or "
+            "check the labels' times, which in HTK's files count in 100 ns."
+        )
     model = trained(update(model, statistics))
     if options.variants > 1:
         model = with_variants(model, options.variants)
@@ -152,7 +155,7 @@ def initial_model(
 
     utterances = [example.utterance for example in examples]
     front_end = data.corpus.front_end
-    mean, variance, floor, _ = global_gaussian(front_end, utterances, batch, options.variance_floor)
+    mean, variance, floor, _ = global_gaussian(front_end, utterances, batch, options.floor_fraction)
     model = flat_model(front_end, names, options.states, mean, variance, floor)
     start = start or ("kmeans" if all(has_times(each.labels) for each in examples) else "flat")
     if start == "kmeans":

@@ -50,7 +50,7 @@ def _settled(terms: Doubles, centres: Doubles) -> tuple[float, Doubles, Doubles]
     for _ in range(_MOST_STEPS):
         distances = _distances(terms, centres)
         owners, cost = distances.argmin(axis=0), float(distances.min(axis=0).sum())
-        sums = np.array([np.bincount(owners, row, len(centres)) for row in terms])
+        sums = np.array([np.bincount(owners, row, len(centres)) for row in terms], np.float64)
         sums = sums.reshape(3, -1, len(centres)).swapaxes(1, 2)
         centres = sums[1] / (sums[0] + _LEAST_WEIGHT)
         if cost >= before * (1 - _SETTLED):

@@ -62,9 +62,9 @@ class Layout(Dwells, heading="First model"):
         choices=("flat", "kmeans"),
         kind="discrete",
     )
-    variance_floor: float = optional(
+    variance_floor: float | None = optional(
         "Least variance, as a fraction of the data's. The model keeps it.",
-        defaults.VARIANCE_FLOOR,
+        usual=f"{defaults.VARIANCE_FLOOR}; far less for a plain HMM",
         least=1e-9,
         most=1,
     )
@@ -104,9 +104,17 @@ class InitialOptions(Layout, Growing, Vocabulary, Uncertain, heading="First mode
             self.refuse("only a plain HMM has a random start", "seed")
 
     @property
+    def floor_fraction(self) -> float:
+        return self.variance_floor or defaults.VARIANCE_FLOOR
+
+    @property
     def settings(self) -> dict[str, object]:
         """Those that both kinds of model record."""
-        return {"command": "hinit"} | self.values("iterations", "variance_floor")
+        return {
+            "command": "hinit",
+            "iterations": self.iterations,
+            "variance_floor": self.floor_fraction,
+        }
 
 
 class Hinit(Labelled, Sourced, InitialOptions, Workers):

@@ -26,7 +26,7 @@ from hmmkit.train.statistics import Accumulator, Statistics, accumulate
 
 _LEAST_SAMPLE, _SAMPLE_PER_STATE = 3000, 100  # frames
 _STAY = 0.8  # so that the first passes can find states which differ only in their spread
-_NARROWEST = 1e-6  # of the data's variance, for a cluster's
+_NARROWEST = 1e-6  # of the data's variance for a cluster's, and of that for a state's
 
 
 @dataclass
@@ -47,7 +47,7 @@ def first_plain_model(
     require(options.start != "flat", "A plain HMM's states would stay alike after a flat start.")
     corpus, states, rng = data.corpus, options.states, np.random.default_rng(options.seed or 0)
     mean, spread, floor, frames = global_gaussian(
-        corpus.front_end, corpus.utterances, batch, options.variance_floor
+        corpus.front_end, corpus.utterances, batch, options.floor_fraction
     )
     if frames < states:
         raise HmmkitError(f"{frames} frames are too few for {option('states', states)}. Give more.")
@@ -58,8 +58,11 @@ def first_plain_model(
     # A value counts, and lies away from the mean, only as far as it is certain.
     weights = spread / (spread + variances)
     centres, widths = kmeans(weights * (values - mean) / np.sqrt(spread), weights, states, rng)
-    widths = np.where(floor < spread, widths.clip(_NARROWEST), 1)  # or the column never varies
-    floor = np.maximum(floor * widths.min(axis=0), LEAST_VARIANCE)
+    varies = floor < spread
+    widths = np.where(varies, widths.clip(_NARROWEST), 1)
+    if options.variance_floor is None:  # a state may be far narrower than the data, or its cluster
+        least = np.maximum(_NARROWEST * widths.min(axis=0) * spread, LEAST_VARIANCE)
+        floor = np.where(varies, least, floor)
     even = np.full(states, 1 / states)
     model = DiscreteModel(
         corpus.front_end,
