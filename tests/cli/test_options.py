@@ -144,6 +144,7 @@ def attempt(run, option_files, monkeypatch):
 
     monkeypatch.setattr("hmmkit.base.batch.ThreadPoolExecutor", pool)
     monkeypatch.setattr("hmmkit.base.batch.Cluster", Cluster)
+    monkeypatch.setattr("hmmkit.train.statistics._SMALLEST_GROUP", 4)  # or one task needs no pool
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", save_roughly)
     monkeypatch.setattr("hmmkit.cli.demo._STEPS", "")
