@@ -22,10 +22,13 @@ _SECONDS = {
     "years?": 365.25 * 86_400,
 }
 _TIME_UNIT = "|".join(_SECONDS)
+_JULIAN = r"([bhmr]|b[kmt]|hm)?jd( ?(tdb|utc|tt|obs|mid|days?|d|\d+))?|(modified )?julian ?date"
 _BRACKETS = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\]|\.\w+\.)$")  # R makes F1.Hz. of F1(Hz)
 _VARIANCE = r"variances?|var|sigma ?(?:2\b|squared|sq)|σ2"  # noqa: RUF001
+_INVERSE = r"(?:i|inv ?|inverse ?)var(?:iance)?"
 _ERROR = re.compile(
-    rf"{_VARIANCE}|(?:standard|std|st) ?(?:deviation|dev|error|err)s?|std|sd|\bs [de]\b|sigma|σ"  # noqa: RUF001
+    rf"{_INVERSE}|{_VARIANCE}|"
+    r"(?:standard|std|st) ?(?:deviation|dev|error|err)s?|std|sd|\bs [de]\b|sigma|σ"  # noqa: RUF001
     "|errors?|err|uncertainty|uncert|unc|(?<![a-z])sem?(?![a-z])"  # many words hold se
 )
 _PAIR = re.compile(r"\b(cov|covar|covariance|cor|corr|correlation|rho)\b")
@@ -52,7 +55,8 @@ _ROLES = {
     Role.COUNTER: r"(frame|row) ?(index|idx|id|no|nr|num|number)?|idx|time (frames|samples)"
     r"|(sample|epoch|step|line) ?(index|idx|no|nr|num|number)",
     Role.TIME: r"((frame|sample|elapsed|rel|relative|unix|epoch|utc|start|end|cent(er|re)) ?)?"
-    rf"(times?|time ?stamps?|date ?time|date)( since \w+| elapsed| utc)?( in)? ?({_TIME_UNIT})?",
+    rf"(times?|time ?stamps?|date ?time|date)( since \w+| elapsed| utc)?( in)? ?({_TIME_UNIT})?"
+    rf"|(time |obs ?)?({_JULIAN})",
     Role.MAYBE_COUNTER: "index|sample|epoch|step|time ?step",
     Role.MAYBE_TIME: rf"(t|ts|start|end|elapsed|\w+ time(stamp)?)( ({_TIME_UNIT}))?|ms|time offset"
     rf"|(?!.s?$|min$)({_TIME_UNIT})",
@@ -83,8 +87,16 @@ def role_of(heading: str) -> Role | None:
 
 
 @lru_cache(8)
+def is_julian(heading: str) -> bool:
+    """Whether a heading of times is one of astronomers', such as MJD or Time (BJD)."""
+    return bool(re.search(rf"(\b|obs)({_JULIAN})\b", _spellings(heading)[0]))
+
+
+@lru_cache(8)
 def seconds_per_unit(heading: str) -> float | None:
     """None if the heading of these times has a unit that is not known."""
+    if is_julian(heading):
+        return 86_400
     whole, bare = _spellings(heading)
     last = re.sub(r".*(time ?stamps?|times?(?!tamp))", "", whole).rpartition(" ")[2]
     known = (float(size) for unit, size in _SECONDS.items() if re.fullmatch(unit, last))
@@ -96,7 +108,7 @@ class Columns(NamedTuple):
 
     value: str
     error: str | None = None
-    is_variance: bool = False
+    power: int = 2  # that makes a variance of the error
     factors: Sequence[tuple[int, str]] = ()  # each with its place, counted from 0
 
 
@@ -129,6 +141,9 @@ def _errors_among(headings: Sequence[str]) -> dict[str, _Error]:
     for heading in headings:
         if heading.endswith("_sd") and heading[:-3] in known:
             errors[heading] = _Error("sd", heading[:-3], [heading[:-3]])
+            continue
+        if heading.startswith("e_") and heading[2:] in known and "e" not in known:  # VizieR's
+            errors[heading] = _Error("sd", heading[2:], [heading[2:]])
             continue
         if re.fullmatch(r"'.*'(_alt\d*)?(_factor\d+)?", heading):
             continue
@@ -188,7 +203,8 @@ def _error_columns(headings: Sequence[str]) -> dict[str, Columns]:
             ours, theirs = _unit(owner), _unit(heading)
             if theirs and theirs != ours and (ours or theirs == "%") and heading != f"{owner}_sd":
                 raise ValueError(f"{heading} has another unit than {owner}. Convert it.")
-            columns[owner] = Columns(owner, heading, bool(re.fullmatch(_VARIANCE, word)))
+            power = -1 if re.fullmatch(_INVERSE, word) else 1 if re.match(_VARIANCE, word) else 2
+            columns[owner] = Columns(owner, heading, power)
     return columns
 
 
@@ -243,6 +259,6 @@ def absent_features(headings: Sequence[str]) -> list[str]:
 def feature_headings(names: Sequence[str]) -> list[str]:
     """Between apostrophes, those that would be read as something else."""
     beside = [name + suffix for name in names for suffix in ("", "_sd", "_alt", "_factor1")]
-    misread = {*_errors_among(beside), *_pairs_among(names)}
+    misread = {*_errors_among(beside), *_pairs_among(names), *(f"d{x}" for x in names)}
     misread |= {x for x in names if role_of(x) or _PART.fullmatch(x) or x != x.strip().strip("'")}
     return [f"'{name}'" if name in misread else name for name in names]

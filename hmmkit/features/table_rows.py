@@ -3,24 +3,28 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import count, islice, pairwise
 from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
 
+from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import UtteranceError
 from hmmkit.base.file_types import RECORDING_SUFFIXES
 from hmmkit.base.text import unmarked
 from hmmkit.features import table_times
-from hmmkit.features.table_headings import Role, role_of, seconds_per_unit
-from hmmkit.features.table_numbers import is_value
+from hmmkit.features.table_headings import Role, is_julian, role_of, seconds_per_unit
+from hmmkit.features.table_numbers import is_value, number
 from hmmkit.features.table_text import TableText
 from hmmkit.features.table_times import DAY, RowError, RowTimes, clock_seconds, date_seconds
 
 IDS = Role.UTTERANCE, Role.GROUP
 _RISING = 0.75  # the share of steps upwards in a column that is a time or a counter
 _RECENT = 1e9, 4e9  # seconds since 1970, in the years 2001 to 2096
+_TRUTHS = {"true": 1.0, "false": 0.0}
+_WITHIN_TRIALS = {Role.TIME, Role.MAYBE_TIME, Role.COUNTER, Role.MAYBE_COUNTER}
 
 
 def _column_role(text: TableText, column: int) -> Role | None:
@@ -32,6 +36,10 @@ def _column_role(text: TableText, column: int) -> Role | None:
         return Role.GROUP  # of an EEG, where it does not count the rows
     if role is Role.GROUP and any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", x) for x in sample):
         return None  # measurements are no ids
+    if role is Role.GROUP and "trial" in heading.lower() and sample[1:]:
+        counts = all(map(str.isdigit, sample)) and all(a != b for a, b in pairwise(sample))
+        if counts and _WITHIN_TRIALS.isdisjoint(map(role_of, text.headings)):
+            return Role.COUNTER
     if heading in ("X", "...1") and column == 1 and not text.headings[0]:
         return Role.MAYBE_COUNTER  # R's name for row names that it has read
     if role in (*IDS, Role.TIME) or not sample:
@@ -60,7 +68,7 @@ class Rows:
         self._ids = {
             n: defaultdict[str, int](count().__next__) for n, x in self._roles.items() if x in IDS
         }
-        self._readers = {n: reader for n in self._roles if (reader := self._reader(n))}
+        self._readers = {n: reader for n in columns if (reader := self._reader(n))}
         self._table = text.numbers(self._readers)
         self.count, self.utterances = len(self._table), self._utterances()
         others = [n for n in columns if not (n in self._ids or self._is_blank(n))]
@@ -71,13 +79,14 @@ class Rows:
         self._clock = clock[0] if clock else None
         others = [n for n in others if n not in (*counters, *clock)]
         spare += [n for n in others if self._roles.get(n) is Role.WORDS]
+        self.has_clock = bool(clock)
         self.left_out = [self._headings[n] or "the index" for n in spare]
         numbered = enumerate((n for n in others if n not in spare), 1)
         self.features = {self._headings[n] or f"x{k}": self._table[:, n] for k, n in numbered}
 
     def _reader(self, column: int) -> Callable[[str], float] | None:
         """For a column that is not read as numbers."""
-        role, sample = self._roles[column], self._text.sample[column]
+        role, sample = self._roles.get(column), self._text.sample[column]
         if role in IDS:
             return self._ids[column].__getitem__
         if role is Role.WORDS:
@@ -86,7 +95,7 @@ class Rows:
         if role is Role.TIME and is_text:
             is_clock = any(np.isfinite(clock_seconds(field)) for field in sample)
             return clock_seconds if is_clock else date_seconds
-        return None
+        return _truth if any(field.lower() in _TRUTHS for field in sample) else None
 
     def _is_blank(self, column: int) -> bool:
         """Whether it has no name and no values, and is not just one of a row of numbers."""
@@ -105,6 +114,12 @@ class Rows:
             rows = rows if is_empty.all() else rows[~is_empty.all(axis=1)]
         columns = [n for n in ids if self._roles[n] is Role.UTTERANCE][:1]
         groups = [n for n in ids if len(ids[n]) < len(rows)]
+        if not columns and groups[1:]:
+            moves = np.diff(keys := table[np.ix_(rows, groups)], axis=0) != 0
+            if moves.any(axis=1).all() and len(np.unique(keys, axis=0)) == len(rows):
+                # One of them only counts the rows of the others.
+                is_trial = ["trial" in self._headings[n].lower() for n in groups]
+                del groups[np.lexsort([moves.sum(axis=0), is_trial])[-1]]
         if not columns and any(len(ids[n].keys() - {""}) > 1 for n in groups):
             columns = groups
         if not columns:
@@ -162,7 +177,9 @@ class Rows:
         """Of one utterance; or else why its rows may not be evenly spaced frames."""
         try:
             if self._clock is not None:
-                return self._timed(self._clock, rows, like), None
+                times, unit, are_dates = self._readings(self._clock, rows)
+                timed = table_times.row_times(times, unit, like)
+                return timed._replace(start=0.0) if are_dates else timed, None
             if self._counter is not None:
                 return table_times.counted_rows(self._table[rows, self._counter]), None
         except RowError as error:
@@ -176,7 +193,18 @@ class Rows:
             return None, f"{self._text.path}:{line}: {fault}"
         return None, None
 
-    def _timed(self, column: int, rows: Any, like: RowTimes | None) -> RowTimes:
+    def seconds(self, rows: Any) -> Doubles | None:
+        """The times of one utterance, however uneven, if they can all be read."""
+        if self._clock is None:
+            return None
+        with suppress(RowError):
+            times, unit, are_dates = self._readings(self._clock, rows)
+            seconds = table_times.in_seconds(times, unit)
+            return seconds - are_dates * seconds[0] if np.isfinite(seconds).all() else None
+        return None
+
+    def _readings(self, column: int, rows: Any) -> tuple[Doubles, float, bool]:
+        """With their unit in seconds, and whether they are dates, which labels never have."""
         times, reader = self._table[rows, column], self._readers.get(column)
         if (unit := 1 if reader else seconds_per_unit(self._headings[column])) is None:
             raise RowError(0, "has a unit other than s, ms, us, ns, min, h or d in its heading")
@@ -186,10 +214,11 @@ class Rows:
             )
         if reader is clock_seconds:  # it may pass midnight
             times = times + DAY * np.cumsum(np.diff(times, prepend=times[0]) < -DAY / 2)
-        timed = table_times.row_times(times, unit, like)
-        return (
-            timed._replace(start=0.0) if reader is date_seconds else timed
-        )  # labels have no dates
+        return times, unit, reader is date_seconds or is_julian(self._headings[column])
+
+
+def _truth(field: str) -> float:
+    return _TRUTHS[word] if (word := field.strip().lower()) in _TRUTHS else number(word, ".")
 
 
 def _no_number(field: str) -> float:

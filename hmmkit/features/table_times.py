@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from typing import NamedTuple
@@ -66,11 +67,35 @@ def counted_rows(counts: Doubles) -> RowTimes:
     return RowTimes(None, 0, _frames(steps))
 
 
+def in_seconds(times: Doubles, unit: float) -> Doubles:
+    """Julian dates would pass the limit, so they count from the first."""
+    with np.errstate(over="ignore"):
+        return (times - (times[0] if unit == DAY and 2e6 < times[0] < 3e6 else 0)) * unit
+
+
+def nearest_frames(seconds: Doubles, period: float) -> RowTimes | None:
+    """Of uneven times, at a period that is known. None unless each has a frame of its own."""
+    places = seconds * TICKS_PER_SECOND / period
+    phases = np.sort(places % 1)
+    # Frames part where the rows leave most room, and in doubt so that one lies at 0.
+    room = np.diff(phases, prepend=phases[-1] - 1)
+    room[phases.searchsorted(0.5) % len(room)] *= 1.5
+    steps = np.diff(np.floor(places - phases[room.argmax()] + 1e-4))
+    with suppress(RowError):
+        _require(steps > 0, "shares a frame")
+        frames = _frames(steps)
+        first = round(float(np.median(places - frames)), 1)
+        return RowTimes(first * period / TICKS_PER_SECOND, period, frames)
+    return None
+
+
 def row_times(times: Doubles, unit: float, like: RowTimes | None = None) -> RowTimes:
     """They count in `unit` seconds, and have the period of `like` if they fit it."""
-    _require(~np.isnan(times), "is not a number, nor a date in the form 2024-01-31 22:30:00")
-    _require(np.abs(times) <= limits.SECONDS / unit, f"is beyond {limits.SECONDS:,} seconds")
-    start, elapsed = float(times[0] * unit), (times - times[0]) * unit
+    forms = "a date or a time in full, as 2024-01-31, 22:30:00 and 2024-01-31 22:30:00 are"
+    _require(~np.isnan(times), f"is not a number, nor {forms}")
+    seconds = in_seconds(times, unit)
+    _require(np.abs(seconds) <= limits.SECONDS, f"is beyond {limits.SECONDS:,} seconds")
+    start, elapsed = float(seconds[0]), (times - times[0]) * unit
     rows = np.arange(len(times))
     if like and np.abs(elapsed - rows * like.period / TICKS_PER_SECOND).max() <= like.slack:
         return RowTimes(start, like.period, rows, like.slack)
@@ -134,7 +159,24 @@ def _gaps(steps: Doubles, rounding: float) -> NDArray[np.bool_]:
         elapsed, rows = steps.cumsum(), np.arange(len(steps))
         if np.ptp(elapsed - rows * np.polyfit(rows, elapsed, 1)[0]) < 1.2 * rounding:
             return np.zeros_like(is_gap)
+    # Among gaps, the rarer of those two steps still recurs evenly.
+    rarer = min((np.flatnonzero(np.rint(steps / rounding) == n) for n in (1, 2)), key=len)
+    if len(rarer) > 5 and _have_a_beat(rarer, np.rint(steps.cumsum()[rarer] / rounding)):
+        raise RowError(int(rarer[0]) + 1, "has too few decimals to tell gaps from rounding")
     return is_gap
+
+
+def _have_a_beat(rows: NDArray[np.intp], ticks: Doubles) -> bool:
+    """Whether their spacings, or else their spectrum, show more order than chance would give."""
+    kept = (ticks - ticks[0])[ticks - ticks[0] < 1 << 15].astype(int)
+    spacings, count, size = np.diff(kept), len(kept), 4 * int(kept[-1])
+    counts = np.bincount(np.diff(rows), minlength=4)
+    if (counts[2:-1] + counts[3:]).max() > 0.4 * len(rows) + 1.2 * len(rows) ** 0.5:
+        return True
+    if count < 6:
+        return False
+    peak = np.abs(np.fft.rfft(np.bincount(kept), size)[int(size / 3 / np.median(spacings)) :]).max()
+    return bool(peak**2 / count > math.log(size) + 5)
 
 
 def _frames(steps: Doubles) -> NDArray[np.int64]:

@@ -20,6 +20,7 @@ from hmmkit.base.units import TICKS_PER_SECOND, period_text
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.statics import Statics
 from hmmkit.features.table_headings import (
+    OR_FEATURE,
     Columns,
     Layout,
     Role,
@@ -29,8 +30,10 @@ from hmmkit.features.table_headings import (
 )
 from hmmkit.features.table_rows import IDS, Rows
 from hmmkit.features.table_text import TableText
-from hmmkit.features.table_times import RowTimes
+from hmmkit.features.table_times import RowTimes, nearest_frames
 from hmmkit.sound.config import Config
+
+_LEAST_RISE = 12  # steps. Fewer may all rise by chance
 
 
 class Table(NamedTuple):
@@ -41,6 +44,7 @@ class Table(NamedTuple):
     has_errors: bool = False  # in columns of their own
     has_values: bool = True
     left_out: tuple[str, ...] = ()  # columns of words, and further times
+    seconds: Doubles | None = None  # of the rows, if they are uneven
 
     def at_period(self, period: float) -> "Table":
         """With this one, if its times allow it. A longer table knows the period more exactly."""
@@ -77,16 +81,39 @@ def _tables(text: TableText) -> Iterator[tuple[str, Table]]:
         layout = feature_columns(tuple(columns))
     except ValueError as error:
         raise UtteranceError(f"{text.path}: {error}") from None
+    longest = max(rows.utterances.values(), key=np.size)
+    if text.headings:
+        _refuse_unclear(text.path, rows, longest, layout)
     whole = _features(text, columns, layout)
     names, left_out = layout.names if text.headings else (), tuple(rows.left_out)
     has_errors = any(each.error for each in layout.choices[0].values())
-    longest = max(rows.utterances.values(), key=np.size)
     best, _ = timed = rows.times(longest, None)
     for name, places in rows.utterances.items():
         times, doubt = timed if places is longest else rows.times(places, best)
         features = _on_frames(whole.part(places), times) if times else whole.part(places)
-        table = Table(features, names, times, doubt, has_errors, not absent, left_out)
+        seconds = rows.seconds(places) if doubt else None
+        table = Table(features, names, times, doubt, has_errors, not absent, left_out, seconds)
         yield name, table.at_period(best.period if best else 0)
+
+
+def _refuse_unclear(path: Path, rows: Rows, longest: Any, layout: Layout) -> None:
+    """Columns that would pass for certain features, but look like errors or times."""
+    certain = {x.value: rows.features[x.value] for x in layout.choices[0].values() if not x.error}
+    for name, values in certain.items():
+        if name[0] == "d" and name[1:] in certain and not (values < 0).any():
+            raise UtteranceError(
+                f"{path}: {name} is never negative, and may hold the errors of {name[1:]}. If so, "
+                f"name it {name[1:]}_sd. {OR_FEATURE}"
+            )
+    if rows.has_clock or rows.count < _LEAST_RISE:
+        return
+    steps = ((name, np.diff(values[longest])) for name, values in certain.items())
+    rising = [name for name, x in steps if len(x) >= _LEAST_RISE and (x > 0).all()]
+    if len(rising) < len(layout.names) and (name := next((x for x in rising if x[0] != "'"), "")):
+        raise UtteranceError(
+            f"{path}: {name} rises in every row, and may hold times. If so, name it by their unit, "
+            f"as time_s or time_days. {OR_FEATURE}"
+        )
 
 
 def _features(text: TableText, columns: Mapping[str, Doubles], layout: Layout) -> FeatureArrays:
@@ -100,7 +127,7 @@ def _features(text: TableText, columns: Mapping[str, Doubles], layout: Layout) -
         for choice, headings in enumerate(x.get(dimension, first) for x in layout.choices):
             if first.error and not headings.error:
                 headings = first._replace(value=headings.value)
-            with np.errstate(over="ignore", invalid="ignore"):  # too large is as good as infinite
+            with np.errstate(all="ignore"):  # too large is as good as infinite
                 parts, is_blank = _column(text, columns, headings, rank)
                 for array, part in zip((values, variances, factors), parts, strict=True):
                     array[choice, :, dimension] = part
@@ -126,7 +153,7 @@ def _column(
     if len(errors) > 1 and not np.isnan(values).any():
         refuse(np.isnan(errors).all(), f"is empty, so {headings.value} would be. Remove {error}")
     refuse(errors < 0, "is negative. Give 0 or more")
-    variances = errors if headings.is_variance else errors**2
+    variances = errors**headings.power
     factors = np.zeros((len(values), rank), np.float32)
     for place, name in headings.factors:
         factors[:, place] = np.nan_to_num(columns[name], posinf=np.inf, neginf=np.inf)
@@ -172,10 +199,13 @@ def with_row_times(
     if table.doubt is not None:
         if not period_is_set:
             raise UtteranceError(
-                f"{table.doubt}. Mend it or, if the rows are evenly spaced frames, give their "
-                "period in a config, as in TARGETRATE = 100000 for 10 ms."
+                f"{table.doubt}. Mend it, or give the period of the frames in a config, "
+                "as in TARGETRATE = 100000 for 10 ms."
             )
         message = "%s. The rows are taken as %s apart, by TARGETRATE."
+        if table.seconds is not None and (times := nearest_frames(table.seconds, period)):
+            statics = statics._replace(features=_on_frames(statics.features, times))
+            message = "%s. Each row goes to the nearest of frames %s apart, by TARGETRATE."
         notices.warn(message, table.doubt, period_text(period))
     if times is None or times.start is None:
         return statics

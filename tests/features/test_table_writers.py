@@ -128,6 +128,8 @@ def test_praats_formants(tmp_path, name, kind):
         ("F1(Hz),F1 standard error [Hz]", 9),
         ("F1 (Hz),F1_var (Hz^2)", 3),
         ("x_mean,x_std", 9),
+        ("Vmag,e_Vmag", 9),
+        *((f"flux,{x}", np.float32(1 / 3)) for x in ["flux_ivar", "IVAR", "flux_inv_var"]),
     ],
 )
 def test_headings_of_errors(read, headings, variance):
@@ -164,6 +166,7 @@ def test_times_since_1970_in_any_usual_unit(read, scale):
         "t,x,y",
         "e,'se',s",
         "x,sex,log_sd_x",
+        "y,'dy','e_y'",
         "x,log_x,log_sd_x",
         "var_1,var2,sd1",
         "index,sample,series",
@@ -193,7 +196,10 @@ def test_features_whose_names_only_look_like_others(read, headings):
         ("when,x\n31.01.2024,1\n01.02.2024,1", "a.csv:2: this time is not a number, nor a date"),
         ("#DIV/0!,1\n2,3\n", "a.csv:1: '#DIV/0!' is not a number"),
         ("about 1,2\n3,4\n", "a.csv:1: 'about 1' is not a number"),
-        ("x,voiced\n1,True\n", "a.csv:2: 'True' is not a number"),
+        ("x,voiced\n1,True\n2,yes", "a.csv:3: 'yes' is not a number"),
+        ("t,y,dy\n0,5,0.1\n1,4,0.2", "dy is never negative.* name it y_sd"),
+        ("time,x\n22:00,1\n22:01,2", "a.csv:2: .* a time in full, as .* 22:30:00"),
+        ("date,x\n2020-01,1\n2020-02,2", "a.csv:2: .* in full, as 2024-01-31"),
         ("x,f0\n" + "1,unvoiced\n" * 30 + "1,120", "a.csv:32: 120 is a number in a column of"),
         (",x\n0,1\n30,1\n60,1", "a.csv:3: this index is 30 after"),
         ("date,x\n01/02/2024,1\n01/03/2024,1", "a.csv:2: this time is not a number, nor a date"),
