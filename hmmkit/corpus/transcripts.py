@@ -38,7 +38,7 @@ from hmmkit.base.paths import (
     suffix_of,
     told_apart,
 )
-from hmmkit.base.text import read_text
+from hmmkit.base.text import opening_text, read_text
 from hmmkit.corpus.collection import Transcripts, Unreadable
 from hmmkit.corpus.pipes import PIPES
 from hmmkit.labels import prose
@@ -46,6 +46,7 @@ from hmmkit.labels.formats import OWN_SUFFIXES, READ_SUFFIXES, TRANSCRIPT_SUFFIX
 from hmmkit.labels.labels import Entry, LabelFile
 from hmmkit.labels.nist import joined_channels
 from hmmkit.labels.tables import DATA_SUFFIXES
+from hmmkit.labels.turns import headed_layout
 
 log = logging.getLogger(__name__)
 
@@ -229,11 +230,27 @@ class TranscriptReader:
                 with suppress(*(() if is_wanted else (HmmkitError,))):  # perhaps no transcript
                     self._add_file(found, named, named.path not in tables, but=owned)
             count += len(owned) + len(others) + len(tables)
+        count += self._add_label_tables(found, files, are_alone=not count)
         if not count and top / "text" in files:  # one of Kaldi's data folders
             self._add_file(found, NamedPath.by_stem(top / "text"), is_one=False)
         elif not count:
-            raise HmmkitError(f"{top}: holds no file that ends in {listing(self._suffixes)}.")
+            raise HmmkitError(
+                f"{top}: holds no file that ends in {listing(self._suffixes)}, and no table with "
+                "the headings start_s, end_s and label."
+            )
         return files
+
+    def _add_label_tables(self, found: Transcripts, files: list[Path], are_alone: bool) -> int:
+        """Beside other transcripts, a table of several utterances is likely a report on them."""
+        tables, count = [x for x in files if suffix_of(x) in (".tsv", ".csv")], 0
+        read = {plain_name(Path(x)).with_suffix("") for x in found.files if tables}
+        for path in (x for x in tables if x not in self._inputs):
+            if (plain := plain_name(path)).with_suffix("") not in read:
+                layout = headed_layout(LabelFile(plain, opening_text(path), ""))
+                if layout and (are_alone or layout.ids is None):
+                    self._add_file(found, NamedPath.by_stem(path), is_one=False)
+                    count += 1
+        return count
 
     def _add_own(
         self, found: Transcripts, name: str, stem: str, files: list[Path], tables: list[Path]

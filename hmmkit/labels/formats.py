@@ -1,10 +1,11 @@
 """The table of label formats. Every command takes its formats, suffixes and choices from here."""
 
+import csv
 from collections.abc import Iterable
 
-from hmmkit.base.text import csv_text
+from hmmkit.base.text import csv_text, line_error, unmarked
 from hmmkit.labels import elan, label_files, mlf, nist, tables, textgrid, turns
-from hmmkit.labels.labels import Annotation, Entry, Label, LabelFile, LabelFormat, seconds
+from hmmkit.labels.labels import Annotation, Entry, Label, LabelFile, LabelFormat, seconds, ticks_of
 
 HEADER = "utterance,start,end,label,score,word\n"
 
@@ -18,6 +19,26 @@ def _row(utterance_id: str, label: Label) -> str:
     score = "" if label.score is None else f"{label.score:.6f}"
     fields = csv_text(utterance_id), *times, csv_text(label.name), score, csv_text(label.word or "")
     return ",".join(fields) + "\n"
+
+
+def _has_rows(file: LabelFile) -> bool:
+    return file.text[:100].replace('"', "").startswith(HEADER)
+
+
+def _read_rows(file: LabelFile) -> Iterable[Entry]:
+    entries: dict[str, Entry] = {}
+    for number, text in file.lines[1:]:
+        try:
+            key, start, end, name, score, word = next(csv.reader([text]))
+            key, name, word = map(unmarked, (key, name, word))
+            label = Label(name, score=float(score) if score else None, word=word or None)
+            if start or end:
+                first, last = ticks_of(file.path, number, float(start), float(end), name)
+                label = label._replace(start=first, end=last)
+        except (ValueError, csv.Error):
+            raise line_error(file.path, number, f"expected {HEADER.strip()}.") from None
+        entries.setdefault(key, Entry(key, [], number)).labels.append(label)
+    return entries.values()
 
 
 # A file is read by the first format that has its suffix or recognises it.
@@ -40,7 +61,8 @@ FORMATS = {
     "srt": LabelFormat(
         (".srt",), turns.read_subtitles, recognises=turns.is_srt, file_per_utterance=True
     ),
-    # Their suffixes, .txt and .tsv, are also those of other tables.
+    # Their suffixes, .txt, .tsv and .csv, are also those of other tables.
+    "rows": LabelFormat((), _read_rows, recognises=_has_rows),
     "turns": LabelFormat((), turns.read_turn_table, recognises=turns.is_turn_table),
     "lab": LabelFormat(
         label_files.SUFFIXES,

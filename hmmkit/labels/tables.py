@@ -97,7 +97,7 @@ _HEADING = (
 )
 # What would otherwise give words that nobody said. The first are known by how a file begins,
 _OTHER_BEGINNINGS = {
-    r'"?utterance"?,': "CSV, which is only written",
+    r'"?utterance"?,': "CSV without the headings start_s, end_s and label",
     r"""["']?\*?/\S+\n(.*\n)*?\.$|"\S+\.(lab|rec)"\n""": "an MLF that lacks its line #!MLF!#",
     r'\[?\s*\{\s*"': "JSON",
     r"<\?xml|<!DOCTYPE": "XML",
@@ -105,6 +105,7 @@ _OTHER_BEGINNINGS = {
 # and these by most of its lines.
 _OTHER_ROWS = {
     r'"?[\w./\\-]*[A-Za-z][\w./\\-]*"?[,;]\S.*|"?\d+"?[,;]\D.*': "CSV",
+    r"([\d.:]+[,;]){2}\S+": "CSV without the headings start_s, end_s and label",
     r"[\w./\\-]+\|.+": "a table with | between its columns",
     r"[^\t]+\t(?=.*\S +\S)[^\t]+\t.+": "a table with more than two columns",
     r'\(\s*\S+\s+".*"\s*\)': "Festival's prompts",

@@ -5,10 +5,10 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import chain, pairwise, takewhile
+from itertools import accumulate, chain, pairwise, takewhile
 from typing import NamedTuple
 
-from hmmkit.base.text import PathLike, line_error
+from hmmkit.base.text import PathLike, line_error, unmarked
 from hmmkit.labels import nist
 from hmmkit.labels.labels import (
     Entry,
@@ -20,7 +20,7 @@ from hmmkit.labels.labels import (
     interval_labels,
     ticks_of,
 )
-from hmmkit.labels.tables import mostly
+from hmmkit.labels.tables import mostly, utterance_ids
 from hmmkit.labels.textgrid import names_remarks
 
 log = logging.getLogger(__name__)
@@ -195,7 +195,8 @@ _TIME = re.compile(rf"{CLOCK}|-?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d\d?)?",
 _HEADINGS = {
     "start": r"(start|begin|beginning|beg|onset|from|[tx]min)",
     "end": r"(end|stop|offset|to|[tx]max)",
-    "text": r"(text|transcript|transcription|annotation|words?|sentence|content|utterance|speech)",
+    "text": r"(text|transcript|transcription|annotation|words?|sentence|content|speech)",
+    "utterance": "utterance",  # its id, or what is said
     "label": r"(label|stage|state|class|event)",
     "speaker": r"(speaker|participant|name|tier|who|talker|spk)",
     "channel": "channel",
@@ -217,14 +218,20 @@ class _Columns(NamedTuple):
     speakers: Sequence[int]  # the first that tells them apart is used
     channel: int | None = None
     headings: Sequence[str] = ()
+    ids: int | None = None  # of the utterances, if the table may hold several
+
+
+def headed_layout(file: LabelFile) -> _Columns | None:
+    """Of a table whose headings show that it holds labels."""
+    return found[0] if (found := _table(file)) and found[0].headings else None
 
 
 def is_turn_table(file: LabelFile) -> bool:
-    if file.suffix not in (".txt", ".tsv", ".tab", "") or (found := _table(file)) is None:
+    if file.suffix not in (".txt", ".tsv", ".csv", ".tab", "") or (found := _table(file)) is None:
         return False
     layout, rows = found
-    if layout.headings:
-        return True
+    if layout.headings or file.suffix == ".csv":
+        return bool(layout.headings)
     if not layout.speakers:  # in a .txt file, these are Audacity's labels
         return file.suffix == ".tsv"
     has_channels = all(len(cell) == 1 or cell.isdigit() for _, row in rows for cell in row[1:2])
@@ -245,16 +252,29 @@ def read_turn_table(file: LabelFile) -> list[Entry]:
     remarks = {x for x in tiers if names_remarks(x)} if not all(map(names_remarks, tiers)) else ()
     turns = zip(names, intervals, _channels(file, layout, rows), strict=True)
     file.report_unused("tiers", sorted(remarks))
-    used = {layout.start, layout.end, layout.text, layout.channel, *layout.speakers}
+    used = {layout.start, layout.end, layout.text, layout.channel, layout.ids, *layout.speakers}
     file.report_unused("columns", (x for n, x in enumerate(layout.headings) if x and n not in used))
-    spoken = (turn for turn, tier in zip(turns, tiers, strict=True) if tier not in remarks)
-    return [Entry(file.id, turn_labels(file.path, spoken))]
+    spoken: dict[str, list[tuple[str, Interval, int | None]]] = {}
+    for name, turn, tier in zip(_ids(file, layout, rows), turns, tiers, strict=True):
+        if tier not in remarks:
+            spoken.setdefault(name, []).append(turn)
+    return [Entry(x, turn_labels(file.path, y)) for x, y in (spoken or {file.id: []}).items()]
+
+
+def _ids(file: LabelFile, layout: _Columns, rows: Sequence[_Cells]) -> Sequence[str]:
+    """An empty cell continues the one above. A lone recording goes by the table's own name."""
+    if layout.ids is not None:
+        cells = (unmarked(_cell(row, layout.ids)) for _, row in rows)
+        names = list(accumulate(cells, lambda above, x: x or above, initial=file.id))[1:]
+        if len(set(names)) > 1 or "utt" in layout.headings[layout.ids].lower():
+            return utterance_ids(names, file.wanted_ids)
+    return [file.id] * len(rows)
 
 
 def _table(file: LabelFile) -> tuple[_Columns, list[_Cells]] | None:
     """Spreadsheets may have put commas or semicolons in place of the tabs."""
     sample = file.text[:5000]
-    for delimiter in "\t;," if file.is_one_utterance or file.suffix == ".tsv" else "\t":
+    for delimiter in "\t;," if file.is_one_utterance or file.suffix in (".tsv", ".csv") else "\t":
         if sample.count(delimiter) < 2:
             continue
         rows = _rows(sample.split("\n"), delimiter)[:_SAMPLE]
@@ -298,14 +318,17 @@ def _named_layout(rows: Sequence[_Cells]) -> _Columns | None:
             kind: [n for n, x in enumerate(plain) if re.fullmatch(pattern + _QUALIFIERS, x)]
             for kind, pattern in _HEADINGS.items()
         }
-        found["text"] = found["text"] or found["label"]
-        if not (found["start"] and found["end"] and found["text"]):
+        texts = found["text"] or found["label"]
+        if not (found["start"] and found["end"] and (texts or found["utterance"])):
             continue
-        if any(len({_cell(x, n) for _, x in rows[place + 1 :]}) > 1 for n in found["recording"]):
-            return None
+        # Beside the text of turns, a column of utterances that all differ only numbers them.
+        named = [_cell(x, n) for n in found["utterance"][:1] for _, x in rows[place + 1 :]]
+        are_ids = texts and (not found["text"] or len(set(named)) < len(named))
+        ids = next(iter(found["recording"] + (found["utterance"] if are_ids else [])), None)
         channel = next(iter(found["channel"]), None)
         times = found["start"][0], found["end"][0]
-        return _Columns(*times, found["text"][-1], found["speaker"][::-1], channel, headings)
+        text = (texts or found["utterance"])[-1]
+        return _Columns(*times, text, found["speaker"][::-1], channel, headings, ids)
     return None
 
 
