@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -256,9 +256,15 @@ def absent_features(headings: Sequence[str]) -> list[str]:
     return names
 
 
+def may_be_error(name: str, names: Collection[str]) -> bool:
+    """As dy may be of y. The second differences dd_c1 are not those of d_c1."""
+    return name[:1] == "d" and name[1:] in names and name[1:].isalnum()
+
+
 def feature_headings(names: Sequence[str]) -> list[str]:
     """Between apostrophes, those that would be read as something else."""
     beside = [name + suffix for name in names for suffix in ("", "_sd", "_alt", "_factor1")]
-    misread = {*_errors_among(beside), *_pairs_among(names), *(f"d{x}" for x in names)}
+    misread = {*_errors_among(beside), *_pairs_among(names)}
+    misread |= {x for x in names if may_be_error(x, names)}
     misread |= {x for x in names if role_of(x) or _PART.fullmatch(x) or x != x.strip().strip("'")}
     return [f"'{name}'" if name in misread else name for name in names]
