@@ -245,10 +245,14 @@ def _named(**arrays: ArrayLike | None) -> dict[str, NDArray[Any]]:
 
 def _array(data: ArrayLike, name: str) -> NDArray[Any]:
     """A copy, so that the caller's array is never changed."""
-    if hasattr(data, "columns"):  # whose types may differ, or allow for gaps
-        with suppress(TypeError, ValueError):
-            return np.array(data, float)
+    frame: Any = data
+    if hasattr(data, "columns"):  # whose types may differ, and whose gaps are missing values
+        with suppress(AttributeError, TypeError, ValueError):
+            numbers = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+            return np.ma.array(numbers, mask=np.isnan(numbers))
     try:
+        if isinstance(data, list | tuple) and any(hasattr(row, "mask") for row in data):
+            return np.ma.array(data)
         return np.array(data, subok=hasattr(data, "mask"))
     except ValueError:
         raise HmmkitError(

@@ -56,7 +56,8 @@ def _from_file(named: NamedPath) -> Variances:
         if named.member or suffix_of(path) in OWN_SUFFIXES:
             if isinstance(found := read_own(named), dict):
                 return Variances.of_arrays(found, path)
-            return _held(found.features, found.names, path, found.has_errors)
+            held = _held(found.features, found.names, path, found.has_errors)
+            return held._replace(times=found.times)
         if is_audio(path) and path.exists():
             raise UtteranceError(f"{path} holds no variances. Give arrays or tables.")
         stored = read_htk_features(path).arrays

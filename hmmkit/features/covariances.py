@@ -19,7 +19,7 @@ def uncertainty_of(given: Any, frames: int, dimensions: int, name: object) -> di
     if given.shape == square and dimensions > 1:
         if frames != dimensions:
             given = given[None]
-        elif (given == given.T).all() and (given != given.flat[0]).any():
+        elif _looks_like_one(given):
             raise UtteranceError(
                 f"{name}: variances of shape {square} could be one covariance or a row for each "
                 "frame. Give a matrix for each frame."
@@ -44,6 +44,12 @@ def uncertainty_of(given: Any, frames: int, dimensions: int, name: object) -> di
     used = factors.any(axis=(0, 1))
     found = {"variances": variances} | ({"factors": factors[..., used]} if used.any() else {})
     return {key: np.broadcast_to(x, (frames, *x.shape[1:])) for key, x in found.items()}
+
+
+def _looks_like_one(square: Any) -> bool:
+    """Whether it is a covariance. The rows of a few frames may make one by chance."""
+    is_symmetric = len(square) > 3 and np.isfinite(square).all() and (square == square.T).all()
+    return bool(is_symmetric and np.linalg.eigvalsh(square.astype(float))[0] > 1e-9 * square.max())
 
 
 def _factored(matrices: Any, first: int, name: object) -> tuple[Doubles, Doubles]:

@@ -166,6 +166,8 @@ class Extractor:
     ) -> tuple[Statics, Variances | None]:
         path, found = named.path, read_own(named)
         features, names = features_of_arrays(found, path) if isinstance(found, dict) else found[:2]
+        if given and not isinstance(found, dict) and found.times:
+            given.require_times(found.times.start, found.times.period)
         if given and given.width(features.frames) in (1, features.values.shape[2]):
             features, given = given.onto(features, names), None
         statics = self.adopt(features, names, path)

@@ -3,15 +3,19 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hmmkit.base.errors import UtteranceError, listing
+from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.features.adoption import completed_as
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.own_arrays import with_uncertainty
+
+if TYPE_CHECKING:
+    from hmmkit.features.table_times import RowTimes
 
 _DEVIATIONS = re.compile(r"(?i)sds?|stds?|sigmas?|err|errors?")
 
@@ -26,6 +30,7 @@ class Variances(NamedTuple):
     arrays: dict[str, Any]
     names: tuple[str, ...]  # of the columns, if they have any
     source: object
+    times: "RowTimes | None" = None  # of a table's rows
 
     @classmethod
     def of_arrays(cls, arrays: Mapping[str, Any], source: object) -> "Variances":
@@ -48,6 +53,19 @@ class Variances(NamedTuple):
         shape = next(iter(self.arrays.values())).shape
         return int(shape[-1]) if shape and shape != (frames,) else 1
 
+    def require_times(self, start: float | None, period: float) -> None:
+        """Those of the features: in seconds if they have a start, and in 100 ns if a period."""
+        if self.times is None or self.times.start is None:
+            return
+        is_shifted = start is not None and abs(start - self.times.start) * TICKS_PER_SECOND > max(
+            0.75 * (period or self.times.period), 1
+        )
+        if is_shifted or (period and not self.times.fit(period)):
+            raise UtteranceError(
+                f"{self.source}: its rows are at other times than the features' frames. Give "
+                "both the same times or, to pair the rows in turn, remove its times."
+            )
+
     def onto(self, features: FeatureArrays, names: tuple[str, ...]) -> FeatureArrays:
         """In place of their own, but what is missing stays so. The result is not yet checked."""
         _, frames, dimensions = features.values.shape
@@ -63,6 +81,7 @@ class Variances(NamedTuple):
 
     def onto_finished(self, features: FeatureArrays, front_end: FrontEnd) -> FeatureArrays:
         """The values stay as they are. The variances of statics are carried to the differences."""
+        self.require_times(features.start, front_end.frame_period * TICKS_PER_SECOND)
         count, config = len(front_end.static_names), front_end.config
         is_static = 1 < count == self.width(features.frames) != len(front_end.names)
         if not is_static or config.varnorm or config.targetkind.has("N"):

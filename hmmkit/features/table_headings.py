@@ -24,12 +24,15 @@ _SECONDS = {
 _TIME_UNIT = "|".join(_SECONDS)
 _JULIAN = r"([bhmr]|b[kmt]|hm)?jd( ?(tdb|utc|tt|obs|mid|days?|d|\d+))?|(modified )?julian ?date"
 _BRACKETS = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\]|\.\w+\.)$")  # R makes F1.Hz. of F1(Hz)
-_VARIANCE = r"variances?|var|sigma ?(?:2\b|squared|sq)|σ2"  # noqa: RUF001
+_VARIANCE = r"variances?|vars?|sigma ?(?:2\b|squared|sq)|σ2"  # noqa: RUF001
 _INVERSE = r"(?:i|inv ?|inverse ?)var(?:iance)?"
 _ERROR = re.compile(
     rf"{_INVERSE}|{_VARIANCE}|"
-    r"(?:standard|std|st) ?(?:deviation|dev|error|err)s?|std|sd|\bs [de]\b|sigma|σ"  # noqa: RUF001
+    r"(?:standard|std|st) ?(?:deviation|dev|error|err)s?|sdev|stds?|sds?|\bs [de]\b|sigma|σ"  # noqa: RUF001
     "|errors?|err|uncertainty|uncert|unc|(?<![a-z])sem?(?![a-z])"  # many words hold se
+)
+_UNCLEAR_ERROR = re.compile(
+    r"(?:s(?=\w$)|d|u_|±)([^\W_]+)|(?i:(.+)[ ._](?:sig|ci\d*|log_?var|prec(?:ision)?))"
 )
 _PAIR = re.compile(r"\b(cov|covar|covariance|cor|corr|correlation|rho)\b")
 _ESTIMATE = re.compile(r"\b(mean|avg|average|mu|est|estimate|val|value)\b")
@@ -256,15 +259,17 @@ def absent_features(headings: Sequence[str]) -> list[str]:
     return names
 
 
-def may_be_error(name: str, names: Collection[str]) -> bool:
-    """As dy may be of y. The second differences dd_c1 are not those of d_c1."""
-    return name[:1] == "d" and name[1:] in names and name[1:].isalnum()
+def possible_owner(name: str, names: Collection[str]) -> str | None:
+    """The feature whose errors it may hold in some form, as dy and y_ci95 may those of y."""
+    match = _UNCLEAR_ERROR.fullmatch(name)
+    owner = match and (match[1] or match[2])
+    return owner if owner in names else None
 
 
 def feature_headings(names: Sequence[str]) -> list[str]:
     """Between apostrophes, those that would be read as something else."""
     beside = [name + suffix for name in names for suffix in ("", "_sd", "_alt", "_factor1")]
     misread = {*_errors_among(beside), *_pairs_among(names)}
-    misread |= {x for x in names if may_be_error(x, names)}
+    misread |= {x for x in names if possible_owner(x, names)}
     misread |= {x for x in names if role_of(x) or _PART.fullmatch(x) or x != x.strip().strip("'")}
     return [f"'{name}'" if name in misread else name for name in names]

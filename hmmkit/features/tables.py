@@ -26,7 +26,7 @@ from hmmkit.features.table_headings import (
     Role,
     absent_features,
     feature_columns,
-    may_be_error,
+    possible_owner,
     role_of,
 )
 from hmmkit.features.table_rows import IDS, Rows
@@ -101,10 +101,11 @@ def _refuse_unclear(path: Path, rows: Rows, longest: Any, layout: Layout) -> Non
     """Columns that would pass for certain features, but look like errors or times."""
     certain = {x.value: rows.features[x.value] for x in layout.choices[0].values() if not x.error}
     for name, values in certain.items():
-        if may_be_error(name, certain) and not (values < 0).any():
+        owner = possible_owner(name, certain)
+        if owner and ("log" in name.lower() or not (values < 0).any()):
             raise UtteranceError(
-                f"{path}: {name} is never negative, and may hold the errors of {name[1:]}. If so, "
-                f"name it {name[1:]}_sd. {OR_FEATURE}"
+                f"{path}: {name} may hold the errors of {owner}. If so, give their standard "
+                f"deviations, and name it {owner}_sd. {OR_FEATURE}"
             )
     if rows.has_clock or rows.count < _LEAST_RISE:
         return

@@ -4,6 +4,7 @@ A value is *far* if it lies beyond the fence of its column. Far values come in b
 is wild unless it looks like real data. docs/reference/normalisation.md has the rules in words.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -20,6 +21,7 @@ _GAP = 5  # the fence lies at least so many times as far out as the last ordinar
 _WIDE_GAP = 100  # where a column has too few different values to show its tail
 _LEAST_VALUES, _TAIL_VALUES = 12, 20
 _DEVIATIONS = 6  # as far as its own variance explains a value
+_CODES = re.compile(r"-?(99+(\.9+|\.25)?|3276[78]|65535)")
 _REACH = 4  # frames over which differences spread a value
 _LEAP = 3  # a value that is at most so many times as far out as a real one is real too
 _ABSURD = 20  # fences
@@ -37,6 +39,7 @@ class Burst(NamedTuple):
     around: slice  # the frames within reach of it, in any column
     peak: float  # the greatest distance, in fences
     is_steady: bool
+    is_code: bool  # whether its value is a customary one for "no value"
 
 
 class Fences(NamedTuple):
@@ -95,7 +98,8 @@ class Fences(NamedTuple):
             peak = distances[in_column, column].max()
             is_steady = _is_steady(features.values[0, in_column, column] - self.centre[column])
             around = slice(max(run[0] - _REACH, 0), run[-1] + _REACH + 1)
-            bursts.append(Burst(in_column.tolist(), column, around, peak, is_steady))
+            is_code = bool(_CODES.fullmatch(f"{features.values[0, in_column[0], column]:g}"))
+            bursts.append(Burst(in_column.tolist(), column, around, peak, is_steady, is_code))
         return bursts
 
     def without(self, bursts: Sequence[Burst], features: FeatureArrays) -> FeatureArrays:
@@ -184,7 +188,7 @@ def _common(bursts: Sequence[Burst], frames: int, has_labels: bool) -> list[Burs
         is_state = _size(steady) >= _LEAST_CLASS
     if is_state:
         real += steady
-    near = [burst for burst in bursts if burst.peak < _ABSURD]
+    near = [burst for burst in bursts if burst.peak < _ABSURD and not burst.is_code]
     are_spikes = len({burst.peak for burst in near}) > _FEW + frames / 1000
     if are_spikes or _size(near) > max(_FEW, frames / 20):  # such as 0 for no pitch
         real += near

@@ -101,7 +101,8 @@ def why_unreadable(path: Path, cause: str) -> str:
         return f"has no header. To read it, {_STATE_SETTINGS}."
     if is_text:
         return (
-            f"is text, not audio or features. If it lists files, give it with {option('script')}."
+            "is text, not audio. If it is a table of features, let its name end in .csv or .txt. "
+            f"If it lists files, give it with {option('script')}."
         )
     return (
         f"cannot be read as audio or features ({cause}). Check that it is whole, or convert it: "

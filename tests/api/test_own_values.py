@@ -92,3 +92,30 @@ def test_an_hdf5_file_is_not_named_as_another_format(run, frame, name):
     Model.train(frame, states=2).save("m.h5"), np.save("u.npy", frame)
     outcome = run(f"hvite-unc -H m.h5 --posteriors {name} u.npy")
     assert outcome.code == 2 and "end in .h5" in outcome.err and not Path(name).exists()
+
+
+def test_masked_rows_and_a_data_frames_gaps_are_missing():
+    masked = np.ma.masked_equal([[5.0, 4], [6, -9999]], -9999)
+    frame = pd.DataFrame({"a": [5, 6], "b": [4, None]})
+    for given in list(masked), frame, frame.convert_dtypes():
+        assert Features(given, 1).variances.tolist() == [[1, 1], [1, np.inf]]
+
+
+@pytest.mark.parametrize(("times", "code"), [("012", 0), ("123", 1), ("024", 1)])
+@pytest.mark.parametrize("features", ["f.csv", "f.h5"])
+def test_a_table_of_variances_must_have_the_features_times(run, features, times, code):
+    Path("f.csv").write_text("time,x\n0,1\n1,2\n2,1\n")
+    Path("v.csv").write_text("time,x_sd\n" + "".join(f"{time},3\n" for time in times))
+    hmmkit.hcopy("f.csv", out="f.h5")
+    outcome = run(f"hcopy --variances v.csv --out m.h5 {features}")
+    assert outcome.code == code and ("at other times" in outcome.err) == bool(code)
+
+
+@pytest.mark.parametrize("name", ["sx", "u_x", "±x", "x_ci95", "x_logvar", "x_sdev", "x_vars"])
+def test_other_headings_of_errors_never_become_features(tmp_path, name):
+    (table := tmp_path / "t.csv").write_text(f"time,x,{name}\n0,1,4\n1,2,4\n")
+    if variance := {"x_sdev": 16, "x_vars": 4}.get(name):
+        assert Features.read(table)["t"].variances.tolist() == [[variance]] * 2
+    else:
+        with pytest.raises(HmmkitError, match="may hold the errors of x"):
+            Features.read(table)

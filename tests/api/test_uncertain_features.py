@@ -57,9 +57,10 @@ def test_a_matrix_that_is_no_covariance_is_named(wrong):
 
 
 def test_a_square_array_that_could_mean_two_things_is_refused():
-    assert (Features(VALUES[:3], np.full((3, 3), 2)).covariances == 2 * np.eye(3)).all()
+    assert (Features(np.eye(4), np.full((4, 4), 2)).covariances == 2 * np.eye(4)).all()
+    assert Features(np.eye(2), [[2, 1], [1, 3]]).variances.tolist() == [[2, 1], [1, 3]]
     with pytest.raises(HmmkitError, match="one covariance or a row for each frame"):
-        Features(VALUES[:3], np.eye(3))
+        Features(np.eye(4), np.eye(4) + 1)
 
 
 def test_what_is_masked_or_missing_stays_missing():

@@ -81,6 +81,15 @@ def test_a_code_for_no_value_may_be_common_and_lie_among_vague_values(share):
     assert_allclose(parameters(trained(values, said, variances)), expected, rtol=1e-5)
 
 
+@pytest.mark.parametrize(("code", "is_kept"), [(-9999, False), (9999, False), (-7000, True)])
+def test_a_customary_code_is_no_state_however_common(code, is_kept):
+    rng = np.random.default_rng(0)
+    values = rng.normal(500 + 45 * np.tile(np.repeat([-1, 1], 50), 20), 20)
+    values[rng.random(2000) < 0.1] = code
+    means = np.sort(hmmkit.Model.train(values, states=2).means[:, 0])
+    assert_allclose(means, [code, 500] if is_kept else [455, 545], 0.02)
+
+
 @pytest.mark.parametrize("kind", ["USER_Z", "USER_D_A", "USER_D_A_Z"])
 @pytest.mark.parametrize("share", [0.01, 0.1])
 def test_a_common_code_is_found_behind_means_and_differences(kind, share):

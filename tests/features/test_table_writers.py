@@ -197,7 +197,7 @@ def test_features_whose_names_only_look_like_others(read, headings):
         ("#DIV/0!,1\n2,3\n", "a.csv:1: '#DIV/0!' is not a number"),
         ("about 1,2\n3,4\n", "a.csv:1: 'about 1' is not a number"),
         ("x,voiced\n1,True\n2,yes", "a.csv:3: 'yes' is not a number"),
-        ("t,y,dy\n0,5,0.1\n1,4,0.2", "dy is never negative.* name it y_sd"),
+        ("t,y,dy\n0,5,0.1\n1,4,0.2", "dy may hold the errors of y.* name it y_sd"),
         ("time,x\n22:00,1\n22:01,2", "a.csv:2: .* a time in full, as .* 22:30:00"),
         ("date,x\n2020-01,1\n2020-02,2", "a.csv:2: .* in full, as 2024-01-31"),
         ("x,f0\n" + "1,unvoiced\n" * 30 + "1,120", "a.csv:32: 120 is a number in a column of"),
