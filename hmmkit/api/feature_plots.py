@@ -36,12 +36,6 @@ _CURVE_POINTS = 500
 _GREY, _PALE = "#999999", "#d4d4d4"  # of frames with no alignment, and of other HMMs' frames
 
 
-def values_and_variances(features: FeatureArrays) -> tuple[Floats, Floats]:
-    """Of the first choice. A band shows one column's error, so correlations do not bear on it."""
-    values, variances = features.choice(0)
-    return values, np.zeros_like(values) if variances is None else variances
-
-
 def _limits(values: Doubles) -> Span:
     least, most = float(values.min()), float(values.max())
     margin = 0.06 * ((most - least) or abs(most) or 1)
@@ -60,7 +54,7 @@ def draw_series(
 ) -> None:
     """One column, whose frames lie between the `edges`. It sets the vertical axis."""
     features = features.mapped(lambda array: array[:, :, [column]].copy())
-    values, variances = (x[:, 0] for x in values_and_variances(features))
+    values, variances = (x[:, 0] for x in features.values_and_variances())
     deviations = np.sqrt(variances)
     (spread,) = moments_of(values[:, None], variances[:, None]).observed
     usual = max(spread**0.5, np.nan_to_num(deviations.min(), posinf=0))

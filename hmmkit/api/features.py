@@ -89,8 +89,7 @@ class Features:
     @property
     def variances(self) -> NDArray[np.float32]:
         """Shaped like the values; 0 where they are certain, and infinite where missing."""
-        values, variances = self._arrays.choice(0)
-        return read_only(np.zeros_like(values) if variances is None else variances)
+        return read_only(self._arrays.values_and_variances()[1])
 
     @property
     def covariances(self) -> NDArray[np.float64]:
@@ -225,7 +224,8 @@ def headings_of(data: object) -> tuple[str, ...]:
 def _as_names(headings: tuple[str, ...]) -> tuple[str, ...]:
     from hmmkit.features.table_headings import feature_headings
 
-    if others := [x for x in headings if x not in feature_headings(headings)]:
+    features = set(feature_headings(headings))
+    if others := [x for x in headings if x not in features]:
         raise HmmkitError(
             f"The columns {listing(others, 5)} look like times, ids or errors. Leave them out, or "
             "save the table and use Features.read. If they are features, give them as `names`."

@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from hmmkit.api.feature_plots import (
     frames_within,
     plot_features,
     plot_gaussians,
-    values_and_variances,
 )
 from hmmkit.api.figures import Span, shortened
 from hmmkit.api.options import Hplot
@@ -32,7 +30,7 @@ from hmmkit.base.errors import (
 from hmmkit.base.paths import NamedPath
 from hmmkit.base.units import TICKS_PER_SECOND
 from hmmkit.base.workers import Workers
-from hmmkit.corpus.corpus import Corpus, Utterance, gather_corpus
+from hmmkit.corpus.corpus import Corpus, gather_corpus
 from hmmkit.corpus.stretches import stretches
 from hmmkit.corpus.timed_tiers import TimedLabels, TimedTier
 from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus, sampling_in, unlabelled
@@ -109,15 +107,9 @@ class _Aligner:
         if not engine.is_plain:
             has_states = engine.kind == "discrete"
             search = replace(search, align=bool(options.labels), phones=True, states=has_states)
-        config = corpus.front_end.config
-        is_denoised = config.denoise or config.reducenoise
+        is_denoised = corpus.front_end.config.is_denoised
         uncertainty = Uncertainty.of(search, engine.settings).settled(is_denoised)
-
-        def load(utterance: Utterance) -> FeatureArrays:
-            return uncertainty.apply(utterance.load())
-
-        scaled = [replace(each, load=partial(load, each)) for each in corpus.utterances]
-        corpus = replace(corpus, utterances=scaled)
+        corpus = corpus.loaded_by(lambda each: uncertainty.apply(each.load()))
         self._aligns, self.examples = search.align, unlabelled(corpus.utterances)
         if not self._aligns:
             self.searcher = engine.searcher(search)
@@ -259,7 +251,7 @@ def _cloud(corpus: Corpus, options: Hplot, engine: Engine) -> Cloud:
         gathered = [each for _, each in batch.each(gather, examples)]
         batch.check()
     parts, states = zip(*gathered, strict=True)
-    values, variances = values_and_variances(FeatureArrays.joined(parts))
+    values, variances = FeatureArrays.joined(parts).values_and_variances()
     source = f"{count:,} utterances" if count > 1 else shortened(corpus.utterances[0].id)
     if len(parts) < count:
         source = f"{len(parts):,} of {source}"

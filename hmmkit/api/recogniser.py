@@ -166,8 +166,7 @@ class Recogniser:
         return self._weighed(given.joined, given.front_end)
 
     def _weighed(self, arrays: FeatureArrays, front_end: FrontEnd) -> FeatureArrays:
-        is_denoised = front_end.config.denoise or front_end.config.reducenoise
-        return self._uncertainty.settled(is_denoised).apply(arrays)
+        return self._uncertainty.settled(front_end.config.is_denoised).apply(arrays)
 
     def _tracks(self, given: Sequences, transcript: Said, way: type[SummingSearcher]) -> Floats:
         tracks = [x.track.values[0] for x in self._outcomes(given, transcript, way) if x.track]

@@ -1,7 +1,6 @@
 """What hlist shows of the run that made a file."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -63,10 +62,12 @@ def with_record(path: Path, describe: Callable[[], str]) -> str:
         records, has_changed = _records(path)
         facts = [fact for record in records for fact in _facts(record)]
     facts += [("made by", f"unknown: it {_CHANGED}")] * has_changed
-    description = str(path)
-    # A result may be a folder, a report or a picture, of which there is nothing more to say.
-    with suppress(*(HmmkitError, IsADirectoryError) * (bool(facts) and not is_hdf5(path))):
+    try:
         description = describe()
+    except (HmmkitError, IsADirectoryError):
+        if not facts or is_hdf5(path):
+            raise
+        description = str(path)  # of a folder, a report or a picture there is no more to say
     lines = (f"  {name + ':':<16}{text}" if name else f"    {text}" for name, text in facts)
     return "\n".join([description, *lines])
 

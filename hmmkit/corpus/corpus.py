@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
@@ -62,6 +62,11 @@ class Corpus:
         earlier = takewhile(lambda each: each is not own[0], self.utterances)
         note_corpus((each.path for each in own), (each.path for each in earlier))
         return Batch(len(own), workers)
+
+    def loaded_by(self, load: Callable[[Utterance], FeatureArrays]) -> "Corpus":
+        """`load` is given each utterance as it is now, and so can change what that loads."""
+        changed = [replace(each, load=partial(load, each)) for each in self.utterances]
+        return replace(self, utterances=changed)
 
 
 def gather_corpus(
@@ -165,8 +170,7 @@ class _Reader:
         final = adopted.front_end.towards(self._wanted)
         if self._first is None:
             self._first, self.front_end = path, final
-            is_denoised = final.config.denoise or final.config.reducenoise
-            self.uncertainty = self.uncertainty.settled(is_denoised)
+            self.uncertainty = self.uncertainty.settled(final.config.is_denoised)
         final.require_same(self._wanted or final, path, self._owner, error)
         final.require_same(self.front_end, path, self._first, error)
         if final.is_adopted and not self.front_end.is_adopted:

@@ -80,7 +80,7 @@ def holds(corpus: Corpus, array: str) -> bool:
     config = corpus.front_end.config
     if config.formants is not Formants.NONE:
         return True
-    if array == "variances" and (config.denoise or config.reducenoise):
+    if array == "variances" and config.is_denoised:
         return True
     if any(array in read_archive(path).array_names for path in corpus.archive_digests):
         return True

@@ -138,9 +138,4 @@ class Tamer:
 
     def corpus(self, corpus: Corpus) -> Corpus:
         front_end = corpus.front_end
-
-        def load(utterance: Utterance) -> FeatureArrays:
-            return self.features(utterance.load(), front_end, utterance.id)
-
-        mended = [replace(each, load=partial(load, each)) for each in corpus.utterances]
-        return replace(corpus, utterances=mended)
+        return corpus.loaded_by(lambda each: self.features(each.load(), front_end, each.id))

@@ -113,6 +113,11 @@ class FeatureArrays:
         """Values, and the diagonals of their covariances."""
         return self.values[index, frames], self._diagonal((index, frames))
 
+    def values_and_variances(self) -> tuple[Floats, Floats]:
+        """The first choice, with variances of 0 where it is certain."""
+        values, variances = self.choice(0)
+        return values, np.zeros_like(values) if variances is None else variances
+
     def _diagonal(self, place: Any) -> Floats | None:
         if self.variances is None or self.factors is None:
             return None if self.variances is None else self.variances[place]

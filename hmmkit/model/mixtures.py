@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Ints
 
 SPLIT_DEVIATIONS = 0.2
@@ -129,7 +130,7 @@ class Mixtures:
         # Bounds within which single precision can score them.
         if not ((self.diagonals >= LEAST_VARIANCE) & (self.diagonals < 1e37)).all():
             return "a variance is not between 1e-37 and 1e37"
-        if not (np.abs(self.means) < 1e18).all():
+        if not (np.abs(self.means) < limits.VALUE).all():
             return "a mean is NaN or beyond 1e18"
         if not ((self.weights >= 0) & (self.weights < 1.001)).all():
             return "a mixture weight is not between 0 and 1"

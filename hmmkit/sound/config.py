@@ -7,7 +7,7 @@ from enum import Enum, EnumType, StrEnum
 from itertools import pairwise
 from typing import Annotated, Any, get_args, get_origin
 
-from hmmkit.base import defaults
+from hmmkit.base import defaults, limits
 from hmmkit.base.errors import listing
 from hmmkit.base.text import as_number
 from hmmkit.base.units import TICKS_PER_SECOND
@@ -81,7 +81,7 @@ class Config:
     """A number is annotated with its least and greatest values."""
 
     targetkind: Kind = Kind("USER")
-    targetrate: Annotated[float, 1, 10**15] = 100_000.0
+    targetrate: Annotated[float, *limits.PERIODS] = 100_000.0
     samplerate: Annotated[int, 0, 768_000] = (
         0  # Hz; recordings are resampled to it. 0 takes them as they are.
     )
@@ -172,6 +172,10 @@ class Config:
         return not has_cure and self.targetkind != Kind("USER")
 
     @property
+    def is_denoised(self) -> bool:
+        return self.denoise or self.reducenoise
+
+    @property
     def shapes_features(self) -> bool:
         return not self.stated <= _FILE_KEYS | MENDING_KEYS
 
@@ -240,7 +244,7 @@ class Config:
             "formantweights": from_audio and self.needs_formants,
             "denoise": base in ("MFCC", "FBANK"),
             "reducenoise": from_audio and self.reducenoise,
-            "denoiserweights": from_audio and (self.denoise or self.reducenoise),
+            "denoiserweights": from_audio and self.is_denoised,
             "zmeansource preemcoef usehamming windowtype": windowed,
             "windowalpha": windowed and self.window is WindowType.HAMMING,
             "windowbeta": windowed and self.window is WindowType.KAISER,

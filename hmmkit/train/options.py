@@ -166,7 +166,7 @@ class TrainingOptions(
 
     @property
     def wild_settings(self) -> dict[str, object]:
-        """Nothing by default, so that the release's shards and checkpoints fit."""
+        """Stored only where it is not the default."""
         return self.values("keep_wild") if self.keep_wild else {}
 
     def check(self) -> None:

@@ -83,8 +83,7 @@ def _frames_at(places: Lengths, utterances: Sequence[Utterance]) -> tuple[Floats
         count = places.searchsorted(features.frames)
         parts.append(features.part(places[:count]))
         places = places[count:] - features.frames
-    values, variances = FeatureArrays.joined(parts).choice(0)
-    return values, np.zeros_like(values) if variances is None else variances
+    return FeatureArrays.joined(parts).values_and_variances()
 
 
 class PlainRun(DiscreteRun):

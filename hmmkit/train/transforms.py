@@ -48,7 +48,7 @@ def estimate_transform(
         context = options.context
     # The denoiser's values are estimates of the clean ones, so no noise is left to take out.
     config = corpus.front_end.config
-    is_denoised = (config.denoise or config.reducenoise) and config.formants is Formants.NONE
+    is_denoised = config.is_denoised and config.formants is Formants.NONE
     uses_variances = not is_denoised or options.variance_scale is not None
     frames = ClassedFrames(corpus.front_end, examples, context, uses_variances)
     require(
