@@ -1,0 +1,1 @@
+"""Word lattices: their files, their rescoring, and what can be read from them."""
