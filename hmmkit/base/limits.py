@@ -17,3 +17,4 @@ GRAMMAR_NESTING = 100
 GRAMMAR_WORDS = 1_000_000
 HDF5_OBJECTS = 10_000
 HDF5_EXPANSION = 1100  # bytes of data for each byte of the file; gzip cannot reach it
+LATTICE_LINKS = 10_000_000  # of one utterance, before it is pruned

@@ -1,0 +1,107 @@
+"""Gives a lattice the scores of a language model of any order."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.base import limits
+from hmmkit.base.arrays import Doubles, Ints
+from hmmkit.base.errors import UtteranceError, listing, option
+from hmmkit.kernels.lattices import PAUSE, Composition, Language, add_guesses
+from hmmkit.language.table import LanguageTable
+from hmmkit.lattices.lattice import Entry, Lattice
+from hmmkit.lattices.paths import NO_PATH, pruned, through, within
+
+# A finite beam first drops what a guess at the language model's scores puts this much further
+# out, in units of its scale.
+_GUESSING_ERROR = 6.0
+_UNKNOWN = "<unk>", "<UNK>", "!!UNK"
+
+
+class _Vocabulary(NamedTuple):
+    entries: Sequence[Entry]
+    spellings: Ints  # the same for the entries of one word
+    words: Ints  # in the table
+    weights: Doubles  # minus infinity for a word that the table cannot score
+
+
+class Rescorer:
+    """Serves many lattices, on any threads. Without a table they keep their own probabilities.
+
+    A word that the table lacks is scored as its unknown word, or else its links are dropped.
+    Either way it joins `lacking`.
+    """
+
+    def __init__(self, table: LanguageTable | None) -> None:
+        self.table = table
+        self.lacking: set[str] = set()
+        self._places = {word: place for place, word in enumerate(table.words if table else ())}
+        self.unknown = next((word for word in _UNKNOWN if word in self._places), None)
+        self._latest: _Vocabulary | None = None  # a search gives all its lattices the same entries
+
+    def rescored(self, lattice: Lattice, beam: float = np.inf, thin: bool = False) -> Lattice:
+        """The paths within `beam` of the best, each with the model's exact probability.
+
+        With `thin`, the time between two words is the best for the words around it, so that a
+        string of words keeps one path and not hundreds. The best path is always kept.
+        """
+        vocabulary = self._vocabulary(lattice.entries)
+        added = vocabulary.weights + lattice.penalty * (vocabulary.spellings != PAUSE)
+        weights = lattice.acoustic + added[lattice.link_entries]
+        language = Language(self.table, vocabulary.words) if self.table else None
+        if language is None:
+            guesses = weights + lattice.scale * lattice.language
+        else:
+            add_guesses(lattice, guesses := weights.copy(), language)
+        wide = beam + _GUESSING_ERROR * lattice.scale * (language is not None)
+        try:
+            margins = through(lattice, guesses)[0]
+        except UtteranceError:
+            if lacking := sorted(self.lacking.intersection(x.word for x in lattice.entries)):
+                raise UtteranceError(
+                    f"every path has a word that the language model lacks: {listing(lacking, 10)}. "
+                    "Use a model that has these words, or <unk>."
+                ) from None
+            raise
+        links = np.flatnonzero(within(margins, wide)).astype(np.int32)
+        links = links[np.argsort(lattice.targets[links], kind="stable")]
+        composition = Composition(language, vocabulary.spellings, thin)
+        most = limits.LATTICE_LINKS
+        if not composition.run(lattice, links, weights[links], margins[links] + wide + 1e-6, most):
+            raise UtteranceError(
+                f"its lattice passes the limit of {most:,} links. "
+                f"Give a smaller {option('lattice_beam')}."
+            )
+        nodes, links, sources, targets, logs = composition.result()
+        if nodes[-1] != len(lattice.times) - 1:
+            raise UtteranceError(NO_PATH)
+        composed = lattice._replace(
+            times=lattice.times[nodes],
+            sources=sources,
+            targets=targets,
+            link_entries=lattice.link_entries[links],
+            acoustic=lattice.acoustic[links],
+            language=logs,
+        )
+        return pruned(composed, beam)
+
+    def _vocabulary(self, entries: Sequence[Entry]) -> _Vocabulary:
+        if (latest := self._latest) and latest.entries is entries:
+            return latest
+        numbers: dict[str, int] = {}
+        spellings = [
+            PAUSE if x.is_pause else numbers.setdefault(x.word, len(numbers)) for x in entries
+        ]
+        lacking = numbers.keys() - self._places.keys() if self.table else set()
+        self.lacking |= lacking
+        dropped, unknown = () if self.unknown else lacking, self._places.get(self.unknown or "", 0)
+        words = [PAUSE if x.is_pause else self._places.get(x.word, unknown) for x in entries]
+        weights = [
+            0.0 if x.is_pause else -np.inf if x.word in dropped else x.log_probability
+            for x in entries
+        ]
+        self._latest = latest = _Vocabulary(
+            entries, np.array(spellings, np.int32), np.array(words, np.int32), np.array(weights)
+        )
+        return latest
