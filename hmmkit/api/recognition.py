@@ -20,6 +20,10 @@ log = logging.getLogger(__name__)
 @command(HviteUnc)
 def hvite_unc(options: HviteUnc) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
+    if options.live:
+        from hmmkit.api.live import listen
+
+        return listen(options)
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
     engine = Engine.load(options.model, options.hmm_list)
     corpus = inputs.corpus(engine.front_end, trained=engine.settings)

@@ -1,5 +1,6 @@
 """Recognition and alignment with a discrete-state model, one utterance at a time."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from hmmkit.base import defaults, limits
 from hmmkit.base.arrays import Ints
 from hmmkit.base.errors import UtteranceError
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.decoder import SearchGraph, find_path
+from hmmkit.decode.decoder import Decoder, SearchGraph, find_path
 from hmmkit.decode.graph import Graph
 from hmmkit.decode.occupancy import forward_backward
 from hmmkit.decode.options import SearchOptions
@@ -54,6 +55,14 @@ class DiscreteSearcher(Searcher):
             self._shared = self._search_of(graph)
         self._beam, self._most_active = _limits(options, compiler.lm_scale)
         self.lexicon, self.phones = compiler.lexicon, compiler.phones
+
+    def decoder(self) -> Decoder:
+        """For speech that comes in blocks, each of which goes through `scores`."""
+        assert self._shared, "the words to search must not depend on a transcript"
+        return Decoder(self._shared, self._beam or math.inf, self._most_active)
+
+    def scores(self, features: FeatureArrays) -> ScoreTable:
+        return self._scored(features, [])[1]
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""

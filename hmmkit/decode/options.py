@@ -151,6 +151,12 @@ class HviteUnc(ModelFiles, Labelled, Sourced, WritesLabels, SearchOptions, _Tran
     words. The options marked cs are for a continuous-state model, which finds phones.
     """
 
+    live: bool = optional(
+        "Read one stream of audio as it comes, and print the words at each pause.",
+        False,
+        kind="discrete",
+    )
+
     def check(self) -> None:
         require(
             self.align or not self.labels,
