@@ -1,9 +1,10 @@
-"""Reads the lines of ARPA files and of plain text, and numbers their words."""
+"""Reads and writes the lines of ARPA files, and numbers the words of plain text."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_LN10, NAN
-from libc.string cimport memcmp
+from libc.math cimport INFINITY, M_LN10, NAN, lround
+from libc.stdlib cimport labs
+from libc.string cimport memcmp, memcpy
 
 cdef double NEVER = -99
 
@@ -155,3 +156,43 @@ cdef class Numbering:
                 )
             logs[count], back_offs[count] = natural(probability), natural(back_off)
             at, count = end, count + 1
+
+
+cdef char *put_logarithm(char *at, double value) noexcept:
+    """To base 10, with six decimals."""
+    cdef long digits = lround(min(max(value / M_LN10, NEVER), -NEVER) * 1e6)
+    cdef int i, size = 8 + (labs(digits) >= 10_000_000)
+    at[0] = c"-"
+    at += digits < 0
+    digits = labs(digits)
+    for i in range(size - 1, -1, -1):
+        if i == size - 7:
+            at[i] = c"."
+        else:
+            at[i], digits = c"0" + digits % 10, digits // 10
+    return at + size
+
+
+def ngram_lines(list names, const int[:, ::1] rows, const float[:] logs, const float[:] back_offs):
+    """As an ARPA file has them. `names` are bytes, and a back-off weight of 0 is left out."""
+    cdef Py_ssize_t row, i, size = 24 * rows.shape[0]
+    cdef bytes name
+    for row in range(rows.shape[0]):
+        for i in range(rows.shape[1]):
+            size += len(<bytes>names[rows[row, i]]) + 1
+    cdef bytearray text = bytearray(size)
+    cdef char *first = text
+    cdef char *at = first
+    for row in range(rows.shape[0]):
+        at = put_logarithm(at, logs[row])
+        for i in range(rows.shape[1]):
+            name = names[rows[row, i]]
+            at[0] = 32 if i else 9
+            memcpy(at + 1, <const char *>name, len(name))
+            at += len(name) + 1
+        if back_offs[row]:
+            at[0] = 9
+            at = put_logarithm(at + 1, back_offs[row])
+        at[0] = 10
+        at += 1
+    return first[:at - first]

@@ -15,7 +15,7 @@ from hmmkit.base.text import PathLike, as_number, line_error, read_lines, unquot
 from hmmkit.language import table as tables
 from hmmkit.language.network import Network
 
-START, END = "<s>", "</s>"
+START, END, UNKNOWN = "<s>", "</s>", "<unk>"
 NO_HISTORY = 0  # the state at which backing off ends
 _MOST_WORDS = 100_000
 Keys = NDArray[np.int64]
