@@ -1,7 +1,6 @@
 """Sweeps over the links of a lattice, which lead to later nodes and are sorted by source.
 
-A link's `weight` is its whole score, and its `shortfall` is how far the best path through it falls
-below the best of all. An entry's `spelling` numbers its word, and is PAUSE for a pause.
+A link's `weight` is its whole score. An entry's `spelling` numbers its word, or else is PAUSE.
 """
 
 cimport cython
@@ -47,17 +46,45 @@ def sweep(lattice, const double[::1] weights, bint is_summed=False):
 
 
 def best_links(lattice, const double[::1] weights):
-    """Those of the best path, in order. There are none if no path reaches the end."""
+    """Those of the best path, in order, or none. In a tie, a node's first link is taken."""
     cdef const int[::1] sources = lattice.sources, targets = lattice.targets
-    cdef const double[::1] before = sweep(lattice, weights)[0]
-    cdef Py_ssize_t link, node = before.shape[0] - 1
+    cdef const double[::1] after = sweep(lattice, weights)[1]
+    cdef Py_ssize_t link, node = 0
     links = []
-    for link in range(sources.shape[0] - 1, -1, -1):
-        if targets[link] == node:
-            if before[sources[link]] + weights[link] == before[node] > -INFINITY:
+    for link in range(sources.shape[0]):
+        if sources[link] == node:
+            if after[targets[link]] + weights[link] == after[node] > -INFINITY:
                 links.append(link)
-                node = sources[link]
-    return np.array(links[::-1], np.int32)
+                node = targets[link]
+    return np.array(links, np.int32)
+
+
+def fewest_edits(lattice, const int[::1] spellings, const int[::1] said):
+    """For each node and each count of the words `said`, the fewest edits on a way to both."""
+    cdef const int[::1] sources = lattice.sources, targets = lattice.targets
+    cdef const int[::1] entries = lattice.link_entries
+    cdef Py_ssize_t link, place, count = said.shape[0]
+    table = np.full((len(lattice.times), count + 1), 1 << 30, np.int32)
+    table[0] = np.arange(count + 1)
+    cdef int[:, ::1] edits = table
+    cdef int *old
+    cdef int *new
+    cdef int word
+    with nogil:
+        for link in range(sources.shape[0]):
+            old, new = &edits[sources[link], 0], &edits[targets[link], 0]
+            word = spellings[entries[link]]
+            if word == PAUSE:
+                for place in range(count + 1):
+                    new[place] = min(new[place], old[place])
+                continue
+            new[0] = min(new[0], old[0] + 1)
+            for place in range(1, count + 1):
+                new[place] = min(
+                    new[place], new[place - 1] + 1, old[place] + 1,
+                    old[place - 1] + (said[place - 1] != word),
+                )
+    return table
 
 
 cdef struct Step:

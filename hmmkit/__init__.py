@@ -12,6 +12,7 @@ from hmmkit.base.version import __version__ as __version__
 _HOMES = {
     "api.alignment": "halign hvowels",
     "api.coding": "hcopy",
+    "api.lattices": "Lattice hlattice",
     "api.hlist": "hlist",
     "api.features": "Features",
     "api.hexport": "hexport",
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
     from hmmkit.api.hexport import hexport as hexport
     from hmmkit.api.hlist import hlist as hlist
     from hmmkit.api.hplot import hplot as hplot
+    from hmmkit.api.lattices import Lattice as Lattice
+    from hmmkit.api.lattices import hlattice as hlattice
     from hmmkit.api.model import Model as Model
     from hmmkit.api.recogniser import Recogniser as Recogniser
     from hmmkit.api.recognition import hvite_unc as hvite_unc

@@ -119,7 +119,7 @@ def _draw_speakers(options: Hplot) -> None:
         f"Give the reference with {option('labels')}, and the speakers with "
         f"{option('speaker_mask')} or {option('speakers')}.",
     )
-    results = Results(as_paths(options.inputs), as_paths(options.labels))
+    results = Results.read(as_paths(options.inputs), as_paths(options.labels))
     plot_speakers([system.score for system in results.scored(Matching(), speakers)], options.out)
 
 

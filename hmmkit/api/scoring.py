@@ -24,7 +24,7 @@ def hresults(options: Hresults) -> list[Score]:
     matching = Matching(
         renaming(options.fold, chained(pairs)), **options.values(*Comparing.__dataclass_fields__)
     )
-    found = Results(as_paths(options.results), references)
+    found = Results.read(as_paths(options.results), references)
     check_output(options.out, [options.files, found.files])
     systems = found.scored(matching, Speakers.of(options), options.compare, options.missing)
     if options.fold or pairs:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError
@@ -43,13 +43,41 @@ def _pronunciations(entry: str | Sequence[str | Sequence[str]]) -> list[tuple[st
     return [tuple(composed(text).split()) for text in texts]
 
 
-class TimedLabel(NamedTuple):
-    """A word, phone or state, with its times in seconds and its log likelihood if it has one."""
-
+class _Timed(NamedTuple):
     name: str
     start: float
     end: float
     score: float | None = None
+
+
+class TimedLabel(_Timed):
+    """A word, phone or state, with its times in seconds and its log likelihood if it has one.
+
+    A recognised word may also have the `probability` that it is right. That is no part of the
+    tuple, which unpacks into four.
+    """
+
+    probability: float | None = None
+
+    def __new__(
+        cls,
+        name: str,
+        start: float,
+        end: float,
+        score: float | None = None,
+        probability: float | None = None,
+    ) -> Self:
+        label = super().__new__(cls, name, start, end, score)
+        if probability is not None:
+            label.probability = probability
+        return label
+
+    def __repr__(self) -> str:
+        rest = "" if self.probability is None else f", probability={self.probability}"
+        return f"{super().__repr__()[:-1]}{rest})"
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | vars(self) | changes)
 
 
 #: A sentence, or its words, or its labels or phrases with their times.
@@ -116,8 +144,7 @@ def _with_times(name: str, start: float, end: float) -> Label:
 
 def timed_labels(labels: Iterable[Label]) -> list[TimedLabel]:
     return [
-        TimedLabel(
-            x.name, (x.start or 0) / TICKS_PER_SECOND, (x.end or 0) / TICKS_PER_SECOND, x.score
-        )
+        TimedLabel(x.name, start / TICKS_PER_SECOND, end / TICKS_PER_SECOND, x.score, x.probability)
         for x in labels
+        for start, end in [x.span]
     ]

@@ -51,7 +51,7 @@ class Call(NamedTuple):
 def plain(value: Any, is_real: bool = False) -> Any:
     """As JSON holds it, and alike for both doors."""
     if is_real and value is not None:
-        return float(value)
+        return list(map(float, value)) if isinstance(value, tuple) else float(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, tuple | list | set | frozenset):

@@ -44,7 +44,7 @@ def main() -> NoReturn:
     gc.set_threshold(100_000)  # hardly anything here forms a cycle
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)  # or each utterance's arrays would be paged in anew
-        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
     flags = frozenset(word for word in sys.argv if word.startswith("-"))
     wording, errors.wording = errors.wording, partial(as_typed, "".join(sys.argv[1:2]), flags)
     permission = forks.ARE_ALLOWED.set(True)

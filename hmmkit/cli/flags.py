@@ -81,6 +81,9 @@ hexport -H m1.h5 --dict dict --out htk
 hexport --grammar gram --out network
 hinit -I words.mlf --dict dict --out m0.h5 train.h5
 hinit --kind cs -I phones.mlf --out cs0.h5 train.h5
+hlattice --lm trigram.arpa.gz --out rec.ctm lattices
+hlattice --nbest 10 lattices
+hlattice -I words.mlf --sweep lattices
 hled --tier phones --out phones.mlf grids
 hled --out rec.ctm rec.mlf
 hled --fold timit48 -S phn.scp --out phones.mlf

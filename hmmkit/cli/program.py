@@ -29,6 +29,7 @@ _PACKAGES = {
     "decode": "hvite-unc",
     "labels": "hled",
     "language": "hdict hexport hlstats",
+    "lattices": "hlattice",
     "score": "hresults",
     "train": "hinit hrest-unc htie htransform",
 }

@@ -1,44 +1,63 @@
 """The table of label formats. Every command takes its formats, suffixes and choices from here."""
 
 import csv
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 
 from hmmkit.base.text import csv_text, line_error, unmarked
 from hmmkit.labels import elan, label_files, mlf, nist, tables, textgrid, turns
 from hmmkit.labels.labels import Annotation, Entry, Label, LabelFile, LabelFormat, seconds, ticks_of
 
-HEADER = "utterance,start,end,label,score,word\n"
+_COLUMNS = "utterance", "start", "end", "label", "score", "word", "probability"
 
 
-def write_rows(annotation: Annotation) -> str:
-    return "".join(_row(annotation.id, label) for label in annotation.labels)
+def _rows_format(suffix: str, mark: str) -> LabelFormat:
+    def write(annotation: Annotation) -> str:
+        return "".join(mark.join(_row(annotation.id, x)) + "\n" for x in annotation.labels)
+
+    return LabelFormat((suffix,), write=write, header=mark.join(_COLUMNS) + "\n")
 
 
-def _row(utterance_id: str, label: Label) -> str:
-    times = ("", "") if label.start is None else (seconds(label.start), seconds(label.end))
-    score = "" if label.score is None else f"{label.score:.6f}"
-    fields = csv_text(utterance_id), *times, csv_text(label.name), score, csv_text(label.word or "")
-    return ",".join(fields) + "\n"
+def _row(utterance_id: str, label: Label) -> Iterator[str]:
+    yield csv_text(utterance_id)
+    yield from ("", "") if label.start is None else (seconds(label.start), seconds(label.end))
+    yield csv_text(label.name)
+    yield "" if label.score is None else f"{label.score:.6f}"
+    yield csv_text(label.word or "")
+    yield "" if label.probability is None else f"{label.probability:g}"
+
+
+def _headings(file: LabelFile) -> tuple[str, ...]:
+    return tuple(re.split("[,\t]", file.text[:100].replace('"', "").partition("\n")[0]))
 
 
 def _has_rows(file: LabelFile) -> bool:
-    return file.text[:100].replace('"', "").startswith(HEADER)
+    return _headings(file) in (_COLUMNS, _COLUMNS[:-1])
 
 
 def _read_rows(file: LabelFile) -> Iterable[Entry]:
     entries: dict[str, Entry] = {}
+    headings, mark = _headings(file), "\t" if "\t" in file.lines[0][1] else ","
     for number, text in file.lines[1:]:
         try:
-            key, start, end, name, score, word = next(csv.reader([text]))
+            cells = next(csv.reader([text], delimiter=mark))
+            # A line has lost the tabs of its last cells, if they are empty.
+            absent = len(_COLUMNS) - (max(len(cells), 4) if mark == "\t" else len(headings))
+            key, start, end, name, score, word, probability = cells + [""] * absent
             key, name, word = map(unmarked, (key, name, word))
-            label = Label(name, score=float(score) if score else None, word=word or None)
+            label = Label(name, None, None, _number(score), word or None)
+            label = label._replace(probability=_number(probability))
             if start or end:
                 first, last = ticks_of(file.path, number, float(start), float(end), name)
                 label = label._replace(start=first, end=last)
         except (ValueError, csv.Error):
-            raise line_error(file.path, number, f"expected {HEADER.strip()}.") from None
+            raise line_error(file.path, number, f"expected {','.join(headings)}.") from None
         entries.setdefault(key, Entry(key, [], number)).labels.append(label)
     return entries.values()
+
+
+def _number(cell: str) -> float | None:
+    return float(cell) if cell else None
 
 
 # A file is read by the first format that has its suffix or recognises it.
@@ -74,7 +93,8 @@ FORMATS = {
     "stm": LabelFormat((".stm",), nist.read_stm, recognises=nist.is_stm),
     "ctm": LabelFormat((".ctm",), nist.read_ctm, nist.write_ctm, nist.is_ctm),
     "trn": LabelFormat((".trn",), nist.read_trn, nist.write_trn, nist.is_trn),
-    "csv": LabelFormat((".csv",), write=write_rows, header=HEADER),
+    "csv": _rows_format(".csv", ","),
+    "tsv": _rows_format(".tsv", "\t"),
 }
 WRITTEN_FORMATS = [name for name, each in FORMATS.items() if each.write]
 READ_SUFFIXES = {

@@ -56,6 +56,7 @@ class Label(NamedTuple):
     phone: "Label | None" = None  # on the first state of a phone
     speaker: Speaker | None = None  # where the times say when someone speaks
     channel: Channel | None = None  # unless the utterance's id and the channel 1 say as much
+    probability: float | None = None  # that a recognised word is right
 
     @property
     def span(self) -> tuple[int, int]:

@@ -214,9 +214,10 @@ def _word(path: PathLike, number: int, text: str) -> tuple[Channel, Label]:
         if "<ALT" in text.upper():
             problem = "has alternatives, which are read only from trn and STM. Keep one."
         raise line_error(path, number, problem)
-    return Channel(*fields[:2]), Label(
-        rest[0], *ticks_of(path, number, start, start + length, rest[0])
-    )
+    times = ticks_of(path, number, start, start + length, rest[0])
+    given = as_seconds(rest[1]) if rest[1:] else None  # some recognisers put a score here
+    probability = given if given is not None and 0 <= given <= 1 else None
+    return Channel(*fields[:2]), Label(rest[0], *times, probability=probability)
 
 
 def _is_confidence(rest: list[str]) -> bool:
@@ -230,7 +231,7 @@ def write_ctm(annotation: Annotation) -> str:
     refuse_spaces("CTM", [utterance_id, *(label.name for label in labels)])
     lines = (
         f"{_first_fields(utterance_id, x.channel)} {seconds(x.start)} "
-        f"{seconds(x.length)} {x.name}\n"
+        f"{seconds(x.length)} {x.name}{'' if x.probability is None else f' {x.probability:g}'}\n"
         for x in labels
         if x.length
     )

@@ -64,7 +64,7 @@ class LabelOutput(NamedTuple):
         return self.format.write(annotation)
 
     @contextmanager
-    def writing(self) -> Iterator[Callable[[str, str], object]]:
+    def writing(self, header: str | None = None) -> Iterator[Callable[[str, str], object]]:
         """Gives a function that takes an utterance's id and its text.
 
         Other outputs that are written within the block take their places together with these.
@@ -75,7 +75,7 @@ class LabelOutput(NamedTuple):
                 yield lambda name, text: file_in(folder, name + suffix).write_bytes(text.encode())
         else:
             with together(), text_output(self.out) as stream:
-                stream.write(self.format.header)
+                stream.write(self.format.header if header is None else header)
                 yield lambda _, text: stream.write(text)
 
     def write_now(self, name: str, text: str, is_whole: Callable[[], bool]) -> None:

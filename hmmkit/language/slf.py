@@ -1,4 +1,4 @@
-"""Word networks in HTK's standard lattice format."""
+"""Word networks in HTK's standard lattice format, and the lines that lattices share."""
 
 import logging
 import math
@@ -22,9 +22,9 @@ from hmmkit.language.network import Network
 log = logging.getLogger(__name__)
 
 _FIELD = re.compile(rf"(\w+)=({WORD_PATTERN})\s*")
-_COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
+COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _NEVER = -1e10  # HTK's logarithm of 0
-_SHORT_NAMES = {
+SHORT_NAMES = {
     "NODES": "N",
     "LINKS": "L",
     "WORD": "W",
@@ -32,6 +32,9 @@ _SHORT_NAMES = {
     "START": "S",
     "END": "E",
     "language": "l",
+    "acoustic": "a",
+    "time": "t",
+    "var": "v",
 }
 # Those that are used, and those that only describe the network.
 _HEADER_FIELDS = {"N", "L", "S", "base"}
@@ -39,19 +42,21 @@ _HEADER_FIELDS |= {"V", "VERSION", "U", "UTTERANCE", "lmname", "vocab", "hmms"}
 _NODE_FIELDS, _LINK_FIELDS = {"I", "W", "L"}, {"J", "S", "E", "W", "l"}
 
 
-class _Line:
-    def __init__(self, path: PathLike, number: int, text: str) -> None:
+class SlfLine:
+    def __init__(self, path: PathLike, number: int, text: str, advice: str = "") -> None:
+        """The `advice` is for a file that is not in this format."""
         self.path, self.number = path, number
         self.fields: dict[str, str] = {}
         position = 0
         while position < len(text) and text[position] != "#":
             match = _FIELD.match(text, position)
             if match is None:
-                raise self.error(
-                    f"expected NAME=VALUE, not '{text[position:][:40]}'. {option('network')} takes "
-                    f"an SLF network; give a grammar with {option('grammar')}."
+                advice = advice or (
+                    f"{option('network')} takes an SLF network; "
+                    f"give a grammar with {option('grammar')}."
                 )
-            self.fields[_SHORT_NAMES.get(match[1], match[1])] = unquote(match[2])
+                raise self.error(f"expected NAME=VALUE, not '{text[position:][:40]}'. {advice}")
+            self.fields[SHORT_NAMES.get(match[1], match[1])] = unquote(match[2])
             position = match.end()
 
     @property
@@ -88,9 +93,9 @@ def begins_slf(start: str) -> bool:
 
 def read_slf(path: PathLike) -> Network:
     """Sub-networks come first. Each is copied to every node that names it."""
-    lines, parts = read_lines(path, comment=_COMMENT), dict[str, Network]()
+    lines, parts = read_lines(path, comment=COMMENT), dict[str, Network]()
     while True:
-        block = [_Line(path, *line) for line in takewhile(lambda line: line[1] != ".", lines)]
+        block = [SlfLine(path, *line) for line in takewhile(lambda line: line[1] != ".", lines)]
         network = _network(path, block, parts)
         if (name := next((x.fields["S"] for x in block if x.names_a_part), None)) is None:
             break
@@ -100,7 +105,7 @@ def read_slf(path: PathLike) -> Network:
     return network
 
 
-def _added_node(network: Network, line: _Line, parts: Mapping[str, Network]) -> tuple[int, int]:
+def _added_node(network: Network, line: SlfLine, parts: Mapping[str, Network]) -> tuple[int, int]:
     """Where links arrive, and where they leave."""
     if "L" not in line.fields:
         return (node := network.add(line.word())), node
@@ -111,10 +116,10 @@ def _added_node(network: Network, line: _Line, parts: Mapping[str, Network]) -> 
     return network.embed(part)
 
 
-def _network(path: PathLike, lines: Iterable[_Line], parts: Mapping[str, Network]) -> Network:
+def _network(path: PathLike, lines: Iterable[SlfLine], parts: Mapping[str, Network]) -> Network:
     network = Network()
     nodes: dict[float, tuple[int, int]] = {}
-    links: list[_Line] = []
+    links: list[SlfLine] = []
     header = {"base": math.e}
     unused: set[str] = set()
     for line in lines:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Ints
+from hmmkit.base.errors import option
 
 
 class Entry(NamedTuple):
@@ -32,3 +34,9 @@ class Lattice(NamedTuple):
     language: Doubles  # natural log probabilities, not scaled
     scale: float = 1.0
     penalty: float = 0.0
+    has_ngrams: bool = False  # whether `language` is of a model that knows <s> and </s>
+
+
+def too_large() -> str:
+    most = f"{limits.LATTICE_LINKS:,}"
+    return f"its lattice passes the limit of {most} links. Give a smaller {option('lattice_beam')}."

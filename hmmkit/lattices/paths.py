@@ -1,10 +1,17 @@
 """The paths through a lattice: the best, those near it, and the share of all that use a link."""
 
+import heapq
+from collections.abc import Iterator, Sequence
+from itertools import count
+
 import numpy as np
 
+from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags, Ints
 from hmmkit.base.errors import UtteranceError
-from hmmkit.kernels.lattices import best_links, sweep
+from hmmkit.base.units import as_ticks
+from hmmkit.kernels.lattices import PAUSE, best_links, fewest_edits, sweep
+from hmmkit.labels.labels import Label
 from hmmkit.lattices.lattice import Lattice
 
 NO_PATH = "no path leads through its lattice."
@@ -15,7 +22,7 @@ def weights(lattice: Lattice) -> Doubles:
     """Each link's whole score."""
     added = [0.0 if x.is_pause else x.log_probability + lattice.penalty for x in lattice.entries]
     scores = lattice.acoustic + lattice.scale * lattice.language
-    return scores + np.array(added)[lattice.link_entries]
+    return scores + np.array(added, np.float64).take(lattice.link_entries)
 
 
 def best_path(lattice: Lattice) -> Ints:
@@ -24,6 +31,79 @@ def best_path(lattice: Lattice) -> Ints:
     if not len(links):
         raise UtteranceError(NO_PATH)
     return links
+
+
+def labels_along(lattice: Lattice, links: Ints) -> list[Label]:
+    """The words that print. As in a search's result, a score includes language and penalty."""
+    times, scores = lattice.times, weights(lattice)[links].tolist()
+    starts, ends = (times[x[links]].tolist() for x in (lattice.sources, lattice.targets))
+    outputs = [lattice.entries[entry].output for entry in lattice.link_entries[links].tolist()]
+    has_times = bool(times[-1])
+    return [
+        Label(name, as_ticks(start), as_ticks(end), score) if has_times else Label(name)
+        for name, start, end, score in zip(outputs, starts, ends, scores, strict=True)
+        if name
+    ]
+
+
+def distinct_paths(lattice: Lattice) -> Iterator[Ints]:
+    """The best path of each string of printed words, the likeliest first."""
+    scores = weights(lattice)
+    after = sweep(lattice, scores)[1]
+    with np.errstate(invalid="ignore"):  # at dead ends
+        losses = (after[lattice.sources] - (after[lattice.targets] + scores)).tolist()
+    firsts = np.searchsorted(lattice.sources, np.arange(len(after) + 1)).tolist()
+    outputs = [lattice.entries[entry].output for entry in lattice.link_entries.tolist()]
+    targets, strings = lattice.targets.tolist(), dict[tuple[int, str], int]()
+    # The links and the ways before them, of the first way to reach a node with a string of words.
+    arrivals: dict[tuple[int, int], tuple[int, tuple[int, int]]] = {}
+    # The latest of equals goes first, or homophones would all be tried before any path ends.
+    waiting, age = [(0.0, 0, -1, (0, 0))], count(0, -1)
+    while waiting:
+        loss, _, link, before = heapq.heappop(waiting)
+        node, string = (targets[link] if link >= 0 else 0), before[1]
+        if link >= 0 and outputs[link]:
+            string = strings.setdefault((string, outputs[link]), len(strings) + 1)
+        if (way := (node, string)) in arrivals:
+            continue
+        arrivals[way] = link, before
+        for link in reversed(range(firsts[node], firsts[node + 1])):
+            if losses[link] < np.inf:
+                heapq.heappush(waiting, (loss + losses[link], next(age), link, way))
+        if node == len(after) - 1:
+            links = []
+            while way[0]:
+                link, way = arrivals[way]
+                links.append(link)
+            yield np.array(links[::-1], np.int32)
+
+
+def nearest_path(lattice: Lattice, spellings: Sequence[int], said: Sequence[int]) -> Ints:
+    """One whose words need the fewest edits to be those `said`. Both number words alike."""
+    if len(lattice.times) * len(said) > limits.SUMMED_CELLS:
+        raise UtteranceError("is too long to find its oracle error. Cut the recording.")
+    edits = fewest_edits(lattice, np.array(spellings, np.int32), np.array(said, np.int32))
+    order = np.argsort(lattice.targets, kind="stable")
+    firsts = np.searchsorted(lattice.targets[order], np.arange(len(edits) + 1))
+
+    def ways_back(node: int, place: int) -> Iterator[tuple[int, int, int]]:
+        """Each has a link, the place before it, and its cost."""
+        for link in order[firsts[node] : firsts[node + 1]].tolist():
+            word = spellings[lattice.link_entries[link]]
+            if place and word != PAUSE:
+                yield link, place - 1, word != said[place - 1]
+            yield link, place, word != PAUSE
+
+    links, node, place = [], len(edits) - 1, len(said)
+    while node:
+        for link, before, cost in ways_back(node, place):
+            if edits[lattice.sources[link], before] + cost == edits[node, place]:
+                links.append(link)
+                node, place = lattice.sources[link], before
+                break
+        else:
+            place -= 1  # a deletion
+    return np.array(links[::-1], np.int32)
 
 
 def through(lattice: Lattice, scores: Doubles, is_summed: bool = False) -> tuple[Doubles, float]:

@@ -1,22 +1,25 @@
 """Gives a lattice the scores of a language model of any order."""
 
+from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.base import limits
-from hmmkit.base.arrays import Doubles, Ints
-from hmmkit.base.errors import UtteranceError, listing, option
+from hmmkit.base.arrays import Doubles, Flags, Ints
+from hmmkit.base.errors import UtteranceError, listing
 from hmmkit.kernels.lattices import PAUSE, Composition, Language, add_guesses
 from hmmkit.language.table import LanguageTable
-from hmmkit.lattices.lattice import Entry, Lattice
+from hmmkit.lattices.lattice import Entry, Lattice, too_large
 from hmmkit.lattices.paths import NO_PATH, pruned, through, within
 
 # A finite beam first drops what a guess at the language model's scores puts this much further
 # out, in units of its scale.
 _GUESSING_ERROR = 6.0
 _UNKNOWN = "<unk>", "<UNK>", "!!UNK"
+_DROPPED = 0  # the place of END, which no entry can have
 
 
 class _Vocabulary(NamedTuple):
@@ -24,13 +27,14 @@ class _Vocabulary(NamedTuple):
     spellings: Ints  # the same for the entries of one word
     words: Ints  # in the table
     weights: Doubles  # minus infinity for a word that the table cannot score
+    are_words: Flags  # and so pay the penalty
 
 
 class Rescorer:
     """Serves many lattices, on any threads. Without a table they keep their own probabilities.
 
     A word that the table lacks is scored as its unknown word, or else its links are dropped.
-    Either way it joins `lacking`.
+    Either way it joins `lacking`. If it prints nothing, the table passes over it as over a pause.
     """
 
     def __init__(self, table: LanguageTable | None) -> None:
@@ -47,7 +51,7 @@ class Rescorer:
         string of words keeps one path and not hundreds. The best path is always kept.
         """
         vocabulary = self._vocabulary(lattice.entries)
-        added = vocabulary.weights + lattice.penalty * (vocabulary.spellings != PAUSE)
+        added = vocabulary.weights + lattice.penalty * vocabulary.are_words
         weights = lattice.acoustic + added[lattice.link_entries]
         language = Language(self.table, vocabulary.words) if self.table else None
         if language is None:
@@ -69,10 +73,7 @@ class Rescorer:
         composition = Composition(language, vocabulary.spellings, thin)
         most = limits.LATTICE_LINKS
         if not composition.run(lattice, links, weights[links], margins[links] + wide + 1e-6, most):
-            raise UtteranceError(
-                f"its lattice passes the limit of {most:,} links. "
-                f"Give a smaller {option('lattice_beam')}."
-            )
+            raise UtteranceError(too_large())
         nodes, links, sources, targets, logs = composition.result()
         if nodes[-1] != len(lattice.times) - 1:
             raise UtteranceError(NO_PATH)
@@ -83,6 +84,7 @@ class Rescorer:
             link_entries=lattice.link_entries[links],
             acoustic=lattice.acoustic[links],
             language=logs,
+            has_ngrams=lattice.has_ngrams or language is not None,
         )
         return pruned(composed, beam)
 
@@ -90,18 +92,27 @@ class Rescorer:
         if (latest := self._latest) and latest.entries is entries:
             return latest
         numbers: dict[str, int] = {}
-        spellings = [
-            PAUSE if x.is_pause else numbers.setdefault(x.word, len(numbers)) for x in entries
-        ]
-        lacking = numbers.keys() - self._places.keys() if self.table else set()
-        self.lacking |= lacking
-        dropped, unknown = () if self.unknown else lacking, self._places.get(self.unknown or "", 0)
-        words = [PAUSE if x.is_pause else self._places.get(x.word, unknown) for x in entries]
-        weights = [
-            0.0 if x.is_pause else -np.inf if x.word in dropped else x.log_probability
-            for x in entries
-        ]
-        self._latest = latest = _Vocabulary(
-            entries, np.array(spellings, np.int32), np.array(words, np.int32), np.array(weights)
-        )
+        words = np.array(list(map(self._place, entries)), np.int32)
+        spellings = np.array([numbers.setdefault(x.word, len(numbers)) for x in entries], np.int32)
+        spellings[words == PAUSE] = PAUSE
+        weights = np.array([0.0 if x.is_pause else x.log_probability for x in entries])
+        weights[words == _DROPPED] = -np.inf
+        are_words = np.array([not entry.is_pause for entry in entries])
+        self._latest = latest = _Vocabulary(entries, spellings, words, weights, are_words)
         return latest
+
+    def _place(self, entry: Entry) -> int:
+        if entry.is_pause or self.table is None:
+            return PAUSE if entry.is_pause else 1
+        if place := self._places.get(entry.word) or self._caseless.get(entry.word.casefold()):
+            return place
+        if not entry.output:
+            return PAUSE
+        self.lacking.add(entry.word)
+        return self._places[self.unknown] if self.unknown else _DROPPED
+
+    @cached_property
+    def _caseless(self) -> dict[str, int]:
+        """The words that differ from all others in more than their case."""
+        counts = Counter(word.casefold() for word in self._places)
+        return {x.casefold(): n for x, n in self._places.items() if counts[x.casefold()] == 1}

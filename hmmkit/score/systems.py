@@ -126,12 +126,15 @@ class System(NamedTuple):
 class Results:
     """Several systems' result files, and the reference for their utterances."""
 
-    def __init__(self, paths: Sequence[PathLike], labels: Sequence[PathLike]) -> None:
-        self._paths = paths
-        self._reference, self._heard = read_sides(
-            list(map(named_path, labels)), list(map(named_path, paths))
-        )
-        put_on_one_level(self._reference, self._heard)
+    def __init__(
+        self, paths: Sequence[PathLike], reference: Transcripts, heard: Sequence[Transcripts]
+    ) -> None:
+        self._paths, self._reference, self._heard = paths, reference, heard
+        put_on_one_level(reference, heard)
+
+    @classmethod
+    def read(cls, paths: Sequence[PathLike], labels: Sequence[PathLike]) -> "Results":
+        return cls(paths, *read_sides(list(map(named_path, labels)), list(map(named_path, paths))))
 
     @property
     def files(self) -> list[set[str]]:

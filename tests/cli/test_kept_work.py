@@ -72,6 +72,9 @@ WRITERS = [
         "hled --keep {voiced|unvoiced} --segments o/segments --out o/r.mlf phones.mlf",
         *("o/r.mlf o/segments", "", "absent.lab"),
     ),
+    Writer(
+        "hlattice -p {0|-9} --lattices o --out o/r.mlf a.lat", "o/r.mlf o/a.lat", "", "absent.lat"
+    ),
     Writer("hlist {|--csv} --out o/list s.h5", "o/list", "", "bad.wav"),
     Writer("hlstats -I words.mlf --dict dict --discount {0.5|0.4} --out o/lm", "o/lm"),
     Writer("hdict --dict dict {|--plain-phones} --out o/dict words.mlf", "o/dict", "", "absent"),
@@ -145,6 +148,7 @@ def _make_own_files():
     said = make_speech({"s": 6})
     for name in "words.mlf", "said.mlf":
         write_mlf(Path(name), said)
+    write_lines("a.lat", ["N=2 L=1", "I=0 t=0", "I=1 t=1 W=ONE", "J=0 S=0 E=1"])
     write_lines("two.scp", [f"{A}.wav", f"{B}.wav"])
     write_lines("pairs.scp", [f"{A}.wav o/a.mfc"])
     write_lines("gram", ["( < ONE | TWO > )"])

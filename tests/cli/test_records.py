@@ -53,6 +53,7 @@ RUNS = {
     "hresults -I words.mlf words.mlf s/words.mlf --json --out o.json": "",
     "hexport -H m.h5 --dict dict --grammar gram --out o": "",
     "hplot --show speakers -I words.mlf -k *-%%%%-* words.mlf s/words.mlf --out o.svg": "",
+    "hlattice --lm lm -s 3 a.lat --out o.ctm": "",
     "hlist --csv s.h5 --out o.csv": "",
 }
 
@@ -71,6 +72,7 @@ def given_files(tmp_path_factory):
         hmmkit.hinit("s.h5", start="kmeans", iterations=3, out="m.h5", **known)
         hmmkit.hvite_unc("s.h5", model="m.h5", align=True, phones=True, out="phones.mlf", **known)
         hmmkit.hlstats(labels="words.mlf", out="lm")
+        write_lines("a.lat", ["N=2 L=1", "I=0 t=0", "I=1 t=1 W=ONE", "J=0 S=0 E=1"])
         shutil.copy("words.mlf", "s")
         write_lines(f"{(bad := next(iter(said)))}.wav", ["no sound"])
         write_lines("bad.scp", [*Path("s.scp").read_text().split()[1:], f"{bad}.wav"])

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 ROWS = {"n0": ["0,60,W", "60,120,REM"], "n1": ["0,30,REM", "30,120,W"]}
-WRITTEN = ["utterance,start,end,label,score,word"] + [
-    f"{name},{row},," for name, rows in ROWS.items() for row in rows
+WRITTEN = ["utterance,start,end,label,score,word,probability"] + [
+    f"{name},{row},,," for name, rows in ROWS.items() for row in rows
 ]
 KINDS = pytest.mark.parametrize(("suffix", "mark"), [("csv", ","), ("csv", ";"), ("tsv", "\t")])
 
@@ -35,7 +35,7 @@ def test_a_column_of_ids(run, suffix, mark, heading):
 
 
 def test_the_csv_that_is_written_comes_back_whole(run):
-    rows = ["'007,0,30,w,-1.500000,ONE", "'007,30,90,'NA,-2.000000,", 'b,,,"a, b",,']
+    rows = ["'007,0,30,w,-1.500000,ONE,0.5", "'007,30,90,'NA,-2.000000,,", 'b,,,"a, b",,,']
     Path("a.csv").write_text("\n".join([WRITTEN[0], *rows]))
     run("hled --out b.csv a.csv")
     assert Path("b.csv").read_text().splitlines()[1:] == rows

@@ -93,7 +93,7 @@ def test_results_as_ctm_trn_and_csv(run, toy):
     assert run(line, "ctm").out == f"u0 1 0.08 0.16 {word}\n"
     assert run(line, "trn").out == f"{word} (u0)\n"
     (row,) = csv.DictReader(io.StringIO(run(line, "csv").out))
-    assert float(row.pop("score")) != 0
+    assert float(row.pop("score")) != 0 and not row.pop("probability")
     assert row == {"utterance": "u0", "start": "0.08", "end": "0.24", "label": word, "word": ""}
 
 
@@ -132,7 +132,7 @@ def test_each_format_gives_the_same_labels(run, tmp_path, name, text, timed):
     (tmp_path / name).write_text(text)
     expected = TIMED if timed else [Label(label.name) for label in TIMED]
     found = read_transcripts(name, [named_path("a.npy")]).labels
-    assert list(found) == ["a"] and [x._replace(channel=None) for x in found["a"]] == expected
+    assert list(found) == ["a"] and [Label(*x[:-2]) for x in found["a"]] == expected
 
 
 def test_levels_without_times_and_times_in_seconds(run, tmp_path):

@@ -1,5 +1,7 @@
 """What is read from a lattice equals what a list of all its paths gives."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -14,7 +16,7 @@ from tiny_lattices import (
 )
 
 from hmmkit.base.errors import UtteranceError
-from hmmkit.lattices.paths import best_path, posteriors, pruned
+from hmmkit.lattices.paths import best_path, distinct_paths, nearest_path, posteriors, pruned
 from hmmkit.lattices.rescoring import Rescorer
 
 SEEDS = range(40)
@@ -94,3 +96,38 @@ def test_without_an_unknown_word_it_is_dropped_and_named():
             with pytest.raises(UtteranceError, match="lacks: C"):
                 rescorer.rescored(lattice)
         assert "C" in rescorer.lacking
+
+
+def test_each_string_is_listed_once_with_its_best_score():
+    for lattice in map(random_lattice, SEEDS):
+        best = {words: score for score, words in reversed(scored_paths(lattice))}
+        found = list(distinct_paths(lattice))
+        scores = [score_of(lattice, path) for path in found]
+        assert scores == pytest.approx(sorted(best.values(), reverse=True))
+        assert scores == pytest.approx([best.pop(words_of(lattice, path)) for path in found])
+        assert found[0].tolist() == best_path(lattice).tolist()
+
+
+def test_homophones_do_not_hold_up_the_list():
+    links = [(node, node + 1, entry, -0.1, 0) for node in range(200) for entry in (3, 4)]
+    lattice = lattice_of([*links, (200, 201, 0, 0, 0)], range(202))
+    assert len({words_of(lattice, x) for x in islice(distinct_paths(lattice), 20)}) == 20
+
+
+def edit_distance(first, second):
+    row = list(range(len(second) + 1))
+    for word in first:
+        old, row = row, [row[0] + 1]
+        for place, other in enumerate(second):
+            row.append(min(row[-1] + 1, old[place + 1] + 1, old[place] + (word != other)))
+    return row[-1]
+
+
+def test_the_oracle_is_the_path_with_the_fewest_edits():
+    for seed in range(100):
+        lattice, rng = random_lattice(seed), np.random.default_rng(seed)
+        said = rng.choice(list("ABCD"), seed % 8).tolist()
+        spellings = [-1 if x.is_pause else ord(x.word[0]) for x in lattice.entries]
+        path = tuple(nearest_path(lattice, spellings, list(map(ord, said))))
+        edits = {x: edit_distance(words_of(lattice, x), said) for x in every_path(lattice)}
+        assert edits[path] == min(edits.values())

@@ -1,0 +1,3 @@
+from htk_recordings import htk, recordings
+
+__all__ = ["htk", "recordings"]
