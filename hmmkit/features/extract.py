@@ -1,5 +1,7 @@
 """Makes one utterance's features: analyses a recording, or imports what a user computed."""
 
+import shlex
+import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +14,9 @@ from hmmkit.base.file_types import (
     AUDIO_SUFFIXES,
     HEADERLESS_SUFFIXES,
     OWN_SUFFIXES,
+    RECORDING_SUFFIXES,
     TABLE_SUFFIXES,
+    first_bytes,
     holds_arrays,
 )
 from hmmkit.base.messages import Notices
@@ -87,6 +91,21 @@ def is_audio(path: Path) -> bool:
     return suffix not in OWN_SUFFIXES and not (is_htk_features(path) or holds_arrays(path))
 
 
+def _refuse_sphinx(path: Path) -> None:
+    """Such a file begins with its count of values, and does not say how many make a frame."""
+    if suffix_of(path) in RECORDING_SUFFIXES or not path.is_file():
+        return
+    count, rest = divmod(path.stat().st_size - 4, 4)
+    for order in "<>" if 0 < count < 1 << 31 and not rest else "":
+        if first_bytes(path, 4) == struct.pack(f"{order}i", count):
+            values = f"np.fromfile(sys.argv[1], '{order}f4')[1:].reshape(-1, 13)"
+            raise UtteranceError(
+                f"{path} holds Sphinx's cepstra. Give the audio or, with 13 values in a frame, "
+                f'convert it: python -c "import sys, numpy as np; np.save(sys.argv[2], {values})" '
+                f"{shlex.join([str(path), f'{path.stem}.npy'])}"
+            )
+
+
 def _beginning(recording: Recording) -> Recording:
     samples = recording.samples[: _ENOUGH_SECONDS * recording.sample_rate].copy()
     return Recording(samples, recording.sample_rate)
@@ -149,6 +168,7 @@ class Extractor:
         try:
             if named.member or suffix_of(path) in OWN_SUFFIXES:
                 return self._from_own(named, given)
+            _refuse_sphinx(path)
             if is_audio(path):
                 return self.analyse(self.recording(named), path), given
             found = self._from_htk(path)
