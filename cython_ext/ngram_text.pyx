@@ -147,9 +147,8 @@ cdef class Numbering:
                 end = past_field(at)
                 back_off = number(at, end)
             if at == end or not ends_line(past_blanks(end)):
-                raise ValueError(
-                    f"expected a log probability, {order} words and perhaps a back-off weight"
-                )
+                wanted = f"{order} word{'s' * (order > 1)} and perhaps a back-off weight"
+                raise ValueError(f"expected a log probability, {wanted}")
             if not (probability <= 5e-4 and back_off <= -NEVER):
                 raise ValueError(
                     "expected a log probability of at most 0, and a number for any back-off weight"

@@ -16,6 +16,8 @@ from hmmkit.decode.for_hvite import bigram_network, made_explicit
 from hmmkit.decode.recognition import admit_words, read_language_model, weigh_network
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.labels.phones import PAUSE_WORD, SILENCE, has_context_sign
+from hmmkit.language.arpa import read_ngrams
+from hmmkit.language.bigrams import require_bigram
 from hmmkit.language.dictionary import dictionary_lines, read_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import Network
@@ -97,7 +99,8 @@ def _write_files(out: PathLike, files: HtkFiles) -> None:
 
 def _search_files(compiler: GraphCompiler, words: Network | None, language: Language) -> HtkFiles:
     if language.lm is not None:
-        bigram, known_words = read_language_model(compiler, language, language.lm)
+        _, known_words = read_language_model(compiler, language, language.lm)
+        require_bigram(bigram := read_ngrams(language.lm), language.lm, "a network for HVite")
         words = bigram_network(bigram, known_words, compiler.bounded([]))
         pauses = compiler.pauses
     else:

@@ -28,7 +28,7 @@ from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.front_end_file import load_transform, read_front_end
 from hmmkit.labels import mlf
 from hmmkit.labels.formats import READ_SUFFIXES
-from hmmkit.language.arpa import begins_arpa, read_arpa
+from hmmkit.language.arpa import is_language_model, read_ngrams
 from hmmkit.language.slf import begins_slf, read_slf
 from hmmkit.model.continuous import ContinuousModel
 from hmmkit.model.discrete import DiscreteModel
@@ -85,8 +85,8 @@ def _describer(named: NamedPath) -> Callable[[], Facts] | None:
     if start.startswith(mlf.HEADER) or suffix_of(path) in READ_SUFFIXES:
         kind = "master label file" if start.startswith(mlf.HEADER) else "labels"
         return lambda: {"kind": kind} | _labels(path)
-    if begins_arpa(start):
-        return lambda: _bigram(path)
+    if is_language_model(path):
+        return lambda: _ngrams(path)
     if begins_mmf(start):
         return lambda: {"kind": "HTK model"} | _model(path)
     return (lambda: _network(path)) if begins_slf(start) else None
@@ -110,9 +110,11 @@ def _own_file(path: Path) -> Facts:
     return facts | {"made with": _pairs(settings)}
 
 
-def _bigram(path: Path) -> Facts:
-    bigram = read_arpa(path)
-    return {"kind": "language model", "words": len(bigram.unigrams), "bigrams": len(bigram.bigrams)}
+def _ngrams(path: Path) -> Facts:
+    model = read_ngrams(path)
+    names = ["words", "bigrams", "trigrams", *(f"{n}-grams" for n in range(4, model.order + 1))]
+    counts = zip(names, (len(level.keys) for level in model.levels), strict=False)
+    return {"kind": "language model", **dict(counts)}
 
 
 def _network(path: Path) -> Facts:

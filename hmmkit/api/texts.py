@@ -1,13 +1,14 @@
 """The commands that work on transcripts alone, and so start without NumPy where they can."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hmmkit.base import defaults
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.base.options import Listed, command
 from hmmkit.base.output import check_output, check_separate, text_output
 from hmmkit.base.paths import NamedPath, as_paths, named_path
-from hmmkit.base.text import opening_text, read_lines
+from hmmkit.base.text import opening_text
 from hmmkit.corpus.lists import gather_paths
 from hmmkit.corpus.transcripts import TranscriptReader
 from hmmkit.labels.editing import members, renamed, report_renaming, runs_of, write_segments
@@ -20,6 +21,9 @@ from hmmkit.labels.phrases import warn_of_lost_speakers
 from hmmkit.language.dictionary import dictionary_lines, read_dictionary
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.options import Hdict, Hlstats
+
+if TYPE_CHECKING:
+    from hmmkit.train.language_model import Perplexity
 
 
 @command(Hled)
@@ -81,22 +85,26 @@ def hdict(options: Hdict) -> None:
 
 
 @command(Hlstats)
-def hlstats(options: Hlstats) -> None:
+def hlstats(options: Hlstats) -> "Perplexity | None":
     from hmmkit.corpus.corpus import utterance_ids
     from hmmkit.language.arpa import write_arpa
-    from hmmkit.train.bigram import sentences_of, train_bigram
+    from hmmkit.train.language_model import language_model, sentences_of
 
-    sources, text = list(map(named_path, as_paths(options.labels))), options.text
     paths = gather_paths(options.inputs, options.script) if options.inputs or options.script else []
-    sentences = [] if text is None else [line.split() for _, line in read_lines(text)]
     ids = utterance_ids(paths)
-    transcripts = TranscriptReader(set(ids)).read(sources)
+    transcripts = TranscriptReader(set(ids)).read(list(map(named_path, as_paths(options.labels))))
     transcripts.seek({named.id: named.full_name for named in paths})
     check_output(options.out, [options.files, paths, transcripts.files])
-    sentences += sentences_of(transcripts, ids)
-    lexicon = read_dictionary(options.dictionary) if options.dictionary else None
-    bigram = train_bigram(sentences, lexicon, options.discount, text or sources[0].path)
-    write_arpa(options.out, bigram)
+    model, measured = language_model(options, sentences_of(transcripts, ids))
+    if measured is None or options.out:
+        write_arpa(options.out, model)
+    if measured is not None:
+        with text_output(None) as stream:
+            stream.write(
+                f"perplexity {measured.perplexity:.3f}, sentences {measured.sentences}, "
+                f"words {measured.words}, unknown {measured.unknown}\n"
+            )
+    return measured
 
 
 def _may_have_tiers(path: Path) -> bool:

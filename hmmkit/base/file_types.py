@@ -93,7 +93,8 @@ def compressing(path: Path, file: BinaryIO) -> BinaryIO:
         return file
     import gzip
 
-    return cast(BinaryIO, gzip.GzipFile("", "wb", fileobj=file, mtime=0))  # the same each time
+    # Without a date it is the same each time. The usual level of 9 would be several times slower.
+    return cast(BinaryIO, gzip.GzipFile("", "wb", 4, file, mtime=0))
 
 
 def decompressed(path: object, data: bytes) -> bytes:

@@ -16,9 +16,10 @@ from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.dwell_search import best_dwells
 from hmmkit.labels.labels import Label, has_times
-from hmmkit.language.arpa import read_arpa
+from hmmkit.language.arpa import read_ngrams
+from hmmkit.language.bigrams import require_bigram
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.ngrams import END, START, Bigram
+from hmmkit.language.ngrams import END, START, Ngrams
 from hmmkit.language.options import Weighted
 from hmmkit.model.continuous import ContinuousModel, Segmentation, posterior
 
@@ -51,24 +52,21 @@ class PhoneNetwork(NamedTuple):
 
     @classmethod
     def loop(
-        cls, names: Sequence[str], bigram: Bigram | None, scale: float, penalty: float
+        cls, names: Sequence[str], bigram: Ngrams | None, scale: float, penalty: float
     ) -> "PhoneNetwork":
-        def weight(first: str, second: str) -> float:
-            if bigram is None:
-                return 0.0
-            if second not in bigram.unigrams:
-                return 0.0 if second == END else -math.inf
-            found = bigram.log_probability(first, second)
-            return scale * found if found > -math.inf else found
-
-        weights = np.array([[weight(a, b) + penalty for b in names] for a in [*names, START]])
+        logs = np.zeros((len(names) + 1, len(names) + 1))
+        if bigram is not None:
+            pairs = np.meshgrid(bigram.places([*names, START]), bigram.places([*names, END]))
+            logs = bigram.log_probabilities(np.reshape(pairs, (2, -1)).T).reshape(logs.shape).T
+            logs[logs > -np.inf] *= scale
+        weights = logs[:, :-1] + penalty
         allowed = weights > -np.inf
         return cls(
             np.arange(len(names), dtype=np.int32),
             np.cumsum([0, *allowed.sum(axis=1)], dtype=np.int32),
             np.nonzero(allowed)[1].astype(np.int32),
             weights[allowed],
-            np.array([weight(name, END) for name in names]),
+            logs[:-1, -1].copy(),
             _always(len(names)),
         )
 
@@ -81,10 +79,10 @@ def phone_loop(model: ContinuousModel, language: Weighted) -> PhoneNetwork:
     """Any of the phones in any order, weighted by the language's bigram if it has one."""
     phones, path, bigram = model.phones, language.lm, None
     if path is not None:
-        bigram = read_arpa(path)
-        if not bigram.unigrams.keys() & set(phones):
+        require_bigram(bigram := read_ngrams(path), path, "a continuous-state model")
+        if not set(bigram.words) & set(phones):
             raise HmmkitError(f"{path}: has none of the model's phones. Make it by hlstats.")
-        if odd := listing(sorted(bigram.unigrams.keys() - {START, END} ^ set(phones))):
+        if odd := listing(sorted(set(bigram.words) - {START, END} ^ set(phones))):
             log.warning("%s and the model do not share %s, which cannot be found.", path, odd)
     even_choice = model.lm_scale * math.log(len(phones)) if bigram is None else 0
     penalty, scale = language.weights(model.usual_penalty - even_choice, model.lm_scale)

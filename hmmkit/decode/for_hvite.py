@@ -9,11 +9,12 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.decode.compiler import Pauses, with_pauses
 from hmmkit.decode.graph import PhoneGraph
 from hmmkit.labels.phones import PAUSE_WORD
+from hmmkit.language.bigrams import back_off_network
 from hmmkit.language.network import Network, keep_best
-from hmmkit.language.ngrams import END, START, Bigram, back_off_network
+from hmmkit.language.ngrams import END, START, Ngrams
 
 
-def bigram_network(bigram: Bigram, words: Sequence[str], bounds: Sequence[str]) -> Network:
+def bigram_network(bigram: Ngrams, words: Sequence[str], bounds: Sequence[str]) -> Network:
     """`bounds` are the words that begin and end a sentence, if there are any."""
     network = back_off_network(bigram, [START, *words, END], START, END)
     network.words[network.start], network.words[network.end] = bounds or (None, None)

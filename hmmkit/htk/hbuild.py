@@ -8,9 +8,9 @@ from hmmkit.htk.arguments import NumberedError, Option, Usage, numbered
 from hmmkit.htk.call import Call
 from hmmkit.htk.network_output import BINARY, write_network
 from hmmkit.htk.word_lists import read_names
-from hmmkit.language.arpa import read_arpa_as_named
+from hmmkit.language.arpa import read_ngrams_as_named
+from hmmkit.language.bigrams import back_off_network, read_matrix, require_bigram
 from hmmkit.language.network import Network, read_word_pairs
-from hmmkit.language.ngrams import back_off_network, read_matrix
 from hmmkit.language.slf import read_slf
 
 USAGE = Usage(
@@ -73,10 +73,11 @@ def _network(call: Call, words: Collection[str]) -> Network:
 
 
 def _from_arpa(path: str, ends: Sequence[str], left_out: Collection[str]) -> Network:
-    bigram = read_arpa_as_named(path)
-    if absent := listing(word for word in ends if word not in bigram.unigrams):
+    bigram = read_ngrams_as_named(path)
+    require_bigram(bigram, path, "HBuild")
+    if absent := listing(word for word in ends if word not in bigram.words):
         raise HmmkitError(f"{path}: lacks {absent}. Name its first and last words with -s.")
-    words = [word for word in bigram.unigrams if word not in left_out]
+    words = [word for word in bigram.words if word in ends or word not in left_out]
     return back_off_network(bigram, words, *ends)
 
 

@@ -9,8 +9,7 @@ from hmmkit.htk.label_files import LabelFinder
 from hmmkit.htk.names import as_bytes, word_speller, write_lines
 from hmmkit.htk.word_lists import read_names
 from hmmkit.labels.mlf import Row
-from hmmkit.language.arpa import arpa_lines
-from hmmkit.language.ngrams import discounted_bigram, estimate_matrix, matrix_lines
+from hmmkit.language.bigrams import discounted_lines, estimate_matrix, matrix_lines
 
 USAGE = Usage(
     "labelList",
@@ -54,11 +53,10 @@ def run(call: Call) -> None:
     if call.has("o"):
         floored = {name: max(counts[name], call.get("u", 1.0)) for name in names[1:]}
         discount = call.config.number("DISCOUNT", default=0.5)
-        bigram = discounted_bigram(pairs, first, floored, discount, call.get("t", 0))
-        is_raw = call.config.flag("RAWMITFORMAT", "HLM")
-        lines = arpa_lines(bigram, str if is_raw else spelt, as_hlstats=True)
+        written = str if call.config.flag("RAWMITFORMAT", "HLM") else spelt
+        lines = discounted_lines(pairs, first, floored, discount, call.get("t", 0), written)
     else:
-        lines = matrix_lines(estimate_matrix(pairs, names, call.get("f", 0.0)), spelt)
+        lines = list(matrix_lines(estimate_matrix(pairs, names, call.get("f", 0.0)), spelt))
     write_lines(call.get("b"), lines, end="")
 
 

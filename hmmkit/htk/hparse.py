@@ -3,7 +3,7 @@
 from hmmkit.htk.arguments import Option, Refused, Usage, numbered
 from hmmkit.htk.call import Call
 from hmmkit.htk.network_output import BINARY, write_network
-from hmmkit.language.grammar import read_grammar
+from hmmkit.language.grammar_files import read_grammar
 
 _OLD_GRAMMARS = "Grammars of HTK 1.5 are not read. Put the pronunciations in a dictionary."
 USAGE = Usage(

@@ -4,13 +4,13 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from pathlib import Path
 from sys import intern
 
 import numpy as np
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.base.file_types import decompressed
+from hmmkit.base.file_types import decompressed, decompressed_start, first_bytes
 from hmmkit.base.output import text_output
 from hmmkit.base.text import (
     PathLike,
@@ -22,12 +22,13 @@ from hmmkit.base.text import (
     read_lines,
     unquote,
 )
-from hmmkit.kernels.ngram_text import Numbering
+from hmmkit.kernels.ngram_text import Numbering, ngram_lines
 from hmmkit.language.ngrams import END, START, Bigram, Level, Ngrams, likeliest
 
 log = logging.getLogger(__name__)
 
 _NEVER = -99
+_PREAMBLE_BYTES = _LINES_AT_ONCE = 1 << 16
 _HTK_NAMES = {"!ENTER": START, "!EXIT": END}
 _OLD_COUNT = re.compile(r"ngram\s+([0-9]{1,2})\s*=\s*([0-9]{1,12})")
 # HLStats puts its own two even around sentences that have <s> and </s>.
@@ -37,8 +38,9 @@ _HEADING = re.compile(rb"(?m)^[ \t]*\\data\\[ \t]*\n\s*(?:%b\s+)*" % _COUNT.patt
 _LINE = re.compile(rb".*")
 _FROM_ARPA = "Give the ARPA file that it was made from"
 _OTHER_FORMATS = {
-    rb"\s*[iq]ARPA\s|Q?blmtI? ": (
-        "a model in one of IRSTLM's own formats",
+    rb"\s*qARPA\s|QblmtI? ": ("a quantised model of IRSTLM's", _FROM_ARPA),
+    rb"\s*iARPA\s|blmtI? ": (
+        "an intermediate (iARPA) or binary model of IRSTLM's",
         "Convert it with IRSTLM's compile-lm --text=yes",
     ),
     rb"mmap lm http": ("a binary model of KenLM's", _FROM_ARPA),
@@ -46,6 +48,10 @@ _OTHER_FORMATS = {
     rb"(?s)Trie Language Model|....Darpa Trigram LM": (
         "a binary model of Sphinx's",
         "Convert it with pocketsphinx_lm_convert -ofmt arpa",
+    ),
+    rb"(?s).{0,999}\nngram [0-9]+[~#]": (
+        "a binary model of HTK's",
+        "Convert it with HLMCopy -f TEXT",
     ),
     rb"\xd6\xfd\xb2\x7e": ("a transducer of OpenFst's", _FROM_ARPA),
     rb"(\x00B)?<ConstArpaLm>": ("a binary model of Kaldi's", _FROM_ARPA),
@@ -55,8 +61,11 @@ _SECTION = re.compile(r"\\([1-9][0-9]?)-grams:")
 _HTK_SPELLING = re.compile(r"""\\([0-3][0-7]{2}|["'\\])|^"'.*"$|^'".*'$""")
 
 
-def begins_arpa(start: str) -> bool:
-    return "\\data\\" in start
+def is_language_model(path: Path) -> bool:
+    """In any format that we know of. CMU's toolkit writes a page or two before \\data\\."""
+    start = decompressed_start(first_bytes(path, _PREAMBLE_BYTES), _PREAMBLE_BYTES)
+    is_arpa = re.search(rb"\\data\\\s+ngram", start.replace(b"\0", b""))
+    return bool(is_arpa) or any(re.match(mark, start) for mark in _OTHER_FORMATS)
 
 
 def read_arpa_as_named(path: PathLike) -> Bigram:
@@ -134,35 +143,6 @@ def _logarithm(text: str) -> float | None:
     return -math.inf if value <= _NEVER else value * math.log(10)
 
 
-def _written(word: str) -> str:
-    """Escaped only where it could not be read back otherwise, for the sake of other toolkits."""
-    return quote(word) if _HTK_SPELLING.search(word) or word.split() != [word] else word
-
-
-def arpa_lines(
-    model: Bigram, spelt: Callable[[str], str] = _written, as_hlstats: bool = False
-) -> Iterator[str]:
-    def number(value: float, sign: str) -> str:
-        if not as_hlstats:
-            return f"{max(value / math.log(10), _NEVER):.6f}"
-        return "-99.999" if value == -math.inf else f"{value / math.log(10):{sign}.4f}"
-
-    names = {word: spelt(word) for word in model.unigrams}
-    yield f"\\data\\\nngram 1={len(model.unigrams)}\nngram 2={len(model.bigrams)}\n\n\\1-grams:\n"
-    for word, value in model.unigrams.items():
-        back_off = f"\t{number(model.back_offs[word], '+')}" if word in model.back_offs else ""
-        yield f"{number(value, '')}\t{names[word]}{back_off}\n"
-    yield "\n\\2-grams:\n"
-    for (first, second), value in model.bigrams.items():
-        yield f"{number(value, '')}\t{names[first]} {names[second]}\n"
-    yield "\n\\end\\\n"
-
-
-def write_arpa(path: PathLike | None, model: Bigram) -> None:
-    with text_output(path) as stream:
-        stream.writelines(arpa_lines(model))
-
-
 def read_ngrams_as_named(path: PathLike) -> Ngrams:
     text, numbering, model = _arpa_text(path), Numbering(), Ngrams([], [])
 
@@ -224,7 +204,10 @@ def read_ngrams(path: PathLike) -> Ngrams:
 
 
 def _arpa_text(path: PathLike) -> bytes:
-    data = decompressed(path, read_bytes(path))
+    try:
+        data = decompressed(path, read_bytes(path))
+    except HmmkitError as error:  # a model that passes the limit on files cannot be split
+        raise HmmkitError(str(error).replace("Split it.", "Give a pruned model.")) from None
     for mark, (kind, advice) in _OTHER_FORMATS.items():
         if re.match(mark, data):
             raise HmmkitError(f"{path}: is {kind}, and not an ARPA file. {advice}.")
@@ -247,3 +230,26 @@ def _check_counts(path: PathLike, stated: dict[int, int], found: dict[int, int])
             raise HmmkitError(f"{message} Write ngram {order}={count} there.")
         if count < promised:
             log.warning("%s", message)
+
+
+def write_arpa(path: PathLike | None, model: Ngrams) -> None:
+    names = [_written(word).encode() for word in model.words]
+    with text_output(path) as stream:
+        stream.write("\\data\\\n")
+        stream.writelines(f"ngram {n}={len(x.keys)}\n" for n, x in enumerate(model.levels, 1))
+        for order, level in enumerate(model.levels, 1):
+            stream.write(f"\n\\{order}-grams:\n")
+            for first in range(0, len(level.keys), _LINES_AT_ONCE):
+                part = slice(first, first + _LINES_AT_ONCE)
+                columns = (
+                    model.rows(order, part),
+                    level.log_probabilities[part],
+                    level.back_offs[part],
+                )
+                stream.write(ngram_lines(names, *columns).decode())
+        stream.write("\n\\end\\\n")
+
+
+def _written(word: str) -> str:
+    """Escaped only where it could not be read back otherwise, for the sake of other toolkits."""
+    return quote(word) if _HTK_SPELLING.search(word) or re.search("[ \t\n\r]", word) else word

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hmmkit.base import limits
 from hmmkit.base.errors import HmmkitError, suggestion
 from hmmkit.base.messages import Notices
-from hmmkit.base.text import PathLike, line_error, read_text
+from hmmkit.base.text import PathLike, decode_text, line_error
 from hmmkit.labels.phones import split_context
 from hmmkit.language.network import Network
 
@@ -127,8 +127,8 @@ class _Parsed(NamedTuple):
 _NULL = _Parsed("!NULL", 0, 0)  # HTK's word for no word
 
 
-def read_grammar(path: PathLike) -> Network:
-    return expression_network(_Parser(path).grammar())
+def hparse_network(path: PathLike, data: bytes) -> Network:
+    return expression_network(_Parser(path, data).grammar())
 
 
 def _repeated(body: _Parsed, optional: bool, looped: bool) -> _Parsed:
@@ -138,9 +138,9 @@ def _repeated(body: _Parsed, optional: bool, looped: bool) -> _Parsed:
 
 
 class _Parser:
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, data: bytes) -> None:
         self.path = path
-        self.text = read_text(path, comment=_COMMENT).rstrip()
+        self.text = decode_text(path, data, comment=_COMMENT).rstrip()
         self.ahead = list(_TOKEN.finditer(self.text))[::-1]  # an empty token stands for the end
         self.notices = Notices()
         self.variables: dict[str, _Parsed] = {}

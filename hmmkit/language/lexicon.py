@@ -179,13 +179,18 @@ def respelt(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
 def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     """Fits it to the words of transcripts, which may also be its own words joined by hyphens."""
     words = set(words)
-    original, lexicon = lexicon, respelt(lexicon, words)
-    joined = sorted(word for word in words if word not in lexicon and _DASHES.search(word))
+    fitted = respelt(lexicon, words)
+    found = compounds_of(lexicon, (word for word in words if word not in fitted))
+    return replace(fitted, compounds=fitted.compounds | found) if found else fitted
+
+
+def compounds_of(lexicon: Lexicon, absent: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    joined = sorted(filter(_DASHES.search, absent))
     if not joined or lexicon.source is None:
-        return lexicon
+        return {}
     # The dictionary may have the whole word, with plain hyphens.
     ways = {x: ([_DASHES.sub("-", x)], *map(_DASHES.split, (x, unpunctuated(x)))) for x in joined}
-    entries = _entries(original, (x for cuts in ways.values() for parts in cuts for x in parts))
+    entries = _entries(lexicon, (x for cuts in ways.values() for parts in cuts for x in parts))
     compounds = {}
     for word, cuts in ways.items():
         for parts in cuts:
@@ -196,7 +201,7 @@ def with_spellings(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     if compounds:
         examples = listing((f"{word} as {' '.join(parts)}" for word, parts in compounds.items()), 3)
         log.info("Looked up in %s by their parts: %s.", lexicon.source, examples)
-    return replace(lexicon, compounds=lexicon.compounds | compounds)
+    return compounds
 
 
 def model_spellings(phones: set[str], models: Iterable[str]) -> dict[str, str]:

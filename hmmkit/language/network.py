@@ -38,6 +38,7 @@ class Network:
     links: list[Link] = field(default_factory=list)
     start: int = 0
     end: int = 0
+    is_stochastic: bool = False  # its weights are known to be probabilities, and unequal ones
 
     @classmethod
     def chain(cls, words: Iterable[str]) -> "Network":
@@ -112,7 +113,7 @@ class Network:
             if weight:
                 forks.setdefault(source, []).append(min(weight, 10))
         widest: list[float] = max(forks.values(), key=len, default=[])
-        return 0.5 < sum(map(math.exp, widest)) < 2
+        return self.is_stochastic or 0.5 < sum(map(math.exp, widest)) < 2
 
     @property
     def vocabulary(self) -> list[str]:

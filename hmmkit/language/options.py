@@ -13,10 +13,12 @@ from hmmkit.base.options import (
     repeatable,
     required,
 )
-from hmmkit.base.paths import Paths
-from hmmkit.base.text import PathLike
+from hmmkit.base.paths import Paths, as_paths
+from hmmkit.base.text import PathLike, as_number
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import Network
+
+_HIGHEST_ORDER = 20
 
 
 class Silence(Options, heading="Words"):
@@ -30,7 +32,7 @@ class Vocabulary(Silence, heading="Words"):
 
 
 class Weighted(Options, heading="Language"):
-    lm: PathLike | None = optional("Back-off bigram to search, in the ARPA format.")
+    lm: PathLike | None = optional("Back-off n-grams to search, in the ARPA format.")
     penalty: float | None = optional(
         "Log probability for each word.", usual="the model's", neutral=0
     )
@@ -59,7 +61,9 @@ class Language(Weighted, heading="Language"):
     """With none of its files, any word may follow any other."""
 
     network: PathLike | None = optional("Word network (SLF) to search.", kind="discrete")
-    grammar: PathLike | None = optional("Grammar to search, in HParse's notation.", kind="discrete")
+    grammar: PathLike | None = optional(
+        "Grammar to search, in JSGF or HParse's notation.", kind="discrete"
+    )
 
     def check(self) -> None:
         self.require_at_most_one("network", "grammar", "lm")
@@ -71,7 +75,7 @@ class Language(Weighted, heading="Language"):
     def read_network(self) -> Network | None:
         network = None
         if self.grammar is not None:
-            from hmmkit.language.grammar import read_grammar
+            from hmmkit.language.grammar_files import read_grammar
 
             network = read_grammar(self.grammar)
         if self.network is not None:
@@ -98,19 +102,38 @@ class Hdict(Printed, Listed):
 
 
 class Hlstats(Printed, Listed):
-    """Estimate a back-off bigram of words or phones, in the ARPA format.
+    """Estimate, mix, prune or measure back-off n-grams of words or phones, in the ARPA format.
 
     With inputs (archives or recordings), only their utterances are counted.
     """
 
     labels: Paths | None = repeatable("Labels, in any format, whose sentences are counted.")
-    text: PathLike | None = optional("File with a sentence on each line, to count.")
-    dictionary: Paths | None = repeatable("Include these words, seen or not.")
+    text: Paths | None = repeatable("File with a sentence on each line, to count.")
+    dictionary: Paths | None = repeatable("The words, seen or not. Any other counts as <unk>.")
+    order: int | None = optional(
+        "Words in the longest n-gram.", usual="2, or as it is", least=1, most=_HIGHEST_ORDER
+    )
     discount: float | None = optional("Taken from each count.", usual="from the counts")
+    lm: Paths | None = repeatable("ARPA model to start from, or to mix with the others.")
+    weights: str | None = optional(
+        "The models' shares, such as 0.7,0.3, with that of the counts first.", usual="equal"
+    )
+    held_out: PathLike | None = optional("Text to fit the shares to, in place of `weights`.")
+    prune: float = optional(
+        "Drop n-grams that lower the perplexity by less than this share, such as 1e-7.",
+        0.0,
+        least=0,
+        most=1,
+    )
+    perplexity: PathLike | None = optional("Print this text's perplexity, and write only to `out`.")
 
     def check(self) -> None:
-        labels, discount = option("labels"), self.discount
-        require(bool(self.labels or self.text), f"Give labels with {labels}, or {option('text')}.")
+        labels, lm, discount = option("labels"), option("lm"), self.discount
+        counts = bool(self.labels or self.text)
+        models = counts + len(as_paths(self.lm))
+        require(
+            models > 0, f"Give labels with {labels}, or {option('text')}, or a model with {lm}."
+        )
         require(
             bool(self.labels) or not (self.inputs or self.script),
             f"Inputs choose among the utterances of {labels}. Give it.",
@@ -119,6 +142,25 @@ class Hlstats(Printed, Listed):
             discount is None or 0 < discount <= 1,
             f"{option('discount')} must be above 0 and at most 1.",
         )
+        require(
+            not (self.perplexity and self.out == "-"),
+            f"{option('perplexity')} prints its result, so give {option('out')} a file.",
+        )
+        if not counts:
+            self.refuse("nothing is counted", "discount")
+            if not (self.held_out or self.perplexity):
+                self.refuse(f"no text is read, and the words of {lm} stay", "dictionary")
+        if models == 1:
+            self.refuse(f"it needs a further model to mix in, with {lm}", "weights", "held_out")
+        self.require_at_most_one("weights", "held_out")
+        require(
+            self.weights is None or (len(self.shares) == models and min(self.shares) > 0),
+            f"Give {option('weights')} a number above 0 for each of the {models} models.",
+        )
+
+    @property
+    def shares(self) -> list[float]:
+        return [as_number(x) or 0 for x in str(self.weights or "").replace(",", " ").split()]
 
 
 class Hexport(SearchedWords, ModelList):

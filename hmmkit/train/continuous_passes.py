@@ -22,8 +22,9 @@ from hmmkit.decode.continuous import DwellLimits, DwellSearch, PhoneNetwork, pho
 from hmmkit.decode.options import Pruning
 from hmmkit.features.features import FeatureArrays
 from hmmkit.labels.labels import Label, has_times
+from hmmkit.language.kneser_ney import estimate
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.ngrams import Bigram, count_pairs, estimate_bigram
+from hmmkit.language.ngrams import Ngrams
 from hmmkit.model.continuous import ContinuousModel, Pass, Segmentation
 from hmmkit.score.counts import align_results, total_score
 from hmmkit.train.checkpoint import Checkpoint, data_fingerprint, digest, model_fingerprint
@@ -74,13 +75,13 @@ class ContinuousRun:
         examples = data.examples(lexicon, start.phones, batch)
         self._judged = [example for example in examples if example.id in data.held_out]
         self._examples = data.in_phrases([x for x in examples if x.id not in data.held_out], batch)
-        self._bigram: Bigram | None = None
+        self._bigram: Ngrams | None = None
         self._judge = "held-out error" if data.held_out else "error on some of its examples"
         if not data.held_out and self.settings["iterations"] > 1:
             # So few parameters learn nothing of single utterances, which can therefore judge them.
             self._judged = trial_sample(self._examples)
-            pairs = count_pairs(example.words for example in self._examples)
-            self._bigram = estimate_bigram(pairs, start.phones, None) if self._judged else None
+            sentences = (example.words for example in self._examples)
+            self._bigram = estimate(sentences, 2, start.phones) if self._judged else None
 
     def _as_told(self, model: ContinuousModel) -> ContinuousModel:
         """It keeps the weights that training was given."""

@@ -13,7 +13,7 @@ import hmmkit
 from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.htk_files import read_htk_features
 from hmmkit.language.dictionary import read_dictionary
-from hmmkit.language.grammar import read_grammar
+from hmmkit.language.grammar_files import read_grammar
 from hmmkit.model.model_file import load_model
 from hmmkit.sound.config_file import read_config
 

@@ -19,9 +19,9 @@ from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.tables import read_table_features
 from hmmkit.labels.editing import read_segments
 from hmmkit.labels.labels import Label
-from hmmkit.language.arpa import read_arpa
+from hmmkit.language.arpa import read_ngrams
 from hmmkit.language.dictionary import read_dictionary
-from hmmkit.language.grammar import read_grammar
+from hmmkit.language.grammar_files import read_grammar
 from hmmkit.language.lexicon import Pronunciation
 from hmmkit.language.slf import read_slf
 from hmmkit.model.model_file import load_model
@@ -109,7 +109,7 @@ SAMPLES |= {
     as_file("file.hed", lambda path: read_questions(path, "mn")): "QS é { m-*,*+n }\nTB 9\n",
     as_file("file.tsv", read_table_features): "time f1 f1_sd\n0 500 20\n1 nan 9\n",
     read_segments: "u1 café 0 1.5\nu2 café 1.5 -1\n",
-    read_arpa: ARPA,
+    read_ngrams: ARPA,
 }
 each_reader = pytest.mark.parametrize("reader", SAMPLES)
 
@@ -168,11 +168,11 @@ def test_damaged_files_give_a_result_or_our_own_error(parse, tmp_path, reader, d
         (read_slf, SLF.replace("=10", "=-1"), "file:2: base= cannot be negative"),
         (read_grammar, "( AC/DC )", r"found '/'. Within a word, write \\/"),
         (
-            read_arpa,
+            read_ngrams,
             gzip.compress(ARPA.encode(), mtime=0)[:-9],
             "is a damaged or incomplete gzip file",
         ),
-        (read_arpa, lzma.compress(ARPA.encode()), "Decompress it first"),
+        (read_ngrams, lzma.compress(ARPA.encode()), "Decompress it first"),
         (read_dictionary, "A a\nB\n", "file:2: B has no phones"),
         (read_dictionary, b"A a\n\x81 e\n", "file:2: is neither Unicode nor Windows-1252"),
         (read_config, "\nNUMCHAN = 3", "file:2: NUMCHAN is not a key .* Did you mean NUMCHANS"),

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from hmmkit.base.errors import HmmkitError
-from hmmkit.language.grammar import read_grammar
+from hmmkit.language.grammar_files import read_grammar
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -11,19 +12,19 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.decode.compiler import GraphCompiler, Pauses
 from hmmkit.decode.for_hvite import made_explicit
 from hmmkit.decode.recognition import _is_like_a_loop, bigram_scale, loop_penalty
-from hmmkit.language.dictionary import dictionary_lines, read_dictionary
-from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.network import Network, excluding, read_word_pairs
-from hmmkit.language.ngrams import (
-    END,
-    START,
+from hmmkit.language.arpa import read_ngrams
+from hmmkit.language.bigrams import (
     back_off_network,
-    count_pairs,
-    estimate_bigram,
+    discounted_lines,
     estimate_matrix,
     matrix_lines,
     read_matrix,
 )
+from hmmkit.language.dictionary import dictionary_lines, read_dictionary
+from hmmkit.language.kneser_ney import estimate
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.network import Network, excluding, read_word_pairs
+from hmmkit.language.ngrams import END, START
 from hmmkit.language.slf import read_slf, slf_lines
 
 
@@ -83,11 +84,25 @@ def test_probabilities_are_told_by_the_widest_fork(total, expected):
 
 
 def test_a_bigrams_network_gives_its_probabilities():
-    bigram = estimate_bigram(count_pairs([["A", "B"], ["A"], ["B", "B"]]), (), None)
+    bigram = estimate(["AB", "A", "BB"])
     found = sentences(back_off_network(bigram, [START, "A", "B", END], START, END), 5)
     assert len(found) == 15
     for words, weight in found.items():
-        assert weight == pytest.approx(sum(map(bigram.log_probability, words, words[1:])))
+        pairs = np.array(list(pairwise(bigram.places(words))))
+        assert weight == pytest.approx(bigram.log_probabilities(pairs).sum())
+
+
+def count_pairs(sentences):
+    return Counter(pair for words in sentences for pair in pairwise([START, *words, END]))
+
+
+def test_an_absolute_discount_by_worked_values(tmp_path):
+    pairs, counts = count_pairs(["AB", "AB", "A", "BAC"]), {"A": 4, "B": 3, "C": 1, END: 4}
+    (tmp_path / "lm").write_text("".join(discounted_lines(pairs, START, counts, 0.4, 1, str)))
+    bigram = read_ngrams(tmp_path / "lm")
+    assert len(bigram.rows(2)) == 3
+    found = np.exp(bigram.log_probabilities(bigram.places("ABACCA").reshape(3, 2)))
+    assert found == pytest.approx([1.6 / 4, (1 - 1.6 / 4) * 1 / (12 - 3), 4 / 12], rel=3e-4)
 
 
 def test_word_pairs_share_evenly(tmp_path):

@@ -23,7 +23,8 @@ from hmmkit.decode.continuous import DwellLimits, DwellSearch, PhoneNetwork
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.labels.labels import Label
-from hmmkit.language.ngrams import END, START, count_pairs, estimate_bigram
+from hmmkit.language.kneser_ney import estimate
+from hmmkit.language.ngrams import END, START
 from hmmkit.model.continuous import ContinuousModel, Segmentation, Timing, posterior
 from hmmkit.model.model_file import load_continuous, save_model
 from hmmkit.sound.kind import Kind
@@ -114,16 +115,14 @@ def test_the_recursion_equals_the_dense_gaussian(
 def test_the_unpruned_search_equals_enumeration(uncertain, per_phone):
     rng, frames = np.random.default_rng([uncertain, per_phone]), 6
     model, features = random_model(rng, 2, 2, per_phone), random_features(rng, frames, 2, uncertain)
-    bigram = estimate_bigram(
-        count_pairs(rng.choice(model.phones, (2, 3)).tolist()), model.phones, 0.5
-    )
+    bigram = estimate(rng.choice(model.phones, (2, 3)).tolist(), 2, model.phones, 0.5)
     rivals = []
     for count in range(1, frames + 1):
         for lengths in product(*([range(1, 4), range(3)] * count)[:-1]):
             for phones in product(range(2), repeat=count) if sum(lengths) == frames else ():
-                pairs = pairwise([START, *(model.phones[phone] for phone in phones), END])
+                pairs = pairwise(bigram.places([START, *(model.phones[x] for x in phones), END]))
                 score = dense(model, features, phones, lengths[::2], lengths[1::2])[0]
-                score += 0.5 * sum(bigram.log_probability(*pair) for pair in pairs) + 2 * count
+                score += 0.5 * bigram.log_probabilities(np.array(list(pairs))).sum() + 2 * count
                 rivals.append(
                     (score - len(lengths) * np.log(3), phones, lengths[::2], lengths[1::2])
                 )
