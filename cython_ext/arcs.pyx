@@ -68,7 +68,10 @@ cdef void count_way(Ways ways, int source, int target, int times) noexcept:
 
 
 def count_path(path, const double[::1] weights, float[:, ::1] occupancy, double[::1] counts):
-    """Counts the frames and the arcs of a decoder's path, which must have its states."""
+    """Counts the frames and the arcs of a decoder's path, which must have its states.
+
+    `occupancy` may be None.
+    """
     graph = path.graph
     cdef const int[::1] nodes = path.nodes, starts = path.starts, columns = graph.columns
     cdef const int[::1] offsets = graph.arc_offsets, targets = graph.arc_targets
@@ -81,7 +84,7 @@ def count_path(path, const double[::1] weights, float[:, ::1] occupancy, double[
         ways.arrivals[i].score = -INFINITY
     for i in range(nodes.shape[0] - 1, -1, -1):
         if nodes[i] >= nulls:
-            for frame in range(starts[i], end):
+            for frame in range(starts[i], starts[i] if occupancy is None else end):
                 occupancy[frame, columns[nodes[i] - nulls]] = 1
             if end - starts[i] > 1:
                 count_way(ways, nodes[i], nodes[i], end - starts[i] - 1)

@@ -58,7 +58,7 @@ def put_in_context(graph, list following, table, choose):
     `choose(left, phone, set)` gives each HMM that the phone then needs, with the part of the set
     that it serves. A phone that is no context of the table has only one.
     """
-    return Expansion(graph, following, table.contexts, choose, table.numbers).result()
+    return Expansion(graph, following, table, choose).result()
 
 
 @cython.final
@@ -68,7 +68,7 @@ cdef class Expansion:
     cdef int contexts, final
     cdef list marks
     cdef Links null_arcs, hmm_arcs
-    cdef int[:] following, arrivals, alone
+    cdef int[:] following, arrivals, alone, centres
     cdef int[:, ::1] firsts  # of each node's null arcs and HMMs, which `nexts` chains
     cdef int[:, ::1] nexts
     cdef Sets sets
@@ -79,13 +79,14 @@ cdef class Expansion:
     cdef Links surroundings  # for each situation, from 1: (left phone, set)
     cdef Links users  # beside each new HMM arc: the old arc, and whether several copies enter it
 
-    def __init__(self, graph, list following, int contexts, choose, numbers):
-        cdef int arc, kind
+    def __init__(self, graph, list following, table, choose):
+        cdef int arc, kind, contexts = table.contexts
         cdef Links arcs
         every_bit = (<object>2 << contexts) - 1
         self.marks, self.final, self.contexts = graph.marks, graph.final, contexts
         self.null_arcs, self.hmm_arcs = as_links(graph.null_arcs), as_links(graph.hmm_arcs)
-        self.choose, self.numbers, self.sets = choose, numbers, Sets()
+        self.choose, self.numbers, self.sets = choose, table.numbers, Sets()
+        self.centres = np.array(table.centres, np.intc)
         self.following = np.array([self.sets.number(x) for x in following], np.intc)
         self.alone = np.array(self.sets.members(self.sets.number(every_bit)), np.intc)
         self.arrivals = np.zeros(len(following), np.intc)
@@ -143,9 +144,9 @@ cdef class Expansion:
         cdef int target = old.target, phone = <int>old.value
         cdef int allowed = self.following[target], hmm, kind, after
         cdef int *use
-        if phone >= self.contexts:
+        if self.centres[phone] >= self.contexts:
             allowed = self.sets.common(following, allowed)
-        elif not self.sets.common(following, self.alone[phone]):
+        elif not self.sets.common(following, self.alone[self.centres[phone]]):
             return 0
         for hmm, left, allowed, kind in self.choices_for(left, phone, allowed):
             use = self.uses.at(joined(arc, kind))
@@ -164,10 +165,11 @@ cdef class Expansion:
 
     cdef list choices_for(self, int left, int phone, int allowed):
         cdef int *known = self.chosen.at(joined(self.situation(left, allowed), phone))
+        cdef int centre = self.centres[phone]
         if not known[0]:
-            if phone < self.contexts:
+            if centre < self.contexts:
                 served = self.choose(left, phone, self.sets.bits[allowed])
-                needed = [(hmm, phone, self.sets.number(bits)) for hmm, bits in served]
+                needed = [(hmm, centre, self.sets.number(bits)) for hmm, bits in served]
             else:
                 needed = [(int(self.numbers[phone][0, 0]), left, allowed)] if allowed else []
             known[0] = len(self.choices)

@@ -86,7 +86,7 @@ def least_edit_cost(reference, hypothesis):
     return row[-1]
 
 
-def hmm_between(model, left, phone, right):
+def hmm_between(model, left, phone, right, position="inside"):
     """Walks the phone's trees."""
     if model.trees is None or phone not in model.trees.roots:
         return model.hmms[phone]
@@ -95,19 +95,21 @@ def hmm_between(model, left, phone, right):
         while branch >= 0:
             number, no, yes = model.trees.nodes[branch]
             question = model.trees.questions[number]
-            branch = yes if left in question.left or right in question.right else no
+            answers = left in question.left, right in question.right, position in question.positions
+            branch = yes if any(answers) else no
         return -1 - int(branch)
 
     return model.hmms[phone]._replace(states=tuple(map(leaf, model.trees.roots[phone])))
 
 
-def in_context(model, phones, scores):
+def in_context(model, phones, scores, positions=None):
     """The log likelihood of every path through the phones. Contexts pass over sp."""
     hmms = {}
     for place, phone in enumerate(phones):
         before = ["sil", *(other for other in phones[:place] if other != "sp")]
         after = [*(other for other in phones[place + 1 :] if other != "sp"), "sil"]
-        hmms[place] = hmm_between(model, before[-1], phone, after[0])
+        position = positions[place] if positions else "inside"
+        hmms[place] = hmm_between(model, before[-1], phone, after[0], position)
     return [
         weight + scores[np.arange(len(scores)), list(states)].sum(dtype=float)
         for weight, states in hmm_paths(replace(model, hmms=hmms), list(hmms), len(scores))

@@ -11,7 +11,6 @@ import numpy as np
 from hmmkit.align.words import Sounds, Words
 from hmmkit.base.arrays import Ints
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.contexts import named_hmms
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
@@ -88,11 +87,12 @@ class PhoneLoop:
 def _phone_states(model: DiscreteModel) -> dict[str, list[list[int]]]:
     """For the beginning, middle and end of each phone, its states in any context."""
     found: dict[str, list[set[int]]] = {}
-    for name, hmm in named_hmms(model).items():
+    for name, hmm in model.hmms.items():
+        choices = model.states_in_context(name)
         thirds = found.setdefault(centre_phone(name), [set(), set(), set()])
         for place, third in enumerate(thirds):
             first = place * len(hmm.states) // 3
-            third.update(hmm.states[first : max((place + 1) * len(hmm.states) // 3, first + 1)])
+            third.update(*choices[first : max((place + 1) * len(hmm.states) // 3, first + 1)])
     return {phone: list(map(sorted, thirds)) for phone, thirds in found.items()}
 
 

@@ -214,11 +214,9 @@ def _groups(engine: Engine, options: Hplot) -> Mapping[str, Sequence[int]]:
     hmms = phones = states
     if isinstance(model, DiscreteModel):
         hmms, phones = {name: list(hmm.states) for name, hmm in model.hmms.items()}, {}
-        for name, members in hmms.items():
+        for name in hmms:
             phone = centre_phone(name) if model.names_triphones else name
-            phones.setdefault(phone, []).extend(members)
-        if model.trees:
-            phones |= {x: y.ravel().tolist() for x, y in model.trees.states(list(hmms)).items()}
+            phones.setdefault(phone, []).extend(x for y in model.states_in_context(name) for x in y)
     known = phones | states | hmms | phones  # phones are listed first, and win a shared name
     chosen = _chosen(options.hmm, list(known), "HMM or state") or list(phones)
     groups = {name: sorted(set(known[name])) for name in chosen}

@@ -17,6 +17,7 @@ from hmmkit.model.discrete import IS_PLAIN
 from hmmkit.model.model_file import load_model, save_model, with_built_in_file
 from hmmkit.train.checkpoint import Checkpoint
 from hmmkit.train.options import Hinit, HrestUnc, Htie, Htransform
+from hmmkit.train.run import DiscreteRun
 from hmmkit.train.shards import is_accumulators
 
 
@@ -42,21 +43,28 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
     if is_accumulators(inputs.paths[0]):
         is_one_pass = options.iterations in (None, 1) and not options.is_sharded
         require(is_one_pass, "Merging makes one pass, unsharded.")
+        options.refuse("it is the shards that adapt", "transforms")
         of_features = "labels", "config", "skip_bad", *Uncertain.__dataclass_fields__
         options.report_unused("merging reads only accumulators", *of_features, "jobs", "scheduler")
         return engine.merge_shards([named.path for named in inputs.paths], options, out)
     corpus = inputs.corpus(engine.front_end, trained=engine.settings)
     data = _with_labels(inputs, corpus, options, engine.is_plain)
     check_output(out, data.transcripts.files)
+    if options.save_transforms:
+        check_output(options.save_transforms, [inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus, options, "method")
     data = tamed(data, options)
     paths = [each.path for each in data.corpus.utterances]
     with data.corpus.batch(options) as batch, Checkpoint(out, batch, paths) as checkpoint:
         check_output(checkpoint.path, inputs.files)
+        passes = engine.passes(data, options, batch)
         if options.is_sharded:
-            engine.passes(data, options, batch).write_shard(out)
+            passes.write_shard(out)
         else:
-            engine.trained(data, options, batch, checkpoint).save(out)
+            model = passes.all_passes(checkpoint)
+            if options.save_transforms and isinstance(passes, DiscreteRun):
+                passes.speakers.save(options.save_transforms, passes.settings)
+            save_model(out, model, passes.settings)
     return batch.skipped
 
 
@@ -74,22 +82,22 @@ def _with_labels(
 @command(Htie)
 def htie(options: Htie) -> dict[str, str]:
     """Returns the reason for each utterance that was skipped, by id."""
-    from hmmkit.train.triphones import check_monophones, tied_triphones
+    from hmmkit.train.triphones import check_start, tied_triphones
 
     paths, inputs = with_built_in_file(options.model), Inputs(options)
-    monophones = load_model(paths, options.hmm_list)
-    monophones.require_words()
-    check_monophones(monophones, paths[-1])
-    wanted = replace(monophones.front_end, mixtures=monophones.mixtures)
+    start = load_model(paths, options.hmm_list)
+    start.require_words()
+    check_start(start, paths[-1], options)
+    wanted = replace(start.front_end, mixtures=start.mixtures)
     corpus = inputs.corpus(wanted, trained=kind_and_settings(paths[0])[1])
     data = inputs.transcribed(corpus, options.labels)
     check_output(options.out, [paths, inputs.files, data.transcripts.files], hdf5=True)
     report_unused_uncertainty(data.corpus, options)
-    report_unused_silence(options, monophones.hmms)
+    report_unused_silence(options, start.hmms)
     data = tamed(data, options)
     with data.corpus.batch(options) as batch:
-        settings = options.settings | corpus.uncertainty.settings
-        save_model(options.out, tied_triphones(monophones, data, options, batch), settings)
+        tied, settings = tied_triphones(start, data, options, batch)
+        save_model(options.out, tied, settings)
     return batch.skipped
 
 

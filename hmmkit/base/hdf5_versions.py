@@ -5,12 +5,15 @@ from collections.abc import Iterable
 import h5py
 import numpy as np
 
-FORMAT_VERSION = 2  # the newest that is read
+FORMAT_VERSION = 3  # the newest that is read
 # The kinds, datasets and settings that readers of version 1 would refuse or misread.
 _SECOND = {"speaker-transforms", "starts", "factors", "couplings", "variance_scale"}
+_THIRD = ("trees/positions",)  # the same for version 2, by their paths
 
 
 def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:
+    if any(path in file for path in _THIRD):
+        return 3
     transforms = file.get("front_end/transforms", {}).values()
     parts = {kind, *file, *settings}
     correlates = any(x.attrs.get("covariance", b"diagonal") != b"diagonal" for x in transforms)

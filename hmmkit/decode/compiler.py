@@ -113,9 +113,15 @@ class GraphCompiler:
         self.phones = frozenset(self.expander.hmm_numbers)
         self._marks_words = detail is not Detail.NONE
         marked = self.phones if detail is Detail.PHONES else ()
-        self._phone_marks = {name: Mark(Event.PHONE_END, name) for name in marked}
+        self._phone_marks = {x: Mark(Event.PHONE_END, self.plain_phone(x)) for x in marked}
         self._kept: dict[tuple[str, ...], Graph] = {}
         self._room = 0 if self._marks_words else _KEPT_ARCS
+
+    def plain_phone(self, phone: str) -> str:
+        """One of `phones`, without its position in a word."""
+        if (table := self._contexts) is None:
+            return phone
+        return table.phones[table.centres[self.expander.hmm_numbers[phone]]]
 
     def bounded(self, words: Sequence[str]) -> list[str]:
         """A transcript's words, with those that go before and after every utterance."""

@@ -1,16 +1,26 @@
 """Which HMM a phone uses between two others: by a model's trees, or by HTK's names, l-p+r."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.base.arrays import Ints
-from hmmkit.base.errors import HmmkitError, listing
-from hmmkit.labels.phones import SILENCE, has_context_sign, join_context, split_context
-from hmmkit.language.lexicon import Lexicon
+from hmmkit.base.errors import HmmkitError, listing, option
+from hmmkit.labels.phones import (
+    INSIDE,
+    POSITIONS,
+    SILENCE,
+    at_position,
+    has_context_sign,
+    join_context,
+    split_context,
+    word_positions,
+)
+from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.model.discrete import DiscreteModel, Hmm
 
 MISSING = -1
@@ -21,9 +31,10 @@ class ContextTable(NamedTuple):
     """Phones go by their place in `phones`. The ends of an utterance count as the first."""
 
     phones: list[str]  # those that are contexts come first, and silence or "" first of all
-    contexts: int  # the rest, such as sp, are passed over by their neighbours
+    contexts: int  # other plain phones, such as sp, are passed over by their neighbours
     hmms: list[Hmm]
     numbers: list[Ints]  # for each phone, its HMM by (phone before, phone after)
+    centres: list[int]  # for each phone, the plain one: itself, unless it has a position in a word
 
     def names(self, phones: Sequence[str], hmms: dict[str, Hmm]) -> list[str]:
         """For each of a path's phones, the fullest name of the HMM that it used."""
@@ -53,6 +64,8 @@ def fit_contexts(
 ) -> tuple[Lexicon, ContextTable | None]:
     """Without a rule, plain phones are put in context, and across words if silence is a context."""
     if model.trees is not None:
+        if model.trees.ask_positions and lexicon.source is not None:
+            lexicon = _with_positions(lexicon, model.trees.roots)
         return lexicon, _from_trees(model)
     phones = lexicon.all_phones
     is_forced = model.names_triphones if rule is None else rule.is_forced
@@ -66,6 +79,20 @@ def fit_contexts(
     if SILENCE not in (contexts := _contexts(triples)):
         return _word_internal(lexicon, contexts, NamingRule(), (), ()), None
     return lexicon, _from_names(model, triples, SILENCE, has_fallbacks=False)
+
+
+def _with_positions(lexicon: Lexicon, spoken: Collection[str]) -> Lexicon:
+    """A phone that has its position already is not among `spoken`, and so keeps it."""
+    name = cache(at_position)
+
+    def placed(phones: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(map(name, phones, word_positions(phones, spoken)))
+
+    words = {
+        word: [Pronunciation(placed(phones), output, weight) for phones, output, weight in ways]
+        for word, ways in lexicon.words.items()
+    }
+    return replace(lexicon, words=words)
 
 
 def _contexts(triples: _Triples) -> set[str]:
@@ -94,6 +121,11 @@ def named_hmms(model: DiscreteModel) -> dict[str, Hmm]:
     """Every HMM under HTK's names. Trees give one for each pair of neighbours, or lack of one."""
     if model.trees is None:
         return model.hmms
+    if model.trees.ask_positions:
+        raise HmmkitError(
+            "This model's states depend on the position of a phone in its word, which HTK's names "
+            f"cannot say. Tie it again by htie, without {option('word_positions')}."
+        )
     if odd := listing(filter(has_context_sign, model.hmms)):
         raise HmmkitError(f"HTK's triphone names cannot hold the phones {odd}. Rename them.")
     table, hmms = _from_trees(model), dict(model.hmms)
@@ -113,19 +145,34 @@ def _ordered(contexts: set[str], others: set[str], edge: str = SILENCE) -> tuple
 def _from_trees(model: DiscreteModel) -> ContextTable:
     assert model.trees is not None
     phones, count = _ordered({x for x in model.hmms if not model.is_tee(x)}, set(model.hmms))
-    states, hmms, numbers = model.trees.states(phones[:count]), list[Hmm](), []
-    for phone in phones:
-        grid = np.full((count, count), len(hmms) if phone in model.hmms else MISSING, np.int32)
-        if phone in states:
-            rows, places = np.unique(
-                states[phone].reshape(count**2, -1), return_inverse=True, axis=0
-            )
-            grid += places.reshape(count, count)
-            hmms += [Hmm(tuple(row), model.hmms[phone].matrix) for row in rows.tolist()]
+    # Without a dictionary no phone has a position, and each counts as inside a word.
+    positions = POSITIONS if model.trees.ask_positions else (INSIDE,)
+    states = [model.trees.states(phones[:count], position) for position in positions]
+    hmms, numbers = list[Hmm](), list[Ints]()
+    placed: list[tuple[str, Ints, int]] = []
+    for centre, phone in enumerate(phones):
+        shape = len(positions), count, count
+        grids = np.full(shape, len(hmms) if phone in model.hmms else MISSING, np.int32)
+        if phone in model.trees.roots:
+            rows = np.reshape([each[phone] for each in states], (grids.size, -1))
+            # Rows are sorted many times sooner as bytes, and big-endian ones keep their order.
+            items = rows.astype(">u4").view(f"V{4 * rows.shape[1]}").ravel()
+            _, firsts, places = np.unique(items, return_index=True, return_inverse=True)
+            grids += places.reshape(shape)
+            hmms += [Hmm(tuple(row), model.hmms[phone].matrix) for row in rows[firsts].tolist()]
+            if model.trees.ask_positions:
+                placed += [
+                    (at_position(phone, x), grids[n], centre) for n, x in enumerate(positions)
+                ]
         elif phone in model.hmms:
             hmms.append(model.hmms[phone])
-        numbers.append(grid)
-    return ContextTable(phones, count, hmms, numbers)
+        numbers.append(grids[0])
+    table = ContextTable(phones, count, hmms, numbers, list(range(len(phones))))
+    for name, grid, centre in placed:
+        table.phones.append(name)
+        table.numbers.append(grid)
+        table.centres.append(centre)
+    return table
 
 
 def _from_names(
@@ -149,7 +196,7 @@ def _from_names(
         for grid in numbers:  # where no name is for the edge, silence stands in
             np.copyto(grid[0], grid[silence], where=grid[0] == MISSING)
             np.copyto(grid[:, 0], grid[:, silence], where=grid[:, 0] == MISSING)
-    return ContextTable(phones, count, list(hmms), numbers)
+    return ContextTable(phones, count, list(hmms), numbers, list(range(len(phones))))
 
 
 def _word_internal(

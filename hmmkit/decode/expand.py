@@ -39,18 +39,19 @@ def context_expander(table: ContextTable) -> Callable[[PhoneGraph], object]:
             served[numbers[right]] |= member
         return list(served.items())
 
-    return lambda graph: put_in_context(graph, _following(graph, table.contexts), table, choices)
+    return lambda graph: put_in_context(graph, _following(graph, table), table, choices)
 
 
-def _following(graph: PhoneGraph, contexts: int) -> list[int]:
+def _following(graph: PhoneGraph, table: ContextTable) -> list[int]:
     """For each node, the phones that can come next."""
+    contexts, centres = table.contexts, table.centres
     following, before = [0] * len(graph.marks), defaultdict(list)
     following[graph.final] = 1 << contexts
     for source, target, _ in graph.null_arcs:
         before[target].append(source)
     for source, target, phone in graph.hmm_arcs:
-        if phone < contexts:
-            following[source] |= 1 << phone
+        if centres[phone] < contexts:
+            following[source] |= 1 << centres[phone]
         else:
             before[target].append(source)
     changed = {node: None for node in before if following[node]}

@@ -1,7 +1,7 @@
 """The ARPAbet's classes, the names of pauses, the spelling of contexts, and a model's phones."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hmmkit.base.errors import listing, option, require
@@ -76,6 +76,8 @@ PAUSE_WORD = "!SIL"  # stands for the silence that the toolkit puts between word
 FILLER = "spn"  # "spoken noise", as in Kaldi and the Montreal Forced Aligner
 ENGLISH = "english"
 CONTEXT_SPELLING = "l-p+r"
+INSIDE = "inside"
+POSITIONS = (INSIDE, "first", "last", "alone")  # of a phone in its word
 _PAUSE_WORDS = {*PAUSES, "!sil", "<sil>", "silence", "<s>", "</s>", "!enter", "!exit"}
 _PAUSE_WORDS |= {"sent-start", "sent-end", "sent_start", "sent_end"}
 _PAUSE_NAMES = (*PAUSE_PHONES, *sorted(_PAUSE_WORDS))  # the likeliest model of silence first
@@ -159,6 +161,20 @@ def join_context(left: str, phone: str, right: str) -> str:
 def has_context_sign(name: str) -> bool:
     """Such a name is in context already, or cannot be put in one."""
     return "-" in name or "+" in name
+
+
+def word_positions(phones: Sequence[str], spoken: Container[str]) -> list[str | None]:
+    """For each phone of a word. Those that are not `spoken`, such as a final sp, have none."""
+    places = [place for place, phone in enumerate(phones) if phone in spoken]
+    positions: list[str | None] = [None] * len(phones)
+    for place in places:
+        positions[place] = POSITIONS[(place == places[0]) + 2 * (place == places[-1])]
+    return positions
+
+
+def at_position(phone: str, position: str | None) -> str:
+    """Its name within a search. No dictionary can spell that, and no result shows it."""
+    return f"{phone} {position}" if position else phone
 
 
 @dataclass(frozen=True)

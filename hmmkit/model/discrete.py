@@ -12,7 +12,7 @@ from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags, Ints
 from hmmkit.base.errors import HmmkitError
 from hmmkit.features.front_end import FrontEnd, Origin
-from hmmkit.labels.phones import PhoneSet, split_context
+from hmmkit.labels.phones import INSIDE, PhoneSet, split_context
 from hmmkit.model.mixtures import Mixtures
 
 IS_PLAIN = "a plain HMM has states, and no words or phones"
@@ -20,11 +20,14 @@ _SCALE_PER_NAT, _USUAL_SCALES = 1.8, (1, 30)  # from held-out speakers and nine 
 
 
 class Question(NamedTuple):
-    """Its answer is yes if the phone before is in `left`, or the phone after in `right`."""
+    """Its answer is yes if the phone before is in `left`, or the phone after in `right`, or the
+    phone's own position in its word is among `positions`.
+    """
 
     name: str
     left: frozenset[str] = frozenset()
     right: frozenset[str] = frozenset()
+    positions: frozenset[str] = frozenset()
 
     def sides(self, phones: Sequence[str]) -> Flags:
         """Of shape (2, phones)."""
@@ -39,9 +42,19 @@ class Trees:
     nodes: Ints  # rows of a question, the branch for no and the branch for yes
     roots: dict[str, tuple[int, ...]]  # for each phone that depends on context, a branch a state
 
-    def states(self, contexts: Sequence[str]) -> dict[str, Ints]:
+    @property
+    def ask_positions(self) -> bool:
+        return any(each.positions for each in self.questions)
+
+    def leaves(self, branch: int) -> list[int]:
+        """The states to which it can lead."""
+        if branch < 0:
+            return [-1 - branch]
+        return [state for child in self.nodes[branch, 1:].tolist() for state in self.leaves(child)]
+
+    def states(self, contexts: Sequence[str], position: str = INSIDE) -> dict[str, Ints]:
         """For each phone, an array of (phone before, phone after, states)."""
-        sides = np.array([each.sides(contexts) for each in self.questions], bool)
+        sides = np.array([x.sides(contexts) | (position in x.positions) for x in self.questions])
         found = {}
         for phone, roots in self.roots.items():
             branches = np.tile(np.array(roots, np.int32), (len(contexts), len(contexts), 1))
@@ -176,6 +189,12 @@ class DiscreteModel:
     def names_triphones(self) -> bool:
         """Whether it has HMMs named as HTK's are, l-p+r."""
         return any(all(split_context(name)) for name in self.hmms)
+
+    def states_in_context(self, name: str) -> list[list[int]]:
+        """For each place in the HMM, all the states that its trees may put there."""
+        if self.trees is None or name not in self.trees.roots:
+            return [[state] for state in self.hmms[name].states]
+        return list(map(self.trees.leaves, self.trees.roots[name]))
 
     def is_tee(self, name: str) -> bool:
         """Whether the HMM can be passed without using a frame."""

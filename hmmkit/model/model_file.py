@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,7 +18,7 @@ from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
 from hmmkit.features.front_end import HtkRate, Origin
 from hmmkit.features.front_end_file import read_front_end, write_front_end
-from hmmkit.labels.phones import CONTEXT_SPELLING, ENGLISH, PhoneSet
+from hmmkit.labels.phones import CONTEXT_SPELLING, ENGLISH, POSITIONS, PhoneSet
 from hmmkit.language.options import SearchedWords
 from hmmkit.model.continuous import ContinuousModel, Pass, Timing
 from hmmkit.model.discrete import (
@@ -160,10 +161,15 @@ def _ragged(values: h5py.Dataset, offsets: h5py.Dataset) -> list[tuple[int, ...]
 
 def _read_trees(group: h5py.Group) -> Trees:
     contexts = np.array(hdf5.read_strings(group, "contexts"), object)
-    questions = zip(hdf5.read_strings(group, "questions"), group["answers"][:] > 0, strict=True)
+    names, answers = hdf5.read_strings(group, "questions"), group["answers"][:] > 0
+    positions = group["positions"][:] if "positions" in group else [()] * len(names)
+    questions = [
+        Question(name, *map(frozenset, [*(contexts[x] for x in sides), compress(POSITIONS, at)]))
+        for name, sides, at in zip(names, answers, positions, strict=True)
+    ]
     roots = _ragged(group["roots"], group["root_offsets"])
     return Trees(
-        [Question(name, *(frozenset(contexts[x]) for x in sides)) for name, sides in questions],
+        questions,
         group["nodes"][:].astype(np.int32),
         dict(zip(hdf5.read_strings(group, "phones"), roots, strict=True)),
     )
@@ -198,12 +204,17 @@ def _read_phone_set(group: h5py.Group | None) -> PhoneSet:
 
 
 def save_model(
-    path: PathLike, model: DiscreteModel | ContinuousModel, settings: Mapping[str, object]
+    path: PathLike,
+    model: DiscreteModel | ContinuousModel,
+    settings: Mapping[str, object],
+    beside: Mapping[str, Any] | None = None,
 ) -> None:
+    """`beside` has further arrays, by their paths in the file."""
     hdf5.refuse_fault(path, model.fault())
     kind = "model" if isinstance(model, DiscreteModel) else hdf5.CONTINUOUS_MODEL
     with hdf5.creating(path, kind, settings) as file:
         write_front_end(file, model.front_end)
+        _write(file, np.float64, beside or {})
         phones, group = model.phone_set, file.create_group("phone_set")
         hdf5.write_texts(group, context=CONTEXT_SPELLING, language=phones.language or "")
         ipa = [phones.ipa.get(symbol, "") for symbol in phones.symbols]
@@ -259,6 +270,9 @@ def _write_trees(group: h5py.Group, trees: Trees) -> None:
     offsets = np.cumsum([0, *map(len, roots)])
     _write(group, str, {"contexts": contexts, "questions": names, "phones": trees.roots})
     _write(group, np.uint8, {"answers": [each.sides(contexts) for each in trees.questions]})
+    if trees.ask_positions:
+        positions = [[x in each.positions for x in POSITIONS] for each in trees.questions]
+        _write(group, np.uint8, {"positions": positions})
     _write(
         group,
         np.int32,

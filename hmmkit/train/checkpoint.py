@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from hmmkit.base import checksums, hdf5
+from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.output import CHECKPOINT
@@ -27,6 +28,7 @@ from hmmkit.model.model_file import Model, load_continuous, load_model, save_mod
 log = logging.getLogger(__name__)
 
 _SAMPLED_FILES, _SAMPLED_BYTES = 64, 4096
+_ARRAYS = "checkpoint"
 
 
 def digest(parts: Iterable[object]) -> str:
@@ -88,6 +90,7 @@ class Checkpoint:
         self.path, self._batch, self._inputs = Path(f"{out}{CHECKPOINT}"), batch, inputs
         self._run: dict[str, object] = {}
         self.note = ""  # what the next pass must know besides the model. It is saved with it
+        self.arrays: dict[str, Doubles] = {}  # likewise
 
     def __enter__(self) -> Self:
         return self
@@ -107,6 +110,7 @@ class Checkpoint:
         try:
             with hdf5.open_checked(self.path) as file, hdf5.reporting_damage(self.path):
                 settings = hdf5.read_settings(file)
+                arrays = {name: x[:] for name, x in file.get(_ARRAYS, {}).items()}
             if "skipped" not in settings:
                 raise HmmkitError(f"{self.path}: is in the way of the checkpoint. Rename it.")
             skipped, note = settings.pop("skipped"), settings.pop("note", "")
@@ -114,7 +118,7 @@ class Checkpoint:
                 log.warning("%s is from other inputs or options. Starting afresh.", self.path)
                 return start
             load = load_model if isinstance(start, DiscreteModel) else load_continuous
-            model, self.note = load(self.path), note
+            model, self.note, self.arrays = load(self.path), note, arrays
         except HmmkitError as error:
             raise HmmkitError(f"{error} Or remove it, to train from the start.") from None
         log.info("Resuming from %s, after pass %d.", self.path, len(model.history))
@@ -126,7 +130,8 @@ class Checkpoint:
     def save(self, model: Model) -> None:
         skipped = {name: without_folders(why) for name, why in self._batch.skipped.items()}
         state = {"contents": self._contents, "skipped": skipped, "note": self.note}
-        save_model(self.path, model, self._run | state)
+        arrays = {f"{_ARRAYS}/{name}": array for name, array in self.arrays.items()}
+        save_model(self.path, model, self._run | state, arrays)
 
     @cached_property
     def _contents(self) -> str:

@@ -15,6 +15,7 @@ from hmmkit.base.options import (
     Uncertain,
     Wild,
     optional,
+    output,
     repeatable,
     required,
 )
@@ -88,7 +89,7 @@ class Growing(Options, heading="Mixtures"):
     )
 
     def warn(self) -> None:
-        if (self.mixtures or 1) == 1:
+        if (self.mixtures or 1) == 1 and not getattr(self, "gaussians", None):
             reason = f"it limits the growth that {option('mixtures')} asks for"
             self.report_unused(reason, "min_frames")
 
@@ -130,7 +131,25 @@ class Passes(Growing, heading="Passes"):
         f"{defaults.CS_ITERATIONS}",
         least=1,
     )
+    gaussians: int | None = optional(
+        "Grow the model to this many Gaussians, with more for states that have more frames.",
+        least=1,
+        most=10**7,
+        kind="discrete",
+    )
+    smoothing: float | None = optional(
+        "Draw each variance towards the model's average, which counts as this many frames.",
+        least=0,
+        most=10**9,
+        kind="discrete",
+    )
     viterbi: bool = optional("Use only the best path: segmental k-means.", False)
+    realign: int = optional(
+        "Find best paths, and adapt to speakers, only in one pass of so many.",
+        1,
+        least=1,
+        kind="discrete",
+    )
     prior_frames: float | None = optional(
         "MAP: each Gaussian so far counts as this many frames.", kind="discrete"
     )
@@ -153,11 +172,29 @@ class Passes(Growing, heading="Passes"):
     def check(self) -> None:
         frames = self.prior_frames
         require(frames is None or 0 < frames < 1e9, f"{option('prior_frames')} must be above 0.")
-        self.require_at_most_one("prior_frames", "mixtures")
+        self.require_at_most_one("prior_frames", "mixtures", "gaussians")
+        self.require_at_most_one("prior_frames", "smoothing")
+
+
+class KeptTransforms(SpeakerOptions, heading="Speakers"):
+    transforms: PathLike | None = optional(
+        "Adapt by the transforms that were kept in this file.", kind="discrete"
+    )
+
+    @property
+    def adapts(self) -> bool:
+        return self.transforms is not None
 
 
 class TrainingOptions(
-    Passes, Vocabulary, Uncertain, Adapting, NoiseScale, Weighted, heading="Continuous-state models"
+    Passes,
+    Vocabulary,
+    Uncertain,
+    KeptTransforms,
+    Adapting,
+    NoiseScale,
+    Weighted,
+    heading="Continuous-state models",
 ):
     slack: int | None = optional(
         "Keep dwells within this many frames of their labels.", least=0, most=10**6, kind="cs"
@@ -165,11 +202,18 @@ class TrainingOptions(
     held_out: Paths = repeatable(_HELD_OUT_HELP, kind="cs")
 
     @property
+    def adapts(self) -> bool:
+        return self.adapt or self.transforms is not None
+
+    @property
     def wild_settings(self) -> dict[str, object]:
         """Stored only where it is not the default."""
         return self.values("keep_wild") if self.keep_wild else {}
 
     def check(self) -> None:
+        if not (self.viterbi or self.adapt):
+            users = f"{option('viterbi', True)} and {option('adapt', True)}"
+            self.refuse(f"only {users} find best paths", "realign")
         if not self.held_out:
             serve = option("held_out")
             self.refuse(f"they serve {serve}", "lm", "lm_scale")
@@ -178,7 +222,15 @@ class TrainingOptions(
             )
 
 
-class HrestUnc(ModelFiles, Labelled, Sourced, TrainingOptions):
+class SavedTransforms(TrainingOptions, heading="Speakers"):
+    save_transforms: PathLike | None = output("With `adapt`, keep the speakers' transforms here.")
+
+    def check(self) -> None:
+        if not self.adapt:
+            self.refuse(f"it is {option('adapt', True)} that estimates them", "save_transforms")
+
+
+class HrestUnc(ModelFiles, Labelled, Sourced, SavedTransforms):
     """Train models by embedded Baum-Welch, with each frame's variances added to the states'.
 
     A killed run goes on from its last pass when it is run again. With `shard` it gathers
@@ -189,8 +241,8 @@ class HrestUnc(ModelFiles, Labelled, Sourced, TrainingOptions):
     out: PathLike = required("Model to write; with `shard`, accumulators.", is_output=True)
 
 
-class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, Workers):
-    """Make tied-state triphones from monophones.
+class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, KeptTransforms, Workers):
+    """Make tied-state triphones from monophones, or tie triphones anew.
 
     They reach across words, and decision trees give the contexts that were never seen.
     Train them with hrest-unc and its `mixtures` or, after `keep_mixtures`, its `prior_frames`.
@@ -198,15 +250,25 @@ class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, Workers):
 
     out: PathLike = required("Model to write.", is_output=True)
     questions: PathLike | None = optional("File of HTK's QS lines.", usual="about ARPAbet")
+    word_positions: bool = optional(
+        "Also ask whether a phone begins or ends its word. HTK cannot use such a model.", False
+    )
     max_states: int | None = optional("Stop at this many tied states.", least=1)
     min_gain: float = optional("Least log likelihood for a split.", 350.0, least=0)
     min_frames: float = optional("Least frames in a tied state.", 100.0, least=0)
     keep_mixtures: bool = optional("Copy the monophones' Gaussians, to adapt them.", False)
     beam: float = optional(BEAM_HELP, defaults.TRAINING_BEAM, least=0)
 
+    def check(self) -> None:
+        if not self.adapts:
+            self.refuse(f"they serve {option('transforms')}", "speaker_mask", "speakers")
+        if not self.dictionary:
+            self.refuse(f"without {option('dictionary')} there are no words", "word_positions")
+
     @property
     def settings(self) -> dict[str, object]:
         limits = self.values("max_states", "min_gain", "min_frames", "keep_mixtures")
+        limits |= self.values("word_positions") if self.word_positions else {}
         questions = Path(self.questions or "ARPAbet").name
         return {"command": "htie", "questions": questions} | limits | self.values("silence")
 

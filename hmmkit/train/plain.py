@@ -22,6 +22,7 @@ from hmmkit.train.flat import global_gaussian
 from hmmkit.train.kmeans import kmeans
 from hmmkit.train.options import InitialOptions, TrainingOptions
 from hmmkit.train.run import DiscreteRun
+from hmmkit.train.speakers import Spoken
 from hmmkit.train.statistics import Accumulator, Statistics, accumulate
 
 _LEAST_SAMPLE, _SAMPLE_PER_STATE = 3000, 100  # frames
@@ -90,7 +91,7 @@ class PlainRun(DiscreteRun):
     def _examples_of(
         self, data: TranscribedCorpus, lexicon: Lexicon, options: TrainingOptions
     ) -> list[Transcribed]:
-        options.refuse(IS_PLAIN, "dictionary", "adapt")
+        options.refuse(IS_PLAIN, "dictionary", "adapt", "transforms")
         options.refuse("a plain HMM is trained over all its paths", "viterbi")
         options.report_unused("a plain HMM is searched whole", "beam", "silence")
         assert isinstance(data.transcripts, Untranscribed)
@@ -106,14 +107,13 @@ class PlainRun(DiscreteRun):
         gain = model.history[-1].log_likelihood - model.history[-2].log_likelihood
         return abs(gain) < defaults.PLAIN_GAIN
 
-    def _statistics(
-        self, model: DiscreteModel, examples: Sequence[Transcribed], adaptations: object
-    ) -> Statistics:
+    def _statistics(self, model: DiscreteModel, examples: Sequence[Spoken]) -> Statistics:
         # Not through self, which would then be sent to a cluster with all its examples.
         trellis, lengths_by_id = plain.trellis_of(model), self._lengths
         states = np.arange(len(model.state_names), dtype=np.int32)
 
-        def add(accumulator: Accumulator, example: Transcribed) -> None:
+        def add(accumulator: Accumulator, spoken: Spoken) -> None:
+            example = spoken.example
             features, sums = example.utterance.load(), accumulator.statistics
             lengths = lengths_by_id.get(example.id, np.array([features.frames]))
             scores, choices = accumulator.scorer.score(features, states)

@@ -16,13 +16,13 @@ from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Event
 from hmmkit.decode.recognition import bigram_scale, language_graph, loop_penalty
-from hmmkit.features.features import FeatureArrays
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngrams import count_pairs, estimate_bigram
 from hmmkit.model.discrete import DiscreteModel, Scales
 from hmmkit.model.scorer import Scorer
 from hmmkit.score.counts import Aligner
 from hmmkit.score.matching import Matching
+from hmmkit.train.speakers import Spoken
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +31,8 @@ _FEWEST_WORDS, _MOST_WORDS, _LONGEST = 50, 1200, 200  # in all, and in one utter
 _SHARE = 5  # one utterance in so many, at most
 _STRETCHES = 4
 _LARGEST_LOOP = 300
+# Beyond this, the sample's few words are too unlike the task, and their search would take minutes.
+_LARGEST_VOCABULARY = 1500
 
 
 class _NoGraphError(Exception):
@@ -39,6 +41,8 @@ class _NoGraphError(Exception):
 
 def trial_sample(examples: Sequence[Transcribed]) -> list[Transcribed]:
     """A few stretches of the corpus, since neighbours tend to have one speaker. Or none."""
+    if len({label.name for example in examples for label in example.labels}) > _LARGEST_VOCABULARY:
+        return []
     short = [example for example in examples if len(example.labels) <= _LONGEST]
     words = sum(len(example.labels) for example in short)
     count = min(len(short) // _SHARE, len(short) * _MOST_WORDS // max(words, 1))
@@ -49,9 +53,8 @@ def trial_sample(examples: Sequence[Transcribed]) -> list[Transcribed]:
 
 def tried_scales(
     model: DiscreteModel,
-    sample: Sequence[Transcribed],
+    sample: Sequence[Spoken],
     examples: Sequence[Transcribed],
-    load: Callable[[Transcribed], FeatureArrays],
     training: GraphCompiler,
     batch: Batch,
 ) -> Scales | None:
@@ -82,9 +85,9 @@ def tried_scales(
             raise _NoGraphError from None
         beam = defaults.LM_BEAM_PER_SCALE * scales.max()
 
-        def errors_in(example: Transcribed) -> list[int]:
+        def errors_in(example: Spoken) -> list[int]:
             try:  # the graphs use the same states
-                scores = scorer.score(load(example), searches[0].graph.states).table
+                scores = scorer.score(example.load(), searches[0].graph.states).table
             except UtteranceError as error:  # every pass could read it
                 raise HmmkitError(f"{example.id}: {error}") from None
             try:
@@ -131,7 +134,7 @@ def _spoken(lexicon: Lexicon, words: Iterable[str]) -> list[str]:
     return [word for word in words if word not in lexicon.silence_words]
 
 
-def _loop_lexicon(lexicon: Lexicon, sample: Sequence[Transcribed]) -> Lexicon:
+def _loop_lexicon(lexicon: Lexicon, sample: Sequence[Spoken]) -> Lexicon:
     if len(lexicon.words) <= _LARGEST_LOOP:
         return lexicon
     kept = {*lexicon.silence_words, *(x for each in sample for x in lexicon.parts(each.words))}

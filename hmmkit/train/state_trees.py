@@ -4,11 +4,12 @@ import heapq
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmmkit.base.arrays import Doubles, Flags, Floats, Ints
+from hmmkit.features.features import FeatureArrays
 from hmmkit.model.definitions import Gaussian
 
 _TINY = 1e-9  # in frames, or as a share of a variance
@@ -37,6 +38,24 @@ def frame_terms(
     rows = np.stack([r, rx, r * r, r * rx, rx**2], axis=1)
     others = matrices * (1 - identity)
     return np.concatenate([rows, (others**2).sum(axis=1, keepdims=True), others], axis=1)
+
+
+def summed_terms(
+    features: FeatureArrays, starts: Ints, means: Doubles, variances: Doubles
+) -> Iterable[Doubles]:
+    """Of `frame_terms`, over each stretch of frames. Each has its start and its parent."""
+    lengths = np.diff(starts, append=features.frames)
+    gaps = features.values[0] - np.repeat(means, lengths, axis=0)
+    if features.variances is None:  # the usual case, in a third of the time
+        counts = np.broadcast_to(lengths[:, None], means.shape)
+        first, second = np.add.reduceat(gaps, starts), np.add.reduceat(gaps**2, starts)
+        return np.stack([counts, first, counts, first, second], axis=1)
+    parts: list[Any] = [gaps, np.repeat(variances, lengths, axis=0), features.variances[0]]
+    if features.factors is None:
+        return np.add.reduceat(frame_terms(*parts), starts)
+    # A whole utterance's matrices could fill the memory.
+    stretches = zip(*(np.split(x, starts[1:]) for x in (*parts, features.factors[0])), strict=True)
+    return [frame_terms(*stretch).sum(axis=0) for stretch in stretches]
 
 
 def worth(reliabilities: Doubles) -> Doubles:

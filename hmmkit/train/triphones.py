@@ -1,13 +1,12 @@
-"""From trained monophones to tied triphones: the questions, the sums in context, and the trees."""
+"""From a trained model to tied triphones: the questions, the sums in context, and the trees."""
 
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -15,17 +14,18 @@ from hmmkit.base.arrays import Doubles
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.text import PathLike, line_error, read_text, unquote
-from hmmkit.base.units import TICKS_PER_SECOND
-from hmmkit.corpus.transcribed import Transcribed, TranscribedCorpus
+from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.decoder import SearchGraph, find_path
-from hmmkit.labels.phones import CLASSES, SILENCE, plain_phone
+from hmmkit.decode.decoder import BestPath, SearchGraph, find_path
+from hmmkit.decode.graph import Event
+from hmmkit.labels.phones import CLASSES, INSIDE, POSITIONS, SILENCE, plain_phone, word_positions
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.model.discrete import DiscreteModel, Hmm, Question, Trees
 from hmmkit.model.mixtures import Mixtures
 from hmmkit.model.scorer import Scorer
 from hmmkit.train.options import Htie
-from hmmkit.train.state_trees import PLAIN_ROWS, Node, fitted, frame_terms, grow, worth
+from hmmkit.train.speakers import Spoken, TrainingSpeakers
+from hmmkit.train.state_trees import PLAIN_ROWS, Node, fitted, grow, summed_terms, worth
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +36,17 @@ _OTHER_COMMAND = re.compile(r"^[ \t]*(\S+)", re.MULTILINE)
 _QUESTION = re.compile(r"""\s+("[^"\n]*"|'[^'\n]*'|[^\s{]+)\s*\{((?:"[^"\n]*"|[^"{}])*)\}""")
 _PATTERN = re.compile(r""""([^"]*)"|'([^\s,']*)'|([^\s,()"]+)""")
 _ESCAPED = re.compile(r"""\\([0-3][0-7]{2}|["'\\])""")  # any other backslash is X-SAMPA's
-# By phone and the place of the state in its HMM, and then by the phones before and after.
-CloneSums = defaultdict[tuple[str, int], dict[tuple[str, str], Doubles]]
+Context = tuple[str, str, str]  # the phones before and after, and the position in the word
+# By phone and the place of the state in its HMM, and then by context.
+CloneSums = defaultdict[tuple[str, int], dict[Context, Doubles]]
+_POSITION_QUESTIONS = [
+    Question(name, positions=frozenset(members))
+    for name, members in [
+        *((position, [position]) for position in POSITIONS),
+        ("begins-word", ["first", "alone"]),
+        ("ends-word", ["last", "alone"]),
+    ]
+]
 
 
 def built_in_questions(phones: Sequence[str]) -> list[Question]:
@@ -99,48 +108,68 @@ def _sides(path: PathLike, line: int, items: str, phones: Sequence[str]) -> list
 
 def clone_sums(
     compiler: GraphCompiler,
-    parents: Mixtures,
-    examples: Sequence[Transcribed],
-    beam: float,
+    monophones: DiscreteModel,
+    examples: Sequence[Spoken],
+    options: Htie,
     batch: Batch,
 ) -> CloneSums:
-    """Of `frame_terms`, about the one Gaussian that `parents` has for each state."""
+    """Of `frame_terms`, about the pooled Gaussian of each of the monophones' states."""
     model, scorer = compiler.model, Scorer(compiler.model.mixtures)
+    parents, hmms = monophones.mixtures.pooled(), monophones.hmms
+    heard = {name for name in hmms if not model.is_tee(name)}
+    beam, has_positions = options.beam, options.word_positions
 
-    def stays(example: Transcribed) -> Iterator[tuple[Any, Any, Doubles]]:
-        features, graph = example.load(), compiler.transcript(example.words)
+    def stays(example: Spoken) -> list[tuple[tuple[str, int], Context, Doubles]]:
+        # A compound's parts have positions as words do.
+        features = example.load()
+        graph = compiler.transcript(compiler.lexicon.parts(example.words))
         scores = scorer.score(features, graph.states, on_demand=True)
         search = SearchGraph(graph, graph.arc_weights(model.transitions))
         path = find_path(search, scores.table, beam, states=True)
-        frames, states = np.arange(features.frames), path.states
-        chosen = 0 if scores.choices is None else scores.choices[frames, path.columns]
-        best = features.mapped(lambda array: array[chosen, frames][None])
-        gaps, variances = best.values[0] - parents.means[states], parents.variances[states]
-        noise, factors = best.variances_or_zeros[0], best.factors
-        terms = frame_terms(gaps, variances, noise)
-
-        def summed(stay: Any) -> Any:
-            if factors is None:
-                return terms[stay].sum(axis=0)
-            # A whole utterance's matrices could fill the memory.
-            return frame_terms(gaps[stay], variances[stay], noise[stay], factors[0, stay]).sum(0)
-
-        phones = path.labels(1 / TICKS_PER_SECOND)  # timed in frames
-        spoken = [label for label in phones if not model.is_tee(label.name)]
-        names = [SILENCE, *(label.name for label in spoken), SILENCE]
-        for label, left, right in zip(spoken, names, names[2:], strict=False):
-            span = slice(label.start, label.end)
-            for place, state in enumerate(model.hmms[label.name].states):
-                if (inside := states[span] == state).any():
-                    yield (label.name, place), (left, right), summed(frames[span][inside])
+        if scores.choices is not None:
+            frames = np.arange(features.frames)
+            chosen = scores.choices[frames, path.columns]
+            features = features.mapped(lambda array: array[chosen, frames][None])
+        phones, ends, contexts = _phones_in_context(path, heard, has_positions)
+        emits = path.nodes >= len(graph.marks)
+        starts, places = path.starts[emits], graph.places[path.nodes[emits] - len(graph.marks)]
+        owners = np.searchsorted(ends, starts, side="right").tolist()
+        states = [(phones[n], place) for n, place in zip(owners, places.tolist(), strict=True)]
+        rows = [hmms[phone].states[place] for phone, place in states]
+        found = summed_terms(features, starts, parents.means[rows], parents.variances[rows])
+        every = zip(states, owners, found, strict=True)
+        return [(state, contexts[n], sums) for state, n, sums in every if n in contexts]
 
     sums: CloneSums = defaultdict(dict)
-    for _, found in batch.each(lambda example: list(stays(example)), examples):
+    for _, found in batch.each(stays, examples):
         for state, context, stay in found:
             before = sums[state].get(context)
-            sums[state][context] = stay if before is None else np.add(*_alike([before, stay]))
+            if before is None:
+                sums[state][context] = stay.copy()  # a view would keep its whole utterance's
+            elif len(before) == len(stay):
+                before += stay
+            else:
+                sums[state][context] = np.add(*_alike([before, stay]))
     batch.check()
     return sums
+
+
+def _phones_in_context(
+    path: BestPath, heard: set[str], has_positions: bool
+) -> tuple[list[str], list[int], dict[int, Context]]:
+    """Each phone, the frame at which it ends, and by their places the contexts of those `heard`."""
+    phones, ends, positions = list[str](), list[int](), list[str | None]()
+    spoken = heard - {SILENCE} if has_positions else ()
+    for mark, frame, _ in path.marks:
+        if mark.event is Event.PHONE_END:
+            phones.append(mark.name)
+            ends.append(frame)
+        else:
+            positions += word_positions(phones[len(positions) :], spoken)
+    places = [place for place, phone in enumerate(phones) if phone in heard]
+    names = [SILENCE, *(phones[place] for place in places), SILENCE]
+    around = zip(places, names, names[2:], strict=False)
+    return phones, ends, {n: (left, right, positions[n] or INSIDE) for n, left, right in around}
 
 
 def _alike(sums: Sequence[Doubles]) -> list[Doubles]:
@@ -151,18 +180,23 @@ def _alike(sums: Sequence[Doubles]) -> list[Doubles]:
 
 def tied_model(
     model: DiscreteModel,
-    parents: Mixtures,
     sums: CloneSums,
     questions: Sequence[Question],
     options: Htie,
 ) -> DiscreteModel:
+    parents = model.mixtures.pooled()
+
     def root(phone: str, place: int) -> Node:
         clones, variance = sums[phone, place], parents.variances[model.hmms[phone].states[place]]
         contexts = sorted(clones)
-        answers = [[a in q.left or b in q.right for a, b in contexts] for q in questions]
+        answers = np.zeros((len(questions), len(contexts)), bool)
+        for side, names in enumerate(zip(*contexts, strict=True)):
+            kinds, places = np.unique(names, return_inverse=True)
+            asked = [(x.left, x.right, x.positions)[side] for x in questions]
+            answers |= np.array([[name in x for name in kinds.tolist()] for x in asked])[:, places]
         unheard = np.empty((0, PLAIN_ROWS, len(variance)))
         rows = np.array(_alike([clones[x] for x in contexts])) if contexts else unheard
-        return Node(variance, rows, np.array(answers, bool), np.arange(len(rows), dtype=np.int32))
+        return Node(variance, rows, answers, np.arange(len(rows), dtype=np.int32))
 
     roots = {
         phone: [root(phone, place) for place in range(len(hmm.states))]
@@ -220,30 +254,53 @@ def tied_model(
     )
 
 
-def check_monophones(model: DiscreteModel, path: PathLike) -> None:
-    if model.trees is not None or model.names_triphones:
-        raise HmmkitError(f"{path}: has triphones already. Give monophones.")
+def check_start(model: DiscreteModel, path: PathLike, options: Htie) -> None:
+    if model.names_triphones:
+        raise HmmkitError(f"{path}: has HTK's triphones already. Give monophones.")
+    if model.trees is not None:
+        options.refuse(f"{path} has triphones, and so no monophones' Gaussians", "keep_mixtures")
     if model.mixtures.is_flat:
         raise HmmkitError(f"{path}: is a flat start. Train it with hrest-unc first.")
 
 
+def _untied(model: DiscreteModel) -> DiscreteModel:
+    """Monophones, in which the leaves of each tree are pooled into one Gaussian."""
+    if model.trees is None:
+        return model
+    numbers: dict[tuple[int, ...], int] = {}  # of each set of leaves
+    hmms = {
+        name: hmm._replace(
+            states=tuple(
+                numbers.setdefault(tuple(x), len(numbers)) for x in model.states_in_context(name)
+            )
+        )
+        for name, hmm in model.hmms.items()
+    }
+    leaves = model.mixtures.pooled().of_states([state for x in numbers for state in x])
+    groups = replace(leaves, offsets=np.cumsum([0, *map(len, numbers)], dtype=np.int32))
+    names = [model.state_names[x[0]] for x in numbers]
+    return replace(model, mixtures=groups.pooled(), state_names=names, hmms=hmms, trees=None)
+
+
 def tied_triphones(
-    monophones: DiscreteModel, data: TranscribedCorpus, options: Htie, batch: Batch
-) -> DiscreteModel:
-    model = monophones.knowing(data.corpus.front_end)
+    start: DiscreteModel, data: TranscribedCorpus, options: Htie, batch: Batch
+) -> tuple[DiscreteModel, dict[str, object]]:
+    """The model, and the settings that made it."""
+    model, speakers = start.knowing(data.corpus.front_end), TrainingSpeakers(data, options)
     contexts = sorted({SILENCE, *(name for name in model.hmms if not model.is_tee(name))})
     if options.questions is None:
         questions = built_in_questions(contexts)
     else:
         questions = read_questions(options.questions, contexts)
+    questions += _POSITION_QUESTIONS * options.word_positions
     lexicon = read_lexicon(options.dictionary, model.hmms, data.transcripts.names)
     compiler = GraphCompiler(model, lexicon, silence=options.silence, detail=Detail.PHONES)
-    parents = model.mixtures.pooled()
     examples = data.training_examples(
         compiler.lexicon, compiler.phones, compiler.bounded([]), batch
     )
-    sums = clone_sums(compiler, parents, examples, options.beam, batch)
-    tied = tied_model(model, parents, sums, questions, options)
+    monophones = _untied(model)
+    sums = clone_sums(compiler, monophones, speakers.spoken(examples), options, batch)
+    tied = tied_model(monophones, sums, questions, options)
     clones = sum(map(len, sums.values()))
     log.info("%d states in context are tied to %d.", clones, len(tied.state_names))
-    return tied
+    return tied, options.settings | data.corpus.uncertainty.settings | speakers.settings

@@ -1,6 +1,7 @@
 """New parameters from a pass's sums, and the growth of mixtures between passes."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -22,6 +23,8 @@ _WHOLE_FRAME = 0.1  # frames count in full if their best dimension has this much
 _LEAST_WIDTH = 1e-5  # of the usual variance: enough to keep a covariance invertible
 _LEAST_PROBABILITY = 1e-6  # a weight or transition at 0 could never come back
 _LEAST_PLAIN_TRANSITION = 1e-30
+_SHARE_POWER = 0.2  # of a state's frames, which gives its share of the model's Gaussians
+_GROWING = 0.75  # of the passes; the rest let the last Gaussians settle
 
 
 def floored(covariances: Doubles, floor: Doubles) -> Doubles:
@@ -47,6 +50,7 @@ class UpdateRules:
     least_weight: float = _LEAST_PROBABILITY
     least_transition: float = _LEAST_PROBABILITY
     prior: tuple[Mixtures, float] | None = None  # for MAP, with the frames that each counts for
+    smoothing: float = 0.0  # the frames for which the average variance counts
 
 
 USUAL_RULES = UpdateRules()
@@ -69,6 +73,9 @@ def update(
         for row, is_free in enumerate([rules.means, rules.variances])
     ]
     found = estimated(old, statistics, free, method)
+    if rules.smoothing:
+        smoothed = _smoothed(old, found, statistics, free[1], rules.smoothing)
+        found = found._replace(variances=smoothed)
     variances = _floored_variances(old, found.variances, model.variance_floor, rules)
     new = replace(old, weights=weights, means=found.means, variances=variances)
     if rules.prior is not None:
@@ -82,6 +89,19 @@ def update(
     return replace(
         model, mixtures=replace(new, **kept), transitions=transitions, state_frames=frames
     )
+
+
+def _smoothed(
+    old: Mixtures, found: Estimate, statistics: Statistics, free: Flags, frames: float
+) -> Doubles:
+    """An uncertain value counts for as little here as it did in the estimate."""
+    worth = old.tied_totals(1, observed(old, statistics).clip(0))
+    if old.is_full:  # one weight for a whole matrix keeps it positive definite
+        worth = worth.mean(axis=1)[:, None, None]
+    average = np.average(found.variances, 0, np.broadcast_to(worth, found.variances.shape) + 1e-300)
+    variances = found.variances.copy()
+    variances[free] += (frames / (worth + frames) * (average - variances))[free]
+    return variances
 
 
 def _floored_variances(old: Mixtures, new: Doubles, floor: Doubles, rules: UpdateRules) -> Doubles:
@@ -134,9 +154,9 @@ def _ratio(above: Doubles, below: Doubles, where: Flags, otherwise: Doubles) -> 
 class Updater:
     """Ends each pass: logs its likelihood, names starved states once, and updates the model."""
 
-    def __init__(self, method: str = METHOD, prior: tuple[Mixtures, float] | None = None) -> None:
-        self.updated = partial(update, method=method, rules=UpdateRules(prior=prior))
-        self._needs_data, self._named = prior is None, set[str]()
+    def __init__(self, method: str = METHOD, rules: UpdateRules = USUAL_RULES) -> None:
+        self.updated = partial(update, method=method, rules=rules)
+        self._needs_data, self._named = rules.prior is None, set[str]()
 
     def finish_pass(self, model: DiscreteModel, statistics: Statistics) -> DiscreteModel:
         done = TrainingPass(model.mixtures.largest, statistics.log_likelihood / statistics.frames)
@@ -193,3 +213,36 @@ class Growth:
         if model.state_frames is None or not self.least_frames:
             return np.full(len(model.state_names), size, np.int32)
         return np.minimum(model.state_frames / self.least_frames, size).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class SharedGrowth:
+    """Towards a number of Gaussians for the whole model, a few before each pass."""
+
+    gaussians: int
+    least_frames: float  # for each Gaussian
+
+    def passes(self, model: DiscreteModel, iterations: int) -> list[int | None]:
+        """For each pass, the number to grow to before it. A doubling takes `iterations` passes."""
+        present = len(model.mixtures.weights)
+        doublings = max(math.ceil(math.log2(self.gaussians / present)), 1)
+        steps = max(math.ceil(_GROWING * doublings * iterations), doublings)
+        sizes = np.geomspace(present, self.gaussians, steps + 1)[1:].round().astype(int).tolist()
+        first = [None] * (iterations if model.mixtures.is_flat else 0)
+        return [*first, *sizes, *[self.gaussians] * (doublings * iterations - steps)]
+
+    def grown(self, model: DiscreteModel, size: int | None) -> DiscreteModel:
+        mixtures, frames = model.mixtures, model.state_frames
+        if size is None or size <= len(mixtures.weights):
+            return model
+        if frames is None or not np.isfinite(frames).any():
+            frames = np.full(len(mixtures.sizes), 1e18)
+        frames = frames.clip(0, frames[np.isfinite(frames)].max())  # htie does not count silence
+        # Each Gaussian could bring one more. Those are taken whose states are furthest behind.
+        owners = np.repeat(np.arange(len(frames)), mixtures.sizes)
+        reached = mixtures.sizes[owners] + np.arange(len(owners)) - mixtures.offsets[owners] + 1
+        (able,) = np.nonzero(reached * self.least_frames <= frames[owners])
+        claims = frames[owners[able]] ** _SHARE_POWER / (reached[able] - 0.5)
+        taken = owners[able[np.argsort(-claims, kind="stable")[: size - len(owners)]]]
+        more = np.bincount(taken, minlength=len(frames)).astype(np.int32)
+        return replace(model, mixtures=mixtures.split(mixtures.sizes + more))

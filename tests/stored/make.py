@@ -22,6 +22,7 @@ WORDS = ["ONE", "TWO", "SIX"]
 TEXTS = {
     "dict": "".join(f"{word} {' '.join(DIGIT_PRONUNCIATIONS[word])}\n" for word in WORDS),
     "ties.hed": "TI mean {(s,t).state[2].mix[1].mean}\nTI var {*.state[3].mix[1].cov}\n",
+    "idle.qs": "QS L_w {w-*}\n",
     "table.csv": "time,f1,f1_sd,f2\n2.00,500,20,1500\n2.01,510,30,\n2.03,530,25,1450\n",
     "later.csv": "time,f1,f1_sd,f2\n5.00,400,20,1700\n5.01,410,30,1720\n",
     "slow.csv": "time,level\n0,1.5\n60,2.5\n120,2.0\n",
@@ -33,6 +34,7 @@ TEXTS = {
 }
 TRAIN = "-I train --dict dict"
 NARROW = "--context 0 --dimensions 4"
+POSITIONS = "--word-positions --questions idle.qs --min-gain 0 --min-frames 1"
 SHARD = "--shard 1/1 --out"
 NETWORK = "--kind bottleneck -I phones.mlf --context 1 --dimensions 3 --hidden 6 --epochs 2"
 STEPS = f"""
@@ -61,6 +63,7 @@ hcopy --transform transform-lda.h5 --out lda.h5 train.h5
 hinit {TRAIN} --start kmeans --iterations 3 --out mono.h5 lda.h5
 htie -H mono.h5 {TRAIN} --min-gain 2 --min-frames 8 --out tied.h5 lda.h5
 hrest-unc -H tied.h5 {TRAIN} --mixtures 2 --iterations 1 --out model-triphones.h5 lda.h5
+htie -H model-triphones.h5 {TRAIN} {POSITIONS} --out model-positions.h5 lda.h5
 hrest-unc -H mono.h5 {TRAIN} --covariance full --iterations 1 --out model-full.h5 lda.h5
 hinit {TRAIN} --start kmeans --iterations 2 --states 2 --out model-denoised.h5 robust.h5
 hinit {TRAIN} --start kmeans --iterations 2 --variants 2 --out model-variants.h5 plain.h5

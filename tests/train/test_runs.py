@@ -16,7 +16,7 @@ from hmmkit.language.ngrams import END, START
 from hmmkit.model.model_file import load_continuous, load_model, save_model
 from hmmkit.train import checkpoint, continuous_passes, scale_trial
 from hmmkit.train.bigram import train_bigram
-from hmmkit.train.run import DiscreteRun
+from hmmkit.train.speakers import Spoken
 from hmmkit.train.update import Growth
 
 TRAIN = "hrest-unc -I words.mlf --dict dict toy.h5"
@@ -61,8 +61,9 @@ def test_an_utterance_that_the_trial_cannot_read_is_named(run, enough_for_a_tria
     def load(_):
         raise UtteranceError("has gone.")
 
-    def tried(model, sample, examples, _, *rest):
-        return scale_trial.tried_scales(model, sample, examples, load, *rest)
+    def tried(*given):
+        monkeypatch.setattr(Spoken, "load", load)
+        return scale_trial.tried_scales(*given)
 
     monkeypatch.setattr("hmmkit.train.run.tried_scales", tried)
     code, _, err = run("hrest-unc", *enough_for_a_trial)
@@ -146,7 +147,7 @@ def test_the_history_has_the_log_likelihood_of_a_frame(run, monkeypatch, adapts)
     np.save("u.npy", values[:, None])
     Path("u.lab").write_text("x\n")
     doubling = Adaptation(np.full((1, 1), 2.0), np.zeros(1), np.zeros(1), np.ones(1))
-    monkeypatch.setattr(DiscreteRun, "_adaptations", lambda *_: {"u": doubling})
+    monkeypatch.setattr("hmmkit.adapt.speakers.estimate_adaptation", lambda *_: doubling)
     run("hinit --states 1 --out flat.h5 u.npy")
     assert (
         run(f"hrest-unc -H flat.h5 --iterations 1 {'--adapt' * adapts} --out m.h5 u.npy").code == 0

@@ -131,7 +131,12 @@ def test_trees_find_the_context_that_matters_and_extend_it_to_unseen_ones(
     assert run("hvite-unc -H new.h5 --dict dict -p -4 --out rec.mlf all.h5").code == 0
     clear = {name: words for name, words in nasalised.items() if words[0] != "T"}
     assert {name: read_words("rec.mlf")[name] for name in clear} == clear
-    assert "has triphones already" in run(f"htie -H new.h5 {TRAIN} --out x.h5 all.h5").err
+    again = tie.replace("mono.h5", "new.h5")
+    assert "no monophones' Gaussians" in run(again, "x.h5", "--keep-mixtures").err
+    assert run(again, "again.h5").code == 0
+    retied = load_model("again.h5")
+    assert retied.state_names == model.state_names
+    assert_allclose(retied.mixtures.means, model.mixtures.means, atol=0.1)
 
 
 def test_copied_gaussians_adapt_as_far_as_their_frames_warrant(run, nasalised):
