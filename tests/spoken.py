@@ -51,6 +51,8 @@ def make_manual_files(folder):
         soundfile.read("my.wav", dtype="int16")[0].tofile("my.raw")
         np.savez("mine.npz", values=np.eye(3))
         write_lines("gram", ["( < ONE | TWO | SIX > )"])
+        for start, name in enumerate(["books", "mine", "held"]):
+            write_lines(f"{name}.txt", map(" ".join, list(said.values())[start::3]))
         write_lines("sa1.phn", ["0 1600 h#", "1600 3200 ix"])
         write_lines("phn.scp", ["sa1.phn"])
         Path("data").mkdir()

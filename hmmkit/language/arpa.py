@@ -183,6 +183,7 @@ def read_ngrams_as_named(path: PathLike) -> Ngrams:
     if not model.words:
         raise HmmkitError(f"{path}: has no unigrams. Add some.")
     _check_counts(path, stated, found)
+    model.levels[-1].back_offs[:] = 0  # the longest n-grams are no histories
     while not len(model.levels[-1].keys) and not model.levels[-2].back_offs.any():
         model.levels.pop()
     return model

@@ -15,7 +15,7 @@ def estimate(
     vocabulary: Iterable[str] = (),
     discount: float | None = None,
 ) -> Ngrams:
-    """Of at least one sentence. The words of `vocabulary` get a share even if they never come."""
+    """The words of `vocabulary` get a share even if they never come."""
     text = sentences if isinstance(sentences, Sentences) else Sentences.of(sentences)
     words = [START, *sorted({*vocabulary, *text.words, END} - {START})]
     places = Ngrams(words, []).places(text.words)
@@ -31,11 +31,14 @@ def estimate(
         histories, taken = keys >> 32, _discounts(counts, discount)[np.minimum(counts, 3)]
         totals = np.bincount(histories, counts, len(below))
         spare = np.bincount(histories, taken, len(below))
-        weights = np.divide(spare, totals, out=np.ones(len(below)), where=totals > 0)
-        below = (counts - taken) / totals[histories] + weights[histories] * below[lower]
+        spare[totals == 0] = totals[totals == 0] = 1  # a history that was never met only backs off
         if levels:
-            levels[-1].back_offs[:] = np.log(weights)
-        logs = np.log(below).astype(np.float32)
+            levels[-1].back_offs[:] = np.log(spare / totals)
+        below = below[lower]  # these steps are in place, to save memory
+        below *= spare[histories]
+        below += np.subtract(counts, taken, out=taken)
+        below /= totals[histories]
+        logs = np.log(below, dtype=np.float32)
         levels.append(Level(keys, lower, logs, np.zeros(len(keys), np.float32)))
     levels[0].log_probabilities[0] = -np.inf
     return Ngrams(words, levels)
