@@ -126,7 +126,7 @@ def test_a_file_has_the_lowest_version_whose_samples_have_all_its_parts(run):
     maker = runpy.run_path(STORED / "make.py")
     maker["make_inputs"]()
     for step in maker["STEPS"].strip().splitlines():
-        assert "bottleneck" in step or run(step).code == 0, step
+        assert "--epochs" in step or run(step).code == 0, step
     versions = set()
     for path in filter(h5py.is_hdf5, Path().iterdir()):
         parts = {part for part in layout(path) if not PASSED_OVER.fullmatch(part[1])}

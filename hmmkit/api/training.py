@@ -13,7 +13,7 @@ from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.corpus.wild import tamed
 from hmmkit.features.front_end_file import load_network, load_transform, save_transform
-from hmmkit.model.discrete import IS_PLAIN
+from hmmkit.model.discrete import IS_PLAIN, DiscreteModel
 from hmmkit.model.model_file import load_model, save_model, with_built_in_file
 from hmmkit.train.checkpoint import Checkpoint
 from hmmkit.train.options import Hinit, HrestUnc, Htie, Htransform
@@ -112,15 +112,20 @@ def htransform(options: Htransform) -> dict[str, str]:
         earlier, start = load_network(owner)
     elif owner is not None:
         earlier = load_transform(owner)
+    model = load_model(with_built_in_file(options.model)) if options.model else None
     inputs = Inputs(options, options.held_out)
     corpus = inputs.corpus(earlier, owner)
     has_classes = options.kind != "pca" or options.mllt or options.labels
     data = inputs.transcribed(corpus, options.labels) if has_classes else None
     labels = data.transcripts.files if data else None
-    check_output(options.out, [labels, owner, inputs.files], hdf5=True)
+    check_output(options.out, [labels, owner, options.model, inputs.files], hdf5=True)
     report_unused_uncertainty(corpus, options)
     whole = tamed(data or TranscribedCorpus(corpus, Transcripts("")), options)
     corpus, data = whole.corpus, data and whole
     with corpus.batch(options) as batch:
-        save_transform(options.out, *estimate_transform(corpus, data, start, options, batch))
+        result, settings = estimate_transform(corpus, data, start, model, options, batch)
+        if isinstance(result, DiscreteModel):
+            save_model(options.out, result, settings)
+        else:
+            save_transform(options.out, result, settings)
     return batch.skipped

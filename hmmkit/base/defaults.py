@@ -13,7 +13,9 @@ LONG_UTTERANCE_BEAM = 1000.0  # 500 lost its way for a minute of an hour-long al
 MIN_FRAMES = 10.0
 EPOCHS = 20
 HIDDEN = (512,)
-TRANSFORM_SHAPES = {"pca": (4, 39), "lda": (4, 39), "bottleneck": (5, 9)}  # context, dimensions
+CONVOLUTIONAL_HIDDEN = (256,) * 5
+# The context that is spliced, and the dimensions.
+TRANSFORM_SHAPES = {"pca": (4, 39), "lda": (4, 39), "bottleneck": (5, 9), "convolutional": (0, 80)}
 LM_BEAM = 250.0
 LM_BEAM_PER_SCALE = 16.0  # the beam must let a rare word begin
 TIMIT_RATE = 16000

@@ -12,9 +12,9 @@ _THIRD = ("trees/positions",)  # the same for version 2, by their paths
 
 
 def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:
-    if any(path in file for path in _THIRD):
-        return 3
     transforms = file.get("front_end/transforms", {}).values()
+    if any(path in file for path in _THIRD) or any("steps" in x for x in transforms):
+        return 3
     parts = {kind, *file, *settings}
     correlates = any(x.attrs.get("covariance", b"diagonal") != b"diagonal" for x in transforms)
     is_new = parts & _SECOND or correlates or _is_plain(file) or not _is_within_first_ranges(file)

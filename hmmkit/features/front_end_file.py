@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import h5py
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from hmmkit.base import hdf5
 from hmmkit.base.errors import HmmkitError, option
 from hmmkit.base.text import PathLike
+from hmmkit.features.convolution import CONVOLUTIONAL, Convolution, Convolutional
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.transform import Layer, Transform
 from hmmkit.sound.config import Config
@@ -37,6 +39,9 @@ def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
             hdf5.write_array(group, "error_gains", transform.error_gains, np.float64)
         hdf5.write_strings(group, "input_names", transform.input_names)
         hdf5.write_strings(group, "activations", (layer.activation for layer in transform.layers))
+        if isinstance(transform, Convolutional):
+            steps = [(layer.spacing, layer.stride) for layer in transform.layers]
+            hdf5.write_array(group, "steps", steps, np.int32)
         for depth, layer in enumerate(transform.layers):
             hdf5.write_array(group, f"weights{depth}", layer.weights, np.float32, packed=True)
             hdf5.write_array(group, f"biases{depth}", layer.biases, np.float32)
@@ -56,13 +61,17 @@ def read_front_end(file: h5py.File) -> FrontEnd:
 
 
 def _read_transform(group: h5py.Group) -> Transform:
-    layers = tuple(
+    method = hdf5.read_text(group, "method")
+    layers: Any = tuple(
         Layer(group[f"weights{depth}"][:], group[f"biases{depth}"][:], activation)
         for depth, activation in enumerate(hdf5.read_strings(group, "activations"))
     )
+    if method == CONVOLUTIONAL:
+        pairs = zip(layers, group["steps"][:].reshape(-1, 2).tolist(), strict=True)
+        layers = tuple(Convolution(*layer, *steps) for layer, steps in pairs)
     names = tuple(hdf5.read_strings(group, "input_names"))
-    transform = Transform(
-        hdf5.read_text(group, "method"),
+    transform = (Convolutional if method == CONVOLUTIONAL else Transform)(
+        method,
         names,
         int(group.attrs["context"]),
         layers,
@@ -98,5 +107,6 @@ def load_network(path: PathLike) -> tuple[FrontEnd, Transform]:
             before = front_end.transforms[:number]
             return replace(front_end, names=transform.input_names, transforms=before), transform
     raise HmmkitError(
-        f"{path}: holds no network. Make one with htransform {option('kind', 'bottleneck')}."
+        f"{path}: holds no network with a bottleneck. Make one with htransform "
+        f"{option('kind', 'bottleneck')}."
     )

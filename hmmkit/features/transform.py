@@ -81,7 +81,7 @@ class Transform:
 
     @property
     def names(self) -> tuple[str, ...]:
-        prefix = "bn" if self.method == "bottleneck" else self.method
+        prefix = {"bottleneck": "bn", "convolutional": "conv"}.get(self.method, self.method)
         return tuple(f"{prefix}{number + 1}" for number in range(len(self.layers[-1].biases)))
 
     def fault(self) -> str | None:
@@ -96,7 +96,7 @@ class Transform:
             return "a transform has no outputs"
         if not (
             self.covariance in (None, "mixed", "diagonal", "full")
-            and (self.usual is None or _are_moments(self.usual, len(self.input_names)))
+            and (self.usual is None or are_moments(self.usual, len(self.input_names)))
             and (self.error_gains is None or self.error_gains.shape == self.layers[0].biases.shape)
         ):
             return "what a transform says of its inputs' uncertainty is damaged"
@@ -199,7 +199,7 @@ class Transform:
         return result if self.error_gains is None else result * self.error_gains
 
 
-def _are_moments(array: Doubles, columns: int) -> bool:
+def are_moments(array: Doubles, columns: int) -> bool:
     return bool(array.shape == (2, columns) and np.isfinite(array).all() and array[1].min() >= 0)
 
 

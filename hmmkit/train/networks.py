@@ -1,23 +1,25 @@
-"""Trains bottleneck networks, which needs the extra `network`."""
+"""Trains networks, which needs the extra `network`."""
 
 import logging
 import math
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmmkit.base import defaults
-from hmmkit.base.arrays import Doubles, Floats
+from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.messages import counted
 from hmmkit.corpus.transcribed import Transcribed
+from hmmkit.features.convolution import CONVOLUTIONAL, Convolutional
 from hmmkit.features.moments import Moments
 from hmmkit.features.transform import Layer, Transform, likeliest
-from hmmkit.train.options import NetworkOptions
+from hmmkit.train.options import Htransform
 from hmmkit.train.windows import UNUSED, ClassedFrames, Sample
 
 log = logging.getLogger(__name__)
@@ -42,9 +44,11 @@ class Design(NamedTuple):
     quick: bool
 
     @classmethod
-    def of(cls, options: NetworkOptions, size: int, start: Transform | None) -> "Design":
+    def of(cls, options: Htransform, size: int, start: Transform | None) -> "Design":
         hidden, wide = options.hidden or defaults.HIDDEN, options.activation or "sigmoid"
         narrow = "linear" if options.linear_output else "sigmoid"
+        if options.kind == CONVOLUTIONAL:
+            hidden, wide, narrow = options.hidden or defaults.CONVOLUTIONAL_HIDDEN, "relu", "linear"
         if start is not None:
             *hidden, size = (len(layer.biases) for layer in start.layers)
             wide, narrow = start.layers[0].activation, start.layers[-1].activation
@@ -63,6 +67,58 @@ def _import_torch() -> Any:
             "pip install '.[network]'"
         ) from None
     return torch
+
+
+@contextmanager
+def _on_cores(torch: Any, batch: Batch) -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(batch.workers.cores)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _precision(torch: Any, design: Design) -> Any:
+    # Processors that lack the instructions would imitate them, slowly.
+    in_16_bits = design.quick and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    return torch.autocast("cpu", torch.bfloat16, enabled=in_16_bits)
+
+
+def trained_convolutions(
+    frames: ClassedFrames, sample: Sample, design: Design, held: Collection[str], batch: Batch
+) -> tuple[Convolutional, Doubles, Ints]:
+    """The network after its last epoch, and each class's mean and number of frames.
+
+    The disguises keep it from overfitting, so the ids `held` serve only to report on it.
+    """
+    torch, rng = _import_torch(), np.random.default_rng(design.seed)
+    from hmmkit.train.convolutions import Network, disguised, steps_for
+
+    feed = _Feed(frames, sample, batch)
+    fitted, held_out = feed.parted(held)
+    found = (classes[classes != UNUSED] for _, classes in feed.pools(fitted, rng))
+    counts: Any = sum(np.bincount(classes, minlength=frames.classes) for classes in found)
+    network = Network(frames.width, design.hidden, design.size, counts, design.dropout, rng)
+    done, total = 0.0, design.epochs * feed.count(fitted)
+    with _on_cores(torch, batch):
+        for epoch in counted(range(1, design.epochs + 1), "epochs"):
+            for values, classes in feed.pools(fitted, rng):
+                share = np.count_nonzero(classes != UNUSED) / steps_for(len(values))
+                for chunks in disguised(values, classes, rng):
+                    with _precision(torch, design):
+                        network.learn(*chunks, done / total)
+                    done += share
+            if held_out:
+                with _precision(torch, design):
+                    _report(epoch, *network.measure(feed.pools(held_out, rng)))
+    layers, means = network.stored()
+    names, reach = frames.front_end.names, sum(layer.reach for layer in layers)
+    return Convolutional(CONVOLUTIONAL, names, reach, layers, usual=feed.usual), means, counts
+
+
+def _report(epoch: int, loss: float, error: float) -> None:
+    log.info("epoch %d: held-out loss %.4f, frame error %.1f%%", epoch, loss, 100 * error)
 
 
 def trained_network(
@@ -86,41 +142,30 @@ def trained_network(
         names = sorted(set(owners.values()))
         chosen = set(rng.choice(names, math.ceil(_HELD_OUT_SHARE * len(names)), replace=False))
         held = {name for name, owner in owners.items() if owner in chosen}
-    fitted = [example for example in feed.examples if example.id not in held]
-    held_out = [example for example in feed.examples if example.id in held]
-    if not (fitted and held_out):
-        raise HmmkitError(
-            "Some data must be held out and some not. Give more utterances or speakers."
-        )
+    fitted, held_out = feed.parted(held)
     layers = [feed.released(start.layers[0]), *start.layers[1:]] if start else []
     network = _Network(torch, frames.width, frames.classes, design, layers, rng)
     optimiser = torch.optim.Adam(network.parameters, fused=True)
     size = _QUICK_BATCH_FRAMES if design.quick else _BATCH_FRAMES
     steps, step = design.epochs * feed.count(fitted) / size, 0
     best, best_loss, best_epoch = network.front(), math.inf, 0
-    # Processors that lack the instructions would imitate them, slowly.
-    in_16_bits = design.quick and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
-    threads = torch.get_num_threads()
-    torch.set_num_threads(batch.workers.cores)
-    try:
+    with _on_cores(torch, batch):
         for epoch in counted(range(1, design.epochs + 1), "epochs"):
             for inputs, classes in feed.batches(fitted, size, rng):
                 step += 1
                 fading = min(step / _WARM_UP_STEPS, (1 + math.cos(math.pi * step / steps)) / 2)
                 optimiser.param_groups[0]["lr"] = _LEARNING_RATE[design.activation] * fading
                 optimiser.zero_grad()
-                with torch.autocast("cpu", torch.bfloat16, enabled=in_16_bits):
+                with _precision(torch, design):
                     loss = network.loss(network.scores(inputs, rng), classes).mean()
                 loss.backward()
                 optimiser.step()
             loss, error = network.measure(feed.batches(held_out, 16 * _BATCH_FRAMES, rng))
-            log.info("epoch %d: held-out loss %.4f, frame error %.1f%%", epoch, loss, 100 * error)
+            _report(epoch, loss, error)
             if loss < best_loss:
                 best, best_loss, best_epoch = network.front(), loss, epoch
             elif epoch - best_epoch >= _PATIENCE:
                 break
-    finally:
-        torch.set_num_threads(threads)
     log.info("Keeping epoch %d.", best_epoch)
     return (feed.absorbed(best[0]), *best[1:])
 
@@ -150,17 +195,39 @@ class _Feed:
         self._scale = sample.columns.trust * moments.varies * moments.observed**-0.5
         self._spliced = np.tile([self._mean, self._scale], 2 * frames.context + 1)
 
+    @property
+    def usual(self) -> Doubles:
+        """The mean and the variance that are taken out. The variance of an unused column is 0."""
+        return np.array([self._mean, np.where(self._scale > 0, self._scale, np.inf) ** -2.0])
+
+    def parted(self, held: Collection[str]) -> tuple[list[Transcribed], list[Transcribed]]:
+        """The examples to fit, and those that are held out."""
+        fitted = [example for example in self.examples if example.id not in held]
+        held_out = [example for example in self.examples if example.id in held]
+        if not fitted or (held and not held_out):
+            raise HmmkitError(
+                "Some data must be held out and some not. Give more utterances or speakers."
+            )
+        return fitted, held_out
+
     def count(self, examples: Sequence[Transcribed]) -> int:
         return sum(self._counts[example.id] for example in examples)
+
+    def pools(
+        self, examples: Sequence[Transcribed], rng: np.random.Generator
+    ) -> Iterator[tuple[Floats, Ints]]:
+        """The values and classes of some utterances at a time, end to end."""
+        pools = math.ceil(self.count(examples) / _POOL_FRAMES)
+        for pool in np.array_split(rng.permutation(len(examples)), min(pools, len(examples))):
+            loaded = [self._padded(examples[number]) for number in sorted(pool)]
+            values, classes = map(np.concatenate, zip(*loaded, strict=True))
+            yield values, classes
 
     def batches(
         self, examples: Sequence[Transcribed], size: int, rng: np.random.Generator
     ) -> Iterator[tuple[Floats, Any]]:
         context = self._frames.context
-        pools = math.ceil(self.count(examples) / _POOL_FRAMES)
-        for pool in np.array_split(rng.permutation(len(examples)), min(pools, len(examples))):
-            loaded = [self._padded(examples[number]) for number in sorted(pool)]
-            values, classes = map(np.concatenate, zip(*loaded, strict=True))
+        for values, classes in self.pools(examples, rng):
             order = rng.permutation(np.flatnonzero(classes != UNUSED))
             for first in range(0, len(order), size):
                 centres = order[first : first + size]

@@ -275,7 +275,7 @@ class Htie(ModelFiles, Labelled, Sourced, Vocabulary, Uncertain, KeptTransforms,
 
 class NetworkOptions(SpeakerOptions, heading="Networks"):
     hidden: Sequence[int] = repeatable(
-        "Units of a layer before the bottleneck.", usual=defaults.HIDDEN[0]
+        "Units of a layer before the bottleneck.", usual="512; convolutional five of 256"
     )
     activation: str | None = optional(
         "Of hidden units.", usual="sigmoid", choices=("sigmoid", "relu")
@@ -294,20 +294,23 @@ class NetworkOptions(SpeakerOptions, heading="Networks"):
 
 
 class Htransform(Sourced, NetworkOptions, Wild, Workers):
-    """Estimate PCA, LDA or a bottleneck network over spliced frames.
+    """Estimate PCA, LDA, a bottleneck network or a convolutional one, over neighbouring frames.
 
     hcopy applies the result, and a model trained on its features remembers it.
-    Without `held_out`, a network holds out a tenth of the speakers, or else of the utterances.
+    Without `held_out`, a bottleneck holds out a tenth of the speakers, or else of the utterances.
     """
 
-    out: PathLike = required("Transform to write.", is_output=True)
+    out: PathLike = required("Transform to write; with `model`, a model.", is_output=True)
     kind: str = optional("What to estimate.", "lda", choices=tuple(defaults.TRANSFORM_SHAPES))
     labels: Paths | None = repeatable("Labels with times, in any format; each name is a class.")
+    model: PathLike | None = optional(
+        "The model whose states are the labels. A convolutional network then scores them."
+    )
     context: int | None = optional(
         "Frames on each side.", usual="4; bottleneck 5", least=0, most=100
     )
     dimensions: int | None = optional(
-        "Features to make.", usual="39; bottleneck 9", least=1, most=4096
+        "Features to make.", usual="39; bottleneck 9; convolutional 80", least=1, most=4096
     )
     mllt: bool = optional("Then rotate them to suit diagonal Gaussians.", False)
     covariance: str | None = optional(
@@ -324,12 +327,18 @@ class Htransform(Sourced, NetworkOptions, Wild, Workers):
     def check(self) -> None:
         if not self.confidence:
             self.refuse(f"{option('confidence', False)} leaves no variances", "variance_scale")
-        if self.kind != "bottleneck":
+        if self.kind != "convolutional":
+            self.refuse(f"it needs {option('kind', 'convolutional')}", "model")
+        if self.kind in ("pca", "lda"):
             self.refuse("such options are for networks", *NetworkOptions.__dataclass_fields__)
             return
         fits = all(1 <= units <= 16384 for units in self.hidden)
         require(fits, f"{option('hidden')} must be from 1 to 16384.")
         self.refuse(f"run pca or lda after this, with {option('transform')}", "mllt")
+        if self.kind == "convolutional":
+            fixed = "context", "activation", "linear_output", "covariance", "start_from"
+            self.refuse("a convolutional network has no such choice", *fixed)
+            self.refuse(f"only {option('held_out')} holds data out", "speaker_mask", "speakers")
         if self.start_from is not None:
             start = option("start_from")
             self.refuse(f"{start} brings the transforms before it", "transform")

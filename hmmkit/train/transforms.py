@@ -1,21 +1,25 @@
 """Estimates a transform of any kind, and settles how it carries uncertainty."""
 
 import logging
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from hmmkit.base import defaults
-from hmmkit.base.arrays import Doubles
+from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.batch import Batch
 from hmmkit.base.errors import HmmkitError, listing, option, require
 from hmmkit.corpus.corpus import Corpus
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus, unlabelled
+from hmmkit.features.convolution import CONVOLUTIONAL, NO_CORRELATIONS
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.transform import Layer, Transform
+from hmmkit.model.discrete import DiscreteModel, Scales
+from hmmkit.model.mixtures import Mixtures
 from hmmkit.sound.config import Formants
-from hmmkit.train.networks import Design, trained_network
+from hmmkit.train.networks import Design, trained_convolutions, trained_network
 from hmmkit.train.options import Htransform
 from hmmkit.train.projections import ClassMoments, measure_moments, projection
 from hmmkit.train.windows import ClassedFrames, Sample
@@ -23,18 +27,22 @@ from hmmkit.train.windows import ClassedFrames, Sample
 log = logging.getLogger(__name__)
 
 _MOST_COLUMNS = 8192
+_LEAST_BANDS = 4  # the convolutions halve them twice
+_NETWORK_SCALES = Scales(10.0, 10.0)
 
 
 def estimate_transform(
     corpus: Corpus,
     data: TranscribedCorpus | None,
     start: Transform | None,
+    model: DiscreteModel | None,
     options: Htransform,
     batch: Batch,
-) -> tuple[FrontEnd, dict[str, object]]:
+) -> tuple[FrontEnd | DiscreteModel, dict[str, object]]:
     """The corpus's front end with the new transform after it, and the settings that made it.
 
     `data` gives the classes, if any. `start` is a network to train further, which keeps its shape.
+    If the classes are the states of a `model`, the result is that model for the new features.
     """
     examples = data.labelled_examples(batch) if data else unlabelled(corpus.utterances)
     if data and len(data.label_names) < 2:
@@ -50,11 +58,30 @@ def estimate_transform(
     config = corpus.front_end.config
     is_denoised = config.is_denoised and config.formants is Formants.NONE
     uses_variances = not is_denoised or options.variance_scale is not None
-    frames = ClassedFrames(corpus.front_end, examples, context, uses_variances)
+    states = model.state_names if model else []
+    if data and model and (strangers := sorted(data.label_names - set(states))):
+        raise HmmkitError(
+            f"{data.transcripts.source}: has labels that are no states of the model: "
+            f"{listing(strangers, 5)}. Make them with it, by hvite-unc {option('align')} -f."
+        )
+    frames = ClassedFrames(corpus.front_end, examples, context, uses_variances, states)
     require(
         frames.width <= _MOST_COLUMNS, f"Over {_MOST_COLUMNS} columns: lower {option('context')}."
     )
     settings = {"command": "htransform", "kind": options.kind, "context": context}
+    if data and options.kind == CONVOLUTIONAL:
+        require(
+            frames.width >= _LEAST_BANDS,
+            f"A convolutional network needs {_LEAST_BANDS} or more bands of a spectrum. Give those "
+            f"of a filterbank, or use {option('kind', 'bottleneck')}.",
+        )
+        design, sample = Design.of(options, options.dimensions or size, None), frames.sample(batch)
+        require(not sample.windows.features.rank, f"The errors are correlated. {NO_CORRELATIONS}")
+        _name_hidden_columns(sample, frames)
+        network, means, counts = trained_convolutions(frames, sample, design, data.held_out, batch)
+        front_end = corpus.front_end.followed_by([network])
+        settings |= design._asdict() | {"context": network.context}
+        return _hybrid(model, front_end, means, counts) if model else front_end, settings
     covariance = options.covariance or (start.covariance if start else None)
     usual: Doubles | None
     gains = None
@@ -83,6 +110,23 @@ def estimate_transform(
     transform = Transform(options.kind, names, context, layers, covariance, usual, gains)
     settings |= {"covariance": covariance} if covariance else {}
     return corpus.front_end.followed_by([transform]), settings
+
+
+def _hybrid(
+    model: DiscreteModel, front_end: FrontEnd, means: Doubles, counts: Ints
+) -> DiscreteModel:
+    """The model's words, trees and transitions, with the Gaussians that the network learnt."""
+    if unseen := list(compress(model.state_names, counts == 0)):
+        log.warning("No frame has these states, so they stay untrained: %s.", listing(unseen, 10))
+    return replace(
+        model,
+        front_end=front_end,
+        mixtures=Mixtures.singles(means, np.ones_like(means)),
+        variance_floor=np.full(means.shape[1], defaults.VARIANCE_FLOOR),
+        history=[],
+        state_frames=counts.astype(float),
+        scales=_NETWORK_SCALES,
+    )
 
 
 def _error_gains(moments: ClassMoments, layer: Layer) -> Doubles:

@@ -113,7 +113,7 @@ def class_sums(values: Doubles, classes: Ints, count: int) -> Doubles:
 
 
 class ClassedFrames:
-    """Without labels, all frames are of one class."""
+    """Without labels, all frames are of one class. `names` numbers the classes, if it is given."""
 
     def __init__(
         self,
@@ -121,10 +121,11 @@ class ClassedFrames:
         examples: Sequence[Transcribed],
         context: int,
         uses_variances: bool = True,
+        names: Sequence[str] = (),
     ) -> None:
         self.front_end, self.examples, self.context = front_end, examples, context
         self._variance_scale = float(uses_variances)
-        names = sorted({label.name for example in examples for label in example.labels})
+        names = names or sorted({label.name for example in examples for label in example.labels})
         self._numbers = {name: number for number, name in enumerate(names)}
         self.classes = max(len(names), 1)
         self.width = len(front_end.names) * (2 * context + 1)

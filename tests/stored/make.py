@@ -37,6 +37,7 @@ NARROW = "--context 0 --dimensions 4"
 POSITIONS = "--word-positions --questions idle.qs --min-gain 0 --min-frames 1"
 SHARD = "--shard 1/1 --out"
 NETWORK = "--kind bottleneck -I phones.mlf --context 1 --dimensions 3 --hidden 6 --epochs 2"
+CONVOLUTIONS = "--kind convolutional -I phones.mlf --dimensions 3 --hidden 6 --epochs 20"
 STEPS = f"""
 hcopy -C cepstra5-formants -S train.scp --out train.h5
 hcopy -C cepstra8 -S train.scp --out plain.h5
@@ -58,6 +59,7 @@ htransform --kind pca {NARROW} --out transform-pca.h5 plain.h5
 htransform -I phones.mlf --context 1 --dimensions 5 --mllt --out transform-lda.h5 train.h5
 htransform {NETWORK} --transform transform-pca.h5 --out transform-sigmoid.h5 plain.h5
 htransform {NETWORK} --activation relu --linear-output --out transform-relu.h5 plain.h5
+htransform {CONVOLUTIONS} --out transform-convolutional.h5 plain.h5
 hcopy --transform transform-lda.h5 short.wav --out features-transformed.h5
 hcopy --transform transform-lda.h5 --out lda.h5 train.h5
 hinit {TRAIN} --start kmeans --iterations 3 --out mono.h5 lda.h5

@@ -1,0 +1,199 @@
+"""Trains a convolutional network in whose outputs each class is one Gaussian of variance 1.
+
+The classes' posteriors are then a softmax, so a model with those Gaussians scores as the network
+does. Importing this needs PyTorch.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from hmmkit.base.arrays import Doubles, Floats, Ints
+from hmmkit.features.convolution import Convolution
+from hmmkit.train.windows import UNUSED
+
+_SPACING = 3  # frames between the later layers' times, so training needs only every third frame
+_CHUNKS, _CHUNK_FRAMES = 32, 64 * _SPACING  # in a step
+_BAND_LAYERS = 2  # residual ones, which slide along the bands too
+_KERNEL_RATE, _OTHER_RATE, _DECAY, _MOMENTUM = 0.04, 0.02, 0.015, 0.9
+_WARM_UP_STEPS = 30
+_PULL = 0.003  # of the outputs to their classes' means
+_WARP, _TEMPO, _TILT, _CONTRAST = 0.05, 0.15, 0.1, 0.15
+_BAND_MASKS, _TIME_MASKS = (2, 0.15), (2, 0.06)  # how many, and the greatest share of each
+
+
+class _Shape(NamedTuple):
+    times: int
+    bands: int
+    inputs: int
+    outputs: int
+    stride: int = 1  # along the bands
+
+    @property
+    def is_residual(self) -> bool:
+        return self.times > 1 and self.stride == 1 and self.inputs == self.outputs
+
+
+def _shapes(columns: int, hidden: Sequence[int], size: int) -> list[_Shape]:
+    channels = 2 * max(hidden[0] // 8, 2)
+    shapes = [
+        _Shape(3, 5, 1, channels // 2, stride=2),
+        _Shape(3, 3, channels // 2, channels, stride=2),
+        *[_Shape(3, 3, channels, channels)] * _BAND_LAYERS,
+        _Shape(1, 1, channels * math.ceil(columns / 4), hidden[0]),
+    ]
+    for units in hidden:
+        shapes.append(_Shape(3, 1, shapes[-1].outputs, units))
+    return [*shapes, _Shape(1, 1, hidden[-1], size)]
+
+
+class Network(torch.nn.Module):
+    def __init__(
+        self,
+        columns: int,
+        hidden: Sequence[int],
+        size: int,
+        counts: Ints,
+        dropout: float,
+        rng: np.random.Generator,
+    ) -> None:
+        """`counts` are the classes' frames."""
+
+        def drawn(deviation: float, *shape: int) -> Any:
+            return torch.nn.Parameter(torch.from_numpy(rng.normal(0, deviation, shape)).float())
+
+        super().__init__()
+        self._shapes, self._dropout, self._rng = _shapes(columns, hidden, size), dropout, rng
+        sizes = [(x.outputs, x.times * x.bands * x.inputs) for x in self._shapes]
+        self._kernels = torch.nn.ParameterList(drawn(x[1] ** -0.5, *x) for x in sizes)
+        self._norms: Any = torch.nn.ModuleList(torch.nn.BatchNorm2d(x[0]) for x in sizes)
+        self._means = drawn(0.05, len(counts), size)
+        self._log_priors = torch.from_numpy(np.log((counts + 1) / (counts + 1).sum())).float()
+        self._velocities = [torch.zeros(x) for x in sizes]
+        others = [self._means, *self._norms.parameters()]
+        self._adam = torch.optim.Adam(others, betas=(0.9, 0.99), fused=True)
+        self._steps = 0
+
+    def forward(self, values: Any) -> Any:
+        """From (chunks, frames, columns) to the outputs at every third frame."""
+        for depth, shape in enumerate(self._shapes):
+            inputs = values.unflatten(2, (-1, shape.inputs)).permute(0, 3, 1, 2)
+            kernel = self._kernels[depth].view(-1, *shape[:3]).permute(0, 3, 1, 2)
+            margins = shape.times // 2, shape.bands // 2
+            if is_flat := shape.bands == 1:  # three times as fast along the last axis
+                inputs, kernel, margins = inputs.mT, kernel.mT, margins[::-1]
+            strides = _SPACING if depth == 1 else 1, shape.stride
+            sums = functional.conv2d(inputs, kernel, None, strides, margins)
+            values = self._norms[depth](sums.contiguous(memory_format=torch.channels_last))
+            if depth < len(self._shapes) - 1:
+                values = values.relu_()
+                if is_flat and self.training and self._dropout:  # for a whole chunk
+                    kept = self._rng.random((*values.shape[:2], 1, 1)) >= self._dropout
+                    values = values * torch.from_numpy(kept / (1 - self._dropout)).to(values.dtype)
+            if shape.is_residual:
+                values = values + inputs
+            values = (values.mT if is_flat else values).permute(0, 2, 3, 1).flatten(2)
+        return values
+
+    def classify(self, values: Floats, classes: Ints) -> tuple[Any, Any, Any]:
+        """The outputs, scores and classes of the frames that count."""
+        targets = torch.from_numpy(classes[:, ::_SPACING]).long()
+        outputs = self(torch.from_numpy(values))[targets != UNUSED]
+        biases = self._log_priors - self._means.square().sum(1) / 2
+        return outputs, functional.linear(outputs, self._means, biases), targets[targets != UNUSED]
+
+    def learn(self, values: Floats, classes: Ints, progress: float) -> None:
+        """One step, on chunks. The rate falls to 0 as `progress` reaches 1."""
+        self.train().zero_grad()
+        outputs, scores, targets = self.classify(values, classes)
+        distance = (outputs - self._means.index_select(0, targets)).square().sum() / 2
+        with torch.no_grad():  # PyTorch's cross-entropy would take a fifth of the time
+            slopes = (scores - scores.amax(1, keepdim=True)).exp_()
+            slopes /= slopes.sum(1, keepdim=True)
+            slopes[torch.arange(len(targets)), targets] -= 1
+        torch.autograd.backward([scores, _PULL * distance], [slopes, torch.ones(())])
+        self._steps += 1
+        fading = max(min(self._steps / _WARM_UP_STEPS, 1 - progress), 0)
+        with torch.no_grad():
+            for kernel, velocity in zip(self._kernels, self._velocities, strict=True):
+                velocity.lerp_(kernel.grad, 1 - _MOMENTUM)
+                change = _orthogonalised(kernel.grad.lerp_(velocity, _MOMENTUM))
+                kernel.mul_(1 - _KERNEL_RATE * fading * _DECAY)
+                kernel.sub_(change, alpha=_KERNEL_RATE * fading)
+        self._adam.param_groups[0]["lr"] = _OTHER_RATE * fading
+        self._adam.step()
+
+    def measure(self, pools: Iterable[tuple[Floats, Ints]]) -> tuple[float, float]:
+        """The mean cross-entropy, and the share of frames that are classed wrongly."""
+        totals, step = np.zeros(3), _CHUNKS * _CHUNK_FRAMES
+        self.eval()
+        for values, classes in pools:
+            for part in (slice(x, x + step) for x in range(0, len(values), step)):
+                with torch.no_grad():
+                    _, scores, targets = self.classify(values[None, part], classes[None, part])
+                loss = functional.cross_entropy(scores, targets, reduction="sum")
+                totals += np.array([len(targets), loss, (scores.argmax(1) != targets).sum()])
+        return totals[1] / max(totals[0], 1), totals[2] / max(totals[0], 1)
+
+    def stored(self) -> tuple[tuple[Convolution, ...], Doubles]:
+        """The layers, for every frame and with their normalisation folded in, and the means."""
+        layers = []
+        for depth, (shape, norm) in enumerate(zip(self._shapes, self._norms, strict=True)):
+            scales = norm.weight / (norm.running_var + norm.eps).sqrt()
+            weights = (self._kernels[depth].T * scales).reshape(shape[:4]).contiguous()
+            biases = norm.bias - norm.running_mean * scales
+            arrays = weights.detach().numpy(), biases.detach().numpy()
+            kind = "residual" if shape.is_residual else "relu"
+            layers.append(Convolution(*arrays, kind, _SPACING if depth > 1 else 1, shape.stride))
+        layers[-1] = layers[-1]._replace(activation="linear")
+        return tuple(layers), self._means.detach().double().numpy()
+
+
+def _orthogonalised(matrix: Any) -> Any:
+    """With singular values near 1, by the Newton-Schulz steps of Jordan and others' Muon."""
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalised(matrix.T).T
+    matrix = matrix / (matrix.norm() + 1e-7)
+    for _ in range(4):
+        gram = matrix @ matrix.T
+        factor = torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
+        matrix = torch.addmm(matrix, factor, matrix, beta=3.4445)
+    return matrix
+
+
+def steps_for(frames: int) -> int:
+    return math.ceil(frames / (_CHUNKS * _CHUNK_FRAMES))
+
+
+def disguised(
+    values: Floats, classes: Ints, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Ints]]:
+    """Each step's chunks, as other speakers might have said them elsewhere, and with gaps."""
+
+    def unmasked(length: int, count: int, share: float) -> Any:
+        widths = rng.uniform(0, share * length, (count, size, 1))
+        places = np.arange(length) - rng.uniform(0, length - widths)
+        return ~((places >= 0) & (places < widths)).any(axis=0)
+
+    columns, steps = values.shape[1], steps_for(len(values))
+    size = min(_CHUNKS, len(values) // _CHUNK_FRAMES + 2)
+    bands = np.linspace(0, 1, columns)
+    waves = np.cos(np.pi * np.arange(4)[:, None] * bands)
+    firsts = rng.permutation(steps * size) * _CHUNK_FRAMES + rng.integers(len(values))
+    for starts in firsts.reshape(steps, size, 1):
+        tempos = np.exp(rng.uniform(-_TEMPO, _TEMPO, (size, 1)))
+        frames = (starts + tempos * np.arange(_CHUNK_FRAMES)).astype(int) % len(values)
+        # A longer vocal tract shifts a mel spectrum, but less at its foot.
+        shifts = rng.uniform(-_WARP, _WARP, (size, 4)) * [1, 0.4, 0.3, 0.2] @ waves
+        sources = np.clip(bands + shifts * np.minimum(1, 0.3 + 3 * bands), 0, 1)
+        maps = np.maximum(0, 1 - (columns - 1) * np.abs(bands[:, None] - sources[:, None]))
+        maps *= np.exp(rng.uniform(-_CONTRAST, _CONTRAST, (size, 1, 1)))
+        chunks = values[frames] @ maps.astype(np.float32)
+        chunks += rng.normal(0, _TILT, (size, 1, 4)) @ waves
+        chunks *= unmasked(columns, *_BAND_MASKS)[:, None]
+        chunks *= unmasked(_CHUNK_FRAMES, *_TIME_MASKS)[..., None]
+        yield chunks, classes[frames]
