@@ -18,6 +18,7 @@ CONVOLUTIONAL_HIDDEN = (256,) * 5
 TRANSFORM_SHAPES = {"pca": (4, 39), "lda": (4, 39), "bottleneck": (5, 9), "convolutional": (0, 80)}
 LM_BEAM = 250.0
 LM_BEAM_PER_SCALE = 16.0  # the beam must let a rare word begin
+LATTICE_BEAM_PER_SCALE = 8.0
 TIMIT_RATE = 16000
 CS_TRANSITION = (0, 8)
 CS_BEAM = 12.0

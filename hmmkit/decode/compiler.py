@@ -167,8 +167,8 @@ class GraphCompiler:
         middle = Repeat(body, optional, looped=length is None)
         return expression_network(Series([*ends[:1], middle, *ends[1:]]))
 
-    def network(self, network: Network) -> Graph:
-        return self._compile(network, self.network_pauses(network))
+    def network(self, network: Network, pauses: Pauses | None = None) -> Graph:
+        return self._compile(network, pauses or self.network_pauses(network))
 
     def names_in_context(self, phones: Sequence[str]) -> list[str]:
         """The names of the HMMs that a path's phones used, where they have HTK's names."""
@@ -210,11 +210,11 @@ class GraphCompiler:
 
     def _compile(self, network: Network, pauses: Pauses) -> Graph:
         # Words that are reached in the same way share the models of their common beginnings.
-        add_word = partial(self._add_word, {})
+        add_word = partial(self.add_word, {})
         phones = with_pauses(network, self.lm_scale, pauses, self.add_pause, add_word)
         return self.expander.expand(phones)
 
-    def _add_word(
+    def add_word(
         self,
         branches: dict[tuple[int, str], int],
         graph: PhoneGraph,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hmmkit.decode.graph import Event, Graph, Mark
 from hmmkit.kernels.score_table import ScoreTable
 from hmmkit.kernels.viterbi import Search, SearchSpace
 from hmmkit.labels.labels import Label
+from hmmkit.lattices.lattice import Lattice
 
 _PHONE_END, _WORD_START, _WORD_END = Event.PHONE_END, Event.WORD_START, Event.WORD_END
 _WIDEST = 4000.0
@@ -182,10 +183,27 @@ class SearchGraph:
 
     def __init__(self, graph: Graph, arc_weights: Doubles) -> None:
         self.graph, self.arc_weights = graph, arc_weights
-        self.space = SearchSpace(graph, arc_weights)
+        self._layout, self.most_tokens = SearchSpace(graph, arc_weights), len(graph.columns)
 
-    def __reduce__(self) -> tuple[type["SearchGraph"], tuple[Graph, Doubles]]:
+    def __reduce__(self) -> tuple[Any, ...]:
         return SearchGraph, (self.graph, self.arc_weights)
+
+    def search(self, beam: float, most_active: int, states: bool, slack: float) -> Any:
+        """The kernel's, for one utterance."""
+        return Search(self._layout, beam, most_active, states)
+
+    def path(self, score: float, frames: int, *found: Any) -> BestPath:
+        return BestPath(self.graph, score, frames, *found)
+
+    def lattice(self, search: Any, frame_period: float) -> Lattice | None:
+        raise NotImplementedError("only a ComposedGraph gives lattices")
+
+
+class ScoreBlocks(Protocol):
+    """An utterance's scores, made as they are needed so that a long one takes little memory."""
+
+    def __len__(self) -> int: ...  # in frames
+    def __iter__(self) -> Iterator[ScoreTable]: ...
 
 
 class Decoder:
@@ -199,22 +217,27 @@ class Decoder:
                 so_far = decoder.partial()  # if wanted
             path = decoder.finish()
 
-    It sees only a graph and scores. Words, contexts and the language model are compiled into the
-    one, and the Gaussians and the frames' variances lie behind the other.
+    It sees only a graph and scores. Words, contexts and the language model belong to the one, and
+    the Gaussians and the frames' variances lie behind the other.
 
     A path is dropped once it is `beam` behind the best, or about `most_active` states are ahead of
     it (0 for no limit). With `states`, a path also tells each frame's state, which takes longer.
-    A decoder is cheap to make, and serves one thread.
+    With `slack`, it keeps a lattice's words. A decoder is cheap to make, and serves one thread.
     """
 
     def __init__(
-        self, graph: SearchGraph, beam: float = math.inf, most_active: int = 0, states: bool = False
+        self,
+        graph: SearchGraph,
+        beam: float = math.inf,
+        most_active: int = 0,
+        states: bool = False,
+        slack: float = 0.0,
     ) -> None:
-        self._graph, self._options = graph, (beam, most_active, states)
+        self._graph, self._options = graph, (beam, most_active, states, slack)
 
     def start(self) -> None:
         """Begins an utterance, and forgets any other."""
-        self._search = Search(self._graph.space, *self._options)
+        self._search = self._graph.search(*self._options)
 
     def advance(self, scores: ScoreTable) -> None:
         """Takes the next frames: (frames, len(graph.states)), perhaps to be filled on demand."""
@@ -223,23 +246,28 @@ class Decoder:
     def partial(self) -> BestPath | None:
         """The best path through the frames so far, wherever it stands. Later ones may undo it."""
         found = self._search.best(False)
-        return found and BestPath(self._graph.graph, *found)
+        return self._graph.path(*found) if found else None
 
     def finish(self) -> BestPath | None:
         """The best path that reaches the graph's end. None if there is none within the beam."""
         found = self._search.best(True)
-        return found and BestPath(self._graph.graph, *found)
+        return self._graph.path(*found) if found else None
 
-    def decode(self, scores: ScoreTable) -> BestPath | None:
+    def lattice(self, frame_period: float) -> Lattice | None:
+        """The words on paths within about `slack` of the best, without a table's probabilities."""
+        return self._graph.lattice(self._search, frame_period)
+
+    def decode(self, scores: ScoreTable | ScoreBlocks) -> BestPath | None:
         """A whole utterance at once."""
         self.start()
-        self.advance(scores)
+        for block in [scores] if isinstance(scores, ScoreTable) else scores:
+            self.advance(block)
         return self.finish()
 
 
 def find_path(
     graph: SearchGraph,
-    scores: ScoreTable,
+    scores: ScoreTable | ScoreBlocks,
     beam: float | None,
     most_active: int = 0,
     states: bool = False,
@@ -248,10 +276,24 @@ def find_path(
 
     A beam of 0 prunes nothing, and None only where memory would run short.
     """
+    return finished(graph, scores, beam, most_active, states)[0]
+
+
+def finished(
+    graph: SearchGraph,
+    scores: ScoreTable | ScoreBlocks,
+    beam: float | None,
+    most_active: int = 0,
+    states: bool = False,
+    slack: float = 0.0,
+) -> tuple[BestPath, Decoder]:
+    """As `find_path`, with the decoder that found it."""
     beams = widening_beams(beam, graph.graph, len(scores))
     width = next(beams)
-    while (path := Decoder(graph, width, most_active, states).decode(scores)) is None:
-        if width < math.inf or not 0 < most_active < len(graph.graph.columns):
+    while True:
+        decoder = Decoder(graph, width, most_active, states, slack)
+        if path := decoder.decode(scores):
+            return path, decoder
+        if width < math.inf or not 0 < most_active < graph.most_tokens:
             width = next(beams)
         most_active *= 4
-    return path

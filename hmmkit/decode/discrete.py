@@ -1,19 +1,21 @@
 """Recognition and alignment with a discrete-state model, one utterance at a time."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hmmkit.base import defaults, limits
 from hmmkit.base.arrays import Ints
-from hmmkit.base.errors import UtteranceError
+from hmmkit.base.errors import UtteranceError, option, require
 from hmmkit.decode.compiler import Detail, GraphCompiler
-from hmmkit.decode.decoder import Decoder, SearchGraph, find_path
+from hmmkit.decode.decoder import Decoder, SearchGraph, find_path, finished
 from hmmkit.decode.graph import Graph
 from hmmkit.decode.occupancy import forward_backward
 from hmmkit.decode.options import SearchOptions
-from hmmkit.decode.recognition import admit_words, recognition_graph
+from hmmkit.decode.recognition import admit_words, language_graph, search_graph, what_may_be_said
 from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
@@ -21,9 +23,38 @@ from hmmkit.labels.labels import Label
 from hmmkit.labels.phones import FILLER
 from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.lexicon import check_vocabulary
+from hmmkit.language.table import LanguageTable
+from hmmkit.lattices.lattice import Lattice
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
 from hmmkit.model.topology import with_filler
+
+if TYPE_CHECKING:
+    from hmmkit.lattices.rescoring import Rescorer
+
+_BLOCK_CELLS, _BLOCK_FRAMES = 1 << 19, 64  # of scores: so many stay in the cache; the kernels' step
+
+
+class _Blocks:
+    def __init__(self, scorer: Scorer, features: FeatureArrays, states: Ints, on_demand: bool):
+        self._scorer, self._features, self._arguments = scorer, features, (states, on_demand)
+        self._step = max(_BLOCK_CELLS // max(len(states), 1) // _BLOCK_FRAMES, 1) * _BLOCK_FRAMES
+
+    def __len__(self) -> int:
+        return self._features.frames
+
+    def __iter__(self) -> Iterator[ScoreTable]:
+        for first in range(0, len(self), self._step):
+            part = self._features.part(slice(first, first + self._step))
+            yield self._scorer.score(part, *self._arguments).table
+
+    def whole(self) -> ScoreTable:
+        if len(self) * (states := len(self._arguments[0])) > limits.SCORED_CELLS:
+            raise UtteranceError(
+                f"has {len(self):,} frames, and with {states:,} states this search has memory for "
+                f"{limits.SCORED_CELLS // states:,}. Cut it, or ask only for words or phones."
+            )
+        return self._scorer.score(self._features, *self._arguments).table
 
 
 class DiscreteSearcher(Searcher):
@@ -44,6 +75,8 @@ class DiscreteSearcher(Searcher):
             detail=Detail.WORDS if options.level == "words" else Detail.PHONES,
         )
         self._shared: SearchGraph | None = None
+        self._table: LanguageTable | None = None
+        self._has_lattices = options.lattices is not None or bool(options.word_probabilities)
         self._loops: dict[int, SearchGraph] = {}
         self._latest: tuple[Sequence[str], SearchGraph] | None = None  # transcripts often repeat
         if options.align:
@@ -51,9 +84,12 @@ class DiscreteSearcher(Searcher):
         elif options.lengths_from:
             admit_words(compiler, None)
         else:
-            graph = recognition_graph(compiler, options, options.length, options.allow_empty)
-            self._shared = self._search_of(graph)
+            source = what_may_be_said(compiler, options, options.length, options.allow_empty)
+            self._table = source if isinstance(source, LanguageTable) else None
+            self._shared = self._search_of(source)
         self._beam, self._most_active = _limits(options, compiler.lm_scale)
+        if self._shared and self._table:
+            _check_room(self._shared, self._beam, self._most_active, compiler.lm_scale)
         self.lexicon, self.phones = compiler.lexicon, compiler.phones
 
     def decoder(self) -> Decoder:
@@ -62,7 +98,7 @@ class DiscreteSearcher(Searcher):
         return Decoder(self._shared, self._beam or math.inf, self._most_active)
 
     def scores(self, features: FeatureArrays) -> ScoreTable:
-        return self._scored(features, [])[1]
+        return self._scored(features, [])[1].whole()
 
     def frame_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
         """The model's state at each frame of the best path."""
@@ -72,23 +108,54 @@ class DiscreteSearcher(Searcher):
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
-        search, scores = self._scored(features, transcript)
-        path = find_path(search, scores, self._beam, self._most_active, self.level == "states")
-        if self.level == "states":
-            names, with_phones = self.model.state_names, self._states_name_phones
-            labels = path.state_labels(frame_period, names, scores.array, with_phones)
-        else:
+        search, blocks = self._scored(features, transcript)
+        table = blocks.whole() if self.level == "states" else None
+        limits = self._beam, self._most_active, table is not None, self._lattice_beam
+        path, decoder = finished(search, blocks if table is None else table, *limits)
+        if table is None:
             labels = path.labels(frame_period)
-        if not self._options.posteriors:
-            return Found(labels)
-        return self._summed(search, scores)._replace(labels=labels)
+        else:
+            names, with_phones = self.model.state_names, self._states_name_phones
+            labels = path.state_labels(frame_period, names, table.array, with_phones)
+        found = self.summed(features, transcript) if self._options.posteriors else Found([])
+        if self._has_lattices:
+            found = found._replace(lattice=self._lattice(decoder, frame_period))
+        return found._replace(labels=labels)
+
+    @property
+    def _lattice_beam(self) -> float:
+        if not self._has_lattices:
+            return 0
+        scale = max(self._compiler.lm_scale, self.model.usual_scales.bigram)
+        return self._options.lattice_beam or defaults.LATTICE_BEAM_PER_SCALE * scale
+
+    def _lattice(self, decoder: Decoder, frame_period: float) -> Lattice:
+        raw = decoder.lattice(frame_period)
+        assert raw is not None  # since there is a path
+        return self._rescorer.rescored(raw, self._lattice_beam, thin=True)
+
+    @cached_property
+    def _rescorer(self) -> "Rescorer":
+        from hmmkit.lattices.rescoring import Rescorer
+
+        return Rescorer(self._table)
+
+    @cached_property
+    def _all_paths(self) -> SearchGraph:
+        """Paths can be summed only where the graph holds the whole language model."""
+        assert self._table
+        require(
+            self._table.pairs <= limits.SUMMED_PAIRS,
+            f"{self._options.lm}: is too large for the states' posteriors. "
+            f"Give a transcript or a grammar, or take the words' from {option('lattices')}.",
+        )
+        return search_graph(self._compiler, language_graph(self._compiler, self._table))
 
     def summed(self, features: FeatureArrays, transcript: Sequence[Label]) -> Found:
         """The states' posteriors, and one label whose score is summed over all paths."""
-        return self._summed(*self._scored(features, transcript))
-
-    def _summed(self, search: SearchGraph, scores: ScoreTable) -> Found:
+        search = self._all_paths if self._table else self._scored(features, transcript)[0]
         graph, states = search.graph, len(self.model.state_names)
+        scores = _Blocks(self._scorer, features, graph.states, self.aligns)
         # A beam leaves a narrow band of a transcript's nodes, but not of a network's.
         width = states if self.aligns else max(len(graph.arc_offsets), states)
         if len(scores) * width > limits.SUMMED_CELLS:
@@ -96,7 +163,7 @@ class DiscreteSearcher(Searcher):
                 f"has {len(scores):,} frames, and posteriors over {width:,} states take at most "
                 f"{limits.SUMMED_CELLS // width:,}. Cut it, or give its transcript or fewer words."
             )
-        found = forward_backward(graph, search.arc_weights, scores, self._options.beam)
+        found = forward_backward(graph, search.arc_weights, scores.whole(), self._options.beam)
         posteriors = found.states
         if len(graph.states) < states or (graph.states != np.arange(states)).any():
             posteriors = np.zeros((len(scores), states), np.float32)
@@ -106,9 +173,9 @@ class DiscreteSearcher(Searcher):
 
     def _scored(
         self, features: FeatureArrays, transcript: Sequence[Label]
-    ) -> tuple[SearchGraph, ScoreTable]:
+    ) -> tuple[SearchGraph, _Blocks]:
         search = self._shared or self._search_for([label.name for label in transcript])
-        return search, self._scorer.score(features, search.graph.states, self.aligns).table
+        return search, _Blocks(self._scorer, features, search.graph.states, self.aligns)
 
     def _search_for(self, words: Sequence[str]) -> SearchGraph:
         if self.aligns:
@@ -121,8 +188,8 @@ class DiscreteSearcher(Searcher):
             self._loops[count] = self._search_of(self._compiler.loop(count))
         return self._loops[count]
 
-    def _search_of(self, graph: Graph) -> SearchGraph:
-        return SearchGraph(graph, graph.arc_weights(self.model.transitions))
+    def _search_of(self, source: Graph | LanguageTable) -> SearchGraph:
+        return search_graph(self._compiler, source, self._has_lattices)
 
 
 class SummingSearcher(Searcher):
@@ -139,9 +206,19 @@ class SummingSearcher(Searcher):
 
 
 def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:
-    """The beam, and the most states to keep alive. Only a bigram is pruned by default."""
+    """The beam, and the most states to keep alive. Only a language model is pruned by default."""
     beam, most_active = options.beam, options.max_active
     if options.lm is None or beam == 0:
         return beam, most_active or 0
     beam = beam or max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * lm_scale)
     return beam, defaults.LM_MAX_ACTIVE if most_active is None else most_active
+
+
+def _check_room(search: SearchGraph, beam: float | None, most_active: int, scale: float) -> None:
+    """A beam of a few times the usual one holds most of a large language model."""
+    is_wide = not beam or beam > 2.5 * max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * scale)
+    require(
+        not is_wide or min(most_active or math.inf, search.most_tokens) <= limits.ACTIVE_STATES,
+        f"This search could have {search.most_tokens:,} states alive, and there is memory for "
+        f"{limits.ACTIVE_STATES:,}. Give {option('max_active')}, or a narrower {option('beam')}.",
+    )

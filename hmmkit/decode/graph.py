@@ -17,6 +17,7 @@ class Event(Enum):
     PHONE_END = auto()
     WORD_END = auto()
     PAUSE_END = auto()  # of silence that the toolkit provided
+    WORD_CHOSEN = auto()  # in a lexical tree. Its name is the number of the one entry still meant
 
 
 class Mark(NamedTuple):

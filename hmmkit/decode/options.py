@@ -19,6 +19,7 @@ from hmmkit.base.text import PathLike
 from hmmkit.base.workers import ManyMachines
 from hmmkit.labels.options import WritesLabels
 from hmmkit.language.options import Language, SearchedWords, Silence
+from hmmkit.sound.options import Pausing
 
 Level = Literal["words", "phones", "states"]
 BEAM_HELP = "Drop paths this far below the best; widened where no path is left. 0 drops none."
@@ -66,6 +67,17 @@ class Recognition(Language, Silence, Pruning, Variances, NoiseScale, heading="Se
     allow_empty: bool = optional(
         "With `length`, give no words where silence fits better.", False, kind="discrete"
     )
+    word_probabilities: bool | None = optional(
+        "Give each word the probability that it is right.",
+        usual="with `lm` or `lattices`, where the format has room",
+        kind="discrete",
+    )
+    lattice_beam: float | None = optional(
+        "A lattice keeps the paths this far below the best.",
+        usual=f"{defaults.LATTICE_BEAM_PER_SCALE:g} times the language scale",
+        least=1e-3,
+        kind="discrete",
+    )
     boundary: str | None = optional("Word to put before and after each utterance.", kind="discrete")
 
     def check(self) -> None:
@@ -89,6 +101,7 @@ class SearchOptions(Recognition, SearchedWords, heading="Search"):
     posteriors: PathLike | None = output(
         "Archive to write each state's probability at each frame to.", kind="discrete"
     )
+    lattices: PathLike | None = output("Folder to write word lattices to, in SLF.", kind="discrete")
     track: PathLike | None = output("cs: archive to write the recovered tracks to.", kind="cs")
 
     def check(self) -> None:
@@ -144,7 +157,7 @@ class _Transforms(Adapting, heading="Speakers"):
             self.refuse(f"it is {option('adapt', True)} that estimates them", "save_transforms")
 
 
-class HviteUnc(ModelFiles, Labelled, Sourced, WritesLabels, SearchOptions, _Transforms):
+class HviteUnc(ModelFiles, Labelled, Sourced, WritesLabels, SearchOptions, _Transforms, Pausing):
     """Recognise speech, or align it with its transcripts.
 
     Without `network`, `grammar`, `lm` or `align`, it searches a free loop of the dictionary's
@@ -158,6 +171,8 @@ class HviteUnc(ModelFiles, Labelled, Sourced, WritesLabels, SearchOptions, _Tran
     )
 
     def check(self) -> None:
+        if not self.live:
+            self.refuse(f"it serves {option('live', True)}", "pause")
         require(
             self.align or not self.labels,
             f"{option('labels')} gives the transcripts to align with. Add {option('align', True)}.",

@@ -33,6 +33,7 @@ from hmmkit.labels.phrases import (
     warn_of_lost_speakers,
 )
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.lattices.lattice import Lattice
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class Found(NamedTuple):
     labels: list[Label]
     track: FeatureArrays | None = None  # a row for each frame: recovered values, or posteriors
     is_posteriors: bool = False
+    lattice: Lattice | None = None
 
 
 class Searcher(Protocol):
@@ -66,16 +68,20 @@ class Outcome(NamedTuple):
     failures: dict[str, UtteranceError]  # of the phrases that are left out
     is_posteriors: bool = False
     has_strayed: bool = False  # whether a label now lies far from the times that it came with
+    lattice: Lattice | None = None
 
 
 def search_whole(
     searcher: Searcher, features: FeatureArrays, transcript: Sequence[Label], front_end: FrontEnd
 ) -> Outcome:
-    labels, track, is_posteriors = searcher.search(features, transcript, front_end.frame_period)
+    labels, track, is_posteriors, lattice = searcher.search(
+        features, transcript, front_end.frame_period
+    )
     if late := as_ticks(front_end.lateness(features.start)):
         labels = Phrase(late, sys.maxsize, None, []).placed(labels)
+        lattice = lattice and lattice._replace(times=lattice.times + late / TICKS_PER_SECOND)
     track = track and track.lasting(features.duration, features.start)
-    return Outcome(labels, track, _extent(features, front_end), {}, is_posteriors)
+    return Outcome(labels, track, _extent(features, front_end), {}, is_posteriors, lattice=lattice)
 
 
 def align(searcher_for: SearcherFor, example: Transcribed, front_end: FrontEnd) -> Outcome:

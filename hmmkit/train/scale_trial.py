@@ -15,9 +15,9 @@ from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import SearchGraph, find_path
 from hmmkit.decode.graph import Event
-from hmmkit.decode.recognition import bigram_scale, language_graph, loop_penalty
+from hmmkit.decode.recognition import bigram_scale, loop_penalty, search_graph
+from hmmkit.language.kneser_ney import estimate
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.ngrams import count_pairs, estimate_bigram
 from hmmkit.model.discrete import DiscreteModel, Scales
 from hmmkit.model.scorer import Scorer
 from hmmkit.score.counts import Aligner
@@ -64,7 +64,7 @@ def tried_scales(
     """
     lexicon, tried = _loop_lexicon(training.lexicon, sample), {each.id for each in sample}
     others = (_spoken(lexicon, lexicon.parts(x.words)) for x in examples if x.id not in tried)
-    bigram = estimate_bigram(count_pairs(others), lexicon.words, None)
+    bigram = estimate(others, 2, lexicon.words)
     scorer, guess = Scorer(model.mixtures), replace(model, scales=None).usual_scales.loop
 
     def search(has_bigram: bool, scale: float) -> SearchGraph:
@@ -72,11 +72,9 @@ def tried_scales(
         words = compiler.loop_words()
         if has_bigram:
             compiler.lm_scale = bigram_scale(compiler, words := _spoken(lexicon, words), scale)
-            graph = language_graph(compiler, bigram.table(words))
-        else:
-            compiler.penalty = loop_penalty(compiler, words, scale)
-            graph = compiler.loop()
-        return SearchGraph(graph, graph.arc_weights(model.transitions))
+            return search_graph(compiler, bigram.table(words))
+        compiler.penalty = loop_penalty(compiler, words, scale)
+        return search_graph(compiler, compiler.loop())
 
     def errors(has_bigram: bool, scales: Doubles) -> Ints:
         try:
