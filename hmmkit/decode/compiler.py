@@ -70,7 +70,8 @@ def with_pauses(
                 graph.null_arcs += [(source, entry, weight) for source, weight in arriving]
             roots[key] = add_pause(graph, entry) if is_paused else entry
         add_word(graph, word, roots[key], end)
-    last = ends[network.end]
+    if (last := ends[network.end]) in after_weights and pauses.at_ends:
+        graph.marks[last] = WORD_START  # nor must the last pause's
     graph.final = add_pause(graph, last) if pauses.at_ends and last not in silent else last
     return graph
 

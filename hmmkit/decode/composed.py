@@ -70,7 +70,7 @@ class ComposedGraph(SearchGraph):
                 return int(mark.name), _NONE
             if mark.event in (Event.WORD_START, Event.PHONE_END):
                 return _NONE, _NONE
-            if mark is not END_OF_CHOSEN and mark not in named:
+            if mark != END_OF_CHOSEN and mark not in named:
                 named[mark] = len(self.entries)
                 is_pause = mark.event is Event.PAUSE_END or mark.name in self._words.silence_words
                 self.entries.append(Entry(mark.name, mark.output, is_pause=is_pause))

@@ -9,12 +9,13 @@ from builders import random_model, random_triphones
 from numpy.testing import assert_array_equal
 
 from hmmkit.decode.compiler import Detail, GraphCompiler
+from hmmkit.decode.composed import ComposedGraph
 from hmmkit.decode.decoder import Decoder, SearchGraph
 from hmmkit.decode.recognition import language_graph
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
+from hmmkit.language.kneser_ney import estimate
 from hmmkit.language.lexicon import Lexicon, Pronunciation
-from hmmkit.language.ngrams import count_pairs, estimate_bigram
 from hmmkit.model.scorer import Scorer
 
 ENTRIES = {"W": ["a"], "X": ["a b"], "Y": ["a b c", "c"], "Z": ["b a"], "V": ["c c b"]}
@@ -28,9 +29,11 @@ TRIPHONES = random_triphones(np.random.default_rng(0))
 def search_graph(rng, task, detail, model=MODEL):
     compiler = GraphCompiler(model, LEXICON, detail=detail, penalty=-1, lm_scale=2)
     sentences = rng.choice(list(ENTRIES), (4, 6)).tolist()
+    table = estimate(sentences, 2, ENTRIES).table(list(ENTRIES))
+    if task == "tree":
+        return ComposedGraph.of(compiler, table)
     if task == "lm":
-        bigram = estimate_bigram(count_pairs(sentences), ENTRIES, None)
-        graph = language_graph(compiler, bigram.table(list(ENTRIES)))
+        graph = language_graph(compiler, table)
     else:
         graph = compiler.loop() if task == "loop" else compiler.transcript(sentences[0])
     return SearchGraph(graph, graph.arc_weights(model.transitions))
@@ -51,7 +54,7 @@ def blocks(rng, frames):
     return list(pairwise([*cuts[cuts < frames], frames, frames]))
 
 
-@pytest.mark.parametrize("task", ["transcript", "loop", "lm"])
+@pytest.mark.parametrize("task", ["transcript", "loop", "lm", "tree"])
 @pytest.mark.parametrize("level", ["words", "phones", "states"])
 @pytest.mark.parametrize(("beam", "most_active"), list(product([math.inf, 15], [0, 24])))
 def test_blocks_of_any_size_give_the_result_of_all_at_once(task, level, beam, most_active):
@@ -77,9 +80,10 @@ def test_blocks_of_any_size_give_the_result_of_all_at_once(task, level, beam, mo
     assert found
 
 
-def test_blocks_may_be_scored_on_demand():
+@pytest.mark.parametrize("task", ["lm", "tree"])
+def test_blocks_may_be_scored_on_demand(task):
     rng, scorer = np.random.default_rng(0), Scorer(MODEL.mixtures)
-    search = search_graph(rng, "lm", Detail.PHONES)
+    search = search_graph(rng, task, Detail.PHONES)
     features = FeatureArrays(rng.normal(0, 2, (1, 150, 2)).astype(np.float32))
     decoder = Decoder(search, 20, states=True)
     whole = decoder.decode(scorer.score(features, search.graph.states).table)
