@@ -21,7 +21,14 @@ TRAINING = [f"{speaker}{take}" for speaker in "ab" for take in range(4)]
 OTHERS = ["c0", "c1", "d0"]
 SLF = "N=4 L=4\nI=0\nI=1 W=UP\nI=2 W=DOWN\nI=3\n"
 SLF += "J=0 S=0 E=1{}\nJ=1 S=0 E=2\nJ=2 S=1 E=3\nJ=3 S=2 E=3\n"
+LATTICE = "N=3 L=4\nI=0 t=0\nI=1 t=1\nI=2 t=2\n"
+LATTICE += "J=0 S=0 E=1 W=UP a=-1 l=-2\nJ=1 S=0 E=1 W=DOWN a=-4 l=-1\n"
+LATTICE += "J=2 S=1 E=2 W=aa a=-2\nJ=3 S=1 E=2 W=sil a=-3\n"
 TEXTS = {
+    "a0.lat": LATTICE,
+    "a1.lat": LATTICE,
+    "lattices.scp": "a1.lat\n",
+    "printing.dict": "UP [up] aa p\n",
     "dict": "UP aa p\nDOWN d iy\n",
     "larger.dict": "UP aa p\nDOWN d iy\n"
     + "".join(f"{''.join(own)} {' '.join(own)}\n" for own in permutations(list(LEVELS)[1:], 3)),

@@ -94,6 +94,11 @@ class Engine(NamedTuple):
         return isinstance(self.model, DiscreteModel) and self.model.is_plain
 
     @property
+    def is_adapted(self) -> bool:
+        """Whether it was trained on frames that were adapted to their speakers."""
+        return bool(self.settings.get("adapted_to"))
+
+    @property
     def states(self) -> tuple[str, ...]:
         model = self.model
         return tuple(model.state_names if isinstance(model, DiscreteModel) else model.phones)

@@ -1,6 +1,6 @@
 """The command that recognises speech, or aligns it."""
 
-import logging
+from dataclasses import replace
 
 from hmmkit.api.engine import Engine
 from hmmkit.base.errors import UsageError, listing, option
@@ -12,9 +12,10 @@ from hmmkit.corpus.wild import Tamer
 from hmmkit.decode.options import HviteUnc
 from hmmkit.decode.searcher import SearchJob
 from hmmkit.labels.output import LabelOutput
+from hmmkit.lattices.writing import check_lattice_folder
 from hmmkit.model.discrete import IS_PLAIN
 
-log = logging.getLogger(__name__)
+_HOLD_PROBABILITIES = "ctm", "csv", "tsv"
 
 
 @command(HviteUnc)
@@ -26,6 +27,7 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
         return listen(options)
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
     engine = Engine.load(options.model, options.hmm_list)
+    options = _settled(options, engine, output)
     corpus = inputs.corpus(engine.front_end, trained=engine.settings)
     if engine.is_plain:
         options.refuse(IS_PLAIN, "align", "lengths_from", "adapt", "transforms")
@@ -33,16 +35,15 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
         corpus = Tamer(engine.densities, options).corpus(corpus)
     job = SearchJob(corpus, options)
     output.check(job.ids, [inputs.files, job.files])
-    for archive in options.further_outputs.values():
+    if options.lattices:
+        check_lattice_folder(options.lattices, job.ids, [inputs.files, job.files])
+    for archive in filter(None, [options.posteriors, options.track, options.save_transforms]):
         check_output(archive, [inputs.files, job.files], hdf5=True)
     check_separate(options.further_outputs, options.out, ())
     report_unused_uncertainty(corpus, options)
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher)
     if not options.adapts:
-        if engine.settings.get("adapted_to"):
-            adapt = option("adapt", True)
-            log.warning("The model was trained with %s, and does better with it here too.", adapt)
         return job.run(searcher, engine.states, output)
     from hmmkit.adapt.speakers import SearchAdapter
     from hmmkit.decode.discrete import DiscreteSearcher
@@ -52,3 +53,18 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
         raise UsageError(f"Leave out {given}: it needs a model with diagonal covariances.")
     adapter = SearchAdapter(searcher, corpus, Speakers.of(options), options.transforms)
     return job.run(searcher, engine.states, output, adapter)
+
+
+def _settled(options: HviteUnc, engine: Engine, output: LabelOutput) -> HviteUnc:
+    """With the defaults that depend on the model and the format."""
+    if options.adapt is None:
+        options = replace(options, adapt=engine.is_adapted and not options.transforms)
+    if output.format_name not in _HOLD_PROBABILITIES:
+        options.refuse(
+            f"only {listing(_HOLD_PROBABILITIES)} have room for them", "word_probabilities"
+        )
+    elif engine.kind == "discrete":
+        options = options.with_probabilities()
+    if not (options.lattices or options.word_probabilities):
+        options.refuse(f"it serves {option('lattices')} and words' probabilities", "lattice_beam")
+    return options

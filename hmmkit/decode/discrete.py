@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,12 +24,11 @@ from hmmkit.language.dictionary import read_lexicon
 from hmmkit.language.lexicon import check_vocabulary
 from hmmkit.language.table import LanguageTable
 from hmmkit.lattices.lattice import Lattice
+from hmmkit.lattices.probabilities import unit_of, with_probabilities
+from hmmkit.lattices.rescoring import Rescorer
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
 from hmmkit.model.topology import with_filler
-
-if TYPE_CHECKING:
-    from hmmkit.lattices.rescoring import Rescorer
 
 _BLOCK_CELLS, _BLOCK_FRAMES = 1 << 19, 64  # of scores: so many stay in the cache; the kernels' step
 
@@ -119,15 +117,18 @@ class DiscreteSearcher(Searcher):
             labels = path.state_labels(frame_period, names, table.array, with_phones)
         found = self.summed(features, transcript) if self._options.posteriors else Found([])
         if self._has_lattices:
-            found = found._replace(lattice=self._lattice(decoder, frame_period))
+            found = found._replace(lattice=(lattice := self._lattice(decoder, frame_period)))
+            if self._options.word_probabilities:
+                labels = with_probabilities(lattice, labels)
         return found._replace(labels=labels)
 
     @property
     def _lattice_beam(self) -> float:
         if not self._has_lattices:
             return 0
-        scale = max(self._compiler.lm_scale, self.model.usual_scales.bigram)
-        return self._options.lattice_beam or defaults.LATTICE_BEAM_PER_SCALE * scale
+        return (self._options.lattice_beam or defaults.LATTICE_BEAM) * unit_of(
+            self._compiler.lm_scale
+        )
 
     def _lattice(self, decoder: Decoder, frame_period: float) -> Lattice:
         raw = decoder.lattice(frame_period)
@@ -135,9 +136,7 @@ class DiscreteSearcher(Searcher):
         return self._rescorer.rescored(raw, self._lattice_beam, thin=True)
 
     @cached_property
-    def _rescorer(self) -> "Rescorer":
-        from hmmkit.lattices.rescoring import Rescorer
-
+    def _rescorer(self) -> Rescorer:
         return Rescorer(self._table)
 
     @cached_property

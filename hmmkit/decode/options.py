@@ -1,6 +1,7 @@
 """The options of recognition and alignment, for either kind of model."""
 
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, Self
 
 from hmmkit.base import defaults
 from hmmkit.base.errors import option, require
@@ -70,11 +71,12 @@ class Recognition(Language, Silence, Pruning, Variances, NoiseScale, heading="Se
     word_probabilities: bool | None = optional(
         "Give each word the probability that it is right.",
         usual="with `lm` or `lattices`, where the format has room",
+        neutral=False,
         kind="discrete",
     )
     lattice_beam: float | None = optional(
-        "A lattice keeps the paths this far below the best.",
-        usual=f"{defaults.LATTICE_BEAM_PER_SCALE:g} times the language scale",
+        "A lattice keeps the paths this near the best, in units of the language scale.",
+        usual=defaults.LATTICE_BEAM,
         least=1e-3,
         kind="discrete",
     )
@@ -111,10 +113,20 @@ class SearchOptions(Recognition, SearchedWords, heading="Search"):
             f"{option('allow_empty')} is for a free loop or {option('length')}. "
             "In a grammar, put [ ] around the whole.",
         )
+        if self.align:
+            self.refuse("a transcript leaves no other words", "lattices", "word_probabilities")
+        if self.word_probabilities:
+            self.refuse("probabilities are for words", "phones", "states")
         require(
             self.align or not self.filler,
             f"{option('filler')} is for alignment. Add {option('align', True)}.",
         )
+
+    def with_probabilities(self) -> Self:
+        """Settles whether words get them."""
+        is_usual = bool(self.lm or self.lattices) and self.level == "words"
+        is_open = self.word_probabilities is None and not self.align
+        return replace(self, word_probabilities=True) if is_usual and is_open else self
 
     @property
     def level(self) -> Level:
@@ -142,6 +154,12 @@ class Adapting(SpeakerOptions, ManyMachines, heading="Speakers"):
 
 
 class _Transforms(Adapting, heading="Speakers"):
+    adapt: bool | None = optional(  # type: ignore[assignment]
+        "Adapt to each speaker, or else to each utterance (CMLLR).",
+        usual="if the model was trained so",
+        neutral=False,
+        kind="discrete",
+    )
     save_transforms: PathLike | None = output("With `adapt`, keep the speakers' transforms here.")
     transforms: PathLike | None = optional(
         "Adapt by the transforms that were kept in this file.", kind="discrete"
@@ -149,11 +167,12 @@ class _Transforms(Adapting, heading="Speakers"):
 
     @property
     def adapts(self) -> bool:
-        return self.adapt or self.transforms is not None
+        """Until the model is known, it may."""
+        return self.adapt is not False or self.transforms is not None
 
     def check(self) -> None:
         self.require_at_most_one("adapt", "transforms")
-        if not self.adapt:
+        if self.adapt is False or self.transforms:
             self.refuse(f"it is {option('adapt', True)} that estimates them", "save_transforms")
 
 

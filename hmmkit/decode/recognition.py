@@ -87,6 +87,8 @@ def weigh_network(compiler: GraphCompiler, language: Language, network: Network 
 
 def _is_like_a_loop(network: Network) -> bool:
     """Few words have a weight, or all have the same probability, as HBuild gives them."""
+    if network.is_stochastic:
+        return False
     weights = [weight for *_, weight in network.links if weight]
     is_even = len(set(weights)) == 1 and network.has_probabilities
     return is_even or 2 * len(weights) < len(network.vocabulary)

@@ -34,6 +34,7 @@ from hmmkit.labels.phrases import (
 )
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.lattices.lattice import Lattice
+from hmmkit.lattices.writing import lattice_text, writing_lattices
 
 log = logging.getLogger(__name__)
 
@@ -197,8 +198,9 @@ class SearchJob:
         """`states` name the posteriors. Returns why each utterance that was skipped was, by id."""
         front_end, tracks = self._corpus.front_end, self._options.track or self._options.posteriors
         columns = front_end.of_own_columns(states) if self._options.posteriors else front_end
+        lattices = self._options.lattices
 
-        def search(searchers: Searchers, item: Transcribed) -> tuple[str, Outcome]:
+        def search(searchers: Searchers, item: Transcribed) -> tuple[str, str, Outcome]:
             if self._options.align:
                 outcome = align(partial(searchers, item.id), item, front_end)
             else:
@@ -206,7 +208,8 @@ class SearchJob:
                 outcome = search_whole(searchers(item.id, None), features, item.labels, front_end)
             labels = on_channels(outcome.labels, channels_of(item.labels))
             annotation = Annotation(item.id, labels, searcher.level, outcome.extent)
-            return output.text(annotation), outcome._replace(labels=[])
+            slf = lattice_text(outcome.lattice, item.id) if outcome.lattice and lattices else ""
+            return output.text(annotation), slf, outcome._replace(labels=[], lattice=None)
 
         with self._corpus.batch(self._options) as batch, ExitStack() as outputs:
             items, strayed = self._items(searcher, batch), []
@@ -216,9 +219,12 @@ class SearchJob:
             write, archive = outputs.enter_context(output.writing()), None
             if tracks is not None:
                 archive = outputs.enter_context(writing_archive(tracks, columns))
+            write_slf = outputs.enter_context(writing_lattices(lattices)) if lattices else None
             results = batch.each(partial(search, searchers), items, may_fork=True)
-            for item, (text, outcome) in results:
+            for item, (text, slf, outcome) in results:
                 write(item.id, text)
+                if write_slf:
+                    write_slf(item.id, slf)
                 if archive is not None and outcome.track is not None:
                     archive.add(item.id, outcome.track)
                 strayed += [item.id] * outcome.has_strayed

@@ -10,14 +10,14 @@ from hmmkit.lattices.lattice import Lattice
 from hmmkit.lattices.paths import posteriors
 
 
-def unit_of(lattice: Lattice) -> float:
+def unit_of(scale: float) -> float:
     """The difference of scores that makes one path e times as likely as another."""
-    return max(lattice.scale, 12)
+    return max(scale, 12)
 
 
 def with_probabilities(lattice: Lattice, labels: Sequence[Label]) -> list[Label]:
     """`labels` are the words of one of its paths, with times on the lattice's clock."""
-    shares = posteriors(lattice, 1 / unit_of(lattice))[0]
+    shares = posteriors(lattice, 1 / unit_of(lattice.scale))[0]
     starts, ends = (lattice.times[x] * TICKS_PER_SECOND for x in (lattice.sources, lattice.targets))
     outputs = np.array([entry.output for entry in lattice.entries])
     found = []

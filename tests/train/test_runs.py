@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import random_model
+from hmmkit.train.bigram import train_bigram
 from scipy.stats import norm
 
 from hmmkit.adapt.transforms import Adaptation
@@ -15,7 +16,6 @@ from hmmkit.labels.phones import PhoneSet
 from hmmkit.language.ngrams import END, START
 from hmmkit.model.model_file import load_continuous, load_model, save_model
 from hmmkit.train import checkpoint, continuous_passes, scale_trial
-from hmmkit.train.bigram import train_bigram
 from hmmkit.train.speakers import Spoken
 from hmmkit.train.update import Growth
 
