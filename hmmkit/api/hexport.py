@@ -16,7 +16,6 @@ from hmmkit.decode.for_hvite import bigram_network, made_explicit
 from hmmkit.decode.recognition import admit_words, read_language_model, weigh_network
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.labels.phones import PAUSE_WORD, SILENCE, has_context_sign
-from hmmkit.language.arpa import read_ngrams
 from hmmkit.language.bigrams import require_bigram
 from hmmkit.language.dictionary import dictionary_lines, read_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation
@@ -99,8 +98,8 @@ def _write_files(out: PathLike, files: HtkFiles) -> None:
 
 def _search_files(compiler: GraphCompiler, words: Network | None, language: Language) -> HtkFiles:
     if language.lm is not None:
-        _, known_words = read_language_model(compiler, language, language.lm)
-        require_bigram(bigram := read_ngrams(language.lm), language.lm, "a network for HVite")
+        bigram, known_words = read_language_model(compiler, language, language.lm)
+        require_bigram(bigram, language.lm, "a network for HVite")
         words = bigram_network(bigram, known_words, compiler.bounded([]))
         pauses = compiler.pauses
     else:

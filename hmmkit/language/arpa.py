@@ -1,36 +1,22 @@
 """Back-off language models in the ARPA format, whose logarithms are to base 10."""
 
 import logging
-import math
 import re
-from collections import Counter
 from pathlib import Path
-from sys import intern
 
 import numpy as np
 
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.file_types import decompressed, decompressed_start, first_bytes
 from hmmkit.base.output import text_output
-from hmmkit.base.text import (
-    PathLike,
-    as_number,
-    decode_text,
-    line_error,
-    quote,
-    read_bytes,
-    read_lines,
-    unquote,
-)
+from hmmkit.base.text import PathLike, decode_text, line_error, quote, read_bytes, unquote
 from hmmkit.kernels.ngram_text import Numbering, ngram_lines
-from hmmkit.language.ngrams import END, START, Bigram, Level, Ngrams, likeliest
+from hmmkit.language.ngrams import END, START, Level, Ngrams, likeliest
 
 log = logging.getLogger(__name__)
 
-_NEVER = -99
-_PREAMBLE_BYTES = _LINES_AT_ONCE = 1 << 16
-_HTK_NAMES = {"!ENTER": START, "!EXIT": END}
-_OLD_COUNT = re.compile(r"ngram\s+([0-9]{1,2})\s*=\s*([0-9]{1,12})")
+_PREAMBLE_BYTES = 1 << 16
+_LINES_AT_ONCE = 1 << 16
 # HLStats puts its own two even around sentences that have <s> and </s>.
 _OTHER_NAMES = {START: ("!ENTER", "<S>", "!SENT_START"), END: ("!EXIT", "</S>", "!SENT_END")}
 _COUNT = re.compile(rb"ngram[ \t]+([0-9]{1,2})[ \t]*=[ \t]*([0-9]{1,12})")
@@ -56,7 +42,6 @@ _OTHER_FORMATS = {
     rb"\xd6\xfd\xb2\x7e": ("a transducer of OpenFst's", _FROM_ARPA),
     rb"(\x00B)?<ConstArpaLm>": ("a binary model of Kaldi's", _FROM_ARPA),
 }
-_SECTION = re.compile(r"\\([1-9][0-9]?)-grams:")
 # What HTK's tools write. Other toolkits escape nothing, so any other \ or quote is the word's own.
 _HTK_SPELLING = re.compile(r"""\\([0-3][0-7]{2}|["'\\])|^"'.*"$|^'".*'$""")
 
@@ -66,81 +51,6 @@ def is_language_model(path: Path) -> bool:
     start = decompressed_start(first_bytes(path, _PREAMBLE_BYTES), _PREAMBLE_BYTES)
     is_arpa = re.search(rb"\\data\\\s+ngram", start.replace(b"\0", b""))
     return bool(is_arpa) or any(re.match(mark, start) for mark in _OTHER_FORMATS)
-
-
-def read_arpa_as_named(path: PathLike) -> Bigram:
-    lines = read_lines(path)
-    if not any(line == "\\data\\" for _, line in lines):
-        raise HmmkitError(f"{path}: has no line \\data\\, so it is not an ARPA file. Use hlstats.")
-    model, promised, found, order = Bigram({}, {}, {}), Counter[int](), Counter[int](), 0
-    for number, line in lines:
-        if line == "\\end\\":
-            break
-        if section := _SECTION.fullmatch(line):
-            order = int(section[1])
-        elif not order and (count := _OLD_COUNT.fullmatch(line)):
-            promised[int(count[1])] = int(count[2])
-        elif order <= 2 and (fault := _read_entry(model, line, order)):
-            raise line_error(path, number, f"{fault}: '{line[:60]}'. Correct it.")
-        else:
-            found[order] += 1
-    else:
-        raise HmmkitError(f"{path}: ends before its line \\end\\. Check that the file is whole.")
-    if found[1] + found[2] > len(model.unigrams) + len(model.bigrams):
-        log.warning("%s lists some words or pairs twice. The likelier entry counts.", path)
-    if rest := next(lines, None):
-        if second := next((n for n, line in (rest, *lines) if line == "\\data\\"), None):
-            raise line_error(path, second, "begins a second model. Keep one in the file.")
-        log.warning("%s:%d: what follows \\end\\ is not used.", path, rest[0])
-    if found != promised or not model.unigrams:
-        raise HmmkitError(
-            f"{path}: its counts of n-grams are not those under \\data\\. Correct them."
-        )
-    if max(+found) > 2:
-        log.warning("%s has %d-grams. Only its unigrams and bigrams are used.", path, max(+found))
-    return model
-
-
-def read_arpa(path: PathLike) -> Bigram:
-    """HLStats puts !ENTER and !EXIT even around sentences that have <s> and </s>."""
-    model = read_arpa_as_named(path)
-    names = {x: y for x, y in _HTK_NAMES.items() if x in model.unigrams and y not in model.unigrams}
-    if not names:
-        return model
-    return Bigram(
-        {names.get(word, word): value for word, value in model.unigrams.items()},
-        {names.get(word, word): value for word, value in model.back_offs.items()},
-        {(names.get(a, a), names.get(b, b)): value for (a, b), value in model.bigrams.items()},
-    )
-
-
-def _read_entry(model: Bigram, line: str, order: int) -> str | None:
-    fields = line.split()
-    if not order or len(fields) not in (order + 1, order + 2):
-        return f"expected a log probability, {order or 'its'} words and perhaps a back-off weight"
-    words = fields[1 : order + 1]
-    if "\\" in line or '"' in line:
-        words = [unquote(word) if _HTK_SPELLING.search(word) else word for word in words]
-    probability = _logarithm(fields[0])
-    back_off = _logarithm(fields[-1]) if len(fields) > order + 1 else 0.0
-    if probability is None or back_off is None or probability > 1e-3:
-        return "expected a log probability of at most 0, and a number for any back-off weight"
-    if order == 1:
-        if probability >= model.unigrams.get(words[0], probability):
-            model.unigrams[words[0]], model.back_offs[words[0]] = probability, back_off
-    elif words[0] in model.unigrams and words[1] in model.unigrams:
-        pair = intern(words[0]), intern(words[1])
-        model.bigrams[pair] = max(probability, model.bigrams.get(pair, probability))
-    else:
-        return "a word of this bigram is not among the unigrams"
-    return None
-
-
-def _logarithm(text: str) -> float | None:
-    value = _NEVER if text.lower() == "-inf" else as_number(text)
-    if value is None or value > -_NEVER:
-        return None
-    return -math.inf if value <= _NEVER else value * math.log(10)
 
 
 def read_ngrams_as_named(path: PathLike) -> Ngrams:

@@ -1,19 +1,15 @@
-"""Language models: the table that a search takes, and bigrams, with back-off or as a matrix."""
+"""Back-off language models of any order, in sorted arrays. Logarithms are natural."""
 
-import math
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.base.arrays import Doubles, Flags, Floats, Ints
-from hmmkit.language import table as tables
+from hmmkit.language.table import LanguageTable
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
-NO_HISTORY = 0  # the state at which backing off ends
 Keys = NDArray[np.int64]
 
 
@@ -116,7 +112,7 @@ class Ngrams(NamedTuple):
         level = Level(keys[chosen], lower[chosen], log_probabilities[chosen], back_offs[chosen])
         return Ngrams(self.words, [*self.levels, level])
 
-    def table(self, words: Sequence[str]) -> tables.LanguageTable:
+    def table(self, words: Sequence[str]) -> LanguageTable:
         """For these distinct words, of which any that it lacks can never come.
 
         An n-gram is a state only if some word is listed after it. Any other is sure to back off, so
@@ -164,7 +160,7 @@ class Ngrams(NamedTuple):
             count += len(lower[-1])
         offsets = np.concatenate(sizes).cumsum(dtype=np.int32)
         columns: Any = *zip(*arcs, strict=True), back_offs, lower
-        return tables.LanguageTable(names, first, offsets, *map(np.concatenate, columns))
+        return LanguageTable(names, first, offsets, *map(np.concatenate, columns))
 
 
 def likeliest(keys: Keys | Ints, log_probabilities: Floats) -> Keys:
@@ -177,70 +173,3 @@ def likeliest(keys: Keys | Ints, log_probabilities: Floats) -> Keys:
 
 def _at(values: NDArray[Any], places: Ints, otherwise: float) -> NDArray[Any]:
     return np.append(values, np.array(otherwise, values.dtype))[places]
-
-
-class LanguageTable(NamedTuple):
-    """A language model of any order, as a search takes it. Logarithms are natural.
-
-    A state stands for what the model remembers of the words so far. It lists some words, each with
-    its log probability and the next state. For the others it pays a log weight to back off to a
-    state that remembers less. A sentence stops at the word END.
-    """
-
-    start: int
-    arcs: dict[int, list[tuple[str, float, int]]]
-    back_offs: dict[int, tuple[float, int]]
-
-
-class Bigram(NamedTuple):
-    """Natural logarithms. A pair that is not listed has back_offs[first] + unigrams[second]."""
-
-    unigrams: dict[str, float]
-    back_offs: dict[str, float]
-    bigrams: dict[tuple[str, str], float]
-
-    def log_probability(self, first: str, second: str) -> float:
-        backed_off = self.back_offs.get(first, 0.0) + self.unigrams[second]
-        return self.bigrams.get((first, second), backed_off)
-
-    def table(self, words: Sequence[str]) -> LanguageTable:
-        """For these of its words. A state is the last word."""
-        before = {word: state for state, word in enumerate([START, *words], 1)}
-        after = {word: before[word] for word in words} | {END: NO_HISTORY}
-        arcs = {NO_HISTORY: [(x, self.unigrams.get(x, 0.0), after[x]) for x in after]}
-        for (first, second), log_probability in self.bigrams.items():
-            if first in before and second in after and log_probability > -math.inf:
-                arcs.setdefault(before[first], []).append((second, log_probability, after[second]))
-        back_offs = {before[x]: (self.back_offs.get(x, 0.0), NO_HISTORY) for x in before}
-        return LanguageTable(before[START], arcs, back_offs)
-
-
-def count_pairs(sentences: Iterable[Sequence[str]]) -> Counter[tuple[str, str]]:
-    return Counter(pair for words in sentences for pair in pairwise([START, *words, END]))
-
-
-def estimate_bigram(
-    pairs: Counter[tuple[str, str]], vocabulary: Iterable[str], discount: float | None
-) -> Bigram:
-    """Interpolated Kneser-Ney. So a pair that was seen is never likelier by way of the back-off."""
-    if discount is None:
-        once, twice = (sum(count == times for count in pairs.values()) for times in (1, 2))
-        discount = once / (once + 2 * twice) if once and twice else 0.5
-    totals, followers, leaders = Counter[str](), Counter[str](), Counter[str]()
-    for (first, second), count in pairs.items():
-        totals[first] += count
-        followers[first] += 1
-        leaders[second] += 1
-    words = sorted({*vocabulary, *leaders})
-    spare = discount * len(leaders) / len(words)
-    unigrams = {word: (max(leaders[word] - discount, 0) + spare) / len(pairs) for word in words}
-    back_offs = {word: discount * followers[word] / totals[word] for word in totals}
-    bigrams = {
-        (first, second): (count - discount) / totals[first] + back_offs[first] * unigrams[second]
-        for (first, second), count in sorted(pairs.items())
-    }
-    return Bigram(
-        {START: -math.inf} | {word: math.log(value) for word, value in unigrams.items()},
-        {word: math.log(value) for word, value in back_offs.items()},
-        {pair: math.log(value) for pair, value in bigrams.items()},
-    )

@@ -338,6 +338,8 @@ def test_a_model_keeps_the_weights_that_training_was_given(run, tmp_path, truth)
     run(f"{train} {weights} --out cs.h5")
     own, given = (run(f"hvite-unc -H cs.h5 {x} test.h5").out for x in ("--lm lm", weights))
     assert own == given != run("hvite-unc -H cs0.h5 --lm lm test.h5").out
+    run("hlstats -I phones.mlf --order 3 --out lm")
+    assert "can take only a bigram" in run("hvite-unc -H cs.h5 --lm lm test.h5").err
 
 
 def test_training_on_real_speech_does_not_raise_the_error(run, shared_data):
