@@ -33,7 +33,7 @@ cdef float LEAST_MASS = 1e-12  # below which sums of masses are rounding errors
 cdef double WIDEST_HISTOGRAM = 1000
 cdef uint64_t SPREAD = 0x9E3779B97F4A7C15ULL  # hashes by the golden ratio
 cdef double LEEWAY = 1.03  # a narrowed beam must be able to widen again
-cdef double WORD_END_SHARE = float(__import__("os").environ.get("WE", 1))
+cdef double WORD_END_SHARE = 1
 
 
 cdef struct Outlook:  # of a set of words, from a state
@@ -64,6 +64,8 @@ cdef class ComposedSearch:
     cdef int last  # the best crossing of the final node
 
     def __init__(self, ComposedSpace space not None, double beam, most_active, traces, slack):
+        global WORD_END_SHARE
+        WORD_END_SHARE = float(__import__("os").environ.get("WE", 1))
         self.space, self.beam, self.traces = space, beam, traces
         self.most_active = most_active or 1 << 62
         self.crossed = Crossings(space, slack)
@@ -204,7 +206,7 @@ cdef class ComposedSearch:
         cdef double gain
         for arc in head[1:head.target + 1]:
             if arc.column == NONE:
-                if token.score + arc.weight > self.lowest:
+                if token.score + arc.weight > self.lowest and self.may_sound(token, arc):
                     self.cross(token, arc, words, is_between)
             elif self.scores:
                 gain = <double>arc.weight + self.score_of(arc.column)
@@ -218,6 +220,17 @@ cdef class ComposedSearch:
                         moved.acoustic += gain
                         self.arrive(&moved, token.acoustic + arc.weight)
         return 0
+
+    cdef inline bint may_sound(self, const Token *token, const Cell *way) noexcept nogil:
+        """Whether a state just past a null node fits the frame, which is cheap to ask first."""
+        cdef const Cell *head = self.space.cells + way.target
+        cdef const Cell *arc
+        cdef float best = -INFINITY
+        if head[head.target].column == NONE or not self.scores:
+            return True
+        for arc in head[1:head.target + 1]:
+            best = max(best, arc.weight + self.score_of(arc.column))
+        return token.score + way.weight + best > self.threshold
 
     cdef inline int arrive(self, Token *token, double acoustic) except -1 nogil:
         cdef Token *place = self.place_for(token)

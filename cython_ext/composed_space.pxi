@@ -179,6 +179,8 @@ cdef class WordSets:
         cdef int entry = (<Null *>node).chooses if node.column == NONE else NONE, words
         if entry != NONE:
             words = self.found[head] or self.number((entry, entry + 1))
+        elif node.column == NONE and (<Null *>node).ends != NONE:
+            words = NO_WORDS  # looking past a word's end costs more than it prunes
         elif node.target == 1:
             words = self.set_of(node[1].target)
         else:
