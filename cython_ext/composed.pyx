@@ -33,7 +33,15 @@ cdef float LEAST_MASS = 1e-12  # below which sums of masses are rounding errors
 cdef double WIDEST_HISTOGRAM = 1000
 cdef uint64_t SPREAD = 0x9E3779B97F4A7C15ULL  # hashes by the golden ratio
 cdef double LEEWAY = 1.03  # a narrowed beam must be able to widen again
-cdef double WORD_END_SHARE = 1
+cdef double WORD_END_SHARE = 0.6  # of the beam: a word that ends must soon pay for the next
+cdef double TREND = 2  # a token is pruned as if so many more frames would score as its last did
+
+
+cdef struct Limits:  # what a token must beat
+    double promise, at_null, at_end
+
+
+cdef Limits NO_LIMITS = Limits(-INFINITY, -INFINITY, -INFINITY)
 
 
 cdef struct Outlook:  # of a set of words, from a state
@@ -51,27 +59,25 @@ cdef class ComposedSearch:
     cdef Outlook *outlooks  # a cache
     cdef Token *tokens  # after the last frame
     cdef Token *arrivals  # after the next
-    cdef Py_ssize_t count, capacity, arrived, arrival_capacity, most_active, leader
+    cdef Py_ssize_t count, capacity, arrived, arrival_capacity, most_active
     cdef int *slots  # a hash table of the arrivals, counted from 1
     cdef Py_ssize_t slot_capacity
     cdef int slot_bits, frames, row
     cdef bint traces
     cdef double beam, width  # the one asked for, and the one that `most_active` leaves
-    cdef double lowest, lowest_end  # what a token must beat to go on, and to end a word
-    cdef double threshold  # for arrivals
+    cdef Limits lowest
+    cdef double threshold  # of the arrivals' promise
     cdef ScoreTable table
     cdef const float *scores  # of the next frame; NULL if there is none
     cdef int last  # the best crossing of the final node
 
     def __init__(self, ComposedSpace space not None, double beam, most_active, traces, slack):
-        global WORD_END_SHARE
-        WORD_END_SHARE = float(__import__("os").environ.get("WE", 1))
         self.space, self.beam, self.traces = space, beam, traces
-        self.most_active = most_active or 1 << 62
+        self.most_active, self.lowest = most_active, NO_LIMITS
         self.crossed = Crossings(space, slack)
         self.outlooks = <Outlook *>zeroed(1 << OUTLOOK_BITS, sizeof(Outlook))
         reserve(<void **>&self.tokens, &self.capacity, 1, sizeof(Token))
-        self.tokens[0], self.count = Token(0, 0, 0, space.start_state, NONE, 0, 0, 0), 1
+        self.tokens[0], self.count = Token(0, 0, 0, space.start_state, NONE, 0, 0, 0, 0), 1
 
     def __dealloc__(self):
         free(self.outlooks)
@@ -103,9 +109,12 @@ cdef class ComposedSearch:
         A whole path ends at the final node, and any other at a node that used the last frame.
         """
         cdef Py_ssize_t crossings = self.crossed.count
-        cdef const Token *token = self.tokens + self.leader
+        cdef const Token *token
+        cdef const Token *best = self.tokens
         if not is_whole and self.count:
-            return token.score - token.ahead, self.frames, self.crossed.path(token.history)
+            for token in self.tokens[:self.count]:
+                best = token if token.score > best.score else best
+            return best.score - best.ahead, self.frames, self.crossed.path(best.history)
         found = None
         if self.finish():
             found = self.crossed.items[self.last].score, self.frames, self.crossed.path(self.last)
@@ -120,49 +129,49 @@ cdef class ComposedSearch:
         return found
 
     cdef bint finish(self) except -1:
-        self.scores, self.last = NULL, 0
-        self.lowest = self.lowest_end = -INFINITY
+        self.scores, self.last, self.lowest = NULL, 0, NO_LIMITS
         self.pass_tokens()
         return self.last != 0
 
     cdef int keep_arrivals(self) except -1 nogil:
         cdef const Token *token
         cdef Py_ssize_t count = 0
-        cdef double best = -INFINITY, threshold = self.threshold
         reserve(<void **>&self.tokens, &self.capacity, self.arrived + 1, sizeof(Token))
         for token in self.arrivals[:self.arrived]:
             self.tokens[count] = token[0]
-            if token.score > best and token.history != NONE:
-                self.leader, best = count, token.score
-            count += (token.score > threshold) & (token.history != NONE)
+            count += token.promise > self.threshold
         self.count = count
         return 0
 
     cdef void narrow(self) noexcept nogil:
-        """Settles which tokens go on, and guesses from the best one what arrivals must reach."""
+        """Settles which tokens go on, and guesses from the leader what arrivals must promise."""
         cdef int counts[BINS + 1]
-        cdef const Token *best = self.tokens + self.leader
+        cdef const Token *token
+        cdef const Token *leader = self.tokens
         cdef const Cell *head
         cdef Py_ssize_t i, held = 0
-        cdef double per_bin = BINS / min(self.beam, WIDEST_HISTOGRAM)
+        cdef double width = self.beam, per_bin = BINS / min(self.beam, WIDEST_HISTOGRAM)
+        cdef double best = -INFINITY
         self.width, self.threshold = self.beam, -INFINITY
         if not (self.frames and self.count):
-            self.lowest = self.lowest_end = -INFINITY
             return
+        for token in self.tokens[:self.count]:
+            best = max(best, token.score)
+            leader = token if token.promise > leader.promise else leader
         if self.count > self.most_active:
             memset(counts, 0, sizeof(counts))
-            for i in range(self.count):
-                counts[<int>min((best.score - self.tokens[i].score) * per_bin, BINS)] += 1
+            for token in self.tokens[:self.count]:
+                counts[<int>min((leader.promise - token.promise) * per_bin, BINS)] += 1
             for i in range(BINS):
                 held += counts[i]
                 if held > self.most_active:
-                    self.width = (i + 1) / per_bin
+                    width = (i + 1) / per_bin
                     break
-        self.lowest = best.score - self.width
-        self.lowest_end = best.score - WORD_END_SHARE * self.width
-        self.width = min(self.width * LEEWAY, self.beam)
-        head = self.space.cells + best.node
-        self.threshold = best.score + head.weight + self.score_of(head.column) - self.width
+        self.lowest = Limits(leader.promise - width, best - width, best - WORD_END_SHARE * width)
+        self.width = min(width * LEEWAY, self.beam)
+        head = self.space.cells + leader.node
+        best = leader.score + head.weight + (1 + TREND) * self.score_of(head.column)
+        self.threshold = best - self.width
 
     cdef inline float score_of(self, int column) noexcept nogil:
         if self.table.ready:
@@ -174,26 +183,27 @@ cdef class ComposedSearch:
         cdef const Cell *head
         cdef const Token *token
         cdef Token *arrival
-        cdef Py_ssize_t i, kept = 0
+        cdef Py_ssize_t i
         cdef double gain
         self.arrived = 0
         self.make_room(self.count)
         if not self.frames:
-            return self.enter_null(self.tokens, 0, 0, True)
+            return self.enter(self.tokens[0], NO_WORDS, True)
         # Staying first raises the threshold, and meets no rival.
         for i in range(self.count if self.scores else 0):
             token = self.tokens + i
             head, arrival = cells + token.node, self.arrivals + self.arrived
-            if token.score > self.lowest:
+            if token.promise > self.lowest.promise:
                 gain = <double>head.weight + self.score_of(head.column)
                 arrival[0] = token[0]
                 arrival.score, arrival.acoustic = token.score + gain, token.acoustic + gain
-                self.threshold = max(self.threshold, arrival.score - self.width)
-                self.arrived += arrival.score > self.threshold
+                arrival.promise = arrival.score + TREND * self.scores[head.column]
+                self.threshold = max(self.threshold, arrival.promise - self.width)
+                self.arrived += arrival.promise > self.threshold
         self.index_arrivals()
         for i in range(self.count):
             token = self.tokens + i
-            if token.score > self.lowest:
+            if token.promise > self.lowest.promise:
                 self.leave(token, cells + token.node, cells[token.node].words, False)
         return 0
 
@@ -203,45 +213,50 @@ cdef class ComposedSearch:
         """Along a node's arcs. The token looks ahead to `words`, and may be between two words."""
         cdef const Cell *arc
         cdef Token moved
-        cdef double gain
+        cdef double score, fit
         for arc in head[1:head.target + 1]:
+            score = token.score + arc.weight
             if arc.column == NONE:
-                if token.score + arc.weight > self.lowest and self.may_sound(token, arc):
+                if score > self.lowest.at_null and self.may_sound(score, arc.target):
                     self.cross(token, arc, words, is_between)
             elif self.scores:
-                gain = <double>arc.weight + self.score_of(arc.column)
-                if token.score + gain > self.threshold:  # looking further ahead cannot raise it
+                fit = self.score_of(arc.column)
+                if score + (1 + TREND) * fit > self.threshold:  # fewer words cannot raise it
                     moved = token[0]
-                    moved.node, moved.score = arc.target, token.score + gain
+                    moved.node, moved.score = arc.target, score + fit
+                    moved.acoustic += arc.weight
                     if arc.words != words:
                         self.look_ahead(&moved, arc.words)
-                    if moved.score > self.threshold:
-                        self.threshold = max(self.threshold, moved.score - self.width)
-                        moved.acoustic += gain
-                        self.arrive(&moved, token.acoustic + arc.weight)
+                    self.arrive(&moved, fit)
         return 0
 
-    cdef inline bint may_sound(self, const Token *token, const Cell *way) noexcept nogil:
+    cdef inline bint may_sound(self, double score, int null) noexcept nogil:
         """Whether a state just past a null node fits the frame, which is cheap to ask first."""
-        cdef const Cell *head = self.space.cells + way.target
+        cdef const Cell *head = self.space.cells + null
         cdef const Cell *arc
-        cdef float best = -INFINITY
+        cdef double best = -INFINITY
         if head[head.target].column == NONE or not self.scores:
             return True
         for arc in head[1:head.target + 1]:
-            best = max(best, arc.weight + self.score_of(arc.column))
-        return token.score + way.weight + best > self.threshold
+            best = max(best, arc.weight + (1 + TREND) * self.score_of(arc.column))
+        return score + best > self.threshold
 
-    cdef inline int arrive(self, Token *token, double acoustic) except -1 nogil:
+    cdef inline int arrive(self, Token *token, double fit) except -1 nogil:
+        token.promise = token.score + TREND * fit
+        if not token.promise > self.threshold:
+            return 0
+        self.threshold = max(self.threshold, token.promise - self.width)
         cdef Token *place = self.place_for(token)
         if token.score > place.score:
             if self.traces:
                 token.history = self.crossed.add(token, self.frames, NONE)
-                self.crossed.items[token.history].acoustic = acoustic
+            token.acoustic += fit
             place[0] = token[0]
         return 0
 
-    cdef int cross(self, const Token *token, const Cell *arc, int words, bint is_between) except -1 nogil:
+    cdef int cross(
+        self, const Token *token, const Cell *arc, int words, bint is_between
+    ) except -1 nogil:
         cdef Token moved = token[0]
         cdef int entry = (<const Null *>(self.space.cells + arc.target)).chooses
         moved.node = arc.target
@@ -253,17 +268,18 @@ cdef class ComposedSearch:
         elif arc.words != words:
             words = arc.words
             self.look_ahead(&moved, words)
-        return self.enter_null(&moved, arc.target, words, is_between) if moved.score > self.lowest else 0
+        return self.enter(moved, words, is_between) if moved.score > self.lowest.at_null else 0
 
-    cdef int enter_null(self, const Token *given, int node, int words, bint is_between) except -1 nogil:
+    cdef int enter(self, Token token, int words, bint is_between) except -1 nogil:
+        """The null node at which it stands."""
+        cdef int node = token.node
         cdef const Null *null = <const Null *>(self.space.cells + node)
-        cdef Token token = given[0]
         cdef Token *place
         cdef int entry = token.entry if null.ends == CHOSEN else null.ends
         if is_between:
             token.junction = node
         if entry != NONE:
-            if not token.score > self.lowest_end:
+            if not token.score > self.lowest.at_end:
                 return 0
             token.history = self.crossed.add(&token, self.frames, entry)
             token.entry, token.junction, is_between = NONE, node, True
@@ -274,7 +290,7 @@ cdef class ComposedSearch:
             if not token.score > place.score:
                 return 0
             place[0] = token
-            place.history = NONE  # it stays only to meet its rivals
+            place.promise = -INFINITY  # it stays only to meet its rivals
         if node == self.space.final and not self.scores:
             entry = self.crossed.add(&token, self.frames, FINISHED)
             if not self.last or token.score > self.crossed.items[self.last].score:
@@ -356,8 +372,9 @@ cdef class ComposedSearch:
         cdef Token *place
         while self.slots[slot]:
             place = self.arrivals + self.slots[slot] - 1
-            if (place.node == token.node) & (place.state == token.state) & (place.entry == token.entry):
-                return place
+            if place.node == token.node and place.state == token.state:
+                if place.entry == token.entry:
+                    return place
             slot = slot + 1 & mask
         place = self.arrivals + self.arrived
         self.arrived += 1

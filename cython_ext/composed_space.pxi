@@ -142,7 +142,7 @@ cdef class Merger:
 
 @cython.final
 cdef class WordSets:
-    """Numbers the sets of entries that can come next. Each is a few ranges, as (first, end, ...)."""
+    """Numbers the sets of entries that can come next. Each is a few ranges: (first, end, ...)."""
 
     cdef Cell *cells
     cdef list sets
@@ -198,8 +198,9 @@ cdef class WordSets:
             ranges += zip(self.sets[part][::2], self.sets[part][1::2])
         for first, end in sorted(ranges):
             if edges and first <= edges[len(edges) - 1]:
-                first, end = max(edges.pop(), end), None
-            edges += (first,) if end is None else (first, end)
+                edges.append(max(edges.pop(), end))
+            else:
+                edges += first, end
         return self.number(tuple(edges))
 
 

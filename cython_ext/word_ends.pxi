@@ -12,6 +12,7 @@ cdef struct Token:
     int history  # its last crossing
     int junction  # the last null node before the first frame of its word
     float ahead
+    double promise  # what it is pruned by
 
 
 cdef struct Crossing:
@@ -48,7 +49,7 @@ cdef class Crossings:
     cdef dict ways
 
     def __init__(self, ComposedSpace space, double most_slack):
-        cdef Token first = Token(0, 0, 0, 0, NONE, 0, 0, 0)
+        cdef Token first = Token(0, 0, 0, 0, NONE, 0, 0, 0, 0)
         self.space, self.most_slack, self.ways = space, min(most_slack, 1e30), {}
         self.add(&first, 0, STARTED)
 
