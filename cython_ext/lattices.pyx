@@ -7,7 +7,6 @@ cimport cython
 from language cimport Table, step, table_of
 from libc.math cimport INFINITY, exp, fabs, log1p
 from libc.stdlib cimport free
-from libc.string cimport memset
 from memory cimport reserve
 
 import numpy as np
@@ -18,7 +17,6 @@ cpdef enum:
 
 cdef enum:
     END = 0
-    REMEMBERED = 4096
 
 
 cdef inline double joined(double first, double second, bint is_summed) noexcept nogil:
@@ -87,63 +85,6 @@ def fewest_edits(lattice, const int[::1] spellings, const int[::1] said):
     return table
 
 
-cdef struct Step:
-    int state, word, next_state
-    float log_probability
-
-
-@cython.final
-cdef class Language:
-    """A LanguageTable, and each entry's word in it. Neighbouring links repeat their look-ups."""
-
-    cdef object arrays
-    cdef Table table
-    cdef int start
-    cdef const int[::1] words
-    cdef Step steps[REMEMBERED]
-
-    def __init__(self, table, const int[::1] words):
-        self.arrays, self.table, self.start, self.words = table, table_of(table), table.start, words
-        memset(self.steps, 255, sizeof(self.steps))
-
-    cdef inline double follow(self, int *state, int entry, bint is_last) noexcept nogil:
-        """Returns a link's log probability, and moves the state past it."""
-        cdef int word = self.words[entry]
-        cdef double paid = 0
-        cdef Step *known
-        if word != PAUSE:
-            known = &self.steps[(<unsigned>state[0] * 40503 + <unsigned>word) % REMEMBERED]
-            if known.state != state[0] or known.word != word:
-                known[0] = Step(state[0], word, state[0], 0)
-                known.log_probability = step(&self.table, &known.next_state, word)
-            state[0], paid = known.next_state, known.log_probability
-        return paid + step(&self.table, state, END) if is_last else paid
-
-
-def add_guesses(lattice, double[::1] weights, Language language):
-    """Adds to each link's weight what the language model gives it after the best way there."""
-    cdef const int[::1] sources = lattice.sources, targets = lattice.targets
-    cdef const int[::1] entries = lattice.link_entries
-    cdef int last = len(lattice.times) - 1, state, source, target
-    cdef double scale = lattice.scale, paid
-    cdef double[::1] before = np.full(last + 1, -INFINITY)
-    cdef int[::1] states = np.full(last + 1, language.start, np.int32)
-    cdef unsigned char[::1] leads_on = np.zeros(last + 1, np.uint8)
-    cdef Py_ssize_t link
-    with nogil:
-        before[0], leads_on[last] = 0, True
-        for link in range(sources.shape[0] - 1, -1, -1):
-            leads_on[sources[link]] |= leads_on[targets[link]]
-        for link in range(sources.shape[0]):
-            source, target = sources[link], targets[link]
-            if leads_on[target]:
-                state = states[source]
-                paid = language.follow(&state, entries[link], target == last)
-                weights[link] += scale * paid if paid > -INFINITY else -1e4
-                if before[source] + weights[link] > before[target]:
-                    before[target], states[target] = before[source] + weights[link], state
-
-
 cdef struct Token:  # a new node: an old one, after a certain word and in a certain state
     double score
     int node, spelling, state
@@ -163,22 +104,25 @@ cdef struct Arc:  # a new link
 cdef class Composition:
     """Splits a lattice's nodes by the last word and by the state of the language model.
 
-    With no model, the links keep their own log probabilities. If it `thins`, then of the ways to
-    reach a token with one word after one word and state, only the best is kept.
+    `words` are the entries' places in the table. Without one, the links keep their own scores.
+    If it `thins`, then of the ways to reach a token from one word and state, only the best is kept.
     """
 
     cdef Token *tokens
     cdef Arc *arcs
     cdef Py_ssize_t token_count, token_room, arc_count, arc_room
-    cdef Language language
-    cdef const int[::1] spellings
+    cdef object arrays
+    cdef Table table
+    cdef const int[::1] words, spellings
     cdef int[::1] latest  # for each spelling, from PAUSE on, its latest token
     cdef bint thins
 
-    def __init__(self, Language language, const int[::1] spellings, bint thins):
-        self.language, self.spellings, self.thins = language, spellings, thins
+    def __init__(self, table, const int[::1] words, const int[::1] spellings, bint thins):
+        self.arrays, self.words, self.spellings, self.thins = table, words, spellings, thins
+        if table is not None:
+            self.table = table_of(table)
         self.latest = np.full(spellings.shape[0] + 1, -1, np.int32)
-        self.token(0, PAUSE, 0 if language is None else language.start)
+        self.token(0, PAUSE, 0 if table is None else table.start)
         self.tokens[0].score = 0
 
     def __dealloc__(self):
@@ -217,25 +161,26 @@ cdef class Composition:
         self.arc_count += 1
         return 0
 
-    def run(
-        self, lattice, const int[::1] links, const double[::1] weights, const double[::1] margins,
-        Py_ssize_t most,
-    ):
-        """Follows `links`, in the order of their targets. Returns False on passing `most` arcs.
+    cdef inline double follow(self, int *state, int entry, bint is_last) noexcept nogil:
+        """Returns a link's log probability, and moves the state past it."""
+        cdef int word = self.words[entry]
+        cdef double paid = 0 if word == PAUSE else step(&self.table, state, word)
+        return paid + step(&self.table, state, END) if is_last else paid
 
-        `weights` lack the language. A link is followed from the tokens that are within its margin
-        of the best at its source.
+    def run(self, lattice, const int[::1] links, const double[::1] weights, Py_ssize_t most):
+        """Follows `links`, in the order of their targets. Their `weights` lack the language.
+
+        Returns False on passing `most` arcs.
         """
         cdef const int[::1] sources = lattice.sources, targets = lattice.targets
         cdef const int[::1] entries = lattice.link_entries
         cdef const double[::1] own = lattice.language
         cdef int last = len(lattice.times) - 1, link, source, target, place, state, spelling, new
         cdef int[::1] firsts = np.zeros(last + 1, np.int32), ends = np.zeros(last + 1, np.int32)
-        cdef double[::1] bests = np.full(last + 1, -INFINITY)
         cdef double scale = lattice.scale, paid, score
         cdef Py_ssize_t i
         cdef Token token
-        ends[0], bests[0] = 1, 0
+        ends[0] = 1
         with nogil:
             for i in range(links.shape[0]):
                 link = links[i]
@@ -245,11 +190,9 @@ cdef class Composition:
                     firsts[target] = self.token_count
                 for place in range(firsts[source], ends[source]):
                     token = self.tokens[place]
-                    if token.score < bests[source] - margins[i]:
-                        continue
                     state, paid = token.state, own[link]
-                    if self.language is not None:
-                        paid = self.language.follow(&state, entries[link], target == last)
+                    if self.arrays is not None:
+                        paid = self.follow(&state, entries[link], target == last)
                     if paid == -INFINITY:
                         continue
                     if target == last:
@@ -259,7 +202,6 @@ cdef class Composition:
                             target, token.spelling if spelling == PAUSE else spelling, state
                         )
                     score = token.score + weights[i] + scale * paid
-                    bests[target] = max(bests[target], score)
                     self.add(Arc(
                         score, paid, link, place, new, -1, token.spelling, token.state,
                         spelling == PAUSE,

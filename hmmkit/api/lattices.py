@@ -248,7 +248,9 @@ def _prepared(
     lattice = weighed(lattice, scale, penalty)
     lattice = rescorer.rescored(lattice) if rescorer else lattice
     beam = options.lattice_beam
-    return lattice if beam is None else pruned(lattice, beam * unit_of(lattice.scale))
+    return (
+        lattice if beam is None else pruned(lattice, beam * unit_of(lattice.scale, lattice.penalty))
+    )
 
 
 def _tried(options: Hlattice, lattices: list[Links]) -> list[Weights]:

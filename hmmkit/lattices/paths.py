@@ -3,8 +3,10 @@
 import heapq
 from collections.abc import Iterator, Sequence
 from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags, Ints
@@ -12,7 +14,7 @@ from hmmkit.base.errors import UtteranceError
 from hmmkit.base.units import as_ticks
 from hmmkit.kernels.lattices import PAUSE, best_links, fewest_edits, sweep
 from hmmkit.labels.labels import Label
-from hmmkit.lattices.lattice import Lattice
+from hmmkit.lattices.lattice import Lattice, too_large
 
 NO_PATH = "no path leads through its lattice."
 _ROUNDING = 1e-6
@@ -160,3 +162,11 @@ def _renumbered(count: int, *uses: Ints) -> tuple[Ints, Ints]:
     used = np.flatnonzero(is_used).astype(np.int32)
     numbers[used] = np.arange(len(used))
     return used, numbers
+
+
+def ranges(firsts: NDArray[Any], ends: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The members of all these ranges: for each, the number of its range, and itself."""
+    if (counts := ends - firsts).sum() > limits.LATTICE_LINKS:
+        raise UtteranceError(too_large())
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) + (ends - counts.cumsum())[owners]

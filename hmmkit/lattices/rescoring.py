@@ -10,14 +10,11 @@ import numpy as np
 from hmmkit.base import limits
 from hmmkit.base.arrays import Doubles, Flags, Ints
 from hmmkit.base.errors import UtteranceError, listing
-from hmmkit.kernels.lattices import PAUSE, Composition, Language, add_guesses
+from hmmkit.kernels.lattices import PAUSE, Composition
 from hmmkit.language.table import LanguageTable
 from hmmkit.lattices.lattice import Entry, Lattice, too_large
 from hmmkit.lattices.paths import NO_PATH, pruned, through, within
 
-# A finite beam first drops what a guess at the language model's scores puts this much further
-# out, in units of its scale.
-_GUESSING_ERROR = 6.0
 _UNKNOWN = "<unk>", "<UNK>", "!!UNK"
 _DROPPED = 0  # the place of END, which no entry can have
 
@@ -53,14 +50,8 @@ class Rescorer:
         vocabulary = self._vocabulary(lattice.entries)
         added = vocabulary.weights + lattice.penalty * vocabulary.are_words
         weights = lattice.acoustic + added[lattice.link_entries]
-        language = Language(self.table, vocabulary.words) if self.table else None
-        if language is None:
-            guesses = weights + lattice.scale * lattice.language
-        else:
-            add_guesses(lattice, guesses := weights.copy(), language)
-        wide = beam + _GUESSING_ERROR * lattice.scale * (language is not None)
         try:
-            margins = through(lattice, guesses)[0]
+            margins = through(lattice, weights)[0]
         except UtteranceError:
             if lacking := sorted(self.lacking.intersection(x.word for x in lattice.entries)):
                 raise UtteranceError(
@@ -68,11 +59,10 @@ class Rescorer:
                     "Use a model that has these words, or <unk>."
                 ) from None
             raise
-        links = np.flatnonzero(within(margins, wide)).astype(np.int32)
+        links = np.flatnonzero(within(margins, np.inf)).astype(np.int32)
         links = links[np.argsort(lattice.targets[links], kind="stable")]
-        composition = Composition(language, vocabulary.spellings, thin)
-        most = limits.LATTICE_LINKS
-        if not composition.run(lattice, links, weights[links], margins[links] + wide + 1e-6, most):
+        composition = Composition(self.table, vocabulary.words, vocabulary.spellings, thin)
+        if not composition.run(lattice, links, weights[links], limits.LATTICE_LINKS):
             raise UtteranceError(too_large())
         nodes, links, sources, targets, logs = composition.result()
         if nodes[-1] != len(lattice.times) - 1:
@@ -84,7 +74,7 @@ class Rescorer:
             link_entries=lattice.link_entries[links],
             acoustic=lattice.acoustic[links],
             language=logs,
-            has_ngrams=lattice.has_ngrams or language is not None,
+            has_ngrams=lattice.has_ngrams or self.table is not None,
         )
         return pruned(composed, beam)
 

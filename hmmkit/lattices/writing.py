@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.base import limits
-from hmmkit.base.errors import UtteranceError
 from hmmkit.base.output import Sources, check_folder, file_in, filling
 from hmmkit.base.text import PathLike, quote
 from hmmkit.language.ngrams import END, START
-from hmmkit.lattices.lattice import Entry, Lattice, too_large
+from hmmkit.lattices.lattice import Entry, Lattice
+from hmmkit.lattices.paths import ranges
 from hmmkit.lattices.reading import NULL, SUFFIX, usual_output
 
 Array = NDArray[Any]
@@ -98,12 +97,7 @@ def _with_pauses(
 
 def _pairs(values: Array, ascending: Array) -> tuple[Array, Array]:
     """Each place in the one with each place in the other that has the same value."""
-    firsts = np.searchsorted(ascending, values)
-    counts = np.searchsorted(ascending, values, "right") - firsts
-    if counts.sum() > limits.LATTICE_LINKS:
-        raise UtteranceError(too_large())
-    places = np.repeat(np.arange(len(values)), counts)
-    return places, np.arange(len(places)) + (firsts + counts - counts.cumsum())[places]
+    return ranges(np.searchsorted(ascending, values), np.searchsorted(ascending, values, "right"))
 
 
 def check_lattice_folder(folder: PathLike, ids: Iterable[str], inputs: Sources) -> None:

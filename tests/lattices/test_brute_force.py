@@ -61,6 +61,8 @@ def test_rescoring_gives_every_path_the_trigram_s_probability():
         assert (np.diff(whole.sources) >= 0).all() and (whole.sources < whole.targets).all()
         near = rescorer.rescored(lattice, 3.0)
         assert_same_paths(scored_paths(near), scored_paths(pruned(whole, 3.0)))
+        best = rescorer.rescored(lattice, 0.0, thin=True)
+        assert_same_paths(scored_paths(best)[:1], scored_paths(whole)[:1])
 
 
 @pytest.mark.parametrize("has_model", [False, True])

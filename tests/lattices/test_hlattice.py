@@ -3,12 +3,15 @@
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
-from tiny_lattices import Trigram, lattice_of, random_lattice, scored_paths
+from scipy.special import softmax
+from tiny_lattices import Trigram, every_path, lattice_of, random_lattice, score_of, scored_paths
 
 import hmmkit
 from hmmkit import Lattice, TimedLabel
-from hmmkit.lattices.paths import pruned
+from hmmkit.lattices.paths import best_path, labels_along, pruned
+from hmmkit.lattices.probabilities import word_posteriors
 from hmmkit.lattices.writing import lattice_text
 
 SEEDS = range(10)
@@ -108,8 +111,22 @@ def rivals(gap):
 
 def test_a_word_is_less_likely_the_nearer_its_rival_and_is_never_sure():
     found = [rivals(gap)[0].probability for gap in (0, 12, 36, 1e6)]
-    assert 0.2 < found[0] < 0.6 and found == sorted(set(found)) and 0.9 < found[-1] < 1
-    assert rivals(0)[1].probability > 0.8
+    assert found[0] == 0.5 and found == sorted(set(found)) and 0.9 < found[-1] < 1
+    assert 0.8 < rivals(0)[1].probability < rivals(1e6)[1].probability
+
+
+def test_a_word_s_posterior_is_that_of_all_paths_with_it_at_its_middle():
+    for lattice in (pruned(random_lattice(seed))._replace(scale=20) for seed in range(30)):
+        labels = [x for x in labels_along(lattice, best_path(lattice)) if x.length]
+        paths = every_path(lattice)
+        shares = softmax([score_of(lattice, path) / 28 for path in paths])
+        heard = [labels_along(lattice, np.array(path)) for path in paths]
+        for label, own in zip(labels, word_posteriors(lattice, labels)[0], strict=True):
+            middle = sum(label.span) / 2
+            has = [
+                any(x.name == label.name and x.start <= middle < x.end for x in y) for y in heard
+            ]
+            assert own == pytest.approx(shares @ has)
 
 
 def test_probabilities_pass_through_the_formats_that_hold_them(run, lattices):
