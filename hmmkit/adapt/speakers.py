@@ -34,9 +34,12 @@ log = logging.getLogger(__name__)
 
 Key = TypeVar("Key")
 Speech = TypeVar("Speech")
+Path = tuple[Transcribed, Ints | None]  # with the state of each frame, if a search found them
 
 _GROUP = 8  # utterances summed in one task, whatever the number of cores
-_PASSES = 2
+# For each search: it takes one in so many of a speaker's utterances, and serves so many estimates.
+_SEARCHES, _SLOW_SEARCHES = [(1, 1), (1, 1)], [(3, 3), (1, 3)]
+_FEWEST_UTTERANCES = 6
 _IDLE = "Not adapted, for lack of frames that are neither silence nor missing or vague: %s."
 
 
@@ -46,8 +49,9 @@ def adapt_speakers(
     spread: Callable[..., Iterator[SpeakerStatistics]],
     passes: int = 1,
     notices: Notices | None = None,
+    start: Mapping[Key, Adaptation] | None = None,
 ) -> dict[Key, Adaptation]:
-    """Each pass gives `statistics_of` what the last one found for the speaker.
+    """Each pass gives `statistics_of` what the last one found for the speaker, or its `start`.
 
     `spread` is one of a `Batch`'s maps. Only a few speakers' statistics are held at a time.
     """
@@ -55,7 +59,7 @@ def adapt_speakers(
     def gather(group: Sequence[Any]) -> SpeakerStatistics:
         return reduce(add, (statistics_of(part, so_far) for _, part, so_far in group))
 
-    found: dict[Key, Adaptation] = {}
+    found = dict(start or {})
     for _ in range(passes):
         groups = [
             [(speaker, part, found.get(speaker)) for part in parts[first : first + _GROUP]]
@@ -74,23 +78,52 @@ def adapt_speakers(
     return found
 
 
-def along_best_paths(
-    model: DiscreteModel, frame_states: Callable[[FeatureArrays, Sequence[Label]], Ints]
-) -> Callable[[Transcribed, Adaptation | None], SpeakerStatistics]:
-    """An utterance's statistics by a search. Its silence would teach the room, not the speaker."""
+def along_paths(model: DiscreteModel) -> Callable[[Path, Adaptation | None], SpeakerStatistics]:
+    """An utterance's statistics. Its silence would teach the room, and not the speaker."""
     mixtures, pauses = model.mixtures, model.hmms.keys() & model.phone_set.silence
     silent = [state for name in pauses for state in model.hmms[name].states]
 
-    def statistics_of(example: Transcribed, so_far: Adaptation | None) -> SpeakerStatistics:
+    def statistics_of(path: Path, so_far: Adaptation | None) -> SpeakerStatistics:
+        example, states = path
+        if states is None:
+            return SpeakerStatistics.empty(mixtures.means.shape[1])
         try:
             features = example.utterance.load()
-            states = frame_states(so_far.apply(features) if so_far else features, example.labels)
-        except UtteranceError:  # the pass that uses the adaptation names it
-            return SpeakerStatistics.empty(mixtures.means.shape[1])
-        states[np.isin(states, silent)] = -1
+        except UtteranceError as error:  # the search could read it
+            raise HmmkitError(f"{example.id}: {error}") from None
+        states = np.where(np.isin(states, silent), -1, states)
         return speaker_statistics(mixtures, features, states, so_far)
 
     return statistics_of
+
+
+def adapt_to_searches(
+    searcher: DiscreteSearcher,
+    speech: Mapping[Key, Sequence[Transcribed]],
+    spread: Callable[..., Iterator[Any]],
+    spread_groups: Callable[..., Iterator[SpeakerStatistics]],
+) -> dict[Key, Adaptation]:
+    """Each search is made with the transforms from the one before."""
+
+    def searched(task: tuple[Transcribed, Adaptation | None]) -> Ints | None:
+        example, so_far = task
+        try:
+            features = example.utterance.load()
+            return searcher.rough_states(
+                so_far.apply(features) if so_far else features, example.labels
+            )
+        except UtteranceError:  # the pass that uses the adaptation names it
+            return None
+
+    statistics_of, found, notices = along_paths(searcher.model), dict[Key, Adaptation](), Notices()
+    for share, estimates in _SLOW_SEARCHES if searcher.is_large else _SEARCHES:
+        chosen = {
+            x: y[:: max(min(share, len(y) // _FEWEST_UTTERANCES), 1)] for x, y in speech.items()
+        }
+        states = iter(spread(searched, [(y, found.get(x)) for x in chosen for y in chosen[x]]))
+        paths = {x: [(example, next(states)) for example in chosen[x]] for x in chosen}
+        found = adapt_speakers(paths, statistics_of, spread_groups, estimates, notices, found)
+    return found
 
 
 def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:
@@ -105,7 +138,7 @@ def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:
     return owners or {name: name for name in ids}
 
 
-class _AdaptedSearcher:
+class AdaptedSearcher:
     def __init__(self, searcher: Searcher, adaptation: Adaptation) -> None:
         self.searcher, self.adaptation = searcher, adaptation
         self.lexicon, self.phones, self.level = searcher.lexicon, searcher.phones, searcher.level
@@ -119,10 +152,15 @@ class _AdaptedSearcher:
         ticks = np.arange(len(totals)) * frame_period * TICKS_PER_SECOND
 
         def rescored(label: Label) -> Label:
-            before, after = np.interp([label.start or 0, label.end or 0], ticks, totals)
+            # A label without a name is the sum over all paths.
+            before, after = np.interp(label.span if label.name else ticks[[0, -1]], ticks, totals)
             score = (label.score or 0) + float(after - before)
             return label._replace(score=score, phone=label.phone and rescored(label.phone))
 
+        if lattice := found.lattice:
+            so_far = np.interp(lattice.times * TICKS_PER_SECOND, ticks, totals)
+            gains = so_far[lattice.targets] - so_far[lattice.sources]
+            found = found._replace(lattice=lattice._replace(acoustic=lattice.acoustic + gains))
         return found._replace(labels=list(map(rescored, found.labels)))
 
 
@@ -144,8 +182,7 @@ class SearchAdapter:
         searcher, owners, found = self._searcher, self._owners, self._found
         talkers = self._talkers(items)
         if not self._source:
-            statistics_of = along_best_paths(searcher.model, searcher.frame_states)
-            found.update(adapt_speakers(talkers, statistics_of, batch.map_groups, _PASSES))
+            found.update(adapt_to_searches(searcher, talkers, batch.map, batch.map_groups))
         elif absent := [str(x) for x in talkers if x not in found]:
             raise HmmkitError(
                 f"{self._source}: has no transform for {listing(absent, 10)}. Say who speaks as "
@@ -155,13 +192,17 @@ class SearchAdapter:
 
         def searcher_for(utterance_id: str, speaker: Speaker | None) -> Searcher:
             adaptation = found.get(Talker.of(owners[utterance_id], speaker))
-            return _AdaptedSearcher(searcher, adaptation) if adaptation else searcher
+            return AdaptedSearcher(searcher, adaptation) if adaptation else searcher
 
         return searcher_for
 
     def save(self, path: PathLike) -> None:
         """Once the search is done."""
-        settings = {"command": "hvite-unc", "align": self._searcher.aligns, "passes": _PASSES}
+        settings = {
+            "command": "hvite-unc",
+            "align": self._searcher.aligns,
+            "passes": len(_SEARCHES),
+        }
         self._found.save(path, self._front_end, settings)
 
     def _talkers(self, items: Sequence[Transcribed]) -> Mapping[Talker, Sequence[Transcribed]]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hmmkit.base import hdf5
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import option
+from hmmkit.base.errors import option, require
 from hmmkit.base.paths import Paths, as_paths
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.transcribed import TranscribedCorpus
@@ -97,6 +97,13 @@ class Engine(NamedTuple):
     def is_adapted(self) -> bool:
         """Whether it was trained on frames that were adapted to their speakers."""
         return bool(self.settings.get("adapted_to"))
+
+    def require_adaptable(self, given: str) -> None:
+        has_words = self.kind == "discrete" and not self.is_plain
+        require(
+            has_words and not self.model.mixtures.is_full,
+            f"Leave out {given}: it needs a model of words or phones with diagonal covariances.",
+        )
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -1,15 +1,19 @@
 """Recognition and alignment in memory, for Python users."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast, get_args, overload
+from typing import Any, Self, cast, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hmmkit.adapt.speakers import AdaptedSearcher, adapt_to_searches
+from hmmkit.adapt.transforms import Adaptation
 from hmmkit.api.features import Features
+from hmmkit.api.lattices import Lattice
 from hmmkit.api.model import Model
 from hmmkit.api.sequences import NO_TRANSCRIPTS, Frames, Sequences
 from hmmkit.api.words import (
@@ -21,13 +25,13 @@ from hmmkit.api.words import (
     timed_labels,
 )
 from hmmkit.base.arrays import Doubles, Floats, Ints
-from hmmkit.base.errors import HmmkitError, UsageError, UtteranceError, require
+from hmmkit.base.errors import HmmkitError, UsageError, UtteranceError, option, require
 from hmmkit.base.options import method, optional
 from hmmkit.corpus.corpus import Utterance
 from hmmkit.corpus.transcribed import Transcribed
 from hmmkit.corpus.wild import Tamer
 from hmmkit.decode.discrete import DiscreteSearcher, SummingSearcher
-from hmmkit.decode.options import Level, Recognition, SearchOptions
+from hmmkit.decode.options import AdaptingAsTrained, Level, Recognition, SearchOptions
 from hmmkit.decode.plain import PlainSearcher
 from hmmkit.decode.searcher import Found, Outcome, Searcher, align, search_whole, warn_of_strayed
 from hmmkit.features.features import FeatureArrays, Uncertainty
@@ -53,7 +57,12 @@ class _Tracing(SummingSearcher):
         return Found([], FeatureArrays(states[None, :, None]), is_posteriors=True)
 
 
-class _Prepared(Recognition):
+def _adaptation(searcher: Searcher, speech: Sequence[Transcribed]) -> Adaptation:
+    assert isinstance(searcher, DiscreteSearcher)
+    return adapt_to_searches(searcher, {_NAME: speech}, map, map)[_NAME]
+
+
+class _Prepared(Recognition, AdaptingAsTrained):
     """A model with a dictionary and the options of hvite_unc. Make it once for many utterances."""
 
     model: Model = field(kw_only=False)
@@ -71,7 +80,13 @@ class Recogniser:
         self._engine, self._intake = given.model._engine, given.model._intake
         levels = {name: given.level == name for name in ("phones", "states")}
         self._options = SearchOptions.of(given, dictionary=as_lexicon(given.dictionary), **levels)
-        self._options.refuse_for(self._engine.kind)
+        given.refuse_for(self._engine.kind)
+        if self._engine.kind == "discrete" and not self._engine.is_plain:
+            self._options = self._options.with_probabilities()
+        self._adapts = self._engine.is_adapted if given.adapt is None else given.adapt
+        self._speaker: Adaptation | None = None
+        if self._adapts:
+            self._engine.require_adaptable(option("adapt"))
         self._uncertainty = Uncertainty.of(given, self._engine.settings)
         self._tamer = Tamer(self._engine.densities, given)
         self._aligner: Searcher | None = None
@@ -87,6 +102,31 @@ class Recogniser:
         seconds = front_end.lateness(arrays.start) + np.array(cuts) * front_end.frame_period
         times = seconds.round(7).tolist()
         return list(map(_TIMED_LABEL, zip(names, times, times[1:], scores, strict=False)))
+
+    def lattice(self, features: Frames) -> Lattice:
+        """The strings of words that are nearly as likely as the best."""
+        has_words = self._engine.kind == "discrete" and self._plain is None
+        require(has_words, "Only a discrete-state model of words or phones has this.")
+        found = self._searched(*self._intake.one(features), None, searcher=self._lattice_decoder)
+        assert found.lattice is not None
+        return Lattice(found.lattice)
+
+    def for_speaker(self, features: Listed, transcript: Said = None) -> Self:
+        """A recogniser that is adapted to the one speaker of these utterances, and stays so.
+
+        Without a list of their transcripts, it learns from what it recognises in them.
+        """
+        self._engine.require_adaptable("for_speaker")
+        given = self._sequences(features, transcript, None)
+        speech = [
+            self._example(arrays, given.front_end, words, True, name)
+            for name, arrays, words in self._named(given, transcript)
+        ]
+        words = [word for example in speech for word in example.words]
+        searcher = self._decoder if transcript is None else self._aligner_for(words)
+        adapted = copy(self)
+        adapted._speaker = _adaptation(searcher, speech)
+        return adapted
 
     def align(self, features: Frames, transcript: Transcript) -> list[TimedLabel]:
         """The likeliest times of the words that were said. Those of a phrase stay inside it."""
@@ -175,13 +215,31 @@ class Recogniser:
     def _outcomes(
         self, given: Sequences, transcript: Any, way: type[SummingSearcher], tames: bool = True
     ) -> Iterator[Outcome]:
+        for name, arrays, words in self._named(given, transcript):
+            yield self._searched(arrays, given.front_end, words, way, tames, name)
+
+    def _named(
+        self, given: Sequences, transcript: Any
+    ) -> Iterator[tuple[str, FeatureArrays, Transcript | None]]:
         said = [transcript] * len(given.lengths)
         if given.is_many and transcript is not None:
             said = [transcript] if isinstance(transcript, str) else list(transcript)
             given.check_count(len(said))
         for number, (arrays, words) in enumerate(zip(given.each(), said, strict=True)):
-            name = f"{_NAME} {number}" if given.is_many else _NAME
-            yield self._searched(arrays, given.front_end, words, way, tames, name)
+            yield f"{_NAME} {number}" if given.is_many else _NAME, arrays, words
+
+    def _example(
+        self,
+        arrays: FeatureArrays,
+        front_end: FrontEnd,
+        transcript: Transcript | None,
+        tames: bool,
+        name: str,
+    ) -> Transcribed:
+        arrays = self._tamer.features(arrays, front_end, name) if tames else arrays
+        arrays = self._weighed(arrays, front_end)
+        labels = [] if transcript is None else as_labels(transcript)
+        return Transcribed(Utterance(name, Path(), lambda: arrays), labels)
 
     def _searched(
         self,
@@ -191,17 +249,23 @@ class Recogniser:
         way: type[SummingSearcher] | None = None,
         tames: bool = True,
         name: str = _NAME,
+        searcher: Searcher | None = None,
     ) -> Outcome:
-        labels = None if transcript is None else as_labels(transcript)
-        searcher = self._decoder if labels is None else self._aligner_for([x.name for x in labels])
+        example, adaptation = (
+            self._example(arrays, front_end, transcript, tames, name),
+            self._speaker,
+        )
+        if searcher is None:
+            searcher = self._decoder if transcript is None else self._aligner_for(example.words)
         if way and isinstance(searcher, DiscreteSearcher):
             searcher = way(searcher)
-        arrays = self._tamer.features(arrays, front_end, name) if tames else arrays
-        arrays = self._weighed(arrays, front_end)
+        elif self._adapts and adaptation is None:
+            adaptation = _adaptation(searcher, [example])
+        if adaptation:
+            searcher = AdaptedSearcher(searcher, adaptation)
         try:
-            if labels is None:
-                return search_whole(searcher, arrays, [], front_end)
-            example = Transcribed(Utterance(name, Path(), lambda: arrays), labels)
+            if transcript is None:
+                return search_whole(searcher, example.utterance.load(), [], front_end)
             outcome = align(lambda _: searcher, example, front_end)
         except UtteranceError as error:
             raise HmmkitError(f"{name}: {error}") from None
@@ -213,11 +277,21 @@ class Recogniser:
     def _decoder(self) -> Searcher:
         return self._engine.searcher(self._options)
 
+    @cached_property
+    def _lattice_decoder(self) -> Searcher:
+        if self._options.word_probabilities:
+            return self._decoder
+        return self._engine.searcher(
+            replace(self._options, word_probabilities=True, phones=False, states=False)
+        )
+
     def _aligner_for(self, words: Sequence[str]) -> Searcher:
         """It is made again only when the dictionary must learn a new spelling."""
         aligner = self._aligner
         if aligner is None or not all(word in aligner.lexicon for word in words):
-            unsaid: dict[str, Any] = dict.fromkeys(("network", "grammar", "lm", "length"))
+            unsaid: dict[str, Any] = dict.fromkeys(
+                ("network", "grammar", "lm", "length", "word_probabilities")
+            )
             options = replace(self._options, align=True, allow_empty=False, **unsaid)
             self._aligned_words = self._aligned_words | set(words)
             aligner = self._aligner = self._engine.searcher(options, self._aligned_words)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from hmmkit.api.engine import Engine
-from hmmkit.base.errors import UsageError, listing, option
+from hmmkit.base.errors import listing, option
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate
 from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
@@ -48,9 +48,8 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     from hmmkit.adapt.speakers import SearchAdapter
     from hmmkit.decode.discrete import DiscreteSearcher
 
-    if not isinstance(searcher, DiscreteSearcher) or searcher.model.mixtures.is_full:
-        given = listing(options.given("adapt", "transforms"))
-        raise UsageError(f"Leave out {given}: it needs a model with diagonal covariances.")
+    engine.require_adaptable(listing(options.given("adapt", "transforms")))
+    assert isinstance(searcher, DiscreteSearcher)
     adapter = SearchAdapter(searcher, corpus, Speakers.of(options), options.transforms)
     return job.run(searcher, engine.states, output, adapter)
 

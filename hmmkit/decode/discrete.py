@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,13 @@ from hmmkit.decode.decoder import Decoder, SearchGraph, find_path, finished
 from hmmkit.decode.graph import Graph
 from hmmkit.decode.occupancy import forward_backward
 from hmmkit.decode.options import SearchOptions
-from hmmkit.decode.recognition import admit_words, language_graph, search_graph, what_may_be_said
+from hmmkit.decode.recognition import (
+    admit_words,
+    is_large,
+    language_graph,
+    search_graph,
+    what_may_be_said,
+)
 from hmmkit.decode.searcher import Found, Searcher
 from hmmkit.features.features import FeatureArrays
 from hmmkit.kernels.score_table import ScoreTable
@@ -31,6 +38,7 @@ from hmmkit.model.scorer import Scorer
 from hmmkit.model.topology import with_filler
 
 _BLOCK_CELLS, _BLOCK_FRAMES = 1 << 19, 64  # of scores: so many stay in the cache; the kernels' step
+_ROUGH_BEAM, _ROUGH_STATES = 0.65, 600  # the first is a share of the usual beam
 
 
 class _Blocks:
@@ -85,9 +93,13 @@ class DiscreteSearcher(Searcher):
             source = what_may_be_said(compiler, options, options.length, options.allow_empty)
             self._table = source if isinstance(source, LanguageTable) else None
             self._shared = self._search_of(source)
-        self._beam, self._most_active = _limits(options, compiler.lm_scale)
-        if self._shared and self._table:
-            _check_room(self._shared, self._beam, self._most_active, compiler.lm_scale)
+        self.is_large = self._table is not None and is_large(self._table)
+        self._beam, self._most_active = _limits(options, compiler, self.is_large)
+        if self._shared and self.is_large:
+            usual = _limits(replace(options, beam=None), compiler, True)[0] or math.inf
+            _check_room(self._shared, self._beam, self._most_active, usual)
+            narrow = min(self._beam or math.inf, _ROUGH_BEAM * usual)
+            self._rough = narrow, min(self._most_active or _ROUGH_STATES, _ROUGH_STATES)
         self.lexicon, self.phones = compiler.lexicon, compiler.phones
 
     def decoder(self) -> Decoder:
@@ -102,6 +114,13 @@ class DiscreteSearcher(Searcher):
         """The model's state at each frame of the best path."""
         search, scores = self._scored(features, transcript)
         return find_path(search, scores, self._beam, self._most_active, states=True).states
+
+    def rough_states(self, features: FeatureArrays, transcript: Sequence[Label]) -> Ints:
+        """Good enough to adapt by, for which the sounds matter and not the words."""
+        if not (self._shared and self.is_large):
+            return self.frame_states(features, transcript)
+        scores = _Blocks(self._scorer, features, self._shared.graph.states, on_demand=True)
+        return find_path(self._shared, scores, *self._rough, states=True).states
 
     def search(
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
@@ -204,18 +223,23 @@ class SummingSearcher(Searcher):
         return self._searcher.summed(features, transcript)
 
 
-def _limits(options: SearchOptions, lm_scale: float) -> tuple[float | None, int]:
+def _limits(
+    options: SearchOptions, compiler: GraphCompiler, is_tree: bool
+) -> tuple[float | None, int]:
     """The beam, and the most states to keep alive. Only a language model is pruned by default."""
-    beam, most_active = options.beam, options.max_active
+    beam, most_active, scale = options.beam, options.max_active, compiler.lm_scale
     if options.lm is None or beam == 0:
         return beam, most_active or 0
-    beam = beam or max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * lm_scale)
-    return beam, defaults.LM_MAX_ACTIVE if most_active is None else most_active
+    usual = max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * scale), defaults.LM_MAX_ACTIVE
+    if is_tree:
+        scale = max(scale, compiler.model.usual_scales.bigram)
+        usual = defaults.TREE_BEAM_PER_SCALE * scale, defaults.TREE_MAX_ACTIVE
+    return beam or usual[0], usual[1] if most_active is None else most_active
 
 
-def _check_room(search: SearchGraph, beam: float | None, most_active: int, scale: float) -> None:
+def _check_room(search: SearchGraph, beam: float | None, most_active: int, usual: float) -> None:
     """A beam of a few times the usual one holds most of a large language model."""
-    is_wide = not beam or beam > 2.5 * max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * scale)
+    is_wide = not beam or beam > 3 * usual
     require(
         not is_wide or min(most_active or math.inf, search.most_tokens) <= limits.ACTIVE_STATES,
         f"This search could have {search.most_tokens:,} states alive, and there is memory for "

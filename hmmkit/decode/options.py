@@ -24,18 +24,19 @@ from hmmkit.sound.options import Pausing
 
 Level = Literal["words", "phones", "states"]
 BEAM_HELP = "Drop paths this far below the best; widened where no path is left. 0 drops none."
+_ADAPT_HELP = "Adapt to each speaker, or else to each utterance (CMLLR)."
 
 
 class Pruning(Options, heading="Pruning"):
     beam: float | None = optional(
         BEAM_HELP,
-        usual=f"0; {defaults.LM_BEAM:g} with `lm`; {defaults.LONG_UTTERANCE_BEAM:g} for long "
+        usual=f"0; with `lm`, by its scale; {defaults.LONG_UTTERANCE_BEAM:g} for long "
         f"searches; cs {defaults.CS_BEAM:g}, or {defaults.CS_ALIGNMENT_BEAM:g} to align",
         least=0,
     )
     max_active: int | None = optional(
         "Keep about this many states alive.",
-        usual=f"{defaults.LM_MAX_ACTIVE} with `lm`",
+        usual=f"{defaults.LM_MAX_ACTIVE} with a small `lm`; {defaults.TREE_MAX_ACTIVE} with others",
         least=0,
         most=10**9,
         neutral=0,
@@ -134,9 +135,7 @@ class SearchOptions(Recognition, SearchedWords, heading="Search"):
 
 
 class Adapting(SpeakerOptions, ManyMachines, heading="Speakers"):
-    adapt: bool = optional(
-        "Adapt to each speaker, or else to each utterance (CMLLR).", False, kind="discrete"
-    )
+    adapt: bool = optional(_ADAPT_HELP, False, kind="discrete")
 
     @property
     def adapts(self) -> bool:
@@ -153,13 +152,13 @@ class Adapting(SpeakerOptions, ManyMachines, heading="Speakers"):
         )
 
 
-class _Transforms(Adapting, heading="Speakers"):
-    adapt: bool | None = optional(  # type: ignore[assignment]
-        "Adapt to each speaker, or else to each utterance (CMLLR).",
-        usual="if the model was trained so",
-        neutral=False,
-        kind="discrete",
+class AdaptingAsTrained(Options, heading="Speakers"):
+    adapt: bool | None = optional(
+        _ADAPT_HELP, usual="if the model was trained so", neutral=False, kind="discrete"
     )
+
+
+class _Transforms(AdaptingAsTrained, Adapting, heading="Speakers"):
     save_transforms: PathLike | None = output("With `adapt`, keep the speakers' transforms here.")
     transforms: PathLike | None = optional(
         "Adapt by the transforms that were kept in this file.", kind="discrete"

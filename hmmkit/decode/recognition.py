@@ -27,10 +27,14 @@ _ENOUGH_WORDS = 1000
 _FEW_PAIRS = 20_000
 
 
+def is_large(table: LanguageTable) -> bool:
+    return table.pairs > _FEW_PAIRS
+
+
 def search_graph(
     compiler: GraphCompiler, source: Graph | LanguageTable, lattices: bool = False
 ) -> SearchGraph:
-    if isinstance(source, LanguageTable) and not lattices and source.pairs <= _FEW_PAIRS:
+    if isinstance(source, LanguageTable) and not (lattices or is_large(source)):
         source = language_graph(compiler, source)
     if isinstance(source, LanguageTable) or lattices:
         from hmmkit.decode.composed import ComposedGraph

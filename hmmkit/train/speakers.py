@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.adapt.speakers import adapt_speakers, owners_in
-from hmmkit.adapt.statistics import SpeakerStatistics, speaker_statistics
+from hmmkit.adapt.speakers import Path, adapt_speakers, along_paths, owners_in
 from hmmkit.adapt.transforms import Adaptation, Adaptations, Talker
 from hmmkit.base.arrays import Doubles, Ints
 from hmmkit.base.batch import Batch
-from hmmkit.base.errors import HmmkitError, UtteranceError, listing, option
+from hmmkit.base.errors import HmmkitError, listing, option
 from hmmkit.base.messages import Notices
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.speakers import Speakers
@@ -77,24 +76,15 @@ class TrainingSpeakers:
     def estimate(
         self, model: DiscreteModel, paths: Iterable[tuple[Spoken, Ints]], batch: Batch
     ) -> None:
-        """From the state of each frame. Silence would teach the room, and not the speaker."""
-        mixtures, pauses = model.mixtures, model.hmms.keys() & model.phone_set.silence
-        silent = [state for name in pauses for state in model.hmms[name].states]
-
-        def statistics_of(path: tuple[Spoken, Ints], _: object) -> SpeakerStatistics:
-            (example, so_far), states = path
-            try:
-                features = example.load()
-            except UtteranceError as error:  # the search could read it
-                raise HmmkitError(f"{example.id}: {error}") from None
-            states = np.where(np.isin(states, silent), -1, states)
-            return speaker_statistics(mixtures, features, states, so_far)
-
-        speech: dict[Talker, list[tuple[Spoken, Ints]]] = {}
-        for path in paths:
-            speech.setdefault(self._talkers[path[0].id], []).append(path)
-        found = adapt_speakers(speech, statistics_of, batch.map_groups, notices=self._notices)
-        self.transforms.update(found)
+        """From the state of each frame."""
+        speech: dict[Talker, list[Path]] = {}
+        for spoken, states in paths:
+            speech.setdefault(self._talkers[spoken.id], []).append((spoken.example, states))
+        self.transforms.update(
+            adapt_speakers(
+                speech, along_paths(model), batch.map_groups, 1, self._notices, self.transforms
+            )
+        )
 
     def save(self, path: PathLike, settings: Mapping[str, object]) -> None:
         self.transforms.save(path, self._front_end, settings)
