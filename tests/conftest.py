@@ -28,7 +28,8 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def case(name, text, *values):
     """A test's parameters, which are marked if the text trains a network."""
-    return pytest.param(*values, id=name, marks=[pytest.mark.network] * ("bottleneck" in text))
+    trains = "bottleneck" in text or "convolutional" in text
+    return pytest.param(*values, id=name, marks=[pytest.mark.network] * trains)
 
 
 @pytest.fixture(scope="session")

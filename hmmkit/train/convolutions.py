@@ -10,20 +10,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy import sparse
 from torch.nn import functional
 
 from hmmkit.base.arrays import Doubles, Floats, Ints
 from hmmkit.features.convolution import Convolution
+from hmmkit.train.sequence_loss import ClassBigram
 from hmmkit.train.windows import UNUSED
 
 _SPACING = 3  # frames between the later layers' times, so training needs only every third frame
 _CHUNKS, _CHUNK_FRAMES = 32, 64 * _SPACING  # in a step
 _BAND_LAYERS = 2  # residual ones, which slide along the bands too
-_KERNEL_RATE, _OTHER_RATE, _DECAY, _MOMENTUM = 0.04, 0.02, 0.015, 0.9
+_KERNEL_RATE, _OTHER_RATE, _DECAY, _MOMENTUM = 0.04, 0.02, 0.025, 0.9
 _WARM_UP_STEPS = 30
+_SEQUENCES_FROM, _FRAME_WEIGHT = 0.3, 0.2  # a share of the steps, and what frames count for then
 _PULL = 0.003  # of the outputs to their classes' means
 _WARP, _TEMPO, _TILT, _CONTRAST = 0.05, 0.15, 0.1, 0.15
-_BAND_MASKS, _TIME_MASKS = (2, 0.15), (2, 0.06)  # how many, and the greatest share of each
+_BAND_MASKS, _TIME_MASKS = (2, 0.2), (2, 0.08)  # how many, and the greatest share of each
 
 
 class _Shape(NamedTuple):
@@ -58,10 +61,11 @@ class Network(torch.nn.Module):
         hidden: Sequence[int],
         size: int,
         counts: Ints,
+        pairs: Any,
         dropout: float,
         rng: np.random.Generator,
     ) -> None:
-        """`counts` are the classes' frames."""
+        """`counts` and `pairs` are from `count_classes`."""
 
         def drawn(deviation: float, *shape: int) -> Any:
             return torch.nn.Parameter(torch.from_numpy(rng.normal(0, deviation, shape)).float())
@@ -72,7 +76,9 @@ class Network(torch.nn.Module):
         self._kernels = torch.nn.ParameterList(drawn(x[1] ** -0.5, *x) for x in sizes)
         self._norms: Any = torch.nn.ModuleList(torch.nn.BatchNorm2d(x[0]) for x in sizes)
         self._means = drawn(0.05, len(counts), size)
-        self._log_priors = torch.from_numpy(np.log((counts + 1) / (counts + 1).sum())).float()
+        shares = (counts + 1) / (counts + 1).sum()
+        self._priors = torch.from_numpy(shares).float()
+        self._bigram = ClassBigram(pairs, shares, _SPACING)
         self._velocities = [torch.zeros(x) for x in sizes]
         others = [self._means, *self._norms.parameters()]
         self._adam = torch.optim.Adam(others, betas=(0.9, 0.99), fused=True)
@@ -99,22 +105,43 @@ class Network(torch.nn.Module):
             values = (values.mT if is_flat else values).permute(0, 2, 3, 1).flatten(2)
         return values
 
+    def _scores(self, outputs: Any) -> Any:
+        """The Gaussians' log densities but for a constant: (classes, frames)."""
+        return torch.addmm(self._means.square().sum(1, keepdim=True) / -2, self._means, outputs.T)
+
     def classify(self, values: Floats, classes: Ints) -> tuple[Any, Any, Any]:
-        """The outputs, scores and classes of the frames that count."""
+        """The outputs, the log posteriors but for a constant, and the classes of used frames."""
         targets = torch.from_numpy(classes[:, ::_SPACING]).long()
         outputs = self(torch.from_numpy(values))[targets != UNUSED]
-        biases = self._log_priors - self._means.square().sum(1) / 2
-        return outputs, functional.linear(outputs, self._means, biases), targets[targets != UNUSED]
+        return outputs, self._scores(outputs).T + self._priors.log(), targets[targets != UNUSED]
+
+    def slopes_of(self, scores: Any, classes: Ints, by_sequence: bool) -> Any:
+        """Of the loss, for scores of (classes, times, chunks). Autograd would be far slower."""
+        targets = torch.from_numpy(classes[:, ::_SPACING].T).long()
+        roots = (scores - scores.amax(0)).clamp_(min=-60).mul_(0.5).exp_()
+        weight = _FRAME_WEIGHT if by_sequence else 1.0
+        slopes = (roots * self._priors.to(roots.dtype)[:, None, None]).mul_(roots)
+        slopes *= weight / slopes.sum(0)
+        slopes[targets, torch.arange(len(targets))[:, None], torch.arange(len(classes))] -= weight
+        if by_sequence:  # neighbouring frames share their evidence, so each counts half
+            with torch.autocast("cpu", enabled=False):
+                self._bigram.add_all_paths(roots, slopes)
+            places, posteriors = self._bigram.right_paths(roots, classes % len(scores))
+            slopes.index_put_(places, -posteriors.to(slopes.dtype), accumulate=True)
+        slopes[:, targets == UNUSED] = 0
+        return slopes
 
     def learn(self, values: Floats, classes: Ints, progress: float) -> None:
         """One step, on chunks. The rate falls to 0 as `progress` reaches 1."""
         self.train().zero_grad()
-        outputs, scores, targets = self.classify(values, classes)
-        distance = (outputs - self._means.index_select(0, targets)).square().sum() / 2
-        with torch.no_grad():  # PyTorch's cross-entropy would take a fifth of the time
-            slopes = (scores - scores.amax(1, keepdim=True)).exp_()
-            slopes /= slopes.sum(1, keepdim=True)
-            slopes[torch.arange(len(targets)), targets] -= 1
+        outputs = self(torch.from_numpy(values)).transpose(0, 1)
+        scores = self._scores(outputs.flatten(0, 1)).view(-1, *outputs.shape[:2])
+        by_sequence = progress >= _SEQUENCES_FROM
+        slopes = self.slopes_of(scores.detach(), classes, by_sequence)
+        targets = torch.from_numpy(classes[:, ::_SPACING].T).long()
+        means = self._means.index_select(0, targets[targets != UNUSED])
+        distance = (outputs[targets != UNUSED] - means).square().sum() / 2
+        distance = distance * (_FRAME_WEIGHT if by_sequence else 1.0)
         torch.autograd.backward([scores, _PULL * distance], [slopes, torch.ones(())])
         self._steps += 1
         fading = max(min(self._steps / _WARM_UP_STEPS, 1 - progress), 0)
@@ -163,6 +190,18 @@ def _orthogonalised(matrix: Any) -> Any:
         factor = torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
         matrix = torch.addmm(matrix, factor, matrix, beta=3.4445)
     return matrix
+
+
+def count_classes(pools: Iterable[tuple[Floats, Ints]], size: int) -> tuple[Ints, Any]:
+    """Each class's frames, and a sparse matrix of how often each follows each by three frames."""
+    counts = np.zeros(size, np.int32)
+    pairs: Any = sparse.csr_array((size, size))
+    for _, classes in pools:
+        counts += np.bincount(classes[classes != UNUSED], minlength=size)
+        both = np.stack([classes[:-_SPACING], classes[_SPACING:]])
+        both = both[:, (both != UNUSED).all(axis=0)]
+        pairs += sparse.csr_array((np.ones(both.shape[1]), tuple(both)), pairs.shape)
+    return counts, pairs
 
 
 def steps_for(frames: int) -> int:

@@ -93,13 +93,12 @@ def trained_convolutions(
     The disguises keep it from overfitting, so the ids `held` serve only to report on it.
     """
     torch, rng = _import_torch(), np.random.default_rng(design.seed)
-    from hmmkit.train.convolutions import Network, disguised, steps_for
+    from hmmkit.train.convolutions import Network, count_classes, disguised, steps_for
 
     feed = _Feed(frames, sample, batch)
     fitted, held_out = feed.parted(held)
-    found = (classes[classes != UNUSED] for _, classes in feed.pools(fitted, rng))
-    counts: Any = sum(np.bincount(classes, minlength=frames.classes) for classes in found)
-    network = Network(frames.width, design.hidden, design.size, counts, design.dropout, rng)
+    counts, pairs = count_classes(feed.pools(fitted, rng), frames.classes)
+    network = Network(frames.width, design.hidden, design.size, counts, pairs, design.dropout, rng)
     done, total = 0.0, design.epochs * feed.count(fitted)
     with _on_cores(torch, batch):
         for epoch in counted(range(1, design.epochs + 1), "epochs"):
@@ -111,7 +110,7 @@ def trained_convolutions(
                     done += share
             if held_out:
                 with _precision(torch, design):
-                    _report(epoch, *network.measure(feed.pools(held_out, rng)))
+                    _report(epoch, *network.measure(feed.pools(held_out, np.random.default_rng(0))))
     layers, means = network.stored()
     names, reach = frames.front_end.names, sum(layer.reach for layer in layers)
     return Convolutional(CONVOLUTIONAL, names, reach, layers, usual=feed.usual), means, counts

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from builders import read_words, write_mlf
 from numpy.testing import assert_allclose
-from scipy import signal, special
+from scipy import signal, sparse, special
 
 from hmmkit.base.errors import UtteranceError
 from hmmkit.features.convolution import Convolution, Convolutional
@@ -47,10 +47,12 @@ def torch_network(columns, counts):
     from hmmkit.train.convolutions import Network
 
     rng = np.random.default_rng(0)
-    trained = Network(columns, (12, 12, 8), 5, counts, 0.2, rng)
-    for _ in range(3):
+    trained = Network(
+        columns, (12, 12, 8), 5, counts, sparse.csr_array(np.outer(counts, counts) / 9), 0.2, rng
+    )
+    for progress in 0, 0.3, 0.6:
         values = rng.normal(1, 2, (4, 30, columns)).astype("f4")
-        trained.learn(values, rng.integers(-1, len(counts), (4, 30)), 0)
+        trained.learn(values, rng.integers(-1, len(counts), (4, 30)), progress)
     return trained.eval()
 
 
@@ -67,6 +69,20 @@ def test_the_stored_network_gives_pytorchs_outputs_and_posteriors(columns, frame
     densities = Scorer(Mixtures.singles(means, np.ones_like(means))).all_states(found)[::3]
     posteriors = special.softmax(densities + np.log([0.1, 0.3, 0.6]), axis=1)
     assert_allclose(posteriors, scores.detach().softmax(1), atol=1e-3)
+
+
+@pytest.mark.network
+def test_the_frames_slopes_are_those_of_pytorchs_cross_entropy():
+    import torch
+
+    rng, trained = np.random.default_rng(0), torch_network(4, np.array([9, 29, 59]))
+    scores = torch.tensor(rng.normal(0, 3, (3, 4, 2)), dtype=torch.float32, requires_grad=True)
+    classes = rng.integers(-1, 3, (2, 12))
+    logits = scores.permute(2, 0, 1) + torch.tensor([[0.1], [0.3], [0.6]]).log()
+    targets = torch.from_numpy(classes[:, ::3])
+    torch.nn.functional.cross_entropy(logits, targets, ignore_index=-1, reduction="sum").backward()
+    assert_allclose(trained.slopes_of(scores.detach(), classes, False), scores.grad, atol=1e-5)
+    assert_allclose(trained.slopes_of(scores.detach(), classes, True).sum(0), 0, atol=1e-5)
 
 
 @pytest.mark.parametrize("activation", ["relu", "residual"])
