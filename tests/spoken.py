@@ -82,6 +82,8 @@ def _make_models():
             everything, model="m1.h5", align=True, out=f"{name}.mlf", **common, **detail
         )
     hmmkit.hvite_unc("test.h5", model="m1.h5", dictionary="dict", out="rec.mlf")
+    hmmkit.hlstats(order=3, out="trigram.arpa.gz", **common)
+    hmmkit.hvite_unc("test.h5", model="m1.h5", dictionary="dict", lattices="lattices", out="r.mlf")
     hmmkit.hvowels("test", labels="phones.mlf", speakers="utt2spk", out="vowels.csv")
     hmmkit.hled("phones.mlf", format="textgrid", out="grids")
     hmmkit.hinit("train.h5", kind="cs", labels="phones.mlf", iterations=1, out="cs.h5")

@@ -16,7 +16,7 @@ from hmmkit.base.output import Sources, check_folder, file_in, filling
 from hmmkit.base.text import PathLike, quote
 from hmmkit.language.ngrams import END, START
 from hmmkit.lattices.lattice import Entry, Lattice
-from hmmkit.lattices.paths import ranges
+from hmmkit.lattices.paths import best_path, ranges
 from hmmkit.lattices.reading import NULL, SUFFIX, usual_output
 
 Array = NDArray[Any]
@@ -44,10 +44,13 @@ def lattice_text(lattice: Lattice, utterance_id: str) -> str:
     nodes, new_targets = np.unique(ends * size + link_kinds[links], return_inverse=True)
     new_sources, copies = _pairs(np.r_[-1, nodes // size], sources[links])
     links, ends, paused = links[copies], ends[copies], paused[:, copies]
+    # The best path is rounded up and the rest down, so that any reader settles ties as we did.
+    acoustic = (1000 * (scores[0, links] + paused[0])).round(3)
+    acoustic = np.where(np.isin(links, best_path(lattice) + 1), np.ceil(acoustic), acoustic // 1)
     columns = {
         "S=%d": new_sources,
         "E=%d": new_targets[copies] + 1,
-        "a=%.3f": scores[0, links] + paused[0],
+        "a=%.3f": acoustic / 1000,
         "l=%.4f": scores[1, links] + paused[1],
         "r=%.6g": np.r_[0, own[lattice.link_entries]][links],
         "gap=%.10g": (lattice.times[ends] - lattice.times[targets[links]]).round(7) * (links > 0),

@@ -115,6 +115,12 @@ def test_rescoring_a_file_again_adds_no_links(tmp_path):
         assert len(rescorer.rescored(lattice).sources) <= len(lattice.sources)
 
 
+def test_a_tie_between_homophones_is_settled_in_the_file(tmp_path):
+    links = [(0, 1, 3, -1 / 3, 0), (0, 1, 4, -1 / 3, 0), (1, 2, 0, 0, 0)]
+    first, second = scored_paths(read(tmp_path, lattice_text(lattice_of(links, [0, 1, 1]), "a")))
+    assert first[1] == ("B",) and first[0] - second[0] == pytest.approx(0.001)
+
+
 def test_odd_words_and_what_they_print(tmp_path):
     words = ["'EM", '"', "A=B", "a b", "É\\", "#1", "1.5", "SILENCE", "SIL", "[x]"]
     entries = [Entry(x, x) for x in words] + [Entry("UM", ""), Entry("TWO", "2 'x", 3)]
