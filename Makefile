@@ -36,7 +36,7 @@ lint: .venv/extra-lint .venv/extra-network
 
 # One or more sections may be named, as in: make benchmark SECTIONS="htk scale"
 benchmark: .venv/installed
-	$(BIN)/pip install --quiet hmmlearn jiwer kaldi-native-fbank praat-parselmouth pocketsphinx torch transformers
+	$(BIN)/pip install --quiet hmmlearn jiwer kaldi-native-fbank matplotlib praat-parselmouth pocketsphinx torch transformers
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
 check-install:

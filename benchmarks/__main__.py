@@ -18,8 +18,8 @@ def main() -> int:
         libraries,
         plain,
         scale,
-        vocabulary,
         vowels,
+        words,
     )
     from benchmarks.measure import Bench
     from benchmarks.workload import Workload
@@ -35,7 +35,7 @@ def main() -> int:
         "hmmlearn": plain.run,
         "kernel": kernel.run,
         "scale": scale.run,
-        "vocabulary": vocabulary.run,
+        "words": words.run,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")

@@ -28,6 +28,8 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
     inputs, output = Inputs(options), LabelOutput.of(options.out, options.format)
     engine = Engine.load(options.model, options.hmm_list)
     options = _settled(options, engine, output)
+    if not (options.adapts or inputs.to_normalise(engine.front_end)):
+        options.refuse_speakers()
     corpus = inputs.corpus(engine.front_end, trained=engine.settings)
     if engine.is_plain:
         options.refuse(IS_PLAIN, "align", "lengths_from", "adapt", "transforms")
@@ -56,8 +58,8 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
 
 def _settled(options: HviteUnc, engine: Engine, output: LabelOutput) -> HviteUnc:
     """With the defaults that depend on the model and the format."""
-    if options.adapt is None:
-        options = replace(options, adapt=engine.is_adapted and not options.transforms)
+    if options.adapt is None and not options.transforms:
+        options = replace(options, adapt=engine.is_adapted)
     if output.format_name not in _HOLD_PROBABILITIES:
         options.refuse(
             f"only {listing(_HOLD_PROBABILITIES)} have room for them", "word_probabilities"

@@ -181,8 +181,8 @@ class _Reader:
         features, front_end = self._extractor.extract(named, (self._moments or {}).get(named.id))
         if self._moments is None and front_end.config.by_speaker:
             raise HmmkitError(
-                f"{named.path}: the front end normalises by speaker. Make an archive first, "
-                f"with hcopy {option('out')} and {option('speakers')} or {option('speaker_mask')}."
+                f"{named.path}: the front end normalises by speaker. Say who speaks, with "
+                f"{option('speakers')} or {option('speaker_mask')}, here or in hcopy."
             )
         return features, front_end
 

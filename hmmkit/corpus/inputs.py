@@ -6,16 +6,17 @@ from contextlib import suppress
 from functools import cached_property
 
 from hmmkit.base.errors import UtteranceError, option
-from hmmkit.base.options import Options, Sourced, Uncertain
+from hmmkit.base.options import Options, Sourced, SpeakerOptions, Uncertain
 from hmmkit.base.output import Sources
-from hmmkit.base.paths import Paths, told_apart
+from hmmkit.base.paths import NamedPath, Paths, told_apart
 from hmmkit.base.workers import Workers
 from hmmkit.corpus.corpus import Corpus, gather_corpus, utterance_ids
 from hmmkit.corpus.lists import gather_paths
+from hmmkit.corpus.speakers import Speakers
 from hmmkit.corpus.transcribed import TranscribedCorpus
 from hmmkit.corpus.transcripts import read_transcripts
 from hmmkit.features.archive import read_archive
-from hmmkit.features.extract import is_audio
+from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.features import Uncertainty
 from hmmkit.features.front_end import FrontEnd
 from hmmkit.sound.config import Config, Formants
@@ -47,8 +48,26 @@ class Inputs:
         trained: Mapping[str, object] | None = None,
     ) -> Corpus:
         """`trained` are the settings of the model that wants them."""
-        uncertainty = Uncertainty.of(self._options, trained)
-        return gather_corpus(self.paths, self.config, wanted, uncertainty, owner=owner)
+        options, moments = self._options, None
+        if (
+            isinstance(options, SpeakerOptions)
+            and isinstance(options, Workers)
+            and (files := self.to_normalise(wanted))
+        ):
+            from hmmkit.corpus.storing import speaker_moments
+
+            moments = speaker_moments(
+                Extractor(self.config, wanted), files, Speakers.of(options), options
+            )
+        uncertainty = Uncertainty.of(options, trained)
+        return gather_corpus(
+            self.paths, self.config, wanted, uncertainty, owner=owner, moments=moments
+        )
+
+    def to_normalise(self, wanted: FrontEnd | None) -> list[NamedPath]:
+        """The recordings that a model's front end must normalise by their speakers."""
+        is_needed = wanted is not None and wanted.config.by_speaker
+        return [named for named in self.paths if is_needed and is_audio(named.path)]
 
     def transcribed(self, corpus: Corpus, labels: Paths | None) -> TranscribedCorpus:
         """With the transcripts of `labels` or, without them, those beside the recordings."""

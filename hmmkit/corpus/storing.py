@@ -18,7 +18,7 @@ from hmmkit.corpus.pipes import drained
 from hmmkit.corpus.speakers import Speakers
 from hmmkit.features.adoption import adopted
 from hmmkit.features.containers import is_archive, utterances_in
-from hmmkit.features.extract import Extractor
+from hmmkit.features.extract import Extractor, is_audio
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.htk_files import as_htk_features, write_htk_features
 from hmmkit.features.moments import Moments
@@ -29,9 +29,12 @@ from hmmkit.sound.config import Config
 def speaker_moments(
     extractor: Extractor, paths: Sequence[NamedPath], speakers: Speakers, workers: Workers
 ) -> dict[str, Moments] | None:
-    """By id, the moments of all that the utterance's speaker said; None without speakers."""
+    """By id, the moments of all that the utterance's speaker said; None if that is not known."""
     full_names = {named.id: named.full_name for named in paths if speakers.are_given}
-    if not (owners := speakers.find(full_names, full_names)):
+    owners = speakers.find(full_names, full_names)
+    if not owners and len(paths) == 1 and extractor.by_speaker and is_audio(paths[0].path):
+        owners = {paths[0].id: ""}
+    if not owners:
         return None
     # A shard needs all that its speakers said, also in other shards.
     needed = {owners[named.id] for named in workers.share(paths)}

@@ -141,10 +141,17 @@ class Adapting(SpeakerOptions, ManyMachines, heading="Speakers"):
     def adapts(self) -> bool:
         return self.adapt
 
+    @property
+    def may_use_speakers(self) -> bool:
+        return self.adapts
+
+    def refuse_speakers(self) -> None:
+        self.refuse(f"they serve {option('adapt', True)}", "speaker_mask", "speakers")
+
     def check(self) -> None:
         adapt = option("adapt", True)
-        if not self.adapts:
-            self.refuse(f"they serve {adapt}", "speaker_mask", "speakers")
+        if not self.may_use_speakers:
+            self.refuse_speakers()
         require(
             not (self.adapt and self.is_sharded),
             f"{adapt} needs all of a speaker's utterances, which {option('shard')} would part. "
@@ -166,11 +173,17 @@ class _Transforms(AdaptingAsTrained, Adapting, heading="Speakers"):
 
     @property
     def adapts(self) -> bool:
-        """Until the model is known, it may."""
-        return self.adapt is not False or self.transforms is not None
+        return bool(self.adapt) or self.transforms is not None
+
+    @property
+    def may_use_speakers(self) -> bool:
+        """That depends on the model."""
+        return True
 
     def check(self) -> None:
         self.require_at_most_one("adapt", "transforms")
+        if self.adapt is False:
+            self.refuse(f"{option('adapt', False)} leaves the frames as they are", "transforms")
         if self.adapt is False or self.transforms:
             self.refuse(f"it is {option('adapt', True)} that estimates them", "save_transforms")
 
