@@ -121,8 +121,9 @@ cdef class ComposedSearch:
         self.crossed.count = crossings
         return found
 
-    def links(self):
-        """What `Crossings.links` gives, if there is a whole path."""
+    def links(self, double slack):
+        """What `Crossings.links` gives, if there is a whole path. The slack stays as narrow."""
+        self.crossed.most_slack = min(slack, self.crossed.most_slack)
         cdef Py_ssize_t crossings = self.crossed.count
         found = self.crossed.links(self.last) if self.finish() else None
         self.crossed.count = crossings

@@ -291,6 +291,13 @@ SITUATIONS = [
         changing=f"{NETWORK_DESIGN} --held-out {SPEAKERS} --context --dimensions",
     ),
     Situation(
+        f"htransform --kind convolutional --hidden 4 --epochs 1 -C mfcc13 -I tied.mlf {OUT} "
+        + RECORDINGS,
+        refused="--context --activation --linear-output --start-from --covariance --mllt",
+        changing="-H --hidden --dimensions --dropout --seed",
+        values=("-H audio.h5",),
+    ),
+    Situation(
         f"htransform --kind bottleneck --start-from bn.h5 --epochs 1 -I phones.mlf {OUT} sure.h5",
         refused="--hidden --activation --linear-output --context --dimensions --transform",
         changing="--start-from",

@@ -147,6 +147,7 @@ def _make_models():
     hmmkit.hinit("sure.h5", kind="cs", labels="phones.mlf", iterations=2, out="cs.h5")
     recordings = [f"{name}.wav" for name in TRAINING]
     hmmkit.hinit(recordings, config="mfcc13", start="kmeans", iterations=1, out="audio.h5", **words)
+    hmmkit.hvite_unc(recordings, model="audio.h5", align=True, states=True, out="tied.mlf", **words)
     for part in 1, 2:
         shard = {"shard": f"{part}/2", "out": f"shard{part}.h5"}
         hmmkit.hrest_unc("unsure.h5", model="model.h5", **shard, **words)

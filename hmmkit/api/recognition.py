@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from hmmkit.api.engine import Engine
-from hmmkit.base.errors import listing, option
+from hmmkit.base.errors import listing, option, require
 from hmmkit.base.options import command
 from hmmkit.base.output import check_output, check_separate
 from hmmkit.corpus.inputs import Inputs, report_unused_uncertainty
@@ -59,6 +59,11 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
 def _settled(options: HviteUnc, engine: Engine, output: LabelOutput) -> HviteUnc:
     """With the defaults that depend on the model and the format."""
     if options.adapt is None and not options.transforms:
+        require(
+            not (engine.is_adapted and options.is_sharded),
+            f"The model adapts to each speaker, whose utterances {option('shard')} would part. Give "
+            f"each job a list of whole speakers, or {option('transforms')} or {option('adapt', False)}.",
+        )
         options = replace(options, adapt=engine.is_adapted)
     if output.format_name not in _HOLD_PROBABILITIES:
         options.refuse(

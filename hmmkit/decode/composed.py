@@ -115,8 +115,8 @@ class ComposedGraph(SearchGraph):
             np.array([row[2] for row in rows]),
         )
 
-    def lattice(self, search: Any, frame_period: float) -> Lattice | None:
-        if (links := search.links()) is None:
+    def lattice(self, search: Any, frame_period: float, slack: float) -> Lattice | None:
+        if (links := search.links(slack)) is None:
             return None
         entries, words = np.maximum(links["entry"], 0), self._words
         order = np.lexsort(

@@ -195,7 +195,7 @@ class SearchGraph:
     def path(self, score: float, frames: int, *found: Any) -> BestPath:
         return BestPath(self.graph, score, frames, *found)
 
-    def lattice(self, search: Any, frame_period: float) -> Lattice | None:
+    def lattice(self, search: Any, frame_period: float, slack: float) -> Lattice | None:
         raise NotImplementedError("only a ComposedGraph gives lattices")
 
 
@@ -253,9 +253,9 @@ class Decoder:
         found = self._search.best(True)
         return self._graph.path(*found) if found else None
 
-    def lattice(self, frame_period: float) -> Lattice | None:
+    def lattice(self, frame_period: float, slack: float = math.inf) -> Lattice | None:
         """The words on paths within about `slack` of the best, without a table's probabilities."""
-        return self._graph.lattice(self._search, frame_period)
+        return self._graph.lattice(self._search, frame_period, slack)
 
     def decode(self, scores: ScoreTable | ScoreBlocks) -> BestPath | None:
         """A whole utterance at once."""

@@ -102,10 +102,10 @@ class DiscreteSearcher(Searcher):
             self._rough = narrow, min(self._most_active or _ROUGH_STATES, _ROUGH_STATES)
         self.lexicon, self.phones = compiler.lexicon, compiler.phones
 
-    def decoder(self) -> Decoder:
+    def decoder(self, states: bool = False) -> Decoder:
         """For speech that comes in blocks, each of which goes through `scores`."""
         assert self._shared, "the words to search must not depend on a transcript"
-        return Decoder(self._shared, self._beam or math.inf, self._most_active)
+        return Decoder(self._shared, self._beam or math.inf, self._most_active, states)
 
     def scores(self, features: FeatureArrays) -> ScoreTable:
         return self._scored(features, [])[1].whole()
@@ -136,23 +136,27 @@ class DiscreteSearcher(Searcher):
             labels = path.state_labels(frame_period, names, table.array, with_phones)
         found = self.summed(features, transcript) if self._options.posteriors else Found([])
         if self._has_lattices:
-            found = found._replace(lattice=(lattice := self._lattice(decoder, frame_period)))
+            lattice = self._lattice(decoder, frame_period, self._lattice_beam)
+            found = found._replace(lattice=lattice)
             if self._options.word_probabilities:
                 labels = with_probabilities(lattice, labels)
         return found._replace(labels=labels)
 
     @property
     def _lattice_beam(self) -> float:
-        if not self._has_lattices:
-            return 0
-        return (self._options.lattice_beam or defaults.LATTICE_BEAM) * unit_of(
-            self._compiler.lm_scale
-        )
+        unit = unit_of(self._compiler.lm_scale, self._compiler.penalty)
+        return self._has_lattices * (self._options.lattice_beam or defaults.LATTICE_BEAM) * unit
 
-    def _lattice(self, decoder: Decoder, frame_period: float) -> Lattice:
-        raw = decoder.lattice(frame_period)
+    def _lattice(self, decoder: Decoder, frame_period: float, beam: float) -> Lattice:
+        """In noise, so many words may fit alike that the usual beam must narrow."""
+        raw = decoder.lattice(frame_period, beam)
         assert raw is not None  # since there is a path
-        return self._rescorer.rescored(raw, self._lattice_beam, thin=True)
+        try:
+            return self._rescorer.rescored(raw, beam, thin=True)
+        except UtteranceError:
+            if self._options.lattice_beam or beam < 1:
+                raise
+        return self._lattice(decoder, frame_period, beam / 2)
 
     @cached_property
     def _rescorer(self) -> Rescorer:

@@ -57,6 +57,25 @@ def test_adaptation_undoes_each_speakers_distortion_for_any_jobs(run, variance):
     assert again.out == Path("rec.mlf").read_text()
 
 
+@pytest.mark.parametrize("is_supervised", [False, True])
+def test_a_recogniser_for_one_speaker_gives_the_commands_results(run, is_supervised):
+    rng = np.random.default_rng(0)
+    train(speak(rng, "t", 0, 20), iterations=1)
+    write_mlf(Path("test.mlf"), said := speak(rng, "x", 0.38, 30))
+    hmmkit.hcopy([f"{name}.npz" for name in said], out="test.h5")
+    learn = "-a -I test.mlf" * is_supervised
+    run(f"hvite-unc -H m1.h5 -p -10 --adapt {learn} -h %?? --save-transforms t.h5 test.h5")
+    rows = run("hvite-unc -H m1.h5 -p -10 --transforms t.h5 -h %?? --format csv test.h5").out
+    features = list(hmmkit.Features.read("test.h5").values())
+    plain = hmmkit.Recogniser(hmmkit.Model.load("m1.h5"), penalty=-10)
+    adapted = plain.for_speaker(features, list(said.values()) if is_supervised else None)
+    scores = [word.score for each in features for word in adapted.recognise(each)]
+    assert scores == pytest.approx([float(row.split(",")[4]) for row in rows.splitlines()[1:]])
+    best = sum(word.score for word in adapted.recognise(features[0]))
+    assert best < adapted.log_likelihood(features[0]) < best + 10
+    assert adapted.log_likelihood(features).sum() > plain.log_likelihood(features).sum() + 500
+
+
 def test_scores_are_likelihoods_of_the_frames_as_they_were(run):
     """Frames of twice the spread are less likely by log 2 in each dimension, at best."""
     rng = np.random.default_rng(1)
@@ -97,7 +116,15 @@ def test_adapted_training_leaves_the_speakers_out_of_the_variances(run, monkeypa
     assert plain.mixtures.variances.mean() > 1.8
     assert adapted.mixtures.variances.mean() == pytest.approx(NOISE**2, abs=0.25)
     assert adapted.history[-1].log_likelihood > plain.history[-1].log_likelihood + 0.3
-    assert "trained with --adapt" in run("hvite-unc -H m1.h5 x00.npz").err
+    usual, asked, bare = (
+        run(f"hvite-unc -H m1.h5 {x} x00.npz").out for x in ("", "--adapt", "--no-adapt")
+    )
+    assert usual == asked != bare
+    assert "--no-adapt" in run("hvite-unc -H m1.h5 --shard 1/2 train.h5").err
+    model, features = hmmkit.Model.load("m1.h5"), hmmkit.Features.read("x00.npz")["x00"]
+    for adapt, printed in (None, usual), (False, bare):
+        scores = [x.score for x in hmmkit.Recogniser(model, adapt=adapt).recognise(features)]
+        assert scores == pytest.approx([float(x.split()[3]) for x in printed.splitlines()[2:-1]])
 
     def stop(checkpoint, model, save=Checkpoint.save):
         save(checkpoint, model)
