@@ -71,10 +71,10 @@ cdef class ComposedSearch:
     cdef const float *scores  # of the next frame; NULL if there is none
     cdef int last  # the best crossing of the final node
 
-    def __init__(self, ComposedSpace space not None, double beam, most_active, traces, slack):
+    def __init__(self, ComposedSpace space not None, beam, most_active, traces, slack, density):
         self.space, self.beam, self.traces = space, beam, traces
         self.most_active, self.lowest = most_active, NO_LIMITS
-        self.crossed = Crossings(space, slack)
+        self.crossed = Crossings(space, slack, density)
         self.outlooks = <Outlook *>zeroed(1 << OUTLOOK_BITS, sizeof(Outlook))
         reserve(<void **>&self.tokens, &self.capacity, 1, sizeof(Token))
         self.tokens[0], self.count = Token(0, 0, 0, space.start_state, NONE, 0, 0, 0, 0), 1

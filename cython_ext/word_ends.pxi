@@ -3,6 +3,9 @@
 cdef enum:
     STARTED = -3  # in place of an entry, the two ends of an utterance
     FINISHED = -4
+    SPARE_FRAMES = 300  # so that a short utterance may be denser
+
+cdef double LEAST_SLACK = 0.1  # some links have none
 
 
 cdef struct Token:
@@ -38,19 +41,20 @@ cdef class Crossings:
     """A word may follow any other that ends when it begins, and that leads to its junction.
 
     So a lattice gains the paths that a better token had shut out. Those within `most_slack` of the
-    best are kept, and none if it is 0.
+    best are kept, and none if it is 0. It shrinks where it leaves over `density` links a frame.
     """
 
     cdef ComposedSpace space
     cdef Crossing *items
     cdef Link *found
     cdef Py_ssize_t count, capacity, kept, linked, link_capacity
-    cdef double most_slack
+    cdef double most_slack, density
     cdef dict ways
 
-    def __init__(self, ComposedSpace space, double most_slack):
+    def __init__(self, ComposedSpace space, double most_slack, double density):
         cdef Token first = Token(0, 0, 0, 0, NONE, 0, 0, 0, 0)
         self.space, self.most_slack, self.ways = space, min(most_slack, 1e30), {}
+        self.density = density
         self.add(&first, 0, STARTED)
 
     def __dealloc__(self):
@@ -89,7 +93,7 @@ cdef class Crossings:
                 self.look_back(tokens[i].history, tokens[i].junction, 0, self.count, False)
         self.spread_slack(False)
         for i in range(self.count - 1, -1, -1):
-            if places[i] or self.items[i].slack < INFINITY or not i:
+            if places[i] or self.items[i].slack <= self.most_slack or not i:
                 places[i] = places[self.items[i].previous] = True
         self.kept = 0
         for i in range(self.count):
@@ -109,16 +113,20 @@ cdef class Crossings:
             self.items[i].slack = INFINITY
             if self.items[i].entry == FINISHED:
                 self.items[i].slack = self.items[best].score - self.items[i].score
-        self.linked = 0
         self.spread_slack(True)
         return np.frombuffer((<char *>self.found)[:self.linked * sizeof(Link)], LINK)
 
     cdef int spread_slack(self, bint links) except -1:
-        cdef Py_ssize_t i
-        for i in range(self.count - 1, 0, -1):
+        cdef Py_ssize_t i = self.count - 1
+        cdef double most = self.density * (self.items[i].frame + SPARE_FRAMES)
+        self.linked = 0
+        while i:
             word = self.items + i
             if word.slack <= self.most_slack:
                 self.look_back(word.previous, word.junction, word.slack, i, links)
+            i -= 1
+            if self.linked > most and self.most_slack > LEAST_SLACK:
+                self.most_slack, self.linked, i = 0.7 * self.most_slack, 0, self.count - 1
         return 0
 
     cdef int look_back(self, int last, int junction, float slack, int word, bint links) except -1:
@@ -147,7 +155,7 @@ cdef class Crossings:
                     self.place_of(other), self.place_of(self.items + word), self.items[word].entry,
                     self.items[word].acoustic - own.acoustic - own_weight, weight,
                 )
-                self.linked += 1
+            self.linked += 1
         return 0
 
     cdef inline long long place_of(self, const Crossing *end) noexcept:

@@ -41,7 +41,7 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
         check_lattice_folder(options.lattices, job.ids, [inputs.files, job.files])
     for archive in filter(None, [options.posteriors, options.track, options.save_transforms]):
         check_output(archive, [inputs.files, job.files], hdf5=True)
-    check_separate(options.further_outputs, options.out, ())
+    check_separate(options.further_outputs | {option("lattices"): None}, options.out, ())
     report_unused_uncertainty(corpus, options)
     searcher = engine.searcher(options, job.words)
     engine.report_unused_in_search(options, searcher)
@@ -61,8 +61,9 @@ def _settled(options: HviteUnc, engine: Engine, output: LabelOutput) -> HviteUnc
     if options.adapt is None and not options.transforms:
         require(
             not (engine.is_adapted and options.is_sharded),
-            f"The model adapts to each speaker, whose utterances {option('shard')} would part. Give "
-            f"each job a list of whole speakers, or {option('transforms')} or {option('adapt', False)}.",
+            f"The model adapts to each speaker, whose utterances {option('shard')} would part. "
+            f"Give each job a list of whole speakers, or give {option('transforms')} or "
+            f"{option('adapt', False)}.",
         )
         options = replace(options, adapt=engine.is_adapted)
     if output.format_name not in _HOLD_PROBABILITIES:

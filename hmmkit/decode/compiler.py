@@ -267,9 +267,11 @@ class GraphCompiler:
         graph.hmm_arcs.append((source, target, self.expander.hmm_numbers[phone]))
         return target
 
-    def add_pause(self, graph: PhoneGraph, before: int, mark: Mark | None = _PAUSE_END) -> int:
+    def add_pause(
+        self, graph: PhoneGraph, before: int, mark: Mark | None = _PAUSE_END, weight: float = 0.0
+    ) -> int:
         """Adds optional silence, and returns the node after it."""
         paused, after = graph.add(mark), graph.add()
         heard = self.add_phone(graph, before, SILENCE)
-        graph.null_arcs += [(before, after, 0.0), (heard, paused, 0.0), (paused, after, 0.0)]
+        graph.null_arcs += [(before, after, 0.0), (heard, paused, weight), (paused, after, 0.0)]
         return after

@@ -48,10 +48,12 @@ class ComposedGraph(SearchGraph):
         )
 
     @classmethod
-    def of(cls, compiler: GraphCompiler, source: Graph | LanguageTable) -> "ComposedGraph":
+    def of(
+        cls, compiler: GraphCompiler, source: Graph | LanguageTable, pause: float = 0.0
+    ) -> "ComposedGraph":
         graph, entries, table = source, [_NO_WORD], None
         if isinstance(source, LanguageTable):
-            graph, entries = lexical_tree(compiler, source.words)
+            graph, entries = lexical_tree(compiler, source.words, pause)
             table = source.renumbered([entry.word for entry in entries])
         assert isinstance(graph, Graph)
         silent = frozenset([*compiler.lexicon.silence_words, *compiler.bounded([])])
@@ -81,9 +83,11 @@ class ComposedGraph(SearchGraph):
         roles[0], roles[0, nodes], roles[1:, nodes] = False, True, found
         return roles
 
-    def search(self, beam: float, most_active: int, states: bool, slack: float) -> Any:
+    def search(
+        self, beam: float, most_active: int, states: bool, slack: float, density: float
+    ) -> Any:
         most = min(most_active or limits.ACTIVE_STATES, limits.ACTIVE_STATES)
-        return ComposedSearch(self._space, beam, most, states, slack)
+        return ComposedSearch(self._space, beam, most, states, slack, density)
 
     def path(self, score: float, frames: int, *found: Any) -> BestPath:
         """With marks of its own, and the language model's scores where each word begins."""

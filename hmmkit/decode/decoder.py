@@ -188,7 +188,9 @@ class SearchGraph:
     def __reduce__(self) -> tuple[Any, ...]:
         return SearchGraph, (self.graph, self.arc_weights)
 
-    def search(self, beam: float, most_active: int, states: bool, slack: float) -> Any:
+    def search(
+        self, beam: float, most_active: int, states: bool, slack: float, density: float
+    ) -> Any:
         """The kernel's, for one utterance."""
         return Search(self._layout, beam, most_active, states)
 
@@ -222,7 +224,8 @@ class Decoder:
 
     A path is dropped once it is `beam` behind the best, or about `most_active` states are ahead of
     it (0 for no limit). With `states`, a path also tells each frame's state, which takes longer.
-    With `slack`, it keeps a lattice's words. A decoder is cheap to make, and serves one thread.
+    With `slack`, it keeps a lattice's words, and narrows that to about `density` links a frame.
+    A decoder is cheap to make, and serves one thread.
     """
 
     def __init__(
@@ -232,8 +235,9 @@ class Decoder:
         most_active: int = 0,
         states: bool = False,
         slack: float = 0.0,
+        density: float = math.inf,
     ) -> None:
-        self._graph, self._options = graph, (beam, most_active, states, slack)
+        self._graph, self._options = graph, (beam, most_active, states, slack, density)
 
     def start(self) -> None:
         """Begins an utterance, and forgets any other."""
@@ -285,13 +289,13 @@ def finished(
     beam: float | None,
     most_active: int = 0,
     states: bool = False,
-    slack: float = 0.0,
+    *lattice: float,
 ) -> tuple[BestPath, Decoder]:
-    """As `find_path`, with the decoder that found it."""
+    """As `find_path`, with the decoder that found it, which took `lattice` last."""
     beams = widening_beams(beam, graph.graph, len(scores))
     width = next(beams)
     while True:
-        decoder = Decoder(graph, width, most_active, states, slack)
+        decoder = Decoder(graph, width, most_active, states, *lattice)
         if path := decoder.decode(scores):
             return path, decoder
         if width < math.inf or not 0 < most_active < graph.most_tokens:

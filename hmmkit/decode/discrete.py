@@ -38,6 +38,7 @@ from hmmkit.model.scorer import Scorer
 from hmmkit.model.topology import with_filler
 
 _BLOCK_CELLS, _BLOCK_FRAMES = 1 << 19, 64  # of scores: so many stay in the cache; the kernels' step
+_MOST_LINKS_PER_FRAME = 60  # before pruning; clean speech has about ten
 _ROUGH_BEAM, _ROUGH_STATES = 0.65, 600  # the first is a share of the usual beam
 
 
@@ -127,8 +128,9 @@ class DiscreteSearcher(Searcher):
     ) -> Found:
         search, blocks = self._scored(features, transcript)
         table = blocks.whole() if self.level == "states" else None
-        limits = self._beam, self._most_active, table is not None, self._lattice_beam
-        path, decoder = finished(search, blocks if table is None else table, *limits)
+        density = math.inf if self._options.lattice_beam else _MOST_LINKS_PER_FRAME
+        pruning = self._beam, self._most_active, table is not None, self._lattice_beam, density
+        path, decoder = finished(search, blocks if table is None else table, *pruning)
         if table is None:
             labels = path.labels(frame_period)
         else:

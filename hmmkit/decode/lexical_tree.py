@@ -10,12 +10,14 @@ from hmmkit.lattices.lattice import Entry
 END_OF_CHOSEN = Mark(Event.WORD_END)  # of whichever word the path has chosen
 
 
-def lexical_tree(compiler: GraphCompiler, words: Sequence[str]) -> tuple[Graph, list[Entry]]:
+def lexical_tree(
+    compiler: GraphCompiler, words: Sequence[str], pause: float
+) -> tuple[Graph, list[Entry]]:
     """The first word is the sentence's end, and so is the first entry. The rest are in tree order.
 
     A word is chosen where its phones part from all others', and before its last at the latest.
     From there on, words share their endings: otherwise each would have its own copy of the last
-    phone for everything that can follow.
+    phone for everything that can follow. A pause after a word has the weight `pause`.
     """
     ways = sorted(
         (phones, -weight, place, variant, output)
@@ -32,7 +34,9 @@ def lexical_tree(compiler: GraphCompiler, words: Sequence[str]) -> tuple[Graph, 
     _link(graph, _edge(compiler, graph, 0, bounds[:1], pauses=True), root)
     _link(
         graph,
-        compiler.add_pause(graph, after_word) if compiler.pauses_between else after_word,
+        compiler.add_pause(graph, after_word, weight=pause)
+        if compiler.pauses_between
+        else after_word,
         root,
     )
     _link(graph, root, last := graph.add(Mark(Event.WORD_CHOSEN, "0")))

@@ -25,6 +25,7 @@ _PHONE_PENALTY, _PHONE_SCALE = 0.4, 0.75
 _ENOUGH_WORDS = 1000
 # States times words. Up to this, a graph of all their pairs is quicker than a lexical tree.
 _FEW_PAIRS = 20_000
+_PAUSE_LOG_ODDS = -1.5  # after a word of read speech; among many words, free pauses bring errors
 
 
 def is_large(table: LanguageTable) -> bool:
@@ -39,7 +40,8 @@ def search_graph(
     if isinstance(source, LanguageTable) or lattices:
         from hmmkit.decode.composed import ComposedGraph
 
-        return ComposedGraph.of(compiler, source)
+        has_many = isinstance(source, LanguageTable) and is_large(source)
+        return ComposedGraph.of(compiler, source, has_many * compiler.lm_scale * _PAUSE_LOG_ODDS)
     return SearchGraph(source, source.arc_weights(compiler.model.transitions))
 
 

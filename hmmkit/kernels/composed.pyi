@@ -20,7 +20,13 @@ class ComposedSpace:
 
 class ComposedSearch:
     def __init__(
-        self, space: ComposedSpace, beam: float, most_active: int, traces: bool, slack: float
+        self,
+        space: ComposedSpace,
+        beam: float,
+        most_active: int,
+        traces: bool,
+        slack: float,
+        density: float,
     ) -> None: ...
     def advance(self, scores: ScoreTable) -> None: ...
     def best(

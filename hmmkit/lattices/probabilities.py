@@ -22,7 +22,7 @@ def unit_of(scale: float, penalty: float = 0.0) -> float:
 
     A loop or a grammar has no scale that tells this, but its penalty grows with it.
     """
-    return max(scale, 12, -penalty / 3)
+    return scale if scale not in (0, 1) else max(12, -penalty / 3)
 
 
 def with_probabilities(lattice: Lattice, labels: Sequence[Label]) -> list[Label]:

@@ -135,7 +135,7 @@ def test_the_tree_does_not_grow_with_the_n_grams():
 def test_a_lattice_has_the_best_path_and_only_true_scores(seed):
     model, trigram, scores, best = tiny(seed)
     search = search_graph(compiler_of(model), trigram.table(), lattices=True)
-    _, decoder = finished(search, table_for(search, scores), 0, slack=math.inf)
+    _, decoder = finished(search, table_for(search, scores), 0, 0, False, math.inf)
     lattice = Rescorer(trigram.table()).rescored(decoder.lattice(0.01))
     found = {words: score for score, words in scored_paths(lattice)[::-1]}
     assert all(score < best[words] + 1e-4 for words, score in found.items())
@@ -155,7 +155,7 @@ def test_a_networks_lattice_has_its_strings_with_their_weights(seed):
     links = [(0, 1, -0.2), (0, 2, -1.7), (1, 3, -0.1), (1, 4, -2.4), (2, 4, 0.0), (3, 4, 0.0)]
     network, compiler = Network([None, "W", "Y", "W", None], links, 0, 4), compiler_of(model)
     search = search_graph(compiler, compiler.network(network), lattices=True)
-    path, decoder = finished(search, table_for(search, scores), 0, slack=math.inf)
+    path, decoder = finished(search, table_for(search, scores), 0, 0, False, math.inf)
     lattice = Rescorer(None).rescored(decoder.lattice(0.01))
     plain = search_graph(compiler, compiler.network(network))
     assert path.labels(0.01) == [
@@ -173,8 +173,9 @@ def test_a_long_lattice_is_whole_though_dead_words_are_forgotten_on_the_way():
     model, (lexicon, table) = random_triphones(rng), many_words(rng, 100)
     search = search_graph(compiler_of(model, lexicon=lexicon), table, True)
     scores = table_for(search, rng.normal(0, 3, (1200, len(model.state_names))).astype(np.float32))
-    decoder = Decoder(search, 30, slack=2)
+    decoder = Decoder(search, 30, slack=8, density=10)
     path = decoder.decode(scores)
+    assert 3000 < len(decoder.lattice(0.01).sources) < 25_000  # and millions without `density`
     lattice = Rescorer(table).rescored(decoder.lattice(0.01), 2, thin=True)
     assert lattice.times[-1] == pytest.approx(12)
     assert weights(lattice)[best_path(lattice)].sum() == pytest.approx(path.score, abs=1e-2)

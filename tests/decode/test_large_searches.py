@@ -43,12 +43,15 @@ def test_any_jobs_find_the_words_and_the_lattices_hold_them(run, large, options)
 
 @pytest.mark.parametrize("lm", ["lm", None])
 def test_words_have_the_same_probabilities_in_ctm_csv_and_python(run, large, lm):
-    line = SEARCH if lm else "hvite-unc -H model.h5 --dict dict --word-probabilities"
+    Path("two").write_text("UP a b\nDOWN c d\n")
+    line = SEARCH if lm else "hvite-unc -H model.h5 --dict two --word-probabilities"
     ctm = [float(x.split()[5]) for x in run(f"{line} --format ctm u5.npy").out.splitlines()]
     header, *rows = (x.split(",") for x in run(f"{line} --format csv u5.npy").out.splitlines())
     assert [float(row[header.index("probability")]) for row in rows] == pytest.approx(ctm)
     options = {"lm": lm, "lm_scale": 3} if lm else {"word_probabilities": True}
-    recogniser = hmmkit.Recogniser(hmmkit.Model.load("model.h5"), "dict", **options)
+    recogniser = hmmkit.Recogniser(
+        hmmkit.Model.load("model.h5"), "dict" if lm else "two", **options
+    )
     features = hmmkit.Features.read("toy.h5")["u5"]
     assert [word.probability for word in recogniser.recognise(features)] == pytest.approx(ctm)
     assert len(ctm) == 3 and all(0.5 < x < 1 for x in ctm)
@@ -59,8 +62,8 @@ def test_words_have_the_same_probabilities_in_ctm_csv_and_python(run, large, lm)
 def test_a_lattice_that_would_be_too_large_is_made_narrower_unless_its_beam_is_given(
     run, large, monkeypatch
 ):
-    values = np.random.default_rng(0).normal(0, 3, (100, 2))
-    np.savez("noise.npz", values=values, variances=np.full((100, 2), 5.0))
+    values = np.load("u5.npy")
+    np.savez("noise.npz", values=values, variances=np.full(values.shape, 2.0))
     line = f"{SEARCH} --format ctm noise.npz"
     whole = run(line).out
     monkeypatch.setattr(limits, "LATTICE_LINKS", 300)
