@@ -63,7 +63,7 @@ def test_a_lattice_that_would_be_too_large_is_made_narrower_unless_its_beam_is_g
     run, large, monkeypatch
 ):
     values = np.load("u5.npy")
-    np.savez("noise.npz", values=values, variances=np.full(values.shape, 2.0))
+    np.savez("noise.npz", values=values, variances=np.full(values.shape, 12.0))
     line = f"{SEARCH} --format ctm noise.npz"
     whole = run(line).out
     monkeypatch.setattr(limits, "LATTICE_LINKS", 300)
