@@ -69,6 +69,7 @@ cdef class ComposedSearch:
     cdef double threshold  # of the arrivals' promise
     cdef ScoreTable table
     cdef const float *scores  # of the next frame; NULL if there is none
+    cdef public bint may_stop_in_a_word  # where no token can reach the final node
     cdef int last  # the best crossing of the final node
 
     def __init__(self, ComposedSpace space not None, beam, most_active, traces, slack, density):
@@ -109,11 +110,8 @@ cdef class ComposedSearch:
         A whole path ends at the final node, and any other at a node that used the last frame.
         """
         cdef Py_ssize_t crossings = self.crossed.count
-        cdef const Token *token
-        cdef const Token *best = self.tokens
+        cdef const Token *best = self.best_token()
         if not is_whole and self.count:
-            for token in self.tokens[:self.count]:
-                best = token if token.score > best.score else best
             return best.score - best.ahead, self.frames, self.crossed.path(best.history)
         found = None
         if self.finish():
@@ -132,7 +130,18 @@ cdef class ComposedSearch:
     cdef bint finish(self) except -1:
         self.scores, self.last, self.lowest = NULL, 0, NO_LIMITS
         self.pass_tokens()
+        cdef Token token = self.best_token()[0]
+        if not self.last and self.may_stop_in_a_word and self.count and token.history:
+            token.history, token.junction = self.crossed.add(&token, self.frames, 0), token.node
+            self.last = self.crossed.add(&token, self.frames, FINISHED)
         return self.last != 0
+
+    cdef const Token *best_token(self) noexcept:
+        cdef const Token *token
+        cdef const Token *best = self.tokens
+        for token in self.tokens[:self.count]:
+            best = token if token.score > best.score else best
+        return best
 
     cdef int keep_arrivals(self) except -1 nogil:
         cdef const Token *token

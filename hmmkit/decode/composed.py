@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmkit.base import limits
 from hmmkit.base.arrays import Ints
-from hmmkit.decode.compiler import GraphCompiler
+from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import BestPath, SearchGraph
 from hmmkit.decode.graph import WORD_START, Event, Graph, Mark
 from hmmkit.decode.lexical_tree import END_OF_CHOSEN, lexical_tree
@@ -16,6 +16,7 @@ from hmmkit.language.table import LanguageTable
 from hmmkit.lattices.lattice import Entry, Lattice
 
 _NONE, _CHOSEN = -1, -2  # as in the kernel
+_PAUSE_LOG_ODDS = -1.5  # after a word of read speech; among many words, free pauses bring errors
 _NO_WORD = Entry("</s>", "", is_pause=True)
 
 
@@ -27,6 +28,7 @@ class _Words(NamedTuple):
     scale: float
     penalty: float
     silence_words: frozenset[str]
+    may_break_off: bool  # not where phones would be left without their word
 
 
 class ComposedGraph(SearchGraph):
@@ -48,16 +50,16 @@ class ComposedGraph(SearchGraph):
         )
 
     @classmethod
-    def of(
-        cls, compiler: GraphCompiler, source: Graph | LanguageTable, pause: float = 0.0
-    ) -> "ComposedGraph":
+    def of(cls, compiler: GraphCompiler, source: Graph | LanguageTable) -> "ComposedGraph":
         graph, entries, table = source, [_NO_WORD], None
         if isinstance(source, LanguageTable):
+            pause = source.is_large * compiler.lm_scale * _PAUSE_LOG_ODDS
             graph, entries = lexical_tree(compiler, source.words, pause)
             table = source.renumbered([entry.word for entry in entries])
         assert isinstance(graph, Graph)
         silent = frozenset([*compiler.lexicon.silence_words, *compiler.bounded([])])
-        words = _Words(table, entries, compiler.lm_scale, compiler.penalty, silent)
+        may_break_off = bool(table and table.is_large) and compiler.detail is Detail.WORDS
+        words = _Words(table, entries, compiler.lm_scale, compiler.penalty, silent, may_break_off)
         return cls(graph, graph.arc_weights(compiler.model.transitions), words)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,6 +90,9 @@ class ComposedGraph(SearchGraph):
     ) -> Any:
         most = min(most_active or limits.ACTIVE_STATES, limits.ACTIVE_STATES)
         return ComposedSearch(self._space, beam, most, states, slack, density)
+
+    def stop_in_a_word(self, search: Any) -> None:
+        search.may_stop_in_a_word = self._words.may_break_off
 
     def path(self, score: float, frames: int, *found: Any) -> BestPath:
         """With marks of its own, and the language model's scores where each word begins."""

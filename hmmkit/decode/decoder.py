@@ -194,6 +194,9 @@ class SearchGraph:
         """The kernel's, for one utterance."""
         return Search(self._layout, beam, most_active, states)
 
+    def stop_in_a_word(self, search: Any) -> None:
+        """Lets the search do that, if it would be costly to widen."""
+
     def path(self, score: float, frames: int, *found: Any) -> BestPath:
         return BestPath(self.graph, score, frames, *found)
 
@@ -257,6 +260,11 @@ class Decoder:
         found = self._search.best(True)
         return self._graph.path(*found) if found else None
 
+    def cut_short(self) -> BestPath | None:
+        """In a lexical tree, the words before the one in which the speech breaks off."""
+        self._graph.stop_in_a_word(self._search)
+        return self.finish()
+
     def lattice(self, frame_period: float, slack: float = math.inf) -> Lattice | None:
         """The words on paths within about `slack` of the best, without a table's probabilities."""
         return self._graph.lattice(self._search, frame_period, slack)
@@ -296,7 +304,7 @@ def finished(
     width = next(beams)
     while True:
         decoder = Decoder(graph, width, most_active, states, *lattice)
-        if path := decoder.decode(scores):
+        if path := decoder.decode(scores) or decoder.cut_short():
             return path, decoder
         if width < math.inf or not 0 < most_active < graph.most_tokens:
             width = next(beams)

@@ -17,7 +17,6 @@ from hmmkit.decode.occupancy import forward_backward
 from hmmkit.decode.options import SearchOptions
 from hmmkit.decode.recognition import (
     admit_words,
-    is_large,
     language_graph,
     search_graph,
     what_may_be_said,
@@ -94,7 +93,7 @@ class DiscreteSearcher(Searcher):
             source = what_may_be_said(compiler, options, options.length, options.allow_empty)
             self._table = source if isinstance(source, LanguageTable) else None
             self._shared = self._search_of(source)
-        self.is_large = self._table is not None and is_large(self._table)
+        self.is_large = self._table is not None and self._table.is_large
         self._beam, self._most_active = _limits(options, compiler, self.is_large)
         if self._shared and self.is_large:
             usual = _limits(replace(options, beam=None), compiler, True)[0] or math.inf

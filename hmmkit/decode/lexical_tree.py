@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from hmmkit.decode.compiler import GraphCompiler
 from hmmkit.decode.graph import Event, Graph, Mark, PhoneGraph
+from hmmkit.labels.phones import PAUSES
 from hmmkit.lattices.lattice import Entry
 
 END_OF_CHOSEN = Mark(Event.WORD_END)  # of whichever word the path has chosen
@@ -15,9 +16,9 @@ def lexical_tree(
 ) -> tuple[Graph, list[Entry]]:
     """The first word is the sentence's end, and so is the first entry. The rest are in tree order.
 
-    A word is chosen where its phones part from all others', and before its last at the latest.
-    From there on, words share their endings: otherwise each would have its own copy of the last
-    phone for everything that can follow. A pause after a word has the weight `pause`.
+    A word is chosen where its phones part from all others', or else before its last sound. From
+    there on, words share their endings: otherwise each would have its own copy of the last phone
+    for everything that can follow. A pause after a word has the weight `pause`.
     """
     ways = sorted(
         (phones, -weight, place, variant, output)
@@ -56,7 +57,8 @@ def lexical_tree(
     for entry, (phones, (behind, ahead)) in enumerate(
         zip(spoken, pairwise(common), strict=True), 1
     ):
-        shared = min(max(behind, ahead), len(phones) - 1)
+        last = len(phones) - 1 - (len(phones) > 1 and phones[-1] in PAUSES)
+        shared = min(max(behind, ahead), last)
         del branch[behind + 1 :]
         for phone in phones[len(branch) - 1 : shared]:
             if (before := branch[-1]) == root:  # all words' ends then meet for each first phone

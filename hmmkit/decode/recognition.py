@@ -23,25 +23,17 @@ log = logging.getLogger(__name__)
 _STATES_IN_A_PHONE = 5
 _PHONE_PENALTY, _PHONE_SCALE = 0.4, 0.75
 _ENOUGH_WORDS = 1000
-# States times words. Up to this, a graph of all their pairs is quicker than a lexical tree.
-_FEW_PAIRS = 20_000
-_PAUSE_LOG_ODDS = -1.5  # after a word of read speech; among many words, free pauses bring errors
-
-
-def is_large(table: LanguageTable) -> bool:
-    return table.pairs > _FEW_PAIRS
 
 
 def search_graph(
     compiler: GraphCompiler, source: Graph | LanguageTable, lattices: bool = False
 ) -> SearchGraph:
-    if isinstance(source, LanguageTable) and not (lattices or is_large(source)):
+    if isinstance(source, LanguageTable) and not (lattices or source.is_large):
         source = language_graph(compiler, source)
     if isinstance(source, LanguageTable) or lattices:
         from hmmkit.decode.composed import ComposedGraph
 
-        has_many = isinstance(source, LanguageTable) and is_large(source)
-        return ComposedGraph.of(compiler, source, has_many * compiler.lm_scale * _PAUSE_LOG_ODDS)
+        return ComposedGraph.of(compiler, source)
     return SearchGraph(source, source.arc_weights(compiler.model.transitions))
 
 

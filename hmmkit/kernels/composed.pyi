@@ -19,6 +19,7 @@ class ComposedSpace:
     def log_probabilities(self, entries: Sequence[int]) -> list[float]: ...
 
 class ComposedSearch:
+    may_stop_in_a_word: bool
     def __init__(
         self,
         space: ComposedSpace,

@@ -7,6 +7,8 @@ import numpy as np
 
 from hmmkit.base.arrays import Floats, Ints
 
+_FEW_PAIRS = 20_000
+
 
 class LanguageTable(NamedTuple):
     """A state stands for what the model remembers of the words so far. Logarithms are natural.
@@ -29,6 +31,11 @@ class LanguageTable(NamedTuple):
     def pairs(self) -> int:
         """Of a state and a word."""
         return len(self.lower) * len(self.words)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a lexical tree is quicker to search than a graph of all its pairs."""
+        return self.pairs > _FEW_PAIRS
 
     def renumbered(self, words: Sequence[str]) -> "LanguageTable":
         """With its words in this order, in which each may come more than once."""

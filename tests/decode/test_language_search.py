@@ -88,12 +88,24 @@ def many_words(rng, count):
     return Lexicon(words, "dict"), table
 
 
-@pytest.mark.parametrize("seed", range(4))
+def with_pauses(lexicon):
+    """As HTK's dictionaries are."""
+    words = {
+        word: [way._replace(phones=(*way.phones, pause)) for pause in ("sp", "sil")]
+        for word, (way,) in lexicon.words.items()
+    }
+    return Lexicon(words, "dict")
+
+
+@pytest.mark.parametrize("seed", range(6))
 def test_the_tree_gives_the_labels_of_the_graph_of_all_pairs(seed):
     """It is long enough for the tree's search to forget dead paths on the way."""
     rng = np.random.default_rng(seed)
-    model = random_triphones(rng) if seed % 2 else random_model(rng, [*"abc", "sil"], states=3)
+    model = (
+        random_triphones(rng) if seed % 2 else random_model(rng, [*"abc", "sil", "sp"], states=3)
+    )
     lexicon, table = many_words(rng, 25)
+    lexicon = with_pauses(lexicon) if seed > 3 else lexicon
     scores = rng.normal(0, 3, (600, len(model.state_names))).astype(np.float32)
     found = []
     for is_tree in False, True:
@@ -129,6 +141,8 @@ def test_the_tree_does_not_grow_with_the_n_grams():
         for x in (table, unigram.table(table.words[1:]))
     ]
     assert sizes[0] == sizes[1]
+    compiler = compiler_of(compiler.model, lexicon=with_pauses(lexicon))
+    assert len(search_graph(compiler, table, True).graph.columns) < 3 * sizes[0]
 
 
 @pytest.mark.parametrize("seed", range(16))
