@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import groupby
 from operator import add
@@ -123,7 +124,15 @@ def adapt_to_searches(
         states = iter(spread(searched, [(y, found.get(x)) for x in chosen for y in chosen[x]]))
         paths = {x: [(example, next(states)) for example in chosen[x]] for x in chosen}
         found = adapt_speakers(paths, statistics_of, spread_groups, estimates, notices, found)
-    return found
+    if not searcher.is_large:
+        return found
+
+    def with_shifts(task: tuple[Adaptation, Sequence[Path]]) -> Adaptation:
+        so_far, known = task[0], ((x, states) for x, states in task[1] if states is not None)
+        adapted = ((so_far.apply(x.utterance.load()), states) for x, states in known)
+        return replace(so_far, shifts=searcher.shifts_for(adapted))
+
+    return dict(zip(paths, spread(with_shifts, [(found[x], paths[x]) for x in paths]), strict=True))
 
 
 def owners_in(corpus: Corpus, speakers: Speakers) -> dict[str, str]:
@@ -147,7 +156,10 @@ class AdaptedSearcher:
         self, features: FeatureArrays, transcript: Sequence[Label], frame_period: float
     ) -> Found:
         """The scores are likelihoods of the frames as they were, and so compare with others."""
-        found = self.searcher.search(self.adaptation.apply(features), transcript, frame_period)
+        searcher, shifts = self.searcher, self.adaptation.shifts
+        if shifts and isinstance(searcher, DiscreteSearcher) and searcher.shifter.suits(shifts):
+            searcher = searcher.shifted(shifts)
+        found = searcher.search(self.adaptation.apply(features), transcript, frame_period)
         totals = np.cumsum(np.append(0, self.adaptation.log_jacobians(features)))
         ticks = np.arange(len(totals)) * frame_period * TICKS_PER_SECOND
 
@@ -177,6 +189,8 @@ class SearchAdapter:
         self._searcher, self._front_end, self._source = searcher, corpus.front_end, transforms
         self._found = Adaptations.load(transforms, self._front_end) if transforms else Adaptations()
         self._owners = owners_in(corpus, speakers)
+        if any(x.shifts and not searcher.shifter.suits(x.shifts) for x in self._found.values()):
+            log.info("%s: its shifts of means are for another model, and are not used.", transforms)
 
     def __call__(self, items: Sequence[Transcribed], batch: Batch) -> Searchers:
         searcher, owners, found = self._searcher, self._owners, self._found

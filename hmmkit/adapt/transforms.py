@@ -1,7 +1,7 @@
 """A speaker's transform: what it does to frames and their uncertainty, and its file."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from hmmkit.features.front_end import FrontEnd
 from hmmkit.features.front_end_file import read_front_end, write_front_end
 from hmmkit.features.transform import frame_blocks
 from hmmkit.labels.labels import Speaker
+from hmmkit.model.shifts import MeanShifts
 
 _ARRAYS = {
     "matrices": "matrix",
@@ -52,6 +53,7 @@ class Adaptation:
     # The speaker's mean and deviation, which stand in for a value as far as it is in doubt.
     usual_frame: Doubles
     deviation: Doubles
+    shifts: MeanShifts | None = None  # of one model's means, for the frames that this gives
 
     @classmethod
     def identity(cls, size: int) -> "Adaptation":
@@ -166,6 +168,10 @@ class Adaptations(dict[Talker, Adaptation]):
             hdf5.write_strings(file, "tiers", (talker.tier for talker in self))
             for name, field in _ARRAYS.items():
                 hdf5.write_array(file, name, [getattr(x, field) for x in self.values()], np.float64)
+            for number, each in enumerate(self.values()):
+                if each.shifts:
+                    hdf5.write_array(file, f"shifts/{number}", each.shifts.rows, np.float64)
+                    file[f"shifts/{number}"].attrs["model"] = each.shifts.model
 
     @classmethod
     def load(cls, path: PathLike, front_end: FrontEnd) -> "Adaptations":
@@ -185,5 +191,10 @@ class Adaptations(dict[Talker, Adaptation]):
                 if (arrays[-1] <= 0).any():
                     raise ValueError(f"a deviation of {talker.owner} is not above 0")
                 np.linalg.inv(arrays[0])  # a singular matrix would make every score infinite
-                found[talker] = Adaptation(*arrays)
+                shifts = None
+                if (rows := file.get(f"shifts/{len(found)}")) is not None:
+                    if rows.shape[1:] != (size,) or not np.isfinite(rows[:]).all():
+                        raise ValueError(f"the shifts of {talker.owner} are not finite rows")
+                    shifts = MeanShifts(rows[:], int(rows.attrs["model"]))
+                found[talker] = replace(Adaptation(*arrays), shifts=shifts)
         return found

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -34,6 +35,7 @@ from hmmkit.lattices.probabilities import unit_of, with_probabilities
 from hmmkit.lattices.rescoring import Rescorer
 from hmmkit.model.discrete import DiscreteModel
 from hmmkit.model.scorer import Scorer
+from hmmkit.model.shifts import MeanShifts, Shifter
 from hmmkit.model.topology import with_filler
 
 _BLOCK_CELLS, _BLOCK_FRAMES = 1 << 19, 64  # of scores: so many stay in the cache; the kernels' step
@@ -72,6 +74,7 @@ class DiscreteSearcher(Searcher):
         if options.filler and not all(word in lexicon for word in words):
             model, lexicon = with_filler(model), lexicon.with_fillers(words, FILLER, model.hmms)
         self.model, self._scorer = model, Scorer(model.mixtures)
+        self.shifter = Shifter(model)
         self._compiler = compiler = GraphCompiler(
             model,
             lexicon,
@@ -101,6 +104,15 @@ class DiscreteSearcher(Searcher):
             narrow = min(self._beam or math.inf, _ROUGH_BEAM * usual)
             self._rough = narrow, min(self._most_active or _ROUGH_STATES, _ROUGH_STATES)
         self.lexicon, self.phones = compiler.lexicon, compiler.phones
+
+    def shifts_for(self, paths: Iterable[tuple[FeatureArrays, Ints]]) -> MeanShifts | None:
+        return self.shifter.estimate(self._scorer, paths)
+
+    def shifted(self, shifts: MeanShifts) -> "DiscreteSearcher":
+        """The same search, with a speaker's own means."""
+        searcher = copy(self)
+        searcher._scorer = self.shifter.scorer(shifts)
+        return searcher
 
     def decoder(self, states: bool = False) -> Decoder:
         """For speech that comes in blocks, each of which goes through `scores`."""
