@@ -57,6 +57,17 @@ best_setting() {
         END { sub(/^\047/, "", best); print best }' "$1"
 }
 
+# best_weights TABLE: the same for `hlattice --sweep`. It prints options for hvite-unc.
+best_weights() {
+    awk -F'\t' '
+        NR == 1 { for (i = 1; i <= NF; i++) if ($i == "err") column = i; next }
+        $1 != "" && (!best || $column + 0 < fewest) { fewest = $column + 0; best = $1 " -p " $2 }
+        END { print "-s " best }' "$1"
+}
+
+# at_most COUNT LIST: prints lines from all over the list.
+at_most() { awk -v most="$1" 'NR == FNR { lines++; next } (FNR * most) % lines < most' "$2" "$2"; }
+
 # hold_out_speakers N [FOLDER/]: divides train.scp. Every Nth speaker goes to held-out.scp, for
 # choosing settings, and the others to fit.scp.
 hold_out_speakers() {

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import soundfile
 from builders import read_archive
-from toy_corpora import few_of_an4, few_of_librispeech, link
+from toy_corpora import few_of_an4, few_of_librispeech, link, write_lines
 
 import hmmkit
 from hmmkit.synthesis import random_voice, speak
@@ -288,6 +288,25 @@ def test_the_large_phone_task_tests_every_fourth_speaker_and_guesses_only_for_tr
     assert (tmp_path / "test.scp").read_text() == "corpus/dev-clean/1272/1/1272-1-0.flac\n"
     assert len((tmp_path / "train.scp").read_text().split()) == 10
     assert (tmp_path / "dict").read_text().startswith("GO g ow\nBLORF b l ao r f\n")
+
+
+def test_words_recipe_keeps_its_test_speakers_out_of_training_and_tuning(tmp_path):
+    rng, words = np.random.default_rng(0), ["ONE", "TWO", "SIX"]
+    speakers = {"corpus/train": [1, 2, 3, 4], "corpus/tune": [5, 6], "other": [4, 6]}
+    for part, number in ((part, n) for part, numbers in speakers.items() for n in numbers):
+        (folder := tmp_path / f"{part}/{number}/1").mkdir(parents=True)
+        voice = random_voice(rng)
+        said = {f"{number}-1-{n}": rng.choice(words, 4).tolist() for n in range(5)}
+        for name, spoken in said.items():
+            samples = speak(spoken, voice, rng, 16000, 30).samples
+            soundfile.write(folder / f"{name}.flac", samples, 16000)
+        write_lines(folder / f"{number}-1.trans.txt", (" ".join([x, *y]) for x, y in said.items()))
+    settings = [f"CORPUS={tmp_path}/corpus", f"TEST={tmp_path}/other", "ROWS=mono sat"]
+    rows = make("words", work := tmp_path / "work", *settings, "STATES=90", "GAUSSIANS=800")
+    assert [(row["n"], float(row["err"]) < 50) for row in rows.values()] == [("40", True)] * 2
+    used = {x: {*(work / f"{x}.spk").read_text().split()[1::2]} for x in ("train", "tune", "test")}
+    assert used == {"train": {"1", "2", "3"}, "tune": {"5"}, "test": {"4", "6"}}
+    assert re.fullmatch(r"-s \S+ -p \S+\n", (work / "tuning/sat.weights").read_text())
 
 
 def test_cs_hmm_recipe_on_a_made_up_timit_with_a_users_tracks(tmp_path):

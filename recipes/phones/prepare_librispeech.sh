@@ -4,32 +4,12 @@
 # utterance with such a word is counted and left out, since a guess is no reference.
 set -euo pipefail
 cmudict=$1
+# shellcheck source=../librispeech.sh
+. "$(dirname "$0")/../librispeech.sh"
 
-download() {  # RESOURCE NAME MD5: with the publisher's checksum
-    curl --fail --location --output $2.tar.gz \
-        "${LIBRISPEECH_URL-https://www.openslr.org/resources/$1}/$2.tar.gz"
-    checker=$(command -v md5sum || echo md5)
-    if [[ $($checker < $2.tar.gz) != "$3"* ]]; then
-        echo "$2.tar.gz is damaged." >&2
-        exit 1
-    fi
-    tar -xzf $2.tar.gz -C corpus.partial
-    mv corpus.partial/LibriSpeech/$2 corpus.partial/
-    rm $2.tar.gz
-}
-
-if [ ! -e corpus ]; then
-    rm -rf corpus.partial
-    mkdir corpus.partial
-    download 31 train-clean-5 5df7d4e78065366204ca6845bb08f490
-    download 12 dev-clean 42e2234ba48799c1f50f24a7926300a1
-    mv corpus.partial corpus
-fi
-
+download_unless_given
 if [ -d corpus/train-clean-5 ] && [ -d corpus/dev-clean ]; then
-    speakers=$(printf '%s\n' corpus/dev-clean/*/ | sort -t / -k 3n)
-    test=$(awk 'NR % 4 == 0' <<< "$speakers")
-    train="corpus/train-clean-5 $(awk 'NR % 4' <<< "$speakers")"
+    train="corpus/train-clean-5 $(other_speakers)" test=$(test_speakers)
 elif [ -d corpus/train ] && [ -d corpus/test ]; then
     train=corpus/train test=corpus/test
 else
@@ -41,12 +21,8 @@ fi
 awk '!/^;;;/ && NF > 1 { sub(/ #.*/, ""); word = toupper($1); sub(/\([0-9]+\)$/, "", word)
      $1 = ""; gsub(/[0-9]/, ""); print word tolower($0) }' "$cmudict" > listed.dict
 
-sentences() {  # FOLDER...: lines of ID WORD...
-    find -L "$@" -name '*.trans.txt' -exec cat {} + | LC_ALL=C sort
-}
 recordings() {  # SENTENCES FOLDER...
-    find -L "${@:2}" -name '*.flac' -o -name '*.wav' | LC_ALL=C sort | tr -s / |
-        awk -F'[ /.]' 'NR == FNR { kept[$1]; next } $(NF - 1) in kept' "$1" -
+    audio_files "${@:2}" | awk -F'[ /.]' 'NR == FNR { kept[$1]; next } $(NF - 1) in kept' "$1" -
 }
 as_mlf() {
     awk 'BEGIN { print "#!MLF!#" }

@@ -1,0 +1,110 @@
+#!/usr/bin/env bash
+# run.sh ROW [only-train]: trains a recogniser of many words, and tests it with a trigram.
+# `step`, `save` and `produce` run a command unless its output is up to date.
+# shellcheck source=../library.sh
+. "$(dirname "$0")/../library.sh"
+row=$1
+
+# Settings, for about five hours of speech. Change them on make's command line.
+: "${STATES=2500}"
+: "${GAUSSIANS=20000}"
+: "${SEED_UTTERANCES=400}"  # the early stages learn from so many
+: "${NETWORK=--epochs 18 --quick}"
+
+labels=(-I train.txt --dict spoken.dict --skip-bad)
+passes=(--viterbi --realign 4 --smoothing 20 -t 200)
+mfcc=(-C mfcc39 -C "$RECIPE/speakers.cfg" --speakers train.spk)
+dictionary=words.dict
+
+monophones() {  # NAME FEATURES: from a flat start
+    step hmmkit hinit "${labels[@]}" --out models/$1.flat.h5 $2
+    step hmmkit hrest-unc -H models/$1.flat.h5 "${labels[@]}" --iterations 5 -t 300 \
+        --out models/$1.single.h5 $2
+    step hmmkit hrest-unc -H models/$1.single.h5 "${labels[@]}" --viterbi --iterations 2 \
+        --realign 2 --gaussians 900 -t 200 --out models/$1.h5 $2
+}
+triphones() {  # NAME FEATURES MONOPHONES STATES GAUSSIANS
+    step hmmkit htie -H models/$3.h5 "${labels[@]}" --word-positions --max-states $4 -t 200 \
+        --out models/$1.tied.h5 $2
+    step hmmkit hrest-unc -H models/$1.tied.h5 "${labels[@]}" "${passes[@]}" --iterations 4 \
+        --gaussians $5 --out models/$1.h5 $2
+}
+
+# The rows. Each makes models/ROW.h5, which remembers how to analyse a recording.
+train_mono() {
+    save seed.scp at_most $SEED_UTTERANCES train.scp
+    step hmmkit hcopy "${mfcc[@]}" -S seed.scp --out mfcc/seed.h5
+    monophones mono mfcc/seed.h5
+}
+train_tri() {
+    train_mono
+    step hmmkit hcopy "${mfcc[@]}" -S train.scp --out mfcc/train.h5
+    triphones tri mfcc/train.h5 mono $STATES $((GAUSSIANS / 2))
+}
+train_lda() {  # Small triphones give the states that LDA tells apart, and count pronunciations.
+    train_mono
+    triphones small mfcc/seed.h5 mono $((STATES / 3)) $((GAUSSIANS / 8))
+    step hmmkit hvite-unc -H models/small.h5 "${labels[@]}" -a -f -t 200 \
+        --out seed.states.mlf mfcc/seed.h5
+    save weighed.dict awk -f "$RECIPE/weigh.awk" seed.states.mlf words.dict words.dict
+    dictionary=weighed.dict
+    save seed.speech.mlf grep -v ' sil\[' seed.states.mlf
+    for set in seed train; do
+        step hmmkit hcopy "${mfcc[@]}" -C "$RECIPE/cepstra.cfg" -S $set.scp --out cepstra/$set.h5
+    done
+    step hmmkit htransform --kind lda --mllt --context 3 --dimensions 40 -I seed.speech.mlf \
+        --skip-bad --out lda/transform.h5 cepstra/seed.h5
+    for set in seed train; do
+        step hmmkit hcopy --transform lda/transform.h5 --out lda/$set.h5 cepstra/$set.h5
+    done
+    monophones lda-mono lda/seed.h5
+    triphones lda lda/train.h5 lda-mono $STATES $((GAUSSIANS / 2))
+}
+train_sat() {  # The states are tied again, on frames from which the speakers are taken out.
+    train_lda
+    step hmmkit hrest-unc -H models/lda.h5 "${labels[@]}" --viterbi --iterations 1 -t 200 \
+        --adapt --speakers train.spk --save-transforms lda/first-speakers.h5 \
+        --out models/sat.first.h5 lda/train.h5
+    adapted=(--transforms lda/first-speakers.h5 --speakers train.spk)
+    step hmmkit htie -H models/sat.first.h5 "${labels[@]}" "${adapted[@]}" --word-positions \
+        --max-states $STATES -t 200 --out models/sat.tied.h5 lda/train.h5
+    step hmmkit hrest-unc -H models/sat.tied.h5 "${labels[@]}" "${adapted[@]}" "${passes[@]}" \
+        --iterations 5 --gaussians $GAUSSIANS --adapt --save-transforms lda/speakers.h5 \
+        --out models/sat.h5 lda/train.h5
+    adapted=(--transforms lda/speakers.h5 --speakers train.spk)
+}
+train_best() {  # A network learns to score the states of `sat`. It needs PyTorch.
+    train_sat
+    step hmmkit hvite-unc -H models/sat.h5 "${labels[@]}" "${adapted[@]}" -a -f -t 200 \
+        --out train.states.mlf lda/train.h5
+    step hmmkit hcopy -C fbank26 -C "$RECIPE/bands.cfg" --speakers train.spk -S train.scp \
+        --out bands/train.h5
+    step hmmkit htransform --kind convolutional $NETWORK -H models/sat.h5 -I train.states.mlf \
+        --skip-bad --out models/best.h5 bands/train.h5
+}
+declare -F "train_$row" > /dev/null || no_such_row "$row"
+
+# shellcheck source=data.sh
+. "$RECIPE/data.sh"
+"train_$row"
+if [ "${2-}" = only-train ]; then exit; fi
+
+recognise() {  # SET OPTION...: a model that was trained on adapted speakers adapts to these too
+    step hmmkit hvite-unc -H models/$row.h5 --dict $dictionary --lm "$lm" --speakers $1.spk \
+        -S $1.scp "${@:2}"
+}
+sweep() {  # RESULT: prints the errors of its lattices, at a range of scales and penalties
+    awk -v folder="${1%.mlf}" '{ print folder "/" $1 ".lat" }' tune.txt |
+        hmmkit hlattice -I tune.txt --sweep -S -
+}
+
+# The tuning speakers' lattices choose the language scale and the penalty, with no further search.
+weights=''
+if [ -s tune.scp ]; then
+    recognise tune --lattices tuning/$row --out tuning/$row.mlf
+    save tuning/$row.tsv sweep tuning/$row.mlf
+    save tuning/$row.weights best_weights tuning/$row.tsv
+    weights=$(cat tuning/$row.weights)
+fi
+recognise test $weights --out $row.mlf
+step hmmkit hresults -I test.txt --tsv --out scores/$row.tsv $row.mlf
