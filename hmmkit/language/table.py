@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmkit.base.arrays import Floats, Ints
 
-_FEW_PAIRS = 20_000
+_FEW_PAIRS, _FEW_WORDS = 20_000, 500
 
 
 class LanguageTable(NamedTuple):
@@ -35,7 +35,7 @@ class LanguageTable(NamedTuple):
     @property
     def is_large(self) -> bool:
         """Whether a lexical tree is quicker to search than a graph of all its pairs."""
-        return self.pairs > _FEW_PAIRS
+        return self.pairs > _FEW_PAIRS or len(self.words) > _FEW_WORDS
 
     def renumbered(self, words: Sequence[str]) -> "LanguageTable":
         """With its words in this order, in which each may come more than once."""

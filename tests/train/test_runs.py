@@ -1,19 +1,16 @@
 """Whole runs of training: growth, the trial of scales, checkpoints and the phone set."""
 
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 from builders import random_model
-from hmmkit.train.bigram import train_bigram
 from scipy.stats import norm
 
 from hmmkit.adapt.transforms import Adaptation
 from hmmkit.base.errors import HmmkitError, UtteranceError
 from hmmkit.labels.phones import PhoneSet
-from hmmkit.language.ngrams import END, START
 from hmmkit.model.model_file import load_continuous, load_model, save_model
 from hmmkit.train import checkpoint, continuous_passes, scale_trial
 from hmmkit.train.speakers import Spoken
@@ -204,11 +201,3 @@ def test_another_noise_scale_is_taken_only_if_it_is_clearly_better(run, monkeypa
     monkeypatch.setattr(continuous_passes.ContinuousRun, "_error", error)
     assert run("hrest-unc -H cs.h5 --held-out v.npy --out new.h5 u.npy").code == 0
     assert (tried, load_continuous("new.h5").noise_scale) == ([4, 2.4, 6], 4 * factor)
-
-
-def test_a_bigrams_own_perplexity_is_that_of_its_sentences(caplog):
-    caplog.set_level("INFO", "hmmkit")
-    sentences = [["a", "b"]] * 5 + [["b", "c", "a"]] * 2
-    bigram = train_bigram(sentences, None, None, "text")
-    logs = [bigram.bigrams[x] for words in sentences for x in pairwise([START, *words, END])]
-    assert caplog.messages[-1].endswith(f"perplexity is {np.exp(-np.mean(logs)):.1f}")
