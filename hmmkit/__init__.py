@@ -18,6 +18,7 @@ _HOMES = {
     "api.hexport": "hexport",
     "api.words": "TimedLabel count_errors",
     "api.scoring": "hresults",
+    "api.listener": "Listener",
     "api.model": "Model",
     "api.recogniser": "Recogniser",
     "api.hplot": "hplot",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from hmmkit.api.hplot import hplot as hplot
     from hmmkit.api.lattices import Lattice as Lattice
     from hmmkit.api.lattices import hlattice as hlattice
+    from hmmkit.api.listener import Listener as Listener
     from hmmkit.api.model import Model as Model
     from hmmkit.api.recogniser import Recogniser as Recogniser
     from hmmkit.api.recognition import hvite_unc as hvite_unc

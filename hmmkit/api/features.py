@@ -28,7 +28,7 @@ from hmmkit.sound.recording import FULL_SCALE, Recording
 
 log = logging.getLogger(__name__)
 
-_SUSPECT_PEAK = 100
+SUSPECT_PEAK = 100
 ConfigLike = PathLike | Mapping[str, object] | None
 Columns = slice | int | str | Sequence[int | str]
 _SAMPLES, _VALUES = "samples", "features"  # what messages call them
@@ -78,7 +78,7 @@ class Features:
     @classmethod
     def read(cls, paths: Paths, config: ConfigLike = None) -> dict[str, "Features"]:
         """By id, the utterances of archives, feature files or, with a config, recordings."""
-        corpus = gather_corpus(gather_paths(paths, None), _config(config, {}))
+        corpus = gather_corpus(gather_paths(paths, None), as_config(config, {}))
         return {each.id: wrapped(each.load(), corpus.front_end) for each in corpus.utterances}
 
     @property
@@ -157,7 +157,7 @@ def _completed(
     statics: FeatureArrays, names: tuple[str, ...], seconds: float | None, config: ConfigLike
 ) -> Finished:
     period = {} if seconds is None else {"TARGETRATE": round(seconds * TICKS_PER_SECOND, 6)}
-    return _extractor(_config(config, period), None).adopt(statics, names, _VALUES).completed()
+    return _extractor(as_config(config, period), None).adopt(statics, names, _VALUES).completed()
 
 
 @lru_cache(maxsize=16)
@@ -180,14 +180,14 @@ def analysed(
     if array.dtype.kind == "f" and array.size:
         array = _on_unit_scale(array)
     require(sample_rate % 1 == 0, "The sample rate must be a whole number of Hz.")
-    extractor = _extractor(_config(config, {}), remembered)
+    extractor = _extractor(as_config(config, {}), remembered)
     recording = Recording.of_samples(array, int(sample_rate), extractor.source.channel, _SAMPLES)
     features, front_end = extractor.analyse(recording, _SAMPLES).completed()
     return wrapped(*conformed(features, front_end, remembered, _SAMPLES, "the model"))
 
 
 def _on_unit_scale(samples: NDArray[Any]) -> NDArray[Any]:
-    if not _SUSPECT_PEAK < (peak := float(np.abs(samples).max())) < np.inf:
+    if not SUSPECT_PEAK < (peak := float(np.abs(samples).max())) < np.inf:
         return samples
     if peak > 2 * FULL_SCALE:  # filters overshoot a little
         raise HmmkitError("The samples lie far beyond -1 to 1. Divide them by their full scale.")
@@ -266,7 +266,7 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
-def _config(config: ConfigLike, more: Mapping[str, object]) -> Config | None:
+def as_config(config: ConfigLike, more: Mapping[str, object]) -> Config | None:
     if isinstance(config, Mapping):
         return read_config(None, {**config, **more})
     return read_config(config, more)

@@ -2,7 +2,7 @@
 
 from hmmkit.base.options import Options, optional
 
-PAUSE_SECONDS = 0.3
+PAUSE_SECONDS = 0.25
 
 
 class Pausing(Options, heading="Live input"):

@@ -193,16 +193,27 @@ def _counted(content: Content, piece: Piece, first: int, end: int, settings: byt
     """libsndfile misreads a WAV that states no length, and takes floats in W64 for integers."""
     if not settings or content[first : first + 4] in (b"wvpk", b"OggS"):
         return piece
-    is_big = content[piece.start : piece.start + 4] == b"RIFX"
-    fields = struct.unpack("<>"[is_big] + "HHIIHH8xH", settings.ljust(26))
-    code, channels, rate, _, block, bits, extended = fields
-    encoding = _LINEAR.get((extended if code == 0xFFFE else code, width := (bits + 7) // 8))
-    if encoding and block == channels * width > 0:
-        return Piece(first, end, Headerless(rate, encoding, ("LITTLE", "BIG")[is_big], channels, 0))
+    code, layout = wav_layout(settings, content[piece.start : piece.start + 4] == b"RIFX")
+    if layout:
+        return Piece(first, end, layout)
     if code == 0x55:  # MP3
         return Piece(first, end, demuxer="mp3")
     # libsndfile takes a byte of padding for one more of GSM's blocks.
     return Piece(piece.start, end - (end - first) % 65, demuxer="") if code == 0x31 else piece
+
+
+def wav_layout(settings: bytes, is_big: bool) -> tuple[int, Headerless | None]:
+    """From a WAV's `fmt ` chunk: its coding's number, and the layout unless it is compressed."""
+    fields = struct.unpack("<>"[is_big] + "HHIIHH8xH", settings[:26].ljust(26))
+    code, channels, rate, _, block, bits, extended = fields
+    encoding = _LINEAR.get((extended if code == 0xFFFE else code, width := (bits + 7) // 8))
+    if encoding and block == channels * width > 0:
+        return code, Headerless(rate, encoding, ("LITTLE", "BIG")[is_big], channels, 0)
+    return code, None
+
+
+def frame_bytes(layout: Headerless) -> int:
+    return layout.channels * _WIDTHS.get(layout.encoding, 1)
 
 
 def _ogg_link(content: Content, start: int) -> Piece:
@@ -257,7 +268,7 @@ class FileView(io.RawIOBase):
 
 def bare_part(file: IO[bytes], start: int, end: int, layout: Headerless) -> PieceReader:
     rate, encoding, order, channels = layout[:4]
-    step = channels * _WIDTHS.get(encoding, 1)
+    step = frame_bytes(layout)
 
     def read(first: int, last: int) -> NDArray[Any]:
         view = FileView(file, start + first * step, start + last * step)

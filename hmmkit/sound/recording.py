@@ -226,6 +226,18 @@ def _speech_share(levels: Floats, contrasts: Floats, glides: Flags) -> float:
     return max(shares)
 
 
+def on_16_bit_scale(samples: NDArray[Any], name: object) -> Floats:
+    """From 16-bit integers, or floats with full scale at 1. Single precision is scaled in place."""
+    scaled = samples.astype("float32", copy=False)
+    if samples.dtype != "int16":
+        if scaled.size and not -_LOUDEST < scaled.min() <= scaled.max() < _LOUDEST:
+            raise UtteranceError(
+                f"{name} holds NaN, or samples far beyond full scale. Export it again."
+            )
+        scaled *= FULL_SCALE
+    return scaled
+
+
 class Recording(NamedTuple):
     samples: Floats
     sample_rate: int
@@ -244,13 +256,7 @@ class Recording(NamedTuple):
         An array of single-precision floats is scaled in place.
         """
         check_rate(name, sample_rate)
-        scaled = samples.astype("float32", copy=False)
-        if samples.dtype != "int16":
-            if scaled.size and not -_LOUDEST < scaled.min() <= scaled.max() < _LOUDEST:
-                raise UtteranceError(
-                    f"{name} holds NaN, or samples far beyond full scale. Export it again."
-                )
-            scaled *= FULL_SCALE
+        scaled = on_16_bit_scale(samples, name)
         one = scaled if scaled.ndim == 1 else mixed(scaled, sample_rate, channel, name)
         if len(one) > 1 and one[0] == one[-1] and one.min() == one.max():
             (notices or Notices()).warn(_CONSTANT, name, most=_MOST_NAMED)
