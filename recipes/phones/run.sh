@@ -29,18 +29,19 @@ sets='fit held-out tuning test'
 labelled=(-I phones.mlf --skip-bad)
 
 # Settings. Change them on make's command line. Of equally good values, the first is chosen.
-: "${GROWTH=--mixtures 16 --iterations 2}"
 : "${FORMANT_GROWTH=--mixtures 32 --iterations 2}"
 : "${NETWORK_GROWTH=--mixtures 128 --iterations 2}"
 : "${SCALES=$scales}"
 : "${PENALTIES=-2 0 2 4}"
 if $is_large; then
+    : "${GROWTH=--mixtures 16 --iterations 2}"
     : "${NETWORK=--activation relu --linear-output $DEEP_NETWORK}"
     : "${TYING=--max-states 1500}"
     : "${TIED_TRAINING=--mixtures 16 --iterations 2}"
     : "${FURTHER_GROWTH=--mixtures 32 --iterations 3}"
     last_pass=''
 else
+    : "${GROWTH=--mixtures 16 --iterations 3}"
     : "${NETWORK=--activation relu --linear-output --dropout 0.15 --epochs 8}"
     # With 20 speakers, many states that adapt the monophones' Gaussians beat fewer that grow.
     : "${TYING=--keep-mixtures --min-gain 150 --min-frames 50}"
@@ -57,17 +58,20 @@ transform() {  # FOLDER SOURCE: applies FOLDER/transform.h5
         step hmmkit hcopy --transform $1/transform.h5 --out $1/$set.h5 $2/$set.h5
     done
 }
+trained_on=fit
+archives() { for set in $trained_on; do echo $1/$set.h5; done; }
 monophones() {  # NAME FEATURES GROWTH [OPTIONS]
-    step hmmkit hinit "${labelled[@]}" --iterations 1 ${4-} --out models/$1.first.h5 $2/fit.h5
+    step hmmkit hinit "${labelled[@]}" --iterations 1 ${4-} \
+        --out models/$1.first.h5 $(archives $2)
     step hmmkit hrest-unc -H models/$1.first.h5 "${labelled[@]}" $3 -t 300 ${4-} \
-        --out models/$1.h5 $2/fit.h5
+        --out models/$1.h5 $(archives $2)
 }
 triphones() {  # NAME FEATURES MONOPHONES [OPTIONS]
     monophones $3 $2 "$GROWTH" "${4-}"
     step hmmkit htie -H models/$3.h5 "${labelled[@]}" $TYING -t 300 ${4-} \
-        --out models/$1.first.h5 $2/fit.h5
+        --out models/$1.first.h5 $(archives $2)
     step hmmkit hrest-unc -H models/$1.first.h5 "${labelled[@]}" $TIED_TRAINING -t 200 ${4-} \
-        --out models/$1.h5 $2/fit.h5
+        --out models/$1.h5 $(archives $2)
 }
 find_states() {  # NAME of a model of MFCCs: its states are the classes that a transform tells apart
     analyse mfcc -C mfcc39
@@ -147,9 +151,15 @@ for choice in "-s $SCALES" "-p $PENALTIES"; do
     tuned+=" $option $(best_setting trials/$row$option.tsv)"
 done
 
-# Stage 5: the last passes are over all the training speakers.
-step hmmkit hrest-unc -H $model "${labelled[@]}" --iterations 2 $last_pass -t 200 $options $adapt \
-    --out models/$row.final.h5 $features/fit.h5 $features/held-out.h5
+# Stage 5: the last passes are over all the training speakers. Triphones that adapt the monophones'
+# Gaussians are made anew, since further passes would count the first speakers twice.
+trained_on='fit held-out'
+if [[ -n $last_pass && -z $adapt ]]; then
+    triphones $row.final $features $row.final-mono "$options"
+else
+    step hmmkit hrest-unc -H $model "${labelled[@]}" --iterations 2 $last_pass -t 200 $options \
+        $adapt --out models/$row.final.h5 $(archives $features)
+fi
 
 # Stage 6: recognition and scoring. Make joins the rows' scores into results.tsv.
 step hmmkit hvite-unc -H models/$row.final.h5 --lm train.arpa $options $adapt $pruning $tuned \
