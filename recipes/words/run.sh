@@ -12,7 +12,7 @@ row=$1
 : "${NETWORK=--epochs 18 --quick}"
 
 labels=(-I train.txt --dict spoken.dict --skip-bad)
-passes=(--viterbi --realign 4 --smoothing 20 -t 200)
+passes=(--viterbi --realign 4 --smoothing 20 --min-frames 25 -t 200)
 mfcc=(-C mfcc39 -C "$RECIPE/speakers.cfg" --speakers train.spk)
 dictionary=words.dict
 

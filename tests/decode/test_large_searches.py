@@ -121,3 +121,18 @@ def test_recordings_are_normalised_by_speaker_as_hcopy_would(run):
     assert alone == run("hvite-unc -H m.h5 one.h5").out and alone not in together
     assert "Say who speaks" in run(f"hvite-unc -H m.h5 {listed}").err
     assert "they serve --adapt" in run("hvite-unc -H m.h5 -h %? all.h5").err
+
+
+def test_a_speakers_own_means_fit_better_and_are_kept_with_the_transform(run, large, monkeypatch):
+    def total(options):
+        code, out, err = run(f"{SEARCH} -h %* {options} toy.h5")
+        assert code == 0, err
+        return sum(float(x.split()[3]) for x in out.splitlines() if x[0].isdigit())
+
+    without = total("--adapt")
+    monkeypatch.setattr("hmmkit.model.shifts._FEWEST_FRAMES", 100)
+    shifted = total("--adapt --save-transforms t.h5")
+    assert shifted > without and total("--transforms t.h5") == shifted
+    run("hrest-unc -H model.h5 -I words.mlf --dict dict --iterations 1 --out new.h5 toy.h5")
+    other = run(f"{SEARCH.replace('model.h5', 'new.h5')} -h %* --transforms t.h5 toy.h5")
+    assert (other.code, "for another model" in other.err) == (0, True)
