@@ -43,7 +43,7 @@ def hrest_unc(options: HrestUnc) -> dict[str, str]:
     if is_accumulators(inputs.paths[0]):
         is_one_pass = options.iterations in (None, 1) and not options.is_sharded
         require(is_one_pass, "Merging makes one pass, unsharded.")
-        options.refuse("it is the shards that adapt", "transforms")
+        options.refuse("it is the shards that search and adapt", "transforms", "realign")
         of_features = "labels", "config", "skip_bad", *Uncertain.__dataclass_fields__
         options.report_unused("merging reads only accumulators", *of_features, "jobs", "scheduler")
         return engine.merge_shards([named.path for named in inputs.paths], options, out)

@@ -54,6 +54,8 @@ class DiscreteRun:
             f"A shard makes one pass. Leave out {option('iterations')}, and let "
             f"{growing} at most double those of a trained model.",
         )
+        if is_shard:
+            options.refuse("a shard makes one pass", "realign")
         self._beam = defaults.TRAINING_BEAM if options.beam is None else options.beam
         lexicon = read_lexicon(options.dictionary, start.hmms, data.transcripts.names)
         self.settings: dict[str, Any] = {

@@ -101,8 +101,9 @@ class TrainingSpeakers:
     def restore(self, arrays: dict[str, Doubles]) -> None:
         talkers = list(dict.fromkeys(self._talkers.values()))
         for place, rows in arrays.items():
-            parts = rows[:, :-3], *rows[:, -3:].T
-            self.transforms[talkers[int(place)]] = Adaptation(*map(np.ascontiguousarray, parts))
+            bias, usual, deviation = rows[:, -3:].T.copy()
+            adaptation = Adaptation(rows[:, :-3].copy(), bias, usual, deviation)
+            self.transforms[talkers[int(place)]] = adaptation
 
 
 def _talkers(data: TranscribedCorpus, speakers: Speakers) -> dict[str, Talker]:
