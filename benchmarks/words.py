@@ -76,7 +76,7 @@ def _recognition(
     weights = (work / "tuning/sat.weights").read_text().split()
     limits = ["-t", pruning[0] * float(weights[1]), "-u", pruning[1]] if pruning else []
     return hmmkit(
-        "hvite-unc -H models/sat.h5 --dict words.dict --speakers utt2spk --jobs 1",
+        "hvite-unc -H models/sat.h5 --dict weighed.dict --speakers utt2spk --jobs 1",
         *("--lm", novels / "trigram.arpa.gz", *weights, *limits),
         *("-S", script, "--out", Path("found.mlf").resolve()),
     )
