@@ -207,7 +207,8 @@ SITUATIONS = [
     ),
     Situation(
         f"hrest-unc -H model.h5 {WORDS} --iterations 1 {OUT} unsure.h5",
-        refused=f"--hmm-list --noise-scale --slack --held-out --lm -s -p {ADAPTED_SPEAKERS}",
+        refused=f"--hmm-list --noise-scale --slack --held-out --lm -s -p {ADAPTED_SPEAKERS} "
+        "--realign --save-transforms",
         unused="--min-frames -C",
         values=("-H flat.h5",),
     ),
@@ -225,13 +226,17 @@ SITUATIONS = [
     Situation(
         f"hrest-unc -H model.h5 {WORDS} --iterations 1 --adapt {OUT} unsure.h5",
         refused="--shard --covariance",
-        changing=f"{ADAPTED_SPEAKERS} --scheduler",
+        changing=f"{ADAPTED_SPEAKERS} --scheduler --save-transforms --transforms",
+    ),
+    Situation(
+        f"hrest-unc -H model.h5 {WORDS} --iterations 2 --adapt {OUT} unsure.h5",
+        changing="--realign",
     ),
     Situation(f"hrest-unc -H audio.h5 {WORDS} --iterations 1 {OUT} {RECORDINGS}", changing="-C"),
     Situation(
         f"hrest-unc -H model.h5 {OUT} shard1.h5 shard2.h5",
         refused="--hmm-list --mixtures --iterations --prior-frames --method --covariance --shard "
-        "--noise-scale --slack --lm -s -p --adapt",
+        "--noise-scale --slack --lm -s -p --adapt --gaussians --smoothing --transforms",
         unused=f"-I --dict --min-frames --viterbi -t --no-silence {NO_UNCERTAINTY} -C --jobs "
         "--scheduler --skip-bad --keep-wild",
         changing="--out",
@@ -239,7 +244,8 @@ SITUATIONS = [
     Situation(
         f"hrest-unc -H cs.h5 -I phones.mlf --iterations 1 {OUT} unsure.h5",
         refused="--hmm-list --dict --mixtures --prior-frames --method --covariance "
-        f"--lm -s -p --adapt {ADAPTED_SPEAKERS}",
+        f"--lm -s -p --adapt {ADAPTED_SPEAKERS} --gaussians --smoothing --realign --transforms "
+        "--save-transforms",
         unused="--viterbi --min-frames --no-silence --no-alternatives -C",
     ),
     Situation(
@@ -264,8 +270,9 @@ SITUATIONS = [
     ),
     Situation("hresults -I words.mlf --tsv longer.mlf", unused="--speakers", changing=""),
     Situation(
-        f"htie -H other.h5 {WORDS} --min-gain 0 --min-frames 1 {OUT} unsure.h5",
-        refused="--hmm-list",
+        "htie -H other.h5 -I words.mlf --dict doubled.dict --min-gain 0 --min-frames 1 "
+        f"--questions questions {OUT} unsure.h5",
+        refused="--hmm-list --speaker-mask --speakers",
         unused="-C",
         values=("-H model.h5",),
     ),
@@ -310,9 +317,21 @@ SITUATIONS = [
     ),
     Situation(
         "hvite-unc -H model.h5 --dict larger.dict -t 30 -p 0 unsure.h5 quiet.h5",
-        refused=f"--hmm-list -a -I --filler {DWELL_SEARCH} {ADAPTED_SPEAKERS} --save-transforms",
+        refused=f"--hmm-list -a -I --filler {DWELL_SEARCH} {ADAPTED_SPEAKERS} --save-transforms "
+        "--live --pause --lattice-beam --word-probabilities",
         unused="-s -C --allow-empty",
-        values=("-H other.h5",),
+        values=("-H other.h5", "--adapt", "--word-probabilities"),
+    ),
+    Situation(
+        "hvite-unc -H model.h5 --dict dict --lm words.arpa --format ctm unsure.h5",
+        changing="--word-probabilities --lattice-beam",
+        values=("--lattice-beam 0.01",),
+    ),
+    Situation(
+        "hvite-unc -H audio.h5 --dict dict --live --format trn a9.wav",
+        refused="-a -f --transforms --posteriors -S",
+        unused=f"{NO_UNCERTAINTY} --keep-wild",
+        changing="--live --pause",
     ),
     Situation(
         f"hvite-unc -H model.h5 -a {WORDS} a0.npy a1.npy",
@@ -374,9 +393,9 @@ SITUATIONS = [
         "hvite-unc -H cs.h5 -p 0 --noise-scale 1 unsure.h5",
         refused="--hmm-list --dict -w --grammar --length --lengths-from -a -I --filler -b -u "
         f"--allow-empty --adapt {ADAPTED_SPEAKERS} --transforms --save-transforms "
-        "--posteriors",
+        "--posteriors --live --pause --lattices --lattice-beam --word-probabilities",
         unused="-m -s --no-silence --no-alternatives -C",
-        values=("--lm phones.arpa",),
+        values=("--lm phones.arpa", "--adapt", "--word-probabilities"),
     ),
     Situation("hvite-unc -H cs.h5 --lm phones.arpa sure.h5", changing="-s"),
     Situation(

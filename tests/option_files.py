@@ -32,6 +32,7 @@ TEXTS = {
     "dict": "UP aa p\nDOWN d iy\n",
     "larger.dict": "UP aa p\nDOWN d iy\n"
     + "".join(f"{''.join(own)} {' '.join(own)}\n" for own in permutations(list(LEVELS)[1:], 3)),
+    "doubled.dict": "UP aa aa p\nDOWN d iy iy\n",
     "second.dict": "PEA p iy\n",
     "spelt.dict": "UP aa p sil\nDOWN d iy sil\n",
     "gram": "( UP [ DOWN ] )\n",

@@ -50,7 +50,8 @@ class Trial:
         if changing is None:  # which acts only on inputs that have wild values
             tried = [x for x in tried if x.name != "keep_wild"]
         self.changing = [x for x in tried if x not in self.refused + self.unused]
-        own_values = (each.split() for each in situation.values)
+        own_values = [each.split() for each in situation.values]
+        self._spellings = {self.options[flag]: flag for flag, *_ in own_values}
         self._values = {self.options[flag]: value for flag, *value in own_values}
 
     def _named(self, flags):
@@ -75,7 +76,7 @@ class Trial:
         names_its_input = present and long_name(option) in ("--labels", "--model", "--lm")
         if value == present or (names_its_input and option not in self._values):
             return words
-        return [*words, long_name(option), *value]
+        return [*words, self._spellings.get(option, long_name(option)), *value]
 
 
 TRIALS = [Trial(situation) for situation in SITUATIONS]
