@@ -41,7 +41,7 @@ class _NoGraphError(Exception):
 
 def trial_sample(examples: Sequence[Transcribed]) -> list[Transcribed]:
     """A few stretches of the corpus, since neighbours tend to have one speaker. Or none."""
-    if len({label.name for example in examples for label in example.labels}) > _LARGEST_VOCABULARY:
+    if len({word for example in examples for word in example.words}) > _LARGEST_VOCABULARY:
         return []
     short = [example for example in examples if len(example.labels) <= _LONGEST]
     words = sum(len(example.labels) for example in short)

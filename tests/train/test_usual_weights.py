@@ -95,10 +95,12 @@ def test_the_trial_finds_a_valley_far_from_its_guess(best):
 
 def test_the_sample_stays_small():
     class Example:
-        labels = ["word"] * 10
+        labels = words = ["word"] * 10
 
     sizes = [len(trial_sample([Example] * count)) for count in (20, 100, 100_000)]
     assert sizes == [0, 20, 120]
+    Example.words = list(map(str, range(1501)))
+    assert trial_sample([Example] * 100) == []
 
 
 def test_without_a_trial_the_scale_goes_with_the_information_in_a_frame():
