@@ -16,6 +16,7 @@ def main() -> int:
         htk_projects,
         kernel,
         libraries,
+        live,
         plain,
         scale,
         vowels,
@@ -36,6 +37,7 @@ def main() -> int:
         "kernel": kernel.run,
         "scale": scale.run,
         "words": words.run,
+        "live": live.run,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")

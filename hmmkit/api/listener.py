@@ -10,7 +10,7 @@ from hmmkit.api.features import SUSPECT_PEAK, ConfigLike, as_config
 from hmmkit.api.model import Model
 from hmmkit.api.words import Dictionary, TimedLabel, as_lexicon, timed_labels
 from hmmkit.base.arrays import Floats
-from hmmkit.base.errors import HmmkitError, require
+from hmmkit.base.errors import HmmkitError, UsageError, require
 from hmmkit.base.options import method
 from hmmkit.decode.discrete import DiscreteSearcher
 from hmmkit.decode.live import LiveSearch
@@ -76,7 +76,7 @@ def live_searcher(engine: Engine, options: SearchOptions) -> DiscreteSearcher:
         why = "a plain HMM has no words, and so no pauses between them"
         if not engine.is_plain:
             why = "a continuous-state model searches only whole utterances"
-        raise HmmkitError(
+        raise UsageError(
             f"This model cannot run live: {why}. Record the sound, and give the file."
         )
     searcher = engine.searcher(options)

@@ -62,7 +62,8 @@ def estimate_transform(
     if data and model and (strangers := sorted(data.label_names - set(states))):
         raise HmmkitError(
             f"{data.transcripts.source}: has labels that are no states of the model: "
-            f"{listing(strangers, 5)}. Make them with it, by hvite-unc {option('align')} -f."
+            f"{listing(strangers, 5)}. Make them with it, by hvite-unc with "
+            f"{option('align')} and {option('states')}."
         )
     frames = ClassedFrames(corpus.front_end, examples, context, uses_variances, states)
     require(

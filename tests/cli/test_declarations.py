@@ -15,7 +15,9 @@ from hmmkit.decode.options import Recognition
 
 FUNCTIONS = [name for name in COMMANDS if name != "demo"]
 FLAG = re.compile(r"(?<![\w<-])--[a-z]{2,}|(?<![^\s\"'(])-[A-Za-z](?=[\s.,\"')]|$)")
-OTHERS_FLAGS = re.compile("ffmpeg |sox |sph2pipe |w_decode |^--undefined--$")
+OTHERS_FLAGS = re.compile(
+    "ffmpeg |sox |sph2pipe |w_decode |^--undefined--$|python -c|compile-lm |HLMCopy |Have HTK write"
+)
 NAMES_HVITES_FLAGS = "hexport.py"
 
 
