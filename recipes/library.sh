@@ -57,12 +57,13 @@ best_setting() {
         END { sub(/^\047/, "", best); print best }' "$1"
 }
 
-# best_weights TABLE: the same for `hlattice --sweep`. It prints options for hvite-unc.
+# best_weights TABLE: prints hvite-unc's options from a table of `hlattice --sweep`. They are the
+# middle of the valley, which is steadier than its lowest point.
 best_weights() {
-    awk -F'\t' '
+    LC_ALL=C awk -F'\t' '
         NR == 1 { for (i = 1; i <= NF; i++) if ($i == "err") column = i; next }
-        $1 != "" && (!best || $column + 0 < fewest) { fewest = $column + 0; best = $1 " -p " $2 }
-        END { print "-s " best }' "$1"
+        $1 != "" { w = exp(-($column < 200 ? $column : 200) / 0.4); total += w; scale += w * $1; penalty += w * $2 }
+        END { printf "-s %.1f -p %.1f\n", scale / total, penalty / total }' "$1"
 }
 
 # at_most COUNT LIST: prints lines from all over the list.

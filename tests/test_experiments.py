@@ -89,6 +89,13 @@ def test_the_best_setting_is_the_first_with_the_fewest_errors(toy_recipe, tmp_pa
     assert (tmp_path / "best").read_text() == "-20\n"
 
 
+def test_the_best_weights_are_the_middle_of_the_valley(toy_recipe, tmp_path):
+    table = "lm_scale\tpenalty\terr\n10\t0\t20.0\n14\t-8\t20.0\n30\t9\t29.0\n\t\t7.0\n"
+    (tmp_path / "table").write_text(table)
+    subprocess.run(toy_recipe("save best best_weights table"), check=True)
+    assert (tmp_path / "best").read_text() == "-s 12.0 -p -4.0\n"
+
+
 @pytest.mark.parametrize(
     "recipe", sorted(str(path.parent.relative_to(RECIPES)) for path in RECIPES.rglob("run.sh"))
 )

@@ -46,7 +46,7 @@ train_lda() {  # Small triphones give the states that LDA tells apart, and count
     triphones small mfcc/seed.h5 mono $((STATES / 3)) $((GAUSSIANS / 8))
     step hmmkit hvite-unc -H models/small.h5 "${labels[@]}" -a -f -t 200 \
         --out seed.states.mlf mfcc/seed.h5
-    save weighed.dict awk -f "$RECIPE/weigh.awk" seed.states.mlf words.dict words.dict
+    save weighed.dict env LC_ALL=C awk -f "$RECIPE/weigh.awk" seed.states.mlf words.dict words.dict
     dictionary=weighed.dict
     save seed.speech.mlf grep -v ' sil\[' seed.states.mlf
     for set in seed train; do
