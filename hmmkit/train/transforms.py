@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 _MOST_COLUMNS = 8192
 _LEAST_BANDS = 4  # the convolutions halve them twice
-_NETWORK_SCALES = Scales(8.0, 8.0)  # from held-out speakers
+_NETWORK_SCALES = Scales(9.0, 9.0)  # from held-out speakers
 
 
 def estimate_transform(
