@@ -12,6 +12,7 @@ from hmmkit.base.version import __version__ as __version__
 _HOMES = {
     "api.alignment": "halign hvowels",
     "api.coding": "hcopy",
+    "api.discriminative": "hmmirest",
     "api.lattices": "Lattice hlattice",
     "api.hlist": "hlist",
     "api.features": "Features",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from hmmkit.api.alignment import halign as halign
     from hmmkit.api.alignment import hvowels as hvowels
     from hmmkit.api.coding import hcopy as hcopy
+    from hmmkit.api.discriminative import hmmirest as hmmirest
     from hmmkit.api.features import Features as Features
     from hmmkit.api.hexport import hexport as hexport
     from hmmkit.api.hlist import hlist as hlist

@@ -92,6 +92,7 @@ hlist --csv test.h5
 hlstats -I words.mlf --dict dict --out bigram.arpa train.h5
 hlstats --order 3 --text books.txt --dict dict --out trigram.arpa.gz
 hlstats --lm trigram.arpa.gz --prune 1e-7 --perplexity held.txt --out small.arpa
+hmmirest -H m1.h5 -I words.mlf --dict dict --out mmi.h5 train.h5
 hplot -I aligned.mlf --out speech.png speech.wav
 hplot -H m1.h5 -I words.mlf --dict dict --columns c1,c2 --out aligned.png test.h5
 hplot -H m1.h5 --out gaussians.png train.h5

@@ -32,6 +32,7 @@ _PACKAGES = {
     "lattices": "hlattice",
     "score": "hresults",
     "train": "hinit hrest-unc htie htransform",
+    "train.discriminative": "hmmirest",
 }
 _PACKAGE_OF = {name: package for package, names in _PACKAGES.items() for name in names.split()}
 COMMANDS = sorted(["demo", *_PACKAGE_OF])

@@ -3,7 +3,7 @@
 include ../launch.mk
 export CALLER := $(PWD)
 
-ROWS ?= mono tri lda sat best
+ROWS ?= mono tri lda sat mmi best
 
 results.tsv: $(ROWS:%=row-%)
 	@$(JOIN_SCORES)

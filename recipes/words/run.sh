@@ -73,6 +73,11 @@ train_sat() {  # The states are tied again, on frames from which the speakers ar
         --out models/sat.h5 lda/train.h5
     adapted=(--transforms lda/speakers.h5 --speakers train.spk)
 }
+train_mmi() {  # The Gaussians learn to tell each transcript from its rivals in a lattice.
+    train_sat
+    step hmmkit hmmirest -H models/sat.h5 "${labels[@]}" "${adapted[@]}" \
+        --out models/mmi.h5 lda/train.h5
+}
 train_best() {  # A network learns to score the states of `sat`. It needs PyTorch.
     train_sat
     step hmmkit hvite-unc -H models/sat.h5 "${labels[@]}" "${adapted[@]}" -a -f -t 200 \

@@ -39,6 +39,7 @@ WRITERS = [
     Writer(f"hinit {KNOWN} --states {{3|2}} --out o/m s.h5", "o/m", "", "bad.wav"),
     Writer(f"hrest-unc -H m.h5 {KNOWN} --iterations {{1|2}} --out o/m s.h5", "o/m", "", "bad.wav"),
     Writer(f"hrest-unc -H m.h5 {KNOWN} --shard {{1|2}}/2 --out o/acc s.h5", "o/acc"),
+    Writer(f"hmmirest -H m.h5 {KNOWN} --iterations {{1|2}} --out o/m s.h5", "o/m", "", "bad.wav"),
     Writer(f"htie -H m.h5 {KNOWN} {{|--keep-mixtures}} --out o/m s.h5", "o/m", "", "bad.wav"),
     Writer(
         "htransform -I phones.mlf --context 0 --dimensions {2|3} --out o/t s.h5",

@@ -1,0 +1,1 @@
+"""Training for maximum mutual information, from word lattices."""
