@@ -104,6 +104,11 @@ class Engine(NamedTuple):
             has_words and not self.model.mixtures.is_full,
             f"Leave out {given}: it needs a model of words or phones with diagonal covariances.",
         )
+        is_convolved = any(x.method == "convolutional" for x in self.front_end.transforms)
+        require(
+            not (is_convolved and (self.model.mixtures.variances == 1).all()),
+            f"Leave out {given}: a network scores this model's states, and would make more errors.",
+        )
 
     @property
     def states(self) -> tuple[str, ...]:

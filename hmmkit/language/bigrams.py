@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from hmmkit.base.errors import HmmkitError, option
+from hmmkit.base.errors import HmmkitError
 from hmmkit.base.text import PathLike, as_number, line_error, read_lines, unquote, written_words
 from hmmkit.language.network import Network
 from hmmkit.language.ngrams import Ngrams
@@ -19,7 +19,7 @@ def require_bigram(model: Ngrams, path: PathLike, user: str) -> None:
     if model.order > 2:
         raise HmmkitError(
             f"{path}: has {model.order}-grams, and {user} can take only a bigram. Estimate one, or "
-            f"cut this model down with hlstats, {option('lm', path)} and {option('order', 2)}."
+            f"cut this model down with hmmkit hlstats --lm {path} --order 2 --out bigram.arpa."
         )
 
 

@@ -9,7 +9,7 @@ row=$1
 : "${STATES=2500}"
 : "${GAUSSIANS=20000}"
 : "${SEED_UTTERANCES=400}"  # the early stages learn from so many
-: "${NETWORK=--epochs 18 --quick}"
+: "${NETWORK=--epochs 48 --dropout 0.1 --quick}"
 
 labels=(-I train.txt --dict spoken.dict --skip-bad)
 passes=(--viterbi --realign 4 --smoothing 20 --min-frames 25 -t 200)

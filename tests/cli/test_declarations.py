@@ -18,13 +18,13 @@ FLAG = re.compile(r"(?<![\w<-])--[a-z]{2,}|(?<![^\s\"'(])-[A-Za-z](?=[\s.,\"')]|
 OTHERS_FLAGS = re.compile(
     "ffmpeg |sox |sph2pipe |w_decode |^--undefined--$|python -c|compile-lm |HLMCopy |Have HTK write"
 )
-NAMES_HVITES_FLAGS = "hexport.py"
+GIVE_WHOLE_COMMANDS = "hexport.py", "bigrams.py"  # the latter advises HBuild's users too
 
 
 def test_nothing_below_the_doors_spells_a_flag():
     package, found = Path(hmmkit.__file__).parent, []
     for path in package.rglob("*.py"):
-        if path.parent.name not in ("cli", "htk") and path.name != NAMES_HVITES_FLAGS:
+        if path.parent.name not in ("cli", "htk") and path.name not in GIVE_WHOLE_COMMANDS:
             nodes = ast.walk(ast.parse(path.read_text()))
             texts = [x.value for x in nodes if isinstance(x, ast.Constant) and type(x.value) is str]
             found += [

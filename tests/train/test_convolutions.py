@@ -150,6 +150,7 @@ def test_the_model_recognises_what_no_single_frame_shows(run, words, monkeypatch
     monkeypatch.setitem(sys.modules, "torch", None)
     for name in "model", "first":
         assert run(f"hvite-unc -H {name}.h5 -p -2 --out {name}.mlf u7.npy").code == 0
+    assert "a network scores" in run("hvite-unc -H model.h5 --adapt u7.npy").err
     assert read_words("model.mlf")["u7"] == words != read_words("first.mlf")["u7"]
 
 
