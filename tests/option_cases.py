@@ -105,6 +105,16 @@ SITUATIONS = [
         f"hrest-unc -H model.h5 {WORDS} --iterations 1 {OUT} wild.npz", changing="--keep-wild"
     ),
     Situation(f"htie -H other.h5 {WORDS} {OUT} wild.npz", changing="--keep-wild"),
+    Situation(f"hmmirest -H other.h5 {WORDS} -s 30 {OUT} wild.npz", changing="--keep-wild"),
+    Situation(
+        f"hmmirest -H model.h5 {WORDS} -s 30 {OUT} unsure.h5",
+        refused=f"--hmm-list {SPEAKERS}",
+        unused="-C",
+        values=("--lattices rivals",),
+    ),
+    Situation(f"hmmirest -H hmmdefs -I phones.mlf -s 30 {OUT} sure.h5", changing="--hmm-list"),
+    Situation(f"hmmirest -H audio.h5 {WORDS} -s 1000 {OUT} {RECORDINGS}", changing="-C"),
+    Situation(f"hmmirest -H adapted.h5 {WORDS} -s 30 {OUT} unsure.h5", changing=SPEAKERS),
     Situation(f"htransform --kind pca --context 0 {OUT} wild.npz", changing="--keep-wild"),
     Situation(
         f"htransform --kind pca --context 0 {OUT} unsure.h5",

@@ -168,3 +168,5 @@ def _make_models():
     definitions = Path("htk/hmmdefs").read_text()
     Path("hmmdefs").write_text(definitions)
     Path("triphones").write_text(definitions.replace('~h "p"', '~h "aa-p+d"'))
+    hmmkit.hrest_unc("unsure.h5", model="model.h5", adapt=True, out="adapted.h5", **words)
+    hmmkit.hvite_unc("unsure.h5", model="model.h5", dictionary="dict", lattices="rivals", out="r")

@@ -47,6 +47,7 @@ VALUES = {
     "--hypotheses": "1",
     "--ignore-case": "",
     "--iterations": "2",
+    "--boost": "2",
     "--jobs": "7",
     "--json": "",
     "--keep": "voiced",
