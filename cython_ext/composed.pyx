@@ -110,8 +110,11 @@ cdef class ComposedSearch:
         A whole path ends at the final node, and any other at a node that used the last frame.
         """
         cdef Py_ssize_t crossings = self.crossed.count
-        cdef const Token *best = self.best_token()
+        cdef const Token *token
+        cdef const Token *best = self.tokens
         if not is_whole and self.count:
+            for token in self.tokens[:self.count]:
+                best = token if token.score > best.score else best
             return best.score - best.ahead, self.frames, self.crossed.path(best.history)
         found = None
         if self.finish():
@@ -130,18 +133,25 @@ cdef class ComposedSearch:
     cdef bint finish(self) except -1:
         self.scores, self.last, self.lowest = NULL, 0, NO_LIMITS
         self.pass_tokens()
-        cdef Token token = self.best_token()[0]
-        if not self.last and self.may_stop_in_a_word and self.count and token.history:
-            token.history, token.junction = self.crossed.add(&token, self.frames, 0), token.node
-            self.last = self.crossed.add(&token, self.frames, FINISHED)
+        if self.may_stop_in_a_word and not self.last:
+            self.stop_in_words()
         return self.last != 0
 
-    cdef const Token *best_token(self) noexcept:
-        cdef const Token *token
-        cdef const Token *best = self.tokens
+    cdef int stop_in_words(self) except -1:
+        """Each token that has chosen its word ends it where it stands."""
+        cdef Token token
         for token in self.tokens[:self.count]:
-            best = token if token.score > best.score else best
-        return best
+            if token.entry != NONE:
+                token.history = self.crossed.add(&token, self.frames, token.entry)
+                token.junction = token.node
+                self.note_last(&token)
+        return 0
+
+    cdef int note_last(self, const Token *token) except -1 nogil:
+        cdef int last = self.crossed.add(token, self.frames, FINISHED)
+        if not self.last or self.crossed.items[last].score > self.crossed.items[self.last].score:
+            self.last = last
+        return 0
 
     cdef int keep_arrivals(self) except -1 nogil:
         cdef const Token *token
@@ -302,9 +312,7 @@ cdef class ComposedSearch:
             place[0] = token
             place.promise = -INFINITY  # it stays only to meet its rivals
         if node == self.space.final and not self.scores:
-            entry = self.crossed.add(&token, self.frames, FINISHED)
-            if not self.last or token.score > self.crossed.items[self.last].score:
-                self.last = entry
+            self.note_last(&token)
         return self.leave(&token, <const Cell *>null, words, is_between)
 
     cdef inline void look_ahead(self, Token *token, int words) noexcept nogil:

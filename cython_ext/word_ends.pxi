@@ -62,11 +62,14 @@ cdef class Crossings:
         free(self.found)
 
     cdef inline int add(self, const Token *token, int frame, int entry) except -1 nogil:
-        reserve(<void **>&self.items, &self.capacity, self.count + 1, sizeof(Crossing))
-        self.items[self.count] = Crossing(
+        return self.append(Crossing(
             token.score - token.ahead, token.acoustic, token.history, token.node, frame, entry,
             token.junction, INFINITY,
-        )
+        ))
+
+    cdef inline int append(self, Crossing crossing) except -1 nogil:
+        reserve(<void **>&self.items, &self.capacity, self.count + 1, sizeof(Crossing))
+        self.items[self.count] = crossing
         self.count += 1
         return self.count - 1
 
@@ -109,24 +112,27 @@ cdef class Crossings:
     cdef links(self, int best):
         """An array of LINK. Those into the last node have a negative entry."""
         cdef Py_ssize_t i
+        cdef Crossing last
         for i in range(self.count):
+            last = self.items[i]
             self.items[i].slack = INFINITY
-            if self.items[i].entry == FINISHED:
-                self.items[i].slack = self.items[best].score - self.items[i].score
+            if last.entry == FINISHED:  # a copy comes after all the words that may lead to it
+                last.slack = self.items[best].score - last.score
+                self.append(last)
         self.spread_slack(True)
         return np.frombuffer((<char *>self.found)[:self.linked * sizeof(Link)], LINK)
 
     cdef int spread_slack(self, bint links) except -1:
-        cdef Py_ssize_t i = self.count - 1
-        cdef double most = self.density * (self.items[i].frame + SPARE_FRAMES)
+        cdef Py_ssize_t i
+        cdef double most = self.density * (self.items[self.count - 1].frame + SPARE_FRAMES)
         self.linked = 0
-        while i:
+        for i in range(self.count - 1, 0, -1):
             word = self.items + i
             if word.slack <= self.most_slack:
                 self.look_back(word.previous, word.junction, word.slack, i, links)
-            i -= 1
             if self.linked > most and self.most_slack > LEAST_SLACK:
-                self.most_slack, self.linked, i = 0.7 * self.most_slack, 0, self.count - 1
+                self.most_slack *= 0.7
+                return self.spread_slack(links)
         return 0
 
     cdef int look_back(self, int last, int junction, float slack, int word, bint links) except -1:

@@ -274,7 +274,7 @@ def as_config(config: ConfigLike, more: Mapping[str, object]) -> Config | None:
 
 def _extractor(config: Config | None, remembered: FrontEnd | None) -> Extractor:
     extractor = Extractor(config, remembered)
-    if extractor.by_speaker:
+    if extractor.by_speaker and remembered is None:  # a model takes a recording for one speaker
         raise HmmkitError(
             "The front end normalises by speaker, which takes all of a speaker's utterances. "
             "Make an archive with hcopy, and open it with Features.read."

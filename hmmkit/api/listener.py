@@ -76,9 +76,7 @@ def live_searcher(engine: Engine, options: SearchOptions) -> DiscreteSearcher:
         why = "a plain HMM has no words, and so no pauses between them"
         if not engine.is_plain:
             why = "a continuous-state model searches only whole utterances"
-        raise UsageError(
-            f"This model cannot run live: {why}. Record the sound, and give the file."
-        )
+        raise UsageError(f"This model cannot run live: {why}. Record the sound, and give the file.")
     searcher = engine.searcher(options)
     assert isinstance(searcher, DiscreteSearcher)
     return searcher

@@ -117,6 +117,8 @@ class Intake:
             return self._unwrapped(given)
         if isinstance(given, str | Mapping) or not hasattr(given, "__len__"):
             raise TypeError(f"expected hmmkit.Features or an array, not {type(given).__name__}")
+        if isinstance(given, list | tuple) and given and isinstance(given[0], Features):
+            raise TypeError("expected one utterance's Features, not a list of them")
         if wanted is None or self._of_arrays is None:
             return unwrapped(Features(given), None)
         if headings_of(given):

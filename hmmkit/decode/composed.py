@@ -28,7 +28,7 @@ class _Words(NamedTuple):
     scale: float
     penalty: float
     silence_words: frozenset[str]
-    may_break_off: bool  # not where phones would be left without their word
+    may_break_off: bool  # not where a word would lack some of its phones, or a sentence its last
 
 
 class ComposedGraph(SearchGraph):
@@ -58,7 +58,9 @@ class ComposedGraph(SearchGraph):
             table = source.renumbered([entry.word for entry in entries])
         assert isinstance(graph, Graph)
         silent = frozenset([*compiler.lexicon.silence_words, *compiler.bounded([])])
-        may_break_off = bool(table and table.is_large) and compiler.detail is Detail.WORDS
+        ends_in_silence = silent <= {*compiler.lexicon.silence_words}
+        is_tree = bool(table and table.is_large)
+        may_break_off = is_tree and ends_in_silence and compiler.detail is Detail.WORDS
         words = _Words(table, entries, compiler.lm_scale, compiler.penalty, silent, may_break_off)
         return cls(graph, graph.arc_weights(compiler.model.transitions), words)
 

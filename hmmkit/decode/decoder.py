@@ -174,7 +174,7 @@ def widening_beams(beam: float | None, graph: Graph, frames: int) -> Iterator[fl
     tried = "no pruning" if beam == math.inf else f"a beam of {beam:g}"
     raise UtteranceError(
         f"has no path through its {frames} frames, even with {tried}. "
-        "Check that the labels or the network fit this recording."
+        "Check that the labels or the network fit this recording, and that it is long enough."
     )
 
 
@@ -261,7 +261,7 @@ class Decoder:
         return self._graph.path(*found) if found else None
 
     def cut_short(self) -> BestPath | None:
-        """In a lexical tree, the words before the one in which the speech breaks off."""
+        """In a lexical tree, a path whose last word is known, though it breaks off."""
         self._graph.stop_in_a_word(self._search)
         return self.finish()
 

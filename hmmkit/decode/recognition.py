@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 _STATES_IN_A_PHONE = 5
 _PHONE_PENALTY, _PHONE_SCALE = 0.4, 0.75
 _ENOUGH_WORDS = 1000
+_SLOW_LOOP = 5000  # words
 
 
 def search_graph(
@@ -118,6 +119,8 @@ def what_may_be_said(
     admit_words(compiler, words)
     weigh_network(compiler, language, words)
     if words is None:
+        if (count := len(compiler.lexicon.words)) > _SLOW_LOOP:
+            log.warning("A free loop of %d words is slow and poor. Give %s.", count, option("lm"))
         require(
             not allow_empty or compiler.can_be_silent(length),
             f"{option('allow_empty')} needs silence to put in place of words: "

@@ -56,6 +56,7 @@ def language_model(options: Hlstats, labelled: Sentences) -> tuple[Ngrams, Perpl
         models.insert(0, estimate(text, order or _USUAL_ORDER, vocabulary, options.discount))
     model = models[0]
     if len(models) > 1:
+        _require_one_case(models)
         weights = np.array(options.shares or np.ones(len(models)), float)
         weights = weights / weights.sum() if held_out is None else fitted_weights(models, held_out)
         names = [*["the counts"] * bool(sources), *paths]
@@ -74,6 +75,17 @@ def language_model(options: Hlstats, labelled: Sentences) -> tuple[Ngrams, Perpl
     counts = (f"{len(x.keys):,} {order}-grams" for order, x in enumerate(model.levels, 1))
     log.info("The model has %s.", listing(counts))
     return model, None if measured is None else _perplexity(model, measured, options.perplexity)
+
+
+def _require_one_case(models: Sequence[Ngrams]) -> None:
+    first, *others = ({*model.words} - {START, END} for model in models)
+    for words in others:
+        alike = {x.casefold() for x in first} & {x.casefold() for x in words}
+        if 2 * len(first & words) < len(alike):
+            raise HmmkitError(
+                f"The models to mix spell their words in different case, such as {min(alike)}. "
+                f"Give {option('dictionary')} to respell a text, or change the case."
+            )
 
 
 def _spelt(text: Sentences, lexicon: Lexicon | None, source: object) -> Sentences:

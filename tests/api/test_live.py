@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tracemalloc
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -265,7 +266,8 @@ def test_a_terminal_shows_partial_words_and_ctrl_c_gives_the_last(stream):
     samples, words = stream
     data, (screen, terminal), shown = wav(samples), pty.openpty(), b""
     middle, end = (45 + 2 * int(RATE * x) for x in (words[1][2] + 0.7, words[4][2] + 0.1))
-    with started(stderr=terminal) as process:
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # as a background job is not
+    with started(stderr=terminal, preexec_fn=heeding) as process:
         os.close(terminal)
         process.stdin.write(data[:middle])
         assert [process.stdout.readline().split()[2].decode() for _ in range(2)] == SAID[:2]

@@ -163,6 +163,18 @@ def test_a_lattice_has_the_best_path_and_only_true_scores(seed):
     assert posteriors(lattice, 1 / SCALE)[0] == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lattice_has_every_rival_of_a_last_word_that_no_pause_follows(seed):
+    """A unigram has one state, so all but the best of them lose on their way to the end."""
+    model, _, scores, _ = tiny(seed)
+    compiler = GraphCompiler(model, LEXICON, silence=False, detail=Detail.WORDS)
+    table = estimate([list(WAYS)], 1).table(list(WAYS))
+    search = search_graph(compiler, table, lattices=True)
+    _, decoder = finished(search, table_for(search, scores), 0, 0, False, math.inf)
+    lattice = Rescorer(table).rescored(decoder.lattice(0.01))
+    assert {words[-1] for _, words in scored_paths(lattice)} == set(WAYS)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_networks_lattice_has_its_strings_with_their_weights(seed):
     model, _, scores, _ = tiny(seed, 5)

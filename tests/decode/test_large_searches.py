@@ -90,12 +90,16 @@ def test_a_search_that_cannot_fit_is_refused(run, large, monkeypatch, options, l
 
 
 def test_speech_that_breaks_off_inside_a_word_needs_no_second_search(run, large, monkeypatch):
-    np.save("cut.npy", np.load("u5.npy")[:45])
+    folder = Path.cwd()
+    np.save("cut.npy", np.load("u5.npy")[:53])
     monkeypatch.setattr("hmmkit.decode.decoder._WIDEST", 0)
     monkeypatch.setattr("hmmkit.decode.decoder._MOST_UNPRUNED_CELLS", 0)
     rows = run(f"{SEARCH} -t 8 --lattices l --format ctm cut.npy").out.splitlines()
-    assert [row.split()[4] for row in rows] == large["u5"][:2]
-    assert run("hlattice --format trn l").out.split()[:-1] == large["u5"][:2]
+    assert [row.split()[4] for row in rows] == large["u5"]
+    assert run("hlattice --format trn l").out.split()[:-1] == large["u5"]
+    monkeypatch.undo()
+    monkeypatch.chdir(folder)
+    assert run(f"{SEARCH} -t 8 -b UP --format trn cut.npy").out.split()[-2] == "UP"
 
 
 def test_a_long_utterance_is_scored_in_blocks_with_the_same_result(run, large, monkeypatch):
@@ -103,6 +107,12 @@ def test_a_long_utterance_is_scored_in_blocks_with_the_same_result(run, large, m
     whole = run(f"{SEARCH} long.npy").out
     monkeypatch.setattr("hmmkit.decode.discrete._BLOCK_CELLS", 1)
     assert run(f"{SEARCH} long.npy").out == whole and whole.count("\n") == 27
+
+
+def test_a_free_loop_of_very_many_words_is_advised_against(run, large, monkeypatch):
+    monkeypatch.setattr("hmmkit.decode.recognition._SLOW_LOOP", 100)
+    assert "--lm" in run("hvite-unc -H model.h5 --dict dict u0.npy").err
+    assert "--lm" not in run(f"{SEARCH} u0.npy").err
 
 
 def test_recordings_are_normalised_by_speaker_as_hcopy_would(run):
@@ -120,6 +130,10 @@ def test_recordings_are_normalised_by_speaker_as_hcopy_would(run):
     alone = run("hvite-unc -H m.h5 a0.wav").out
     assert alone == run("hvite-unc -H m.h5 one.h5").out and alone not in together
     assert "Say who speaks" in run(f"hvite-unc -H m.h5 {listed}").err
+    model, samples = hmmkit.Model.load("m.h5"), soundfile.read("a0.wav")
+    assert model.features(*samples).values == pytest.approx(
+        hmmkit.Features.read("one.h5")["a0"].values, abs=1e-4
+    )
     assert "they serve --adapt" in run("hvite-unc -H m.h5 -h %? all.h5").err
 
 

@@ -139,6 +139,8 @@ def test_the_command_mixes_counts_with_a_model(run):
     ways = "--held-out held", "", "--weights 1,9"
     fitted, even, wrong = (float(run(f"{line} {x}").out.split()[1][:-1]) for x in ways)
     assert fitted < even < wrong
+    Path("a").write_text(story(0, 99).swapcase())
+    assert "different case" in run("hlstats --text a --lm b.arpa").err
 
 
 def test_prose_is_counted_in_the_words_of_the_dictionary(run):
