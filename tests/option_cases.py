@@ -26,6 +26,7 @@ SPECTROGRAM = "--band --window --no-formants"
 ADAPTED_SPEAKERS = "-h --speakers"
 NO_UNCERTAINTY = "--no-confidence --no-alternatives"
 RECORDINGS = "a0.wav a1.wav b0.wav"
+TIE_ADAPTED = f"htie -H other.h5 {WORDS} {OUT} unsure.h5 --transforms"
 PICTURE = "hplot --out out/new.png"
 
 SITUATIONS = [
@@ -291,6 +292,8 @@ SITUATIONS = [
         unused=f"--no-silence {NO_UNCERTAINTY}",
         changing="--hmm-list",
     ),
+    Situation(f"{TIE_ADAPTED} masked.h5 --speaker-mask %?", changing="--speaker-mask"),
+    Situation(f"{TIE_ADAPTED} listed.h5 --speakers utt2spk", changing="--speakers"),
     Situation(f"htie -H audio.h5 {WORDS} {OUT} {RECORDINGS}", changing="-C"),
     Situation(
         f"htransform -I phones.mlf --context 1 --dimensions 2 {OUT} sure.h5",

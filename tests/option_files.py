@@ -161,6 +161,9 @@ def _make_models():
     hmmkit.hvite_unc(["unsure.h5", "quiet.h5"], model="model.h5", adapt=True, **kept)
     grid = Path("a0.TextGrid").read_text()
     Path("ann.TextGrid").write_text(grid.replace('"phones"', '"Ann - phones"'))
+    for name, who in ("masked", {"speaker_mask": "%?"}), ("listed", {"speakers": "utt2spk"}):
+        kept["save_transforms"] = f"{name}.h5"
+        hmmkit.hvite_unc("unsure.h5", model="model.h5", adapt=True, **who, **kept)
     hmmkit.hvowels(recordings, labels="phones.mlf", speakers="utt2spk", out="vowels.csv")
     hmmkit.hexport(model="audio.h5", out="htk")
     Path("htk/hmmdefs").rename("audiodefs")

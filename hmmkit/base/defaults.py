@@ -20,6 +20,7 @@ LM_BEAM = 250.0
 LM_BEAM_PER_SCALE = 16.0  # the beam must let a rare word begin
 LATTICE_BEAM = 8.0  # in units of the language scale
 TREE_BEAM_PER_SCALE = 12.0  # in a lexical tree, a word pays little by little
+TREE_BEAM = 150.0  # at least, as a network's scores need
 TREE_MAX_ACTIVE = 5000
 TIMIT_RATE = 16000
 CS_TRANSITION = (0, 8)

@@ -250,7 +250,10 @@ def _limits(
     usual = max(defaults.LM_BEAM, defaults.LM_BEAM_PER_SCALE * scale), defaults.LM_MAX_ACTIVE
     if is_tree:
         scale = max(scale, compiler.model.usual_scales.bigram)
-        usual = defaults.TREE_BEAM_PER_SCALE * scale, defaults.TREE_MAX_ACTIVE
+        usual = (
+            max(defaults.TREE_BEAM, defaults.TREE_BEAM_PER_SCALE * scale),
+            defaults.TREE_MAX_ACTIVE,
+        )
     return beam or usual[0], usual[1] if most_active is None else most_active
 
 

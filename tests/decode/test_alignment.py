@@ -30,7 +30,7 @@ def timed(run, line):
     outcome = run(line, "--format", "ctm")
     assert outcome.code == 0, outcome.err
     rows = map(str.split, outcome.out.splitlines())
-    return [(float(a), round(float(a) + float(length), 3), word) for *_, a, length, word in rows]
+    return [(float(x[2]), round(float(x[2]) + float(x[3]), 3), x[4]) for x in rows]
 
 
 def test_words_stay_inside_their_intervals(run, toy):
