@@ -35,6 +35,8 @@ def hvite_unc(options: HviteUnc) -> dict[str, str]:
         options.refuse(IS_PLAIN, "align", "lengths_from", "adapt", "transforms")
     else:
         corpus = Tamer(engine.densities, options).corpus(corpus)
+    if options.adapt and not options.is_remote:
+        corpus = corpus.remembering()
     job = SearchJob(corpus, options)
     output.check(job.ids, [inputs.files, job.files])
     if options.lattices:

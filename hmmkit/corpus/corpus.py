@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 _Loader = Callable[[], FeatureArrays]
 _ENOUGH_UTTERANCES = 4  # to tell what unnamed features are
+_REMEMBERED_BYTES = 60_000_000  # an hour of usual features
 _ALL_UNCERTAINTY = Uncertainty()
 
 
@@ -67,6 +68,20 @@ class Corpus:
         """`load` is given each utterance as it is now, and so can change what that loads."""
         changed = [replace(each, load=partial(load, each)) for each in self.utterances]
         return replace(self, utterances=changed)
+
+    def remembering(self) -> "Corpus":
+        """For several passes on one machine: as many as fit are loaded only once."""
+        kept, room = dict[str, FeatureArrays](), _REMEMBERED_BYTES
+
+        def load(utterance: Utterance) -> FeatureArrays:
+            nonlocal room
+            if (features := kept.get(utterance.id)) is None:
+                features = utterance.load()
+                if (size := sum(x.nbytes for x in features.arrays().values())) <= room:
+                    kept[utterance.id], room = features, room - size
+            return features
+
+        return self.loaded_by(load)
 
 
 def gather_corpus(
