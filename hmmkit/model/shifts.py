@@ -24,7 +24,7 @@ _BLOCK = 256  # frames
 @dataclass(frozen=True, eq=False)
 class MeanShifts:
     rows: Doubles  # (columns of the basis, dimensions)
-    model: int  # the checksum of the means that they are for
+    model: int  # the checksum of the states that they are for
 
 
 class Shifter:
@@ -38,7 +38,9 @@ class Shifter:
 
     @cached_property
     def checksum(self) -> int:
-        return zlib.crc32(self._mixtures.means.tobytes())
+        """The same for a model that was trained further without growing."""
+        sizes = zip(self._model.state_names, self._mixtures.sizes.tolist(), strict=True)
+        return zlib.crc32("".join(f"{name} {size}\n" for name, size in sizes).encode())
 
     @cached_property
     def _basis(self) -> Floats:

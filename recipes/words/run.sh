@@ -95,8 +95,13 @@ declare -F "train_$row" > /dev/null || no_such_row "$row"
 if [ "${2-}" = only-train ]; then exit; fi
 
 recognise() {  # SET OPTION...: a model that was trained on adapted speakers adapts to these too
-    step hmmkit hvite-unc -H models/$row.h5 --dict $dictionary --lm "$lm" --speakers $1.spk \
-        -S $1.scp "${@:2}"
+    local search=(--dict $dictionary --lm "$lm" --speakers $1.spk -S $1.scp)
+    if [ $row = mmi ]; then  # which `sat` does better
+        step hmmkit hvite-unc -H models/sat.h5 "${search[@]}" --save-transforms $1.speakers.h5 \
+            --out $1.first.mlf
+        search+=(--transforms $1.speakers.h5)
+    fi
+    step hmmkit hvite-unc -H models/$row.h5 "${search[@]}" "${@:2}"
 }
 sweep() {  # RESULT: prints the errors of its lattices, at a range of scales and penalties
     awk -v folder="${1%.mlf}" '{ print folder "/" $1 ".lat" }' tune.txt |

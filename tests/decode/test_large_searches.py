@@ -147,6 +147,6 @@ def test_a_speakers_own_means_fit_better_and_are_kept_with_the_transform(run, la
     monkeypatch.setattr("hmmkit.model.shifts._FEWEST_FRAMES", 100)
     shifted = total("--adapt --save-transforms t.h5")
     assert shifted > without and total("--transforms t.h5") == shifted
-    run("hrest-unc -H model.h5 -I words.mlf --dict dict --iterations 1 --out new.h5 toy.h5")
+    run("hrest-unc -H model.h5 -I words.mlf --dict dict --mixtures 2 --out new.h5 toy.h5")
     other = run(f"{SEARCH.replace('model.h5', 'new.h5')} -h %* --transforms t.h5 toy.h5")
     assert (other.code, "for another model" in other.err) == (0, True)

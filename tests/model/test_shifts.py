@@ -55,4 +55,5 @@ def test_they_are_kept_with_the_transform_and_suit_only_their_model(tmp_path):
     first, second = Adaptations.load(tmp_path / "t.h5", model.front_end).values()
     assert first.shifts is None and Shifter(model).suits(second.shifts)
     assert_array_equal(second.shifts.rows, shifts.rows)
-    assert not Shifter(replace(model, mixtures=true)).suits(second.shifts)
+    assert Shifter(replace(model, mixtures=true)).suits(second.shifts)
+    assert not Shifter(replace(model, state_names=model.state_names[::-1])).suits(second.shifts)
