@@ -98,15 +98,20 @@ class Engine(NamedTuple):
         """Whether it was trained on frames that were adapted to their speakers."""
         return bool(self.settings.get("adapted_to"))
 
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether its Gaussians only stand for a network's last layer."""
+        is_convolved = any(x.method == "convolutional" for x in self.front_end.transforms)
+        return is_convolved and bool((self.model.mixtures.variances == 1).all())
+
     def require_adaptable(self, given: str) -> None:
         has_words = self.kind == "discrete" and not self.is_plain
         require(
             has_words and not self.model.mixtures.is_full,
             f"Leave out {given}: it needs a model of words or phones with diagonal covariances.",
         )
-        is_convolved = any(x.method == "convolutional" for x in self.front_end.transforms)
         require(
-            not (is_convolved and (self.model.mixtures.variances == 1).all()),
+            not self.is_hybrid,
             f"Leave out {given}: a network scores this model's states, and would make more errors.",
         )
 
@@ -165,6 +170,11 @@ class Engine(NamedTuple):
     def passes(
         self, data: TranscribedCorpus, options: "TrainingOptions", batch: Batch
     ) -> "run.DiscreteRun | continuous_passes.ContinuousRun":
+        require(
+            not self.is_hybrid,
+            "A network scores this model's states, and these passes would spoil it. "
+            "Train the network again with htransform, or new models with hinit.",
+        )
         options.refuse_for(self.kind)
         if isinstance(self.model, DiscreteModel) and self.is_plain:
             from hmmkit.train.plain import PlainRun

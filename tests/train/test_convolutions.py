@@ -1,6 +1,7 @@
 import sys
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -151,6 +152,8 @@ def test_the_model_recognises_what_no_single_frame_shows(run, words, monkeypatch
     for name in "model", "first":
         assert run(f"hvite-unc -H {name}.h5 -p -2 --out {name}.mlf u7.npy").code == 0
     assert "a network scores" in run("hvite-unc -H model.h5 --adapt u7.npy").err
+    Path("said").write_text(f"u7\t{' '.join(words)}\n")
+    assert "would spoil" in run("hrest-unc -H model.h5 -I said --out more.h5 u7.npy").err
     assert read_words("model.mlf")["u7"] == words != read_words("first.mlf")["u7"]
 
 
