@@ -58,7 +58,7 @@ def shell(run, manual_files, tmp_path):
     def run_line(line):
         if re.match(r"(\w+=\S+ )*make ", line):  # a dry run: recipes have tests of their own
             work = tmp_path / "work"
-            line = re.sub(r"WORK=\S+", "", line).replace(
+            line = re.sub(r"\bWORK=\S+", "", line).replace(
                 "make ", f"make -n -C {ROOT} WORK={work} ", 1
             )
         elif line.startswith("hmmkit ") and not re.search("[|>]", line):  # quicker in this process
@@ -138,6 +138,11 @@ def test_the_readme_lists_every_page():
 
 # The README's figures in turn: the page, and the row and column of the table there.
 FIGURES = {
+    "words": [
+        *((row, "Word error") for row in ("hmmkit", "Kaldi")),
+        ("hmmkit", "Times as fast"),
+        ("`best`", "%Err"),
+    ],
     "noise": [(f"`{row}`", "Noisy") for row in ("mfcc39", "robust39-plain", "robust39")],
     "boundaries": [("`halign`", "Clean"), ("PocketSphinx 5.1.1", "Clean")],
     "formants": [("All", "Mean error, Hz"), ("All", "Praat, ceiling by group")],
