@@ -7,6 +7,7 @@ import numpy as np
 
 from hmmkit.base import limits
 from hmmkit.base.arrays import Ints
+from hmmkit.base.errors import option, require
 from hmmkit.decode.compiler import Detail, GraphCompiler
 from hmmkit.decode.decoder import BestPath, SearchGraph
 from hmmkit.decode.graph import WORD_START, Event, Graph, Mark
@@ -28,7 +29,7 @@ class _Words(NamedTuple):
     scale: float
     penalty: float
     silence_words: frozenset[str]
-    may_break_off: bool  # not where a word would lack some of its phones, or a sentence its last
+    may_break_off: bool  # not where a word would lack some of its phones
 
 
 class ComposedGraph(SearchGraph):
@@ -54,13 +55,15 @@ class ComposedGraph(SearchGraph):
         graph, entries, table = source, [_NO_WORD], None
         if isinstance(source, LanguageTable):
             pause = source.is_large * compiler.lm_scale * _PAUSE_LOG_ODDS
+            require(  # a beam would have to keep a last word that is sure to fit badly
+                not source.is_large or compiler.boundary in (None, *compiler.lexicon.silence_words),
+                f"With a large language model, {option('boundary')} must be a word for silence.",
+            )
             graph, entries = lexical_tree(compiler, source.words, pause)
             table = source.renumbered([entry.word for entry in entries])
         assert isinstance(graph, Graph)
         silent = frozenset([*compiler.lexicon.silence_words, *compiler.bounded([])])
-        ends_in_silence = silent <= {*compiler.lexicon.silence_words}
-        is_tree = bool(table and table.is_large)
-        may_break_off = is_tree and ends_in_silence and compiler.detail is Detail.WORDS
+        may_break_off = bool(table and table.is_large) and compiler.detail is Detail.WORDS
         words = _Words(table, entries, compiler.lm_scale, compiler.penalty, silent, may_break_off)
         return cls(graph, graph.arc_weights(compiler.model.transitions), words)
 

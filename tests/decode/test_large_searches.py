@@ -90,16 +90,13 @@ def test_a_search_that_cannot_fit_is_refused(run, large, monkeypatch, options, l
 
 
 def test_speech_that_breaks_off_inside_a_word_needs_no_second_search(run, large, monkeypatch):
-    folder = Path.cwd()
     np.save("cut.npy", np.load("u5.npy")[:53])
     monkeypatch.setattr("hmmkit.decode.decoder._WIDEST", 0)
     monkeypatch.setattr("hmmkit.decode.decoder._MOST_UNPRUNED_CELLS", 0)
     rows = run(f"{SEARCH} -t 8 --lattices l --format ctm cut.npy").out.splitlines()
     assert [row.split()[4] for row in rows] == large["u5"]
     assert run("hlattice --format trn l").out.split()[:-1] == large["u5"]
-    monkeypatch.undo()
-    monkeypatch.chdir(folder)
-    assert run(f"{SEARCH} -t 8 -b UP --format trn cut.npy").out.split()[-2] == "UP"
+    assert "must be a word for silence" in run(f"{SEARCH} -b UP cut.npy").err
 
 
 def test_a_long_utterance_is_scored_in_blocks_with_the_same_result(run, large, monkeypatch):
