@@ -178,7 +178,9 @@ class DiscreteSearcher(Searcher):
     @cached_property
     def _all_paths(self) -> SearchGraph:
         """Paths can be summed only where the graph holds the whole language model."""
-        assert self._table
+        assert self._table and self._shared
+        if not (self.is_large or self._has_lattices):
+            return self._shared
         require(
             self._table.pairs <= limits.SUMMED_PAIRS,
             f"{self._options.lm}: is too large for the states' posteriors. "
