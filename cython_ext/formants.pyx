@@ -1,6 +1,6 @@
 """The formant analyser's small steps, which NumPy takes too long to start on a single word."""
 
-from libc.math cimport atan2f, cosf, fabsf, logf, sinf, sqrtf
+from libc.math cimport INFINITY, atan2f, cosf, fabsf, logf, sinf, sqrtf
 
 import numpy as np
 
@@ -90,6 +90,57 @@ def choices(
                     out[0, t, rank, d] = means[t, part, d]
                     out[1, t, rank, d] = deviations[t, part, d]
     return result[0], result[1]
+
+
+def through_best_tracks(
+    const float[:, ::1] costs,
+    const float[:, :, ::1] places,
+    const float[:, :, ::1] variances,
+    float stiffness,
+):
+    """For each frame's each labelling, how much the best track through it costs above the best.
+
+    A track pays its labellings' costs, and for each step `stiffness` times the log of 1 plus the
+    squared jump over its variance. So a true jump costs little more than a doubtful one.
+    """
+    cdef Py_ssize_t frames = costs.shape[0], count = costs.shape[1], t, i, j, d
+    if np.shape(places) != np.shape(variances) or np.shape(places)[:2] != (frames, count):
+        raise ValueError("the labellings do not fit their costs")
+    totals = np.zeros((2, frames, count), np.float32)
+    cdef float[:, ::1] before = totals[0], after = totals[1]
+    cdef float[:, :, ::1] steps = np.empty((frames, count, count), np.float32)
+    cdef float jumps
+    with nogil:
+        for t in range(1, frames):
+            for i in range(count):
+                for j in range(count):
+                    jumps = 1
+                    for d in range(places.shape[2]):
+                        jumps *= 1 + square(places[t, j, d] - places[t - 1, i, d]) / (
+                            variances[t, j, d] + variances[t - 1, i, d]
+                        )
+                    steps[t, i, j] = stiffness * logf(jumps)
+            advance(&before[t - 1, 0], &costs[t - 1, 0], &steps[t, 0, 0], count, 1, &before[t, 0])
+        for t in range(frames - 1, 0, -1):
+            advance(&after[t, 0], &costs[t, 0], &steps[t, 0, 0], 1, count, &after[t - 1, 0])
+    through = totals.sum(axis=0) + costs
+    return through - through.min(axis=1, keepdims=True)
+
+
+cdef inline void advance(
+    const float *so_far, const float *costs, const float *steps,
+    Py_ssize_t from_stride, Py_ssize_t to_stride, float *out,
+) noexcept nogil:
+    """One frame further, in either direction. The best stays near 0, so no precision is lost."""
+    cdef Py_ssize_t count = from_stride * to_stride, i, j
+    cdef float least = INFINITY
+    for j in range(count):
+        out[j] = INFINITY
+        for i in range(count):
+            out[j] = min(out[j], so_far[i] + costs[i] + steps[i * from_stride + j * to_stride])
+        least = min(least, out[j])
+    for j in range(count):
+        out[j] -= least
 
 
 def move_to_poles(

@@ -42,6 +42,7 @@ log = logging.getLogger(__name__)
 
 _USUAL_RATE = 16000
 _MOST_SPEAKERS = 36
+_ANALYSER_KEYS = {"FORMANTANALYSER", "FORMANTPOLES", "FORMANTWEIGHTS", "SECONDCHOICES"}
 
 
 @command(Hplot)
@@ -143,9 +144,11 @@ def _draw_recording(picture: str, named: NamedPath, options: Hplot) -> None:
             within = f"from 0 to {recording.seconds:.3f} s"
             raise UsageError(f"Give the frame's centre with {option('time')}, {within}.")
         return plot_spectrum(recording, named.id, time, config, out)
-    if config.shapes_features and config.source == Config().source:
+    analyser = config if options.formants and picture == "spectrogram" else None
+    chooses_analyser = analyser and config.stated & _ANALYSER_KEYS
+    if config.shapes_features and config.source == Config().source and not chooses_analyser:
         options.report_unused(
-            "a spectrogram takes from it only how to read the recording", "config"
+            "a spectrogram takes from it only how to read the recording and find formants", "config"
         )
     span = span_within(options.start, options.end, recording.seconds)
     if picture == "denoising":
@@ -153,7 +156,7 @@ def _draw_recording(picture: str, named: NamedPath, options: Hplot) -> None:
     sampling, labels = Sampling(recording.seconds, recording.sample_rate), options.labels
     tiers = TimedLabels(labels, [named]).tiers(named, lambda: sampling) if labels else []
     window = options.window_seconds
-    return plot_spectrogram(recording, named.id, span, window, options.formants, tiers, out)
+    return plot_spectrogram(recording, named.id, span, window, analyser, tiers, out)
 
 
 def _draw_vowels(paths: Sequence[NamedPath], wanted: str | None, out: PathLike) -> None:

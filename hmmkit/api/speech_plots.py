@@ -13,9 +13,10 @@ from hmmkit.base.arrays import Doubles
 from hmmkit.base.errors import option, require
 from hmmkit.base.text import PathLike
 from hmmkit.corpus.timed_tiers import TimedTier
+from hmmkit.features.from_audio import formant_tracks
 from hmmkit.sound import analysis
 from hmmkit.sound.analysis import Analyser, filter_corners, filter_weights
-from hmmkit.sound.config import Config
+from hmmkit.sound.config import Config, Formants
 from hmmkit.sound.denoiser import (
     ANALYSIS,
     CHANNELS,
@@ -24,7 +25,6 @@ from hmmkit.sound.denoiser import (
     power_spectra,
     relative_channels,
 )
-from hmmkit.sound.formants import analyse_formants
 from hmmkit.sound.kind import FILTERED, PREDICTIVE, Kind
 from hmmkit.sound.networks import shipped_weights
 from hmmkit.sound.recording import Recording
@@ -46,7 +46,7 @@ def plot_spectrogram(
     title: str,
     span: Span,
     window: float,
-    formants: bool,
+    formants: Config | None,
     tiers: Sequence[TimedTier],
     out: PathLike,
 ) -> None:
@@ -54,7 +54,7 @@ def plot_spectrogram(
         (axes,) = rows_over_tiers(figure, [12], tiers, span)
         _draw_spectra(axes, recording, span, window)
         if formants:
-            _draw_formants(axes, recording, span)
+            _draw_formants(axes, recording, span, formants)
         axes.set(ylim=(0, min(recording.sample_rate / 2, _TOP_HZ)), ylabel="Frequency (Hz)")
         legend_above([axes], title)
 
@@ -78,9 +78,10 @@ def _draw_spectra(axes: "Axes", recording: Recording, span: Span, window: float)
     )
 
 
-def _draw_formants(axes: "Axes", recording: Recording, span: Span) -> None:
+def _draw_formants(axes: "Axes", recording: Recording, span: Span, config: Config) -> None:
     times = np.arange(*span, max(0.01, (span[1] - span[0]) / _COLUMNS))
-    tracks = analyse_formants(recording.samples, recording.sample_rate, times)
+    config = replace(config, formants=Formants.HZ, samplerate=recording.sample_rate)
+    tracks = formant_tracks(recording.samples, config, times)
     for index, colour in enumerate(COLOURS):
         first, second = tracks.frequencies[:, :, index].T
         deviation = tracks.deviations[:, 0, index]

@@ -9,11 +9,14 @@ FORMAT_VERSION = 3  # the newest that is read
 # The kinds, datasets and settings that readers of version 1 would refuse or misread.
 _SECOND = {"speaker-transforms", "starts", "factors", "couplings", "variance_scale"}
 _THIRD = ("trees/positions",)  # the same for version 2, by their paths
+_THIRD_KEYS = {"FORMANTANALYSER"}  # of the front end
 
 
 def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:
     transforms = file.get("front_end/transforms", {}).values()
     if any(path in file for path in _THIRD) or any("steps" in x for x in transforms):
+        return 3
+    if "front_end" in file and _THIRD_KEYS & file["front_end/settings"].attrs.keys():
         return 3
     parts = {kind, *file, *settings}
     correlates = any(x.attrs.get("covariance", b"diagonal") != b"diagonal" for x in transforms)

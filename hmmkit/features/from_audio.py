@@ -26,6 +26,7 @@ from hmmkit.sound.denoiser import (
 from hmmkit.sound.formants import BIN_CENTRES_HZ, FRAME_SECONDS, FormantTracks, analyse_formants
 from hmmkit.sound.kind import Kind
 from hmmkit.sound.networks import shipped_weights
+from hmmkit.sound.peaks import analyse_peaks
 from hmmkit.sound.recording import Recording
 
 _MIDDLE_SCALE = 1.1  # between men and women
@@ -46,6 +47,18 @@ def formant_names(config: Config) -> tuple[str, ...]:
         return ()
     prefixes = [_PREFIXES[config.formants], *["log_sd_"] * config.formantdeviations]
     return tuple(f"{prefix}f{number}" for prefix in prefixes for number in (1, 2, 3))
+
+
+def formant_tracks(
+    samples: Floats, config: Config, times: Doubles, gains: Floats | None = None
+) -> FormantTracks:
+    """By the config's analyser, of samples at the config's rate."""
+    rate, often = config.samplerate, config.secondchoices is SecondChoices.FREQUENT
+    if config.picks_peaks:
+        return analyse_peaks(samples, rate, times, gains, often)
+    poles = config.formantpoles and config.formants is not Formants.NONE
+    weights = shipped_weights("formants", config.formantweights)
+    return analyse_formants(samples, rate, times, weights, poles, gains, often)
 
 
 def speaker_scale(tracks: FormantTracks, samples: Floats, config: Config) -> float:
@@ -155,10 +168,7 @@ def static_features(samples: Floats, config: Config) -> Statics:
     spectra = spectra_of(samples, config)
     if not config.needs_formants:
         return _spectral(spectra, config, config.warpfreq)
-    poles = config.formantpoles and config.formants is not Formants.NONE
-    weights, gains = shipped_weights("formants", config.formantweights), spectra.formant_gains()
-    rate, often = config.samplerate, config.secondchoices is SecondChoices.FREQUENT
-    tracks = analyse_formants(samples, rate, spectra.times, weights, poles, gains, often)
+    tracks = formant_tracks(samples, config, spectra.times, spectra.formant_gains())
     scale = speaker_scale(tracks, samples, config)
     warp = speaker_warp(scale) if config.speakerwarp else config.warpfreq
     statics = _spectral(spectra, config, warp)

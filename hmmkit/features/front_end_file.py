@@ -24,6 +24,8 @@ _UNRECORDED = {"FORMANTWEIGHTS": "1", "FILLSILENCE": "F", **dict.fromkeys(_APART
 def write_front_end(file: h5py.File, front_end: FrontEnd) -> None:
     hdf5.write_strings(file, "front_end/names", front_end.names)
     settings = dict(front_end.settings)
+    if not front_end.config.picks_peaks:  # so that the first release can read the file
+        settings.pop("FORMANTANALYSER", None)
     apart = {key: settings.pop(key) for key in _APART if key in settings}
     hdf5.write_texts(file["front_end"], origin=front_end.origin.value, **apart)
     hdf5.write_texts(file.create_group("front_end/settings"), **settings)

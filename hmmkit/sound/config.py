@@ -46,6 +46,7 @@ _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 Formants = StrEnum("Formants", "NONE HZ LOG NORMALISED")
 # That of the error of measurement, or that without the part that a model's variances have learnt.
 FormantVariance = StrEnum("FormantVariance", "FULL REDUCED")
+FormantAnalyser = StrEnum("FormantAnalyser", "NETWORK PEAKS")
 SecondChoices = StrEnum("SecondChoices", "RARE FREQUENT")
 WindowType = StrEnum("WindowType", "HAMMING RECTANGULAR HANN BLACKMAN KAISER")
 FrequencyScale = StrEnum("FrequencyScale", "MEL BARK")
@@ -119,6 +120,7 @@ class Config:
     warpucutoff: float = 0.0
     speakerwarp: bool = False
     formants: Formants = Formants.NONE
+    formantanalyser: FormantAnalyser = FormantAnalyser.NETWORK
     formantpoles: bool = True
     formantvariance: FormantVariance = FormantVariance.FULL
     secondchoices: SecondChoices = SecondChoices.RARE
@@ -239,9 +241,11 @@ class Config:
             "fillsilence": from_audio,
             "skippauses": from_audio and kind.has("Z"),
             "followlevel": from_audio and is_free and self.dynamicrange != 0,
-            "formantpoles formantvariance secondchoices": has_formants,
+            "formantanalyser": from_audio and self.needs_formants,
+            "formantpoles": has_formants and not self.picks_peaks,
+            "formantvariance secondchoices": has_formants,
             "formantdeviations": has_formants and self.formantdeviations,
-            "formantweights": from_audio and self.needs_formants,
+            "formantweights": from_audio and self.needs_formants and not self.picks_peaks,
             "denoise": base in ("MFCC", "FBANK"),
             "reducenoise": from_audio and self.reducenoise,
             "denoiserweights": from_audio and self.is_denoised,
@@ -292,6 +296,10 @@ class Config:
     @property
     def needs_formants(self) -> bool:
         return self.formants is not Formants.NONE or self.speakerwarp
+
+    @property
+    def picks_peaks(self) -> bool:
+        return self.formantanalyser is FormantAnalyser.PEAKS
 
     @property
     def by_speaker(self) -> bool:

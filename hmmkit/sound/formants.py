@@ -1,7 +1,8 @@
 """The formant analyser: spectra, a network, two choices, and the poles that sharpen them."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ BIN_CENTRES_HZ = BIN_HZ * np.arange(BINS, dtype=np.float32)
 #: A frame is compared with those up to this many frames away, for its level and its speaker.
 SURROUNDINGS = 100
 
-_PRE_EMPHASIS = 1 + (BIN_CENTRES_HZ / 120) ** 2
+PRE_EMPHASIS = 1 + (BIN_CENTRES_HZ / 120) ** 2
 # Levels are measured in the band that every recording has.
 _LEVEL_WEIGHTS = np.zeros((BINS, 1), np.float32)
 _LEVEL_WEIGHTS[6:112] = 1 / 106
@@ -58,7 +59,7 @@ def amplitude_spectra(samples: Floats, sample_rate: int, centres: NDArray[np.int
 
 def emphasised_power(amplitudes: Floats) -> Floats:
     """Square the amplitudes and lift them by 6 dB an octave."""
-    return np.asarray(amplitudes * amplitudes * _PRE_EMPHASIS, np.float32)
+    return np.asarray(amplitudes * amplitudes * PRE_EMPHASIS, np.float32)
 
 
 def frame_powers(samples: Floats, sample_rate: int, first_centre: int, frames: int) -> Floats:
@@ -73,7 +74,7 @@ def frame_powers(samples: Floats, sample_rate: int, first_centre: int, frames: i
     span[max(-start, 0) :][: len(heard)] = heard
     power, bins = np.zeros((frames, BINS), np.float32), min(BINS, size // 2 + 1)
     spectra = _transform(length, shift, size).apply(span)
-    np.multiply(spectra[:, :bins], _PRE_EMPHASIS[:bins], out=power[:, :bins])
+    np.multiply(spectra[:, :bins], PRE_EMPHASIS[:bins], out=power[:, :bins])
     return power
 
 
@@ -158,10 +159,18 @@ def choose(belief: Belief, often: bool = False) -> tuple[Floats, Floats]:
 
 _ORDER = 8
 # The predictor models only the band that every recording has, so it acts alike at all rates.
-_BAND_BINS = 124
-_RADIANS_PER_HZ = np.pi / (_BAND_BINS * BIN_HZ)
-_COSINES = np.cos(np.outer(np.arange(_ORDER + 1), np.arange(_BAND_BINS)) * np.pi / _BAND_BINS)
+BAND_BINS = 124
+_RADIANS_PER_HZ = np.pi / (BAND_BINS * BIN_HZ)
+_COSINES = np.cos(np.outer(np.arange(16), np.arange(BAND_BINS)) * np.pi / BAND_BINS)
 _COSINES = _COSINES.astype(np.float32)
+
+
+def band_lags(power: Floats, order: int) -> Doubles:
+    """The band's autocorrelations, of shape (order + 1, frames)."""
+    lags = (_COSINES[: order + 1] @ power[:, :BAND_BINS].T).astype(np.float64)
+    # A little white noise keeps the recursion stable on pure tones and digital silence.
+    lags[0] = 1.0001 * lags[0] + 1e-30
+    return lags
 
 
 def refine(power: Floats, frequencies: Floats, deviations: Floats) -> None:
@@ -169,10 +178,7 @@ def refine(power: Floats, frequencies: Floats, deviations: Floats) -> None:
 
     Frequencies and deviations are (frames, n) in Hz, for consecutive frames. Both are overwritten.
     """
-    lags = (_COSINES @ power[:, :_BAND_BINS].T).astype(np.float64)
-    # A little white noise keeps the recursion stable on pure tones and digital silence.
-    lags[0] = 1.0001 * lags[0] + 1e-30
-    move_to_poles(levinson(lags)[0], frequencies, deviations, _RADIANS_PER_HZ)
+    move_to_poles(levinson(band_lags(power, _ORDER))[0], frequencies, deviations, _RADIANS_PER_HZ)
 
 
 LOWEST_SAMPLE_RATE = 8000
@@ -224,10 +230,22 @@ def analyse_formants(
     deviations are the network's own. `gains` filter the power spectra, with a row for every 10 ms.
     With `often`, a slight doubt is enough for a second choice.
     """
+    weights = weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS)
+    analyse = partial(analyse_spectra, weights=weights, poles=poles, often=often)
+    return in_blocks(analyse, samples, sample_rate, times, gains)
+
+
+def in_blocks(
+    analyse: Callable[[Floats], FormantTracks],
+    samples: NDArray[Any],
+    sample_rate: float,
+    times: ArrayLike,
+    gains: Floats | None,
+) -> FormantTracks:
+    """Give either analyser the spectra around the times, a block at a time."""
     seconds = np.asarray(times, np.float64)
     shapes = (len(seconds), 2, 3), (len(seconds), 2, 3), len(seconds)
     tracks = FormantTracks(*(np.empty(shape, np.float32) for shape in shapes))
-    weights = weights or shipped_weights("formants", defaults.FORMANT_WEIGHTS)
     origin = float(seconds[0]) if len(seconds) else 0.0
     positions = ((seconds - origin) / FRAME_SECONDS).round(3)
     done = 0
@@ -236,8 +254,7 @@ def analyse_formants(
         grid, power = _spectra_around(samples, sample_rate, origin, positions[block])
         if gains is not None:
             power *= gains.take(grid, axis=0, mode="clip")
-        found = analyse_spectra(power, weights, poles, often)
-        for whole, part in zip(tracks, found, strict=True):
+        for whole, part in zip(tracks, analyse(power), strict=True):
             whole[block] = _interpolated(part, positions[block] - grid.start)
         done = block.stop
     return tracks
