@@ -251,7 +251,7 @@ class Extractor:
             self._notices.warn(message, config.targetkind)
         self._check_denoising(config, name)
         wanted_rate = config.samplerate or self._rate_for(recording, name)
-        if rate < wanted_rate:
+        if rate < wanted_rate and not config.is_robust:  # which knows narrow bands
             message = "%s: raised from %d to %d Hz, so its top band is empty."
             self._notices.warn(message, name, rate, wanted_rate)
         notices = None if "FILLSILENCE" in self._users.stated else self._notices

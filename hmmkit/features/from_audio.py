@@ -9,6 +9,8 @@ from hmmkit.base.errors import HmmkitError
 from hmmkit.base.messages import Notices
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.front_end import FrontEnd, Origin
+from hmmkit.features.robust import ANALYSIS as ROBUST_ANALYSIS
+from hmmkit.features.robust import robust_features, shipped_layers
 from hmmkit.features.statics import Statics
 from hmmkit.sound import silence
 from hmmkit.sound.analysis import analyser_for, filter_corners
@@ -158,7 +160,16 @@ class DenoisedSpectra(Spectra):
         return at_frequencies(self._kept, BIN_CENTRES_HZ) + _LEAST_KEPT
 
 
+class RobustSpectra(Spectra):
+    def coefficients(self, warped: Config) -> tuple[Floats, Floats | None]:
+        wide = Recording(self._samples, warped.samplerate).resampled(ROBUST_ANALYSIS.samplerate)
+        values, variances = robust_features(wide.samples, shipped_layers(warped.robustweights))
+        return values, variances[:, None]
+
+
 def spectra_of(samples: Floats, config: Config) -> Spectra:
+    if config.is_robust:
+        return RobustSpectra(samples, config)
     if config.denoise:
         return DenoisedSpectra(samples, config)
     return ReducedSpectra(samples, config) if config.reducenoise else Spectra(samples, config)
@@ -202,8 +213,8 @@ def mended_statics(
     """`notices` hear of silence that is filled."""
     # Only now is this key together with the front end, which may be a model's.
     is_reducible = config.targetkind.base in ("MFCC", "FBANK") and not config.logfirst
-    if config.reducenoise and config.denoise:
-        raise HmmkitError("This front end has DENOISE already. Leave out REDUCENOISE.")
+    if config.reducenoise and (config.denoise or config.is_robust):
+        raise HmmkitError("This front end allows for noise already. Leave out REDUCENOISE.")
     if config.reducenoise and (config.bandedges or not is_reducible):
         raise HmmkitError(
             "REDUCENOISE is for MFCC and FBANK, without LOGFIRST or BANDEDGES, and cannot act on "

@@ -129,6 +129,7 @@ class Config:
     denoise: bool = False
     reducenoise: bool = False
     denoiserweights: Annotated[int, 1, 1000] = defaults.DENOISER_WEIGHTS
+    robustweights: Annotated[int, 1, 1000] = defaults.ROBUST_WEIGHTS
     spectrumpart: SpectrumPart = SpectrumPart.ALL
     quefrency: Annotated[float, 1, 10_000_000] = 20_000.0
     lpcorder: Annotated[int, 1, 200] = 12
@@ -170,12 +171,16 @@ class Config:
 
     @property
     def minds_digital_silence(self) -> bool:
-        has_cure = self.adddither or self.dynamicrange or self.denoise
+        has_cure = self.adddither or self.dynamicrange or self.denoise or self.is_robust
         return not has_cure and self.targetkind != Kind("USER")
 
     @property
     def is_denoised(self) -> bool:
-        return self.denoise or self.reducenoise
+        return self.denoise or self.reducenoise or self.is_robust
+
+    @property
+    def is_robust(self) -> bool:
+        return self.targetkind.base == "ROBUST"
 
     @property
     def shapes_features(self) -> bool:
@@ -225,13 +230,20 @@ class Config:
         yield self.denoise and framing != (8000, 100_000, 250_000), advice
         advice = "DENOISE gives 12 cepstra. Lower NUMCEPS."
         yield self.denoise and base == "MFCC" and self.numceps > 12, advice
+        advice = (
+            "ROBUST needs SAMPLERATE = 16000 or 8000, TARGETRATE = 100000 and WINDOWSIZE = 250000."
+        )
+        is_framed = self.samplerate in (8000, 16_000) and framing[1:] == (100_000, 250_000)
+        yield self.is_robust and not is_framed, advice
+        advice = "ROBUST has neither c0 nor energy. Remove _0 and _E from TARGETKIND."
+        yield self.is_robust and kind.static.qualifiers, advice
 
     def settings(self, from_audio: bool) -> dict[str, str]:
         """The settings that bear on the features, as a config file would spell them."""
         kind = self.targetkind
         base = kind.base if from_audio else "USER"
         windowed, filtered = base != "USER" or (from_audio and kind.has("E")), base in FILTERED
-        is_free = not self.denoise  # the denoiser has an analysis of its own
+        is_free = not (self.denoise or self.is_robust)  # these have an analysis of their own
         windowed = windowed and is_free
         has_formants = from_audio and self.formants is not Formants.NONE
         groups = {
@@ -248,7 +260,8 @@ class Config:
             "formantweights": from_audio and self.needs_formants and not self.picks_peaks,
             "denoise": base in ("MFCC", "FBANK"),
             "reducenoise": from_audio and self.reducenoise,
-            "denoiserweights": from_audio and self.is_denoised,
+            "denoiserweights": from_audio and (self.denoise or self.reducenoise),
+            "robustweights": base == "ROBUST",
             "zmeansource preemcoef usehamming windowtype": windowed,
             "windowalpha": windowed and self.window is WindowType.HAMMING,
             "windowbeta": windowed and self.window is WindowType.KAISER,

@@ -16,6 +16,7 @@ _BASES = {
     "SPECTRUM": 9,
     "LOGSPEC": 9,
     "CEPSTRUM": 9,
+    "ROBUST": 9,
 }
 _QUALIFIERS = {
     "0": 0o20000,
@@ -31,7 +32,7 @@ CEPSTRAL = ("MFCC", "LPCEPSTRA", "PLP", "CEPSTRUM")
 FILTERED = ("MFCC", "FBANK", "MELSPEC", "PLP")
 PREDICTIVE = ("LPC", "LPREFC", "LPCEPSTRA", "PLP")
 SPECTRAL = ("SPECTRUM", "LOGSPEC")
-_PREFIXES = {"FBANK": "m", "MELSPEC": "m", "LPC": "a", "LPREFC": "k"}
+_PREFIXES = {"FBANK": "m", "MELSPEC": "m", "LPC": "a", "LPREFC": "k", "ROBUST": "r"}
 _PREFIXES |= dict.fromkeys(CEPSTRAL, "c") | dict.fromkeys(SPECTRAL, "bin")
 
 

@@ -30,12 +30,12 @@ def _aligned(values: Floats) -> Floats:
 
 @cache
 def shipped_weights(package: str, edition: int) -> Weights:
-    """Those of "formants" or "denoising". Files record the edition that made their features."""
+    """Those of "formants", "denoising" or "robust". Files record which made their features."""
     path = PRETRAINED / f"{package}-{edition}.npz"
     if not path.exists():
         raise HmmkitError(
             f"The front end needs edition {edition} of the {package} weights, which this hmmkit "
-            "lacks. Upgrade it, or check FORMANTWEIGHTS and DENOISERWEIGHTS."
+            "lacks. Upgrade it, or check the keys that end in WEIGHTS."
         )
     return load_weights(path)
 

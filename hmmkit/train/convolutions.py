@@ -23,42 +23,45 @@ _CHUNKS, _CHUNK_FRAMES = 32, 64 * _SPACING  # in a step
 _BAND_LAYERS = 2  # residual ones, which slide along the bands too
 _KERNEL_RATE, _OTHER_RATE, _DECAY, _MOMENTUM = 0.04, 0.02, 0.025, 0.9
 _WARM_UP_STEPS = 30
-_SEQUENCES_FROM, _FRAME_WEIGHT = 0.3, 0.2  # a share of the steps, and what frames count for then
-_PULL = 0.003  # of the outputs to their classes' means
+_FRAME_WEIGHT = 0.2  # what frames count for beside sequences
 _WARP, _TEMPO, _TILT, _CONTRAST = 0.05, 0.15, 0.1, 0.15
 _BAND_MASKS, _TIME_MASKS = (2, 0.2), (2, 0.08)  # how many, and the greatest share of each
 
 
-class _Shape(NamedTuple):
+class Shape(NamedTuple):
     times: int
     bands: int
     inputs: int
     outputs: int
     stride: int = 1  # along the bands
+    skip: int = 1  # the same along time
+    spacing: int = 1  # between its times. With 0, it sees the mean of the whole chunk
 
     @property
     def is_residual(self) -> bool:
         return self.times > 1 and self.stride == 1 and self.inputs == self.outputs
 
 
-def _shapes(columns: int, hidden: Sequence[int], size: int) -> list[_Shape]:
+def usual_shapes(columns: int, hidden: Sequence[int], size: int) -> list[Shape]:
     channels = 2 * max(hidden[0] // 8, 2)
     shapes = [
-        _Shape(3, 5, 1, channels // 2, stride=2),
-        _Shape(3, 3, channels // 2, channels, stride=2),
-        *[_Shape(3, 3, channels, channels)] * _BAND_LAYERS,
-        _Shape(1, 1, channels * math.ceil(columns / 4), hidden[0]),
+        Shape(3, 5, 1, channels // 2, stride=2),
+        Shape(3, 3, channels // 2, channels, stride=2, skip=_SPACING),
+        *[Shape(3, 3, channels, channels)] * _BAND_LAYERS,
+        Shape(1, 1, channels * math.ceil(columns / 4), hidden[0]),
     ]
     for units in hidden:
-        shapes.append(_Shape(3, 1, shapes[-1].outputs, units))
-    return [*shapes, _Shape(1, 1, hidden[-1], size)]
+        shapes.append(Shape(3, 1, shapes[-1].outputs, units))
+    return [*shapes, Shape(1, 1, hidden[-1], size)]
 
 
 class Network(torch.nn.Module):
+    pull = 0.003  # of the outputs to their classes' means
+    sequences_from = 0.3  # a share of the steps
+
     def __init__(
         self,
-        columns: int,
-        hidden: Sequence[int],
+        shapes: Sequence[Shape],
         size: int,
         counts: Ints,
         pairs: Any,
@@ -71,7 +74,7 @@ class Network(torch.nn.Module):
             return torch.nn.Parameter(torch.from_numpy(rng.normal(0, deviation, shape)).float())
 
         super().__init__()
-        self._shapes, self._dropout, self._rng = _shapes(columns, hidden, size), dropout, rng
+        self._shapes, self._dropout, self._rng = shapes, dropout, rng
         sizes = [(x.outputs, x.times * x.bands * x.inputs) for x in self._shapes]
         self._kernels = torch.nn.ParameterList(drawn(x[1] ** -0.5, *x) for x in sizes)
         self._norms: Any = torch.nn.ModuleList(torch.nn.BatchNorm2d(x[0]) for x in sizes)
@@ -89,18 +92,21 @@ class Network(torch.nn.Module):
         for depth, shape in enumerate(self._shapes):
             inputs = values.unflatten(2, (-1, shape.inputs)).permute(0, 3, 1, 2)
             kernel = self._kernels[depth].view(-1, *shape[:3]).permute(0, 3, 1, 2)
-            margins = shape.times // 2, shape.bands // 2
+            margins = shape.times // 2 * shape.spacing, shape.bands // 2
+            spacings = max(shape.spacing, 1), 1
             if is_flat := shape.bands == 1:  # three times as fast along the last axis
-                inputs, kernel, margins = inputs.mT, kernel.mT, margins[::-1]
-            strides = _SPACING if depth == 1 else 1, shape.stride
-            sums = functional.conv2d(inputs, kernel, None, strides, margins)
+                inputs, kernel = inputs.mT, kernel.mT
+                margins, spacings = margins[::-1], spacings[::-1]
+            seen = inputs if shape.spacing else inputs.mean(3, keepdim=True)
+            strides = shape.skip, shape.stride
+            sums = functional.conv2d(seen, kernel, None, strides, margins, spacings)
             values = self._norms[depth](sums.contiguous(memory_format=torch.channels_last))
             if depth < len(self._shapes) - 1:
                 values = values.relu_()
                 if is_flat and self.training and self._dropout:  # for a whole chunk
                     kept = self._rng.random((*values.shape[:2], 1, 1)) >= self._dropout
                     values = values * torch.from_numpy(kept / (1 - self._dropout)).to(values.dtype)
-            if shape.is_residual:
+            if shape.is_residual or not shape.spacing:
                 values = values + inputs
             values = (values.mT if is_flat else values).permute(0, 2, 3, 1).flatten(2)
         return values
@@ -108,6 +114,10 @@ class Network(torch.nn.Module):
     def _scores(self, outputs: Any) -> Any:
         """The Gaussians' log densities but for a constant: (classes, frames)."""
         return torch.addmm(self._means.square().sum(1, keepdim=True) / -2, self._means, outputs.T)
+
+    def _misfit(self, outputs: Any, means: Any) -> Any:
+        """Less the outputs' log density in their own classes, but for a constant."""
+        return (outputs - means).square().sum() / 2
 
     def classify(self, values: Floats, classes: Ints) -> tuple[Any, Any, Any]:
         """The outputs, the log posteriors but for a constant, and the classes of used frames."""
@@ -136,13 +146,13 @@ class Network(torch.nn.Module):
         self.train().zero_grad()
         outputs = self(torch.from_numpy(values)).transpose(0, 1)
         scores = self._scores(outputs.flatten(0, 1)).view(-1, *outputs.shape[:2])
-        by_sequence = progress >= _SEQUENCES_FROM
+        by_sequence = progress >= self.sequences_from
         slopes = self.slopes_of(scores.detach(), classes, by_sequence)
         targets = torch.from_numpy(classes[:, ::_SPACING].T).long()
         means = self._means.index_select(0, targets[targets != UNUSED])
-        distance = (outputs[targets != UNUSED] - means).square().sum() / 2
-        distance = distance * (_FRAME_WEIGHT if by_sequence else 1.0)
-        torch.autograd.backward([scores, _PULL * distance], [slopes, torch.ones(())])
+        misfit = self._misfit(outputs[targets != UNUSED], means)
+        misfit = misfit * self.pull * (_FRAME_WEIGHT if by_sequence else 1.0)
+        torch.autograd.backward([scores, misfit], [slopes, torch.ones(())])
         self._steps += 1
         fading = max(min(self._steps / _WARM_UP_STEPS, 1 - progress), 0)
         with torch.no_grad():
@@ -168,14 +178,15 @@ class Network(torch.nn.Module):
 
     def stored(self) -> tuple[tuple[Convolution, ...], Doubles]:
         """The layers, for every frame and with their normalisation folded in, and the means."""
-        layers = []
+        layers, skip = [], 1
         for depth, (shape, norm) in enumerate(zip(self._shapes, self._norms, strict=True)):
             scales = norm.weight / (norm.running_var + norm.eps).sqrt()
             weights = (self._kernels[depth].T * scales).reshape(shape[:4]).contiguous()
             biases = norm.bias - norm.running_mean * scales
             arrays = weights.detach().numpy(), biases.detach().numpy()
             kind = "residual" if shape.is_residual else "relu"
-            layers.append(Convolution(*arrays, kind, _SPACING if depth > 1 else 1, shape.stride))
+            layers.append(Convolution(*arrays, kind, skip * shape.spacing, shape.stride))
+            skip *= shape.skip
         layers[-1] = layers[-1]._replace(activation="linear")
         return tuple(layers), self._means.detach().double().numpy()
 

@@ -79,9 +79,9 @@ def _on_cores(torch: Any, batch: Batch) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _precision(torch: Any, design: Design) -> Any:
+def precision(torch: Any, quick: bool) -> Any:
     # Processors that lack the instructions would imitate them, slowly.
-    in_16_bits = design.quick and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    in_16_bits = quick and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
     return torch.autocast("cpu", torch.bfloat16, enabled=in_16_bits)
 
 
@@ -93,23 +93,24 @@ def trained_convolutions(
     The disguises keep it from overfitting, so the ids `held` serve only to report on it.
     """
     torch, rng = _import_torch(), np.random.default_rng(design.seed)
-    from hmmkit.train.convolutions import Network, count_classes, disguised, steps_for
+    from hmmkit.train.convolutions import Network, count_classes, disguised, steps_for, usual_shapes
 
     feed = _Feed(frames, sample, batch)
     fitted, held_out = feed.parted(held)
     counts, pairs = count_classes(feed.pools(fitted, rng), frames.classes)
-    network = Network(frames.width, design.hidden, design.size, counts, pairs, design.dropout, rng)
+    shapes = usual_shapes(frames.width, design.hidden, design.size)
+    network = Network(shapes, design.size, counts, pairs, design.dropout, rng)
     done, total = 0.0, design.epochs * feed.count(fitted)
     with _on_cores(torch, batch):
         for epoch in counted(range(1, design.epochs + 1), "epochs"):
             for values, classes in feed.pools(fitted, rng):
                 share = np.count_nonzero(classes != UNUSED) / steps_for(len(values))
                 for chunks in disguised(values, classes, rng):
-                    with _precision(torch, design):
+                    with precision(torch, design.quick):
                         network.learn(*chunks, done / total)
                     done += share
             if held_out:
-                with _precision(torch, design):
+                with precision(torch, design.quick):
                     _report(epoch, *network.measure(feed.pools(held_out, np.random.default_rng(0))))
     layers, means = network.stored()
     names, reach = frames.front_end.names, sum(layer.reach for layer in layers)
@@ -155,7 +156,7 @@ def trained_network(
                 fading = min(step / _WARM_UP_STEPS, (1 + math.cos(math.pi * step / steps)) / 2)
                 optimiser.param_groups[0]["lr"] = _LEARNING_RATE[design.activation] * fading
                 optimiser.zero_grad()
-                with _precision(torch, design):
+                with precision(torch, design.quick):
                     loss = network.loss(network.scores(inputs, rng), classes).mean()
                 loss.backward()
                 optimiser.step()

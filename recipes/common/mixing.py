@@ -1,5 +1,6 @@
 """Adds noise and babble to speech. Audio is at 8 kHz unless a rate is given."""
 
+import zlib
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -10,6 +11,10 @@ import soxr
 
 RATE = 8000
 FRAME = 160  # samples, for measuring levels
+TALKERS = 8
+NOISE_SECONDS = 60
+LOWEST_PINK_HZ = 50
+TRAINING_DB = (5, 20)
 
 
 def read_as_it_is(path: Path, rate: int = RATE) -> np.ndarray:
@@ -57,6 +62,24 @@ def babbles(
         return np.roll(np.concatenate(said)[: seconds * rate], rng.integers(seconds * rate))
 
     return [sum((talker() for _ in range(count)), np.zeros(seconds * rate)) for count in talkers]
+
+
+def seeded(name: str) -> np.random.Generator:
+    """So that a copy is the same whichever others are made with it."""
+    return np.random.default_rng(zlib.crc32(name.encode()))
+
+
+def load_noise(name: str, folder: Path, speech: list[Path], rate: int = RATE) -> np.ndarray:
+    """A recording in the folder, or `babble` of the speech, or `pink`."""
+    if name == "babble":
+        return babbles(speech, [TALKERS], NOISE_SECONDS, seeded(name), rate)[0]
+    if name == "pink":
+        hertz = np.fft.rfftfreq(NOISE_SECONDS * rate, 1 / rate)
+        white = np.fft.rfft(seeded(name).standard_normal(NOISE_SECONDS * rate))
+        return np.fft.irfft(white / np.sqrt(np.maximum(hertz, LOWEST_PINK_HZ)))
+    if not (files := sorted(folder.glob(f"{name}.*"))):
+        raise SystemExit(f"{folder} has no noise named {name}. Check NOISE and NOISES.")
+    return read(files[0], rate)
 
 
 def part_of(noise: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:

@@ -5,7 +5,6 @@ The copy of an utterance ID is named ID+CONDITION.
 """
 
 import argparse
-import zlib
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -13,33 +12,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 from corpus_files import read_list, read_mlf, read_speakers, write_mlf
-from mixing import RATE, babbles, mixed, read
-
-TALKERS = 8
-NOISE_SECONDS = 60
-LOWEST_PINK_HZ = 50
-TRAINING_DB = (5, 20)
-
-
-def seeded(name: str) -> np.random.Generator:
-    """So that a copy is the same whichever others are made with it."""
-    return np.random.default_rng(zlib.crc32(name.encode()))
-
-
-def pink() -> np.ndarray:
-    hertz = np.fft.rfftfreq(NOISE_SECONDS * RATE, 1 / RATE)
-    white = np.fft.rfft(seeded("pink").standard_normal(NOISE_SECONDS * RATE))
-    return np.fft.irfft(white / np.sqrt(np.maximum(hertz, LOWEST_PINK_HZ)))
-
-
-def load_noise(name: str, folder: Path, speech: list[Path]) -> np.ndarray:
-    if name == "babble":
-        return babbles(speech, [TALKERS], NOISE_SECONDS, seeded(name))[0]
-    if name == "pink":
-        return pink()
-    if not (files := sorted(folder.glob(f"{name}.*"))):
-        raise SystemExit(f"{folder} has no noise named {name}. Check NOISE and NOISES.")
-    return read(files[0])
+from mixing import RATE, TRAINING_DB, load_noise, mixed, read, seeded
 
 
 def copies(

@@ -45,12 +45,11 @@ def test_a_layer_is_scipys_correlation():
 
 def torch_network(columns, counts):
     """After a few steps, so that its normalisations do something."""
-    from hmmkit.train.convolutions import Network
+    from hmmkit.train.convolutions import Network, usual_shapes
 
     rng = np.random.default_rng(0)
-    trained = Network(
-        columns, (12, 12, 8), 5, counts, sparse.csr_array(np.outer(counts, counts) / 9), 0.2, rng
-    )
+    pairs = sparse.csr_array(np.outer(counts, counts) / 9)
+    trained = Network(usual_shapes(columns, (12, 12, 8), 5), 5, counts, pairs, 0.2, rng)
     for progress in 0, 0.3, 0.6:
         values = rng.normal(1, 2, (4, 30, columns)).astype("f4")
         trained.learn(values, rng.integers(-1, len(counts), (4, 30)), progress)
