@@ -258,14 +258,14 @@ def made_up_timit(folder):
 def test_phones_recipe_on_a_made_up_timit(tmp_path):
     made_up_timit(tmp_path / "timit")
     settings = [
-        "ROWS=mfcc-mono mfcc-tri mfcc-lda formants-conf",
+        "ROWS=mfcc-mono mfcc-tri mfcc-lda formants-conf formants-variances",
         "GROWTH=--iterations 1",
         "FORMANT_GROWTH=--iterations 1",
         "SCALES=5",
         "PENALTIES=-20",
     ]
     rows = make("phones", tmp_path / "work", f"CORPUS={tmp_path}/timit", *settings)
-    assert [(row["n"], float(row["err"]) < 50) for row in rows.values()] == [("20", True)] * 4
+    assert [(row["n"], float(row["err"]) < 50) for row in rows.values()] == [("20", True)] * 5
     assert int(rows["mfcc-mono"]["parameters"]) == 15 * 2 * 39 + 15 + 2  # sil has two more moves
     assert len((tmp_path / "work/train.scp").read_text().split()) == 8
 

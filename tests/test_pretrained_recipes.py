@@ -1,4 +1,4 @@
-"""The five recipes that build the package's weights, at toy size.
+"""The recipes that build the package's weights, at toy size.
 
 Each runs in a copy of the checkout and installs its weights there, where hmmkit then uses them.
 """
@@ -11,12 +11,14 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 from conftest import ROOT
+from scipy.stats import multivariate_normal
 from toy_corpora import DIGITS, few_of_an4, few_of_librispeech, link, made_up_speechocean
 
 import hmmkit
@@ -184,6 +186,41 @@ def test_the_denoisers_scores_and_their_written_out_gradient(script):
     assert torch.allclose(states.uncertain_scores(features, added), expected)
     inputs = features.requires_grad_(), added.requires_grad_()
     assert torch.autograd.gradcheck(states.uncertain_scores, inputs)
+
+
+def test_the_sum_over_dwells_that_trains_formant_variances(script):
+    import torch
+
+    judges, rng = script("formant-variances/judges.py"), np.random.default_rng(0)
+    bigram, (values, variances) = rng.dirichlet([1, 1], 2), rng.uniform(0.1, 2, (2, 1, 4, 3))
+    judge = judges["Dwells"](bigram)
+    judge.targets = torch.tensor(targets := rng.normal(size=(2, 3)), dtype=torch.float32)
+    noises = judges["NOISE_SCALE"] * (0.3 + variances[0])
+
+    def onward(first, weights):
+        """The density of the frames from `first` on, by every division into dwells."""
+        total = float(first == 4)
+        for end, phone in product(range(first + 1, 5), range(2)):
+            density = weights[phone] * onward(end, bigram[phone] + 0.1 * np.eye(2)[phone])
+            for frames, target, noise in zip(values[0].T, targets[phone], noises.T, strict=True):
+                normal = multivariate_normal(cov=0.3 + np.diag(noise[first:end]))
+                density *= normal.pdf(frames[first:end] - target)
+            total += density
+        return total
+
+    found = judge.sum_paths(judge.scores(torch.Tensor(values), torch.Tensor(variances)))
+    assert found.item() - 6 * np.log(2 * np.pi) == pytest.approx(np.log(onward(0, [1, 1])), 1e-5)
+
+
+def test_formant_variances(checkout, corpus):
+    settings = ["SPEECH=.", "STEPS=60", "ALIGNER=--iterations 4"]
+    assert checkout.install("formant-variances", *settings) == {"formant-variances-2.npz"}
+    assert sum(float(x["last_fifth"]) - float(x["first_fifth"]) for x in checkout.table()) < 0
+    config = "formants -C recipes/phones/conf/variances.cfg"
+    recording = corpus / "an4/wav/an4test_clstk/fcaw/cen8-fcaw-b.flac"
+    shipped, toy = features_by_edition(checkout, config, "VARIANCEWEIGHTS", recording)
+    assert (toy.values == shipped.values).all()
+    assert 0.1 < np.corrcoef(np.log([x.variances.ravel() for x in (toy, shipped)]))[0, 1] < 0.99
 
 
 def features_by_edition(checkout, config, key, recording):

@@ -34,5 +34,6 @@ CS_ITERATIONS = 20
 LM_MAX_ACTIVE = 10_000
 # The newest editions of the networks' weights. Older ones stay, for the files that name them.
 FORMANT_WEIGHTS = 1
+VARIANCE_WEIGHTS = 1
 DENOISER_WEIGHTS = 1
 ROBUST_WEIGHTS = 1

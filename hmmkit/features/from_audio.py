@@ -8,6 +8,7 @@ from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.messages import Notices
 from hmmkit.features.features import FeatureArrays
+from hmmkit.features.formant_variances import learned_variances
 from hmmkit.features.front_end import FrontEnd, Origin
 from hmmkit.features.robust import ANALYSIS as ROBUST_ANALYSIS
 from hmmkit.features.robust import robust_features, shipped_layers
@@ -192,6 +193,12 @@ def static_features(samples: Floats, config: Config) -> Statics:
 
     values, variances = statics.features.values, statics.features.variances_or_zeros
     formants, formant_variances = formant_columns(tracks, scale, config)
+    if config.learns_variances:  # of the first choice, and they serve the second too
+        weights = shipped_weights("formant-variances", config.varianceweights)
+        formant_variances[:], *dynamic = learned_variances(
+            formants[0], formant_variances[0], weights
+        )
+        statics = statics._replace(difference_variances=tuple(dynamic))
     features = FeatureArrays(beside(values, formants), beside(variances, formant_variances))
     names = statics.names + formant_names(config)
     return statics._replace(features=features.checked(), names=names, formants=formants.shape[2])

@@ -44,8 +44,9 @@ _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
 # NORMALISED is the logarithm, less that of the speaker's scale.
 Formants = StrEnum("Formants", "NONE HZ LOG NORMALISED")
-# That of the error of measurement, or that without the part that a model's variances have learnt.
-FormantVariance = StrEnum("FormantVariance", "FULL REDUCED")
+# That of the error of measurement, that without the part that a model's variances have learnt,
+# or that which a network has learnt for recognition.
+FormantVariance = StrEnum("FormantVariance", "FULL REDUCED LEARNED")
 FormantAnalyser = StrEnum("FormantAnalyser", "NETWORK PEAKS")
 SecondChoices = StrEnum("SecondChoices", "RARE FREQUENT")
 WindowType = StrEnum("WindowType", "HAMMING RECTANGULAR HANN BLACKMAN KAISER")
@@ -126,6 +127,7 @@ class Config:
     secondchoices: SecondChoices = SecondChoices.RARE
     formantdeviations: bool = False
     formantweights: Annotated[int, 1, 1000] = defaults.FORMANT_WEIGHTS
+    varianceweights: Annotated[int, 1, 1000] = defaults.VARIANCE_WEIGHTS
     denoise: bool = False
     reducenoise: bool = False
     denoiserweights: Annotated[int, 1, 1000] = defaults.DENOISER_WEIGHTS
@@ -237,6 +239,21 @@ class Config:
         yield self.is_robust and not is_framed, advice
         advice = "ROBUST has neither c0 nor energy. Remove _0 and _E from TARGETKIND."
         yield self.is_robust and kind.static.qualifiers, advice
+        if self.learns_variances:
+            advice = "FORMANTVARIANCE = LEARNED was trained with {}. Set that, or take REDUCED."
+            needs = {
+                "TARGETKIND = USER or USER_D_A": kind.static != Kind("USER") or kind.has("T"),
+                "FORMANTS = NORMALISED": self.formants is not Formants.NORMALISED,
+                "FORMANTANALYSER = NETWORK": self.picks_peaks,
+                "FORMANTPOLES = F": self.formantpoles,
+                "FORMANTDEVIATIONS = F": self.formantdeviations,
+                "TARGETRATE = 100000": self.targetrate != 100_000,
+            }
+            for key in "deltawindow", "accwindow", "simplediffs", "deltascale", "accscale":
+                usual = getattr(Config, key)
+                needs[f"{key.upper()} = {_spell(usual)}"] = getattr(self, key) != usual
+            unmet = [need for need, is_unmet in needs.items() if is_unmet]
+            yield unmet, advice.format(" and ".join(unmet))
 
     def settings(self, from_audio: bool) -> dict[str, str]:
         """The settings that bear on the features, as a config file would spell them."""
@@ -258,6 +275,7 @@ class Config:
             "formantvariance secondchoices": has_formants,
             "formantdeviations": has_formants and self.formantdeviations,
             "formantweights": from_audio and self.needs_formants and not self.picks_peaks,
+            "varianceweights": has_formants and self.learns_variances,
             "denoise": base in ("MFCC", "FBANK"),
             "reducenoise": from_audio and self.reducenoise,
             "denoiserweights": from_audio and (self.denoise or self.reducenoise),
@@ -313,6 +331,10 @@ class Config:
     @property
     def picks_peaks(self) -> bool:
         return self.formantanalyser is FormantAnalyser.PEAKS
+
+    @property
+    def learns_variances(self) -> bool:
+        return self.formantvariance is FormantVariance.LEARNED
 
     @property
     def by_speaker(self) -> bool:

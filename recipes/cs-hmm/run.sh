@@ -20,8 +20,9 @@ esac
 features=formants shape=''
 case $row in
 formants | formants-voiced | formants-unvoiced) ;;
+formants-variances) ;;
 formants-conf | formants-conf-voiced | formants-conf-unvoiced) ;;
-formants-learned | formants-conf-learned) shape='--durations learned' ;;
+formants-learned | formants-variances-learned | formants-conf-learned) shape='--durations learned' ;;
 formants-learned-per-phone | formants-conf-learned-per-phone)
     shape='--durations learned --per-phone'
     ;;
@@ -33,6 +34,7 @@ esac
 if [[ $features == vtr && -z $TRACKS ]]; then fail "The row $row needs TRACKS=folder."; fi
 confidence=''
 if [[ $row == formants-conf* ]]; then features=formants-conf; fi
+if [[ $row == formants-variances* ]]; then features=formants-variances; fi
 if [ $features = formants ]; then confidence=--no-confidence; fi
 
 # Training searches with `noise_scale` and `penalty`, and tuning starts from them. Learned durations
@@ -47,6 +49,14 @@ formants) noise_scale=1.5 noise_scales='1 1.5 2 3' ;;
 formants-conf) noise_scale=3 noise_scales='2 3 4 6' ;;
 bn*) noise_scale=6 noise_scales='4 6 9 13' ;;  # a network's frames overlap most
 *) noise_scale=4 noise_scales='1 2 4 6 9' ;;
+esac
+case $row in  # the pairs that differ only in the variances are tuned alike, and more finely
+formants | formants-variances)
+    noise_scale=2 noise_scales='1.5 2 3 4' penalty=8 penalties='7 8 9 10'
+    ;;
+formants-learned | formants-variances-learned)
+    noise_scale=2 noise_scales='1.5 2 3 4' penalties='0 1 2 3'
+    ;;
 esac
 
 # Each quoted group is an option and its values. Of equally good values, the first is chosen.
@@ -91,7 +101,10 @@ for set in $sets $(if [[ $features == bn* ]]; then echo fit; fi); do
     case $features in
     formants*)
         config=(-C formants -C "$RECIPES/phones/conf/formants.cfg")
-        if [ $features != formants ]; then config+=(-C "$RECIPES/phones/conf/confidences.cfg"); fi
+        case $features in
+        *-variances) config+=(-C "$RECIPES/phones/conf/variances.cfg") ;;
+        *-conf) config+=(-C "$RECIPES/phones/conf/confidences.cfg") ;;
+        esac
         step hmmkit hcopy "${config[@]}" -S $set.scp --out $features/$set.h5
         ;;
     bands) step hmmkit hcopy -C "$RECIPE/conf/bands.cfg" -S $set.scp --out bands/$set.h5 ;;

@@ -15,11 +15,15 @@ mfcc-lda) kind=triphones ;;
 best) kind=triphones options=--no-alternatives adapt='--adapt --speakers utt2spk' ;;
 bn3 | bn9) ;;
 formants | formants-deltas) options='--no-confidence --no-alternatives' ;;
+formants-variances | formants-deltas-variances) options=--no-alternatives ;;
 formants-conf | formants-deltas-conf) ;;
 *) no_such_row "$row" ;;
 esac
-pruning=''
+pruning='' penalties='-2 0 2 4' first_penalty=''
 if [ $kind = triphones ]; then pruning='-t 120 -u 0' scales='5 8 10 12 15'; fi
+if [[ $row == formants* && $row != *-conf ]]; then  # weak evidence needs a bonus for each phone
+    scales='2 3 4 5 6' penalties='2 3 4 5 6' first_penalty='-p 4'
+fi
 
 # Stage 1: data and phone labels. The training speakers are divided into `fit` and `held-out`.
 # Every choice is made with models of the first, on `tuning`, which is a part of the second.
@@ -32,7 +36,7 @@ labelled=(-I phones.mlf --skip-bad)
 : "${FORMANT_GROWTH=--mixtures 32 --iterations 2}"
 : "${NETWORK_GROWTH=--mixtures 128 --iterations 2}"
 : "${SCALES=$scales}"
-: "${PENALTIES=-2 0 2 4}"
+: "${PENALTIES=$penalties}"
 if $is_large; then
     : "${GROWTH=--mixtures 16 --iterations 2}"
     : "${NETWORK=--activation relu --linear-output $DEEP_NETWORK}"
@@ -88,6 +92,7 @@ formants*)
     config=(-C formants -C "$conf/formants.cfg")
     if [[ $row == *-deltas* ]]; then config+=(-C "$conf/deltas.cfg"); fi
     if [[ $row == *-conf ]]; then config+=(-C "$conf/confidences.cfg"); fi
+    if [[ $row == *-variances ]]; then config+=(-C "$conf/variances.cfg"); fi
     analyse $row "${config[@]}"
     ;;
 mfcc-lda)
@@ -142,8 +147,9 @@ tuned=''
 for choice in "-s $SCALES" "-p $PENALTIES"; do
     option=${choice%% *} trials=''
     for value in ${choice#* }; do
-        step hmmkit hvite-unc -H $model --lm fit.arpa $options $adapt $pruning $tuned \
-            $option $value --out trials/$row$option/$value.mlf $features/tuning.h5
+        step hmmkit hvite-unc -H $model --lm fit.arpa $options $adapt $pruning \
+            ${tuned:-$first_penalty} $option $value --out trials/$row$option/$value.mlf \
+            $features/tuning.h5
         trials+=" trials/$row$option/$value.mlf"
     done
     step hmmkit hresults -I phones.mlf "${scoring[@]}" --missing ignored --tsv \

@@ -23,6 +23,7 @@ __all__ = ["htk", "recordings"]
 RAW = "SOURCEFORMAT = NOHEAD\nSOURCERATE = 1250"
 WARPED = "WARPFREQ = 1.1\nLOFREQ = 100"
 FRAMING = "SAMPLERATE = 8000\nWINDOWSIZE = 250000"
+LEARNED = "TARGETKIND = USER\nFORMANTS = NORMALISED\nFORMANTPOLES = F\nFORMANTVARIANCE = LEARNED"
 # For each key: a value, another, and the lines and the input with which they differ in effect.
 CASES = {
     "TARGETKIND": ("FBANK_D", "USER_D"),
@@ -66,6 +67,7 @@ CASES = {
     "FORMANTPOLES": ("F", "T", "FORMANTS = HZ"),
     "FORMANTWEIGHTS": (2, 1, "FORMANTS = HZ"),
     "FORMANTVARIANCE": ("REDUCED", "FULL", "FORMANTS = HZ"),
+    "VARIANCEWEIGHTS": (2, 1, LEARNED),
     "FORMANTDEVIATIONS": ("T", "F", "FORMANTS = HZ"),
     "SECONDCHOICES": ("FREQUENT", "RARE", "FORMANTS = HZ"),
     "REDUCENOISE": ("T", "F"),
