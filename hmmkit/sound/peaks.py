@@ -32,6 +32,11 @@ _DECIBELS = np.float32(10 / np.log(10))
 _TINY = 1e-24
 #: The most peaks in a frame. One more place, which is always empty, stands for no peak.
 _MOST = 5
+# Formants rise about as this power of the speaker's pitch.
+_SCALE_BY_PITCH = 0.25
+# An average man's F1-F3, and the powers of the pitch and of these in the speaker's scale.
+_LOG_MANS_HZ = np.log(np.array([490, 1400, 2450], np.float32))
+_SCALE_POWERS = np.array([0.18, 0.05, 0.05, 0.28], np.float32)
 
 
 def analyse_peaks(
@@ -47,10 +52,15 @@ def analyse_peaks(
 
 def _analyse_spectra(power: Floats, often: bool) -> FormantTracks:
     voice = power[:, _VOICE_BINS].sum(axis=1) + _TINY
+    pitch, voicing = _relative_pitch(power)
+    weights = voice * (voicing**2 + 1e-6)
+    pitch = surrounding_mean(pitch[:, None], weights, SURROUNDINGS)
     peaks = find_peaks(power, _relative_db(voice))
-    logs, variances = choose_labellings(peaks, often)
+    logs, variances = choose_labellings(peaks, _SCALE_BY_PITCH * pitch, often)
     frequencies = np.exp(logs)
-    scale = _speaker_scale(power, logs[:, 0], voice)
+    # In a word or two the formants tell more of the vowel than of the speaker, so pitch helps.
+    heights = surrounding_mean(logs[:, 0] - _LOG_MANS_HZ, weights, SURROUNDINGS)
+    scale = np.exp(np.hstack([pitch, heights]) @ _SCALE_POWERS)
     return FormantTracks(frequencies, frequencies * np.sqrt(variances), scale)
 
 
@@ -102,10 +112,10 @@ def _for_each_formant(*values: float) -> Floats:
 
 
 # A peak's relative deviation, if it is loud and 300 Hz wide; and the level that doubles its square.
-_DEVIATIONS, _FAINT_DB = _for_each_formant(0.06, 0.04, 0.03), _for_each_formant(-10, -9, -15)
-_USUAL_BANDWIDTH, _TENFOLD_DB = 300, 14
-_LEAST_DEVIATIONS = _for_each_formant(0.05, 0.015, 0.01)  # harmonics pull even a sharp peak
-_MOST_DEVIATIONS = _for_each_formant(0.5, 0.5, 0.25)
+_DEVIATIONS, _FAINT_DB = _for_each_formant(0.08, 0.05, 0.04), _for_each_formant(-3, -5, -8)
+_USUAL_BANDWIDTH, _TENFOLD_DB = 300, 9
+_LEAST_DEVIATIONS = _for_each_formant(0.08, 0.02, 0.015)  # harmonics pull even a sharp peak
+_MOST_DEVIATIONS = _for_each_formant(1, 1, 0.5)
 
 
 def peak_variances(peaks: Peaks) -> Floats:
@@ -132,20 +142,21 @@ _HIGHEST = np.where(_LABELLINGS < _MOST, _LABELLINGS, 0).max(axis=1)
 _SKIPS = ((np.arange(_MOST + 1)[:, None] < _HIGHEST) & ~_TAKES.any(axis=0)).astype(np.float32)
 
 # Costs are negative log probabilities.
-_LOG_NEUTRAL_HZ = np.log(_for_each_formant(480, 1500, 2600))
+_LOG_NEUTRAL_HZ = np.log(_for_each_formant(470, 1430, 2480))
 _SPREADS = _for_each_formant(0.35, 0.4, 0.18)
 _NO_PEAK, _SHARED_PEAK, _SKIPPED_PEAK, _IMPOSSIBLE = 6, 2, 3, 1000
-_CLEAR = 0.1  # a peak with this relative deviation costs half as much to skip as a perfect one
+_CLEAR = 0.13  # a peak with this relative deviation costs half as much to skip as a perfect one
 _STIFFNESS, _FREE_STEP, _FIRMEST_STEP = 1.5, 0.09, 0.17  # the steps are in log frequency
 _KEPT = 6  # labellings in each frame
 _RARELY, _OFTEN = 1.5, 3  # the most that a second choice's track may cost above the first's
 
 
-def choose_labellings(peaks: Peaks, often: bool) -> tuple[Floats, Floats]:
+def choose_labellings(peaks: Peaks, log_scale: Floats, often: bool) -> tuple[Floats, Floats]:
     """Return log frequencies and their variances, both (frames, 2, 3), the likelier set first."""
     variances, is_empty = peak_variances(peaks), np.isinf(peaks.bandwidths[:, None])
-    logs = np.where(is_empty, _LOG_NEUTRAL_HZ, np.log(peaks.hertz[:, None]))
-    own_costs = np.where(is_empty, _IMPOSSIBLE, np.square((logs - _LOG_NEUTRAL_HZ) / _SPREADS) / 2)
+    neutral = _LOG_NEUTRAL_HZ + log_scale[:, None]
+    logs = np.where(is_empty, neutral, np.log(peaks.hertz[:, None]))
+    own_costs = np.where(is_empty, _IMPOSSIBLE, np.square((logs - neutral) / _SPREADS) / 2)
     own_costs[..., _MOST] = _NO_PEAK
     costs = own_costs.reshape(len(logs), -1) @ _TAKES.reshape(-1, len(_LABELLINGS))
     costs += _SKIPPED_PEAK / (1 + variances[:, 1] / _CLEAR**2) @ _SKIPS
@@ -171,17 +182,13 @@ _LAGS = 2 * np.pi / _PITCHES_HZ / WINDOW_SECONDS
 # The Hann window's own autocorrelation, which would favour high pitches.
 _TAPER = (1 - _LAGS / 2 / np.pi) * (2 + np.cos(_LAGS)) / 3 + np.sin(_LAGS) / 2 / np.pi
 _COMBS = np.cos(2 * np.pi * BIN_CENTRES_HZ[_PITCH_BINS, None] / _PITCHES_HZ) / _TAPER
-# An average man's pitch and F1-F3, and the power of each in the scale.
-_LOG_MAN_HZ = np.log(np.array([125, 490, 1400, 2450], np.float32))
-_POWERS = np.array([0.17, 0.1, 0.07, 0.33], np.float32)
+_MANS_PITCH_HZ = 125
 
 
-def _speaker_scale(power: Floats, logs: Floats, voice: Floats) -> Floats:
-    """In a word or two the formants tell more of the vowel than of the speaker, so pitch helps."""
+def _relative_pitch(power: Floats) -> tuple[Floats, Floats]:
+    """Each frame's log pitch over a man's, and how strongly its harmonics show."""
     flattened = np.sqrt(np.sqrt(power[:, _PITCH_BINS] / PRE_EMPHASIS[_PITCH_BINS]))
     fits = flattened @ _COMBS
-    voicing = fits.max(axis=1).clip(0) / (flattened.sum(axis=1) + _TINY)
-    pitch = np.where(voicing > 0, np.log(_PITCHES_HZ)[fits.argmax(axis=1)], _LOG_MAN_HZ[0])
-    weights = voice * (voicing**2 + 1e-6)
-    means = surrounding_mean(np.column_stack([pitch, logs]), weights, SURROUNDINGS)
-    return np.asarray(np.exp((means - _LOG_MAN_HZ) @ _POWERS), np.float32)
+    best = fits.argmax(axis=1)
+    voicing = fits[np.arange(len(best)), best].clip(0) / (flattened.sum(axis=1) + _TINY)
+    return np.log(_PITCHES_HZ / _MANS_PITCH_HZ)[best] * (voicing > 0), voicing
