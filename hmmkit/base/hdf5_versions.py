@@ -16,7 +16,8 @@ def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:
     transforms = file.get("front_end/transforms", {}).values()
     if any(path in file for path in _THIRD) or any("steps" in x for x in transforms):
         return 3
-    if "front_end" in file and _THIRD_KEYS & file["front_end/settings"].attrs.keys():
+    stated = file["front_end/settings"].attrs if "front_end" in file else {}
+    if _THIRD_KEYS & stated.keys() or stated.get("FORMANTVARIANCE") == b"BALANCED":
         return 3
     parts = {kind, *file, *settings}
     correlates = any(x.attrs.get("covariance", b"diagonal") != b"diagonal" for x in transforms)

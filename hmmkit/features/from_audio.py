@@ -7,6 +7,8 @@ import numpy as np
 from hmmkit.base.arrays import Doubles, Floats
 from hmmkit.base.errors import HmmkitError
 from hmmkit.base.messages import Notices
+from hmmkit.features.balance import FORMANT_FACTORS, cepstral_variances
+from hmmkit.features.differences import difference_variances
 from hmmkit.features.features import FeatureArrays
 from hmmkit.features.formant_variances import learned_variances
 from hmmkit.features.front_end import FrontEnd, Origin
@@ -85,6 +87,8 @@ def formant_columns(tracks: FormantTracks, scale: float, config: Config) -> tupl
     variances = relative**2
     if config.formantvariance is FormantVariance.REDUCED:
         variances *= np.minimum(variances / _WHOLLY_UNKNOWN, 1)
+    elif config.formantvariance is FormantVariance.BALANCED:
+        variances *= FORMANT_FACTORS
     if config.formants is Formants.HZ:
         values, variances = hertz, variances * hertz**2
     else:
@@ -199,6 +203,13 @@ def static_features(samples: Floats, config: Config) -> Statics:
             formants[0], formant_variances[0], weights
         )
         statics = statics._replace(difference_variances=tuple(dynamic))
+    if config.formantvariance is FormantVariance.BALANCED:
+        relative = (tracks.deviations / tracks.frequencies).swapaxes(0, 1).astype(np.float64)
+        added = cepstral_variances(relative**2, values.shape[2], config)
+        variances = (variances + added).astype(np.float32)
+        pairs = zip(statics.difference_variances, difference_variances(added, config), strict=False)
+        known = tuple((own + more[0]).astype(np.float32) for own, more in pairs)
+        statics = statics._replace(difference_variances=known)
     features = FeatureArrays(beside(values, formants), beside(variances, formant_variances))
     names = statics.names + formant_names(config)
     return statics._replace(features=features.checked(), names=names, formants=formants.shape[2])

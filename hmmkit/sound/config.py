@@ -45,8 +45,8 @@ _TRUTH = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 # NORMALISED is the logarithm, less that of the speaker's scale.
 Formants = StrEnum("Formants", "NONE HZ LOG NORMALISED")
 # That of the error of measurement, that without the part that a model's variances have learnt,
-# or that which a network has learnt for recognition.
-FormantVariance = StrEnum("FormantVariance", "FULL REDUCED LEARNED")
+# that which a network has learnt for recognition, or that which weighs formants against cepstra.
+FormantVariance = StrEnum("FormantVariance", "FULL REDUCED LEARNED BALANCED")
 FormantAnalyser = StrEnum("FormantAnalyser", "NETWORK PEAKS")
 SecondChoices = StrEnum("SecondChoices", "RARE FREQUENT")
 WindowType = StrEnum("WindowType", "HAMMING RECTANGULAR HANN BLACKMAN KAISER")
