@@ -27,7 +27,7 @@ recordings() {  # lines of PART ID SPEAKER PATH
           print (id in part ? part[id] : "train"), id, name[1], $0 }' corpus/*_list.txt -
 }
 
-for set in train test; do
+for set in train test unused; do
     recordings | awk -v set=$set '$1 == set { print $2 "=" $4 }' > $set.scp
 done
 recordings | awk '{ print $2, $3 }' > utt2spk

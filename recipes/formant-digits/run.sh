@@ -8,13 +8,18 @@ row=$1
 
 # Settings. Change them on make's command line. Of equally good values, the first is chosen.
 # PENALTIES and LARGE_PENALTIES depend on the task, and are set in stage 1.
-: "${NORMALISATIONS=mean warp}"  # configs in conf/
+: "${NORMALISATIONS=warp}"  # configs in conf/
+: "${SPLIT=folds}"          # or standard, to test only on Speech Commands' validation list
 
 # The rows. `training` and `recognition` are options. Three rows share the model `formants`.
+# With peaks- before its name, a row takes the paper's kind of analyser, and no network at all.
 plain='--no-confidence --no-alternatives'
-model=$row features=formants passes=10 training='' recognition=''
-case $row in
+system=${row#peaks-}
+model=$system features=formants passes=10 training='' recognition=''
+case $system in
 cepstra) features=cepstra8 ;;
+unwarped-cepstra) features=cepstra8 NORMALISATIONS=mean ;;
+robust-cepstra) features=robust-cepstra ;;
 cepstra5) features=cepstra5 ;;
 formants) training=$plain recognition=$plain ;;
 conf) model=formants training=$plain recognition='--confidence --no-alternatives' ;;
@@ -30,11 +35,17 @@ cepstra-full) features=cepstra8 training='--covariance full' ;;
 method2-alt-full) training='--covariance full' ;;
 *) no_such_row "$row" ;;
 esac
+if [ $system != $row ]; then
+    [ $features = formants ] || no_such_row "$row"
+    model=peaks-$model features=peaks-formants NORMALISATIONS=mean
+fi
 
 case $features in
 cepstra8) config=(-C cepstra8) ;;
 cepstra5) config=(-C cepstra8 -C "$RECIPE/conf/five-cepstra.cfg") ;;
-formants) config=(-C cepstra5-formants) ;;
+robust-cepstra) config=(-C cepstra8 -C "$RECIPE/conf/as-robust9.cfg") ;;
+formants) config=(-C robust9) ;;
+peaks-formants) config=(-C cepstra5-peaks) ;;
 mfcc39) config=(-C mfcc39) ;;
 mfcc39-formants) config=(-C mfcc39 -C "$RECIPE/conf/add-formants.cfg") ;;
 esac
@@ -43,12 +54,18 @@ esac
 start=''
 if [[ $features == *formants ]]; then start=--no-confidence; fi
 
-# Stage 1: data. AN4 has four folds, and the other corpora one.
+# Stage 1: data. TIDIGITS has one fold, and the other corpora four.
+case $SPLIT in
+folds) commands_in_folds=yes ;;
+standard) ;;
+*) fail "There is no split $SPLIT. SPLIT is folds or standard." ;;
+esac
 # shellcheck source=../digits/data.sh
 . "$RECIPES/digits/data.sh"
 
 case $TASK in
-an4) : "${PENALTIES=-30 -20 -15 -10 -5}" "${LARGE_PENALTIES=-90 -60 -40 -20}" ;;
+an4) : "${PENALTIES=-30 -20 -10}" "${LARGE_PENALTIES=-90 -60 -40 -20}" ;;
+speechocean) : "${PENALTIES=-60 -40 -20}" "${LARGE_PENALTIES=-160 -90 -40}" ;;
 tidigits) : "${PENALTIES=-40 -20 -10 -5}" "${LARGE_PENALTIES=-90 -60 -40 -20}" ;;
 commands) : "${PENALTIES=0}" "${LARGE_PENALTIES=0}" ;;  # the grammar allows one word
 esac
@@ -81,18 +98,20 @@ for fold in $TESTED_FOLDS; do
     done
 
     # Stage 4: the fold's training speakers choose a normalisation and a penalty.
-    trials=''
-    for penalty in $penalties; do
-        for normalisation in $NORMALISATIONS; do
-            inputs=$(archives $normalisation $tuning_sets)
-            trial=trials/$row-$fold/${normalisation}_$penalty.mlf
-            step hmmkit hvite-unc -H $normalisation/$model-$fold.h5 --dict digits.dict $grammar \
-                $recognition -p $penalty --out $trial $inputs
-            trials+=" $trial"
+    best=${NORMALISATIONS}_$penalties trials=''
+    if [[ $best == *' '* ]]; then
+        for penalty in $penalties; do
+            for normalisation in $NORMALISATIONS; do
+                inputs=$(archives $normalisation $tuning_sets)
+                trial=trials/$row-$fold/${normalisation}_$penalty.mlf
+                step hmmkit hvite-unc -H $normalisation/$model-$fold.h5 --dict digits.dict \
+                    $grammar $recognition -p $penalty --out $trial $inputs
+                trials+=" $trial"
+            done
         done
-    done
-    step hmmkit hresults -I words.mlf --tsv --out folds/$row-$fold.tsv $trials
-    best=$(best_setting folds/$row-$fold.tsv)
+        step hmmkit hresults -I words.mlf --tsv --out folds/$row-$fold.tsv $trials
+        best=$(best_setting folds/$row-$fold.tsv)
+    fi
     normalisation=${best%_*} penalty=${best##*_}
 
     # Stage 5: recognition of the fold's test speakers.
