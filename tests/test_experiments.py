@@ -179,6 +179,23 @@ def test_formant_digits_recipe_on_one_fold_of_real_speech(shared_data, tmp_path)
     assert sum(map(len, speakers)) == len(set.union(*speakers))
 
 
+def test_formant_digits_recipe_tests_every_speaker_once_and_gives_gains(shared_data, tmp_path):
+    whole, corpus = shared_data / "corpora/speech-commands-digits", tmp_path / "commands"
+    paths = list(whole.glob("*/0*.flac"))
+    for path in paths:
+        (corpus / path.parent.name).mkdir(parents=True, exist_ok=True)
+        (corpus / path.relative_to(whole)).symlink_to(path)
+    (corpus / "validation_list.txt").symlink_to(whole / "validation_list.txt")
+    work, rows = tmp_path / "work", "ROWS=unwarped-cepstra peaks-conf"
+    first, second = make("formant-digits", work, f"CORPUS={corpus}", rows, "gains.tsv").values()
+    assert int(first["n"]) == len(paths)
+    speakers = [{x.split("-")[1][:8] for x in (work / f"all{k}.scp").open()} for k in range(4)]
+    assert sum(map(len, speakers)) == len(set.union(*speakers))
+    gain, low, high = map(float, (work / "gains.tsv").read_text().split()[-3:])
+    assert gain == pytest.approx(100 - 100 * float(second["err"]) / float(first["err"]), abs=0.2)
+    assert low < gain < high
+
+
 def test_noise_recipe_on_a_few_real_speakers(shared_data, tmp_path):
     whole, corpus = shared_data / "corpora/speech-commands-digits", tmp_path / "commands"
     for path in whole.glob("*/[0-3]*.flac"):

@@ -159,7 +159,7 @@ def test_every_config_key_that_is_stored_is_known_to_the_first_release():
     choices = {x: KEYS[x] for x in stored & KEYS.keys() if isinstance(KEYS[x], EnumType)}
     assert {key: " ".join(kind.__members__) for key, kind in choices.items()} == {
         "FORMANTS": "NONE HZ LOG NORMALISED",
-        "FORMANTVARIANCE": "FULL REDUCED LEARNED",  # the last goes with VARIANCEWEIGHTS
+        "FORMANTVARIANCE": "FULL REDUCED LEARNED BALANCED",  # the last two need version 3
         "FREQSCALE": "MEL BARK",
         "NORMALISEBY": "UTTERANCE SPEAKER",
         "SECONDCHOICES": "RARE FREQUENT",

@@ -1,10 +1,12 @@
 # make CORPUS=dir WORK=dir [ROWS=...] [results.tsv | strong.tsv | full.tsv | convergence.png]
+# make CORPUS=dir WORK=dir [ROWS=...] [POOL="WORK of other corpora"] gains.tsv
 # The experiment itself is in run.sh.
 include ../launch.mk
 
-ROWS ?= cepstra formants conf conf-alt method1 method1-alt method2 method2-alt em-alt cepstra5
+PAPER := formants conf conf-alt method1 method1-alt method2 method2-alt
+ROWS ?= cepstra unwarped-cepstra robust-cepstra $(PAPER:%=peaks-%) $(PAPER)
 
-.PHONY: strong.tsv full.tsv convergence.png
+.PHONY: gains.tsv strong.tsv full.tsv convergence.png
 results.tsv: $(ROWS:%=row-%)
 strong.tsv: row-strong row-strong-formants
 full.tsv: row-cepstra-full row-method2-alt-full
@@ -15,6 +17,10 @@ results.tsv strong.tsv full.tsv:
 	@if [ $(words $^) -gt 1 ]; then cd "$(WORK)" && \
 	    "$(HMMKIT)" hresults -I words.mlf --compare --speakers utt2spk --out $(@:.tsv=.txt) \
 	        $(^:row-%=%.mlf) && cat $(@:.tsv=.txt); fi
+
+gains.tsv: results.tsv
+	@"$(PYTHON)" gains.py $(POOL) "$(WORK)" --rows $(ROWS) > "$(WORK)/$@.partial"
+	@cd "$(WORK)" && mv $@.partial $@ && cat $@
 
 PLOTTED := method1-alt method2-alt em-alt
 convergence.png: $(PLOTTED:%=row-%)

@@ -204,6 +204,15 @@ def test_a_model_of_ones_own_with_a_loop_grammars_and_a_language_model(own, conf
         assert all(found[x][1] / RATE - words[x][2] < 0.5 for x in (1, 3, 5))
 
 
+def test_formants_from_peaks_run_live(own):
+    folder, train = own
+    model, (samples, _) = train("cepstra5-peaks"), spoken([["ONE", "SIX"], ["TWO", "ONE"]])
+    whole = hmmkit.Recogniser(model, folder / "dict").recognise(model.features(samples, RATE))
+    found = names(hmmkit.Listener(model, RATE, folder / "dict"), samples)
+    assert found == [word.name for word in whole]
+    assert found[:3] == ["ONE", "SIX", "TWO"]
+
+
 @pytest.mark.parametrize("suffix", ["mlf", "ctm", "csv", "tsv", "lab", "ctm.gz"])
 @pytest.mark.usefixtures("recorded")
 def test_each_format_can_be_read_back(run, suffix):

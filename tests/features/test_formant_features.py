@@ -75,6 +75,23 @@ def test_poles_move_the_estimates_only_a_little(run, tmp_path, speech):
     assert 0 < np.mean(np.abs(refined.values / raw.values - 1)) < 0.03
 
 
+@pytest.mark.parametrize("kind", ["MFCC_E_D", "MFCC_E_D\nREDUCENOISE = F"])
+def test_balanced_cepstra_give_way_only_to_clear_formants(run, tmp_path, speech, kind):
+    full, balanced = (
+        features(run, tmp_path, "robust9", f"FORMANTVARIANCE = {x}\nTARGETKIND = {kind}")
+        for x in ("FULL", "BALANCED")
+    )
+    assert_array_equal(balanced.values, full.values)
+    assert_allclose(balanced.variances[..., 6:9], full.variances[..., 6:9] * [0.4, 0.5, 1.5], 1e-5)
+    added = (balanced.variances - full.variances)[0]
+    assert not added[:, [0, 5]].any()  # c1 and energy
+    is_vowel = np.interp(0.0125 + 0.01 * np.arange(len(added)), speech.times, speech.voicing) > 0.9
+    assert np.all(np.median(added[is_vowel, 1:5], axis=0) > 10 * added[:3, 1:5].max(axis=0))
+    delta = np.array([4, 1, 0, 1, 4]) / 100 @ added[48:53, 1:5]
+    assert_allclose(added[50, 10:14], delta, rtol=1e-3)
+    assert "format version 3" in run("hlist a.h5").out
+
+
 def test_an_htk_file_keeps_variances_and_alternatives(run, speech):
     assert (
         run("hcopy -C formants a.wav a.htk").code == run("hcopy -C formants a.wav a.h5").code == 0

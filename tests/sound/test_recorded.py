@@ -70,6 +70,8 @@ def talk():
 def features(words):
     names = [word for word in words.split() if "=" not in word]
     settings = dict(word.split("=") for word in words.split() if "=" in word)
+    if "robust9" in names:  # as in the models that were stored when this was recorded
+        settings["FORMANTVARIANCE"] = "REDUCED"
     extractor = Extractor(read_config(names, settings))
     found, _ = extractor.analyse(Recording(talk(), RATE), "talk").completed()
     arrays = [*found.values]

@@ -44,6 +44,7 @@ hcopy -C cepstra8 -S train.scp --out plain.h5
 hcopy -C robust39 -S train.scp --out robust.h5
 hcopy -C cepstra5-formants speech.wav --out features-formants.h5
 hcopy -C robust39 short.wav --out features-denoised.h5
+hcopy -C cepstra5-peaks short.wav --out features-peaks.h5
 hcopy -C cepstra8 -C reduce-noise short.wav --out features-reduced.h5
 hcopy -C plp.cfg short.wav --out features-plp.h5
 hcopy -C bands.cfg -k %* short.wav --out features-bands.h5

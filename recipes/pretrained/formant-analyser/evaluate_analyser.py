@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from hmmkit.base.defaults import FORMANT_WEIGHTS
 from hmmkit.sound.formants import FormantTracks, analyse_formants
 from hmmkit.sound.networks import Weights, load_weights, shipped_weights
+from hmmkit.sound.peaks import analyse_peaks
 
 Array = NDArray[np.float64]
 
@@ -31,8 +32,10 @@ def frame_times(vowel: Vowel) -> Array:
     return np.arange(0.0125, len(vowel.samples) / vowel.sample_rate - 0.0125, STEP_SECONDS)
 
 
-def run_hmmkit(vowel: Vowel, weights: Weights) -> FormantTracks:
-    """Analyse the whole recording."""
+def run_hmmkit(vowel: Vowel, weights: Weights | None) -> FormantTracks:
+    """Analyse the whole recording. Without weights, pick its peaks."""
+    if weights is None:
+        return analyse_peaks(vowel.samples, vowel.sample_rate, frame_times(vowel))
     return analyse_formants(vowel.samples, vowel.sample_rate, frame_times(vowel), weights)
 
 
@@ -42,7 +45,7 @@ def run_praat(vowel: Vowel, ceiling: float = PRAAT_CEILING_HZ) -> parselmouth.Fo
     return sound.to_formant_burg(STEP_SECONDS, 5, min(ceiling, vowel.sample_rate / 2))
 
 
-def hmmkit_estimates(vowel: Vowel, weights: Weights) -> Array:
+def hmmkit_estimates(vowel: Vowel, weights: Weights | None) -> Array:
     """Return first choices and their deviations at the measured times, (7, 6)."""
     tracks = run_hmmkit(vowel, weights)
     columns = np.hstack([tracks.frequencies[:, 0], tracks.deviations[:, 0]]).T
@@ -82,6 +85,7 @@ def report_accuracy(vowels: Sequence[Vowel], weights: Weights) -> None:
     systems = {
         "hmmkit": ours,
         "hmmkit, audio at 8 kHz": [hmmkit_estimates(at_8_khz(v), weights) for v in vowels],
+        "hmmkit's peaks": [hmmkit_estimates(v, None) for v in vowels],
         "Praat, one ceiling": [praat_estimates(v, PRAAT_CEILING_HZ) for v in vowels],
         "Praat, ceiling by group": [
             praat_estimates(v, PRAAT_GROUP_CEILINGS_HZ[v.group]) for v in vowels
