@@ -3,7 +3,7 @@ include ../launch.mk
 
 SYSTEMS := formants formants-conf bn3 bn9 $(if $(TRACKS),vtr)
 ROWS ?= $(foreach system,$(SYSTEMS),$(system) $(system)-voiced $(system)-unvoiced) bands-unvoiced \
-    formants-variances formants-learned formants-learned-per-phone formants-variances-learned \
+    formants-variances formants-learned formants-learned-per-phone \
     formants-conf-learned formants-conf-learned-per-phone
 
 results.tsv: $(ROWS:%=row-%)

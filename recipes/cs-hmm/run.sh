@@ -20,9 +20,9 @@ esac
 features=formants shape=''
 case $row in
 formants | formants-voiced | formants-unvoiced) ;;
-formants-variances) ;;
+formants-variances) features=$row ;;
 formants-conf | formants-conf-voiced | formants-conf-unvoiced) ;;
-formants-learned | formants-variances-learned | formants-conf-learned) shape='--durations learned' ;;
+formants-learned | formants-conf-learned) shape='--durations learned' ;;
 formants-learned-per-phone | formants-conf-learned-per-phone)
     shape='--durations learned --per-phone'
     ;;
@@ -34,7 +34,6 @@ esac
 if [[ $features == vtr && -z $TRACKS ]]; then fail "The row $row needs TRACKS=folder."; fi
 confidence=''
 if [[ $row == formants-conf* ]]; then features=formants-conf; fi
-if [[ $row == formants-variances* ]]; then features=formants-variances; fi
 if [ $features = formants ]; then confidence=--no-confidence; fi
 
 # Training searches with `noise_scale` and `penalty`, and tuning starts from them. Learned durations
@@ -50,14 +49,9 @@ formants-conf) noise_scale=3 noise_scales='2 3 4 6' ;;
 bn*) noise_scale=6 noise_scales='4 6 9 13' ;;  # a network's frames overlap most
 *) noise_scale=4 noise_scales='1 2 4 6 9' ;;
 esac
-case $row in  # the pairs that differ only in the variances are tuned alike, and more finely
-formants | formants-variances)
+if [[ $row == formants || $row == formants-variances ]]; then  # this pair is tuned alike
     noise_scale=2 noise_scales='1.5 2 3 4' penalty=8 penalties='7 8 9 10'
-    ;;
-formants-learned | formants-variances-learned)
-    noise_scale=2 noise_scales='1.5 2 3 4' penalties='0 1 2 3'
-    ;;
-esac
+fi
 
 # Each quoted group is an option and its values. Of equally good values, the first is chosen.
 choices=("--noise-scale $noise_scales" "-p $penalties" '-s 0.7 1 1.5')

@@ -21,7 +21,7 @@ formants-conf | formants-deltas-conf) ;;
 esac
 pruning='' penalties='-2 0 2 4' first_penalty=''
 if [ $kind = triphones ]; then pruning='-t 120 -u 0' scales='5 8 10 12 15'; fi
-if [[ $row == formants* && $row != *-conf ]]; then  # weak evidence needs a bonus for each phone
+if [[ $row == formants || $row == formants-variances ]]; then  # weak evidence needs a larger bonus
     scales='2 3 4 5 6' penalties='2 3 4 5 6' first_penalty='-p 4'
 fi
 
