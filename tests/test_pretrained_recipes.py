@@ -213,7 +213,10 @@ def test_the_sum_over_dwells_that_trains_formant_variances(script):
 
 
 def test_formant_variances(checkout, corpus):
-    settings = ["SPEECH=.", "STEPS=60", "ALIGNER=--iterations 4"]
+    checkout.corpus = checkout.folder / "corpus"
+    link(checkout.corpus / "train", corpus / "train-clean-5")
+    link(checkout.corpus / "test", corpus / "dev-clean")
+    settings = ["SPEECH=train", "STEPS=60", "ALIGNER=--iterations 4"]
     assert checkout.install("formant-variances", *settings) == {"formant-variances-2.npz"}
     assert sum(float(x["last_fifth"]) - float(x["first_fifth"]) for x in checkout.table()) < 0
     config = "formants -C recipes/phones/conf/variances.cfg"
