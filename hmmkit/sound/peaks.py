@@ -67,7 +67,7 @@ def _analyse_spectra(power: Floats, often: bool) -> FormantTracks:
 def _relative_db(levels: Floats) -> Floats:
     """Against the loud frames of the surroundings."""
     typical = surrounding_mean(levels[:, None], np.sqrt(levels), SURROUNDINGS)[:, 0]
-    return _DECIBELS * np.log(levels / typical)
+    return np.asarray(_DECIBELS * np.log(levels / typical))
 
 
 class Peaks(NamedTuple):
@@ -123,7 +123,7 @@ def peak_variances(peaks: Peaks) -> Floats:
     faintness = np.exp((_FAINT_DB - peaks.levels[:, None]) * (10 / _DECIBELS / _TENFOLD_DB))
     variances = np.square(_DEVIATIONS / _USUAL_BANDWIDTH * peaks.bandwidths[:, None])
     variances = variances * (1 + faintness) + _LEAST_DEVIATIONS**2
-    return np.minimum(variances, _MOST_DEVIATIONS**2)
+    return np.asarray(np.minimum(variances, _MOST_DEVIATIONS**2))
 
 
 # A labelling gives F1-F3 a place each, in rising order. Two neighbours may share a peak.

@@ -15,8 +15,8 @@ full.tsv: row-cepstra-full row-method2-alt-full
 results.tsv strong.tsv full.tsv:
 	@$(JOIN_SCORES)
 	@if [ $(words $^) -gt 1 ]; then cd "$(WORK)" && \
-	    "$(HMMKIT)" hresults -I words.mlf --compare --speakers utt2spk --out $(@:.tsv=.txt) \
-	        $(^:row-%=%.mlf) && cat $(@:.tsv=.txt); fi
+	    "$(HMMKIT)" hresults -I words.mlf --compare --speakers utt2spk --missing ignored \
+	        --out $(@:.tsv=.txt) $(^:row-%=%.mlf) && cat $(@:.tsv=.txt); fi
 
 gains.tsv: results.tsv
 	@"$(PYTHON)" gains.py $(POOL) "$(WORK)" --rows $(ROWS) > "$(WORK)/$@.partial"

@@ -15,8 +15,8 @@ RESAMPLES = 10_000
 def counts_in(work: Path, rows: list[str]) -> NDArray[np.int64]:
     """For each speaker, the words and then each row's errors."""
     results = [work / f"{row}.mlf" for row in rows]
-    given = {"labels": work / "words.mlf", "speakers": work / "utt2spk"}
-    scores = hmmkit.hresults(results, out=os.devnull, **given)
+    labels, speakers = work / "words.mlf", work / "utt2spk"
+    scores = hmmkit.hresults(results, labels=labels, speakers=speakers, out=os.devnull)
     by_speaker = zip(*(score.speakers for score in scores), strict=True)
     return np.array([[each[0].n, *(x.errors for x in each)] for each in by_speaker])
 

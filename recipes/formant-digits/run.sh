@@ -64,8 +64,8 @@ esac
 . "$RECIPES/digits/data.sh"
 
 case $TASK in
-an4) : "${PENALTIES=-30 -20 -10}" "${LARGE_PENALTIES=-90 -60 -40 -20}" ;;
-speechocean) : "${PENALTIES=-60 -40 -20}" "${LARGE_PENALTIES=-160 -90 -40}" ;;
+an4) : "${PENALTIES=-30 -20 -15 -10 -5}" "${LARGE_PENALTIES=-90 -60 -40 -20}" ;;
+speechocean) : "${PENALTIES=-60 -40 -20 -10}" "${LARGE_PENALTIES=-160 -90 -40}" ;;
 tidigits) : "${PENALTIES=-40 -20 -10 -5}" "${LARGE_PENALTIES=-90 -60 -40 -20}" ;;
 commands) : "${PENALTIES=0}" "${LARGE_PENALTIES=0}" ;;  # the grammar allows one word
 esac
@@ -109,7 +109,7 @@ for fold in $TESTED_FOLDS; do
                 trials+=" $trial"
             done
         done
-        step hmmkit hresults -I words.mlf --tsv --out folds/$row-$fold.tsv $trials
+        step hmmkit hresults -I words.mlf --missing ignored --tsv --out folds/$row-$fold.tsv $trials
         best=$(best_setting folds/$row-$fold.tsv)
     fi
     normalisation=${best%_*} penalty=${best##*_}
@@ -122,4 +122,4 @@ done
 
 # Stage 6: scoring, of the folds together. Make joins the rows' scores into results.tsv.
 save $row.mlf cat $tested
-step hmmkit hresults -I words.mlf --tsv --out scores/$row.tsv $row.mlf
+step hmmkit hresults -I words.mlf --missing ignored --tsv --out scores/$row.tsv $row.mlf
