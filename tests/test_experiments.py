@@ -219,7 +219,7 @@ def test_noise_recipe_on_a_few_real_speakers(shared_data, tmp_path):
     assert {condition for _, condition in rows} == {"clean", "noisy", "boat-5"}
     assert float(rows["robust39", "noisy"]["err"]) < 0.75 * float(rows["mfcc39", "noisy"]["err"])
     assert float(rows["robust39", "noisy"]["high"]) < 0
-    assert 88 < float((work / "coverage.tsv").read_text().split()[4]) < 99
+    assert 88 < float((work / "coverage.tsv").read_text().split()[3]) < 99.5
 
     clean, noisy = (
         soundfile.read(min(work.glob(f"test-0/*+{x}.wav")))[0] for x in ("clean", "boat-5")
@@ -325,9 +325,16 @@ def test_words_recipe_keeps_its_test_speakers_out_of_training_and_tuning(tmp_pat
             samples = speak(spoken, voice, rng, 16000, 30).samples
             soundfile.write(folder / f"{name}.flac", samples, 16000)
         write_lines(folder / f"{number}-1.trans.txt", (" ".join([x, *y]) for x, y in said.items()))
-    settings = [f"CORPUS={tmp_path}/corpus", f"TEST={tmp_path}/other", "ROWS=mono sat"]
-    rows = make("words", work := tmp_path / "work", *settings, "STATES=90", "GAUSSIANS=800")
+    for part in "train", "test":
+        (tmp_path / f"noise/{part}").mkdir(parents=True)
+        soundfile.write(tmp_path / f"noise/{part}/hiss.wav", rng.normal(0, 0.1, 32000), 16000)
+    settings = [f"CORPUS={tmp_path}/corpus", f"TEST={tmp_path}/other", "STATES=90", "GAUSSIANS=800"]
+    rows = make("words", work := tmp_path / "work", *settings, "ROWS=mono sat")
     assert [(row["n"], float(row["err"]) < 50) for row in rows.values()] == [("40", True)] * 2
+    rows = make("words", work, *settings, f"NOISE={tmp_path}/noise", "ROWS=sat sat-conf sat-multi")
+    errors = {name: float(row["err"]) for name, row in rows.items()}
+    assert errors["sat-conf"] < 50 and errors["sat"] < errors["sat-noisy"]
+    assert max(errors["sat-conf-noisy"], errors["sat-multi-noisy"]) < errors["sat-noisy"]
     used = {x: {*(work / f"{x}.spk").read_text().split()[1::2]} for x in ("train", "tune", "test")}
     assert used == {"train": {"1", "2", "3"}, "tune": {"5"}, "test": {"4", "6"}}
     assert re.fullmatch(r"-s \S+ -p \S+\n", (work / "tuning/sat.weights").read_text())

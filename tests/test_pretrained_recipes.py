@@ -19,7 +19,14 @@ import pytest
 import soundfile
 from conftest import ROOT
 from scipy.stats import multivariate_normal
-from toy_corpora import DIGITS, few_of_an4, few_of_librispeech, link, made_up_speechocean
+from toy_corpora import (
+    DIGITS,
+    few_of_an4,
+    few_of_librispeech,
+    link,
+    made_up_common_voice,
+    made_up_speechocean,
+)
 
 import hmmkit
 from hmmkit.synthesis import random_voice, speak
@@ -36,6 +43,7 @@ def corpus(shared_data, tmp_path_factory):
     few_of_an4(whole / "an4", folder / "an4")
     few_of_librispeech(whole / "librispeech", folder)
     made_up_speechocean(folder / "speechocean762")
+    made_up_common_voice(folder / "common-voice-en")
     commands = whole / "speech-commands-digits"
     for path in *commands.glob("*/0*.flac"), commands / "validation_list.txt":
         link(folder / "speech-commands" / path.relative_to(commands), path)
@@ -243,11 +251,28 @@ def test_denoiser(checkout, corpus):
     clean = speak(DIGITS[:5], random_voice(rng), rng, 8000, 60).samples
     noisy = clean + rng.normal(0, 0.3 * clean.std(), len(clean))
     soundfile.write(path := checkout.work / "noisy.wav", noisy, 8000)
-    shipped, toy = features_by_edition(checkout, "robust39", "DENOISERWEIGHTS", path)
-    truth = hmmkit.Features.from_samples(clean, 8000, "robust39").values
+    shipped, toy = features_by_edition(
+        checkout, "robust-fbank26 -C mfcc39", "DENOISERWEIGHTS", path
+    )
+    truth = hmmkit.Features.from_samples(clean, 8000, ["robust-fbank26", "mfcc39"]).values
     plain = hmmkit.Features.from_samples(noisy, 8000, "mfcc39").values
     errors = [np.mean((x - truth) ** 2) for x in (shipped.values, toy.values, plain)]
     assert errors[0] < errors[1] < errors[2]
+    assert (toy.variances > 0).all() and np.isfinite(toy.variances).all()
+
+
+def test_front_end(checkout, corpus):
+    settings = ["ROUNDS=2", "STEPS=6", "STATES=150", "GAUSSIANS=1200"]
+    assert checkout.install("front-end", *settings) == {"robust-2.npz"}
+    first, second = (np.load(checkout.work / f"round{x}.npz")["0.weights"] for x in (1, 2))
+    assert 0 < np.abs(second - first).mean() < 0.3 * np.abs(first).mean(), "it went on from there"
+    for source in "train-clean-5", "common-voice-en", "speechocean762":
+        with np.load(checkout.work / source / "speech.npz") as pool:
+            assert len(pool["samples"]) == 160 * len(pool["classes"])
+            assert len(set(pool["classes"])) > 10
+    recording = min(corpus.glob("dev-clean/*/*/*.flac"))
+    shipped, toy = features_by_edition(checkout, "robust39", "ROBUSTWEIGHTS", recording)
+    assert shipped.values.shape == toy.values.shape and (shipped.values != toy.values).all()
     assert (toy.variances > 0).all() and np.isfinite(toy.variances).all()
 
 

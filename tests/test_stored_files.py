@@ -154,7 +154,7 @@ def test_every_config_key_that_is_stored_is_known_to_the_first_release():
     of_files = "SOURCEKIND SOURCEFORMAT SOURCERATE SOURCEENCODING SOURCECHANNELS BYTEORDER "
     of_files += "HEADERSIZE STEREOMODE ASTRAINED SAVECOMPRESSED SAVEWITHCRC NATURALWRITEORDER"
     apart = {key for key in KEYS if PASSED_OVER.fullmatch(f"front_end@{key}")}
-    of_version_3 = {"FORMANTANALYSER", "VARIANCEWEIGHTS"}
+    of_version_3 = {"FORMANTANALYSER", "VARIANCEWEIGHTS", "ROBUSTWEIGHTS"}
     assert KEYS.keys() - stored == {*of_files.split(), *apart, *of_version_3}, ADVICE
     choices = {x: KEYS[x] for x in stored & KEYS.keys() if isinstance(KEYS[x], EnumType)}
     assert {key: " ".join(kind.__members__) for key, kind in choices.items()} == {

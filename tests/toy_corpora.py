@@ -1,5 +1,7 @@
 """Small corpora in the layouts that the recipes read."""
 
+import re
+
 import numpy as np
 import soundfile
 
@@ -57,3 +59,15 @@ def made_up_speechocean(folder):
                 lists[file].append(f"{name}\t{value}")
         for file, lines in lists.items():
             write_lines(folder / part / file, lines)
+
+
+def made_up_common_voice(folder):
+    """Its table has a clip that is not there, and one with a numeral."""
+    rng, rows = np.random.default_rng(0), ["client_id\tpath\tsentence", "c\tgone.mp3\tOne."]
+    (folder / "clips").mkdir(parents=True)
+    for name, text in ("a", "Six, two-nine five."), ("b", '"One four!" Three'), ("c", "6 2"):
+        words = re.findall("[A-Z]+", text.upper()) or ["SIX", "TWO"]
+        samples = speak(words, random_voice(rng), rng, 16000).samples
+        soundfile.write(folder / f"clips/{name}.mp3", samples, 16000)
+        rows.append(f"{name}\t{name}.mp3\t{text}")
+    write_lines(folder / "validated.tsv", rows)

@@ -9,7 +9,7 @@ FORMAT_VERSION = 3  # the newest that is read
 # The kinds, datasets and settings that readers of version 1 would refuse or misread.
 _SECOND = {"speaker-transforms", "starts", "factors", "couplings", "variance_scale"}
 _THIRD = ("trees/positions",)  # the same for version 2, by their paths
-_THIRD_KEYS = {"FORMANTANALYSER", "VARIANCEWEIGHTS"}  # of the front end
+_THIRD_KEYS = {"FORMANTANALYSER", "VARIANCEWEIGHTS", "ROBUSTWEIGHTS"}  # of the front end
 
 
 def needed_version(file: h5py.File, kind: str, settings: Iterable[str]) -> int:

@@ -22,22 +22,22 @@ class Convolution(NamedTuple):
     weights: Floats  # (times, bands, inputs, outputs)
     biases: Floats
     activation: str  # "linear", "relu", or "residual", which adds the input to a relu
-    spacing: int  # frames from one of its times to the next
+    spacing: int  # frames from one of its times to the next; see features/robust.py for 0
     stride: int  # bands from one output to the next
 
     @property
     def reach(self) -> int:
         return len(self.weights) // 2 * self.spacing
 
-    def sums(self, values: Floats, power: int = 1) -> Floats:
-        """Of (frames, columns), with the weights raised to `power`: (frames, bands, outputs)."""
+    def sums(self, values: Floats) -> Floats:
+        """From (frames, columns) to (frames, bands, outputs)."""
         frames, (_, bands, inputs, outputs) = len(values), self.weights.shape
         margins = [(self.reach,) * 2, (bands // 2,) * 2, (0, 0)]
         padded = np.pad(values.reshape(frames, -1, inputs), margins)
         windows = sliding_window_view(padded, bands, 1)[:, :: self.stride].swapaxes(2, 3)
         rows = windows.reshape(len(padded), -1, bands * inputs)
         total: Any = 0
-        for time, weights in enumerate(self.weights**power):
+        for time, weights in enumerate(self.weights):
             seen = rows[time * self.spacing :][:frames].reshape(-1, bands * inputs)
             total += seen @ weights.reshape(-1, outputs)
         return np.asarray(total).reshape(frames, -1, outputs)
@@ -45,7 +45,9 @@ class Convolution(NamedTuple):
     def apply(self, values: Floats, variances: Floats | None) -> tuple[Floats, Floats | None]:
         """The variances are to first order, with the units' errors taken to be unrelated."""
         outputs = (self.sums(values) + self.biases).reshape(len(values), -1)
-        spread = None if variances is None else self.sums(variances, 2).reshape(outputs.shape)
+        spread = None
+        if variances is not None:
+            spread = self._replace(weights=self.weights**2).sums(variances).reshape(outputs.shape)
         if self.activation != "linear":
             np.maximum(outputs, 0, out=outputs)
             spread = None if spread is None else spread * (outputs > 0)

@@ -247,7 +247,12 @@ class FrontEnd:
             advice = "Make them with the same config"
             if differences[0].startswith("SAMPLERATE"):
                 advice = f"To resample, put SAMPLERATE = {wanted.config.samplerate} in the config"
-            if "DENOISE = T, not F" in differences:
+            is_mendable = wanted.config.targetkind.base in ("MFCC", "FBANK")
+            if self.config.is_robust and wanted.config.denoise:
+                advice = (
+                    "It knows an earlier robust39. Give the audio with no config, or train anew"
+                )
+            elif "DENOISE = T, not F" in differences or (self.config.is_robust and is_mendable):
                 reducing = option("config", "reduce-noise")
                 advice = f"To use the denoiser there, give the audio with {reducing} alone"
             raise error(

@@ -17,6 +17,7 @@ from hmmkit.model.mixtures import Mixtures
 
 IS_PLAIN = "a plain HMM has states, and no words or phones"
 _SCALE_PER_NAT, _USUAL_SCALES = 1.8, (1, 30)  # from held-out speakers and nine front ends
+_ROBUST_SCALE = 17.0
 
 
 class Question(NamedTuple):
@@ -177,6 +178,8 @@ class DiscreteModel:
         states = self.mixtures.pooled()
         ratios = states.means.var(axis=0) / states.variances.mean(axis=0)
         scale = float(np.clip(_SCALE_PER_NAT * np.log1p(ratios).sum() / 2, *_USUAL_SCALES))
+        if self.front_end.config.is_robust:  # its columns, too, count their evidence several times
+            scale = min(scale, _ROBUST_SCALE)
         return Scales(scale, scale)
 
     def knowing(self, front_end: FrontEnd) -> "DiscreteModel":

@@ -237,6 +237,11 @@ class Config:
         )
         is_framed = self.samplerate in (8000, 16_000) and framing[1:] == (100_000, 250_000)
         yield self.is_robust and not is_framed, advice
+        advice = (
+            "robust39 and ROBUSTWEIGHTS are for TARGETKIND = ROBUST. For denoised cepstra or "
+            "channels, start from robust-fbank26."
+        )
+        yield "ROBUSTWEIGHTS" in self.stated and not self.is_robust, advice
         advice = "ROBUST has neither c0 nor energy. Remove _0 and _E from TARGETKIND."
         yield self.is_robust and kind.static.qualifiers, advice
         if self.learns_variances:

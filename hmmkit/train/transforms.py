@@ -1,8 +1,10 @@
 """Estimates a transform of any kind, and settles how it carries uncertainty."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -22,11 +24,12 @@ from hmmkit.sound.config import Formants
 from hmmkit.train.networks import Design, trained_convolutions, trained_network
 from hmmkit.train.options import Htransform
 from hmmkit.train.projections import ClassMoments, measure_moments, projection
-from hmmkit.train.windows import ClassedFrames, Sample
+from hmmkit.train.windows import ClassedFrames, Sample, Windows
 
 log = logging.getLogger(__name__)
 
 _MOST_COLUMNS = 8192
+_TINY = 1e-30
 _LEAST_BANDS = 4  # the convolutions halve them twice
 _NETWORK_SCALES = Scales(9.0, 9.0)  # from held-out speakers
 
@@ -93,6 +96,8 @@ def estimate_transform(
         layers = trained_network(frames, sample, design, start, data.held_out, owners, batch)
         settings |= design._asdict() | ({"start": start.label} if start else {})
         usual = np.array([sample.columns.means, sample.columns.spreads])
+        if is_denoised:
+            gains = _network_gains(sample.windows, layers)
     else:
         moments = measure_moments(frames, batch)
         hidden = _name_hidden_columns(moments.cleaning.sample, frames) if moments.cleaning else 0
@@ -139,6 +144,20 @@ def _error_gains(moments: ClassMoments, layer: Layer) -> Doubles:
     real = (moments.covariance @ weights * weights).sum(axis=0)
     if_unrelated = np.diag(moments.covariance) @ weights**2
     return np.asarray(real / if_unrelated)
+
+
+def _network_gains(windows: Windows, layers: Sequence[Layer]) -> Doubles:
+    """The same for a network, whose units share their errors too.
+
+    Errors that are a tenth of the inputs' variance come out as a tenth of the outputs'.
+    """
+    block: Any = windows.spliced
+    carried = (block @ layers[0].weights).var(axis=0)
+    gains = carried / (block.var(axis=0) @ layers[0].weights ** 2 + _TINY)
+    for depth, layer in enumerate(layers):
+        block = layer.apply(block)
+        carried = (carried @ layer.weights**2 if depth else carried) * layer.slopes(block) ** 2
+    return np.asarray(gains * block.var(axis=0).sum() / (carried.mean(axis=0).sum() + _TINY))
 
 
 def _name_hidden_columns(sample: Sample, frames: ClassedFrames) -> int:

@@ -110,7 +110,7 @@ def test_audio_is_brought_to_the_rate_that_an_htk_model_fits(htk_hears, rate):
         (8000, "-C mfcc39 a.wav", "SAMPLERATE = 16000", "-C rate.cfg"),
         (22050, "-C mfcc39 a.wav", "SAMPLERATE = 16000", "-C rate.cfg"),  # her voice fits both
         (44100, "a.h5", "analysed at 44100 Hz", "-C trusted.cfg"),
-        (16000, "-C robust39 a.wav", "DENOISE suits only", "-C trusted.cfg"),
+        (16000, "-C robust-fbank26 -C mfcc39 a.wav", "DENOISE suits only", "-C trusted.cfg"),
     ],
 )
 def test_features_that_an_htk_model_cannot_know_are_refused(htk_hears, rate, inputs, cause, remedy):

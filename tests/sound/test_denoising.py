@@ -24,6 +24,7 @@ from hmmkit.synthesis import DIGIT_PRONUNCIATIONS, random_voice, speak
 RATE = 8000
 FRAMING = {"SAMPLERATE": RATE, "WINDOWSIZE": 250_000}
 DENOISED = FRAMING | {"DENOISE": True}
+CEPSTRA = DENOISED | {"TARGETKIND": "MFCC_0_D_A_Z"}
 # The denoiser's target, computed by the ordinary front end.
 FLOORED = FRAMING | {"USEPOWER": True, "NUMCHANS": 26, "DYNAMICRANGE": 35, "FOLLOWLEVEL": False}
 # A file names the edition that made it, so a released one must never change.
@@ -106,12 +107,12 @@ def test_a_long_quiet_pause_is_not_raised_to_the_level_of_speech():
 
 def test_noise_raises_the_variances_and_neither_level_nor_rate_matters():
     ((clean, noisy),) = utterances(1)
-    quiet, found = (Features.from_samples(x, RATE, "robust39") for x in (clean, noisy))
+    quiet, found = (Features.from_samples(x, RATE, CEPSTRA) for x in (clean, noisy))
     assert found.values.shape[1] == 39 and (quiet.variances > 0).all()
     assert np.median(found.variances / quiet.variances) > 2
-    fainter = Features.from_samples(noisy / 50, RATE, "robust39")
+    fainter = Features.from_samples(noisy / 50, RATE, CEPSTRA)
     assert fainter.values == pytest.approx(found.values, abs=0.02)
-    faster = Features.from_samples(soxr.resample(clean, RATE, 44100), 44100, "robust39")
+    faster = Features.from_samples(soxr.resample(clean, RATE, 44100), 44100, CEPSTRA)
     assert np.abs(faster.values - quiet.values).mean() < 0.1 * quiet.values.std()
 
 
@@ -159,7 +160,7 @@ def test_all_nine_features_have_variances_and_formants_survive_noise_better():
 def test_any_length_and_level_give_finite_features(length, level, seed):
     rng = np.random.default_rng(seed)
     samples = level * rng.normal(size=length) * (rng.random(length) < 0.1 ** (seed % 4))
-    features = Features.from_samples(samples, RATE, "robust9" if seed % 2 else "robust39")
+    features = Features.from_samples(samples, RATE, "robust9" if seed % 2 else CEPSTRA)
     assert len(features) == (length - 200) // 80 + 1
     assert np.isfinite(features.values).all() and np.isfinite(features.variances).all()
 
@@ -192,10 +193,11 @@ def test_files_name_their_weights_and_older_files_mean_the_first(run):
 
 def test_released_weights_never_change_and_stay_small():
     newest = {"formants": defaults.FORMANT_WEIGHTS, "denoising": defaults.DENOISER_WEIGHTS}
+    newest["robust"] = defaults.ROBUST_WEIGHTS
     assert {f"{name}-{edition}.npz" for name, edition in newest.items()} <= DIGESTS.keys()
     for name, digest in DIGESTS.items():
         data = files("hmmkit").joinpath("pretrained", name).read_bytes()
-        assert hashlib.sha256(data).hexdigest().startswith(digest) and len(data) < 3e6
+        assert hashlib.sha256(data).hexdigest().startswith(digest) and len(data) < 6e6
 
 
 @pytest.mark.network

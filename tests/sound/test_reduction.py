@@ -132,7 +132,8 @@ def test_the_commands_take_it_with_any_model_and_say_when_it_cannot_act(run, tmp
     assert reduced.out != run(f"{ours} a.wav").out
     for name in "plain.h5", "a.mfc":
         assert "REDUCENOISE needs audio" in run(f"{ours} -C reduce-noise {name}").err
-    assert "-C reduce-noise" in run(f"{ours} -C robust39 a.wav").err
+    for config in "robust39", "robust-fbank26 -C mfcc39":
+        assert "-C reduce-noise" in run(f"{ours} -C {config} a.wav").err
 
     run("hexport -H m.h5 --dict dict --out htk")
     htks = "hvite-unc -H htk/hmmdefs --dict dict -C htk/hcopy.cfg"
@@ -146,7 +147,7 @@ def test_the_commands_take_it_with_any_model_and_say_when_it_cannot_act(run, tmp
     [
         ({"TARGETKIND": "PLP"}, "for MFCC and FBANK"),
         ({"LOGFIRST": True}, "without LOGFIRST"),
-        ({"DENOISE": True, "SAMPLERATE": 8000, "WINDOWSIZE": 250_000}, "DENOISE already"),
+        ({"DENOISE": True, "SAMPLERATE": 8000, "WINDOWSIZE": 250_000}, "for noise already"),
     ],
 )
 def test_a_front_end_that_it_cannot_serve_is_refused(config, message):
@@ -178,7 +179,7 @@ def test_deviations_are_certain_features_beside_the_formants():
 @pytest.mark.parametrize(
     "config",
     [
-        "robust39",
+        {"TARGETKIND": "MFCC_0_D_Z", "DENOISE": True, "SAMPLERATE": 8000, "WINDOWSIZE": 250_000},
         {"TARGETKIND": "FBANK_D_A", "DENOISE": True, "SAMPLERATE": 8000, "WINDOWSIZE": 250_000},
         FRONT_ENDS[0][1] | REDUCED,
     ],

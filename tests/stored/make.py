@@ -30,6 +30,7 @@ TEXTS = {
     "FILLSILENCE = T\nWINDOWTYPE = KAISER\nFREQSCALE = BARK\nSPEAKERWARP = T\nDROP = dd_*\n",
     "bands.cfg": "TARGETKIND = FBANK_Z\nBANDEDGES = 0 900 2000 4000\nDYNAMICRANGE = 40\n"
     "NORMALISEBY = SPEAKER\nFORMANTS = LOG\nFORMANTDEVIATIONS = T\n",
+    "denoised.cfg": "TARGETKIND = MFCC_0_D_A_Z\n",
     "spectrum.cfg": "TARGETKIND = LOGSPEC\nSPECTRUMPART = FILTER\nWINDOWSIZE = 10000\n",
 }
 TRAIN = "-I train --dict dict"
@@ -41,9 +42,11 @@ CONVOLUTIONS = "--kind convolutional -I phones.mlf --dimensions 3 --hidden 6 --e
 STEPS = f"""
 hcopy -C cepstra5-formants -S train.scp --out train.h5
 hcopy -C cepstra8 -S train.scp --out plain.h5
-hcopy -C robust39 -S train.scp --out robust.h5
+hcopy -C robust-fbank26 -C denoised.cfg -S train.scp --out denoised.h5
 hcopy -C cepstra5-formants speech.wav --out features-formants.h5
-hcopy -C robust39 short.wav --out features-denoised.h5
+hcopy -C robust-fbank26 -C denoised.cfg short.wav --out features-denoised.h5
+hcopy -C robust39 -S train.scp --out robust.h5
+hcopy -C robust39 short.wav --out features-robust.h5
 hcopy -C cepstra5-peaks short.wav --out features-peaks.h5
 hcopy -C cepstra8 -C reduce-noise short.wav --out features-reduced.h5
 hcopy -C plp.cfg short.wav --out features-plp.h5
@@ -68,7 +71,8 @@ htie -H mono.h5 {TRAIN} --min-gain 2 --min-frames 8 --out tied.h5 lda.h5
 hrest-unc -H tied.h5 {TRAIN} --mixtures 2 --iterations 1 --out model-triphones.h5 lda.h5
 htie -H model-triphones.h5 {TRAIN} {POSITIONS} --out model-positions.h5 lda.h5
 hrest-unc -H mono.h5 {TRAIN} --covariance full --iterations 1 --out model-full.h5 lda.h5
-hinit {TRAIN} --start kmeans --iterations 2 --states 2 --out model-denoised.h5 robust.h5
+hinit {TRAIN} --start kmeans --iterations 2 --states 2 --out model-denoised.h5 denoised.h5
+hinit {TRAIN} --start kmeans --iterations 2 --states 2 --out model-robust.h5 robust.h5
 hinit {TRAIN} --start kmeans --iterations 2 --variants 2 --out model-variants.h5 plain.h5
 hinit {TRAIN} --start kmeans --iterations 3 --out first.h5 plain.h5
 hexport -H first.h5 --out htk

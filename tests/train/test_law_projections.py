@@ -258,7 +258,7 @@ def test_the_denoisers_errors_are_not_taken_out_again_and_cancel_as_its_features
     bursts = np.abs(np.sin(np.arange(80_000) / 900)) * rng.normal(0, 0.1, 80_000)
     soundfile.write("a.wav", bursts, 8000)
     for command in [
-        "hcopy -C robust39 --out a.h5 a.wav",
+        "hcopy -C robust-fbank26 -C mfcc39 --out a.h5 a.wav",
         "htransform --kind pca --context 1 --dimensions 60 --out t.h5 a.h5",
         "htransform --kind pca --context 1 --dimensions 60 --no-confidence --out sure.h5 a.h5",
     ]:

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# run.sh weights: trains the network behind DENOISE and robust39, as WORK/weights.npz.
+# run.sh weights: trains the network behind DENOISE and REDUCENOISE, as WORK/weights.npz.
 # `step`, `save` and `produce` run a command unless its output is up to date.
 # shellcheck source=../library.sh
 . "$(dirname "$0")/../library.sh"

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import soxr
 from channel import random_knock, random_noise, random_room
-from gather import RATE, Speech
 from mixing import part_of
 from scipy import signal
+from speech_pool import RATE, Speech
 
 Generator = np.random.Generator
 LENGTH = 5 * RATE  # of each noise

@@ -10,7 +10,7 @@ export MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=2000000000
 
 # Settings. Change them on make's command line.
 : "${SOURCES=train-clean-5 common-voice-en speechocean762}"  # the first must be LibriSpeech's
-: "${ROUNDS=8}" "${STEPS=2000}"                              # steps in each round
+: "${ROUNDS=6}" "${STEPS=2000}"                              # steps in each round
 
 # Stage 1: the row `sat` of recipes/words finds the state of every frame.
 produce teacher/models/sat.h5 \
@@ -25,7 +25,7 @@ for source in $SOURCES; do
     step hmmkit hdict --plain-phones --out $source/dict $source/text
     step hmmkit hvite-unc -H teacher/models/sat.h5 -I $source/text --dict $source/dict -a -f \
         --speakers $source/utt2spk -t 300 --skip-bad -S $source/scp --out $source/states.mlf
-    step "$PYTHON" "$RECIPE/gather.py" $source/scp $source/states.mlf ${SOURCES%% *}/states.mlf \
+    step "$PYTHON" "$RECIPE/speech_pool.py" $source/scp $source/states.mlf ${SOURCES%% *}/states.mlf \
         --out $source/speech.npz
     pools+=("$source/speech.npz")
 done
@@ -35,7 +35,7 @@ save events.list list_sounds corpus/ESC-10
 # Stage 2: training, in rounds so that an interruption loses at most one.
 start=''
 for round in $(seq $ROUNDS); do
-    produce "round$round.pt round$round.npz" "$PYTHON" "$RECIPE/train.py" --speech "${pools[@]}" \
+    produce "round$round.pt round$round.npz" "$PYTHON" "$RECIPE/train_front_end.py" --speech "${pools[@]}" \
         --noises noises.list events.list --round $round --rounds $ROUNDS --steps $STEPS $start \
         --stem round$round
     start="--start round$round.pt"

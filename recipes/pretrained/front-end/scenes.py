@@ -6,10 +6,10 @@ from dataclasses import replace
 import noises
 import numpy as np
 from channel import random_gains
-from gather import LEVEL, PAUSE, RATE, SHIFT, Speech
 from noises import Generator, between, in_room
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
+from speech_pool import LEVEL, PAUSE, RATE, SHIFT, Speech
 
 from hmmkit.features.robust import ANALYSIS, views_of
 from hmmkit.sound.analysis import filter_weights, window

@@ -19,8 +19,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("script", type=Path)
     parser.add_argument("noises", type=Path, help="a folder of recorded ones; babble is added")
-    parser.add_argument("talkers", type=Path, help="a list of speech, for the babble")
     parser.add_argument("folder", type=Path, help="to write to")
+    parser.add_argument("--talkers", type=Path, required=True, help="list of speech, for babble")
     parser.add_argument("--prefix", default="", help="to put before each name")
     options = parser.parse_args()
 

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from array_files import save_arrays
 from channel import read_noises
-from gather import RATE, Speech
-from network import SHAPES, FrontEnd
+from front_end_network import SHAPES, FrontEnd
 from optimiser import seeded
 from scenes import Scenes
+from speech_pool import RATE, Speech
 
 from hmmkit.features.robust import DIMENSIONS, as_arrays
 from hmmkit.train.convolutions import count_classes
@@ -22,7 +22,7 @@ DROPOUT = 0.05
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--speech", type=Path, nargs="+", required=True, help="from gather.py")
+    parser.add_argument("--speech", type=Path, nargs="+", required=True, help="from speech_pool.py")
     parser.add_argument("--noises", type=Path, nargs="+", required=True, help="lists of them")
     parser.add_argument("--start", type=Path, help="the state after the round before")
     for name in "--round", "--rounds", "--steps":
