@@ -153,7 +153,8 @@ def test_the_network_equals_its_trainable_twin(monkeypatch):
     [
         "--kind pca --context 3 --dimensions 20",
         pytest.param(
-            "--kind bottleneck --activation relu --linear-output --hidden 64 --hidden 64 --epochs 3",
+            "--kind bottleneck --activation relu --linear-output --hidden 64 --hidden 64 "
+            "--epochs 3",
             marks=pytest.mark.network,
         ),
     ],

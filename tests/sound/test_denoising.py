@@ -31,6 +31,7 @@ FLOORED = FRAMING | {"USEPOWER": True, "NUMCHANS": 26, "DYNAMICRANGE": 35, "FOLL
 DIGESTS = {
     "formants-1.npz": "de966ed25af1effb",
     "denoising-1.npz": "0c42031267cce953",
+    "robust-1.npz": "c4184af728ba00e6",
     "formant-variances-1.npz": "c015d3831d4d58af",
 }
 
