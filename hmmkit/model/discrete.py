@@ -17,7 +17,7 @@ from hmmkit.model.mixtures import Mixtures
 
 IS_PLAIN = "a plain HMM has states, and no words or phones"
 _SCALE_PER_NAT, _USUAL_SCALES = 1.8, (1, 30)  # from held-out speakers and nine front ends
-_ROBUST_SCALE = 17.0
+_ROBUST_SCALE = 24.0
 
 
 class Question(NamedTuple):
