@@ -254,7 +254,7 @@ class FrontEnd:
                 )
             elif "DENOISE = T, not F" in differences or (self.config.is_robust and is_mendable):
                 reducing = option("config", "reduce-noise")
-                advice = f"To use the denoiser there, give the audio with {reducing} alone"
+                advice = f"Train on these features, or give the audio with {reducing} alone"
             raise error(
                 f"{name}: its features differ from those of {owner}: {'; '.join(differences)}. "
                 f"{advice}."

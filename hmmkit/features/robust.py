@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmkit.base.arrays import Floats
+from hmmkit.base.arrays import Flags, Floats
 from hmmkit.features.convolution import Convolution
 from hmmkit.sound.analysis import analyser_for
 from hmmkit.sound.config import Config, WindowType
@@ -31,6 +31,11 @@ VIEWS = 3  # of each band in each frame
 _FLOOR = 1e-5  # of the mean band around a frame
 _AROUND = 64  # steps to each side, over which the sound is summed up
 _MEAN_SQUARE, _LARGEST_LOG = 12, 8  # of a frame's values, and of a variance
+_FAINT = 10**-2.4  # of the loudest seconds' power
+_STEADY_DB, _STEADY_BANDS = (
+    6,
+    40,
+)  # babble's level varies less up to 3.2 kHz, and clear speech's more
 _BLOCK = 1000  # steps
 
 
@@ -63,6 +68,21 @@ def _moving_mean(values: Floats) -> Floats:
     return np.asarray(sums.reshape(-1, values.shape[1])[:count] / sizes)
 
 
+def _is_background(power: Floats) -> Flags:
+    """For each step, whether the sound around it is both far fainter than the speech and steady.
+
+    The network sees it at the level of speech, and would find words in a distant murmur.
+    """
+    steps = power[:, :_STEADY_BANDS].reshape(-1, STEP * _STEADY_BANDS)
+    levels = 10 * np.log10(steps + 1e-20).mean(axis=1)
+    loudness, mean, square = _moving_mean(
+        np.column_stack([steps.mean(axis=1), levels, levels**2])
+    ).T
+    centres = (loudness < _FAINT * loudness.max()) & (square - mean**2 < _STEADY_DB**2)
+    reach = 2 * _AROUND // 3  # what holds at a centre holds for most of its window
+    return np.asarray(np.convolve(centres, np.ones(2 * reach + 1))[reach:-reach] > 0)
+
+
 def as_arrays(layers: Sequence[Convolution]) -> dict[str, Any]:
     """For a file of weights."""
     arrays = {"steps": np.array([(x.activation == "residual", *x[3:]) for x in layers])}
@@ -91,6 +111,7 @@ def robust_features(samples: Floats, layers: Sequence[Convolution]) -> tuple[Flo
     power = analyser_for(ANALYSIS).analyse(samples)
     frames, blocks = len(power), []
     power = np.pad(power, [(0, -frames % STEP), (0, 0)], "edge")
+    power[np.repeat(_is_background(power), STEP)] = 0
     margin = STEP * (2 * _AROUND + sum(x.reach if x.spacing else _AROUND for x in layers))
     for first in range(0, frames, STEP * _BLOCK):
         start = max(first - margin, 0)

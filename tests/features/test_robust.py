@@ -65,6 +65,19 @@ def test_neither_the_level_nor_the_rate_matters_much(sentence, caplog):
     assert not caplog.messages
 
 
+def test_a_faint_murmur_in_a_long_pause_is_silence_and_a_faint_talker_is_not(sentence):
+    def pause_with(sound):
+        return features(np.concatenate([sentence, sound, sentence])).values[
+            frames + 250 : -frames - 250
+        ]
+
+    frames, rng = len(sentence) // 160, np.random.default_rng(0)
+    talker = np.resize(sentence, 12 * RATE)
+    murmur = sum(np.roll(talker, rng.integers(len(talker))) for _ in range(16)) / 4
+    spreads = [pause_with(x).var(axis=0).mean() for x in (murmur / 40, talker / 40, talker)]
+    assert spreads[0] < 0.05 * spreads[2] and spreads[1] > 0.9 * spreads[2]
+
+
 def test_a_config_may_take_the_top_band_away():
     samples, narrow = said(2), SETTINGS | {"SAMPLERATE": 8000}
     expected = features(soxr.resample(samples, RATE, 8000), 8000)
