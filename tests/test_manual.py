@@ -142,6 +142,7 @@ FIGURES = {
         *((row, "Word error") for row in ("hmmkit", "Kaldi")),
         ("hmmkit", "Times as fast"),
         ("`best`", "%Err"),
+        *((f"`{row}`", "Noisy") for row in ("sat", "sat-plain", "sat-conf")),
     ],
     "noise": [(f"`{row}`", "Noisy") for row in ("mfcc39", "robust39-plain", "robust39")],
     "boundaries": [("`halign`", "Clean"), ("PocketSphinx 5.1.1", "Clean")],

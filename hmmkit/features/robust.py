@@ -59,6 +59,8 @@ def views_of(power: Floats, mean_around: Callable[[Floats], Floats]) -> Floats:
 def _moving_mean(values: Floats) -> Floats:
     """Sums start anew in each window's length, so that a bang costs a whisper no digits."""
     count, width = len(values), 2 * _AROUND + 1
+    if count <= _AROUND + 1:  # a word, for which the padding would be most of the work
+        return np.broadcast_to(values.mean(axis=0), values.shape)
     padded = np.zeros((count // width + 2, width, values.shape[1]), np.float32)
     padded.reshape(-1, values.shape[1])[_AROUND : _AROUND + count] = values
     sums = padded[:-1, ::-1].cumsum(axis=1)[:, ::-1]

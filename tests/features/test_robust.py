@@ -84,7 +84,7 @@ def test_a_config_may_take_the_top_band_away():
     assert_allclose(features(samples, RATE, narrow).values, expected.values, atol=0.05)
 
 
-@pytest.mark.parametrize("count", [1, 2, 128, 129, 130, 400])
+@pytest.mark.parametrize("count", [1, 65, 66, 128, 129, 130, 400])
 def test_the_moving_mean_is_exact_beside_a_bang(count):
     values = np.random.default_rng(count).exponential(size=(count, 3)).astype("f4")
     values[0] = 1e15
