@@ -8,20 +8,20 @@ row=$1
 
 # Settings. Change them on make's command line. Of equally good values, the first is chosen.
 # WORD_PENALTIES depends on the task, and is set in stage 1.
-: "${BEST_SIZES=4 8 16}"
-: "${BEST_PENALTIES=-10 -20 -40 -80 -160}"
+: "${BEST_SIZES=4}"
+: "${BEST_PENALTIES=-80 -40 -160 -20}"
 
 # The rows. A paper's row ends in -ul if the length of a string is unknown, and -kl if it is known.
 # `features` names a config. The models in `sizes` grow one from another, and `tried` are tested.
 system=${row/mixtures64-/features38-}  # the paper's two tables share this system
-features=38 first=1 start='' method=--viterbi sizes='9 16 32 64 128'
+features=38 first=1 start='' method='--viterbi -t 500' sizes='9 16 32 64 128'
 case $system in
 features2[456]-[uk]l | features3[678]-[uk]l) features=${system//[^0-9]/} tried=64 ;;
 mixtures9-[uk]l | mixtures16-[uk]l | mixtures32-[uk]l | mixtures128-[uk]l)
     tried=${system//[^0-9]/}
     ;;
 two-models-[uk]l) first=pair start='--variants 2' sizes=pair9 tried=pair9 ;;
-best) features=best method='' sizes=$BEST_SIZES tried=$BEST_SIZES ;;
+best) features=best method='-t 1000' sizes=$BEST_SIZES tried=$BEST_SIZES ;;
 *) no_such_row "$row" ;;
 esac
 
@@ -35,7 +35,7 @@ save digit-words.dict awk -f "$RECIPES/digits/whole_words.awk" digits.dict
 
 # AN4's digits are quick for ten states of 15 ms, and are more often lost than inserted.
 if [ $TASK = an4 ]; then : "${WORD_PENALTIES=+10 +25 -5 -20}"; fi
-: "${WORD_PENALTIES=$BEST_PENALTIES}"
+: "${WORD_PENALTIES=-10 -20 -40 -80 -160}"
 
 # A penalty changes nothing where the number of words is fixed.
 case $system in
@@ -57,7 +57,7 @@ if [ ${#settings[@]} -gt 1 ]; then folds=$all_folds; fi
 
 case $features in
 38) config=(-C wilpon38) ;;
-best) config=(-C mfcc39 -C "$RECIPE/conf/best.cfg") ;;
+best) config=(-C robust39 -C "$RECIPE/conf/best.cfg") ;;
 *) config=(-C wilpon38 -C "$RECIPE/conf/$features.cfg") ;;
 esac
 
@@ -82,7 +82,7 @@ for fold in $folds; do
         --out $model $archives
     for size in $sizes; do
         step hmmkit hrest-unc -H $model -I words.mlf --dict words.dict --skip-bad --iterations 3 \
-            -t 500 $method --mixtures ${size#pair} --out $features/$size-$fold.h5 $archives
+            $method --mixtures ${size#pair} --out $features/$size-$fold.h5 $archives
         model=$features/$size-$fold.h5
         if [ $size = "$tried" ]; then break; fi
     done
