@@ -96,13 +96,12 @@ def checkout(tmp_path, corpus):
 
 def test_digit_model(checkout, corpus):
     settings = [
-        "SOURCES=an4 commands speechocean",
+        "SOURCES=an4 commands speechocean synthetic",
         "ROWS=commands commands-babble",
-        "COPIES=2",
-        "NETWORK=--hidden 64 --epochs 1",
-        "FURTHER_TRAINING=--epochs 4",
-        "SECOND_NETWORK=--hidden 64 --epochs 3",
-        "PENALTIES=-80 -40",
+        "VOICES=6",
+        "HIDDEN=64 64",
+        "PHONE_STEPS=30",
+        "DIGIT_STEPS=180",
     ]
     assert checkout.install("digit-model", *settings) == {"digits.h5"}
     clean, in_babble = checkout.table()

@@ -39,8 +39,8 @@ def test_arrays_rebuild_the_model(name, tmp_path):
 
 
 def test_the_arrays_are_those_that_score():
-    model = Model.load("digits")
-    frame = model.sample("ONE", seed=0)[0].values[:1]
+    model = Model.load("english")
+    frame = model.sample("AA", seed=0)[0].values[:1]
     each = norm.logpdf(frame, model.means, np.sqrt(model.variances)).sum(axis=2)
     expected = np.log((model.weights * np.exp(each)).sum(axis=1))
     assert model.log_likelihoods(frame)[0] == pytest.approx(expected, rel=1e-4)

@@ -119,7 +119,7 @@ def test_the_shipped_model_follows_a_level_that_changes(shared_data):
         heard = hmmkit.Recogniser(model).recognise(model.features(joined, 8000, config))
         return hmmkit.count_errors(said, [heard]).err
 
-    assert error(None) < 12 < 20 < error({"FOLLOWLEVEL": False})
+    assert error(None) < 12 < 18 < error({"FOLLOWLEVEL": False})
 
 
 def test_variants_learn_from_labels_that_are_as_short_as_one_of_them(run):

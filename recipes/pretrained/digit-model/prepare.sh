@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# prepare.sh SOURCE: writes train.scp, test.scp, digits.scp, words.mlf and utt2spk in the folder
-# SOURCE. The two later lists hold digits alone: those of the test speakers, and those of everyone.
+# prepare.sh SOURCE VOICES: writes train.scp, test.scp, digits.scp, words.mlf and utt2spk in
+# the folder SOURCE. test.scp has the digits of the test speakers, and digits.scp those of everyone.
 set -euo pipefail
 source=$1 digits=$(dirname "$0")/../../digits
 mkdir -p $source
@@ -55,8 +55,23 @@ librispeech)
         LC_ALL=C sort | as_mlf > words.mlf
     awk -F'[/.]' '{ print $(NF - 1), $(NF - 3) }' train.scp > utt2spk
     ;;
+voice)
+    link ../corpus/common-voice-en
+    (cd .. && bash "$(dirname "$0")/../front-end/prepare.sh" common-voice-en) > all
+    sed 's#^#../#; s/ .*//' all > train.scp
+    sed -E 's#^[^ ]*/([^ /]+)\.mp3#\1#' all > named
+    cut -d' ' -f1,2 named > utt2spk
+    cut -d' ' -f1,3- named | as_mlf > words.mlf
+    : > test.scp
+    : > digits.scp
+    ;;
+synthetic)
+    "$PYTHON" "$(dirname "$0")/synthetic_digits.py" "$2"
+    : > test.scp
+    : > digits.scp
+    ;;
 *)
-    echo "There is no source $source. They are an4, commands, speechocean and librispeech." >&2
+    echo "There is no source $source. They are listed in run.sh." >&2
     exit 1
     ;;
 esac
