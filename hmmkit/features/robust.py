@@ -44,7 +44,7 @@ def views_of(power: Floats, mean_around: Callable[[Floats], Floats]) -> Floats:
 
     Each band is seen against the level nearby, against its own mean and against its quiet frames.
     """
-    steps = power.reshape(*power.shape[:-2], -1, STEP, power.shape[-1])
+    steps: Any = power.reshape(*power.shape[:-2], -1, STEP, power.shape[-1])
 
     def around(values: Floats) -> Floats:
         return mean_around(values.mean(axis=-2))[..., None, :]
@@ -53,7 +53,7 @@ def views_of(power: Floats, mean_around: Callable[[Floats], Floats]) -> Floats:
     logs = np.log(steps)
     views = [logs + 3, logs - np.log(around(steps)) + 2, logs + np.log(around(1 / steps)) - 3]
     joined = np.stack(views, axis=-1).swapaxes(-2, -3) / 3
-    return joined.reshape(*steps.shape[:-2], -1)
+    return np.asarray(joined.reshape(*steps.shape[:-2], -1))
 
 
 def _moving_mean(values: Floats) -> Floats:

@@ -2,7 +2,11 @@
 # what CORPUS holds and how to ship the weights.
 include ../launch.mk
 
-.DEFAULT_GOAL := row-weights
+ROWS ?= weights
+.DEFAULT_GOAL := weights.npz
+.PHONY: weights.npz
 
-install: row-weights
+weights.npz: $(ROWS:%=row-%)
+
+install: weights.npz
 	$(call add_edition,robust)

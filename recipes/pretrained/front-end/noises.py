@@ -1,6 +1,7 @@
 """Noises of many kinds: recorded ones, made ones, and babble."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import soxr
@@ -10,8 +11,13 @@ from scipy import signal
 from speech_pool import RATE, Speech
 
 Generator = np.random.Generator
+Choice = TypeVar("Choice")
 LENGTH = 5 * RATE  # of each noise
 TIMES = np.arange(LENGTH) / RATE
+
+
+def one_of(choices: Sequence[Choice], rng: Generator) -> Choice:
+    return choices[int(rng.integers(len(choices)))]
 
 
 def between(low: float, high: float, rng: Generator) -> float:
@@ -47,13 +53,13 @@ def scattered(count: int, sound: Callable[[], np.ndarray], rng: Generator) -> np
 
 
 def hiss(rng: Generator) -> np.ndarray:
-    return random_noise(LENGTH, rng)
+    return np.asarray(random_noise(LENGTH, rng))
 
 
 def gusts(rng: Generator) -> np.ndarray:
     """Wind, waves and passing cars: noises of several colours that swell and fade."""
     pace, depth = between(0.04, 1.5, rng), rng.uniform(0.2, 1)
-    return np.sum([hiss(rng) * np.exp(depth * wandering(pace, rng)) for _ in range(2)], axis=0)
+    return np.asarray(sum(hiss(rng) * np.exp(depth * wandering(pace, rng)) for _ in range(2)))
 
 
 def motor(rng: Generator) -> np.ndarray:
@@ -99,7 +105,7 @@ MADE = hiss, gusts, gusts, motor, clatter, tones
 def replayed(recordings: Sequence[np.ndarray], rng: Generator) -> np.ndarray:
     """At another speed, and perhaps backwards."""
     speed = between(0.5, 1.6, rng)
-    part = part_of(recordings[rng.integers(len(recordings))], int(LENGTH * speed) + 99, rng)
+    part = part_of(one_of(recordings, rng), int(LENGTH * speed) + 99, rng)
     noise = soxr.resample(part, RATE * speed, RATE, "LQ")[:LENGTH][:: rng.choice([1, 1, -1])]
     # Knocks out of utter silence would teach it to remove the bursts of clean speech.
     return np.asarray(noise + hiss(rng) * noise.std() * between(0.02, 0.3, rng))
@@ -109,13 +115,12 @@ def babble(pools: Sequence[Speech], talkers: int, rng: Generator) -> np.ndarray:
     """Of running speech, or of words said slowly and one at a time."""
 
     def excerpt(length: int) -> np.ndarray:
-        samples = pools[rng.integers(len(pools))].samples
-        return samples[rng.integers(len(samples) - length) :][:length] * rng.uniform(0.6, 1)
+        return np.asarray(part_of(one_of(pools, rng).samples, length, rng) * rng.uniform(0.6, 1))
 
     def word() -> np.ndarray:
         length = int(rng.uniform(0.3, 0.7) * RATE)
         return np.asarray(excerpt(length) * np.sqrt(np.hanning(length)))
 
     if rng.random() < 0.4:
-        return scattered(7 * talkers, word, rng) + hiss(rng)
-    return np.sum([excerpt(LENGTH) for _ in range(talkers)], axis=0) + hiss(rng)
+        return np.asarray(scattered(7 * talkers, word, rng) + hiss(rng))
+    return np.asarray(sum(excerpt(LENGTH) for _ in range(talkers)) + hiss(rng))

@@ -7,8 +7,12 @@ folder=corpus/$1
 
 case $1 in
 train-clean-5)
-    find -L "$folder" -name '*.trans.txt' -exec cat {} + | awk -v folder="$folder" '{
-        split($1, id, "-"); $1 = folder "/" id[1] "/" id[2] "/" $1 ".flac " id[1]; print }'
+    find -L "$folder" -name '*.flac' -o -name '*.trans.txt' | awk '
+        /\.txt$/ { while ((getline line < $0) > 0) { split(line, head, " "); said[head[1]] = line }
+                   close($0); next }
+        { id = $0; gsub(/.*\/|\.flac$/, "", id); path[id] = $0 }
+        END { for (id in path) if (id in said) {
+                  $0 = said[id]; split(id, parts, "-"); $1 = path[id] " " parts[1]; print } }'
     ;;
 speechocean762)
     for part in train test; do

@@ -6,7 +6,7 @@ from dataclasses import replace
 import noises
 import numpy as np
 from channel import random_gains
-from noises import Generator, between, in_room
+from noises import Generator, between, in_room, one_of
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from speech_pool import LEVEL, PAUSE, RATE, SHIFT, Speech
@@ -48,8 +48,8 @@ class Scenes:
         self.makers: dict[str, Callable[[], np.ndarray]] = {
             "babble": lambda: noises.babble(pools, round(between(3, 20, rng)), rng),
             "voice": lambda: noises.babble(pools, int(rng.integers(1, 3)), rng),
-            "recorded": lambda: noises.replayed(recordings[rng.integers(len(recordings))], rng),
-            "made": lambda: noises.MADE[rng.integers(len(noises.MADE))](rng),
+            "recorded": lambda: noises.replayed(one_of(recordings, rng), rng),
+            "made": lambda: one_of(noises.MADE, rng)(rng),
         }
         self.stocks = {x: [self._new_noise(x) for _ in range(stock)] for x in self.makers}
         self.responses = np.array([random_gains(len(HERTZ), rng, 1) for _ in range(4096)], "f")
@@ -102,7 +102,7 @@ class Scenes:
     def _speech(self, frames: int) -> tuple[np.ndarray, np.ndarray]:
         """Running speech, or a few words between silences. Those are said more slowly."""
         rng = self.rng
-        number = 0 if rng.random() < FIRST_POOL else rng.integers(len(self.pools))
+        number = 0 if rng.random() < FIRST_POOL else int(rng.integers(len(self.pools)))
         pool, word = self.pools[number], rng.choice(self.spoken[number])
         first = pool.starts[word]
         if stands_alone := rng.random() < (0.6 if frames == min(LENGTHS) else 0.12):
