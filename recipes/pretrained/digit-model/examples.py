@@ -130,9 +130,5 @@ class Examples:
     def _without_speech(self, frames: int) -> Piece:
         """The front end raises it to the level of speech, so it sounds unlike any pause."""
         rng, length = self._rng, frames * SHIFT
-        if (luck := rng.random()) < 0.35:  # as in a café, where no one voice stands out
-            source = self._sentences[int(rng.integers(len(self._sentences)))]
-            noise = self._babble(source, length) + self._babble(source, length)
-        else:
-            noise = random_noise(length, rng) if luck < 0.5 else some_noise(self._noises, rng)
+        noise = random_noise(length, rng) if rng.random() < 0.3 else some_noise(self._noises, rng)
         return Piece(part_of(noise, length, rng), np.full(frames, PAUSE))
