@@ -188,7 +188,7 @@ def _refuse(wrong: Any, what: str, advice: str) -> None:
 class Uncertainty(NamedTuple):
     """How the features' variances and alternatives are used."""
 
-    confidence: bool | None = True  # None uses only the denoiser's variances
+    confidence: bool | None = True  # None uses only those of robust39 and the denoiser
     alternatives: bool = True
     variance_scale: float = 1.0
 

@@ -32,10 +32,8 @@ _FLOOR = 1e-5  # of the mean band around a frame
 _AROUND = 64  # steps to each side, over which the sound is summed up
 _MEAN_SQUARE, _LARGEST_LOG = 12, 8  # of a frame's values, and of a variance
 _FAINT = 10**-2.4  # of the loudest seconds' power
-_STEADY_DB, _STEADY_BANDS = (
-    6,
-    40,
-)  # babble's level varies less up to 3.2 kHz, and clear speech's more
+_STEADY_DB = 6  # babble's level varies less than this, and clear speech's more
+_STEADY_BANDS = 40  # up to 3.2 kHz
 _BLOCK = 1000  # steps
 
 

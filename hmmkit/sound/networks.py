@@ -30,7 +30,7 @@ def _aligned(values: Floats) -> Floats:
 
 @cache
 def shipped_weights(package: str, edition: int) -> Weights:
-    """Those of "formants", "denoising" or "robust". Files record which made their features."""
+    """Those in `pretrained`. Files record the edition that made their features."""
     path = PRETRAINED / f"{package}-{edition}.npz"
     if not path.exists():
         raise HmmkitError(
